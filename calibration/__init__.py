@@ -1,0 +1,1 @@
+"""Transforms between pixels, the gantry and the arena."""

@@ -1,0 +1,1 @@
+"""Cameras and gantries: their protocols, footage on disk and the virtual arena."""

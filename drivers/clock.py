@@ -1,0 +1,37 @@
+"""The rig's time: seconds since its clock was started, never running backwards."""
+
+import time
+from typing import Protocol
+
+
+class Clock(Protocol):
+    def now_s(self) -> float: ...
+    def sleep_until(self, time_s: float) -> None: ...
+
+
+class WallClock:
+    """Real time. Processes given the same epoch read the same clock."""
+
+    def __init__(self, epoch_s: float | None = None) -> None:
+        self.epoch_s = time.perf_counter() if epoch_s is None else epoch_s
+
+    def now_s(self) -> float:
+        return time.perf_counter() - self.epoch_s
+
+    def sleep_until(self, time_s: float) -> None:
+        remaining_s = time_s - self.now_s()
+        if remaining_s > 0:
+            time.sleep(remaining_s)
+
+
+class SimulatedClock:
+    """Time that passes only when something waits, so that a run is repeatable."""
+
+    def __init__(self) -> None:
+        self._now_s = 0.0
+
+    def now_s(self) -> float:
+        return self._now_s
+
+    def sleep_until(self, time_s: float) -> None:
+        self._now_s = max(self._now_s, time_s)

@@ -1,0 +1,67 @@
+"""What the loop asks of a device, real or virtual."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+Pixels = NDArray[np.uint8] | NDArray[np.uint16]
+
+
+class DeviceError(Exception):
+    """A device or file cannot be used. The message names the cause and the next step."""
+
+
+class EndOfFrames(Exception):
+    """The camera has nothing more to give: its footage or recorded swim is over."""
+
+
+@dataclass(frozen=True, slots=True)
+class FrameFormat:
+    width_px: int
+    height_px: int
+    fps: float
+    dtype: str = "uint8"  # or "uint16"
+
+
+@dataclass(frozen=True, slots=True)
+class Frame:
+    number: int  # counts exposures from 0, so a gap means dropped frames
+    time_s: float  # middle of the exposure, on the rig's clock
+    pixels: Pixels  # grey, (height, width), C order; the driver may reuse it at the next grab
+
+
+@dataclass(frozen=True, slots=True)
+class GantryReport:
+    time_s: float  # when the report arrived; the position is older by the link's delay
+    x_mm: float
+    y_mm: float
+
+
+class Camera(Protocol):
+    @property
+    def format(self) -> FrameFormat: ...
+
+    def start(self) -> None:
+        """Begin exposing. Whatever is slow to prepare is done before this is called."""
+
+    def grab(self, timeout_s: float) -> Frame | None:
+        """The oldest frame still buffered, or None if none came in time. May raise EndOfFrames."""
+
+    def close(self) -> None: ...
+
+
+class Gantry(Protocol):
+    """Positions are those of the camera's centre, in arena millimetres. One thread makes every call."""
+
+    def move_to(self, x_mm: float, y_mm: float) -> None:
+        """Head for a new target, replacing the one before. Returns at once."""
+
+    def stop(self) -> None:
+        """Brake to rest as fast as the motors allow. Returns at once."""
+
+    def poll(self) -> GantryReport | None:
+        """Serve the link, and give the next position report if one has arrived. The first call gives one."""
+
+    def close(self) -> None: ...

@@ -1,0 +1,1 @@
+"""Configuration, bus, processes, recording and the command line."""
