@@ -1,0 +1,131 @@
+"""Decides, once a frame, what the gantry should do: follow, stay, stop or search."""
+
+import cmath
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Literal
+
+from tracking.following.forecast import BoutForecast
+from tracking.following.rules import box_target, predictive_target
+from tracking.following.search import search_route
+from tracking.following.settings import FollowSettings, StageSettings
+from tracking.following.stage import StageState
+
+Mode = Literal["resting", "following", "stopped", "searching"]
+
+# No arena is this large, and sums of smaller numbers cannot overflow.
+ABSURD_MM = 1e6
+
+
+@dataclass(frozen=True, slots=True)
+class MoveTo:
+    x_mm: float
+    y_mm: float
+
+
+@dataclass(frozen=True, slots=True)
+class Stop:
+    pass
+
+
+class Follower:
+    """Every target it gives is finite and within the soft limits, whatever it is given."""
+
+    def __init__(
+        self, follow: FollowSettings, stage: StageSettings, field_width_mm: float, field_height_mm: float
+    ) -> None:
+        if not (0 < field_width_mm < ABSURD_MM and 0 < field_height_mm < ABSURD_MM):
+            raise ValueError(
+                f"The camera's field cannot be {field_width_mm} by {field_height_mm} mm. Check the pixel size."
+            )
+        self.mode: Mode = "resting"
+        self._follow = follow
+        self._stage = stage
+        self._field_mm = complex(field_width_mm, field_height_mm)
+        # Leading by more could push a fish that stops short out of the picture.
+        self._longest_lead_mm = 0.4 * min(field_width_mm, field_height_mm)
+        self._forecast = BoutForecast()
+        self._target: complex | None = None
+        self._seen_s = math.inf
+        self._expected: complex | None = None  # where the fish should come to rest
+        self._course = 0j  # its direction, if it was swimming when last seen
+        self._route: Iterator[complex] = iter(())
+        self._still_since_s = 0.0
+
+    def step(
+        self, now_s: float, exposure_s: float, x_mm: float, y_mm: float, heading_deg: float, stage: StageState
+    ) -> MoveTo | Stop | None:
+        """The command for this frame, if any. The head is in arena millimetres, NaN without a valid pose."""
+        if self._follow.rule == "off":
+            return None
+        stale_s = self._follow.stale_ms / 1000
+        # Written so that NaN fails. With late frames a search would be blind, so there is none.
+        if not (abs(now_s - exposure_s) <= stale_s and abs(stage.x_mm) + abs(stage.y_mm) < ABSURD_MM):
+            return self._stop()
+        if abs(x_mm) + abs(y_mm) < ABSURD_MM:
+            heading = cmath.rect(1.0, math.radians(heading_deg)) if math.isfinite(heading_deg) else 0j
+            return self._pursue(exposure_s, complex(x_mm, y_mm), heading, stage)
+
+        self._seen_s = min(self._seen_s, exposure_s)  # a fish never seen counts as lost in the first frame
+        if self.mode == "searching":
+            return self._search(now_s, exposure_s, stage)
+        if self.mode != "stopped":
+            return self._stop() if now_s - self._seen_s > stale_s else None
+        return self._begin_search_if_due(now_s, stage)
+
+    def _pursue(
+        self, exposure_s: float, head: complex, heading: complex, stage: StageState
+    ) -> MoveTo | Stop | None:
+        forecast, here = self._forecast, complex(stage.x_mm, stage.y_mm)
+        forecast.see(exposure_s, head, heading)
+        lead = forecast.to_go
+        if abs(lead) > self._longest_lead_mm:
+            lead *= self._longest_lead_mm / abs(lead)
+        self._seen_s, self._expected = exposure_s, head + lead
+        self._course = forecast.velocity / abs(forecast.velocity) if forecast.swimming else 0j
+
+        wanted: complex | None
+        if (self.mode in ("stopped", "searching") and stage.moving) or self.mode == "searching":
+            wanted = head  # the gantry is bound elsewhere, however well centred the fish is just now
+        elif self._follow.rule == "box":
+            wanted = box_target(head, here, self._follow.box_mm)
+        else:
+            current = here if self._target is None else self._target
+            wanted = predictive_target(self._expected, heading, forecast, current, self._follow.rest_box_mm)
+        command = None if wanted is None else self._move_to(wanted)
+        self.mode = "following" if command or stage.moving or forecast.swimming else "resting"
+        return command
+
+    def _begin_search_if_due(self, now_s: float, stage: StageState) -> MoveTo | None:
+        waited = now_s - self._seen_s > self._follow.search_after_ms / 1000
+        if not self._follow.search or not (waited or self._course):
+            return None
+        origin = complex(stage.x_mm, stage.y_mm) if self._expected is None else self._expected
+        self._route = search_route(origin, self._course, self._field_mm, self._stage)
+        self.mode = "searching"
+        return self._next_field(now_s)
+
+    def _search(self, now_s: float, exposure_s: float, stage: StageState) -> MoveTo | None:
+        if stage.moving:
+            self._still_since_s = max(self._still_since_s, exposure_s)
+        if exposure_s - self._still_since_s < self._follow.search_pause_ms / 1000:
+            return None
+        return self._next_field(now_s)
+
+    def _next_field(self, now_s: float) -> MoveTo | None:
+        self._still_since_s = now_s + self._stage.delay_ms / 1000
+        return self._move_to(next(self._route))
+
+    def _move_to(self, wanted: complex) -> MoveTo | None:
+        target = self._stage.nearest_allowed(wanted)
+        if target == self._target:
+            return None
+        self._target = target
+        return MoveTo(target.real, target.imag)
+
+    def _stop(self) -> Stop | None:
+        if self.mode == "stopped":
+            return None
+        self.mode, self._target = "stopped", None
+        return Stop()

@@ -1,0 +1,113 @@
+"""Where the gantry was at a given time, from our own commands and its late, sparse reports."""
+
+import math
+from typing import NamedTuple
+
+from tracking.following.axis import Trajectory
+from tracking.following.settings import StageSettings
+
+# A real gantry may start a little sooner and settle a little later than its settings say.
+EARLY_S = 0.005
+SETTLING_S = 0.015
+# A report shows a standing error only if no jitter of the link could put it inside a move.
+REPORT_JITTER_S = 0.015
+REPORTS_AGREE_MM = 0.05
+REPORTS_AVERAGED = 10
+# Corrections creep in more slowly than a larva glides between bouts.
+CREEP_MM_S = 0.5
+LONGEST_CORRECTION_S = 2.0
+
+
+class StageState(NamedTuple):
+    x_mm: float
+    y_mm: float
+    moving: bool
+
+
+class StageEstimator:
+    """Plays every command through a model of the gantry, and corrects it by reports taken at rest.
+
+    Each of `commanded`, `stopped` and `reported` is called in time order. Non-finite input is ignored.
+    """
+
+    def __init__(self, settings: StageSettings, x_mm: float, y_mm: float) -> None:
+        self._delay_s = settings.delay_ms / 1000
+        self._report_delay_s = settings.report_delay_ms / 1000
+        self._x = _Axis(settings, x_mm)
+        self._y = _Axis(settings, y_mm)
+
+    def commanded(self, time_s: float, x_mm: float, y_mm: float) -> None:
+        if math.isfinite(time_s + x_mm + y_mm):
+            self._x.move(time_s + self._delay_s, x_mm)
+            self._y.move(time_s + self._delay_s, y_mm)
+
+    def stopped(self, time_s: float) -> None:
+        if math.isfinite(time_s):
+            self._x.brake(time_s + self._delay_s)
+            self._y.brake(time_s + self._delay_s)
+
+    def reported(self, arrival_s: float, x_mm: float, y_mm: float) -> None:
+        if math.isfinite(arrival_s + x_mm + y_mm):
+            self._x.observe(arrival_s - self._report_delay_s, arrival_s, x_mm)
+            self._y.observe(arrival_s - self._report_delay_s, arrival_s, y_mm)
+
+    def state_at(self, time_s: float) -> StageState:
+        x_mm, x_moving = self._x.at(time_s)
+        y_mm, y_moving = self._y.at(time_s)
+        return StageState(x_mm, y_mm, x_moving or y_moving)
+
+
+class _Axis:
+    """One axis: the model's position plus a correction that never steps."""
+
+    def __init__(self, settings: StageSettings, position_mm: float) -> None:
+        self._acceleration = settings.acceleration_mm_s2
+        self._speed = settings.speed_mm_s
+        self._model = Trajectory(position_mm)
+        self._correction = Trajectory(0.0)
+        self._slip_mm = 0.0  # how far from its targets the axis comes to rest
+        self._on_target = False  # as opposed to wherever it started, or a stop left it
+        self._error_mm = math.nan  # the mean over the latest reports that agree
+        self._agreeing = 0
+
+    def at(self, time_s: float) -> tuple[float, bool]:
+        correction_mm, correction_mm_s = self._correction.at(time_s)
+        still = self._model.is_still(time_s - SETTLING_S, time_s + EARLY_S)
+        return self._model.at(time_s)[0] + correction_mm, not still or abs(
+            correction_mm_s
+        ) > 1.01 * CREEP_MM_S
+
+    def move(self, start_s: float, target_mm: float) -> None:
+        self._model.move(start_s, target_mm, self._acceleration, self._speed)
+        self._on_target = True
+        # Targets are absolute, so a move ends the error that a stop left. It also hides a small correction.
+        owed_mm = abs(self._slip_mm - self._correction.at(start_s)[0])
+        if 0 < owed_mm < abs(target_mm - self._model.at(start_s)[0]):
+            self._correction.glide(start_s, self._slip_mm, max(self._model.end.start_s - start_s, SETTLING_S))
+        elif self._correction.end.position_mm != self._slip_mm:
+            self._creep(start_s, self._slip_mm)
+
+    def brake(self, start_s: float) -> None:
+        self._model.brake(start_s, self._acceleration)
+        self._on_target = False
+
+    def observe(self, sampled_s: float, arrival_s: float, position_mm: float) -> None:
+        # Once a later move is under way or due, the report says nothing about where that will end.
+        if not self._model.is_still(sampled_s - SETTLING_S - REPORT_JITTER_S, math.inf):
+            self._agreeing = 0
+            return
+        error_mm = position_mm - self._model.end.position_mm
+        if not self._agreeing or abs(error_mm - self._error_mm) > REPORTS_AGREE_MM:
+            # One report alone may be garbled, or catch a slow gantry still on its way.
+            self._error_mm, self._agreeing = error_mm, 1
+            return
+        self._agreeing = min(self._agreeing + 1, REPORTS_AVERAGED)
+        self._error_mm += (error_mm - self._error_mm) / self._agreeing
+        if self._on_target:
+            self._slip_mm = self._error_mm
+        if abs(self._error_mm - self._correction.end.position_mm) > 0.001:
+            self._creep(arrival_s, self._error_mm)
+
+    def _creep(self, start_s: float, goal_mm: float) -> None:
+        duration_s = abs(goal_mm - self._correction.at(start_s)[0]) / CREEP_MM_S
+        self._correction.glide(start_s, goal_mm, min(max(duration_s, SETTLING_S), LONGEST_CORRECTION_S))
