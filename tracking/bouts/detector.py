@@ -1,0 +1,296 @@
+"""The state machine that finds where bouts start and end, one pose at a time."""
+
+import numpy as np
+from numba import njit
+
+from tracking.bouts.events import POSTURE_HZ, POSTURE_SAMPLES
+from tracking.bouts.movement import (
+    CHANNELS,
+    SHIFT,
+    learn_noise,
+    measure_change,
+    movement,
+    remove_spikes,
+    speed_mm_s,
+)
+from tracking.bouts.rows import (
+    COLUMNS,
+    EYE_LEFT,
+    EYE_RIGHT,
+    HEADING,
+    RING_ROWS,
+    TIME,
+    VALID,
+    Floats,
+    X,
+    row_at_or_before,
+    same_pose,
+    wrap_deg,
+)
+from tracking.bouts.settings import BoutSettings
+
+RESTING, STIRRING, SWIMMING = range(3)
+# What `advance` reports, as bits. When both are set, the old bout finished before the new one started.
+FINISHED, STARTED = 1, 2
+
+# Poses are compared over fixed times, so that a threshold means the same at any frame rate.
+SHAPE_LAG_S = 0.009  # about half of a fast tail beat
+PLACE_LAG_S = 0.03
+SPIKE_SPAN_S = 0.011  # three frames this close can be median-filtered without losing the beat
+REPEAT_S = 0.045  # a pose unchanged for longer is a still fish, not a repeated frame
+COAST_MEMORY_S = 0.03
+
+MIN_STIR_S = 0.004
+MAX_STIR_S = 0.045
+STIR_LAPSE_S = 0.02
+ONSET_LEVEL = 0.5
+ONSET_LEAD_S = 0.02
+ALIASED_LAG_S = 0.022  # frames further apart may catch every beat in the same phase
+THRUST_SHARE = 0.5
+
+NOISE_MEMORY_S = 0.5
+MAX_NOISE_GAIN = 1 / 30
+# Movement that outlasts any usual bout may be a rise in noise, so it is learnt from, slowly.
+USUAL_BOUT_S = 0.5
+LONG_BOUT_MEMORY_S = 3.0
+MAX_BOUT_S = 10.0
+
+PAPER_FRAME_S = 1 / POSTURE_HZ
+POSTURE_S = (POSTURE_SAMPLES - 1) / POSTURE_HZ
+TIME_SLACK_S = 0.0005
+
+STATE = np.dtype(
+    [
+        ("heading_rule", "?"),
+        ("heading_rule_deg_s", "f8"),
+        ("min_rest_s", "f8"),
+        ("max_gap_s", "f8"),
+        # `history` holds every valid pose; `steady` holds them without repeats and spikes.
+        ("history_first", "i8"),  # of this sequence
+        ("history_count", "i8"),
+        ("steady_first", "i8"),
+        ("steady_count", "i8"),
+        ("seen_s", "f8"),
+        ("fresh_s", "f8"),  # when the pose last differed from the one before
+        ("change", "f8", CHANNELS),
+        ("coast_mm_s", "f8"),
+        ("phase", "i8"),
+        ("rest_row", "i8"),  # in `steady`: the last pose before a stir
+        ("stir_row", "i8"),  # and the first pose of it
+        ("away_s", "f8"),
+        ("onset_s", "f8"),
+        ("onset_row", "i8"),  # in `history`
+        ("offset_s", "f8"),  # so far
+        ("peak_mm_s", "f8"),
+        ("owed", "?"),  # a bout has ended, and waits for the last of its posture samples
+        ("ended_s", "f8"),
+        ("cut", "?"),
+    ],
+    align=True,
+)
+
+
+def new_state(settings: BoutSettings, fps: float) -> np.ndarray:
+    state = np.zeros(1, STATE)
+    state["heading_rule"] = settings.rule == "heading"
+    state["heading_rule_deg_s"] = settings.heading_rule_deg_s
+    # The paper's dilation joins movements that are up to four still frames apart.
+    state["min_rest_s"] = 4 * PAPER_FRAME_S if settings.rule == "heading" else settings.min_rest_s
+    state["max_gap_s"] = max(settings.max_gap_s, 1.5 / fps)
+    state["ended_s"] = -np.inf
+    return state
+
+
+@njit(cache=True, nogil=True)
+def advance(
+    states: np.ndarray, floors: np.ndarray, history: Floats, steady: Floats, poses: Floats, start: int
+) -> tuple[int, int]:
+    """Take poses from `start` until something happens. Return the next to take, and what happened."""
+    state, floor = states[0], floors[0]
+    for index in range(start, len(poses)):
+        pose = poses[index]
+        time_s = pose[TIME]
+        if not np.isfinite(time_s):
+            continue
+        if state["history_count"] > state["history_first"]:
+            unseen_s = time_s - state["seen_s"]
+            if unseen_s == 0:
+                continue
+            if (unseen_s < 0 or unseen_s > state["max_gap_s"] + TIME_SLACK_S) and end_sequence(states):
+                return index, FINISHED
+        events = 0
+        if _keep(state, history, pose):
+            events = _judge(state, floor, history, steady)
+        elif state["phase"] == SWIMMING and state["seen_s"] - state["offset_s"] > state["min_rest_s"] / 2:
+            # Lost when it had already stopped: the label need not wait for the fish to be found.
+            _end_if_rested(state, time_s)
+        if state["owed"] and time_s >= state["onset_s"] + POSTURE_S - TIME_SLACK_S:
+            state["owed"] = False
+            events |= FINISHED
+        if events:
+            return index + 1, events
+    return len(poses), 0
+
+
+@njit(cache=True, nogil=True)
+def end_sequence(states: np.ndarray) -> bool:
+    """Hand out the bout under way if there is one, and return True; otherwise forget the recent poses."""
+    state = states[0]
+    if state["phase"] == SWIMMING:
+        _end(state, cut=True)
+    if state["owed"]:
+        state["owed"] = False
+        return True
+    state["history_first"], state["steady_first"] = state["history_count"], state["steady_count"]
+    state["phase"], state["ended_s"], state["coast_mm_s"] = RESTING, -np.inf, 0.0
+    return False
+
+
+@njit(cache=True, nogil=True)
+def _keep(state: np.void, history: Floats, pose: Floats) -> bool:
+    """Add the pose to the history, unless it says nothing of the body."""
+    if not pose[VALID]:
+        return False
+    kept = history[state["history_count"] % RING_ROWS]
+    kept[:X] = pose[:X]
+    measured = False
+    for column in range(X, COLUMNS):
+        finite = np.isfinite(pose[column])
+        kept[column] = pose[column] if finite else np.nan
+        measured |= finite and column != EYE_LEFT and column != EYE_RIGHT
+    if measured:
+        state["history_count"] += 1
+        state["seen_s"] = pose[TIME]
+    return measured
+
+
+@njit(cache=True, nogil=True)
+def _judge(state: np.void, floor: np.void, history: Floats, steady: Floats) -> int:
+    """Apply the chosen rule to the newest pose in the history."""
+    newest = state["history_count"] - 1
+    pose, previous = history[newest % RING_ROWS], history[(newest - 1) % RING_ROWS]
+    earlier, older_poses = history[(newest - 2) % RING_ROWS], newest - state["history_first"]
+    repeated = older_poses > 0 and same_pose(pose, previous)
+    if not repeated:
+        state["fresh_s"] = pose[TIME]
+    if state["heading_rule"]:
+        events = _heading_rule(state, history) if older_poses else 0
+    elif repeated and pose[TIME] - state["fresh_s"] < REPEAT_S:
+        return 0
+    else:
+        steadied = steady[state["steady_count"] % RING_ROWS]
+        for column in range(COLUMNS):
+            steadied[column] = pose[column]
+        state["steady_count"] += 1
+        if older_poses > 1 and pose[TIME] - earlier[TIME] < SPIKE_SPAN_S:
+            remove_spikes(pose, previous, earlier, steadied)
+        events = _adaptive_rule(state, floor, steady, repeated) if older_poses else 0
+    if state["phase"] == SWIMMING:
+        if pose[TIME] - state["onset_s"] > MAX_BOUT_S or newest - state["onset_row"] > 0.9 * RING_ROWS:
+            _end(state, cut=True)
+        else:
+            _end_if_rested(state, pose[TIME])
+    return events
+
+
+@njit(cache=True, nogil=True)
+def _heading_rule(state: np.void, history: Floats) -> int:
+    """Johnson et al. 2019: turning faster than a threshold, with a frame added at either end."""
+    newest = state["history_count"] - 1
+    pose = history[newest % RING_ROWS]
+    lagged = row_at_or_before(history, state["history_first"], newest, pose[TIME] - 0.9 * PAPER_FRAME_S)
+    before = history[lagged % RING_ROWS]
+    span_s = max(pose[TIME] - before[TIME], 0.9 * PAPER_FRAME_S)
+    if not abs(wrap_deg(pose[HEADING] - before[HEADING])) > state["heading_rule_deg_s"] * span_s:
+        return 0
+    state["offset_s"] = pose[TIME] + PAPER_FRAME_S
+    return 0 if state["phase"] == SWIMMING else _start(state, max(before[TIME], pose[TIME] - ONSET_LEAD_S))
+
+
+@njit(cache=True, nogil=True)
+def _adaptive_rule(state: np.void, floor: np.void, steady: Floats, repeated: bool) -> int:
+    newest, first = state["steady_count"] - 1, state["steady_first"]
+    pose, change = steady[newest % RING_ROWS], state["change"]
+    time_s = pose[TIME]
+    step_s = time_s - steady[(newest - 1) % RING_ROWS, TIME]
+    shape_row = row_at_or_before(steady, first, newest, time_s - SHAPE_LAG_S)
+    place_from = steady[row_at_or_before(steady, first, shape_row, time_s - PLACE_LAG_S) % RING_ROWS]
+    shape_from = steady[shape_row % RING_ROWS]
+    lag_s, speed = time_s - shape_from[TIME], speed_mm_s(pose, place_from)
+
+    events = 0
+    if state["phase"] == STIRRING and _stir_is_a_bout(state, floor, steady):
+        events = _start(state, _onset_s(state, floor, steady))
+
+    measure_change(pose, shape_from, place_from, state["coast_mm_s"], change)
+    moved = not repeated and movement(floor, change) > 1
+    if state["phase"] == SWIMMING:
+        if not np.isnan(change[SHIFT]):
+            state["peak_mm_s"] = max(state["peak_mm_s"], speed)
+            # Where the beat cannot be seen, a fish near its top speed is taken to be still beating.
+            if not repeated and (np.isnan(change[0]) or lag_s > ALIASED_LAG_S):
+                fast = speed * (time_s - place_from[TIME]) > floor["threshold"][SHIFT]
+                moved |= fast and speed > THRUST_SHARE * state["peak_mm_s"]
+        if moved or events:
+            state["offset_s"] = time_s - min(lag_s, ONSET_LEAD_S) / 2
+        if time_s - state["onset_s"] > USUAL_BOUT_S:
+            learn_noise(floor, change, step_s / LONG_BOUT_MEMORY_S)
+    else:
+        if moved and state["phase"] == RESTING:
+            state["phase"], state["away_s"] = STIRRING, time_s
+            state["rest_row"], state["stir_row"] = shape_row, newest
+        learn_noise(floor, change, min(step_s / NOISE_MEMORY_S, MAX_NOISE_GAIN))
+    if state["phase"] != STIRRING and not np.isnan(speed):
+        state["coast_mm_s"] += step_s / (step_s + COAST_MEMORY_S) * (speed - state["coast_mm_s"])
+    return events
+
+
+@njit(cache=True, nogil=True)
+def _apart(state: np.void, floor: np.void, steady: Floats, row: int, earlier_row: int) -> float:
+    earlier = steady[earlier_row % RING_ROWS]
+    measure_change(steady[row % RING_ROWS], earlier, earlier, state["coast_mm_s"], state["change"])
+    return movement(floor, state["change"])
+
+
+@njit(cache=True, nogil=True)
+def _stir_is_a_bout(state: np.void, floor: np.void, steady: Floats) -> bool:
+    """A bout shows three different poses: rest, the stir, and this one. A glitch or a jump shows two."""
+    newest, stir_row = state["steady_count"] - 1, state["stir_row"]
+    time_s = steady[newest % RING_ROWS, TIME]
+    stirring_s = time_s - steady[stir_row % RING_ROWS, TIME]
+    if _apart(state, floor, steady, newest, state["rest_row"]) > 1:
+        state["away_s"] = time_s
+        if stirring_s >= MIN_STIR_S and _apart(state, floor, steady, newest, stir_row) > 1:
+            return True
+    if time_s - state["away_s"] > STIR_LAPSE_S or stirring_s > MAX_STIR_S:
+        state["phase"] = RESTING
+    return False
+
+
+@njit(cache=True, nogil=True)
+def _onset_s(state: np.void, floor: np.void, steady: Floats) -> float:
+    """The time of the last pose before the stir that still looks like rest."""
+    row, rest_row = state["stir_row"] - 1, state["rest_row"]
+    while row > rest_row and _apart(state, floor, steady, row, rest_row) > ONSET_LEVEL:
+        row -= 1
+    return max(steady[row % RING_ROWS, TIME], steady[(row + 1) % RING_ROWS, TIME] - ONSET_LEAD_S)
+
+
+@njit(cache=True, nogil=True)
+def _start(state: np.void, onset_s: float) -> int:
+    events = STARTED | FINISHED if state["owed"] else STARTED
+    state["phase"], state["owed"], state["peak_mm_s"] = SWIMMING, False, 0.0
+    state["onset_s"], state["onset_row"] = max(onset_s, state["ended_s"]), state["history_count"]
+    return events
+
+
+@njit(cache=True, nogil=True)
+def _end_if_rested(state: np.void, time_s: float) -> None:
+    if time_s - state["offset_s"] >= state["min_rest_s"] - TIME_SLACK_S:
+        _end(state, cut=False)
+
+
+@njit(cache=True, nogil=True)
+def _end(state: np.void, cut: bool) -> None:
+    state["phase"], state["owed"], state["cut"] = RESTING, True, cut
+    state["ended_s"] = min(state["offset_s"], state["seen_s"])

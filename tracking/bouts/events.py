@@ -1,0 +1,45 @@
+"""What the segmenter announces."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+# A bout's posture is sampled as in Johnson et al. 2019, whatever the camera's frame rate.
+POSTURE_SAMPLES = 10
+POSTURE_HZ = 60.0
+
+
+@dataclass(frozen=True, slots=True)
+class BoutOnset:
+    """A bout has begun. Its `Bout` is always the next event."""
+
+    bout: int  # counts from 0 across sequences
+    sequence: int  # counts from 0; a gap in tracking between two bouts starts the next
+    onset_s: float
+
+
+@dataclass(frozen=True, slots=True)
+class Bout:
+    """A finished bout. What could not be measured is NaN."""
+
+    bout: int
+    sequence: int
+    onset_s: float
+    offset_s: float
+    interbout_s: float  # the rest before it; NaN for the first of a sequence
+    dheading_deg: float  # from rest to rest, left positive, within -180..180
+    distance_mm: float  # from rest to rest, in a straight line
+    x_mm: float  # at rest before it
+    y_mm: float
+    heading_deg: float
+    mean_speed_mm_s: float
+    peak_speed_mm_s: float
+    tail_peak_deg: float  # the furthest the rear half of the tail gets from its resting angle
+    tail_change_deg: float  # mean absolute change in `posture_deg`'s tail, per segment and sample
+    tail_beat_hz: float  # NaN where the frame rate cannot resolve it
+    vergence_before_deg: float  # mean of both eyes
+    vergence_after_deg: float
+    truncated: bool  # its start or its end was not seen
+    # (10, 22): samples 1/60 s apart from the onset; left eye, right eye, then 20 tail angles.
+    posture_deg: NDArray[np.float32]

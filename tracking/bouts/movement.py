@@ -1,0 +1,117 @@
+"""How far two poses differ, counted in thresholds that follow the tracker's noise.
+
+A difference has six channels: four quarters of the tail, the heading and the position.
+"""
+
+import numpy as np
+from numba import njit
+
+from tracking.bouts.rows import (
+    COLUMNS,
+    HEADING,
+    STAGE_MOVING,
+    TAIL,
+    TIME,
+    Floats,
+    X,
+    Y,
+    mean_difference,
+    wrap_deg,
+)
+from tracking.bouts.settings import BoutSettings
+from tracking.pose import TAIL_ANGLES
+
+TAIL_BANDS = 4
+BAND_ANGLES = TAIL_ANGLES // TAIL_BANDS
+TURN, SHIFT = TAIL_BANDS, TAIL_BANDS + 1
+CHANNELS = TAIL_BANDS + 2
+
+NOISE_FLOOR = np.dtype(
+    [
+        ("factor", "f8"),  # from the mean absolute change at rest to the threshold
+        ("least", "f8", CHANNELS),
+        ("threshold", "f8", CHANNELS),
+        ("noise", "f8", CHANNELS),  # mean absolute change at rest
+        ("samples", "f8", CHANNELS),
+    ],
+    align=True,
+)
+
+SD_PER_MEAN_ABSOLUTE = float(np.sqrt(np.pi / 2))
+# Thresholds start high but usable, since a clip may hold only a few frames before its bout.
+FIRST_THRESHOLD = 3.0
+FIRST_SAMPLES = 2.0
+# No sample counts for more than this share of the threshold, so glitches and onsets teach little.
+NOISE_CLIP = 0.6
+
+
+def new_noise_floor(settings: BoutSettings) -> np.ndarray:
+    floor = np.zeros(1, NOISE_FLOOR)
+    floor["factor"] = settings.noise_factor * SD_PER_MEAN_ABSOLUTE
+    floor["least"] = [settings.min_tail_deg] * TAIL_BANDS + [settings.min_heading_deg, settings.min_shift_mm]
+    floor["threshold"] = FIRST_THRESHOLD * floor["least"]
+    floor["noise"] = floor["threshold"] / floor["factor"]
+    floor["samples"] = FIRST_SAMPLES
+    return floor
+
+
+@njit(cache=True, nogil=True)
+def learn_noise(floor: np.void, change: Floats, gain: float) -> None:
+    """Move each channel's noise towards `change`: a plain mean at first, then one that forgets."""
+    for channel in range(CHANNELS):
+        if np.isnan(change[channel]):
+            continue
+        floor["samples"][channel] += 1
+        sample = min(abs(change[channel]), NOISE_CLIP * floor["threshold"][channel])
+        noise = floor["noise"][channel]
+        noise += max(gain, 1 / floor["samples"][channel]) * (sample - noise)
+        floor["noise"][channel] = noise
+        floor["threshold"][channel] = max(floor["least"][channel], floor["factor"] * noise)
+
+
+@njit(cache=True, nogil=True)
+def remove_spikes(pose: Floats, previous: Floats, earlier: Floats, out: Floats) -> None:
+    """Write the median of three poses in a row, or the newest value where one is missing."""
+    for column in range(X, COLUMNS):
+        one, two = previous[column] - pose[column], earlier[column] - pose[column]
+        if column == HEADING:
+            one, two = wrap_deg(one), wrap_deg(two)
+        if one * two > 0:
+            out[column] = pose[column] + (one if abs(one) < abs(two) else two)
+
+
+@njit(cache=True, nogil=True)
+def speed_mm_s(pose: Floats, earlier: Floats) -> float:
+    return np.sqrt((pose[X] - earlier[X]) ** 2 + (pose[Y] - earlier[Y]) ** 2) / (pose[TIME] - earlier[TIME])
+
+
+@njit(cache=True, nogil=True)
+def measure_change(
+    pose: Floats, shape_from: Floats, place_from: Floats, coast_mm_s: float, out: Floats
+) -> None:
+    """Write each channel's change, NaN where unknown. The shift is what coasting does not explain."""
+    for band in range(TAIL_BANDS):
+        out[band] = abs(mean_difference(pose, shape_from, TAIL + band * BAND_ANGLES, BAND_ANGLES))
+    out[TURN] = abs(wrap_deg(pose[HEADING] - shape_from[HEADING]))
+    if pose[STAGE_MOVING] or place_from[STAGE_MOVING]:
+        out[SHIFT] = np.nan
+    else:
+        out[SHIFT] = (speed_mm_s(pose, place_from) - coast_mm_s) * (pose[TIME] - place_from[TIME])
+
+
+@njit(cache=True, nogil=True)
+def movement(floor: np.void, change: Floats) -> float:
+    """The largest change in units of its threshold: above 1, the fish has moved."""
+    best, second, bands = 0.0, 0.0, 0
+    for band in range(TAIL_BANDS):
+        score = change[band] / floor["threshold"][band]
+        if not np.isnan(score):
+            best, second, bands = max(best, score), max(second, min(best, score)), bands + 1
+    # A tail bends along its length. One quarter alone is a tracker that has lost the tip.
+    if bands > 1:
+        best = min(best, 2 * second)
+    for channel in (TURN, SHIFT):
+        score = change[channel] / floor["threshold"][channel]
+        if score > best:
+            best = score
+    return best

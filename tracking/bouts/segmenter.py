@@ -1,0 +1,148 @@
+"""Turns a stream of poses into bout onsets and finished bouts."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from tracking.bouts.detector import FINISHED, STARTED, advance, end_sequence, new_state
+from tracking.bouts.events import POSTURE_SAMPLES, Bout, BoutOnset
+from tracking.bouts.kinematics import measure_bout
+from tracking.bouts.movement import new_noise_floor
+from tracking.bouts.rows import COLUMNS, EYE_LEFT, RING_ROWS, TAIL, TIME, Floats
+from tracking.bouts.settings import BoutSettings
+from tracking.pose import TAIL_ANGLES
+
+BLOCK_ROWS = 4096
+# A bout with less rest than this in view before it may have begun unseen.
+MIN_LEAD_IN_S = 0.005
+
+
+class BoutSegmenter:
+    """Finds the bouts of one animal. The same poses give the same events, however they are fed.
+
+    Onsets and bouts alternate strictly. `fps` is nominal: the poses' own times rule.
+    """
+
+    def __init__(self, settings: BoutSettings, fps: float) -> None:
+        if not 0 < fps < math.inf:
+            raise ValueError(f"The frame rate must be a positive number, not {fps}.")
+        self._states = new_state(settings, fps)
+        self._floors = new_noise_floor(settings)
+        self._history = np.zeros((RING_ROWS, COLUMNS))
+        self._steady = np.zeros((RING_ROWS, COLUMNS))
+        self._one_pose = np.zeros((1, COLUMNS))
+        self._onset = BoutOnset(bout=-1, sequence=-1, onset_s=math.nan)
+        self._sequence_first = -1  # the first pose of the sequence that the latest onset is in
+        self._sequence_start_s = math.nan
+        self._last_offset_s = math.nan
+        self._compile()
+
+    def push(
+        self,
+        time_s: float,
+        valid: bool,
+        x_mm: float,
+        y_mm: float,
+        heading_deg: float,
+        eye_left_deg: float,
+        eye_right_deg: float,
+        tail_deg: ArrayLike,
+        stage_moving: bool = False,
+    ) -> list[BoutOnset | Bout]:
+        """Take one frame's pose. Pass frames without a fish too: they show that time goes by."""
+        _check_tail(tail_deg, (TAIL_ANGLES,))
+        pose = self._one_pose[0]
+        pose[:TAIL] = time_s, valid, stage_moving, x_mm, y_mm, heading_deg, eye_left_deg, eye_right_deg
+        pose[TAIL:] = tail_deg
+        return self._take(self._one_pose)
+
+    def push_many(
+        self,
+        time_s: ArrayLike,
+        valid: ArrayLike,
+        x_mm: ArrayLike,
+        y_mm: ArrayLike,
+        heading_deg: ArrayLike,
+        eye_left_deg: ArrayLike,
+        eye_right_deg: ArrayLike,
+        tail_deg: ArrayLike,
+        stage_moving: ArrayLike = False,
+    ) -> list[BoutOnset | Bout]:
+        """Take n poses: `tail_deg` is (n, 20), and the others are (n,) or one value for all."""
+        count = np.size(time_s)
+        _check_tail(tail_deg, (count, TAIL_ANGLES))
+        tails = np.asarray(tail_deg)
+        given = time_s, valid, stage_moving, x_mm, y_mm, heading_deg, eye_left_deg, eye_right_deg
+        if any(np.shape(column) not in ((), (count,)) for column in given):
+            raise ValueError(f"Every pose column must have {count} values, one for each time.")
+        columns = [np.broadcast_to(column, count) for column in given]
+        events: list[BoutOnset | Bout] = []
+        for start in range(0, count, BLOCK_ROWS):
+            rows = slice(start, start + BLOCK_ROWS)
+            poses = np.empty((len(tails[rows]), COLUMNS))
+            for index, column in enumerate(columns):
+                poses[:, index] = column[rows]
+            poses[:, TAIL:] = tails[rows]
+            events += self._take(poses)
+        return events
+
+    def finish(self) -> list[BoutOnset | Bout]:
+        """Close a bout under way, as truncated. Poses pushed later belong to a new sequence."""
+        events: list[BoutOnset | Bout] = []
+        while end_sequence(self._states):
+            events.append(self._finished_bout())
+        return events
+
+    def _take(self, poses: Floats) -> list[BoutOnset | Bout]:
+        events: list[BoutOnset | Bout] = []
+        taken = 0
+        while taken < len(poses):
+            taken, happened = advance(self._states, self._floors, self._history, self._steady, poses, taken)
+            if happened & FINISHED:
+                events.append(self._finished_bout())
+            if happened & STARTED:
+                events.append(self._new_onset())
+        return events
+
+    def _new_onset(self) -> BoutOnset:
+        state = self._states[0]
+        sequence, first = self._onset.sequence, int(state["history_first"])
+        if first != self._sequence_first:
+            sequence, self._sequence_first, self._last_offset_s = sequence + 1, first, math.nan
+            oldest = max(first, state["history_count"] - RING_ROWS + 1)
+            self._sequence_start_s = float(self._history[oldest % RING_ROWS, TIME])
+        self._onset = BoutOnset(self._onset.bout + 1, sequence, float(state["onset_s"]))
+        return self._onset
+
+    def _finished_bout(self) -> Bout:
+        state, onset = self._states[0], self._onset
+        offset_s, last_offset_s = float(state["ended_s"]), self._last_offset_s
+        self._last_offset_s = offset_s
+        posture_deg = np.empty((POSTURE_SAMPLES, COLUMNS - EYE_LEFT), np.float32)
+        kinematics = measure_bout(
+            self._history,
+            self._sequence_first,
+            int(state["history_count"]),
+            -math.inf if math.isnan(last_offset_s) else last_offset_s,
+            onset.onset_s,
+            offset_s,
+            posture_deg,
+        )
+        truncated = bool(state["cut"]) or onset.onset_s - self._sequence_start_s < MIN_LEAD_IN_S
+        timing = onset.onset_s, offset_s, onset.onset_s - last_offset_s
+        return Bout(onset.bout, onset.sequence, *timing, *kinematics, truncated, posture_deg)
+
+    def _compile(self) -> None:
+        """Run each kernel on nothing, so that none is compiled or loaded once frames flow."""
+        self._take(self._one_pose)
+        self.finish()
+        measure_bout(self._history, 0, 1, 0.0, 0.0, 0.0, np.empty((POSTURE_SAMPLES, COLUMNS), np.float32))
+
+
+def _check_tail(tail_deg: ArrayLike, shape: tuple[int, ...]) -> None:
+    if np.shape(tail_deg) != shape:
+        raise ValueError(
+            f"The tail angles have shape {np.shape(tail_deg)}, not {shape}. "
+            f"Resample the tail to {TAIL_ANGLES} angles, with NaN where it was not measured."
+        )
