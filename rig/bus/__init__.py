@@ -1,0 +1,1 @@
+"""The messages of a run, and the sockets and shared memory that carry them."""

@@ -1,0 +1,90 @@
+"""Commands to the supervisor, each acknowledged."""
+
+from collections.abc import Callable
+from typing import Literal
+
+import msgspec
+import zmq
+
+from calibration.camera_map import CameraMap
+from rig.bus.sockets import LOOPBACK
+from rig.errors import RigError
+
+DEFAULT_PORT = 5870
+DEFAULT_ADDRESS = f"{LOOPBACK}:{DEFAULT_PORT}"
+
+
+class Command(msgspec.Struct, frozen=True, kw_only=True):
+    name: Literal["hello", "stop", "stop_gantry", "resume_gantry", "note"]
+    text: str = ""
+
+
+class RunInfo(msgspec.Struct, frozen=True, kw_only=True):
+    """What a client needs in order to follow a run."""
+
+    title: str
+    publish_address: str
+    subscribe_address: str
+    ring_name: str
+    camera: CameraMap | None  # None in the replay of an imported table
+    fps: float
+    duration_s: float  # inf when the run has no set length
+    recording: str  # its path; empty when nothing is recorded
+    limits_mm: tuple[float, float, float, float] | None  # the gantry's x min, x max, y min, y max
+    gantry_halted: bool = False
+
+
+class Reply(msgspec.Struct, frozen=True, kw_only=True):
+    ok: bool
+    error: str = ""
+    info: RunInfo | None = None
+
+
+class CommandServer:
+    def __init__(self, port: int | None) -> None:
+        """Port 0 takes any free port. None takes the usual one if it is free, so that two rigs can run."""
+        self._context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
+        self._socket = self._context.socket(zmq.REP)
+        self._socket.linger = 200
+        try:
+            self._socket.bind(f"{LOOPBACK}:{DEFAULT_PORT if port is None else port or '*'}")
+        except zmq.ZMQError as error:
+            if port is not None:
+                self.close()
+                raise RigError(f"Port {port} cannot be used ({error}). Change bus.port.") from error
+            self._socket.bind(f"{LOOPBACK}:*")
+        self.address = self._socket.getsockopt_string(zmq.LAST_ENDPOINT)
+
+    def serve(self, answer: Callable[[Command], Reply], timeout_s: float) -> None:
+        """Answer one command, if one comes in time."""
+        if not self._socket.poll(round(timeout_s * 1000)):
+            return
+        try:
+            command = msgspec.msgpack.decode(self._socket.recv_multipart()[0], type=Command)
+        except (msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:
+            reply = Reply(ok=False, error=f"That is not a command: {error}")
+        else:
+            reply = answer(command)
+        self._socket.send(msgspec.msgpack.encode(reply))
+
+    def close(self) -> None:
+        self._context.destroy()
+
+
+def send_command(address: str, command: Command, timeout_s: float) -> RunInfo:
+    """Wait for the acknowledgement. Each command has a socket of its own, so a lost one harms no other."""
+    with zmq.Context() as context, context.socket(zmq.REQ) as socket:
+        socket.linger = 0
+        try:
+            socket.connect(address)
+        except zmq.ZMQError as error:
+            raise RigError(f"{address!r} is not an address. One looks like {DEFAULT_ADDRESS}.") from error
+        socket.send(msgspec.msgpack.encode(command))
+        if not socket.poll(round(timeout_s * 1000)):
+            raise RigError(
+                f"No rig answers at {address}. Start one with `beastrig run`, which prints its address."
+            )
+        reply = msgspec.msgpack.decode(socket.recv(), type=Reply)
+    if not reply.ok or reply.info is None:
+        raise RigError(reply.error)
+    return reply.info

@@ -1,0 +1,222 @@
+"""Every message on the bus.
+
+A recorded message's fields are the columns of its table, and its descriptions are stored with them.
+Users' scripts and files depend on both: a field may be added, with a default, but never renamed or removed.
+"""
+
+import math
+from typing import Annotated, Any, Literal
+
+import msgspec
+from msgspec import Meta
+
+NAN = math.nan
+
+
+def about(description: str, **storage: Any) -> Meta:
+    """Describe a field. `storage` is a text's most `bytes`, or a tuple's `columns` or `shape`."""
+    return Meta(description=description, extra=storage)
+
+
+FrameNumber = Annotated[int, about("The camera's count of exposures; a gap means dropped frames")]
+AnimalNumber = Annotated[int, about("Which animal; a row of the animals table")]
+BoutNumber = Annotated[int, about("The animal's bouts, counted from 0")]
+SequenceNumber = Annotated[int, about("Counts unbroken stretches of tracking")]
+
+
+class Message(msgspec.Struct, frozen=True, kw_only=True):
+    time_s: Annotated[float, about("Middle of the exposure of the frame concerned, since the run began")]
+    source: str = ""  # the publisher; it and seq are filled in on publishing
+    seq: int = 0  # counts this source's messages on this topic, from 0
+
+
+class Pose(Message, frozen=True, kw_only=True):
+    """One animal in one frame. What was not measured is NaN."""
+
+    frame: FrameNumber
+    animal: AnimalNumber = 0
+    sequence: Annotated[int, about("No bout spans a change of this number")] = 0
+    valid: Annotated[bool, about("Whether head and heading were measured")] = False
+    status: Annotated[int, about("0 valid, 1 lost, 2 rolled, 3 head cut by the frame's edge")] = 1
+    x_px: Annotated[float, about("Head centre in the whole frame, to the right")] = NAN
+    y_px: Annotated[float, about("Head centre in the whole frame, down")] = NAN
+    x_mm: Annotated[float, about("Head centre in the arena, to the right")] = NAN
+    y_mm: Annotated[float, about("Head centre in the arena, up")] = NAN
+    heading_deg: Annotated[float, about("Towards the snout; 0 along +x, counter-clockwise positive")] = NAN
+    eye_left_deg: Annotated[float, about("Vergence; positive when the eye's front turns inwards")] = NAN
+    eye_right_deg: Annotated[float, about("Vergence; positive when the eye's front turns inwards")] = NAN
+    tail_deg: Annotated[
+        tuple[float, ...],
+        about("Tail tangent, from base to tip, relative to straight back; left is positive", columns=20),
+    ] = (NAN,) * 20
+    tail_base_x_px: Annotated[float, about("Swim bladder centre in the whole frame")] = NAN
+    tail_base_y_px: Annotated[float, about("Swim bladder centre in the whole frame")] = NAN
+    tail_length_px: Annotated[float, about("From swim bladder to tip")] = NAN
+    eye_left_x_px: Annotated[float, about("Eye centre in the whole frame")] = NAN
+    eye_left_y_px: Annotated[float, about("Eye centre in the whole frame")] = NAN
+    eye_right_x_px: Annotated[float, about("Eye centre in the whole frame")] = NAN
+    eye_right_y_px: Annotated[float, about("Eye centre in the whole frame")] = NAN
+    quality: Annotated[float, about("0 to 1: how clearly the animal stands out")] = NAN
+    stage_moving: Annotated[bool, about("The gantry was moving, so x_mm and y_mm are less sure")] = False
+
+
+class FrameTiming(Message, frozen=True, kw_only=True):
+    """How long the loop took over one frame."""
+
+    frame: FrameNumber
+    track_ms: Annotated[float, about("From pixels in memory to the whole pose")]
+    loop_ms: Annotated[float, about("From the driver handing over the frame to the gantry command")]
+    age_ms: Annotated[float, about("From the exposure to the driver handing over the frame")] = NAN
+
+
+class GantryState(Message, frozen=True, kw_only=True):
+    """Where the gantry was during one exposure, and what it was told afterwards."""
+
+    frame: FrameNumber
+    x_mm: Annotated[float, about("Estimated from commands and position reports")]
+    y_mm: Annotated[float, about("Estimated from commands and position reports")]
+    moving: Annotated[bool, about("Moving, or still settling")]
+    target_x_mm: Annotated[float, about("The target in force; NaN after a stop")]
+    target_y_mm: Annotated[float, about("The target in force; NaN after a stop")]
+    mode: Annotated[str, about("What the follower is doing", bytes=12)]
+
+
+class GantryPosition(Message, frozen=True, kw_only=True):
+    """A position report, as the gantry gave it. `time_s` is when it arrived."""
+
+    x_mm: Annotated[float, about("As reported")]
+    y_mm: Annotated[float, about("As reported")]
+
+
+class BoutOnset(Message, frozen=True, kw_only=True):
+    """A bout has begun. Its Bout follows when it is over."""
+
+    animal: AnimalNumber = 0
+    bout: BoutNumber
+    sequence: SequenceNumber
+    onset_s: Annotated[float, about("When the movement began")]
+
+
+class Bout(Message, frozen=True, kw_only=True):
+    """A finished bout. `time_s` is the frame at which it was announced."""
+
+    animal: AnimalNumber = 0
+    bout: BoutNumber
+    sequence: SequenceNumber
+    onset_s: Annotated[float, about("When the movement began")]
+    offset_s: Annotated[float, about("When the movement ended")]
+    interbout_s: Annotated[float, about("The rest before it; NaN for a sequence's first bout")]
+    dheading_deg: Annotated[float, about("Heading after minus heading before; left is positive")]
+    distance_mm: Annotated[float, about("From the head's position before to its position after")]
+    x_mm: Annotated[float, about("Head centre before the bout")]
+    y_mm: Annotated[float, about("Head centre before the bout")]
+    heading_deg: Annotated[float, about("Heading before the bout")]
+    mean_speed_mm_s: Annotated[float, about("Of the head")]
+    peak_speed_mm_s: Annotated[float, about("Of the head")]
+    tail_peak_deg: Annotated[float, about("The tail's largest bend")]
+    tail_change_deg: Annotated[float, about("Mean change of a tail angle in 1/60 s, over the posture")]
+    tail_beat_hz: Annotated[float, about("NaN where the frame rate cannot resolve it")]
+    vergence_before_deg: Annotated[float, about("Mean of the two eyes")]
+    vergence_after_deg: Annotated[float, about("Mean of the two eyes")]
+    truncated: Annotated[bool, about("Cut short by a gap in tracking or the end of the data")]
+    posture_deg: Annotated[
+        tuple[float, ...],
+        about("Ten samples 1/60 s apart from the onset: left eye, right eye, 20 tail angles", shape=(10, 22)),
+    ]
+
+
+class Label(Message, frozen=True, kw_only=True):
+    """What a decoder calls a bout. `time_s` is that of the bout's message."""
+
+    animal: AnimalNumber = 0
+    bout: BoutNumber
+    name: Annotated[str, about("The column of the bouts table that this label fills", bytes=32)]
+    label: Annotated[str, about("The bout's class or state", bytes=96)]
+    confidence: Annotated[float, about("The label's probability; NaN where a rule gave it")] = NAN
+    published_s: Annotated[float, about("When it went on the bus; NaN offline")] = NAN
+    probabilities: dict[str, float] = {}  # of every state, where the decoder has them; not recorded
+
+
+class Animal(Message, frozen=True, kw_only=True):
+    """Who is in the arena."""
+
+    animal: AnimalNumber = 0
+    id: Annotated[str, about("The lab's name for it", bytes=256)] = ""
+    group: Annotated[str, about("Its experimental group", bytes=256)] = ""
+
+
+class Event(Message, frozen=True, kw_only=True):
+    """Something that happened, in words."""
+
+    kind: Annotated[str, about("start, end, note, fish_lost, fish_found, and others", bytes=32)]
+    level: Annotated[Literal["info", "warning", "error"], about("info, warning or error", bytes=8)] = "info"
+    text: Annotated[str, about("For people to read", bytes=2048)] = ""
+
+
+class Drop(Message, frozen=True, kw_only=True):
+    """Frames or messages that were lost."""
+
+    what: Annotated[str, about("camera (frames), video (pictures) or a topic (messages)", bytes=32)]
+    first: Annotated[int, about("The first lost frame number, or message sequence number")]
+    count: Annotated[int, about("How many were lost")]
+
+
+class Picture(Message, frozen=True, kw_only=True):
+    """Pixels waiting in the shared-memory ring."""
+
+    frame: FrameNumber
+    kind: Literal["crop", "whole", "preview"]
+    keep: bool  # whether it belongs in the recording
+    position: int  # in the ring
+    width_px: int
+    height_px: int
+    dtype: str
+    x0_px: int  # its top-left pixel in the whole frame
+    y0_px: int
+    step_px: int = 1  # a preview has every step-th pixel
+
+
+class TruePose(Message, frozen=True, kw_only=True):
+    """Where the virtual larva and gantry really were."""
+
+    frame: FrameNumber
+    x_px: Annotated[float, about("True head centre")]
+    y_px: Annotated[float, about("True head centre")]
+    x_mm: Annotated[float, about("True head centre")]
+    y_mm: Annotated[float, about("True head centre")]
+    heading_deg: Annotated[float, about("True heading")]
+    eye_left_deg: Annotated[float, about("True vergence")]
+    eye_right_deg: Annotated[float, about("True vergence")]
+    tail_deg: Annotated[tuple[float, ...], about("True tail tangent", columns=20)]
+    stage_x_mm: Annotated[float, about("True gantry position")]
+    stage_y_mm: Annotated[float, about("True gantry position")]
+
+
+class TrueBout(Message, frozen=True, kw_only=True):
+    """A bout that the virtual larva swam."""
+
+    onset_s: Annotated[float, about("True onset")]
+    offset_s: Annotated[float, about("True offset")]
+    bout_class: Annotated[str, about("The class it was drawn from", bytes=16)]
+    side: Annotated[str, about("left or right", bytes=8)]
+    dheading_deg: Annotated[float, about("True change of heading")]
+    distance_mm: Annotated[float, about("True distance")]
+
+
+class Health(Message, frozen=True, kw_only=True):
+    """The loop's counts since the run began, and its recent figures. Sent twice a second."""
+
+    frames: int
+    frames_dropped: int
+    frames_valid: int
+    bouts: int
+    fps: float
+    loop_ms: float  # the slowest since the last Health
+
+
+class End(Message, frozen=True, kw_only=True):
+    """A source's last message. The supervisor sends it for one that died."""
+
+    of: str
+    clean: bool = True
+    sent: dict[str, int] = {}  # messages on each topic, so that a loss at the very end is seen too

@@ -1,0 +1,47 @@
+"""Numbering a source's messages, and the bus of a run that stays in one process."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable
+
+from msgspec.structs import replace
+
+from rig.bus.messages import End, Message
+from rig.bus.topics import TOPIC_OF
+
+Deliver = Callable[[Message], None]
+
+
+class Publisher:
+    """Stamps each message with its source and sequence number, and hands it on."""
+
+    def __init__(self, source: str, deliver: Deliver) -> None:
+        self._source = source
+        self._deliver = deliver
+        self._sent: dict[str, int] = defaultdict(int)
+
+    def publish(self, message: Message) -> None:
+        topic = TOPIC_OF[type(message)].name
+        seq = self._sent[topic]
+        self._sent[topic] = seq + 1
+        self._deliver(replace(message, source=self._source, seq=seq))
+
+    def end(self, time_s: float, clean: bool = True) -> None:
+        self.publish(End(time_s=time_s, of=self._source, clean=clean, sent=dict(self._sent)))
+
+
+class LocalBus:
+    """Delivers each message at once, in the order of subscribing, so that a run is repeatable."""
+
+    def __init__(self) -> None:
+        self._subscribers: dict[str, list[Deliver]] = defaultdict(list)
+
+    def subscribe(self, topics: Iterable[str], deliver: Deliver) -> None:
+        for topic in topics:
+            self._subscribers[topic].append(deliver)
+
+    def publisher(self, source: str) -> Publisher:
+        return Publisher(source, self._deliver)
+
+    def _deliver(self, message: Message) -> None:
+        for deliver in self._subscribers[TOPIC_OF[type(message)].name]:
+            deliver(message)

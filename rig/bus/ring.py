@@ -1,0 +1,111 @@
+"""Pixels for other processes: one writer that never waits, and readers that notice when they are too late."""
+
+import shutil
+import sys
+from multiprocessing import resource_tracker
+from multiprocessing.shared_memory import SharedMemory
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+
+from drivers.protocols import Pixels
+from rig.bus.messages import Picture
+from rig.errors import RigError
+
+_HEADER_BYTES = 64
+_CLAIMED, _CAPACITY, _HALT = range(3)
+
+
+class PixelRing:
+    """A ring of bytes. A picture's position counts every byte ever written, so its age is known.
+
+    The header also holds the flag that halts the gantry, which any process may set without a lock.
+    """
+
+    def __init__(self, buffer: memoryview, shared: SharedMemory | None = None, owner: bool = False) -> None:
+        self._shared, self._owner = shared, owner
+        self._header = np.frombuffer(buffer, np.int64, count=_HEADER_BYTES // 8)
+        self._bytes = np.frombuffer(buffer, np.uint8, offset=_HEADER_BYTES)
+        if not self._header[_CAPACITY]:  # systems round a segment's size up, so the creator's view rules
+            self._header[_CAPACITY] = len(self._bytes) // 64 * 64
+        self._capacity = int(self._header[_CAPACITY])
+
+    @classmethod
+    def private(cls, size_bytes: int) -> Self:
+        return cls(memoryview(bytearray(size_bytes + 2 * _HEADER_BYTES)))
+
+    @classmethod
+    def create(cls, wanted_bytes: int, least_bytes: int) -> Self:
+        size_bytes = max(least_bytes, min(wanted_bytes, _shared_memory_free_bytes() // 2))
+        if size_bytes > _shared_memory_free_bytes():
+            raise RigError(
+                f"The rig needs {least_bytes >> 20} MB of shared memory, and /dev/shm has less free. "
+                "Close other programs or, in a container, raise --shm-size."
+            )
+        shared = SharedMemory(create=True, size=size_bytes + 2 * _HEADER_BYTES)
+        assert shared.buf is not None
+        return cls(shared.buf, shared, owner=True)
+
+    @classmethod
+    def attach(cls, name: str) -> Self:
+        if sys.version_info >= (3, 13):
+            shared = SharedMemory(name, track=False)
+        else:
+            # Before 3.13, Python would delete the segment when this reader exits.
+            register, resource_tracker.register = resource_tracker.register, lambda name, rtype: None
+            try:
+                shared = SharedMemory(name)
+            finally:
+                resource_tracker.register = register
+        assert shared.buf is not None
+        return cls(shared.buf, shared)
+
+    @property
+    def name(self) -> str:
+        return self._shared.name if self._shared else ""
+
+    @property
+    def gantry_halted(self) -> bool:
+        return bool(self._header[_HALT])
+
+    @gantry_halted.setter
+    def gantry_halted(self, halted: bool) -> None:
+        self._header[_HALT] = halted
+
+    def map_pages(self) -> None:
+        """Touch every page now, so that the writer meets no page faults once frames flow."""
+        self._bytes[::4096] = 0
+
+    def write(self, pixels: Pixels) -> int:
+        """Copy a picture in, and return its position."""
+        position = int(self._header[_CLAIMED])
+        if position % self._capacity + pixels.nbytes > self._capacity:
+            position += -position % self._capacity
+        # Claim before writing: a reader checks the claim after copying.
+        self._header[_CLAIMED] = position + pixels.nbytes + -pixels.nbytes % 64
+        start = position % self._capacity
+        self._bytes[start : start + pixels.nbytes].view(pixels.dtype).reshape(pixels.shape)[:] = pixels
+        return position
+
+    def read(self, picture: Picture) -> Pixels | None:
+        """A copy of the picture, or None if it has been overwritten."""
+        start = picture.position % self._capacity
+        size_bytes = picture.width_px * picture.height_px * np.dtype(picture.dtype).itemsize
+        copy = self._bytes[start : start + size_bytes].copy()
+        if len(copy) != size_bytes or int(self._header[_CLAIMED]) - picture.position > self._capacity:
+            return None
+        return copy.view(picture.dtype).reshape(picture.height_px, picture.width_px)
+
+    def close(self) -> None:
+        del self._header, self._bytes  # a segment cannot close while arrays point into it
+        if self._shared:
+            self._shared.close()
+            if self._owner:
+                self._shared.unlink()
+
+
+def _shared_memory_free_bytes() -> int:
+    # Linux hands out more than it has, and kills the process that touches the missing part.
+    folder = Path("/dev/shm")
+    return shutil.disk_usage(folder).free if folder.is_dir() else sys.maxsize

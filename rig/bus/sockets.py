@@ -1,0 +1,109 @@
+"""The bus between processes: every publisher sends to one broker, and every subscriber reads from it."""
+
+import contextlib
+import threading
+import uuid
+from collections.abc import Iterable
+from typing import Self
+
+import zmq
+
+from rig.bus.messages import Message
+from rig.bus.topics import TOPIC_NAMES, decode, encode
+from rig.errors import RigError
+
+LOOPBACK = "tcp://127.0.0.1"
+# About a minute of a fast run. A subscriber further behind loses messages; nobody waits for it.
+QUEUE_MESSAGES = 100_000
+CONNECT_TIMEOUT_MS = 20_000
+_GREETING = b"~"  # begins no topic
+
+
+def _socket(context: zmq.Context[zmq.Socket[bytes]], kind: int, linger_ms: int = 0) -> zmq.Socket[bytes]:
+    socket = context.socket(kind)
+    socket.set_hwm(QUEUE_MESSAGES)
+    socket.linger = linger_ms
+    return socket
+
+
+class Broker:
+    """Forwards messages on a thread of its own, outside Python."""
+
+    def __init__(self) -> None:
+        self._context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
+        inlet = _socket(self._context, zmq.XSUB)
+        outlet = _socket(self._context, zmq.XPUB, linger_ms=500)
+        self.publish_address = f"{LOOPBACK}:{inlet.bind_to_random_port(LOOPBACK)}"
+        self.subscribe_address = f"{LOOPBACK}:{outlet.bind_to_random_port(LOOPBACK)}"
+        # Taking everything means that a publisher never has to wait for a subscription to reach it.
+        inlet.send(b"\x01")
+        self._thread = threading.Thread(target=self._forward, args=(inlet, outlet), daemon=True)
+        self._thread.start()
+
+    @staticmethod
+    def _forward(inlet: zmq.Socket[bytes], outlet: zmq.Socket[bytes]) -> None:
+        with inlet, outlet, contextlib.suppress(zmq.ContextTerminated):
+            zmq.proxy(inlet, outlet)
+
+    def close(self) -> None:
+        self._context.term()
+        self._thread.join()
+
+
+class BusConnection:
+    """One process's end of the bus. Once it is made, no later message on its topics is missed."""
+
+    def __init__(self, publish_address: str, subscribe_address: str, topics: Iterable[str] = ()) -> None:
+        topics = list(topics)
+        if unknown := sorted(set(topics) - set(TOPIC_NAMES)):
+            raise RigError(f"There is no topic {unknown[0]!r}. The topics are: {', '.join(TOPIC_NAMES)}.")
+        self._context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
+        self._out = _socket(self._context, zmq.PUB, linger_ms=2000)
+        self._in = _socket(self._context, zmq.SUB)
+        self._early: list[list[bytes]] = []
+        self._out.connect(publish_address)
+        self._in.connect(subscribe_address)
+        for topic in topics:
+            self._in.subscribe(topic)
+        self._await_own_greeting()
+
+    def _await_own_greeting(self) -> None:
+        """ZMQ drops messages until both links are up, so go round once before relying on them."""
+        greeting = _GREETING + uuid.uuid4().bytes
+        self._in.subscribe(greeting)
+        for _ in range(CONNECT_TIMEOUT_MS // 5):
+            self._out.send(greeting)
+            while self._in.poll(5):
+                frames = self._in.recv_multipart()
+                if frames[0] == greeting:
+                    self._in.unsubscribe(greeting)
+                    return
+                self._early.append(frames)
+                self._out.send(greeting)
+        self.close()
+        raise RigError("The rig's bus does not answer. Check that the rig is still running.")
+
+    def send(self, message: Message) -> None:
+        """Never blocks."""
+        topic, body = encode(message)
+        self._out.send(topic, zmq.SNDMORE)
+        self._out.send(body)
+
+    def receive(self, timeout_s: float = 0.0) -> Message | None:
+        """The next message, or None if none comes in time. May raise MalformedMessage."""
+        if self._early:
+            return decode(self._early.pop(0))
+        while self._in.poll(round(timeout_s * 1000)):
+            frames = self._in.recv_multipart()
+            if not frames[0].startswith(_GREETING):
+                return decode(frames)
+        return None
+
+    def close(self) -> None:
+        self._context.destroy()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()

@@ -1,0 +1,56 @@
+"""The one table of topics, and a message's form on the wire."""
+
+from typing import NamedTuple
+
+import msgspec
+
+from rig.bus import messages
+from rig.bus.messages import Message
+
+
+class Topic(NamedTuple):
+    name: str  # none begins with another, because ZMQ subscribes by prefix
+    type: type[Message]
+    table: str | None  # where a recording keeps it
+
+
+TOPICS = (
+    Topic("pose", messages.Pose, "poses"),
+    Topic("timing", messages.FrameTiming, "frames"),
+    Topic("gantry", messages.GantryState, "gantry"),
+    Topic("report", messages.GantryPosition, "gantry_reports"),
+    Topic("onset", messages.BoutOnset, None),
+    Topic("bout", messages.Bout, "bouts"),
+    Topic("label", messages.Label, "labels"),
+    Topic("animal", messages.Animal, "animals"),
+    Topic("event", messages.Event, "events"),
+    Topic("drop", messages.Drop, "drops"),
+    Topic("picture", messages.Picture, None),
+    Topic("true_pose", messages.TruePose, "true_poses"),
+    Topic("true_bout", messages.TrueBout, "true_bouts"),
+    Topic("health", messages.Health, None),
+    Topic("end", messages.End, None),
+)
+TOPIC_OF = {topic.type: topic for topic in TOPICS}
+TOPIC_NAMES = tuple(topic.name for topic in TOPICS)
+
+_ENCODER = msgspec.msgpack.Encoder()
+_DECODERS = {topic.name.encode(): msgspec.msgpack.Decoder(topic.type) for topic in TOPICS}
+
+
+class MalformedMessage(ValueError):
+    """Bytes on the bus that are not a message of their topic."""
+
+
+def encode(message: Message) -> list[bytes]:
+    """Two ZMQ frames: the topic's name, and a msgpack map of the fields."""
+    return [TOPIC_OF[type(message)].name.encode(), _ENCODER.encode(message)]
+
+
+def decode(frames: list[bytes]) -> Message:
+    if len(frames) != 2 or frames[0] not in _DECODERS:
+        raise MalformedMessage(f"a message of {len(frames)} parts on the topic {frames[0][:32]!r}")
+    try:
+        return _DECODERS[frames[0]].decode(frames[1])
+    except (msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:
+        raise MalformedMessage(f"a message on the topic {frames[0].decode()}: {error}") from error

@@ -1,0 +1,1 @@
+"""Rig files, presets and the settings they hold."""

@@ -1,0 +1,97 @@
+"""Everything a rig file can say. Each section is a table in the TOML file."""
+
+from typing import Annotated, Literal
+
+import msgspec
+from msgspec import Meta
+
+from drivers.virtual.settings import VirtualSettings
+from tracking.bouts.settings import BoutSettings
+from tracking.following.settings import FollowSettings, StageSettings
+
+RIG_FORMAT_VERSION = 1
+
+
+class Section(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    pass
+
+
+class RunSettings(Section, frozen=True, kw_only=True):
+    duration_s: Annotated[
+        Annotated[float, Meta(gt=0)] | None,
+        Meta(description="Unset: 30 s of the virtual larva, otherwise until stopped. inf: no limit"),
+    ] = None
+    seed: Annotated[int, Meta(ge=0, description="Seeds everything random in the run")] = 0
+    clock: Annotated[
+        Literal["wall", "simulated"],
+        Meta(description="simulated runs a virtual rig in one process, repeatably and as fast as it can"),
+    ] = "wall"
+
+
+class AnimalSettings(Section, frozen=True, kw_only=True):
+    id: Annotated[str, Meta(max_length=64, description="The lab's name for the animal")] = ""
+    group: Annotated[str, Meta(max_length=64, description="Its experimental group, such as fed")] = ""
+
+
+class CameraSettings(Section, frozen=True, kw_only=True):
+    driver: Annotated[
+        Literal["virtual", "footage"], Meta(description="footage plays `source` as if it were a camera")
+    ] = "virtual"
+    source: Annotated[str, Meta(description="Footage: a video, HDF5 file, TIFF stack or image folder")] = ""
+    width_px: Annotated[int, Meta(ge=32, le=16384, description="Footage has its own")] = 1696
+    height_px: Annotated[int, Meta(ge=32, le=16384, description="Footage has its own")] = 1710
+    fps: Annotated[
+        Annotated[float, Meta(gt=0, le=100_000)] | None,
+        Meta(description="Frames a second. Unset: 60, or the footage's own"),
+    ] = None
+    exposure_ms: Annotated[float, Meta(gt=0, le=1000, description="Of each frame")] = 2.0
+    mm_per_px: Annotated[float, Meta(gt=0, le=10, description="The size of a pixel in the arena")] = 0.013
+    rotation_deg: Annotated[
+        float, Meta(ge=-360, le=360, description="Of the picture's x axis in the arena, counter-clockwise")
+    ] = 0.0
+    mirrored: Annotated[bool, Meta(description="The camera looks from below, or through a mirror")] = False
+
+
+class GantrySettings(StageSettings, frozen=True, kw_only=True):
+    driver: Annotated[Literal["virtual", "none"], Meta(description="none for a fixed camera")] = "virtual"
+
+
+class ProtocolSettings(Section, frozen=True, kw_only=True):
+    kind: Annotated[Literal["follow"], Meta(description="follow: no trials or stimuli")] = "follow"
+
+
+class RecordingSettings(Section, frozen=True, kw_only=True):
+    video: Annotated[
+        Literal["crop", "whole", "none"],
+        Meta(description="crop: around the head, and a whole frame a second while the fish is lost"),
+    ] = "crop"
+    crop_mm: Annotated[float, Meta(gt=0, le=1000, description="The side of the crop")] = 8.12
+
+
+class BusSettings(Section, frozen=True, kw_only=True):
+    port: Annotated[
+        Annotated[int, Meta(ge=0, le=65535)] | None,
+        Meta(description="Where clients attach. Unset: 5870 if it is free. 0: any free port"),
+    ] = None
+
+
+class RigSettings(Section, frozen=True, kw_only=True):
+    format_version: int = RIG_FORMAT_VERSION
+    run: RunSettings = RunSettings()
+    animal: AnimalSettings = AnimalSettings()
+    protocol: ProtocolSettings = ProtocolSettings()
+    camera: CameraSettings = CameraSettings()
+    gantry: GantrySettings = GantrySettings()
+    follow: FollowSettings = FollowSettings()
+    bouts: BoutSettings = BoutSettings()
+    recording: RecordingSettings = RecordingSettings()
+    bus: BusSettings = BusSettings()
+    virtual: VirtualSettings = VirtualSettings()
+
+
+# Settings that name a file. In a rig file they are relative to that file.
+PATH_SETTINGS = (("camera", "source"), ("virtual", "swim"), ("virtual", "video"))
+
+# Each preset holds what differs from the defaults.
+PRESETS: dict[str, dict[str, dict[str, object]]] = {"beast-virtual": {}}
+DEFAULT_PRESET = "beast-virtual"

@@ -1,0 +1,29 @@
+"""Settings written out as a commented rig file."""
+
+import json
+
+import msgspec
+
+from rig.config.loading import known_settings
+from rig.config.settings import RigSettings
+
+
+def rig_file_text(settings: RigSettings) -> str:
+    tree = msgspec.to_builtins(settings)
+    lines = [
+        "# A beastrig rig file. A setting that is left out takes its default.",
+        f"format_version = {settings.format_version}",
+    ]
+    for section, described in known_settings().items():
+        lines += ["", f"[{section}]"]
+        for key, setting in described.items():
+            choices = f" ({', '.join(setting.choices)})" if len(setting.choices) > 1 else ""
+            lines.append(f"# {setting.description}{choices}")
+            value = tree[section][key]
+            lines.append(f"# {key} =" if value is None else f"{key} = {_toml(value)}")
+    return "\n".join(lines) + "\n"
+
+
+def _toml(value: object) -> str:
+    # TOML writes numbers as Python does (inf among them), and everything else here as JSON does.
+    return repr(value) if isinstance(value, float) else json.dumps(value, ensure_ascii=False)

@@ -1,0 +1,119 @@
+"""A CSV table in our pose columns, completed to the columns of a recording."""
+
+import re
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from rig.bus.messages import Pose
+from rig.errors import RigError
+from rig.files.tables import line_of, numbers, read_table
+from rig.recording.layout import TAIL_COLUMNS, columns_of
+from tracking.pose import PoseStatus
+
+_MEASURED = ["x_mm", "y_mm", "heading_deg", "eye_left_deg", "eye_right_deg", *TAIL_COLUMNS]
+
+
+class PoseTable(NamedTuple):
+    poses: pd.DataFrame  # every column of a recording's poses table
+    fps: float
+    animal_ids: list[str]  # by the number in the animal column
+    groups: list[str]
+
+
+def read_pose_table(path: Path, fps: float | None = None, mm_per_px: float | None = None) -> PoseTable:
+    """Times come from `fps` if it is given, else from time_s. `mm_per_px` serves a table with only pixels."""
+    table = read_table(path)
+    columns = {
+        column.name: numbers(table, column.name, path)
+        for column in columns_of(Pose)
+        if column.dtype.kind == "f" and column.name not in TAIL_COLUMNS
+    }
+    columns |= dict(zip(TAIL_COLUMNS, _tail(table, path).T, strict=True))
+    poses = pd.DataFrame(columns)
+    if "x_px" in table and "x_mm" not in table:
+        if mm_per_px is None:
+            raise RigError(f"{path} has positions only in pixels. Give the pixel size with --mm-per-px.")
+        poses["x_mm"], poses["y_mm"] = poses["x_px"] * mm_per_px, -poses["y_px"] * mm_per_px
+    if poses[_MEASURED].isna().all(axis=None) and "valid" not in table:
+        raise RigError(
+            f"{path} has no pose to read. It needs x_mm and y_mm, heading_deg, or tail_00_deg and up; "
+            f"its columns are {', '.join(table.columns[:12])}."
+        )
+
+    poses["animal"], animal_ids = _numbered(table, "animal")
+    poses["sequence"] = _numbered(table, "sequence")[0]
+    poses["stage_moving"] = _flags(table, "stage_moving", path, default=False)
+    _mark_validity(poses, table, path)
+    _set_times(poses, table, path, fps)
+    if fps is None:
+        steps_s = poses.groupby(["animal", "sequence"])["time_s"].diff().dropna()
+        if steps_s.empty:
+            raise RigError(f"{path} has too few rows to tell its frame rate. Give it with --fps.")
+        # Times are often rounded, so average the steps that skip no frame.
+        fps = 1 / float(steps_s[steps_s < 1.5 * steps_s.median()].mean())
+    groups = table["group"].fillna("").astype(str) if "group" in table else pd.Series("", table.index)
+    return PoseTable(poses, fps, animal_ids, groups.groupby(poses["animal"].to_numpy()).first().tolist())
+
+
+def resample_tail(tail_deg: NDArray[np.float64]) -> NDArray[np.float64]:
+    """From any number of equal segments to ours. An angle that leans on a missing one is missing."""
+    given, wanted = tail_deg.shape[1], len(TAIL_COLUMNS)
+    if given == wanted:
+        return tail_deg
+    place = np.clip((np.arange(wanted) + 0.5) * given / wanted - 0.5, 0, given - 1)
+    below, above = np.floor(place).astype(int), np.ceil(place).astype(int)
+    return tail_deg[:, below] + (place - below) * (tail_deg[:, above] - tail_deg[:, below])
+
+
+def _tail(table: pd.DataFrame, path: Path) -> NDArray[np.float64]:
+    matches = (re.fullmatch(r"tail_(\d+)_deg", name) for name in table.columns)
+    names = [name for _, name in sorted((int(match[1]), match[0]) for match in matches if match)]
+    return resample_tail(np.column_stack([numbers(table, name, path) for name in names or TAIL_COLUMNS]))
+
+
+def _numbered(table: pd.DataFrame, column: str) -> tuple[NDArray[np.intp], list[str]]:
+    """Each row's value as a number from 0, and the values as text."""
+    if column not in table:
+        return np.zeros(len(table), np.intp), [""]
+    values = table[column] if table[column].notna().all() else table[column].astype(object).fillna("")
+    codes, names = pd.factorize(values, sort=pd.api.types.is_numeric_dtype(values))
+    return codes, [str(name) for name in names]
+
+
+def _flags(table: pd.DataFrame, column: str, path: Path, default: bool) -> NDArray[np.bool_]:
+    if column not in table:
+        return np.full(len(table), default)
+    words = table[column].astype(object).fillna("0").astype(str).str.strip().str.lower()
+    flags = pd.DataFrame({column: words.replace({"true": "1", "false": "0"})})
+    return numbers(flags, column, path) > 0
+
+
+def _mark_validity(poses: pd.DataFrame, table: pd.DataFrame, path: Path) -> None:
+    head = [name for name in ("x_mm", "y_mm", "heading_deg") if poses[name].notna().any()]
+    measured = poses[head].notna().all(axis=1) if head else poses[TAIL_COLUMNS].notna().any(axis=1)
+    valid = measured.to_numpy() & _flags(table, "valid", path, default=True)
+    poses.loc[~valid, _MEASURED] = np.nan
+    stated = numbers(table, "status", path)
+    reason = np.where(np.isin(stated, [PoseStatus.ROLLED, PoseStatus.HEAD_CUT]), stated, PoseStatus.LOST)
+    poses["valid"], poses["status"] = valid, np.where(valid, PoseStatus.VALID, reason).astype(int)
+
+
+def _set_times(poses: pd.DataFrame, table: pd.DataFrame, path: Path, fps: float | None) -> None:
+    counted = poses.groupby("animal").cumcount().to_numpy()
+    frames = numbers(table, "frame", path) if "frame" in table else counted
+    if fps is not None:
+        poses["time_s"] = frames / fps
+    elif "time_s" not in table:
+        raise RigError(f"{path} has no time_s column. Add one, or give the frame rate with --fps.")
+    steps_s = poses.groupby(["animal", "sequence"])["time_s"].diff()
+    wrong = (steps_s <= 0).to_numpy() | poses["time_s"].isna().to_numpy() | np.isnan(frames)
+    if wrong.any():
+        raise RigError(
+            f"{path}, line {line_of(table, int(np.argmax(wrong)))}: the time or frame is missing, or is not "
+            "after the one before. Sort the rows, or tell their stretches apart in a sequence column."
+        )
+    poses["frame"] = frames.astype(np.int64)

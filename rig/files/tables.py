@@ -1,0 +1,56 @@
+"""CSV tables, checked at the door."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from rig.errors import RigError
+from rig.files.text import open_text
+
+
+def read_table(path: Path) -> pd.DataFrame:
+    """A table with its column names trimmed and in lower case."""
+    with open_text(path) as text:
+        header = text.readline()
+    separator = max(",;\t", key=header.count)
+    with open_text(path) as text:
+        try:
+            table = pd.read_csv(
+                text, sep=separator, skipinitialspace=True, float_precision="round_trip", low_memory=False
+            )
+        except pd.errors.EmptyDataError as error:
+            raise RigError(f"{path} is empty. A table needs a row of column names, then its data.") from error
+        except pd.errors.ParserError as error:
+            raise RigError(f"{path} is not a CSV table: {str(error).strip()}. Mend that line.") from error
+    if not isinstance(table.index, pd.RangeIndex):
+        raise RigError(f"{path} has more cells in a row than it has column names. Mend its first lines.")
+    table.columns = pd.Index([str(name).strip().lower() for name in table.columns])
+    if table.columns.has_duplicates:
+        name = table.columns[table.columns.duplicated()][0]
+        raise RigError(f"{path} has two columns called {name}. Rename or remove one.")
+    table = table.dropna(how="all")
+    if table.empty:
+        raise RigError(f"{path} has column names but no rows.")
+    return table
+
+
+def numbers(table: pd.DataFrame, column: str, path: Path) -> NDArray[np.float64]:
+    """A column as numbers, with empty cells and infinities as NaN. All NaN if the table lacks it."""
+    if column not in table:
+        return np.full(len(table), np.nan)
+    values = pd.to_numeric(table[column], errors="coerce")
+    unreadable = values.isna() & table[column].notna()
+    if unreadable.any():
+        row = int(np.argmax(unreadable))
+        raise RigError(
+            f"{path}, line {line_of(table, row)}: {column} is {table[column].iloc[row]!r}, not a number. "
+            "Write numbers with a decimal point, and leave what was not measured empty."
+        )
+    array = values.to_numpy(np.float64)
+    return np.where(np.isfinite(array), array, np.nan)
+
+
+def line_of(table: pd.DataFrame, row: int) -> int:
+    return int(table.index[row]) + 2

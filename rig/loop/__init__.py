@@ -1,0 +1,1 @@
+"""The frame loop: track, follow, segment, publish."""

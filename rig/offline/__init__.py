@@ -1,0 +1,1 @@
+"""Work on files, with the tracker, segmenter and decoders of a live run."""

@@ -1,0 +1,97 @@
+"""The tables of a recording, derived from the messages that fill them."""
+
+import functools
+import typing
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import msgspec
+import numpy as np
+from numpy.typing import NDArray
+
+from rig.bus.messages import Message
+from rig.bus.topics import TOPICS
+from tracking.pose import TAIL_ANGLES
+
+FORMAT_NAME = "beastrig-recording"
+FORMAT_VERSION = 1
+TAIL_COLUMNS = [f"tail_{index:02d}_deg" for index in range(TAIL_ANGLES)]
+
+_DTYPES = {float: "f8", int: "i8", bool: "?", tuple: "f8"}
+_UNITS = {"_mm_s": "mm/s", "_mm": "mm", "_px": "px", "_ms": "ms", "_s": "s", "_deg": "deg", "_hz": "Hz"}
+
+
+class Column(NamedTuple):
+    name: str
+    dtype: np.dtype[Any]
+    description: str
+    shape: tuple[int, ...] = ()  # of one row's value
+    field: str = ""  # of the message it comes from
+    part: int | None = None  # of that field, where the field is spread over several columns
+
+    @property
+    def units(self) -> str:
+        if self.dtype.kind in "Sb":
+            return "text" if self.dtype.kind == "S" else "boolean"
+        return next((units for suffix, units in _UNITS.items() if self.name.endswith(suffix)), "1")
+
+
+@functools.cache
+def columns_of(message_type: type[Message]) -> tuple[Column, ...]:
+    """A column for each described field."""
+    columns = []
+    for field in msgspec.structs.fields(message_type):
+        if typing.get_origin(field.type) is not typing.Annotated:
+            continue
+        plain_type, meta = typing.get_args(field.type)
+        storage = meta.extra
+        if "bytes" in storage:
+            dtype = np.dtype(f"S{storage['bytes']}")  # files read while written cannot hold longer text
+        else:
+            dtype = np.dtype(_DTYPES[typing.get_origin(plain_type) or plain_type])
+        column = Column(field.name, dtype, meta.description, storage.get("shape", ()), field.name)
+        if "columns" in storage:
+            stem, _, units = field.name.rpartition("_")
+            parts = range(storage["columns"])
+            columns += [column._replace(name=f"{stem}_{part:02d}_{units}", part=part) for part in parts]
+        else:
+            columns.append(column)
+    return tuple(columns)
+
+
+TABLES = {topic.table: columns_of(topic.type) for topic in TOPICS if topic.table}
+
+VIDEO_INDEX = (
+    Column("frame", np.dtype("i8"), "The frame that the picture is from"),
+    Column("time_s", np.dtype("f8"), "Middle of the exposure, since the run began"),
+    Column("x0_px", np.dtype("i8"), "The picture's top-left pixel in the whole frame"),
+    Column("y0_px", np.dtype("i8"), "The picture's top-left pixel in the whole frame"),
+)
+
+
+def to_columns(messages: Sequence[Message]) -> dict[str, NDArray[Any]]:
+    """Messages of one type as the columns of their table."""
+    fields: dict[str, NDArray[Any]] = {}
+    columns = {}
+    for column in columns_of(type(messages[0])):
+        if column.field not in fields:
+            fields[column.field] = np.array([getattr(message, column.field) for message in messages])
+        values = fields[column.field]
+        columns[column.name] = values.reshape(-1, *column.shape) if column.part is None else values[:, column.part]
+    return columns
+
+
+def to_messages(message_type: type[Message], columns: dict[str, NDArray[Any]]) -> list[Any]:
+    """The reverse of `to_columns`. A column that an older file lacks takes the field's default."""
+    parts: dict[str, list[Column]] = {}
+    for column in columns_of(message_type):
+        if column.name in columns:
+            parts.setdefault(column.field, []).append(column)
+    fields = {}
+    for field, group in parts.items():
+        if group[0].part is None and not group[0].shape:
+            fields[field] = columns[group[0].name].tolist()
+        else:
+            flat = [columns[each.name].reshape(-1, int(np.prod(each.shape))) for each in group]
+            fields[field] = [tuple(row) for row in np.hstack(flat).tolist()]
+    return [message_type(**dict(zip(fields, row, strict=True))) for row in zip(*fields.values(), strict=True)]

@@ -1,0 +1,182 @@
+"""Reading a recording: finished, interrupted, or still being written."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, Self
+
+import h5py
+import msgspec
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from calibration.camera_map import CameraMap
+from rig.config.loading import settings_from_json
+from rig.config.settings import RigSettings
+from rig.errors import RigError
+from rig.files.text import require_file
+from rig.recording.header import Header
+from rig.recording.layout import FORMAT_NAME, FORMAT_VERSION, TABLES
+from rig.recording.video import StoredVideo
+
+_ALWAYS_LABELLED = ("bout_type", "turn_state")
+_TRIAL_COLUMNS = {"trial": "int64", "start_s": "float64", "end_s": "float64", "ended_by": "str"}
+
+
+class Recording:
+    """Each table is read from the file when it is asked for, with the rows written so far."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        require_file(path)
+        if not h5py.is_hdf5(path):
+            raise RigError(
+                f"{path} is not a recording. Make one with `beastrig track` from video, "
+                "or with `beastrig import` from a pose table."
+            )
+        with self._reading():
+            self._file = h5py.File(path, "r", swmr=True)
+            try:
+                self.header = self._read_header()
+            except BaseException:
+                self._file.close()
+                raise
+
+    def _read_header(self) -> Header:
+        attrs = self._file.attrs
+        if not _is_ours(self._file):
+            raise RigError(
+                f"{self.path} is HDF5, but not a beastrig recording. If it holds frames, run `beastrig track`."
+            )
+        self.format_version = int(attrs["format_version"])
+        if self.format_version > FORMAT_VERSION:
+            raise RigError(
+                f"{self.path} is of format {self.format_version}, from a newer beastrig. Upgrade beastrig."
+            )
+        self.created = str(attrs["created"])
+        return Header(
+            settings=settings_from_json(attrs["settings"]),
+            fps=float(attrs["fps"]),
+            camera=msgspec.json.decode(attrs["camera"], type=CameraMap | None),
+            made_by=attrs["made_by"],
+            source=attrs["source"],
+            pixel_dtype=attrs["pixel_dtype"],
+        )
+
+    @contextmanager
+    def _reading(self) -> Iterator[None]:
+        try:
+            yield
+        except (OSError, KeyError, RuntimeError, msgspec.DecodeError) as error:
+            raise RigError(
+                f"{self.path} cannot be read: {error}. If it is a copy, check that the copy is whole."
+            ) from error
+
+    @property
+    def settings(self) -> RigSettings:
+        return self.header.settings
+
+    @property
+    def complete(self) -> bool:
+        """False while it is being written, and for good if its run was cut off."""
+        with self._reading():
+            flag = self._file["complete"]
+            flag.refresh()
+            return bool(flag[0])
+
+    @property
+    def table_names(self) -> list[str]:
+        return [*TABLES, "trials"]
+
+    def columns(self, table: str, *names: str, rows: slice = slice(None)) -> dict[str, NDArray[Any]]:
+        """The stored columns of a table, or those named, as arrays of one length."""
+        with self._reading():
+            datasets = self._datasets(table)
+            rows = slice(*rows.indices(_shortest(datasets)))
+            return {name: _as_array(datasets[name][rows]) for name in names or datasets if name != "pixels"}
+
+    def count(self, table: str) -> int:
+        with self._reading():
+            return _shortest(self._datasets(table))
+
+    def _datasets(self, table: str) -> dict[str, h5py.Dataset]:
+        datasets = dict(self._file[table])
+        for dataset in datasets.values():
+            dataset.refresh()
+        return datasets
+
+    def table(self, name: str) -> pd.DataFrame:
+        if name not in self.table_names:
+            raise RigError(f"There is no table {name!r}. The tables are: {', '.join(self.table_names)}.")
+        if name == "trials":
+            return pd.DataFrame({column: pd.Series(dtype=dtype) for column, dtype in _TRIAL_COLUMNS.items()})
+        table = pd.DataFrame({key: values for key, values in self.columns(name).items() if values.ndim == 1})
+        return self._with_labels(table) if name == "bouts" else table
+
+    __getitem__ = table
+
+    @property
+    def poses(self) -> pd.DataFrame:
+        return self.table("poses")
+
+    @property
+    def bouts(self) -> pd.DataFrame:
+        """With a column for each kind of label."""
+        return self.table("bouts")
+
+    @property
+    def trials(self) -> pd.DataFrame:
+        return self.table("trials")
+
+    def video(self) -> StoredVideo:
+        kinds = self.header.video_shapes()
+        index = {kind: self.columns(f"video/{kind}") for kind in kinds}
+        return StoredVideo(self.path, index, {kind: self._file[f"video/{kind}/pixels"] for kind in kinds})
+
+    def _with_labels(self, bouts: pd.DataFrame) -> pd.DataFrame:
+        labels = self.table("labels").drop_duplicates(["name", "animal", "bout"], keep="last")
+        keys = pd.MultiIndex.from_frame(bouts[["animal", "bout"]])
+        for name in dict.fromkeys([*_ALWAYS_LABELLED, *labels["name"]]):
+            given = labels[labels["name"] == name].set_index(["animal", "bout"]).reindex(keys)
+            bouts[name] = given["label"].fillna("").to_numpy(str)
+            if given["confidence"].notna().any():
+                bouts[f"{name}_confidence"] = given["confidence"].to_numpy()
+        return bouts
+
+    def close(self) -> None:
+        self._file.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+
+def open_recording(path: str | Path) -> Recording:
+    return Recording(Path(path))
+
+
+def is_recording(path: Path) -> bool:
+    try:
+        with h5py.File(path, "r", swmr=True) as file:
+            return _is_ours(file)
+    except OSError:
+        return False
+
+
+def _is_ours(file: h5py.File) -> bool:
+    return str(file.attrs.get("format")) == FORMAT_NAME
+
+
+def _shortest(datasets: dict[str, h5py.Dataset]) -> int:
+    # A writer that is running, or was killed, may have extended only some of a table's columns.
+    return min(len(dataset) for dataset in datasets.values())
+
+
+def _as_array(values: NDArray[Any]) -> NDArray[Any]:
+    if values.dtype.kind != "S":
+        return values
+    words, codes = np.unique(values, return_inverse=True)
+    return np.array([word.decode(errors="replace") for word in words], dtype=object)[codes]

@@ -1,0 +1,82 @@
+"""A recording in a few figures."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rig.recording.reader import Recording
+
+
+def summarise(recording: Recording) -> dict[str, Any]:
+    """Ready for JSON: a figure that was not measured is None."""
+    header = recording.header
+    poses = recording.columns("poses", "frame", "time_s", "valid")
+    timing = recording.columns("frames", "track_ms", "loop_ms")
+    bouts, events = recording.bouts, recording.table("events")
+    lost = recording.table("drops").groupby("what")["count"].sum()
+    frames = len(np.unique(poses["frame"]))
+    trouble = events[events["level"] != "info"]
+    summary = {
+        "path": str(recording.path),
+        "size_mb": round(recording.path.stat().st_size / 1e6, 2),
+        "format_version": recording.format_version,
+        "complete": recording.complete,
+        "created": recording.created,
+        "made_by": header.made_by,
+        "simulated": header.settings.camera.driver == "virtual" and header.camera is not None,
+        "fps": header.fps,
+        "duration_s": float(np.ptp(poses["time_s"]) + 1 / header.fps) if frames else 0.0,
+        "frames": frames,
+        "frames_dropped": int(lost.get("camera", 0)),
+        "pictures": {kind: recording.count(f"video/{kind}") for kind in header.video_shapes()},
+        "pictures_dropped": int(lost.get("video", 0)),
+        "messages_dropped": int(lost.drop(["camera", "video"], errors="ignore").sum()),
+        "valid_fraction": float(poses["valid"].mean()) if frames else 0.0,
+        "bouts": len(bouts),
+        "bout_types": {str(name): int(n) for name, n in bouts["bout_type"].value_counts().items()},
+        "track_ms": _median_and_p99(timing["track_ms"]),
+        "loop_ms": _median_and_p99(timing["loop_ms"]),
+        "label_delay_ms": _median_and_p99(_label_delays_ms(recording)),
+        "warnings": [f"{row.time_s:.1f} s: {row.text}" for row in trouble.itertuples()],
+    }
+    if recording.count("gantry"):
+        summary |= _following(recording)
+    return summary
+
+
+def _following(recording: Recording) -> dict[str, Any]:
+    camera = recording.header.camera
+    assert camera is not None
+    head = recording.columns("poses", "x_px", "y_px")
+    # From the head to the image's centre, which needs no estimate of where the gantry was.
+    errors_mm = camera.mm_per_px * np.hypot(
+        head["x_px"] - (camera.width_px - 1) / 2, head["y_px"] - (camera.height_px - 1) / 2
+    )
+    errors_mm = errors_mm[np.isfinite(errors_mm)]
+    gantry = recording.columns("gantry", "moving")
+    return {
+        "follow_error_mm": {
+            "rms": math.sqrt(np.mean(errors_mm**2)) if len(errors_mm) else None,
+            "p99": _median_and_p99(errors_mm)["p99"],
+        },
+        "gantry_rest_fraction": float(1 - gantry["moving"].mean()),
+    }
+
+
+def _label_delays_ms(recording: Recording) -> ArrayLike:
+    """From a bout's end, or the end of the posture that the classifier needs, to its last label."""
+    labelled = recording.table("labels").groupby(["animal", "bout"], as_index=False)["published_s"].max()
+    bouts = recording.table("bouts").merge(labelled, on=["animal", "bout"])
+    ready_s = np.maximum(bouts["offset_s"], bouts["onset_s"] + 10 / 60)
+    return (1e3 * (bouts["published_s"] - ready_s))[~bouts["truncated"]]
+
+
+def _median_and_p99(values: ArrayLike) -> dict[str, float | None]:
+    array = np.asarray(values, float)
+    array = array[np.isfinite(array)]
+    if not len(array):
+        return {"median": None, "p99": None}
+    median, p99 = np.percentile(array, [50, 99]).round(4).tolist()
+    return {"median": median, "p99": p99}

@@ -1,0 +1,63 @@
+"""The pictures stored in a recording."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import h5py
+import hdf5plugin  # noqa: F401  (importing it lets h5py decompress)
+import numpy as np
+from numpy.typing import NDArray
+
+from drivers.protocols import Pixels
+from rig.errors import RigError
+
+
+class StoredPicture(NamedTuple):
+    frame: int
+    time_s: float
+    pixels: Pixels
+    x0_px: int = 0  # its top-left pixel in the whole frame
+    y0_px: int = 0
+    kind: str = "whole"
+
+
+class StoredVideo:
+    """One picture a frame, read when it is asked for: the whole frame if that was kept, else the crop."""
+
+    def __init__(
+        self, path: Path, index: dict[str, dict[str, NDArray[Any]]], pixels: dict[str, h5py.Dataset]
+    ) -> None:
+        self._path, self.index, self._pixels = path, index, pixels
+        stored = [columns["frame"] for columns in index.values()]
+        self.frames: NDArray[np.int64] = np.unique(np.concatenate([np.empty(0, np.int64), *stored]))
+
+    def __len__(self) -> int:
+        return len(self.frames)
+
+    def __iter__(self) -> Iterator[StoredPicture]:
+        return filter(None, map(self.picture, self.frames.tolist()))
+
+    def picture(self, frame: int) -> StoredPicture | None:
+        for kind in ("whole", "crop"):
+            frames = self.index[kind]["frame"] if kind in self.index else ()
+            row = int(np.searchsorted(frames, frame))
+            if row < len(frames) and frames[row] == frame:
+                return self._read(kind, row)
+        return None
+
+    def compressed(self, kind: str, row: int) -> bytes | Pixels:
+        """A picture as it is on disk, for copying to another recording."""
+        skipped_filters, chunk = self._pixels[kind].id.read_direct_chunk((row, 0, 0))
+        return self._pixels[kind][row] if skipped_filters else chunk
+
+    def _read(self, kind: str, row: int) -> StoredPicture:
+        frame, time_s, x0_px, y0_px = (
+            self.index[kind][name][row].item() for name in ("frame", "time_s", "x0_px", "y0_px")
+        )
+        try:
+            return StoredPicture(frame, time_s, self._pixels[kind][row], x0_px, y0_px, kind)
+        except OSError as error:
+            raise RigError(
+                f"The picture of frame {frame} in {self._path} is damaged: {error}. Its tables still open."
+            ) from error

@@ -1,0 +1,125 @@
+"""Appending to a new recording, which others may read meanwhile."""
+
+import importlib.metadata
+from collections.abc import Iterable, Mapping
+from datetime import datetime
+from pathlib import Path
+from typing import Any, Self
+
+import h5py
+import hdf5plugin
+import msgspec
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from drivers.protocols import Pixels
+from rig.config.loading import settings_to_json
+from rig.errors import RigError
+from rig.files.outputs import require_new
+from rig.recording.header import Header
+from rig.recording.layout import FORMAT_NAME, FORMAT_VERSION, TABLES, VIDEO_INDEX, Column
+
+_CHUNK_BYTES = 8192
+
+
+class RecordingWriter:
+    """Writes in HDF5's single-writer, many-reader mode, whose order of writes also survives a kill.
+
+    That mode allows no new dataset or attribute, so all of them are made at the start.
+    """
+
+    def __init__(self, path: Path, header: Header) -> None:
+        require_new(path)
+        try:
+            self._file = h5py.File(path, "x", libver=("v110", "v110"))
+        except OSError as error:
+            raise RigError(f"{path} cannot be created: {error}. Choose another name or folder.") from error
+        self._write_header(header)
+        self._complete = self._file.create_dataset("complete", data=[False])
+        self._complete.attrs.update(units="boolean", description="Set when the recording was closed in order")
+        self._tables = {name: self._create_table(name, columns) for name, columns in TABLES.items()}
+        self._pixels = {}
+        for kind, shape in header.video_shapes().items():
+            self._tables[f"video/{kind}"] = self._create_table(f"video/{kind}", VIDEO_INDEX)
+            self._pixels[kind] = self._create_pixels(f"video/{kind}/pixels", shape, header.pixel_dtype)
+        self._rows = dict.fromkeys(self._tables, 0)
+        self._file.swmr_mode = True
+
+    def _write_header(self, header: Header) -> None:
+        self._file.attrs.update(
+            format=FORMAT_NAME,
+            format_version=FORMAT_VERSION,
+            beastrig_version=importlib.metadata.version("beastrig"),
+            created=datetime.now().astimezone().isoformat(timespec="seconds"),
+            made_by=header.made_by,
+            source=header.source,
+            fps=header.fps,
+            pixel_dtype=header.pixel_dtype,
+            camera=msgspec.json.encode(header.camera).decode(),
+            settings=settings_to_json(header.settings),
+        )
+
+    def _create_table(self, name: str, columns: Iterable[Column]) -> dict[str, h5py.Dataset]:
+        group = self._file.create_group(name, track_order=True)
+        datasets = {}
+        for column in columns:
+            is_text = column.dtype.kind == "S"
+            rows = max(1, _CHUNK_BYTES // (column.dtype.itemsize * int(np.prod(column.shape))))
+            datasets[column.name] = dataset = group.create_dataset(
+                column.name,
+                shape=(0, *column.shape),
+                maxshape=(None, *column.shape),
+                chunks=(rows, *column.shape),
+                dtype=h5py.string_dtype("utf-8", column.dtype.itemsize) if is_text else column.dtype,
+            )
+            dataset.attrs.update(units=column.units, description=column.description)
+        return datasets
+
+    def _create_pixels(self, name: str, shape: tuple[int, int], dtype: str) -> h5py.Dataset:
+        dataset = self._file.create_dataset(
+            name, (0, *shape), dtype, maxshape=(None, *shape), chunks=(1, *shape), **hdf5plugin.Zstd(1)
+        )
+        dataset.attrs.update(units="grey level", description="Lossless; import hdf5plugin to read it")
+        return dataset
+
+    def append(self, table: str, columns: Mapping[Any, ArrayLike] | Any) -> None:
+        """Add rows. `columns` gives every column of the table by name; a data frame will do."""
+        start = self._rows[table]
+        for name, dataset in self._tables[table].items():
+            values = _storable(np.asarray(columns[name]), dataset.dtype)
+            dataset.resize(start + len(values), axis=0)
+            dataset[start:] = values
+        self._rows[table] = start + len(values)
+
+    def append_pixels(self, kind: str, pixels: Pixels | bytes) -> None:
+        """Add a picture, or one already compressed. It counts once its row is in the table video/KIND."""
+        dataset = self._pixels[kind]
+        count = len(dataset)
+        dataset.resize(count + 1, axis=0)
+        if isinstance(pixels, bytes):
+            dataset.id.write_direct_chunk((count, 0, 0), pixels)
+        else:
+            dataset[count] = pixels
+
+    def flush(self) -> None:
+        self._file.flush()
+
+    def close(self, complete: bool) -> None:
+        if self._file:
+            self._file.flush()
+            self._complete[0] = complete
+            self._file.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, error_type: type[BaseException] | None, *_: object) -> None:
+        self.close(complete=error_type is None)
+
+
+def _storable(values: NDArray[Any], dtype: np.dtype[Any]) -> NDArray[Any]:
+    if dtype.kind != "S":
+        return values.astype(dtype, copy=False)
+    # Cut long text between characters, so that it stays valid UTF-8.
+    cut = (str(text).encode(errors="replace")[: dtype.itemsize].decode(errors="ignore") for text in values)
+    return np.array([text.encode() for text in cut], dtype)
