@@ -1,0 +1,125 @@
+"""The centre and long axis of each eye, from the moments of its darkest part."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from tracking.larva.anatomy import EYE_LENGTH_MM, EYE_SEPARATION_MM
+from tracking.larva.numerics import Grid, clamp, kernel
+from tracking.larva.patches import Patch, sample
+
+_ROWS, _COLUMNS, _SPACING_MM = 33, 24, 0.03  # rows run from the larva's left to its right
+_LEAST_ELONGATION = 0.06  # a rounder eye has no axis to speak of
+
+
+class Eyes(NamedTuple):
+    left: complex
+    right: complex
+    left_axis: complex  # pointing forwards; NaN if the eye is round
+    right_axis: complex
+    gap: float  # how much lighter it is between the eyes, as a share of their contrast
+
+
+@kernel
+def _mean_around(grid: Grid, at: complex, reach: int) -> float:
+    row = round(clamp(at.imag, reach, _ROWS - 1 - reach))
+    column = round(clamp(at.real, reach, _COLUMNS - 1 - reach))
+    total = 0.0
+    for y in range(row - reach, row + reach + 1):
+        for x in range(column - reach, column + reach + 1):
+            total += grid[y, x]
+    return total / (2 * reach + 1) ** 2
+
+
+@kernel
+def _water_level(grid: Grid) -> float:
+    """The lightest of the grid's front and sides: the others may lie on a wall."""
+    left = right = front = 0.0
+    for x in range(_COLUMNS):
+        left += grid[0, x] / _COLUMNS
+        right += grid[-1, x] / _COLUMNS
+    for y in range(_ROWS):
+        front += grid[y, -1] / _ROWS
+    return min(left, right, front)
+
+
+@kernel
+def _moments(
+    grid: Grid, centre: complex, shape: complex, low: float, high: float, midline: float, side: float
+) -> tuple[complex, complex]:
+    """The centroid and shape of what lies above `low`, on one side of the midline and near `centre`.
+
+    A shape is (variance along - variance across) / their sum, at twice the angle of the long axis.
+    The window takes the eye's shape, which keeps the pigment behind the eye out of it.
+    """
+    f32 = np.float32
+    reach = 0.68 * EYE_LENGTH_MM / _SPACING_MM
+    xx, yy = f32((1.0 - shape.real) / reach**2), f32((1.0 + shape.real) / reach**2)
+    xy = f32(-2.0 * shape.imag / reach**2)
+    zero, one, floor, gain = f32(0.0), f32(1.0), f32(low), f32(1.0 / max(high - low, 1e-6))
+    total = sum_x = sum_y = sum_xx = sum_yy = sum_xy = zero
+    for row in range(_ROWS):
+        own = f32(clamp(side * (row - midline) + 0.5, 0.0, 1.0))
+        if own == zero:
+            continue
+        y = f32(row - centre.imag)
+        for column in range(_COLUMNS):
+            x = f32(column) - f32(centre.real)
+            window = f32(2.5) * (f32(1.15) - (xx * x * x + xy * x * y + yy * y * y))
+            dark = (grid[row, column] - floor) * gain
+            window, dark = window if window > zero else zero, dark if dark > zero else zero
+            weight = own * (window if window < one else one) * (dark if dark < one else one)
+            total += weight
+            sum_x += weight * x
+            sum_y += weight * y
+            sum_xx += weight * x * x
+            sum_yy += weight * y * y
+            sum_xy += weight * x * y
+    if total < 1.0:
+        return complex(centre.real, 0.5 * (centre.imag + midline)), 0j
+    mean = complex(sum_x / total, sum_y / total)
+    spread = (sum_xx + sum_yy) / total - mean.real**2 - mean.imag**2
+    stretch = complex(sum_xx - sum_yy, 2.0 * sum_xy) * (1.0 / total) - mean * mean
+    return centre + mean, stretch * (1.0 / max(spread, 1e-6))
+
+
+@kernel
+def _long_axis(shape: complex, forward: complex) -> complex:
+    if abs(shape) < _LEAST_ELONGATION:
+        return complex(np.nan, np.nan)
+    angle = 0.5 * math.atan2(shape.imag, shape.real)
+    return forward * complex(math.cos(angle), math.sin(angle))
+
+
+@kernel
+def measure_eyes(patch: Patch, centre: complex, forward: complex, size: float) -> Eyes:
+    """Both eyes of a head. Where they merge into one blob, its two halves stand for them."""
+    step = forward * (size * _SPACING_MM)
+    grid = sample(patch, centre, 1j * step, step, _ROWS, _COLUMNS)
+    water = _water_level(grid)
+    middle = complex(_COLUMNS - 1, _ROWS - 1) * 0.5
+    aside = 0.5j * EYE_SEPARATION_MM / _SPACING_MM
+    left, right = middle - aside, middle + aside
+    left_shape = right_shape = 0j
+    gap = 0.0
+    for _ in range(4):
+        between = 0.5 * (left + right)
+        left_peak, right_peak = _mean_around(grid, left, 2) - water, _mean_around(grid, right, 2) - water
+        bridge = _mean_around(grid, between, 1) - water
+        gap = 1.0 - bridge / max(min(left_peak, right_peak), 1e-6)
+        strongest = max(left_peak, right_peak, bridge)
+        left_peak, right_peak = max(left_peak, 0.75 * strongest), max(right_peak, 0.75 * strongest)
+        # The outline is drawn between the eye and the head around it, however dark that is.
+        cut = clamp(1.1 - gap, 0.55, 0.7)
+        low, high = water + cut * left_peak, water + left_peak
+        left, left_shape = _moments(grid, left, 0.7 * left_shape, low, high, between.imag, -1.0)
+        low, high = water + cut * right_peak, water + right_peak
+        right, right_shape = _moments(grid, right, 0.7 * right_shape, low, high, between.imag, 1.0)
+    return Eyes(
+        centre + (left - middle) * step,
+        centre + (right - middle) * step,
+        _long_axis(left_shape, forward),
+        _long_axis(right_shape, forward),
+        gap,
+    )

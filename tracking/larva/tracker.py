@@ -1,0 +1,167 @@
+"""Follows one larva from frame to frame."""
+
+import cmath
+import math
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from tracking.larva.anatomy import TAIL_MM, TRUNK_MM, BodyLength
+from tracking.larva.bladder import find_bladder
+from tracking.larva.eyes import measure_eyes
+from tracking.larva.head import fit_head
+from tracking.larva.patches import Frame, Image
+from tracking.larva.search import Seed, find_seeds
+from tracking.larva.sighting import Sighting, examine, fit_seed
+from tracking.larva.tail import tail_angles, trace_tail
+from tracking.pose import TAIL_ANGLES, ImagePose, PoseStatus
+
+_FINEST_MM_PER_PX, _COARSEST_MM_PER_PX = 0.001, 0.25
+_PIXEL_TYPES = (np.dtype(np.uint8), np.dtype(np.uint16))
+_SEARCH_CELL_MM = 0.15
+_NEAR_MM = 6.0
+_SEEDS_NEAR, _SEEDS_ANYWHERE = 5, 12
+_CONVINCING = 0.8  # a quality that ends the search
+_KEPT_QUALITY = 0.88  # as does this share of the quality the larva last had
+_DOUBT_FRAMES = 30  # how often something less than convincing is weighed against the whole frame
+_FAINT_TIP = 0.2  # the share of the tail that may be too faint to make out before it counts as hidden
+
+
+class LarvaTracker:
+    """Measures the pose of one larva in each image, given only the pixel size.
+
+    The last pose only says where to look first: every angle and position comes from the image in hand.
+    """
+
+    def __init__(self, mm_per_px: float) -> None:
+        if not _FINEST_MM_PER_PX <= mm_per_px <= _COARSEST_MM_PER_PX:
+            raise ValueError(
+                f"A pixel size of {mm_per_px} mm cannot show a larva: it must lie between "
+                f"{_FINEST_MM_PER_PX} and {_COARSEST_MM_PER_PX}. Give it in millimetres per pixel; "
+                "4 divided by the larva's length in pixels is close enough."
+            )
+        self.mm_per_px = float(mm_per_px)
+        self.reset()
+        self.prepare(np.uint8)
+
+    def prepare(self, dtype: DTypeLike) -> None:
+        """Compile, or load, all that images of this type need, so that no frame waits for it."""
+        frame = Frame(_checked(np.zeros((8, 8), dtype)), 0.1)
+        patch = frame.patch(0j, math.inf, 1, 1.0)
+        assert patch is not None
+        find_seeds(patch, 1)
+        fit_head(patch, 0j, 1 + 0j, 1.0)
+        measure_eyes(patch, 0j, 1 + 0j, 1.0)
+        find_bladder(patch, 0j, 1 + 0j, 1.0, 1.0)
+        tail_angles(trace_tail(patch, 0j, 1 + 0j, 1.0, frame.far_corner).midline, 1 + 0j, 1.0, 1.0)
+
+    def reset(self) -> None:
+        """Forget the larva: where it was and how large it is."""
+        self._last: Seed | None = None
+        self._last_quality = 1.0
+        self._frames_in_doubt = 0
+        self._trunk = BodyLength()
+        self._tail = BodyLength()
+
+    def track(self, image: Image, shift_x_px: float = 0.0, shift_y_px: float = 0.0) -> ImagePose:
+        """The pose in `image`. The shift is how far a still scene has moved in it since the last call."""
+        frame = Frame(_checked(image), self.mm_per_px)
+        if self._last is not None and (shift_x_px or shift_y_px):
+            centre = self._last.centre + complex(shift_x_px, shift_y_px) * self.mm_per_px
+            self._last = self._last._replace(centre=centre) if cmath.isfinite(centre) else None
+        sighting = self._locate(frame)
+        if sighting is None:
+            self._last = None
+            return _unmeasured(PoseStatus.LOST)
+        head = sighting.head
+        self._last = Seed(head.centre, head.forward, head.size, sighting.polarity)
+        self._last_quality = sighting.quality
+        if sighting.status is not PoseStatus.VALID:
+            return _unmeasured(sighting.status)
+        return self._pose(sighting)
+
+    def _locate(self, frame: Frame) -> Sighting | None:
+        """Look where the larva was, then near there, then everywhere, until satisfied."""
+        best = None
+        if self._last is not None:
+            enough = min(_CONVINCING, _KEPT_QUALITY * self._last_quality)
+            self._frames_in_doubt = self._frames_in_doubt + 1 if self._last_quality < _CONVINCING else 0
+            best = self._best_of(frame, [self._last], None)
+            if best is None or best.quality < enough:
+                best = self._best_of(frame, _seeds(frame, self._last.centre, _NEAR_MM, _SEEDS_NEAR), best)
+            if best is not None and best.quality >= enough and self._frames_in_doubt < _DOUBT_FRAMES:
+                return best
+        self._frames_in_doubt = 0
+        return self._best_of(frame, _seeds(frame, 0j, math.inf, _SEEDS_ANYWHERE), best)
+
+    def _best_of(self, frame: Frame, seeds: list[Seed], best: Sighting | None) -> Sighting | None:
+        for seed in seeds:
+            # A rival must be clearly better, or two larvae in view would be taken by turns.
+            to_beat = 0.0 if best is None else best.quality + 0.03
+            head = fit_seed(frame, seed)
+            if head is None or head.match <= to_beat:
+                continue
+            sighting = examine(frame, head, seed.polarity, self._trunk.mm)
+            if sighting is not None and sighting.quality > to_beat:
+                best = sighting
+                if best.quality >= _CONVINCING:
+                    break
+        return best
+
+    def _pose(self, sighting: Sighting) -> ImagePose:
+        eyes, bladder, tail = sighting.eyes, sighting.bladder, sighting.tail
+        axis = 0.5 * (eyes.left + eyes.right) - bladder
+        self._trunk.add(sighting.trunk_mm)
+        if tail.seen_mm < 0.95 * tail.inside_mm:
+            self._tail.add(tail.seen_mm)
+        tail_mm = self._tail.mm
+        if math.isnan(tail_mm):  # the tip has never been in view
+            tail_mm = max(self._trunk.mm * TAIL_MM / TRUNK_MM, tail.seen_mm)
+        hidden = tail.seen_mm < (1.0 - _FAINT_TIP) * tail_mm
+        measured_mm = tail.seen_mm if hidden else tail.inside_mm
+        left_deg = right_deg = math.nan
+        if sighting.eyes_resolved:
+            left_deg = math.degrees(cmath.phase(eyes.left_axis / axis))
+            right_deg = -math.degrees(cmath.phase(eyes.right_axis / axis))
+        scale = 1.0 / self.mm_per_px
+        centre = (eyes.left + eyes.right + bladder) * (scale / 3.0)
+        return ImagePose(
+            status=PoseStatus.VALID,
+            x_px=centre.real,
+            y_px=centre.imag,
+            heading_deg=-math.degrees(cmath.phase(axis)),
+            eye_left_deg=left_deg,
+            eye_right_deg=right_deg,
+            tail_deg=tail_angles(tail.midline, axis, tail_mm, measured_mm),
+            tail_base_x_px=bladder.real * scale,
+            tail_base_y_px=bladder.imag * scale,
+            tail_length_px=tail_mm * scale,
+            eye_left_x_px=eyes.left.real * scale,
+            eye_left_y_px=eyes.left.imag * scale,
+            eye_right_x_px=eyes.right.real * scale,
+            eye_right_y_px=eyes.right.imag * scale,
+            quality=sighting.quality,
+        )
+
+
+def _seeds(frame: Frame, centre: complex, reach_mm: float, count: int) -> list[Seed]:
+    bin_px = max(round(_SEARCH_CELL_MM / frame.mm_per_px), 1)
+    # A few rows of each cell show a head as well as all of them, for much less memory traffic.
+    patch = frame.patch(centre, reach_mm, bin_px, 1.0, row_step=max(bin_px // 3, 1))
+    return [] if patch is None else find_seeds(patch, count)
+
+
+def _checked(image: Image) -> Image:
+    if image.ndim == 2 and image.dtype in _PIXEL_TYPES:
+        return image
+    if image.ndim == 2 and image.dtype.newbyteorder() == np.uint16:
+        return image.astype(np.uint16)
+    raise ValueError(
+        f"The tracker takes one grey image of uint8 or uint16, not {image.dtype} of shape {image.shape}. "
+        "Convert the frames first."
+    )
+
+
+def _unmeasured(status: PoseStatus) -> ImagePose:
+    nan = math.nan
+    return ImagePose(status, nan, nan, nan, nan, nan, np.full(TAIL_ANGLES, nan), *[nan] * 8)  # type: ignore[call-arg]
