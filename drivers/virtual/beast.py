@@ -1,0 +1,89 @@
+"""The virtual BEAST put together."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from drivers.clock import Clock
+from drivers.protocols import DeviceError, FrameFormat
+from drivers.virtual.arena import DrawnArena
+from drivers.virtual.camera import Scene, VirtualCamera
+from drivers.virtual.footage import ArenaVideo, FilmedArena
+from drivers.virtual.gantry import VirtualGantry
+from drivers.virtual.larva import Larva
+from drivers.virtual.posture import EYE_LEFT, EYE_RIGHT, HEADING, TAIL, Animal, X, Y, wrapped_deg
+from drivers.virtual.recorded_swim import RecordedLarva, RecordedSwim
+from drivers.virtual.settings import VirtualSettings
+from drivers.virtual.truth import TrueBout, Truth
+from drivers.virtual.view import Optics
+
+
+class VirtualBeast:
+    """A camera on a gantry over a larva that swims freely, repeats a recorded swim, or is real footage.
+
+    Everything slow is done here, before the camera starts. Read `truth` and `take_true_bouts` on the
+    thread that grabs frames.
+    """
+
+    def __init__(
+        self,
+        settings: VirtualSettings,
+        clock: Clock,
+        format: FrameFormat,
+        mm_per_px: float = 0.013,
+        exposure_ms: float = 2.0,
+        seed: int = 0,
+        swim: RecordedSwim | None = None,
+        video: ArenaVideo | None = None,
+    ) -> None:
+        if swim is not None and video is not None:
+            raise DeviceError("footage has its own larva: give the virtual rig a swim or a video, not both")
+        if seed < 0:
+            raise DeviceError(f"the seed is {seed}: choose 0 or more")
+        self._optics = Optics(format, mm_per_px)
+        self._animal: Animal | None = None
+        scene: Scene
+        if video is not None:
+            scene = FilmedArena(video, self._optics)
+            x_mm, y_mm = settings.start_x_mm, settings.start_y_mm
+        else:
+            larva_rng, arena_rng = np.random.default_rng(seed).spawn(2)
+            animal = Larva(settings, larva_rng) if swim is None else RecordedLarva(swim, settings.arena_mm)
+            scene = DrawnArena(settings, self._optics, animal, arena_rng)
+            x_mm, y_mm = animal.posture_at(0.0)[[X, Y]].tolist()
+            self._animal = animal
+        self.gantry = VirtualGantry(settings, clock, x_mm, y_mm)
+        self.camera = VirtualCamera(format, exposure_ms, clock, scene, self.gantry.position_at)
+
+    @property
+    def truth(self) -> Truth | None:
+        """The frame last grabbed as it really was; None before the first, and over footage."""
+        exposure = self.camera.last_exposure
+        if self._animal is None or exposure is None:
+            return None
+        posture = self._animal.posture_at(exposure.middle_s)
+        x_px, y_px = self._optics.to_px(posture[X : Y + 1], exposure.stage_mm).tolist()
+        return Truth(
+            frame=exposure.number,
+            time_s=self.camera.started_s + exposure.middle_s,
+            x_px=x_px,
+            y_px=y_px,
+            x_mm=float(posture[X]),
+            y_mm=float(posture[Y]),
+            heading_deg=wrapped_deg(float(posture[HEADING])),
+            eye_left_deg=float(posture[EYE_LEFT]),
+            eye_right_deg=float(posture[EYE_RIGHT]),
+            tail_deg=posture[TAIL],
+            stage_x_mm=float(exposure.stage_mm[0]),
+            stage_y_mm=float(exposure.stage_mm[1]),
+        )
+
+    def take_true_bouts(self) -> list[TrueBout]:
+        """The bouts that have finished since the last call, up to the frame last grabbed."""
+        exposure, started_s = self.camera.last_exposure, self.camera.started_s
+        if self._animal is None or exposure is None:
+            return []
+        return [
+            replace(bout, onset_s=started_s + bout.onset_s, offset_s=started_s + bout.offset_s)
+            for bout in self._animal.take_bouts(exposure.middle_s)
+        ]

@@ -1,0 +1,78 @@
+"""The virtual camera's timing: a free-running sensor behind a frame grabber's ring buffer."""
+
+import math
+from collections.abc import Callable
+from typing import Protocol
+
+import numpy as np
+
+from drivers.clock import Clock
+from drivers.protocols import DeviceError, Frame, FrameFormat, Pixels
+from drivers.virtual.view import Exposure
+
+BUFFERED_FRAMES = 16
+
+
+class Scene(Protocol):
+    def draw(self, exposure: Exposure) -> Pixels:
+        """The image, in an array that the next call may reuse. May raise EndOfFrames."""
+
+
+class VirtualCamera:
+    """A frame is drawn only when it is grabbed, as the world was when it was exposed."""
+
+    def __init__(
+        self,
+        format: FrameFormat,
+        exposure_ms: float,
+        clock: Clock,
+        scene: Scene,
+        stage_at: Callable[[float], tuple[float, float]],
+    ) -> None:
+        self._format = format
+        self._exposure_s = min(exposure_ms / 1000, 1 / format.fps)  # a sensor cannot expose for longer
+        self._clock = clock
+        self._scene = scene
+        self._stage_at = stage_at
+        self._running = False
+        self.started_s = 0.0
+        self.last_exposure: Exposure | None = None
+        # Compile the kernels and touch the memory before any frame is waited for.
+        scene.draw(self._exposure(0))
+
+    @property
+    def format(self) -> FrameFormat:
+        return self._format
+
+    def start(self) -> None:
+        if self._running or self.last_exposure is not None:
+            raise DeviceError("the virtual camera starts only once: make a new VirtualBeast for another run")
+        self.started_s = self._clock.now_s()
+        self._running = True
+
+    def grab(self, timeout_s: float) -> Frame | None:
+        if not self._running:
+            raise DeviceError("the virtual camera is not running: grab frames between start() and close()")
+        now_s, fps = self._clock.now_s(), self._format.fps
+        finished = math.floor((now_s - self.started_s - self._exposure_s) * fps) + 1
+        in_turn = 0 if self.last_exposure is None else self.last_exposure.number + 1
+        number = max(in_turn, finished - BUFFERED_FRAMES)
+        ready_s = self.started_s + number / fps + self._exposure_s
+        self._clock.sleep_until(min(ready_s, now_s + timeout_s))
+        if ready_s > now_s + timeout_s:
+            return None
+        exposure = self._exposure(number)
+        pixels = self._scene.draw(exposure)
+        self.last_exposure = exposure
+        return Frame(number, self.started_s + exposure.middle_s, pixels)
+
+    def close(self) -> None:
+        self._running = False
+
+    def _exposure(self, number: int) -> Exposure:
+        open_s = number / self._format.fps
+        stage_mm = (
+            np.array(self._stage_at(self.started_s + open_s + share * self._exposure_s))
+            for share in (0, 0.5, 1)
+        )
+        return Exposure(number, open_s, open_s + self._exposure_s, *stage_mm)

@@ -1,0 +1,117 @@
+"""A gantry whose position is a function of the clock: no thread, no sleep, no integration error."""
+
+import math
+import threading
+from bisect import bisect_right
+from operator import attrgetter
+from typing import NamedTuple
+
+from drivers.clock import Clock
+from drivers.protocols import DeviceError, GantryReport
+from drivers.virtual.settings import VirtualSettings
+
+TRAVEL_BEYOND_WALL_MM = 5.0
+# A command leaves one or two phases behind, so this reaches far beyond the camera's buffer.
+REMEMBERED_PHASES = 2048
+BUFFERED_REPORTS = 16
+
+
+class Phase(NamedTuple):
+    """A stretch of constant acceleration, which lasts until the next begins."""
+
+    start_s: float
+    position_mm: float
+    velocity_mm_s: float
+    acceleration_mm_s2: float
+
+    def continued(self, time_s: float, acceleration_mm_s2: float = 0.0) -> "Phase":
+        """The phase that takes over from this one at a later time."""
+        elapsed_s = time_s - self.start_s
+        velocity_mm_s = self.velocity_mm_s + self.acceleration_mm_s2 * elapsed_s
+        position_mm = self.position_mm + (self.velocity_mm_s + velocity_mm_s) / 2 * elapsed_s
+        return Phase(time_s, position_mm, velocity_mm_s, acceleration_mm_s2)
+
+
+class Axis:
+    """One motor's past and planned motion."""
+
+    def __init__(self, position_mm: float, acceleration_mm_s2: float, speed_mm_s: float) -> None:
+        self._acceleration_mm_s2 = acceleration_mm_s2
+        self._speed_mm_s = speed_mm_s
+        self._phases = [Phase(0.0, position_mm, 0.0, 0.0)]
+
+    def state_at(self, time_s: float) -> Phase:
+        return self._phases[max(self._count_begun(time_s) - 1, 0)].continued(time_s)
+
+    def stopping_place_mm(self, time_s: float) -> float:
+        """Where the axis comes to rest if it brakes from this time on."""
+        _, position_mm, velocity_mm_s, _ = self.state_at(time_s)
+        return position_mm + velocity_mm_s * abs(velocity_mm_s) / (2 * self._acceleration_mm_s2)
+
+    def head_for(self, target_mm: float, time_s: float) -> None:
+        """Replace the plan from this time on with the quickest one that ends at rest on the target."""
+        state, acceleration = self.state_at(time_s), self._acceleration_mm_s2
+        # The final approach is from the side on which braking at once would leave the axis.
+        direction = math.copysign(1.0, target_mm - self.stopping_place_mm(time_s))
+        speed = direction * state.velocity_mm_s
+        from_rest_mm = max(direction * (target_mm - state.position_mm) + speed**2 / (2 * acceleration), 0.0)
+        peak = min(math.sqrt(acceleration * from_rest_mm), self._speed_mm_s)
+        cruise_s = max(from_rest_mm / peak - peak / acceleration, 0.0) if peak else 0.0
+
+        speeding = state.continued(time_s, direction * acceleration)
+        cruising = speeding.continued(time_s + max(peak - speed, 0.0) / acceleration)
+        braking = cruising.continued(cruising.start_s + cruise_s, -direction * acceleration)
+        resting = Phase(braking.start_s + peak / acceleration, target_mm, 0.0, 0.0)
+        self._phases[self._count_begun(time_s) :] = [speeding, cruising, braking, resting]
+        del self._phases[:-REMEMBERED_PHASES]
+
+    def _count_begun(self, time_s: float) -> int:
+        return bisect_right(self._phases, time_s, key=attrgetter("start_s"))
+
+
+class VirtualGantry:
+    """Two independent axes behind a slow link. `position_at` may be called from another thread."""
+
+    def __init__(self, settings: VirtualSettings, clock: Clock, x_mm: float, y_mm: float) -> None:
+        self._settings = settings
+        self._clock = clock
+        self._axes = [Axis(mm, settings.acceleration_mm_s2, settings.speed_mm_s) for mm in (x_mm, y_mm)]
+        self._lock = threading.Lock()
+        self._next_report_s: float | None = None
+
+    def move_to(self, x_mm: float, y_mm: float) -> None:
+        if not math.isfinite(x_mm + y_mm):
+            raise DeviceError(f"the gantry was sent to ({x_mm}, {y_mm}) mm: give it a finite position")
+        # An axis can always brake for its last target, so limiting targets limits travel.
+        limit_mm = self._settings.arena_mm / 2 + TRAVEL_BEYOND_WALL_MM
+        with self._lock:
+            effect_s = self._effect_s()
+            for axis, target_mm in zip(self._axes, (x_mm, y_mm), strict=True):
+                axis.head_for(min(max(float(target_mm), -limit_mm), limit_mm), effect_s)
+
+    def stop(self) -> None:
+        with self._lock:
+            effect_s = self._effect_s()
+            for axis in self._axes:
+                axis.head_for(axis.stopping_place_mm(effect_s), effect_s)
+
+    def poll(self) -> GantryReport | None:
+        now_s, period_s = self._clock.now_s(), 1 / self._settings.report_hz
+        arrival_s = now_s if self._next_report_s is None else self._next_report_s
+        if arrival_s > now_s:
+            return None
+        waiting = math.floor((now_s - arrival_s) / period_s) + 1
+        arrival_s += max(waiting - BUFFERED_REPORTS, 0) * period_s
+        self._next_report_s = arrival_s + period_s
+        return GantryReport(arrival_s, *self.position_at(arrival_s - self._settings.report_delay_ms / 1000))
+
+    def close(self) -> None:
+        self.stop()
+
+    def position_at(self, time_s: float) -> tuple[float, float]:
+        """Where the camera truly was, which the loop is never told."""
+        with self._lock:
+            return self._axes[0].state_at(time_s).position_mm, self._axes[1].state_at(time_s).position_mm
+
+    def _effect_s(self) -> float:
+        return self._clock.now_s() + self._settings.delay_ms / 1000

@@ -1,0 +1,59 @@
+"""The `[virtual]` section of a rig file."""
+
+from typing import Annotated
+
+import msgspec
+from msgspec import Meta
+
+
+class VirtualSettings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    """The simulated world: what the virtual camera sees and how the virtual gantry truly moves."""
+
+    swim: Annotated[str, Meta(description="A pose CSV for the larva to swim; empty: it swims freely")] = ""
+    video: Annotated[str, Meta(description="Footage that stands in for the arena; empty: it is drawn")] = ""
+    video_mm_per_px: Annotated[
+        float, Meta(description="Pixel size of that footage; 0: the same as the camera's", ge=0)
+    ] = 0.0
+    video_fps: Annotated[float, Meta(description="Frame rate of that footage; 0: the file's own", ge=0)] = 0.0
+
+    arena_mm: Annotated[float, Meta(description="Side of the square arena", gt=0)] = 300.0
+    brightness_grey: Annotated[
+        float, Meta(description="The empty field at the image's centre, out of 255", gt=0, le=255)
+    ] = 205.0
+    vignetting: Annotated[
+        float, Meta(description="Share of the light that is lost in the image's corners", ge=0, lt=1)
+    ] = 0.25
+    noise_grey: Annotated[
+        float, Meta(description="Standard deviation of sensor noise on the empty field, out of 255", ge=0)
+    ] = 2.0
+    dust_per_mm2: Annotated[float, Meta(description="Specks of dust fixed in the arena", ge=0, le=10)] = 0.05
+
+    larva_length_mm: Annotated[float, Meta(description="From snout to tail tip", ge=2, le=8)] = 4.0
+    start_x_mm: Annotated[
+        float, Meta(description="Where the larva and the gantry start, right of centre")
+    ] = 0.0
+    start_y_mm: Annotated[float, Meta(description="Where the larva and the gantry start, above centre")] = 0.0
+    hunt_probability: Annotated[
+        float, Meta(description="Chance that a hunt begins after an exploratory bout", ge=0, le=1)
+    ] = 0.35
+    escapes_per_min: Annotated[
+        float, Meta(description="Rate of fast escapes, which can leave the camera's field", ge=0)
+    ] = 0.0
+
+    delay_ms: Annotated[float, Meta(description="The gantry's dead time from command to effect", ge=0)] = 46.0
+    acceleration_mm_s2: Annotated[float, Meta(description="Acceleration of each axis", gt=0)] = 1000.0
+    speed_mm_s: Annotated[float, Meta(description="Top speed of each axis", gt=0)] = 100.0
+    report_hz: Annotated[float, Meta(description="How often the gantry reports its position", gt=0)] = 10.0
+    report_delay_ms: Annotated[float, Meta(description="Age of a report when it arrives", ge=0)] = 20.0
+
+    def __post_init__(self) -> None:
+        if self.swim and self.video:
+            raise ValueError(
+                "virtual.swim and virtual.video are both set: footage has its own larva, so clear one"
+            )
+        room_mm = self.arena_mm / 2 - self.larva_length_mm
+        if not (abs(self.start_x_mm) <= room_mm and abs(self.start_y_mm) <= room_mm):
+            raise ValueError(
+                "the larva must start at least its own length from the walls: bring virtual.start_x_mm and "
+                "virtual.start_y_mm nearer 0, or raise virtual.arena_mm"
+            )

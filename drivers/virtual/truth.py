@@ -1,0 +1,37 @@
+"""What really happened in the virtual arena, for scoring the tracker and the decoders."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+BoutClass = Literal["exploratory", "j_turn", "pursuit", "abort", "strike", "escape"]
+
+
+@dataclass(frozen=True, slots=True)
+class Truth:
+    """The larva and the gantry in the middle of one exposure."""
+
+    frame: int
+    time_s: float  # on the rig's clock
+    x_px: float  # head centre; outside the image when the larva has left the field
+    y_px: float
+    x_mm: float
+    y_mm: float
+    heading_deg: float  # from the swim bladder to between the eyes, within -180..180
+    eye_left_deg: float
+    eye_right_deg: float
+    tail_deg: NDArray[np.float64]  # 20 equal segments from the swim bladder centre to the tip
+    stage_x_mm: float
+    stage_y_mm: float
+
+
+@dataclass(frozen=True, slots=True)
+class TrueBout:
+    onset_s: float  # on the rig's clock: the tail's base begins to bend
+    offset_s: float  # the tail's tip is straight again; the larva glides on a little
+    bout_class: BoutClass
+    side: Literal["left", "right"]
+    dheading_deg: float  # from rest to rest, as is the distance
+    distance_mm: float
