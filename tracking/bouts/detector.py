@@ -7,6 +7,7 @@ from tracking.bouts.events import POSTURE_HZ, POSTURE_SAMPLES
 from tracking.bouts.movement import (
     CHANNELS,
     SHIFT,
+    is_ragged,
     learn_noise,
     measure_change,
     movement,
@@ -52,7 +53,7 @@ NOISE_MEMORY_S = 0.5
 MAX_NOISE_GAIN = 1 / 30
 # Movement that outlasts any usual bout may be a rise in noise, so it is learnt from, slowly.
 USUAL_BOUT_S = 0.5
-LONG_BOUT_MEMORY_S = 3.0
+LONG_BOUT_MEMORY_S = 5.0
 MAX_BOUT_S = 10.0
 
 PAPER_FRAME_S = 1 / POSTURE_HZ
@@ -213,6 +214,7 @@ def _adaptive_rule(state: np.void, floor: np.void, steady: Floats, repeated: boo
     pose, change = steady[newest % RING_ROWS], state["change"]
     time_s = pose[TIME]
     step_s = time_s - steady[(newest - 1) % RING_ROWS, TIME]
+    rest_gain = min(step_s / NOISE_MEMORY_S, MAX_NOISE_GAIN)
     shape_row = row_at_or_before(steady, first, newest, time_s - SHAPE_LAG_S)
     place_from = steady[row_at_or_before(steady, first, shape_row, time_s - PLACE_LAG_S) % RING_ROWS]
     shape_from = steady[shape_row % RING_ROWS]
@@ -233,13 +235,15 @@ def _adaptive_rule(state: np.void, floor: np.void, steady: Floats, repeated: boo
                 moved |= fast and speed > THRUST_SHARE * state["peak_mm_s"]
         if moved or events:
             state["offset_s"] = time_s - min(lag_s, ONSET_LEAD_S) / 2
-        if time_s - state["onset_s"] > USUAL_BOUT_S:
+        if is_ragged(pose, shape_from):
+            learn_noise(floor, change, rest_gain)
+        elif time_s - state["onset_s"] > USUAL_BOUT_S:
             learn_noise(floor, change, step_s / LONG_BOUT_MEMORY_S)
     else:
         if moved and state["phase"] == RESTING:
             state["phase"], state["away_s"] = STIRRING, time_s
             state["rest_row"], state["stir_row"] = shape_row, newest
-        learn_noise(floor, change, min(step_s / NOISE_MEMORY_S, MAX_NOISE_GAIN))
+        learn_noise(floor, change, rest_gain)
     if state["phase"] != STIRRING and not np.isnan(speed):
         state["coast_mm_s"] += step_s / (step_s + COAST_MEMORY_S) * (speed - state["coast_mm_s"])
     return events
@@ -273,7 +277,9 @@ def _onset_s(state: np.void, floor: np.void, steady: Floats) -> float:
     row, rest_row = state["stir_row"] - 1, state["rest_row"]
     while row > rest_row and _apart(state, floor, steady, row, rest_row) > ONSET_LEVEL:
         row -= 1
-    return max(steady[row % RING_ROWS, TIME], steady[(row + 1) % RING_ROWS, TIME] - ONSET_LEAD_S)
+    still_s, moved_s = steady[row % RING_ROWS, TIME], steady[(row + 1) % RING_ROWS, TIME]
+    # Across a long step the middle is the best guess.
+    return still_s if moved_s - still_s <= ONSET_LEAD_S else (still_s + moved_s) / 2
 
 
 @njit(cache=True, nogil=True)

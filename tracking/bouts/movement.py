@@ -43,6 +43,10 @@ FIRST_THRESHOLD = 3.0
 FIRST_SAMPLES = 2.0
 # No sample counts for more than this share of the threshold, so glitches and onsets teach little.
 NOISE_CLIP = 0.6
+# A gliding fish goes on turning slowly. Over longer spans than this, a turn counts by its rate.
+TURN_SPAN_S = 0.02
+# Squared steps between neighbouring tail angles over squared angles: 2 for white noise, near 0 for a bend.
+RAGGED = 0.7
 
 
 def new_noise_floor(settings: BoutSettings) -> np.ndarray:
@@ -70,6 +74,18 @@ def learn_noise(floor: np.void, change: Floats, gain: float) -> None:
 
 
 @njit(cache=True, nogil=True)
+def is_ragged(pose: Floats, earlier: Floats) -> bool:
+    """Whether the tail's change jumps from one angle to the next, as noise does and swimming cannot."""
+    steps, sizes = 0.0, 0.0
+    for column in range(TAIL + 1, COLUMNS):
+        change = pose[column] - earlier[column]
+        step = change - (pose[column - 1] - earlier[column - 1])
+        if not np.isnan(step):
+            steps, sizes = steps + step**2, sizes + change**2
+    return steps > RAGGED * sizes
+
+
+@njit(cache=True, nogil=True)
 def remove_spikes(pose: Floats, previous: Floats, earlier: Floats, out: Floats) -> None:
     """Write the median of three poses in a row, or the newest value where one is missing."""
     for column in range(X, COLUMNS):
@@ -92,7 +108,8 @@ def measure_change(
     """Write each channel's change, NaN where unknown. The shift is what coasting does not explain."""
     for band in range(TAIL_BANDS):
         out[band] = abs(mean_difference(pose, shape_from, TAIL + band * BAND_ANGLES, BAND_ANGLES))
-    out[TURN] = abs(wrap_deg(pose[HEADING] - shape_from[HEADING]))
+    span_s = pose[TIME] - shape_from[TIME]
+    out[TURN] = abs(wrap_deg(pose[HEADING] - shape_from[HEADING])) * min(1.0, TURN_SPAN_S / span_s)
     if pose[STAGE_MOVING] or place_from[STAGE_MOVING]:
         out[SHIFT] = np.nan
     else:

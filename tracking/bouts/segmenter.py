@@ -15,7 +15,7 @@ from tracking.pose import TAIL_ANGLES
 
 BLOCK_ROWS = 4096
 # A bout with less rest than this in view before it may have begun unseen.
-MIN_LEAD_IN_S = 0.005
+MIN_LEAD_IN_S = 0.015
 
 
 class BoutSegmenter:
