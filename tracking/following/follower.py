@@ -16,6 +16,11 @@ Mode = Literal["resting", "following", "stopped", "searching"]
 
 # No arena is this large, and sums of smaller numbers cannot overflow.
 ABSURD_MM = 1e6
+# The forecast looks past the gantry's delay by about the time it takes to get up to a fish's speed.
+RUN_UP_S = 0.06
+# A lost fish has left the field if coasting this long would take it this near to the edge.
+COASTING_S = 0.1
+EDGE_MM = 2.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -37,7 +42,7 @@ class Follower:
     ) -> None:
         if not (0 < field_width_mm < ABSURD_MM and 0 < field_height_mm < ABSURD_MM):
             raise ValueError(
-                f"The camera's field cannot be {field_width_mm} by {field_height_mm} mm. Check the pixel size."
+                f"The field cannot be {field_width_mm} by {field_height_mm} mm. Check the pixel size."
             )
         self.mode: Mode = "resting"
         self._follow = follow
@@ -45,13 +50,14 @@ class Follower:
         self._field_mm = complex(field_width_mm, field_height_mm)
         # Leading by more could push a fish that stops short out of the picture.
         self._longest_lead_mm = 0.4 * min(field_width_mm, field_height_mm)
-        self._forecast = BoutForecast()
+        self._forecast = BoutForecast(stage.delay_ms / 1000 + RUN_UP_S)
         self._target: complex | None = None
         self._seen_s = math.inf
-        self._expected: complex | None = None  # where the fish should come to rest
-        self._course = 0j  # its direction, if it was swimming when last seen
+        self._expected: complex | None = None  # where the fish was last forecast to be
+        self._off_centre = 0j  # where it was last seen, from the image's centre
         self._route: Iterator[complex] = iter(())
-        self._still_since_s = 0.0
+        self._arrives_after_s = 0.0
+        self._still_since_s = math.inf
 
     def step(
         self, now_s: float, exposure_s: float, x_mm: float, y_mm: float, heading_deg: float, stage: StageState
@@ -82,39 +88,46 @@ class Follower:
         lead = forecast.to_go
         if abs(lead) > self._longest_lead_mm:
             lead *= self._longest_lead_mm / abs(lead)
-        self._seen_s, self._expected = exposure_s, head + lead
-        self._course = forecast.velocity / abs(forecast.velocity) if forecast.swimming else 0j
+        self._seen_s, self._expected, self._off_centre = exposure_s, head + lead, head - here
 
+        # After a stop or in a search the gantry is bound elsewhere, however well centred the fish is now.
+        astray = self.mode == "searching" or (self.mode == "stopped" and stage.moving)
         wanted: complex | None
-        if (self.mode in ("stopped", "searching") and stage.moving) or self.mode == "searching":
-            wanted = head  # the gantry is bound elsewhere, however well centred the fish is just now
-        elif self._follow.rule == "box":
-            wanted = box_target(head, here, self._follow.box_mm)
+        if self._follow.rule == "box":
+            wanted = head if astray else box_target(head, here, self._follow.box_mm)
+        elif astray:
+            wanted = self._expected
         else:
             current = here if self._target is None else self._target
-            wanted = predictive_target(self._expected, heading, forecast, current, self._follow.rest_box_mm)
+            wanted = predictive_target(self._expected, heading, forecast, current, self._follow.tolerance_mm)
         command = None if wanted is None else self._move_to(wanted)
         self.mode = "following" if command or stage.moving or forecast.swimming else "resting"
         return command
 
     def _begin_search_if_due(self, now_s: float, stage: StageState) -> MoveTo | None:
+        # A fish that should still be in view is probably rolled or blurred, and is waited for.
+        bound_for = self._off_centre + COASTING_S * self._forecast.velocity
+        room = self._field_mm / 2 - complex(abs(bound_for.real), abs(bound_for.imag))
+        escaped = bool(bound_for) and min(room.real, room.imag) < min(EDGE_MM, self._longest_lead_mm / 2)
         waited = now_s - self._seen_s > self._follow.search_after_ms / 1000
-        if not self._follow.search or not (waited or self._course):
+        if not (self._follow.search and (escaped or waited)):
             return None
         origin = complex(stage.x_mm, stage.y_mm) if self._expected is None else self._expected
-        self._route = search_route(origin, self._course, self._field_mm, self._stage)
+        course = bound_for / abs(bound_for) if escaped or (bound_for and self._forecast.swimming) else 0j
+        self._route = search_route(origin, course, self._field_mm, self._stage)
         self.mode = "searching"
         return self._next_field(now_s)
 
     def _search(self, now_s: float, exposure_s: float, stage: StageState) -> MoveTo | None:
-        if stage.moving:
-            self._still_since_s = max(self._still_since_s, exposure_s)
-        if exposure_s - self._still_since_s < self._follow.search_pause_ms / 1000:
+        if stage.moving or exposure_s < self._arrives_after_s:
+            self._still_since_s = math.inf
             return None
-        return self._next_field(now_s)
+        self._still_since_s = min(self._still_since_s, exposure_s)
+        paused = exposure_s - self._still_since_s >= self._follow.search_pause_ms / 1000
+        return self._next_field(now_s) if paused else None
 
     def _next_field(self, now_s: float) -> MoveTo | None:
-        self._still_since_s = now_s + self._stage.delay_ms / 1000
+        self._arrives_after_s = now_s + self._stage.delay_ms / 1000
         return self._move_to(next(self._route))
 
     def _move_to(self, wanted: complex) -> MoveTo | None:

@@ -2,8 +2,9 @@
 
 from tracking.following.forecast import BoutForecast
 
-# A new forecast is worth a command once it differs this much from the target the gantry has.
-RETARGET_MM = 0.3
+# Early in a bout the gantry is setting off anyway, so even a small change of target is worth sending.
+LAUNCH_S = 0.08
+LAUNCH_TOLERANCE_MM = 0.25
 # A fish glides on after a bout and starts the next one forwards, so the camera waits just ahead of it.
 AHEAD_MM = 0.3
 
@@ -15,9 +16,11 @@ def box_target(head: complex, stage: complex, box_mm: float) -> complex | None:
 
 
 def predictive_target(
-    expected: complex, heading: complex, forecast: BoutForecast, current: complex, rest_box_mm: float
+    expected: complex, heading: complex, forecast: BoutForecast, current: complex, tolerance_mm: float
 ) -> complex | None:
-    """Go to where the fish is expected to come to rest, unless the current target is near enough."""
-    wanted = expected + AHEAD_MM * heading
-    tolerance_mm = RETARGET_MM if forecast.swimming else rest_box_mm
+    """Go to where the fish is expected, unless the current target is near enough."""
+    if forecast.swimming and forecast.bout_age_s < LAUNCH_S:
+        wanted, tolerance_mm = expected, min(tolerance_mm, LAUNCH_TOLERANCE_MM)
+    else:
+        wanted = expected + AHEAD_MM * heading
     return wanted if abs(wanted - current) > tolerance_mm else None

@@ -10,9 +10,7 @@ from msgspec import Meta
 class StageSettings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     """How the gantry moves, and where it may go."""
 
-    delay_ms: Annotated[float, Meta(description="From a command to the start of motion", ge=0, le=1000)] = (
-        46.0
-    )
+    delay_ms: Annotated[float, Meta(description="From command to motion", ge=0, le=1000)] = 46.0
     acceleration_mm_s2: Annotated[float, Meta(description="Acceleration of each axis", gt=0, le=1e6)] = 1000.0
     speed_mm_s: Annotated[float, Meta(description="Top speed of each axis", gt=0, le=1e5)] = 100.0
     report_delay_ms: Annotated[
@@ -45,14 +43,14 @@ class FollowSettings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_f
     rule: Annotated[
         Literal["predictive", "box", "off"],
         Meta(
-            description="predictive: head for where each bout will end; "
+            description="predictive: lead a swimming fish; "
             "box: recentre when the fish leaves a box; off: never move"
         ),
     ] = "predictive"
     box_mm: Annotated[float, Meta(description="Half-width of the box rule's box", gt=0)] = 1.0
-    rest_box_mm: Annotated[
+    tolerance_mm: Annotated[
         float,
-        Meta(description="The predictive rule lets a resting fish drift this far before it moves", gt=0),
+        Meta(description="The error the predictive rule puts up with. Larger: the gantry rests more", gt=0),
     ] = 0.6
     stale_ms: Annotated[
         float, Meta(description="Stop the gantry when the newest pose is older than this", gt=0, le=10_000)

@@ -67,15 +67,14 @@ class _Axis:
         self._correction = Trajectory(0.0)
         self._slip_mm = 0.0  # how far from its targets the axis comes to rest
         self._on_target = False  # as opposed to wherever it started, or a stop left it
-        self._error_mm = math.nan  # the mean over the latest reports that agree
-        self._agreeing = 0
+        self._error_mm = 0.0  # the mean over the latest reports that agree
+        self._agreeing = 1
 
     def at(self, time_s: float) -> tuple[float, bool]:
         correction_mm, correction_mm_s = self._correction.at(time_s)
         still = self._model.is_still(time_s - SETTLING_S, time_s + EARLY_S)
-        return self._model.at(time_s)[0] + correction_mm, not still or abs(
-            correction_mm_s
-        ) > 1.01 * CREEP_MM_S
+        creeping = abs(correction_mm_s) <= CREEP_MM_S * 1.001
+        return self._model.at(time_s)[0] + correction_mm, not (still and creeping)
 
     def move(self, start_s: float, target_mm: float) -> None:
         self._model.move(start_s, target_mm, self._acceleration, self._speed)
@@ -94,10 +93,9 @@ class _Axis:
     def observe(self, sampled_s: float, arrival_s: float, position_mm: float) -> None:
         # Once a later move is under way or due, the report says nothing about where that will end.
         if not self._model.is_still(sampled_s - SETTLING_S - REPORT_JITTER_S, math.inf):
-            self._agreeing = 0
             return
         error_mm = position_mm - self._model.end.position_mm
-        if not self._agreeing or abs(error_mm - self._error_mm) > REPORTS_AGREE_MM:
+        if abs(error_mm - self._error_mm) > REPORTS_AGREE_MM:
             # One report alone may be garbled, or catch a slow gantry still on its way.
             self._error_mm, self._agreeing = error_mm, 1
             return
