@@ -1,6 +1,6 @@
 """Pictures of a larva's parts in transmitted light, proportioned after three filmed larvae.
 
-Sizes here are millimetres on a 4 mm larva. In each picture u points towards the snout and v to the left.
+Sizes here are millimetres on a 4 mm larva. In each picture u points towards the snout and v across.
 """
 
 import math
@@ -70,10 +70,10 @@ def _head_density(u: Floats, v: Floats, rng: Generator) -> Floats:
     )
     # The trunk fades out behind the bladder as the tail, which bends, fades in.
     flesh = 0.2 * _rounded(v, outline_mm) * ease((u + 0.35) / 0.3)
-    hindbrain = 0.42 * np.exp(-(((u - 0.4) / 0.2) ** 4) - (v / 0.12) ** 2)
+    hindbrain = 0.52 * np.exp(-(((u - 0.39) / 0.22) ** 4) - (v / 0.12) ** 2)
     ears = 0.16 * np.exp(-(((u - 0.46) / 0.08) ** 2) - ((np.abs(v) - 0.17) / 0.045) ** 2)
     # Gas refracts light away at the bladder's rim, and lets some through in the middle.
-    bladder = 0.85 * _ellipse(u, v, 0.215, 0.135) - 0.25 * np.exp(-((u / 0.11) ** 2) - (v / 0.06) ** 2)
+    bladder = 0.78 * _ellipse(u, v, 0.215, 0.135) - 0.28 * np.exp(-((u / 0.11) ** 2) - (v / 0.06) ** 2)
     fins = 0.07 * np.exp(-(((u - 0.1) / 0.16) ** 4) - ((np.abs(v) - 0.27 + 0.4 * (u - 0.1)) / 0.018) ** 2)
     cells = _pigment(u, v, rng.uniform(0.25, 0.68, 16), rng.normal(0, 0.06, 16), rng.uniform(0.1, 0.35, 16))
     return flesh + hindbrain + ears + bladder + fins + cells

@@ -33,7 +33,7 @@ class FilmedArena:
             raise DeviceError("the footage has no frames: set virtual.video to a file that plays")
         self._first_s = self._shown_s = first[0]
         self._interval_s = 0.0
-        self._picture = self._prepared(first[1])
+        self._picture = self._prepared(first[1].copy())
         self._upcoming = next(video.frames, None)
         self._fill = float(np.median(self._picture[::4, ::4]))
 
@@ -54,24 +54,28 @@ class FilmedArena:
         return self._pixels
 
     def _advance_to(self, time_s: float) -> None:
+        newest = None
         while self._upcoming is not None and time_s > (self._shown_s + self._upcoming[0]) / 2:
             upcoming_s, picture = self._upcoming
             self._interval_s, self._shown_s = upcoming_s - self._shown_s, upcoming_s
-            self._picture = self._prepared(picture)
+            newest = picture.copy()  # the reader may reuse its array for the next picture
             self._upcoming = next(self._video.frames, None)
+        if newest is not None:
+            self._picture = self._prepared(newest)
         if self._upcoming is None and time_s > self._shown_s + self._interval_s / 2:
             raise EndOfFrames("the footage is over")
 
     def _prepared(self, picture: Pixels) -> Pixels:
-        """A copy (the reader may reuse its array) in the camera's depth, no sharper than its pixels."""
+        """In the camera's bit depth, and no sharper than its pixels. The argument may be overwritten."""
         if picture.ndim != 2 or picture.dtype not in (np.uint8, np.uint16):
             raise DeviceError(
                 f"footage must be 8 or 16 bit grey, not {picture.dtype} {picture.shape}: convert it"
             )
         depth = self._pixels.dtype
-        gain = np.iinfo(depth).max / np.iinfo(picture.dtype).max
-        copy = picture.copy() if gain == 1 else np.rint(picture * np.float32(gain)).astype(depth)
+        if picture.dtype != depth:
+            gain = np.float32(np.iinfo(depth).max / np.iinfo(picture.dtype).max)
+            picture = np.rint(picture * gain).astype(depth)
         shrink = self._optics.mm_per_px / self._video.mm_per_px
         if shrink > 1:
-            cv2.GaussianBlur(copy, (0, 0), 0.4 * math.sqrt(shrink**2 - 1), dst=copy)
-        return copy
+            cv2.GaussianBlur(picture, (0, 0), 0.4 * math.sqrt(shrink**2 - 1), dst=picture)
+        return picture

@@ -25,7 +25,7 @@ BEATING_STEP_S = 0.001
 GLIDING_STEP_S = 0.005
 WAVE_LAG_BEATS = 0.7  # how long a bend takes to travel from the tail's base to its tip
 SLOWING = 0.15  # share of the beat frequency that is lost by the end of a bout
-YAW_PER_TAIL_DEG = 0.11
+YAW_PER_TAIL_DEG = 0.15
 BEND_PER_TURN_DEG = 1.25
 GLIDE_S = 0.055  # time constant of the water's drag
 
@@ -51,7 +51,7 @@ def perform(plan: BoutPlan, start: Floats, onset_s: float, length_mm: float, rea
     postures[: len(beating_s), TAIL] = side * _tail_deg(plan, beating_s)
 
     # The head swings in step with the middle of the tail, towards the side that is hollow.
-    swing = _beat(plan, time_s - 0.3 * WAVE_LAG_BEATS / plan.beat_hz)
+    swing = _beat(plan, time_s - 0.34 * WAVE_LAG_BEATS / plan.beat_hz)
     course_deg = start[HEADING] + plan.turn_deg * _turned(plan, time_s)
     postures[:, HEADING] = course_deg + side * YAW_PER_TAIL_DEG * plan.amplitude_deg * swing
 

@@ -52,7 +52,7 @@ class Typical(NamedTuple):
 
 
 TYPICAL: dict[BoutClass, Typical] = {
-    "exploratory": Typical((0, 2.4, 5, 10.3, 38, 80), 0.40, 27, 0.150, 48, 0, 0.55),
+    "exploratory": Typical((0, 2.4, 5, 10.3, 38, 80), 0.40, 29, 0.150, 48, 0, 0.55),
     "j_turn": Typical((6, 20, 26.6, 33, 50, 70), 0.09, 26, 0.135, 20, 75, 0.24),
     "pursuit": Typical((0, 1.8, 3.1, 5.2, 14, 30), 0.17, 29, 0.105, 36, 0, 0.19),
     "abort": Typical((0, 7, 12, 18, 36, 60), 0.16, 27, 0.120, 34, 0, 0.55),

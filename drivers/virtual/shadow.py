@@ -32,6 +32,8 @@ from drivers.virtual.posture import (
 from drivers.virtual.view import Exposure, Optics
 
 Light = NDArray[np.float32]
+Pair = tuple[float, float]
+Edge = tuple[float, float, float]  # (a, b, c): a pixel is inside when a x + b y + c > 0
 
 LENS_BLUR_MM = 0.011
 PIXEL_BLUR_PX = 0.45
@@ -76,7 +78,7 @@ class ShadowCaster:
 
 
 @njit(cache=True, nogil=True)
-def _direction(angle_deg: float, px_from_model: Floats) -> tuple[float, float]:
+def _direction(angle_deg: float, px_from_model: Floats) -> Pair:
     """A model millimetre along an arena angle, in pixels."""
     x, y = math.cos(math.radians(angle_deg)), math.sin(math.radians(angle_deg))
     return px_from_model[0, 0] * x + px_from_model[0, 1] * y, px_from_model[1, 0] * x + px_from_model[
@@ -106,69 +108,94 @@ def _midlines_px(postures: Floats, heads_px: Floats, px_from_model: Floats) -> F
     return points
 
 
-@njit(cache=True, nogil=True, fastmath=True, inline="always")
-def _sample(transmission: Light, from_back_mm: float, from_right_mm: float) -> float:
-    column, row = from_back_mm * (1 / TEXEL_MM), from_right_mm * (1 / TEXEL_MM)
-    if not (0 <= column < transmission.shape[1] - 1 and 0 <= row < transmission.shape[0] - 1):
-        return 1.0
-    i, j = int(row), int(column)
-    near = transmission[i, j] + (column - j) * (transmission[i, j + 1] - transmission[i, j])
-    far = transmission[i + 1, j] + (column - j) * (transmission[i + 1, j + 1] - transmission[i + 1, j])
-    return near + (row - i) * (far - near)
+@njit(cache=True, nogil=True)
+def _edge(x: float, y: float, inward_x: float, inward_y: float) -> Edge:
+    # An edge that ran exactly along a row would cross it at no column.
+    inward_x = inward_x or 1e-12
+    return inward_x, inward_y, -(x * inward_x + y * inward_y)
 
 
-@njit(cache=True, nogil=True, inline="always")
-def _span(centre_px: float, half_px: float, size_px: int) -> range:
-    return range(max(int(centre_px - half_px), 0), min(int(centre_px + half_px) + 1, size_px))
+@njit(cache=True, nogil=True)
+def _inside(first: float, last: float, row: int, edge: Edge) -> Pair:
+    """Cut a row's columns at an edge. An edge and its negative share out the pixels exactly."""
+    crossing = np.ceil(-(edge[1] * row + edge[2]) / edge[0])
+    return (max(first, crossing), last) if edge[0] > 0 else (first, min(last, crossing))
 
 
-@njit(cache=True, nogil=True, fastmath=True)
-def _stamp(layer: Light, sprite: Sprite, x: float, y: float, angle_deg: float, px_from_model: Floats) -> None:
-    """Dim the layer by a rigid part whose origin lies at (x, y)."""
-    transmission, back_mm, front_mm, half_width_mm = sprite
-    ux, uy = _direction(angle_deg, px_from_model)
-    vx, vy = _direction(angle_deg + 90, px_from_model)
-    per_px2 = 1 / (ux * ux + uy * uy)
-    middle_mm, half_mm = (back_mm + front_mm) / 2, (front_mm - back_mm) / 2
-    columns = _span(x + middle_mm * ux, half_mm * abs(ux) + half_width_mm * abs(vx), layer.shape[1])
-    for row in _span(y + middle_mm * uy, half_mm * abs(uy) + half_width_mm * abs(vy), layer.shape[0]):
-        for column in columns:
-            u = ((column - x) * ux + (row - y) * uy) * per_px2
-            v = ((column - x) * vx + (row - y) * vy) * per_px2
-            layer[row, column] *= _sample(transmission, u - back_mm, v + half_width_mm)
+@njit(cache=True, nogil=True)
+def _stamp_between(
+    layer: Light,
+    sprite: Sprite,
+    middle: Pair,
+    middle_u_mm: float,
+    half_mm: float,
+    u: Pair,
+    ends: tuple[Edge, Edge],
+) -> None:
+    """Dim the layer by the stretch of a sprite between two edges, at most `half_mm` either side of `middle`.
 
-
-@njit(cache=True, nogil=True, fastmath=True)
-def _stamp_tail(layer: Light, sprite: Sprite, joints: Floats) -> None:
-    """Dim the layer by the tail. Neighbouring segments share their pixels along the joint's bisector."""
+    `u` is a millimetre along the sprite, in pixels.
+    """
     transmission, back_mm, _, half_width_mm = sprite
-    last = len(joints) - 1
-    for segment in range(last):
-        x0, y0, x1, y1 = (
-            joints[segment, 0],
-            joints[segment, 1],
-            joints[segment + 1, 0],
-            joints[segment + 1, 1],
+    x, y = middle
+    v_x, v_y = -u[1] * half_width_mm, u[0] * half_width_mm
+    edges = (ends[0], ends[1], _edge(x - v_x, y - v_y, v_x, v_y), _edge(x + v_x, y + v_y, -v_x, -v_y))
+    texels = 1 / ((u[0] ** 2 + u[1] ** 2) * TEXEL_MM)
+    du, dv = np.float32(u[0] * texels), np.float32(-u[1] * texels)
+    last_i, last_j = np.float32(transmission.shape[0] - 1.01), np.float32(transmission.shape[1] - 1.01)
+    # Unsigned indices spare numba its test for negative ones.
+    zero, one = np.float32(0), np.uint32(1)
+    reach_px = half_mm * abs(u[1]) + abs(v_y)
+    for row in range(max(int(y - reach_px), 0), min(int(y + reach_px) + 1, layer.shape[0])):
+        first, last = 0.0, float(layer.shape[1])
+        for edge in edges:
+            first, last = _inside(first, last, row, edge)
+        if first >= last:
+            continue
+        along = np.float32(
+            ((first - x) * u[0] + (row - y) * u[1]) * texels + (middle_u_mm - back_mm) / TEXEL_MM
         )
-        before, after = joints[max(segment - 1, 0)], joints[min(segment + 2, last)]
-        entry_x, entry_y, exit_x, exit_y = x1 - before[0], y1 - before[1], after[0] - x0, after[1] - y0
-        # The tangents at the two ends span one segment, the others two.
-        entry_weight, exit_weight = (2.0 if segment == 0 else 1.0), (2.0 if segment == last - 1 else 1.0)
-        dx, dy = x1 - x0, y1 - y0
-        mm_per_px2 = SEGMENT_MM / (dx * dx + dy * dy)
-        reach_px = half_width_mm / SEGMENT_MM * math.hypot(dx, dy)
-        columns = _span((x0 + x1) / 2, abs(dx) / 2 + reach_px, layer.shape[1])
-        for row in _span((y0 + y1) / 2, abs(dy) / 2 + reach_px, layer.shape[0]):
-            for column in columns:
-                entered = ((column - x0) * entry_x + (row - y0) * entry_y) * entry_weight
-                to_go = ((x1 - column) * exit_x + (y1 - row) * exit_y) * exit_weight
-                if entered >= 0 and to_go > 0:
-                    u = -(segment + entered / (entered + to_go)) * SEGMENT_MM
-                    v = ((row - y0) * dx - (column - x0) * dy) * mm_per_px2
-                    layer[row, column] *= _sample(transmission, u - back_mm, v + half_width_mm)
+        across = np.float32(((row - y) * u[0] - (first - x) * u[1]) * texels + half_width_mm / TEXEL_MM)
+        for column in range(int(first), int(last)):
+            at_i, at_j = min(max(across, zero), last_i), min(max(along, zero), last_j)
+            i, j = np.uint32(at_i), np.uint32(at_j)
+            down, right = at_i - np.float32(i), at_j - np.float32(j)
+            near = transmission[i, j] + right * (transmission[i, j + one] - transmission[i, j])
+            far = transmission[i + one, j] + right * (
+                transmission[i + one, j + one] - transmission[i + one, j]
+            )
+            layer[np.uint32(row), np.uint32(column)] *= near + down * (far - near)
+            along, across = along + du, across + dv
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@njit(cache=True, nogil=True)
+def _stamp_rigid(layer: Light, sprite: Sprite, x: float, y: float, u: Pair) -> None:
+    """Dim the layer by a whole sprite whose origin lies at (x, y)."""
+    _, back_mm, front_mm, _ = sprite
+    back = _edge(x + back_mm * u[0], y + back_mm * u[1], u[0], u[1])
+    front = _edge(x + front_mm * u[0], y + front_mm * u[1], -u[0], -u[1])
+    middle_mm = (back_mm + front_mm) / 2
+    middle = x + middle_mm * u[0], y + middle_mm * u[1]
+    _stamp_between(layer, sprite, middle, middle_mm, front_mm - middle_mm, u, (back, front))
+
+
+@njit(cache=True, nogil=True)
+def _stamp_tail(layer: Light, sprite: Sprite, joints: Floats) -> None:
+    """Dim the layer by the tail, a segment at a time. Neighbours meet along their joint's bisector."""
+    xs, ys, last = joints[:, 0], joints[:, 1], len(joints) - 1
+    entry = _edge(xs[0], ys[0], xs[1] - xs[0], ys[1] - ys[0])
+    for start in range(last):
+        end, beyond = start + 1, min(start + 2, last)
+        onward = _edge(xs[end], ys[end], xs[beyond] - xs[start], ys[beyond] - ys[start])
+        ends = entry, (-onward[0], -onward[1], -onward[2])
+        middle = (xs[start] + xs[end]) / 2, (ys[start] + ys[end]) / 2
+        u = (xs[start] - xs[end]) / SEGMENT_MM, (ys[start] - ys[end]) / SEGMENT_MM
+        # The outside of a bend is longer than the midline.
+        _stamp_between(layer, sprite, middle, -(start + 0.5) * SEGMENT_MM, SEGMENT_MM, u, ends)
+        entry = onward
+
+
+@njit(cache=True, nogil=True)
 def _cast(
     postures: Floats, midlines_px: Floats, px_from_model: Floats, head: Sprite, eye: Sprite, tail: Sprite
 ) -> tuple[Light, int, int]:
@@ -187,12 +214,12 @@ def _cast(
         for point in line:
             point[0] -= left
             point[1] -= top
-        _stamp(layer, head, line[1, 0], line[1, 1], posture[HEADING], px_from_model)
+        _stamp_rigid(layer, head, line[1, 0], line[1, 1], _direction(posture[HEADING], px_from_model))
         _stamp_tail(layer, tail, line[1:])
         left_x, left_y = _direction(posture[HEADING] + 90, px_from_model)
         for side, vergence_deg in ((1.0, posture[EYE_LEFT]), (-1.0, posture[EYE_RIGHT])):
             x, y = line[0, 0] + side * EYE_V_MM * left_x, line[0, 1] + side * EYE_V_MM * left_y
-            _stamp(layer, eye, x, y, posture[HEADING] - side * vergence_deg, px_from_model)
+            _stamp_rigid(layer, eye, x, y, _direction(posture[HEADING] - side * vergence_deg, px_from_model))
         for row in range(height):
             for column in range(width):
                 mean[row, column] += weight * layer[row, column]
