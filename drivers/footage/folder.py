@@ -1,36 +1,91 @@
 """A folder with one image file a frame."""
 
+import itertools
 import re
-from collections.abc import Iterator
+from collections import Counter
+from contextlib import closing
 from pathlib import Path
 
 import numpy as np
 
-from drivers.footage.source import Picture
+from drivers.footage.source import Picture, Pictures, Unreadable
+from drivers.footage.tiff import TiffStack
 from drivers.protocols import DeviceError
 
-IMAGE_SUFFIXES = (".png", ".tif", ".tiff", ".jpg", ".jpeg", ".bmp", ".pgm", ".ppm", ".jp2", ".webp")
+TIFF_SUFFIXES = (".tif", ".tiff")
+IMAGE_SUFFIXES = (*TIFF_SUFFIXES, ".png", ".jpg", ".jpeg", ".bmp", ".pgm", ".ppm", ".jp2", ".webp")
+NUMBER = re.compile(r"(\d+)")
 
 
 class ImageFolder:
     def __init__(self, folder: Path) -> None:
-        self._paths = sorted(filter(_is_image, folder.iterdir()), key=_natural_order)
-        if not self._paths:
+        self._folder = folder
+        self.warnings: list[str] = []
+        images = sorted(filter(_is_image, folder.iterdir()), key=_natural_order)
+        if not images:
             raise DeviceError(f"{folder} holds no images. Give the folder with the frames, or a video file.")
+        self._paths = self._main_series(images)
+        self._check_numbering()
+        self._refuse_stacks()
         self.fps: float | None = None
         self.frame_count: int | None = len(self._paths)
 
-    def pictures(self, warnings: list[str]) -> Iterator[Picture]:
+    def pictures(self) -> Pictures:
         import cv2
 
         for path in self._paths:
-            pixels = cv2.imdecode(np.fromfile(path, np.uint8), cv2.IMREAD_ANYDEPTH)
+            try:
+                # Not cv2.imread, which cannot open a name with accents on Windows.
+                data = np.frombuffer(path.read_bytes(), np.uint8)
+                pixels = cv2.imdecode(data, cv2.IMREAD_ANYDEPTH | cv2.IMREAD_IGNORE_ORIENTATION)
+            except (OSError, cv2.error):
+                pixels = None
             if pixels is None:
-                raise ValueError(f"{path.name} is not a readable image")
-            yield Picture(pixels, name=path.name)
+                yield Unreadable(f"{path.name} is not a readable image")
+            else:
+                yield Picture(pixels, name=path.name)
 
     def close(self) -> None:
         """Each file is closed as soon as it is read."""
+
+    def _main_series(self, images: list[Path]) -> list[Path]:
+        """Where most names differ only in their numbers, the rest are backgrounds, previews and the like."""
+        [(pattern, count)] = Counter(map(_pattern, images)).most_common(1)
+        if not len(images) / 2 < count < len(images):
+            return images
+        others = [path.name for path in images if _pattern(path) != pattern]
+        self.warnings.append(
+            f"Images in {self._folder} named unlike the rest were left out: "
+            f"{len(others)}, such as {others[0]}."
+        )
+        return [path for path in images if _pattern(path) == pattern]
+
+    def _check_numbering(self) -> None:
+        steps: Counter[int] = Counter()
+        gap = ""
+        for before, after in itertools.pairwise(self._paths):
+            if _natural_order(before) == _natural_order(after):
+                raise DeviceError(
+                    f"{before.name} and {after.name} in {self._folder} are the same frame by their names. "
+                    "Keep one series of images in a folder."
+                )
+            step = _last_number(after) - _last_number(before)
+            steps[step] += 1
+            if step > 1 and not gap:
+                gap = f"between {before.name} and {after.name}"
+        if gap and steps[1] > 0.8 * steps.total():
+            self.warnings.append(
+                f"Numbers are missing in {self._folder}, first {gap}. The frames were timed as if none were."
+            )
+
+    def _refuse_stacks(self) -> None:
+        first = self._paths[0]
+        if first.suffix.lower() in TIFF_SUFFIXES:
+            with closing(TiffStack(first)) as stack:
+                if (stack.frame_count or 0) > 1:
+                    raise DeviceError(
+                        f"{first} is a stack of {stack.frame_count} frames. Give one stack at a time."
+                    )
 
 
 def _is_image(path: Path) -> bool:
@@ -38,5 +93,13 @@ def _is_image(path: Path) -> bool:
 
 
 def _natural_order(path: Path) -> list[str | int]:
-    parts = re.split(r"(\d+)", path.stem.casefold())
+    parts = NUMBER.split(path.stem.casefold())
     return [int(part) if index % 2 else part for index, part in enumerate(parts)]
+
+
+def _pattern(path: Path) -> str:
+    return NUMBER.sub("#", path.stem.casefold())
+
+
+def _last_number(path: Path) -> int:
+    return int(["0", *NUMBER.findall(path.stem)][-1])

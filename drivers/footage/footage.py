@@ -2,14 +2,14 @@
 
 import math
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from typing import Self
 
 from drivers.footage.folder import ImageFolder
 from drivers.footage.grey import CHANNEL_COUNTS, GreyConverter
 from drivers.footage.hdf5 import HDF5_SIGNATURE, HDF5_SUFFIXES, Hdf5Stack
-from drivers.footage.source import Picture, Source
+from drivers.footage.source import Picture, Source, Unreadable
 from drivers.footage.tiff import TIFF_SIGNATURES, TiffStack
 from drivers.footage.video import Video
 from drivers.protocols import DeviceError, Frame, FrameFormat
@@ -21,13 +21,11 @@ class Footage:
     def __init__(self, path: Path, source: Source, fps: float | None) -> None:
         self.path = path
         self.frame_count = source.frame_count
-        self.warnings: list[str] = []
+        self.warnings = list(source.warnings)
         self._source = source
         self._even_times = fps is not None
 
-        first = next(source.pictures([]), None)
-        if first is None or first.pixels.size == 0:
-            raise DeviceError(f"{path} holds no frames. Check that it was saved and copied in full.")
+        first = _first_picture(source, path)
         shape = first.pixels.shape
         if not (len(shape) == 2 or (len(shape) == 3 and shape[2] in CHANNEL_COUNTS)):
             raise DeviceError(
@@ -41,19 +39,8 @@ class Footage:
 
     def __iter__(self) -> Iterator[Frame]:
         to_grey = GreyConverter(self._pixel_type, str(self.path))
-        period_s = 1 / self.format.fps
-        origin_s: float | None = None
-        time_s = -period_s
-        for number, picture in enumerate(self._readable_pictures()):
+        for number, time_s, picture in self._timed(self._readable_pictures()):
             self._check_matches_first(picture, number)
-            if self._even_times or picture.time_s is None:
-                time_s = number / self.format.fps if origin_s is None else time_s + period_s
-            else:
-                if origin_s is None or picture.time_s - origin_s <= time_s:
-                    if origin_s is not None:
-                        self._warn(f"The timestamps of {self.path} repeat or run backwards. Give --fps.")
-                    origin_s = picture.time_s - (time_s + period_s)
-                time_s = picture.time_s - origin_s
             pixels = to_grey(picture.pixels)
             if to_grey.clipped:
                 self._warn(
@@ -71,32 +58,61 @@ class Footage:
     def __exit__(self, *exception: object) -> None:
         self.close()
 
-    def _readable_pictures(self) -> Iterator[Picture]:
-        count, cause, notes = 0, "", list[str]()
+    def _readable_pictures(self) -> Iterator[tuple[int, Picture]]:
+        """Numbered from the first that can be read. A damaged one leaves a gap, like a dropped frame."""
+        number, last_read, skipped = 0, -1, 0
+        damage: list[str] = []  # since the last frame read
+        first_damage = ""
         try:
-            for picture in self._source.pictures(notes):
-                yield picture
-                count += 1
+            with closing(self._source.pictures()) as pictures:
+                for picture in pictures:
+                    if isinstance(picture, Unreadable):
+                        damage.append(picture.cause)
+                        number += last_read >= 0
+                        continue
+                    if damage:
+                        first_damage = first_damage or f"before frame {number} ({damage[0]})"
+                        skipped += len(damage)
+                        damage.clear()
+                    yield number, picture
+                    last_read, number = number, number + 1
         except DeviceError:
             raise
         except Exception as error:  # decoders raise all manner of things on damaged data
-            cause = f" ({error})"
-        finally:
-            for note in notes:
-                self._warn(note)
-        if cause:
+            damage.append(str(error))
+        if skipped:
+            self._warn(f"Damaged frames of {self.path} were skipped: {skipped}, the first {first_damage}.")
+        if damage:
             self._warn(
-                f"{self.path} is cut short or damaged after frame {count - 1}{cause}. "
-                f"The {count} frames up to there were read."
+                f"{self.path} is cut short after frame {last_read} ({damage[0]}). "
+                "The frames up to there were read."
             )
+
+    def _timed(self, pictures: Iterator[tuple[int, Picture]]) -> Iterator[tuple[int, float, Picture]]:
+        """Times start at 0 and always rise, whatever the file says."""
+        origin_s: float | None = None
+        last_number, last_s = 0, 0.0
+        for number, picture in pictures:
+            time_s = last_s + (number - last_number) / self.format.fps
+            if self._even_times or picture.time_s is None:
+                time_s = number / self.format.fps if origin_s is None else time_s
+            elif origin_s is None:
+                origin_s = picture.time_s - time_s
+            elif picture.time_s - origin_s > last_s:
+                time_s = picture.time_s - origin_s
+            else:
+                self._warn(f"Timestamps in {self.path} repeat or run backwards. Give --fps to ignore them.")
+                origin_s = picture.time_s - time_s
+            last_number, last_s = number, time_s
+            yield number, time_s, picture
 
     def _check_matches_first(self, picture: Picture, number: int) -> None:
         pixels, expected = picture.pixels, self.format
         which = picture.name or f"Frame {number}"
         if pixels.shape[:2] != (expected.height_px, expected.width_px):
             raise DeviceError(
-                f"{which} in {self.path} is {pixels.shape[1]}x{pixels.shape[0]} pixels, but the first frame is "
-                f"{expected.width_px}x{expected.height_px}. Take out the frames of another size."
+                f"{which} in {self.path} is {pixels.shape[1]}x{pixels.shape[0]} pixels, but the first frame "
+                f"is {expected.width_px}x{expected.height_px}. Take out the frames of another size."
             )
         if pixels.dtype.name != self._pixel_type.name:
             raise DeviceError(
@@ -137,6 +153,17 @@ def _open_source(path: Path) -> Source:
     return TiffStack(path) if start.startswith(TIFF_SIGNATURES) else Video(path)
 
 
+def _first_picture(source: Source, path: Path) -> Picture:
+    cause = ""
+    with closing(source.pictures()) as pictures:
+        for picture in pictures:
+            if isinstance(picture, Unreadable):
+                cause = cause or f" that can be read ({picture.cause})"
+            elif picture.pixels.size:
+                return picture
+    raise DeviceError(f"{path} holds no frames{cause}. Check that it was saved and copied in full.")
+
+
 @contextmanager
 def _explaining_failure(path: Path) -> Iterator[None]:
     try:
@@ -148,7 +175,8 @@ def _explaining_failure(path: Path) -> Iterator[None]:
             f"{path} may not be read. Close any program that is writing it, and check its permissions."
         ) from error
     except Exception as error:  # decoders raise all manner of things on damaged data
+        cause = getattr(error, "strerror", None) or error
         raise DeviceError(
-            f"{path} cannot be read as footage ({getattr(error, 'strerror', None) or error}). Check that it was "
-            "copied in full, and is a video, an HDF5 file, a TIFF stack or a folder of images."
+            f"{path} cannot be read as footage ({cause}). Check that it was copied in full, "
+            "and is a video, an HDF5 file, a TIFF stack or a folder of images."
         ) from error

@@ -10,18 +10,20 @@ from drivers.protocols import DeviceError, Pixels
 CHANNEL_COUNTS = (1, 2, 3, 4)  # grey or RGB, with or without alpha
 LUMA_WEIGHTS = np.array([0.299, 0.587, 0.114], np.float32)
 WHITE = 65535
+HEADROOM = 4
 
 
 class GreyConverter:
     """One mapping for all frames, so that brightness stays comparable between them.
 
     Unsigned 8 and 16 bit pixels keep their values. Other types become 16 bit, on a scale chosen from
-    the first frame that is not blank, with room for later ones to be twice as bright.
+    the first frame that is not blank, with room for later ones to be several times as bright.
     """
 
     def __init__(self, dtype: np.dtype[Any], where: str) -> None:
         if dtype.kind not in "buif":
             raise DeviceError(f"{where} holds pixels of type {dtype}. Save it as 8 or 16 bit grey.")
+        self._whole_numbers = dtype.kind != "f"
         self._scaled = dtype.kind in "if" or dtype.itemsize > 2
         self.dtype = "uint16" if self._scaled or dtype.itemsize == 2 else "uint8"
         self.clipped = False
@@ -50,10 +52,10 @@ class GreyConverter:
             low, high = float(values.min()), float(values.max())
             if low == high == 0:
                 return np.zeros(values.shape, np.uint16)
-            extent = max(high, -low)
-            self._black = -2 * extent if low < 0 else 0.0
-            counts_fit = pixels.dtype.kind != "f" and low >= 0 and high <= WHITE
-            self._gain = 1.0 if counts_fit else WHITE / (2 * extent - self._black)
+            extent = HEADROOM * max(high, -low)
+            self._black = -extent if low < 0 else 0.0
+            counts_fit = self._whole_numbers and low >= 0 and high <= WHITE
+            self._gain = 1.0 if counts_fit else WHITE / (extent - self._black)
         values -= self._black
         values *= self._gain
         self.clipped |= bool(values.min() < 0 or values.max() > WHITE)

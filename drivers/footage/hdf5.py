@@ -1,13 +1,12 @@
 """A stack of frames in an HDF5 file."""
 
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from drivers.footage.grey import CHANNEL_COUNTS
-from drivers.footage.source import Picture
+from drivers.footage.source import Picture, Pictures, Unreadable
 from drivers.protocols import DeviceError
 
 HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
@@ -30,8 +29,9 @@ class Hdf5Stack:
             self._file.close()
             raise
         self.frame_count: int | None = len(self._frames)
+        self.warnings: list[str] = []
 
-    def pictures(self, warnings: list[str]) -> Iterator[Picture]:
+    def pictures(self) -> Pictures:
         frames = self._frames
         channels_first = frames.ndim == 4 and frames.shape[3] not in CHANNEL_COUNTS
         # A chunk that spans frames would otherwise be decompressed again for each of them.
@@ -40,7 +40,12 @@ class Hdf5Stack:
             min(frames.chunks[0] if frames.chunks else 1, LARGEST_READ_BYTES // max(frame_bytes, 1)), 1
         )
         for first in range(0, len(frames), batch):
-            for pixels in frames[first : first + batch]:
+            try:
+                block = frames[first : first + batch]
+            except OSError as error:
+                yield from [Unreadable(str(error))] * min(batch, len(frames) - first)
+                continue
+            for pixels in block:
                 yield Picture(np.moveaxis(pixels, 0, -1) if channels_first else pixels)
 
     def close(self) -> None:

@@ -1,6 +1,6 @@
 """What every reader of footage provides."""
 
-from collections.abc import Iterator
+from collections.abc import Generator
 from typing import Any, NamedTuple, Protocol
 
 from numpy.typing import NDArray
@@ -12,11 +12,21 @@ class Picture(NamedTuple):
     name: str = ""  # of its file, where it has its own
 
 
+class Unreadable(NamedTuple):
+    """Stands in for a damaged frame, so that those after it keep their numbers and times."""
+
+    cause: str
+
+
+Pictures = Generator[Picture | Unreadable, None, None]
+
+
 class Source(Protocol):
     fps: float | None
     frame_count: int | None  # as the file claims
+    warnings: list[str]  # known once it is open
 
-    def pictures(self, warnings: list[str]) -> Iterator[Picture]:
-        """Read from the start. A damaged file raises whatever its library raises."""
+    def pictures(self) -> Pictures:
+        """Read from the start. A file that ends too soon ends with an Unreadable, or raises."""
 
     def close(self) -> None: ...
