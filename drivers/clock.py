@@ -10,16 +10,16 @@ class Clock(Protocol):
 
 
 class WallClock:
-    """Real time. Processes given the same epoch read the same clock."""
+    """Real time. Processes given the same epoch read the same clock, which stands at 0 until then."""
 
     def __init__(self, epoch_s: float | None = None) -> None:
         self.epoch_s = time.perf_counter() if epoch_s is None else epoch_s
 
     def now_s(self) -> float:
-        return time.perf_counter() - self.epoch_s
+        return max(0.0, time.perf_counter() - self.epoch_s)
 
     def sleep_until(self, time_s: float) -> None:
-        remaining_s = time_s - self.now_s()
+        remaining_s = self.epoch_s + time_s - time.perf_counter()
         if remaining_s > 0:
             time.sleep(remaining_s)
 

@@ -31,6 +31,7 @@ class RunInfo(msgspec.Struct, frozen=True, kw_only=True):
     duration_s: float  # inf when the run has no set length
     recording: str  # its path; empty when nothing is recorded
     limits_mm: tuple[float, float, float, float] | None  # the gantry's x min, x max, y min, y max
+    replay: bool = False
     gantry_halted: bool = False
 
 

@@ -39,4 +39,6 @@ def new_file(path: Path) -> Iterator[Path]:
             path.unlink(missing_ok=True)
             raise
     except OSError as error:
-        raise RigError(f"{path} cannot be written: {error.strerror or error}. Choose another place.") from error
+        raise RigError(
+            f"{path} cannot be written: {error.strerror or error}. Choose another place."
+        ) from error

@@ -1,5 +1,6 @@
 """CSV tables, checked at the door."""
 
+import gzip
 from pathlib import Path
 
 import numpy as np
@@ -8,6 +9,9 @@ from numpy.typing import NDArray
 
 from rig.errors import RigError
 from rig.files.text import open_text
+from rig.progress import Progress, no_progress
+
+_ROWS_AT_ONCE = 10_000
 
 
 def read_table(path: Path) -> pd.DataFrame:
@@ -54,3 +58,11 @@ def numbers(table: pd.DataFrame, column: str, path: Path) -> NDArray[np.float64]
 
 def line_of(table: pd.DataFrame, row: int) -> int:
     return int(table.index[row]) + 2
+
+
+def write_table(table: pd.DataFrame, path: Path, progress: Progress = no_progress) -> None:
+    opener = gzip.open if path.suffix.lower() == ".gz" else open
+    with opener(path, "wt", encoding="utf-8", newline="") as file:
+        for start in range(0, max(len(table), 1), _ROWS_AT_ONCE):
+            table.iloc[start : start + _ROWS_AT_ONCE].to_csv(file, header=start == 0, index=False)
+            progress(min(start + _ROWS_AT_ONCE, len(table)), len(table))

@@ -1,10 +1,12 @@
 """What is known of a recording before its first frame."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from calibration.camera_map import CameraMap
 from drivers.protocols import FrameFormat
 from rig.config.settings import RigSettings
+
+_KINDS_KEPT = {"crop": ("crop", "whole"), "whole": ("whole",), "none": ()}
 
 
 @dataclass(frozen=True, slots=True)
@@ -15,27 +17,31 @@ class Header:
     made_by: str  # the command: run, track, import or replay
     source: str = ""  # the name of the file it was made from
     pixel_dtype: str = "uint8"
+    video_shapes: dict[str, tuple[int, int]] = field(default_factory=dict)  # of the kinds that are recorded
 
     @classmethod
-    def of_frames(cls, settings: RigSettings, frames: FrameFormat, made_by: str, source: str = "") -> "Header":
-        camera = CameraMap(
-            width_px=frames.width_px,
-            height_px=frames.height_px,
-            mm_per_px=settings.camera.mm_per_px,
-            rotation_deg=settings.camera.rotation_deg,
-            mirrored=settings.camera.mirrored,
-        )
-        return cls(settings, frames.fps, camera, made_by, source, frames.dtype)
+    def of_frames(
+        cls, settings: RigSettings, frames: FrameFormat, made_by: str, source: str = ""
+    ) -> "Header":
+        camera = camera_map(settings, frames.width_px, frames.height_px)
+        shapes = picture_shapes(settings, camera)
+        kept = {kind: shapes[kind] for kind in _KINDS_KEPT[settings.recording.video]}
+        return cls(settings, frames.fps, camera, made_by, source, frames.dtype, kept)
 
-    def picture_shapes(self) -> dict[str, tuple[int, int]]:
-        """Height and width of a crop and of a whole frame."""
-        if self.camera is None:
-            return {}
-        height, width = self.camera.height_px, self.camera.width_px
-        side = max(1, round(self.settings.recording.crop_mm / self.camera.mm_per_px))
-        return {"crop": (min(side, height), min(side, width)), "whole": (height, width)}
 
-    def video_shapes(self) -> dict[str, tuple[int, int]]:
-        """The same, for the kinds of picture that are recorded."""
-        kinds = {"crop": ("crop", "whole"), "whole": ("whole",), "none": ()}[self.settings.recording.video]
-        return {kind: shape for kind, shape in self.picture_shapes().items() if kind in kinds}
+def camera_map(settings: RigSettings, width_px: int, height_px: int) -> CameraMap:
+    camera = settings.camera
+    return CameraMap(
+        width_px=width_px,
+        height_px=height_px,
+        mm_per_px=camera.mm_per_px,
+        rotation_deg=camera.rotation_deg,
+        mirrored=camera.mirrored,
+    )
+
+
+def picture_shapes(settings: RigSettings, camera: CameraMap | None) -> dict[str, tuple[int, int]]:
+    """Height and width of a crop and of a whole frame."""
+    height, width = (camera.height_px, camera.width_px) if camera else (0, 0)
+    side = max(1, round(settings.recording.crop_mm / settings.camera.mm_per_px))
+    return {"crop": (min(side, height), min(side, width)), "whole": (height, width)}

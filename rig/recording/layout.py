@@ -77,7 +77,9 @@ def to_columns(messages: Sequence[Message]) -> dict[str, NDArray[Any]]:
         if column.field not in fields:
             fields[column.field] = np.array([getattr(message, column.field) for message in messages])
         values = fields[column.field]
-        columns[column.name] = values.reshape(-1, *column.shape) if column.part is None else values[:, column.part]
+        columns[column.name] = (
+            values.reshape(-1, *column.shape) if column.part is None else values[:, column.part]
+        )
     return columns
 
 

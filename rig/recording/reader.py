@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 import h5py
 import msgspec
@@ -12,14 +12,19 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from calibration.camera_map import CameraMap
+from rig.bus.messages import Message
+from rig.bus.topics import TOPIC_OF
 from rig.config.loading import settings_from_json
 from rig.config.settings import RigSettings
 from rig.errors import RigError
 from rig.files.text import require_file
 from rig.recording.header import Header
-from rig.recording.layout import FORMAT_NAME, FORMAT_VERSION, TABLES
+from rig.recording.layout import FORMAT_NAME, FORMAT_VERSION, TABLES, to_messages
 from rig.recording.video import StoredVideo
 
+M = TypeVar("M", bound=Message)
+
+BLOCK_ROWS = 8192
 _ALWAYS_LABELLED = ("bout_type", "turn_state")
 _TRIAL_COLUMNS = {"trial": "int64", "start_s": "float64", "end_s": "float64", "ended_by": "str"}
 
@@ -47,7 +52,7 @@ class Recording:
         attrs = self._file.attrs
         if not _is_ours(self._file):
             raise RigError(
-                f"{self.path} is HDF5, but not a beastrig recording. If it holds frames, run `beastrig track`."
+                f"{self.path} is not a beastrig recording. If it holds frames, run `beastrig track`."
             )
         self.format_version = int(attrs["format_version"])
         if self.format_version > FORMAT_VERSION:
@@ -62,6 +67,9 @@ class Recording:
             made_by=attrs["made_by"],
             source=attrs["source"],
             pixel_dtype=attrs["pixel_dtype"],
+            video_shapes={
+                kind: group["pixels"].shape[1:] for kind, group in self._file.get("video", {}).items()
+            },
         )
 
     @contextmanager
@@ -95,6 +103,19 @@ class Recording:
             datasets = self._datasets(table)
             rows = slice(*rows.indices(_shortest(datasets)))
             return {name: _as_array(datasets[name][rows]) for name in names or datasets if name != "pixels"}
+
+    def messages(self, message_type: type[M]) -> Iterator[M]:
+        """A table's rows as the messages they were, read a block at a time."""
+        table = TOPIC_OF[message_type].table
+        assert table is not None
+        for block in self.blocks(table):
+            yield from to_messages(message_type, block)
+
+    def blocks(self, table: str) -> Iterator[dict[str, NDArray[Any]]]:
+        """The rows that a table has now, some thousands at a time."""
+        count = self.count(table)
+        for start in range(0, count, BLOCK_ROWS):
+            yield self.columns(table, rows=slice(start, min(start + BLOCK_ROWS, count)))
 
     def count(self, table: str) -> int:
         with self._reading():
@@ -130,7 +151,7 @@ class Recording:
         return self.table("trials")
 
     def video(self) -> StoredVideo:
-        kinds = self.header.video_shapes()
+        kinds = self.header.video_shapes
         index = {kind: self.columns(f"video/{kind}") for kind in kinds}
         return StoredVideo(self.path, index, {kind: self._file[f"video/{kind}/pixels"] for kind in kinds})
 

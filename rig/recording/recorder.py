@@ -70,7 +70,9 @@ class Recorder:
             return
         pixels = self._ring.read(picture)
         if pixels is None:
-            self._rows["drops"].append(Drop(time_s=picture.time_s, what="video", first=picture.frame, count=1))
+            self._rows["drops"].append(
+                Drop(time_s=picture.time_s, what="video", first=picture.frame, count=1)
+            )
         else:
             self._writer.append_pixels(picture.kind, pixels)
             self._pictures[picture.kind].append(picture)

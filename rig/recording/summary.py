@@ -30,7 +30,7 @@ def summarise(recording: Recording) -> dict[str, Any]:
         "duration_s": float(np.ptp(poses["time_s"]) + 1 / header.fps) if frames else 0.0,
         "frames": frames,
         "frames_dropped": int(lost.get("camera", 0)),
-        "pictures": {kind: recording.count(f"video/{kind}") for kind in header.video_shapes()},
+        "pictures": {kind: recording.count(f"video/{kind}") for kind in header.video_shapes},
         "pictures_dropped": int(lost.get("video", 0)),
         "messages_dropped": int(lost.drop(["camera", "video"], errors="ignore").sum()),
         "valid_fraction": float(poses["valid"].mean()) if frames else 0.0,

@@ -1,7 +1,10 @@
 """Appending to a new recording, which others may read meanwhile."""
 
 import importlib.metadata
-from collections.abc import Iterable, Mapping
+import os
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from datetime import datetime
 from pathlib import Path
 from typing import Any, Self
@@ -39,7 +42,7 @@ class RecordingWriter:
         self._complete.attrs.update(units="boolean", description="Set when the recording was closed in order")
         self._tables = {name: self._create_table(name, columns) for name, columns in TABLES.items()}
         self._pixels = {}
-        for kind, shape in header.video_shapes().items():
+        for kind, shape in header.video_shapes.items():
             self._tables[f"video/{kind}"] = self._create_table(f"video/{kind}", VIDEO_INDEX)
             self._pixels[kind] = self._create_pixels(f"video/{kind}/pixels", shape, header.pixel_dtype)
         self._rows = dict.fromkeys(self._tables, 0)
@@ -115,6 +118,19 @@ class RecordingWriter:
 
     def __exit__(self, error_type: type[BaseException] | None, *_: object) -> None:
         self.close(complete=error_type is None)
+
+
+@contextmanager
+def explaining_write_failure(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except (OSError, RuntimeError) as error:
+        # HDF5 reports the system's error number only inside its text.
+        if not (number := re.search(r"errno = (\d+)", str(error))):
+            raise
+        raise RigError(
+            f"Writing {path} failed: {os.strerror(int(number[1]))}. Free some space, or use another disk."
+        ) from error
 
 
 def _storable(values: NDArray[Any], dtype: np.dtype[Any]) -> NDArray[Any]:

@@ -1,0 +1,1 @@
+from .camera_map import CameraMap as CameraMap

@@ -1,0 +1,12 @@
+from .bus.client import RigClient as RigClient
+from .bus.client import connect as connect
+from .bus.messages import Bout as Bout
+from .bus.messages import BoutOnset as BoutOnset
+from .bus.messages import Event as Event
+from .bus.messages import GantryState as GantryState
+from .bus.messages import Label as Label
+from .bus.messages import Picture as Picture
+from .bus.messages import Pose as Pose
+from .errors import RigError as RigError
+from .recording.reader import Recording as Recording
+from .recording.reader import open_recording as open_recording

@@ -1,0 +1,113 @@
+"""The commands that start, or attach to, a running rig."""
+
+import subprocess
+import sys
+from datetime import datetime
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from rig.cli.options import AsJson, Headless, NewRecording, Overrides, RecordingArgument, settings_given
+from rig.errors import RigError
+from rig.files.outputs import new_file, require_new, unused_name
+
+
+def run(
+    rig: Annotated[str, typer.Argument(help="A TOML rig file, or a preset.")] = "beast-virtual",
+    out: NewRecording = None,
+    duration: Annotated[float | None, typer.Option(metavar="S", help="Stop after this many seconds.")] = None,
+    seed: Annotated[int | None, typer.Option(help="Seeds the virtual animal.")] = None,
+    headless: Headless = False,
+    overrides: Overrides = None,
+    as_json: AsJson = False,
+) -> None:
+    """Run a rig and record it. Ctrl-C ends the run cleanly."""
+    from rig.cli.status import StatusView
+    from rig.cli.summary import print_summary
+    from rig.config.loading import load_settings
+    from rig.processes.console import has_display
+    from rig.processes.pipe import Job
+    from rig.processes.supervisor import supervise
+
+    settings = load_settings(
+        rig, [*(overrides or ()), *settings_given(run__duration_s=duration, run__seed=seed)]
+    )
+    out = out or unused_name(f"beastrig-{datetime.now():%Y%m%d-%H%M%S}", ".h5")
+    require_new(out)
+    with StatusView() as view:
+        if settings.run.clock == "simulated":
+            from rig.offline.simulate import simulate
+
+            failure = simulate(settings, out, view)
+        else:
+            job = Job(settings=settings, title=Path(rig).stem, out=str(out.absolute()))
+            failure = supervise(job, view, console=not headless and has_display())
+    if failure:
+        typer.echo(f"Error: {failure} What was recorded until then is in {out}.", err=True)
+    print_summary(out, as_json, verb="Wrote")
+    raise typer.Exit(1 if failure else 0)
+
+
+def replay(
+    recording: RecordingArgument,
+    out: Annotated[
+        Path | None, typer.Option(metavar="G.h5", help="Write a copy, segmented and decoded afresh.")
+    ] = None,
+    speed: Annotated[float, typer.Option(min=0.001, max=1000, help="Of playing; 1 is real time.")] = 1.0,
+    headless: Headless = False,
+    overrides: Overrides = None,
+    as_json: AsJson = False,
+) -> None:
+    """Play a recording through the bus. With --out and --headless, only reprocess it."""
+    from rig.cli.status import StatusView, progress_bar
+    from rig.cli.summary import print_summary
+    from rig.config.loading import with_overrides
+    from rig.processes.console import has_display
+    from rig.processes.pipe import Job
+    from rig.processes.supervisor import supervise
+    from rig.recording.reader import Recording
+
+    with Recording(recording) as source:
+        settings = with_overrides(source.settings, overrides or ())
+        if out:
+            from rig.offline.reprocess import reprocess
+
+            require_new(out)
+            with progress_bar("Reprocessing") as progress:
+                reprocess(source, settings, out, progress)
+    if not (out and headless):
+        job = Job(settings=settings, title=recording.name, replay=str(recording.absolute()), speed=speed)
+        with StatusView() as view:
+            if failure := supervise(job, view, console=not headless and has_display()):
+                raise RigError(failure)
+    print_summary(out or recording, as_json, verb="Wrote" if out else "Played")
+
+
+def monitor(
+    address: Annotated[str, typer.Argument(help="As the rig printed it, or just its port.")] = "5870",
+) -> None:
+    """Attach the console to a running rig. Closing it leaves the run going."""
+    from rig.bus.client import connect
+    from rig.processes.console import has_display
+
+    with connect(address, topics=()) as client:
+        address = client.address
+    if not has_display():
+        raise RigError("There is no display to open the console on. Run this from a desktop.")
+    raise typer.Exit(subprocess.call([sys.executable, "-P", "-m", "gui", address]))
+
+
+def init(
+    preset: Annotated[str, typer.Argument(help="The preset to start from.")] = "beast-virtual",
+    out: Annotated[Path | None, typer.Option(metavar="RIG.toml", help="Default: PRESET.toml, here.")] = None,
+    overrides: Overrides = None,
+) -> None:
+    """Write a commented rig file to edit. It lists every setting."""
+    from rig.config.loading import load_settings
+    from rig.config.template import rig_file_text
+
+    text = rig_file_text(load_settings(preset, overrides or ()))
+    with new_file(out or Path(f"{Path(preset).stem}.toml")) as path:
+        path.write_text(text, encoding="utf-8")
+    typer.echo(f"Wrote {path}. Edit it, then: beastrig run {path}")

@@ -1,0 +1,59 @@
+"""The beastrig command. Each command imports what it needs when it runs, so that --help is quick."""
+
+import sys
+from typing import Annotated
+
+import typer
+
+from rig.cli import files, live
+from rig.errors import RigError
+
+app = typer.Typer(
+    help="Run a behaviour rig in real time, and work on what it recorded.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for command in (live.run, live.init, live.monitor, files.track, live.replay, files.info, files.export):
+    app.command()(command)
+app.command("import")(files.import_table)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        import importlib.metadata
+
+        typer.echo(f"beastrig {importlib.metadata.version('beastrig')}")
+        raise typer.Exit
+
+
+@app.callback()
+def options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+def main(arguments: list[str] | None = None) -> None:
+    arguments = _with_overlay_name(sys.argv[1:] if arguments is None else arguments)
+    try:
+        app(arguments, prog_name="beastrig")
+    except Exception as error:
+        from drivers.protocols import DeviceError
+
+        if not isinstance(error, RigError | DeviceError):
+            raise
+        typer.echo(f"Error: {error}", err=True)
+        sys.exit(2)
+
+
+def _with_overlay_name(arguments: list[str]) -> list[str]:
+    """--overlay may stand alone, and typer has no option whose value is optional."""
+    following = [*arguments[1:], "--"]
+    return [
+        "--overlay=" if word == "--overlay" and after.startswith("--") else word
+        for word, after in zip(arguments, following, strict=False)
+    ]

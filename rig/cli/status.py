@@ -1,0 +1,108 @@
+"""Progress in the terminal. It goes to standard error, so that standard output holds only the result."""
+
+import math
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import Self
+
+from rich import progress as rich_progress
+from rich.console import Console
+from rich.live import Live
+from rich.table import Table
+from rich.text import Text
+
+from rig.bus.messages import Event, Health, Label, Message
+from rig.progress import Progress
+
+LOG_INTERVAL_S = 5.0  # between lines, where the output is a file and cannot be redrawn
+_STARTING = "Starting. The first run after installing also compiles the tracker, which takes about a minute."
+
+
+def _console() -> Console:
+    return Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
+
+
+class StatusView:
+    """A run's health and latest bout, redrawn in place on a terminal."""
+
+    TOPICS: tuple[str, ...] = ("health", "label", "event")
+
+    def __init__(self) -> None:
+        self._console = _console()
+        self._live = Live(Text(_STARTING), console=self._console, auto_refresh=False, transient=True)
+        self._duration_s = math.inf
+        self._labels: dict[str, str] = {}
+        self._logged_s = math.inf
+
+    def __enter__(self) -> Self:
+        if self._console.is_terminal:
+            self._live.start(refresh=True)
+        else:
+            self._say(_STARTING)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        with suppress(OSError):
+            self._live.stop()
+
+    def begin(self, duration_s: float, address: str = "") -> None:
+        self._duration_s, self._logged_s = duration_s, time.monotonic()
+        self._say(f"Running at {address}. Ctrl-C ends it." if address else "Simulating. Ctrl-C ends it.")
+
+    def handle(self, message: Message) -> None:
+        if isinstance(message, Label):
+            self._labels[message.name] = message.label
+        elif isinstance(message, Event) and message.kind != "start":
+            style = {"info": "", "warning": "yellow", "error": "red"}[message.level]
+            self._say(f"{message.time_s:7.1f} s  {message.text}", style)
+        elif isinstance(message, Health):
+            self._show(self._figures(message))
+
+    def _figures(self, health: Health) -> dict[str, str]:
+        of = f" of {self._duration_s:.0f}" if math.isfinite(self._duration_s) else ""
+        return {
+            "time": f"{health.time_s:.0f}{of} s",
+            "frames": f"{health.frames:,} at {health.fps:.0f} fps, {health.frames_dropped:,} dropped",
+            "tracked": f"{health.frames_valid / health.frames:.1%}",
+            "bouts": f"{health.bouts:,}",
+            **{name.replace("_", " "): label for name, label in self._labels.items() if name != "bout_class"},
+        }
+
+    def _show(self, figures: dict[str, str]) -> None:
+        if self._console.is_terminal:
+            grid = Table.grid(padding=(0, 2))
+            for name, value in figures.items():
+                grid.add_row(Text(name, "dim"), Text(value))
+            with suppress(OSError):
+                self._live.update(grid, refresh=True)
+        elif time.monotonic() - self._logged_s >= LOG_INTERVAL_S:
+            self._logged_s = time.monotonic()
+            self._say("; ".join(f"{name} {value}" for name, value in figures.items()))
+
+    def _say(self, text: str, style: str = "") -> None:
+        with suppress(OSError):  # a terminal that has closed must not end the run in disorder
+            self._console.print(text, style=style)
+
+
+@contextmanager
+def progress_bar(title: str) -> Iterator[Progress]:
+    console = _console()
+    columns = (*rich_progress.Progress.get_default_columns(), rich_progress.MofNCompleteColumn())
+    interval_s, shown_s = 0.1 if console.is_terminal else LOG_INTERVAL_S, time.monotonic()
+    with rich_progress.Progress(
+        *columns, console=console, transient=True, disable=not console.is_terminal
+    ) as bar:
+        task = bar.add_task(title, total=None)
+
+        def show(done: int, total: int | None) -> None:
+            nonlocal shown_s
+            if time.monotonic() - shown_s < interval_s:
+                return
+            shown_s = time.monotonic()
+            if console.is_terminal:
+                bar.update(task, completed=done, total=total)
+            else:
+                console.print(f"{title}: {done:,}" + (f" of {total:,}" if total else ""))
+
+        yield show

@@ -1,0 +1,62 @@
+"""What `beastrig track` does with each kind of source."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+from drivers.footage import open_footage
+from rig.cli.status import progress_bar
+from rig.config.loading import load_settings, with_overrides
+from rig.config.settings import DEFAULT_PRESET
+from rig.errors import RigError
+from rig.files.outputs import require_new
+from rig.offline.track import track_again, track_footage
+from rig.recording.reader import Recording, is_recording
+from rig.recording.video import StoredPicture
+
+
+def track(source: Path, out: Path, overlay: Path | None, rig: str | None, overrides: list[str]) -> None:
+    require_new(out)
+    if overlay:
+        from rig.offline.overlay import require_overlay_path
+
+        require_overlay_path(overlay)
+    if is_recording(source):
+        _track_recording(source, out, overlay, rig, overrides)
+    else:
+        _track_footage(source, out, overlay, rig, overrides)
+
+
+def _track_recording(
+    source: Path, out: Path, overlay: Path | None, rig: str | None, overrides: list[str]
+) -> None:
+    with Recording(source) as recording:
+        settings = load_settings(rig, overrides) if rig else with_overrides(recording.settings, overrides)
+        if settings.camera.fps not in (None, recording.settings.camera.fps, recording.header.fps):
+            raise RigError(f"{source} holds the time of every frame. Leave out --fps.")
+        with progress_bar("Tracking") as progress:
+            track_again(recording, settings, out, progress)
+        _draw(out, recording.video(), overlay)
+
+
+def _track_footage(
+    source: Path, out: Path, overlay: Path | None, rig: str | None, overrides: list[str]
+) -> None:
+    fixed_camera = ["camera.driver=footage", "gantry.driver=none"]
+    settings = load_settings(rig or DEFAULT_PRESET, [*overrides, *fixed_camera])
+    with open_footage(source, settings.camera.fps) as footage:
+        if not (rig or any(override.startswith("camera.mm_per_px") for override in overrides)):
+            raise RigError(
+                "Give the size of a pixel with --mm-per-px. If you have no calibration, "
+                "divide 4 mm by the larva's length in pixels."
+            )
+        with progress_bar("Tracking") as progress:
+            track_footage(footage, settings, out, progress)
+        _draw(out, (StoredPicture(frame.number, frame.time_s, frame.pixels) for frame in footage), overlay)
+
+
+def _draw(out: Path, pictures: Iterable[StoredPicture], overlay: Path | None) -> None:
+    if overlay:
+        from rig.offline.overlay import write_overlay
+
+        with Recording(out) as recording, progress_bar("Drawing the overlay") as progress:
+            write_overlay(recording, pictures, overlay, progress)

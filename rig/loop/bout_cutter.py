@@ -1,0 +1,51 @@
+"""From pose messages to onset and bout messages, for any number of animals."""
+
+import dataclasses
+
+from rig.bus.messages import Bout, BoutOnset, Pose
+from rig.bus.publisher import Publisher
+from tracking.bouts import events
+from tracking.bouts.segmenter import BoutSegmenter
+from tracking.bouts.settings import BoutSettings
+
+
+class BoutCutter:
+    def __init__(self, settings: BoutSettings, fps: float, bus: Publisher) -> None:
+        self._settings, self._fps, self._bus = settings, fps, bus
+        self._segmenters = {0: BoutSegmenter(settings, fps)}  # made now, to load its kernels
+        self._last: dict[int, Pose] = {}
+        self.bouts = 0
+
+    def push(self, pose: Pose) -> None:
+        if pose.animal not in self._segmenters:
+            self._segmenters[pose.animal] = BoutSegmenter(self._settings, self._fps)
+        segmenter, last = self._segmenters[pose.animal], self._last.get(pose.animal, pose)
+        if pose.sequence != last.sequence:
+            self._announce(segmenter.finish(), last)
+        self._last[pose.animal] = pose
+        found = segmenter.push(
+            pose.time_s,
+            pose.valid,
+            pose.x_mm,
+            pose.y_mm,
+            pose.heading_deg,
+            pose.eye_left_deg,
+            pose.eye_right_deg,
+            pose.tail_deg,
+            pose.stage_moving,
+        )
+        self._announce(found, pose)
+
+    def finish(self) -> None:
+        for animal, last in self._last.items():
+            self._announce(self._segmenters[animal].finish(), last)
+
+    def _announce(self, found: list[events.BoutOnset | events.Bout], pose: Pose) -> None:
+        for event in found:
+            fields = {field.name: getattr(event, field.name) for field in dataclasses.fields(event)}
+            if isinstance(event, events.Bout):
+                fields["posture_deg"] = tuple(event.posture_deg.ravel().tolist())
+                self.bouts += 1
+                self._bus.publish(Bout(time_s=pose.time_s, animal=pose.animal, **fields))
+            else:
+                self._bus.publish(BoutOnset(time_s=pose.time_s, animal=pose.animal, **fields))

@@ -1,0 +1,57 @@
+"""What happens to every frame, live or from a file."""
+
+import math
+from time import perf_counter
+
+from drivers.protocols import Frame
+from rig.bus.messages import Animal, FrameTiming
+from rig.bus.publisher import Publisher
+from rig.loop.bout_cutter import BoutCutter
+from rig.loop.pictures import Pictures
+from rig.loop.pose_meter import FIXED_CAMERA, PoseMeter
+from rig.loop.steering import Steering
+from rig.loop.watch import Watch
+from rig.recording.header import Header
+
+
+class FrameLoop:
+    """Making one loads every kernel, so that nothing compiles once frames flow."""
+
+    def __init__(self, header: Header, bus: Publisher, steering: Steering | None = None) -> None:
+        assert header.camera is not None
+        self._header, self._bus, self._steering = header, bus, steering
+        self._meter = PoseMeter(header.camera, header.pixel_dtype)
+        self._cutter = BoutCutter(header.settings.bouts, header.fps, bus)
+        self._watch = Watch(bus)
+
+    def begin(self, pictures: Pictures) -> None:
+        self._pictures = pictures
+        animal = self._header.settings.animal
+        self._bus.publish(Animal(time_s=0.0, id=animal.id, group=animal.group))
+
+    def process(self, frame: Frame, age_ms: float = math.nan) -> None:
+        handed_s = perf_counter()
+        stage = self._steering.stage_at(frame.time_s) if self._steering else FIXED_CAMERA
+        tracking_s = perf_counter()
+        pose = self._meter.measure(frame, stage)
+        tracked_s = perf_counter()
+        if self._steering:
+            self._steering.steer(pose, stage)
+        loop_ms = (perf_counter() - handed_s) * 1e3
+
+        # The gantry has its command; the rest is for the consumers.
+        self._bus.publish(pose)
+        self._cutter.push(pose)
+        self._pictures.publish(frame, pose)
+        if self._steering:
+            self._steering.publish(self._bus, pose, stage)
+        track_ms = (tracked_s - tracking_s) * 1e3
+        self._bus.publish(
+            FrameTiming(
+                time_s=frame.time_s, frame=frame.number, track_ms=track_ms, loop_ms=loop_ms, age_ms=age_ms
+            )
+        )
+        self._watch.observe(pose, loop_ms, self._cutter.bouts)
+
+    def finish(self) -> None:
+        self._cutter.finish()

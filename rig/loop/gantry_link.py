@@ -1,0 +1,113 @@
+"""The gantry's port, owned by one thread so that the frame loop never waits on it."""
+
+import threading
+from collections import deque
+from collections.abc import Callable
+from typing import NamedTuple
+
+from drivers.clock import Clock
+from drivers.protocols import DeviceError, Gantry, GantryReport
+from tracking.following.follower import MoveTo, Stop
+
+HEARTBEAT_TIMEOUT_S = 0.25
+_POLL_INTERVAL_S = 0.005
+
+
+class Sent(NamedTuple):
+    time_s: float
+    command: MoveTo | Stop
+
+
+class Halt(NamedTuple):
+    """The link began, or with no reason ceased, to hold the gantry still."""
+
+    time_s: float
+    reason: str
+
+
+class GantryLink:
+    """Sends the newest command, and stops the gantry when the flag is set or the loop falls silent.
+
+    Until `start_thread` is called it serves the port inside each call, as the simulated clock needs.
+    """
+
+    def __init__(self, gantry: Gantry, clock: Clock, halt_flag: Callable[[], bool], frame_s: float) -> None:
+        self._gantry, self._clock, self._halt_flag = gantry, clock, halt_flag
+        self._timeout_s = max(HEARTBEAT_TIMEOUT_S, 3 * frame_s)
+        self._mailbox: deque[MoveTo | Stop] = deque(maxlen=1)
+        self._log: deque[Sent | Halt | GantryReport] = deque()
+        self._heartbeat_s: float | None = None
+        self._halt_reason = ""
+        self._failure: Exception | None = None
+        self._wake = threading.Event()
+        self._closing = False
+        self._thread: threading.Thread | None = None
+
+    def start_thread(self) -> None:
+        self._thread = threading.Thread(target=self._serve_until_closed, name="gantry", daemon=True)
+        self._thread.start()
+
+    def submit(self, command: MoveTo | Stop | None) -> None:
+        """Called for every frame, with or without a command: it is also the loop's heartbeat."""
+        self._heartbeat_s = self._clock.now_s()
+        if command is not None:
+            self._mailbox.append(command)
+            self._wake.set()
+        if self._thread is None:
+            self._serve()
+
+    def take_log(self) -> list[Sent | Halt | GantryReport]:
+        """What has happened at the port since the last call."""
+        if self._thread is None:
+            self._serve()
+        if self._failure:
+            raise DeviceError(f"The gantry failed: {self._failure}") from self._failure
+        return [self._log.popleft() for _ in range(len(self._log))]
+
+    def close(self) -> None:
+        self._closing = True
+        self._wake.set()
+        if self._thread:
+            self._thread.join()
+        try:
+            self._gantry.stop()
+        finally:
+            self._gantry.close()
+
+    def _serve_until_closed(self) -> None:
+        try:
+            while not self._closing:
+                self._wake.wait(_POLL_INTERVAL_S)
+                self._wake.clear()
+                self._serve()
+        except Exception as error:  # the loop raises it, so that the run ends with the cause recorded
+            self._failure = error
+
+    def _serve(self) -> None:
+        reason = self._reason_to_halt()
+        if reason != self._halt_reason:
+            self._halt_reason = reason
+            self._log.append(Halt(self._clock.now_s(), reason))
+            if reason:
+                self._send(Stop())
+        if self._mailbox:
+            command = self._mailbox.popleft()
+            if not reason:
+                self._send(command)
+        while (report := self._gantry.poll()) is not None:
+            self._log.append(report)
+
+    def _reason_to_halt(self) -> str:
+        if self._halt_flag():
+            return "it was told to stop"
+        if self._heartbeat_s is not None and self._clock.now_s() - self._heartbeat_s > self._timeout_s:
+            return "no frames are coming through"
+        return ""
+
+    def _send(self, command: MoveTo | Stop) -> None:
+        sent = Sent(self._clock.now_s(), command)
+        if isinstance(command, MoveTo):
+            self._gantry.move_to(command.x_mm, command.y_mm)
+        else:
+            self._gantry.stop()
+        self._log.append(sent)

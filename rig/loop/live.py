@@ -1,0 +1,136 @@
+"""A run: frames from the camera go through the loop until it is time to stop."""
+
+import dataclasses
+import gc
+import math
+from collections.abc import Callable
+from contextlib import ExitStack
+from typing import Self
+
+from drivers.clock import Clock, SimulatedClock
+from drivers.protocols import DeviceError, EndOfFrames, Gantry
+from rig.bus.messages import Event, TrueBout, TruePose
+from rig.bus.publisher import Publisher
+from rig.bus.ring import PixelRing
+from rig.config.settings import RigSettings
+from rig.loop.devices import open_devices
+from rig.loop.frame_loop import FrameLoop
+from rig.loop.gantry_link import GantryLink
+from rig.loop.pictures import Pictures
+from rig.loop.steering import Steering
+from rig.recording.header import Header
+
+VIRTUAL_DURATION_S = 30.0
+GRAB_TIMEOUT_S = 0.2
+CAMERA_SILENT_S = 1.0  # then the operator is told
+CAMERA_DEAD_S = 10.0  # then the run ends
+
+
+class LiveRun:
+    """Making one opens the devices and loads the kernels. `run` then has nothing slow left to do."""
+
+    def __init__(self, settings: RigSettings, clock: Clock, bus: Publisher) -> None:
+        self._clock, self._bus = clock, bus
+        self._simulated = isinstance(clock, SimulatedClock)
+        self._ring: PixelRing | None = None
+        self._link: GantryLink | None = None
+        self.duration_s = _duration_s(settings)
+        with ExitStack() as cleanup:
+            self._devices = open_devices(settings, clock, cleanup)
+            self.header = Header.of_frames(settings, self._devices.camera.format, "run")
+            gantry = self._devices.gantry
+            self._loop = FrameLoop(self.header, bus, self._steering(gantry, cleanup) if gantry else None)
+            self._cleanup = cleanup.pop_all()
+
+    def _steering(self, gantry: Gantry, cleanup: ExitStack) -> Steering:
+        self._link = GantryLink(gantry, self._clock, self._is_halted, 1 / self.header.fps)
+        cleanup.callback(self._link.close)
+        if (start := gantry.poll()) is None:
+            raise DeviceError("The gantry does not say where it is. Check its power and cable.")
+        return Steering(self.header, self._link, self._clock, start)
+
+    def _is_halted(self) -> bool:
+        return self._ring is not None and self._ring.gantry_halted
+
+    def run(self, ring: PixelRing, should_stop: Callable[[], bool]) -> None:
+        """Whatever ends the run, the gantry is stopped first and the cause is published."""
+        self._ring = ring
+        try:
+            self._start(ring)
+            cause = self._process_frames(should_stop)
+        except BaseException as error:
+            self._end(f"The run failed: {error}", clean=False)
+            raise
+        self._end(cause, clean=True)
+
+    def _start(self, ring: PixelRing) -> None:
+        self._loop.begin(Pictures(self.header, ring, self._bus, watched=not self._simulated))
+        self._bus.publish(Event(time_s=0.0, kind="start", text="The run began."))
+        if not self._simulated:
+            gc.freeze()  # so that no collection between frames has to walk everything imported
+            if self._link:
+                self._link.start_thread()
+        self._clock.sleep_until(0.0)
+        self._devices.camera.start()
+
+    def _process_frames(self, should_stop: Callable[[], bool]) -> str:
+        last_s, warned = 0.0, False
+        while not should_stop():
+            try:
+                frame = self._devices.camera.grab(GRAB_TIMEOUT_S)
+            except EndOfFrames:
+                return "The source came to its end."
+            now_s = self._clock.now_s()
+            if frame is None:
+                warned = self._mind_silence(now_s - last_s - 1 / self.header.fps, warned)
+                continue
+            if frame.time_s >= self.duration_s:
+                return "The set time was up."
+            last_s, warned = now_s, False
+            self._loop.process(frame, age_ms=(now_s - frame.time_s) * 1e3)
+            self._publish_truth()
+        return "The run was stopped."
+
+    def _mind_silence(self, silent_s: float, warned: bool) -> bool:
+        if silent_s > CAMERA_DEAD_S:
+            raise DeviceError(f"The camera gave no frame for {CAMERA_DEAD_S:g} s. Check its power and cable.")
+        if silent_s > CAMERA_SILENT_S and not warned:
+            text = "The camera is giving no frames. Check its power, cable and trigger."
+            self._bus.publish(
+                Event(time_s=self._clock.now_s(), kind="camera_silent", level="warning", text=text)
+            )
+        return silent_s > CAMERA_SILENT_S
+
+    def _publish_truth(self) -> None:
+        world = self._devices.world
+        if world is None or (truth := world.truth) is None:
+            return
+        fields = {field.name: getattr(truth, field.name) for field in dataclasses.fields(truth)}
+        self._bus.publish(TruePose(**fields | {"tail_deg": tuple(truth.tail_deg.tolist())}))
+        for bout in world.take_true_bouts():
+            self._bus.publish(TrueBout(time_s=truth.time_s, **dataclasses.asdict(bout)))
+
+    def _end(self, cause: str, clean: bool) -> None:
+        try:
+            self.close()
+        finally:
+            self._loop.finish()
+            now_s = self._clock.now_s()
+            self._bus.publish(Event(time_s=now_s, kind="end", level="info" if clean else "error", text=cause))
+            self._bus.end(now_s, clean)
+
+    def close(self) -> None:
+        self._cleanup.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+
+def _duration_s(settings: RigSettings) -> float:
+    is_endless_demo = settings.camera.driver == "virtual" and not (
+        settings.virtual.swim or settings.virtual.video
+    )
+    return settings.run.duration_s or (VIRTUAL_DURATION_S if is_endless_demo else math.inf)

@@ -1,0 +1,65 @@
+"""From pixels to a pose in the arena."""
+
+from calibration.camera_map import CameraMap
+from drivers.protocols import Frame
+from rig.bus.messages import Pose
+from rig.errors import RigError
+from tracking.following.stage import StageState
+from tracking.larva import LarvaTracker
+from tracking.pose import ImagePose
+
+FIXED_CAMERA = StageState(0.0, 0.0, False)
+
+
+class PoseMeter:
+    def __init__(self, camera: CameraMap, pixel_dtype: str) -> None:
+        self._camera = camera
+        try:
+            self._tracker = LarvaTracker(camera.mm_per_px)
+        except ValueError as error:
+            raise RigError(str(error)) from error
+        self._tracker.prepare(pixel_dtype)
+        self._arena_origin_px: tuple[float, float] | None = None
+
+    def measure(self, frame: Frame, stage: StageState, x0_px: int = 0, y0_px: int = 0) -> Pose:
+        """`stage` is the gantry during the exposure. For a crop, x0 and y0 place it in the whole frame."""
+        x_px, y_px = self._camera.to_pixels(-stage.x_mm, -stage.y_mm)
+        origin = (x_px - x0_px, y_px - y0_px)
+        before, self._arena_origin_px = self._arena_origin_px or origin, origin
+        seen = self._tracker.track(frame.pixels, origin[0] - before[0], origin[1] - before[1])
+        if not seen.valid:
+            return Pose(
+                time_s=frame.time_s, frame=frame.number, status=int(seen.status), stage_moving=stage.moving
+            )
+        return self._in_arena(seen, frame, stage, x0_px, y0_px)
+
+    def _in_arena(self, seen: ImagePose, frame: Frame, stage: StageState, x0_px: int, y0_px: int) -> Pose:
+        x_mm, y_mm = self._camera.to_offset_mm(seen.x_px + x0_px, seen.y_px + y0_px)
+        left = (seen.eye_left_deg, seen.eye_left_x_px + x0_px, seen.eye_left_y_px + y0_px)
+        right = (seen.eye_right_deg, seen.eye_right_x_px + x0_px, seen.eye_right_y_px + y0_px)
+        tail_deg = seen.tail_deg
+        if self._camera.mirrored:
+            left, right, tail_deg = right, left, -tail_deg
+        return Pose(
+            time_s=frame.time_s,
+            frame=frame.number,
+            valid=True,
+            status=int(seen.status),
+            x_px=seen.x_px + x0_px,
+            y_px=seen.y_px + y0_px,
+            x_mm=stage.x_mm + x_mm,
+            y_mm=stage.y_mm + y_mm,
+            heading_deg=self._camera.to_arena_heading_deg(seen.heading_deg),
+            eye_left_deg=left[0],
+            eye_right_deg=right[0],
+            tail_deg=tuple(tail_deg.tolist()),
+            tail_base_x_px=seen.tail_base_x_px + x0_px,
+            tail_base_y_px=seen.tail_base_y_px + y0_px,
+            tail_length_px=seen.tail_length_px,
+            eye_left_x_px=left[1],
+            eye_left_y_px=left[2],
+            eye_right_x_px=right[1],
+            eye_right_y_px=right[2],
+            quality=seen.quality,
+            stage_moving=stage.moving,
+        )

@@ -1,0 +1,87 @@
+"""Keeping the camera over the fish, and knowing where it was."""
+
+import math
+
+from drivers.clock import Clock
+from drivers.protocols import GantryReport
+from rig.bus.messages import Event, GantryPosition, GantryState, Message, Pose
+from rig.bus.publisher import Publisher
+from rig.loop.gantry_link import GantryLink, Halt, Sent
+from rig.recording.header import Header
+from tracking.following.follower import Follower, MoveTo
+from tracking.following.stage import StageEstimator, StageState
+
+
+class Steering:
+    def __init__(self, header: Header, link: GantryLink, clock: Clock, start: GantryReport) -> None:
+        self._header, self._link, self._clock = header, link, clock
+        self._estimator = StageEstimator(header.settings.gantry, start.x_mm, start.y_mm)
+        self._follower = self._new_follower()
+        self._target_mm = (math.nan, math.nan)
+        self._halted = False
+        self._unpublished: list[Message] = []
+
+    def _new_follower(self) -> Follower:
+        settings, camera = self._header.settings, self._header.camera
+        assert camera is not None
+        field_mm = (camera.width_px * camera.mm_per_px, camera.height_px * camera.mm_per_px)
+        return Follower(settings.follow, settings.gantry, *field_mm)
+
+    def stage_at(self, time_s: float) -> StageState:
+        for entry in self._link.take_log():
+            if isinstance(entry, Sent):
+                self._on_sent(entry)
+            elif isinstance(entry, Halt):
+                self._on_halt(entry)
+            else:
+                self._estimator.reported(entry.time_s, entry.x_mm, entry.y_mm)
+                self._unpublished.append(
+                    GantryPosition(time_s=entry.time_s, x_mm=entry.x_mm, y_mm=entry.y_mm)
+                )
+        return self._estimator.state_at(time_s)
+
+    def steer(self, pose: Pose, stage: StageState) -> None:
+        now_s = self._clock.now_s()
+        self._link.submit(
+            self._follower.step(now_s, pose.time_s, pose.x_mm, pose.y_mm, pose.heading_deg, stage)
+        )
+
+    def publish(self, bus: Publisher, pose: Pose, stage: StageState) -> None:
+        """Kept apart from the rest, so that no socket stands between a frame and its command."""
+        for message in self._unpublished:
+            bus.publish(message)
+        self._unpublished.clear()
+        bus.publish(
+            GantryState(
+                time_s=pose.time_s,
+                frame=pose.frame,
+                x_mm=stage.x_mm,
+                y_mm=stage.y_mm,
+                moving=stage.moving,
+                target_x_mm=self._target_mm[0],
+                target_y_mm=self._target_mm[1],
+                mode="halted" if self._halted else self._follower.mode,
+            )
+        )
+
+    def _on_sent(self, sent: Sent) -> None:
+        if isinstance(sent.command, MoveTo):
+            self._target_mm = (sent.command.x_mm, sent.command.y_mm)
+            self._estimator.commanded(sent.time_s, *self._target_mm)
+        else:
+            self._target_mm = (math.nan, math.nan)
+            self._estimator.stopped(sent.time_s)
+
+    def _on_halt(self, halt: Halt) -> None:
+        self._halted = bool(halt.reason)
+        if halt.reason:
+            text = f"The gantry was stopped because {halt.reason}."
+            self._unpublished.append(
+                Event(time_s=halt.time_s, kind="gantry_halted", level="warning", text=text)
+            )
+        else:
+            # The old follower believes in commands that were never sent.
+            self._follower = self._new_follower()
+            self._unpublished.append(
+                Event(time_s=halt.time_s, kind="gantry_resumed", text="Following again.")
+            )

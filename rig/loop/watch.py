@@ -1,0 +1,56 @@
+"""Telling the operator how the loop is doing: counts, drops, and the fish being lost or found."""
+
+from rig.bus.messages import Drop, Event, Health, Pose
+from rig.bus.publisher import Publisher
+
+HEALTH_INTERVAL_S = 0.5
+LOST_AFTER_S = 0.5  # a shorter loss is a roll or a blur, and the poses table shows it
+
+
+class Watch:
+    def __init__(self, bus: Publisher) -> None:
+        self._bus = bus
+        self._frames = self._dropped = self._valid = 0
+        self._next_frame: int | None = None
+        self._seen_s: float | None = None
+        self._lost = False
+        self._reported_s, self._reported_frames = 0.0, 0
+        self._slowest_ms = 0.0
+
+    def observe(self, pose: Pose, loop_ms: float, bouts: int) -> None:
+        if self._next_frame is not None and pose.frame > self._next_frame:
+            missed = pose.frame - self._next_frame
+            self._dropped += missed
+            self._bus.publish(Drop(time_s=pose.time_s, what="camera", first=self._next_frame, count=missed))
+        self._next_frame = pose.frame + 1
+        self._frames += 1
+        self._valid += pose.valid
+        self._slowest_ms = max(self._slowest_ms, loop_ms)
+        self._note_loss(pose)
+        if pose.time_s - self._reported_s >= HEALTH_INTERVAL_S:
+            self._report(pose.time_s, bouts)
+
+    def _note_loss(self, pose: Pose) -> None:
+        if pose.valid or self._seen_s is None:
+            self._seen_s = pose.time_s
+        lost = pose.time_s - self._seen_s >= LOST_AFTER_S
+        if lost and not self._lost:
+            text = "The fish is not in view, or cannot be made out. If this lasts, check focus and light."
+            self._bus.publish(Event(time_s=pose.time_s, kind="fish_lost", level="warning", text=text))
+        elif self._lost and not lost:
+            self._bus.publish(Event(time_s=pose.time_s, kind="fish_found", text="The fish is in view."))
+        self._lost = lost
+
+    def _report(self, time_s: float, bouts: int) -> None:
+        self._bus.publish(
+            Health(
+                time_s=time_s,
+                frames=self._frames,
+                frames_dropped=self._dropped,
+                frames_valid=self._valid,
+                bouts=bouts,
+                fps=(self._frames - self._reported_frames) / (time_s - self._reported_s),
+                loop_ms=self._slowest_ms,
+            )
+        )
+        self._reported_s, self._reported_frames, self._slowest_ms = time_s, self._frames, 0.0

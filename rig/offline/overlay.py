@@ -1,0 +1,102 @@
+"""A video of the tracker's work, to check by eye: the whole picture, and the fish enlarged."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+import av
+import cv2
+import numpy as np
+from numpy.typing import NDArray
+
+from calibration.camera_map import CameraMap
+from rig.bus.messages import Pose
+from rig.colours import POSE_COLOURS
+from rig.errors import RigError
+from rig.files.outputs import new_file, require_new
+from rig.outline import outline
+from rig.progress import Progress, no_progress
+from rig.recording.reader import Recording
+from rig.recording.video import StoredPicture
+from tracking.pose import PoseStatus
+
+PANEL_PX = 600
+CLOSE_UP_MM = 6.0
+PLAYBACK_FPS = 30  # every frame is shown, so faster footage plays in slow motion
+_CODECS = {".mp4": "libx264", ".mov": "libx264", ".mkv": "libx264", ".avi": "mpeg4"}
+_SUBPIXEL_BITS = 4
+
+Image = NDArray[np.uint8]
+
+
+def require_overlay_path(path: Path) -> None:
+    if path.suffix.lower() not in _CODECS:
+        raise RigError(
+            f"The overlay cannot be a {path.suffix or 'nameless'} file. End its name with .mp4 or .avi."
+        )
+    require_new(path)
+
+
+def write_overlay(
+    recording: Recording, pictures: Iterable[StoredPicture], path: Path, progress: Progress = no_progress
+) -> None:
+    camera, bouts, total = recording.header.camera, recording.bouts, recording.count("poses")
+    assert camera is not None
+    poses = recording.messages(Pose)
+    with new_file(path), path.open("wb") as file, av.open(file, "w", format=_container(path)) as container:
+        stream = container.add_stream(_CODECS[path.suffix.lower()], PLAYBACK_FPS, {"preset": "veryfast"})
+        assert isinstance(stream, av.VideoStream)
+        stream.width, stream.height, stream.bit_rate = 2 * PANEL_PX, PANEL_PX, 4_000_000
+        for done, picture in enumerate(pictures, 1):
+            pose = next((pose for pose in poses if pose.frame >= picture.frame), None)
+            if pose is None:
+                break
+            during = bouts[(bouts["onset_s"] <= pose.time_s) & (pose.time_s <= bouts["offset_s"])]
+            caption = "".join(f"bout {bout.bout}: {bout.bout_type}" for bout in during.itertuples())
+            image = draw_overlay(picture, pose, camera, caption)
+            container.mux(stream.encode(av.VideoFrame.from_ndarray(image, format="rgb24")))
+            progress(done, total)
+        container.mux(stream.encode(None))
+
+
+def _container(path: Path) -> str:
+    return {".mkv": "matroska"}.get(path.suffix.lower(), path.suffix.lower()[1:])
+
+
+def draw_overlay(picture: StoredPicture, pose: Pose, camera: CameraMap, caption: str = "") -> Image:
+    grey = picture.pixels
+    if grey.dtype != np.uint8:
+        grey = cv2.convertScaleAbs(grey, alpha=255 / max(int(grey.max()), 1))
+    height, width = grey.shape
+    origin = np.array([picture.x0_px, picture.y0_px])
+    parts = {name: points - origin for name, points in outline(pose, camera)._asdict().items()}
+    whole = _panel(grey, np.array([width - 1, height - 1]) / 2, PANEL_PX / max(width, height), parts)
+    if pose.valid:
+        body = np.vstack([parts["heading"], parts["tail"]])
+        centre = (np.nanmin(body, axis=0) + np.nanmax(body, axis=0)) / 2
+        close_up = _panel(grey, centre, PANEL_PX * camera.mm_per_px / CLOSE_UP_MM, parts)
+    else:
+        close_up = np.zeros_like(whole)
+        caption = PoseStatus(pose.status).name.lower().replace("_", " ")
+    _write(whole, f"frame {pose.frame}   {pose.time_s:.3f} s")
+    _write(close_up, caption)
+    return np.hstack([whole, close_up])
+
+
+def _panel(
+    grey: Image, centre_px: NDArray[np.float64], zoom: float, parts: dict[str, NDArray[np.float64]]
+) -> Image:
+    shift = (PANEL_PX - 1) / 2 - zoom * centre_px
+    matrix = np.array([[zoom, 0, shift[0]], [0, zoom, shift[1]]])
+    scaled = cv2.warpAffine(grey, matrix, (PANEL_PX, PANEL_PX), flags=cv2.INTER_CUBIC)
+    panel = np.asarray(cv2.cvtColor(scaled, cv2.COLOR_GRAY2RGB), np.uint8)
+    for name, points in parts.items():
+        measured = points[np.isfinite(points).all(axis=1)]
+        line = np.round((measured * zoom + shift) * (1 << _SUBPIXEL_BITS)).astype(np.int32)
+        cv2.polylines(panel, [line], False, POSE_COLOURS[name], 2, cv2.LINE_AA, _SUBPIXEL_BITS)
+    return panel
+
+
+def _write(panel: Image, text: str) -> None:
+    if text:
+        panel[:30] //= 3
+        cv2.putText(panel, text, (8, 21), cv2.FONT_HERSHEY_SIMPLEX, 0.6, (255, 255, 255), 1, cv2.LINE_AA)

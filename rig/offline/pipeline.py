@@ -1,0 +1,37 @@
+"""The decoders and the recorder behind a loop, all in one process."""
+
+import math
+import time
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+
+from rig.bus.messages import Message
+from rig.bus.publisher import LocalBus
+from rig.bus.ring import PixelRing
+from rig.decoders import Decoders
+from rig.recording.header import Header
+from rig.recording.recorder import Recorder
+from rig.recording.writer import RecordingWriter, explaining_write_failure
+
+
+@contextmanager
+def recording_to(
+    path: Path,
+    header: Header,
+    bus: LocalBus,
+    ring: PixelRing | None = None,
+    now_s: Callable[[], float] = lambda: math.nan,
+) -> Iterator[RecordingWriter]:
+    """Decode and record what is published. The recording is complete if the source "loop" ends cleanly."""
+    with explaining_write_failure(path):
+        writer = RecordingWriter(path, header)
+        with closing(Recorder(writer, ring, ("loop", "decoder"))) as recorder:
+
+            def record(message: Message) -> None:
+                recorder.handle(message)
+                recorder.flush_if_due(time.perf_counter())
+
+            bus.subscribe(Recorder.TOPICS, record)
+            bus.subscribe(Decoders.TOPICS, Decoders(bus.publisher("decoder"), now_s).handle)
+            yield writer

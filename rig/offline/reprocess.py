@@ -1,0 +1,113 @@
+"""Bouts and labels from poses that are already measured: a recording's, or a table's."""
+
+import dataclasses
+from collections.abc import Collection, Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+from numpy.typing import NDArray
+
+from rig.bus.messages import Animal, Drop, Pose
+from rig.bus.publisher import LocalBus, Publisher
+from rig.config.settings import RigSettings
+from rig.files.pose_table import PoseTable
+from rig.loop.bout_cutter import BoutCutter
+from rig.offline.pipeline import recording_to
+from rig.progress import Progress, no_progress
+from rig.recording.header import Header
+from rig.recording.layout import TABLES, to_messages
+from rig.recording.reader import BLOCK_ROWS, Recording
+from rig.recording.writer import RecordingWriter
+
+Columns = dict[str, NDArray[Any]]
+_DERIVED_TABLES = ("bouts", "labels")
+
+
+def reprocess(source: Recording, settings: RigSettings, out: Path, progress: Progress = no_progress) -> None:
+    """A copy of a recording, with its poses segmented and decoded afresh."""
+    header, bus = derived_header(source, settings, "replay"), LocalBus()
+    with recording_to(out, header, bus) as writer:
+        carry_over(source, writer, header, leaving=("poses",), progress=progress)
+        _segment(
+            source.blocks("poses"), source.count("poses"), header, writer, bus.publisher("loop"), progress
+        )
+
+
+def import_poses(
+    table: PoseTable, name: str, settings: RigSettings, out: Path, progress: Progress = no_progress
+) -> None:
+    header, bus = Header(settings, table.fps, None, "import", name), LocalBus()
+    poses = table.poses
+    blocks = (
+        {str(column): values.to_numpy() for column, values in poses.iloc[start : start + BLOCK_ROWS].items()}
+        for start in range(0, len(poses), BLOCK_ROWS)
+    )
+    with recording_to(out, header, bus) as writer:
+        publisher = bus.publisher("loop")
+        for number, (animal_id, group) in enumerate(zip(table.animal_ids, table.groups, strict=True)):
+            given = settings.animal
+            publisher.publish(
+                Animal(time_s=0.0, animal=number, id=given.id or animal_id, group=given.group or group)
+            )
+        for drop in _missing_frames(table):
+            publisher.publish(drop)
+        _segment(blocks, len(poses), header, writer, publisher, progress)
+
+
+def _missing_frames(table: PoseTable) -> Iterator[Drop]:
+    poses = table.poses[table.poses["animal"] == 0]
+    missing = poses.groupby("sequence")["frame"].diff() - 1
+    # A table that keeps every nth frame has lost none.
+    missing -= missing.median()
+    for time_s, frame, count in zip(poses["time_s"], poses["frame"], missing, strict=True):
+        if count >= 1:
+            yield Drop(time_s=time_s, what="camera", first=frame - int(count), count=int(count))
+
+
+def _segment(
+    blocks: Iterable[Columns],
+    total: int,
+    header: Header,
+    writer: RecordingWriter,
+    bus: Publisher,
+    progress: Progress,
+) -> None:
+    cutter = BoutCutter(header.settings.bouts, header.fps, bus)
+    done, time_s = 0, 0.0
+    for block in blocks:
+        writer.append("poses", block)
+        for pose in to_messages(Pose, block):
+            cutter.push(pose)
+        done, time_s = done + len(block["time_s"]), float(block["time_s"][-1])
+        progress(done, total)
+    cutter.finish()
+    bus.end(time_s)
+
+
+def derived_header(source: Recording, settings: RigSettings, made_by: str) -> Header:
+    """Video is copied as it is, so the new recording keeps the same or none."""
+    shapes = {} if settings.recording.video == "none" else source.header.video_shapes
+    return dataclasses.replace(
+        source.header, settings=settings, made_by=made_by, source=source.path.name, video_shapes=shapes
+    )
+
+
+def carry_over(
+    source: Recording,
+    writer: RecordingWriter,
+    header: Header,
+    leaving: Collection[str],
+    progress: Progress = no_progress,
+) -> None:
+    """Copy what was measured, apart from the tables named."""
+    for table in TABLES:
+        if table not in (*leaving, *_DERIVED_TABLES):
+            for block in source.blocks(table):
+                writer.append(table, block)
+    video = source.video()
+    for kind in header.video_shapes:
+        count = len(video.index[kind]["frame"])
+        for row in range(count):
+            writer.append_pixels(kind, video.compressed(kind, row))
+            progress(row + 1, count)
+        writer.append(f"video/{kind}", video.index[kind])

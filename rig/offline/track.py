@@ -1,0 +1,94 @@
+"""Tracking footage, or a recording's stored video, as fast as the computer allows."""
+
+import dataclasses
+from collections.abc import Iterator
+from pathlib import Path
+from time import perf_counter
+
+from drivers.footage import Footage
+from drivers.protocols import Frame
+from rig.bus.messages import Event, FrameTiming, GantryState, Pose
+from rig.bus.publisher import LocalBus
+from rig.bus.ring import PixelRing
+from rig.config.settings import RigSettings
+from rig.errors import RigError
+from rig.loop.bout_cutter import BoutCutter
+from rig.loop.frame_loop import FrameLoop
+from rig.loop.pictures import Pictures, ring_bytes
+from rig.loop.pose_meter import FIXED_CAMERA, PoseMeter
+from rig.offline.pipeline import recording_to
+from rig.offline.reprocess import carry_over, derived_header
+from rig.progress import Progress, no_progress
+from rig.recording.header import Header, camera_map
+from rig.recording.reader import Recording
+from tracking.following.stage import StageState
+
+
+def track_footage(
+    footage: Footage, settings: RigSettings, out: Path, progress: Progress = no_progress
+) -> None:
+    header = Header.of_frames(settings, footage.format, "track", footage.path.name)
+    bus, ring = LocalBus(), PixelRing.private(ring_bytes(header)[1])
+    publisher = bus.publisher("loop")
+    loop = FrameLoop(header, publisher)
+    with recording_to(out, header, bus, ring):
+        loop.begin(Pictures(header, ring, publisher, watched=False))
+        time_s = 0.0
+        for frame in footage:
+            loop.process(frame)
+            time_s = frame.time_s
+            progress(frame.number + 1, footage.frame_count)
+        loop.finish()
+        for warning in footage.warnings:
+            publisher.publish(Event(time_s=time_s, kind="footage", level="warning", text=warning))
+        publisher.end(time_s)
+
+
+def track_again(
+    source: Recording, settings: RigSettings, out: Path, progress: Progress = no_progress
+) -> None:
+    """New poses from the stored pictures and gantry positions. A frame with no picture has no pose."""
+    video, camera = source.video(), source.header.camera
+    if camera is None or not len(video):
+        raise RigError(
+            f"{source.path} holds no video to track. `beastrig replay --out` segments its poses again."
+        )
+    camera = camera_map(settings, camera.width_px, camera.height_px)
+    header = dataclasses.replace(derived_header(source, settings, "track"), camera=camera)
+    bus = LocalBus()
+    publisher = bus.publisher("loop")
+    meter, cutter = PoseMeter(camera, header.pixel_dtype), BoutCutter(settings.bouts, header.fps, publisher)
+    total, time_s = source.count("poses"), 0.0
+    with recording_to(out, header, bus) as writer:
+        carry_over(source, writer, header, leaving=("poses", "frames"))
+        for done, (old, stage) in enumerate(_with_stage(source), 1):
+            time_s, picture = old.time_s, video.picture(old.frame)
+            pose = Pose(time_s=time_s, frame=old.frame, stage_moving=stage.moving)
+            if picture:
+                began_s = perf_counter()
+                pose = meter.measure(
+                    Frame(old.frame, time_s, picture.pixels), stage, picture.x0_px, picture.y0_px
+                )
+                track_ms = (perf_counter() - began_s) * 1e3
+                publisher.publish(
+                    FrameTiming(time_s=time_s, frame=old.frame, track_ms=track_ms, loop_ms=track_ms)
+                )
+            publisher.publish(pose)
+            cutter.push(pose)
+            progress(done, total)
+        cutter.finish()
+        publisher.end(time_s)
+
+
+def _with_stage(source: Recording) -> Iterator[tuple[Pose, StageState]]:
+    if not source.count("gantry"):
+        yield from ((pose, FIXED_CAMERA) for pose in source.messages(Pose))
+        return
+    states = source.messages(GantryState)
+    state = next(states, None)
+    for pose in source.messages(Pose):
+        while state is not None and state.frame < pose.frame:
+            state = next(states, None)
+        # An interrupted recording can end with a pose whose gantry position was never written.
+        if state is not None and state.frame == pose.frame:
+            yield pose, StageState(state.x_mm, state.y_mm, state.moving)

@@ -1,0 +1,50 @@
+"""A pose as lines to draw over its picture."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from calibration.camera_map import CameraMap
+from rig.bus.messages import Pose
+from tracking.pose import tail_points_px
+
+_SNOUT_MM = 0.7
+_EYE_MM = 0.22
+
+
+class Outline(NamedTuple):
+    """Each part is a run of (x, y) rows in whole-frame pixels. What was not measured is NaN."""
+
+    heading: NDArray[np.float64]
+    tail: NDArray[np.float64]
+    eye_left: NDArray[np.float64]
+    eye_right: NDArray[np.float64]
+
+
+def outline(pose: Pose, camera: CameraMap) -> Outline:
+    heading_deg = camera.to_image_heading_deg(pose.heading_deg)
+    left = -1.0 if camera.mirrored else 1.0  # the sign, on screen, of a turn to the fish's left
+
+    def line(x_px: float, y_px: float, angle_deg: float, from_mm: float, to_mm: float) -> NDArray[np.float64]:
+        direction = (math.cos(math.radians(angle_deg)), -math.sin(math.radians(angle_deg)))
+        return np.array([x_px, y_px]) + np.outer([from_mm, to_mm], direction) / camera.mm_per_px
+
+    tail_deg = left * np.array(pose.tail_deg)
+    return Outline(
+        heading=line(pose.x_px, pose.y_px, heading_deg, 0.0, _SNOUT_MM),
+        tail=tail_points_px(
+            pose.tail_base_x_px, pose.tail_base_y_px, heading_deg, tail_deg, pose.tail_length_px
+        ),
+        eye_left=line(
+            pose.eye_left_x_px, pose.eye_left_y_px, heading_deg - left * pose.eye_left_deg, -_EYE_MM, _EYE_MM
+        ),
+        eye_right=line(
+            pose.eye_right_x_px,
+            pose.eye_right_y_px,
+            heading_deg + left * pose.eye_right_deg,
+            -_EYE_MM,
+            _EYE_MM,
+        ),
+    )

@@ -1,0 +1,94 @@
+"""Starting, hearing and ending child processes."""
+
+import contextlib
+import os
+import queue
+import subprocess
+import sys
+import threading
+from collections.abc import Sequence
+from typing import Any
+
+from rig.processes import pipe
+
+# The rig's processes share the cores; a thread pool in each would only get in the loop's way.
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+
+def spawn(module: str, arguments: Sequence[str], **streams: Any) -> subprocess.Popen[bytes]:
+    """Run a module of ours, out of reach of the terminal's Ctrl-C and of the working folder's files."""
+    search_path = [
+        folder for folder in os.environ.get("PYTHONPATH", "").split(os.pathsep) if folder.strip(".")
+    ]
+    return subprocess.Popen(
+        [sys.executable, "-P", "-m", module, *arguments],
+        env=os.environ | _ONE_THREAD | {"PYTHONPATH": os.pathsep.join(search_path)},
+        start_new_session=True,
+        creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
+        **streams,
+    )
+
+
+def finish(process: subprocess.Popen[bytes], patience_s: float) -> None:
+    """Give a process time to exit, then kill it."""
+    try:
+        process.wait(patience_s)
+    except subprocess.TimeoutExpired:
+        process.kill()
+        process.wait()
+
+
+class Worker:
+    """The supervisor's handle on the loop, the decoder or the recorder."""
+
+    def __init__(self, role: pipe.Role, launch: pipe.Launch) -> None:
+        self.role = role
+        self.failure = ""  # in its own words, if it had time to give them
+        self._process = spawn("rig.processes.worker", [role], stdin=subprocess.PIPE, stdout=subprocess.PIPE)
+        self._words: queue.Queue[pipe.Word] = queue.Queue()
+        self._listener = threading.Thread(target=self._listen, daemon=True)
+        self._listener.start()
+        self.send(launch)
+
+    def _listen(self) -> None:
+        assert self._process.stdout is not None
+        with self._process.stdout as stream:
+            while (word := pipe.receive(stream.fileno())) is not None:
+                if isinstance(word, pipe.Failed):
+                    self.failure = word.message
+                else:
+                    self._words.put(word)
+
+    def send(self, word: pipe.Word) -> None:
+        assert self._process.stdin is not None
+        with contextlib.suppress(OSError):  # a dead child is noticed by its exit code
+            pipe.send(self._process.stdin.fileno(), word)
+
+    def next_word(self, timeout_s: float) -> pipe.Word | None:
+        try:
+            return self._words.get(timeout=timeout_s)
+        except queue.Empty:
+            return None
+
+    @property
+    def exit_code(self) -> int | None:
+        code = self._process.poll()
+        if code is not None:
+            self._listener.join()
+        return code
+
+    @property
+    def obituary(self) -> str:
+        return self.failure or f"The {self.role} process died (exit code {self.exit_code})."
+
+    def ask_to_stop(self) -> None:
+        assert self._process.stdin is not None
+        self._process.stdin.close()
+
+    def finish(self, patience_s: float) -> None:
+        finish(self._process, patience_s)
+
+    def close(self) -> None:
+        self.ask_to_stop()
+        # Only the recorder has anything to lose by being killed.
+        self.finish(30.0 if self.role == "recorder" else 1.0)

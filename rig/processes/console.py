@@ -1,0 +1,47 @@
+"""The console's process. It is started by name, because `rig` knows nothing of Qt."""
+
+import contextlib
+import os
+import subprocess
+import sys
+
+import psutil
+
+from rig.processes.children import finish, spawn
+
+MOST_RESTARTS = 3
+
+
+def has_display() -> bool:
+    return sys.platform != "linux" or any(
+        map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM"))
+    )
+
+
+class Console:
+    def __init__(self, address: str) -> None:
+        self._address = address
+        self._restarts = 0
+        self._start()
+
+    def _start(self) -> None:
+        arguments = [self._address, "--close-at-end"]
+        self._process = spawn("gui", arguments, stdin=subprocess.DEVNULL, stdout=subprocess.DEVNULL)
+        with contextlib.suppress(psutil.Error):
+            psutil.Process(self._process.pid).nice(getattr(psutil, "BELOW_NORMAL_PRIORITY_CLASS", 10))
+
+    @property
+    def is_running(self) -> bool:
+        return self._process.poll() is None
+
+    def restart_if_crashed(self) -> bool:
+        """One that the operator closed stays closed."""
+        if not self._process.poll() or self._restarts >= MOST_RESTARTS:
+            return False
+        self._restarts += 1
+        self._start()
+        return True
+
+    def close(self) -> None:
+        self._process.terminate()
+        finish(self._process, 2.0)

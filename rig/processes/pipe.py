@@ -1,0 +1,76 @@
+"""What the supervisor and a child say to each other over the child's standard input and output."""
+
+import os
+import struct
+from typing import Literal
+
+import msgspec
+
+from rig.config.settings import RigSettings
+from rig.recording.header import Header
+
+Role = Literal["loop", "decoder", "recorder"]
+
+
+class Job(msgspec.Struct, frozen=True, kw_only=True):
+    settings: RigSettings
+    title: str
+    out: str = ""  # the recording to write
+    replay: str = ""  # the recording to play in place of the devices
+    speed: float = 1.0
+
+
+class Launch(msgspec.Struct, tag=True, frozen=True):
+    job: Job
+    publish_address: str
+    subscribe_address: str
+
+
+class Ready(msgspec.Struct, tag=True, frozen=True):
+    """Prepared, and on the bus. The loop also says what its camera gives."""
+
+    header: Header | None = None
+    duration_s: float = 0.0
+
+
+class Go(msgspec.Struct, tag=True, frozen=True):
+    header: Header
+    ring_name: str
+    epoch_s: float = 0.0
+
+
+class Started(msgspec.Struct, tag=True, frozen=True):
+    epoch_s: float = 0.0  # from the loop: when the run's clock reads 0
+
+
+class Failed(msgspec.Struct, tag=True, frozen=True):
+    message: str
+
+
+Word = Launch | Ready | Go | Started | Failed
+_LENGTH = struct.Struct("<I")
+
+
+def send(descriptor: int, word: Word) -> None:
+    body = msgspec.msgpack.encode(word)
+    data = _LENGTH.pack(len(body)) + body
+    while data:
+        data = data[os.write(descriptor, data) :]
+
+
+def receive(descriptor: int) -> Word | None:
+    """The next word, or None once the other side has closed the pipe or died."""
+    try:
+        (length,) = _LENGTH.unpack(_read(descriptor, _LENGTH.size))
+        return msgspec.msgpack.decode(_read(descriptor, length), type=Word)
+    except EOFError:
+        return None
+
+
+def _read(descriptor: int, size: int) -> bytes:
+    data = b""
+    while len(data) < size:
+        if not (part := os.read(descriptor, size - len(data))):
+            raise EOFError
+        data += part
+    return data

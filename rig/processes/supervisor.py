@@ -1,0 +1,193 @@
+"""A run on the wall clock: the supervisor starts its processes, minds them, and ends them in order."""
+
+import os
+import threading
+import time
+from contextlib import ExitStack, closing, suppress
+from typing import Literal, Protocol, TypeVar
+
+from msgspec.structs import replace
+
+from drivers.clock import WallClock
+from rig.bus.control import Command, CommandServer, Reply, RunInfo
+from rig.bus.messages import End, Event, Message
+from rig.bus.publisher import Publisher
+from rig.bus.ring import PixelRing
+from rig.bus.sockets import Broker, BusConnection
+from rig.bus.topics import MalformedMessage
+from rig.errors import RigError
+from rig.loop.pictures import ring_bytes
+from rig.processes import pipe
+from rig.processes.children import Worker
+from rig.processes.console import Console
+from rig.processes.signals import stop_on_signals
+from rig.recording.header import Header
+
+W = TypeVar("W", bound=pipe.Word)
+
+_TICK_S = 0.05
+_CONSOLE_START_S = 20.0
+_PATIENCE_S = 5.0
+_MOST_DECODER_RESTARTS = 10
+
+
+class RunView(Protocol):
+    """Shows a run to whoever started it."""
+
+    TOPICS: tuple[str, ...]
+
+    def begin(self, duration_s: float, address: str = "") -> None: ...
+    def handle(self, message: Message) -> None: ...
+
+
+def supervise(job: pipe.Job, view: RunView, console: bool) -> str:
+    """Carry out a run. Raises RigError if it cannot start; returns why it failed later, if it did."""
+    os.environ["PYTHONSAFEPATH"] = "1"  # also for the helper process that Python starts for shared memory
+    with stop_on_signals() as stop, ExitStack() as cleanup:
+        supervisor = Supervisor(job, view, stop, cleanup)
+        supervisor.start(console)
+        supervisor.mind()
+        return supervisor.end()
+
+
+class Supervisor:
+    def __init__(self, job: pipe.Job, view: RunView, stop: threading.Event, cleanup: ExitStack) -> None:
+        self._job, self._view, self._stop, self._cleanup = job, view, stop, cleanup
+        self._clock = WallClock(epoch_s=float("inf"))
+        self._commands = cleanup.enter_context(closing(CommandServer(job.settings.bus.port)))
+        broker = cleanup.enter_context(closing(Broker()))
+        self._launch = pipe.Launch(job, broker.publish_address, broker.subscribe_address)
+        self._connection = cleanup.enter_context(
+            BusConnection(broker.publish_address, broker.subscribe_address, view.TOPICS)
+        )
+        self._bus = Publisher("supervisor", self._connection.send)
+        self._loop, self._decoder = self._spawn("loop"), self._spawn("decoder")
+        self._recorder = self._spawn("recorder") if job.out else None
+        self._console: Console | None = None
+        self._greeted = False
+        self._decoder_restarts = 0
+
+    def _spawn(self, role: pipe.Role) -> Worker:
+        return self._cleanup.enter_context(closing(Worker(role, self._launch)))
+
+    def start(self, console: bool) -> None:
+        """The file is made only once the devices are open, and frames flow only once all are listening."""
+        ready = self._await(self._loop, pipe.Ready)
+        assert ready.header is not None
+        self._await(self._decoder, pipe.Ready)
+        self._ring = self._cleanup.enter_context(closing(PixelRing.create(*ring_bytes(ready.header))))
+        self._info = self._describe(ready.header, ready.duration_s)
+        if console:
+            self._start_console()
+        self._go = pipe.Go(ready.header, self._ring.name)
+        if self._recorder:
+            self._await(self._recorder, pipe.Ready)
+            self._recorder.send(self._go)
+            self._await(self._recorder, pipe.Started, may_abort=False)
+        self._loop.send(self._go)
+        self._clock.epoch_s = self._await(self._loop, pipe.Started, may_abort=False).epoch_s
+        self._go = replace(self._go, epoch_s=self._clock.epoch_s)
+        self._decoder.send(self._go)
+        self._view.begin(ready.duration_s, self._commands.address)
+
+    def _await(self, worker: Worker, kind: type[W], may_abort: bool = True) -> W:
+        while not isinstance(word := worker.next_word(_TICK_S), kind):
+            if worker.exit_code is not None:
+                raise RigError(worker.obituary)
+            if may_abort and self._stop.is_set():
+                raise KeyboardInterrupt
+        return word
+
+    def _describe(self, header: Header, duration_s: float) -> RunInfo:
+        gantry = header.settings.gantry
+        limits_mm = (gantry.x_min_mm, gantry.x_max_mm, gantry.y_min_mm, gantry.y_max_mm)
+        return RunInfo(
+            title=self._job.title,
+            publish_address=self._launch.publish_address,
+            subscribe_address=self._launch.subscribe_address,
+            ring_name=self._ring.name,
+            camera=header.camera,
+            fps=header.fps,
+            duration_s=duration_s,
+            recording=self._job.out,
+            limits_mm=None if gantry.driver == "none" else limits_mm,
+            replay=bool(self._job.replay),
+        )
+
+    def _start_console(self) -> None:
+        """Let it open before frames flow, so that it sees the whole run and its start-up costs no frame."""
+        console = self._cleanup.enter_context(closing(Console(self._commands.address)))
+        deadline_s = time.monotonic() + _CONSOLE_START_S
+        while (
+            console.is_running
+            and not (self._greeted or self._stop.is_set())
+            and time.monotonic() < deadline_s
+        ):
+            self._commands.serve(self._answer, _TICK_S)
+        if console.is_running:
+            self._console = console
+        else:
+            self._warn("console_failed", "The console could not open a window. The run goes on without it.")
+
+    def mind(self) -> None:
+        while not self._stop.is_set() and self._loop.exit_code is None:
+            self._commands.serve(self._answer, _TICK_S)
+            self._show_news()
+            if self._recorder and self._recorder.exit_code is not None:
+                return
+            if self._decoder.exit_code and self._decoder_restarts < _MOST_DECODER_RESTARTS:
+                self._restart_decoder()
+            if self._console and self._console.restart_if_crashed():
+                self._warn("console_restarted", "The console crashed, and was started again.")
+
+    def _restart_decoder(self) -> None:
+        self._warn(
+            "decoder_restarted",
+            f"{self._decoder.obituary} It was started again. "
+            "`beastrig replay --out` labels the bouts that it missed.",
+        )
+        self._decoder_restarts += 1
+        self._decoder = self._spawn("decoder")
+        self._decoder.send(self._go)
+
+    def _answer(self, command: Command) -> Reply:
+        if command.name == "hello":
+            self._greeted = True
+        elif command.name == "stop":
+            self._stop.set()
+        elif command.name == "note":
+            self._bus.publish(Event(time_s=self._clock.now_s(), kind="note", text=command.text))
+        else:
+            self._ring.gantry_halted = command.name == "stop_gantry"
+        return Reply(ok=True, info=replace(self._info, gantry_halted=self._ring.gantry_halted))
+
+    def end(self) -> str:
+        """Stop the loop, which stops the gantry before all else; then let each consumer catch up."""
+        failure = ""
+        self._loop.ask_to_stop()
+        self._loop.finish(_PATIENCE_S)
+        if self._loop.exit_code:
+            failure = self._loop.obituary
+            if not self._loop.failure:
+                self._warn("end", failure, level="error")
+            self._bus.publish(End(time_s=self._clock.now_s(), of="loop", clean=False))
+        self._decoder.finish(_PATIENCE_S)
+        if self._decoder.exit_code:
+            self._bus.publish(End(time_s=self._clock.now_s(), of="decoder"))
+        self._bus.end(self._clock.now_s())
+        if self._recorder:
+            deadline_s = time.monotonic() + 60.0
+            while self._recorder.exit_code is None and time.monotonic() < deadline_s:
+                self._commands.serve(self._answer, _TICK_S / 5)
+            if self._recorder.exit_code != 0:
+                failure = self._recorder.obituary
+        self._show_news()
+        return failure
+
+    def _show_news(self) -> None:
+        with suppress(MalformedMessage):  # the recorder reports these
+            while (message := self._connection.receive()) is not None:
+                self._view.handle(message)
+
+    def _warn(self, kind: str, text: str, level: Literal["warning", "error"] = "warning") -> None:
+        self._bus.publish(Event(time_s=self._clock.now_s(), kind=kind, level=level, text=text))

@@ -1,0 +1,154 @@
+"""The loop, decoder and recorder processes: `python -m rig.processes.worker ROLE`.
+
+Each stops in order when its standard input closes, so none outlives a supervisor that was killed.
+"""
+
+import contextlib
+import math
+import os
+import signal
+import sys
+import threading
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import psutil
+
+from drivers.clock import WallClock
+from drivers.protocols import DeviceError
+from rig.bus.messages import Event, Message
+from rig.bus.publisher import Publisher
+from rig.bus.ring import PixelRing
+from rig.bus.sockets import BusConnection
+from rig.bus.topics import MalformedMessage
+from rig.errors import RigError
+from rig.processes import pipe
+
+if TYPE_CHECKING:  # each process imports only what its role needs, to start quickly
+    from rig.loop.live import LiveRun
+    from rig.loop.player import Player
+
+
+class Parent:
+    def __init__(self) -> None:
+        self._in, self._out = sys.stdin.fileno(), os.dup(sys.stdout.fileno())
+        os.dup2(sys.stderr.fileno(), sys.stdout.fileno())  # a library that prints must not garble the pipe
+        self.stop = threading.Event()
+
+    def send(self, word: pipe.Word) -> None:
+        with contextlib.suppress(OSError):
+            pipe.send(self._out, word)
+
+    def launch(self) -> pipe.Launch:
+        if not isinstance(word := pipe.receive(self._in), pipe.Launch):
+            raise SystemExit
+        return word
+
+    def go(self, ready: pipe.Ready) -> pipe.Go:
+        self.send(ready)
+        if not isinstance(word := pipe.receive(self._in), pipe.Go):
+            raise SystemExit
+        signal.signal(signal.SIGTERM, lambda *_: self.stop.set())
+        threading.Thread(target=self._await_closing, daemon=True).start()
+        return word
+
+    def _await_closing(self) -> None:
+        pipe.receive(self._in)
+        self.stop.set()
+
+
+def run_loop(launch: pipe.Launch, parent: Parent) -> None:
+    job, clock = launch.job, WallClock(epoch_s=math.inf)
+    with BusConnection(launch.publish_address, launch.subscribe_address) as connection:
+        bus = Publisher("loop", connection.send)
+        with _producer(job, clock, bus) as producer:
+            go = parent.go(pipe.Ready(producer.header, producer.duration_s))
+            with contextlib.closing(PixelRing.attach(go.ring_name)) as ring:
+                ring.map_pages()
+                _ask_for_priority()
+                clock.epoch_s = time.perf_counter() + 0.02
+                parent.send(pipe.Started(clock.epoch_s))
+                producer.run(ring, parent.stop.is_set)
+
+
+def _producer(job: pipe.Job, clock: WallClock, bus: Publisher) -> "LiveRun | Player":
+    if job.replay:
+        from rig.loop.player import Player
+
+        return Player(Path(job.replay), job.settings, job.speed, clock, bus)
+    from rig.loop.live import LiveRun
+
+    return LiveRun(job.settings, clock, bus)
+
+
+def _ask_for_priority() -> None:
+    """Windows grants it to anyone, Linux only to users whose limits allow it."""
+    with contextlib.suppress(psutil.AccessDenied):
+        psutil.Process().nice(getattr(psutil, "HIGH_PRIORITY_CLASS", -10))
+
+
+def run_decoder(launch: pipe.Launch, parent: Parent) -> None:
+    from rig.decoders import Decoders
+
+    clock = WallClock(epoch_s=math.inf)
+    with BusConnection(launch.publish_address, launch.subscribe_address, Decoders.TOPICS) as connection:
+        decoders = Decoders(Publisher("decoder", connection.send), clock.now_s)
+        clock.epoch_s = parent.go(pipe.Ready()).epoch_s
+        for message in _messages(connection, parent):
+            if message is not None:
+                decoders.handle(message)
+            if decoders.finished:
+                return
+
+
+def run_recorder(launch: pipe.Launch, parent: Parent) -> None:
+    from rig.recording.recorder import Recorder
+    from rig.recording.writer import RecordingWriter, explaining_write_failure
+
+    path = Path(launch.job.out)
+    with BusConnection(launch.publish_address, launch.subscribe_address, Recorder.TOPICS) as connection:
+        go = parent.go(pipe.Ready())
+        with contextlib.closing(PixelRing.attach(go.ring_name)) as ring, explaining_write_failure(path):
+            recorder = Recorder(RecordingWriter(path, go.header), ring, ("loop", "decoder", "supervisor"))
+            with contextlib.closing(recorder):
+                parent.send(pipe.Started())
+                for message in _messages(connection, parent):
+                    if message is not None:
+                        recorder.handle(message)
+                    if recorder.finished:
+                        return
+                    recorder.flush_if_due(time.perf_counter())
+
+
+def _messages(connection: BusConnection, parent: Parent) -> Iterator[Message | None]:
+    """Messages, or None during a lull. Once told to stop, it still gives what has already arrived."""
+    deadline_s, time_s = math.inf, 0.0
+    while time.perf_counter() < deadline_s:
+        try:
+            message = connection.receive(0.05)
+        except MalformedMessage as error:
+            text = f"Ignored {error}. Check any script of yours that publishes to the rig."
+            message = Event(time_s=time_s, kind="malformed_message", level="warning", text=text)
+        if parent.stop.is_set():
+            if message is None:
+                return
+            deadline_s = min(deadline_s, time.perf_counter() + 5.0)
+        time_s = message.time_s if message else time_s
+        yield message
+
+
+def main() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the supervisor stops its children in order
+    parent = Parent()
+    role = {"loop": run_loop, "decoder": run_decoder, "recorder": run_recorder}[sys.argv[1]]
+    try:
+        role(parent.launch(), parent)
+    except (RigError, DeviceError) as error:
+        parent.send(pipe.Failed(str(error)))
+        sys.exit(2)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,10 @@
+"""How long work tells its caller how far it has come."""
+
+from collections.abc import Callable
+
+# Told how much is done, and of how much if that is known.
+Progress = Callable[[int, int | None], None]
+
+
+def no_progress(done: int, total: int | None) -> None:
+    pass
