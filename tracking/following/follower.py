@@ -84,7 +84,7 @@ class Follower:
         self, exposure_s: float, head: complex, heading: complex, stage: StageState
     ) -> MoveTo | Stop | None:
         forecast, here = self._forecast, complex(stage.x_mm, stage.y_mm)
-        forecast.see(exposure_s, head, heading)
+        forecast.see(exposure_s, head, heading, stage.moving)
         lead = forecast.to_go
         if abs(lead) > self._longest_lead_mm:
             lead *= self._longest_lead_mm / abs(lead)

@@ -17,6 +17,8 @@ LONGEST_GAP_S = 0.25
 ONSET_MM_S = 6.0
 ONSET_OVER_NOISE = 5.0
 OFFSET_SHARE = 0.75
+# Under a moving gantry that differs from its settings, a resting fish seems to swim up to this fast.
+PHANTOM_MM_S = 15.0
 NOISE_RANGE_MM_S = (0.5, 4.0)
 NOISE_SETTLING_S = 1.0
 
@@ -82,14 +84,18 @@ class BoutForecast:
         # Until it has shown otherwise, a fish is expected to keep most of its velocity.
         self._regressions = [_Regression(2 / 3 * horizon_s) for _ in range(PHASES)]
 
-    def see(self, time_s: float, position: complex, heading: complex) -> None:
+    def see(self, time_s: float, position: complex, heading: complex, stage_moving: bool) -> None:
         """Take a valid pose. `heading` is a unit vector, or 0 where it is unknown."""
         self._measure_velocity(time_s, position)
         self._learn_from_outcomes(time_s, position)
 
         threshold = max(ONSET_MM_S, ONSET_OVER_NOISE * self._noise_mm_s)
         was_swimming = self.swimming
-        self.swimming = abs(self.velocity) > (OFFSET_SHARE * threshold if was_swimming else threshold)
+        if was_swimming:
+            threshold *= OFFSET_SHARE
+        elif stage_moving:
+            threshold = max(threshold, PHANTOM_MM_S)
+        self.swimming = abs(self.velocity) > threshold
         if not self.swimming:
             self.to_go = 0j
             return
@@ -115,7 +121,10 @@ class BoutForecast:
                 recent.clear()
                 self._awaiting_outcome.clear()
         recent.append((time_s, position))
-        while len(recent) > 2 and time_s - recent[1][0] >= VELOCITY_WINDOW_S:
+        # A pose from before a gap is used only until there are two newer ones.
+        while len(recent) > 2 and (
+            time_s - recent[1][0] >= VELOCITY_WINDOW_S or time_s - recent[0][0] > 3 * VELOCITY_WINDOW_S
+        ):
             recent.popleft()
         then_s, then = recent[0]
         self.velocity = (position - then) / max(time_s - then_s, VELOCITY_WINDOW_S)
