@@ -75,6 +75,8 @@ class TiffStack:
     def _read(self, page: Any, index: int) -> NDArray[Any]:
         import tifffile
 
+        if page.ndim < 2 or not page.size:
+            raise ValueError("a page's header is damaged")
         if page.compression in tifffile.TIFF.DECOMPRESSORS:
             return page.asarray()
         import cv2  # for LZW and JPEG, which tifffile does not decode by itself

@@ -91,7 +91,8 @@ class _Timeline:
         return even_s if self._even else elapsed_s
 
     def falls_short_of(self, end_s: float) -> bool:
-        return self._first_s is not None and end_s - self._end_s > self._period_s + self._tick_s
+        slack_s = max(0.9 * self._period_s, 0.002)  # headers round to milliseconds
+        return self._first_s is not None and end_s - self._end_s > slack_s
 
 
 def _decode(container: "InputContainer", stream: "VideoStream") -> Iterator["VideoFrame | Unreadable"]:

@@ -180,6 +180,19 @@ def test_a_tiff_cut_short_gives_its_whole_frames_and_says_so(tmp_path, options, 
     assert f"cut short after frame {len(pixels) - 1}" in footage.warnings[0]
 
 
+def test_a_tiff_page_with_a_wiped_header_is_told_of(tmp_path):
+    path = tmp_path / "a.tif"
+    tifffile.imwrite(path, STACK, compression="zlib")
+    with tifffile.TiffFile(path) as file:
+        tags_at = file.pages[5].offset + 2
+    with path.open("r+b") as file:
+        file.seek(tags_at)
+        file.write(bytes(60))
+    pixels, footage = read(path, 50)
+    np.testing.assert_array_equal(pixels, np.delete(STACK, 5, axis=0))
+    assert "skipped: 1" in footage.warnings[0]
+
+
 @pytest.mark.parametrize(("suffix", "stack"), [("png", STACK), ("png", DEEP), ("tif", DEEP), ("bmp", STACK)])
 def test_a_folder_is_read_in_natural_order_without_its_stray_files(tmp_path, suffix, stack):
     folder = tmp_path / "poisson zébré"
