@@ -52,7 +52,10 @@ def classify_bout(
         return BoutLabel("unknown", side)
     if before_deg < HUNTING_VERGENCE_DEG <= after_deg and shift_deg > VERGENCE_SHIFT_DEG:
         return BoutLabel("j_turn", side)
-    if before_deg >= HUNTING_VERGENCE_DEG and shift_deg < -VERGENCE_SHIFT_DEG:
+    # In a strike the eyes part late, and may not have passed the threshold yet.
+    still_parting = vergence_deg[-4] - after_deg > VERGENCE_SHIFT_DEG
+    diverged = after_deg < HUNTING_VERGENCE_DEG or still_parting
+    if before_deg >= HUNTING_VERGENCE_DEG and shift_deg < -VERGENCE_SHIFT_DEG and diverged:
         struck = _strike_evidence(posture[:, :2], dheading_deg, before_deg, after_deg) > 0
         return BoutLabel("strike" if struck else "abort", side)
     hunting = (before_deg + after_deg) / 2 >= HUNTING_VERGENCE_DEG
@@ -68,7 +71,7 @@ def _side(tail_deg: NDArray[np.float64], dheading_deg: float) -> Side:
 def _strike_evidence(
     eyes_deg: NDArray[np.float64], dheading_deg: float, before_deg: float, after_deg: float
 ) -> float:
-    """Positive for a strike: the eyes stay converged longer and part evenly, and the prey is straight ahead."""
+    """Positive for a strike: the eyes stay converged longer and part evenly, and the prey is ahead."""
     held_share = (_mean(eyes_deg[2:7].mean(axis=1)) - after_deg) / (before_deg - after_deg)
     gaze_deg = (eyes_deg[:, 0] - eyes_deg[:, 1]) / 2
     gaze_shift_deg = abs(_mean(gaze_deg[3:]) - _mean(gaze_deg[:2]))

@@ -99,7 +99,7 @@ class TurnFilter:
         self.log_likelihood = 0.0  # of the sequence so far
 
     def step(self, dheading_deg: float) -> NDArray[np.float64]:
-        """Take one bout's turn, left positive and NaN if unmeasured. Return P(state) in the order of STATES."""
+        """Take one bout's turn, left positive and NaN if unmeasured. Return P(state), ordered as STATES."""
         evidence = self.model.log_likelihood(float(dheading_deg))
         posterior, self._prior, log_density = filter_step(self._prior, self._transition, evidence)
         self.log_likelihood += log_density

@@ -8,6 +8,7 @@ from tracking.bouts.movement import (
     CHANNELS,
     SHIFT,
     is_ragged,
+    learn_jump,
     learn_noise,
     measure_change,
     movement,
@@ -41,13 +42,14 @@ SPIKE_SPAN_S = 0.011  # three frames this close can be median-filtered without l
 REPEAT_S = 0.045  # a pose unchanged for longer is a still fish, not a repeated frame
 COAST_MEMORY_S = 0.03
 
+# A stir is a first movement, which becomes a bout if it goes on.
 MIN_STIR_S = 0.004
 MAX_STIR_S = 0.045
-STIR_LAPSE_S = 0.02
-ONSET_LEVEL = 0.5
-ONSET_LEAD_S = 0.02
+STIR_LAPSE_S = 0.02  # back at rest for longer, it was a glitch
+ONSET_LEVEL = 0.5  # of the threshold
+ONSET_LEAD_S = 0.02  # a frame at 60 fps, with room for jitter
 ALIASED_LAG_S = 0.022  # frames further apart may catch every beat in the same phase
-THRUST_SHARE = 0.5
+THRUST_SHARE = 0.5  # of the bout's top speed
 
 NOISE_MEMORY_S = 0.5
 MAX_NOISE_GAIN = 1 / 30
@@ -55,6 +57,7 @@ MAX_NOISE_GAIN = 1 / 30
 USUAL_BOUT_S = 0.5
 LONG_BOUT_MEMORY_S = 5.0
 MAX_BOUT_S = 10.0
+MAX_BOUT_ROWS = RING_ROWS - 1024
 
 PAPER_FRAME_S = 1 / POSTURE_HZ
 POSTURE_S = (POSTURE_SAMPLES - 1) / POSTURE_HZ
@@ -73,6 +76,7 @@ STATE = np.dtype(
         ("steady_count", "i8"),
         ("seen_s", "f8"),
         ("fresh_s", "f8"),  # when the pose last differed from the one before
+        ("judged_s", "f8"),
         ("change", "f8", CHANNELS),
         ("coast_mm_s", "f8"),
         ("phase", "i8"),
@@ -98,7 +102,7 @@ def new_state(settings: BoutSettings, fps: float) -> np.ndarray:
     # The paper's dilation joins movements that are up to four still frames apart.
     state["min_rest_s"] = 4 * PAPER_FRAME_S if settings.rule == "heading" else settings.min_rest_s
     state["max_gap_s"] = max(settings.max_gap_s, 1.5 / fps)
-    state["ended_s"] = -np.inf
+    state["ended_s"], state["coast_mm_s"] = -np.inf, np.nan
     return state
 
 
@@ -119,12 +123,9 @@ def advance(
                 continue
             if (unseen_s < 0 or unseen_s > state["max_gap_s"] + TIME_SLACK_S) and end_sequence(states):
                 return index, FINISHED
-        events = 0
-        if _keep(state, history, pose):
-            events = _judge(state, floor, history, steady)
-        elif state["phase"] == SWIMMING and state["seen_s"] - state["offset_s"] > state["min_rest_s"] / 2:
-            # Lost when it had already stopped: the label need not wait for the fish to be found.
-            _end_if_rested(state, time_s)
+        events = _judge(state, floor, history, steady) if _keep(state, history, pose) else 0
+        if state["phase"] == SWIMMING:
+            _end_if_over(state, time_s)
         if state["owed"] and time_s >= state["onset_s"] + POSTURE_S - TIME_SLACK_S:
             state["owed"] = False
             events |= FINISHED
@@ -143,7 +144,7 @@ def end_sequence(states: np.ndarray) -> bool:
         state["owed"] = False
         return True
     state["history_first"], state["steady_first"] = state["history_count"], state["steady_count"]
-    state["phase"], state["ended_s"], state["coast_mm_s"] = RESTING, -np.inf, 0.0
+    state["phase"], state["ended_s"], state["coast_mm_s"] = RESTING, -np.inf, np.nan
     return False
 
 
@@ -174,24 +175,18 @@ def _judge(state: np.void, floor: np.void, history: Floats, steady: Floats) -> i
     repeated = older_poses > 0 and same_pose(pose, previous)
     if not repeated:
         state["fresh_s"] = pose[TIME]
-    if state["heading_rule"]:
-        events = _heading_rule(state, history) if older_poses else 0
-    elif repeated and pose[TIME] - state["fresh_s"] < REPEAT_S:
+    elif pose[TIME] - state["fresh_s"] < REPEAT_S and not state["heading_rule"]:
         return 0
-    else:
-        steadied = steady[state["steady_count"] % RING_ROWS]
-        for column in range(COLUMNS):
-            steadied[column] = pose[column]
-        state["steady_count"] += 1
-        if older_poses > 1 and pose[TIME] - earlier[TIME] < SPIKE_SPAN_S:
-            remove_spikes(pose, previous, earlier, steadied)
-        events = _adaptive_rule(state, floor, steady, repeated) if older_poses else 0
-    if state["phase"] == SWIMMING:
-        if pose[TIME] - state["onset_s"] > MAX_BOUT_S or newest - state["onset_row"] > 0.9 * RING_ROWS:
-            _end(state, cut=True)
-        else:
-            _end_if_rested(state, pose[TIME])
-    return events
+    state["judged_s"] = pose[TIME]
+    if state["heading_rule"]:
+        return _heading_rule(state, history)
+    steadied = steady[state["steady_count"] % RING_ROWS]
+    for column in range(COLUMNS):
+        steadied[column] = pose[column]
+    state["steady_count"] += 1
+    if older_poses > 1 and pose[TIME] - earlier[TIME] < SPIKE_SPAN_S:
+        remove_spikes(pose, previous, earlier, steadied)
+    return _adaptive_rule(state, floor, steady, repeated) if older_poses else 0
 
 
 @njit(cache=True, nogil=True)
@@ -214,7 +209,7 @@ def _adaptive_rule(state: np.void, floor: np.void, steady: Floats, repeated: boo
     pose, change = steady[newest % RING_ROWS], state["change"]
     time_s = pose[TIME]
     step_s = time_s - steady[(newest - 1) % RING_ROWS, TIME]
-    rest_gain = min(step_s / NOISE_MEMORY_S, MAX_NOISE_GAIN)
+    rest_gain, weight = min(step_s / NOISE_MEMORY_S, MAX_NOISE_GAIN), min(step_s / SHAPE_LAG_S, 1.0)
     shape_row = row_at_or_before(steady, first, newest, time_s - SHAPE_LAG_S)
     place_from = steady[row_at_or_before(steady, first, shape_row, time_s - PLACE_LAG_S) % RING_ROWS]
     shape_from = steady[shape_row % RING_ROWS]
@@ -236,21 +231,24 @@ def _adaptive_rule(state: np.void, floor: np.void, steady: Floats, repeated: boo
         if moved or events:
             state["offset_s"] = time_s - min(lag_s, ONSET_LEAD_S) / 2
         if is_ragged(pose, shape_from):
-            learn_noise(floor, change, rest_gain)
+            learn_noise(floor, change, rest_gain, weight)
         elif time_s - state["onset_s"] > USUAL_BOUT_S:
-            learn_noise(floor, change, step_s / LONG_BOUT_MEMORY_S)
+            learn_noise(floor, change, step_s / LONG_BOUT_MEMORY_S, 0.0)
     else:
         if moved and state["phase"] == RESTING:
             state["phase"], state["away_s"] = STIRRING, time_s
             state["rest_row"], state["stir_row"] = shape_row, newest
-        learn_noise(floor, change, rest_gain)
-    if state["phase"] != STIRRING and not np.isnan(speed):
+        learn_noise(floor, change, rest_gain, weight)
+    if np.isnan(state["coast_mm_s"]):
+        state["coast_mm_s"] = speed
+    elif state["phase"] != STIRRING and not np.isnan(speed):
         state["coast_mm_s"] += step_s / (step_s + COAST_MEMORY_S) * (speed - state["coast_mm_s"])
     return events
 
 
 @njit(cache=True, nogil=True)
 def _apart(state: np.void, floor: np.void, steady: Floats, row: int, earlier_row: int) -> float:
+    """The movement between two poses. Leaves each channel's part in the state's `change`."""
     earlier = steady[earlier_row % RING_ROWS]
     measure_change(steady[row % RING_ROWS], earlier, earlier, state["coast_mm_s"], state["change"])
     return movement(floor, state["change"])
@@ -268,6 +266,8 @@ def _stir_is_a_bout(state: np.void, floor: np.void, steady: Floats) -> bool:
             return True
     if time_s - state["away_s"] > STIR_LAPSE_S or stirring_s > MAX_STIR_S:
         state["phase"] = RESTING
+        _apart(state, floor, steady, stir_row, state["rest_row"])
+        learn_jump(floor, state["change"])
     return False
 
 
@@ -291,9 +291,15 @@ def _start(state: np.void, onset_s: float) -> int:
 
 
 @njit(cache=True, nogil=True)
-def _end_if_rested(state: np.void, time_s: float) -> None:
-    if time_s - state["offset_s"] >= state["min_rest_s"] - TIME_SLACK_S:
+def _end_if_over(state: np.void, time_s: float) -> None:
+    # Lost and repeated frames show no stillness, but once half the rest is seen the label does not wait.
+    seen_still = state["judged_s"] - state["offset_s"] >= state["min_rest_s"] / 2 - TIME_SLACK_S
+    if seen_still and time_s - state["offset_s"] >= state["min_rest_s"] - TIME_SLACK_S:
         _end(state, cut=False)
+    elif (
+        time_s - state["onset_s"] > MAX_BOUT_S or state["history_count"] - state["onset_row"] > MAX_BOUT_ROWS
+    ):
+        _end(state, cut=True)
 
 
 @njit(cache=True, nogil=True)

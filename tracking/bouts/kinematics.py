@@ -23,10 +23,15 @@ from tracking.bouts.rows import (
 )
 from tracking.pose import TAIL_ANGLES
 
+# The fields of `Bout` from `dheading_deg` to `vergence_after_deg`.
+Kinematics = tuple[float, float, float, float, float, float, float, float, float, float, float, float]
+
 REST_BEFORE_S = 0.1
 # The place is taken from less of the rest, since the fish may still be gliding from its last bout.
 PLACE_BEFORE_S = 0.035
 SETTLE_S = 0.02
+# The eyes may still be moving when the tail has stopped, so only their latest angles count.
+EYES_AFTER_S = 0.015
 SAME_TIME_S = 0.001
 MAX_BRIDGE_S = 0.025
 
@@ -45,8 +50,8 @@ def measure_bout(
     onset_s: float,
     offset_s: float,
     posture_deg: NDArray[np.float32],
-) -> tuple[float, float, float, float, float, float, float, float, float, float, float, float]:
-    """Fill `posture_deg`, and return the fields of `Bout` from `dheading_deg` to `vergence_after_deg`."""
+) -> Kinematics:
+    """Measure the bout, and fill `posture_deg`, from the poses numbered `first` up to `count`."""
     start = row_at_or_before(history, first, count - 1, max(rested_from_s, onset_s - REST_BEFORE_S))
     poses = np.empty((count - start, COLUMNS))
     for row in range(len(poses)):
@@ -56,6 +61,7 @@ def measure_bout(
     before = _median_pose(poses[: onset + 1])
     place = _median_pose(poses[_last_until(poses, onset_s - PLACE_BEFORE_S) : onset + 1])
     after = _median_pose(poses[min(_last_until(poses, offset_s + SETTLE_S) + 1, len(poses) - 1) :])
+    latest = _median_pose(poses[_last_until(poses, poses[-1, TIME] - EYES_AFTER_S) :])
     swim = poses[onset : offset + 2]
 
     _sample_posture(poses, onset_s, posture_deg)
@@ -73,7 +79,7 @@ def measure_bout(
         _tail_change_deg(posture_deg),
         tail_beat_hz,
         (before[EYE_LEFT] + before[EYE_RIGHT]) / 2,
-        (after[EYE_LEFT] + after[EYE_RIGHT]) / 2,
+        (latest[EYE_LEFT] + latest[EYE_RIGHT]) / 2,
     )
 
 
@@ -108,7 +114,7 @@ def _median_pose(poses: Floats) -> Floats:
         for row in range(len(poses)):
             values[row] = poses[row, column]
         median[column] = _median(values)
-    # Headings either side of 180 degrees have no plain median, so take it about the most central one.
+    # Headings either side of 180 degrees have no plain median, so take it about their mean direction.
     east, north = 0.0, 0.0
     for row in range(len(poses)):
         if not np.isnan(poses[row, HEADING]):

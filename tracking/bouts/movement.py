@@ -33,6 +33,7 @@ NOISE_FLOOR = np.dtype(
         ("threshold", "f8", CHANNELS),
         ("noise", "f8", CHANNELS),  # mean absolute change at rest
         ("samples", "f8", CHANNELS),
+        ("jump", "f8", CHANNELS),  # the threshold that would clear the tracker's recent jumps
     ],
     align=True,
 )
@@ -43,6 +44,12 @@ FIRST_THRESHOLD = 3.0
 FIRST_SAMPLES = 2.0
 # No sample counts for more than this share of the threshold, so glitches and onsets teach little.
 NOISE_CLIP = 0.6
+# Keypoint trackers flick between nearby answers, too seldom to show in the mean change. Such jumps raise
+# the threshold for a while, within a limit that leaves every usual bout well above it.
+JUMP_MARGIN = 2.0
+JUMP_GAIN = 0.5
+JUMP_LIMIT = 3.0
+JUMP_FADE = 0.1  # of the rate at which noise is forgotten
 # A gliding fish goes on turning slowly. Over longer spans than this, a turn counts by its rate.
 TURN_SPAN_S = 0.02
 # Squared steps between neighbouring tail angles over squared angles: 2 for white noise, near 0 for a bend.
@@ -60,17 +67,38 @@ def new_noise_floor(settings: BoutSettings) -> np.ndarray:
 
 
 @njit(cache=True, nogil=True)
-def learn_noise(floor: np.void, change: Floats, gain: float) -> None:
-    """Move each channel's noise towards `change`: a plain mean at first, then one that forgets."""
+def learn_noise(floor: np.void, change: Floats, gain: float, weight: float) -> None:
+    """Move each channel's noise towards `change`: a plain mean at first, then one that forgets.
+
+    `weight` is how much of a sample this is, since changes over overlapping spans say much the same.
+    """
     for channel in range(CHANNELS):
         if np.isnan(change[channel]):
             continue
-        floor["samples"][channel] += 1
+        floor["samples"][channel] += weight
         sample = min(abs(change[channel]), NOISE_CLIP * floor["threshold"][channel])
         noise = floor["noise"][channel]
-        noise += max(gain, 1 / floor["samples"][channel]) * (sample - noise)
+        # Haste at the start is for finding low noise. A clip that opens on a bout must not learn the bout.
+        ceiling = max(noise, FIRST_THRESHOLD * floor["least"][channel] / floor["factor"])
+        hasty = min(noise + weight / floor["samples"][channel] * (sample - noise), ceiling)
+        gradual = noise + gain * (sample - noise)
+        noise = max(hasty, gradual) if sample > noise else min(hasty, gradual)
         floor["noise"][channel] = noise
-        floor["threshold"][channel] = max(floor["least"][channel], floor["factor"] * noise)
+        floor["jump"][channel] *= 1 - JUMP_FADE * min(gain, 1.0)
+        floor["threshold"][channel] = max(
+            floor["least"][channel], floor["factor"] * noise, floor["jump"][channel]
+        )
+
+
+@njit(cache=True, nogil=True)
+def learn_jump(floor: np.void, change: Floats) -> None:
+    """Take note of a change that looked like the start of a bout, and was not."""
+    for channel in range(CHANNELS):
+        limit = JUMP_LIMIT * floor["least"][channel]
+        # No threshold within the limit would clear a gross glitch, so it is no reason to be less sensitive.
+        if change[channel] < limit:
+            wanted = min(JUMP_MARGIN * change[channel], limit)
+            floor["jump"][channel] += JUMP_GAIN * max(0.0, wanted - floor["jump"][channel])
 
 
 @njit(cache=True, nogil=True)
@@ -88,6 +116,7 @@ def is_ragged(pose: Floats, earlier: Floats) -> bool:
 @njit(cache=True, nogil=True)
 def remove_spikes(pose: Floats, previous: Floats, earlier: Floats, out: Floats) -> None:
     """Write the median of three poses in a row, or the newest value where one is missing."""
+    out[STAGE_MOVING] = max(pose[STAGE_MOVING], previous[STAGE_MOVING], earlier[STAGE_MOVING])
     for column in range(X, COLUMNS):
         one, two = previous[column] - pose[column], earlier[column] - pose[column]
         if column == HEADING:

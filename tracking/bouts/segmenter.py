@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from tracking.bouts.detector import FINISHED, STARTED, advance, end_sequence, new_state
 from tracking.bouts.events import POSTURE_SAMPLES, Bout, BoutOnset
-from tracking.bouts.kinematics import measure_bout
+from tracking.bouts.kinematics import Kinematics, measure_bout
 from tracking.bouts.movement import new_noise_floor
 from tracking.bouts.rows import COLUMNS, EYE_LEFT, RING_ROWS, TAIL, TIME, Floats
 from tracking.bouts.settings import BoutSettings
@@ -120,7 +120,7 @@ class BoutSegmenter:
         offset_s, last_offset_s = float(state["ended_s"]), self._last_offset_s
         self._last_offset_s = offset_s
         posture_deg = np.empty((POSTURE_SAMPLES, COLUMNS - EYE_LEFT), np.float32)
-        kinematics = measure_bout(
+        kinematics: Kinematics = measure_bout(
             self._history,
             self._sequence_first,
             int(state["history_count"]),
