@@ -59,7 +59,8 @@ class ConsoleWindow(QMainWindow):
         column.addWidget(self.end_button)
         self.setCentralWidget(central := QWidget())
         grid = QGridLayout(central)
-        for index, view in enumerate((self.close_up, self.field, self.arena)):
+        views: list[QWidget] = [self.close_up, self.field, self.arena]
+        for index, view in enumerate(views):
             grid.addWidget(view, 0, index)
             grid.setColumnStretch(index, 1)
         grid.addWidget(self.traces, 1, 0, 1, 3)

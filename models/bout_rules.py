@@ -19,7 +19,7 @@ HUNTING_VERGENCE_DEG = 24.0
 VERGENCE_SHIFT_DEG = 5.0
 
 # Where each sign of a strike is as likely in an abort.
-HELD_SHARE = 0.6
+HELD_SHARE = 0.7  # between eyes that hold (1) and eyes that part steadily from the onset (about 0.4)
 GAZE_SHIFT_DEG = 4.0
 TURN_DEG = 12.0
 

@@ -3,6 +3,11 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+from rig.cli.main import main
+from rig.config.loading import load_settings
+from rig.offline.simulate import simulate
+from tests.support import SMALL_RIG, Outcome
+
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=50, database=None)
 settings.load_profile("seeded")
 
@@ -15,3 +20,24 @@ def shared_data():
     if not SHARED_DATA.is_dir():
         pytest.skip("the real recordings are not in ../shared/data")
     return SHARED_DATA
+
+
+@pytest.fixture
+def cli(capsys):
+    """Runs the command line in this process, and gives its exit code and output."""
+
+    def run(*arguments):
+        capsys.readouterr()
+        with pytest.raises(SystemExit) as stopped:
+            main([str(argument) for argument in arguments])
+        return Outcome(stopped.value.code, *capsys.readouterr())
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def small_run(tmp_path_factory):
+    """A finished recording of the virtual rig, with a coarser camera than the real one to be quick."""
+    path = tmp_path_factory.mktemp("small") / "run.h5"
+    simulate(load_settings(overrides=[*SMALL_RIG, "run.duration_s=10", "run.seed=1"]), path)
+    return path

@@ -1,6 +1,8 @@
 """CSV tables, checked at the door."""
 
+import csv
 import gzip
+from collections import Counter
 from pathlib import Path
 
 import numpy as np
@@ -11,14 +13,18 @@ from rig.errors import RigError
 from rig.files.text import open_text
 from rig.progress import Progress, no_progress
 
+_LONGEST_HEADER = 100_000
 _ROWS_AT_ONCE = 10_000
 
 
 def read_table(path: Path) -> pd.DataFrame:
     """A table with its column names trimmed and in lower case."""
     with open_text(path) as text:
-        header = text.readline()
+        header = text.readline(_LONGEST_HEADER)
     separator = max(",;\t", key=header.count)
+    names = [name.strip().lower() for name in next(csv.reader([header], delimiter=separator), [])]
+    if repeated := [name for name, count in Counter(names).items() if name and count > 1]:
+        raise RigError(f"{path} has two columns called {repeated[0]}. Rename or remove one.")
     with open_text(path) as text:
         try:
             table = pd.read_csv(
@@ -31,9 +37,6 @@ def read_table(path: Path) -> pd.DataFrame:
     if not isinstance(table.index, pd.RangeIndex):
         raise RigError(f"{path} has more cells in a row than it has column names. Mend its first lines.")
     table.columns = pd.Index([str(name).strip().lower() for name in table.columns])
-    if table.columns.has_duplicates:
-        name = table.columns[table.columns.duplicated()][0]
-        raise RigError(f"{path} has two columns called {name}. Rename or remove one.")
     table = table.dropna(how="all")
     if table.empty:
         raise RigError(f"{path} has column names but no rows.")

@@ -106,7 +106,8 @@ class LiveRun:
         if world is None or (truth := world.truth) is None:
             return
         fields = {field.name: getattr(truth, field.name) for field in dataclasses.fields(truth)}
-        self._bus.publish(TruePose(**fields | {"tail_deg": tuple(truth.tail_deg.tolist())}))
+        fields["tail_deg"] = tuple(truth.tail_deg.tolist())
+        self._bus.publish(TruePose(**fields))
         for bout in world.take_true_bouts():
             self._bus.publish(TrueBout(time_s=truth.time_s, **dataclasses.asdict(bout)))
 

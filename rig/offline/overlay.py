@@ -63,9 +63,8 @@ def _container(path: Path) -> str:
 
 
 def draw_overlay(picture: StoredPicture, pose: Pose, camera: CameraMap, caption: str = "") -> Image:
-    grey = picture.pixels
-    if grey.dtype != np.uint8:
-        grey = cv2.convertScaleAbs(grey, alpha=255 / max(int(grey.max()), 1))
+    gain = 1.0 if picture.pixels.dtype == np.uint8 else 255 / max(int(picture.pixels.max()), 1)
+    grey = np.asarray(cv2.convertScaleAbs(picture.pixels, alpha=gain), np.uint8)
     height, width = grey.shape
     origin = np.array([picture.x0_px, picture.y0_px])
     parts = {name: points - origin for name, points in outline(pose, camera)._asdict().items()}

@@ -1,0 +1,93 @@
+"""What the tests of the whole rig share."""
+
+import json
+import re
+import subprocess
+import sys
+import time
+from typing import NamedTuple
+
+import numpy as np
+import psutil
+
+SMALL_RIG = ["camera.width_px=560", "camera.height_px=540", "camera.mm_per_px=0.03", "bus.port=0"]
+PATIENCE_S = 180  # only ever spent when something is broken, or on a first compilation
+
+
+class Outcome(NamedTuple):
+    code: int
+    out: str
+    err: str
+
+    @property
+    def json(self):
+        assert self.code == 0, self.err
+        return json.loads(self.out)
+
+    def refused(self, *words):
+        """Whether it ended as bad input should: exit 2, a message with these words, nothing else."""
+        return self.code == 2 and not self.out and all(word in self.err for word in words)
+
+
+def as_options(overrides):
+    return [word for override in overrides for word in ("--set", override)]
+
+
+def wait_until(condition):
+    deadline_s = time.monotonic() + PATIENCE_S
+    while not (result := condition()):
+        assert time.monotonic() < deadline_s, "the condition never came true"
+        time.sleep(0.02)
+    return result
+
+
+def angle_between(a_deg, b_deg):
+    return np.abs((np.asarray(a_deg) - np.asarray(b_deg) + 180) % 360 - 180)
+
+
+class RigProcess:
+    """The real command in a process of its own, with all its children."""
+
+    def __init__(self, *arguments, cwd=None):
+        self.process = subprocess.Popen(
+            [sys.executable, "-P", "-m", "rig", *map(str, arguments)],
+            cwd=cwd,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.PIPE,
+            text=True,
+        )
+        self._said = ""
+        while not (found := re.search(r"tcp://127\.0\.0\.1:\d+", self._said)):
+            line = self.process.stderr.readline()
+            assert line, self._said
+            self._said += line
+        self.address = found[0]
+        self.family = psutil.Process(self.process.pid).children(recursive=True)
+
+    def child(self, word):
+        children = psutil.Process(self.process.pid).children()
+        running = [child for child in children if child.status() != psutil.STATUS_ZOMBIE]
+        return next((child for child in running if word in child.cmdline()), None)
+
+    def finish(self):
+        out, err = self.process.communicate(timeout=PATIENCE_S)
+        return Outcome(self.process.returncode, out, self._said + err)
+
+    def survivors(self):
+        return [child for child in self.family if _is_alive(child)]
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self.process.kill()
+        for child in self.survivors():
+            child.kill()
+        self.process.__exit__(None, None, None)
+
+
+def _is_alive(process):
+    try:
+        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
