@@ -10,8 +10,9 @@ TRUNK_MM = 0.82  # from between the eyes to the centre of the swim bladder
 TAIL_MM = 2.95  # from there to the tip
 
 # A larva's `size` multiplies these lengths. The range covers 3 to 5.5 mm and a pixel size that is 25% off.
-SMALLEST_SIZE = 0.55
-LARGEST_SIZE = 1.8
+SMALLEST_SIZE = 0.5
+LARGEST_SIZE = 1.9
+UNKNOWN_SIZE = 1.2  # allowed for until a size is measured
 
 
 class BodyLength:

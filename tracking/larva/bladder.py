@@ -9,7 +9,7 @@ from tracking.larva.numerics import clamp, kernel, peak, unit
 from tracking.larva.patches import Patch, sample
 
 _SPACING_MM = 0.035
-_NEAREST, _FARTHEST = 0.65, 1.45  # times the expected distance from the eyes
+_NEAREST, _FARTHEST = 0.6, 1.45  # times the expected distance from the eyes
 _HALF_LENGTH, _HALF_WIDTH = 6, 4  # in samples
 _ASIDE = 4  # samples by which it may lie off the expected axis
 

@@ -1,24 +1,26 @@
-"""The centre and long axis of each eye, from the moments of its darkest part."""
+"""Both eyes: their centres, from the moments of their darkest parts, and how well they stand apart."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from tracking.larva.anatomy import EYE_LENGTH_MM, EYE_SEPARATION_MM
+from tracking.larva.eye_axis import fit_eye_axis
 from tracking.larva.numerics import Grid, clamp, kernel
 from tracking.larva.patches import Patch, sample
 
+COARSEST_EYE_MM_PER_PX = EYE_LENGTH_MM / 5
+_CLEAR_GAP = 0.15
 _ROWS, _COLUMNS, _SPACING_MM = 33, 24, 0.03  # rows run from the larva's left to its right
-_LEAST_ELONGATION = 0.06  # a rounder eye has no axis to speak of
 
 
 class Eyes(NamedTuple):
     left: complex
     right: complex
-    left_axis: complex  # pointing forwards; NaN if the eye is round
+    left_axis: complex  # pointing forwards; NaN if it cannot be made out
     right_axis: complex
     gap: float  # how much lighter it is between the eyes, as a share of their contrast
+    span_mm: float  # from the outside of one eye to the outside of the other
 
 
 @kernel
@@ -85,11 +87,14 @@ def _moments(
 
 
 @kernel
-def _long_axis(shape: complex, forward: complex) -> complex:
-    if abs(shape) < _LEAST_ELONGATION:
-        return complex(np.nan, np.nan)
-    angle = 0.5 * math.atan2(shape.imag, shape.real)
-    return forward * complex(math.cos(angle), math.sin(angle))
+def _span(grid: Grid, between: complex, level: float) -> float:
+    """How many rows about `between` lie between the outermost crossings of `level`."""
+    column = round(clamp(between.real, 1, _COLUMNS - 2))
+    first, last = _ROWS, -1
+    for row in range(_ROWS):
+        if grid[row, column - 1] + grid[row, column] + grid[row, column + 1] > 3.0 * level:
+            first, last = min(first, row), row
+    return max(last - first + 1.0, 0.0)
 
 
 @kernel
@@ -102,8 +107,8 @@ def measure_eyes(patch: Patch, centre: complex, forward: complex, size: float) -
     aside = 0.5j * EYE_SEPARATION_MM / _SPACING_MM
     left, right = middle - aside, middle + aside
     left_shape = right_shape = 0j
-    gap = 0.0
-    for _ in range(4):
+    gap = strongest = 0.0
+    for _ in range(3):
         between = 0.5 * (left + right)
         left_peak, right_peak = _mean_around(grid, left, 2) - water, _mean_around(grid, right, 2) - water
         bridge = _mean_around(grid, between, 1) - water
@@ -116,10 +121,11 @@ def measure_eyes(patch: Patch, centre: complex, forward: complex, size: float) -
         left, left_shape = _moments(grid, left, 0.7 * left_shape, low, high, between.imag, -1.0)
         low, high = water + cut * right_peak, water + right_peak
         right, right_shape = _moments(grid, right, 0.7 * right_shape, low, high, between.imag, 1.0)
-    return Eyes(
-        centre + (left - middle) * step,
-        centre + (right - middle) * step,
-        _long_axis(left_shape, forward),
-        _long_axis(right_shape, forward),
-        gap,
-    )
+    span_mm = _span(grid, 0.5 * (left + right), water + 0.5 * strongest) * size * _SPACING_MM
+    left, right = centre + (left - middle) * step, centre + (right - middle) * step
+    left_axis = right_axis = complex(np.nan, np.nan)
+    if gap >= _CLEAR_GAP and patch.cell_mm <= COARSEST_EYE_MM_PER_PX:
+        between, dark = 0.5 * (left + right), water + strongest
+        left_axis = fit_eye_axis(patch, left, between, forward, size, left_shape, dark, water)
+        right_axis = fit_eye_axis(patch, right, between, forward, size, right_shape, dark, water)
+    return Eyes(left, right, left_axis, right_axis, gap, span_mm)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tracking.larva.anatomy import EYE_SEPARATION_MM, LARGEST_SIZE, SMALLEST_SIZE, TRUNK_MM
+from tracking.larva.anatomy import EYE_SEPARATION_MM, LARGEST_SIZE, SMALLEST_SIZE, TRUNK_MM, UNKNOWN_SIZE
 from tracking.larva.numerics import Floats, Grid, Points, clamp, kernel, length, solve_banded, unit
 from tracking.larva.patches import Patch, foreground, sample
 
@@ -26,6 +26,14 @@ class HeadFit(NamedTuple):
     match: float  # the share of the foreground's variance that the drawing explains
     head_contrast: float  # in grey levels
     trunk_contrast: float
+
+
+class Surroundings(NamedTuple):
+    """How far the water around a head is from empty. Each is near 0 for a larva alone."""
+
+    ahead: float  # the foreground before the snout, over the head's contrast
+    clutter: float  # the median foreground, likewise
+    crowding: float  # the share of the area that is as dark as the head
 
 
 def _draw(points: Points) -> Floats:
@@ -70,6 +78,14 @@ _FILTERS, _SLOPE_PRODUCTS, _PART_COVARIANCE, _AT_LANDMARKS = _prepare()
 
 
 @kernel
+def _drop_neighbours(grid: Grid) -> None:
+    """Clear of the body, keep the lighter of the two sides: a wall or a speck lies on only one."""
+    for column in range(_COLUMNS):
+        for row in range(3):
+            grid[row, column] = grid[-1 - row, column] = min(grid[row, column], grid[-1 - row, column])
+
+
+@kernel
 def _descend(patch: Patch, centre: complex, forward: complex, size: float) -> HeadFit:
     responses = np.empty(len(_FILTERS))
     darkness = responses[:_PARTS]
@@ -79,7 +95,9 @@ def _descend(patch: Patch, centre: complex, forward: complex, size: float) -> He
     for iteration in range(14):
         axis = forward * size
         spacing = axis * _SPACING_MM
-        values = sample(patch, centre + axis * _MIDDLE_MM, 1j * spacing, spacing, _ROWS, _COLUMNS).reshape(-1)
+        grid = sample(patch, centre + axis * _MIDDLE_MM, 1j * spacing, spacing, _ROWS, _COLUMNS)
+        _drop_neighbours(grid)
+        values = grid.reshape(-1)
         for k in range(len(responses)):
             total = np.float32(0.0)
             for i in range(len(values)):
@@ -126,14 +144,34 @@ def _descend(patch: Patch, centre: complex, forward: complex, size: float) -> He
 
 
 @kernel
-def fit_head(patch: Patch, centre: complex, forward: complex, size: float) -> HeadFit:
+def _survey(patch: Patch, narrow: Patch, head: HeadFit) -> Surroundings:
+    axis, contrast = head.forward * head.size, max(head.head_contrast, 1e-3)
+    front = sample(narrow, head.centre + 0.65 * axis, 0.15 * axis, 0.1j * axis, 3, 3)
+    ahead = min(front[0].max(), front[1].max(), front[2].max())
+    level = sample(patch, head.centre, 0j, 0.1j * axis, 1, 5).max() - 0.4 * contrast
+    cells, excess = patch.cells.reshape(-1), narrow.cells.reshape(-1)
+    low, high = np.float32(0.0), np.float32(contrast)
+    for _ in range(7):
+        middle, below = np.float32(0.5) * (low + high), 0
+        for i in range(len(excess)):
+            below += excess[i] < middle
+        low, high = (low, middle) if 2 * below > len(excess) else (middle, high)
+    dark = 0
+    for i in range(len(cells)):
+        dark += cells[i] > level
+    return Surroundings((ahead - low) / contrast, low / contrast, dark / len(cells))
+
+
+@kernel
+def fit_head(patch: Patch, centre: complex, forward: complex, size: float) -> tuple[HeadFit, Surroundings]:
     """The best fit near a guess. With a size of NaN, several are tried."""
-    narrow = foreground(patch, 1.0)
-    if not math.isnan(size):
-        return _descend(narrow, centre, forward, size)
-    best = HeadFit(centre, forward, 1.0, 0.0, 0.0, 0.0)
-    for start in _STARTING_SIZES:
-        fit = _descend(narrow, centre, forward, start)
-        if fit.match > best.match:
-            best = fit
-    return best
+    narrow = foreground(patch, 1.0, UNKNOWN_SIZE if math.isnan(size) else size)
+    if math.isnan(size):
+        best = HeadFit(centre, forward, 1.0, 0.0, 0.0, 0.0)
+        for start in _STARTING_SIZES:
+            fit = _descend(narrow, centre, forward, start)
+            if fit.match > best.match:
+                best = fit
+    else:
+        best = _descend(narrow, centre, forward, size)
+    return best, _survey(patch, narrow, best)

@@ -9,12 +9,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from tracking.larva.numerics import Grid, kernel
+from tracking.larva.numerics import Grid, Points, kernel
 
 Image = NDArray[Any]
+Box = tuple[float, float, float, float]  # left, top, right, bottom, in millimetres
 
 # Structures wider than this are background: walls, shadows, stripes of light.
 _WIDEST_BODY_MM = 0.9
+_BLOCK = 8
 
 
 class Patch(NamedTuple):
@@ -23,6 +25,10 @@ class Patch(NamedTuple):
     cells: Grid
     origin: complex  # the centre of the first cell
     cell_mm: float
+
+
+def square(centre: complex, reach_mm: float) -> Box:
+    return centre.real - reach_mm, centre.imag - reach_mm, centre.real + reach_mm, centre.imag + reach_mm
 
 
 class Frame:
@@ -38,16 +44,13 @@ class Frame:
         corner = self.far_corner
         return min(point.real, point.imag, corner.real - point.real, corner.imag - point.imag) >= margin_mm
 
-    def patch(
-        self, centre: complex, reach_mm: float, bin_px: int, polarity: float, row_step: int = 1
-    ) -> Patch | None:
-        """What the image has of the square within `reach_mm` of `centre`; None if next to nothing."""
+    def patch(self, box: Box, bin_px: int, polarity: float, row_step: int = 1) -> Patch | None:
+        """What the image has of `box`; None if next to nothing."""
         scale = 1.0 / (self.mm_per_px * bin_px)
-        x, y, reach = centre.real * scale, centre.imag * scale, reach_mm * scale
         # Cells lie on a lattice fixed to the image, so a still scene gives the same cells every time.
-        left, top = int(max(x - reach, 0)), int(max(y - reach, 0))
-        columns = int(min(x + reach + 1, self.width // bin_px)) - left
-        rows = int(min(y + reach + 1, self.height // bin_px)) - top
+        left, top = int(max(box[0] * scale, 0)), int(max(box[1] * scale, 0))
+        columns = int(min(box[2] * scale + 1, self.width // bin_px)) - left
+        rows = int(min(box[3] * scale + 1, self.height // bin_px)) - top
         if rows < 3 or columns < 3:
             return None
         left, top = left * bin_px, top * bin_px
@@ -102,30 +105,48 @@ def _bin(
 
 
 @kernel
-def sample(patch: Patch, centre: complex, down: complex, across: complex, rows: int, columns: int) -> Grid:
-    """Interpolate a grid about `centre`, with the given steps. Beyond the patch its edge continues."""
+def sample_lines(patch: Patch, middles: Points, steps: Points, count: int) -> Grid:
+    """Interpolate `count` values along each of some lines. Beyond the patch its edge continues."""
     height, width = patch.cells.shape
     cells = patch.cells.reshape(-1)
     scale = 1.0 / patch.cell_mm
-    first = (centre - patch.origin - 0.5 * (rows - 1) * down - 0.5 * (columns - 1) * across) * scale
+    total = len(middles) * count
+    # In three passes, since the first two vectorise. Lines are laid in blocks, which may overrun.
+    scratch = np.empty((3, total + _BLOCK), np.float32)
+    xs, ys, corners = scratch[0], scratch[1], scratch[2].view(np.uint32)
+    for line in range(len(middles)):
+        step = steps[line] * scale
+        start = (middles[line] - patch.origin) * scale - 0.5 * (count - 1) * step
+        for first in range(0, count, _BLOCK):
+            at = np.uint64(line * count + first)
+            x, y = np.float32(start.real + first * step.real), np.float32(start.imag + first * step.imag)
+            for k in range(_BLOCK):
+                xs[at + np.uint64(k)] = x + np.float32(k) * np.float32(step.real)
+            for k in range(_BLOCK):
+                ys[at + np.uint64(k)] = y + np.float32(k) * np.float32(step.imag)
     zero, last_x, last_y = np.float32(0.0), np.float32(width - 1.01), np.float32(height - 1.01)
-    step_x, step_y = np.float32(across.real * scale), np.float32(across.imag * scale)
+    for i in range(total):
+        x, y = xs[i] if xs[i] > zero else zero, ys[i] if ys[i] > zero else zero
+        x, y = x if x < last_x else last_x, y if y < last_y else last_y
+        whole_x, whole_y = np.floor(x), np.floor(y)
+        xs[i], ys[i] = x - whole_x, y - whole_y
+        corners[i] = np.int32(whole_y) * np.int32(width) + np.int32(whole_x)
     one, stride = np.uint64(1), np.uint64(width)
-    grid = np.empty((rows, columns), np.float32)
+    for i in range(total):
+        at = np.uint64(corners[i])
+        upper = cells[at] + xs[i] * (cells[at + one] - cells[at])
+        lower = cells[at + stride] + xs[i] * (cells[at + stride + one] - cells[at + stride])
+        xs[i] = upper + ys[i] * (lower - upper)
+    return xs[:total].reshape(len(middles), count)
+
+
+@kernel
+def sample(patch: Patch, centre: complex, down: complex, across: complex, rows: int, columns: int) -> Grid:
+    """Interpolate a grid about `centre`, with the given steps from row to row and column to column."""
+    lines = np.empty((2, rows), np.complex128)
     for row in range(rows):
-        start = first + row * scale * down
-        start_x, start_y = np.float32(start.real), np.float32(start.imag)
-        for column in range(columns):
-            x, y = start_x + np.float32(column) * step_x, start_y + np.float32(column) * step_y
-            x, y = x if x > zero else zero, y if y > zero else zero
-            x, y = x if x < last_x else last_x, y if y < last_y else last_y
-            whole_x, whole_y = np.floor(x), np.floor(y)
-            at = np.uint64(np.int32(whole_y) * width + np.int32(whole_x))
-            upper = cells[at] + (x - whole_x) * (cells[at + one] - cells[at])
-            at += stride
-            lower = cells[at] + (x - whole_x) * (cells[at + one] - cells[at])
-            grid[row, column] = upper + (y - whole_y) * (lower - upper)
-    return grid
+        lines[0, row], lines[1, row] = centre + (row - 0.5 * (rows - 1)) * down, across
+    return sample_lines(patch, lines[0], lines[1], columns)
 
 
 @kernel
@@ -145,45 +166,86 @@ def _smooth(cells: Grid) -> Grid:
 
 
 @kernel
-def _negated_minimum(cells: Grid, radius: int, sign: float) -> Grid:
-    """Minus the least of `sign * cells` in a square about each cell. Twice over, it is an opening."""
+def _background(cells: Grid, radius: int, sign: float) -> Grid:
+    """The opening of `sign * cells` by a square: what is left when all narrower peaks are cut off.
+
+    The square may hang over the edge, so a sliver of wall along the frame is background too.
+    """
     rows, columns = cells.shape
-    gain = np.float32(sign)
+    gain, span = np.float32(sign), 2 * radius
     # One long padded line lets every pass run as a single vectorised loop.
-    width = columns + 2 * radius
-    line = np.full((rows + 2 * radius) * width, np.inf, np.float32)
+    width = columns + span
+    line = np.full((rows + 2 * span) * width + span, np.inf, np.float32)
     for y in range(rows):
-        inner = line[(y + radius) * width + radius :]
+        inner = line[(y + span) * width + span :]
         for x in range(columns):
             inner[x] = gain * cells[y, x]
     spare = np.empty_like(line)
     count = len(line)
-    for stride in (1, width):
-        covered = 1
-        while covered < 2 * radius + 1:
-            jump = min(covered, 2 * radius + 1 - covered)
-            count -= jump * stride
-            ahead = line[jump * stride :]
-            for i in range(count):
-                spare[i] = line[i] if line[i] < ahead[i] else ahead[i]
-            line, spare = spare, line
-            covered += jump
-    result = np.empty_like(cells)
+    for eroding in (True, False):
+        for stride in (1, width):
+            covered = 1
+            while covered <= span:
+                jump = min(covered, span + 1 - covered)
+                count -= jump * stride
+                ahead = line[jump * stride :]
+                if eroding:
+                    for i in range(count):
+                        spare[i] = line[i] if line[i] < ahead[i] else ahead[i]
+                else:
+                    for i in range(count):
+                        spare[i] = line[i] if line[i] > ahead[i] else ahead[i]
+                line, spare = spare, line
+                covered += jump
+    background = np.empty_like(cells)
     for y in range(rows):
         inner = line[y * width :]
         for x in range(columns):
-            result[y, x] = -inner[x]
-    return result
+            background[y, x] = inner[x]
+    return background
 
 
 @kernel
-def foreground(patch: Patch, sign: float) -> Patch:
+def _opening_radius(cell_mm: float, size: float) -> int:
+    return max(int(0.5 * _WIDEST_BODY_MM * size / cell_mm), 1)
+
+
+@kernel
+def foreground(patch: Patch, sign: float, size: float) -> Patch:
     """What stands above its surroundings in `sign * patch` and is narrow enough to be a larva."""
-    radius = max(int(0.5 * _WIDEST_BODY_MM / patch.cell_mm), 1)
     cells = patch.cells
-    excess = _negated_minimum(_negated_minimum(cells, radius, sign), radius, 1.0)
+    excess = _background(cells, _opening_radius(patch.cell_mm, size), sign)
     gain = np.float32(sign)
     for y in range(cells.shape[0]):
         for x in range(cells.shape[1]):
             excess[y, x] = gain * cells[y, x] - excess[y, x]
-    return Patch(_smooth(excess), patch.origin, patch.cell_mm)
+    excess = _smooth(excess)
+    # Sampling continues the edge, which would draw a head that touches it out into a streak.
+    excess[0, :] = excess[-1, :] = excess[:, 0] = excess[:, -1] = 0.0
+    return Patch(excess, patch.origin, patch.cell_mm)
+
+
+@kernel
+def level_walls(patch: Patch, larva: complex, size: float, contrast: float) -> None:
+    """Bring walls and shadows down to about the level of the water around the larva, in place.
+
+    Open water is left untouched, because an opening of noise has edges of its own.
+    """
+    cells = patch.cells
+    stride = max(int(0.2 * size / patch.cell_mm), 1)
+    thinned = Patch(_smooth(cells[::stride, ::stride].copy()), patch.origin, patch.cell_mm * stride)
+    if min(thinned.cells.shape) < 2:
+        return
+    rough = _background(thinned.cells, _opening_radius(thinned.cell_mm, size), 1.0)
+    water = sample(Patch(rough, thinned.origin, thinned.cell_mm), larva, 0j, 0j, 1, 1)[0, 0]
+    walled = 0
+    for level in rough.reshape(-1):
+        walled += level > water + 0.3 * contrast
+    if not walled:
+        return
+    background = _background(cells, _opening_radius(patch.cell_mm, size), 1.0)
+    ceiling, zero = np.float32(water + 0.05 * contrast), np.float32(0.0)
+    for y in range(cells.shape[0]):
+        for x in range(cells.shape[1]):
+            excess = background[y, x] - ceiling
+            cells[y, x] -= excess if excess > zero else zero

@@ -7,17 +7,23 @@ import numpy as np
 
 from tracking.larva.anatomy import TAIL_MM
 from tracking.larva.numerics import Floats, Points, clamp, kernel, length, peak, solve_banded, unit
-from tracking.larva.patches import Patch, sample
+from tracking.larva.patches import Box, Patch, sample, sample_lines
 from tracking.pose import TAIL_ANGLES
 
 LONGEST_TAIL_MM = 1.4 * TAIL_MM
-_STEP_MM, _ACROSS_MM = 0.125, 0.045
+_STEP_MM, _ACROSS_MM = 0.14, 0.045
 _FLANK = 4  # samples from the midline to the water on either side
-_AHEAD, _SWERVE = 5, 7  # rows looked ahead, and samples by which the last of them may lie aside
+_AHEAD, _SWERVE = 4, 7  # rows looked ahead, and samples by which the last of them may lie aside
+_WIDTH = 2 * (_SWERVE + _FLANK + 1) + 1
+_RIDGES = _AHEAD * _WIDTH - 2 * (_FLANK + 1)
+# For each swerve, where its straight line crosses each row, with the rows laid end to end.
+_ROWS = np.arange(_AHEAD)
+_SLANTS = np.rint(np.outer(np.arange(-_SWERVE, _SWERVE + 1), (_ROWS + 1) / _AHEAD))
+_SLANTS = (_SLANTS + _SWERVE + _WIDTH * _ROWS).astype(np.uint8)
 _ASIDE = 2  # samples by which centring may move a point
 _BASE = 3  # points that lie on the swim bladder
-_TIP_SHARE = 0.22  # of the tail's usual contrast, where it is taken to end
-_STIFFNESS, _EVENNESS = 0.25, 1.5  # the cost of bending, and of a change in bending
+_TIP_SHARE = 0.24  # of the tail's usual contrast, where it is taken to end
+_STIFFNESS, _EVENNESS = 0.2, 1.0  # the cost of bending, and of a change in bending
 
 
 class Tail(NamedTuple):
@@ -26,40 +32,61 @@ class Tail(NamedTuple):
     inside_mm: float  # how far the midline stays in the image
     contrast: float  # in grey levels
     clarity: float  # that contrast over the unevenness of the water beside it
+    taper: float  # the contrast of its last third over that of its first
+    raggedness: float  # how much the contrast rises again on the way to the tip, over the contrast
+    turning_rad: float  # the sum of its bends, either way
+    bounds: Box  # of the part that can be made out
+
+
+@kernel
+def _depth_inside(point: complex, far_corner: complex) -> float:
+    return min(point.real, point.imag, far_corner.real - point.real, far_corner.imag - point.imag)
 
 
 @kernel
 def _follow(
-    patch: Patch, base: complex, direction: complex, step_mm: float, across_mm: float, count: int
+    patch: Patch, base: complex, direction: complex, step_mm: float, across_mm: float, contrast: float
 ) -> Points:
     """Step along the ridge, each time towards the clearest straight stretch ahead."""
+    count = int(LONGEST_TAIL_MM / _STEP_MM) + 1
     points = np.empty(count, np.complex128)
     points[0] = base
-    row_mm = 0.55 * step_mm
-    middle = _SWERVE + _FLANK + 1
+    row_mm = 0.6 * step_mm
+    far_corner = complex(patch.cells.shape[1], patch.cells.shape[0]) * patch.cell_mm
     scores = np.empty(2 * _SWERVE + 1)
-    recent = np.inf
+    ridges, slopes = np.empty(_RIDGES, np.float32), np.empty(_RIDGES, np.float32)
+    half = np.float32(0.5)
+    recent = contrast
     for i in range(1, count):
         centre = points[i - 1] + direction * (row_mm * (_AHEAD + 1) / 2)
-        grid = sample(patch, centre, direction * row_mm, 1j * direction * across_mm, _AHEAD, 2 * middle + 1)
+        grid = sample(patch, centre, direction * row_mm, 1j * direction * across_mm, _AHEAD, _WIDTH).reshape(
+            -1
+        )
+        # A tail only fades, so whatever is much darker than it has been, such as a speck, counts for no more.
+        ceiling = np.float32(1.2 * recent)
+        for k in range(len(ridges)):
+            ridge = grid[k + _FLANK + 1] + half * (grid[k + _FLANK] + grid[k + _FLANK + 2])
+            slope = grid[k] + grid[k + 1] - grid[k + 2 * _FLANK + 1] - grid[k + 2 * _FLANK + 2]
+            # Mostly against the lighter side, since the other may hold a speck.
+            height = ridge - grid[k] - grid[k + 1] + half * slope + np.float32(0.3) * abs(slope)
+            height, slope = height if height < ceiling else ceiling, slope if slope < ceiling else ceiling
+            ridges[k] = height if height > -half * ceiling else -half * ceiling
+            slopes[k] = slope if slope > -ceiling else -ceiling
         for k in range(len(scores)):
             swerve = k - _SWERVE
-            ridge = left = right = 0.0
+            total = slant = 0.0
             for row in range(_AHEAD):
-                at = middle + round(swerve * (row + 1) / _AHEAD)
-                ridge += grid[row, at] + 0.5 * (grid[row, at - 1] + grid[row, at + 1])
-                left += grid[row, at - _FLANK] + grid[row, at - _FLANK - 1]
-                right += grid[row, at + _FLANK] + grid[row, at + _FLANK + 1]
-            # Measured against the darker side, the edge of a wall is no ridge.
-            height = max(ridge - 0.8 * max(left, right) - 0.2 * min(left, right), 0.0)
-            # A tail only fades, so a ridge much stronger than it has been is something else.
-            if height > 2.0 * recent:
-                height = 4.0 * recent * recent / height
-            scores[k] = (height + 1e-3) * (1.0 - 0.5 * (swerve / _SWERVE) ** 2)
-        best, height = peak(scores)
-        recent = height if i <= _BASE else max(0.5 * (recent + height), 0.8 * recent)
+                total += ridges[_SLANTS[k, row]]
+                slant += slopes[_SLANTS[k, row]]
+            # The edge of a wall is no ridge.
+            total = max(total - 0.45 * abs(slant), 0.0) / _AHEAD
+            scores[k] = (total + 1e-3) * (1.0 - 0.5 * (swerve / _SWERVE) ** 2)
+        best, clearest = peak(scores)
+        recent = max(0.5 * (recent + clearest), 0.8 * recent)
         direction = unit(direction * complex(_AHEAD * row_mm, (best - _SWERVE) * across_mm))
         points[i] = points[i - 1] + direction * step_mm
+        if _depth_inside(points[i] - patch.origin, far_corner) < -patch.cell_mm:
+            return points[: i + 1]
     return points
 
 
@@ -70,13 +97,19 @@ def _centre(patch: Patch, points: Points, across_mm: float, heights: Floats) -> 
     middle = _ASIDE + _FLANK + 1
     profile, response = np.empty(2 * middle + 1), np.empty(2 * _ASIDE + 1)
     unevenness = np.empty(count - 1)
-    before, last_slope = points[0], 0.0
-    for i in range(1, count):
-        along = (points[i + 1] - before) * 0.5 if i + 1 < count else points[i] - before
+    # Each point has three cuts across the tail, which together cover its step.
+    middles, steps = np.empty(3 * count, np.complex128), np.empty(3 * count, np.complex128)
+    for i in range(count):
+        after, before = min(i + 1, count - 1), max(i - 1, 0)
+        along = (points[after] - points[before]) * (1.0 / (after - before))
         across = 1j * unit(along) * across_mm
-        grid = sample(patch, points[i], along * (1 / 3), across, 3, len(profile))
+        for k in range(3):
+            middles[3 * i + k], steps[3 * i + k] = points[i] + along * ((k - 1) / 3), across
+    cuts = sample_lines(patch, middles, steps, len(profile))
+    last_slope = 0.0
+    for i in range(1, count):
         for k in range(len(profile)):
-            profile[k] = (grid[0, k] + grid[1, k] + grid[2, k]) / 3.0
+            profile[k] = (cuts[3 * i, k] + cuts[3 * i + 1, k] + cuts[3 * i + 2, k]) / 3.0
         for k in range(len(response)):
             at = k + _FLANK + 1
             ridge = profile[at] + 0.75 * (profile[at - 1] + profile[at + 1])
@@ -92,8 +125,8 @@ def _centre(patch: Patch, points: Points, across_mm: float, heights: Floats) -> 
         left, right = 0.5 * (left + profile[middle - _FLANK]), 0.5 * (right + profile[middle + _FLANK])
         heights[i] = response[_ASIDE] - 0.25 * abs(left - right)
         unevenness[i - 1] = abs(left - right - last_slope)
-        before, last_slope = points[i], left - right
-        points[i] += across * (peak(response)[0] - _ASIDE)
+        last_slope = left - right
+        points[i] += steps[3 * i] * (peak(response)[0] - _ASIDE)
     heights[0] = heights[1]
     return _middle_value(unevenness)
 
@@ -153,23 +186,48 @@ def _distance_along(points: Points, index: float) -> float:
 @kernel
 def _count_inside(points: Points, far_corner: complex, margin_mm: float) -> int:
     for i, point in enumerate(points):
-        if (
-            min(point.real, point.imag, far_corner.real - point.real, far_corner.imag - point.imag)
-            < margin_mm
-        ):
+        if _depth_inside(point, far_corner) < margin_mm:
             return i
     return len(points)
 
 
 @kernel
-def trace_tail(patch: Patch, base: complex, forward: complex, size: float, far_corner: complex) -> Tail:
+def _shape(points: Points, heights: Floats) -> tuple[float, float, float]:
+    """What tells a tail from a scratch or a chain of specks: its taper, raggedness and turning."""
+    third = len(heights) // 3
+    first = last = 0.0
+    for i in range(third):
+        first += heights[1 + i]
+        last += heights[-1 - i]
+    lowest, rise, turning = np.inf, 0.0, 0.0
+    for i in range(1, len(heights) - 1):
+        height = (heights[i - 1] + heights[i] + heights[i + 1]) / 3.0
+        lowest = min(lowest, height)
+        rise += height - lowest
+        turning += length(unit(points[i + 1] - points[i]) - unit(points[i] - points[i - 1]))
+    return last / max(first, 1e-3), rise / len(heights), turning
+
+
+@kernel
+def _bounds(points: Points) -> Box:
+    left, top, right, bottom = np.inf, np.inf, -np.inf, -np.inf
+    for point in points:
+        left, right = min(left, point.real), max(right, point.real)
+        top, bottom = min(top, point.imag), max(bottom, point.imag)
+    return left, top, right, bottom
+
+
+@kernel
+def trace_tail(
+    patch: Patch, base: complex, forward: complex, size: float, head_contrast: float, far_corner: complex
+) -> Tail:
     step_mm = _STEP_MM * size
     across_mm = max(_ACROSS_MM * size, 0.45 * patch.cell_mm)
-    points = _follow(patch, base, -forward, step_mm, across_mm, int(LONGEST_TAIL_MM / _STEP_MM) + 1)
+    points = _follow(patch, base, -unit(forward), step_mm, across_mm, head_contrast)
     inside = _count_inside(points, far_corner, across_mm)
     cut = inside < len(points)
     if inside < _BASE + 3:
-        return Tail(points, 0.0, 0.0, 0.0, 0.0)
+        return Tail(points, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, _bounds(points[:1]))
     points = points[:inside]
     heights, weights = np.empty(inside), np.ones(inside)
     weights[0] = 1e3
@@ -177,8 +235,8 @@ def trace_tail(patch: Patch, base: complex, forward: complex, size: float, far_c
     contrast = noise = end = 0.0
     for _ in range(2):
         noise = _centre(patch, points, across_mm, heights)
-        contrast = max(_middle_value(heights[_BASE + 1 : _BASE + 14]), 1e-3)
-        end = _fade_point(heights, _TIP_SHARE * contrast)
+        contrast = max(_middle_value(heights[_BASE + 1 : _BASE + 12]), 1e-3)
+        end = _fade_point(heights, _TIP_SHARE * contrast + 0.4 * min(noise, 0.5 * contrast))
         for i in range(1, inside):
             # A point counts by its signal to noise, up to where pigment, not noise, limits it.
             signal = clamp(heights[i], 0.0, contrast) ** 2
@@ -186,7 +244,20 @@ def trace_tail(patch: Patch, base: complex, forward: complex, size: float, far_c
             weights[i] = 1e-3 + trust * clamp(end + 2.0 - i, 0.0, 1.0)
         _smooth(points, weights)
     inside_mm = _distance_along(points, float(inside)) if cut else np.inf
-    return Tail(points, _distance_along(points, end), inside_mm, contrast, contrast / (noise + 1e-3))
+    taper, raggedness, turning = _shape(points[: int(end) + 1], heights[: int(end) + 1])
+    # Rounding to whole grey levels is noise too, even where compression has flattened the water.
+    clarity = contrast / (noise + 0.3)
+    return Tail(
+        points,
+        _distance_along(points, end),
+        inside_mm,
+        contrast,
+        clarity,
+        taper,
+        raggedness / contrast,
+        turning,
+        _bounds(points[: int(end) + 2]),
+    )
 
 
 @kernel

@@ -7,22 +7,20 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from tracking.larva.anatomy import TAIL_MM, TRUNK_MM, BodyLength
-from tracking.larva.bladder import find_bladder
-from tracking.larva.eyes import measure_eyes
-from tracking.larva.head import fit_head
-from tracking.larva.patches import Frame, Image
+from tracking.larva.patches import Frame, Image, square
 from tracking.larva.search import Seed, find_seeds
-from tracking.larva.sighting import Sighting, examine, fit_seed
-from tracking.larva.tail import tail_angles, trace_tail
+from tracking.larva.sighting import Sighting, compile_for, examine
+from tracking.larva.tail import tail_angles
 from tracking.pose import TAIL_ANGLES, ImagePose, PoseStatus
 
 _FINEST_MM_PER_PX, _COARSEST_MM_PER_PX = 0.001, 0.25
 _PIXEL_TYPES = (np.dtype(np.uint8), np.dtype(np.uint16))
 _SEARCH_CELL_MM = 0.15
 _NEAR_MM = 6.0
-_SEEDS_NEAR, _SEEDS_ANYWHERE = 5, 12
-_CONVINCING = 0.8  # a quality that ends the search
-_KEPT_QUALITY = 0.88  # as does this share of the quality the larva last had
+_SEEDS_NEAR, _SEEDS_ANYWHERE = 8, 14
+# The quality needed to stay with a larva, to take up a new one, and to stop looking for a better.
+_TO_KEEP, _TO_FIND, _CONVINCING = 0.1, 0.5, 0.7
+_KEPT_QUALITY = 0.7  # this share of the quality that the larva last had also ends the search
 _DOUBT_FRAMES = 30  # how often something less than convincing is weighed against the whole frame
 _FAINT_TIP = 0.2  # the share of the tail that may be too faint to make out before it counts as hidden
 
@@ -46,19 +44,14 @@ class LarvaTracker:
 
     def prepare(self, dtype: DTypeLike) -> None:
         """Compile, or load, all that images of this type need, so that no frame waits for it."""
-        frame = Frame(_checked(np.zeros((8, 8), dtype)), 0.1)
-        patch = frame.patch(0j, math.inf, 1, 1.0)
-        assert patch is not None
-        find_seeds(patch, 1)
-        fit_head(patch, 0j, 1 + 0j, 1.0)
-        measure_eyes(patch, 0j, 1 + 0j, 1.0)
-        find_bladder(patch, 0j, 1 + 0j, 1.0, 1.0)
-        tail_angles(trace_tail(patch, 0j, 1 + 0j, 1.0, frame.far_corner).midline, 1 + 0j, 1.0, 1.0)
+        find_seeds(compile_for(_checked(np.zeros((8, 8), dtype))), 1)
+        tail_angles(np.array([0j, 1j]), 1j, 1.0, 1.0)
 
     def reset(self) -> None:
         """Forget the larva: where it was and how large it is."""
         self._last: Seed | None = None
         self._last_quality = 1.0
+        self._polarity = 0.0  # of the last convincing larva
         self._frames_in_doubt = 0
         self._trunk = BodyLength()
         self._tail = BodyLength()
@@ -73,9 +66,10 @@ class LarvaTracker:
         if sighting is None:
             self._last = None
             return _unmeasured(PoseStatus.LOST)
-        head = sighting.head
-        self._last = Seed(head.centre, head.forward, head.size, sighting.polarity)
+        self._last = sighting.seed
         self._last_quality = sighting.quality
+        if sighting.quality >= _CONVINCING:
+            self._polarity = sighting.seed.polarity
         if sighting.status is not PoseStatus.VALID:
             return _unmeasured(sighting.status)
         return self._pose(sighting)
@@ -86,7 +80,7 @@ class LarvaTracker:
         if self._last is not None:
             enough = min(_CONVINCING, _KEPT_QUALITY * self._last_quality)
             self._frames_in_doubt = self._frames_in_doubt + 1 if self._last_quality < _CONVINCING else 0
-            best = self._best_of(frame, [self._last], None)
+            best = examine(frame, self._last, self._trunk.mm, _TO_KEEP)
             if best is None or best.quality < enough:
                 best = self._best_of(frame, _seeds(frame, self._last.centre, _NEAR_MM, _SEEDS_NEAR), best)
             if best is not None and best.quality >= enough and self._frames_in_doubt < _DOUBT_FRAMES:
@@ -97,12 +91,11 @@ class LarvaTracker:
     def _best_of(self, frame: Frame, seeds: list[Seed], best: Sighting | None) -> Sighting | None:
         for seed in seeds:
             # A rival must be clearly better, or two larvae in view would be taken by turns.
-            to_beat = 0.0 if best is None else best.quality + 0.03
-            head = fit_seed(frame, seed)
-            if head is None or head.match <= to_beat:
-                continue
-            sighting = examine(frame, head, seed.polarity, self._trunk.mm)
-            if sighting is not None and sighting.quality > to_beat:
+            to_beat = _TO_FIND if best is None else max(best.quality + 0.1, _TO_FIND)
+            if seed.polarity == -self._polarity:
+                to_beat = max(to_beat, _CONVINCING)
+            sighting = examine(frame, seed, self._trunk.mm, to_beat)
+            if sighting is not None:
                 best = sighting
                 if best.quality >= _CONVINCING:
                     break
@@ -119,10 +112,6 @@ class LarvaTracker:
             tail_mm = max(self._trunk.mm * TAIL_MM / TRUNK_MM, tail.seen_mm)
         hidden = tail.seen_mm < (1.0 - _FAINT_TIP) * tail_mm
         measured_mm = tail.seen_mm if hidden else tail.inside_mm
-        left_deg = right_deg = math.nan
-        if sighting.eyes_resolved:
-            left_deg = math.degrees(cmath.phase(eyes.left_axis / axis))
-            right_deg = -math.degrees(cmath.phase(eyes.right_axis / axis))
         scale = 1.0 / self.mm_per_px
         centre = (eyes.left + eyes.right + bladder) * (scale / 3.0)
         return ImagePose(
@@ -130,8 +119,8 @@ class LarvaTracker:
             x_px=centre.real,
             y_px=centre.imag,
             heading_deg=-math.degrees(cmath.phase(axis)),
-            eye_left_deg=left_deg,
-            eye_right_deg=right_deg,
+            eye_left_deg=math.degrees(cmath.phase(eyes.left_axis / axis)),
+            eye_right_deg=-math.degrees(cmath.phase(eyes.right_axis / axis)),
             tail_deg=tail_angles(tail.midline, axis, tail_mm, measured_mm),
             tail_base_x_px=bladder.real * scale,
             tail_base_y_px=bladder.imag * scale,
@@ -147,7 +136,7 @@ class LarvaTracker:
 def _seeds(frame: Frame, centre: complex, reach_mm: float, count: int) -> list[Seed]:
     bin_px = max(round(_SEARCH_CELL_MM / frame.mm_per_px), 1)
     # A few rows of each cell show a head as well as all of them, for much less memory traffic.
-    patch = frame.patch(centre, reach_mm, bin_px, 1.0, row_step=max(bin_px // 3, 1))
+    patch = frame.patch(square(centre, reach_mm), bin_px, 1.0, row_step=max(bin_px // 3, 1))
     return [] if patch is None else find_seeds(patch, count)
 
 
