@@ -27,9 +27,7 @@ def read_table(path: Path) -> pd.DataFrame:
         raise RigError(f"{path} has two columns called {repeated[0]}. Rename or remove one.")
     with open_text(path) as text:
         try:
-            table = pd.read_csv(
-                text, sep=separator, skipinitialspace=True, float_precision="round_trip", low_memory=False
-            )
+            table = pd.read_csv(text, sep=separator, skipinitialspace=True, low_memory=False)
         except pd.errors.EmptyDataError as error:
             raise RigError(f"{path} is empty. A table needs a row of column names, then its data.") from error
         except pd.errors.ParserError as error:

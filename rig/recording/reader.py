@@ -20,6 +20,7 @@ from rig.errors import RigError
 from rig.files.text import require_file
 from rig.recording.header import Header
 from rig.recording.layout import FORMAT_NAME, FORMAT_VERSION, TABLES, to_messages
+from rig.recording.opening import missing_bytes, open_shared
 from rig.recording.video import StoredVideo
 
 M = TypeVar("M", bound=Message)
@@ -40,10 +41,15 @@ class Recording:
                 f"{path} is not a recording. Make one with `beastrig track` from video, "
                 "or with `beastrig import` from a pose table."
             )
+        if missing := missing_bytes(path):
+            raise RigError(
+                f"{path} has lost its last {missing:,} bytes. Copy it again, and see that the copy is whole."
+            )
         with self._reading():
-            self._file = h5py.File(path, "r", swmr=True)
+            self._file = open_shared(path)
             try:
                 self.header = self._read_header()
+                self._was_complete = bool(self._file["complete"][0])
             except BaseException:
                 self._file.close()
                 raise
@@ -88,6 +94,8 @@ class Recording:
     @property
     def complete(self) -> bool:
         """False while it is being written, and for good if its run was cut off."""
+        if self._was_complete:
+            return True
         with self._reading():
             flag = self._file["complete"]
             flag.refresh()
@@ -122,9 +130,11 @@ class Recording:
             return _shortest(self._datasets(table))
 
     def _datasets(self, table: str) -> dict[str, h5py.Dataset]:
+        """Keep none of these: HDF5 2.0 misreads a dataset that is refreshed while it is open twice."""
         datasets = dict(self._file[table])
-        for dataset in datasets.values():
-            dataset.refresh()
+        if not self._was_complete:
+            for dataset in datasets.values():
+                dataset.refresh()
         return datasets
 
     def table(self, name: str) -> pd.DataFrame:
@@ -153,7 +163,7 @@ class Recording:
     def video(self) -> StoredVideo:
         kinds = self.header.video_shapes
         index = {kind: self.columns(f"video/{kind}") for kind in kinds}
-        return StoredVideo(self.path, index, {kind: self._file[f"video/{kind}/pixels"] for kind in kinds})
+        return StoredVideo(self.path, index, self._file)
 
     def _with_labels(self, bouts: pd.DataFrame) -> pd.DataFrame:
         labels = self.table("labels").drop_duplicates(["name", "animal", "bout"], keep="last")
@@ -181,14 +191,14 @@ def open_recording(path: str | Path) -> Recording:
 
 def is_recording(path: Path) -> bool:
     try:
-        with h5py.File(path, "r", swmr=True) as file:
+        with open_shared(path) as file:
             return _is_ours(file)
-    except OSError:
+    except (OSError, KeyError, RuntimeError):
         return False
 
 
 def _is_ours(file: h5py.File) -> bool:
-    return str(file.attrs.get("format")) == FORMAT_NAME
+    return "format" in file.attrs and str(file.attrs["format"]) == FORMAT_NAME
 
 
 def _shortest(datasets: dict[str, h5py.Dataset]) -> int:

@@ -1,6 +1,7 @@
 """The pictures stored in a recording."""
 
 from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -25,10 +26,8 @@ class StoredPicture(NamedTuple):
 class StoredVideo:
     """One picture a frame, read when it is asked for: the whole frame if that was kept, else the crop."""
 
-    def __init__(
-        self, path: Path, index: dict[str, dict[str, NDArray[Any]]], pixels: dict[str, h5py.Dataset]
-    ) -> None:
-        self._path, self.index, self._pixels = path, index, pixels
+    def __init__(self, path: Path, index: dict[str, dict[str, NDArray[Any]]], file: h5py.File) -> None:
+        self._path, self.index, self._file = path, index, file
         stored = [columns["frame"] for columns in index.values()]
         self.frames: NDArray[np.int64] = np.unique(np.concatenate([np.empty(0, np.int64), *stored]))
 
@@ -48,16 +47,25 @@ class StoredVideo:
 
     def compressed(self, kind: str, row: int) -> bytes | Pixels:
         """A picture as it is on disk, for copying to another recording."""
-        skipped_filters, chunk = self._pixels[kind].id.read_direct_chunk((row, 0, 0))
-        return self._pixels[kind][row] if skipped_filters else chunk
+        with self._reading(self.index[kind]["frame"][row]):
+            skipped_filters, chunk = self._pixels(kind).id.read_direct_chunk((row, 0, 0))
+            return self._pixels(kind)[row] if skipped_filters else chunk
 
     def _read(self, kind: str, row: int) -> StoredPicture:
         frame, time_s, x0_px, y0_px = (
             self.index[kind][name][row].item() for name in ("frame", "time_s", "x0_px", "y0_px")
         )
+        with self._reading(frame):
+            return StoredPicture(frame, time_s, self._pixels(kind)[row], x0_px, y0_px, kind)
+
+    def _pixels(self, kind: str) -> h5py.Dataset:
+        return self._file[f"video/{kind}/pixels"]  # not kept open, because the recording may refresh it
+
+    @contextmanager
+    def _reading(self, frame: int) -> Iterator[None]:
         try:
-            return StoredPicture(frame, time_s, self._pixels[kind][row], x0_px, y0_px, kind)
-        except OSError as error:
+            yield
+        except (OSError, RuntimeError) as error:
             raise RigError(
                 f"The picture of frame {frame} in {self._path} is damaged: {error}. Its tables still open."
             ) from error

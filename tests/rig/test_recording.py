@@ -144,3 +144,28 @@ def test_files_that_are_not_readable_recordings_are_explained(small_run, tmp_pat
     for name, words in causes.items():
         with pytest.raises(RigError, match=words):
             open_recording(tmp_path / f"{name}.h5")
+
+
+def test_a_copy_that_lacks_only_its_last_bytes_is_not_read_as_zeros(small_run, cli, tmp_path):
+    (tmp_path / "cut.h5").write_bytes(small_run.read_bytes()[:-100])
+    assert cli("info", tmp_path / "cut.h5").refused("lost its last 100 bytes")
+
+
+def test_a_damaged_file_is_explained_and_not_waited_on(small_run, cli, tmp_path):
+    data = small_run.read_bytes()
+    (tmp_path / "holed.h5").write_bytes(data[:20_000] + bytes(len(data) - 20_000))
+    assert cli("info", tmp_path / "holed.h5").refused("holed.h5 cannot be read")
+
+
+@pytest.mark.parametrize("complete", [True, False])
+def test_two_readers_of_one_file_get_each_frames_own_picture(small_run, tmp_path, complete):
+    shutil.copy(small_run, tmp_path / "r.h5")
+    with h5py.File(tmp_path / "r.h5", "r+") as file:
+        file["complete"][0] = complete
+        stored = file["video/crop/pixels"][::100]
+    with open_recording(tmp_path / "r.h5") as first, open_recording(tmp_path / "r.h5") as second:
+        videos = first.video(), second.video(), first.video()
+        for video in videos:
+            np.testing.assert_array_equal(
+                [video.picture(frame).pixels for frame in range(0, 600, 100)], stored
+            )

@@ -1,0 +1,34 @@
+"""Opening an HDF5 file that may still be being written, without waiting for ever on a damaged one."""
+
+import contextlib
+import ctypes
+import os
+import struct
+import sys
+from pathlib import Path
+
+import h5py
+
+# HDF5 takes a bad checksum for a write under way, and reads again after a pause that doubles from 1 ns.
+# Its own 100 attempts never end; these take about a second.
+_READ_ATTEMPTS = 30
+
+# Of HDF5's superblock, version 3: its version, the flags that a writer holds, and the file's length.
+_SUPERBLOCK = struct.Struct("<8xB2xB16xQ")
+
+
+def missing_bytes(path: Path) -> int:
+    """How much a closed file has lost from its end. Opened as below, that part would read as zeros."""
+    with path.open("rb") as file:
+        version, writing, length = _SUPERBLOCK.unpack(file.read(_SUPERBLOCK.size).ljust(_SUPERBLOCK.size))
+    return max(length - path.stat().st_size, 0) if version == 3 and not writing else 0
+
+
+def open_shared(path: Path) -> h5py.File:
+    access = h5py.h5p.create(h5py.h5p.FILE_ACCESS)
+    # h5py does not wrap this call. Its modules lead to the library's symbols, except on Windows.
+    with contextlib.suppress(OSError, AttributeError):
+        library = ctypes.PyDLL("hdf5.dll" if sys.platform == "win32" else h5py.h5p.__file__)
+        library.H5Pset_metadata_read_attempts(ctypes.c_int64(access.id), _READ_ATTEMPTS)
+    flags = h5py.h5f.ACC_RDONLY | h5py.h5f.ACC_SWMR_READ
+    return h5py.File(h5py.h5f.open(os.fsencode(path), flags, fapl=access))
