@@ -1,0 +1,51 @@
+"""The whole virtual rig on the wall clock, with its recorder, decoder and console.
+
+    python benchmarks/loop.py [--duration 60] [--set section.key=value]
+
+It needs a display for the console. Where there is none, put `xvfb-run -a` in front.
+"""
+
+import argparse
+import json
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+from typing import Any
+
+from rig.processes.console import has_display
+
+
+def run_rig(duration_s: float, overrides: list[str]) -> dict[str, Any]:
+    with tempfile.TemporaryDirectory() as folder:
+        command = [sys.executable, "-P", "-m", "rig", "run", "--json", "--duration", str(duration_s)]
+        command += ["--out", str(Path(folder) / "run.h5")]
+        command += [word for override in ["bus.port=0", *overrides] for word in ("--set", override)]
+        return json.loads(subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--duration", type=float, default=60.0)
+    parser.add_argument("--set", action="append", default=[], dest="overrides")
+    options = parser.parse_args()
+    if not has_display():
+        sys.exit("There is no display for the console. Put `xvfb-run -a` in front of this command.")
+
+    summary = run_rig(options.duration, options.overrides)
+    print(f"{summary['frames']:,} frames at {summary['fps']:g} fps, {summary['size_mb']:,.0f} MB (simulated)")
+    for name in ("frames", "pictures", "messages"):
+        print(f"{name + ' dropped':<26}{summary[name + '_dropped']:>8}")
+    print(f"{'ms':<26}{'median':>8}{'99%':>8}")
+    for name, key in (
+        ("pixels to pose", "track_ms"),
+        ("frame to gantry command", "loop_ms"),
+        ("bout's end to its labels", "label_delay_ms"),
+    ):
+        print(f"{name:<26}{summary[key]['median']:>8.2f}{summary[key]['p99']:>8.2f}")
+    for warning in summary["warnings"]:
+        print(f"warning: {warning}")
+
+
+if __name__ == "__main__":
+    main()
