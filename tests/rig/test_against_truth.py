@@ -133,17 +133,17 @@ def test_track_needs_only_the_pixel_size_of_a_real_clip(
 def test_the_gantry_pans_over_real_footage_and_the_fish_stays_where_it_was(cli, shared_data, tmp_path):
     with (
         h5py.File(shared_data / "fish" / "forward.h5") as source,
-        h5py.File(tmp_path / "slow.h5", "w") as file,
+        h5py.File(tmp_path / "clip.h5", "w") as file,
     ):
-        file["frames"], file.attrs["fps"] = source["frames"][5:], 100
-    cli("track", tmp_path / "slow.h5", "--mm-per-px", 0.045, "--out", tmp_path / "fixed.h5")
+        file["frames"], file.attrs["fps"] = source["frames"][5:], source.attrs["fps"]
+    cli("track", tmp_path / "clip.h5", "--mm-per-px", 0.045, "--out", tmp_path / "fixed.h5")
     window = [
         "camera.width_px=700",
         "camera.height_px=500",
-        "camera.fps=100",
+        "camera.fps=500",
         "virtual.video_mm_per_px=0.045",
     ]
-    panned = run(tmp_path / "panned.h5", *window, f"virtual.video={tmp_path / 'slow.h5'}")
+    panned = run(tmp_path / "panned.h5", *window, f"virtual.video={tmp_path / 'clip.h5'}")
     with open_recording(tmp_path / "fixed.h5") as recording:
         fixed = recording.poses
     assert np.ptp(panned["gantry"]["x_mm"]) > 2
