@@ -10,7 +10,7 @@ from tracking.larva.numerics import Grid, clamp, kernel
 from tracking.larva.patches import Patch, sample
 
 COARSEST_EYE_MM_PER_PX = EYE_LENGTH_MM / 5
-_CLEAR_GAP = 0.15
+CLEAR_GAP = 0.15
 _ROWS, _COLUMNS, _SPACING_MM = 33, 24, 0.03  # rows run from the larva's left to its right
 
 
@@ -81,7 +81,7 @@ def _moments(
     if total < 1.0:
         return complex(centre.real, 0.5 * (centre.imag + midline)), 0j
     mean = complex(sum_x / total, sum_y / total)
-    spread = (sum_xx + sum_yy) / total - mean.real**2 - mean.imag**2
+    spread = float((sum_xx + sum_yy) / total) - mean.real**2 - mean.imag**2
     stretch = complex(sum_xx - sum_yy, 2.0 * sum_xy) * (1.0 / total) - mean * mean
     return centre + mean, stretch * (1.0 / max(spread, 1e-6))
 
@@ -124,7 +124,7 @@ def measure_eyes(patch: Patch, centre: complex, forward: complex, size: float) -
     span_mm = _span(grid, 0.5 * (left + right), water + 0.5 * strongest) * size * _SPACING_MM
     left, right = centre + (left - middle) * step, centre + (right - middle) * step
     left_axis = right_axis = complex(np.nan, np.nan)
-    if gap >= _CLEAR_GAP and patch.cell_mm <= COARSEST_EYE_MM_PER_PX:
+    if gap >= CLEAR_GAP and patch.cell_mm <= COARSEST_EYE_MM_PER_PX:
         between, dark = 0.5 * (left + right), water + strongest
         left_axis = fit_eye_axis(patch, left, between, forward, size, left_shape, dark, water)
         right_axis = fit_eye_axis(patch, right, between, forward, size, right_shape, dark, water)

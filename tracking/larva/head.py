@@ -159,7 +159,7 @@ def _survey(patch: Patch, narrow: Patch, head: HeadFit) -> Surroundings:
     dark = 0
     for i in range(len(cells)):
         dark += cells[i] > level
-    return Surroundings((ahead - low) / contrast, low / contrast, dark / len(cells))
+    return Surroundings((ahead - low) / contrast, float(low) / contrast, dark / len(cells))
 
 
 @kernel

@@ -69,12 +69,17 @@ def body_quality(head: HeadFit, around: Surroundings, eyes: Eyes, trunk_mm: floa
             + _doubt(head.trunk_contrast / head.head_contrast, 0.6, 0.4)
             + _doubt(eyes.gap, -0.05, -0.2),
         )
+    if tail.seen_mm > 0.85 * tail.inside_mm:  # with neither a tip nor two eyes, it may be any line
+        doubt += 0.5 * one_eyed
+    raggedness = _doubt(tail.raggedness, 0.12, 0.45)
+    if one_eyed == 0.0:  # a speck on the tail is forgiven, if the head is beyond doubt
+        raggedness = min(raggedness, 0.4 + _doubt(head.match, 0.95, 0.91))
     doubt += (
         faintness
         + min(_doubt(tail.seen_mm / expected_mm, 1.15, 1.4), 0.5)
         + _doubt(contrast, 0.5, 0.75)
         + _doubt(tail.taper, 0.6 if tail.inside_mm > expected_mm else 0.9, 1.2)
-        + _doubt(tail.raggedness, 0.12, 0.45)
+        + raggedness
         + _doubt(tail.turning_rad, 4.0, 7.0)
     )
     return math.exp(-_strictness(head) * doubt)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from tracking.larva.anatomy import EYE_LENGTH_MM, TRUNK_MM, UNKNOWN_SIZE
 from tracking.larva.bladder import find_bladder
-from tracking.larva.eyes import COARSEST_EYE_MM_PER_PX, Eyes, measure_eyes
+from tracking.larva.eyes import CLEAR_GAP, COARSEST_EYE_MM_PER_PX, Eyes, measure_eyes
 from tracking.larva.head import HeadFit, Surroundings, fit_head
 from tracking.larva.numerics import kernel
 from tracking.larva.patches import Box, Frame, Image, Patch, level_walls, square
@@ -20,6 +20,7 @@ _MARGIN_MM, _LEAST_MARGIN_MM = 0.85, 0.35  # of water read around the larva
 _LEAST_MATCH = 0.6  # for a first fit to be worth a second
 _LEAST_GAP = 0.08
 _NARROWEST_SPAN = 0.56  # across both eyes, over the trunk's length: about 0.75 upright and 0.45 on its side
+_NARROWEST_COARSE_SPAN = 0.45  # where two eyes blur into one, only a plainly narrow head counts as rolled
 
 
 class Sighting(NamedTuple):
@@ -123,10 +124,10 @@ def _status(frame: Frame, head: HeadFit, eyes: Eyes, bladder: complex, trunk_mm:
         and frame.holds(bladder, radius_mm)
     ):
         return PoseStatus.HEAD_CUT
-    if eyes.gap >= _LEAST_GAP or eyes.span_mm >= _NARROWEST_SPAN * trunk_mm:
-        return PoseStatus.VALID
-    # A body whose head is out of view also ends in one blob: the swim bladder.
-    if not frame.holds(head.centre + head.forward * trunk_mm, 0.0):
+    # A body whose eyes are out of view also ends in one blob, so near the edge both must show.
+    room_ahead = frame.holds(head.centre + head.forward * trunk_mm, 0.0)
+    if eyes.gap < CLEAR_GAP and not (room_ahead and frame.holds(head.centre, 0.5 * trunk_mm)):
         return PoseStatus.HEAD_CUT
-    # Coarse pixels cannot tell one eye from two.
-    return PoseStatus.ROLLED if frame.mm_per_px <= COARSEST_EYE_MM_PER_PX else PoseStatus.VALID
+    narrowest = _NARROWEST_SPAN if frame.mm_per_px <= COARSEST_EYE_MM_PER_PX else _NARROWEST_COARSE_SPAN
+    upright = eyes.gap >= _LEAST_GAP or eyes.span_mm >= narrowest * trunk_mm
+    return PoseStatus.VALID if upright else PoseStatus.ROLLED

@@ -14,6 +14,7 @@ LONGEST_TAIL_MM = 1.4 * TAIL_MM
 _STEP_MM, _ACROSS_MM = 0.14, 0.045
 _FLANK = 4  # samples from the midline to the water on either side
 _AHEAD, _SWERVE = 4, 7  # rows looked ahead, and samples by which the last of them may lie aside
+_NEAR_SIGHT, _FAR_SIGHT = 0.6, 1.8  # steps between those rows
 _WIDTH = 2 * (_SWERVE + _FLANK + 1) + 1
 _RIDGES = _AHEAD * _WIDTH - 2 * (_FLANK + 1)
 # For each swerve, where its straight line crosses each row, with the rows laid end to end.
@@ -23,6 +24,7 @@ _SLANTS = (_SLANTS + _SWERVE + _WIDTH * _ROWS).astype(np.uint8)
 _ASIDE = 2  # samples by which centring may move a point
 _BASE = 3  # points that lie on the swim bladder
 _TIP_SHARE = 0.24  # of the tail's usual contrast, where it is taken to end
+_CLEAR = 3.0  # the least clarity of a tail in open water
 _STIFFNESS, _EVENNESS = 0.2, 1.0  # the cost of bending, and of a change in bending
 
 
@@ -45,13 +47,18 @@ def _depth_inside(point: complex, far_corner: complex) -> float:
 
 @kernel
 def _follow(
-    patch: Patch, base: complex, direction: complex, step_mm: float, across_mm: float, contrast: float
+    patch: Patch,
+    base: complex,
+    direction: complex,
+    step_mm: float,
+    row_mm: float,
+    across_mm: float,
+    contrast: float,
 ) -> Points:
     """Step along the ridge, each time towards the clearest straight stretch ahead."""
     count = int(LONGEST_TAIL_MM / _STEP_MM) + 1
     points = np.empty(count, np.complex128)
     points[0] = base
-    row_mm = 0.6 * step_mm
     far_corner = complex(patch.cells.shape[1], patch.cells.shape[0]) * patch.cell_mm
     scores = np.empty(2 * _SWERVE + 1)
     ridges, slopes = np.empty(_RIDGES, np.float32), np.empty(_RIDGES, np.float32)
@@ -165,7 +172,7 @@ def _fade_point(heights: Floats, level: float) -> float:
     """The index that best parts heights above `level` from those below it."""
     total, best, end = 0.0, 0.0, _BASE
     for i in range(_BASE, len(heights)):
-        total += min(heights[i] - level, 1.5 * level)
+        total += clamp(heights[i] - level, -level, 1.5 * level)
         if total > best:
             best, end = total, i
         elif total < best - 4.0 * level:
@@ -221,9 +228,28 @@ def _bounds(points: Points) -> Box:
 def trace_tail(
     patch: Patch, base: complex, forward: complex, size: float, head_contrast: float, far_corner: complex
 ) -> Tail:
+    tail = _trace(patch, base, forward, size, head_contrast, far_corner, _NEAR_SIGHT)
+    if tail.seen_mm < 0.8 * min(TAIL_MM * size, tail.inside_mm):
+        # A speck may have led it off. Looking further ahead passes specks, but cuts the corner of a C-bend.
+        again = _trace(patch, base, forward, size, head_contrast, far_corner, _FAR_SIGHT)
+        if again.clarity > _CLEAR and again.seen_mm > tail.seen_mm + 2.0 * _STEP_MM * size:
+            return again
+    return tail
+
+
+@kernel
+def _trace(
+    patch: Patch,
+    base: complex,
+    forward: complex,
+    size: float,
+    head_contrast: float,
+    far_corner: complex,
+    sight: float,
+) -> Tail:
     step_mm = _STEP_MM * size
     across_mm = max(_ACROSS_MM * size, 0.45 * patch.cell_mm)
-    points = _follow(patch, base, -unit(forward), step_mm, across_mm, head_contrast)
+    points = _follow(patch, base, -unit(forward), step_mm, sight * step_mm, across_mm, head_contrast)
     inside = _count_inside(points, far_corner, across_mm)
     cut = inside < len(points)
     if inside < _BASE + 3:

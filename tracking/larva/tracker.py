@@ -153,4 +153,4 @@ def _checked(image: Image) -> Image:
 
 def _unmeasured(status: PoseStatus) -> ImagePose:
     nan = math.nan
-    return ImagePose(status, nan, nan, nan, nan, nan, np.full(TAIL_ANGLES, nan), *[nan] * 8)  # type: ignore[call-arg]
+    return ImagePose(status, nan, nan, nan, nan, nan, np.full(TAIL_ANGLES, nan), *[nan] * 8)
