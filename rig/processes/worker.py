@@ -14,8 +14,6 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-import psutil
-
 from drivers.clock import WallClock
 from drivers.protocols import DeviceError
 from rig.bus.messages import Event, Message
@@ -25,6 +23,7 @@ from rig.bus.sockets import BusConnection
 from rig.bus.topics import MalformedMessage
 from rig.errors import RigError
 from rig.processes import pipe
+from rig.processes.priority import never_interrupt, put_loop_first
 
 if TYPE_CHECKING:  # each process imports only what its role needs, to start quickly
     from rig.loop.live import LiveRun
@@ -67,7 +66,8 @@ def run_loop(launch: pipe.Launch, parent: Parent) -> None:
             go = parent.go(pipe.Ready(producer.header, producer.duration_s))
             with contextlib.closing(PixelRing.attach(go.ring_name)) as ring:
                 ring.map_pages()
-                _ask_for_priority()
+                if not job.replay:
+                    put_loop_first()
                 clock.epoch_s = time.perf_counter() + 0.02
                 parent.send(pipe.Started(clock.epoch_s))
                 producer.run(ring, parent.stop.is_set)
@@ -81,12 +81,6 @@ def _producer(job: pipe.Job, clock: WallClock, bus: Publisher) -> "LiveRun | Pla
     from rig.loop.live import LiveRun
 
     return LiveRun(job.settings, clock, bus)
-
-
-def _ask_for_priority() -> None:
-    """Windows grants it to anyone, Linux only to users whose limits allow it."""
-    with contextlib.suppress(psutil.AccessDenied):
-        psutil.Process().nice(getattr(psutil, "HIGH_PRIORITY_CLASS", -10))
 
 
 def run_decoder(launch: pipe.Launch, parent: Parent) -> None:
@@ -107,6 +101,7 @@ def run_recorder(launch: pipe.Launch, parent: Parent) -> None:
     from rig.recording.recorder import Recorder
     from rig.recording.writer import RecordingWriter, explaining_write_failure
 
+    never_interrupt()
     path = Path(launch.job.out)
     with BusConnection(launch.publish_address, launch.subscribe_address, Recorder.TOPICS) as connection:
         go = parent.go(pipe.Ready())

@@ -1,0 +1,24 @@
+"""Which process gets a core when several want it."""
+
+import contextlib
+import os
+import sys
+
+import psutil
+
+
+def put_loop_first() -> None:
+    """For this thread, and those that it starts. Linux grants it only to users whose limits allow it."""
+    with contextlib.suppress(psutil.AccessDenied):
+        psutil.Process().nice(getattr(psutil, "HIGH_PRIORITY_CLASS", -10))
+    # A real-time loop that fell behind would starve the recorder, unless that has a core of its own.
+    if sys.platform == "linux" and len(os.sched_getaffinity(0)) > 1:
+        with contextlib.suppress(OSError):
+            os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(1))
+
+
+def never_interrupt() -> None:
+    """This process keeps its share of the cores, but on waking does not push the loop aside."""
+    if sys.platform == "linux":
+        with contextlib.suppress(OSError):
+            os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
