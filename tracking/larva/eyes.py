@@ -82,7 +82,7 @@ def _moments(
         return complex(centre.real, 0.5 * (centre.imag + midline)), 0j
     mean = complex(sum_x / total, sum_y / total)
     spread = float((sum_xx + sum_yy) / total) - mean.real**2 - mean.imag**2
-    stretch = complex(sum_xx - sum_yy, 2.0 * sum_xy) * (1.0 / total) - mean * mean
+    stretch = complex(sum_xx - sum_yy, 2.0 * sum_xy) * float(1.0 / total) - mean * mean
     return centre + mean, stretch * (1.0 / max(spread, 1e-6))
 
 
