@@ -19,6 +19,9 @@ for command in (live.run, live.init, live.monitor, files.track, live.replay, fil
     app.command()(command)
 app.command("import")(files.import_table)
 
+fit = typer.Typer(help="Fit a model to recordings or tables.", no_args_is_help=True, rich_markup_mode=None)
+app.add_typer(fit, name="fit")
+
 
 def _show_version(wanted: bool) -> None:
     if wanted:

@@ -3,6 +3,7 @@
 import csv
 import gzip
 from collections import Counter
+from collections.abc import Collection
 from pathlib import Path
 
 import numpy as np
@@ -17,17 +18,20 @@ _LONGEST_HEADER = 100_000
 _ROWS_AT_ONCE = 10_000
 
 
-def read_table(path: Path) -> pd.DataFrame:
-    """A table with its column names trimmed and in lower case."""
+def read_table(path: Path, text_columns: Collection[str] = ()) -> pd.DataFrame:
+    """A table with its column names trimmed and in lower case. In `text_columns`, 007 stays 007."""
     with open_text(path) as text:
         header = text.readline(_LONGEST_HEADER)
     separator = max(",;\t", key=header.count)
     names = [name.strip().lower() for name in next(csv.reader([header], delimiter=separator), [])]
     if repeated := [name for name, count in Counter(names).items() if name and count > 1]:
         raise RigError(f"{path} has two columns called {repeated[0]}. Rename or remove one.")
+    as_text = {place: str for place, name in enumerate(names) if name in text_columns}
     with open_text(path) as text:
         try:
-            table = pd.read_csv(text, sep=separator, skipinitialspace=True, low_memory=False)
+            table = pd.read_csv(
+                text, sep=separator, skipinitialspace=True, low_memory=False, converters=as_text
+            )
         except pd.errors.EmptyDataError as error:
             raise RigError(f"{path} is empty. A table needs a row of column names, then its data.") from error
         except pd.errors.ParserError as error:
@@ -35,7 +39,7 @@ def read_table(path: Path) -> pd.DataFrame:
     if not isinstance(table.index, pd.RangeIndex):
         raise RigError(f"{path} has more cells in a row than it has column names. Mend its first lines.")
     table.columns = pd.Index([str(name).strip().lower() for name in table.columns])
-    table = table.dropna(how="all")
+    table = table[(table.notna() & (table != "")).any(axis=1)]
     if table.empty:
         raise RigError(f"{path} has column names but no rows.")
     return table

@@ -16,6 +16,10 @@ from tracking.pose import TAIL_ANGLES
 FORMAT_NAME = "beastrig-recording"
 FORMAT_VERSION = 1
 TAIL_COLUMNS = [f"tail_{index:02d}_deg" for index in range(TAIL_ANGLES)]
+# A bout's posture as flat columns, in the order of its (10, 22) array.
+POSTURE_COLUMNS = [
+    f"t{sample}_{angle}" for sample in range(10) for angle in ("eye_left_deg", "eye_right_deg", *TAIL_COLUMNS)
+]
 
 _DTYPES = {float: "f8", int: "i8", bool: "?", tuple: "f8"}
 _UNITS = {"_mm_s": "mm/s", "_mm": "mm", "_px": "px", "_ms": "ms", "_s": "s", "_deg": "deg", "_hz": "Hz"}

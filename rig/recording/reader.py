@@ -19,7 +19,7 @@ from rig.config.settings import RigSettings
 from rig.errors import RigError
 from rig.files.text import require_file
 from rig.recording.header import Header
-from rig.recording.layout import FORMAT_NAME, FORMAT_VERSION, TABLES, to_messages
+from rig.recording.layout import FORMAT_NAME, FORMAT_VERSION, POSTURE_COLUMNS, TABLES, to_messages
 from rig.recording.opening import missing_bytes, open_shared
 from rig.recording.video import StoredVideo
 
@@ -103,7 +103,7 @@ class Recording:
 
     @property
     def table_names(self) -> list[str]:
-        return [*TABLES, "trials"]
+        return [*TABLES, "postures", "trials"]
 
     def columns(self, table: str, *names: str, rows: slice = slice(None)) -> dict[str, NDArray[Any]]:
         """The stored columns of a table, or those named, as arrays of one length."""
@@ -142,8 +142,9 @@ class Recording:
             raise RigError(f"There is no table {name!r}. The tables are: {', '.join(self.table_names)}.")
         if name == "trials":
             return pd.DataFrame({column: pd.Series(dtype=dtype) for column, dtype in _TRIAL_COLUMNS.items()})
-        table = pd.DataFrame({key: values for key, values in self.columns(name).items() if values.ndim == 1})
-        return self._with_labels(table) if name == "bouts" else table
+        if name in ("bouts", "postures"):
+            return self._bouts(with_postures=name == "postures")
+        return pd.DataFrame(self.columns(name))
 
     __getitem__ = table
 
@@ -164,6 +165,18 @@ class Recording:
         kinds = self.header.video_shapes
         index = {kind: self.columns(f"video/{kind}") for kind in kinds}
         return StoredVideo(self.path, index, self._file)
+
+    def _bouts(self, with_postures: bool) -> pd.DataFrame:
+        columns = self.columns("bouts")
+        postures = columns.pop("posture_deg").reshape(-1, len(POSTURE_COLUMNS))
+        bouts = self._with_labels(pd.DataFrame(columns))
+        animals = self.table("animals").drop_duplicates("animal", keep="last").set_index("animal")
+        for column, source in (("animal_id", "id"), ("group", "group")):
+            bouts[column] = animals[source].reindex(bouts["animal"]).fillna("").to_numpy(str)
+        if with_postures:
+            bouts = pd.concat([bouts, pd.DataFrame(postures, columns=POSTURE_COLUMNS)], axis=1)
+        # Several animals' bouts are stored as they came, but a sequence must be a run of rows.
+        return bouts.sort_values("animal", kind="stable", ignore_index=True)
 
     def _with_labels(self, bouts: pd.DataFrame) -> pd.DataFrame:
         labels = self.table("labels").drop_duplicates(["name", "animal", "bout"], keep="last")

@@ -1,0 +1,93 @@
+"""Bouts as every model takes them, whether they come from a recording, a table or the bus."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import msgspec
+import numpy as np
+from numpy.typing import NDArray
+
+from rig.bus.messages import Bout
+from rig.errors import RigError
+
+Column = NDArray[Any]
+
+
+@dataclass(frozen=True)
+class Bouts:
+    """Rows in order, cut into sequences. No model looks across the start of a sequence."""
+
+    # Numbers are float64 with NaN for what was not measured, and labels are str objects.
+    # posture_deg is (rows, 10, 22); the others are (rows,).
+    columns: dict[str, Column]
+    starts: NDArray[np.int64]  # each sequence's first row, then the number of rows
+    animals: Column  # each row's animal, by a name that no other has; "" where that is unknown
+    groups: Column  # each row's experimental group; "" where that is unknown
+    name: str  # of where they came from, for messages
+
+    def __len__(self) -> int:
+        return len(self.animals)
+
+    def __getitem__(self, column: str) -> Column:
+        return self.columns[column]
+
+    def has(self, column: str) -> bool:
+        """Whether the column is there, and was measured in any row."""
+        values = self.columns.get(column)
+        if values is None:
+            return False
+        return bool(np.isfinite(values).any() if values.dtype.kind == "f" else (values != "").any())
+
+    def require(self, columns: list[str], purpose: str) -> None:
+        """Refuse bouts that lack what `purpose`, such as "this model", needs."""
+        if missing := [column for column in columns if not self.has(column)]:
+            advice = "Check the column names, or fit a model to what was measured."
+            if "posture_deg" in missing:
+                advice = "Give a recording, or its table `postures`."
+            raise RigError(
+                f"{self.name} has no measured {', '.join(missing)}, which {purpose} needs. {advice}"
+            )
+        for column in columns:
+            if self.columns[column].dtype.kind != "f":
+                cell = next((cell for cell in self.columns[column] if not _is_number(cell)), "")
+                raise RigError(
+                    f"{self.name}: {column} holds {cell!r}, which is not a number. "
+                    "Write numbers with a decimal point, and leave what was not measured empty."
+                )
+
+    @property
+    def sequences(self) -> NDArray[np.int64]:
+        """Each row's sequence, counted from 0."""
+        return np.repeat(np.arange(len(self.starts) - 1), np.diff(self.starts))
+
+    def select(self, keep: NDArray[np.bool_]) -> "Bouts":
+        """The rows marked. A row that is left out ends its sequence."""
+        rows = np.flatnonzero(keep)
+        columns = {name: values[rows] for name, values in self.columns.items()}
+        starts = starts_of(self.sequences[rows], rows - np.arange(len(rows)))
+        return Bouts(columns, starts, self.animals[rows], self.groups[rows], self.name)
+
+    @classmethod
+    def of_message(cls, bout: Bout, animal: str = "", group: str = "") -> "Bouts":
+        """One row, as a live decoder gets it."""
+        fields = msgspec.structs.asdict(bout)
+        columns = {name: np.array([value], float) for name, value in fields.items() if name != "source"}
+        columns["posture_deg"] = columns["posture_deg"].reshape(1, 10, 22)
+        return cls(
+            columns, np.array([0, 1]), np.array([animal], object), np.array([group], object), "The rig"
+        )
+
+
+def starts_of(*keys: Column) -> NDArray[np.int64]:
+    """Where each run of rows with equal keys begins, then the number of rows."""
+    changes = np.ones(len(keys[0]) + 1, bool)
+    changes[1:-1] = np.any([key[1:] != key[:-1] for key in keys], axis=0)
+    return np.flatnonzero(changes)
+
+
+def _is_number(cell: str) -> bool:
+    try:
+        float(cell or 0)
+    except ValueError:
+        return False
+    return True

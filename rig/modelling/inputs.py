@@ -1,0 +1,106 @@
+"""From the recordings and tables that a user names to one set of bouts."""
+
+import hashlib
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pandas as pd
+
+from rig.errors import RigError
+from rig.files.tables import read_table
+from rig.files.text import require_file
+from rig.modelling.bouts import Bouts, Column, starts_of
+from rig.modelling.model_file import TrainingInput
+from rig.recording.layout import POSTURE_COLUMNS
+from rig.recording.reader import Recording
+
+_NAMES = ("animal", "animal_id", "group")
+
+
+def read_rows(path: Path) -> pd.DataFrame:
+    """A table as it is, or a recording's bouts with their postures, labels, `animal_id` and `group`."""
+    require_file(path)
+    if not h5py.is_hdf5(path):
+        return read_table(path, text_columns=_NAMES)
+    with Recording(path) as recording:
+        return recording.table("postures")
+
+
+def read_bouts(paths: Sequence[Path]) -> tuple[Bouts, list[TrainingInput]]:
+    """All the files' bouts end to end, and what a model file keeps of each file."""
+    if repeated := [path for path, count in Counter(path.resolve() for path in paths).items() if count > 1]:
+        raise RigError(f"{repeated[0]} is named twice, so its bouts would count twice. Name it once.")
+    names = _short_names(paths)
+    parts = [
+        to_bouts(read_rows(path), str(path), name if len(paths) > 1 else "")
+        for path, name in zip(paths, names, strict=True)
+    ]
+    if not any(map(len, parts)):
+        raise RigError(f"There are no bouts in {', '.join(names)}. `beastrig info` tells what was tracked.")
+    inputs = [TrainingInput(name, len(part), _digest(part)) for name, part in zip(names, parts, strict=True)]
+    return join([part for part in parts if len(part)]), inputs
+
+
+def to_bouts(rows: pd.DataFrame, name: str, prefix: str = "") -> Bouts:
+    """Animal 0 of one file is not animal 0 of another, so `prefix` goes before any but a lab's own ids."""
+    has_posture = set(POSTURE_COLUMNS) <= set(rows.columns)
+    skipped = {*_NAMES, *(POSTURE_COLUMNS if has_posture else ())}
+    columns = {column: _values(rows[column]) for column in rows.columns if column not in skipped}
+    if has_posture:
+        posture = rows[POSTURE_COLUMNS].apply(pd.to_numeric, errors="coerce").to_numpy(np.float64)
+        columns["posture_deg"] = posture.reshape(-1, 10, 22)
+    numbers, ids, groups, sequences = (_text(rows, column) for column in (*_NAMES, "sequence"))
+    numbered = np.where(numbers == "", "", f"{prefix}:" + numbers) if prefix else numbers
+    animals = np.where(ids == "", numbered, ids)
+    return Bouts(columns, starts_of(numbers, ids, groups, sequences), animals, groups, name)
+
+
+def join(parts: Sequence[Bouts]) -> Bouts:
+    """A column that any part lacks is left out, so that no model is fitted to some files only."""
+    if len(parts) == 1:
+        return parts[0]
+    shared = [column for column in parts[0].columns if all(column in part.columns for part in parts)]
+    offsets = np.cumsum([0, *map(len, parts)])
+    firsts = [part.starts[:-1] + offset for part, offset in zip(parts, offsets, strict=False)]
+    return Bouts(
+        {column: np.concatenate([part[column] for part in parts]) for column in shared},
+        np.concatenate([*firsts, offsets[-1:]]),
+        np.concatenate([part.animals for part in parts]),
+        np.concatenate([part.groups for part in parts]),
+        f"At least one of {', '.join(part.name for part in parts[:5])}{', ...' if len(parts) > 5 else ''}",
+    )
+
+
+def _short_names(paths: Sequence[Path]) -> list[str]:
+    """Each file's name, with as many of its folders as tell it from the others."""
+    parts = [path.resolve().parts for path in paths]
+    depth = 1
+    while len({each[-depth:] for each in parts}) < len(parts):
+        depth += 1
+    return ["/".join(each[-depth:]) for each in parts]
+
+
+def _values(column: pd.Series) -> Column:
+    if not pd.api.types.is_numeric_dtype(column):
+        return column.fillna("").astype(str).to_numpy(object)
+    values = column.to_numpy(np.float64)
+    return np.where(np.isfinite(values), values, np.nan)
+
+
+def _text(rows: pd.DataFrame, column: str) -> Column:
+    if column not in rows:
+        return np.full(len(rows), "", object)
+    codes, distinct = pd.factorize(rows[column])
+    return np.array([*(str(value).strip() for value in distinct), ""], object)[codes]
+
+
+def _digest(bouts: Bouts) -> str:
+    """Of the numbers, not of the file: a recording is mostly video."""
+    digest = hashlib.sha256()
+    for name in sorted(bouts.columns):
+        if bouts[name].dtype.kind == "f":
+            digest.update(np.ascontiguousarray(bouts[name]).data)
+    return digest.hexdigest()

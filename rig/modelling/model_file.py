@@ -1,0 +1,126 @@
+"""A fitted model on disk: one JSON object that says what it is and how it was made."""
+
+import importlib.metadata
+import math
+import pkgutil
+from datetime import datetime
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import msgspec
+import numpy as np
+
+from rig.errors import RigError
+from rig.files.text import open_text, read_text
+from rig.modelling.protocols import BoutModel
+
+FORMAT_NAME = "beastrig-model"
+FORMAT_VERSION = 1
+
+
+class Kind(NamedTuple):
+    title: str
+    model: str  # its class, imported only when a file needs it
+    figures: str  # a function from its ModelFile to the sections of its report
+
+
+KINDS = {
+    "hmm": Kind("Turn HMM", "rig.modelling.turns:TurnModel", "rig.report.turns:sections"),
+    "bass": Kind("BASS motifs", "rig.modelling.motifs:MotifModel", "rig.report.motifs:sections"),
+    "bout-types": Kind(
+        "Bout types", "rig.modelling.bout_types:BoutTypeModel", "rig.report.bout_types:sections"
+    ),
+}
+
+
+class TrainingInput(msgspec.Struct, frozen=True):
+    name: str
+    rows: int
+    sha256: str  # of its numbers
+
+
+class ModelFile(msgspec.Struct, frozen=True, kw_only=True):
+    format: str = FORMAT_NAME
+    format_version: int = FORMAT_VERSION
+    kind: str
+    beastrig_version: str
+    created: str
+    features: list[str]
+    settings: dict[str, Any]
+    seed: int
+    inputs: list[TrainingInput]
+    summary: dict[str, Any]  # what `fit --json` printed
+    model: Any  # of the kind's class
+
+    @classmethod
+    def of(
+        cls,
+        kind: str,
+        model: BoutModel,
+        settings: dict[str, Any],
+        seed: int,
+        inputs: list[TrainingInput],
+        summary: dict[str, Any],
+    ) -> "ModelFile":
+        return cls(
+            kind=kind,
+            beastrig_version=importlib.metadata.version("beastrig"),
+            created=datetime.now().astimezone().isoformat(timespec="seconds"),
+            features=model.features(),
+            settings=to_plain(settings),
+            seed=seed,
+            inputs=inputs,
+            summary=to_plain(summary),
+            model=model,
+        )
+
+    def to_json(self) -> str:
+        return msgspec.json.encode(self, enc_hook=to_plain).decode() + "\n"
+
+
+def load_model(path: str | Path) -> ModelFile:
+    path = Path(path)
+    if path.is_file() and not is_model(path):
+        raise RigError(f"{path} is not a beastrig model. `beastrig fit` makes one.")
+    return parse_model(read_text(path), str(path))
+
+
+def parse_model(text: str, name: str) -> ModelFile:
+    try:
+        tree = msgspec.json.decode(text, type=dict[str, Any])
+        version, kind = tree.get("format_version"), tree.get("kind")
+        if tree.get("format") != FORMAT_NAME or not isinstance(version, int) or not isinstance(kind, str):
+            raise RigError(f"{name} is not a beastrig model. `beastrig fit` makes one.")
+        if version > FORMAT_VERSION or kind not in KINDS:
+            raise RigError(
+                f"{name} is a {kind} model of format {version}, from a newer beastrig. Upgrade beastrig."
+            )
+        file = msgspec.convert(tree, ModelFile)
+        model = msgspec.convert(file.model, pkgutil.resolve_name(KINDS[kind].model))
+    except (msgspec.DecodeError, RecursionError) as error:
+        raise RigError(f"The model {name} is damaged: {error}. Copy it again, or fit it again.") from error
+    return msgspec.structs.replace(file, model=model)
+
+
+def is_model(path: Path) -> bool:
+    """Whether it begins as a model file does, so that no recording is read whole to find out."""
+    try:
+        with open_text(path) as text:
+            return text.read(256).lstrip().startswith("{")
+    except RigError:
+        return False
+
+
+def to_plain(value: Any) -> Any:
+    """Ready for JSON: arrays as lists, and None for NaN and infinities."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, msgspec.Struct):
+        value = msgspec.structs.asdict(value)
+    if isinstance(value, dict):
+        return {str(key): to_plain(each) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return [to_plain(each) for each in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return None
+    return value.name if isinstance(value, Path) else value

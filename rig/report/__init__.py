@@ -1,0 +1,1 @@
+"""Recordings, models and comparisons as self-contained pages of figures."""

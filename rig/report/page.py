@@ -1,0 +1,70 @@
+"""One HTML file that needs nothing else: its figures are inside it."""
+
+import base64
+import html
+import io
+from dataclasses import dataclass
+from typing import Any
+
+import matplotlib
+import pandas as pd
+from matplotlib.figure import Figure
+
+from rig.colours import Colour
+
+# Wrap the drawing of a page in matplotlib.rc_context(STYLE).
+STYLE: dict[Any, Any] = {
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "font.size": 9,
+    "legend.frameon": False,
+    "text.parse_math": False,  # users' names may hold dollar signs
+}
+_CSS = """
+body { font: 15px/1.5 system-ui, sans-serif; max-width: 960px; margin: 2em auto; padding: 0 1em; color: #222 }
+h2 { margin-top: 1.8em } img { max-width: 100% } .table { overflow-x: auto }
+table { border-collapse: collapse; font-size: 13px; font-variant-numeric: tabular-nums }
+th, td { padding: 2px 12px 2px 0; text-align: left; border-bottom: 1px solid #ddd }
+"""
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    text: str = ""  # how to read it, in plain text
+    figure: Figure | None = None
+    table: pd.DataFrame | None = None
+
+
+def new_figure(rows: int = 1, columns: int = 1, height_in: float = 3.0, **options: Any) -> tuple[Figure, Any]:
+    """A figure as wide as the page, and its axes as `Figure.subplots` gives them."""
+    figure = Figure(figsize=(9.6, height_in), layout="constrained")
+    return figure, figure.subplots(rows, columns, **options)
+
+
+def rgb(colour: Colour) -> tuple[float, float, float]:
+    return colour[0] / 255, colour[1] / 255, colour[2] / 255
+
+
+def render(title: str, sections: list[Section]) -> str:
+    body = "\n".join(map(_section, sections))
+    return (
+        f'<!doctype html>\n<html lang="en"><head><meta charset="utf-8"><title>{html.escape(title)}</title>\n'
+        f"<style>{_CSS}</style></head>\n<body><h1>{html.escape(title)}</h1>\n{body}\n</body></html>\n"
+    )
+
+
+def _section(section: Section) -> str:
+    parts = [f"<h2>{html.escape(section.title)}</h2>"]
+    if section.text:
+        parts.append(f"<p>{html.escape(section.text)}</p>")
+    if section.figure is not None:
+        picture = io.BytesIO()
+        with matplotlib.rc_context(STYLE):
+            section.figure.savefig(picture, format="png", dpi=130, metadata={"Software": None})
+        encoded = base64.b64encode(picture.getvalue()).decode()
+        parts.append(f'<img alt="{html.escape(section.title)}" src="data:image/png;base64,{encoded}">')
+    if section.table is not None:
+        table = section.table.to_html(index=False, border=0, na_rep="", float_format="{:.4g}".format)
+        parts.append(f'<div class="table">{table}</div>')
+    return "\n".join(parts)
