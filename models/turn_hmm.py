@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from models.hmm import filter_step
+from models.hmm import FixedLagSmoother
 
 STATES = ("forward", "left", "right")
 # Published probabilities are rounded, so their rows miss 1 by a little.
@@ -90,17 +90,17 @@ class TurnFilter:
 
     def __init__(self, model: TurnHmm = DEFAULT_TURN_HMM) -> None:
         self.model = model
-        self._transition = model.transition()
         self.reset()
 
     def reset(self) -> None:
         """Start a new sequence."""
-        self._prior = self.model.stationary()
-        self.log_likelihood = 0.0  # of the sequence so far
+        self._filter = FixedLagSmoother(self.model.stationary(), self.model.transition(), lag=0)
+
+    @property
+    def log_likelihood(self) -> float:
+        """Of the sequence so far."""
+        return self._filter.log_likelihood
 
     def step(self, dheading_deg: float) -> NDArray[np.float64]:
         """Take one bout's turn, left positive and NaN if unmeasured. Return P(state), ordered as STATES."""
-        evidence = self.model.log_likelihood(float(dheading_deg))
-        posterior, self._prior, log_density = filter_step(self._prior, self._transition, evidence)
-        self.log_likelihood += log_density
-        return posterior
+        return self._filter.step(self.model.log_likelihood(float(dheading_deg)))[0]

@@ -6,7 +6,6 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from models.hmm import filter_step
 from models.turn_hmm import DEFAULT_TURN_HMM, STATES, TurnFilter
 
 
@@ -55,11 +54,6 @@ def test_after_a_reset_an_unmeasured_turn_gives_the_long_run_shares():
     turns.step(40)
     turns.reset()
     np.testing.assert_allclose(turns.step(np.nan), DEFAULT_TURN_HMM.stationary())
-
-
-def test_an_impossible_observation_leaves_the_belief_as_it_was():
-    now, _, log_density = filter_step(np.array([1.0, 0.0]), np.eye(2), np.array([-np.inf, 0.0]))
-    assert (now.tolist(), log_density) == ([1, 0], -np.inf)
 
 
 @pytest.mark.parametrize("wrong", [{"p_ft": 0.55}, {"p_same": np.nan}, {"shape": 0.5}, {"sigma_deg": 0}])

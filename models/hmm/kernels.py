@@ -1,0 +1,258 @@
+"""The compiled loops behind `offline`, which checks their arguments and makes the arrays that they fill."""
+
+import math
+
+import numpy as np
+from numba import njit
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Integers = NDArray[np.int64]
+
+# Where every transition is at least this likely, so is every state before each observation. Whatever
+# plain probabilities then lose to underflow is too small to matter later.
+SMALLEST_SCALED = 1e-100
+# A sum under this may have lost terms to underflow, and is done again in logarithms.
+_SMALLEST_SUM = 1e-200
+_LOG_SMALLEST_TERM = -575.0  # 1e-250. Smaller terms would make denormal numbers, which are slow.
+
+# Sums may be reordered, so that they vectorise. Infinities keep their meaning.
+_kernel = njit(cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract"})
+
+
+@_kernel
+def _exp(log: float) -> float:
+    if log == 0.0:
+        return 1.0
+    return math.exp(log) if log > _LOG_SMALLEST_TERM else 0.0
+
+
+@_kernel
+def smooth_scaled(
+    log_initial: Floats,
+    transition: Floats,
+    evidence: Floats,
+    starts: Integers,
+    posterior: Floats,
+    counts: Floats,
+    totals: Floats,
+) -> None:
+    """Forward-backward in plain probabilities, for transitions of at least SMALLEST_SCALED."""
+    size = len(log_initial)
+    arrivals = transition.T.copy()
+    gain = np.empty_like(evidence)  # what each observation multiplied each state's probability by
+    later, weighted = np.empty(size), np.empty(size)
+    for sequence in range(len(starts) - 1):
+        first, end = starts[sequence], starts[sequence + 1]
+        total, product, possible = 0.0, 1.0, True
+        for row in range(first, end):
+            largest = -math.inf
+            for j in range(size):
+                gain[row, j] = evidence[row, j] + (log_initial[j] if row == first else 0.0)
+                largest = max(largest, gain[row, j])
+            if largest == -math.inf:
+                possible, largest = False, 0.0
+                for j in range(size):
+                    gain[row, j] = log_initial[j] if row == first else 0.0
+            total += largest
+            for j in range(size):
+                gain[row, j] = _exp(gain[row, j] - largest)
+        for row in range(first, end):
+            density = 0.0
+            for j in range(size):
+                prior = 1.0
+                if row > first:
+                    prior = 0.0
+                    for i in range(size):
+                        prior += posterior[row - 1, i] * arrivals[j, i]
+                weighted[j] = prior * gain[row, j]
+                density += weighted[j]
+            scale = 1.0 / density
+            for j in range(size):
+                posterior[row, j] = weighted[j] * scale
+                gain[row, j] *= scale
+            product *= density
+            if not _SMALLEST_SUM < product < 1 / _SMALLEST_SUM:  # a logarithm for every row would be slow
+                total, product = total + math.log(product), 1.0
+        totals[sequence] = total + math.log(product) if possible else -math.inf
+        for j in range(size):
+            later[j] = 1.0
+        for row in range(end - 2, first - 1, -1):
+            for j in range(size):
+                weighted[j] = gain[row + 1, j] * later[j]
+            for i in range(size):
+                filtered, onward = posterior[row, i], 0.0
+                for j in range(size):
+                    move = transition[i, j] * weighted[j]
+                    counts[i, j] += filtered * move
+                    onward += move
+                later[i] = onward
+                posterior[row, i] = filtered * onward
+
+
+@_kernel
+def _predict(log_now: Floats, transition: Floats, log_transition: Floats, now: Floats, ahead: Floats) -> None:
+    """Fill `now` with exp(log_now), and `ahead` with log P(state next), exact however small."""
+    size = len(now)
+    for j in range(size):
+        ahead[j] = 0.0
+    for i in range(size):
+        now[i] = weight = _exp(log_now[i])
+        if weight > 0.0:
+            for j in range(size):
+                ahead[j] += weight * transition[i, j]
+    for j in range(size):
+        if ahead[j] > _SMALLEST_SUM:
+            ahead[j] = math.log(ahead[j])
+            continue
+        largest, total = -math.inf, 0.0
+        for i in range(size):
+            largest = max(largest, log_now[i] + log_transition[i, j])
+        if largest > -math.inf:
+            for i in range(size):
+                total += _exp(log_now[i] + log_transition[i, j] - largest)
+        ahead[j] = largest + math.log(total)
+
+
+@_kernel
+def _observe(log_prior: Floats, log_likelihood: Floats, log_joint: Floats) -> float:
+    """Fill `log_joint`, less its largest value, and return that. If it is -inf, the prior stands."""
+    largest = -math.inf
+    for j in range(len(log_prior)):
+        largest = max(largest, log_prior[j] + log_likelihood[j])
+    for j in range(len(log_prior)):
+        log_joint[j] = log_prior[j] + (log_likelihood[j] - largest if largest > -math.inf else 0.0)
+    return largest
+
+
+@_kernel
+def filter_logs(
+    log_initial: Floats,
+    transition: Floats,
+    log_transition: Floats,
+    evidence: Floats,
+    starts: Integers,
+    log_filtered: Floats,
+    totals: Floats,
+) -> None:
+    size = len(log_initial)
+    now, ahead = np.empty(size), np.empty(size)
+    for sequence in range(len(starts) - 1):
+        for row in range(starts[sequence], starts[sequence + 1]):
+            log_now = log_filtered[row]
+            largest = _observe(log_initial if row == starts[sequence] else ahead, evidence[row], log_now)
+            _predict(log_now, transition, log_transition, now, ahead)
+            total = 0.0
+            for j in range(size):
+                total += now[j]
+            log_total = math.log(total)
+            for j in range(size):
+                log_now[j] -= log_total
+                ahead[j] -= log_total
+            totals[sequence] += largest + log_total
+
+
+@_kernel
+def smooth_logs(
+    transition: Floats, log_transition: Floats, starts: Integers, beliefs: Floats, counts: Floats
+) -> None:
+    """Turn `beliefs` from what `filter_logs` gave into posterior probabilities, in place."""
+    size = len(transition)
+    now, ahead, ratio, smoothed = np.empty(size), np.empty(size), np.empty(size), np.empty(size)
+    log_smallest = math.log(_SMALLEST_SUM)
+    for sequence in range(len(starts) - 1):
+        last = starts[sequence + 1] - 1
+        for row in range(last, starts[sequence] - 1, -1):
+            _predict(beliefs[row], transition, log_transition, now, ahead)
+            for i in range(size):
+                smoothed[i] = now[i] if row == last else 0.0
+            if row < last:
+                for j in range(size):
+                    later = beliefs[row + 1, j]
+                    ratio[j] = later * math.exp(-ahead[j]) if ahead[j] > log_smallest else 0.0
+                    if later > 0.0 and ahead[j] <= log_smallest:
+                        for i in range(size):
+                            move = later * _exp(beliefs[row, i] + log_transition[i, j] - ahead[j])
+                            counts[i, j] += move
+                            smoothed[i] += move
+                for i in range(size):
+                    weight, onward = now[i], 0.0
+                    if weight > 0.0:
+                        for j in range(size):
+                            move = weight * (transition[i, j] * ratio[j])
+                            counts[i, j] += move
+                            onward += move
+                    smoothed[i] += onward
+            for i in range(size):
+                beliefs[row, i] = smoothed[i]
+
+
+@_kernel
+def best_path(
+    log_initial: Floats,
+    log_transition: Floats,
+    evidence: Floats,
+    starts: Integers,
+    scores: Floats,
+    states: Integers,
+) -> None:
+    """Keeps scores and not pointers, so that the inner loop is a plain maximum, which vectorises."""
+    size = len(log_initial)
+    ahead = np.empty(size)
+    for sequence in range(len(starts) - 1):
+        first, end = starts[sequence], starts[sequence + 1]
+        for row in range(first, end):
+            _observe(log_initial if row == first else ahead, evidence[row], scores[row])
+            for j in range(size):
+                ahead[j] = -math.inf
+            for i in range(size):
+                score = scores[row, i]
+                for j in range(size):
+                    ahead[j] = max(ahead[j], score + log_transition[i, j])
+        for row in range(end - 1, first - 1, -1):
+            best, states[row] = -math.inf, 0
+            for i in range(size):
+                score = scores[row, i] + (log_transition[i, states[row + 1]] if row < end - 1 else 0.0)
+                if score > best:
+                    best, states[row] = score, i
+
+
+@_kernel
+def _draw(weights: Floats, uniform: float) -> int:
+    """An index, in proportion to its weight. Rounding never picks one of weight 0."""
+    total, chosen = 0.0, 0
+    for i in range(len(weights)):
+        total += weights[i]
+    left = uniform * total
+    for i in range(len(weights)):
+        if weights[i] > 0.0:
+            chosen, left = i, left - weights[i]
+            if left < 0.0:
+                break
+    return chosen
+
+
+@_kernel
+def draw_forwards(
+    initial: Floats, transition: Floats, starts: Integers, uniforms: Floats, states: Integers
+) -> None:
+    for sequence in range(len(starts) - 1):
+        for row in range(starts[sequence], starts[sequence + 1]):
+            weights = initial if row == starts[sequence] else transition[states[row - 1]]
+            states[row] = _draw(weights, uniforms[row])
+
+
+@_kernel
+def draw_backwards(
+    log_arrivals: Floats, log_filtered: Floats, starts: Integers, uniforms: Floats, states: Integers
+) -> None:
+    """`log_arrivals` is the log transition matrix with rows the to-state."""
+    size = len(log_arrivals)
+    weights, no_future = np.empty(size), np.zeros(size)
+    for sequence in range(len(starts) - 1):
+        last = starts[sequence + 1] - 1
+        for row in range(last, starts[sequence] - 1, -1):
+            _observe(log_filtered[row], no_future if row == last else log_arrivals[states[row + 1]], weights)
+            for i in range(size):
+                weights[i] = _exp(weights[i])
+            states[row] = _draw(weights, uniforms[row])
