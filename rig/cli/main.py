@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from rig.cli import files, live
+from rig.cli import analysis, files, fit_bout_types, live
 from rig.errors import RigError
 
 app = typer.Typer(
@@ -18,9 +18,13 @@ app = typer.Typer(
 for command in (live.run, live.init, live.monitor, files.track, live.replay, files.info, files.export):
     app.command()(command)
 app.command("import")(files.import_table)
+for analyser in (analysis.decode, analysis.compare, analysis.report):
+    app.command()(analyser)
 
 fit = typer.Typer(help="Fit a model to recordings or tables.", no_args_is_help=True, rich_markup_mode=None)
 app.add_typer(fit, name="fit")
+fit.command("bout-types")(fit_bout_types.bout_types)
+app.command()(fit_bout_types.rename)
 
 
 def _show_version(wanted: bool) -> None:

@@ -1,0 +1,66 @@
+"""Teaches a small network the classes of the map, since t-SNE is too slow to place a new bout live."""
+
+import warnings
+
+import numpy as np
+from scipy.optimize import minimize_scalar
+from scipy.special import log_softmax
+from sklearn.decomposition import PCA
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.model_selection import StratifiedKFold
+from sklearn.neural_network import MLPClassifier
+
+from models.bout_types.model import Network
+from models.bout_types.vectors import VECTOR_SIZE, Floats, Integers
+
+COMPONENTS, HIDDEN, FOLDS = 24, 24, 4
+DECIMALS = 7
+
+
+def train(vectors: Floats, clusters: Integers, seed: int) -> tuple[Network, float]:
+    """The network, and how often it agrees with the map on bouts that it was not taught."""
+    count = clusters.max() + 1
+    if count == 1:
+        return Network([[0.0]] * VECTOR_SIZE, [0.0], [[0.0]], [0.0]), 1.0
+    pca = PCA(COMPONENTS, svd_solver="covariance_eigh").fit(vectors)
+    projection = pca.components_.T * 2 / np.sqrt(pca.explained_variance_[0])
+    inputs = (vectors - pca.mean_) @ projection
+
+    scores = np.empty((len(inputs), count))
+    for taught, held in StratifiedKFold(FOLDS, shuffle=True, random_state=seed).split(inputs, clusters):
+        weights, biases, output_weights, output_biases = _fit(inputs[taught], clusters[taught], seed)
+        scores[held] = np.maximum(inputs[held] @ weights + biases, 0) @ output_weights + output_biases
+    sharpness = _calibrate(scores, clusters)
+
+    weights, biases, output_weights, output_biases = _fit(inputs, clusters, seed)
+    weights = projection @ weights
+    arrays = weights, biases - pca.mean_ @ weights, output_weights * sharpness, output_biases * sharpness
+    agreement = float(np.mean(scores.argmax(axis=1) == clusters))
+    return Network(*(array.round(DECIMALS).tolist() for array in arrays)), agreement
+
+
+def _fit(inputs: Floats, clusters: Integers, seed: int) -> tuple[Floats, Floats, Floats, Floats]:
+    network = MLPClassifier((HIDDEN,), solver="lbfgs", alpha=0.3, max_iter=200, random_state=seed)
+    with warnings.catch_warnings():
+        # The labels settle long before the weights do, and the folds measure what is left.
+        warnings.simplefilter("ignore", ConvergenceWarning)
+        network.fit(inputs, clusters)
+    (weights, output_weights), (biases, output_biases) = network.coefs_, network.intercepts_
+    if len(output_biases) == 1:  # of two classes, only the second has a score
+        output_weights, output_biases = (
+            np.pad(output_weights, ((0, 0), (1, 0))),
+            np.pad(output_biases, (1, 0)),
+        )
+    return weights, biases, output_weights, output_biases
+
+
+def _calibrate(scores: Floats, clusters: Integers) -> float:
+    """The factor on the scores under which held-out bouts are likeliest."""
+    # As in Platt's scaling, one error is allowed for, so that a few easy bouts do not give certainty.
+    doubt = 1 / (len(scores) + 2)
+    targets = (1 - doubt) * np.eye(scores.shape[1])[clusters] + doubt / scores.shape[1]
+
+    def loss(factor: float) -> float:
+        return -(targets * log_softmax(factor * scores, axis=1)).sum()
+
+    return float(minimize_scalar(loss, bounds=(0.05, 5), method="bounded").x)
