@@ -1,0 +1,134 @@
+"""Fitting the turn HMM to bouts, with the analyses that make its summary."""
+
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from models.turn_hmm import analyses
+from models.turn_hmm.fitting import TurnFit, fit_turn_hmm
+from models.turn_hmm.identity import Turns, identify_animals
+from models.turn_hmm.model import FORWARD, STATES, Floats, Integers
+from models.turn_hmm.sampling import ByState
+from rig.errors import RigError
+from rig.modelling.bouts import Bouts
+from rig.modelling.turns import ANGLE, Histogram, Swimmer, TurnModel, look_like_radians
+from rig.progress import Progress, no_progress
+
+FEW_BOUTS = 500
+Summary = dict[str, Any]
+
+
+def fit_turn_model(
+    bouts: Bouts, per_animal: bool = False, seed: int = 0, progress: Progress = no_progress
+) -> tuple[TurnModel, Summary]:
+    bouts.require([ANGLE], "the turn HMM")
+    names = [name for name in dict.fromkeys(bouts.animals) if name] if per_animal else []
+    if per_animal and not names:
+        raise RigError(f"{bouts.name} names no animals. Add a column `animal`, or leave out --per-animal.")
+    steps = len(names) + 2
+    progress(0, steps)
+    try:
+        pooled, summary = _fit(bouts, seed)
+    except ValueError as error:
+        raise RigError(
+            f"The turn HMM cannot be fitted: {error}. Give more bouts of freely swimming animals, "
+            f"with {ANGLE} left empty where it was not measured."
+        ) from error
+    warnings = _doubts(bouts[ANGLE], summary)
+    animals, summaries, turns = {}, {}, {}
+    for done, name in enumerate(names, 1):
+        progress(done, steps)
+        own = bouts.select(bouts.animals == name)
+        try:
+            animals[name], summaries[name] = _fit(own, seed)
+            turns[name] = Turns(own[ANGLE], own.starts)
+        except ValueError as error:
+            warnings.append(f"Animal {name} gets the pooled fit: {error}.")
+    if rough := [name for name, own in summaries.items() if own["bouts"] < FEW_BOUTS or not own["converged"]]:
+        warnings.append(
+            f"These animals' fits are rough, from under {FEW_BOUTS} turns or unsettled: {', '.join(rough)}."
+        )
+    if per_animal:
+        progress(steps - 1, steps)
+        summary |= {"animals": summaries, "identification": _identification(turns, seed)}
+    return TurnModel(pooled, animals, _histogram(bouts[ANGLE])), summary | {"warnings": warnings}
+
+
+def _fit(bouts: Bouts, seed: int) -> tuple[Swimmer, Summary]:
+    fit = fit_turn_hmm(bouts[ANGLE], bouts.starts, seed)
+    p_forward = fit.model.smooth(bouts[ANGLE], bouts.starts).posterior[:, FORWARD]
+    # From one bout's position to the next includes the glide, which `distance_mm` cuts short.
+    distance_mm = ByState.of(np.hypot(_to_next(bouts, "x_mm"), _to_next(bouts, "y_mm")), p_forward)
+    distance_mm = distance_mm or ByState.of(_numbers(bouts, "distance_mm"), p_forward)
+    interval_s = ByState.of(_to_next(bouts, "onset_s"), p_forward)
+    return Swimmer(fit.model, distance_mm, interval_s), _summary(fit, bouts[ANGLE], bouts.starts)
+
+
+def _summary(fit: TurnFit, angles_deg: Floats, starts: Integers) -> Summary:
+    return {
+        **asdict(fit.model),
+        "loglik_per_bout": fit.loglik_per_bout,
+        "bouts": fit.bouts,
+        "sequences": len(starts) - 1,
+        "converged": fit.converged,
+        "viterbi": _of_labels(fit.model.viterbi(angles_deg, starts), starts),
+        "threshold": _of_labels(analyses.threshold_labels(angles_deg), starts),
+        "msr_deg2": {
+            "data": analyses.mean_squared_reorientation(angles_deg, starts),
+            "model": analyses.expected_reorientation(fit.model),
+        },
+    }
+
+
+def _of_labels(labels: Integers, starts: Integers) -> Summary:
+    counts = np.bincount(labels[labels >= 0], minlength=3)
+    return {
+        "shares": dict(zip(STATES, counts / counts.sum(), strict=True)),
+        "transitions": analyses.markov_chain(labels, starts),
+        "stubbornness": analyses.stubbornness(labels, starts)._asdict(),
+        "streaks": {kind: each._asdict() for kind, each in analyses.streaks(labels, starts).items()},
+    }
+
+
+def _identification(turns: dict[str, Turns], seed: int) -> Summary | None:
+    found = identify_animals(turns, seed)
+    if len(found.animals) < 2:
+        return None
+    return {"correct": found.correct, "identified_as": found.identified_as, **found._asdict()}
+
+
+def _doubts(angles_deg: Floats, summary: Summary) -> list[str]:
+    beyond, bouts = int((abs(angles_deg) > 180).sum()), summary["bouts"]
+    commoner_side = max((angles_deg > 0).sum(), (angles_deg < 0).sum())
+    doubts = {
+        f"No {ANGLE} is over pi, so the angles look like radians. If so, multiply them by 57.296 and fit "
+        "again: the threshold and live runs use degrees.": look_like_radians(angles_deg),
+        f"{beyond:,} angles are beyond 180 degrees. Check that they are turns, not headings.": beyond,
+        "Nearly all angles have the same sign, and the model takes left and right to be alike. "
+        "Check that left turns are positive and right turns negative.": commoner_side > 0.95 * bouts,
+        f"With {bouts} turns the fit is rough. Give {FEW_BOUTS} or more.": bouts < FEW_BOUTS,
+        "The fit had not settled when it stopped: the angles may not fall into forward bouts and turns. "
+        "Look at the report.": not summary["converged"],
+    }
+    return [text for text, applies in doubts.items() if applies]
+
+
+def _histogram(angles_deg: Floats) -> Histogram:
+    measured = angles_deg[np.isfinite(angles_deg)]
+    reach_deg = float(np.quantile(abs(measured[measured != 0]), 0.995))
+    bins = 2 * int(np.clip(np.sqrt(len(measured)) / 2, 10, 80)) + 1
+    counts, edges_deg = np.histogram(measured, bins, (-reach_deg, reach_deg))
+    return Histogram(edges_deg.tolist(), (counts / len(measured) / np.diff(edges_deg)).tolist())
+
+
+def _numbers(bouts: Bouts, column: str) -> Floats:
+    usable = column in bouts.columns and bouts[column].dtype.kind == "f"
+    return bouts[column] if usable else np.full(len(bouts), np.nan)
+
+
+def _to_next(bouts: Bouts, column: str) -> Floats:
+    """The change from each bout to the next of its sequence."""
+    changes = np.diff(_numbers(bouts, column), append=np.nan)
+    changes[bouts.starts[1:] - 1] = np.nan
+    return changes
