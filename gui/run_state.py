@@ -56,8 +56,9 @@ class RunState:
             case Bout():
                 self.bouts[message.bout] = ShownBout(message.onset_s, message.offset_s, message)
             case Label() if message.bout in self.bouts:
-                self.labelled = self.bouts[message.bout]
-                self.labelled.labels[message.name] = message
+                self.bouts[message.bout].labels[message.name] = message
+                if message.name == "bout_type":  # smoothed labels come late, for earlier bouts
+                    self.labelled = self.bouts[message.bout]
             case Health():
                 self.health = message
             case Event():

@@ -7,7 +7,8 @@ from PyQt5.QtWidgets import QFormLayout, QLabel, QProgressBar, QVBoxLayout, QWid
 from gui.run_state import RunState, ShownBout
 from gui.theme import css, plain_label
 from rig.bus.control import RunInfo
-from rig.colours import BOUT_CLASS_COLOURS, GREY, TURN_COLOURS
+from rig.bus.messages import Label
+from rig.colours import GREY, PURPLE, TURN_COLOURS, label_colour
 
 _POSE_STATUS = ("tracked", "lost", "rolled", "at the frame's edge")
 
@@ -28,6 +29,12 @@ class BoutPanel(QWidget):
             bar.setValue(0)
             bar.setStyleSheet(f"::chunk {{ background: rgba{(*TURN_COLOURS[state], 150)}; }}")
             layout.addWidget(bar)
+        layout.addSpacing(6)
+        layout.addWidget(plain_label("Motif under way", caption=True))
+        self.motif = QProgressBar()
+        self.motif.setStyleSheet(f"::chunk {{ background: rgba{(*PURPLE, 150)}; }}")
+        layout.addWidget(self.motif)
+        self._show_motif(None)
         self._shown: tuple[float, int] | None = None
 
     def _colour_name(self, colour: tuple[int, int, int]) -> None:
@@ -39,7 +46,7 @@ class BoutPanel(QWidget):
         self._shown = (bout.onset_s, len(bout.labels))
         name = bout.label("bout_type") or bout.label("bout_class")
         self.name.setText(name.replace("j_turn", "J-turn").replace("_", " "))
-        self._colour_name(BOUT_CLASS_COLOURS.get(bout.label("bout_class"), GREY))
+        self._colour_name(label_colour(bout.label("bout_class")))
         if measured := bout.message:
             duration_ms = (measured.offset_s - measured.onset_s) * 1e3
             details = f"{measured.dheading_deg:+.0f}°, {measured.distance_mm:.1f} mm, {duration_ms:.0f} ms"
@@ -47,6 +54,17 @@ class BoutPanel(QWidget):
         if turn := bout.labels.get("turn_state"):
             for state, bar in self.bars.items():
                 bar.setValue(round(100 * turn.probabilities.get(state, 0.0)))
+        if motif := bout.labels.get("motif"):
+            self._show_motif(motif)
+
+    def _show_motif(self, motif: Label | None) -> None:
+        """The bar is filled as far as the motif has come."""
+        if motif is None or motif.position < 0 or math.isnan(motif.progress):
+            self.motif.setValue(0)
+            self.motif.setFormat("none")
+        else:
+            self.motif.setValue(round(100 * motif.progress))
+            self.motif.setFormat(f"{motif.label} ({motif.confidence:.0%} likely)")
 
 
 class HealthPanel(QWidget):

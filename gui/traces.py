@@ -9,7 +9,7 @@ from PyQt5.QtGui import QColor, QPainter
 
 from gui.run_state import TRACE_S, RunState
 from gui.theme import TEXT, still_plot
-from rig.colours import BOUT_CLASS_COLOURS, GREY, POSE_COLOURS
+from rig.colours import POSE_COLOURS, label_colour
 
 _HEADING_STEP_DEG = 90
 
@@ -76,7 +76,7 @@ class Traces(pg.GraphicsLayoutWidget):
             (
                 bout.onset_s - state.time_s,
                 min(bout.offset_s - state.time_s, 0.0),
-                QColor(*BOUT_CLASS_COLOURS.get(bout.label("bout_class"), GREY), 90),
+                QColor(*label_colour(bout.label("bout_class")), 90),
             )
             for bout in state.bouts.values()
         ]

@@ -1,5 +1,7 @@
 """The colours of the console, overlays and figures: Okabe and Ito's, which survive colour blindness."""
 
+import zlib
+
 ORANGE = (230, 159, 0)
 SKY = (86, 180, 233)
 GREEN = (0, 158, 115)
@@ -21,3 +23,12 @@ BOUT_CLASS_COLOURS = {
     "unknown": GREY,
 }
 TURN_COLOURS = {"forward": GREY, "left": BLUE, "right": ORANGE}
+
+
+def label_colour(label: str) -> Colour:
+    """A type has its class's colour. Any other name gets one that is the same everywhere."""
+    known = BOUT_CLASS_COLOURS | TURN_COLOURS
+    if name := next((name for name in known if (label or "unknown").startswith(name)), None):
+        return known[name]
+    stem = label.removesuffix("_left").removesuffix("_right").rstrip("_0123456789")
+    return (ORANGE, SKY, GREEN, YELLOW, BLUE, VERMILION, PURPLE)[zlib.crc32(stem.encode()) % 7]

@@ -126,13 +126,15 @@ class Bout(Message, frozen=True, kw_only=True):
 
 
 class Label(Message, frozen=True, kw_only=True):
-    """What a decoder calls a bout. `time_s` is that of the bout's message."""
+    """What a decoder calls a bout. `time_s` is that of the newest bout that the decoder had."""
 
     animal: AnimalNumber = 0
     bout: BoutNumber
     name: Annotated[str, about("The column of the bouts table that this label fills", bytes=32)]
     label: Annotated[str, about("The bout's class or state", bytes=96)]
     confidence: Annotated[float, about("The label's probability; NaN where a rule gave it")] = NAN
+    position: Annotated[int, about("Of the bout in its motif or hunt, from 0; -1 outside one")] = -1
+    progress: Annotated[float, about("The share of the motif that is done")] = NAN
     published_s: Annotated[float, about("When it went on the bus; NaN offline")] = NAN
     probabilities: dict[str, float] = {}  # of every state, where the decoder has them; not recorded
 

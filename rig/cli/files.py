@@ -6,8 +6,7 @@ from typing import Annotated
 import typer
 
 from rig.cli.options import AsJson, Fps, MmPerPx, NewRecording, Overrides, RecordingArgument, settings_given
-from rig.errors import RigError
-from rig.files.outputs import new_file, require_new, unused_name
+from rig.files.outputs import new_file, require_new, require_suffix, unused_name
 
 
 def track(
@@ -83,8 +82,7 @@ def export(
     from rig.recording.reader import Recording
 
     out = out or unused_name(f"{recording.stem}-{table}", ".csv")
-    if not out.name.lower().endswith((".csv", ".csv.gz")):
-        raise RigError(f"A table is written as CSV, so the name {out.name} must end with .csv or .csv.gz.")
+    require_suffix(out, "A table", ".csv", ".csv.gz")
     with Recording(recording) as source:
         rows = source.table(table)
     with new_file(out), progress_bar("Exporting") as progress:

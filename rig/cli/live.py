@@ -26,6 +26,7 @@ def run(
     from rig.cli.status import StatusView
     from rig.cli.summary import print_summary
     from rig.config.loading import load_settings
+    from rig.modelling.slots import named_models
     from rig.processes.console import has_display
     from rig.processes.pipe import Job
     from rig.processes.supervisor import supervise
@@ -41,7 +42,12 @@ def run(
 
             failure = simulate(settings, out, view)
         else:
-            job = Job(settings=settings, title=Path(rig).stem, out=str(out.absolute()))
+            job = Job(
+                settings=settings,
+                title=Path(rig).stem,
+                out=str(out.absolute()),
+                models=named_models(settings),
+            )
             failure = supervise(job, view, console=not headless and has_display())
     if failure:
         typer.echo(f"Error: {failure} What was recorded until then is in {out}.", err=True)
@@ -63,6 +69,7 @@ def replay(
     from rig.cli.status import StatusView, progress_bar
     from rig.cli.summary import print_summary
     from rig.config.loading import with_overrides
+    from rig.offline.reprocess import models_for, reprocess
     from rig.processes.console import has_display
     from rig.processes.pipe import Job
     from rig.processes.supervisor import supervise
@@ -70,14 +77,19 @@ def replay(
 
     with Recording(recording) as source:
         settings = with_overrides(source.settings, overrides or ())
+        models = models_for(source, settings, overrides or ())
         if out:
-            from rig.offline.reprocess import reprocess
-
             require_new(out)
             with progress_bar("Reprocessing") as progress:
-                reprocess(source, settings, out, progress)
+                reprocess(source, settings, models, out, progress)
     if not (out and headless):
-        job = Job(settings=settings, title=recording.name, replay=str(recording.absolute()), speed=speed)
+        job = Job(
+            settings=settings,
+            title=recording.name,
+            replay=str(recording.absolute()),
+            speed=speed,
+            models=models,
+        )
         with StatusView() as view:
             if failure := supervise(job, view, console=not headless and has_display()):
                 raise RigError(failure)

@@ -16,6 +16,7 @@ from rig.bus.messages import Event, Health, Label, Message
 from rig.progress import Progress
 
 LOG_INTERVAL_S = 5.0  # between lines, where the output is a file and cannot be redrawn
+_SHOWN_LABELS = ("bout_type", "turn_state", "motif")
 _STARTING = "Starting. The first run after installing also compiles the tracker, which takes about a minute."
 
 
@@ -66,7 +67,9 @@ class StatusView:
             "frames": f"{health.frames:,} at {health.fps:.0f} fps, {health.frames_dropped:,} dropped",
             "tracked": f"{health.frames_valid / health.frames:.1%}",
             "bouts": f"{health.bouts:,}",
-            **{name.replace("_", " "): label for name, label in self._labels.items() if name != "bout_class"},
+            **{
+                name.replace("_", " "): label for name, label in self._labels.items() if name in _SHOWN_LABELS
+            },
         }
 
     def _show(self, figures: dict[str, str]) -> None:

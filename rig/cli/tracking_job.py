@@ -9,6 +9,7 @@ from rig.config.loading import load_settings, with_overrides
 from rig.config.settings import DEFAULT_PRESET
 from rig.errors import RigError
 from rig.files.outputs import require_new
+from rig.modelling.slots import named_models, not_overridden
 from rig.offline.track import track_again, track_footage
 from rig.recording.reader import Recording, is_recording
 from rig.recording.video import StoredPicture
@@ -33,8 +34,9 @@ def _track_recording(
         settings = load_settings(rig, overrides) if rig else with_overrides(recording.settings, overrides)
         if settings.camera.fps not in (None, recording.settings.camera.fps, recording.header.fps):
             raise RigError(f"{source} holds the time of every frame. Leave out --fps.")
+        models = named_models(settings, {} if rig else not_overridden(recording.header.models, overrides))
         with progress_bar("Tracking") as progress:
-            track_again(recording, settings, out, progress)
+            track_again(recording, settings, models, out, progress)
         _draw(out, recording.video(), overlay)
 
 

@@ -68,6 +68,19 @@ class RecordingSettings(Section, frozen=True, kw_only=True):
     crop_mm: Annotated[float, Meta(gt=0, le=1000, description="The side of the crop")] = 8.12
 
 
+class DecoderSettings(Section, frozen=True, kw_only=True):
+    bout_types: Annotated[
+        str, Meta(description="A model from `fit bout-types`. Empty: the threshold rules")
+    ] = ""
+    hmm: Annotated[str, Meta(description="A model from `fit hmm`. Empty: a fit to 18 published larvae")] = ""
+    bass: Annotated[
+        str, Meta(description="A model from `fit bass`. Empty: the motifs of published larvae")
+    ] = ""
+    lag_bouts: Annotated[
+        int, Meta(ge=0, le=100, description="Later bouts that a smoothed label waits for")
+    ] = 5
+
+
 class BusSettings(Section, frozen=True, kw_only=True):
     port: Annotated[
         Annotated[int, Meta(ge=0, le=65535)] | None,
@@ -84,13 +97,21 @@ class RigSettings(Section, frozen=True, kw_only=True):
     gantry: GantrySettings = GantrySettings()
     follow: FollowSettings = FollowSettings()
     bouts: BoutSettings = BoutSettings()
+    decoders: DecoderSettings = DecoderSettings()
     recording: RecordingSettings = RecordingSettings()
     bus: BusSettings = BusSettings()
     virtual: VirtualSettings = VirtualSettings()
 
 
 # Settings that name a file. In a rig file they are relative to that file.
-PATH_SETTINGS = (("camera", "source"), ("virtual", "swim"), ("virtual", "video"))
+PATH_SETTINGS = (
+    ("camera", "source"),
+    ("virtual", "swim"),
+    ("virtual", "video"),
+    ("decoders", "bout_types"),
+    ("decoders", "hmm"),
+    ("decoders", "bass"),
+)
 
 # Each preset holds what differs from the defaults.
 PRESETS: dict[str, dict[str, dict[str, object]]] = {"beast-virtual": {}}

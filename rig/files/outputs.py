@@ -21,6 +21,11 @@ def require_new(path: Path) -> None:
         raise RigError(f"You may not write in {path.parent}. Choose another folder.")
 
 
+def require_suffix(path: Path, what: str, *suffixes: str) -> None:
+    if not path.name.lower().endswith(suffixes):
+        raise RigError(f"{what} cannot be written as {path.name}. End the name with {' or '.join(suffixes)}.")
+
+
 def unused_name(stem: str, suffix: str) -> Path:
     """A file in the working folder that does not exist yet."""
     numbered = (Path(f"{stem}-{number}{suffix}") for number in itertools.count(2))

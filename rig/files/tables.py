@@ -39,7 +39,8 @@ def read_table(path: Path, text_columns: Collection[str] = ()) -> pd.DataFrame:
     if not isinstance(table.index, pd.RangeIndex):
         raise RigError(f"{path} has more cells in a row than it has column names. Mend its first lines.")
     table.columns = pd.Index([str(name).strip().lower() for name in table.columns])
-    table = table[(table.notna() & (table != "")).any(axis=1)]
+    if len(table.columns) > 1:  # in a single column, an empty cell is a value that was not measured
+        table = table[(table.notna() & (table != "")).any(axis=1)]
     if table.empty:
         raise RigError(f"{path} has column names but no rows.")
     return table

@@ -7,7 +7,7 @@ from typing import Self
 
 from drivers.clock import Clock
 from drivers.protocols import Frame
-from rig.bus.messages import Event, GantryState, Pose
+from rig.bus.messages import Animal, Event, GantryState, Pose
 from rig.bus.publisher import Publisher
 from rig.bus.ring import PixelRing
 from rig.config.settings import RigSettings
@@ -33,6 +33,8 @@ class Player:
 
     def run(self, ring: PixelRing, should_stop: Callable[[], bool]) -> None:
         pictures, watch = Pictures(self.header, ring, self._bus, watched=True), Watch(self._bus)
+        for animal in self._recording.messages(Animal):
+            self._bus.publish(animal)
         gantry = self._recording.messages(GantryState)
         state = next(gantry, None)
         shown_s, time_s = -PICTURE_INTERVAL_S, 0.0

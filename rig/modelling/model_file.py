@@ -79,10 +79,13 @@ class ModelFile(msgspec.Struct, frozen=True, kw_only=True):
 
 
 def load_model(path: str | Path) -> ModelFile:
-    path = Path(path)
+    return parse_model(read_model_text(Path(path)), str(path))
+
+
+def read_model_text(path: Path) -> str:
     if path.is_file() and not is_model(path):
         raise RigError(f"{path} is not a beastrig model. `beastrig fit` makes one.")
-    return parse_model(read_text(path), str(path))
+    return read_text(path)
 
 
 def parse_model(text: str, name: str) -> ModelFile:

@@ -1,15 +1,17 @@
 """The decoders and the recorder behind a loop, all in one process."""
 
+import dataclasses
 import math
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 
-from rig.bus.messages import Message
+from rig.bus.messages import Animal, Message
 from rig.bus.publisher import LocalBus
 from rig.bus.ring import PixelRing
 from rig.decoders import Decoders
+from rig.modelling.slots import named_models
 from rig.recording.header import Header
 from rig.recording.recorder import Recorder
 from rig.recording.writer import RecordingWriter, explaining_write_failure
@@ -22,8 +24,16 @@ def recording_to(
     bus: LocalBus,
     ring: PixelRing | None = None,
     now_s: Callable[[], float] = lambda: math.nan,
+    animals: Iterable[Animal] = (),
 ) -> Iterator[RecordingWriter]:
-    """Decode and record what is published. The recording is complete if the source "loop" ends cleanly."""
+    """Decode and record what is published. The recording is complete if the source "loop" ends cleanly.
+
+    `animals` are those that the decoders should know of, but that will not be published.
+    """
+    header = dataclasses.replace(header, models=named_models(header.settings, header.models))
+    decoders = Decoders(header.settings, header.models, bus.publisher("decoder"), now_s)
+    for animal in animals:
+        decoders.handle(animal)
     with explaining_write_failure(path):
         writer = RecordingWriter(path, header)
         with closing(Recorder(writer, ring, ("loop", "decoder"))) as recorder:
@@ -33,5 +43,5 @@ def recording_to(
                 recorder.flush_if_due(time.perf_counter())
 
             bus.subscribe(Recorder.TOPICS, record)
-            bus.subscribe(Decoders.TOPICS, Decoders(bus.publisher("decoder"), now_s).handle)
+            bus.subscribe(Decoders.TOPICS, decoders.handle)
             yield writer

@@ -1,7 +1,7 @@
 """Bouts and labels from poses that are already measured: a recording's, or a table's."""
 
 import dataclasses
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +12,9 @@ from rig.bus.publisher import LocalBus, Publisher
 from rig.config.settings import RigSettings
 from rig.files.pose_table import PoseTable
 from rig.loop.bout_cutter import BoutCutter
+from rig.modelling.inputs import to_bouts
+from rig.modelling.model_file import parse_model
+from rig.modelling.slots import ModelTexts, named_models, not_overridden
 from rig.offline.pipeline import recording_to
 from rig.progress import Progress, no_progress
 from rig.recording.header import Header
@@ -23,10 +26,23 @@ Columns = dict[str, NDArray[Any]]
 _DERIVED_TABLES = ("bouts", "labels")
 
 
-def reprocess(source: Recording, settings: RigSettings, out: Path, progress: Progress = no_progress) -> None:
+def models_for(source: Recording, settings: RigSettings, overrides: Sequence[str]) -> dict[str, str]:
+    """The recording's own models, or those asked for if its bouts have what they need."""
+    kept = not_overridden(source.header.models, overrides)
+    models = named_models(settings, kept)
+    if (new := models.keys() - kept.keys()) and source.count("bouts"):
+        bouts = to_bouts(source.table("postures"), str(source.path))
+        for slot in new:
+            parse_model(models[slot], slot).model.check(bouts)
+    return models
+
+
+def reprocess(
+    source: Recording, settings: RigSettings, models: ModelTexts, out: Path, progress: Progress = no_progress
+) -> None:
     """A copy of a recording, with its poses segmented and decoded afresh."""
-    header, bus = derived_header(source, settings, "replay"), LocalBus()
-    with recording_to(out, header, bus) as writer:
+    header, bus = derived_header(source, settings, models, "replay"), LocalBus()
+    with recording_to(out, header, bus, animals=source.messages(Animal)) as writer:
         carry_over(source, writer, header, leaving=("poses",), progress=progress)
         _segment(
             source.blocks("poses"), source.count("poses"), header, writer, bus.publisher("loop"), progress
@@ -84,11 +100,16 @@ def _segment(
     bus.end(time_s)
 
 
-def derived_header(source: Recording, settings: RigSettings, made_by: str) -> Header:
+def derived_header(source: Recording, settings: RigSettings, models: ModelTexts, made_by: str) -> Header:
     """Video is copied as it is, so the new recording keeps the same or none."""
     shapes = {} if settings.recording.video == "none" else source.header.video_shapes
     return dataclasses.replace(
-        source.header, settings=settings, made_by=made_by, source=source.path.name, video_shapes=shapes
+        source.header,
+        settings=settings,
+        made_by=made_by,
+        source=source.path.name,
+        video_shapes=shapes,
+        models=dict(models),
     )
 
 

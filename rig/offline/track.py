@@ -7,7 +7,7 @@ from time import perf_counter
 
 from drivers.footage import Footage
 from drivers.protocols import Frame
-from rig.bus.messages import Event, FrameTiming, GantryState, Pose
+from rig.bus.messages import Animal, Event, FrameTiming, GantryState, Pose
 from rig.bus.publisher import LocalBus
 from rig.bus.ring import PixelRing
 from rig.config.settings import RigSettings
@@ -16,6 +16,7 @@ from rig.loop.bout_cutter import BoutCutter
 from rig.loop.frame_loop import FrameLoop
 from rig.loop.pictures import Pictures, ring_bytes
 from rig.loop.pose_meter import FIXED_CAMERA, PoseMeter
+from rig.modelling.slots import ModelTexts
 from rig.offline.pipeline import recording_to
 from rig.offline.reprocess import carry_over, derived_header
 from rig.progress import Progress, no_progress
@@ -45,7 +46,7 @@ def track_footage(
 
 
 def track_again(
-    source: Recording, settings: RigSettings, out: Path, progress: Progress = no_progress
+    source: Recording, settings: RigSettings, models: ModelTexts, out: Path, progress: Progress = no_progress
 ) -> None:
     """New poses from the stored pictures and gantry positions. A frame with no picture has no pose."""
     video, camera = source.video(), source.header.camera
@@ -54,12 +55,12 @@ def track_again(
             f"{source.path} holds no video to track. `beastrig replay --out` segments its poses again."
         )
     camera = camera_map(settings, camera.width_px, camera.height_px)
-    header = dataclasses.replace(derived_header(source, settings, "track"), camera=camera)
+    header = dataclasses.replace(derived_header(source, settings, models, "track"), camera=camera)
     bus = LocalBus()
     publisher = bus.publisher("loop")
     meter, cutter = PoseMeter(camera, header.pixel_dtype), BoutCutter(settings.bouts, header.fps, publisher)
     total, time_s = source.count("poses"), 0.0
-    with recording_to(out, header, bus) as writer:
+    with recording_to(out, header, bus, animals=source.messages(Animal)) as writer:
         carry_over(source, writer, header, leaving=("poses", "frames"))
         for done, (old, stage) in enumerate(_with_stage(source), 1):
             time_s, picture = old.time_s, video.picture(old.frame)

@@ -18,6 +18,7 @@ class Job(msgspec.Struct, frozen=True, kw_only=True):
     out: str = ""  # the recording to write
     replay: str = ""  # the recording to play in place of the devices
     speed: float = 1.0
+    models: dict[str, str] = {}  # read once, so that a restarted decoder gets the same
 
 
 class Launch(msgspec.Struct, tag=True, frozen=True):

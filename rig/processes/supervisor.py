@@ -1,5 +1,6 @@
 """A run on the wall clock: the supervisor starts its processes, minds them, and ends them in order."""
 
+import dataclasses
 import os
 import threading
 import time
@@ -79,7 +80,7 @@ class Supervisor:
         self._info = self._describe(ready.header, ready.duration_s)
         if console:
             self._start_console()
-        self._go = pipe.Go(ready.header, self._ring.name)
+        self._go = pipe.Go(dataclasses.replace(ready.header, models=self._job.models), self._ring.name)
         if self._recorder:
             self._await(self._recorder, pipe.Ready)
             self._recorder.send(self._go)

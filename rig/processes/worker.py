@@ -88,7 +88,9 @@ def run_decoder(launch: pipe.Launch, parent: Parent) -> None:
 
     clock = WallClock(epoch_s=math.inf)
     with BusConnection(launch.publish_address, launch.subscribe_address, Decoders.TOPICS) as connection:
-        decoders = Decoders(Publisher("decoder", connection.send), clock.now_s)
+        decoders = Decoders(
+            launch.job.settings, launch.job.models, Publisher("decoder", connection.send), clock.now_s
+        )
         clock.epoch_s = parent.go(pipe.Ready()).epoch_s
         for message in _messages(connection, parent):
             if message is not None:

@@ -18,6 +18,7 @@ class Header:
     source: str = ""  # the name of the file it was made from
     pixel_dtype: str = "uint8"
     video_shapes: dict[str, tuple[int, int]] = field(default_factory=dict)  # of the kinds that are recorded
+    models: dict[str, str] = field(default_factory=dict)  # the files that [decoders] names, by setting
 
     @classmethod
     def of_frames(

@@ -26,7 +26,7 @@ from rig.recording.video import StoredVideo
 M = TypeVar("M", bound=Message)
 
 BLOCK_ROWS = 8192
-_ALWAYS_LABELLED = ("bout_type", "turn_state")
+_ALWAYS_LABELLED = ("bout_class", "bout_type", "turn_state", "motif")
 _TRIAL_COLUMNS = {"trial": "int64", "start_s": "float64", "end_s": "float64", "ended_by": "str"}
 
 
@@ -76,13 +76,14 @@ class Recording:
             video_shapes={
                 kind: group["pixels"].shape[1:] for kind, group in self._file.get("video", {}).items()
             },
+            models={slot: text[:].tobytes().decode() for slot, text in self._file.get("models", {}).items()},
         )
 
     @contextmanager
     def _reading(self) -> Iterator[None]:
         try:
             yield
-        except (OSError, KeyError, RuntimeError, msgspec.DecodeError) as error:
+        except (OSError, KeyError, RuntimeError, UnicodeError, msgspec.DecodeError) as error:
             raise RigError(
                 f"{self.path} cannot be read: {error}. If it is a copy, check that the copy is whole."
             ) from error
@@ -184,8 +185,9 @@ class Recording:
         for name in dict.fromkeys([*_ALWAYS_LABELLED, *labels["name"]]):
             given = labels[labels["name"] == name].set_index(["animal", "bout"]).reindex(keys)
             bouts[name] = given["label"].fillna("").to_numpy(str)
-            if given["confidence"].notna().any():
-                bouts[f"{name}_confidence"] = given["confidence"].to_numpy()
+            for figure in ("confidence", "position", "progress"):
+                if (given[figure] >= 0).any():
+                    bouts[f"{name}_{figure}"] = given[figure].where(given[figure] >= 0).to_numpy(float)
         return bouts
 
     def close(self) -> None:

@@ -66,8 +66,10 @@ def _following(recording: Recording) -> dict[str, Any]:
 
 
 def _label_delays_ms(recording: Recording) -> ArrayLike:
-    """From a bout's end, or the end of the posture that the classifier needs, to its last label."""
-    labelled = recording.table("labels").groupby(["animal", "bout"], as_index=False)["published_s"].max()
+    """From a bout's end, or the end of the posture that the classifier needs, to its last prompt label."""
+    labels = recording.table("labels")
+    prompt = labels[labels["name"].isin(["bout_type", "turn_state", "motif"])]
+    labelled = prompt.groupby(["animal", "bout"], as_index=False)["published_s"].max()
     bouts = recording.table("bouts").merge(labelled, on=["animal", "bout"])
     ready_s = np.maximum(bouts["offset_s"], bouts["onset_s"] + 10 / 60)
     return (1e3 * (bouts["published_s"] - ready_s))[~bouts["truncated"]]

@@ -61,6 +61,10 @@ class RecordingWriter:
             camera=msgspec.json.encode(header.camera).decode(),
             settings=settings_to_json(header.settings),
         )
+        models = self._file.create_group("models")
+        for slot, text in header.models.items():
+            models[slot] = np.frombuffer(text.encode(), np.uint8)
+            models[slot].attrs.update(units="text", description="The model file, as UTF-8")
 
     def _create_table(self, name: str, columns: Iterable[Column]) -> dict[str, h5py.Dataset]:
         group = self._file.create_group(name, track_order=True)

@@ -1,0 +1,43 @@
+"""A recording's summary in words."""
+
+from typing import Any
+
+MOST_WARNINGS = 10
+
+
+def summary_lines(summary: dict[str, Any]) -> list[tuple[str, str]]:
+    types = ", ".join(f"{count} {name or 'unlabelled'}" for name, count in summary["bout_types"].items())
+    video = ", ".join(f"{count:,} {kind}" for kind, count in summary["pictures"].items() if count)
+    lines = [
+        (
+            "frames",
+            f"{summary['frames']:,} in {summary['duration_s']:.1f} s at {summary['fps']:.4g} fps, "
+            f"{summary['frames_dropped']:,} dropped",
+        ),
+        ("tracked", f"{summary['valid_fraction']:.1%}"),
+        ("bouts", f"{summary['bouts']:,}" + (f": {types}" if types else "")),
+        ("pictures", video or "none"),
+    ]
+    for name, key in (("tracking", "track_ms"), ("loop", "loop_ms")):
+        if summary[key]["median"] is not None:
+            lines.append((name, "{median:.2f} ms a frame, 99% within {p99:.2f} ms".format(**summary[key])))
+    if summary.get("follow_error_mm", {}).get("rms") is not None:
+        error_mm, at_rest = summary["follow_error_mm"]["rms"], summary["gantry_rest_fraction"]
+        lines.append(("gantry", f"{error_mm:.2f} mm RMS from the fish, at rest {at_rest:.0%} of the time"))
+    return lines + [("warning", text) for text in _warnings(summary)]
+
+
+def _warnings(summary: dict[str, Any]) -> list[str]:
+    warnings = summary["warnings"][:MOST_WARNINGS]
+    if more := len(summary["warnings"]) - len(warnings):
+        warnings.append(f"and {more} more: `beastrig export --table events` lists them.")
+    if not summary["complete"]:
+        warnings.append("Incomplete: it is still being written, or its run was cut off.")
+    if summary["pictures_dropped"] or summary["messages_dropped"]:
+        warnings.append(
+            f"The recorder fell behind, and lost {summary['pictures_dropped']:,} pictures and "
+            f"{summary['messages_dropped']:,} messages. Record to a faster, local disk."
+        )
+    if summary["frames"] and not summary["valid_fraction"]:
+        warnings.append("No larva was found. Check the pixel size: a larva is about 4 mm long.")
+    return warnings
