@@ -91,3 +91,11 @@ def _is_alive(process):
         return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
     except psutil.NoSuchProcess:
         return False
+
+
+def figures_in(page):
+    """How many pictures a report holds. It must need no other file."""
+    text = page.read_text(encoding="utf-8")
+    sources = re.findall(r'(?:src|href)="([^"]{0,40})', text)
+    assert all(source.startswith("data:image/png") for source in sources) and "<script" not in text
+    return len(sources)

@@ -3,7 +3,9 @@
 import base64
 import html
 import io
+from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import matplotlib
@@ -11,8 +13,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from rig.colours import Colour
+from rig.files.outputs import new_file
 
-# Wrap the drawing of a page in matplotlib.rc_context(STYLE).
 STYLE: dict[Any, Any] = {
     "axes.spines.top": False,
     "axes.spines.right": False,
@@ -44,6 +46,13 @@ def new_figure(rows: int = 1, columns: int = 1, height_in: float = 3.0, **option
 
 def rgb(colour: Colour) -> tuple[float, float, float]:
     return colour[0] / 255, colour[1] / 255, colour[2] / 255
+
+
+def write_page(path: Path, title: str, draw: Callable[[], list[Section]]) -> None:
+    with matplotlib.rc_context(STYLE):
+        page = render(title, draw())
+    with new_file(path):
+        path.write_text(page, encoding="utf-8")
 
 
 def render(title: str, sections: list[Section]) -> str:

@@ -1,0 +1,145 @@
+"""The commands that apply models, compare groups and draw reports."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from rig.cli.options import AsJson
+from rig.cli.summary import print_json
+from rig.errors import RigError
+from rig.files.outputs import new_file, require_new, require_suffix, unused_name
+
+if TYPE_CHECKING:
+    from rig.modelling.comparison import Comparison
+
+_ROWS_PRINTED = 12
+
+
+def decode(
+    model: Annotated[Path, typer.Argument(help="From `beastrig fit`.")],
+    source: Annotated[Path, typer.Argument(metavar="INPUT", help="A recording, or a CSV table of bouts.")],
+    out: Annotated[Path | None, typer.Option(metavar="T.csv", help="Default: a new name, here.")] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Apply a model. The table has a row for each input row, with its label."""
+    from rig.cli.status import progress_bar
+    from rig.files.tables import write_table
+    from rig.modelling.decoding import decode_file
+    from rig.modelling.model_file import load_model
+
+    file = load_model(model)
+    out = out or unused_name(f"{source.name.partition('.')[0]}-{file.kind}", ".csv")
+    require_suffix(out, "A table", ".csv", ".csv.gz")
+    require_new(out)
+    table = decode_file(file.model, source)
+    with new_file(out), progress_bar("Writing") as progress:
+        write_table(table, out, progress)
+    counts = {str(label): int(count) for label, count in table["label"].value_counts().items()}
+    if as_json:
+        print_json({"path": str(out), "kind": file.kind, "rows": len(table), "labels": counts})
+        return
+    typer.echo(f"Wrote {len(table):,} rows to {out}")
+    for label, count in list(counts.items())[:_ROWS_PRINTED]:
+        typer.echo(f"  {count:>9,}  {label}")
+
+
+def compare(
+    inputs: Annotated[
+        list[str],
+        typer.Argument(
+            metavar="[MODEL] [GROUP=]INPUT...",
+            help="Recordings or tables, and any models to label them with.",
+        ),
+    ],
+    models: Annotated[
+        list[Path] | None, typer.Option("--model", help="A model, as among the inputs.")
+    ] = None,
+    labels: Annotated[
+        list[str] | None,
+        typer.Option("--label", metavar="COLUMN", help="Compare by this column; repeatable."),
+    ] = None,
+    reference: Annotated[
+        str | None, typer.Option(metavar="GROUP", help="The control group. Default: the first.")
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="PAGE.html|T.csv", help="Also write the figures, or the tables.")
+    ] = None,
+    seed: Annotated[int, typer.Option(min=0, help="Seeds the resampling.")] = 0,
+    as_json: AsJson = False,
+) -> None:
+    """Compare groups: their use of each label, their transitions and, given a BASS model, their motifs."""
+    from rig.cli.status import progress_bar
+    from rig.modelling.comparison import compare_groups
+    from rig.modelling.groups import parse_input, read_groups
+    from rig.modelling.model_file import is_model, load_model
+
+    if out:
+        require_suffix(out, "A comparison", ".html", ".csv", ".csv.gz")
+        require_new(out)
+    given = [each for word in inputs for each in parse_input(word)]
+    model_paths = [*(models or ()), *(each.path for each in given if is_model(each.path))]
+    if not (given := [each for each in given if each.path not in model_paths]):
+        raise RigError("There is nothing to compare. Also name the recordings or tables of two groups.")
+    files, bouts = [load_model(path) for path in model_paths], read_groups(given)
+    with progress_bar("Comparing") as progress:
+        comparison = compare_groups(
+            bouts, files, [label.lower() for label in labels or ()], reference, seed, progress
+        )
+    if out:
+        _write_comparison(comparison, out)
+    if as_json:
+        print_json({"path": str(out) if out else None, **comparison.to_json()})
+    else:
+        _print_comparison(comparison)
+        typer.echo(f"Wrote {out}" if out else "For the figures, add: --out comparison.html")
+
+
+def _write_comparison(comparison: "Comparison", out: Path) -> None:
+    import pandas as pd
+
+    from rig.files.tables import write_table
+    from rig.report.comparison import sections
+    from rig.report.page import write_page
+
+    if out.suffix.lower() == ".html":
+        write_page(out, "Groups compared", lambda: sections(comparison))
+        return
+    tables = {name: getattr(comparison, name) for name in ("motifs", "usage", "transitions")}
+    with new_file(out):
+        write_table(pd.concat(tables, names=["table"]).reset_index(level=0), out)
+
+
+def _print_comparison(comparison: "Comparison") -> None:
+    typer.echo(comparison.groups.fillna("unknown").to_string(index=False))
+    typer.echo(f"\n{comparison.method}")
+    for title, table in comparison.findings().items():
+        typer.echo(f"\n{title}: {len(table) or 'none'}")
+        if len(table):
+            typer.echo(table.head(_ROWS_PRINTED).to_string(index=False, float_format="{:.3g}".format))
+
+
+def report(
+    source: Annotated[Path, typer.Argument(metavar="F.h5|MODEL", help="A recording or a model.")],
+    out: Annotated[Path | None, typer.Option(metavar="PAGE.html", help="Default: a new name, here.")] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Draw a recording or a model as one self-contained page of figures."""
+    from rig.modelling.model_file import KINDS, is_model, load_model
+    from rig.recording.reader import Recording
+    from rig.report import model, recording
+    from rig.report.page import write_page
+
+    out = out or unused_name(f"{source.name.partition('.')[0]}-report", ".html")
+    require_suffix(out, "A report", ".html", ".htm")
+    require_new(out)
+    if is_model(source):
+        file = load_model(source)
+        write_page(out, f"{KINDS[file.kind].title}: {source.name}", lambda: model.sections(file))
+    else:
+        with Recording(source) as opened:
+            write_page(out, source.name, lambda: recording.sections(opened))
+    if as_json:
+        print_json({"path": str(out)})
+    else:
+        typer.echo(f"Wrote {out}. Open it in a browser.")

@@ -1,0 +1,23 @@
+"""A model applied to a file."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from rig.errors import RigError
+from rig.modelling.inputs import read_rows, to_bouts
+from rig.modelling.protocols import BoutModel
+from rig.recording.layout import POSTURE_COLUMNS
+
+
+def decode_file(model: BoutModel, path: Path) -> pd.DataFrame:
+    """The file's rows, then the model's columns. Where a name is in both, the file's becomes input_NAME."""
+    rows = read_rows(path).reset_index(drop=True)
+    if rows.empty:
+        raise RigError(f"There are no bouts in {path}. `beastrig info` tells what was tracked.")
+    bouts = to_bouts(rows, str(path))
+    model.check(bouts)
+    decoded = model.decode(bouts).reset_index(drop=True)
+    renamed = {name: f"input_{name}" for name in decoded.columns if name in rows}
+    rows = rows.drop(columns=[*POSTURE_COLUMNS, *renamed.values()], errors="ignore")
+    return pd.concat([rows.rename(columns=renamed), decoded], axis=1)
