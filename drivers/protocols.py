@@ -1,7 +1,7 @@
 """What the loop asks of a device, real or virtual."""
 
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Literal, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 from numpy.typing import NDArray
@@ -65,3 +65,58 @@ class Gantry(Protocol):
         """Serve the link, and give the next position report if one has arrived. The first call gives one."""
 
     def close(self) -> None: ...
+
+
+class Shown(NamedTuple):
+    number: int  # as `show` gave it
+    time_s: float  # when the display took the picture; the light comes later by the projector's latency
+
+
+class Projector(Protocol):
+    @property
+    def size_px(self) -> tuple[int, int]:
+        """Width and height."""
+
+    def canvas(self) -> NDArray[np.uint8]:
+        """A grey (height, width) array to draw the next picture on. Its content is undefined."""
+
+    def show(self) -> int:
+        """Hand over the canvas, in place of any picture still waiting. Returns at once, with its number."""
+
+    def take_shown(self) -> list[Shown]:
+        """The pictures that have reached the display since the last call."""
+
+    def close(self) -> None:
+        """Leave the display black."""
+
+
+class Output(Protocol):
+    """A trigger for other equipment."""
+
+    def set(self, on: bool) -> None: ...
+
+    def close(self) -> None:
+        """Leave it off."""
+
+
+class Notice(NamedTuple):
+    time_s: float
+    kind: str  # such as camera_removed
+    level: Literal["info", "warning", "error"]
+    text: str  # what happened, and what the operator should do
+
+
+@runtime_checkable
+class Notifying(Protocol):
+    """A camera or gantry may add this, to have its troubles recorded."""
+
+    def take_notices(self) -> list[Notice]:
+        """What has happened since the last call. The loop calls it, so it neither waits nor uses the port."""
+
+
+@runtime_checkable
+class Described(Protocol):
+    """Any device may add this, for `beastrig doctor`."""
+
+    def describe(self) -> dict[str, str]:
+        """Its model and settings, as read back from the device."""

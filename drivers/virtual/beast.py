@@ -1,5 +1,6 @@
 """The virtual BEAST put together."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -35,7 +36,9 @@ class VirtualBeast:
         seed: int = 0,
         swim: RecordedSwim | None = None,
         video: ArenaVideo | None = None,
+        stage_at: Callable[[float], tuple[float, float]] | None = None,
     ) -> None:
+        """`stage_at` gives the camera's true place at a time, if another gantry than `gantry` carries it."""
         if swim is not None and video is not None:
             raise DeviceError("footage has its own larva: give the virtual rig a swim or a video, not both")
         if seed < 0:
@@ -53,7 +56,7 @@ class VirtualBeast:
             x_mm, y_mm = animal.posture_at(0.0)[[X, Y]].tolist()
             self._animal = animal
         self.gantry = VirtualGantry(settings, clock, x_mm, y_mm)
-        self.camera = VirtualCamera(format, exposure_ms, clock, scene, self.gantry.position_at)
+        self.camera = VirtualCamera(format, exposure_ms, clock, scene, stage_at or self.gantry.position_at)
 
     @property
     def truth(self) -> Truth | None:

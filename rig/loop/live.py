@@ -8,12 +8,12 @@ from contextlib import ExitStack
 from typing import Self
 
 from drivers.clock import Clock, SimulatedClock
-from drivers.protocols import DeviceError, EndOfFrames, Gantry
+from drivers.protocols import DeviceError, EndOfFrames, Gantry, Notifying
 from rig.bus.messages import Event, TrueBout, TruePose
 from rig.bus.publisher import Publisher
 from rig.bus.ring import PixelRing
 from rig.config.settings import RigSettings
-from rig.loop.devices import open_devices
+from rig.devices.opening import open_devices
 from rig.loop.frame_loop import FrameLoop
 from rig.loop.gantry_link import GantryLink
 from rig.loop.pictures import Pictures
@@ -39,6 +39,7 @@ class LiveRun:
             self._devices = open_devices(settings, clock, cleanup)
             self.header = Header.of_frames(settings, self._devices.camera.format, "run")
             gantry = self._devices.gantry
+            self._notifying = [each for each in (self._devices.camera, gantry) if isinstance(each, Notifying)]
             self._loop = FrameLoop(self.header, bus, self._steering(gantry, cleanup) if gantry else None)
             self._cleanup = cleanup.pop_all()
 
@@ -82,6 +83,7 @@ class LiveRun:
                 return "The source came to its end."
             now_s = self._clock.now_s()
             if frame is None:
+                self._publish_notices()
                 warned = self._mind_silence(now_s - last_s - 1 / self.header.fps, warned)
                 continue
             if frame.time_s >= self.duration_s:
@@ -89,6 +91,7 @@ class LiveRun:
             last_s, warned = now_s, False
             self._loop.process(frame, age_ms=(now_s - frame.time_s) * 1e3)
             self._publish_truth()
+            self._publish_notices()
         return "The run was stopped."
 
     def _mind_silence(self, silent_s: float, warned: bool) -> bool:
@@ -100,6 +103,11 @@ class LiveRun:
                 Event(time_s=self._clock.now_s(), kind="camera_silent", level="warning", text=text)
             )
         return silent_s > CAMERA_SILENT_S
+
+    def _publish_notices(self) -> None:
+        for device in self._notifying:
+            for notice in device.take_notices():
+                self._bus.publish(Event(**notice._asdict()))
 
     def _publish_truth(self) -> None:
         world = self._devices.world
@@ -116,6 +124,7 @@ class LiveRun:
             self.close()
         finally:
             self._loop.finish()
+            self._publish_notices()
             now_s = self._clock.now_s()
             self._bus.publish(Event(time_s=now_s, kind="end", level="info" if clean else "error", text=cause))
             self._bus.end(now_s, clean)
