@@ -13,7 +13,7 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
-from rig.processes.console import has_display
+from drivers.children import has_display
 
 
 def run_rig(duration_s: float, overrides: list[str]) -> dict[str, Any]:

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Pixels = NDArray[np.uint8] | NDArray[np.uint16]
+Line = Literal["rts", "dtr"]
 
 
 class DeviceError(Exception):
@@ -93,10 +94,12 @@ class Projector(Protocol):
 class Output(Protocol):
     """A trigger for other equipment."""
 
-    def set(self, on: bool) -> None: ...
+    def set(self, line: Line, on: bool) -> None: ...
+
+    def send(self, message: bytes) -> None: ...
 
     def close(self) -> None:
-        """Leave it off."""
+        """Leave its lines off."""
 
 
 class Notice(NamedTuple):

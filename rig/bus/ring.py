@@ -1,17 +1,13 @@
 """Pixels for other processes: one writer that never waits, and readers that notice when they are too late."""
 
-import shutil
-import sys
-from multiprocessing import resource_tracker
 from multiprocessing.shared_memory import SharedMemory
-from pathlib import Path
 from typing import Self
 
 import numpy as np
 
+from drivers import shared_memory
 from drivers.protocols import Pixels
 from rig.bus.messages import Picture
-from rig.errors import RigError
 
 _HEADER_BYTES = 64
 _CLAIMED, _CAPACITY, _HALT = range(3)
@@ -37,27 +33,14 @@ class PixelRing:
 
     @classmethod
     def create(cls, wanted_bytes: int, least_bytes: int) -> Self:
-        size_bytes = max(least_bytes, min(wanted_bytes, _shared_memory_free_bytes() // 2))
-        if size_bytes > _shared_memory_free_bytes():
-            raise RigError(
-                f"The rig needs {least_bytes >> 20} MB of shared memory, and /dev/shm has less free. "
-                "Close other programs or, in a container, raise --shm-size."
-            )
-        shared = SharedMemory(create=True, size=size_bytes + 2 * _HEADER_BYTES)
+        size_bytes = max(least_bytes, min(wanted_bytes, shared_memory.free_bytes() // 2))
+        shared = shared_memory.create(size_bytes + 2 * _HEADER_BYTES)
         assert shared.buf is not None
         return cls(shared.buf, shared, owner=True)
 
     @classmethod
     def attach(cls, name: str) -> Self:
-        if sys.version_info >= (3, 13):
-            shared = SharedMemory(name, track=False)
-        else:
-            # Before 3.13, Python would delete the segment when this reader exits.
-            register, resource_tracker.register = resource_tracker.register, lambda name, rtype: None
-            try:
-                shared = SharedMemory(name)
-            finally:
-                resource_tracker.register = register
+        shared = shared_memory.attach(name)
         assert shared.buf is not None
         return cls(shared.buf, shared)
 
@@ -103,9 +86,3 @@ class PixelRing:
             self._shared.close()
             if self._owner:
                 self._shared.unlink()
-
-
-def _shared_memory_free_bytes() -> int:
-    # Linux hands out more than it has, and kills the process that touches the missing part.
-    folder = Path("/dev/shm")
-    return shutil.disk_usage(folder).free if folder.is_dir() else sys.maxsize

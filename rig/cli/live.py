@@ -23,11 +23,11 @@ def run(
     as_json: AsJson = False,
 ) -> None:
     """Run a rig and record it. Ctrl-C ends the run cleanly."""
+    from drivers.children import has_display
     from rig.cli.status import StatusView
     from rig.cli.summary import print_summary
     from rig.config.loading import load_settings
     from rig.modelling.slots import named_models
-    from rig.processes.console import has_display
     from rig.processes.pipe import Job
     from rig.processes.supervisor import supervise
 
@@ -66,11 +66,11 @@ def replay(
     as_json: AsJson = False,
 ) -> None:
     """Play a recording through the bus. With --out and --headless, only reprocess it."""
+    from drivers.children import has_display
     from rig.cli.status import StatusView, progress_bar
     from rig.cli.summary import print_summary
     from rig.config.loading import with_overrides
     from rig.offline.reprocess import models_for, reprocess
-    from rig.processes.console import has_display
     from rig.processes.pipe import Job
     from rig.processes.supervisor import supervise
     from rig.recording.reader import Recording
@@ -100,8 +100,8 @@ def monitor(
     address: Annotated[str, typer.Argument(help="As the rig printed it, or just its port.")] = "5870",
 ) -> None:
     """Attach the console to a running rig. Closing it leaves the run going."""
+    from drivers.children import has_display
     from rig.bus.client import connect
-    from rig.processes.console import has_display
 
     with connect(address, topics=()) as client:
         address = client.address

@@ -5,6 +5,8 @@ from typing import Annotated, Literal
 import msgspec
 from msgspec import Meta
 
+from drivers.output import OutputSettings
+from drivers.projector.settings import ProjectorSettings
 from drivers.virtual.settings import VirtualSettings
 from tracking.bouts.settings import BoutSettings
 from tracking.following.settings import FollowSettings, StageSettings
@@ -95,6 +97,8 @@ class RigSettings(Section, frozen=True, kw_only=True):
     protocol: ProtocolSettings = ProtocolSettings()
     camera: CameraSettings = CameraSettings()
     gantry: GantrySettings = GantrySettings()
+    projector: ProjectorSettings = ProjectorSettings()
+    output: OutputSettings = OutputSettings()
     follow: FollowSettings = FollowSettings()
     bouts: BoutSettings = BoutSettings()
     decoders: DecoderSettings = DecoderSettings()

@@ -1,21 +1,13 @@
 """The console's process. It is started by name, because `rig` knows nothing of Qt."""
 
 import contextlib
-import os
 import subprocess
-import sys
 
 import psutil
 
-from rig.processes.children import finish, spawn
+from drivers.children import finish, spawn
 
 MOST_RESTARTS = 3
-
-
-def has_display() -> bool:
-    return sys.platform != "linux" or any(
-        map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM"))
-    )
 
 
 class Console:

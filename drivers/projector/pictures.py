@@ -1,0 +1,103 @@
+"""The last few pictures sent to a projector: one writer that never waits, and any number of readers."""
+
+import math
+from multiprocessing.shared_memory import SharedMemory
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from drivers import shared_memory
+
+SLOTS = 8
+_HEADER_BYTES = 128
+_WIDTH, _HEIGHT, _NEWEST, _AWAITED = range(4)
+
+
+class PictureBuffer:
+    """Pictures are grey and numbered from 1. Number 0 is the black from before the first."""
+
+    def __init__(self, buffer: memoryview, shared: SharedMemory | None = None, owner: bool = False) -> None:
+        self._shared, self._owner = shared, owner
+        self._header = np.frombuffer(buffer, np.int64, 4)
+        self._times_s = np.frombuffer(buffer, np.float64, SLOTS, offset=self._header.nbytes)
+        width, height = self.size_px = int(self._header[_WIDTH]), int(self._header[_HEIGHT])
+        self._slots = np.frombuffer(buffer, np.uint8, SLOTS * height * width, _HEADER_BYTES).reshape(
+            SLOTS, height, width
+        )
+
+    @classmethod
+    def private(cls, width_px: int, height_px: int) -> Self:
+        buffer = np.zeros(_size_bytes(width_px, height_px), np.uint8).data
+        return cls(_headed(buffer, width_px, height_px))
+
+    @classmethod
+    def create(cls, width_px: int, height_px: int) -> Self:
+        shared = shared_memory.create(_size_bytes(width_px, height_px))
+        assert shared.buf is not None
+        return cls(_headed(shared.buf, width_px, height_px), shared, owner=True)
+
+    @classmethod
+    def attach(cls, name: str) -> Self:
+        shared = shared_memory.attach(name)
+        assert shared.buf is not None
+        return cls(shared.buf, shared)
+
+    @property
+    def name(self) -> str:
+        return self._shared.name if self._shared else ""
+
+    @property
+    def newest(self) -> int:
+        return int(self._header[_NEWEST])
+
+    @property
+    def awaited(self) -> bool:
+        """Set by a reader that wants to be woken for the next picture, and cleared by whoever wakes it."""
+        return bool(self._header[_AWAITED])
+
+    @awaited.setter
+    def awaited(self, awaited: bool) -> None:
+        self._header[_AWAITED] = awaited
+
+    def canvas(self) -> NDArray[np.uint8]:
+        """Where the next picture is drawn."""
+        return self.picture(self.newest + 1)
+
+    def publish(self, time_s: float) -> int:
+        number = self.newest + 1
+        self._times_s[number % SLOTS] = time_s
+        self._header[_NEWEST] = number
+        return number
+
+    def picture(self, number: int) -> NDArray[np.uint8]:
+        """A view, which holds until SLOTS - 1 more are published."""
+        return self._slots[number % SLOTS]
+
+    def number_at(self, time_s: float) -> int:
+        """The newest that was published by then, or else the oldest that is kept."""
+        number = self.newest
+        oldest = max(number - SLOTS + 3, 0)
+        while number > oldest and self._times_s[number % SLOTS] > time_s:
+            number -= 1
+        return number
+
+    def picture_at(self, time_s: float = math.inf) -> NDArray[np.uint8]:
+        return self.picture(self.number_at(time_s))
+
+    def close(self) -> None:
+        """Keep no picture beyond this: a segment cannot close while arrays point into it."""
+        del self._header, self._times_s, self._slots
+        if self._shared:
+            if self._owner:
+                self._shared.unlink()
+            self._shared.close()
+
+
+def _size_bytes(width_px: int, height_px: int) -> int:
+    return _HEADER_BYTES + SLOTS * width_px * height_px
+
+
+def _headed(buffer: memoryview, width_px: int, height_px: int) -> memoryview:
+    np.frombuffer(buffer, np.int64, 2)[:] = width_px, height_px
+    return buffer

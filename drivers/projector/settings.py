@@ -1,0 +1,24 @@
+"""The `[projector]` section of a rig file."""
+
+from typing import Annotated, Literal
+
+import msgspec
+from msgspec import Meta
+
+
+class ProjectorSettings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    driver: Annotated[
+        Literal["window", "virtual", "none"],
+        Meta(description="window fills a display; virtual lights the virtual arena, if there is one"),
+    ] = "virtual"
+    display: Annotated[
+        str, Meta(description="Its name or number, as `beastrig doctor` lists them; 0 is the main screen")
+    ] = "1"
+    width_px: Annotated[int, Meta(ge=16, le=8192, description="The display must be set to this")] = 1920
+    height_px: Annotated[int, Meta(ge=16, le=8192, description="The display must be set to this")] = 1080
+    mm_per_px: Annotated[
+        float, Meta(gt=0, le=100, description="A rough size of its pixels in the arena, to calibrate from")
+    ] = 0.3
+    colour: Annotated[
+        str, Meta(pattern="^#[0-9a-fA-F]{6}$", description="Of full brightness; #ff0000 shows red only")
+    ] = "#ffffff"

@@ -1,0 +1,196 @@
+"""The projector's process: `python -m drivers.projector.window BUFFER SETTINGS`.
+
+A byte on its standard input wakes it for a new picture. When that closes, it goes black and ends.
+"""
+
+import contextlib
+import os
+import signal
+import statistics
+import sys
+import threading
+import time
+from typing import Any
+
+import msgspec
+from PyQt5.QtCore import QEventLoop, QObject, Qt, QTimer, pyqtSignal
+from PyQt5.QtGui import (
+    QColor,
+    QGuiApplication,
+    QImage,
+    QOpenGLContext,
+    QOpenGLWindow,
+    QPainter,
+    QRasterWindow,
+    QScreen,
+    qRgb,
+)
+
+from drivers.projector.link import Opened, Refused, Swapped, Word
+from drivers.projector.pictures import PictureBuffer
+from drivers.projector.settings import ProjectorSettings
+from drivers.protocols import DeviceError
+
+_TRIAL_SWAPS = 12
+_PATIENCE_MS = 2000
+
+
+def say(word: Word) -> None:
+    with contextlib.suppress(OSError):
+        os.write(sys.stdout.fileno(), msgspec.json.encode(word) + b"\n")
+
+
+class _Surface:
+    """What both kinds of window paint."""
+
+    image: QImage | None = None
+
+    def paint(self: Any) -> None:
+        painter = QPainter(self)
+        if self.image is None:
+            painter.fillRect(0, 0, self.width(), self.height(), QColor("black"))
+        else:
+            painter.drawImage(0, 0, self.image)
+        painter.end()
+
+
+class _SyncedWindow(QOpenGLWindow, _Surface):
+    """Its swap waits for the display's refresh, where the graphics driver allows."""
+
+    def paintGL(self) -> None:
+        self.paint()
+
+
+class _PlainWindow(QRasterWindow, _Surface):
+    frameSwapped = pyqtSignal()
+
+    def paintEvent(self, _: object) -> None:
+        self.paint()
+        QTimer.singleShot(0, self.frameSwapped.emit)
+
+
+class Display(QObject):
+    """Shows the newest picture, at most once a refresh."""
+
+    woken, dismissed = pyqtSignal(), pyqtSignal()
+
+    def __init__(self, settings: ProjectorSettings, pictures: PictureBuffer, screen: QScreen) -> None:
+        super().__init__()
+        self._pictures, self._screen = pictures, screen
+        red, green, blue, _ = QColor(settings.colour).getRgb()
+        self._palette = [
+            qRgb(red * grey // 255, green * grey // 255, blue * grey // 255) for grey in range(256)
+        ]
+        self._refresh_s = 1 / (screen.refreshRate() or 60.0)
+        self._window = _SyncedWindow() if QOpenGLContext().create() else _PlainWindow()
+        self._window.setFlags(Qt.WindowType.FramelessWindowHint | Qt.WindowType.WindowDoesNotAcceptFocus)
+        self._window.setCursor(Qt.CursorShape.BlankCursor)
+        self._window.setScreen(screen)
+        self._window.setGeometry(screen.geometry())
+        self._window.showFullScreen()
+        self._synced = statistics.median(self._swap() for _ in range(_TRIAL_SWAPS)) > 0.8 * self._refresh_s
+        self._shown, self._busy, self._ending = 0, False, False
+        self.woken.connect(self._catch_up)
+        self.dismissed.connect(self._end)
+
+    def describe(self) -> dict[str, str]:
+        return {
+            "display": describe_screen(self._screen),
+            "pacing": "the display's refresh" if self._synced else "a timer, for want of vertical sync",
+        }
+
+    def _swap(self) -> float:
+        """Paint, and wait until the display has it. Returns how long that took."""
+        began_s, waiting = time.perf_counter(), QEventLoop()
+        self._window.frameSwapped.connect(waiting.quit)
+        QTimer.singleShot(_PATIENCE_MS, waiting.quit)
+        self._window.update()
+        waiting.exec()
+        return time.perf_counter() - began_s
+
+    def _catch_up(self) -> None:
+        if self._busy:
+            return
+        self._busy = True
+        while not self._ending:
+            self._pictures.awaited = True  # before looking, so that no picture slips between
+            if (number := self._pictures.newest) == self._shown:
+                break
+            self._show(number)
+        self._busy = False
+        if self._ending:
+            self._end()
+
+    def _show(self, number: int) -> None:
+        began_s, (width, height) = time.perf_counter(), self._pictures.size_px
+        image = QImage(
+            self._pictures.picture(number).data, width, height, width, QImage.Format.Format_Indexed8
+        )
+        image.setColorTable(self._palette)
+        self._window.image = image.convertToFormat(QImage.Format.Format_RGB32)
+        self._shown = number
+        if self._swap() < _PATIENCE_MS / 1000 * 0.9:
+            say(Swapped(number, time.perf_counter()))
+        if not self._synced:
+            time.sleep(max(began_s + self._refresh_s - time.perf_counter(), 0.0))
+
+    def _end(self) -> None:
+        self._ending = True
+        if not self._busy:
+            self._busy, self._window.image = True, None
+            self._swap()
+            QGuiApplication.exit(0)
+
+
+def describe_screen(screen: QScreen) -> str:
+    size = screen.size()
+    return f"{screen.name()}, {size.width()} x {size.height()} at {screen.refreshRate():.0f} Hz"
+
+
+def choose_screen(settings: ProjectorSettings) -> QScreen:
+    screens = QGuiApplication.screens()
+    chosen = [
+        screen for number, screen in enumerate(screens) if settings.display in (str(number), screen.name())
+    ]
+    if not chosen:
+        listed = "; ".join(f"{number}: {describe_screen(screen)}" for number, screen in enumerate(screens))
+        raise DeviceError(
+            f"There is no display {settings.display} for the projector. Switch it on and extend the desktop "
+            f"to it, or set projector.display to one of: {listed}."
+        )
+    if (chosen[0].size().width(), chosen[0].size().height()) != (settings.width_px, settings.height_px):
+        raise DeviceError(
+            f"The projector's display is {describe_screen(chosen[0])}, not {settings.width_px} x "
+            f"{settings.height_px}. Change its resolution, or projector.width_px and projector.height_px."
+        )
+    return chosen[0]
+
+
+def _listen(display: Display) -> None:
+    while os.read(sys.stdin.fileno(), 4096):
+        display.woken.emit()
+    display.dismissed.emit()
+
+
+def main() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    settings = msgspec.json.decode(sys.argv[2], type=ProjectorSettings)
+    QGuiApplication.setAttribute(Qt.ApplicationAttribute.AA_DisableHighDpiScaling)
+    application = QGuiApplication(["beastrig-projector"])
+    with contextlib.closing(PictureBuffer.attach(sys.argv[1])) as pictures:
+        try:
+            screen = choose_screen(settings)
+        except DeviceError as error:
+            say(Refused(str(error)))
+            return
+        display = Display(settings, pictures, screen)
+        # The system would move the window onto the operator's screen.
+        application.screenRemoved.connect(lambda removed: removed is screen and os._exit(1))
+        threading.Thread(target=_listen, args=(display,), daemon=True).start()
+        pictures.awaited = True
+        say(Opened(display.describe()))
+        application.exec()
+
+
+if __name__ == "__main__":
+    main()

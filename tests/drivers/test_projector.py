@@ -1,0 +1,104 @@
+"""The projector's real window, on the tests' own X screen."""
+
+import os
+from contextlib import ExitStack, closing
+
+import numpy as np
+import psutil
+import pytest
+from PyQt5.QtGui import QImage
+
+from drivers.clock import WallClock
+from drivers.projector.driver import WindowProjector
+from drivers.projector.pictures import SLOTS, PictureBuffer
+from drivers.projector.settings import ProjectorSettings
+from drivers.protocols import DeviceError
+from tests.support import wait_until
+
+
+@pytest.fixture
+def screen(qapp):
+    if qapp.platformName() != "xcb":
+        pytest.skip("there is no X screen to photograph")
+    return qapp.primaryScreen()
+
+
+@pytest.fixture
+def project(screen):
+    with ExitStack() as cleanup:
+
+        def start(**given):
+            size = {"width_px": screen.size().width(), "height_px": screen.size().height()}
+            settings = ProjectorSettings(**{"display": "0", **size, **given})
+            pictures = cleanup.enter_context(
+                closing(PictureBuffer.create(settings.width_px, settings.height_px))
+            )
+            return cleanup.enter_context(closing(WindowProjector(settings, clock, pictures)))
+
+        start.clock = clock = WallClock()
+        yield start
+
+
+def photograph(screen):
+    image = screen.grabWindow(0).toImage().convertToFormat(QImage.Format_RGBX8888)
+    data = image.constBits().asstring(image.sizeInBytes())
+    return np.frombuffer(data, np.uint8).reshape(image.height(), image.width(), 4)[..., :3]
+
+
+def shown_up_to(projector, number):
+    shown = []
+    wait_until(lambda: shown.extend(projector.take_shown()) or (shown and shown[-1].number == number))
+    return shown
+
+
+@pytest.mark.parametrize("integration", ["xcb_glx", "none"])
+def test_every_pixel_reaches_the_screen_in_its_colour_and_each_picture_is_logged(
+    project, screen, monkeypatch, integration
+):
+    monkeypatch.setenv("QT_XCB_GL_INTEGRATION", integration)
+    projector = project(colour="#ff0000")
+    picture = np.random.default_rng(0).integers(0, 256, projector.size_px[::-1], np.uint8)
+    projector.canvas()[:] = picture
+    handed_s = project.clock.now_s()
+    (shown,) = shown_up_to(projector, projector.show())
+    assert handed_s < shown.time_s < project.clock.now_s()
+    wait_until(lambda: np.array_equal(photograph(screen), picture[..., None] * [1, 0, 0]))
+
+    for grey in range(200):  # far faster than any display
+        projector.canvas()[:] = grey
+        last = projector.show()
+    numbers, times_s = zip(*shown_up_to(projector, last), strict=True)
+    assert len(numbers) < 200 and sorted(set(numbers)) == list(numbers) and sorted(times_s) == list(times_s)
+    projector.close()
+    wait_until(lambda: not photograph(screen).any())
+
+
+def test_a_missing_display_and_a_wrong_resolution_are_named(project, screen):
+    with pytest.raises(DeviceError, match=f"no display 1 .* 0: {screen.name()}"):
+        project(display="1")
+    with pytest.raises(DeviceError, match="not 640 x"):
+        project(width_px=640)
+
+
+def test_a_window_that_dies_is_reported_and_never_holds_up_the_sender(project):
+    projector = project()
+    (window,) = [
+        child
+        for child in psutil.Process(os.getpid()).children()
+        if "drivers.projector.window" in child.cmdline()
+    ]
+    window.suspend()
+    assert [projector.show() for _ in range(100_000)][-1] == 100_000
+    window.kill()
+    with pytest.raises(DeviceError, match="has closed"):
+        wait_until(lambda: projector.take_shown() and False)
+
+
+def test_a_buffer_gives_the_picture_of_a_time_and_never_the_one_being_drawn():
+    pictures = PictureBuffer.private(4, 3)
+    assert not pictures.picture_at(5.0).any()
+    for second in range(1, 3 * SLOTS):
+        pictures.canvas()[:] = second
+        pictures.publish(second)
+        assert pictures.picture_at(second - 0.5)[0, 0] == second - 1
+        assert not np.shares_memory(pictures.picture_at(0.0), pictures.canvas())
