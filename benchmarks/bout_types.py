@@ -3,7 +3,6 @@
 Run: python benchmarks/bout_types.py [recovery] [large]
 """
 
-import resource
 import sys
 import time
 
@@ -78,10 +77,10 @@ def large():
     *held_out, truth = virtual_bouts(5000, 100)
     began_s, began_cpu_s = time.perf_counter(), time.process_time()
     model = fit_bout_types(posture_deg, dheading_deg).model
+    wall_s, cpu_s = time.perf_counter() - began_s, time.process_time() - began_cpu_s
+    right = np.mean(named(model, *held_out) == truth)
     print(
-        f"200,000 bouts: {time.perf_counter() - began_s:.0f} s ({time.process_time() - began_cpu_s:.0f} s of CPU), "
-        f"peak {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6:.1f} GB, {len(model.type_names)} types, "
-        f"{np.mean(named(model, *held_out) == truth):.1%} of held-out bouts right"
+        f"200,000 bouts: {wall_s:.0f} s ({cpu_s:.0f} s of CPU), {len(model.types)} types, {right:.1%} right"
     )
     posture_deg, dheading_deg = held_out
     cut_deg = posture_deg.copy()

@@ -48,6 +48,9 @@ def fit_bout_types(
     if embedded < MIN_BOUTS or not (classes is None or 1 <= classes <= MAX_CLASSES):
         raise ValueError(f"Embed at least {MIN_BOUTS} bouts, and ask for 1 to {MAX_CLASSES} classes.")
     dheading_deg = np.asarray(dheading_deg, np.float64)
+    uses_heading = bool(2 * np.sum(np.abs(dheading_deg) > 0) > len(dheading_deg))
+    if not uses_heading:
+        dheading_deg = np.full(len(dheading_deg), np.nan)
     chunks = [slice(first, first + CHUNK_BOUTS) for first in range(0, max(len(posture_deg), 1), CHUNK_BOUTS)]
     parts = (to_leftward(posture_deg[chunk], dheading_deg[chunk]) for chunk in chunks)
     bouts = LeftwardBouts(*map(np.concatenate, zip(*parts, strict=True)))
@@ -58,17 +61,19 @@ def fit_bout_types(
             f"Bout types need at least {MIN_BOUTS} bouts with a measured tail{' and eyes' * uses_eyes}, and "
             f"there are {len(rows)} among these {len(posture_deg)}. Add more recordings."
         )
-    uses_heading = bool(np.mean(np.abs(dheading_deg[rows]) > 0) > 0.5)
     chosen = np.random.default_rng(seed).permutation(rows)[:embedded]
     vectors = _select(bouts, chosen).vectors(uses_eyes)
-    if len(np.unique(vectors.round(6), axis=0)) < MIN_BOUTS / 2:
+    # Copies of one bout would make an island of their own.
+    distinct = np.sort(np.unique(vectors, axis=0, return_index=True)[1])
+    chosen, vectors = chosen[distinct], vectors[distinct]
+    if len(chosen) < MIN_BOUTS / 2:
         raise ValueError("Nearly all these bouts have the same posture. Check the tracking of the tail.")
 
     rules: list[BoutClass] = [
         classify_bout(bouts.posture_deg[row], abs(dheading_deg[row]), math.nan, math.nan).bout_class
         if uses_eyes
         else "unknown"
-        for row in chosen
+        for row in chosen.tolist()
     ]
     with threadpool_limits(1):  # so that sums are made in the same order on any number of cores
         basins = find_basins(embed(vectors, seed, on_step))

@@ -152,6 +152,8 @@ class BoutTypes(msgspec.Struct, frozen=True, dict=True):
         return type(self)(self.uses_eyes, self.uses_heading, clusters, self.network, self.map)
 
     def _classify(self, posture_deg: Floats, dheading_deg: Floats) -> Classified:
+        if not self.uses_heading:
+            dheading_deg = np.full(len(dheading_deg), np.nan)
         bouts = to_leftward(posture_deg, dheading_deg)
         vectors = bouts.vectors(self.uses_eyes)
         centres, reaches, classes, owners, lows, highs = self._tables

@@ -39,9 +39,7 @@ def to_leftward(posture_deg: Floats, dheading_deg: Floats) -> LeftwardBouts:
     """`posture_deg` is (bouts, 10, 22): the left eye, the right eye and 20 tail angles. Any may be NaN."""
     posture = np.array(posture_deg, np.float64)
     if posture.shape != (len(dheading_deg), SAMPLES, ANGLES):
-        raise ValueError(
-            f"{len(dheading_deg)} bouts need as many postures of 10 samples of 22 angles, not {posture.shape}."
-        )
+        raise ValueError(f"Each turn needs a posture of 10 samples of 22 angles, not {posture.shape} in all.")
     has_tail, has_eyes = np.ones((2, len(posture)), bool)
     holed = ~(np.abs(posture) <= 360).all(axis=(1, 2))
     if holed.any():

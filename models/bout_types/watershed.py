@@ -105,7 +105,7 @@ def join_basins(basins: Basins, names: list[str], classes: int | None = None) ->
             if len(left) <= classes if classes else closeness.max() < VALLEY_SHARE:
                 break
         lost, kept = np.unravel_index(closeness.argmax(), closeness.shape)
-        join(left[kept], left[lost])
+        join(int(left[kept]), int(left[lost]))
     ranks = np.empty(count, np.int64)
     ranks[left[np.argsort(-sizes[left], kind="stable")]] = np.arange(len(left))
     return ranks[owners]

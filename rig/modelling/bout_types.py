@@ -49,11 +49,7 @@ class BoutTypeModel(msgspec.Struct, frozen=True):
         return np.nan_to_num(sided.clip(LEAST_LIKELIHOOD), nan=1.0).reshape(len(bouts), 2 * ratios.shape[1])
 
     def _classify(self, bouts: Bouts) -> Classified:
-        # A fixed head has no turn, and a model of one takes the side from the tail alone.
-        turns_deg = (
-            measured(bouts, "dheading_deg") if self.types.uses_heading else np.full(len(bouts), np.nan)
-        )
-        return self.types.classify(bouts["posture_deg"], turns_deg)
+        return self.types.classify(bouts["posture_deg"], measured(bouts, "dheading_deg"))
 
     def _name(self, bouts: Bouts) -> list[TypedBout]:
         types, typed = self.types, []

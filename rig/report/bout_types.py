@@ -28,26 +28,26 @@ def sections(file: ModelFile) -> list[Section]:
     }
     by_type = {name: [each] for name, (_, each) in zip(model.type_names, model.types, strict=True)}
     type_colours = [palette[cluster.name] for cluster, _ in model.types]
-    eyes = "Above: the eye on the side of the turn (solid) and the other (dashed). Below: " * model.uses_eyes
+    eyes = "the eye on the side of the turn (solid), the other eye (dashed), and " * model.uses_eyes
     return [
         Section(
             "The map",
-            "Each point is a bout, placed by t-SNE near those of similar posture. Thin lines are the watershed "
-            "of their density, and thick lines part the classes. The axes have no units.",
+            "Each point is a bout, placed by t-SNE near those of similar posture. Thin lines are the "
+            "watershed of their density, and thick lines part the classes. The axes have no units.",
             _map(model, palette),
         ),
         Section(
             "Classes",
-            f"Mean postures, with every bout mirrored to the left. {eyes}The tail's angle from base (pale) to "
-            "tip (dark). Beats that are out of step cancel in a mean. To rename or merge classes: "
+            f"Mean postures, with every bout mirrored to the left: {eyes}the tail's angle from base (pale) "
+            "to tip (dark). Beats that are out of step cancel in a mean. To rename or merge classes: "
             "beastrig rename MODEL OLD=NEW",
             _postures(by_class, list(palette.values()), model.uses_eyes),
             _class_table(model),
         ),
         Section(
             "Types",
-            "Each class is split by the size of the turn, then by the tail's change, and each type has a left "
-            "and a right form. The table gives these limits, then medians."
+            "Each class is split by the size of the turn, then by the tail's change, and each type has a "
+            "left and a right form. The table gives these limits, then medians."
             + (
                 ""
                 if model.uses_heading
@@ -62,7 +62,7 @@ def sections(file: ModelFile) -> list[Section]:
 def _palette(model: BoutTypes) -> Palette:
     """A class of the paper has the colour that it has in the console."""
     palette: Palette = {}
-    roles = {cluster.name: cluster.role for cluster in reversed(model.clusters)}
+    roles: dict[str, str] = {cluster.name: cluster.role for cluster in reversed(model.clusters)}
     usual = {role: colours.BOUT_CLASS_COLOURS[role] for role in roles.values() if role != "unknown"}
     others = (colours.BLUE, colours.ORANGE, colours.GREEN, colours.PURPLE, colours.SKY, colours.VERMILION)
     spare = itertools.chain(
@@ -77,6 +77,7 @@ def _palette(model: BoutTypes) -> Palette:
 def _map(model: BoutTypes, palette: Palette) -> Any:
     figure, axes = new_figure(height_in=6.5)
     basins, points = np.array(model.map.basins), np.array(model.map.points)
+    basins[[0, -1]] = basins[:, [0, -1]] = -1  # closes the outlines that reach the edge
     classes = np.array([model.class_names.index(cluster.name) for cluster in model.clusters])
     regions = np.where(basins < 0, -1, classes[model.map.cluster_of_basin][basins])
     for grid, width, colour in ((basins, 0.4, "0.6"), (regions, 1.2, "0.15")):
@@ -117,7 +118,8 @@ def _postures(groups: dict[str, list[BoutType]], shades: list[tuple[float, ...]]
             axes.sharey(first)
             axes.tick_params(labelleft=column == 0)
             axes.set_ylabel("" if column else f"{part} (°)")
-    grid[0, 0].autoscale()
+    for axes in grid[:stacked, 0]:
+        axes.autoscale()
     figure.supxlabel("time from onset (ms)", fontsize=9)
     return figure
 
