@@ -15,6 +15,8 @@ SMALLEST_SCALED = 1e-100
 # A sum under this may have lost terms to underflow, and is done again in logarithms.
 _SMALLEST_SUM = 1e-200
 _LOG_SMALLEST_TERM = -575.0  # 1e-250. Smaller terms would make denormal numbers, which are slow.
+_LN_2, _LOG2_E = math.log(2), 1 / math.log(2)
+_EXP_SERIES = tuple(1 / math.factorial(power) for power in range(11, -1, -1))
 
 # Sums may be reordered, so that they vectorise. Infinities keep their meaning.
 _kernel = njit(cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract"})
@@ -28,6 +30,20 @@ def _exp(log: float) -> float:
 
 
 @_kernel
+def _exp_in_place(logs: Floats) -> None:
+    """`_exp` of values up to 0, to a relative 1e-13, in a form that vectorises. The library's does not."""
+    bits = logs.view(np.int64)
+    for i in range(len(logs)):
+        log = max(logs[i], _LOG_SMALLEST_TERM)
+        halvings = np.int32(0.5 - log * _LOG2_E)
+        rest, series = log + halvings * _LN_2, 0.0
+        for coefficient in _EXP_SERIES:
+            series = series * rest + coefficient
+        value = np.float64(series).view(np.int64) - (np.int64(halvings) << 52)  # lowers the exponent
+        bits[i] = value if log > _LOG_SMALLEST_TERM else 0
+
+
+@_kernel
 def smooth_scaled(
     log_initial: Floats,
     transition: Floats,
@@ -36,58 +52,65 @@ def smooth_scaled(
     posterior: Floats,
     counts: Floats,
     totals: Floats,
+    unrolled: tuple[int, ...],
 ) -> None:
-    """Forward-backward in plain probabilities, for transitions of at least SMALLEST_SCALED."""
-    size = len(log_initial)
+    """Forward-backward in plain probabilities, for transitions of at least SMALLEST_SCALED.
+
+    `unrolled` is empty, or has an item for each state. A tuple's length is known when the kernel is
+    compiled, so the loops over a few states then become straight code.
+    """
+    size = len(unrolled) if len(unrolled) else len(log_initial)
     arrivals = transition.T.copy()
-    gain = np.empty_like(evidence)  # what each observation multiplied each state's probability by
-    later, weighted = np.empty(size), np.empty(size)
+    prior, weighted = np.empty(size), np.empty(size)
     for sequence in range(len(starts) - 1):
-        first, end = starts[sequence], starts[sequence + 1]
-        total, product, possible = 0.0, 1.0, True
-        for row in range(first, end):
+        # Counting rows from 0 tells the compiler that no index is negative.
+        logs = evidence[starts[sequence] : starts[sequence + 1]]
+        beliefs = posterior[starts[sequence] : starts[sequence + 1]]
+        total, product = 0.0, 1.0
+        for row in range(len(logs)):
             largest = -math.inf
             for j in range(size):
-                gain[row, j] = evidence[row, j] + (log_initial[j] if row == first else 0.0)
-                largest = max(largest, gain[row, j])
-            if largest == -math.inf:
-                possible, largest = False, 0.0
-                for j in range(size):
-                    gain[row, j] = log_initial[j] if row == first else 0.0
+                log = logs[row, j] + (0.0 if row else log_initial[j])
+                beliefs[row, j], largest = log, max(largest, log)
             total += largest
-            for j in range(size):
-                gain[row, j] = _exp(gain[row, j] - largest)
-        for row in range(first, end):
+            if largest == -math.inf:
+                for j in range(size):
+                    beliefs[row, j] = 0.0 if row else log_initial[j]
+            else:
+                for j in range(size):
+                    beliefs[row, j] -= largest
+        _exp_in_place(beliefs.reshape(beliefs.size))
+        for j in range(size):
+            prior[j] = 1.0
+        for row in range(len(logs)):
             density = 0.0
             for j in range(size):
-                prior = 1.0
-                if row > first:
-                    prior = 0.0
-                    for i in range(size):
-                        prior += posterior[row - 1, i] * arrivals[j, i]
-                weighted[j] = prior * gain[row, j]
+                weighted[j] = prior[j] * beliefs[row, j]
                 density += weighted[j]
             scale = 1.0 / density
             for j in range(size):
-                posterior[row, j] = weighted[j] * scale
-                gain[row, j] *= scale
+                ahead = 0.0
+                for i in range(size):
+                    ahead += weighted[i] * arrivals[j, i]
+                prior[j], beliefs[row, j] = ahead * scale, weighted[j] * scale
             product *= density
             if not _SMALLEST_SUM < product < 1 / _SMALLEST_SUM:  # a logarithm for every row would be slow
                 total, product = total + math.log(product), 1.0
-        totals[sequence] = total + math.log(product) if possible else -math.inf
-        for j in range(size):
-            later[j] = 1.0
-        for row in range(end - 2, first - 1, -1):
+        totals[sequence] = total + math.log(product)
+        for step in range(1, len(logs)):
+            now, later = np.uint64(len(logs) - 1 - step), np.uint64(len(logs) - step)
             for j in range(size):
-                weighted[j] = gain[row + 1, j] * later[j]
+                ahead = 0.0
+                for i in range(size):
+                    ahead += beliefs[now, i] * arrivals[j, i]
+                weighted[j] = beliefs[later, j] / ahead
             for i in range(size):
-                filtered, onward = posterior[row, i], 0.0
+                filtered, smoothed = beliefs[now, i], 0.0
                 for j in range(size):
-                    move = transition[i, j] * weighted[j]
-                    counts[i, j] += filtered * move
-                    onward += move
-                later[i] = onward
-                posterior[row, i] = filtered * onward
+                    move = filtered * transition[i, j] * weighted[j]
+                    counts[i, j] += move
+                    smoothed += move
+                beliefs[now, i] = smoothed
 
 
 @_kernel

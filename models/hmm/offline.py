@@ -10,6 +10,8 @@ from models.hmm.online import Floats, log_of
 
 Integers = NDArray[np.int64]
 
+_MOST_UNROLLED = 4  # states; each number up to this is compiled on its own
+
 
 class Smoothed(NamedTuple):
     posterior: Floats  # (rows, states): P(state | its whole sequence)
@@ -26,7 +28,8 @@ def forward_backward(
     posterior, counts = np.empty_like(evidence), np.zeros_like(transition)
     totals = np.zeros(len(starts) - 1)
     if transition.min() >= kernels.SMALLEST_SCALED:
-        kernels.smooth_scaled(log_of(initial), transition, evidence, starts, posterior, counts, totals)
+        few = (0,) * len(initial) if len(initial) <= _MOST_UNROLLED else ()
+        kernels.smooth_scaled(log_of(initial), transition, evidence, starts, posterior, counts, totals, few)
     else:
         log_transition = log_of(transition)
         kernels.filter_logs(log_of(initial), transition, log_transition, evidence, starts, posterior, totals)

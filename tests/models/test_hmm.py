@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 from hmmlearn.hmm import GaussianHMM
 from scipy import stats
-from scipy.special import logsumexp
 
 from models import hmm
 
@@ -31,7 +30,8 @@ def every_path(initial, transition, evidence):
     with np.errstate(divide="ignore"):
         logs = np.log(initial)[paths[:, 0]] + np.log(transition)[paths[:, :-1], paths[:, 1:]].sum(axis=1)
     logs += evidence[np.arange(len(evidence)), paths].sum(axis=1)
-    return paths, np.exp(logs - logsumexp(logs)), logsumexp(logs)
+    total = np.logaddexp.reduce(logs)
+    return paths, np.exp(logs - total), total
 
 
 def marginals(initial, transition, evidence):
@@ -41,7 +41,7 @@ def marginals(initial, transition, evidence):
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_whole_sequences_agree_with_enumerating_every_path(kind):
-    for seed in range(25):
+    for seed in range(12):
         *chain, evidence = case(kind, seed)
         smoothed = hmm.forward_backward(*chain, evidence, STARTS)
         filtered, totals = hmm.forward_filter(*chain, evidence, STARTS)

@@ -33,12 +33,8 @@ def test_the_filter_agrees_with_summing_over_every_path():
 
 def test_real_turns_have_the_likelihood_of_an_independent_fit(shared_data):
     table = pd.read_csv(shared_data / "bouts" / "eighteen_fish_26C.csv.gz").dropna(subset="dheading_deg")
-    turns, total = TurnFilter(DEFAULT_TURN_HMM), 0.0
-    for _, angles_deg in table.groupby(["animal", "sequence"])["dheading_deg"]:
-        turns.reset()
-        for angle_deg in angles_deg:
-            turns.step(angle_deg)
-        total += turns.log_likelihood
+    starts = np.cumsum([0, *table.groupby(["animal", "sequence"], sort=False).size()])
+    total = DEFAULT_TURN_HMM.smooth(table["dheading_deg"], starts).log_likelihoods.sum()
     assert total / len(table) == pytest.approx(-4.5111, abs=2e-4)
 
 
