@@ -54,14 +54,14 @@ class _Surface:
         painter.end()
 
 
-class _SyncedWindow(QOpenGLWindow, _Surface):
+class _SyncedWindow(QOpenGLWindow, _Surface):  # type: ignore[misc]
     """Its swap waits for the display's refresh, where the graphics driver allows."""
 
     def paintGL(self) -> None:
         self.paint()
 
 
-class _PlainWindow(QRasterWindow, _Surface):
+class _PlainWindow(QRasterWindow, _Surface):  # type: ignore[misc]
     frameSwapped = pyqtSignal()
 
     def paintEvent(self, _: object) -> None:
@@ -77,13 +77,14 @@ class Display(QObject):
     def __init__(self, settings: ProjectorSettings, pictures: PictureBuffer, screen: QScreen) -> None:
         super().__init__()
         self._pictures, self._screen = pictures, screen
-        red, green, blue, _ = QColor(settings.colour).getRgb()
+        red, green, blue = bytes.fromhex(settings.colour[1:])
         self._palette = [
             qRgb(red * grey // 255, green * grey // 255, blue * grey // 255) for grey in range(256)
         ]
         self._refresh_s = 1 / (screen.refreshRate() or 60.0)
         self._window = _SyncedWindow() if QOpenGLContext().create() else _PlainWindow()
-        self._window.setFlags(Qt.WindowType.FramelessWindowHint | Qt.WindowType.WindowDoesNotAcceptFocus)
+        self._window.setFlag(Qt.WindowType.FramelessWindowHint)
+        self._window.setFlag(Qt.WindowType.WindowDoesNotAcceptFocus)
         self._window.setCursor(Qt.CursorShape.BlankCursor)
         self._window.setScreen(screen)
         self._window.setGeometry(screen.geometry())
@@ -98,6 +99,10 @@ class Display(QObject):
             "display": describe_screen(self._screen),
             "pacing": "the display's refresh" if self._synced else "a timer, for want of vertical sync",
         }
+
+    def mind_removal(self, screen: QScreen) -> None:
+        if screen is self._screen:  # the system would move the window onto the operator's screen
+            os._exit(1)
 
     def _swap(self) -> float:
         """Paint, and wait until the display has it. Returns how long that took."""
@@ -123,9 +128,8 @@ class Display(QObject):
 
     def _show(self, number: int) -> None:
         began_s, (width, height) = time.perf_counter(), self._pictures.size_px
-        image = QImage(
-            self._pictures.picture(number).data, width, height, width, QImage.Format.Format_Indexed8
-        )
+        pixels = self._pictures.picture(number).tobytes()
+        image = QImage(pixels, width, height, width, QImage.Format.Format_Indexed8)
         image.setColorTable(self._palette)
         self._window.image = image.convertToFormat(QImage.Format.Format_RGB32)
         self._shown = number
@@ -184,8 +188,7 @@ def main() -> None:
             say(Refused(str(error)))
             return
         display = Display(settings, pictures, screen)
-        # The system would move the window onto the operator's screen.
-        application.screenRemoved.connect(lambda removed: removed is screen and os._exit(1))
+        application.screenRemoved.connect(display.mind_removal)
         threading.Thread(target=_listen, args=(display,), daemon=True).start()
         pictures.awaited = True
         say(Opened(display.describe()))
