@@ -47,7 +47,6 @@ def _exp_in_place(logs: Floats) -> None:
 def smooth_scaled(
     log_initial: Floats,
     transition: Floats,
-    evidence: Floats,
     starts: Integers,
     posterior: Floats,
     counts: Floats,
@@ -56,6 +55,7 @@ def smooth_scaled(
 ) -> None:
     """Forward-backward in plain probabilities, for transitions of at least SMALLEST_SCALED.
 
+    `posterior` comes holding the log-likelihoods.
     `unrolled` is empty, or has an item for each state. A tuple's length is known when the kernel is
     compiled, so the loops over a few states then become straight code.
     """
@@ -64,13 +64,12 @@ def smooth_scaled(
     prior, weighted = np.empty(size), np.empty(size)
     for sequence in range(len(starts) - 1):
         # Counting rows from 0 tells the compiler that no index is negative.
-        logs = evidence[starts[sequence] : starts[sequence + 1]]
         beliefs = posterior[starts[sequence] : starts[sequence + 1]]
         total, product = 0.0, 1.0
-        for row in range(len(logs)):
+        for row in range(len(beliefs)):
             largest = -math.inf
             for j in range(size):
-                log = logs[row, j] + (0.0 if row else log_initial[j])
+                log = beliefs[row, j] + (0.0 if row else log_initial[j])
                 beliefs[row, j], largest = log, max(largest, log)
             total += largest
             if largest == -math.inf:
@@ -82,7 +81,7 @@ def smooth_scaled(
         _exp_in_place(beliefs.reshape(beliefs.size))
         for j in range(size):
             prior[j] = 1.0
-        for row in range(len(logs)):
+        for row in range(len(beliefs)):
             density = 0.0
             for j in range(size):
                 weighted[j] = prior[j] * beliefs[row, j]
@@ -97,8 +96,8 @@ def smooth_scaled(
             if not _SMALLEST_SUM < product < 1 / _SMALLEST_SUM:  # a logarithm for every row would be slow
                 total, product = total + math.log(product), 1.0
         totals[sequence] = total + math.log(product)
-        for step in range(1, len(logs)):
-            now, later = np.uint64(len(logs) - 1 - step), np.uint64(len(logs) - step)
+        for step in range(1, len(beliefs)):
+            now, later = np.uint64(len(beliefs) - 1 - step), np.uint64(len(beliefs) - step)
             for j in range(size):
                 ahead = 0.0
                 for i in range(size):

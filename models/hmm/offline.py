@@ -21,15 +21,19 @@ class Smoothed(NamedTuple):
 
 
 def forward_backward(
-    initial: ArrayLike, transition: ArrayLike, log_likelihoods: ArrayLike, starts: ArrayLike | None = None
+    initial: ArrayLike,
+    transition: ArrayLike,
+    log_likelihoods: ArrayLike,
+    starts: ArrayLike | None = None,
+    overwrite: bool = False,
 ) -> Smoothed:
-    """The expectation step of Baum-Welch."""
+    """The expectation step of Baum-Welch. `overwrite` lets the posterior take the log-likelihoods' memory."""
     initial, transition, evidence, starts = _checked(initial, transition, log_likelihoods, starts)
-    posterior, counts = np.empty_like(evidence), np.zeros_like(transition)
-    totals = np.zeros(len(starts) - 1)
+    posterior = evidence if overwrite else evidence.copy()
+    counts, totals = np.zeros_like(transition), np.zeros(len(starts) - 1)
     if transition.min() >= kernels.SMALLEST_SCALED:
         few = (0,) * len(initial) if len(initial) <= _MOST_UNROLLED else ()
-        kernels.smooth_scaled(log_of(initial), transition, evidence, starts, posterior, counts, totals, few)
+        kernels.smooth_scaled(log_of(initial), transition, starts, posterior, counts, totals, few)
     else:
         log_transition = log_of(transition)
         kernels.filter_logs(log_of(initial), transition, log_transition, evidence, starts, posterior, totals)

@@ -88,7 +88,7 @@ class TurnHmm:
     def smooth(self, dheading_deg: ArrayLike | Angles, starts: ArrayLike | None = None) -> "hmm.Smoothed":
         """Each state's probability given the whole sequence, and each sequence's log-likelihood."""
         evidence = self.log_likelihoods(dheading_deg)
-        return hmm.forward_backward(self.initial(), self.transition(), evidence, starts)
+        return hmm.forward_backward(self.initial(), self.transition(), evidence, starts, overwrite=True)
 
     def viterbi(self, dheading_deg: ArrayLike, starts: ArrayLike | None = None) -> Integers:
         """The most likely path, as indices into STATES, with UNKNOWN for unmeasured turns."""

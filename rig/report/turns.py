@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import MaxNLocator, NullFormatter
 
 from models.turn_hmm.analyses import THRESHOLD_DEG
 from models.turn_hmm.model import STATES, Floats
@@ -48,7 +48,8 @@ def _angles(model: TurnModel) -> Section:
         axes.set(xlabel="turn (degrees, left positive)")
     both[0].set(ylabel="density per degree")
     both[0].legend()
-    both[1].set(yscale="log", ylim=(densities.max() / 3000, densities.max() * 2))
+    _log_scale(both[1])
+    both[1].set(ylim=(densities.max() / 3000, densities.max() * 2))
     return Section(
         "Turn angles",
         "Each state's angles, weighted by its share of bouts; on the right on a logarithmic scale. "
@@ -88,7 +89,8 @@ def _streaks(summary: Summary) -> Section:
             figures = {what.replace("_", " "): float(_floats(value)) for what, value in streaks.items()}
             rows.append({"streak": kind, "labels": name, **figures})
         _count_along(axes, f"{kind} bouts in a row")
-    both[0].set(yscale="log", ylabel="share of streaks")
+    _log_scale(both[0])
+    both[0].set(ylabel="share of streaks")
     both[0].legend()
     return Section(
         "Streaks",
@@ -157,7 +159,7 @@ def _identification(found: Summary) -> Section:
     if len(names) <= _MOST_NAMED:
         axes.set_xticks(rows, names, rotation=90 if max(map(len, names)) > 2 else 0)
         axes.set_yticks(rows, names)
-    axes.set(xlabel="model of", ylabel="held-out bouts of")
+    axes.set(xlabel="model of", ylabel="held-out bouts of", aspect="auto")
     figure.colorbar(image, label="likelihood a bout, relative to the row's best")
     return Section(
         "Telling animals apart",
@@ -190,3 +192,10 @@ def _floats(values: Any) -> Floats:
 def _count_along(axes: Axes, label: str) -> None:
     axes.set(xlabel=label)
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+
+
+def _log_scale(axes: Axes) -> None:
+    """With plain numbers: the page's style does not typeset powers."""
+    axes.set_yscale("log")
+    axes.yaxis.set_major_formatter("{x:g}")
+    axes.yaxis.set_minor_formatter(NullFormatter())

@@ -60,6 +60,8 @@ def test_whole_sequences_agree_with_enumerating_every_path(kind):
             for row in range(first, end):
                 expected = marginals(*chain, evidence[first : row + 1])[-1]
                 np.testing.assert_allclose(filtered[row], expected, atol=1e-9)
+        in_place = hmm.forward_backward(*chain, evidence, STARTS, overwrite=True)
+        np.testing.assert_allclose(in_place.posterior, smoothed.posterior)
         np.testing.assert_allclose(smoothed.transition_counts, counts, atol=1e-9)
         np.testing.assert_allclose(smoothed.initial_counts, smoothed.posterior[[0, 5, 6]].sum(axis=0))
 
