@@ -85,8 +85,8 @@ def _map(model: BoutTypes, palette: Palette) -> Any:
         axes.vlines((x + 1) / len(grid), y / len(grid), (y + 1) / len(grid), colour, linewidth=width)
         x, y = np.nonzero(grid[:, 1:] != grid[:, :-1])
         axes.hlines((y + 1) / len(grid), x / len(grid), (x + 1) / len(grid), colour, linewidth=width)
-    for number, name in enumerate(model.class_names):
-        own = points[classes[points[:, 2].astype(int)] == number, :2]
+    for number, name in enumerate(cluster.name for cluster in model.clusters):
+        own = points[points[:, 2] == number, :2]
         if len(own):
             size = float(np.clip(12_000 / len(points), 3, 16))
             axes.scatter(*own.T, s=size, color=palette[name], linewidths=0, zorder=0)
