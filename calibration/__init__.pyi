@@ -1,1 +1,2 @@
 from .camera_map import CameraMap as CameraMap
+from .projector_map import ProjectorMap as ProjectorMap

@@ -6,15 +6,19 @@ from dataclasses import replace
 import numpy as np
 
 from drivers.clock import Clock
+from drivers.projector.pictures import PictureBuffer
 from drivers.protocols import DeviceError, FrameFormat
 from drivers.virtual.arena import DrawnArena
 from drivers.virtual.camera import Scene, VirtualCamera
+from drivers.virtual.effects import Lens, LitScene
 from drivers.virtual.footage import ArenaVideo, FilmedArena
 from drivers.virtual.gantry import VirtualGantry
 from drivers.virtual.larva import Larva
-from drivers.virtual.posture import EYE_LEFT, EYE_RIGHT, HEADING, TAIL, Animal, X, Y, wrapped_deg
+from drivers.virtual.posture import EYE_LEFT, EYE_RIGHT, HEADING, TAIL, Animal, Floats, X, Y, wrapped_deg
+from drivers.virtual.projector import PictureStore, VirtualProjector
 from drivers.virtual.recorded_swim import RecordedLarva, RecordedSwim
 from drivers.virtual.settings import VirtualSettings
+from drivers.virtual.sheet import CoverableScene, Sheet
 from drivers.virtual.truth import TrueBout, Truth
 from drivers.virtual.view import Optics
 
@@ -37,13 +41,27 @@ class VirtualBeast:
         swim: RecordedSwim | None = None,
         video: ArenaVideo | None = None,
         stage_at: Callable[[float], tuple[float, float]] | None = None,
+        pictures: PictureStore | None = None,
+        projector_mm_per_px: float = 0.3,
     ) -> None:
-        """`stage_at` gives the camera's true place at a time, if another gantry than `gantry` carries it."""
+        """`stage_at` gives the camera's true place at a time, if another gantry than `gantry` carries it.
+
+        `pictures` holds what the projector shows; by default a private store of 1920x1080.
+        """
         if swim is not None and video is not None:
             raise DeviceError("footage has its own larva: give the virtual rig a swim or a video, not both")
         if seed < 0:
             raise DeviceError(f"the seed is {seed}: choose 0 or more")
-        self._optics = Optics(format, mm_per_px)
+        self.projector = VirtualProjector(
+            settings, clock, pictures or PictureBuffer.private(1920, 1080), projector_mm_per_px
+        )
+        self._lens = Lens(format, settings.camera_distortion)
+        self._optics = Optics(
+            self._lens.wider,
+            settings.camera_mm_per_px or mm_per_px,
+            settings.camera_rotation_deg,
+            settings.camera_mirrored,
+        )
         self._animal: Animal | None = None
         scene: Scene
         if video is not None:
@@ -56,7 +74,20 @@ class VirtualBeast:
             x_mm, y_mm = animal.posture_at(0.0)[[X, Y]].tolist()
             self._animal = animal
         self.gantry = VirtualGantry(settings, clock, x_mm, y_mm)
-        self.camera = VirtualCamera(format, exposure_ms, clock, scene, stage_at or self.gantry.position_at)
+        self.stage_at = stage_at or self.gantry.position_at
+        scene = self._floor = CoverableScene(scene, settings, self._optics, seed)
+        if settings.camera_sees_projector:
+            scene = LitScene(scene, self._optics, self._light_at)
+        self.camera = VirtualCamera(format, exposure_ms, clock, self._lens.before(scene), self.stage_at)
+
+    def lay(self, sheet: Sheet | None) -> None:
+        """Cover the arena with a sheet, or with None take it away."""
+        self._floor.lay(sheet)
+
+    def _light_at(self, points_mm: Floats, since_start_s: float) -> Floats:
+        # The camera draws one frame while it is being made.
+        started_s = self.camera.started_s if hasattr(self, "camera") else 0.0
+        return self.projector.brightness_at(points_mm, started_s + since_start_s)
 
     @property
     def truth(self) -> Truth | None:
@@ -65,7 +96,8 @@ class VirtualBeast:
         if self._animal is None or exposure is None:
             return None
         posture = self._animal.posture_at(exposure.middle_s)
-        x_px, y_px = self._optics.to_px(posture[X : Y + 1], exposure.stage_mm).tolist()
+        scene_px = self._optics.to_px(posture[X : Y + 1], exposure.stage_mm)
+        x_px, y_px = self._lens.to_sensor_px(scene_px).tolist()
         return Truth(
             frame=exposure.number,
             time_s=self.camera.started_s + exposure.middle_s,

@@ -46,6 +46,41 @@ class VirtualSettings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_
     report_hz: Annotated[float, Meta(description="How often the gantry reports its position", gt=0)] = 10.0
     report_delay_ms: Annotated[float, Meta(description="Age of a report when it arrives", ge=0)] = 20.0
 
+    camera_mm_per_px: Annotated[
+        float, Meta(description="The camera's true pixel size; 0: as camera.mm_per_px says", ge=0, le=10)
+    ] = 0.0
+    camera_rotation_deg: Annotated[
+        float, Meta(description="How the camera is truly turned, counter-clockwise", ge=-360, le=360)
+    ] = 0.0
+    camera_mirrored: Annotated[bool, Meta(description="The camera truly looks through a mirror")] = False
+    camera_distortion: Annotated[
+        float, Meta(description="Share by which the lens moves corners out; below 0: in", ge=-0.2, le=0.2)
+    ] = 0.0
+    camera_sees_projector: Annotated[bool, Meta(description="The camera has no infrared filter")] = False
+
+    projector_scale: Annotated[
+        float, Meta(description="The projection's true size, over what its settings say", ge=0.1, le=10)
+    ] = 1.0
+    projector_x_mm: Annotated[
+        float, Meta(description="Where its centre truly falls, right of centre", ge=-1e4, le=1e4)
+    ] = 0.0
+    projector_y_mm: Annotated[
+        float, Meta(description="Where its centre truly falls, above centre", ge=-1e4, le=1e4)
+    ] = 0.0
+    projector_rotation_deg: Annotated[
+        float, Meta(description="How it is truly turned, counter-clockwise", ge=-360, le=360)
+    ] = 0.0
+    projector_mirrored: Annotated[bool, Meta(description="It is truly mirrored, as from below")] = False
+    projector_keystone: Annotated[
+        float, Meta(description="Share by which its top is wider than its middle", ge=-0.3, le=0.3)
+    ] = 0.0
+    projector_distortion: Annotated[
+        float, Meta(description="Share by which its lens moves corners in; below 0: out", ge=-0.1, le=0.1)
+    ] = 0.0
+    projector_latency_ms: Annotated[
+        float, Meta(description="From taking a picture to its light", ge=0, le=1000)
+    ] = 0.0
+
     def __post_init__(self) -> None:
         if self.swim and self.video:
             raise ValueError(

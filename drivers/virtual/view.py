@@ -1,5 +1,6 @@
 """Where the camera looks during one exposure."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,13 +9,29 @@ from drivers.protocols import FrameFormat
 from drivers.virtual.posture import Floats
 
 
+def turning(rotation_deg: float, mirrored: bool) -> Floats:
+    """From a picture's axes (y down) to the arena's (y up): mirrored first, then turned counter-clockwise."""
+    cos, sin = math.cos(math.radians(rotation_deg)), math.sin(math.radians(rotation_deg))
+    return np.array([[cos, -sin], [sin, cos]]) @ np.diag([-1.0 if mirrored else 1.0, -1.0])
+
+
+def distorted(offsets_px: Floats, distortion: float, radius_px: float) -> Floats:
+    """Points at about this radius move outwards by about this share. The opposite sign undoes it exactly."""
+    if not distortion:
+        return offsets_px
+    squared = (offsets_px**2).sum(axis=-1, keepdims=True) / radius_px**2
+    return offsets_px / np.sqrt(np.maximum(1 - 2 * distortion * squared, 1e-6))
+
+
 class Optics:
     """The lens: a linear map from arena offsets under the camera to pixel offsets from the image's centre."""
 
-    def __init__(self, format: FrameFormat, mm_per_px: float) -> None:
+    def __init__(
+        self, format: FrameFormat, mm_per_px: float, rotation_deg: float = 0.0, mirrored: bool = False
+    ) -> None:
         self.format = format
         self.mm_per_px = mm_per_px
-        self.px_from_mm = np.diag([1.0, -1.0]) / mm_per_px
+        self.px_from_mm = turning(rotation_deg, mirrored).T / mm_per_px
         self.mm_from_px = np.linalg.inv(self.px_from_mm)
         self.centre_px = np.array([format.width_px - 1, format.height_px - 1]) / 2
 

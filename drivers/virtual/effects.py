@@ -1,0 +1,75 @@
+"""What may come between a scene and the sensor. Each costs a pass over the frame, so each is optional."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+import cv2
+import numpy as np
+
+from drivers.protocols import FrameFormat, Pixels
+from drivers.virtual.camera import Scene
+from drivers.virtual.posture import Floats
+from drivers.virtual.view import Exposure, Optics, distorted
+
+# With its filter off, the camera is stopped down so that back light and projection both fit in.
+BACK_LIGHT_GAIN, PROJECTION_GAIN = 0.7, 0.35
+LIGHT_CELL_MM = 0.1  # the screen diffuses whatever is finer
+
+
+class LitScene:
+    """A scene with the projector's light on it, as it is in the middle of the exposure."""
+
+    def __init__(self, scene: Scene, optics: Optics, light_at: Callable[[Floats, float], Floats]) -> None:
+        self._scene, self._light_at = scene, light_at
+        size_px = np.array([optics.format.width_px, optics.format.height_px])
+        cells = np.clip(size_px * optics.mm_per_px / LIGHT_CELL_MM, 8, size_px).astype(int)
+        axes_px = [(np.arange(n) + 0.5) * size / n - 0.5 for n, size in zip(cells, size_px, strict=True)]
+        self._offsets_mm = optics.to_mm(np.dstack(np.meshgrid(*axes_px)), np.zeros(2))
+
+    def draw(self, exposure: Exposure) -> Pixels:
+        pixels = self._scene.draw(exposure)
+        light = self._light_at(self._offsets_mm + exposure.stage_mm, exposure.middle_s)
+        grey = cv2.resize((light * np.iinfo(pixels.dtype).max).astype(pixels.dtype), pixels.shape[::-1])
+        cv2.addWeighted(pixels, BACK_LIGHT_GAIN, grey, PROJECTION_GAIN, 0, dst=pixels)
+        return pixels
+
+
+class Lens:
+    """Radial distortion. The scene is drawn without it, on the `wider` frame that the lens takes in."""
+
+    def __init__(self, format: FrameFormat, distortion: float) -> None:
+        self._format, self._distortion = format, distortion
+        self._radius_px = math.hypot(format.width_px, format.height_px) / 2
+        corner_px = distorted(np.array([self._radius_px, 0]), -distortion, self._radius_px)[0]
+        margin_px = math.ceil(max(corner_px - self._radius_px, 0))
+        self._centre_px = np.array([format.width_px - 1, format.height_px - 1]) / 2
+        self._wider_centre_px = self._centre_px + margin_px
+        self.wider = replace(
+            format, width_px=format.width_px + 2 * margin_px, height_px=format.height_px + 2 * margin_px
+        )
+
+    def to_sensor_px(self, scene_px: Floats) -> Floats:
+        return (
+            distorted(scene_px - self._wider_centre_px, self._distortion, self._radius_px) + self._centre_px
+        )
+
+    def before(self, scene: Scene) -> Scene:
+        if not self._distortion:
+            return scene
+        sensor_px = np.dstack(np.meshgrid(range(self._format.width_px), range(self._format.height_px)))
+        offsets_px = sensor_px - self._centre_px
+        # Undoing `distorted` is the same formula with the other sign.
+        scene_px = distorted(offsets_px, -self._distortion, self._radius_px) + self._wider_centre_px
+        return _Resampled(scene, scene_px)
+
+
+class _Resampled:
+    def __init__(self, scene: Scene, scene_px: Floats) -> None:
+        self._scene = scene
+        self._x_px, self._y_px = (scene_px[..., axis].astype(np.float32) for axis in (0, 1))
+
+    def draw(self, exposure: Exposure) -> Pixels:
+        pixels = self._scene.draw(exposure)
+        bent = cv2.remap(pixels, self._x_px, self._y_px, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
+        return bent.astype(pixels.dtype, copy=False)

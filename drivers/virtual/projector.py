@@ -1,0 +1,74 @@
+"""A projector that lights the virtual arena's floor, through a warp that the rig is never told."""
+
+import math
+from collections import deque
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from drivers.clock import Clock
+from drivers.protocols import Shown
+from drivers.virtual.posture import Floats
+from drivers.virtual.settings import VirtualSettings
+from drivers.virtual.view import distorted, turning
+
+REMEMBERED_SHOWINGS = 4096
+
+
+class PictureStore(Protocol):
+    @property
+    def size_px(self) -> tuple[int, int]: ...
+    def canvas(self) -> NDArray[np.uint8]: ...
+    def publish(self, time_s: float) -> int: ...
+    def picture_at(self, time_s: float) -> NDArray[np.uint8]: ...
+
+
+class VirtualProjector:
+    """It takes each picture at once. Two of them on one store, in two processes, act as one."""
+
+    def __init__(
+        self, settings: VirtualSettings, clock: Clock, pictures: PictureStore, mm_per_px: float
+    ) -> None:
+        self._settings, self._clock, self._pictures = settings, clock, pictures
+        self._shown: deque[Shown] = deque(maxlen=REMEMBERED_SHOWINGS)
+        arena_from_picture = turning(settings.projector_rotation_deg, settings.projector_mirrored)
+        self._px_from_mm = np.linalg.inv(arena_from_picture * mm_per_px * settings.projector_scale)
+
+    @property
+    def size_px(self) -> tuple[int, int]:
+        return self._pictures.size_px
+
+    def canvas(self) -> NDArray[np.uint8]:
+        return self._pictures.canvas()
+
+    def show(self) -> int:
+        now_s = self._clock.now_s()
+        self._shown.append(Shown(self._pictures.publish(now_s), now_s))
+        return self._shown[-1].number
+
+    def take_shown(self) -> list[Shown]:
+        return [self._shown.popleft() for _ in range(len(self._shown))]
+
+    def close(self) -> None:
+        self.canvas().fill(0)
+        self.show()
+
+    def true_px(self, points_mm: ArrayLike) -> Floats:
+        """The pixels that light these places. Points have (x, y) on their last axis."""
+        settings, size_px = self._settings, np.array(self.size_px)
+        centre_mm = (settings.projector_x_mm, settings.projector_y_mm)
+        offsets_px = (np.asarray(points_mm, float) - centre_mm) @ self._px_from_mm.T
+        if settings.projector_keystone:
+            width = 1 - settings.projector_keystone * offsets_px[..., 1:] / (size_px[1] / 2)
+            offsets_px = offsets_px / np.maximum(width, 1e-3)
+        offsets_px = distorted(offsets_px, settings.projector_distortion, math.hypot(*size_px) / 2)
+        return offsets_px + (size_px - 1) / 2
+
+    def brightness_at(self, points_mm: ArrayLike, time_s: float) -> Floats:
+        """The light on these places of the floor, from 0 to 1, at a time on the rig's clock."""
+        picture = self._pictures.picture_at(time_s - self._settings.projector_latency_ms / 1000)
+        points_px = np.rint(self.true_px(points_mm))
+        lit = ((points_px >= 0) & (points_px < self.size_px)).all(axis=-1)
+        whole_px = np.where(lit[..., None], points_px, 0).astype(np.intp)
+        return picture[whole_px[..., 1], whole_px[..., 0]] * lit / 255
