@@ -2,7 +2,7 @@
 
 import functools
 import typing
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any, NamedTuple
 
 import msgspec
@@ -32,6 +32,7 @@ class Column(NamedTuple):
     shape: tuple[int, ...] = ()  # of one row's value
     field: str = ""  # of the message it comes from
     part: int | None = None  # of that field, where the field is spread over several columns
+    default: Any = None  # stands in where an older file lacks the column
 
     @property
     def units(self) -> str:
@@ -53,7 +54,10 @@ def columns_of(message_type: type[Message]) -> tuple[Column, ...]:
             dtype = np.dtype(f"S{storage['bytes']}")  # files read while written cannot hold longer text
         else:
             dtype = np.dtype(_DTYPES[typing.get_origin(plain_type) or plain_type])
-        column = Column(field.name, dtype, meta.description, storage.get("shape", ()), field.name)
+        default = None if field.required else np.ravel(field.default)[0]
+        column = Column(
+            field.name, dtype, meta.description, storage.get("shape", ()), field.name, default=default
+        )
         if "columns" in storage:
             stem, _, units = field.name.rpartition("_")
             parts = range(storage["columns"])
@@ -73,6 +77,19 @@ VIDEO_INDEX = (
 )
 
 
+def absent_columns(table: str, present: Collection[str], rows: int) -> dict[str, NDArray[Any]]:
+    """The columns that were added to a table after a file was written, filled with their defaults."""
+    return {
+        column.name: np.full(
+            (rows, *column.shape),
+            column.default if rows else 0,
+            object if column.dtype.kind == "S" else column.dtype,
+        )
+        for column in TABLES.get(table, ())
+        if column.name not in present and (column.default is not None or not rows)
+    }
+
+
 def to_columns(messages: Sequence[Message]) -> dict[str, NDArray[Any]]:
     """Messages of one type as the columns of their table."""
     fields: dict[str, NDArray[Any]] = {}
@@ -88,7 +105,7 @@ def to_columns(messages: Sequence[Message]) -> dict[str, NDArray[Any]]:
 
 
 def to_messages(message_type: type[Message], columns: dict[str, NDArray[Any]]) -> list[Any]:
-    """The reverse of `to_columns`. A column that an older file lacks takes the field's default."""
+    """The reverse of `to_columns`. A column that is not given takes the field's default."""
     parts: dict[str, list[Column]] = {}
     for column in columns_of(message_type):
         if column.name in columns:

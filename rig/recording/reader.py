@@ -19,7 +19,14 @@ from rig.config.settings import RigSettings
 from rig.errors import RigError
 from rig.files.text import require_file
 from rig.recording.header import Header
-from rig.recording.layout import FORMAT_NAME, FORMAT_VERSION, POSTURE_COLUMNS, TABLES, to_messages
+from rig.recording.layout import (
+    FORMAT_NAME,
+    FORMAT_VERSION,
+    POSTURE_COLUMNS,
+    TABLES,
+    absent_columns,
+    to_messages,
+)
 from rig.recording.opening import missing_bytes, open_shared
 from rig.recording.video import StoredVideo
 
@@ -111,7 +118,12 @@ class Recording:
         with self._reading():
             datasets = self._datasets(table)
             rows = slice(*rows.indices(_shortest(datasets)))
-            return {name: _as_array(datasets[name][rows]) for name in names or datasets if name != "pixels"}
+            absent = absent_columns(table, datasets, len(range(rows.start, rows.stop, rows.step)))
+            return {
+                name: absent[name] if name in absent else _as_array(datasets[name][rows])
+                for name in names or [*datasets, *absent]
+                if name != "pixels"
+            }
 
     def messages(self, message_type: type[M]) -> Iterator[M]:
         """A table's rows as the messages they were, read a block at a time."""
@@ -132,7 +144,7 @@ class Recording:
 
     def _datasets(self, table: str) -> dict[str, h5py.Dataset]:
         """Keep none of these: HDF5 2.0 misreads a dataset that is refreshed while it is open twice."""
-        datasets = dict(self._file[table])
+        datasets = dict(self._file.get(table, {}))
         if not self._was_complete:
             for dataset in datasets.values():
                 dataset.refresh()
@@ -218,7 +230,7 @@ def _is_ours(file: h5py.File) -> bool:
 
 def _shortest(datasets: dict[str, h5py.Dataset]) -> int:
     # A writer that is running, or was killed, may have extended only some of a table's columns.
-    return min(len(dataset) for dataset in datasets.values())
+    return min(map(len, datasets.values()), default=0)
 
 
 def _as_array(values: NDArray[Any]) -> NDArray[Any]:
