@@ -118,6 +118,14 @@ class Notifying(Protocol):
 
 
 @runtime_checkable
+class Exposable(Protocol):
+    """A camera may add this, to have its exposure changed while it runs."""
+
+    def set_exposure_ms(self, exposure_ms: float) -> float:
+        """Call it between grabs, on their thread. Gives the exposure read back, or raises DeviceError."""
+
+
+@runtime_checkable
 class Described(Protocol):
     """Any device may add this, for `beastrig doctor`."""
 

@@ -1,10 +1,11 @@
 """Everything a rig file can say. Each section is a table in the TOML file."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import msgspec
 from msgspec import Meta
 
+from drivers.cameras.settings import MikrotronSettings
 from drivers.output import OutputSettings
 from drivers.projector.settings import ProjectorSettings
 from drivers.virtual.settings import VirtualSettings
@@ -37,7 +38,8 @@ class AnimalSettings(Section, frozen=True, kw_only=True):
 
 class CameraSettings(Section, frozen=True, kw_only=True):
     driver: Annotated[
-        Literal["virtual", "footage"], Meta(description="footage plays `source` as if it were a camera")
+        str,
+        Meta(description="virtual, basler, mikrotron, kinect, opencv, a plug-in; footage plays `source`"),
     ] = "virtual"
     source: Annotated[str, Meta(description="Footage: a video, HDF5 file, TIFF stack or image folder")] = ""
     width_px: Annotated[int, Meta(ge=32, le=16384, description="Footage has its own")] = 1696
@@ -52,6 +54,22 @@ class CameraSettings(Section, frozen=True, kw_only=True):
         float, Meta(ge=-360, le=360, description="Of the picture's x axis in the arena, counter-clockwise")
     ] = 0.0
     mirrored: Annotated[bool, Meta(description="The camera looks from below, or through a mirror")] = False
+    left_px: Annotated[
+        Annotated[int, Meta(ge=0)] | None, Meta(description="Of the picture on the sensor. Unset: centred")
+    ] = None
+    top_px: Annotated[Annotated[int, Meta(ge=0)] | None, Meta(description="Unset: centred")] = None
+    trigger: Annotated[
+        Literal["none", "rising", "falling"],
+        Meta(description="Expose at this edge of the trigger input; `fps` is then the rate expected"),
+    ] = "none"
+    transfer_ms: Annotated[
+        Annotated[float, Meta(ge=0, le=1000)] | None,
+        Meta(description="From the end of an exposure to the frame's arrival. Unset: the driver's estimate"),
+    ] = None
+    timeout_s: Annotated[
+        float, Meta(gt=0, le=1e6, description="The run ends after this long without a frame")
+    ] = 10.0
+    options: Annotated[dict[str, Any], Meta(description="A plug-in driver's own settings")] = {}
 
 
 class GantrySettings(StageSettings, frozen=True, kw_only=True):
@@ -96,6 +114,7 @@ class RigSettings(Section, frozen=True, kw_only=True):
     animal: AnimalSettings = AnimalSettings()
     protocol: ProtocolSettings = ProtocolSettings()
     camera: CameraSettings = CameraSettings()
+    mikrotron: MikrotronSettings = MikrotronSettings()
     gantry: GantrySettings = GantrySettings()
     projector: ProjectorSettings = ProjectorSettings()
     output: OutputSettings = OutputSettings()

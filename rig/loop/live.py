@@ -23,7 +23,6 @@ from rig.recording.header import Header
 VIRTUAL_DURATION_S = 30.0
 GRAB_TIMEOUT_S = 0.2
 CAMERA_SILENT_S = 1.0  # then the operator is told
-CAMERA_DEAD_S = 10.0  # then the run ends
 
 
 class LiveRun:
@@ -95,8 +94,11 @@ class LiveRun:
         return "The run was stopped."
 
     def _mind_silence(self, silent_s: float, warned: bool) -> bool:
-        if silent_s > CAMERA_DEAD_S:
-            raise DeviceError(f"The camera gave no frame for {CAMERA_DEAD_S:g} s. Check its power and cable.")
+        if silent_s > (timeout_s := self.header.settings.camera.timeout_s):
+            raise DeviceError(
+                f"The camera gave no frame for {timeout_s:g} s. Check its power, cable and trigger, "
+                "or raise camera.timeout_s."
+            )
         if silent_s > CAMERA_SILENT_S and not warned:
             text = "The camera is giving no frames. Check its power, cable and trigger."
             self._bus.publish(

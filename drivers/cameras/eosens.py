@@ -1,0 +1,136 @@
+"""The Mikrotron EoSens's serial commands: a colon, a letter and hexadecimal digits."""
+
+import re
+from typing import NamedTuple
+
+from drivers.cameras.imaq import Grabber
+from drivers.cameras.settings import CameraRequest, MikrotronSettings
+from drivers.protocols import DeviceError
+
+SENSOR_WIDTH_PX, SENSOR_HEIGHT_PX = 1696, 1710
+_LEAST_WIDTH_PX, _LEFT_STEP_PX = 120, 24
+_ACK, _NAK, _END = b"\x06", b"\x15", b"\r"
+_LONGEST_REPLY = 256
+_UNIT_GAIN = 0x400
+_FREE_RUN, _TRIGGERED = 0, 2
+
+
+class Applied(NamedTuple):
+    """As read back from the camera."""
+
+    left_px: int
+    top_px: int
+    width_px: int
+    height_px: int
+    fps: float
+    exposure_ms: float
+
+
+class EoSens:
+    def __init__(self, grabber: Grabber, settings: MikrotronSettings) -> None:
+        self._grabber, self._settings = grabber, settings
+
+    def configure(self, request: CameraRequest) -> Applied:
+        settings = self._settings
+        self._send(":Ay")
+        self._grabber.receive_byte(settings.serial_timeout_ms)  # answered only if the flag was on
+        self._set_exactly("M", 1, settings.tap_mode, "mikrotron.tap_mode")
+        region = self._set_region(request)
+        triggered = request.trigger != "none"
+        self._set_exactly("h", 1, _TRIGGERED if triggered else _FREE_RUN, "camera.trigger")
+        if triggered:
+            self._set_exactly("H", 1, int(request.trigger == "falling"), "camera.trigger")
+        # The rate and the exposure limit each other, so the old exposure must not be in the rate's way.
+        self._accepts(f":t{_microseconds(request.exposure_ms):06X}")
+        fps = request.fps if triggered else float(self._set("q", 6, round(request.fps), "camera.fps"))
+        exposure_ms = self.set_exposure_ms(request.exposure_ms)
+        if settings.gain is not None:
+            self._set_exactly("D", 4, round(settings.gain * _UNIT_GAIN), "mikrotron.gain")
+        if settings.black_level is not None:
+            self._set_exactly("k", 2, settings.black_level, "mikrotron.black_level")
+        if settings.frame_counter != "off":
+            self._set_exactly("u", 1, 1, "mikrotron.frame_counter")
+        return Applied(region[0], region[1], region[2], region[3], fps, exposure_ms)
+
+    def set_exposure_ms(self, exposure_ms: float) -> float:
+        return self._set("t", 6, _microseconds(exposure_ms), "camera.exposure_ms") / 1000
+
+    def identity(self) -> str:
+        try:
+            return self._ask(":v")
+        except DeviceError:
+            return "unknown"
+
+    def _set_region(self, request: CameraRequest) -> list[int]:
+        width, height, left, top = request.width_px, request.height_px, request.left_px, request.top_px
+        if left is None:
+            left = max(0, SENSOR_WIDTH_PX - width) // 2 // _LEFT_STEP_PX * _LEFT_STEP_PX
+        if top is None:
+            top = max(0, SENSOR_HEIGHT_PX - height) // 2
+        if width < _LEAST_WIDTH_PX or left + width > SENSOR_WIDTH_PX or top + height > SENSOR_HEIGHT_PX:
+            raise DeviceError(
+                f"The EoSens has {SENSOR_WIDTH_PX} x {SENSOR_HEIGHT_PX} pixels and sends rows of at least "
+                f"{_LEAST_WIDTH_PX}, so it cannot take {width} x {height} at ({left}, {top}). "
+                "Change camera.width_px, height_px, left_px or top_px."
+            )
+        self._write(f":d{left:03X}{top:03X}{width:03X}{height:03X}", "camera.width_px, height_px or left_px")
+        reply = self._ask(":d?")
+        # Some cameras put spaces between the four fields.
+        if not (fields := re.match(r"\s*".join(["([0-9A-Fa-f]{3})"] * 4), reply)):
+            raise _garbled(":d?", reply)
+        return [int(field, 16) for field in fields.groups()]
+
+    def _set(self, letter: str, digits: int, value: int, setting: str) -> int:
+        self._write(f":{letter}{value:0{digits}X}", setting)
+        reply = self._ask(f":{letter}?")
+        if not (field := re.match(f"[0-9A-Fa-f]{{1,{digits}}}", reply)):  # the allowed range may follow
+            raise _garbled(f":{letter}?", reply)
+        return int(field[0], 16)
+
+    def _set_exactly(self, letter: str, digits: int, value: int, setting: str) -> None:
+        if (got := self._set(letter, digits, value, setting)) != value:
+            raise DeviceError(
+                f"The camera was sent :{letter}{value:0{digits}X} but reads back {got:0{digits}X}. "
+                f"Change {setting}."
+            )
+
+    def _write(self, command: str, setting: str) -> None:
+        if not self._accepts(command):
+            raise DeviceError(f"The camera refuses {command} ({self._ask(':B')}). Change {setting}.")
+
+    def _accepts(self, command: str) -> bool:
+        self._send(command)
+        if (reply := self._receive(command)) not in (_ACK, _NAK):
+            raise _garbled(command, reply.decode("latin-1"))
+        return reply == _ACK
+
+    def _ask(self, command: str) -> str:
+        self._send(command)
+        reply = b""
+        while (byte := self._receive(command)) != _END:
+            reply += byte
+            if byte == _NAK or len(reply) > _LONGEST_REPLY:
+                raise _garbled(command, reply.decode("latin-1"))
+        return reply.lstrip(_ACK).decode("latin-1").strip()
+
+    def _send(self, command: str) -> None:
+        self._grabber.send(command.encode(), self._settings.serial_timeout_ms)
+
+    def _receive(self, command: str) -> bytes:
+        if not (byte := self._grabber.receive_byte(self._settings.serial_timeout_ms)):
+            raise DeviceError(
+                f"The camera does not answer {command}. Check its power and both Camera Link cables, and "
+                "that the camera file in NI MAX sets 9600 baud."
+            )
+        return byte
+
+
+def _microseconds(exposure_ms: float) -> int:
+    return round(exposure_ms * 1000)
+
+
+def _garbled(command: str, reply: str) -> DeviceError:
+    return DeviceError(
+        f"The camera answers {command} with {reply!r}, which an EoSens would not. Switch it off and on, and "
+        "check that the camera file in NI MAX sets 9600 baud, 8 data bits, no parity and 1 stop bit."
+    )

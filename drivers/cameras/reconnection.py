@@ -1,0 +1,52 @@
+"""Opening a camera again without holding up the loop."""
+
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+
+from drivers.cameras.notices import Notices
+from drivers.clock import Clock
+from drivers.protocols import DeviceError
+
+RETRY_S = 0.25
+
+
+class Reconnection:
+    """Calls `connect` on a thread until it raises no DeviceError. Leave the device alone meanwhile."""
+
+    def __init__(self, connect: Callable[[], None], clock: Clock, notices: Notices) -> None:
+        self._connect, self._clock, self._notices = connect, clock, notices
+        self._thread = ThreadPoolExecutor(1, "camera-reconnection")
+        self._attempt: Future[None] | None = None
+        self._due_s = 0.0
+        self._obstacle = ""
+        self.under_way = False
+
+    def begin(self, cause: str) -> None:
+        self._notices.removed(cause)
+        self.under_way, self._due_s, self._obstacle = True, self._clock.now_s(), ""
+
+    def succeeds_by(self, deadline_s: float) -> bool:
+        while True:
+            if self._attempt is None:
+                self._clock.sleep_until(min(self._due_s, deadline_s))
+                if self._due_s > deadline_s:
+                    return False
+                self._attempt = self._thread.submit(self._connect)
+            if not wait([self._attempt], max(0.0, deadline_s - self._clock.now_s())).done:
+                self._clock.sleep_until(deadline_s)
+                return False
+            attempt, self._attempt = self._attempt, None
+            try:
+                attempt.result()
+            except DeviceError as error:
+                self._due_s = self._clock.now_s() + RETRY_S
+                if str(error) != self._obstacle:
+                    self._obstacle = str(error)
+                    self._notices.add("camera_absent", self._obstacle)
+            else:
+                self.under_way = False
+                self._notices.returned()
+                return True
+
+    def close(self) -> None:
+        self._thread.shutdown()

@@ -1,0 +1,47 @@
+"""When a frame was exposed, on the rig's clock."""
+
+import math
+
+DRIFT = 200e-6  # two crystals differ by less than this
+_SHORTEST_STEP_S = 1e-6
+
+
+class ArrivalClock:
+    """Turns a camera's own time (a timestamp, or frame number over rate) into the time of arrival.
+
+    A frame is noticed late whenever the host is busy, but never early. So the offset between the clocks
+    is the smallest seen, and it creeps upwards in between, in case the camera's clock is the slower.
+    """
+
+    def __init__(self) -> None:
+        self._offset_s = math.inf
+        self._device_s = -math.inf
+
+    @property
+    def is_set(self) -> bool:
+        return self._offset_s < math.inf
+
+    def arrived_by(self, device_s: float, host_s: float) -> None:
+        crept_s = DRIFT * max(0.0, device_s - self._device_s)
+        self._offset_s = min(self._offset_s + crept_s, host_s - device_s)
+        self._device_s = device_s
+
+    def arrived_after(self, device_s: float, host_s: float) -> None:
+        """For a camera with no timestamps, whose true rate may be well below its nominal one."""
+        self._offset_s = max(self._offset_s, host_s - device_s)
+
+    def arrival_s(self, device_s: float) -> float:
+        return device_s + self._offset_s
+
+
+class ExposureTimes:
+    """From arrival back to the middle of the exposure. Times start at 0 and always increase."""
+
+    def __init__(self, exposure_ms: float, transfer_ms: float) -> None:
+        self.exposure_ms, self.transfer_ms = exposure_ms, transfer_ms
+        self._last_s = -_SHORTEST_STEP_S
+
+    def middle_s(self, arrival_s: float) -> float:
+        middle_s = arrival_s - (self.transfer_ms + self.exposure_ms / 2) / 1000
+        self._last_s = max(middle_s, self._last_s + _SHORTEST_STEP_S)
+        return self._last_s

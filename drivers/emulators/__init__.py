@@ -1,0 +1,1 @@
+"""Devices imitated at their lowest level, so that the real drivers run unchanged."""
