@@ -16,6 +16,7 @@ from rig.modelling.turns import ANGLE, Histogram, Swimmer, TurnModel, look_like_
 from rig.progress import Progress, no_progress
 
 FEW_BOUTS = 500
+LARGEST_TURN_DEG = 720  # one such value would drag the whole gamma after it
 Summary = dict[str, Any]
 
 
@@ -23,6 +24,11 @@ def fit_turn_model(
     bouts: Bouts, per_animal: bool = False, seed: int = 0, progress: Progress = no_progress
 ) -> tuple[TurnModel, Summary]:
     bouts.require([ANGLE], "the turn HMM")
+    if len(wild := bouts[ANGLE][abs(bouts[ANGLE]) > LARGEST_TURN_DEG]):
+        raise RigError(
+            f"{bouts.name} has a {ANGLE} of {wild[0]:g}, which is no bout's turn. "
+            "Give the change of heading in each bout, and leave what was not measured empty."
+        )
     names = [name for name in dict.fromkeys(bouts.animals) if name] if per_animal else []
     if per_animal and not names:
         raise RigError(f"{bouts.name} names no animals. Add a column `animal`, or leave out --per-animal.")
@@ -99,12 +105,13 @@ def _identification(turns: dict[str, Turns], seed: int) -> Summary | None:
 
 
 def _doubts(angles_deg: Floats, summary: Summary) -> list[str]:
-    beyond, bouts = int((abs(angles_deg) > 180).sum()), summary["bouts"]
+    beyond, bouts = (abs(angles_deg) > 180).sum() / summary["bouts"], summary["bouts"]
     commoner_side = max((angles_deg > 0).sum(), (angles_deg < 0).sum())
     doubts = {
         f"No {ANGLE} is over pi, so the angles look like radians. If so, multiply them by 57.296 and fit "
         "again: the threshold and live runs use degrees.": look_like_radians(angles_deg),
-        f"{beyond:,} angles are beyond 180 degrees. Check that they are turns, not headings.": beyond,
+        f"{beyond:.0%} of the angles are beyond 180 degrees. Check that they are turns from -180 to 180, "
+        "and not headings.": beyond > 0.01,
         "Nearly all angles have the same sign, and the model takes left and right to be alike. "
         "Check that left turns are positive and right turns negative.": commoner_side > 0.95 * bouts,
         f"With {bouts} turns the fit is rough. Give {FEW_BOUTS} or more.": bouts < FEW_BOUTS,

@@ -173,6 +173,7 @@ def test_bouts_with_no_neighbours_can_be_fitted_and_drawn(fit, tmp_path):
         ({"distance_mm": [1, 2]}, [], "no measured dheading_deg"),
         ({"dheading_deg": [1, "left"]}, [], "not a number"),
         ({"dheading_deg": [1, 20, -30]}, [], "there are 3"),
+        ({"dheading_deg": [*range(99), -999]}, [], "-999, which is no bout's turn"),
         ({"dheading_deg": [0] * 99}, [], "99 of 99 are exactly 0"),
         ({"dheading_deg": range(99)}, ["--per-animal"], "names no animals"),
     ],
