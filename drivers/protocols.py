@@ -68,6 +68,22 @@ class Gantry(Protocol):
     def close(self) -> None: ...
 
 
+class AxisMove(NamedTuple):
+    time_s: float  # when it was sent; it takes effect after the gantry's delay
+    axis: int  # 0 is x, 1 is y
+    target_mm: float | None  # None: brake
+    acceleration_mm_s2: float
+    speed_mm_s: float
+
+
+@runtime_checkable
+class Relaying(Protocol):
+    """A gantry adds this if it does not pass each target straight on, so that its motion is still known."""
+
+    def take_moves(self) -> list[AxisMove]:
+        """What the controller has been told since the last call."""
+
+
 class Shown(NamedTuple):
     number: int  # as `show` gave it
     time_s: float  # when the display took the picture; the light comes later by the projector's latency

@@ -6,6 +6,7 @@ import msgspec
 from msgspec import Meta
 
 from drivers.cameras.settings import MikrotronSettings
+from drivers.gantries.settings import ClearCoreSettings, EmulatorSettings, GrblSettings
 from drivers.output import OutputSettings
 from drivers.projector.settings import ProjectorSettings
 from drivers.virtual.settings import VirtualSettings
@@ -73,7 +74,25 @@ class CameraSettings(Section, frozen=True, kw_only=True):
 
 
 class GantrySettings(StageSettings, frozen=True, kw_only=True):
-    driver: Annotated[Literal["virtual", "none"], Meta(description="none for a fixed camera")] = "virtual"
+    driver: Annotated[
+        str, Meta(description="grbl, clearcore, virtual, a plug-in's name, or none for a fixed camera")
+    ] = "virtual"
+    limits_confirmed: Annotated[
+        bool,
+        Meta(description="Set it once the four soft limits are safe on this machine. Real gantries need it"),
+    ] = False
+    home_x_mm: Annotated[
+        Annotated[float, Meta(ge=-1e5, le=1e5)] | None, Meta(description="Where in the arena homing ends")
+    ] = None
+    home_y_mm: Annotated[
+        Annotated[float, Meta(ge=-1e5, le=1e5)] | None, Meta(description="Where in the arena homing ends")
+    ] = None
+    home_at_start: Annotated[
+        bool, Meta(description="Home whenever the position is not known, and then go to the centre")
+    ] = False
+    remember_h: Annotated[
+        float, Meta(ge=0, le=10_000, description="Hours for which the position is trusted after the last use")
+    ] = 8.0
 
 
 class ProtocolSettings(Section, frozen=True, kw_only=True):
@@ -116,6 +135,8 @@ class RigSettings(Section, frozen=True, kw_only=True):
     camera: CameraSettings = CameraSettings()
     mikrotron: MikrotronSettings = MikrotronSettings()
     gantry: GantrySettings = GantrySettings()
+    grbl: GrblSettings = GrblSettings()
+    clearcore: ClearCoreSettings = ClearCoreSettings()
     projector: ProjectorSettings = ProjectorSettings()
     output: OutputSettings = OutputSettings()
     follow: FollowSettings = FollowSettings()
@@ -124,6 +145,7 @@ class RigSettings(Section, frozen=True, kw_only=True):
     recording: RecordingSettings = RecordingSettings()
     bus: BusSettings = BusSettings()
     virtual: VirtualSettings = VirtualSettings()
+    emulator: EmulatorSettings = EmulatorSettings()
 
 
 # Settings that name a file. In a rig file they are relative to that file.

@@ -1,0 +1,1 @@
+"""Gantry controllers on a serial port."""

@@ -1,0 +1,305 @@
+"""Teknic's ClearCore, running its ClearCoreCommandProtocol example.
+
+That program has no limits and no watchdog, and takes one command at a time. So no speed is ever commanded,
+and each axis is only given targets near it: the gantry stops at the last of them if the host dies.
+"""
+
+import math
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from drivers.gantries.controller import LONGEST_STOP_S, Controller, Travel, Waiting
+from drivers.gantries.port import DeviceTimer, Port
+from drivers.gantries.settings import ClearCoreSettings
+from drivers.protocols import DeviceError
+
+# For each axis, which is 11.3 mm along a diagonal.
+REACH_MM = 8.0
+READING_S_PER_BYTE = 0.001
+MOST_STEPS_S, MOST_STEPS_S2 = 500_000, 1_000_000_000
+FAULT, ENABLED, ALERTS = 1 << 4, 1 << 5, 1 << 9
+WAITING_FOR_MOTOR = "6"
+
+_AGAIN = "then home or zero the gantry again"
+_ALERTS = ("a cancelled move", "its positive limit switch", "its negative limit switch", "the emergency stop",
+           "being disabled", "a fault in the motor")  # fmt: skip
+_REFUSALS = {
+    "7": "the motor could not be enabled, or its homing failed. Check its power and its status light",
+    "9": f"the motor is not enabled. Check whether the controller lost power, {_AGAIN}",
+    "10": f"the motor is in alert. Check the limit switches, emergency stop and motor, {_AGAIN}",
+    "12": "that limit is out of range. Check the steps per mm, speed and acceleration",
+}
+
+
+@dataclass(slots=True)
+class Motor:
+    """One axis, in steps."""
+
+    axis: int
+    number: int
+    steps_per_mm: float
+    position: int = 0
+    status: int = 0
+    wanted: int | None = None
+    sent: int | None = None  # the target in force; None after a stop
+    must_stop: bool = False
+    resting: bool = True
+    # An axis can always brake for its last target, so it is within these bounds and stays within them.
+    bounds: tuple[int, int] = (0, 0)
+    directions: set[bool] = field(default_factory=set)  # in which its target has moved since it rested
+    seen: int | None = None  # the position last read, if no command has been sent since
+    asked_s: float = -math.inf
+    checked_s: float = -math.inf
+    commanded_s: float = -math.inf
+
+    def next_target(self) -> int | None:
+        if self.wanted is None or (self.sent is None and not self.resting):
+            return None
+        reach = int(REACH_MM * abs(self.steps_per_mm))
+        target = min(max(self.wanted, self.bounds[1] - reach), self.bounds[0] + reach)
+        return None if target == (self.position if self.resting else self.sent) else target
+
+    def aim(self, target: int) -> None:
+        self.directions.add(target > (self.position if self.resting or self.sent is None else self.sent))
+        self.bounds = min(self.bounds[0], target), max(self.bounds[1], target)
+        self.sent, self.resting, self.seen = target, False, None
+
+    def observe(self, position: int) -> None:
+        if self.resting or (position == self.seen and self.sent in (None, position)):
+            self.resting, self.bounds = True, (position, position)
+            self.directions.clear()
+        elif len(self.directions) == 1:  # it cannot turn back
+            low, high = self.bounds
+            self.bounds = (position, high) if True in self.directions else (low, position)
+        self.position = self.seen = position
+
+
+class Request(NamedTuple):
+    command: str
+    sent_s: float
+    on_reply: Callable[[str], None]
+
+
+class ClearCoreGantry(Controller):
+    NAME = "The ClearCore"
+
+    def __init__(self, port: Port, settings: ClearCoreSettings, travel: Travel, timer: DeviceTimer) -> None:
+        super().__init__(port, settings, travel, timer)
+        self._settings = settings
+        self._motors = (
+            Motor(0, settings.x_motor, settings.x_steps_per_mm),
+            Motor(1, settings.y_motor, settings.y_steps_per_mm),
+        )
+        self._request: Request | None = None
+        if not settings.pulse_burst:
+            self.acceleration_mm_s2 = settings.acceleration_mm_s2
+
+    def connect(self) -> None:
+        with self._minding():
+            self._wait(lambda: False, 0.1)
+            self._lines.read()  # its greeting, if it has only just started
+            self._lines.write(b"f 0\n")  # bare numbers from now on
+            if not self._wait(lambda: "0" in self._lines.read(), self._silent_s):
+                raise DeviceError(
+                    f"No ClearCore answers on {self._settings.port}. Check clearcore.port and the power, "
+                    "and load Teknic's ClearCoreCommandProtocol example onto it."
+                )
+            self._read_state()
+
+    def describe(self) -> dict[str, str]:
+        described = {"controller": f"ClearCore on {self._settings.port}"}
+        for name, motor in zip("xy", self._motors, strict=True):
+            state = "enabled" if motor.status & ENABLED else "disabled"
+            state = "in alert" if motor.status & (FAULT | ALERTS) else state
+            described[f"{name} motor"] = f"M{motor.number}, {state}, at step {motor.position}"
+        return described
+
+    def problems(self) -> list[str]:
+        return [
+            f"clearcore.{name}_steps_per_mm is not given. Work it out from the motor's steps a turn and the "
+            "drive, then check it with a ruler."
+            for name, motor in zip("xy", self._motors, strict=True)
+            if not motor.steps_per_mm
+        ]
+
+    @property
+    def may_have_slipped(self) -> bool:
+        return any(motor.status & (ENABLED | FAULT | ALERTS) != ENABLED for motor in self._motors)
+
+    @property
+    def at_rest(self) -> bool:
+        return all(motor.resting and motor.next_target() is None for motor in self._motors)
+
+    def _make_ready(self, waiting: Waiting) -> None:
+        if problems := self.problems():
+            raise DeviceError(" ".join(problems))
+        if self.may_have_slipped:
+            if self._settings.homes_on_enable:
+                raise DeviceError("The motors are off, and would home if they were enabled. Home the gantry.")
+            self._enable_afresh(waiting)
+        for motor in self._motors:
+            speed, acceleration = MOST_STEPS_S, MOST_STEPS_S2
+            if not self._settings.pulse_burst:
+                speed = round(self.travel.speed_mm_s * abs(motor.steps_per_mm))
+                acceleration = round(self._settings.acceleration_mm_s2 * abs(motor.steps_per_mm))
+            self._exchange(f"l{motor.number}v {speed}")
+            self._exchange(f"l{motor.number}a {acceleration}")
+        self._read_state()
+
+    def _home(self, waiting: Waiting) -> None:
+        if not self._settings.homes_on_enable:
+            raise DeviceError(
+                "A ClearCore cannot home by itself. Set the motors to home when enabled, in Teknic's MSP, "
+                "and set clearcore.homes_on_enable; or zero the gantry instead."
+            )
+        self._enable_afresh(waiting)
+
+    def _enable_afresh(self, waiting: Waiting) -> None:
+        for motor in self._motors:
+            for command in "dc":
+                self._exchange(f"{command}{motor.number}")
+            try:
+                self._exchange(f"e{motor.number}", self._settings.homing_s, waiting)
+            except BaseException:
+                # The program reads this only once the motor has finished.
+                self._lines.write(f"d{motor.number}\n".encode())
+                self._request = None
+                raise
+        self._read_state()
+
+    def _read_state(self) -> None:
+        for motor in self._motors:
+            self._ask_status(motor)
+            self._await_reply(self._silent_s)
+            self._ask_position(motor)
+            self._await_reply(self._silent_s)
+
+    def _exchange(self, command: str, timeout_s: float = 0.0, waiting: Waiting = lambda: None) -> None:
+        self._command(command)
+        self._await_reply(timeout_s or self._silent_s, waiting)
+
+    def _await_reply(self, timeout_s: float, waiting: Waiting = lambda: None) -> None:
+        def is_answered() -> bool:
+            self._read()
+            return self._request is None
+
+        if self._wait(is_answered, timeout_s, waiting):
+            return
+        if self._request and self._request.command.startswith("e"):
+            raise DeviceError(
+                f"A motor was not ready within {timeout_s:g} s of being enabled. Use the emergency stop if "
+                "it moves. Check its power and HLFB setting, or raise clearcore.homing_s."
+            )
+        raise self._silence()
+
+    def _aim(self, counted_mm: complex | None) -> None:
+        for motor in self._motors:
+            if counted_mm is None:
+                motor.wanted, motor.must_stop = None, not motor.resting and motor.sent is not None
+            else:
+                motor.wanted = round((counted_mm.real, counted_mm.imag)[motor.axis] * motor.steps_per_mm)
+
+    def _serve(self) -> None:
+        now_s = self._timer.now_s()
+        self._read()
+        if self._request is None:
+            self._send_most_urgent(now_s)
+        elif now_s - self._request.sent_s > self._silent_s:
+            raise self._silence()
+
+    def _send_most_urgent(self, now_s: float) -> None:
+        period_s = 1 / self._settings.report_hz
+        in_turn = sorted(self._motors, key=lambda motor: motor.commanded_s)
+        unchecked = min(self._motors, key=lambda motor: motor.checked_s)
+        if stopping := next((motor for motor in in_turn if motor.must_stop), None):
+            stopping.must_stop, stopping.sent, stopping.seen = False, None, None
+            return self._drive(stopping, f"v{stopping.number} 0", None)
+        if now_s - unchecked.checked_s >= 4 * period_s:
+            return self._ask_status(unchecked)
+        for motor in in_turn:
+            if (target := motor.next_target()) is not None:
+                motor.aim(target)
+                return self._drive(motor, f"m{motor.number} {target}", target / motor.steps_per_mm)
+        for motor in sorted(self._motors, key=lambda motor: motor.asked_s):
+            if not motor.resting or now_s - motor.asked_s >= period_s:
+                return self._ask_position(motor)
+        return None
+
+    def _drive(self, motor: Motor, command: str, target_mm: float | None) -> None:
+        self._command(command)
+        motor.commanded_s = self._timer.now_s()
+        acceleration = math.inf if self._settings.pulse_burst else self._settings.acceleration_mm_s2
+        # A longer command is read more slowly. The gantry's delay is that of a typical one.
+        later_s = (len(command) - 7) * READING_S_PER_BYTE
+        self._relay(motor.axis, target_mm, acceleration, self.travel.speed_mm_s, later_s)
+
+    def _command(self, command: str) -> None:
+        def on_reply(reply: str) -> None:
+            if reply == WAITING_FOR_MOTOR and command.startswith("e"):
+                self._request = Request(command, self._timer.now_s(), on_reply)
+            elif reply != "0":
+                cause = _REFUSALS.get(reply, "check the program on it, and its cable for noise")
+                raise DeviceError(f"The ClearCore refused {command!r} with code {reply}: {cause}.")
+
+        self._send(command, on_reply)
+
+    def _ask_position(self, motor: Motor) -> None:
+        def on_reply(reply: str) -> None:
+            motor.observe(int(reply))
+            x, y = (each.position / (each.steps_per_mm or math.inf) for each in self._motors)
+            self.counted_mm = complex(x, y)
+            self._report()
+            longest_s = LONGEST_STOP_S + REACH_MM / self.travel.speed_mm_s
+            if not motor.resting and motor.asked_s - motor.commanded_s > longest_s:
+                raise DeviceError(f"Motor M{motor.number} does not reach its target. Check it, {_AGAIN}.")
+
+        motor.asked_s = self._timer.now_s()
+        self._send(f"q{motor.number}p", on_reply)
+
+    def _ask_status(self, motor: Motor) -> None:
+        def on_status(reply: str) -> None:
+            motor.status = _bits(reply)
+            if motor.status & ALERTS:
+                self._request = Request("", self._timer.now_s(), on_alerts)
+            else:
+                on_alerts("0")
+
+        def on_alerts(reply: str) -> None:
+            if self.knows_position and motor.status & (ENABLED | FAULT | ALERTS) != ENABLED:
+                causes = [cause for bit, cause in enumerate(_ALERTS) if _bits(reply) >> bit & 1]
+                raise DeviceError(
+                    f"Motor M{motor.number} is in alert, after {' and '.join(causes) or 'being disabled'}. "
+                    f"Clear the cause, {_AGAIN}."
+                )
+
+        motor.checked_s = self._timer.now_s()
+        self._send(f"q{motor.number}s", on_status)
+
+    def _give_up(self) -> None:
+        """One motor's trouble leaves the other running, though no further than its target."""
+        for motor in self._motors:
+            if not motor.resting:
+                self._wait(lambda: False, 0.02)  # commands that arrive together count as one
+                self._lines.write(f"v{motor.number} 0\n".encode())
+
+    def _send(self, command: str, on_reply: Callable[[str], None]) -> None:
+        self._lines.write(command.encode() + b"\n")
+        self._request = Request(command, self._timer.now_s(), on_reply)
+
+    def _read(self) -> None:
+        for line in self._lines.read():
+            request, self._request = self._request, None
+            if request is None or not re.fullmatch(r"-?\d{1,32}", line):
+                raise DeviceError(
+                    f"The ClearCore restarted, or its reply {line[:40]!r} was garbled. "
+                    f"Check its power and cable, {_AGAIN}."
+                )
+            request.on_reply(line)
+
+
+def _bits(reply: str) -> int:
+    if reply.strip("01"):
+        raise DeviceError(f"The ClearCore's status {reply!r} is garbled. Check its cable, {_AGAIN}.")
+    return int(reply, 2)
