@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from rig.cli import analysis, files, fit_bout_types, fit_hmm, live, sample
+from rig.cli import analysis, files, fit_bass, fit_bout_types, fit_hmm, live, sample
 from rig.errors import RigError
 
 app = typer.Typer(
@@ -23,6 +23,7 @@ for analyser in (analysis.decode, analysis.compare, analysis.report):
 
 fit = typer.Typer(help="Fit a model to recordings or tables.", no_args_is_help=True, rich_markup_mode=None)
 app.add_typer(fit, name="fit")
+fit.command()(fit_bass.bass)
 fit.command("hmm")(fit_hmm.hmm)
 app.command()(sample.sample)
 fit.command("bout-types")(fit_bout_types.bout_types)

@@ -1,0 +1,105 @@
+"""Which motifs one group uses more than a reference group."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from models.bass.corpus import Corpus
+from models.bass.dictionary import Dictionary, Floats, Ints
+from models.bass.growth import Progress, learn_dictionary
+from models.bass.likelihood import Tallier, fit_probabilities
+from models.bass.markov import neg_log10_p
+from models.bass.proposals import likelihood_ratio
+
+PAPER_THRESHOLD = 15.0
+FOLDS = 5  # leaving one out leaves the paper's 80%
+DEALS = 2
+HALVINGS = 3
+FALSE_POSITIVE_RATE = 0.1
+RESAMPLES = 4000
+MAX_RESAMPLED_P = 0.05
+MIN_EXPECTED = 1.0  # a motif that the reference never swam is not thereby impossible
+
+
+class Group(NamedTuple):
+    corpus: Corpus
+    units: Ints  # of each bout, from 0, at least two: what is resampled as a whole, such as an animal
+
+
+class Comparison(NamedTuple):
+    """A value for each entry of `dictionary`, which has the group's probabilities."""
+
+    dictionary: Dictionary
+    copies: Floats
+    expected: Floats  # at the reference's rate per bout
+    scores: Floats  # -log10 p, negative where the entry is rarer in the group
+    lowest_scores: Floats  # among the subsamples
+    resampled_p: Floats
+    threshold: float
+    over_represented: NDArray[np.bool_]
+
+
+def compare_groups(
+    known: Dictionary, reference: Group, group: Group, seed: int = 0, progress: Progress | None = None
+) -> Comparison:
+    """As in the paper, each group's own motifs are learnt, and all are counted in both."""
+    rng, done = np.random.default_rng(seed), 0
+
+    def tick() -> None:
+        nonlocal done
+        done += 1
+        if progress:
+            progress(done, 4 + 2 * HALVINGS + DEALS * FOLDS)
+
+    weights = known.as_mapping()
+    for each in (reference, group):
+        for entry, probability in learn_dictionary(each.corpus, known.noise, seed).as_mapping().items():
+            weights[entry] = weights.get(entry, 0.0) + probability
+        tick()
+    pooled = Dictionary.of(known.letters, weights, known.noise)
+
+    def rates(of: Group, units: Ints | None = None) -> Floats:
+        corpus = of.corpus if units is None else of.corpus.select(np.flatnonzero(np.isin(of.units, units)))
+        tick()
+        return fit_probabilities(pooled, corpus, cycles=25, tolerance=0.01).copies / len(corpus)
+
+    usual, found, size = rates(reference), rates(group), len(group.corpus)
+    chance = []
+    for _ in range(HALVINGS):
+        first, second = np.array_split(rng.permutation(reference.units.max() + 1), 2)
+        bouts = int(np.isin(reference.units, first).sum())
+        chance.append(_scores(rates(reference, first), rates(reference, second), bouts))
+    threshold = max(PAPER_THRESHOLD, float(np.quantile(chance, 1 - FALSE_POSITIVE_RATE)))
+
+    # Dealt into folds, so that every unit is left out sometime and none can carry a motif alone.
+    lowest = scores = _scores(found, usual, size)
+    for _ in range(DEALS):
+        order = rng.permutation(group.units.max() + 1)
+        for fold in np.array_split(order, min(FOLDS, len(order))):
+            kept = np.setdiff1d(order, fold)
+            lowest = np.minimum(
+                lowest, _scores(rates(group, kept), usual, int(np.isin(group.units, kept).sum()))
+            )
+
+    # Both groups are read with the same probabilities here, so a difference can come only from their bouts.
+    common = pooled.reweighted(usual + found)
+    resampled_p = np.mean(_resampled(common, group, rng) <= _resampled(common, reference, rng), axis=0)
+    flagged = (lowest > threshold) & (resampled_p < MAX_RESAMPLED_P)
+    return Comparison(
+        pooled.reweighted(found), found * size, usual * size, scores, lowest, resampled_p, threshold, flagged
+    )
+
+
+def _scores(rates: Floats, usual: Floats, bouts: int) -> Floats:
+    observed, expected = np.maximum(rates * bouts, MIN_EXPECTED), np.maximum(usual * bouts, MIN_EXPECTED)
+    return np.sign(observed - expected) * neg_log10_p(likelihood_ratio(observed, expected, bouts))
+
+
+def _resampled(dictionary: Dictionary, group: Group, rng: np.random.Generator) -> Floats:
+    """(RESAMPLES, entries): copies per bout, with the units drawn with replacement."""
+    tallier, sizes = Tallier(dictionary), np.bincount(group.units)
+    parts = np.split(np.argsort(group.units, kind="stable"), np.cumsum(sizes)[:-1])
+    slopes = [tallier(group.corpus.select(rows).blocks, dictionary.probabilities).slopes for rows in parts]
+    draws = rng.multinomial(len(sizes), np.full(len(sizes), 1 / len(sizes)), RESAMPLES).astype(float)
+    return draws @ (np.array(slopes) * dictionary.probabilities) / (draws @ sizes)[:, None]

@@ -1,0 +1,98 @@
+"""Learns a dictionary: propose motifs, fit, merge, prune, and again until nothing is gained."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from models.bass.corpus import Corpus
+from models.bass.dictionary import Dictionary, PatternNoise
+from models.bass.likelihood import Fit, fit_probabilities, free_energy, independent_letters
+from models.bass.merging import Merger
+from models.bass.proposals import MIN_COPIES, SIGNIFICANT, concatenations, variants
+
+MAX_ROUNDS = 30
+MAX_MOTIFS = 500
+# A motif then survives if it adds about SIGNIFICANT / 2 to the log-likelihood, beside all the others.
+TOLL = SIGNIFICANT / 4
+SLOW_GAIN_PER_BOUT = 5e-3  # once joining gains less in a round, variants are tried as well
+MIN_GAIN_PER_BOUT = 3e-4
+
+NOISE_RATES = (0.05, 0.1, 0.2, 0.3)
+DELETION_SHARES = (0.2, 0.5, 0.8)
+HELD_OUT_EVERY = 5
+
+Progress = Callable[[int, int | None], None]
+
+
+class NoiseTrial(NamedTuple):
+    noise: PatternNoise
+    free_energy: float  # per held-out bout, relative to independent letters
+
+
+def learn_dictionary(
+    corpus: Corpus, noise: PatternNoise, seed: int = 0, progress: Progress | None = None
+) -> Dictionary:
+    letters = independent_letters(corpus)
+    merge = Merger(corpus, letters.probabilities, np.random.default_rng(seed))
+    best = fit = fit_probabilities(Dictionary(letters.entries, letters.probabilities, noise), corpus)
+    idle, mending = 0, False
+    for done in range(MAX_ROUNDS):
+        if progress:
+            progress(done, None)
+        proposed = concatenations(fit, corpus)
+        if mending or not proposed:
+            proposed = variants(fit, corpus) | proposed
+        if not proposed:
+            break
+        # Newcomers get a few steps free of toll, in which to take their copies from the others.
+        trial = fit_probabilities(fit.dictionary.adding(proposed), corpus, cycles=1).dictionary
+        fit = _settle(trial, corpus)
+        survivors = merge(fit.dictionary.keeping(_is_common(fit)))
+        if survivors.entries != fit.dictionary.entries:
+            fit = _settle(survivors, corpus)
+        gain = (_merit(fit) - _merit(best)) / len(corpus)
+        best = fit if gain > 0 else best
+        idle = idle + 1 if mending and gain < MIN_GAIN_PER_BOUT else 0
+        mending = mending or gain < SLOW_GAIN_PER_BOUT
+        if idle == 2:
+            break
+    fit = fit_probabilities(best.dictionary, corpus)
+    while not _is_common(fit).all():
+        fit = fit_probabilities(fit.dictionary.keeping(_is_common(fit)), corpus)
+    return fit.dictionary
+
+
+def try_noise(corpus: Corpus, seed: int = 0, progress: Progress | None = None) -> list[NoiseTrial]:
+    """Learn from four fifths and score the rest, for each kind of noise. The best comes first."""
+    if len(corpus) < HELD_OUT_EVERY:
+        raise ValueError("there are too few bouts to hold any out")
+    stretch = np.arange(len(corpus)) // min(500, len(corpus) // HELD_OUT_EVERY)
+    held = np.random.default_rng(seed).permutation(stretch[-1] + 1)[stretch] % HELD_OUT_EVERY == 0
+    training, test = corpus.select(np.flatnonzero(~held)), corpus.select(np.flatnonzero(held))
+    baseline = free_energy(independent_letters(training), test)
+    # The whole grid: at the wrong share a low rate wins, by listing the mutations as motifs.
+    grid = [PatternNoise(), *(PatternNoise(rate, share) for rate in NOISE_RATES for share in DELETION_SHARES)]
+    trials: list[NoiseTrial] = []
+    for noise in grid:
+        if progress:
+            progress(len(trials), len(grid))
+        trials.append(
+            NoiseTrial(noise, free_energy(learn_dictionary(training, noise, seed), test) - baseline)
+        )
+    return sorted(trials, key=lambda trial: trial.free_energy)
+
+
+def _settle(dictionary: Dictionary, corpus: Corpus) -> Fit:
+    return fit_probabilities(dictionary, corpus, TOLL, cycles=10, tolerance=0.02)
+
+
+def _is_common(fit: Fit) -> NDArray[np.bool_]:
+    copies = np.sort(fit.copies[fit.dictionary.letters :])
+    least = max(MIN_COPIES, copies[-MAX_MOTIFS] if len(copies) > MAX_MOTIFS else 0)
+    return (fit.copies >= least) | (fit.dictionary.lengths == 1)
+
+
+def _merit(fit: Fit) -> float:
+    return fit.log_likelihood - 2 * TOLL * len(fit.copies)
