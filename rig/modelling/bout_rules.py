@@ -1,12 +1,12 @@
 """The threshold rules as a model, and what it shares with fitted bout types."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 import msgspec
 import numpy as np
 
-from models.bout_rules import classify_bout
+from models.bout_rules import BOUT_CLASSES, classify_bout
 from models.hunts import HuntTracker, find_hunts
 from rig.errors import RigError
 from rig.modelling.bouts import Bouts, Column
@@ -64,6 +64,10 @@ class RuleModel(msgspec.Struct, frozen=True):
     def decode(self, bouts: Bouts) -> "pd.DataFrame":
         return type_table(self._classify(bouts), bouts)
 
+    def live_labels(self) -> dict[str, list[str]]:
+        classes = [str(name) for name in BOUT_CLASSES if name != "unknown"]
+        return type_labels(classes, classes)
+
     def start(self, animal: str = "", group: str = "", lag: int = 5) -> TypeDecoder:
         return TypeDecoder(self._classify)
 
@@ -73,6 +77,11 @@ class RuleModel(msgspec.Struct, frozen=True):
             TypedBout(name if name == "unknown" else f"{name}_{side}", name, side, name)
             for name, side in map(classify_bout, bouts["posture_deg"], *kinematics)
         ]
+
+
+def type_labels(classes: Sequence[str], types: Sequence[str]) -> dict[str, list[str]]:
+    sided = [f"{name}_{side}" for name in types for side in ("left", "right")]
+    return {"bout_class": list(classes), "bout_type": sided, "hunt": ["none", "under_way", "abort", "strike"]}
 
 
 def type_table(typed: list[TypedBout], bouts: Bouts) -> "pd.DataFrame":

@@ -8,7 +8,15 @@ from numpy.typing import NDArray
 
 from models.bout_types.model import SIDES, BoutTypes, Classified
 from rig.errors import RigError
-from rig.modelling.bout_rules import TypedBout, TypeDecoder, has_eyes, measured, no_eyes, type_table
+from rig.modelling.bout_rules import (
+    TypedBout,
+    TypeDecoder,
+    has_eyes,
+    measured,
+    no_eyes,
+    type_labels,
+    type_table,
+)
 from rig.modelling.bouts import Bouts
 
 if TYPE_CHECKING:
@@ -33,6 +41,9 @@ class BoutTypeModel(msgspec.Struct, frozen=True):
 
     def decode(self, bouts: Bouts) -> "pd.DataFrame":
         return type_table(self._name(bouts), bouts)
+
+    def live_labels(self) -> dict[str, list[str]]:
+        return type_labels(self.types.class_names, self.types.type_names)
 
     def start(self, animal: str = "", group: str = "", lag: int = 5) -> TypeDecoder:
         return TypeDecoder(self._name)

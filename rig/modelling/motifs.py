@@ -90,6 +90,9 @@ class MotifModel(msgspec.Struct, frozen=True, dict=True):
             }
         )
 
+    def live_labels(self) -> dict[str, list[str]]:
+        return {"motif": self.names[self.lexicon.letters :]}
+
     def start(self, animal: str = "", group: str = "", lag: int = 5) -> "MotifDecoder":
         """It takes no `lag`: a segment is given out when it is final."""
         return MotifDecoder(self)
@@ -169,7 +172,11 @@ def motif_names(motifs: tuple[Motif, ...], letters: list[str]) -> list[str]:
     return list(names)
 
 
+def is_measured(log_likelihoods: Floats) -> NDArray[np.bool_]:
+    return np.count_nonzero(log_likelihoods, axis=1) > 0
+
+
 def _relative(log_likelihoods: Floats) -> tuple[Floats, Floats, NDArray[np.bool_]]:
     """Over each row's best, so that a bout far from every letter does not underflow."""
     peaks = log_likelihoods.max(axis=1)
-    return np.exp(np.maximum(log_likelihoods - peaks[:, None], -100)), peaks, log_likelihoods.any(axis=1)
+    return np.exp(np.maximum(log_likelihoods - peaks[:, None], -100)), peaks, is_measured(log_likelihoods)

@@ -78,6 +78,9 @@ class TurnModel(msgspec.Struct, frozen=True):
         confidence = posterior[np.arange(len(states)), states]
         return pd.DataFrame({"label": _LABELS[states], "confidence": confidence, **columns})
 
+    def live_labels(self) -> dict[str, list[str]]:
+        return {"turn_state": self.letters()}
+
     def start(self, animal: str = "", group: str = "", lag: int = 5) -> "TurnDecoder":
         return TurnDecoder(self.of(animal).hmm, lag)
 

@@ -58,9 +58,14 @@ def import_poses(
         {str(column): values.to_numpy() for column, values in poses.iloc[start : start + BLOCK_ROWS].items()}
         for start in range(0, len(poses), BLOCK_ROWS)
     )
+    # Animals that are merely counted have no id, or they would be taken for those of another file.
+    counted = any(
+        table.animal_ids == [str(first + n) for n in range(len(table.animal_ids))] for first in (0, 1)
+    )
+    ids = [""] * len(table.animal_ids) if counted else table.animal_ids
     with recording_to(out, header, bus) as writer:
         publisher = bus.publisher("loop")
-        for number, (animal_id, group) in enumerate(zip(table.animal_ids, table.groups, strict=True)):
+        for number, (animal_id, group) in enumerate(zip(ids, table.groups, strict=True)):
             given = settings.animal
             publisher.publish(
                 Animal(time_s=0.0, animal=number, id=given.id or animal_id, group=given.group or group)
