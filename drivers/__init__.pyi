@@ -1,3 +1,5 @@
+from .cameras.settings import CameraRequest as CameraRequest
+from .clock import Clock as Clock
 from .protocols import Camera as Camera
 from .protocols import DeviceError as DeviceError
 from .protocols import EndOfFrames as EndOfFrames
@@ -5,3 +7,4 @@ from .protocols import Frame as Frame
 from .protocols import FrameFormat as FrameFormat
 from .protocols import Gantry as Gantry
 from .protocols import GantryReport as GantryReport
+from .protocols import Notice as Notice

@@ -1,10 +1,9 @@
 """The Mikrotron EoSens's serial commands: a colon, a letter and hexadecimal digits."""
 
 import re
-from typing import NamedTuple
 
 from drivers.cameras.imaq import Grabber
-from drivers.cameras.settings import CameraRequest, MikrotronSettings
+from drivers.cameras.settings import Applied, CameraRequest, MikrotronSettings
 from drivers.protocols import DeviceError
 
 SENSOR_WIDTH_PX, SENSOR_HEIGHT_PX = 1696, 1710
@@ -13,17 +12,6 @@ _ACK, _NAK, _END = b"\x06", b"\x15", b"\r"
 _LONGEST_REPLY = 256
 _UNIT_GAIN = 0x400
 _FREE_RUN, _TRIGGERED = 0, 2
-
-
-class Applied(NamedTuple):
-    """As read back from the camera."""
-
-    left_px: int
-    top_px: int
-    width_px: int
-    height_px: int
-    fps: float
-    exposure_ms: float
 
 
 class EoSens:

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from drivers.cameras.eosens import SENSOR_HEIGHT_PX, Applied, EoSens
+from drivers.cameras.eosens import SENSOR_HEIGHT_PX, EoSens
 from drivers.cameras.imaq import Attribute, Grabber, load_library
 from drivers.cameras.notices import Notices
 from drivers.cameras.reconnection import Reconnection
-from drivers.cameras.settings import CameraRequest, MikrotronSettings
-from drivers.cameras.timing import ArrivalClock, ExposureTimes
+from drivers.cameras.settings import Applied, CameraRequest, MikrotronSettings
+from drivers.cameras.timing import ArrivalClock, ExposureTimes, check_exposure
 from drivers.clock import Clock
 from drivers.protocols import DeviceError, Frame, FrameFormat, Notice
 
@@ -45,13 +45,11 @@ class MikrotronCamera:
         except BaseException:
             self._grabber.close()
             raise
-        for name, got in applied._asdict().items():
-            if (asked := getattr(request, name)) is not None:
-                self._notices.compare(f"camera.{name}", asked, got)
+        self._notices.compare_all(request, applied)
         self._period_s = 1 / applied.fps
         readout_ms = _FULL_READOUT_MS * applied.height_px / SENSOR_HEIGHT_PX
-        transfer_ms = readout_ms if request.transfer_ms is None else request.transfer_ms
-        self._times, self._arrivals = ExposureTimes(applied.exposure_ms, transfer_ms), ArrivalClock()
+        self._times = ExposureTimes(applied.exposure_ms, request.transfer_or(readout_ms))
+        self._arrivals = ArrivalClock()
         self._newest = -1  # the exposure that arrived last
         self._taken = self._number = -1  # the one handed over last, and the number it was given
         self._running, self._trusts_counter = False, True
@@ -67,8 +65,7 @@ class MikrotronCamera:
 
     def _reconnect(self) -> None:
         self._grabber.abort()
-        if self._set_up()[:5] != self._applied[:5]:
-            raise DeviceError("The camera came back with another picture or rate. Start the run again.")
+        self._applied.expect_again(self._set_up())
         self.start()
 
     def start(self) -> None:
@@ -179,10 +176,8 @@ class MikrotronCamera:
         return step if self._trusts_counter else 0
 
     def set_exposure_ms(self, exposure_ms: float) -> float:
-        if self._reconnection.under_way:
-            raise DeviceError("The camera is not connected. Set the exposure when it is back.")
-        if not 0 < exposure_ms <= 1000 * self._period_s:
-            raise DeviceError(f"The exposure must be above 0 and at most {1000 * self._period_s:.4g} ms.")
+        check_exposure(exposure_ms, self._applied.fps)
+        self._reconnection.expect_connected()
         self._times.exposure_ms = self._eosens.set_exposure_ms(exposure_ms)
         self._request = replace(self._request, exposure_ms=exposure_ms)
         return self._times.exposure_ms
@@ -191,14 +186,11 @@ class MikrotronCamera:
         return self._notices.take()
 
     def describe(self) -> dict[str, str]:
-        applied = self._applied
         return {
             "model": f"Mikrotron EoSens ({self._identity}) on {self._settings.interface}",
-            "picture": f"{applied.width_px} x {applied.height_px} at ({applied.left_px}, {applied.top_px})",
-            "fps": f"{applied.fps:g}",
-            "exposure_ms": f"{self._times.exposure_ms:g}",
+            **self._applied.described(),
+            **self._times.described(),
             "trigger": self._request.trigger,
-            "times": f"arrival less {self._times.transfer_ms:.3g} ms of transfer",
         }
 
     def close(self) -> None:

@@ -18,12 +18,15 @@ class Reconnection:
         self._thread = ThreadPoolExecutor(1, "camera-reconnection")
         self._attempt: Future[None] | None = None
         self._due_s = 0.0
-        self._obstacle = ""
         self.under_way = False
 
     def begin(self, cause: str) -> None:
         self._notices.removed(cause)
-        self.under_way, self._due_s, self._obstacle = True, self._clock.now_s(), ""
+        self.under_way, self._due_s = True, self._clock.now_s()
+
+    def expect_connected(self) -> None:
+        if self.under_way:
+            raise DeviceError("The camera is not connected. Try again when it is back.")
 
     def succeeds_by(self, deadline_s: float) -> bool:
         while True:
@@ -40,9 +43,7 @@ class Reconnection:
                 attempt.result()
             except DeviceError as error:
                 self._due_s = self._clock.now_s() + RETRY_S
-                if str(error) != self._obstacle:
-                    self._obstacle = str(error)
-                    self._notices.add("camera_absent", self._obstacle)
+                self._notices.still_absent(str(error))
             else:
                 self.under_way = False
                 self._notices.returned()

@@ -1,12 +1,15 @@
 """What is asked of any camera, and each driver's own section of a rig file."""
 
 from dataclasses import dataclass
-from typing import Annotated, Literal
+from typing import Annotated, Literal, NamedTuple
 
 import msgspec
 from msgspec import Meta
 
+from drivers.protocols import DeviceError
+
 EMULATED = "emulated"
+RATE_TOLERANCE = 0.01
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -21,6 +24,35 @@ class CameraRequest:
     top_px: int | None = None
     trigger: Literal["none", "rising", "falling"] = "none"
     transfer_ms: float | None = None  # from the end of an exposure to its arrival; None: the driver's guess
+
+    def transfer_or(self, estimate_ms: float) -> float:
+        return estimate_ms if self.transfer_ms is None else self.transfer_ms
+
+
+def expect_whole_and_free_running(request: CameraRequest, camera: str) -> None:
+    if request.trigger != "none":
+        raise DeviceError(f"{camera} has no trigger input. Set camera.trigger to none.")
+    if request.left_px or request.top_px:
+        raise DeviceError(f"{camera} sends its whole picture. Leave out camera.left_px and camera.top_px.")
+
+
+class Applied(NamedTuple):
+    """A request as it is read back from the camera."""
+
+    left_px: int
+    top_px: int
+    width_px: int
+    height_px: int
+    fps: float
+    exposure_ms: float
+
+    def expect_again(self, again: "Applied") -> None:
+        if again[:4] != self[:4] or abs(again.fps / self.fps - 1) > RATE_TOLERANCE:
+            raise DeviceError("The camera came back with another picture or rate. Start the run again.")
+
+    def described(self) -> dict[str, str]:
+        picture = f"{self.width_px} x {self.height_px} at ({self.left_px}, {self.top_px})"
+        return {"picture": picture, "fps": f"{self.fps:g}"}
 
 
 class _Section(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
@@ -60,3 +92,59 @@ class MikrotronSettings(_Section, frozen=True, kw_only=True):
         Meta(description="When the emulated camera loses power. Unset: never"),
     ] = None
     emulated_outage_s: Annotated[float, Meta(gt=0, le=1e6, description="How long it stays off")] = 3600.0
+
+
+class BaslerSettings(_Section, frozen=True, kw_only=True):
+    serial: Annotated[str, Meta(description="The camera's serial number. Empty: the only one attached")] = ""
+    emulated: Annotated[
+        bool, Meta(description="Use pylon's emulator, which plays the folder of images in camera.source")
+    ] = False
+    pixel_format: Annotated[
+        Literal["Mono8", "Mono10", "Mono12", "Mono16"], Meta(description="Above 8 bits, frames are 16-bit")
+    ] = "Mono8"
+    gain: Annotated[
+        Annotated[float, Meta(ge=-100, le=100_000)] | None,
+        Meta(description="In dB, or in raw units on a camera that has only GainRaw. Unset: left as it is"),
+    ] = None
+    trigger_line: Annotated[str, Meta(description="The input that camera.trigger listens to")] = "Line1"
+    buffers: Annotated[int, Meta(ge=2, le=4096, description="Frames that can wait to be tracked")] = 16
+    timestamp_hz: Annotated[
+        Annotated[float, Meta(ge=0, le=1e12)] | None,
+        Meta(description="Of the camera's clock. Unset: what it reports, or else 1e9. 0: ignore its stamps"),
+    ] = None
+
+
+class KinectSettings(_Section, frozen=True, kw_only=True):
+    index: Annotated[int, Meta(ge=0, le=255, description="Which Kinect, if several are attached")] = 0
+    emulated: Annotated[
+        bool, Meta(description="Use fakenect, which plays the recording in the folder camera.source")
+    ] = False
+    library: Annotated[str, Meta(description="The full path of libfreenect. Empty: look for it")] = ""
+    depth: Annotated[
+        Literal["factory", "nominal"],
+        Meta(description="Millimetres by the unit's own calibration, or by a formula for a typical unit"),
+    ] = "factory"
+    near_mode: Annotated[bool, Meta(description="See from 400 mm, not 800. Kinect for Windows only")] = False
+    timestamp_hz: Annotated[
+        float, Meta(ge=0, le=1e12, description="Of the Kinect's clock. 0: ignore its stamps")
+    ] = 60e6
+
+
+class OpenCvSettings(_Section, frozen=True, kw_only=True):
+    device: Annotated[
+        Annotated[int, Meta(ge=0, le=99)] | str,
+        Meta(description="A camera's number, from 0, or a device's path, a stream's address or a video"),
+    ] = 0
+    backend: Annotated[
+        Literal["any", "dshow", "msmf", "v4l2", "avfoundation", "ffmpeg"],
+        Meta(description="How OpenCV reaches the camera"),
+    ] = "any"
+    fourcc: Annotated[
+        str,
+        Meta(pattern="^(|[ -~]{4})$", description="Four letters such as MJPG. Empty: the camera's choice"),
+    ] = ""
+    exposure: Annotated[
+        Literal["camera", "100us", "log2_s"],
+        Meta(description="camera: left to it. Else camera.exposure_ms is sent in Linux's or Windows's unit"),
+    ] = "camera"
+    timestamps: Annotated[bool, Meta(description="Use the backend's time stamps, if it gives any")] = True

@@ -2,6 +2,8 @@
 
 import math
 
+from drivers.protocols import DeviceError
+
 DRIFT = 200e-6  # two crystals differ by less than this
 _SHORTEST_STEP_S = 1e-6
 
@@ -45,3 +47,12 @@ class ExposureTimes:
         middle_s = arrival_s - (self.transfer_ms + self.exposure_ms / 2) / 1000
         self._last_s = max(middle_s, self._last_s + _SHORTEST_STEP_S)
         return self._last_s
+
+    def described(self) -> dict[str, str]:
+        return {"exposure_ms": f"{self.exposure_ms:g}", "transfer_ms": f"{self.transfer_ms:.3g}"}
+
+
+def check_exposure(exposure_ms: float, fps: float) -> None:
+    """A longer one would lower the rate under a running recording."""
+    if not 0 < exposure_ms <= 1000 / fps:
+        raise DeviceError(f"At {fps:g} fps the exposure must be above 0 and at most {1000 / fps:.4g} ms.")

@@ -1,7 +1,6 @@
 """NI-IMAQ with an EoSens plugged in, as C functions that stand in for imaq.dll."""
 
 import ctypes
-import sys
 from collections.abc import Callable
 from ctypes import POINTER, c_char_p, c_int, c_int32, c_uint32, c_void_p
 from typing import Any
@@ -79,7 +78,7 @@ class ImaqEmulator:
                 raise error
             return code
 
-        prototype = ctypes.WINFUNCTYPE if sys.platform == "win32" else ctypes.CFUNCTYPE
+        prototype = getattr(ctypes, "WINFUNCTYPE", ctypes.CFUNCTYPE)
         exported: Any = prototype(c_int32, *arguments)(guarded)
         exported.errcheck = raise_kept
         setattr(self, name, exported)
@@ -186,7 +185,7 @@ class ImaqEmulator:
         if pixels.shape != (height, width):
             return _TIMEOUT  # a real grabber waits in vain for the missing pixels
         memory = (ctypes.c_uint8 * (height * self._row_px())).from_address(destination)
-        np.frombuffer(memory, np.uint8).reshape(height, -1)[:, :width] = pixels
+        np.ctypeslib.as_array(memory).reshape(height, -1)[:, :width] = pixels
         number[0] = self._stored_before(frame)
         index[0] = number[0] % self._buffers
         return 0

@@ -104,11 +104,18 @@ def _apply(tree: Tree, override: str, known: dict[str, dict[str, Setting]]) -> N
     if not (equals and dot):
         hint = _suggest_setting("", name, known) if equals else ""
         raise RigError(f"--set takes section.key=value, not {override!r}.{hint}")
+    key, _, entry = key.partition(".")
     _check_names({section: {key: text}}, known)
     try:
         value = tomllib.loads(f"value = {text}")["value"]
     except tomllib.TOMLDecodeError:
         value = text
+    if entry:
+        table = tree.setdefault(section, {}).setdefault(key, {})
+        if typing.get_origin(known[section][key].type) is not dict or not isinstance(table, dict):
+            raise RigError(f"{section}.{key} is not a table, so it has no entry {entry}.")
+        table[entry] = value
+        return
     # An id such as 007 is text, though it reads as a number.
     is_text = known[section][key].type is str and not isinstance(value, str)
     tree.setdefault(section, {})[key] = text if is_text else value
@@ -160,5 +167,5 @@ def _explain(error: str, tree: Tree, known: dict[str, dict[str, Setting]]) -> st
         problem = problem.partition(", got")[0].replace(" | null", "").replace("Expected", "it takes")
         for name, words in (("float", "a number"), ("int", "a whole number"), ("bool", "true or false")):
             problem = problem.replace(f"`{name}`", words)
-        problem = problem.replace("`str`", "text in quotes")
+        problem = problem.replace("`str`", "text in quotes").replace("`object`", "a table")
     return f"{section}.{key} cannot be {tree[section][key]!r}: {problem}."

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 import msgspec
 from msgspec import Meta
 
-from drivers.cameras.settings import MikrotronSettings
+from drivers.cameras.settings import BaslerSettings, KinectSettings, MikrotronSettings, OpenCvSettings
 from drivers.gantries.settings import ClearCoreSettings, EmulatorSettings, GrblSettings
 from drivers.output import OutputSettings
 from drivers.projector.settings import ProjectorSettings
@@ -72,6 +72,10 @@ class CameraSettings(Section, frozen=True, kw_only=True):
     ] = 10.0
     options: Annotated[dict[str, Any], Meta(description="A plug-in driver's own settings")] = {}
 
+    def __post_init__(self) -> None:
+        if msgspec.json.decode(msgspec.json.encode(self.options)) != self.options:
+            raise ValueError("camera.options cannot hold inf, nan or a date: put it in quotes")
+
 
 class GantrySettings(StageSettings, frozen=True, kw_only=True):
     driver: Annotated[
@@ -93,6 +97,7 @@ class GantrySettings(StageSettings, frozen=True, kw_only=True):
     remember_h: Annotated[
         float, Meta(ge=0, le=10_000, description="Hours for which the position is trusted after the last use")
     ] = 8.0
+    options: Annotated[dict[str, Any], Meta(description="A plug-in driver's own settings")] = {}
 
 
 class ProtocolSettings(Section, frozen=True, kw_only=True):
@@ -133,7 +138,10 @@ class RigSettings(Section, frozen=True, kw_only=True):
     animal: AnimalSettings = AnimalSettings()
     protocol: ProtocolSettings = ProtocolSettings()
     camera: CameraSettings = CameraSettings()
+    basler: BaslerSettings = BaslerSettings()
     mikrotron: MikrotronSettings = MikrotronSettings()
+    kinect: KinectSettings = KinectSettings()
+    opencv: OpenCvSettings = OpenCvSettings()
     gantry: GantrySettings = GantrySettings()
     grbl: GrblSettings = GrblSettings()
     clearcore: ClearCoreSettings = ClearCoreSettings()
@@ -160,4 +168,19 @@ PATH_SETTINGS = (
 
 # Each preset holds what differs from the defaults.
 PRESETS: dict[str, dict[str, dict[str, object]]] = {"beast-virtual": {}}
+PRESETS["beast-emulated"] = {
+    "camera": {"driver": "mikrotron"},
+    "mikrotron": {"interface": "emulated"},
+    "gantry": {
+        "driver": "grbl",
+        "delay_ms": 14.0,
+        "report_delay_ms": 10.0,
+        "limits_confirmed": True,
+        "home_x_mm": 155.0,
+        "home_y_mm": 155.0,
+        "home_at_start": True,
+    },
+    "grbl": {"port": "emulated"},
+    "clearcore": {"port": "emulated", "x_steps_per_mm": 250, "y_steps_per_mm": 250, "homes_on_enable": True},
+}
 DEFAULT_PRESET = "beast-virtual"

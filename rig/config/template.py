@@ -25,5 +25,9 @@ def rig_file_text(settings: RigSettings) -> str:
 
 
 def _toml(value: object) -> str:
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{_toml(key)} = {_toml(each)}" for key, each in value.items()) + "}"
+    if isinstance(value, list | tuple):
+        return "[" + ", ".join(map(_toml, value)) + "]"
     # TOML writes numbers as Python does (inf among them), and everything else here as JSON does.
     return repr(value) if isinstance(value, float) else json.dumps(value, ensure_ascii=False)

@@ -1,6 +1,7 @@
 """Opening a real camera, built in or from a lab's own package."""
 
 import copy
+from pathlib import Path
 
 from drivers.cameras.settings import EMULATED, CameraRequest
 from drivers.clock import Clock, SimulatedClock
@@ -9,7 +10,8 @@ from drivers.protocols import Camera, DeviceError, FrameFormat
 from rig.config.settings import RigSettings
 
 DEFAULT_FPS = 60.0
-BUILT_IN = ("virtual", "footage", "mikrotron")
+BUILT_IN = ("virtual", "footage", "basler", "mikrotron", "kinect", "opencv")
+_USUAL_FPS = {"kinect": 30.0, "opencv": 30.0}
 
 
 def films_virtual_arena(settings: RigSettings) -> bool:
@@ -24,7 +26,7 @@ def open_camera(settings: RigSettings, clock: Clock, sensor: Camera | None = Non
     request = CameraRequest(
         width_px=camera.width_px,
         height_px=camera.height_px,
-        fps=camera.fps or DEFAULT_FPS,
+        fps=camera.fps or _USUAL_FPS.get(camera.driver, DEFAULT_FPS),
         exposure_ms=camera.exposure_ms,
         left_px=camera.left_px,
         top_px=camera.top_px,
@@ -37,6 +39,23 @@ def open_camera(settings: RigSettings, clock: Clock, sensor: Camera | None = Non
         return _open_emulated_mikrotron(settings, request, clock, sensor)
     if isinstance(clock, SimulatedClock):
         raise DeviceError(f"The {camera.driver} camera runs in real time. Set run.clock to wall.")
+    return _open_real(settings, request, clock)
+
+
+def _open_real(settings: RigSettings, request: CameraRequest, clock: Clock) -> Camera:
+    driver, source = settings.camera.driver, Path(settings.camera.source) if settings.camera.source else None
+    if driver == "basler":
+        from drivers.cameras.basler import BaslerCamera
+
+        return BaslerCamera(request, settings.basler, clock, source if settings.basler.emulated else None)
+    if driver == "kinect":
+        from drivers.cameras.kinect import KinectCamera
+
+        return KinectCamera(request, settings.kinect, clock, source)
+    if driver == "opencv":
+        from drivers.cameras.opencv import OpenCvCamera
+
+        return OpenCvCamera(request, settings.opencv, clock)
     from drivers.cameras.mikrotron import MikrotronCamera
 
     return MikrotronCamera(request, settings.mikrotron, clock)
