@@ -29,7 +29,7 @@ class _Capture:
         device = settings.device
         self.device = int(device) if isinstance(device, str) and device.isdecimal() else device
         self.is_recording = isinstance(self.device, str) and Path(self.device).is_file()
-        self.exposure_ms = 0.0 if settings.exposure == "camera" else request.exposure_ms
+        self.exposure_ms = 0.0 if settings.exposure_unit == "camera" else request.exposure_ms
         self._shape: tuple[int, ...] | None = None
         self.stamped = False
         self._played, self._began_s = 0, 0.0
@@ -59,9 +59,9 @@ class _Capture:
         self._capture.set(cv2.CAP_PROP_FRAME_WIDTH, request.width_px)
         self._capture.set(cv2.CAP_PROP_FRAME_HEIGHT, request.height_px)
         self._capture.set(cv2.CAP_PROP_FPS, request.fps)
-        if settings.exposure != "camera":
+        if settings.exposure_unit != "camera":
             try:
-                self._capture.set(cv2.CAP_PROP_AUTO_EXPOSURE, _MANUAL_EXPOSURE[settings.exposure])
+                self._capture.set(cv2.CAP_PROP_AUTO_EXPOSURE, _MANUAL_EXPOSURE[settings.exposure_unit])
                 self.set_exposure_ms(self.exposure_ms)
             except DeviceError:
                 self.close()
@@ -128,14 +128,14 @@ class _Capture:
         self._open()
 
     def set_exposure_ms(self, exposure_ms: float) -> float:
-        linear = self._settings.exposure == "100us"
+        linear = self._settings.exposure_unit == "100us"
         value = max(1, round(exposure_ms * 10)) if linear else round(math.log2(exposure_ms / 1000))
         taken = self._capture.set(cv2.CAP_PROP_EXPOSURE, value)
         value_now = self._capture.get(cv2.CAP_PROP_EXPOSURE)
         if not (taken and (value_now > 0 if linear else value_now <= 0)):
             raise DeviceError(
-                f"The camera refuses an exposure of {exposure_ms:g} ms. Change it, or try another unit in "
-                "opencv.exposure."
+                f"The camera refuses an exposure of {exposure_ms:g} ms. Change it, or try another "
+                "opencv.exposure_unit."
             )
         self.exposure_ms = value_now / 10 if linear else 1000 * 2**value_now
         return self.exposure_ms
@@ -149,7 +149,7 @@ class OpenCvCamera(PumpedCamera):
         expect_whole_and_free_running(request, "An OpenCV camera")
         self._capture = capture = _Capture(request, settings)
         frames, notices = capture.format, Notices(clock)
-        self._sets_exposure = settings.exposure != "camera" and not capture.is_recording
+        self._sets_exposure = settings.exposure_unit != "camera" and not capture.is_recording
         if not capture.is_recording:
             notices.compare_all(request, frames)
         if self._sets_exposure:
@@ -163,7 +163,7 @@ class OpenCvCamera(PumpedCamera):
 
     def set_exposure_ms(self, exposure_ms: float) -> float:
         if not self._sets_exposure:
-            raise DeviceError("This camera chooses its own exposure. Set opencv.exposure to take it over.")
+            raise DeviceError("This camera chooses its own exposure. To take over, set opencv.exposure_unit.")
         check_exposure(exposure_ms, self.format.fps)
         self._timeline.times.exposure_ms = self._on_thread(lambda: self._capture.set_exposure_ms(exposure_ms))
         return self._timeline.times.exposure_ms

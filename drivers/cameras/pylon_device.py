@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import warnings
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -24,7 +25,10 @@ def import_pylon(emulated: bool) -> Any:
     if emulated:
         os.environ["PYLON_CAMEMU"] = "1"
     try:
-        from pypylon import pylon
+        with warnings.catch_warnings():
+            # Its bindings warn as they load, and crash the process if warnings are errors.
+            warnings.simplefilter("ignore", DeprecationWarning)
+            from pypylon import pylon
     except ImportError as error:
         raise DeviceError(
             f"Basler's library, pypylon, cannot be loaded ({error}). "

@@ -143,8 +143,8 @@ class OpenCvSettings(_Section, frozen=True, kw_only=True):
         str,
         Meta(pattern="^(|[ -~]{4})$", description="Four letters such as MJPG. Empty: the camera's choice"),
     ] = ""
-    exposure: Annotated[
+    exposure_unit: Annotated[
         Literal["camera", "100us", "log2_s"],
-        Meta(description="camera: left to it. Else camera.exposure_ms is sent in Linux's or Windows's unit"),
+        Meta(description="100us on Linux, log2_s on Windows. camera: it chooses its own exposure"),
     ] = "camera"
     timestamps: Annotated[bool, Meta(description="Use the backend's time stamps, if it gives any")] = True

@@ -70,7 +70,9 @@ class CameraSettings(Section, frozen=True, kw_only=True):
     timeout_s: Annotated[
         float, Meta(gt=0, le=1e6, description="The run ends after this long without a frame")
     ] = 10.0
-    options: Annotated[dict[str, Any], Meta(description="A plug-in driver's own settings")] = {}
+    options: Annotated[dict[str, Any], Meta(description="A plug-in driver's own settings")] = msgspec.field(
+        default_factory=dict
+    )
 
     def __post_init__(self) -> None:
         if msgspec.json.decode(msgspec.json.encode(self.options)) != self.options:
