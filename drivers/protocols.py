@@ -65,7 +65,8 @@ class Gantry(Protocol):
     def poll(self) -> GantryReport | None:
         """Serve the link, and give the next position report if one has arrived. The first call gives one."""
 
-    def close(self) -> None: ...
+    def close(self) -> None:
+        """Leave it coming to rest. May be called again."""
 
 
 class AxisMove(NamedTuple):

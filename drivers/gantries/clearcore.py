@@ -18,7 +18,6 @@ from drivers.protocols import DeviceError
 # For each axis, which is 11.3 mm along a diagonal.
 REACH_MM = 8.0
 READING_S_PER_BYTE = 0.001
-MOST_STEPS_S, MOST_STEPS_S2 = 500_000, 1_000_000_000
 FAULT, ENABLED, ALERTS = 1 << 4, 1 << 5, 1 << 9
 WAITING_FOR_MOTOR = "6"
 
@@ -93,8 +92,7 @@ class ClearCoreGantry(Controller):
             Motor(1, settings.y_motor, settings.y_steps_per_mm),
         )
         self._request: Request | None = None
-        if not settings.pulse_burst:
-            self.acceleration_mm_s2 = settings.acceleration_mm_s2
+        self.acceleration_mm_s2 = settings.acceleration_mm_s2
 
     def connect(self) -> None:
         with self._minding():
@@ -125,6 +123,10 @@ class ClearCoreGantry(Controller):
         ]
 
     @property
+    def scale(self) -> str:
+        return str([(motor.number, motor.steps_per_mm) for motor in self._motors])
+
+    @property
     def may_have_slipped(self) -> bool:
         return any(motor.status & (ENABLED | FAULT | ALERTS) != ENABLED for motor in self._motors)
 
@@ -140,10 +142,8 @@ class ClearCoreGantry(Controller):
                 raise DeviceError("The motors are off, and would home if they were enabled. Home the gantry.")
             self._enable_afresh(waiting)
         for motor in self._motors:
-            speed, acceleration = MOST_STEPS_S, MOST_STEPS_S2
-            if not self._settings.pulse_burst:
-                speed = round(self.travel.speed_mm_s * abs(motor.steps_per_mm))
-                acceleration = round(self._settings.acceleration_mm_s2 * abs(motor.steps_per_mm))
+            speed = round(self.travel.speed_mm_s * abs(motor.steps_per_mm))
+            acceleration = round(self._settings.acceleration_mm_s2 * abs(motor.steps_per_mm))
             self._exchange(f"l{motor.number}v {speed}")
             self._exchange(f"l{motor.number}a {acceleration}")
         self._read_state()
@@ -230,10 +230,9 @@ class ClearCoreGantry(Controller):
     def _drive(self, motor: Motor, command: str, target_mm: float | None) -> None:
         self._command(command)
         motor.commanded_s = self._timer.now_s()
-        acceleration = math.inf if self._settings.pulse_burst else self._settings.acceleration_mm_s2
         # A longer command is read more slowly. The gantry's delay is that of a typical one.
         later_s = (len(command) - 7) * READING_S_PER_BYTE
-        self._relay(motor.axis, target_mm, acceleration, self.travel.speed_mm_s, later_s)
+        self._relay(motor.axis, target_mm, self.acceleration_mm_s2, self.travel.speed_mm_s, later_s)
 
     def _command(self, command: str) -> None:
         def on_reply(reply: str) -> None:

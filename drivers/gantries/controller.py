@@ -49,7 +49,7 @@ class Controller(ABC):
         self.travel = travel
         self.counted_mm = 0j  # the controller's latest word on its position
         self.knows_position = False
-        self.acceleration_mm_s2 = math.nan  # of the steps, if the controller shapes the moves
+        self.acceleration_mm_s2 = math.nan  # of the steps; known once connected
         self._lines, self._link_settings, self._timer = Lines(port), settings, timer
         self._origin_mm = 0j  # where in the arena the controller counts from
         self._failure: DeviceError | None = None
@@ -69,6 +69,11 @@ class Controller(ABC):
     @abstractmethod
     def problems(self) -> list[str]:
         """What is wrong with the controller's own settings, each with its remedy."""
+
+    @property
+    @abstractmethod
+    def scale(self) -> str:
+        """Changes whenever the meaning of `counted_mm` does."""
 
     @property
     @abstractmethod

@@ -128,6 +128,10 @@ class GrblGantry(Controller):
         return problems_with(self._values)
 
     @property
+    def scale(self) -> str:
+        return str([self._values.get(number) for number in (3, 100, 101)])
+
+    @property
     def may_have_slipped(self) -> bool:
         return self._state == "Alarm"
 

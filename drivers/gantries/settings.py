@@ -50,11 +50,8 @@ class ClearCoreSettings(ControllerSettings, frozen=True, kw_only=True):
         float, Meta(ge=-1e5, le=1e5, description="Measure it. Negative if steps count downwards")
     ] = 0.0
     acceleration_mm_s2: Annotated[
-        float, Meta(gt=0, le=1e6, description="Of the steps that the controller sends")
+        float, Meta(gt=0, le=1e6, description="Of the steps sent. The motors must be able to keep up")
     ] = 1000.0
-    pulse_burst: Annotated[
-        bool, Meta(description="Send steps as fast as possible, for motors that shape each move themselves")
-    ] = False
     homes_on_enable: Annotated[
         bool, Meta(description="The motors are set, in Teknic's MSP, to home each time they are enabled")
     ] = False

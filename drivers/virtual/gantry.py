@@ -40,6 +40,10 @@ class Axis:
         self._speed_mm_s = speed_mm_s
         self._phases = [Phase(0.0, position_mm, 0.0, 0.0)]
 
+    def set_limits(self, acceleration_mm_s2: float, speed_mm_s: float) -> None:
+        """For the moves that are planned from now on."""
+        self._acceleration_mm_s2, self._speed_mm_s = acceleration_mm_s2, speed_mm_s
+
     def state_at(self, time_s: float) -> Phase:
         return self._phases[max(self._count_begun(time_s) - 1, 0)].continued(time_s)
 

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from rig.cli import analysis, files, fit_bass, fit_bout_types, fit_hmm, live, sample
+from rig.cli import analysis, files, fit_bass, fit_bout_types, fit_hmm, gantry, live, sample
 from rig.errors import RigError
 
 app = typer.Typer(
@@ -20,6 +20,7 @@ for command in (live.run, live.init, live.monitor, files.track, live.replay, fil
 app.command("import")(files.import_table)
 for analyser in (analysis.decode, analysis.compare, analysis.report):
     app.command()(analyser)
+app.add_typer(gantry.app, name="gantry")
 
 fit = typer.Typer(help="Fit a model to recordings or tables.", no_args_is_help=True, rich_markup_mode=None)
 app.add_typer(fit, name="fit")

@@ -10,6 +10,7 @@ from drivers.gantries.settings import ClearCoreSettings, EmulatorSettings, GrblS
 from drivers.output import OutputSettings
 from drivers.projector.settings import ProjectorSettings
 from drivers.virtual.settings import VirtualSettings
+from rig.calibrating.record import Calibration, CalibrationSettings
 from tracking.bouts.settings import BoutSettings
 from tracking.following.settings import FollowSettings, StageSettings
 
@@ -99,7 +100,9 @@ class GantrySettings(StageSettings, frozen=True, kw_only=True):
     remember_h: Annotated[
         float, Meta(ge=0, le=10_000, description="Hours for which the position is trusted after the last use")
     ] = 8.0
-    options: Annotated[dict[str, Any], Meta(description="A plug-in driver's own settings")] = {}
+    options: Annotated[dict[str, Any], Meta(description="A plug-in driver's own settings")] = msgspec.field(
+        default_factory=dict
+    )
 
 
 class ProtocolSettings(Section, frozen=True, kw_only=True):
@@ -149,6 +152,7 @@ class RigSettings(Section, frozen=True, kw_only=True):
     clearcore: ClearCoreSettings = ClearCoreSettings()
     projector: ProjectorSettings = ProjectorSettings()
     output: OutputSettings = OutputSettings()
+    calibration: CalibrationSettings = CalibrationSettings()
     follow: FollowSettings = FollowSettings()
     bouts: BoutSettings = BoutSettings()
     decoders: DecoderSettings = DecoderSettings()
@@ -156,11 +160,14 @@ class RigSettings(Section, frozen=True, kw_only=True):
     bus: BusSettings = BusSettings()
     virtual: VirtualSettings = VirtualSettings()
     emulator: EmulatorSettings = EmulatorSettings()
+    # Read from their own files. Standing here, they reach every process and every recording.
+    calibrations: tuple[Calibration, ...] = ()
 
 
 # Settings that name a file. In a rig file they are relative to that file.
 PATH_SETTINGS = (
     ("camera", "source"),
+    ("calibration", "folder"),
     ("virtual", "swim"),
     ("virtual", "video"),
     ("decoders", "bout_types"),

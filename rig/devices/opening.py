@@ -1,16 +1,21 @@
 """Opening the camera and gantry that the settings name."""
 
+from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from drivers import virtual
 from drivers.clock import Clock
 from drivers.protocols import Camera, FrameFormat, Gantry
 from rig.config.settings import RigSettings
+from rig.devices.cameras import DEFAULT_FPS, films_virtual_arena, open_camera
+from rig.devices.gantries import CONTROLLERS, Machine, is_emulated, open_gantry, reasons_not_to_follow, refuse
 from rig.errors import RigError
 
-DEFAULT_FPS = 60.0
+if TYPE_CHECKING:
+    from rig.processes.pipe import EmulatorAddress
 
 
 @dataclass(frozen=True, slots=True)
@@ -20,35 +25,85 @@ class Devices:
     world: "virtual.VirtualBeast | None" = None  # holds the ground truth of a virtual rig
 
 
-def open_devices(settings: RigSettings, clock: Clock, cleanup: ExitStack) -> Devices:
-    """Closing `cleanup` closes the camera. The gantry is closed by the link that will own it."""
-    if settings.camera.driver == "footage":
-        devices = _open_footage(settings, clock)
+def open_devices(
+    settings: RigSettings,
+    clock: Clock,
+    cleanup: ExitStack,
+    emulator: "EmulatorAddress | None" = None,
+    should_stop: Callable[[], bool] = lambda: False,
+) -> Devices:
+    """A camera that has yet to be started, and a gantry that is free to move. `cleanup` closes both.
+
+    The gantry may be homed, which `should_stop` can end. That comes last, once the camera is known to work.
+    """
+    refuse(reasons_not_to_pair(settings) + reasons_not_to_follow(settings))
+    driver = settings.gantry.driver
+    machine = Machine(settings, clock, cleanup, emulator) if driver in CONTROLLERS else None
+    world = None
+    if films_virtual_arena(settings):
+        world = _open_world(settings, clock, cleanup, machine.true_position_at if machine else None)
+    camera = _open_camera(settings, clock, world)
+    cleanup.callback(camera.close)
+    if machine:
+        machine.make_ready(complex(*world.gantry.position_at(0.0)) if world else 0j, should_stop)
+        cleanup.callback(machine.gantry.close)  # so that it stops before the camera takes its time to close
+        gantry: Gantry | None = machine.gantry
+    elif world and driver == "virtual":
+        gantry = world.gantry
     else:
-        devices = _open_virtual(settings, clock, cleanup)
-    cleanup.callback(devices.camera.close)
-    return devices
+        gantry = open_gantry(settings, clock, cleanup, move=True)
+    return Devices(camera, gantry, world)
 
 
-def _open_footage(settings: RigSettings, clock: Clock) -> Devices:
+def reasons_not_to_pair(settings: RigSettings) -> list[str]:
+    """A gantry that does not carry the camera would be steered blind."""
+    camera, gantry = settings.camera.driver, settings.gantry.driver
+    if gantry == "none":
+        return []
+    if camera == "footage":
+        return [
+            "No gantry can move footage that plays as the camera. Set gantry.driver to none, "
+            "or name the footage in virtual.video to pan over it."
+        ]
+    is_make_believe = gantry == "virtual" or is_emulated(settings)
+    if is_make_believe and not films_virtual_arena(settings):
+        return [
+            f"A simulated gantry cannot carry the {camera} camera. Set gantry.driver to none for a fixed "
+            "camera, or to grbl or clearcore with a real port."
+        ]
+    if films_virtual_arena(settings) and not is_make_believe:
+        return [
+            f"The {gantry} gantry would chase a virtual larva, which never comes nearer. Choose a real "
+            "camera, or rehearse with the preset beast-emulated."
+        ]
+    return []
+
+
+def _open_camera(settings: RigSettings, clock: Clock, world: "virtual.VirtualBeast | None") -> Camera:
+    if settings.camera.driver == "footage":
+        return _open_footage(settings, clock)
+    if world and settings.camera.driver == "virtual":
+        return world.camera
+    return open_camera(settings, clock, world.camera if world else None)
+
+
+def _open_footage(settings: RigSettings, clock: Clock) -> Camera:
     from drivers.footage import open_footage
     from drivers.footage_camera import FootageCamera
 
     if not settings.camera.source:
         raise RigError("camera.driver is footage, but camera.source names no file. Set it to a video.")
-    if settings.gantry.driver != "none":
-        raise RigError(
-            "No gantry can move footage that plays as the camera. Set gantry.driver to none, "
-            "or name the footage in virtual.video to pan over it."
-        )
-    return Devices(
-        FootageCamera(open_footage(Path(settings.camera.source), settings.camera.fps), clock), None
-    )
+    return FootageCamera(open_footage(Path(settings.camera.source), settings.camera.fps), clock)
 
 
-def _open_virtual(settings: RigSettings, clock: Clock, cleanup: ExitStack) -> Devices:
+def _open_world(
+    settings: RigSettings,
+    clock: Clock,
+    cleanup: ExitStack,
+    stage_at: Callable[[float], tuple[float, float]] | None,
+) -> "virtual.VirtualBeast":
     camera = settings.camera
-    world = virtual.VirtualBeast(
+    return virtual.VirtualBeast(
         settings.virtual,
         clock,
         FrameFormat(camera.width_px, camera.height_px, camera.fps or DEFAULT_FPS),
@@ -57,8 +112,8 @@ def _open_virtual(settings: RigSettings, clock: Clock, cleanup: ExitStack) -> De
         settings.run.seed,
         swim=_recorded_swim(Path(settings.virtual.swim)) if settings.virtual.swim else None,
         video=_arena_video(settings, cleanup) if settings.virtual.video else None,
+        stage_at=stage_at,
     )
-    return Devices(world.camera, world.gantry if settings.gantry.driver == "virtual" else None, world)
 
 
 def _recorded_swim(path: Path) -> "virtual.RecordedSwim":

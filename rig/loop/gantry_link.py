@@ -6,11 +6,11 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from drivers.clock import Clock
-from drivers.protocols import DeviceError, Gantry, GantryReport
+from drivers.protocols import AxisMove, DeviceError, Gantry, GantryReport, Relaying
 from tracking.following.follower import MoveTo, Stop
 
 HEARTBEAT_TIMEOUT_S = 0.25
-_POLL_INTERVAL_S = 0.005
+_POLL_INTERVAL_S = 0.003
 
 
 class Sent(NamedTuple):
@@ -25,6 +25,9 @@ class Halt(NamedTuple):
     reason: str
 
 
+Entry = Sent | Halt | AxisMove | GantryReport
+
+
 class GantryLink:
     """Sends the newest command, and stops the gantry when the flag is set or the loop falls silent.
 
@@ -33,15 +36,21 @@ class GantryLink:
 
     def __init__(self, gantry: Gantry, clock: Clock, halt_flag: Callable[[], bool], frame_s: float) -> None:
         self._gantry, self._clock, self._halt_flag = gantry, clock, halt_flag
+        self._take_moves = gantry.take_moves if isinstance(gantry, Relaying) else None
         self._timeout_s = max(HEARTBEAT_TIMEOUT_S, 3 * frame_s)
         self._mailbox: deque[MoveTo | Stop] = deque(maxlen=1)
-        self._log: deque[Sent | Halt | GantryReport] = deque()
+        self._log: deque[Entry] = deque()
         self._heartbeat_s: float | None = None
         self._halt_reason = ""
         self._failure: Exception | None = None
         self._wake = threading.Event()
         self._closing = False
         self._thread: threading.Thread | None = None
+
+    @property
+    def logs_moves(self) -> bool:
+        """Whether the gantry's motion follows from the log's `AxisMove`s, and not from what was `Sent`."""
+        return self._take_moves is not None
 
     def start_thread(self) -> None:
         self._thread = threading.Thread(target=self._serve_until_closed, name="gantry", daemon=True)
@@ -56,10 +65,12 @@ class GantryLink:
         if self._thread is None:
             self._serve()
 
-    def take_log(self) -> list[Sent | Halt | GantryReport]:
+    def take_log(self) -> list[Entry]:
         """What has happened at the port since the last call."""
         if self._thread is None:
             self._serve()
+        if isinstance(self._failure, DeviceError):
+            raise self._failure
         if self._failure:
             raise DeviceError(f"The gantry failed: {self._failure}") from self._failure
         return [self._log.popleft() for _ in range(len(self._log))]
@@ -96,6 +107,8 @@ class GantryLink:
                 self._send(command)
         while (report := self._gantry.poll()) is not None:
             self._log.append(report)
+        if self._take_moves:
+            self._log.extend(self._take_moves())
 
     def _reason_to_halt(self) -> str:
         if self._halt_flag():

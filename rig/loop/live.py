@@ -13,11 +13,13 @@ from rig.bus.messages import Event, TrueBout, TruePose
 from rig.bus.publisher import Publisher
 from rig.bus.ring import PixelRing
 from rig.config.settings import RigSettings
+from rig.devices.cameras import films_virtual_arena
 from rig.devices.opening import open_devices
 from rig.loop.frame_loop import FrameLoop
 from rig.loop.gantry_link import GantryLink
 from rig.loop.pictures import Pictures
 from rig.loop.steering import Steering
+from rig.processes.pipe import EmulatorAddress
 from rig.recording.header import Header
 
 VIRTUAL_DURATION_S = 30.0
@@ -28,14 +30,21 @@ CAMERA_SILENT_S = 1.0  # then the operator is told
 class LiveRun:
     """Making one opens the devices and loads the kernels. `run` then has nothing slow left to do."""
 
-    def __init__(self, settings: RigSettings, clock: Clock, bus: Publisher) -> None:
+    def __init__(
+        self,
+        settings: RigSettings,
+        clock: Clock,
+        bus: Publisher,
+        emulator: EmulatorAddress | None = None,
+        should_stop: Callable[[], bool] = lambda: False,
+    ) -> None:
         self._clock, self._bus = clock, bus
         self._simulated = isinstance(clock, SimulatedClock)
         self._ring: PixelRing | None = None
         self._link: GantryLink | None = None
         self.duration_s = _duration_s(settings)
         with ExitStack() as cleanup:
-            self._devices = open_devices(settings, clock, cleanup)
+            self._devices = open_devices(settings, clock, cleanup, emulator, should_stop)
             self.header = Header.of_frames(settings, self._devices.camera.format, "run")
             gantry = self._devices.gantry
             self._notifying = [each for each in (self._devices.camera, gantry) if isinstance(each, Notifying)]
@@ -89,7 +98,7 @@ class LiveRun:
                 return "The set time was up."
             last_s, warned = now_s, False
             self._loop.process(frame, age_ms=(now_s - frame.time_s) * 1e3)
-            self._publish_truth()
+            self._publish_truth(frame.number)
             self._publish_notices()
         return "The run was stopped."
 
@@ -111,12 +120,13 @@ class LiveRun:
             for notice in device.take_notices():
                 self._bus.publish(Event(**notice._asdict()))
 
-    def _publish_truth(self) -> None:
+    def _publish_truth(self, frame: int) -> None:
         world = self._devices.world
         if world is None or (truth := world.truth) is None:
             return
         fields = {field.name: getattr(truth, field.name) for field in dataclasses.fields(truth)}
         fields["tail_deg"] = tuple(truth.tail_deg.tolist())
+        fields["frame"] = frame  # a real driver over the virtual sensor counts for itself
         self._bus.publish(TruePose(**fields))
         for bout in world.take_true_bouts():
             self._bus.publish(TrueBout(time_s=truth.time_s, **dataclasses.asdict(bout)))
@@ -142,7 +152,5 @@ class LiveRun:
 
 
 def _duration_s(settings: RigSettings) -> float:
-    is_endless_demo = settings.camera.driver == "virtual" and not (
-        settings.virtual.swim or settings.virtual.video
-    )
+    is_endless_demo = films_virtual_arena(settings) and not (settings.virtual.swim or settings.virtual.video)
     return settings.run.duration_s or (VIRTUAL_DURATION_S if is_endless_demo else math.inf)

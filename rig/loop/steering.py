@@ -3,7 +3,7 @@
 import math
 
 from drivers.clock import Clock
-from drivers.protocols import GantryReport
+from drivers.protocols import AxisMove, GantryReport
 from rig.bus.messages import Event, GantryPosition, GantryState, Message, Pose
 from rig.bus.publisher import Publisher
 from rig.loop.gantry_link import GantryLink, Halt, Sent
@@ -33,6 +33,8 @@ class Steering:
                 self._on_sent(entry)
             elif isinstance(entry, Halt):
                 self._on_halt(entry)
+            elif isinstance(entry, AxisMove):
+                self._estimator.relayed(*entry)
             else:
                 self._estimator.reported(entry.time_s, entry.x_mm, entry.y_mm)
                 self._unpublished.append(
@@ -65,11 +67,15 @@ class Steering:
         )
 
     def _on_sent(self, sent: Sent) -> None:
-        if isinstance(sent.command, MoveTo):
-            self._target_mm = (sent.command.x_mm, sent.command.y_mm)
+        command = sent.command
+        self._target_mm = (
+            (command.x_mm, command.y_mm) if isinstance(command, MoveTo) else (math.nan, math.nan)
+        )
+        if self._link.logs_moves:
+            return
+        if isinstance(command, MoveTo):
             self._estimator.commanded(sent.time_s, *self._target_mm)
         else:
-            self._target_mm = (math.nan, math.nan)
             self._estimator.stopped(sent.time_s)
 
     def _on_halt(self, halt: Halt) -> None:

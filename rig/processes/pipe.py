@@ -21,10 +21,23 @@ class Job(msgspec.Struct, frozen=True, kw_only=True):
     models: dict[str, str] = {}  # read once, so that a restarted decoder gets the same
 
 
+class Emulate(msgspec.Struct, tag=True, frozen=True):
+    settings: RigSettings
+    stage_name: str
+
+
+class EmulatorAddress(msgspec.Struct, tag=True, frozen=True):
+    """Of an emulated gantry: its port, and the shared memory that holds where it truly is."""
+
+    port: str
+    stage_name: str
+
+
 class Launch(msgspec.Struct, tag=True, frozen=True):
     job: Job
     publish_address: str
     subscribe_address: str
+    emulator: EmulatorAddress | None = None
 
 
 class Ready(msgspec.Struct, tag=True, frozen=True):
@@ -48,7 +61,7 @@ class Failed(msgspec.Struct, tag=True, frozen=True):
     message: str
 
 
-Word = Launch | Ready | Go | Started | Failed
+Word = Launch | Ready | Go | Started | Failed | Emulate | EmulatorAddress
 _LENGTH = struct.Struct("<I")
 
 

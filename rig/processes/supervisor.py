@@ -16,11 +16,13 @@ from rig.bus.publisher import Publisher
 from rig.bus.ring import PixelRing
 from rig.bus.sockets import Broker, BusConnection
 from rig.bus.topics import MalformedMessage
+from rig.devices.gantries import is_emulated
 from rig.errors import RigError
 from rig.loop.pictures import ring_bytes
 from rig.processes import pipe
 from rig.processes.children import Worker
 from rig.processes.console import Console
+from rig.processes.emulator import EmulatorProcess
 from rig.processes.signals import stop_on_signals
 from rig.recording.header import Header
 
@@ -57,7 +59,10 @@ class Supervisor:
         self._clock = WallClock(epoch_s=float("inf"))
         self._commands = cleanup.enter_context(closing(CommandServer(job.settings.bus.port)))
         broker = cleanup.enter_context(closing(Broker()))
-        self._launch = pipe.Launch(job, broker.publish_address, broker.subscribe_address)
+        emulated = is_emulated(job.settings) and not job.replay
+        self._emulator = EmulatorProcess(job.settings, cleanup) if emulated else None
+        address = self._emulator.address if self._emulator else None
+        self._launch = pipe.Launch(job, broker.publish_address, broker.subscribe_address, address)
         self._connection = cleanup.enter_context(
             BusConnection(broker.publish_address, broker.subscribe_address, view.TOPICS)
         )
@@ -167,6 +172,9 @@ class Supervisor:
         failure = ""
         self._loop.ask_to_stop()
         self._loop.finish(_PATIENCE_S)
+        if self._emulator:
+            text = self._emulator.resting_place_in_words()
+            self._bus.publish(Event(time_s=self._clock.now_s(), kind="gantry_at_rest", text=text))
         if self._loop.exit_code:
             failure = self._loop.obituary
             if not self._loop.failure:

@@ -6,6 +6,7 @@ Each stops in order when its standard input closes, so none outlives a superviso
 import contextlib
 import math
 import os
+import queue
 import signal
 import sys
 import threading
@@ -35,6 +36,7 @@ class Parent:
         self._in, self._out = sys.stdin.fileno(), os.dup(sys.stdout.fileno())
         os.dup2(sys.stderr.fileno(), sys.stdout.fileno())  # a library that prints must not garble the pipe
         self.stop = threading.Event()
+        self._words: queue.SimpleQueue[pipe.Word | None] = queue.SimpleQueue()
 
     def send(self, word: pipe.Word) -> None:
         with contextlib.suppress(OSError):
@@ -43,26 +45,32 @@ class Parent:
     def launch(self) -> pipe.Launch:
         if not isinstance(word := pipe.receive(self._in), pipe.Launch):
             raise SystemExit
+        # From the start, since a gantry may be homing long before the first frame.
+        signal.signal(signal.SIGTERM, lambda *_: self._on_closing())
+        threading.Thread(target=self._listen, daemon=True).start()
         return word
 
     def go(self, ready: pipe.Ready) -> pipe.Go:
         self.send(ready)
-        if not isinstance(word := pipe.receive(self._in), pipe.Go):
+        if not isinstance(word := self._words.get(), pipe.Go):
             raise SystemExit
-        signal.signal(signal.SIGTERM, lambda *_: self.stop.set())
-        threading.Thread(target=self._await_closing, daemon=True).start()
         return word
 
-    def _await_closing(self) -> None:
-        pipe.receive(self._in)
+    def _listen(self) -> None:
+        while (word := pipe.receive(self._in)) is not None:
+            self._words.put(word)
+        self._on_closing()
+
+    def _on_closing(self) -> None:
         self.stop.set()
+        self._words.put(None)
 
 
 def run_loop(launch: pipe.Launch, parent: Parent) -> None:
     job, clock = launch.job, WallClock(epoch_s=math.inf)
     with BusConnection(launch.publish_address, launch.subscribe_address) as connection:
         bus = Publisher("loop", connection.send)
-        with _producer(job, clock, bus) as producer:
+        with _producer(launch, clock, bus, parent) as producer:
             go = parent.go(pipe.Ready(producer.header, producer.duration_s))
             with contextlib.closing(PixelRing.attach(go.ring_name)) as ring:
                 ring.map_pages()
@@ -73,14 +81,15 @@ def run_loop(launch: pipe.Launch, parent: Parent) -> None:
                 producer.run(ring, parent.stop.is_set)
 
 
-def _producer(job: pipe.Job, clock: WallClock, bus: Publisher) -> "LiveRun | Player":
+def _producer(launch: pipe.Launch, clock: WallClock, bus: Publisher, parent: Parent) -> "LiveRun | Player":
+    job = launch.job
     if job.replay:
         from rig.loop.player import Player
 
         return Player(Path(job.replay), job.settings, job.speed, clock, bus)
     from rig.loop.live import LiveRun
 
-    return LiveRun(job.settings, clock, bus)
+    return LiveRun(job.settings, clock, bus, launch.emulator, parent.stop.is_set)
 
 
 def run_decoder(launch: pipe.Launch, parent: Parent) -> None:

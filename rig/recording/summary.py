@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from rig.devices.cameras import films_virtual_arena
 from rig.recording.reader import Recording
 
 
@@ -25,7 +26,7 @@ def summarise(recording: Recording) -> dict[str, Any]:
         "complete": recording.complete,
         "created": recording.created,
         "made_by": header.made_by,
-        "simulated": header.settings.camera.driver == "virtual" and header.camera is not None,
+        "simulated": films_virtual_arena(header.settings) and header.camera is not None,
         "fps": header.fps,
         "duration_s": float(np.ptp(poses["time_s"]) + 1 / header.fps) if frames else 0.0,
         "frames": frames,

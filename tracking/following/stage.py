@@ -46,6 +46,17 @@ class StageEstimator:
             self._x.brake(time_s + self._delay_s)
             self._y.brake(time_s + self._delay_s)
 
+    def relayed(
+        self, time_s: float, axis: int, target_mm: float | None, acceleration_mm_s2: float, speed_mm_s: float
+    ) -> None:
+        """In place of the two above, for a driver that tells what it sent to each axis. None is a stop."""
+        one = self._y if axis else self._x
+        if target_mm is None:
+            one.brake(time_s + self._delay_s)
+        else:
+            one.pace(time_s + self._delay_s, acceleration_mm_s2, speed_mm_s)
+            one.move(time_s + self._delay_s, target_mm)
+
     def reported(self, arrival_s: float, x_mm: float, y_mm: float) -> None:
         if math.isfinite(arrival_s + x_mm + y_mm):
             self._x.observe(arrival_s - self._report_delay_s, arrival_s, x_mm)
@@ -61,6 +72,7 @@ class _Axis:
     """One axis: the model's position plus a correction that never steps."""
 
     def __init__(self, settings: StageSettings, position_mm: float) -> None:
+        self._settings = settings
         self._acceleration = settings.acceleration_mm_s2
         self._speed = settings.speed_mm_s
         self._model = Trajectory(position_mm)
@@ -75,6 +87,14 @@ class _Axis:
         still = self._model.is_still(time_s - SETTLING_S, time_s + EARLY_S)
         creeping = abs(correction_mm_s) <= CREEP_MM_S * 1.001
         return self._model.at(time_s)[0] + correction_mm, not (still and creeping)
+
+    def pace(self, start_s: float, acceleration: float, speed: float) -> None:
+        """Set the pace of the next move. The settings cap it, since the motors may lag their controller."""
+        acceleration = min(acceleration, self._settings.acceleration_mm_s2)
+        speed = min(speed, self._settings.speed_mm_s)
+        if not self._model.is_still(start_s, start_s):  # what is left of a brisk move must not coast on
+            acceleration, speed = max(acceleration, self._acceleration), max(speed, self._speed)
+        self._acceleration, self._speed = acceleration, speed
 
     def move(self, start_s: float, target_mm: float) -> None:
         self._model.move(start_s, target_mm, self._acceleration, self._speed)

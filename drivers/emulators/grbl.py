@@ -1,0 +1,329 @@
+"""Grbl 1.1h on an Arduino Uno, byte for byte, with its timing and its races.
+
+The firmware's main loop is a generator. It yields a time to sleep until, or None to wait for any event.
+"""
+
+import math
+import re
+from collections import deque
+from collections.abc import Callable, Generator, Iterable
+
+import numpy as np
+
+from drivers.emulators import grbl_words as words
+from drivers.emulators.grbl_motion import BLOCKS, Motion, Vector
+from drivers.emulators.grbl_words import Refused
+from drivers.emulators.port import Firmware
+from drivers.emulators.stage import Stage
+from drivers.gantries.settings import Fault
+
+Steps = Generator[float | None, None, None]
+
+BYTE_S = 93.5e-6
+RECEIVE_BYTES = 128
+BOOT_S = 0.2  # an Uno's bootloader takes longer, which only makes for waiting
+PARSING_S, PLANNING_S, STARTING_S = 0.0002, 0.0009, 0.0008
+ALARM_PAUSE_S = 0.5
+_PIECES = re.compile(rb"[?!~\x18\x80-\xff]|[^?!~\x18\x80-\xff\r\n]*[\r\n]|[^?!~\x18\x80-\xff\r\n]+")
+
+
+class _Aborted(Exception):
+    pass
+
+
+class GrblEmulator(Firmware):
+    def __init__(
+        self,
+        stage: Stage,
+        settings: dict[int, float] | None = None,
+        switches_mm: tuple[float, float, float | None] = (math.inf, math.inf, math.inf),
+        fault: Fault = "none",
+        restarts_on_open: bool = True,
+    ) -> None:
+        """Without `settings` its memory is blank. With no z among the home switches it homes only x and y."""
+        super().__init__(stage, fault)
+        self.settings = words.DEFAULT_SETTINGS | (settings or {})
+        self.motion = Motion(stage, self.settings.__getitem__)
+        self.switches_mm = switches_mm
+        self.state = "Idle"
+        self._blank, self._restarts_on_open = settings is None, restarts_on_open
+        self._arriving: deque[tuple[float, bytes]] = deque()
+        self._received = b""
+        self._flags: set[str] = set()
+        self._alarm = 0
+        self._deaf_until_s = self._wake_s = 0.0
+        self._main: Steps | None = None
+
+    def port_opened(self, time_s: float) -> None:
+        self.advance(time_s)
+        if self._restarts_on_open or self._main is None:
+            self._restart()
+
+    def _restart(self) -> None:
+        self.motion.halt(self.now_s)
+        self.motion.count_from(np.zeros(3))
+        self._output.clear()
+        self._deaf_until_s = self._wake_s = self.now_s + BOOT_S
+        self._main = self._run()
+
+    def _trip(self) -> None:
+        self._reset(alarm=1)
+
+    def _receive(self, data: bytes) -> None:
+        time_s = max(self.now_s, self._arriving[-1][0] if self._arriving else 0.0)
+        for piece in _PIECES.findall(data):
+            time_s += len(piece) * BYTE_S
+            self._arriving.append((time_s, piece))
+
+    def next_event_s(self) -> float:
+        segments = self.motion.segments
+        return min(
+            self._arriving[0][0] if self._arriving else math.inf,
+            segments[0].end_s if segments else math.inf,
+            self._wake_s if self._wake_s > self.now_s else math.inf,
+        )
+
+    def advance(self, time_s: float) -> None:
+        while (event_s := self.next_event_s()) <= time_s:
+            self.now_s = event_s
+            if self.motion.segments and self.motion.segments[0].end_s <= event_s:
+                self._on_segment_done()
+            elif self._arriving and self._arriving[0][0] <= event_s:
+                self._on_bytes(self._arriving.popleft()[1])
+            if self._main and self._wake_s <= event_s:
+                self._wake_s = next(self._main) or 0.0
+        self.now_s = max(self.now_s, time_s)
+
+    def _on_segment_done(self) -> None:
+        place_mm = self.motion.segments.popleft().to_mm + self.motion.origin_mm
+        self.motion.cut_segments(self.now_s)
+        if self.state == "Home":
+            return
+        beyond_mm = place_mm[:2] - np.array(self.switches_mm[:2])
+        if self.settings[21] and beyond_mm.max() > 0:
+            self._trip()
+        elif self.motion.speed_mm_s:
+            self._strike_if_due()
+
+    def _on_bytes(self, piece: bytes) -> None:
+        if self.now_s < self._deaf_until_s:
+            return
+        if piece == b"\x18":
+            self._reset(alarm={"Home": 6, "Jog": 3, "Run": 3}.get(self.state, 0))
+        elif piece == b"\x85":
+            if self.state == "Jog":
+                self._flags.add("!")
+        elif piece in (b"?", b"!", b"~"):
+            self._flags.add(piece.decode())
+        elif piece[0] < 0x80:
+            self._received = (self._received + piece)[:RECEIVE_BYTES]
+
+    def _reset(self, alarm: int) -> None:
+        if "reset" in self._flags:
+            return
+        self._flags.add("reset")
+        if alarm:
+            self._alarm = alarm
+            if self.motion.segments:  # it waits out its idle delay before it switches the motors off
+                self._wake_s = self.now_s + self.settings[1] / 1000 + 1e-4
+            self.motion.halt(self.now_s)
+
+    def _say(self, lines: Iterable[str]) -> None:
+        for line in lines:
+            free_s = max(self.now_s, self._output[-1][0] if self._output else 0.0)
+            self._output.append((free_s + (len(line) + 2) * BYTE_S, line.encode() + b"\r\n"))
+
+    def _run(self) -> Steps:
+        blank, self._blank, self._alarm = self._blank, False, 0
+        if blank:
+            self._say(["error:7", *words.settings_listing(self.settings)])
+        self.state = "Alarm" if self.settings[22] else "Idle"
+        while True:
+            self.motion.halt(self.now_s)
+            if self.settings[1] != 255:
+                yield self.now_s + self.settings[1] / 1000 + 1e-4
+            self._received, self._flags = b"", set()
+            self._reports_until_offset = self._reports_until_overrides = 0
+            self._aimed_mm = self.motion.position_mm(self.now_s)
+            self._modes, self._feed_mm_min = {"motion": 0.0, "distance": 90.0, "units": 21.0}, 0.0
+            self._say(["", words.BANNER, *[">:error:7"] * 2 * blank])
+            blank = False
+            if self.state == "Alarm":
+                self._say(["[MSG:'$H'|'$X' to unlock]"])
+            else:
+                self.state = "Idle"
+            try:
+                while True:
+                    yield from self._until(lambda: b"\n" in self._received or b"\r" in self._received)
+                    line, self._received = re.split(rb"[\r\n]", self._received, maxsplit=1)
+                    yield from self._answer("".join(line.decode().upper().split()))
+            except _Aborted:
+                pass
+
+    def _until(self, is_done: Callable[[], bool]) -> Steps:
+        """Serve real-time commands meanwhile. Nothing else goes on during a cancel or a hold."""
+        while True:
+            if self._alarm:
+                yield from self._raise_alarm()
+            if "reset" in self._flags:
+                raise _Aborted
+            self._serve_flags()
+            if self.state != "Hold:0" and not self.motion.braking and is_done():
+                return
+            yield None
+
+    def _serve_flags(self) -> None:
+        flags, self._flags, motion = self._flags, set(), self.motion
+        if "?" in flags:
+            self._report()
+        if "!" in flags and self.state in ("Jog", "Run"):
+            motion.braking = True
+        elif "!" in flags and self.state == "Idle":
+            self.state = "Hold:0"
+        elif "~" in flags and self.state == "Hold:0":
+            self.state = "Run" if motion.blocks else "Idle"
+            motion.cut_segments(self.now_s)
+        if self.state in ("Jog", "Run") and not motion.segments:
+            if motion.braking and self.state == "Jog":
+                motion.halt(self.now_s)
+                self._aimed_mm = motion.position_mm(self.now_s)
+            self.state, motion.braking = "Hold:0" if motion.braking else "Idle", False
+
+    def _raise_alarm(self) -> Steps:
+        alarm, self.state = self._alarm, "Alarm"
+        self._say([f"ALARM:{alarm}"])
+        yield self.now_s + ALARM_PAUSE_S
+        if alarm in (1, 2):
+            self._say(["[MSG:Reset to continue]"])
+            self._flags.discard("reset")
+            while "reset" not in self._flags:
+                yield None
+        self._alarm = 0
+
+    def _report(self) -> None:
+        motion, mask = self.motion, int(self.settings[10])
+        position = motion.whole_steps(motion.position_mm(self.now_s)) / (25.4 if self.settings[13] else 1)
+        fields = [self.state, f"{'M' if mask & 1 else 'W'}Pos:" + ",".join(f"{mm:.3f}" for mm in position)]
+        if mask & 2:
+            fields.append(f"Bf:{BLOCKS - len(motion.blocks)},{RECEIVE_BYTES - len(self._received)}")
+        fields.append(f"FS:{motion.speed_mm_s * 60:.0f},0")
+        busy = self.state not in ("Idle", "Alarm")
+        self._reports_until_offset -= 1
+        if self._reports_until_offset < 0:
+            fields.append("WCO:0.000,0.000,0.000")
+            self._reports_until_offset = 29 if busy else 9
+            self._reports_until_overrides = self._reports_until_overrides or 1
+        self._reports_until_overrides -= 1
+        if self._reports_until_overrides < 0:
+            fields.append("Ov:100,100,100")
+            self._reports_until_overrides = 19 if busy else 9
+        self._say([f"<{'|'.join(fields)}>"])
+
+    def _answer(self, line: str) -> Steps:
+        reply = "ok"  # even for a line that an alarm or a reset cuts short
+        try:
+            yield self.now_s + PARSING_S
+            if len(line) > words.LONGEST_LINE:
+                raise Refused(11)
+            if line.startswith("$"):
+                yield from self._system_command(line)
+            elif line and self.state in ("Alarm", "Jog"):
+                raise Refused(9)
+            elif line:
+                yield from self._g_code(line, is_jog=False)
+        except Refused as refusal:
+            reply = f"error:{refusal.code}"
+        except _Aborted:
+            self._say([reply])
+            raise
+        self._say([reply])
+
+    def _system_command(self, line: str) -> Steps:
+        if line in words.ANY_TIME_REPLIES:
+            self._say(words.ANY_TIME_REPLIES[line])
+        elif line == "$$" and self.state != "Run":
+            self._say(words.settings_listing(self.settings))
+        elif line == "$X":
+            if self.state == "Alarm":
+                self._say(["[MSG:Caution: Unlocked]"])
+                self.state = "Idle"
+        elif self.state not in ("Idle", "Jog" if line.startswith("$J") else "Alarm"):
+            raise Refused(8)
+        elif line.startswith("$J"):
+            if not line.startswith("$J="):
+                raise Refused(3)
+            yield from self._g_code(line[3:], is_jog=True)
+        elif line in words.IDLE_REPLIES:
+            self._say(words.IDLE_REPLIES[line])
+        elif line == "$H":
+            yield from self._home()
+        else:
+            words.assign(self.settings, line)
+
+    def _g_code(self, line: str, is_jog: bool) -> Steps:
+        given = words.parse(line, is_jog)
+        modes = self._modes | given.modes
+        unit_mm = 25.4 if modes["units"] == 20 else 1.0
+        feed_mm_min = given.values["F"] * unit_mm if "F" in given.values else self._feed_mm_min
+        relative = modes["distance"] == 91 and modes.get("once") != 53
+        target_mm = self._aimed_mm.copy()
+        for axis, letter in enumerate("XYZ"):
+            if letter in given.values:
+                target_mm[axis] = given.values[letter] * unit_mm + relative * target_mm[axis]
+        moves = any(letter in given.values for letter in "XYZ")
+        if not is_jog:
+            if moves and modes["motion"] == 1 and not feed_mm_min:
+                raise Refused(22)
+            self._modes, self._feed_mm_min = {group: modes[group] for group in self._modes}, feed_mm_min
+            feed_mm_min = feed_mm_min if modes["motion"] == 1 else math.inf
+        if modes.get("once") == 4:
+            yield from self._until(lambda: self.state == "Idle")
+            yield self.now_s + given.values.get("P", 0.0) + 1e-4
+        elif moves:
+            yield from self._move(target_mm, feed_mm_min / 60, is_jog)
+
+    def _move(self, target_mm: Vector, feed_mm_s: float, is_jog: bool) -> Steps:
+        motion = self.motion
+        if self.settings[20] and ((target_mm > 0) | (target_mm < -motion.per_axis(130))).any():
+            if is_jog:
+                raise Refused(15)
+            self._reset(alarm=2)
+        yield self.now_s + PLANNING_S + STARTING_S * (self.state == "Idle")
+        # A cancel that comes while the line waits here empties the planner, but leaves the line its target.
+        yield from self._until(lambda: len(motion.blocks) < BLOCKS)
+        motion.plan(target_mm, feed_mm_s)
+        self._aimed_mm = target_mm
+        motion.cut_segments(self.now_s)
+        if motion.segments and self.state == "Idle":
+            self.state = "Jog" if is_jog else "Run"
+
+    def _home(self) -> Steps:
+        if not self.settings[22]:
+            raise Refused(5)
+        self.state = "Home"
+        for axes in ([0, 1],) if self.switches_mm[2] is None else ([2], [0, 1]):
+            yield from self._home_axes(np.isin(range(3), axes))
+        self._aimed_mm = self.motion.position_mm(self.now_s)
+        self._serve_flags()
+        self.state = "Idle"
+
+    def _home_axes(self, axes: np.ndarray) -> Steps:
+        motion, pull_off_mm = self.motion, self.settings[27]
+        motion.count_from(np.where(axes, 0.0, motion.position_mm(self.now_s)))
+        here_mm = motion.position_mm(self.now_s)
+        switches_mm = np.array([mm or 0.0 for mm in self.switches_mm]) - motion.origin_mm
+        longest_mm = 1.5 * motion.per_axis(130)
+        found = self.fault != "failed_homing" and (switches_mm <= longest_mm)[axes].all()
+        seek, locate = (self.settings[number] / 60 * math.sqrt(axes.sum()) for number in (25, 24))
+        legs = [(0.0, seek), (pull_off_mm, seek), (0.0, locate), (pull_off_mm, seek)]
+        for short_mm, speed_mm_s in legs if found else legs[:1]:
+            motion.plan(np.where(axes, switches_mm - short_mm if found else longest_mm, here_mm), speed_mm_s)
+            motion.cut_segments(self.now_s)
+            while motion.segments:
+                yield None
+            if not found:
+                self._reset(alarm=9)
+            if self._alarm:
+                yield from self._until(lambda: False)
+            yield self.now_s + self.settings[26] / 1000 + 1e-4
+        motion.count_from(np.where(axes, -pull_off_mm, here_mm))

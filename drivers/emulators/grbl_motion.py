@@ -1,0 +1,149 @@
+"""Grbl's motion: a queue of straight blocks, cut into segments that can no longer be changed.
+
+The segments run up to 50 ms ahead of the motors. That is why a cancel comes late, and why the feed and the
+free blocks in a status report run ahead of the position.
+"""
+
+import math
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from drivers.emulators.stage import Stage
+
+Vector = NDArray[np.float64]  # x, y and z, in millimetres
+
+BLOCKS = 15
+SEGMENTS = 5
+SEGMENT_S = 0.01
+
+
+@dataclass(slots=True)
+class Block:
+    end_mm: Vector
+    unit: Vector
+    left_mm: float
+    speed_mm_s: float
+    acceleration_mm_s2: float
+    entry_mm_s: float  # the most that the corner before it allows
+
+
+class Segment(NamedTuple):
+    start_s: float
+    end_s: float
+    from_mm: Vector
+    to_mm: Vector
+
+
+class Motion:
+    def __init__(self, stage: Stage, setting: Callable[[int], float]) -> None:
+        self.blocks: deque[Block] = deque()
+        self.segments: deque[Segment] = deque()
+        self.speed_mm_s = 0.0  # at the end of the last segment
+        self.braking = False
+        self.origin_mm: Vector = np.zeros(3)  # where on the machine Grbl counts from
+        self._stage, self._setting = stage, setting
+        self._cut_mm: Vector = np.zeros(3)  # the end of the last segment
+
+    def per_axis(self, first_setting: int) -> Vector:
+        return np.array([self._setting(first_setting + axis) for axis in range(3)])
+
+    def position_mm(self, time_s: float) -> Vector:
+        if not self.segments:
+            return self._cut_mm
+        start_s, end_s, from_mm, to_mm = self.segments[0]
+        return from_mm + (to_mm - from_mm) * min(max((time_s - start_s) / (end_s - start_s), 0.0), 1.0)
+
+    def whole_steps(self, position_mm: Vector) -> Vector:
+        steps_per_mm = self.per_axis(100)
+        return np.round(position_mm * steps_per_mm) / steps_per_mm + 0.0  # adding 0 removes a minus from zero
+
+    def count_from(self, position_mm: Vector) -> None:
+        """Call this place by a new position. Nothing may be moving."""
+        self.origin_mm = self.origin_mm + self._cut_mm - position_mm
+        self._cut_mm = position_mm
+
+    def plan(self, target_mm: Vector, feed_mm_s: float) -> None:
+        before = self.blocks[-1] if self.blocks else None
+        end_mm = self.whole_steps(target_mm)
+        way_mm = end_mm - (before.end_mm if before else self._cut_mm)
+        if (length_mm := float(np.linalg.norm(way_mm))) < 1e-9:
+            return
+        unit = way_mm / length_mm
+        speed = min(feed_mm_s, self._limit_along(unit, 110) / 60)
+        entry = min(self._corner_mm_s(before.unit, unit), before.speed_mm_s, speed) if before else 0.0
+        self.blocks.append(Block(end_mm, unit, length_mm, speed, self._limit_along(unit, 120), entry))
+
+    def _limit_along(self, unit: Vector, first_setting: int) -> float:
+        return 1 / float(np.max(np.abs(unit) / self.per_axis(first_setting)))
+
+    def _corner_mm_s(self, before: Vector, after: Vector) -> float:
+        """The speed round a circle that passes within the junction deviation of the corner."""
+        sine = math.sqrt(max(0.5 * (1 + float(before @ after)), 0.0))
+        if sine > 0.999999:
+            return math.inf
+        turn = (after - before) / np.linalg.norm(after - before)
+        return math.sqrt(self._limit_along(turn, 120) * self._setting(11) * sine / (1 - sine))
+
+    def cut_segments(self, now_s: float) -> None:
+        while self.blocks and len(self.segments) < SEGMENTS and not (self.braking and self.speed_mm_s == 0):
+            block, from_mm = self.blocks[0], self._cut_mm
+            duration_s, covered_mm = self._next_segment(block)
+            block.left_mm -= covered_mm
+            if block.left_mm < 1e-9:
+                block.left_mm = 0.0
+                self.blocks.popleft()
+                self.speed_mm_s = self.speed_mm_s if self.blocks else 0.0
+            self._cut_mm = block.end_mm - block.unit * block.left_mm
+            start_s = self.segments[-1].end_s if self.segments else now_s
+            self._emit(Segment(start_s, start_s + max(duration_s, 1e-6), from_mm, self._cut_mm))
+
+    def _next_segment(self, block: Block) -> tuple[float, float]:
+        """Its duration and length."""
+        speed, acceleration = self.speed_mm_s, block.acceleration_mm_s2
+        if self.braking:
+            leaving = math.sqrt(max(speed**2 - 2 * acceleration * block.left_mm, 0.0))
+            phases = [((speed - leaving) / acceleration, -acceleration)]
+        else:
+            leaving = min(self._exit_mm_s(), math.sqrt(speed**2 + 2 * acceleration * block.left_mm))
+            peak = min(
+                math.sqrt(acceleration * block.left_mm + (speed**2 + leaving**2) / 2), block.speed_mm_s
+            )
+            cruise_mm = block.left_mm - (2 * peak**2 - speed**2 - leaving**2) / (2 * acceleration)
+            phases = [
+                ((peak - speed) / acceleration, acceleration),
+                (cruise_mm / peak, 0.0),
+                ((peak - leaving) / acceleration, -acceleration),
+            ]
+        duration_s = covered_mm = 0.0
+        for phase_s, rate in phases:
+            taken_s = max(min(phase_s, SEGMENT_S - duration_s), 0.0)
+            covered_mm += (speed + rate * taken_s / 2) * taken_s
+            speed, duration_s = speed + rate * taken_s, duration_s + taken_s
+        self.speed_mm_s = speed if speed > 1e-6 else 0.0
+        return duration_s, covered_mm
+
+    def _exit_mm_s(self) -> float:
+        """The most at the end of the first block from which the rest of the queue can come to a stop."""
+        speed = 0.0
+        for block in list(self.blocks)[:0:-1]:
+            speed = min(block.entry_mm_s, math.sqrt(speed**2 + 2 * block.acceleration_mm_s2 * block.left_mm))
+        return speed
+
+    def _emit(self, segment: Segment) -> None:
+        self.segments.append(segment)
+        from_mm, to_mm = (complex(*(mm + self.origin_mm)[:2]) for mm in (segment.from_mm, segment.to_mm))
+        self._stage.glide(segment.start_s, segment.end_s, from_mm, to_mm)
+
+    def halt(self, now_s: float) -> None:
+        """The steps cease at once, and the queue is dropped."""
+        self._cut_mm = self.whole_steps(self.position_mm(now_s))
+        place_mm = complex(*(self._cut_mm + self.origin_mm)[:2])
+        self._stage.glide(now_s, now_s, place_mm, place_mm)
+        self.segments.clear()
+        self.blocks.clear()
+        self.speed_mm_s, self.braking = 0.0, False

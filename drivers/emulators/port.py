@@ -1,0 +1,98 @@
+"""An emulated controller's end of a serial link, and a port to it within one process."""
+
+from abc import ABC, abstractmethod
+from collections import deque
+
+from drivers.clock import Clock
+from drivers.emulators.stage import Stage
+from drivers.gantries.settings import Fault
+
+
+class Firmware(ABC):
+    """It is handed the time, and works out what happened since it was last called."""
+
+    def __init__(self, stage: Stage, fault: Fault) -> None:
+        self.stage, self.fault = stage, fault
+        self.now_s = 0.0
+        self.unplugged = False
+        self._mute = False
+        self._output: deque[tuple[float, bytes]] = deque()
+
+    @abstractmethod
+    def port_opened(self, time_s: float) -> None: ...
+
+    @abstractmethod
+    def advance(self, time_s: float) -> None: ...
+
+    @abstractmethod
+    def next_event_s(self) -> float:
+        """When it next has something to do by itself; infinity if never."""
+
+    @abstractmethod
+    def _receive(self, data: bytes) -> None: ...
+
+    @abstractmethod
+    def _trip(self) -> None:
+        """A limit switch closes."""
+
+    @abstractmethod
+    def _restart(self) -> None:
+        """The power dips."""
+
+    def write(self, data: bytes, time_s: float) -> None:
+        self.advance(time_s)
+        if not (self._mute or self.unplugged):
+            self._receive(data)
+
+    def read(self, time_s: float) -> list[tuple[float, bytes]]:
+        """The lines that have come out, each with the time of its last byte."""
+        self.advance(time_s)
+        lines = []
+        while self._output and self._output[0][0] <= time_s:
+            lines.append(self._output.popleft())
+        return [] if self._mute else lines
+
+    def next_output_s(self) -> float:
+        return self._output[0][0] if self._output else float("inf")
+
+    def strike(self, fault: Fault) -> None:
+        if fault == "alarm":
+            self._trip()
+        elif fault == "reset":
+            self._restart()
+        self.unplugged |= fault == "pulled_port"
+        self._mute |= fault == "silence"
+
+    def _strike_if_due(self) -> None:
+        """Called while the carriage moves."""
+        if self.stage.fault_due and self.fault not in ("none", "failed_homing"):
+            fault, self.fault = self.fault, "none"
+            self.strike(fault)
+
+
+class EmulatedPort:
+    """Stands in for pyserial, on any clock."""
+
+    def __init__(self, firmware: Firmware, clock: Clock) -> None:
+        self._firmware, self._clock = firmware, clock
+        self._unread = b""
+        firmware.read(clock.now_s())
+        firmware.port_opened(clock.now_s())
+
+    def read(self, size: int, /) -> bytes:
+        self._unread += b"".join(line for _, line in self._firmware.read(self._clock.now_s()))
+        self._check_cable()
+        data, self._unread = self._unread[:size], self._unread[size:]
+        return data
+
+    def write(self, data: bytes, /) -> int:
+        self._firmware.write(data, self._clock.now_s())
+        self._check_cable()
+        return len(data)
+
+    def close(self) -> None:
+        pass
+
+    def _check_cable(self) -> None:
+        if self._firmware.unplugged:
+            raise OSError("the device was disconnected")

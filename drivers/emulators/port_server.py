@@ -1,0 +1,112 @@
+"""An emulated controller behind a port that pyserial can open, in real time."""
+
+import os
+import select
+import socket
+import sys
+import time
+from collections.abc import Callable
+from typing import Protocol
+
+from drivers.emulators.port import Firmware
+
+LONGEST_WAIT_S = 0.02
+
+
+class Wire(Protocol):
+    name: str  # for pyserial
+
+    def receive(self, timeout_s: float) -> bytes | None:
+        """What the host has sent; None while no host has the port open."""
+
+    def send(self, data: bytes) -> None: ...
+    def close(self) -> None: ...
+
+
+class PseudoTerminal:
+    def __init__(self) -> None:
+        import tty
+
+        self._end, hosts_end = os.openpty()
+        tty.setraw(hosts_end)
+        self.name = os.ttyname(hosts_end)
+        os.close(hosts_end)
+        os.set_blocking(self._end, False)
+
+    def receive(self, timeout_s: float) -> bytes | None:
+        try:
+            return os.read(self._end, 4096) if select.select([self._end], [], [], timeout_s)[0] else b""
+        except BlockingIOError:
+            return b""
+        except OSError:
+            time.sleep(timeout_s)
+            return None
+
+    def send(self, data: bytes) -> None:
+        os.write(self._end, data)
+
+    def close(self) -> None:
+        os.close(self._end)
+
+
+class LoopbackSocket:
+    """For systems whose pseudo-terminals are missing, or do not tell when they are opened."""
+
+    def __init__(self) -> None:
+        self._listener = socket.create_server(("127.0.0.1", 0))
+        self._host: socket.socket | None = None
+        self.name = f"socket://127.0.0.1:{self._listener.getsockname()[1]}"
+
+    def receive(self, timeout_s: float) -> bytes | None:
+        if not select.select([self._host or self._listener], [], [], timeout_s)[0]:
+            return b"" if self._host else None
+        if self._host is None:
+            self._host = self._listener.accept()[0]
+            self._host.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+            return b""
+        try:
+            if data := self._host.recv(4096):
+                return data
+        except OSError:
+            pass
+        self._host.close()
+        self._host = None
+        return None
+
+    def send(self, data: bytes) -> None:
+        if self._host:
+            self._host.sendall(data)
+
+    def close(self) -> None:
+        self._listener.close()
+        if self._host:
+            self._host.close()
+
+
+def new_wire() -> Wire:
+    return PseudoTerminal() if sys.platform == "linux" else LoopbackSocket()
+
+
+def serve(firmware: Firmware, wire: Wire, should_stop: Callable[[], bool]) -> None:
+    """The machine runs on when the host goes away, or the cable is pulled."""
+    is_open = False
+    try:
+        while not (should_stop() or firmware.unplugged):
+            due_s = min(firmware.next_event_s(), firmware.next_output_s())
+            data = wire.receive(min(max(due_s - time.perf_counter(), 0.0), LONGEST_WAIT_S))
+            now_s = time.perf_counter()
+            if data is not None and not is_open:
+                firmware.port_opened(now_s)
+            is_open = data is not None
+            if data:
+                firmware.write(data, now_s)
+            if (lines := firmware.read(now_s)) and is_open:
+                try:
+                    wire.send(b"".join(line for _, line in lines))
+                except OSError:  # as on a real link, what nobody reads is lost
+                    continue
+    finally:
+        wire.close()
+    while not should_stop():
+        firmware.advance(time.perf_counter())
+        time.sleep(LONGEST_WAIT_S)

@@ -1,0 +1,223 @@
+"""Opening a real or emulated gantry, and deciding whether it may move."""
+
+import copy
+import sys
+import time
+from collections.abc import Callable
+from contextlib import ExitStack
+from typing import TYPE_CHECKING
+
+from drivers.clock import Clock, SimulatedClock
+from drivers.gantries.controller import Controller, Travel, Waiting
+from drivers.gantries.port import DeviceTimer, open_port, ports_in_words
+from drivers.gantries.settings import EMULATED, ControllerSettings
+from drivers.plugins import GANTRIES, find_plugin
+from drivers.protocols import DeviceError, Gantry
+from rig.config.settings import RigSettings
+from rig.devices.last_position import LastPosition, Recalled
+from rig.errors import RigError
+
+if TYPE_CHECKING:
+    from rig.processes.pipe import EmulatorAddress
+
+CONTROLLERS = ("grbl", "clearcore")
+BUILT_IN = (*CONTROLLERS, "virtual", "none")
+PROGRESS_INTERVAL_S = 2.0
+
+
+def controller_settings(settings: RigSettings) -> ControllerSettings:
+    return settings.grbl if settings.gantry.driver == "grbl" else settings.clearcore
+
+
+def is_emulated(settings: RigSettings) -> bool:
+    return settings.gantry.driver in CONTROLLERS and controller_settings(settings).port == EMULATED
+
+
+def open_gantry(settings: RigSettings, clock: Clock, cleanup: ExitStack, move: bool = False) -> Gantry | None:
+    """The gantry alone, closed with `cleanup`. Only with `move` is it checked, and homed if need be."""
+    driver = settings.gantry.driver
+    if driver == "none":
+        return None
+    if driver == "virtual":
+        from drivers.virtual.gantry import VirtualGantry
+
+        return VirtualGantry(
+            settings.virtual, clock, settings.virtual.start_x_mm, settings.virtual.start_y_mm
+        )
+    if move:
+        refuse(reasons_not_to_follow(settings))
+    if driver not in CONTROLLERS:
+        return _open_plugin(settings, clock, cleanup)
+    machine = Machine(settings, clock, cleanup)
+    if move:
+        machine.make_ready()
+    return machine.gantry
+
+
+def reasons_not_to_follow(settings: RigSettings, gantry: Gantry | None = None) -> list[str]:
+    """Each with its remedy. Without a gantry from `open_gantry`, only those that the settings show."""
+    section, reasons = settings.gantry, []
+    if section.driver not in ("virtual", "none") and not section.limits_confirmed:
+        reasons.append(
+            "The gantry's limits have not been given. Set gantry.x_min_mm, x_max_mm, y_min_mm and y_max_mm "
+            "to what is safe on this machine, then set gantry.limits_confirmed to true."
+        )
+    if section.driver in CONTROLLERS and section.home_at_start and home_mm(settings) is None:
+        reasons.append(NO_HOME)
+    if isinstance(gantry, Controller):
+        reasons += gantry.problems()
+        position_mm, why_not = _recall(settings, gantry)
+        if position_mm is None and not (section.home_at_start or gantry.knows_position):
+            reasons.append(
+                f"The gantry does not know where it is: {why_not}. Put the camera over the arena's centre "
+                "and run `beastrig gantry RIG zero`, or with home switches set gantry.home_at_start to true."
+            )
+    return reasons
+
+
+NO_HOME = (
+    "Homing needs to know where it ends. Measure from the arena's centre to the camera's centre at the home "
+    "switches, and set gantry.home_x_mm and gantry.home_y_mm."
+)
+
+
+def refuse(reasons: list[str]) -> None:
+    if reasons:
+        raise RigError(" ".join(reasons))
+
+
+def home_mm(settings: RigSettings) -> complex | None:
+    x_mm, y_mm = settings.gantry.home_x_mm, settings.gantry.home_y_mm
+    return None if x_mm is None or y_mm is None else complex(x_mm, y_mm)
+
+
+def _recall(settings: RigSettings, gantry: Controller) -> Recalled:
+    if is_emulated(settings):
+        return Recalled(None, "an emulated gantry is new each time")
+    last = LastPosition(settings.gantry.driver, controller_settings(settings).port)
+    return last.recall(gantry, settings.gantry.remember_h)
+
+
+class Machine:
+    """A connected controller. Making one moves nothing."""
+
+    def __init__(
+        self,
+        settings: RigSettings,
+        clock: Clock,
+        cleanup: ExitStack,
+        emulator: "EmulatorAddress | None" = None,
+    ) -> None:
+        self._settings, self._cleanup = settings, cleanup
+        self.true_position_at: Callable[[float], tuple[float, float]] | None = None
+        section, link, timer = settings.gantry, controller_settings(settings), DeviceTimer(clock)
+        if link.port == EMULATED:
+            from rig.devices.emulated_gantry import EmulatedMachine
+
+            emulated = EmulatedMachine(settings, timer, cleanup, emulator)
+            port, self.true_position_at = emulated.port, emulated.position_at
+        elif not link.port:
+            raise DeviceError(f"The gantry has no port. Set {section.driver}.port. {ports_in_words()}")
+        elif isinstance(clock, SimulatedClock):
+            raise DeviceError("A real gantry moves in real time. Set run.clock to wall.")
+        else:
+            dtr = section.driver != "grbl" or settings.grbl.dtr
+            port = open_port(link.port, link.baud, f"{section.driver}.port", dtr)
+        self.gantry: Controller
+        if section.driver == "grbl":
+            from drivers.gantries.grbl import GrblGantry
+
+            self.gantry = GrblGantry(port, settings.grbl, _travel(settings), timer)
+        else:
+            from drivers.gantries.clearcore import ClearCoreGantry
+
+            self.gantry = ClearCoreGantry(port, settings.clearcore, _travel(settings), timer)
+        cleanup.callback(self.gantry.close)
+        self.gantry.connect()
+        self.recalled = _recall(settings, self.gantry)
+
+    def make_ready(self, start_mm: complex = 0j, should_stop: Callable[[], bool] = lambda: False) -> None:
+        """Refuses, or leaves the gantry at rest and free to follow. After homing it goes to `start_mm`."""
+        refuse(reasons_not_to_follow(self._settings, self.gantry))
+        if self.recalled.position_mm is None:
+            self.home(should_stop)
+            self.go_to(start_mm, should_stop)
+        else:
+            self.stand_at(self.recalled.position_mm)
+            # A stop brakes in a straight line, so from within the limits it cannot leave them.
+            if self.gantry.travel.nearest(self.gantry.position_mm) != self.gantry.position_mm:
+                self.go_to(self.gantry.position_mm, should_stop)
+        believed, actual = self._settings.gantry.acceleration_mm_s2, self.gantry.acceleration_mm_s2
+        if abs(believed - actual) > 0.15 * actual:
+            self.gantry.warn(
+                "gantry_settings",
+                f"The controller accelerates at {actual:g} mm/s2, but gantry.acceleration_mm_s2 is "
+                f"{believed:g}. Unless that was measured, make them agree, or positions in motion are wrong.",
+            )
+
+    def stand_at(self, position_mm: complex, remember: bool = True) -> None:
+        self.take_charge(remember)
+        self.gantry.set_position(position_mm, _telling("Enabling the motors"))
+
+    def home(self, should_stop: Callable[[], bool] = lambda: False) -> None:
+        if (end_mm := home_mm(self._settings)) is None:
+            raise RigError(NO_HOME)
+        self.take_charge()
+        self.gantry.home(end_mm, _telling("Homing the gantry", should_stop))
+
+    def go_to(self, target_mm: complex, should_stop: Callable[[], bool] = lambda: False) -> None:
+        self.gantry.move_to(target_mm.real, target_mm.imag)
+        self.gantry.wait_for_rest(_telling("Moving the gantry", should_stop))
+
+    def take_charge(self, remember: bool = True) -> None:
+        """From now on the old note of its position is void."""
+        refuse(self.gantry.problems())
+        if self.true_position_at:
+            return
+        last = LastPosition(self._settings.gantry.driver, controller_settings(self._settings).port)
+        last.forget()
+        if remember:
+            self._cleanup.callback(last.keep, self.gantry)
+            self._cleanup.callback(self.gantry.close)
+
+
+def _travel(settings: RigSettings) -> Travel:
+    gantry = settings.gantry
+    low_mm, high_mm = complex(gantry.x_min_mm, gantry.y_min_mm), complex(gantry.x_max_mm, gantry.y_max_mm)
+    return Travel(low_mm, high_mm, gantry.speed_mm_s)
+
+
+def _telling(what: str, should_stop: Callable[[], bool] = lambda: False) -> Waiting:
+    """No controller says how far it has come, so progress is the time taken."""
+    started_s = time.monotonic()
+    due_s = started_s + PROGRESS_INTERVAL_S / 2
+
+    def waiting() -> None:
+        nonlocal due_s
+        if should_stop():
+            raise RigError(f"{what} was stopped.")
+        if (now_s := time.monotonic()) >= due_s:
+            due_s = now_s + PROGRESS_INTERVAL_S
+            print(f"{what}: {now_s - started_s:.0f} s. Ctrl-C stops it.", file=sys.stderr, flush=True)
+
+    return waiting
+
+
+def _open_plugin(settings: RigSettings, clock: Clock, cleanup: ExitStack) -> Gantry:
+    name = settings.gantry.driver
+    factory = find_plugin(GANTRIES, name, BUILT_IN)
+    try:
+        gantry = factory(_travel(settings), clock, copy.deepcopy(settings.gantry.options))
+    except DeviceError:
+        raise
+    except Exception as error:  # a lab's code may fail in any way
+        raise DeviceError(
+            f"The gantry driver {name!r} failed to open: {error!r}. Check gantry.options, or ask its author."
+        ) from error
+    methods = ("move_to", "stop", "poll", "close")
+    if missing := [method for method in methods if not callable(getattr(gantry, method, None))]:
+        raise DeviceError(
+            f"The gantry from the driver {name!r} lacks {', '.join(missing)}. It must be a drivers.Gantry."
+        )
+    cleanup.callback(gantry.close)
+    return gantry
