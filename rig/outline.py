@@ -24,7 +24,7 @@ class Outline(NamedTuple):
 
 
 def outline(pose: Pose, camera: CameraMap) -> Outline:
-    heading_deg = camera.to_image_heading_deg(pose.heading_deg)
+    heading_deg = camera.to_image_heading_deg(pose.heading_deg, (pose.x_px, pose.y_px))
     left = -1.0 if camera.mirrored else 1.0  # the sign, on screen, of a turn to the fish's left
 
     def line(x_px: float, y_px: float, angle_deg: float, from_mm: float, to_mm: float) -> NDArray[np.float64]:

@@ -84,6 +84,10 @@ class VirtualBeast:
         """Cover the arena with a sheet, or with None take it away."""
         self._floor.lay(sheet)
 
+    def pixel_of(self, place_mm: Floats, time_s: float) -> Floats:
+        """Where the camera truly sees a place in the arena."""
+        return self._lens.to_sensor_px(self._optics.to_px(place_mm, np.array(self.stage_at(time_s))))
+
     def _light_at(self, points_mm: Floats, since_start_s: float) -> Floats:
         # The camera draws one frame while it is being made.
         started_s = self.camera.started_s if hasattr(self, "camera") else 0.0

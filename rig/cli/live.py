@@ -116,10 +116,10 @@ def init(
     overrides: Overrides = None,
 ) -> None:
     """Write a commented rig file to edit. It lists every setting."""
-    from rig.config.loading import load_settings
+    from rig.config.loading import load_uncalibrated
     from rig.config.template import rig_file_text
 
-    text = rig_file_text(load_settings(preset, overrides or ()))
+    text = rig_file_text(load_uncalibrated(preset, overrides or ()))
     with new_file(out or Path(f"{Path(preset).stem}.toml")) as path:
         path.write_text(text, encoding="utf-8")
     typer.echo(f"Wrote {path}. Edit it, then: beastrig run {path}")

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from rig.cli import analysis, files, fit_bass, fit_bout_types, fit_hmm, gantry, live, sample
+from rig.cli import analysis, calibrate, files, fit_bass, fit_bout_types, fit_hmm, gantry, live, sample
 from rig.errors import RigError
 
 app = typer.Typer(
@@ -17,6 +17,7 @@ app = typer.Typer(
 )
 for command in (live.run, live.init, live.monitor, files.track, live.replay, files.info, files.export):
     app.command()(command)
+app.command()(calibrate.calibrate)
 app.command("import")(files.import_table)
 for analyser in (analysis.decode, analysis.compare, analysis.report):
     app.command()(analyser)

@@ -6,7 +6,6 @@ from pathlib import Path
 from drivers.footage import open_footage
 from rig.cli.status import progress_bar
 from rig.config.loading import load_settings, with_overrides
-from rig.config.settings import DEFAULT_PRESET
 from rig.errors import RigError
 from rig.files.outputs import require_new
 from rig.modelling.slots import named_models, not_overridden
@@ -44,7 +43,7 @@ def _track_footage(
     source: Path, out: Path, overlay: Path | None, rig: str | None, overrides: list[str]
 ) -> None:
     fixed_camera = ["camera.driver=footage", "gantry.driver=none"]
-    settings = load_settings(rig or DEFAULT_PRESET, [*overrides, *fixed_camera])
+    settings = load_settings(rig or None, [*overrides, *fixed_camera])
     with open_footage(source, settings.camera.fps) as footage:
         if not (rig or any(override.startswith("camera.mm_per_px") for override in overrides)):
             raise RigError(

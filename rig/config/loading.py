@@ -12,11 +12,13 @@ from typing import Any, NamedTuple
 
 import msgspec
 
+from rig.calibrating.store import calibration_folder, with_stored
 from rig.config.settings import DEFAULT_PRESET, PATH_SETTINGS, PRESETS, RIG_FORMAT_VERSION, RigSettings
 from rig.errors import RigError
 from rig.files.text import read_text
 
 Tree = dict[str, Any]
+_NOT_SECTIONS = ("format_version", "calibrations")
 
 
 class Setting(NamedTuple):
@@ -30,7 +32,7 @@ class Setting(NamedTuple):
 
 def known_settings() -> dict[str, dict[str, Setting]]:
     """Every section, with its settings."""
-    sections = (field for field in msgspec.structs.fields(RigSettings) if field.name != "format_version")
+    sections = (field for field in msgspec.structs.fields(RigSettings) if field.name not in _NOT_SECTIONS)
     return {
         section.name: {field.name: _describe(field.type) for field in msgspec.structs.fields(section.type)}
         for section in sections
@@ -42,8 +44,18 @@ def _describe(annotation: Any) -> Setting:
     return Setting(plain_type, next(note.description for note in notes if note.description))
 
 
-def load_settings(rig: str | Path = DEFAULT_PRESET, overrides: Sequence[str] = ()) -> RigSettings:
-    """Settings from a preset's name or a TOML file, with overrides such as "follow.rule=box"."""
+def load_settings(rig: str | Path | None = None, overrides: Sequence[str] = ()) -> RigSettings:
+    """Settings from a preset's name or a TOML file, then its calibrations, then overrides.
+
+    An override reads "follow.rule=box". With no rig named, it is the default preset, uncalibrated.
+    """
+    if rig is None:
+        return load_uncalibrated(DEFAULT_PRESET, overrides)
+    settings = load_uncalibrated(rig, overrides)
+    return with_overrides(with_stored(settings, calibration_folder(settings, rig)), overrides)
+
+
+def load_uncalibrated(rig: str | Path, overrides: Sequence[str] = ()) -> RigSettings:
     tree = copy.deepcopy(PRESETS[rig]) if isinstance(rig, str) and rig in PRESETS else _read(Path(rig))
     return _build(tree, overrides)
 
@@ -123,7 +135,7 @@ def _apply(tree: Tree, override: str, known: dict[str, dict[str, Setting]]) -> N
 
 def _check_names(tree: Tree, known: dict[str, dict[str, Setting]]) -> None:
     for section, table in tree.items():
-        if section == "format_version":
+        if section in _NOT_SECTIONS:
             continue
         if not isinstance(table, dict):
             raise RigError(f"{section} must stand under a [section].{_suggest_setting('', section, known)}")

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 from drivers import virtual
 from drivers.clock import Clock
+from drivers.projector.pictures import PictureBuffer
 from drivers.protocols import Camera, FrameFormat, Gantry
 from rig.config.settings import RigSettings
 from rig.devices.cameras import DEFAULT_FPS, films_virtual_arena, open_camera
@@ -113,6 +114,8 @@ def _open_world(
         swim=_recorded_swim(Path(settings.virtual.swim)) if settings.virtual.swim else None,
         video=_arena_video(settings, cleanup) if settings.virtual.video else None,
         stage_at=stage_at,
+        pictures=PictureBuffer.private(settings.projector.width_px, settings.projector.height_px),
+        projector_mm_per_px=settings.projector.mm_per_px,
     )
 
 

@@ -18,9 +18,8 @@ class FrameLoop:
     """Making one loads every kernel, so that nothing compiles once frames flow."""
 
     def __init__(self, header: Header, bus: Publisher, steering: Steering | None = None) -> None:
-        assert header.camera is not None
         self._header, self._bus, self._steering = header, bus, steering
-        self._meter = PoseMeter(header.camera, header.pixel_dtype)
+        self._meter = PoseMeter(header)
         self._cutter = BoutCutter(header.settings.bouts, header.fps, bus)
         self._watch = Watch(bus)
 

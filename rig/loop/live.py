@@ -12,6 +12,7 @@ from drivers.protocols import DeviceError, EndOfFrames, Gantry, Notifying
 from rig.bus.messages import Event, TrueBout, TruePose
 from rig.bus.publisher import Publisher
 from rig.bus.ring import PixelRing
+from rig.calibrating.in_force import unused_calibrations
 from rig.config.settings import RigSettings
 from rig.devices.cameras import films_virtual_arena
 from rig.devices.opening import open_devices
@@ -75,6 +76,8 @@ class LiveRun:
     def _start(self, ring: PixelRing) -> None:
         self._loop.begin(Pictures(self.header, ring, self._bus, watched=not self._simulated))
         self._bus.publish(Event(time_s=0.0, kind="start", text="The run began."))
+        for text in unused_calibrations(self.header.settings):
+            self._bus.publish(Event(time_s=0.0, kind="calibration_unused", level="warning", text=text))
         if not self._simulated:
             gc.freeze()  # so that no collection between frames has to walk everything imported
             if self._link:

@@ -1,9 +1,12 @@
 """From pixels to a pose in the arena."""
 
-from calibration.camera_map import CameraMap
+from calibration.flat_tracker import FlatTracker
+from calibration.results import FlatFit
 from drivers.protocols import Frame
 from rig.bus.messages import Pose
+from rig.calibrating.in_force import fit_in_force
 from rig.errors import RigError
+from rig.recording.header import Header
 from tracking.following.stage import StageState
 from tracking.larva import LarvaTracker
 from tracking.pose import ImagePose
@@ -12,13 +15,15 @@ FIXED_CAMERA = StageState(0.0, 0.0, False)
 
 
 class PoseMeter:
-    def __init__(self, camera: CameraMap, pixel_dtype: str) -> None:
-        self._camera = camera
+    def __init__(self, header: Header) -> None:
+        assert header.camera is not None
+        self._camera = header.camera
+        mm_per_px, flat = header.camera.mm_per_px, fit_in_force(header.settings, FlatFit)
         try:
-            self._tracker = LarvaTracker(camera.mm_per_px)
+            self._tracker = FlatTracker(mm_per_px, flat) if flat else LarvaTracker(mm_per_px)
         except ValueError as error:
             raise RigError(str(error)) from error
-        self._tracker.prepare(pixel_dtype)
+        self._tracker.prepare(header.pixel_dtype)
         self._arena_origin_px: tuple[float, float] | None = None
 
     def measure(self, frame: Frame, stage: StageState, x0_px: int = 0, y0_px: int = 0) -> Pose:
@@ -26,6 +31,8 @@ class PoseMeter:
         x_px, y_px = self._camera.to_pixels(-stage.x_mm, -stage.y_mm)
         origin = (x_px - x0_px, y_px - y0_px)
         before, self._arena_origin_px = self._arena_origin_px or origin, origin
+        if isinstance(self._tracker, FlatTracker):
+            self._tracker.corner_px = (x0_px, y0_px)
         seen = self._tracker.track(frame.pixels, origin[0] - before[0], origin[1] - before[1])
         if not seen.valid:
             return Pose(
@@ -34,7 +41,8 @@ class PoseMeter:
         return self._in_arena(seen, frame, stage, x0_px, y0_px)
 
     def _in_arena(self, seen: ImagePose, frame: Frame, stage: StageState, x0_px: int, y0_px: int) -> Pose:
-        x_mm, y_mm = self._camera.to_offset_mm(seen.x_px + x0_px, seen.y_px + y0_px)
+        head_px = (seen.x_px + x0_px, seen.y_px + y0_px)
+        x_mm, y_mm = self._camera.to_offset_mm(*head_px)
         left = (seen.eye_left_deg, seen.eye_left_x_px + x0_px, seen.eye_left_y_px + y0_px)
         right = (seen.eye_right_deg, seen.eye_right_x_px + x0_px, seen.eye_right_y_px + y0_px)
         tail_deg = seen.tail_deg
@@ -49,7 +57,7 @@ class PoseMeter:
             y_px=seen.y_px + y0_px,
             x_mm=stage.x_mm + x_mm,
             y_mm=stage.y_mm + y_mm,
-            heading_deg=self._camera.to_arena_heading_deg(seen.heading_deg),
+            heading_deg=self._camera.to_arena_heading_deg(seen.heading_deg, head_px),
             eye_left_deg=left[0],
             eye_right_deg=right[0],
             tail_deg=tuple(tail_deg.tolist()),

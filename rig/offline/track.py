@@ -10,6 +10,7 @@ from drivers.protocols import Frame
 from rig.bus.messages import Animal, Event, FrameTiming, GantryState, Pose
 from rig.bus.publisher import LocalBus
 from rig.bus.ring import PixelRing
+from rig.calibrating.in_force import camera_map
 from rig.config.settings import RigSettings
 from rig.errors import RigError
 from rig.loop.bout_cutter import BoutCutter
@@ -20,7 +21,7 @@ from rig.modelling.slots import ModelTexts
 from rig.offline.pipeline import recording_to
 from rig.offline.reprocess import carry_over, derived_header
 from rig.progress import Progress, no_progress
-from rig.recording.header import Header, camera_map
+from rig.recording.header import Header
 from rig.recording.reader import Recording
 from tracking.following.stage import StageState
 
@@ -58,7 +59,7 @@ def track_again(
     header = dataclasses.replace(derived_header(source, settings, models, "track"), camera=camera)
     bus = LocalBus()
     publisher = bus.publisher("loop")
-    meter, cutter = PoseMeter(camera, header.pixel_dtype), BoutCutter(settings.bouts, header.fps, publisher)
+    meter, cutter = PoseMeter(header), BoutCutter(settings.bouts, header.fps, publisher)
     total, time_s = source.count("poses"), 0.0
     with recording_to(out, header, bus, animals=source.messages(Animal)) as writer:
         carry_over(source, writer, header, leaving=("poses", "frames"))

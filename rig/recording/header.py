@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 from calibration.camera_map import CameraMap
 from drivers.protocols import FrameFormat
+from rig.calibrating.in_force import camera_map
 from rig.config.settings import RigSettings
 
 _KINDS_KEPT = {"crop": ("crop", "whole"), "whole": ("whole",), "none": ()}
@@ -28,17 +29,6 @@ class Header:
         shapes = picture_shapes(settings, camera)
         kept = {kind: shapes[kind] for kind in _KINDS_KEPT[settings.recording.video]}
         return cls(settings, frames.fps, camera, made_by, source, frames.dtype, kept)
-
-
-def camera_map(settings: RigSettings, width_px: int, height_px: int) -> CameraMap:
-    camera = settings.camera
-    return CameraMap(
-        width_px=width_px,
-        height_px=height_px,
-        mm_per_px=camera.mm_per_px,
-        rotation_deg=camera.rotation_deg,
-        mirrored=camera.mirrored,
-    )
 
 
 def picture_shapes(settings: RigSettings, camera: CameraMap | None) -> dict[str, tuple[int, int]]:

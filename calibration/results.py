@@ -1,0 +1,102 @@
+"""What each procedure measures. These are stored, so a field's name and meaning never change."""
+
+from dataclasses import dataclass
+from typing import Annotated, Literal
+
+import msgspec
+from msgspec import Meta
+
+from calibration.projector_map import ProjectorMap
+from calibration.warp import Floats, Warp
+
+Positive = Annotated[float, Meta(gt=0)]
+
+
+class CalibrationError(Exception):
+    """Nothing trustworthy could be measured. The message names the cause and the next step."""
+
+
+class Fit(msgspec.Struct, frozen=True, kw_only=True, tag_field="step"):
+    residual: float  # root mean square
+    residual_unit: str = "mm"
+
+    @property
+    def step(self) -> str:
+        return str(self.__struct_config__.tag)
+
+
+class FrameFit(Fit, frozen=True, kw_only=True):
+    """It holds only for frames of this size."""
+
+    width_px: int
+    height_px: int
+
+
+class CameraFit(FrameFit, frozen=True, kw_only=True, tag="camera"):
+    mm_per_px: Positive
+    rotation_deg: float
+    mirrored: bool
+
+
+class LensFit(FrameFit, frozen=True, kw_only=True, tag="lens"):
+    mm_per_px: Positive  # at the image's centre
+    lens: Warp  # to the pixels of a perfect camera that looks straight down
+
+
+class FlatFit(FrameFit, frozen=True, kw_only=True, tag="flat"):
+    residual_unit: str = "%"
+    # Rows of equal cells that tile the frame, as shares of the brightest.
+    light: Annotated[tuple[Annotated[tuple[Positive, ...], Meta(min_length=2)], ...], Meta(min_length=2)]
+
+    def __post_init__(self) -> None:
+        if len({len(row) for row in self.light}) != 1:
+            raise ValueError("the rows of `light` differ in length")
+
+
+class GantryFit(Fit, frozen=True, kw_only=True, tag="gantry"):
+    delay_ms: float
+    acceleration_mm_s2: Positive
+    speed_mm_s: Positive | None  # None if the controller sets it, or the travel is too short to reach it
+    report_delay_ms: float
+
+
+class ProjectorFit(Fit, frozen=True, kw_only=True, tag="projector"):
+    map: ProjectorMap
+    marks: int
+    found_by: Literal["camera", "operator"]
+
+
+class LatencyFit(Fit, frozen=True, kw_only=True, tag="latency"):
+    residual_unit: str = "ms"
+    latency_ms: float  # from the display taking a picture to its light
+    round_trip_ms: float  # from an exposure to the light of a picture shown as soon as that frame arrives
+
+
+AnyFit = CameraFit | LensFit | FlatFit | GantryFit | ProjectorFit | LatencyFit
+
+
+@dataclass(frozen=True)
+class PointErrors:
+    places_mm: Floats  # (n, 2)
+    errors_mm: Floats  # (n, 2): measured, less fitted
+
+
+@dataclass(frozen=True)
+class Responses:
+    """Samples of several responses to a step, with the fitted curves."""
+
+    quantity: str
+    times_ms: Floats
+    measured: Floats
+    errors: Floats | None
+    curves: list[tuple[Floats, Floats]]
+
+
+@dataclass(frozen=True)
+class Shading:
+    light: Floats
+    errors_percent: Floats
+
+
+# What a picture of the residual is drawn from.
+Evidence = PointErrors | Responses | Shading

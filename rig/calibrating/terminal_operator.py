@@ -1,0 +1,91 @@
+"""The dialogue with a person at a terminal. It goes to standard error, as progress does."""
+
+import sys
+from collections.abc import Callable
+
+import numpy as np
+import typer
+from rich.console import Console
+from rich.live import Live
+from rich.text import Text
+
+from calibration.operator import Setup, Sight
+from calibration.results import CalibrationError
+
+JOGS_MM = (0.05, 0.2, 1.0, 5.0, 20.0)
+SPAN_JOGS, LEAST_SPAN_MM = 16, 4.0
+KEYS_HELP = "Arrows: move {:g} mm.  + and -: longer or shorter moves.  Enter: centred.  s: skip.  q: give up."
+_ARROWS = {"A": (0, 1), "B": (0, -1), "C": (1, 0), "D": (-1, 0)}
+_WINDOWS_ARROWS = {"H": (0, 1), "P": (0, -1), "M": (1, 0), "K": (-1, 0)}
+MOVES = {
+    **{lead + key: move for lead in ("\x1b[", "\x1bO") for key, move in _ARROWS.items()},
+    **{lead + key: move for lead in ("\xe0", "\x00") for key, move in _WINDOWS_ARROWS.items()},
+}
+ENTER = ("\r", "\n")
+
+
+class TerminalOperator:
+    def __init__(self, assume_ready: bool, read_key: Callable[[], str] | None = None) -> None:
+        self._console = Console(stderr=True, markup=False, highlight=False)
+        self._assume_ready = assume_ready
+        self._read_key = read_key or _read_key
+        self._jog = JOGS_MM.index(1.0)
+
+    def prepare(self, setup: Setup, request: str) -> None:
+        if not self._assume_ready:
+            self._console.print(f"{request}\nPress Enter when it is so, or q to give up.")
+            while self._key() not in ENTER:
+                pass
+
+    def centre(self, sight: Sight, request: str) -> bool:
+        with Live(console=self._console, auto_refresh=False, transient=True) as live:
+            while True:
+                jog_mm = JOGS_MM[self._jog]
+                live.update(Text("\n").join([Text(request), *self._view(sight, jog_mm)]), refresh=True)
+                key = self._key()
+                if key in ENTER or key == "s":
+                    return key != "s"
+                if key in MOVES:
+                    sight.jog(jog_mm * MOVES[key][0], jog_mm * MOVES[key][1])
+                elif key in ("+", "=", "-"):
+                    self._jog = min(max(self._jog + (-1 if key == "-" else 1), 0), len(JOGS_MM) - 1)
+
+    def _key(self) -> str:
+        if (key := self._read_key()) == "q":
+            raise KeyboardInterrupt
+        return key
+
+    def _view(self, sight: Sight, jog_mm: float) -> list[Text]:
+        """The camera's picture, two pixels to a character. Shorter moves zoom in."""
+        field_mm = min(sight.camera.width_px, sight.camera.height_px) * sight.camera.mm_per_px
+        span_mm = min(max(SPAN_JOGS * jog_mm, LEAST_SPAN_MM), field_mm)
+        side_px = max(min(self._console.width, 2 * (self._console.height - 7), 72), 16) // 2 * 2 - 1
+        grey = np.rint(255 * sight.picture(span_mm, side_px)).astype(int)
+        colours = np.repeat(np.vstack([grey, 0 * grey[:1]])[..., None], 3, axis=2)
+        middle = side_px // 2
+        arms = np.abs(np.arange(side_px) - middle) > 1
+        colours[middle, arms] = colours[np.flatnonzero(arms), middle] = (255, 60, 0)
+        lines = [
+            Text.assemble(
+                *(("▀", "rgb({},{},{}) on rgb({},{},{})".format(*pair)) for pair in np.hstack([upper, lower]))
+            )
+            for upper, lower in zip(colours[::2], colours[1::2], strict=True)
+        ]
+        where = "At ({:.2f}, {:.2f}) mm".format(*sight.place_mm)
+        return [
+            *lines,
+            Text(f"{where}, showing {span_mm:.0f} mm. Space looks again."),
+            Text(KEYS_HELP.format(jog_mm)),
+        ]
+
+
+def _read_key() -> str:
+    if not sys.stdin.isatty():
+        raise CalibrationError(
+            "This step needs someone at the keyboard. Run it from a terminal. "
+            "If it only asks for the arena to be made ready, --yes says that it is."
+        )
+    try:
+        return typer.getchar()
+    except EOFError:
+        raise KeyboardInterrupt from None

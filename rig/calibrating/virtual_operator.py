@@ -1,0 +1,54 @@
+"""The virtual rig's operator, who lays the sheets, sees the projection and has a slightly unsteady hand."""
+
+import numpy as np
+
+from calibration.operator import Setup, Sight
+from calibration.target import SQUARE_PX, draw_target
+from calibration.warp import Floats
+from drivers.clock import Clock
+from drivers.virtual.beast import VirtualBeast
+from drivers.virtual.sheet import Sheet
+
+HAND_MM = 0.07  # the standard deviation, along each axis, of where the pointer is put
+CLOSE_ENOUGH_MM = 0.03
+TARGET_ASKEW_DEG = 4.0
+MOST_JOGS = 30
+# How far around the sight to look, and how finely.
+SEARCHES_MM = ((25.0, 0.2), (250.0, 0.23))
+
+
+class VirtualOperator:
+    def __init__(self, world: VirtualBeast, clock: Clock, square_mm: float, seed: int) -> None:
+        self._world, self._clock, self._square_mm = world, clock, square_mm
+        self._rng = np.random.default_rng(seed)
+
+    def prepare(self, setup: Setup, request: str) -> None:
+        """For texture, the arena's dust must do, with the larva left in."""
+        if setup == "target":
+            self._world.lay(Sheet(draw_target(), self._square_mm / SQUARE_PX, TARGET_ASKEW_DEG))
+        else:
+            self._world.lay(Sheet(np.full((2, 2), 255, np.uint8), 1.0) if setup == "empty" else None)
+
+    def centre(self, sight: Sight, request: str) -> bool:
+        seen = (self._light_mm(sight.place_mm, *search) for search in SEARCHES_MM)
+        if (rough_mm := next((place for place in seen if place is not None), None)) is None:
+            return False
+        if (mark_mm := self._light_mm(rough_mm, 25.0, 0.1)) is None:
+            return False
+        pointer_mm = mark_mm + self._rng.normal(0, HAND_MM, 2)
+        for _ in range(MOST_JOGS):
+            pointer_px = self._world.pixel_of(pointer_mm, self._clock.now_s())
+            away_mm = sight.place_of(*pointer_px.tolist()) - sight.place_mm
+            if np.linalg.norm(away_mm) < CLOSE_ENOUGH_MM:
+                return bool(
+                    ((pointer_px >= 0) & (pointer_px < (sight.camera.width_px, sight.camera.height_px))).all()
+                )
+            sight.jog(*away_mm.tolist())
+        return False
+
+    def _light_mm(self, around_mm: Floats, reach_mm: float, step_mm: float) -> Floats | None:
+        """The middle of what is lit."""
+        steps_mm = np.arange(-reach_mm, reach_mm, step_mm)
+        points_mm = around_mm + np.dstack(np.meshgrid(steps_mm, steps_mm))
+        lit = self._world.projector.brightness_at(points_mm, self._clock.now_s()) > 0.5
+        return points_mm[lit].mean(axis=0) if lit.any() else None

@@ -1,0 +1,47 @@
+"""A calibration in a line, and in the figures that --json gives."""
+
+from typing import Any
+
+import msgspec
+import numpy as np
+
+from calibration.results import AnyFit, CameraFit, FlatFit, GantryFit, LensFit, ProjectorFit
+
+
+def figures(fit: AnyFit) -> dict[str, Any]:
+    """Its plain numbers, with a few that sum up a map."""
+    told = {
+        name: value
+        for name, value in msgspec.structs.asdict(fit).items()
+        if name not in ("lens", "light", "map")
+    }
+    if isinstance(fit, LensFit):
+        x_px, y_px = np.meshgrid([0.0, fit.width_px - 1], [0.0, fit.height_px - 1])
+        moved_px = np.subtract(fit.lens.from_px(x_px, y_px), (x_px, y_px))
+        told["corner_correction_mm"] = float(np.hypot(*moved_px).max() * fit.mm_per_px)
+    elif isinstance(fit, FlatFit):
+        told["dimmest_percent"] = 100 * min(map(min, fit.light))
+    elif isinstance(fit, ProjectorFit):
+        told["mm_per_px"] = fit.map.mm_per_px
+    return told
+
+
+def describe(fit: AnyFit) -> str:
+    told = figures(fit)
+    if isinstance(fit, CameraFit):
+        mirrored = "mirrored" if fit.mirrored else "not mirrored"
+        text = f"{fit.mm_per_px:.5g} mm a pixel, turned {fit.rotation_deg:z.2f} degrees, {mirrored}"
+    elif isinstance(fit, GantryFit):
+        speed = f"{fit.speed_mm_s:.0f} mm/s" if fit.speed_mm_s else "as set"
+        text = (
+            f"delay {fit.delay_ms:.1f} ms, acceleration {fit.acceleration_mm_s2:.0f} mm/s2, top speed {speed}"
+        )
+    elif isinstance(fit, LensFit):
+        text = f"{fit.mm_per_px:.5g} mm a pixel, corners corrected by {told['corner_correction_mm']:.2f} mm"
+    elif isinstance(fit, FlatFit):
+        text = f"the dimmest part has {told['dimmest_percent']:.0f}% of the brightest's light"
+    elif isinstance(fit, ProjectorFit):
+        text = f"{told['mm_per_px']:.4g} mm a pixel, from {fit.marks} marks found by the {fit.found_by}"
+    else:
+        text = f"{fit.latency_ms:.1f} ms from display to light, {fit.round_trip_ms:.1f} ms from exposure"
+    return f"{fit.step}: {text}; residual {fit.residual:.2g} {fit.residual_unit}"

@@ -1,0 +1,124 @@
+"""The command that measures a rig."""
+
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from rig.cli.options import AsJson, Overrides
+from rig.errors import RigError
+
+if TYPE_CHECKING:
+    from rig.calibrating.session import Session
+    from rig.config.settings import RigSettings
+
+INTERRUPTED = 130
+
+
+def calibrate(
+    rig: Annotated[str, typer.Argument(metavar="RIG", help="A TOML rig file, or a preset.")],
+    steps: Annotated[
+        list[str] | None,
+        typer.Argument(
+            metavar="[STEP]...",
+            help="camera, gantry, lens, flat, projector, latency. Default: all that apply, in order.",
+        ),
+    ] = None,
+    target: Annotated[
+        Path | None, typer.Option(metavar="TARGET.pdf", help="Only write the target that `lens` needs.")
+    ] = None,
+    yes: Annotated[bool, typer.Option("--yes", help="The arena is ready: do not wait for Enter.")] = False,
+    overrides: Overrides = None,
+    as_json: AsJson = False,
+) -> None:
+    """Measure the camera, gantry and projector. Later runs use the results."""
+    from rig.calibrating.session import open_session
+    from rig.calibrating.store import calibration_folder, require_writable
+    from rig.calibrating.terminal_operator import TerminalOperator
+    from rig.config.loading import load_settings
+
+    settings = load_settings(rig, overrides or ())
+    if target:
+        _write_target(target, settings, as_json)
+        return
+    chosen, folder = _chosen(steps or [], settings), calibration_folder(settings, rig)
+    require_writable(folder)
+    report: dict[str, Any] = {"folder": str(folder), "steps": {}, "skipped": {}}
+    try:
+        with open_session(settings, folder, TerminalOperator(assume_ready=yes)) as session:
+            for step in chosen:
+                _run_step(session, step, report, asked_for=bool(steps), as_json=as_json)
+    except KeyboardInterrupt:
+        typer.echo(f"Stopped. {_kept(report)}", err=True)
+        raise typer.Exit(INTERRUPTED) from None
+    if as_json:
+        typer.echo(json.dumps(report))
+
+
+def _chosen(steps: list[str], settings: "RigSettings") -> list[str]:
+    from rig.calibrating.in_force import steps_for
+    from rig.calibrating.record import STEPS
+
+    possible = steps_for(settings)
+    if not possible:
+        raise RigError(
+            f"A rig whose camera.driver is {settings.camera.driver} has nothing to calibrate. "
+            "Set camera.mm_per_px yourself."
+        )
+    if not settings.calibration.use:
+        raise RigError("calibration.use is false, so no run would use the results. Set it to true.")
+    for step in steps:
+        if step not in possible:
+            cause = (
+                f"The step {step} does not apply to this rig"
+                if step in STEPS
+                else f"There is no step {step!r}"
+            )
+            raise RigError(f"{cause}. Choose from: {', '.join(possible)}.")
+    return [step for step in possible if step in steps or not steps]
+
+
+def _run_step(session: "Session", step: str, report: dict[str, Any], asked_for: bool, as_json: bool) -> None:
+    from calibration.latency_fit import ProjectionUnseen
+    from calibration.results import CalibrationError
+    from rig.calibrating.wording import describe, figures
+    from rig.cli.status import progress_bar
+
+    try:
+        session.prepare(step)
+        with progress_bar(f"Measuring: {step}") as progress:
+            calibration, path = session.run(step, progress)
+    except CalibrationError as error:
+        if asked_for or not isinstance(error, ProjectionUnseen):
+            raise RigError(f"The step {step} was refused. {error} {_kept(report)}") from error
+        report["skipped"][step] = str(error)
+        typer.echo(f"{step}: skipped. {error}", err=as_json)
+        return
+    picture = path.with_suffix(".png")
+    files = {
+        "date": calibration.date.isoformat(timespec="seconds"),
+        "file": str(path),
+        "picture": str(picture),
+    }
+    report["steps"][step] = figures(calibration.fit) | files
+    typer.echo(f"{describe(calibration.fit)}\n  Saved, with the picture {picture}", err=as_json)
+
+
+def _kept(report: dict[str, Any]) -> str:
+    return (
+        f"Only these were saved: {', '.join(report['steps'])}." if report["steps"] else "Nothing was saved."
+    )
+
+
+def _write_target(path: Path, settings: "RigSettings", as_json: bool) -> None:
+    from rig.calibrating.figures import write_target
+    from rig.calibrating.session import suggested_square_mm
+
+    square_mm = settings.calibration.square_mm or suggested_square_mm(settings)
+    write_target(path, square_mm)
+    advice = (
+        f"Wrote {path}. Print it at 100%, measure ten squares, and set calibration.square_mm "
+        f"to a tenth of that: about {square_mm:g}."
+    )
+    typer.echo(json.dumps({"target": str(path), "square_mm": square_mm}) if as_json else advice)
