@@ -3,4 +3,5 @@ from .footage import ArenaVideo as ArenaVideo
 from .recorded_swim import RecordedSwim as RecordedSwim
 from .settings import VirtualSettings as VirtualSettings
 from .truth import TrueBout as TrueBout
+from .truth import TrueObject as TrueObject
 from .truth import Truth as Truth

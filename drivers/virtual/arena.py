@@ -1,4 +1,4 @@
-"""The drawn arena: back light, walls, dust and the larva's shadow, read out by a noisy sensor."""
+"""The drawn arena: back light, walls, specks and the larva's shadow, read out by a noisy sensor."""
 
 import math
 from statistics import NormalDist
@@ -10,8 +10,10 @@ from numpy.typing import NDArray
 
 from drivers.protocols import EndOfFrames, Pixels
 from drivers.virtual.posture import Animal, Floats
+from drivers.virtual.prey import Paramecia
 from drivers.virtual.settings import VirtualSettings
-from drivers.virtual.shadow import PIXEL_BLUR_PX, Light, Shadow, ShadowCaster
+from drivers.virtual.shadow import Light, Shadow, ShadowCaster
+from drivers.virtual.specks import Specks
 from drivers.virtual.view import Exposure, Optics
 
 WALL_TRANSMISSION = 0.35
@@ -22,14 +24,16 @@ NOISE_STEPS_PER_SIGMA = 32
 
 
 class DrawnArena:
-    def __init__(self, settings: VirtualSettings, optics: Optics, animal: Animal, rng: Generator) -> None:
+    def __init__(
+        self, settings: VirtualSettings, optics: Optics, animal: Animal, prey: Paramecia, rng: Generator
+    ) -> None:
         format = optics.format
         pigment_rng, dust_rng, noise_rng = rng.spawn(3)
         self._optics = optics
         self._animal = animal
         self._half_arena_mm = settings.arena_mm / 2
         self._caster = ShadowCaster(optics, settings.larva_length_mm, pigment_rng)
-        self._dust_mm, self._dust_shapes = _scatter_dust(settings, optics, dust_rng)
+        self.specks = Specks(settings, optics, prey, dust_rng)
         self._pixels: Pixels = np.zeros((format.height_px, format.width_px), format.dtype)
 
         # A Gaussian fall-off is round, and yet a product of one gain a row and one a column.
@@ -56,48 +60,21 @@ class DrawnArena:
         arena_from_px = np.column_stack(
             [self._optics.mm_from_px, self._optics.to_mm(np.zeros(2), exposure.stage_mm)]
         )
+        # The animal comes first, for it may eat a speck.
+        shadow = self._caster.cast(self._animal, exposure)
         _expose(
             self._pixels,
             self._row_gain,
             self._column_gain,
             (arena_from_px / WALL_EDGE_MM).astype(np.float32),
             np.float32(self._half_arena_mm / WALL_EDGE_MM),
-            self._specks_in_view(exposure),
-            self._caster.cast(self._animal, exposure),
+            self.specks.spots(exposure),
+            shadow,
             self._noise,
             noise_starts,
             self._levels,
         )
         return self._pixels
-
-    def _specks_in_view(self, exposure: Exposure) -> Floats:
-        """Rows of x, y, depth and the covariance's xx, xy and yy, in pixels."""
-        reach_mm = self._field_radius_px * self._optics.mm_per_px + 1
-        first, last = self._dust_mm[:, 0].searchsorted(exposure.stage_mm[0] + np.array([-reach_mm, reach_mm]))
-        near = first + np.flatnonzero(np.abs(self._dust_mm[first:last, 1] - exposure.stage_mm[1]) < reach_mm)
-        # The stage's travel smears a speck by the variance of a uniform streak, and conserves its darkness.
-        dx, dy = self._optics.px_from_mm @ exposure.stage_travel_mm
-        darkness, xx, xy, yy = (self._dust_shapes[near] + np.array([0, dx * dx, dx * dy, dy * dy]) / 12).T
-        centres_px = self._optics.to_px(self._dust_mm[near], exposure.stage_mm)
-        return np.column_stack([centres_px, darkness / np.sqrt(xx * yy - xy * xy), xx, xy, yy])
-
-
-def _scatter_dust(settings: VirtualSettings, optics: Optics, rng: Generator) -> tuple[Floats, Floats]:
-    """Gaussian specks in order of x: places, and rows of total darkness and covariance in pixels."""
-    count = round(settings.dust_per_mm2 * settings.arena_mm**2)
-    places_mm = rng.uniform(-settings.arena_mm / 2, settings.arena_mm / 2, (count, 2))
-    places_mm[:, 0].sort()
-    short_px = rng.lognormal(math.log(0.018), 0.4, count) / optics.mm_per_px
-    long_px = short_px * rng.uniform(1, 2.2, count)
-    angle = rng.uniform(0, np.pi, count)
-    round_px2, extra_px2 = short_px**2 + PIXEL_BLUR_PX**2, long_px**2 - short_px**2
-    shapes = [
-        rng.uniform(0.1, 0.6, count) * short_px * long_px,
-        round_px2 + extra_px2 * np.cos(angle) ** 2,
-        extra_px2 * np.cos(angle) * np.sin(angle),
-        round_px2 + extra_px2 * np.sin(angle) ** 2,
-    ]
-    return np.asfortranarray(places_mm), np.column_stack(shapes)
 
 
 def _noise_bank(size: int, rng: Generator) -> NDArray[np.int8]:
@@ -126,7 +103,7 @@ def _dim_by_walls(light: Light, row: int, arena_from_px: Light, half_arena: np.f
 
 
 @njit(cache=True, nogil=True, fastmath=True, inline="always")
-def _dim_by_dust(light: Light, row: int, specks: Floats) -> None:
+def _dim_by_specks(light: Light, row: int, specks: Floats) -> None:
     for speck in range(len(specks)):
         below, yy = row - specks[speck, 1], specks[speck, 5]
         if below * below > SPECK_REACH_SIGMAS**2 * yy:
@@ -134,10 +111,14 @@ def _dim_by_dust(light: Light, row: int, specks: Floats) -> None:
         # Along one row, a Gaussian speck is a Gaussian again.
         xy = specks[speck, 4]
         centre, variance = specks[speck, 0] + below * xy / yy, specks[speck, 3] - xy * xy / yy
-        depth = specks[speck, 2] * math.exp(-below * below / (2 * yy))
         reach = SPECK_REACH_SIGMAS * math.sqrt(variance)
-        for column in range(max(math.ceil(centre - reach), 0), min(math.ceil(centre + reach), len(light))):
-            light[column] *= 1 - depth * math.exp(-((column - centre) ** 2) / (2 * variance))
+        first = max(math.ceil(centre - reach), 0)
+        depth = specks[speck, 2] * math.exp(-(below * below / yy + (first - centre) ** 2 / variance) / 2)
+        # Its ratio from one pixel to the next shrinks by a constant factor, which spares an exp() a pixel.
+        ratio, shrinking = math.exp((centre - first - 0.5) / variance), math.exp(-1 / variance)
+        for column in range(first, min(math.ceil(centre + reach), len(light))):
+            light[column] *= 1 - depth
+            depth, ratio = depth * ratio, ratio * shrinking
 
 
 @njit(cache=True, nogil=True, fastmath=True)
@@ -165,7 +146,7 @@ def _expose(
         for column in range(width):
             light[column] = gain * column_gain[column]
         _dim_by_walls(light, row, arena_from_px, half_arena)
-        _dim_by_dust(light, row, specks)
+        _dim_by_specks(light, row, specks)
         if 0 <= row - top < transmission.shape[0] and first < last:
             shaded, shade = light[first:last], transmission[row - top, first - left : last - left]
             for column in range(last - first):

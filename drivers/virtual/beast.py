@@ -15,11 +15,13 @@ from drivers.virtual.footage import ArenaVideo, FilmedArena
 from drivers.virtual.gantry import VirtualGantry
 from drivers.virtual.larva import Larva
 from drivers.virtual.posture import EYE_LEFT, EYE_RIGHT, HEADING, TAIL, Animal, Floats, X, Y, wrapped_deg
+from drivers.virtual.prey import Paramecia
 from drivers.virtual.projector import PictureStore, VirtualProjector
 from drivers.virtual.recorded_swim import RecordedLarva, RecordedSwim
 from drivers.virtual.settings import VirtualSettings
 from drivers.virtual.sheet import CoverableScene, Sheet
-from drivers.virtual.truth import TrueBout, Truth
+from drivers.virtual.specks import Specks
+from drivers.virtual.truth import TrueBout, TrueObject, Truth
 from drivers.virtual.view import Optics
 
 
@@ -63,14 +65,17 @@ class VirtualBeast:
             settings.camera_mirrored,
         )
         self._animal: Animal | None = None
+        self._specks: Specks | None = None
         scene: Scene
         if video is not None:
             scene = FilmedArena(video, self._optics)
             x_mm, y_mm = settings.start_x_mm, settings.start_y_mm
         else:
-            larva_rng, arena_rng = np.random.default_rng(seed).spawn(2)
+            larva_rng, arena_rng, prey_rng = np.random.default_rng(seed).spawn(3)
+            prey = Paramecia(settings, prey_rng)
             animal = Larva(settings, larva_rng) if swim is None else RecordedLarva(swim, settings.arena_mm)
-            scene = DrawnArena(settings, self._optics, animal, arena_rng)
+            scene = DrawnArena(settings, self._optics, animal, prey, arena_rng)
+            self._specks = scene.specks
             x_mm, y_mm = animal.posture_at(0.0)[[X, Y]].tolist()
             self._animal = animal
         self.gantry = VirtualGantry(settings, clock, x_mm, y_mm)
@@ -116,6 +121,12 @@ class VirtualBeast:
             stage_x_mm=float(exposure.stage_mm[0]),
             stage_y_mm=float(exposure.stage_mm[1]),
         )
+
+    def objects_at(self, time_s: float) -> list[TrueObject]:
+        """The paramecia and dust in and around the camera's field at a recent time on the rig's clock."""
+        if self._specks is None:
+            return []
+        return self._specks.objects(np.array(self.stage_at(time_s)), time_s - self.camera.started_s)
 
     def take_true_bouts(self) -> list[TrueBout]:
         """The bouts that have finished since the last call, up to the frame last grabbed."""

@@ -27,6 +27,7 @@ class VirtualSettings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_
         float, Meta(description="Standard deviation of sensor noise on the empty field, out of 255", ge=0)
     ] = 2.0
     dust_per_mm2: Annotated[float, Meta(description="Specks of dust fixed in the arena", ge=0, le=10)] = 0.05
+    prey_per_mm2: Annotated[float, Meta(description="Swimming paramecia", ge=0, le=10)] = 0.08
 
     larva_length_mm: Annotated[float, Meta(description="From snout to tail tip", ge=2, le=8)] = 4.0
     start_x_mm: Annotated[

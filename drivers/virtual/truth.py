@@ -35,3 +35,18 @@ class TrueBout:
     side: Literal["left", "right"]
     dheading_deg: float  # from rest to rest, as is the distance
     distance_mm: float
+
+
+@dataclass(frozen=True, slots=True)
+class TrueObject:
+    """A paramecium or a speck of dust."""
+
+    number: int  # the same throughout a run
+    is_prey: bool
+    x_mm: float
+    y_mm: float
+    velocity_x_mm_s: float  # in the arena; a paramecium's long axis lies along it
+    velocity_y_mm_s: float
+    length_mm: float  # without blur
+    width_mm: float
+    contrast: float  # share of the light that its middle takes away, before any smear by motion

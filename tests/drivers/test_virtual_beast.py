@@ -12,7 +12,7 @@ from drivers.clock import SimulatedClock, WallClock
 from drivers.protocols import DeviceError, EndOfFrames, FrameFormat
 from drivers.virtual import ArenaVideo, RecordedSwim, VirtualBeast, VirtualSettings
 
-CLEAN = {"noise_grey": 0, "vignetting": 0, "dust_per_mm2": 0, "brightness_grey": 255}
+CLEAN = {"noise_grey": 0, "vignetting": 0, "dust_per_mm2": 0, "prey_per_mm2": 0, "brightness_grey": 255}
 SMALL = FrameFormat(200, 180, 60)
 FINE = FrameFormat(560, 570, 60, "uint16")
 
@@ -177,7 +177,7 @@ def test_the_stage_smears_dust_without_changing_its_darkness():
 
 
 def test_noise_is_fresh_in_every_frame_and_the_corners_are_dim():
-    beast, _ = started(settings={"dust_per_mm2": 0}, swim=swim_of())
+    beast, _ = started(settings={"dust_per_mm2": 0, "prey_per_mm2": 0}, swim=swim_of())
     frames = np.array([beast.camera.grab(1).pixels.astype(float) for _ in range(60)])
     noise = frames - frames.mean(axis=0)
     assert noise[:, 60:80, 90:110].std() == pytest.approx(2, rel=0.05)
