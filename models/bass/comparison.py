@@ -43,7 +43,11 @@ class Comparison(NamedTuple):
 def compare_groups(
     known: Dictionary, reference: Group, group: Group, seed: int = 0, progress: Progress | None = None
 ) -> Comparison:
-    """As in the paper, each group's own motifs are learnt, and all are counted in both."""
+    """As in the paper, each group's own motifs are learnt, and all are counted in both.
+
+    A motif's copies include those inside longer motifs. Otherwise bO would lose its copies to bObb and
+    ObOO in just the group that swims it most, and the result would turn on which of those were learnt.
+    """
     rng, done = np.random.default_rng(seed), 0
 
     def tick() -> None:
@@ -54,10 +58,13 @@ def compare_groups(
 
     weights = known.as_mapping()
     for each in (reference, group):
-        for entry, probability in learn_dictionary(each.corpus, known.noise, seed).as_mapping().items():
+        # Without edits: they take most of the time, and add only variants of the same motifs.
+        own = learn_dictionary(each.corpus, known.noise, seed, edits=False)
+        for entry, probability in own.as_mapping().items():
             weights[entry] = weights.get(entry, 0.0) + probability
         tick()
     pooled = Dictionary.of(known.letters, weights, known.noise)
+    nested = nesting(pooled)
 
     def rates(of: Group, units: Ints | None = None) -> Floats:
         corpus = of.corpus if units is None else of.corpus.select(np.flatnonzero(np.isin(of.units, units)))
@@ -69,26 +76,42 @@ def compare_groups(
     for _ in range(HALVINGS):
         first, second = np.array_split(rng.permutation(reference.units.max() + 1), 2)
         bouts = int(np.isin(reference.units, first).sum())
-        chance.append(_scores(rates(reference, first), rates(reference, second), bouts))
+        chance.append(_scores(rates(reference, first) @ nested, rates(reference, second) @ nested, bouts))
     threshold = max(PAPER_THRESHOLD, float(np.quantile(chance, 1 - FALSE_POSITIVE_RATE)))
 
     # Dealt into folds, so that every unit is left out sometime and none can carry a motif alone.
-    lowest = scores = _scores(found, usual, size)
+    lowest = scores = _scores(found @ nested, usual @ nested, size)
     for _ in range(DEALS):
         order = rng.permutation(group.units.max() + 1)
         for fold in np.array_split(order, min(FOLDS, len(order))):
             kept = np.setdiff1d(order, fold)
             lowest = np.minimum(
-                lowest, _scores(rates(group, kept), usual, int(np.isin(group.units, kept).sum()))
+                lowest,
+                _scores(rates(group, kept) @ nested, usual @ nested, int(np.isin(group.units, kept).sum())),
             )
 
     # Both groups are read with the same probabilities here, so a difference can come only from their bouts.
     common = pooled.reweighted(usual + found)
-    resampled_p = np.mean(_resampled(common, group, rng) <= _resampled(common, reference, rng), axis=0)
+    resampled_p = np.mean(
+        (_resampled(common, group, rng) - _resampled(common, reference, rng)) @ nested <= 0, axis=0
+    )
     flagged = (lowest > threshold) & (resampled_p < MAX_RESAMPLED_P)
     return Comparison(
-        pooled.reweighted(found), found * size, usual * size, scores, lowest, resampled_p, threshold, flagged
+        pooled.reweighted(found),
+        found @ nested * size,
+        usual @ nested * size,
+        scores,
+        lowest,
+        resampled_p,
+        threshold,
+        flagged,
     )
+
+
+def nesting(dictionary: Dictionary) -> Floats:
+    """How many copies of each entry (columns) fit side by side in each entry (rows)."""
+    texts = ["".join(map(chr, entry)) for entry in dictionary.entries]
+    return np.array([[outer.count(inner) for inner in texts] for outer in texts], float)
 
 
 def _scores(rates: Floats, usual: Floats, bouts: int) -> Floats:

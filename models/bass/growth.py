@@ -8,14 +8,12 @@ from numpy.typing import NDArray
 
 from models.bass.corpus import Corpus
 from models.bass.dictionary import Dictionary, PatternNoise
-from models.bass.likelihood import Fit, fit_probabilities, free_energy, independent_letters
+from models.bass.likelihood import Fit, fit_probabilities, free_energy, independent_letters, prices
 from models.bass.merging import Merger
-from models.bass.proposals import MIN_COPIES, SIGNIFICANT, concatenations, variants
+from models.bass.proposals import MIN_COPIES, concatenations, variants
 
 MAX_ROUNDS = 30
 MAX_MOTIFS = 500
-# A motif then survives if it adds about SIGNIFICANT / 2 to the log-likelihood, beside all the others.
-TOLL = SIGNIFICANT / 4
 SLOW_GAIN_PER_BOUT = 5e-3  # once joining gains less in a round, variants are tried as well
 MIN_GAIN_PER_BOUT = 3e-4
 
@@ -32,8 +30,9 @@ class NoiseTrial(NamedTuple):
 
 
 def learn_dictionary(
-    corpus: Corpus, noise: PatternNoise, seed: int = 0, progress: Progress | None = None
+    corpus: Corpus, noise: PatternNoise, seed: int = 0, progress: Progress | None = None, edits: bool = True
 ) -> Dictionary:
+    """Without `edits`, motifs grow only by joining two entries, as in the paper."""
     letters = independent_letters(corpus)
     merge = Merger(corpus, letters.probabilities, np.random.default_rng(seed))
     best = fit = fit_probabilities(Dictionary(letters.entries, letters.probabilities, noise), corpus)
@@ -42,7 +41,7 @@ def learn_dictionary(
         if progress:
             progress(done, None)
         proposed = concatenations(fit, corpus)
-        if mending or not proposed:
+        if edits and (mending or not proposed):
             proposed = variants(fit, corpus) | proposed
         if not proposed:
             break
@@ -85,7 +84,7 @@ def try_noise(corpus: Corpus, seed: int = 0, progress: Progress | None = None) -
 
 
 def _settle(dictionary: Dictionary, corpus: Corpus) -> Fit:
-    return fit_probabilities(dictionary, corpus, TOLL, cycles=10, tolerance=0.02)
+    return fit_probabilities(dictionary, corpus, tolled=True, cycles=10, tolerance=0.02)
 
 
 def _is_common(fit: Fit) -> NDArray[np.bool_]:
@@ -95,4 +94,4 @@ def _is_common(fit: Fit) -> NDArray[np.bool_]:
 
 
 def _merit(fit: Fit) -> float:
-    return fit.log_likelihood - 2 * TOLL * len(fit.copies)
+    return fit.log_likelihood - float(prices(fit.dictionary).sum())

@@ -9,6 +9,8 @@ from models.bass.corpus import Block, Corpus
 from models.bass.dictionary import Dictionary, Floats, Ints, Motif, PatternNoise
 from models.bass.sweep import Sweeper
 
+SIGNIFICANT = 10.83  # chi-square with one degree of freedom, at p = 0.001
+PAIR_PRICE = SIGNIFICANT / 2
 EXTINCT_COPIES = 0.3
 LONGEST_LEAP = 8.0
 
@@ -66,25 +68,31 @@ def membership(dictionary: Dictionary, corpus: Corpus, entries: Ints) -> Floats:
     return np.clip(probabilities[entries] * (before.slopes[entries] - before.passed - after.passed), 0, 1)
 
 
+def prices(dictionary: Dictionary) -> Floats:
+    """The log-likelihood that each entry must add. A longer motif was picked from among more strings."""
+    lengths = dictionary.lengths
+    return np.where(lengths > 1, PAIR_PRICE + (lengths - 2) * np.log(dictionary.letters), 0.0)
+
+
 def fit_probabilities(
-    dictionary: Dictionary, corpus: Corpus, toll: float = 0.0, cycles: int = 60, tolerance: float = 0.003
+    dictionary: Dictionary, corpus: Corpus, tolled: bool = False, cycles: int = 60, tolerance: float = 0.003
 ) -> Fit:
     """EM, with a leap after every two steps (SQUAREM), until no count moves by `tolerance` of its error.
 
-    With a `toll`, each motif gives up that many copies at every step. One that adds less than about twice
-    the toll to the log-likelihood then dies out, and is dropped.
+    If `tolled`, each motif gives up half its price in copies at every step. One that adds less than about
+    its price to the log-likelihood, beside all the others, then dies out and is dropped.
     """
     tallier = Tallier(dictionary)
 
     def step(old: Dictionary) -> tuple[Dictionary, Fit]:
         tally = tallier(corpus.blocks, old.probabilities)
         copies = np.maximum(tally.slopes * old.probabilities, 1e-9)
-        tolls = np.where(old.lengths > 1, toll, 0.0)
+        tolls = prices(old) / 2 if tolled else 0.0
         return old.reweighted(copies**2 / (copies + tolls)), Fit(old, copies, tally.log_likelihood)
 
     first, fit = step(dictionary)
     for _ in range(cycles):
-        if toll and (fit.copies[dictionary.letters :] < EXTINCT_COPIES).any():
+        if tolled and (fit.copies[dictionary.letters :] < EXTINCT_COPIES).any():
             dictionary = first.keeping(fit.copies >= EXTINCT_COPIES)
             tallier = Tallier(dictionary)
             first, fit = step(dictionary)
@@ -92,7 +100,7 @@ def fit_probabilities(
         if np.max(np.abs(next_fit.copies - fit.copies) / np.sqrt(fit.copies + 1)) < tolerance:
             return next_fit
         first, fit = step(_leap(fit.dictionary, first, second, fit.copies))
-        if fit.log_likelihood < next_fit.log_likelihood - 2 * toll:
+        if fit.log_likelihood < next_fit.log_likelihood - tolled * PAIR_PRICE:
             first, fit = step(second)
     return fit
 

@@ -7,10 +7,9 @@ from scipy.special import xlogy
 
 from models.bass.corpus import Corpus
 from models.bass.dictionary import MAX_LENGTH, Dictionary, Floats, Motif
-from models.bass.likelihood import Fit, Tallier
+from models.bass.likelihood import SIGNIFICANT, Fit, Tallier
 
 MIN_COPIES = 5.0
-SIGNIFICANT = 10.83  # chi-square with one degree of freedom, at p = 0.001
 MAX_PROPOSALS = 100  # of each kind in a round
 MIN_VARIANT_SCORE = 2.5  # standard errors; lenient, since the fit that follows is the judge
 MAX_SWAPS = 6

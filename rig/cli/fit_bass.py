@@ -109,7 +109,8 @@ def _lines(summary: dict[str, Any]) -> list[tuple[str, str]]:
     motifs = [motif for motif in summary["motifs"] if len(motif["symbols"]) > 1]
     found = f"{len(motifs)}, which cover {summary['motif_coverage']:.0%} of the bouts"
     lines = [
-        ("bouts", f"{summary['bouts']:,} in {summary['sequences']:,} sequences"),
+        ("bouts", f"{summary['bouts']:,}"),
+        ("sequences", f"{summary['sequences']:,}"),
         ("letters", ", ".join(summary["letters"])),
         ("pattern noise", f"{summary['pattern_noise']:g}, with deletion share {summary['deletion_share']:g}"),
         ("motifs", found if motifs else "none beyond chance; most take thousands of bouts to show"),

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from models.bass.comparison import FOLDS, Group, compare_groups
+from models.bass.comparison import FOLDS, Group, compare_groups, nesting
 from models.bass.dictionary import Ints
 from models.bass.segmentation import segment
 from rig.errors import RigError
@@ -30,8 +30,8 @@ def compare_motifs(
     result = compare_groups(model.dictionary, sides[0], sides[1], seed, progress)
 
     entries, (corpus, units) = result.dictionary.entries, sides[1]
-    found = segment(result.dictionary, corpus).entries
-    users = np.bincount(np.unique(units * len(entries) + found) % len(entries), minlength=len(entries))
+    swum = np.zeros((units.max() + 1, len(entries)))
+    swum[units, segment(result.dictionary, corpus).entries] = 1
     known = set(model.dictionary.entries)
     table = pd.DataFrame(
         {
@@ -44,8 +44,7 @@ def compare_motifs(
             "threshold": result.threshold,
             "resampled_p": result.resampled_p,
             "resampled_by": unit,
-            "share_using": users / (units.max() + 1),
-            "coverage": np.bincount(found, minlength=len(entries)) / len(corpus),
+            "share_using": np.mean(swum @ nesting(result.dictionary) > 0, axis=0),
             "in_model": [entry in known for entry in entries],
         }
     )

@@ -13,7 +13,7 @@ from models.bass.segmentation import segment
 from rig.errors import RigError
 from rig.modelling.bouts import Bouts
 from rig.modelling.motif_letters import Letters, ModelLetters, TableLetters
-from rig.modelling.motifs import MotifModel, read_corpus
+from rig.modelling.motifs import MotifModel, is_measured, read_corpus
 from rig.progress import Progress, no_progress
 
 PAPER_NOISE = PatternNoise(0.1, 0.2)
@@ -22,7 +22,7 @@ PAPER_NOISE = PatternNoise(0.1, 0.2)
 def measured_bouts(alphabet: Letters, bouts: Bouts) -> Bouts:
     """A bout of which nothing is known is a gap in its sequence, and no evidence for any motif."""
     alphabet.check(bouts)
-    measured = alphabet.log_likelihoods(bouts).any(axis=1)
+    measured = is_measured(alphabet.log_likelihoods(bouts))
     if not measured.any():
         raise RigError(f"{bouts.name} has no bout that tells one letter from another. Check its values.")
     return bouts if measured.all() else bouts.select(measured)

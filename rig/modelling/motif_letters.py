@@ -161,7 +161,7 @@ def _log(likelihoods: Floats) -> Floats:
         (likelihoods >= 0).all(axis=1) & (likelihoods > 0).any(axis=1) & (likelihoods < np.inf).all(axis=1)
     )
     with np.errstate(divide="ignore"):
-        return np.log(np.where(measured[:, None], likelihoods, 1.0))
+        return np.log(np.where(np.reshape(measured, (-1, 1)), likelihoods, 1.0))
 
 
 def _array(values: list[Any], shape: tuple[int, ...], what: str) -> Floats:

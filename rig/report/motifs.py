@@ -63,9 +63,9 @@ def comparison_sections(table: pd.DataFrame, reference: str, group: str) -> list
     axes.set(xlabel=f"copies expected at the rate of {reference}", ylabel=f"copies in {group}")
     unit = table["resampled_by"].iloc[0]
     text = (
-        f"{len(flagged)} of {len(table)} motifs are over-represented in {group}, and drawn in red. Each scores "
-        f"over {table['threshold'].iloc[0]:.0f} (-log10 p) in every subsample, and stays ahead of {reference} "
-        f"when both groups are resampled by {unit}."
+        f"{len(flagged)} of {len(table)} motifs are over-represented in {group} (red). Each scores "
+        f"over {table['threshold'].iloc[0]:.0f} (-log10 p) in every subsample, and leads {reference} "
+        f"when both groups are resampled by {unit}. Copies include those inside longer motifs."
     )
     if unit != "animal":
         text += f" {group} has no two known animals, so this says nothing of how animals differ."

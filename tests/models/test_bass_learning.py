@@ -46,7 +46,7 @@ def test_a_dictionary_is_recovered_under_pattern_noise_whose_rate_is_chosen():
     ("group", "mixture", "published"), [("explo", 18.1013, -0.0918), ("acid", 18.8915, -0.1595)]
 )
 def test_the_published_dictionaries_score_as_published(shared_data, group, mixture, published):
-    """Their figures include their program's cut-offs. Listing strings gives theirs with those, ours without."""
+    """Listing all strings gives their figures with their program's cut-offs, and ours without."""
     densities, starts, table = recipe.published_bouts(shared_data / "bass", group)
     weights, scaled = recipe.as_weights(table), densities * np.exp(mixture)
     assert recipe.free_energy_by_strings(weights, scaled, starts, True) == pytest.approx(published, abs=0.003)
