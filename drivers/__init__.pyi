@@ -1,5 +1,7 @@
 from .cameras.settings import CameraRequest as CameraRequest
 from .clock import Clock as Clock
+from .gantries.controller import Travel as Travel
+from .protocols import AxisMove as AxisMove
 from .protocols import Camera as Camera
 from .protocols import DeviceError as DeviceError
 from .protocols import EndOfFrames as EndOfFrames

@@ -104,6 +104,11 @@ class GantrySettings(StageSettings, frozen=True, kw_only=True):
         default_factory=dict
     )
 
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if msgspec.json.decode(msgspec.json.encode(self.options)) != self.options:
+            raise ValueError("gantry.options cannot hold inf, nan or a date: put it in quotes")
+
 
 class ProtocolSettings(Section, frozen=True, kw_only=True):
     kind: Annotated[Literal["follow"], Meta(description="follow: no trials or stimuli")] = "follow"
