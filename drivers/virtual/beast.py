@@ -23,6 +23,7 @@ from drivers.virtual.sheet import CoverableScene, Sheet
 from drivers.virtual.specks import Specks
 from drivers.virtual.truth import TrueBout, TrueObject, Truth
 from drivers.virtual.view import Optics
+from drivers.virtual.vision import Floor
 
 
 class VirtualBeast:
@@ -73,7 +74,11 @@ class VirtualBeast:
         else:
             larva_rng, arena_rng, prey_rng = np.random.default_rng(seed).spawn(3)
             prey = Paramecia(settings, prey_rng)
-            animal = Larva(settings, larva_rng) if swim is None else RecordedLarva(swim, settings.arena_mm)
+            animal: Animal
+            if swim is None:
+                animal = Larva(settings, larva_rng, prey, Floor(self._picture_number_at, self._light_at))
+            else:
+                animal = RecordedLarva(swim, settings.arena_mm)
             scene = DrawnArena(settings, self._optics, animal, prey, arena_rng)
             self._specks = scene.specks
             x_mm, y_mm = animal.posture_at(0.0)[[X, Y]].tolist()
@@ -94,9 +99,14 @@ class VirtualBeast:
         return self._lens.to_sensor_px(self._optics.to_px(place_mm, np.array(self.stage_at(time_s))))
 
     def _light_at(self, points_mm: Floats, since_start_s: float) -> Floats:
+        return self.projector.brightness_at(points_mm, self._rig_time_s(since_start_s))
+
+    def _picture_number_at(self, since_start_s: float) -> int:
+        return self.projector.picture_number_at(self._rig_time_s(since_start_s))
+
+    def _rig_time_s(self, since_start_s: float) -> float:
         # The camera draws one frame while it is being made.
-        started_s = self.camera.started_s if hasattr(self, "camera") else 0.0
-        return self.projector.brightness_at(points_mm, started_s + since_start_s)
+        return since_start_s + (self.camera.started_s if hasattr(self, "camera") else 0.0)
 
     @property
     def truth(self) -> Truth | None:

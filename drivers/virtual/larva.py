@@ -1,5 +1,6 @@
 """A freely swimming larva, which decides each bout when it comes due."""
 
+import cmath
 import math
 from collections import deque
 from dataclasses import replace
@@ -8,6 +9,7 @@ import numpy as np
 from numpy.random import Generator
 
 from drivers.virtual import kinematics, repertoire
+from drivers.virtual.hunting import Hunter
 from drivers.virtual.posture import (
     EYE_LEFT,
     EYE_RIGHT,
@@ -21,13 +23,21 @@ from drivers.virtual.posture import (
     ahead,
     wrapped_deg,
 )
+from drivers.virtual.prey import Paramecia
 from drivers.virtual.repertoire import BoutPlan
 from drivers.virtual.settings import VirtualSettings
 from drivers.virtual.truth import BoutClass, TrueBout
+from drivers.virtual.vision import Floor, Vision
 
 REMEMBERED_BOUTS = 8
 WALL_CLEARANCE_LENGTHS = 0.8  # of the swim bladder: a little more than the tail's length
 SWERVES_DEG = np.outer(np.arange(15, 166, 15), [1, -1]).ravel().astype(float)  # the gentlest first
+LOOKS_PER_S = 60
+ESCAPE_LATENCIES_S = (0.03, 0.07)
+LEAST_REST_S = 0.02  # between a bout and the escape that had to wait for it
+ESCAPE_RECOVERY_S = 0.5
+OPTOMOTOR_APPETITE = 0.05  # share of its hunts that it still begins while it follows the floor
+OPTOMOTOR_ABORT_PROBABILITY = 0.5
 
 
 class Larva:
@@ -35,12 +45,24 @@ class Larva:
 
     end_s = math.inf
 
-    def __init__(self, settings: VirtualSettings, rng: Generator) -> None:
+    def __init__(
+        self,
+        settings: VirtualSettings,
+        rng: Generator,
+        prey: Paramecia | None = None,
+        floor: Floor | None = None,
+    ) -> None:
         self._settings = settings
         self._rng = rng
         self._reach_mm = settings.arena_mm / 2 - WALL_CLEARANCE_LENGTHS * settings.larva_length_mm
         self._last = repertoire.draw_plan(rng, "exploratory", rng.normal())
+        self._offset_s = 0.0
         self._pursuits = 0
+        self._hunter = Hunter(prey, settings.larva_length_mm, rng) if prey and prey.count else None
+        self._seeks_prey = False
+        self._vision = Vision(floor) if floor else None
+        self._looks = 0
+        self._loom_mm: complex | None = None  # what the next bout flees from
         self._untaken: deque[TrueBout] = deque()
 
         start = np.zeros(POSTURE_SIZE)
@@ -50,8 +72,16 @@ class Larva:
         self._movements = deque([first_rest], maxlen=REMEMBERED_BOUTS)
 
     def posture_at(self, time_s: float) -> Floats:
-        while time_s > self._movements[-1].time_s[-1]:
-            self._swim_next_bout()
+        """The larva lives up to this time, and looks at the floor no later."""
+        while True:
+            look_s = (self._looks + 1) / LOOKS_PER_S if self._vision else math.inf
+            due_s = self._movements[-1].time_s[-1]
+            if time_s <= min(look_s, due_s):
+                break
+            if self._vision and look_s <= due_s:
+                self._look(self._vision, look_s)
+            else:
+                self._swim_next_bout()
         begun = (movement for movement in reversed(self._movements) if movement.time_s[0] <= time_s)
         return next(begun, self._movements[0]).at(time_s)
 
@@ -61,17 +91,30 @@ class Larva:
             finished.append(self._untaken.popleft())
         return finished
 
+    def _look(self, vision: Vision, time_s: float) -> None:
+        self._looks += 1
+        movement = self._movements[-1]
+        loom_mm = vision.look(complex(*movement.at(time_s)[X : Y + 1]), time_s)
+        recovering = self._last.bout_class == "escape" and time_s < self._offset_s + ESCAPE_RECOVERY_S
+        if loom_mm is None or self._loom_mm is not None or recovering:
+            return
+        self._loom_mm = loom_mm
+        onset_s = max(time_s + self._rng.uniform(*ESCAPE_LATENCIES_S), self._offset_s + LEAST_REST_S)
+        self._movements[-1] = movement.until(onset_s)
+
     def _swim_next_bout(self) -> None:
         onset_s, start = float(self._movements[-1].time_s[-1]), self._movements[-1].postures[-1]
-        plan = self._decide(start)
+        plan = self._decide(start, onset_s)
         movement = kinematics.perform(plan, start, onset_s, self._settings.larva_length_mm, self._reach_mm)
         self._movements.append(movement)
-        self._last = plan
+        self._last, self._offset_s, self._loom_mm = plan, onset_s + kinematics.duration_s(plan), None
+        if self._hunter and plan.bout_class == "strike":
+            self._hunter.bite(movement, self._offset_s)
         self._pursuits = self._pursuits + 1 if plan.bout_class == "pursuit" else 0
         self._untaken.append(
             TrueBout(
                 onset_s=onset_s,
-                offset_s=onset_s + kinematics.duration_s(plan),
+                offset_s=self._offset_s,
                 bout_class=plan.bout_class,
                 side="left" if plan.turn_deg > 0 else "right",
                 dheading_deg=plan.turn_deg,
@@ -79,26 +122,65 @@ class Larva:
             )
         )
 
-    def _decide(self, posture: Floats) -> BoutPlan:
-        rng, last, settings = self._rng, self._last, self._settings
-        since_last_min = (kinematics.duration_s(last) + last.rest_s) / 60
-        bout_class: BoutClass = "escape"
-        if rng.random() >= settings.escapes_per_min * since_last_min:
-            bout_class = repertoire.next_class(
-                rng, last.bout_class, self._pursuits, last.rest_s, settings.hunt_probability
-            )
-        plan = repertoire.draw_plan(rng, bout_class, repertoire.draw_turn_deg(rng, bout_class, last.turn_deg))
+    def _decide(self, posture: Floats, time_s: float) -> BoutPlan:
+        if self._loom_mm is not None:
+            return self._flee(posture, self._loom_mm)
+        plan = self._wish(posture, time_s)
         if self._has_room(posture, plan.turn_deg, plan):
             return plan
-
-        swerves_deg = (turn for turn in SWERVES_DEG if self._has_room(posture, turn, plan))
-        to_centre_deg = wrapped_deg(math.degrees(math.atan2(-posture[Y], -posture[X])) - posture[HEADING])
-        swerve_deg = float(next(swerves_deg, to_centre_deg))
-        if bout_class == "escape":
+        swerve_deg = self._swerve_deg(posture, plan, 0.0)
+        if plan.bout_class == "escape":
             return replace(plan, turn_deg=swerve_deg)
         # A wall ends a hunt.
-        hunting = last.bout_class in repertoire.MID_HUNT
-        return repertoire.draw_plan(rng, "abort" if hunting else "exploratory", swerve_deg)
+        hunting = self._last.bout_class in repertoire.MID_HUNT
+        return repertoire.draw_plan(self._rng, "abort" if hunting else "exploratory", swerve_deg)
+
+    def _flee(self, posture: Floats, loom_mm: complex) -> BoutPlan:
+        away_deg = math.degrees(cmath.phase(complex(posture[X], posture[Y]) - loom_mm))
+        turn_deg = wrapped_deg(away_deg + self._rng.normal(0, 15.0) - float(posture[HEADING]))
+        plan = repertoire.draw_plan(self._rng, "escape", turn_deg)
+        if self._has_room(posture, turn_deg, plan):
+            return plan
+        return replace(plan, turn_deg=self._swerve_deg(posture, plan, turn_deg))
+
+    def _wish(self, posture: Floats, time_s: float) -> BoutPlan:
+        """The bout that it would make if there were no walls."""
+        rng, last, settings = self._rng, self._last, self._settings
+        since_last_min = (kinematics.duration_s(last) + last.rest_s) / 60
+        if rng.random() < settings.escapes_per_min * since_last_min:
+            return self._unaimed("escape")
+        drift_deg = self._vision.drift_deg(time_s) if self._vision else None
+        following = drift_deg is not None
+        if last.bout_class in repertoire.MID_HUNT:
+            if following and rng.random() < OPTOMOTOR_ABORT_PROBABILITY:
+                return self._unaimed("abort")
+            if self._hunter:
+                gives_up = rng.random() < repertoire.abort_probability(self._pursuits, last.rest_s)
+                plan = None if gives_up else self._hunter.go_on(posture, time_s, last.bout_class)
+                return plan or self._unaimed("abort")
+
+        appetite = settings.hunt_probability * (OPTOMOTOR_APPETITE if following else 1.0)
+        bout_class = repertoire.next_class(rng, last.bout_class, self._pursuits, last.rest_s, appetite)
+        if self._hunter:
+            # The wish to hunt lasts until there is prey, so that hunts depend little on its density.
+            seeks = bout_class == "j_turn" or (self._seeks_prey and not following)
+            j_turn = self._hunter.begin(posture, time_s) if seeks else None
+            self._seeks_prey, bout_class = seeks and not j_turn, "exploratory"
+            if j_turn:
+                return j_turn
+        if drift_deg is not None and bout_class == "exploratory":
+            return repertoire.draw_optomotor_plan(rng, wrapped_deg(drift_deg - float(posture[HEADING])))
+        return self._unaimed(bout_class)
+
+    def _unaimed(self, bout_class: BoutClass) -> BoutPlan:
+        turn_deg = repertoire.draw_turn_deg(self._rng, bout_class, self._last.turn_deg)
+        return repertoire.draw_plan(self._rng, bout_class, turn_deg)
+
+    def _swerve_deg(self, posture: Floats, plan: BoutPlan, wanted_deg: float) -> float:
+        """The turn nearest to the wanted one that leaves room for the bout, or else one to the centre."""
+        turns_deg = (turn for turn in wanted_deg + SWERVES_DEG if self._has_room(posture, turn, plan))
+        to_centre_deg = math.degrees(math.atan2(-posture[Y], -posture[X])) - posture[HEADING]
+        return wrapped_deg(float(next(turns_deg, to_centre_deg)))
 
     def _has_room(self, posture: Floats, turn_deg: float, plan: BoutPlan) -> bool:
         """Whether the way is clear for the bout and half a body length more."""

@@ -51,6 +51,10 @@ class Movement:
         share = min(max((time_s - before_s) / (after_s - before_s), 0.0), 1.0)
         return self.postures[after - 1] + share * (self.postures[after] - self.postures[after - 1])
 
+    def until(self, end_s: float) -> "Movement":
+        kept = self.time_s < end_s
+        return Movement(np.append(self.time_s[kept], end_s), np.vstack([self.postures[kept], self.at(end_s)]))
+
 
 def ahead(heading_deg: float | Floats) -> Floats:
     """Unit vectors along headings, with (x, y) on the last axis."""

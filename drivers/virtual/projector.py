@@ -21,6 +21,7 @@ class PictureStore(Protocol):
     def size_px(self) -> tuple[int, int]: ...
     def canvas(self) -> NDArray[np.uint8]: ...
     def publish(self, time_s: float) -> int: ...
+    def number_at(self, time_s: float) -> int: ...
     def picture_at(self, time_s: float) -> NDArray[np.uint8]: ...
 
 
@@ -64,6 +65,10 @@ class VirtualProjector:
             offsets_px = offsets_px / np.maximum(width, 1e-3)
         offsets_px = distorted(offsets_px, settings.projector_distortion, math.hypot(*size_px) / 2)
         return offsets_px + (size_px - 1) / 2
+
+    def picture_number_at(self, time_s: float) -> int:
+        """Of the picture whose light is on the floor."""
+        return self._pictures.number_at(time_s - self._settings.projector_latency_ms / 1000)
 
     def brightness_at(self, points_mm: ArrayLike, time_s: float) -> Floats:
         """The light on these places of the floor, from 0 to 1, at a time on the rig's clock."""

@@ -5,7 +5,7 @@ eyes move in each class. Amplitudes, distances and durations are set to resemble
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -69,12 +69,19 @@ def next_class(
     if last not in MID_HUNT:
         return "j_turn" if last == "exploratory" and chance < hunt_probability else "exploratory"
     # A long hunt tends to end in a strike, and a long pause in an abort.
-    hesitation = math.sqrt(rested_s / TYPICAL["pursuit"].rest_s)
-    abort = 0.18 * 0.8**pursuits * hesitation
-    strike = min(0.12 * pursuits / hesitation, 0.6)
+    abort = abort_probability(pursuits, rested_s)
+    strike = min(0.12 * pursuits / _hesitation(rested_s), 0.6)
     if chance < abort:
         return "abort"
     return "strike" if chance < abort + strike else "pursuit"
+
+
+def abort_probability(pursuits: int, rested_s: float) -> float:
+    return 0.18 * 0.8**pursuits * _hesitation(rested_s)
+
+
+def _hesitation(rested_s: float) -> float:
+    return math.sqrt(rested_s / TYPICAL["pursuit"].rest_s)
 
 
 def draw_turn_deg(rng: Generator, bout_class: BoutClass, last_turn_deg: float) -> float:
@@ -102,6 +109,13 @@ def draw_plan(rng: Generator, bout_class: BoutClass, turn_deg: float) -> BoutPla
         eye_outside=outside,
         rest_s=typical.rest_s * _spread(rng, 0.3 if bout_class in MID_HUNT else 0.45),
     )
+
+
+def draw_optomotor_plan(rng: Generator, drift_bearing_deg: float) -> BoutPlan:
+    """An exploratory bout that turns towards the floor's drift, and is longer and sooner repeated."""
+    turn_deg = min(max(0.6 * drift_bearing_deg, -55.0), 55.0) * _spread(rng, 0.2) + rng.normal(0, 5.0)
+    plan = draw_plan(rng, "exploratory", turn_deg)
+    return replace(plan, distance_lengths=1.4 * plan.distance_lengths, rest_s=0.7 * plan.rest_s)
 
 
 def _spread(rng: Generator, sigma: float) -> float:

@@ -1,0 +1,70 @@
+"""A hunt that is aimed at one paramecium."""
+
+import cmath
+import math
+from dataclasses import replace
+
+import numpy as np
+from numpy.random import Generator
+
+from drivers.virtual import repertoire
+from drivers.virtual.posture import HEAD_CENTRE_TO_BLADDER, HEADING, Floats, Movement, X, Y, ahead
+from drivers.virtual.prey import Paramecia
+from drivers.virtual.repertoire import BoutPlan
+from drivers.virtual.truth import BoutClass
+
+# Distances are in body lengths. Bearings are taken at the swim bladder, about which the larva turns.
+HEAD_CENTRE_TO_MOUTH = 0.13
+BLADDER_TO_MOUTH = HEAD_CENTRE_TO_BLADDER + HEAD_CENTRE_TO_MOUTH
+NOTICED_GAPS, NOTICED_BEARINGS_DEG = (0.45, 1.2), (7.0, 60.0)
+LOST_GAP, LOST_BEARING_DEG = 1.5, 45.0
+STRIKING_GAP, STALKING_GAP, SUCKING_GAP = 0.25, 0.15, 0.08
+ARRIVAL_S = 0.12  # it aims at where the prey will be this long after the onset
+J_TURN_GAIN, PURSUIT_GAIN = 0.9, 0.65  # shares of the bearing that are turned
+CAPTURE_PROBABILITY = 0.8
+
+
+class Hunter:
+    def __init__(self, prey: Paramecia, length_mm: float, rng: Generator) -> None:
+        self._prey, self._length_mm, self._rng = prey, length_mm, rng
+        self._quarry = 0
+
+    def begin(self, posture: Floats, time_s: float) -> BoutPlan | None:
+        """A J-turn towards the nearest prey that is ahead and to one side, if there is any."""
+        reach_mm = (NOTICED_GAPS[1] + HEAD_CENTRE_TO_MOUTH) * self._length_mm
+        noticed = []
+        for number in self._prey.near(posture[X : Y + 1], reach_mm, time_s).numbers.tolist():
+            gap, bearing_deg = self._sight(number, posture, time_s)
+            if gap > NOTICED_GAPS[0] and NOTICED_BEARINGS_DEG[0] < abs(bearing_deg) < NOTICED_BEARINGS_DEG[1]:
+                noticed.append((gap, bearing_deg, number))
+        if not noticed:
+            return None
+        _, bearing_deg, self._quarry = min(noticed)
+        return repertoire.draw_plan(self._rng, "j_turn", bearing_deg * self._rng.normal(J_TURN_GAIN, 0.06))
+
+    def go_on(self, posture: Floats, time_s: float, last: BoutClass) -> BoutPlan | None:
+        """A pursuit or a strike, unless the prey is lost."""
+        rng = self._rng
+        gap, bearing_deg = self._sight(self._quarry, posture, time_s)
+        if not 0 < gap < LOST_GAP or abs(bearing_deg) > LOST_BEARING_DEG:
+            return None
+        if gap < STRIKING_GAP and last == "pursuit":
+            plan = repertoire.draw_plan(rng, "strike", bearing_deg * rng.normal(0.9, 0.15))
+            return replace(plan, distance_lengths=max(plan.distance_lengths, 1.2 * gap))
+        plan = repertoire.draw_plan(rng, "pursuit", bearing_deg * rng.normal(PURSUIT_GAIN, 0.12))
+        return replace(plan, distance_lengths=min(plan.distance_lengths, max(gap - STALKING_GAP, gap / 2)))
+
+    def bite(self, strike: Movement, offset_s: float) -> None:
+        """The prey may be swallowed where the mouth passes closest to it."""
+        postures = strike.postures[strike.time_s <= offset_s]
+        mouths_mm = postures[:, [X, Y]] + HEAD_CENTRE_TO_MOUTH * self._length_mm * ahead(postures[:, HEADING])
+        prey_mm = self._prey.place_mm(self._quarry, float(strike.time_s[0]) + ARRIVAL_S)
+        gaps = np.hypot(*(mouths_mm - prey_mm).T) / self._length_mm
+        if gaps.min() < SUCKING_GAP and self._rng.random() < CAPTURE_PROBABILITY:
+            self._prey.remove(self._quarry, float(strike.time_s[gaps.argmin()]))
+
+    def _sight(self, number: int, posture: Floats, time_s: float) -> tuple[float, float]:
+        """The gap that the mouth must cross once the larva has turned, and the bearing."""
+        offset = complex(*(self._prey.place_mm(number, time_s + ARRIVAL_S) - posture[X : Y + 1]))
+        seen = offset / cmath.rect(self._length_mm, math.radians(posture[HEADING])) + HEAD_CENTRE_TO_BLADDER
+        return abs(seen) - BLADDER_TO_MOUTH, math.degrees(cmath.phase(seen))
