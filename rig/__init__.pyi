@@ -7,6 +7,8 @@ from .bus.messages import GantryState as GantryState
 from .bus.messages import Label as Label
 from .bus.messages import Picture as Picture
 from .bus.messages import Pose as Pose
+from .bus.messages import Prey as Prey
+from .bus.messages import PreySurvey as PreySurvey
 from .errors import RigError as RigError
 from .recording.reader import Recording as Recording
 from .recording.reader import open_recording as open_recording

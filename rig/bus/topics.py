@@ -22,6 +22,8 @@ TOPICS = (
     Topic("onset", messages.BoutOnset, None),
     Topic("bout", messages.Bout, "bouts"),
     Topic("label", messages.Label, "labels"),
+    Topic("prey", messages.Prey, "prey"),
+    Topic("survey", messages.PreySurvey, "prey_surveys"),
     Topic("animal", messages.Animal, "animals"),
     Topic("event", messages.Event, "events"),
     Topic("drop", messages.Drop, "drops"),

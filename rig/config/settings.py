@@ -13,6 +13,7 @@ from drivers.virtual.settings import VirtualSettings
 from rig.calibrating.record import Calibration, CalibrationSettings
 from tracking.bouts.settings import BoutSettings
 from tracking.following.settings import FollowSettings, StageSettings
+from tracking.prey.settings import PreySettings
 
 RIG_FORMAT_VERSION = 1
 
@@ -160,6 +161,7 @@ class RigSettings(Section, frozen=True, kw_only=True):
     calibration: CalibrationSettings = CalibrationSettings()
     follow: FollowSettings = FollowSettings()
     bouts: BoutSettings = BoutSettings()
+    prey: PreySettings = PreySettings()
     decoders: DecoderSettings = DecoderSettings()
     recording: RecordingSettings = RecordingSettings()
     bus: BusSettings = BusSettings()

@@ -33,9 +33,10 @@ def ring_bytes(header: Header) -> tuple[int, int]:
 
 class Pictures:
     def __init__(self, header: Header, ring: PixelRing, bus: Publisher, watched: bool) -> None:
-        """Unless it may be `watched`, a run makes only the pictures that it records."""
+        """Unless it may be `watched`, a run makes only the pictures that it records or searches for prey."""
         self._ring, self._bus, self._watched = ring, bus, watched
         self._video = header.settings.recording.video
+        self._crops = watched or self._video == "crop" or header.settings.prey.enabled
         self._crop_shape = picture_shapes(header.settings, header.camera)["crop"]
         self._head_px = (0.0, 0.0)
         self._seen_s = self._whole_s = self._preview_s = -math.inf
@@ -43,7 +44,7 @@ class Pictures:
     def publish(self, frame: Frame, pose: Pose) -> None:
         if pose.valid:
             self._head_px, self._seen_s = (pose.x_px, pose.y_px), frame.time_s
-        if frame.time_s - self._seen_s <= CROP_AFTER_LOSS_S and (self._watched or self._video == "crop"):
+        if frame.time_s - self._seen_s <= CROP_AFTER_LOSS_S and self._crops:
             self._crop(frame)
         is_due = not pose.valid and frame.time_s - self._whole_s >= WHOLE_FRAME_INTERVAL_S
         if self._video == "whole" or (self._video == "crop" and is_due):

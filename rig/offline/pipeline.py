@@ -12,6 +12,7 @@ from rig.bus.publisher import LocalBus
 from rig.bus.ring import PixelRing
 from rig.decoders import Decoders
 from rig.modelling.slots import named_models
+from rig.prey import PreyWatch, looks_for_prey
 from rig.recording.header import Header
 from rig.recording.recorder import Recorder
 from rig.recording.writer import RecordingWriter, explaining_write_failure
@@ -43,5 +44,7 @@ def recording_to(
                 recorder.flush_if_due(time.perf_counter())
 
             bus.subscribe(Recorder.TOPICS, record)
+            if ring and looks_for_prey(header):
+                bus.subscribe(PreyWatch.TOPICS, PreyWatch(header, ring, bus.publisher("decoder")).handle)
             bus.subscribe(Decoders.TOPICS, decoders.handle)
             yield writer

@@ -16,6 +16,8 @@ from rig.modelling.inputs import to_bouts
 from rig.modelling.model_file import parse_model
 from rig.modelling.slots import ModelTexts, named_models, not_overridden
 from rig.offline.pipeline import recording_to
+from rig.offline.stored_prey import ReplayedPrey
+from rig.prey import looks_for_prey
 from rig.progress import Progress, no_progress
 from rig.recording.header import Header
 from rig.recording.layout import TABLES, to_messages
@@ -23,7 +25,7 @@ from rig.recording.reader import BLOCK_ROWS, Recording
 from rig.recording.writer import RecordingWriter
 
 Columns = dict[str, NDArray[Any]]
-_DERIVED_TABLES = ("bouts", "labels")
+_DERIVED_TABLES = ("bouts", "labels", "prey", "prey_surveys")
 
 
 def models_for(source: Recording, settings: RigSettings, overrides: Sequence[str]) -> dict[str, str]:
@@ -44,6 +46,8 @@ def reprocess(
     header, bus = derived_header(source, settings, models, "replay"), LocalBus()
     with recording_to(out, header, bus, animals=source.messages(Animal)) as writer:
         carry_over(source, writer, header, leaving=("poses",), progress=progress)
+        if looks_for_prey(header):
+            bus.subscribe(ReplayedPrey.TOPICS, ReplayedPrey(source, header, bus.publisher("decoder")).handle)
         _segment(
             source.blocks("poses"), source.count("poses"), header, writer, bus.publisher("loop"), progress
         )

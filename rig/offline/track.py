@@ -20,6 +20,8 @@ from rig.loop.pose_meter import FIXED_CAMERA, PoseMeter
 from rig.modelling.slots import ModelTexts
 from rig.offline.pipeline import recording_to
 from rig.offline.reprocess import carry_over, derived_header
+from rig.offline.stored_prey import RetrackedPrey
+from rig.prey import looks_for_prey
 from rig.progress import Progress, no_progress
 from rig.recording.header import Header
 from rig.recording.reader import Recording
@@ -63,6 +65,8 @@ def track_again(
     total, time_s = source.count("poses"), 0.0
     with recording_to(out, header, bus, animals=source.messages(Animal)) as writer:
         carry_over(source, writer, header, leaving=("poses", "frames"))
+        if looks_for_prey(header):
+            bus.subscribe(RetrackedPrey.TOPICS, RetrackedPrey(video, header, bus.publisher("decoder")).handle)
         for done, (old, stage) in enumerate(_with_stage(source), 1):
             time_s, picture = old.time_s, video.picture(old.frame)
             pose = Pose(time_s=time_s, frame=old.frame, stage_moving=stage.moving)

@@ -94,14 +94,22 @@ def _producer(launch: pipe.Launch, clock: WallClock, bus: Publisher, parent: Par
 
 def run_decoder(launch: pipe.Launch, parent: Parent) -> None:
     from rig.decoders import Decoders
+    from rig.processes.prey_search import PreySearch
 
     clock = WallClock(epoch_s=math.inf)
-    with BusConnection(launch.publish_address, launch.subscribe_address, Decoders.TOPICS) as connection:
-        decoders = Decoders(
-            launch.job.settings, launch.job.models, Publisher("decoder", connection.send), clock.now_s
-        )
-        clock.epoch_s = parent.go(pipe.Ready()).epoch_s
+    topics = {*Decoders.TOPICS, *PreySearch.topics(launch.job)}
+    with (
+        BusConnection(launch.publish_address, launch.subscribe_address, topics) as connection,
+        contextlib.ExitStack() as cleanup,
+    ):
+        bus = Publisher("decoder", connection.send)
+        decoders = Decoders(launch.job.settings, launch.job.models, bus, clock.now_s)
+        prey = PreySearch(launch.job, bus, cleanup)
+        go = parent.go(pipe.Ready())
+        clock.epoch_s = go.epoch_s
+        prey.start(go)
         for message in _messages(connection, parent):
+            prey.handle(message)  # first, so that its last rows go out before the decoders' End
             if message is not None:
                 decoders.handle(message)
             if decoders.finished:

@@ -34,5 +34,6 @@ class Header:
 def picture_shapes(settings: RigSettings, camera: CameraMap | None) -> dict[str, tuple[int, int]]:
     """Height and width of a crop and of a whole frame."""
     height, width = (camera.height_px, camera.width_px) if camera else (0, 0)
-    side = max(1, round(settings.recording.crop_mm / settings.camera.mm_per_px))
+    side_mm = max(settings.recording.crop_mm, 2 * (settings.prey.radius_mm or 0))
+    side = max(1, round(side_mm / settings.camera.mm_per_px))
     return {"crop": (min(side, height), min(side, width)), "whole": (height, width)}
