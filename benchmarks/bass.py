@@ -150,15 +150,15 @@ def online() -> None:
                 decoder.step, Bouts(columns, np.array([0, 1]), bouts.animals[:1], bouts.groups[:1], "")
             )
             spent_ms.append(1e3 * spent_s)
-            finals += verdicts[1:]
-        finals += decoder.finish()
-    same = np.mean(model.decode(bouts)["label"] == [verdict.label for verdict in finals])
+            finals += [(verdict.label, verdict.lag) for verdict in verdicts[1:]]
+        finals += [(verdict.label, verdict.lag) for verdict in decoder.finish()]
+    same = np.mean(model.decode(bouts)["label"] == [label for label, _ in finals])
     print(
         "online step, ms: median {:.3f}, 99% {:.3f}, slowest {:.3f}".format(
             *np.percentile(spent_ms, [50, 99, 100])
         )
     )
-    lags = np.percentile([verdict.lag for verdict in finals], [50, 99, 100])
+    lags = np.percentile([lag for _, lag in finals], [50, 99, 100])
     print(
         "bouts until final: median {:.0f}, 99% {:.0f}, most {:.0f}".format(*lags),
         f"; as offline in {same:.3%}",

@@ -15,6 +15,7 @@ TOLERANCE_PER_BOUT = 1e-5
 # Added to each letter's scatter, in variances of the data, so that none collapses onto a few bouts.
 PRIOR_SCATTER = 0.1
 MIN_VARIANCE = 1e-5
+_ROWS_AT_ONCE = 4096
 
 
 class Mixture(NamedTuple):
@@ -53,9 +54,10 @@ def _whiteners(covariances: Floats) -> tuple[Floats, Floats]:
 
 def _log_densities(features: Floats, means: Floats, whiteners: Floats, log_volumes: Floats) -> Floats:
     result = np.empty((len(features), len(means)))
-    for letter, mean in enumerate(means):
-        white = np.clip((features - mean) @ whiteners[letter].T, -1e100, 1e100)
-        result[:, letter] = np.einsum("ij,ij->i", white, white)
+    for first in range(0, len(features), _ROWS_AT_ONCE):
+        offsets = features[first : first + _ROWS_AT_ONCE] - means[:, None]
+        white = np.minimum(np.abs(offsets @ whiteners.transpose(0, 2, 1)), 1e100)
+        result[first : first + _ROWS_AT_ONCE] = np.einsum("lij,lij->il", white, white)
     return -result / 2 - log_volumes
 
 

@@ -146,7 +146,7 @@ def _markov(table: pd.DataFrame, summary: dict[str, Any]) -> Section:
 def _against_expected(
     axes: Any, expected: pd.Series, observed: pd.Series, marked: pd.Series, names: pd.Series
 ) -> None:
-    """Counts under 1 are drawn at 1. The first few that are marked are named."""
+    """Counts under 1 are drawn at 1. The first few that are marked are named, where there is room."""
     across, up = expected.clip(lower=1), observed.clip(lower=1)
     axes.scatter(across, up, 14, [_FLAGGED if each else _PLAIN for each in marked])
     axes.set(xscale="log", yscale="log")
@@ -154,8 +154,14 @@ def _against_expected(
     for axis in (axes.xaxis, axes.yaxis):  # the usual labels of a log axis are mathematical text
         axis.set_major_formatter("{x:,.0f}")
         axis.set_minor_formatter("")
-    for row in names.index[marked][:_MOST_NAMED]:
-        axes.annotate(names[row][:40], (across[row], up[row]), (4, 2), textcoords="offset points", fontsize=8)
+    named: list[complex] = []
+    for row in names.index[marked]:
+        place = complex(np.log10(across[row]) / 3, np.log10(up[row]))  # a name is wider than it is high
+        if len(named) < _MOST_NAMED and all(abs(place - other) > 0.12 for other in named):
+            named.append(place)
+            axes.annotate(
+                names[row][:40], (across[row], up[row]), (4, 2), textcoords="offset points", fontsize=8
+            )
 
 
 def _colour(letter: int) -> tuple[float, float, float]:
