@@ -22,7 +22,7 @@ Steps = Generator[float | None, None, None]
 BYTE_S = 93.5e-6
 RECEIVE_BYTES = 128
 BOOT_S = 0.2  # an Uno's bootloader takes longer, which only makes for waiting
-PARSING_S, PLANNING_S, STARTING_S = 0.0002, 0.0009, 0.0008
+PARSING_S, PLANNING_S, STARTING_S = 0.0002, 0.0009, 0.0011
 ALARM_PAUSE_S = 0.5
 _PIECES = re.compile(rb"[?!~\x18\x80-\xff]|[^?!~\x18\x80-\xff\r\n]*[\r\n]|[^?!~\x18\x80-\xff\r\n]+")
 

@@ -15,8 +15,8 @@ from drivers.gantries.port import DeviceTimer, Port
 from drivers.gantries.settings import ClearCoreSettings
 from drivers.protocols import DeviceError
 
-# For each axis, which is 11.3 mm along a diagonal.
-REACH_MM = 8.0
+# For each axis. That is 9.9 mm along a diagonal, which leaves room for servos that trail their steps.
+REACH_MM = 7.0
 READING_S_PER_BYTE = 0.001
 FAULT, ENABLED, ALERTS = 1 << 4, 1 << 5, 1 << 9
 WAITING_FOR_MOTOR = "6"

@@ -186,9 +186,14 @@ class Controller(ABC):
             raise self._failure or DeviceError("The gantry has been closed. Open it again.")
         try:
             yield
-        except DeviceError as error:
-            self._failure, self.knows_position = error, False
-            self._notices.append(Notice(self._timer.rig_clock.now_s(), "gantry_failed", "error", str(error)))
+        except BaseException as error:  # a Ctrl-C in the midst of sending also leaves the position in doubt
+            self.knows_position = False
+            self._failure = DeviceError("The gantry was interrupted. Home or zero it again.")
+            if isinstance(error, DeviceError):
+                self._failure = error
+                self._notices.append(
+                    Notice(self._timer.rig_clock.now_s(), "gantry_failed", "error", str(error))
+                )
             with suppress(DeviceError):
                 self._give_up()
             raise

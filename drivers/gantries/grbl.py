@@ -28,6 +28,7 @@ NEEDED_SETTINGS = (1, 10, 13, 20, 21, 22, 100, 101, 110, 111, 120, 121)
 NEARLY_THERE_MM = 1.0
 STOPPED_SHORT_MM = 0.5
 ASK_AGAIN_S = 0.008
+MOST_GARBLED_IN_A_ROW = 3
 # After an alarm Grbl is deaf for this long, even to a reset.
 DEAF_S = 0.8
 
@@ -56,6 +57,7 @@ class GrblGantry(Controller):
         self._line_sent_s: float | None = None  # while its `ok` is owed
         self._asked_s = -math.inf
         self._status_owed = False
+        self._garbled = 0
         self._status_is_current = False  # asked for after the last line was accepted
 
     def connect(self) -> None:
@@ -277,12 +279,19 @@ class GrblGantry(Controller):
             elif line.startswith("[VER:"):
                 self._version = line[5:].partition(":")[0]
             elif self._status_owed and (line.startswith("<") or line.endswith(">")):
-                self._status_owed = False
-                self.warn("gantry_garbled", "A report from Grbl was garbled. Check its cable for noise.")
+                self._on_garbled_status()
+
+    def _on_garbled_status(self) -> None:
+        self._status_owed, self._garbled = False, self._garbled + 1
+        if self._garbled > MOST_GARBLED_IN_A_ROW:
+            raise DeviceError(
+                "Grbl's reports cannot be read. Check its cable for noise, and that it is Grbl 1.1."
+            )
+        self.warn("gantry_garbled", "A report from Grbl was garbled. Check its cable for noise.")
 
     def _on_status(self, status: Status) -> None:
         self._state, self.counted_mm = status
-        self._status_owed = False
+        self._status_owed, self._garbled = False, 0
         self._report()
         if self._jog is None or not self._status_is_current:
             return

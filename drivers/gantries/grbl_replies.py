@@ -6,7 +6,7 @@ from typing import NamedTuple
 from drivers.protocols import DeviceError
 
 _NUMBER = r"(-?\d+\.\d+)"
-_STATUS = re.compile(rf"<(\w+)(?::\d)?\|[MW]Pos:{_NUMBER},{_NUMBER}[,|].*>")
+_STATUS = re.compile(rf"<(\w+)(?::\d+)?\|[MW]Pos:{_NUMBER},{_NUMBER}[,|].*>")
 SETTING = re.compile(r"\$(\d+)=(-?\d+(?:\.\d+)?)")
 
 _AGAIN = "then home or zero the gantry again"

@@ -41,6 +41,7 @@ def _connected(rig: str, overrides: list[str] | None) -> Iterator[Session]:
     from drivers.clock import SimulatedClock, WallClock
     from rig.config.loading import load_settings
     from rig.devices.gantries import CONTROLLERS, Machine
+    from rig.processes.signals import stop_on_signals
 
     settings = load_settings(rig, overrides or ())
     if settings.gantry.driver not in CONTROLLERS:
@@ -49,8 +50,8 @@ def _connected(rig: str, overrides: list[str] | None) -> Iterator[Session]:
             f"{settings.gantry.driver}. To rehearse, use the preset beast-emulated."
         )
     clock = SimulatedClock() if settings.run.clock == "simulated" else WallClock()
-    with ExitStack() as cleanup:
-        yield Session(settings, Machine(settings, clock, cleanup))
+    with stop_on_signals() as stop, ExitStack() as cleanup:
+        yield Session(settings, Machine(settings, clock, cleanup, should_stop=stop.is_set))
 
 
 @app.command()

@@ -99,7 +99,7 @@ def _recall(settings: RigSettings, gantry: Controller) -> Recalled:
 
 
 class Machine:
-    """A connected controller. Making one moves nothing."""
+    """A connected controller. Making one moves nothing. `should_stop` ends any later homing or move."""
 
     def __init__(
         self,
@@ -107,8 +107,9 @@ class Machine:
         clock: Clock,
         cleanup: ExitStack,
         emulator: "EmulatorAddress | None" = None,
+        should_stop: Callable[[], bool] = lambda: False,
     ) -> None:
-        self._settings, self._cleanup = settings, cleanup
+        self._settings, self._cleanup, self._should_stop = settings, cleanup, should_stop
         self.true_position_at: Callable[[float], tuple[float, float]] | None = None
         section, link, timer = settings.gantry, controller_settings(settings), DeviceTimer(clock)
         if link.port == EMULATED:
@@ -136,17 +137,17 @@ class Machine:
         self.gantry.connect()
         self.recalled = _recall(settings, self.gantry)
 
-    def make_ready(self, start_mm: complex = 0j, should_stop: Callable[[], bool] = lambda: False) -> None:
-        """Refuses, or leaves the gantry at rest and free to follow. After homing it goes to `start_mm`."""
+    def make_ready(self, start_mm: complex = 0j) -> None:
+        """Refuses, or leaves the gantry at rest and free to follow. From home it goes to `start_mm`."""
         refuse(reasons_not_to_follow(self._settings, self.gantry))
         if self.recalled.position_mm is None:
-            self.home(should_stop)
-            self.go_to(start_mm, should_stop)
+            self.home()
+            self.go_to(start_mm)
         else:
             self.stand_at(self.recalled.position_mm)
             # A stop brakes in a straight line, so from within the limits it cannot leave them.
             if self.gantry.travel.nearest(self.gantry.position_mm) != self.gantry.position_mm:
-                self.go_to(self.gantry.position_mm, should_stop)
+                self.go_to(start_mm)
         believed, actual = self._settings.gantry.acceleration_mm_s2, self.gantry.acceleration_mm_s2
         if abs(believed - actual) > 0.15 * actual:
             self.gantry.warn(
@@ -157,17 +158,18 @@ class Machine:
 
     def stand_at(self, position_mm: complex, remember: bool = True) -> None:
         self.take_charge(remember)
-        self.gantry.set_position(position_mm, _telling("Enabling the motors"))
+        self.gantry.set_position(position_mm, _telling("Enabling the motors", self._should_stop))
 
-    def home(self, should_stop: Callable[[], bool] = lambda: False) -> None:
+    def home(self) -> None:
         if (end_mm := home_mm(self._settings)) is None:
             raise RigError(NO_HOME)
         self.take_charge()
-        self.gantry.home(end_mm, _telling("Homing the gantry", should_stop))
+        self.gantry.home(end_mm, _telling("Homing the gantry", self._should_stop))
 
-    def go_to(self, target_mm: complex, should_stop: Callable[[], bool] = lambda: False) -> None:
+    def go_to(self, target_mm: complex) -> None:
+        waiting = _telling("Moving the gantry", self._should_stop)
         self.gantry.move_to(target_mm.real, target_mm.imag)
-        self.gantry.wait_for_rest(_telling("Moving the gantry", should_stop))
+        self.gantry.wait_for_rest(waiting)
 
     def take_charge(self, remember: bool = True) -> None:
         """From now on the old note of its position is void."""
@@ -187,7 +189,7 @@ def _travel(settings: RigSettings) -> Travel:
     return Travel(low_mm, high_mm, gantry.speed_mm_s)
 
 
-def _telling(what: str, should_stop: Callable[[], bool] = lambda: False) -> Waiting:
+def _telling(what: str, should_stop: Callable[[], bool]) -> Waiting:
     """No controller says how far it has come, so progress is the time taken."""
     started_s = time.monotonic()
     due_s = started_s + PROGRESS_INTERVAL_S / 2
@@ -200,6 +202,7 @@ def _telling(what: str, should_stop: Callable[[], bool] = lambda: False) -> Wait
             due_s = now_s + PROGRESS_INTERVAL_S
             print(f"{what}: {now_s - started_s:.0f} s. Ctrl-C stops it.", file=sys.stderr, flush=True)
 
+    waiting()  # what has been called off is not begun
     return waiting
 
 

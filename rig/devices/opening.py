@@ -32,21 +32,23 @@ def open_devices(
     cleanup: ExitStack,
     emulator: "EmulatorAddress | None" = None,
     should_stop: Callable[[], bool] = lambda: False,
+    pictures: PictureBuffer | None = None,
 ) -> Devices:
     """A camera that has yet to be started, and a gantry that is free to move. `cleanup` closes both.
 
     The gantry may be homed, which `should_stop` can end. That comes last, once the camera is known to work.
+    `pictures` are those that light a virtual arena.
     """
     refuse(reasons_not_to_pair(settings) + reasons_not_to_follow(settings))
     driver = settings.gantry.driver
-    machine = Machine(settings, clock, cleanup, emulator) if driver in CONTROLLERS else None
+    machine = Machine(settings, clock, cleanup, emulator, should_stop) if driver in CONTROLLERS else None
     world = None
     if films_virtual_arena(settings):
-        world = _open_world(settings, clock, cleanup, machine.true_position_at if machine else None)
+        world = _open_world(settings, clock, cleanup, machine.true_position_at if machine else None, pictures)
     camera = _open_camera(settings, clock, world)
     cleanup.callback(camera.close)
     if machine:
-        machine.make_ready(complex(*world.gantry.position_at(0.0)) if world else 0j, should_stop)
+        machine.make_ready(complex(*world.gantry.position_at(0.0)) if world else 0j)
         cleanup.callback(machine.gantry.close)  # so that it stops before the camera takes its time to close
         gantry: Gantry | None = machine.gantry
     elif world and driver == "virtual":
@@ -102,6 +104,7 @@ def _open_world(
     clock: Clock,
     cleanup: ExitStack,
     stage_at: Callable[[float], tuple[float, float]] | None,
+    pictures: PictureBuffer | None,
 ) -> "virtual.VirtualBeast":
     camera = settings.camera
     return virtual.VirtualBeast(
@@ -114,7 +117,7 @@ def _open_world(
         swim=_recorded_swim(Path(settings.virtual.swim)) if settings.virtual.swim else None,
         video=_arena_video(settings, cleanup) if settings.virtual.video else None,
         stage_at=stage_at,
-        pictures=PictureBuffer.private(settings.projector.width_px, settings.projector.height_px),
+        pictures=pictures or PictureBuffer.private(settings.projector.width_px, settings.projector.height_px),
         projector_mm_per_px=settings.projector.mm_per_px,
     )
 

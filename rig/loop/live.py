@@ -5,17 +5,19 @@ import gc
 import math
 from collections.abc import Callable
 from contextlib import ExitStack
+from pathlib import Path
 from typing import Self
 
 from drivers.clock import Clock, SimulatedClock
+from drivers.projector.pictures import PictureBuffer
 from drivers.protocols import DeviceError, EndOfFrames, Gantry, Notifying
-from rig.bus.messages import Event, TrueBout, TruePose
+from rig.bus.messages import Event, Message, StepBegun, TrueBout, TruePose
 from rig.bus.publisher import Publisher
 from rig.bus.ring import PixelRing
 from rig.calibrating.in_force import unused_calibrations
 from rig.config.settings import RigSettings
-from rig.devices.cameras import films_virtual_arena
 from rig.devices.opening import open_devices
+from rig.files.text import read_text
 from rig.loop.frame_loop import FrameLoop
 from rig.loop.gantry_link import GantryLink
 from rig.loop.pictures import Pictures
@@ -38,17 +40,22 @@ class LiveRun:
         bus: Publisher,
         emulator: EmulatorAddress | None = None,
         should_stop: Callable[[], bool] = lambda: False,
+        pictures: PictureBuffer | None = None,
     ) -> None:
         self._clock, self._bus = clock, bus
         self._simulated = isinstance(clock, SimulatedClock)
         self._ring: PixelRing | None = None
         self._link: GantryLink | None = None
+        self.take_order: Callable[[], Message | None] = lambda: None  # the protocol's next step, if one came
         self.duration_s = _duration_s(settings)
         with ExitStack() as cleanup:
-            self._devices = open_devices(settings, clock, cleanup, emulator, should_stop)
-            self.header = Header.of_frames(settings, self._devices.camera.format, "run")
+            self._devices = open_devices(settings, clock, cleanup, emulator, should_stop, pictures)
+            header = Header.of_frames(settings, self._devices.camera.format, "run")
+            script = read_text(Path(settings.protocol.script)) if settings.protocol_kind == "script" else ""
+            self.header = dataclasses.replace(header, script=script)
             gantry = self._devices.gantry
-            self._notifying = [each for each in (self._devices.camera, gantry) if isinstance(each, Notifying)]
+            devices: tuple[object, ...] = (self._devices.camera, gantry)
+            self._notifying = [each for each in devices if isinstance(each, Notifying)]
             self._loop = FrameLoop(self.header, bus, self._steering(gantry, cleanup) if gantry else None)
             self._cleanup = cleanup.pop_all()
 
@@ -88,6 +95,10 @@ class LiveRun:
     def _process_frames(self, should_stop: Callable[[], bool]) -> str:
         last_s, warned = 0.0, False
         while not should_stop():
+            while isinstance(step := self.take_order(), StepBegun):
+                if step.gantry == "end":
+                    return "The experiment is over."
+                self._loop.obey(step)
             try:
                 frame = self._devices.camera.grab(GRAB_TIMEOUT_S)
             except EndOfFrames:
@@ -155,5 +166,6 @@ class LiveRun:
 
 
 def _duration_s(settings: RigSettings) -> float:
-    is_endless_demo = films_virtual_arena(settings) and not (settings.virtual.swim or settings.virtual.video)
+    was_chosen = settings.protocol.kind == "trials" or settings.protocol_kind in ("steps", "script")
+    is_endless_demo = settings.films_virtual_arena and not (settings.plays_back or was_chosen)
     return settings.run.duration_s or (VIRTUAL_DURATION_S if is_endless_demo else math.inf)

@@ -1,5 +1,6 @@
 """Keeping the camera over the fish, and knowing where it was."""
 
+import cmath
 import math
 
 from drivers.clock import Clock
@@ -8,7 +9,7 @@ from rig.bus.messages import Event, GantryPosition, GantryState, Message, Pose
 from rig.bus.publisher import Publisher
 from rig.loop.gantry_link import GantryLink, Halt, Sent
 from rig.recording.header import Header
-from tracking.following.follower import Follower, MoveTo
+from tracking.following.follower import Follower, MoveTo, Stop
 from tracking.following.stage import StageEstimator, StageState
 
 
@@ -19,6 +20,8 @@ class Steering:
         self._follower = self._new_follower()
         self._target_mm = (math.nan, math.nan)
         self._halted = False
+        self._post: complex | None = None  # where it holds, when it is not following
+        self._order: MoveTo | Stop | None = None
         self._unpublished: list[Message] = []
 
     def _new_follower(self) -> Follower:
@@ -42,11 +45,27 @@ class Steering:
                 )
         return self._estimator.state_at(time_s)
 
+    def hold_at(self, post_mm: complex | None) -> None:
+        """Go there and stay, whatever is seen. None follows the fish again."""
+        if post_mm is not None:
+            post_mm = (
+                self._header.settings.gantry.nearest_allowed(post_mm)
+                if cmath.isfinite(post_mm)
+                else self._post
+            )
+        if post_mm != self._post:
+            self._post, self._follower = post_mm, self._new_follower()
+            self._order = Stop() if post_mm is None else MoveTo(post_mm.real, post_mm.imag)
+
     def steer(self, pose: Pose, stage: StageState) -> None:
-        now_s = self._clock.now_s()
-        self._link.submit(
-            self._follower.step(now_s, pose.time_s, pose.x_mm, pose.y_mm, pose.heading_deg, stage)
-        )
+        command, self._order = self._order, None
+        if self._post is None:
+            now_s = self._clock.now_s()
+            command = (
+                self._follower.step(now_s, pose.time_s, pose.x_mm, pose.y_mm, pose.heading_deg, stage)
+                or command
+            )
+        self._link.submit(command)
 
     def publish(self, bus: Publisher, pose: Pose, stage: StageState) -> None:
         """Kept apart from the rest, so that no socket stands between a frame and its command."""
@@ -62,7 +81,7 @@ class Steering:
                 moving=stage.moving,
                 target_x_mm=self._target_mm[0],
                 target_y_mm=self._target_mm[1],
-                mode="halted" if self._halted else self._follower.mode,
+                mode="halted" if self._halted else self._follower.mode if self._post is None else "holding",
             )
         )
 
@@ -88,6 +107,8 @@ class Steering:
         else:
             # The old follower believes in commands that were never sent.
             self._follower = self._new_follower()
+            if self._post is not None:
+                self._order = MoveTo(self._post.real, self._post.imag)
             self._unpublished.append(
                 Event(time_s=halt.time_s, kind="gantry_resumed", text="Following again.")
             )
