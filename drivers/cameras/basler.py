@@ -33,6 +33,7 @@ class BaslerCamera:
         images: Path | None = None,
         transport: Any = None,
     ) -> None:
+        check_exposure(request.exposure_ms, request.fps)
         self._request, self._settings, self._clock, self._images = request, settings, clock, images
         self._pylon = import_pylon(settings.emulated)
         factory = self._pylon.TlFactory.GetInstance()
@@ -173,6 +174,6 @@ class BaslerCamera:
         }
 
     def close(self) -> None:
-        self._running = False
         self._reconnection.close()
+        self._running = False
         self._device.close()

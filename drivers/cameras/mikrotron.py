@@ -34,6 +34,7 @@ class MikrotronCamera:
     ) -> None:
         if request.trigger == "none" and request.fps != round(request.fps):
             raise DeviceError(f"The EoSens runs at whole rates, not {request.fps:g}. Change camera.fps.")
+        check_exposure(request.exposure_ms, request.fps)
         self._request, self._settings, self._clock = request, settings, clock
         self._notices = Notices(clock)
         self._reconnection = Reconnection(self._reconnect, clock, self._notices)
@@ -194,6 +195,6 @@ class MikrotronCamera:
         }
 
     def close(self) -> None:
-        self._running = False
         self._reconnection.close()
+        self._running = False
         self._grabber.close()

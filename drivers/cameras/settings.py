@@ -141,10 +141,14 @@ class OpenCvSettings(_Section, frozen=True, kw_only=True):
     ] = "any"
     fourcc: Annotated[
         str,
-        Meta(pattern="^(|[ -~]{4})$", description="Four letters such as MJPG. Empty: the camera's choice"),
+        Meta(description="Four letters such as MJPG. Empty: the camera's choice"),
     ] = ""
     exposure_unit: Annotated[
         Literal["camera", "100us", "log2_s"],
         Meta(description="100us on Linux, log2_s on Windows. camera: it chooses its own exposure"),
     ] = "camera"
     timestamps: Annotated[bool, Meta(description="Use the backend's time stamps, if it gives any")] = True
+
+    def __post_init__(self) -> None:
+        if len(self.fourcc) not in (0, 4) or not self.fourcc.isascii():
+            raise ValueError("opencv.fourcc must be four letters, such as MJPG, or empty")

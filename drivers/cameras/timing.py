@@ -53,6 +53,9 @@ class ExposureTimes:
 
 
 def check_exposure(exposure_ms: float, fps: float) -> None:
-    """A longer one would lower the rate under a running recording."""
+    """A longer one would lower the rate."""
     if not 0 < exposure_ms <= 1000 / fps:
-        raise DeviceError(f"At {fps:g} fps the exposure must be above 0 and at most {1000 / fps:.4g} ms.")
+        raise DeviceError(
+            f"At {fps:g} fps the exposure must be above 0 and at most {1000 / fps:.4g} ms, "
+            f"not {exposure_ms:g}. Change camera.exposure_ms or camera.fps."
+        )

@@ -28,10 +28,17 @@ class ImaqEmulator:
     """Nothing runs by itself: what the ring holds is worked out from the clock at each call.
 
     A reader that falls behind finds its buffer overwritten. `lose_frames` makes the other kind of loss.
+    The last three arguments choose among behaviours that NI does not document.
     """
 
     def __init__(
-        self, camera: EoSensEmulator, clock: Clock, name: str = "img0", first_count: int = 0
+        self,
+        camera: EoSensEmulator,
+        clock: Clock,
+        name: str = "img0",
+        first_count: int = 0,
+        numbers_losses: bool = False,
+        number_bits: int = 32,
     ) -> None:
         self.camera, self._clock, self._name = camera, clock, name.encode()
         self.handles: set[int] = set()
@@ -41,7 +48,7 @@ class ImaqEmulator:
         self._started_s: float | None = None
         self._first_frame = self._passed = 0  # in the camera's numbers
         self._losses: list[int] = []
-        self._first_count = first_count
+        self._first_count, self._numbers_losses, self._wrap = first_count, numbers_losses, 1 << number_bits
         self._raised: BaseException | None = None
         self._export("imgInterfaceOpen", self._open_interface, c_char_p, _OUT)
         self._export("imgSessionOpen", self._open_session, _U32, _OUT)
@@ -115,13 +122,13 @@ class ImaqEmulator:
         ctypes.memmove(text, message, len(message))
 
     def _get_attribute(self, attribute: int, value: Any) -> int:
-        stored = self._stored_before(self._frames_passed())
+        stored = self._next_number()
         values = {
             0x067: 1,
             0x074: int(self._started_s is not None),
             0x076: (self._first_count + stored) % (1 << 24),
-            0x088: self._passed - self._first_frame - stored,
-            0x0BA: (stored - 1) % (1 << 32),
+            0x088: self._lost_before(self._passed),
+            0x0BA: (stored - 1) % self._wrap,
             0x0C1: self._row_px(),
         }
         if attribute - 0x3FF60000 not in values:
@@ -135,8 +142,17 @@ class ImaqEmulator:
             self._passed = max(self._passed, self.camera.frames_sent(until_s))
         return self._passed
 
-    def _stored_before(self, frame: int) -> int:
-        return frame - self._first_frame - sum(self._first_frame <= lost < frame for lost in self._losses)
+    def _lost_before(self, frame: int) -> int:
+        return sum(self._first_frame <= lost < frame for lost in self._losses)
+
+    def _number(self, frame: int) -> int:
+        return frame - self._first_frame - (0 if self._numbers_losses else self._lost_before(frame))
+
+    def _next_number(self) -> int:
+        frame = self._frames_passed()
+        while frame > self._first_frame and frame - 1 in self._losses:
+            frame -= 1
+        return self._number(frame)
 
     def _row_px(self) -> int:
         return -(-self._size_px[1] // _ROW_ALIGNMENT_PX) * _ROW_ALIGNMENT_PX
@@ -172,11 +188,12 @@ class ImaqEmulator:
         self._started_s, self._buffers = None, 0
 
     def _copy(self, wanted: int, destination: int, _overwrite: int, number: Any, index: Any) -> int:
-        stored = self._stored_before(self._frames_passed())
-        if self._started_s is None or wanted >= stored:
+        stored = self._next_number()
+        wanted = stored - 1 - (stored - 1 - wanted) % self._wrap
+        if self._started_s is None or wanted < 0:
             return _TIMEOUT
         frame = self._first_frame + max(wanted, stored - self._buffers)
-        for lost in self._losses:
+        for lost in () if self._numbers_losses else self._losses:
             frame += self._first_frame <= lost <= frame
         frame, pixels = self.camera.expose(frame)
         while frame in self._losses:
@@ -186,7 +203,7 @@ class ImaqEmulator:
             return _TIMEOUT  # a real grabber waits in vain for the missing pixels
         memory = (ctypes.c_uint8 * (height * self._row_px())).from_address(destination)
         np.ctypeslib.as_array(memory).reshape(height, -1)[:, :width] = pixels
-        number[0] = self._stored_before(frame)
+        number[0] = self._number(frame) % self._wrap
         index[0] = number[0] % self._buffers
         return 0
 
