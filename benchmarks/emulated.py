@@ -27,6 +27,7 @@ def score(path: Path) -> dict[str, str]:
     near = np.abs(np.subtract.outer(bouts["onset_s"].to_numpy(), true_onsets_s)) < SAME_BOUT_S
     # The truth holds a bout only once it has ended.
     invented = ~near.any(axis=1) & ~bouts["truncated"].to_numpy()
+    counts = len(true_onsets_s), near.any(axis=0).sum(), invented.sum()
 
     def spread(errors_um: np.ndarray) -> str:
         return " / ".join(f"{value:.0f}" for value in np.nanpercentile(errors_um, [50, 95, 100]))
@@ -35,7 +36,7 @@ def score(path: Path) -> dict[str, str]:
         "arena error at rest, um (median / 95% / most)": spread(arena_um[~poses["stage_moving"]]),
         "arena error in motion, um": spread(arena_um[poses["stage_moving"]]),
         "following error, mm (RMS / most)": f"{np.sqrt(np.mean(follow_mm**2)):.2f} / {follow_mm.max():.2f}",
-        "bouts (true / found / invented)": f"{len(true_onsets_s)} / {near.any(axis=0).sum()} / {invented.sum()}",
+        "bouts (true / found / invented)": " / ".join(map(str, counts)),
     }
 
 

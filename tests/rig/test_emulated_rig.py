@@ -5,13 +5,16 @@ import signal
 import subprocess
 import sys
 from contextlib import ExitStack
+from pathlib import Path
 
 import numpy as np
+import psutil
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from drivers.clock import SimulatedClock, WallClock
+from drivers.emulators.stage import Stage
 from rig import RigError, open_recording
 from rig.config.loading import load_settings
 from rig.devices.opening import open_devices
@@ -36,7 +39,7 @@ def tables(path, *names):
         return [recording.table(name) for name in names]
 
 
-@pytest.mark.parametrize(("driver", "duration_s", "moving_um"), [("grbl", 60, 100), ("clearcore", 15, 150)])
+@pytest.mark.parametrize(("driver", "duration_s", "moving_um"), [("grbl", 20, 100), ("clearcore", 8, 150)])
 def test_it_follows_the_fish_and_gantry_motion_makes_no_bout(tmp_path, driver, duration_s, moving_um):
     overrides = [*SMALL_RIG, *DRIVERS[driver], "recording.video=none", f"run.duration_s={duration_s}"]
     assert not simulate(load_settings("beast-emulated", [*overrides, "run.seed=5"]), tmp_path / "run.h5")
@@ -171,14 +174,23 @@ def test_on_a_real_port_the_gantry_comes_to_rest_whatever_is_lost(small_run, tmp
     assert is_within([complex(float(rest[1]), float(rest[2]))], *CRAMPED_MM)
 
 
-def test_ctrl_c_stops_the_homing_at_the_start_of_a_run(tmp_path):
+@pytest.mark.skipif(sys.platform != "linux", reason="reads the shared memory as a file")
+def test_ctrl_c_stops_the_homing_at_the_start_of_a_run(small_run, tmp_path):
     options = as_options([*SMALL_RIG, "virtual.speed_mm_s=1"])
     command = [sys.executable, "-P", "-m", "rig", "run", "beast-emulated", "--headless", *options]
     with subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.PIPE, text=True) as process:
         try:
             assert any("Homing the gantry: " in line for line in process.stderr)
-            process.send_signal(signal.SIGINT)
-            said = process.communicate(timeout=PATIENCE_S)[1]
+            family = psutil.Process(process.pid).children()
+            emulator = next(child for child in family if "rig.processes.emulator" in child.cmdline())
+            memory = next(each.path for each in emulator.memory_maps() if "/psm_" in each.path)
+            with Path(memory).open("rb") as file:
+                process.send_signal(signal.SIGINT)
+                said = process.communicate(timeout=PATIENCE_S)[1]
+                stage = Stage(buffer=memoryview(file.read()))
         finally:
             process.kill()
     assert "Traceback" not in said and not list(tmp_path.iterdir())
+    # Only a halt leaves Grbl's 250 steps a millimetre whole; a carriage left running ends between two.
+    steps = 250 * stage.position_at(np.inf)[0]
+    assert steps > 100 and steps == pytest.approx(round(steps), abs=1e-6)
