@@ -72,6 +72,13 @@ def test_a_table_of_likelihoods_gives_its_dictionary_and_both_free_energies(fit)
     assert tiny["relative_free_energy_per_bout"] == pytest.approx(summary["relative_free_energy_per_bout"])
 
 
+def test_the_chosen_noise_is_that_of_the_best_trial(fit):
+    summary = fit(q_table(1000), "--choose-noise").json
+    best = min(summary["noise_trials"], key=lambda trial: trial["relative_free_energy_per_bout"])
+    assert len(summary["noise_trials"]) == 13
+    assert summary["pattern_noise"] == best["pattern_noise"] <= 0.05
+
+
 def test_any_numeric_columns_can_be_the_features(fit, tmp_path):
     table = pd.DataFrame(points(), columns=["y1", "y2"])
     summary = fit(table, "--features", "Y1, y2").json
