@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from typing import Protocol, runtime_checkable
 
 import cv2
 import numpy as np
@@ -23,6 +24,13 @@ SETTLING_S = 0.25  # servos smooth their motion, and so arrive after their contr
 MOST_BUFFERED_FRAMES = 256
 WORKING_SIDE_PX = 640  # larger frames are binned, which also lifts faint specks out of the noise
 LARGEST_ROOM_MM = 40.0
+
+
+@runtime_checkable
+class Skipping(Protocol):
+    """A camera that can drop its waiting frames more cheaply than it can hand them over."""
+
+    def skip_buffered(self) -> None: ...
 
 
 class Bench:
@@ -92,6 +100,8 @@ class Bench:
     def fresh_frame(self) -> Frame:
         """One exposed after this call."""
         asked_s = self.clock.now_s()
+        if isinstance(self.camera, Skipping):
+            self.camera.skip_buffered()
         # Some drivers can only stamp a frame when it is fetched, so its time does not show that it is old.
         for _ in range(MOST_BUFFERED_FRAMES):
             self._poll()

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import least_squares, minimize_scalar
 
-from calibration.bench import Bench, Progress, rms
+from calibration.bench import SETTLING_S, Bench, Progress, rms
 from calibration.camera_fit import NO_TEXTURE
 from calibration.camera_map import CameraMap
 from calibration.results import CalibrationError, GantryFit, Responses
@@ -17,7 +17,7 @@ from tracking.following.axis import Trajectory
 
 STEP_SHARES = (0.15, 0.45, 1.0)  # of the longest
 LONGEST_STEP_SHARE, LONGEST_STEP_MM = 0.33, 10.0  # of the field, and at most
-FRAMES_A_STEP = 16
+FRAMES_A_STEP = 14
 # Reports are timed far less well than frames. They are there for the top speed, which no short step reaches.
 REPORT_WEIGHT = 0.03
 WORST_RESIDUAL_MM = 0.25
@@ -89,7 +89,9 @@ def _film_step(bench: Bench, matcher: Matcher, camera: CameraMap, step_mm: Float
     length_mm = float(np.linalg.norm(moved_mm))
     whole_px = np.subtract(camera.to_pixels(0.0, 0.0), camera.to_pixels(*moved_mm.tolist())) / bench.bin_px
     before, samples = matcher.spectrum(start), []
-    for index in np.unique(np.linspace(1, len(images) - 1, FRAMES_A_STEP).round().astype(int)):
+    # Most of the wait to settle shows nothing new.
+    telling = max(int(np.searchsorted(times_s, times_s[-1] - 0.8 * SETTLING_S)), 1)
+    for index in sorted({*np.linspace(1, telling, FRAMES_A_STEP).round().astype(int), len(images) - 1}):
         after = matcher.spectrum(images[index])
         shift_px = matcher.shift_px(before, after, (-0.05 * whole_px, 1.15 * whole_px), 2.5)
         if shift_px is not None:

@@ -9,6 +9,7 @@ from calibration.results import CalibrationError, LatencyFit, Responses
 from calibration.screen import SLOWEST_LATENCY_S, Screen
 
 FLASHES = 24
+AFTERMATH_S = 0.03
 WORST_SCATTER_MS = 10.0
 
 
@@ -37,9 +38,12 @@ def measure_latency(bench: Bench, screen: Screen, progress: Progress) -> tuple[L
         seen = [(frame.time_s, screen.brightness(bench.binned(frame.pixels)))]
         bench.wait(flash / FLASHES / bench.format.fps)
         sent_s, number = bench.clock.now_s(), screen.projector.show()
-        while frame.time_s < sent_s + SLOWEST_LATENCY_S + 2 / bench.format.fps:
+        end_s = sent_s + SLOWEST_LATENCY_S + 2 / bench.format.fps
+        while frame.time_s < end_s:
             frame = bench.next_frame()
             seen.append((frame.time_s, screen.brightness(bench.binned(frame.pixels))))
+            if (seen[-1][1] > (black + white) / 2) == rising:
+                end_s = min(end_s, frame.time_s + AFTERMATH_S)
         shown_s = screen.shown_s(number)
         times_s, grey = np.array(seen).T
         times_ms = 1000 * (times_s - shown_s)

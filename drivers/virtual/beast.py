@@ -87,7 +87,7 @@ class VirtualBeast:
         self.stage_at = stage_at or self.gantry.position_at
         scene = self._floor = CoverableScene(scene, settings, self._optics, seed)
         if settings.camera_sees_projector:
-            scene = LitScene(scene, self._optics, self._light_at)
+            scene = LitScene(scene, self._optics, self.projector, self._rig_time_s)
         self.camera = VirtualCamera(format, exposure_ms, clock, self._lens.before(scene), self.stage_at)
 
     def lay(self, sheet: Sheet | None) -> None:

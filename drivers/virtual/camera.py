@@ -35,6 +35,7 @@ class VirtualCamera:
         self._scene = scene
         self._stage_at = stage_at
         self._running = False
+        self._in_turn = 0
         self.started_s = 0.0
         self.last_exposure: Exposure | None = None
         # Compile the kernels and touch the memory before any frame is waited for.
@@ -54,20 +55,25 @@ class VirtualCamera:
         if not self._running:
             raise DeviceError("the virtual camera is not running: grab frames between start() and close()")
         now_s, fps = self._clock.now_s(), self._format.fps
-        finished = math.floor((now_s - self.started_s - self._exposure_s) * fps) + 1
-        in_turn = 0 if self.last_exposure is None else self.last_exposure.number + 1
-        number = max(in_turn, finished - BUFFERED_FRAMES)
+        number = max(self._in_turn, self._finished_by(now_s) - BUFFERED_FRAMES)
         ready_s = self.started_s + number / fps + self._exposure_s
         self._clock.sleep_until(min(ready_s, now_s + timeout_s))
         if ready_s > now_s + timeout_s:
             return None
         exposure = self._exposure(number)
         pixels = self._scene.draw(exposure)
-        self.last_exposure = exposure
+        self.last_exposure, self._in_turn = exposure, number + 1
         return Frame(number, self.started_s + exposure.middle_s, pixels)
+
+    def skip_buffered(self) -> None:
+        """Pass over the frames that are waiting, which spares drawing them."""
+        self._in_turn = max(self._in_turn, self._finished_by(self._clock.now_s()))
 
     def close(self) -> None:
         self._running = False
+
+    def _finished_by(self, time_s: float) -> int:
+        return math.floor((time_s - self.started_s - self._exposure_s) * self._format.fps) + 1
 
     def _exposure(self, number: int) -> Exposure:
         open_s = number / self._format.fps

@@ -10,6 +10,7 @@ import numpy as np
 from drivers.protocols import FrameFormat, Pixels
 from drivers.virtual.camera import Scene
 from drivers.virtual.posture import Floats
+from drivers.virtual.projector import VirtualProjector
 from drivers.virtual.view import Exposure, Optics, distorted
 
 # With its filter off, the camera is stopped down so that back light and projection both fit in.
@@ -20,18 +21,26 @@ LIGHT_CELL_MM = 0.1  # the screen diffuses whatever is finer
 class LitScene:
     """A scene with the projector's light on it, as it is in the middle of the exposure."""
 
-    def __init__(self, scene: Scene, optics: Optics, light_at: Callable[[Floats, float], Floats]) -> None:
-        self._scene, self._light_at = scene, light_at
+    def __init__(
+        self, scene: Scene, optics: Optics, projector: VirtualProjector, rig_time_s: Callable[[float], float]
+    ) -> None:
+        self._scene, self._projector, self._rig_time_s = scene, projector, rig_time_s
         size_px = np.array([optics.format.width_px, optics.format.height_px])
         cells = np.clip(size_px * optics.mm_per_px / LIGHT_CELL_MM, 8, size_px).astype(int)
         axes_px = [(np.arange(n) + 0.5) * size / n - 0.5 for n, size in zip(cells, size_px, strict=True)]
         self._offsets_mm = optics.to_mm(np.dstack(np.meshgrid(*axes_px)), np.zeros(2))
+        self._stage_mm = np.full(2, np.nan)
 
     def draw(self, exposure: Exposure) -> Pixels:
+        if (exposure.stage_mm != self._stage_mm).any():
+            self._stage_mm = exposure.stage_mm
+            lit_by_px = self._projector.true_px(self._offsets_mm + exposure.stage_mm)
+            self._x_px, self._y_px = (lit_by_px[..., axis].astype(np.float32) for axis in (0, 1))
         pixels = self._scene.draw(exposure)
-        light = self._light_at(self._offsets_mm + exposure.stage_mm, exposure.middle_s)
-        grey = cv2.resize((light * np.iinfo(pixels.dtype).max).astype(pixels.dtype), pixels.shape[::-1])
-        cv2.addWeighted(pixels, BACK_LIGHT_GAIN, grey, PROJECTION_GAIN, 0, dst=pixels)
+        picture = self._projector.picture_lit_at(self._rig_time_s(exposure.middle_s))
+        light = cv2.resize(cv2.remap(picture, self._x_px, self._y_px, cv2.INTER_LINEAR), pixels.shape[::-1])
+        gain = PROJECTION_GAIN * np.iinfo(pixels.dtype).max / 255
+        cv2.addWeighted(pixels, BACK_LIGHT_GAIN, light.astype(pixels.dtype), gain, 0, dst=pixels)
         return pixels
 
 

@@ -70,9 +70,12 @@ class VirtualProjector:
         """Of the picture whose light is on the floor."""
         return self._pictures.number_at(time_s - self._settings.projector_latency_ms / 1000)
 
+    def picture_lit_at(self, time_s: float) -> NDArray[np.uint8]:
+        return self._pictures.picture_at(time_s - self._settings.projector_latency_ms / 1000)
+
     def brightness_at(self, points_mm: ArrayLike, time_s: float) -> Floats:
         """The light on these places of the floor, from 0 to 1, at a time on the rig's clock."""
-        picture = self._pictures.picture_at(time_s - self._settings.projector_latency_ms / 1000)
+        picture = self.picture_lit_at(time_s)
         points_px = np.rint(self.true_px(points_mm))
         lit = ((points_px >= 0) & (points_px < self.size_px)).all(axis=-1)
         whole_px = np.where(lit[..., None], points_px, 0).astype(np.intp)

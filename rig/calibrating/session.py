@@ -52,10 +52,7 @@ class Session:
 
     def __init__(self, settings: RigSettings, folder: Path, person: Operator, cleanup: ExitStack) -> None:
         self._settings, self._folder, self._cleanup = with_measured_values(settings), folder, cleanup
-        is_virtual = settings.camera.driver == "virtual" and settings.gantry.driver in ("virtual", "none")
-        clock: Clock = (
-            SimulatedClock() if is_virtual and settings.projector.driver != "window" else WallClock()
-        )
+        clock = _clock_for(settings)
         devices = open_devices(settings, clock, cleanup)
         if devices.gantry is not None:
             cleanup.callback(devices.gantry.stop)
@@ -143,3 +140,10 @@ def open_session(settings: RigSettings, folder: Path, person: Operator) -> Itera
 def suggested_square_mm(settings: RigSettings) -> float:
     camera = settings.camera
     return fitting_square_mm(camera.width_px, camera.height_px, camera.mm_per_px)
+
+
+def _clock_for(settings: RigSettings) -> Clock:
+    """Nothing is gained by waiting for a rig that is virtual throughout."""
+    is_virtual = settings.camera.driver == "virtual" and settings.gantry.driver in ("virtual", "none")
+    is_simulated = is_virtual or settings.run.clock == "simulated"
+    return SimulatedClock() if is_simulated and settings.projector.driver != "window" else WallClock()
