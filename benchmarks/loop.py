@@ -16,10 +16,10 @@ from typing import Any
 from drivers.children import has_display
 
 
-def run_rig(duration_s: float, overrides: list[str]) -> dict[str, Any]:
+def run_rig(duration_s: float, overrides: list[str], *options: str) -> dict[str, Any]:
     with tempfile.TemporaryDirectory() as folder:
         command = [sys.executable, "-P", "-m", "rig", "run", "--json", "--duration", str(duration_s)]
-        command += ["--out", str(Path(folder) / "run.h5")]
+        command += ["--out", str(Path(folder) / "run.h5"), *options]
         command += [word for override in ["bus.port=0", *overrides] for word in ("--set", override)]
         return json.loads(subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout)
 

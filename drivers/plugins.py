@@ -21,5 +21,6 @@ def find_plugin(group: str, name: str, built_in: Iterable[str]) -> Callable[...,
         return plugins[name].load()
     except Exception as error:  # a lab's module may fail in any way
         raise DeviceError(
-            f"The driver {name!r} ({plugins[name].value}) cannot be loaded: {error!r}. Mend or reinstall its package."
+            f"The driver {name!r} ({plugins[name].value}) cannot be loaded: {error!r}. "
+            "Mend or reinstall its package."
         ) from error

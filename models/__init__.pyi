@@ -1,3 +1,8 @@
+from .bass.corpus import Corpus as Corpus
+from .bass.dictionary import Dictionary as Dictionary
+from .bass.dictionary import PatternNoise as PatternNoise
+from .bass.growth import learn_dictionary as learn_dictionary
+from .bass.likelihood import free_energy as free_energy
 from .bout_rules import classify_bout as classify_bout
 from .bout_types.fit import fit_bout_types as fit_bout_types
 from .bout_types.model import BoutTypes as BoutTypes

@@ -3,12 +3,17 @@ from .bus.client import connect as connect
 from .bus.messages import Bout as Bout
 from .bus.messages import BoutOnset as BoutOnset
 from .bus.messages import Event as Event
+from .bus.messages import Firing as Firing
 from .bus.messages import GantryState as GantryState
 from .bus.messages import Label as Label
 from .bus.messages import Picture as Picture
 from .bus.messages import Pose as Pose
 from .bus.messages import Prey as Prey
 from .bus.messages import PreySurvey as PreySurvey
+from .bus.messages import StepBegun as StepBegun
+from .bus.messages import Trial as Trial
 from .errors import RigError as RigError
+from .experiment.steps import Outcome as Outcome
+from .experiment.steps import Step as Step
 from .recording.reader import Recording as Recording
 from .recording.reader import open_recording as open_recording

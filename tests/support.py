@@ -10,7 +10,13 @@ from typing import NamedTuple
 import numpy as np
 import psutil
 
-SMALL_RIG = ["camera.width_px=560", "camera.height_px=540", "camera.mm_per_px=0.03", "bus.port=0"]
+SMALL_RIG = [
+    "camera.width_px=560",
+    "camera.height_px=540",
+    "camera.mm_per_px=0.03",
+    "bus.port=0",
+    "protocol.kind=follow",
+]
 PATIENCE_S = 180  # only ever spent when something is broken, or on a first compilation
 
 

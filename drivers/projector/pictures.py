@@ -60,6 +60,10 @@ class PictureBuffer:
     def awaited(self, awaited: bool) -> None:
         self._header[_AWAITED] = awaited
 
+    def map_pages(self) -> None:
+        """Before the first picture: touch every page, so that the writer meets no page faults later."""
+        self._slots[:] = 0
+
     def canvas(self) -> NDArray[np.uint8]:
         """Where the next picture is drawn."""
         return self.picture(self.newest + 1)

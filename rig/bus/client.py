@@ -63,6 +63,18 @@ class RigClient:
         """Put a time-stamped note in the recording."""
         self._ask(Command(name="note", text=text))
 
+    def mark(self, text: str) -> None:
+        """As `note`, but of the kind mark: for what a program, not a person, has to say."""
+        self._ask(Command(name="mark", text=text))
+
+    def start(self) -> None:
+        """Begin a run that was told to --wait."""
+        self._ask(Command(name="start"))
+
+    def skip(self) -> None:
+        """End the protocol's present step, or trial, and go on to the next."""
+        self._ask(Command(name="skip"))
+
     def stop(self) -> None:
         """End the run and close its recording."""
         self._ask(Command(name="stop"))

@@ -15,7 +15,7 @@ DEFAULT_ADDRESS = f"{LOOPBACK}:{DEFAULT_PORT}"
 
 
 class Command(msgspec.Struct, frozen=True, kw_only=True):
-    name: Literal["hello", "stop", "stop_gantry", "resume_gantry", "note"]
+    name: Literal["hello", "stop", "stop_gantry", "resume_gantry", "note", "start", "mark", "skip"]
     text: str = ""
 
 
@@ -33,6 +33,7 @@ class RunInfo(msgspec.Struct, frozen=True, kw_only=True):
     limits_mm: tuple[float, float, float, float] | None  # the gantry's x min, x max, y min, y max
     replay: bool = False
     gantry_halted: bool = False
+    waiting: bool = False  # for the command start
 
 
 class Reply(msgspec.Struct, frozen=True, kw_only=True):

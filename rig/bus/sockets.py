@@ -1,6 +1,7 @@
 """The bus between processes: every publisher sends to one broker, and every subscriber reads from it."""
 
 import contextlib
+import math
 import threading
 import uuid
 from collections.abc import Iterable
@@ -93,7 +94,7 @@ class BusConnection:
         """The next message, or None if none comes in time. May raise MalformedMessage."""
         if self._early:
             return decode(self._early.pop(0))
-        while self._in.poll(round(timeout_s * 1000)):
+        while self._in.poll(math.ceil(timeout_s * 1000)):
             frames = self._in.recv_multipart()
             if not frames[0].startswith(_GREETING):
                 return decode(frames)

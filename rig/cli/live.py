@@ -19,6 +19,9 @@ def run(
     duration: Annotated[float | None, typer.Option(metavar="S", help="Stop after this many seconds.")] = None,
     seed: Annotated[int | None, typer.Option(help="Seeds the virtual animal.")] = None,
     headless: Headless = False,
+    wait: Annotated[
+        bool, typer.Option("--wait", help="Get ready, and begin when a script says start.")
+    ] = False,
     overrides: Overrides = None,
     as_json: AsJson = False,
 ) -> None:
@@ -27,6 +30,7 @@ def run(
     from rig.cli.status import StatusView
     from rig.cli.summary import print_summary
     from rig.config.loading import load_settings
+    from rig.experiment.plan import make_plan
     from rig.modelling.slots import named_models
     from rig.processes.pipe import Job
     from rig.processes.supervisor import supervise
@@ -36,8 +40,12 @@ def run(
     )
     out = out or unused_name(f"beastrig-{datetime.now():%Y%m%d-%H%M%S}", ".h5")
     require_new(out)
+    models = named_models(settings)
+    plan = make_plan(settings, models)
     with StatusView() as view:
         if settings.run.clock == "simulated":
+            if wait:
+                raise RigError("A simulated run has no bus to wait on. Leave out --wait.")
             from rig.offline.simulate import simulate
 
             failure = simulate(settings, out, view)
@@ -46,7 +54,10 @@ def run(
                 settings=settings,
                 title=Path(rig).stem,
                 out=str(out.absolute()),
-                models=named_models(settings),
+                models=models,
+                conducted=not plan.is_idle,
+                projects=plan.projects,
+                wait=wait,
             )
             failure = supervise(job, view, console=not headless and has_display())
     if failure:

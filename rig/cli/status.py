@@ -12,7 +12,7 @@ from rich.live import Live
 from rich.table import Table
 from rich.text import Text
 
-from rig.bus.messages import Event, Health, Label, Message
+from rig.bus.messages import Event, Health, Label, Message, StepBegun
 from rig.progress import Progress
 
 LOG_INTERVAL_S = 5.0  # between lines, where the output is a file and cannot be redrawn
@@ -27,13 +27,14 @@ def _console() -> Console:
 class StatusView:
     """A run's health and latest bout, redrawn in place on a terminal."""
 
-    TOPICS: tuple[str, ...] = ("health", "label", "event")
+    TOPICS: tuple[str, ...] = ("health", "label", "event", "step")
 
     def __init__(self) -> None:
         self._console = _console()
         self._live = Live(Text(_STARTING), console=self._console, auto_refresh=False, transient=True)
         self._duration_s = math.inf
         self._labels: dict[str, str] = {}
+        self._step: dict[str, str] = {}
         self._logged_s = math.inf
 
     def __enter__(self) -> Self:
@@ -47,6 +48,9 @@ class StatusView:
         with suppress(OSError):
             self._live.stop()
 
+    def wait(self, address: str) -> None:
+        self._say(f"Ready at {address}, and waiting for the command start. Ctrl-C gives up.")
+
     def begin(self, duration_s: float, address: str = "") -> None:
         self._duration_s, self._logged_s = duration_s, time.monotonic()
         self._say(f"Running at {address}. Ctrl-C ends it." if address else "Simulating. Ctrl-C ends it.")
@@ -57,6 +61,8 @@ class StatusView:
         elif isinstance(message, Event) and message.kind != "start":
             style = {"info": "", "warning": "yellow", "error": "red"}[message.level]
             self._say(f"{message.time_s:7.1f} s  {message.text}", style)
+        elif isinstance(message, StepBegun):
+            self._step = {"step": message.name + (f" {message.trial + 1}" if message.trial >= 0 else "")}
         elif isinstance(message, Health):
             self._show(self._figures(message))
 
@@ -64,6 +70,7 @@ class StatusView:
         of = f" of {self._duration_s:.0f}" if math.isfinite(self._duration_s) else ""
         return {
             "time": f"{health.time_s:.0f}{of} s",
+            **self._step,
             "frames": f"{health.frames:,} at {health.fps:.0f} fps, {health.frames_dropped:,} dropped",
             "tracked": f"{health.frames_valid / health.frames:.1%}",
             "bouts": f"{health.bouts:,}",

@@ -90,7 +90,16 @@ def _read(path: Path) -> Tree:
     for section, key in PATH_SETTINGS:
         if isinstance(tree.get(section), dict) and isinstance(value := tree[section].get(key), str) and value:
             tree[section][key] = str(path.parent / Path(value).expanduser())
+    _place_images(tree, path.parent)
     return tree
+
+
+def _place_images(tree: Tree, folder: Path) -> None:
+    protocol = tree.get("protocol")
+    stimuli = protocol.get("stimuli") if isinstance(protocol, dict) else None
+    for stimulus in stimuli.values() if isinstance(stimuli, dict) else ():
+        if isinstance(stimulus, dict) and isinstance(stimulus.get("file"), str):
+            stimulus["file"] = str((folder / Path(stimulus["file"]).expanduser()).absolute())
 
 
 def _build(tree: Tree, overrides: Sequence[str]) -> RigSettings:

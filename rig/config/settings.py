@@ -1,16 +1,24 @@
 """Everything a rig file can say. Each section is a table in the TOML file."""
 
+import math
 from typing import Annotated, Any, Literal
 
 import msgspec
 from msgspec import Meta
 
-from drivers.cameras.settings import BaslerSettings, KinectSettings, MikrotronSettings, OpenCvSettings
+from drivers.cameras.settings import (
+    EMULATED,
+    BaslerSettings,
+    KinectSettings,
+    MikrotronSettings,
+    OpenCvSettings,
+)
 from drivers.gantries.settings import ClearCoreSettings, EmulatorSettings, GrblSettings
 from drivers.output import OutputSettings
 from drivers.projector.settings import ProjectorSettings
 from drivers.virtual.settings import VirtualSettings
 from rig.calibrating.record import Calibration, CalibrationSettings
+from rig.experiment.settings import ProtocolSettings
 from tracking.bouts.settings import BoutSettings
 from tracking.following.settings import FollowSettings, StageSettings
 from tracking.prey.settings import PreySettings
@@ -25,7 +33,7 @@ class Section(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=T
 class RunSettings(Section, frozen=True, kw_only=True):
     duration_s: Annotated[
         Annotated[float, Meta(gt=0)] | None,
-        Meta(description="Unset: 30 s of the virtual larva, otherwise until stopped. inf: no limit"),
+        Meta(description="Unset: 30 s of the virtual demo, else until the protocol ends. inf: no limit"),
     ] = None
     seed: Annotated[int, Meta(ge=0, description="Seeds everything random in the run")] = 0
     clock: Annotated[
@@ -37,6 +45,13 @@ class RunSettings(Section, frozen=True, kw_only=True):
 class AnimalSettings(Section, frozen=True, kw_only=True):
     id: Annotated[str, Meta(max_length=64, description="The lab's name for the animal")] = ""
     group: Annotated[str, Meta(max_length=64, description="Its experimental group, such as fed")] = ""
+    genotype: Annotated[str, Meta(max_length=64, description="Its line, such as AB or nacre")] = ""
+    age_dpf: Annotated[
+        Annotated[float, Meta(ge=0, le=10_000)] | None, Meta(description="Days since fertilisation")
+    ] = None
+    in_tank_s: Annotated[
+        float, Meta(ge=0, le=1e7, description="How long it has been in the arena when the run begins")
+    ] = 0.0
 
 
 class CameraSettings(Section, frozen=True, kw_only=True):
@@ -111,10 +126,6 @@ class GantrySettings(StageSettings, frozen=True, kw_only=True):
             raise ValueError("gantry.options cannot hold inf, nan or a date: put it in quotes")
 
 
-class ProtocolSettings(Section, frozen=True, kw_only=True):
-    kind: Annotated[Literal["follow"], Meta(description="follow: no trials or stimuli")] = "follow"
-
-
 class RecordingSettings(Section, frozen=True, kw_only=True):
     video: Annotated[
         Literal["crop", "whole", "none"],
@@ -170,11 +181,57 @@ class RigSettings(Section, frozen=True, kw_only=True):
     # Read from their own files. Standing here, they reach every process and every recording.
     calibrations: tuple[Calibration, ...] = ()
 
+    @property
+    def films_virtual_arena(self) -> bool:
+        """Whether the pictures come from the virtual camera, directly or through an emulator."""
+        driver = self.camera.driver
+        return driver == "virtual" or (driver == "mikrotron" and self.mikrotron.interface == EMULATED)
+
+    @property
+    def has_projector(self) -> bool:
+        driver = self.projector.driver
+        return driver == "window" or (driver == "virtual" and self.films_virtual_arena)
+
+    @property
+    def plays_back(self) -> bool:
+        """Whether the animal is a film or a table, which no stimulus can move."""
+        return self.camera.driver == "footage" or bool(self.virtual.swim or self.virtual.video)
+
+    @property
+    def protocol_kind(self) -> str:
+        protocol = self.protocol
+        if protocol.kind != "auto":
+            return protocol.kind
+        if protocol.steps or protocol.script:
+            return "steps" if protocol.steps else "script"
+        return (
+            "trials"
+            if self.has_projector and self.gantry.driver != "none" and not self.plays_back
+            else "follow"
+        )
+
+    @property
+    def reach_mm(self) -> tuple[float, float, float, float]:
+        """Where the fish can be followed, or seen by a fixed camera: x min, x max, y min, y max."""
+        camera, gantry = self.camera, self.gantry
+        if gantry.driver == "none":
+            x_mm, y_mm = camera.width_px * camera.mm_per_px / 2, camera.height_px * camera.mm_per_px / 2
+            return -x_mm, x_mm, -y_mm, y_mm
+        wall_mm = self.virtual.arena_mm / 2 if self.films_virtual_arena else math.inf
+        return (
+            max(gantry.x_min_mm, -wall_mm),
+            min(gantry.x_max_mm, wall_mm),
+            max(gantry.y_min_mm, -wall_mm),
+            min(gantry.y_max_mm, wall_mm),
+        )
+
 
 # Settings that name a file. In a rig file they are relative to that file.
 PATH_SETTINGS = (
     ("camera", "source"),
     ("calibration", "folder"),
+    ("protocol", "scene"),
+    ("protocol", "script"),
     ("virtual", "swim"),
     ("virtual", "video"),
     ("decoders", "bout_types"),
@@ -198,5 +255,10 @@ PRESETS["beast-emulated"] = {
     },
     "grbl": {"port": "emulated"},
     "clearcore": {"port": "emulated", "x_steps_per_mm": 250, "y_steps_per_mm": 250, "homes_on_enable": True},
+}
+PRESETS["beast"] = {
+    "camera": {"driver": "mikrotron", "fps": 60.0},
+    "gantry": {"driver": "grbl", "delay_ms": 14.0, "report_delay_ms": 10.0},
+    "projector": {"driver": "window"},
 }
 DEFAULT_PRESET = "beast-virtual"

@@ -14,14 +14,25 @@ def rig_file_text(settings: RigSettings) -> str:
         "# A beastrig rig file. A setting that is left out takes its default.",
         f"format_version = {settings.format_version}",
     ]
+    unused = _unused_sections(settings)
     for section, described in known_settings().items():
+        if section in unused and getattr(settings, section) == getattr(RigSettings(), section):
+            continue
         lines += ["", f"[{section}]"]
         for key, setting in described.items():
             choices = f" ({', '.join(setting.choices)})" if len(setting.choices) > 1 else ""
             lines.append(f"# {setting.description}{choices}")
             value = tree[section][key]
-            lines.append(f"# {key} =" if value is None else f"{key} = {_toml(value)}")
+            if value not in ([], {}):  # or TOML would refuse the tables that a user adds
+                lines.append(f"# {key} =" if value is None else f"{key} = {_toml(value)}")
     return "\n".join(lines) + "\n"
+
+
+def _unused_sections(settings: RigSettings) -> set[str]:
+    """A real rig keeps every driver's section, to choose from, and has no use for the simulation's."""
+    if not settings.films_virtual_arena:
+        return {"virtual", "emulator"}
+    return set()
 
 
 def _toml(value: object) -> str:

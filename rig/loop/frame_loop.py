@@ -4,8 +4,9 @@ import math
 from time import perf_counter
 
 from drivers.protocols import Frame
-from rig.bus.messages import Animal, FrameTiming
+from rig.bus.messages import FrameTiming, StepBegun
 from rig.bus.publisher import Publisher
+from rig.loop.animals import animal_message
 from rig.loop.bout_cutter import BoutCutter
 from rig.loop.pictures import Pictures
 from rig.loop.pose_meter import FIXED_CAMERA, PoseMeter
@@ -25,8 +26,12 @@ class FrameLoop:
 
     def begin(self, pictures: Pictures) -> None:
         self._pictures = pictures
-        animal = self._header.settings.animal
-        self._bus.publish(Animal(time_s=0.0, id=animal.id, group=animal.group))
+        self._bus.publish(animal_message(self._header.settings))
+
+    def obey(self, step: StepBegun) -> None:
+        self._watch.expects_fish = step.gantry == "follow"
+        if self._steering:
+            self._steering.hold_at(complex(step.x_mm, step.y_mm) if step.gantry == "hold" else None)
 
     def process(self, frame: Frame, age_ms: float = math.nan) -> None:
         handed_s = perf_counter()

@@ -14,6 +14,7 @@ class Watch:
         self._next_frame: int | None = None
         self._seen_s: float | None = None
         self._lost = False
+        self.expects_fish = True  # not while the camera waits for it
         self._reported_s, self._reported_frames = 0.0, 0
         self._slowest_ms = 0.0
 
@@ -31,6 +32,9 @@ class Watch:
             self._report(pose.time_s, bouts)
 
     def _note_loss(self, pose: Pose) -> None:
+        if not self.expects_fish:
+            self._seen_s, self._lost = None, False
+            return
         if pose.valid or self._seen_s is None:
             self._seen_s = pose.time_s
         lost = pose.time_s - self._seen_s >= LOST_AFTER_S

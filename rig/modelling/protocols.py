@@ -48,7 +48,7 @@ class BoutModel(Protocol):
         """One row for each bout, with `label` first, then `confidence` and columns of its own."""
 
     def live_labels(self) -> dict[str, list[str]]:
-        """All that its decoder can say at once, by the label's name. Closed-loop rules are checked against it."""
+        """All that its decoder can say at once, by the label's name, for checking rules against."""
 
     def start(self, animal: str = "", group: str = "", lag: int = 5) -> OnlineDecoder:
         """A decoder for a new sequence. Where it smooths, it waits for `lag` more bouts."""

@@ -1,16 +1,18 @@
 """Bouts and labels from poses that are already measured: a recording's, or a table's."""
 
 import dataclasses
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 from numpy.typing import NDArray
 
-from rig.bus.messages import Animal, Drop, Pose
+from rig.bus.messages import Animal, Drop, Pose, StepBegun
 from rig.bus.publisher import LocalBus, Publisher
 from rig.config.settings import RigSettings
+from rig.experiment.opening import fire_dry
 from rig.files.pose_table import PoseTable
+from rig.loop.animals import animal_message
 from rig.loop.bout_cutter import BoutCutter
 from rig.modelling.inputs import to_bouts
 from rig.modelling.model_file import parse_model
@@ -25,7 +27,7 @@ from rig.recording.reader import BLOCK_ROWS, Recording
 from rig.recording.writer import RecordingWriter
 
 Columns = dict[str, NDArray[Any]]
-_DERIVED_TABLES = ("bouts", "labels", "prey", "prey_surveys")
+_DERIVED_TABLES = ("bouts", "labels", "firings", "prey", "prey_surveys")
 
 
 def models_for(source: Recording, settings: RigSettings, overrides: Sequence[str]) -> dict[str, str]:
@@ -44,12 +46,19 @@ def reprocess(
 ) -> None:
     """A copy of a recording, with its poses segmented and decoded afresh."""
     header, bus = derived_header(source, settings, models, "replay"), LocalBus()
+    fire = fire_dry(header, bus, source.messages(StepBegun))
     with recording_to(out, header, bus, animals=source.messages(Animal)) as writer:
         carry_over(source, writer, header, leaving=("poses",), progress=progress)
         if looks_for_prey(header):
             bus.subscribe(ReplayedPrey.TOPICS, ReplayedPrey(source, header, bus.publisher("decoder")).handle)
         _segment(
-            source.blocks("poses"), source.count("poses"), header, writer, bus.publisher("loop"), progress
+            source.blocks("poses"),
+            source.count("poses"),
+            header,
+            writer,
+            bus.publisher("loop"),
+            fire,
+            progress,
         )
 
 
@@ -57,7 +66,7 @@ def import_poses(
     table: PoseTable, name: str, settings: RigSettings, out: Path, progress: Progress = no_progress
 ) -> None:
     header, bus = Header(settings, table.fps, None, "import", name), LocalBus()
-    poses = table.poses
+    fire, poses = fire_dry(header, bus), table.poses
     blocks = (
         {str(column): values.to_numpy() for column, values in poses.iloc[start : start + BLOCK_ROWS].items()}
         for start in range(0, len(poses), BLOCK_ROWS)
@@ -70,13 +79,10 @@ def import_poses(
     with recording_to(out, header, bus) as writer:
         publisher = bus.publisher("loop")
         for number, (animal_id, group) in enumerate(zip(ids, table.groups, strict=True)):
-            given = settings.animal
-            publisher.publish(
-                Animal(time_s=0.0, animal=number, id=given.id or animal_id, group=given.group or group)
-            )
+            publisher.publish(animal_message(settings, number, animal_id, group))
         for drop in _missing_frames(table):
             publisher.publish(drop)
-        _segment(blocks, len(poses), header, writer, publisher, progress)
+        _segment(blocks, len(poses), header, writer, publisher, fire, progress)
 
 
 def _missing_frames(table: PoseTable) -> Iterator[Drop]:
@@ -95,6 +101,7 @@ def _segment(
     header: Header,
     writer: RecordingWriter,
     bus: Publisher,
+    fire: Callable[[Pose], None],
     progress: Progress,
 ) -> None:
     cutter = BoutCutter(header.settings.bouts, header.fps, bus)
@@ -102,6 +109,7 @@ def _segment(
     for block in blocks:
         writer.append("poses", block)
         for pose in to_messages(Pose, block):
+            fire(pose)
             cutter.push(pose)
         done, time_s = done + len(block["time_s"]), float(block["time_s"][-1])
         progress(done, total)

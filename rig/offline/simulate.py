@@ -1,14 +1,21 @@
 """A run on the simulated clock: every stage steps in this process, so the same seed gives the same run."""
 
+from collections import deque
+from contextlib import ExitStack
 from pathlib import Path
 
 from drivers.clock import SimulatedClock
+from drivers.projector.pictures import PictureBuffer
 from drivers.protocols import DeviceError
+from rig.bus.messages import Message
 from rig.bus.publisher import LocalBus
 from rig.bus.ring import PixelRing
 from rig.config.settings import RigSettings
+from rig.experiment.opening import open_conductor
+from rig.experiment.plan import make_plan
 from rig.loop.live import LiveRun
 from rig.loop.pictures import ring_bytes
+from rig.modelling.slots import named_models
 from rig.offline.pipeline import recording_to
 from rig.processes.signals import stop_on_signals
 from rig.processes.supervisor import RunView
@@ -16,15 +23,28 @@ from rig.processes.supervisor import RunView
 
 def simulate(settings: RigSettings, out: Path, view: RunView | None = None) -> str:
     """Returns why the run failed after it had begun, if it did."""
-    clock, bus = SimulatedClock(), LocalBus()
-    with LiveRun(settings, clock, bus.publisher("loop")) as run, stop_on_signals() as stop:
+    clock, bus, plan = SimulatedClock(), LocalBus(), make_plan(settings, named_models(settings))
+    size_px = (settings.projector.width_px, settings.projector.height_px)
+    pictures = PictureBuffer.private(*size_px) if plan.projects else None
+    with ExitStack() as cleanup:
+        conductor = None
+        if not plan.is_idle:
+            conductor = open_conductor(plan, settings, bus.publisher("conductor"), clock, pictures, cleanup)
+        run = cleanup.enter_context(LiveRun(settings, clock, bus.publisher("loop"), pictures=pictures))
+        stop = cleanup.enter_context(stop_on_signals())
         ring = PixelRing.private(ring_bytes(run.header)[1])
-        with recording_to(out, run.header, bus, ring, clock.now_s):
-            if view:
-                bus.subscribe(view.TOPICS, view.handle)
-                view.begin(run.duration_s)
-            try:
-                run.run(ring, stop.is_set)
-            except DeviceError as error:
-                return str(error)
-    return ""
+        cleanup.enter_context(recording_to(out, run.header, bus, ring, clock.now_s))
+        if conductor:
+            orders: deque[Message] = deque()
+            bus.subscribe(["step"], orders.append)
+            run.take_order = lambda: orders.popleft() if orders else None
+            bus.subscribe(conductor.TOPICS, conductor.handle)
+            bus.subscribe(["timing"], lambda _: conductor.act())  # the last message of each frame
+        if view:
+            bus.subscribe(view.TOPICS, view.handle)
+            view.begin(run.duration_s)
+        try:
+            run.run(ring, stop.is_set)
+        except DeviceError as error:
+            return str(error)
+    return conductor.failure if conductor else ""

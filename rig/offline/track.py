@@ -7,12 +7,13 @@ from time import perf_counter
 
 from drivers.footage import Footage
 from drivers.protocols import Frame
-from rig.bus.messages import Animal, Event, FrameTiming, GantryState, Pose
+from rig.bus.messages import Animal, Event, FrameTiming, GantryState, Pose, StepBegun
 from rig.bus.publisher import LocalBus
 from rig.bus.ring import PixelRing
 from rig.calibrating.in_force import camera_map
 from rig.config.settings import RigSettings
 from rig.errors import RigError
+from rig.experiment.opening import fire_dry
 from rig.loop.bout_cutter import BoutCutter
 from rig.loop.frame_loop import FrameLoop
 from rig.loop.pictures import Pictures, ring_bytes
@@ -35,6 +36,7 @@ def track_footage(
     bus, ring = LocalBus(), PixelRing.private(ring_bytes(header)[1])
     publisher = bus.publisher("loop")
     loop = FrameLoop(header, publisher)
+    fire_dry(header, bus)
     with recording_to(out, header, bus, ring):
         loop.begin(Pictures(header, ring, publisher, watched=False))
         time_s = 0.0
@@ -62,6 +64,7 @@ def track_again(
     bus = LocalBus()
     publisher = bus.publisher("loop")
     meter, cutter = PoseMeter(header), BoutCutter(settings.bouts, header.fps, publisher)
+    fire_dry(header, bus, source.messages(StepBegun))
     total, time_s = source.count("poses"), 0.0
     with recording_to(out, header, bus, animals=source.messages(Animal)) as writer:
         carry_over(source, writer, header, leaving=("poses", "frames"))

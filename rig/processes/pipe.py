@@ -9,7 +9,7 @@ import msgspec
 from rig.config.settings import RigSettings
 from rig.recording.header import Header
 
-Role = Literal["loop", "decoder", "recorder"]
+Role = Literal["loop", "decoder", "conductor", "recorder"]
 
 
 class Job(msgspec.Struct, frozen=True, kw_only=True):
@@ -19,6 +19,9 @@ class Job(msgspec.Struct, frozen=True, kw_only=True):
     replay: str = ""  # the recording to play in place of the devices
     speed: float = 1.0
     models: dict[str, str] = {}  # read once, so that a restarted decoder gets the same
+    conducted: bool = False  # whether it has a protocol or rules to carry out
+    projects: bool = False  # whether those show anything
+    wait: bool = False  # for the command start
 
 
 class Emulate(msgspec.Struct, tag=True, frozen=True):
@@ -38,6 +41,7 @@ class Launch(msgspec.Struct, tag=True, frozen=True):
     publish_address: str
     subscribe_address: str
     emulator: EmulatorAddress | None = None
+    pictures_name: str = ""  # the projector's, in shared memory
 
 
 class Ready(msgspec.Struct, tag=True, frozen=True):

@@ -9,12 +9,20 @@ import psutil
 
 def put_loop_first() -> None:
     """For this thread, and those that it starts. Linux grants it only to users whose limits allow it."""
+    _raise_priority("HIGH_PRIORITY_CLASS", 2)
+
+
+def put_next_to_loop() -> None:
+    _raise_priority("ABOVE_NORMAL_PRIORITY_CLASS", 1)
+
+
+def _raise_priority(windows_class: str, rank: int) -> None:
     with contextlib.suppress(psutil.AccessDenied):
-        psutil.Process().nice(getattr(psutil, "HIGH_PRIORITY_CLASS", -10))
+        psutil.Process().nice(getattr(psutil, windows_class, -5 * rank))
     # A real-time loop that fell behind would starve the recorder, unless that has a core of its own.
     if sys.platform == "linux" and len(os.sched_getaffinity(0)) > 1:
         with contextlib.suppress(OSError):
-            os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(1))
+            os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(rank))
 
 
 def never_interrupt() -> None:

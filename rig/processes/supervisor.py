@@ -10,6 +10,7 @@ from typing import Literal, Protocol, TypeVar
 from msgspec.structs import replace
 
 from drivers.clock import WallClock
+from drivers.projector.pictures import PictureBuffer
 from rig.bus.control import Command, CommandServer, Reply, RunInfo
 from rig.bus.messages import End, Event, Message
 from rig.bus.publisher import Publisher
@@ -39,6 +40,7 @@ class RunView(Protocol):
 
     TOPICS: tuple[str, ...]
 
+    def wait(self, address: str) -> None: ...
     def begin(self, duration_s: float, address: str = "") -> None: ...
     def handle(self, message: Message) -> None: ...
 
@@ -62,13 +64,17 @@ class Supervisor:
         emulated = is_emulated(job.settings) and not job.replay
         self._emulator = EmulatorProcess(job.settings, cleanup) if emulated else None
         address = self._emulator.address if self._emulator else None
-        self._launch = pipe.Launch(job, broker.publish_address, broker.subscribe_address, address)
+        size_px = (job.settings.projector.width_px, job.settings.projector.height_px)
+        pictures = cleanup.enter_context(closing(PictureBuffer.create(*size_px))).name if job.projects else ""
+        self._launch = pipe.Launch(job, broker.publish_address, broker.subscribe_address, address, pictures)
         self._connection = cleanup.enter_context(
             BusConnection(broker.publish_address, broker.subscribe_address, view.TOPICS)
         )
         self._bus = Publisher("supervisor", self._connection.send)
         self._loop, self._decoder = self._spawn("loop"), self._spawn("decoder")
         self._recorder = self._spawn("recorder") if job.out else None
+        self._conductor = self._spawn("conductor") if job.conducted else None
+        self._waiting = job.wait
         self._console: Console | None = None
         self._greeted = False
         self._decoder_restarts = 0
@@ -80,21 +86,33 @@ class Supervisor:
         """The file is made only once the devices are open, and frames flow only once all are listening."""
         ready = self._await(self._loop, pipe.Ready)
         assert ready.header is not None
-        self._await(self._decoder, pipe.Ready)
+        for worker in filter(None, (self._decoder, self._conductor, self._recorder)):
+            self._await(worker, pipe.Ready)
         self._ring = self._cleanup.enter_context(closing(PixelRing.create(*ring_bytes(ready.header))))
         self._info = self._describe(ready.header, ready.duration_s)
         if console:
             self._start_console()
+        if self._waiting:
+            self._await_start()
         self._go = pipe.Go(dataclasses.replace(ready.header, models=self._job.models), self._ring.name)
         if self._recorder:
-            self._await(self._recorder, pipe.Ready)
             self._recorder.send(self._go)
             self._await(self._recorder, pipe.Started, may_abort=False)
         self._loop.send(self._go)
         self._clock.epoch_s = self._await(self._loop, pipe.Started, may_abort=False).epoch_s
         self._go = replace(self._go, epoch_s=self._clock.epoch_s)
-        self._decoder.send(self._go)
+        for worker in filter(None, (self._conductor, self._decoder)):
+            worker.send(self._go)
         self._view.begin(ready.duration_s, self._commands.address)
+
+    def _await_start(self) -> None:
+        self._view.wait(self._commands.address)
+        while self._waiting:
+            self._commands.serve(self._answer, _TICK_S)
+            if self._loop.exit_code is not None:
+                raise RigError(self._loop.obituary)
+            if self._stop.is_set():
+                raise KeyboardInterrupt
 
     def _await(self, worker: Worker, kind: type[W], may_abort: bool = True) -> W:
         while not isinstance(word := worker.next_word(_TICK_S), kind):
@@ -139,7 +157,7 @@ class Supervisor:
         while not self._stop.is_set() and self._loop.exit_code is None:
             self._commands.serve(self._answer, _TICK_S)
             self._show_news()
-            if self._recorder and self._recorder.exit_code is not None:
+            if any(worker and worker.exit_code is not None for worker in (self._recorder, self._conductor)):
                 return
             if self._decoder.exit_code and self._decoder_restarts < _MOST_DECODER_RESTARTS:
                 self._restart_decoder()
@@ -161,11 +179,22 @@ class Supervisor:
             self._greeted = True
         elif command.name == "stop":
             self._stop.set()
-        elif command.name == "note":
-            self._bus.publish(Event(time_s=self._clock.now_s(), kind="note", text=command.text))
+        elif command.name == "start":
+            if not self._waiting:
+                return Reply(
+                    ok=False, error="The run has already begun. Give `beastrig run` --wait to hold it back."
+                )
+            self._waiting = False
+        elif command.name == "skip" and (self._waiting or not self._conductor):
+            return Reply(ok=False, error="There is no step to skip: no protocol is running.")
+        elif command.name in ("note", "mark", "skip"):
+            text = "The step was skipped." if command.name == "skip" else command.text
+            self._bus.publish(Event(time_s=self._clock.now_s(), kind=command.name, text=text))
         else:
             self._ring.gantry_halted = command.name == "stop_gantry"
-        return Reply(ok=True, info=replace(self._info, gantry_halted=self._ring.gantry_halted))
+        return Reply(
+            ok=True, info=replace(self._info, gantry_halted=self._ring.gantry_halted, waiting=self._waiting)
+        )
 
     def end(self) -> str:
         """Stop the loop, which stops the gantry before all else; then let each consumer catch up."""
@@ -183,6 +212,13 @@ class Supervisor:
         self._decoder.finish(_PATIENCE_S)
         if self._decoder.exit_code:
             self._bus.publish(End(time_s=self._clock.now_s(), of="decoder"))
+        if self._conductor:
+            self._conductor.finish(2 * _PATIENCE_S)
+            if self._conductor.exit_code:
+                failure = failure or self._conductor.obituary
+            if self._conductor.exit_code and not self._conductor.failure:
+                self._warn("experiment_failed", self._conductor.obituary, level="error")
+                self._bus.publish(End(time_s=self._clock.now_s(), of="conductor"))
         self._bus.end(self._clock.now_s())
         if self._recorder:
             deadline_s = time.monotonic() + 60.0

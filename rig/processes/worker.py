@@ -1,9 +1,10 @@
-"""The loop, decoder and recorder processes: `python -m rig.processes.worker ROLE`.
+"""The loop, decoder, conductor and recorder processes: `python -m rig.processes.worker ROLE`.
 
 Each stops in order when its standard input closes, so none outlives a supervisor that was killed.
 """
 
 import contextlib
+import gc
 import math
 import os
 import queue
@@ -16,6 +17,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from drivers.clock import WallClock
+from drivers.projector.pictures import PictureBuffer
 from drivers.protocols import DeviceError
 from rig.bus.messages import Event, Message
 from rig.bus.publisher import Publisher
@@ -24,7 +26,7 @@ from rig.bus.sockets import BusConnection
 from rig.bus.topics import MalformedMessage
 from rig.errors import RigError
 from rig.processes import pipe
-from rig.processes.priority import never_interrupt, put_loop_first
+from rig.processes.priority import never_interrupt, put_loop_first, put_next_to_loop
 
 if TYPE_CHECKING:  # each process imports only what its role needs, to start quickly
     from rig.loop.live import LiveRun
@@ -68,28 +70,79 @@ class Parent:
 
 def run_loop(launch: pipe.Launch, parent: Parent) -> None:
     job, clock = launch.job, WallClock(epoch_s=math.inf)
-    with BusConnection(launch.publish_address, launch.subscribe_address) as connection:
-        bus = Publisher("loop", connection.send)
-        with _producer(launch, clock, bus, parent) as producer:
-            go = parent.go(pipe.Ready(producer.header, producer.duration_s))
-            with contextlib.closing(PixelRing.attach(go.ring_name)) as ring:
-                ring.map_pages()
-                if not job.replay:
-                    put_loop_first()
-                clock.epoch_s = time.perf_counter() + 0.02
-                parent.send(pipe.Started(clock.epoch_s))
-                producer.run(ring, parent.stop.is_set)
+    with (
+        BusConnection(launch.publish_address, launch.subscribe_address, ["step"]) as connection,
+        _pictures(launch) as pictures,
+        _producer(launch, clock, connection, parent, pictures) as producer,
+    ):
+        go = parent.go(pipe.Ready(producer.header, producer.duration_s))
+        with contextlib.closing(PixelRing.attach(go.ring_name)) as ring:
+            ring.map_pages()
+            if not job.replay:
+                put_loop_first()
+            clock.epoch_s = time.perf_counter() + 0.02
+            parent.send(pipe.Started(clock.epoch_s))
+            producer.run(ring, parent.stop.is_set)
 
 
-def _producer(launch: pipe.Launch, clock: WallClock, bus: Publisher, parent: Parent) -> "LiveRun | Player":
-    job = launch.job
+def _producer(
+    launch: pipe.Launch,
+    clock: WallClock,
+    connection: BusConnection,
+    parent: Parent,
+    pictures: PictureBuffer | None,
+) -> "LiveRun | Player":
+    job, bus = launch.job, Publisher("loop", connection.send)
     if job.replay:
         from rig.loop.player import Player
 
         return Player(Path(job.replay), job.settings, job.speed, clock, bus)
     from rig.loop.live import LiveRun
 
-    return LiveRun(job.settings, clock, bus, launch.emulator, parent.stop.is_set)
+    def take_order() -> Message | None:
+        with contextlib.suppress(MalformedMessage):  # the recorder reports these
+            return connection.receive()
+        return None
+
+    run = LiveRun(job.settings, clock, bus, launch.emulator, parent.stop.is_set, pictures)
+    run.take_order = take_order
+    return run
+
+
+def _pictures(launch: pipe.Launch) -> contextlib.AbstractContextManager[PictureBuffer | None]:
+    name = launch.pictures_name
+    return contextlib.closing(PictureBuffer.attach(name)) if name else contextlib.nullcontext()
+
+
+def run_conductor(launch: pipe.Launch, parent: Parent) -> None:
+    from rig.experiment.conductor import Conductor
+    from rig.experiment.opening import open_conductor
+    from rig.experiment.plan import make_plan
+
+    job, clock = launch.job, WallClock(epoch_s=math.inf)
+    with contextlib.ExitStack() as cleanup:
+        connection = cleanup.enter_context(
+            BusConnection(launch.publish_address, launch.subscribe_address, Conductor.TOPICS)
+        )
+        plan, pictures = make_plan(job.settings, job.models), cleanup.enter_context(_pictures(launch))
+        conductor = open_conductor(
+            plan, job.settings, Publisher("conductor", connection.send), clock, pictures, cleanup
+        )
+        gc.freeze()
+        clock.epoch_s = parent.go(pipe.Ready()).epoch_s
+        put_next_to_loop()
+        while not (conductor.finished or parent.stop.is_set()):
+            with contextlib.suppress(MalformedMessage):
+                # All that has come is taken before anything is drawn, so that a picture has the newest pose.
+                timeout_s = min(max(conductor.due_s - clock.now_s(), 0.0), 0.05)
+                while not conductor.finished and (message := connection.receive(timeout_s)) is not None:
+                    conductor.handle(message)
+                    timeout_s = 0.0
+            if not conductor.finished:
+                conductor.act()
+        conductor.finish()
+    if conductor.failure:
+        raise RigError(conductor.failure)
 
 
 def run_decoder(launch: pipe.Launch, parent: Parent) -> None:
@@ -125,7 +178,8 @@ def run_recorder(launch: pipe.Launch, parent: Parent) -> None:
     with BusConnection(launch.publish_address, launch.subscribe_address, Recorder.TOPICS) as connection:
         go = parent.go(pipe.Ready())
         with contextlib.closing(PixelRing.attach(go.ring_name)) as ring, explaining_write_failure(path):
-            recorder = Recorder(RecordingWriter(path, go.header), ring, ("loop", "decoder", "supervisor"))
+            sources = ["loop", "decoder", "supervisor", *(["conductor"] if launch.job.conducted else [])]
+            recorder = Recorder(RecordingWriter(path, go.header), ring, sources)
             with contextlib.closing(recorder):
                 parent.send(pipe.Started())
                 for message in _messages(connection, parent):
@@ -156,7 +210,8 @@ def _messages(connection: BusConnection, parent: Parent) -> Iterator[Message | N
 def main() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the supervisor stops its children in order
     parent = Parent()
-    role = {"loop": run_loop, "decoder": run_decoder, "recorder": run_recorder}[sys.argv[1]]
+    roles = {"loop": run_loop, "decoder": run_decoder, "conductor": run_conductor, "recorder": run_recorder}
+    role = roles[sys.argv[1]]
     try:
         role(parent.launch(), parent)
     except (RigError, DeviceError) as error:

@@ -22,7 +22,16 @@ POSTURE_COLUMNS = [
 ]
 
 _DTYPES = {float: "f8", int: "i8", bool: "?", tuple: "f8"}
-_UNITS = {"_mm_s": "mm/s", "_mm": "mm", "_px": "px", "_ms": "ms", "_s": "s", "_deg": "deg", "_hz": "Hz"}
+_UNITS = {
+    "_mm_s": "mm/s",
+    "_mm": "mm",
+    "_px": "px",
+    "_ms": "ms",
+    "_s": "s",
+    "_deg": "deg",
+    "_hz": "Hz",
+    "_dpf": "d",
+}
 
 
 class Column(NamedTuple):

@@ -28,13 +28,13 @@ from rig.recording.layout import (
     to_messages,
 )
 from rig.recording.opening import missing_bytes, open_shared
+from rig.recording.trials import trial_at, with_open_trial
 from rig.recording.video import StoredVideo
 
 M = TypeVar("M", bound=Message)
 
 BLOCK_ROWS = 8192
 _ALWAYS_LABELLED = ("bout_class", "bout_type", "turn_state", "motif")
-_TRIAL_COLUMNS = {"trial": "int64", "start_s": "float64", "end_s": "float64", "ended_by": "str"}
 
 
 class Recording:
@@ -83,6 +83,7 @@ class Recording:
             video_shapes={
                 kind: group["pixels"].shape[1:] for kind, group in self._file.get("video", {}).items()
             },
+            script=self._file["script"][:].tobytes().decode() if "script" in self._file else "",
             models={slot: text[:].tobytes().decode() for slot, text in self._file.get("models", {}).items()},
         )
 
@@ -111,7 +112,7 @@ class Recording:
 
     @property
     def table_names(self) -> list[str]:
-        return [*TABLES, "postures", "trials"]
+        return [*TABLES, "postures"]
 
     def columns(self, table: str, *names: str, rows: slice = slice(None)) -> dict[str, NDArray[Any]]:
         """The stored columns of a table, or those named, as arrays of one length."""
@@ -154,7 +155,15 @@ class Recording:
         if name not in self.table_names:
             raise RigError(f"There is no table {name!r}. The tables are: {', '.join(self.table_names)}.")
         if name == "trials":
-            return pd.DataFrame({column: pd.Series(dtype=dtype) for column, dtype in _TRIAL_COLUMNS.items()})
+            last_s = self.columns("poses", "time_s", rows=slice(-1, None))["time_s"].max(initial=0.0)
+            stored, steps = pd.DataFrame(self.columns(name)), self.table("steps")
+            return with_open_trial(stored, steps, last_s, self.settings.animal.in_tank_s).drop(
+                columns="time_s"
+            )
+        if name == "firings":  # they are stored as they were carried out
+            return pd.DataFrame(self.columns(name)).sort_values(
+                ["time_s", "rule"], kind="stable", ignore_index=True
+            )
         if name in ("bouts", "postures"):
             return self._bouts(with_postures=name == "postures")
         return pd.DataFrame(self.columns(name))
@@ -186,6 +195,8 @@ class Recording:
         animals = self.table("animals").drop_duplicates("animal", keep="last").set_index("animal")
         for column, source in (("animal_id", "id"), ("group", "group")):
             bouts[column] = animals[source].reindex(bouts["animal"]).fillna("").to_numpy(str)
+        bouts["trial"] = trial_at(self.trials, bouts["onset_s"])
+        bouts["time_in_tank_s"] = self.settings.animal.in_tank_s + bouts["onset_s"]
         if with_postures:
             bouts = pd.concat([bouts, pd.DataFrame(postures, columns=POSTURE_COLUMNS)], axis=1)
         # Several animals' bouts are stored as they came, but a sequence must be a run of rows.

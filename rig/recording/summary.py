@@ -4,10 +4,12 @@ import math
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
 
 from rig.devices.cameras import films_virtual_arena
 from rig.recording.reader import Recording
+from rig.recording.trials import trial_at
 
 
 def summarise(recording: Recording) -> dict[str, Any]:
@@ -18,6 +20,8 @@ def summarise(recording: Recording) -> dict[str, Any]:
     bouts, events = recording.bouts, recording.table("events")
     lost = recording.table("drops").groupby("what")["count"].sum()
     frames = len(np.unique(poses["frame"]))
+    trials = recording.trials
+    counted = _in_trials(trials, poses["time_s"])
     trouble = events[events["level"] != "info"]
     summary = {
         "path": str(recording.path),
@@ -34,35 +38,54 @@ def summarise(recording: Recording) -> dict[str, Any]:
         "pictures": {kind: recording.count(f"video/{kind}") for kind in header.video_shapes},
         "pictures_dropped": int(lost.get("video", 0)),
         "messages_dropped": int(lost.drop(["camera", "video"], errors="ignore").sum()),
-        "valid_fraction": float(poses["valid"].mean()) if frames else 0.0,
+        "valid_fraction": float(poses["valid"][counted].mean()) if counted.any() else 0.0,
         "bouts": len(bouts),
         "bout_types": {str(name): int(n) for name, n in bouts["bout_type"].value_counts().items()},
+        "trials": len(trials),
+        "trials_ended_by": {str(name): int(n) for name, n in trials["ended_by"].value_counts().items()},
+        "firings": {
+            str(name): int(n) for name, n in recording.table("firings")["rule"].value_counts().items()
+        },
+        "stimulus_ms": _median_and_p99(_stimulus_delays_ms(recording)),
         "track_ms": _median_and_p99(timing["track_ms"]),
         "loop_ms": _median_and_p99(timing["loop_ms"]),
         "label_delay_ms": _median_and_p99(_label_delays_ms(recording)),
         "warnings": [f"{row.time_s:.1f} s: {row.text}" for row in trouble.itertuples()],
     }
     if recording.count("gantry"):
-        summary |= _following(recording)
+        summary |= _following(recording, trials)
     return summary
 
 
-def _following(recording: Recording) -> dict[str, Any]:
+def _in_trials(trials: pd.DataFrame, times_s: ArrayLike) -> NDArray[np.bool_]:
+    """A run with no trials counts whole."""
+    return (trial_at(trials, times_s) >= 0) | trials.empty
+
+
+def _stimulus_delays_ms(recording: Recording) -> ArrayLike:
+    """From a frame's arrival to the first picture that used its pose being handed to the display."""
+    frames = pd.DataFrame(recording.columns("frames", "frame", "time_s", "age_ms"))
+    pictures = recording.table("projections").drop_duplicates("frame")[["frame", "handed_s"]].merge(frames)
+    return 1e3 * (pictures["handed_s"] - pictures["time_s"]) - pictures["age_ms"]
+
+
+def _following(recording: Recording, trials: pd.DataFrame) -> dict[str, Any]:
     camera = recording.header.camera
     assert camera is not None
-    head = recording.columns("poses", "x_px", "y_px")
+    head = recording.columns("poses", "time_s", "x_px", "y_px")
     # From the head to the image's centre, which needs no estimate of where the gantry was.
     errors_mm = camera.mm_per_px * np.hypot(
         head["x_px"] - (camera.width_px - 1) / 2, head["y_px"] - (camera.height_px - 1) / 2
     )
-    errors_mm = errors_mm[np.isfinite(errors_mm)]
-    gantry = recording.columns("gantry", "moving")
+    errors_mm = errors_mm[np.isfinite(errors_mm) & _in_trials(trials, head["time_s"])]
+    gantry = recording.columns("gantry", "time_s", "moving")
+    moving = gantry["moving"][_in_trials(trials, gantry["time_s"])]
     return {
         "follow_error_mm": {
             "rms": math.sqrt(np.mean(errors_mm**2)) if len(errors_mm) else None,
             "p99": _median_and_p99(errors_mm)["p99"],
         },
-        "gantry_rest_fraction": float(1 - gantry["moving"].mean()),
+        "gantry_rest_fraction": float(1 - moving.mean()) if len(moving) else 1.0,
     }
 
 

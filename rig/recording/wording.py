@@ -18,6 +18,15 @@ def summary_lines(summary: dict[str, Any]) -> list[tuple[str, str]]:
         ("bouts", f"{summary['bouts']:,}" + (f": {types}" if types else "")),
         ("pictures", video or "none"),
     ]
+    if summary["trials"]:
+        endings = ", ".join(f"{count} by {cause}" for cause, count in summary["trials_ended_by"].items())
+        lines.insert(
+            1, ("trials", f"{summary['trials']}, ended: {endings}".replace("by stopped", "with the run"))
+        )
+    if summary["firings"]:
+        lines.append(
+            ("firings", ", ".join(f"{count} of {rule}" for rule, count in summary["firings"].items()))
+        )
     for name, key in (("tracking", "track_ms"), ("loop", "loop_ms")):
         if summary[key]["median"] is not None:
             lines.append((name, "{median:.2f} ms a frame, 99% within {p99:.2f} ms".format(**summary[key])))

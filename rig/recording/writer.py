@@ -61,10 +61,11 @@ class RecordingWriter:
             camera=msgspec.json.encode(header.camera).decode(),
             settings=settings_to_json(header.settings),
         )
-        models = self._file.create_group("models")
-        for slot, text in header.models.items():
-            models[slot] = np.frombuffer(text.encode(), np.uint8)
-            models[slot].attrs.update(units="text", description="The model file, as UTF-8")
+        files = {f"models/{slot}": text for slot, text in header.models.items()} | {"script": header.script}
+        for name, text in files.items():
+            if text:
+                self._file[name] = np.frombuffer(text.encode(), np.uint8)
+                self._file[name].attrs.update(units="text", description="A file that the run used, as UTF-8")
 
     def _create_table(self, name: str, columns: Iterable[Column]) -> dict[str, h5py.Dataset]:
         group = self._file.create_group(name, track_order=True)

@@ -27,7 +27,7 @@ def old_recording(request, tmp_path):
 def test_every_stored_column_and_picture_of_a_recording_is_read(old_recording):
     with open_recording(old_recording) as recording, h5py.File(old_recording, swmr=True) as file:
         assert recording.complete and len(recording.bouts) > 0
-        for table in set(file) - {"complete", "video", "models"}:
+        for table in set(file) - {"complete", "video", "models", "script"}:
             read = recording.columns(table)
             for name, stored in file[table].items():
                 np.testing.assert_array_equal(

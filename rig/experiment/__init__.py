@@ -1,0 +1,1 @@
+"""Protocols and closed-loop rules: what happens to the animal, and when."""

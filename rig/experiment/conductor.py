@@ -1,0 +1,145 @@
+"""Carries out a plan: poses and labels come in, and stimuli, triggers and the loop's orders go out."""
+
+import math
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from drivers.protocols import DeviceError, Line, Output
+from rig.bus.messages import End, Event, Message, Pose, StepBegun
+from rig.bus.publisher import Publisher
+from rig.config.settings import RigSettings
+from rig.errors import RigError
+from rig.experiment import firing
+from rig.experiment.checking import blaming, check_step, look_up
+from rig.experiment.plan import Plan
+from rig.experiment.rules import Cause, Rule, listed
+from rig.experiment.runner import StepRunner
+from rig.experiment.screen import Screen
+from rig.experiment.steps import Step
+
+
+class Conductor:
+    """Call `act` after each batch of messages, and again at `due_s`."""
+
+    TOPICS = (*firing.TOPICS, "event", "end")
+
+    def __init__(
+        self,
+        plan: Plan,
+        settings: RigSettings,
+        bus: Publisher,
+        now_s: Callable[[], float],
+        screen: Screen | None,
+        output: Output | None,
+    ) -> None:
+        self._plan, self._settings, self._bus, self._now_s = plan, settings, bus, now_s
+        self._screen, self._output = screen, output
+        self._runner = StepRunner(plan.steps(), settings, bus, self._begin)
+        self._triggers = firing.Triggers(plan.rules, settings.run.seed)
+        self._waiting: list[tuple[float, Cause]] = []
+        self._pulses: dict[Line, float] = {}  # when each line that is on goes off
+        self._time_s = 0.0
+        self.failure = ""
+        self.finished = False
+
+    def handle(self, message: Message) -> None:
+        with self._ending_on_failure():
+            if isinstance(message, Pose) and message.animal == 0:
+                self._time_s = message.time_s
+                if self._screen:
+                    self._screen.see(message)
+                self._runner.take(message)
+            elif isinstance(message, Event) and message.kind == "skip":
+                self._runner.skip()
+            causes = self._triggers.take(message)
+            self._waiting += [(cause.time_s + cause.rule.delay_ms / 1000, cause) for cause in causes]
+        if isinstance(message, End) and message.of == "decoder":  # no label can come after this
+            self.finish()
+
+    @property
+    def due_s(self) -> float:
+        times_s = [*self._pulses.values(), *(due_s for due_s, _ in self._waiting)]
+        return min([self._screen.due_s if self._screen else math.inf, *times_s])
+
+    def act(self) -> None:
+        with self._ending_on_failure():
+            now_s = self._now_s()
+            for line in [line for line, off_s in self._pulses.items() if off_s <= now_s]:
+                self._switch(line, None)
+            due = [] if self._runner.over else [each for each in self._waiting if each[0] <= now_s]
+            done_s = [self._carry_out(cause) for _, cause in due]
+            if self._screen:
+                self._screen.refresh()
+            for each, output_s in zip(due, done_s, strict=True):
+                self._waiting.remove(each)
+                self._bus.publish(firing.firing_of(each[1], self._now_s() if each[1].rule.show else output_s))
+            if self._runner.over:
+                self._drop_waiting()
+
+    def finish(self) -> None:
+        if self.finished:
+            return
+        self._runner.stop(self._time_s)
+        self._drop_waiting()
+        with self._ending_on_failure():
+            if self._screen:
+                self._screen.clear()
+        self.finished = True
+        self._bus.end(self._time_s)
+
+    def _drop_waiting(self) -> None:
+        for _, cause in self._waiting:
+            self._bus.publish(firing.firing_of(cause))
+        self._waiting.clear()
+
+    def _begin(self, step: Step, begun: StepBegun) -> None:
+        stimuli = self._plan.stimuli
+        if self._plan.kind == "script":  # the rehearsal may not have come this way
+            with blaming("Step", None, step.name):
+                check_step(step, self._settings, stimuli)
+        self._triggers.steps.append(begun)
+        self._signal(step)
+        if self._screen:
+            named = [
+                (each if isinstance(each, str) else type(each).__name__.lower(), look_up(each, stimuli))
+                for each in step.shown
+            ]
+            self._screen.set_scene(named, step.name)
+
+    def _carry_out(self, cause: Cause) -> float:
+        rule = cause.rule
+        if not cause.sham:
+            self._signal(rule)
+            for name in listed(rule.show):
+                assert self._screen is not None
+                self._screen.add(name, self._plan.stimuli[name], rule.name, rule.duration_s)
+        return self._now_s()
+
+    def _signal(self, source: Step | Rule) -> None:
+        if source.pulse:
+            self._switch(source.pulse, self._now_s() + source.pulse_ms / 1000)
+        if source.send and self._output:
+            self._output.send(source.send.encode())
+
+    def _switch(self, line: Line, until_s: float | None) -> None:
+        assert self._output is not None
+        self._output.set(line, until_s is not None)
+        if until_s is None:
+            del self._pulses[line]
+        else:
+            self._pulses[line] = max(until_s, self._pulses.get(line, 0.0))
+
+    @contextmanager
+    def _ending_on_failure(self) -> Iterator[None]:
+        """An experiment without its stimuli would only look valid, so it ends, with the cause."""
+        try:
+            yield
+        except (RigError, DeviceError) as error:
+            if isinstance(error, DeviceError):
+                self._screen, self._pulses = None, {}
+            if not self.failure:
+                self.failure = str(error)
+                self._bus.publish(
+                    Event(time_s=self._time_s, kind="experiment_failed", level="error", text=self.failure)
+                )
+                self._runner.finish(self._time_s)

@@ -1,0 +1,48 @@
+"""Every rule over every animal, with the steps in which each is armed."""
+
+from bisect import bisect_right
+from collections.abc import Iterable
+from operator import attrgetter
+
+from rig.bus.messages import BoutOnset, Firing, Label, Message, Pose, StepBegun
+from rig.experiment.rules import Cause, Rule, Trigger, listed
+
+TOPICS = ("pose", "onset", "label")
+
+
+class Triggers:
+    def __init__(self, rules: list[Rule], seed: int, steps: Iterable[StepBegun] = ()) -> None:
+        self._rules, self._seed = rules, seed
+        self._triggers: dict[int, list[Trigger]] = {}
+        self.steps = list(steps)  # a label comes after its frame, so the step of that frame is looked up
+
+    def take(self, message: Message) -> list[Cause]:
+        if not (self._rules and isinstance(message, Pose | BoutOnset | Label)):
+            return []
+        if message.animal not in self._triggers:
+            self._triggers[message.animal] = [
+                Trigger(rule, self._seed, message.animal) for rule in self._rules
+            ]
+        begun = bisect_right(self.steps, message.time_s, key=attrgetter("time_s"))
+        step = self.steps[begun - 1] if begun else StepBegun(time_s=0.0, name="follow")
+        causes = (
+            trigger.take(message, armed=step.rules and (not rule.during or step.name in listed(rule.during)))
+            for rule, trigger in zip(self._rules, self._triggers[message.animal], strict=True)
+        )
+        return [cause for cause in causes if cause]
+
+
+def firing_of(cause: Cause, done_s: float = float("nan")) -> Firing:
+    due_s = cause.time_s + cause.rule.delay_ms / 1000
+    return Firing(
+        time_s=cause.time_s,
+        rule=cause.rule.name,
+        on=cause.rule.on,
+        label=cause.label,
+        animal=cause.animal,
+        bout=cause.bout,
+        sham=cause.sham,
+        due_s=due_s,
+        done_s=done_s,
+        latency_ms=(done_s - due_s) * 1e3,
+    )

@@ -1,0 +1,88 @@
+"""Where steps come from: the trials of Johnson et al. 2019, a rig file's list, or a lab's script."""
+
+import dataclasses
+import inspect
+import runpy
+import sys
+import traceback
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+from rig.errors import RigError
+from rig.experiment.settings import ProtocolSettings
+from rig.experiment.steps import Step, Steps
+from rig.files.text import require_file
+
+
+def follow() -> Steps:
+    yield Step(name="follow", until="skip")
+
+
+def trials(settings: ProtocolSettings) -> Steps:
+    wait = Step(
+        name="wait",
+        gantry="hold",
+        show="gratings",
+        until="arrival",
+        duration_s=settings.give_up_s,
+        give_up=True,
+        rules=False,
+    )
+    trial = Step(name="trial", trial=True, show="scene", until=("edge", "lost"), duration_s=settings.trial_s)
+    yield from repeated([wait, trial], settings.trials)
+
+
+def repeated(steps: Sequence[Step], times: int) -> Steps:
+    for _ in range(times):
+        for step in steps:  # noqa: UP028 - a list cannot be sent the outcomes
+            yield step
+
+
+def scripted(path: Path) -> Callable[[], Steps]:
+    """The script's own generator, with whatever goes wrong in it put in words."""
+    require_file(path)
+    if str(path.parent) not in sys.path:  # last, so that a lab's models.py hides nothing of ours
+        sys.path.append(str(path.parent))
+    try:
+        protocol = runpy.run_path(str(path), run_name="beastrig_protocol").get("protocol")
+    except Exception as error:
+        raise _script_error(path, error) from error
+    if not inspect.isgeneratorfunction(protocol):
+        raise RigError(f"{path} needs a function `protocol()` that yields each rig.Step in turn.")
+
+    def steps() -> Steps:
+        try:
+            own, outcome = protocol(), None
+            while True:
+                step = own.send(outcome)
+                if not isinstance(step, Step):
+                    own.throw(TypeError(f"it must yield a rig.Step, not {step!r}"))
+                guarded = [
+                    each if isinstance(each, str) else _guarded(path, each) for each in step.conditions
+                ]
+                outcome = yield dataclasses.replace(step, until=guarded)
+        except StopIteration:
+            return
+        except Exception as error:
+            raise _script_error(path, error) from error
+
+    return steps
+
+
+def _guarded(path: Path, condition: Callable[..., bool]) -> Callable[..., bool]:
+    def holds(*arguments: object) -> bool:
+        try:
+            return bool(condition(*arguments))
+        except Exception as error:
+            raise _script_error(path, error) from error
+
+    holds.__name__ = getattr(condition, "__name__", "condition").replace("<lambda>", "condition")
+    return holds
+
+
+def _script_error(path: Path, error: Exception) -> RigError:
+    lines = [
+        frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == str(path)
+    ]
+    place = f", line {lines[-1]}" if lines else ""
+    return RigError(f"{path}{place}: {type(error).__name__}: {error}. Mend the script.")

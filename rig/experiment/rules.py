@@ -1,0 +1,137 @@
+"""Closed-loop rules: which moments of behaviour call for an action.
+
+Only the frames' own times count here, and each rule has one source and its own dice. So the same poses and
+labels give the same firings, live or replayed, in whatever order the bus interleaves them.
+"""
+
+import fnmatch
+import math
+import random
+from typing import Annotated, Literal, NamedTuple
+
+import msgspec
+from msgspec import Meta
+
+from drivers.protocols import Line
+from models.bout_rules import HUNTING_VERGENCE_DEG
+from rig.bus.messages import BoutOnset, Label, Message, Pose
+
+Share = Annotated[float, Meta(ge=0, le=1)]
+Span = Annotated[float, Meta(ge=0, le=1e7)]
+Positive = Annotated[float, Meta(gt=0, le=1e7)]
+Place = Annotated[float, Meta(ge=-1e6, le=1e6)]
+
+# What a rule on the pose can wait for; the first is the default.
+CROSSINGS = {"convergence": ("converge", "diverge"), "zone": ("enter", "leave")}
+# Noise about a threshold must not count as crossing it again and again.
+_VERGENCE_SLACK_DEG, _ZONE_SLACK_MM, _VERGENCE_HELD_S = 4.0, 0.3, 0.015
+
+
+class Rule(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    name: str = ""
+    on: Literal["onset", "bout_class", "bout_type", "hunt", "turn_state", "motif", "convergence", "zone"]
+    label: str | list[str] = []
+    min_confidence: Share = 0.0
+    min_progress: Share = 0.0  # of a motif
+    vergence_deg: Annotated[float, Meta(ge=0, le=90)] = HUNTING_VERGENCE_DEG
+    x_mm: Place = 0.0  # the zone's centre
+    y_mm: Place = 0.0
+    radius_mm: Positive | None = None
+    width_mm: Positive | None = None
+    height_mm: Positive | None = None
+    during: str | list[str] = []  # names of steps
+    delay_ms: Span = 0.0
+    probability: Share = 1.0
+    refractory_s: Span = 0.0
+    show: str | list[str] = []
+    duration_s: Positive = 1.0
+    pulse: Line | None = None
+    pulse_ms: Positive = 10.0
+    send: str = ""
+
+    def matches(self, label: str) -> bool:
+        """j_turn stands for every type of that class, and * for any text."""
+        patterns = listed(self.label) or CROSSINGS.get(self.on, ("*",))[:1]
+        if self.on == "bout_type":
+            patterns = [each for pattern in patterns for each in (pattern, f"{pattern}_*")]
+        # A motif's own name may hold a star, as in forward*2.
+        if self.on == "motif" and self.label:
+            return label in patterns or "*" in patterns
+        return label != "unknown" and any(fnmatch.fnmatchcase(label, pattern) for pattern in patterns)
+
+    def depth_in_zone_mm(self, x_mm: float, y_mm: float) -> float:
+        """Negative outside it."""
+        x_mm, y_mm = abs(x_mm - self.x_mm), abs(y_mm - self.y_mm)
+        if self.radius_mm is not None:
+            return self.radius_mm - math.hypot(x_mm, y_mm)
+        return min((self.width_mm or math.inf) / 2 - x_mm, (self.height_mm or math.inf) / 2 - y_mm)
+
+
+def listed(names: str | list[str]) -> list[str]:
+    return [names] if isinstance(names, str) else names
+
+
+class Cause(NamedTuple):
+    rule: Rule
+    time_s: float
+    animal: int
+    bout: int  # -1 for a rule on the pose
+    label: str
+    sham: bool
+
+
+class Trigger:
+    """One rule's watch over one animal."""
+
+    def __init__(self, rule: Rule, seed: int, animal: int) -> None:
+        self._rule, self._animal = rule, animal
+        self._dice = random.Random(f"{seed} {animal} {rule.name}")
+        self._fired_s = -math.inf
+        self._inside = False
+        self._crossed_s = math.inf
+        self._motif: Label | None = None  # the last that fired, while that motif goes on
+
+    def take(self, message: Message, armed: bool) -> Cause | None:
+        label = self._event(message)
+        if label is None or not armed or message.time_s - self._fired_s < self._rule.refractory_s:
+            return None
+        self._fired_s = message.time_s
+        sham = self._dice.random() >= self._rule.probability
+        return Cause(self._rule, message.time_s, self._animal, getattr(message, "bout", -1), label, sham)
+
+    def _event(self, message: Message) -> str | None:
+        rule = self._rule
+        if isinstance(message, BoutOnset) and rule.on == "onset":
+            return "onset"
+        if isinstance(message, Label) and message.name == rule.on:
+            return message.label if self._is_wanted(message) else None
+        if isinstance(message, Pose) and rule.on in CROSSINGS and self._crosses(message):
+            label = CROSSINGS[rule.on][not self._inside]
+            return label if rule.matches(label) else None
+        return None
+
+    def _is_wanted(self, label: Label) -> bool:
+        rule = self._rule
+        wanted = rule.matches(label.label) and not label.confidence < rule.min_confidence
+        if rule.on != "motif":
+            return wanted
+        last, self._motif = self._motif, None
+        if last and last.label == label.label and label.position > last.position:
+            self._motif = label
+            return False
+        if wanted and label.position >= 0 and label.progress >= rule.min_progress:
+            self._motif = label
+        return self._motif is not None
+
+    def _crosses(self, pose: Pose) -> bool:
+        if self._rule.on == "zone":
+            depth, slack, held_s = self._rule.depth_in_zone_mm(pose.x_mm, pose.y_mm), _ZONE_SLACK_MM, 0.0
+        else:
+            depth = (pose.eye_left_deg + pose.eye_right_deg) / 2 - self._rule.vergence_deg
+            slack, held_s = _VERGENCE_SLACK_DEG, _VERGENCE_HELD_S
+        beyond = pose.valid and (depth < -slack if self._inside else depth >= 0)
+        self._crossed_s = min(self._crossed_s, pose.time_s) if beyond else math.inf
+        if pose.time_s - self._crossed_s < held_s:
+            return False
+        self._inside, self._crossed_s = not self._inside, math.inf
+        return True

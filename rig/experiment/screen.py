@@ -1,0 +1,119 @@
+"""What is on the projector: the step's stimuli, with those of rules on top."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import msgspec
+
+from drivers.protocols import Projector
+from rig.bus.messages import Pose, Projection, StimulusChange
+from rig.bus.publisher import Publisher
+from rig.stimuli.kinds import Stimulus
+from rig.stimuli.renderer import Layer, Place, Renderer
+
+# A picture is drawn for each frame, but not much faster or slower than a display shows them.
+_SOONEST_S, _LATEST_S = 0.006, 0.025
+
+
+class _OnShow(NamedTuple):
+    name: str
+    cause: str
+    layer: Layer
+    until_s: float  # inf for a step's
+
+
+class Screen:
+    def __init__(
+        self, projector: Projector, renderer: Renderer, bus: Publisher, now_s: Callable[[], float]
+    ) -> None:
+        self._projector, self._renderer, self._bus, self._now_s = projector, renderer, bus, now_s
+        self._on_show: list[_OnShow] = []
+        self._fish, self._pose = Place(), Pose(time_s=0.0, frame=-1)
+        self._changed = self._moving = self._new_pose = False
+        self._drawn_s = -math.inf
+        self._handed: dict[int, Projection] = {}
+
+    def see(self, pose: Pose) -> None:
+        """A lost fish counts as being where it was last seen."""
+        self._pose, self._new_pose = pose, True
+        if pose.valid:
+            self._fish = Place(pose.x_mm, pose.y_mm, pose.heading_deg)
+
+    def set_scene(self, stimuli: list[tuple[str, Stimulus]], cause: str) -> None:
+        """In place of the last step's. If they are the same, they go on without a jump."""
+        old = [each for each in self._on_show if each.until_s == math.inf]
+        if [(each.name, each.layer.stimulus) for each in old] == stimuli and not any(map(_restarts, stimuli)):
+            return
+        for each in old:
+            self._remove(each)
+        for name, stimulus in stimuli:
+            self.add(name, stimulus, cause, math.inf)
+
+    def add(self, name: str, stimulus: Stimulus, cause: str, duration_s: float) -> None:
+        now_s = self._now_s()
+        added = _OnShow(name, cause, Layer(stimulus, now_s, self._fish), now_s + duration_s)
+        self._on_show = sorted([*self._on_show, added], key=lambda each: each.until_s != math.inf)
+        self._announce(added, shown=True)
+
+    def _remove(self, removed: _OnShow) -> None:
+        self._on_show.remove(removed)
+        self._announce(removed, shown=False)
+
+    def _announce(self, each: _OnShow, shown: bool) -> None:
+        self._changed = True
+        self._bus.publish(
+            StimulusChange(
+                time_s=self._now_s(),
+                name=each.name,
+                shown=shown,
+                cause=each.cause,
+                settings=msgspec.json.encode(each.layer.stimulus).decode(),
+                start_s=each.layer.start_s,
+                **self._fish._asdict(),
+            )
+        )
+
+    @property
+    def due_s(self) -> float:
+        """When `refresh` next has something to do, if no pose comes first."""
+        redraw_s = self._drawn_s + (_SOONEST_S if self._new_pose else _LATEST_S) if self._moving else math.inf
+        return min([redraw_s, *(each.until_s for each in self._on_show)])
+
+    def refresh(self) -> None:
+        now_s = self._now_s()
+        for each in [each for each in self._on_show if each.until_s <= now_s]:
+            self._remove(each)
+        if self._changed or now_s >= self.due_s:
+            self._draw(now_s)
+        self._log()
+
+    def _draw(self, now_s: float) -> None:
+        layers = [each.layer for each in self._on_show]
+        self._renderer.draw(self._projector.canvas(), layers, now_s, self._fish)
+        pose = self._pose
+        handed = Projection(time_s=pose.time_s, frame=pose.frame, drawn_s=now_s, handed_s=self._now_s())
+        self._handed[self._projector.show()] = handed
+        self._moving = any(layer.stimulus.changes(now_s - layer.start_s) for layer in layers)
+        self._drawn_s, self._changed, self._new_pose = now_s, False, False
+
+    def _log(self) -> None:
+        for shown in self._projector.take_shown():
+            for number in [number for number in self._handed if number <= shown.number]:
+                shown_s = shown.time_s if number == shown.number else math.nan
+                self._bus.publish(msgspec.structs.replace(self._handed.pop(number), shown_s=shown_s))
+
+    def clear(self) -> None:
+        """Go black, and log the pictures that were never seen to be shown."""
+        for each in list(self._on_show):
+            self._remove(each)
+        self.refresh()
+        for projection in self._handed.values():
+            self._bus.publish(projection)
+        self._handed.clear()
+
+
+def _restarts(named: tuple[str, Stimulus]) -> bool:
+    """A loom plays once, and a stimulus placed at its start needs a new place."""
+    stimulus = named[1]
+    return stimulus.locked == "start" or stimulus.changes(0.0) != stimulus.changes(math.inf)
