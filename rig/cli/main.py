@@ -5,7 +5,18 @@ from typing import Annotated
 
 import typer
 
-from rig.cli import analysis, calibrate, files, fit_bass, fit_bout_types, fit_hmm, gantry, live, sample
+from rig.cli import (
+    analysis,
+    calibrate,
+    doctor,
+    files,
+    fit_bass,
+    fit_bout_types,
+    fit_hmm,
+    gantry,
+    live,
+    sample,
+)
 from rig.errors import RigError
 
 app = typer.Typer(
@@ -18,6 +29,7 @@ app = typer.Typer(
 for command in (live.run, live.init, live.monitor, files.track, live.replay, files.info, files.export):
     app.command()(command)
 app.command()(calibrate.calibrate)
+app.command()(doctor.doctor)
 app.command("import")(files.import_table)
 for analyser in (analysis.decode, analysis.compare, analysis.report):
     app.command()(analyser)

@@ -1,0 +1,1 @@
+"""Whether a rig can run, and what to do if not."""

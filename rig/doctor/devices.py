@@ -1,0 +1,146 @@
+"""Each device, opened on its own so that one failure hides no other. Nothing is moved or pulsed."""
+
+import time
+from contextlib import ExitStack, closing
+
+import numpy as np
+from msgspec.structs import replace
+
+from drivers.clock import WallClock
+from drivers.output import SerialOutput
+from drivers.protocols import Camera, EndOfFrames, Frame, Notifying
+from rig.config.settings import RigSettings
+from rig.devices.gantries import open_gantry, reasons_not_to_follow
+from rig.devices.opening import open_devices, reasons_not_to_pair
+from rig.devices.projector import open_projector
+from rig.doctor.findings import Finding, Findings, described
+from rig.loop.pose_meter import FIXED_CAMERA, PoseMeter
+from rig.recording.header import Header
+
+_FILMING_S = 2.0
+_FIRST_FRAME_S = 3.0
+_SLOWEST_SHARE = 0.95  # of the rate asked for
+
+
+def camera(settings: RigSettings) -> Findings:
+    alone = replace(settings, gantry=replace(settings.gantry, driver="none"))
+    with ExitStack() as cleanup:
+        device = open_devices(alone, WallClock(), cleanup).camera
+        frames = device.format
+        yield described(
+            device,
+            f"{settings.camera.driver}, {frames.width_px} x {frames.height_px} at {frames.fps:.4g} fps",
+        )
+        meter = (
+            None
+            if settings.camera.driver == "kinect"
+            else PoseMeter(Header.of_frames(settings, frames, "doctor"))
+        )
+        yield from _film(device, meter, settings)
+        for notice in device.take_notices() if isinstance(device, Notifying) else ():
+            yield Finding("ok" if notice.level == "info" else "warning", notice.text)
+
+
+def _film(device: Camera, meter: PoseMeter | None, settings: RigSettings) -> Findings:
+    arrivals_s: list[float] = []
+    numbers, tracking_ms, found = [], [], 0
+    last: Frame | None = None
+    device.start()
+    while len(arrivals_s) < 3 or arrivals_s[-1] - arrivals_s[0] < _FILMING_S:
+        try:
+            frame = device.grab(_FIRST_FRAME_S + 1 / device.format.fps)
+        except EndOfFrames:
+            break
+        if frame is None:
+            break
+        last = frame
+        arrivals_s.append(time.perf_counter())
+        numbers.append(frame.number)
+        found += bool(meter and meter.measure(frame, FIXED_CAMERA).valid)
+        tracking_ms.append(1e3 * (time.perf_counter() - arrivals_s[-1]))
+    if last is None or len(arrivals_s) < 2:
+        if settings.camera.trigger != "none":
+            yield Finding(
+                "warning", "It gave no frames. It waits for its trigger: switch that on before a run."
+            )
+        else:
+            yield Finding(
+                "failed", "It gave no frames. Check its power and cable, and that no other program has it."
+            )
+        return
+    yield _rate(
+        (len(numbers) - 1) / (arrivals_s[-1] - arrivals_s[0]),
+        numbers[-1] - numbers[0] + 1 - len(numbers),
+        device.format.fps,
+    )
+    if meter:
+        yield _light(last)
+        seen = "a larva is in view" if found > len(numbers) / 2 else "no larva is in view"
+        yield Finding(
+            "ok",
+            f"Tracking takes {np.median(tracking_ms):.2f} ms a frame, and {seen}.",
+        )
+
+
+def _rate(fps: float, dropped: int, wanted_fps: float) -> Finding:
+    text = f"It achieved {fps:.1f} fps, and {dropped} frames were dropped."
+    if fps >= _SLOWEST_SHARE * wanted_fps and not dropped:
+        return Finding("ok", text)
+    return Finding(
+        "warning",
+        f"{text} Close other programs, shorten the exposure, or lower camera.fps or the frame's size.",
+    )
+
+
+def _light(frame: Frame) -> Finding:
+    pixels = frame.pixels[::4, ::4]
+    # A 16-bit frame may hold 10 or 12 bits.
+    white = next(level for level in (255, 1023, 4095, 65535)[pixels.itemsize - 1 :] if pixels.max() <= level)
+    saturated, level = float(np.mean(pixels == white)), float(np.percentile(pixels, 99)) / white
+    if saturated > 0.05:
+        return Finding(
+            "warning",
+            f"{saturated:.0%} of the picture is saturated, which hides the tail. Shorten camera.exposure_ms.",
+        )
+    if level < 0.1:
+        return Finding(
+            "warning", "The picture is almost black. Check the light, the lens cap and the aperture."
+        )
+    return Finding("ok", f"The brightest parts of the picture are at {level:.0%} of white.")
+
+
+def gantry(settings: RigSettings) -> Findings:
+    if settings.gantry.driver == "none":
+        yield Finding("ok", "none: the camera is fixed")
+        return
+    said = [*reasons_not_to_pair(settings), *reasons_not_to_follow(settings)]
+    yield from (Finding("failed", reason) for reason in said)
+    with ExitStack() as cleanup:
+        device = open_gantry(settings, WallClock(), cleanup)
+        yield described(device, settings.gantry.driver)
+        yield from (
+            Finding("failed", reason)
+            for reason in reasons_not_to_follow(settings, device)
+            if reason not in said
+        )
+
+
+def projector(settings: RigSettings) -> Findings:
+    if settings.projector.driver != "window":
+        yield Finding("ok", "virtual" if settings.has_projector else "none")
+        return
+    with ExitStack() as cleanup:
+        device = open_projector(settings, WallClock(), cleanup)
+        yield described(device, "window")
+        if "timer" in device.describe()["pacing"]:
+            yield Finding(
+                "warning", "Moving stimuli may tear. Switch on vertical sync in the graphics driver."
+            )
+
+
+def output(settings: RigSettings) -> Findings:
+    if not settings.output.port:
+        yield Finding("ok", "none")
+        return
+    with closing(SerialOutput(settings.output)) as device:
+        yield described(device, "serial")
