@@ -20,6 +20,7 @@ from tracking.prey.settings import PAPER_RADIUS_MM
 
 # The samples span 0.1 s, and an onset is announced up to a gap in tracking later.
 LOOK_BACK_S = 0.2
+SETTLING_S = 0.035  # a gantry that is slower than its settings runs on after its estimate has stopped
 
 Crop = tuple[Pixels, tuple[int, int]]  # with its top-left pixel in the whole frame
 ReadCrop = Callable[[int], Crop | None]  # by frame number
@@ -57,7 +58,8 @@ class Surveyor:
         if not kept:
             return [summary(time_s=onset.onset_s)]
         last = kept[-1][0]
-        found = self._finder.survey([_view(pose, crop, self._camera) for pose, crop in kept])
+        moved_s = [pose.time_s for pose in valid if pose.stage_moving]
+        found = self._finder.survey([_view(pose, crop, self._camera, moved_s) for pose, crop in kept])
         row = partial(Prey, time_s=last.time_s, frame=last.frame, animal=onset.animal, bout=onset.bout)
         return [
             *(row(**dataclasses.asdict(each)) for each in found.objects),
@@ -74,13 +76,16 @@ class Surveyor:
         ]
 
 
-def _view(pose: Pose, crop: Crop, camera: CameraMap) -> View:
+def _view(pose: Pose, crop: Crop, camera: CameraMap, moved_s: list[float]) -> View:
     bladder_px = np.array([pose.tail_base_x_px, pose.tail_base_y_px])
     between_eyes_px = (3 * np.array([pose.x_px, pose.y_px]) - bladder_px) / 2
     midline_px = np.vstack([between_eyes_px, bladder_px, outline(pose, camera).tail[1:]])
     head_mm = complex(pose.x_mm, pose.y_mm)
     stage_mm = head_mm - complex(*camera.to_offset_mm(pose.x_px, pose.y_px))
-    return View(pose.time_s, *crop, midline_px, head_mm, pose.heading_deg, stage_mm, pose.stage_moving)
+    settling = any(0 < pose.time_s - time_s <= SETTLING_S for time_s in moved_s)
+    return View(
+        pose.time_s, *crop, midline_px, head_mm, pose.heading_deg, stage_mm, pose.stage_moving, settling
+    )
 
 
 class RecentPoses:

@@ -2,7 +2,6 @@
 
 import cmath
 import math
-from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -12,6 +11,7 @@ from numpy.typing import NDArray
 
 from tracking.prey.body import body_mask
 from tracking.prey.dirt import SensorDirt
+from tracking.prey.landmarks import Landmarks
 from tracking.prey.linking import link
 from tracking.prey.motion import Flags, Floats, Points, Registration, fit_lines, register
 from tracking.prey.spots import SPOT, Spots, find_spots
@@ -22,8 +22,6 @@ MARGIN_MM = 0.6  # looked at beyond the circle, for objects on their way in
 MOVING_MM_S = 0.15
 # A moving gantry's estimated position is off by about this much, plus its travel in this time.
 STAGE_ERROR_MM, STAGE_ERROR_S, RESTING_ERROR_MM = 0.02, 0.003, 1e-4
-SAME_PLACE_MM = 0.15  # of a still object from one bout to another, given that error
-SURVEYS_REMEMBERED = 5
 
 
 @dataclass(frozen=True, slots=True)
@@ -38,6 +36,7 @@ class View:
     heading_deg: float
     stage_mm: complex = 0j
     stage_moving: bool = False
+    stage_settling: bool = False  # it has only just stopped, or perhaps not quite
 
 
 @dataclass(frozen=True, slots=True)
@@ -91,13 +90,13 @@ class PreyFinder:
         """`to_offset_mm` takes whole-frame pixels to arena offsets from the gantry's position."""
         self._mm_per_px, self._radius_mm, self._to_offset_mm = mm_per_px, radius_mm, to_offset_mm
         self._dirt = SensorDirt(mm_per_px)
-        self._still_mm: deque[Points] = deque(maxlen=SURVEYS_REMEMBERED)
+        self._landmarks = Landmarks(radius_mm)
 
     def survey(self, views: Sequence[View]) -> Survey:
         """Of one view or more, in order of time."""
         last = views[-1]
         times_s = np.array([view.time_s - last.time_s for view in views])
-        moving = np.array([view.stage_moving for view in views])
+        moving = np.array([view.stage_moving or view.stage_settling for view in views])
         stage_mm = _without_creep(np.array([view.stage_mm for view in views], complex), moving)
         spots = self._dirt.without([self._spots(view) for view in views], stage_mm)
         paths, seen = self._follow(times_s, spots, stage_mm, moving)
@@ -109,7 +108,10 @@ class PreyFinder:
         places = np.where(np.isfinite(paths[:, -1]), paths[:, -1], lines.end_mm)
         error_mm_s = np.hypot(lines.error_mm_s, registration.error_mm_s)
         speeds = np.abs(lines.velocity_mm_s)
-        self._still_mm.append(places[(speeds < MOVING_MM_S) & (error_mm_s < MOVING_MM_S)])
+        # An anchor was made still by the fit, which must not become its own proof.
+        is_still = (speeds < MOVING_MM_S / 2) & (not moving.any())
+        may_be_still = ~(speeds > MOVING_MM_S + 2 * error_mm_s)
+        self._landmarks.remember(last.head_mm, places[may_be_still], is_still[may_be_still])
 
         to_fish = cmath.rect(1, -math.radians(last.heading_deg))
         offsets, velocities = (places - last.head_mm) * to_fish, lines.velocity_mm_s * to_fish
@@ -135,7 +137,11 @@ class PreyFinder:
         heads_mm = np.array([view.head_mm - view.stage_mm for view in views]) + stage_mm - shifts_mm
         fish_mm_s = fit_lines(times_s, heads_mm[None], np.zeros(1)).velocity_mm_s[0] * to_fish
         return Survey(
-            objects, self._coverage(last), complex(fish_mm_s), bool(moving.any()), registration.anchors
+            objects,
+            self._coverage(last),
+            complex(fish_mm_s),
+            any(view.stage_moving for view in views),
+            registration.anchors,
         )
 
     def _spots(self, view: View) -> Spots:
@@ -177,11 +183,8 @@ class PreyFinder:
             return Registration(np.zeros(len(times_s), complex), 0.0, 0)
         speeds = np.pad(np.abs(np.diff(stage_mm)) / np.diff(times_s), 1, mode="edge")
         stage_error_mm = STAGE_ERROR_MM + STAGE_ERROR_S * np.maximum(speeds[:-1], speeds[1:])
-        earlier_mm = np.concatenate([np.empty(0, complex), *self._still_mm])
-        known_still = (np.abs(np.nanmean(paths, axis=1)[:, None] - earlier_mm) < SAME_PLACE_MM).any(axis=1)
-        return register(
-            times_s, paths, error_mm, np.where(moving, stage_error_mm, RESTING_ERROR_MM), known_still
-        )
+        odds = self._landmarks.odds_of_lying_still(np.nanmean(paths, axis=1))
+        return register(times_s, paths, error_mm, np.where(moving, stage_error_mm, RESTING_ERROR_MM), odds)
 
     def _coverage(self, view: View) -> float:
         across = np.linspace(-0.99, 0.99, 100)

@@ -15,8 +15,6 @@ Points = NDArray[np.complex128]
 Flags = NDArray[np.bool_]
 
 SWIMMING_MM_S = 1.0  # the spread of swimmers' velocities along each axis
-# The odds that an object lies still, before its velocity is known.
-STILL_ODDS, KNOWN_STILL_ODDS = 0.3, 30.0
 CONVINCING_ODDS = 2.0
 
 
@@ -49,16 +47,19 @@ def fit_lines(times_s: Floats, places: Points, error_mm: Floats) -> Lines:
 
 
 def register(
-    times_s: Floats, places: Points, error_mm: Floats, stage_error_mm: Floats, known_still: Flags
+    times_s: Floats, places: Points, error_mm: Floats, stage_error_mm: Floats, still_odds: Floats
 ) -> Registration:
-    """`error_mm` is of each object's places, and `stage_error_mm` of each frame's gantry position."""
+    """`error_mm` is of each object's places, and `stage_error_mm` of each frame's gantry position.
+
+    `still_odds` are those of each object lying still, before its velocity is known.
+    """
     nothing = np.zeros(len(places), bool)
     free = _solve(times_s, places, error_mm, stage_error_mm, nothing)
     # What swerves, or runs into another object, says less about the camera.
     lines = fit_lines(times_s, places - free.shifts_mm, error_mm)
     error_mm = np.fmax(error_mm, lines.error_mm_s * np.std(times_s) * np.sqrt(len(times_s)) / 2)
     free = _solve(times_s, places, error_mm, stage_error_mm, nothing)
-    still = _still(fit_lines(times_s, places - free.shifts_mm, error_mm), free.error_mm_s, known_still)
+    still = _still(fit_lines(times_s, places - free.shifts_mm, error_mm), free.error_mm_s, still_odds)
     return _solve(times_s, places, error_mm, stage_error_mm, still)
 
 
@@ -78,12 +79,12 @@ def _solve(
     return Registration(covariance @ pull, float(np.sqrt(slope @ covariance @ slope)), int(still.sum()))
 
 
-def _still(lines: Lines, common_error_mm_s: float, known_still: Flags) -> Flags:
+def _still(lines: Lines, common_error_mm_s: float, still_odds: Floats) -> Flags:
     """The objects that share one velocity which the gantry's error can explain, if chance cannot."""
     velocity, variance = lines.velocity_mm_s, lines.error_mm_s**2
     if not len(velocity):
-        return known_still
-    odds = np.where(known_still, KNOWN_STILL_ODDS, STILL_ODDS) / _density(velocity, SWIMMING_MM_S**2)
+        return np.zeros(0, bool)
+    odds = still_odds / _density(velocity, SWIMMING_MM_S**2)
     # Row i supposes that object i is still, and holds the odds that each other one then is.
     alike = odds * _density(velocity - velocity[:, None], variance + variance[:, None], tail=8)
     np.fill_diagonal(alike, 0)

@@ -57,7 +57,7 @@ def find_spots(pixels: Image, mm_per_px: float, hidden: NDArray[np.uint8] | None
             continue
         cell = (row * cells.shape[0] // pixels.shape[0], column * cells.shape[1] // pixels.shape[1])
         contrast = peak / max(cells[cell], cells[cell] + peak, 1.0)
-        error_px = 0.03 + 0.5 * length_px * noise[cell] / abs(peak)
+        error_px = 0.015 + 0.3 * length_px * noise[cell] / abs(peak)
         sizes = (area_px * mm_per_px**2, length_px * mm_per_px)
         spots.append((x_px, y_px, *sizes, contrast, error_px * mm_per_px))
     return np.array(spots, SPOT)
