@@ -229,10 +229,12 @@ def trace_tail(
     patch: Patch, base: complex, forward: complex, size: float, head_contrast: float, far_corner: complex
 ) -> Tail:
     tail = _trace(patch, base, forward, size, head_contrast, far_corner, _NEAR_SIGHT)
-    if tail.seen_mm < 0.8 * min(TAIL_MM * size, tail.inside_mm):
+    # In open water, noise alone can pass for a faint ridge of any length.
+    seen_mm = tail.seen_mm if tail.clarity > 0.5 * _CLEAR else 0.0
+    if seen_mm < 0.8 * min(TAIL_MM * size, tail.inside_mm):
         # A speck may have led it off. Looking further ahead passes specks, but cuts the corner of a C-bend.
         again = _trace(patch, base, forward, size, head_contrast, far_corner, _FAR_SIGHT)
-        if again.clarity > _CLEAR and again.seen_mm > tail.seen_mm + 2.0 * _STEP_MM * size:
+        if again.clarity > _CLEAR and again.seen_mm > seen_mm + 2.0 * _STEP_MM * size:
             return again
     return tail
 
