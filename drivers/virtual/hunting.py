@@ -20,7 +20,7 @@ NOTICED_GAPS, NOTICED_BEARINGS_DEG = (0.45, 1.2), (7.0, 60.0)
 LOST_GAP, LOST_BEARING_DEG = 1.5, 45.0
 STRIKING_GAP, STALKING_GAP, SUCKING_GAP = 0.25, 0.15, 0.08
 ARRIVAL_S = 0.12  # it aims at where the prey will be this long after the onset
-J_TURN_GAIN, PURSUIT_GAIN = 0.9, 0.65  # shares of the bearing that are turned
+J_TURN_GAIN, PURSUIT_GAIN = 0.82, 0.75  # shares of the bearing that are turned
 CAPTURE_PROBABILITY = 0.8
 
 

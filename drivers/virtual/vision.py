@@ -9,6 +9,7 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
+import cv2
 import numpy as np
 
 from drivers.virtual.posture import Floats
@@ -111,7 +112,8 @@ def _drift(before: Floats, change: Floats) -> complex:
 
     Summed over neighbours, a Reichardt correlator's products come to the change times the slope.
     """
-    light = before + change / 2
+    # Unblurred, a sharp edge would always seem to slope along the lattice or its diagonals.
+    light = cv2.GaussianBlur(before + change / 2, (5, 5), 1.0)
     slope = light[1:-1, 2:] - light[1:-1, :-2] + 1j * (light[2:, 1:-1] - light[:-2, 1:-1])
     votes = (slope * (change[1:-1, 1:-1] * -MOTION_WEIGHTS)).ravel()
     sizes = np.abs(votes)
@@ -125,13 +127,13 @@ def _drift(before: Floats, change: Floats) -> complex:
 def _dark_disc(dimming: Floats) -> tuple[complex, float] | None:
     """The centre and diameter of what has dimmed, if it is a disc and little else has brightened."""
     places = PLACES[dimming > LEAST_CONTRAST]
-    if len(places) < max(4, 4 * np.count_nonzero(dimming < -LEAST_CONTRAST)):
+    if len(places) < 4 or len(places) < 4 * np.count_nonzero(dimming < -LEAST_CONTRAST):
         return None
     centre = complex(places.mean())
     squares = (places - centre) ** 2
     spread = float(np.abs(squares).mean())  # half a disc's radius squared
     solid = len(places) > 0.7 * math.tau * spread
-    round = abs(squares.mean()) < 0.4 * spread
+    is_round = abs(squares.mean()) < 0.4 * spread
     diameter_mm = math.sqrt(8 * spread) * SPACING_MM
     in_view = abs(centre) * SPACING_MM < LOOM_RANGE_MM and diameter_mm < 2 * LOOM_RANGE_MM
-    return (centre, diameter_mm) if solid and round and in_view else None
+    return (centre, diameter_mm) if solid and is_round and in_view else None

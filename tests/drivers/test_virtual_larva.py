@@ -7,6 +7,7 @@ import pytest
 
 from drivers.virtual.larva import Larva
 from drivers.virtual.posture import EYE_LEFT, EYE_RIGHT, HEADING, TAIL, X, Y
+from drivers.virtual.prey import Paramecia
 from drivers.virtual.settings import VirtualSettings
 
 EYES = [EYE_LEFT, EYE_RIGHT]
@@ -14,7 +15,8 @@ EYES = [EYE_LEFT, EYE_RIGHT]
 
 def swim(duration_s, seed=0, step_s=0.002, **settings):
     """Postures at every step, and the bouts."""
-    larva = Larva(VirtualSettings(**settings), np.random.default_rng(seed))
+    world, rng = VirtualSettings(**settings), np.random.default_rng(seed)
+    larva = Larva(world, rng, Paramecia(world, rng.spawn(1)[0]))
     postures = np.array([larva.posture_at(time_s) for time_s in np.arange(0, duration_s, step_s)])
     return postures, larva.take_bouts(duration_s - 1)
 
@@ -24,9 +26,9 @@ def filmed():
     return swim(200)
 
 
-@pytest.fixture(scope="module")
-def many_bouts():
-    return pd.DataFrame(swim(2000, step_s=1)[1])
+@pytest.fixture(scope="module", params=[0.08, 0], ids=["with prey", "without"])
+def many_bouts(request):
+    return pd.DataFrame(swim(2000, step_s=1, prey_per_mm2=request.param)[1])
 
 
 def clips(filmed, bout_class, duration_s=0.166):
