@@ -105,7 +105,7 @@ class Bench:
         # Some drivers can only stamp a frame when it is fetched, so its time does not show that it is old.
         for _ in range(MOST_BUFFERED_FRAMES):
             self._poll()
-            if (frame := self.camera.grab(0.0)) is None or frame.time_s > asked_s + SILENT_S / 10:
+            if (old := self.camera.grab(0.0)) is None or old.time_s > asked_s + SILENT_S / 10:
                 break
         while (frame := self.next_frame()).time_s < asked_s:
             if self.clock.now_s() > asked_s + 10 * SILENT_S:

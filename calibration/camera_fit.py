@@ -38,7 +38,7 @@ def measure_camera(bench: Bench, progress: Progress) -> tuple[CameraFit, PointEr
     # Uneven, so that the shifts do not all share one fraction of a pixel.
     jitter = np.random.default_rng(0).uniform(0.85, 1, (GRID_SIDE**2, 2))
     grid = np.array(list(itertools.product(np.linspace(-1, 1, GRID_SIDE), repeat=2))) * jitter
-    views = []
+    views: list[tuple[Floats, Spectrum]] = []
     for place_mm in bench.centre_mm + reach_mm * grid:
         progress(3 + len(views), total)
         views.append(_view_from(bench, matcher, place_mm))

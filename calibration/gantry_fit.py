@@ -96,7 +96,7 @@ def _film_step(bench: Bench, matcher: Matcher, camera: CameraMap, step_mm: Float
         shift_px = matcher.shift_px(before, after, (-0.05 * whole_px, 1.15 * whole_px), 2.5)
         if shift_px is not None:
             samples.append((times_s[index], length_mm * (shift_px @ whole_px) / (whole_px @ whole_px)))
-    seen_s, travel_mm = np.reshape(samples, (-1, 2)).T
+    seen_s, travel_mm = np.array(samples, float).reshape(-1, 2).T
     return Response(length_mm, seen_s, travel_mm, _commands(bench, sent_s, start_mm))
 
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from typing import cast
 
 import cv2
 import numpy as np
@@ -81,4 +82,4 @@ class _Resampled:
     def draw(self, exposure: Exposure) -> Pixels:
         pixels = self._scene.draw(exposure)
         bent = cv2.remap(pixels, self._x_px, self._y_px, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
-        return bent.astype(pixels.dtype, copy=False)
+        return cast(Pixels, bent)

@@ -77,6 +77,6 @@ class VirtualProjector:
         """The light on these places of the floor, from 0 to 1, at a time on the rig's clock."""
         picture = self.picture_lit_at(time_s)
         points_px = np.rint(self.true_px(points_mm))
-        lit = ((points_px >= 0) & (points_px < self.size_px)).all(axis=-1)
+        lit = np.asarray(((points_px >= 0) & (points_px < self.size_px)).all(axis=-1))
         whole_px = np.where(lit[..., None], points_px, 0).astype(np.intp)
         return picture[whole_px[..., 1], whole_px[..., 0]] * lit / 255

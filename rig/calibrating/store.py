@@ -30,6 +30,10 @@ def with_stored(settings: RigSettings, folder: Path) -> RigSettings:
         stored = [read_calibration(path) for path in sorted(folder.glob(f"{step}-*.json"))]
         if stored:
             chosen.append(max(stored, key=lambda each: (not mismatch(each, settings), each.date)))
+    # Footage fits every calibration, but was filmed by either a moving camera or a fixed one.
+    scales = [each for each in chosen if each.fit.step in ("camera", "lens") and not mismatch(each, settings)]
+    if len(scales) == 2:
+        chosen.remove(min(scales, key=lambda each: each.date))
     return with_measured_values(msgspec.structs.replace(settings, calibrations=tuple(chosen)))
 
 

@@ -13,8 +13,9 @@ HAND_MM = 0.07  # the standard deviation, along each axis, of where the pointer 
 CLOSE_ENOUGH_MM = 0.03
 TARGET_ASKEW_DEG = 4.0
 MOST_JOGS = 30
-# How far around the sight to look, and how finely.
-SEARCHES_MM = ((25.0, 0.2), (250.0, 0.23))
+# How far around to look, and how finely, in the projector's pixels.
+SEARCHES_PX = ((40.0, 0.7), (150.0, 0.7), (800.0, 0.7))
+CLOSE_LOOK_PX = (36.0, 0.31)
 
 
 class VirtualOperator:
@@ -30,10 +31,10 @@ class VirtualOperator:
             self._world.lay(Sheet(np.full((2, 2), 255, np.uint8), 1.0) if setup == "empty" else None)
 
     def centre(self, sight: Sight, request: str) -> bool:
-        seen = (self._light_mm(sight.place_mm, *search) for search in SEARCHES_MM)
+        seen = (self._light_mm(sight.place_mm, *search) for search in SEARCHES_PX)
         if (rough_mm := next((place for place in seen if place is not None), None)) is None:
             return False
-        if (mark_mm := self._light_mm(rough_mm, 25.0, 0.1)) is None:
+        if (mark_mm := self._light_mm(rough_mm, *CLOSE_LOOK_PX)) is None:
             return False
         pointer_mm = mark_mm + self._rng.normal(0, HAND_MM, 2)
         for _ in range(MOST_JOGS):
@@ -46,9 +47,10 @@ class VirtualOperator:
             sight.jog(*away_mm.tolist())
         return False
 
-    def _light_mm(self, around_mm: Floats, reach_mm: float, step_mm: float) -> Floats | None:
+    def _light_mm(self, around_mm: Floats, reach_px: float, step_px: float) -> Floats | None:
         """The middle of what is lit."""
-        steps_mm = np.arange(-reach_mm, reach_mm, step_mm)
+        a_mm_px = np.diff(self._world.projector.true_px([(0, 0), (1, 0)]), axis=0)
+        steps_mm = np.arange(-reach_px, reach_px, step_px) / np.linalg.norm(a_mm_px)
         points_mm = around_mm + np.dstack(np.meshgrid(steps_mm, steps_mm))
         lit = self._world.projector.brightness_at(points_mm, self._clock.now_s()) > 0.5
         return points_mm[lit].mean(axis=0) if lit.any() else None

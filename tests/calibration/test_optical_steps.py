@@ -118,7 +118,7 @@ def test_a_camera_that_sees_the_marks_maps_the_projector():
 
 @pytest.mark.parametrize("seen", [True, False])
 def test_a_fixed_camera_maps_the_projector_too(seen):
-    bench, world, camera = virtual_bench(0.25, (400, 400), fixed=True, camera_sees_projector=seen, **WARPED)
+    bench, world, camera = virtual_bench(0.35, (280, 280), fixed=True, camera_sees_projector=seen, **WARPED)
     fit = project(bench, world, camera)
     assert fit.found_by == ("camera" if seen else "operator")
     assert projector_error_mm(fit.map, world, reach_mm=40) < 0.3
