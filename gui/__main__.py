@@ -1,9 +1,11 @@
-"""The console's process: `python -m gui ADDRESS [--close-at-end]`."""
+"""The console's process: `python -m gui [ADDRESS | FILE.h5] [--close-at-end]`."""
 
+import argparse
 import signal
 import sys
+from pathlib import Path
 
-from PyQt5.QtCore import Qt
+from PyQt5.QtCore import QSettings, Qt
 from PyQt5.QtWidgets import QApplication
 
 from gui.run_state import TOPICS
@@ -14,22 +16,31 @@ from rig.errors import RigError
 
 
 def main() -> int:
-    address, *flags = sys.argv[1:]
+    parser = argparse.ArgumentParser(prog="python -m gui", description="The operator's console.")
+    parser.add_argument("target", nargs="?", metavar="ADDRESS | FILE.h5", help="default: set up a rig")
+    parser.add_argument("--close-at-end", action="store_true", help="close when the run is over")
+    options = parser.parse_args()
     signal.signal(signal.SIGINT, signal.SIG_DFL)  # Qt's loop would swallow Ctrl-C
     QApplication.setAttribute(Qt.ApplicationAttribute.AA_EnableHighDpiScaling)
     application = QApplication(["beastrig"])
     apply_theme(application)
+    window = ConsoleWindow(QSettings(QSettings.IniFormat, QSettings.UserScope, "beastrig", "console"))
     try:
-        client = connect(address, TOPICS)
+        if options.target is None:
+            from gui.setup.page import SetupPage
+
+            window.set_up(SetupPage())
+        elif options.target.endswith(".h5") or Path(options.target).is_file():
+            window.open(Path(options.target))
+        else:
+            window.watch(connect(options.target, TOPICS))
     except RigError as error:
         print(f"Error: {error}", file=sys.stderr)
         return 2
-    with client:
-        window = ConsoleWindow(client)
-        if "--close-at-end" in flags:
-            window.run_ended.connect(application.quit)
-        window.show()
-        return application.exec()
+    if options.close_at_end:
+        window.run_ended.connect(window.close)
+    window.show()
+    return application.exec()
 
 
 if __name__ == "__main__":

@@ -5,7 +5,7 @@ from PyQt5.QtWidgets import QMessageBox
 
 from gui.run_state import TOPICS, TRACE_S, RunState
 from gui.theme import apply_theme
-from gui.window import ConsoleWindow
+from gui.run_page import RunPage as ConsoleWindow
 from rig import BoutOnset, Pose, connect, open_recording
 from tests.support import PATIENCE_S, SMALL_RIG, RigProcess, as_options, wait_until
 
