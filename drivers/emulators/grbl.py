@@ -102,7 +102,7 @@ class GrblEmulator(Firmware):
         beyond_mm = place_mm[:2] - np.array(self.switches_mm[:2])
         if self.settings[21] and beyond_mm.max() > 0:
             self._trip()
-        elif self.motion.speed_mm_s:
+        elif len(self.motion.segments) > 1:
             self._strike_if_due()
 
     def _on_bytes(self, piece: bytes) -> None:

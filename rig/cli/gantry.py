@@ -69,7 +69,8 @@ def where(context: typer.Context, overrides: Overrides = None, as_json: AsJson =
     described["position"] = f"unknown: {why_not}" if position_mm is None else _words(position_mm)
     for name, value in described.items():
         typer.echo(f"{name:<22}{value}")
-    typer.echo("\n".join(["It will not follow:", *reasons]) if reasons else "It is ready to follow.")
+    ready = "It will home first, and then follow." if position_mm is None else "It is ready to follow."
+    typer.echo("\n".join(["It will not follow:", *reasons]) if reasons else ready)
 
 
 @app.command()

@@ -19,7 +19,6 @@ from rig import RigError, open_recording
 from rig.config.loading import load_settings
 from rig.devices.opening import open_devices
 from rig.loop.gantry_link import GantryLink
-from rig.loop.live import LiveRun
 from rig.offline.simulate import simulate
 from tests.drivers.gantry_bench import clearcore_bench, grbl_bench, is_within
 from tests.support import PATIENCE_S, SMALL_RIG, RigProcess, as_options, wait_until
@@ -72,18 +71,18 @@ def test_a_failure_leaves_the_gantry_stopped_within_its_limits_and_is_recorded(
 ):
     seen = []
 
-    def watched(settings, clock, bus):
-        seen.extend([run := LiveRun(settings, clock, bus), clock])
-        return run
+    def watched(settings, clock, *others, **named):
+        seen.extend([devices := open_devices(settings, clock, *others, **named), clock])
+        return devices
 
-    monkeypatch.setattr("rig.offline.simulate.LiveRun", watched)
+    monkeypatch.setattr("rig.loop.live.open_devices", watched)
     settings = load_settings("beast-emulated", [*CRAMPED, *DRIVERS[driver], *trouble])
     assert words in simulate(settings, tmp_path / "run.h5")
     events, truth = tables(tmp_path / "run.h5", "events", "true_poses")
     assert words in events[(events["kind"] == "end") & (events["level"] == "error")]["text"].item()
-    run, clock = seen
+    devices, clock = seen
     clock.sleep_until(clock.now_s() + 2)
-    path_mm = [complex(*run._devices.world.stage_at(clock.now_s() - ago_s)) for ago_s in (1.5, 1, 0)]
+    path_mm = [complex(*devices.world.stage_at(clock.now_s() - ago_s)) for ago_s in (1.5, 1, 0)]
     assert len(set(path_mm)) == 1
     assert is_within([*path_mm, *(truth["stage_x_mm"] + 1j * truth["stage_y_mm"])], *CRAMPED_MM)
 
