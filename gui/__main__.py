@@ -19,6 +19,7 @@ def main() -> int:
     parser = argparse.ArgumentParser(prog="python -m gui", description="The operator's console.")
     parser.add_argument("target", nargs="?", metavar="ADDRESS | FILE.h5", help="default: set up a rig")
     parser.add_argument("--close-at-end", action="store_true", help="close when the run is over")
+    parser.add_argument("--key", type=Path, help="for a rig on another computer")
     options = parser.parse_args()
     signal.signal(signal.SIGINT, signal.SIG_DFL)  # Qt's loop would swallow Ctrl-C
     QApplication.setAttribute(Qt.ApplicationAttribute.AA_EnableHighDpiScaling)
@@ -33,7 +34,7 @@ def main() -> int:
         elif options.target.endswith(".h5") or Path(options.target).is_file():
             window.open(Path(options.target))
         else:
-            window.watch(connect(options.target, TOPICS))
+            window.watch(connect(options.target, TOPICS, key=options.key))
     except RigError as error:
         print(f"Error: {error}", file=sys.stderr)
         return 2

@@ -1,13 +1,14 @@
 """A running rig, as the console and users' scripts see it."""
 
 from collections.abc import Iterable, Iterator
+from pathlib import Path
 from typing import Self
 
 from drivers.protocols import Pixels
 from rig.bus.control import DEFAULT_ADDRESS, Command, RunInfo, send_command
 from rig.bus.messages import End, Message, Picture
 from rig.bus.ring import PixelRing
-from rig.bus.sockets import LOOPBACK, BusConnection
+from rig.bus.sockets import LOOPBACK, BusConnection, Inbox
 from rig.bus.topics import TOPIC_NAMES
 from rig.errors import RigError
 
@@ -20,11 +21,12 @@ class RigClient:
         self._timeout_s = timeout_s
         self.info = self._ask(Command(name="hello"))
         self._topics = set(topics)
-        self._bus = BusConnection(
-            self.info.publish_address, self.info.subscribe_address, self._topics | {"end"}
-        )
+        self._bus = self._listen(self._topics | {"end"})
         self._ring: PixelRing | None = None
         self.ended = False
+
+    def _listen(self, topics: set[str]) -> Inbox:
+        return BusConnection(self.info.publish_address, self.info.subscribe_address, topics)
 
     def receive(self, timeout_s: float = 0.0) -> Message | None:
         """The next message, or None if none comes in time."""
@@ -104,10 +106,18 @@ class RigClient:
 
 
 def connect(
-    address: str = DEFAULT_ADDRESS, topics: Iterable[str] = TOPIC_NAMES, timeout_s: float = 3.0
+    address: str = DEFAULT_ADDRESS,
+    topics: Iterable[str] = TOPIC_NAMES,
+    timeout_s: float = 3.0,
+    key: str | Path | None = None,
 ) -> RigClient:
-    """Attach to a running rig, at the address it printed or just its port."""
-    return RigClient(address, [topics] if isinstance(topics, str) else topics, timeout_s)
+    """Attach to a running rig, at the address it printed or just its port. Another computer's needs a key."""
+    topics = [topics] if isinstance(topics, str) else topics
+    if key is not None:
+        from rig.bus.remote import RemoteClient
+
+        return RemoteClient(address, topics, timeout_s, Path(key))
+    return RigClient(address, topics, timeout_s)
 
 
 def _complete(address: str) -> str:

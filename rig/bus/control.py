@@ -7,6 +7,7 @@ import msgspec
 import zmq
 
 from calibration.camera_map import CameraMap
+from rig.bus.keys import Key
 from rig.bus.sockets import LOOPBACK
 from rig.errors import RigError
 
@@ -32,6 +33,8 @@ class RunInfo(msgspec.Struct, frozen=True, kw_only=True):
     recording: str  # its path; empty when nothing is recorded
     limits_mm: tuple[float, float, float, float] | None  # the gantry's x min, x max, y min, y max
     replay: bool = False
+    shared_address: str = ""  # where another computer attaches, with a key
+    may_control: bool = True  # false for a key that may only watch
     gantry_halted: bool = False
     waiting: bool = False  # for the command start
 
@@ -74,19 +77,29 @@ class CommandServer:
 
 
 def send_command(address: str, command: Command, timeout_s: float) -> RunInfo:
-    """Wait for the acknowledgement. Each command has a socket of its own, so a lost one harms no other."""
+    return exchange(address, msgspec.msgpack.encode(command), timeout_s)[0]
+
+
+def exchange(
+    address: str, request: bytes, timeout_s: float, key: Key | None = None
+) -> tuple[RunInfo, list[bytes]]:
+    """Wait for the acknowledgement. Each request has a socket of its own, so a lost one harms no other."""
     with zmq.Context() as context, context.socket(zmq.REQ) as socket:
         socket.linger = 0
+        if key:
+            key.introduce(socket)
         try:
             socket.connect(address)
         except zmq.ZMQError as error:
             raise RigError(f"{address!r} is not an address. One looks like {DEFAULT_ADDRESS}.") from error
-        socket.send(msgspec.msgpack.encode(command))
+        socket.send(request)
         if not socket.poll(round(timeout_s * 1000)):
             raise RigError(
-                f"No rig answers at {address}. Start one with `beastrig run`, which prints its address."
+                f"No rig answers at {address}. Start one with `beastrig run`, which prints its address. "
+                "A shared rig answers only to its own watch.key or control.key, given with --key."
             )
-        reply = msgspec.msgpack.decode(socket.recv(), type=Reply)
+        first, *rest = socket.recv_multipart()
+    reply = msgspec.msgpack.decode(first, type=Reply)
     if not reply.ok or reply.info is None:
         raise RigError(reply.error)
-    return reply.info
+    return reply.info, rest

@@ -5,7 +5,7 @@ import math
 import threading
 import uuid
 from collections.abc import Iterable
-from typing import Self
+from typing import Protocol, Self
 
 import zmq
 
@@ -51,13 +51,21 @@ class Broker:
         self._thread.join()
 
 
+class Inbox(Protocol):
+    def receive(self, timeout_s: float = 0.0) -> Message | None: ...
+    def close(self) -> None: ...
+
+
+def check_topics(topics: Iterable[str]) -> None:
+    if unknown := sorted(set(topics) - set(TOPIC_NAMES)):
+        raise RigError(f"There is no topic {unknown[0]!r}. The topics are: {', '.join(TOPIC_NAMES)}.")
+
+
 class BusConnection:
     """One process's end of the bus. Once it is made, no later message on its topics is missed."""
 
     def __init__(self, publish_address: str, subscribe_address: str, topics: Iterable[str] = ()) -> None:
-        topics = list(topics)
-        if unknown := sorted(set(topics) - set(TOPIC_NAMES)):
-            raise RigError(f"There is no topic {unknown[0]!r}. The topics are: {', '.join(TOPIC_NAMES)}.")
+        check_topics(topics := list(topics))
         self._context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
         self._out = _socket(self._context, zmq.PUB, linger_ms=2000)
         self._in = _socket(self._context, zmq.SUB)

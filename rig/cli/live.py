@@ -87,7 +87,8 @@ def replay(
     from rig.recording.reader import Recording
 
     with Recording(recording) as source:
-        settings = with_overrides(source.settings, overrides or ())
+        # The keys that shared the run may be long gone, and a replay is shared only if that is asked for.
+        settings = with_overrides(source.settings, ["bus.share=", *(overrides or ())])
         models = models_for(source, settings, overrides or ())
         if out:
             require_new(out)
@@ -109,16 +110,21 @@ def replay(
 
 def monitor(
     address: Annotated[str, typer.Argument(help="As the rig printed it, or just its port.")] = "5870",
+    key: Annotated[
+        Path | None, typer.Option(help="For a rig on another computer: watch.key or control.key.")
+    ] = None,
 ) -> None:
     """Attach the console to a running rig. Closing it leaves the run going."""
     from drivers.children import has_display
     from rig.bus.client import connect
 
-    with connect(address, topics=()) as client:
+    with connect(address, topics=(), key=key) as client:
         address = client.address
     if not has_display():
         raise RigError("There is no display to open the console on. Run this from a desktop.")
-    raise typer.Exit(subprocess.call([sys.executable, "-P", "-m", "gui", address]))
+    raise typer.Exit(
+        subprocess.call([sys.executable, "-P", "-m", "gui", address, *(["--key", str(key)] if key else [])])
+    )
 
 
 def init(

@@ -14,6 +14,7 @@ from rig.cli import (
     fit_bout_types,
     fit_hmm,
     gantry,
+    keys,
     live,
     sample,
 )
@@ -30,6 +31,7 @@ for command in (live.run, live.init, live.monitor, files.track, live.replay, fil
     app.command()(command)
 app.command()(calibrate.calibrate)
 app.command()(doctor.doctor)
+app.command()(keys.keys)
 app.command("import")(files.import_table)
 for analyser in (analysis.decode, analysis.compare, analysis.report):
     app.command()(analyser)

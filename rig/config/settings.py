@@ -152,6 +152,15 @@ class BusSettings(Section, frozen=True, kw_only=True):
         Annotated[int, Meta(ge=0, le=65535)] | None,
         Meta(description="Where clients attach. Unset: 5870 if it is free. 0: any free port"),
     ] = None
+    share: Annotated[
+        str,
+        Meta(description="Lets another computer attach, such as 0.0.0.0:5880. It also takes the next port"),
+    ] = ""
+    key: Annotated[str, Meta(description="For sharing: the file rig.key from `beastrig keys`")] = ""
+
+    def __post_init__(self) -> None:
+        if self.share and not self.key:
+            raise ValueError("a rig is shared only with keys. Run `beastrig keys`, and set bus.key")
 
 
 class RigSettings(Section, frozen=True, kw_only=True):
@@ -229,6 +238,7 @@ class RigSettings(Section, frozen=True, kw_only=True):
 # Settings that name a file. In a rig file they are relative to that file.
 PATH_SETTINGS = (
     ("camera", "source"),
+    ("bus", "key"),
     ("calibration", "folder"),
     ("protocol", "scene"),
     ("protocol", "script"),

@@ -9,7 +9,7 @@ import msgspec
 from rig.config.settings import RigSettings
 from rig.recording.header import Header
 
-Role = Literal["loop", "decoder", "conductor", "recorder"]
+Role = Literal["loop", "decoder", "conductor", "recorder", "gateway"]
 
 
 class Job(msgspec.Struct, frozen=True, kw_only=True):
@@ -42,6 +42,7 @@ class Launch(msgspec.Struct, tag=True, frozen=True):
     subscribe_address: str
     emulator: EmulatorAddress | None = None
     pictures_name: str = ""  # the projector's, in shared memory
+    command_address: str = ""
 
 
 class Ready(msgspec.Struct, tag=True, frozen=True):
@@ -49,6 +50,7 @@ class Ready(msgspec.Struct, tag=True, frozen=True):
 
     header: Header | None = None
     duration_s: float = 0.0
+    address: str = ""  # from the gateway
 
 
 class Go(msgspec.Struct, tag=True, frozen=True):

@@ -66,11 +66,15 @@ class Supervisor:
         address = self._emulator.address if self._emulator else None
         size_px = (job.settings.projector.width_px, job.settings.projector.height_px)
         pictures = cleanup.enter_context(closing(PictureBuffer.create(*size_px))).name if job.projects else ""
-        self._launch = pipe.Launch(job, broker.publish_address, broker.subscribe_address, address, pictures)
+        self._launch = pipe.Launch(
+            job, broker.publish_address, broker.subscribe_address, address, pictures, self._commands.address
+        )
         self._connection = cleanup.enter_context(
             BusConnection(broker.publish_address, broker.subscribe_address, view.TOPICS)
         )
         self._bus = Publisher("supervisor", self._connection.send)
+        self._gateway = self._spawn("gateway") if job.settings.bus.share else None
+        self._shared_address = self._await(self._gateway, pipe.Ready).address if self._gateway else ""
         self._loop, self._decoder = self._spawn("loop"), self._spawn("decoder")
         self._recorder = self._spawn("recorder") if job.out else None
         self._conductor = self._spawn("conductor") if job.conducted else None
@@ -136,6 +140,7 @@ class Supervisor:
             recording=self._job.out,
             limits_mm=None if gantry.driver == "none" else limits_mm,
             replay=bool(self._job.replay),
+            shared_address=self._shared_address,
         )
 
     def _start_console(self) -> None:
@@ -161,6 +166,9 @@ class Supervisor:
                 return
             if self._decoder.exit_code and self._decoder_restarts < _MOST_DECODER_RESTARTS:
                 self._restart_decoder()
+            if self._gateway and self._gateway.exit_code:
+                self._warn("sharing_ended", f"{self._gateway.obituary} Other computers can no longer watch.")
+                self._gateway = None
             if self._console and self._console.restart_if_crashed():
                 self._warn("console_restarted", "The console crashed, and was started again.")
 

@@ -190,6 +190,12 @@ def run_recorder(launch: pipe.Launch, parent: Parent) -> None:
                     recorder.flush_if_due(time.perf_counter())
 
 
+def run_gateway(launch: pipe.Launch, parent: Parent) -> None:
+    from rig.processes.sharing import share
+
+    share(launch, parent.send, parent.stop)
+
+
 def _messages(connection: BusConnection, parent: Parent) -> Iterator[Message | None]:
     """Messages, or None during a lull. Once told to stop, it still gives what has already arrived."""
     deadline_s, time_s = math.inf, 0.0
@@ -210,7 +216,13 @@ def _messages(connection: BusConnection, parent: Parent) -> Iterator[Message | N
 def main() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the supervisor stops its children in order
     parent = Parent()
-    roles = {"loop": run_loop, "decoder": run_decoder, "conductor": run_conductor, "recorder": run_recorder}
+    roles = {
+        "loop": run_loop,
+        "decoder": run_decoder,
+        "conductor": run_conductor,
+        "recorder": run_recorder,
+        "gateway": run_gateway,
+    }
     role = roles[sys.argv[1]]
     try:
         role(parent.launch(), parent)

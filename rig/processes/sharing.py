@@ -1,0 +1,39 @@
+"""The gateway's process, on a rig that another computer may watch."""
+
+import threading
+from collections.abc import Callable
+from contextlib import closing, suppress
+from pathlib import Path
+
+from rig.bus.client import RigClient, connect
+from rig.bus.gateway import Gateway
+from rig.bus.keys import read_key
+from rig.bus.topics import TOPIC_NAMES
+from rig.errors import RigError
+from rig.processes import pipe
+from rig.processes.priority import never_interrupt
+
+
+def share(launch: pipe.Launch, say: Callable[[pipe.Word], None], stop: threading.Event) -> None:
+    bus = launch.job.settings.bus
+    never_interrupt()
+    with closing(Gateway(bus.share, read_key(Path(bus.key), "rig"))) as gateway:
+        say(pipe.Ready(address=gateway.address))
+        if (watching := _attach(launch.command_address, stop)) is None:
+            return
+        with watching, connect(launch.command_address, (), timeout_s=10) as commanding:
+            server = threading.Thread(target=gateway.serve, args=(commanding, stop.is_set))
+            server.start()
+            try:
+                gateway.forward(watching, stop.is_set)
+            finally:
+                stop.set()
+                server.join()
+
+
+def _attach(address: str, stop: threading.Event) -> RigClient | None:
+    """The supervisor answers only once its devices are open, which can take minutes."""
+    while not stop.is_set():
+        with suppress(RigError):
+            return connect(address, TOPIC_NAMES, timeout_s=0.5)
+    return None
