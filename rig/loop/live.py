@@ -56,10 +56,11 @@ class LiveRun:
             gantry = self._devices.gantry
             devices: tuple[object, ...] = (self._devices.camera, gantry)
             self._notifying = [each for each in devices if isinstance(each, Notifying)]
-            self._loop = FrameLoop(self.header, bus, self._steering(gantry, cleanup) if gantry else None)
+            self._steering = self._open_steering(gantry, cleanup) if gantry else None
+            self._loop = FrameLoop(self.header, bus, self._steering)
             self._cleanup = cleanup.pop_all()
 
-    def _steering(self, gantry: Gantry, cleanup: ExitStack) -> Steering:
+    def _open_steering(self, gantry: Gantry, cleanup: ExitStack) -> Steering:
         self._link = GantryLink(gantry, self._clock, self._is_halted, 1 / self.header.fps)
         cleanup.callback(self._link.close)
         if (start := gantry.poll()) is None:
@@ -105,6 +106,8 @@ class LiveRun:
                 return "The source came to its end."
             now_s = self._clock.now_s()
             if frame is None:
+                if self._steering:
+                    self._steering.idle(self._bus)
                 self._publish_notices()
                 warned = self._mind_silence(now_s - last_s - 1 / self.header.fps, warned)
                 continue

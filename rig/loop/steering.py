@@ -69,9 +69,7 @@ class Steering:
 
     def publish(self, bus: Publisher, pose: Pose, stage: StageState) -> None:
         """Kept apart from the rest, so that no socket stands between a frame and its command."""
-        for message in self._unpublished:
-            bus.publish(message)
-        self._unpublished.clear()
+        self._publish_news(bus)
         bus.publish(
             GantryState(
                 time_s=pose.time_s,
@@ -84,6 +82,16 @@ class Steering:
                 mode="halted" if self._halted else self._follower.mode if self._post is None else "holding",
             )
         )
+
+    def idle(self, bus: Publisher) -> None:
+        """For when no frame has come, so that a halt or failure is recorded even if none ever does."""
+        self.stage_at(self._clock.now_s())
+        self._publish_news(bus)
+
+    def _publish_news(self, bus: Publisher) -> None:
+        for message in self._unpublished:
+            bus.publish(message)
+        self._unpublished.clear()
 
     def _on_sent(self, sent: Sent) -> None:
         command = sent.command

@@ -80,6 +80,7 @@ def test_a_failure_leaves_the_gantry_stopped_within_its_limits_and_is_recorded(
     assert words in simulate(settings, tmp_path / "run.h5")
     events, truth = tables(tmp_path / "run.h5", "events", "true_poses")
     assert words in events[(events["kind"] == "end") & (events["level"] == "error")]["text"].item()
+    assert ("gantry_halted" if "camera" in words else "gantry_failed") in set(events["kind"])
     devices, clock = seen
     clock.sleep_until(clock.now_s() + 2)
     path_mm = [complex(*devices.world.stage_at(clock.now_s() - ago_s)) for ago_s in (1.5, 1, 0)]
