@@ -43,7 +43,7 @@ def test_a_camera_that_stays_silent_ends_the_run_with_the_cause(run_with_camera)
     failure, summary, _, events = run_with_camera(lambda frame: frame if frame.number < 30 else None, 60)
     assert "gave no frame" in failure
     assert (summary["complete"], summary["frames"]) == (False, 30)
-    assert events["kind"].tolist() == ["start", "camera_silent", "end"]
+    assert events["kind"].tolist() == ["start", "gantry_halted", "camera_silent", "end"]
 
 
 def test_a_device_error_keeps_what_was_recorded(run_with_camera):
