@@ -16,16 +16,25 @@ class FlatTracker(LarvaTracker):
     def __init__(self, mm_per_px: float, flat: FlatFit) -> None:
         super().__init__(mm_per_px)
         self.corner_px = (0, 0)  # of the images in the whole frame, if they are crops
-        self._gain = 1 / np.array(flat.light, np.float32)
-        self._nodes_per_px = (self._gain.shape[1] / flat.width_px, self._gain.shape[0] / flat.height_px)
-        self.flatten(Patch(np.ones((3, 3), np.float32), 0j, 1.0))
+        gain = 1 / np.array(flat.light)
+        nodes_px = (np.arange(gain.shape[1]) + 0.5) * flat.width_px / gain.shape[1] - 0.5
+        # Each row of nodes is spread over the frame's columns once, and not for every patch.
+        self._gain = np.array([np.interp(range(flat.width_px), nodes_px, row) for row in gain], np.float32)
+        self._nodes_per_px = len(gain) / flat.height_px
+        self.flatten(Patch(np.ones((3, 3), np.float32), 0j, self.mm_per_px))
 
     def flatten(self, patch: Patch) -> None:
-        across, down = self._nodes_per_px
-        first_px, step_px = patch.origin / self.mm_per_px, patch.cell_mm / self.mm_per_px
-        left = (first_px.real + self.corner_px[0] + 0.5) * across - 0.5
-        top = (first_px.imag + self.corner_px[1] + 0.5) * down - 0.5
-        _multiply(patch.cells, self._gain, left, top, step_px * across, step_px * down)
+        first_px, (left_px, top_px) = patch.origin / self.mm_per_px, self.corner_px
+        step_px = round(patch.cell_mm / self.mm_per_px)
+        top = (first_px.imag + top_px + 0.5) * self._nodes_per_px - 0.5
+        _multiply(
+            patch.cells,
+            self._gain,
+            round(first_px.real) + left_px,
+            step_px,
+            top,
+            step_px * self._nodes_per_px,
+        )
 
     def _locate(self, frame: Frame) -> Sighting | None:
         return super()._locate(_FlatFrame(frame, self))
@@ -43,21 +52,20 @@ class _FlatFrame(Frame):
 
 
 @njit(cache=True, nogil=True, fastmath=True)
-def _multiply(cells: Grid, gain: Grid, left: float, top: float, step_x: float, step_y: float) -> None:
-    """By the gain, read between its nodes. Places and steps are counted in nodes."""
+def _multiply(cells: Grid, gain: Grid, left_px: int, step_px: int, top: float, step_down: float) -> None:
+    """By the gain, read between its rows. `top` and `step_down` are counted in those rows."""
     rows, columns = cells.shape
-    upper, lower = np.empty(columns, np.float32), np.empty(columns, np.float32)
-    spread_node = -1
+    upper, rise = np.empty(columns, np.float32), np.empty(columns, np.float32)
+    read_node = -1
     for row in range(rows):
-        y = min(max(top + row * step_y, 0.0), gain.shape[0] - 1.001)
+        y = min(max(top + row * step_down, 0.0), gain.shape[0] - 1.001)
         node = int(y)
-        if node != spread_node:
-            spread_node = node
+        if node != read_node:
+            read_node = node
             for column in range(columns):
-                x = min(max(left + column * step_x, 0.0), gain.shape[1] - 1.001)
-                at, share = int(x), x - int(x)
-                upper[column] = gain[node, at] + share * (gain[node, at + 1] - gain[node, at])
-                lower[column] = gain[node + 1, at] + share * (gain[node + 1, at + 1] - gain[node + 1, at])
+                x_px = np.uint32(min(left_px + column * step_px, gain.shape[1] - 1))
+                upper[column] = gain[node, x_px]
+                rise[column] = gain[node + 1, x_px] - upper[column]
         down, line = np.float32(y - node), cells[row]
         for column in range(columns):
-            line[column] *= upper[column] + down * (lower[column] - upper[column])
+            line[column] *= upper[column] + down * rise[column]

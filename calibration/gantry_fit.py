@@ -21,6 +21,8 @@ FRAMES_A_STEP = 14
 # Reports are timed far less well than frames. They are there for the top speed, which no short step reaches.
 REPORT_WEIGHT = 0.03
 WORST_RESIDUAL_MM = 0.25
+# Motors with this share of their controller's acceleration only smooth its moves, and do not fall behind.
+KEEPS_UP_SHARE = 0.7
 SCALES = (0.01, 0.01, 0.3, 0.3)  # of the two delays, and the logarithms of acceleration and speed
 
 
@@ -40,8 +42,9 @@ class Response(NamedTuple):
     def errors_mm(self, delay_s: float, acceleration_mm_s2: float, speed_mm_s: float) -> Floats:
         model = Trajectory(0.0)
         for command in self.commands:
-            shape = command[2:] if command.acceleration_mm_s2 < math.inf else (acceleration_mm_s2, speed_mm_s)
-            model.move(command.time_s + delay_s, command.travel_mm, *shape)
+            acceleration = min(command.acceleration_mm_s2, acceleration_mm_s2)
+            speed = command.speed_mm_s if command.speed_mm_s < math.inf else speed_mm_s
+            model.move(command.time_s + delay_s, command.travel_mm, acceleration, speed)
         return self.travel_mm - [model.at(time_s)[0] for time_s in self.times_s.tolist()]
 
 
@@ -112,6 +115,31 @@ def _commands(bench: Bench, sent_s: float, start_mm: Floats) -> list[Command]:
     return relayed or [Command(0.0, abs(moved_mm[axis]))]
 
 
+def _errors_mm(steps: list[Response], delay_s: float, logs: Floats) -> Floats:
+    return np.concatenate([step.errors_mm(delay_s, *np.exp(logs).tolist()) for step in steps])
+
+
+def _solve(filmed: list[Response], reported: list[Response], onset_s: float, least_mm_s2: float) -> Floats:
+    """The delay, the lag of reports, and the logarithms of acceleration and speed."""
+    # A controller that shapes the moves reports its own steps, which say nothing about the motors.
+    weight = 0.0 if reported[0].commands[0].speed_mm_s < math.inf else REPORT_WEIGHT
+
+    def misfit(guess: Floats) -> Floats:
+        by_report = weight * _errors_mm(reported, guess[1], guess[2:])
+        return np.concatenate([_errors_mm(filmed, guess[0], guess[2:]), by_report])
+
+    slow_mm_s = reported[0].length_mm / max(reported[0].times_s[-1], 0.01)
+    bounds = ([0, -1, math.log(least_mm_s2), -2], [1, 2, math.log(1e6), math.log(1e5)])
+    starts = ([onset_s / 2, onset_s, math.log(each), math.log(slow_mm_s)] for each in (30, 300, 3000))
+    solutions = (
+        least_squares(
+            misfit, np.clip(start, *bounds), bounds=bounds, x_scale=SCALES, loss="soft_l1", f_scale=0.03
+        )
+        for start in starts
+    )
+    return min(solutions, key=lambda solution: solution.cost).x
+
+
 def _fit(filmed: list[Response], reported: list[Response]) -> tuple[GantryFit, Responses]:
     shares = np.concatenate([step.travel_mm / step.length_mm for step in filmed])
     times_s = np.concatenate([step.times_s for step in filmed])
@@ -128,29 +156,14 @@ def _fit(filmed: list[Response], reported: list[Response]) -> tuple[GantryFit, R
             f"Shorten camera.exposure_ms against blur, or raise camera.fps. {NO_TEXTURE}"
         )
 
-    def errors_mm(steps: list[Response], delay_s: float, logs: Floats) -> Floats:
-        return np.concatenate([step.errors_mm(delay_s, *np.exp(logs).tolist()) for step in steps])
-
-    def misfit(guess: Floats) -> Floats:
-        by_report = REPORT_WEIGHT * errors_mm(reported, guess[1], guess[2:])
-        return np.concatenate([errors_mm(filmed, guess[0], guess[2:]), by_report])
-
     onset_s = max(float(np.percentile(times_s[under_way], 5)), 0.002)
-    slow_mm_s = reported[0].length_mm / max(reported[0].times_s[-1], 0.01)
-    bounds = ([0, -1, 0, -2], [1, 2, math.log(1e6), math.log(1e5)])
-    starts = ([onset_s / 2, onset_s, math.log(each), math.log(slow_mm_s)] for each in (30, 300, 3000))
-    best = min(
-        (
-            least_squares(
-                misfit, np.clip(start, *bounds), bounds=bounds, x_scale=SCALES, loss="soft_l1", f_scale=0.03
-            )
-            for start in starts
-        ),
-        key=lambda solution: solution.cost,
-    ).x
+    best = _solve(filmed, reported, onset_s, 1.0)
+    shaped_mm_s2 = min(step.commands[0].acceleration_mm_s2 for step in filmed)
+    if math.exp(best[2]) > KEEPS_UP_SHARE * shaped_mm_s2:
+        best = _solve(filmed, reported, onset_s, min(shaped_mm_s2, 9e5))
     delay_s, (acceleration_mm_s2, speed_mm_s) = float(best[0]), np.exp(best[2:]).tolist()
 
-    misses_mm = errors_mm(filmed, delay_s, best[2:])
+    misses_mm = _errors_mm(filmed, delay_s, best[2:])
     # A few frames may have been matched on the larva.
     kept = np.abs(misses_mm) <= max(3 * np.percentile(np.abs(misses_mm[under_way]), 80), 0.05)
     residual_mm = rms(misses_mm[kept & under_way])
@@ -159,24 +172,24 @@ def _fit(filmed: list[Response], reported: list[Response]) -> tuple[GantryFit, R
             f"The gantry strays {residual_mm:.2f} mm from any steady delay and acceleration. Give both "
             "axes the same acceleration, lessen the servos' smoothing, and close other programs."
         )
+    is_shaped = shaped_mm_s2 < math.inf
+    as_reported = np.array([math.inf, 0.0]) if is_shaped else best[2:]
     reported_s = minimize_scalar(
-        lambda lag_s: np.abs(errors_mm(reported, lag_s, best[2:])).sum(),
+        lambda lag_s: np.abs(_errors_mm(reported, lag_s, as_reported)).sum(),
         bounds=(delay_s, delay_s + 1),
         method="bounded",
     ).x
-    reached = speed_mm_s**2 / acceleration_mm_s2 < 0.8 * reported[0].length_mm
-    if (shaped_mm_s2 := min(step.commands[0].acceleration_mm_s2 for step in filmed)) < math.inf:
-        acceleration_mm_s2, reached = shaped_mm_s2, False
+    reached = not is_shaped and speed_mm_s**2 / acceleration_mm_s2 < 0.8 * reported[0].length_mm
     fit = GantryFit(
         delay_ms=1000 * delay_s,
-        acceleration_mm_s2=acceleration_mm_s2,
+        acceleration_mm_s2=min(acceleration_mm_s2, shaped_mm_s2),
         speed_mm_s=speed_mm_s if reached else None,
         report_delay_ms=1000 * float(reported_s - delay_s),
         residual=residual_mm,
     )
     fine_s = np.linspace(0, times_s.max(), 300)
     curves = [
-        (1000 * fine_s, -errors_mm([step._replace(times_s=fine_s, travel_mm=0 * fine_s)], delay_s, best[2:]))
+        (1000 * fine_s, -_errors_mm([step._replace(times_s=fine_s, travel_mm=0 * fine_s)], delay_s, best[2:]))
         for step in filmed[::4]
     ]
     travel_mm = np.concatenate([step.travel_mm for step in filmed])

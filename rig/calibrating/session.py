@@ -19,7 +19,7 @@ from calibration.results import AnyFit, CalibrationError, CameraFit, Evidence, L
 from calibration.screen import Screen
 from calibration.target import fitting_square_mm
 from drivers.clock import Clock, SimulatedClock, WallClock
-from drivers.protocols import EndOfFrames
+from drivers.protocols import EndOfFrames, Pixels
 from rig.calibrating.figures import residual_png
 from rig.calibrating.in_force import camera_map, fit_in_force, with_measured_values
 from rig.calibrating.record import Calibration
@@ -50,10 +50,17 @@ class Saved(NamedTuple):
 class Session:
     """Each step builds on those before it, whatever --set says about the values that they measured."""
 
-    def __init__(self, settings: RigSettings, folder: Path, person: Operator, cleanup: ExitStack) -> None:
+    def __init__(
+        self,
+        settings: RigSettings,
+        folder: Path,
+        person: Operator,
+        cleanup: ExitStack,
+        should_stop: Callable[[], bool] = lambda: False,
+    ) -> None:
         self._settings, self._folder, self._cleanup = with_measured_values(settings), folder, cleanup
         clock = _clock_for(settings)
-        devices = open_devices(settings, clock, cleanup)
+        devices = open_devices(settings, clock, cleanup, should_stop=should_stop)
         if devices.gantry is not None:
             cleanup.callback(devices.gantry.stop)
         self._world = devices.world
@@ -65,6 +72,10 @@ class Session:
             self._square_mm = self._square_mm or suggested_square_mm(settings)
             self._operator = VirtualOperator(devices.world, clock, self._square_mm, settings.run.seed)
         devices.camera.start()
+
+    def look(self) -> Pixels:
+        """What the camera sees now, for an operator who is making the arena ready."""
+        return self._bench.fresh_frame().pixels
 
     def prepare(self, step: str) -> None:
         """Everything that comes before the measurement: checks, and the request to the operator."""

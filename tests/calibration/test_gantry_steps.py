@@ -9,6 +9,7 @@ import pytest
 from calibration.camera_fit import measure_camera
 from calibration.gantry_fit import measure_gantry
 from calibration.results import CalibrationError
+from drivers.protocols import AxisMove
 from tests.calibration.benches import TURNED, quiet, virtual_bench
 from tests.support import angle_between
 from tracking.following.settings import StageSettings
@@ -84,7 +85,7 @@ def test_motion_is_measured_inside_narrow_limits_that_never_let_it_reach_top_spe
 
 
 def test_smoothing_counts_as_delay_and_shows_in_the_residual():
-    bench, world, truth = virtual_bench(delay_ms=30, report_delay_ms=45)
+    bench, world, truth = virtual_bench(size_px=(240, 240), delay_ms=30, report_delay_ms=45)
     lags_s, position_at = np.linspace(0, 0.04, 9), world.gantry.position_at
     world.camera._stage_at = lambda time_s: np.mean([position_at(time_s - lag) for lag in lags_s], axis=0)
     fit, _ = measure_gantry(bench, truth, quiet)
@@ -93,3 +94,20 @@ def test_smoothing_counts_as_delay_and_shows_in_the_residual():
     assert halfway_ms == pytest.approx(30 + 20 + 1000 * np.sqrt(2 / 1000), abs=3)
     assert 0.004 < fit.residual < 0.1
     assert fit.speed_mm_s == pytest.approx(100, rel=0.03)
+
+
+@pytest.mark.parametrize(("controller_mm_s2", "expected_mm_s2"), [(650, 650), (20_000, 600)])
+def test_a_controller_s_acceleration_stands_unless_the_motors_fall_behind(controller_mm_s2, expected_mm_s2):
+    bench, world, truth = virtual_bench(size_px=(240, 240), acceleration_mm_s2=600)
+    moves, move_to = [], world.gantry.move_to
+
+    def relay(*target_mm):
+        moves.extend(
+            AxisMove(bench.clock.now_s(), axis, target_mm[axis], controller_mm_s2, 100) for axis in (0, 1)
+        )
+        move_to(*target_mm)
+
+    world.gantry.move_to, world.gantry.take_moves = relay, lambda: [moves.pop(0) for _ in list(moves)]
+    fit, _ = measure_gantry(bench, truth, quiet)
+    assert fit.acceleration_mm_s2 == pytest.approx(expected_mm_s2, rel=0.02) and fit.speed_mm_s is None
+    assert fit.delay_ms == pytest.approx(46, abs=3)

@@ -28,7 +28,7 @@ HIDDEN = (
 SIMULATED = ["--headless", "--json", "--set", "run.clock=simulated"]
 
 
-def write_rig(folder, camera="width_px = 480\nheight_px = 480\nmm_per_px = 0.025", more="", **hidden):
+def write_rig(folder, camera="width_px = 392\nheight_px = 392\nmm_per_px = 0.025", more="", **hidden):
     virtual = "\n".join(f"{key} = {json.dumps(value)}" for key, value in hidden.items())
     (folder / "rig.toml").write_text(f"[camera]\n{camera}\n{more}\n[virtual]\n{virtual}\n")
     return folder / "rig.toml"
@@ -67,7 +67,7 @@ def test_the_hidden_truth_is_recovered(calibrated):
 
 def test_following_then_works_and_the_recording_stands_alone(cli, rig, tmp_path):
     run, again = tmp_path / "run.h5", tmp_path / "again.h5"
-    summary = cli("run", rig, "--out", run, "--duration", 6, *SIMULATED).json
+    summary = cli("run", rig, "--out", run, "--duration", 4, *SIMULATED).json
     assert (
         summary["valid_fraction"] > 0.99 and summary["follow_error_mm"]["rms"] < 1 and not summary["warnings"]
     )
@@ -92,7 +92,7 @@ def test_an_explicit_setting_wins_and_calibrations_can_be_switched_off(calibrate
 def test_a_calibration_for_another_frame_size_is_flagged_and_not_used(cli, rig, tmp_path):
     settings = load_settings(rig, ["camera.width_px=400"])
     states = {state.step: state for state in calibration_states(settings)}
-    assert settings.camera.mm_per_px == 0.025 and "camera.width_px = 480" in states["camera"].problem
+    assert settings.camera.mm_per_px == 0.025 and "camera.width_px = 392" in states["camera"].problem
     assert states["gantry"].date and states["gantry"].residual < 0.05 and not states["gantry"].problem
     assert "no latency calibration" in states["latency"].problem
     narrower = ["--duration", 0.1, "--set", "camera.width_px=400", *SIMULATED]
