@@ -61,7 +61,8 @@ def test_the_pixels_show_each_object_as_its_truth_says():
         patch = dark[top : top + 51, left : left + 51]
         middle_px, axis_deg, covariance = moments(patch)
         assert abs(middle_px + complex(left, top) - centre_px) < 0.05
-        assert patch.max() == pytest.approx(each.contrast, rel=0.15)
+        peak = patch.sum() / (math.tau * math.sqrt(np.linalg.det(covariance)))  # between the pixels
+        assert peak == pytest.approx(each.contrast, rel=0.05)
         long_px2, short_px2 = np.linalg.eigvalsh(covariance)[::-1]
         stretch_mm2 = 16 * (long_px2 - short_px2) * 0.013**2
         assert stretch_mm2 == pytest.approx(each.length_mm**2 - each.width_mm**2, rel=0.1, abs=1e-4)
