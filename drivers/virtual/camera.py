@@ -31,6 +31,7 @@ class VirtualCamera:
     ) -> None:
         self._format = format
         self._exposure_s = min(exposure_ms / 1000, 1 / format.fps)  # a sensor cannot expose for longer
+        self._first_exposure_s = self._exposure_s
         self._clock = clock
         self._scene = scene
         self._stage_at = stage_at
@@ -62,8 +63,17 @@ class VirtualCamera:
             return None
         exposure = self._exposure(number)
         pixels = self._scene.draw(exposure)
+        if self._exposure_s != self._first_exposure_s:
+            gain, white = self._exposure_s / self._first_exposure_s, np.iinfo(pixels.dtype).max
+            levels = np.minimum(np.rint(np.arange(white + 1) * gain), white)
+            pixels = levels.astype(pixels.dtype).take(pixels)
         self.last_exposure, self._in_turn = exposure, number + 1
         return Frame(number, self.started_s + exposure.middle_s, pixels)
+
+    def set_exposure_ms(self, exposure_ms: float) -> float:
+        """The lamp suits the first exposure, so another makes the picture brighter or darker."""
+        self._exposure_s = min(exposure_ms / 1000, 1 / self._format.fps)
+        return min(exposure_ms, 1000 / self._format.fps)
 
     def skip_buffered(self) -> None:
         """Pass over the frames that are waiting, which spares drawing them."""

@@ -88,6 +88,10 @@ class RigClient:
     def resume_gantry(self) -> None:
         self._ask(Command(name="resume_gantry"))
 
+    def set_exposure_ms(self, exposure_ms: float) -> float:
+        """Change the camera's exposure, as a recorded event. Gives the exposure that the camera took."""
+        return self._ask(Command(name="exposure", exposure_ms=float(exposure_ms))).exposure_ms or exposure_ms
+
     def _ask(self, command: Command) -> RunInfo:
         self.info = send_command(self.address, command, self._timeout_s)
         return self.info

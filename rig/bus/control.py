@@ -16,8 +16,11 @@ DEFAULT_ADDRESS = f"{LOOPBACK}:{DEFAULT_PORT}"
 
 
 class Command(msgspec.Struct, frozen=True, kw_only=True):
-    name: Literal["hello", "stop", "stop_gantry", "resume_gantry", "note", "start", "mark", "skip"]
+    name: Literal[
+        "hello", "stop", "stop_gantry", "resume_gantry", "note", "start", "mark", "skip", "exposure"
+    ]
     text: str = ""
+    exposure_ms: float = 0.0
 
 
 class RunInfo(msgspec.Struct, frozen=True, kw_only=True):
@@ -37,6 +40,7 @@ class RunInfo(msgspec.Struct, frozen=True, kw_only=True):
     may_control: bool = True  # false for a key that may only watch
     gantry_halted: bool = False
     waiting: bool = False  # for the command start
+    exposure_ms: float | None = None  # as it is now; None in a replay
 
 
 class Reply(msgspec.Struct, frozen=True, kw_only=True):

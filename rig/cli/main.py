@@ -1,5 +1,6 @@
 """The beastrig command. Each command imports what it needs when it runs, so that --help is quick."""
 
+import subprocess
 import sys
 from typing import Annotated
 
@@ -21,8 +22,7 @@ from rig.cli import (
 from rig.errors import RigError
 
 app = typer.Typer(
-    help="Run a behaviour rig in real time, and work on what it recorded.",
-    no_args_is_help=True,
+    help="Run a behaviour rig in real time, and work on what it recorded. With no command, open the console.",
     add_completion=False,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
@@ -54,13 +54,21 @@ def _show_version(wanted: bool) -> None:
         raise typer.Exit
 
 
-@app.callback()
+@app.callback(invoke_without_command=True)
 def options(
+    context: typer.Context,
     version: Annotated[
         bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Print the version.")
     ] = False,
 ) -> None:
-    pass
+    if context.invoked_subcommand is not None:
+        return
+    from drivers.children import has_display
+
+    if not has_display():
+        typer.echo(f"{context.get_help()}\n", err=True)
+        raise RigError("There is no display to open the console on. Use a desktop, or a command above.")
+    raise typer.Exit(subprocess.call([sys.executable, "-P", "-m", "gui"]))
 
 
 def main(arguments: list[str] | None = None) -> None:

@@ -128,11 +128,11 @@ class Machine:
         if section.driver == "grbl":
             from drivers.gantries.grbl import GrblGantry
 
-            self.gantry = GrblGantry(port, settings.grbl, _travel(settings), timer)
+            self.gantry = GrblGantry(port, settings.grbl, travel_of(settings), timer)
         else:
             from drivers.gantries.clearcore import ClearCoreGantry
 
-            self.gantry = ClearCoreGantry(port, settings.clearcore, _travel(settings), timer)
+            self.gantry = ClearCoreGantry(port, settings.clearcore, travel_of(settings), timer)
         cleanup.callback(self.gantry.close)
         self.gantry.connect()
         self.recalled = _recall(settings, self.gantry)
@@ -183,7 +183,7 @@ class Machine:
             self._cleanup.callback(self.gantry.close)
 
 
-def _travel(settings: RigSettings) -> Travel:
+def travel_of(settings: RigSettings) -> Travel:
     gantry = settings.gantry
     low_mm, high_mm = complex(gantry.x_min_mm, gantry.y_min_mm), complex(gantry.x_max_mm, gantry.y_max_mm)
     return Travel(low_mm, high_mm, gantry.speed_mm_s)
@@ -210,7 +210,7 @@ def _open_plugin(settings: RigSettings, clock: Clock, cleanup: ExitStack) -> Gan
     name = settings.gantry.driver
     factory = find_plugin(GANTRIES, name, BUILT_IN)
     try:
-        gantry = factory(_travel(settings), clock, copy.deepcopy(settings.gantry.options))
+        gantry = factory(travel_of(settings), clock, copy.deepcopy(settings.gantry.options))
     except DeviceError:
         raise
     except Exception as error:  # a lab's code may fail in any way

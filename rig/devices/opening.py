@@ -58,6 +58,19 @@ def open_devices(
     return Devices(camera, gantry, world)
 
 
+def open_camera_alone(
+    settings: RigSettings,
+    clock: Clock,
+    cleanup: ExitStack,
+    stage_at: Callable[[float], tuple[float, float]] | None = None,
+) -> Devices:
+    """Whatever the state of the gantry. `stage_at` is where an emulated one carries a virtual camera."""
+    world = _open_world(settings, clock, cleanup, stage_at, None) if films_virtual_arena(settings) else None
+    camera = _open_camera(settings, clock, world)
+    cleanup.callback(camera.close)
+    return Devices(camera, None, world)
+
+
 def reasons_not_to_pair(settings: RigSettings) -> list[str]:
     """A gantry that does not carry the camera would be steered blind."""
     camera, gantry = settings.camera.driver, settings.gantry.driver

@@ -16,6 +16,7 @@ from rig.bus.publisher import Publisher
 from rig.bus.ring import PixelRing
 from rig.calibrating.in_force import unused_calibrations
 from rig.config.settings import RigSettings
+from rig.devices.exposure import set_exposure_ms
 from rig.devices.opening import open_devices
 from rig.files.text import read_text
 from rig.loop.frame_loop import FrameLoop
@@ -118,6 +119,13 @@ class LiveRun:
             self._publish_truth(frame.number)
             self._publish_notices()
         return "The run was stopped."
+
+    def set_exposure_ms(self, exposure_ms: float) -> float:
+        """Between frames."""
+        taken_ms = set_exposure_ms(self._devices.camera, exposure_ms)
+        text = f"The exposure was set to {taken_ms:g} ms."
+        self._bus.publish(Event(time_s=self._clock.now_s(), kind="exposure", text=text))
+        return taken_ms
 
     def _mind_silence(self, silent_s: float, warned: bool) -> bool:
         if silent_s > (timeout_s := self.header.settings.camera.timeout_s):

@@ -1,12 +1,15 @@
 """Hearing and ending the supervisor's workers."""
 
 import contextlib
+import itertools
 import queue
 import subprocess
 import threading
 
 from drivers.children import finish, spawn
 from rig.processes import pipe
+
+_EXPOSURE_PATIENCE_S = 2.5
 
 
 class Worker:
@@ -17,6 +20,7 @@ class Worker:
         self.failure = ""  # in its own words, if it had time to give them
         self._process = spawn("rig.processes.worker", [role], stdin=subprocess.PIPE, stdout=subprocess.PIPE)
         self._words: queue.Queue[pipe.Word] = queue.Queue()
+        self._questions = itertools.count()
         self._listener = threading.Thread(target=self._listen, daemon=True)
         self._listener.start()
         self.send(launch)
@@ -32,7 +36,7 @@ class Worker:
 
     def send(self, word: pipe.Word) -> None:
         assert self._process.stdin is not None
-        with contextlib.suppress(OSError):  # a dead child is noticed by its exit code
+        with contextlib.suppress(OSError, ValueError):  # a dead child is noticed by its exit code
             pipe.send(self._process.stdin.fileno(), word)
 
     def next_word(self, timeout_s: float) -> pipe.Word | None:
@@ -40,6 +44,14 @@ class Worker:
             return self._words.get(timeout=timeout_s)
         except queue.Empty:
             return None
+
+    def set_exposure(self, exposure_ms: float) -> pipe.Exposure:
+        """For the loop, once frames flow."""
+        self.send(asked := pipe.Exposure(next(self._questions), exposure_ms))
+        while (word := self.next_word(_EXPOSURE_PATIENCE_S)) is not None:
+            if isinstance(word, pipe.Exposure) and word.number == asked.number:
+                return word
+        return pipe.Exposure(asked.number, exposure_ms, "The camera has not answered. See the run's events.")
 
     @property
     def exit_code(self) -> int | None:

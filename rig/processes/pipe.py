@@ -67,7 +67,15 @@ class Failed(msgspec.Struct, tag=True, frozen=True):
     message: str
 
 
-Word = Launch | Ready | Go | Started | Failed | Emulate | EmulatorAddress
+class Exposure(msgspec.Struct, tag=True, frozen=True):
+    """To the loop, the one that is wanted. From it, the one that the camera took, or why it took none."""
+
+    number: int  # matches an answer to its question
+    exposure_ms: float
+    refusal: str = ""
+
+
+Word = Launch | Ready | Go | Started | Failed | Exposure | Emulate | EmulatorAddress
 _LENGTH = struct.Struct("<I")
 
 

@@ -1,6 +1,7 @@
 """A run on the wall clock: the supervisor starts its processes, minds them, and ends them in order."""
 
 import dataclasses
+import math
 import os
 import threading
 import time
@@ -140,6 +141,7 @@ class Supervisor:
             recording=self._job.out,
             limits_mm=None if gantry.driver == "none" else limits_mm,
             replay=bool(self._job.replay),
+            exposure_ms=None if self._job.replay else header.settings.camera.exposure_ms,
             shared_address=self._shared_address,
         )
 
@@ -195,6 +197,12 @@ class Supervisor:
             self._waiting = False
         elif command.name == "skip" and (self._waiting or not self._conductor):
             return Reply(ok=False, error="There is no step to skip: no protocol is running.")
+        elif command.name == "exposure":
+            if self._job.replay or math.isinf(self._clock.epoch_s) or self._loop.exit_code is not None:
+                return Reply(ok=False, error="The exposure can be changed only while the camera is filming.")
+            if (taken := self._loop.set_exposure(command.exposure_ms)).refusal:
+                return Reply(ok=False, error=taken.refusal)
+            self._info = replace(self._info, exposure_ms=taken.exposure_ms)
         elif command.name in ("note", "mark", "skip"):
             text = "The step was skipped." if command.name == "skip" else command.text
             self._bus.publish(Event(time_s=self._clock.now_s(), kind=command.name, text=text))

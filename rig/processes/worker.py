@@ -58,6 +58,9 @@ class Parent:
             raise SystemExit
         return word
 
+    def take_word(self) -> pipe.Word | None:
+        return None if self._words.empty() else self._words.get()
+
     def _listen(self) -> None:
         while (word := pipe.receive(self._in)) is not None:
             self._words.put(word)
@@ -100,6 +103,11 @@ def _producer(
     from rig.loop.live import LiveRun
 
     def take_order() -> Message | None:
+        if isinstance(asked := parent.take_word(), pipe.Exposure):
+            try:
+                parent.send(pipe.Exposure(asked.number, run.set_exposure_ms(asked.exposure_ms)))
+            except DeviceError as error:
+                parent.send(pipe.Exposure(asked.number, asked.exposure_ms, str(error)))
         with contextlib.suppress(MalformedMessage):  # the recorder reports these
             return connection.receive()
         return None

@@ -1,0 +1,141 @@
+"""One activity's process. It ends when its work is done, or when the console closes its pipe or dies."""
+
+import _thread
+import os
+import signal
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+
+from drivers.protocols import DeviceError
+from rig.config.loading import load_settings, load_uncalibrated
+from rig.config.settings import RigSettings
+from rig.errors import RigError
+from rig.setting_up.link import ConsoleLink
+from rig.setting_up.words import Checked, Failed, Occupied, Order, Task
+
+_PATIENCE_S = 10.0  # for devices to close, after which a hung driver must not keep them from the next process
+
+
+def idle(task: Task, console: ConsoleLink) -> None:
+    from rig.setting_up.description import describe_rig
+
+    settings, title = load_settings(task.rig, task.overrides), Path(task.rig).stem
+    console.send(describe_rig(settings, task.rig))
+    if address := _running_at(settings, title):
+        console.send(Occupied(address))
+        return
+    from rig.setting_up.idle import IdleRig
+
+    with ExitStack() as cleanup:
+        rig = IdleRig(settings, title, console, cleanup)
+        signal.signal(signal.SIGTERM, lambda *_: console.closed.set())
+        console.listen(rig.take, _end_soon)
+        rig.run()
+
+
+def _running_at(settings: RigSettings, title: str) -> str:
+    """Real devices may be in the hands of a run that was started from a terminal."""
+    from rig.bus.control import DEFAULT_PORT, Command, send_command
+    from rig.bus.sockets import LOOPBACK
+
+    if settings.films_virtual_arena or settings.bus.port == 0:
+        return ""
+    address = f"{LOOPBACK}:{settings.bus.port or DEFAULT_PORT}"
+    with suppress(RigError, ValueError):
+        info = send_command(address, Command(name="hello"), 0.3)
+        return address if info.title == title and not info.replay else ""
+    return ""
+
+
+def doctor(task: Task, console: ConsoleLink) -> None:
+    with _interruptible(console):
+        from rig.doctor.examination import examine
+
+        for part, finding in examine(load_settings(task.rig, task.overrides), Path(task.path)):
+            console.send(Checked(part, finding.status, finding.text))
+
+
+def calibrate(task: Task, console: ConsoleLink) -> None:
+    from rig.calibrating.session import Session
+    from rig.calibrating.store import calibration_folder, require_writable
+    from rig.setting_up.calibrating import ConsoleOperator, run_steps
+
+    settings, operator = load_settings(task.rig, task.overrides), ConsoleOperator(console.send)
+    require_writable(folder := calibration_folder(settings, task.rig))
+    # In this order, nothing interrupts the stopping of the gantry.
+    with ExitStack() as cleanup, _interruptible(console, operator.orders.put):
+        session = Session(settings, folder, operator, cleanup, console.closed.is_set)
+        operator.look = session.look
+        run_steps(session, task.steps, console.send)
+
+
+def new_rig(task: Task, console: ConsoleLink) -> None:
+    from rig.config.template import rig_file_text
+    from rig.files.outputs import new_file
+
+    text = rig_file_text(load_uncalibrated(task.rig))
+    with new_file(Path(task.path)) as path:
+        path.write_text(text, encoding="utf-8")
+
+
+def target(task: Task, console: ConsoleLink) -> None:
+    from rig.calibrating.figures import write_target
+    from rig.calibrating.session import suggested_square_mm
+
+    settings = load_settings(task.rig, task.overrides)
+    write_target(Path(task.path), settings.calibration.square_mm or suggested_square_mm(settings))
+
+
+@contextmanager
+def _interruptible(console: ConsoleLink, take: Callable[[Order], None] = lambda _: None) -> Iterator[None]:
+    """The console's going is one Ctrl-C to the block."""
+
+    def interrupt(*_: object) -> None:
+        disarm()
+        raise KeyboardInterrupt
+
+    def disarm() -> None:
+        for number in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(number, signal.SIG_IGN)
+
+    def on_closing() -> None:
+        _thread.interrupt_main()
+        _end_soon()
+
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, interrupt)
+    try:
+        console.listen(take, on_closing)
+        yield
+    finally:
+        disarm()
+
+
+def _end_soon() -> None:
+    timer = threading.Timer(_PATIENCE_S, os._exit, [1])
+    timer.daemon = True
+    timer.start()
+
+
+def main() -> None:
+    console = ConsoleLink(sys.stdin.fileno(), os.dup(sys.stdout.fileno()))
+    os.dup2(sys.stderr.fileno(), sys.stdout.fileno())  # a library that prints must not garble the pipe
+    if not isinstance(task := console.receive(), Task):
+        return
+    activities = {each.__name__: each for each in (idle, doctor, calibrate, new_rig, target)}
+    try:
+        activities[task.name](task, console)
+    except KeyboardInterrupt:
+        pass
+    except (RigError, DeviceError) as error:
+        console.send(Failed(str(error)))
+    except Exception as error:
+        console.send(Failed(f"beastrig failed: {error!r}. Please report it, with what the terminal shows."))
+        raise
+
+
+if __name__ == "__main__":
+    main()

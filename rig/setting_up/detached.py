@@ -1,0 +1,77 @@
+"""A run that outlives the console that started it. It speaks through a log, which any console can read."""
+
+import os
+import re
+import subprocess
+import tempfile
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Self
+
+import msgspec
+import psutil
+
+from drivers.children import spawn
+
+_UPTIME_SLACK_S = 2.0  # a process's reported birth shifts as the clock is adjusted
+
+
+class DetachedRun(msgspec.Struct, frozen=True):
+    pid: int
+    born_s: float  # tells it from a later process with the same id
+    log: str
+    out: str
+
+    @classmethod
+    def launch(cls, rig: str, out: Path, overrides: Sequence[str]) -> tuple[Self, subprocess.Popen[bytes]]:
+        options = [f"--set={override}" for override in (*overrides, "run.clock=wall")]
+        descriptor, log = tempfile.mkstemp(".log", "beastrig-run-")
+        try:
+            arguments = ["run", "--headless", f"--out={out}", *options, "--", rig]
+            process = spawn("rig", arguments, stdin=subprocess.DEVNULL, stdout=descriptor, stderr=descriptor)
+        finally:
+            os.close(descriptor)
+        return cls(process.pid, psutil.Process(process.pid).create_time(), log, str(out)), process
+
+    def _process(self) -> psutil.Process | None:
+        with suppress(psutil.Error):
+            process = psutil.Process(self.pid)
+            is_same = abs(process.create_time() - self.born_s) < _UPTIME_SLACK_S
+            if (is_same or f"--out={self.out}" in process.cmdline()) and process.status() != "zombie":
+                return process
+        return None
+
+    def is_alive(self) -> bool:
+        return self._process() is not None
+
+    def call_off(self) -> None:
+        """As Ctrl-C would: a homing gantry is stopped."""
+        if process := self._process():
+            with suppress(psutil.Error):
+                process.terminate()
+
+    def said(self) -> str:
+        try:
+            return Path(self.log).read_text(encoding="utf-8", errors="replace")
+        except OSError:
+            return ""
+
+    def address(self) -> str:
+        """Empty until frames flow."""
+        found = re.search(r"^Running at (tcp://127\.0\.0\.1:\d+)\. ", self.said(), re.MULTILINE)
+        return found[1] if found else ""
+
+    def failure(self) -> str:
+        """Once it is over: why it failed, if it did."""
+        said = self.said()
+        if found := re.search(r"^Error: (.+)", said, re.MULTILINE):
+            return found[1].strip()
+        if not said or re.search(r"^Wrote ", said, re.MULTILINE):  # a restart may have cleared the log away
+            return ""
+        kept = f" What was recorded until then is in {self.out}." if Path(self.out).exists() else ""
+        return f"The run's process ended without saying why.{kept} Its log is {self.log}."
+
+    def tidy_up(self) -> None:
+        with suppress(OSError):
+            Path(self.log).unlink()
