@@ -14,9 +14,8 @@ from rig.config.loading import load_settings, load_uncalibrated
 from rig.config.settings import RigSettings
 from rig.errors import RigError
 from rig.setting_up.link import ConsoleLink
+from rig.setting_up.starting import PATIENCE_S
 from rig.setting_up.words import Checked, Failed, Occupied, Order, Task
-
-_PATIENCE_S = 10.0  # for devices to close, after which a hung driver must not keep them from the next process
 
 
 def idle(task: Task, console: ConsoleLink) -> None:
@@ -115,7 +114,7 @@ def _interruptible(console: ConsoleLink, take: Callable[[Order], None] = lambda 
 
 
 def _end_soon() -> None:
-    timer = threading.Timer(_PATIENCE_S, os._exit, [1])
+    timer = threading.Timer(PATIENCE_S, os._exit, [1])
     timer.daemon = True
     timer.start()
 

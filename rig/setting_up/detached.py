@@ -4,6 +4,7 @@ import os
 import re
 import subprocess
 import tempfile
+import threading
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -14,8 +15,6 @@ import psutil
 
 from drivers.children import spawn
 
-_UPTIME_SLACK_S = 2.0  # a process's reported birth shifts as the clock is adjusted
-
 
 class DetachedRun(msgspec.Struct, frozen=True):
     pid: int
@@ -24,7 +23,7 @@ class DetachedRun(msgspec.Struct, frozen=True):
     out: str
 
     @classmethod
-    def launch(cls, rig: str, out: Path, overrides: Sequence[str]) -> tuple[Self, subprocess.Popen[bytes]]:
+    def launch(cls, rig: str, out: Path, overrides: Sequence[str]) -> Self:
         options = [f"--set={override}" for override in (*overrides, "run.clock=wall")]
         descriptor, log = tempfile.mkstemp(".log", "beastrig-run-")
         try:
@@ -32,13 +31,16 @@ class DetachedRun(msgspec.Struct, frozen=True):
             process = spawn("rig", arguments, stdin=subprocess.DEVNULL, stdout=descriptor, stderr=descriptor)
         finally:
             os.close(descriptor)
-        return cls(process.pid, psutil.Process(process.pid).create_time(), log, str(out)), process
+        born_s = psutil.Process(process.pid).create_time()
+        threading.Thread(target=process.wait, daemon=True).start()  # or it would linger as a zombie
+        return cls(process.pid, born_s, log, str(out))
 
     def _process(self) -> psutil.Process | None:
         with suppress(psutil.Error):
             process = psutil.Process(self.pid)
-            is_same = abs(process.create_time() - self.born_s) < _UPTIME_SLACK_S
-            if (is_same or f"--out={self.out}" in process.cmdline()) and process.status() != "zombie":
+            # A process's reported birth shifts when the clock is set.
+            is_same = process.create_time() == self.born_s or f"--out={self.out}" in process.cmdline()
+            if is_same and process.status() != psutil.STATUS_ZOMBIE:
                 return process
         return None
 

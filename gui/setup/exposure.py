@@ -1,0 +1,68 @@
+"""The exposure, of the idle rig or of the run."""
+
+from functools import partial
+
+from PyQt5.QtCore import pyqtSignal
+from PyQt5.QtWidgets import QDoubleSpinBox
+
+from gui.errands import Errands
+from rig.bus.control import Command, RunInfo, send_command
+
+_ANSWER_S = 4.0
+
+
+class ExposureBox(QDoubleSpinBox):
+    """It shows what the camera took, which may not be what was typed."""
+
+    answered = pyqtSignal(str)  # why the exposure was refused, if it was
+
+    def __init__(self, errands: Errands) -> None:
+        super().__init__()
+        self._errands, self._address = errands, ""
+        self._chosen_ms: float | None = None
+        self.setDecimals(3)
+        self.setRange(0, 1000)
+        self.setSpecialValueText(" ")
+        self.setStepType(QDoubleSpinBox.AdaptiveDecimalStepType)
+        self.setSuffix(" ms")
+        self.setKeyboardTracking(False)
+        self.setMinimumHeight(28)
+        self.valueChanged.connect(self._send)
+
+    def command(self, address: str) -> None:
+        """The rig at this address, or with none no rig."""
+        self._address = address
+        self.setEnabled(bool(address))
+        self._read_back()
+
+    def overrides(self) -> list[str]:
+        return [f"camera.exposure_ms={self._chosen_ms}"] if self._chosen_ms else []
+
+    def forget(self) -> None:
+        self._chosen_ms = None
+        self._show(None)
+
+    def _send(self, wanted_ms: float) -> None:
+        def taken(info: RunInfo) -> None:
+            self._chosen_ms = info.exposure_ms
+            if self.value() == wanted_ms:  # else a newer wish is on its way
+                self._show(info.exposure_ms)
+            self.answered.emit("")
+
+        def refused(why: str) -> None:
+            self.answered.emit(why)
+            self._read_back()
+
+        if self._address:
+            command = Command(name="exposure", exposure_ms=wanted_ms)
+            self._errands.run(partial(send_command, self._address, command, _ANSWER_S), taken, refused)
+
+    def _read_back(self) -> None:
+        if self._address:
+            ask = partial(send_command, self._address, Command(name="hello"), _ANSWER_S)
+            self._errands.run(ask, lambda info: self._show(info.exposure_ms))
+
+    def _show(self, exposure_ms: float | None) -> None:
+        self.blockSignals(True)
+        self.setValue(exposure_ms or 0.0)
+        self.blockSignals(False)

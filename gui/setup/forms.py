@@ -1,0 +1,143 @@
+"""The rig, the animal and the recording: what the operator chooses and types."""
+
+import json
+import os
+import re
+from datetime import datetime
+from pathlib import Path
+
+from PyQt5.QtCore import QSettings, Qt, QTimer, pyqtSignal
+from PyQt5.QtWidgets import QComboBox, QDoubleSpinBox, QFormLayout, QLineEdit, QVBoxLayout, QWidget
+
+from gui.setup.widgets import Words, ask_for_path, row
+from gui.theme import button, plain_label
+from rig.config.settings import DEFAULT_PRESET, PRESETS
+from rig.errors import RigError
+
+MOST_RECENT = 8
+_RECENT, _LAST_RIG, _FOLDER = "setup/recent", "setup/rig", "setup/folder"
+_NOT_IN_NAMES = r'[\\/:*?"<>|\x00-\x1f]'
+
+
+class RigChooser(QWidget):
+    chosen = pyqtSignal()
+    copy_wanted = pyqtSignal(str)  # the path of the new rig file
+
+    def __init__(self, memory: QSettings) -> None:
+        super().__init__()
+        self._memory = memory
+        self.rig = str(memory.value(_LAST_RIG, DEFAULT_PRESET))
+        self.list, self.summary = QComboBox(), Words()
+        self.list.setSizeAdjustPolicy(QComboBox.AdjustToMinimumContentsLengthWithIcon)
+        self.open_button = button("Open…", "Choose a rig file")
+        self.new_button = button("New…", "Make a rig file that starts as a copy of this rig")
+        self.edit_button = button("Edit…", "Change this rig file. For a preset, make one with New")
+        column = QVBoxLayout(self)
+        column.setContentsMargins(0, 0, 0, 0)
+        for widget in (self.list, row(self.open_button, self.new_button, self.edit_button), self.summary):
+            column.addWidget(widget)
+        self.list.activated.connect(lambda index: self.choose(self.list.itemData(index)))
+        self.open_button.clicked.connect(lambda: ask_for_path(self, "Rig file", "", self.choose, "toml"))
+        self.new_button.clicked.connect(
+            lambda: ask_for_path(self, "New rig file", "rig.toml", self.copy_wanted.emit, "toml", new=True)
+        )
+        self._fill()
+
+    def choose(self, rig: str) -> None:
+        self.rig = rig if rig in PRESETS else str(Path(rig).absolute())
+        if rig not in PRESETS:
+            self._memory.setValue(_RECENT, list(dict.fromkeys([self.rig, *self._recent()]))[:MOST_RECENT])
+        self._memory.setValue(_LAST_RIG, self.rig)
+        self._fill()
+        self.chosen.emit()
+
+    def _recent(self) -> list[str]:
+        return self._memory.value(_RECENT, [], type=list)
+
+    def _fill(self) -> None:
+        self.list.clear()
+        for rig in dict.fromkeys([*self._recent(), *PRESETS, self.rig]):
+            path = Path(rig)
+            self.list.addItem(f"{rig} (preset)" if rig in PRESETS else f"{path.name}, in {path.parent}", rig)
+        self.list.setCurrentIndex(self.list.findData(self.rig))
+        self.edit_button.setEnabled(self.rig not in PRESETS)
+
+
+def _form(holder: QWidget, rows: dict[str, QWidget]) -> None:
+    form = QFormLayout(holder)
+    form.setContentsMargins(0, 0, 0, 0)
+    for name, field in rows.items():
+        (label := plain_label(name)).setMinimumSize(64, field.sizeHint().height())
+        form.addRow(label, field)
+
+
+def _number(unit: str, most: float, unset: str) -> QDoubleSpinBox:
+    box = QDoubleSpinBox()
+    box.setRange(0, most)
+    box.setDecimals(1)
+    box.setSuffix(f" {unit}")
+    box.setSpecialValueText(unset)
+    box.setMinimumHeight(28)
+    return box
+
+
+class AnimalForm(QWidget):
+    """What is left empty stays as the rig file has it."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.id, self.group, self.genotype = QLineEdit(), QLineEdit(), QLineEdit()
+        for field, hint in ((self.id, "fish 12"), (self.group, "fed"), (self.genotype, "nacre")):
+            field.setMaxLength(64)
+            field.setPlaceholderText(f"such as {hint}")
+        self.age = _number("dpf", 10_000, "not given")
+        _form(self, {"Name": self.id, "Group": self.group, "Genotype": self.genotype, "Age": self.age})
+
+    def overrides(self) -> list[str]:
+        fields = {"id": self.id, "group": self.group, "genotype": self.genotype}
+        given = [
+            f"animal.{name}={json.dumps(text, ensure_ascii=False)}"
+            for name, field in fields.items()
+            if (text := field.text().strip())
+        ]
+        return given + ([f"animal.age_dpf={self.age.value()}"] if self.age.value() else [])
+
+
+class RecordingForm(QWidget):
+    def __init__(self, memory: QSettings, animal: AnimalForm) -> None:
+        super().__init__()
+        self._memory, self._animal = memory, animal
+        self.folder, self.name = QLineEdit(str(memory.value(_FOLDER, Path.cwd()))), QLineEdit()
+        self.length = _number("min", 100_000, "as the rig says")
+        browse = button("…", "Choose the folder")
+        browse.clicked.connect(
+            lambda: ask_for_path(self, "Record in", self.folder.text(), self.folder.setText)
+        )
+        _form(self, {"Folder": row(self.folder, browse), "File": self.name, "Length": self.length})
+        timer = QTimer(self)
+        timer.setTimerType(Qt.TimerType.VeryCoarseTimer)
+        timer.timeout.connect(self._propose)
+        timer.start(1000)
+        animal.id.textChanged.connect(self._propose)
+        self._propose()
+
+    def _propose(self) -> None:
+        stem = re.sub(r"[^\w]+", "-", self._animal.id.text()).strip("-") or "beastrig"
+        self.name.setPlaceholderText(f"{stem[:40]}-{datetime.now():%Y%m%d-%H%M%S}.h5")
+
+    def folder_path(self) -> Path:
+        return Path(os.path.expanduser(self.folder.text().strip())).absolute()  # noqa: PTH111 (never raises)
+
+    def path(self) -> Path:
+        self._propose()
+        name = self.name.text().strip() or self.name.placeholderText()
+        if found := re.search(_NOT_IN_NAMES, name):
+            raise RigError(f"A file's name cannot hold {found[0]!r}. Change it, or clear it to be given one.")
+        return self.folder_path() / (name if name.lower().endswith(".h5") else f"{name}.h5")
+
+    def overrides(self) -> list[str]:
+        return [f"run.duration_s={60 * self.length.value():g}"] if self.length.value() else []
+
+    def used(self) -> None:
+        self._memory.setValue(_FOLDER, str(self.folder_path()))
+        self.name.clear()
