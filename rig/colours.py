@@ -1,5 +1,6 @@
 """The colours of the console, overlays and figures: Okabe and Ito's, which survive colour blindness."""
 
+import re
 import zlib
 
 ORANGE = (230, 159, 0)
@@ -31,4 +32,6 @@ def label_colour(label: str) -> Colour:
     if name := next((name for name in known if (label or "unknown").startswith(name)), None):
         return known[name]
     stem = label.removesuffix("_left").removesuffix("_right").rstrip("_0123456789")
+    if unnamed := re.fullmatch("class_([a-z])", stem):  # a fit letters them, and neighbours should differ
+        return (ORANGE, BLUE, PURPLE, GREEN, YELLOW, VERMILION, SKY)[(ord(unnamed[1]) - ord("a")) % 7]
     return (ORANGE, SKY, GREEN, YELLOW, BLUE, VERMILION, PURPLE)[zlib.crc32(stem.encode()) % 7]

@@ -1,6 +1,7 @@
 """A running rig, as the console and users' scripts see it."""
 
 from collections.abc import Iterable, Iterator
+from contextlib import closing, suppress
 from pathlib import Path
 from typing import Self
 
@@ -61,6 +62,13 @@ class RigClient:
                 return None
         return self._ring.read(picture)
 
+    def history(self) -> list[Message]:
+        """The run so far, in brief, from its recording. That lags the bus by about a quarter of a second."""
+        from rig.bus.history import history
+
+        is_begun = self.info.recording and Path(self.info.recording).exists()
+        return history(self.info.recording) if is_begun else []
+
     def note(self, text: str) -> None:
         """Put a time-stamped note in the recording."""
         self._ask(Command(name="note", text=text))
@@ -83,6 +91,9 @@ class RigClient:
 
     def stop_gantry(self) -> None:
         """Halt the gantry until `resume_gantry`. Tracking and recording go on."""
+        # The gantry's own thread reads this flag, so the halt waits for no other process.
+        with suppress(FileNotFoundError), closing(PixelRing.attach(self.info.ring_name)) as ring:
+            ring.gantry_halted = True
         self._ask(Command(name="stop_gantry"))
 
     def resume_gantry(self) -> None:

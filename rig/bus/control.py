@@ -41,6 +41,7 @@ class RunInfo(msgspec.Struct, frozen=True, kw_only=True):
     gantry_halted: bool = False
     waiting: bool = False  # for the command start
     exposure_ms: float | None = None  # as it is now; None in a replay
+    disk_left_s: float | None = None  # a cautious estimate of how much longer it can record
 
 
 class Reply(msgspec.Struct, frozen=True, kw_only=True):

@@ -34,6 +34,7 @@ def run(
     from rig.modelling.slots import named_models
     from rig.processes.pipe import Job
     from rig.processes.supervisor import supervise
+    from rig.recording.size import room_warning
 
     settings = load_settings(
         rig, [*(overrides or ()), *settings_given(run__duration_s=duration, run__seed=seed)]
@@ -42,6 +43,8 @@ def run(
     require_new(out)
     models = named_models(settings)
     plan = make_plan(settings, models)
+    if warning := room_warning(settings, out):
+        typer.echo(f"Warning: {warning}", err=True)
     with StatusView() as view:
         if settings.run.clock == "simulated":
             if wait:
@@ -57,6 +60,7 @@ def run(
                 models=models,
                 conducted=not plan.is_idle,
                 projects=plan.projects,
+                warning=warning,
                 wait=wait,
             )
             failure = supervise(job, view, console=not headless and has_display())
@@ -125,6 +129,17 @@ def monitor(
     raise typer.Exit(
         subprocess.call([sys.executable, "-P", "-m", "gui", address, *(["--key", str(key)] if key else [])])
     )
+
+
+def view(recording: RecordingArgument) -> None:
+    """Review a recording in the console: scrub, jump to bouts and trials, and export clips."""
+    from drivers.children import has_display
+    from rig.recording.reader import Recording
+
+    Recording(recording).close()
+    if not has_display():
+        raise RigError("There is no display to open the console on. Run this from a desktop.")
+    raise typer.Exit(subprocess.call([sys.executable, "-P", "-m", "gui", str(recording.absolute())]))
 
 
 def init(

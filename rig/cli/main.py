@@ -17,6 +17,7 @@ from rig.cli import (
     gantry,
     keys,
     live,
+    recover,
     sample,
 )
 from rig.errors import RigError
@@ -29,9 +30,11 @@ app = typer.Typer(
 )
 for command in (live.run, live.init, live.monitor, files.track, live.replay, files.info, files.export):
     app.command()(command)
+app.command()(live.view)
 app.command()(calibrate.calibrate)
 app.command()(doctor.doctor)
 app.command()(keys.keys)
+app.command()(recover.recover)
 app.command("import")(files.import_table)
 for analyser in (analysis.decode, analysis.compare, analysis.report):
     app.command()(analyser)

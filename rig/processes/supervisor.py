@@ -5,11 +5,13 @@ import math
 import os
 import threading
 import time
+import uuid
 from contextlib import ExitStack, closing, suppress
 from typing import Literal, Protocol, TypeVar
 
 from msgspec.structs import replace
 
+from drivers import shared_memory
 from drivers.clock import WallClock
 from drivers.projector.pictures import PictureBuffer
 from rig.bus.control import Command, CommandServer, Reply, RunInfo
@@ -25,8 +27,10 @@ from rig.processes import pipe
 from rig.processes.children import Worker
 from rig.processes.console import Console
 from rig.processes.emulator import EmulatorProcess
+from rig.processes.keeper import RecorderKeeper
 from rig.processes.signals import stop_on_signals
 from rig.recording.header import Header
+from rig.recording.size import disk_left_s
 
 W = TypeVar("W", bound=pipe.Word)
 
@@ -49,6 +53,7 @@ class RunView(Protocol):
 def supervise(job: pipe.Job, view: RunView, console: bool) -> str:
     """Carry out a run. Raises RigError if it cannot start; returns why it failed later, if it did."""
     os.environ["PYTHONSAFEPATH"] = "1"  # also for the helper process that Python starts for shared memory
+    shared_memory.sweep()
     with stop_on_signals() as stop, ExitStack() as cleanup:
         supervisor = Supervisor(job, view, stop, cleanup)
         supervisor.start(console)
@@ -77,7 +82,7 @@ class Supervisor:
         self._gateway = self._spawn("gateway") if job.settings.bus.share else None
         self._shared_address = self._await(self._gateway, pipe.Ready).address if self._gateway else ""
         self._loop, self._decoder = self._spawn("loop"), self._spawn("decoder")
-        self._recorder = self._spawn("recorder") if job.out else None
+        self._keeper = RecorderKeeper(self._launch, cleanup, self._warn) if job.out else None
         self._conductor = self._spawn("conductor") if job.conducted else None
         self._waiting = job.wait
         self._console: Console | None = None
@@ -91,7 +96,7 @@ class Supervisor:
         """The file is made only once the devices are open, and frames flow only once all are listening."""
         ready = self._await(self._loop, pipe.Ready)
         assert ready.header is not None
-        for worker in filter(None, (self._decoder, self._conductor, self._recorder)):
+        for worker in filter(None, (self._decoder, self._conductor, self._keeper and self._keeper.worker)):
             self._await(worker, pipe.Ready)
         self._ring = self._cleanup.enter_context(closing(PixelRing.create(*ring_bytes(ready.header))))
         self._info = self._describe(ready.header, ready.duration_s)
@@ -99,16 +104,19 @@ class Supervisor:
             self._start_console()
         if self._waiting:
             self._await_start()
-        self._go = pipe.Go(dataclasses.replace(ready.header, models=self._job.models), self._ring.name)
-        if self._recorder:
-            self._recorder.send(self._go)
-            self._await(self._recorder, pipe.Started, may_abort=False)
+        header = dataclasses.replace(ready.header, models=self._job.models, run_id=uuid.uuid4().hex)
+        self._go = pipe.Go(header, self._ring.name)
+        if self._keeper:
+            self._keeper.start(self._go)
+            self._await(self._keeper.worker, pipe.Started, may_abort=False)
         self._loop.send(self._go)
         self._clock.epoch_s = self._await(self._loop, pipe.Started, may_abort=False).epoch_s
         self._go = replace(self._go, epoch_s=self._clock.epoch_s)
         for worker in filter(None, (self._conductor, self._decoder)):
             worker.send(self._go)
         self._view.begin(ready.duration_s, self._commands.address)
+        if self._job.warning:
+            self._warn("disk_small", self._job.warning)
 
     def _await_start(self) -> None:
         self._view.wait(self._commands.address)
@@ -164,7 +172,12 @@ class Supervisor:
         while not self._stop.is_set() and self._loop.exit_code is None:
             self._commands.serve(self._answer, _TICK_S)
             self._show_news()
-            if any(worker and worker.exit_code is not None for worker in (self._recorder, self._conductor)):
+            if self._keeper:
+                self._keeper.mind()
+                if self._keeper.failure:
+                    self._warn("recording_failed", self._keeper.failure, level="error")
+                    return
+            if self._conductor and self._conductor.exit_code is not None:
                 return
             if self._decoder.exit_code and self._decoder_restarts < _MOST_DECODER_RESTARTS:
                 self._restart_decoder()
@@ -187,6 +200,8 @@ class Supervisor:
     def _answer(self, command: Command) -> Reply:
         if command.name == "hello":
             self._greeted = True
+            if self._job.out:
+                self._info = replace(self._info, disk_left_s=disk_left_s(self._job.out, self._job.settings))
         elif command.name == "stop":
             self._stop.set()
         elif command.name == "start":
@@ -236,12 +251,10 @@ class Supervisor:
                 self._warn("experiment_failed", self._conductor.obituary, level="error")
                 self._bus.publish(End(time_s=self._clock.now_s(), of="conductor"))
         self._bus.end(self._clock.now_s())
-        if self._recorder:
-            deadline_s = time.monotonic() + 60.0
-            while self._recorder.exit_code is None and time.monotonic() < deadline_s:
-                self._commands.serve(self._answer, _TICK_S / 5)
-            if self._recorder.exit_code != 0:
-                failure = self._recorder.obituary
+        if self._keeper:
+            failure = (
+                self._keeper.await_closing(lambda: self._commands.serve(self._answer, _TICK_S / 5)) or failure
+            )
         self._show_news()
         return failure
 
