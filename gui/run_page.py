@@ -1,146 +1,206 @@
-"""The console's window: it reads the bus on a timer, and draws the newest state."""
+"""The Run page: it reads the bus on a timer, draws the newest moment, and takes the operator's commands."""
 
 import time
-from collections.abc import Callable
-from contextlib import suppress
 
-from PyQt5.QtCore import QTimer, pyqtSignal
-from PyQt5.QtWidgets import QGridLayout, QMainWindow, QMessageBox, QPushButton, QVBoxLayout, QWidget
+from PyQt5.QtCore import QSettings, Qt, QTimer, pyqtSignal
+from PyQt5.QtWidgets import QComboBox, QHBoxLayout, QLineEdit, QVBoxLayout, QWidget
 
-from gui.arena_view import ArenaView
-from gui.camera_view import CameraView
-from gui.run_state import RunState
-from gui.side_panel import BoutPanel, HealthPanel
-from gui.theme import DIM, WARNING, plain_label
-from gui.traces import Traces
+from gui.feed import Feed
+from gui.health import SILENCE_S, Trouble, troubles, vitals
+from gui.moment import Moment
+from gui.run_bars import Banner, VitalsBar
+from gui.theme import button, shortcut
+from gui.views.dashboard import Dashboard
+from gui.words import clock
 from rig.bus.client import RigClient
-from rig.bus.topics import MalformedMessage
-from rig.errors import RigError
 
 REDRAW_MS = 33
-_READING_S = 0.1  # at most, between redraws, so that a backlog cannot freeze the window
-_SILENCE_S = 3.0  # then ask whether the rig is still there
-_CROP_STALE_S = 0.25
+_JUDGING_INTERVAL_S = 0.25
+_REFUSAL_SHOWN_S = 10.0
+_MOST_NOTE_CHARACTERS = 500  # a recording keeps 2048 bytes of one
+_ONLY_WATCHING = "Watching only: commands need the rig's control.key."
 
 
-class RunPage(QMainWindow):
+class RunPage(QWidget):
     run_ended = pyqtSignal()
+    review_asked = pyqtSignal(str)
+    judged = pyqtSignal()  # the banner has been brought up to date
 
-    def __init__(self, client: RigClient) -> None:
+    def __init__(self, client: RigClient, memory: QSettings) -> None:
         super().__init__()
-        self._client, self.state = client, RunState()
-        info = client.info
-        self.setWindowTitle(f"beastrig: {info.title}{' (replay)' if info.replay else ''}")
-        self.close_up = CameraView("Fish", info.camera, line_px=2)
-        self.field = CameraView("Camera", info.camera, line_px=1)
-        self.arena, self.traces = ArenaView(info), Traces()
-        self.bout, self.health = BoutPanel(), HealthPanel(info)
-        self.halt_button, self.end_button = QPushButton(), QPushButton("End run")
-        self.halt_button.setObjectName("halt")
-        self.halt_button.clicked.connect(self._toggle_gantry)
-        self.end_button.clicked.connect(self._end_run)
-        self.news = plain_label(f"Recording to {info.recording}" if info.recording else "Not recording.")
+        self.client, self.feed = client, Feed(client)
+        self.dashboard, self.banner, self.vitals = Dashboard(memory, "run"), Banner(), VitalsBar()
+        self.dashboard.arena.is_moving = True
+        self.note = QLineEdit()
+        self.note.setMaxLength(_MOST_NOTE_CHARACTERS)
+        self.note.setFocusPolicy(Qt.FocusPolicy.ClickFocus)
+        self.start_button = button("Start", "Begin the run (Ctrl+R)", primary=True)
+        self.skip_button = button("Skip trial", "End this trial or step, and go on to the next (Ctrl+K)")
+        self.end_button = button("End run", "Ctrl+E, then Enter")
+        self.confirm_button, self.keep_button = button("End it", primary=True), button("Keep going")
+        self.resume_button, self.review_button = (
+            button("Follow again"),
+            button("Review this run", primary=True),
+        )
+        self.animals = QComboBox()
+        self.is_over = self._is_confirming = False
+        self._refusal, self._refused_s, self._judged_s = "", 0.0, 0.0
         self._lay_out()
-        self._show_halted(info.gantry_halted)
-        self.halt_button.setVisible(bool(info.limits_mm) and not info.replay)
-        self._heard_s = time.monotonic()
+        self._connect()
         self._timer = QTimer(self)
-        self._timer.timeout.connect(self._refresh)
+        self._timer.setTimerType(Qt.TimerType.PreciseTimer)
+        self._timer.timeout.connect(self.refresh)
         self._timer.start(REDRAW_MS)
+        self._draw()
+        self._judge()
 
     def _lay_out(self) -> None:
-        side = QWidget()
-        side.setFixedWidth(290)
-        column = QVBoxLayout(side)
-        column.addWidget(self.bout)
-        column.addWidget(self.health)
-        column.addStretch()
-        column.addWidget(self.halt_button)
-        column.addWidget(self.end_button)
-        self.setCentralWidget(central := QWidget())
-        grid = QGridLayout(central)
-        views: list[QWidget] = [self.close_up, self.field, self.arena]
-        for index, view in enumerate(views):
-            grid.addWidget(view, 0, index)
-            grid.setColumnStretch(index, 1)
-        grid.addWidget(self.traces, 1, 0, 1, 3)
-        grid.addWidget(side, 0, 3, 2, 1)
-        grid.addWidget(self.news, 2, 0, 1, 4)
-        grid.setRowStretch(0, 1)
-        grid.setRowStretch(1, 1)
-        self.news.setWordWrap(True)
-        self.resize(1340, 700)
+        self.banner.add(self.resume_button, self.confirm_button, self.keep_button, self.review_button)
+        controls = QHBoxLayout()
+        controls.addWidget(self.vitals)
+        controls.addWidget(self.animals)
+        controls.addWidget(self.note, 1)
+        for each in (self.start_button, self.skip_button, self.end_button):
+            controls.addWidget(each)
+        column = QVBoxLayout(self)
+        column.setContentsMargins(0, 0, 0, 0)
+        column.addWidget(self.banner)
+        column.addWidget(self.dashboard, 1)
+        column.addLayout(controls)
+        self.animals.hide()
 
-    def _refresh(self) -> None:
-        if self._read_bus():
-            self._heard_s = time.monotonic()
-            self._redraw()
-        if self._client.ended:
-            self._finish("")
-        elif time.monotonic() - self._heard_s > _SILENCE_S:
-            self._heard_s = time.monotonic()
-            if not self._client.is_running():
-                self._finish("The rig no longer answers. Look at its terminal; what it recorded is safe.")
+    def _connect(self) -> None:
+        client, feed = self.client, self.feed
+        feed.refused.connect(self._refuse)
+        self.note.returnPressed.connect(self._send_note)
+        self.start_button.clicked.connect(lambda: feed.command(client.start))
+        self.skip_button.clicked.connect(lambda: feed.command(client.skip))
+        self.end_button.clicked.connect(self._ask_to_end)
+        self.confirm_button.setAutoDefault(True)
+        self.confirm_button.clicked.connect(self._end)
+        self.keep_button.clicked.connect(self._call_off)
+        # Never queued: it must not be carried out after a later stop.
+        self.resume_button.clicked.connect(lambda: feed.command_at_once(client.resume_gantry))
+        self.review_button.clicked.connect(lambda: self.review_asked.emit(client.info.recording))
+        self.animals.activated.connect(self._draw)
+        shortcut(self, "Ctrl+R", self.start_button.click)
+        shortcut(self, "Ctrl+K", self.skip_button.click)
+        shortcut(self, "Ctrl+E", self.end_button.click)
+        shortcut(self, "Ctrl+N", self.note.setFocus)
+        shortcut(self, "Esc", self._call_off)
 
-    def _read_bus(self) -> bool:
-        deadline_s, heard = time.monotonic() + _READING_S, False
-        with suppress(MalformedMessage):  # the recorder reports these
-            while time.monotonic() < deadline_s and (message := self._client.receive()) is not None:
-                self.state.take(message)
-                heard = True
-        return heard
+    @property
+    def can_stop_gantry(self) -> bool:
+        info = self.client.info
+        return bool(info.limits_mm) and info.may_control and not (info.replay or self.client.ended)
 
-    def _redraw(self) -> None:
-        state = self.state
-        crop, whole = state.pictures.get("crop"), state.pictures.get("preview")
-        is_near = crop is not None and state.time_s - crop.time_s < _CROP_STALE_S
-        for view, picture in ((self.close_up, crop if is_near else whole), (self.field, whole)):
-            if picture and picture is not view.shown and (pixels := self._client.pixels(picture)) is not None:
-                view.show_picture(picture, pixels, state.pose_of(picture.frame))
-                if view is self.field:  # the map needs no faster pace than the preview's
-                    self.arena.show_state(state)
-        if whole is None:
-            self.arena.show_state(state)
-        self.traces.show_state(state)
-        self.bout.show_bout(state.labelled)
-        self.health.show_state(state)
-        if event := state.event:
-            state.event = None
-            if event.kind in ("gantry_halted", "gantry_resumed"):
-                self._show_halted(event.kind == "gantry_halted")
-            if event.kind != "start":
-                self._tell(f"{event.time_s:.1f} s: {event.text}", is_trouble=event.level != "info")
+    def stop_gantry(self) -> None:
+        unconfirmed = "The stop was sent, but the rig did not confirm it. If the gantry moves, cut its power."
+        if self.can_stop_gantry:
+            self.feed.command_at_once(self.client.stop_gantry, lambda _: self._refuse(unconfirmed))
 
-    def _tell(self, text: str, is_trouble: bool) -> None:
-        self.news.setText(text)
-        self.news.setStyleSheet(f"color: {WARNING if is_trouble else DIM};")
+    def refresh(self) -> None:
+        self.feed.read()
+        now_s = time.monotonic()
+        is_due = now_s - self._judged_s > _JUDGING_INTERVAL_S
+        if self.feed.has_news and (is_due or (self.isVisible() and not self.feed.is_behind)):
+            self._draw()
+        if self.client.ended:
+            self._timer.stop()
+            self.is_over, self.dashboard.arena.is_moving = True, False
+            self._draw()
+            self._judge()
+            self.run_ended.emit()
+        elif is_due:
+            self._judge()
 
-    def _show_halted(self, halted: bool) -> None:
-        self._halted = halted
-        self.halt_button.setText("Follow the fish again" if halted else "Stop the gantry")
-
-    def _toggle_gantry(self) -> None:
-        self._command(self._client.resume_gantry if self._halted else self._client.stop_gantry)
-        self._show_halted(self._client.info.gantry_halted)
-
-    def _end_run(self) -> None:
-        question = "End the run? A recording cannot be resumed."
-        if (
-            not self._client.info.recording
-            or QMessageBox.question(self, "beastrig", question) == QMessageBox.Yes
-        ):
-            self._command(self._client.stop)
-
-    def _command(self, send: Callable[[], None]) -> None:
-        try:
-            send()
-        except RigError as error:
-            self._tell(str(error), is_trouble=True)
-
-    def _finish(self, trouble: str) -> None:
+    def shut_down(self) -> None:
         self._timer.stop()
-        self.halt_button.setEnabled(False)
-        self.end_button.setEnabled(False)
-        if trouble:
-            self._tell(trouble, is_trouble=True)
-        self.run_ended.emit()
+        self.feed.close()
+        self.dashboard.shut_down()
+
+    def _draw(self) -> None:
+        for animal in sorted(self.feed.state.tracks)[self.animals.count() :]:
+            self.animals.addItem(f"Animal {animal}", animal)
+            self.animals.setVisible(self.animals.count() > 1)
+        self._moment = self.feed.moment(self.animals.currentData() or 0)
+        self.dashboard.show_moment(self._moment)
+
+    def _judge(self) -> None:
+        self._judged_s = now_s = time.monotonic()
+        info, feed, moment = self.client.info, self.feed, self._moment
+        found = vitals(feed.state, moment, info)
+        silent_s = now_s - feed.heard_s
+        told = troubles(found, moment, info, silent_s, feed.answers)
+        self.vitals.show_vitals(clock(moment.time_s), found, stale=self.is_over or silent_s > SILENCE_S)
+        if now_s - self._refused_s < _REFUSAL_SHOWN_S and self._refusal:
+            told.insert(0, Trouble("error", self._refusal))
+        if self.is_over:
+            told = [Trouble(event.level, event.text) for event in moment.events if event.level == "error"]
+        elif self._is_confirming:
+            told = [Trouble("warning", "End the run? A recording cannot be resumed.")]
+        self.banner.tell(told, self._status(moment))
+        self._enable_controls(moment, is_halted="Gantry" in found and bool(found["Gantry"].advice))
+        self.judged.emit()
+
+    def _status(self, moment: Moment) -> str:
+        info = self.client.info
+        if self.is_over:
+            why = "".join(f" {event.text}" for event in moment.events if event.kind == "end")
+            return f"The run is over.{why}" + (f" It is in {info.recording}" if info.recording else "")
+        if info.waiting:
+            status = "The rig is ready, and waits for Start."
+        elif info.recording:
+            status = f"Recording to {info.recording}"
+        else:
+            status = f"Replaying {info.title}" if info.replay else "Not recording."
+        return status if info.may_control else f"{_ONLY_WATCHING} {status}"
+
+    def _enable_controls(self, moment: Moment, is_halted: bool) -> None:
+        info = self.client.info
+        may = info.may_control and not self.is_over
+        self.start_button.setVisible(info.waiting)
+        self.start_button.setEnabled(may and info.waiting)
+        self.skip_button.setVisible(moment.step is not None)
+        self.skip_button.setEnabled(may and moment.step is not None)
+        self.skip_button.setText("Skip trial" if moment.step and moment.step.trial >= 0 else "Skip step")
+        self.end_button.setEnabled(may)
+        self.note.setEnabled(may and bool(info.recording) and not info.waiting)
+        invitation = "Add a note (Ctrl+N)" if self.note.isEnabled() else ""
+        self.note.setPlaceholderText(invitation if info.may_control else _ONLY_WATCHING)
+        self.confirm_button.setVisible(may and self._is_confirming)
+        self.keep_button.setVisible(may and self._is_confirming)
+        self.resume_button.setVisible(may and is_halted and self.feed.answers and not self._is_confirming)
+        # Another computer's recording is not on this one.
+        is_local = type(self.client) is RigClient
+        self.review_button.setVisible(self.is_over and bool(info.recording) and is_local)
+
+    def _send_note(self) -> None:
+        def keep(why: str) -> None:
+            self.note.setText(self.note.text() or text)
+            self._refuse(f"The note may not have been recorded. {why}")
+
+        if text := self.note.text().strip():
+            self.feed.command(lambda: self.client.note(text), keep)
+        self.note.clear()
+
+    def _ask_to_end(self) -> None:
+        if not self.client.info.recording or self.client.info.waiting:
+            self._end()
+            return
+        self._is_confirming = True
+        self._judge()
+        self.confirm_button.setFocus()
+
+    def _end(self) -> None:
+        self.feed.command(self.client.stop)
+        self._call_off()
+
+    def _call_off(self) -> None:
+        self._is_confirming = False
+        self.setFocus()
+        self._judge()
+
+    def _refuse(self, why: str) -> None:
+        self._refusal, self._refused_s = why, time.monotonic()
+        self._judge()

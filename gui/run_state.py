@@ -1,97 +1,164 @@
-"""What the console remembers of a run. Its size does not grow with the run's length."""
+"""What the console remembers of a live run. Only the list of bouts grows with its length."""
 
 import math
-from collections import deque
-from dataclasses import dataclass, field
+from collections import defaultdict, deque
+from collections.abc import Callable, Iterable
 
-from rig.bus.messages import Bout, BoutOnset, Event, GantryState, Health, Label, Message, Picture, Pose
+import numpy as np
+from numpy.typing import NDArray
 
-TRACE_S = 8.0
-PATH_STEP_MM = 0.3
-PATH_POINTS = 5000
-_POSES_KEPT = 256  # a picture is never more frames behind the newest pose
+from gui.bout_log import BoutLog
+from gui.moment import PATH_S, PATH_STEP_S, PREY_S, REAR_TAIL, TRACE_S, Floats, Moment, Shot
+from gui.story import Story
+from rig.bus.control import RunInfo
+from rig.bus.messages import Bout, BoutOnset, GantryState, Health, Label, Message, Picture, Pose, Prey
 
-TOPICS = ("pose", "gantry", "onset", "bout", "label", "picture", "event", "health")
+TOPICS = (
+    *("pose", "gantry", "picture", "health"),
+    *("onset", "bout", "label", "prey"),
+    *("animal", "step", "stimulus", "event"),
+)
+_POSES_KEPT = 512  # a picture is never more frames behind the newest pose
+_HEALTHS_KEPT = 21  # ten seconds
+_CROP_STALE_S, _PREVIEW_STALE_S = 0.25, 1.5
+
+PixelSource = Callable[[Picture], NDArray[np.integer] | None]
 
 
-@dataclass
-class ShownBout:
-    onset_s: float
-    offset_s: float = math.inf  # while it is under way
-    message: Bout | None = None
-    labels: dict[str, Label] = field(default_factory=dict)
+class Series:
+    """The last seconds of some rows, each of which begins with its time."""
 
-    def label(self, name: str) -> str:
-        return self.labels[name].label if name in self.labels else ""
+    def __init__(self, columns: int, kept_s: float) -> None:
+        self._rows, self._kept_s = np.empty((0, columns)), kept_s
+        self._fresh: list[tuple[float, ...]] = []
+        self.last_s = -math.inf
+
+    def append(self, *row: float) -> None:
+        self._fresh.append(row)
+        self.last_s = row[0]
+        if len(self._fresh) > 1000:
+            self.rows()
+
+    def rows(self) -> Floats:
+        if self._fresh:
+            rows, self._fresh = np.vstack([self._rows, self._fresh]), []
+            self._rows = rows[rows[:, 0] >= self.last_s - self._kept_s]
+        return self._rows
+
+    def put_after(self, past: "Series") -> None:
+        later = self.rows()
+        self._rows = np.vstack([past.rows(), later[later[:, 0] > past.last_s]])
+        self.last_s = max(self.last_s, past.last_s)
 
 
-class RunState:
-    """Follows the first animal."""
+class Track:
+    """One animal's movements."""
 
     def __init__(self) -> None:
-        self.time_s = 0.0
         self.poses: deque[Pose] = deque(maxlen=_POSES_KEPT)
-        self.trace: deque[tuple[float, ...]] = deque()  # time, heading, left eye, right eye, tail
-        self.path: deque[tuple[float, float]] = deque(maxlen=PATH_POINTS)
-        self.bouts: dict[int, ShownBout] = {}
-        self.labelled: ShownBout | None = None
-        self.pictures: dict[str, Picture] = {}
-        self.gantry: GantryState | None = None
-        self.health: Health | None = None
-        self.event: Event | None = None
-        self._heading_deg = math.nan  # unwrapped
+        self.trace, self.path = Series(5, TRACE_S), Series(3, PATH_S)
+        self.bouts = BoutLog()
+        self.prey: deque[Prey] = deque(maxlen=200)
+        self.turn: Label | None = None
+        # An imported table's time starts again with each sequence. They are shown end to end.
+        self.shift_s = self._earlier_shift_s = 0.0
 
-    def take(self, message: Message) -> None:
-        if getattr(message, "animal", 0) != 0:
-            return
-        match message:
-            case Pose():
-                self._take_pose(message)
-            case Picture():
-                self.pictures[message.kind] = message
-            case GantryState():
-                self.gantry = message
-            case BoutOnset():
-                self.bouts[message.bout] = ShownBout(message.onset_s)
-            case Bout():
-                self.bouts[message.bout] = ShownBout(message.onset_s, message.offset_s, message)
-            case Label() if message.bout in self.bouts:
-                self.bouts[message.bout].labels[message.name] = message
-                if message.name == "bout_type":  # smoothed labels come late, for earlier bouts
-                    self.labelled = self.bouts[message.bout]
-            case Health():
-                self.health = message
-            case Event():
-                self.event = message
+    def take_pose(self, pose: Pose) -> None:
+        if self.poses and pose.time_s < self.poses[-1].time_s:
+            self._earlier_shift_s, self.shift_s = self.shift_s, self.trace.last_s - pose.time_s
+            self.path.append(self.trace.last_s, math.nan, math.nan)
+        self.poses.append(pose)
+        time_s = pose.time_s + self.shift_s
+        rear = [angle for angle in pose.tail_deg[REAR_TAIL] if not math.isnan(angle)]
+        tail_deg = sum(rear) / len(rear) if rear else math.nan
+        self.trace.append(time_s, pose.heading_deg, pose.eye_left_deg, pose.eye_right_deg, tail_deg)
+        if time_s - self.path.last_s >= 0.95 * PATH_STEP_S:
+            self.path.append(time_s, pose.x_mm, pose.y_mm)
+
+    def take_bout(self, bout: BoutOnset | Bout) -> None:
+        ended_a_sequence = bout.onset_s + self.shift_s > self.trace.last_s
+        self.bouts.take(bout, self._earlier_shift_s if ended_a_sequence else self.shift_s)
 
     def pose_of(self, frame: int) -> Pose | None:
         return next((pose for pose in reversed(self.poses) if pose.frame == frame), None)
 
-    def _take_pose(self, pose: Pose) -> None:
-        if pose.time_s < self.time_s:  # an imported table's time starts again with each sequence
-            self.trace.clear()
-            self.bouts.clear()
-        self.time_s = pose.time_s
-        self.poses.append(pose)
-        rear = [angle for angle in pose.tail_deg[10:] if not math.isnan(angle)]
-        tail_deg = sum(rear) / len(rear) if rear else math.nan
-        heading_deg = self._unwrapped(pose.heading_deg)
-        self.trace.append((pose.time_s, heading_deg, pose.eye_left_deg, pose.eye_right_deg, tail_deg))
-        place = (pose.x_mm, pose.y_mm)
-        if math.isfinite(sum(place)) and (not self.path or math.dist(place, self.path[-1]) > PATH_STEP_MM):
-            self.path.append(place)
-        self._forget_before(pose.time_s - TRACE_S)
 
-    def _unwrapped(self, heading_deg: float) -> float:
-        if not math.isfinite(heading_deg):
-            return math.nan
-        if math.isfinite(self._heading_deg):
-            heading_deg += 360 * round((self._heading_deg - heading_deg) / 360)
-        self._heading_deg = heading_deg
-        return heading_deg
+class RunState:
+    def __init__(self) -> None:
+        self.tracks: dict[int, Track] = defaultdict(Track)
+        self.story = Story()
+        self.gantry: GantryState | None = None
+        self.healths: deque[Health] = deque(maxlen=_HEALTHS_KEPT)
+        self._pictures: dict[str, Picture] = {}
+        self._shots: dict[str, tuple[Picture, Shot]] = {}
 
-    def _forget_before(self, time_s: float) -> None:
-        while self.trace[0][0] < time_s:
-            self.trace.popleft()
-        while len(self.bouts) > 1 and self.bouts[list(self.bouts)[1]].onset_s < time_s:
-            del self.bouts[next(iter(self.bouts))]
+    def take(self, message: Message) -> None:
+        match message:
+            case Pose():
+                self.tracks[message.animal].take_pose(message)
+            case Picture():
+                self._pictures[message.kind] = message
+            case GantryState():
+                self.gantry = message
+            case BoutOnset() | Bout():
+                self.tracks[message.animal].take_bout(message)
+            case Label():
+                self.tracks[message.animal].bouts.take(message)
+                if message.name == "turn_state" and message.probabilities:
+                    self.tracks[message.animal].turn = message
+            case Prey():
+                self.tracks[message.animal].prey.append(message)
+            case Health():
+                self.healths.append(message)
+                self.story.forget_the_past(message.time_s)
+            case _:
+                self.story.take(message)
+
+    def catch_up(self, history: Iterable[Message]) -> None:
+        """Add what came before, or was missed. What has been heard already is not doubled."""
+        past: dict[int, Track] = defaultdict(Track)
+        for message in history:
+            if isinstance(message, Pose):
+                past[message.animal].take_pose(message)
+            elif not (isinstance(message, GantryState) and self.gantry):
+                self.take(message)
+        for animal, earlier in past.items():
+            track = self.tracks[animal]
+            track.trace.put_after(earlier.trace)
+            track.path.put_after(earlier.path)
+            track.poses = track.poses or earlier.poses
+
+    def moment(self, animal: int, info: RunInfo, pixels_of: PixelSource) -> Moment:
+        track = self.tracks[animal]
+        pose = track.poses[-1] if track.poses else None
+        own_s = pose.time_s if pose else 0.0
+        time_s = own_s + track.shift_s
+        bout = track.bouts.current(time_s)
+        return Moment(
+            time_s=time_s,
+            span_s=60 * 1.5 ** math.ceil(math.log(max(time_s / 60, 1), 1.5)),
+            duration_s=info.duration_s,
+            camera=info.camera,
+            limits_mm=info.limits_mm,
+            animal=self.story.animals.get(animal),
+            pose=pose,
+            gantry=self.gantry,
+            whole=self._shot("preview", own_s - _PREVIEW_STALE_S, track, pixels_of),
+            crop=self._shot("crop", own_s - _CROP_STALE_S, track, pixels_of),
+            trace=track.trace.rows(),
+            path=track.path.rows(),
+            prey=[each for each in track.prey if each.time_s >= own_s - PREY_S],
+            bouts=track.bouts,
+            bout=bout,
+            step=self.story.step_at(math.inf),
+            stimuli=self.story.stimuli_at(time_s),
+            events=self.story.events_until(math.inf),
+            turn_chances=track.turn.probabilities if track.turn and track.turn.bout == bout else {},
+        )
+
+    def _shot(self, kind: str, since_s: float, track: Track, pixels_of: PixelSource) -> Shot | None:
+        newest, (picture, shot) = self._pictures.get(kind), self._shots.get(kind, (None, None))
+        if newest and newest is not picture and (pixels := pixels_of(newest)) is not None:
+            shot = Shot(pixels, track.pose_of(newest.frame), newest.x0_px, newest.y0_px, newest.step_px)
+            picture, self._shots[kind] = newest, (newest, shot)
+        return shot if picture and picture.time_s >= since_s else None

@@ -1,11 +1,21 @@
 """A dark look, for a dark room, and the few widgets that every page is made of."""
 
 import html
+from collections.abc import Callable
 
 import pyqtgraph as pg
 from PyQt5.QtCore import Qt
-from PyQt5.QtGui import QColor, QPalette
-from PyQt5.QtWidgets import QApplication, QFrame, QLabel, QPushButton, QVBoxLayout, QWidget
+from PyQt5.QtGui import QColor, QKeySequence, QPainter, QPaintEvent, QPalette
+from PyQt5.QtWidgets import (
+    QApplication,
+    QFrame,
+    QLabel,
+    QPushButton,
+    QShortcut,
+    QSizePolicy,
+    QVBoxLayout,
+    QWidget,
+)
 
 from rig.colours import Colour
 
@@ -24,7 +34,7 @@ FONT_PX = 13
 
 # Backgrounds come from the palette: a style sheet on every widget makes each redraw dearer.
 _STYLE = f"""
-QFrame#card {{ background: {PANEL}; border-radius: 6px; }}
+QFrame#card {{ background: {PANEL}; border-radius: 2px; }}
 QPushButton {{ background: {RAISED}; border: 1px solid {LINE}; border-radius: 4px; padding: 6px 12px; }}
 QPushButton:hover, QPushButton:checked {{ background: {LINE}; }}
 QPushButton:focus {{ border-color: {DIM}; outline: none; }}
@@ -90,6 +100,39 @@ def plain_label(text: str = "", caption: bool = False) -> QLabel:
     if caption:
         label.setObjectName("caption")
     return label
+
+
+class Line(QLabel):
+    """One line of plain text that may change often. However long, it moves nothing else."""
+
+    def __init__(self, ink: str = TEXT) -> None:
+        super().__init__(" ")
+        self.ink, self.said = ink, ""
+        self.setTextFormat(Qt.TextFormat.PlainText)
+        self.setSizePolicy(QSizePolicy.Ignored, QSizePolicy.Fixed)
+
+    def say(self, text: str, ink: str = "") -> None:
+        if (text, ink or self.ink) != (self.said, self.ink):
+            self.said, self.ink = text, ink or self.ink
+            self.setAccessibleName(text)
+            plain_tip(self, text if self.fontMetrics().horizontalAdvance(text) > self.width() else "")
+            self.update()
+
+    def paintEvent(self, event: QPaintEvent | None) -> None:
+        text = self.fontMetrics().elidedText(
+            " ".join(self.said.split()), Qt.TextElideMode.ElideRight, self.width()
+        )
+        with QPainter(self) as painter:
+            painter.setPen(QColor(self.ink))
+            painter.drawText(self.rect(), int(self.alignment()), text)
+
+
+def shortcut(page: QWidget, keys: str, act: Callable[[], object], repeats: bool = False) -> QShortcut:
+    """It works while its page is on show."""
+    made = QShortcut(QKeySequence(keys), page)
+    made.setAutoRepeat(repeats)
+    made.activated.connect(act)
+    return made
 
 
 def plain_tip(widget: QWidget, text: str) -> None:

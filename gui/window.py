@@ -1,18 +1,24 @@
 """The console's one window: three pages, and above them the button that stops the gantry."""
 
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
-from PyQt5.QtCore import QSettings, pyqtSignal
+from PyQt5.QtCore import QByteArray, QSettings, Qt, pyqtSignal
 from PyQt5.QtGui import QCloseEvent
 from PyQt5.QtWidgets import QHBoxLayout, QMainWindow, QStackedWidget, QTabBar, QVBoxLayout, QWidget
 
+from gui.errands import Errands
+from gui.review.page import ReviewPage
 from gui.run_page import RunPage
 from gui.run_state import TOPICS
-from gui.theme import button, plain_label
+from gui.theme import DIM, ERROR, Line, button, plain_tip, shortcut
 from rig.bus.client import RigClient, connect
 
+if TYPE_CHECKING:
+    from gui.setup.page import SetupPage
+
 SET_UP, RUN, REVIEW = range(3)
+_ATTACH_TIMEOUT_S = 5.0
 
 
 class ConsoleWindow(QMainWindow):
@@ -21,57 +27,128 @@ class ConsoleWindow(QMainWindow):
     def __init__(self, memory: QSettings) -> None:
         """`memory` keeps the layout from one day to the next."""
         super().__init__()
-        self.setup: Any = None
-        self._client: RigClient | None = None
-        self.tabs, self._pages = QTabBar(), QStackedWidget()
-        for name in ("Set up", "Run", "Review"):
-            self.tabs.addTab(name)
-            self._pages.addWidget(plain_label())
-        self.tabs.currentChanged.connect(self._pages.setCurrentIndex)
-        self.halt_button = button("Stop the gantry")
+        self._memory, self._errands = memory, Errands()
+        self.setup: SetupPage | None = None
+        self.run: RunPage | None = None
+        self.review = ReviewPage(memory)
+        self.tabs, self._pages, self.title = QTabBar(), QStackedWidget(), Line(DIM)
+        self.halt_button = button("Stop the gantry  (F12)")
         self.halt_button.setObjectName("halt")
         self.halt_button.clicked.connect(self.stop_gantry)
+        self._lay_out()
+        # It works from any page, and from a file dialog too.
+        shortcut(self, "F12", self.stop_gantry).setContext(Qt.ShortcutContext.ApplicationShortcut)
+        shortcut(self, "Ctrl+0", self._reset_layout)
+        shortcut(self, "Ctrl+O", self._choose_recording)
+        for index in (SET_UP, RUN, REVIEW):
+            shortcut(self, f"Ctrl+{index + 1}", lambda index=index: self.turn_to(index))  # type: ignore[misc]
+        self.setWindowTitle("beastrig")
+        self.resize(1340, 700)
+        if isinstance(geometry := memory.value("window/geometry"), QByteArray):
+            self.restoreGeometry(geometry)
+        self._enable_halt()
+
+    def _lay_out(self) -> None:
+        self.tabs.setDrawBase(False)
+        self.tabs.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+        for index, name in enumerate(("Set up", "Run", "Review")):
+            self.tabs.addTab(name)
+            self.tabs.setTabToolTip(index, f"Ctrl+{index + 1}")
+            self._pages.addWidget(self.review if index == REVIEW else QWidget())
+        self.tabs.currentChanged.connect(self._pages.setCurrentIndex)
+        self.tabs.setTabEnabled(SET_UP, False)
+        self.tabs.setTabEnabled(RUN, False)
+        self.turn_to(REVIEW)
+        self.title.setAlignment(Qt.AlignmentFlag.AlignCenter)
         self.setCentralWidget(central := QWidget())
         column, top = QVBoxLayout(central), QHBoxLayout()
+        column.setContentsMargins(8, 6, 8, 8)
         top.addWidget(self.tabs)
-        top.addStretch()
+        top.addWidget(self.title, 1)
         top.addWidget(self.halt_button)
         column.addLayout(top)
         column.addWidget(self._pages)
-        self.resize(1340, 700)
 
-    def set_up(self, page: Any) -> None:
-        """Show a `SetupPage`, and follow the runs that it starts."""
+    def set_up(self, page: "SetupPage") -> None:
+        """Show the Set up page, and follow the runs that it starts."""
         self.setup = page
         page.run_started.connect(self.attach)
         self.run_ended.connect(page.run_ended)
         self._show(SET_UP, page)
 
     def attach(self, address: str) -> None:
-        self.watch(connect(address, TOPICS))
+        self._errands.run(
+            lambda: connect(address, TOPICS, _ATTACH_TIMEOUT_S),
+            self.watch,
+            lambda why: self.title.say(why, ERROR),
+        )
 
     def watch(self, client: RigClient) -> None:
-        self._client, self.run = client, RunPage(client)
+        if self.run:
+            self.run.shut_down()
+        self.run = RunPage(client, self._memory)
+        self.run.run_ended.connect(self._enable_halt)
         self.run.run_ended.connect(self.run_ended)
+        self.run.review_asked.connect(lambda path: self.open(Path(path)))
+        self.run.judged.connect(self._tell_trouble)
+        self.setWindowTitle(f"beastrig: {client.info.title}")
         self._show(RUN, self.run)
+        self._tell_trouble()
 
     def open(self, path: Path) -> None:
-        self.tabs.setCurrentIndex(REVIEW)
+        self.turn_to(REVIEW)
+        self.review.open(path)
+
+    def turn_to(self, index: int) -> None:
+        if self.tabs.isTabEnabled(index):
+            self.tabs.setCurrentIndex(index)
+            self._pages.setCurrentIndex(index)
 
     def stop_gantry(self) -> None:
-        if self._client and not self._client.ended:
-            self._client.stop_gantry()
+        """Whichever page is on show, it stops whatever may be moving."""
+        if self.run:
+            self.run.stop_gantry()
         if self.setup:
             self.setup.stop_gantry()
 
-    def _show(self, index: int, page: QWidget) -> None:
-        self._pages.removeWidget(self._pages.widget(index))
-        self._pages.insertWidget(index, page)
-        self._pages.setCurrentIndex(index)
-        self.tabs.setCurrentIndex(index)
-
     def closeEvent(self, event: QCloseEvent | None) -> None:
-        if self.setup:
-            self.setup.shut_down()
-        if self._client:
-            self._client.close()
+        self._memory.setValue("window/geometry", self.saveGeometry())
+        self._errands.close()
+        for page in (self.setup, self.run, self.review):
+            if page:
+                page.shut_down()
+        self.setup = self.run = None
+
+    def _show(self, index: int, page: QWidget) -> None:
+        if old := self._pages.widget(index):
+            self._pages.removeWidget(old)
+            old.deleteLater()
+        self._pages.insertWidget(index, page)
+        self.tabs.setTabEnabled(index, True)
+        self.turn_to(index)
+        self._enable_halt()
+
+    def _enable_halt(self) -> None:
+        can_stop = bool(self.setup or (self.run and self.run.can_stop_gantry))
+        is_watcher = self.run and not self.run.client.info.may_control
+        why = "This console may only watch." if is_watcher else "No gantry is running."
+        self.halt_button.setEnabled(can_stop)
+        plain_tip(self.halt_button, "Tracking and recording go on." if can_stop else why)
+
+    def _tell_trouble(self) -> None:
+        """A run's trouble shows on the other pages too."""
+        if not self.run:
+            return
+        banner = self.run.banner
+        if banner.level == "info" or self.run.is_over or self.tabs.currentIndex() == RUN:
+            self.title.say(self.run.client.info.title, DIM)
+        else:
+            self.title.say(banner.line.said, banner.line.ink)
+
+    def _choose_recording(self) -> None:
+        self.turn_to(REVIEW)
+        self.review.choose_recording()
+
+    def _reset_layout(self) -> None:
+        for page in filter(None, (self.run, self.review)):
+            page.dashboard.reset_layout()

@@ -1,0 +1,101 @@
+"""The Review page's buttons, above and below the views."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from PyQt5.QtCore import Qt
+from PyQt5.QtWidgets import QComboBox, QFileDialog, QHBoxLayout, QMenu, QWidget
+
+from gui.review.timeline import Timeline
+from gui.theme import DIM, Line, button, plain_label, plain_tip
+
+SPEEDS = (0.01, 0.03, 0.1, 0.25, 0.5, 1.0, 2.0, 4.0, 10.0, 30.0)
+
+
+class Toolbar(QWidget):
+    def __init__(self) -> None:
+        super().__init__()
+        self.open, self.news = button("Open…", "Ctrl+O"), Line(DIM)
+        self.cancel = button("Cancel", "Esc")
+        self.animals, self.places = _choice("Which animal"), _choice("What to jump to, or see in the gallery")
+        self.places.setMinimumWidth(210)
+        self.places.setMaxVisibleItems(24)
+        self.places.setStyleSheet("combobox-popup: 0;")
+        self.previous, self.next = button("Previous", "Page Up"), button("Next", "Page Down")
+        self.gallery = button("Gallery", "These bouts side by side (G)")
+        self.gallery.setCheckable(True)
+        self.compare = button("Other model…", "Show another model's labels beside the recorded ones")
+        self.export, self.exports = button("Export  "), QMenu(self)
+        self.export.setMenu(self.exports)
+        self.needing_a_recording = (
+            self.places,
+            self.previous,
+            self.next,
+            self.gallery,
+            self.compare,
+            self.export,
+        )
+        row = _row(self, self.open, self.news, self.cancel, self.animals, plain_label("Find", caption=True))
+        row.setStretchFactor(self.news, 1)
+        for each in self.needing_a_recording:
+            row.addWidget(each)
+        self.cancel.hide()
+        self.animals.hide()
+
+
+class Transport(QWidget):
+    def __init__(self) -> None:
+        super().__init__()
+        self.bout_back, self.bout_on = button("◂ Bout", "Up"), button("Bout ▸", "Down")
+        self.frame_back, self.frame_on = button("◂ Frame", "Left"), button("Frame ▸", "Right")
+        self.play = button("Play", "Space", primary=True)
+        self.play.setFixedWidth(70)
+        self.speed = _choice("Speed (- and +)")
+        for speed in SPEEDS:
+            self.speed.addItem(f"{speed:g}\N{MULTIPLICATION SIGN}", speed)
+        self.speed.setCurrentIndex(SPEEDS.index(1.0))
+        self.timeline, self.time = Timeline(), Line()
+        self.time.setFixedWidth(160)
+        self.time.setAlignment(Qt.AlignmentFlag.AlignCenter)
+        buttons = (self.bout_back, self.frame_back, self.play, self.frame_on, self.bout_on, self.speed)
+        row = _row(self, *buttons, self.timeline, self.time)
+        row.setStretchFactor(self.timeline, 1)
+
+    def change_speed(self, steps: int) -> None:
+        self.speed.setCurrentIndex(min(max(self.speed.currentIndex() + steps, 0), len(SPEEDS) - 1))
+
+
+def ask_for_file(page: QWidget, title: str, kinds: str, start: Path, then: Callable[[Path], None]) -> None:
+    """`start` is a folder to choose a file in, or, with a suffix among `kinds`, the name of a new file.
+
+    The dialog is not modal, so that the gantry's stop stays in reach.
+    """
+    dialog = QFileDialog(page, title, filter=kinds)
+    dialog.setOptions(QFileDialog.DontUseNativeDialog | QFileDialog.DontConfirmOverwrite)
+    dialog.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+    if start.suffix and f"*{start.suffix})" in kinds:
+        dialog.setAcceptMode(QFileDialog.AcceptSave)
+        dialog.setDefaultSuffix(start.suffix)
+        dialog.setDirectory(str(start.parent))
+        dialog.selectFile(start.name)
+    else:
+        dialog.setFileMode(QFileDialog.ExistingFile)
+        dialog.setDirectory(str(start))
+    dialog.fileSelected.connect(lambda name: then(Path(name)))
+    dialog.setModal(False)
+    dialog.show()
+
+
+def _choice(tip: str) -> QComboBox:
+    choice = QComboBox()
+    choice.setFocusPolicy(Qt.FocusPolicy.NoFocus)  # the arrow keys are for stepping
+    plain_tip(choice, tip)
+    return choice
+
+
+def _row(bar: QWidget, *widgets: QWidget) -> QHBoxLayout:
+    row = QHBoxLayout(bar)
+    row.setContentsMargins(0, 0, 0, 0)
+    for widget in widgets:
+        row.addWidget(widget)
+    return row

@@ -1,0 +1,32 @@
+"""Another model's labels for a recording's bouts."""
+
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from rig.errors import RigError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def decode(model: Path, recording: Path) -> "pd.DataFrame":
+    """In a process of its own, because a model's kernels would hold up every thread of the window's."""
+    import pandas as pd
+
+    with tempfile.TemporaryDirectory() as folder:
+        out = Path(folder, "labels.csv")
+        command = ["decode", str(model.absolute()), str(recording.absolute()), "--out", str(out)]
+        done = subprocess.run(
+            [sys.executable, "-P", "-m", "rig", *command], capture_output=True, text=True, errors="replace"
+        )
+        if done.returncode:
+            why = done.stderr.rpartition("Error: ")[2].strip()
+            raise RigError(why or f"{model.name} could not be applied. Try `beastrig decode` on it.")
+        columns = ["animal", "bout", "label", "confidence"]
+        missing = {"confidence": [""]}  # a label may be called NA
+        return pd.read_csv(
+            out, usecols=columns, dtype={"label": str}, keep_default_na=False, na_values=missing
+        )

@@ -1,0 +1,183 @@
+"""Where in a recording the page is, and the reading that brings each moment. It never waits for the disk."""
+
+import time
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+from PyQt5.QtCore import QObject, Qt, QTimer, pyqtSignal
+
+from gui.errands import Errands
+from gui.moment import Moment
+from rig.errors import RigError
+
+if TYPE_CHECKING:  # a console that only watches a run never loads HDF5
+    from gui.review.reel import Reel
+    from rig.recording.reader import Recording
+
+_TICK_MS = 33
+_GROWTH_MS = 2000
+
+
+class Player(QObject):
+    opened = pyqtSignal()  # another recording, or another of its animals
+    grew = pyqtSignal()
+    moved = pyqtSignal(object)  # the Moment
+    playing_changed = pyqtSignal(bool)
+    failed = pyqtSignal(str)
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.errands = Errands()  # the one thread that reads the recording
+        self.reel: Reel | None = None
+        self.frame, self.speed = 0, 1.0
+        self._recording: Recording | None = None
+        self._is_reading = False
+        self._play_s = self._ticked_s = 0.0
+        self._ticks, self._growth = QTimer(self), QTimer(self)
+        self._ticks.setTimerType(Qt.TimerType.PreciseTimer)
+        self._ticks.timeout.connect(self._advance)
+        self._growth.timeout.connect(self._look_for_growth)
+
+    @property
+    def is_playing(self) -> bool:
+        return self._ticks.isActive()
+
+    @property
+    def time_s(self) -> float:
+        return float(self.reel.times_s[self.frame]) if self.reel else 0.0
+
+    def open(self, path: Path, animal: int | None = None) -> None:
+        self.play(False)
+        self._growth.stop()
+        self.errands.run(lambda: self._load(path, animal), self._take_reel, self.failed.emit)
+
+    def seek(self, frame: int) -> None:
+        if self.reel:
+            self.frame = min(max(frame, 0), len(self.reel.times_s) - 1)
+            self._play_s = self.time_s
+            self._read()
+
+    def seek_time(self, time_s: float) -> None:
+        if self.reel:
+            self.seek(self.reel.frame_from(time_s))
+
+    def step(self, frames: int) -> None:
+        self.play(False)
+        self.seek(self.frame + frames)
+
+    def jump(self, times_s: np.ndarray, forwards: bool) -> bool:
+        """To the next or the previous of these times, if there is one."""
+        if not self.reel:
+            return False
+        times_s = times_s[np.isfinite(times_s)]
+        frames = np.minimum(np.searchsorted(self.reel.times_s, times_s), len(self.reel.times_s) - 1)
+        frames = frames[frames > self.frame] if forwards else frames[frames < self.frame]
+        if len(frames):
+            self.play(False)
+            self.seek(int(frames.min() if forwards else frames.max()))
+        return bool(len(frames))
+
+    def play(self, playing: bool) -> None:
+        if playing and self.reel:
+            if self.frame == len(self.reel.times_s) - 1 and self.reel.is_complete:
+                self.seek(0)
+            self._ticked_s = time.monotonic()
+            self._ticks.start(_TICK_MS)
+        else:
+            self._ticks.stop()
+        self.playing_changed.emit(self.is_playing)
+
+    def shut_down(self) -> None:
+        self._ticks.stop()
+        self._growth.stop()
+        self.errands.run(self._close)
+        self.errands.close(patience_s=2.0)
+
+    def _load(self, path: Path, animal: int | None) -> "Reel":
+        from gui.review.reel import Reel
+        from rig.recording.reader import Recording
+
+        is_open = self._recording and self._recording.path == path and not self._recording.complete
+        recording = self._recording if self._recording and is_open else Recording(path)
+        try:
+            reel = Reel(recording, animal)
+            if not len(reel.times_s):
+                raise RigError(f"{path} has no frames. If its run has only just begun, open it again.")
+        except BaseException:
+            if not is_open:
+                recording.close()
+            raise
+        if not is_open:
+            self._close()
+        self._recording = recording
+        return reel
+
+    def _close(self) -> None:
+        if self._recording:
+            self._recording.close()
+            self._recording = None
+
+    def _take_reel(self, reel: "Reel") -> None:
+        time_s = self.time_s if self.reel and self.reel.path == reel.path else 0.0
+        self.reel, self.frame = reel, 0
+        self.opened.emit()
+        self.seek_time(time_s)
+        if not reel.is_complete:
+            self._growth.start(_GROWTH_MS)
+
+    def _read(self) -> None:
+        """While one moment is being read, only the latest wish is kept."""
+        if self._is_reading or not (reel := self.reel):
+            return
+        frame, self._is_reading = self.frame, True
+
+        def arrive(outcome: Moment | str) -> None:
+            self._is_reading = False
+            if reel is self.reel and isinstance(outcome, Moment):
+                self.moved.emit(outcome)
+            elif reel is self.reel:
+                self.play(False)
+                self.failed.emit(outcome)
+            if (reel, frame) != (self.reel, self.frame):
+                self._read()
+
+        self.errands.run(lambda: reel.moment(frame), arrive, arrive)
+
+    def _advance(self) -> None:
+        assert self.reel is not None
+        now_s = time.monotonic()
+        self._play_s = min(self._play_s + (now_s - self._ticked_s) * self.speed, self.reel.end_s)
+        self._ticked_s = now_s
+        if (frame := self.reel.frame_at(self._play_s)) != self.frame:
+            self.frame = frame
+            self._read()
+        if self._play_s >= self.reel.end_s and self.reel.is_complete:
+            self.play(False)
+
+    def _look_for_growth(self) -> None:
+        old = self.reel
+
+        def reread() -> "tuple[Reel | None, float]":
+            from gui.review.reel import Reel
+
+            began_s, recording = time.monotonic(), self._recording
+            if not (old and recording and recording.path == old.path):
+                return None, 0.0
+            is_new = recording.count("poses") > old.rows or recording.complete
+            return Reel(recording, old.animal) if is_new else None, time.monotonic() - began_s
+
+        def take(outcome: "tuple[Reel | None, float]") -> None:
+            reel, took_s = outcome
+            if self.reel is not old:
+                return
+            if reel:
+                self.reel = reel
+                self.grew.emit()
+                self._read()
+            if not (reel and reel.is_complete):
+                # A long recording is read again less often, to leave the computer to the run.
+                self._growth.start(max(_GROWTH_MS, round(50_000 * took_s)))
+
+        self._growth.stop()
+        self.errands.run(reread, take, self.failed.emit)

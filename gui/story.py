@@ -1,0 +1,62 @@
+"""What happens around the animal: the protocol's steps, the stimuli and the events."""
+
+import bisect
+import math
+from typing import TypeVar
+
+from rig.bus.messages import Animal, Event, Message, StepBegun, StimulusChange
+
+M = TypeVar("M", bound=Message)
+
+MOST_EVENTS = 200
+_KEPT_S = 30.0
+
+
+class Story:
+    """It takes messages in any order, and keeps one of each that it is given twice."""
+
+    def __init__(self) -> None:
+        self.animals: dict[int, Animal] = {}
+        self.steps: list[StepBegun] = []
+        self.events: list[Event] = []
+        self._showings: dict[tuple[float, str, str], tuple[StimulusChange, float]] = {}  # with its end
+
+    def take(self, message: Message) -> None:
+        match message:
+            case Animal():
+                self.animals[message.animal] = message
+            case StepBegun():
+                _insert(self.steps, message, "name", "trial")
+            case Event():
+                _insert(self.events, message, "kind", "text")
+            case StimulusChange():
+                key = (message.start_s, message.name, message.cause)
+                first, end_s = self._showings.get(key, (message, math.inf))
+                self._showings[key] = (message, end_s) if message.shown else (first, message.time_s)
+
+    def forget_the_past(self, now_s: float) -> None:
+        del self.steps[:-1], self.events[:-MOST_EVENTS]
+        self._showings = {key: each for key, each in self._showings.items() if each[1] > now_s - _KEPT_S}
+
+    def step_at(self, time_s: float) -> StepBegun | None:
+        begun = bisect.bisect_right(self.steps, time_s, key=_time_s)
+        return self.steps[begun - 1] if begun else None
+
+    def events_until(self, time_s: float) -> list[Event]:
+        return self.events[: bisect.bisect_right(self.events, time_s, key=_time_s)][-MOST_EVENTS:]
+
+    def stimuli_at(self, time_s: float) -> list[StimulusChange]:
+        """The oldest first, which is the lowest."""
+        shown = [change for change, end_s in self._showings.values() if change.start_s <= time_s < end_s]
+        return sorted(shown, key=lambda change: change.start_s)
+
+
+def _time_s(message: Message) -> float:
+    return message.time_s
+
+
+def _insert(messages: list[M], new: M, *identity: str) -> None:
+    start = bisect.bisect_left(messages, new.time_s, key=_time_s)
+    end = bisect.bisect_right(messages, new.time_s, key=_time_s)
+    if not any(all(getattr(old, f) == getattr(new, f) for f in identity) for old in messages[start:end]):
+        messages.insert(end, new)

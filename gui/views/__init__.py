@@ -1,0 +1,1 @@
+"""The panels that the Run and Review pages share. Each draws a `Moment`."""

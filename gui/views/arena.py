@@ -1,0 +1,111 @@
+"""The arena from above: the fish's path, what the camera sees, the gantry's limits and the stimulus."""
+
+import math
+
+import numpy as np
+from PyQt5.QtCore import QPointF, QRectF, Qt
+from PyQt5.QtGui import QImage, QPainter
+
+from gui.errands import Errands
+from gui.moment import PATH_STEP_S, Floats, Moment
+from gui.theme import BACKGROUND, DIM, TEXT
+from gui.views.canvas import X_AXIS_PX, Y_AXIS_PX, Plot, View, colour, draw_line, pen, ticks
+from gui.views.stimulus import Bounds, StimulusPainter
+from rig.colours import SKY, VERMILION
+
+_RECENT_S = 20.0  # this much of the path is bright
+_STIMULUS_OPACITY = 0.22
+
+
+class ArenaView(View):
+    def __init__(self) -> None:
+        super().__init__("Arena", least_width_px=200)
+        self.errands, self._painter = Errands(), StimulusPainter()
+        self.stimulus: tuple[Bounds, QImage] | None = None
+        self._asked: object = None
+        self._undrawn = False
+        self.is_moving = False  # if so, the next moment repaints it soon enough
+        self._fish = (0.0, 0.0, 0.0)  # where it was last seen
+
+    def looks(self, moment: Moment) -> object:
+        if (pose := moment.pose) and pose.valid and math.isfinite(pose.x_mm + pose.y_mm):
+            self._fish = (pose.x_mm, pose.y_mm, pose.heading_deg)
+        return moment.time_s // PATH_STEP_S, len(moment.path), id(moment.bouts)
+
+    def draw(self, painter: QPainter, area: QRectF, moment: Moment) -> None:
+        field = _field_mm(moment)
+        plot = _fitted(area.adjusted(Y_AXIS_PX, 0, 0, -X_AXIS_PX), np.vstack([moment.path[:, 1:], field]))
+        painter.fillRect(plot.area, colour(BACKGROUND))
+        plot.draw_x_axis(painter, ticks(*plot.x_range, plot.area.width() / 50), "x (mm)")
+        plot.draw_y_axis(painter, ticks(*plot.y_range, plot.area.height() / 40), "y (mm)")
+        names = ", ".join(each.name for each in moment.stimuli)
+        self.remark(painter, names and f"showing {names}{' (not drawn)' if self._undrawn else ''}", DIM)
+        painter.setClipRect(plot.area.toRect())
+        self._draw_stimulus(painter, plot, moment)
+        if moment.limits_mm:
+            limit = pen(DIM)
+            limit.setStyle(Qt.PenStyle.DashLine)
+            painter.setPen(limit)
+            painter.drawRect(_on_screen(plot, moment.limits_mm))
+        draw_line(painter, plot.x_px(field[:, 0]), plot.y_px(field[:, 1]), pen(TEXT, alpha=130))
+        times_s, x, y = moment.path[:, 0], plot.x_px(moment.path[:, 1]), plot.y_px(moment.path[:, 2])
+        recent = int(np.searchsorted(times_s, moment.time_s - _RECENT_S))
+        draw_line(painter, x[: recent + 1], y[: recent + 1], pen(SKY, alpha=90))
+        draw_line(painter, x[recent:], y[recent:], pen(SKY))
+        if (pose := moment.pose) and math.isfinite(pose.x_mm + pose.y_mm + pose.heading_deg):
+            painter.setRenderHint(QPainter.Antialiasing)
+            painter.translate(plot.x_px(pose.x_mm), plot.y_px(pose.y_mm))
+            painter.rotate(-pose.heading_deg)
+            painter.setPen(Qt.PenStyle.NoPen)
+            painter.setBrush(colour(VERMILION))
+            painter.drawPolygon(QPointF(7, 0), QPointF(-5, 4.5), QPointF(-2, 0), QPointF(-5, -4.5))
+
+    def _draw_stimulus(self, painter: QPainter, plot: Plot, moment: Moment) -> None:
+        if not moment.stimuli:
+            self.stimulus = self._asked = None
+            return
+        bounds, fish = (*plot.x_range, *plot.y_range), self._fish
+        if not self.errands.pending and (asked := (bounds, moment.time_s)) != self._asked:
+            self._asked = asked
+            self.errands.run(
+                lambda: (bounds, self._painter.paint(bounds, moment.stimuli, moment.time_s, fish)),
+                self._take_stimulus,
+                lambda _: self._take_stimulus(None),
+            )
+        if self.stimulus:
+            painter.setOpacity(_STIMULUS_OPACITY)
+            painter.setRenderHint(QPainter.SmoothPixmapTransform)
+            painter.drawImage(_on_screen(plot, self.stimulus[0]), self.stimulus[1])
+            painter.setOpacity(1.0)
+
+    def _take_stimulus(self, stimulus: tuple[Bounds, QImage] | None) -> None:
+        self.stimulus, self._undrawn = stimulus, stimulus is None
+        if not self.is_moving:
+            self.update()
+
+
+def _field_mm(moment: Moment) -> Floats:
+    if not (camera := moment.camera):
+        return np.empty((0, 2))
+    corners_px = (
+        np.array([(0, 0), (1, 0), (1, 1), (0, 1), (0, 0)]) * (camera.width_px, camera.height_px) - 0.5
+    )
+    stage_mm = (moment.gantry.x_mm, moment.gantry.y_mm) if moment.gantry else (0.0, 0.0)
+    return np.column_stack(camera.to_offset_mm(corners_px[:, 0], corners_px[:, 1])) + stage_mm
+
+
+def _fitted(area: QRectF, points_mm: Floats) -> Plot:
+    """To the same scale each way. The ranges grow in steps, so that the axes keep still."""
+    points_mm = points_mm[np.isfinite(points_mm).all(axis=1)]
+    low, high = (points_mm.min(axis=0), points_mm.max(axis=0)) if len(points_mm) else np.zeros((2, 2))
+    step_mm = 2.0 ** math.ceil(math.log2(max(*(high - low), 8.0) / 6))
+    low, high = np.floor(low / step_mm - 0.1) * step_mm, np.ceil(high / step_mm + 0.1) * step_mm
+    size_px = np.array([area.width(), area.height()])
+    middle, half = (low + high) / 2, size_px * ((high - low) / size_px).max() / 2
+    (left, bottom), (right, top) = (middle - half).tolist(), (middle + half).tolist()
+    return Plot(area, (left, right), (bottom, top))
+
+
+def _on_screen(plot: Plot, bounds: Bounds) -> QRectF:
+    left, right, low, high = bounds
+    return QRectF(QPointF(plot.x_px(left), plot.y_px(high)), QPointF(plot.x_px(right), plot.y_px(low)))

@@ -1,0 +1,59 @@
+"""All the views, in panes whose sizes are remembered."""
+
+from PyQt5.QtCore import QByteArray, QSettings, Qt
+from PyQt5.QtWidgets import QSplitter, QWidget
+
+from gui.moment import Moment
+from gui.views.arena import ArenaView
+from gui.views.bout_card import BoutCard
+from gui.views.pictures import CameraView, FishView
+from gui.views.story_card import StoryCard
+from gui.views.traces import TracesView
+from gui.views.types import TypesView
+
+
+class Dashboard(QSplitter):
+    def __init__(self, memory: QSettings, name: str) -> None:
+        super().__init__(Qt.Orientation.Vertical)
+        self.camera, self.fish, self.arena = CameraView(), FishView(), ArenaView()
+        self.bout, self.story = BoutCard(), StoryCard()
+        self.traces, self.types = TracesView(), TypesView()
+        self.moment: Moment | None = None
+        self._memory, self._name = memory, name
+        self.upper, self.lower = QSplitter(), QSplitter()
+        self._panes = {"rows": self, "upper": self.upper, "lower": self.lower}
+        _fill(self.upper, {self.camera: 20, self.fish: 14, self.arena: 23, self.bout: 22, self.story: 21})
+        _fill(self.lower, {self.traces: 43, self.types: 57})
+        _fill(self, {self.upper: 47, self.lower: 53})
+        self._usual = {name: panes.saveState() for name, panes in self._panes.items()}
+        for part, panes in self._panes.items():
+            if isinstance(state := memory.value(f"{name}/{part}"), QByteArray):
+                panes.restoreState(state)
+            panes.splitterMoved.connect(self._remember)
+
+    def show_moment(self, moment: Moment) -> None:
+        self.moment = moment
+        if self.camera.isHidden() != (moment.camera is None):
+            self.camera.setHidden(moment.camera is None)
+        for view in (self.camera, self.fish, self.arena, self.bout, self.story, self.traces, self.types):
+            view.show_moment(moment)
+
+    def reset_layout(self) -> None:
+        for part, panes in self._panes.items():
+            panes.restoreState(self._usual[part])
+        self._memory.remove(self._name)
+
+    def shut_down(self) -> None:
+        self.arena.errands.close(patience_s=1.0)
+
+    def _remember(self) -> None:
+        for part, panes in self._panes.items():
+            self._memory.setValue(f"{self._name}/{part}", panes.saveState())
+
+
+def _fill(panes: QSplitter, shares: dict[QWidget, int]) -> None:
+    panes.setChildrenCollapsible(False)
+    panes.setHandleWidth(6)
+    for widget in shares:
+        panes.addWidget(widget)
+    panes.setSizes([100 * share for share in shares.values()])

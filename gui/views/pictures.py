@@ -1,0 +1,153 @@
+"""The camera's picture and the fish turned head-up, each with the pose drawn over it."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from PyQt5.QtCore import QPointF, QRectF
+from PyQt5.QtGui import QPainter, QTransform
+
+from calibration.camera_map import CameraMap
+from gui.moment import Moment, Shot
+from gui.theme import BACKGROUND, DIM, FAINT, TEXT, WARNING
+from gui.views.canvas import CENTRE, LEFT, SMALL_PX, View, colour, draw_line, pen, ticks, to_image, write
+from gui.words import fish_status
+from rig.bus.messages import Pose, Prey
+from rig.colours import BLUE, ORANGE, POSE_COLOURS
+from rig.outline import outline
+from tracking.pose import tail_points_px
+
+CLOSE_UP_MM = 6.0
+_HEAD_DOWN = 0.27  # the head's place in the close-up, from its top
+_PREY_RING_MM = 0.3
+_PICTURE_OPACITY = 0.72  # a bright field would light the room
+
+
+class CameraView(View):
+    def __init__(self) -> None:
+        super().__init__("Camera")
+
+    def looks(self, moment: Moment) -> object:
+        self._shot = moment.whole or moment.crop  # kept, so that no other takes its identity
+        return id(self._shot), len(moment.prey)
+
+    def draw(self, painter: QPainter, area: QRectF, moment: Moment) -> None:
+        shot, camera = moment.whole or moment.crop, moment.camera
+        if shot is None or camera is None:
+            write(painter, area, "No picture", FAINT, CENTRE)
+            return
+        self.remark(painter, "" if moment.whole else "around the fish")
+        covered = _covered_px(shot)
+        zoom = min(area.width() / covered.width(), area.height() / covered.height())
+        view = QTransform().translate(area.center().x(), area.center().y()).scale(zoom, zoom)
+        view.translate(-covered.center().x(), -covered.center().y())
+        _draw_shot(painter, view.mapRect(covered), view, shot, camera, moment.prey, line_px=1.0)
+        _draw_scale(painter, view.mapRect(covered), zoom / camera.mm_per_px)
+
+
+class FishView(View):
+    def __init__(self) -> None:
+        super().__init__("Fish")
+
+    def draw(self, painter: QPainter, area: QRectF, moment: Moment) -> None:
+        px_per_mm = draw_fish(painter, area, moment)
+        if px_per_mm:
+            self.remark(painter, "head up")
+            _draw_scale(painter, area, px_per_mm)
+        elif px_per_mm is not None:
+            self.remark(painter, "drawn from its angles")
+        elif moment.pose:
+            write(painter, area, f"Fish {fish_status(moment.pose.status)}", WARNING, CENTRE)
+
+
+def head_up(area: QRectF, pose: Pose, camera: CameraMap) -> QTransform:
+    """From the frame's pixels to the screen, with the fish's left on the left whatever the mirrors."""
+    zoom = _px_per_mm(area) * camera.mm_per_px
+    view = QTransform().translate(area.center().x(), _head_y_px(area))
+    view.scale(-zoom if camera.mirrored else zoom, zoom)
+    view.rotate(camera.to_image_heading_deg(pose.heading_deg, (pose.x_px, pose.y_px)) - 90)
+    return view.translate(-pose.x_px, -pose.y_px)
+
+
+def draw_fish(painter: QPainter, area: QRectF, moment: Moment) -> float | None:
+    """Gives the scale in pixels a millimetre, where it drew a picture; 0 for a diagram; None for no fish."""
+    painter.fillRect(area, colour(BACKGROUND))
+    shot, camera = moment.crop or moment.whole, moment.camera
+    if shot and camera and shot.pose and shot.pose.valid:
+        _draw_shot(painter, area, head_up(area, shot.pose, camera), shot, camera, moment.prey, line_px=1.6)
+        return _px_per_mm(area)
+    if moment.pose and moment.pose.valid:
+        _draw_diagram(painter, area, moment.pose)
+        return 0.0
+    return None
+
+
+def _px_per_mm(area: QRectF) -> float:
+    return min(area.height(), 1.5 * area.width()) / CLOSE_UP_MM
+
+
+def _head_y_px(area: QRectF) -> float:
+    return area.center().y() - (0.5 - _HEAD_DOWN) * CLOSE_UP_MM * _px_per_mm(area)
+
+
+def _covered_px(shot: Shot) -> QRectF:
+    """Pixel centres are whole numbers, so a picture begins half a pixel earlier."""
+    (height, width), step = shot.pixels.shape, shot.step_px
+    return QRectF(shot.x0_px - step / 2, shot.y0_px - step / 2, width * step, height * step)
+
+
+def _draw_shot(
+    painter: QPainter,
+    area: QRectF,
+    view: QTransform,
+    shot: Shot,
+    camera: CameraMap,
+    prey: Sequence[Prey],
+    line_px: float,
+) -> None:
+    painter.save()
+    painter.setClipRect(area.toRect())
+    painter.setTransform(view, True)
+    painter.setRenderHint(QPainter.SmoothPixmapTransform)
+    painter.setOpacity(_PICTURE_OPACITY)
+    painter.drawImage(_covered_px(shot), to_image(shot.pixels))
+    painter.setOpacity(1.0)
+    if (pose := shot.pose) and pose.valid:
+        for name, points in outline(pose, camera)._asdict().items():
+            draw_line(painter, points[:, 0], points[:, 1], pen(POSE_COLOURS[name], line_px))
+        # The pose says where the gantry is in this frame.
+        head_x_mm, head_y_mm = camera.to_offset_mm(pose.x_px, pose.y_px)
+        radius_px = _PREY_RING_MM / camera.mm_per_px
+        painter.setRenderHint(QPainter.Antialiasing)
+        for each in prey:
+            at_px = camera.to_pixels(each.x_mm - pose.x_mm + head_x_mm, each.y_mm - pose.y_mm + head_y_mm)
+            painter.setPen(pen(ORANGE if each.moving else BLUE))
+            painter.drawEllipse(QPointF(*at_px), radius_px, radius_px)
+    painter.restore()
+
+
+def _draw_diagram(painter: QPainter, area: QRectF, pose: Pose) -> None:
+    """The measured angles on a larva of the usual size, in millimetres from its head."""
+    painter.save()
+    painter.setClipRect(area.toRect())
+    painter.translate(area.center().x(), _head_y_px(area))
+    painter.scale(_px_per_mm(area), _px_per_mm(area))
+    painter.setRenderHint(QPainter.Antialiasing)
+    painter.setPen(pen(FAINT))
+    painter.setBrush(colour(FAINT))
+    painter.drawEllipse(QPointF(0, 0.25), 0.3, 0.65)
+    tail = tail_points_px(0.0, 0.8, 90.0, np.array(pose.tail_deg), 2.9)
+    draw_line(painter, tail[:, 0], tail[:, 1], pen(POSE_COLOURS["tail"], 3))
+    for name, side, angle_deg in (("eye_left", -1, pose.eye_left_deg), ("eye_right", 1, pose.eye_right_deg)):
+        along = np.array([-0.22, 0.22])
+        x, y = along * math.sin(math.radians(angle_deg)), along * math.cos(math.radians(angle_deg))
+        draw_line(painter, side * (0.24 - x), -y, pen(POSE_COLOURS[name], 4))
+    painter.restore()
+
+
+def _draw_scale(painter: QPainter, area: QRectF, px_per_mm: float) -> None:
+    length_mm = ticks(0, area.width() / px_per_mm, 9)[1]
+    bar = QRectF(area.left() + 6, area.bottom() - 9, length_mm * px_per_mm, 2)
+    painter.fillRect(QRectF(area.left(), area.bottom() - 16, bar.width() + 56, 16), colour(BACKGROUND, 190))
+    painter.fillRect(bar, colour(DIM))
+    write(painter, QRectF(bar.right() + 5, bar.top() - 6, 50, 14), f"{length_mm:g} mm", TEXT, LEFT, SMALL_PX)
