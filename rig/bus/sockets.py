@@ -100,12 +100,17 @@ class BusConnection:
 
     def receive(self, timeout_s: float = 0.0) -> Message | None:
         """The next message, or None if none comes in time. May raise MalformedMessage."""
+        frames = self.receive_frames(timeout_s)
+        return None if frames is None else decode(frames)
+
+    def receive_frames(self, timeout_s: float = 0.0) -> list[bytes] | None:
+        """The same, as it was on the wire."""
         if self._early:
-            return decode(self._early.pop(0))
+            return self._early.pop(0)
         while self._in.poll(math.ceil(timeout_s * 1000)):
             frames = self._in.recv_multipart()
             if not frames[0].startswith(_GREETING):
-                return decode(frames)
+                return frames
         return None
 
     def close(self) -> None:

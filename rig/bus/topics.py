@@ -40,6 +40,7 @@ TOPICS = (
 )
 TOPIC_OF = {topic.type: topic for topic in TOPICS}
 TOPIC_NAMES = tuple(topic.name for topic in TOPICS)
+RECORDED_TOPICS = (*(topic.name for topic in TOPICS if topic.table), "picture", "end")
 
 _ENCODER = msgspec.msgpack.Encoder()
 _DECODERS = {topic.name.encode(): msgspec.msgpack.Decoder(topic.type) for topic in TOPICS}

@@ -58,7 +58,7 @@ class StatusView:
     def handle(self, message: Message) -> None:
         if isinstance(message, Label):
             self._labels[message.name] = message.label
-        elif isinstance(message, Event) and message.kind != "start":
+        elif isinstance(message, Event) and message.kind not in ("start", "disk_small"):
             style = {"info": "", "warning": "yellow", "error": "red"}[message.level]
             self._say(f"{message.time_s:7.1f} s  {message.text}", style)
         elif isinstance(message, StepBegun):

@@ -24,6 +24,7 @@ from tracking.following.settings import FollowSettings, StageSettings
 from tracking.prey.settings import PreySettings
 
 RIG_FORMAT_VERSION = 1
+DEMO_DURATION_S = 30.0
 
 
 class Section(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
@@ -218,6 +219,12 @@ class RigSettings(Section, frozen=True, kw_only=True):
             if self.has_projector and self.gantry.driver != "none" and not self.plays_back
             else "follow"
         )
+
+    @property
+    def duration_s(self) -> float:
+        was_chosen = self.protocol.kind == "trials" or self.protocol_kind in ("steps", "script")
+        is_demo = self.films_virtual_arena and not (self.plays_back or was_chosen)
+        return self.run.duration_s or (DEMO_DURATION_S if is_demo else math.inf)
 
     @property
     def reach_mm(self) -> tuple[float, float, float, float]:

@@ -2,7 +2,6 @@
 
 import dataclasses
 import gc
-import math
 from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
@@ -26,7 +25,6 @@ from rig.loop.steering import Steering
 from rig.processes.pipe import EmulatorAddress
 from rig.recording.header import Header
 
-VIRTUAL_DURATION_S = 30.0
 GRAB_TIMEOUT_S = 0.2
 CAMERA_SILENT_S = 1.0  # then the operator is told
 
@@ -48,7 +46,7 @@ class LiveRun:
         self._ring: PixelRing | None = None
         self._link: GantryLink | None = None
         self.take_order: Callable[[], Message | None] = lambda: None  # the protocol's next step, if one came
-        self.duration_s = _duration_s(settings)
+        self.duration_s = settings.duration_s
         with ExitStack() as cleanup:
             self._devices = open_devices(settings, clock, cleanup, emulator, should_stop, pictures)
             header = Header.of_frames(settings, self._devices.camera.format, "run")
@@ -174,9 +172,3 @@ class LiveRun:
 
     def __exit__(self, *_: object) -> None:
         self.close()
-
-
-def _duration_s(settings: RigSettings) -> float:
-    was_chosen = settings.protocol.kind == "trials" or settings.protocol_kind in ("steps", "script")
-    is_endless_demo = settings.films_virtual_arena and not (settings.plays_back or was_chosen)
-    return settings.run.duration_s or (VIRTUAL_DURATION_S if is_endless_demo else math.inf)

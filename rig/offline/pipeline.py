@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+import shutil
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing, contextmanager
@@ -11,10 +12,12 @@ from rig.bus.messages import Animal, Message
 from rig.bus.publisher import LocalBus
 from rig.bus.ring import PixelRing
 from rig.decoders import Decoders
+from rig.errors import RigError
 from rig.modelling.slots import named_models
 from rig.prey import PreyWatch, looks_for_prey
 from rig.recording.header import Header
 from rig.recording.recorder import Recorder
+from rig.recording.size import reserve_bytes
 from rig.recording.writer import RecordingWriter, explaining_write_failure
 
 
@@ -26,22 +29,32 @@ def recording_to(
     ring: PixelRing | None = None,
     now_s: Callable[[], float] = lambda: math.nan,
     animals: Iterable[Animal] = (),
+    when_full: Callable[[], None] | None = None,
 ) -> Iterator[RecordingWriter]:
     """Decode and record what is published. The recording is complete if the source "loop" ends cleanly.
 
     `animals` are those that the decoders should know of, but that will not be published.
+    An almost full disk is an error, unless there is `when_full` to bring the work to its end.
     """
     header = dataclasses.replace(header, models=named_models(header.settings, header.models))
     decoders = Decoders(header.settings, header.models, bus.publisher("decoder"), now_s)
     for animal in animals:
         decoders.handle(animal)
+    reserve = 5 * reserve_bytes(header.settings)  # it may run many times faster than real time
     with explaining_write_failure(path):
         writer = RecordingWriter(path, header)
         with closing(Recorder(writer, ring, ("loop", "decoder"))) as recorder:
 
             def record(message: Message) -> None:
                 recorder.handle(message)
-                recorder.flush_if_due(time.perf_counter())
+                recorder.store_pictures()
+                if (
+                    recorder.flush_if_due(time.perf_counter())
+                    and shutil.disk_usage(path.parent).free < reserve
+                ):
+                    if when_full is None:
+                        raise RigError(f"The disk is almost full, so {path} is incomplete. Free some space.")
+                    when_full()
 
             bus.subscribe(Recorder.TOPICS, record)
             if ring and looks_for_prey(header):

@@ -1,5 +1,6 @@
 """A run on the simulated clock: every stage steps in this process, so the same seed gives the same run."""
 
+import threading
 from collections import deque
 from contextlib import ExitStack
 from pathlib import Path
@@ -19,6 +20,7 @@ from rig.modelling.slots import named_models
 from rig.offline.pipeline import recording_to
 from rig.processes.signals import stop_on_signals
 from rig.processes.supervisor import RunView
+from rig.recording.size import DISK_FULL
 
 
 def simulate(settings: RigSettings, out: Path, view: RunView | None = None) -> str:
@@ -32,8 +34,9 @@ def simulate(settings: RigSettings, out: Path, view: RunView | None = None) -> s
             conductor = open_conductor(plan, settings, bus.publisher("conductor"), clock, pictures, cleanup)
         run = cleanup.enter_context(LiveRun(settings, clock, bus.publisher("loop"), pictures=pictures))
         stop = cleanup.enter_context(stop_on_signals())
+        full = threading.Event()
         ring = PixelRing.private(ring_bytes(run.header)[1])
-        cleanup.enter_context(recording_to(out, run.header, bus, ring, clock.now_s))
+        cleanup.enter_context(recording_to(out, run.header, bus, ring, clock.now_s, when_full=full.set))
         if conductor:
             orders: deque[Message] = deque()
             bus.subscribe(["step"], orders.append)
@@ -44,7 +47,9 @@ def simulate(settings: RigSettings, out: Path, view: RunView | None = None) -> s
             bus.subscribe(view.TOPICS, view.handle)
             view.begin(run.duration_s)
         try:
-            run.run(ring, stop.is_set)
+            run.run(ring, lambda: stop.is_set() or full.is_set())
         except DeviceError as error:
             return str(error)
+    if full.is_set():
+        return DISK_FULL
     return conductor.failure if conductor else ""

@@ -21,6 +21,7 @@ class Job(msgspec.Struct, frozen=True, kw_only=True):
     models: dict[str, str] = {}  # read once, so that a restarted decoder gets the same
     conducted: bool = False  # whether it has a protocol or rules to carry out
     projects: bool = False  # whether those show anything
+    warning: str = ""  # known before it began
     wait: bool = False  # for the command start
 
 
@@ -53,10 +54,31 @@ class Ready(msgspec.Struct, tag=True, frozen=True):
     address: str = ""  # from the gateway
 
 
+Counts = dict[str, int]  # the next sequence number, by "source topic"
+
+
+class Part(msgspec.Struct, frozen=True):
+    """For a recorder that takes over from a dead one."""
+
+    path: str
+    saved: Counts
+    backlog: list[list[bytes]]  # the latest messages, as they were on the wire
+
+
+class Saved(msgspec.Struct, tag=True, frozen=True):
+    next_seq: Counts
+    caught_up: bool
+
+
+class OutOfRoom(msgspec.Struct, tag=True, frozen=True):
+    message: str
+
+
 class Go(msgspec.Struct, tag=True, frozen=True):
     header: Header
     ring_name: str
     epoch_s: float = 0.0
+    part: Part | None = None
 
 
 class Started(msgspec.Struct, tag=True, frozen=True):
@@ -75,13 +97,13 @@ class Exposure(msgspec.Struct, tag=True, frozen=True):
     refusal: str = ""
 
 
-Word = Launch | Ready | Go | Started | Failed | Exposure | Emulate | EmulatorAddress
+Word = Saved | OutOfRoom | Launch | Ready | Go | Started | Failed | Exposure | Emulate | EmulatorAddress
 _LENGTH = struct.Struct("<I")
 
 
 def send(descriptor: int, word: Word) -> None:
     body = msgspec.msgpack.encode(word)
-    data = _LENGTH.pack(len(body)) + body
+    data = memoryview(_LENGTH.pack(len(body)) + body)
     while data:
         data = data[os.write(descriptor, data) :]
 
@@ -96,9 +118,9 @@ def receive(descriptor: int) -> Word | None:
 
 
 def _read(descriptor: int, size: int) -> bytes:
-    data = b""
+    data = bytearray()
     while len(data) < size:
         if not (part := os.read(descriptor, size - len(data))):
             raise EOFError
         data += part
-    return data
+    return bytes(data)

@@ -96,7 +96,9 @@ class Supervisor:
         """The file is made only once the devices are open, and frames flow only once all are listening."""
         ready = self._await(self._loop, pipe.Ready)
         assert ready.header is not None
-        for worker in filter(None, (self._decoder, self._conductor, self._keeper and self._keeper.worker)):
+        for worker in filter(
+            None, (self._decoder, self._conductor, self._keeper.worker if self._keeper else None)
+        ):
             self._await(worker, pipe.Ready)
         self._ring = self._cleanup.enter_context(closing(PixelRing.create(*ring_bytes(ready.header))))
         self._info = self._describe(ready.header, ready.duration_s)

@@ -19,11 +19,11 @@ from typing import TYPE_CHECKING
 from drivers.clock import WallClock
 from drivers.projector.pictures import PictureBuffer
 from drivers.protocols import DeviceError
-from rig.bus.messages import Event, Message
+from rig.bus.messages import Message
 from rig.bus.publisher import Publisher
 from rig.bus.ring import PixelRing
 from rig.bus.sockets import BusConnection
-from rig.bus.topics import MalformedMessage
+from rig.bus.topics import RECORDED_TOPICS, MalformedMessage
 from rig.errors import RigError
 from rig.processes import pipe
 from rig.processes.priority import never_interrupt, put_loop_first, put_next_to_loop
@@ -178,24 +178,11 @@ def run_decoder(launch: pipe.Launch, parent: Parent) -> None:
 
 
 def run_recorder(launch: pipe.Launch, parent: Parent) -> None:
-    from rig.recording.recorder import Recorder
-    from rig.recording.writer import RecordingWriter, explaining_write_failure
+    from rig.processes.recording import RecorderProcess
 
     never_interrupt()
-    path = Path(launch.job.out)
-    with BusConnection(launch.publish_address, launch.subscribe_address, Recorder.TOPICS) as connection:
-        go = parent.go(pipe.Ready())
-        with contextlib.closing(PixelRing.attach(go.ring_name)) as ring, explaining_write_failure(path):
-            sources = ["loop", "decoder", "supervisor", *(["conductor"] if launch.job.conducted else [])]
-            recorder = Recorder(RecordingWriter(path, go.header), ring, sources)
-            with contextlib.closing(recorder):
-                parent.send(pipe.Started())
-                for message in _messages(connection, parent):
-                    if message is not None:
-                        recorder.handle(message)
-                    if recorder.finished:
-                        return
-                    recorder.flush_if_due(time.perf_counter())
+    with BusConnection(launch.publish_address, launch.subscribe_address, RECORDED_TOPICS) as connection:
+        RecorderProcess(launch.job, connection, parent.send, parent.stop).run(parent.go(pipe.Ready()))
 
 
 def run_gateway(launch: pipe.Launch, parent: Parent) -> None:
@@ -206,18 +193,16 @@ def run_gateway(launch: pipe.Launch, parent: Parent) -> None:
 
 def _messages(connection: BusConnection, parent: Parent) -> Iterator[Message | None]:
     """Messages, or None during a lull. Once told to stop, it still gives what has already arrived."""
-    deadline_s, time_s = math.inf, 0.0
+    deadline_s = math.inf
     while time.perf_counter() < deadline_s:
         try:
             message = connection.receive(0.05)
-        except MalformedMessage as error:
-            text = f"Ignored {error}. Check any script of yours that publishes to the rig."
-            message = Event(time_s=time_s, kind="malformed_message", level="warning", text=text)
+        except MalformedMessage:  # the recorder reports these
+            continue
         if parent.stop.is_set():
             if message is None:
                 return
             deadline_s = min(deadline_s, time.perf_counter() + 5.0)
-        time_s = message.time_s if message else time_s
         yield message
 
 

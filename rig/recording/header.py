@@ -20,6 +20,7 @@ class Header:
     pixel_dtype: str = "uint8"
     video_shapes: dict[str, tuple[int, int]] = field(default_factory=dict)  # of the kinds that are recorded
     models: dict[str, str] = field(default_factory=dict)  # the files that [decoders] names, by setting
+    run_id: str = ""  # shared by the parts of one run
     script: str = ""  # the text of protocol.script
 
     @classmethod

@@ -1,5 +1,6 @@
 """Reading a recording: finished, interrupted, or still being written."""
 
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -79,6 +80,7 @@ class Recording:
             camera=msgspec.json.decode(attrs["camera"], type=CameraMap | None),
             made_by=attrs["made_by"],
             source=attrs["source"],
+            run_id=attrs.get("run_id", ""),
             pixel_dtype=attrs["pixel_dtype"],
             video_shapes={
                 kind: group["pixels"].shape[1:] for kind, group in self._file.get("video", {}).items()
@@ -109,6 +111,12 @@ class Recording:
             flag = self._file["complete"]
             flag.refresh()
             return bool(flag[0])
+
+    def is_growing(self) -> bool:
+        """Takes a second, in which a live recorder writes several times."""
+        before = self.count("poses")
+        time.sleep(1.0)
+        return self.count("poses") > before
 
     @property
     def table_names(self) -> list[str]:

@@ -1,11 +1,12 @@
 """From messages to a recording, with every loss on the way written down."""
 
-from collections import defaultdict
+from collections import defaultdict, deque
 from collections.abc import Iterable
+from contextlib import suppress
 
 from rig.bus.messages import Drop, End, Message, Picture
 from rig.bus.ring import PixelRing
-from rig.bus.topics import TOPIC_OF, TOPICS
+from rig.bus.topics import RECORDED_TOPICS, TOPIC_OF, MalformedMessage, decode
 from rig.recording.layout import VIDEO_INDEX, to_columns
 from rig.recording.writer import RecordingWriter
 
@@ -13,14 +14,20 @@ FLUSH_INTERVAL_S = 0.25
 
 
 class Recorder:
-    TOPICS = (*(topic.name for topic in TOPICS if topic.table), "picture", "end")
+    """Pictures wait until `store_picture` is called, so that the caller can put the tables first."""
+
+    TOPICS = RECORDED_TOPICS
 
     def __init__(self, writer: RecordingWriter, ring: PixelRing | None, sources: Iterable[str] = ()) -> None:
         """It is finished once each of `sources` has sent its End."""
         self._writer, self._ring = writer, ring
         self._awaited = set(sources)
         self._clean = True
-        self._next_seq: dict[tuple[str, str], int] = defaultdict(int)
+        self.next_seq: dict[str, int] = {}  # by "source topic"
+        self._resumed: set[tuple[str, int, float]] = set()
+        self.pictures_waiting: deque[Picture] = deque()
+        self.pictures_lost = 0
+        self.keeps_video = True
         self._rows: dict[str, list[Message]] = defaultdict(list)
         self._pictures: dict[str, list[Picture]] = defaultdict(list)
         self._flushed_s = 0.0
@@ -29,22 +36,37 @@ class Recorder:
     def finished(self) -> bool:
         return not self._awaited
 
+    def resume(self, animal: Message, saved: dict[str, int], backlog: list[list[bytes]]) -> None:
+        """Go on from where another had `saved` to. The backlog reaches from before that to past now."""
+        self._rows["animals"].append(animal)
+        self.next_seq = dict(saved)
+        for frames in backlog:
+            with suppress(MalformedMessage):
+                message = decode(frames)
+                if isinstance(message, End) or message.seq >= saved.get(_stream(message), 0):
+                    self.handle(message)
+                self._resumed.add((_stream(message), message.seq, message.time_s))
+
     def handle(self, message: Message) -> None:
+        if (_stream(message), message.seq, message.time_s) in self._resumed:
+            return
         if isinstance(message, End):
             self._end(message)
             return
         topic = TOPIC_OF[type(message)]
         self._note_gap(message.source, topic.name, message.seq, message.time_s)
-        self._next_seq[message.source, topic.name] = message.seq + 1
+        self.next_seq[_stream(message)] = message.seq + 1
         if isinstance(message, Picture):
-            self._store(message)
+            if message.keep and self._ring is not None:
+                self.pictures_waiting.append(message)
         elif topic.table:
             self._rows[topic.table].append(message)
 
-    def flush_if_due(self, now_s: float) -> None:
-        if now_s - self._flushed_s >= FLUSH_INTERVAL_S:
+    def flush_if_due(self, now_s: float) -> bool:
+        if is_due := now_s - self._flushed_s >= FLUSH_INTERVAL_S:
             self._flushed_s = now_s
             self.flush()
+        return is_due
 
     def flush(self) -> None:
         rows, self._rows = self._rows, defaultdict(list)
@@ -59,17 +81,23 @@ class Recorder:
     def close(self) -> None:
         try:
             self.flush()
+            self.store_pictures()
+            self.flush()
         except BaseException:
             self._clean = False
             raise
         finally:
             self._writer.close(complete=self.finished and self._clean)
 
-    def _store(self, picture: Picture) -> None:
-        if not picture.keep or self._ring is None:
-            return
-        pixels = self._ring.read(picture)
+    def store_pictures(self) -> None:
+        while self.pictures_waiting:
+            self.store_picture()
+
+    def store_picture(self) -> None:
+        picture = self.pictures_waiting.popleft()
+        pixels = self._ring.read(picture) if self._ring and self.keeps_video else None
         if pixels is None:
+            self.pictures_lost += 1
             self._rows["drops"].append(
                 Drop(time_s=picture.time_s, what="video", first=picture.frame, count=1)
             )
@@ -85,6 +113,10 @@ class Recorder:
         self._clean &= end.clean
 
     def _note_gap(self, source: str, topic: str, seq: int, time_s: float) -> None:
-        expected = self._next_seq[source, topic]
+        expected = self.next_seq.get(f"{source} {topic}", 0)
         if seq > expected:
             self._rows["drops"].append(Drop(time_s=time_s, what=topic, first=expected, count=seq - expected))
+
+
+def _stream(message: Message) -> str:
+    return f"{message.source} {TOPIC_OF[type(message)].name}"

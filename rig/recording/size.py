@@ -4,9 +4,6 @@ import math
 import shutil
 from pathlib import Path
 
-import shutil
-from pathlib import Path
-
 from rig.config.settings import RigSettings
 from rig.errors import RigError
 
@@ -44,7 +41,7 @@ def room_warning(settings: RigSettings, out: Path) -> str:
     if room_s >= (wanted_s := _expected_s(settings)):
         return ""
     return (
-        f"{folder} has room for about {room_s / 60:,.1f} minutes, and this run may take {wanted_s / 60:,.1f}. "
+        f"{folder} has room for {room_s / 60:,.1f} minutes, and this run may take {wanted_s / 60:,.1f}. "
         f"It will end when the disk is full. {advice}"
     )
 

@@ -8,6 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from rig.devices.cameras import films_virtual_arena
+from rig.recording.parts import parts_of
 from rig.recording.reader import Recording
 from rig.recording.trials import trial_at
 
@@ -28,6 +29,7 @@ def summarise(recording: Recording) -> dict[str, Any]:
         "size_mb": round(recording.path.stat().st_size / 1e6, 2),
         "format_version": recording.format_version,
         "complete": recording.complete,
+        "parts": [str(path) for path in parts_of(recording)],
         "created": recording.created,
         "made_by": header.made_by,
         "simulated": films_virtual_arena(header.settings) and header.camera is not None,

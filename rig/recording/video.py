@@ -42,7 +42,7 @@ class StoredVideo:
             frames = self.index[kind]["frame"] if kind in self.index else ()
             row = int(np.searchsorted(frames, frame))
             if row < len(frames) and frames[row] == frame:
-                return self._read(kind, row)
+                return self.read(kind, row)
         return None
 
     def compressed(self, kind: str, row: int) -> bytes | Pixels:
@@ -51,7 +51,7 @@ class StoredVideo:
             skipped_filters, chunk = self._pixels(kind).id.read_direct_chunk((row, 0, 0))
             return self._pixels(kind)[row] if skipped_filters else chunk
 
-    def _read(self, kind: str, row: int) -> StoredPicture:
+    def read(self, kind: str, row: int) -> StoredPicture:
         frame, time_s, x0_px, y0_px = (
             self.index[kind][name][row].item() for name in ("frame", "time_s", "x0_px", "y0_px")
         )

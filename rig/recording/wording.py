@@ -40,8 +40,10 @@ def _warnings(summary: dict[str, Any]) -> list[str]:
     warnings = summary["warnings"][:MOST_WARNINGS]
     if more := len(summary["warnings"]) - len(warnings):
         warnings.append(f"and {more} more: `beastrig export --table events` lists them.")
-    if not summary["complete"]:
-        warnings.append("Incomplete: it is still being written, or its run was cut off.")
+    if len(parts := summary["parts"]) > 1:
+        warnings.append(f"This is one of {len(parts)} parts. To join them: beastrig recover {parts[0]}")
+    elif not summary["complete"]:
+        warnings.append("Incomplete: still being written, or cut off. `beastrig recover` makes a clean copy.")
     if summary["pictures_dropped"] or summary["messages_dropped"]:
         warnings.append(
             f"The recorder fell behind, and lost {summary['pictures_dropped']:,} pictures and "

@@ -3,11 +3,11 @@
 import importlib.metadata
 import os
 import re
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from datetime import datetime
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Concatenate, ParamSpec, Self
 
 import h5py
 import hdf5plugin
@@ -23,6 +23,21 @@ from rig.recording.header import Header
 from rig.recording.layout import FORMAT_NAME, FORMAT_VERSION, TABLES, VIDEO_INDEX, Column
 
 _CHUNK_BYTES = 8192
+P = ParamSpec("P")
+
+
+def _abandoning_on_failure(
+    write: Callable[Concatenate["RecordingWriter", P], None],
+) -> Callable[Concatenate["RecordingWriter", P], None]:
+    def guarded(writer: "RecordingWriter", /, *arguments: P.args, **named: P.kwargs) -> None:
+        try:
+            if not writer.abandoned:
+                write(writer, *arguments, **named)
+        except (OSError, RuntimeError):
+            writer.abandon()
+            raise
+
+    return guarded
 
 
 class RecordingWriter:
@@ -33,8 +48,10 @@ class RecordingWriter:
 
     def __init__(self, path: Path, header: Header) -> None:
         require_new(path)
+        self.abandoned = False
         try:
-            self._file = h5py.File(path, "x", libver=("v110", "v110"))
+            # With no chunk cache a write fails at once, before any flush can count its rows.
+            self._file = h5py.File(path, "x", libver=("v110", "v110"), rdcc_nbytes=0)
         except OSError as error:
             raise RigError(f"{path} cannot be created: {error}. Choose another name or folder.") from error
         self._write_header(header)
@@ -56,6 +73,7 @@ class RecordingWriter:
             created=datetime.now().astimezone().isoformat(timespec="seconds"),
             made_by=header.made_by,
             source=header.source,
+            run_id=header.run_id,
             fps=header.fps,
             pixel_dtype=header.pixel_dtype,
             camera=msgspec.json.encode(header.camera).decode(),
@@ -90,6 +108,7 @@ class RecordingWriter:
         dataset.attrs.update(units="grey level", description="Lossless; import hdf5plugin to read it")
         return dataset
 
+    @_abandoning_on_failure
     def append(self, table: str, columns: Mapping[Any, ArrayLike] | Any) -> None:
         """Add rows. `columns` gives every column of the table by name; a data frame will do."""
         start = self._rows[table]
@@ -99,6 +118,7 @@ class RecordingWriter:
             dataset[start:] = values
         self._rows[table] = start + len(values)
 
+    @_abandoning_on_failure
     def append_pixels(self, kind: str, pixels: Pixels | bytes) -> None:
         """Add a picture, or one already compressed. It counts once its row is in the table video/KIND."""
         dataset = self._pixels[kind]
@@ -109,14 +129,28 @@ class RecordingWriter:
         else:
             dataset[count] = pixels
 
+    @_abandoning_on_failure
     def flush(self) -> None:
         self._file.flush()
 
     def close(self, complete: bool) -> None:
-        if self._file:
-            self._file.flush()
-            self._complete[0] = complete
-            self._file.close()
+        try:
+            if self._file:
+                self._mark(complete)
+        finally:
+            with suppress(*((OSError, RuntimeError) if self.abandoned else ())):
+                self._file.close()
+
+    @_abandoning_on_failure
+    def _mark(self, complete: bool) -> None:
+        self._file.flush()
+        self._complete[0] = complete
+
+    def abandon(self) -> None:
+        """Leave the file as a kill would. Closed on a full disk, it would list rows never written."""
+        self.abandoned = True
+        with Path(os.devnull).open("r+b") as nowhere:
+            os.dup2(nowhere.fileno(), self._file.id.get_vfd_handle())
 
     def __enter__(self) -> Self:
         return self

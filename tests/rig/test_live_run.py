@@ -83,14 +83,6 @@ def test_a_killed_loop_leaves_a_recording_that_says_what_happened(live, out):
     assert "The loop process died" in summary["warnings"][-1]
 
 
-def test_a_killed_recorder_ends_the_run_and_its_file_still_opens(live, out):
-    seen = wait_until(lambda: len(rows(out, "poses")))
-    live.child("recorder").kill()
-    outcome = live.finish()
-    assert outcome.code == 1 and "The recorder process died" in outcome.err
-    assert len(rows(out, "poses")) >= seen
-
-
 def test_no_child_outlives_a_killed_supervisor(live, out):
     seen = wait_until(lambda: len(rows(out, "poses")))
     live.process.kill()

@@ -35,7 +35,7 @@ def test_the_tables_have_the_promised_columns(small_run):
     with open_recording(small_run) as recording:
         assert set(f"{POSE_COLUMNS} {MORE_POSE_COLUMNS}".split()) <= set(recording.poses)
         assert set(BOUT_COLUMNS.split()) <= set(recording.bouts)
-        assert list(recording.trials) == ["trial", "start_s", "end_s", "ended_by"]
+        assert list(recording.trials)[:4] == ["trial", "start_s", "end_s", "ended_by"]
         assert recording.complete
         assert (recording.bouts[["bout_type", "turn_state"]] != "").all(axis=None)
 

@@ -1,0 +1,67 @@
+"""A long virtual run on the wall clock: each process's memory, and whether every frame is accounted for.
+
+python benchmarks/endurance.py [--minutes 60] [--set section.key=value]
+"""
+
+import argparse
+import json
+import subprocess
+import sys
+import tempfile
+import time
+from collections import defaultdict
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+import psutil
+
+import rig
+
+SAMPLES = 120
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--minutes", type=float, default=60.0)
+    parser.add_argument("--set", action="append", default=[], dest="overrides")
+    options = parser.parse_args()
+    duration_s, memory_mb = 60 * options.minutes, defaultdict(list)
+    overrides = ["bus.port=0", "recording.video=none", "protocol.trials=1000", *options.overrides]
+    with tempfile.TemporaryDirectory() as folder:
+        out = Path(folder) / "run.h5"
+        command = [sys.executable, "-P", "-m", "rig", "run", "--headless", "--json", "--out", str(out)]
+        command += ["--duration", str(duration_s), *(word for each in overrides for word in ("--set", each))]
+        with subprocess.Popen(command, stdout=subprocess.PIPE) as run:
+            supervisor = psutil.Process(run.pid)
+            while run.poll() is None:
+                with suppress(psutil.Error):
+                    workers = {
+                        each.cmdline()[-1]: each
+                        for each in supervisor.children()
+                        if "rig.processes.worker" in each.cmdline()
+                    }
+                    for name, process in {"supervisor": supervisor, **workers}.items():
+                        memory_mb[name].append(process.memory_info().rss / 1e6)
+                time.sleep(duration_s / SAMPLES)
+            summary = json.loads(run.communicate()[0])
+        with rig.open_recording(out) as recording:
+            frames = recording.columns("poses", "frame")["frame"]
+    print(f"{'MB (simulated)':<16}{'at 10%':>8}{'at 50%':>8}{'at 95%':>8}")
+    for name, samples in memory_mb.items():
+        print(
+            f"{name:<16}"
+            + "".join(f"{samples[int(share * len(samples))]:>8.1f}" for share in (0.1, 0.5, 0.95))
+        )
+    accounted = (
+        summary["frames"] + summary["frames_dropped"] == frames[-1] + 1 and (np.diff(frames) > 0).all()
+    )
+    print(
+        f"{summary['frames']:,} frames and {summary['frames_dropped']:,} dropped, of {frames[-1] + 1:,}: "
+        f"{'all' if accounted else 'NOT all'} accounted for. {summary['messages_dropped']} messages lost, "
+        f"{summary['trials']} trials, {summary['size_mb']:,.0f} MB."
+    )
+
+
+if __name__ == "__main__":
+    main()

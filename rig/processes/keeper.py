@@ -1,0 +1,112 @@
+"""The supervisor's care of the recorder: if it dies, another goes on from there in a new part."""
+
+import math
+import time
+from collections import deque
+from collections.abc import Callable
+from contextlib import ExitStack, closing
+from pathlib import Path
+
+from msgspec.structs import replace
+
+from rig.bus.sockets import BusConnection
+from rig.bus.topics import RECORDED_TOPICS
+from rig.processes import pipe
+from rig.processes.children import Worker
+
+_MOST_MESSAGES = 200_000
+_OVERLAP_S = 5.0  # far longer than a message takes to reach the recorder, and its report to come back
+_STALLED_S, _CLOSING_S = 3.0, 120.0
+_MOST_FAILED_STARTS = 3
+_STALLED = "The disk does not answer. Poses and bouts wait in memory, but video is lost. Check its cable."
+
+Tell = Callable[[str, str], None]  # the kind of a warning, and its text
+
+
+class RecorderKeeper:
+    def __init__(self, launch: pipe.Launch, cleanup: ExitStack, tell: Tell) -> None:
+        self._launch, self._tell = launch, tell
+        self._connection = cleanup.enter_context(
+            BusConnection(launch.publish_address, launch.subscribe_address, RECORDED_TOPICS)
+        )
+        self.worker = Worker("recorder", launch)
+        cleanup.callback(lambda: self.worker.close())
+        self._unsaved: deque[tuple[float, list[bytes]]] = deque(maxlen=_MOST_MESSAGES)
+        self._saved: pipe.Counts = {}
+        self._go: pipe.Go | None = None
+        self._heard_s, self._stalled = math.inf, False
+        self._failed_starts = 0
+        self._obituary = ""
+        self.failure = ""  # why the run must end
+
+    def start(self, go: pipe.Go) -> None:
+        self._go = go
+        self.worker.send(go)
+
+    @property
+    def is_done(self) -> bool:
+        """It has closed its file, or is beyond help."""
+        code = self.worker.exit_code
+        return code == 0 or (
+            code is not None and (bool(self.worker.failure) or self._failed_starts >= _MOST_FAILED_STARTS)
+        )
+
+    def mind(self) -> None:
+        now_s = time.monotonic()
+        self._collect(now_s)
+        died = self.worker.exit_code  # before its last words are read, so that none is missed
+        while (word := self.worker.next_word(0)) is not None:
+            self._hear(word, now_s)
+        if died and self.is_done:
+            self.failure = self.worker.obituary
+        elif died:
+            self._replace()
+        elif died is None and now_s - self._heard_s > _STALLED_S and not self._stalled:
+            self._stalled = True
+            self._tell("disk_stalled", _STALLED)
+
+    def await_closing(self, pass_time: Callable[[], None]) -> str:
+        """Returns what went wrong with the recording, if anything did."""
+        deadline_s = time.monotonic() + _CLOSING_S
+        while not self.is_done:
+            if time.monotonic() > deadline_s:
+                return "The disk did not take the end of the recording. Check its cable."
+            pass_time()
+            self.mind()
+        self.mind()
+        return self.failure
+
+    def _collect(self, now_s: float) -> None:
+        while (frames := self._connection.receive_frames()) is not None:
+            self._unsaved.append((now_s, frames))
+
+    def _hear(self, word: pipe.Word, now_s: float) -> None:
+        if isinstance(word, pipe.Saved):
+            while word.caught_up and self._unsaved and self._unsaved[0][0] < now_s - _OVERLAP_S:
+                self._unsaved.popleft()
+            self._saved, self._heard_s, self._stalled, self._failed_starts = word.next_seq, now_s, False, 0
+        elif isinstance(word, pipe.OutOfRoom):
+            self.failure = word.message
+        elif isinstance(word, pipe.Ready):
+            self._hand_over(now_s)
+
+    def _replace(self) -> None:
+        with closing(self.worker):
+            self._obituary = self.worker.obituary
+        self._failed_starts, self._heard_s = self._failed_starts + 1, math.inf
+        self.worker = Worker("recorder", self._launch)
+
+    def _hand_over(self, now_s: float) -> None:
+        """It is on the bus by now, so what is collected here reaches to what it hears itself."""
+        from rig.recording.parts import next_part
+
+        assert self._go is not None
+        self._collect(now_s)
+        path = next_part(Path(self._launch.job.out))
+        self.worker.send(
+            replace(self._go, part=pipe.Part(str(path), self._saved, [frames for _, frames in self._unsaved]))
+        )
+        self._tell(
+            "recorder_restarted",
+            f"{self._obituary} It goes on in {path.name}; `beastrig recover` joins them.",
+        )

@@ -1,0 +1,102 @@
+"""The recorder's process."""
+
+import math
+import os
+import shutil
+import threading
+import time
+from collections.abc import Callable
+from contextlib import closing, suppress
+from pathlib import Path
+
+from rig.bus.messages import Event, Message
+from rig.bus.publisher import Publisher
+from rig.bus.ring import PixelRing
+from rig.bus.sockets import BusConnection
+from rig.bus.topics import MalformedMessage
+from rig.loop.animals import animal_message
+from rig.processes import pipe
+from rig.recording.recorder import Recorder
+from rig.recording.size import DISK_FULL, reserve_bytes
+from rig.recording.writer import RecordingWriter, explaining_write_failure
+
+_LULL_S = 0.05
+_LAST_WORDS_S = 5.0  # once told to stop, it takes what has already arrived for at most this long
+_SYNC_INTERVAL_S = 2.0
+_TOO_SLOW = "Some video was left out, as the disk fell behind. Close other programs that use it."
+
+
+class RecorderProcess:
+    def __init__(
+        self,
+        job: pipe.Job,
+        connection: BusConnection,
+        say: Callable[[pipe.Word], None],
+        stop: threading.Event,
+    ) -> None:
+        self._job, self._connection, self._say, self._stop = job, connection, say, stop
+        self._bus = Publisher("recorder", connection.send)
+        self._said: set[str] = set()
+        self._time_s = 0.0
+
+    def run(self, go: pipe.Go) -> None:
+        path = Path(go.part.path if go.part else self._job.out)
+        sources = ["loop", "decoder", "supervisor", *(["conductor"] if self._job.conducted else [])]
+        with (
+            closing(PixelRing.attach(go.ring_name)) as ring,
+            explaining_write_failure(path),
+            closing(Recorder(RecordingWriter(path, go.header), ring, sources)) as recorder,
+        ):
+            self._say(pipe.Started())
+            threading.Thread(target=_keep_synced, args=(path,), daemon=True).start()
+            if go.part:
+                recorder.resume(animal_message(self._job.settings), go.part.saved, go.part.backlog)
+            self._record(recorder, path.parent, reserve_bytes(self._job.settings))
+
+    def _record(self, recorder: Recorder, folder: Path, reserve: float) -> None:
+        """A picture is written only when no message waits, so that a slow disk costs only video."""
+        stopped_s, lull_s = None, -math.inf
+        while not recorder.finished:
+            message = self._receive(0.0 if recorder.pictures_waiting else _LULL_S)
+            lull_s = time.perf_counter() if message is None else lull_s
+            if message is not None:
+                recorder.handle(message)
+            elif recorder.pictures_waiting:
+                self._mind_room(recorder, folder, reserve)
+                recorder.store_picture()
+            elif stopped_s is not None:
+                return
+            if recorder.flush_if_due(now_s := time.perf_counter()):
+                self._say(pipe.Saved(recorder.next_seq, caught_up=time.perf_counter() - lull_s < 1.0))
+                self._mind_room(recorder, folder, reserve)
+                if recorder.pictures_lost and recorder.keeps_video:
+                    self._warn_once("disk_slow", _TOO_SLOW)
+            if self._stop.is_set() and now_s - (stopped_s := stopped_s or now_s) > _LAST_WORDS_S:
+                return
+
+    def _receive(self, timeout_s: float) -> Message | None:
+        try:
+            message = self._connection.receive(timeout_s)
+        except MalformedMessage as error:
+            text = f"Ignored {error}. Check any script of yours that publishes to the rig."
+            return Event(time_s=self._time_s, kind="malformed_message", level="warning", text=text)
+        self._time_s = message.time_s if message else self._time_s
+        return message
+
+    def _mind_room(self, recorder: Recorder, folder: Path, reserve: float) -> None:
+        if recorder.keeps_video and shutil.disk_usage(folder).free < reserve:
+            recorder.keeps_video = False
+            self._say(pipe.OutOfRoom(DISK_FULL))
+
+    def _warn_once(self, kind: str, text: str) -> None:
+        if kind not in self._said:
+            self._said.add(kind)
+            self._bus.publish(Event(time_s=self._time_s, kind=kind, level="warning", text=text))
+
+
+def _keep_synced(path: Path) -> None:
+    """A flush reaches only the system's cache, which a power cut would take with it."""
+    with suppress(OSError), path.open("r+b", buffering=0) as file:
+        while True:
+            time.sleep(_SYNC_INTERVAL_S)
+            os.fsync(file.fileno())
