@@ -5,7 +5,8 @@ import signal
 import sys
 from pathlib import Path
 
-from PyQt5.QtCore import QSettings, Qt
+import psutil
+from PyQt5.QtCore import QSettings, Qt, QTimer
 from PyQt5.QtWidgets import QApplication
 
 from gui.run_state import TOPICS
@@ -25,12 +26,13 @@ def main() -> int:
     QApplication.setAttribute(Qt.ApplicationAttribute.AA_EnableHighDpiScaling)
     application = QApplication(["beastrig"])
     apply_theme(application)
-    window = ConsoleWindow(QSettings(QSettings.IniFormat, QSettings.UserScope, "beastrig", "console"))
+    memory = QSettings(QSettings.Format.IniFormat, QSettings.Scope.UserScope, "beastrig", "console")
+    window = ConsoleWindow(memory)
     try:
         if options.target is None:
             from gui.setup.page import SetupPage
 
-            window.set_up(SetupPage())
+            window.set_up(SetupPage(memory))
         elif options.target.endswith(".h5") or Path(options.target).is_file():
             window.open(Path(options.target))
         else:
@@ -39,9 +41,27 @@ def main() -> int:
         print(f"Error: {error}", file=sys.stderr)
         return 2
     if options.close_at_end:
-        window.run_ended.connect(window.close)
+        _close_with_the_run(window)
     window.show()
     return application.exec()
+
+
+def _close_with_the_run(window: ConsoleWindow) -> None:
+    """Also if the process that opened it is killed. One that is only stuck leaves the stop button needed."""
+    parent = psutil.Process().parent()
+
+    def close() -> None:
+        window.close()
+        QApplication.quit()
+
+    def look() -> None:
+        if psutil.Process().parent() != parent:
+            close()
+
+    window.run_ended.connect(close)
+    timer = QTimer(window)
+    timer.timeout.connect(look)
+    timer.start(1000)
 
 
 if __name__ == "__main__":

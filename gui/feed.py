@@ -25,6 +25,7 @@ class Feed(QObject):
     def __init__(self, client: RigClient) -> None:
         super().__init__()
         self.client, self.state = client, RunState()
+        self._bus_address = client.info.publish_address
         self.answers = True  # whether the supervisor does
         self.is_behind = False
         self.has_news = True
@@ -34,6 +35,11 @@ class Feed(QObject):
         self._catch_up_s = math.inf
         self._is_whole = False  # whether it has the run from its start, or has asked for it
         self._next_seq: dict[str, int] = {}
+
+    @property
+    def is_over(self) -> bool:
+        """Also once another run answers at its address: that one must not get this one's commands."""
+        return self.client.ended or self.client.info.publish_address != self._bus_address
 
     @property
     def is_catching_up(self) -> bool:

@@ -54,6 +54,10 @@ class Moment:
     other_model: str = ""  # the name of the one that is being compared
 
 
+def latest_survey(prey: Sequence[Prey], time_s: float) -> list[Prey]:
+    return [each for each in prey if each.bout == prey[-1].bout and each.time_s >= time_s - PREY_S]
+
+
 def mean_where_measured(rows: Floats) -> Floats:
     measured = np.isfinite(rows).sum(axis=1)
     return np.where(measured > 0, np.nansum(rows, axis=1) / np.maximum(measured, 1), math.nan)

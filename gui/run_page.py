@@ -44,6 +44,7 @@ class RunPage(QWidget):
         )
         self.animals = QComboBox()
         self.is_over = self._is_confirming = False
+        self._recording = client.info.recording
         self._refusal, self._refused_s, self._judged_s = "", 0.0, 0.0
         self._lay_out()
         self._connect()
@@ -81,7 +82,7 @@ class RunPage(QWidget):
         self.keep_button.clicked.connect(self._call_off)
         # Never queued: it must not be carried out after a later stop.
         self.resume_button.clicked.connect(lambda: feed.command_at_once(client.resume_gantry))
-        self.review_button.clicked.connect(lambda: self.review_asked.emit(client.info.recording))
+        self.review_button.clicked.connect(lambda: self.review_asked.emit(self._recording))
         self.animals.activated.connect(self._draw)
         shortcut(self, "Ctrl+R", self.start_button.click)
         shortcut(self, "Ctrl+K", self.skip_button.click)
@@ -92,7 +93,7 @@ class RunPage(QWidget):
     @property
     def can_stop_gantry(self) -> bool:
         info = self.client.info
-        return bool(info.limits_mm) and info.may_control and not (info.replay or self.client.ended)
+        return bool(info.limits_mm) and info.may_control and not (info.replay or self.feed.is_over)
 
     def stop_gantry(self) -> None:
         unconfirmed = "The stop was sent, but the rig did not confirm it. If the gantry moves, cut its power."
@@ -105,7 +106,7 @@ class RunPage(QWidget):
         is_due = now_s - self._judged_s > _JUDGING_INTERVAL_S
         if self.feed.has_news and (is_due or (self.isVisible() and not self.feed.is_behind)):
             self._draw()
-        if self.client.ended:
+        if self.feed.is_over:
             self._timer.stop()
             self.is_over, self.dashboard.arena.is_moving = True, False
             self._draw()
@@ -147,7 +148,7 @@ class RunPage(QWidget):
         info = self.client.info
         if self.is_over:
             why = "".join(f" {event.text}" for event in moment.events if event.kind == "end")
-            return f"The run is over.{why}" + (f" It is in {info.recording}" if info.recording else "")
+            return f"The run is over.{why}" + (f" It is in {self._recording}" if self._recording else "")
         if info.waiting:
             status = "The rig is ready, and waits for Start."
         elif info.recording:
@@ -173,7 +174,7 @@ class RunPage(QWidget):
         self.resume_button.setVisible(may and is_halted and self.feed.answers and not self._is_confirming)
         # Another computer's recording is not on this one.
         is_local = type(self.client) is RigClient
-        self.review_button.setVisible(self.is_over and bool(info.recording) and is_local)
+        self.review_button.setVisible(self.is_over and bool(self._recording) and is_local)
 
     def _send_note(self) -> None:
         def keep(why: str) -> None:
@@ -183,6 +184,7 @@ class RunPage(QWidget):
         if text := self.note.text().strip():
             self.feed.command(lambda: self.client.note(text), keep)
         self.note.clear()
+        self.setFocus()  # a text field keeps some of the shortcuts for itself
 
     def _ask_to_end(self) -> None:
         if not self.client.info.recording or self.client.info.waiting:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gui.bout_log import BoutLog
-from gui.moment import PATH_S, PATH_STEP_S, PREY_S, REAR_TAIL, TRACE_S, Floats, Moment, Shot
+from gui.moment import PATH_S, PATH_STEP_S, REAR_TAIL, TRACE_S, Floats, Moment, Shot, latest_survey
 from gui.story import Story
 from rig.bus.control import RunInfo
 from rig.bus.messages import Bout, BoutOnset, GantryState, Health, Label, Message, Picture, Pose, Prey
@@ -147,7 +147,7 @@ class RunState:
             crop=self._shot("crop", own_s - _CROP_STALE_S, track, pixels_of),
             trace=track.trace.rows(),
             path=track.path.rows(),
-            prey=[each for each in track.prey if each.time_s >= own_s - PREY_S],
+            prey=latest_survey(track.prey, own_s),
             bouts=track.bouts,
             bout=bout,
             step=self.story.step_at(math.inf),

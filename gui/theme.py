@@ -44,7 +44,8 @@ QPushButton#halt {{ font-weight: bold; padding: 8px 18px; }}
 QPushButton#halt:enabled {{ background: #8a3c00; border-color: #d55e00; color: #f4e9e0; }}
 QLineEdit {{ background: {BACKGROUND}; border: 1px solid {LINE}; border-radius: 4px; padding: 5px 6px; }}
 QLineEdit:focus {{ border-color: {ACCENT}; }}
-QComboBox {{ min-height: 27px; }}
+QComboBox {{ min-height: 27px; background: {RAISED}; }}
+QPushButton::menu-indicator {{ subcontrol-position: right center; right: 5px; }}
 QProgressBar {{ background: {RAISED}; border: none; text-align: center; }}
 QProgressBar::chunk {{ background: #17496b; }}
 QTabBar::tab {{ color: {DIM}; padding: 8px 16px; border-bottom: 2px solid transparent; }}
@@ -127,7 +128,7 @@ class Line(QLabel):
             painter.drawText(self.rect(), int(self.alignment()), text)
 
 
-def shortcut(page: QWidget, keys: str, act: Callable[[], object], repeats: bool = False) -> QShortcut:
+def shortcut(page: QWidget, keys: str, act: Callable[[], None], repeats: bool = False) -> QShortcut:
     """It works while its page is on show."""
     made = QShortcut(QKeySequence(keys), page)
     made.setAutoRepeat(repeats)

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from PyQt5.QtCore import Qt
-from PyQt5.QtWidgets import QComboBox, QFileDialog, QHBoxLayout, QMenu, QWidget
+from PyQt5.QtWidgets import QComboBox, QFileDialog, QHBoxLayout, QMenu, QSizePolicy, QWidget
 
 from gui.review.timeline import Timeline
 from gui.theme import DIM, Line, button, plain_label, plain_tip
@@ -20,7 +20,7 @@ class Toolbar(QWidget):
         self.animals, self.places = _choice("Which animal"), _choice("What to jump to, or see in the gallery")
         self.places.setMinimumWidth(210)
         self.places.setMaxVisibleItems(24)
-        self.places.setStyleSheet("combobox-popup: 0;")
+        self.places.setStyleSheet("QComboBox { combobox-popup: 0; }")  # a list that scrolls
         self.previous, self.next = button("Previous", "Page Up"), button("Next", "Page Down")
         self.gallery = button("Gallery", "These bouts side by side (G)")
         self.gallery.setCheckable(True)
@@ -55,6 +55,7 @@ class Transport(QWidget):
             self.speed.addItem(f"{speed:g}\N{MULTIPLICATION SIGN}", speed)
         self.speed.setCurrentIndex(SPEEDS.index(1.0))
         self.timeline, self.time = Timeline(), Line()
+        self.time.setSizePolicy(QSizePolicy.Fixed, QSizePolicy.Fixed)
         self.time.setFixedWidth(160)
         self.time.setAlignment(Qt.AlignmentFlag.AlignCenter)
         buttons = (self.bout_back, self.frame_back, self.play, self.frame_on, self.bout_on, self.speed)

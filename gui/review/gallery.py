@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 MOST_TILES = 60
 TRACE_S, TRACE_DEG = 0.4, 100
 _LEAD_S = 0.05
-_WIDTH_PX, _FISH_PX, _TRACE_PX = 146, 180, 44
+_WIDTH_PX, _FISH_PX, _TRACE_PX = 142, 180, 44
 
 
 class Gallery(QListWidget):
@@ -53,7 +53,7 @@ class Gallery(QListWidget):
         def add(tile: QImage) -> None:
             if waiting is self._waiting:
                 row = reel.bouts.rows[waiting.pop(0)]
-                turn = f"   {row['dheading_deg']:+.0f}°" if math.isfinite(row["dheading_deg"]) else ""
+                turn = f"   {row['dheading_deg']:+z.0f}°" if math.isfinite(row["dheading_deg"]) else ""
                 item = QListWidgetItem(QIcon(QPixmap.fromImage(tile)), clock(row["onset_s"], 1) + turn)
                 item.setData(Qt.ItemDataRole.UserRole, float(row["onset_s"]))
                 self.addItem(item)

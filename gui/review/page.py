@@ -87,7 +87,7 @@ class ReviewPage(QWidget):
         tools.compare.clicked.connect(
             lambda: ask_for_file(self, "Choose a model", "Models (*.json)", self._folder(), self.compare)
         )
-        tools.cancel.clicked.connect(lambda: self.clip and self.clip.cancel())
+        tools.cancel.clicked.connect(self._cancel_clip)
         tools.exports.addAction("Picture of what is on show…", self._ask_for_picture)
         tools.exports.addAction("Clip of this bout, ten times slower…", partial(self._ask_for_clip, "bout"))
         tools.exports.addAction(f"Clip of the last {TRACE_S:g} s…", partial(self._ask_for_clip, "traces"))
@@ -102,8 +102,7 @@ class ReviewPage(QWidget):
             )
 
     def open(self, path: Path) -> None:
-        if self.clip:
-            self.clip.cancel()
+        self._cancel_clip()
         self._tell(f"Opening {path.name}…")
         self.player.open(path.absolute())
 
@@ -145,11 +144,14 @@ class ReviewPage(QWidget):
             self.clip.begin(start_s, end_s, speed)
 
     def shut_down(self) -> None:
-        if self.clip:
-            self.clip.cancel()
+        self._cancel_clip()
         self.player.shut_down()
         self._decoding.close()
         self.dashboard.shut_down()
+
+    def _cancel_clip(self) -> None:
+        if self.clip:
+            self.clip.cancel()
 
     def _take_recording(self) -> None:
         reel = self.player.reel

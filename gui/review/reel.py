@@ -18,6 +18,7 @@ from gui.moment import (
     Floats,
     Moment,
     Shot,
+    latest_survey,
     mean_where_measured,
 )
 from gui.story import Story
@@ -181,7 +182,7 @@ class Reel:
             return []
         if (rows := slice(int(near[0]), int(near[-1]) + 1)) != self._prey[0]:
             self._prey = (rows, to_messages(Prey, self._recording.columns("prey", rows=rows)))
-        return [each for each in self._prey[1] if each.animal == self.animal]
+        return latest_survey([each for each in self._prey[1] if each.animal == self.animal], time_s)
 
 
 def _row(columns: Columns, row: int) -> Columns:

@@ -10,10 +10,11 @@ from gui.bout_log import OTHER
 from gui.moment import Moment
 from gui.theme import DIM, FAINT, RAISED, TEXT
 from gui.views.canvas import CENTRE, LEFT, RIGHT, SMALL_PX, Ink, View, colour, set_font, write
-from gui.words import percent, spoken
+from gui.words import clock, percent, spoken
 from rig.colours import PURPLE, TURN_COLOURS
 
 _TURNS = ("left", "forward", "right")
+_STALE_S = 5.0  # then a bout is no longer what the fish is doing
 
 
 class Reading(NamedTuple):
@@ -36,9 +37,10 @@ def read(moment: Moment) -> Reading:
     if bout is None:
         return Reading()
     row = log.rows[bout]
+    rest_s = moment.time_s - row["offset_s"]
     duration_ms = (row["offset_s"] - row["onset_s"]) * 1e3
     measures = (
-        ("{:+.0f}°", row["dheading_deg"]),
+        ("{:+z.0f}°", row["dheading_deg"]),
         ("{:.1f} mm", row["distance_mm"]),
         ("{:.0f} ms", duration_ms),
     )
@@ -47,8 +49,8 @@ def read(moment: Moment) -> Reading:
     sure = percent(row["bout_type_confidence"])
     reading = Reading(
         name=spoken(log.label(bout, "bout_type")),
-        ink=log.colour(bout),
-        number=f"number {bout:,}",
+        ink=DIM if rest_s > _STALE_S else log.colour(bout),
+        number=f"number {bout:,}" + (f", {clock(rest_s)} ago" if rest_s > _STALE_S else ""),
         confidence=f"{sure} sure" if sure else "" if log.label(bout, "bout_type") == "unknown" else "by rule",
         details="   ".join(form.format(value) for form, value in measures if math.isfinite(value)),
         other=moment.other_model and f"{other}, by {moment.other_model}",
@@ -76,13 +78,13 @@ class BoutCard(View):
         return self.reading
 
     def draw(self, painter: QPainter, area: QRectF, moment: Moment) -> None:
-        reading, unit = self.reading, min(area.height() / 21, 17.0)
+        reading, unit = self.reading, min(area.height() / 21, 22.0)
         size_px = round(min(max(1.15 * unit, 13), 16))
 
         def line(top: float, height: float = 1.8) -> QRectF:
             return QRectF(area.left(), area.top() + top * unit, area.width(), height * unit)
 
-        self.remark(painter, reading.number)
+        self.remark(painter, reading.number, DIM)
         # One size suits the usual names, so that the letters do not leap about from bout to bout.
         set_font(painter, 100, bold=True)
         widest_px = max(map(painter.fontMetrics().horizontalAdvance, (reading.name, "exploratory right")))

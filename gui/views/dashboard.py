@@ -20,11 +20,11 @@ class Dashboard(QSplitter):
         self.traces, self.types = TracesView(), TypesView()
         self.moment: Moment | None = None
         self._memory, self._name = memory, name
-        self.upper, self.lower = QSplitter(), QSplitter()
-        self._panes = {"rows": self, "upper": self.upper, "lower": self.lower}
-        _fill(self.upper, {self.camera: 20, self.fish: 14, self.arena: 23, self.bout: 22, self.story: 21})
-        _fill(self.lower, {self.traces: 43, self.types: 57})
-        _fill(self, {self.upper: 47, self.lower: 53})
+        self._upper, self._lower = QSplitter(), QSplitter()
+        self._panes = {"rows": self, "upper": self._upper, "lower": self._lower}
+        _fill(self._upper, {self.camera: 20, self.fish: 14, self.arena: 23, self.bout: 22, self.story: 21})
+        _fill(self._lower, {self.traces: 43, self.types: 57})
+        _fill(self, {self._upper: 47, self._lower: 53})
         self._usual = {name: panes.saveState() for name, panes in self._panes.items()}
         for part, panes in self._panes.items():
             if isinstance(state := memory.value(f"{name}/{part}"), QByteArray):

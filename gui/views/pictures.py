@@ -17,8 +17,8 @@ from rig.colours import BLUE, ORANGE, POSE_COLOURS
 from rig.outline import outline
 from tracking.pose import tail_points_px
 
-CLOSE_UP_MM = 6.0
-_HEAD_DOWN = 0.27  # the head's place in the close-up, from its top
+CLOSE_UP_MM = 5.4
+_HEAD_DOWN = 0.24  # the head's place in the close-up, from its top
 _PREY_RING_MM = 0.3
 _PICTURE_OPACITY = 0.72  # a bright field would light the room
 
@@ -56,6 +56,8 @@ class FishView(View):
             _draw_scale(painter, area, px_per_mm)
         elif px_per_mm is not None:
             self.remark(painter, "drawn from its angles")
+        elif moment.step and moment.step.gantry == "hold":
+            write(painter, area, "Waiting for the fish", DIM, CENTRE)
         elif moment.pose:
             write(painter, area, f"Fish {fish_status(moment.pose.status)}", WARNING, CENTRE)
 

@@ -14,6 +14,7 @@ from rig.errors import RigError
 
 Bounds = tuple[float, float, float, float]  # x min, x max, y min, y max, in millimetres
 _SIDE_PX = 256
+_MOST_TEXTURES = 6
 
 
 class StimulusPainter:
@@ -22,6 +23,7 @@ class StimulusPainter:
     def __init__(self) -> None:
         self._bounds: Bounds | None = None
         self._renderer: Any = None
+        self._textures: dict[Any, Any] = {}  # a scene takes long to make, and the map's bounds change often
 
     def paint(
         self, bounds: Bounds, stimuli: Sequence[StimulusChange], time_s: float, fish: Sequence[float]
@@ -34,8 +36,10 @@ class StimulusPainter:
         def to_mm(points_px: Floats) -> Floats:
             return (left, high) + (points_px + 0.5) * (right - left, low - high) / _SIDE_PX
 
+        if len(self._textures) > _MOST_TEXTURES:
+            self._textures.clear()
         if bounds != self._bounds:
-            self._bounds, self._renderer = bounds, Renderer((_SIDE_PX, _SIDE_PX), to_mm)
+            self._bounds, self._renderer = bounds, Renderer((_SIDE_PX,) * 2, to_mm, textures=self._textures)
         canvas = np.zeros((_SIDE_PX, _SIDE_PX), np.uint8)
         try:
             layers = [

@@ -4,15 +4,35 @@ import math
 from collections.abc import Sequence
 
 from PyQt5.QtCore import Qt
-from PyQt5.QtGui import QColor
-from PyQt5.QtWidgets import QFrame, QHBoxLayout, QListWidget, QListWidgetItem, QProgressBar, QVBoxLayout
+from PyQt5.QtGui import QColor, QPainter, QPaintEvent
+from PyQt5.QtWidgets import QFrame, QHBoxLayout, QListWidget, QListWidgetItem, QVBoxLayout, QWidget
 
 from gui.moment import Moment
-from gui.theme import DIM, ERROR, PANEL, TEXT, WARNING, Line, plain_label
+from gui.theme import DIM, ERROR, PANEL, RAISED, TEXT, WARNING, Line, plain_label
 from gui.words import clock, spoken
 from rig.bus.messages import Animal, Event
+from rig.colours import BLUE
 
 _INKS = {"warning": WARNING, "error": ERROR}
+
+
+class _ThinBar(QWidget):
+    """Qt's own bar repaints at once when it is set, out of step with the other views."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.setFixedHeight(4)
+        self._share = 0.0
+
+    def fill(self, share: float) -> None:
+        if abs(share - self._share) * self.width() >= 1:
+            self._share = share
+            self.update()
+
+    def paintEvent(self, event: QPaintEvent | None) -> None:
+        with QPainter(self) as painter:
+            painter.fillRect(self.rect(), QColor(RAISED))
+            painter.fillRect(0, 0, round(self._share * self.width()), self.height(), QColor(*BLUE))
 
 
 class StoryCard(QFrame):
@@ -25,15 +45,14 @@ class StoryCard(QFrame):
             font = label.font()
             font.setPixelSize(17)
             label.setFont(font)
-        self._progress = QProgressBar()
-        self._progress.setRange(0, 300)
-        self._progress.setFixedHeight(4)
-        self._progress.setTextVisible(False)
+        self._progress = _ThinBar()
         self.log = QListWidget()
         self.log.setAccessibleName("Events and notes")
         self.log.setStyleSheet(f"QListWidget {{ background: {PANEL}; border: none; font-size: 12px; }}")
         self.log.setWordWrap(True)
         self.log.setSpacing(1)
+        self.log.setLayoutMode(QListWidget.Batched)
+        self.log.setBatchSize(40)
         self.log.setResizeMode(QListWidget.Adjust)
         self.log.setVerticalScrollMode(QListWidget.ScrollPerPixel)
         self.log.setFocusPolicy(Qt.FocusPolicy.NoFocus)
@@ -61,7 +80,7 @@ class StoryCard(QFrame):
         elapsed_s = max(moment.time_s - start_s, 0.0)
         is_timed = math.isfinite(left_s) and left_s > 0
         self.time_left.setText(f"{clock(math.ceil(left_s))} left" if is_timed else clock(elapsed_s))
-        self._progress.setValue(round(300 * elapsed_s / (elapsed_s + left_s)) if is_timed else 0)
+        self._progress.fill(elapsed_s / (elapsed_s + left_s) if is_timed else 0)
         if moment.events != self._events:
             self._list(moment.events)
 

@@ -9,9 +9,8 @@ from PyQt5.QtGui import QPainter, QPixmap
 from calibration.camera_map import wrap_deg
 from gui.bout_log import OTHER, unsided
 from gui.moment import TRACE_S, Floats, Moment
-from gui.theme import DIM, FAINT, PANEL, TEXT
+from gui.theme import DIM, PANEL, TEXT
 from gui.views.canvas import (
-    CENTRE,
     LEFT,
     RIGHT,
     SMALL_PX,
@@ -40,7 +39,7 @@ class TracesView(View):
     def draw(self, painter: QPainter, area: QRectF, moment: Moment) -> None:
         times_s, heading, left_eye, right_eye, tail = moment.trace.T
         heading = unwrapped(heading)
-        has_eyes = bool(np.isfinite(moment.trace[:, 2:4]).any())
+        has_eyes = bool(np.isfinite(moment.trace[:, 2:4]).any() or not np.isfinite(tail).any())
         named = ["bout_type", OTHER] if moment.other_model else ["bout_type"]
         whole = area.adjusted(Y_AXIS_PX, _NAMES_PX * len(named), -4, -X_AXIS_PX)
         height = (whole.height() - 2 * _GAP_PX) / 3
@@ -93,26 +92,26 @@ class TracesView(View):
                 place = title.translated(shift_px, 0)
                 write(painter, place, f"{side} eye", POSE_COLOURS[f"eye_{side}"], RIGHT, SMALL_PX)
         else:
-            write(painter, eyes.area, "not measured", FAINT, CENTRE, SMALL_PX)
+            write(painter, title, "eyes not measured", DIM, RIGHT, SMALL_PX)
 
     def _draw_bouts(self, painter: QPainter, plot: Plot, moment: Moment, named: list[str]) -> None:
         log, area = moment.bouts, plot.area
         bouts = log.between(moment.time_s - TRACE_S, moment.time_s)
         starts = np.maximum(plot.x_px(log.rows["onset_s"][bouts] - moment.time_s), area.left()).tolist()
         ends = np.fmin(plot.x_px(log.rows["offset_s"][bouts] - moment.time_s), area.right()).tolist()
-        for bout, start, end, room in zip(bouts, starts, ends, [*starts[1:], area.right()], strict=False):
-            painter.fillRect(
-                QRectF(start, area.top(), end - start, area.height()), colour(log.colour(bout), 56)
-            )
-            for row, name in enumerate(named):
+        for bout, start, end in zip(bouts, starts, ends, strict=True):
+            shade = colour(log.colour(bout), 56)
+            painter.fillRect(QRectF(start, area.top(), end - start, area.height()), shade)
+        for row, name in enumerate(named):
+            top, said, free_from = area.top() - _NAMES_PX * (len(named) - row), "", 0.0
+            for bout, start, end in zip(bouts, starts, ends, strict=True):
                 label = log.label(bout, name)
-                ink = label_colour(label) if row else log.colour(bout)
-                place = QRectF(
-                    start, area.top() - _NAMES_PX * (len(named) - row), room - start - 3, _NAMES_PX
-                )
-                painter.fillRect(QRectF(start, place.bottom() - 2, end - start, 2), colour(ink))
-                if place.width() > 34:
-                    write(painter, place.translated(0, -2), spoken(unsided(label)), ink, LEFT, 10)
+                ink, word = label_colour(label) if row else log.colour(bout), spoken(unsided(label))
+                painter.fillRect(QRectF(start, top + _NAMES_PX - 2, end - start, 2), colour(ink))
+                # Only a change is named, and only where there is room.
+                if word != said and start >= free_from:
+                    write(painter, QRectF(start, top - 2, 300, _NAMES_PX), word, ink, LEFT, 10)
+                    said, free_from = word, start + painter.fontMetrics().horizontalAdvance(word) + 6
         if len(named) > 1:
             write(
                 painter,

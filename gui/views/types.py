@@ -26,7 +26,7 @@ from gui.views.canvas import (
 from gui.words import clock, spoken
 from rig.colours import label_colour
 
-_LEGIBLE_PX, _TALLEST_PX = 11, 34  # of a row
+_LEGIBLE_PX, _TALLEST_PX = 11, 44  # of a row
 _GAP_PX = 14
 _TIME_STEPS_S = (1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 14400)
 
@@ -172,17 +172,33 @@ def _draw_matrix(painter: QPainter, area: QRectF, tally: Tally) -> None:
     rows = len(tally.names)
     chances = tally.transitions / np.maximum(tally.transitions.sum(axis=1, keepdims=True), 1)
     pixels = np.empty((rows, rows, 4), np.uint8)
-    pixels[..., :3], pixels[..., 3] = colour(TEXT).getRgb()[:3], 200 * chances
+    pixels[..., :3], pixels[..., 3] = 205, 200 * chances
     painter.fillRect(area, colour(BACKGROUND))
     painter.drawImage(area, to_image(pixels))
     width = area.width() / rows
     for column, name in enumerate(tally.classes):
         key = QRectF(area.left() + column * width, area.bottom() + 3, width - (width > 4), 4)
         painter.fillRect(key, colour(label_colour(name)))
-    if width >= 24 and area.height() / rows >= _LEGIBLE_PX:
+    below = QRectF(area.left() - 6, area.bottom() + 17, area.width() + 12, 13)
+    if width >= 18 and area.height() / rows >= _LEGIBLE_PX:
         for row, column in np.argwhere(chances >= 0.005).tolist():
             band, chance = _band(area, rows, row), chances[row, column]
             cell = QRectF(area.left() + column * width, band.top(), width, band.height())
             write(painter, cell, f"{100 * chance:.0f}", BACKGROUND if chance > 0.55 else TEXT, CENTRE, 10)
-    below = QRectF(area.left() - 6, area.bottom() + 17, area.width() + 12, 13)
-    write(painter, below, "next bout (%)", DIM, CENTRE, SMALL_PX)
+        write(painter, below, "next bout (%)", DIM, CENTRE, SMALL_PX)
+        return
+    write(
+        painter,
+        below.adjusted(6, 0, 0, 0),
+        "next bout" if area.width() > 165 else "next",
+        DIM,
+        LEFT,
+        SMALL_PX,
+    )
+    scale = QRectF(area.right() - 70, below.top() + 3, 34, 7)
+    painter.fillRect(scale, colour(BACKGROUND))
+    painter.drawImage(
+        scale, to_image(np.array([[(205, 205, 205, alpha) for alpha in range(0, 201, 20)]], np.uint8))
+    )
+    write(painter, QRectF(scale.left() - 13, below.top(), 10, 13), "0", DIM, RIGHT, SMALL_PX)
+    write(painter, below.adjusted(0, 0, -6, 0), "100%", DIM, RIGHT, SMALL_PX)

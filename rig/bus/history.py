@@ -50,7 +50,7 @@ def history(path: str | Path) -> list[Message]:
 def _poses(recording: Recording) -> list[Any]:
     count, fps = recording.count("poses"), recording.header.fps
     rows_a_second = fps * max(1, len(set(recording.columns("animals", "animal")["animal"])))
-    whole_from = max(0, count - min(math.ceil(WHOLE_POSES_S * rows_a_second), MOST_WHOLE_POSES))
+    whole_from = max(0, count - min(math.ceil(WHOLE_POSES_S * rows_a_second) + 1, MOST_WHOLE_POSES))
     path_rows = slice(max(0, count - math.ceil(PATH_S * rows_a_second)), whole_from)
     path = recording.columns(
         "poses", "time_s", "frame", "animal", "valid", "status", "x_mm", "y_mm", rows=path_rows

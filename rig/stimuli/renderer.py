@@ -32,14 +32,18 @@ class Layer(NamedTuple):
 
 class Renderer:
     def __init__(
-        self, size_px: tuple[int, int], to_mm: Callable[[Points], Points], stimuli: Iterable[Stimulus] = ()
+        self,
+        size_px: tuple[int, int],
+        to_mm: Callable[[Points], Points],
+        stimuli: Iterable[Stimulus] = (),
+        textures: dict[Image | Pebbles, Canvas] | None = None,  # to share them between renderers
     ) -> None:
         """The kernels and the pictures of `stimuli` are made ready now, so that none is waited for."""
         corners = (np.arange(math.ceil(side / CELL) + 1) * float(CELL) for side in size_px)
         arena_mm = to_mm(np.stack(np.meshgrid(*corners), axis=-1))
         self._arena_mm: Mesh = (arena_mm[..., 0] + 1j * arena_mm[..., 1]).astype(np.complex64)
         self._mm_per_px = float(np.median(np.abs(np.diff(self._arena_mm)))) / CELL
-        self._textures: dict[Image | Pebbles, Canvas] = {}
+        self._textures = {} if textures is None else textures
         self._still_layers: Sequence[Layer] = []
         self._still = np.zeros(size_px[::-1], np.uint8)
         for stimulus in (Split(), Linear(), Loom(), Pebbles(width_mm=10), *stimuli):
