@@ -3,8 +3,8 @@
 import copy
 import difflib
 import math
+import os
 import re
-import tomllib
 import typing
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -15,10 +15,17 @@ import msgspec
 from rig.calibrating.store import calibration_folder, with_stored
 from rig.config.settings import DEFAULT_PRESET, PATH_SETTINGS, PRESETS, RIG_FORMAT_VERSION, RigSettings
 from rig.errors import RigError
-from rig.files.text import read_text
+from rig.files.toml import parse_toml, read_toml
 
 Tree = dict[str, Any]
 _NOT_SECTIONS = ("format_version", "calibrations")
+_PATH_KEYS = frozenset({"file", "port", "interface", *(key for _, key in PATH_SETTINGS)})
+# Keys, here or in a step, rule or stimulus, whose value is one of our own words and never a user's name.
+_OWN_WORDS = ("kind", "on", "until", "gantry", "pulse", "locked", "waveform", "growth")
+_DRIVERS = (
+    *("virtual", "none", "footage", "basler", "mikrotron", "kinect", "opencv"),
+    *("grbl", "clearcore", "window", "serial"),
+)
 
 
 class Setting(NamedTuple):
@@ -81,15 +88,10 @@ def _read(path: Path) -> Tree:
             f"{path} is neither a rig file nor a preset.{_suggest(str(path), PRESETS)} "
             f"The presets are: {', '.join(PRESETS)}."
         )
-    try:
-        tree = tomllib.loads(read_text(path))
-    except tomllib.TOMLDecodeError as error:
-        raise RigError(
-            f"{path} is not valid TOML: {error}. Put text in quotes, and Windows paths in 'single quotes'."
-        ) from error
+    tree = _in_lower_case(read_toml(path, _PATH_KEYS), str(path))
     for section, key in PATH_SETTINGS:
         if isinstance(tree.get(section), dict) and isinstance(value := tree[section].get(key), str) and value:
-            tree[section][key] = str(path.parent / Path(value).expanduser())
+            tree[section][key] = _located(value, path.parent)
     _place_images(tree, path.parent)
     return tree
 
@@ -99,7 +101,51 @@ def _place_images(tree: Tree, folder: Path) -> None:
     stimuli = protocol.get("stimuli") if isinstance(protocol, dict) else None
     for stimulus in stimuli.values() if isinstance(stimuli, dict) else ():
         if isinstance(stimulus, dict) and isinstance(stimulus.get("file"), str):
-            stimulus["file"] = str((folder / Path(stimulus["file"]).expanduser()).absolute())
+            stimulus["file"] = _located(stimulus["file"], folder)
+
+
+def _located(name: str, folder: Path) -> str:
+    """A rig file from Windows finds its neighbours on any system."""
+    if "\0" in name:
+        raise RigError(f"{name!r} cannot be a file's name. Put it in 'single quotes'.")
+    path = folder / os.path.expanduser(name)  # noqa: PTH111  (Path.expanduser raises for an unknown user)
+    if "\\" in name and os.sep == "/" and not os.path.lexists(path):
+        path = folder / name.replace("\\", "/")
+    return str(path.absolute())
+
+
+def _in_lower_case(tree: Tree, name: str) -> Tree:
+    """Sections, keys and our own words. Stimuli's names and a plug-in's options stay as they are."""
+
+    def lowered(table: Any) -> Any:
+        if not isinstance(table, dict):
+            return table
+        result: Tree = {}
+        for key, value in table.items():
+            if key.lower() in result:
+                raise RigError(f"{name} has {key.lower()} twice, in different letter case. Keep one.")
+            if key.lower() in _OWN_WORDS and isinstance(value, str | list):
+                value = value.lower() if isinstance(value, str) else [str(each).lower() for each in value]
+            result[key.lower()] = value
+        return result
+
+    tree = {section: lowered(table) for section, table in lowered(tree).items()}
+    if isinstance(protocol := tree.get("protocol"), dict):
+        for key in ("steps", "rules"):
+            if isinstance(protocol.get(key), list):
+                protocol[key] = [lowered(each) for each in protocol[key]]
+        if isinstance(protocol.get("stimuli"), dict):
+            protocol["stimuli"] = {key: lowered(each) for key, each in protocol["stimuli"].items()}
+    return tree
+
+
+def _respell_choices(tree: Tree, known: dict[str, dict[str, Setting]]) -> None:
+    for section in known.keys() & tree.keys():
+        for key, value in tree[section].items():
+            choices = _DRIVERS if key == "driver" else known[section][key].choices
+            if isinstance(value, str):
+                spellings = {str(choice).lower(): choice for choice in choices}
+                tree[section][key] = spellings.get(value.strip().lower(), value)
 
 
 def _build(tree: Tree, overrides: Sequence[str]) -> RigSettings:
@@ -112,7 +158,8 @@ def _build(tree: Tree, overrides: Sequence[str]) -> RigSettings:
         _apply(tree, override, known)
     for section, key in PATH_SETTINGS:
         if isinstance(value := tree.get(section, {}).get(key), str) and value:
-            tree[section][key] = str(Path(value).expanduser().absolute())
+            tree[section][key] = _located(value, Path())
+    _respell_choices(tree, known)
     try:
         return msgspec.convert(tree, RigSettings, strict=False)
     except msgspec.ValidationError as error:
@@ -126,11 +173,14 @@ def _apply(tree: Tree, override: str, known: dict[str, dict[str, Setting]]) -> N
         hint = _suggest_setting("", name, known) if equals else ""
         raise RigError(f"--set takes section.key=value, not {override!r}.{hint}")
     key, _, entry = key.partition(".")
+    section, key = section.lower(), key.lower()
     _check_names({section: {key: text}}, known)
     try:
-        value = tomllib.loads(f"value = {text}")["value"]
-    except tomllib.TOMLDecodeError:
+        value = parse_toml(f"value = {text}", f"--set {name}")["value"]
+    except ValueError:
         value = text
+    if key in _PATH_KEYS and isinstance(value, str) and not value.isprintable():
+        value = text.strip('"')  # the \n of "data\new" is no line break
     if entry:
         table = tree.setdefault(section, {}).setdefault(key, {})
         if typing.get_origin(known[section][key].type) is not dict or not isinstance(table, dict):

@@ -15,6 +15,11 @@ from rig.recording.layout import TAIL_COLUMNS, columns_of
 from tracking.pose import PoseStatus
 
 _MEASURED = ["x_mm", "y_mm", "heading_deg", "eye_left_deg", "eye_right_deg", *TAIL_COLUMNS]
+# As spreadsheets in English, German, French, Spanish and Italian save them.
+_FLAG_WORDS = {
+    **dict.fromkeys(("true", "yes", "wahr", "vrai", "verdadero", "vero"), "1"),
+    **dict.fromkeys(("false", "no", "falsch", "faux", "falso"), "0"),
+}
 
 
 class PoseTable(NamedTuple):
@@ -26,7 +31,7 @@ class PoseTable(NamedTuple):
 
 def read_pose_table(path: Path, fps: float | None = None, mm_per_px: float | None = None) -> PoseTable:
     """Times come from `fps` if it is given, else from time_s. `mm_per_px` serves a table with only pixels."""
-    table = read_table(path)
+    table = read_table(path, text_columns=["animal"])
     columns = {
         column.name: numbers(table, column.name, path)
         for column in columns_of(Pose)
@@ -80,15 +85,18 @@ def _numbered(table: pd.DataFrame, column: str) -> tuple[NDArray[np.intp], list[
     if column not in table:
         return np.zeros(len(table), np.intp), [""]
     values = table[column] if table[column].notna().all() else table[column].astype(object).fillna("")
-    codes, names = pd.factorize(values, sort=pd.api.types.is_numeric_dtype(values))
-    return codes, [str(name) for name in names]
+    codes, found = pd.factorize(values)
+    names = np.array([str(name) for name in found], object)
+    as_numbers = pd.to_numeric(pd.Series(names), errors="coerce")
+    order = np.argsort(as_numbers.to_numpy()) if as_numbers.notna().all() else np.arange(len(names))
+    return np.argsort(order)[codes], names[order].tolist()
 
 
 def _flags(table: pd.DataFrame, column: str, path: Path, default: bool) -> NDArray[np.bool_]:
     if column not in table:
         return np.full(len(table), default)
     words = table[column].astype(object).fillna("0").astype(str).str.strip().str.lower()
-    flags = pd.DataFrame({column: words.replace({"true": "1", "false": "0"})})
+    flags = pd.DataFrame({column: words.replace(_FLAG_WORDS)})
     return numbers(flags, column, path) > 0
 
 
@@ -110,7 +118,7 @@ def _set_times(poses: pd.DataFrame, table: pd.DataFrame, path: Path, fps: float 
     elif "time_s" not in table:
         raise RigError(f"{path} has no time_s column. Add one, or give the frame rate with --fps.")
     steps_s = poses.groupby(["animal", "sequence"])["time_s"].diff()
-    wrong = (steps_s <= 0).to_numpy() | poses["time_s"].isna().to_numpy() | np.isnan(frames)
+    wrong = (steps_s <= 0).to_numpy() | poses["time_s"].isna().to_numpy() | ~(np.abs(frames) < 2**53)
     if wrong.any():
         raise RigError(
             f"{path}, line {line_of(table, int(np.argmax(wrong)))}: the time or frame is missing, or is not "

@@ -1,7 +1,8 @@
 """CSV tables, checked at the door."""
 
-import csv
 import gzip
+import re
+import unicodedata
 from collections import Counter
 from collections.abc import Collection
 from pathlib import Path
@@ -11,52 +12,155 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from rig.errors import RigError
-from rig.files.text import open_text
+from rig.files.table_layout import (
+    COMMA_NUMBER,
+    MAYBE_THOUSANDS,
+    NOT_MEASURED,
+    POINT_NUMBER,
+    Layout,
+    find_layout,
+)
+from rig.files.text import UNKNOWN_LETTER, open_text, require_known_letters
 from rig.progress import Progress, no_progress
 
-_LONGEST_HEADER = 100_000
 _ROWS_AT_ONCE = 10_000
+_ALWAYS_TEXT = ("id", "animal_id", "group", "genotype")
+_OUR_NAME = re.compile(r"\w+_(?:mm|px|deg|s|hz|id|moving)")
+# A spreadsheet would compute such text, unless an apostrophe stands before it.
+_FORMULA = re.compile(r"'*[=+\-@\t\r]")
+_SUMMARY = re.compile(r"(?:grand )?totals?:?|sum:?|mean:?|average:?", re.IGNORECASE)
 
 
 def read_table(path: Path, text_columns: Collection[str] = ()) -> pd.DataFrame:
     """A table with its column names trimmed and in lower case. In `text_columns`, 007 stays 007."""
-    with open_text(path) as text:
-        header = text.readline(_LONGEST_HEADER)
-    separator = max(",;\t", key=header.count)
-    names = [name.strip().lower() for name in next(csv.reader([header], delimiter=separator), [])]
-    if repeated := [name for name, count in Counter(names).items() if name and count > 1]:
+    layout = find_layout(path)
+    names = [_column_name(name) or f"unnamed: {place}" for place, name in enumerate(layout.names)]
+    if repeated := [name for name, count in Counter(names).items() if count > 1]:
         raise RigError(f"{path} has two columns called {repeated[0]}. Rename or remove one.")
-    as_text = {place: str for place, name in enumerate(names) if name in text_columns}
-    with open_text(path) as text:
-        try:
-            table = pd.read_csv(
-                text, sep=separator, skipinitialspace=True, low_memory=False, converters=as_text
-            )
-        except pd.errors.EmptyDataError as error:
-            raise RigError(f"{path} is empty. A table needs a row of column names, then its data.") from error
-        except pd.errors.ParserError as error:
-            raise RigError(f"{path} is not a CSV table: {str(error).strip()}. Mend that line.") from error
-    if not isinstance(table.index, pd.RangeIndex):
-        raise RigError(f"{path} has more cells in a row than it has column names. Mend its first lines.")
-    table.columns = pd.Index([str(name).strip().lower() for name in table.columns])
-    if len(table.columns) > 1:  # in a single column, an empty cell is a value that was not measured
-        table = table[(table.notna() & (table != "")).any(axis=1)]
+    as_text = [name for name in names if name in (*text_columns, *_ALWAYS_TEXT)]
+    table = _parse(path, layout, names, as_text)
+    for name in names:
+        if name in as_text:
+            table[name] = _as_text(table, name, path)
+        elif not pd.api.types.is_numeric_dtype(table[name]):
+            table[name] = _as_numbers_if_possible(table, name, layout, path)
+    filled = table.notna() & (table != "")
+    # In a single column, an empty cell is a value that was not measured.
+    if len(names) > 1 and not (rows := filled.any(axis=1)).all():
+        table = _with_whole_numbers(table[rows])
     if table.empty:
         raise RigError(f"{path} has column names but no rows.")
+    _refuse_stray_rows(table, path)
+    margins = [name for name, given in zip(names, layout.names, strict=True) if not given]
+    return table.drop(columns=[name for name in margins if not filled[name].any()])
+
+
+def _column_name(cell: str) -> str:
+    """Heading (deg) is heading_deg. Other tools' names keep their spaces."""
+    name = _unguarded(cell.strip("\ufeff\u200b ")).lower()
+    ours = re.sub(r"[\s()\[\]_-]+", "_", name).strip("_")
+    return ours if _OUR_NAME.fullmatch(ours) else name
+
+
+def _parse(path: Path, layout: Layout, names: list[str], as_text: list[str]) -> pd.DataFrame:
+    with open_text(path) as text:
+        for _ in range(layout.header_line):
+            text.readline()
+        try:
+            table = pd.read_csv(
+                text,
+                sep=layout.separator,
+                decimal=layout.decimal,
+                names=names,
+                converters=dict.fromkeys(as_text, str),
+                skipinitialspace=True,
+                skip_blank_lines=len(names) == 1,  # else they are counted, for `line_of`
+                low_memory=False,
+            )
+        except (ValueError, OverflowError) as error:
+            cause = re.sub(
+                r"(?:line|row) (\d+)",
+                lambda found: f"line {int(found[1]) + layout.header_line + found[0].startswith('row')}",
+                str(error).rpartition("error: ")[2].strip(),
+            )
+            raise RigError(f"{path} is not a CSV table: {cause}. Mend that line.") from error
+    if len(table) and not isinstance(table.index, pd.RangeIndex):
+        raise RigError(f"{path} has more cells in a row than it has column names. Mend its first lines.")
+    table.index = pd.RangeIndex(layout.header_line - 1, layout.header_line - 1 + len(table))
     return table
+
+
+def _as_text(table: pd.DataFrame, column: str, path: Path) -> pd.Series:
+    cells = table[column].astype(object).fillna("")
+    for cell in cells.unique():
+        if UNKNOWN_LETTER in cell:
+            require_known_letters(cell, f"{path}, line {line_of(table, int(np.argmax(cells == cell)))}")
+    # macOS keeps an accent apart from its letter, which would make two groups of one.
+    return cells.map(
+        {cell: unicodedata.normalize("NFC", _unguarded(cell.strip())) for cell in cells.unique()}
+    )
+
+
+def _as_numbers_if_possible(table: pd.DataFrame, column: str, layout: Layout, path: Path) -> pd.Series:
+    """For a column that pandas left as text: it may hold stray spaces, dashes or another decimal mark."""
+    cells = table[column]
+    words = {cell: _unguarded(str(cell).strip()) for cell in cells.dropna().unique()}
+    plain = {cell: word.replace("\u2212", "-") for cell, word in words.items()}
+    other_mark = POINT_NUMBER if layout.decimal == "," else COMMA_NUMBER
+    odd = [cell for cell, word in plain.items() if other_mark.fullmatch(word)]
+    if odd and all(MAYBE_THOUSANDS.fullmatch(plain[cell]) for cell in odd):
+        raise RigError(
+            f"{path}, line {line_of(table, int(np.argmax(cells == odd[0])))}: {column} is {odd[0]!r}, which "
+            "may be thousands or a decimal. Save the table without thousands separators."
+        )
+    for cell, word in plain.items():
+        if COMMA_NUMBER.fullmatch(word):
+            words[cell] = plain[cell] = word.replace(",", ".")
+    measured = {cell: word for cell, word in plain.items() if word.lower() not in NOT_MEASURED}
+    if measured or not any(words.values()):
+        try:
+            return cells.map({cell: float(word) for cell, word in measured.items()}).astype(np.float64)
+        except ValueError:
+            pass
+    if all(isinstance(cell, bool) for cell in words):
+        return cells
+    return cells.map({cell: word for cell, word in words.items() if word})
+
+
+def _with_whole_numbers(table: pd.DataFrame) -> pd.DataFrame:
+    """The blank rows had turned them into floats."""
+    floats = table.select_dtypes("float")
+    whole = floats.columns[((floats.round() == floats) & (floats.abs() < 2**53)).all()]
+    return table.astype(dict.fromkeys(whole, np.int64)).infer_objects()
+
+
+def _refuse_stray_rows(table: pd.DataFrame, path: Path) -> None:
+    """Where the first column holds names, a total or a remark would pass for one more animal."""
+    first, *rest = table.iloc[-1].tolist()
+    if len(table) < 3 or not rest or not isinstance(first, str) or (table.iloc[:, 0] == first).sum() > 1:
+        return
+    is_remark = len(rest) > 1 and all(pd.isna(cell) or cell == "" for cell in rest)
+    if is_remark or _SUMMARY.fullmatch(first):
+        raise RigError(
+            f"{path}, line {line_of(table, -1)}: {first[:60]!r} looks like a total or a remark, not data. "
+            "Take out the rows below the table."
+        )
 
 
 def numbers(table: pd.DataFrame, column: str, path: Path) -> NDArray[np.float64]:
     """A column as numbers, with empty cells and infinities as NaN. All NaN if the table lacks it."""
     if column not in table:
         return np.full(len(table), np.nan)
-    values = pd.to_numeric(table[column], errors="coerce")
-    unreadable = values.isna() & table[column].notna()
+    cells = table[column]
+    values = pd.to_numeric(cells, errors="coerce")
+    if (unreadable := values.isna() & cells.notna()).any():
+        unreadable &= ~cells.astype(str).str.lower().isin(NOT_MEASURED)
     if unreadable.any():
         row = int(np.argmax(unreadable))
+        require_known_letters(str(cells.iloc[row]), f"{path}, line {line_of(table, row)}")
         raise RigError(
-            f"{path}, line {line_of(table, row)}: {column} is {table[column].iloc[row]!r}, not a number. "
-            "Write numbers with a decimal point, and leave what was not measured empty."
+            f"{path}, line {line_of(table, row)}: {column} is {str(cells.iloc[row])[:60]!r}, not a number. "
+            "Write plain numbers, with no units, and leave what was not measured empty."
         )
     array = values.to_numpy(np.float64)
     return np.where(np.isfinite(array), array, np.nan)
@@ -67,8 +171,27 @@ def line_of(table: pd.DataFrame, row: int) -> int:
 
 
 def write_table(table: pd.DataFrame, path: Path, progress: Progress = no_progress) -> None:
+    """Text that a spreadsheet would compute gets an apostrophe, which `read_table` takes off again."""
+    table = table.rename(columns=_guarded)
+    is_ascii = all(str(name).isascii() for name in table.columns)
+    for place, dtype in enumerate(table.dtypes):
+        if not pd.api.types.is_numeric_dtype(dtype):
+            cells = table.iloc[:, place].astype(object)
+            words = [cell for cell in cells.unique() if isinstance(cell, str)]
+            is_ascii &= all(map(str.isascii, words))
+            if any(map(_FORMULA.match, words)):
+                table.isetitem(place, cells.map(_guarded).to_numpy())
     opener = gzip.open if path.suffix.lower() == ".gz" else open
-    with opener(path, "wt", encoding="utf-8", newline="") as file:
+    # Excel takes a file with no byte-order mark for the local code page.
+    with opener(path, "wt", encoding="utf-8" if is_ascii else "utf-8-sig", newline="") as file:
         for start in range(0, max(len(table), 1), _ROWS_AT_ONCE):
             table.iloc[start : start + _ROWS_AT_ONCE].to_csv(file, header=start == 0, index=False)
             progress(min(start + _ROWS_AT_ONCE, len(table)), len(table))
+
+
+def _guarded(cell: object) -> object:
+    return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell
+
+
+def _unguarded(cell: str) -> str:
+    return cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell

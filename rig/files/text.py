@@ -1,37 +1,96 @@
-"""Text files, in the encodings that editors and spreadsheets mark."""
+"""Text files, as editors and spreadsheets save them."""
 
 import codecs
 import gzip
 import io
+import re
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TextIO
 
 from rig.errors import RigError
+from rig.files.limits import MOST_TEXT_MB
+
+# Stands, with the byte in hexadecimal, for a letter of a legacy code page. No file says which page it is in.
+UNKNOWN_LETTER = "\ufffd"
 
 _GZIP_MARK = b"\x1f\x8b"
+_WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_START_BYTES = 512
+
+
+def _mark_unknown(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return "".join(f"{UNKNOWN_LETTER}{byte:02X}" for byte in error.object[error.start : error.end]), error.end
+
+
+codecs.register_error("beastrig.mark", _mark_unknown)
 
 
 @contextmanager
 def open_text(path: Path) -> Iterator[TextIO]:
-    """Open UTF-8 or marked UTF-16 text, gzipped or not. Failures while reading become RigErrors."""
+    """Open text, gzipped or not. Failures while reading become RigErrors.
+
+    What is not Unicode comes as UNKNOWN_LETTER: use `require_known_letters` on the text that matters.
+    """
     require_file(path)
     try:
         with path.open("rb") as raw:
             stream = gzip.GzipFile(fileobj=raw) if raw.peek(2).startswith(_GZIP_MARK) else raw
-            is_utf16 = stream.peek(2).startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-            with io.TextIOWrapper(stream, encoding="utf-16" if is_utf16 else "utf-8-sig") as text:
+            encoding = _encoding(stream.peek(_START_BYTES)[:_START_BYTES], path)
+            with io.TextIOWrapper(stream, encoding, errors="beastrig.mark") as text:
                 yield text
-    except UnicodeError as error:
-        raise RigError(f"{path} is not UTF-8 text. If it is a text file, save it again as UTF-8.") from error
-    except (OSError, EOFError) as error:
+    except (OSError, EOFError, zlib.error) as error:
         raise RigError(f"{path} cannot be read: {error}. Check that it is whole and readable.") from error
 
 
+def _encoding(start: bytes, path: Path) -> str:
+    if start.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return "utf-32"
+    if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
+    if start.startswith(_WORKBOOK_MARKS):
+        raise RigError(f"{path} is a workbook or an archive, not text. Save a table as CSV UTF-8.")
+    if b"\0" not in start:
+        return "utf-8-sig"
+    # In unmarked UTF-16, every other byte of digits and Latin letters is zero.
+    even, odd = start[::2].count(0), start[1::2].count(0)
+    if max(even, odd) > len(start) / 4 and min(even, odd) < len(start) / 50:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    raise RigError(f"{path} is not a text file. Check that it is the file you meant.")
+
+
 def read_text(path: Path) -> str:
+    text = read_at_most(path, MOST_TEXT_MB)
+    if (place := text.find(UNKNOWN_LETTER)) >= 0:
+        line = text.count("\n", 0, place) + 1
+        require_known_letters(text[max(place - 20, 0) : place + 20], f"{path}, line {line}")
+    return text
+
+
+def read_at_most(path: Path, most_mb: int) -> str:
+    """As `open_text` gives it. A gzipped file is unpacked no further than the limit."""
+    parts = []
     with open_text(path) as text:
-        return text.read()
+        while part := text.read(1_000_000):
+            parts.append(part)
+            if len(parts) > most_mb:
+                raise RigError(
+                    f"{path} holds more than {most_mb} MB of text, the limit for such a file. "
+                    "Check that it is the file you meant."
+                )
+    return "".join(parts)
+
+
+def require_known_letters(text: str, where: str) -> None:
+    if re.search(f"{UNKNOWN_LETTER}[0-9A-F]{{2}}", text):
+        shown = re.sub(f"{UNKNOWN_LETTER}[0-9A-F]{{0,2}}", "?", text)[:60]
+        raise RigError(
+            f"{where}: {shown!r} is not UTF-8, so its letters are in doubt. Save the file again as UTF-8 "
+            "(in Excel: CSV UTF-8; in Notepad: Save as, Encoding)."
+        )
 
 
 def require_file(path: Path) -> None:

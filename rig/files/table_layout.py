@@ -1,0 +1,132 @@
+"""How a table was saved: its separator, its decimal mark, and where its column names are."""
+
+import csv
+import re
+from collections import Counter
+from pathlib import Path
+from typing import NamedTuple
+
+from rig.errors import RigError
+from rig.files.limits import LONGEST_LINE, MOST_COLUMNS
+from rig.files.text import open_text
+
+NOT_MEASURED = frozenset(
+    ["", "-", "--", "\u2013", "\u2014", "?", ".", "na", "n/a", "n.a.", "nan", "null", "none", "#n/a",
+     "#div/0!", "#num!", "#value!"]
+)  # fmt: skip
+COMMA_NUMBER = re.compile(r"[+-]?\d*,\d+(?:[eE][+-]?\d+)?")
+POINT_NUMBER = re.compile(r"[+-]?\d*\.\d+(?:[eE][+-]?\d+)?")
+MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+
+_SEPARATORS = ",;\t|"
+_SAMPLE_LINES, _SAMPLE_CHARACTERS = 200, 300_000
+_VALUE = re.compile(r"[+\u2212-]?(?:[\d.,]+(?:e[+-]?\d+)?|inf)|true|false")
+
+
+class Layout(NamedTuple):
+    separator: str
+    decimal: str
+    names: list[str]  # with "" for a column that has none
+    header_line: int  # counted from 1
+
+
+class _Row(NamedTuple):
+    line: int
+    cells: list[str]
+
+
+def find_layout(path: Path) -> Layout:
+    lines = _first_lines(path)
+    readings = {separator: _rows(lines, separator) for separator in _SEPARATORS}
+    readings = {separator: rows for separator, rows in readings.items() if rows}
+    if len(readings) < len(_SEPARATORS) and not any(re.search(r"\w", line) for line in lines):
+        raise RigError(f"{path} is empty. A table needs a row of column names, then its data.")
+    if not readings:
+        raise RigError(f"{path} is not a CSV table. Check that it is the file you meant, and its quotes.")
+    headers = {separator: _header(rows) for separator, rows in readings.items()}
+    separator = max(headers, key=lambda each: headers[each][0])
+    header = headers[separator][1]
+    if len(header.cells) == 1 and ";" in readings:  # a comma in a lone column is a decimal mark
+        separator, header = ";", _lone_header(readings[";"])
+    body = [row for row in readings[separator] if row.line > header.line]
+    width = max(len(row.cells) for row in (header, *body))
+    if width > MOST_COLUMNS:
+        raise RigError(
+            f"{path} has {width:,} columns, and the limit is {MOST_COLUMNS:,}. "
+            "A table needs a row, not a column, for each frame or bout."
+        )
+    for row in body:
+        if any(row.cells[len(header.cells) :]):
+            raise RigError(
+                f"{path}, line {row.line} has more cells than there are column names. Name every column. "
+                "Numbers with a decimal comma need quotes, or semicolons between them."
+            )
+    names = header.cells + [""] * (width - len(header.cells))
+    return Layout(separator, _decimal_mark(body, separator), names, header.line)
+
+
+def _first_lines(path: Path) -> list[str]:
+    lines: list[str] = []
+    characters = 0
+    with open_text(path) as text:
+        while line := text.readline(LONGEST_LINE + 1):
+            if len(line) > LONGEST_LINE:
+                raise RigError(
+                    f"{path} has a line of more than {LONGEST_LINE:,} characters, which is the limit. "
+                    "A table needs a row for each frame or bout."
+                )
+            lines.append(line)
+            characters += len(line)
+            if len(lines) >= _SAMPLE_LINES or (characters > _SAMPLE_CHARACTERS and len(lines) > 4):
+                break
+    if lines and re.fullmatch(r'"?sep=."?\s*', lines[0], re.IGNORECASE):  # a hint for Excel
+        lines[0] = "\n"
+    return lines
+
+
+def _rows(lines: list[str], separator: str) -> list[_Row]:
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    try:
+        rows = [_Row(reader.line_num, [cell.strip() for cell in cells]) for cells in reader]
+    except csv.Error:
+        return []
+    return [row for row in rows if any(row.cells)]
+
+
+def _header(rows: list[_Row]) -> tuple[tuple[bool, int], _Row]:
+    """The first row with the most words, if possible among those as wide as the data; and its score."""
+    [(usual_width, _)] = Counter(len(row.cells) for row in reversed(rows)).most_common(1)
+
+    def score(row: _Row) -> tuple[bool, int]:
+        words = sum(map(_is_word, row.cells))
+        words += words > 1 and not row.cells[0]  # pandas and R leave their row labels unnamed
+        return words > 1 and len(row.cells) >= usual_width - 1, words
+
+    best = max(rows, key=score)
+    # A title may hold more commas than the table has columns.
+    exact = [row for row in rows if len(row.cells) == usual_width == score(row)[1]]
+    if len(best.cells) > usual_width > 1 and exact and exact[0].line > best.line:
+        below = [row for row in rows if row.line > exact[0].line]
+        if any(not _is_word(cell) for row in below for cell in row.cells):
+            best = exact[0]
+    return score(best), best
+
+
+def _lone_header(rows: list[_Row]) -> _Row:
+    """Above a column of numbers, it is the last of the words."""
+    words = [place for place, row in enumerate(rows) if _is_word(row.cells[0])]
+    are_titles = words == list(range(len(words))) and 0 < len(words) < len(rows) / 2
+    return rows[words[-1] if are_titles else 0]
+
+
+def _is_word(cell: str) -> bool:
+    cell = cell.lower()
+    return not (cell in NOT_MEASURED or ";" in cell or "\t" in cell or _VALUE.fullmatch(cell))
+
+
+def _decimal_mark(body: list[_Row], separator: str) -> str:
+    cells = [cell for row in body for cell in row.cells]
+    commas = [cell for cell in cells if COMMA_NUMBER.fullmatch(cell)]
+    if not all(map(MAYBE_THOUSANDS.fullmatch, commas)):
+        return ","
+    return "," if commas and separator == ";" and not any(map(POINT_NUMBER.fullmatch, cells)) else "."
