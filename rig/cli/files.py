@@ -1,11 +1,13 @@
 """The commands that work on files."""
 
+from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from rig.cli.options import AsJson, Fps, MmPerPx, NewRecording, Overrides, RecordingArgument, settings_given
+from rig.errors import RigError
 from rig.files.outputs import new_file, require_new, require_suffix, unused_name
 
 
@@ -37,29 +39,56 @@ def track(
 
 
 def import_table(
-    table: Annotated[Path, typer.Argument(metavar="FILE", help="A CSV table in our pose columns.")],
+    source: Annotated[
+        Path,
+        typer.Argument(
+            metavar="FILE",
+            help="From Stytra, ZebraZoom, DeepLabCut, SLEAP or megabouts; NWB; or a pose table.",
+        ),
+    ],
     out: NewRecording = None,
     fps: Fps = None,
     mm_per_px: MmPerPx = None,
+    keypoint: Annotated[
+        list[str] | None,
+        typer.Option(metavar="PART=NAME", help="Which keypoint is which, as in tail=a,b,c; repeatable."),
+    ] = None,
+    min_confidence: Annotated[
+        float | None, typer.Option(min=0, help="Less sure keypoints are left out. Default: 0.6; SLEAP 0.2.")
+    ] = None,
     overrides: Overrides = None,
     as_json: AsJson = False,
 ) -> None:
-    """Make a recording from a pose table, with its bouts and labels."""
+    """Make a recording from another program's poses, with bouts and labels."""
     from rig.cli.status import progress_bar
-    from rig.cli.summary import print_summary
+    from rig.cli.summary import print_json, print_summary
     from rig.config.loading import load_settings
-    from rig.files.pose_table import read_pose_table
+    from rig.exchange.body_parts import parse_roles
+    from rig.exchange.reading import Reading
+    from rig.exchange.recognise import NAMES, read_poses
     from rig.offline.reprocess import import_poses
+    from rig.recording.reader import Recording
+    from rig.recording.summary import summarise
 
     given = settings_given(camera__fps=fps, camera__mm_per_px=mm_per_px, gantry__driver="none")
-    settings = load_settings(overrides=[*(overrides or ()), *given])
-    out = out or unused_name(table.name.partition(".")[0], ".h5")
+    given = [*(overrides or ()), *given]
+    settings = load_settings(overrides=given)
+    if any(override.startswith("camera.mm_per_px") for override in given):
+        mm_per_px = settings.camera.mm_per_px
+    out = out or unused_name(source.absolute().name.partition(".")[0], ".h5")
     require_new(out)
+    reading = Reading(source, settings.camera.fps, mm_per_px, parse_roles(keypoint or ()), min_confidence)
     with progress_bar("Importing") as progress:
-        import_poses(
-            read_pose_table(table, settings.camera.fps, mm_per_px), table.name, settings, out, progress
-        )
-    print_summary(out, as_json, verb="Wrote")
+        key, imported = read_poses(reading)
+        settings = load_settings(overrides=[*given, *settings_given(camera__mm_per_px=reading.mm_per_px)])
+        import_poses(imported, reading, settings, out, progress)
+    notes = [event.text for event in reading.said if event.level == "info"]
+    if as_json:
+        with Recording(out) as recording:
+            print_json(summarise(recording) | {"format": key, "notes": notes})
+    else:
+        typer.echo("\n  ".join([f"Read {reading.path} as {NAMES[key]}", *notes]))
+        print_summary(out, as_json, verb="Wrote")
 
 
 def info(recording: RecordingArgument, as_json: AsJson = False) -> None:
@@ -69,13 +98,61 @@ def info(recording: RecordingArgument, as_json: AsJson = False) -> None:
     print_summary(recording, as_json)
 
 
+class PoseFormat(StrEnum):
+    NWB = "nwb"
+    DEEPLABCUT = "deeplabcut"
+    MEGABOUTS = "megabouts"
+
+
 def export(
     recording: RecordingArgument,
-    table: Annotated[str, typer.Option(help="poses, bouts, trials, events, gantry and others.")] = "bouts",
-    out: Annotated[Path | None, typer.Option(metavar="T.csv", help="Default: a new name, here.")] = None,
+    table: Annotated[
+        str | None, typer.Option(help="bouts (the default), poses, trials, events, gantry and others.")
+    ] = None,
+    pose_format: Annotated[
+        PoseFormat | None, typer.Option("--format", case_sensitive=False, help="For another program.")
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="T.csv|F.nwb", help="Default: a new name, here.")
+    ] = None,
     as_json: AsJson = False,
 ) -> None:
-    """Write one of a recording's tables as CSV."""
+    """Write one of a recording's tables as CSV, or its poses for NWB, DeepLabCut or megabouts."""
+    if pose_format is None and out and out.suffix.lower() == ".nwb":
+        pose_format = PoseFormat.NWB
+    if pose_format is None:
+        _export_table(recording, table or "bouts", out, as_json)
+    elif table in (None, "poses"):
+        _export_poses(recording, pose_format.value, out, as_json)
+    else:
+        raise RigError(
+            f"--table {table} is for plain CSV, not for {pose_format.value}. Leave one of them out."
+        )
+
+
+def _export_poses(recording: Path, key: str, out: Path | None, as_json: bool) -> None:
+    from rig.cli.status import progress_bar
+    from rig.cli.summary import print_json
+    from rig.exchange.writing import write_poses
+    from rig.recording.reader import Recording
+
+    suffixes = (".nwb",) if key == "nwb" else (".csv", ".csv.gz")
+    out = out or unused_name(recording.stem if key == "nwb" else f"{recording.stem}-{key}", suffixes[0])
+    require_suffix(out, f"The format {key}", *suffixes)
+    require_new(out)
+    with Recording(recording) as source, progress_bar("Exporting") as progress:
+        grid, (paths, notes) = write_poses(source, key, out, progress)
+    names = [str(path) for path in paths]
+    if as_json:
+        shape = {"rows": grid.count, "fps": grid.fps, "start_s": grid.start_s}
+        print_json({"path": names[0], "paths": names, "format": key, **shape, "notes": notes})
+    else:
+        typer.echo(
+            "\n  ".join([f"Wrote {grid.count:,} frames at {grid.fps:.6g} fps to {', '.join(names)}", *notes])
+        )
+
+
+def _export_table(recording: Path, table: str, out: Path | None, as_json: bool) -> None:
     from rig.cli.status import progress_bar
     from rig.cli.summary import print_json
     from rig.files.tables import write_table

@@ -1,15 +1,20 @@
 """Bouts and labels from poses that are already measured: a recording's, or a table's."""
 
 import dataclasses
+import math
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+from msgspec.structs import replace
 from numpy.typing import NDArray
 
 from rig.bus.messages import Animal, Drop, Pose, StepBegun
 from rig.bus.publisher import LocalBus, Publisher
 from rig.config.settings import RigSettings
+from rig.exchange.reading import Imported, Reading
+from rig.exchange.stored_bouts import BOUTS_ONLY, has_only_bouts, measure_bouts
 from rig.experiment.opening import fire_dry
 from rig.files.pose_table import PoseTable
 from rig.loop.animals import animal_message
@@ -51,6 +56,9 @@ def reprocess(
         carry_over(source, writer, header, leaving=("poses",), progress=progress)
         if looks_for_prey(header):
             bus.subscribe(ReplayedPrey.TOPICS, ReplayedPrey(source, header, bus.publisher("decoder")).handle)
+        if has_only_bouts(source):
+            _keep_bouts(source.poses, writer, bus.publisher("loop"), progress)
+            return
         _segment(
             source.blocks("poses"),
             source.count("poses"),
@@ -63,9 +71,10 @@ def reprocess(
 
 
 def import_poses(
-    table: PoseTable, name: str, settings: RigSettings, out: Path, progress: Progress = no_progress
+    imported: Imported, reading: Reading, settings: RigSettings, out: Path, progress: Progress = no_progress
 ) -> None:
-    header, bus = Header(settings, table.fps, None, "import", name), LocalBus()
+    table = imported.table
+    header, bus = Header(settings, table.fps, None, "import", reading.path.name), LocalBus()
     fire, poses = fire_dry(header, bus), table.poses
     blocks = (
         {str(column): values.to_numpy() for column, values in poses.iloc[start : start + BLOCK_ROWS].items()}
@@ -79,20 +88,41 @@ def import_poses(
     with recording_to(out, header, bus) as writer:
         publisher = bus.publisher("loop")
         for number, (animal_id, group) in enumerate(zip(ids, table.groups, strict=True)):
-            publisher.publish(animal_message(settings, number, animal_id, group))
-        for drop in _missing_frames(table):
-            publisher.publish(drop)
-        _segment(blocks, len(poses), header, writer, publisher, fire, progress)
+            animal = animal_message(settings, number, animal_id, group)
+            publisher.publish(_described(animal, imported.animals[number]) if imported.animals else animal)
+        for message in (*reading.said, *imported.trials, *_missing_frames(table)):
+            publisher.publish(message)
+        if imported.bouts_only:
+            publisher.publish(BOUTS_ONLY)
+            _keep_bouts(poses, writer, publisher, progress)
+        else:
+            _segment(blocks, len(poses), header, writer, publisher, fire, progress)
+
+
+def _described(animal: Animal, by_file: Animal) -> Animal:
+    """The settings come before what the file says."""
+    age_dpf = by_file.age_dpf if math.isnan(animal.age_dpf) else animal.age_dpf
+    return replace(animal, genotype=animal.genotype or by_file.genotype, age_dpf=age_dpf)
 
 
 def _missing_frames(table: PoseTable) -> Iterator[Drop]:
-    poses = table.poses[table.poses["animal"] == 0]
+    poses = table.poses.loc[table.poses["animal"] == 0, ["time_s", "frame", "sequence"]]
     missing = poses.groupby("sequence")["frame"].diff() - 1
     # A table that keeps every nth frame has lost none.
     missing -= missing.median()
-    for time_s, frame, count in zip(poses["time_s"], poses["frame"], missing, strict=True):
-        if count >= 1:
-            yield Drop(time_s=time_s, what="camera", first=frame - int(count), count=int(count))
+    after = poses[missing >= 1]
+    for time_s, frame, count in zip(after["time_s"], after["frame"], missing[missing >= 1], strict=True):
+        yield Drop(time_s=time_s, what="camera", first=frame - int(count), count=int(count))
+
+
+def _keep_bouts(poses: pd.DataFrame, writer: RecordingWriter, bus: Publisher, progress: Progress) -> None:
+    """With no rests to tell them from, bouts cannot be found afresh."""
+    writer.append("poses", poses)
+    total = len(poses[["animal", "sequence"]].drop_duplicates())
+    for count, message in enumerate(measure_bouts(poses)):
+        bus.publish(message)
+        progress(count // 2 + 1, total)
+    bus.end(float(poses["time_s"].max()))
 
 
 def _segment(
@@ -104,7 +134,7 @@ def _segment(
     fire: Callable[[Pose], None],
     progress: Progress,
 ) -> None:
-    cutter = BoutCutter(header.settings.bouts, header.fps, bus)
+    cutter = BoutCutter(header, bus)
     done, time_s = 0, 0.0
     for block in blocks:
         writer.append("poses", block)

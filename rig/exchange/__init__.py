@@ -1,0 +1,1 @@
+"""Other programs' files: reading them into our units and signs, and writing ours for them."""

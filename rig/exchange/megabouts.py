@@ -1,0 +1,42 @@
+"""The table that megabouts takes: mm and radians, with tail angles positive to the fish's right."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from rig.exchange.angles import wrap_deg
+from rig.exchange.reading import Imported, Reading, pose_table, tail_columns
+from rig.files.pose_table import resample_tail
+from rig.files.tables import numbers, read_table
+from rig.recording.layout import TAIL_COLUMNS
+
+_TAIL_ANGLES = 10
+_LEAST_FILLED = 0.05
+
+
+def read_csv(reading: Reading) -> Imported:
+    reading.require(fps=True)
+    assert reading.fps is not None
+    path, table = reading.path, read_table(reading.path)
+    track = reading.clock(np.arange(len(table))) | {
+        "x_mm": numbers(table, "head_x", path),
+        "y_mm": numbers(table, "head_y", path),
+        "heading_deg": wrap_deg(np.degrees(numbers(table, "head_angle", path))),
+    }
+    matches = [match for name in table.columns if (match := re.fullmatch(r"tail_angle_?(\d+)", name))]
+    tail = [numbers(table, match[0], path) for match in sorted(matches, key=lambda match: int(match[1]))]
+    while len(tail) > 1 and np.isfinite(tail[-1]).sum() < _LEAST_FILLED * np.isfinite(tail[0]).sum():
+        tail.pop()
+    if len(tail) < len(matches):
+        reading.note(f"The tail is taken to end with angle {len(tail)} of {len(matches)}: the rest is empty.")
+    if tail:
+        track |= tail_columns(resample_tail(-np.degrees(np.column_stack(tail))))
+    reading.note("Positions are taken as mm and angles as radians, with the tail positive to the right.")
+    return Imported(pose_table(reading, {"": track}, reading.fps))
+
+
+def to_table(poses: pd.DataFrame) -> pd.DataFrame:
+    tail = -np.radians(poses[TAIL_COLUMNS].to_numpy()).reshape(len(poses), _TAIL_ANGLES, -1).mean(axis=2)
+    head = {"head_x": poses["x_mm"], "head_y": poses["y_mm"], "head_angle": np.radians(poses["heading_deg"])}
+    return pd.DataFrame(head | {f"tail_angle_{number}": angle for number, angle in enumerate(tail.T)})

@@ -1,0 +1,168 @@
+"""A recording as NWB: keypoints for other programs, and our own tables so that nothing is lost."""
+
+import importlib.metadata
+import json
+import uuid
+from collections.abc import Mapping
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from hdmf.common import DynamicTable, ElementIdentifiers, VectorData
+from ndx_pose import PoseEstimation, PoseEstimationSeries, Skeletons
+from ndx_pose import Skeleton as NwbSkeleton
+from numpy.typing import NDArray
+from pynwb import NWBHDF5IO, H5DataIO, NWBFile
+from pynwb.epoch import TimeIntervals
+from pynwb.file import Subject
+
+from rig.devices.cameras import films_virtual_arena
+from rig.exchange.csv_writing import IN_ARENA, Written
+from rig.exchange.grid import Grid
+from rig.exchange.nwb_reading import ANIMALS, POSES
+from rig.exchange.skeleton import Skeleton, known_pixel_size
+from rig.exchange.stored_bouts import has_only_bouts
+from rig.files.outputs import new_file
+from rig.progress import Progress, no_progress
+from rig.recording.layout import TABLES
+from rig.recording.reader import Recording
+from rig.recording.writer import explaining_write_failure
+
+_CHUNK_ROWS = 32_768
+_JOINED = {
+    "animal_id": "The lab's name for the animal",
+    "group": "The animal's experimental group",
+    "trial": "The trial in which it began; -1 between trials",
+    "time_in_tank_s": "How long the animal had been in the arena",
+    "step": "The name of the protocol's step",
+}
+
+
+def write_nwb(recording: Recording, grid: Grid, out: Path, progress: Progress = no_progress) -> Written:
+    header, animals = recording.header, _animals(recording, grid)
+    mm_per_px = known_pixel_size(header)
+    facts = {"fps": header.fps, "mm_per_px": mm_per_px, "bouts_only": has_only_bouts(recording)}
+    origin = f"imported from {header.source}" if header.made_by == "import" else "tracked by beastrig"
+    if header.camera and films_virtual_arena(header.settings):
+        origin = "simulated and tracked by beastrig"
+    nwb = NWBFile(
+        session_description=f"Poses and swim bouts of {recording.path.name}, {origin}",
+        identifier=str(uuid.uuid4()),
+        session_start_time=datetime.fromisoformat(recording.created),
+        keywords=["behavior", "pose estimation", "swim bouts"],
+        data_collection=json.dumps(facts),
+        subject=_subject(animals, recording.path.stem),
+    )
+    notes = [IN_ARENA]
+    if animals["age_dpf"].isna().any():
+        notes.append("The age is written as unknown. A recording takes it from the setting animal.age_dpf.")
+    if header.made_by != "run":
+        notes.append("The session's start is written as the time at which the recording was made.")
+
+    behavior = nwb.create_processing_module("behavior", "Poses in the arena")
+    estimations = []
+    for done, animal in enumerate(grid.animals):
+        skeleton = Skeleton(grid, animal, mm_per_px)
+        # Readers look for the plain name, so the first animal has it.
+        estimations.append(_estimation(grid, animal, skeleton, f"_{animal}" if done else ""))
+        notes += skeleton.notes
+        progress(done + 1, 2 * len(grid.animals))
+    behavior.add(Skeletons(skeletons=[estimation.skeleton for estimation in estimations]))
+    behavior.add(estimations)
+    behavior.add(_table(DynamicTable, POSES, "Each animal's pose in each frame", grid.poses, "poses"))
+    behavior.add(_table(DynamicTable, ANIMALS, "Who was in the arena", animals, "animals"))
+    if len(bouts := recording.bouts.drop(columns="time_s")):
+        bouts = _as_intervals(bouts, "onset_s", "offset_s")
+        nwb.add_time_intervals(_table(TimeIntervals, "bouts", "Swim bouts, model-labelled", bouts, "bouts"))
+    if len(trials := recording.trials.rename(columns={"name": "step"})):
+        trials = _as_intervals(trials, "start_s", "end_s")
+        nwb.trials = _table(TimeIntervals, "trials", "The protocol's trials", trials, "trials")
+    with new_file(out), explaining_write_failure(out), NWBHDF5IO(out, "w") as file:
+        file.write(nwb)
+    progress(1, 1)
+    return [out], list(dict.fromkeys(notes))
+
+
+def _animals(recording: Recording, grid: Grid) -> pd.DataFrame:
+    stored = recording.table("animals").drop_duplicates("animal", keep="last").set_index("animal")
+    animals = stored.reindex(range(max(grid.animals) + 1)).drop(columns="time_s").reset_index()
+    return animals.fillna({"id": "", "group": "", "genotype": ""}).rename(columns={"id": "animal_id"})
+
+
+def _subject(animals: pd.DataFrame, fallback_id: str) -> Subject:
+    """NWB has one subject a file, so several animals are one group."""
+    ages = [f"P{age:g}D" for age in sorted(set(animals["age_dpf"].dropna()))]
+    age = "/".join(dict.fromkeys([ages[0], ages[-1]])) if animals["age_dpf"].notna().all() else "P0D/"
+    alone = len(animals) == 1
+    return Subject(
+        subject_id=((alone and animals["animal_id"].iloc[0]) or fallback_id).replace("/", "-"),
+        species="Danio rerio",
+        sex="U",
+        age=age,
+        genotype=", ".join(filter(None, animals["genotype"].unique())) or None,
+        description=f"{'One animal' if alone else f'{len(animals)} animals'}, described in {ANIMALS}",
+    )
+
+
+def _estimation(grid: Grid, animal: int, skeleton: Skeleton, suffix: str) -> PoseEstimation:
+    data = {name: np.empty((grid.count, 2), np.float32) for name in skeleton.names}
+    for rows in grid.blocks():
+        for name, point in skeleton.points(grid.block(animal, rows)).items():
+            data[name][rows.start : rows.stop] = np.column_stack([point.real, point.imag])
+    series = [
+        PoseEstimationSeries(
+            name=name,
+            description="The head centre, an eye, or a point of the midline from swim bladder to tip",
+            data=_compressed(values),
+            unit="millimeters",
+            reference_frame="The arena, seen from above: x to the right, y up",
+            confidence=_compressed(np.isfinite(values[:, 0]).astype(np.float32)),
+            confidence_definition="1 where the point was measured, else 0",
+            starting_time=grid.start_s,
+            rate=float(grid.fps),
+        )
+        for name, values in data.items()
+    ]
+    edges = np.array([[skeleton.names.index(end) for end in edge] for edge in skeleton.edges], np.uint8)
+    return PoseEstimation(
+        name=f"PoseEstimation{suffix}",
+        pose_estimation_series=series,
+        description=" ".join([f"Animal {animal} of {POSES}.", *skeleton.notes]),
+        source_software="beastrig",
+        source_software_version=importlib.metadata.version("beastrig"),
+        skeleton=NwbSkeleton(
+            name=f"larva{suffix}", nodes=skeleton.names, edges=edges if len(edges) else None
+        ),
+    )
+
+
+def _as_intervals(rows: pd.DataFrame, start: str, stop: str) -> pd.DataFrame:
+    ordered = rows[[start, stop, *rows.columns.drop([start, stop])]].sort_values(start, kind="stable")
+    return ordered.rename(columns={start: "start_time", stop: "stop_time"})
+
+
+def _table(kind: Any, name: str, description: str, rows: pd.DataFrame, stored_as: str) -> Any:
+    described: Mapping[str, str] = (
+        {"start_time": "When it began, in seconds", "stop_time": "When it ended, in seconds"}
+        | _JOINED
+        | {column.name: column.description for column in TABLES[stored_as]}
+    )
+    columns = [
+        VectorData(
+            name=str(column),
+            description=described.get(str(column), "A model's label of the bout, or a figure of that label"),
+            data=_compressed(values.to_numpy())
+            if values.dtype.kind in "fib"
+            else values.astype(str).tolist(),
+        )
+        for column, values in rows.items()
+    ]
+    ids = ElementIdentifiers(name="id", data=_compressed(np.arange(len(rows))))
+    return kind(name=name, description=description, columns=columns, id=ids)
+
+
+def _compressed(values: NDArray[Any]) -> H5DataIO:
+    chunks = (min(len(values), _CHUNK_ROWS), *values.shape[1:])
+    return H5DataIO(values, compression="gzip", compression_opts=1, shuffle=True, chunks=chunks)

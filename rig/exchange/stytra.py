@@ -1,0 +1,135 @@
+"""Stytra's behaviour logs: free-swimming fish, or a fixed one's tail and eyes."""
+
+import json
+import math
+import re
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+import pandas as pd
+
+from rig.bus.messages import Animal
+from rig.errors import RigError
+from rig.exchange import angles
+from rig.exchange.pandas_hdf import find_frame, read_frame
+from rig.exchange.reading import Columns, Floats, Imported, Reading, pose_table, tail_columns
+from rig.files.pose_table import resample_tail
+from rig.files.tables import numbers, read_table
+from rig.files.text import read_text, require_file
+
+FEATHER_MARKS = (b"ARROW1", b"FEA1")
+_USED = r"f\d+_(x|y|theta)|theta_\d|(pos_[xy]|dim_[xy]|th)_e[01]"
+
+
+def read_metadata(reading: Reading, metadata: dict[str, Any]) -> Imported:
+    named = metadata["tracking"].get("behavior_log")
+    if not isinstance(named, str):
+        raise RigError(f"{reading.path} names no behaviour log: Stytra tracked nothing in this session.")
+    log = reading.path.with_name(re.split(r"[\\/]", named)[-1])
+    require_file(log)
+    return _read(reading, log, metadata)
+
+
+def read_log(reading: Reading) -> Imported:
+    beside = reading.path.with_name(reading.path.name.partition("behavior_log")[0] + "metadata.json")
+    return _read(reading, reading.path, json.loads(read_text(beside)) if beside.is_file() else {})
+
+
+def _read(reading: Reading, path: Path, metadata: dict[str, Any]) -> Imported:
+    log = _log_table(path)
+    rows, clock, fps = reading.timed_clock(numbers(log, "t", path))
+    values = {name: numbers(log, name, path)[rows] for name in log.columns if re.match(_USED, name)}
+    fish = [name.removesuffix("_x") for name in values if re.fullmatch(r"f\d+_x", name)]
+    general = metadata.get("general", {})
+    name = str(general.get("fish_id") or "")
+    if fish:
+        _find_pixel_size(reading, metadata)
+        ids = [f"{name}-{each}" if name else each[1:] for each in fish] if len(fish) > 1 else [name]
+        tracks = {id_: clock | _swimming(reading, values, each) for id_, each in zip(ids, fish, strict=True)}
+    else:
+        tracks = {name: clock | _fixed(reading, values)}
+    table = pose_table(reading, tracks, fps)
+    if len(table.animal_ids) > 1:
+        reading.note("Each of Stytra's fish is an animal here, though it swaps fish that meet or are lost.")
+    animal = general.get("animal", {})
+    age_dpf = float(age) if isinstance(age := animal.get("age"), int | float) else math.nan
+    details = Animal(time_s=0.0, genotype=str(animal.get("genotype") or ""), age_dpf=age_dpf)
+    return Imported(table, animals=[details] * len(table.animal_ids))
+
+
+def _log_table(path: Path) -> pd.DataFrame:
+    if h5py.is_hdf5(path):
+        with h5py.File(path) as file:
+            return read_frame(find_frame(file)).reset_index(drop=True)
+    with path.open("rb") as raw:
+        start = raw.read(8)
+    if start.startswith(FEATHER_MARKS):
+        try:
+            return pd.read_feather(path)
+        except ImportError as error:
+            raise RigError(f"{path} is a Feather file. To read it, run `pip install pyarrow`.") from error
+    if b"{" in start:
+        columns = json.loads(read_text(path))
+        return pd.DataFrame({name: list(by_row.values()) for name, by_row in columns.items()})
+    return read_table(path)
+
+
+def _find_pixel_size(reading: Reading, metadata: dict[str, Any]) -> None:
+    calibration = metadata.get("stimulus", {}).get("calibration_params", {})
+    if reading.mm_per_px is None and calibration.get("cam_to_proj") and calibration.get("mm_px"):
+        # Its mm_px is the size of a projector pixel.
+        size_mm = math.hypot(*calibration["cam_to_proj"][0][:2]) * calibration["mm_px"]
+        if 0 < size_mm <= 10:
+            reading.mm_per_px = size_mm
+            reading.note(f"A pixel is {size_mm:.4g} mm, by the projector's calibration (--mm-per-px).")
+    reading.require(mm_per_px=True)
+    if length_px := metadata.get("tracking+fish_tracking", {}).get("tail_length"):
+        reading.check_tail_length(length_px * reading.mm_per_px)
+
+
+def _segments_deg(values: Columns, prefix: str) -> Floats | None:
+    names = [name for name in values if re.fullmatch(prefix + r"theta_\d+", name)]
+    names.sort(key=lambda name: int(name.rpartition("_")[2]))
+    return np.degrees(np.column_stack([values[name] for name in names])) if names else None
+
+
+def _swimming(reading: Reading, values: Columns, fish: str) -> Columns:
+    """Here its angles run clockwise on the screen, and its heading points at the tail."""
+    track = reading.place(values[f"{fish}_x"], values[f"{fish}_y"])
+    track["heading_deg"] = angles.wrap_deg(180 - np.degrees(values[f"{fish}_theta"]))
+    if (tail_deg := _segments_deg(values, f"{fish}_")) is not None:
+        track |= tail_columns(resample_tail(angles.unwrap_along_tail(tail_deg)))
+    return track
+
+
+def _fixed(reading: Reading, values: Columns) -> Columns:
+    """Here a segment's angle is its direction in the image, counter-clockwise from straight down."""
+    track: Columns = {}
+    heading_deg = math.nan
+    if (segments_deg := _segments_deg(values, "")) is not None:
+        rest_deg = angles.typical_direction_deg(segments_deg[:, : max(1, segments_deg.shape[1] // 2)])
+        track |= tail_columns(resample_tail(angles.unwrap_along_tail(rest_deg - segments_deg)))
+        heading_deg = rest_deg + 90
+        reading.note(
+            "The fish is fixed. Straight back is taken to be where its tail's front half mostly lies."
+        )
+    if "th_e0" in values:
+        track |= _eyes(reading, values, heading_deg)
+    return track
+
+
+def _eyes(reading: Reading, values: Columns, heading_deg: float) -> Columns:
+    """It logs OpenCV's ellipses with x and y swapped, and their angle, in degrees, negated."""
+    one, other = (angles.from_image(values[f"pos_y_e{eye}"], values[f"pos_x_e{eye}"]) for eye in (0, 1))
+    first_deg, second_deg = (
+        values[f"th_e{eye}"] - 90 * (values[f"dim_x_e{eye}"] >= values[f"dim_y_e{eye}"]) for eye in (0, 1)
+    )
+    if math.isnan(heading_deg):
+        # Doubled, a line's direction is the same whichever eye comes first.
+        heading_deg = angles.typical_direction_deg(2 * angles.direction_deg(one - other)) / 2 + 90
+        trial = angles.vergences_deg((one, other), (first_deg, second_deg), heading_deg)
+        heading_deg += 180 * (angles.typical(trial["eye_left_deg"] + trial["eye_right_deg"]) < 0)
+        reading.note("With no tail, the snout is taken to be on the side to which the eyes mostly converge.")
+    return angles.vergences_deg((one, other), (first_deg, second_deg), heading_deg)

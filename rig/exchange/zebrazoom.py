@@ -1,0 +1,140 @@
+"""ZebraZoom's results: JSON, which holds only the bouts, or HDF5, which holds every frame."""
+
+import json
+from collections.abc import Mapping
+from typing import Any
+
+import h5py
+import numpy as np
+from numpy.lib.recfunctions import structured_to_unstructured
+
+from rig.exchange import angles
+from rig.exchange.angles import NOWHERE, Points, typical
+from rig.exchange.reading import Columns, Floats, Imported, Reading, pose_table, tail_columns
+from rig.files.text import read_text
+
+_BLADDER_SHARE = 0.13  # of the way from a larva's head centre to the tip of its tail
+
+
+def read_json(reading: Reading, results: dict[str, Any]) -> Imported:
+    fps = _find_scales(reading, results)
+    corners = results.get("wellPositions") or [{}] * len(results["wellPoissMouv"])
+    tracks = {}
+    for well, animals in enumerate(results["wellPoissMouv"]):
+        corner = complex(corners[well].get("topLeftX", 0), -corners[well].get("topLeftY", 0))
+        for animal, bouts in enumerate(animals):
+            tracks[_name(reading, well, animal)] = _bouts(reading, bouts, corner)
+    if any("leftEyeAngle" in bout for well in results["wellPoissMouv"] for bouts in well for bout in bouts):
+        reading.note("ZebraZoom's eye angles are not imported.")
+    reading.note(
+        "The file holds only bouts. They are kept as ZebraZoom cut them, and the rests have no poses."
+    )
+    return Imported(pose_table(reading, tracks, fps), bouts_only=True)
+
+
+def read_hdf5(reading: Reading, file: h5py.File) -> Imported:
+    fps, tracks = _find_scales(reading, file.attrs), {}
+    for well in _numbers(file, "dataForWell"):
+        for animal in _numbers(file[f"dataForWell{well}"], "dataForAnimal"):
+            data = file[f"dataForWell{well}/dataForAnimal{animal}/dataPerFrame"]
+            head = _found(data["HeadPos"]["X"], data["HeadPos"]["Y"])
+            tail = np.empty((len(head), 0), complex)
+            if "TailPosX" in data:
+                tail = _found(*(structured_to_unstructured(data[f"TailPos{axis}"][:]) for axis in "XY"))
+            clock = reading.clock(int(file.attrs.get("firstFrame", 0)) + np.arange(len(head)))
+            heading = data["Heading"][:].astype(float).ravel()
+            tracks[_name(reading, well, animal)] = clock | _poses(reading, head, heading, tail)
+    reading.note("Positions are within each well. The bouts were found afresh, from every frame.")
+    return Imported(pose_table(reading, tracks, fps))
+
+
+def _numbers(group: h5py.Group, prefix: str) -> list[int]:
+    return sorted(int(name.removeprefix(prefix)) for name in group if name.startswith(prefix))
+
+
+def _name(reading: Reading, well: int, animal: int) -> str:
+    return f"{reading.path.stem.removeprefix('results_')}-well{well}" + (f"-{animal}" if animal else "")
+
+
+def _find_scales(reading: Reading, results: Mapping[str, Any]) -> float:
+    beside = reading.path.with_name("configUsed.json")
+    config = json.loads(read_text(beside)) if beside.is_file() else {}
+
+    def stated(key: str) -> list[tuple[float, str]]:
+        found = [(results.get(key), key), (config.get(key), f"{key} of {beside.name}")]
+        found += [(results.get("organization", {}).get("fps"), "organization.fps")] * (key == "videoFPS")
+        return [(float(value), where) for value, where in found if value and 0 < float(value) < np.inf]
+
+    if reading.fps is None and (rates := stated("videoFPS")):
+        reading.fps, where = rates[0]
+        reading.note(f"The rate is {reading.fps:g} fps, by {where} (--fps).")
+        for other, other_where in rates[1:]:
+            if other != reading.fps:
+                reading.warn(
+                    f"{other_where} says {other:g} fps, not {reading.fps:g}. If so, give --fps {other:g}."
+                )
+    if reading.mm_per_px is None and (sizes := stated("videoPixelSize")):
+        reading.mm_per_px, where = sizes[0]
+        reading.note(f"A pixel is {reading.mm_per_px:g} mm, by {where} (--mm-per-px).")
+    reading.require(fps=True, mm_per_px=True)
+    assert reading.fps is not None
+    return reading.fps
+
+
+def _found(x: Any, y: Any) -> Points:
+    """It writes zeros where it found nothing."""
+    points = angles.from_image(np.asarray(x, float), np.asarray(y, float))
+    return np.where(points == 0, NOWHERE, points)
+
+
+def _bouts(reading: Reading, bouts: list[dict[str, Any]], corner: complex) -> Columns:
+    """Each bout is a sequence of its own. One whose head was lost keeps one row, with no pose."""
+    width = max((np.shape(bout.get("TailX_VideoReferential", []))[-1] for bout in bouts), default=0)
+    parts, next_frame = [], 0
+    for number, bout in enumerate(sorted(bouts, key=lambda bout: bout["BoutStart"])):
+        frames = bout["BoutStart"] + np.arange(len(bout["HeadX"]))
+        head, heading = np.full(len(frames), NOWHERE), np.full(len(frames), np.nan)
+        tail = np.full((len(frames), width), NOWHERE)
+        if len(frames) > 1:
+            head, heading = _found(bout["HeadX"], bout["HeadY"]), np.array(bout["Heading"], float)
+            if np.shape(bout.get("TailX_VideoReferential")) == tail.shape:
+                tail = _found(bout["TailX_VideoReferential"], bout["TailY_VideoReferential"])
+            # Older versions fill in what they lost, and mark it.
+            for key, values in (("Head_Index_Interpolation", head), ("Tail_Index_Interpolation", tail)):
+                if len(bout.get(key, ())) == len(frames):
+                    values[np.array(bout[key]) != 0] = NOWHERE
+        new = frames >= next_frame  # bouts may overlap
+        parts.append([values[new] for values in (frames, np.full(len(frames), number), head, heading, tail)])
+        next_frame = max(next_frame, frames.max(initial=-1) + 1)
+    if not parts:
+        return reading.clock(np.arange(0))
+    frames, sequence, head, heading, tail = map(np.concatenate, zip(*parts, strict=True))
+    return (
+        reading.clock(frames)
+        | {"sequence": sequence}
+        | _poses(reading, head + corner, heading, tail + corner)
+    )
+
+
+def _poses(reading: Reading, head: Points, heading: Floats, tail: Points) -> Columns:
+    """Its heading runs clockwise on the screen, and points at the tail."""
+    assert reading.mm_per_px is not None
+    heading_deg = angles.wrap_deg(180 - np.degrees(heading))
+    track = reading.place(head.real, -head.imag)
+    reach = np.array([typical(np.abs(point - head)) for point in tail.T])
+    if len(reach) > 2 and np.isfinite(reach).all():
+        if reach[0] > reach[-1]:  # older versions start at the tip
+            tail, reach = tail[:, ::-1], reach[::-1]
+        if typical(np.cos(np.radians(heading_deg - angles.direction_deg(head - tail[:, -1])))) < 0:
+            heading_deg = angles.wrap_deg(heading_deg + 180)
+            reading.note("This file's heading points away from the tail, so it was not turned round.")
+        tail = tail[:, np.argmin(np.abs(reach[:-1] - _BLADDER_SHARE * reach[-1])) :]
+        length_px = np.abs(np.diff(tail, axis=1)).sum(axis=1)
+        reading.check_tail_length(float(f"{typical(length_px) * reading.mm_per_px:.1g}"))
+        track |= tail_columns(angles.tail_angles_deg(tail, heading_deg))
+        track |= {
+            "tail_base_x_px": tail[:, 0].real,
+            "tail_base_y_px": -tail[:, 0].imag,
+            "tail_length_px": length_px,
+        }
+    return track | {"heading_deg": heading_deg}
