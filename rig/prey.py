@@ -13,6 +13,7 @@ from drivers.protocols import Pixels
 from rig.bus.messages import BoutOnset, End, Message, Picture, Pose, Prey, PreySurvey
 from rig.bus.publisher import Publisher
 from rig.bus.ring import PixelRing
+from rig.loop.subjects import kind_of
 from rig.outline import outline
 from rig.recording.header import Header
 from tracking.prey.finder import PreyFinder, View, choose_samples
@@ -27,7 +28,7 @@ ReadCrop = Callable[[int], Crop | None]  # by frame number
 
 
 def looks_for_prey(header: Header) -> bool:
-    return header.settings.prey.enabled and header.camera is not None
+    return header.settings.prey.enabled and header.camera is not None and kind_of(header.settings).has_prey
 
 
 class Surveyor:

@@ -127,6 +127,13 @@ class GantrySettings(StageSettings, frozen=True, kw_only=True):
             raise ValueError("gantry.options cannot hold inf, nan or a date: put it in quotes")
 
 
+class TrackingSettings(Section, frozen=True, kw_only=True):
+    subject: Annotated[
+        Literal["larva", "lanes", "mouse"],
+        Meta(description="One larva, a larva in each lane or well of a plate, or a mouse in depth frames"),
+    ] = "larva"
+
+
 class RecordingSettings(Section, frozen=True, kw_only=True):
     video: Annotated[
         Literal["crop", "whole", "none"],
@@ -180,6 +187,7 @@ class RigSettings(Section, frozen=True, kw_only=True):
     projector: ProjectorSettings = ProjectorSettings()
     output: OutputSettings = OutputSettings()
     calibration: CalibrationSettings = CalibrationSettings()
+    tracking: TrackingSettings = TrackingSettings()
     follow: FollowSettings = FollowSettings()
     bouts: BoutSettings = BoutSettings()
     prey: PreySettings = PreySettings()

@@ -4,19 +4,25 @@ import dataclasses
 
 from rig.bus.messages import Bout, BoutOnset, Pose
 from rig.bus.publisher import Publisher
+from rig.loop.subjects import animals_of, kind_of
+from rig.recording.header import Header
 from tracking.bouts import events
 from tracking.bouts.segmenter import BoutSegmenter
-from tracking.bouts.settings import BoutSettings
 
 
 class BoutCutter:
-    def __init__(self, settings: BoutSettings, fps: float, bus: Publisher) -> None:
-        self._settings, self._fps, self._bus = settings, fps, bus
-        self._segmenters = {0: BoutSegmenter(settings, fps)}  # made now, to load its kernels
+    def __init__(self, header: Header, bus: Publisher) -> None:
+        self._settings, self._fps, self._bus = header.settings.bouts, header.fps, bus
+        self._has_bouts = kind_of(header.settings).has_bouts
+        animals = animals_of(header.settings) if self._has_bouts else []
+        # Made now, to load their kernels.
+        self._segmenters = {each.animal: BoutSegmenter(self._settings, self._fps) for each in animals}
         self._last: dict[int, Pose] = {}
         self.bouts = 0
 
     def push(self, pose: Pose) -> None:
+        if not self._has_bouts:
+            return
         if pose.animal not in self._segmenters:
             self._segmenters[pose.animal] = BoutSegmenter(self._settings, self._fps)
         segmenter, last = self._segmenters[pose.animal], self._last.get(pose.animal, pose)

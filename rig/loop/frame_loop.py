@@ -6,11 +6,11 @@ from time import perf_counter
 from drivers.protocols import Frame
 from rig.bus.messages import FrameTiming, StepBegun
 from rig.bus.publisher import Publisher
-from rig.loop.animals import animal_message
 from rig.loop.bout_cutter import BoutCutter
 from rig.loop.pictures import Pictures
-from rig.loop.pose_meter import FIXED_CAMERA, PoseMeter
+from rig.loop.pose_meter import FIXED_CAMERA
 from rig.loop.steering import Steering
+from rig.loop.subjects import animals_of, open_subject
 from rig.loop.watch import Watch
 from rig.recording.header import Header
 
@@ -20,13 +20,14 @@ class FrameLoop:
 
     def __init__(self, header: Header, bus: Publisher, steering: Steering | None = None) -> None:
         self._header, self._bus, self._steering = header, bus, steering
-        self._meter = PoseMeter(header)
-        self._cutter = BoutCutter(header.settings.bouts, header.fps, bus)
-        self._watch = Watch(bus)
+        self._subject = open_subject(header)
+        self._cutter = BoutCutter(header, bus)
+        self._watch = Watch(header.settings, bus)
 
     def begin(self, pictures: Pictures) -> None:
         self._pictures = pictures
-        self._bus.publish(animal_message(self._header.settings))
+        for animal in animals_of(self._header.settings):
+            self._bus.publish(animal)
 
     def obey(self, step: StepBegun) -> None:
         self._watch.expects_fish = step.gantry == "follow"
@@ -37,25 +38,27 @@ class FrameLoop:
         handed_s = perf_counter()
         stage = self._steering.stage_at(frame.time_s) if self._steering else FIXED_CAMERA
         tracking_s = perf_counter()
-        pose = self._meter.measure(frame, stage)
+        poses = self._subject.measure(frame, stage)
         tracked_s = perf_counter()
         if self._steering:
-            self._steering.steer(pose, stage)
+            self._steering.steer(poses[0], stage)
         loop_ms = (perf_counter() - handed_s) * 1e3
 
         # The gantry has its command; the rest is for the consumers.
-        self._bus.publish(pose)
-        self._cutter.push(pose)
-        self._pictures.publish(frame, pose)
+        for pose in poses:
+            self._bus.publish(pose)
+            self._cutter.push(pose)
+        self._subject.publish(frame, poses, self._bus, self._pictures)
         if self._steering:
-            self._steering.publish(self._bus, pose, stage)
+            self._steering.publish(self._bus, poses[0], stage)
         track_ms = (tracked_s - tracking_s) * 1e3
         self._bus.publish(
             FrameTiming(
                 time_s=frame.time_s, frame=frame.number, track_ms=track_ms, loop_ms=loop_ms, age_ms=age_ms
             )
         )
-        self._watch.observe(pose, loop_ms, self._cutter.bouts)
+        for pose in poses:
+            self._watch.observe(pose, loop_ms, self._cutter.bouts)
 
     def finish(self) -> None:
         self._cutter.finish()

@@ -34,7 +34,7 @@ def ring_bytes(header: Header) -> tuple[int, int]:
 class Pictures:
     def __init__(self, header: Header, ring: PixelRing, bus: Publisher, watched: bool) -> None:
         """Unless it may be `watched`, a run makes only the pictures that it records or searches for prey."""
-        self._ring, self._bus, self._watched = ring, bus, watched
+        self._ring, self._bus, self.watched = ring, bus, watched
         self._video = header.settings.recording.video
         self._crops = watched or self._video == "crop" or header.settings.prey.enabled
         self._crop_shape = picture_shapes(header.settings, header.camera)["crop"]
@@ -50,7 +50,10 @@ class Pictures:
         if self._video == "whole" or (self._video == "crop" and is_due):
             self._whole_s = frame.time_s
             self.send(frame, "whole", frame.pixels, keep=True)
-        if self._watched and frame.time_s - self._preview_s >= PREVIEW_INTERVAL_S:
+        self.preview(frame)
+
+    def preview(self, frame: Frame) -> None:
+        if self.watched and frame.time_s - self._preview_s >= PREVIEW_INTERVAL_S:
             self._preview_s = frame.time_s
             step = math.ceil(max(frame.pixels.shape) / PREVIEW_SIDE_PX)
             self.send(frame, "preview", frame.pixels[::step, ::step], step_px=step)

@@ -27,12 +27,13 @@ class Player:
         self._recording = Recording(path)
         self._speed, self._clock, self._bus = speed, clock, bus
         self.header = dataclasses.replace(self._recording.header, settings=settings)
-        self._cutter = BoutCutter(settings.bouts, self.header.fps, bus)
+        self._cutter = BoutCutter(self.header, bus)
         self._video = self._recording.video()
         self.duration_s = float(self._recording.columns("poses", "time_s")["time_s"].max(initial=0.0))
 
     def run(self, ring: PixelRing, should_stop: Callable[[], bool]) -> None:
-        pictures, watch = Pictures(self.header, ring, self._bus, watched=True), Watch(self._bus)
+        pictures = Pictures(self.header, ring, self._bus, watched=True)
+        watch = Watch(self.header.settings, self._bus)
         for animal in self._recording.messages(Animal):
             self._bus.publish(animal)
         gantry = self._recording.messages(GantryState)

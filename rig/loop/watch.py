@@ -2,14 +2,17 @@
 
 from rig.bus.messages import Drop, Event, Health, Pose
 from rig.bus.publisher import Publisher
+from rig.config.settings import RigSettings
+from rig.loop.subjects import animals_of, kind_of
 
 HEALTH_INTERVAL_S = 0.5
 LOST_AFTER_S = 0.5  # a shorter loss is a roll or a blur, and the poses table shows it
 
 
 class Watch:
-    def __init__(self, bus: Publisher) -> None:
-        self._bus = bus
+    def __init__(self, settings: RigSettings, bus: Publisher) -> None:
+        self._bus, self._noun = bus, kind_of(settings).noun
+        self._animals = max(len(animals_of(settings)), 1)
         self._frames = self._dropped = self._valid = 0
         self._next_frame: int | None = None
         self._seen_s: float | None = None
@@ -19,15 +22,18 @@ class Watch:
         self._slowest_ms = 0.0
 
     def observe(self, pose: Pose, loop_ms: float, bouts: int) -> None:
+        """Of several animals, any one in view will do, and the valid frames are their mean."""
+        self._valid += pose.valid
+        self._note_loss(pose)
+        if pose.frame + 1 == self._next_frame:
+            return
         if self._next_frame is not None and pose.frame > self._next_frame:
             missed = pose.frame - self._next_frame
             self._dropped += missed
             self._bus.publish(Drop(time_s=pose.time_s, what="camera", first=self._next_frame, count=missed))
         self._next_frame = pose.frame + 1
         self._frames += 1
-        self._valid += pose.valid
         self._slowest_ms = max(self._slowest_ms, loop_ms)
-        self._note_loss(pose)
         if pose.time_s - self._reported_s >= HEALTH_INTERVAL_S:
             self._report(pose.time_s, bouts)
 
@@ -39,10 +45,14 @@ class Watch:
             self._seen_s = pose.time_s
         lost = pose.time_s - self._seen_s >= LOST_AFTER_S
         if lost and not self._lost:
-            text = "The fish is not in view, or cannot be made out. If this lasts, check focus and light."
+            text = (
+                f"The {self._noun} is not in view, or cannot be made out. "
+                "If this lasts, check focus and light."
+            )
             self._bus.publish(Event(time_s=pose.time_s, kind="fish_lost", level="warning", text=text))
         elif self._lost and not lost:
-            self._bus.publish(Event(time_s=pose.time_s, kind="fish_found", text="The fish is in view."))
+            text = f"The {self._noun} is in view."
+            self._bus.publish(Event(time_s=pose.time_s, kind="fish_found", text=text))
         self._lost = lost
 
     def _report(self, time_s: float, bouts: int) -> None:
@@ -51,7 +61,7 @@ class Watch:
                 time_s=time_s,
                 frames=self._frames,
                 frames_dropped=self._dropped,
-                frames_valid=self._valid,
+                frames_valid=min(round(self._valid / self._animals), self._frames),
                 bouts=bouts,
                 fps=(self._frames - self._reported_frames) / (time_s - self._reported_s),
                 loop_ms=self._slowest_ms,

@@ -17,7 +17,8 @@ from rig.experiment.opening import fire_dry
 from rig.loop.bout_cutter import BoutCutter
 from rig.loop.frame_loop import FrameLoop
 from rig.loop.pictures import Pictures, ring_bytes
-from rig.loop.pose_meter import FIXED_CAMERA, PoseMeter
+from rig.loop.pose_meter import FIXED_CAMERA
+from rig.loop.subjects import animals_of, open_subject, settled
 from rig.modelling.slots import ModelTexts
 from rig.offline.pipeline import recording_to
 from rig.offline.reprocess import carry_over, derived_header
@@ -32,6 +33,7 @@ from tracking.following.stage import StageState
 def track_footage(
     footage: Footage, settings: RigSettings, out: Path, progress: Progress = no_progress
 ) -> None:
+    settings = settled(settings, lambda: next(iter(footage)).pixels)
     header = Header.of_frames(settings, footage.format, "track", footage.path.name)
     bus, ring = LocalBus(), PixelRing.private(ring_bytes(header)[1])
     publisher = bus.publisher("loop")
@@ -63,35 +65,45 @@ def track_again(
     header = dataclasses.replace(derived_header(source, settings, models, "track"), camera=camera)
     bus = LocalBus()
     publisher = bus.publisher("loop")
-    meter, cutter = PoseMeter(header), BoutCutter(settings.bouts, header.fps, publisher)
+    subject, cutter = open_subject(header), BoutCutter(header, publisher)
+    animals = range(len(animals_of(settings)))
     fire_dry(header, bus, source.messages(StepBegun))
-    total, time_s = source.count("poses"), 0.0
+    total, time_s = source.count("poses") // max(source.count("animals"), 1), 0.0
     with recording_to(out, header, bus, animals=source.messages(Animal)) as writer:
         carry_over(source, writer, header, leaving=("poses", "frames"))
         if looks_for_prey(header):
             bus.subscribe(RetrackedPrey.TOPICS, RetrackedPrey(video, header, bus.publisher("decoder")).handle)
         for done, (old, stage) in enumerate(_with_stage(source), 1):
             time_s, picture = old.time_s, video.picture(old.frame)
-            pose = Pose(time_s=time_s, frame=old.frame, stage_moving=stage.moving)
             if picture:
-                began_s = perf_counter()
-                pose = meter.measure(
-                    Frame(old.frame, time_s, picture.pixels), stage, picture.x0_px, picture.y0_px
-                )
+                began_s, frame = perf_counter(), Frame(old.frame, time_s, picture.pixels)
+                if picture.kind == "crop":
+                    poses = subject.measure_crop(frame, stage, picture.x0_px, picture.y0_px)
+                else:
+                    poses = subject.measure(frame, stage)
                 track_ms = (perf_counter() - began_s) * 1e3
                 publisher.publish(
                     FrameTiming(time_s=time_s, frame=old.frame, track_ms=track_ms, loop_ms=track_ms)
                 )
-            publisher.publish(pose)
-            cutter.push(pose)
+            else:
+                poses = [
+                    Pose(time_s=time_s, frame=old.frame, animal=animal, stage_moving=stage.moving)
+                    for animal in animals
+                ]
+            for pose in poses:
+                publisher.publish(pose)
+                cutter.push(pose)
+            if picture:
+                subject.publish(frame, poses, publisher, None)
             progress(done, total)
         cutter.finish()
         publisher.end(time_s)
 
 
 def _with_stage(source: Recording) -> Iterator[tuple[Pose, StageState]]:
+    """The first animal's pose in each frame."""
     if not source.count("gantry"):
-        yield from ((pose, FIXED_CAMERA) for pose in source.messages(Pose))
+        yield from ((pose, FIXED_CAMERA) for pose in source.messages(Pose) if pose.animal == 0)
         return
     states = source.messages(GantryState)
     state = next(states, None)

@@ -6,6 +6,7 @@ from calibration.camera_map import CameraMap
 from drivers.protocols import FrameFormat
 from rig.calibrating.in_force import camera_map
 from rig.config.settings import RigSettings
+from rig.loop.subjects import own_crop_shape
 
 _KINDS_KEPT = {"crop": ("crop", "whole"), "whole": ("whole",), "none": ()}
 
@@ -38,4 +39,5 @@ def picture_shapes(settings: RigSettings, camera: CameraMap | None) -> dict[str,
     height, width = (camera.height_px, camera.width_px) if camera else (0, 0)
     side_mm = max(settings.recording.crop_mm, 2 * (settings.prey.radius_mm or 0))
     side = max(1, round(side_mm / settings.camera.mm_per_px))
-    return {"crop": (min(side, height), min(side, width)), "whole": (height, width)}
+    crop = own_crop_shape(settings) or (min(side, height), min(side, width))
+    return {"crop": crop, "whole": (height, width)}
