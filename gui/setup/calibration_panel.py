@@ -8,7 +8,7 @@ from PyQt5.QtWidgets import QHBoxLayout, QProgressBar, QTreeWidget, QTreeWidgetI
 
 from gui.errands import Errands
 from gui.setup.widgets import JogPad, Still, Words, row
-from gui.theme import DIM, ERROR, TEXT, WARNING, button, card
+from gui.theme import ACCENT, DIM, ERROR, PANEL, TEXT, WARNING, button, card
 from rig.setting_up.words import Described, Jog, Measured, Press, Progressed, Request, Seen, StepState
 
 _MEASURES = {
@@ -19,6 +19,13 @@ _MEASURES = {
     "projector": "where its pixels land in the arena",
     "latency": "how late its light comes",
 }
+_LIST_STYLE = f"""
+QTreeView {{ border: none; background: transparent; }}
+QTreeView::item {{ height: 24px; }}
+QTreeView::indicator {{ width: 13px; height: 13px; border: 1px solid {DIM}; border-radius: 2px; }}
+QTreeView::indicator:checked {{ background: {ACCENT}; }}
+QHeaderView::section {{ background: {PANEL}; color: {DIM}; border: none; padding: 3px; }}
+"""
 
 
 class CalibrationPanel(QWidget):
@@ -34,11 +41,9 @@ class CalibrationPanel(QWidget):
         self.steps = QTreeWidget()
         self.steps.setHeaderLabels(["Step", "Measures", "In force"])
         self.steps.setRootIsDecorated(False)
-        self.steps.setStyleSheet(
-            "QTreeView { border: none; background: transparent; } ::item { height: 24px; }"
-        )
+        self.steps.setStyleSheet(_LIST_STYLE)
         self.steps.itemClicked.connect(self._show_stored)
-        self.measure_button = button("Measure the ticked steps", primary=True)
+        self.measure_button = button("Measure the marked steps", primary=True)
         self.target_button = button("Save the target…", "The sheet to print for the lens step")
         self.stop_button, self.caution = button("Give up"), Words()
         self.measure_button.clicked.connect(self._measure)
@@ -110,14 +115,14 @@ class CalibrationPanel(QWidget):
 
     def _measure(self) -> None:
         items = (self.steps.topLevelItem(index) for index in range(self.steps.topLevelItemCount()))
-        ticked = tuple(item.text(0) for item in items if item and item.checkState(0) == Qt.CheckState.Checked)
-        if not ticked:
-            self.words.say("Tick the steps to measure.", WARNING)
+        marked = tuple(item.text(0) for item in items if item and item.checkState(0) == Qt.CheckState.Checked)
+        if not marked:
+            self.words.say("Mark the steps to measure.", WARNING)
             return
         self._is_measuring, self._saved, self._passed_over = True, [], []
         self.still.show_picture(QPixmap())
         self._work("Opening the devices. A gantry that does not know its place homes first.")
-        self.wanted.emit(ticked)
+        self.wanted.emit(marked)
 
     def take(self, report: Request | Seen | Progressed | Measured) -> None:
         if isinstance(report, Request):

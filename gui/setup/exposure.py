@@ -2,7 +2,8 @@
 
 from functools import partial
 
-from PyQt5.QtCore import pyqtSignal
+from PyQt5.QtCore import Qt, pyqtSignal
+from PyQt5.QtGui import QWheelEvent
 from PyQt5.QtWidgets import QDoubleSpinBox
 
 from gui.errands import Errands
@@ -20,6 +21,7 @@ class ExposureBox(QDoubleSpinBox):
         super().__init__()
         self._errands, self._address = errands, ""
         self._chosen_ms: float | None = None
+        self._rigs = 0  # counts them, so that a late answer is not taken for the next rig's
         self.setDecimals(3)
         self.setRange(0, 1000)
         self.setSpecialValueText(" ")
@@ -27,6 +29,7 @@ class ExposureBox(QDoubleSpinBox):
         self.setSuffix(" ms")
         self.setKeyboardTracking(False)
         self.setMinimumHeight(28)
+        self.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
         self.valueChanged.connect(self._send)
 
     def command(self, address: str) -> None:
@@ -39,11 +42,19 @@ class ExposureBox(QDoubleSpinBox):
         return [f"camera.exposure_ms={self._chosen_ms}"] if self._chosen_ms else []
 
     def forget(self) -> None:
-        self._chosen_ms = None
+        self._chosen_ms, self._rigs = None, self._rigs + 1
         self._show(None)
 
+    def wheelEvent(self, event: QWheelEvent | None) -> None:
+        if self.hasFocus():  # a scroll in passing must not change a run
+            super().wheelEvent(event)
+
     def _send(self, wanted_ms: float) -> None:
+        rigs = self._rigs
+
         def taken(info: RunInfo) -> None:
+            if rigs != self._rigs:
+                return
             self._chosen_ms = info.exposure_ms
             if self.value() == wanted_ms:  # else a newer wish is on its way
                 self._show(info.exposure_ms)

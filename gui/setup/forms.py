@@ -6,8 +6,9 @@ import re
 from datetime import datetime
 from pathlib import Path
 
-from PyQt5.QtCore import QSettings, Qt, QTimer, pyqtSignal
-from PyQt5.QtWidgets import QComboBox, QDoubleSpinBox, QFormLayout, QLineEdit, QVBoxLayout, QWidget
+from PyQt5.QtCore import QRegularExpression, QSettings, Qt, QTimer, pyqtSignal
+from PyQt5.QtGui import QRegularExpressionValidator
+from PyQt5.QtWidgets import QComboBox, QFormLayout, QLineEdit, QVBoxLayout, QWidget
 
 from gui.setup.widgets import Words, ask_for_path, row
 from gui.theme import button, plain_label
@@ -67,18 +68,19 @@ def _form(holder: QWidget, rows: dict[str, QWidget]) -> None:
     form = QFormLayout(holder)
     form.setContentsMargins(0, 0, 0, 0)
     for name, field in rows.items():
-        (label := plain_label(name)).setMinimumSize(64, field.sizeHint().height())
+        (label := plain_label(name)).setMinimumSize(84, field.sizeHint().height())
         form.addRow(label, field)
 
 
-def _number(unit: str, most: float, unset: str) -> QDoubleSpinBox:
-    box = QDoubleSpinBox()
-    box.setRange(0, most)
-    box.setDecimals(1)
-    box.setSuffix(f" {unit}")
-    box.setSpecialValueText(unset)
-    box.setMinimumHeight(28)
-    return box
+def _number(hint: str) -> QLineEdit:
+    field = QLineEdit()
+    field.setPlaceholderText(hint)
+    field.setValidator(QRegularExpressionValidator(QRegularExpression(r"(\d{1,4}([.,]\d{0,3})?)?"), field))
+    return field
+
+
+def _value(number: QLineEdit) -> float | None:
+    return float(number.text().replace(",", ".")) if number.text() else None
 
 
 class AnimalForm(QWidget):
@@ -90,8 +92,8 @@ class AnimalForm(QWidget):
         for field, hint in ((self.id, "fish 12"), (self.group, "fed"), (self.genotype, "nacre")):
             field.setMaxLength(64)
             field.setPlaceholderText(f"such as {hint}")
-        self.age = _number("dpf", 10_000, "not given")
-        _form(self, {"Name": self.id, "Group": self.group, "Genotype": self.genotype, "Age": self.age})
+        self.age = _number("such as 7")
+        _form(self, {"Name": self.id, "Group": self.group, "Genotype": self.genotype, "Age (dpf)": self.age})
 
     def overrides(self) -> list[str]:
         fields = {"id": self.id, "group": self.group, "genotype": self.genotype}
@@ -100,7 +102,7 @@ class AnimalForm(QWidget):
             for name, field in fields.items()
             if (text := field.text().strip())
         ]
-        return given + ([f"animal.age_dpf={self.age.value()}"] if self.age.value() else [])
+        return given + ([] if (age := _value(self.age)) is None else [f"animal.age_dpf={age}"])
 
 
 class RecordingForm(QWidget):
@@ -108,12 +110,12 @@ class RecordingForm(QWidget):
         super().__init__()
         self._memory, self._animal = memory, animal
         self.folder, self.name = QLineEdit(str(memory.value(_FOLDER, Path.cwd()))), QLineEdit()
-        self.length = _number("min", 100_000, "as the rig says")
+        self.length = _number("as the rig says")
         browse = button("…", "Choose the folder")
         browse.clicked.connect(
             lambda: ask_for_path(self, "Record in", self.folder.text(), self.folder.setText)
         )
-        _form(self, {"Folder": row(self.folder, browse), "File": self.name, "Length": self.length})
+        _form(self, {"Folder": row(self.folder, browse), "File": self.name, "Length (min)": self.length})
         timer = QTimer(self)
         timer.setTimerType(Qt.TimerType.VeryCoarseTimer)
         timer.timeout.connect(self._propose)
@@ -136,7 +138,7 @@ class RecordingForm(QWidget):
         return self.folder_path() / (name if name.lower().endswith(".h5") else f"{name}.h5")
 
     def overrides(self) -> list[str]:
-        return [f"run.duration_s={60 * self.length.value():g}"] if self.length.value() else []
+        return [] if (minutes := _value(self.length)) is None else [f"run.duration_s={60 * minutes:.3f}"]
 
     def used(self) -> None:
         self._memory.setValue(_FOLDER, str(self.folder_path()))

@@ -4,14 +4,16 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 
-from PyQt5.QtCore import QSettings, QTimer, pyqtSignal
+from PyQt5.QtCore import QSettings, pyqtSignal
 
+from gui.errands import Errands
 from gui.setup.activity import Activity, RunWatch
 from gui.setup.layout import CAMERA, SetupLayout
 from gui.setup.rig_editor import RigEditor
 from gui.setup.widgets import ask_for_path
 from gui.theme import WARNING
 from rig.bus.client import RigClient
+from rig.bus.control import Command, send_command
 from rig.errors import RigError
 from rig.files.outputs import require_new
 from rig.setting_up import words
@@ -30,6 +32,7 @@ class SetupPage(SetupLayout):
             memory or QSettings(QSettings.Format.IniFormat, QSettings.Scope.UserScope, "beastrig", "console")
         )
         self._overrides = list(overrides)
+        self._stopping = Errands()  # of its own, so that a stop waits for no disk
         self.activity: Activity | None = None
         self.watch: RunWatch | None = None
         self._then: Callable[[], None] | None = None  # what follows the activity
@@ -38,7 +41,7 @@ class SetupPage(SetupLayout):
         self._run_address = ""
         self._is_starting = self._is_working = self._is_shut = False
         self._connect()
-        QTimer.singleShot(0, self._begin)
+        self._begin()
 
     def _connect(self) -> None:
         self.chooser.chosen.connect(self._change_rig)
@@ -69,6 +72,8 @@ class SetupPage(SetupLayout):
             self.activity.send(Press("halt"))
         elif self.activity and self.activity.task.name == "calibrate":
             self.activity.end()
+        if self._run_address:  # the window may not have attached to it yet
+            self._stopping.run(partial(send_command, self._run_address, Command(name="stop_gantry"), 1.0))
         if self._is_starting:
             self._call_off()
         elif self._is_working and self._then and self.activity and self.activity.is_ending:
@@ -79,6 +84,7 @@ class SetupPage(SetupLayout):
         self._is_shut, self._then = True, None
         self._drop_client()
         self._errands.close()
+        self._stopping.close()
         if self.activity:
             self.activity.end()
         if self.watch:
@@ -87,8 +93,6 @@ class SetupPage(SetupLayout):
     # One activity after another.
 
     def _begin(self) -> None:
-        if self._is_shut:
-            return
         if (watch := RunWatch(self._memory)).run is None:
             self._idle()
             return

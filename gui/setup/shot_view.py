@@ -3,12 +3,11 @@
 from PyQt5.QtCore import QRectF, pyqtSignal
 from PyQt5.QtGui import QImage, QMouseEvent, QPainter, QPaintEvent, QTransform
 
+from gui.setup.widgets import PICTURE_OPACITY
 from gui.theme import DIM
 from gui.views.canvas import View, pen
 from rig.bus.messages import Picture
 from rig.colours import BLUE
-
-_OPACITY = 0.72  # a bright field would light the room
 
 
 class ShotView(View):
@@ -42,7 +41,7 @@ class ShotView(View):
             self.remark(painter, f"{self.covered_px.width() * self._mm_per_px:.1f} mm wide", DIM)
             painter.setTransform(self._to_screen())
             painter.setRenderHint(QPainter.SmoothPixmapTransform)
-            painter.setOpacity(_OPACITY)
+            painter.setOpacity(PICTURE_OPACITY)
             painter.drawImage(self.covered_px, self.image)
             painter.setOpacity(1.0)
             if not self.framed_px.isNull():

@@ -10,11 +10,13 @@ from PyQt5.QtWidgets import QComboBox, QFileDialog, QGridLayout, QHBoxLayout, QL
 from gui.theme import DIM, ERROR, button, plain_label
 
 STEPS_MM = (0.05, 0.2, 1.0, 5.0, 20.0)
+PICTURE_OPACITY = 0.72  # a bright picture would light the room
 # The rig's advice names commands. Here there are buttons for them.
 _AT_THE_CONSOLE = (
     (r"[Rr]un: beastrig calibrate RIG (\w+)", r"Measure \1 under Calibrate."),
     (r", Measure", ", measure"),
     (r"run `beastrig gantry RIG zero`", "press Zero"),
+    (r"Home the gantry, or switch them off with: .*'", "Press Home."),
     (r"Write the target with --target TARGET\.pdf", "Press Save the target"),
     (r"add --set (\S+?)=(\w+)", r"set \1 to \2 in the rig file"),
 )
@@ -132,7 +134,9 @@ class Still(QWidget):
         area.moveCenter(self.rect().center())
         with QPainter(self) as painter:
             painter.setRenderHint(QPainter.SmoothPixmapTransform)
+            painter.setOpacity(PICTURE_OPACITY)
             painter.drawPixmap(area, self.picture)
+            painter.setOpacity(1.0)
             if self._crossed:
                 painter.setPen(QColor(ERROR))
                 x, y = area.center().x(), area.center().y()

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from rig.calibrating.in_force import CalibrationState, calibration_states
 from rig.calibrating.store import calibration_folder
-from rig.config.settings import RigSettings
+from rig.config.settings import PRESETS, RigSettings
 from rig.setting_up.words import Described, StepState
 
 
@@ -16,6 +16,8 @@ def describe_rig(settings: RigSettings, rig: str) -> Described:
     )
     if settings.films_virtual_arena:
         summary += " The animal is simulated."
+    elif rig in PRESETS:
+        summary += " It is a template: press New to make a rig file for your ports and limits."
     folder = calibration_folder(settings, rig)
     states = calibration_states(settings) if settings.calibration.use else []
     needs_any = not settings.films_virtual_arena
