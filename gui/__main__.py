@@ -3,6 +3,7 @@
 import argparse
 import signal
 import sys
+import traceback
 from pathlib import Path
 
 import psutil
@@ -23,6 +24,7 @@ def main() -> int:
     parser.add_argument("--key", type=Path, help="for a rig on another computer")
     options = parser.parse_args()
     signal.signal(signal.SIGINT, signal.SIG_DFL)  # Qt's loop would swallow Ctrl-C
+    sys.excepthook = traceback.print_exception  # PyQt would abort, and take the stop button with it
     QApplication.setAttribute(Qt.ApplicationAttribute.AA_EnableHighDpiScaling)
     application = QApplication(["beastrig"])
     apply_theme(application)

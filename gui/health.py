@@ -51,7 +51,9 @@ def troubles(
     elif silent_s > SILENCE_S and moment.pose and not info.replay:
         text = f"No frame has come for {silent_s:.0f} s. Check the camera's cable, power and trigger."
         told.append(Trouble("error", text))
-    told += [Trouble(vital.level, vital.advice) for vital in found.values() if vital.advice]
+    # A halted gantry comes first, since it soon loses the fish.
+    ordered = [found[name] for name in sorted(found, key=lambda name: name != "Gantry")]
+    told += [Trouble(vital.level, vital.advice) for vital in ordered if vital.advice]
     for event in reversed(moment.events):
         is_fresh = event.level == "error" or moment.time_s - event.time_s < _NEWS_S
         if event.level != "info" and event.kind not in _ENDED_BY and is_fresh:

@@ -51,6 +51,7 @@ class Moment:
     stimuli: Sequence[StimulusChange]
     events: Sequence[Event]
     turn_chances: Mapping[str, float] = field(default_factory=dict)  # a recording keeps only the largest
+    ahead_s: float = 0.0  # how far the trace goes on beyond this instant
     other_model: str = ""  # the name of the one that is being compared
 
 

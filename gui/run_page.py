@@ -1,6 +1,7 @@
 """The Run page: it reads the bus on a timer, draws the newest moment, and takes the operator's commands."""
 
 import time
+from pathlib import PureWindowsPath
 
 from PyQt5.QtCore import QSettings, Qt, QTimer, pyqtSignal
 from PyQt5.QtWidgets import QComboBox, QHBoxLayout, QLineEdit, QVBoxLayout, QWidget
@@ -130,6 +131,8 @@ class RunPage(QWidget):
     def _judge(self) -> None:
         self._judged_s = now_s = time.monotonic()
         info, feed, moment = self.client.info, self.feed, self._moment
+        if not feed.is_over:
+            self._recording = info.recording
         found = vitals(feed.state, moment, info)
         silent_s = now_s - feed.heard_s
         told = troubles(found, moment, info, silent_s, feed.answers)
@@ -147,12 +150,12 @@ class RunPage(QWidget):
     def _status(self, moment: Moment) -> str:
         info = self.client.info
         if self.is_over:
-            why = "".join(f" {event.text}" for event in moment.events if event.kind == "end")
-            return f"The run is over.{why}" + (f" It is in {self._recording}" if self._recording else "")
+            why = next((event.text for event in moment.events if event.kind == "end"), "The run is over.")
+            return why + (f" The recording is {self._recording}" if self._recording else "")
         if info.waiting:
             status = "The rig is ready, and waits for Start."
         elif info.recording:
-            status = f"Recording to {info.recording}"
+            status = f"Recording to {PureWindowsPath(info.recording).name}"  # which takes either slash
         else:
             status = f"Replaying {info.title}" if info.replay else "Not recording."
         return status if info.may_control else f"{_ONLY_WATCHING} {status}"

@@ -44,7 +44,7 @@ QPushButton#halt {{ font-weight: bold; padding: 8px 18px; }}
 QPushButton#halt:enabled {{ background: #8a3c00; border-color: #d55e00; color: #f4e9e0; }}
 QLineEdit {{ background: {BACKGROUND}; border: 1px solid {LINE}; border-radius: 4px; padding: 5px 6px; }}
 QLineEdit:focus {{ border-color: {ACCENT}; }}
-QComboBox {{ min-height: 27px; background: {RAISED}; }}
+QComboBox {{ min-height: 27px; background: {PANEL}; }}
 QPushButton::menu-indicator {{ subcontrol-position: right center; right: 5px; }}
 QProgressBar {{ background: {RAISED}; border: none; text-align: center; }}
 QProgressBar::chunk {{ background: #17496b; }}

@@ -33,5 +33,5 @@ def label_colour(label: str) -> Colour:
         return known[name]
     stem = label.removesuffix("_left").removesuffix("_right").rstrip("_0123456789")
     if unnamed := re.fullmatch("class_([a-z])", stem):  # a fit letters them, and neighbours should differ
-        return (ORANGE, BLUE, PURPLE, GREEN, YELLOW, VERMILION, SKY)[(ord(unnamed[1]) - ord("a")) % 7]
+        return (BLUE, ORANGE, GREEN, PURPLE, SKY, VERMILION, YELLOW)[(ord(unnamed[1]) - ord("a")) % 7]
     return (ORANGE, SKY, GREEN, YELLOW, BLUE, VERMILION, PURPLE)[zlib.crc32(stem.encode()) % 7]

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from gui.review.reel import Reel
 
 MOST_TILES = 60
-TRACE_S, TRACE_DEG = 0.4, 100
+TRACE_S, TRACE_DEG = 0.4, 150
 _LEAD_S = 0.05
 _WIDTH_PX, _FISH_PX, _TRACE_PX = 142, 180, 44
 

@@ -3,8 +3,11 @@
 import subprocess
 import sys
 import tempfile
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
+
+import psutil
 
 from rig.errors import RigError
 
@@ -19,11 +22,14 @@ def decode(model: Path, recording: Path) -> "pd.DataFrame":
     with tempfile.TemporaryDirectory() as folder:
         out = Path(folder, "labels.csv")
         command = ["decode", str(model.absolute()), str(recording.absolute()), "--out", str(out)]
-        done = subprocess.run(
-            [sys.executable, "-P", "-m", "rig", *command], capture_output=True, text=True, errors="replace"
-        )
-        if done.returncode:
-            why = done.stderr.rpartition("Error: ")[2].strip()
+        with subprocess.Popen(
+            [sys.executable, "-P", "-m", "rig", *command], stdout=subprocess.DEVNULL, stderr=subprocess.PIPE
+        ) as process:
+            with suppress(psutil.Error):  # a run may be going on
+                psutil.Process(process.pid).nice(getattr(psutil, "BELOW_NORMAL_PRIORITY_CLASS", 10))
+            said = process.communicate()[1].decode(errors="replace")
+        if process.returncode:
+            why = said.rpartition("Error: ")[2].strip()
             raise RigError(why or f"{model.name} could not be applied. Try `beastrig decode` on it.")
         columns = ["animal", "bout", "label", "confidence"]
         missing = {"confidence": [""]}  # a label may be called NA

@@ -28,7 +28,8 @@ from rig.recording.reader import Recording
 
 Columns = dict[str, NDArray[Any]]
 
-_BEHIND_S, _AHEAD_S = 2.0, 6.0  # of poses are read beyond the traces, so that playing seldom reads
+_BEHIND_S, _AHEAD_S = 1.0, 7.0  # of poses are read beyond the traces, so that playing seldom reads
+_TRACE_AHEAD_S = 2.0
 _WHOLE_STALE_S = 1.5
 _CORE = ("time_s", "animal", "x_mm", "y_mm")
 
@@ -82,7 +83,8 @@ class Reel:
     def moment(self, frame: int) -> Moment:
         time_s = float(self.times_s[frame])
         first = self.frame_from(time_s - TRACE_S)
-        if first not in self._block[0] or frame not in self._block[0]:
+        last = self.frame_at(time_s + _TRACE_AHEAD_S)
+        if first not in self._block[0] or last not in self._block[0]:
             self._read_block(time_s)
         frames, columns, trace, gantry = self._block
         pose = to_messages(Pose, _row(columns, frame - frames.start))[0]
@@ -100,7 +102,8 @@ class Reel:
             gantry=to_messages(GantryState, _row(gantry, stage))[0] if stage >= 0 else None,
             whole=whole,
             crop=crop,
-            trace=trace[first - frames.start : frame - frames.start + 1],
+            trace=trace[first - frames.start : last - frames.start + 1],
+            ahead_s=_TRACE_AHEAD_S,
             path=np.vstack([path, (time_s, pose.x_mm, pose.y_mm)]),
             prey=self._prey_at(pose.time_s),
             bouts=self.bouts,
@@ -111,7 +114,8 @@ class Reel:
         )
 
     def _read_path(self, places_mm: Floats) -> Floats:
-        kept = np.diff(self.times_s // PATH_STEP_S, prepend=-1) > 0
+        step_s = PATH_STEP_S * min(max(self.end_s, 1.0) / PATH_S, 1.0)  # finer for a short clip
+        kept = np.diff(np.floor(self.times_s / step_s), prepend=-math.inf) > 0
         kept[self._starts[1:]] = True
         return np.column_stack([self.times_s[kept], places_mm[kept]])
 

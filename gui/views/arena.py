@@ -14,7 +14,7 @@ from gui.views.stimulus import Bounds, StimulusPainter
 from rig.colours import SKY, VERMILION
 
 _RECENT_S = 20.0  # this much of the path is bright
-_STIMULUS_OPACITY = 0.22
+_STIMULUS_OPACITY = 0.17
 
 
 class ArenaView(View):
@@ -30,7 +30,7 @@ class ArenaView(View):
     def looks(self, moment: Moment) -> object:
         if (pose := moment.pose) and pose.valid and math.isfinite(pose.x_mm + pose.y_mm):
             self._fish = (pose.x_mm, pose.y_mm, pose.heading_deg)
-        return moment.time_s // PATH_STEP_S, len(moment.path), id(moment.bouts)
+        return moment.time_s // PATH_STEP_S if self.is_moving else moment.time_s, moment.bouts, self.is_moving
 
     def draw(self, painter: QPainter, area: QRectF, moment: Moment) -> None:
         field = _field_mm(moment)
@@ -50,7 +50,7 @@ class ArenaView(View):
         draw_line(painter, plot.x_px(field[:, 0]), plot.y_px(field[:, 1]), pen(TEXT, alpha=130))
         times_s, x, y = moment.path[:, 0], plot.x_px(moment.path[:, 1]), plot.y_px(moment.path[:, 2])
         recent = int(np.searchsorted(times_s, moment.time_s - _RECENT_S))
-        draw_line(painter, x[: recent + 1], y[: recent + 1], pen(SKY, alpha=90))
+        draw_line(painter, x[: recent + 1], y[: recent + 1], pen(SKY, alpha=140))
         draw_line(painter, x[recent:], y[recent:], pen(SKY))
         if (pose := moment.pose) and math.isfinite(pose.x_mm + pose.y_mm + pose.heading_deg):
             painter.setRenderHint(QPainter.Antialiasing)

@@ -16,7 +16,7 @@ from PyQt5.QtWidgets import QWidget
 
 from gui.moment import Floats, Moment
 from gui.theme import DIM, FAINT, FONT_PX, PANEL, RAISED
-from rig.colours import Colour
+from rig.colours import BLUE, Colour
 
 T = TypeVar("T", float, Floats)
 Ink = str | Colour
@@ -65,7 +65,7 @@ class View(QWidget):
     def title_area(self) -> QRectF:
         return QRectF(MARGIN_PX, 4, self.width() - 2 * MARGIN_PX, TITLE_PX - 8)
 
-    def remark(self, painter: QPainter, text: str, ink: Ink = FAINT) -> None:
+    def remark(self, painter: QPainter, text: str, ink: Ink = DIM) -> None:
         """Small words across from the title."""
         after_title_px = self.fontMetrics().horizontalAdvance(self.title) + 10
         write(painter, self.title_area().adjusted(after_title_px, 0, 0, 0), text, ink, RIGHT, SMALL_PX)
@@ -102,7 +102,8 @@ def write(
 ) -> None:
     """One line of plain text, shortened if it must be."""
     set_font(painter, size_px, bold)
-    painter.setPen(colour(ink))
+    is_too_dark = ink == BLUE  # for thin letters on a dark ground
+    painter.setPen(colour(ink).lighter(135) if is_too_dark else colour(ink))
     fitted = painter.fontMetrics().elidedText(text, Qt.TextElideMode.ElideRight, int(area.width()))
     painter.drawText(area, align | Qt.TextFlag.TextSingleLine | Qt.TextFlag.TextDontClip, fitted)
 

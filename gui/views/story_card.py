@@ -78,8 +78,10 @@ class StoryCard(QFrame):
         self.step.say(name[:1].upper() + name[1:])
         left_s = min(start_s + duration_s, moment.duration_s) - moment.time_s
         elapsed_s = max(moment.time_s - start_s, 0.0)
-        is_timed = math.isfinite(left_s) and left_s > 0
-        self.time_left.setText(f"{clock(math.ceil(left_s))} left" if is_timed else clock(elapsed_s))
+        is_over = any(event.kind == "end" for event in moment.events[-5:])
+        is_timed = math.isfinite(left_s) and left_s > 0 and not is_over
+        otherwise = "ended" if is_over else clock(elapsed_s) if step else ""
+        self.time_left.setText(f"{clock(math.ceil(left_s))} left" if is_timed else otherwise)
         self._progress.fill(elapsed_s / (elapsed_s + left_s) if is_timed else 0)
         if moment.events != self._events:
             self._list(moment.events)

@@ -26,8 +26,10 @@ from gui.views.canvas import (
 from gui.words import clock, spoken
 from rig.colours import label_colour
 
-_LEGIBLE_PX, _TALLEST_PX = 11, 44  # of a row
+_LEGIBLE_PX = 11  # of a row
+_THICKEST_PX = 30  # of a tick or a bar
 _GAP_PX = 14
+_BRIGHTEST = 125  # of the matrix, so that its numbers can be read
 _TIME_STEPS_S = (1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 14400)
 
 
@@ -70,7 +72,6 @@ class TypesView(View):
         if len(tally.names) * (_LEGIBLE_PX + 2) > height:
             tally = moment.bouts.tally(sided=False)
         rows = len(tally.names)
-        height = min(height, rows * _TALLEST_PX)
         longest_px = max(self.fontMetrics().horizontalAdvance(spoken(name)) for name in tally.names)
         names = QRectF(area.left(), area.top(), min(longest_px * 0.87 + 8, area.width() / 5), height)
         side = max(min(height, area.width() * 0.27), 110)
@@ -89,6 +90,9 @@ class TypesView(View):
             _draw_ethogram(painter, ethogram, tally, moment)
             _draw_counts(painter, counts, tally)
             _draw_matrix(painter, matrix, tally)
+            if tally.names == ["unknown"]:
+                hint = QRectF(times.left(), times.top() + 6, times.width(), 16)
+                write(painter, hint, "No eye angles? Run `beastrig fit bout-types`.", DIM, CENTRE, SMALL_PX)
         return _Sheet(key, picture, tally, ethogram, matrix)
 
     def mousePressEvent(self, event: QMouseEvent | None) -> None:
@@ -139,7 +143,8 @@ def _draw_ethogram(painter: QPainter, plot: Plot, tally: Tally, moment: Moment) 
     pixels[..., :3] = np.array([label_colour(name) for name in tally.classes])[:, None]
     # Hours of bouts fill every column, so brightness tells how many each holds.
     pixels[..., 3] = (235 * (counts / max(counts.max(), 1)) ** 0.6).reshape(rows, columns)
-    image, gap = to_image(pixels), min(2.0, plot.area.height() / rows / 10)
+    image, height = to_image(pixels), plot.area.height() / rows
+    gap = max(min(2.0, height / 10), (height - _THICKEST_PX) / 2)
     painter.fillRect(plot.area, colour(BACKGROUND))
     for row in range(rows):
         painter.drawImage(
@@ -155,16 +160,17 @@ def _draw_ethogram(painter: QPainter, plot: Plot, tally: Tally, moment: Moment) 
 def _draw_counts(painter: QPainter, area: QRectF, tally: Tally) -> None:
     rows, most = len(tally.names), int(tally.counts.max())
     legible = area.height() / rows >= _LEGIBLE_PX
-    longest_px = area.width() - (7 * len(f"{most:,}") + 6 if legible else 0)
+    longest_px = area.width() - 7 * len(f"{most:,}") - 6
     for row, count in enumerate(tally.counts.tolist()):
         band = _band(area, rows, row)
-        bar = band.adjusted(0, band.height() * 0.2, 0, -band.height() * 0.2)
+        gap = max(band.height() * 0.2, (band.height() - _THICKEST_PX) / 2)
+        bar = band.adjusted(0, gap, 0, -gap)
         bar.setWidth(max(1.0, longest_px * count / most))
         painter.fillRect(bar, colour(label_colour(tally.classes[row]), 190))
-        if legible:
+        if legible or row == tally.counts.argmax():
             write(painter, band.adjusted(bar.width() + 4, 0, 8, 0), f"{count:,}", TEXT, LEFT, SMALL_PX)
     below = QRectF(area.left(), area.bottom() + 17, area.width() + _GAP_PX, 13)
-    write(painter, below, f"{tally.counts.sum():,} bouts", DIM, LEFT, SMALL_PX)
+    write(painter, below, f"{tally.counts.sum():,} in all", DIM, LEFT, SMALL_PX)
 
 
 def _draw_matrix(painter: QPainter, area: QRectF, tally: Tally) -> None:
@@ -172,7 +178,8 @@ def _draw_matrix(painter: QPainter, area: QRectF, tally: Tally) -> None:
     rows = len(tally.names)
     chances = tally.transitions / np.maximum(tally.transitions.sum(axis=1, keepdims=True), 1)
     pixels = np.empty((rows, rows, 4), np.uint8)
-    pixels[..., :3], pixels[..., 3] = 205, 200 * chances
+    brightest = max(np.ceil(10 * chances.max()) / 10, 0.1)
+    pixels[..., :3], pixels[..., 3] = 205, _BRIGHTEST * np.sqrt(chances / brightest)
     painter.fillRect(area, colour(BACKGROUND))
     painter.drawImage(area, to_image(pixels))
     width = area.width() / rows
@@ -184,7 +191,7 @@ def _draw_matrix(painter: QPainter, area: QRectF, tally: Tally) -> None:
         for row, column in np.argwhere(chances >= 0.005).tolist():
             band, chance = _band(area, rows, row), chances[row, column]
             cell = QRectF(area.left() + column * width, band.top(), width, band.height())
-            write(painter, cell, f"{100 * chance:.0f}", BACKGROUND if chance > 0.55 else TEXT, CENTRE, 10)
+            write(painter, cell, f"{100 * chance:.0f}", "#e8eaed", CENTRE, 10)
         write(painter, below, "next bout (%)", DIM, CENTRE, SMALL_PX)
         return
     write(
@@ -198,7 +205,12 @@ def _draw_matrix(painter: QPainter, area: QRectF, tally: Tally) -> None:
     scale = QRectF(area.right() - 70, below.top() + 3, 34, 7)
     painter.fillRect(scale, colour(BACKGROUND))
     painter.drawImage(
-        scale, to_image(np.array([[(205, 205, 205, alpha) for alpha in range(0, 201, 20)]], np.uint8))
+        scale,
+        to_image(
+            np.array(
+                [[(205, 205, 205, alpha) for alpha in _BRIGHTEST * np.linspace(0, 1, 11) ** 0.5]], np.uint8
+            )
+        ),
     )
     write(painter, QRectF(scale.left() - 13, below.top(), 10, 13), "0", DIM, RIGHT, SMALL_PX)
-    write(painter, below.adjusted(0, 0, -6, 0), "100%", DIM, RIGHT, SMALL_PX)
+    write(painter, below.adjusted(0, 0, -6, 0), f"{brightest:.0%}", DIM, RIGHT, SMALL_PX)

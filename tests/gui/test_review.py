@@ -54,7 +54,8 @@ def test_scrubbing_stepping_and_playing(qtbot, page, settle, tables):
     assert middle.time_s == pytest.approx(5, abs=0.05)
     row = poses.set_index("frame").loc[middle.pose.frame]
     np.testing.assert_array_equal(
-        middle.trace[-1, :3], row[["time_s", "heading_deg", "eye_left_deg"]].astype(float)
+        middle.trace[middle.trace[:, 0] == middle.time_s][0, :3],
+        row[["time_s", "heading_deg", "eye_left_deg"]].astype(float),
     )
     # The picture is that frame's: the head lies on its dark pixels.
     x, y = round(row["x_px"]) - middle.crop.x0_px, round(row["y_px"]) - middle.crop.y0_px
