@@ -2,18 +2,20 @@
 
 import itertools
 import re
+import struct
 from collections import Counter
 from contextlib import closing
 from pathlib import Path
 
 import numpy as np
 
-from drivers.footage.source import Picture, Pictures, Unreadable
+from drivers.footage.source import Picture, Pictures, Unreadable, require_sane_size
 from drivers.footage.tiff import TiffStack
 from drivers.protocols import DeviceError
 
 TIFF_SUFFIXES = (".tif", ".tiff")
 IMAGE_SUFFIXES = (*TIFF_SUFFIXES, ".png", ".jpg", ".jpeg", ".bmp", ".pgm", ".ppm", ".jp2", ".webp")
+PNG_START = b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR"  # the width and height follow
 NUMBER = re.compile(r"(\d+)")
 
 
@@ -36,7 +38,11 @@ class ImageFolder:
         for path in self._paths:
             try:
                 # Not cv2.imread, which cannot open a name with accents on Windows.
-                data = np.frombuffer(path.read_bytes(), np.uint8)
+                content = path.read_bytes()
+                if content.startswith(PNG_START) and len(content) >= 24:
+                    width_px, height_px = struct.unpack_from(">II", content, len(PNG_START))
+                    require_sane_size(width_px, height_px, path)
+                data = np.frombuffer(content, np.uint8)
                 pixels = cv2.imdecode(data, cv2.IMREAD_ANYDEPTH | cv2.IMREAD_IGNORE_ORIENTATION)
             except (OSError, cv2.error):
                 pixels = None

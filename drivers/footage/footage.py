@@ -9,7 +9,7 @@ from typing import Self
 from drivers.footage.folder import ImageFolder
 from drivers.footage.grey import CHANNEL_COUNTS, GreyConverter
 from drivers.footage.hdf5 import HDF5_SIGNATURE, HDF5_SUFFIXES, Hdf5Stack
-from drivers.footage.source import Picture, Source, Unreadable
+from drivers.footage.source import Picture, Source, Unreadable, require_sane_size
 from drivers.footage.tiff import TIFF_SIGNATURES, TiffStack
 from drivers.footage.video import Video
 from drivers.protocols import DeviceError, Frame, FrameFormat
@@ -31,6 +31,7 @@ class Footage:
             raise DeviceError(
                 f"The frames of {path} have the shape {shape}. Save them as grey or RGB images."
             )
+        require_sane_size(shape[1], shape[0], path)
         rate = fps or source.fps
         if rate is None or not 0 < rate < math.inf:
             raise DeviceError(f"{path} does not state its frame rate: give --fps.")

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from drivers.footage.grey import CHANNEL_COUNTS
-from drivers.footage.source import Picture, Pictures, Unreadable
+from drivers.footage.source import Picture, Pictures, Unreadable, require_sane_size
 from drivers.protocols import DeviceError
 
 HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
@@ -24,6 +24,13 @@ class Hdf5Stack:
         self._file = h5py.File(path, "r")
         try:
             self._frames = _find_frames(self._file, path)
+            *_, height_px, width_px = (1, 1, *(n for n in self._frames.shape[1:] if n not in CHANNEL_COUNTS))
+            require_sane_size(width_px, height_px, path)
+            if self._frames.ndim == 4 and not set(self._frames.shape[1::2]) & set(CHANNEL_COUNTS):
+                raise DeviceError(
+                    f"The frames of {path} have the shape {self._frames.shape[1:]}. "
+                    "Save them as grey or RGB images."
+                )
             self.fps = _stated_rate(self._file) or _stated_rate(self._frames)
         except BaseException:
             self._file.close()

@@ -5,6 +5,10 @@ from typing import Any, NamedTuple, Protocol
 
 from numpy.typing import NDArray
 
+from drivers.protocols import DeviceError
+
+LARGEST_SIDE_PX = 16_384
+
 
 class Picture(NamedTuple):
     pixels: NDArray[Any]  # (height, width), or with channels last, red first; of any type
@@ -30,3 +34,12 @@ class Source(Protocol):
         """Read from the start. A file that ends too soon ends with an Unreadable, or raises."""
 
     def close(self) -> None: ...
+
+
+def require_sane_size(width_px: int, height_px: int, name: object) -> None:
+    """Call it on the size that a header states, before that much memory is taken."""
+    if max(width_px, height_px) > LARGEST_SIDE_PX:
+        raise DeviceError(
+            f"The frames of {name} are {width_px:,} x {height_px:,} pixels, and the limit is "
+            f"{LARGEST_SIDE_PX:,} a side. Crop them, or check that it is the file you meant."
+        )

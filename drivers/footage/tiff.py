@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from drivers.footage.source import Picture, Pictures, Unreadable
+from drivers.footage.source import Picture, Pictures, Unreadable, require_sane_size
 from drivers.protocols import DeviceError
 
 TIFF_SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
@@ -40,6 +40,7 @@ class TiffStack:
             page = self._file.pages.get(0 if self._headless else index)
             if page.is_reduced:  # a thumbnail
                 continue
+            require_sane_size(page.imagewidth, page.imagelength, self._path)
             try:
                 pixels = self._read_raw(page, index) if self._headless else self._read(page, index)
             except Exception as error:  # each codec has errors of its own

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from drivers.footage.source import Picture, Pictures, Unreadable
+from drivers.footage.source import Picture, Pictures, Unreadable, require_sane_size
 from drivers.protocols import DeviceError
 
 if TYPE_CHECKING:
@@ -29,6 +29,7 @@ class Video:
         self._path = path
         self.warnings: list[str] = []
         with self._open() as (container, stream):
+            require_sane_size(stream.codec_context.width, stream.codec_context.height, path)
             self.frame_count: int | None = stream.frames or None
             self._tick_s = float(stream.time_base or 0)
             self._end_s = _stated_end_s(container, stream)

@@ -10,7 +10,7 @@ from rig.bus.control import DEFAULT_ADDRESS, Command, RunInfo, send_command
 from rig.bus.messages import End, Message, Picture
 from rig.bus.ring import PixelRing
 from rig.bus.sockets import LOOPBACK, BusConnection, Inbox
-from rig.bus.topics import TOPIC_NAMES
+from rig.bus.topics import TOPIC_NAMES, MalformedMessage
 from rig.errors import RigError
 
 
@@ -41,7 +41,11 @@ class RigClient:
 
     def __iter__(self) -> Iterator[Message]:
         while not self.ended:
-            if (message := self.receive(1.0)) is not None:
+            try:
+                message = self.receive(1.0)
+            except MalformedMessage:  # another script's mistake, which the recorder reports
+                continue
+            if message is not None:
                 yield message
             elif not self.ended and not self.is_running():
                 return

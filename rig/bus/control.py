@@ -8,9 +8,10 @@ import zmq
 
 from calibration.camera_map import CameraMap
 from rig.bus.keys import Key
-from rig.bus.sockets import LOOPBACK
+from rig.bus.sockets import LARGEST_RECEIVED_BYTES, LOOPBACK
 from rig.errors import RigError
 
+LARGEST_COMMAND_BYTES = 1 << 16
 DEFAULT_PORT = 5870
 DEFAULT_ADDRESS = f"{LOOPBACK}:{DEFAULT_PORT}"
 
@@ -55,7 +56,7 @@ class CommandServer:
         """Port 0 takes any free port. None takes the usual one if it is free, so that two rigs can run."""
         self._context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
         self._socket = self._context.socket(zmq.REP)
-        self._socket.linger = 200
+        self._socket.linger, self._socket.maxmsgsize = 200, LARGEST_RECEIVED_BYTES
         try:
             self._socket.bind(f"{LOOPBACK}:{DEFAULT_PORT if port is None else port or '*'}")
         except zmq.ZMQError as error:
@@ -70,7 +71,9 @@ class CommandServer:
         if not self._socket.poll(round(timeout_s * 1000)):
             return
         try:
-            command = msgspec.msgpack.decode(self._socket.recv_multipart()[0], type=Command)
+            if len(request := self._socket.recv_multipart()[0]) > LARGEST_COMMAND_BYTES:
+                raise msgspec.DecodeError("it is over the limit of 64 kB")
+            command = msgspec.msgpack.decode(request, type=Command)
         except (msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:
             reply = Reply(ok=False, error=f"That is not a command: {error}")
         else:

@@ -72,9 +72,11 @@ class PixelRing:
         return position
 
     def read(self, picture: Picture) -> Pixels | None:
-        """A copy of the picture, or None if it has been overwritten."""
+        """A copy of the picture, or None if it has been overwritten or was never there."""
         start = picture.position % self._capacity
         size_bytes = picture.width_px * picture.height_px * np.dtype(picture.dtype).itemsize
+        if picture.position + size_bytes > int(self._header[_CLAIMED]):
+            return None
         copy = self._bytes[start : start + size_bytes].copy()
         if len(copy) != size_bytes or int(self._header[_CLAIMED]) - picture.position > self._capacity:
             return None

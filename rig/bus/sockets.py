@@ -17,13 +17,15 @@ LOOPBACK = "tcp://127.0.0.1"
 # About a minute of a fast run. A subscriber further behind loses messages; nobody waits for it.
 QUEUE_MESSAGES = 100_000
 CONNECT_TIMEOUT_MS = 20_000
+# Whoever sends more at once is disconnected, before it takes up any memory.
+LARGEST_RECEIVED_BYTES = 16 << 20
 _GREETING = b"~"  # begins no topic
 
 
 def _socket(context: zmq.Context[zmq.Socket[bytes]], kind: int, linger_ms: int = 0) -> zmq.Socket[bytes]:
     socket = context.socket(kind)
     socket.set_hwm(QUEUE_MESSAGES)
-    socket.linger = linger_ms
+    socket.linger, socket.maxmsgsize = linger_ms, LARGEST_RECEIVED_BYTES
     return socket
 
 

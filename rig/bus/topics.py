@@ -6,6 +6,7 @@ import msgspec
 
 from rig.bus import messages
 from rig.bus.messages import Message
+from rig.bus.sense import nonsense_in
 
 
 class Topic(NamedTuple):
@@ -42,6 +43,8 @@ TOPIC_OF = {topic.type: topic for topic in TOPICS}
 TOPIC_NAMES = tuple(topic.name for topic in TOPICS)
 RECORDED_TOPICS = (*(topic.name for topic in TOPICS if topic.table), "picture", "end")
 
+LARGEST_MESSAGE_BYTES = 1 << 20
+
 _ENCODER = msgspec.msgpack.Encoder()
 _DECODERS = {topic.name.encode(): msgspec.msgpack.Decoder(topic.type) for topic in TOPICS}
 
@@ -57,8 +60,14 @@ def encode(message: Message) -> list[bytes]:
 
 def decode(frames: list[bytes]) -> Message:
     if len(frames) != 2 or frames[0] not in _DECODERS:
-        raise MalformedMessage(f"a message of {len(frames)} parts on the topic {frames[0][:32]!r}")
+        topic = b"".join(frames[:1])[:32]
+        raise MalformedMessage(f"a message of {len(frames)} parts on the topic {topic!r}")
+    if len(frames[1]) > LARGEST_MESSAGE_BYTES:
+        raise MalformedMessage(f"a message on the topic {frames[0].decode()}: it is over the limit of 1 MB")
     try:
-        return _DECODERS[frames[0]].decode(frames[1])
+        message: Message = _DECODERS[frames[0]].decode(frames[1])
     except (msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:
         raise MalformedMessage(f"a message on the topic {frames[0].decode()}: {error}") from error
+    if nonsense := nonsense_in(message):
+        raise MalformedMessage(f"a message on the topic {frames[0].decode()}: {nonsense}")
+    return message

@@ -13,7 +13,7 @@ from rig.calibrating.record import CALIBRATION_FORMAT_VERSION, STEPS, Calibratio
 from rig.config.settings import RigSettings
 from rig.errors import RigError
 from rig.files.outputs import new_file
-from rig.files.text import read_text
+from rig.files.text import read_own_json
 
 
 def calibration_folder(settings: RigSettings, rig: str | Path) -> Path:
@@ -39,7 +39,7 @@ def with_stored(settings: RigSettings, folder: Path) -> RigSettings:
 
 def read_calibration(path: Path) -> Calibration:
     try:
-        tree = msgspec.json.decode(read_text(path), type=dict)
+        tree = msgspec.json.decode(read_own_json(path), type=dict)
         if isinstance(version := tree.get("format_version"), int) and version > CALIBRATION_FORMAT_VERSION:
             raise RigError(f"{path} is of format {version}, from a newer beastrig. Upgrade beastrig.")
         return msgspec.convert(tree, Calibration)

@@ -79,7 +79,7 @@ def settings_to_json(settings: RigSettings) -> str:
 
 
 def settings_from_json(text: str) -> RigSettings:
-    return _build(msgspec.json.decode(text), ())
+    return _build(msgspec.json.decode(text, type=Tree), ())
 
 
 def _read(path: Path) -> Tree:

@@ -6,7 +6,8 @@ import re
 from rig.errors import RigError
 
 MOST_RIG_FILE_MB = 1
-MOST_TEXT_MB = 256  # of a model, or any other file that is read whole
+MOST_MODEL_MB = 128  # or calibration
+MOST_TEXT_MB = 2000  # of any other file that is read whole, such as another tool's results
 MOST_COLUMNS = 20_000
 LONGEST_LINE = 1_000_000
 DEEPEST_NESTING = 32

@@ -93,7 +93,7 @@ def _rows(lines: list[str], separator: str) -> list[_Row]:
     return [row for row in rows if any(row.cells)]
 
 
-def _header(rows: list[_Row]) -> tuple[tuple[bool, int], _Row]:
+def _header(rows: list[_Row]) -> tuple[tuple[bool, bool, int], _Row]:
     """The first row with the most words, if possible among those as wide as the data; and its score."""
     [(usual_width, _)] = Counter(len(row.cells) for row in reversed(rows)).most_common(1)
 
@@ -109,7 +109,7 @@ def _header(rows: list[_Row]) -> tuple[tuple[bool, int], _Row]:
         below = [row for row in rows if row.line > exact[0].line]
         if any(not _is_word(cell) for row in below for cell in row.cells):
             best = exact[0]
-    return score(best), best
+    return (len(best.cells) == usual_width and score(best)[0], *score(best)), best
 
 
 def _lone_header(rows: list[_Row]) -> _Row:

@@ -25,6 +25,7 @@ from rig.progress import Progress, no_progress
 
 _ROWS_AT_ONCE = 10_000
 _ALWAYS_TEXT = ("id", "animal_id", "group", "genotype")
+_USUAL_GAPS = ["", "NaN", "nan", "NA", "N/A", "#N/A"]
 _OUR_NAME = re.compile(r"\w+_(?:mm|px|deg|s|hz|id|moving)")
 # A spreadsheet would compute such text, unless an apostrophe stands before it.
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
@@ -72,7 +73,9 @@ def _parse(path: Path, layout: Layout, names: list[str], as_text: list[str]) -> 
                 sep=layout.separator,
                 decimal=layout.decimal,
                 names=names,
-                converters=dict.fromkeys(as_text, str),
+                dtype=dict.fromkeys(as_text, str),
+                keep_default_na=False,  # a group may be called NA or None
+                na_values={name: _USUAL_GAPS for name in names if name not in as_text},
                 skipinitialspace=True,
                 skip_blank_lines=len(names) == 1,  # else they are counted, for `line_of`
                 low_memory=False,

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import TextIO
 
 from rig.errors import RigError
-from rig.files.limits import MOST_TEXT_MB
+from rig.files.limits import MOST_MODEL_MB, MOST_TEXT_MB, require_shallow_json
 
 # Stands, with the byte in hexadecimal, for a letter of a legacy code page. No file says which page it is in.
 UNKNOWN_LETTER = "\ufffd"
@@ -63,7 +63,17 @@ def _encoding(start: bytes, path: Path) -> str:
 
 
 def read_text(path: Path) -> str:
-    text = read_at_most(path, MOST_TEXT_MB)
+    return _in_known_letters(read_at_most(path, MOST_TEXT_MB), path)
+
+
+def read_own_json(path: Path) -> str:
+    """The text of a model or a calibration."""
+    text = _in_known_letters(read_at_most(path, MOST_MODEL_MB), path)
+    require_shallow_json(text, str(path))
+    return text
+
+
+def _in_known_letters(text: str, path: Path) -> str:
     if (place := text.find(UNKNOWN_LETTER)) >= 0:
         line = text.count("\n", 0, place) + 1
         require_known_letters(text[max(place - 20, 0) : place + 20], f"{path}, line {line}")

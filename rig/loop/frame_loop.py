@@ -9,6 +9,7 @@ from rig.bus.publisher import Publisher
 from rig.loop.bout_cutter import BoutCutter
 from rig.loop.pictures import Pictures
 from rig.loop.pose_meter import FIXED_CAMERA
+from rig.loop.size_check import SizeCheck
 from rig.loop.steering import Steering
 from rig.loop.subjects import animals_of, open_subject
 from rig.loop.watch import Watch
@@ -23,6 +24,8 @@ class FrameLoop:
         self._subject = open_subject(header)
         self._cutter = BoutCutter(header, bus)
         self._watch = Watch(header.settings, bus)
+        is_larva = header.settings.tracking.subject == "larva"
+        self._size = SizeCheck(header.camera.mm_per_px, bus) if is_larva and header.camera else None
 
     def begin(self, pictures: Pictures) -> None:
         self._pictures = pictures
@@ -59,6 +62,10 @@ class FrameLoop:
         )
         for pose in poses:
             self._watch.observe(pose, loop_ms, self._cutter.bouts)
+        if self._size:
+            self._size.observe(frame.pixels, poses[0])
 
     def finish(self) -> None:
         self._cutter.finish()
+        if self._size:
+            self._size.finish()

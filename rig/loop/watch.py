@@ -47,7 +47,7 @@ class Watch:
         if lost and not self._lost:
             text = (
                 f"The {self._noun} is not in view, or cannot be made out. "
-                "If this lasts, check focus and light."
+                f"If this lasts, check focus and light{'' if self._valid else ', and the pixel size'}."
             )
             self._bus.publish(Event(time_s=pose.time_s, kind="fish_lost", level="warning", text=text))
         elif self._lost and not lost:

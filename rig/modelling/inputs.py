@@ -1,6 +1,7 @@
 """From the recordings and tables that a user names to one set of bouts."""
 
 import hashlib
+import logging
 from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
@@ -10,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from rig.errors import RigError
+from rig.files.plausibility import doubts_about_bouts
 from rig.files.tables import read_table
 from rig.files.text import require_file
 from rig.modelling.bouts import Bouts, Column, starts_of
@@ -24,7 +26,10 @@ def read_rows(path: Path) -> pd.DataFrame:
     """A table as it is, or a recording's bouts with their postures, labels, `animal_id` and `group`."""
     require_file(path)
     if not h5py.is_hdf5(path):
-        return read_table(path, text_columns=_NAMES)
+        table = read_table(path, text_columns=_NAMES)
+        for doubt in doubts_about_bouts(table):
+            logging.getLogger(__name__).warning("Warning: %s: %s", path, doubt)
+        return table
     with Recording(path) as recording:
         return recording.table("postures")
 

@@ -11,7 +11,7 @@ import msgspec
 import numpy as np
 
 from rig.errors import RigError
-from rig.files.text import open_text, read_text
+from rig.files.text import open_text, read_own_json
 from rig.modelling.protocols import BoutModel
 
 FORMAT_NAME = "beastrig-model"
@@ -85,7 +85,7 @@ def load_model(path: str | Path) -> ModelFile:
 def read_model_text(path: Path) -> str:
     if path.is_file() and not is_model(path):
         raise RigError(f"{path} is not a beastrig model. `beastrig fit` makes one.")
-    return read_text(path)
+    return read_own_json(path)
 
 
 def parse_model(text: str, name: str) -> ModelFile:

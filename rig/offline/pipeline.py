@@ -8,11 +8,12 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 
-from rig.bus.messages import Animal, Message
+from rig.bus.messages import Animal, Event, Message
 from rig.bus.publisher import LocalBus
 from rig.bus.ring import PixelRing
 from rig.decoders import Decoders
 from rig.errors import RigError
+from rig.files.plausibility import POSE_COLUMNS, POSES_JUDGED, doubts_about_poses
 from rig.modelling.slots import named_models
 from rig.prey import PreyWatch, looks_for_prey
 from rig.recording.header import Header
@@ -61,3 +62,7 @@ def recording_to(
                 bus.subscribe(PreyWatch.TOPICS, PreyWatch(header, ring, bus.publisher("decoder")).handle)
             bus.subscribe(Decoders.TOPICS, decoders.handle)
             yield writer
+            if header.made_by == "import":  # the tracker's own poses are in our units
+                checks = bus.publisher("checks")
+                for text in doubts_about_poses(writer.first_rows("poses", POSE_COLUMNS, POSES_JUDGED)):
+                    checks.publish(Event(time_s=0.0, kind="units", level="warning", text=text))

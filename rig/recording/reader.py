@@ -74,6 +74,8 @@ class Recording:
                 f"{self.path} is of format {self.format_version}, from a newer beastrig. Upgrade beastrig."
             )
         self.created = str(attrs["created"])
+        if not 0 < attrs["fps"] < np.inf:
+            raise ValueError(f"its frame rate is {attrs['fps']}")
         return Header(
             settings=settings_from_json(attrs["settings"]),
             fps=float(attrs["fps"]),
@@ -93,7 +95,7 @@ class Recording:
     def _reading(self) -> Iterator[None]:
         try:
             yield
-        except (OSError, KeyError, RuntimeError, UnicodeError, msgspec.DecodeError) as error:
+        except (OSError, LookupError, RuntimeError, ValueError, TypeError, AttributeError) as error:
             raise RigError(
                 f"{self.path} cannot be read: {error}. If it is a copy, check that the copy is whole."
             ) from error
@@ -154,6 +156,13 @@ class Recording:
     def _datasets(self, table: str) -> dict[str, h5py.Dataset]:
         """Keep none of these: HDF5 2.0 misreads a dataset that is refreshed while it is open twice."""
         datasets = dict(self._file.get(table, {}))
+        for column in TABLES.get(table, ()) if datasets else ():
+            if (stored := datasets.get(column.name)) is None:
+                is_sound = column.default is not None
+            else:
+                is_sound = (stored.dtype.kind, stored.shape[1:]) == (column.dtype.kind, column.shape)
+            if not is_sound:
+                raise ValueError(f"{table}/{column.name} is missing, or not as it was recorded")
         if not self._was_complete:
             for dataset in datasets.values():
                 dataset.refresh()

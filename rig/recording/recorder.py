@@ -4,7 +4,7 @@ from collections import defaultdict, deque
 from collections.abc import Iterable
 from contextlib import suppress
 
-from rig.bus.messages import Drop, End, Message, Picture
+from rig.bus.messages import Drop, End, Event, Message, Picture
 from rig.bus.ring import PixelRing
 from rig.bus.topics import RECORDED_TOPICS, TOPIC_OF, MalformedMessage, decode
 from rig.recording.layout import VIDEO_INDEX, to_columns
@@ -58,9 +58,17 @@ class Recorder:
         self.next_seq[_stream(message)] = message.seq + 1
         if isinstance(message, Picture):
             if message.keep and self._ring is not None:
-                self.pictures_waiting.append(message)
+                self._queue(message)
         elif topic.table:
             self._rows[topic.table].append(message)
+
+    def _queue(self, picture: Picture) -> None:
+        if self._writer.takes_pictures(picture.kind, (picture.height_px, picture.width_px), picture.dtype):
+            self.pictures_waiting.append(picture)
+        else:
+            text = "Ignored a picture unlike this run's. Check any script of yours that publishes to the rig."
+            event = Event(time_s=picture.time_s, kind="malformed_message", level="warning", text=text)
+            self._rows["events"].append(event)
 
     def flush_if_due(self, now_s: float) -> bool:
         if is_due := now_s - self._flushed_s >= FLUSH_INTERVAL_S:

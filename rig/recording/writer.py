@@ -129,6 +129,13 @@ class RecordingWriter:
         else:
             dataset[count] = pixels
 
+    def takes_pictures(self, kind: str, shape: tuple[int, int], dtype: str) -> bool:
+        dataset = self._pixels.get(kind)
+        return dataset is not None and (dataset.shape[1:], dataset.dtype.name) == (shape, dtype)
+
+    def first_rows(self, table: str, names: Iterable[str], count: int) -> dict[str, NDArray[Any]]:
+        return {name: self._tables[table][name][:count] for name in names}
+
     @_abandoning_on_failure
     def flush(self) -> None:
         self._file.flush()

@@ -1,0 +1,81 @@
+"""What a message of the right types must also satisfy, so that no subscriber is brought down by it."""
+
+import functools
+import math
+import typing
+from typing import Any, NamedTuple
+
+import msgspec
+
+from rig.bus.messages import Bout, BoutOnset, End, Label, Message, Picture, Pose, StepBegun
+
+LARGEST_SIDE_PX = 16_384
+_LARGEST_COUNT = 2**53
+_LARGEST_MEASURE = 1e12
+# These are computed with or steered by. The rest are only stored and shown.
+_ACTED_ON = (Pose, BoutOnset, Bout, Label, Picture, StepBegun)
+_NEVER_MISSING = ("time_s", "onset_s", "offset_s")
+
+
+class _Fields(NamedTuple):
+    counts: list[str]
+    measures: list[str]
+    needed: list[str]
+    lengths: dict[str, int]
+
+
+@functools.cache
+def _fields_of(kind: type[Message]) -> _Fields:
+    fields = _Fields([], [], [], {})
+    for field in msgspec.structs.fields(kind):
+        is_described = typing.get_origin(field.type) is typing.Annotated
+        plain, meta = typing.get_args(field.type) if is_described else (field.type, None)
+        if plain is int:
+            fields.counts.append(field.name)
+        elif typing.get_origin(plain) is tuple and meta:
+            fields.lengths[field.name] = meta.extra.get("columns") or math.prod(meta.extra["shape"])
+        elif plain is float and kind in _ACTED_ON and field.name != "duration_s":
+            is_needed = field.name in _NEVER_MISSING or kind is StepBegun
+            (fields.needed if is_needed else fields.measures).append(field.name)
+    return fields
+
+
+def nonsense_in(message: Message) -> str:
+    """What is wrong with it, or nothing. NaN, for what was not measured, is sense."""
+    fields = _fields_of(type(message))
+    value: Any
+    for name in fields.counts:
+        if abs(value := getattr(message, name)) > _LARGEST_COUNT:
+            return f"{name} is {value}"
+    for name in fields.needed:
+        if not abs(value := getattr(message, name)) <= _LARGEST_MEASURE:
+            return f"{name} is {value}"
+    for name in fields.measures:
+        if abs(value := getattr(message, name)) > _LARGEST_MEASURE:
+            return f"{name} is {value}"
+    for name, length in fields.lengths.items():
+        if len(values := getattr(message, name)) != length:
+            return f"{name} has {len(values)} values, not {length}"
+        for value in values:
+            if abs(value) > _LARGEST_MEASURE:
+                return f"{name} holds {value}"
+    return _nonsense_of_its_kind(message)
+
+
+def _nonsense_of_its_kind(message: Message) -> str:
+    match message:
+        case Picture(dtype=dtype) if dtype not in ("uint8", "uint16"):
+            return f"dtype is {dtype[:32]!r}"
+        case Picture(width_px=width, height_px=height, step_px=step) if not (
+            min(width, height, step) > 0 and max(width, height, step) <= LARGEST_SIDE_PX
+        ):
+            return f"it is {width} x {height} pixels, at a step of {step}"
+        case Picture(position=position) if position < 0:
+            return f"position is {position}"
+        case Bout() if message.offset_s < message.onset_s:
+            return "it ends before it begins"
+        case Label(name=name) if not name or name in Bout.__struct_fields__:
+            return f"name is {name!r}, which cannot be a new column of the bouts table"
+        case End(sent=sent) if any(abs(count) > _LARGEST_COUNT for count in sent.values()):
+            return "sent holds a count that no run reaches"
+    return ""
