@@ -54,8 +54,11 @@ def test_the_rules_recall_every_class_and_no_bout_is_invented(beast):
     assert nearest(finished["onset_s"], truth["onset_s"])[1].max() < 0.05
 
 
-def test_every_label_follows_its_bout_within_100_ms(beast):
-    labels = beast["labels"].merge(beast["bouts"][~beast["bouts"]["truncated"]], on="bout")
+def test_every_prompt_label_follows_its_bout_within_100_ms(beast):
+    waiting_by_design = beast["labels"]["name"].isin(["turn_state_smoothed", "motif_final"])
+    labels = beast["labels"][~waiting_by_design].merge(
+        beast["bouts"][~beast["bouts"]["truncated"]], on="bout"
+    )
     assert (labels["published_s"] - np.maximum(labels["offset_s"], labels["onset_s"] + 0.167)).max() < 0.1
 
 
