@@ -46,6 +46,8 @@ class Paramecia:
         self.opacities = rng.uniform(0.15, 0.35, count)  # through the middle, were it perfectly sharp
         deep = rng.random(count) < 0.25
         self.defocus_mm = deep * rng.uniform(0.01, 0.035, count)  # standard deviation of the blur
+        if count:
+            self.place_mm(0, 0.0)  # loads its kernel now, and not at the first hunt
 
     def near(self, place_mm: Floats, reach_mm: float, time_s: float) -> Swimmers:
         x_mm, y_mm = place_mm.tolist()
