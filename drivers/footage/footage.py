@@ -9,6 +9,7 @@ from typing import Self
 from drivers.footage.folder import ImageFolder
 from drivers.footage.grey import CHANNEL_COUNTS, GreyConverter
 from drivers.footage.hdf5 import HDF5_SIGNATURE, HDF5_SUFFIXES, Hdf5Stack
+from drivers.footage.moseq import MoseqSession, depth_file
 from drivers.footage.source import Picture, Source, Unreadable, require_sane_size
 from drivers.footage.tiff import TIFF_SIGNATURES, TiffStack
 from drivers.footage.video import Video
@@ -75,6 +76,7 @@ class Footage:
                         first_damage = first_damage or f"before frame {number} ({damage[0]})"
                         skipped += len(damage)
                         damage.clear()
+                    number += picture.missed if last_read >= 0 else 0
                     yield number, picture
                     last_read, number = number, number + 1
         except DeviceError:
@@ -139,6 +141,8 @@ def open_footage(path: Path, fps: float | None = None) -> Footage:
 
 
 def _open_source(path: Path) -> Source:
+    if depth := depth_file(path):
+        return MoseqSession(depth)
     if path.is_dir():
         return ImageFolder(path)
     if not path.exists():

@@ -14,6 +14,7 @@ class Picture(NamedTuple):
     pixels: NDArray[Any]  # (height, width), or with channels last, red first; of any type
     time_s: float | None = None  # where the file keeps one; from any origin
     name: str = ""  # of its file, where it has its own
+    missed: int = 0  # frames that the camera dropped just before it
 
 
 class Unreadable(NamedTuple):

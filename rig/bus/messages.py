@@ -58,6 +58,18 @@ class Pose(Message, frozen=True, kw_only=True):
     eye_right_y_px: Annotated[float, about("Eye centre in the whole frame")] = NAN
     quality: Annotated[float, about("0 to 1: how clearly the animal stands out")] = NAN
     stage_moving: Annotated[bool, about("The gantry was moving, so x_mm and y_mm are less sure")] = False
+    along_mm: Annotated[float, about("Head centre from the start of its lane; NaN without lanes")] = NAN
+
+
+class Body(Message, frozen=True, kw_only=True):
+    """A mouse's size and speed in one frame; NaN where its pose is not valid."""
+
+    frame: FrameNumber
+    animal: AnimalNumber = 0
+    speed_mm_s: Annotated[float, about("Of its centre over the floor, in the last 0.1 s")] = NAN
+    length_mm: Annotated[float, about("Of its outline from above, without the tail")] = NAN
+    width_mm: Annotated[float, about("Of its outline from above")] = NAN
+    height_mm: Annotated[float, about("Of its back above the floor: the mean over its outline")] = NAN
 
 
 class FrameTiming(Message, frozen=True, kw_only=True):
@@ -269,7 +281,7 @@ class Picture(Message, frozen=True, kw_only=True):
     """Pixels waiting in the shared-memory ring."""
 
     frame: FrameNumber
-    kind: Literal["crop", "whole", "preview"]
+    kind: Literal["crop", "whole", "preview", "aligned"]
     keep: bool  # whether it belongs in the recording
     position: int  # in the ring
     width_px: int
@@ -294,6 +306,7 @@ class TruePose(Message, frozen=True, kw_only=True):
     tail_deg: Annotated[tuple[float, ...], about("True tail tangent", columns=20)]
     stage_x_mm: Annotated[float, about("True gantry position")]
     stage_y_mm: Annotated[float, about("True gantry position")]
+    animal: AnimalNumber = 0
 
 
 class TrueBout(Message, frozen=True, kw_only=True):
@@ -305,6 +318,14 @@ class TrueBout(Message, frozen=True, kw_only=True):
     side: Annotated[str, about("left or right", bytes=8)]
     dheading_deg: Annotated[float, about("True change of heading")]
     distance_mm: Annotated[float, about("True distance")]
+    animal: AnimalNumber = 0
+
+
+class TrueBody(Message, frozen=True, kw_only=True):
+    """What the virtual mouse was really doing."""
+
+    frame: FrameNumber
+    behaviour: Annotated[str, about("walk, pause, rear, groom, turn_left or turn_right", bytes=16)]
 
 
 class Health(Message, frozen=True, kw_only=True):

@@ -17,6 +17,7 @@ class Topic(NamedTuple):
 
 TOPICS = (
     Topic("pose", messages.Pose, "poses"),
+    Topic("body", messages.Body, "bodies"),
     Topic("timing", messages.FrameTiming, "frames"),
     Topic("gantry", messages.GantryState, "gantry"),
     Topic("report", messages.GantryPosition, "gantry_reports"),
@@ -36,6 +37,7 @@ TOPICS = (
     Topic("picture", messages.Picture, None),
     Topic("true_pose", messages.TruePose, "true_poses"),
     Topic("true_bout", messages.TrueBout, "true_bouts"),
+    Topic("true_body", messages.TrueBody, "true_bodies"),
     Topic("health", messages.Health, None),
     Topic("end", messages.End, None),
 )

@@ -3,7 +3,10 @@
 from collections.abc import Iterable
 from pathlib import Path
 
+from msgspec.structs import replace
+
 from drivers.footage import open_footage
+from drivers.footage.moseq import depth_file, read_metadata
 from rig.cli.status import progress_bar
 from rig.config.loading import load_settings, with_overrides
 from rig.errors import RigError
@@ -43,7 +46,12 @@ def _track_footage(
     source: Path, out: Path, overlay: Path | None, rig: str | None, overrides: list[str]
 ) -> None:
     fixed_camera = ["camera.driver=footage", "gantry.driver=none"]
+    if depth := depth_file(source):
+        rig = rig or "mouse"
     settings = load_settings(rig or None, [*overrides, *fixed_camera])
+    if depth and not settings.animal.id:
+        name = str(read_metadata(depth).get("SubjectName") or "")[:64]
+        settings = replace(settings, animal=replace(settings.animal, id=name))
     with open_footage(source, settings.camera.fps) as footage:
         if not (rig or any(override.startswith("camera.mm_per_px") for override in overrides)):
             raise RigError(

@@ -21,6 +21,8 @@ from rig.calibrating.record import Calibration, CalibrationSettings
 from rig.experiment.settings import ProtocolSettings
 from tracking.bouts.settings import BoutSettings
 from tracking.following.settings import FollowSettings, StageSettings
+from tracking.lanes.settings import LaneSettings
+from tracking.mouse.settings import MouseSettings
 from tracking.prey.settings import PreySettings
 
 RIG_FORMAT_VERSION = 1
@@ -188,6 +190,8 @@ class RigSettings(Section, frozen=True, kw_only=True):
     output: OutputSettings = OutputSettings()
     calibration: CalibrationSettings = CalibrationSettings()
     tracking: TrackingSettings = TrackingSettings()
+    lanes: LaneSettings = LaneSettings()
+    mouse: MouseSettings = MouseSettings()
     follow: FollowSettings = FollowSettings()
     bouts: BoutSettings = BoutSettings()
     prey: PreySettings = PreySettings()
@@ -285,5 +289,27 @@ PRESETS["beast"] = {
     "camera": {"driver": "mikrotron", "fps": 60.0},
     "gantry": {"driver": "grbl", "delay_ms": 14.0, "report_delay_ms": 10.0},
     "projector": {"driver": "window"},
+}
+_PLATE_CAMERA: dict[str, object] = dict(
+    width_px=2048, height_px=2048, fps=160.0, exposure_ms=1.0, mm_per_px=0.07
+)
+PRESETS["lanes"] = {
+    "tracking": {"subject": "lanes"},
+    "camera": _PLATE_CAMERA | {"driver": "basler"},
+    "gantry": {"driver": "none"},
+    "projector": {"driver": "none"},
+    "recording": {"crop_mm": 6.0},
+}
+PRESETS["lanes-virtual"] = PRESETS["lanes"] | {"camera": _PLATE_CAMERA | {"driver": "virtual"}}
+PRESETS["mouse"] = {
+    "tracking": {"subject": "mouse"},
+    "camera": {"driver": "kinect", "width_px": 640, "height_px": 480, "mm_per_px": 1.35},
+    "gantry": {"driver": "none"},
+    "projector": {"driver": "none"},
+    "recording": {"crop_mm": 160.0},
+}
+PRESETS["mouse-virtual"] = PRESETS["mouse"] | {
+    "camera": {"width_px": 512, "height_px": 424, "fps": 30.0, "mm_per_px": 1.85},
+    "virtual": {"arena_mm": 430.0},
 }
 DEFAULT_PRESET = "beast-virtual"

@@ -1,15 +1,17 @@
 """Opening the camera and gantry that the settings name."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from drivers import virtual
-from drivers.clock import Clock
+from drivers.clock import Clock, SimulatedClock, WallClock
 from drivers.projector.pictures import PictureBuffer
-from drivers.protocols import Camera, FrameFormat, Gantry
+from drivers.protocols import Camera, Frame, FrameFormat, Gantry, Pixels
+from rig.bus.messages import Message
 from rig.config.settings import RigSettings
 from rig.devices.cameras import DEFAULT_FPS, films_virtual_arena, open_camera
 from rig.devices.gantries import CONTROLLERS, Machine, is_emulated, open_gantry, reasons_not_to_follow, refuse
@@ -24,6 +26,7 @@ class Devices:
     camera: Camera
     gantry: Gantry | None
     world: "virtual.VirtualBeast | None" = None  # holds the ground truth of a virtual rig
+    truth_of: Callable[[Frame], Sequence[Message]] = lambda _: ()  # of one that has no larva
 
 
 def open_devices(
@@ -40,6 +43,8 @@ def open_devices(
     `pictures` are those that light a virtual arena.
     """
     refuse(reasons_not_to_pair(settings) + reasons_not_to_follow(settings))
+    if settings.tracking.subject != "larva":
+        return open_camera_alone(settings, clock, cleanup)
     driver = settings.gantry.driver
     machine = Machine(settings, clock, cleanup, emulator, should_stop) if driver in CONTROLLERS else None
     world = None
@@ -65,10 +70,36 @@ def open_camera_alone(
     stage_at: Callable[[float], tuple[float, float]] | None = None,
 ) -> Devices:
     """Whatever the state of the gantry. `stage_at` is where an emulated one carries a virtual camera."""
+    if settings.tracking.subject == "mouse" and films_virtual_arena(settings):
+        from rig.devices.virtual_mouse import open_depth_camera, true_messages
+
+        depth_camera = open_depth_camera(settings, clock)
+        cleanup.callback(depth_camera.close)
+        return Devices(depth_camera, None, truth_of=partial(true_messages, depth_camera))
+    if settings.tracking.subject == "lanes" and films_virtual_arena(settings):
+        from rig.devices.virtual_plate import open_plate, plate_truth
+
+        plate = open_plate(settings, clock)
+        is_direct = settings.camera.driver == "virtual"
+        filming = plate.camera if is_direct else open_camera(settings, clock, plate.camera)
+        cleanup.callback(filming.close)
+        return Devices(filming, None, truth_of=partial(plate_truth, plate))
     world = _open_world(settings, clock, cleanup, stage_at, None) if films_virtual_arena(settings) else None
     camera = _open_camera(settings, clock, world)
     cleanup.callback(camera.close)
     return Devices(camera, None, world)
+
+
+def first_frame(settings: RigSettings) -> Pixels:
+    """From a camera that is opened for this alone, since a camera starts only once."""
+    clock = SimulatedClock() if settings.camera.driver in ("virtual", "footage") else WallClock()
+    with ExitStack() as cleanup:
+        camera = open_camera_alone(settings, clock, cleanup).camera
+        camera.start()
+        while clock.now_s() < settings.camera.timeout_s:
+            if frame := camera.grab(0.2):
+                return frame.pixels.copy()
+    raise RigError("The camera gave no frame to look at. Check its power, cable and trigger.")
 
 
 def reasons_not_to_pair(settings: RigSettings) -> list[str]:
@@ -76,6 +107,10 @@ def reasons_not_to_pair(settings: RigSettings) -> list[str]:
     camera, gantry = settings.camera.driver, settings.gantry.driver
     if gantry == "none":
         return []
+    if settings.tracking.subject == "mouse":
+        return ["A mouse is filmed by a fixed camera. Set gantry.driver to none, as the preset mouse does."]
+    if settings.tracking.subject == "lanes":
+        return ["A plate of lanes lies under a fixed camera. Set gantry.driver to none."]
     if camera == "footage":
         return [
             "No gantry can move footage that plays as the camera. Set gantry.driver to none, "

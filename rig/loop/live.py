@@ -4,6 +4,7 @@ import dataclasses
 import gc
 from collections.abc import Callable
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 from typing import Self
 
@@ -16,12 +17,13 @@ from rig.bus.ring import PixelRing
 from rig.calibrating.in_force import unused_calibrations
 from rig.config.settings import RigSettings
 from rig.devices.exposure import set_exposure_ms
-from rig.devices.opening import open_devices
+from rig.devices.opening import first_frame, open_devices
 from rig.files.text import read_text
 from rig.loop.frame_loop import FrameLoop
 from rig.loop.gantry_link import GantryLink
 from rig.loop.pictures import Pictures
 from rig.loop.steering import Steering
+from rig.loop.subjects import settled
 from rig.processes.pipe import EmulatorAddress
 from rig.recording.header import Header
 
@@ -47,6 +49,7 @@ class LiveRun:
         self._link: GantryLink | None = None
         self.take_order: Callable[[], Message | None] = lambda: None  # the protocol's next step, if one came
         self.duration_s = settings.duration_s
+        settings = settled(settings, partial(first_frame, settings))
         with ExitStack() as cleanup:
             self._devices = open_devices(settings, clock, cleanup, emulator, should_stop, pictures)
             header = Header.of_frames(settings, self._devices.camera.format, "run")
@@ -115,6 +118,8 @@ class LiveRun:
             last_s, warned = now_s, False
             self._loop.process(frame, age_ms=(now_s - frame.time_s) * 1e3)
             self._publish_truth(frame.number)
+            for message in self._devices.truth_of(frame):
+                self._bus.publish(message)
             self._publish_notices()
         return "The run was stopped."
 

@@ -17,6 +17,7 @@ WHOLE_FRAME_INTERVAL_S = 1.0
 PREVIEW_INTERVAL_S = 0.1
 PREVIEW_SIDE_PX = 450
 RING_S = 3.0
+_ALIGNED_HELD = 600  # a fast replay sends every one
 
 
 def ring_bytes(header: Header) -> tuple[int, int]:
@@ -26,7 +27,7 @@ def ring_bytes(header: Header) -> tuple[int, int]:
         kind: math.prod(shape) * depth
         for kind, shape in picture_shapes(header.settings, header.camera).items()
     }
-    least = 3 * sizes["whole"] + (1 << 20)
+    least = 3 * sizes["whole"] + (1 << 20) + _ALIGNED_HELD * sizes.get("aligned", 0)
     each_frame = sizes["crop"] + (sizes["whole"] if header.settings.recording.video == "whole" else 0)
     return least + min(round(RING_S * header.fps * each_frame), 1 << 30), least
 
@@ -69,7 +70,7 @@ class Pictures:
     def send(
         self,
         frame: Frame,
-        kind: Literal["crop", "whole", "preview"],
+        kind: Literal["crop", "whole", "preview", "aligned"],
         pixels: Pixels,
         keep: bool = False,
         origin_px: tuple[int, int] = (0, 0),

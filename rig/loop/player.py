@@ -13,6 +13,7 @@ from rig.bus.ring import PixelRing
 from rig.config.settings import RigSettings
 from rig.loop.bout_cutter import BoutCutter
 from rig.loop.pictures import Pictures
+from rig.loop.stored_bodies import StoredBodies
 from rig.loop.watch import Watch
 from rig.recording.reader import Recording
 
@@ -36,6 +37,7 @@ class Player:
         watch = Watch(self.header.settings, self._bus)
         for animal in self._recording.messages(Animal):
             self._bus.publish(animal)
+        bodies = StoredBodies(self._recording, self._bus, pictures, keep=False)
         gantry = self._recording.messages(GantryState)
         state = next(gantry, None)
         shown_s, time_s = -PICTURE_INTERVAL_S, 0.0
@@ -45,6 +47,7 @@ class Player:
                 break
             time_s = pose.time_s
             self._bus.publish(pose)
+            bodies.publish_up_to(pose)
             self._cutter.push(pose)
             watch.observe(pose, 0.0, self._cutter.bouts)
             while state is not None and state.frame <= pose.frame:

@@ -29,7 +29,7 @@ class Subject(Protocol):
     def publish(
         self, frame: Frame, poses: Sequence[Pose], bus: Publisher, pictures: "Pictures | None"
     ) -> None:
-        """Its own messages and pictures, after the poses. A recording tracked again takes no pictures."""
+        """Its own messages and pictures, after the poses. Fish that are tracked again take none."""
 
 
 class SubjectKind(NamedTuple):
@@ -39,6 +39,7 @@ class SubjectKind(NamedTuple):
     noun: str
     has_bouts: bool = False
     has_prey: bool = False
+    has_bodies: bool = False  # and aligned crops
     animals: str = ""  # (RigSettings) -> list[Animal]; one animal if left out
     crop_shape: str = ""  # (RigSettings) -> (height, width); recording.crop_mm square if left out
     settle: str = ""  # (RigSettings, look) -> RigSettings, with what has to be seen before a run begins
@@ -46,6 +47,15 @@ class SubjectKind(NamedTuple):
 
 SUBJECTS = {
     "larva": SubjectKind("rig.loop.larva:Larva", "fish", has_bouts=True, has_prey=True),
+    "lanes": SubjectKind(
+        "rig.loop.lanes:Lanes",
+        "fish",
+        has_bouts=True,
+        animals="rig.plate:animals",
+        crop_shape="rig.plate:crop_shape",
+        settle="rig.plate:settle",
+    ),
+    "mouse": SubjectKind("rig.loop.mouse:Mouse", "mouse", has_bodies=True, settle="rig.loop.mouse:settle"),
 }
 
 

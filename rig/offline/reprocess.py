@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from rig.bus.messages import Animal, Drop, Pose, StepBegun
 from rig.bus.publisher import LocalBus, Publisher
+from rig.bus.ring import PixelRing
 from rig.config.settings import RigSettings
 from rig.exchange.reading import Imported, Reading
 from rig.exchange.stored_bouts import BOUTS_ONLY, has_only_bouts, measure_bouts
@@ -19,6 +20,8 @@ from rig.experiment.opening import fire_dry
 from rig.files.pose_table import PoseTable
 from rig.loop.animals import animal_message
 from rig.loop.bout_cutter import BoutCutter
+from rig.loop.pictures import Pictures, ring_bytes
+from rig.loop.stored_bodies import StoredBodies
 from rig.modelling.inputs import to_bouts
 from rig.modelling.model_file import parse_model
 from rig.modelling.slots import ModelTexts, named_models, not_overridden
@@ -32,6 +35,7 @@ from rig.recording.reader import BLOCK_ROWS, Recording
 from rig.recording.writer import RecordingWriter
 
 Columns = dict[str, NDArray[Any]]
+BODY_TABLES = ("bodies", "video/aligned")
 _DERIVED_TABLES = ("bouts", "labels", "firings", "prey", "prey_surveys")
 
 
@@ -52,6 +56,9 @@ def reprocess(
     """A copy of a recording, with its poses segmented and decoded afresh."""
     header, bus = derived_header(source, settings, models, "replay"), LocalBus()
     fire = fire_dry(header, bus, source.messages(StepBegun))
+    if "aligned" in header.video_shapes:
+        _replay_bodies(source, header, bus, out, progress)
+        return
     with recording_to(out, header, bus, animals=source.messages(Animal)) as writer:
         carry_over(source, writer, header, leaving=("poses",), progress=progress)
         if looks_for_prey(header):
@@ -68,6 +75,21 @@ def reprocess(
             fire,
             progress,
         )
+
+
+def _replay_bodies(source: Recording, header: Header, bus: LocalBus, out: Path, progress: Progress) -> None:
+    """A mouse is decoded frame by frame, so all that was measured goes over the bus again."""
+    ring, publisher = PixelRing.private(ring_bytes(header)[1]), bus.publisher("loop")
+    bodies = StoredBodies(source, publisher, Pictures(header, ring, publisher, watched=False), keep=True)
+    with recording_to(out, header, bus, ring, animals=source.messages(Animal)) as writer:
+        carry_over(source, writer, header, leaving=("poses", *BODY_TABLES))
+        total, time_s = source.count("poses"), 0.0
+        for done, pose in enumerate(source.messages(Pose), 1):
+            publisher.publish(pose)
+            bodies.publish_up_to(pose)
+            time_s = pose.time_s
+            progress(done, total)
+        publisher.end(time_s)
 
 
 def import_poses(
@@ -149,7 +171,9 @@ def _segment(
 
 def derived_header(source: Recording, settings: RigSettings, models: ModelTexts, made_by: str) -> Header:
     """Video is copied as it is, so the new recording keeps the same or none."""
-    shapes = {} if settings.recording.video == "none" else source.header.video_shapes
+    shapes = source.header.video_shapes
+    if settings.recording.video == "none":
+        shapes = {kind: shape for kind, shape in shapes.items() if kind == "aligned"}
     return dataclasses.replace(
         source.header,
         settings=settings,
@@ -175,6 +199,8 @@ def carry_over(
                 writer.append(table, block)
     video = source.video()
     for kind in header.video_shapes:
+        if f"video/{kind}" in leaving:
+            continue
         count = len(video.index[kind]["frame"])
         for row in range(count):
             writer.append_pixels(kind, video.compressed(kind, row))

@@ -5,6 +5,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from time import perf_counter
 
+from msgspec.structs import replace
+
 from drivers.footage import Footage
 from drivers.protocols import Frame
 from rig.bus.messages import Animal, Event, FrameTiming, GantryState, Pose, StepBegun
@@ -21,7 +23,7 @@ from rig.loop.pose_meter import FIXED_CAMERA
 from rig.loop.subjects import animals_of, open_subject, settled
 from rig.modelling.slots import ModelTexts
 from rig.offline.pipeline import recording_to
-from rig.offline.reprocess import carry_over, derived_header
+from rig.offline.reprocess import BODY_TABLES, carry_over, derived_header
 from rig.offline.stored_prey import RetrackedPrey
 from rig.prey import looks_for_prey
 from rig.progress import Progress, no_progress
@@ -69,8 +71,13 @@ def track_again(
     animals = range(len(animals_of(settings)))
     fire_dry(header, bus, source.messages(StepBegun))
     total, time_s = source.count("poses") // max(source.count("animals"), 1), 0.0
-    with recording_to(out, header, bus, animals=source.messages(Animal)) as writer:
-        carry_over(source, writer, header, leaving=("poses", "frames"))
+    ring = pictures = None
+    if "aligned" in header.video_shapes:  # those are made afresh, and the other pictures copied
+        ring = PixelRing.private(ring_bytes(header)[1])
+        no_video = replace(settings, recording=replace(settings.recording, video="none"))
+        pictures = Pictures(dataclasses.replace(header, settings=no_video), ring, publisher, watched=False)
+    with recording_to(out, header, bus, ring, animals=source.messages(Animal)) as writer:
+        carry_over(source, writer, header, leaving=("poses", "frames", *BODY_TABLES))
         if looks_for_prey(header):
             bus.subscribe(RetrackedPrey.TOPICS, RetrackedPrey(video, header, bus.publisher("decoder")).handle)
         for done, (old, stage) in enumerate(_with_stage(source), 1):
@@ -94,7 +101,7 @@ def track_again(
                 publisher.publish(pose)
                 cutter.push(pose)
             if picture:
-                subject.publish(frame, poses, publisher, None)
+                subject.publish(frame, poses, publisher, pictures)
             progress(done, total)
         cutter.finish()
         publisher.end(time_s)

@@ -6,7 +6,8 @@ from calibration.camera_map import CameraMap
 from drivers.protocols import FrameFormat
 from rig.calibrating.in_force import camera_map
 from rig.config.settings import RigSettings
-from rig.loop.subjects import own_crop_shape
+from rig.loop.subjects import kind_of, own_crop_shape
+from tracking.mouse.settings import ALIGNED_PX
 
 _KINDS_KEPT = {"crop": ("crop", "whole"), "whole": ("whole",), "none": ()}
 
@@ -30,7 +31,11 @@ class Header:
     ) -> "Header":
         camera = camera_map(settings, frames.width_px, frames.height_px)
         shapes = picture_shapes(settings, camera)
-        kept = {kind: shapes[kind] for kind in _KINDS_KEPT[settings.recording.video]}
+        kept = {
+            kind: shapes[kind]
+            for kind in (*_KINDS_KEPT[settings.recording.video], "aligned")
+            if kind in shapes
+        }
         return cls(settings, frames.fps, camera, made_by, source, frames.dtype, kept)
 
 
@@ -40,4 +45,5 @@ def picture_shapes(settings: RigSettings, camera: CameraMap | None) -> dict[str,
     side_mm = max(settings.recording.crop_mm, 2 * (settings.prey.radius_mm or 0))
     side = max(1, round(side_mm / settings.camera.mm_per_px))
     crop = own_crop_shape(settings) or (min(side, height), min(side, width))
-    return {"crop": crop, "whole": (height, width)}
+    aligned = {"aligned": (ALIGNED_PX, ALIGNED_PX)} if kind_of(settings).has_bodies else {}
+    return {"crop": crop, "whole": (height, width), **aligned}

@@ -200,6 +200,14 @@ class Recording:
     def trials(self) -> pd.DataFrame:
         return self.table("trials")
 
+    def aligned(self, rows: slice = slice(None)) -> NDArray[np.uint8]:
+        """A mouse's aligned crops, (n, 80, 80) heights in mm. `columns("video/aligned")` has their frames."""
+        if "aligned" not in self.header.video_shapes:
+            raise RigError(f"{self.path} holds no aligned crops. Only a recording of a mouse has them.")
+        with self._reading():
+            datasets = self._datasets("video/aligned")
+            return np.asarray(datasets["pixels"][slice(*rows.indices(_shortest(datasets)))])
+
     def video(self) -> StoredVideo:
         kinds = self.header.video_shapes
         index = {kind: self.columns(f"video/{kind}") for kind in kinds}

@@ -103,7 +103,8 @@ class Recorder:
 
     def store_picture(self) -> None:
         picture = self.pictures_waiting.popleft()
-        pixels = self._ring.read(picture) if self._ring and self.keeps_video else None
+        is_kept = self.keeps_video or picture.kind == "aligned"  # those are measurements, and small
+        pixels = self._ring.read(picture) if self._ring and is_kept else None
         if pixels is None:
             self.pictures_lost += 1
             self._rows["drops"].append(

@@ -28,7 +28,7 @@ class StoredVideo:
 
     def __init__(self, path: Path, index: dict[str, dict[str, NDArray[Any]]], file: h5py.File) -> None:
         self._path, self.index, self._file = path, index, file
-        stored = [columns["frame"] for columns in index.values()]
+        stored = [columns["frame"] for kind, columns in index.items() if kind != "aligned"]
         self.frames: NDArray[np.int64] = np.unique(np.concatenate([np.empty(0, np.int64), *stored]))
 
     def __len__(self) -> int:

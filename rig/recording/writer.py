@@ -61,7 +61,10 @@ class RecordingWriter:
         self._pixels = {}
         for kind, shape in header.video_shapes.items():
             self._tables[f"video/{kind}"] = self._create_table(f"video/{kind}", VIDEO_INDEX)
-            self._pixels[kind] = self._create_pixels(f"video/{kind}/pixels", shape, header.pixel_dtype)
+            dtype = "uint8" if kind == "aligned" else header.pixel_dtype
+            self._pixels[kind] = self._create_pixels(f"video/{kind}/pixels", shape, dtype)
+        for dataset in self._pixels.values() if "aligned" in self._pixels else ():
+            dataset.attrs["units"] = "mm"  # depths, and heights in the aligned crops
         self._rows = dict.fromkeys(self._tables, 0)
         self._file.swmr_mode = True
 

@@ -1,0 +1,69 @@
+"""The arena's floor, found in one depth frame whether or not a mouse is on it."""
+
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+
+from tracking.mouse.images import Image, Mask, blurred, disc, distance_px, filled, grown, opened
+
+NEAREST_MM, FARTHEST_MM = 200.0, 4000.0
+STEEPEST_FLOOR = 0.45  # rise over run; time-of-flight cameras round the foot of a wall into a ramp
+SMALLEST_FLOOR_MM2 = 100.0**2
+BUMP_MM = 7.0
+_SHRINK = 4  # the floor beneath a bump is smooth, so it is guessed on a coarse grid
+
+
+@dataclass(frozen=True, slots=True)
+class Arena:
+    floor: Mask  # convex, so that it includes whatever stands on it
+    bare: Mask  # the level part of it
+    distance_mm: float  # from the camera
+    mm_per_px: float  # on the floor
+
+
+def cleaned(depth_mm: Image) -> Image:
+    """Without missing pixels or speckle."""
+    return cv2.medianBlur(filled(depth_mm.astype(np.float32), depth_mm > 0), 5)
+
+
+def find_arena(depth_mm: Image, focal_px: float) -> Arena | None:
+    """The level stretch that fills most of the picture's middle. Walls part it from the table outside."""
+    seen = cv2.medianBlur(((depth_mm > NEAREST_MM) & (depth_mm < FARTHEST_MM)).view(np.uint8), 5).view(bool)
+    if not seen.any():
+        return None
+    depth = blurred(cleaned(depth_mm), focal_px / 180)
+    rise = cv2.magnitude(*(cv2.Sobel(depth, cv2.CV_32F, dx, 1 - dx, scale=1 / 8) for dx in (0, 1)))
+    level = opened(seen & (rise * focal_px < STEEPEST_FLOOR * depth), focal_px / 120)
+    count, labels = cv2.connectedComponents(level.view(np.uint8), connectivity=4)
+    if count < 2:
+        return None
+    down, across = (np.exp(-0.5 * np.linspace(-3, 3, side) ** 2) for side in depth.shape)
+    votes = np.bincount(labels[::2, ::2].ravel(), np.outer(down[::2], across[::2]).ravel(), count)
+    bare = labels == 1 + votes[1:].argmax()
+    distance_mm = float(np.median(depth[bare]))
+    if bare.sum() * (distance_mm / focal_px) ** 2 < SMALLEST_FLOOR_MM2:
+        return None
+    outline = cv2.findContours(bare.view(np.uint8), cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_SIMPLE)[0][0]
+    floor = np.zeros(depth.shape, np.uint8)
+    cv2.fillConvexPoly(floor, cv2.convexHull(outline), (1,))
+    return Arena(floor.view(bool), bare, distance_mm, distance_mm / focal_px)
+
+
+def without_bumps(depth: Image, arena: Arena) -> tuple[Image, Mask]:
+    """A cleaned frame with the floor continued under all that could be a mouse, and where that was done."""
+    coarse_mm = arena.mm_per_px * _SHRINK
+    near = distance_px(arena.floor) * arena.mm_per_px < 40
+    coarse, floor, bare, near_coarse = (
+        np.ascontiguousarray(each[_SHRINK // 2 :: _SHRINK, _SHRINK // 2 :: _SHRINK])
+        for each in (depth, arena.floor, arena.bare, near)
+    )
+    # Closing follows the ramp of a wall, but leaves part of a mouse that leans on one. The floor's own
+    # level, carried across, does the reverse.
+    closed = cv2.morphologyEx(blurred(coarse, 0.6) * near_coarse, cv2.MORPH_CLOSE, disc(55 / coarse_mm))
+    carried = blurred(filled(coarse, bare), 10 / coarse_mm)
+    beneath = np.maximum(np.maximum(closed, coarse), carried * floor)
+    beneath = cv2.resize(beneath, depth.shape[::-1], interpolation=cv2.INTER_LINEAR)
+    bumps = opened(near & (beneath - depth > BUMP_MM), 6 / arena.mm_per_px)
+    guessed = grown(bumps, 8 / arena.mm_per_px)
+    return np.where(guessed, np.maximum(beneath, depth), depth), guessed

@@ -1,0 +1,49 @@
+"""Small operations on depth images and masks."""
+
+import functools
+from typing import Any
+
+import cv2
+import numpy as np
+from numpy.typing import NDArray
+
+Image = NDArray[Any]  # float32 millimetres
+Mask = NDArray[Any]  # bool
+
+
+@functools.cache
+def _disc(radius_px: int) -> NDArray[np.uint8]:
+    y, x = np.ogrid[-radius_px : radius_px + 1, -radius_px : radius_px + 1]
+    return np.asarray(np.hypot(x, y) <= radius_px + 0.4, np.uint8)
+
+
+def disc(radius_px: float) -> NDArray[np.uint8]:
+    return _disc(max(round(radius_px), 1))
+
+
+def grown(mask: Mask, radius_px: float) -> Mask:
+    return cv2.dilate(mask.view(np.uint8), disc(radius_px)).view(bool)
+
+
+def opened(mask: Mask, radius_px: float) -> Mask:
+    """The parts in which a disc fits."""
+    return cv2.morphologyEx(mask.view(np.uint8), cv2.MORPH_OPEN, disc(radius_px)).view(bool)
+
+
+def distance_px(mask: Mask) -> Image:
+    """To the nearest pixel of the mask. Unlike `grown`, it takes no longer for a long way."""
+    return cv2.distanceTransform((~mask).view(np.uint8), cv2.DIST_L2, 5)
+
+
+def filled(image: Image, known: Mask) -> Image:
+    """Each unknown pixel takes the value of the nearest known one."""
+    if known.all() or not known.any():
+        return image
+    _, nearest = cv2.distanceTransformWithLabels(
+        (~known).view(np.uint8), cv2.DIST_L2, 3, labelType=cv2.DIST_LABEL_PIXEL
+    )
+    return np.asarray(image[known][nearest - 1])
+
+
+def blurred(image: Image, sigma_px: float) -> Image:
+    return cv2.GaussianBlur(image.astype(np.float32), (0, 0), sigma_px)

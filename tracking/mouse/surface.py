@@ -1,0 +1,92 @@
+"""A body's back as points in space, and as seen from straight above: the correction of parallax."""
+
+import math
+from typing import NamedTuple
+
+import cv2
+import numpy as np
+from numpy.typing import NDArray
+
+from tracking.mouse.bodies import Candidate
+from tracking.mouse.images import Image, filled, grown
+from tracking.mouse.settings import ALIGNED_MM_PER_PX, ALIGNED_PX
+
+NOSE_MM = 6.0  # the crop keeps this much beyond the trunk
+_SAMPLE_MM = 0.6  # so fine that a flank turned from the camera still covers the grid
+
+
+class Shape(NamedTuple):
+    """Of the trunk from above. Millimetres from the camera's axis, x right and y up the picture."""
+
+    centre: complex
+    axis: complex  # of length 1, towards either end
+    length_mm: float
+    width_mm: float
+    height_mm: float  # the mean
+    top_mm: float
+    taper: float  # positive if the body thins along `axis`
+    lean: complex  # from the centre to the highest part
+
+
+class Surface:
+    def __init__(
+        self, body: Candidate, floor_mm: Image, centre_px: complex, focal_px: float, low_mm: float
+    ) -> None:
+        """`floor_mm` is the background in the body's window."""
+        mm_per_px = float(floor_mm[body.trunk].mean()) / focal_px
+        whole = grown(body.trunk, NOSE_MM / mm_per_px) & (body.heights > low_mm) | body.trunk
+        x, y, width, height = cv2.boundingRect(whole.view(np.uint8))
+        box, zoom = np.s_[y : y + height, x : x + width], min(math.ceil(mm_per_px / _SAMPLE_MM), 8)
+        heights = filled(body.heights[box], whole[box])
+        layers = np.dstack([heights, floor_mm[box] - heights, whole[box], body.trunk[box]])
+        fine = cv2.resize(layers.astype(np.float32), None, fx=zoom, fy=zoom)
+        rows, columns = np.nonzero(fine[..., 2] > 0.5)
+        self._heights, distance_mm, _, trunk = fine[rows, columns].T
+        self._is_trunk = trunk > 0.5
+        corner = complex(body.window[1].start + x, body.window[0].start + y) + (0.5 / zoom - 0.5) * (1 + 1j)
+        pixels = corner + (columns + 1j * rows) / zoom
+        self._points = np.conj(pixels - centre_px) * distance_mm / focal_px
+        self._cover = (mm_per_px / zoom / ALIGNED_MM_PER_PX) ** 2  # of a cell, by one point
+
+    def shape(self) -> Shape | None:
+        points, heights = self._points[self._is_trunk], self._heights[self._is_trunk]
+        origin = complex(points.mean())
+        grid = self._from_above(points - origin, heights)
+        rows, columns = np.nonzero(grid > 0)
+        if len(rows) < 9:
+            return None
+        heights = grid[rows, columns]
+        cells = (columns - 1j * rows - (ALIGNED_PX - 1) / 2 * (1 - 1j)) * ALIGNED_MM_PER_PX
+        centre = complex(cells.mean())
+        cells -= centre
+        axis = complex(np.exp(0.5j * np.angle(np.mean(cells**2))))
+        along, across = (cells / axis).real, (cells / axis).imag
+        top_mm = float(np.partition(heights, -5)[-5])
+        return Shape(
+            origin + centre,
+            axis,
+            4 * float(along.std()),  # the axes of the ellipse with these moments
+            4 * float(across.std()),
+            float(heights.mean()),
+            top_mm,
+            float(np.mean(along**3) / along.std() ** 3),
+            complex(cells[heights >= 0.8 * top_mm].mean()),
+        )
+
+    def aligned(self, centre: complex, heading: complex) -> NDArray[np.uint8]:
+        grid = self._from_above((self._points - centre) / heading, self._heights)
+        return np.asarray(np.rint(grid.clip(0, 255)), np.uint8)
+
+    def _from_above(self, points: NDArray[np.complex128], heights: Image) -> Image:
+        columns = np.floor(ALIGNED_PX / 2 + points.real / ALIGNED_MM_PER_PX).astype(int)
+        rows = np.floor(ALIGNED_PX / 2 - points.imag / ALIGNED_MM_PER_PX).astype(int)
+        inside = (np.minimum(rows, columns) >= 0) & (np.maximum(rows, columns) < ALIGNED_PX)
+        cells = (rows * ALIGNED_PX + columns)[inside]
+        count, total = (
+            np.bincount(cells, weights, ALIGNED_PX**2).reshape(ALIGNED_PX, -1).astype(np.float32)
+            for weights in (None, heights[inside])
+        )
+        covered = count * self._cover >= 0.4
+        body = cv2.morphologyEx(covered.view(np.uint8), cv2.MORPH_CLOSE, np.ones((3, 3), np.uint8))
+        grid = np.where(covered, total / np.maximum(count, 1), 0).astype(np.float32)
+        return np.where(covered, grid, cv2.dilate(grid, np.ones((3, 3), np.uint8)) * body)
