@@ -34,7 +34,12 @@ def poses_from(reading: Reading, points: Mapping[str, Points], mm_per_unit: floa
     """One animal's pose columns. The points are in pixels, unless `mm_per_unit` is given."""
     in_pixels, scale = mm_per_unit is None, mm_per_unit or reading.mm_per_px
     assert scale is not None
-    points = {name: values for name, values in points.items() if np.isfinite(values).any()} or points
+    named = {name.lower() for names in reading.keypoints.values() for name in names}
+    # A point that was never found would take with it all that is built on it.
+    found = {name: at for name, at in points.items() if name.lower() in named or np.isfinite(at).any()}
+    if not found:
+        return {}
+    points = found
     roles = find_roles(list(points), reading.keypoints, reading.path)
     part = {role: points[names[0]] for role, names in roles.items() if role != "tail"}
     for eye in ("left_eye", "right_eye"):

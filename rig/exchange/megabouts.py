@@ -1,6 +1,7 @@
 """The table that megabouts takes: mm and radians, with tail angles positive to the fish's right."""
 
 import re
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -8,7 +9,9 @@ import pandas as pd
 from rig.exchange.angles import wrap_deg
 from rig.exchange.reading import Imported, Reading, pose_table, tail_columns
 from rig.files.pose_table import resample_tail
-from rig.files.tables import numbers, read_table
+from rig.files.table_layout import find_layout
+from rig.files.tables import line_of, numbers, read_table
+from rig.files.text import open_text
 from rig.recording.layout import TAIL_COLUMNS
 
 _TAIL_ANGLES = 10
@@ -18,7 +21,7 @@ _LEAST_FILLED = 0.05
 def read_csv(reading: Reading) -> Imported:
     reading.require(fps=True)
     assert reading.fps is not None
-    path, table = reading.path, read_table(reading.path)
+    path, table = reading.path, _every_row(reading.path)
     track = reading.clock(np.arange(len(table))) | {
         "x_mm": numbers(table, "head_x", path),
         "y_mm": numbers(table, "head_y", path),
@@ -34,6 +37,14 @@ def read_csv(reading: Reading) -> Imported:
         track |= tail_columns(resample_tail(-np.degrees(np.column_stack(tail))))
     reading.note("Positions are taken as mm and angles as radians, with the tail positive to the right.")
     return Imported(pose_table(reading, {"": track}, reading.fps))
+
+
+def _every_row(path: Path) -> pd.DataFrame:
+    """Only a row's place tells its time, so one of empty cells counts as a frame. A blank line does not."""
+    table, header_line = read_table(path), find_layout(path).header_line
+    with open_text(path) as text:
+        lines = [number for number, line in enumerate(text, 1) if number > header_line and line.strip(" \n")]
+    return table.reindex(np.array(lines) - (line_of(table, 0) - table.index[0]))
 
 
 def to_table(poses: pd.DataFrame) -> pd.DataFrame:

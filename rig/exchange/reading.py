@@ -1,6 +1,5 @@
 """What every reader is given, and what it gives back."""
 
-import math
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -81,7 +80,11 @@ class Reading:
         return {"x_px": x_px, "y_px": y_px, "x_mm": x_px * self.mm_per_px, "y_mm": -y_px * self.mm_per_px}
 
     def check_tail_length(self, length_mm: float) -> None:
-        if math.isfinite(length_mm) and not _PLAUSIBLE_TAIL_MM[0] <= length_mm <= _PLAUSIBLE_TAIL_MM[1]:
+        """One warning speaks for all the animals."""
+        absurd = length_mm < _PLAUSIBLE_TAIL_MM[0] or length_mm > _PLAUSIBLE_TAIL_MM[1]
+        if absurd and not any(
+            event.text.startswith("The tail is") for event in self.said if event.level != "info"
+        ):
             self.warn(f"The tail is {length_mm:.3g} mm long, but a larva's is about 3. Check the pixel size.")
 
     @contextmanager

@@ -13,6 +13,7 @@ from rig.exchange.angles import NOWHERE, Points, typical
 from rig.exchange.reading import Columns, Floats, Imported, Reading, pose_table, tail_columns
 from rig.files.text import read_text
 
+_EYES = [f"{side}Eye{part}" for side in ("left", "right") for part in ("X", "Y", "Angle")]
 _BLADDER_SHARE = 0.13  # of the way from a larva's head centre to the tip of its tail
 
 
@@ -24,8 +25,6 @@ def read_json(reading: Reading, results: dict[str, Any]) -> Imported:
         corner = complex(corners[well].get("topLeftX", 0), -corners[well].get("topLeftY", 0))
         for animal, bouts in enumerate(animals):
             tracks[_name(reading, well, animal)] = _bouts(reading, bouts, corner)
-    if any("leftEyeAngle" in bout for well in results["wellPoissMouv"] for bouts in well for bout in bouts):
-        reading.note("ZebraZoom's eye angles are not imported.")
     reading.note(
         "The file holds only bouts. They are kept as ZebraZoom cut them, and the rests have no poses."
     )
@@ -97,23 +96,30 @@ def _bouts(reading: Reading, bouts: list[dict[str, Any]], corner: complex) -> Co
         tail = np.full((len(frames), width), NOWHERE)
         if len(frames) > 1:
             head, heading = _found(bout["HeadX"], bout["HeadY"]), np.array(bout["Heading"], float)
-            if np.shape(bout.get("TailX_VideoReferential")) == tail.shape:
+            if np.shape(bout.get("TailX_VideoReferential", [])) == tail.shape:
                 tail = _found(bout["TailX_VideoReferential"], bout["TailY_VideoReferential"])
             # Older versions fill in what they lost, and mark it.
             for key, values in (("Head_Index_Interpolation", head), ("Tail_Index_Interpolation", tail)):
                 if len(bout.get(key, ())) == len(frames):
                     values[np.array(bout[key]) != 0] = NOWHERE
         new = frames >= next_frame  # bouts may overlap
-        parts.append([values[new] for values in (frames, np.full(len(frames), number), head, heading, tail)])
+        eyes = np.array([bout.get(key, []) for key in _EYES], float).T
+        eyes = eyes if len(eyes) == len(frames) else np.full((len(frames), len(_EYES)), np.nan)
+        sequence = np.full(len(frames), number)
+        parts.append([values[new] for values in (frames, sequence, head, heading, tail, eyes)])
         next_frame = max(next_frame, frames.max(initial=-1) + 1)
     if not parts:
         return reading.clock(np.arange(0))
-    frames, sequence, head, heading, tail = map(np.concatenate, zip(*parts, strict=True))
-    return (
-        reading.clock(frames)
-        | {"sequence": sequence}
-        | _poses(reading, head + corner, heading, tail + corner)
-    )
+    frames, sequence, head, heading, tail, eyes = map(np.concatenate, zip(*parts, strict=True))
+    track = reading.clock(frames) | _poses(reading, head + corner, heading, tail + corner)
+    return track | {"sequence": sequence} | _vergences(eyes, track["heading_deg"])
+
+
+def _vergences(eyes: Floats, heading_deg: Floats) -> Columns:
+    """An eye's angle is its long axis in the image, clockwise on the screen."""
+    left_x, left_y, left, right_x, right_y, right = eyes.T
+    centres = _found(left_x, left_y), _found(right_x, right_y)
+    return angles.vergences_deg(centres, (-np.degrees(left), -np.degrees(right)), heading_deg)
 
 
 def _poses(reading: Reading, head: Points, heading: Floats, tail: Points) -> Columns:
@@ -130,7 +136,7 @@ def _poses(reading: Reading, head: Points, heading: Floats, tail: Points) -> Col
             reading.note("This file's heading points away from the tail, so it was not turned round.")
         tail = tail[:, np.argmin(np.abs(reach[:-1] - _BLADDER_SHARE * reach[-1])) :]
         length_px = np.abs(np.diff(tail, axis=1)).sum(axis=1)
-        reading.check_tail_length(float(f"{typical(length_px) * reading.mm_per_px:.1g}"))
+        reading.check_tail_length(typical(length_px) * reading.mm_per_px)
         track |= tail_columns(angles.tail_angles_deg(tail, heading_deg))
         track |= {
             "tail_base_x_px": tail[:, 0].real,
