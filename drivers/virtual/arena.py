@@ -48,7 +48,7 @@ class DrawnArena:
         self._levels = np.float32(white / 255) * np.array(
             [settings.brightness_grey, settings.noise_grey / NOISE_STEPS_PER_SIGMA, 255], np.float32
         )
-        self._noise = _noise_bank(NOISE_BANK_SIZE + format.width_px, noise_rng)
+        self._noise = noise_bank(NOISE_BANK_SIZE + format.width_px, noise_rng)
         self._noise_seed = int(noise_rng.integers(1 << 62))
 
     def draw(self, exposure: Exposure) -> Pixels:
@@ -77,7 +77,7 @@ class DrawnArena:
         return self._pixels
 
 
-def _noise_bank(size: int, rng: Generator) -> NDArray[np.int8]:
+def noise_bank(size: int, rng: Generator) -> NDArray[np.int8]:
     """Gaussian noise, looked up from its quantiles because that is quicker than drawing it."""
     steps = 4096
     normal = NormalDist(sigma=NOISE_STEPS_PER_SIGMA)

@@ -39,8 +39,8 @@ def duration_s(plan: BoutPlan) -> float:
     return plan.beating_s + WAVE_LAG_BEATS / plan.beat_hz
 
 
-def perform(plan: BoutPlan, start: Floats, onset_s: float, length_mm: float, reach_mm: float) -> Movement:
-    """The bout and the rest after it. The swim bladder slides along a square of half-side `reach_mm`."""
+def perform(plan: BoutPlan, start: Floats, onset_s: float, length_mm: float, reach_mm: Floats) -> Movement:
+    """The bout and the rest after it. The swim bladder stays within `reach_mm` of 0, along x and y."""
     moving_s = duration_s(plan)
     gliding_s = np.linspace(0, plan.rest_s, math.ceil(plan.rest_s / GLIDING_STEP_S) + 1)
     beating_s = np.linspace(0, moving_s, math.ceil(moving_s / BEATING_STEP_S), endpoint=False)

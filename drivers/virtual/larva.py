@@ -51,10 +51,13 @@ class Larva:
         rng: Generator,
         prey: Paramecia | None = None,
         floor: Floor | None = None,
+        half_size_mm: Floats | None = None,
     ) -> None:
+        """`half_size_mm` is that of an oblong arena, along x and y."""
         self._settings = settings
         self._rng = rng
-        self._reach_mm = settings.arena_mm / 2 - WALL_CLEARANCE_LENGTHS * settings.larva_length_mm
+        walls_mm = np.full(2, settings.arena_mm / 2) if half_size_mm is None else half_size_mm
+        self._reach_mm = walls_mm - WALL_CLEARANCE_LENGTHS * settings.larva_length_mm
         self._last = repertoire.draw_plan(rng, "exploratory", rng.normal())
         self._offset_s = 0.0
         self._pursuits = 0
@@ -186,4 +189,4 @@ class Larva:
         """Whether the way is clear for the bout and half a body length more."""
         way_mm = (plan.distance_lengths + 0.5) * self._settings.larva_length_mm
         end_mm = posture[[X, Y]] + way_mm * ahead(posture[HEADING] + turn_deg)
-        return bool(np.abs(end_mm).max() <= self._reach_mm)
+        return bool((np.abs(end_mm) <= self._reach_mm).all())

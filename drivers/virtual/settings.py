@@ -29,6 +29,10 @@ class VirtualSettings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_
     dust_per_mm2: Annotated[float, Meta(description="Specks of dust fixed in the arena", ge=0, le=10)] = 0.05
     prey_per_mm2: Annotated[float, Meta(description="Swimming paramecia", ge=0, le=10)] = 0.08
 
+    lanes: Annotated[int, Meta(description="Lanes of the virtual plate, 10 mm wide", ge=1, le=96)] = 12
+    lane_length_mm: Annotated[float, Meta(description="Of each of them", ge=12, le=1000)] = 140.0
+    empty_lanes: Annotated[list[int], Meta(description="Those with no larva, counted from 0")] = []
+
     larva_length_mm: Annotated[float, Meta(description="From snout to tail tip", ge=2, le=8)] = 4.0
     start_x_mm: Annotated[
         float, Meta(description="Where the larva and the gantry start, right of centre")

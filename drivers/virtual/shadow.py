@@ -68,6 +68,11 @@ class ShadowCaster:
         postures, midlines_px = self._place(animal, exposure, (np.arange(count) + 0.5) / count)
         return Shadow(*_cast(postures, midlines_px, self._px_from_model, *self._anatomy))
 
+    def cast_sharp(self, posture: Floats, head_px: Floats) -> Shadow:
+        """At one instant, without motion blur."""
+        midlines_px = _midlines_px(posture[None], head_px[None], self._px_from_model)
+        return Shadow(*_cast(posture[None], midlines_px, self._px_from_model, *self._anatomy))
+
     def _place(self, animal: Animal, exposure: Exposure, shares: Floats) -> tuple[Floats, Floats]:
         """Postures and midlines at these shares of the way through the exposure."""
         times_s = exposure.open_s + shares * (exposure.close_s - exposure.open_s)

@@ -290,9 +290,13 @@ PRESETS["beast"] = {
     "gantry": {"driver": "grbl", "delay_ms": 14.0, "report_delay_ms": 10.0},
     "projector": {"driver": "window"},
 }
-_PLATE_CAMERA: dict[str, object] = dict(
-    width_px=2048, height_px=2048, fps=160.0, exposure_ms=1.0, mm_per_px=0.07
-)
+_PLATE_CAMERA: dict[str, object] = {
+    "width_px": 2048,
+    "height_px": 2048,
+    "fps": 160.0,
+    "exposure_ms": 1.0,
+    "mm_per_px": 0.07,
+}
 PRESETS["lanes"] = {
     "tracking": {"subject": "lanes"},
     "camera": _PLATE_CAMERA | {"driver": "basler"},

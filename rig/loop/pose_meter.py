@@ -1,5 +1,8 @@
 """From pixels to a pose in the arena."""
 
+import math
+
+from calibration.camera_map import CameraMap
 from calibration.flat_tracker import FlatTracker
 from calibration.results import FlatFit
 from drivers.protocols import Frame
@@ -38,36 +41,48 @@ class PoseMeter:
             return Pose(
                 time_s=frame.time_s, frame=frame.number, status=int(seen.status), stage_moving=stage.moving
             )
-        return self._in_arena(seen, frame, stage, x0_px, y0_px)
+        return pose_in_arena(self._camera, seen, frame, stage, x0_px, y0_px)
 
-    def _in_arena(self, seen: ImagePose, frame: Frame, stage: StageState, x0_px: int, y0_px: int) -> Pose:
-        head_px = (seen.x_px + x0_px, seen.y_px + y0_px)
-        x_mm, y_mm = self._camera.to_offset_mm(*head_px)
-        left = (seen.eye_left_deg, seen.eye_left_x_px + x0_px, seen.eye_left_y_px + y0_px)
-        right = (seen.eye_right_deg, seen.eye_right_x_px + x0_px, seen.eye_right_y_px + y0_px)
-        tail_deg = seen.tail_deg
-        if self._camera.mirrored:
-            left, right, tail_deg = right, left, -tail_deg
-        return Pose(
-            time_s=frame.time_s,
-            frame=frame.number,
-            valid=True,
-            status=int(seen.status),
-            x_px=seen.x_px + x0_px,
-            y_px=seen.y_px + y0_px,
-            x_mm=stage.x_mm + x_mm,
-            y_mm=stage.y_mm + y_mm,
-            heading_deg=self._camera.to_arena_heading_deg(seen.heading_deg, head_px),
-            eye_left_deg=left[0],
-            eye_right_deg=right[0],
-            tail_deg=tuple(tail_deg.tolist()),
-            tail_base_x_px=seen.tail_base_x_px + x0_px,
-            tail_base_y_px=seen.tail_base_y_px + y0_px,
-            tail_length_px=seen.tail_length_px,
-            eye_left_x_px=left[1],
-            eye_left_y_px=left[2],
-            eye_right_x_px=right[1],
-            eye_right_y_px=right[2],
-            quality=seen.quality,
-            stage_moving=stage.moving,
-        )
+
+def pose_in_arena(
+    camera: CameraMap,
+    seen: ImagePose,
+    frame: Frame,
+    stage: StageState,
+    x0_px: int,
+    y0_px: int,
+    animal: int = 0,
+    along_mm: float = math.nan,
+) -> Pose:
+    head_px = (seen.x_px + x0_px, seen.y_px + y0_px)
+    x_mm, y_mm = camera.to_offset_mm(*head_px)
+    left = (seen.eye_left_deg, seen.eye_left_x_px + x0_px, seen.eye_left_y_px + y0_px)
+    right = (seen.eye_right_deg, seen.eye_right_x_px + x0_px, seen.eye_right_y_px + y0_px)
+    tail_deg = seen.tail_deg
+    if camera.mirrored:
+        left, right, tail_deg = right, left, -tail_deg
+    return Pose(
+        time_s=frame.time_s,
+        frame=frame.number,
+        animal=animal,
+        valid=True,
+        status=int(seen.status),
+        x_px=seen.x_px + x0_px,
+        y_px=seen.y_px + y0_px,
+        x_mm=stage.x_mm + x_mm,
+        y_mm=stage.y_mm + y_mm,
+        heading_deg=camera.to_arena_heading_deg(seen.heading_deg, head_px),
+        eye_left_deg=left[0],
+        eye_right_deg=right[0],
+        tail_deg=tuple(tail_deg.tolist()),
+        tail_base_x_px=seen.tail_base_x_px + x0_px,
+        tail_base_y_px=seen.tail_base_y_px + y0_px,
+        tail_length_px=seen.tail_length_px,
+        eye_left_x_px=left[1],
+        eye_left_y_px=left[2],
+        eye_right_x_px=right[1],
+        eye_right_y_px=right[2],
+        quality=seen.quality,
+        stage_moving=stage.moving,
+        along_mm=along_mm,
+    )

@@ -24,12 +24,12 @@ class Seed(NamedTuple):
     extent: Box | None = None  # of the whole larva, from `centre`
 
 
-def find_seeds(patch: Patch, count: int) -> list[Seed]:
+def find_seeds(patch: Patch, count: int, faintest_grey: float = 0.0) -> list[Seed]:
     """The likeliest heads of either polarity, best first."""
     return [
         Seed(complex(x, y), complex(dx, dy), np.nan, polarity)
         for score, x, y, dx, dy, polarity in _rank_blobs(patch, count).tolist()
-        if score > 0.0
+        if score > faintest_grey
     ]
 
 

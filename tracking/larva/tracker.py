@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from tracking.larva.anatomy import TAIL_MM, TRUNK_MM, BodyLength
-from tracking.larva.patches import Frame, Image, square
+from tracking.larva.patches import Box, Frame, Image, Patch, square
 from tracking.larva.search import Seed, find_seeds
 from tracking.larva.sighting import Sighting, compile_for, examine
 from tracking.larva.tail import tail_angles
@@ -19,8 +19,8 @@ _SEARCH_CELL_MM = 0.15
 _NEAR_MM = 6.0
 _SEEDS_NEAR, _SEEDS_ANYWHERE = 8, 14
 # The quality needed to stay with a larva, to take up a new one, and to stop looking for a better.
-_TO_KEEP, _TO_FIND, _CONVINCING = 0.1, 0.5, 0.7
-_KEPT_QUALITY = 0.7  # this share of the quality that the larva last had also ends the search
+_TO_KEEP, TO_FIND, CONVINCING = 0.1, 0.5, 0.7
+KEPT_QUALITY = 0.7  # this share of the quality that the larva last had also ends the search
 _DOUBT_FRAMES = 30  # how often something less than convincing is weighed against the whole frame
 _FAINT_TIP = 0.2  # the share of the tail that may be too faint to make out before it counts as hidden
 
@@ -44,7 +44,7 @@ class LarvaTracker:
 
     def prepare(self, dtype: DTypeLike) -> None:
         """Compile, or load, all that images of this type need, so that no frame waits for it."""
-        find_seeds(compile_for(_checked(np.zeros((8, 8), dtype))), 1)
+        find_seeds(compile_for(checked(np.zeros((8, 8), dtype))), 1)
         tail_angles(np.array([0j, 1j]), 1j, 1.0, 1.0)
 
     def reset(self) -> None:
@@ -58,17 +58,20 @@ class LarvaTracker:
 
     def track(self, image: Image, shift_x_px: float = 0.0, shift_y_px: float = 0.0) -> ImagePose:
         """The pose in `image`. The shift is how far a still scene has moved in it since the last call."""
-        frame = Frame(_checked(image), self.mm_per_px)
+        frame = Frame(checked(image), self.mm_per_px)
         if self._last is not None and (shift_x_px or shift_y_px):
             centre = self._last.centre + complex(shift_x_px, shift_y_px) * self.mm_per_px
             self._last = self._last._replace(centre=centre) if cmath.isfinite(centre) else None
-        sighting = self._locate(frame)
+        return self.conclude(self._locate(frame))
+
+    def conclude(self, sighting: Sighting | None) -> ImagePose:
+        """The pose of what was seen in this frame, which also says where to look in the next."""
         if sighting is None:
             self._last = None
             return _unmeasured(PoseStatus.LOST)
         self._last = sighting.seed
         self._last_quality = sighting.quality
-        if sighting.quality >= _CONVINCING:
+        if sighting.quality >= CONVINCING:
             self._polarity = sighting.seed.polarity
         if sighting.status is not PoseStatus.VALID:
             return _unmeasured(sighting.status)
@@ -78,8 +81,8 @@ class LarvaTracker:
         """Look where the larva was, then near there, then everywhere, until satisfied."""
         best = None
         if self._last is not None:
-            enough = min(_CONVINCING, _KEPT_QUALITY * self._last_quality)
-            self._frames_in_doubt = self._frames_in_doubt + 1 if self._last_quality < _CONVINCING else 0
+            enough = min(CONVINCING, KEPT_QUALITY * self._last_quality)
+            self._frames_in_doubt = self._frames_in_doubt + 1 if self._last_quality < CONVINCING else 0
             best = examine(frame, self._last, self._trunk.mm, _TO_KEEP)
             if best is None or best.quality < enough:
                 best = self._best_of(frame, _seeds(frame, self._last.centre, _NEAR_MM, _SEEDS_NEAR), best)
@@ -91,13 +94,13 @@ class LarvaTracker:
     def _best_of(self, frame: Frame, seeds: list[Seed], best: Sighting | None) -> Sighting | None:
         for seed in seeds:
             # A rival must be clearly better, or two larvae in view would be taken by turns.
-            to_beat = _TO_FIND if best is None else max(best.quality + 0.1, _TO_FIND)
+            to_beat = TO_FIND if best is None else max(best.quality + 0.1, TO_FIND)
             if seed.polarity == -self._polarity:
-                to_beat = max(to_beat, _CONVINCING)
+                to_beat = max(to_beat, CONVINCING)
             sighting = examine(frame, seed, self._trunk.mm, to_beat)
             if sighting is not None:
                 best = sighting
-                if best.quality >= _CONVINCING:
+                if best.quality >= CONVINCING:
                     break
         return best
 
@@ -133,14 +136,18 @@ class LarvaTracker:
         )
 
 
-def _seeds(frame: Frame, centre: complex, reach_mm: float, count: int) -> list[Seed]:
+def search_patch(frame: Frame, box: Box) -> Patch | None:
     bin_px = max(round(_SEARCH_CELL_MM / frame.mm_per_px), 1)
     # A few rows of each cell show a head as well as all of them, for much less memory traffic.
-    patch = frame.patch(square(centre, reach_mm), bin_px, 1.0, row_step=max(bin_px // 3, 1))
+    return frame.patch(box, bin_px, 1.0, row_step=max(bin_px // 3, 1))
+
+
+def _seeds(frame: Frame, centre: complex, reach_mm: float, count: int) -> list[Seed]:
+    patch = search_patch(frame, square(centre, reach_mm))
     return [] if patch is None else find_seeds(patch, count)
 
 
-def _checked(image: Image) -> Image:
+def checked(image: Image) -> Image:
     if image.ndim == 2 and image.dtype in _PIXEL_TYPES:
         return image
     if image.ndim == 2 and image.dtype.newbyteorder() == np.uint16:

@@ -1,0 +1,89 @@
+"""A virtual plate of lanes under a fixed camera, with a larva swimming in each."""
+
+from dataclasses import replace
+
+import msgspec
+import numpy as np
+
+from drivers.clock import Clock
+from drivers.protocols import DeviceError, FrameFormat
+from drivers.virtual.camera import VirtualCamera
+from drivers.virtual.larva import Larva
+from drivers.virtual.plate_scene import LANE_MM, WALL_MM, PlateScene
+from drivers.virtual.posture import TAIL, wrapped_deg
+from drivers.virtual.settings import VirtualSettings
+from drivers.virtual.truth import TrueBout, Truth
+from drivers.virtual.view import Optics
+
+
+class VirtualPlate:
+    """Lanes stand upright in the arena, and are counted from the left."""
+
+    def __init__(
+        self,
+        settings: VirtualSettings,
+        clock: Clock,
+        format: FrameFormat,
+        mm_per_px: float = 0.07,
+        exposure_ms: float = 1.0,
+        seed: int = 0,
+    ) -> None:
+        if strays := [lane for lane in settings.empty_lanes if not 0 <= lane < settings.lanes]:
+            raise DeviceError(f"virtual.empty_lanes has {strays[0]}. Choose from 0 to {settings.lanes - 1}.")
+        if settings.larva_length_mm > LANE_MM / 2:
+            raise DeviceError(
+                f"The larva cannot turn in its lane. Keep virtual.larva_length_mm to {LANE_MM / 2:g}."
+            )
+        optics = Optics(
+            format,
+            settings.camera_mm_per_px or mm_per_px,
+            settings.camera_rotation_deg,
+            settings.camera_mirrored,
+        )
+        scene_rng, *rngs = np.random.default_rng(seed).spawn(1 + settings.lanes)
+        self.centres_x_mm = (np.arange(settings.lanes) - (settings.lanes - 1) / 2) * (LANE_MM + WALL_MM)
+        half_size_mm = np.array([LANE_MM, settings.lane_length_mm]) / 2
+        room_mm = half_size_mm[1] - settings.larva_length_mm
+        self._larvae: dict[int, Larva] = {}
+        for lane, rng in enumerate(rngs):
+            if lane not in settings.empty_lanes:
+                start_y_mm = rng.uniform(-room_mm, room_mm)
+                own = msgspec.structs.replace(settings, start_x_mm=0.0, start_y_mm=start_y_mm, arena_mm=1e4)
+                self._larvae[lane] = Larva(own, rng, half_size_mm=half_size_mm)
+        self._scene = PlateScene(settings, optics, self.centres_x_mm, self._larvae, scene_rng)
+        self.camera = VirtualCamera(format, exposure_ms, clock, self._scene, lambda _: (0.0, 0.0))
+
+    @property
+    def truths(self) -> dict[int, Truth]:
+        """By lane, the larvae in the frame last grabbed."""
+        if (exposure := self.camera.last_exposure) is None:
+            return {}
+        time_s, truths = self.camera.started_s + exposure.middle_s, {}
+        for lane, posture, head_px in zip(
+            self._larvae, self._scene.postures, self._scene.heads_px.tolist(), strict=True
+        ):
+            x_mm, y_mm, *angles_deg = posture[: TAIL.start].tolist()
+            truths[lane] = Truth(
+                exposure.number,
+                time_s,
+                head_px[0],
+                head_px[1],
+                x_mm,
+                y_mm,
+                wrapped_deg(angles_deg[0]),
+                angles_deg[1],
+                angles_deg[2],
+                posture[TAIL],
+                0.0,
+                0.0,
+            )
+        return truths
+
+    def take_true_bouts(self) -> list[tuple[int, TrueBout]]:
+        """With its lane, each bout that has finished since the last call."""
+        exposure, started_s = self.camera.last_exposure, self.camera.started_s
+        return [
+            (lane, replace(bout, onset_s=started_s + bout.onset_s, offset_s=started_s + bout.offset_s))
+            for lane, larva in self._larvae.items()
+            for bout in (larva.take_bouts(exposure.middle_s) if exposure else ())
+        ]

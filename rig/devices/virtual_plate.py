@@ -1,0 +1,50 @@
+"""The virtual plate of lanes, and its ground truth as messages."""
+
+import dataclasses
+
+from drivers.clock import Clock
+from drivers.protocols import Frame, FrameFormat
+from drivers.virtual.plate import VirtualPlate
+from rig.bus.messages import Message, TrueBout, TruePose
+from rig.config.settings import RigSettings
+from rig.devices.cameras import DEFAULT_FPS
+from rig.errors import RigError
+
+
+def open_plate(settings: RigSettings, clock: Clock) -> VirtualPlate:
+    if settings.virtual.swim or settings.virtual.video:
+        raise RigError(
+            "The virtual plate draws its own larvae: clear virtual.swim and virtual.video. "
+            "To play a film of a plate, set camera.driver to footage and name it in camera.source."
+        )
+    camera = settings.camera
+    format = FrameFormat(camera.width_px, camera.height_px, camera.fps or DEFAULT_FPS)
+    return VirtualPlate(
+        settings.virtual, clock, format, camera.mm_per_px, camera.exposure_ms, settings.run.seed
+    )
+
+
+def plate_truth(plate: VirtualPlate, frame: Frame) -> list[Message]:
+    poses = [
+        TruePose(
+            time_s=frame.time_s,
+            frame=frame.number,
+            animal=lane,
+            x_px=truth.x_px,
+            y_px=truth.y_px,
+            x_mm=truth.x_mm,
+            y_mm=truth.y_mm,
+            heading_deg=truth.heading_deg,
+            eye_left_deg=truth.eye_left_deg,
+            eye_right_deg=truth.eye_right_deg,
+            tail_deg=tuple(truth.tail_deg.tolist()),
+            stage_x_mm=0.0,
+            stage_y_mm=0.0,
+        )
+        for lane, truth in plate.truths.items()
+    ]
+    bouts = plate.take_true_bouts()
+    return [
+        *poses,
+        *(TrueBout(time_s=frame.time_s, animal=lane, **dataclasses.asdict(bout)) for lane, bout in bouts),
+    ]

@@ -1,0 +1,65 @@
+"""The `[lanes]` section of a rig file."""
+
+import cmath
+import math
+from typing import Annotated
+
+import msgspec
+from msgspec import Meta
+
+MOST_LANES = 384
+Place = Annotated[float, Meta(ge=0, le=16384)]
+Span = Annotated[float, Meta(ge=4, le=32768)]
+Name = Annotated[str, Meta(max_length=64)]
+
+
+class Lane(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    """A rectangle in the picture or, if `round`, a circle as wide. Points are x + iy in pixels."""
+
+    x_px: Place  # its centre
+    y_px: Place
+    length_px: Span
+    width_px: Span
+    angle_deg: Annotated[float, Meta(ge=-360, le=360)] = 0.0  # from its start to its end: 90 is up the screen
+    round: bool = False
+
+    @property
+    def centre(self) -> complex:
+        return complex(self.x_px, self.y_px)
+
+    @property
+    def direction(self) -> complex:
+        return cmath.rect(1.0, -math.radians(self.angle_deg))
+
+    def along_px(self, point: complex) -> float:
+        """From the lane's start."""
+        return ((point - self.centre) / self.direction).real + self.length_px / 2
+
+    def depth_px(self, point: complex) -> float:
+        """How far inside the walls a point lies. Negative outside them."""
+        offset = (point - self.centre) / self.direction
+        if self.round:
+            return self.width_px / 2 - abs(offset)
+        return min(self.length_px / 2 - abs(offset.real), self.width_px / 2 - abs(offset.imag))
+
+    def outline(self) -> list[complex]:
+        if self.round:
+            return [self.centre + cmath.rect(self.width_px / 2, k * math.tau / 48) for k in range(48)]
+        corners = (complex(a * self.length_px, b * self.width_px) / 2 for a, b in _CORNERS)
+        return [self.centre + corner * self.direction for corner in corners]
+
+
+_CORNERS = ((-1, -1), (1, -1), (1, 1), (-1, 1))
+
+
+class LaneSettings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    count: Annotated[
+        Annotated[int, Meta(ge=1, le=MOST_LANES)] | None,
+        Meta(description="Refuse to begin unless this many lanes are found. Unset: any number"),
+    ] = None
+    ids: Annotated[list[Name], Meta(description="The animal in each lane, in order")] = []
+    groups: Annotated[list[Name], Meta(description="The group of each lane's animal, in order")] = []
+    outlines: Annotated[
+        list[Lane],
+        Meta(max_length=MOST_LANES, description="From `beastrig lanes`. Left out: found as each run begins"),
+    ] = []
