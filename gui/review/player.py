@@ -16,7 +16,7 @@ if TYPE_CHECKING:  # a console that only watches a run never loads HDF5
     from rig.recording.reader import Recording
 
 _TICK_MS = 33
-_GROWTH_MS = 2000
+_GROWTH_MS, _GROWTH_CPU_SHARE = 1000, 0.05
 
 
 class Player(QObject):
@@ -161,11 +161,11 @@ class Player(QObject):
         def reread() -> "tuple[Reel | None, float]":
             from gui.review.reel import Reel
 
-            began_s, recording = time.monotonic(), self._recording
+            began_s, recording = time.thread_time(), self._recording
             if not (old and recording and recording.path == old.path):
                 return None, 0.0
             is_new = recording.count("poses") > old.rows or recording.complete
-            return Reel(recording, old.animal) if is_new else None, time.monotonic() - began_s
+            return Reel(recording, old.animal) if is_new else None, time.thread_time() - began_s
 
         def take(outcome: "tuple[Reel | None, float]") -> None:
             reel, took_s = outcome
@@ -177,7 +177,7 @@ class Player(QObject):
                 self._read()
             if not (reel and reel.is_complete):
                 # A long recording is read again less often, to leave the computer to the run.
-                self._growth.start(max(_GROWTH_MS, round(50_000 * took_s)))
+                self._growth.start(max(_GROWTH_MS, round(1000 * took_s / _GROWTH_CPU_SHARE)))
 
         self._growth.stop()
         self.errands.run(reread, take, self.failed.emit)
