@@ -14,7 +14,7 @@ from rig.exchange import megabouts
 from rig.exchange.deeplabcut import ARENA_SCORER
 from rig.exchange.grid import Grid
 from rig.exchange.reading import Floats
-from rig.exchange.skeleton import Skeleton, known_pixel_size
+from rig.exchange.skeleton import Skeleton
 from rig.files.outputs import new_file
 from rig.progress import Progress, no_progress
 from rig.recording.reader import Recording
@@ -28,8 +28,8 @@ Written = tuple[list[Path], list[str]]  # the files, and what their user must kn
 def write_deeplabcut(
     recording: Recording, grid: Grid, out: Path, progress: Progress = no_progress
 ) -> Written:
-    mm_per_px, names = known_pixel_size(recording.header), _animal_names(recording, grid)
-    skeletons = {animal: Skeleton(grid, animal, mm_per_px) for animal in grid.animals}
+    names = _animal_names(recording, grid)
+    skeletons = {animal: Skeleton(grid, animal, recording.header) for animal in grid.animals}
     parts = list(dict.fromkeys(name for skeleton in skeletons.values() for name in skeleton.names))
     labels = [("scorer", "individuals", "bodyparts", "coords")] + [
         (ARENA_SCORER, names[animal], part, coordinate)

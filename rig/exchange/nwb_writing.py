@@ -22,7 +22,7 @@ from rig.devices.cameras import films_virtual_arena
 from rig.exchange.csv_writing import IN_ARENA, Written
 from rig.exchange.grid import Grid
 from rig.exchange.nwb_reading import ANIMALS, POSES
-from rig.exchange.skeleton import Skeleton, known_pixel_size
+from rig.exchange.skeleton import Skeleton, is_mouse, known_pixel_size
 from rig.exchange.stored_bouts import has_only_bouts
 from rig.files.outputs import new_file
 from rig.progress import Progress, no_progress
@@ -53,7 +53,7 @@ def write_nwb(recording: Recording, grid: Grid, out: Path, progress: Progress = 
         session_start_time=datetime.fromisoformat(recording.created),
         keywords=["behavior", "pose estimation", "swim bouts"],
         data_collection=json.dumps(facts),
-        subject=_subject(animals, recording.path.stem),
+        subject=_subject(animals, recording.path.stem, "Mus musculus" if is_mouse(header) else "Danio rerio"),
     )
     notes = [IN_ARENA]
     if animals["age_dpf"].isna().any():
@@ -64,7 +64,7 @@ def write_nwb(recording: Recording, grid: Grid, out: Path, progress: Progress = 
     behavior = nwb.create_processing_module("behavior", "Poses in the arena")
     estimations = []
     for done, animal in enumerate(grid.animals):
-        skeleton = Skeleton(grid, animal, mm_per_px)
+        skeleton = Skeleton(grid, animal, header)
         # Readers look for the plain name, so the first animal has it.
         estimations.append(_estimation(grid, animal, skeleton, f"_{animal}" if done else ""))
         notes += skeleton.notes
@@ -91,14 +91,14 @@ def _animals(recording: Recording, grid: Grid) -> pd.DataFrame:
     return animals.fillna({"id": "", "group": "", "genotype": ""}).rename(columns={"id": "animal_id"})
 
 
-def _subject(animals: pd.DataFrame, fallback_id: str) -> Subject:
+def _subject(animals: pd.DataFrame, fallback_id: str, species: str) -> Subject:
     """NWB has one subject a file, so several animals are one group."""
     ages = [f"P{age:g}D" for age in sorted(set(animals["age_dpf"].dropna()))]
     age = "/".join(dict.fromkeys([ages[0], ages[-1]])) if animals["age_dpf"].notna().all() else "P0D/"
     alone = len(animals) == 1
     return Subject(
         subject_id=((alone and animals["animal_id"].iloc[0]) or fallback_id).replace("/", "-"),
-        species="Danio rerio",
+        species=species,
         sex="U",
         age=age,
         genotype=", ".join(filter(None, animals["genotype"].unique())) or None,
@@ -133,7 +133,7 @@ def _estimation(grid: Grid, animal: int, skeleton: Skeleton, suffix: str) -> Pos
         source_software="beastrig",
         source_software_version=importlib.metadata.version("beastrig"),
         skeleton=NwbSkeleton(
-            name=f"larva{suffix}", nodes=skeleton.names, edges=edges if len(edges) else None
+            name=f"animal{suffix}", nodes=skeleton.names, edges=edges if len(edges) else None
         ),
     )
 

@@ -25,14 +25,18 @@ def known_pixel_size(header: Header) -> float | None:
     return None if size_mm == CameraSettings().mm_per_px else size_mm
 
 
+def is_mouse(header: Header) -> bool:
+    return "aligned" in header.video_shapes
+
+
 class Skeleton:
     """One animal's keypoints. `notes` say what had to be supplied to draw them."""
 
-    def __init__(self, grid: Grid, animal: int, mm_per_px: float | None) -> None:
+    def __init__(self, grid: Grid, animal: int, header: Header) -> None:
         def has(column: str) -> bool:
             return bool(np.isfinite(grid.measured(animal, column)).any())
 
-        self._mm_per_px = mm_per_px or np.nan
+        self._mm_per_px = known_pixel_size(header) or np.nan
         x_px, y_px, base_x_px, base_y_px, length_px = grid.measured(
             animal, "x_px", "y_px", "tail_base_x_px", "tail_base_y_px", "tail_length_px"
         )
@@ -41,12 +45,12 @@ class Skeleton:
         has_tail = any(map(has, TAIL_COLUMNS))
         self._has_place, self._has_heading = has("x_mm"), has("heading_deg")
         has_eyes = has("eye_left_x_px") and self._neck_mm > 0
-        midline = MIDLINE if has_tail else MIDLINE[: self._has_heading]
+        midline = MIDLINE if has_tail else MIDLINE[: self._has_heading and not is_mouse(header)]
         self.names = ["head", *["left_eye", "right_eye"] * has_eyes, *midline]
         self.edges = [("head", name) for name in self.names[1:] if name not in MIDLINE[1:]]
         self.edges += itertools.pairwise(midline)
 
-        self.notes = []
+        self.notes = ["The mouse has one keypoint, head, which is its body's centre."] * is_mouse(header)
         if not self._has_place:
             self.notes.append("No position was measured, so the head is drawn at the origin.")
         if has_tail and not self._has_heading:
