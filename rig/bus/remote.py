@@ -74,4 +74,4 @@ class RemoteClient(RigClient):
 
     def history(self) -> list[Message]:
         _, parts = exchange(self.address, HISTORY, _HISTORY_TIMEOUT_S, self._key)
-        return [decode(parts[first : first + 2]) for first in range(0, len(parts), 2)]
+        return [decode(parts[first : first + 2], brief=True) for first in range(0, len(parts), 2)]

@@ -24,6 +24,7 @@ TOPICS = (
     Topic("onset", messages.BoutOnset, None),
     Topic("bout", messages.Bout, "bouts"),
     Topic("label", messages.Label, "labels"),
+    Topic("frame_label", messages.FrameLabel, "frame_labels"),
     Topic("prey", messages.Prey, "prey"),
     Topic("survey", messages.PreySurvey, "prey_surveys"),
     Topic("animal", messages.Animal, "animals"),
@@ -60,7 +61,8 @@ def encode(message: Message) -> list[bytes]:
     return [TOPIC_OF[type(message)].name.encode(), _ENCODER.encode(message)]
 
 
-def decode(frames: list[bytes]) -> Message:
+def decode(frames: list[bytes], brief: bool = False) -> Message:
+    """A `brief` message is from a run's history, whose bouts lack their postures."""
     if len(frames) != 2 or frames[0] not in _DECODERS:
         topic = b"".join(frames[:1])[:32]
         raise MalformedMessage(f"a message of {len(frames)} parts on the topic {topic!r}")
@@ -70,6 +72,6 @@ def decode(frames: list[bytes]) -> Message:
         message: Message = _DECODERS[frames[0]].decode(frames[1])
     except (msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:
         raise MalformedMessage(f"a message on the topic {frames[0].decode()}: {error}") from error
-    if nonsense := nonsense_in(message):
+    if not (brief and isinstance(message, messages.Bout)) and (nonsense := nonsense_in(message)):
         raise MalformedMessage(f"a message on the topic {frames[0].decode()}: {nonsense}")
     return message

@@ -24,6 +24,7 @@ from rig import Bout, Event, GantryState, Label, Pose, StepBegun, open_recording
 from rig.bus import history as past
 from rig.bus.control import RunInfo
 from rig.bus.messages import Animal, Health, StimulusChange
+from rig.bus.topics import decode, encode
 from rig.recording.layout import to_columns
 from rig.recording.writer import RecordingWriter
 
@@ -80,7 +81,9 @@ def dashboard(qtbot, qapp, tmp_path):
 def test_history_and_live_messages_merge_into_the_whole_run(small_run, recorded):
     messages, bouts = recorded
     late = state_of(each for each in messages if each.time_s > 6)
-    late.catch_up(past.history(small_run))
+    late.catch_up(
+        decode(encode(each), brief=True) for each in past.history(small_run)
+    )  # as a watcher gets it
     whole, merged = moment_of(state_of(messages)), moment_of(late)
     np.testing.assert_array_equal(merged.trace, whole.trace)
     assert merged.events == whole.events and len(merged.path) == pytest.approx(len(whole.path), abs=1)
