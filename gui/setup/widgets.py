@@ -63,6 +63,7 @@ def ask_for_path(
 ) -> None:
     """A file with this suffix, or else a folder. Not modal, so that the gantry can still be stopped."""
     dialog = QFileDialog(parent, title, start, f"*.{suffix}" if suffix else "")
+    dialog.setOption(QFileDialog.DontUseNativeDialog)  # which may be modal, and bright
     dialog.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
     dialog.setFileMode(QFileDialog.ExistingFile if suffix else QFileDialog.Directory)
     if new:

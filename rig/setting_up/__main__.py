@@ -21,18 +21,19 @@ from rig.setting_up.words import Checked, Failed, Occupied, Order, Task
 def idle(task: Task, console: ConsoleLink) -> None:
     from rig.setting_up.description import describe_rig
 
+    rig = None
+    signal.signal(signal.SIGTERM, lambda *_: console.closed.set())
+    console.listen(lambda order: rig.take(order) if rig else None, _end_soon)
     settings, title = load_settings(task.rig, task.overrides), Path(task.rig).stem
     console.send(describe_rig(settings, task.rig))
     if address := _running_at(settings, title):
         console.send(Occupied(address))
-        return
-    from rig.setting_up.idle import IdleRig
+    elif not console.closed.is_set():  # the operator may already have chosen another
+        from rig.setting_up.idle import IdleRig
 
-    with ExitStack() as cleanup:
-        rig = IdleRig(settings, title, console, cleanup)
-        signal.signal(signal.SIGTERM, lambda *_: console.closed.set())
-        console.listen(rig.take, _end_soon)
-        rig.run()
+        with ExitStack() as cleanup:
+            rig = IdleRig(settings, title, console, cleanup)
+            rig.run()
 
 
 def _running_at(settings: RigSettings, title: str) -> str:

@@ -74,6 +74,8 @@ class IdleRig:
 
     def run(self) -> None:
         try:
+            if self._console.closed.is_set():
+                return
             self._open()
             self._console.send(Idling(self._commands.address, isinstance(self._camera, Exposable)))
             while not self._console.closed.is_set():
