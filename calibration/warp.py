@@ -1,6 +1,6 @@
 """How a lens joins a grid of pixels to a flat surface: radial distortion, then perspective."""
 
-from typing import Any, TypeVar
+from typing import Annotated, Any, TypeVar
 
 import msgspec
 import numpy as np
@@ -19,7 +19,7 @@ class Warp(msgspec.Struct, frozen=True, kw_only=True):
 
     matrix: tuple[Row, Row, Row]
     centre_px: tuple[float, float] = (0.0, 0.0)
-    radius_px: float = 1.0
+    radius_px: Annotated[float, msgspec.Meta(ge=1e-6, le=1e9)] = 1.0
     k1: float = 0.0
     k2: float = 0.0
 

@@ -60,8 +60,19 @@ def read_pose_table(path: Path, fps: float | None = None, mm_per_px: float | Non
             raise RigError(f"{path} has too few rows to tell its frame rate. Give it with --fps.")
         # Times are often rounded, so average the steps that skip no frame.
         fps = 1 / float(steps_s[steps_s < 1.5 * steps_s.median()].mean())
-    groups = table["group"].fillna("").astype(str) if "group" in table else pd.Series("", table.index)
-    return PoseTable(poses, fps, animal_ids, groups.groupby(poses["animal"].to_numpy()).first().tolist())
+    return PoseTable(poses, fps, animal_ids, _groups(table, poses["animal"].to_numpy(), path))
+
+
+def _groups(table: pd.DataFrame, animals: NDArray[np.intp], path: Path) -> list[str]:
+    """Each animal's, which need stand in only one of its rows."""
+    cells = table["group"] if "group" in table else pd.Series("", table.index)
+    groups = [[name for name in names if name] for names in cells.groupby(animals).unique()]
+    if mixed := next((names for names in groups if len(names) > 1), None):
+        raise RigError(
+            f"{path} puts one animal in both the groups {mixed[0]!r} and {mixed[1]!r}. "
+            "Spell them alike, or tell the animals apart in an animal column."
+        )
+    return [names[0] if names else "" for names in groups]
 
 
 def resample_tail(tail_deg: NDArray[np.float64]) -> NDArray[np.float64]:

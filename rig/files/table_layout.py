@@ -20,7 +20,7 @@ MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 
 _SEPARATORS = ",;\t|"
 _SAMPLE_LINES, _SAMPLE_CHARACTERS = 200, 300_000
-_VALUE = re.compile(r"[+\u2212-]?(?:[\d.,]+(?:e[+-]?\d+)?|inf)|true|false")
+_VALUE = re.compile(r"[+\u2212.,-]*\d[\d.,e+\u2212 -]*|[+-]?inf|true|false")
 
 
 class Layout(NamedTuple):
@@ -48,6 +48,8 @@ def find_layout(path: Path) -> Layout:
     header = headers[separator][1]
     if len(header.cells) == 1 and ";" in readings:  # a comma in a lone column is a decimal mark
         separator, header = ";", _lone_header(readings[";"])
+    if not any(map(_is_word, header.cells)):
+        raise RigError(f"{path} has no column names. Put them in a row above the numbers.")
     body = [row for row in readings[separator] if row.line > header.line]
     width = max(len(row.cells) for row in (header, *body))
     if width > MOST_COLUMNS:

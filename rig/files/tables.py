@@ -32,7 +32,7 @@ _FORMULA = re.compile(r"'*[=+\-@\t\r]")
 _SUMMARY = re.compile(r"(?:grand )?totals?:?|sum:?|mean:?|average:?", re.IGNORECASE)
 
 
-def read_table(path: Path, text_columns: Collection[str] = ()) -> pd.DataFrame:
+def read_table(path: Path, text_columns: Collection[str] = (), keep_empty_rows: bool = False) -> pd.DataFrame:
     """A table with its column names trimmed and in lower case. In `text_columns`, 007 stays 007."""
     layout = find_layout(path)
     names = [_column_name(name) or f"unnamed: {place}" for place, name in enumerate(layout.names)]
@@ -47,7 +47,7 @@ def read_table(path: Path, text_columns: Collection[str] = ()) -> pd.DataFrame:
             table[name] = _as_numbers_if_possible(table, name, layout, path)
     filled = table.notna() & (table != "")
     # In a single column, an empty cell is a value that was not measured.
-    if len(names) > 1 and not (rows := filled.any(axis=1)).all():
+    if len(names) > 1 and not keep_empty_rows and not (rows := filled.any(axis=1)).all():
         table = _with_whole_numbers(table[rows])
     if table.empty:
         raise RigError(f"{path} has column names but no rows.")

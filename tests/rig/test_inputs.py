@@ -90,14 +90,20 @@ def test_a_german_pose_table_keeps_its_ids_and_flags(saved):
         ("Title\n\na,b\n" + "1,2\n" * 300 + "1,2,3\n", "line 304"),
         ("Title\n\nb,a\n1,2\n\n3,4 mm\n", "line 6: a is '4 mm'"),
         ("animal,a\nx,1\ny,2\nTotal,3\n", "line 4: 'Total' looks like a total"),
+        ("-1.5,2,-3e-2\n4,-5,6\n", "no column names"),
         (b"PK\x03\x04 and so on", "workbook.*CSV"),
         (bytes(range(256)), "not a text file"),
     ],
-    ids=range(9),
+    ids=range(10),
 )
 def test_an_ambiguous_table_is_refused_with_its_line(saved, content, words):
     with pytest.raises(RigError, match=words):
         numbers(read_table(path := saved(content)), "a", path)
+
+
+def test_an_animal_in_two_groups_is_refused(saved):
+    with pytest.raises(RigError, match="'Fed' and 'fed'"):
+        read_pose_table(saved("time_s,heading_deg,group\n0,1,Fed\n1,1,\n2,1,fed\n"))
 
 
 def test_users_text_is_not_computed_by_a_spreadsheet_and_comes_back_the_same(tmp_path):
