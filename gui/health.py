@@ -97,7 +97,8 @@ def _tracking(state: RunState, moment: Moment) -> Vital:
     if len(healths) < 2 or healths[-1].frames == healths[0].frames:
         return Vital("tracked" if moment.pose.valid else "-")
     share = (healths[-1].frames_valid - healths[0].frames_valid) / (healths[-1].frames - healths[0].frames)
-    if share < 0.8 and len(healths) > 10 and not (moment.step and moment.step.gantry == "hold"):
+    is_waiting = moment.step and moment.step.gantry == "hold"
+    if share < 0.8 and len(healths) > 10 and not (is_waiting or moment.plate):  # lanes may be empty
         advice = f"The fish is made out in only {share:.0%} of frames. Check focus and light."
         return Vital(f"{share:.0%}", "warning", advice)
     return Vital(f"{share:.0%}")

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from calibration.camera_map import CameraMap
 from gui.bout_log import BoutLog
 from rig.bus.messages import Animal, Event, GantryState, Pose, Prey, StepBegun, StimulusChange
+from tracking.lanes.settings import Lane
 
 TRACE_S = 8.0
 PATH_S, PATH_STEP_S = 300.0, 0.1
@@ -28,6 +29,12 @@ class Shot(NamedTuple):
     x0_px: int = 0
     y0_px: int = 0
     step_px: int = 1
+
+
+class Plate(NamedTuple):
+    lanes: Sequence[Lane]
+    poses: Mapping[int, Pose]  # the latest in each
+    chosen: int
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -53,6 +60,7 @@ class Moment:
     turn_chances: Mapping[str, float] = field(default_factory=dict)  # a recording keeps only the largest
     ahead_s: float = 0.0  # how far the trace goes on beyond this instant
     other_model: str = ""  # the name of the one that is being compared
+    plate: Plate | None = None
 
 
 def latest_survey(prey: Sequence[Prey], time_s: float) -> list[Prey]:

@@ -85,6 +85,8 @@ class RunPage(QWidget):
         self.resume_button.clicked.connect(lambda: feed.command_at_once(client.resume_gantry))
         self.review_button.clicked.connect(lambda: self.review_asked.emit(self._recording))
         self.animals.activated.connect(self._draw)
+        self.dashboard.plate.picked.connect(self.animals.setCurrentIndex)
+        self.dashboard.plate.picked.connect(self._draw)
         shortcut(self, "Ctrl+R", self.start_button.click)
         shortcut(self, "Ctrl+K", self.skip_button.click)
         shortcut(self, "Ctrl+E", self.end_button.click)

@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gui.bout_log import BoutLog
-from gui.moment import PATH_S, PATH_STEP_S, REAR_TAIL, TRACE_S, Floats, Moment, Shot, latest_survey
+from gui.moment import PATH_S, PATH_STEP_S, REAR_TAIL, TRACE_S, Floats, Moment, Plate, Shot, latest_survey
+from gui.plate import on_plate
 from gui.story import Story
 from rig.bus.control import RunInfo
 from rig.bus.messages import Bout, BoutOnset, GantryState, Health, Label, Message, Picture, Pose, Prey
@@ -134,7 +135,7 @@ class RunState:
         own_s = pose.time_s if pose else 0.0
         time_s = own_s + track.shift_s
         bout = track.bouts.current(time_s)
-        return Moment(
+        moment = Moment(
             time_s=time_s,
             span_s=60 * 1.5 ** math.ceil(math.log(max(time_s / 60, 1), 1.5)),
             duration_s=info.duration_s,
@@ -155,6 +156,11 @@ class RunState:
             events=self.story.events_until(math.inf),
             turn_chances=track.turn.probabilities if track.turn and track.turn.bout == bout else {},
         )
+        if not info.lanes:
+            return moment
+        poses = {number: each.poses[-1] for number, each in self.tracks.items() if each.poses}
+        in_crop = track.pose_of(self._shots["crop"][0].frame) if moment.crop else None
+        return on_plate(moment, Plate(info.lanes, poses, animal), in_crop)
 
     def _shot(self, kind: str, since_s: float, track: Track, pixels_of: PixelSource) -> Shot | None:
         newest, (picture, shot) = self._pictures.get(kind), self._shots.get(kind, (None, None))

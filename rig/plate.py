@@ -26,6 +26,25 @@ def settle(settings: RigSettings, look: Callable[[], Pixels]) -> RigSettings:
     return settings
 
 
+def settled_again(settings: RigSettings, recorded: RigSettings) -> RigSettings:
+    """For a recording, whose own lanes and names hold unless the settings give others."""
+    given, own = settings.lanes, recorded.lanes
+    lanes = replace(
+        given,
+        outlines=given.outlines or own.outlines,
+        ids=given.ids or own.ids,
+        groups=given.groups or own.groups,
+    )
+    if len(lanes.outlines) != len(own.outlines):
+        raise RigError(
+            f"The recording has {len(own.outlines)} lanes, and lanes.outlines {len(lanes.outlines)}. "
+            "Its lanes can be moved and named, but not added or removed."
+        )
+    camera = replace(settings.camera, width_px=recorded.camera.width_px, height_px=recorded.camera.height_px)
+    check_lanes(settings := replace(settings, camera=camera, lanes=lanes))
+    return settings
+
+
 def with_outlines(settings: RigSettings, pixels: Pixels) -> RigSettings:
     from tracking.lanes.finding import find_lanes
 
@@ -92,3 +111,21 @@ def crop_shape(settings: RigSettings) -> tuple[int, int]:
     return stack_shape(
         len(lanes.outlines) or lanes.count or 12, min(side_px, camera.width_px, camera.height_px)
     )
+
+
+def whole_picture(settings: RigSettings) -> Lane:
+    width_px, height_px = settings.camera.width_px, settings.camera.height_px
+    return Lane(x_px=width_px / 2, y_px=height_px / 2, length_px=width_px, width_px=height_px)
+
+
+def heads_px(settings: RigSettings, pixels: Pixels) -> list[complex]:
+    """Of the larvae that can be made out in one frame."""
+    from tracking.lanes.tracker import PlateTracker
+
+    try:
+        poses = PlateTracker(settings.lanes.outlines, settings.camera.mm_per_px, 1.0, pixels.dtype).track(
+            pixels
+        )
+    except ValueError as error:
+        raise RigError(str(error)) from error
+    return [complex(pose.x_px, pose.y_px) for pose in poses if pose.valid]

@@ -82,6 +82,7 @@ class ReviewPage(QWidget):
         tools = self.toolbar
         tools.open.clicked.connect(self.choose_recording)
         tools.animals.activated.connect(self._take_animal)
+        self.dashboard.plate.picked.connect(self._take_animal)
         tools.places.activated.connect(self._take_places)
         tools.gallery.toggled.connect(self._show_gallery)
         tools.compare.clicked.connect(
@@ -213,7 +214,7 @@ class ReviewPage(QWidget):
 
     def _take_animal(self, index: int) -> None:
         if reel := self.player.reel:
-            self.player.open(reel.path, reel.animals[index])
+            self.player.open(reel.path, reel.animals[min(index, len(reel.animals) - 1)])
 
     def _take_speed(self) -> None:
         self.player.speed = self.transport.speed.currentData()

@@ -1,5 +1,6 @@
 """A recording that gives any of its moments quickly. All of it reads the disk, so keep it to one thread."""
 
+import dataclasses
 import math
 from collections.abc import Iterator
 from pathlib import Path
@@ -17,12 +18,15 @@ from gui.moment import (
     TRACE_S,
     Floats,
     Moment,
+    Plate,
     Shot,
     latest_survey,
     mean_where_measured,
 )
+from gui.plate import on_plate
 from gui.story import Story
 from rig.bus.messages import Animal, Event, GantryState, Pose, Prey, StepBegun, StimulusChange
+from rig.loop.stored_plate import StoredPlate
 from rig.recording.layout import TAIL_COLUMNS, to_messages
 from rig.recording.reader import Recording
 
@@ -70,6 +74,11 @@ class Reel:
         self._gantry_s = recording.columns("gantry", "time_s")["time_s"]
         self._limits_mm = (gantry.x_min_mm, gantry.x_max_mm, gantry.y_min_mm, gantry.y_max_mm)
         self._video = recording.video()
+        self._plate = (
+            StoredPlate(header, self._video) if header.settings.tracking.subject == "lanes" else None
+        )
+        self._block_start = 0
+        self._block_of_all: Columns = {}
         self._block: tuple[range, Columns, Floats, Columns] = (range(0), {}, np.empty((0, 5)), {})
 
     def frame_at(self, time_s: float) -> int:
@@ -89,9 +98,9 @@ class Reel:
         frames, columns, trace, gantry = self._block
         pose = to_messages(Pose, _row(columns, frame - frames.start))[0]
         stage = int(np.searchsorted(gantry["time_s"], pose.time_s, side="right")) - 1
-        whole, crop = self._shots(pose)
+        whole, crop = (None, None) if self._plate else self._shots(pose)
         path = self._path[slice(*np.searchsorted(self._path[:, 0], [time_s - PATH_S, time_s]))]
-        return Moment(
+        moment = Moment(
             time_s=time_s,
             span_s=max(self.end_s, 1 / self.fps),
             duration_s=math.inf,
@@ -112,6 +121,17 @@ class Reel:
             stimuli=self.story.stimuli_at(time_s),
             events=self.story.events_until(math.inf if frame == len(self.times_s) - 1 else time_s),
         )
+        return self._on_plate(moment, self._plate, frame, pose) if self._plate else moment
+
+    def _on_plate(self, moment: Moment, plate: StoredPlate, frame: int, pose: Pose) -> Moment:
+        first = max(int(self._rows[frame]) - self._block_start - self.animal, 0)
+        rows = {name: values[first : first + len(plate.lanes)] for name, values in self._block_of_all.items()}
+        poses = {each.animal: each for each in to_messages(Pose, rows) if each.frame == pose.frame}
+        if picture := self._video.picture(pose.frame):
+            thinned, stack = plate.views(picture, list(poses.values()))
+            whole = Shot(thinned, pose, step_px=plate.step_px)
+            moment = dataclasses.replace(moment, whole=whole, crop=Shot(stack, pose))
+        return on_plate(moment, Plate(plate.lanes, poses, self.animal), pose)
 
     def _read_path(self, places_mm: Floats) -> Floats:
         step_s = PATH_STEP_S * min(max(self.end_s, 1.0) / PATH_S, 1.0)  # finer for a short clip
@@ -159,9 +179,12 @@ class Reel:
     def _read_block(self, time_s: float) -> None:
         frames = range(self.frame_at(time_s - TRACE_S - _BEHIND_S), self.frame_at(time_s + _AHEAD_S) + 1)
         rows = self._rows[frames.start : frames.stop]
-        stored = self._recording.columns("poses", rows=slice(int(rows[0]), int(rows[-1]) + 1))
-        if len(self.animals) > 1:
-            stored = {name: values[rows - rows[0]] for name, values in stored.items()}
+        around = len(self.animals) - 1  # so that the first and last frames have every animal
+        self._block_start = start = max(int(rows[0]) - around, 0)
+        stored = self._recording.columns("poses", rows=slice(start, int(rows[-1]) + around + 1))
+        self._block_of_all = stored
+        if around:
+            stored = {name: values[rows - start] for name, values in stored.items()}
         tail_deg = mean_where_measured(np.column_stack([stored[name] for name in TAIL_COLUMNS[REAR_TAIL]]))
         angles = (stored[name] for name in ("heading_deg", "eye_left_deg", "eye_right_deg"))
         trace = np.column_stack([self.times_s[frames.start : frames.stop], *angles, tail_deg])

@@ -7,6 +7,7 @@ from gui.moment import Moment
 from gui.views.arena import ArenaView
 from gui.views.bout_card import BoutCard
 from gui.views.pictures import CameraView, FishView
+from gui.views.plate import PlateView
 from gui.views.story_card import StoryCard
 from gui.views.traces import TracesView
 from gui.views.types import TypesView
@@ -16,6 +17,7 @@ class Dashboard(QSplitter):
     def __init__(self, memory: QSettings, name: str) -> None:
         super().__init__(Qt.Orientation.Vertical)
         self.camera, self.fish, self.arena = CameraView(), FishView(), ArenaView()
+        self.plate = PlateView()  # it takes the camera's place
         self.bout, self.story = BoutCard(), StoryCard()
         self.traces, self.types = TracesView(), TypesView()
         self.moment: Moment | None = None
@@ -33,9 +35,12 @@ class Dashboard(QSplitter):
 
     def show_moment(self, moment: Moment) -> None:
         self.moment = moment
-        if self.camera.isHidden() != (moment.camera is None):
-            self.camera.setHidden(moment.camera is None)
-        for view in (self.camera, self.fish, self.arena, self.bout, self.story, self.traces, self.types):
+        first = self.plate if moment.plate else self.camera
+        if self._upper.indexOf(first) < 0:
+            self._upper.replaceWidget(0, first)
+        if first.isHidden() != (moment.camera is None):
+            first.setHidden(moment.camera is None)
+        for view in (first, self.fish, self.arena, self.bout, self.story, self.traces, self.types):
             view.show_moment(moment)
 
     def reset_layout(self) -> None:

@@ -10,6 +10,7 @@ from calibration.camera_map import CameraMap
 from rig.bus.keys import Key
 from rig.bus.sockets import LARGEST_RECEIVED_BYTES, LOOPBACK
 from rig.errors import RigError
+from tracking.lanes.settings import Lane
 
 LARGEST_COMMAND_BYTES = 1 << 16
 DEFAULT_PORT = 5870
@@ -43,6 +44,7 @@ class RunInfo(msgspec.Struct, frozen=True, kw_only=True):
     waiting: bool = False  # for the command start
     exposure_ms: float | None = None  # as it is now; None in a replay
     disk_left_s: float | None = None  # a cautious estimate of how much longer it can record
+    lanes: tuple[Lane, ...] = ()  # of a plate
 
 
 class Reply(msgspec.Struct, frozen=True, kw_only=True):

@@ -11,11 +11,13 @@ from rig.cli import (
     calibrate,
     doctor,
     files,
+    fit_arhmm,
     fit_bass,
     fit_bout_types,
     fit_hmm,
     gantry,
     keys,
+    lanes,
     live,
     recover,
     sample,
@@ -34,6 +36,7 @@ app.command()(live.view)
 app.command()(calibrate.calibrate)
 app.command()(doctor.doctor)
 app.command()(keys.keys)
+app.command()(lanes.lanes)
 app.command()(recover.recover)
 app.command("import")(files.import_table)
 for analyser in (analysis.decode, analysis.compare, analysis.report):
@@ -43,6 +46,7 @@ app.add_typer(gantry.app, name="gantry")
 fit = typer.Typer(help="Fit a model to recordings or tables.", no_args_is_help=True, rich_markup_mode=None)
 app.add_typer(fit, name="fit")
 fit.command()(fit_bass.bass)
+fit.command()(fit_arhmm.arhmm)
 fit.command("hmm")(fit_hmm.hmm)
 app.command()(sample.sample)
 fit.command("bout-types")(fit_bout_types.bout_types)

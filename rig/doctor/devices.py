@@ -2,6 +2,7 @@
 
 import time
 from contextlib import ExitStack, closing
+from functools import partial
 
 import numpy as np
 from msgspec.structs import replace
@@ -11,10 +12,11 @@ from drivers.output import SerialOutput
 from drivers.protocols import Camera, EndOfFrames, Frame, Notifying
 from rig.config.settings import RigSettings
 from rig.devices.gantries import open_gantry, reasons_not_to_follow
-from rig.devices.opening import open_devices, reasons_not_to_pair
+from rig.devices.opening import first_frame, open_devices, reasons_not_to_pair
 from rig.devices.projector import open_projector
 from rig.doctor.findings import Finding, Findings, described
-from rig.loop.pose_meter import FIXED_CAMERA, PoseMeter
+from rig.loop.pose_meter import FIXED_CAMERA
+from rig.loop.subjects import Subject, open_subject, settled
 from rig.recording.header import Header
 
 _FILMING_S = 2.0
@@ -24,6 +26,8 @@ _SLOWEST_SHARE = 0.95  # of the rate asked for
 
 def camera(settings: RigSettings) -> Findings:
     alone = replace(settings, gantry=replace(settings.gantry, driver="none"))
+    if settings.tracking.subject == "lanes":
+        settings = settled(alone, partial(first_frame, alone))
     with ExitStack() as cleanup:
         device = open_devices(alone, WallClock(), cleanup).camera
         frames = device.format
@@ -34,14 +38,14 @@ def camera(settings: RigSettings) -> Findings:
         meter = (
             None
             if settings.camera.driver == "kinect"
-            else PoseMeter(Header.of_frames(settings, frames, "doctor"))
+            else open_subject(Header.of_frames(settings, frames, "doctor"))
         )
         yield from _film(device, meter, settings)
         for notice in device.take_notices() if isinstance(device, Notifying) else ():
             yield Finding("ok" if notice.level == "info" else "warning", notice.text)
 
 
-def _film(device: Camera, meter: PoseMeter | None, settings: RigSettings) -> Findings:
+def _film(device: Camera, meter: Subject | None, settings: RigSettings) -> Findings:
     arrivals_s: list[float] = []
     numbers, tracking_ms, found = [], [], 0
     last: Frame | None = None
@@ -56,7 +60,7 @@ def _film(device: Camera, meter: PoseMeter | None, settings: RigSettings) -> Fin
         last = frame
         arrivals_s.append(time.perf_counter())
         numbers.append(frame.number)
-        found += bool(meter and meter.measure(frame, FIXED_CAMERA).valid)
+        found += sum(pose.valid for pose in meter.measure(frame, FIXED_CAMERA)) if meter else 0
         tracking_ms.append(1e3 * (time.perf_counter() - arrivals_s[-1]))
     if last is None or len(arrivals_s) < 2:
         if settings.camera.trigger != "none":
@@ -76,6 +80,10 @@ def _film(device: Camera, meter: PoseMeter | None, settings: RigSettings) -> Fin
     if meter:
         yield _light(last)
         seen = "a larva is in view" if found > len(numbers) / 2 else "no larva is in view"
+        if settings.tracking.subject == "lanes":
+            seen = (
+                f"{round(found / len(numbers))} of {len(settings.lanes.outlines)} lanes have a larva in view"
+            )
         yield Finding(
             "ok",
             f"Tracking takes {np.median(tracking_ms):.2f} ms a frame, and {seen}.",

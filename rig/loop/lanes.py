@@ -1,6 +1,5 @@
 """A plate of lanes, as a subject of the loop."""
 
-import cmath
 import math
 from collections.abc import Sequence
 
@@ -12,14 +11,13 @@ from rig.bus.publisher import Publisher
 from rig.errors import RigError
 from rig.loop.pictures import Pictures
 from rig.loop.pose_meter import pose_in_arena
-from rig.loop.tiles import paste_tiles, stack_tiles, unstack_tiles
+from rig.loop.tiles import middle_px, paste_tiles, stack_tiles, unstack_tiles
 from rig.recording.header import Header, picture_shapes
 from tracking.following.stage import StageState
 from tracking.lanes.tracker import PlateTracker
 from tracking.pose import ImagePose
 
 WHOLE_FRAME_INTERVAL_S = 60.0
-_HEAD_TO_MIDDLE_MM = 1.3
 
 
 class Lanes:
@@ -44,8 +42,8 @@ class Lanes:
         tiles = unstack_tiles(crop.pixels)
         self._canvas[:] = np.median(crop.pixels[::4, ::4])
         paste_tiles(tiles, self._canvas)
-        middle_px = (crop.pixels.shape[1] - 1) / 2
-        hints_px = [complex(tile.x0_px + middle_px, tile.y0_px + middle_px) for tile in tiles]
+        half_px = (crop.pixels.shape[1] - 1) / 2
+        hints_px = [complex(tile.x0_px + half_px, tile.y0_px + half_px) for tile in tiles]
         return self._poses(self._tracker.track(self._canvas, hints_px), crop, stage)
 
     def _poses(self, seen: list[ImagePose], frame: Frame, stage: StageState) -> list[Pose]:
@@ -56,11 +54,9 @@ class Lanes:
                     Pose(time_s=frame.time_s, frame=frame.number, animal=animal, status=int(larva.status))
                 )
                 continue
-            head_px = complex(larva.x_px, larva.y_px)
-            forward_px = cmath.rect(_HEAD_TO_MIDDLE_MM / mm_per_px, -math.radians(larva.heading_deg))
-            self._middles_px[animal] = head_px - forward_px
-            along_mm = lane.along_px(head_px) * mm_per_px
+            along_mm = lane.along_px(complex(larva.x_px, larva.y_px)) * mm_per_px
             poses.append(pose_in_arena(self._camera, larva, frame, stage, 0, 0, animal, along_mm))
+            self._middles_px[animal] = middle_px(poses[-1])
         return poses
 
     def publish(self, frame: Frame, poses: Sequence[Pose], bus: Publisher, pictures: Pictures | None) -> None:

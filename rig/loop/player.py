@@ -14,6 +14,7 @@ from rig.config.settings import RigSettings
 from rig.loop.bout_cutter import BoutCutter
 from rig.loop.pictures import Pictures
 from rig.loop.stored_bodies import StoredBodies
+from rig.loop.stored_plate import StoredPlate
 from rig.loop.watch import Watch
 from rig.recording.reader import Recording
 
@@ -38,6 +39,8 @@ class Player:
         for animal in self._recording.messages(Animal):
             self._bus.publish(animal)
         bodies = StoredBodies(self._recording, self._bus, pictures, keep=False)
+        is_plate = self.header.settings.tracking.subject == "lanes"
+        plate = StoredPlate(self._recording.header, self._video) if is_plate else None
         gantry = self._recording.messages(GantryState)
         state = next(gantry, None)
         shown_s, time_s = -PICTURE_INTERVAL_S, 0.0
@@ -54,7 +57,9 @@ class Player:
                 self._bus.publish(state)
                 state = next(gantry, None)
             now_s = self._clock.now_s()
-            if now_s - shown_s >= PICTURE_INTERVAL_S and (stored := self._video.picture(pose.frame)):
+            if plate:
+                plate.play(pose, pictures, now_s)
+            elif now_s - shown_s >= PICTURE_INTERVAL_S and (stored := self._video.picture(pose.frame)):
                 shown_s = now_s
                 frame = Frame(stored.frame, stored.time_s, stored.pixels)
                 if stored.kind == "whole":

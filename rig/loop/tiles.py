@@ -10,12 +10,20 @@ from typing import NamedTuple
 import numpy as np
 
 from drivers.protocols import Pixels
+from rig.bus.messages import Pose
+
+_MIDDLE = 2.4  # of the body, in distances from the head centre to the swim bladder
 
 
 class Tile(NamedTuple):
     pixels: Pixels
     x0_px: int
     y0_px: int
+
+
+def middle_px(pose: Pose) -> complex:
+    head_px = complex(pose.x_px, pose.y_px)
+    return head_px + _MIDDLE * (complex(pose.tail_base_x_px, pose.tail_base_y_px) - head_px)
 
 
 def stack_shape(count: int, side_px: int) -> tuple[int, int]:

@@ -1,6 +1,6 @@
 """A video of the tracker's work, to check by eye: the whole picture, and the fish enlarged."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 import av
@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from calibration.camera_map import CameraMap
 from rig.bus.messages import Pose, Prey
 from rig.colours import BLUE, ORANGE, POSE_COLOURS, Colour
+from rig.depth_drawing import body_lines, depth_rgb, heights_rgb
 from rig.errors import RigError
 from rig.files.outputs import new_file, require_new
 from rig.outline import outline
@@ -40,25 +41,34 @@ def require_overlay_path(path: Path) -> None:
 def write_overlay(
     recording: Recording, pictures: Iterable[StoredPicture], path: Path, progress: Progress = no_progress
 ) -> None:
-    camera, bouts, total = recording.header.camera, recording.bouts, recording.count("poses")
-    assert camera is not None
-    poses, prey = recording.messages(Pose), list(recording.messages(Prey))
-    prey_s = np.array([each.time_s for each in prey])
+    from rig.offline.plate_pictures import plate_overlays
+
+    draw = plate_overlays if recording.settings.tracking.subject == "lanes" else _overlays
+    total = recording.count("poses") // max(recording.count("animals"), 1)
     with new_file(path), path.open("wb") as file, av.open(file, "w", format=_container(path)) as container:
         stream = container.add_stream(_CODECS[path.suffix.lower()], PLAYBACK_FPS, {"preset": "veryfast"})
         assert isinstance(stream, av.VideoStream)
         stream.width, stream.height, stream.bit_rate = 2 * PANEL_PX, PANEL_PX, 4_000_000
-        for done, picture in enumerate(pictures, 1):
-            pose = next((pose for pose in poses if pose.frame >= picture.frame), None)
-            if pose is None:
-                break
-            during = bouts[(bouts["onset_s"] <= pose.time_s) & (pose.time_s <= bouts["offset_s"])]
-            caption = "".join(f"bout {bout.bout}: {bout.bout_type}" for bout in during.itertuples())
-            near = [prey[row] for row in np.flatnonzero(np.abs(prey_s - pose.time_s) <= PREY_SHOWN_S)]
-            image = draw_overlay(picture, pose, camera, caption, near)
+        for done, image in enumerate(draw(recording, pictures), 1):
             container.mux(stream.encode(av.VideoFrame.from_ndarray(image, format="rgb24")))
             progress(done, total)
         container.mux(stream.encode(None))
+
+
+def _overlays(recording: Recording, pictures: Iterable[StoredPicture]) -> Iterator[Image]:
+    camera, bouts = recording.header.camera, recording.bouts
+    assert camera is not None
+    poses, prey = recording.messages(Pose), list(recording.messages(Prey))
+    aligned_frames = recording.columns("video/aligned").get("frame", ())
+    prey_s = np.array([each.time_s for each in prey])
+    for picture in pictures:
+        pose = next((pose for pose in poses if pose.frame >= picture.frame), None)
+        if pose is None:
+            break
+        during = bouts[(bouts["onset_s"] <= pose.time_s) & (pose.time_s <= bouts["offset_s"])]
+        caption = "".join(f"bout {bout.bout}: {bout.bout_type}" for bout in during.itertuples())
+        near = [prey[row] for row in np.flatnonzero(np.abs(prey_s - pose.time_s) <= PREY_SHOWN_S)]
+        yield draw_overlay(picture, pose, camera, caption, near)
 
 
 def _container(path: Path) -> str:
@@ -88,6 +98,21 @@ def draw_overlay(
     return np.hstack([whole, close_up])
 
 
+def draw_mouse(picture: StoredPicture, pose: Pose, camera: CameraMap, aligned: Image | None) -> Image:
+    """The depth frame with the mouse's outline, and its aligned crop."""
+    size_px, origin = np.array(picture.pixels.shape[::-1]), np.array([picture.x0_px, picture.y0_px])
+    lines = [(ORANGE, line - origin) for line in body_lines(pose, aligned, camera)]
+    whole = _panel(depth_rgb(picture.pixels), (size_px - 1) / 2, PANEL_PX / size_px.max(), lines)
+    close_up = np.zeros_like(whole)
+    if aligned is not None:
+        close_up = _panel(
+            heights_rgb(aligned), np.full(2, (len(aligned) - 1) / 2), PANEL_PX / len(aligned), []
+        )
+    _write(whole, f"frame {pose.frame}   {pose.time_s:.3f} s")
+    _write(close_up, "no mouse" if aligned is None else "aligned, head to the right")
+    return np.hstack([whole, close_up])
+
+
 def _ring_px(prey: Prey, pose: Pose, camera: CameraMap) -> NDArray[np.float64]:
     """The pose says where the gantry is now. Without one the ring is NaN."""
     head_x_mm, head_y_mm = camera.to_offset_mm(pose.x_px, pose.y_px)
@@ -103,7 +128,7 @@ def _panel(
     shift = (PANEL_PX - 1) / 2 - zoom * centre_px
     matrix = np.array([[zoom, 0, shift[0]], [0, zoom, shift[1]]])
     scaled = cv2.warpAffine(grey, matrix, (PANEL_PX, PANEL_PX), flags=cv2.INTER_CUBIC)
-    panel = np.asarray(cv2.cvtColor(scaled, cv2.COLOR_GRAY2RGB), np.uint8)
+    panel = np.asarray(scaled if scaled.ndim == 3 else cv2.cvtColor(scaled, cv2.COLOR_GRAY2RGB), np.uint8)
     for colour, points in lines:
         measured = points[np.isfinite(points).all(axis=1)]
         line = np.round((measured * zoom + shift) * (1 << _SUBPIXEL_BITS)).astype(np.int32)

@@ -25,6 +25,7 @@ from rig.modelling.slots import ModelTexts
 from rig.offline.pipeline import recording_to
 from rig.offline.reprocess import BODY_TABLES, carry_over, derived_header
 from rig.offline.stored_prey import RetrackedPrey
+from rig.plate import settled_again
 from rig.prey import looks_for_prey
 from rig.progress import Progress, no_progress
 from rig.recording.header import Header
@@ -63,6 +64,14 @@ def track_again(
         raise RigError(
             f"{source.path} holds no video to track. `beastrig replay --out` segments its poses again."
         )
+    is_plate = settings.tracking.subject == "lanes"
+    if is_plate != (source.settings.tracking.subject == "lanes"):
+        raise RigError(
+            f"{source.path} was made with tracking.subject = {source.settings.tracking.subject}, "
+            "and can be tracked again only as that. Leave out --rig."
+        )
+    if is_plate:
+        settings = settled_again(settings, source.settings)
     camera = camera_map(settings, camera.width_px, camera.height_px)
     header = dataclasses.replace(derived_header(source, settings, models, "track"), camera=camera)
     bus = LocalBus()
@@ -77,7 +86,9 @@ def track_again(
         no_video = replace(settings, recording=replace(settings.recording, video="none"))
         pictures = Pictures(dataclasses.replace(header, settings=no_video), ring, publisher, watched=False)
     with recording_to(out, header, bus, ring, animals=source.messages(Animal)) as writer:
-        carry_over(source, writer, header, leaving=("poses", "frames", *BODY_TABLES))
+        carry_over(source, writer, header, leaving=("poses", "frames", *BODY_TABLES, *["animals"] * is_plate))
+        for named in animals_of(settings) if is_plate else ():
+            publisher.publish(named)
         if looks_for_prey(header):
             bus.subscribe(RetrackedPrey.TOPICS, RetrackedPrey(video, header, bus.publisher("decoder")).handle)
         for done, (old, stage) in enumerate(_with_stage(source), 1):

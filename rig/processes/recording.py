@@ -14,7 +14,7 @@ from rig.bus.publisher import Publisher
 from rig.bus.ring import PixelRing
 from rig.bus.sockets import BusConnection
 from rig.bus.topics import MalformedMessage
-from rig.loop.animals import animal_message
+from rig.loop.subjects import animals_of
 from rig.processes import pipe
 from rig.recording.recorder import Recorder
 from rig.recording.size import DISK_FULL, reserve_bytes
@@ -50,7 +50,7 @@ class RecorderProcess:
             self._say(pipe.Started())
             threading.Thread(target=_keep_synced, args=(path,), daemon=True).start()
             if go.part:
-                recorder.resume(animal_message(self._job.settings), go.part.saved, go.part.backlog)
+                recorder.resume(animals_of(go.header.settings), go.part.saved, go.part.backlog)
             self._record(recorder, path.parent, reserve_bytes(self._job.settings))
 
     def _record(self, recorder: Recorder, folder: Path, reserve: float) -> None:

@@ -153,6 +153,9 @@ class Supervisor:
             replay=bool(self._job.replay),
             exposure_ms=None if self._job.replay else header.settings.camera.exposure_ms,
             shared_address=self._shared_address,
+            lanes=tuple(header.settings.lanes.outlines)
+            if header.settings.tracking.subject == "lanes"
+            else (),
         )
 
     def _start_console(self) -> None:

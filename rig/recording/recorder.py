@@ -36,9 +36,9 @@ class Recorder:
     def finished(self) -> bool:
         return not self._awaited
 
-    def resume(self, animal: Message, saved: dict[str, int], backlog: list[list[bytes]]) -> None:
+    def resume(self, animals: Iterable[Message], saved: dict[str, int], backlog: list[list[bytes]]) -> None:
         """Go on from where another had `saved` to. The backlog reaches from before that to past now."""
-        self._rows["animals"].append(animal)
+        self._rows["animals"].extend(animals)
         self.next_seq = dict(saved)
         for frames in backlog:
             with suppress(MalformedMessage):

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from rig.config.settings import RigSettings
 from rig.errors import RigError
+from rig.loop.subjects import own_crop_shape
 
 DISK_FULL = "The disk is almost full, so the run was ended. Free some space, or record to another disk."
 _KEPT_SHARE = 0.65  # of noisy 8-bit pixels, after lossless compression
@@ -18,12 +19,14 @@ def bytes_per_second(settings: RigSettings) -> float:
     """A cautious estimate from the settings alone."""
     camera, recording = settings.camera, settings.recording
     side_px = recording.crop_mm / camera.mm_per_px
+    crop_px = own_crop_shape(settings) or (min(side_px, camera.height_px), min(side_px, camera.width_px))
+    animals = round(crop_px[0] / crop_px[1]) if settings.tracking.subject == "lanes" else 1
     pixels = {
-        "crop": min(side_px, camera.width_px) * min(side_px, camera.height_px),
+        "crop": crop_px[0] * crop_px[1],
         "whole": camera.width_px * camera.height_px,
         "none": 0,
     }[recording.video]
-    return (camera.fps or 60.0) * (_KEPT_SHARE * pixels + _TABLE_BYTES_A_FRAME)
+    return (camera.fps or 60.0) * (_KEPT_SHARE * pixels + animals * _TABLE_BYTES_A_FRAME)
 
 
 def reserve_bytes(settings: RigSettings) -> float:

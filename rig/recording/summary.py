@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
+from rig.bus.messages import Animal
 from rig.devices.cameras import films_virtual_arena
 from rig.recording.parts import parts_of
 from rig.recording.reader import Recording
@@ -16,7 +17,7 @@ from rig.recording.trials import trial_at
 def summarise(recording: Recording) -> dict[str, Any]:
     """Ready for JSON: a figure that was not measured is None."""
     header = recording.header
-    poses = recording.columns("poses", "frame", "time_s", "valid")
+    poses = recording.columns("poses", "frame", "time_s", "animal", "valid")
     timing = recording.columns("frames", "track_ms", "loop_ms")
     bouts, events = recording.bouts, recording.table("events")
     lost = recording.table("drops").groupby("what")["count"].sum()
@@ -54,9 +55,43 @@ def summarise(recording: Recording) -> dict[str, Any]:
         "label_delay_ms": _median_and_p99(_label_delays_ms(recording)),
         "warnings": [f"{row.time_s:.1f} s: {row.text}" for row in trouble.itertuples()],
     }
+    if header.settings.tracking.subject == "lanes":
+        summary["lanes"] = _lanes(recording, poses["animal"][counted], poses["valid"][counted], bouts)
+    if header.settings.tracking.subject == "mouse":
+        summary |= _mouse(recording)
     if recording.count("gantry"):
         summary |= _following(recording, trials)
     return summary
+
+
+def _lanes(
+    recording: Recording, animal: NDArray[np.int64], valid: NDArray[np.bool_], bouts: pd.DataFrame
+) -> list[dict[str, Any]]:
+    shares, counts = pd.Series(valid).groupby(animal).mean(), bouts["animal"].value_counts()
+    return [
+        {
+            "animal": each.animal,
+            "id": each.id,
+            "group": each.group,
+            "valid_fraction": float(shares.get(each.animal, 0.0)),
+            "bouts": int(counts.get(each.animal, 0)),
+        }
+        for each in recording.messages(Animal)
+    ]
+
+
+def _mouse(recording: Recording) -> dict[str, Any]:
+    bodies = recording.columns("bodies", "speed_mm_s", "length_mm", "width_mm", "height_mm")
+    figures: dict[str, Any] = {"mouse": {name: _median_and_p99(values) for name, values in bodies.items()}}
+    if count := recording.header.components:
+        scores = recording.columns("components", "pc_00")["pc_00"]
+        figures |= {
+            "components": count,
+            "frames": len(scores),
+            "duration_s": len(scores) / recording.header.fps,
+            "valid_fraction": float(np.isfinite(scores).mean()) if len(scores) else 0.0,
+        }
+    return figures
 
 
 def _in_trials(trials: pd.DataFrame, times_s: ArrayLike) -> NDArray[np.bool_]:

@@ -18,11 +18,17 @@ def summary_lines(summary: dict[str, Any]) -> list[tuple[str, str]]:
         ("bouts", f"{summary['bouts']:,}" + (f": {types}" if types else "")),
         ("pictures", video or "none"),
     ]
+    if "mouse" in summary:
+        lines = [_mouse_line(summary) if name == "bouts" else (name, text) for name, text in lines]
     if summary["trials"]:
         endings = ", ".join(f"{count} by {cause}" for cause, count in summary["trials_ended_by"].items())
         lines.insert(
             1, ("trials", f"{summary['trials']}, ended: {endings}".replace("by stopped", "with the run"))
         )
+    for lane in summary.get("lanes", ()):
+        who = "".join(f"{name}, " for name in (lane["id"], lane["group"]) if name)
+        seen = f"tracked {lane['valid_fraction']:.1%}, {lane['bouts']:,} bouts"
+        lines.append((f"lane {lane['animal']}", who + (seen if lane["valid_fraction"] else "no larva seen")))
     if summary["firings"]:
         lines.append(
             ("firings", ", ".join(f"{count} of {rule}" for rule, count in summary["firings"].items()))
@@ -34,6 +40,16 @@ def summary_lines(summary: dict[str, Any]) -> list[tuple[str, str]]:
         error_mm, at_rest = summary["follow_error_mm"]["rms"], summary["gantry_rest_fraction"]
         lines.append(("gantry", f"{error_mm:.2f} mm RMS from the fish, at rest {at_rest:.0%} of the time"))
     return lines + [("warning", text) for text in _warnings(summary)]
+
+
+def _mouse_line(summary: dict[str, Any]) -> tuple[str, str]:
+    if "components" in summary:
+        return "mouse", f"scores on {summary['components']} components, in the table components"
+    medians = {name: figures["median"] for name, figures in summary["mouse"].items()}
+    if None in medians.values():
+        return "mouse", "not measured"
+    text = "{length_mm:.0f} mm long, {width_mm:.0f} wide and {height_mm:.0f} high, at {speed_mm_s:.0f} mm/s"
+    return "mouse", f"{text.format(**medians)} (medians)"
 
 
 def _warnings(summary: dict[str, Any]) -> list[str]:
@@ -49,6 +65,8 @@ def _warnings(summary: dict[str, Any]) -> list[str]:
             f"The recorder fell behind, and lost {summary['pictures_dropped']:,} pictures and "
             f"{summary['messages_dropped']:,} messages. Record to a faster, local disk."
         )
-    if summary["frames"] and not summary["valid_fraction"]:
+    if "mouse" in summary and summary["frames"] and not summary["valid_fraction"]:
+        warnings.append("No mouse was found. Check that the frames are depths in millimetres, from above.")
+    elif summary["frames"] and not summary["valid_fraction"]:
         warnings.append("No larva was found. Check the pixel size: a larva is about 4 mm long.")
     return warnings

@@ -9,6 +9,7 @@ from rig.recording.reader import Recording
 from rig.recording.summary import summarise
 from rig.recording.wording import summary_lines
 from rig.report import bouts as bout_figures
+from rig.report import lanes, mouse
 from rig.report.labels import colour_of
 from rig.report.page import Section, new_figure, rgb
 
@@ -20,13 +21,16 @@ _MOST_EVENTS = 200
 def sections(recording: Recording) -> list[Section]:
     summary, bouts = summarise(recording), recording.bouts
     made = f"Made by `{summary['made_by']}` on {summary['created'][:16].replace('T', ' at ')}."
-    lines = pd.DataFrame(summary_lines(summary), columns=["", " "])
+    lines = pd.DataFrame(summary_lines(summary | {"lanes": ()}), columns=["", " "])
     page = [
         Section("Summary", made + (" The animal is simulated." if summary["simulated"] else ""), table=lines)
     ]
-    if summary["frames"]:
+    if recording.count("poses"):
         poses = pd.DataFrame(recording.columns("poses", "time_s", "animal", "valid", "x_mm", "y_mm"))
-        page += [_whereabouts(poses), _excerpt(recording, poses, bouts)]
+        page.append(_whereabouts(poses))
+        page += mouse.sections(recording) if "mouse" in summary else [_excerpt(recording, poses, bouts)]
+    if summary["frames"] and summary.get("lanes"):
+        page.insert(1, lanes.section(recording, summary["lanes"]))
     if len(bouts):
         page += bout_figures.sections(bouts)
     if len(events := recording.table("events")):

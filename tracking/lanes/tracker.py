@@ -107,7 +107,7 @@ class _LaneTracker(LarvaTracker):
                 self.stretches.rotate(-_nearest(self.stretches, seed.centre))
 
     def search(self, frame: Frame, box: Box, polarity: float) -> None:
-        if (patch := search_patch(frame, box)) is None:
+        if not self.is_in_doubt or (patch := search_patch(frame, box)) is None:
             return
         seeds = [
             seed for seed in find_seeds(patch, _SEEDS_RANKED, _FAINTEST_SEED) if self._holds(seed.centre)

@@ -1,0 +1,81 @@
+"""All the lanes of a plate at once. A click on one puts it in the other views."""
+
+import math
+
+from PyQt5.QtCore import QPointF, QRectF, Qt, pyqtSignal
+from PyQt5.QtGui import QMouseEvent, QPainter, QPolygonF, QTransform
+
+from gui.moment import Moment, Plate
+from gui.theme import BACKGROUND, DIM, FAINT, TEXT, WARNING
+from gui.views.canvas import CENTRE, SMALL_PX, View, colour, pen, to_image, write
+from rig.colours import SKY, VERMILION
+
+_PICTURE_OPACITY = 0.5
+
+
+class PlateView(View):
+    picked = pyqtSignal(int)
+
+    def __init__(self) -> None:
+        super().__init__("Lanes", least_width_px=220)
+        self.setCursor(Qt.CursorShape.PointingHandCursor)
+        self._to_screen = QTransform()
+
+    def looks(self, moment: Moment) -> object:
+        self._shot = moment.whole  # kept, so that no other takes its identity
+        return moment.plate and (moment.plate.chosen, id(self._shot) if self._shot else moment.time_s)
+
+    def draw(self, painter: QPainter, area: QRectF, moment: Moment) -> None:
+        if not ((plate := moment.plate) and (camera := moment.camera)):
+            return
+        zoom = min(area.width() / camera.width_px, area.height() / camera.height_px)
+        self._to_screen = QTransform().translate(area.center().x(), area.center().y()).scale(zoom, zoom)
+        self._to_screen.translate(-camera.width_px / 2, -camera.height_px / 2)
+        frame = self._to_screen.mapRect(QRectF(0, 0, camera.width_px, camera.height_px))
+        painter.fillRect(frame, colour(BACKGROUND))
+        painter.setRenderHints(QPainter.SmoothPixmapTransform | QPainter.Antialiasing)
+        if moment.whole:
+            painter.setOpacity(_PICTURE_OPACITY)
+            painter.drawImage(frame, to_image(moment.whole.pixels))
+            painter.setOpacity(1.0)
+        for number in sorted(range(len(plate.lanes)), key=lambda number: number == plate.chosen):
+            self._draw_lane(painter, plate, number)
+        for pose in plate.poses.values():
+            if pose.valid and math.isfinite(pose.x_px + pose.y_px + pose.heading_deg):
+                painter.save()
+                painter.translate(self._on_screen(complex(pose.x_px, pose.y_px)))
+                painter.rotate(-camera.to_image_heading_deg(pose.heading_deg))
+                painter.setPen(Qt.PenStyle.NoPen)
+                painter.setBrush(colour(VERMILION))
+                painter.drawPolygon(QPointF(6, 0), QPointF(-5, 4), QPointF(-2, 0), QPointF(-5, -4))
+                painter.restore()
+        seen = sum(pose.valid for pose in plate.poses.values())
+        self.remark(
+            painter, f"{seen} of {len(plate.lanes)} in view; showing {_described(moment, plate)}", DIM
+        )
+
+    def _draw_lane(self, painter: QPainter, plate: Plate, number: int) -> None:
+        lane, pose = plate.lanes[number], plate.poses.get(number)
+        painter.setPen(pen(SKY, 2.0) if number == plate.chosen else pen(FAINT))
+        painter.drawPolygon(QPolygonF([self._on_screen(corner) for corner in lane.outline()]))
+        inset_px = max(lane.length_px - 1.5 * lane.width_px, 0) / 2
+        at = self._on_screen(lane.centre - inset_px * lane.direction)
+        ink = TEXT if pose and pose.valid else WARNING
+        write(painter, QRectF(at.x() - 15, at.y() - 7, 30, 14), str(number), ink, CENTRE, SMALL_PX, bold=True)
+
+    def _on_screen(self, point_px: complex) -> QPointF:
+        return self._to_screen.map(QPointF(point_px.real, point_px.imag))
+
+    def mousePressEvent(self, event: QMouseEvent | None) -> None:
+        if event and self.moment and (plate := self.moment.plate):
+            at = self._to_screen.inverted()[0].map(QPointF(event.pos()))
+            depths_px = [lane.depth_px(complex(at.x(), at.y())) for lane in plate.lanes]
+            if max(depths_px) >= 0:
+                self.picked.emit(depths_px.index(max(depths_px)))
+
+
+def _described(moment: Moment, plate: Plate) -> str:
+    words = [str(plate.chosen), *((moment.animal.id, moment.animal.group) if moment.animal else ())]
+    if moment.pose and math.isfinite(moment.pose.along_mm):
+        words.append(f"at {moment.pose.along_mm:.0f} mm")
+    return ", ".join(filter(None, words))
