@@ -44,27 +44,31 @@ def _exp_in_place(logs: Floats) -> None:
 
 
 @_kernel
-def smooth_scaled(
+def filter_scaled(
     log_initial: Floats,
     transition: Floats,
     starts: Integers,
-    posterior: Floats,
-    counts: Floats,
+    filtered: Floats,
     totals: Floats,
     unrolled: tuple[int, ...],
 ) -> None:
-    """Forward-backward in plain probabilities, for transitions of at least SMALLEST_SCALED.
+    """The forward pass in plain probabilities, for transitions of at least SMALLEST_SCALED.
 
-    `posterior` comes holding the log-likelihoods.
+    `filtered` comes holding the log-likelihoods.
     `unrolled` is empty, or has an item for each state. A tuple's length is known when the kernel is
     compiled, so the loops over a few states then become straight code.
     """
     size = len(unrolled) if len(unrolled) else len(log_initial)
     arrivals = transition.T.copy()
     prior, weighted = np.empty(size), np.empty(size)
+    # A state less likely than this changes no digit of any state's next prior.
+    negligible = 1.0
+    for i in range(size):
+        for j in range(size):
+            negligible = min(negligible, 1e-17 / size * transition[i, j])
     for sequence in range(len(starts) - 1):
         # Counting rows from 0 tells the compiler that no index is negative.
-        beliefs = posterior[starts[sequence] : starts[sequence + 1]]
+        beliefs = filtered[starts[sequence] : starts[sequence + 1]]
         total, product = 0.0, 1.0
         for row in range(len(beliefs)):
             largest = -math.inf
@@ -87,15 +91,35 @@ def smooth_scaled(
                 weighted[j] = prior[j] * beliefs[row, j]
                 density += weighted[j]
             scale = 1.0 / density
-            for j in range(size):
-                ahead = 0.0
+            if len(unrolled):
+                for j in range(size):
+                    ahead = 0.0
+                    for i in range(size):
+                        ahead += weighted[i] * arrivals[j, i]
+                    prior[j], beliefs[row, j] = ahead * scale, weighted[j] * scale
+            else:
+                for j in range(size):
+                    prior[j], beliefs[row, j] = 0.0, weighted[j] * scale
                 for i in range(size):
-                    ahead += weighted[i] * arrivals[j, i]
-                prior[j], beliefs[row, j] = ahead * scale, weighted[j] * scale
+                    weight = beliefs[row, i]
+                    if weight > negligible:
+                        for j in range(size):
+                            prior[j] += weight * transition[i, j]
             product *= density
             if not _SMALLEST_SUM < product < 1 / _SMALLEST_SUM:  # a logarithm for every row would be slow
                 total, product = total + math.log(product), 1.0
         totals[sequence] = total + math.log(product)
+
+
+@_kernel
+def smooth_scaled(
+    transition: Floats, starts: Integers, posterior: Floats, counts: Floats, unrolled: tuple[int, ...]
+) -> None:
+    """Turn what `filter_scaled` gave into posterior probabilities, in place."""
+    size = len(unrolled) if len(unrolled) else len(transition)
+    arrivals, weighted = transition.T.copy(), np.empty(size)
+    for sequence in range(len(starts) - 1):
+        beliefs = posterior[starts[sequence] : starts[sequence + 1]]
         for step in range(1, len(beliefs)):
             now, later = np.uint64(len(beliefs) - 1 - step), np.uint64(len(beliefs) - step)
             for j in range(size):
@@ -277,4 +301,22 @@ def draw_backwards(
             _observe(log_filtered[row], no_future if row == last else log_arrivals[states[row + 1]], weights)
             for i in range(size):
                 weights[i] = _exp(weights[i])
+            states[row] = _draw(weights, uniforms[row])
+
+
+@_kernel
+def draw_backwards_scaled(
+    arrivals: Floats, filtered: Floats, starts: Integers, uniforms: Floats, states: Integers
+) -> None:
+    """As `draw_backwards`, from what `filter_scaled` gave."""
+    weights = np.empty(len(arrivals))
+    for sequence in range(len(starts) - 1):
+        last = starts[sequence + 1] - 1
+        for row in range(last, starts[sequence] - 1, -1):
+            if row == last:
+                states[row] = _draw(filtered[row], uniforms[row])
+                continue
+            belief, onward = filtered[row], arrivals[states[row + 1]]
+            for i in range(len(weights)):
+                weights[i] = belief[i] * onward[i]
             states[row] = _draw(weights, uniforms[row])

@@ -33,7 +33,8 @@ def forward_backward(
     counts, totals = np.zeros_like(transition), np.zeros(len(starts) - 1)
     if transition.min() >= kernels.SMALLEST_SCALED:
         few = (0,) * len(initial) if len(initial) <= _MOST_UNROLLED else ()
-        kernels.smooth_scaled(log_of(initial), transition, starts, posterior, counts, totals, few)
+        kernels.filter_scaled(log_of(initial), transition, starts, posterior, totals, few)
+        kernels.smooth_scaled(transition, starts, posterior, counts, few)
     else:
         log_transition = log_of(transition)
         kernels.filter_logs(log_of(initial), transition, log_transition, evidence, starts, posterior, totals)
@@ -65,11 +66,17 @@ def sample_posterior(
     log_likelihoods: ArrayLike,
     starts: ArrayLike | None,
     rng: np.random.Generator,
+    overwrite: bool = False,
 ) -> tuple[Integers, Floats]:
     """A path drawn from P(states | observations), and each sequence's log-likelihood."""
     initial, transition, evidence, starts = _checked(initial, transition, log_likelihoods, starts)
-    log_filtered, totals = _filter_logs(initial, transition, evidence, starts)
     states = np.empty(len(evidence), np.int64)
+    if transition.min() >= kernels.SMALLEST_SCALED:
+        filtered, totals = evidence if overwrite else evidence.copy(), np.zeros(len(starts) - 1)
+        kernels.filter_scaled(log_of(initial), transition, starts, filtered, totals, ())
+        kernels.draw_backwards_scaled(transition.T.copy(), filtered, starts, rng.random(len(states)), states)
+        return states, totals
+    log_filtered, totals = _filter_logs(initial, transition, evidence, starts)
     log_arrivals = log_of(transition.T.copy())
     kernels.draw_backwards(log_arrivals, log_filtered, starts, rng.random(len(states)), states)
     return states, totals
