@@ -151,6 +151,17 @@ class Label(Message, frozen=True, kw_only=True):
     probabilities: dict[str, float] = {}  # of every state, where the decoder has them; not recorded
 
 
+class FrameLabel(Message, frozen=True, kw_only=True):
+    """What a decoder calls one frame. `time_s` is that of the newest frame that the decoder had."""
+
+    frame: Annotated[int, about("The frame that is labelled")]
+    animal: AnimalNumber = 0
+    name: Annotated[str, about("Which label: syllable, or syllable_smoothed", bytes=32)]
+    label: Annotated[str, about("The frame's state; unknown where it was not measured", bytes=16)]
+    confidence: Annotated[float, about("The label's probability")] = NAN
+    published_s: Annotated[float, about("When it went on the bus; NaN offline")] = NAN
+
+
 class Prey(Message, frozen=True, kw_only=True):
     """An object near the fish in the last frame before a bout. Velocities are over the ground."""
 
@@ -249,7 +260,7 @@ class Firing(Message, frozen=True, kw_only=True):
     """A closed-loop rule fired. `time_s` is the frame at which its cause was known."""
 
     rule: Annotated[str, about("Its name", bytes=128)]
-    on: Annotated[str, about("What it watches", bytes=16)]
+    on: Annotated[str, about("What it watches", bytes=32)]
     label: Annotated[str, about("What was seen", bytes=96)]
     animal: AnimalNumber = 0
     bout: Annotated[int, about("The bout that caused it; -1 for a rule on the pose")] = -1

@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 
 import msgspec
 
-from rig.bus.messages import Bout, BoutOnset, End, Label, Message, Picture, Pose, StepBegun
+from rig.bus.messages import Bout, BoutOnset, End, FrameLabel, Label, Message, Picture, Pose, StepBegun
 
 LARGEST_SIDE_PX = 16_384
 _LARGEST_COUNT = 2**53
 _LARGEST_MEASURE = 1e12
 # These are computed with or steered by. The rest are only stored and shown.
-_ACTED_ON = (Pose, BoutOnset, Bout, Label, Picture, StepBegun)
+_ACTED_ON = (Pose, BoutOnset, Bout, Label, FrameLabel, Picture, StepBegun)
 _NEVER_MISSING = ("time_s", "onset_s", "offset_s")
 
 

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from rig.cli.options import AsJson
+from rig.cli.options import AsJson, Fps
 from rig.cli.summary import print_json
 from rig.errors import RigError
 from rig.files.outputs import new_file, require_new, require_suffix, unused_name
@@ -18,8 +18,9 @@ _ROWS_PRINTED = 12
 
 def decode(
     model: Annotated[Path, typer.Argument(help="From `beastrig fit`.")],
-    source: Annotated[Path, typer.Argument(metavar="INPUT", help="A recording, or a CSV table of bouts.")],
+    source: Annotated[Path, typer.Argument(metavar="INPUT", help="A recording, or a CSV table.")],
     out: Annotated[Path | None, typer.Option(metavar="T.csv", help="Default: a new name, here.")] = None,
+    fps: Fps = None,
     as_json: AsJson = False,
 ) -> None:
     """Apply a model. The table has a row for each input row, with its label."""
@@ -32,7 +33,8 @@ def decode(
     out = out or unused_name(f"{source.name.partition('.')[0]}-{file.kind}", ".csv")
     require_suffix(out, "A table", ".csv", ".csv.gz")
     require_new(out)
-    table = decode_file(file.model, source)
+    with progress_bar("Decoding") as progress:
+        table = decode_file(file.model, source, fps, progress)
     with new_file(out), progress_bar("Writing") as progress:
         write_table(table, out, progress)
     counts = {str(label): int(count) for label, count in table["label"].value_counts().items()}
@@ -70,6 +72,7 @@ def compare(
 ) -> None:
     """Compare groups: their use of each label, their transitions and, given a BASS model, their motifs."""
     from rig.cli.status import progress_bar
+    from rig.cli.syllables import compare_if_syllables
     from rig.modelling.comparison import compare_groups
     from rig.modelling.groups import parse_input, read_groups
     from rig.modelling.model_file import is_model, load_model
@@ -81,11 +84,11 @@ def compare(
     model_paths = [*(models or ()), *(each.path for each in given if is_model(each.path))]
     if not (given := [each for each in given if each.path not in model_paths]):
         raise RigError("There is nothing to compare. Also name the recordings or tables of two groups.")
-    files, bouts = [load_model(path) for path in model_paths], read_groups(given)
-    with progress_bar("Comparing") as progress:
-        comparison = compare_groups(
-            bouts, files, [label.lower() for label in labels or ()], reference, seed, progress
-        )
+    files, columns = [load_model(path) for path in model_paths], [label.lower() for label in labels or ()]
+    comparison: Comparison | None = compare_if_syllables(given, files, columns, reference, seed)
+    if comparison is None:
+        with progress_bar("Comparing") as progress:
+            comparison = compare_groups(read_groups(given), files, columns, reference, seed, progress)
     if out:
         _write_comparison(comparison, out)
     if as_json:
@@ -122,9 +125,13 @@ def _print_comparison(comparison: "Comparison") -> None:
 def report(
     source: Annotated[Path, typer.Argument(metavar="F.h5|MODEL", help="A recording or a model.")],
     out: Annotated[Path | None, typer.Option(metavar="PAGE.html", help="Default: a new name, here.")] = None,
+    syllables: Annotated[
+        Path | None, typer.Option("--model", help="From `fit arhmm`: also draw the recording's syllables.")
+    ] = None,
     as_json: AsJson = False,
 ) -> None:
     """Draw a recording or a model as one self-contained page of figures."""
+    from rig.cli.syllables import syllable_sections
     from rig.modelling.model_file import KINDS, is_model, load_model
     from rig.recording.reader import Recording
     from rig.report import model, recording
@@ -134,11 +141,15 @@ def report(
     require_suffix(out, "A report", ".html", ".htm")
     require_new(out)
     if is_model(source):
+        if syllables:
+            raise RigError(f"{source} is a model itself. Name a recording, or leave --model out.")
         file = load_model(source)
         write_page(out, f"{KINDS[file.kind].title}: {source.name}", lambda: model.sections(file))
     else:
         with Recording(source) as opened:
-            write_page(out, source.name, lambda: recording.sections(opened))
+            write_page(
+                out, source.name, lambda: recording.sections(opened) + syllable_sections(opened, syllables)
+            )
     if as_json:
         print_json({"path": str(out)})
     else:

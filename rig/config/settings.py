@@ -155,6 +155,10 @@ class DecoderSettings(Section, frozen=True, kw_only=True):
     lag_bouts: Annotated[
         int, Meta(ge=0, le=100, description="Later bouts that a smoothed label waits for")
     ] = 5
+    arhmm: Annotated[str, Meta(description="A model from `fit arhmm`. Empty: no syllables")] = ""
+    lag_ms: Annotated[
+        float, Meta(ge=0, le=1000, description="How long a frame's smoothed label waits for later frames")
+    ] = 200.0
 
 
 class BusSettings(Section, frozen=True, kw_only=True):
@@ -266,6 +270,7 @@ PATH_SETTINGS = (
     ("decoders", "bout_types"),
     ("decoders", "hmm"),
     ("decoders", "bass"),
+    ("decoders", "arhmm"),
 )
 
 # Each preset holds what differs from the defaults.

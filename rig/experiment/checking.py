@@ -15,7 +15,7 @@ from rig.config.settings import RigSettings
 from rig.errors import RigError
 from rig.experiment.rules import CROSSINGS, Rule, listed
 from rig.experiment.steps import Shown, Step
-from rig.modelling.slots import ModelTexts, models_of
+from rig.modelling.slots import ModelTexts, frame_models_of, models_of
 from rig.stimuli.kinds import Image, Stimulus
 
 _ZONE_KEYS = ("radius_mm", "width_mm", "height_mm")
@@ -126,4 +126,10 @@ def known_labels(rule: Rule, models: ModelTexts) -> list[str]:
     """What the rule's source can say, with these models."""
     if rule.on in ("onset", *CROSSINGS):
         return list(CROSSINGS.get(rule.on, ()))
+    if rule.on.startswith("syllable"):
+        if "arhmm" not in models:
+            raise RigError(
+                "it waits for a syllable, but decoders.arhmm is empty. Name a model from `fit arhmm`."
+            )
+        return frame_models_of(models)["arhmm"].live_labels()[rule.on]
     return next(model.live_labels()[rule.on] for model in models_of(models) if rule.on in model.live_labels())

@@ -4,10 +4,10 @@ from bisect import bisect_right
 from collections.abc import Iterable
 from operator import attrgetter
 
-from rig.bus.messages import BoutOnset, Firing, Label, Message, Pose, StepBegun
+from rig.bus.messages import BoutOnset, Firing, FrameLabel, Label, Message, Pose, StepBegun
 from rig.experiment.rules import Cause, Rule, Trigger, listed
 
-TOPICS = ("pose", "onset", "label")
+TOPICS = ("pose", "onset", "label", "frame_label")
 
 
 class Triggers:
@@ -17,7 +17,7 @@ class Triggers:
         self.steps = list(steps)  # a label comes after its frame, so the step of that frame is looked up
 
     def take(self, message: Message) -> list[Cause]:
-        if not (self._rules and isinstance(message, Pose | BoutOnset | Label)):
+        if not (self._rules and isinstance(message, Pose | BoutOnset | Label | FrameLabel)):
             return []
         if message.animal not in self._triggers:
             self._triggers[message.animal] = [

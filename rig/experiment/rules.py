@@ -14,7 +14,7 @@ from msgspec import Meta
 
 from drivers.protocols import Line
 from models.bout_rules import HUNTING_VERGENCE_DEG
-from rig.bus.messages import BoutOnset, Label, Message, Pose
+from rig.bus.messages import BoutOnset, FrameLabel, Label, Message, Pose
 
 Share = Annotated[float, Meta(ge=0, le=1)]
 Span = Annotated[float, Meta(ge=0, le=1e7)]
@@ -29,7 +29,18 @@ _VERGENCE_SLACK_DEG, _ZONE_SLACK_MM, _VERGENCE_HELD_S = 4.0, 0.3, 0.015
 
 class Rule(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     name: str = ""
-    on: Literal["onset", "bout_class", "bout_type", "hunt", "turn_state", "motif", "convergence", "zone"]
+    on: Literal[
+        "onset",
+        "bout_class",
+        "bout_type",
+        "hunt",
+        "turn_state",
+        "motif",
+        "convergence",
+        "zone",
+        "syllable",
+        "syllable_smoothed",
+    ]
     label: str | list[str] = []
     min_confidence: Share = 0.0
     min_progress: Share = 0.0  # of a motif
@@ -90,6 +101,7 @@ class Trigger:
         self._inside = False
         self._crossed_s = math.inf
         self._motif: Label | None = None  # the last that fired, while that motif goes on
+        self._syllable = ""  # the last that was seen with enough confidence
 
     def take(self, message: Message, armed: bool) -> Cause | None:
         label = self._event(message)
@@ -105,6 +117,8 @@ class Trigger:
             return "onset"
         if isinstance(message, Label) and message.name == rule.on:
             return message.label if self._is_wanted(message) else None
+        if isinstance(message, FrameLabel) and message.name == rule.on:
+            return message.label if self._begins(message) and rule.matches(message.label) else None
         if isinstance(message, Pose) and rule.on in CROSSINGS and self._crosses(message):
             label = CROSSINGS[rule.on][not self._inside]
             return label if rule.matches(label) else None
@@ -122,6 +136,13 @@ class Trigger:
         if wanted and label.position >= 0 and label.progress >= rule.min_progress:
             self._motif = label
         return self._motif is not None
+
+    def _begins(self, label: FrameLabel) -> bool:
+        """A doubtful or missing frame neither begins a syllable nor ends one."""
+        if label.label == self._syllable or not label.confidence >= self._rule.min_confidence:
+            return False
+        self._syllable = label.label
+        return True
 
     def _crosses(self, pose: Pose) -> bool:
         if self._rule.on == "zone":

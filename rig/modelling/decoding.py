@@ -5,19 +5,30 @@ from pathlib import Path
 import pandas as pd
 
 from rig.errors import RigError
+from rig.modelling.frames import read_frames
+from rig.modelling.groups import GroupedInput
 from rig.modelling.inputs import read_rows, to_bouts
-from rig.modelling.protocols import BoutModel
+from rig.modelling.protocols import BoutModel, FrameModel
+from rig.progress import Progress, no_progress
 from rig.recording.layout import POSTURE_COLUMNS
 
 
-def decode_file(model: BoutModel, path: Path) -> pd.DataFrame:
+def decode_file(
+    model: BoutModel | FrameModel, path: Path, fps: float | None = None, progress: Progress = no_progress
+) -> pd.DataFrame:
     """The file's rows, then the model's columns. Where a name is in both, the file's becomes input_NAME."""
+    if isinstance(model, FrameModel):
+        frames = read_frames([GroupedInput(path, "")], fps)
+        return _side_by_side(frames.files[0].rows, model.decode(frames, progress))
     rows = read_rows(path).reset_index(drop=True)
     if rows.empty:
         raise RigError(f"There are no bouts in {path}. `beastrig info` tells what was tracked.")
     bouts = to_bouts(rows, str(path))
     model.check(bouts)
-    decoded = model.decode(bouts).reset_index(drop=True)
+    return _side_by_side(rows, model.decode(bouts).reset_index(drop=True))
+
+
+def _side_by_side(rows: pd.DataFrame, decoded: pd.DataFrame) -> pd.DataFrame:
     renamed = {name: f"input_{name}" for name in decoded.columns if name in rows}
     rows = rows.drop(columns=[*POSTURE_COLUMNS, *renamed.values()], errors="ignore")
     return pd.concat([rows.rename(columns=renamed), decoded], axis=1)

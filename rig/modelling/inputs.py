@@ -38,7 +38,7 @@ def read_bouts(paths: Sequence[Path]) -> tuple[Bouts, list[TrainingInput]]:
     """All the files' bouts end to end, and what a model file keeps of each file."""
     if repeated := [path for path, count in Counter(path.resolve() for path in paths).items() if count > 1]:
         raise RigError(f"{repeated[0]} is named twice, so its bouts would count twice. Name it once.")
-    names = _short_names(paths)
+    names = short_names(paths)
     parts = [
         to_bouts(read_rows(path), str(path), name if len(paths) > 1 else "")
         for path, name in zip(paths, names, strict=True)
@@ -79,7 +79,7 @@ def join(parts: Sequence[Bouts]) -> Bouts:
     )
 
 
-def _short_names(paths: Sequence[Path]) -> list[str]:
+def short_names(paths: Sequence[Path]) -> list[str]:
     """Each file's name, with as many of its folders as tell it from the others."""
     parts = [path.resolve().parts for path in paths]
     depth = 1

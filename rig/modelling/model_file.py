@@ -12,7 +12,7 @@ import numpy as np
 
 from rig.errors import RigError
 from rig.files.text import open_text, read_own_json
-from rig.modelling.protocols import BoutModel
+from rig.modelling.protocols import BoutModel, FrameModel
 
 FORMAT_NAME = "beastrig-model"
 FORMAT_VERSION = 1
@@ -30,6 +30,7 @@ KINDS = {
     "bout-types": Kind(
         "Bout types", "rig.modelling.bout_types:BoutTypeModel", "rig.report.bout_types:sections"
     ),
+    "arhmm": Kind("Syllables", "rig.modelling.syllables:SyllableModel", "rig.report.syllables:sections"),
 }
 
 
@@ -56,7 +57,7 @@ class ModelFile(msgspec.Struct, frozen=True, kw_only=True):
     def of(
         cls,
         kind: str,
-        model: BoutModel,
+        model: BoutModel | FrameModel,
         settings: dict[str, Any],
         seed: int,
         inputs: list[TrainingInput],

@@ -1,4 +1,4 @@
-"""What every model of bouts offers, so that commands and the live rig need not know its kind."""
+"""What every model of bouts or of frames offers, so that commands and the live rig need not know its kind."""
 
 import math
 from collections.abc import Mapping
@@ -12,15 +12,18 @@ from rig.modelling.bouts import Bouts
 if TYPE_CHECKING:
     import pandas as pd
 
+    from rig.modelling.frames import Frames
+    from rig.progress import Progress
+
 
 class Verdict(NamedTuple):
-    """A label for one bout. Its fields are those of the message `Label`."""
+    """A label for one bout or frame. Its fields are those of the message `Label`."""
 
     name: str
     label: str
     confidence: float = math.nan
     probabilities: Mapping[str, float] = {}
-    lag: int = 0  # how many bouts before the newest the labelled one is
+    lag: int = 0  # how many bouts or frames before the newest the labelled one is
     position: int = -1  # of the bout within its motif or hunt, from 0
     progress: float = math.nan  # the share of the motif that is done
 
@@ -52,6 +55,35 @@ class BoutModel(Protocol):
 
     def start(self, animal: str = "", group: str = "", lag: int = 5) -> OnlineDecoder:
         """A decoder for a new sequence. Where it smooths, it waits for `lag` more bouts."""
+
+
+class FrameDecoder(Protocol):
+    """Labels one sequence, a frame at a time, in bounded time and memory."""
+
+    def step(self, values: NDArray[np.float64] | None) -> list[Verdict]:
+        """Take the next frame's features, or its crop's pixels in one row. None or NaN: not measured."""
+
+    def finish(self) -> list[Verdict]:
+        """The sequence is over: give the labels that were waiting for later frames."""
+
+
+@runtime_checkable
+class FrameModel(Protocol):
+    """As a BoutModel, for frames at one rate."""
+
+    @property
+    def fps(self) -> float: ...
+
+    def features(self) -> list[str]:
+        """The columns that it reads, or only "aligned" for a mouse's crops."""
+
+    def decode(self, frames: "Frames", progress: "Progress") -> "pd.DataFrame":
+        """One row for each frame. Raises a RigError if they lack its features or come at another rate."""
+
+    def live_labels(self) -> dict[str, list[str]]: ...
+
+    def start(self, group: str, lag: int) -> FrameDecoder:
+        """A decoder for a new sequence. Where it smooths, it waits for `lag` more frames."""
 
 
 @runtime_checkable

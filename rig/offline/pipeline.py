@@ -14,6 +14,7 @@ from rig.bus.ring import PixelRing
 from rig.decoders import Decoders
 from rig.errors import RigError
 from rig.files.plausibility import POSE_COLUMNS, POSES_JUDGED, doubts_about_poses
+from rig.frame_decoders import decode_frames_on
 from rig.modelling.slots import named_models
 from rig.prey import PreyWatch, looks_for_prey
 from rig.recording.header import Header
@@ -39,8 +40,10 @@ def recording_to(
     """
     header = dataclasses.replace(header, models=named_models(header.settings, header.models))
     decoders = Decoders(header.settings, header.models, bus.publisher("decoder"), now_s)
+    animals = list(animals)
     for animal in animals:
         decoders.handle(animal)
+    decode_frames_on(bus, header, ring, now_s, animals)
     reserve = 5 * reserve_bytes(header.settings)  # it may run many times faster than real time
     with explaining_write_failure(path):
         writer = RecordingWriter(path, header)
@@ -62,7 +65,8 @@ def recording_to(
                 bus.subscribe(PreyWatch.TOPICS, PreyWatch(header, ring, bus.publisher("decoder")).handle)
             bus.subscribe(Decoders.TOPICS, decoders.handle)
             yield writer
-            if header.made_by == "import":  # the tracker's own poses are in our units
+            if header.made_by == "import" and header.settings.tracking.subject != "mouse":
+                # The tracker's own poses are in our units, and so are MoSeq's.
                 checks = bus.publisher("checks")
                 for text in doubts_about_poses(writer.first_rows("poses", POSE_COLUMNS, POSES_JUDGED)):
                     checks.publish(Event(time_s=0.0, kind="units", level="warning", text=text))

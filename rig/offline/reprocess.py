@@ -10,7 +10,7 @@ import pandas as pd
 from msgspec.structs import replace
 from numpy.typing import NDArray
 
-from rig.bus.messages import Animal, Drop, Pose, StepBegun
+from rig.bus.messages import Animal, Drop, Message, Pose, StepBegun
 from rig.bus.publisher import LocalBus, Publisher
 from rig.bus.ring import PixelRing
 from rig.config.settings import RigSettings
@@ -18,32 +18,33 @@ from rig.exchange.reading import Imported, Reading
 from rig.exchange.stored_bouts import BOUTS_ONLY, has_only_bouts, measure_bouts
 from rig.experiment.opening import fire_dry
 from rig.files.pose_table import PoseTable
+from rig.frame_decoders import decode_frames_on
 from rig.loop.animals import animal_message
 from rig.loop.bout_cutter import BoutCutter
 from rig.loop.pictures import Pictures, ring_bytes
 from rig.loop.stored_bodies import StoredBodies
 from rig.modelling.inputs import to_bouts
 from rig.modelling.model_file import parse_model
-from rig.modelling.slots import ModelTexts, named_models, not_overridden
+from rig.modelling.slots import ModelTexts, frame_models_of, named_models, not_overridden
 from rig.offline.pipeline import recording_to
 from rig.offline.stored_prey import ReplayedPrey
 from rig.prey import looks_for_prey
 from rig.progress import Progress, no_progress
 from rig.recording.header import Header
-from rig.recording.layout import TABLES, to_messages
+from rig.recording.layout import tables_with, to_messages
 from rig.recording.reader import BLOCK_ROWS, Recording
 from rig.recording.writer import RecordingWriter
 
 Columns = dict[str, NDArray[Any]]
 BODY_TABLES = ("bodies", "video/aligned")
-_DERIVED_TABLES = ("bouts", "labels", "firings", "prey", "prey_surveys")
+_DERIVED_TABLES = ("bouts", "labels", "frame_labels", "firings", "prey", "prey_surveys")
 
 
 def models_for(source: Recording, settings: RigSettings, overrides: Sequence[str]) -> dict[str, str]:
     """The recording's own models, or those asked for if its bouts have what they need."""
     kept = not_overridden(source.header.models, overrides)
     models = named_models(settings, kept)
-    if (new := models.keys() - kept.keys()) and source.count("bouts"):
+    if (new := models.keys() - kept.keys() - frame_models_of(models).keys()) and source.count("bouts"):
         bouts = to_bouts(source.table("postures"), str(source.path))
         for slot in new:
             parse_model(models[slot], slot).model.check(bouts)
@@ -59,6 +60,7 @@ def reprocess(
     if "aligned" in header.video_shapes:
         _replay_bodies(source, header, bus, out, progress)
         return
+    fire = _also(fire, decode_frames_on(bus, header, animals=source.messages(Animal)))
     with recording_to(out, header, bus, animals=source.messages(Animal)) as writer:
         carry_over(source, writer, header, leaving=("poses",), progress=progress)
         if looks_for_prey(header):
@@ -97,7 +99,7 @@ def import_poses(
 ) -> None:
     table = imported.table
     header, bus = Header(settings, table.fps, None, "import", reading.path.name), LocalBus()
-    fire, poses = fire_dry(header, bus), table.poses
+    fire, poses = _also(fire_dry(header, bus), decode_frames_on(bus, header)), table.poses
     blocks = (
         {str(column): values.to_numpy() for column, values in poses.iloc[start : start + BLOCK_ROWS].items()}
         for start in range(0, len(poses), BLOCK_ROWS)
@@ -119,6 +121,16 @@ def import_poses(
             _keep_bouts(poses, writer, publisher, progress)
         else:
             _segment(blocks, len(poses), header, writer, publisher, fire, progress)
+
+
+def _also(*takers: Callable[[Message], None]) -> Callable[[Message], None]:
+    """Poses that are copied do not go over the bus, so those who need them are handed them."""
+
+    def take(message: Message) -> None:
+        for taker in takers:
+            taker(message)
+
+    return take
 
 
 def _described(animal: Animal, by_file: Animal) -> Animal:
@@ -193,7 +205,7 @@ def carry_over(
     progress: Progress = no_progress,
 ) -> None:
     """Copy what was measured, apart from the tables named."""
-    for table in TABLES:
+    for table in tables_with(header.components):
         if table not in (*leaving, *_DERIVED_TABLES):
             for block in source.blocks(table):
                 writer.append(table, block)

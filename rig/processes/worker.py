@@ -72,12 +72,15 @@ class Parent:
 
 
 def run_loop(launch: pipe.Launch, parent: Parent) -> None:
+    from rig.frame_decoders import check_frame_models
+
     job, clock = launch.job, WallClock(epoch_s=math.inf)
     with (
         BusConnection(launch.publish_address, launch.subscribe_address, ["step"]) as connection,
         _pictures(launch) as pictures,
         _producer(launch, clock, connection, parent, pictures) as producer,
     ):
+        check_frame_models(job.settings, producer.header.fps, job.models)
         go = parent.go(pipe.Ready(producer.header, producer.duration_s))
         with contextlib.closing(PixelRing.attach(go.ring_name)) as ring:
             ring.map_pages()
@@ -155,22 +158,27 @@ def run_conductor(launch: pipe.Launch, parent: Parent) -> None:
 
 def run_decoder(launch: pipe.Launch, parent: Parent) -> None:
     from rig.decoders import Decoders
+    from rig.frame_decoders import FrameDecoders
     from rig.processes.prey_search import PreySearch
 
     clock = WallClock(epoch_s=math.inf)
     topics = {*Decoders.TOPICS, *PreySearch.topics(launch.job)}
+    topics |= {*FrameDecoders.topics(launch.job.settings, launch.job.models)}
     with (
         BusConnection(launch.publish_address, launch.subscribe_address, topics) as connection,
         contextlib.ExitStack() as cleanup,
     ):
         bus = Publisher("decoder", connection.send)
         decoders = Decoders(launch.job.settings, launch.job.models, bus, clock.now_s)
+        frames = FrameDecoders(launch.job.settings, launch.job.models, bus, clock.now_s)
         prey = PreySearch(launch.job, bus, cleanup)
         go = parent.go(pipe.Ready())
         clock.epoch_s = go.epoch_s
         prey.start(go)
+        frames.ring = cleanup.enter_context(contextlib.closing(PixelRing.attach(go.ring_name)))
         for message in _messages(connection, parent):
             prey.handle(message)  # first, so that its last rows go out before the decoders' End
+            frames.handle(message)
             if message is not None:
                 decoders.handle(message)
             if decoders.finished:

@@ -6,11 +6,15 @@ from matplotlib.figure import Figure
 
 from rig.colours import GREY, VERMILION
 from rig.modelling.comparison import Comparison
+from rig.modelling.syllable_usage import SyllableComparison
+from rig.report import syllables
 from rig.report.labels import draw_matrix
 from rig.report.page import Section, new_figure, rgb
 
 
 def sections(comparison: Comparison) -> list[Section]:
+    if isinstance(comparison, SyllableComparison):
+        return syllables.comparison_sections(comparison)
     reference = comparison.reference
     page = [Section("Groups", comparison.method, table=comparison.groups.fillna("unknown"))]
     if len(comparison.motifs):

@@ -25,6 +25,7 @@ STYLE: dict[Any, Any] = {
 _CSS = """
 body { font: 15px/1.5 system-ui, sans-serif; max-width: 960px; margin: 2em auto; padding: 0 1em; color: #222 }
 h2 { margin-top: 1.8em } img { max-width: 100% } .table { overflow-x: auto }
+figure { display: inline-block; margin: 0 1em 1em 0; font-size: 13px } video { display: block }
 table { border-collapse: collapse; font-size: 13px; font-variant-numeric: tabular-nums }
 th, td { padding: 2px 12px 2px 0; text-align: left; border-bottom: 1px solid #ddd }
 """
@@ -36,6 +37,7 @@ class Section:
     text: str = ""  # how to read it, in plain text
     figure: Figure | None = None
     table: pd.DataFrame | None = None
+    movies: dict[str, bytes] | None = None  # MP4 files, by their captions
 
 
 def new_figure(rows: int = 1, columns: int = 1, height_in: float = 3.0, **options: Any) -> tuple[Figure, Any]:
@@ -73,6 +75,10 @@ def _section(section: Section) -> str:
             section.figure.savefig(picture, format="png", dpi=130, metadata={"Software": None})
         encoded = base64.b64encode(picture.getvalue()).decode()
         parts.append(f'<img alt="{html.escape(section.title)}" src="data:image/png;base64,{encoded}">')
+    for caption, movie in (section.movies or {}).items():
+        source = f"data:video/mp4;base64,{base64.b64encode(movie).decode()}"
+        video = f'<video autoplay loop muted playsinline controls src="{source}"></video>'
+        parts.append(f"<figure>{video}<figcaption>{html.escape(caption)}</figcaption></figure>")
     if section.table is not None:
         table = section.table.to_html(index=False, border=0, na_rep="", float_format="{:.4g}".format)
         parts.append(f'<div class="table">{table}</div>')

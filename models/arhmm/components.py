@@ -1,0 +1,92 @@
+"""From pictures or columns to a few whitened principal components, a block of frames at a time."""
+
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from models.arhmm.series import Floats
+
+WAVELET, LEVELS = "db2", 5
+_NO_VARIANCE = 1e-12  # of the first component's
+
+
+class Projection(NamedTuple):
+    """Components are rows @ matrix - offset. A picture is one row of pixels."""
+
+    matrix: Floats  # (columns, components)
+    offset: Floats  # (components,)
+    explained: Floats  # each component's share of the variance
+
+    def apply(self, rows: NDArray[Any]) -> Floats:
+        with np.errstate(invalid="ignore"):
+            return rows.reshape(len(rows), len(self.matrix)) @ self.matrix - self.offset
+
+
+def fit_projection(blocks: Iterable[Floats], components: int) -> Projection:
+    """Rows with a NaN are left out. There are fewer components if the rows vary in fewer directions."""
+    from scipy.linalg import eigh
+
+    count, origin = 0, np.empty(0)
+    for block in blocks:
+        if not len(block := block[np.isfinite(block).all(axis=1)]):
+            continue
+        if not count:  # sums about a point among the data lose no digits
+            origin, total, products = block[0], np.zeros(block.shape[1]), np.zeros((block.shape[1],) * 2)
+        block = block - origin
+        count += len(block)
+        total += block.sum(axis=0)
+        products += block.T @ block
+    if count < 2:
+        raise ValueError(f"{count} frames have all their values measured. Give more, or fewer columns.")
+    mean, size = total / count, len(origin)
+    covariance = products / count - np.outer(mean, mean)
+    if not 0 < np.trace(covariance) < np.inf:
+        raise ValueError("The values never change, or are too large to square. Check the input.")
+    # Where nothing is to be dropped, a column in small units must not pass for a constant one.
+    spread = np.sqrt(np.maximum(np.diag(covariance), 0))
+    scale = np.where(spread > 0, spread, 1.0) if size <= components else np.ones(size)
+    covariance /= np.outer(scale, scale)
+    variances, axes = eigh(covariance, subset_by_index=(max(0, size - components), size - 1))
+    kept = np.flatnonzero(variances > _NO_VARIANCE * variances[-1])[::-1]
+    variances, axes = variances[kept], axes[:, kept]
+    axes *= np.sign(axes[abs(axes).argmax(axis=0), range(len(kept))])
+    matrix = axes / np.sqrt(variances) / scale[:, None]
+    return Projection(matrix, (origin + mean) @ matrix, variances / np.trace(covariance))
+
+
+def fit_picture_projection(blocks: Iterable[Floats], shape: tuple[int, int], components: int) -> Projection:
+    """The components of the pictures' wavelet coefficients. Both linear steps make one matrix."""
+    found = fit_projection((wavelet_coefficients(block.reshape(-1, *shape)) for block in blocks), components)
+    return found._replace(matrix=_as_pictures(found.matrix.T, shape).reshape(len(found.offset), -1).T)
+
+
+def wavelet_coefficients(pictures: Floats) -> Floats:
+    """(pictures, coefficients) of five levels, without the finest details, which are mostly sensor noise."""
+    smooth, details = _decompose(pictures)
+    parts = [smooth, *(part for level in details[:0:-1] for part in level)]
+    return np.hstack([part.reshape(len(pictures), -1) for part in parts])
+
+
+def _decompose(pictures: Floats) -> tuple[Floats, list[tuple[Floats, ...]]]:
+    """The coarsest picture, and each level's details from the finest. A crop is surrounded by floor, at 0."""
+    import pywt
+
+    details = []
+    for _ in range(LEVELS):
+        pictures, level = pywt.dwt2(pictures, WAVELET, "zero")
+        details.append(level)
+    return pictures, details
+
+
+def _as_pictures(weights: Floats, shape: tuple[int, int]) -> Floats:
+    """Weights on coefficients as weights on pixels: the transform's transpose, which is its inverse."""
+    import pywt
+
+    smooth, details = _decompose(np.zeros((len(weights), *shape)))
+    first = 0
+    for part in [smooth, *(part for level in details[:0:-1] for part in level)]:
+        part[:] = weights[:, first : first + part[0].size].reshape(part.shape)
+        first += part[0].size
+    return pywt.waverec2([smooth, *details[::-1]], WAVELET, "zero")[:, : shape[0], : shape[1]]

@@ -1,0 +1,161 @@
+"""A whole fit: burn in, choose kappa, sample, score on held-out frames, and finish on all of them."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from models.arhmm.gibbs import Chain, draw_labels, model_of, start_chain, sweep
+from models.arhmm.merging import merge_states
+from models.arhmm.model import ArHmm
+from models.arhmm.series import Flags, Floats, Integers, Series, runs
+
+FEWEST_FRAMES = 100
+FEWEST_BLOCKS = 10  # between changepoints, for kappa to be chosen by them
+_FIRST_BLOCK_FRAMES = 10
+_MERGE_EVERY = 3  # sweeps
+_TRIAL_SWEEPS = 4  # at each kappa
+_LAST_SWEEPS = 10
+_SIMPLER_SWEEPS = 30
+_HELD_OUT_FRAMES = 300  # in a row, at most
+_AS_CLOSE = 0.03  # a Kolmogorov-Smirnov distance within this of the best is as good
+# Whether each has lags, more than one state, and transitions.
+SIMPLER_MODELS = {
+    "gaussian": (False, False, False),
+    "gaussian_mixture": (False, True, False),
+    "gaussian_hmm": (False, True, True),
+    "ar": (True, False, False),
+    "ar_mixture": (True, True, False),
+}
+
+
+class Checkpoint(NamedTuple):
+    chain: Chain
+    scan: Floats  # (kappas tried, 3): kappa, its distance from the changepoints' blocks, and mean frames
+
+
+class Fit(NamedTuple):
+    model: ArHmm
+    kappa: float
+    scan: Floats
+    relevance: Floats  # the prior variance that each lag's weights were given, from the newest lag
+    held_out: dict[str, float]  # log-likelihood a frame, by model
+
+
+def fit_arhmm(
+    series: Series,
+    states: int = 100,
+    sweeps: int = 100,
+    kappa: float | None = None,
+    block_lengths: Integers | None = None,
+    seed: int = 0,
+    resume: Checkpoint | None = None,
+    after_sweep: Callable[[Checkpoint], None] = lambda _: None,
+    progress: Callable[[int, int], None] = lambda done, total: None,
+) -> Fit:
+    """The priors suit whitened values. Without `kappa`, syllables are made to last as `block_lengths` do.
+
+    With neither, kappa is the number of frames. A fit that resumes gives the model that it would have given.
+    """
+    held = held_out_frames(series)
+    if series.usable.sum() < FEWEST_FRAMES or not (series.usable & ~held).any():
+        raise ValueError(
+            f"Only {series.usable.sum():,} frames were measured along with the {series.lags} before them, "
+            f"and a fit needs {FEWEST_FRAMES}. Give more frames."
+        )
+    training, total = series.select(~held), sweeps + _LAST_SWEEPS + 3 * _SIMPLER_SWEEPS
+    matching = kappa is None and block_lengths is not None and len(block_lengths) >= FEWEST_BLOCKS
+    first_kappa = float(len(training)) if kappa is None else kappa
+    chain, scan = resume or Checkpoint(
+        start_chain(training, states, first_kappa, _FIRST_BLOCK_FRAMES, _dice(seed, 0)), np.empty((0, 3))
+    )
+    while chain.sweeps < sweeps:
+        rng = _dice(seed, 1, chain.sweeps)
+        if matching and block_lengths is not None and chain.sweeps == sweeps // 2:
+            chain, scan = match_kappa(training, chain, block_lengths, rng)
+        chain = _advance(training, chain, rng, merging=chain.sweeps >= sweeps // 5)
+        after_sweep(Checkpoint(chain, scan))
+        progress(chain.sweeps, total)
+
+    model, rng, done = model_of(training, chain), _dice(seed, 2), iter(range(sweeps + 1, total + 1))
+    scores = {}
+    if (testing := series.select(held)).usable.any():
+        scores = score_simpler_models(training, testing, states, rng, lambda: progress(next(done), total))
+        scores["arhmm"] = _score(model, testing)
+    labels = draw_labels(_for_groups(model, series), series, rng)
+    chain = chain._replace(labels=labels, popularity=np.full(states, 1 / states))
+    for _ in range(_LAST_SWEEPS):
+        chain = _advance(series, chain, rng, merging=True)
+        progress(next(done), total)
+    chain = merge_states(series, chain)
+    return Fit(model_of(series, chain), chain.kappa, scan, chain.relevance[:0:-1], scores)
+
+
+def held_out_frames(series: Series) -> Flags:
+    """Every tenth stretch."""
+    stretch = int(np.clip(len(series) // 50, 4 * series.lags + 4, _HELD_OUT_FRAMES))
+    return np.arange(len(series)) // stretch % 10 == min(5, (len(series) - 1) // stretch)
+
+
+def match_kappa(
+    series: Series, chain: Chain, block_lengths: Integers, rng: np.random.Generator
+) -> tuple[Chain, Floats]:
+    """Try each power of ten, and keep the least that fits the blocks' lengths about as well as any."""
+    trials, rows = [], []
+    for power in range(1, math.ceil(math.log10(len(series))) + 4):
+        trial = chain._replace(kappa=10.0**power)
+        for _ in range(_TRIAL_SWEEPS):
+            trial = sweep(series, trial, rng)
+        firsts, lengths = runs(trial.labels, series.starts)
+        lengths = lengths[np.add.reduceat(series.usable, firsts) > 0]
+        trials.append(trial._replace(sweeps=chain.sweeps))
+        rows.append((trial.kappa, ks_distance(lengths, block_lengths), lengths.mean()))
+    scan = np.array(rows)
+    return trials[int(np.argmax(scan[:, 1] <= scan[:, 1].min() + _AS_CLOSE))], scan
+
+
+def ks_distance(first: Integers, second: Integers) -> float:
+    size = max(first.max(), second.max()) + 1
+    shares = [np.cumsum(np.bincount(each, minlength=size)) / len(each) for each in (first, second)]
+    return float(abs(shares[0] - shares[1]).max())
+
+
+def score_simpler_models(
+    training: Series, testing: Series, states: int, rng: np.random.Generator, tick: Callable[[], None]
+) -> dict[str, float]:
+    """Each is the AR-HMM with parts taken away, fitted by the same sampler and scored on the same frames."""
+    scores = {}
+    for name, (lagged, several, markov) in SIMPLER_MODELS.items():
+        seen, unseen = (each if lagged else each.without_lags() for each in (training, testing))
+        chain = start_chain(seen, states if several else 1, 10.0, _FIRST_BLOCK_FRAMES, rng)
+        for done in range(_SIMPLER_SWEEPS if several else 5):
+            chain = _advance(seen, chain, rng, markov and done > _SIMPLER_SWEEPS // 2, markov)
+            if several:
+                tick()
+        scores[name] = _score(model_of(seen, chain, markov), unseen)
+    return scores
+
+
+def _advance(
+    series: Series, chain: Chain, rng: np.random.Generator, merging: bool, markov: bool = True
+) -> Chain:
+    if merging and chain.sweeps % _MERGE_EVERY == 0:
+        chain = merge_states(series, chain)
+    return sweep(series, chain, rng, markov)
+
+
+def _score(model: ArHmm, series: Series) -> float:
+    return _for_groups(model, series).log_likelihood(series) / int(series.usable.sum())
+
+
+def _for_groups(model: ArHmm, series: Series) -> ArHmm:
+    """A last group so small that all of it was held out gets the others' mean transitions."""
+    lacking = max(0, int(series.groups.max()) + 1 - len(model.transitions))
+    added = np.repeat(model.transitions.mean(axis=0, keepdims=True), lacking, axis=0)
+    return ArHmm(model.weights, model.covariances, model.initial, np.concatenate([model.transitions, added]))
+
+
+def _dice(*keys: int) -> np.random.Generator:
+    """Each sweep has its own, so that a checkpoint need not hold any."""
+    return np.random.default_rng(keys)

@@ -1,0 +1,72 @@
+"""`beastrig fit arhmm`."""
+
+from typing import Annotated, Any
+
+import typer
+
+from rig.cli.fitting import NewModel, Seed, model_path, save_fit
+from rig.cli.options import AsJson, Fps
+from rig.errors import RigError
+
+
+def arhmm(
+    inputs: Annotated[
+        list[str],
+        typer.Argument(
+            metavar="[GROUP=]INPUT...", help="Recordings, or CSV tables with a row for each frame."
+        ),
+    ],
+    out: NewModel = None,
+    fps: Fps = None,
+    columns: Annotated[
+        list[str] | None,
+        typer.Option("--column", metavar="NAME", help="Fit this column; repeatable. Default: all numbers."),
+    ] = None,
+    states: Annotated[int, typer.Option(min=1, max=100, help="The most syllables that it may find.")] = 100,
+    lags: Annotated[int, typer.Option(min=1, max=12, help="Frames that predict the next.")] = 3,
+    components: Annotated[int, typer.Option(min=1, max=30, help="Principal components to keep.")] = 10,
+    sweeps: Annotated[int, typer.Option(min=5, help="Rounds of Gibbs sampling.")] = 100,
+    kappa: Annotated[
+        float | None, typer.Option(help="Stickiness. Default: what matches the changepoints' durations.")
+    ] = None,
+    seed: Seed = 0,
+    as_json: AsJson = False,
+) -> None:
+    """Cut movement into syllables. An interrupted fit resumes when the same command is given again."""
+    from rig.cli.status import progress_bar
+    from rig.modelling.frames import read_frames
+    from rig.modelling.groups import parse_input
+    from rig.modelling.syllable_fit import SyllableSettings, fit_syllables
+
+    if kappa is not None and not 0 <= kappa <= 1e15:
+        raise RigError(f"--kappa cannot be {kappa:g}. Give 0 to 1e15, or leave it out to have it chosen.")
+    out = model_path(out, "arhmm")
+    checkpoint = out.with_name(f"{out.name}.checkpoint")
+    frames = read_frames([each for word in inputs for each in parse_input(word)], fps)
+    settings = SyllableSettings(states, lags, components, sweeps, kappa)
+    names = list(dict.fromkeys(name.lower() for name in columns or ()))
+    file = fit_syllables(frames, names, settings, seed, checkpoint, progress_bar)
+    save_fit(file, out, as_json, _lines(file.summary, file.features))
+    checkpoint.unlink(missing_ok=True)
+    for warning in file.summary["warnings"]:
+        typer.echo(f"Warning: {warning}", err=True)
+
+
+def _lines(summary: dict[str, Any], features: list[str]) -> list[tuple[str, str]]:
+    texts = {
+        "frames": "{frames:,} at {fps:.4g} fps, {frames_missing:,} missing",
+        "components": "{components}, with {explained_variance:.0%} of the variance",
+        "syllables": "{states}, lasting {duration_ms:.0f} ms on average",
+        "kappa": "{kappa:g}",
+    }
+    if summary["changepoint_duration_ms"]:
+        texts["changepoints"] = "{changepoint_duration_ms:.0f} ms apart on average"
+    shown = features if len(features) <= 12 else [*features[:3], "...", features[-1]]
+    lines = [
+        ("features", ", ".join(shown)),
+        *((name, text.format(**summary)) for name, text in texts.items()),
+    ]
+    if scores := summary["held_out_loglik_per_frame"]:
+        ranked = sorted(scores, key=scores.get, reverse=True)
+        lines.append(("held out", ", ".join(f"{name} {scores[name]:.2f}" for name in ranked) + " a frame"))
+    return lines
