@@ -38,7 +38,7 @@ class CalibrationState(NamedTuple):
 
 def steps_for(settings: RigSettings) -> list[str]:
     """Those that can be measured on this rig, in order."""
-    if settings.camera.driver in ("footage", "kinect"):
+    if settings.camera.driver in ("footage", "kinect") or settings.tracking.subject == "mouse":
         return []
     steps = ["lens", "flat"] if settings.gantry.driver == "none" else ["camera", "gantry", "flat"]
     if settings.projector.driver == "virtual":

@@ -13,7 +13,7 @@ from rig.files.outputs import new_file, require_new, require_suffix, unused_name
 
 def track(
     source: Annotated[
-        Path, typer.Argument(help="A video, HDF5 file, TIFF stack, image folder or recording.")
+        Path, typer.Argument(help="A video, HDF5 file, TIFF stack, image folder, MoSeq session or recording.")
     ],
     out: NewRecording = None,
     mm_per_px: MmPerPx = None,
@@ -25,7 +25,7 @@ def track(
     overrides: Overrides = None,
     as_json: AsJson = False,
 ) -> None:
-    """Track footage as fast as possible. It needs only the pixel size."""
+    """Track footage as fast as possible. It needs only the pixel size; a MoSeq session not even that."""
     from rig.cli import tracking_job
     from rig.cli.summary import print_summary
 
@@ -43,7 +43,7 @@ def import_table(
         Path,
         typer.Argument(
             metavar="FILE",
-            help="From Stytra, ZebraZoom, DeepLabCut, SLEAP or megabouts; NWB; or a pose table.",
+            help="From Stytra, ZebraZoom, DeepLabCut, SLEAP, megabouts or MoSeq; NWB; or a pose table.",
         ),
     ],
     out: NewRecording = None,
@@ -63,6 +63,7 @@ def import_table(
     from rig.cli.status import progress_bar
     from rig.cli.summary import print_json, print_summary
     from rig.config.loading import load_settings
+    from rig.exchange import moseq
     from rig.exchange.body_parts import parse_roles
     from rig.exchange.reading import Reading
     from rig.exchange.recognise import NAMES, read_poses
@@ -79,15 +80,19 @@ def import_table(
     require_new(out)
     reading = Reading(source, settings.camera.fps, mm_per_px, parse_roles(keypoint or ()), min_confidence)
     with progress_bar("Importing") as progress:
-        key, imported = read_poses(reading)
-        settings = load_settings(overrides=[*given, *settings_given(camera__mm_per_px=reading.mm_per_px)])
-        import_poses(imported, reading, settings, out, progress)
+        if mouse_key := moseq.moseq_format(reading):
+            key: str = mouse_key
+            moseq.import_moseq(mouse_key, reading, load_settings("mouse", given), out, progress)
+        else:
+            key, imported = read_poses(reading)
+            given += settings_given(camera__mm_per_px=reading.mm_per_px)
+            import_poses(imported, reading, load_settings(overrides=given), out, progress)
     notes = [event.text for event in reading.said if event.level == "info"]
     if as_json:
         with Recording(out) as recording:
             print_json(summarise(recording) | {"format": key, "notes": notes})
     else:
-        typer.echo("\n  ".join([f"Read {reading.path} as {NAMES[key]}", *notes]))
+        typer.echo("\n  ".join([f"Read {reading.path} as {(NAMES | moseq.NAMES)[key]}", *notes]))
         print_summary(out, as_json, verb="Wrote")
 
 
@@ -107,7 +112,8 @@ class PoseFormat(StrEnum):
 def export(
     recording: RecordingArgument,
     table: Annotated[
-        str | None, typer.Option(help="bouts (the default), poses, trials, events, gantry and others.")
+        str | None,
+        typer.Option(help="bouts (the default; for a mouse, bodies), poses, trials, events and others."),
     ] = None,
     pose_format: Annotated[
         PoseFormat | None, typer.Option("--format", case_sensitive=False, help="For another program.")
@@ -121,7 +127,7 @@ def export(
     if pose_format is None and out and out.suffix.lower() == ".nwb":
         pose_format = PoseFormat.NWB
     if pose_format is None:
-        _export_table(recording, table or "bouts", out, as_json)
+        _export_table(recording, table, out, as_json)
     elif table in (None, "poses"):
         _export_poses(recording, pose_format.value, out, as_json)
     else:
@@ -152,15 +158,17 @@ def _export_poses(recording: Path, key: str, out: Path | None, as_json: bool) ->
         )
 
 
-def _export_table(recording: Path, table: str, out: Path | None, as_json: bool) -> None:
+def _export_table(recording: Path, table: str | None, out: Path | None, as_json: bool) -> None:
     from rig.cli.status import progress_bar
     from rig.cli.summary import print_json
     from rig.files.tables import write_table
     from rig.recording.reader import Recording
 
-    out = out or unused_name(f"{recording.stem}-{table}", ".csv")
-    require_suffix(out, "A table", ".csv", ".csv.gz")
     with Recording(recording) as source:
+        of_mouse = "components" if source.header.components else "bodies"
+        table = table or (of_mouse if source.settings.tracking.subject == "mouse" else "bouts")
+        out = out or unused_name(f"{recording.stem}-{table}", ".csv")
+        require_suffix(out, "A table", ".csv", ".csv.gz")
         rows = source.table(table)
     with new_file(out), progress_bar("Exporting") as progress:
         write_table(rows, out, progress)

@@ -73,7 +73,7 @@ class StatusView:
             **self._step,
             "frames": f"{health.frames:,} at {health.fps:.0f} fps, {health.frames_dropped:,} dropped",
             "tracked": f"{health.frames_valid / health.frames:.1%}",
-            "bouts": f"{health.bouts:,}",
+            **({"bouts": f"{health.bouts:,}"} if health.bouts else {}),
             **{
                 name.replace("_", " "): label for name, label in self._labels.items() if name in _SHOWN_LABELS
             },

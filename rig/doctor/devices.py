@@ -14,6 +14,7 @@ from rig.config.settings import RigSettings
 from rig.devices.gantries import open_gantry, reasons_not_to_follow
 from rig.devices.opening import first_frame, open_devices, reasons_not_to_pair
 from rig.devices.projector import open_projector
+from rig.doctor.depth import DepthCheck
 from rig.doctor.findings import Finding, Findings, described
 from rig.loop.pose_meter import FIXED_CAMERA
 from rig.loop.subjects import Subject, open_subject, settled
@@ -37,7 +38,7 @@ def camera(settings: RigSettings) -> Findings:
         )
         meter = (
             None
-            if settings.camera.driver == "kinect"
+            if settings.camera.driver == "kinect" or settings.tracking.subject == "mouse"
             else open_subject(Header.of_frames(settings, frames, "doctor"))
         )
         yield from _film(device, meter, settings)
@@ -49,6 +50,8 @@ def _film(device: Camera, meter: Subject | None, settings: RigSettings) -> Findi
     arrivals_s: list[float] = []
     numbers, tracking_ms, found = [], [], 0
     last: Frame | None = None
+    is_mouse = settings.tracking.subject == "mouse"
+    depth = DepthCheck(Header.of_frames(settings, device.format, "doctor")) if is_mouse else None
     device.start()
     while len(arrivals_s) < 3 or arrivals_s[-1] - arrivals_s[0] < _FILMING_S:
         try:
@@ -60,6 +63,8 @@ def _film(device: Camera, meter: Subject | None, settings: RigSettings) -> Findi
         last = frame
         arrivals_s.append(time.perf_counter())
         numbers.append(frame.number)
+        if depth:
+            depth.look(frame)
         found += sum(pose.valid for pose in meter.measure(frame, FIXED_CAMERA)) if meter else 0
         tracking_ms.append(1e3 * (time.perf_counter() - arrivals_s[-1]))
     if last is None or len(arrivals_s) < 2:
@@ -77,6 +82,8 @@ def _film(device: Camera, meter: Subject | None, settings: RigSettings) -> Findi
         numbers[-1] - numbers[0] + 1 - len(numbers),
         device.format.fps,
     )
+    if depth:
+        yield from depth.findings(last)
     if meter:
         yield _light(last)
         seen = "a larva is in view" if found > len(numbers) / 2 else "no larva is in view"

@@ -47,11 +47,12 @@ def write_nwb(recording: Recording, grid: Grid, out: Path, progress: Progress = 
     origin = f"imported from {header.source}" if header.made_by == "import" else "tracked by beastrig"
     if header.camera and films_virtual_arena(header.settings):
         origin = "simulated and tracked by beastrig"
+    measured = "body measurements" if grid.is_mouse else "swim bouts"
     nwb = NWBFile(
-        session_description=f"Poses and swim bouts of {recording.path.name}, {origin}",
+        session_description=f"Poses and {measured} of {recording.path.name}, {origin}",
         identifier=str(uuid.uuid4()),
         session_start_time=datetime.fromisoformat(recording.created),
-        keywords=["behavior", "pose estimation", "swim bouts"],
+        keywords=["behavior", "pose estimation", measured],
         data_collection=json.dumps(facts),
         subject=_subject(animals, recording.path.stem, "Mus musculus" if is_mouse(header) else "Danio rerio"),
     )
@@ -73,6 +74,8 @@ def write_nwb(recording: Recording, grid: Grid, out: Path, progress: Progress = 
     behavior.add(estimations)
     behavior.add(_table(DynamicTable, POSES, "Each animal's pose in each frame", grid.poses, "poses"))
     behavior.add(_table(DynamicTable, ANIMALS, "Who was in the arena", animals, "animals"))
+    if len(bodies := recording.table("bodies")):
+        behavior.add(_table(DynamicTable, "bodies", "Speed and size in each frame", bodies, "bodies"))
     if len(bouts := recording.bouts.drop(columns="time_s")):
         bouts = _as_intervals(bouts, "onset_s", "offset_s")
         nwb.add_time_intervals(_table(TimeIntervals, "bouts", "Swim bouts, model-labelled", bouts, "bouts"))

@@ -24,7 +24,7 @@ NAMES = {
     "megabouts": "a megabouts table",
     "nwb": "NWB poses",
 }
-_KNOWN = "import reads Stytra, ZebraZoom, DeepLabCut, SLEAP, megabouts and NWB files, and pose tables"
+_KNOWN = "import reads Stytra, ZebraZoom, DeepLabCut, SLEAP, megabouts, MoSeq and NWB files, and pose tables"
 _STYTRA_COLUMN = r"\b(f0_x|tail_sum|theta_00|th_e0)\b"
 _START_CHARACTERS = 200_000
 _IN_A_FOLDER = ("*metadata.json", "*behavior_log.*", "results_*.txt", "*.h5")

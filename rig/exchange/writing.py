@@ -12,6 +12,8 @@ from rig.recording.reader import Recording
 def write_poses(
     recording: Recording, key: str, out: Path, progress: Progress = no_progress
 ) -> tuple[Grid, Written]:
+    if key == "megabouts" and recording.settings.tracking.subject == "mouse":
+        raise RigError("megabouts is for larvae. Export a mouse as nwb or deeplabcut, or with --table.")
     if key != "nwb":
         write = {"deeplabcut": write_deeplabcut, "megabouts": write_megabouts}[key]
     else:

@@ -49,6 +49,8 @@ class Watch:
                 f"The {self._noun} is not in view, or cannot be made out. "
                 f"If this lasts, check focus and light{'' if self._valid else ', and the pixel size'}."
             )
+            if self._noun == "mouse":
+                text = "The mouse is not in view. If this lasts, check that nothing hangs over the arena."
             self._bus.publish(Event(time_s=pose.time_s, kind="fish_lost", level="warning", text=text))
         elif self._lost and not lost:
             text = f"The {self._noun} is in view."

@@ -43,7 +43,9 @@ def write_overlay(
 ) -> None:
     from rig.offline.plate_pictures import plate_overlays
 
-    draw = plate_overlays if recording.settings.tracking.subject == "lanes" else _overlays
+    draw = {"lanes": plate_overlays, "mouse": _mouse_overlays}.get(
+        recording.settings.tracking.subject, _overlays
+    )
     total = recording.count("poses") // max(recording.count("animals"), 1)
     with new_file(path), path.open("wb") as file, av.open(file, "w", format=_container(path)) as container:
         stream = container.add_stream(_CODECS[path.suffix.lower()], PLAYBACK_FPS, {"preset": "veryfast"})
@@ -59,7 +61,6 @@ def _overlays(recording: Recording, pictures: Iterable[StoredPicture]) -> Iterat
     camera, bouts = recording.header.camera, recording.bouts
     assert camera is not None
     poses, prey = recording.messages(Pose), list(recording.messages(Prey))
-    aligned_frames = recording.columns("video/aligned").get("frame", ())
     prey_s = np.array([each.time_s for each in prey])
     for picture in pictures:
         pose = next((pose for pose in poses if pose.frame >= picture.frame), None)
@@ -69,6 +70,18 @@ def _overlays(recording: Recording, pictures: Iterable[StoredPicture]) -> Iterat
         caption = "".join(f"bout {bout.bout}: {bout.bout_type}" for bout in during.itertuples())
         near = [prey[row] for row in np.flatnonzero(np.abs(prey_s - pose.time_s) <= PREY_SHOWN_S)]
         yield draw_overlay(picture, pose, camera, caption, near)
+
+
+def _mouse_overlays(recording: Recording, pictures: Iterable[StoredPicture]) -> Iterator[Image]:
+    camera, poses = recording.header.camera, recording.messages(Pose)
+    assert camera is not None
+    aligned_frames = recording.columns("video/aligned", "frame")["frame"]
+    for picture in pictures:
+        if (pose := next((pose for pose in poses if pose.frame >= picture.frame), None)) is None:
+            break
+        row = int(np.searchsorted(aligned_frames, pose.frame))
+        crops = recording.aligned(slice(row, row + int(pose.valid)))
+        yield draw_mouse(picture, pose, camera, crops[0] if len(crops) else None)
 
 
 def _container(path: Path) -> str:

@@ -24,6 +24,7 @@ class Header:
     models: dict[str, str] = field(default_factory=dict)  # the files that [decoders] names, by setting
     run_id: str = ""  # shared by the parts of one run
     script: str = ""  # the text of protocol.script
+    components: int = 0  # how many scores a row of the table components has, if there is one
 
     @classmethod
     def of_frames(

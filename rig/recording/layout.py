@@ -86,6 +86,19 @@ VIDEO_INDEX = (
 )
 
 
+def component_columns(count: int) -> tuple[Column, ...]:
+    """Of the table of imported scores, which is as wide as their file."""
+    scores = (
+        Column(f"pc_{index:02d}", np.dtype("f8"), "Score on a principal component; NaN in a dropped frame")
+        for index in range(count)
+    )
+    return (*TABLES["poses"][:3], *scores)
+
+
+def tables_with(components: int) -> dict[str, tuple[Column, ...]]:
+    return TABLES | ({"components": component_columns(components)} if components else {})
+
+
 def absent_columns(table: str, present: Collection[str], rows: int) -> dict[str, NDArray[Any]]:
     """The columns that were added to a table after a file was written, filled with their defaults."""
     return {

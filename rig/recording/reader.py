@@ -26,6 +26,7 @@ from rig.recording.layout import (
     POSTURE_COLUMNS,
     TABLES,
     absent_columns,
+    tables_with,
     to_messages,
 )
 from rig.recording.opening import missing_bytes, open_shared
@@ -87,6 +88,7 @@ class Recording:
             video_shapes={
                 kind: group["pixels"].shape[1:] for kind, group in self._file.get("video", {}).items()
             },
+            components=sum(name.startswith("pc_") for name in self._file.get("components", ())),
             script=self._file["script"][:].tobytes().decode() if "script" in self._file else "",
             models={slot: text[:].tobytes().decode() for slot, text in self._file.get("models", {}).items()},
         )
@@ -122,7 +124,7 @@ class Recording:
 
     @property
     def table_names(self) -> list[str]:
-        return [*TABLES, "postures"]
+        return [*tables_with(self.header.components), "postures"]
 
     def columns(self, table: str, *names: str, rows: slice = slice(None)) -> dict[str, NDArray[Any]]:
         """The stored columns of a table, or those named, as arrays of one length."""

@@ -15,7 +15,7 @@ from rig.bus.messages import Drop, Event
 from rig.errors import RigError
 from rig.files.outputs import new_file
 from rig.progress import Progress, no_progress
-from rig.recording.layout import TABLES, to_columns
+from rig.recording.layout import tables_with, to_columns
 from rig.recording.parts import parts_of
 from rig.recording.reader import BLOCK_ROWS, Recording
 from rig.recording.writer import RecordingWriter, explaining_write_failure
@@ -37,7 +37,8 @@ def recover(path: Path, out: Path, progress: Progress = no_progress) -> None:
         with new_file(out):  # which removes a copy that fails halfway
             out.unlink()
             with explaining_write_failure(out), RecordingWriter(out, header) as writer:
-                lost = [drop for table in TABLES for drop in _copy_table(parts, table, writer)]
+                tables = tables_with(header.components)
+                lost = [drop for table in tables for drop in _copy_table(parts, table, writer)]
                 lost += [
                     drop
                     for kind in header.video_shapes

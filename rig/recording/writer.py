@@ -20,7 +20,7 @@ from rig.config.loading import settings_to_json
 from rig.errors import RigError
 from rig.files.outputs import require_new
 from rig.recording.header import Header
-from rig.recording.layout import FORMAT_NAME, FORMAT_VERSION, TABLES, VIDEO_INDEX, Column
+from rig.recording.layout import FORMAT_NAME, FORMAT_VERSION, VIDEO_INDEX, Column, tables_with
 
 _CHUNK_BYTES = 8192
 P = ParamSpec("P")
@@ -57,7 +57,8 @@ class RecordingWriter:
         self._write_header(header)
         self._complete = self._file.create_dataset("complete", data=[False])
         self._complete.attrs.update(units="boolean", description="Set when the recording was closed in order")
-        self._tables = {name: self._create_table(name, columns) for name, columns in TABLES.items()}
+        tables = tables_with(header.components)
+        self._tables = {name: self._create_table(name, columns) for name, columns in tables.items()}
         self._pixels = {}
         for kind, shape in header.video_shapes.items():
             self._tables[f"video/{kind}"] = self._create_table(f"video/{kind}", VIDEO_INDEX)

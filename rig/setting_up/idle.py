@@ -20,7 +20,7 @@ from rig.loop.pictures import Pictures
 from rig.recording.header import Header
 from rig.setting_up.hand_gantry import HandGantry
 from rig.setting_up.link import ConsoleLink
-from rig.setting_up.quality import judge
+from rig.setting_up.quality import judge, judge_depth
 from rig.setting_up.words import CameraTrouble, Idling, Jog, Magnify, Order, Press
 
 LOOK_INTERVAL_S = 1 / 12
@@ -144,7 +144,10 @@ class IdleRig:
         preview, close_up = frame.pixels[::step, ::step], frame.pixels[y0 : y0 + side, x0 : x0 + side]
         self._pictures.send(frame, "preview", preview, step_px=step)
         self._pictures.send(frame, "crop", close_up, origin_px=(x0, y0))
-        self._console.send(judge(preview[::2, ::2], close_up))
+        quality = judge(preview[::2, ::2], close_up)
+        if self._settings.tracking.subject == "mouse":
+            quality = judge_depth(quality, close_up)
+        self._console.send(quality)
 
     def _say(self, trouble: str) -> None:
         if trouble != self._trouble:

@@ -25,6 +25,15 @@ def white_level(pixels: Pixels) -> int:
     return next(level for level in (255, 1023, 4095, 65535)[pixels.itemsize - 1 :] if brightest <= level)
 
 
+def judge_depth(quality: Quality, close_up: Pixels) -> Quality:
+    """A depth camera brings its own light. What matters is that the floor sends it back."""
+    if (missing := float(np.mean(close_up == 0))) > 0.3:
+        text = f"{missing:.0%} of the close-up gives no depth. Raise the camera, or make the floor matt."
+    else:
+        text = f"The close-up is {np.median(close_up[close_up > 0]):.0f} mm from the camera."
+    return Quality(quality.focus, quality.histogram, text, missing <= 0.3)
+
+
 def judge(sample: Pixels, close_up: Pixels) -> Quality:
     """The light from a sample of the whole frame, and the focus from a part at full resolution."""
     white = white_level(sample)

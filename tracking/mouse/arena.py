@@ -53,7 +53,10 @@ def find_arena(depth_mm: Image, focal_px: float) -> Arena | None:
 def without_bumps(depth: Image, arena: Arena) -> tuple[Image, Mask]:
     """A cleaned frame with the floor continued under all that could be a mouse, and where that was done."""
     coarse_mm = arena.mm_per_px * _SHRINK
-    near = distance_px(arena.floor) * arena.mm_per_px < 40
+    outside_mm = distance_px(arena.floor) * arena.mm_per_px
+    # A thin wall with a table beyond it would itself pass for a bump.
+    beyond = opened((outside_mm > 0) & (depth > np.percentile(depth[arena.bare], 20)), 3 / arena.mm_per_px)
+    near = (outside_mm < 40) & ~grown(beyond, 8 / arena.mm_per_px) | arena.floor
     coarse, floor, bare, near_coarse = (
         np.ascontiguousarray(each[_SHRINK // 2 :: _SHRINK, _SHRINK // 2 :: _SHRINK])
         for each in (depth, arena.floor, arena.bare, near)
@@ -65,5 +68,7 @@ def without_bumps(depth: Image, arena: Arena) -> tuple[Image, Mask]:
     beneath = np.maximum(np.maximum(closed, coarse), carried * floor)
     beneath = cv2.resize(beneath, depth.shape[::-1], interpolation=cv2.INTER_LINEAR)
     bumps = opened(near & (beneath - depth > BUMP_MM), 6 / arena.mm_per_px)
-    guessed = grown(bumps, 8 / arena.mm_per_px)
+    count, labels, boxes, _ = cv2.connectedComponentsWithStats(bumps.view(np.uint8))
+    on_floor = np.bincount(labels[arena.floor], minlength=count) / np.maximum(boxes[:, cv2.CC_STAT_AREA], 1)
+    guessed = grown(bumps & (on_floor > 0.15)[labels], 8 / arena.mm_per_px)
     return np.where(guessed, np.maximum(beneath, depth), depth), guessed

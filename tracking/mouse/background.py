@@ -4,13 +4,13 @@ import cv2
 import numpy as np
 
 from tracking.mouse.arena import Arena, cleaned, find_arena, without_bumps
-from tracking.mouse.images import Image, Mask, distance_px
+from tracking.mouse.images import Image, Mask, distance_px, filled
 
 Window = tuple[slice, slice]
 
 MARGIN_MM = 70.0  # around the floor; a mouse that rears against a wall is seen out there
 STANDING_MARGIN_MM = 25.0
-DRIFT_MM_S = 3.0
+DRIFT_MM = 0.3  # at each lesson
 UNCOVERED_MM = 10.0
 
 
@@ -29,6 +29,7 @@ class Background:
 
     def _adopt(self, arena: Arena) -> None:
         self.arena = arena
+        self._level = filled(self.depth, arena.floor).copy()
         outside_mm = distance_px(arena.floor) * arena.mm_per_px
         self.searched, self.standing_room = outside_mm < MARGIN_MM, outside_mm < STANDING_MARGIN_MM
         x, y, width, height = cv2.boundingRect(self.searched.view(np.uint8))
@@ -40,6 +41,10 @@ class Background:
         if arena and arena.floor.sum() > self.arena.floor.sum() > (self.arena.floor & ~arena.floor).sum() * 9:
             self._adopt(arena)
 
+    def wall_mm(self, window: Window) -> Image:
+        """How far above the floor the background is: a mouse seen against a wall is that much higher."""
+        return np.maximum(self._level[window] - self.depth[window], 0) * ~self.arena.floor[window]
+
     def new_share(self, window: Window, body: Mask) -> float:
         """How much of a body stands where the first frame showed nothing."""
         return float(np.mean(self.depth[window][body] - self._first[window][body] < UNCOVERED_MM / 2))
@@ -50,12 +55,11 @@ class Background:
         self.depth[self._guessed] = np.maximum(self._first, cleaned(depth_mm))[self._guessed]
         self.is_proven = True
 
-    def learn(self, depth: Image, mouse: Window | None, elapsed_s: float) -> None:
+    def learn(self, depth: Image, mouse: Window | None) -> None:
         """`depth` is the median-filtered window. Without the mouse's place, nothing new is taken in."""
         known = self.depth[self.window]
         deeper = depth - known
-        drift_mm = DRIFT_MM_S * min(elapsed_s, 0.2)
-        step = np.clip(deeper, -drift_mm, drift_mm)
+        step = np.clip(deeper, -DRIFT_MM, DRIFT_MM)
         # Floor that comes out from under something is believed at once. Noise is not that wide.
         uncovered = cv2.erode((deeper > UNCOVERED_MM).view(np.uint8), np.ones((5, 5), np.uint8))
         np.copyto(step, deeper / 2, where=cv2.dilate(uncovered, np.ones((5, 5), np.uint8)).view(bool))
@@ -64,5 +68,5 @@ class Background:
         kept = self.depth[mouse].copy() if mouse else None
         known += step
         if mouse and kept is not None:
-            uncovered_only = np.where(self.depth[mouse] - kept > 2 * drift_mm, self.depth[mouse], kept)
+            uncovered_only = np.where(self.depth[mouse] - kept > 2 * DRIFT_MM, self.depth[mouse], kept)
             self.depth[mouse] = uncovered_only

@@ -26,6 +26,18 @@ class Candidate(NamedTuple):
     touches_other: bool  # something too high or too wide, of which it may be a finger
 
 
+def _without_thin_parts(raised: Mask, mm_per_px: float) -> Mask:
+    """Opening by a disc is slow, so it is done only where the square inside that disc fits."""
+    radius_px = THINNEST_MM / 2 / mm_per_px
+    square = np.ones((max(int(1.2 * radius_px), 1),) * 2, np.uint8)
+    x, y, width, height = cv2.boundingRect(cv2.erode(raised.view(np.uint8), square))
+    pad, solid = round(radius_px) + 2, np.zeros_like(raised)
+    box = np.s_[max(y - pad, 0) : y + height + pad, max(x - pad, 0) : x + width + pad]
+    if width:
+        solid[box] = opened(raised[box], radius_px)
+    return solid
+
+
 def find_candidates(depth: Image, background: Background, low_mm: float, high_mm: float) -> list[Candidate]:
     """`depth` is the median-filtered window of the background. The work is bounded whatever is in view."""
     mm_per_px, window = background.arena.mm_per_px, background.window
@@ -34,18 +46,19 @@ def find_candidates(depth: Image, background: Background, low_mm: float, high_mm
     raised = seen & (heights > low_mm) & background.searched[window]
     other = np.zeros_like(high)
     if high.any():
-        other = opened(high, THINNEST_MM / mm_per_px)
+        other = _without_thin_parts(high, mm_per_px)
         high = grown(high, 1)  # an edge's pixels lie between it and what is below
         raised &= ~high
     unknown = ~seen | high
     # Small gaps in a body are closed: dark fur, and where a cable passes over.
-    raised |= unknown & ~other & ~opened(~raised, THINNEST_MM / 2 / mm_per_px)
-    solid = opened(raised, THINNEST_MM / 2 / mm_per_px)
+    square = np.ones((round(THINNEST_MM / mm_per_px) | 1,) * 2, np.uint8)
+    raised |= unknown & ~other & cv2.morphologyEx(raised.view(np.uint8), cv2.MORPH_CLOSE, square).view(bool)
+    solid = _without_thin_parts(raised, mm_per_px)
     if np.count_nonzero(solid) * mm_per_px**2 > 0.7 * WIDEST_MM**2:
         cores = distance_px(~solid) * mm_per_px > WIDEST_MM / 2
         if cores.any():
             other |= distance_px(cores) * mm_per_px < WIDEST_MM / 2 + 3
-            solid = opened(solid & ~other, THINNEST_MM / 2 / mm_per_px)
+            solid = _without_thin_parts(solid & ~other, mm_per_px)
 
     outlines = cv2.findContours(solid.view(np.uint8), cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_SIMPLE)[0]
     found = []

@@ -7,12 +7,14 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
+from tracking.mouse.background import Background
 from tracking.mouse.bodies import Candidate
 from tracking.mouse.images import Image, filled, grown
 from tracking.mouse.settings import ALIGNED_MM_PER_PX, ALIGNED_PX
 
 NOSE_MM = 6.0  # the crop keeps this much beyond the trunk
-_SAMPLE_MM = 0.6  # so fine that a flank turned from the camera still covers the grid
+_FLANK_MM = 12.0  # the back falls about this much in the pixel beyond its outline
+_SAMPLE_MM = 0.7  # so fine that a flank turned from the camera still covers the grid
 
 
 class Shape(NamedTuple):
@@ -30,14 +32,16 @@ class Shape(NamedTuple):
 
 class Surface:
     def __init__(
-        self, body: Candidate, floor_mm: Image, centre_px: complex, focal_px: float, low_mm: float
+        self, body: Candidate, background: Background, centre_px: complex, focal_px: float, low_mm: float
     ) -> None:
-        """`floor_mm` is the background in the body's window."""
+        wall_mm = background.wall_mm(body.window)
+        floor_mm = background.depth[body.window] + wall_mm
         mm_per_px = float(floor_mm[body.trunk].mean()) / focal_px
         whole = grown(body.trunk, NOSE_MM / mm_per_px) & (body.heights > low_mm) | body.trunk
-        x, y, width, height = cv2.boundingRect(whole.view(np.uint8))
+        x, y, width, height = cv2.boundingRect(grown(whole, 1).view(np.uint8))
         box, zoom = np.s_[y : y + height, x : x + width], min(math.ceil(mm_per_px / _SAMPLE_MM), 8)
-        heights = filled(body.heights[box], whole[box])
+        heights = filled((body.heights + wall_mm)[box], whole[box])
+        heights = np.where(whole[box], heights, np.maximum(heights - _FLANK_MM, low_mm))
         layers = np.dstack([heights, floor_mm[box] - heights, whole[box], body.trunk[box]])
         fine = cv2.resize(layers.astype(np.float32), None, fx=zoom, fy=zoom)
         rows, columns = np.nonzero(fine[..., 2] > 0.5)

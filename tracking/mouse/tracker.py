@@ -19,9 +19,11 @@ from tracking.mouse.surface import Shape, Surface
 
 NEAR_MM = 35.0  # of its last place; a mouse covers less in a frame
 RISE_MM = 40.0  # and grows less than this in height
+SMALLEST_STILL_MM3 = 12_000.0  # a smaller mouse is found once it moves
 MEMORY_S = 0.5
 SPEED_SPAN_S = 0.11
 SURVEY_INTERVAL_S = 2.0
+LEARNING_INTERVAL_S = 0.09
 
 
 @dataclass(frozen=True, slots=True)
@@ -47,7 +49,7 @@ class MouseTracker:
         self._last: Candidate | None = None
         self._path: deque[tuple[float, complex]] = deque()
         self._crops: deque[NDArray[np.uint8]] = deque(maxlen=settings.median_frames)
-        self._seen_s = self._surveyed_s = -math.inf
+        self._seen_s = self._surveyed_s = self._learnt_s = -math.inf
         self._time_s = self._top_mm = self._usual_mm3 = 0.0
 
     @property
@@ -56,7 +58,7 @@ class MouseTracker:
 
     def track(self, depth_mm: Image, time_s: float) -> MouseSighting | None:
         """`depth_mm` is uint16, and 0 where the camera saw nothing."""
-        elapsed_s, self._time_s = max(time_s - self._time_s, 0.0), time_s
+        self._time_s = time_s
         if (background := self._survey(depth_mm, time_s)) is None:
             return None
         depth = cv2.medianBlur(depth_mm[background.window], 3).astype(np.float32)
@@ -68,7 +70,9 @@ class MouseTracker:
         sighting = self._measure(body, background, time_s) if body else None
         if body and not (background.is_proven or body.touches_other) and self._has_walked(body, background):
             background.prove(depth_mm, body.window)
-        background.learn(depth, body.window if body else None, elapsed_s)
+        if time_s - self._learnt_s >= LEARNING_INTERVAL_S:
+            background.learn(depth, body.window if body else None)
+            self._learnt_s = time_s
         return sighting
 
     def _survey(self, depth_mm: Image, time_s: float) -> Background | None:
@@ -105,14 +109,16 @@ class MouseTracker:
                     continue
                 score *= 4 if is_near else 1
             else:
-                score *= (1.5 if is_near else 1) * (1 + 4 * background.new_share(body.window, body.trunk))
+                new_share = background.new_share(body.window, body.trunk)
+                if body.volume_mm3 < SMALLEST_STILL_MM3 and new_share < 0.5:
+                    continue  # a spout or a nose port
+                score *= (1.5 if is_near else 1) * (1 + 4 * new_share)
             if score > best_score:
                 best, best_score = body, score
         return best
 
     def _measure(self, body: Candidate, background: Background, time_s: float) -> MouseSighting | None:
-        floor_mm, low_mm = background.depth[body.window], self._settings.min_height_mm
-        surface = Surface(body, floor_mm, self._centre_px, self._focal_px, low_mm)
+        surface = Surface(body, background, self._centre_px, self._focal_px, self._settings.min_height_mm)
         if (shape := surface.shape()) is None:
             return None
         gap_s = time_s - self._seen_s
