@@ -64,6 +64,11 @@ def test_a_run_outlives_its_console_and_the_next_finds_it_and_says_how_it_died(
     hands.click(first.start_button)
     hands.until(lambda: "at most 16.67 ms" in first.news.text() and first.camera.exposure.value() == 2)
     assert first.watch is None
+    hands.click(first.start_button)
+    hands.until(lambda: first.watch)
+    first.stop_gantry()
+    hands.until(lambda: first.watch is None)
+    assert "called off" in first.news.text() and list(tmp_path.glob("*.h5")) == [taken]
     with qtbot.waitSignal(first.run_started, timeout=180_000) as started:
         hands.click(first.start_button)
     first.shut_down()
