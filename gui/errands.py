@@ -1,6 +1,7 @@
 """Work that may block, done away from the window's thread."""
 
 import queue
+import sys
 import threading
 import traceback
 from collections.abc import Callable
@@ -14,6 +15,9 @@ from rig.errors import RigError
 Job = Callable[[], Any]
 Done = Callable[[Any], object]
 Failed = Callable[[str], object]
+
+# A busy thread makes another wait this long after each of its reads or paints. Python's own is 5 ms.
+_SWITCH_S = 0.0005
 
 
 def _ignore(_: object) -> None:
@@ -39,6 +43,7 @@ class Errands(QObject):
         self.pending += 1
         self._jobs.put((job, done, failed))
         if self._thread is None:
+            sys.setswitchinterval(_SWITCH_S)
             self._thread = threading.Thread(target=self._work, daemon=True)
             self._thread.start()
 
