@@ -50,9 +50,7 @@ class PlateView(View):
                 painter.drawPolygon(QPointF(6, 0), QPointF(-5, 4), QPointF(-2, 0), QPointF(-5, -4))
                 painter.restore()
         seen = sum(pose.valid for pose in plate.poses.values())
-        self.remark(
-            painter, f"{seen} of {len(plate.lanes)} in view; showing {_described(moment, plate)}", DIM
-        )
+        self.remark(painter, f"{seen} of {len(plate.lanes)} in view{_place(moment, plate)}", DIM)
 
     def _draw_lane(self, painter: QPainter, plate: Plate, number: int) -> None:
         lane, pose = plate.lanes[number], plate.poses.get(number)
@@ -74,8 +72,6 @@ class PlateView(View):
                 self.picked.emit(depths_px.index(max(depths_px)))
 
 
-def _described(moment: Moment, plate: Plate) -> str:
-    words = [str(plate.chosen), *((moment.animal.id, moment.animal.group) if moment.animal else ())]
-    if moment.pose and math.isfinite(moment.pose.along_mm):
-        words.append(f"at {moment.pose.along_mm:.0f} mm")
-    return ", ".join(filter(None, words))
+def _place(moment: Moment, plate: Plate) -> str:
+    along_mm = moment.pose.along_mm if moment.pose else math.nan
+    return f"; {plate.chosen} is at {along_mm:.0f} mm" if math.isfinite(along_mm) else ""

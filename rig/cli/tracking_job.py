@@ -1,12 +1,14 @@
 """What `beastrig track` does with each kind of source."""
 
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 
 from msgspec.structs import replace
 
 from drivers.footage import open_footage
 from drivers.footage.moseq import depth_file, read_metadata
+from drivers.protocols import DeviceError
 from rig.cli.status import progress_bar
 from rig.config.loading import load_settings, with_overrides
 from rig.errors import RigError
@@ -52,6 +54,10 @@ def _track_footage(
     if depth and not settings.animal.id:
         name = str(read_metadata(depth).get("SubjectName") or "")[:64]
         settings = replace(settings, animal=replace(settings.animal, id=name))
+    if rig in ("lanes", "lanes-virtual") and not any(each.startswith("camera.fps") for each in overrides):
+        # The preset's rate is that of its own camera, so it holds only for footage that states none.
+        with suppress(DeviceError), open_footage(source):
+            settings = replace(settings, camera=replace(settings.camera, fps=None))
     with open_footage(source, settings.camera.fps) as footage:
         if not (rig or any(override.startswith("camera.mm_per_px") for override in overrides)):
             raise RigError(

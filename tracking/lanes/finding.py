@@ -33,8 +33,12 @@ def find_lanes(image: NDArray[Any], mm_per_px: float) -> list[Lane]:
     whole_cells = image[: rows * bin_px, : columns * bin_px].astype(np.float32)
     cells = cv2.resize(whole_cells, (columns, rows), interpolation=cv2.INTER_AREA)
     cell_mm = bin_px * mm_per_px
-    sets = (_like_shapes(_shapes(water, _NARROWEST_MM / cell_mm)) for water in _cuts(cells, cell_mm))
-    return _in_reading_order([_in_pixels(lane, bin_px) for lane in max(sets, key=_worth)])
+    sets = [_like_shapes(*_shapes(water, _NARROWEST_MM / cell_mm)) for water in _cuts(cells, cell_mm)]
+    best = max(sets, key=_worth)
+    # Several cuts usually agree. The middle one runs halfway up the walls' edges.
+    agreeing = [each for each in sets if len(each) == len(best) and _is_near(_worth(each), _worth(best))]
+    middle = sorted(agreeing, key=_worth)[len(agreeing) // 2]
+    return _in_reading_order([_in_pixels(lane, bin_px) for lane in middle])
 
 
 def _cuts(cells: NDArray[Any], cell_mm: float) -> Iterator[NDArray[np.uint8]]:
@@ -49,12 +53,14 @@ def _cuts(cells: NDArray[Any], cell_mm: float) -> Iterator[NDArray[np.uint8]]:
             yield np.asarray(cv2.morphologyEx(water, cv2.MORPH_OPEN, np.ones((3, 3), np.uint8)), np.uint8)
 
 
-def _shapes(water: NDArray[np.uint8], narrowest: float) -> list[Lane]:
+def _shapes(water: NDArray[np.uint8], narrowest: float) -> tuple[list[Lane], list[Lane]]:
+    """Those that walls enclose, and those that reach into a corner of the picture and may be its margin."""
     count, labels, stats, _ = cv2.connectedComponentsWithStats(water, connectivity=4)
-    shapes = []
+    enclosed: list[Lane] = []
+    marginal: list[Lane] = []
     for label in range(1, count):
         left, top, width, height, area = stats[label].tolist()
-        if area < 0.7 * narrowest**2 or (height, width) == water.shape:
+        if area < 0.7 * narrowest**2:
             continue
         mask = (labels[top : top + height, left : left + width] == label).astype(np.uint8)
         contours, _ = cv2.findContours(mask, cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_SIMPLE, offset=(left, top))
@@ -66,8 +72,9 @@ def _shapes(water: NDArray[np.uint8], narrowest: float) -> list[Lane]:
         if as_circle < as_rectangle:
             shape = Lane(x_px=x, y_px=y, length_px=2 * radius + 1, width_px=2 * radius + 1, round=True)
         if area >= _LEAST_FILL * min(as_rectangle, as_circle):
-            shapes.append(shape)
-    return shapes
+            is_cornered = left in (0, water.shape[1] - width) and top in (0, len(water) - height)
+            (marginal if is_cornered else enclosed).append(shape)
+    return enclosed, marginal
 
 
 def _rectangle(points: NDArray[Any], margin: float) -> Lane:
@@ -85,10 +92,11 @@ def _rectangle(points: NDArray[Any], margin: float) -> Lane:
     )
 
 
-def _like_shapes(shapes: list[Lane]) -> list[Lane]:
-    if not shapes:
+def _like_shapes(enclosed: list[Lane], marginal: list[Lane]) -> list[Lane]:
+    if not enclosed:
         return []
-    typical = max(shapes, key=lambda one: _area([each for each in shapes if _are_alike(one, each)]))
+    shapes = enclosed + marginal
+    typical = max(enclosed, key=lambda one: _area([each for each in shapes if _are_alike(one, each)]))
     whole = [each for each in shapes if _are_alike(typical, each)]
     pieces = [
         each

@@ -2,6 +2,7 @@
 
 import cmath
 import math
+from functools import cached_property
 from typing import Annotated
 
 import msgspec
@@ -13,7 +14,7 @@ Span = Annotated[float, Meta(ge=4, le=32768)]
 Name = Annotated[str, Meta(max_length=64)]
 
 
-class Lane(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+class Lane(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True, dict=True):
     """A rectangle in the picture or, if `round`, a circle as wide. Points are x + iy in pixels."""
 
     x_px: Place  # its centre
@@ -23,11 +24,11 @@ class Lane(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True
     angle_deg: Annotated[float, Meta(ge=-360, le=360)] = 0.0  # from its start to its end: 90 is up the screen
     round: bool = False
 
-    @property
+    @cached_property
     def centre(self) -> complex:
         return complex(self.x_px, self.y_px)
 
-    @property
+    @cached_property
     def direction(self) -> complex:
         return cmath.rect(1.0, -math.radians(self.angle_deg))
 

@@ -38,31 +38,37 @@ class Frame:
         self.mm_per_px = mm_per_px
         self.height, self.width = image.shape
         self.far_corner = complex(self.width - 1, self.height - 1) * mm_per_px
-        self._image = image
+        # To numba a read-only array is another type: making them all so leaves one to compile.
+        self._image = image.view()
+        self._image.setflags(write=False)
+        self._is_contiguous = image.flags.c_contiguous
 
     def holds(self, point: complex, margin_mm: float) -> bool:
         corner = self.far_corner
-        return min(point.real, point.imag, corner.real - point.real, corner.imag - point.imag) >= margin_mm
+        return (
+            margin_mm <= point.real <= corner.real - margin_mm
+            and margin_mm <= point.imag <= corner.imag - margin_mm
+        )
 
     def patch(self, box: Box, bin_px: int, polarity: float, row_step: int = 1) -> Patch | None:
         """What the image has of `box`; None if next to nothing."""
         scale = 1.0 / (self.mm_per_px * bin_px)
         # Cells lie on a lattice fixed to the image, so a still scene gives the same cells every time.
-        left, top = int(max(box[0] * scale, 0)), int(max(box[1] * scale, 0))
-        columns = int(min(box[2] * scale + 1, self.width // bin_px)) - left
-        rows = int(min(box[3] * scale + 1, self.height // bin_px)) - top
+        left, top = int(box[0] * scale) if box[0] > 0 else 0, int(box[1] * scale) if box[1] > 0 else 0
+        right, last_column = box[2] * scale + 1, self.width // bin_px
+        bottom, last = box[3] * scale + 1, self.height // bin_px
+        columns = (int(right) if right < last_column else last_column) - left
+        rows = (int(bottom) if bottom < last else last) - top
         if rows < 3 or columns < 3:
             return None
         left, top = left * bin_px, top * bin_px
         last_row = (bin_px - 1) // row_step * row_step
         origin = complex(left + (bin_px - 1) / 2, top + last_row / 2) * self.mm_per_px
         pixels = self._image
-        if not pixels.flags.c_contiguous:
+        if not self._is_contiguous:
             pixels = np.ascontiguousarray(pixels[top : top + rows * bin_px, left : left + columns * bin_px])
+            pixels.setflags(write=False)
             left = top = 0
-        # To numba a read-only array is another type: making them all so leaves one to compile.
-        pixels = pixels.view()
-        pixels.setflags(write=False)
         cells = _bin(pixels, left, top, columns, rows, bin_px, row_step, polarity)
         return Patch(cells, origin, bin_px * self.mm_per_px)
 

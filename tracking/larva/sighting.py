@@ -16,6 +16,7 @@ from tracking.pose import PoseStatus
 
 _HEAD_CELL_MM, _FINE_CELL_MM = 0.1, 0.044
 _HEAD_REACH_MM = 1.7
+_CLEAR_OF_EDGE_MM = 3.2  # more than the largest head and trunk
 _MARGIN_MM, _LEAST_MARGIN_MM = 0.85, 0.35  # of water read around the larva
 _LEAST_MATCH = 0.6  # for a first fit to be worth a second
 _LEAST_GAP = 0.08
@@ -117,17 +118,21 @@ def _judge_body(
 
 
 def _status(frame: Frame, head: HeadFit, eyes: Eyes, bladder: complex, trunk_mm: float) -> PoseStatus:
+    if not frame.holds(head.centre, _CLEAR_OF_EDGE_MM) and _is_cut(frame, head, eyes, bladder, trunk_mm):
+        return PoseStatus.HEAD_CUT
+    narrowest = _NARROWEST_SPAN if frame.mm_per_px <= COARSEST_EYE_MM_PER_PX else _NARROWEST_COARSE_SPAN
+    upright = eyes.gap >= _LEAST_GAP or eyes.span_mm >= narrowest * trunk_mm
+    return PoseStatus.VALID if upright else PoseStatus.ROLLED
+
+
+def _is_cut(frame: Frame, head: HeadFit, eyes: Eyes, bladder: complex, trunk_mm: float) -> bool:
     radius_mm = 0.4 * EYE_LENGTH_MM * head.size
     if not (
         frame.holds(eyes.left, radius_mm)
         and frame.holds(eyes.right, radius_mm)
         and frame.holds(bladder, radius_mm)
     ):
-        return PoseStatus.HEAD_CUT
+        return True
     # A body whose eyes are out of view also ends in one blob, so near the edge both must show.
     room_ahead = frame.holds(head.centre + head.forward * trunk_mm, 0.0)
-    if eyes.gap < CLEAR_GAP and not (room_ahead and frame.holds(head.centre, 0.5 * trunk_mm)):
-        return PoseStatus.HEAD_CUT
-    narrowest = _NARROWEST_SPAN if frame.mm_per_px <= COARSEST_EYE_MM_PER_PX else _NARROWEST_COARSE_SPAN
-    upright = eyes.gap >= _LEAST_GAP or eyes.span_mm >= narrowest * trunk_mm
-    return PoseStatus.VALID if upright else PoseStatus.ROLLED
+    return eyes.gap < CLEAR_GAP and not (room_ahead and frame.holds(head.centre, 0.5 * trunk_mm))
