@@ -218,9 +218,8 @@ def review(folder):
         f"  seeks in {median:.0f} ms, at worst {worst:.0f} ms "
         f"({median_cpu:.0f} and {worst_cpu:.0f} ms of CPU; wanted: 100 ms)"
     )
-    print(
-        f"  {(seeks_ms[:, 0] <= 100).sum()} of {SEEKS} seeks within 100 ms, {(seeks_ms[:, 1] <= 100).sum()} by CPU"
-    )
+    slow = np.flatnonzero(seeks_ms[:, 0] > 100) + 1
+    print(f"  of {SEEKS} seeks, those over 100 ms were numbers {slow.tolist()}")
     window.close()
     began_s = time.process_time()
     print(f"  its history: {len(history(path)):,} messages, {time.process_time() - began_s:.2f} s of CPU")
