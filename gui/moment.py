@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from calibration.camera_map import CameraMap
 from gui.bout_log import BoutLog
-from rig.bus.messages import Animal, Event, GantryState, Pose, Prey, StepBegun, StimulusChange
+from rig.bus.messages import Animal, Event, FrameLabel, GantryState, Pose, Prey, StepBegun, StimulusChange
 from tracking.lanes.settings import Lane
 
 TRACE_S = 8.0
@@ -37,6 +37,11 @@ class Plate(NamedTuple):
     chosen: int
 
 
+class MouseMoment(NamedTuple):
+    aligned: NDArray[np.integer] | None
+    trace: Floats  # rows of time, speed, height
+
+
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Moment:
     time_s: float
@@ -61,6 +66,8 @@ class Moment:
     ahead_s: float = 0.0  # how far the trace goes on beyond this instant
     other_model: str = ""  # the name of the one that is being compared
     plate: Plate | None = None
+    mouse: MouseMoment | None = None
+    syllable: FrameLabel | None = None  # the newest, in a live run
 
 
 def latest_survey(prey: Sequence[Prey], time_s: float) -> list[Prey]:

@@ -8,15 +8,38 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gui.bout_log import BoutLog
-from gui.moment import PATH_S, PATH_STEP_S, REAR_TAIL, TRACE_S, Floats, Moment, Plate, Shot, latest_survey
+from gui.moment import (
+    PATH_S,
+    PATH_STEP_S,
+    REAR_TAIL,
+    TRACE_S,
+    Floats,
+    Moment,
+    MouseMoment,
+    Plate,
+    Shot,
+    latest_survey,
+)
 from gui.plate import on_plate
 from gui.story import Story
 from rig.bus.control import RunInfo
-from rig.bus.messages import Bout, BoutOnset, GantryState, Health, Label, Message, Picture, Pose, Prey
+from rig.bus.messages import (
+    Body,
+    Bout,
+    BoutOnset,
+    FrameLabel,
+    GantryState,
+    Health,
+    Label,
+    Message,
+    Picture,
+    Pose,
+    Prey,
+)
 
 TOPICS = (
-    *("pose", "gantry", "picture", "health"),
-    *("onset", "bout", "label", "prey"),
+    *("pose", "body", "gantry", "picture", "health"),
+    *("onset", "bout", "label", "frame_label", "prey"),
     *("animal", "step", "stimulus", "event"),
 )
 _POSES_KEPT = 512  # a picture is never more frames behind the newest pose
@@ -58,9 +81,11 @@ class Track:
     def __init__(self) -> None:
         self.poses: deque[Pose] = deque(maxlen=_POSES_KEPT)
         self.trace, self.path = Series(5, TRACE_S), Series(3, PATH_S)
+        self.body = Series(3, TRACE_S)
         self.bouts = BoutLog()
         self.prey: deque[Prey] = deque(maxlen=200)
         self.turn: Label | None = None
+        self.syllable: FrameLabel | None = None
         # An imported table's time starts again with each sequence. They are shown end to end.
         self.shift_s = self._earlier_shift_s = 0.0
 
@@ -97,6 +122,8 @@ class RunState:
         match message:
             case Pose():
                 self.tracks[message.animal].take_pose(message)
+            case Body():
+                self.tracks[message.animal].body.append(message.time_s, message.speed_mm_s, message.height_mm)
             case Picture():
                 self._pictures[message.kind] = message
             case GantryState():
@@ -107,6 +134,9 @@ class RunState:
                 self.tracks[message.animal].bouts.take(message)
                 if message.name == "turn_state" and message.probabilities:
                     self.tracks[message.animal].turn = message
+            case FrameLabel():
+                if message.name == "syllable":
+                    self.tracks[message.animal].syllable = message
             case Prey():
                 self.tracks[message.animal].prey.append(message)
             case Health():
@@ -148,9 +178,11 @@ class RunState:
             crop=self._shot("crop", own_s - _CROP_STALE_S, track, pixels_of),
             trace=track.trace.rows(),
             path=track.path.rows(),
+            mouse=self._mouse(own_s, track, pixels_of),
             prey=latest_survey(track.prey, own_s),
             bouts=track.bouts,
             bout=bout,
+            syllable=track.syllable,
             step=self.story.step_at(math.inf),
             stimuli=self.story.stimuli_at(time_s),
             events=self.story.events_until(math.inf),
@@ -161,6 +193,12 @@ class RunState:
         poses = {number: each.poses[-1] for number, each in self.tracks.items() if each.poses}
         in_crop = track.pose_of(self._shots["crop"][0].frame) if moment.crop else None
         return on_plate(moment, Plate(info.lanes, poses, animal), in_crop)
+
+    def _mouse(self, time_s: float, track: Track, pixels_of: PixelSource) -> MouseMoment | None:
+        if not len(trace := track.body.rows()):
+            return None
+        shot = self._shot("aligned", time_s - _CROP_STALE_S, track, pixels_of)
+        return MouseMoment(shot.pixels if shot else None, trace)
 
     def _shot(self, kind: str, since_s: float, track: Track, pixels_of: PixelSource) -> Shot | None:
         newest, (picture, shot) = self._pictures.get(kind), self._shots.get(kind, (None, None))

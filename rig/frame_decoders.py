@@ -21,7 +21,7 @@ def check_frame_models(settings: RigSettings, fps: float, models: ModelTexts) ->
     is_mouse = settings.tracking.subject == "mouse"
     for slot, model in frame_models_of(models).items():
         if (model.features() == [ALIGNED]) != is_mouse:
-            needs, has = ("a fish's posture", "a mouse") if is_mouse else ("a mouse's aligned crops", "fish")
+            needs, has = ("a fish's posture", "a mouse") if is_mouse else ("a mouse's crops", "fish")
             raise RigError(f"decoders.{slot} was fitted to {needs}, and this is of {has}. Fit another.")
         if not same_rate(fps, model.fps):
             raise RigError(

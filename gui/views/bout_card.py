@@ -34,6 +34,12 @@ class Reading(NamedTuple):
 
 def read(moment: Moment) -> Reading:
     log, bout = moment.bouts, moment.bout
+    syllable = moment.syllable
+    if bout is None and syllable:
+        sure = percent(syllable.confidence)
+        return Reading(
+            f"syllable {syllable.label}", TEXT if sure else FAINT, confidence=sure and f"{sure} sure"
+        )
     if bout is None:
         return Reading()
     row = log.rows[bout]
@@ -53,7 +59,9 @@ def read(moment: Moment) -> Reading:
         number=f"number {bout:,}" + (f", {clock(rest_s)} ago" if rest_s > _STALE_S else ""),
         confidence=f"{sure} sure" if sure else "" if log.label(bout, "bout_type") == "unknown" else "by rule",
         details="   ".join(form.format(value) for form, value in measures if math.isfinite(value)),
-        other=moment.other_model and f"{other}, by {moment.other_model}",
+        other=f"syllable {syllable.label}"
+        if syllable
+        else moment.other_model and f"{other}, by {moment.other_model}",
         turns=tuple(chances[turn] if math.isfinite(chances.get(turn, math.nan)) else None for turn in _TURNS),
     )
     if not math.isfinite(row["motif_progress"]):
@@ -74,6 +82,7 @@ class BoutCard(View):
 
     def looks(self, moment: Moment) -> object:
         self.reading = read(moment)
+        self.title = "Syllable" if moment.syllable and moment.bout is None else "Bout"
         self.setAccessibleDescription(self.reading.name)
         return self.reading
 
@@ -93,6 +102,8 @@ class BoutCard(View):
         write(painter, line(4.3), reading.details, TEXT, LEFT, size_px)
         write(painter, line(4.3), reading.confidence, TEXT, RIGHT, size_px)
         write(painter, line(6.2), reading.other, TEXT, LEFT, size_px)
+        if self.title == "Syllable":
+            return
         write(painter, line(8.6), "Turn state", DIM)
         for index, (turn, chance) in enumerate(zip(_TURNS, reading.turns, strict=True)):
             box = line(10.6, 2.0)

@@ -24,6 +24,10 @@ def change_scores(series: Series, fps: float) -> Floats:
     scores = np.full(len(series), np.nan)
     same = series.sequences[lag:] == series.sequences[:-lag]
     known = np.flatnonzero(same & series.measured[lag:] & series.measured[:-lag])
+    if len(sample := known[:: len(known) // _BLOCK_FRAMES + 1]):
+        # Where the pose is never still, every projection would pass a fixed threshold in every frame.
+        usual = np.median(abs((series.values[sample + lag] - series.values[sample]) @ directions), axis=0)
+        limits = np.maximum(limits, usual)
     for first in range(0, len(known), _BLOCK_FRAMES):
         rows = known[first : first + _BLOCK_FRAMES]
         changes = (series.values[rows + lag] - series.values[rows]) @ directions

@@ -7,19 +7,20 @@ from typing import NamedTuple
 import numpy as np
 
 from models.arhmm.gibbs import Chain, draw_labels, model_of, start_chain, sweep
-from models.arhmm.merging import merge_states
+from models.arhmm.merging import MILD_KAPPA, merge_states, split_states
 from models.arhmm.model import ArHmm
 from models.arhmm.series import Flags, Floats, Integers, Series, runs
 
 FEWEST_FRAMES = 100
 FEWEST_BLOCKS = 10  # between changepoints, for kappa to be chosen by them
 _FIRST_BLOCK_FRAMES = 10
-_MERGE_EVERY = 3  # sweeps
+_ROUND_SWEEPS = 12  # from one splitting of states to the next
+_MERGING_SWEEPS = 3  # at the end of each round
 _TRIAL_SWEEPS = 4  # at each kappa
-_LAST_SWEEPS = 10
-_SIMPLER_SWEEPS = 30
+_LAST_SWEEPS = 12
+_SIMPLER_SWEEPS = 36
 _HELD_OUT_FRAMES = 300  # in a row, at most
-_AS_CLOSE = 0.03  # a Kolmogorov-Smirnov distance within this of the best is as good
+_AS_CLOSE = 0.05  # a Kolmogorov-Smirnov distance within this of the best is as good
 # Whether each has lags, more than one state, and transitions.
 SIMPLER_MODELS = {
     "gaussian": (False, False, False),
@@ -56,7 +57,7 @@ def fit_arhmm(
 ) -> Fit:
     """The priors suit whitened values. Without `kappa`, syllables are made to last as `block_lengths` do.
 
-    With neither, kappa is the number of frames. A fit that resumes gives the model that it would have given.
+    With neither, kappa stays mild. A fit that resumes gives the model that it would have given.
     """
     held = held_out_frames(series)
     if series.usable.sum() < FEWEST_FRAMES or not (series.usable & ~held).any():
@@ -66,15 +67,17 @@ def fit_arhmm(
         )
     training, total = series.select(~held), sweeps + _LAST_SWEEPS + 3 * _SIMPLER_SWEEPS
     matching = kappa is None and block_lengths is not None and len(block_lengths) >= FEWEST_BLOCKS
-    first_kappa = float(len(training)) if kappa is None else kappa
+    first_kappa, searching = min(MILD_KAPPA, math.inf if kappa is None else kappa), sweeps * 3 // 4
     chain, scan = resume or Checkpoint(
         start_chain(training, states, first_kappa, _FIRST_BLOCK_FRAMES, _dice(seed, 0)), np.empty((0, 3))
     )
     while chain.sweeps < sweeps:
         rng = _dice(seed, 1, chain.sweeps)
-        if matching and block_lengths is not None and chain.sweeps == sweeps // 2:
+        if matching and block_lengths is not None and chain.sweeps == searching:
             chain, scan = match_kappa(training, chain, block_lengths, rng)
-        chain = _advance(training, chain, rng, merging=chain.sweeps >= sweeps // 5)
+        elif kappa is not None and chain.sweeps == searching:
+            chain = chain._replace(kappa=kappa)
+        chain = _advance(training, chain, rng, splitting=chain.sweeps + _ROUND_SWEEPS <= searching)
         after_sweep(Checkpoint(chain, scan))
         progress(chain.sweeps, total)
 
@@ -86,7 +89,7 @@ def fit_arhmm(
     labels = draw_labels(_for_groups(model, series), series, rng)
     chain = chain._replace(labels=labels, popularity=np.full(states, 1 / states))
     for _ in range(_LAST_SWEEPS):
-        chain = _advance(series, chain, rng, merging=True)
+        chain = _advance(series, chain, rng, splitting=False)
         progress(next(done), total)
     chain = merge_states(series, chain)
     return Fit(model_of(series, chain), chain.kappa, scan, chain.relevance[:0:-1], scores)
@@ -107,7 +110,7 @@ def match_kappa(
         trial = chain._replace(kappa=10.0**power)
         for _ in range(_TRIAL_SWEEPS):
             trial = sweep(series, trial, rng)
-        firsts, lengths = runs(trial.labels, series.starts)
+        firsts, lengths = runs(model_of(series, trial).path(series), series.starts)
         lengths = lengths[np.add.reduceat(series.usable, firsts) > 0]
         trials.append(trial._replace(sweeps=chain.sweeps))
         rows.append((trial.kappa, ks_distance(lengths, block_lengths), lengths.mean()))
@@ -128,21 +131,22 @@ def score_simpler_models(
     scores = {}
     for name, (lagged, several, markov) in SIMPLER_MODELS.items():
         seen, unseen = (each if lagged else each.without_lags() for each in (training, testing))
-        chain = start_chain(seen, states if several else 1, 10.0, _FIRST_BLOCK_FRAMES, rng)
-        for done in range(_SIMPLER_SWEEPS if several else 5):
-            chain = _advance(seen, chain, rng, markov and done > _SIMPLER_SWEEPS // 2, markov)
+        chain = start_chain(seen, states if several else 1, MILD_KAPPA, _FIRST_BLOCK_FRAMES, rng)
+        for _ in range(_SIMPLER_SWEEPS if several else 5):
+            chain = _advance(seen, chain, rng, splitting=True) if markov else sweep(seen, chain, rng, markov)
             if several:
                 tick()
         scores[name] = _score(model_of(seen, chain, markov), unseen)
     return scores
 
 
-def _advance(
-    series: Series, chain: Chain, rng: np.random.Generator, merging: bool, markov: bool = True
-) -> Chain:
-    if merging and chain.sweeps % _MERGE_EVERY == 0:
+def _advance(series: Series, chain: Chain, rng: np.random.Generator, splitting: bool) -> Chain:
+    place = chain.sweeps % _ROUND_SWEEPS
+    if place >= _ROUND_SWEEPS - _MERGING_SWEEPS:
         chain = merge_states(series, chain)
-    return sweep(series, chain, rng, markov)
+    elif splitting and chain.sweeps and not place:
+        chain = split_states(series, chain, rng)
+    return sweep(series, chain, rng)
 
 
 def _score(model: ArHmm, series: Series) -> float:

@@ -1,12 +1,28 @@
-"""Joining states that do the same thing. Gibbs sampling alone takes thousands of sweeps to do so."""
+"""Splitting a state that does two things, and joining two that do one. Gibbs sampling seldom does either."""
 
 import numpy as np
 
 from models.arhmm import dynamics, transitions
 from models.arhmm.gibbs import Chain
-from models.arhmm.series import Integers, Series
+from models.arhmm.series import Integers, Series, runs
 
 _CANDIDATES = 10  # pairs whose transitions are weighed too, at each step
+_PIECE_FRAMES = 20
+# Which states differ is for the data to say. A kappa chosen to lengthen syllables would join unlike ones.
+MILD_KAPPA = 50.0
+
+
+def split_states(series: Series, chain: Chain, rng: np.random.Generator) -> Chain:
+    """Give some runs of each state, largest first, to an idle one. Sweeps then draw the two apart, or not."""
+    frames = np.bincount(chain.labels[series.usable], minlength=len(chain.popularity))
+    enough = frames >= 3 * (series.lags + 1) * series.dimensions
+    parents, idle = np.argsort(-frames, kind="stable")[: enough.sum()], np.flatnonzero(frames == 0)
+    children = np.arange(len(frames))
+    children[parents[: len(idle)]] = idle[: len(parents)]
+    # Long runs are cut, or the two would never be seen to follow each other.
+    lengths = runs(chain.labels, np.r_[0 : len(series) : _PIECE_FRAMES, len(series)])[1]
+    moved = np.repeat(rng.random(len(lengths)) < 0.5, lengths)
+    return chain._replace(labels=np.where(moved, children[chain.labels], chain.labels))
 
 
 def merge_states(series: Series, chain: Chain) -> Chain:
@@ -25,7 +41,7 @@ def merge_states(series: Series, chain: Chain) -> Chain:
         gains[state, others] = together - alone[others] - alone[state]
 
     def path_score(counts: Integers) -> float:
-        return transitions.log_path_probability(counts, chain.popularity, chain.kappa)
+        return transitions.log_path_probability(counts, chain.popularity, min(chain.kappa, MILD_KAPPA))
 
     new_labels = np.arange(states)
     while np.isfinite(gains).any():

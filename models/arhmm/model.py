@@ -69,6 +69,10 @@ class ArHmm:
             float(hmm.forward_filter(*self._problem(series, *batch))[1].sum()) for batch in series.batches()
         )
 
+    def path(self, series: Series) -> Integers:
+        """The most likely one, through missing frames too."""
+        return np.concatenate([hmm.viterbi(*self._problem(series, *batch)) for batch in series.batches()])
+
     def decode(self, series: Series) -> tuple[Integers, Floats]:
         """The most likely path, and each label's probability. A missing frame is UNKNOWN, and NaN."""
         labels, confidence = np.empty(len(series), np.int64), np.empty(len(series))

@@ -195,7 +195,7 @@ def _warnings(
     if fit.model.states == settings.states > 1:
         warnings.append(f"All {settings.states} states are in use, so there may be more. Raise --states.")
     if settings.kappa is None and len(blocks) < FEWEST_BLOCKS:
-        warnings.append("There are too few changepoints to choose kappa by. It is the number of frames.")
+        warnings.append("There are too few changepoints to choose kappa by. Give more frames, or --kappa.")
     if fit.held_out and (best := max(fit.held_out, key=fit.held_out.__getitem__)) != "arhmm":
         warnings.append(f"The simpler model {best} predicts held-out frames better. Distrust the syllables.")
     return warnings
