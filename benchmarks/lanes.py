@@ -20,7 +20,7 @@ from rig import open_recording
 from tracking.lanes.finding import find_lanes
 from tracking.lanes.tracker import PlateTracker
 
-MM_PER_PX, FPS, ROUNDS = 0.07, 160.0, 3
+MM_PER_PX, FPS, ROUNDS = 0.07, 160.0, 5
 SAME_ONSET_S = 0.05
 
 

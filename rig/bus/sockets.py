@@ -109,7 +109,8 @@ class BusConnection:
         """The same, as it was on the wire."""
         if self._early:
             return self._early.pop(0)
-        while self._in.poll(math.ceil(timeout_s * 1000)):
+        # Asking whether one waits is much cheaper than a poll.
+        while self._in.get(zmq.EVENTS) or self._in.poll(math.ceil(timeout_s * 1000)):
             frames = self._in.recv_multipart()
             if not frames[0].startswith(_GREETING):
                 return frames

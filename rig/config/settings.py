@@ -305,6 +305,7 @@ _PLATE_CAMERA: dict[str, object] = {
 PRESETS["lanes"] = {
     "tracking": {"subject": "lanes"},
     "camera": _PLATE_CAMERA | {"driver": "basler"},
+    "basler": {"buffers": 64},  # the first frame is searched whole, which takes several frames' time
     "gantry": {"driver": "none"},
     "projector": {"driver": "none"},
     "recording": {"crop_mm": 6.0},

@@ -11,6 +11,7 @@ import cv2
 from rig.bus.messages import Message
 from rig.bus.publisher import Publisher
 from rig.bus.ring import PixelRing
+from rig.loop.subjects import kind_of
 from rig.prey import PreyWatch, looks_for_prey
 from rig.processes import pipe
 
@@ -27,7 +28,7 @@ class PreySearch:
 
     @staticmethod
     def topics(job: pipe.Job) -> tuple[str, ...]:
-        return PreyWatch.TOPICS if job.settings.prey.enabled else ()
+        return PreyWatch.TOPICS if job.settings.prey.enabled and kind_of(job.settings).has_prey else ()
 
     def _play(self, path: Path) -> None:
         """A replay's pictures are thinned out for the screen, so its prey comes from the file."""
