@@ -41,13 +41,7 @@ def steps_for(settings: RigSettings) -> list[str]:
     if settings.camera.driver in ("footage", "kinect") or settings.tracking.subject == "mouse":
         return []
     steps = ["lens", "flat"] if settings.gantry.driver == "none" else ["camera", "gantry", "flat"]
-    if settings.projector.driver == "virtual":
-        from rig.devices.cameras import films_virtual_arena
-
-        has_projector = films_virtual_arena(settings)
-    else:
-        has_projector = settings.projector.driver != "none"
-    return [*steps, "projector", "latency"] if has_projector else steps
+    return [*steps, "projector", "latency"] if settings.has_projector else steps
 
 
 def made_for(settings: RigSettings, step: str) -> dict[str, str | int | None]:

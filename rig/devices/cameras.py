@@ -14,12 +14,6 @@ BUILT_IN = ("virtual", "footage", "basler", "mikrotron", "kinect", "opencv")
 _USUAL_FPS = {"kinect": 30.0, "opencv": 30.0}
 
 
-def films_virtual_arena(settings: RigSettings) -> bool:
-    """Whether the pictures come from the virtual camera, directly or as the `sensor` of an emulator."""
-    driver = settings.camera.driver
-    return driver == "virtual" or (driver == "mikrotron" and settings.mikrotron.interface == EMULATED)
-
-
 def open_camera(settings: RigSettings, clock: Clock, sensor: Camera | None = None) -> Camera:
     """Any driver but virtual and footage. An emulated Mikrotron films, starts and closes `sensor`."""
     camera = settings.camera
@@ -35,7 +29,7 @@ def open_camera(settings: RigSettings, clock: Clock, sensor: Camera | None = Non
     )
     if camera.driver not in BUILT_IN:
         return _open_plugin(settings, request, clock)
-    if films_virtual_arena(settings):
+    if settings.films_virtual_arena:
         return _open_emulated_mikrotron(settings, request, clock, sensor)
     if isinstance(clock, SimulatedClock):
         raise DeviceError(f"The {camera.driver} camera runs in real time. Set run.clock to wall.")

@@ -13,7 +13,7 @@ from drivers.projector.pictures import PictureBuffer
 from drivers.protocols import Camera, Frame, FrameFormat, Gantry, Pixels
 from rig.bus.messages import Message
 from rig.config.settings import RigSettings
-from rig.devices.cameras import DEFAULT_FPS, films_virtual_arena, open_camera
+from rig.devices.cameras import DEFAULT_FPS, open_camera
 from rig.devices.gantries import CONTROLLERS, Machine, is_emulated, open_gantry, reasons_not_to_follow, refuse
 from rig.errors import RigError
 
@@ -48,7 +48,7 @@ def open_devices(
     driver = settings.gantry.driver
     machine = Machine(settings, clock, cleanup, emulator, should_stop) if driver in CONTROLLERS else None
     world = None
-    if films_virtual_arena(settings):
+    if settings.films_virtual_arena:
         world = _open_world(settings, clock, cleanup, machine.true_position_at if machine else None, pictures)
     camera = _open_camera(settings, clock, world)
     cleanup.callback(camera.close)
@@ -70,13 +70,13 @@ def open_camera_alone(
     stage_at: Callable[[float], tuple[float, float]] | None = None,
 ) -> Devices:
     """Whatever the state of the gantry. `stage_at` is where an emulated one carries a virtual camera."""
-    if settings.tracking.subject == "mouse" and films_virtual_arena(settings):
+    if settings.tracking.subject == "mouse" and settings.films_virtual_arena:
         from rig.devices.virtual_mouse import open_depth_camera, true_messages
 
         depth_camera = open_depth_camera(settings, clock)
         cleanup.callback(depth_camera.close)
         return Devices(depth_camera, None, truth_of=partial(true_messages, depth_camera))
-    if settings.tracking.subject == "lanes" and films_virtual_arena(settings):
+    if settings.tracking.subject == "lanes" and settings.films_virtual_arena:
         from rig.devices.virtual_plate import open_plate, plate_truth
 
         plate = open_plate(settings, clock)
@@ -84,7 +84,7 @@ def open_camera_alone(
         filming = plate.camera if is_direct else open_camera(settings, clock, plate.camera)
         cleanup.callback(filming.close)
         return Devices(filming, None, truth_of=partial(plate_truth, plate))
-    world = _open_world(settings, clock, cleanup, stage_at, None) if films_virtual_arena(settings) else None
+    world = _open_world(settings, clock, cleanup, stage_at, None) if settings.films_virtual_arena else None
     camera = _open_camera(settings, clock, world)
     cleanup.callback(camera.close)
     return Devices(camera, None, world)
@@ -117,12 +117,12 @@ def reasons_not_to_pair(settings: RigSettings) -> list[str]:
             "or name the footage in virtual.video to pan over it."
         ]
     is_make_believe = gantry == "virtual" or is_emulated(settings)
-    if is_make_believe and not films_virtual_arena(settings):
+    if is_make_believe and not settings.films_virtual_arena:
         return [
             f"A simulated gantry cannot carry the {camera} camera. Set gantry.driver to none for a fixed "
             "camera, or to grbl or clearcore with a real port."
         ]
-    if films_virtual_arena(settings) and not is_make_believe:
+    if settings.films_virtual_arena and not is_make_believe:
         return [
             f"The {gantry} gantry would chase a virtual larva, which never comes nearer. Choose a real "
             "camera, or rehearse with the preset beast-emulated."

@@ -19,6 +19,7 @@ from rig.doctor.findings import Finding, Findings, described
 from rig.loop.pose_meter import FIXED_CAMERA
 from rig.loop.subjects import Subject, open_subject, settled
 from rig.recording.header import Header
+from rig.setting_up.quality import judge
 
 _FILMING_S = 2.0
 _FIRST_FRAME_S = 3.0
@@ -108,20 +109,9 @@ def _rate(fps: float, dropped: int, wanted_fps: float) -> Finding:
 
 
 def _light(frame: Frame) -> Finding:
-    pixels = frame.pixels[::4, ::4]
-    # A 16-bit frame may hold 10 or 12 bits.
-    white = next(level for level in (255, 1023, 4095, 65535)[pixels.itemsize - 1 :] if pixels.max() <= level)
-    saturated, level = float(np.mean(pixels == white)), float(np.percentile(pixels, 99)) / white
-    if saturated > 0.05:
-        return Finding(
-            "warning",
-            f"{saturated:.0%} of the picture is saturated, which hides the tail. Shorten camera.exposure_ms.",
-        )
-    if level < 0.1:
-        return Finding(
-            "warning", "The picture is almost black. Check the light, the lens cap and the aperture."
-        )
-    return Finding("ok", f"The brightest parts of the picture are at {level:.0%} of white.")
+    sample = frame.pixels[::4, ::4]
+    quality = judge(sample, sample)
+    return Finding("ok" if quality.is_well_lit else "warning", quality.light)
 
 
 def gantry(settings: RigSettings) -> Findings:

@@ -16,6 +16,7 @@ from rig.exchange.grid import Grid
 from rig.exchange.reading import Floats
 from rig.exchange.skeleton import Skeleton
 from rig.files.outputs import new_file
+from rig.files.tables import guarded
 from rig.progress import Progress, no_progress
 from rig.recording.reader import Recording
 
@@ -40,7 +41,7 @@ def write_deeplabcut(
     first = max(0, round(grid.start_s * grid.fps))
     with new_file(out), _open(out) as file:
         levels = [row for row in zip(*labels, strict=True) if row[0] != "individuals" or len(skeletons) > 1]
-        csv.writer(file, lineterminator="\n").writerows(levels)
+        csv.writer(file, lineterminator="\n").writerows(map(guarded, row) for row in levels)
         for rows in grid.blocks():
             columns = [first + np.array(rows)]
             for animal, skeleton in skeletons.items():

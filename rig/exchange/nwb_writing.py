@@ -18,7 +18,6 @@ from pynwb import NWBHDF5IO, H5DataIO, NWBFile
 from pynwb.epoch import TimeIntervals
 from pynwb.file import Subject
 
-from rig.devices.cameras import films_virtual_arena
 from rig.exchange.csv_writing import IN_ARENA, Written
 from rig.exchange.grid import Grid
 from rig.exchange.nwb_reading import ANIMALS, POSES
@@ -45,9 +44,9 @@ def write_nwb(recording: Recording, grid: Grid, out: Path, progress: Progress = 
     mm_per_px = known_pixel_size(header)
     facts = {"fps": header.fps, "mm_per_px": mm_per_px, "bouts_only": has_only_bouts(recording)}
     origin = f"imported from {header.source}" if header.made_by == "import" else "tracked by beastrig"
-    if header.camera and films_virtual_arena(header.settings):
+    if header.camera and header.settings.films_virtual_arena:
         origin = "simulated and tracked by beastrig"
-    measured = "body measurements" if grid.is_mouse else "swim bouts"
+    measured = "body measurements" if is_mouse(header) else "swim bouts"
     nwb = NWBFile(
         session_description=f"Poses and {measured} of {recording.path.name}, {origin}",
         identifier=str(uuid.uuid4()),

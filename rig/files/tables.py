@@ -175,7 +175,7 @@ def line_of(table: pd.DataFrame, row: int) -> int:
 
 def write_table(table: pd.DataFrame, path: Path, progress: Progress = no_progress) -> None:
     """Text that a spreadsheet would compute gets an apostrophe, which `read_table` takes off again."""
-    table = table.rename(columns=_guarded)
+    table = table.rename(columns=guarded)
     is_ascii = all(str(name).isascii() for name in table.columns)
     for place, dtype in enumerate(table.dtypes):
         if not pd.api.types.is_numeric_dtype(dtype):
@@ -183,7 +183,7 @@ def write_table(table: pd.DataFrame, path: Path, progress: Progress = no_progres
             words = [cell for cell in cells.unique() if isinstance(cell, str)]
             is_ascii &= all(map(str.isascii, words))
             if any(map(_FORMULA.match, words)):
-                table.isetitem(place, cells.map(_guarded).to_numpy())
+                table.isetitem(place, cells.map(guarded).to_numpy())
     opener = gzip.open if path.suffix.lower() == ".gz" else open
     # Excel takes a file with no byte-order mark for the local code page.
     with opener(path, "wt", encoding="utf-8" if is_ascii else "utf-8-sig", newline="") as file:
@@ -192,7 +192,7 @@ def write_table(table: pd.DataFrame, path: Path, progress: Progress = no_progres
             progress(min(start + _ROWS_AT_ONCE, len(table)), len(table))
 
 
-def _guarded(cell: object) -> object:
+def guarded(cell: object) -> object:
     return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell
 
 

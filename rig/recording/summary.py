@@ -8,7 +8,6 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from rig.bus.messages import Animal
-from rig.devices.cameras import films_virtual_arena
 from rig.recording.parts import parts_of
 from rig.recording.reader import Recording
 from rig.recording.trials import trial_at
@@ -33,7 +32,7 @@ def summarise(recording: Recording) -> dict[str, Any]:
         "parts": [str(path) for path in parts_of(recording)],
         "created": recording.created,
         "made_by": header.made_by,
-        "simulated": films_virtual_arena(header.settings) and header.camera is not None,
+        "simulated": header.settings.films_virtual_arena and header.camera is not None,
         "fps": header.fps,
         "duration_s": float(np.ptp(poses["time_s"]) + 1 / header.fps) if frames else 0.0,
         "frames": frames,
