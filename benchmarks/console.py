@@ -197,13 +197,19 @@ def review(folder):
     window = new_window(folder)
     page, paints = window.review, Paints(window.review.dashboard.traces)
 
+    failures = []
+    page.player.failed.connect(failures.append)
+
+    def is_shown(frame):
+        if failures:
+            sys.exit(failures[0])
+        return (moment := page.dashboard.moment) and moment.time_s == page.player.reel.times_s[frame]
+
     def timed(act, frame):
         began = np.array([time.perf_counter(), time.process_time()])
         page.player.moved.connect(shown := lambda _: paints.times_s.clear())
         act()
-        wait_until(
-            lambda: (moment := page.dashboard.moment) and moment.time_s == page.player.reel.times_s[frame]
-        )
+        wait_until(lambda: is_shown(frame))
         wait_until(lambda: paints.times_s)
         page.player.moved.disconnect(shown)
         return np.array([time.perf_counter(), time.process_time()]) - began
