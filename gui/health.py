@@ -100,6 +100,8 @@ def _tracking(state: RunState, moment: Moment) -> Vital:
     is_waiting = moment.step and moment.step.gantry == "hold"
     if share < 0.8 and len(healths) > 10 and not (is_waiting or moment.plate):  # lanes may be empty
         advice = f"The fish is made out in only {share:.0%} of frames. Check focus and light."
+        if moment.mouse:
+            advice = f"The mouse is found in only {share:.0%} of frames. Check that nothing hides it."
         return Vital(f"{share:.0%}", "warning", advice)
     return Vital(f"{share:.0%}")
 

@@ -13,7 +13,7 @@ _MEANINGS = {
     "Frame rate": "Frames tracked in a second, over the last ten seconds",
     "Dropped": "Frames that the camera took and the rig missed, in the whole run",
     "Latency": "The slowest frame of the last ten seconds, from its arrival to the gantry's command",
-    "Tracking": "The share of frames in which the fish was made out, over the last ten seconds",
+    "Tracking": "The share of frames in which the animal was made out, over the last ten seconds",
     "Gantry": "What the gantry is doing",
     "Disk left": "How much longer the disk lasts, by a cautious estimate",
 }

@@ -255,6 +255,8 @@ class ReviewPage(QWidget):
         self.dashboard.show_moment(
             dataclasses.replace(moment, other_model=self._other[1] if self._other else "")
         )
+        for control in (self.transport.bout_back, self.transport.bout_on, self.toolbar.gallery):
+            control.setHidden(bool(moment.mouse))
         self.transport.timeline.show_time(moment.time_s)
         self.transport.time.say(
             f"{clock(moment.time_s, 3)} / {clock(reel.end_s, 0 if reel.end_s > 10 else 3)}"

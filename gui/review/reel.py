@@ -24,6 +24,7 @@ from gui.moment import (
     mean_where_measured,
 )
 from gui.plate import on_plate
+from gui.review.mouse_reel import MouseReel
 from gui.story import Story
 from rig.bus.messages import Animal, Event, GantryState, Pose, Prey, StepBegun, StimulusChange
 from rig.loop.stored_plate import StoredPlate
@@ -74,6 +75,7 @@ class Reel:
         self._gantry_s = recording.columns("gantry", "time_s")["time_s"]
         self._limits_mm = (gantry.x_min_mm, gantry.x_max_mm, gantry.y_min_mm, gantry.y_max_mm)
         self._video = recording.video()
+        self._mouse = MouseReel(recording) if "aligned" in header.video_shapes else None
         self._plate = (
             StoredPlate(header, self._video) if header.settings.tracking.subject == "lanes" else None
         )
@@ -114,6 +116,7 @@ class Reel:
             trace=trace[first - frames.start : last - frames.start + 1],
             ahead_s=_TRACE_AHEAD_S,
             path=np.vstack([path, (time_s, pose.x_mm, pose.y_mm)]),
+            mouse=self._mouse.at(pose) if self._mouse else None,
             prey=self._prey_at(pose.time_s),
             bouts=self.bouts,
             bout=self.bouts.current(time_s),

@@ -41,7 +41,7 @@ def read(moment: Moment) -> Reading:
             f"syllable {syllable.label}", TEXT if sure else FAINT, confidence=sure and f"{sure} sure"
         )
     if bout is None:
-        return Reading()
+        return Reading("no syllable", FAINT) if moment.mouse else Reading()
     row = log.rows[bout]
     rest_s = moment.time_s - row["offset_s"]
     duration_ms = (row["offset_s"] - row["onset_s"]) * 1e3
@@ -82,7 +82,7 @@ class BoutCard(View):
 
     def looks(self, moment: Moment) -> object:
         self.reading = read(moment)
-        self.title = "Syllable" if moment.syllable and moment.bout is None else "Bout"
+        self.title = "Syllable" if moment.mouse or (moment.syllable and moment.bout is None) else "Bout"
         self.setAccessibleDescription(self.reading.name)
         return self.reading
 

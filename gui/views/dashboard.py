@@ -6,6 +6,7 @@ from PyQt5.QtWidgets import QSplitter, QWidget
 from gui.moment import Moment
 from gui.views.arena import ArenaView
 from gui.views.bout_card import BoutCard
+from gui.views.mouse import AlignedView, BodyView, DepthView
 from gui.views.pictures import CameraView, FishView
 from gui.views.plate import PlateView
 from gui.views.story_card import StoryCard
@@ -18,6 +19,7 @@ class Dashboard(QSplitter):
         super().__init__(Qt.Orientation.Vertical)
         self.camera, self.fish, self.arena = CameraView(), FishView(), ArenaView()
         self.plate = PlateView()  # it takes the camera's place
+        self.depth, self.aligned, self.body = DepthView(), AlignedView(), BodyView()  # for a mouse
         self.bout, self.story = BoutCard(), StoryCard()
         self.traces, self.types = TracesView(), TypesView()
         self.moment: Moment | None = None
@@ -35,12 +37,20 @@ class Dashboard(QSplitter):
 
     def show_moment(self, moment: Moment) -> None:
         self.moment = moment
-        first = self.plate if moment.plate else self.camera
-        if self._upper.indexOf(first) < 0:
-            self._upper.replaceWidget(0, first)
+        first = self.plate if moment.plate else self.depth if moment.mouse else self.camera
+        close_up, traces = (self.aligned, self.body) if moment.mouse else (self.fish, self.traces)
+        for panes, place, chosen in (
+            (self._upper, 0, first),
+            (self._upper, 1, close_up),
+            (self._lower, 0, traces),
+        ):
+            if panes.indexOf(chosen) < 0:
+                panes.replaceWidget(place, chosen)
+        if self.types.isHidden() != bool(moment.mouse):
+            self.types.setHidden(bool(moment.mouse))
         if first.isHidden() != (moment.camera is None):
             first.setHidden(moment.camera is None)
-        for view in (first, self.fish, self.arena, self.bout, self.story, self.traces, self.types):
+        for view in (first, close_up, self.arena, self.bout, self.story, traces, self.types):
             view.show_moment(moment)
 
     def reset_layout(self) -> None:

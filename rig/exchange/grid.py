@@ -20,7 +20,6 @@ class Grid:
 
     def __init__(self, recording: Recording) -> None:
         self.poses = pd.DataFrame(recording.columns("poses"), copy=False)
-        self.is_mouse = recording.settings.tracking.subject == "mouse"
         if self.poses.empty:
             raise RigError(f"{recording.path} has no poses to export.")
         times_s, frames = self.poses["time_s"].to_numpy(), self.poses["frame"].to_numpy()

@@ -46,13 +46,12 @@ class Skeleton:
         self._has_place, self._has_heading = has("x_mm"), has("heading_deg")
         has_eyes = has("eye_left_x_px") and self._neck_mm > 0
         midline = MIDLINE if has_tail else MIDLINE[: self._has_heading and not is_mouse(header)]
-        midline = midline[:0] if grid.is_mouse else midline
-        self.names = ["centre" if grid.is_mouse else "head", *["left_eye", "right_eye"] * has_eyes, *midline]
+        self.names = ["head", *["left_eye", "right_eye"] * has_eyes, *midline]
         self.edges = [("head", name) for name in self.names[1:] if name not in MIDLINE[1:]]
         self.edges += itertools.pairwise(midline)
 
         self.notes = ["The mouse has one keypoint, head, which is its body's centre."] * is_mouse(header)
-        if not self._has_place:
+        if not self._has_place and (has_tail or self._has_heading):
             self.notes.append("No position was measured, so the head is drawn at the origin.")
         if has_tail and not self._has_heading:
             self.notes.append("No heading was measured, so the fish is drawn facing along x.")
@@ -77,7 +76,7 @@ class Skeleton:
             np.exp(-1j * np.radians(poses[TAIL_COLUMNS].to_numpy())) * (tail_mm / len(TAIL_COLUMNS))[:, None]
         )
         behind_mm = np.cumsum(np.column_stack([neck_mm, steps]), axis=1)
-        points = {"head": head, "centre": head} | dict(zip(MIDLINE, head - ahead * behind_mm.T, strict=True))
+        points = {"head": head} | dict(zip(MIDLINE, head - ahead * behind_mm.T, strict=True))
         for side, sign in (("left", 1), ("right", -1)):
             eye_px = point(f"eye_{side}_x_px", f"eye_{side}_y_px") - head_px
             along_px = eye_px * np.exp(-1j * np.angle(neck_px))

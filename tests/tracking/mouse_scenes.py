@@ -15,6 +15,7 @@ from tracking.mouse.tracker import MouseTracker
 FOCAL_PX, FPS = 365.0, 30.0
 CENTRE_PX = complex(255.5, 211.5)
 WALKING_MM_S = 60.0
+CIRCLE_PX = 50
 
 
 def empty_arena(folder, name):
@@ -27,28 +28,30 @@ def new_tracker():
 
 
 class RealWalk:
-    """The path is the one that this mouse took, so that its shape and its motion agree."""
+    """Round a circle at the pace that this mouse kept, or along its own path, which hugs the wall."""
 
-    def __init__(self, folder):
+    def __init__(self, folder, own_path=False):
         with h5py.File(folder / "results_00.h5") as file:
             self.crops, scalars = file["frames"][:], file["scalars"]
             self.background, self.roi, self.first_frame, floor_mm = (
                 file[f"metadata/extraction/{name}"][()]
                 for name in ("background", "roi", "first_frame", "true_depth")
             )
-            left, top, _, _ = cv2.boundingRect(self.roi.view(np.uint8))
+            left, top, width, height = cv2.boundingRect(self.roi.view(np.uint8))
             seen_px = left + scalars["centroid_x_px"][:] + 1j * (top + scalars["centroid_y_px"][:])
             # On the floor beneath where MoSeq saw its back, or it would stand inside the wall.
             self.path_px = CENTRE_PX + (seen_px - CENTRE_PX) * (1 - scalars["height_ave_mm"][:] / floor_mm)
             self.heading_deg = np.degrees(scalars["angle"][:].astype(float))
+            self.whole = scalars["area_px"][:] > 300
         self.mm_per_px = floor_mm / FOCAL_PX
         # MoSeq's background holds two half mice, where this one sat. Its crops there are mere remnants.
         self.floor_mm = ndimage.median_filter(self.background[::4, ::4], 15).repeat(4, 0).repeat(4, 1)
-        ghosts = ndimage.binary_opening(self.roi & (self.floor_mm - self.background > 10), np.ones((11, 11)))
-        clear_mm = ndimage.distance_transform_edt(~ghosts) * self.mm_per_px
-        self.clear = clear_mm[self.path_px.imag.astype(int), self.path_px.real.astype(int)] > 25
-        velocity = np.conj(np.gradient(self.path_px)) * self.mm_per_px * FPS
-        self.walking = (velocity * np.exp(-1j * np.radians(self.heading_deg))).real > WALKING_MM_S
+        step_px = np.conj(np.gradient(self.path_px)) * np.exp(-1j * np.radians(self.heading_deg))
+        self.walking = step_px.real * self.mm_per_px * FPS > WALKING_MM_S
+        if not own_path:
+            around = np.cumsum(step_px.real) / CIRCLE_PX
+            self.path_px = complex(left + width / 2, top + height / 2) + CIRCLE_PX * np.exp(-1j * around)
+            self.heading_deg = np.degrees(around) + 90
         self._noise = np.random.default_rng(0).normal(0, 1.5, (424 + 50, 512 + 50)).astype(np.float32)
 
     def heights(self, row, at_px=None, heading_deg=None):

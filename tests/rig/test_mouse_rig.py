@@ -1,0 +1,146 @@
+"""The mouse through the command line: the virtual rig, MoSeq's sessions and its results."""
+
+import json
+
+import av
+import h5py
+import numpy as np
+import pandas as pd
+import pytest
+
+from drivers.clock import SimulatedClock
+from rig import open_recording
+from rig.bus.publisher import LocalBus
+from rig.bus.ring import PixelRing
+from rig.config.loading import load_settings
+from rig.loop.player import Player
+from rig.offline.simulate import simulate
+
+
+def run(path, *overrides):
+    simulate(load_settings("mouse-virtual", ["bus.port=0", "run.clock=simulated", *overrides]), path)
+    return path
+
+
+@pytest.fixture(scope="module")
+def virtual(tmp_path_factory):
+    return run(tmp_path_factory.mktemp("mouse") / "run.h5", "run.duration_s=7", "recording.video=none")
+
+
+@pytest.fixture(scope="module")
+def filmed(tmp_path_factory):
+    """A short run with every frame kept, and those frames."""
+    path = run(tmp_path_factory.mktemp("mouse") / "whole.h5", "run.duration_s=0.4", "recording.video=whole")
+    with open_recording(path) as recording:
+        return path, np.array([picture.pixels for picture in recording.video()]), recording.aligned()
+
+
+def test_the_virtual_mouse_is_measured_truly(virtual):
+    with open_recording(virtual) as recording:
+        poses, truth, bodies = recording.poses, recording["true_poses"], recording["bodies"]
+        doing, crops = recording["true_bodies"]["behaviour"], recording.aligned()
+    assert poses["valid"].all() and crops.shape == (210, 80, 80) and crops.dtype == np.uint8
+    assert np.hypot(poses["x_mm"] - truth["x_mm"], poses["y_mm"] - truth["y_mm"]).max() < 3
+    assert ((poses["heading_deg"] - truth["heading_deg"] + 180) % 360 - 180).abs().max() < 15
+    usual = bodies.groupby(doing).median()
+    assert usual.loc["walk", "speed_mm_s"] == pytest.approx(160, abs=15)
+    assert usual.loc["pause", "speed_mm_s"] < 15
+    assert usual.loc["groom", "length_mm"] < usual.loc["pause", "length_mm"] < usual.loc["walk", "length_mm"]
+    widths = (crops[doing == "walk"] > 0).sum(axis=1).mean(axis=0)
+    assert widths[26:34].mean() > 1.2 * widths[46:54].mean()  # the rump is on the left
+
+
+def test_replay_and_recover_keep_every_crop(virtual, cli, tmp_path):
+    assert cli("replay", virtual, "--out", tmp_path / "a.h5", "--headless").code == 0
+    assert cli("recover", virtual, "--out", tmp_path / "b.h5").code == 0
+    with open_recording(virtual) as original:
+        crops, bodies = original.aligned(), original["bodies"]
+        settings = original.settings
+    for name in ("a.h5", "b.h5"):
+        with open_recording(tmp_path / name) as copy:
+            np.testing.assert_array_equal(copy.aligned(), crops)
+            pd.testing.assert_frame_equal(copy["bodies"], bodies)
+    bus, ring, played = LocalBus(), PixelRing.private(1 << 20), []
+    bus.subscribe(["picture"], lambda picture: played.append(ring.read(picture)))
+    with Player(virtual, settings, 50.0, SimulatedClock(), bus.publisher("loop")) as player:
+        player.run(ring, lambda: False)
+    np.testing.assert_array_equal(played, crops)
+
+
+def test_what_is_said_is_of_a_mouse(virtual, cli, tmp_path):
+    said = cli("info", virtual).out + cli("export", virtual, "--out", tmp_path / "t.csv").out
+    assert "mm long" in said and "rows of bodies" in said
+    assert not any(word in said for word in ("fish", "larva", "bout", "gantry"))
+    assert cli("report", virtual, "--out", tmp_path / "r.html").code == 0
+    assert "Aligned crops" in (tmp_path / "r.html").read_text()
+
+
+@pytest.mark.parametrize("kind", ["dat", "avi"])
+def test_a_moseq_folder_needs_no_more_than_its_name(kind, filmed, cli, tmp_path):
+    _, frames, crops = filmed
+    if kind == "dat":
+        (tmp_path / "depth.dat").write_bytes(frames.astype("<u2").tobytes())
+    else:
+        with av.open(tmp_path / "depth.avi", "w") as file:
+            stream = file.add_stream("ffv1", 30, width=512, height=424, pix_fmt="gray16le")
+            for frame in frames:
+                file.mux(stream.encode(av.VideoFrame.from_ndarray(frame, format="gray16le")))
+            file.mux(stream.encode(None))
+    numbers = np.arange(len(frames)) + 2 * (np.arange(len(frames)) > 8)
+    np.savetxt(tmp_path / "depth_ts.txt", np.column_stack([6e8 + numbers * 1000 / 30, numbers]))
+    (tmp_path / "metadata.json").write_text('{"SubjectName": "m7", "DepthResolution": [512, 424]}')
+    overlay = ["--overlay", tmp_path / "o.mp4"] if kind == "dat" else []
+    outcome = cli("track", tmp_path, "--out", tmp_path / "t.h5", "--json", *overlay)
+    assert json.loads(outcome.out)["frames_dropped"] == 2
+    with open_recording(tmp_path / "t.h5") as recording:
+        assert recording.poses["frame"].tolist() == numbers.tolist()
+        assert recording["animals"]["id"].tolist() == ["m7"]
+        assert recording.header.camera.mm_per_px == pytest.approx(1.85, abs=0.01)
+        np.testing.assert_array_equal(recording.aligned()[:9], crops[:9])
+
+
+def test_whole_frames_are_tracked_again_alike(filmed, cli, tmp_path):
+    path, frames, crops = filmed
+    assert cli("track", path, "--out", tmp_path / "t.h5").code == 0
+    with open_recording(tmp_path / "t.h5") as recording:
+        np.testing.assert_array_equal(recording.aligned(), crops)
+        assert recording.count("video/whole") == recording.count("bodies") == len(frames)
+
+
+@pytest.mark.parametrize(
+    ("metadata", "advice"),
+    [
+        ("{", "Mend it"),
+        ('{"DepthResolution": [0, "x"]}', "[width, height]"),
+        ('{"DepthResolution": [100, 100]}', "mouse.focal_px"),
+        ("{}", "holds no frames"),
+    ],
+)
+def test_a_bad_session_is_explained(metadata, advice, cli, tmp_path):
+    (tmp_path / "depth.dat").write_bytes(bytes(40_000))
+    (tmp_path / "metadata.json").write_text(metadata)
+    outcome = cli("track", tmp_path, "--out", tmp_path / "t.h5")
+    assert outcome.code == 2 and advice in " ".join(outcome.err.split())
+
+
+def test_moseqs_crops_and_measurements_import(shared_data, cli, tmp_path):
+    source = shared_data / "mouse" / "results_00.h5"
+    assert cli("import", source, "--out", tmp_path / "i.h5").code == 0
+    with open_recording(tmp_path / "i.h5") as recording, h5py.File(source) as file:
+        np.testing.assert_array_equal(recording.aligned(), file["frames"])
+        poses, bodies = recording.poses, recording["bodies"]
+        np.testing.assert_allclose(bodies["length_mm"], file["scalars/length_mm"])
+    # If a sign were wrong, the mouse would not walk the way it faces.
+    course = np.angle(poses["x_mm"].diff() + 1j * poses["y_mm"].diff())
+    assert np.cos(course - np.radians(poses["heading_deg"]))[bodies["speed_mm_s"] > 100].mean() > 0.8
+
+
+def test_moseqs_scores_import_with_their_gaps(shared_data, cli, tmp_path):
+    source = shared_data / "mouse" / "pca_scores.h5"
+    assert cli("import", source, "--out", tmp_path / "i.h5").code == 0
+    assert cli("recover", tmp_path / "i.h5", "--out", tmp_path / "copy.h5").code == 0
+    with open_recording(tmp_path / "copy.h5") as recording, h5py.File(source) as file:
+        sessions = recording["components"].groupby("animal")
+        for (_, rows), scores in zip(sessions, file["scores"].values(), strict=True):
+            np.testing.assert_array_equal(rows.filter(like="pc_"), scores)
+            np.testing.assert_allclose(rows["time_s"], np.arange(908) / 30)

@@ -1,0 +1,157 @@
+"""The mouse's extraction, on real depth data and on shapes whose truth is known."""
+
+import cv2
+import numpy as np
+import pytest
+import tifffile
+
+from tests.tracking.mouse_scenes import (
+    CENTRE_PX,
+    FOCAL_PX,
+    FPS,
+    RealWalk,
+    empty_arena,
+    errors_of,
+    new_tracker,
+)
+from tracking.mouse.arena import find_arena
+
+FLOOR_MM = 680.0
+_ROWS, _COLUMNS = np.indices((424, 512))
+
+
+@pytest.fixture(scope="module")
+def walk(shared_data):
+    return RealWalk(shared_data / "mouse")
+
+
+def test_the_real_mouse_is_found_in_its_one_frame(walk):
+    seen = new_tracker().track(walk.first_frame.clip(0).astype(np.uint16), 0.0)
+    assert abs(complex(seen.x_px, seen.y_px) - (175 + 300j)) < 4
+    assert 40 < seen.length_mm < 60 and 28 < seen.width_mm < 42 and 20 < seen.height_mm < 35
+
+
+def test_the_floor_agrees_with_moseqs(walk, shared_data):
+    chamber = tifffile.imread(shared_data / "mouse" / "roi_chamber_01.tiff") > 0
+    for depth, roi in (
+        (walk.background, walk.roi),
+        (empty_arena(shared_data / "mouse", "chamber_gradient"), chamber),
+    ):
+        floor = find_arena(depth, FOCAL_PX).floor
+        # MoSeq grows its region by 10 pixels, up the wall.
+        assert roi[floor].mean() > 0.9 and floor[roi].mean() > 0.75
+
+
+@pytest.mark.parametrize("name", ["bucket", "chamber_gradient", "odorbox"])
+def test_an_empty_real_arena_has_a_floor_and_no_mouse(name, walk, shared_data):
+    depth, tracker = empty_arena(shared_data / "mouse", name), new_tracker()
+    assert not any(tracker.track(walk.noisy(depth, number), number / FPS) for number in range(5))
+    assert tracker.arena.distance_mm == pytest.approx(np.median(depth[180:240, 230:290]), abs=5)
+    assert 600 < tracker.arena.floor.sum() * tracker.arena.mm_per_px**2 / 100 < 2000
+
+
+def test_real_crops_along_a_known_path(walk):
+    """All 900 are scored in benchmarks/mouse.py. These hold most of the walking, and the rear."""
+    tracker, rows = new_tracker(), slice(0, 300)
+    errors = errors_of(walk, [tracker.track(walk.frame(row), row / FPS) for row in range(300)])
+    walking = (walk.walking & walk.whole)[rows]
+    assert walking.sum() > 100
+    assert np.mean(errors.position_mm[walking] < 3) >= 0.98
+    assert np.mean(errors.heading_deg[walking] < 10) >= 0.98
+    assert errors.heading_deg[20:].max() < 45
+
+
+def body_mm(at_px, heading_deg=0.0, length_mm=66.0, width_mm=32.0, top_mm=30.0, tilt=0.0):
+    """Heights of a dome that thins towards its head."""
+    offset = (_COLUMNS - at_px.real - 1j * (_ROWS - at_px.imag)).astype(np.complex64)
+    offset *= np.exp(-1j * np.radians(heading_deg)) * FLOOR_MM / FOCAL_PX
+    along = 2 * offset.real / length_mm
+    across = 2 * offset.imag / width_mm / (1 - 0.3 * along.clip(-1, 1) * (length_mm > 1.2 * width_mm))
+    return top_mm * np.sqrt((1 - along**2 - across**2).clip(0)) * (1 + tilt * along.clip(-1, 1))
+
+
+def follow(scenes):
+    box = np.where((abs(_COLUMNS - 255) < 120) & (abs(_ROWS - 211) < 120), FLOOR_MM, 400.0)
+    tracker, noise = new_tracker(), np.random.default_rng(0).normal(0, 1.5, (7, 424, 512))
+    frames = (np.minimum(box, FLOOR_MM - heights) + noise[n % 7] for n, heights in enumerate(scenes))
+    return [
+        tracker.track(np.rint(depth).clip(0).astype(np.uint16), n / FPS) for n, depth in enumerate(frames)
+    ]
+
+
+def off_px(seen, at_px):
+    return abs(complex(seen.x_px, seen.y_px) - at_px)
+
+
+def test_a_mouse_that_never_moves_does_not_fade_even_against_a_wall():
+    at_px = 255 + 321j
+    first, *_, last = follow([body_mm(at_px)] * 120)
+    for seen in (first, last):
+        assert off_px(seen, at_px) < 3 and abs(seen.heading_deg) < 10
+        assert seen.aligned.max() == pytest.approx(30, abs=3)
+
+
+def test_a_larger_object_is_given_up_once_the_mouse_walks():
+    thing, path = body_mm(200 + 160j, top_mm=40), 200 + 250j + 4 * np.arange(25)
+    sightings = follow(np.maximum(thing, body_mm(at_px)) for at_px in path)
+    assert all(off_px(seen, at_px) < 3 for seen, at_px in zip(sightings[10:], path[10:], strict=True))
+
+
+def hand_mm(tip_px, height_mm):
+    """An arm from the right, a palm and three fingers."""
+    hand, (x, y) = np.zeros((424, 512), np.float32), (int(tip_px.real), int(tip_px.imag))
+    cv2.line(hand, (x + 70, y), (512, y), height_mm, 34)
+    cv2.circle(hand, (x + 60, y), 26, height_mm, -1)
+    for spread in (-20, 0, 20):
+        cv2.line(hand, (x, y + spread), (x + 50, y + spread // 2), height_mm, 10)
+    return hand
+
+
+@pytest.mark.parametrize("height_mm", [40, 100, 220])
+def test_a_cable_and_a_hand_do_not_steal_the_track(height_mm):
+    path = 180 + 270j + 3 * np.arange(24)
+
+    def scenes():
+        for number, at_px in enumerate(path):
+            cable = cv2.line(np.zeros((424, 512), np.float32), (215, 0), (225, 424), height_mm, 2)
+            others = np.maximum(cable, hand_mm(330 - 6 * number + 200j, height_mm))
+            yield np.maximum(body_mm(at_px), others * (number > 2))
+
+    for seen, at_px in zip(follow(scenes()), path, strict=True):
+        assert off_px(seen, at_px) < 3 and abs(seen.heading_deg) < 10
+
+
+@pytest.mark.parametrize("height_mm", [45, 110])
+def test_a_mouse_under_a_hand_is_lost_and_then_found(height_mm):
+    mouse, hand = body_mm(CENTRE_PX), hand_mm(CENTRE_PX - 60, height_mm)
+    sightings = follow([mouse] * 3 + [np.maximum(mouse, hand)] * 20 + [mouse] * 2)
+    assert not any(sightings[3:23])
+    assert off_px(sightings[-1], CENTRE_PX) < 3
+
+
+@pytest.mark.parametrize(("top_mm", "tilt"), [(34, 0.0), (70, 0.0), (70, 0.5)])
+def test_a_round_or_rearing_mouse_keeps_its_head(top_mm, tilt):
+    shapes = [
+        body_mm(CENTRE_PX, 120, 66 - 30 * share, 32 + 4 * share, 30 + (top_mm - 30) * share, tilt * share)
+        for share in (0, 0.3, 0.6, 1)
+    ]
+    sightings = follow(shapes + shapes[-1:] * 30 + shapes[::-1])
+    assert max(abs(seen.heading_deg - 120) for seen in sightings) < 15
+
+
+def test_missing_pixels_on_the_back_are_filled():
+    speckle = np.random.default_rng(1).random((424, 512)) < 0.15
+    speckle[209:214, 250:255] = True
+    clean, holed = (
+        follow([np.where(speckle & gaps, 1e4, body_mm(CENTRE_PX))] * 3)[-1] for gaps in (False, True)
+    )
+    assert holed.aligned[36:44, 32:48].min() > 15
+    assert holed.length_mm == pytest.approx(clean.length_mm, abs=4)
+    assert holed.height_mm == pytest.approx(clean.height_mm, abs=2)
+
+
+def test_frames_with_nothing_in_them_give_nothing():
+    noise = np.random.default_rng(0).integers(0, 65536, (424, 512))
+    tracker = new_tracker()
+    for number, depth in enumerate((0 * noise, noise, 0 * noise + 65535, 0 * noise + 700, noise, 0 * noise)):
+        assert tracker.track(depth.astype(np.uint16), float(number)) is None
