@@ -33,6 +33,7 @@ class CameraPanel(QWidget):
         self.whole, self.close_up = ShotView("Camera"), ShotView("Close-up, at full resolution")
         self.whole.setCursor(Qt.CursorShape.CrossCursor)
         self.whole.clicked.connect(lambda x_px, y_px: self.magnified.emit(Magnify(x_px, y_px)))
+        self.twin: ShotView | None = None  # another panel's view of the whole picture
         self.exposure = ExposureBox(errands)
         self.notice, self.retry_button = Words(), button("Try again")
         self.notice.setAlignment(Qt.AlignmentFlag.AlignCenter)
@@ -136,9 +137,11 @@ class CameraPanel(QWidget):
             while isinstance(picture := self._client.receive(), Picture):
                 newest[picture.kind] = picture
         for kind, picture in newest.items():
-            if not self.isVisible() or (pixels := self._client.pixels(picture)) is None:
-                continue
             view = self.close_up if kind == "crop" else self.whole
+            is_for_twin = self.twin is not None and self.twin.isVisible() and kind != "crop"
+            if not (self.isVisible() or is_for_twin) or (pixels := self._client.pixels(picture)) is None:
+                continue
+            view = self.twin if self.twin and is_for_twin else view
             view.show_image(to_image(pixels), picture, mm_per_px)
         if self.whole.framed_px != self.close_up.covered_px:
             self.whole.framed_px = self.close_up.covered_px

@@ -8,10 +8,11 @@ from gui.setup.calibration_panel import CalibrationPanel
 from gui.setup.camera_panel import CameraPanel
 from gui.setup.doctor_panel import DoctorPanel
 from gui.setup.forms import AnimalForm, RecordingForm, RigChooser
+from gui.setup.lanes_panel import LanesPanel
 from gui.setup.widgets import Words
 from gui.theme import DIM, ERROR, button, card
 
-CAMERA, CHECK, CALIBRATE = range(3)
+CAMERA, CHECK, CALIBRATE, LANES = range(4)
 
 
 class SetupLayout(QWidget):
@@ -24,6 +25,8 @@ class SetupLayout(QWidget):
         self.start_button.setMinimumHeight(44)
         self.camera, self.doctor = CameraPanel(self._errands), DoctorPanel()
         self.calibration = CalibrationPanel(self._errands)
+        self.lanes = LanesPanel()
+        self.camera.twin = self.lanes.view
         left = QVBoxLayout(side := QWidget())
         left.setContentsMargins(0, 0, 0, 0)
         side.setFixedWidth(330)
@@ -38,9 +41,11 @@ class SetupLayout(QWidget):
             ("Camera", self.camera),
             ("Check", self.doctor),
             ("Calibrate", self.calibration),
+            ("Lanes", self.lanes),
         ):
             self.tabs.addTab(title)
             panels.addWidget(panel)
+        self.tabs.setTabVisible(LANES, False)
         self.tabs.currentChanged.connect(panels.setCurrentIndex)
         self._banner = card("", self.news)
         self._banner.hide()

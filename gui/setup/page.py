@@ -8,7 +8,7 @@ from PyQt5.QtCore import QSettings, pyqtSignal
 
 from gui.errands import Errands
 from gui.setup.activity import Activity, RunWatch
-from gui.setup.layout import CAMERA, SetupLayout
+from gui.setup.layout import CAMERA, LANES, SetupLayout
 from gui.setup.rig_editor import RigEditor
 from gui.setup.widgets import ask_for_path
 from gui.theme import WARNING
@@ -52,6 +52,7 @@ class SetupPage(SetupLayout):
             retry.clicked.connect(self._idle)
         for ordered in (self.camera.magnified, self.camera.gantry.ordered, self.calibration.ordered):
             ordered.connect(self._order)
+        self.lanes.ordered.connect(self._order)
         self.camera.exposure.answered.connect(self._exposure_answered)
         self.doctor.check_button.clicked.connect(self._check)
         self.calibration.wanted.connect(self._calibrate)
@@ -179,6 +180,9 @@ class SetupPage(SetupLayout):
                 self.camera.tell(report.text, is_trouble=True)
             case words.Quality():
                 self.camera.show_quality(report)
+            case words.LanesSeen():
+                self.lanes.take(report)
+                self.tabs.setTabVisible(LANES, True)
             case words.GantryStatus():
                 self.camera.gantry.show_status(report)
             case words.Answer():
@@ -206,6 +210,8 @@ class SetupPage(SetupLayout):
     # The rig, and work on it.
 
     def _change_rig(self) -> None:
+        self.lanes.clear()
+        self.tabs.setTabVisible(LANES, False)
         self.camera.exposure.forget()
         if not self._is_free:  # a dialog had stayed open; the rig is opened once the work is done
             return
@@ -284,6 +290,7 @@ class SetupPage(SetupLayout):
         if self._is_starting:
             rig = self.chooser.rig
             overrides = self._all_overrides() + self.animal.overrides() + self.recording.overrides()
+            overrides += self.lanes.overrides()
             self.tabs.setCurrentIndex(CAMERA)
             self._next(launch, f"Starting the run. A gantry may home first. {_FIRST_TIME}")
 

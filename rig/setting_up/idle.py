@@ -1,5 +1,6 @@
 """The idle rig: devices open, nothing recorded, no time limit, and no move but those that are ordered."""
 
+import itertools
 import math
 from contextlib import ExitStack, closing
 
@@ -21,7 +22,7 @@ from rig.recording.header import Header
 from rig.setting_up.hand_gantry import HandGantry
 from rig.setting_up.link import ConsoleLink
 from rig.setting_up.quality import judge, judge_depth
-from rig.setting_up.words import CameraTrouble, Idling, Jog, Magnify, Order, Press
+from rig.setting_up.words import CameraTrouble, FindLanes, Idling, Jog, LanesSeen, Magnify, Order, Press
 
 LOOK_INTERVAL_S = 1 / 12
 PREVIEW_SIDE_PX = 900
@@ -60,12 +61,15 @@ class IdleRig:
         self._magnified: Magnify | None = None
         self._looked_s, self._framed_s = -math.inf, 0.0
         self._trouble = ""
+        self._are_lanes_due, self._were_lanes_asked = settings.tracking.subject == "lanes", False
         self._is_over = False
 
     def take(self, order: Order) -> None:
         """On the listener's thread, so that a halt waits for no camera."""
         if isinstance(order, Magnify):
             self._magnified = order
+        elif isinstance(order, FindLanes):
+            self._are_lanes_due = self._were_lanes_asked = True
         elif order == Press("halt"):
             if not self._is_over:
                 self._ring.gantry_halted = True
@@ -148,6 +152,19 @@ class IdleRig:
         if self._settings.tracking.subject == "mouse":
             quality = judge_depth(quality, close_up)
         self._console.send(quality)
+        if self._are_lanes_due:
+            self._are_lanes_due = False
+            self._tell_lanes(frame)
+
+    def _tell_lanes(self, frame: Frame) -> None:
+        from tracking.lanes.finding import find_lanes
+
+        given, was_asked = self._settings.lanes, self._were_lanes_asked
+        lanes = ([] if was_asked else given.outlines) or find_lanes(
+            frame.pixels, self._settings.camera.mm_per_px
+        )
+        names = tuple(itertools.zip_longest(given.ids, given.groups, fillvalue=""))
+        self._console.send(LanesSeen(tuple(lanes), names, was_asked))
 
     def _say(self, trouble: str) -> None:
         if trouble != self._trouble:

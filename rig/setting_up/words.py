@@ -7,6 +7,8 @@ from typing import Literal
 
 import msgspec
 
+from tracking.lanes.settings import Lane
+
 
 class Word(msgspec.Struct, tag=True, frozen=True):
     pass
@@ -37,7 +39,11 @@ class Magnify(Word, frozen=True):
     y_px: float
 
 
-Order = Task | Jog | Press | Magnify
+class FindLanes(Word, frozen=True):
+    pass
+
+
+Order = Task | Jog | Press | Magnify | FindLanes
 
 
 # From the activity.
@@ -76,6 +82,12 @@ class Quality(Word, frozen=True):
     histogram: tuple[float, ...]  # the share of pixels in each of equal bins from black to white
     light: str
     is_well_lit: bool
+
+
+class LanesSeen(Word, frozen=True):
+    lanes: tuple[Lane, ...]
+    names: tuple[tuple[str, str], ...]  # the id and group that the settings give each
+    was_asked: bool  # by FindLanes; otherwise they are those that a run would use
 
 
 class GantryStatus(Word, frozen=True):
@@ -133,6 +145,7 @@ Report = (
     | Idling
     | CameraTrouble
     | Quality
+    | LanesSeen
     | GantryStatus
     | Answer
     | Checked
