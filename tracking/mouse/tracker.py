@@ -136,15 +136,15 @@ class MouseTracker:
             self._crops.clear()
         self._crops.append(surface.aligned(shape.centre, self._heading.direction))
         return MouseSighting(
-            body.x_px,
-            body.y_px,
-            shape.centre.real,
-            shape.centre.imag,
+            float(body.x_px),
+            float(body.y_px),
+            float(shape.centre.real),
+            float(shape.centre.imag),
             math.degrees(cmath.phase(self._heading.direction)),
-            math.nan if velocity is None else abs(velocity),
-            shape.length_mm,
-            shape.width_mm,
-            shape.height_mm,
+            math.nan if velocity is None else float(abs(velocity)),
+            float(shape.length_mm),
+            float(shape.width_mm),
+            float(shape.height_mm),
             self._median_crop(),
         )
 
