@@ -1,6 +1,6 @@
 """Times a Gibbs sweep of the AR-HMM beside jax-moseq's in one run, and the live step.
 
-    python benchmarks/arhmm.py [--peers DIR]
+    python benchmarks/arhmm.py [--peers DIR] [--fit]
 
 Each runs in a process of its own, on the same simulated frames and the same single core.
 Times are CPU time, the median of several sweeps after compiling. Memory is the process's peak.
@@ -25,16 +25,17 @@ STATES, DIMENSIONS, LAGS, FRAMES, KAPPA = 100, 10, 3, 36_000, 1e6
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS"), "1")
 
 
-def simulated_frames() -> np.ndarray:
-    """Whitened, from 40 states that last 10 frames on average."""
+def simulated_frames() -> tuple[np.ndarray, np.ndarray]:
+    """The true states and whitened values, from 40 states that last 10 frames on average."""
     from models.arhmm.model import ArHmm
 
     rng, used = np.random.default_rng(0), 40
     weights = rng.normal(0, 0.04, (used, DIMENSIONS, 1 + LAGS * DIMENSIONS))
     weights[:, :, -DIMENSIONS:] += 0.8 * np.eye(DIMENSIONS)
     noise, initial = np.tile(0.02 * np.eye(DIMENSIONS), (used, 1, 1)), np.full(used, 1 / used)
-    values = ArHmm(weights, noise, initial, (0.9 * np.eye(used) + 0.1 / used)[None]).sample(FRAMES, rng)[1]
-    return (values - values.mean(axis=0)) / values.std(axis=0)
+    transitions = (0.9 * np.eye(used) + 0.1 / used)[None]
+    states, values = ArHmm(weights, noise, initial, transitions).sample(FRAMES, rng)
+    return states, (values - values.mean(axis=0)) / values.std(axis=0)
 
 
 def times_s(work: Callable[[], object], rounds: int) -> list[float]:
@@ -80,6 +81,27 @@ def time_theirs(values: np.ndarray) -> dict[str, float]:
     return {"sweep_s": np.median(times_s(sweep, 5))}
 
 
+def score_a_fit() -> None:
+    """With every default. Each true state is paired with one that was found."""
+    from scipy.optimize import linear_sum_assignment
+    from threadpoolctl import threadpool_limits
+
+    from models.arhmm.changepoints import block_lengths
+    from models.arhmm.fitting import fit_arhmm
+    from models.arhmm.series import Series
+
+    truth, values = simulated_frames()
+    series, began_s = Series(values, LAGS), time.process_time()
+    with threadpool_limits(1):
+        fit = fit_arhmm(series, block_lengths=block_lengths(series, 30))
+    print(f"A fit took {time.process_time() - began_s:.0f} s, and chose kappa {fit.kappa:g}")
+    table = np.zeros((truth.max() + 1, fit.model.states))
+    np.add.at(table, (truth, fit.model.path(series)), 1)
+    right = table[linear_sum_assignment(-table)].sum() / FRAMES
+    print(f"  {fit.model.states} states for {len(table)} true ones, and {right:.1%} of frames right")
+    print("  Held out, a frame:", ", ".join(f"{name} {score:.2f}" for name, score in fit.held_out.items()))
+
+
 def measure(python: Path | str, who: str, frames: Path) -> dict[str, float]:
     command = [str(python), __file__, "--time", who, str(frames)]
     done = subprocess.run(command, capture_output=True, text=True, env=os.environ | ONE_THREAD)
@@ -102,7 +124,11 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--peers", type=Path, default=CHECKOUT / ".peers", help="where the peer is installed")
     parser.add_argument("--time", nargs=2, help=argparse.SUPPRESS)
+    parser.add_argument("--fit", action="store_true", help="instead, score a whole fit against the truth")
     options = parser.parse_args()
+    if options.fit:
+        score_a_fit()
+        return
     if options.time:
         os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
         found = {"ours": time_ours, "theirs": time_theirs}[options.time[0]](np.load(options.time[1]))
@@ -111,7 +137,7 @@ def main() -> None:
     python = peer_python(options.peers)
     with tempfile.TemporaryDirectory() as folder:
         frames = Path(folder) / "frames.npy"
-        np.save(frames, simulated_frames())
+        np.save(frames, simulated_frames()[1])
         ours, theirs = measure(sys.executable, "ours", frames), measure(python, "theirs", frames)
     print(f"A sweep at {STATES} states, {DIMENSIONS} dimensions, {LAGS} lags and {FRAMES:,} frames")
     for name, found in (("beastrig", ours), ("jax-moseq", theirs)):

@@ -25,7 +25,7 @@ def check_frame_models(settings: RigSettings, fps: float, models: ModelTexts) ->
             raise RigError(f"decoders.{slot} was fitted to {needs}, and this is of {has}. Fit another.")
         if not same_rate(fps, model.fps):
             raise RigError(
-                f"decoders.{slot} was fitted at {model.fps:.4g} frames a second, and these come at {fps:.4g}. "
+                f"decoders.{slot} was fitted at {model.fps:.4g} frames a second, and this has {fps:.4g}. "
                 "Film at the model's rate, or fit one at this rate."
             )
 

@@ -65,7 +65,9 @@ class Labelled:
         bigrams, errors = analyses.count_bigrams(syllables, own.sequences, states), np.full(states, np.nan)
         entropy_error = np.nan
         if (count := units.max() + 1) > 1:
-            draws = np.random.default_rng(seed).multinomial(count, [1 / count] * count, BOOTSTRAPS) * 1.0
+            draws = (
+                np.random.default_rng(seed).multinomial(count, [1 / count] * count, BOOTSTRAPS).astype(float)
+            )
             errors = count_usage(syllables, units, states).share(draws).std(axis=0)
             drawn = (
                 draws[:_ENTROPY_BOOTSTRAPS] @ count_transitions(syllables, own.sequences, units, states).hits
@@ -127,4 +129,5 @@ def compare_syllables(
     table = pd.concat(
         [found.groups.rename(columns={"bouts": "syllables"}), entropies.round(3).astype(object)], axis=1
     )
-    return SyllableComparison(**vars(found) | {"groups": table}, labelled=labelled, by_group=by_group)
+    tables = (table, found.usage, found.transitions, found.motifs)
+    return SyllableComparison(found.reference, found.resampled, *tables, labelled, by_group)

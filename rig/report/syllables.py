@@ -35,9 +35,10 @@ def sections(file: ModelFile) -> list[Section]:
     scores.barh(held_out.index, held_out - held_out.get("gaussian", 0.0), color=rgb(GREY))
     scores.set(xlabel="log-likelihood a frame, over gaussian")
     tried = pd.DataFrame(summary["kappa_scan"], columns=["kappa", "ks_distance"])
-    scan.semilogx(tried["kappa"], tried["ks_distance"], "o-", color="black")
-    scan.axvline(max(summary["kappa"], 1), color=rgb(VERMILION))
-    scan.set(xlabel="kappa", ylabel="distance from changepoint durations", ylim=(0, None))
+    scan.plot(np.log10(tried["kappa"].to_numpy(float)), tried["ks_distance"], "o-", color="black")
+    scan.axvline(np.log10(max(summary["kappa"], 1)), color=rgb(VERMILION))
+    scan.margins(y=0.3)
+    scan.set(xlabel="log10 of kappa", ylabel="distance from changepoint durations", ylim=(0, None))
     lags.bar(np.arange(len(summary["lag_relevance"])) + 1, summary["lag_relevance"], color=rgb(GREY))
     lags.set(xlabel="lag (frames)", ylabel="relevance")
     lags.xaxis.set_major_locator(MaxNLocator(integer=True))
@@ -155,7 +156,7 @@ def _bigrams(usage: Usage) -> Figure:
 def _cross_section(usage: Usage) -> Section:
     figure, axes = new_figure(height_in=4.4)
     cross = np.array(usage.cross_likelihoods, float)
-    floor = min(np.nanpercentile(cross, 25), -1.0)
+    floor = np.clip(np.nanmin(cross), -30.0, -1.0)  # what matters is near 0
     _draw_matrix(axes, cross, "log-likelihood a frame, less its own", cmap="viridis", vmin=floor, vmax=0)
     axes.set(xlabel="scored by the dynamics of", ylabel="frames of syllable")
     axes.set_anchor("C")

@@ -135,10 +135,14 @@ def test_each_group_has_its_own_transitions():
 
 def test_kappa_follows_the_blocks_that_it_is_to_match():
     rng = np.random.default_rng(0)
-    series = Series(rng.normal(size=(2000, 1)), 1)  # noise, in which kappa alone sets the lengths
-    chain = Chain(np.arange(2000) // 10 % 4, np.full(4, 0.25), np.ones(2), 1.0)
-    short, long = (match_kappa(series, chain, rng.geometric(1 / n, 500), rng)[0].kappa for n in (10, 100))
-    assert short < long
+    truth, values = draw_known(2000, states=4, dimensions=2, mean_frames=5)  # faint, so that kappa matters
+    series, chain = Series(values, 2), Chain(truth, np.full(4, 0.25), np.ones(3), 1.0)
+    kappas = []
+    for frames in (6, 30):
+        matched, scan = match_kappa(series, chain, rng.geometric(1 / frames, 500), rng)
+        assert frames / 2 < scan[scan[:, 0] == matched.kappa, 2].item() < frames * 2
+        kappas.append(matched.kappa)
+    assert kappas[0] < kappas[1]
     first, second = rng.geometric(0.1, 50), rng.geometric(0.2, 80)
     assert ks_distance(first, second) == pytest.approx(stats.ks_2samp(first, second).statistic)
 
