@@ -39,7 +39,7 @@ class VirtualMouse:
     def __init__(self, arena_radius_mm: float, seed: int) -> None:
         self._random = np.random.default_rng([seed, 8])
         self._reach_mm = max(arena_radius_mm - _WALL_MM, 1.0)
-        self._place = 0.3 * self._reach_mm * cmath.exp(2j * math.pi * self._random.random())
+        self._place: complex = 0.3 * self._reach_mm * cmath.exp(2j * math.pi * self._random.random())
         self.heading = cmath.exp(2j * math.pi * self._random.random())
         self.behaviour, self._until_s = "pause", 0.7
         self._posture = np.array(BEHAVIOURS["pause"])

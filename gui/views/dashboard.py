@@ -19,7 +19,7 @@ class Dashboard(QSplitter):
         super().__init__(Qt.Orientation.Vertical)
         self.camera, self.fish, self.arena = CameraView(), FishView(), ArenaView()
         self.plate = PlateView()  # it takes the camera's place
-        self.depth, self.aligned, self.body = DepthView(), AlignedView(), BodyView()  # for a mouse
+        self.depth_view, self.aligned, self.body = DepthView(), AlignedView(), BodyView()  # for a mouse
         self.bout, self.story = BoutCard(), StoryCard()
         self.traces, self.types = TracesView(), TypesView()
         self.moment: Moment | None = None
@@ -37,7 +37,7 @@ class Dashboard(QSplitter):
 
     def show_moment(self, moment: Moment) -> None:
         self.moment = moment
-        first = self.plate if moment.plate else self.depth if moment.mouse else self.camera
+        first = self.plate if moment.plate else self.depth_view if moment.mouse else self.camera
         close_up, traces = (self.aligned, self.body) if moment.mouse else (self.fish, self.traces)
         for panes, place, chosen in (
             (self._upper, 0, first),

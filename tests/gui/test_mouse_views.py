@@ -24,7 +24,7 @@ def test_the_console_shows_depth_crop_and_traces(qtbot, window, tmp_path):
     views = window.review.dashboard
     qtbot.waitUntil(lambda: bool(views.moment), timeout=PATIENCE_S * 1000)
     window.grab()
-    assert all(view.isVisible() for view in (views.depth, views.aligned, views.body))
+    assert all(view.isVisible() for view in (views.depth_view, views.aligned, views.body))
     assert not any(view.isVisible() for view in (views.fish, views.traces, views.types))
     np.testing.assert_array_equal(views.moment.mouse.aligned, crops[0])
 

@@ -50,6 +50,13 @@ def test_the_virtual_mouse_is_measured_truly(virtual):
     assert widths[26:34].mean() > 1.2 * widths[46:54].mean()  # the rump is on the left
 
 
+def test_a_run_in_real_time_reaches_the_recorder(cli, tmp_path):
+    options = ["--headless", "--json", "--duration", 1, "--set", "bus.port=0"]
+    summary = cli("run", "mouse-virtual", "--out", tmp_path / "live.h5", *options).json
+    assert summary["complete"] and summary["valid_fraction"] == 1
+    assert summary["pictures"]["aligned"] == summary["frames"] > 0
+
+
 def test_replay_and_recover_keep_every_crop(virtual, cli, tmp_path):
     assert cli("replay", virtual, "--out", tmp_path / "a.h5", "--headless").code == 0
     assert cli("recover", virtual, "--out", tmp_path / "b.h5").code == 0

@@ -70,5 +70,5 @@ def without_bumps(depth: Image, arena: Arena) -> tuple[Image, Mask]:
     bumps = opened(near & (beneath - depth > BUMP_MM), 6 / arena.mm_per_px)
     count, labels, boxes, _ = cv2.connectedComponentsWithStats(bumps.view(np.uint8))
     on_floor = np.bincount(labels[arena.floor], minlength=count) / np.maximum(boxes[:, cv2.CC_STAT_AREA], 1)
-    guessed = grown(bumps & (on_floor > 0.15)[labels], 8 / arena.mm_per_px)
+    guessed = grown(bumps & (on_floor > 0.15)[np.asarray(labels, np.int32)], 8 / arena.mm_per_px)
     return np.where(guessed, np.maximum(beneath, depth), depth), guessed

@@ -69,10 +69,10 @@ def find_candidates(depth: Image, background: Background, low_mm: float, high_mm
         box = np.s_[top : y + height + pad, left : x + width + pad]
         drawn = np.zeros(solid[box].shape, np.uint8)
         cv2.drawContours(drawn, [outline], 0, (1,), cv2.FILLED, offset=(-left, -top))
-        trunk = drawn.view(bool)
+        trunk: Mask = np.asarray(drawn, bool)
         rows, columns = np.nonzero(trunk)
         top, left = top + window[0].start, left + window[1].start
-        x_px, y_px = left + columns.mean(), top + rows.mean()
+        x_px, y_px = float(left + columns.mean()), float(top + rows.mean())
         if (
             AREA_MM2[0] <= len(rows) * mm_per_px**2 <= AREA_MM2[1]
             and max(width, height) * mm_per_px <= LONGEST_MM

@@ -42,7 +42,7 @@ def filled(image: Image, known: Mask) -> Image:
     _, nearest = cv2.distanceTransformWithLabels(
         (~known).view(np.uint8), cv2.DIST_L2, 3, labelType=cv2.DIST_LABEL_PIXEL
     )
-    return np.asarray(image[known][nearest - 1])
+    return np.asarray(image[known][np.asarray(nearest, np.int32) - 1])
 
 
 def blurred(image: Image, sigma_px: float) -> Image:
