@@ -20,6 +20,7 @@ from rig.bus.messages import (
 )
 from rig.bus.topics import TOPIC_OF
 from rig.recording.layout import TABLES, to_messages
+from rig.recording.parts import parts_of
 from rig.recording.reader import Recording
 
 MOST_BOUTS = 20_000
@@ -27,6 +28,7 @@ WHOLE_POSES_S, MOST_WHOLE_POSES = 8.0, 8000
 PATH_S, PATH_STEP_S = 300.0, 0.1
 _FULLY_LABELLED = 50  # of the newest bouts; earlier ones have only their class and type
 _MOST_LABELS_A_BOUT = 10
+_MOST_PARTS = 4  # of a run whose recorder died
 _MOST_ROWS: dict[type[Message], int] = {
     Animal: 1000,
     Event: 500,
@@ -39,11 +41,15 @@ _MOST_ROWS: dict[type[Message], int] = {
 
 def history(path: str | Path) -> list[Message]:
     """In order of time. Bouts lack their postures, and poses before the last seconds hold only a place."""
-    with Recording(Path(path)) as recording:
-        messages = _poses(recording) + _bouts(recording)
-        for kind, most in _MOST_ROWS.items():
-            table = TOPIC_OF[kind].table or ""
-            messages += to_messages(kind, recording.columns(table, rows=slice(-most, None)))
+    with Recording(Path(path)) as first:
+        parts = parts_of(first)
+    messages: list[Message] = []
+    for part in parts[-_MOST_PARTS:]:
+        with Recording(part) as recording:
+            messages += _poses(recording) + _bouts(recording)
+            for kind, most in _MOST_ROWS.items():
+                table = TOPIC_OF[kind].table or ""
+                messages += to_messages(kind, recording.columns(table, rows=slice(-most, None)))
     return sorted(messages, key=lambda message: message.time_s)
 
 

@@ -1,10 +1,8 @@
 """The figures of a bout-type model: enough to tell what each class is, and name it."""
 
-import itertools
 import math
 from typing import Any
 
-import matplotlib
 import numpy as np
 import pandas as pd
 from matplotlib.patheffects import withStroke
@@ -22,7 +20,7 @@ PANELS_ACROSS = 6
 
 def sections(file: ModelFile) -> list[Section]:
     model: BoutTypes = file.model.types
-    palette = _palette(model)
+    palette: Palette = {name: rgb(colours.label_colour(name)) for name in model.class_names}
     by_class = {
         name: [each for cluster, each in model.types if cluster.name == name] for name in model.class_names
     }
@@ -57,21 +55,6 @@ def sections(file: ModelFile) -> list[Section]:
             _type_table(model),
         ),
     ]
-
-
-def _palette(model: BoutTypes) -> Palette:
-    """A class of the paper has the colour that it has in the console."""
-    palette: Palette = {}
-    roles: dict[str, str] = {cluster.name: cluster.role for cluster in reversed(model.clusters)}
-    usual = {role: colours.BOUT_CLASS_COLOURS[role] for role in roles.values() if role != "unknown"}
-    others = (colours.BLUE, colours.ORANGE, colours.GREEN, colours.PURPLE, colours.SKY, colours.VERMILION)
-    spare = itertools.chain(
-        [rgb(colour) for colour in others if colour not in usual.values()],
-        itertools.cycle(matplotlib.colormaps["tab20b"](np.arange(20) * 9 % 20)[:, :3]),
-    )
-    for name in model.class_names:
-        palette[name] = rgb(usual.pop(roles[name])) if roles[name] in usual else tuple(next(spare))
-    return palette
 
 
 def _map(model: BoutTypes, palette: Palette) -> Any:

@@ -11,7 +11,7 @@ import pytest
 
 from drivers import shared_memory
 from drivers.protocols import Frame, FrameFormat
-from rig import Event, Pose, connect, open_recording
+from rig import Bout, Event, Pose, connect, open_recording
 from rig.bus.messages import End
 from rig.bus.publisher import Publisher
 from rig.bus.ring import PixelRing
@@ -49,6 +49,8 @@ def test_a_killed_recorder_goes_on_in_a_new_part_and_no_row_is_lost(out, cli):
         for part in ("run.part2.h5", "run.part3.h5"):
             live.child("recorder").kill()
             assert part in first_event(client, "recorder_restarted").text
+        saved = count(out, "bouts")
+        wait_until(lambda: sum(isinstance(message, Bout) for message in client.history()) > saved)
         client.stop()
         last_pose = [message for message in client if isinstance(message, Pose)][-1:]
         summary = live.finish().json
