@@ -13,7 +13,6 @@ import tempfile
 from pathlib import Path
 from types import ModuleType
 
-import numpy as np
 from tracker import CHECKOUT, PEER_SCRIPT, Timing, load_peer_script, output_of
 
 from rig import open_recording
@@ -55,7 +54,7 @@ def score(path: Path) -> None:
             recording.table("true_poses"), on=["frame", "animal"], suffixes=("", "_true")
         )
         bouts, true_bouts = recording.bouts, recording.table("true_bouts")
-    apart_mm = np.hypot(both["x_mm"] - both["x_mm_true"], both["y_mm"] - both["y_mm_true"])
+    apart_mm = ((both["x_mm"] - both["x_mm_true"]) ** 2 + (both["y_mm"] - both["y_mm_true"]) ** 2) ** 0.5
     turned_deg = ((both["heading_deg"] - both["heading_deg_true"] + 180) % 360 - 180).abs()
     tail_deg = (both["tail_14_deg"] - both["tail_14_deg_true"]).abs()
     for name, errors in (
@@ -65,8 +64,8 @@ def score(path: Path) -> None:
     ):
         print(f"Error of {name}: median {errors.median():.3f}, 99th {errors.quantile(0.99):.3f}")
     found = sum(
-        (bouts.loc[bouts["animal"] == true.animal, "onset_s"] - true.onset_s).abs().min() <= SAME_ONSET_S
-        for true in true_bouts.itertuples()
+        (bouts.loc[bouts["animal"] == animal, "onset_s"] - onset_s).abs().min() <= SAME_ONSET_S
+        for animal, onset_s in zip(true_bouts["animal"], true_bouts["onset_s"], strict=True)
     )
     labelled = (bouts["turn_state"] != "").sum()
     print(f"Bouts: {found} of {len(true_bouts)} found, among {len(bouts)}; {labelled} have a turn state.")

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from drivers.protocols import Frame, Pixels
+from drivers.protocols import Frame
 from rig.bus.messages import Pose
 from rig.loop.pictures import PREVIEW_SIDE_PX, Pictures
-from rig.loop.tiles import middle_px, paste_tiles, stack_tiles, unstack_tiles
+from rig.loop.tiles import Grey, middle_px, paste_tiles, stack_tiles, unstack_tiles
 from rig.recording.header import Header, picture_shapes
 from rig.recording.video import StoredPicture, StoredVideo
 
@@ -20,11 +20,11 @@ class StoredPlate:
         self.lanes, self._video = header.settings.lanes.outlines, video
         self._shapes = picture_shapes(header.settings, header.camera)
         self.step_px = max(math.ceil(max(self._shapes["whole"]) / PREVIEW_SIDE_PX), 1)
-        self._backdrop: tuple[int, Pixels] | None = None
+        self._backdrop: tuple[int, Grey] | None = None
         self._poses: list[Pose] = []
         self._shown_s = -math.inf
 
-    def views(self, picture: StoredPicture, poses: Sequence[Pose]) -> tuple[Pixels, Pixels]:
+    def views(self, picture: StoredPicture, poses: Sequence[Pose]) -> tuple[Grey, Grey]:
         """Every `step_px`-th pixel of the plate, and the stack of squares."""
         if picture.kind == "crop":
             plate = self._empty_plate(picture).copy()
@@ -48,7 +48,7 @@ class StoredPlate:
             pictures.send(frame, "preview", plate, step_px=self.step_px)
             pictures.send(frame, "crop", stack)
 
-    def _empty_plate(self, crop: StoredPicture) -> Pixels:
+    def _empty_plate(self, crop: StoredPicture) -> Grey:
         """The latest whole frame, with the larvae that it shows smoothed away."""
         import cv2
 

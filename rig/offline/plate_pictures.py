@@ -9,11 +9,10 @@ import cv2
 import numpy as np
 
 from calibration.camera_map import CameraMap
-from drivers.protocols import Pixels
 from rig.bus.messages import Pose
 from rig.colours import POSE_COLOURS, SKY, VERMILION
 from rig.loop.stored_plate import StoredPlate
-from rig.loop.tiles import Tile, unstack_tiles
+from rig.loop.tiles import Grey, Tile, unstack_tiles
 from rig.offline.overlay import PANEL_PX, Image
 from rig.outline import outline
 from rig.recording.reader import Recording
@@ -23,9 +22,7 @@ from tracking.lanes.settings import Lane
 _FONT, _WHITE = cv2.FONT_HERSHEY_SIMPLEX, (255, 255, 255)
 
 
-def draw_plate(
-    pixels: Pixels, lanes: Sequence[Lane], heads_px: Iterable[complex], zoom: float = 1.0
-) -> Image:
+def draw_plate(pixels: Grey, lanes: Sequence[Lane], heads_px: Iterable[complex], zoom: float = 1.0) -> Image:
     """`zoom` is the size of `pixels` over that of the whole frame."""
     image = _in_colour(pixels)
     size = max(max(pixels.shape) / 1400, 0.4)
@@ -91,7 +88,7 @@ def _close_up(tile: Tile, pose: Pose, camera: CameraMap, side_px: int) -> Image:
     return image
 
 
-def _in_colour(pixels: Pixels) -> Image:
+def _in_colour(pixels: Grey) -> Image:
     grey = cv2.convertScaleAbs(pixels, alpha=220 / max(int(pixels.max()), 1))
     return np.asarray(cv2.cvtColor(grey, cv2.COLOR_GRAY2RGB), np.uint8)
 
