@@ -58,6 +58,8 @@ class Series:
         self.last_s = -math.inf
 
     def append(self, *row: float) -> None:
+        if row[0] < self.last_s:  # the run's history has overtaken a backlog on the bus
+            return
         self._fresh.append(row)
         self.last_s = row[0]
         if len(self._fresh) > 1000:
