@@ -1,5 +1,6 @@
 from .bus.client import RigClient as RigClient
 from .bus.client import connect as connect
+from .bus.messages import Body as Body
 from .bus.messages import Bout as Bout
 from .bus.messages import BoutOnset as BoutOnset
 from .bus.messages import Event as Event

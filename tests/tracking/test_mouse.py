@@ -121,6 +121,12 @@ def test_a_cable_and_a_hand_do_not_steal_the_track(height_mm):
         assert off_px(seen, at_px) < 3 and abs(seen.heading_deg) < 10
 
 
+def test_a_fist_does_not_take_the_place_of_a_mouse_that_has_yet_to_move():
+    mouse, fist = body_mm(200 + 280j), cv2.circle(np.zeros((424, 512), np.float32), (320, 200), 16, 60, -1)
+    sightings = follow([mouse] * 2 + [np.maximum(mouse, fist)] * 6 + [mouse] * 2)
+    assert all(off_px(seen, 200 + 280j) < 3 for seen in sightings)
+
+
 @pytest.mark.parametrize("height_mm", [45, 110])
 def test_a_mouse_under_a_hand_is_lost_and_then_found(height_mm):
     mouse, hand = body_mm(CENTRE_PX), hand_mm(CENTRE_PX - 60, height_mm)

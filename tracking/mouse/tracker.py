@@ -20,6 +20,7 @@ from tracking.mouse.surface import Shape, Surface
 NEAR_MM = 35.0  # of its last place; a mouse covers less in a frame
 RISE_MM = 40.0  # and grows less than this in height
 SMALLEST_STILL_MM3 = 12_000.0  # a smaller mouse is found once it moves
+LARGEST_MM3 = 130_000.0  # with the space beneath it, a heavy mouse takes up about 100,000
 MEMORY_S = 0.5
 SPEED_SPAN_S = 0.11
 SURVEY_INTERVAL_S = 2.0
@@ -102,6 +103,8 @@ class MouseTracker:
             share = body.volume_mm3 / self._usual_mm3 if self._usual_mm3 else 1.0
             if body.touches_other and not (is_near and 0.7 < share < 1.5):
                 continue  # part of a hand, or a mouse too hidden to measure
+            if body.volume_mm3 > LARGEST_MM3 and not (is_near and share < 1.5):
+                continue  # a fist
             score = body.volume_mm3
             if background.is_proven:
                 is_recent = self._time_s - self._seen_s <= MEMORY_S
@@ -112,7 +115,7 @@ class MouseTracker:
                 new_share = background.new_share(body.window, body.trunk)
                 if body.volume_mm3 < SMALLEST_STILL_MM3 and new_share < 0.5:
                     continue  # a spout or a nose port
-                score *= (1.5 if is_near else 1) * (1 + 4 * new_share)
+                score *= (1.5 + 3 * new_share if is_near else 1) * (1 + 4 * new_share)
             if score > best_score:
                 best, best_score = body, score
         return best
