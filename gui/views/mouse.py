@@ -78,8 +78,9 @@ class BodyView(View):
     def draw(self, painter: QPainter, area: QRectF, moment: Moment) -> None:
         if moment.mouse is None:
             return
-        times_s, *traces = moment.mouse.trace.T
         shown_s = (moment.ahead_s - TRACE_S, moment.ahead_s)
+        rows = slice(*np.searchsorted(moment.mouse.trace[:, 0] - moment.time_s, shown_s, side="right"))
+        times_s, *traces = moment.mouse.trace[rows].T
         whole = area.adjusted(Y_AXIS_PX, 4, -4, -X_AXIS_PX)
         pitch = (whole.height() + _GAP_PX) / len(traces)
         for row, ((name, tops), values) in enumerate(zip(_TOPS.items(), traces, strict=True)):

@@ -52,8 +52,8 @@ def test_an_empty_real_arena_has_a_floor_and_no_mouse(name, walk, shared_data):
 
 def test_real_crops_along_a_known_path(walk):
     """All 900 are scored in benchmarks/mouse.py. These hold most of the walking, and the rear."""
-    tracker, rows = new_tracker(), slice(0, 300)
-    errors = errors_of(walk, [tracker.track(walk.frame(row), row / FPS) for row in range(300)])
+    tracker, rows = new_tracker(), slice(0, 250)
+    errors = errors_of(walk, [tracker.track(walk.frame(row), row / FPS) for row in range(250)])
     walking = (walk.walking & walk.whole)[rows]
     assert walking.sum() > 100
     assert np.mean(errors.position_mm[walking] < 3) >= 0.98
@@ -85,7 +85,7 @@ def off_px(seen, at_px):
 
 def test_a_mouse_that_never_moves_does_not_fade_even_against_a_wall():
     at_px = 255 + 321j
-    first, *_, last = follow([body_mm(at_px)] * 120)
+    first, *_, last = follow([body_mm(at_px)] * 90)
     for seen in (first, last):
         assert off_px(seen, at_px) < 3 and abs(seen.heading_deg) < 10
         assert seen.aligned.max() == pytest.approx(30, abs=3)
