@@ -88,6 +88,7 @@ def score_a_fit() -> None:
 
     from models.arhmm.changepoints import block_lengths
     from models.arhmm.fitting import fit_arhmm
+    from models.arhmm.gibbs import Chain, model_of, sweep
     from models.arhmm.series import Series
 
     truth, values = simulated_frames()
@@ -95,10 +96,15 @@ def score_a_fit() -> None:
     with threadpool_limits(1):
         fit = fit_arhmm(series, block_lengths=block_lengths(series, 30))
     print(f"A fit took {time.process_time() - began_s:.0f} s, and chose kappa {fit.kappa:g}")
-    table = np.zeros((truth.max() + 1, fit.model.states))
-    np.add.at(table, (truth, fit.model.path(series)), 1)
-    right = table[linear_sum_assignment(-table)].sum() / FRAMES
-    print(f"  {fit.model.states} states for {len(table)} true ones, and {right:.1%} of frames right")
+    true_states = truth.max() + 1
+    told = Chain(truth, np.full(true_states, 1 / true_states), np.full(LAGS + 1, 0.1), fit.kappa)
+    for seed in range(16):
+        told = sweep(series, told, np.random.default_rng(seed))
+    for name, model in (("The fit", fit.model), ("A sampler started at the truth", model_of(series, told))):
+        table = np.zeros((true_states, model.states))
+        np.add.at(table, (truth, model.path(series)), 1)
+        right = table[linear_sum_assignment(-table)].sum() / FRAMES
+        print(f"  {name}: {model.states} states, and {right:.1%} of frames right")
     print("  Held out, a frame:", ", ".join(f"{name} {score:.2f}" for name, score in fit.held_out.items()))
 
 

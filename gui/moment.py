@@ -67,7 +67,7 @@ class Moment:
     other_model: str = ""  # the name of the one that is being compared
     plate: Plate | None = None
     mouse: MouseMoment | None = None
-    syllable: FrameLabel | None = None  # the newest, in a live run
+    syllable: FrameLabel | None = None
 
 
 def latest_survey(prey: Sequence[Prey], time_s: float) -> list[Prey]:

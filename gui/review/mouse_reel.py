@@ -3,7 +3,8 @@
 import numpy as np
 
 from gui.moment import TRACE_S, MouseMoment
-from rig.bus.messages import Pose
+from rig.bus.messages import FrameLabel, Pose
+from rig.recording.layout import to_messages
 from rig.recording.reader import Recording
 
 
@@ -14,6 +15,15 @@ class MouseReel:
             list(recording.columns("bodies", "time_s", "speed_mm_s", "height_mm").values())
         )
         self._frames = recording.columns("video/aligned", "frame")["frame"]
+        self._labelled_s = recording.columns("frame_labels", "time_s")["time_s"]
+
+    def syllable_at(self, pose: Pose) -> FrameLabel | None:
+        """The label that the frame was given at once."""
+        first, end = (int(np.searchsorted(self._labelled_s, pose.time_s, side)) for side in ("left", "right"))
+        if first == end:
+            return None
+        labels = to_messages(FrameLabel, self._recording.columns("frame_labels", rows=slice(first, end)))
+        return next((label for label in labels if label.name == "syllable"), None)
 
     def at(self, pose: Pose) -> MouseMoment:
         row = int(np.searchsorted(self._frames, pose.frame))

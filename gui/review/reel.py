@@ -117,6 +117,7 @@ class Reel:
             ahead_s=_TRACE_AHEAD_S,
             path=np.vstack([path, (time_s, pose.x_mm, pose.y_mm)]),
             mouse=self._mouse.at(pose) if self._mouse else None,
+            syllable=self._mouse.syllable_at(pose) if self._mouse else None,
             prey=self._prey_at(pose.time_s),
             bouts=self.bouts,
             bout=self.bouts.current(time_s),

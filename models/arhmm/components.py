@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from models.arhmm.series import Floats
 
 WAVELET, LEVELS = "db2", 5
+_FARTHEST = 1e6  # standard deviations
 _NO_VARIANCE = 1e-12  # of the first component's
 
 
@@ -20,8 +21,10 @@ class Projection(NamedTuple):
     explained: Floats  # each component's share of the variance
 
     def apply(self, rows: NDArray[Any]) -> Floats:
-        with np.errstate(invalid="ignore"):
-            return rows.reshape(len(rows), len(self.matrix)) @ self.matrix - self.offset
+        """NaN for a row that was not measured, or is too far off to be a measurement."""
+        with np.errstate(invalid="ignore", over="ignore"):
+            components = rows.reshape(len(rows), len(self.matrix)) @ self.matrix - self.offset
+        return np.where((abs(components) < _FARTHEST).all(axis=1, keepdims=True), components, np.nan)
 
 
 def fit_projection(blocks: Iterable[Floats], components: int) -> Projection:
@@ -36,14 +39,16 @@ def fit_projection(blocks: Iterable[Floats], components: int) -> Projection:
             origin, total, products = block[0], np.zeros(block.shape[1]), np.zeros((block.shape[1],) * 2)
         block = block - origin
         count += len(block)
+        if abs(block).max() > 1e100:
+            raise ValueError("Some values are too large to be measurements. Leave those cells empty.")
         total += block.sum(axis=0)
         products += block.T @ block
     if count < 2:
         raise ValueError(f"{count} frames have all their values measured. Give more, or fewer columns.")
     mean, size = total / count, len(origin)
     covariance = products / count - np.outer(mean, mean)
-    if not 0 < np.trace(covariance) < np.inf:
-        raise ValueError("The values never change, or are too large to square. Check the input.")
+    if not np.trace(covariance) > 0:
+        raise ValueError("The values never change, so there is no movement to fit. Check the input.")
     # Where nothing is to be dropped, a column in small units must not pass for a constant one.
     spread = np.sqrt(np.maximum(np.diag(covariance), 0))
     scale = np.where(spread > 0, spread, 1.0) if size <= components else np.ones(size)

@@ -48,7 +48,9 @@ def find_layout(path: Path) -> Layout:
     header = headers[separator][1]
     if len(header.cells) == 1 and ";" in readings:  # a comma in a lone column is a decimal mark
         separator, header = ";", _lone_header(readings[";"])
-    if not any(map(_is_word, header.cells)):
+    if "," in readings and _is_counted(readings[","][0]):
+        separator, header = ",", readings[","][0]
+    elif not any(map(_is_word, header.cells)):
         raise RigError(f"{path} has no column names. Put them in a row above the numbers.")
     body = [row for row in readings[separator] if row.line > header.line]
     width = max(len(row.cells) for row in (header, *body))
@@ -112,6 +114,12 @@ def _header(rows: list[_Row]) -> tuple[tuple[bool, bool, int], _Row]:
         if any(not _is_word(cell) for row in below for cell in row.cells):
             best = exact[0]
     return (len(best.cells) == usual_width and score(best)[0], *score(best)), best
+
+
+def _is_counted(row: _Row) -> bool:
+    """Whether it is 0,1,2..., which pandas writes for columns without names."""
+    cells = row.cells[not row.cells[0] :] if row.cells else []
+    return len(cells) > 1 and cells == [str(place) for place in range(len(cells))]
 
 
 def _lone_header(rows: list[_Row]) -> _Row:

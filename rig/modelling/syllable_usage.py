@@ -115,7 +115,9 @@ def compare_syllables(
     # A group's own transitions would put the difference that is sought into the labels.
     pooled = msgspec.structs.replace(model, groups=[], transitions=model.transitions[-1:])
     labelled = Labelled.of(pooled, frames, progress)
-    if len(groups := set(labelled.instances.groups)) < 2:
+    if empty := set(frames.groups) - set(labelled.instances.groups):
+        raise RigError(f"The group {min(empty)} has no run of measured frames. Leave it out, or give more.")
+    if len(groups := set(frames.groups)) < 2:
         raise RigError(
             f"All the syllables are of the group {groups.pop()}. Name each file's group: wt=a.h5 ko=b.h5"
         )

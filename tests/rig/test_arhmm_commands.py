@@ -9,6 +9,8 @@ import pandas as pd
 import pytest
 from threadpoolctl import threadpool_limits
 
+from gui.review.reel import Reel
+from gui.views.bout_card import read
 from rig import open_recording
 from rig.bus.messages import FrameLabel
 from rig.cli.main import main
@@ -51,6 +53,18 @@ def test_a_table_is_decoded_row_for_row_and_its_model_is_drawn(cli, known, tmp_p
     assert accuracy(labels.fillna(-1).to_numpy(int), truth) > 0.9
     assert cli("report", model, "--out", tmp_path / "m.html").code == 0
     assert (tmp_path / "m.html").read_text().count("<img") == 4
+
+
+def test_numbered_columns_in_any_units_with_stray_values_are_fitted(cli, tmp_path):
+    truth, values = draw_known(600, states=2)
+    values = np.c_[values * [1e9, 1e-6, 1, 1], np.ones(600)]
+    values[5, 0] = np.inf
+    pd.DataFrame(values).to_csv(tmp_path / "t.csv")
+    found = cli(
+        "fit", "arhmm", tmp_path / "t.csv", "--fps", 30, "--out", tmp_path / "m.json", *QUICK, "--json"
+    ).json
+    assert (found["frames"], found["frames_missing"], found["components"]) == (600, 1, 4)
+    assert found["states"] == truth.max() + 1
 
 
 def test_an_interrupted_fit_resumes_to_the_same_model(cli, known, tmp_path, monkeypatch):
@@ -157,15 +171,19 @@ def test_a_real_mouse_is_labelled_in_replay_with_rules_and_crowd_movies(cli, sha
     prompt = labels[(labels["name"] == "syllable") & (labels["label"] != "unknown")]
     begun = prompt[(prompt["label"] == "1") & (prompt["label"].shift() != "1")]
     assert firings["time_s"].tolist() == begun["time_s"].tolist() != []
+    with open_recording(again) as recording:
+        assert (
+            read(Reel(recording).moment(prompt["frame"].iloc[50])).name
+            == f"syllable {prompt['label'].iloc[50]}"
+        )
     assert cli("report", again, "--out", tmp_path / "r.html").code == 0
     movie = re.search('video/mp4;base64,([^"]+)', (tmp_path / "r.html").read_text())[1]
     with av.open(io.BytesIO(base64.b64decode(movie))) as container:
         frames = [frame.to_ndarray(format="gray") for frame in container.decode(video=0)]
     assert len(frames) == 40 and frames[8].max() > 80
-    fish = as_options([*SMALL_RIG, "run.clock=simulated", f"decoders.arhmm={model}"])
-    assert cli("run", "--headless", "--out", tmp_path / "f.h5", "--duration", 1, *fish).refused(
-        "mouse's crops"
-    )
+    (tmp_path / "fish.csv").write_text("time_s,heading_deg\n0,1\n0.1,1\n0.2,1\n")
+    fish = ["import", tmp_path / "fish.csv", "--out", tmp_path / "f.h5", "--set", f"decoders.arhmm={model}"]
+    assert cli(*fish).refused("mouse's crops")
 
 
 def test_imported_scores_are_fitted(cli, shared_data, tmp_path):
