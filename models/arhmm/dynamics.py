@@ -62,11 +62,9 @@ def moments_of(series: Series, labels: Integers, states: int) -> Floats:
 
 def _posterior(prior: Prior, moments: Floats) -> tuple[Floats, Floats, Floats, Floats]:
     """The weights' mean, a root R of their column covariance R'R, the root of the scale, and the degrees."""
-    size, root = (
-        prior.dimensions,
-        np.linalg.cholesky(moments + prior.moments()).astype(np.float64, copy=False),
-    )
-    spread = np.linalg.inv(root[:, :-size, :-size])
+    size = prior.dimensions
+    root = np.asarray(np.linalg.cholesky(moments + prior.moments()), np.float64)
+    spread = np.asarray(np.linalg.inv(root[:, :-size, :-size]), np.float64)
     return root[:, -size:, :-size] @ spread, spread, root[:, -size:, -size:], prior.degrees + moments[:, 0, 0]
 
 
