@@ -57,8 +57,9 @@ class RecorderProcess:
         """A picture is written only when no message waits, so that a slow disk costs only video."""
         stopped_s, lull_s = None, -math.inf
         while not recorder.finished:
-            message = self._receive(0.0 if recorder.pictures_waiting else _LULL_S)
-            lull_s = time.perf_counter() if message is None else lull_s
+            if (message := self._receive(0.0)) is None:
+                lull_s = time.perf_counter()
+                message = None if recorder.pictures_waiting else self._receive(_LULL_S)
             if message is not None:
                 recorder.handle(message)
             elif recorder.pictures_waiting:

@@ -2,7 +2,9 @@
 
 import shutil
 import threading
+from contextlib import closing
 from pathlib import Path
+from types import SimpleNamespace
 
 import h5py
 import numpy as np
@@ -188,3 +190,19 @@ def test_a_slow_or_full_disk_sheds_video_first_and_counts_it(tmp_path, monkeypat
         assert kept == 0 and pipe.OutOfRoom(DISK_FULL) in said
     else:
         assert kept >= 10 and [event.kind for event in bus.sent] == ["disk_slow"]
+
+
+def test_a_recorder_that_keeps_up_with_an_unbroken_stream_says_so(tmp_path, monkeypatch):
+    """Otherwise the supervisor would go on holding messages for its successor."""
+    settings, said = load_settings(overrides=["recording.video=none"]), []
+    waiting = [
+        Pose(time_s=0, frame=0),
+        *(End(time_s=0, of=each) for each in ("loop", "decoder", "supervisor")),
+    ]
+    bus = SimpleNamespace(send=None, receive=lambda timeout_s: waiting.pop(0) if timeout_s else None)
+    monkeypatch.setattr(recording, "_keep_synced", lambda _: None)
+    job = pipe.Job(settings=settings, title="", out=str(tmp_path / "r.h5"))
+    with closing(PixelRing.create(4096, 0)) as ring:
+        go = pipe.Go(Header.of_frames(settings, FrameFormat(64, 48, 10.0), "run"), ring.name)
+        recording.RecorderProcess(job, bus, said.append, threading.Event()).run(go)
+    assert said[1] == pipe.Saved(said[1].next_seq, caught_up=True)
