@@ -48,8 +48,10 @@ def examine(frame: Frame, seed: Seed, known_trunk_mm: float, to_beat: float) -> 
         return examine(frame, fitted, known_trunk_mm, to_beat) if head.match >= _LEAST_MATCH else None
     if not quality > to_beat:
         return None
+    # A small larva's eyes need as many cells as a usual one's.
+    bin_px = max(int(_FINE_CELL_MM * min(head.size, 1.0) / frame.mm_per_px), 1)
     for box in _body_boxes(head, seed.extent):
-        patch = frame.patch(box, max(int(_FINE_CELL_MM / frame.mm_per_px), 1), seed.polarity)
+        patch = frame.patch(box, bin_px, seed.polarity)
         if patch is None:
             return None
         eyes, bladder, trunk_mm, tail, share = _judge_body(
