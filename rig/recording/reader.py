@@ -36,6 +36,8 @@ from rig.recording.video import StoredVideo
 M = TypeVar("M", bound=Message)
 
 BLOCK_ROWS = 8192
+# HDF5 shares one cache between all of a process's readers of a file, so a new one inherits old lengths.
+_SEEN_GROWING: set[Path] = set()
 _ALWAYS_LABELLED = ("bout_class", "bout_type", "turn_state", "motif")
 
 
@@ -58,7 +60,9 @@ class Recording:
             self._file = open_shared(path)
             try:
                 self.header = self._read_header()
-                self._was_complete = bool(self._file["complete"][0])
+                self._was_complete = bool(self._file["complete"][0]) and path.resolve() not in _SEEN_GROWING
+                if not self._was_complete:
+                    _SEEN_GROWING.add(path.resolve())
             except BaseException:
                 self._file.close()
                 raise

@@ -118,8 +118,8 @@ class RecordingWriter:
         start = self._rows[table]
         for name, dataset in self._tables[table].items():
             values = _storable(np.asarray(columns[name]), dataset.dtype)
-            dataset.resize(start + len(values), axis=0)
-            dataset[start:] = values
+            if len(values):
+                _extend(dataset.id, start, np.ascontiguousarray(values))
         self._rows[table] = start + len(values)
 
     @_abandoning_on_failure
@@ -181,6 +181,14 @@ def explaining_write_failure(path: Path) -> Iterator[None]:
         raise RigError(
             f"Writing {path} failed: {os.strerror(int(number[1]))}. Free some space, or use another disk."
         ) from error
+
+
+def _extend(dataset: h5py.h5d.DatasetID, start: int, values: NDArray[Any]) -> None:
+    """h5py's own slicing takes several times as long, and a flush writes over a hundred columns."""
+    dataset.set_extent((start + len(values), *values.shape[1:]))
+    space = dataset.get_space()
+    space.select_hyperslab((start, *[0] * (values.ndim - 1)), values.shape)
+    dataset.write(h5py.h5s.create_simple(values.shape), space, values)
 
 
 def _storable(values: NDArray[Any], dtype: np.dtype[Any]) -> NDArray[Any]:

@@ -15,7 +15,12 @@ TABLES = ("poses", "bouts", "labels", "true_poses", "true_bouts", "gantry", "eve
 
 
 def run(path, *overrides):
-    simulate(load_settings(overrides=["recording.video=none", *overrides]), path)
+    simulate(
+        load_settings(
+            overrides=["recording.video=none", "prey.enabled=false", "protocol.kind=follow", *overrides]
+        ),
+        path,
+    )
     with open_recording(path) as recording:
         return {name: recording.table(name) for name in TABLES} | {"summary": summarise(recording)}
 

@@ -183,7 +183,7 @@ def test_bad_input_is_refused_and_leaves_no_file(cli, clip, small_run, tmp_path)
     assert cli("run", "--set", "folow.rule=box", "--out", out).refused("Did you mean follow?")
     assert cli("run", *SIMULATED, "--out", tmp_path / "no" / "out.h5").refused("does not exist")
     assert cli("run", *SIMULATED, "--set", "virtual.video=none.mp4", "--out", out).refused("none.mp4")
-    assert cli("import", clip, "--out", out).refused("not a text file")
+    assert cli("import", clip, "--out", out).refused("holds no poses", "beastrig track")
     assert cli("info", clip, "--json").refused("beastrig track")
     assert cli("export", small_run, "--table", "bout", "--out", tmp_path / "t.csv").refused("bouts")
     assert list(tmp_path.iterdir()) == [broken]

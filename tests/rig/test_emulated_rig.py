@@ -183,7 +183,7 @@ def test_ctrl_c_stops_the_homing_at_the_start_of_a_run(small_run, tmp_path):
             assert any("Homing the gantry: " in line for line in process.stderr)
             family = psutil.Process(process.pid).children()
             emulator = next(child for child in family if "rig.processes.emulator" in child.cmdline())
-            memory = next(each.path for each in emulator.memory_maps() if "/psm_" in each.path)
+            memory = next(each.path for each in emulator.memory_maps() if "/beast-" in each.path)
             with Path(memory).open("rb") as file:
                 process.send_signal(signal.SIGINT)
                 said = process.communicate(timeout=PATIENCE_S)[1]

@@ -50,6 +50,7 @@ def test_eighteen_trials_run_unattended(run):
     assert trials["trial"].tolist() == list(range(18)) and set(trials["ended_by"]) == {"time"}
     np.testing.assert_allclose(trials["end_s"] - trials["start_s"], 7, atol=0.017)
     np.testing.assert_allclose(trials["time_in_tank_s"], 60 + trials["start_s"])
+    assert trials["start_s"][0] < 20
     assert steps["name"].tolist() == ["wait", "trial"] * 18 + ["end"]
     assert made["animals"].iloc[0][["id", "genotype", "age_dpf", "group"]].tolist() == [
         "07",
@@ -68,14 +69,15 @@ def test_eighteen_trials_run_unattended(run):
 
 
 def test_outward_gratings_recruit_no_fish(run):
+    """From this place, inward ones bring it within 20 s."""
     made = run(
         "protocol.kind=trials",
         "protocol.grating_speed_mm_s=-10",
-        "protocol.give_up_s=60",
+        "protocol.give_up_s=30",
         "virtual.start_x_mm=30",
     )
-    assert made["trials"].empty and "No fish arrived within 60 s" in made["summary"]["warnings"][0]
-    assert made["summary"]["duration_s"] == pytest.approx(60, abs=0.1)
+    assert made["trials"].empty and "No fish arrived within 30 s" in made["summary"]["warnings"][0]
+    assert made["summary"]["duration_s"] == pytest.approx(30, abs=0.1)
 
 
 def test_a_trial_ends_at_the_edge(run):
