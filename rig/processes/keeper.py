@@ -1,5 +1,6 @@
 """The supervisor's care of the recorder: if it dies, another goes on from there in a new part."""
 
+import itertools
 import math
 import time
 from collections import deque
@@ -98,11 +99,9 @@ class RecorderKeeper:
 
     def _hand_over(self, now_s: float) -> None:
         """It is on the bus by now, so what is collected here reaches to what it hears itself."""
-        from rig.recording.parts import next_part
-
         assert self._go is not None
         self._collect(now_s)
-        path = next_part(Path(self._launch.job.out))
+        path = _next_part(Path(self._launch.job.out))
         self.worker.send(
             replace(self._go, part=pipe.Part(str(path), self._saved, [frames for _, frames in self._unsaved]))
         )
@@ -110,3 +109,8 @@ class RecorderKeeper:
             "recorder_restarted",
             f"{self._obituary} It goes on in {path.name}; `beastrig recover` joins them.",
         )
+
+
+def _next_part(first: Path) -> Path:
+    names = (first.with_stem(f"{first.stem}.part{number}") for number in itertools.count(2))
+    return next(path for path in names if not path.exists())

@@ -1,7 +1,6 @@
 """A run whose recorder died goes on in run.part2.h5, run.part3.h5 and so on."""
 
 import glob
-import itertools
 import re
 from contextlib import suppress
 from pathlib import Path
@@ -10,11 +9,6 @@ from rig.errors import RigError
 from rig.recording.reader import Recording
 
 _PART = re.compile(r"\.part(\d+)$")
-
-
-def next_part(first: Path) -> Path:
-    names = (first.with_stem(f"{first.stem}.part{number}") for number in itertools.count(2))
-    return next(path for path in names if not path.exists())
 
 
 def parts_of(recording: Recording) -> list[Path]:
