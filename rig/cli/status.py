@@ -99,7 +99,8 @@ class StatusView:
 def progress_bar(title: str) -> Iterator[Progress]:
     console = _console()
     columns = (*rich_progress.Progress.get_default_columns(), rich_progress.MofNCompleteColumn())
-    interval_s, shown_s = 0.1 if console.is_terminal else LOG_INTERVAL_S, time.monotonic()
+    # A bar learns its length at the first call; a log gets no line for a short job.
+    interval_s, shown_s = (0.1, -math.inf) if console.is_terminal else (LOG_INTERVAL_S, time.monotonic())
     with rich_progress.Progress(
         *columns, console=console, transient=True, disable=not console.is_terminal
     ) as bar:

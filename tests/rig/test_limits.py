@@ -96,7 +96,9 @@ def test_a_run_reports_a_scripts_nonsense_and_goes_on(small_run, tmp_path):
             with BusConnection(client.info.publish_address, client.info.subscribe_address) as script:
                 for message in (*NONSENSE.values(), *strange, Event(time_s=0, kind="sent")):
                     script.send(message)
-            next(each for each in client if isinstance(each, Event) and each.kind == "sent")
+                # A link that closes at once can lose what is still on its way.
+                heard = (each for each in client if isinstance(each, Event) or each.time_s > crop.time_s + 60)
+                assert any(each.kind == "sent" for each in heard)
             later = next(each for each in client if isinstance(each, Pose) and each.frame > crop.frame + 20)
             client.stop()
         outcome = rig.finish()
