@@ -9,24 +9,32 @@ from numba import njit
 from numpy.typing import NDArray
 
 CELL = 16
+_BLOCK = 128  # columns: a turned picture is read across its rows, and only so many stay in the cache
 
 Canvas = NDArray[np.uint8]
 Mesh = NDArray[np.complex64]
-Row = NDArray[np.float32]
+Band = NDArray[np.float32]  # x, y, and how each changes a row, for every pixel of a band's top row
 f32 = np.float32
 
 
+@njit(cache=True, nogil=True, fastmath=True)
+def _band(mesh: Mesh, row: int) -> Band:
+    """The coordinates of the CELL rows from `row` on. A pixel then costs one multiply-add for each."""
+    band = np.empty((4, (mesh.shape[1] - 1) * CELL), np.float32)
+    top, bottom = mesh[row // CELL], mesh[row // CELL + 1]
+    down = (bottom - top) * f32(1 / CELL)
+    for part, knots in enumerate((top.real, top.imag, down.real, down.imag)):
+        values = band[part]
+        for cell in range(len(knots) - 1):
+            left, step = knots[cell], (knots[cell + 1] - knots[cell]) * f32(1 / CELL)
+            for k in range(CELL):
+                values[np.uint64(cell * CELL + k)] = left + f32(k) * step
+    return band
+
+
 @njit(cache=True, nogil=True, fastmath=True, inline="always")
-def _interpolate(mesh: Mesh, row: int, xs: Row, ys: Row) -> None:
-    above, below, down = mesh[row // CELL], mesh[row // CELL + 1], f32(row % CELL / CELL)
-    right = above[0] + (below[0] - above[0]) * down
-    for cell in range(len(above) - 1):
-        left, right = right, above[cell + 1] + (below[cell + 1] - above[cell + 1]) * down
-        step, first = (right - left) * f32(1 / CELL), np.uint64(cell * CELL)
-        for k in range(CELL):
-            xs[first + np.uint64(k)] = left.real + f32(k) * step.real
-        for k in range(CELL):
-            ys[first + np.uint64(k)] = left.imag + f32(k) * step.imag
+def _at(band: Band, column: int, down: np.float32) -> tuple[np.float32, np.float32]:
+    return band[0, column] + down * band[2, column], band[1, column] + down * band[3, column]
 
 
 @njit(cache=True, nogil=True, fastmath=True, inline="always")
@@ -39,67 +47,71 @@ def grating(
     canvas: Canvas, mesh: Mesh, rings: bool, phase: float, edge: float, dark: float, light: float
 ) -> None:
     """The mesh is in periods, and so is `edge`, the width over which a bar fades. 0 gives a sine."""
-    xs, ys = np.empty((2, (mesh.shape[1] - 1) * CELL), np.float32)
     shift, gain, floor, span = f32(phase), f32(0.5 / max(edge, 1e-6)), f32(dark + 0.5), f32(light - dark)
-    for row in range(len(canvas)):
-        _interpolate(mesh, row, xs, ys)
-        if rings:
-            for x in range(len(xs)):
-                xs[x] = np.sqrt(xs[x] * xs[x] + ys[x] * ys[x])
-        out = canvas[row]
-        for x in range(len(out)):
-            cycles = xs[x] + shift
-            ramp = f32(4) * abs(cycles - np.floor(cycles) - f32(0.5)) - f32(1)  # 1 at a light bar's middle
-            if edge:
-                level = _unit(f32(0.5) + f32(0.5) * ramp * gain)
-            else:  # sin(pi/2 ramp), to a tenth of a grey level
-                square = ramp * ramp
-                level = f32(0.5) + ramp * (f32(0.78516) + square * (f32(-0.32106) + square * f32(0.03593)))
-            out[x] = np.int32(floor + span * level)
+    for top in range(0, len(canvas), CELL):
+        band = _band(mesh, top)
+        for down in range(min(CELL, len(canvas) - top)):
+            out = canvas[top + down]
+            for column in range(len(out)):
+                x, y = _at(band, column, f32(down))
+                cycles = (np.sqrt(x * x + y * y) if rings else x) + shift
+                ramp = f32(4) * abs(cycles - np.floor(cycles) - f32(0.5)) - f32(1)  # 1 amid a light bar
+                square = ramp * ramp  # for sin(pi/2 ramp), to a tenth of a grey level
+                sine = f32(0.5) + ramp * (f32(0.78516) + square * (f32(-0.32106) + square * f32(0.03593)))
+                level = _unit(f32(0.5) + f32(0.5) * ramp * gain) if edge else sine
+                out[column] = np.int32(floor + span * level)
 
 
 @njit(cache=True, nogil=True, fastmath=True)
 def halves(canvas: Canvas, mesh: Mesh, left: float, right: float) -> None:
     """The mesh is in widths of the edge."""
-    xs, ys = np.empty((2, (mesh.shape[1] - 1) * CELL), np.float32)
     floor, span = f32(right + 0.5), f32(left - right)
-    for row in range(len(canvas)):
-        _interpolate(mesh, row, xs, ys)
-        out = canvas[row]
-        for x in range(len(out)):
-            out[x] = np.int32(floor + span * _unit(ys[x] + f32(0.5)))
+    for top in range(0, len(canvas), CELL):
+        band = _band(mesh, top)
+        for down in range(min(CELL, len(canvas) - top)):
+            out = canvas[top + down]
+            for column in range(len(out)):
+                _, y = _at(band, column, f32(down))
+                out[column] = np.int32(floor + span * _unit(y + f32(0.5)))
 
 
 @njit(cache=True, nogil=True, fastmath=True)
 def disc(canvas: Canvas, mesh: Mesh, radius: float, grey: float) -> None:
     """The mesh is in widths of the edge, from the disc's centre. What is around the disc stays."""
-    xs, ys = np.empty((2, (mesh.shape[1] - 1) * CELL), np.float32)
     reach, ink = f32(radius + 0.5), f32(grey)
-    for row in range(len(canvas)):
-        if row % CELL == 0:
-            nearest = np.abs(mesh[row // CELL]).min()
-        if nearest > reach + 4 * CELL:
+    for top in range(0, len(canvas), CELL):
+        if np.abs(mesh[top // CELL]).min() > reach + 4 * CELL:
             continue
-        _interpolate(mesh, row, xs, ys)
-        out = canvas[row]
-        for x in range(len(out)):
-            cover, under = _unit(reach - np.sqrt(xs[x] * xs[x] + ys[x] * ys[x])), f32(out[x])
-            out[x] = np.int32(under + (ink - under) * cover + f32(0.5))
+        band = _band(mesh, top)
+        for down in range(min(CELL, len(canvas) - top)):
+            out = canvas[top + down]
+            for column in range(len(out)):
+                x, y = _at(band, column, f32(down))
+                cover, under = _unit(reach - np.sqrt(x * x + y * y)), f32(out[column])
+                out[column] = np.int32(under + (ink - under) * cover + f32(0.5))
 
 
 @njit(cache=True, nogil=True, fastmath=True)
 def picture(canvas: Canvas, mesh: Mesh, texture: Canvas) -> None:
     """The mesh is in the texture's pixels, from its top-left corner. What is around the picture stays."""
-    xs, ys = np.empty((2, (mesh.shape[1] - 1) * CELL), np.float32)
-    places = np.empty(len(xs), np.int32)
     height, width = texture.shape
-    texels = texture.reshape(-1)
-    for row in range(len(canvas)):
-        _interpolate(mesh, row, xs, ys)
-        for x in range(len(xs)):
-            inside = (xs[x] >= 0) & (xs[x] < f32(width)) & (ys[x] >= 0) & (ys[x] < f32(height))
-            places[x] = np.int32(ys[x]) * np.int32(width) + np.int32(xs[x]) if inside else -1
-        out = canvas[row]
-        for x in range(len(out)):
-            if places[x] >= 0:
-                out[x] = texels[np.uint32(places[x])]
+    texels, places = texture.reshape(-1), np.empty(_BLOCK, np.int32)
+    for top in range(0, len(canvas), CELL):
+        band = _band(mesh, top)
+        for left in range(0, canvas.shape[1], _BLOCK):
+            first, columns = np.uint64(left), min(_BLOCK, canvas.shape[1] - left)
+            for down in range(min(CELL, len(canvas) - top)):
+                n_inside = np.int32(0)
+                for k in range(columns):
+                    x, y = _at(band, first + np.uint64(k), f32(down))
+                    inside = (x >= 0) & (x < f32(width)) & (y >= 0) & (y < f32(height))
+                    places[k] = np.int32(y) * np.int32(width) + np.int32(x) if inside else -1
+                    n_inside = np.int32(n_inside + inside)
+                row = np.uint64(top + down)
+                if n_inside == columns:
+                    for k in range(columns):
+                        canvas[row, first + np.uint64(k)] = texels[np.uint32(places[k])]
+                elif n_inside:
+                    for k in range(columns):
+                        if places[k] >= 0:
+                            canvas[row, first + np.uint64(k)] = texels[np.uint32(places[k])]

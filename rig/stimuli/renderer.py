@@ -60,6 +60,8 @@ class Renderer:
         layers = list(layers[covering[-1] if covering else 0 :])
         moving = (at for at, layer in enumerate(layers) if layer.stimulus.changes(time_s - layer.start_s))
         still = layers[: next(moving, len(layers))]
+        if len(still) == 1 and isinstance(still[0].stimulus, Uniform):
+            still = []  # filling is quicker than copying
         if still or not covering:
             canvas[:] = self._still_picture(still, time_s)
         for layer in layers[len(still) :]:
@@ -116,6 +118,8 @@ class Renderer:
                     self._textures[stimulus] = texture_of(stimulus, self._mm_per_px)
                 texture = self._textures[stimulus]
                 height, width = texture.shape
+                # Read in order, it reaches the cache far sooner than by the kernel's scattered reads.
+                texture.max()
                 paint.picture(
                     canvas, own_mm.conj() * (width / stimulus.width_mm) + complex(width, height) / 2, texture
                 )
