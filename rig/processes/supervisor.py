@@ -28,6 +28,7 @@ from rig.processes.children import Worker
 from rig.processes.console import Console
 from rig.processes.emulator import EmulatorProcess
 from rig.processes.keeper import RecorderKeeper
+from rig.processes.priority import starting_urgent_threads
 from rig.processes.signals import stop_on_signals
 from rig.recording.header import Header
 from rig.recording.size import disk_left_s
@@ -66,7 +67,8 @@ class Supervisor:
         self._job, self._view, self._stop, self._cleanup = job, view, stop, cleanup
         self._clock = WallClock(epoch_s=float("inf"))
         self._commands = cleanup.enter_context(closing(CommandServer(job.settings.bus.port)))
-        broker = cleanup.enter_context(closing(Broker()))
+        with starting_urgent_threads():
+            broker = cleanup.enter_context(closing(Broker()))
         emulated = is_emulated(job.settings) and not job.replay
         self._emulator = EmulatorProcess(job.settings, cleanup) if emulated else None
         address = self._emulator.address if self._emulator else None

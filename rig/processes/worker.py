@@ -12,7 +12,7 @@ import signal
 import sys
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -26,7 +26,7 @@ from rig.bus.sockets import BusConnection
 from rig.bus.topics import RECORDED_TOPICS, MalformedMessage
 from rig.errors import RigError
 from rig.processes import pipe
-from rig.processes.priority import never_interrupt, put_loop_first, put_next_to_loop
+from rig.processes.priority import never_interrupt, put_loop_first, put_next_to_loop, starting_urgent_threads
 
 if TYPE_CHECKING:  # each process imports only what its role needs, to start quickly
     from rig.loop.live import LiveRun
@@ -76,7 +76,7 @@ def run_loop(launch: pipe.Launch, parent: Parent) -> None:
 
     job, clock = launch.job, WallClock(epoch_s=math.inf)
     with (
-        BusConnection(launch.publish_address, launch.subscribe_address, ["step"]) as connection,
+        _urgent_connection(launch, ["step"]) as connection,
         _pictures(launch) as pictures,
         _producer(launch, clock, connection, parent, pictures) as producer,
     ):
@@ -120,6 +120,11 @@ def _producer(
     return run
 
 
+def _urgent_connection(launch: pipe.Launch, topics: Iterable[str]) -> BusConnection:
+    with starting_urgent_threads():
+        return BusConnection(launch.publish_address, launch.subscribe_address, topics)
+
+
 def _pictures(launch: pipe.Launch) -> contextlib.AbstractContextManager[PictureBuffer | None]:
     name = launch.pictures_name
     return contextlib.closing(PictureBuffer.attach(name)) if name else contextlib.nullcontext()
@@ -132,9 +137,7 @@ def run_conductor(launch: pipe.Launch, parent: Parent) -> None:
 
     job, clock = launch.job, WallClock(epoch_s=math.inf)
     with contextlib.ExitStack() as cleanup:
-        connection = cleanup.enter_context(
-            BusConnection(launch.publish_address, launch.subscribe_address, Conductor.TOPICS)
-        )
+        connection = cleanup.enter_context(_urgent_connection(launch, Conductor.TOPICS))
         plan, pictures = make_plan(job.settings, job.models), cleanup.enter_context(_pictures(launch))
         conductor = open_conductor(
             plan, job.settings, Publisher("conductor", connection.send), clock, pictures, cleanup
