@@ -1,10 +1,7 @@
 """The Review page's buttons, above and below the views."""
 
-from collections.abc import Callable
-from pathlib import Path
-
 from PyQt5.QtCore import Qt
-from PyQt5.QtWidgets import QComboBox, QFileDialog, QHBoxLayout, QMenu, QSizePolicy, QWidget
+from PyQt5.QtWidgets import QComboBox, QHBoxLayout, QMenu, QSizePolicy, QWidget
 
 from gui.review.timeline import Timeline
 from gui.theme import DIM, Line, button, plain_label, plain_tip
@@ -64,27 +61,6 @@ class Transport(QWidget):
 
     def change_speed(self, steps: int) -> None:
         self.speed.setCurrentIndex(min(max(self.speed.currentIndex() + steps, 0), len(SPEEDS) - 1))
-
-
-def ask_for_file(page: QWidget, title: str, kinds: str, start: Path, then: Callable[[Path], None]) -> None:
-    """`start` is a folder to choose a file in, or, with a suffix among `kinds`, the name of a new file.
-
-    The dialog is not modal, so that the gantry's stop stays in reach.
-    """
-    dialog = QFileDialog(page, title, filter=kinds)
-    dialog.setOptions(QFileDialog.DontUseNativeDialog | QFileDialog.DontConfirmOverwrite)
-    dialog.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
-    if start.suffix and f"*{start.suffix})" in kinds:
-        dialog.setAcceptMode(QFileDialog.AcceptSave)
-        dialog.setDefaultSuffix(start.suffix)
-        dialog.setDirectory(str(start.parent))
-        dialog.selectFile(start.name)
-    else:
-        dialog.setFileMode(QFileDialog.ExistingFile)
-        dialog.setDirectory(str(start))
-    dialog.fileSelected.connect(lambda name: then(Path(name)))
-    dialog.setModal(False)
-    dialog.show()
 
 
 def _choice(tip: str) -> QComboBox:

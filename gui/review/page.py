@@ -11,9 +11,10 @@ from PyQt5.QtWidgets import QStackedWidget, QVBoxLayout, QWidget
 
 from gui.bout_log import OTHER
 from gui.errands import Errands
+from gui.file_dialogs import ask_for_file, ask_for_new_file
 from gui.moment import TRACE_S, Moment
 from gui.review import gallery, other_model
-from gui.review.controls import Toolbar, Transport, ask_for_file
+from gui.review.controls import Toolbar, Transport
 from gui.review.export import Clip, save_picture
 from gui.review.places import Places, places_in
 from gui.review.player import Player
@@ -270,7 +271,7 @@ class ReviewPage(QWidget):
         self.dashboard.arena.update()
 
     def _ask_for_picture(self) -> None:
-        ask_for_file(
+        ask_for_new_file(
             self, "Export a picture", "Pictures (*.png)", self._new_name(".png"), self.export_picture
         )
 
@@ -289,7 +290,7 @@ class ReviewPage(QWidget):
                 (step.time_s for step in reel.story.steps if step.time_s > moment.time_s), reel.end_s
             )
             span = (moment.step.time_s if moment.step else 0.0, end_s, self.player.speed)
-        ask_for_file(
+        ask_for_new_file(
             self, "Export a clip", "Clips (*.mp4)", self._new_name(".mp4"), partial(self.export_clip, *span)
         )
 

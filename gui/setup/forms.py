@@ -10,7 +10,8 @@ from PyQt5.QtCore import QRegularExpression, QSettings, Qt, QTimer, pyqtSignal
 from PyQt5.QtGui import QRegularExpressionValidator
 from PyQt5.QtWidgets import QComboBox, QFormLayout, QLineEdit, QVBoxLayout, QWidget
 
-from gui.setup.widgets import Words, ask_for_path, row
+from gui.file_dialogs import ask_for_file, ask_for_folder, ask_for_new_file
+from gui.setup.widgets import Words, row
 from gui.theme import button, plain_label
 from rig.config.settings import DEFAULT_PRESET, PRESETS
 from rig.errors import RigError
@@ -18,6 +19,7 @@ from rig.errors import RigError
 MOST_RECENT = 8
 _RECENT, _LAST_RIG, _FOLDER = "setup/recent", "setup/rig", "setup/folder"
 _NOT_IN_NAMES = r'[\\/:*?"<>|\x00-\x1f]'
+_RIG_FILES = "Rig files (*.toml)"
 
 
 class RigChooser(QWidget):
@@ -38,9 +40,17 @@ class RigChooser(QWidget):
         for widget in (self.list, row(self.open_button, self.new_button, self.edit_button), self.summary):
             column.addWidget(widget)
         self.list.activated.connect(lambda index: self.choose(self.list.itemData(index)))
-        self.open_button.clicked.connect(lambda: ask_for_path(self, "Rig file", "", self.choose, "toml"))
+        self.open_button.clicked.connect(
+            lambda: ask_for_file(self, "Rig file", _RIG_FILES, Path(), lambda path: self.choose(str(path)))
+        )
         self.new_button.clicked.connect(
-            lambda: ask_for_path(self, "New rig file", "rig.toml", self.copy_wanted.emit, "toml", new=True)
+            lambda: ask_for_new_file(
+                self,
+                "New rig file",
+                _RIG_FILES,
+                Path("rig.toml"),
+                lambda path: self.copy_wanted.emit(str(path)),
+            )
         )
         self._fill()
 
@@ -113,7 +123,9 @@ class RecordingForm(QWidget):
         self.length = _number("as the rig says")
         browse = button("…", "Choose the folder")
         browse.clicked.connect(
-            lambda: ask_for_path(self, "Record in", self.folder.text(), self.folder.setText)
+            lambda: ask_for_folder(
+                self, "Record in", Path(self.folder.text()), lambda path: self.folder.setText(str(path))
+            )
         )
         _form(self, {"Folder": row(self.folder, browse), "File": self.name, "Length (min)": self.length})
         timer = QTimer(self)

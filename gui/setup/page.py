@@ -7,10 +7,10 @@ from pathlib import Path
 from PyQt5.QtCore import QSettings, pyqtSignal
 
 from gui.errands import Errands
+from gui.file_dialogs import ask_for_new_file
 from gui.setup.activity import Activity, RunWatch
 from gui.setup.layout import CAMERA, LANES, SetupLayout
 from gui.setup.rig_editor import RigEditor
-from gui.setup.widgets import ask_for_path
 from gui.theme import WARNING
 from rig.bus.client import RigClient
 from rig.bus.control import Command, send_command
@@ -24,7 +24,6 @@ _FIRST_TIME = "The first time after installing, this takes about a minute."
 
 class SetupPage(SetupLayout):
     run_started = pyqtSignal(str)  # the address of the run that was launched, or found
-    idle_changed = pyqtSignal(object)  # the idle rig's RigClient, or None
 
     def __init__(self, memory: QSettings | None = None, overrides: Sequence[str] = ()) -> None:
         """`memory` keeps the recent rigs and the run that is under way. `overrides` apply to every rig."""
@@ -58,7 +57,7 @@ class SetupPage(SetupLayout):
         self.calibration.wanted.connect(self._calibrate)
         self.calibration.stop_button.clicked.connect(self.stop_gantry)
         self.calibration.target_button.clicked.connect(
-            lambda: ask_for_path(self, "Target", "target.pdf", self._save_target, "pdf", new=True)
+            lambda: ask_for_new_file(self, "Target", "PDF (*.pdf)", Path("target.pdf"), self._save_target)
         )
 
     # What the window asks.
@@ -166,7 +165,6 @@ class SetupPage(SetupLayout):
             case RigClient():
                 self._client = report
                 self.camera.watch(report)
-                self.idle_changed.emit(report)
             case words.Idling():
                 self.camera.exposure.command(report.address if report.can_expose else "")
             case words.Described():
@@ -204,7 +202,6 @@ class SetupPage(SetupLayout):
         self.camera.gantry.show_status(None)
         self.camera.exposure.command("")
         if client:
-            self.idle_changed.emit(None)
             self._errands.run(client.close)
 
     # The rig, and work on it.
@@ -247,10 +244,10 @@ class SetupPage(SetupLayout):
         task = Task("calibrate", self.chooser.rig, tuple(self._all_overrides()), steps=steps)
         self._work(task, "The rig is being calibrated.", self.calibration.finish)
 
-    def _save_target(self, path: str) -> None:
+    def _save_target(self, path: Path) -> None:
         advice = "Print it at 100%, measure ten squares, and set calibration.square_mm to a tenth of that."
         self._work(
-            Task("target", self.chooser.rig, tuple(self._overrides), path),
+            Task("target", self.chooser.rig, tuple(self._overrides), str(path)),
             "Writing the target…",
             lambda failure: self._refuse(failure) if failure else self._say(f"Wrote {path}. {advice}"),
         )

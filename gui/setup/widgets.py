@@ -1,11 +1,10 @@
 """What the page's panels share."""
 
 import re
-from collections.abc import Callable
 
 from PyQt5.QtCore import QRect, Qt, pyqtSignal
 from PyQt5.QtGui import QColor, QKeyEvent, QPainter, QPaintEvent, QPixmap
-from PyQt5.QtWidgets import QComboBox, QFileDialog, QGridLayout, QHBoxLayout, QLabel, QWidget
+from PyQt5.QtWidgets import QComboBox, QGridLayout, QHBoxLayout, QLabel, QWidget
 
 from gui.theme import DIM, ERROR, button, plain_label
 
@@ -56,23 +55,6 @@ def row(*widgets: QWidget | None, grow: QWidget | None = None) -> QWidget:
         else:
             line.addWidget(widget, int(widget is grow))
     return holder
-
-
-def ask_for_path(
-    parent: QWidget, title: str, start: str, take: Callable[[str], None], suffix: str = "", new: bool = False
-) -> None:
-    """A file with this suffix, or else a folder. Not modal, so that the gantry can still be stopped."""
-    dialog = QFileDialog(parent, title, start, f"*.{suffix}" if suffix else "")
-    dialog.setOption(QFileDialog.DontUseNativeDialog)  # which may be modal, and bright
-    dialog.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
-    dialog.setFileMode(QFileDialog.ExistingFile if suffix else QFileDialog.Directory)
-    if new:
-        dialog.setFileMode(QFileDialog.AnyFile)
-        dialog.setAcceptMode(QFileDialog.AcceptSave)
-        dialog.setDefaultSuffix(suffix)
-        dialog.setOption(QFileDialog.DontConfirmOverwrite)  # nothing is ever overwritten
-    dialog.fileSelected.connect(take)
-    dialog.show()
 
 
 class JogPad(QWidget):
