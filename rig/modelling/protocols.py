@@ -26,6 +26,7 @@ class Verdict(NamedTuple):
     lag: int = 0  # how many bouts or frames before the newest the labelled one is
     position: int = -1  # of the bout within its motif or hunt, from 0
     progress: float = math.nan  # the share of the motif that is done
+    value: float = math.nan  # what a frame's label was read from, such as a prediction error
 
 
 class OnlineDecoder(Protocol):
