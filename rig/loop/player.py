@@ -1,13 +1,14 @@
 """A recording in place of the devices: its poses and pictures go on the bus at their own pace."""
 
 import dataclasses
+from collections import deque
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Self
 
 from drivers.clock import Clock
 from drivers.protocols import Frame
-from rig.bus.messages import Animal, Event, GantryState, Pose
+from rig.bus.messages import Animal, Event, GantryState, Message, Pose, StepBegun, StimulusChange, Trial
 from rig.bus.publisher import Publisher
 from rig.bus.ring import PixelRing
 from rig.config.settings import RigSettings
@@ -43,6 +44,7 @@ class Player:
         plate = StoredPlate(self._recording.header, self._video) if is_plate else None
         gantry = self._recording.messages(GantryState)
         state = next(gantry, None)
+        story = self._story()
         shown_s, time_s = -PICTURE_INTERVAL_S, 0.0
         for pose, due_s in self._scheduled_poses():
             self._clock.sleep_until(due_s)
@@ -56,6 +58,8 @@ class Player:
             while state is not None and state.frame <= pose.frame:
                 self._bus.publish(state)
                 state = next(gantry, None)
+            while story and story[0].time_s <= pose.time_s:
+                self._bus.publish(story.popleft())
             now_s = self._clock.now_s()
             if plate:
                 plate.play(pose, pictures, now_s)
@@ -66,9 +70,19 @@ class Player:
                     pictures.publish(frame, pose)
                 else:
                     pictures.send(frame, "crop", stored.pixels, origin_px=(stored.x0_px, stored.y0_px))
+        else:
+            for message in story:
+                self._bus.publish(message)
         self._cutter.finish()
         self._bus.publish(Event(time_s=time_s, kind="end", text="The replay is over."))
         self._bus.end(time_s)
+
+    def _story(self) -> deque[Message]:
+        """The trials, steps, stimuli and notes, as they were recorded."""
+        told: list[Message] = [event for event in self._recording.messages(Event) if event.kind == "note"]
+        for kind in (Trial, StepBegun, StimulusChange):
+            told += self._recording.messages(kind)
+        return deque(sorted(told, key=lambda message: message.time_s))
 
     def _scheduled_poses(self) -> Iterator[tuple[Pose, float]]:
         due_s, last_s = 0.0, None

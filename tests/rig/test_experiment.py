@@ -6,8 +6,12 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from drivers.clock import SimulatedClock
 from rig import RigError, StepBegun, connect, open_recording
+from rig.bus.publisher import LocalBus
+from rig.bus.ring import PixelRing
 from rig.loop.live import LiveRun
+from rig.loop.player import Player
 from tests.support import RigProcess, as_options, wait_until
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
@@ -96,6 +100,19 @@ def test_a_trial_ends_when_the_fish_is_lost_and_the_next_waits_for_it(run):
         seen = valid[: trial.end_s]
         assert trial.ended_by == "lost" and trial.end_s - seen[seen].index[-1] == pytest.approx(2, abs=0.02)
     assert len(made["trials"]) == 2
+
+
+def test_a_replay_tells_the_steps_stimuli_and_trials_in_their_places(run, tmp_path):
+    made = run("protocol.kind=trials", "protocol.trials=2", "protocol.trial_s=0.5")
+    bus, told = LocalBus(), []
+    bus.subscribe(["pose", "step", "stimulus", "trial"], told.append)
+    with open_recording(tmp_path / "run.h5") as recording:
+        settings = recording.settings
+    with Player(tmp_path / "run.h5", settings, 1.0, SimulatedClock(), bus.publisher("loop")) as player:
+        player.run(PixelRing.private(1 << 20), lambda: False)
+    story = [each.name for each in told if hasattr(each, "name")]
+    assert sorted(story) == sorted(pd.concat([made[name] for name in ("steps", "stimuli", "trials")])["name"])
+    assert len(made["trials"]) == 2 and np.diff([each.time_s for each in told]).min() > -0.02
 
 
 def test_rules_fire_on_the_right_bouts_and_replay_gives_the_same_firings(run, cli, tmp_path):
