@@ -1,9 +1,10 @@
-"""Times import and export at one length and at ten times that, with the memory that each takes.
+"""Times tracking, import and export at one length and at ten times that, with the memory that each takes.
 
     python benchmarks/files.py [minutes]
 
-The larva is simulated, at 200 fps with a bout a second. Each command runs in a process of its own, after
-a first run on a short file has loaded everything. Times are CPU time; memory is the peak's growth.
+The larva is simulated: in tables at 200 fps with a bout a second, and in a 560 x 540 video at 60 fps. Each
+command runs in a process of its own, after a first run on a short file has loaded everything. Times are CPU
+time; memory is the peak's growth.
 """
 
 import contextlib
@@ -15,17 +16,23 @@ import tempfile
 import time
 from pathlib import Path
 
+import av
 import numpy as np
 import pandas as pd
 from rich.console import Console
 from rich.table import Table
 
+from drivers.clock import SimulatedClock
+from drivers.protocols import FrameFormat
+from drivers.virtual import VirtualBeast, VirtualSettings
 from rig.cli.main import main as beastrig
 from rig.recording.layout import TAIL_COLUMNS
 
 FPS = 200
+VIDEO, MM_PER_PX, LOOP_FRAMES = FrameFormat(560, 540, 60), 0.03, 180
 # Each reads what an earlier one wrote. A name's {} stands for the length.
 COMMANDS = {
+    "track a video": f"track {{}}.avi --mm-per-px {MM_PER_PX} --set recording.video=none --out {{}}-t.h5",
     "import a pose table": "import {}.csv --out {}.h5",
     "export NWB": "export {}.h5 --out {}.nwb",
     "export DeepLabCut": "export {}.h5 --format deeplabcut --out {}-k.csv",
@@ -48,6 +55,21 @@ def swim(seconds: float) -> pd.DataFrame:
 
 def write_swim(seconds: float, path: Path) -> None:
     swim(seconds).round(4).to_csv(path, index=False)
+
+
+def write_video(seconds: float, path: Path) -> None:
+    """Three seconds of the virtual larva, over and over."""
+    beast = VirtualBeast(VirtualSettings(), SimulatedClock(), VIDEO, MM_PER_PX, seed=1)
+    beast.camera.start()
+    with av.open(path, "w") as video:
+        size = {"width": VIDEO.width_px, "height": VIDEO.height_px}
+        stream = video.add_stream("mjpeg", rate=60, pix_fmt="yuvj420p", bit_rate=4_000_000, **size)
+        frames = (beast.camera.grab(1).pixels for _ in range(LOOP_FRAMES))
+        coded = [bytes(stream.encode(av.VideoFrame.from_ndarray(each, "gray"))[0]) for each in frames]
+        for number in range(round(seconds * VIDEO.fps)):
+            packet = av.Packet(coded[number % LOOP_FRAMES])
+            packet.stream, packet.pts, packet.dts, packet.is_keyframe = stream, number, number, True
+            video.mux(packet)
 
 
 def run(command: str, stem: str) -> None:
@@ -81,6 +103,7 @@ def main(minutes: float = 3) -> None:
     with tempfile.TemporaryDirectory() as name, context.Pool(1, maxtasksperchild=1) as pool:
         for stem, seconds in (("warm", 3), ("short", 60 * minutes), ("long", 600 * minutes)):
             pool.apply(write_swim, (seconds, Path(name) / f"{stem}.csv"))
+            pool.apply(write_video, (seconds, Path(name) / f"{stem}.avi"))
         for title, command in COMMANDS.items():
             (short_s, short_mb), (long_s, long_mb) = pool.apply(measure, (command, Path(name)))
             times = f"{short_s:.2f}", f"{long_s:.1f}", f"{long_s / short_s:.1f}"
