@@ -14,13 +14,14 @@ from rich.table import Table
 from tests.tracking.mouse_scenes import FPS, RealWalk, errors_of, new_tracker
 
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data" / "mouse"
+PATHS = {"circle": (False, False), "its own, cleared": (True, True), "its own": (True, False)}
 
 
 def main() -> None:
     cv2.setNumThreads(0)
     table = Table("path", "frames", "count", "median error", "within 3 mm", "axis within 10°", "head right")
-    for path, own_path in (("circle", False), ("its own", True)):
-        walk, tracker = RealWalk(DATA, own_path), new_tracker()
+    for path, (own_path, cleared) in PATHS.items():
+        walk, tracker = RealWalk(DATA, own_path, cleared), new_tracker()
         sightings, times_ms = [], []
         for row in range(len(walk.crops)):
             depth_mm = walk.frame(row)

@@ -28,9 +28,12 @@ def new_tracker():
 
 
 class RealWalk:
-    """Round a circle at the pace that this mouse kept, or along its own path, which hugs the wall."""
+    """Round a circle at the pace that this mouse kept, or along its own path, which hugs the wall.
 
-    def __init__(self, folder, own_path=False):
+    That path runs through the background's two half mice, unless they are `cleared` away.
+    """
+
+    def __init__(self, folder, own_path=False, cleared=False):
         with h5py.File(folder / "results_00.h5") as file:
             self.crops, scalars = file["frames"][:], file["scalars"]
             self.background, self.roi, self.first_frame, floor_mm = (
@@ -46,6 +49,10 @@ class RealWalk:
         self.mm_per_px = floor_mm / FOCAL_PX
         # MoSeq's background holds two half mice, where this one sat. Its crops there are mere remnants.
         self.floor_mm = ndimage.median_filter(self.background[::4, ::4], 15).repeat(4, 0).repeat(4, 1)
+        if cleared:
+            halves = ndimage.binary_opening(self.roi & (self.floor_mm - self.background > 5), iterations=3)
+            halves = ndimage.binary_dilation(halves, iterations=3)
+            self.background = np.where(halves, np.maximum(self.floor_mm, self.background), self.background)
         step_px = np.conj(np.gradient(self.path_px)) * np.exp(-1j * np.radians(self.heading_deg))
         self.walking = step_px.real * self.mm_per_px * FPS > WALKING_MM_S
         if not own_path:

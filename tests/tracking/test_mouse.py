@@ -83,6 +83,25 @@ def off_px(seen, at_px):
     return abs(complex(seen.x_px, seen.y_px) - at_px)
 
 
+def test_a_body_far_from_the_camera_axis_is_not_drawn_towards_it():
+    """Rays are cast at an ellipsoid on the floor, so that it hides its own far flank."""
+    rays = np.dstack([_COLUMNS - CENTRE_PX.real, CENTRE_PX.imag - _ROWS, np.full(_ROWS.shape, FOCAL_PX)])
+    radii, centre = np.array([32, 15, 15]), np.array([90, -150, FLOOR_MM - 15])
+    rays, scaled = rays / FOCAL_PX / radii, centre / radii
+    squares, towards = (rays**2).sum(axis=2), rays @ scaled
+    reach = towards**2 - squares * (scaled @ scaled - 1)
+    seen = follow([np.where(reach > 0, FLOOR_MM - (towards - np.sqrt(abs(reach))) / squares, 0)])[0]
+    assert abs(complex(seen.x_mm, seen.y_mm) - (90 - 150j)) < 0.5
+    assert (seen.length_mm, seen.width_mm) == pytest.approx((64, 30), abs=2)
+
+
+def test_a_low_part_is_kept_whole_and_low_bedding_stays_floor():
+    mouse, bedding = body_mm(CENTRE_PX), np.where(abs(_COLUMNS - 290) + abs(_ROWS - 211) < 45, 7.5, 0)
+    flat = np.where(_COLUMNS < 255, mouse, np.minimum(mouse, 10))
+    usual, lowered, bedded = (follow([mouse, each])[-1] for each in (mouse, flat, np.maximum(mouse, bedding)))
+    assert abs(lowered.x_mm - usual.x_mm) < 1.5 and abs(bedded.x_mm - usual.x_mm) < 5
+
+
 def test_a_mouse_that_never_moves_does_not_fade_even_against_a_wall():
     at_px = 255 + 321j
     first, *_, last = follow([body_mm(at_px)] * 90)

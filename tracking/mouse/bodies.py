@@ -12,6 +12,7 @@ THINNEST_MM = 13.0  # a cable or a tail is thinner
 WIDEST_MM = 64.0  # a palm is wider
 AREA_MM2 = (200.0, 5000.0)
 LONGEST_MM = 160.0
+_EDGE_MM, _EDGE_SHARE = 3.0, 0.7  # so near to a body, this share of the least height is still part of it
 _PADDING_MM = 20.0
 _MOST_EXAMINED = 6
 
@@ -23,6 +24,7 @@ class Candidate(NamedTuple):
     x_px: float
     y_px: float
     volume_mm3: float
+    core_mm3: float  # without what only the low edge holds on, which would make a mouse of a small fitting
     touches_other: bool  # something too high or too wide, of which it may be a finger
 
 
@@ -43,7 +45,9 @@ def find_candidates(depth: Image, background: Background, low_mm: float, high_mm
     mm_per_px, window = background.arena.mm_per_px, background.window
     heights, seen = background.depth[window] - depth, depth > 0
     high = seen & (heights > high_mm)
-    raised = seen & (heights > low_mm) & background.searched[window]
+    # Noise would fray a part that is barely high enough, and what is frayed is cut away as thin.
+    beside = grown(seen & (heights > low_mm), _EDGE_MM / mm_per_px)
+    raised = seen & beside & (heights > _EDGE_SHARE * low_mm) & background.searched[window]
     other = np.zeros_like(high)
     if high.any():
         other = _without_thin_parts(high, mm_per_px)
@@ -80,6 +84,8 @@ def find_candidates(depth: Image, background: Background, low_mm: float, high_mm
         ):
             own = filled(heights[box], ~unknown[box])
             own[other[box]] = 0
+            above = trunk & (own > low_mm)
+            core = opened(above, THINNEST_MM / 2 / mm_per_px)
             found.append(
                 Candidate(
                     np.s_[top : top + trunk.shape[0], left : left + trunk.shape[1]],
@@ -87,7 +93,8 @@ def find_candidates(depth: Image, background: Background, low_mm: float, high_mm
                     trunk,
                     x_px,
                     y_px,
-                    float(own[trunk].sum()) * mm_per_px**2,
+                    float(own[above].sum()) * mm_per_px**2,
+                    float(own[core].sum()) * mm_per_px**2,
                     bool((grown(trunk, 8 / mm_per_px) & other[box]).any()),
                 )
             )

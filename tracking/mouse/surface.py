@@ -1,7 +1,8 @@
 """A body's back as points in space, and as seen from straight above: the correction of parallax."""
 
+import cmath
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import cv2
 import numpy as np
@@ -12,13 +13,13 @@ from tracking.mouse.bodies import Candidate
 from tracking.mouse.images import Image, filled, grown
 from tracking.mouse.settings import ALIGNED_MM_PER_PX, ALIGNED_PX
 
-NOSE_MM = 6.0  # the crop keeps this much beyond the trunk
+NOSE_MM = 6.0  # the outline and the crop keep this much beyond the trunk
 _FLANK_MM = 12.0  # the back falls about this much in the pixel beyond its outline
 _SAMPLE_MM = 0.7  # so fine that a flank turned from the camera still covers the grid
 
 
 class Shape(NamedTuple):
-    """Of the trunk from above. Millimetres from the camera's axis, x right and y up the picture."""
+    """Of the body from above. Millimetres from the camera's axis, x right and y up the picture."""
 
     centre: complex
     axis: complex  # of length 1, towards either end
@@ -41,15 +42,23 @@ class Surface:
         x, y, width, height = cv2.boundingRect(grown(whole, 1).view(np.uint8))
         box, zoom = np.s_[y : y + height, x : x + width], min(math.ceil(mm_per_px / _SAMPLE_MM), 8)
         heights = filled((body.heights + wall_mm)[box], whole[box])
-        heights = np.where(whole[box], heights, np.maximum(heights - _FLANK_MM, low_mm))
+        heights = np.where(whole[box], heights, np.maximum(heights - _FLANK_MM, 0))
         layers = np.dstack([heights, floor_mm[box] - heights, whole[box], body.trunk[box]])
         fine = cv2.resize(layers.astype(np.float32), None, fx=zoom, fy=zoom)
-        rows, columns = np.nonzero(fine[..., 2] > 0.5)
-        self._heights, distance_mm, _, trunk = fine[rows, columns].T
-        self._is_trunk = trunk > 0.5
         corner = complex(body.window[1].start + x, body.window[0].start + y) + (0.5 / zoom - 0.5) * (1 + 1j)
-        pixels = corner + (columns + 1j * rows) / zoom
-        self._points = np.conj(pixels - centre_px) * distance_mm / focal_px
+
+        def in_space(rows: NDArray[Any], columns: NDArray[Any]) -> NDArray[np.complex128]:
+            pixels = corner + (columns + 1j * rows) / zoom
+            return np.asarray(np.conj(pixels - centre_px) * fine[rows, columns, 1] / focal_px)
+
+        inside = fine[..., 2] > 0.5
+        rows, columns = np.nonzero(inside)
+        self._points = in_space(rows, columns)
+        self._heights, _, _, trunk = fine[rows, columns].T
+        self._is_trunk = trunk > 0.5
+        outlines = cv2.findContours(inside.view(np.uint8), cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_NONE)[0]
+        columns, rows = max(outlines, key=cv2.contourArea)[:, 0].T
+        self._outline = in_space(rows, columns)
         self._cover = (mm_per_px / zoom / ALIGNED_MM_PER_PX) ** 2  # of a cell, by one point
 
     def shape(self) -> Shape | None:
@@ -57,20 +66,21 @@ class Surface:
         origin = complex(points.mean())
         grid = self._from_above(points - origin, heights)
         rows, columns = np.nonzero(grid > 0)
-        if len(rows) < 9:
+        # Not from the grid: a flank that faces the camera fills every cell that it touches.
+        ellipse = _ellipse_of(self._outline - origin)
+        if len(rows) < 9 or ellipse is None:
             return None
+        centre, axis, length_mm, width_mm = ellipse
         heights = grid[rows, columns]
-        cells = (columns - 1j * rows - (ALIGNED_PX - 1) / 2 * (1 - 1j)) * ALIGNED_MM_PER_PX
-        centre = complex(cells.mean())
-        cells -= centre
-        axis = complex(np.exp(0.5j * np.angle(np.mean(cells**2))))
-        along, across = (cells / axis).real, (cells / axis).imag
+        cells = (columns - 1j * rows) * ALIGNED_MM_PER_PX
+        cells -= cells.mean()
+        along = (cells / axis).real
         top_mm = float(np.partition(heights, -5)[-5])
         return Shape(
             origin + centre,
             axis,
-            4 * float(along.std()),  # the axes of the ellipse with these moments
-            4 * float(across.std()),
+            length_mm,
+            width_mm,
             float(heights.mean()),
             top_mm,
             float(np.mean(along**3) / along.std() ** 3),
@@ -94,3 +104,19 @@ class Surface:
         body = cv2.morphologyEx(covered.view(np.uint8), cv2.MORPH_CLOSE, np.ones((3, 3), np.uint8))
         grid = np.where(covered, total / np.maximum(count, 1), 0).astype(np.float32)
         return np.where(covered, grid, cv2.dilate(grid, np.ones((3, 3), np.uint8)) * body)
+
+
+def _ellipse_of(outline: NDArray[np.complex128]) -> tuple[complex, complex, float, float] | None:
+    """The centre, axis, length and width of the ellipse with the moments of what an outline encloses."""
+    moments = cv2.moments(np.column_stack([outline.real, outline.imag]).astype(np.float32))
+    area, spread = moments["m00"], moments["mu20"] + moments["mu02"]
+    stretch = complex(moments["mu20"] - moments["mu02"], 2 * moments["mu11"])
+    if area <= 0 or spread <= abs(stretch):
+        return None
+    length, width = (math.sqrt(8 * (spread + sign * abs(stretch)) / area) for sign in (1, -1))
+    return (
+        complex(moments["m10"], moments["m01"]) / area,
+        cmath.exp(0.5j * cmath.phase(stretch)),
+        length,
+        width,
+    )

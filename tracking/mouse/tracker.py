@@ -31,7 +31,7 @@ LEARNING_INTERVAL_S = 0.09
 class MouseSighting:
     x_px: float  # the trunk's centre, where the picture shows it
     y_px: float
-    x_mm: float  # the point on the floor beneath it, from the camera's axis: right, and up the picture
+    x_mm: float  # the floor beneath the outline's centre, from the camera's axis: right, and up the picture
     y_mm: float
     heading_deg: float  # 0 is right, 90 is up the picture
     speed_mm_s: float  # NaN when it has just been found
@@ -113,7 +113,7 @@ class MouseTracker:
                 score *= 4 if is_near else 1
             else:
                 new_share = background.new_share(body.window, body.trunk)
-                if body.volume_mm3 < SMALLEST_STILL_MM3 and new_share < 0.5:
+                if body.core_mm3 < SMALLEST_STILL_MM3 and new_share < 0.5:
                     continue  # a spout or a nose port
                 score *= (1.5 + 3 * new_share if is_near else 1) * (1 + 4 * new_share)
             if score > best_score:
