@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from models.arhmm import pose_mixtures
 from models.arhmm.gibbs import Chain, draw_labels, model_of, start_chain, sweep
 from models.arhmm.merging import MILD_KAPPA, merge_states, split_states
 from models.arhmm.model import ArHmm
@@ -65,7 +66,8 @@ def fit_arhmm(
             f"Only {series.usable.sum():,} frames were measured along with the {series.lags} before them, "
             f"and a fit needs {FEWEST_FRAMES}. Give more frames."
         )
-    training, total = series.select(~held), sweeps + _LAST_SWEEPS + 3 * _SIMPLER_SWEEPS
+    training = series.select(~held)
+    total = sweeps + _LAST_SWEEPS + 3 * _SIMPLER_SWEEPS + pose_mixtures.SWEEPS
     matching = kappa is None and block_lengths is not None and len(block_lengths) >= FEWEST_BLOCKS
     first_kappa, searching = min(MILD_KAPPA, math.inf if kappa is None else kappa), sweeps * 3 // 4
     chain, scan = resume or Checkpoint(
@@ -127,7 +129,7 @@ def ks_distance(first: Integers, second: Integers) -> float:
 def score_simpler_models(
     training: Series, testing: Series, states: int, rng: np.random.Generator, tick: Callable[[], None]
 ) -> dict[str, float]:
-    """Each is the AR-HMM with parts taken away, fitted by the same sampler and scored on the same frames."""
+    """All are scored on the same frames. All but the GMM-HMM are the AR-HMM with parts taken away."""
     scores = {}
     for name, (lagged, several, markov) in SIMPLER_MODELS.items():
         seen, unseen = (each if lagged else each.without_lags() for each in (training, testing))
@@ -137,6 +139,9 @@ def score_simpler_models(
             if several:
                 tick()
         scores[name] = _score(model_of(seen, chain, markov), unseen)
+        if name == "gaussian_hmm":
+            mixtures = pose_mixtures.fit_gmm_hmm(seen, chain, rng.spawn(1)[0], tick)
+            scores["gmm_hmm"] = mixtures.log_likelihood(unseen) / int(unseen.usable.sum())
     return scores
 
 

@@ -57,7 +57,9 @@ class ArHmm:
             np.subtract(constants, np.einsum("fds,fds->fs", residuals, residuals), out=logs[block])
         return logs
 
-    def evidence(self, series: Series, rows: slice = slice(None), dtype: type = np.float64) -> Floats:
+    def evidence(
+        self, series: Series, rows: slice | Integers = slice(None), dtype: type = np.float64
+    ) -> Floats:
         """As `models.hmm` takes it: 0 for a frame that is not usable."""
         logs = self.log_densities(series.design(rows, dtype))
         logs[~series.usable[rows]] = 0.0

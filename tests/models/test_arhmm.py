@@ -10,8 +10,10 @@ from models.arhmm import analyses, dynamics, transitions
 from models.arhmm.changepoints import block_lengths, find_changepoints
 from models.arhmm.components import fit_picture_projection, fit_projection, wavelet_coefficients
 from models.arhmm.fitting import fit_arhmm, ks_distance, match_kappa
-from models.arhmm.gibbs import Chain, draw_labels
+from models.arhmm.gibbs import Chain, draw_labels, model_of, sweep
+from models.arhmm.merging import merge_states, split_states, surprise_of_labels
 from models.arhmm.model import ArHmm, ArHmmFilter
+from models.arhmm.pose_mixtures import fit_gmm_hmm
 from models.arhmm.series import Series
 from models.hmm import forward_backward, forward_filter
 from tests.models.arhmm_truth import accuracy, draw_known
@@ -36,7 +38,7 @@ def test_a_known_model_is_found_and_beats_the_simpler_ones(fitted):
     labels, confidence = fit.model.decode(series)
     assert accuracy(labels, truth) > 0.9 and fit.model.states == 5
     assert ((labels < 0) == ~series.measured).all() and np.isnan(confidence[labels < 0]).all()
-    assert len(fit.held_out) == 6 and max(fit.held_out, key=fit.held_out.get) == "arhmm"
+    assert len(fit.held_out) == 7 and max(fit.held_out, key=fit.held_out.get) == "arhmm"
     assert fit.relevance[2] < fit.relevance[0] / 10  # the true model has no third lag
 
 
@@ -124,6 +126,42 @@ def test_popularity_is_drawn_as_quadrature_weighs_it(monkeypatch):
     mean = np.average(grid, weights=np.exp(logs))
     spread = np.sqrt(np.average((grid - mean) ** 2, weights=np.exp(logs)))
     assert (np.mean(drawn, axis=0)[0], np.std(drawn, axis=0)[0]) == pytest.approx((mean, spread), abs=0.01)
+
+
+def test_the_surprise_of_a_pairs_labels_is_as_enumeration_weighs_it():
+    rng = np.random.default_rng(0)
+    labels, series = np.array([2, 0, 1, 0, 2, 2, 0, 1, 2]), Series(rng.normal(size=(9, 1)), 1, [0, 5, 9])
+    weights, matrix = rng.normal(0, 0.5, (3, 1, 2)), rng.dirichlet([2, 2, 2], 3)
+    model = ArHmm(weights, np.ones((3, 1, 1)), np.full(3, 1 / 3), matrix[None])
+    paths = np.array(list(itertools.product(*([1] if label == 1 else [0, 2] for label in labels))))
+    chances = np.delete(matrix[paths[:, :-1], paths[:, 1:]], 4, axis=1).prod(axis=1)
+    chances *= np.exp(model.evidence(series)[range(9), paths].sum(axis=1))
+    expected = -np.log(chances[(paths == labels).all(axis=1)].item() / chances.sum())
+    found = surprise_of_labels(series, labels, (0, 2), weights[::2], model.covariances[::2], matrix[None])
+    assert found == pytest.approx(expected)
+
+
+def test_states_that_are_alike_stay_apart_and_copies_are_joined():
+    truth, values = draw_known(3000, states=6, dimensions=3, mean_frames=6)
+    series, rng = Series(values, 3), np.random.default_rng(0)
+    chain = split_states(series, Chain(truth, np.full(12, 1 / 12), np.full(4, 0.1), 50.0), rng)
+    assert len(np.unique(chain.labels)) == 12
+    for number in range(30):
+        chain = sweep(series, merge_states(series, chain) if number > 8 else chain, rng)
+    model = model_of(series, chain)
+    assert model.states == 6 and accuracy(model.path(series), truth) > 0.9
+
+
+def test_a_known_gmm_hmm_is_scored_as_its_own_parameters_score_it():
+    rng = np.random.default_rng(0)
+    truth, means = np.cumsum(rng.random(2000) < 0.05) % 2, np.array([[-3.0, 1.0], [-1.0, 3.0]])
+    values = rng.normal(means[truth, (rng.random(2000) < 0.3).astype(int)], 0.5)[:, None]
+    start = Chain(truth[:1500] ^ (rng.random(1500) < 0.2), np.full(2, 0.5), np.array([10.0]), 10.0)
+    model = fit_gmm_hmm(Series(values[:1500], 0), start, rng)
+    evidence = np.log(stats.norm(means, 0.5).pdf(values[1500:, :, None]) @ [0.7, 0.3])
+    evidence[7], values[1507] = 0.0, np.nan
+    expected = forward_filter([0.5, 0.5], [[0.95, 0.05], [0.05, 0.95]], evidence)[1].item()
+    assert model.log_likelihood(Series(values[1500:], 0)) / 500 == pytest.approx(expected / 500, abs=0.03)
 
 
 def test_each_group_has_its_own_transitions():
