@@ -15,6 +15,7 @@ from rig.bus.ring import PixelRing
 from rig.config.loading import load_settings
 from rig.loop.player import Player
 from rig.offline.simulate import simulate
+from tests.support import as_options
 
 
 def run(path, *overrides):
@@ -50,11 +51,24 @@ def test_the_virtual_mouse_is_measured_truly(virtual):
     assert widths[26:34].mean() > 1.2 * widths[46:54].mean()  # the rump is on the left
 
 
-def test_a_run_in_real_time_reaches_the_recorder(cli, tmp_path):
-    options = ["--headless", "--json", "--duration", 1, "--set", "bus.port=0"]
+def test_a_run_in_real_time_reaches_the_recorder_with_its_syllables(virtual, cli, tmp_path):
+    model, small = tmp_path / "m.json", ["--components", 2, "--states", 3, "--sweeps", 12, "--kappa", 50]
+    assert cli("fit", "arhmm", virtual, "--out", model, *small).code == 0
+    options = [
+        "--headless",
+        "--json",
+        "--duration",
+        1,
+        *as_options(["bus.port=0", f"decoders.arhmm={model}"]),
+    ]
     summary = cli("run", "mouse-virtual", "--out", tmp_path / "live.h5", *options).json
     assert summary["complete"] and summary["valid_fraction"] == 1
     assert summary["pictures"]["aligned"] == summary["frames"] > 0
+    with open_recording(tmp_path / "live.h5") as recording:
+        frames, labels = recording.poses["frame"].tolist(), recording["frame_labels"]
+    for name in ("syllable", "syllable_smoothed"):
+        own = labels[labels["name"] == name]
+        assert own["frame"].tolist() == frames and own["label"].isin(["0", "1", "2"]).any()
 
 
 def test_replay_and_recover_keep_every_crop(virtual, cli, tmp_path):
