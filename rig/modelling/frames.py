@@ -88,6 +88,19 @@ class Frames:
                     "A model of frames holds for one rate only, so fit one for each."
                 )
 
+    def features_and_rate(self, columns: list[str]) -> tuple[list[str], float]:
+        """The features and rate for a fit: the `columns` asked for, else those of the first file."""
+        first = self.files[0]
+        if first.fps is None or any(file.fps is None for file in self.files):
+            raise RigError(
+                "A table without a column time_s does not tell its frame rate. Give it with --fps."
+            )
+        if not (features := columns or first.offered):
+            raise RigError(
+                f"{first.path} has no posture, crops or columns of numbers to fit. Check the input."
+            )
+        return features, first.fps
+
     def blocks(self, features: Sequence[str], every: int = 1) -> Iterator[Floats]:
         for file in self.files:
             yield from file.blocks(features, every)
