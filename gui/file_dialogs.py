@@ -6,7 +6,7 @@ from pathlib import Path
 from PyQt5.QtCore import Qt
 from PyQt5.QtWidgets import QFileDialog, QWidget
 
-Take = Callable[[Path], object]
+Take = Callable[[Path], None]
 
 
 def ask_for_file(parent: QWidget, title: str, kinds: str, folder: Path, take: Take) -> None:

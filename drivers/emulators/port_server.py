@@ -24,7 +24,12 @@ class Wire(Protocol):
 
 
 class PseudoTerminal:
+    name: str
+    _end: int
+
     def __init__(self) -> None:
+        if sys.platform == "win32":
+            raise OSError("Windows has no pseudo-terminals")
         import tty
 
         self._end, hosts_end = os.openpty()
