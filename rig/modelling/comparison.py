@@ -124,6 +124,11 @@ def _labels(bouts: Bouts, models: Sequence[ModelFile], columns: Sequence[str]) -
         raise RigError(f"{bouts.name} has no labels in a column {missing[0]}. Check the name.")
     labels = {column: bouts[column] for column in columns}
     for file in models:
+        if file.kind not in _LABELS_OF:
+            raise RigError(
+                f"A model from `fit {file.kind}` gives bouts no labels to compare. Apply it with "
+                f"`beastrig decode`, or compare by a model from `fit` {', '.join(_LABELS_OF)} or arhmm."
+            )
         name, column = _LABELS_OF[file.kind]
         if name in labels:
             raise RigError(f"Two sets of labels would both be called {name}. Compare by one at a time.")
