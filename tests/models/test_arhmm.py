@@ -142,8 +142,8 @@ def test_the_surprise_of_a_pairs_labels_is_as_enumeration_weighs_it():
 
 
 def test_states_that_are_alike_stay_apart_and_copies_are_joined():
-    truth, values = draw_known(3000, states=6, dimensions=3, mean_frames=6)
-    series, rng = Series(values, 3), np.random.default_rng(0)
+    truth, values = draw_known(1500, states=6, dimensions=3, mean_frames=6)
+    series, rng = Series(fit_projection([values], 3).apply(values), 3), np.random.default_rng(0)
     chain = split_states(series, Chain(truth, np.full(12, 1 / 12), np.full(4, 0.1), 50.0), rng)
     assert len(np.unique(chain.labels)) == 12
     for number in range(30):
