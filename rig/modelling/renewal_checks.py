@@ -1,0 +1,72 @@
+"""How a fitted renewal process compares with its training bouts, and what to warn of."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from models.renewal import families
+from models.renewal.glm import activations
+from models.renewal.history import Events, Floats, history_of
+from rig.modelling.renewal import RenewalModel
+
+FEW_INTERVALS = 500
+Summary = dict[str, Any]
+
+
+def checks_of(
+    model: RenewalModel, events: Events, decoded: pd.DataFrame, rng: np.random.Generator
+) -> Summary:
+    """Histograms for the report. Each group's intervals stand beside what the model expects of them."""
+    process = model.process
+    counts, history = process.clock.counts(events.intervals_s), history_of(events, process.hunting)
+    reach = int(np.nanquantile(counts, 0.995)) + 2
+    edges = np.arange(0, reach + 1, -(-reach // 80)).astype(np.float64)
+    intervals = {}
+    for number, group in enumerate(model.groups or ["all"]):
+        rows = np.flatnonzero(np.isfinite(counts) & ((events.groups == number) | (not model.groups)))
+        if len(rows):
+            timing = activations(process.interval_terms, history.take(rng.permutation(rows)[:500]))
+            survivals = [
+                np.exp(families.log_survival(process.family, own[:, None], edges)) for own in timing.T
+            ]
+            intervals[group] = {
+                "bouts": np.histogram(counts[rows], edges - 0.5)[0] / len(rows),
+                "model": -np.diff(np.mean(survivals, axis=0)),
+            }
+    bits = decoded["surprise_bits"].dropna().to_numpy()
+    shares, edges_bits = np.histogram(bits, 50, (0, max(1.5 * model.surprising_bits, 1)))
+    return {
+        "interval_edges_s": process.clock.seconds(edges - 0.5),
+        "interval_shares": intervals,
+        "surprise_edges_bits": edges_bits,
+        "surprise_shares": shares / len(bits),
+    }
+
+
+def doubts_about(model: RenewalModel, intervals_s: Floats, summary: Summary) -> list[str]:
+    clock, measured_s = model.process.clock, intervals_s[intervals_s >= 0]
+    median_s, negative = float(np.median(measured_s)), int((intervals_s < 0).sum())
+    below = float((measured_s < clock.floor_s - clock.frame_s / 2).mean())
+    scores = summary["interval_model"]["held_out_loglik_per_bout"]
+    parts = [summary[key] for key in ("interval_model", "type_model", "prey_model") if summary[key]]
+    crowded = [trial.name for part in parts for trial in part["evidence"] if trial.gain is None]
+    doubts = {
+        f"With {len(measured_s)} intervals the fit is rough, and few features can show. "
+        f"Give {FEW_INTERVALS} or more.": len(measured_s) < FEW_INTERVALS,
+        f"{negative:,} intervals are negative, and were left out. Put the bouts in order, and give each "
+        "stretch of tracking its own `sequence`.": negative > 0,
+        f"Half the intervals are over {median_s:g} s. Check that they are in seconds.": median_s > 20,
+        f"The longest interval is {measured_s.max():g} s, and such a one can sway the fit. If tracking was "
+        "lost, start a new `sequence` there.": measured_s.max() > 300 * median_s > 0,
+        f"{below:.0%} of the intervals are under the floor, and count as at it. Lower --floor-s.": below
+        > 0.01,
+        "Nearly all intervals count as the same number of frames. Check them, and --frame-s.": (
+            np.ptp(np.quantile(clock.counts(measured_s), [0.05, 0.95])) == 0
+        ),
+        "The intervals' features did worse than none on the held-out bouts, so they may be traits of these "
+        "animals alone.": bool(scores)
+        and scores[summary["family"]] < scores[f"{summary['family']}, constant"] - 1e-3,
+        f"The model had no room for {', '.join(crowded)}. Use fewer types, or --pooled.": bool(crowded),
+    }
+    return [text for text, applies in doubts.items() if applies]

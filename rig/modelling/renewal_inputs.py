@@ -1,0 +1,139 @@
+"""What a renewal process reads from bouts: intervals, types, groups, time in the tank and prey."""
+
+import dataclasses
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+
+from models.renewal.history import UNKNOWN, Floats, Integers, Surveys
+from models.turn_hmm.analyses import THRESHOLD_DEG
+from rig.bus.messages import Prey, PreySurvey
+from rig.errors import RigError
+from rig.modelling.bout_rules import measured
+from rig.modelling.bouts import Bouts, Column
+
+IntervalKind = Literal["rest", "onset-to-onset"]
+ANGLE = "dheading_deg"
+PREY = "prey_survey"  # a column of objects: each bout's survey, or None
+_OBJECT_FIELDS = ("forward_mm", "left_mm", "area_mm2", "forward_mm_s", "left_mm_s")
+_SIDE = re.compile(r"(?:^|(?<=[-_ ]))(left|right|Left|Right|L|R|l|r)$")
+_OTHER_SIDE = {"left": "right", "Left": "Right", "L": "R", "l": "r"}
+_OTHER_SIDE |= {right: left for left, right in _OTHER_SIDE.items()}
+
+
+def survey_of(survey: PreySurvey, objects: Sequence[Prey]) -> Floats | None:
+    """One bout's messages as `Forecaster.step` takes them. None if there were no pixels to search."""
+    if not survey.examined:
+        return None
+    rows = np.array([[getattr(each, name) for name in _OBJECT_FIELDS] for each in objects], float)
+    return _relative(rows.reshape(-1, 5), np.array([survey.fish_forward_mm_s, survey.fish_left_mm_s]))
+
+
+def read_surveys(path: Path, bouts: int) -> tuple[Column, Floats]:
+    """For a file's first `bouts` rows: each one's survey or None, and the objects' own speeds."""
+    import h5py
+
+    from rig.recording.reader import Recording
+
+    found, speeds_mm_s = np.full(bouts, None, object), [np.empty(0)]
+    if not (bouts and h5py.is_hdf5(path)):
+        return found, speeds_mm_s[0]
+    with Recording(path) as recording:
+        keys = recording.columns("bouts", "animal", "bout")
+        prey, surveys = recording.table("prey"), recording.table("prey_surveys")
+    # The reader puts each animal's bouts together.
+    order = np.argsort(keys["animal"], kind="stable")[:bouts]
+    row_of = {
+        key: row for row, key in enumerate(zip(keys["animal"][order], keys["bout"][order], strict=True))
+    }
+    objects, speeds = prey[list(_OBJECT_FIELDS)].to_numpy(float), prey["speed_mm_s"].to_numpy(float)
+    rows_of, none = prey.groupby(["animal", "bout"]).indices, np.arange(0)
+    columns = ["animal", "bout", "objects", "fish_forward_mm_s", "fish_left_mm_s"]
+    for animal, bout, count, *glide in surveys.loc[surveys["examined"], columns].itertuples(index=False):
+        own = rows_of.get((animal, bout), none)
+        if (animal, bout) in row_of and len(own) == count:  # a run that was cut off may have lost some
+            found[row_of[animal, bout]] = _relative(objects[own], np.array(glide))
+            speeds_mm_s.append(speeds[own])
+    return found, np.concatenate(speeds_mm_s)
+
+
+def with_surveys(bouts: Bouts, surveys: Column) -> Bouts:
+    return dataclasses.replace(bouts, columns={**bouts.columns, PREY: surveys})
+
+
+def surveys_of(bouts: Bouts) -> Surveys:
+    given = bouts.columns.get(PREY)
+    return Surveys.of([None] * len(bouts) if given is None else [_if_survey(each) for each in given])
+
+
+def interval_kind(bouts: Bouts) -> IntervalKind:
+    if bouts.has("interbout_s") or (bouts.has("onset_s") and bouts.has("offset_s")):
+        return "rest"
+    if bouts.has("onset_s") or bouts.has("to_next_onset_s"):
+        return "onset-to-onset"
+    raise RigError(
+        f"{bouts.name} has no measured interbout_s or onset_s, so its bouts have no intervals. "
+        "Check the column names, and give two bouts or more in a row."
+    )
+
+
+def interval_columns(bouts: Bouts, kind: IntervalKind) -> list[str]:
+    if kind == "rest":
+        from_ends = not bouts.has("interbout_s") and bouts.has("offset_s")
+        return ["onset_s", "offset_s"] if from_ends else ["interbout_s"]
+    return ["to_next_onset_s"] if bouts.has("to_next_onset_s") and not bouts.has("onset_s") else ["onset_s"]
+
+
+def intervals_of(bouts: Bouts, kind: IntervalKind) -> Floats:
+    """Before each bout. They may be negative, which no model takes for measured."""
+    columns = interval_columns(bouts, kind)
+    if columns == ["interbout_s"]:
+        return measured(bouts, "interbout_s")
+    before = np.roll(measured(bouts, columns[-1]), 1)
+    before[bouts.starts[:-1]] = np.nan
+    return before if columns == ["to_next_onset_s"] else measured(bouts, "onset_s") - before
+
+
+def in_tank_of(bouts: Bouts) -> Floats:
+    """A table without `time_in_tank_s` is taken to begin as the animal is put in."""
+    return measured(bouts, "time_in_tank_s" if bouts.has("time_in_tank_s") else "onset_s")
+
+
+def type_names_of(bouts: Bouts, column: str) -> Column:
+    """Each bout's type, or "" where it is unknown. Turns are named by the usual threshold."""
+    if not column:
+        return np.full(len(bouts), "bout", object)
+    values = bouts.columns.get(column, np.full(len(bouts), "", object))
+    if column == ANGLE:
+        turns = measured(bouts, ANGLE)
+        cases = [turns > THRESHOLD_DEG, turns < -THRESHOLD_DEG, np.isfinite(turns)]
+        return np.select(cases, ["left", "right", "forward"], "").astype(object)
+    if values.dtype.kind == "f":
+        return np.array(["" if np.isnan(value) else f"{value:.12g}" for value in values], object)
+    return np.where(values == "unknown", "", values)
+
+
+def mirror_name(name: str) -> str:
+    """j_turn_left for j_turn_right, and so on. A type without a side is its own."""
+    return _SIDE.sub(lambda side: _OTHER_SIDE[side[0]], name)
+
+
+def without_side(name: str) -> str:
+    return _SIDE.sub("", name).rstrip("-_ ") or "turn"
+
+
+def numbers_of(names: Column, known: Sequence[str], otherwise: int = UNKNOWN) -> Integers:
+    numbers = {"": UNKNOWN} | {name: number for number, name in enumerate(known)}
+    return np.array([numbers.get(name, otherwise) for name in names], np.int64)
+
+
+def _if_survey(cell: object) -> Floats | None:
+    return cell if isinstance(cell, np.ndarray) else None
+
+
+def _relative(objects: Floats, glide_mm_s: Floats) -> Floats:
+    objects[:, 3:] -= np.nan_to_num(glide_mm_s)
+    return objects
