@@ -10,13 +10,24 @@ from numpy.typing import NDArray
 
 from calibration.camera_map import CameraMap
 from gui.bout_log import BoutLog
-from rig.bus.messages import Animal, Event, FrameLabel, GantryState, Pose, Prey, StepBegun, StimulusChange
+from rig.bus.messages import (
+    Animal,
+    Event,
+    Forecast,
+    FrameLabel,
+    GantryState,
+    Pose,
+    Prey,
+    StepBegun,
+    StimulusChange,
+)
 from tracking.lanes.settings import Lane
 
-TRACE_S = 8.0
+TRACE_S, DEPARTURES_S = 8.0, 30.0
 PATH_S, PATH_STEP_S = 300.0, 0.1
 PREY_S = 0.8  # rings stay this long where the objects were
 REAR_TAIL = slice(10, None)  # the trace is the mean of these angles
+_FORECAST_STALE_S = 0.5
 
 Floats = NDArray[np.float64]
 
@@ -40,6 +51,30 @@ class Plate(NamedTuple):
 class MouseMoment(NamedTuple):
     aligned: NDArray[np.integer] | None
     trace: Floats  # rows of time, speed, height
+
+
+class Forecasting(NamedTuple):
+    last: Forecast | None
+    now: Forecast | None  # the last, if the animal still rests in view
+    chances: Floats  # rows of time, the bout awaited, its chance
+    surprises: Mapping[int, float]  # by bout
+
+    @classmethod
+    def of(
+        cls,
+        last: Forecast | None,
+        age_s: float,
+        bout: int | None,
+        chances: Floats,
+        surprises: Mapping[int, float],
+    ) -> "Forecasting":
+        holds = last and age_s < _FORECAST_STALE_S and (bout is None or bout < last.bout)
+        return cls(last, last if holds else None, chances, surprises)
+
+
+class Departures(NamedTuple):
+    label: str
+    trace: Floats  # rows of time, error over the alarm level
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -68,6 +103,8 @@ class Moment:
     plate: Plate | None = None
     mouse: MouseMoment | None = None
     syllable: FrameLabel | None = None
+    forecasting: Forecasting | None = None
+    departures: Departures | None = None
 
 
 def latest_survey(prey: Sequence[Prey], time_s: float) -> list[Prey]:

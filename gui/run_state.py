@@ -9,11 +9,14 @@ from numpy.typing import NDArray
 
 from gui.bout_log import BoutLog
 from gui.moment import (
+    DEPARTURES_S,
     PATH_S,
     PATH_STEP_S,
     REAR_TAIL,
     TRACE_S,
+    Departures,
     Floats,
+    Forecasting,
     Moment,
     MouseMoment,
     Plate,
@@ -27,6 +30,7 @@ from rig.bus.messages import (
     Body,
     Bout,
     BoutOnset,
+    Forecast,
     FrameLabel,
     GantryState,
     Health,
@@ -35,14 +39,16 @@ from rig.bus.messages import (
     Picture,
     Pose,
     Prey,
+    Surprise,
 )
 
 TOPICS = (
     *("pose", "body", "gantry", "picture", "health"),
-    *("onset", "bout", "label", "frame_label", "prey"),
+    *("onset", "bout", "label", "frame_label", "forecast", "surprise", "prey"),
     *("animal", "step", "stimulus", "event"),
 )
 _POSES_KEPT = 512  # a picture is never more frames behind the newest pose
+_SURPRISES_KEPT = 100
 _HEALTHS_KEPT = 21  # ten seconds
 _CROP_STALE_S, _PREVIEW_STALE_S = 0.25, 1.5
 
@@ -77,6 +83,42 @@ class Series:
         self.last_s = max(self.last_s, past.last_s)
 
 
+class Outlook:
+    """What the models that predict have said of one animal."""
+
+    def __init__(self) -> None:
+        self._chances, self._errors = Series(3, TRACE_S), Series(2, DEPARTURES_S)
+        self._forecast: Forecast | None = None
+        self._surprises: dict[int, float] = {}
+        self._departure = ""
+
+    def take(self, message: Forecast | Surprise | FrameLabel, shift_s: float = 0.0) -> None:
+        if isinstance(message, Forecast):
+            self._forecast = message
+            self._chances.append(message.time_s + shift_s, message.bout, message.chance)
+        elif isinstance(message, Surprise):
+            self._surprises[message.bout] = message.surprise_bits
+            self._surprises.pop(message.bout - _SURPRISES_KEPT, None)
+        else:
+            self._departure = message.label
+            self._errors.append(message.time_s + shift_s, message.value)
+
+    def put_after(self, past: "Outlook") -> None:
+        self._chances.put_after(past._chances)
+        self._errors.put_after(past._errors)
+        self._forecast, self._departure = self._forecast or past._forecast, self._departure or past._departure
+        self._surprises = past._surprises | self._surprises
+
+    def forecasting(self, time_s: float, bout: int | None) -> Forecasting | None:
+        if not (self._forecast or self._surprises):
+            return None
+        age_s = time_s - self._chances.last_s
+        return Forecasting.of(self._forecast, age_s, bout, self._chances.rows(), self._surprises)
+
+    def departures(self) -> Departures | None:
+        return Departures(self._departure, self._errors.rows()) if self._departure else None
+
+
 class Track:
     """One animal's movements."""
 
@@ -88,6 +130,7 @@ class Track:
         self.prey: deque[Prey] = deque(maxlen=200)
         self.turn: Label | None = None
         self.syllable: FrameLabel | None = None
+        self.outlook = Outlook()
         # An imported table's time starts again with each sequence. They are shown end to end.
         self.shift_s = self._earlier_shift_s = 0.0
 
@@ -136,6 +179,11 @@ class RunState:
                 self.tracks[message.animal].bouts.take(message)
                 if message.name == "turn_state" and message.probabilities:
                     self.tracks[message.animal].turn = message
+            case Forecast() | Surprise() | FrameLabel(name="departure"):
+                track = self.tracks[message.animal]
+                # One that is ahead of the poses belongs to the sequence before theirs.
+                if not (track.poses and track.shift_s and message.time_s > track.poses[-1].time_s + 1):
+                    track.outlook.take(message, track.shift_s)
             case FrameLabel():
                 if message.name == "syllable":
                     self.tracks[message.animal].syllable = message
@@ -151,14 +199,18 @@ class RunState:
         """Add what came before, or was missed. What has been heard already is not doubled."""
         past: dict[int, Track] = defaultdict(Track)
         for message in history:
-            if isinstance(message, Pose):
-                past[message.animal].take_pose(message)
-            elif not (isinstance(message, GantryState) and self.gantry):
-                self.take(message)
+            match message:
+                case Pose():
+                    past[message.animal].take_pose(message)
+                case Forecast() | Surprise() | FrameLabel(name="departure"):
+                    past[message.animal].outlook.take(message)
+                case _ if not (isinstance(message, GantryState) and self.gantry):
+                    self.take(message)
         for animal, earlier in past.items():
             track = self.tracks[animal]
             track.trace.put_after(earlier.trace)
             track.path.put_after(earlier.path)
+            track.outlook.put_after(earlier.outlook)
             track.poses = track.poses or earlier.poses
 
     def moment(self, animal: int, info: RunInfo, pixels_of: PixelSource) -> Moment:
@@ -185,6 +237,8 @@ class RunState:
             bouts=track.bouts,
             bout=bout,
             syllable=track.syllable,
+            forecasting=track.outlook.forecasting(time_s, bout),
+            departures=track.outlook.departures(),
             step=self.story.step_at(math.inf),
             stimuli=self.story.stimuli_at(time_s),
             events=self.story.events_until(math.inf),

@@ -5,6 +5,8 @@ from .bus.messages import Bout as Bout
 from .bus.messages import BoutOnset as BoutOnset
 from .bus.messages import Event as Event
 from .bus.messages import Firing as Firing
+from .bus.messages import Forecast as Forecast
+from .bus.messages import FrameLabel as FrameLabel
 from .bus.messages import GantryState as GantryState
 from .bus.messages import Label as Label
 from .bus.messages import Picture as Picture
@@ -12,6 +14,7 @@ from .bus.messages import Pose as Pose
 from .bus.messages import Prey as Prey
 from .bus.messages import PreySurvey as PreySurvey
 from .bus.messages import StepBegun as StepBegun
+from .bus.messages import Surprise as Surprise
 from .bus.messages import Trial as Trial
 from .errors import RigError as RigError
 from .experiment.steps import Outcome as Outcome

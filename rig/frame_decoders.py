@@ -2,18 +2,31 @@
 
 import math
 from collections import deque
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 from rig.bus.messages import Animal, End, FrameLabel, Message, Picture, Pose
-from rig.bus.publisher import LocalBus, Publisher
+from rig.bus.publisher import Publisher
 from rig.bus.ring import PixelRing
 from rig.config.settings import RigSettings
 from rig.errors import RigError
-from rig.modelling.frame_features import ALIGNED, Floats, follows, posture_of, posture_places, same_rate
+from rig.modelling.frame_features import (
+    ALIGNED,
+    POSTURE,
+    Floats,
+    follows,
+    posture_of,
+    posture_places,
+    same_rate,
+)
 from rig.modelling.protocols import FrameDecoder, Verdict
-from rig.modelling.slots import ModelTexts, frame_models_of, named_models
-from rig.recording.header import Header
+from rig.modelling.slots import ModelTexts, frame_models_of
+
+if TYPE_CHECKING:
+    from rig.modelling.baseline import OwnBaselineDecoder
+
+_ANY_FPS = 30.0
 
 
 def check_frame_models(settings: RigSettings, fps: float, models: ModelTexts) -> None:
@@ -38,7 +51,10 @@ class _Sequence:
 
 
 class FrameDecoders:
-    """Give it each message before `Decoders`, whose End must come after the last of these labels."""
+    """Give it each message before `Decoders`, whose End must come after the last of these labels.
+
+    Make it before reporting ready, since it loads the models. `begin` once the frame rate is known.
+    """
 
     def __init__(
         self,
@@ -56,16 +72,29 @@ class FrameDecoders:
         self._groups = {0: settings.animal.group}
         self._sequences: dict[int, _Sequence] = {}  # by animal
         self._waiting: Pose | None = None  # for its crop
-        self.ring: PixelRing | None = None
+        self._ring: PixelRing | None = None
+        self._fps = math.nan
+        self._own_baselines: dict[int, OwnBaselineDecoder] = {}  # by animal; they outlive sequences
+        self._new_baseline: Callable[[float], OwnBaselineDecoder] | None = None  # from the frame rate
+        if library_s := settings.decoders.baseline_s:
+            from rig.modelling.baseline import own_baseline
+
+            is_mouse = settings.tracking.subject == "mouse"
+            self._new_baseline = lambda fps: own_baseline("mouse" if is_mouse else "fish", fps, library_s)
+            self._new_baseline(_ANY_FPS)  # the first one made loads libraries
+            self._places.append(None if is_mouse else posture_places(POSTURE))
+
+    def begin(self, fps: float, ring: PixelRing | None) -> None:
+        self._fps, self._ring = self._models[0].fps if self._models else fps, ring
 
     @staticmethod
     def topics(settings: RigSettings, models: ModelTexts) -> tuple[str, ...]:
-        if not frame_models_of(models):
+        if not (frame_models_of(models) or settings.decoders.baseline_s):
             return ()
         return ("animal", "pose", "end", *(["picture"] if settings.tracking.subject == "mouse" else []))
 
     def handle(self, message: Message | None) -> None:
-        if not self._models:
+        if not self._places:
             return
         if isinstance(message, Pose):
             self._stop_waiting()
@@ -74,8 +103,8 @@ class FrameDecoders:
             else:
                 self._decode(message, None)
         elif isinstance(message, Picture) and message.kind == ALIGNED:
-            if self._waiting and self._waiting.frame == message.frame and self.ring:
-                pixels = self.ring.read(message)
+            if self._waiting and self._waiting.frame == message.frame and self._ring:
+                pixels = self._ring.read(message)
                 self._stop_waiting(None if pixels is None else pixels.astype(float).ravel())
         elif isinstance(message, Animal):
             self._groups[message.animal] = message.group
@@ -95,15 +124,25 @@ class FrameDecoders:
             self._finish(sequence)
             sequence = None
         if sequence is None:
-            decoders = [model.start(self._groups.get(pose.animal, ""), self._lag) for model in self._models]
+            decoders = self._start(pose.animal)
             sequence = self._sequences[pose.animal] = _Sequence(decoders, pose, deque(maxlen=self._lag + 1))
         sequence.newest = pose
         sequence.frames.append(pose.frame)
         for decoder, places in zip(sequence.decoders, self._places, strict=True):
             self._publish(decoder.step(crop if places is None else posture_of(pose)[places]), sequence)
 
+    def _start(self, animal: int) -> list[FrameDecoder]:
+        decoders = [model.start(self._groups.get(animal, ""), self._lag) for model in self._models]
+        if self._new_baseline is None:
+            return decoders
+        if animal in self._own_baselines:
+            self._own_baselines[animal].gap()
+        else:
+            self._own_baselines[animal] = self._new_baseline(self._fps)
+        return [*decoders, self._own_baselines[animal]]
+
     def _continues(self, last: Pose, pose: Pose) -> bool:
-        unbroken = follows(pose.frame - last.frame, pose.time_s - last.time_s, self._models[0].fps)
+        unbroken = follows(pose.frame - last.frame, pose.time_s - last.time_s, self._fps)
         return bool(unbroken) and pose.sequence == last.sequence
 
     def _finish(self, sequence: _Sequence) -> None:
@@ -121,23 +160,6 @@ class FrameDecoders:
                     label=verdict.label,
                     confidence=verdict.confidence,
                     published_s=self._now_s(),
+                    value=float(verdict.value),
                 )
             )
-
-
-def decode_frames_on(
-    bus: LocalBus,
-    header: Header,
-    ring: PixelRing | None = None,
-    now_s: Callable[[], float] = lambda: math.nan,
-    animals: Iterable[Animal] = (),
-) -> Callable[[Message], None]:
-    """Label the frames of a run in one process. Returns the subscriber, for poses not on the bus."""
-    models = named_models(header.settings, header.models)
-    check_frame_models(header.settings, header.fps, models)
-    decoders = FrameDecoders(header.settings, models, bus.publisher("decoder"), now_s)
-    decoders.ring = ring
-    for animal in animals:
-        decoders.handle(animal)
-    bus.subscribe(FrameDecoders.topics(header.settings, models), decoders.handle)
-    return decoders.handle

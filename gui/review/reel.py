@@ -25,6 +25,7 @@ from gui.moment import (
 )
 from gui.plate import on_plate
 from gui.review.mouse_reel import MouseReel
+from gui.review.outlook_reel import DepartureReel, ForecastReel
 from gui.story import Story
 from rig.bus.messages import Animal, Event, GantryState, Pose, Prey, StepBegun, StimulusChange
 from rig.loop.stored_plate import StoredPlate
@@ -79,6 +80,11 @@ class Reel:
         self._plate = (
             StoredPlate(header, self._video) if header.settings.tracking.subject == "lanes" else None
         )
+        self._forecasts = self._departures = None
+        if "renewal" in header.models:
+            self._forecasts = ForecastReel(recording, self.animal, self.bouts)
+        if header.settings.decoders.watches_baseline:
+            self._departures = DepartureReel(recording, self.animal, self.times_s, self._shifts_s)
         self._block_start = 0
         self._block_of_all: Columns = {}
         self._block: tuple[range, Columns, Floats, Columns] = (range(0), {}, np.empty((0, 5)), {})
@@ -118,6 +124,8 @@ class Reel:
             path=np.vstack([path, (time_s, pose.x_mm, pose.y_mm)]),
             mouse=self._mouse.at(pose) if self._mouse else None,
             syllable=self._mouse.syllable_at(pose) if self._mouse else None,
+            forecasting=self._forecasts.at(time_s, _TRACE_AHEAD_S) if self._forecasts else None,
+            departures=self._departures.at(frame, _TRACE_AHEAD_S) if self._departures else None,
             prey=self._prey_at(pose.time_s),
             bouts=self.bouts,
             bout=self.bouts.current(time_s),

@@ -7,6 +7,7 @@ from gui.moment import Moment
 from gui.views.arena import ArenaView
 from gui.views.bout_card import BoutCard
 from gui.views.mouse import AlignedView, BodyView, DepthView
+from gui.views.outlook import OutlookPane
 from gui.views.pictures import CameraView, FishView
 from gui.views.plate import PlateView
 from gui.views.story_card import StoryCard
@@ -22,12 +23,14 @@ class Dashboard(QSplitter):
         self.depth_view, self.aligned, self.body = DepthView(), AlignedView(), BodyView()  # for a mouse
         self.bout, self.story = BoutCard(), StoryCard()
         self.traces, self.types = TracesView(), TypesView()
+        self.outlook = OutlookPane()  # only with a model that predicts
         self.moment: Moment | None = None
         self._memory, self._name = memory, name
         self._upper, self._lower = QSplitter(), QSplitter()
         self._panes = {"rows": self, "upper": self._upper, "lower": self._lower}
         _fill(self._upper, {self.camera: 20, self.fish: 14, self.arena: 23, self.bout: 22, self.story: 21})
-        _fill(self._lower, {self.traces: 43, self.types: 57})
+        _fill(self._lower, {self.traces: 43, self.types: 57, self.outlook: 42})
+        self.outlook.hide()
         _fill(self, {self._upper: 47, self._lower: 53})
         self._usual = {name: panes.saveState() for name, panes in self._panes.items()}
         for part, panes in self._panes.items():
@@ -50,6 +53,11 @@ class Dashboard(QSplitter):
             self.types.setHidden(bool(moment.mouse))
         if first.isHidden() != (moment.camera is None):
             first.setHidden(moment.camera is None)
+        predicts = moment.forecasting is not None or moment.departures is not None
+        if self.outlook.isHidden() == predicts:
+            self.outlook.setHidden(not predicts)
+        if predicts:
+            self.outlook.show_moment(moment)
         for view in (first, close_up, self.arena, self.bout, self.story, traces, self.types):
             view.show_moment(moment)
 

@@ -14,16 +14,16 @@ from models.smap.regression import EXCLUDED_FRAMES, SMap
 SCANNED_LAGS = (1, 2, 3, 4, 5, 6, 8, 10)
 SCANNED_THETAS = (0.0, 0.5, 1.0, 2.0, 4.0, 8.0)
 FEWEST_POINTS = 50
-MEMORY_S = 0.25
+_MEMORY_S = 0.4
 _FEWEST_MEMORY_FRAMES = 4
 _HELD_OUT_S = 0.5  # on each side, so that no bout predicts itself
-_ALARM_QUANTILE, _ALARM_MARGIN = 0.99, 1.25
+_ALARM_QUANTILE, _ALARM_MARGIN = 0.95, 1.3  # a higher quantile would rest on the library's one oddest bout
 _REST_OVER_NOISE = 3.0
 _RESTING_SHARE = 0.1  # of the library
 _POINTS_A_TERM = 4
 _STRETCH_POINTS = 100
 _SCANNED_POINTS = 256
-_MOST_MODE_FRAMES = 3000
+_SAMPLED_FRAMES = 3000
 _BLOCK = 1024
 
 
@@ -58,12 +58,19 @@ class Candidates:
                 f"needs {FEWEST_POINTS}. Give more frames, or fewer columns or lags."
             )
         blocks = np.array_split(rows, len(rows) // _BLOCK + 1)
-        steps = np.concatenate([constant_error(embed(values, block, 1, settings.delay)) for block in blocks])
-        self.rest_level = float(np.clip(_REST_OVER_NOISE * np.quantile(steps, 0.25), *settings.rest_levels))
+        steps = np.concatenate([constant_error(self.windows(block, 1)) for block in blocks])
+        self.rest_level = self._rest_level(rows) if any(settings.rest_levels) else 0.0
         self.moving, self.resting = rows[steps >= self.rest_level], rows[steps < self.rest_level]
         self.moving_frames = len(self.moving)
         if self.moving_frames < FEWEST_POINTS:  # then rest is the baseline, and any movement departs from it
             self.rest_level, self.moving, self.resting = 0.0, rows, rows[:0]
+
+    def _rest_level(self, rows: Integers) -> float:
+        """From the quietest frames. If even those move smoothly, it is their roughness that is noise."""
+        windows = self.windows(_evenly(rows, _SAMPLED_FRAMES), min(2, self.settings.lags))
+        noise = np.quantile(constant_error(windows), 0.25)
+        roughness = np.quantile(rms(np.diff(windows, windows.shape[1] - 1, axis=1)), 0.25)
+        return float(np.clip(_REST_OVER_NOISE * min(noise, roughness), *self.settings.rest_levels))
 
     def windows(self, rows: Integers, lags: int | None = None) -> Floats:
         return embed(self.values, rows, lags or self.settings.lags, self.settings.delay)
@@ -76,7 +83,7 @@ class Candidates:
 
     def modes(self) -> Modes:
         """The columns themselves if there are few. Otherwise as many components as the library can bear."""
-        pairs, settings = self.windows(_evenly(self.moving, _MOST_MODE_FRAMES), 1), self.settings
+        pairs, settings = self.windows(_evenly(self.moving, _SAMPLED_FRAMES), 1), self.settings
         mean, columns = pairs[:, 1].mean(axis=0), pairs.shape[2]
         if not np.ptp(pairs, axis=(0, 1)).any():
             raise ValueError("The values never change, so there is no movement to fit. Check the input.")
@@ -86,7 +93,7 @@ class Candidates:
         axes = fit_projection([pairs[:, 1]], min(settings.components, bearable)).matrix
         modes = Modes(mean, axes / np.linalg.norm(axes, axis=0), 0.0)
         before, after = modes.remainder(pairs[:, 0]), modes.remainder(pairs[:, 1])
-        carry = np.vdot(before, after) / max(np.vdot(before, before), 1e-300)
+        carry = float(np.vdot(before, after)) / max(float(np.vdot(before, before)), 1e-300)
         return modes._replace(carry=float(np.clip(carry, -1, 1)))
 
     def held_out_misses(self, modes: Modes, smap: SMap, rows: Integers) -> Floats:
@@ -108,7 +115,7 @@ def fit_baseline(frames: Candidates) -> Fit:
     errors, constant_errors = rms(misses), constant_error(frames.windows(rows, 1))
     # Errors below a ten-thousandth of the movement are rounding, and must not set the alarm.
     usual_error = max(float(np.median(errors)), 1e-4 * float(constant_errors.mean()), 1e-100)
-    memory = max(MEMORY_S * frames.fps, _FEWEST_MEMORY_FRAMES)
+    memory = max(_MEMORY_S * frames.fps, _FEWEST_MEMORY_FRAMES)
     smoothing = SmoothedError(usual_error, memory)
     smoothed = np.array([smoothing.add(error) for error in errors.tolist()])
     alarm_level = _ALARM_MARGIN * max(float(np.quantile(smoothed, _ALARM_QUANTILE)), usual_error)

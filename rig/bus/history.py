@@ -10,12 +10,15 @@ from rig.bus.messages import (
     Animal,
     Bout,
     Event,
+    Forecast,
+    FrameLabel,
     GantryState,
     Label,
     Message,
     Pose,
     StepBegun,
     StimulusChange,
+    Surprise,
     Trial,
 )
 from rig.bus.topics import TOPIC_OF
@@ -26,6 +29,7 @@ from rig.recording.reader import Recording
 MOST_BOUTS = 20_000
 WHOLE_POSES_S, MOST_WHOLE_POSES = 8.0, 8000
 PATH_S, PATH_STEP_S = 300.0, 0.1
+DEPARTURES_S, _DEPARTURE_STEP_S = 30.0, 0.05
 _FULLY_LABELLED = 50  # of the newest bouts; earlier ones have only their class and type
 _MOST_LABELS_A_BOUT = 10
 _MOST_PARTS = 4  # of a run whose recorder died
@@ -36,6 +40,8 @@ _MOST_ROWS: dict[type[Message], int] = {
     Trial: 200,
     StimulusChange: 2000,
     GantryState: 1,
+    Forecast: 2000,
+    Surprise: 500,
 }
 
 
@@ -46,7 +52,7 @@ def history(path: str | Path) -> list[Message]:
     messages: list[Message] = []
     for part in parts[-_MOST_PARTS:]:
         with Recording(part) as recording:
-            messages += _poses(recording) + _bouts(recording)
+            messages += _poses(recording) + _bouts(recording) + _departures(recording)
             for kind, most in _MOST_ROWS.items():
                 table = TOPIC_OF[kind].table or ""
                 messages += to_messages(kind, recording.columns(table, rows=slice(-most, None)))
@@ -64,6 +70,18 @@ def _poses(recording: Recording) -> list[Any]:
     sampled = path["frame"] % math.ceil(PATH_STEP_S * fps) == 0
     places = to_messages(Pose, {name: values[sampled] for name, values in path.items()})
     return places + to_messages(Pose, recording.columns("poses", rows=slice(whole_from, count)))
+
+
+def _departures(recording: Recording) -> list[Any]:
+    """Of the last seconds, from some of the frames."""
+    if not recording.settings.decoders.watches_baseline:
+        return []
+    fps, animals = recording.header.fps, max(1, len(set(recording.columns("animals", "animal")["animal"])))
+    labels_a_frame = 3 if "arhmm" in recording.header.models else 1
+    rows = slice(-math.ceil(DEPARTURES_S * fps) * animals * labels_a_frame, None)
+    labels = recording.columns("frame_labels", rows=rows)
+    wanted = (labels["name"] == "departure") & (labels["frame"] % math.ceil(_DEPARTURE_STEP_S * fps) == 0)
+    return to_messages(FrameLabel, {name: values[wanted] for name, values in labels.items()})
 
 
 def _bouts(recording: Recording) -> list[Any]:

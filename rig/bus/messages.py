@@ -5,29 +5,21 @@ Users' scripts and files depend on both: a field may be added, with a default, b
 """
 
 import math
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
-import msgspec
-from msgspec import Meta
+from msgspec import field
 
-NAN = math.nan
-
-
-def about(description: str, **storage: Any) -> Meta:
-    """Describe a field. `storage` is a text's most `bytes`, or a tuple's `columns` or `shape`."""
-    return Meta(description=description, extra=storage)
-
-
-FrameNumber = Annotated[int, about("The camera's count of exposures; a gap means dropped frames")]
-AnimalNumber = Annotated[int, about("Which animal; a row of the animals table")]
-BoutNumber = Annotated[int, about("The animal's bouts, counted from 0")]
-SequenceNumber = Annotated[int, about("Counts unbroken stretches of tracking")]
-
-
-class Message(msgspec.Struct, frozen=True, kw_only=True):
-    time_s: Annotated[float, about("Middle of the exposure of the frame concerned, since the run began")]
-    source: str = ""  # the publisher; it and seq are filled in on publishing
-    seq: int = 0  # counts this source's messages on this topic, from 0
+from rig.bus.decoder_messages import Forecast as Forecast
+from rig.bus.decoder_messages import FrameLabel as FrameLabel
+from rig.bus.decoder_messages import Label as Label
+from rig.bus.decoder_messages import Surprise as Surprise
+from rig.bus.message_base import NAN as NAN
+from rig.bus.message_base import AnimalNumber as AnimalNumber
+from rig.bus.message_base import BoutNumber as BoutNumber
+from rig.bus.message_base import FrameNumber as FrameNumber
+from rig.bus.message_base import Message as Message
+from rig.bus.message_base import SequenceNumber as SequenceNumber
+from rig.bus.message_base import about as about
 
 
 class Pose(Message, frozen=True, kw_only=True):
@@ -135,31 +127,6 @@ class Bout(Message, frozen=True, kw_only=True):
         tuple[float, ...],
         about("Ten samples 1/60 s apart from the onset: left eye, right eye, 20 tail angles", shape=(10, 22)),
     ]
-
-
-class Label(Message, frozen=True, kw_only=True):
-    """What a decoder calls a bout. `time_s` is that of the newest bout that the decoder had."""
-
-    animal: AnimalNumber = 0
-    bout: BoutNumber
-    name: Annotated[str, about("The column of the bouts table that this label fills", bytes=32)]
-    label: Annotated[str, about("The bout's class or state", bytes=96)]
-    confidence: Annotated[float, about("The label's probability; NaN where a rule gave it")] = NAN
-    position: Annotated[int, about("Of the bout in its motif or hunt, from 0; -1 outside one")] = -1
-    progress: Annotated[float, about("The share of the motif that is done")] = NAN
-    published_s: Annotated[float, about("When it went on the bus; NaN offline")] = NAN
-    probabilities: dict[str, float] = {}  # of every state, where the decoder has them; not recorded
-
-
-class FrameLabel(Message, frozen=True, kw_only=True):
-    """What a decoder calls one frame. `time_s` is that of the newest frame that the decoder had."""
-
-    frame: Annotated[int, about("The frame that is labelled")]
-    animal: AnimalNumber = 0
-    name: Annotated[str, about("Which label: syllable, or syllable_smoothed", bytes=32)]
-    label: Annotated[str, about("The frame's state; unknown where it was not measured", bytes=16)]
-    confidence: Annotated[float, about("The label's probability")] = NAN
-    published_s: Annotated[float, about("When it went on the bus; NaN offline")] = NAN
 
 
 class Prey(Message, frozen=True, kw_only=True):
@@ -355,4 +322,5 @@ class End(Message, frozen=True, kw_only=True):
 
     of: str
     clean: bool = True
-    sent: dict[str, int] = {}  # messages on each topic, so that a loss at the very end is seen too
+    # Messages on each topic, so that a loss at the very end is seen too.
+    sent: dict[str, int] = field(default_factory=dict)

@@ -7,13 +7,25 @@ from typing import Any, NamedTuple
 
 import msgspec
 
-from rig.bus.messages import Bout, BoutOnset, End, FrameLabel, Label, Message, Picture, Pose, StepBegun
+from rig.bus.messages import (
+    Bout,
+    BoutOnset,
+    End,
+    Forecast,
+    FrameLabel,
+    Label,
+    Message,
+    Picture,
+    Pose,
+    StepBegun,
+    Surprise,
+)
 
 LARGEST_SIDE_PX = 16_384
 _LARGEST_COUNT = 2**53
 _LARGEST_MEASURE = 1e12
 # These are computed with or steered by. The rest are only stored and shown.
-_ACTED_ON = (Pose, BoutOnset, Bout, Label, FrameLabel, Picture, StepBegun)
+_ACTED_ON = (Pose, BoutOnset, Bout, Label, FrameLabel, Forecast, Surprise, Picture, StepBegun)
 _NEVER_MISSING = ("time_s", "onset_s", "offset_s")
 
 
@@ -76,6 +88,10 @@ def _nonsense_of_its_kind(message: Message) -> str:
             return "it ends before it begins"
         case Label(name=name) if not name or name in Bout.__struct_fields__:
             return f"name is {name!r}, which cannot be a new column of the bouts table"
+        case Forecast() if not all(
+            0 <= each <= 1 for each in (message.chance, *message.probabilities.values())
+        ):
+            return "it holds a chance that is not from 0 to 1"
         case End(sent=sent) if any(abs(count) > _LARGEST_COUNT for count in sent.values()):
             return "sent holds a count that no run reaches"
     return ""

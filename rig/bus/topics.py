@@ -25,6 +25,8 @@ TOPICS = (
     Topic("bout", messages.Bout, "bouts"),
     Topic("label", messages.Label, "labels"),
     Topic("frame_label", messages.FrameLabel, "frame_labels"),
+    Topic("forecast", messages.Forecast, "forecasts"),
+    Topic("surprise", messages.Surprise, "surprises"),
     Topic("prey", messages.Prey, "prey"),
     Topic("survey", messages.PreySurvey, "prey_surveys"),
     Topic("animal", messages.Animal, "animals"),

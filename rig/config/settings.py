@@ -159,6 +159,22 @@ class DecoderSettings(Section, frozen=True, kw_only=True):
     lag_ms: Annotated[
         float, Meta(ge=0, le=1000, description="How long a frame's smoothed label waits for later frames")
     ] = 200.0
+    renewal: Annotated[str, Meta(description="A model from `fit renewal`. Empty: no forecasts")] = ""
+    forecast_s: Annotated[float, Meta(ge=0.01, le=60, description="How far a forecast looks ahead")] = 0.25
+    smap: Annotated[
+        str, Meta(description="A model from `fit smap`: the baseline to tell departures from")
+    ] = ""
+    baseline_s: Annotated[
+        float, Meta(ge=0, le=1e5, description="Or take the run's first seconds as the baseline. 0: do not")
+    ] = 0.0
+
+    def __post_init__(self) -> None:
+        if self.smap and self.baseline_s:
+            raise ValueError("there can be only one baseline. Empty decoders.smap, or set baseline_s to 0")
+
+    @property
+    def watches_baseline(self) -> bool:
+        return bool(self.smap or self.baseline_s)
 
 
 class BusSettings(Section, frozen=True, kw_only=True):
@@ -271,6 +287,8 @@ PATH_SETTINGS = (
     ("decoders", "hmm"),
     ("decoders", "bass"),
     ("decoders", "arhmm"),
+    ("decoders", "renewal"),
+    ("decoders", "smap"),
 )
 
 # Each preset holds what differs from the defaults.

@@ -35,6 +35,7 @@ _JOINED = {
     "group": "The animal's experimental group",
     "trial": "The trial in which it began; -1 between trials",
     "time_in_tank_s": "How long the animal had been in the arena",
+    "surprise_bits": "Minus log2 of the chance that the renewal model gave the bout",
     "step": "The name of the protocol's step",
 }
 

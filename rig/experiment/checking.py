@@ -15,7 +15,7 @@ from rig.config.settings import RigSettings
 from rig.errors import RigError
 from rig.experiment.rules import CROSSINGS, Rule, listed
 from rig.experiment.steps import Shown, Step
-from rig.modelling.slots import ModelTexts, frame_models_of, models_of
+from rig.modelling.slots import ModelTexts, forecast_types, frame_models_of, models_of
 from rig.stimuli.kinds import Image, Stimulus
 
 _ZONE_KEYS = ("radius_mm", "width_mm", "height_mm")
@@ -105,7 +105,7 @@ def check_rule(rule: Rule, settings: RigSettings, armed_steps: Collection[str] |
     sizes = [key for key in _ZONE_KEYS if getattr(rule, key) is not None]
     if (rule.on == "zone") != bool(sizes) or ("radius_mm" in sizes and len(sizes) > 1):
         raise RigError("a rule on a zone, and no other, needs either radius_mm, or width_mm and height_mm.")
-    if not rule.label and rule.on not in ("onset", *CROSSINGS):
+    if not rule.label and rule.on not in ("onset", "forecast", "surprise", *CROSSINGS):
         raise RigError(f'it needs the label of the {rule.on} to wait for. label = "*" takes any.')
     if armed_steps is not None:
         for name in listed(rule.during):
@@ -122,8 +122,32 @@ def _check_actions(source: Step | Rule, shown: Collection[Shown], settings: RigS
         raise RigError("it uses the output, but output.port is empty. Name the port, or loop:// to rehearse.")
 
 
-def known_labels(rule: Rule, models: ModelTexts) -> list[str]:
+def check_thresholds(rule: Rule) -> None:
+    if rule.min_chance and rule.on != "forecast":
+        raise RigError("min_chance is for a rule on a forecast. Take it out.")
+    if rule.min_bits and rule.on != "surprise":
+        raise RigError("min_bits is for a rule on surprise. Take it out.")
+    if rule.on == "forecast" and (
+        bool(rule.label) != bool(rule.min_confidence) or not (rule.label or rule.min_chance)
+    ):
+        raise RigError(
+            "it needs min_chance, for the chance of a bout; or label and min_confidence, for the chance "
+            "that the bout is of that type; or all three."
+        )
+
+
+def known_labels(rule: Rule, settings: RigSettings, models: ModelTexts) -> list[str]:
     """What the rule's source can say, with these models."""
+    if rule.on == "departure" and not settings.decoders.watches_baseline:
+        raise RigError(
+            "it waits for a departure, but there is no baseline. Set decoders.smap or decoders.baseline_s."
+        )
+    if rule.on in ("forecast", "surprise"):
+        if "renewal" not in models:
+            raise RigError(
+                f"it waits for a {rule.on}, but decoders.renewal is empty. Name a model from `fit renewal`."
+            )
+        return forecast_types(models)
     if rule.on in ("onset", *CROSSINGS):
         return list(CROSSINGS.get(rule.on, ()))
     if rule.on.startswith("syllable"):

@@ -4,10 +4,20 @@ from bisect import bisect_right
 from collections.abc import Iterable
 from operator import attrgetter
 
-from rig.bus.messages import BoutOnset, Firing, FrameLabel, Label, Message, Pose, StepBegun
+from rig.bus.messages import (
+    BoutOnset,
+    Firing,
+    Forecast,
+    FrameLabel,
+    Label,
+    Message,
+    Pose,
+    StepBegun,
+    Surprise,
+)
 from rig.experiment.rules import Cause, Rule, Trigger, listed
 
-TOPICS = ("pose", "onset", "label", "frame_label")
+TOPICS = ("pose", "onset", "label", "frame_label", "forecast", "surprise")
 
 
 class Triggers:
@@ -17,7 +27,9 @@ class Triggers:
         self.steps = list(steps)  # a label comes after its frame, so the step of that frame is looked up
 
     def take(self, message: Message) -> list[Cause]:
-        if not (self._rules and isinstance(message, Pose | BoutOnset | Label | FrameLabel)):
+        if not (
+            self._rules and isinstance(message, Pose | BoutOnset | Label | FrameLabel | Forecast | Surprise)
+        ):
             return []
         if message.animal not in self._triggers:
             self._triggers[message.animal] = [

@@ -15,7 +15,15 @@ from rig.calibrating.in_force import projector_map
 from rig.config.settings import RigSettings
 from rig.errors import RigError
 from rig.experiment import protocols
-from rig.experiment.checking import blaming, check_rule, check_step, converted, known_labels, look_up
+from rig.experiment.checking import (
+    blaming,
+    check_rule,
+    check_step,
+    check_thresholds,
+    converted,
+    known_labels,
+    look_up,
+)
 from rig.experiment.rules import Place, Positive, Rule, listed
 from rig.experiment.steps import Outcome, Step, Steps
 from rig.modelling.slots import ModelTexts
@@ -89,7 +97,8 @@ def read_rules(settings: RigSettings, models: ModelTexts) -> list[Rule]:
             rule = msgspec.structs.replace(rule, name=rule.name or f"rule {number}")
             if rule.name in rules:
                 raise RigError("an earlier rule has this name. Give each its own.")
-            labels = known_labels(rule, models)
+            labels = known_labels(rule, settings, models)
+            check_thresholds(rule)
             for label in listed(rule.label):
                 if not any(map(msgspec.structs.replace(rule, label=label).matches, labels)):
                     raise RigError(

@@ -14,17 +14,23 @@ from msgspec import Meta
 
 from drivers.protocols import Line
 from models.bout_rules import HUNTING_VERGENCE_DEG
-from rig.bus.messages import BoutOnset, FrameLabel, Label, Message, Pose
+from rig.bus.messages import BoutOnset, Forecast, FrameLabel, Label, Message, Pose, Surprise
 
 Share = Annotated[float, Meta(ge=0, le=1)]
 Span = Annotated[float, Meta(ge=0, le=1e7)]
 Positive = Annotated[float, Meta(gt=0, le=1e7)]
 Place = Annotated[float, Meta(ge=-1e6, le=1e6)]
 
-# What a rule on the pose can wait for; the first is the default.
-CROSSINGS = {"convergence": ("converge", "diverge"), "zone": ("enter", "leave")}
+# What a rule on a threshold can wait for; the first is the default.
+CROSSINGS = {
+    "convergence": ("converge", "diverge"),
+    "zone": ("enter", "leave"),
+    "departure": ("alarm", "usual"),
+}
+ON_TYPES = ("bout_type", "forecast", "surprise")  # their labels are types of bout
 # Noise about a threshold must not count as crossing it again and again.
 _VERGENCE_SLACK_DEG, _ZONE_SLACK_MM, _VERGENCE_HELD_S = 4.0, 0.3, 0.015
+_DEPARTURE_SLACK = 0.1  # of the alarm level
 
 
 class Rule(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
@@ -40,10 +46,15 @@ class Rule(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True
         "zone",
         "syllable",
         "syllable_smoothed",
+        "forecast",
+        "surprise",
+        "departure",
     ]
     label: str | list[str] = []
     min_confidence: Share = 0.0
     min_progress: Share = 0.0  # of a motif
+    min_chance: Share = 0.0  # of a bout, in a forecast
+    min_bits: Span = 0.0  # of surprise; 0 leaves it to the model
     vergence_deg: Annotated[float, Meta(ge=0, le=90)] = HUNTING_VERGENCE_DEG
     x_mm: Place = 0.0  # the zone's centre
     y_mm: Place = 0.0
@@ -63,7 +74,7 @@ class Rule(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True
     def matches(self, label: str) -> bool:
         """j_turn stands for every type of that class, and * for any text."""
         patterns = listed(self.label) or CROSSINGS.get(self.on, ("*",))[:1]
-        if self.on == "bout_type":
+        if self.on in ON_TYPES:
             patterns = [each for pattern in patterns for each in (pattern, f"{pattern}_*")]
         # A motif's own name may hold a star, as in forward*2.
         if self.on == "motif" and self.label:
@@ -86,7 +97,7 @@ class Cause(NamedTuple):
     rule: Rule
     time_s: float
     animal: int
-    bout: int  # -1 for a rule on the pose
+    bout: int  # -1 for a rule on frames
     label: str
     sham: bool
 
@@ -102,6 +113,7 @@ class Trigger:
         self._crossed_s = math.inf
         self._motif: Label | None = None  # the last that fired, while that motif goes on
         self._syllable = ""  # the last that was seen with enough confidence
+        self._foreseen = -1  # the last bout whose forecast passed the thresholds
 
     def take(self, message: Message, armed: bool) -> Cause | None:
         label = self._event(message)
@@ -117,12 +129,40 @@ class Trigger:
             return "onset"
         if isinstance(message, Label) and message.name == rule.on:
             return message.label if self._is_wanted(message) else None
+        if isinstance(message, Forecast) and rule.on == "forecast":
+            return self._foresees(message)
+        if isinstance(message, Surprise) and rule.on == "surprise":
+            surprises = message.surprise_bits >= rule.min_bits if rule.min_bits else message.surprising
+            is_wanted = not rule.label or rule.matches(message.bout_type)  # even a bout of unknown type
+            return message.bout_type if surprises and is_wanted else None
+        if isinstance(message, FrameLabel) and message.name == rule.on == "departure":
+            return self._crossing() if self._departs_or_returns(message.value) else None
         if isinstance(message, FrameLabel) and message.name == rule.on:
             return message.label if self._begins(message) and rule.matches(message.label) else None
-        if isinstance(message, Pose) and rule.on in CROSSINGS and self._crosses(message):
-            label = CROSSINGS[rule.on][not self._inside]
-            return label if rule.matches(label) else None
+        if isinstance(message, Pose) and rule.on in ("convergence", "zone") and self._crosses(message):
+            return self._crossing()
         return None
+
+    def _crossing(self) -> str | None:
+        label = CROSSINGS[self._rule.on][not self._inside]
+        return label if self._rule.matches(label) else None
+
+    def _foresees(self, forecast: Forecast) -> str | None:
+        """Once in a rest. It gives the likeliest of the types that the rule is about."""
+        rule = self._rule
+        if forecast.bout == self._foreseen or not forecast.chance >= rule.min_chance:
+            return None
+        chances = {name: chance for name, chance in forecast.probabilities.items() if rule.matches(name)}
+        if rule.label and sum(chances.values()) < rule.min_confidence:
+            return None
+        self._foreseen = forecast.bout
+        return max(chances, key=chances.__getitem__, default="bout")
+
+    def _departs_or_returns(self, value: float) -> bool:
+        """A frame that could not be judged neither raises an alarm nor ends one."""
+        crossed = value < 1 - _DEPARTURE_SLACK if self._inside else value >= 1
+        self._inside ^= crossed
+        return crossed
 
     def _is_wanted(self, label: Label) -> bool:
         rule = self._rule

@@ -19,7 +19,7 @@ Subject = Literal["fish", "mouse", "table"]
 _BLOCK_PX = 4
 CROP_BLOCKS = ALIGNED_PX // _BLOCK_PX
 _FISH_STEPS_HZ = 120  # over a shorter step, a tail moves less than its tracking noise
-_FISH_REST_DEG = (1.0, 5.0)
+_FISH_REST_DEG = (0.5, 5.0)
 
 
 def subject_of(features: Sequence[str]) -> Subject:

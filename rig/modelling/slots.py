@@ -4,7 +4,7 @@ import functools
 import pkgutil
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import msgspec
 
@@ -16,12 +16,15 @@ from rig.modelling.frame_features import ALIGNED, posture_places
 from rig.modelling.model_file import parse_model, read_model_text
 from rig.modelling.protocols import BoutModel, FrameModel
 
+if TYPE_CHECKING:
+    from rig.modelling.renewal import RenewalModel
+
 ModelTexts = Mapping[str, str]  # the content of each model file, by its setting
 
 
 class Slot(NamedTuple):
     kind: str
-    default: str  # makes the model that is used when none is named; models of frames have none
+    default: str  # makes the model that is used when none is named; only models that label bouts have one
 
 
 # By the setting in [decoders], in the order that their labels are published.
@@ -30,7 +33,10 @@ SLOTS = {
     "hmm": Slot("hmm", "rig.modelling.turns:default_turn_model"),
     "bass": Slot("bass", "rig.modelling.motifs:default_motif_model"),
     "arhmm": Slot("arhmm", ""),
+    "smap": Slot("smap", ""),
+    "renewal": Slot("renewal", ""),
 }
+_OF_FRAMES = ("arhmm", "smap")
 
 
 def named_models(settings: RigSettings, kept: ModelTexts | None = None) -> dict[str, str]:
@@ -39,6 +45,8 @@ def named_models(settings: RigSettings, kept: ModelTexts | None = None) -> dict[
     for slot in SLOTS:
         if path := getattr(settings.decoders, slot):
             texts[slot] = kept[slot] if kept and slot in kept else _read_checked(slot, Path(path))
+    if renewal := renewal_model_of(texts):
+        _check_forecasts(renewal, settings, texts)
     return texts
 
 
@@ -59,12 +67,21 @@ def models_of(texts: ModelTexts) -> list[BoutModel]:
 
 
 def frame_models_of(texts: ModelTexts) -> dict[str, FrameModel]:
-    named = [name for name, slot in SLOTS.items() if name in texts and not slot.default]
-    return {name: _frame_model(texts[name], name) for name in named}
+    return {slot: _parsed(texts[slot], slot) for slot in _OF_FRAMES if slot in texts}
 
 
-@functools.lru_cache(maxsize=2)  # a mouse's is a megabyte of text, and several parts of a run ask for it
-def _frame_model(text: str, slot: str) -> FrameModel:
+def renewal_model_of(texts: ModelTexts) -> "RenewalModel | None":
+    return _parsed(texts["renewal"], "renewal") if "renewal" in texts else None
+
+
+def forecast_types(texts: ModelTexts) -> list[str]:
+    """The types of bout whose chances are forecast."""
+    model = renewal_model_of(texts)
+    return list(model.types) if model else []
+
+
+@functools.lru_cache(maxsize=4)  # a mouse's is a megabyte of text, and several parts of a run ask for it
+def _parsed(text: str, slot: str) -> Any:
     return parse_model(text, f"decoders.{slot}").model
 
 
@@ -74,9 +91,25 @@ def example_bout() -> Bouts:
     return Bouts.of_message(Bout(**fields | {"posture_deg": (1.0,) * 220}))  # type: ignore[arg-type]
 
 
+def _check_forecasts(renewal: "RenewalModel", settings: RigSettings, texts: ModelTexts) -> None:
+    if settings.tracking.subject == "mouse":
+        raise RigError("decoders.renewal forecasts swim bouts, and a mouse has none. Empty it.")
+    try:
+        renewal.check_live(
+            {name: own for each in models_of(texts) for name, own in each.live_labels().items()}
+        )
+    except RigError as error:
+        raise RigError(f"decoders.renewal cannot run here. {error}") from error
+
+
 def _read_checked(slot: str, path: Path) -> str:
     text = read_model_text(path)
     file = parse_model(text, str(path))
+    if file.kind not in {each.kind for each in SLOTS.values()}:
+        raise RigError(
+            f"{path} is from `beastrig fit {file.kind}`, which works offline only. "
+            f"Take it out of decoders.{slot}, and apply it with `beastrig decode`."
+        )
     if file.kind != SLOTS[slot].kind:
         raise RigError(
             f"decoders.{slot} takes a model from `beastrig fit {SLOTS[slot].kind}`, "
@@ -88,6 +121,8 @@ def _read_checked(slot: str, path: Path) -> str:
                 f"{path} cannot run on a rig, which does not measure {', '.join(features[:3])}. "
                 "Fit a model to recordings of a mouse's crops or of a fish's posture."
             )
+        return text
+    if slot == "renewal":  # it needs the other decoders, so it is checked once all are read
         return text
     try:
         file.model.check(example_bout())

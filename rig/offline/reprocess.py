@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -10,22 +10,21 @@ import pandas as pd
 from msgspec.structs import replace
 from numpy.typing import NDArray
 
-from rig.bus.messages import Animal, Drop, Message, Pose, StepBegun
-from rig.bus.publisher import LocalBus, Publisher
+from rig.bus.messages import Animal, Drop, Pose, StepBegun
+from rig.bus.publisher import Deliver, LocalBus, Publisher
 from rig.bus.ring import PixelRing
 from rig.config.settings import RigSettings
 from rig.exchange.reading import Imported, Reading
 from rig.exchange.stored_bouts import BOUTS_ONLY, has_only_bouts, measure_bouts
 from rig.experiment.opening import fire_dry
 from rig.files.pose_table import PoseTable
-from rig.frame_decoders import decode_frames_on
 from rig.loop.animals import animal_message
 from rig.loop.bout_cutter import BoutCutter
 from rig.loop.pictures import Pictures, ring_bytes
 from rig.loop.stored_bodies import StoredBodies
 from rig.modelling.inputs import to_bouts
 from rig.modelling.model_file import parse_model
-from rig.modelling.slots import ModelTexts, frame_models_of, named_models, not_overridden
+from rig.modelling.slots import SLOTS, ModelTexts, named_models, not_overridden
 from rig.offline.pipeline import recording_to
 from rig.offline.stored_prey import ReplayedPrey
 from rig.prey import looks_for_prey
@@ -37,14 +36,24 @@ from rig.recording.writer import RecordingWriter
 
 Columns = dict[str, NDArray[Any]]
 BODY_TABLES = ("bodies", "video/aligned")
-_DERIVED_TABLES = ("bouts", "labels", "frame_labels", "firings", "prey", "prey_surveys")
+_DERIVED_TABLES = (
+    "bouts",
+    "labels",
+    "frame_labels",
+    "forecasts",
+    "surprises",
+    "firings",
+    "prey",
+    "prey_surveys",
+)
 
 
 def models_for(source: Recording, settings: RigSettings, overrides: Sequence[str]) -> dict[str, str]:
     """The recording's own models, or those asked for if its bouts have what they need."""
     kept = not_overridden(source.header.models, overrides)
     models = named_models(settings, kept)
-    if (new := models.keys() - kept.keys() - frame_models_of(models).keys()) and source.count("bouts"):
+    new = [slot for slot in models.keys() - kept.keys() if SLOTS[slot].default]  # those that label bouts
+    if new and source.count("bouts"):
         bouts = to_bouts(source.table("postures"), str(source.path))
         for slot in new:
             parse_model(models[slot], slot).model.check(bouts)
@@ -56,12 +65,11 @@ def reprocess(
 ) -> None:
     """A copy of a recording, with its poses segmented and decoded afresh."""
     header, bus = derived_header(source, settings, models, "replay"), LocalBus()
-    fire = fire_dry(header, bus, source.messages(StepBegun))
+    takers = [fire_dry(header, bus, source.messages(StepBegun))]
     if "aligned" in header.video_shapes:
         _replay_bodies(source, header, bus, out, progress)
         return
-    fire = _also(fire, decode_frames_on(bus, header, animals=source.messages(Animal)))
-    with recording_to(out, header, bus, animals=source.messages(Animal)) as writer:
+    with recording_to(out, header, bus, animals=source.messages(Animal), pose_takers=takers) as writer:
         carry_over(source, writer, header, leaving=("poses",), progress=progress)
         if looks_for_prey(header):
             bus.subscribe(ReplayedPrey.TOPICS, ReplayedPrey(source, header, bus.publisher("decoder")).handle)
@@ -74,7 +82,7 @@ def reprocess(
             header,
             writer,
             bus.publisher("loop"),
-            fire,
+            takers,
             progress,
         )
 
@@ -99,7 +107,7 @@ def import_poses(
 ) -> None:
     table = imported.table
     header, bus = Header(settings, table.fps, None, "import", reading.path.name), LocalBus()
-    fire, poses = _also(fire_dry(header, bus), decode_frames_on(bus, header)), table.poses
+    takers, poses = [fire_dry(header, bus)], table.poses
     blocks = (
         {str(column): values.to_numpy() for column, values in poses.iloc[start : start + BLOCK_ROWS].items()}
         for start in range(0, len(poses), BLOCK_ROWS)
@@ -109,7 +117,7 @@ def import_poses(
         table.animal_ids == [str(first + n) for n in range(len(table.animal_ids))] for first in (0, 1)
     )
     ids = [""] * len(table.animal_ids) if counted else table.animal_ids
-    with recording_to(out, header, bus) as writer:
+    with recording_to(out, header, bus, pose_takers=takers) as writer:
         publisher = bus.publisher("loop")
         for number, (animal_id, group) in enumerate(zip(ids, table.groups, strict=True)):
             animal = animal_message(settings, number, animal_id, group)
@@ -120,17 +128,7 @@ def import_poses(
             publisher.publish(BOUTS_ONLY)
             _keep_bouts(poses, writer, publisher, progress)
         else:
-            _segment(blocks, len(poses), header, writer, publisher, fire, progress)
-
-
-def _also(*takers: Callable[[Message], None]) -> Callable[[Message], None]:
-    """Poses that are copied do not go over the bus, so those who need them are handed them."""
-
-    def take(message: Message) -> None:
-        for taker in takers:
-            taker(message)
-
-    return take
+            _segment(blocks, len(poses), header, writer, publisher, takers, progress)
 
 
 def _described(animal: Animal, by_file: Animal) -> Animal:
@@ -165,15 +163,17 @@ def _segment(
     header: Header,
     writer: RecordingWriter,
     bus: Publisher,
-    fire: Callable[[Pose], None],
+    takers: list[Deliver],
     progress: Progress,
 ) -> None:
+    """Poses that are copied do not go over the bus, so the `takers` are handed them."""
     cutter = BoutCutter(header, bus)
     done, time_s = 0, 0.0
     for block in blocks:
         writer.append("poses", block)
         for pose in to_messages(Pose, block):
-            fire(pose)
+            for take in takers:
+                take(pose)
             cutter.push(pose)
         done, time_s = done + len(block["time_s"]), float(block["time_s"][-1])
         progress(done, total)

@@ -162,25 +162,43 @@ def run_conductor(launch: pipe.Launch, parent: Parent) -> None:
 def run_decoder(launch: pipe.Launch, parent: Parent) -> None:
     from rig.decoders import Decoders
     from rig.frame_decoders import FrameDecoders
+    from rig.modelling.slots import renewal_model_of
     from rig.processes.prey_search import PreySearch
 
     clock = WallClock(epoch_s=math.inf)
     topics = {*Decoders.TOPICS, *PreySearch.topics(launch.job)}
     topics |= {*FrameDecoders.topics(launch.job.settings, launch.job.models)}
+    forecasts = None
+    if renewal := renewal_model_of(launch.job.models):
+        from rig.forecasts import Forecasts
+
+        topics |= {*Forecasts.TOPICS}
     with (
         BusConnection(launch.publish_address, launch.subscribe_address, topics) as connection,
         contextlib.ExitStack() as cleanup,
     ):
-        bus = Publisher("decoder", connection.send)
+
+        def send(message: Message) -> None:
+            connection.send(message)
+            if forecasts:
+                forecasts.overhear(message)
+
+        bus = Publisher("decoder", send)
+        if renewal:
+            forecasts = Forecasts(launch.job.settings, renewal, bus, clock.now_s)
         decoders = Decoders(launch.job.settings, launch.job.models, bus, clock.now_s)
         frames = FrameDecoders(launch.job.settings, launch.job.models, bus, clock.now_s)
         prey = PreySearch(launch.job, bus, cleanup)
         go = parent.go(pipe.Ready())
         clock.epoch_s = go.epoch_s
         prey.start(go)
-        frames.ring = cleanup.enter_context(contextlib.closing(PixelRing.attach(go.ring_name)))
+        if forecasts:
+            forecasts.begin(go.header)
+        frames.begin(go.header.fps, cleanup.enter_context(contextlib.closing(PixelRing.attach(go.ring_name))))
         for message in _messages(connection, parent):
-            prey.handle(message)  # first, so that its last rows go out before the decoders' End
+            if forecasts:  # first: it must know of a bout before it overhears the survey and the labels
+                forecasts.handle(message)
+            prey.handle(message)  # early, so that its last rows go out before the decoders' End
             frames.handle(message)
             if message is not None:
                 decoders.handle(message)

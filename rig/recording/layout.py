@@ -31,6 +31,7 @@ _UNITS = {
     "_deg": "deg",
     "_hz": "Hz",
     "_dpf": "d",
+    "_bits": "bit",
 }
 
 
@@ -93,6 +94,12 @@ def component_columns(count: int) -> tuple[Column, ...]:
         for index in range(count)
     )
     return (*TABLES["poses"][:3], *scores)
+
+
+def chance_column(bout_type: str) -> Column:
+    """The table of forecasts has one for each of its model's types."""
+    name = f"p_{bout_type}".replace("/", "_")  # which HDF5 would take for a group
+    return Column(name, np.dtype("f8"), "The chance of this type, if a bout begins")
 
 
 def tables_with(components: int) -> dict[str, tuple[Column, ...]]:

@@ -223,6 +223,10 @@ class Recording:
         columns = self.columns("bouts")
         postures = columns.pop("posture_deg").reshape(-1, len(POSTURE_COLUMNS))
         bouts = self._with_labels(pd.DataFrame(columns))
+        if self.count("surprises"):
+            keys = ["animal", "bout"]
+            surprises = pd.DataFrame(self.columns("surprises", *keys, "surprise_bits"))
+            bouts = bouts.merge(surprises.drop_duplicates(keys, keep="last"), how="left", on=keys)
         animals = self.table("animals").drop_duplicates("animal", keep="last").set_index("animal")
         for column, source in (("animal_id", "id"), ("group", "group")):
             bouts[column] = animals[source].reindex(bouts["animal"]).fillna("").to_numpy(str)

@@ -4,10 +4,10 @@ from collections import defaultdict, deque
 from collections.abc import Iterable
 from contextlib import suppress
 
-from rig.bus.messages import Drop, End, Event, Message, Picture
+from rig.bus.messages import NAN, Drop, End, Event, Forecast, Message, Picture
 from rig.bus.ring import PixelRing
 from rig.bus.topics import RECORDED_TOPICS, TOPIC_OF, MalformedMessage, decode
-from rig.recording.layout import VIDEO_INDEX, to_columns
+from rig.recording.layout import VIDEO_INDEX, chance_column, to_columns
 from rig.recording.writer import RecordingWriter
 
 FLUSH_INTERVAL_S = 0.25
@@ -79,12 +79,20 @@ class Recorder:
     def flush(self) -> None:
         rows, self._rows = self._rows, defaultdict(list)
         for table, messages in rows.items():
-            self._writer.append(table, to_columns(messages))
+            chances = self._type_chances(messages) if table == "forecasts" else {}
+            self._writer.append(table, to_columns(messages) | chances)
         pictures, self._pictures = self._pictures, defaultdict(list)
         for kind, stored in pictures.items():
             index = {column.name: [getattr(each, column.name) for each in stored] for column in VIDEO_INDEX}
             self._writer.append(f"video/{kind}", index)
         self._writer.flush()
+
+    def _type_chances(self, messages: list[Message]) -> dict[str, list[float]]:
+        chances = [each.probabilities for each in messages if isinstance(each, Forecast)]
+        return {
+            chance_column(name).name: [each.get(name, NAN) for each in chances]
+            for name in self._writer.forecast_types
+        }
 
     def close(self) -> None:
         try:

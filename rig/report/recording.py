@@ -9,7 +9,7 @@ from rig.recording.reader import Recording
 from rig.recording.summary import summarise
 from rig.recording.wording import summary_lines
 from rig.report import bouts as bout_figures
-from rig.report import lanes, mouse
+from rig.report import forecasts, lanes, mouse
 from rig.report.labels import colour_of
 from rig.report.page import Section, new_figure, rgb
 
@@ -33,6 +33,12 @@ def sections(recording: Recording) -> list[Section]:
         page.insert(1, lanes.section(recording, summary["lanes"]))
     if len(bouts):
         page += bout_figures.sections(bouts)
+    if recording.count("surprises"):
+        page += forecasts.sections(recording, bouts)
+    if recording.settings.decoders.watches_baseline:
+        from rig.report.baseline import recording_sections
+
+        page += recording_sections(recording)
     if len(events := recording.table("events")):
         page.append(Section("Events", table=events.head(_MOST_EVENTS)))
     return page
