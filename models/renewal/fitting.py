@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from models.renewal import families
 from models.renewal.features import OWN_INTERVAL, PREY_FEATURES, SCALARS, TYPE_FEATURES
@@ -56,6 +57,14 @@ def fit_renewal(
     progress: Callable[[int, int], None] = lambda done, total: None,
 ) -> RenewalFit:
     """The bouts marked `held_out` take no part in choosing features, nor in the fits that they score."""
+    # numpy and scipy each bring a pool of BLAS threads. The two fight, and make a fit ten times slower.
+    with threadpool_limits(1):
+        return _fit(events, plan, held_out, seed, progress)
+
+
+def _fit(
+    events: Events, plan: Plan, held_out: Flags, seed: int, progress: Callable[[int, int], None]
+) -> RenewalFit:
     history, types = history_of(events, plan.hunting), len(plan.hunting)
     counts = plan.clock.counts(events.intervals_s)
     timed, typed = np.isfinite(counts), events.types >= 0

@@ -133,19 +133,20 @@ class RenewalModel(msgspec.Struct, frozen=True):
     def sample(
         self, bouts: int, seed: int, group: str = "", progress: Progress = no_progress
     ) -> "pd.DataFrame":
-        """One simulated sequence, as a table of bouts that the virtual rig can swim."""
+        """One simulated sequence, as a table of bouts. `renewal_poses` makes it one for the virtual rig."""
         import pandas as pd
 
         if group and group not in self.groups:
             advice = f"Choose from {', '.join(self.groups)}." if self.groups else "Leave out --group."
             raise RigError(f"The model has no group {group}. {advice}")
+        number = self.groups.index(group) if group else UNKNOWN
         drawn = simulate(
             self.process,
             self.strides,
             self.plankton,
             bouts,
-            self.groups.index(group) if group else UNKNOWN,
-            np.random.default_rng(seed),
+            number,
+            np.random.default_rng([seed, number - UNKNOWN]),
             self.first_in_tank_s,
             self.interval != "rest",
             _REACH_MM,

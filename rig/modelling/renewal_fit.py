@@ -80,7 +80,7 @@ def fit_renewal_model(
         inputs.surveys_of(bouts),
     )
     mirror = inputs.numbers_of(np.array([*map(inputs.mirror_name, types)], object), types)
-    tied = options.symmetric and bool((mirror != np.arange(len(types))).any())
+    tied = options.symmetric and bool(mirror.min() >= 0 and (mirror != np.arange(len(types))).any())
     classes = _classes(bouts, names, types)
     clock = _clock(intervals_s, options)
     hunting = [name in _HUNTING_CLASSES for name in classes]

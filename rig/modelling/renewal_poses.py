@@ -1,0 +1,56 @@
+"""Simulated bouts as a pose table, which the virtual rig can swim."""
+
+import dataclasses
+
+import numpy as np
+import pandas as pd
+
+from drivers.virtual import kinematics, posture, repertoire
+from drivers.virtual.settings import VirtualSettings
+from rig.progress import Progress, no_progress
+from rig.recording.layout import TAIL_COLUMNS
+
+_COLUMNS = ["x_mm", "y_mm", "heading_deg", "eye_left_deg", "eye_right_deg", *TAIL_COLUMNS]
+_GLIDE_S = 0.4  # by then a larva lies still, and needs no more rows
+_SHORTEST_S = 0.01  # of beating, or of a glide
+_EVERY = 3  # of the virtual larva's samples: ten to a beat of the tail
+
+
+def poses_of(bouts: pd.DataFrame, seed: int, progress: Progress = no_progress) -> pd.DataFrame:
+    """One sequence from `RenewalModel.sample`. The tail and eyes move as the virtual larva's do."""
+    rng, length_mm, places = (
+        np.random.default_rng(seed),
+        VirtualSettings().larva_length_mm,
+        [posture.X, posture.Y],
+    )
+    start = np.zeros(posture.POSTURE_SIZE)
+    start[[posture.EYE_LEFT, posture.EYE_RIGHT]] = posture.RESTING_VERGENCE_DEG
+    start[posture.HEADING] = bouts["heading_deg"].iloc[0]
+    rests_s = np.append(bouts["interbout_s"].to_numpy()[1:], _GLIDE_S).clip(_SHORTEST_S, _GLIDE_S)
+    times_s, rows = [np.array([bouts["onset_s"].iloc[0] - _GLIDE_S])], [start[None]]
+    for number, bout in enumerate(bouts.to_dict("records")):
+        plan = repertoire.draw_plan(rng, bout["bout_class"], bout["dheading_deg"])
+        beating_s = bout["offset_s"] - bout["onset_s"] - kinematics.WAVE_LAG_BEATS / plan.beat_hz
+        plan = dataclasses.replace(
+            plan,
+            distance_lengths=bout["distance_mm"] / length_mm,
+            beating_s=float(np.clip(beating_s, _SHORTEST_S, 10.0)),
+            rest_s=rests_s[number],
+        )
+        movement = kinematics.perform(plan, start, bout["onset_s"], length_mm, np.full(2, np.inf))
+        # The path curves, and the table's is straight. Both must end at one place, or they would drift apart.
+        end_mm = start[places] + bout["distance_mm"] * posture.ahead(start[posture.HEADING] + plan.turn_deg)
+        done = posture.ease((movement.time_s - bout["onset_s"]) / kinematics.duration_s(plan))
+        movement.postures[:, places] += done[:, None] * (end_mm - movement.postures[-1, places])
+        times_s.append(movement.time_s[::_EVERY])
+        rows.append(movement.postures[::_EVERY])
+        start = movement.postures[-1]
+        progress(number + 1, len(bouts))
+    time_s = np.concatenate(times_s).round(4)
+    # A bout that comes very soon cuts the one before it short.
+    kept = time_s < np.append(np.minimum.accumulate(time_s[::-1])[::-1][1:], np.inf)
+    poses = pd.DataFrame(np.concatenate(rows)[kept], columns=_COLUMNS)
+    poses["heading_deg"] = (poses["heading_deg"] + 180) % 360 - 180
+    poses = poses.round({name: 4 if name.endswith("_mm") else 2 for name in _COLUMNS})
+    poses.insert(0, "time_s", time_s[kept])
+    return poses

@@ -1,0 +1,153 @@
+"""The renewal process as a user meets it: fitting, forecasts, simulated fish and the report."""
+
+import math
+
+import msgspec
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+from models.renewal.glm import activations
+from models.renewal.history import history_of
+from rig.config.loading import load_settings
+from rig.modelling.model_file import ModelFile
+from rig.modelling.renewal_fit import Options, fit_renewal_model
+from rig.modelling.renewal_inputs import PREY, with_surveys
+from rig.offline.simulate import simulate
+from rig.recording.reader import Recording
+from tests.models.renewal_truth import TRUE_FEATURES, known_bouts, known_table
+from tests.support import SMALL_RIG, figures_in
+
+DECOYS = ("type_2_back", "hunt_dwell", "prey_outward_velocity")
+
+
+@pytest.fixture(scope="module")
+def known(tmp_path_factory):
+    """Bouts of a known process, the file of the model fitted to them, and its path."""
+    bouts, speeds_mm_s = known_bouts(75, 80, seed=0)
+    names = sorted({*DECOYS, *(name for features, _ in TRUE_FEATURES.values() for name in features)})
+    model, summary = fit_renewal_model(bouts, speeds_mm_s, Options(features=names))
+    file, path = (
+        ModelFile.of("renewal", model, {}, 0, [], summary),
+        tmp_path_factory.mktemp("known") / "m.json",
+    )
+    path.write_text(file.to_json())
+    return bouts, file, path
+
+
+def rows_of(bouts, count):
+    return [bouts.select(np.arange(len(bouts)) == row) for row in range(count)]
+
+
+def test_the_evidence_picks_the_true_features_and_forms(known):
+    summary = known[1].summary
+    assert {
+        key: (set(summary[key]["features"]), set(summary[key]["split"])) for key in TRUE_FEATURES
+    } == TRUE_FEATURES
+    assert summary["prey_by"] == "glm" and summary["symmetric"] and not summary["warnings"]
+
+
+def test_the_network_is_kept_where_no_sum_over_bins_will_do():
+    bouts, speeds_mm_s = known_bouts(200, 50, seed=1, objects=2, nearest_only=True)
+    model, summary = fit_renewal_model(bouts, speeds_mm_s, Options(features=["prey_position"], pooled=True))
+    assert summary["prey_by"] == "network"
+    fresh = known_bouts(40, 50, seed=1, objects=2, nearest_only=True)[0]
+    stored = msgspec.json.decode(msgspec.json.encode(model), type=type(model))
+    blind = with_surveys(fresh, np.full(len(fresh), None))
+    assert (
+        stored.decode(fresh)["type_surprise_bits"].mean()
+        < model.decode(blind)["type_surprise_bits"].mean() - 0.1
+    )
+
+
+def test_real_intervals_are_negative_binomial_and_depend_on_history(cli, shared_data, tmp_path):
+    table = shared_data / "bouts" / "eighteen_fish_26C.csv.gz"
+    options = "--frame-s=0.04", "--floor-s=0.44", "--label=none", "--features=previous_interval", "--json"
+    summary = cli("fit", "renewal", table, "--out", tmp_path / "m.json", *options).json
+    scores = summary["interval_model"]["held_out_loglik_per_bout"]
+    assert summary["held_out_by"] == "animal"
+    assert scores.pop("negative-binomial") > max(scores.values()) + 0.01 and len(scores) == 5
+
+
+def test_live_surprises_are_those_of_the_whole_table(known):
+    bouts, model = known[0].select(known[0].sequences == 0), known[1].model
+    forecaster = model.forecaster("fed")
+    found = [forecaster.step(row, row["bout_type"][0], row[PREY][0]) for row in rows_of(bouts, len(bouts))]
+    np.testing.assert_allclose([each.bits for each in found], model.decode(bouts)["surprise_bits"])
+    forecaster.restart()
+    lone = forecaster.step(rows_of(bouts, 1)[0], "unknown")
+    assert math.isnan(lone.bits) and not lone.surprising
+
+
+@pytest.mark.parametrize("rested", [0, 20, 60])
+def test_a_forecast_is_the_sum_over_the_frames_ahead(known, rested):
+    bouts, model = known[0].select(np.arange(len(known[0])) < 6), known[1].model
+    process, forecaster, counts = model.process, model.forecaster("fed"), rested + np.arange(12.0)
+    for row in rows_of(bouts, 5):
+        forecaster.step(row, row["bout_type"][0])
+    history = history_of(model.events(bouts), process.hunting).take(np.array([5]))
+    mean, size = np.exp(activations(process.interval_terms, history)[:, 0])
+    lengths = stats.nbinom(size, size / (size + mean))
+    expected = np.zeros(len(model.types))
+    for count in counts:
+        history.intervals_s[0] = process.clock.seconds(count)
+        odds = np.exp(activations(process.type_terms, history)[:, 0])
+        expected += lengths.pmf(count) / lengths.sf(rested - 1) * odds / odds.sum()
+    chance, by_type = forecaster.forecast(process.clock.seconds(rested - 0.5), 12 * process.clock.frame_s)
+    assert chance == pytest.approx(expected.sum())
+    np.testing.assert_allclose(list(by_type.values()), expected / expected.sum(), atol=2e-3)
+
+
+def test_simulated_groups_differ_as_their_training_fish_did(cli, known, tmp_path):
+    assert cli("sample", known[2], "--out", tmp_path / "fish.csv", "--bouts", 800).code == 0
+    drawn, bouts = pd.read_csv(tmp_path / "fish.csv"), known[0]
+    for group, own in drawn.groupby("group"):
+        early = (bouts.groups == group) & (bouts["onset_s"] < own["time_in_tank_s"].max())
+        assert own["interbout_s"].mean() == pytest.approx(np.nanmean(bouts["interbout_s"][early]), rel=0.15)
+        exploring = np.mean([name.startswith("exploratory") for name in bouts["bout_type"][early]])
+        assert (own["bout_class"] == "exploratory").mean() == pytest.approx(exploring, abs=0.1)
+    assert drawn["group"].nunique() == 2 and drawn["objects"].mean() == pytest.approx(4, abs=0.7)
+
+
+def test_the_virtual_rig_swims_a_simulated_fish(cli, known, tmp_path):
+    table, poses = tmp_path / "fish.csv", tmp_path / "poses.csv"
+    assert cli("sample", known[2], "--out", table, "--poses", poses).refused("--group", "fed, starved")
+    assert cli("sample", known[2], "--out", table, "--poses", poses, "--group", "fed", "--bouts", 4).code == 0
+    settings = load_settings(overrides=[*SMALL_RIG, f"virtual.swim={poses}", "prey.enabled=false"])
+    simulate(settings, tmp_path / "run.h5")
+    with Recording(tmp_path / "run.h5") as recording:
+        found, drawn = recording.table("bouts"), pd.read_csv(table)
+    assert len(found) == len(drawn)
+    np.testing.assert_allclose(np.diff(found["onset_s"]), np.diff(drawn["onset_s"]), atol=0.04)
+    np.testing.assert_allclose(found["dheading_deg"], drawn["dheading_deg"], atol=5)
+
+
+def test_the_report_draws_every_part(cli, known, tmp_path):
+    assert cli("report", known[2], "--out", tmp_path / "page.html").code == 0
+    assert figures_in(tmp_path / "page.html") == 7
+
+
+def test_a_lone_label_with_a_side_ties_nothing(cli, tmp_path):
+    table = known_table(2, 40, seed=2)[0]
+    table["kind"] = np.where(table["dheading_deg"] > 0, "roll_L", "scoot")
+    table.to_csv(tmp_path / "t.csv", index=False)
+    options = "--label", "kind", "--features", "none", "--out", tmp_path / "m.json", "--json"
+    summary = cli("fit", "renewal", tmp_path / "t.csv", *options).json
+    assert summary["types"] == ["roll_L", "scoot"] and not summary["symmetric"]
+
+
+def test_bad_input_is_refused(cli, known, tmp_path):
+    table, path, out = known_table(2, 40, seed=2)[0], tmp_path / "t.csv", tmp_path / "out"
+
+    def fit(rows, *options):
+        rows.to_csv(path, index=False)
+        return cli("fit", "renewal", path, "--out", out, *options)
+
+    assert fit(table[:10]).refused("9 measured intervals")
+    assert fit(table[["bout_type"]]).refused("no measured interbout_s or onset_s")
+    assert fit(table, "--label", "colour").refused("no column colour")
+    assert fit(table, "--features", "mood").refused("no feature mood", "previous_type")
+    assert fit(table, "--floor-s", 30).refused("Lower it")
+    assert cli("sample", known[2], "--out", out, "--group", "sleepy").refused("fed, starved")
+    assert not out.exists()
