@@ -15,6 +15,9 @@ from rig.cli import (
     fit_bass,
     fit_bout_types,
     fit_hmm,
+    fit_neural_hmm,
+    fit_renewal,
+    fit_smap,
     gantry,
     keys,
     lanes,
@@ -48,9 +51,12 @@ app.add_typer(fit, name="fit")
 fit.command()(fit_bass.bass)
 fit.command()(fit_arhmm.arhmm)
 fit.command("hmm")(fit_hmm.hmm)
-app.command()(sample.sample)
 fit.command("bout-types")(fit_bout_types.bout_types)
+fit.command()(fit_renewal.renewal)
+fit.command()(fit_smap.smap)
+fit.command("neural-hmm")(fit_neural_hmm.neural_hmm)
 app.command()(fit_bout_types.rename)
+app.command()(sample.sample)
 
 
 def _show_version(wanted: bool) -> None:

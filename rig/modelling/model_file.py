@@ -31,6 +31,9 @@ KINDS = {
         "Bout types", "rig.modelling.bout_types:BoutTypeModel", "rig.report.bout_types:sections"
     ),
     "arhmm": Kind("Syllables", "rig.modelling.syllables:SyllableModel", "rig.report.syllables:sections"),
+    "renewal": Kind("Renewal process", "rig.modelling.renewal:RenewalModel", "rig.report.renewal:sections"),
+    "smap": Kind("Prediction error", "rig.modelling.baseline:BaselineModel", "rig.report.baseline:sections"),
+    "neural-hmm": Kind("Neural HMM", "rig.modelling.neural:NeuralModel", "rig.report.neural:sections"),
 }
 
 
