@@ -6,8 +6,7 @@ from numpy.typing import NDArray
 
 from calibration.results import FlatFit
 from tracking.larva import LarvaTracker
-from tracking.larva.patches import Box, Frame, Patch
-from tracking.larva.sighting import Sighting
+from tracking.larva.patches import Box, Frame, Image, Patch
 
 Grid = NDArray[np.float32]
 
@@ -36,13 +35,13 @@ class FlatTracker(LarvaTracker):
             step_px * self._nodes_per_px,
         )
 
-    def _locate(self, frame: Frame) -> Sighting | None:
-        return super()._locate(_FlatFrame(frame, self))
+    def frame_of(self, image: Image) -> Frame:
+        return _FlatFrame(image, self)
 
 
 class _FlatFrame(Frame):
-    def __init__(self, frame: Frame, tracker: FlatTracker) -> None:
-        vars(self).update(vars(frame))
+    def __init__(self, image: Image, tracker: FlatTracker) -> None:
+        super().__init__(image, tracker.mm_per_px)
         self._tracker = tracker
 
     def patch(self, box: Box, bin_px: int, polarity: float, row_step: int = 1) -> Patch | None:

@@ -22,13 +22,14 @@ def _distance_behind(patch: Patch, eyes: complex, forward: complex, size: float)
     middle_mm = 0.5 * (_NEAREST + _FARTHEST) * TRUNK_MM * size
     step = -forward * (size * _SPACING_MM)
     grid = sample(patch, eyes - forward * middle_mm, step, 1j * step, places + 2 * reach, 2 * _HALF_WIDTH + 1)
-    response = np.zeros(places)
-    for offset in range(-reach, reach + 1):
-        ratio = offset / _HALF_LENGTH
-        weight = _lobe(ratio)
+    profile, response = np.zeros(len(grid)), np.zeros(places)
+    for row in range(len(grid)):
+        for column in range(grid.shape[1]):
+            profile[row] += grid[row, column]
+    for offset in range(2 * reach + 1):
+        weight = _lobe((offset - reach) / _HALF_LENGTH)
         for place in range(places):
-            for column in range(grid.shape[1]):
-                response[place] += weight * grid[place + reach + offset, column]
+            response[place] += weight * profile[place + offset]
     return middle_mm + (peak(response)[0] - 0.5 * (places - 1)) * size * _SPACING_MM
 
 

@@ -16,7 +16,6 @@ Box = tuple[float, float, float, float]  # left, top, right, bottom, in millimet
 
 # Structures wider than this are background: walls, shadows, stripes of light.
 _WIDEST_BODY_MM = 0.9
-_BLOCK = 8
 
 
 class Patch(NamedTuple):
@@ -111,48 +110,71 @@ def _bin(
 
 
 @kernel
-def sample_lines(patch: Patch, middles: Points, steps: Points, count: int) -> Grid:
-    """Interpolate `count` values along each of some lines. Beyond the patch its edge continues."""
-    height, width = patch.cells.shape
-    cells = patch.cells.reshape(-1)
-    scale = 1.0 / patch.cell_mm
-    total = len(middles) * count
-    # In three passes, since the first two vectorise. Lines are laid in blocks, which may overrun.
-    scratch = np.empty((3, total + _BLOCK), np.float32)
-    xs, ys, corners = scratch[0], scratch[1], scratch[2].view(np.uint32)
-    for line in range(len(middles)):
-        step = steps[line] * scale
-        start = (middles[line] - patch.origin) * scale - 0.5 * (count - 1) * step
-        for first in range(0, count, _BLOCK):
-            at = np.uint64(line * count + first)
-            x, y = np.float32(start.real + first * step.real), np.float32(start.imag + first * step.imag)
-            for k in range(_BLOCK):
-                xs[at + np.uint64(k)] = x + np.float32(k) * np.float32(step.real)
-            for k in range(_BLOCK):
-                ys[at + np.uint64(k)] = y + np.float32(k) * np.float32(step.imag)
+def _interpolate(cells: Grid, scratch: Grid, count: int) -> None:
+    """`scratch` holds `count` x, then as many y, in cells, then as much room. Each x becomes the value there.
+
+    Beyond the patch its edge continues.
+    """
+    height, width = cells.shape
+    xs, ys, corners = scratch[:count], scratch[count:], scratch[2 * count :].view(np.uint32)
     zero, last_x, last_y = np.float32(0.0), np.float32(width - 1.01), np.float32(height - 1.01)
-    for i in range(total):
+    # In two passes, since the first vectorises.
+    for i in range(len(xs)):
         x, y = xs[i] if xs[i] > zero else zero, ys[i] if ys[i] > zero else zero
         x, y = x if x < last_x else last_x, y if y < last_y else last_y
         whole_x, whole_y = np.floor(x), np.floor(y)
         xs[i], ys[i] = x - whole_x, y - whole_y
         corners[i] = np.int32(whole_y) * np.int32(width) + np.int32(whole_x)
-    one, stride = np.uint64(1), np.uint64(width)
-    for i in range(total):
+    one, stride, flat = np.uint64(1), np.uint64(width), cells.reshape(-1)
+    for i in range(len(xs)):
         at = np.uint64(corners[i])
-        upper = cells[at] + xs[i] * (cells[at + one] - cells[at])
-        lower = cells[at + stride] + xs[i] * (cells[at + stride + one] - cells[at + stride])
+        upper = flat[at] + xs[i] * (flat[at + one] - flat[at])
+        lower = flat[at + stride] + xs[i] * (flat[at + stride + one] - flat[at + stride])
         xs[i] = upper + ys[i] * (lower - upper)
-    return xs[:total].reshape(len(middles), count)
+
+
+@kernel
+def sample_lines(patch: Patch, middles: Points, steps: Points, count: int) -> Grid:
+    """Interpolate `count` values along each of some lines."""
+    scale, total = 1.0 / patch.cell_mm, len(middles) * count
+    scratch = np.empty(3 * total, np.float32)
+    xs, ys = scratch[:total], scratch[total:]
+    for line in range(len(middles)):
+        step = steps[line] * scale
+        start = (middles[line] - patch.origin) * scale - 0.5 * (count - 1) * step
+        for k in range(count):
+            at = np.uint64(line * count + k)
+            xs[at] = np.float32(start.real) + np.float32(k) * np.float32(step.real)
+            ys[at] = np.float32(start.imag) + np.float32(k) * np.float32(step.imag)
+    _interpolate(patch.cells, scratch, total)
+    return xs.reshape(len(middles), count)
+
+
+@kernel
+def sample_into(
+    patch: Patch, centre: complex, down: complex, across: complex, rows: int, columns: int, scratch: Grid
+) -> None:
+    """As `sample`, with the rows laid end to end at the start of `scratch`, which is three times as long."""
+    f32, scale = np.float32, 1.0 / patch.cell_mm
+    first = (centre - patch.origin - 0.5 * ((rows - 1) * down + (columns - 1) * across)) * scale
+    down, across = down * scale, across * scale
+    xs, ys = scratch[: rows * columns], scratch[rows * columns :]
+    # One loop for all the rows, which are too short to vectorise.
+    for i in range(len(xs)):
+        index = f32(np.int32(i))
+        row = np.floor((index + f32(0.5)) * f32(1.0 / columns))
+        column = index - row * f32(columns)
+        xs[i] = f32(first.real) + row * f32(down.real) + column * f32(across.real)
+        ys[i] = f32(first.imag) + row * f32(down.imag) + column * f32(across.imag)
+    _interpolate(patch.cells, scratch, len(xs))
 
 
 @kernel
 def sample(patch: Patch, centre: complex, down: complex, across: complex, rows: int, columns: int) -> Grid:
     """Interpolate a grid about `centre`, with the given steps from row to row and column to column."""
-    lines = np.empty((2, rows), np.complex128)
-    for row in range(rows):
-        lines[0, row], lines[1, row] = centre + (row - 0.5 * (rows - 1)) * down, across
-    return sample_lines(patch, lines[0], lines[1], columns)
+    scratch = np.empty(3 * rows * columns, np.float32)
+    sample_into(patch, centre, down, across, rows, columns, scratch)
+    return scratch[: rows * columns].reshape(rows, columns)
 
 
 @kernel
@@ -169,6 +191,20 @@ def _smooth(cells: Grid) -> Grid:
         for x in range(columns):
             smooth[y, x] = (line[x] + line[x + 1] + line[x + 1] + line[x + 2]) * np.float32(1 / 16)
     return smooth
+
+
+@kernel
+def _extreme(line: Grid, near: int, far: int, least: bool, out: Grid) -> None:
+    """The least, or greatest, of each value and two further on. Only as a function does it vectorise."""
+    nearer, further = line[near:], line[far:]
+    if least:
+        for i in range(len(out)):
+            value = line[i] if line[i] < nearer[i] else nearer[i]
+            out[i] = value if value < further[i] else further[i]
+    else:
+        for i in range(len(out)):
+            value = line[i] if line[i] > nearer[i] else nearer[i]
+            out[i] = value if value > further[i] else further[i]
 
 
 @kernel
@@ -192,15 +228,10 @@ def _background(cells: Grid, radius: int, sign: float) -> Grid:
         for stride in (1, width):
             covered = 1
             while covered <= span:
-                jump = min(covered, span + 1 - covered)
+                # Three stretches at a time, as the passes are limited by their stores.
+                jump = min(2 * covered, span + 1 - covered)
                 count -= jump * stride
-                ahead = line[jump * stride :]
-                if eroding:
-                    for i in range(count):
-                        spare[i] = line[i] if line[i] < ahead[i] else ahead[i]
-                else:
-                    for i in range(count):
-                        spare[i] = line[i] if line[i] > ahead[i] else ahead[i]
+                _extreme(line, jump // 2 * stride, jump * stride, eroding, spare[:count])
                 line, spare = spare, line
                 covered += jump
     background = np.empty_like(cells)

@@ -7,7 +7,7 @@ import numpy as np
 
 from tracking.larva.anatomy import TAIL_MM
 from tracking.larva.numerics import Floats, Points, clamp, kernel, length, peak, solve_banded, unit
-from tracking.larva.patches import Box, Patch, sample, sample_lines
+from tracking.larva.patches import Box, Patch, sample_into, sample_lines
 from tracking.pose import TAIL_ANGLES
 
 LONGEST_TAIL_MM = 1.4 * TAIL_MM
@@ -62,13 +62,11 @@ def _follow(
     far_corner = complex(patch.cells.shape[1], patch.cells.shape[0]) * patch.cell_mm
     scores = np.empty(2 * _SWERVE + 1)
     ridges, slopes = np.empty(_RIDGES, np.float32), np.empty(_RIDGES, np.float32)
-    half = np.float32(0.5)
+    grid, half = np.empty(3 * _AHEAD * _WIDTH, np.float32), np.float32(0.5)
     recent = contrast
     for i in range(1, count):
         centre = points[i - 1] + direction * (row_mm * (_AHEAD + 1) / 2)
-        grid = sample(patch, centre, direction * row_mm, 1j * direction * across_mm, _AHEAD, _WIDTH).reshape(
-            -1
-        )
+        sample_into(patch, centre, direction * row_mm, 1j * direction * across_mm, _AHEAD, _WIDTH, grid)
         # A tail only fades, so whatever is much darker than it has been, such as a speck, counts for no more.
         ceiling = np.float32(1.2 * recent)
         for k in range(len(ridges)):

@@ -58,11 +58,15 @@ class LarvaTracker:
 
     def track(self, image: Image, shift_x_px: float = 0.0, shift_y_px: float = 0.0) -> ImagePose:
         """The pose in `image`. The shift is how far a still scene has moved in it since the last call."""
-        frame = Frame(checked(image), self.mm_per_px)
+        frame = self.frame_of(checked(image))
         if self._last is not None and (shift_x_px or shift_y_px):
             centre = self._last.centre + complex(shift_x_px, shift_y_px) * self.mm_per_px
             self._last = self._last._replace(centre=centre) if cmath.isfinite(centre) else None
         return self.conclude(self._locate(frame))
+
+    def frame_of(self, image: Image) -> Frame:
+        """What the patches are cut from. A subclass may correct them as they are cut."""
+        return Frame(image, self.mm_per_px)
 
     def conclude(self, sighting: Sighting | None) -> ImagePose:
         """The pose of what was seen in this frame, which also says where to look in the next."""
