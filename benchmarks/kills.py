@@ -23,6 +23,15 @@ from rig.recording.recovery import recover
 VICTIMS = ("all", "supervisor", "loop", "recorder", "decoder", "conductor")
 
 
+def frames_until(client: rig.RigClient, time_s: float) -> set[int]:
+    frames = set()
+    for pose in client:
+        frames.add(pose.frame)
+        if pose.time_s > time_s:
+            break
+    return frames
+
+
 def kill_once(victim: str, after_s: float, folder: Path) -> tuple[float, float]:
     """Seconds of poses, and of video, that were on the bus before the kill and are not in the file."""
     out = folder / "run.h5"
@@ -47,13 +56,13 @@ def kill_once(victim: str, after_s: float, folder: Path) -> tuple[float, float]:
             child for child in family if victim in child.cmdline()
         ]
         with rig.connect(address, ["pose"]) as client:
-            seen_s = next(pose.time_s for pose in client if pose.time_s > after_s)
+            seen = frames_until(client, after_s)
             time.sleep(random.uniform(0, 1 / 60))
             for process in victims:
                 with suppress(psutil.NoSuchProcess):
                     process.kill()
             if victim in ("recorder", "decoder"):  # the run goes on, and so must the recording
-                seen_s = next(pose.time_s for pose in client if pose.time_s > after_s + 2)
+                seen |= frames_until(client, after_s + 2)
                 client.stop()
         run.communicate()
     assert not psutil.wait_procs(family, timeout=30)[1], "a process was left behind"
@@ -61,8 +70,8 @@ def kill_once(victim: str, after_s: float, folder: Path) -> tuple[float, float]:
     assert not list(Path("/dev/shm").glob(f"beast-{run.pid}-*")), "shared memory was left behind"
     recover(out, folder / "clean.h5")
     with rig.open_recording(folder / "clean.h5") as clean:
-        times_s = [clean.columns(table, "time_s")["time_s"] for table in ("poses", "video/crop")]
-    poses_s, video_s = (max(seen_s - (each <= seen_s).sum() / 60, 0.0) for each in times_s)
+        stored = [clean.columns(table, "frame")["frame"] for table in ("poses", "video/crop")]
+    poses_s, video_s = (len(seen.difference(frames.tolist())) / 60 for frames in stored)
     return poses_s, video_s
 
 
