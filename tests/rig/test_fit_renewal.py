@@ -10,10 +10,12 @@ from scipy import stats
 
 from models.renewal.glm import activations
 from models.renewal.history import history_of
+from rig.bus.messages import Bout, Prey, PreySurvey
 from rig.config.loading import load_settings
+from rig.modelling.bouts import Bouts
 from rig.modelling.model_file import ModelFile
 from rig.modelling.renewal_fit import Options, fit_renewal_model
-from rig.modelling.renewal_inputs import PREY, with_surveys
+from rig.modelling.renewal_inputs import PREY, survey_of, with_surveys
 from rig.offline.simulate import simulate
 from rig.recording.reader import Recording
 from tests.models.renewal_truth import TRUE_FEATURES, known_bouts, known_table
@@ -78,6 +80,23 @@ def test_live_surprises_are_those_of_the_whole_table(known):
     forecaster.restart()
     lone = forecaster.step(rows_of(bouts, 1)[0], "unknown")
     assert math.isnan(lone.bits) and not lone.surprising
+
+
+def test_decoding_a_recording_takes_in_its_prey(cli, known, small_run, tmp_path):
+    assert cli("decode", known[2], small_run, "--out", tmp_path / "d.csv").code == 0
+    decoded = pd.read_csv(tmp_path / "d.csv")
+    with Recording(small_run) as recording:
+        bouts, surveys, prey = (list(recording.messages(kind)) for kind in (Bout, PreySurvey, Prey))
+
+    def surprises(sighted):
+        forecaster, found = known[1].model.forecaster(), []
+        for bout, survey, name in zip(bouts, surveys, decoded["bout_type"], strict=True):
+            seen = survey_of(survey, [each for each in prey if each.bout == bout.bout]) if sighted else None
+            found.append(forecaster.step(Bouts.of_message(bout), name, seen).bits)
+        return found
+
+    assert decoded["surprise_bits"].tolist() == pytest.approx(surprises(True), abs=1e-4)
+    assert surprises(True) != pytest.approx(surprises(False), abs=0.1)
 
 
 @pytest.mark.parametrize("rested", [0, 20, 60])
