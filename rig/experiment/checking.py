@@ -148,6 +148,8 @@ def known_labels(rule: Rule, settings: RigSettings, models: ModelTexts) -> list[
                 f"it waits for a {rule.on}, but decoders.renewal is empty. Name a model from `fit renewal`."
             )
         return forecast_types(models)
+    if rule.on == "mark":  # another program chooses the words
+        return listed(rule.label)
     if rule.on in ("onset", *CROSSINGS):
         return list(CROSSINGS.get(rule.on, ()))
     if rule.on.startswith("syllable"):

@@ -21,7 +21,7 @@ from rig.experiment.steps import Step
 class Conductor:
     """Call `act` after each batch of messages, and again at `due_s`."""
 
-    TOPICS = (*firing.TOPICS, "event", "end")
+    TOPICS = (*firing.TOPICS, "end")
 
     def __init__(
         self,

@@ -6,6 +6,7 @@ from operator import attrgetter
 
 from rig.bus.messages import (
     BoutOnset,
+    Event,
     Firing,
     Forecast,
     FrameLabel,
@@ -17,7 +18,8 @@ from rig.bus.messages import (
 )
 from rig.experiment.rules import Cause, Rule, Trigger, listed
 
-TOPICS = ("pose", "onset", "label", "frame_label", "forecast", "surprise")
+TOPICS = ("pose", "onset", "label", "frame_label", "forecast", "surprise", "event")
+_WATCHED = (Pose, BoutOnset, Label, FrameLabel, Forecast, Surprise, Event)
 
 
 class Triggers:
@@ -27,19 +29,16 @@ class Triggers:
         self.steps = list(steps)  # a label comes after its frame, so the step of that frame is looked up
 
     def take(self, message: Message) -> list[Cause]:
-        if not (
-            self._rules and isinstance(message, Pose | BoutOnset | Label | FrameLabel | Forecast | Surprise)
-        ):
+        if not (self._rules and isinstance(message, _WATCHED)):
             return []
-        if message.animal not in self._triggers:
-            self._triggers[message.animal] = [
-                Trigger(rule, self._seed, message.animal) for rule in self._rules
-            ]
+        animal = getattr(message, "animal", 0)  # a mark names none
+        if animal not in self._triggers:
+            self._triggers[animal] = [Trigger(rule, self._seed, animal) for rule in self._rules]
         begun = bisect_right(self.steps, message.time_s, key=attrgetter("time_s"))
         step = self.steps[begun - 1] if begun else StepBegun(time_s=0.0, name="follow")
         causes = (
             trigger.take(message, armed=step.rules and (not rule.during or step.name in listed(rule.during)))
-            for rule, trigger in zip(self._rules, self._triggers[message.animal], strict=True)
+            for rule, trigger in zip(self._rules, self._triggers[animal], strict=True)
         )
         return [cause for cause in causes if cause]
 

@@ -14,7 +14,7 @@ from msgspec import Meta
 
 from drivers.protocols import Line
 from models.bout_rules import HUNTING_VERGENCE_DEG
-from rig.bus.messages import BoutOnset, Forecast, FrameLabel, Label, Message, Pose, Surprise
+from rig.bus.messages import BoutOnset, Event, Forecast, FrameLabel, Label, Message, Pose, Surprise
 
 Share = Annotated[float, Meta(ge=0, le=1)]
 Span = Annotated[float, Meta(ge=0, le=1e7)]
@@ -49,6 +49,7 @@ class Rule(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True
         "forecast",
         "surprise",
         "departure",
+        "mark",
     ]
     label: str | list[str] = []
     min_confidence: Share = 0.0
@@ -127,6 +128,8 @@ class Trigger:
         rule = self._rule
         if isinstance(message, BoutOnset) and rule.on == "onset":
             return "onset"
+        if isinstance(message, Event) and message.kind == rule.on == "mark":
+            return message.text if rule.matches(message.text) else None
         if isinstance(message, Label) and message.name == rule.on:
             return message.label if self._is_wanted(message) else None
         if isinstance(message, Forecast) and rule.on == "forecast":

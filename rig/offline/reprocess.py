@@ -10,7 +10,7 @@ import pandas as pd
 from msgspec.structs import replace
 from numpy.typing import NDArray
 
-from rig.bus.messages import Animal, Drop, Pose, StepBegun
+from rig.bus.messages import Animal, Drop, Event, Pose, StepBegun
 from rig.bus.publisher import Deliver, LocalBus, Publisher
 from rig.bus.ring import PixelRing
 from rig.config.settings import RigSettings
@@ -65,12 +65,14 @@ def reprocess(
 ) -> None:
     """A copy of a recording, with its poses segmented and decoded afresh."""
     header, bus = derived_header(source, settings, models, "replay"), LocalBus()
-    takers = [fire_dry(header, bus, source.messages(StepBegun))]
+    fire = fire_dry(header, bus, source.messages(StepBegun))
     if "aligned" in header.video_shapes:
-        _replay_bodies(source, header, bus, out, progress)
+        _replay_bodies(source, header, bus, fire, out, progress)
         return
+    takers = [fire]
     with recording_to(out, header, bus, animals=source.messages(Animal), pose_takers=takers) as writer:
         carry_over(source, writer, header, leaving=("poses",), progress=progress)
+        fire_on_marks(source, fire)
         if looks_for_prey(header):
             bus.subscribe(ReplayedPrey.TOPICS, ReplayedPrey(source, header, bus.publisher("decoder")).handle)
         if has_only_bouts(source):
@@ -87,12 +89,21 @@ def reprocess(
         )
 
 
-def _replay_bodies(source: Recording, header: Header, bus: LocalBus, out: Path, progress: Progress) -> None:
+def fire_on_marks(source: Recording, fire: Deliver) -> None:
+    """Events are copied, not sent over the bus, so the rules are handed them."""
+    for event in source.messages(Event):
+        fire(event)
+
+
+def _replay_bodies(
+    source: Recording, header: Header, bus: LocalBus, fire: Deliver, out: Path, progress: Progress
+) -> None:
     """A mouse is decoded frame by frame, so all that was measured goes over the bus again."""
     ring, publisher = PixelRing.private(ring_bytes(header)[1]), bus.publisher("loop")
     bodies = StoredBodies(source, publisher, Pictures(header, ring, publisher, watched=False), keep=True)
     with recording_to(out, header, bus, ring, animals=source.messages(Animal)) as writer:
         carry_over(source, writer, header, leaving=("poses", *BODY_TABLES))
+        fire_on_marks(source, fire)
         total, time_s = source.count("poses"), 0.0
         for done, pose in enumerate(source.messages(Pose), 1):
             publisher.publish(pose)

@@ -23,7 +23,7 @@ from rig.loop.pose_meter import FIXED_CAMERA
 from rig.loop.subjects import animals_of, open_subject, settled
 from rig.modelling.slots import ModelTexts
 from rig.offline.pipeline import recording_to
-from rig.offline.reprocess import BODY_TABLES, carry_over, derived_header
+from rig.offline.reprocess import BODY_TABLES, carry_over, derived_header, fire_on_marks
 from rig.offline.stored_prey import RetrackedPrey
 from rig.plate import settled_again
 from rig.prey import looks_for_prey
@@ -78,7 +78,7 @@ def track_again(
     publisher = bus.publisher("loop")
     subject, cutter = open_subject(header), BoutCutter(header, publisher)
     animals = range(len(animals_of(settings)))
-    fire_dry(header, bus, source.messages(StepBegun))
+    fire = fire_dry(header, bus, source.messages(StepBegun))
     total, time_s = source.count("poses") // max(source.count("animals"), 1), 0.0
     ring = pictures = None
     if "aligned" in header.video_shapes:  # those are made afresh, and the other pictures copied
@@ -87,6 +87,7 @@ def track_again(
         pictures = Pictures(dataclasses.replace(header, settings=no_video), ring, publisher, watched=False)
     with recording_to(out, header, bus, ring, animals=source.messages(Animal)) as writer:
         carry_over(source, writer, header, leaving=("poses", "frames", *BODY_TABLES, *["animals"] * is_plate))
+        fire_on_marks(source, fire)
         for named in animals_of(settings) if is_plate else ():
             publisher.publish(named)
         if looks_for_prey(header):
