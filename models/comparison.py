@@ -4,11 +4,14 @@ Bouts of one animal are not independent, so every test and interval resamples wh
 stretches of bouts where animals are not known.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.stats import false_discovery_control
+
+from models.jobs import Map, one_by_one
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
@@ -16,6 +19,7 @@ Integers = NDArray[np.int64]
 BOOTSTRAPS = 2000
 PERMUTATIONS = 10_000
 _AT_ONCE = 500
+_SHARES_A_JOB = 500
 
 
 class Counts(NamedTuple):
@@ -45,6 +49,14 @@ class Difference(NamedTuple):
     q: Floats  # the false discovery rate, by Benjamini and Hochberg
 
 
+class _Draws(NamedTuple):
+    """Each is (draws, units). All shares are judged by the same draws, however they are split into jobs."""
+
+    group: Floats  # how often each unit is drawn
+    reference: Floats
+    shuffled: NDArray[np.bool_]  # which units are dealt to the group
+
+
 def count_usage(labels: Integers, units: Integers, n_labels: int) -> Counts:
     """Labels and units are numbered from 0. A label of -1 is unknown, and is not counted."""
     hits = np.zeros((units.max() + 1, n_labels))
@@ -60,29 +72,37 @@ def count_transitions(labels: Integers, sequences: Integers, units: Integers, n_
     return Counts(hits.reshape(len(hits), -1), np.repeat(hits.sum(axis=2), n_labels, axis=1))
 
 
-def compare_shares(counts: Counts, in_group: NDArray[np.bool_], rng: np.random.Generator) -> Difference:
+def compare_shares(
+    counts: Counts, in_group: NDArray[np.bool_], rng: np.random.Generator, map_jobs: Map = one_by_one
+) -> Difference:
     """`in_group` marks the units of the group; the others are the reference."""
     member = in_group.astype(float)
     reference, group = counts.share(1 - member), counts.share(member)
     low, high, p, q = np.full((4, len(group)), np.nan)
     tested = np.isfinite(group - reference) & (counts.hits.sum(axis=0) > 0)
     if min(in_group.sum(), (~in_group).sum()) >= 2 and tested.any():
-        seen = Counts(counts.hits[:, tested], counts.chances[:, tested])
         drawn = [
-            seen.share(rng.multinomial(int(side.sum()), side / side.sum(), BOOTSTRAPS).astype(float))
+            rng.multinomial(int(side.sum()), side / side.sum(), BOOTSTRAPS).astype(float)
             for side in (member, 1 - member)
         ]
-        low[tested], high[tested] = np.nanpercentile(drawn[0] - drawn[1], [2.5, 97.5], axis=0)
-        p[tested] = _permutation_p(seen, member, np.abs(group - reference)[tested], rng)
+        draws = _Draws(drawn[0], drawn[1], rng.permuted(np.tile(in_group, (PERMUTATIONS, 1)), axis=1))
+        jobs = [
+            (Counts(counts.hits[:, part], counts.chances[:, part]), np.abs(group - reference)[part])
+            for part in np.array_split(np.flatnonzero(tested), -(-tested.sum() // _SHARES_A_JOB))
+        ]
+        low[tested], high[tested], p[tested] = np.hstack(list(map_jobs(partial(_resample, draws), jobs)))
         q[tested] = false_discovery_control(p[tested])
     return Difference(reference, group, low, high, p, q)
 
 
-def _permutation_p(counts: Counts, member: Floats, observed: Floats, rng: np.random.Generator) -> Floats:
+def _resample(draws: _Draws, job: tuple[Counts, Floats]) -> Floats:
+    """Rows of the interval's two ends, and p."""
+    counts, observed = job
+    ends = np.nanpercentile(counts.share(draws.group) - counts.share(draws.reference), [2.5, 97.5], axis=0)
     as_large, valid = np.ones((2, len(observed)))  # the observed split is one of them
-    for _ in range(PERMUTATIONS // _AT_ONCE):
-        shuffled = rng.permuted(np.tile(member, (_AT_ONCE, 1)), axis=1)
+    for first in range(0, len(draws.shuffled), _AT_ONCE):
+        shuffled = draws.shuffled[first : first + _AT_ONCE].astype(float)
         differences = np.abs(counts.share(shuffled) - counts.share(1 - shuffled))
         as_large += (differences >= observed - 1e-12).sum(axis=0)
         valid += np.isfinite(differences).sum(axis=0)
-    return as_large / valid
+    return np.vstack([ends, as_large / valid])

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from models.arhmm.gibbs import Chain, draw_labels, model_of, start_chain, sweep
 from models.arhmm.merging import MILD_KAPPA, merge_states, split_states
 from models.arhmm.model import ArHmm
 from models.arhmm.series import Flags, Floats, Integers, Series, runs
+from models.jobs import Map, one_by_one
 
 FEWEST_FRAMES = 100
 FEWEST_BLOCKS = 10  # between changepoints, for kappa to be chosen by them
@@ -55,6 +57,7 @@ def fit_arhmm(
     resume: Checkpoint | None = None,
     after_sweep: Callable[[Checkpoint], None] = lambda _: None,
     progress: Callable[[int, int], None] = lambda done, total: None,
+    map_jobs: Map = one_by_one,
 ) -> Fit:
     """The priors suit whitened values. Without `kappa`, syllables are made to last as `block_lengths` do.
 
@@ -76,7 +79,7 @@ def fit_arhmm(
     while chain.sweeps < sweeps:
         rng = _dice(seed, 1, chain.sweeps)
         if matching and block_lengths is not None and chain.sweeps == searching:
-            chain, scan = match_kappa(training, chain, block_lengths, rng)
+            chain, scan = match_kappa(training, chain, block_lengths, rng, map_jobs)
         elif kappa is not None and chain.sweeps == searching:
             chain = chain._replace(kappa=kappa)
         chain = _advance(training, chain, rng, splitting=chain.sweeps + _ROUND_SWEEPS <= searching)
@@ -86,7 +89,9 @@ def fit_arhmm(
     model, rng, done = model_of(training, chain), _dice(seed, 2), iter(range(sweeps + 1, total + 1))
     scores = {}
     if (testing := series.select(held)).usable.any():
-        scores = score_simpler_models(training, testing, states, rng, lambda: progress(next(done), total))
+        scores = score_simpler_models(
+            training, testing, states, rng, lambda: progress(next(done), total), map_jobs
+        )
         scores["arhmm"] = _score(model, testing)
     labels = draw_labels(_for_groups(model, series), series, rng)
     chain = chain._replace(labels=labels, popularity=np.full(states, 1 / states))
@@ -104,20 +109,30 @@ def held_out_frames(series: Series) -> Flags:
 
 
 def match_kappa(
-    series: Series, chain: Chain, block_lengths: Integers, rng: np.random.Generator
+    series: Series,
+    chain: Chain,
+    block_lengths: Integers,
+    rng: np.random.Generator,
+    map_jobs: Map = one_by_one,
 ) -> tuple[Chain, Floats]:
     """Try each power of ten, and keep the least that fits the blocks' lengths about as well as any."""
-    trials, rows = [], []
-    for power in range(1, math.ceil(math.log10(len(series))) + 4):
-        trial = chain._replace(kappa=10.0**power)
-        for _ in range(_TRIAL_SWEEPS):
-            trial = sweep(series, trial, rng)
-        firsts, lengths = runs(model_of(series, trial).path(series), series.starts)
-        lengths = lengths[np.add.reduceat(series.usable, firsts) > 0]
-        trials.append(trial._replace(sweeps=chain.sweeps))
-        rows.append((trial.kappa, ks_distance(lengths, block_lengths), lengths.mean()))
+    kappas = [10.0**power for power in range(1, math.ceil(math.log10(len(series))) + 4)]
+    jobs = list(zip(kappas, rng.spawn(len(kappas)), strict=True))
+    trials, rows = zip(*map_jobs(partial(_try_kappa, series, chain, block_lengths), jobs), strict=True)
     scan = np.array(rows)
     return trials[int(np.argmax(scan[:, 1] <= scan[:, 1].min() + _AS_CLOSE))], scan
+
+
+def _try_kappa(
+    series: Series, chain: Chain, block_lengths: Integers, job: tuple[float, np.random.Generator]
+) -> tuple[Chain, tuple[float, float, float]]:
+    kappa, rng = job
+    trial = chain._replace(kappa=kappa)
+    for _ in range(_TRIAL_SWEEPS):
+        trial = sweep(series, trial, rng)
+    firsts, lengths = runs(model_of(series, trial).path(series), series.starts)
+    lengths = lengths[np.add.reduceat(series.usable, firsts) > 0]
+    return trial._replace(sweeps=chain.sweeps), (kappa, ks_distance(lengths, block_lengths), lengths.mean())
 
 
 def ks_distance(first: Integers, second: Integers) -> float:
@@ -127,22 +142,39 @@ def ks_distance(first: Integers, second: Integers) -> float:
 
 
 def score_simpler_models(
-    training: Series, testing: Series, states: int, rng: np.random.Generator, tick: Callable[[], None]
+    training: Series,
+    testing: Series,
+    states: int,
+    rng: np.random.Generator,
+    tick: Callable[[], None],
+    map_jobs: Map = one_by_one,
 ) -> dict[str, float]:
     """All are scored on the same frames. All but the GMM-HMM are the AR-HMM with parts taken away."""
-    scores = {}
-    for name, (lagged, several, markov) in SIMPLER_MODELS.items():
-        seen, unseen = (each if lagged else each.without_lags() for each in (training, testing))
-        chain = start_chain(seen, states if several else 1, MILD_KAPPA, _FIRST_BLOCK_FRAMES, rng)
-        for _ in range(_SIMPLER_SWEEPS if several else 5):
-            chain = _advance(seen, chain, rng, splitting=True) if markov else sweep(seen, chain, rng, markov)
-            if several:
-                tick()
-        scores[name] = _score(model_of(seen, chain, markov), unseen)
-        if name == "gaussian_hmm":
-            mixtures = pose_mixtures.fit_gmm_hmm(seen, chain, rng.spawn(1)[0], tick)
-            scores["gmm_hmm"] = mixtures.log_likelihood(unseen) / int(unseen.usable.sum())
+    jobs = list(zip(SIMPLER_MODELS, rng.spawn(len(SIMPLER_MODELS)), strict=True))
+    scores: dict[str, float] = {}
+    for own, sweeps in map_jobs(partial(_score_simpler, training, testing, states), jobs):
+        scores |= own
+        for _ in range(sweeps):
+            tick()
     return scores
+
+
+def _score_simpler(
+    training: Series, testing: Series, states: int, job: tuple[str, np.random.Generator]
+) -> tuple[dict[str, float], int]:
+    """Its scores, and the sweeps that count towards the fit's progress."""
+    name, rng = job
+    lagged, several, markov = SIMPLER_MODELS[name]
+    seen, unseen = (each if lagged else each.without_lags() for each in (training, testing))
+    chain = start_chain(seen, states if several else 1, MILD_KAPPA, _FIRST_BLOCK_FRAMES, rng)
+    for _ in range(_SIMPLER_SWEEPS if several else 5):
+        chain = _advance(seen, chain, rng, splitting=True) if markov else sweep(seen, chain, rng, markov)
+    scores, sweeps = {name: _score(model_of(seen, chain, markov), unseen)}, _SIMPLER_SWEEPS * several
+    if name == "gaussian_hmm":
+        mixtures = pose_mixtures.fit_gmm_hmm(seen, chain, rng)
+        scores["gmm_hmm"] = mixtures.log_likelihood(unseen) / int(unseen.usable.sum())
+        sweeps += pose_mixtures.SWEEPS
+    return scores, sweeps
 
 
 def _advance(series: Series, chain: Chain, rng: np.random.Generator, splitting: bool) -> Chain:

@@ -1,6 +1,5 @@
 """The GMM-HMM, one of the simpler models: a state is a mixture of poses, with no order among them."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -46,9 +45,7 @@ class GmmHmm(NamedTuple):
         )
 
 
-def fit_gmm_hmm(
-    series: Series, start: Chain, rng: np.random.Generator, tick: Callable[[], None] = lambda: None
-) -> GmmHmm:
+def fit_gmm_hmm(series: Series, start: Chain, rng: np.random.Generator) -> GmmHmm:
     """`series` has no lags, and `start` is a Gaussian HMM of it, whose states each become a mixture.
 
     Labels and poses are drawn in turn with the parameters at their posterior mean.
@@ -67,7 +64,6 @@ def fit_gmm_hmm(
             frames = np.flatnonzero(labels == state)
             logs = mixture.evidence(series, frames) + model.log_shares[state]
             poses[frames] = (logs + rng.gumbel(size=logs.shape)).argmax(axis=1)
-        tick()
     return _model_of(series, labels, poses, prior, concentrations)
 
 

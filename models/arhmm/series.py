@@ -56,6 +56,10 @@ class Series:
     def __len__(self) -> int:
         return len(self.values)
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Pickled as they are, the overlapping windows would be spelt out."""
+        return Series, (self.values, self.lags, self.starts, self.groups), {"usable": self.usable}
+
     def design(self, rows: slice | Integers, dtype: type = np.float64) -> NDArray[Any]:
         """For each frame: 1, its lags from the oldest, then itself."""
         windows = self._windows[rows]

@@ -1,16 +1,18 @@
 """Which motifs one group uses more than a reference group."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from models.bass.corpus import Corpus
-from models.bass.dictionary import Dictionary, Floats, Ints
+from models.bass.dictionary import Dictionary, Floats, Ints, PatternNoise
 from models.bass.growth import Progress, learn_dictionary
 from models.bass.likelihood import Tallier, fit_probabilities
 from models.bass.markov import neg_log10_p
 from models.bass.proposals import likelihood_ratio
+from models.jobs import Map, one_by_one
 
 PAPER_THRESHOLD = 15.0
 FOLDS = 5  # leaving one out leaves the paper's 80%
@@ -41,7 +43,12 @@ class Comparison(NamedTuple):
 
 
 def compare_groups(
-    known: Dictionary, reference: Group, group: Group, seed: int = 0, progress: Progress | None = None
+    known: Dictionary,
+    reference: Group,
+    group: Group,
+    seed: int = 0,
+    progress: Progress | None = None,
+    map_jobs: Map = one_by_one,
 ) -> Comparison:
     """As in the paper, each group's own motifs are learnt, and all are counted in both.
 
@@ -57,38 +64,43 @@ def compare_groups(
             progress(done, 4 + 2 * HALVINGS + DEALS * FOLDS)
 
     weights = known.as_mapping()
-    for each in (reference, group):
-        # Without edits: they take most of the time, and add only variants of the same motifs.
-        own = learn_dictionary(each.corpus, known.noise, seed, edits=False)
+    for own in map_jobs(partial(_learn, known.noise, seed), [reference.corpus, group.corpus]):
         for entry, probability in own.as_mapping().items():
             weights[entry] = weights.get(entry, 0.0) + probability
         tick()
     pooled = Dictionary.of(known.letters, weights, known.noise)
     nested = nesting(pooled)
 
-    def rates(of: Group, units: Ints | None = None) -> Floats:
-        corpus = of.corpus if units is None else of.corpus.select(np.flatnonzero(np.isin(of.units, units)))
-        tick()
-        return fit_probabilities(pooled, corpus, cycles=25, tolerance=0.01).copies / len(corpus)
-
-    usual, found, size = rates(reference), rates(group), len(group.corpus)
-    chance = []
-    for _ in range(HALVINGS):
-        first, second = np.array_split(rng.permutation(reference.units.max() + 1), 2)
-        bouts = int(np.isin(reference.units, first).sum())
-        chance.append(_scores(rates(reference, first) @ nested, rates(reference, second) @ nested, bouts))
-    threshold = max(PAPER_THRESHOLD, float(np.quantile(chance, 1 - FALSE_POSITIVE_RATE)))
-
+    halves = [
+        half
+        for _ in range(HALVINGS)
+        for half in np.array_split(rng.permutation(reference.units.max() + 1), 2)
+    ]
     # Dealt into folds, so that every unit is left out sometime and none can carry a motif alone.
+    orders = [rng.permutation(group.units.max() + 1) for _ in range(DEALS)]
+    kept = [
+        np.setdiff1d(order, fold)
+        for order in orders
+        for fold in np.array_split(order, min(FOLDS, len(order)))
+    ]
+    samples: list[tuple[Group, Ints | None]] = [(reference, None), (group, None)]
+    samples += [(reference, half) for half in halves] + [(group, units) for units in kept]
+    rates = []
+    for each in map_jobs(partial(_rates, pooled), samples):
+        rates.append(each)
+        tick()
+    (usual, found), of_halves, of_kept = rates[:2], rates[2 : 2 + len(halves)], rates[2 + len(halves) :]
+
+    chance = [
+        _scores(first @ nested, second @ nested, int(np.isin(reference.units, units).sum()))
+        for units, first, second in zip(halves[::2], of_halves[::2], of_halves[1::2], strict=True)
+    ]
+    threshold = max(PAPER_THRESHOLD, float(np.quantile(chance, 1 - FALSE_POSITIVE_RATE)))
+    size = len(group.corpus)
     lowest = scores = _scores(found @ nested, usual @ nested, size)
-    for _ in range(DEALS):
-        order = rng.permutation(group.units.max() + 1)
-        for fold in np.array_split(order, min(FOLDS, len(order))):
-            kept = np.setdiff1d(order, fold)
-            lowest = np.minimum(
-                lowest,
-                _scores(rates(group, kept) @ nested, usual @ nested, int(np.isin(group.units, kept).sum())),
-            )
+    for units, own_rates in zip(kept, of_kept, strict=True):
+        bouts = int(np.isin(group.units, units).sum())
+        lowest = np.minimum(lowest, _scores(own_rates @ nested, usual @ nested, bouts))
 
     # Both groups are read with the same probabilities here, so a difference can come only from their bouts.
     common = pooled.reweighted(usual + found)
@@ -106,6 +118,18 @@ def compare_groups(
         threshold,
         flagged,
     )
+
+
+def _learn(noise: PatternNoise, seed: int, corpus: Corpus) -> Dictionary:
+    # Without edits: they take most of the time, and add only variants of the same motifs.
+    return learn_dictionary(corpus, noise, seed, edits=False)
+
+
+def _rates(dictionary: Dictionary, sample: tuple[Group, Ints | None]) -> Floats:
+    """Copies per bout, in some units of a group or in all."""
+    of, units = sample
+    corpus = of.corpus if units is None else of.corpus.select(np.flatnonzero(np.isin(of.units, units)))
+    return fit_probabilities(dictionary, corpus, cycles=25, tolerance=0.01).copies / len(corpus)
 
 
 def nesting(dictionary: Dictionary) -> Floats:

@@ -47,6 +47,10 @@ class Corpus:
     def __len__(self) -> int:
         return len(self.likelihoods)
 
+    def __getstate__(self) -> dict[str, object]:
+        """The layouts are made again where they are needed, which is quicker than sending them."""
+        return {name: value for name, value in vars(self).items() if name not in ("whole", "blocks")}
+
     @cached_property
     def joined(self) -> NDArray[np.bool_]:
         """Whether each bout continues a sequence, then False."""

@@ -1,6 +1,7 @@
 """Learns a dictionary: propose motifs, fit, merge, prune, and again until nothing is gained."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from models.bass.dictionary import Dictionary, PatternNoise
 from models.bass.likelihood import Fit, fit_probabilities, free_energy, independent_letters, prices
 from models.bass.merging import Merger
 from models.bass.proposals import MIN_COPIES, concatenations, variants
+from models.jobs import Map, one_by_one
 
 MAX_ROUNDS = 30
 MAX_MOTIFS = 500
@@ -63,7 +65,9 @@ def learn_dictionary(
     return fit.dictionary
 
 
-def try_noise(corpus: Corpus, seed: int = 0, progress: Progress | None = None) -> list[NoiseTrial]:
+def try_noise(
+    corpus: Corpus, seed: int = 0, progress: Progress | None = None, map_jobs: Map = one_by_one
+) -> list[NoiseTrial]:
     """Learn from four fifths and score the rest, for each kind of noise. The best comes first."""
     if len(corpus) < HELD_OUT_EVERY:
         raise ValueError("there are too few bouts to hold any out")
@@ -74,13 +78,17 @@ def try_noise(corpus: Corpus, seed: int = 0, progress: Progress | None = None) -
     # The whole grid: at the wrong share a low rate wins, by listing the mutations as motifs.
     grid = [PatternNoise(), *(PatternNoise(rate, share) for rate in NOISE_RATES for share in DELETION_SHARES)]
     trials: list[NoiseTrial] = []
-    for noise in grid:
+    for noise, energy in zip(
+        grid, map_jobs(partial(_held_out_energy, training, test, seed), grid), strict=True
+    ):
+        trials.append(NoiseTrial(noise, energy - baseline))
         if progress:
             progress(len(trials), len(grid))
-        trials.append(
-            NoiseTrial(noise, free_energy(learn_dictionary(training, noise, seed), test) - baseline)
-        )
     return sorted(trials, key=lambda trial: trial.free_energy)
+
+
+def _held_out_energy(training: Corpus, test: Corpus, seed: int, noise: PatternNoise) -> float:
+    return free_energy(learn_dictionary(training, noise, seed), test)
 
 
 def _settle(dictionary: Dictionary, corpus: Corpus) -> Fit:

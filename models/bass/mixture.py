@@ -1,10 +1,12 @@
 """The alphabet: Gaussians that all groups share, with weights for each group."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from models.bass.dictionary import Floats, Ints
+from models.jobs import Map, one_by_one
 
 STARTS = 10
 TRIAL_BOUTS = 6000
@@ -61,7 +63,9 @@ def _log_densities(features: Floats, means: Floats, whiteners: Floats, log_volum
     return -result / 2 - log_volumes
 
 
-def fit_mixture(features: Floats, groups: Ints, letters: int, seed: int = 0) -> Mixture:
+def fit_mixture(
+    features: Floats, groups: Ints, letters: int, seed: int = 0, map_jobs: Map = one_by_one
+) -> Mixture:
     """`groups` numbers each bout's group from 0. Each group counts equally, whatever its size."""
     rng, group_count = np.random.default_rng(seed), int(groups.max()) + 1
     rows = rng.permutation(np.flatnonzero(np.isfinite(features).all(axis=1)))[:MAX_BOUTS]
@@ -71,14 +75,18 @@ def fit_mixture(features: Floats, groups: Ints, letters: int, seed: int = 0) -> 
     if not (spread > 0).all():
         raise ValueError("a feature has the same value in every bout")
     points, groups = (features[rows] - centre) / spread, groups[rows]
-    few, trials = points[:TRIAL_BOUTS], []
-    for _ in range(STARTS):
-        start = Mixture(
+    few = points[:TRIAL_BOUTS]
+    starts = [
+        Mixture(
             _spread_out(few, letters, rng),
             np.tile(np.eye(points.shape[1]) / 4, (letters, 1, 1)),
             np.full((group_count, letters), 1 / letters),
         )
-        trials.append(_improve(start, few, groups[:TRIAL_BOUTS], TRIAL_ITERATIONS))
+        for _ in range(STARTS)
+    ]
+    trials = map_jobs(
+        partial(_improve, points=few, groups=groups[:TRIAL_BOUTS], iterations=TRIAL_ITERATIONS), starts
+    )
     best, _ = _improve(max(trials, key=lambda trial: trial[1])[0], points, groups, MAX_ITERATIONS)
     return Mixture(best.means * spread + centre, best.covariances * np.outer(spread, spread), best.weights)
 

@@ -15,6 +15,7 @@ from models.bout_types.subdivision import subdivide, within
 from models.bout_types.training import train
 from models.bout_types.vectors import Floats, Integers, LeftwardBouts, to_leftward
 from models.bout_types.watershed import GRID, Basins, embed, find_basins, join_basins
+from models.jobs import Map, one_by_one
 
 MIN_BOUTS = 200
 MAX_CLASSES = len(ascii_lowercase)
@@ -39,6 +40,7 @@ def fit_bout_types(
     seed: int = 0,
     kinematics: Mapping[str, Floats] | None = None,
     on_step: Callable[[int, int], None] = lambda done, total: None,
+    map_jobs: Map = one_by_one,
 ) -> BoutTypeFit:
     """Takes (bouts, 10, 22) and (bouts,), with NaN for what was not measured.
 
@@ -82,7 +84,7 @@ def fit_bout_types(
         if cluster_of_basin.max() >= MAX_CLASSES:
             cluster_of_basin = join_basins(basins, names, MAX_CLASSES)
         mapped = cluster_of_basin[basins.of_bout]
-        network, agreement = train(vectors, mapped, seed)
+        network, agreement = train(vectors, mapped, seed, map_jobs)
 
     # The types are cut from all the bouts, as the classifier will label them.
     labels = np.concatenate(

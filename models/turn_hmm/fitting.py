@@ -2,6 +2,7 @@
 
 import math
 from contextlib import suppress
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ from numpy.typing import ArrayLike
 from scipy.optimize import brentq
 from scipy.special import digamma
 
+from models.jobs import Map, one_by_one
 from models.turn_hmm.model import FORWARD, LEFT, RIGHT, Angles, Floats, TurnHmm
 
 FEWEST_BOUTS = 20
@@ -33,17 +35,17 @@ class _CollapseError(ValueError):
     """A state has shrunk to one angle, or to none."""
 
 
-def fit_turn_hmm(dheading_deg: ArrayLike, starts: ArrayLike | None = None, seed: int = 0) -> TurnFit:
+def fit_turn_hmm(
+    dheading_deg: ArrayLike, starts: ArrayLike | None = None, seed: int = 0, map_jobs: Map = one_by_one
+) -> TurnFit:
     """The most likely model. `seed` draws the starting points."""
     angles, rng = Angles(dheading_deg), np.random.default_rng(seed)
     sizes_deg = angles.terms[angles.terms[:, 0] > 0, 2]
     if len(sizes_deg) < FEWEST_BOUTS:
         raise ValueError(f"a fit needs {FEWEST_BOUTS} measured turns, and there are {len(sizes_deg)}")
-    rough = []
     # The starting points differ in the share of bouts that they call forward: one from each band.
-    for share in 0.1 + 0.7 * (np.arange(STARTING_POINTS) + rng.random(STARTING_POINTS)) / STARTING_POINTS:
-        with suppress(_CollapseError):
-            rough.append(_climb(_first_guess(sizes_deg, share), angles, starts, ROUGH_TOLERANCE))
+    shares = 0.1 + 0.7 * (np.arange(STARTING_POINTS) + rng.random(STARTING_POINTS)) / STARTING_POINTS
+    rough = filter(None, map_jobs(partial(_rough_fit, sizes_deg, angles, starts), list(shares)))
     for fit in sorted(rough, key=lambda fit: -fit.loglik_per_bout):
         with suppress(_CollapseError):
             return _climb(fit.model, angles, starts, TOLERANCE)
@@ -71,6 +73,12 @@ def baum_welch_step(model: TurnHmm, angles: Angles, starts: ArrayLike | None) ->
         float(p_ff), float(1 - p_ff) / 2, p_tf, p_same, p_opposite, *emissions, float(p_first_turn)
     )
     return better, float(smoothed.log_likelihoods.sum())
+
+
+def _rough_fit(sizes_deg: Floats, angles: Angles, starts: ArrayLike | None, share: float) -> TurnFit | None:
+    with suppress(_CollapseError):
+        return _climb(_first_guess(sizes_deg, share), angles, starts, ROUGH_TOLERANCE)
+    return None
 
 
 def _climb(model: TurnHmm, angles: Angles, starts: ArrayLike | None, tolerance: float) -> TurnFit:

@@ -2,13 +2,15 @@
 
 from collections.abc import Mapping
 from contextlib import suppress
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from models.jobs import Map, one_by_one
 from models.turn_hmm.fitting import fit_turn_hmm
-from models.turn_hmm.model import Angles, Floats, Integers
+from models.turn_hmm.model import Angles, Floats, Integers, TurnHmm
 
 
 class Turns(NamedTuple):
@@ -29,19 +31,27 @@ class Identification(NamedTuple):
         return sum(guess == animal for guess, animal in zip(self.identified_as, self.animals, strict=True))
 
 
-def identify_animals(animals: Mapping[str, Turns], seed: int = 0) -> Identification:
+def identify_animals(
+    animals: Mapping[str, Turns], seed: int = 0, map_jobs: Map = one_by_one
+) -> Identification:
     """Fit half of each animal's turns, and score the rest. One whose half cannot be fitted is left out."""
-    models, held_out = {}, {}
-    for name, turns in animals.items():
-        training, held_out[name] = halves(turns)
-        with suppress(ValueError):
-            models[name] = fit_turn_hmm(*training, seed).model
-    scores = np.empty((len(models), len(models)))
-    for row, name in enumerate(models):
-        angles, starts = Angles(held_out[name].dheading_deg), held_out[name].starts
-        totals = [model.smooth(angles, starts).log_likelihoods.sum() for model in models.values()]
-        scores[row] = np.divide(totals, angles.terms[:, 0].sum())
-    return Identification(list(models), scores)
+    split = {name: halves(turns) for name, turns in animals.items()}
+    fits = map_jobs(partial(_fit_half, seed), [training for training, _ in split.values()])
+    models = {name: model for name, model in zip(split, fits, strict=True) if model is not None}
+    scores = list(map_jobs(partial(_scores, list(models.values())), [split[name][1] for name in models]))
+    return Identification(list(models), np.reshape(scores, (len(models), len(models))))
+
+
+def _fit_half(seed: int, turns: Turns) -> TurnHmm | None:
+    with suppress(ValueError):
+        return fit_turn_hmm(*turns, seed).model
+    return None
+
+
+def _scores(models: list[TurnHmm], turns: Turns) -> Floats:
+    angles = Angles(turns.dheading_deg)
+    totals = [model.smooth(angles, turns.starts).log_likelihoods.sum() for model in models]
+    return np.divide(totals, angles.terms[:, 0].sum())
 
 
 def halves(turns: Turns) -> tuple[Turns, Turns]:
