@@ -1,0 +1,232 @@
+"""A batch that makes one recording of each input. It resumes, and a bad input does not end it."""
+
+import math
+import os
+import shutil
+import tempfile
+import threading
+import time
+from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Literal, NamedTuple, Protocol
+
+import msgspec
+
+from drivers.protocols import DeviceError
+from rig.batch.folder import name_outputs, publish, receipts_in, working_in
+from rig.batch.footage import OVERLAY_SUFFIX, files_of
+from rig.batch.inputs import RECORDING_SUFFIXES
+from rig.batch.pool import Pool, WorkersDied
+from rig.batch.receipts import Figures, Receipt, write_receipt
+from rig.config.settings import RigSettings
+from rig.errors import RigError
+from rig.files.outputs import require_new
+from rig.modelling.slots import ModelTexts
+from rig.progress import Progress, no_progress
+from rig.recording.reader import Recording
+from rig.recording.summary import summarise
+
+_MOST_BYTES_A_SECOND = 300e6  # of raw frames; anything compressed takes longer
+_REPORT_S = 1.0
+
+
+class Work(Protocol):
+    """What is to be done to one input, with every setting decided. It is pickled for a worker."""
+
+    @property
+    def settings(self) -> RigSettings: ...
+    @property
+    def models(self) -> ModelTexts: ...
+    @property
+    def other_files(self) -> list[Path]: ...  # that a worker reads, beside the input
+    def write(self, out: Path, progress: Progress) -> None: ...
+
+
+Draw = Callable[[Path, Path, Progress], None]  # from the new recording to its overlay
+
+
+class Plan(NamedTuple):
+    work: Work
+    draw: Draw | None = None
+
+
+class Outcome(NamedTuple):
+    source: Path
+    path: Path
+    status: Literal["made", "skipped", "failed"]
+    figures: Figures = Figures()
+    cause: str = ""
+
+
+class _Job(NamedTuple):
+    source: Path
+    plan: Plan
+    receipt: Receipt
+    path: Path
+    is_written: bool  # so only its overlay is lacking
+    scratch: Path
+
+
+class _Made(NamedTuple):
+    folder: Path
+    figures: Figures
+
+
+def run_batch(
+    command: str,
+    sources: Sequence[Path],
+    out: Path,
+    plan: Callable[[Path], Plan],
+    pool: Pool,
+    progress: Progress = no_progress,
+) -> Generator[Outcome, None, None]:
+    """Each input's outcome, as soon as it is known. `progress` is in per cent of the work that was left."""
+    if any(
+        each.suffix.lower() in RECORDING_SUFFIXES and each.parent.resolve() == out.resolve()
+        for each in sources
+    ):
+        raise RigError(f"{out} holds inputs, which could not be told from outputs. Choose another --out.")
+    with working_in(out) as scratch:
+        receipts, settled = receipts_in(out), []
+        jobs: list[_Job] = []
+        whole = [Path(os.path.abspath(source)) for source in sources]  # noqa: PTH100  (links keep their names)
+        for source, absolute, path in zip(sources, whole, name_outputs(whole, out, receipts), strict=True):
+            try:
+                planned = plan(absolute)
+                wanted = Receipt.of(command, absolute, planned.work.settings, planned.work.models)
+                found = _finished(path, receipts.get(path), wanted)
+                if found and (not planned.draw or _overlay_of(path).exists()):
+                    settled.append(Outcome(source, path, "skipped", found.figures))
+                    continue
+                if planned.draw:
+                    require_new(_overlay_of(path))
+                own = scratch / str(len(jobs))
+                jobs.append(_Job(source, planned, found or wanted, path.absolute(), bool(found), own))
+            except Exception as error:
+                settled.append(Outcome(source, path, "failed", cause=_cause(error)))
+        if not jobs and len(causes := {outcome.cause for outcome in settled}) == 1 and "" not in causes:
+            raise RigError(causes.pop())  # the fault is the command's, as with a misspelt setting
+        yield from settled
+        yield from _run(jobs, out, scratch, pool, progress)
+
+
+def _finished(path: Path, found: Receipt | None, wanted: Receipt) -> Receipt | None:
+    if not os.path.lexists(path):
+        return None
+    if found and not (difference := found.difference(wanted)):
+        return found
+    problem = f"was made {difference}" if found else "exists, but is not a batch's whole output"
+    raise RigError(f"{path} {problem}. It was left as it is: delete it, or choose another --out.")
+
+
+def _run(jobs: list[_Job], out: Path, scratch: Path, pool: Pool, progress: Progress) -> Iterator[Outcome]:
+    if not jobs:
+        return
+    sizes = {job.scratch: _size(job.source) for job in jobs}
+    jobs.sort(key=lambda job: -sizes[job.scratch])  # so that the batch does not end on one long job
+    needed = [path for job in jobs for path in (Path(job.receipt.source), *job.plan.work.other_files)]
+    pool.require_seen([*dict.fromkeys(needed), scratch])
+    pool.expect(sum(sizes.values()) / _MOST_BYTES_A_SECOND)
+    finished: set[Path] = set()
+    with _reporting(scratch, sizes, finished, progress):
+        for place, made in pool.as_finished(_make, jobs):
+            job = jobs[place]
+            outcome = Outcome(job.source, out / job.path.name, "failed")
+            try:
+                if not isinstance(made, _Made):
+                    raise made if isinstance(made, WorkersDied) else RigError(made)
+                # This process alone gives outputs their names, so a job that runs twice does no harm.
+                for path in _outputs(job):
+                    publish(made.folder / path.name, path)
+                outcome = outcome._replace(status="made", figures=made.figures)
+            except RigError as error:
+                outcome = outcome._replace(cause=str(error))
+            finished.add(job.scratch)
+            shutil.rmtree(job.scratch, ignore_errors=True)
+            yield outcome
+
+
+def _make(job: _Job) -> _Made | str:
+    """Runs on a worker. Gives the cause if it fails."""
+    try:
+        job.scratch.mkdir(exist_ok=True)
+        folder = Path(tempfile.mkdtemp(dir=job.scratch))  # a worker that died may have left another
+        for each in (job.scratch, folder):
+            shutil.copymode(job.scratch.parent, each)
+        recording, figures = job.path, job.receipt.figures
+        share = 0.5 if job.plan.draw else 1.0
+        if not job.is_written:
+            recording = folder / job.path.name
+            job.plan.work.write(recording, _noting(job.scratch, 0.0, share))
+            with Recording(recording) as written:
+                figures = msgspec.convert(summarise(written), Figures)
+            write_receipt(recording, msgspec.structs.replace(job.receipt, figures=figures))
+        if job.plan.draw:
+            job.plan.draw(recording, folder / _overlay_of(job.path).name, _noting(job.scratch, share, share))
+        for path in folder.iterdir():
+            with path.open("rb+") as file:
+                os.fsync(file.fileno())  # or a power cut could leave a finished name on half a file
+        return _Made(folder, figures)
+    except Exception as error:
+        return _cause(error)
+
+
+def _outputs(job: _Job) -> list[Path]:
+    return [job.path] * (not job.is_written) + [_overlay_of(job.path)] * bool(job.plan.draw)
+
+
+def _overlay_of(path: Path) -> Path:
+    return path.with_suffix(OVERLAY_SUFFIX)
+
+
+def _size(source: Path) -> int:
+    with suppress(OSError, RigError):
+        return max(sum(path.stat().st_size for path in files_of(source)), 1)
+    return 1
+
+
+def _cause(error: Exception) -> str:
+    if isinstance(error, RigError | DeviceError):
+        return str(error)
+    if isinstance(error, OSError) and error.filename:
+        return f"{error.filename} cannot be used: {error.strerror}. Check the name and its permissions."
+    return f"{type(error).__name__}: {error}. Give this input alone to see where that arose."
+
+
+def _noting(scratch: Path, before: float, share: float) -> Progress:
+    """A job tells its progress through the disk, which it shares with the command anyway."""
+    noted_s = time.monotonic()
+
+    def note(done: int, total: int | None) -> None:
+        nonlocal noted_s
+        if time.monotonic() - noted_s > _REPORT_S:
+            noted_s = time.monotonic()
+            # Once the batch has ended the folder is gone, and the error stops a job that nobody waits for.
+            (scratch / "done").write_text(f"{before + share * min(done / (total or math.inf), 1):.4f}")
+
+    return note
+
+
+@contextmanager
+def _reporting(
+    scratch: Path, sizes: dict[Path, int], finished: set[Path], progress: Progress
+) -> Iterator[None]:
+    stop = threading.Event()
+
+    def report() -> None:
+        shares = dict.fromkeys(sizes, 0.0)
+        while not stop.wait(_REPORT_S / 2):
+            with suppress(OSError, ValueError):  # a note may be half written, or just removed
+                for note in scratch.glob("*/done"):
+                    shares[note.parent] = float(note.read_text())
+            done = sum(size * (1 if job in finished else shares[job]) for job, size in sizes.items())
+            progress(int(100 * done / sum(sizes.values())), 100)
+
+    thread = threading.Thread(target=report, name="batch-progress", daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        stop.set()
+        thread.join()

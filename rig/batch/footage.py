@@ -1,0 +1,50 @@
+"""The footage in a folder, which may itself be one piece of footage or hold a whole study."""
+
+from contextlib import closing
+from pathlib import Path
+
+from drivers.footage.folder import IMAGE_SUFFIXES, TIFF_SUFFIXES
+from drivers.footage.hdf5 import HDF5_SUFFIXES
+from drivers.footage.moseq import depth_file
+from drivers.footage.tiff import TiffStack
+from rig.batch.inputs import entries, is_searched
+
+OVERLAY_SUFFIX = ".overlay.mp4"
+_VIDEO_SUFFIXES = (".avi", ".m4v", ".mkv", ".mov", ".mp4", ".mpeg", ".mpg", ".mts", ".webm", ".wmv")
+_FEWEST_FRAMES = 6  # in a folder of images, for each other piece of footage there; fewer are previews
+
+
+def footage_in(folder: Path, out: Path | None = None) -> list[Path]:
+    """Just the folder if it is a MoSeq session or holds frames. A batch's `out` is not searched."""
+    if depth_file(folder):
+        return [folder]
+    found, images = [], []
+    for path in entries(folder):
+        if path.suffix.lower() in IMAGE_SUFFIXES:
+            images.append(path)
+        elif path.is_dir():
+            found += footage_in(path, out) if is_searched(path, out) else []
+        elif path.suffix.lower() in (*_VIDEO_SUFFIXES, *HDF5_SUFFIXES):
+            found += [] if path.name.endswith(OVERLAY_SUFFIX) else [path]
+    tiffs = [path for path in images if path.suffix.lower() in TIFF_SUFFIXES]
+    if any(map(_is_stack, tiffs[:: len(tiffs) // 3 + 1])):  # a few, since one may be damaged
+        return sorted([*found, *tiffs])
+    return [folder] if len(images) >= _FEWEST_FRAMES * max(len(found), 1) else found
+
+
+def files_of(source: Path) -> list[Path]:
+    """All that is read when `source` is."""
+    if depth := depth_file(source):
+        beside = (depth.with_name(name) for name in ("depth_ts.txt", "timestamps.csv", "metadata.json"))
+        return [depth, *filter(Path.exists, beside)]
+    if source.is_dir():
+        return [path for path in entries(source) if path.suffix.lower() in IMAGE_SUFFIXES]
+    return [source]
+
+
+def _is_stack(path: Path) -> bool:
+    try:
+        with closing(TiffStack(path)) as stack:
+            return (stack.frame_count or 0) > 1
+    except Exception:  # decoders raise all manner of things on damaged data
+        return False
