@@ -1,17 +1,20 @@
 """The commands that apply models, compare groups and draw reports."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from rig.cli.options import AsJson, Fps
+from rig.cli.fitting import SkipBad, read_usable
+from rig.cli.options import AsJson, Fps, Scheduler, Workers
 from rig.cli.summary import print_json
 from rig.errors import RigError
 from rig.files.outputs import new_file, require_new, require_suffix, unused_name
 
 if TYPE_CHECKING:
     from rig.modelling.comparison import Comparison
+    from rig.modelling.groups import GroupedInput
 
 _ROWS_PRINTED = 12
 
@@ -68,13 +71,18 @@ def compare(
         Path | None, typer.Option(metavar="PAGE.html|T.csv", help="Also write the figures, or the tables.")
     ] = None,
     seed: Annotated[int, typer.Option(min=0, help="Seeds the resampling.")] = 0,
+    skip_bad: SkipBad = False,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
     as_json: AsJson = False,
 ) -> None:
     """Compare groups: their use of each label, their transitions and, given a BASS model, their motifs."""
+    from rig.batch.pool import Pool
     from rig.cli.status import progress_bar
     from rig.cli.syllables import compare_if_syllables
     from rig.modelling.comparison import compare_groups
     from rig.modelling.groups import parse_input, read_groups
+    from rig.modelling.inputs import read_rows
     from rig.modelling.model_file import is_model, load_model
 
     if out:
@@ -85,14 +93,20 @@ def compare(
     if not (given := [each for each in given if each.path not in model_paths]):
         raise RigError("There is nothing to compare. Also name the recordings or tables of two groups.")
     files, columns = [load_model(path) for path in model_paths], [label.lower() for label in labels or ()]
-    comparison: Comparison | None = compare_if_syllables(given, files, columns, reference, seed)
-    if comparison is None:
-        with progress_bar("Comparing") as progress:
-            comparison = compare_groups(read_groups(given), files, columns, reference, seed, progress)
+    with Pool(workers, scheduler) as pool:
+
+        def compared(some: "Sequence[GroupedInput]") -> "Comparison":
+            if syllables := compare_if_syllables(some, files, columns, reference, seed, pool.map):
+                return syllables
+            with progress_bar("Comparing") as progress:
+                return compare_groups(read_groups(some), files, columns, reference, seed, progress, pool.map)
+
+        comparison, skipped = read_usable(given, compared, lambda each: read_rows(each.path), skip_bad)
+    left_out = {"skipped": skipped} if skipped else {}
     if out:
         _write_comparison(comparison, out)
     if as_json:
-        print_json({"path": str(out) if out else None, **comparison.to_json()})
+        print_json({"path": str(out) if out else None, **comparison.to_json(), **left_out})
     else:
         _print_comparison(comparison)
         typer.echo(f"Wrote {out}" if out else "For the figures, add: --out comparison.html")

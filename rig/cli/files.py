@@ -6,16 +6,35 @@ from typing import Annotated
 
 import typer
 
-from rig.cli.options import AsJson, Fps, MmPerPx, NewRecording, Overrides, RecordingArgument, settings_given
+from rig.cli.options import (
+    AsJson,
+    Fps,
+    MmPerPx,
+    NewRecording,
+    Overrides,
+    RecordingArgument,
+    Scheduler,
+    Workers,
+    settings_given,
+)
 from rig.errors import RigError
 from rig.files.outputs import new_file, require_new, require_suffix, unused_name
 
 
 def track(
-    source: Annotated[
-        Path, typer.Argument(help="A video, HDF5 file, TIFF stack, image folder, MoSeq session or recording.")
+    sources: Annotated[
+        list[Path],
+        typer.Argument(
+            metavar="SOURCE...",
+            help="Videos, HDF5 files, TIFF stacks, MoSeq sessions, recordings; folders of them or images.",
+        ),
     ],
-    out: NewRecording = None,
+    out: Annotated[
+        str | None,
+        typer.Option(
+            metavar="F.h5|FOLDER", help="The new recording, or a folder for many. Default: a new name."
+        ),
+    ] = None,
     mm_per_px: MmPerPx = None,
     fps: Fps = None,
     overlay: Annotated[
@@ -23,17 +42,39 @@ def track(
     ] = None,
     rig: Annotated[str | None, typer.Option(help="Take the settings from this rig file or preset.")] = None,
     overrides: Overrides = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
     as_json: AsJson = False,
 ) -> None:
-    """Track footage as fast as possible. It needs only the pixel size; a MoSeq session not even that."""
-    from rig.cli import tracking_job
+    """Track footage as fast as possible. It needs only the pixel size; a MoSeq session not even that.
+
+    Many sources make a batch, which resumes when the same command is given again.
+    """
+    from rig.batch.files import Plan
+    from rig.batch.footage import footage_in
+    from rig.batch.pool import Pool
+    from rig.cli import batches, tracking_job
     from rig.cli.summary import print_summary
 
-    out = out or unused_name(f"{source.stem}-tracked", ".h5")
-    overlay_path = None if overlay is None else Path(overlay or out.with_suffix(".overlay.mp4"))
     given = [*(overrides or ()), *settings_given(camera__mm_per_px=mm_per_px, camera__fps=fps)]
-    tracking_job.track(source, out, overlay_path, rig, given)
-    print_summary(out, as_json, verb="Wrote")
+    named = None if out is None else Path(out)
+    batch = batches.batch_sources(sources, lambda folder: footage_in(folder, named), out, workers, scheduler)
+    if batch and named:
+        if overlay:
+            raise RigError(
+                "In a batch each overlay is named after its recording. Give --overlay last, alone."
+            )
+
+        def plan(source: Path) -> Plan:
+            tracking = tracking_job.plan_tracking(source, rig, given)
+            return Plan(tracking, None if overlay is None else tracking.draw)
+
+        batches.run_and_report("track", batch, named, plan, Pool(workers, scheduler), as_json)
+        return
+    path = named or unused_name(f"{sources[0].stem}-tracked", ".h5")
+    overlay_path = None if overlay is None else Path(overlay or path.with_suffix(".overlay.mp4"))
+    tracking_job.track(sources[0], path, overlay_path, rig, given)
+    print_summary(path, as_json, verb="Wrote")
     if overlay_path:
         typer.echo(f"Wrote {overlay_path}", err=as_json)
 

@@ -4,8 +4,8 @@ from typing import Annotated, Any
 
 import typer
 
-from rig.cli.fitting import NewModel, Seed, model_path, save_fit
-from rig.cli.options import AsJson, Fps
+from rig.cli.fitting import NewModel, Seed, SkipBad, model_path, save_fit, usable_frames
+from rig.cli.options import AsJson, Fps, Scheduler, Workers
 from rig.errors import RigError
 
 
@@ -30,11 +30,14 @@ def arhmm(
         float | None, typer.Option(help="Stickiness. Default: what matches the changepoints' durations.")
     ] = None,
     seed: Seed = 0,
+    skip_bad: SkipBad = False,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
     as_json: AsJson = False,
 ) -> None:
     """Cut movement into syllables. An interrupted fit resumes when the same command is given again."""
+    from rig.batch.pool import Pool
     from rig.cli.status import progress_bar
-    from rig.modelling.frames import read_frames
     from rig.modelling.groups import parse_input
     from rig.modelling.syllable_fit import SyllableSettings, fit_syllables
 
@@ -42,11 +45,14 @@ def arhmm(
         raise RigError(f"--kappa cannot be {kappa:g}. Give 0 to 1e15, or leave it out to have it chosen.")
     out = model_path(out, "arhmm")
     checkpoint = out.with_name(f"{out.name}.checkpoint")
-    frames = read_frames([each for word in inputs for each in parse_input(word)], fps)
     settings = SyllableSettings(states, lags, components, sweeps, kappa)
     names = list(dict.fromkeys(name.lower() for name in columns or ()))
-    file = fit_syllables(frames, names, settings, seed, checkpoint, progress_bar)
-    save_fit(file, out, as_json, _lines(file.summary, file.features))
+    with Pool(workers, scheduler) as pool:
+        frames, skipped = usable_frames(
+            [each for word in inputs for each in parse_input(word)], fps, skip_bad
+        )
+        file = fit_syllables(frames, names, settings, seed, checkpoint, progress_bar, pool.map)
+    save_fit(file, out, as_json, _lines(file.summary, file.features), skipped)
     checkpoint.unlink(missing_ok=True)
     for warning in file.summary["warnings"]:
         typer.echo(f"Warning: {warning}", err=True)

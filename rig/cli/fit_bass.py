@@ -5,12 +5,13 @@ from typing import Annotated, Any
 
 import typer
 
-from rig.cli.fitting import Inputs, NewModel, Seed, model_path, save_fit
-from rig.cli.options import AsJson
+from rig.cli.fitting import Inputs, NewModel, Seed, SkipBad, model_path, save_fit, usable_bouts
+from rig.cli.options import AsJson, Scheduler, Workers
 from rig.cli.status import progress_bar
 from rig.errors import RigError
 
 _MOTIFS_SHOWN = 12
+_SCAN_S_A_BOUT = 5e-4  # at least, over all the kinds of noise
 
 
 def bass(
@@ -39,9 +40,15 @@ def bass(
         float | None, typer.Option(help="The share of pattern noise that drops a letter. Default: 0.2.")
     ] = None,
     choose_noise: Annotated[
-        bool, typer.Option("--choose-noise", help="Choose both on held-out bouts. It takes 13 more fits.")
+        bool,
+        typer.Option(
+            "--choose-noise", help="Choose both on held-out bouts. It takes 13 more fits, and resumes."
+        ),
     ] = False,
     seed: Seed = 0,
+    skip_bad: SkipBad = False,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
     as_json: AsJson = False,
 ) -> None:
     """Find motifs: sequences of bouts that recur. Also takes a table of likelihoods q0, q1..."""
@@ -57,13 +64,11 @@ def bass(
     out = model_path(out, "bass")
 
     from models.bass.dictionary import PatternNoise
-    from models.bass.growth import try_noise
-    from rig.modelling.inputs import read_bouts
+    from rig.batch.pool import Pool
     from rig.modelling.model_file import ModelFile
     from rig.modelling.motif_alphabets import fit_letters, model_letters, read_mixture, table_letters
-    from rig.modelling.motif_fit import PAPER_NOISE, fit_motifs, measured_bouts, summarise
+    from rig.modelling.motif_fit import PAPER_NOISE, fit_motifs, measured_bouts, scan_noise, summarise
     from rig.modelling.motif_letters import Letters
-    from rig.modelling.motifs import read_corpus
 
     try:
         noise = PatternNoise(
@@ -77,20 +82,18 @@ def bass(
         given = model_letters(alphabet)
     elif mixture:
         given = read_mixture(mixture, columns)
-    bouts, files = read_bouts(inputs)
+    bouts, files, skipped = usable_bouts(inputs, skip_bad)
     if not (given or columns) and (given := table_letters(bouts)) and letters:
         raise RigError(f"{bouts.name} brings its own letters, q0, q1... Leave out --letters.")
-    chosen = given or fit_letters(bouts, columns, letters, seed)
-    bouts, trials = measured_bouts(chosen, bouts), []
-    if choose_noise:
-        with progress_bar("Trying pattern noise") as progress:
-            try:
-                trials = try_noise(read_corpus(chosen, bouts)[0], seed, progress)
-            except ValueError as error:
-                raise RigError(
-                    f"Pattern noise cannot be chosen: {error}. Leave out --choose-noise."
-                ) from error
-        noise = trials[0].noise
+    checkpoint = out.with_name(f"{out.name}.checkpoint")
+    with Pool(workers, scheduler) as pool:
+        chosen = given or fit_letters(bouts, columns, letters, seed, pool.map)
+        bouts, trials = measured_bouts(chosen, bouts), []
+        if choose_noise:
+            pool.expect(len(bouts) * _SCAN_S_A_BOUT)
+            with progress_bar("Trying pattern noise") as progress:
+                trials = scan_noise(chosen, bouts, seed, checkpoint, progress, pool.map)
+            noise = trials[0].noise
     with progress_bar("Growing the dictionary, round") as progress:
         model = fit_motifs(chosen, bouts, noise, seed, progress)
     summary = summarise(model, bouts, trials)
@@ -102,7 +105,11 @@ def bass(
         "deletion_share": noise.deletion_share,
         "choose_noise": choose_noise,
     }
-    save_fit(ModelFile.of("bass", model, settings, seed, files, summary), out, as_json, _lines(summary))
+    save_fit(
+        ModelFile.of("bass", model, settings, seed, files, summary), out, as_json, _lines(summary), skipped
+    )
+    if choose_noise:
+        checkpoint.unlink(missing_ok=True)
 
 
 def _lines(summary: dict[str, Any]) -> list[tuple[str, str]]:

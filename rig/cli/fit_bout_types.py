@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from rig.cli.fitting import Inputs, NewModel, Seed, model_path, save_fit
-from rig.cli.options import AsJson
+from rig.cli.fitting import Inputs, NewModel, Seed, SkipBad, model_path, save_fit, usable_bouts
+from rig.cli.options import AsJson, Scheduler, Workers
 from rig.errors import RigError
 
 if TYPE_CHECKING:
@@ -28,23 +28,26 @@ def bout_types(
     ] = None,
     embed: Annotated[int, typer.Option(min=200, help="The most bouts that t-SNE maps.")] = 20_000,
     seed: Seed = 0,
+    skip_bad: SkipBad = False,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
     as_json: AsJson = False,
 ) -> None:
     """Find classes of bouts from their postures, and split them into types."""
     from models.bout_types.fit import fit_bout_types
+    from rig.batch.pool import Pool
     from rig.cli.status import progress_bar
     from rig.modelling.bout_rules import measured
     from rig.modelling.bout_types import BoutTypeModel
-    from rig.modelling.inputs import read_bouts
     from rig.modelling.model_file import ModelFile
 
     out = model_path(out, KIND)
-    bouts, sources = read_bouts(inputs)
+    bouts, sources, skipped = usable_bouts(inputs, skip_bad)
     bouts.require(["posture_deg", *filter(bouts.has, ["dheading_deg"])], "a fit of bout types")
     kinematics = {name: measured(bouts, name) for name in ("distance_mm", "interbout_s")}
     kinematics["duration_s"] = measured(bouts, "offset_s") - measured(bouts, "onset_s")
     try:
-        with progress_bar("Mapping bouts") as progress:
+        with Pool(workers, scheduler) as pool, progress_bar("Mapping bouts") as progress:
             fit = fit_bout_types(
                 bouts["posture_deg"],
                 measured(bouts, "dheading_deg"),
@@ -53,6 +56,7 @@ def bout_types(
                 seed=seed,
                 kinematics=kinematics,
                 on_step=progress,
+                map_jobs=pool.map,
             )
     except ValueError as error:
         raise RigError(str(error)) from error
@@ -75,7 +79,11 @@ def bout_types(
         lines.append(("note", f"The map shows fewer than {classes} classes. More bouts may show more."))
     settings = {"classes": classes, "embed": embed}
     save_fit(
-        ModelFile.of(KIND, BoutTypeModel(fit.model), settings, seed, sources, summary), out, as_json, lines
+        ModelFile.of(KIND, BoutTypeModel(fit.model), settings, seed, sources, summary),
+        out,
+        as_json,
+        lines,
+        skipped,
     )
 
 

@@ -4,8 +4,8 @@ from typing import Annotated, Any
 
 import typer
 
-from rig.cli.fitting import Inputs, NewModel, Seed, model_path, save_fit
-from rig.cli.options import AsJson
+from rig.cli.fitting import Inputs, NewModel, Seed, SkipBad, model_path, save_fit, usable_bouts
+from rig.cli.options import AsJson, Scheduler, Workers
 
 
 def hmm(
@@ -15,20 +15,24 @@ def hmm(
         bool, typer.Option("--per-animal", help="Also fit each animal, and try to tell them apart.")
     ] = False,
     seed: Seed = 0,
+    skip_bad: SkipBad = False,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
     as_json: AsJson = False,
 ) -> None:
     """Fit forward, left and right states to the turns of bouts."""
+    from rig.batch.pool import Pool
     from rig.cli.status import progress_bar
-    from rig.modelling.inputs import read_bouts
     from rig.modelling.model_file import ModelFile
     from rig.modelling.turn_fit import fit_turn_model
 
     out = model_path(out, "hmm")
-    bouts, sources = read_bouts(inputs)
-    with progress_bar("Fitting") as progress:
-        model, summary = fit_turn_model(bouts, per_animal, seed, progress)
+    with Pool(workers, scheduler) as pool:
+        bouts, sources, skipped = usable_bouts(inputs, skip_bad)
+        with progress_bar("Fitting") as progress:
+            model, summary = fit_turn_model(bouts, per_animal, seed, progress, pool.map)
     file = ModelFile.of("hmm", model, {"per_animal": per_animal}, seed, sources, summary)
-    save_fit(file, out, as_json, _lines(file.summary))
+    save_fit(file, out, as_json, _lines(file.summary), skipped)
     for warning in summary["warnings"]:
         typer.echo(f"Warning: {warning}", err=True)
 

@@ -8,7 +8,16 @@ from typing import Annotated
 
 import typer
 
-from rig.cli.options import AsJson, Headless, NewRecording, Overrides, RecordingArgument, settings_given
+from rig.cli.options import (
+    AsJson,
+    Headless,
+    NewRecording,
+    Overrides,
+    RecordingArgument,
+    Scheduler,
+    Workers,
+    settings_given,
+)
 from rig.errors import RigError
 from rig.files.outputs import new_file, require_new, unused_name
 
@@ -71,45 +80,63 @@ def run(
 
 
 def replay(
-    recording: RecordingArgument,
+    recordings: Annotated[
+        list[Path], typer.Argument(metavar="F.h5...", help="A recording; with --out, also many or folders.")
+    ],
     out: Annotated[
-        Path | None, typer.Option(metavar="G.h5", help="Write a copy, segmented and decoded afresh.")
+        str | None,
+        typer.Option(metavar="G.h5|FOLDER", help="Write a copy of each, segmented and decoded afresh."),
     ] = None,
     speed: Annotated[float, typer.Option(min=0.001, max=1000, help="Of playing; 1 is real time.")] = 1.0,
     headless: Headless = False,
     overrides: Overrides = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
     as_json: AsJson = False,
 ) -> None:
-    """Play a recording through the bus. With --out and --headless, only reprocess it."""
+    """Play a recording through the bus. With --out and --headless, only reprocess it.
+
+    Many recordings make a batch, which is not played, and resumes when the same command is given again.
+    """
     from drivers.children import has_display
+    from rig.batch.files import Plan
+    from rig.batch.inputs import recordings_in
+    from rig.batch.pool import Pool
+    from rig.cli import batches
+    from rig.cli.replay_job import plan_replay
     from rig.cli.status import StatusView, progress_bar
     from rig.cli.summary import print_summary
-    from rig.config.loading import with_overrides
-    from rig.offline.reprocess import models_for, reprocess
     from rig.processes.pipe import Job
     from rig.processes.supervisor import supervise
-    from rig.recording.reader import Recording
 
-    with Recording(recording) as source:
-        # The keys that shared the run may be long gone, and a replay is shared only if that is asked for.
-        settings = with_overrides(source.settings, ["bus.share=", *(overrides or ())])
-        models = models_for(source, settings, overrides or ())
-        if out:
-            require_new(out)
-            with progress_bar("Reprocessing") as progress:
-                reprocess(source, settings, models, out, progress)
-    if not (out and headless):
+    named, given = None if out is None else Path(out), overrides or []
+    batch = batches.batch_sources(
+        recordings, lambda folder: recordings_in(folder, named), out, workers, scheduler
+    )
+    if batch and named:
+        pool = Pool(workers, scheduler)
+        batches.run_and_report(
+            "replay", batch, named, lambda each: Plan(plan_replay(each, given)), pool, as_json
+        )
+        return
+    recording = recordings[0]
+    planned = plan_replay(recording, given)
+    if named:
+        require_new(named)
+        with progress_bar("Reprocessing") as progress:
+            planned.write(named, progress)
+    if not (named and headless):
         job = Job(
-            settings=settings,
+            settings=planned.settings,
             title=recording.name,
             replay=str(recording.absolute()),
             speed=speed,
-            models=models,
+            models=planned.models,
         )
         with StatusView() as view:
             if failure := supervise(job, view, console=not headless and has_display()):
                 raise RigError(failure)
-    print_summary(out or recording, as_json, verb="Wrote" if out else "Played")
+    print_summary(named or recording, as_json, verb="Wrote" if named else "Played")
 
 
 def monitor(

@@ -17,6 +17,15 @@ NewRecording = Annotated[
 ]
 Fps = Annotated[float | None, typer.Option(help="Frames a second, in place of the file's own times.")]
 MmPerPx = Annotated[float | None, typer.Option(help="The size of a pixel in the arena.")]
+Workers = Annotated[
+    int | None,
+    typer.Option(
+        min=1, max=1024, metavar="N", help="Processes to share the jobs. Default: all cores, if that pays."
+    ),
+]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Run the jobs on this dask scheduler's workers.")
+]
 
 
 def settings_given(**values: object) -> list[str]:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import h5py
 
+from models.jobs import Map, one_by_one
 from rig.cli.status import progress_bar
 from rig.errors import RigError
 from rig.modelling.frames import read_frames
@@ -24,6 +25,7 @@ def compare_if_syllables(
     labels: Sequence[str],
     reference: str | None,
     seed: int,
+    map_jobs: Map = one_by_one,
 ) -> SyllableComparison | None:
     """By the model that is named, or by the one that recordings of mice were all made with."""
     if not (files or labels):
@@ -33,7 +35,7 @@ def compare_if_syllables(
     if len(files) > 1 or labels:
         raise RigError("Syllables are compared on their own. Leave out the other models, and --label.")
     with progress_bar("Labelling") as progress:
-        return compare_syllables(files[0].model, read_frames(given), reference, seed, progress)
+        return compare_syllables(files[0].model, read_frames(given), reference, seed, progress, map_jobs)
 
 
 def _recorded_model(paths: Sequence[Path]) -> list[ModelFile]:

@@ -9,6 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from models.comparison import Counts, compare_shares, count_transitions, count_usage
+from models.jobs import Map, one_by_one
 from rig.errors import RigError
 from rig.modelling.bouts import Bouts
 from rig.modelling.groups import Units, order_groups, units_of
@@ -78,6 +79,7 @@ def compare_groups(
     reference: str | None = None,
     seed: int = 0,
     progress: Progress = no_progress,
+    map_jobs: Map = one_by_one,
 ) -> Comparison:
     """By the models' labels and the `columns`; with neither, by the labels that were recorded."""
     reference, *others = order_groups(bouts, reference)
@@ -92,14 +94,16 @@ def compare_groups(
             used, passed = used.per_unit(sizes), passed.per_unit(sizes)
         pairs = {"from": np.repeat(names, len(names)), "to": np.tile(names, len(names))}
         for group in others:
-            usage.append(_table({"name": name, "label": names}, used, units, reference, group, rng))
-            transitions.append(_table({"name": name, **pairs}, passed, units, reference, group, rng))
+            usage.append(_table({"name": name, "label": names}, used, units, reference, group, rng, map_jobs))
+            transitions.append(
+                _table({"name": name, **pairs}, passed, units, reference, group, rng, map_jobs)
+            )
     for file in models:
         if file.kind == "bass":
             from rig.modelling.motif_comparison import compare_motifs
 
             for group in others:
-                table = compare_motifs(file.model, bouts, reference, group, seed, progress)
+                table = compare_motifs(file.model, bouts, reference, group, seed, progress, map_jobs)
                 motifs.append(
                     table.assign(group=group)[["group", *table.columns.drop("group", errors="ignore")]]
                 )
@@ -150,10 +154,18 @@ def _numbered(name: str, labels: NDArray[Any]) -> tuple[NDArray[np.int64], NDArr
 
 
 def _table(
-    keys: dict[str, Any], counts: Counts, units: Units, reference: str, group: str, rng: np.random.Generator
+    keys: dict[str, Any],
+    counts: Counts,
+    units: Units,
+    reference: str,
+    group: str,
+    rng: np.random.Generator,
+    map_jobs: Map,
 ) -> pd.DataFrame:
     kept = np.isin(units.groups, [reference, group])
-    found = compare_shares(Counts(counts.hits[kept], counts.chances[kept]), units.groups[kept] == group, rng)
+    found = compare_shares(
+        Counts(counts.hits[kept], counts.chances[kept]), units.groups[kept] == group, rng, map_jobs
+    )
     table = pd.DataFrame(
         {
             "group": group,

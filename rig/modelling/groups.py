@@ -1,7 +1,6 @@
 """Which bouts belong to which experimental group, and the units that may be resampled."""
 
 import dataclasses
-import glob
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Literal, NamedTuple
@@ -10,6 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from rig.batch.inputs import data_in, expand
 from rig.errors import RigError
 from rig.modelling.bouts import Bouts
 from rig.modelling.inputs import read_bouts
@@ -30,13 +30,11 @@ class Units(NamedTuple):
 
 
 def parse_input(word: str) -> list[GroupedInput]:
-    """FILE, or GROUP=FILE. No shell expands a wildcard after the equals sign, so that is done here."""
+    """FILE, or GROUP=FILE, where FILE may be a folder or have wildcards."""
     group, equals, pattern = word.partition("=")
     if not equals or Path(word).exists():
-        return [GroupedInput(Path(word), "")]
-    path = Path(pattern).expanduser()
-    matches = [] if path.exists() else sorted(glob.glob(str(path)))  # noqa: PTH207
-    return [GroupedInput(Path(match), group.strip()) for match in matches or [str(path)]]
+        return [GroupedInput(path, "") for path in expand([Path(word)], data_in)]
+    return [GroupedInput(path, group.strip()) for path in expand([Path(pattern).expanduser()], data_in)]
 
 
 def read_groups(inputs: Sequence[GroupedInput]) -> Bouts:

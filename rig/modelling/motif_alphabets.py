@@ -9,6 +9,7 @@ import numpy as np
 from models.bass.dictionary import Floats
 from models.bass.features import fit_tail_components, name_letters, tail_shapes
 from models.bass.mixture import fit_mixture
+from models.jobs import Map, one_by_one
 from rig.errors import RigError
 from rig.files.tables import numbers, read_table
 from rig.modelling.bouts import Bouts
@@ -88,7 +89,9 @@ def read_mixture(path: Path, features: list[str] | None) -> MixtureLetters:
         raise RigError(f"{path} cannot be used: {error}. Mend that file.") from error
 
 
-def fit_letters(bouts: Bouts, features: list[str] | None, letters: int | None, seed: int) -> MixtureLetters:
+def fit_letters(
+    bouts: Bouts, features: list[str] | None, letters: int | None, seed: int, map_jobs: Map = one_by_one
+) -> MixtureLetters:
     """A mixture on these features, or on those of the paper's six that were measured."""
     computed = [name for name in features or TAIL_FEATURES if name in TAIL_FEATURES and not bouts.has(name)]
     tail = _fit_tail(bouts) if computed else None
@@ -110,7 +113,7 @@ def fit_letters(bouts: Bouts, features: list[str] | None, letters: int | None, s
         if column.std() <= 1e-12 * np.abs(column).max():
             raise RigError(f"{name} is {column[0]:g} in every bout. Leave it out, with --features.")
     groups, numbered = np.unique(bouts.groups.astype(str), return_inverse=True)
-    mixture = fit_mixture(values, numbered, letters, seed)
+    mixture = fit_mixture(values, numbered, letters, seed, map_jobs)
     order = np.argsort(mixture.means[:, 0])
     return MixtureLetters(
         _names(mixture.means[order], features, complete.mean(axis=0)),

@@ -6,6 +6,7 @@ import pandas as pd
 from models.bass.comparison import FOLDS, Group, compare_groups, nesting
 from models.bass.dictionary import Ints
 from models.bass.segmentation import segment
+from models.jobs import Map, one_by_one
 from rig.errors import RigError
 from rig.modelling.bouts import Bouts
 from rig.modelling.motif_fit import measured_bouts
@@ -17,7 +18,13 @@ MIN_BOUTS = 2
 
 
 def compare_motifs(
-    model: MotifModel, bouts: Bouts, reference: str, group: str, seed: int, progress: Progress
+    model: MotifModel,
+    bouts: Bouts,
+    reference: str,
+    group: str,
+    seed: int,
+    progress: Progress,
+    map_jobs: Map = one_by_one,
 ) -> pd.DataFrame:
     """A row for each motif of the model or of either group, the most over-represented in `group` first."""
     bouts, sides = measured_bouts(model.alphabet, bouts), []
@@ -27,7 +34,7 @@ def compare_motifs(
             raise RigError(f"The group {name} has {len(own)} measured bouts, too few to compare. Give more.")
         units, unit = _units(own)
         sides.append(Group(read_corpus(model.alphabet, own)[0], units))
-    result = compare_groups(model.dictionary, sides[0], sides[1], seed, progress)
+    result = compare_groups(model.dictionary, sides[0], sides[1], seed, progress, map_jobs)
 
     entries, (corpus, units) = result.dictionary.entries, sides[1]
     swum = np.zeros((units.max() + 1, len(entries)))

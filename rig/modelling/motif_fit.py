@@ -1,15 +1,19 @@
 """Fits a motif model to bouts, and sums it up."""
 
+import hashlib
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from models.bass.dictionary import Dictionary, PatternNoise
-from models.bass.growth import NoiseTrial, learn_dictionary
+from models.bass.growth import NoiseTrial, learn_dictionary, try_noise
 from models.bass.likelihood import expected_copies, free_energy, independent_letters
 from models.bass.markov import markov_test
 from models.bass.segmentation import segment
+from models.jobs import Map
+from rig.batch.scans import resuming
 from rig.errors import RigError
 from rig.modelling.bouts import Bouts
 from rig.modelling.motif_letters import Letters, ModelLetters, TableLetters
@@ -32,6 +36,19 @@ def fit_motifs(
     alphabet: Letters, bouts: Bouts, noise: PatternNoise, seed: int, progress: Progress = no_progress
 ) -> MotifModel:
     return MotifModel.of(alphabet, learn_dictionary(read_corpus(alphabet, bouts)[0], noise, seed, progress))
+
+
+def scan_noise(
+    alphabet: Letters, bouts: Bouts, seed: int, checkpoint: Path, progress: Progress, map_jobs: Map
+) -> list[NoiseTrial]:
+    """The best comes first. Trials that the `checkpoint` holds are not made again."""
+    corpus = read_corpus(alphabet, bouts)[0]
+    # Rounded, so that a machine whose last digits differ resumes too.
+    key = hashlib.sha256(b"%d " % seed + corpus.likelihoods.round(3).tobytes() + corpus.starts.tobytes())
+    try:
+        return try_noise(corpus, seed, progress, resuming(map_jobs, checkpoint, key.hexdigest()))
+    except ValueError as error:
+        raise RigError(f"Pattern noise cannot be chosen: {error}. Leave out --choose-noise.") from error
 
 
 def summarise(model: MotifModel, bouts: Bouts, trials: Sequence[NoiseTrial] = ()) -> dict[str, Any]:

@@ -17,6 +17,7 @@ from models.arhmm.components import Projection, fit_picture_projection, fit_proj
 from models.arhmm.fitting import FEWEST_BLOCKS, Checkpoint, Fit, fit_arhmm
 from models.arhmm.gibbs import Chain
 from models.arhmm.series import Integers, Series
+from models.jobs import Map, one_by_one
 from rig.errors import RigError
 from rig.modelling.frame_features import ALIGNED
 from rig.modelling.frames import Frames
@@ -84,6 +85,7 @@ def fit_syllables(
     seed: int,
     checkpoint_path: Path,
     stage: Callable[[str], AbstractContextManager[Progress]],
+    map_jobs: Map = one_by_one,
 ) -> ModelFile:
     """`stage` gives the progress of each part of the work, by its title."""
     first = frames.files[0]
@@ -115,6 +117,7 @@ def fit_syllables(
                 resume,
                 saved.save,
                 progress,
+                map_jobs,
             )
     except ValueError as error:
         raise RigError(f"{', '.join(file.name for file in frames.files[:5])}: {error}") from error

@@ -13,6 +13,7 @@ import pandas as pd
 from models.arhmm import analyses
 from models.arhmm.series import Integers, Series
 from models.comparison import BOOTSTRAPS, count_transitions, count_usage
+from models.jobs import Map, one_by_one
 from rig.errors import RigError
 from rig.modelling.bouts import Bouts, starts_of
 from rig.modelling.comparison import Comparison, compare_groups
@@ -106,7 +107,12 @@ class SyllableComparison(Comparison):
 
 
 def compare_syllables(
-    model: SyllableModel, frames: Frames, reference: str | None, seed: int, progress: Progress = no_progress
+    model: SyllableModel,
+    frames: Frames,
+    reference: str | None,
+    seed: int,
+    progress: Progress = no_progress,
+    map_jobs: Map = one_by_one,
 ) -> SyllableComparison:
     """Frames without a group take their file's name."""
     stems = [str(Path(file.name.removesuffix(".gz")).with_suffix("")) for file in frames.files]
@@ -121,7 +127,7 @@ def compare_syllables(
         raise RigError(
             f"All the syllables are of the group {groups.pop()}. Name each file's group: wt=a.h5 ko=b.h5"
         )
-    found = compare_groups(labelled.instances, [], ["syllable"], reference, seed)
+    found = compare_groups(labelled.instances, [], ["syllable"], reference, seed, map_jobs=map_jobs)
     by_group = {group: labelled.usage(group, seed) for group in found.groups["group"]}
     entropies = pd.DataFrame(
         [[getattr(usage, name) for name in ENTROPIES] for usage in by_group.values()],

@@ -1,10 +1,12 @@
 """Fitting the turn HMM to bouts, with the analyses that make its summary."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from models.jobs import Map, one_by_one
 from models.turn_hmm import analyses
 from models.turn_hmm.fitting import TurnFit, fit_turn_hmm
 from models.turn_hmm.identity import Turns, identify_animals
@@ -17,11 +19,16 @@ from rig.progress import Progress, no_progress
 
 FEW_BOUTS = 500
 LARGEST_TURN_DEG = 720  # one such value would drag the whole gamma after it
+_COLUMNS = (ANGLE, "x_mm", "y_mm", "distance_mm", "onset_s")  # all that a job needs to be sent
 Summary = dict[str, Any]
 
 
 def fit_turn_model(
-    bouts: Bouts, per_animal: bool = False, seed: int = 0, progress: Progress = no_progress
+    bouts: Bouts,
+    per_animal: bool = False,
+    seed: int = 0,
+    progress: Progress = no_progress,
+    map_jobs: Map = one_by_one,
 ) -> tuple[TurnModel, Summary]:
     bouts.require([ANGLE], "the turn HMM")
     if len(wild := bouts[ANGLE][abs(bouts[ANGLE]) > LARGEST_TURN_DEG]):
@@ -35,7 +42,7 @@ def fit_turn_model(
     steps = len(names) + 2
     progress(0, steps)
     try:
-        pooled, summary = _fit(bouts, seed)
+        pooled, summary = _fit(bouts, seed, map_jobs)
     except ValueError as error:
         raise RigError(
             f"The turn HMM cannot be fitted: {error}. Give more bouts of freely swimming animals, "
@@ -43,26 +50,35 @@ def fit_turn_model(
         ) from error
     warnings = _doubts(bouts[ANGLE], summary)
     animals, summaries, turns = {}, {}, {}
-    for done, name in enumerate(names, 1):
+    light = replace(bouts, columns={name: bouts[name] for name in _COLUMNS if name in bouts.columns})
+    parts = [light.select(bouts.animals == name) for name in names]
+    fits = map_jobs(partial(_fit_animal, seed), parts)
+    for done, (name, own, fit) in enumerate(zip(names, parts, fits, strict=True), 1):
         progress(done, steps)
-        own = bouts.select(bouts.animals == name)
-        try:
-            animals[name], summaries[name] = _fit(own, seed)
+        if isinstance(fit, ValueError):
+            warnings.append(f"Animal {name} gets the pooled fit: {fit}.")
+        else:
+            animals[name], summaries[name] = fit
             turns[name] = Turns(own[ANGLE], own.starts)
-        except ValueError as error:
-            warnings.append(f"Animal {name} gets the pooled fit: {error}.")
     if rough := [name for name, own in summaries.items() if own["bouts"] < FEW_BOUTS or not own["converged"]]:
         warnings.append(
             f"These animals' fits are rough, from under {FEW_BOUTS} turns or unsettled: {', '.join(rough)}."
         )
     if per_animal:
         progress(steps - 1, steps)
-        summary |= {"animals": summaries, "identification": _identification(turns, seed)}
+        summary |= {"animals": summaries, "identification": _identification(turns, seed, map_jobs)}
     return TurnModel(pooled, animals, _histogram(bouts[ANGLE])), summary | {"warnings": warnings}
 
 
-def _fit(bouts: Bouts, seed: int) -> tuple[Swimmer, Summary]:
-    fit = fit_turn_hmm(bouts[ANGLE], bouts.starts, seed)
+def _fit_animal(seed: int, bouts: Bouts) -> tuple[Swimmer, Summary] | ValueError:
+    try:
+        return _fit(bouts, seed)
+    except ValueError as error:
+        return error
+
+
+def _fit(bouts: Bouts, seed: int, map_jobs: Map = one_by_one) -> tuple[Swimmer, Summary]:
+    fit = fit_turn_hmm(bouts[ANGLE], bouts.starts, seed, map_jobs)
     p_forward = fit.model.smooth(bouts[ANGLE], bouts.starts).posterior[:, FORWARD]
     # From one bout's position to the next includes the glide, which `distance_mm` cuts short.
     distance_mm = ByState.of(np.hypot(_to_next(bouts, "x_mm"), _to_next(bouts, "y_mm")), p_forward)
@@ -97,8 +113,8 @@ def _of_labels(labels: Integers, starts: Integers) -> Summary:
     }
 
 
-def _identification(turns: dict[str, Turns], seed: int) -> Summary | None:
-    found = identify_animals(turns, seed)
+def _identification(turns: dict[str, Turns], seed: int, map_jobs: Map) -> Summary | None:
+    found = identify_animals(turns, seed, map_jobs)
     if len(found.animals) < 2:
         return None
     return {"correct": found.correct, "identified_as": found.identified_as, **found._asdict()}

@@ -1,0 +1,115 @@
+"""What `track` and `replay` do with many inputs."""
+
+import sys
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+import msgspec
+import typer
+
+from rig.batch.files import Outcome, Plan, run_batch
+from rig.batch.folder import receipts_in
+from rig.batch.inputs import RECORDING_SUFFIXES, expand, is_pattern
+from rig.batch.pool import Pool
+from rig.cli.status import progress_bar
+from rig.cli.summary import print_json
+from rig.errors import RigError
+
+_TITLES = {"track": "Tracking, per cent", "replay": "Reprocessing, per cent"}
+
+
+def batch_sources(
+    given: Sequence[Path],
+    inside: Callable[[Path], list[Path]],
+    out: str | None,
+    workers: int | None,
+    scheduler: str | None,
+) -> list[Path] | None:
+    """The inputs of a batch, each once. None where one input is to make one named file."""
+    names_file = out is not None and out.lower().endswith(RECORDING_SUFFIXES) and not Path(out).is_dir()
+    lone = len(given) == 1 and not is_pattern(given[0]) and scheduler is None
+    if lone and names_file:
+        return None
+    sources = expand(given, inside)
+    if lone and sources == list(given):
+        # A shell's wildcard may have matched one file, or one input of a batch may be tried again.
+        if out is None or not (workers or out.endswith(("/", "\\")) or receipts_in(Path(out))):
+            return None
+    elif len(given) == 1 and sources == list(given) and is_pattern(given[0]):
+        raise RigError(f"Nothing matches {given[0]}. Check the name and the folder.")
+    if out is None or names_file:
+        raise RigError("A batch makes a recording of each input. Name a folder for them: --out FOLDER")
+    if Path(out).is_file():
+        raise RigError(f"{out} is a file, and a batch needs a folder. Choose another --out.")
+    if any(path.is_dir() and path.resolve() == Path(out).resolve() for path in given):
+        raise RigError(f"{out} holds the inputs, which could not be told from outputs. Choose another --out.")
+    return list({source.resolve(): source for source in sources}.values())
+
+
+def run_and_report(
+    command: str, sources: list[Path], out: Path, plan: Callable[[Path], Plan], pool: Pool, as_json: bool
+) -> None:
+    outcomes: list[Outcome] = []
+    try:
+        with (
+            pool,
+            progress_bar(_TITLES[command]) as progress,
+            closing(run_batch(command, sources, out, plan, pool, progress)) as batch,
+        ):
+            for outcome in batch:
+                outcomes.append(outcome)
+                if outcome.status != "skipped":
+                    # Plain print, which the progress bar makes room for.
+                    print(f"[{len(outcomes)}/{len(sources)}] {_line(outcome)}", file=sys.stderr, flush=True)
+    except KeyboardInterrupt:
+        done = sum(outcome.status != "failed" for outcome in outcomes)
+        typer.echo(f"Stopped with {done} of {len(sources)} finished. The same command resumes.", err=True)
+        raise typer.Exit(130) from None
+    outcomes.sort(key=lambda outcome: sources.index(outcome.source))
+    _report(outcomes, out, as_json)
+
+
+def _line(outcome: Outcome) -> str:
+    if outcome.status == "failed":
+        return f"{outcome.source} failed"
+    figures = outcome.figures
+    return (
+        f"{outcome.path}: {figures.frames:,} frames, {figures.valid_fraction:.1%} tracked, "
+        f"{figures.bouts:,} bouts"
+    )
+
+
+def _report(outcomes: list[Outcome], out: Path, as_json: bool) -> None:
+    made, skipped, failed = (
+        [outcome for outcome in outcomes if outcome.status == status]
+        for status in ("made", "skipped", "failed")
+    )
+    if as_json:
+        print_json(
+            {
+                "path": str(out),
+                "made": [_as_json(outcome) for outcome in made],
+                "skipped": [_as_json(outcome) for outcome in skipped],
+                "failed": [{"source": str(outcome.source), "cause": outcome.cause} for outcome in failed],
+            }
+        )
+    else:
+        typer.echo(f"{out}: {len(made)} made, {len(skipped)} finished before, {len(failed)} failed")
+    for outcome in outcomes:
+        if warnings := outcome.figures.warnings:
+            more = f" `beastrig info` shows {len(warnings) - 1} more." if len(warnings) > 1 else ""
+            typer.echo(f"Warning: {outcome.path}: {warnings[0]}{more}", err=True)
+    by_cause = defaultdict(list)
+    for outcome in failed:
+        by_cause[outcome.cause].append(str(outcome.source))
+    for cause, names in by_cause.items():
+        typer.echo(f"Failed: {', '.join(names)}\n  {cause}", err=True)
+    if failed:
+        raise typer.Exit(1)
+
+
+def _as_json(outcome: Outcome) -> dict[str, Any]:
+    return {"source": str(outcome.source), "path": str(outcome.path), **msgspec.to_builtins(outcome.figures)}
