@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from models.jobs import Map, one_by_one
 from models.neural_hmm.model import NeuralHmm, Raster
 from models.turn_hmm.model import Floats
 
@@ -32,6 +34,7 @@ def fit_neural_hmm(
     starts: ArrayLike | None = None,
     seed: int = 0,
     progress: Callable[[int, int], None] = lambda done, total: None,
+    map_jobs: Map = one_by_one,
 ) -> NeuralFit:
     """The most likely model, with its states in order. `seed` draws the starting points."""
     left, frames = np.asarray(is_left, bool), int(raster.seen.sum())
@@ -43,11 +46,11 @@ def fit_neural_hmm(
     if ((active == 0) | (active == measured)).all():
         raise ValueError("no neuron's activity ever changes")
     rough: list[NeuralFit] = []
-    for labels in _first_labels(raster, left, np.random.default_rng(seed)):
+    progress(0, STARTING_POINTS + 1)
+    first_labels = list(_first_labels(raster, left, np.random.default_rng(seed)))
+    for fit in map_jobs(partial(_rough_fit, raster, starts), first_labels):
+        rough.append(fit)
         progress(len(rough), STARTING_POINTS + 1)
-        guess = NeuralHmm(_STICKY, _firing(raster, np.eye(3)[labels]))
-        rough.append(_climb(guess, raster, starts, ROUGH_TOLERANCE))
-    progress(STARTING_POINTS, STARTING_POINTS + 1)
     best = _climb(max(rough, key=lambda fit: fit.loglik_per_frame).model, raster, starts, TOLERANCE)
     return best._replace(model=best.model.ordered(left))
 
@@ -58,6 +61,11 @@ def baum_welch_step(model: NeuralHmm, raster: Raster, starts: ArrayLike | None) 
     counts = smoothed.transition_counts + _RAREST_COUNT
     better = NeuralHmm(counts / counts.sum(axis=1, keepdims=True), _firing(raster, smoothed.posterior))
     return better, float(smoothed.log_likelihoods.sum())
+
+
+def _rough_fit(raster: Raster, starts: ArrayLike | None, labels: np.ndarray) -> NeuralFit:
+    guess = NeuralHmm(_STICKY, _firing(raster, np.eye(3)[labels]))
+    return _climb(guess, raster, starts, ROUGH_TOLERANCE)
 
 
 def _climb(model: NeuralHmm, raster: Raster, starts: ArrayLike | None, tolerance: float) -> NeuralFit:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from models.jobs import Map, one_by_one
 from models.renewal import families
 from models.renewal.features import OWN_INTERVAL, PREY_FEATURES, SCALARS, TYPE_FEATURES
 from models.renewal.glm import Task, Term, activations, bias_term, fit_posterior, fit_weights
@@ -55,15 +56,21 @@ def fit_renewal(
     held_out: Flags,
     seed: int = 0,
     progress: Callable[[int, int], None] = lambda done, total: None,
+    map_jobs: Map = one_by_one,
 ) -> RenewalFit:
     """The bouts marked `held_out` take no part in choosing features, nor in the fits that they score."""
     # numpy and scipy each bring a pool of BLAS threads. The two fight, and make a fit ten times slower.
     with threadpool_limits(1):
-        return _fit(events, plan, held_out, seed, progress)
+        return _fit(events, plan, held_out, seed, progress, map_jobs)
 
 
 def _fit(
-    events: Events, plan: Plan, held_out: Flags, seed: int, progress: Callable[[int, int], None]
+    events: Events,
+    plan: Plan,
+    held_out: Flags,
+    seed: int,
+    progress: Callable[[int, int], None],
+    map_jobs: Map,
 ) -> RenewalFit:
     history, types = history_of(events, plan.hunting), len(plan.hunting)
     counts = plan.clock.counts(events.intervals_s)
@@ -79,7 +86,9 @@ def _fit(
     has_prey = has_types and bool(prey_names) and (surveyed & ~held_out).sum() >= FEWEST_BOUTS
     total = 2 * (len(names) * (1 + has_types) + len(prey_names) * has_prey) + 6 * (1 + has_types + has_prey)
     ticks = itertools.count(1)
-    fitter = _Fitter(plan, held_out, np.random.default_rng(seed), lambda: progress(next(ticks), total))
+    fitter = _Fitter(
+        plan, held_out, np.random.default_rng(seed), lambda: progress(next(ticks), total), map_jobs
+    )
     progress(0, total)
 
     bias = bias_term(plan.groups)
@@ -109,6 +118,7 @@ class _Fitter:
     held_out: Flags
     rng: np.random.Generator
     tick: Callable[[], None]
+    map_jobs: Map
 
     def train(
         self, task: Task, usable: Flags, base: list[Term], names: Sequence[str]
@@ -116,7 +126,7 @@ class _Fitter:
         rows = np.flatnonzero(usable & ~self.held_out)
         most = min(_MOST_TO_CHOOSE_ON, _MOST_CELLS // task.types)
         some = np.sort(self.rng.permutation(rows)[:most])
-        terms, trials = select(task.take(some), base, names, self.plan.groups, self.tick)
+        terms, trials = select(task.take(some), base, names, self.plan.groups, self.tick, self.map_jobs)
         training, testing = self._parts(task, usable)
         terms, scores = fit_weights(training, terms), {}
         if len(testing.outcomes):

@@ -2,10 +2,12 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import msgspec
 
+from models.jobs import Map, one_by_one
 from models.renewal.features import variants_of
 from models.renewal.glm import Fitted, Task, Term, activations, fit_posterior, fit_weights
 
@@ -38,13 +40,14 @@ def select(
     names: Sequence[str],
     groups: int,
     tick: Callable[[], None] = lambda: None,
+    map_jobs: Map = one_by_one,
 ) -> Selection:
     """Add features to `base`, whose first term is the bias. `tick` is called twice for each name."""
     model = _Growing(task, fit_weights(task, base))
     trials: dict[str, Trial] = {}
     waiting: dict[str, tuple[float, Term]] = {}
-    for name in names:
-        if alone := _try_alone(model, name, groups):
+    for name, alone in zip(names, map_jobs(partial(_try_alone, model, groups=groups), names), strict=True):
+        if alone:
             trials[name], waiting[name] = alone
         else:
             tick()

@@ -1,14 +1,17 @@
 """From frames to a baseline: the choice of a library, its held-out error, and the scan over E and theta."""
 
 from collections.abc import Callable
+from copy import copy
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from models.arhmm.components import fit_projection
+from models.jobs import Map, one_by_one
 from models.smap.baseline import Baseline, Modes, SmoothedError, constant_error, rms
-from models.smap.embedding import Floats, Integers, embed, predictable_rows
+from models.smap.embedding import Flags, Floats, Integers, embed, predictable_rows
 from models.smap.regression import EXCLUDED_FRAMES, SMap
 
 SCANNED_LAGS = (1, 2, 3, 4, 5, 6, 8, 10)
@@ -96,12 +99,15 @@ class Candidates:
         carry = float(np.vdot(before, after)) / max(float(np.vdot(before, before)), 1e-300)
         return modes._replace(carry=float(np.clip(carry, -1, 1)))
 
-    def held_out_misses(self, modes: Modes, smap: SMap, rows: Integers) -> Floats:
+    def left_out(self, smap: SMap, rows: Integers) -> Flags:
         radius = max(EXCLUDED_FRAMES, smap.lags * self.settings.delay, round(_HELD_OUT_S * self.fps))
         radius = min(radius, max(EXCLUDED_FRAMES, int(np.ptp(smap.frames)) // 8))
+        return smap.near(rows, radius)
+
+    def held_out_misses(self, modes: Modes, smap: SMap, rows: Integers) -> Floats:
         return np.vstack(
             [
-                modes.misses(smap, self.windows(block, smap.lags), smap.near(block, radius))
+                modes.misses(smap, self.windows(block, smap.lags), self.left_out(smap, block))
                 for block in np.array_split(rows, len(rows) // _BLOCK + 1)
             ]
         )
@@ -123,7 +129,9 @@ def fit_baseline(frames: Candidates) -> Fit:
     return Fit(baseline, frames.moving_frames, rows, misses, constant_errors, smoothed)
 
 
-def scan(frames: Candidates, progress: Callable[[int, int], None] = lambda *_: None) -> Floats:
+def scan(
+    frames: Candidates, progress: Callable[[int, int], None] = lambda *_: None, map_jobs: Map = one_by_one
+) -> Floats:
     """Rows of E, theta and the mean held-out error. All use the frames that have the most lags."""
     settings, modes = frames.settings, frames.modes()
     tried = sorted({*SCANNED_LAGS, settings.lags})
@@ -134,11 +142,19 @@ def scan(frames: Candidates, progress: Callable[[int, int], None] = lambda *_: N
         tried.pop()  # gaps leave too few frames for so many lags
     library = np.intersect1d(frames.library_rows(), deep)
     rows, found = _evenly(np.intersect1d(frames.moving, deep), _SCANNED_POINTS), []
-    for done, lags in enumerate(tried):
-        smap = SMap(modes.of(frames.windows(library, lags)), library, settings.theta)
-        for smap.theta in sorted({*SCANNED_THETAS, settings.theta}):
-            found.append((lags, smap.theta, rms(frames.held_out_misses(modes, smap, rows)).mean()))
-        progress(done + 1, len(tried))
+    smaps = [SMap(modes.of(frames.windows(library, lags)), library, settings.theta) for lags in tried]
+    jobs = [(smap, frames.windows(rows, smap.lags), frames.left_out(smap, rows)) for smap in smaps]
+    for errors in map_jobs(partial(_try_thetas, modes), jobs):
+        found.append(errors)
+        progress(len(found), len(tried))
+    return np.vstack(found)
+
+
+def _try_thetas(modes: Modes, job: tuple[SMap, Floats, Flags]) -> Floats:
+    given, windows, left_out = job
+    smap, found = copy(given), []
+    for smap.theta in sorted({*SCANNED_THETAS, given.theta}):
+        found.append((smap.lags, smap.theta, rms(modes.misses(smap, windows, left_out)).mean()))
     return np.array(found)
 
 

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from rig.cli.fitting import NewModel, Seed, model_path, save_fit
-from rig.cli.options import AsJson, Fps
+from rig.cli.options import AsJson, Fps, Scheduler, Workers
 from rig.errors import RigError
 
 
@@ -30,9 +30,12 @@ def neural_hmm(
         typer.Option(help="Behavioural time over neural time. Default: from --bouts, or else 0.44."),
     ] = None,
     seed: Seed = 0,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
     as_json: AsJson = False,
 ) -> None:
     """Fit forward, left and right states to the activity of left and right neurons."""
+    from rig.batch.pool import Pool
     from rig.cli.status import progress_bar
     from rig.modelling.inputs import read_bouts
     from rig.modelling.model_file import ModelFile
@@ -41,10 +44,12 @@ def neural_hmm(
     if time_factor is not None and not 0.001 <= time_factor <= 1000:
         raise RigError(f"--time-factor cannot be {time_factor:g}. Give 0.001 to 1000, such as 0.44.")
     out = model_path(out, "neural-hmm")
-    with progress_bar("Fitting") as progress:
+    with Pool(workers, scheduler) as pool, progress_bar("Fitting") as progress:
         frames = read_spike_tables(inputs, fps)
         swimming, swum = read_bouts(bouts) if bouts else (None, [])
-        model, summary, sources = fit_neural_model(frames, left, swimming, time_factor, seed, progress)
+        model, summary, sources = fit_neural_model(
+            frames, left, swimming, time_factor, seed, progress, pool.map
+        )
     settings = {"left": left, "time_factor": time_factor}
     file = ModelFile.of("neural-hmm", model, settings, seed, [*sources, *swum], summary)
     save_fit(file, out, as_json, _lines(file.summary))

@@ -7,8 +7,8 @@ from typing import Annotated, Any
 
 import typer
 
-from rig.cli.fitting import NewModel, Seed, model_path, save_fit
-from rig.cli.options import AsJson
+from rig.cli.fitting import NewModel, Seed, SkipBad, model_path, read_usable, save_fit
+from rig.cli.options import AsJson, Scheduler, Workers
 from rig.errors import RigError
 
 
@@ -43,11 +43,16 @@ def renewal(
     pooled: Annotated[bool, typer.Option("--pooled", help="Take no notice of groups.")] = False,
     asymmetric: Annotated[bool, typer.Option("--asymmetric", help="Let left and right differ.")] = False,
     seed: Seed = 0,
+    skip_bad: SkipBad = False,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
     as_json: AsJson = False,
 ) -> None:
     """Fit a forecast of when the next bout comes, and of its type."""
+    from rig.batch.pool import Pool
     from rig.cli.status import progress_bar
     from rig.modelling.groups import parse_input
+    from rig.modelling.inputs import read_rows
     from rig.modelling.model_file import ModelFile
     from rig.modelling.renewal_fit import Options, fit_renewal_model, read_training
 
@@ -57,11 +62,15 @@ def renewal(
         raise RigError(f"--floor-s is {floor_s:g}. Give 0 seconds or more.")
     options = Options(label, family.value, frame_s, floor_s, _features(features), pooled, not asymmetric)
     out = model_path(out, "renewal")
-    bouts, speeds_mm_s, sources = read_training([each for word in inputs for each in parse_input(word)])
-    with progress_bar("Fitting") as progress:
-        model, summary = fit_renewal_model(bouts, speeds_mm_s, options, seed, progress)
+    given = [each for word in inputs for each in parse_input(word)]
+    with Pool(workers, scheduler) as pool:
+        (bouts, speeds_mm_s, sources), skipped = read_usable(
+            given, read_training, lambda each: read_rows(each.path), skip_bad
+        )
+        with progress_bar("Fitting") as progress:
+            model, summary = fit_renewal_model(bouts, speeds_mm_s, options, seed, progress, pool.map)
     file = ModelFile.of("renewal", model, dataclasses.asdict(options), seed, sources, summary)
-    save_fit(file, out, as_json, _lines(file.summary))
+    save_fit(file, out, as_json, _lines(file.summary), skipped)
     for warning in summary["warnings"]:
         typer.echo(f"Warning: {warning}", err=True)
 

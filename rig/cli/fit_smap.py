@@ -5,8 +5,8 @@ from typing import Annotated, Any
 
 import typer
 
-from rig.cli.fitting import NewModel, model_path, save_fit
-from rig.cli.options import AsJson, Fps
+from rig.cli.fitting import NewModel, SkipBad, model_path, save_fit, usable_frames
+from rig.cli.options import AsJson, Fps, Scheduler, Workers
 from rig.errors import RigError
 
 
@@ -39,12 +39,16 @@ def smap(
     eigenworms: Annotated[
         Path | None, typer.Option(metavar="BASIS.csv", help="A worm's modes, for errors along its body.")
     ] = None,
+    skip_bad: SkipBad = False,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
     as_json: AsJson = False,
 ) -> None:
     """Keep a library of usual movement, to measure by prediction error how far other movement departs."""
+    from rig.batch.inputs import data_in, expand
+    from rig.batch.pool import Pool
     from rig.cli.status import progress_bar
     from rig.modelling.baseline_fit import BaselineOptions, fit_library
-    from rig.modelling.frames import read_frames
     from rig.modelling.groups import GroupedInput
 
     if theta is not None and not 0 <= theta <= 50:
@@ -54,11 +58,14 @@ def smap(
     if tune and (lags, theta) != (None, None):
         raise RigError("--tune chooses --lags and --theta. Give it, or them.")
     out = model_path(out, "smap")
-    frames = read_frames([GroupedInput(path, "") for path in inputs], fps)
     options = BaselineOptions(lags, theta, tune, components, library_size, library_s, eigenworms)
     names = list(dict.fromkeys(name.lower() for name in columns or ()))
-    file = fit_library(frames, names, options, progress_bar)
-    save_fit(file, out, as_json, _lines(file.summary, file.features))
+    with Pool(workers, scheduler) as pool:
+        frames, skipped = usable_frames(
+            [GroupedInput(path, "") for path in expand(inputs, data_in)], fps, skip_bad
+        )
+        file = fit_library(frames, names, options, progress_bar, pool.map)
+    save_fit(file, out, as_json, _lines(file.summary, file.features), skipped)
     for warning in file.summary["warnings"]:
         typer.echo(f"Warning: {warning}", err=True)
 

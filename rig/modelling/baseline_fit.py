@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from models.jobs import Map, one_by_one
 from models.smap.baseline import rms
 from models.smap.body import REGIONS, region_errors
 from models.smap.embedding import Flags, Floats, measured
@@ -41,6 +42,7 @@ def fit_library(
     columns: list[str],
     options: BaselineOptions,
     stage: Callable[[str], AbstractContextManager[Progress]],
+    map_jobs: Map = one_by_one,
 ) -> ModelFile:
     """`stage` gives the progress of each part of the work, by its title."""
     features, fps = _features_and_rate(frames, columns)
@@ -56,7 +58,7 @@ def fit_library(
     try:
         candidates = Candidates(values, frames.starts, fps, settings)
         with stage("Scanning E and theta") as progress:
-            scanned = scan(candidates, progress)
+            scanned = scan(candidates, progress, map_jobs)
         if options.tune:
             lags, theta, _ = scanned[scanned[:, 2].argmin()]
             settings = settings._replace(lags=int(lags), theta=float(theta))

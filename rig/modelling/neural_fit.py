@@ -8,6 +8,7 @@ from typing import Any
 import h5py
 import numpy as np
 
+from models.jobs import Map, one_by_one
 from models.neural_hmm import swimming
 from models.neural_hmm.fitting import fit_neural_hmm
 from models.neural_hmm.model import Raster
@@ -55,6 +56,7 @@ def fit_neural_model(
     factor: float | None = None,
     seed: int = 0,
     progress: Progress = no_progress,
+    map_jobs: Map = one_by_one,
 ) -> tuple[NeuralModel, Summary, list[TrainingInput]]:
     """The time factor is the one given, else that measured against `bouts`, else the published one."""
     left, right = _sides(frames.files[0], left_count)
@@ -63,7 +65,7 @@ def fit_neural_model(
     is_left = np.arange(len(left) + len(right)) < len(left)
     swimmer, behaviour_s = _behaviour(bouts, seed)
     try:
-        fit = fit_neural_hmm(raster, is_left, frames.starts, seed, progress)
+        fit = fit_neural_hmm(raster, is_left, frames.starts, seed, progress, map_jobs)
     except ValueError as error:
         raise RigError(f"The neural HMM cannot be fitted: {error}. Check the spike table.") from error
     states = np.where(raster.seen, fit.model.viterbi(raster, frames.starts), UNKNOWN)

@@ -10,6 +10,7 @@ import msgspec
 import numpy as np
 import pandas as pd
 
+from models.jobs import Map, one_by_one
 from models.renewal.families import IntervalFamily
 from models.renewal.features import PREY_FEATURES
 from models.renewal.fitting import FEATURES, FEWEST_BOUTS, Outcome, Plan, RenewalFit, fit_renewal
@@ -56,7 +57,12 @@ def read_training(given: Sequence[GroupedInput]) -> tuple[Bouts, Floats, list[Tr
 
 
 def fit_renewal_model(
-    bouts: Bouts, prey_speeds_mm_s: Floats, options: Options, seed: int = 0, progress: Progress = no_progress
+    bouts: Bouts,
+    prey_speeds_mm_s: Floats,
+    options: Options,
+    seed: int = 0,
+    progress: Progress = no_progress,
+    map_jobs: Map = one_by_one,
 ) -> tuple[RenewalModel, Summary]:
     rng = np.random.default_rng(seed)
     kind = inputs.interval_kind(bouts)
@@ -87,7 +93,7 @@ def fit_renewal_model(
     plan = Plan(clock, hunting, mirror if tied else None, len(groups) or 1, options.family, options.features)
     held_out, unit = _hold_out(bouts, rng)
     try:
-        fit = fit_renewal(events, plan, held_out, seed, progress)
+        fit = fit_renewal(events, plan, held_out, seed, progress, map_jobs)
     except ValueError as error:
         raise RigError(f"The renewal process cannot be fitted: {error}. Give more bouts.") from error
     has_prey = len(prey_speeds_mm_s) == len(events.surveys.objects) > 0

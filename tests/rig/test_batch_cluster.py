@@ -6,6 +6,7 @@ import pickle
 import socket
 import tempfile
 from functools import partial
+from unittest.mock import Mock
 
 import dask
 import numpy as np
@@ -21,12 +22,17 @@ from models.bass.corpus import Corpus
 from models.bass.dictionary import Dictionary, PatternNoise
 from models.bass.mixture import fit_mixture
 from models.comparison import Counts, compare_shares
+from models.neural_hmm.fitting import fit_neural_hmm
+from models.neural_hmm.model import Raster
+from models.smap.fitting import Candidates, Settings, scan
 from rig.batch import cluster, remote
 from rig.batch.local import local_cluster
 from rig.batch.pool import Pool, WorkersDied
 from rig.errors import RigError
+from rig.modelling.renewal_fit import Options, fit_renewal_model
 from tests.models import bass_recipe
 from tests.models.arhmm_truth import draw_known
+from tests.models.renewal_truth import known_bouts
 from tests.rig.batch_inputs import SCALE, names, poses, write_clips
 from tests.support import wait_until
 
@@ -120,9 +126,26 @@ def shares(**how):
     return compare_shares(counts, np.arange(6) < 3, rng, **how)
 
 
-@pytest.mark.parametrize("fit", [syllables, motifs, shares])
+def forecasts(**how):
+    options = Options(features=["previous_type", "previous_interval", "time_in_tank"])
+    return fit_renewal_model(*known_bouts(6, 40, 0), options, **how)[0].process
+
+
+def departures(**how):
+    values = np.random.default_rng(0).normal(size=(120, 2)).cumsum(axis=0)
+    return scan(Candidates(values, np.array([0, 120]), 20, Settings()), **how)
+
+
+def neurons(**how):
+    spikes = np.random.default_rng(0).random((100, 6)) < 0.3
+    return vars(fit_neural_hmm(Raster(spikes), np.arange(6) < 3, **how).model)
+
+
+@pytest.mark.parametrize("fit", [syllables, motifs, shares, forecasts, departures, neurons])
 def test_scans_restarts_and_bootstraps_do_not_depend_on_where_jobs_run(fit):
-    np.testing.assert_equal(fit(map_jobs=backwards_from_copies), fit())
+    elsewhere = Mock(side_effect=backwards_from_copies)
+    np.testing.assert_equal(fit(map_jobs=elsewhere), fit())
+    assert elsewhere.called
 
 
 def test_a_batch_finishes_as_a_serial_one_does_though_a_worker_is_killed(
