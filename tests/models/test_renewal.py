@@ -1,5 +1,6 @@
 """The renewal process's arithmetic, against other libraries, finite differences and known weights."""
 
+import msgspec
 import numpy as np
 import pytest
 from scipy import integrate, optimize, stats
@@ -8,9 +9,10 @@ from threadpoolctl import threadpool_limits
 from models.renewal import families
 from models.renewal.features import PreyMap
 from models.renewal.glm import bias_term, fit_posterior
-from models.renewal.history import Events, Surveys, history_of
+from models.renewal.history import UNKNOWN, Events, RunningHistory, Surveys, history_of
 from models.renewal.network import Layers
 from models.renewal.process import Clock
+from models.renewal.simulation import Dish, Plankton
 from tests.models.renewal_glms import FAMILIES, MIRROR, covered, gaps_to_peer, known_task
 
 
@@ -59,6 +61,45 @@ def test_the_evidence_is_the_integral_over_the_prior():
     mode = found.terms[0].weights[0][0]
     ratio = integrate.quad(lambda bias: np.exp(joint(bias) - found.log_evidence), mode - 1, mode + 1)[0]
     assert ratio == pytest.approx(1, abs=1e-3)
+
+
+@pytest.mark.parametrize("family", ["poisson", "softmax"])
+def test_a_learned_prior_variance_is_as_good_as_the_best_of_a_grid(family):
+    task, (*others, curve), _ = known_task(family, 1000, np.random.default_rng(6))
+
+    def evidence(variance, learn=()):
+        terms = [*others, msgspec.structs.replace(curve, variances=[variance])]
+        return fit_posterior(task, terms, learn).log_evidence
+
+    best = max(map(evidence, np.geomspace(1e-3, 10, 13)))
+    for start in (1e-3, 30.0):
+        assert evidence(start) < best - 5 and evidence(start, learn=[2]) > best - 0.5
+
+
+def test_dwells_count_the_bouts_in_a_row_offline_and_live():
+    hunting, types = [False, True, True], np.array([0, 0, 1, 2, 1, UNKNOWN, 1, 0, 0, 2, 2])
+    zeros = np.zeros(len(types), np.int64)
+    events = Events(zeros + 1.0, types, np.array([0, 8, 11]), zeros, zeros, Surveys.of([None] * len(types)))
+    whole, running, live = history_of(events, hunting), RunningHistory(hunting, 0), []
+    assert whole.hunt_dwell.tolist() == [0, 0, 0, 1, 2, 3, 0, 1, 0, 0, 1]
+    assert whole.explore_dwell.tolist() == [0, 1, 2, 0, 0, 0, 0, 0, 0, 1, 0]
+    for bout_type in types[:8]:
+        live.append(running.before_next(0.0, 1.0))
+        running.add(1.0, bout_type)
+    for name in ("hunt_dwell", "explore_dwell", "types_before", "intervals_s"):
+        found = np.concatenate([getattr(each, name) for each in live], axis=-1)
+        np.testing.assert_array_equal(found, getattr(whole, name)[..., :8])
+
+
+def test_a_simulated_fish_faces_the_prey_that_it_turns_to_and_eats_it():
+    dish = Dish(Plankton(0.05, 4.0, [0.02], [0.5]), np.random.default_rng(7))
+    forward_mm, left_mm, _, forward_mm_s, left_mm_s = dish.survey(0j, 0.0)[0]
+    turned = dish.survey(0j, np.pi / 2)[0]  # to its left
+    np.testing.assert_allclose(turned, [left_mm, -forward_mm, 0.02, left_mm_s, -forward_mm_s])
+    behind_it = complex(forward_mm - 0.5, left_mm)
+    before = len(dish.survey(behind_it, 0.0))
+    dish.bite(behind_it, 0.0)
+    assert len(dish.survey(behind_it, 0.0)) == before - 1
 
 
 @pytest.mark.parametrize(

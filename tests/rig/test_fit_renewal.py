@@ -129,6 +129,15 @@ def test_simulated_groups_differ_as_their_training_fish_did(cli, known, tmp_path
     assert drawn["group"].nunique() == 2 and drawn["objects"].mean() == pytest.approx(4, abs=0.7)
 
 
+def test_a_simulated_fish_makes_more_j_turns_among_more_prey(known):
+    model, shares = known[1].model, []
+    for per_mm2 in (0.0, 0.2):
+        plankton = msgspec.structs.replace(model.plankton, per_mm2=per_mm2)
+        drawn = msgspec.structs.replace(model, plankton=plankton).sample(200, 0, "starved")
+        shares.append((drawn["bout_class"] == "j_turn").mean())
+    assert shares[1] > shares[0] + 0.2
+
+
 def test_the_virtual_rig_swims_a_simulated_fish(cli, known, tmp_path):
     table, poses = tmp_path / "fish.csv", tmp_path / "poses.csv"
     assert cli("sample", known[2], "--out", table, "--poses", poses).refused("--group", "fed, starved")
