@@ -1,0 +1,89 @@
+"""Each page's commands and Python, run in order in a folder with the files that they name."""
+
+import glob
+import shutil
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import rig
+from tests.manual.pages import PAGES, ROOT, blocks, commands
+from tests.manual.stand_ins import write_stand_ins
+from tests.support import SMALL_RIG, RigProcess, as_options
+
+# Their commands need a device, an emulator or another kind of animal, and the tests of those run them.
+OF_DEVICES = {"bus.md", "calibration.md", "cameras.md", "gantry.md", "hardware.md"}
+OF_OTHER_ANIMALS = {"lanes.md", "mouse.md", "syllables.md"}
+HASTE = {
+    "run": ["--headless", "--duration", "1", *as_options([*SMALL_RIG[:4], "run.clock=simulated"])],
+}
+# What holds once a page's Python has run.
+AFTERWARDS = {
+    "bouts.md": "events == []",
+    "cameras.md": "callable(open_camera)",
+    "prey.md": "len(counts) and counts.sum() == len(swimmers)",
+    "recordings.md": "len(poses) == 600 and len(bouts) and picture.pixels.size",
+    "tracking.md": "pose.valid",
+    "turn-hmm.md": "p_left > max(p_forward, p_right)",
+    "virtual-rig.md": "frame.number == 599 and bout.onset_s < 10",
+}
+
+
+def opens_a_window(words):
+    return not words or words[0] in ("monitor", "view") or (words[0] == "replay" and "--out" not in words)
+
+
+@pytest.fixture(scope="module")
+def stand_ins(tmp_path_factory, small_run):
+    write_stand_ins(folder := tmp_path_factory.mktemp("stand-ins"), small_run)
+    return folder
+
+
+@pytest.fixture
+def folder(stand_ins, tmp_path, monkeypatch):
+    shutil.copytree(stand_ins, tmp_path, dirs_exist_ok=True)
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    monkeypatch.chdir(tmp_path)
+    return tmp_path
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if page not in OF_DEVICES | OF_OTHER_ANIMALS and commands(page)]
+)
+def test_commands_run(page, folder, cli, request):
+    if page == "exchange.md":
+        formats = request.getfixturevalue("shared_data") / "formats"
+        shutil.copytree(formats / "stytra", folder / "stytra" / "190702_f1")
+        shutil.copy(formats / "deeplabcut_250fps.csv", folder / "fishDLC.csv")
+    stand_ins = {path.name for path in folder.iterdir()}
+    for words in commands(page):
+        if opens_a_window(words):
+            continue
+        for out in stand_ins & {name for option, name in pairwise(words) if option in ("--out", "--poses")}:
+            stand_ins.remove(out)
+            Path(out).unlink()
+        words = [path for word in words for path in sorted(glob.glob(word)) or [word]]  # noqa: PTH207
+        outcome = cli(*words, *HASTE.get(words[0], ()))
+        assert outcome.code == 0, (words, outcome.err)
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python") and page != "bus.md"])
+def test_python_runs(page, folder):
+    with rig.open_recording("fish07.h5") as recording:
+        image = recording.video().picture(100).pixels
+    given = dict.fromkeys(["time_s", "x_mm", "y_mm", "heading_deg", "eye_left_deg", "eye_right_deg"], 0.0)
+    names = given | {"valid": True, "tail_deg": np.zeros(20), "image": image}
+    for block in blocks(page, "python"):
+        exec(block, names)
+    assert eval(AFTERWARDS[page], names)
+
+
+def test_the_script_on_the_bus_prints_each_bout_type(small_run, capsys):
+    (block,) = blocks("bus.md", "python")
+    with RigProcess("replay", small_run, "--headless", "--speed", "3", "--set", "bus.port=0") as replay:
+        exec(block.replace('"5870"', repr(replay.address)), {})
+    printed = [line.split()[-1] for line in capsys.readouterr().out.splitlines()]
+    with rig.open_recording(small_run) as recording:
+        assert printed and printed == recording.bouts["bout_type"].tolist()[-len(printed) :]
