@@ -7,10 +7,10 @@ import pandas as pd
 
 from models.renewal import families
 from models.renewal.glm import activations
-from models.renewal.history import Events, Floats, history_of
+from models.renewal.history import Events, Floats, Integers, history_of
 from rig.modelling.renewal import RenewalModel
 
-FEW_INTERVALS = 500
+FEW_INTERVALS, FEW_IN_A_GROUP = 500, 50
 Summary = dict[str, Any]
 
 
@@ -44,11 +44,16 @@ def checks_of(
     }
 
 
-def doubts_about(model: RenewalModel, intervals_s: Floats, summary: Summary) -> list[str]:
+def doubts_about(model: RenewalModel, intervals_s: Floats, groups: Integers, summary: Summary) -> list[str]:
     clock, measured_s = model.process.clock, intervals_s[intervals_s >= 0]
     median_s, negative = float(np.median(measured_s)), int((intervals_s < 0).sum())
     below = float((measured_s < clock.floor_s - clock.frame_s / 2).mean())
-    scores = summary["interval_model"]["held_out_loglik_per_bout"]
+    thin = [
+        name
+        for number, name in enumerate(model.groups)
+        if (intervals_s[groups == number] >= 0).sum() < FEW_IN_A_GROUP
+    ]
+    harmful = _worse_than_none(summary)
     parts = [summary[key] for key in ("interval_model", "type_model", "prey_model") if summary[key]]
     crowded = [trial.name for part in parts for trial in part["evidence"] if trial.gain is None]
     doubts = {
@@ -64,9 +69,23 @@ def doubts_about(model: RenewalModel, intervals_s: Floats, summary: Summary) -> 
         "Nearly all intervals count as the same number of frames. Check them, and --frame-s.": (
             np.ptp(np.quantile(clock.counts(measured_s), [0.05, 0.95])) == 0
         ),
-        "The intervals' features did worse than none on the held-out bouts, so they may be traits of these "
-        "animals alone.": bool(scores)
-        and scores[summary["family"]] < scores[f"{summary['family']}, constant"] - 1e-3,
+        f"There are under {FEW_IN_A_GROUP} intervals of {', '.join(thin)}, too few to fit a group. Check the "
+        "groups' names, give more bouts, or add --pooled.": bool(thin),
+        f"The {' and '.join(harmful)} features did worse than none on the held-out bouts, so they may be "
+        "traits of these animals alone.": bool(harmful),
         f"The model had no room for {', '.join(crowded)}. Use fewer types, or --pooled.": bool(crowded),
     }
     return [text for text, applies in doubts.items() if applies]
+
+
+def _worse_than_none(summary: Summary) -> list[str]:
+    family, found = summary["family"], []
+    pairs = {"interval": (family, f"{family}, constant"), "type": ("history", "constant")}
+    if summary["prey_by"] == "glm":  # a network is only kept where it does better
+        pairs["prey"] = ("history and prey", "history")
+    for name, (fuller, simpler) in pairs.items():
+        part = summary[f"{name}_model"]
+        scores = part["held_out_loglik_per_bout"] if part else {}
+        if scores and scores[fuller] < scores[simpler] - 1e-3:
+            found.append(name)
+    return found

@@ -110,7 +110,7 @@ def fit_renewal_model(
     model = msgspec.structs.replace(model, surprising_bits=level + 1e-6)
     summary = _summary(model, fit, events, options) | {"symmetric": tied, "held_out_by": unit}
     summary["checks"] = checks_of(model, events, decoded, rng)
-    return model, summary | {"warnings": doubts_about(model, raw_intervals_s, summary)}
+    return model, summary | {"warnings": doubts_about(model, raw_intervals_s, events.groups, summary)}
 
 
 def _type_column(bouts: Bouts, label: str | None) -> str:

@@ -13,6 +13,7 @@ from models.renewal.history import history_of
 from rig.bus.messages import Bout, Prey, PreySurvey
 from rig.config.loading import load_settings
 from rig.modelling.bouts import Bouts
+from rig.modelling.inputs import to_bouts
 from rig.modelling.model_file import ModelFile
 from rig.modelling.renewal_fit import Options, fit_renewal_model
 from rig.modelling.renewal_inputs import PREY, survey_of, with_surveys
@@ -163,6 +164,20 @@ def test_a_lone_label_with_a_side_ties_nothing(cli, tmp_path):
     options = "--label", "kind", "--features", "none", "--out", tmp_path / "m.json", "--json"
     summary = cli("fit", "renewal", tmp_path / "t.csv", *options).json
     assert summary["types"] == ["roll_L", "scoot"] and not summary["symmetric"]
+
+
+def test_a_thin_group_and_features_that_fail_on_other_animals_are_warned_of():
+    table = known_table(5, 120, seed=2)[0].drop(columns="group")
+    # Each animal repeats a cycle of its own, so the others' cycles mislead.
+    table["bout_type"] = (table["animal"] + 1) * table.index % 7
+
+    def warnings(rows, *features):
+        summary = fit_renewal_model(to_bouts(rows, "t"), np.empty(0), Options(features=features))[1]
+        return " ".join(summary["warnings"])
+
+    assert "type features did worse than none" in warnings(table, "previous_type")
+    assert "under 50 intervals of Fed," in warnings(table.assign(group=["Fed"] * 10 + ["fed"] * 590))
+    assert not warnings(table)
 
 
 def test_bad_input_is_refused(cli, known, tmp_path):
