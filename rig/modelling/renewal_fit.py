@@ -224,7 +224,8 @@ def _strides(
         own = own[np.argsort(np.isnan(own).sum(axis=1), kind="stable")[:_STRIDES_KEPT]]
         side = 0 if name == inputs.mirror_name(name) else 1 if name < inputs.mirror_name(name) else -1
         own = np.where(np.isnan(own), [0.15, 20.0 * side, 1.2], own).round(4)
-        strides.append(Strides(*own.T.tolist(), eats=classes[number] == "strike"))
+        duration_s, turn_deg, distance_mm = own.T.tolist()
+        strides.append(Strides(duration_s, turn_deg, distance_mm, eats=classes[number] == "strike"))
     return strides
 
 

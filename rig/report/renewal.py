@@ -146,7 +146,8 @@ def _type_curves(model: RenewalModel) -> Section | None:
     terms = [term for term in model.process.type_terms if isinstance(term.feature, Basis)]
     if not terms:
         return None
-    shown = _shown_types(model, sum(np.square(term.matrix).sum(axis=1) for term in terms), _MOST_CURVES)
+    strengths = np.square(np.hstack([term.matrix for term in terms])).sum(axis=1)
+    shown = _shown_types(model, strengths, _MOST_CURVES)
     cases = [(term, group) for term in terms for group in range(term.groups)]
     figure, panels = _panels(len(cases))
     for axes, (term, group) in zip(panels, cases, strict=True):
@@ -254,7 +255,7 @@ def _simulated(model: RenewalModel) -> Section:
         axes.plot(drawn["x_mm"], drawn["y_mm"], color="0.8", linewidth=0.8)
         for name, own in drawn.groupby("bout_class"):
             colour = rgb(label_colour(str(name)))
-            (marks[name],) = axes.plot(own["x_mm"], own["y_mm"], "o", color=colour, markersize=2.5)
+            (marks[str(name)],) = axes.plot(own["x_mm"], own["y_mm"], "o", color=colour, markersize=2.5)
         axes.set(title=f"{group} {drawn['offset_s'].max():.0f} s", xlabel="x (mm)", ylabel="y (mm)")
         axes.set_aspect("equal", adjustable="datalim")
     figure.legend(list(marks.values()), list(marks), loc="outside upper center", ncols=5)
