@@ -41,10 +41,6 @@ class Feed(QObject):
         """Also once another run answers at its address: that one must not get this one's commands."""
         return self.client.ended or self.client.info.publish_address != self._bus_address
 
-    @property
-    def is_catching_up(self) -> bool:
-        return math.isfinite(self._catch_up_s) or bool(self._histories.pending)
-
     def read(self) -> None:
         now_s = time.monotonic()
         self.is_behind = self._drain(now_s + _READING_S)

@@ -17,8 +17,6 @@ from PyQt5.QtWidgets import (
     QWidget,
 )
 
-from rig.colours import Colour
-
 BACKGROUND = "#111317"
 PANEL = "#191c21"
 RAISED = "#262a31"
@@ -88,10 +86,6 @@ def apply_theme(application: QApplication) -> None:
     application.setFont(font)
     application.setStyleSheet(_STYLE)
     pg.setConfigOptions(background=PANEL, foreground=DIM, imageAxisOrder="row-major")
-
-
-def css(colour: Colour) -> str:
-    return "#{:02x}{:02x}{:02x}".format(*colour)
 
 
 def plain_label(text: str = "", caption: bool = False) -> QLabel:

@@ -139,7 +139,7 @@ class TrackingSettings(Section, frozen=True, kw_only=True):
 class RecordingSettings(Section, frozen=True, kw_only=True):
     video: Annotated[
         Literal["crop", "whole", "none"],
-        Meta(description="crop: around the head, and a whole frame a second while the fish is lost"),
+        Meta(description="crop: around the head, and a whole frame a second while the animal is lost"),
     ] = "crop"
     crop_mm: Annotated[float, Meta(gt=0, le=1000, description="The side of the crop")] = 8.12
 

@@ -67,7 +67,8 @@ class StepRunner:
         self._end_trial(time_s, outcome.ended_by)
         self._step = None
         if step.give_up and outcome.ended_by == "time":
-            wanted = "No fish arrived" if "arrival" in step.conditions else f'"{step.name}" did not end'
+            animal = "mouse" if self._settings.tracking.subject == "mouse" else "fish"
+            wanted = f"No {animal} arrived" if "arrival" in step.conditions else f'"{step.name}" did not end'
             text = f"{wanted} within {step.duration_s:g} s, so the run ends after {self._trials} trials."
             self._bus.publish(Event(time_s=time_s, kind="gave_up", level="warning", text=text))
             self.finish(time_s)

@@ -14,19 +14,19 @@ class ProtocolSettings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown
     trials: Annotated[int, Meta(ge=1, description="The most trials for one animal")] = 18
     trial_s: Annotated[float, Meta(gt=0, le=1e6, description="The longest trial")] = 180.0
     give_up_s: Annotated[
-        float, Meta(gt=0, le=1e6, description="End the run if no fish arrives in this time")
+        float, Meta(gt=0, le=1e6, description="End the run if no animal arrives in this time")
     ] = 600.0
     arrival_mm: Annotated[
-        float, Meta(gt=0, le=1e4, description="The fish has arrived within this radius")
+        float, Meta(gt=0, le=1e4, description="The animal has arrived within this radius")
     ] = 8.0
     edge_mm: Annotated[
-        float, Meta(ge=0, le=1e4, description="The fish is at the edge this near to the gantry's limits")
+        float, Meta(ge=0, le=1e4, description="The animal is at the edge this near to the gantry's limits")
     ] = 10.0
     lost_s: Annotated[
-        float, Meta(gt=0, le=1e6, description="The fish is lost after this long with no pose")
+        float, Meta(gt=0, le=1e6, description="The animal is lost after this long with no pose")
     ] = 2.0
     grating_period_mm: Annotated[
-        float, Meta(gt=0, le=1e4, description="Of the rings that bring the fish in")
+        float, Meta(gt=0, le=1e4, description="Of the rings that bring the animal in")
     ] = 10.0
     grating_speed_mm_s: Annotated[
         float, Meta(ge=-1e4, le=1e4, description="Their inward speed; negative drifts outwards")
