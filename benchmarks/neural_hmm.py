@@ -1,6 +1,8 @@
 """Refit rasters drawn from each published neural model, and time the fit.
 
-python benchmarks/neural_hmm.py FOLDER, with the published tables and the 18 larvae's bouts in FOLDER.
+    python benchmarks/neural_hmm.py [FOLDER]
+
+FOLDER has the published tables and the 18 larvae's bouts. It is ../shared/data/bouts by default.
 """
 
 import sys
@@ -19,8 +21,12 @@ from rig.modelling.inputs import read_bouts
 sys.path.append(str(Path(__file__).resolve().parents[1]))
 from tests.models.neural_truth import published_models
 
+DATA = Path(__file__).resolve().parents[2] / "shared" / "data" / "bouts"
+
 
 def main(folder: Path) -> None:
+    if not (folder / "published_artr_hmm_transitions.csv").is_file():
+        sys.exit(f"The published models are not in {folder}. Name the folder that has them.")
     models, rng = published_models(folder), np.random.default_rng(0)
     for frames in (8000, 50_000):
         errors, counted_errors, times_s, stays_s = [], [], [], []
@@ -46,4 +52,4 @@ def main(folder: Path) -> None:
 
 if __name__ == "__main__":
     with threadpool_limits(1):
-        main(Path(sys.argv[1]))
+        main(Path(sys.argv[1]) if sys.argv[1:] else DATA)
