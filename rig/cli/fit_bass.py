@@ -7,7 +7,6 @@ import typer
 
 from rig.cli.fitting import Inputs, NewModel, Seed, SkipBad, model_path, save_fit, usable_bouts
 from rig.cli.options import AsJson, Scheduler, Workers
-from rig.cli.status import progress_bar
 from rig.errors import RigError
 
 _MOTIFS_SHOWN = 12
@@ -65,6 +64,7 @@ def bass(
 
     from models.bass.dictionary import PatternNoise
     from rig.batch.pool import Pool
+    from rig.cli.status import progress_bar
     from rig.modelling.model_file import ModelFile
     from rig.modelling.motif_alphabets import fit_letters, model_letters, read_mixture, table_letters
     from rig.modelling.motif_fit import PAPER_NOISE, fit_motifs, measured_bouts, scan_noise, summarise
