@@ -7,7 +7,7 @@ import tempfile
 import threading
 import time
 from collections.abc import Callable, Generator, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Literal, NamedTuple, Protocol
 
@@ -87,7 +87,8 @@ def run_batch(
         for each in sources
     ):
         raise RigError(f"{out} holds inputs, which could not be told from outputs. Choose another --out.")
-    with working_in(out) as scratch:
+    # The workers end first: they would go on writing, and Windows cannot remove a file that is open.
+    with working_in(out) as scratch, closing(pool):
         receipts, settled = receipts_in(out), []
         jobs: list[_Job] = []
         whole = [Path(os.path.abspath(source)) for source in sources]  # noqa: PTH100  (links keep their names)

@@ -40,6 +40,9 @@ class Pool:
         return self
 
     def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
         self._closing.close()
 
     def expect(self, seconds: float) -> None:

@@ -17,6 +17,7 @@ from rig.batch.pool import Pool
 from rig.cli.status import progress_bar
 from rig.cli.summary import print_json
 from rig.errors import RigError
+from rig.processes.signals import interrupt_on_signals
 
 _TITLES = {"track": "Tracking, per cent", "replay": "Reprocessing, per cent"}
 
@@ -55,6 +56,7 @@ def run_and_report(
     outcomes: list[Outcome] = []
     try:
         with (
+            interrupt_on_signals(),
             pool,
             progress_bar(_TITLES[command]) as progress,
             closing(run_batch(command, sources, out, plan, pool, progress)) as batch,
@@ -74,7 +76,7 @@ def run_and_report(
 
 def _line(outcome: Outcome) -> str:
     if outcome.status == "failed":
-        return f"{outcome.source} failed"
+        return f"{outcome.source} failed: {outcome.cause}"
     figures = outcome.figures
     return (
         f"{outcome.path}: {figures.frames:,} frames, {figures.valid_fraction:.1%} tracked, "

@@ -2,7 +2,7 @@
 
 import signal
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 # The last two are a closing terminal: on Linux and macOS, and on Windows.
@@ -12,14 +12,27 @@ _NAMES = ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")
 @contextmanager
 def stop_on_signals() -> Iterator[threading.Event]:
     stop = threading.Event()
+    with _handling(lambda *_: stop.set()):
+        yield stop
+
+
+@contextmanager
+def interrupt_on_signals() -> Iterator[None]:
+    """Each raises KeyboardInterrupt, so that work that is cut short cleans up as after Ctrl-C."""
+    with _handling(signal.default_int_handler):
+        yield
+
+
+@contextmanager
+def _handling(handle: Callable[..., object]) -> Iterator[None]:
     numbers = [getattr(signal, name) for name in _NAMES if hasattr(signal, name)]
     if threading.current_thread() is not threading.main_thread():
         numbers = []
     # Under nohup a hang-up is ignored, and the run is meant to outlive its terminal.
     numbers = [n for n in numbers if n == signal.SIGINT or signal.getsignal(n) != signal.SIG_IGN]
-    before = {number: signal.signal(number, lambda *_: stop.set()) for number in numbers}
+    before = {number: signal.signal(number, handle) for number in numbers}
     try:
-        yield stop
+        yield
     finally:
         for number, handler in before.items():
             signal.signal(number, handler)

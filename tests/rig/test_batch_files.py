@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import signal
 import sys
 
 import h5py
@@ -12,7 +13,7 @@ import tifffile
 
 from rig import open_recording
 from rig.batch import pool
-from rig.batch.folder import working_in
+from rig.batch.folder import UNFINISHED, working_in
 from rig.batch.footage import footage_in
 from rig.batch.scans import resuming
 from rig.cli.tracking_job import Tracking
@@ -47,12 +48,14 @@ def test_an_interrupted_batch_leaves_only_whole_files_and_resumes(cli, study, mo
     def stop_in_the_second(tracking, out, progress):
         write(tracking, out, progress)
         if out.name == "day2-fish.h5":
-            raise KeyboardInterrupt
+            assert callable(signal.getsignal(signal.SIGTERM))  # or it would end the tests
+            signal.raise_signal(signal.SIGTERM)
 
     with monkeypatch.context() as patch:
         patch.setattr(Tracking, "write", stop_in_the_second)
         outcome = cli("track", "study/*/fish.h5", "--out", "out", *SERIAL)
     assert outcome.code == 130 and names("out") == ["day1-fish.h5"]
+    (study.parent / "out" / UNFINISHED / "left-by-a-kill").mkdir(parents=True)
     study.rename("moved")
     assert cli("track", "moved/day1/fish.h5", "--out", "out", *SERIAL).json["made"] == []
     resumed = cli("track", "moved", "--out", "out", *SERIAL).json
