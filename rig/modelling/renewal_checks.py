@@ -7,7 +7,7 @@ import pandas as pd
 
 from models.renewal import families
 from models.renewal.glm import activations
-from models.renewal.history import Events, Floats, Integers, history_of
+from models.renewal.history import Events, Floats, History, Integers, history_of
 from rig.modelling.renewal import RenewalModel
 
 FEW_INTERVALS, FEW_IN_A_GROUP = 500, 50
@@ -17,7 +17,7 @@ Summary = dict[str, Any]
 def checks_of(
     model: RenewalModel, events: Events, decoded: pd.DataFrame, rng: np.random.Generator
 ) -> Summary:
-    """Histograms for the report. Each group's intervals stand beside what the model expects of them."""
+    """What the report draws. Each group's intervals stand beside what the model expects of them."""
     process = model.process
     counts, history = process.clock.counts(events.intervals_s), history_of(events, process.hunting)
     reach = int(np.nanquantile(counts, 0.995)) + 2
@@ -41,7 +41,24 @@ def checks_of(
         "interval_shares": intervals,
         "surprise_edges_bits": edges_bits,
         "surprise_shares": shares / len(bits),
+        **_after_each_type(model, history, decoded["expected_interval_s"].to_numpy(), rng),
     }
+
+
+def _after_each_type(
+    model: RenewalModel, history: History, expected_s: Floats, rng: np.random.Generator
+) -> Summary:
+    """Means over real bouts. The weights alone would mislead, as a type also settles the dwells after it."""
+    count, previous = len(model.types), history.types_before[0]
+    chances, means_s = np.full((count, count), np.nan), np.full((len(model.groups) or 1, count), np.nan)
+    for number in np.unique(previous[previous >= 0]):
+        rows = np.flatnonzero(previous == number)
+        some = history.take(np.sort(rng.permutation(rows)[:2000]))
+        chances[number] = families.softmax(model.process.type_activations(some)).mean(axis=1)
+        for group, own_s in enumerate(means_s):
+            if len(own := rows[history.groups[rows] == group] if model.groups else rows):
+                own_s[number] = expected_s[own].mean()
+    return {"next_type_chances": chances, "next_intervals_s": means_s}
 
 
 def doubts_about(model: RenewalModel, intervals_s: Floats, groups: Integers, summary: Summary) -> list[str]:

@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from models.renewal import families
-from models.renewal.features import Basis, OneHot, PreyMap
+from models.renewal.features import Basis, PreyMap
 from models.renewal.glm import Term
 from models.renewal.history import History, Surveys
 from rig.colours import BLUE, GREEN, GREY, ORANGE, PURPLE, SKY, VERMILION, YELLOW, label_colour
@@ -21,6 +21,12 @@ _COLOURS = [rgb(each) for each in (BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY, 
 _PARTS = {"interval_model": "intervals", "type_model": "types", "prey_model": "types, by prey"}
 _Z = 1.96  # standard deviations to the end of a 95% interval
 _MOST_CURVES, _MOST_MAPS, _SIMULATED_BOUTS = 6, 5, 300
+# The features under which such an object is worth drawing, and its motion forward and outward.
+_MOTIONS = {
+    "still": ({"prey_position", "prey_size"}, (0, 0)),
+    "moving forward": ({"prey_forward_velocity"}, (1, 0)),
+    "moving outward": ({"prey_outward_velocity"}, (0, 1)),
+}
 
 
 def sections(file: ModelFile) -> list[Section]:
@@ -31,7 +37,7 @@ def sections(file: ModelFile) -> list[Section]:
         _held_out(summary),
         _evidence(summary),
         _interval_curves(model),
-        _after_types(model),
+        _after_types(model, summary),
         _type_curves(model),
         _prey(model),
         _surprise(summary),
@@ -44,14 +50,13 @@ def _intervals(summary: Summary) -> Section:
     checks = summary["checks"]
     edges_s = np.array(checks["interval_edges_s"])
     figure, all_axes = new_figure(1, 2, height_in=2.8)
-    for axes, scale in zip(all_axes, ("linear", "log"), strict=True):
+    for axes in all_axes:
         for (group, shares), colour in zip(checks["interval_shares"].items(), _COLOURS, strict=False):
             axes.stairs(shares["bouts"], edges_s, color=colour, fill=True, alpha=0.3)
             axes.plot((edges_s[1:] + edges_s[:-1]) / 2, shares["model"], color=colour, label=group)
-        axes.set(xlabel=f"interval, {summary['interval']} (s)", ylabel="share of bouts", yscale=scale)
+        axes.set(xlabel=f"interval, {summary['interval']} (s)", ylabel="share of bouts")
+    _make_logarithmic(all_axes[1])
     all_axes[1].set_ylim(bottom=max(all_axes[1].get_ylim()[0], 1e-5))
-    all_axes[1].yaxis.set_major_formatter("{x:g}")  # pages do not typeset the powers of ten
-    all_axes[1].minorticks_off()
     all_axes[0].legend()
     text = f"The bars are the training bouts. A line is what the {summary['family']} model expects of them."
     return Section("Intervals", text, figure)
@@ -94,6 +99,8 @@ def _curve(term: Term, output: int, group: int) -> tuple[np.ndarray, np.ndarray,
     """The feature's usual values, its effect there, and half the 95% interval."""
     assert isinstance(term.feature, Basis)
     values = np.interp(np.linspace(0, 0.98, 100), term.feature.ranks, term.feature.knots)
+    if term.feature.name.endswith("_dwell"):  # between whole counts, no bout holds the curve in place
+        values = np.unique(values.round())
     design = term.by_group(term.feature.at(values), np.full(len(values), group))
     variance = (design * (np.array(term.covariances[output]) @ design)).sum(axis=0)
     return values, term.matrix[output] @ design, _Z * np.sqrt(variance.clip(0))
@@ -108,6 +115,14 @@ def _draw_curve(axes: Axes, term: Term, output: int, group: int, colour: int, la
     unit = "bouts" if term.feature.name.endswith("_dwell") else "s"
     axes.set(xlabel=f"{term.feature.name} ({unit})")
     axes.axhline(1, color="0.8", linewidth=0.6, zorder=0)
+    if np.ptp([effect - reach, effect + reach]) > np.log(20):
+        _make_logarithmic(axes)
+
+
+def _make_logarithmic(axes: Axes) -> None:
+    axes.set(yscale="log")
+    axes.yaxis.set_major_formatter("{x:g}")  # pages do not typeset the powers of ten
+    axes.minorticks_off()
 
 
 def _panels(count: int) -> tuple[Any, list[Axes]]:
@@ -163,77 +178,75 @@ def _type_curves(model: RenewalModel) -> Section | None:
     return Section("What sets the type", text, figure)
 
 
-def _after_types(model: RenewalModel) -> Section | None:
-    def with_previous(terms: list[Term]) -> list[Term]:
-        own = [t for t in terms if isinstance(t.feature, OneHot) and t.feature.name == "previous_type"]
-        return [terms[0], *own] if own else []
-
-    def summed(terms: list[Term], group: int) -> np.ndarray:
-        groups = np.full(len(places), group)
-        encodings = np.ones((1, len(places))), np.eye(len(places))
-        return np.sum(
-            [t.matrix @ t.by_group(e, groups) for t, e in zip(terms, encodings, strict=True)], axis=0
-        )
-
-    process, places = model.process, np.arange(len(model.types))
-    timing, choosing = with_previous(process.interval_terms), with_previous(process.type_terms)
-    if not (timing or choosing):
+def _after_types(model: RenewalModel, summary: Summary) -> Section | None:
+    checks, places = summary["checks"], np.arange(len(model.types))
+    if len(places) < 2 or "next_type_chances" not in checks:  # the earliest files lack them
         return None
     figure, (matrix, waits) = new_figure(1, 2, 2.6 + 0.13 * len(places), width_ratios=[3, 1], sharey=True)
-    choosing = choosing or [process.type_terms[0], _no_effect(len(places), len(places))]
-    timing = timing or [
-        process.interval_terms[0],
-        _no_effect(len(process.interval_terms[0].weights), len(places)),
-    ]
-    picture = matrix.imshow(families.softmax(summed(choosing, -1)).T, cmap="Blues", vmin=0, aspect="auto")
+    picture = matrix.imshow(np.array(checks["next_type_chances"], float), cmap="Blues", vmin=0, aspect="auto")
     figure.colorbar(picture, ax=matrix, label="chance")
     matrix.set_xticks(places, model.types, rotation=90 if len(places) > 5 else 0, fontsize=7)
     matrix.set_yticks(places, model.types, fontsize=7)
     matrix.set(xlabel="next type", ylabel="previous type")
     for group, name in enumerate(model.groups or ["all"]):
-        means_s = process.clock.seconds(np.exp(summed(timing, group)[0]))
+        means_s = np.array(checks["next_intervals_s"][group], float)
         waits.plot(means_s, places, "o", color=_COLOURS[group], markersize=4, label=name)
     waits.set(xlabel="mean interval after it (s)")
     waits.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2)
-    return Section("After each type", "With the other features at their averages.", figure)
-
-
-def _no_effect(outputs: int, types: int) -> Term:
-    return Term(OneHot("previous_type", types), weights=np.zeros((outputs, types)).tolist())
+    return Section("After each type", "What the model expects, on average over the training bouts.", figure)
 
 
 def _prey(model: RenewalModel) -> Section | None:
     """By trying one object at each place, so that it serves the GLM and the network alike."""
     process = model.process
-    maps = process.network.maps if process.network else [term.feature for term in process.prey_terms]
-    radii_mm = [each.radius_mm for each in maps if isinstance(each, PreyMap)]
-    if not radii_mm:
+    features = process.network.maps if process.network else [term.feature for term in process.prey_terms]
+    maps = {each.name: each for each in features if isinstance(each, PreyMap)}
+    if not maps:
         return None
-    steps_mm = np.linspace(-radii_mm[0], radii_mm[0], 60)
-    left_mm, forward_mm = (each.ravel() for each in np.meshgrid(steps_mm, steps_mm))
-    area_mm2, count = np.median(model.plankton.area_mm2) if model.plankton else 0.0, len(left_mm) + 1
-    objects = np.column_stack([forward_mm, left_mm, np.tile([area_mm2, 0, 0], (count - 1, 1))])
-    surveys = Surveys(np.ones(count, bool), np.arange(count - 1), objects)  # the last is empty
-    unknown, unmeasured = np.full((2, count), -1), np.full((4, count), np.nan)
-    history = History(unknown, unmeasured, unmeasured[0], unmeasured[0], unmeasured[0], unknown[0], surveys)
-    chances = families.softmax(process.type_activations(history))
-    effects = np.log2(chances[:, :-1] / chances[:, -1:])
-    effects[:, np.hypot(left_mm, forward_mm) >= radii_mm[0]] = np.nan
-    shown = _shown_types(model, np.nanstd(effects, axis=1), _MOST_MAPS)
-    reach = max(float(np.nanquantile(abs(effects[shown]), 0.99)), 1e-3)
-    figure, grid = new_figure(1, len(shown), 2.7, sharey=True, squeeze=False)
-    for axes, number in zip(grid[0], shown, strict=True):
-        values = effects[number].reshape(len(steps_mm), -1)
-        picture = axes.pcolormesh(steps_mm, steps_mm, values, cmap="RdBu_r", vmin=-reach, vmax=reach)
-        axes.plot(0, 0, "k^")
-        axes.set(title=model.types[number], xlabel="to its left (mm)", aspect=1, xlim=steps_mm[[-1, 0]])
-    grid[0, 0].set(ylabel="ahead (mm)")
-    figure.colorbar(picture, ax=grid[0], label="doublings", shrink=0.7)
+    radius_mm = next(iter(maps.values())).radius_mm
+    motions = {title: motion for title, (names, motion) in _MOTIONS.items() if names & set(maps)}
+    steps_mm = np.linspace(-radius_mm, radius_mm, 60)
+    effects = np.array([_effects_of_an_object(model, steps_mm, motion) for motion in motions.values()])
+    shown = _shown_types(model, np.nanstd(effects, axis=(2, 3)).sum(axis=0), _MOST_MAPS)
+    reach = max(float(np.nanquantile(abs(effects[:, shown]), 0.99)), 1e-3)
+    height_in = 0.8 + 1.9 * len(motions)
+    figure, grid = new_figure(len(motions), len(shown), height_in, sharex=True, sharey=True, squeeze=False)
+    for row, title, own in zip(grid, motions, effects, strict=True):
+        for axes, number in zip(row, shown, strict=True):
+            picture = axes.pcolormesh(steps_mm, steps_mm, own[number], cmap="RdBu_r", vmin=-reach, vmax=reach)
+            axes.plot(0, 0, "k^")
+            axes.set(title=model.types[number], xlabel="to its left (mm)", aspect=1, xlim=steps_mm[[-1, 0]])
+            axes.label_outer()
+        row[0].set(ylabel=f"{title}\nahead (mm)")
+    figure.colorbar(picture, ax=grid, label="doublings", shrink=0.7)
     text = (
-        f"How one still object changes a type's chance, by the {'network' if process.network else 'GLM'}. "
-        "The fish is at the centre and faces up. Red makes the type likelier."
+        f"How one object changes a type's chance, by the {'network' if process.network else 'GLM'}. The fish "
+        "is at the centre and faces up. Red makes the type likelier. A moving object is a usual swimmer."
     )
     return Section("Prey", text, figure)
+
+
+def _effects_of_an_object(model: RenewalModel, steps_mm: np.ndarray, motion: tuple[int, int]) -> np.ndarray:
+    """(types, ahead, left): log2 of the chance with it over the chance without. NaN out of sight."""
+    left_mm, forward_mm = (each.ravel() for each in np.meshgrid(steps_mm, steps_mm))
+    plankton, count = model.plankton, len(left_mm) + 1
+    area_mm2 = np.median(plankton.area_mm2) if plankton else 0.0
+    # The upper quartile, as dust counts among the objects.
+    forward_mm_s, outward_mm_s = np.multiply(
+        motion, np.quantile(plankton.speed_mm_s, 0.75) if plankton else 1
+    )
+    columns = np.broadcast_arrays(
+        forward_mm, left_mm, area_mm2, forward_mm_s, outward_mm_s * np.sign(left_mm)
+    )
+    surveys = Surveys(
+        np.ones(count, bool), np.arange(count - 1), np.column_stack(columns)
+    )  # the last is empty
+    unknown, unmeasured = np.full((2, count), -1), np.full((4, count), np.nan)
+    history = History(unknown, unmeasured, unmeasured[0], unmeasured[0], unmeasured[0], unknown[0], surveys)
+    chances = families.softmax(model.process.type_activations(history))
+    effects = np.log2(chances[:, :-1] / chances[:, -1:])
+    effects[:, np.hypot(left_mm, forward_mm) >= steps_mm[-1]] = np.nan
+    return effects.reshape(-1, len(steps_mm), len(steps_mm))
 
 
 def _surprise(summary: Summary) -> Section:

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from models.renewal.glm import activations
+from models.renewal.glm import Term, activations
 from models.renewal.history import history_of
 from rig.bus.messages import Bout, Prey, PreySurvey
 from rig.config.loading import load_settings
@@ -19,6 +19,7 @@ from rig.modelling.renewal_fit import Options, fit_renewal_model
 from rig.modelling.renewal_inputs import PREY, survey_of, with_surveys
 from rig.offline.simulate import simulate
 from rig.recording.reader import Recording
+from rig.report.renewal import _prey
 from tests.models.renewal_truth import TRUE_FEATURES, known_bouts, known_table
 from tests.support import SMALL_RIG, figures_in
 
@@ -155,6 +156,26 @@ def test_the_virtual_rig_swims_a_simulated_fish(cli, known, tmp_path):
 def test_the_report_draws_every_part(cli, known, tmp_path):
     assert cli("report", known[2], "--out", tmp_path / "page.html").code == 0
     assert figures_in(tmp_path / "page.html") == 7
+
+
+def test_the_report_expects_after_each_type_what_came_after_it(known):
+    bouts, checks, types = known[0], known[1].summary["checks"], known[1].model.types
+    follows = np.isfinite(bouts["interbout_s"])
+    before = np.roll(bouts["bout_type"], 1)[follows]
+    counted = pd.crosstab(before, bouts["bout_type"][follows], normalize="index").loc[types, types]
+    np.testing.assert_allclose(checks["next_type_chances"], counted, atol=0.05)
+    means_s = pd.Series(bouts["interbout_s"][follows]).groupby([bouts.groups[follows], before]).mean()
+    np.testing.assert_allclose(checks["next_intervals_s"], means_s.unstack()[types], rtol=0.1)
+
+
+def test_the_prey_figure_shows_a_model_of_velocity_alone(known):
+    model = known[1].model
+    *blind, prey = model.process.prey_terms
+    moving = msgspec.structs.replace(prey.feature, name="prey_outward_velocity")
+    process = msgspec.structs.replace(model.process, prey_terms=[*blind, Term(moving, weights=prey.weights)])
+    first = _prey(msgspec.structs.replace(model, process=process)).figure.axes[0]
+    assert "moving outward" in first.get_ylabel()
+    assert np.ptp(first.collections[0].get_array().compressed()) > 0.1
 
 
 def test_a_lone_label_with_a_side_ties_nothing(cli, tmp_path):
