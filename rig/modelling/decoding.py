@@ -9,6 +9,7 @@ from rig.modelling.frames import read_frames
 from rig.modelling.groups import GroupedInput
 from rig.modelling.inputs import read_rows, to_bouts
 from rig.modelling.protocols import BoutModel, FrameModel
+from rig.modelling.renewal_inputs import read_surveys, with_surveys
 from rig.progress import Progress, no_progress
 from rig.recording.layout import POSTURE_COLUMNS
 
@@ -25,6 +26,8 @@ def decode_file(
         raise RigError(f"There are no bouts in {path}. `beastrig info` tells what was tracked.")
     bouts = to_bouts(rows, str(path))
     model.check(bouts)
+    if "prey" in model.features():
+        bouts = with_surveys(bouts, read_surveys(path, len(bouts))[0])
     return _side_by_side(rows, model.decode(bouts).reset_index(drop=True))
 
 
