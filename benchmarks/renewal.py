@@ -64,6 +64,32 @@ def real() -> None:
         print(f"seed {seed}, {summary['interval_model']['held_out_bouts']:,} intervals of held-out fish")
         print(f"  intervals: {_scores(summary, 'interval_model')}\n  turns: {_scores(summary, 'type_model')}")
     print(f"{(time.process_time() - began_s) / 3:.0f} s a fit")
+    _forecasts_of_other_fish(bouts, speeds_mm_s)
+
+
+def _forecasts_of_other_fish(bouts, speeds_mm_s, within_s: float = 0.24) -> None:
+    """The live forecaster, on the first 1000 bouts of each fish that the model has not seen."""
+    others = np.unique(bouts.animals)[::5]
+    training = bouts.select(~np.isin(bouts.animals, others))
+    model, forecasts = fit_renewal_model(training, speeds_mm_s, Options(frame_s=0.04, floor_s=0.44))[0], []
+    for animal in others:
+        own, forecaster = bouts.select(bouts.animals == animal), model.forecaster()
+        intervals_s = model.events(own).intervals_s
+        for row, interval_s in enumerate(intervals_s[:1000]):
+            if np.isnan(interval_s):
+                forecaster.restart()
+            else:  # between camera frames, so that no onset is on a window's edge
+                for rest_s in np.arange(0.3, interval_s, within_s):
+                    forecasts.append(
+                        (forecaster.forecast(rest_s, within_s)[0], interval_s < rest_s + within_s)
+                    )
+            forecaster.step(own.select(np.arange(len(own)) == row))
+    chances, came = np.array(forecasts).T
+    fifths = np.array_split(np.argsort(chances), 5)
+    print(
+        f"{len(chances):,} forecasts for {len(others)} other fish; by fifths, chance and outcome: "
+        + "; ".join(f"{chances[own].mean():.2f}, {came[own].mean():.2f}" for own in fifths)
+    )
 
 
 def large() -> None:

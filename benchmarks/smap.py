@@ -1,6 +1,6 @@
 """Times the S-map beside pyEDM in one run, and its live step; and how soon it flags a change of gait.
 
-    python benchmarks/smap.py [peer] [live] [gaits]
+    python benchmarks/smap.py [peer] [live] [gaits] [real]
 
 Times are CPU time on one thread. pyEDM is installed into an environment of its own, .peers/pyedm.
 """
@@ -18,10 +18,13 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 from tracker import CHECKOUT, output_of
 
+from models.smap.baseline import DepartureFilter
 from models.smap.embedding import embed
+from models.smap.fitting import Candidates, fit_baseline
 from models.smap.regression import SMap
 from rig import open_recording
 from rig.modelling.baseline import own_baseline
+from rig.modelling.baseline_features import default_settings
 from rig.modelling.frame_features import POSTURE
 
 sys.path.append(str(CHECKOUT))
@@ -110,8 +113,21 @@ def gaits() -> None:
         )
 
 
+def real() -> None:
+    """A real larva, at every twelfth frame. Each minute in turn is the library for the other four."""
+    tails = pd.read_csv(DATA / "swim" / "larva_700fps.csv.gz").filter(like="tail_").to_numpy()[::12]
+    fps, minutes, alarms = 700 / 12, np.array_split(tails, 5), []
+    for place, library in enumerate(minutes):
+        candidates = Candidates(library, np.array([0, len(library)]), fps, default_settings("fish", fps))
+        follower = DepartureFilter(fit_baseline(candidates).baseline)
+        others = np.vstack(minutes[:place] + minutes[place + 1 :])
+        is_alarm = pd.Series([follower.step(frame) for frame in others]).dropna() >= 1
+        alarms.append(int((is_alarm & ~is_alarm.shift(fill_value=False)).sum()))
+    print(f"A real larva, alarms in the four other minutes: {alarms}")
+
+
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (peer, live, gaits)}
+    parts = {part.__name__: part for part in (peer, live, gaits, real)}
     if set(sys.argv[1:]) - set(parts):
         sys.exit(f"Choose from: {', '.join(parts)}.")
     if not DATA.is_dir():
