@@ -127,7 +127,7 @@ class DepartureView(View):
         level_px = round(plot.y_px(1.0))
         above = QRectF(box.left(), box.top(), box.width(), level_px - box.top())
         painter.fillRect(above, colour(ERROR, 60 if is_alarm else 18))
-        plot.draw_y_axis(painter, ticks(0, top, box.height() / 20), "error")
+        plot.draw_y_axis(painter, ticks(0, top, box.height() / 20), "departure")
         plot.draw_x_axis(painter, ticks(*plot.x_range, box.width() / 45), "time (s)")
         dashed = pen(ERROR)
         dashed.setStyle(Qt.PenStyle.DashLine)

@@ -71,7 +71,8 @@ class Recording:
         attrs = self._file.attrs
         if not _is_ours(self._file):
             raise RigError(
-                f"{self.path} is not a beastrig recording. If it holds frames, run `beastrig track`."
+                f"{self.path} is not a beastrig recording. If it holds frames, run `beastrig track`; "
+                "if another tool's results, `beastrig import`."
             )
         self.format_version = int(attrs["format_version"])
         if self.format_version > FORMAT_VERSION:

@@ -35,7 +35,7 @@ def _library(file: ModelFile) -> Section:
     points.plot(shown[:, -1, 0], shown[:, -2, 0] if alone else shown[:, -1, 1], ".", color=rgb(BLUE), ms=2)
     points.set(xlabel=names[0], ylabel=f"{names[0]}, a step before" if alone else names[1])
     _draw_departure(trace, np.arange(len(model.held_out)) / model.fps, np.array(model.held_out))
-    trace.set_xlabel("movement in the library (s)")
+    trace.set_xlabel("held-out movement, end to end (s)")
     text = (
         "Left: the library's points. Right: its own departure, with each frame predicted without the half "
         "second around it. The alarm level is set from this, so a tall peak is a movement that it saw once."
