@@ -13,6 +13,7 @@ import h5py
 import hdf5plugin
 import msgspec
 import numpy as np
+import zstandard
 from numpy.typing import ArrayLike, NDArray
 
 from drivers.protocols import Pixels
@@ -24,6 +25,8 @@ from rig.recording.header import Header
 from rig.recording.layout import FORMAT_NAME, FORMAT_VERSION, VIDEO_INDEX, Column, chance_column, tables_with
 
 _CHUNK_BYTES = 8192
+# Sensor noise leaves few repeats to find. Seeking only long ones halves the time that HDF5's filter takes.
+_PIXEL_COMPRESSION = zstandard.ZstdCompressionParameters.from_level(1, min_match=7, hash_log=10)
 P = ParamSpec("P")
 
 
@@ -62,7 +65,7 @@ class RecordingWriter:
         tables = tables_with(header.components)
         tables["forecasts"] += tuple(map(chance_column, self.forecast_types))
         self._tables = {name: self._create_table(name, columns) for name, columns in tables.items()}
-        self._pixels = {}
+        self._pixels, self._compressor = {}, zstandard.ZstdCompressor(compression_params=_PIXEL_COMPRESSION)
         for kind, shape in header.video_shapes.items():
             self._tables[f"video/{kind}"] = self._create_table(f"video/{kind}", VIDEO_INDEX)
             dtype = "uint8" if kind == "aligned" else header.pixel_dtype
@@ -129,12 +132,13 @@ class RecordingWriter:
     def append_pixels(self, kind: str, pixels: Pixels | bytes) -> None:
         """Add a picture, or one already compressed. It counts once its row is in the table video/KIND."""
         dataset = self._pixels[kind]
-        count = len(dataset)
-        dataset.resize(count + 1, axis=0)
-        if isinstance(pixels, bytes):
-            dataset.id.write_direct_chunk((count, 0, 0), pixels)
-        else:
-            dataset[count] = pixels
+        count, *shape = dataset.id.shape
+        if not isinstance(pixels, bytes):
+            if pixels.shape != tuple(shape):  # a chunk of another size would never read back
+                raise ValueError(f"A {kind} picture must be {tuple(shape)}, not {pixels.shape}.")
+            pixels = self._compressor.compress(np.ascontiguousarray(pixels, dataset.dtype).data)
+        dataset.id.set_extent((count + 1, *shape))
+        dataset.id.write_direct_chunk((count, 0, 0), pixels)
 
     def takes_pictures(self, kind: str, shape: tuple[int, int], dtype: str) -> bool:
         dataset = self._pixels.get(kind)
