@@ -32,6 +32,8 @@ if TYPE_CHECKING:  # each process imports only what its role needs, to start qui
     from rig.loop.live import LiveRun
     from rig.loop.player import Player
 
+_USUAL_COLLECTION = gc.get_threshold()
+
 
 class Parent:
     def __init__(self) -> None:
@@ -41,6 +43,9 @@ class Parent:
         self._words: queue.SimpleQueue[pipe.Word | None] = queue.SimpleQueue()
 
     def send(self, word: pipe.Word) -> None:
+        if isinstance(word, pipe.Ready):
+            gc.freeze()  # so that no later collection has to walk everything imported
+            gc.set_threshold(*_USUAL_COLLECTION)
         with contextlib.suppress(OSError):
             pipe.send(self._out, word)
 
@@ -142,7 +147,6 @@ def run_conductor(launch: pipe.Launch, parent: Parent) -> None:
         conductor = open_conductor(
             plan, job.settings, Publisher("conductor", connection.send), clock, pictures, cleanup
         )
-        gc.freeze()
         clock.epoch_s = parent.go(pipe.Ready()).epoch_s
         put_next_to_loop()
         while not (conductor.finished or parent.stop.is_set()):
@@ -237,6 +241,7 @@ def _messages(connection: BusConnection, parent: Parent) -> Iterator[Message | N
 
 def main() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the supervisor stops its children in order
+    gc.set_threshold(200_000)  # until it is ready: imports leave little garbage, and seeking it slows them
     parent = Parent()
     roles = {
         "loop": run_loop,
