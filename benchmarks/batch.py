@@ -2,7 +2,7 @@
 
     python benchmarks/batch.py
 
-It takes about two and a half minutes, and needs two idle cores.
+It takes about three minutes, and needs two idle cores.
 """
 
 import json
@@ -90,6 +90,14 @@ def track_s(inputs: list[Path], out: Path, *options: str) -> float:
     return time.perf_counter() - began_s
 
 
+def halves_s(inputs: list[Path], out: Path) -> float:
+    """Two commands side by side, with half each and no scheduler: the most that these cores can give."""
+    began_s = time.perf_counter()
+    for batch in [start_track(inputs[half::2], out / str(half), "--workers", "1") for half in range(2)]:
+        made_by(batch)
+    return time.perf_counter() - began_s
+
+
 def count_equal(inputs: list[Path], first: Path, second: Path) -> int:
     """The outputs whose poses, bouts and labels agree to the last bit."""
 
@@ -112,6 +120,7 @@ def main() -> None:
         study = make_study(folder)
         few = study[:KILLED_BATCH]
         serial_s = track_s(study, folder / "serial", "--workers", "1")
+        best_s = halves_s(study, folder / "halves")
         with lab_cluster(folder) as (client, workers):
             on_cluster = ("--scheduler", client.scheduler.address)
             first_s = track_s(study[:2], folder / "first", *on_cluster)  # in which they import beastrig
@@ -130,6 +139,7 @@ def main() -> None:
     print(f"serial                     {serial_s:6.1f} s")
     print(f"scheduler with 2 workers   {cluster_s:6.1f} s, after a first batch of two in {first_s:.1f} s")
     print(f"times faster               {ratio:6.2f}, where {WANTED_RATIO} is wanted")
+    print(f"two halves, no scheduler   {best_s:6.1f} s, {serial_s / best_s:.2f} times faster")
     print(f"equal to the serial run    {equal} of {len(study)}")
     print(f"one busy worker killed     {finished} of {len(few)} made, {equal_after} equal")
     if (equal, finished, equal_after, survivors) != (len(study), len(few), len(few), 1):
