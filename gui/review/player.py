@@ -1,5 +1,7 @@
 """Where in a recording the page is, and the reading that brings each moment. It never waits for the disk."""
 
+import functools
+import gc
 import time
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -17,6 +19,12 @@ if TYPE_CHECKING:  # a console that only watches a run never loads HDF5
 
 _TICK_MS = 33
 _GROWTH_MS, _GROWTH_CPU_SHARE = 1000, 0.05
+
+
+@functools.cache
+def _spare_libraries_from_collection() -> None:
+    """Walking all their objects would delay a seek by a tenth of a second. Only once, or it would leak."""
+    gc.freeze()
 
 
 class Player(QObject):
@@ -98,6 +106,7 @@ class Player(QObject):
         from gui.review.reel import Reel
         from rig.recording.reader import Recording
 
+        _spare_libraries_from_collection()
         is_open = self._recording and self._recording.path == path and not self._recording.complete
         recording = self._recording if self._recording and is_open else Recording(path)
         try:
