@@ -21,6 +21,7 @@ def main() -> int:
     parser = argparse.ArgumentParser(prog="python -m gui", description="The operator's console.")
     parser.add_argument("target", nargs="?", metavar="ADDRESS | FILE.h5", help="default: set up a rig")
     parser.add_argument("--close-at-end", action="store_true", help="close when the run is over")
+    parser.add_argument("--held", action="store_true", help="open only once standard input closes")
     parser.add_argument("--key", type=Path, help="for a rig on another computer")
     options = parser.parse_args()
     signal.signal(signal.SIGINT, signal.SIG_DFL)  # Qt's loop would swallow Ctrl-C
@@ -30,6 +31,8 @@ def main() -> int:
     apply_theme(application)
     memory = QSettings(QSettings.Format.IniFormat, QSettings.Scope.UserScope, "beastrig", "console")
     window = ConsoleWindow(memory)
+    if options.held:
+        sys.stdin.read()
     try:
         if options.target is None:
             from gui.setup.page import SetupPage

@@ -96,6 +96,7 @@ class Supervisor:
 
     def start(self, console: bool) -> None:
         """The file is made only once the devices are open, and frames flow only once all are listening."""
+        held = self._cleanup.enter_context(closing(Console(self._commands.address))) if console else None
         ready = self._await(self._loop, pipe.Ready)
         assert ready.header is not None
         for worker in filter(
@@ -104,8 +105,8 @@ class Supervisor:
             self._await(worker, pipe.Ready)
         self._ring = self._cleanup.enter_context(closing(PixelRing.create(*ring_bytes(ready.header))))
         self._info = self._describe(ready.header, ready.duration_s)
-        if console:
-            self._start_console()
+        if held:
+            self._show_console(held)
         if self._waiting:
             self._await_start()
         header = dataclasses.replace(ready.header, models=self._job.models, run_id=uuid.uuid4().hex)
@@ -160,9 +161,9 @@ class Supervisor:
             else (),
         )
 
-    def _start_console(self) -> None:
+    def _show_console(self, console: Console) -> None:
         """Let it open before frames flow, so that it sees the whole run and its start-up costs no frame."""
-        console = self._cleanup.enter_context(closing(Console(self._commands.address)))
+        console.show()
         deadline_s = time.monotonic() + _CONSOLE_START_S
         while (
             console.is_running
