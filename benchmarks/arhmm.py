@@ -4,6 +4,7 @@
 
 Each runs in a process of its own, on the same simulated frames and the same single core.
 Times are CPU time, the median of several sweeps after compiling. Memory is the process's peak.
+The two take turns, since a machine's speed drifts, and the round with the middle ratio is shown.
 """
 
 import argparse
@@ -22,6 +23,9 @@ import numpy as np
 CHECKOUT = Path(__file__).resolve().parents[1]
 PEER = "jax-moseq==0.3.7"
 STATES, DIMENSIONS, LAGS, FRAMES, KAPPA = 100, 10, 3, 36_000, 1e6
+ROUNDS = 3
+# Frames, true states, dimensions, and frames a syllable.
+SMALL_FITS = [(6000, 10, 4, 12), (3000, 3, 2, 30), (2000, 8, 10, 20), (5000, 6, 3, 6)]
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS"), "1")
 
 
@@ -83,7 +87,6 @@ def time_theirs(values: np.ndarray) -> dict[str, float]:
 
 def score_a_fit() -> None:
     """With every default. Each true state is paired with one that was found."""
-    from scipy.optimize import linear_sum_assignment
     from threadpoolctl import threadpool_limits
 
     from models.arhmm.changepoints import block_lengths
@@ -91,6 +94,15 @@ def score_a_fit() -> None:
     from models.arhmm.gibbs import Chain, model_of, sweep
     from models.arhmm.series import Series
 
+    sys.path.append(str(CHECKOUT))
+    from tests.models.arhmm_truth import accuracy, draw_known
+
+    for case in SMALL_FITS:
+        truth, values = draw_known(*case)
+        series = Series((values - values.mean(axis=0)) / values.std(axis=0), LAGS)
+        with threadpool_limits(1):
+            model = fit_arhmm(series, block_lengths=block_lengths(series, 30)).model
+        print(f"{case}: {model.states} states, and {accuracy(model.path(series), truth):.1%} of frames right")
     truth, values = simulated_frames()
     series, began_s = Series(values, LAGS), time.process_time()
     with threadpool_limits(1):
@@ -101,9 +113,7 @@ def score_a_fit() -> None:
     for seed in range(16):
         told = sweep(series, told, np.random.default_rng(seed))
     for name, model in (("The fit", fit.model), ("A sampler started at the truth", model_of(series, told))):
-        table = np.zeros((true_states, model.states))
-        np.add.at(table, (truth, model.path(series)), 1)
-        right = table[linear_sum_assignment(-table)].sum() / FRAMES
+        right = accuracy(model.path(series), truth)
         print(f"  {name}: {model.states} states, and {right:.1%} of frames right")
     print("  Held out, a frame:", ", ".join(f"{name} {score:.2f}" for name, score in fit.held_out.items()))
 
@@ -144,11 +154,16 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         frames = Path(folder) / "frames.npy"
         np.save(frames, simulated_frames()[1])
-        ours, theirs = measure(sys.executable, "ours", frames), measure(python, "theirs", frames)
+        rounds = [
+            (measure(sys.executable, "ours", frames), measure(python, "theirs", frames))
+            for _ in range(ROUNDS)
+        ]
+    ratios = [theirs["sweep_s"] / ours["sweep_s"] for ours, theirs in rounds]
+    ours, theirs = rounds[np.argsort(ratios)[ROUNDS // 2]]
     print(f"A sweep at {STATES} states, {DIMENSIONS} dimensions, {LAGS} lags and {FRAMES:,} frames")
     for name, found in (("beastrig", ours), ("jax-moseq", theirs)):
         print(f"  {name:<10} {1000 * found['sweep_s']:6.0f} ms {found['peak_mb']:6.0f} MB")
-    print(f"  {theirs['sweep_s'] / ours['sweep_s']:.1f} times faster")
+    print(f"  {np.median(ratios):.1f} times faster; in each round {np.round(ratios, 1).tolist()}")
     print(f"The live step, filtered and at a lag of 6 frames: {ours['step_ms']:.2f} ms")
 
 
