@@ -3,6 +3,7 @@
 Run: python benchmarks/bout_types.py [recovery] [large]
 """
 
+import resource
 import sys
 import time
 
@@ -82,6 +83,7 @@ def large():
     print(
         f"200,000 bouts: {wall_s:.0f} s ({cpu_s:.0f} s of CPU), {len(model.types)} types, {right:.1%} right"
     )
+    print(f"Peak memory: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6:.1f} GB")
     posture_deg, dheading_deg = held_out
     cut_deg = posture_deg.copy()
     cut_deg[:, 3:6, 16:] = cut_deg[:, 7] = np.nan
