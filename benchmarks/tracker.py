@@ -2,7 +2,8 @@
 
     python benchmarks/tracker.py [--peers DIR] [--compile]
 
-The peers are given a clean background and tuned settings, and measure no eyes.
+The peers are given a clean background and tuned settings, and measure no eyes. All take turns, since a
+machine's speed drifts, and the round with the middle ratio to the faster peer is shown.
 """
 
 import argparse
@@ -31,6 +32,7 @@ PEER_SCRIPT = PEER_TOOLS / "time_peer.py"
 PEERS = {"stytra": "Stytra", "zebrazoom": "ZebraZoom"}
 SCENE_MM_PER_PX = {"beast": 0.013, "dish": 0.042}
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS"), "1")
+ROUNDS = 5
 
 Timing = dict[str, float]  # median_ms, p99_ms, and the share of frames in which a fish was found
 
@@ -57,6 +59,15 @@ def time_ours(script: ModuleType, scene: str) -> Timing:
     tracker = LarvaTracker(SCENE_MM_PER_PX[scene])
     frames, _ = getattr(script, scene)()
     return script.time_steps(lambda _, frame: tracker.track(frame).valid, frames)
+
+
+def time_all(script: ModuleType, scene: str, peer_python: Path) -> tuple[float, Timing, dict[str, Timing]]:
+    """The faster peer's time over ours, our timing, and each peer's."""
+    theirs = {
+        name: json.loads(output_of(peer_python, PEER_SCRIPT, peer, scene)) for peer, name in PEERS.items()
+    }
+    ours = time_ours(script, scene)
+    return min(each["median_ms"] for each in theirs.values()) / ours["median_ms"], ours, theirs
 
 
 def time_search(script: ModuleType, larva_in_view: bool) -> Timing:
@@ -110,10 +121,13 @@ def main() -> None:
     table = Table("Scene", "Tracker", "Median ms", "99th ms", "Found", "Times ours")
     for scene in SCENE_MM_PER_PX:
         print(f"Timing the {scene} scene.", file=sys.stderr)
-        ours = time_ours(script, scene)
+        rounds = sorted(
+            (time_all(script, scene, peer_python) for _ in range(ROUNDS)), key=lambda each: each[0]
+        )
+        print(f"{scene}, each round's ratio:", *(f"{each[0]:.1f}" for each in rounds))
+        _, ours, peers = rounds[ROUNDS // 2]
         table.add_row(scene, "beastrig", *cells(ours))
-        for peer, name in PEERS.items():
-            theirs = json.loads(output_of(peer_python, PEER_SCRIPT, peer, scene))
+        for name, theirs in peers.items():
             table.add_row("", name, *cells(theirs), f"{theirs['median_ms'] / ours['median_ms']:.1f}")
     table.add_row("search, larva", "beastrig", *cells(time_search(script, larva_in_view=True)))
     table.add_row("search, empty", "beastrig", *cells(time_search(script, larva_in_view=False)))
