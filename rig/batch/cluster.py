@@ -7,7 +7,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import dask
@@ -59,7 +59,8 @@ class Cluster:
         running: dict[Any, tuple[int, Future[bytes]]] = {}
         finished: queue.SimpleQueue[Future[bytes]] = queue.SimpleQueue()
         staffed_s = time.monotonic()
-        while waiting or running:
+        done: list[tuple[int, Future[bytes]]] = []
+        while waiting or running or done:
             self._tend(len(waiting) + len(running))
             with self._explaining_loss():
                 workers = len(self.client.nthreads())
@@ -69,6 +70,10 @@ class Cluster:
                     future = self.client.submit(run_packed, job, self._release, pure=False)
                     running[future.key] = place, future
                     future.add_done_callback(finished.put)
+            if done:  # only now, so that its worker does not wait while the result is put away
+                place, future = done.pop()
+                yield place, self._result(future)
+                continue
             if workers:
                 staffed_s = time.monotonic()
             elif time.monotonic() - staffed_s > WITHOUT_WORKERS_S:
@@ -76,11 +81,8 @@ class Cluster:
                     f"The scheduler has had no worker for {WITHOUT_WORKERS_S:.0f} s. "
                     "Start some, then give the same command again."
                 )
-            try:
-                future = finished.get(timeout=_POLL_S)
-            except queue.Empty:
-                continue
-            yield running.pop(future.key)[0], self._result(future)
+            with suppress(queue.Empty):
+                done.append(running.pop(finished.get(timeout=_POLL_S).key))
 
     def _result(self, future: "Future[bytes]") -> Any:
         try:
