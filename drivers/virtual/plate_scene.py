@@ -5,6 +5,7 @@ and one band of rows are exposed anew, and the rest keeps its noise until the ba
 """
 
 from collections.abc import Mapping
+from statistics import NormalDist
 
 import numpy as np
 from numba import njit
@@ -12,7 +13,6 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 
 from drivers.protocols import Pixels
-from drivers.virtual.arena import NOISE_STEPS_PER_SIGMA, noise_bank
 from drivers.virtual.posture import POSTURE_SIZE, Animal, Floats, X, Y
 from drivers.virtual.settings import VirtualSettings
 from drivers.virtual.shadow import Light, Shadow, ShadowCaster
@@ -22,7 +22,7 @@ LANE_MM, WALL_MM = 10.0, 1.0
 _WALL_TRANSMISSION, _WALL_EDGE_MM = 0.2, 0.2
 _DUST_MM, _DARKEST_DUST = 0.06, 0.25
 _MARGIN_MM, _BAND_ROWS = 1.0, 8
-_NOISE_BANK_SIZE = 1 << 18
+_NOISE_BANK_SIZE, _NOISE_STEPS_PER_SIGMA = 1 << 18, 32
 _UNSEEN_MM, _UNSEEN_DEG = 0.001, 0.02  # a larva that has moved less keeps its shadow
 
 
@@ -41,8 +41,8 @@ class PlateScene:
         self._caster = ShadowCaster(optics, settings.larva_length_mm, rng)
         self._white = np.float32(np.iinfo(format.dtype).max)
         self._light = _empty_plate(settings, optics, centres_x_mm, rng) * (self._white / 255)
-        self._noise = noise_bank(_NOISE_BANK_SIZE + format.width_px, rng)
-        self._noise_step = np.float32(settings.noise_grey / NOISE_STEPS_PER_SIGMA * self._white / 255)
+        self._noise = _noise_bank(_NOISE_BANK_SIZE + format.width_px, rng)
+        self._noise_step = np.float32(settings.noise_grey / _NOISE_STEPS_PER_SIGMA * self._white / 255)
         self._margin_px = round(_MARGIN_MM / optics.mm_per_px)
         self._pixels: Pixels = np.zeros(self._light.shape, format.dtype)
         self.postures = np.zeros((len(larvae), POSTURE_SIZE))  # in the arena, as last drawn
@@ -71,6 +71,14 @@ class PlateScene:
 
     def _expose(self, boxes: NDArray[np.int64], noise_start: int) -> None:
         _expose(self._pixels, self._light, boxes, self._noise, noise_start, self._noise_step, self._white)
+
+
+def _noise_bank(size: int, rng: Generator) -> NDArray[np.int8]:
+    """Gaussian noise, looked up from its quantiles because that is quicker than drawing it."""
+    steps = 4096
+    normal = NormalDist(sigma=_NOISE_STEPS_PER_SIGMA)
+    quantiles = np.array([round(normal.inv_cdf((step + 0.5) / steps)) for step in range(steps)], np.int8)
+    return quantiles[rng.integers(steps, size=size, dtype=np.uint16)]
 
 
 def _box(shadow: Shadow, margin_px: int) -> tuple[int, int, int, int]:

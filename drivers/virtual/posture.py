@@ -47,9 +47,10 @@ class Movement:
 
     def at(self, time_s: float) -> Floats:
         after = min(max(int(self.time_s.searchsorted(time_s)), 1), len(self.time_s) - 1)
-        before_s, after_s = self.time_s[after - 1], self.time_s[after]
+        before_s, after_s = self.time_s[after - 1 : after + 1].tolist()
         share = min(max((time_s - before_s) / (after_s - before_s), 0.0), 1.0)
-        return self.postures[after - 1] + share * (self.postures[after] - self.postures[after - 1])
+        before = self.postures[after - 1]
+        return before + share * (self.postures[after] - before)
 
     def until(self, end_s: float) -> "Movement":
         kept = self.time_s < end_s

@@ -89,6 +89,18 @@ def _state(
 
 
 @njit(cache=True, nogil=True)
+def sorted_span(values: Floats, low: float, high: float) -> tuple[int, int]:
+    """The slice of rising values that lies between these. numba takes seconds to compile searchsorted."""
+    first, last = 0, len(values)
+    while first < last:
+        middle = (first + last) // 2
+        first, last = (middle + 1, last) if values[middle] < low else (first, middle)
+    while last < len(values) and values[last] <= high:
+        last += 1
+    return first, last
+
+
+@njit(cache=True, nogil=True)
 def _near(
     homes_mm: Floats,
     circlings: Floats,
@@ -100,13 +112,8 @@ def _near(
     time_s: float,
 ) -> tuple[NDArray[np.int64], Floats]:
     homes_reach_mm = reach_mm + ROAMING_MM
-    first, last, found = 0, homes_mm.shape[1], 0
-    while first < last:  # numba takes seconds to compile searchsorted
-        middle = (first + last) // 2
-        first, last = (middle + 1, last) if homes_mm[0, middle] < x_mm - homes_reach_mm else (first, middle)
-    while last < homes_mm.shape[1] and homes_mm[0, last] <= x_mm + homes_reach_mm:
-        last += 1
-    numbers, states = np.empty(last - first, np.int64), np.empty((last - first, 4))
+    first, last = sorted_span(homes_mm[0], x_mm - homes_reach_mm, x_mm + homes_reach_mm)
+    numbers, states, found = np.empty(last - first, np.int64), np.empty((last - first, 4)), 0
     for number in range(first, last):
         if (homes_mm[0, number] - x_mm) ** 2 + (homes_mm[1, number] - y_mm) ** 2 > homes_reach_mm**2:
             continue

@@ -29,7 +29,7 @@ from drivers.virtual.posture import (
     X,
     Y,
 )
-from drivers.virtual.view import Exposure, Optics
+from drivers.virtual.view import Exposure, Optics, mapped
 
 Light = NDArray[np.float32]
 Pair = tuple[float, float]
@@ -62,10 +62,10 @@ class ShadowCaster:
 
     def cast(self, animal: Animal, exposure: Exposure) -> Shadow:
         """The mean over as many instants as the larva's motion across the sensor calls for."""
-        _, ends_px = self._place(animal, exposure, np.array([0.0, 1.0]))
-        smear_px = np.abs(ends_px[1] - ends_px[0]).max()
+        _, ends_px = self._place(animal, exposure, [0.0, 1.0])
+        smear_px = _furthest_move(ends_px)
         count = min(int(smear_px / (BLURS_BETWEEN_INSTANTS * self._blur_px) + 1.5), MOST_INSTANTS)
-        postures, midlines_px = self._place(animal, exposure, (np.arange(count) + 0.5) / count)
+        postures, midlines_px = self._place(animal, exposure, [(each + 0.5) / count for each in range(count)])
         return Shadow(*_cast(postures, midlines_px, self._px_from_model, *self._anatomy))
 
     def cast_sharp(self, posture: Floats, head_px: Floats) -> Shadow:
@@ -73,22 +73,47 @@ class ShadowCaster:
         midlines_px = _midlines_px(posture[None], head_px[None], self._px_from_model)
         return Shadow(*_cast(posture[None], midlines_px, self._px_from_model, *self._anatomy))
 
-    def _place(self, animal: Animal, exposure: Exposure, shares: Floats) -> tuple[Floats, Floats]:
+    def _place(self, animal: Animal, exposure: Exposure, shares: list[float]) -> tuple[Floats, Floats]:
         """Postures and midlines at these shares of the way through the exposure."""
-        times_s = exposure.open_s + shares * (exposure.close_s - exposure.open_s)
-        postures = np.array([animal.posture_at(time_s) for time_s in times_s])
-        stage_mm = exposure.stage_mm + (shares[:, None] - 0.5) * exposure.stage_travel_mm
-        heads_px = self._optics.to_px(postures[:, X : Y + 1], stage_mm)
+        open_s, length_s, optics = exposure.open_s, exposure.close_s - exposure.open_s, self._optics
+        postures = np.array([animal.posture_at(open_s + share * length_s) for share in shares])
+        stage = exposure.stage_mm, exposure.stage_travel_mm
+        heads_px = _heads_px(postures, np.array(shares), *stage, optics.px_from_mm, optics.centre_px)
         return postures, _midlines_px(postures, heads_px, self._px_from_model)
+
+
+@njit(cache=True, nogil=True)
+def _heads_px(
+    postures: Floats,
+    shares: Floats,
+    stage_mm: Floats,
+    travel_mm: Floats,
+    px_from_mm: Floats,
+    centre_px: Floats,
+) -> Floats:
+    heads_px = np.empty((len(postures), 2))
+    for instant in range(len(postures)):
+        x_mm = postures[instant, X] - stage_mm[0] - (shares[instant] - 0.5) * travel_mm[0]
+        y_mm = postures[instant, Y] - stage_mm[1] - (shares[instant] - 0.5) * travel_mm[1]
+        x_px, y_px = mapped(px_from_mm, x_mm, y_mm)
+        heads_px[instant, 0], heads_px[instant, 1] = centre_px[0] + x_px, centre_px[1] + y_px
+    return heads_px
+
+
+@njit(cache=True, nogil=True)
+def _furthest_move(lines: Floats) -> float:
+    """Of any point along either axis, from the first line to the second."""
+    furthest = 0.0
+    for point in range(lines.shape[1]):
+        for axis in range(2):
+            furthest = max(furthest, abs(lines[1, point, axis] - lines[0, point, axis]))
+    return furthest
 
 
 @njit(cache=True, nogil=True)
 def _direction(angle_deg: float, px_from_model: Floats) -> Pair:
     """A model millimetre along an arena angle, in pixels."""
-    x, y = math.cos(math.radians(angle_deg)), math.sin(math.radians(angle_deg))
-    return px_from_model[0, 0] * x + px_from_model[0, 1] * y, px_from_model[1, 0] * x + px_from_model[
-        1, 1
-    ] * y
+    return mapped(px_from_model, math.cos(math.radians(angle_deg)), math.sin(math.radians(angle_deg)))
 
 
 @njit(cache=True, nogil=True)
@@ -201,6 +226,30 @@ def _stamp_tail(layer: Light, sprite: Sprite, joints: Floats) -> None:
 
 
 @njit(cache=True, nogil=True)
+def _stamp_larva(
+    layer: Light,
+    left: int,
+    top: int,
+    posture: Floats,
+    midline_px: Floats,
+    px_from_model: Floats,
+    head: Sprite,
+    eye: Sprite,
+    tail: Sprite,
+) -> None:
+    line = midline_px.copy()
+    for point in line:
+        point[0] -= left
+        point[1] -= top
+    _stamp_rigid(layer, head, line[1, 0], line[1, 1], _direction(posture[HEADING], px_from_model))
+    _stamp_tail(layer, tail, line[1:])
+    left_x, left_y = _direction(posture[HEADING] + 90, px_from_model)
+    for side, vergence_deg in ((1.0, posture[EYE_LEFT]), (-1.0, posture[EYE_RIGHT])):
+        x, y = line[0, 0] + side * EYE_V_MM * left_x, line[0, 1] + side * EYE_V_MM * left_y
+        _stamp_rigid(layer, eye, x, y, _direction(posture[HEADING] - side * vergence_deg, px_from_model))
+
+
+@njit(cache=True, nogil=True)
 def _cast(
     postures: Floats, midlines_px: Floats, px_from_model: Floats, head: Sprite, eye: Sprite, tail: Sprite
 ) -> tuple[Light, int, int]:
@@ -212,19 +261,15 @@ def _cast(
     )
     width = math.ceil(midlines_px[:, :, 0].max() + margin_px) - left + 1
     height = math.ceil(midlines_px[:, :, 1].max() + margin_px) - top + 1
-    mean, layer = np.zeros((height, width), np.float32), np.ones((height, width), np.float32)
-    weight = np.float32(1 / len(postures))
+    layer = np.ones((height, width), np.float32)
+    if len(postures) == 1:  # as at rest, which then needs half the memory
+        _stamp_larva(layer, left, top, postures[0], midlines_px[0], px_from_model, head, eye, tail)
+        return layer, left, top
+    mean, weight = np.zeros((height, width), np.float32), np.float32(1 / len(postures))
     for instant in range(len(postures)):
-        posture, line = postures[instant], midlines_px[instant].copy()
-        for point in line:
-            point[0] -= left
-            point[1] -= top
-        _stamp_rigid(layer, head, line[1, 0], line[1, 1], _direction(posture[HEADING], px_from_model))
-        _stamp_tail(layer, tail, line[1:])
-        left_x, left_y = _direction(posture[HEADING] + 90, px_from_model)
-        for side, vergence_deg in ((1.0, posture[EYE_LEFT]), (-1.0, posture[EYE_RIGHT])):
-            x, y = line[0, 0] + side * EYE_V_MM * left_x, line[0, 1] + side * EYE_V_MM * left_y
-            _stamp_rigid(layer, eye, x, y, _direction(posture[HEADING] - side * vergence_deg, px_from_model))
+        _stamp_larva(
+            layer, left, top, postures[instant], midlines_px[instant], px_from_model, head, eye, tail
+        )
         for row in range(height):
             for column in range(width):
                 mean[row, column] += weight * layer[row, column]

@@ -8,11 +8,11 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 
 from drivers.virtual.posture import Floats
-from drivers.virtual.prey import Paramecia
+from drivers.virtual.prey import Paramecia, sorted_span
 from drivers.virtual.settings import VirtualSettings
 from drivers.virtual.shadow import PIXEL_BLUR_PX
 from drivers.virtual.truth import TrueObject
-from drivers.virtual.view import Exposure, Optics
+from drivers.virtual.view import Exposure, Optics, mapped
 
 SIGMAS_ACROSS = 4  # an ellipse is this many of its own standard deviations long
 MARGIN_MM = 0.5  # a speck this far outside the image may still reach into it
@@ -46,12 +46,14 @@ class Specks:
         """Rows of x, y, depth and the covariance's xx, xy and yy, in pixels."""
         optics = self._optics
         numbers, places_mm, velocities_mm_s = self._near(exposure.stage_mm, exposure.middle_s)
-        travels_mm = velocities_mm_s * (exposure.close_s - exposure.open_s) - exposure.stage_travel_mm
         return _spots(
             numbers,
-            optics.to_px(places_mm, exposure.stage_mm),
-            velocities_mm_s @ optics.px_from_mm.T,
-            travels_mm @ optics.px_from_mm.T,
+            places_mm,
+            velocities_mm_s,
+            exposure.close_s - exposure.open_s,
+            exposure.stage_mm,
+            exposure.stage_travel_mm,
+            optics.px_from_mm,
             self._shapes,
             self._angles,
             optics.centre_px,
@@ -70,39 +72,63 @@ class Specks:
 
     def _near(self, stage_mm: Floats, time_s: float) -> tuple[NDArray[np.int64], Floats, Floats]:
         """Numbers, places and velocities."""
-        reach_mm = self._reach_mm
-        prey = self._prey.near(stage_mm, reach_mm, time_s)
-        first, last = self._dust_mm[:, 0].searchsorted((stage_mm[0] - reach_mm, stage_mm[0] + reach_mm))
-        dust = first + (np.abs(self._dust_mm[first:last, 1] - stage_mm[1]) < reach_mm).nonzero()[0]
-        return (
-            np.concatenate([prey.numbers, self._prey.count + dust]),
-            np.concatenate([prey.places_mm, self._dust_mm[dust]]),
-            np.concatenate([prey.velocities_mm_s, np.zeros((len(dust), 2))]),
-        )
+        prey = self._prey.near(stage_mm, self._reach_mm, time_s)
+        return _with_dust(*prey, self._dust_mm, self._prey.count, stage_mm, self._reach_mm)
+
+
+@njit(cache=True, nogil=True)
+def _with_dust(
+    prey: NDArray[np.int64],
+    prey_mm: Floats,
+    prey_mm_s: Floats,
+    dust_mm: Floats,
+    first_number: int,
+    stage_mm: Floats,
+    reach_mm: float,
+) -> tuple[NDArray[np.int64], Floats, Floats]:
+    """The dust is sorted by x."""
+    first, last = sorted_span(dust_mm[:, 0], stage_mm[0] - reach_mm, stage_mm[0] + reach_mm)
+    most, found = len(prey) + last - first, len(prey)
+    numbers, places_mm, velocities_mm_s = np.empty(most, np.int64), np.empty((most, 2)), np.zeros((most, 2))
+    for row in range(len(prey)):
+        numbers[row] = prey[row]
+        for axis in range(2):
+            places_mm[row, axis], velocities_mm_s[row, axis] = prey_mm[row, axis], prey_mm_s[row, axis]
+    for speck in range(first, last):
+        if abs(dust_mm[speck, 1] - stage_mm[1]) < reach_mm:
+            numbers[found] = first_number + speck
+            places_mm[found, 0], places_mm[found, 1] = dust_mm[speck, 0], dust_mm[speck, 1]
+            found += 1
+    return numbers[:found], places_mm[:found], velocities_mm_s[:found]
 
 
 @njit(cache=True, nogil=True)
 def _spots(
     numbers: NDArray[np.int64],
-    centres_px: Floats,
-    courses: Floats,
-    travels_px: Floats,
+    places_mm: Floats,
+    velocities_mm_s: Floats,
+    exposure_s: float,
+    stage_mm: Floats,
+    stage_travel_mm: Floats,
+    px_from_mm: Floats,
     shapes: Floats,
     angles: Floats,
     middle_px: Floats,
     margin_px: float,
 ) -> Floats:
     spots, found = np.empty((len(numbers), 6)), 0
+    stage_dx, stage_dy = mapped(px_from_mm, stage_travel_mm[0], stage_travel_mm[1])
     for speck in range(len(numbers)):
-        number, x, y = numbers[speck], centres_px[speck, 0], centres_px[speck, 1]
-        if max(abs(x - middle_px[0]) - middle_px[0], abs(y - middle_px[1]) - middle_px[1]) > margin_px:
+        x, y = mapped(px_from_mm, places_mm[speck, 0] - stage_mm[0], places_mm[speck, 1] - stage_mm[1])
+        if max(abs(x) - middle_px[0], abs(y) - middle_px[1]) > margin_px:
             continue
-        swims = courses[speck, 0] != 0 or courses[speck, 1] != 0
-        angle = math.atan2(courses[speck, 1], courses[speck, 0]) if swims else angles[number]
+        number, x, y = numbers[speck], middle_px[0] + x, middle_px[1] + y
+        x_px_s, y_px_s = mapped(px_from_mm, velocities_mm_s[speck, 0], velocities_mm_s[speck, 1])
+        angle = math.atan2(y_px_s, x_px_s) if x_px_s != 0 or y_px_s != 0 else angles[number]
         cos, sin = math.cos(angle), math.sin(angle)
         round_px2, extra_px2 = shapes[number, 2], shapes[number, 1] - shapes[number, 2]
         # Travel across the image smears a speck by the variance of a uniform streak.
-        dx, dy = travels_px[speck, 0], travels_px[speck, 1]
+        dx, dy = x_px_s * exposure_s - stage_dx, y_px_s * exposure_s - stage_dy
         xx = round_px2 + extra_px2 * cos * cos + dx * dx / 12
         xy = extra_px2 * cos * sin + dx * dy / 12
         yy = round_px2 + extra_px2 * sin * sin + dy * dy / 12

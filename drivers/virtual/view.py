@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from numba import njit
 
 from drivers.protocols import FrameFormat
 from drivers.virtual.posture import Floats
@@ -21,6 +22,11 @@ def distorted(offsets_px: Floats, distortion: float, radius_px: float) -> Floats
         return offsets_px
     squared = (offsets_px**2).sum(axis=-1, keepdims=True) / radius_px**2
     return offsets_px / np.sqrt(np.maximum(1 - 2 * distortion * squared, 1e-6))
+
+
+@njit(cache=True, nogil=True)
+def mapped(matrix: Floats, x: float, y: float) -> tuple[float, float]:
+    return matrix[0, 0] * x + matrix[0, 1] * y, matrix[1, 0] * x + matrix[1, 1] * y
 
 
 class Optics:
