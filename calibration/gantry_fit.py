@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import least_squares, minimize_scalar
 
-from calibration.bench import SETTLING_S, Bench, Progress, rms
+from calibration.bench import POLL_S, SETTLING_S, Bench, Progress, rms
 from calibration.camera_fit import NO_TEXTURE
 from calibration.camera_map import CameraMap
 from calibration.results import CalibrationError, GantryFit, Responses
@@ -81,6 +81,8 @@ def _film_step(bench: Bench, matcher: Matcher, camera: CameraMap, step_mm: Float
     start = bench.still()
     bench.wait(phase / bench.format.fps)
     sent_s = bench.send(start_mm + step_mm)
+    # Work on frames now could keep the system from passing the command on, which would count as delay.
+    bench.wait(POLL_S)
     times_s, images = [-1.0], [start]
     while not bench.has_settled():
         frame = bench.next_frame()

@@ -84,6 +84,20 @@ def test_motion_is_measured_inside_narrow_limits_that_never_let_it_reach_top_spe
     assert len(targets) > 30 and all(limits.nearest_allowed(target) == target for target in targets)
 
 
+def test_no_frame_is_worked_on_while_a_command_may_be_on_its_way():
+    bench, world, truth = virtual_bench(size_px=(240, 240))
+    sent_s, pauses_s, move_to, grab = [-1.0], [], world.gantry.move_to, world.camera.grab
+
+    def timed_grab(timeout_s):
+        pauses_s.append(bench.clock.now_s() - sent_s[-1])
+        return grab(timeout_s)
+
+    world.gantry.move_to = lambda *target: (sent_s.append(bench.clock.now_s()), move_to(*target))
+    world.camera.grab = timed_grab
+    measure_gantry(bench, truth, quiet)
+    assert min(pauses_s) > 0.003
+
+
 def test_smoothing_counts_as_delay_and_shows_in_the_residual():
     bench, world, truth = virtual_bench(size_px=(240, 240), delay_ms=30, report_delay_ms=45)
     lags_s, position_at = np.linspace(0, 0.04, 9), world.gantry.position_at
