@@ -2,7 +2,7 @@
 
     python benchmarks/batch.py
 
-It takes about three minutes, and needs two idle cores.
+It takes about eight minutes, and needs two idle cores. The ways take turns, since a machine's speed drifts.
 """
 
 import json
@@ -25,7 +25,7 @@ from rig.offline.simulate import simulate
 from rig.progress import no_progress
 
 SERIAL_S = 55  # the batch is sized to take about this long in one process
-FISH = 3
+FISH, ROUNDS = 3, 3
 KILLED_BATCH = 6
 WANTED_RATIO = 1.6
 RIG = ["camera.width_px=560", "camera.height_px=540", "camera.mm_per_px=0.03", "protocol.kind=follow"]
@@ -119,12 +119,17 @@ def main() -> None:
         folder = Path(name)
         study = make_study(folder)
         few = study[:KILLED_BATCH]
-        serial_s = track_s(study, folder / "serial", "--workers", "1")
-        best_s = halves_s(study, folder / "halves")
         with lab_cluster(folder) as (client, workers):
             on_cluster = ("--scheduler", client.scheduler.address)
             first_s = track_s(study[:2], folder / "first", *on_cluster)  # in which they import beastrig
-            cluster_s = track_s(study, folder / "cluster", *on_cluster)
+            rounds = [
+                (
+                    track_s(study, folder / f"serial{turn}", "--workers", "1"),
+                    track_s(study, folder / f"cluster{turn}", *on_cluster),
+                    halves_s(study, folder / f"halves{turn}"),
+                )
+                for turn in range(ROUNDS)
+            ]
             batch = start_track(few, folder / "killed", *on_cluster)
             while not (any((folder / "killed").glob("*.h5")) and all(client.processing().values())):
                 if batch.poll() is not None:
@@ -132,13 +137,15 @@ def main() -> None:
                 time.sleep(0.05)
             workers[0].kill()
             finished, survivors = made_by(batch), len(client.nthreads())
-        equal = count_equal(study, folder / "serial", folder / "cluster")
-        equal_after = count_equal(few, folder / "serial", folder / "killed")
+        equal = count_equal(study, folder / "serial0", folder / "cluster0")
+        equal_after = count_equal(few, folder / "serial0", folder / "killed")
+    serial_s, cluster_s, best_s = sorted(rounds, key=lambda times: times[0] / times[1])[ROUNDS // 2]
     ratio = serial_s / cluster_s
     print(f"{len(study)} recordings of 900 frames (simulated), tracked again; {os.cpu_count()} cores")
     print(f"serial                     {serial_s:6.1f} s")
     print(f"scheduler with 2 workers   {cluster_s:6.1f} s, after a first batch of two in {first_s:.1f} s")
     print(f"times faster               {ratio:6.2f}, where {WANTED_RATIO} is wanted")
+    print("in each round             ", *(f"{serial / cluster:6.2f}" for serial, cluster, _ in rounds))
     print(f"two halves, no scheduler   {best_s:6.1f} s, {serial_s / best_s:.2f} times faster")
     print(f"equal to the serial run    {equal} of {len(study)}")
     print(f"one busy worker killed     {finished} of {len(few)} made, {equal_after} equal")

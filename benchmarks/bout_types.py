@@ -1,48 +1,30 @@
-"""Bout types on the virtual larva: recovery of its classes, the time of a large fit, and of a live step.
+"""Bout types: recovery of the virtual larva's classes, a real larva's, and the time of a fit and a step.
 
-Run: python benchmarks/bout_types.py [recovery] [large]
+Run: python benchmarks/bout_types.py [recovery] [large] [filmed] [real]
 """
 
+import json
 import resource
 import sys
+import tempfile
 import time
+from pathlib import Path
 
 import numpy as np
+from tracker import CHECKOUT, output_of
 
-from drivers.virtual.larva import Larva
-from drivers.virtual.posture import EYE_LEFT, EYE_RIGHT, TAIL
-from drivers.virtual.settings import VirtualSettings
 from models.bout_types.fit import fit_bout_types
-from rig.modelling.bouts import Bouts
+from rig import open_recording
+from rig.config.loading import load_settings
+from rig.modelling.inputs import read_bouts
+from rig.offline.simulate import simulate
 
-ANGLES = np.r_[EYE_LEFT, EYE_RIGHT, TAIL]
+sys.path.append(str(CHECKOUT))
+from tests.models.bout_types_truth import as_bouts, named, virtual_bouts
 
-
-def virtual_bouts(count, seed, noise_deg=1.0, **settings):
-    """Postures, turns and true classes, undrawn. Each starts up to a frame early, as a camera's would."""
-    rng = np.random.default_rng(seed)
-    larva = Larva(VirtualSettings(**settings), rng)
-    postures, truths, time_s = [], [], 0.0
-    while len(truths) < count:
-        time_s += 0.5
-        larva.posture_at(time_s)
-        for bout in larva.take_bouts(time_s):
-            times_s = bout.onset_s + (np.arange(10) - rng.random()) / 60
-            postures.append(np.array([larva.posture_at(each) for each in times_s])[:, ANGLES])
-            truths.append(bout)
-    posture_deg = np.array(postures[:count]) + rng.normal(0, noise_deg, (count, 10, 22))
-    dheading_deg = np.array([bout.dheading_deg for bout in truths[:count]]) + rng.normal(0, noise_deg, count)
-    return posture_deg, dheading_deg, np.array([bout.bout_class for bout in truths[:count]])
-
-
-def as_bouts(posture_deg, dheading_deg):
-    nobody = np.full(len(posture_deg), "", object)
-    columns = {"posture_deg": posture_deg, "dheading_deg": dheading_deg}
-    return Bouts(columns, np.array([0, len(nobody)]), nobody, nobody, "The virtual larva")
-
-
-def named(model, posture_deg, dheading_deg):
-    return np.array([*model.class_names, "unknown"])[model.classify(posture_deg, dheading_deg).bout_class]
+FILMING = ["camera.width_px=560", "camera.height_px=540", "camera.mm_per_px=0.03", "run.duration_s=600"]
+FILMING += ["protocol.kind=follow", "recording.video=none", "prey.enabled=false"]
+REAL_SWIM = CHECKOUT.parent / "shared" / "data" / "swim" / "larva_700fps.csv.gz"
 
 
 def recovery():
@@ -98,6 +80,40 @@ def large():
         print(f"A live step, {name} postures: median {median_ms:.2f} ms, 99th percentile {slow_ms:.2f} ms")
 
 
+def filmed_bouts(seed):
+    """Through camera, tracker and segmenter. The class is the nearest true bout's."""
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "run.h5"
+        simulate(load_settings(overrides=[*FILMING, f"run.seed={seed}"]), path)
+        bouts, _ = read_bouts([path])
+        with open_recording(path) as recording:
+            truth = recording.table("true_bouts")
+    nearest = np.abs(np.subtract.outer(bouts["onset_s"], truth["onset_s"].to_numpy())).argmin(axis=1)
+    return bouts["posture_deg"], bouts["dheading_deg"], truth["bout_class"].to_numpy()[nearest]
+
+
+def filmed():
+    runs = [filmed_bouts(seed) for seed in (1, 2)]
+    for fitted, (*held_out, truth) in (runs, runs[::-1]):
+        right = named(fit_bout_types(*fitted[:2]).model, *held_out) == truth
+        print(f"A fit to one filmed run labels {right.mean():.1%} of the other's {len(truth)} bouts right")
+
+
+def real():
+    if not REAL_SWIM.exists():
+        sys.exit(f"{REAL_SWIM} is missing. Put the folder `shared` beside the checkout.")
+    with tempfile.TemporaryDirectory() as folder:
+        beastrig, swim = (sys.executable, "-m", "rig"), f"{folder}/swim.h5"
+        output_of(*beastrig, "import", REAL_SWIM, "--out", swim)
+        fit = json.loads(
+            output_of(*beastrig, "fit", "bout-types", swim, "--out", f"{folder}/m.json", "--json")
+        )
+    print(
+        f"A real larva: {fit['bouts']} bouts, {len(fit['classes'])} classes, agreement {fit['agreement']:.0%}"
+    )
+
+
 if __name__ == "__main__":
-    for part in sys.argv[1:] or ["recovery", "large"]:
-        {"recovery": recovery, "large": large}[part]()
+    parts = {part.__name__: part for part in (recovery, large, filmed, real)}
+    for name in sys.argv[1:] or parts:
+        parts[name]()

@@ -1,6 +1,8 @@
 """The real Mikrotron and gantry drivers over their emulators, scored against the virtual larva.
 
 python benchmarks/emulated.py [--duration 60] [--set section.key=value]
+
+Without --set, harder runs follow on the simulated clock, with coarser pixels.
 """
 
 import argparse
@@ -13,8 +15,23 @@ from pathlib import Path
 import numpy as np
 
 from rig import open_recording
+from rig.config.loading import load_settings
+from rig.offline.simulate import simulate
+from rig.recording.summary import summarise
 
 SAME_BOUT_S = 0.05
+BOUTS = "bouts (true / found / invented)"
+REAL_SWIM = Path(__file__).resolve().parents[2] / "shared" / "data" / "swim" / "larva_700fps.csv.gz"
+COARSE = ["camera.driver=virtual", "camera.width_px=568", "camera.height_px=570", "camera.mm_per_px=0.039"]
+COARSE += ["protocol.kind=follow", "recording.video=none", "prey.enabled=false"]
+SWIMMING = [f"virtual.swim={REAL_SWIM}", "run.duration_s=100"]
+HARDER = {
+    "a real larva's path": ("beast-emulated", SWIMMING),
+    "the same with the box rule": ("beast-emulated", [*SWIMMING, "follow.rule=box"]),
+    "the same on the virtual gantry": ("beast-virtual", SWIMMING),
+    "late servos": ("beast-emulated", ["emulator.smoothing_ms=60"]),
+    "ten escapes a minute": ("beast-emulated", ["virtual.escapes_per_min=10"]),
+}
 
 
 def score(path: Path) -> dict[str, str]:
@@ -36,8 +53,25 @@ def score(path: Path) -> dict[str, str]:
         "arena error at rest, um (median / 95% / most)": spread(arena_um[~poses["stage_moving"]]),
         "arena error in motion, um": spread(arena_um[poses["stage_moving"]]),
         "following error, mm (RMS / most)": f"{np.sqrt(np.mean(follow_mm**2)):.2f} / {follow_mm.max():.2f}",
-        "bouts (true / found / invented)": " / ".join(map(str, counts)),
+        BOUTS: " / ".join(map(str, counts)),
     }
+
+
+def run_harder(duration_s: float) -> None:
+    for name, (rig, hardship) in HARDER.items():
+        if not REAL_SWIM.exists() and SWIMMING[0] in hardship:
+            print(f"{name}: skipped, for {REAL_SWIM} is missing")
+            continue
+        chosen = [*COARSE, f"run.duration_s={duration_s}", *hardship]
+        with tempfile.TemporaryDirectory() as folder:
+            simulate(load_settings(rig, chosen), path := Path(folder) / "run.h5")
+            with open_recording(path) as recording:
+                print(f"{name}: {summarise(recording)['valid_fraction']:.1%} valid")
+            figures = score(path)
+        if SWIMMING[0] in hardship:
+            del figures[BOUTS]  # a recorded swim has no true ones
+        for figure, value in figures.items():
+            print(f"  {figure:<46}{value}", flush=True)
 
 
 def main() -> None:
@@ -62,6 +96,8 @@ def main() -> None:
         print(f"{name:<48}{value}")
     for warning in summary["warnings"]:
         print(f"warning: {warning}")
+    if not options.overrides:
+        run_harder(options.duration)
 
 
 if __name__ == "__main__":

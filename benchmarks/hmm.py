@@ -1,4 +1,4 @@
-"""Times an iteration of Baum-Welch beside hmmlearn's scaling mode in one run, and the live step.
+"""Times an iteration of Baum-Welch beside hmmlearn's scaling mode in one run, the live step and a large fit.
 
     python benchmarks/hmm.py
 
@@ -6,14 +6,18 @@ Both fit three states to the same simulated turns: ours normal and gamma, hmmlea
 Times are CPU time on one thread, and the best of several rounds.
 """
 
+import sys
+import tempfile
 import time
 from collections.abc import Callable
 
 import numpy as np
+import pandas as pd
 from hmmlearn.hmm import GaussianHMM
 from rich.console import Console
 from rich.table import Table
 from threadpoolctl import threadpool_limits
+from tracker import output_of
 
 from models import hmm
 from models.turn_hmm import DEFAULT_TURN_HMM
@@ -78,6 +82,21 @@ def many_states_ms(states: int = 100) -> list[float]:
     )
 
 
+def million_bouts() -> tuple[float, float]:
+    """CPU seconds and peak MB of the whole command, which runs in a process of its own."""
+    code = (
+        "import atexit, resource, runpy\n"
+        "atexit.register(lambda: print(*resource.getrusage(resource.RUSAGE_SELF)[:3]))\n"
+        "runpy.run_module('rig', run_name='__main__')"
+    )
+    with tempfile.TemporaryDirectory() as folder:
+        bouts = f"{folder}/bouts.csv"
+        pd.DataFrame(default_turn_model().sample(1_000_000, seed=0)).to_csv(bouts, index=False)
+        fit = ("fit", "hmm", bouts, "--workers", 1, "--out", f"{folder}/model.json")
+        user_s, system_s, peak_kb = map(float, output_of(sys.executable, "-c", code, *fit).split()[-3:])
+    return user_s + system_s, peak_kb / 1000
+
+
 def main() -> None:
     console, table = Console(), Table("bouts", "sequences", "beastrig (ms)", "hmmlearn (ms)", "times faster")
     for sequences in (1, 1000):
@@ -87,6 +106,7 @@ def main() -> None:
     console.print("Live step: median {:.3f} ms, 99th percentile {:.3f} ms".format(*live_step_ms()))
     text = "100 states, {:,} rows: forward-backward {:.0f} ms, Viterbi {:.0f} ms, a sampled path {:.0f} ms"
     console.print(text.format(ROWS, *many_states_ms()))
+    console.print("`fit hmm` on a million bouts: {:.0f} s, {:.0f} MB".format(*million_bouts()))
 
 
 if __name__ == "__main__":

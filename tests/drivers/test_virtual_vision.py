@@ -12,36 +12,12 @@ from drivers.protocols import FrameFormat
 from drivers.virtual import VirtualBeast, VirtualSettings
 from drivers.virtual.larva import Larva
 from drivers.virtual.posture import X, Y, wrapped_deg
-from drivers.virtual.prey import Paramecia
-from drivers.virtual.projector import VirtualProjector
 from drivers.virtual.vision import Floor, Vision
 from rig.stimuli import Concentric, Dot, Linear, Loom, Pebbles, Split, Uniform
-from rig.stimuli.renderer import Layer, Place, Renderer
+from rig.stimuli.renderer import Layer, Place
+from tests.drivers.vision_scenes import Screen, renderer_of, under_rings
 
 PEBBLES = Pebbles(width_mm=64)
-
-
-def renderer_of(side_px, mm_per_px):
-    return Renderer((side_px, side_px), lambda px: (px - (side_px - 1) / 2) * (mm_per_px, -mm_per_px))
-
-
-class Screen:
-    """Shows each stimulus from its time on, at 60 Hz."""
-
-    def __init__(self, *timed, side_px=160, mm_per_px=0.4):
-        self.clock, self.renderer = SimulatedClock(), renderer_of(side_px, mm_per_px)
-        pictures = PictureBuffer.private(side_px, side_px)
-        self.projector = VirtualProjector(VirtualSettings(), self.clock, pictures, mm_per_px)
-        self.floor = Floor(self.projector.picture_number_at, self.projector.brightness_at)
-        self.layers = [Layer(stimulus, start_s) for start_s, stimulus in timed]
-
-    def times_s(self, duration_s):
-        for time_s in np.arange(0.002, duration_s, 1 / 60).tolist():
-            self.clock.sleep_until(time_s)
-            shown = [layer for layer in self.layers if layer.start_s <= time_s]
-            self.renderer.draw(self.projector.canvas(), shown, time_s, Place())
-            self.projector.show()
-            yield time_s
 
 
 def watch(*timed, duration_s=1.5, velocity_mm_s=2 + 1j):
@@ -115,18 +91,6 @@ def test_the_larva_escapes_once_and_promptly_away_from_a_loom():
     # The disc passes 6 mm after 26 ms. A bout under way is finished first.
     assert 0.056 < min(delays_s) < np.median(delays_s) < 0.15
     assert max(delays_s) < 0.35
-
-
-def under_rings(start_mm, speed_mm_s, duration_s):
-    """Distances from the centre until the larva has spent 0.1 s within 8 mm of it, and its bouts."""
-    screen = Screen((0, Concentric(speed_mm_s=speed_mm_s)), side_px=320, mm_per_px=1.0)
-    settings, rng = VirtualSettings(start_x_mm=start_mm[0], start_y_mm=start_mm[1]), np.random.default_rng(1)
-    larva, radii_mm = Larva(settings, rng, Paramecia(settings, rng), screen.floor), []
-    for time_s in screen.times_s(duration_s):
-        radii_mm.append(math.hypot(*larva.posture_at(time_s)[[X, Y]]))
-        if max(radii_mm[-7:]) < 8:
-            break
-    return radii_mm, larva.take_bouts(math.inf)
 
 
 @pytest.mark.parametrize("start_mm", [(146, -146), (0, 146)])

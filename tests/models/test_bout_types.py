@@ -2,12 +2,12 @@ import msgspec
 import numpy as np
 import pytest
 
-from benchmarks.bout_types import named, virtual_bouts
 from models.bout_types.fit import fit_bout_types
 from models.bout_types.model import BoutTypes
 from models.bout_types.subdivision import subdivide, within
 from models.bout_types.vectors import mirror, to_leftward
 from models.bout_types.watershed import find_basins, join_basins
+from tests.models.bout_types_truth import named, virtual_bouts
 
 
 @pytest.fixture(scope="module")

@@ -1,18 +1,15 @@
-"""The prey table of the real loop, scored against the virtual arena.
-
-python -m tests.rig.prey_truth [SECTION.KEY=VALUE ...]
-"""
+"""The prey table of the real loop, scored against the virtual arena."""
 
 import cmath
 import math
-import sys
+import time
 
 import numpy as np
 import pandas as pd
 from scipy.optimize import linear_sum_assignment
 
 from drivers.clock import SimulatedClock
-from rig.bus.messages import Prey, PreySurvey, TruePose
+from rig.bus.messages import BoutOnset, Prey, PreySurvey, TruePose
 from rig.bus.publisher import LocalBus
 from rig.bus.ring import PixelRing
 from rig.config.loading import load_settings
@@ -26,7 +23,12 @@ MATCH_MM = 0.1
 def scored_run(*overrides):
     """A row for each true object in a bout's circle, hidden by the fish or not, and for each false one."""
     settings, bus = load_settings(overrides=["protocol.kind=follow", *overrides]), LocalBus()
-    true_poses, found, rows = {}, [], []
+    true_poses, onset_cpu_s, found, rows = {}, {}, [], []
+
+    def watch_timed(message):
+        if isinstance(message, BoutOnset):
+            onset_cpu_s[message.bout] = time.process_time()
+        watch.handle(message)
 
     def score(message):
         if isinstance(message, TruePose):
@@ -34,13 +36,16 @@ def scored_run(*overrides):
         elif isinstance(message, Prey):
             found.append(message)
         elif isinstance(message, PreySurvey):
+            search_ms = 1000 * (time.process_time() - onset_cpu_s[message.bout])
             fish = true_poses[message.time_s]
-            rows.extend(_matched(message, found, fish, run._devices.world.objects_at(fish.time_s)))
+            matched = _matched(message, found, fish, run._devices.world.objects_at(fish.time_s))
+            rows.extend({**row, "search_ms": search_ms} for row in matched)
             found.clear()
 
     with LiveRun(settings, SimulatedClock(), bus.publisher("loop")) as run:
         ring = PixelRing.private(ring_bytes(run.header)[1])
-        bus.subscribe(PreyWatch.TOPICS, PreyWatch(run.header, ring, bus.publisher("decoder")).handle)
+        watch = PreyWatch(run.header, ring, bus.publisher("decoder"))
+        bus.subscribe(PreyWatch.TOPICS, watch_timed)
         bus.subscribe(["true_pose", "prey", "survey"], score)
         run.run(ring, lambda: False)
     return pd.DataFrame(rows)
@@ -89,10 +94,3 @@ def figures(rows):
             "p95_mm_s": errors.quantile(0.95),
         }
     return pd.DataFrame(result).T
-
-
-if __name__ == "__main__":
-    runs = [scored_run(f"run.seed={seed}", "run.duration_s=60", *sys.argv[1:]) for seed in range(11, 17)]
-    scored = pd.concat([run.assign(seed=seed) for seed, run in enumerate(runs)], ignore_index=True)
-    for title, part in (("bouts", scored), ("bouts with the gantry moving", scored[scored.stage_moving])):
-        print(part.groupby(["seed", "bout"]).ngroups, title, figures(part).round(3), sep="\n")

@@ -5,7 +5,6 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from benchmarks.bout_types import as_bouts, virtual_bouts
 from models.bout_rules import classify_bout
 from models.hunts import OUTCOMES, find_hunts
 from rig.cli.fit_bout_types import bout_types
@@ -16,6 +15,7 @@ from rig.modelling.protocols import Alphabet
 from rig.recording.layout import POSTURE_COLUMNS
 from rig.report.bout_types import sections
 from rig.report.page import render
+from tests.models.bout_types_truth import as_bouts, virtual_bouts
 
 
 def write_table(path, posture_deg, **columns):

@@ -32,11 +32,13 @@ def test_the_pose_is_within_the_limits_of_the_truth(length_mm):
     clip, truth = virtual_clip(400, 0.013, side_mm=12, seed=3, larva_length_mm=length_mm)
     poses = track(clip)
     assert poses.valid.all() and np.ptp(truth.eye_left_deg) > 10 and np.ptp(truth.tail_deg) > 60
-    assert worst_of_95(head_errors_um(clip, poses, truth)) < 15
-    assert worst_of_95(angle_between(poses.heading_deg, truth.heading_deg)) < 0.5
+    head_um = worst_of_95(head_errors_um(clip, poses, truth))
+    heading_deg = worst_of_95(angle_between(poses.heading_deg, truth.heading_deg))
     eye_errors_deg = [poses.eye_left_deg - truth.eye_left_deg, poses.eye_right_deg - truth.eye_right_deg]
-    assert worst_of_95(np.abs(eye_errors_deg)) < 2
-    assert worst_of_95(np.abs(poses.tail_deg - truth.tail_deg)) < 4
+    eye_deg = worst_of_95(np.abs(eye_errors_deg))
+    tail_deg = worst_of_95(np.abs(poses.tail_deg - truth.tail_deg))
+    print(f"\nhead {head_um:.1f} um; heading {heading_deg:.2f}, eye {eye_deg:.1f}, tail {tail_deg:.1f} deg")
+    assert head_um < 15 and heading_deg < 0.5 and eye_deg < 2 and tail_deg < 4
 
 
 @pytest.mark.parametrize(

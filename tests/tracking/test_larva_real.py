@@ -1,4 +1,4 @@
-"""The tracker on real footage, given only the pixel size."""
+"""The tracker on real footage, given only the pixel size. With `-s` these print the manual's figures."""
 
 from dataclasses import replace
 
@@ -76,7 +76,9 @@ def test_whole_frames_give_a_pose_only_with_a_larva_and_the_known_bouts(shared_d
     heading_deg = poses.heading_deg[poses.valid]
     assert angle_between(heading_deg[1:], heading_deg[:-1]).max() < 45
     assert count_bouts(whole, poses) == BOUTS[name]
-    assert poses.eye_left_deg[REST[name]].std() < 2 and poses.eye_right_deg[REST[name]].std() < 2
+    eye_sds_deg = np.array([poses.eye_left_deg[REST[name]].std(), poses.eye_right_deg[REST[name]].std()])
+    print(f"\n{name}: {poses.valid[empty:].mean():.1%} tracked, resting eyes' SD {eye_sds_deg.round(1)} deg")
+    assert (eye_sds_deg < 2).all()
 
 
 @pytest.mark.parametrize("referenced", ["escape", "forward"])
@@ -91,7 +93,9 @@ def test_heading_and_midline_agree_with_stytra(shared_data, referenced):
         behind_bladder = np.nanargmin(np.linalg.norm(theirs - ours[0], axis=1)) + 1
         theirs = theirs[behind_bladder:]
         distances_px.extend(distances_to_line(theirs[np.isfinite(theirs[:, 0])], ours))
-    assert np.median(distances_px) * MM_PER_PX[referenced] < 0.08
+    apart_mm = np.median(distances_px) * MM_PER_PX[referenced]
+    print(f"\n{referenced}: heading {np.median(differences_deg):.1f} deg and midline {apart_mm:.3f} mm apart")
+    assert apart_mm < 0.08
 
 
 def test_every_frame_gives_the_same_pose_when_met_afresh(clip, plain):

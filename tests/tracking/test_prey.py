@@ -173,6 +173,7 @@ def test_real_specks_are_found_and_the_real_larva_is_not(shared_data):
     mean = np.delete(frames, [3, 19, 36], axis=0).mean(axis=0).round().astype(np.uint8)
     darkness = 1 - cv2.blur(mean, (3, 3)) / np.maximum(cv2.medianBlur(mean, 21), 1)
     places_px = [(round(-each.y_mm / 0.042), round(each.x_mm / 0.042)) for each in objects]
+    print(f"\n{len(objects)} objects, at rows and columns {places_px}")
     assert len(objects) >= 6 and all(darkness[place] > 0.15 for place in places_px)
     assert min(math.dist(place, (330, 775)) for place in places_px) < 2  # the plainest speck
     assert all(math.hypot(each.forward_mm, each.left_mm) > 4 and not each.moving for each in objects)
