@@ -68,7 +68,7 @@ class RecorderProcess:
             elif stopped_s is not None:
                 return
             if recorder.flush_if_due(now_s := time.perf_counter()):
-                self._say(pipe.Saved(recorder.next_seq, caught_up=time.perf_counter() - lull_s < 1.0))
+                self._say(pipe.Saved(recorder.saved_seq, caught_up=time.perf_counter() - lull_s < 1.0))
                 self._mind_room(recorder, folder, reserve)
                 if recorder.pictures_lost and recorder.keeps_video:
                     self._warn_once("disk_slow", _TOO_SLOW)

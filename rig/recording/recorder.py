@@ -36,6 +36,11 @@ class Recorder:
     def finished(self) -> bool:
         return not self._awaited
 
+    @property
+    def saved_seq(self) -> dict[str, int]:
+        """Just after a flush: where a successor must go on from. A picture that still waits is not saved."""
+        return self.next_seq | {_stream(each): each.seq for each in reversed(self.pictures_waiting)}
+
     def resume(self, animals: Iterable[Message], saved: dict[str, int], backlog: list[list[bytes]]) -> None:
         """Go on from where another had `saved` to. The backlog reaches from before that to past now."""
         self._rows["animals"].extend(animals)

@@ -17,6 +17,7 @@ from rig import Bout, Event, Pose, connect, open_recording
 from rig.bus.messages import End
 from rig.bus.publisher import Publisher
 from rig.bus.ring import PixelRing
+from rig.bus.topics import encode
 from rig.config.loading import load_settings
 from rig.loop.pictures import Pictures
 from rig.processes import pipe, recording
@@ -68,6 +69,7 @@ def test_a_killed_recorder_goes_on_in_a_new_part_and_no_row_is_lost(out, cli):
         assert all(pose.frame == frames.iloc[-1] for pose in last_pose)
         assert bouts["bout"].tolist() == list(range(len(bouts))) and (bouts["motif_final"] != "").all()
         assert whole["pictures"]["crop"] == len(joined.video()) > 0
+        assert whole["pictures"]["crop"] + whole["pictures_dropped"] == len(frames)
 
 
 def test_after_a_kill_of_everything_the_file_opens_recovers_and_no_memory_stays(out, cli):
@@ -190,6 +192,36 @@ def test_a_slow_or_full_disk_sheds_video_first_and_counts_it(tmp_path, monkeypat
         assert kept == 0 and pipe.OutOfRoom(DISK_FULL) in said
     else:
         assert kept >= 10 and [event.kind for event in bus.sent] == ["disk_slow"]
+
+
+def test_pictures_that_wait_when_a_recorder_dies_are_stored_by_its_successor(tmp_path, monkeypatch):
+    settings = load_settings(overrides=["recording.video=whole", "prey.enabled=false"])
+    header = Header.of_frames(settings, FrameFormat(64, 48, 10.0), "run")
+    job = pipe.Job(settings=settings, title="", out=str(tmp_path / "r.h5"))
+    monkeypatch.setattr("rig.recording.recorder.FLUSH_INTERVAL_S", 0)
+    monkeypatch.setattr(recording, "_keep_synced", lambda _: None)
+    heard, last_words = [], []
+
+    def receive(timeout_s):
+        heard.append(message := disk.receive(timeout_s))
+        return message
+
+    def die_halfway(word):
+        if disk.frames >= 100 and not last_words:
+            with open_recording(job.out) as opened:
+                last_words.extend([word, opened.count("video/whole")])
+
+    with closing(PixelRing.create(1_000_000, 0)) as ring:
+        disk, stop = SlowDisk(header, ring), threading.Event()
+        bus = SimpleNamespace(send=None, receive=receive)
+        recording.RecorderProcess(job, bus, die_halfway, stop).run(pipe.Go(header, ring.name))
+        saved, stored = last_words
+        part = pipe.Part(str(tmp_path / "r.part2.h5"), saved.next_seq, list(map(encode, filter(None, heard))))
+        stop.set()
+        recording.RecorderProcess(job, bus, lambda _: None, stop).run(pipe.Go(header, ring.name, part=part))
+    with open_recording(part.path) as successor:
+        assert 0 < stored < 60 and successor.video().frames.tolist() == list(range(stored, 200))
+        assert successor.count("drops") == 0
 
 
 def test_a_recorder_that_keeps_up_with_an_unbroken_stream_says_so(tmp_path, monkeypatch):
