@@ -37,7 +37,7 @@ class RecorderKeeper:
         self._go: pipe.Go | None = None
         self._heard_s, self._stalled = math.inf, False
         self._failed_starts = 0
-        self._obituary = ""
+        self._obituary, self._part = "", Path(launch.job.out)
         self.failure = ""  # why the run must end
 
     def start(self, go: pipe.Go) -> None:
@@ -90,6 +90,11 @@ class RecorderKeeper:
             self.failure = word.message
         elif isinstance(word, pipe.Ready):
             self._hand_over(now_s)
+        elif isinstance(word, pipe.Started):  # only now is there a file to name
+            self._tell(
+                "recorder_restarted",
+                f"{self._obituary} It goes on in {self._part.name}; `beastrig recover` joins them.",
+            )
 
     def _replace(self) -> None:
         with closing(self.worker):
@@ -101,14 +106,9 @@ class RecorderKeeper:
         """It is on the bus by now, so what is collected here reaches to what it hears itself."""
         assert self._go is not None
         self._collect(now_s)
-        path = _next_part(Path(self._launch.job.out))
-        self.worker.send(
-            replace(self._go, part=pipe.Part(str(path), self._saved, [frames for _, frames in self._unsaved]))
-        )
-        self._tell(
-            "recorder_restarted",
-            f"{self._obituary} It goes on in {path.name}; `beastrig recover` joins them.",
-        )
+        self._part, self._heard_s = _next_part(Path(self._launch.job.out)), now_s
+        backlog = [frames for _, frames in self._unsaved]
+        self.worker.send(replace(self._go, part=pipe.Part(str(self._part), self._saved, backlog)))
 
 
 def _next_part(first: Path) -> Path:

@@ -1,5 +1,6 @@
 """Kills, full disks and stalled disks. benchmarks/kills.py kills at random, fifty times."""
 
+import dataclasses
 import shutil
 import threading
 from contextlib import closing
@@ -22,7 +23,9 @@ from rig.config.loading import load_settings
 from rig.loop.pictures import Pictures
 from rig.processes import pipe, recording
 from rig.recording.header import Header
+from rig.recording.layout import to_columns
 from rig.recording.size import DISK_FULL
+from rig.recording.writer import RecordingWriter
 from tests.support import SMALL_RIG, RigProcess, as_options, wait_until
 
 
@@ -51,7 +54,7 @@ def test_a_killed_recorder_goes_on_in_a_new_part_and_no_row_is_lost(out, cli):
         wait_until(lambda: count(out, "bouts"))
         for part in ("run.part2.h5", "run.part3.h5"):
             live.child("recorder").kill()
-            assert part in first_event(client, "recorder_restarted").text
+            assert part in first_event(client, "recorder_restarted").text and out.with_name(part).exists()
         saved = count(out, "bouts")
         wait_until(lambda: sum(isinstance(message, Bout) for message in client.history()) > saved)
         client.stop()
@@ -95,6 +98,17 @@ def test_after_a_kill_of_everything_the_file_opens_recovers_and_no_memory_stays(
     assert after["complete"] and "cut off" in after["warnings"][-1]
     with h5py.File(out.with_name("clean.h5")) as plainly_opened:
         assert len(plainly_opened["poses/frame"]) == before["frames"]
+
+
+@pytest.mark.parametrize("kept_bytes", [0, 8, 48, 2000, 30_000])
+def test_a_part_that_was_cut_off_while_being_made_does_not_hinder_recovery(out, cli, kept_bytes):
+    header = Header.of_frames(load_settings(), FrameFormat(64, 48, 10.0), "run")
+    header = dataclasses.replace(header, run_id="one run")
+    for frame, path in enumerate((out, out.with_name("run.part3.h5"))):
+        with RecordingWriter(path, header) as writer:
+            writer.append("poses", to_columns([Pose(time_s=frame, frame=frame)]))
+            out.with_name("run.part2.h5").write_bytes(path.read_bytes()[:kept_bytes])
+    assert cli("recover", out, "--out", out.with_name("whole.h5"), "--json").json["frames"] == 2
 
 
 def test_a_damaged_picture_is_left_out_of_the_copy_and_counted(small_run, out, cli):
