@@ -23,6 +23,7 @@ from rig.config.settings import RigSettings
 from rig.errors import RigError
 from rig.files.outputs import require_new
 from rig.modelling.slots import ModelTexts
+from rig.processes.signals import plain_interrupts
 from rig.progress import Progress, no_progress
 from rig.recording.reader import Recording
 from rig.recording.summary import summarise
@@ -151,26 +152,31 @@ def _run(jobs: list[_Job], out: Path, scratch: Path, pool: Pool, progress: Progr
 def _make(job: _Job) -> _Made | str:
     """Runs on a worker. Gives the cause if it fails."""
     try:
-        job.scratch.mkdir(exist_ok=True)
-        folder = Path(tempfile.mkdtemp(dir=job.scratch))  # a worker that died may have left another
-        for each in (job.scratch, folder):
-            shutil.copymode(job.scratch.parent, each)
-        recording, figures = job.path, job.receipt.figures
-        share = 0.5 if job.plan.draw else 1.0
-        if not job.is_written:
-            recording = folder / job.path.name
-            job.plan.work.write(recording, _noting(job.scratch, 0.0, share))
-            with Recording(recording) as written:
-                figures = msgspec.convert(summarise(written), Figures)
-            write_receipt(recording, msgspec.structs.replace(job.receipt, figures=figures))
-        if job.plan.draw:
-            job.plan.draw(recording, folder / _overlay_of(job.path).name, _noting(job.scratch, share, share))
-        for path in folder.iterdir():
-            with path.open("rb+") as file:
-                os.fsync(file.fileno())  # or a power cut could leave a finished name on half a file
-        return _Made(folder, figures)
+        with plain_interrupts():
+            return _write_outputs(job)
     except Exception as error:
         return _cause(error)
+
+
+def _write_outputs(job: _Job) -> _Made:
+    job.scratch.mkdir(exist_ok=True)
+    folder = Path(tempfile.mkdtemp(dir=job.scratch))  # a worker that died may have left another
+    for each in (job.scratch, folder):
+        shutil.copymode(job.scratch.parent, each)
+    recording, figures = job.path, job.receipt.figures
+    share = 0.5 if job.plan.draw else 1.0
+    if not job.is_written:
+        recording = folder / job.path.name
+        job.plan.work.write(recording, _noting(job.scratch, 0.0, share))
+        with Recording(recording) as written:
+            figures = msgspec.convert(summarise(written), Figures)
+        write_receipt(recording, msgspec.structs.replace(job.receipt, figures=figures))
+    if job.plan.draw:
+        job.plan.draw(recording, folder / _overlay_of(job.path).name, _noting(job.scratch, share, share))
+    for path in folder.iterdir():
+        with path.open("rb+") as file:
+            os.fsync(file.fileno())  # or a power cut could leave a finished name on half a file
+    return _Made(folder, figures)
 
 
 def _outputs(job: _Job) -> list[Path]:

@@ -17,7 +17,7 @@ from rig.batch.pool import Pool
 from rig.cli.status import progress_bar
 from rig.cli.summary import print_json
 from rig.errors import RigError
-from rig.processes.signals import interrupt_on_signals
+from rig.processes.signals import INTERRUPTED, interrupt_on_signals
 
 _TITLES = {"track": "Tracking, per cent", "replay": "Reprocessing, per cent"}
 
@@ -69,7 +69,7 @@ def run_and_report(
     except KeyboardInterrupt:
         done = sum(outcome.status != "failed" for outcome in outcomes)
         typer.echo(f"Stopped with {done} of {len(sources)} finished. The same command resumes.", err=True)
-        raise typer.Exit(130) from None
+        raise typer.Exit(INTERRUPTED) from None
     outcomes.sort(key=lambda outcome: sources.index(outcome.source))
     _report(outcomes, out, as_json)
 

@@ -8,12 +8,11 @@ import typer
 
 from rig.cli.options import AsJson, Overrides
 from rig.errors import RigError
+from rig.processes.signals import INTERRUPTED, plain_interrupts
 
 if TYPE_CHECKING:
     from rig.calibrating.session import Session
     from rig.config.settings import RigSettings
-
-INTERRUPTED = 130
 
 
 def calibrate(
@@ -46,7 +45,10 @@ def calibrate(
     require_writable(folder)
     report: dict[str, Any] = {"folder": str(folder), "steps": {}, "skipped": {}}
     try:
-        with open_session(settings, folder, TerminalOperator(assume_ready=yes)) as session:
+        with (
+            plain_interrupts(),
+            open_session(settings, folder, TerminalOperator(assume_ready=yes)) as session,
+        ):
             for step in chosen:
                 _run_step(session, step, report, asked_for=bool(steps), as_json=as_json)
     except KeyboardInterrupt:

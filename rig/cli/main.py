@@ -26,6 +26,7 @@ from rig.cli import (
     sample,
 )
 from rig.errors import RigError
+from rig.processes.signals import INTERRUPTED, plain_interrupts
 
 app = typer.Typer(
     help="Run a behaviour rig in real time, and work on what it recorded. With no command, open the console.",
@@ -87,7 +88,10 @@ def options(
 def main(arguments: list[str] | None = None) -> None:
     arguments = _with_overlay_name(sys.argv[1:] if arguments is None else arguments)
     try:
-        app(arguments, prog_name="beastrig")
+        with plain_interrupts():
+            app(arguments, prog_name="beastrig")
+    except KeyboardInterrupt:
+        sys.exit(INTERRUPTED)
     except Exception as error:
         from drivers.protocols import DeviceError
 

@@ -5,6 +5,8 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+INTERRUPTED = 130  # the exit code that shells give to Ctrl-C
+
 # The last two are a closing terminal: on Linux and macOS, and on Windows.
 _NAMES = ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")
 
@@ -21,6 +23,20 @@ def interrupt_on_signals() -> Iterator[None]:
     """Each raises KeyboardInterrupt, so that work that is cut short cleans up as after Ctrl-C."""
     with _handling(signal.default_int_handler):
         yield
+
+
+@contextmanager
+def plain_interrupts() -> Iterator[None]:
+    """Ctrl-C in a kernel that returns several arrays leaves numba as a SystemError. This unwraps it."""
+    try:
+        yield
+    except SystemError as error:
+        cause = error.__cause__
+        while isinstance(cause, SystemError):
+            cause = cause.__cause__
+        if isinstance(cause, KeyboardInterrupt):
+            raise KeyboardInterrupt from None
+        raise
 
 
 @contextmanager

@@ -1,12 +1,9 @@
 """One activity's process. It ends when its work is done, or when the console closes its pipe or dies."""
 
-import _thread
 import os
 import signal
 import sys
-import threading
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, suppress
 from pathlib import Path
 
 from drivers.protocols import DeviceError
@@ -14,8 +11,8 @@ from rig.config.loading import load_settings, load_uncalibrated
 from rig.config.settings import RigSettings
 from rig.errors import RigError
 from rig.setting_up.link import ConsoleLink
-from rig.setting_up.starting import PATIENCE_S
-from rig.setting_up.words import Checked, Failed, Occupied, Order, Task
+from rig.setting_up.stopping import end_soon, interruptible
+from rig.setting_up.words import Checked, Failed, Occupied, Task
 
 
 def idle(task: Task, console: ConsoleLink) -> None:
@@ -23,7 +20,7 @@ def idle(task: Task, console: ConsoleLink) -> None:
 
     rig = None
     signal.signal(signal.SIGTERM, lambda *_: console.closed.set())
-    console.listen(lambda order: rig.take(order) if rig else None, _end_soon)
+    console.listen(lambda order: rig.take(order) if rig else None, end_soon)
     settings, title = load_settings(task.rig, task.overrides), Path(task.rig).stem
     console.send(describe_rig(settings, task.rig))
     if address := _running_at(settings, title):
@@ -51,7 +48,7 @@ def _running_at(settings: RigSettings, title: str) -> str:
 
 
 def doctor(task: Task, console: ConsoleLink) -> None:
-    with _interruptible(console):
+    with interruptible(console):
         from rig.doctor.examination import examine
 
         for part, finding in examine(load_settings(task.rig, task.overrides), Path(task.path)):
@@ -66,7 +63,7 @@ def calibrate(task: Task, console: ConsoleLink) -> None:
     settings, operator = load_settings(task.rig, task.overrides), ConsoleOperator(console.send)
     require_writable(folder := calibration_folder(settings, task.rig))
     # In this order, nothing interrupts the stopping of the gantry.
-    with ExitStack() as cleanup, _interruptible(console, operator.orders.put):
+    with ExitStack() as cleanup, interruptible(console, operator.orders.put):
         session = Session(settings, folder, operator, cleanup, console.closed.is_set)
         operator.look = session.look
         run_steps(session, task.steps, console.send)
@@ -87,37 +84,6 @@ def target(task: Task, console: ConsoleLink) -> None:
 
     settings = load_settings(task.rig, task.overrides)
     write_target(Path(task.path), settings.calibration.square_mm or suggested_square_mm(settings))
-
-
-@contextmanager
-def _interruptible(console: ConsoleLink, take: Callable[[Order], None] = lambda _: None) -> Iterator[None]:
-    """The console's going is one Ctrl-C to the block."""
-
-    def interrupt(*_: object) -> None:
-        disarm()
-        raise KeyboardInterrupt
-
-    def disarm() -> None:
-        for number in (signal.SIGINT, signal.SIGTERM):
-            signal.signal(number, signal.SIG_IGN)
-
-    def on_closing() -> None:
-        _thread.interrupt_main()
-        _end_soon()
-
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, interrupt)
-    try:
-        console.listen(take, on_closing)
-        yield
-    finally:
-        disarm()
-
-
-def _end_soon() -> None:
-    timer = threading.Timer(PATIENCE_S, os._exit, [1])
-    timer.daemon = True
-    timer.start()
 
 
 def main() -> None:
