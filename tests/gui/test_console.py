@@ -81,8 +81,11 @@ def test_an_operator_runs_the_rig_and_a_later_console_catches_up(qtbot, new_wind
         until(lambda: late.review.player.reel)
         assert "still being written" in late.review.toolbar.news.said
 
-        watcher.is_running = lambda: True
-        watcher.info = replace(watcher.info, may_control=False)
+        def greet_with_a_watchers_key():
+            watcher.info = replace(watcher.info, may_control=False)
+            return True
+
+        watcher.is_running = greet_with_a_watchers_key  # so that no earlier greeting's answer can undo it
         until(
             lambda: not late.run.end_button.isEnabled() and "control.key" in late.run.note.placeholderText()
         )
