@@ -21,6 +21,13 @@ import rig
 SAMPLES = 120
 
 
+def own_and_shared_mb(process: psutil.Process) -> tuple[float, float]:
+    """A page of shared memory or of a library counts once it has been read, which can look like a leak."""
+    memory = process.memory_info()
+    shared = getattr(memory, "shared", 0)  # only Linux tells
+    return (memory.rss - shared) / 1e6, shared / 1e6
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--minutes", type=float, default=60.0)
@@ -42,17 +49,16 @@ def main() -> None:
                         if "rig.processes.worker" in each.cmdline()
                     }
                     for name, process in {"supervisor": supervisor, **workers}.items():
-                        memory_mb[name].append(process.memory_info().rss / 1e6)
+                        memory_mb[name].append(own_and_shared_mb(process))
                 time.sleep(duration_s / SAMPLES)
             summary = json.loads(run.communicate()[0])
         with rig.open_recording(out) as recording:
             frames = recording.columns("poses", "frame")["frame"]
-    print(f"{'MB (simulated)':<16}{'at 10%':>8}{'at 50%':>8}{'at 95%':>8}")
+    print(f"{'MB (simulated)':<20}{'at 10%':>8}{'at 50%':>8}{'at 95%':>8}")
     for name, samples in memory_mb.items():
-        print(
-            f"{name:<16}"
-            + "".join(f"{samples[int(share * len(samples))]:>8.1f}" for share in (0.1, 0.5, 0.95))
-        )
+        chosen = np.array([samples[int(share * len(samples))] for share in (0.1, 0.5, 0.95)])
+        for kind, sizes_mb in zip(("own", "shared"), chosen.T, strict=True):
+            print(f"{f'{name}, {kind}':<20}" + "".join(f"{size_mb:>8.1f}" for size_mb in sizes_mb))
     accounted = (
         summary["frames"] + summary["frames_dropped"] == frames[-1] + 1 and (np.diff(frames) > 0).all()
     )
