@@ -1,6 +1,7 @@
 """Grbl 1.1h on an Arduino Uno, byte for byte, with its timing and its races.
 
 The firmware's main loop is a generator. It yields a time to sleep until, or None to wait for any event.
+Interrupts only raise flags, which the main loop looks at between its other tasks. The races come from that.
 """
 
 import math
@@ -22,7 +23,10 @@ Steps = Generator[float | None, None, None]
 BYTE_S = 93.5e-6
 RECEIVE_BYTES = 128
 BOOT_S = 0.2  # an Uno's bootloader takes longer, which only makes for waiting
-PARSING_S, PLANNING_S, STARTING_S = 0.0002, 0.0009, 0.0011
+# The main loop's tasks, timed on a simulated chip. Each axis that moves adds to the parsing and the planning.
+READING_S, PARSING_S, PLANNING_S, PER_AXIS_S = 0.0002, 0.00013, 0.0004, 0.00019
+STARTING_S, CUTTING_S, FIRST_SEGMENT_S = 0.00025, 0.000235, 0.0006
+GOING_IDLE_S = 3e-6
 ALARM_PAUSE_S = 0.5
 _PIECES = re.compile(rb"[?!~\x18\x80-\xff]|[^?!~\x18\x80-\xff\r\n]*[\r\n]|[^?!~\x18\x80-\xff\r\n]+")
 
@@ -32,6 +36,12 @@ class _Aborted(Exception):
 
 
 class GrblEmulator(Firmware):
+    BANNER = words.BANNER
+    DEFAULTS = words.DEFAULT_SETTINGS
+    IDLE_REPLIES = words.IDLE_REPLIES
+    SEGMENTS = 5
+    MOST_STEP_HZ = 50_000.0
+
     def __init__(
         self,
         stage: Stage,
@@ -42,8 +52,8 @@ class GrblEmulator(Firmware):
     ) -> None:
         """Without `settings` its memory is blank. With no z among the home switches it homes only x and y."""
         super().__init__(stage, fault)
-        self.settings = words.DEFAULT_SETTINGS | (settings or {})
-        self.motion = Motion(stage, self.settings.__getitem__)
+        self.settings = self.DEFAULTS | (settings or {})
+        self.motion = Motion(stage, self.settings.__getitem__, self.SEGMENTS, self.MOST_STEP_HZ)
         self.switches_mm = switches_mm
         self.state = "Idle"
         self._blank, self._restarts_on_open = settings is None, restarts_on_open
@@ -51,6 +61,7 @@ class GrblEmulator(Firmware):
         self._received = b""
         self._flags: set[str] = set()
         self._alarm = 0
+        self._suspended = False  # by a cancel or a hold: no line is read
         self._deaf_until_s = self._wake_s = 0.0
         self._main: Steps | None = None
 
@@ -96,9 +107,12 @@ class GrblEmulator(Firmware):
 
     def _on_segment_done(self) -> None:
         place_mm = self.motion.segments.popleft().to_mm + self.motion.origin_mm
-        self.motion.cut_segments(self.now_s)
         if self.state == "Home":
+            self.motion.cut_segments(self.now_s)
             return
+        if not self.motion.segments:
+            self.motion.stepping = False
+            self._flags.add("stopped")
         beyond_mm = place_mm[:2] - np.array(self.switches_mm[:2])
         if self.settings[21] and beyond_mm.max() > 0:
             self._trip()
@@ -111,12 +125,15 @@ class GrblEmulator(Firmware):
         if piece == b"\x18":
             self._reset(alarm={"Home": 6, "Jog": 3, "Run": 3}.get(self.state, 0))
         elif piece == b"\x85":
-            if self.state == "Jog":
-                self._flags.add("!")
+            self._on_cancel()
         elif piece in (b"?", b"!", b"~"):
             self._flags.add(piece.decode())
         elif piece[0] < 0x80:
             self._received = (self._received + piece)[:RECEIVE_BYTES]
+
+    def _on_cancel(self) -> None:
+        if self.state == "Jog":
+            self._flags.add("cancel")
 
     def _reset(self, alarm: int) -> None:
         if "reset" in self._flags:
@@ -137,57 +154,94 @@ class GrblEmulator(Firmware):
         blank, self._blank, self._alarm = self._blank, False, 0
         if blank:
             self._say(["error:7", *words.settings_listing(self.settings)])
-        self.state = "Alarm" if self.settings[22] else "Idle"
+        self.state = "Alarm" if self._starts_locked() else "Idle"
         while True:
             self.motion.halt(self.now_s)
             if self.settings[1] != 255:
                 yield self.now_s + self.settings[1] / 1000 + 1e-4
-            self._received, self._flags = b"", set()
+            self._received, self._flags, self._suspended = b"", set(), False
             self._reports_until_offset = self._reports_until_overrides = 0
             self._aimed_mm = self.motion.position_mm(self.now_s)
             self._modes, self._feed_mm_min = {"motion": 0.0, "distance": 90.0, "units": 21.0}, 0.0
-            self._say(["", words.BANNER, *[">:error:7"] * 2 * blank])
+            self._say(["", self.BANNER, *[">:error:7"] * 2 * blank])
             blank = False
-            if self.state == "Alarm":
-                self._say(["[MSG:'$H'|'$X' to unlock]"])
-            else:
-                self.state = "Idle"
+            self._lock_or_idle()
             try:
                 while True:
-                    yield from self._until(lambda: b"\n" in self._received or b"\r" in self._received)
-                    line, self._received = re.split(rb"[\r\n]", self._received, maxsplit=1)
-                    yield from self._answer("".join(line.decode().upper().split()))
+                    yield from self._until(self._has_line, starts_blocks=True)
+                    yield from self._answer(self._take_line())
             except _Aborted:
                 pass
 
-    def _until(self, is_done: Callable[[], bool]) -> Steps:
+    def _starts_locked(self) -> bool:
+        return bool(self.settings[22])
+
+    def _lock_or_idle(self) -> None:
+        if self.state == "Alarm":
+            self._say(["[MSG:'$H'|'$X' to unlock]"])
+        else:
+            self.state = "Idle"
+
+    def _has_line(self) -> bool:
+        return b"\n" in self._received or b"\r" in self._received
+
+    def _take_line(self) -> str:
+        line, self._received = re.split(rb"[\r\n]", self._received, maxsplit=1)
+        return "".join(line.decode().upper().split())
+
+    def _until(self, is_done: Callable[[], bool], starts_blocks: bool = False) -> Steps:
         """Serve real-time commands meanwhile. Nothing else goes on during a cancel or a hold."""
         while True:
             if self._alarm:
                 yield from self._raise_alarm()
             if "reset" in self._flags:
                 raise _Aborted
-            self._serve_flags()
-            if self.state != "Hold:0" and not self.motion.braking and is_done():
+            yield from self._serve_flags()
+            if self.state in ("Jog", "Run", "Hold:1") and self.motion.can_cut:
+                if not self.motion.speed_mm_s:
+                    yield self.now_s + FIRST_SEGMENT_S
+                self.motion.cut_segments(self.now_s)
+            if self._flags:
+                continue
+            if not self._suspended and is_done():
                 return
-            yield None
+            if starts_blocks and self.state == "Idle" and self.motion.blocks and not self._suspended:
+                yield from self._start_leftovers()
+            else:
+                yield None
 
-    def _serve_flags(self) -> None:
+    def _start_leftovers(self) -> Steps:
+        """Blocks that are found while idle run as a program would, even if they were jogs."""
+        yield from self._start("Run")
+
+    def _start(self, state: str) -> Steps:
+        self.state, left_over = state, len(self.motion.waiting)
+        self.motion.cut_segments(self.now_s)
+        yield self.now_s + STARTING_S + CUTTING_S * (len(self.motion.waiting) - left_over)
+        self.motion.start(self.now_s)
+
+    def _serve_flags(self) -> Steps:
         flags, self._flags, motion = self._flags, set(), self.motion
         if "?" in flags:
             self._report()
-        if "!" in flags and self.state in ("Jog", "Run"):
-            motion.braking = True
-        elif "!" in flags and self.state == "Idle":
-            self.state = "Hold:0"
-        elif "~" in flags and self.state == "Hold:0":
-            self.state = "Run" if motion.blocks else "Idle"
-            motion.cut_segments(self.now_s)
-        if self.state in ("Jog", "Run") and not motion.segments:
+        if flags & {"!", "cancel"} and self.state in ("Idle", "Jog", "Run"):
+            # A cancel that was let in during a jog may be served after it. Nothing ends that suspension.
+            self._suspended, motion.braking = True, self.state != "Idle"
+            if "!" in flags:
+                self.state = {"Idle": "Hold:0", "Run": "Hold:1"}.get(self.state, self.state)
+        elif "~" in flags:
+            self._resume()
+        if "stopped" in flags and self.state in ("Jog", "Run", "Hold:1"):
+            yield self.now_s + GOING_IDLE_S
             if motion.braking and self.state == "Jog":
                 motion.halt(self.now_s)
                 self._aimed_mm = motion.position_mm(self.now_s)
-            self.state, motion.braking = "Hold:0" if motion.braking else "Idle", False
+            self._suspended, motion.braking = self.state == "Hold:1", False
+            self.state = "Hold:0" if self._suspended else "Idle"
+
+    def _resume(self) -> None:
+        if self.state in ("Idle", "Hold:0"):
+            self.state, self._suspended = "Idle", False
 
     def _raise_alarm(self) -> Steps:
         alarm, self.state = self._alarm, "Alarm"
@@ -222,7 +276,7 @@ class GrblEmulator(Firmware):
     def _answer(self, line: str) -> Steps:
         reply = "ok"  # even for a line that an alarm or a reset cuts short
         try:
-            yield self.now_s + PARSING_S
+            yield self.now_s + READING_S
             if len(line) > words.LONGEST_LINE:
                 raise Refused(11)
             if line.startswith("$"):
@@ -242,23 +296,29 @@ class GrblEmulator(Firmware):
         if line in words.ANY_TIME_REPLIES:
             self._say(words.ANY_TIME_REPLIES[line])
         elif line == "$$" and self.state != "Run":
-            self._say(words.settings_listing(self.settings))
+            self._say(self._listing())
         elif line == "$X":
             if self.state == "Alarm":
-                self._say(["[MSG:Caution: Unlocked]"])
-                self.state = "Idle"
+                self._unlock()
         elif self.state not in ("Idle", "Jog" if line.startswith("$J") else "Alarm"):
             raise Refused(8)
         elif line.startswith("$J"):
             if not line.startswith("$J="):
                 raise Refused(3)
             yield from self._g_code(line[3:], is_jog=True)
-        elif line in words.IDLE_REPLIES:
-            self._say(words.IDLE_REPLIES[line])
+        elif line in self.IDLE_REPLIES:
+            self._say(self.IDLE_REPLIES[line])
         elif line == "$H":
             yield from self._home()
         else:
             words.assign(self.settings, line)
+
+    def _listing(self) -> list[str]:
+        return words.settings_listing(self.settings)
+
+    def _unlock(self) -> None:
+        self._say(["[MSG:Caution: Unlocked]"])
+        self.state = "Idle"
 
     def _g_code(self, line: str, is_jog: bool) -> Steps:
         given = words.parse(line, is_jog)
@@ -277,25 +337,36 @@ class GrblEmulator(Firmware):
             self._modes, self._feed_mm_min = {group: modes[group] for group in self._modes}, feed_mm_min
             feed_mm_min = feed_mm_min if modes["motion"] == 1 else math.inf
         if modes.get("once") == 4:
-            yield from self._until(lambda: self.state == "Idle")
+            yield from self._until(lambda: self.state == "Idle" and not self.motion.blocks, True)
             yield self.now_s + given.values.get("P", 0.0) + 1e-4
         elif moves:
             yield from self._move(target_mm, feed_mm_min / 60, is_jog)
 
     def _move(self, target_mm: Vector, feed_mm_s: float, is_jog: bool) -> Steps:
-        motion = self.motion
-        if self.settings[20] and ((target_mm > 0) | (target_mm < -motion.per_axis(130))).any():
+        motion, axes_s = self.motion, PER_AXIS_S * np.count_nonzero(target_mm != self._aimed_mm)
+        if self.settings[20] and (target_mm != self._within_limits(target_mm)).any():
             if is_jog:
-                raise Refused(15)
-            self._reset(alarm=2)
-        yield self.now_s + PLANNING_S + STARTING_S * (self.state == "Idle")
+                target_mm = self._jog_beyond_limits(target_mm)
+            else:
+                self._reset(alarm=2)
+        yield self.now_s + PARSING_S + axes_s
         # A cancel that comes while the line waits here empties the planner, but leaves the line its target.
-        yield from self._until(lambda: len(motion.blocks) < BLOCKS)
+        yield from self._until(lambda: len(motion.blocks) < BLOCKS, len(motion.blocks) == BLOCKS)
+        # The stepper may stop from here until the first segment is cut, and the state still says Jog.
+        yield self.now_s + PLANNING_S + axes_s
         motion.plan(target_mm, feed_mm_s)
         self._aimed_mm = target_mm
-        motion.cut_segments(self.now_s)
-        if motion.segments and self.state == "Idle":
-            self.state = "Jog" if is_jog else "Run"
+        if is_jog and self.state == "Idle" and motion.blocks:
+            yield from self._start_jog()
+
+    def _within_limits(self, target_mm: Vector) -> Vector:
+        return np.clip(target_mm, -self.motion.per_axis(130), 0.0)
+
+    def _jog_beyond_limits(self, target_mm: Vector) -> Vector:
+        raise Refused(15)
+
+    def _start_jog(self) -> Steps:
+        yield from self._start("Jog")
 
     def _home(self) -> Steps:
         if not self.settings[22]:
@@ -304,7 +375,7 @@ class GrblEmulator(Firmware):
         for axes in ([0, 1],) if self.switches_mm[2] is None else ([2], [0, 1]):
             yield from self._home_axes(np.isin(range(3), axes))
         self._aimed_mm = self.motion.position_mm(self.now_s)
-        self._serve_flags()
+        yield from self._serve_flags()
         self.state = "Idle"
 
     def _home_axes(self, axes: np.ndarray) -> Steps:
@@ -319,8 +390,10 @@ class GrblEmulator(Firmware):
         for short_mm, speed_mm_s in legs if found else legs[:1]:
             motion.plan(np.where(axes, switches_mm - short_mm if found else longest_mm, here_mm), speed_mm_s)
             motion.cut_segments(self.now_s)
+            motion.start(self.now_s)
             while motion.segments:
                 yield None
+            motion.stepping = False
             if not found:
                 self._reset(alarm=9)
             if self._alarm:

@@ -1,7 +1,8 @@
 """Grbl's motion: a queue of straight blocks, cut into segments that can no longer be changed.
 
 The segments run up to 50 ms ahead of the motors. That is why a cancel comes late, and why the feed and the
-free blocks in a status report run ahead of the position.
+free blocks in a status report run ahead of the position. The stepper stops when it runs out of segments, and
+any that are cut after that wait until it is started again.
 """
 
 import math
@@ -18,8 +19,9 @@ from drivers.emulators.stage import Stage
 Vector = NDArray[np.float64]  # x, y and z, in millimetres
 
 BLOCKS = 15
-SEGMENTS = 5
 SEGMENT_S = 0.01
+# A chip that is asked for more steps a second than it can give misses interrupts, and gives only this share.
+OVERLOADED_SHARE = 0.72
 
 
 @dataclass(slots=True)
@@ -40,13 +42,18 @@ class Segment(NamedTuple):
 
 
 class Motion:
-    def __init__(self, stage: Stage, setting: Callable[[int], float]) -> None:
+    def __init__(
+        self, stage: Stage, setting: Callable[[int], float], most_segments: int, most_step_hz: float
+    ) -> None:
         self.blocks: deque[Block] = deque()
-        self.segments: deque[Segment] = deque()
+        self.segments: deque[Segment] = deque()  # under way
+        self.waiting: deque[Segment] = deque()  # cut while the stepper stood, each timed from 0
+        self.stepping = False
         self.speed_mm_s = 0.0  # at the end of the last segment
         self.braking = False
         self.origin_mm: Vector = np.zeros(3)  # where on the machine Grbl counts from
         self._stage, self._setting = stage, setting
+        self._most_segments, self._most_step_hz = most_segments, most_step_hz
         self._cut_mm: Vector = np.zeros(3)  # the end of the last segment
 
     def per_axis(self, first_setting: int) -> Vector:
@@ -54,7 +61,7 @@ class Motion:
 
     def position_mm(self, time_s: float) -> Vector:
         if not self.segments:
-            return self._cut_mm
+            return self.waiting[0].from_mm if self.waiting else self._cut_mm
         start_s, end_s, from_mm, to_mm = self.segments[0]
         return from_mm + (to_mm - from_mm) * min(max((time_s - start_s) / (end_s - start_s), 0.0), 1.0)
 
@@ -89,8 +96,13 @@ class Motion:
         turn = (after - before) / np.linalg.norm(after - before)
         return math.sqrt(self._limit_along(turn, 120) * self._setting(11) * sine / (1 - sine))
 
+    @property
+    def can_cut(self) -> bool:
+        has_room = len(self.segments) + len(self.waiting) < self._most_segments
+        return bool(self.blocks) and has_room and not (self.braking and self.speed_mm_s == 0)
+
     def cut_segments(self, now_s: float) -> None:
-        while self.blocks and len(self.segments) < SEGMENTS and not (self.braking and self.speed_mm_s == 0):
+        while self.can_cut:
             block, from_mm = self.blocks[0], self._cut_mm
             duration_s, covered_mm = self._next_segment(block)
             block.left_mm -= covered_mm
@@ -99,8 +111,20 @@ class Motion:
                 self.blocks.popleft()
                 self.speed_mm_s = self.speed_mm_s if self.blocks else 0.0
             self._cut_mm = block.end_mm - block.unit * block.left_mm
+            steps = float(np.max(np.abs(self._cut_mm - from_mm) * self.per_axis(100)))
+            if steps > self._most_step_hz * duration_s:
+                duration_s = steps / (OVERLOADED_SHARE * self._most_step_hz)
+            self.waiting.append(Segment(0.0, max(duration_s, 1e-6), from_mm, self._cut_mm))
+        if self.stepping:
+            self.start(now_s)
+
+    def start(self, now_s: float) -> None:
+        """Set the stepper going on the segments that wait."""
+        while self.waiting:
+            _, duration_s, from_mm, to_mm = self.waiting.popleft()
             start_s = self.segments[-1].end_s if self.segments else now_s
-            self._emit(Segment(start_s, start_s + max(duration_s, 1e-6), from_mm, self._cut_mm))
+            self._emit(Segment(start_s, start_s + duration_s, from_mm, to_mm))
+        self.stepping = bool(self.segments)
 
     def _next_segment(self, block: Block) -> tuple[float, float]:
         """Its duration and length."""
@@ -145,5 +169,6 @@ class Motion:
         place_mm = complex(*(self._cut_mm + self.origin_mm)[:2])
         self._stage.glide(now_s, now_s, place_mm, place_mm)
         self.segments.clear()
+        self.waiting.clear()
         self.blocks.clear()
-        self.speed_mm_s, self.braking = 0.0, False
+        self.speed_mm_s, self.braking, self.stepping = 0.0, False, False

@@ -10,7 +10,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from drivers.gantries.controller import LONGEST_STOP_S, Controller, Travel, Waiting
+from drivers.gantries.controller import LONGEST_STOP_S, Controller, Pace, Travel, Waiting
 from drivers.gantries.port import DeviceTimer, Port
 from drivers.gantries.settings import ClearCoreSettings
 from drivers.protocols import DeviceError
@@ -82,8 +82,6 @@ class Request(NamedTuple):
 
 
 class ClearCoreGantry(Controller):
-    NAME = "The ClearCore"
-
     def __init__(self, port: Port, settings: ClearCoreSettings, travel: Travel, timer: DeviceTimer) -> None:
         super().__init__(port, settings, travel, timer)
         self._settings = settings
@@ -93,6 +91,10 @@ class ClearCoreGantry(Controller):
         )
         self._request: Request | None = None
         self.acceleration_mm_s2 = settings.acceleration_mm_s2
+
+    @property
+    def name(self) -> str:
+        return "The ClearCore"
 
     def connect(self) -> None:
         with self._minding():
@@ -120,6 +122,15 @@ class ClearCoreGantry(Controller):
             "drive, then check it with a ruler."
             for name, motor in zip("xy", self._motors, strict=True)
             if not motor.steps_per_mm
+        ]
+
+    def slowness(self, least: Pace, wanted: Pace) -> list[str]:
+        if self.acceleration_mm_s2 >= least.acceleration_mm_s2:
+            return []
+        return [
+            f"The ClearCore is too slow to follow a larva: clearcore.acceleration_mm_s2 is "
+            f"{self.acceleration_mm_s2:g}, and following needs {least.acceleration_mm_s2:g} or more. "
+            f"Set it to {wanted.acceleration_mm_s2:g}, if the motors can bear that."
         ]
 
     @property

@@ -37,13 +37,16 @@ class Travel(NamedTuple):
         )
 
 
+class Pace(NamedTuple):
+    speed_mm_s: float
+    acceleration_mm_s2: float
+
+
 class Controller(ABC):
     """A `Gantry` that moves only once it has been told where in the arena it stands.
 
     `connect`, `home`, `set_position`, `wait_for_rest` and `close` wait for the controller. Nothing else does.
     """
-
-    NAME: str
 
     def __init__(self, port: Port, settings: ControllerSettings, travel: Travel, timer: DeviceTimer) -> None:
         self.travel = travel
@@ -59,6 +62,11 @@ class Controller(ABC):
         self._moves: deque[AxisMove] = deque(maxlen=KEPT_UNREAD)
         self._notices: deque[Notice] = deque(maxlen=KEPT_UNREAD)
 
+    @property
+    @abstractmethod
+    def name(self) -> str:
+        """As the subject of a sentence."""
+
     @abstractmethod
     def connect(self) -> None:
         """Find the controller and read its state. Nothing moves."""
@@ -69,6 +77,10 @@ class Controller(ABC):
     @abstractmethod
     def problems(self) -> list[str]:
         """What is wrong with the controller's own settings, each with its remedy."""
+
+    @abstractmethod
+    def slowness(self, least: Pace, wanted: Pace) -> list[str]:
+        """Each of the controller's own settings that keeps it below `least`, with how to reach `wanted`."""
 
     @property
     @abstractmethod
@@ -161,7 +173,7 @@ class Controller(ABC):
             return self.at_rest
 
         if not self._wait(is_at_rest, timeout_s, waiting):
-            raise DeviceError(f"{self.NAME} does not come to rest. Use the emergency stop.")
+            raise DeviceError(f"{self.name} does not come to rest. Use the emergency stop.")
         self._forget_the_past()
 
     def close(self) -> None:
@@ -213,7 +225,7 @@ class Controller(ABC):
 
     def _silence(self) -> DeviceError:
         return DeviceError(
-            f"{self.NAME} has not answered for {self._silent_s:g} s. Check its power and cable, "
+            f"{self.name} has not answered for {self._silent_s:g} s. Check its power and cable, "
             "then home or zero the gantry again."
         )
 

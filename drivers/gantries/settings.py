@@ -27,14 +27,15 @@ class GrblSettings(ControllerSettings, frozen=True, kw_only=True):
         float, Meta(ge=0, le=60, description="How long to wait for a board that restarts when its port opens")
     ] = 2.5
     dtr: Annotated[
-        bool, Meta(description="Raise DTR on opening the port. false keeps some boards from restarting")
+        bool,
+        Meta(description="Raise DTR on opening the port. On Windows, false may keep a board from restarting"),
     ] = True
     longest_jog_mm: Annotated[
         float,
         Meta(ge=1, le=10, description="The gantry goes at most 1 mm further than this if the host dies"),
     ] = 10.0
     cancel_delay_ms: Annotated[
-        float, Meta(ge=0, le=1000, description="How much later than a jog a cancel takes effect")
+        float, Meta(ge=0, le=1000, description="How much later than a jog a cancel takes effect on Grbl")
     ] = 42.0
 
 
@@ -67,6 +68,10 @@ Fault = Literal["none", "alarm", "reset", "pulled_port", "silence", "failed_homi
 class EmulatorSettings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     """The machine behind a port named `emulated`. It takes its acceleration and speed from `[virtual]`."""
 
+    firmware: Annotated[
+        Literal["grbl", "grblhal", "fluidnc"],
+        Meta(description="What the emulated board of the grbl driver runs"),
+    ] = "grbl"
     smoothing_ms: Annotated[
         float, Meta(ge=0, le=200, description="The emulated servos average their steps over this long")
     ] = 20.0

@@ -69,6 +69,8 @@ def where(context: typer.Context, overrides: Overrides = None, as_json: AsJson =
     described["position"] = f"unknown: {why_not}" if position_mm is None else _words(position_mm)
     for name, value in described.items():
         typer.echo(f"{name:<22}{value}")
+    for notice in machine.gantry.take_notices():
+        typer.echo(f"Warning: {notice.text}")
     ready = "It will home first, and then follow." if position_mm is None else "It is ready to follow."
     typer.echo("\n".join(["It will not follow:", *reasons]) if reasons else ready)
 
@@ -107,7 +109,7 @@ def move(
     overrides: Overrides = None,
 ) -> None:
     """Move within the limits. Until there are limits and a position, only --by works: slowly, up to 25 mm."""
-    from rig.devices.gantries import reasons_not_to_follow, refuse
+    from rig.devices.gantries import reasons_not_to_move, refuse
 
     if (to is None) == (by is None):
         raise RigError("Give either --to X Y or --by X Y, in millimetres.")
@@ -117,14 +119,14 @@ def move(
         if by and (known_mm is None or not settings.gantry.limits_confirmed):
             _move_blind(machine, given_mm)
         else:
-            refuse(reasons_not_to_follow(settings, machine.gantry))
+            refuse(reasons_not_to_move(settings, machine.gantry))
             target_mm = given_mm + (known_mm if by and known_mm else 0)
             if abs((nearest_mm := machine.gantry.travel.nearest(target_mm)) - target_mm) > 0.01:
                 raise RigError(
                     f"{_words(target_mm)} is beyond the limits in [gantry]. The nearest place within them is "
                     f"{_words(nearest_mm)}."
                 )
-            machine.make_ready(target_mm)
+            machine.find_position(target_mm)
             machine.go_to(target_mm)
     if by and known_mm is None:
         typer.echo(f"Moved by {_words(given_mm)}. The position is not known until you home or zero.")

@@ -25,8 +25,13 @@ def new_firmware(settings: RigSettings, stage: Stage) -> Firmware:
 
         wiring = settings.clearcore
         return ClearCoreEmulator(stage, wiring, home_mm if wiring.homes_on_enable else None, fault)
+    from drivers.emulators.fluidnc import FluidNcEmulator
     from drivers.emulators.grbl import GrblEmulator
+    from drivers.emulators.grblhal import GrblHalEmulator
 
+    board = {"grbl": GrblEmulator, "grblhal": GrblHalEmulator, "fluidnc": FluidNcEmulator}[
+        settings.emulator.firmware
+    ]
     stored = {1: 255, 10: 3, 24: 300, 25: true.speed_mm_s * 60, 26: 25, 27: PULL_OFF_MM}
     for first, value in (
         (110, true.speed_mm_s * 60),
@@ -35,9 +40,9 @@ def new_firmware(settings: RigSettings, stage: Stage) -> Firmware:
     ):
         stored |= dict.fromkeys((first, first + 1), value)
     if home_mm is None:
-        return GrblEmulator(stage, stored, fault=fault)
+        return board(stage, stored, fault=fault)
     switches_mm = (home_mm.real + PULL_OFF_MM, home_mm.imag + PULL_OFF_MM, None)
-    return GrblEmulator(stage, stored | {20: 1, 21: 1, 22: 1}, switches_mm, fault)
+    return board(stage, stored | {20: 1, 21: 1, 22: 1}, switches_mm, fault)
 
 
 class EmulatedMachine:

@@ -8,7 +8,7 @@ from contextlib import ExitStack
 from typing import TYPE_CHECKING
 
 from drivers.clock import Clock, SimulatedClock
-from drivers.gantries.controller import Controller, Travel, Waiting
+from drivers.gantries.controller import Controller, Pace, Travel, Waiting
 from drivers.gantries.port import DeviceTimer, open_port, ports_in_words
 from drivers.gantries.settings import EMULATED, ControllerSettings
 from drivers.plugins import GANTRIES, find_plugin
@@ -23,6 +23,8 @@ if TYPE_CHECKING:
 CONTROLLERS = ("grbl", "clearcore")
 BUILT_IN = (*CONTROLLERS, "virtual", "none")
 PROGRESS_INTERVAL_S = 2.0
+# At this pace the camera strays twice as far from a real larva as at the default one.
+SLOWEST = Pace(speed_mm_s=20.0, acceleration_mm_s2=200.0)
 
 
 def controller_settings(settings: RigSettings) -> ControllerSettings:
@@ -56,6 +58,16 @@ def open_gantry(settings: RigSettings, clock: Clock, cleanup: ExitStack, move: b
 
 def reasons_not_to_follow(settings: RigSettings, gantry: Gantry | None = None) -> list[str]:
     """Each with its remedy. Without a gantry from `open_gantry`, only those that the settings show."""
+    reasons = reasons_not_to_move(settings, gantry)
+    if isinstance(gantry, Controller) and settings.follow.rule != "off":
+        wanted = Pace(settings.gantry.speed_mm_s, settings.gantry.acceleration_mm_s2)
+        # A rig file that asks for less has a slow gantry on purpose.
+        reasons += gantry.slowness(Pace(*map(min, SLOWEST, wanted)), wanted)
+    return reasons
+
+
+def reasons_not_to_move(settings: RigSettings, gantry: Gantry | None = None) -> list[str]:
+    """Those that also forbid a move by hand to a place in the arena."""
     section, reasons = settings.gantry, []
     if section.driver not in ("virtual", "none") and not section.limits_confirmed:
         reasons.append(
@@ -122,7 +134,8 @@ class Machine:
         elif isinstance(clock, SimulatedClock):
             raise DeviceError("A real gantry moves in real time. Set run.clock to wall.")
         else:
-            dtr = section.driver != "grbl" or settings.grbl.dtr
+            # Elsewhere opening raises DTR, and lowering it would make the next opening restart the board.
+            dtr = section.driver != "grbl" or settings.grbl.dtr or sys.platform != "win32"
             port = open_port(link.port, link.baud, f"{section.driver}.port", dtr)
         self.gantry: Controller
         if section.driver == "grbl":
@@ -140,6 +153,17 @@ class Machine:
     def make_ready(self, start_mm: complex = 0j) -> None:
         """Refuses, or leaves the gantry at rest and free to follow. From home it goes to `start_mm`."""
         refuse(reasons_not_to_follow(self._settings, self.gantry))
+        self.find_position(start_mm)
+        believed, actual = self._settings.gantry.acceleration_mm_s2, self.gantry.acceleration_mm_s2
+        if abs(believed - actual) > 0.15 * actual:
+            self.gantry.warn(
+                "gantry_settings",
+                f"The controller accelerates at {actual:g} mm/s2, but gantry.acceleration_mm_s2 is "
+                f"{believed:g}. Unless that was measured, make them agree, or positions in motion are wrong.",
+            )
+
+    def find_position(self, start_mm: complex) -> None:
+        """Recall it, or home. From home, or from beyond the limits, the gantry goes to `start_mm`."""
         if self.recalled.position_mm is None:
             self.home()
             self.go_to(start_mm)
@@ -148,13 +172,6 @@ class Machine:
             # A stop brakes in a straight line, so from within the limits it cannot leave them.
             if self.gantry.travel.nearest(self.gantry.position_mm) != self.gantry.position_mm:
                 self.go_to(start_mm)
-        believed, actual = self._settings.gantry.acceleration_mm_s2, self.gantry.acceleration_mm_s2
-        if abs(believed - actual) > 0.15 * actual:
-            self.gantry.warn(
-                "gantry_settings",
-                f"The controller accelerates at {actual:g} mm/s2, but gantry.acceleration_mm_s2 is "
-                f"{believed:g}. Unless that was measured, make them agree, or positions in motion are wrong.",
-            )
 
     def stand_at(self, position_mm: complex, remember: bool = True) -> None:
         self.take_charge(remember)

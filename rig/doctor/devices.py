@@ -43,8 +43,12 @@ def camera(settings: RigSettings) -> Findings:
             else open_subject(Header.of_frames(settings, frames, "doctor"))
         )
         yield from _film(device, meter, settings)
-        for notice in device.take_notices() if isinstance(device, Notifying) else ():
-            yield Finding("ok" if notice.level == "info" else "warning", notice.text)
+        yield from _notices(device)
+
+
+def _notices(device: object) -> Findings:
+    for notice in device.take_notices() if isinstance(device, Notifying) else ():
+        yield Finding("ok" if notice.level == "info" else "warning", notice.text)
 
 
 def _film(device: Camera, meter: Subject | None, settings: RigSettings) -> Findings:
@@ -123,6 +127,7 @@ def gantry(settings: RigSettings) -> Findings:
     with ExitStack() as cleanup:
         device = open_gantry(settings, WallClock(), cleanup)
         yield described(device, settings.gantry.driver)
+        yield from _notices(device)
         yield from (
             Finding("failed", reason)
             for reason in reasons_not_to_follow(settings, device)

@@ -11,11 +11,23 @@ from drivers.protocols import Described, Notifying
 from rig import RigError
 from rig.config.loading import load_settings
 from rig.devices.gantries import open_gantry
-from tests.drivers.gantry_bench import Bench, clearcore_bench, grbl_bench, is_within
+from tests.drivers.gantry_bench import (
+    Bench,
+    clearcore_bench,
+    fluidnc_bench,
+    grbl_bench,
+    grblhal_bench,
+    is_within,
+)
 from tracking.following.settings import StageSettings
 from tracking.following.stage import StageEstimator
 
-SERIAL = {"grbl": grbl_bench, "clearcore": clearcore_bench}
+SERIAL = {
+    "grbl": grbl_bench,
+    "grblhal": grblhal_bench,
+    "fluidnc": fluidnc_bench,
+    "clearcore": clearcore_bench,
+}
 PLUGIN = """
 from drivers.virtual.gantry import VirtualGantry
 from drivers.virtual.settings import VirtualSettings
@@ -192,7 +204,9 @@ def test_a_failure_is_named_and_nothing_is_sent_after_it(make, fault, words):
     assert abs(path_mm[-1] - struck_mm) < 12 and np.ptp(path_mm[-50:]) == 0
 
 
-@pytest.mark.parametrize(("make", "delay_ms"), [(grbl_bench, 14), (clearcore_bench, 17)])
+@pytest.mark.parametrize(
+    ("make", "delay_ms"), [(grbl_bench, 15), (grblhal_bench, 16), (fluidnc_bench, 17), (clearcore_bench, 17)]
+)
 def test_the_moves_it_relays_place_the_carriage(make, delay_ms):
     bench, rng = make(), np.random.default_rng(1)
     estimator = StageEstimator(StageSettings(delay_ms=delay_ms, report_delay_ms=10), 0, 0)

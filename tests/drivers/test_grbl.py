@@ -11,9 +11,18 @@ from drivers.emulators.grbl import GrblEmulator
 from drivers.emulators.port_server import LoopbackSocket, new_wire, serve
 from drivers.emulators.stage import Stage
 from drivers.gantries.grbl import GrblGantry
+from drivers.gantries.grbl_dialects import GRBL
 from drivers.gantries.port import DeviceTimer, open_port
 from drivers.gantries.settings import GrblSettings
-from tests.drivers.gantry_bench import GRBL_MEMORY, TRAVEL, SerialBench, grbl_bench
+from tests.drivers.gantry_bench import (
+    GRBL_MEMORY,
+    POLL_S,
+    TRAVEL,
+    SerialBench,
+    fluidnc_bench,
+    grbl_bench,
+    grblhal_bench,
+)
 
 HOMING = {20: 1, 21: 1, 22: 1}
 
@@ -55,6 +64,127 @@ def test_the_cancel_is_never_sent_while_a_line_waits_and_the_queue_stays_shallow
         bench.run(0.004 * rng.integers(3))
         deepest = max(deepest, len(bench.firmware.motion.blocks))
     assert cancels > 20 and deepest == 1
+
+
+def wander(bench, seconds, seed=0):
+    """A new target near the last in most frames, served every 3 ms. Gives the last."""
+    rng, target_mm = np.random.default_rng(seed), 0j
+    for step in range(round(seconds / 0.003)):
+        bench.clock.sleep_until(bench.clock.now_s() + rng.uniform(0.002, 0.004))
+        if step % 6 == 0:
+            target_mm = TRAVEL.nearest(target_mm + complex(*rng.normal(0, rng.choice([0.1, 0.5, 2]), 2)))
+            bench.gantry.move_to(target_mm.real, target_mm.imag)
+        while bench.gantry.poll():
+            pass
+    return target_mm
+
+
+@pytest.mark.parametrize("link_ms", [(0, 0), (2, 4), (8, 0), (1, 20)])
+@pytest.mark.parametrize("make", [grbl_bench, grblhal_bench, fluidnc_bench])
+def test_no_jog_is_planned_as_the_last_one_ends_whatever_the_links_delay(make, link_ms):
+    bench, planned = make(link_ms=link_ms), []
+    motion, plan = bench.firmware.motion, bench.firmware.motion.plan
+    motion.plan = lambda *move: (planned.append((bench.firmware.state, motion.stepping)), plan(*move))
+    target_mm = wander(bench, 8)
+    assert len(planned) > 35 and set(planned) == {("Idle", False)}
+    assert abs(bench.run(1)[-1] - target_mm) < 0.01 and not bench.gantry.take_notices()
+
+
+def test_behind_the_barrier_a_jog_follows_the_last_within_a_few_milliseconds():
+    def time_s(bench):
+        bench.gantry.move_to(50, 0)
+        return np.argmax(bench.run(1.4).real > 49.99) * POLL_S
+
+    patient = grbl_bench(link_ms=(2, 0))
+    patient.gantry._dialect = GRBL._replace(has_barrier=False)
+    prompt_s = time_s(grbl_bench(link_ms=(2, 0)))
+    assert prompt_s < 5 * 0.2 + 0.045 and time_s(patient) - prompt_s > 4 * 0.012
+
+
+@pytest.mark.parametrize(("speed", "acceleration"), [(1200, 1000), (6000, 200), (6000, 5000), (300, 10)])
+def test_the_barrier_cuts_no_jog_short(speed, acceleration):
+    bench = grbl_bench({110: speed, 111: speed, 120: acceleration, 121: acceleration})
+    for target_mm in np.cumsum([0.02, 0.3j, -0.9, 1.2 + 1j, -3j, 12]):
+        bench.gantry.move_to(target_mm.real, target_mm.imag)
+        bench.gantry.wait_for_rest()
+        assert abs(bench.gantry.position_mm - target_mm) < 1e-6
+    assert bench.port.written.count(b"\x85") >= 5  # the shortest may be over too soon for one
+
+
+def hang(firmware):
+    """Have the next cancel arrive in the instant that its jog ends."""
+    write = firmware.write
+
+    def late(data, time_s):
+        if data == b"\x85":
+            firmware.write = write
+            firmware.advance(time_s)
+            return firmware._arriving.append((firmware.motion.segments[-1].end_s + 1e-6, data))
+        return write(data, time_s)
+
+    firmware.write = late
+
+
+@pytest.mark.parametrize("then", ["jog", "home"])
+def test_a_board_that_a_cancel_has_hung_is_freed(then):
+    bench = grbl_bench({22: 1}, switches_mm=(9.0, 1.0, None))
+    hang(bench.firmware)
+    bench.gantry.move_to(0.4, 0)
+    bench.run(0.3)
+    bench.gantry.move_to(8, 0) if then == "jog" else bench.gantry.home(8 + 0j)
+    assert abs(bench.run(0.5)[-1] - 8) < 0.01 and bench.gantry.position_mm == 8
+    assert [notice.kind for notice in bench.gantry.take_notices()] == ["gantry_late"]
+
+
+def test_a_hold_is_never_taken_for_a_hang():
+    bench = grbl_bench()
+    bench.gantry.move_to(0.4, 0)
+    bench.run(0.3)
+    bench.firmware.write(b"!", bench.timer.now_s())
+    bench.gantry.move_to(8, 0)
+    with pytest.raises(DeviceError, match="state Hold"):
+        bench.run(1)
+    assert abs(bench.run(1, poll=False)[-1] - 0.4) < 0.01
+
+
+@pytest.mark.parametrize("left", ["hung", "half a line", "a jog that never began"])
+def test_an_idle_board_is_rid_of_what_its_last_user_left(left):
+    firmware = grbl_bench(restarts_on_open=False).firmware
+    firmware.write(b"$J=G21G91X1.000Y0.000F6000\n", start_s := firmware.now_s)
+    if left == "hung":
+        hang(firmware)
+        firmware.write(b"\x85", start_s + 0.04)
+    elif left == "half a line":
+        firmware.write(b"$J=G21G91X9.000Y0.000F6", start_s + 0.1)
+    else:
+        firmware.write(b"$J=G21G91X0.500Y0.000F6000\n", start_s + 0.0644)
+    firmware.read(start_s + 0.5)
+    assert firmware.state == "Idle" and (left != "a jog that never began" or firmware.motion.waiting)
+    bench = SerialBench(firmware, GrblGantry, GrblSettings(), 0j)
+    bench.gantry.move_to(0, 2)
+    assert abs(bench.run(1)[-1] - (1 + 2j)) < 0.01 and not bench.gantry.may_have_slipped
+
+
+def test_a_move_that_cannot_be_cancelled_is_held():
+    bench = grbl_bench()
+    bench.firmware.write(b"G91G1X45F3000\n", bench.timer.now_s())
+    with pytest.raises(DeviceError, match="state Run"):
+        bench.run(1)
+    assert bench.run(1, poll=False)[-1].real < 12
+
+
+def test_a_limit_between_two_steps_is_not_passed():
+    bench = grbl_bench({100: 80}, position_mm=49.003 + 0j)
+    bench.gantry.move_to(60, 0)
+    assert 0.98 < bench.run(0.5)[-1].real <= 0.997
+
+
+def test_a_step_rate_past_grbls_own_is_refused_with_a_speed_that_it_can_keep():
+    gantry = grbl_bench({101: 640}, position_mm=None).gantry
+    with pytest.raises(DeviceError, match=r"cannot step at 64 kHz.*\$101.*'\$111=2812'"):
+        gantry.set_position(0j)
+    assert not grbl_bench({101: 640, 111: 2812}).gantry.problems()
+    assert not grblhal_bench({101: 640}).gantry.problems()
 
 
 def test_a_controller_slower_than_it_says_gets_no_deeper_queue():

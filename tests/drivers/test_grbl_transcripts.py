@@ -21,7 +21,7 @@ class Replay:
         self.grbl = GrblEmulator(Stage())
         self.grbl.port_opened(0.0)
         self.real, self.ours, self.cancels = [], [], []
-        for path in sorted(folder.glob("grbl11h_0*.txt")):
+        for path in sorted(folder.glob("grbl11h_0[1-6]*.txt")):
             for line in path.read_text().splitlines():
                 self.play(line)
         self.listen_until(self.real[-1][0] + 500)

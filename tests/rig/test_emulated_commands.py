@@ -1,5 +1,6 @@
 """`beastrig gantry`, on a machine that stays as it is left between commands, as a real one does."""
 
+import re
 import time
 from contextlib import ExitStack
 
@@ -122,6 +123,23 @@ def test_a_board_that_locks_itself_at_every_start_is_homed_at_every_start(gantry
     assert "locked" in gantry.where(*home)
     assert gantry("move", "--to", 0, 0, overrides=[*home, "gantry.home_at_start=true"]).code == 0
     assert gantry.true_mm() == (-50, -30)
+
+
+def test_a_board_too_slow_to_follow_can_still_be_set_up_and_says_how_to_mend_it(gantry):
+    gantry.firmware = GrblEmulator(Stage(), {1: 255})
+    assert gantry("zero").code == 0 and gantry("move", "--to", 2, 0).code == 0
+    assert all(words in gantry.where() for words in ("too slow", "8.33 mm/s", "10 mm/s2"))
+    assert gantry.where("gantry.speed_mm_s=8", "gantry.acceleration_mm_s2=10") == (2, 0)
+    assert gantry("configure", *re.findall(r"'(\$.*?)'", gantry.where())).code == 0
+    assert gantry.where() == (2, 0)
+
+
+def test_a_board_that_restarts_though_dtr_is_left_alone_is_told_of(gantry):
+    assert "-hupcl" in gantry("where", overrides=["grbl.dtr=false"]).out
+    assert "Warning" not in gantry("where").out
+    gantry.firmware = GrblEmulator(Stage(), GRBL_MEMORY, restarts_on_open=False)
+    gantry("where")
+    assert "Warning" not in gantry("where", overrides=["grbl.dtr=false"]).out
 
 
 def test_bad_input_is_explained(cli, gantry):

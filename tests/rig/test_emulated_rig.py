@@ -26,7 +26,12 @@ from tracking.following.follower import Follower
 from tracking.following.settings import FollowSettings, StageSettings
 from tracking.following.stage import StageState
 
-DRIVERS = {"grbl": [], "clearcore": ["gantry.driver=clearcore", "gantry.delay_ms=17"]}
+DRIVERS = {
+    "grbl": [],
+    "grblhal": ["emulator.firmware=grblhal", "gantry.delay_ms=16"],
+    "fluidnc": ["emulator.firmware=fluidnc", "gantry.delay_ms=17"],
+    "clearcore": ["gantry.driver=clearcore", "gantry.delay_ms=17"],
+}
 QUICK = [*SMALL_RIG, "recording.video=none", "gantry.home_x_mm=4", "gantry.home_y_mm=4"]
 # The larva soon leaves these, so that the gantry is kept at its limits, searching.
 CRAMPED = [*QUICK, "gantry.x_min_mm=-9", "gantry.x_max_mm=3", "gantry.y_min_mm=-6", "gantry.y_max_mm=3"]
@@ -38,7 +43,10 @@ def tables(path, *names):
         return [recording.table(name) for name in names]
 
 
-@pytest.mark.parametrize(("driver", "duration_s", "moving_um"), [("grbl", 20, 100), ("clearcore", 8, 150)])
+@pytest.mark.parametrize(
+    ("driver", "duration_s", "moving_um"),
+    [("grbl", 20, 100), ("grblhal", 5, 100), ("fluidnc", 5, 100), ("clearcore", 8, 150)],
+)
 def test_it_follows_the_fish_and_gantry_motion_makes_no_bout(tmp_path, driver, duration_s, moving_um):
     overrides = [*SMALL_RIG, *DRIVERS[driver], "recording.video=none", f"run.duration_s={duration_s}"]
     assert not simulate(load_settings("beast-emulated", [*overrides, "run.seed=5"]), tmp_path / "run.h5")
@@ -124,6 +132,14 @@ def test_no_sequence_of_poses_takes_the_carriage_out_of_bounds(make, poses):
         (["gantry.limits_confirmed=false"], "limits have not been given"),
         (["gantry.home_at_start=false"], "does not know where it is"),
         (["emulator.fault=failed_homing"], "homing failed"),
+        (["virtual.speed_mm_s=8.3"], "its top speed ($110, $111) is 8.3 mm/s"),
+        (["virtual.acceleration_mm_s2=10"], "configure '$120=1000' '$121=1000'"),
+        (["virtual.speed_mm_s=8.3", "emulator.firmware=fluidnc"], "axes/x/max_rate_mm_per_min to 6000"),
+        (
+            ["gantry.driver=clearcore", "clearcore.acceleration_mm_s2=10"],
+            "clearcore.acceleration_mm_s2 is 10",
+        ),
+        (["virtual.speed_mm_s=200", "gantry.speed_mm_s=200"], "cannot step at 50 kHz"),
         (["grbl.port=COM3"], "would chase a virtual larva"),
         (["mikrotron.interface=img0"], "cannot carry the mikrotron camera"),
         (["mikrotron.interface=img0", "grbl.port=COM3"], "Set run.clock to wall"),
@@ -176,7 +192,7 @@ def test_on_a_real_port_the_gantry_comes_to_rest_whatever_is_lost(small_run, tmp
 
 @pytest.mark.skipif(sys.platform != "linux", reason="reads the shared memory as a file")
 def test_ctrl_c_stops_the_homing_at_the_start_of_a_run(small_run, tmp_path):
-    options = as_options([*SMALL_RIG, "virtual.speed_mm_s=1"])
+    options = as_options([*SMALL_RIG, "virtual.speed_mm_s=1", "gantry.speed_mm_s=1"])
     command = [sys.executable, "-P", "-m", "rig", "run", "beast-emulated", "--headless", *options]
     with subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.PIPE, text=True) as process:
         try:
