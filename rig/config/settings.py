@@ -298,7 +298,7 @@ PRESETS["beast-emulated"] = {
     "mikrotron": {"interface": "emulated"},
     "gantry": {
         "driver": "grbl",
-        "delay_ms": 14.0,
+        "delay_ms": 15.0,
         "report_delay_ms": 10.0,
         "limits_confirmed": True,
         "home_x_mm": 155.0,
