@@ -31,6 +31,7 @@ class DrawnArena:
         pigment_rng, dust_rng, noise_rng = rng.spawn(3)
         self._optics = optics
         self._animal = animal
+        self._defocus_px, self._defocus_at_s = settings.defocus_mm / optics.mm_per_px, settings.defocus_at_s
         self._half_arena_mm = settings.arena_mm / 2
         self._caster = ShadowCaster(optics, settings.larva_length_mm, pigment_rng)
         self.specks = Specks(settings, optics, prey, dust_rng)
@@ -59,6 +60,8 @@ class DrawnArena:
         arena_from_px[:, 2] += exposure.stage_mm / WALL_EDGE_MM
         # The animal comes first, for it may eat a speck.
         shadow = self._caster.cast(self._animal, exposure)
+        if self._defocus_px and exposure.open_s >= self._defocus_at_s:
+            shadow = shadow.blurred(self._defocus_px)
         spots = self.specks.spots(exposure)
         _expose(
             self._pixels,

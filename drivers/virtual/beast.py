@@ -10,7 +10,7 @@ from drivers.projector.pictures import PictureBuffer
 from drivers.protocols import DeviceError, FrameFormat
 from drivers.virtual.arena import DrawnArena
 from drivers.virtual.camera import Scene, VirtualCamera
-from drivers.virtual.effects import Lens, LitScene
+from drivers.virtual.effects import GrainyFloor, Lens, LitScene
 from drivers.virtual.footage import ArenaVideo, FilmedArena
 from drivers.virtual.gantry import VirtualGantry
 from drivers.virtual.larva import Larva
@@ -81,9 +81,11 @@ class VirtualBeast:
                 animal = RecordedLarva(swim, settings.arena_mm)
             scene = DrawnArena(settings, self._optics, animal, prey, arena_rng)
             self._specks = scene.specks
+            if settings.floor_texture:
+                scene = GrainyFloor(scene, self._optics, settings.floor_texture, seed)
             x_mm, y_mm = animal.posture_at(0.0)[[X, Y]].tolist()
             self._animal = animal
-        self.gantry = VirtualGantry(settings, clock, x_mm, y_mm)
+        self.gantry = VirtualGantry(settings, clock, x_mm, y_mm, seed)
         self.stage_at = stage_at or self.gantry.position_at
         scene = self._floor = CoverableScene(scene, settings, self._optics, seed)
         if settings.camera_sees_projector:

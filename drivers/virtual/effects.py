@@ -17,6 +17,7 @@ from drivers.virtual.view import Exposure, Optics, distorted
 # With its filter off, the camera is stopped down so that back light and projection both fit in.
 BACK_LIGHT_GAIN, PROJECTION_GAIN = 0.7, 0.35
 LIGHT_CELL_MM = 0.1  # the screen diffuses whatever is finer
+GRAIN_MM, GRAIN_TEXELS = 0.025, 1024  # the floor's pattern repeats after so many of these
 
 
 class LitScene:
@@ -42,6 +43,32 @@ class LitScene:
         light = cv2.resize(cv2.remap(picture, self._x_px, self._y_px, cv2.INTER_LINEAR), pixels.shape[::-1])
         gain = PROJECTION_GAIN * np.iinfo(pixels.dtype).max / 255
         cv2.addWeighted(pixels, BACK_LIGHT_GAIN, light.astype(pixels.dtype), gain, 0, dst=pixels)
+        return pixels
+
+
+class GrainyFloor:
+    """A scene over a diffusing screen, whose grain lies still in the arena and is smeared by the gantry."""
+
+    def __init__(self, scene: Scene, optics: Optics, contrast: float, seed: int) -> None:
+        self._scene, self._optics = scene, optics
+        noise = np.random.default_rng(seed).standard_normal((GRAIN_TEXELS, GRAIN_TEXELS), np.float32)
+        grain = cv2.GaussianBlur(noise, (0, 0), 2.0)
+        self._transmission = np.asarray(1 + contrast * grain / grain.std(), np.float32)
+
+    def draw(self, exposure: Exposure) -> Pixels:
+        pixels, optics = self._scene.draw(exposure), self._optics
+        instants = 1 + int(np.abs(exposure.stage_travel_mm).max() / (3 * GRAIN_MM))
+        light = np.zeros(pixels.shape, np.float32)
+        for share in (np.arange(instants) + 0.5) / instants - 0.5:
+            corner_mm = optics.to_mm(np.zeros(2), exposure.stage_mm + share * exposure.stage_travel_mm)
+            light += cv2.warpAffine(
+                self._transmission,
+                np.column_stack([optics.mm_from_px, corner_mm]) / GRAIN_MM,
+                pixels.shape[::-1],
+                flags=cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP,
+                borderMode=cv2.BORDER_WRAP,
+            )
+        pixels[:] = np.minimum(pixels * light / instants + 0.5, np.iinfo(pixels.dtype).max)
         return pixels
 
 

@@ -6,8 +6,12 @@ from bisect import bisect_right
 from operator import attrgetter
 from typing import NamedTuple
 
+import numpy as np
+
 from drivers.clock import Clock
 from drivers.protocols import DeviceError, GantryReport
+from drivers.virtual.carriage import Carriage
+from drivers.virtual.posture import Floats
 from drivers.virtual.settings import VirtualSettings
 
 TRAVEL_BEYOND_WALL_MM = 5.0
@@ -47,6 +51,14 @@ class Axis:
     def state_at(self, time_s: float) -> Phase:
         return self._phases[max(self._count_begun(time_s) - 1, 0)].continued(time_s)
 
+    def positions_at(self, times_s: Floats) -> Floats:
+        """For rising times."""
+        first, last = (max(self._count_begun(time_s), 1) for time_s in (times_s[0], times_s[-1]))
+        phases = np.array(self._phases[first - 1 : last])
+        start_s, position, velocity, acceleration = phases[phases[1:, 0].searchsorted(times_s, "right")].T
+        elapsed_s = times_s - start_s
+        return np.asarray(position + (velocity + acceleration * elapsed_s / 2) * elapsed_s)
+
     def stopping_place_mm(self, time_s: float) -> float:
         """Where the axis comes to rest if it brakes from this time on."""
         _, position_mm, velocity_mm_s, _ = self.state_at(time_s)
@@ -74,12 +86,21 @@ class Axis:
 
 
 class VirtualGantry:
-    """Two independent axes behind a slow link. `position_at` may be called from another thread."""
+    """Two independent axes behind a slow link. `position_at` may be called from another thread.
 
-    def __init__(self, settings: VirtualSettings, clock: Clock, x_mm: float, y_mm: float) -> None:
+    Like a real controller, it reports the steps that it has counted, whatever became of them.
+    """
+
+    def __init__(
+        self, settings: VirtualSettings, clock: Clock, x_mm: float, y_mm: float, seed: int = 0
+    ) -> None:
         self._settings = settings
         self._clock = clock
         self._axes = [Axis(mm, settings.acceleration_mm_s2, settings.speed_mm_s) for mm in (x_mm, y_mm)]
+        is_ideal = not (settings.smoothing_ms or settings.ringing_hz or settings.stall_s)
+        self._carriages = [] if is_ideal else [Carriage(settings, axis.positions_at) for axis in self._axes]
+        self._jitter = np.random.default_rng(seed)
+        self._last_effect_s = -math.inf
         self._lock = threading.Lock()
         self._next_report_s: float | None = None
 
@@ -107,15 +128,24 @@ class VirtualGantry:
         waiting = math.floor((now_s - arrival_s) / period_s) + 1
         arrival_s += max(waiting - BUFFERED_REPORTS, 0) * period_s
         self._next_report_s = arrival_s + period_s
-        return GantryReport(arrival_s, *self.position_at(arrival_s - self._settings.report_delay_ms / 1000))
+        return GantryReport(arrival_s, *self._counted_at(arrival_s - self._settings.report_delay_ms / 1000))
 
     def close(self) -> None:
         self.stop()
 
     def position_at(self, time_s: float) -> tuple[float, float]:
         """Where the camera truly was, which the loop is never told."""
+        if not self._carriages:
+            return self._counted_at(time_s)
+        with self._lock:
+            return self._carriages[0].position_at(time_s), self._carriages[1].position_at(time_s)
+
+    def _counted_at(self, time_s: float) -> tuple[float, float]:
         with self._lock:
             return self._axes[0].state_at(time_s).position_mm, self._axes[1].state_at(time_s).position_mm
 
     def _effect_s(self) -> float:
-        return self._clock.now_s() + self._settings.delay_ms / 1000
+        """When a command that is sent now takes effect. None overtakes another."""
+        delay_ms = max(self._jitter.normal(self._settings.delay_ms, self._settings.jitter_ms), 0.0)
+        self._last_effect_s = max(self._clock.now_s() + delay_ms / 1000, self._last_effect_s)
+        return self._last_effect_s

@@ -28,6 +28,14 @@ class VirtualSettings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_
     ] = 2.0
     dust_per_mm2: Annotated[float, Meta(description="Specks of dust fixed in the arena", ge=0, le=10)] = 0.05
     prey_per_mm2: Annotated[float, Meta(description="Swimming paramecia", ge=0, le=10)] = 0.08
+    floor_texture: Annotated[
+        float, Meta(description="The floor's grain, as a share of the light; 0: smooth", ge=0, le=0.2)
+    ] = 0.0
+    lens_dust: Annotated[int, Meta(description="Specks that travel with the camera", ge=0, le=1000)] = 0
+    defocus_mm: Annotated[
+        float, Meta(description="Blur of a larva that has left the focal plane; 0: it never does", ge=0, le=1)
+    ] = 0.0
+    defocus_at_s: Annotated[float, Meta(description="When it leaves", ge=0, le=1e9)] = 0.0
 
     lanes: Annotated[int, Meta(description="Lanes of the virtual plate, 10 mm wide", ge=1, le=96)] = 12
     lane_length_mm: Annotated[float, Meta(description="Of each of them", ge=12, le=1000)] = 140.0
@@ -48,6 +56,19 @@ class VirtualSettings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_
     delay_ms: Annotated[float, Meta(description="The gantry's dead time from command to effect", ge=0)] = 46.0
     acceleration_mm_s2: Annotated[float, Meta(description="Acceleration of each axis", gt=0)] = 1000.0
     speed_mm_s: Annotated[float, Meta(description="Top speed of each axis", gt=0)] = 100.0
+    smoothing_ms: Annotated[
+        float, Meta(description="Jerk limiting: a change of acceleration is spread over this", ge=0, le=500)
+    ] = 0.0
+    jitter_ms: Annotated[
+        float, Meta(description="Standard deviation of the dead time, between commands", ge=0, le=100)
+    ] = 0.0
+    ringing_hz: Annotated[
+        float, Meta(description="The frame's resonance, which rings after a stop; 0: rigid", ge=0, le=200)
+    ] = 0.0
+    stall_at_s: Annotated[float, Meta(description="When the motors stall", ge=0, le=1e9)] = 0.0
+    stall_s: Annotated[
+        float, Meta(description="For how long they lose every step, unreported; 0: no stall", ge=0, le=1e9)
+    ] = 0.0
     report_hz: Annotated[float, Meta(description="How often the gantry reports its position", gt=0)] = 10.0
     report_delay_ms: Annotated[float, Meta(description="Age of a report when it arrives", ge=0)] = 20.0
 
@@ -91,6 +112,8 @@ class VirtualSettings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_
             raise ValueError(
                 "virtual.swim and virtual.video are both set: footage has its own larva, so clear one"
             )
+        if 0 < self.ringing_hz < 5:
+            raise ValueError("no gantry rings that slowly: set virtual.ringing_hz to 5 or more, or to 0")
         room_mm = self.arena_mm / 2 - self.larva_length_mm
         if not (abs(self.start_x_mm) <= room_mm and abs(self.start_y_mm) <= room_mm):
             raise ValueError(

@@ -3,6 +3,7 @@
 import math
 from typing import NamedTuple
 
+import cv2
 import numpy as np
 from numba import njit
 from numpy.random import Generator
@@ -49,6 +50,11 @@ class Shadow(NamedTuple):
     transmission: Light
     left_px: int
     top_px: int
+
+    def blurred(self, sigma_px: float) -> "Shadow":
+        margin = math.ceil(3 * sigma_px)
+        wider = cv2.GaussianBlur(np.pad(self.transmission, margin, constant_values=1), (0, 0), sigma_px)
+        return Shadow(np.asarray(wider, np.float32), self.left_px - margin, self.top_px - margin)
 
 
 class ShadowCaster:

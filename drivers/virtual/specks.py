@@ -41,12 +41,18 @@ class Specks:
         self._shapes = np.column_stack(
             [opacities * long_px * short_px, long_px**2 + blur_px2, short_px**2 + blur_px2]
         )
+        variances_px2 = (
+            PIXEL_BLUR_PX**2 + (rng.uniform(0.02, 0.08, settings.lens_dust) / optics.mm_per_px) ** 2
+        )
+        places_px = rng.uniform(0, 2 * optics.centre_px, (settings.lens_dust, 2))
+        depths = rng.uniform(0.05, 0.4, settings.lens_dust)
+        self._on_lens = np.column_stack([places_px, depths, variances_px2, 0 * depths, variances_px2])
 
     def spots(self, exposure: Exposure) -> Floats:
         """Rows of x, y, depth and the covariance's xx, xy and yy, in pixels."""
         optics = self._optics
         numbers, places_mm, velocities_mm_s = self._near(exposure.stage_mm, exposure.middle_s)
-        return _spots(
+        spots = _spots(
             numbers,
             places_mm,
             velocities_mm_s,
@@ -59,6 +65,7 @@ class Specks:
             optics.centre_px,
             MARGIN_MM / optics.mm_per_px,
         )
+        return np.vstack([spots, self._on_lens]) if len(self._on_lens) else spots
 
     def objects(self, stage_mm: Floats, time_s: float) -> list[TrueObject]:
         numbers, places_mm, velocities_mm_s = self._near(stage_mm, time_s)

@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numba import njit
+from scipy.signal import lsim
 
 from drivers.clock import SimulatedClock
 from drivers.protocols import DeviceError
@@ -131,3 +132,45 @@ def test_a_target_that_is_not_a_number_is_refused():
     with pytest.raises(DeviceError, match="finite"):
         gantry.move_to(1.0, math.nan)
     assert gantry.position_at(1.0) == (0.0, 0.0)
+
+
+def path_after_a_move(distance_mm, **settings):
+    clock = SimulatedClock()
+    gantry = VirtualGantry(VirtualSettings(**settings), clock, 0.0, 0.0)
+    gantry.move_to(distance_mm, 0)
+    return np.array([gantry.position_at(time_s)[0] for time_s in np.arange(0, 1, 0.001)])
+
+
+def test_smoothing_limits_jerk_and_delays_by_half_its_length():
+    plain, smooth = path_after_a_move(30), path_after_a_move(30, smoothing_ms=40)
+    assert np.abs(np.diff(smooth, 3)).max() / 1e-9 == pytest.approx(2 * 1000 / 0.04, rel=0.1)
+    assert smooth[250] == pytest.approx(plain[230]) and smooth[-1] == 30
+
+
+def test_ringing_is_that_of_a_mass_on_a_spring():
+    turn_hz, plain = 2 * np.pi * 20, path_after_a_move(3)
+    decay_hz = 0.1 * turn_hz
+    spring = ([turn_hz**2 + decay_hz**2], [1, 2 * decay_hz, turn_hz**2 + decay_hz**2])
+    ringing = path_after_a_move(3, ringing_hz=20)
+    assert ringing == pytest.approx(lsim(spring, plain, np.arange(0, 1, 0.001))[1], abs=0.003)
+    assert ringing.max() > 3.02
+
+
+def test_jitter_varies_the_delay_from_move_to_move():
+    clock = SimulatedClock()
+    gantry, delays_ms = VirtualGantry(VirtualSettings(jitter_ms=3), clock, 0.0, 0.0), []
+    for second in range(100):
+        clock.sleep_until(second)
+        gantry.move_to(second + 1, 0)
+        gone_mm = gantry.position_at(second + 0.062)[0] - second
+        delays_ms.append(62 - 1000 * np.sqrt(gone_mm / 500))
+    assert (np.mean(delays_ms), np.std(delays_ms)) == pytest.approx((46, 3), abs=0.8)
+
+
+def test_a_stall_loses_steps_that_the_reports_still_count():
+    clock = SimulatedClock()
+    gantry = VirtualGantry(VirtualSettings(stall_at_s=0.2, stall_s=0.1), clock, 0.0, 0.0)
+    gantry.move_to(50, 0)
+    assert gantry.position_at(0.21) == gantry.position_at(0.29)
+    clock.sleep_until(2)
+    assert gantry.position_at(2)[0] == pytest.approx(40) and gantry.poll().x_mm == 50
