@@ -14,7 +14,7 @@ SILENCE_S = 2.0
 _NEWS_S = 15.0  # a warning from the rig stays up this long
 _UNLABELLED_S = 3.0
 _LITTLE_DISK_S, _LAST_DISK_S = 1800.0, 300.0
-_ENDED_BY = {"fish_lost": "fish_found", "gantry_halted": "gantry_resumed"}
+_ENDED_BY = {"fish_lost": "fish_found", "gantry_halted": "gantry_resumed", "out_of_focus": "in_focus"}
 
 
 class Vital(NamedTuple):
@@ -58,6 +58,9 @@ def troubles(
         is_fresh = event.level == "error" or moment.time_s - event.time_s < _NEWS_S
         if event.level != "info" and event.kind not in _ENDED_BY and is_fresh:
             told.append(Trouble(event.level, event.text))
+    focus = [event for event in moment.events if event.kind in ("out_of_focus", "in_focus")]
+    if focus and focus[-1].level == "warning":
+        told.append(Trouble("warning", focus[-1].text))
     if _labels_are_late(moment):
         text = (
             "Bouts are not being labelled. Recording goes on; `beastrig replay --out` labels them afterwards."
@@ -68,7 +71,7 @@ def troubles(
 
 def _pace(state: RunState, info: RunInfo) -> dict[str, Vital]:
     if not state.healths:
-        return dict.fromkeys(("Frame rate", "Dropped", "Latency"), Vital())
+        return dict.fromkeys(("Frame rate", "Dropped"), Vital()) | _latencies(state, info)
     first, last = state.healths[0], state.healths[-1]
     span_s, lost = last.time_s - first.time_s, last.frames_dropped - first.frames_dropped
     fps = (last.frames - first.frames) / span_s if span_s > 0 else last.fps
@@ -79,9 +82,19 @@ def _pace(state: RunState, info: RunInfo) -> dict[str, Vital]:
     elif span_s > 2 and fps < 0.9 * info.fps:
         advice = f"The camera gives {fps:.0f} of {info.fps:.0f} frames a second. Shorten its exposure."
         rate = Vital(rate.value, "warning", advice)
-    slowest_ms = max(health.loop_ms for health in state.healths)
-    latency = Vital(f"{slowest_ms:.1f} ms", "warning" if slowest_ms > 1000 / info.fps else "info")
-    return {"Frame rate": rate, "Dropped": dropped, "Latency": latency}
+    return {"Frame rate": rate, "Dropped": dropped} | _latencies(state, info)
+
+
+def _latencies(state: RunState, info: RunInfo) -> dict[str, Vital]:
+    def slowest(figure: str, frames_allowed: int) -> Vital:
+        times_ms = [ms for health in state.healths if not math.isnan(ms := getattr(health, figure))]
+        if not times_ms:
+            return Vital()
+        is_slow = max(times_ms) > frames_allowed * 1000 / info.fps
+        return Vital(f"{max(times_ms):.1f} ms", "warning" if is_slow else "info")
+
+    own = {"Command": slowest("command_ms", 1)} if info.limits_mm else {"Latency": slowest("loop_ms", 1)}
+    return {"Frame age": slowest("age_ms", 3)} | own
 
 
 def _tracking(state: RunState, moment: Moment) -> Vital:

@@ -51,6 +51,10 @@ class Pose(Message, frozen=True, kw_only=True):
     quality: Annotated[float, about("0 to 1: how clearly the animal stands out")] = NAN
     stage_moving: Annotated[bool, about("The gantry was moving, so x_mm and y_mm are less sure")] = False
     along_mm: Annotated[float, about("Head centre from the start of its lane; NaN without lanes")] = NAN
+    stage_source: Annotated[str, about("What placed the camera: floor or model; else empty", bytes=8)] = ""
+    stage_error_mm: Annotated[
+        float, about("The standard error that the camera's place adds to x_mm, y_mm")
+    ] = NAN
 
 
 class Body(Message, frozen=True, kw_only=True):
@@ -69,20 +73,41 @@ class FrameTiming(Message, frozen=True, kw_only=True):
 
     frame: FrameNumber
     track_ms: Annotated[float, about("From pixels in memory to the whole pose")]
-    loop_ms: Annotated[float, about("From the driver handing over the frame to the gantry command")]
+    loop_ms: Annotated[float, about("From the driver handing over the frame to its command being queued")]
     age_ms: Annotated[float, about("From the exposure to the driver handing over the frame")] = NAN
+
+
+class CommandTiming(Message, frozen=True, kw_only=True):
+    """How long one frame's gantry command took to reach the port."""
+
+    frame: FrameNumber
+    command_ms: Annotated[float, about("From the driver handing over the frame until the write returned")]
+    waited: Annotated[bool, about("The controller was not ready for it")]
 
 
 class GantryState(Message, frozen=True, kw_only=True):
     """Where the gantry was during one exposure, and what it was told afterwards."""
 
     frame: FrameNumber
-    x_mm: Annotated[float, about("Estimated from commands and position reports")]
-    y_mm: Annotated[float, about("Estimated from commands and position reports")]
+    x_mm: Annotated[float, about("The best estimate, from the floor, the commands and the reports")]
+    y_mm: Annotated[float, about("The best estimate, from the floor, the commands and the reports")]
     moving: Annotated[bool, about("Moving, or still settling")]
     target_x_mm: Annotated[float, about("The target in force; NaN after a stop")]
     target_y_mm: Annotated[float, about("The target in force; NaN after a stop")]
     mode: Annotated[str, about("What the follower is doing", bytes=12)]
+    stage_source: Annotated[str, about("floor where the frame showed the motion, else model", bytes=8)] = (
+        "model"
+    )
+    stage_error_mm: Annotated[float, about("The standard error of x_mm and y_mm")] = NAN
+
+
+class GantryModel(Message, frozen=True, kw_only=True):
+    """The gantry's settings as they have been learnt, in force from `time_s`."""
+
+    delay_ms: Annotated[float, about("From command to motion")]
+    smoothing_ms: Annotated[float, about("Over which a change of acceleration is spread")]
+    acceleration_mm_s2: Annotated[float, about("Of each axis")]
+    speed_mm_s: Annotated[float, about("The top speed of each axis")]
 
 
 class GantryPosition(Message, frozen=True, kw_only=True):
@@ -315,6 +340,8 @@ class Health(Message, frozen=True, kw_only=True):
     bouts: int
     fps: float
     loop_ms: float  # the slowest since the last Health
+    command_ms: float = NAN  # the same, of the commands that did not wait for the controller
+    age_ms: float = NAN  # the same
 
 
 class End(Message, frozen=True, kw_only=True):

@@ -20,6 +20,8 @@ TOPICS = (
     Topic("body", messages.Body, "bodies"),
     Topic("timing", messages.FrameTiming, "frames"),
     Topic("gantry", messages.GantryState, "gantry"),
+    Topic("command", messages.CommandTiming, "commands"),
+    Topic("dynamics", messages.GantryModel, "gantry_models"),
     Topic("report", messages.GantryPosition, "gantry_reports"),
     Topic("onset", messages.BoutOnset, None),
     Topic("bout", messages.Bout, "bouts"),

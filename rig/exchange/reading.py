@@ -147,5 +147,6 @@ def _completed(track: Columns) -> Columns:
         elif column.name in track:
             poses[column.name] = track[column.name]
         elif column.name not in poses:
-            poses[column.name] = np.broadcast_to(np.array(column.default, column.dtype), rows)
+            dtype = object if column.dtype.kind == "S" else column.dtype
+            poses[column.name] = np.broadcast_to(np.array(column.default, dtype), rows)
     return poses

@@ -52,6 +52,8 @@ def read_pose_table(path: Path, fps: float | None = None, mm_per_px: float | Non
     poses["animal"], animal_ids = _numbered(table, "animal")
     poses["sequence"] = _numbered(table, "sequence")[0]
     poses["stage_moving"] = _flags(table, "stage_moving", path, default=False)
+    sources = table["stage_source"] if "stage_source" in table else pd.Series("", table.index)
+    poses["stage_source"] = np.where(sources.isin(["floor", "model"]), sources, "")
     _mark_validity(poses, table, path)
     _set_times(poses, table, path, fps)
     if fps is None:

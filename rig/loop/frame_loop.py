@@ -4,11 +4,12 @@ import math
 from time import perf_counter
 
 from drivers.protocols import Frame
-from rig.bus.messages import FrameTiming, StepBegun
+from rig.bus.messages import CommandTiming, FrameTiming, StepBegun
 from rig.bus.publisher import Publisher
 from rig.loop.bout_cutter import BoutCutter
+from rig.loop.focus_check import FocusCheck
 from rig.loop.pictures import Pictures
-from rig.loop.pose_meter import FIXED_CAMERA
+from rig.loop.pose_meter import FIXED_CAMERA, placed
 from rig.loop.size_check import SizeCheck
 from rig.loop.steering import Steering
 from rig.loop.subjects import animals_of, open_subject
@@ -26,6 +27,7 @@ class FrameLoop:
         self._watch = Watch(header.settings, bus)
         is_larva = header.settings.tracking.subject == "larva"
         self._size = SizeCheck(header.camera.mm_per_px, bus) if is_larva and header.camera else None
+        self._focus = FocusCheck(header.camera.mm_per_px, bus) if is_larva and header.camera else None
 
     def begin(self, pictures: Pictures) -> None:
         self._pictures = pictures
@@ -44,16 +46,21 @@ class FrameLoop:
         poses = self._subject.measure(frame, stage)
         tracked_s = perf_counter()
         if self._steering:
-            self._steering.steer(poses[0], stage)
+            self._steering.steer(poses[0], stage, handed_s)
         loop_ms = (perf_counter() - handed_s) * 1e3
 
         # The gantry has its command; the rest is for the consumers.
+        if self._steering and self._header.camera:
+            fix = self._steering.locate(frame, poses[0])
+            poses = [placed(pose, self._header.camera, fix) for pose in poses]
         for pose in poses:
             self._bus.publish(pose)
             self._cutter.push(pose)
         self._subject.publish(frame, poses, self._bus, self._pictures)
         if self._steering:
-            self._steering.publish(self._bus, poses[0], stage)
+            for message in self._steering.publish(self._bus, poses[0], fix):
+                if isinstance(message, CommandTiming):
+                    self._watch.commanded(message)
         track_ms = (tracked_s - tracking_s) * 1e3
         self._bus.publish(
             FrameTiming(
@@ -61,9 +68,11 @@ class FrameLoop:
             )
         )
         for pose in poses:
-            self._watch.observe(pose, loop_ms, self._cutter.bouts)
+            self._watch.observe(pose, loop_ms, self._cutter.bouts, age_ms)
         if self._size:
             self._size.observe(frame.pixels, poses[0])
+        if self._focus:
+            self._focus.observe(frame.pixels, poses[0])
 
     def finish(self) -> None:
         self._cutter.finish()

@@ -3,6 +3,7 @@
 import threading
 from collections import deque
 from collections.abc import Callable
+from time import perf_counter
 from typing import NamedTuple
 
 from drivers.clock import Clock
@@ -11,6 +12,23 @@ from tracking.following.follower import MoveTo, Stop
 
 HEARTBEAT_TIMEOUT_S = 0.25
 _POLL_INTERVAL_S = 0.003
+_NEEDLESS_AFTER_S = 1.0  # a driver writes nothing for a target that the gantry is already at
+
+
+class Cause(NamedTuple):
+    """The frame that gave rise to a command."""
+
+    frame: int
+    time_s: float
+    handed_s: float  # by perf_counter, when the camera's driver handed it over
+
+
+class Written(NamedTuple):
+    """A command, or a newer one in its place, has been written to the port."""
+
+    cause: Cause
+    command_ms: float
+    waited: bool
 
 
 class Sent(NamedTuple):
@@ -25,7 +43,7 @@ class Halt(NamedTuple):
     reason: str
 
 
-Entry = Sent | Halt | AxisMove | GantryReport
+Entry = Sent | Written | Halt | AxisMove | GantryReport
 
 
 class GantryLink:
@@ -38,7 +56,8 @@ class GantryLink:
         self._gantry, self._clock, self._halt_flag = gantry, clock, halt_flag
         self._take_moves = gantry.take_moves if isinstance(gantry, Relaying) else None
         self._timeout_s = max(HEARTBEAT_TIMEOUT_S, 3 * frame_s)
-        self._mailbox: deque[MoveTo | Stop] = deque(maxlen=1)
+        self._mailbox: deque[tuple[MoveTo | Stop, Cause | None]] = deque()
+        self._unwritten: list[tuple[Cause, float]] = []  # with when, on the rig's clock, it was handed over
         self._log: deque[Entry] = deque()
         self._heartbeat_s: float | None = None
         self._halt_reason = ""
@@ -56,11 +75,11 @@ class GantryLink:
         self._thread = threading.Thread(target=self._serve_until_closed, name="gantry", daemon=True)
         self._thread.start()
 
-    def submit(self, command: MoveTo | Stop | None) -> None:
+    def submit(self, command: MoveTo | Stop | None, cause: Cause | None = None) -> None:
         """Called for every frame, with or without a command: it is also the loop's heartbeat."""
         self._heartbeat_s = self._clock.now_s()
         if command is not None:
-            self._mailbox.append(command)
+            self._mailbox.append((command, cause))
             self._wake.set()
         if self._thread is None:
             self._serve()
@@ -100,15 +119,16 @@ class GantryLink:
             self._halt_reason = reason
             self._log.append(Halt(self._clock.now_s(), reason))
             if reason:
-                self._send(Stop())
-        if self._mailbox:
-            command = self._mailbox.popleft()
-            if not reason:
-                self._send(command)
+                self._unwritten.clear()
+                self._send(Stop(), [])
+        letters = [self._mailbox.popleft() for _ in range(len(self._mailbox))]
+        if letters and not reason:
+            self._send(letters[-1][0], [cause for _, cause in letters if cause])
         while (report := self._gantry.poll()) is not None:
             self._log.append(report)
-        if self._take_moves:
-            self._log.extend(self._take_moves())
+        if self._take_moves and (moves := self._take_moves()):
+            self._log.extend(moves)
+            self._log_those_that_waited()
 
     def _reason_to_halt(self) -> str:
         if self._halt_flag():
@@ -117,10 +137,26 @@ class GantryLink:
             return "no frames are coming through"
         return ""
 
-    def _send(self, command: MoveTo | Stop) -> None:
+    def _send(self, command: MoveTo | Stop, causes: list[Cause]) -> None:
         sent = Sent(self._clock.now_s(), command)
         if isinstance(command, MoveTo):
             self._gantry.move_to(command.x_mm, command.y_mm)
         else:
             self._gantry.stop()
-        self._log.append(sent)
+        returned_s, now_s = perf_counter(), self._clock.now_s()
+        moves = self._take_moves() if self._take_moves else []
+        self._log.extend((sent, *moves))
+        if moves or not self._take_moves:
+            self._log_those_that_waited()
+            self._log.extend(Written(cause, 1e3 * (returned_s - cause.handed_s), False) for cause in causes)
+        elif isinstance(command, MoveTo):
+            self._unwritten += [(cause, now_s - (returned_s - cause.handed_s)) for cause in causes]
+        else:  # which withdraws them, and has nothing to write to a gantry at rest
+            self._unwritten.clear()
+
+    def _log_those_that_waited(self) -> None:
+        now_s = self._clock.now_s()
+        for cause, handed_s in self._unwritten:
+            if now_s - handed_s < _NEEDLESS_AFTER_S:
+                self._log.append(Written(cause, 1e3 * (now_s - handed_s), True))
+        self._unwritten.clear()

@@ -2,6 +2,8 @@
 
 import math
 
+from msgspec.structs import replace
+
 from calibration.camera_map import CameraMap
 from calibration.flat_tracker import FlatTracker
 from calibration.results import FlatFit
@@ -12,6 +14,7 @@ from rig.errors import RigError
 from rig.recording.header import Header
 from tracking.following.stage import StageState
 from tracking.larva import LarvaTracker
+from tracking.odometry.locator import Fix
 from tracking.pose import ImagePose
 
 FIXED_CAMERA = StageState(0.0, 0.0, False)
@@ -42,6 +45,19 @@ class PoseMeter:
                 time_s=frame.time_s, frame=frame.number, status=int(seen.status), stage_moving=stage.moving
             )
         return pose_in_arena(self._camera, seen, frame, stage, x0_px, y0_px)
+
+
+def placed(pose: Pose, camera: CameraMap, fix: Fix) -> Pose:
+    """The same pose, seen from the camera's final place."""
+    x_mm, y_mm = camera.to_offset_mm(pose.x_px, pose.y_px)
+    return replace(
+        pose,
+        x_mm=fix.x_mm + x_mm,
+        y_mm=fix.y_mm + y_mm,
+        stage_moving=fix.moving,
+        stage_source=fix.source,
+        stage_error_mm=fix.error_mm,
+    )
 
 
 def pose_in_arena(

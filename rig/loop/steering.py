@@ -1,24 +1,26 @@
 """Keeping the camera over the fish, and knowing where it was."""
 
 import cmath
-import math
 
 from drivers.clock import Clock
-from drivers.protocols import AxisMove, GantryReport
-from rig.bus.messages import Event, GantryPosition, GantryState, Message, Pose
+from drivers.protocols import AxisMove, Frame, GantryReport
+from rig.bus.messages import CommandTiming, Event, GantryPosition, GantryState, Message, Pose
 from rig.bus.publisher import Publisher
-from rig.loop.gantry_link import GantryLink, Halt, Sent
+from rig.loop.gantry_link import Cause, GantryLink, Halt, Sent, Written
+from rig.loop.locating import Locating
 from rig.recording.header import Header
 from tracking.following.follower import Follower, MoveTo, Stop
-from tracking.following.stage import StageEstimator, StageState
+from tracking.following.stage import Move, StageState
+from tracking.odometry.locator import NOWHERE, Fix
 
 
 class Steering:
     def __init__(self, header: Header, link: GantryLink, clock: Clock, start: GantryReport) -> None:
         self._header, self._link, self._clock = header, link, clock
-        self._estimator = StageEstimator(header.settings.gantry, start.x_mm, start.y_mm)
+        self._locating = Locating(header, complex(start.x_mm, start.y_mm))
+        self._locator = self._locating.locator
         self._follower = self._new_follower()
-        self._target_mm = (math.nan, math.nan)
+        self._target_mm = NOWHERE
         self._halted = False
         self._post: complex | None = None  # where it holds, when it is not following
         self._order: MoveTo | Stop | None = None
@@ -31,19 +33,25 @@ class Steering:
         return Follower(settings.follow, settings.gantry, *field_mm)
 
     def stage_at(self, time_s: float) -> StageState:
+        """Where in the arena the camera is expected. That differs from the gantry's count after a slip."""
         for entry in self._link.take_log():
             if isinstance(entry, Sent):
                 self._on_sent(entry)
             elif isinstance(entry, Halt):
                 self._on_halt(entry)
             elif isinstance(entry, AxisMove):
-                self._estimator.relayed(*entry)
+                self._locator.sent(Move(*entry))
+            elif isinstance(entry, Written):
+                (frame, frame_s, _), command_ms, waited = entry
+                self._unpublished.append(
+                    CommandTiming(time_s=frame_s, frame=frame, command_ms=command_ms, waited=waited)
+                )
             else:
-                self._estimator.reported(entry.time_s, entry.x_mm, entry.y_mm)
+                self._locator.reported(entry.time_s, entry.x_mm, entry.y_mm)
                 self._unpublished.append(
                     GantryPosition(time_s=entry.time_s, x_mm=entry.x_mm, y_mm=entry.y_mm)
                 )
-        return self._estimator.state_at(time_s)
+        return self._locator.expect(time_s)
 
     def hold_at(self, post_mm: complex | None) -> None:
         """Go there and stay, whatever is seen. None follows the fish again."""
@@ -57,19 +65,29 @@ class Steering:
             self._post, self._follower = post_mm, self._new_follower()
             self._order = Stop() if post_mm is None else MoveTo(post_mm.real, post_mm.imag)
 
-    def steer(self, pose: Pose, stage: StageState) -> None:
+    def steer(self, pose: Pose, stage: StageState, handed_s: float) -> None:
         command, self._order = self._order, None
-        if self._post is None:
+        # To chase a phantom would set the gantry swinging.
+        if self._post is None and not (stage.moving and self._locating.is_phantom(pose)):
             now_s = self._clock.now_s()
             command = (
                 self._follower.step(now_s, pose.time_s, pose.x_mm, pose.y_mm, pose.heading_deg, stage)
                 or command
             )
-        self._link.submit(command)
+        if isinstance(command, MoveTo) and (slip_mm := self._locator.slip_mm):
+            counted_mm = complex(command.x_mm, command.y_mm) - slip_mm
+            counted_mm = self._header.settings.gantry.nearest_allowed(counted_mm)
+            command = MoveTo(counted_mm.real, counted_mm.imag)
+        self._link.submit(command, Cause(pose.frame, pose.time_s, handed_s))
 
-    def publish(self, bus: Publisher, pose: Pose, stage: StageState) -> None:
+    def locate(self, frame: Frame, pose: Pose) -> Fix:
+        """Where the camera was, by all that is known. It takes time, so it comes after `steer`."""
+        return self._locating.locate(frame, pose)
+
+    def publish(self, bus: Publisher, pose: Pose, stage: Fix) -> list[Message]:
         """Kept apart from the rest, so that no socket stands between a frame and its command."""
-        self._publish_news(bus)
+        self._locating.publish(bus, pose.time_s)
+        news = self._publish_news(bus)
         bus.publish(
             GantryState(
                 time_s=pose.time_s,
@@ -77,33 +95,35 @@ class Steering:
                 x_mm=stage.x_mm,
                 y_mm=stage.y_mm,
                 moving=stage.moving,
-                target_x_mm=self._target_mm[0],
-                target_y_mm=self._target_mm[1],
+                target_x_mm=self._target_mm.real,
+                target_y_mm=self._target_mm.imag,
                 mode="halted" if self._halted else self._follower.mode if self._post is None else "holding",
+                stage_source=stage.source,
+                stage_error_mm=stage.error_mm,
             )
         )
+        return news
 
     def idle(self, bus: Publisher) -> None:
         """For when no frame has come, so that a halt or failure is recorded even if none ever does."""
         self.stage_at(self._clock.now_s())
         self._publish_news(bus)
 
-    def _publish_news(self, bus: Publisher) -> None:
-        for message in self._unpublished:
+    def _publish_news(self, bus: Publisher) -> list[Message]:
+        news, self._unpublished = self._unpublished, []
+        for message in news:
             bus.publish(message)
-        self._unpublished.clear()
+        return news
 
     def _on_sent(self, sent: Sent) -> None:
         command = sent.command
-        self._target_mm = (
-            (command.x_mm, command.y_mm) if isinstance(command, MoveTo) else (math.nan, math.nan)
+        targets_mm = (command.x_mm, command.y_mm) if isinstance(command, MoveTo) else (None, None)
+        self._target_mm = self._locator.slip_mm + (
+            complex(command.x_mm, command.y_mm) if isinstance(command, MoveTo) else NOWHERE
         )
-        if self._link.logs_moves:
-            return
-        if isinstance(command, MoveTo):
-            self._estimator.commanded(sent.time_s, *self._target_mm)
-        else:
-            self._estimator.stopped(sent.time_s)
+        if not self._link.logs_moves:
+            for axis, target_mm in enumerate(targets_mm):
+                self._locator.sent(Move(sent.time_s, axis, target_mm))
 
     def _on_halt(self, halt: Halt) -> None:
         self._halted = bool(halt.reason)

@@ -1,6 +1,8 @@
 """Telling the operator how the loop is doing: counts, drops, and the fish being lost or found."""
 
-from rig.bus.messages import Drop, Event, Health, Pose
+import math
+
+from rig.bus.messages import CommandTiming, Drop, Event, Health, Pose
 from rig.bus.publisher import Publisher
 from rig.config.settings import RigSettings
 from rig.loop.subjects import animals_of, kind_of
@@ -20,8 +22,13 @@ class Watch:
         self.expects_fish = True  # not while the camera waits for it
         self._reported_s, self._reported_frames = 0.0, 0
         self._slowest_ms = 0.0
+        self._command_ms = self._age_ms = math.nan  # the slowest too
 
-    def observe(self, pose: Pose, loop_ms: float, bouts: int) -> None:
+    def commanded(self, timing: CommandTiming) -> None:
+        if not (timing.waited or timing.command_ms < self._command_ms):
+            self._command_ms = timing.command_ms
+
+    def observe(self, pose: Pose, loop_ms: float, bouts: int, age_ms: float = math.nan) -> None:
         """Of several animals, any one in view will do, and the valid frames are their mean."""
         self._valid += pose.valid
         self._note_loss(pose)
@@ -34,6 +41,7 @@ class Watch:
         self._next_frame = pose.frame + 1
         self._frames += 1
         self._slowest_ms = max(self._slowest_ms, loop_ms)
+        self._age_ms = self._age_ms if age_ms < self._age_ms else age_ms
         if pose.time_s - self._reported_s >= HEALTH_INTERVAL_S:
             self._report(pose.time_s, bouts)
 
@@ -67,6 +75,9 @@ class Watch:
                 bouts=bouts,
                 fps=(self._frames - self._reported_frames) / (time_s - self._reported_s),
                 loop_ms=self._slowest_ms,
+                command_ms=self._command_ms,
+                age_ms=self._age_ms,
             )
         )
+        self._command_ms = self._age_ms = math.nan
         self._reported_s, self._reported_frames, self._slowest_ms = time_s, self._frames, 0.0

@@ -19,7 +19,7 @@ from rig.experiment.opening import fire_dry
 from rig.loop.bout_cutter import BoutCutter
 from rig.loop.frame_loop import FrameLoop
 from rig.loop.pictures import Pictures, ring_bytes
-from rig.loop.pose_meter import FIXED_CAMERA
+from rig.loop.pose_meter import FIXED_CAMERA, placed
 from rig.loop.subjects import animals_of, open_subject, settled
 from rig.modelling.slots import ModelTexts
 from rig.offline.pipeline import recording_to
@@ -31,6 +31,7 @@ from rig.progress import Progress, no_progress
 from rig.recording.header import Header
 from rig.recording.reader import Recording
 from tracking.following.stage import StageState
+from tracking.odometry.locator import Fix
 
 
 def track_footage(
@@ -92,7 +93,8 @@ def track_again(
             publisher.publish(named)
         if looks_for_prey(header):
             bus.subscribe(RetrackedPrey.TOPICS, RetrackedPrey(video, header, bus.publisher("decoder")).handle)
-        for done, (old, stage) in enumerate(_with_stage(source), 1):
+        for done, (old, fix) in enumerate(_with_stage(source), 1):
+            stage = StageState(*fix[:3]) if fix else FIXED_CAMERA
             time_s, picture = old.time_s, video.picture(old.frame)
             if picture:
                 began_s, frame = perf_counter(), Frame(old.frame, time_s, picture.pixels)
@@ -105,10 +107,9 @@ def track_again(
                     FrameTiming(time_s=time_s, frame=old.frame, track_ms=track_ms, loop_ms=track_ms)
                 )
             else:
-                poses = [
-                    Pose(time_s=time_s, frame=old.frame, animal=animal, stage_moving=stage.moving)
-                    for animal in animals
-                ]
+                poses = [Pose(time_s=time_s, frame=old.frame, animal=animal) for animal in animals]
+            if fix:
+                poses = [placed(pose, camera, fix) for pose in poses]
             for pose in poses:
                 publisher.publish(pose)
                 cutter.push(pose)
@@ -119,10 +120,10 @@ def track_again(
         publisher.end(time_s)
 
 
-def _with_stage(source: Recording) -> Iterator[tuple[Pose, StageState]]:
-    """The first animal's pose in each frame."""
+def _with_stage(source: Recording) -> Iterator[tuple[Pose, Fix | None]]:
+    """The first animal's pose in each frame, and where the run placed the camera if it moves."""
     if not source.count("gantry"):
-        yield from ((pose, FIXED_CAMERA) for pose in source.messages(Pose) if pose.animal == 0)
+        yield from ((pose, None) for pose in source.messages(Pose) if pose.animal == 0)
         return
     states = source.messages(GantryState)
     state = next(states, None)
@@ -131,4 +132,4 @@ def _with_stage(source: Recording) -> Iterator[tuple[Pose, StageState]]:
             state = next(states, None)
         # An interrupted recording can end with a pose whose gantry position was never written.
         if state is not None and state.frame == pose.frame:
-            yield pose, StageState(state.x_mm, state.y_mm, state.moving)
+            yield pose, Fix(state.x_mm, state.y_mm, state.moving, state.stage_source, state.stage_error_mm)

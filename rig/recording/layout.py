@@ -23,6 +23,7 @@ POSTURE_COLUMNS = [
 
 _DTYPES = {float: "f8", int: "i8", bool: "?", tuple: "f8"}
 _UNITS = {
+    "_mm_s2": "mm/s^2",
     "_mm_s": "mm/s",
     "_mm": "mm",
     "_px": "px",

@@ -17,7 +17,8 @@ def summarise(recording: Recording) -> dict[str, Any]:
     """Ready for JSON: a figure that was not measured is None."""
     header = recording.header
     poses = recording.columns("poses", "frame", "time_s", "animal", "valid")
-    timing = recording.columns("frames", "track_ms", "loop_ms")
+    timing = recording.columns("frames", "track_ms", "loop_ms", "age_ms")
+    commands = recording.columns("commands", "command_ms", "waited")
     bouts, events = recording.bouts, recording.table("events")
     lost = recording.table("drops").groupby("what")["count"].sum()
     frames = len(np.unique(poses["frame"]))
@@ -51,6 +52,10 @@ def summarise(recording: Recording) -> dict[str, Any]:
         "stimulus_ms": _median_and_p99(_stimulus_delays_ms(recording)),
         "track_ms": _median_and_p99(timing["track_ms"]),
         "loop_ms": _median_and_p99(timing["loop_ms"]),
+        "age_ms": _median_and_p99(timing["age_ms"]),
+        "command_ms": _median_and_p99(commands["command_ms"][~commands["waited"]]),
+        "all_commands_ms": _median_and_p99(commands["command_ms"]),
+        "commands_waited_fraction": float(commands["waited"].mean()) if len(commands["waited"]) else None,
         "label_delay_ms": _median_and_p99(_label_delays_ms(recording)),
         "warnings": [f"{row.time_s:.1f} s: {row.text}" for row in trouble.itertuples()],
     }
@@ -114,14 +119,21 @@ def _following(recording: Recording, trials: pd.DataFrame) -> dict[str, Any]:
         head["x_px"] - (camera.width_px - 1) / 2, head["y_px"] - (camera.height_px - 1) / 2
     )
     errors_mm = errors_mm[np.isfinite(errors_mm) & _in_trials(trials, head["time_s"])]
-    gantry = recording.columns("gantry", "time_s", "moving")
-    moving = gantry["moving"][_in_trials(trials, gantry["time_s"])]
+    gantry = recording.columns("gantry", "time_s", "moving", "stage_source", "stage_error_mm")
+    counted = _in_trials(trials, gantry["time_s"])
+    moving, in_motion = gantry["moving"][counted], gantry["moving"] & counted
+    models = recording.table("gantry_models").drop(columns="time_s")
     return {
         "follow_error_mm": {
             "rms": math.sqrt(np.mean(errors_mm**2)) if len(errors_mm) else None,
             "p99": _median_and_p99(errors_mm)["p99"],
         },
         "gantry_rest_fraction": float(1 - moving.mean()) if len(moving) else 1.0,
+        "floor_fraction": float(np.mean(gantry["stage_source"][in_motion] == "floor"))
+        if moving.any()
+        else None,
+        "stage_error_mm": _median_and_p99(gantry["stage_error_mm"][in_motion]),
+        "gantry_model": models.iloc[-1].round(1).to_dict() if len(models) else None,
     }
 
 

@@ -36,10 +36,31 @@ def summary_lines(summary: dict[str, Any]) -> list[tuple[str, str]]:
     for name, key in (("tracking", "track_ms"), ("loop", "loop_ms")):
         if summary[key]["median"] is not None:
             lines.append((name, "{median:.2f} ms a frame, 99% within {p99:.2f} ms".format(**summary[key])))
+    lines += _latency_lines(summary)
     if summary.get("follow_error_mm", {}).get("rms") is not None:
         error_mm, at_rest = summary["follow_error_mm"]["rms"], summary["gantry_rest_fraction"]
         lines.append(("gantry", f"{error_mm:.2f} mm RMS from the fish, at rest {at_rest:.0%} of the time"))
+    if (error_mm := summary.get("stage_error_mm", {}).get("median")) is not None:
+        text = (
+            f"by the floor in {summary['floor_fraction']:.0%} of moving frames, to a median {error_mm:.3f} mm"
+        )
+        lines.append(("positions", text))
     return lines + [("warning", text) for text in _warnings(summary)]
+
+
+def _latency_lines(summary: dict[str, Any]) -> list[tuple[str, str]]:
+    lines = []
+    if summary["age_ms"]["median"] is not None:
+        lines.append(
+            ("frame age", "{median:.2f} ms on arrival, 99% within {p99:.2f} ms".format(**summary["age_ms"]))
+        )
+    if summary["command_ms"]["median"] is not None:
+        text = "{median:.2f} ms from frame to port, 99% within {p99:.2f} ms".format(**summary["command_ms"])
+        lines.append(("command", text))
+    if waited := summary["commands_waited_fraction"]:
+        text = "with those, {median:.1f} ms, 99% within {p99:.0f} ms".format(**summary["all_commands_ms"])
+        lines.append(("waiting", f"{waited:.0%} of commands waited for the gantry; {text}"))
+    return lines
 
 
 def _mouse_line(summary: dict[str, Any]) -> tuple[str, str]:

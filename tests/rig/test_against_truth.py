@@ -69,6 +69,7 @@ def test_every_prompt_label_follows_its_bout_within_100_ms(beast):
 
 def test_a_gantry_that_is_not_as_the_settings_say_creates_no_bout(tmp_path):
     unlike = ["virtual.delay_ms=56", "virtual.acceleration_mm_s2=800", "run.duration_s=40"]
+    unlike += ["gantry.use_floor=false", "gantry.learn=false"]
     result = run(tmp_path / "run.h5", *SMALL_RIG, *unlike)
     finished = result["bouts"][~result["bouts"]["truncated"]]
     assert distance(result["poses"], result["true_poses"], "mm").max() > 0.2

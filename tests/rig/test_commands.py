@@ -36,6 +36,8 @@ def test_info_gives_the_promised_figures(cli, small_run):
     assert (summary["frames"], summary["frames_dropped"], summary["valid_fraction"]) == (600, 0, 1)
     assert summary["bouts"] == len(table(small_run, "bouts")) > 5
     assert 0 < summary["track_ms"]["median"] <= summary["loop_ms"]["median"] <= summary["loop_ms"]["p99"]
+    assert summary["track_ms"]["median"] < summary["command_ms"]["p99"] and summary["age_ms"]["median"] > 0
+    assert summary["commands_waited_fraction"] == 0 and summary["all_commands_ms"] == summary["command_ms"]
     truth = table(small_run, "true_poses")
     errors_mm = np.hypot(truth["x_mm"] - truth["stage_x_mm"], truth["y_mm"] - truth["stage_y_mm"])
     assert summary["follow_error_mm"]["rms"] == pytest.approx(np.sqrt(np.mean(errors_mm**2)), abs=0.02)

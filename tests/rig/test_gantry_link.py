@@ -2,9 +2,10 @@ import pytest
 
 from drivers import DeviceError
 from drivers.clock import SimulatedClock
-from rig.loop.gantry_link import GantryLink, Halt
+from drivers.protocols import AxisMove
+from rig.loop.gantry_link import Cause, GantryLink, Halt, Written
 from tests.support import wait_until
-from tracking.following.follower import MoveTo
+from tracking.following.follower import MoveTo, Stop
 
 
 class NotingGantry:
@@ -57,3 +58,50 @@ def test_a_failure_at_the_port_reaches_the_loop():
         wait_until(lambda: link.take_log() and False)
     link.close()
     assert gantry.calls == ["stop", "close"]
+
+
+class BusyGantry(NotingGantry):
+    """Writes a target only once the move before it is over, as Grbl's driver does."""
+
+    def __init__(self, clock):
+        super().__init__()
+        self.clock, self.free_s, self.target, self.moves = clock, 0.0, None, []
+
+    def move_to(self, x_mm, y_mm):
+        self.target = x_mm
+        self.poll()
+
+    def stop(self):
+        self.target = None
+
+    def poll(self):
+        if self.target is not None and self.clock.now_s() >= self.free_s:
+            self.moves.append(AxisMove(self.clock.now_s(), 0, self.target, 1000, 100))
+            self.target, self.free_s = None, self.clock.now_s() + 0.1
+
+    def take_moves(self):
+        moves, self.moves = self.moves, []
+        return moves
+
+
+def test_a_command_is_timed_to_its_write_and_a_wait_for_the_machine_is_marked(monkeypatch):
+    clock = SimulatedClock()
+    monkeypatch.setattr("rig.loop.gantry_link.perf_counter", clock.now_s)
+    link = GantryLink(BusyGantry(clock), clock, lambda: False, 1 / 60)
+    commands = {
+        0: MoveTo(1, 0),
+        2: MoveTo(2, 0),
+        3: MoveTo(3, 0),
+        7: MoveTo(4, 0),
+        8: Stop(),
+        15: MoveTo(5, 0),
+    }
+    for frame in range(20):
+        clock.sleep_until(frame * 0.021)
+        link.submit(commands.get(frame), Cause(frame, 0.0, clock.now_s() - 0.001))
+    written = [
+        (each.cause.frame, round(each.command_ms), each.waited)
+        for each in link.take_log()
+        if isinstance(each, Written)
+    ]
+    assert written == [(0, 1, False), (2, 64, True), (3, 43, True), (15, 1, False)]

@@ -42,6 +42,20 @@ class Trajectory:
         """Position and velocity. Before the remembered past, the oldest that are known."""
         return self._stretches[self._index(time_s)].at(time_s)
 
+    def mean(self, from_s: float, to_s: float) -> float:
+        """The mean position over this time, which is how a servo that limits jerk follows its steps."""
+        index = self._index(to_s)
+        if to_s - from_s < 1e-6:
+            return self._stretches[index].at(to_s)[0]
+        base_mm, total, end_s = self._stretches[index].position_mm, 0.0, to_s
+        while end_s > from_s:
+            stretch = self._stretches[index]
+            start_s = max(stretch.start_s, from_s) if index else from_s
+            span_s, middle_mm = end_s - start_s, stretch.at((start_s + end_s) / 2)[0]
+            total += span_s * (middle_mm - base_mm + stretch.acceleration_mm_s2 * span_s**2 / 24)
+            index, end_s = index - 1, start_s
+        return base_mm + total / (to_s - from_s)
+
     def is_still(self, from_s: float, to_s: float) -> bool:
         for stretch in self._stretches[self._index(from_s) : self._index(to_s) + 1]:
             if stretch.velocity_mm_s or stretch.acceleration_mm_s2:

@@ -50,7 +50,7 @@ class Follower:
         self._field_mm = complex(field_width_mm, field_height_mm)
         # Leading by more could push a fish that stops short out of the picture.
         self._longest_lead_mm = 0.4 * min(field_width_mm, field_height_mm)
-        self._forecast = BoutForecast(stage.delay_ms / 1000 + RUN_UP_S)
+        self._forecast = BoutForecast((stage.delay_ms + stage.smoothing_ms / 2) / 1000 + RUN_UP_S)
         self._target: complex | None = None
         self._seen_s = math.inf
         self._expected: complex | None = None  # where the fish was last forecast to be

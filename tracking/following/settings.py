@@ -13,6 +13,13 @@ class StageSettings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fi
     delay_ms: Annotated[float, Meta(description="From command to motion", ge=0, le=1000)] = 46.0
     acceleration_mm_s2: Annotated[float, Meta(description="Acceleration of each axis", gt=0, le=1e6)] = 1000.0
     speed_mm_s: Annotated[float, Meta(description="Top speed of each axis", gt=0, le=1e5)] = 100.0
+    smoothing_ms: Annotated[
+        float, Meta(description="Over which the motors spread a change of acceleration", ge=0, le=1000)
+    ] = 0.0
+    learn: Annotated[bool, Meta(description="Fit the four settings above again after every move")] = True
+    use_floor: Annotated[
+        bool, Meta(description="Measure the camera's motion by the floor's dust and grain, in every frame")
+    ] = True
     report_delay_ms: Annotated[
         float, Meta(description="Age of a position report when it arrives", ge=0, le=1000)
     ] = 20.0

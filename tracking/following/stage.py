@@ -24,6 +24,16 @@ class StageState(NamedTuple):
     moving: bool
 
 
+class Move(NamedTuple):
+    """What one axis was sent. The pace is finite where the controller shapes the move."""
+
+    time_s: float
+    axis: int  # 0 is x, 1 is y
+    target_mm: float | None  # None: brake
+    acceleration_mm_s2: float = math.inf
+    speed_mm_s: float = math.inf
+
+
 class StageEstimator:
     """Plays every command through a model of the gantry, and corrects it by reports taken at rest.
 
@@ -31,15 +41,20 @@ class StageEstimator:
     """
 
     def __init__(self, settings: StageSettings, x_mm: float, y_mm: float) -> None:
-        self._delay_s = settings.delay_ms / 1000
         self._report_delay_s = settings.report_delay_ms / 1000
         self._x = _Axis(settings, x_mm)
         self._y = _Axis(settings, y_mm)
+        self.retune(settings)
+
+    def retune(self, settings: StageSettings) -> None:
+        """For the moves to come."""
+        self._delay_s = settings.delay_ms / 1000
+        self._x.settings = self._y.settings = settings
 
     def commanded(self, time_s: float, x_mm: float, y_mm: float) -> None:
         if math.isfinite(time_s + x_mm + y_mm):
-            self._x.move(time_s + self._delay_s, x_mm)
-            self._y.move(time_s + self._delay_s, y_mm)
+            self.relayed(*Move(time_s, 0, x_mm))
+            self.relayed(*Move(time_s, 1, y_mm))
 
     def stopped(self, time_s: float) -> None:
         if math.isfinite(time_s):
@@ -67,12 +82,31 @@ class StageEstimator:
         y_mm, y_moving = self._y.at(time_s)
         return StageState(x_mm, y_mm, x_moving or y_moving)
 
+    def place_at(self, time_s: float) -> complex:
+        """As x + iy, by the model alone."""
+        return complex(self._x.modelled_mm(time_s), self._y.modelled_mm(time_s))
+
+    def rested_s(self, time_s: float) -> float:
+        """For how long the model has been still; below 0 if a move is under way or due."""
+        return time_s - max(self._x.ends_s, self._y.ends_s)
+
+    @property
+    def rest_mm(self) -> complex:
+        """Where the model comes to rest, corrected by the reports."""
+        return complex(self._x.rest_mm, self._y.rest_mm)
+
+    @property
+    def is_confirmed(self) -> bool:
+        """Whether a report has borne out `rest_mm` since the last move."""
+        return self._x.is_confirmed and self._y.is_confirmed
+
 
 class _Axis:
     """One axis: the model's position plus a correction that never steps."""
 
     def __init__(self, settings: StageSettings, position_mm: float) -> None:
-        self._settings = settings
+        self.settings = settings
+        self.is_confirmed = True
         self._acceleration = settings.acceleration_mm_s2
         self._speed = settings.speed_mm_s
         self._model = Trajectory(position_mm)
@@ -82,23 +116,36 @@ class _Axis:
         self._error_mm = 0.0  # the mean over the latest reports that agree
         self._agreeing = 1
 
+    @property
+    def ends_s(self) -> float:
+        return self._model.end.start_s + self.settings.smoothing_ms / 1000
+
+    @property
+    def rest_mm(self) -> float:
+        return self._model.end.position_mm + self._correction.end.position_mm
+
+    def modelled_mm(self, time_s: float) -> float:
+        return self._model.mean(time_s - self.settings.smoothing_ms / 1000, time_s)
+
     def at(self, time_s: float) -> tuple[float, bool]:
         correction_mm, correction_mm_s = self._correction.at(time_s)
-        still = self._model.is_still(time_s - SETTLING_S, time_s + EARLY_S)
+        still = self._model.is_still(
+            time_s - self.settings.smoothing_ms / 1000 - SETTLING_S, time_s + EARLY_S
+        )
         creeping = abs(correction_mm_s) <= CREEP_MM_S * 1.001
-        return self._model.at(time_s)[0] + correction_mm, not (still and creeping)
+        return self.modelled_mm(time_s) + correction_mm, not (still and creeping)
 
     def pace(self, start_s: float, acceleration: float, speed: float) -> None:
         """Set the pace of the next move. The settings cap it, since the motors may lag their controller."""
-        acceleration = min(acceleration, self._settings.acceleration_mm_s2)
-        speed = min(speed, self._settings.speed_mm_s)
+        acceleration = min(acceleration, self.settings.acceleration_mm_s2)
+        speed = min(speed, self.settings.speed_mm_s)
         if not self._model.is_still(start_s, start_s):  # what is left of a brisk move must not coast on
             acceleration, speed = max(acceleration, self._acceleration), max(speed, self._speed)
         self._acceleration, self._speed = acceleration, speed
 
     def move(self, start_s: float, target_mm: float) -> None:
         self._model.move(start_s, target_mm, self._acceleration, self._speed)
-        self._on_target = True
+        self._on_target, self.is_confirmed = True, False
         # Targets are absolute, so a move ends the error that a stop left. It also hides a small correction.
         owed_mm = abs(self._slip_mm - self._correction.at(start_s)[0])
         if 0 < owed_mm < abs(target_mm - self._model.at(start_s)[0]):
@@ -108,17 +155,20 @@ class _Axis:
 
     def brake(self, start_s: float) -> None:
         self._model.brake(start_s, self._acceleration)
-        self._on_target = False
+        self._on_target = self.is_confirmed = False
 
     def observe(self, sampled_s: float, arrival_s: float, position_mm: float) -> None:
         # Once a later move is under way or due, the report says nothing about where that will end.
+        sampled_s -= self.settings.smoothing_ms / 1000
         if not self._model.is_still(sampled_s - SETTLING_S - REPORT_JITTER_S, math.inf):
             return
         error_mm = position_mm - self._model.end.position_mm
         if abs(error_mm - self._error_mm) > REPORTS_AGREE_MM:
             # One report alone may be garbled, or catch a slow gantry still on its way.
             self._error_mm, self._agreeing = error_mm, 1
+            self.is_confirmed = False
             return
+        self.is_confirmed = True
         self._agreeing = min(self._agreeing + 1, REPORTS_AVERAGED)
         self._error_mm += (error_mm - self._error_mm) / self._agreeing
         if self._on_target:
