@@ -1,5 +1,6 @@
 """The rig's time: seconds since its clock was started, never running backwards."""
 
+import sys
 import time
 from typing import Protocol
 
@@ -9,10 +10,19 @@ class Clock(Protocol):
     def sleep_until(self, time_s: float) -> None: ...
 
 
+def use_fine_timers() -> None:
+    """For a process that keeps time. Windows would round its timed waits up to 15.6 ms."""
+    if sys.platform == "win32":
+        from drivers import windows
+
+        windows.use_fine_timers()
+
+
 class WallClock:
     """Real time. Processes given the same epoch read the same clock, which stands at 0 until then."""
 
     def __init__(self, epoch_s: float | None = None) -> None:
+        use_fine_timers()
         self.epoch_s = time.perf_counter() if epoch_s is None else epoch_s
 
     def now_s(self) -> float:

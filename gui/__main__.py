@@ -1,13 +1,14 @@
 """The console's process: `python -m gui [ADDRESS | FILE.h5] [--close-at-end]`."""
 
 import argparse
+import os
 import signal
 import sys
 import traceback
 from pathlib import Path
 
 import psutil
-from PyQt5.QtCore import QSettings, Qt, QTimer
+from PyQt5.QtCore import PYQT_VERSION_STR, QSettings, Qt, QTimer, qVersion
 from PyQt5.QtWidgets import QApplication
 
 from gui.run_state import TOPICS
@@ -23,14 +24,21 @@ def main() -> int:
     parser.add_argument("--close-at-end", action="store_true", help="close when the run is over")
     parser.add_argument("--held", action="store_true", help="open only once standard input closes")
     parser.add_argument("--key", type=Path, help="for a rig on another computer")
+    parser.add_argument("--check", action="store_true", help="make the window unseen, name Qt, and exit")
     options = parser.parse_args()
     signal.signal(signal.SIGINT, signal.SIG_DFL)  # Qt's loop would swallow Ctrl-C
     sys.excepthook = traceback.print_exception  # PyQt would abort, and take the stop button with it
     QApplication.setAttribute(Qt.ApplicationAttribute.AA_EnableHighDpiScaling)
     application = QApplication(["beastrig"])
     apply_theme(application)
+    if sys.platform == "win32" and (folder := os.environ.get("APPDATA")):  # which Qt itself does not heed
+        QSettings.setPath(QSettings.Format.IniFormat, QSettings.Scope.UserScope, folder)
     memory = QSettings(QSettings.Format.IniFormat, QSettings.Scope.UserScope, "beastrig", "console")
     window = ConsoleWindow(memory)
+    if options.check:
+        window.winId()  # which makes the system's own window
+        print(f"PyQt {PYQT_VERSION_STR} with Qt {qVersion()}, on {application.platformName()}")
+        return 0
     if options.held:
         sys.stdin.read()
     try:

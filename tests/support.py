@@ -2,13 +2,20 @@
 
 import json
 import re
+import signal
 import subprocess
 import sys
 import time
+from contextlib import suppress
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 import psutil
+import pytest
+
+from drivers.children import start_module
+from rig.processes.signals import send_sigterm
 
 SMALL_RIG = [
     "camera.width_px=560",
@@ -18,6 +25,7 @@ SMALL_RIG = [
     "protocol.kind=follow",
 ]
 PATIENCE_S = 180  # only ever spent when something is broken, or on a first compilation
+only_on_windows = pytest.mark.skipif(sys.platform != "win32", reason="it is about Windows")
 
 
 class Outcome(NamedTuple):
@@ -51,24 +59,54 @@ def angle_between(a_deg, b_deg):
     return np.abs((np.asarray(a_deg) - np.asarray(b_deg) + 180) % 360 - 180)
 
 
+def start_command(*arguments, **options):
+    """The real command in a process of its own. On Windows it gets a terminal to itself, for Ctrl-C."""
+    flags = getattr(subprocess, "CREATE_NO_WINDOW", 0)
+    return start_module("rig", list(map(str, arguments)), creationflags=flags, encoding="utf-8", **options)
+
+
+def press_ctrl_c(process):
+    _signal(process, "SIGINT", "ctrl-c")
+
+
+def close_terminal(process):
+    _signal(process, "SIGHUP", "close")
+
+
+def terminate(process):
+    send_sigterm(process.pid)
+
+
+def _signal(process, name, on_windows):
+    if sys.platform == "win32":
+        script = Path(__file__).with_name("windows_terminal.py")
+        subprocess.run([sys.executable, script, on_windows, str(process.pid)], check=True)
+    else:
+        process.send_signal(getattr(signal, name))
+
+
+def family_of(pid):
+    """The Python processes that descend from it. Windows adds a host for each one's terminal."""
+    family = []
+    for child in psutil.Process(pid).children(recursive=True):
+        with suppress(psutil.Error):
+            if is_alive(child) and "python" in "".join(child.cmdline()[:1]).lower():
+                family.append(child)
+    return family
+
+
 class RigProcess:
     """The real command in a process of its own, with all its children."""
 
     def __init__(self, *arguments, cwd=None):
-        self.process = subprocess.Popen(
-            [sys.executable, "-P", "-m", "rig", *map(str, arguments)],
-            cwd=cwd,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.PIPE,
-            text=True,
-        )
+        self.process = start_command(*arguments, cwd=cwd, stdout=subprocess.PIPE, stderr=subprocess.PIPE)
         self._said = ""
         while not (found := re.search(r"tcp://127\.0\.0\.1:\d+", self._said)):
             line = self.process.stderr.readline()
             assert line, self._said
             self._said += line
         self.address = found[0]
-        self.family = psutil.Process(self.process.pid).children(recursive=True)
+        self.family = family_of(self.process.pid)
 
     def child(self, word):
         children = psutil.Process(self.process.pid).children()
@@ -80,7 +118,7 @@ class RigProcess:
         return Outcome(self.process.returncode, out, self._said + err)
 
     def survivors(self):
-        return [child for child in self.family if _is_alive(child)]
+        return [child for child in self.family if is_alive(child)]
 
     def __enter__(self):
         return self
@@ -88,11 +126,12 @@ class RigProcess:
     def __exit__(self, *_):
         self.process.kill()
         for child in self.survivors():
-            child.kill()
+            with suppress(psutil.NoSuchProcess):
+                child.kill()
         self.process.__exit__(None, None, None)
 
 
-def _is_alive(process):
+def is_alive(process):
     try:
         return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
     except psutil.NoSuchProcess:

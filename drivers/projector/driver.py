@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from drivers.children import finish, has_display, spawn
 from drivers.clock import Clock
+from drivers.exit_codes import exit_reason
 from drivers.projector.link import Opened, Refused, Swapped, Word
 from drivers.projector.pictures import PictureBuffer
 from drivers.projector.settings import ProjectorSettings
@@ -50,16 +51,20 @@ class WindowProjector:
             return word.description
         if isinstance(word, Refused):
             raise DeviceError(word.reason)
-        raise DeviceError(
-            "The projector's window did not open. Check that the desktop and its graphics driver work."
-        )
+        advice = self._failure() or "Check that the desktop and its graphics driver work."
+        raise DeviceError(f"The projector's window did not open. {advice}")
+
+    def _failure(self) -> str:
+        code = self._process.poll()
+        return exit_reason("Its process", code) if code else ""
 
     def _listen(self) -> None:
         assert self._process.stdout is not None
         with self._process.stdout as lines:
             for line in lines:
-                with contextlib.suppress(msgspec.DecodeError):  # graphics drivers print too
+                with contextlib.suppress(msgspec.DecodeError):  # a line cut short by its death
                     self._words.put(msgspec.json.decode(line, type=Word))
+        self._process.wait()
         self._words.put(None)
 
     @property
@@ -85,7 +90,8 @@ class WindowProjector:
     def take_shown(self) -> list[Shown]:
         words = [self._words.get() for _ in range(self._words.qsize())]
         if not any(words) and self._process.poll() is not None:
-            raise DeviceError("The projector's window has closed. Check the projector's power and cable.")
+            advice = self._failure() or "Check the projector's power and cable."
+            raise DeviceError(f"The projector's window has closed. {advice}")
         offset_s = self._clock.now_s() - time.perf_counter()
         return [Shown(word.number, word.counter_s + offset_s) for word in words if isinstance(word, Swapped)]
 

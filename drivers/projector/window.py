@@ -26,6 +26,8 @@ from PyQt5.QtGui import (
     qRgb,
 )
 
+from drivers.children import take_parent_pipes
+from drivers.clock import use_fine_timers
 from drivers.projector.link import Opened, Refused, Swapped, Word
 from drivers.projector.pictures import PictureBuffer
 from drivers.projector.settings import ProjectorSettings
@@ -35,9 +37,9 @@ _TRIAL_SWAPS = 12
 _PATIENCE_MS = 2000
 
 
-def say(word: Word) -> None:
+def say(to_parent: int, word: Word) -> None:
     with contextlib.suppress(OSError):
-        os.write(sys.stdout.fileno(), msgspec.json.encode(word) + b"\n")
+        os.write(to_parent, msgspec.json.encode(word) + b"\n")
 
 
 class _Surface:
@@ -74,9 +76,11 @@ class Display(QObject):
 
     woken, dismissed = pyqtSignal(), pyqtSignal()
 
-    def __init__(self, settings: ProjectorSettings, pictures: PictureBuffer, screen: QScreen) -> None:
+    def __init__(
+        self, settings: ProjectorSettings, pictures: PictureBuffer, screen: QScreen, to_parent: int
+    ) -> None:
         super().__init__()
-        self._pictures, self._screen = pictures, screen
+        self._pictures, self._screen, self._to_parent = pictures, screen, to_parent
         red, green, blue = bytes.fromhex(settings.colour[1:])
         self._palette = [
             qRgb(red * grey // 255, green * grey // 255, blue * grey // 255) for grey in range(256)
@@ -102,7 +106,7 @@ class Display(QObject):
 
     def mind_removal(self, screen: QScreen) -> None:
         if screen is self._screen:  # the system would move the window onto the operator's screen
-            os._exit(1)
+            os._exit(0)
 
     def _swap(self) -> float:
         """Paint, and wait until the display has it. Returns how long that took."""
@@ -134,7 +138,7 @@ class Display(QObject):
         self._window.image = image.convertToFormat(QImage.Format.Format_RGB32)
         self._shown = number
         if self._swap() < _PATIENCE_MS / 1000 * 0.9:
-            say(Swapped(number, time.perf_counter()))
+            say(self._to_parent, Swapped(number, time.perf_counter()))
         if not self._synced:
             time.sleep(max(began_s + self._refresh_s - time.perf_counter(), 0.0))
 
@@ -170,14 +174,16 @@ def choose_screen(settings: ProjectorSettings) -> QScreen:
     return chosen[0]
 
 
-def _listen(display: Display) -> None:
-    while os.read(sys.stdin.fileno(), 4096):
+def _listen(from_parent: int, display: Display) -> None:
+    while os.read(from_parent, 4096):
         display.woken.emit()
     display.dismissed.emit()
 
 
 def main() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    from_parent, to_parent = take_parent_pipes()
+    use_fine_timers()
     settings = msgspec.json.decode(sys.argv[2], type=ProjectorSettings)
     QGuiApplication.setAttribute(Qt.ApplicationAttribute.AA_DisableHighDpiScaling)
     application = QGuiApplication(["beastrig-projector"])
@@ -185,13 +191,13 @@ def main() -> None:
         try:
             screen = choose_screen(settings)
         except DeviceError as error:
-            say(Refused(str(error)))
+            say(to_parent, Refused(str(error)))
             return
-        display = Display(settings, pictures, screen)
+        display = Display(settings, pictures, screen, to_parent)
         application.screenRemoved.connect(display.mind_removal)
-        threading.Thread(target=_listen, args=(display,), daemon=True).start()
+        threading.Thread(target=_listen, args=(from_parent, display), daemon=True).start()
         pictures.awaited = True
-        say(Opened(display.describe()))
+        say(to_parent, Opened(display.describe()))
         application.exec()
 
 

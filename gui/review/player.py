@@ -90,7 +90,7 @@ class Player(QObject):
         if playing and self.reel:
             if self.frame == len(self.reel.times_s) - 1 and self.reel.is_complete:
                 self.seek(0)
-            self._ticked_s = time.monotonic()
+            self._ticked_s = time.perf_counter()
             self._ticks.start(_TICK_MS)
         else:
             self._ticks.stop()
@@ -155,7 +155,7 @@ class Player(QObject):
 
     def _advance(self) -> None:
         assert self.reel is not None
-        now_s = time.monotonic()
+        now_s = time.perf_counter()
         self._play_s = min(self._play_s + (now_s - self._ticked_s) * self.speed, self.reel.end_s)
         self._ticked_s = now_s
         if (frame := self.reel.frame_at(self._play_s)) != self.frame:

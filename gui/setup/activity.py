@@ -13,7 +13,7 @@ from PyQt5.QtCore import QObject, QSettings, pyqtSignal
 from rig.bus.client import connect
 from rig.errors import RigError
 from rig.setting_up.detached import DetachedRun
-from rig.setting_up.starting import end_activity, start_activity
+from rig.setting_up.starting import activity_death, end_activity, start_activity
 from rig.setting_up.words import Failed, Idling, Order, Report, Task, as_line
 
 _WATCH_INTERVAL_S = 0.05
@@ -63,7 +63,7 @@ class Activity(QObject):
                         self.reported.emit(connect(report.address, ["picture"], timeout_s=10.0))
                 self.reported.emit(report)
         if process.wait() and not (self.is_ending or isinstance(report, Failed)):
-            self.reported.emit(Failed(f"The rig's process died (exit code {process.returncode}). Try again."))
+            self.reported.emit(Failed(activity_death(process)))
 
     def _write(self, process: subprocess.Popen[bytes]) -> None:
         assert process.stdin is not None

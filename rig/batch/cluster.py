@@ -44,9 +44,13 @@ class Cluster:
     """`tend` is told repeatedly how many jobs are unfinished. Workers must have `release`, if given."""
 
     def __init__(
-        self, client: Client, release: str | None = None, tend: Callable[[int], None] = lambda jobs: None
+        self,
+        client: Client,
+        release: str | None = None,
+        tend: Callable[[int], None] = lambda jobs: None,
+        last_death: Callable[[], str] = lambda: "",
     ) -> None:
-        self.client, self._release, self._tend = client, release, tend
+        self.client, self._release, self._tend, self._last_death = client, release, tend, last_death
 
     def run(
         self, function: Callable[[Item], Result], jobs: Sequence[tuple[int, Item]]
@@ -77,10 +81,8 @@ class Cluster:
             if workers:
                 staffed_s = time.monotonic()
             elif time.monotonic() - staffed_s > WITHOUT_WORKERS_S:
-                raise RigError(
-                    f"The scheduler has had no worker for {WITHOUT_WORKERS_S:.0f} s. "
-                    "Start some, then give the same command again."
-                )
+                advice = self._last_death() or "Start some, then give the same command again."
+                raise RigError(f"The scheduler has had no worker for {WITHOUT_WORKERS_S:.0f} s. {advice}")
             with suppress(queue.Empty):
                 done.append(running.pop(finished.get(timeout=_POLL_S).key))
 
@@ -91,7 +93,7 @@ class Cluster:
         except KilledWorker:
             return WorkersDied(
                 "Each worker that took this job died, as when memory runs out or a decoder crashes. "
-                "Try fewer workers on a computer."
+                f"Try fewer workers on a computer. {self._last_death()}".rstrip()
             )
         finally:
             future.release()

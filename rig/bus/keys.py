@@ -1,5 +1,6 @@
 """The CurveZMQ keys by which a rig and a second computer know each other."""
 
+import sys
 from pathlib import Path
 from typing import Literal
 
@@ -51,11 +52,20 @@ def write_keys(folder: Path) -> dict[Role, Path]:
     public = {role: pair[0].decode() for role, pair in pairs.items()}
     for role, path in paths.items():
         with new_file(path):
-            path.chmod(0o600)
+            _make_private(path)
             path.write_bytes(
                 msgspec.json.encode(Key(role=role, secret=pairs[role][1].decode(), public=public))
             )
     return paths
+
+
+def _make_private(path: Path) -> None:
+    if sys.platform == "win32":
+        from drivers import windows
+
+        windows.make_private(path)
+    else:
+        path.chmod(0o600)
 
 
 def read_key(path: Path, *roles: Role) -> Key:

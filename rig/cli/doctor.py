@@ -20,7 +20,7 @@ def doctor(
     overrides: Overrides = None,
     as_json: AsJson = False,
 ) -> None:
-    """Check devices, calibration, disk and timing. It moves nothing; exit 1 if the rig cannot run."""
+    """Check devices, calibration, console and disk. It moves nothing; exit 1 if the rig cannot run."""
     from rig.config.loading import load_settings
     from rig.doctor.examination import examine
 

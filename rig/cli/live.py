@@ -1,7 +1,5 @@
 """The commands that start, or attach to, a running rig."""
 
-import subprocess
-import sys
 from datetime import datetime
 from pathlib import Path
 from typing import Annotated
@@ -146,27 +144,21 @@ def monitor(
     ] = None,
 ) -> None:
     """Attach the console to a running rig. Closing it leaves the run going."""
-    from drivers.children import has_display
     from rig.bus.client import connect
+    from rig.processes.console import open_console
 
     with connect(address, topics=(), key=key) as client:
         address = client.address
-    if not has_display():
-        raise RigError("There is no display to open the console on. Run this from a desktop.")
-    raise typer.Exit(
-        subprocess.call([sys.executable, "-P", "-m", "gui", address, *(["--key", str(key)] if key else [])])
-    )
+    raise typer.Exit(open_console([address, *(["--key", str(key)] if key else [])]))
 
 
 def view(recording: RecordingArgument) -> None:
     """Review a recording in the console: scrub, jump to bouts and trials, and export clips."""
-    from drivers.children import has_display
+    from rig.processes.console import open_console
     from rig.recording.reader import Recording
 
     Recording(recording).close()
-    if not has_display():
-        raise RigError("There is no display to open the console on. Run this from a desktop.")
-    raise typer.Exit(subprocess.call([sys.executable, "-P", "-m", "gui", str(recording.absolute())]))
+    raise typer.Exit(open_console([str(recording.absolute())]))
 
 
 def init(

@@ -1,6 +1,7 @@
 """The beastrig command. Each command imports what it needs when it runs, so that --help is quick."""
 
-import subprocess
+import glob
+import io
 import sys
 from typing import Annotated
 
@@ -78,15 +79,19 @@ def options(
     if context.invoked_subcommand is not None:
         return
     from drivers.children import has_display
+    from rig.processes.console import open_console
 
     if not has_display():
         typer.echo(f"{context.get_help()}\n", err=True)
         raise RigError("There is no display to open the console on. Use a desktop, or a command above.")
-    raise typer.Exit(subprocess.call([sys.executable, "-P", "-m", "gui"]))
+    raise typer.Exit(open_console([]))
 
 
 def main(arguments: list[str] | None = None) -> None:
-    arguments = _with_overlay_name(sys.argv[1:] if arguments is None else arguments)
+    if arguments is None:
+        arguments = _with_wildcards_expanded(sys.argv[1:]) if sys.platform == "win32" else sys.argv[1:]
+    arguments = _with_overlay_name(arguments)
+    _write_utf8()
     try:
         with plain_interrupts():
             app(arguments, prog_name="beastrig")
@@ -99,6 +104,23 @@ def main(arguments: list[str] | None = None) -> None:
             raise
         typer.echo(f"Error: {error}", err=True)
         sys.exit(2)
+
+
+def _write_utf8() -> None:
+    """Windows gives redirected output a code page, which cannot spell every file's name."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper) and not stream.isatty():
+            stream.reconfigure(encoding="utf-8", errors=stream.errors)
+
+
+def _with_wildcards_expanded(arguments: list[str]) -> list[str]:
+    """Windows' shells leave * and ? to the program. Brackets are no wildcards there."""
+    expanded = []
+    for word in arguments:
+        is_pattern = "*" in word or "?" in word
+        matches = glob.glob(word.replace("[", "[[]")) if is_pattern else []  # noqa: PTH207
+        expanded += sorted(matches) or [word]
+    return expanded
 
 
 def _with_overlay_name(arguments: list[str]) -> list[str]:

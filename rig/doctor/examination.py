@@ -8,7 +8,7 @@ from pathlib import Path
 from drivers.protocols import DeviceError
 from rig.calibrating.in_force import calibration_states
 from rig.config.settings import RigSettings
-from rig.doctor import computer, devices
+from rig.doctor import computer, console, devices
 from rig.doctor.findings import Finding, Findings
 from rig.errors import RigError
 from rig.experiment.plan import make_plan
@@ -25,6 +25,7 @@ def examine(settings: RigSettings, folder: Path) -> Iterator[tuple[str, Finding]
         "output": devices.output,
         "calibration": _calibration,
         "protocol": _protocol,
+        "console": lambda _: console.console(),
         "disk": partial(computer.disk, folder=folder),
     }
     for part, check in checks.items():

@@ -7,6 +7,7 @@ import subprocess
 import threading
 
 from drivers.children import finish, spawn
+from drivers.exit_codes import exit_reason
 from rig.processes import pipe
 
 _EXPOSURE_PATIENCE_S = 2.5
@@ -62,7 +63,8 @@ class Worker:
 
     @property
     def obituary(self) -> str:
-        return self.failure or f"The {self.role} process died (exit code {self.exit_code})."
+        """Why it ended, once it has."""
+        return self.failure or exit_reason(f"The {self.role} process", self._process.wait())
 
     def ask_to_stop(self) -> None:
         assert self._process.stdin is not None

@@ -1,17 +1,33 @@
 """The console's process. It is started by name, because `rig` knows nothing of Qt."""
 
-import contextlib
 import subprocess
+from collections.abc import Sequence
 
-import psutil
-
-from drivers.children import finish, spawn
+from drivers.children import finish, has_display, spawn, start_module
+from drivers.exit_codes import exit_reason
+from rig.errors import RigError
+from rig.processes.priority import put_last
 
 MOST_RESTARTS = 3
+_REFUSED = 2  # the exit code of a console that has printed why
+
+
+def open_console(arguments: Sequence[str]) -> int:
+    """Wait until the operator closes it, and return its exit code. Raises RigError if it dies."""
+    if not has_display():
+        raise RigError("There is no display to open the console on. Run this from a desktop.")
+    with start_module("gui", arguments) as process:
+        try:
+            code = process.wait()
+        finally:
+            process.kill()
+    if code not in (0, _REFUSED):
+        raise RigError(exit_reason("The console", code))
+    return code
 
 
 class Console:
-    """It loads while the rig starts, and opens no window until `show`."""
+    """A run's own. It loads while the rig starts, and opens no window until `show`."""
 
     def __init__(self, address: str) -> None:
         self._address = address
@@ -21,8 +37,7 @@ class Console:
     def _start(self) -> None:
         arguments = [self._address, "--close-at-end", "--held"]
         self._process = spawn("gui", arguments, stdin=subprocess.PIPE, stdout=subprocess.DEVNULL)
-        with contextlib.suppress(psutil.Error):
-            psutil.Process(self._process.pid).nice(getattr(psutil, "BELOW_NORMAL_PRIORITY_CLASS", 10))
+        put_last(self._process.pid)
 
     def show(self) -> None:
         assert self._process.stdin is not None
@@ -32,9 +47,15 @@ class Console:
     def is_running(self) -> bool:
         return self._process.poll() is None
 
-    def restart_if_crashed(self) -> bool:
-        """One that the operator closed stays closed."""
-        if not self._process.poll() or self._restarts >= MOST_RESTARTS:
+    @property
+    def failure(self) -> str:
+        """Empty while it runs, and if the operator closed it."""
+        code = self._process.poll()
+        return exit_reason("The console", code) if code else ""
+
+    def restart(self) -> bool:
+        """False once it has been restarted too often."""
+        if self._restarts >= MOST_RESTARTS:
             return False
         self._restarts += 1
         self._start()

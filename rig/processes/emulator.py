@@ -2,14 +2,15 @@
 
 import signal
 import subprocess
-import sys
 import threading
 import time
 from contextlib import ExitStack, suppress
 
 from drivers import shared_memory
-from drivers.children import finish, spawn
+from drivers.children import finish, spawn, take_parent_pipes
+from drivers.clock import use_fine_timers
 from drivers.emulators.stage import Stage
+from drivers.exit_codes import exit_reason
 from rig.config.settings import RigSettings
 from rig.errors import RigError
 from rig.processes import pipe
@@ -29,7 +30,7 @@ class EmulatorProcess:
         cleanup.callback(memory.close)
         self._stage = Stage(settings.emulator.smoothing_ms, memory.buf)
         cleanup.callback(self._stage.close)
-        process = spawn(__name__, [], stdin=subprocess.PIPE, stdout=subprocess.PIPE)
+        self._process = process = spawn(__name__, [], stdin=subprocess.PIPE, stdout=subprocess.PIPE)
         assert process.stdin is not None and process.stdout is not None
         cleanup.callback(finish, process, 2.0)
         cleanup.callback(process.stdin.close)
@@ -38,9 +39,14 @@ class EmulatorProcess:
             if isinstance(address := pipe.receive(process.stdout.fileno()), pipe.EmulatorAddress):
                 self.address = address
                 return
-        raise RigError(
-            "The gantry's emulator did not start. Reinstall beastrig, or set run.clock to simulated."
-        )
+        finish(process, 2.0)
+        raise RigError(f"{self.failure} To do without it, set run.clock to simulated.")
+
+    @property
+    def failure(self) -> str:
+        """Empty while it runs."""
+        code = self._process.poll()
+        return "" if code is None else exit_reason("The gantry's emulator", code)
 
     def resting_place_in_words(self) -> str:
         """Waits until the carriage is at rest."""
@@ -62,12 +68,14 @@ def main() -> None:
     from rig.devices.emulated_gantry import new_firmware
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    if not isinstance(order := pipe.receive(sys.stdin.fileno()), pipe.Emulate):
+    from_parent, to_parent = take_parent_pipes()
+    use_fine_timers()
+    if not isinstance(order := pipe.receive(from_parent), pipe.Emulate):
         return
     closed = threading.Event()
 
     def await_closing() -> None:
-        pipe.receive(sys.stdin.fileno())
+        pipe.receive(from_parent)
         closed.set()
 
     threading.Thread(target=await_closing, daemon=True).start()
@@ -79,7 +87,7 @@ def main() -> None:
         wire = new_wire()
         put_loop_first()  # a real controller waits for no core
         with suppress(OSError):
-            pipe.send(sys.stdout.fileno(), pipe.EmulatorAddress(wire.name, order.stage_name))
+            pipe.send(to_parent, pipe.EmulatorAddress(wire.name, order.stage_name))
         serve(new_firmware(order.settings, stage), wire, closed.is_set)
 
 

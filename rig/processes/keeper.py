@@ -93,7 +93,8 @@ class RecorderKeeper:
         elif isinstance(word, pipe.Started):  # only now is there a file to name
             self._tell(
                 "recorder_restarted",
-                f"{self._obituary} It goes on in {self._part.name}; `beastrig recover` joins them.",
+                f"{self._obituary} The recording goes on in {self._part.name}; "
+                "`beastrig recover` joins them.",
             )
 
     def _replace(self) -> None:

@@ -17,6 +17,11 @@ def put_next_to_loop() -> None:
     _raise_priority("ABOVE_NORMAL_PRIORITY_CLASS", 1)
 
 
+def put_last(pid: int) -> None:
+    with contextlib.suppress(psutil.Error):
+        psutil.Process(pid).nice(getattr(psutil, "BELOW_NORMAL_PRIORITY_CLASS", 10))
+
+
 @contextlib.contextmanager
 def starting_urgent_threads() -> Iterator[None]:
     """Threads started inside rank next to the loop. A pose passes four of the bus's to the projector."""

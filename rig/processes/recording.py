@@ -16,6 +16,7 @@ from rig.bus.sockets import BusConnection
 from rig.bus.topics import MalformedMessage
 from rig.loop.subjects import animals_of
 from rig.processes import pipe
+from rig.recording.opening import refusing_locks
 from rig.recording.recorder import Recorder
 from rig.recording.size import DISK_FULL, reserve_bytes
 from rig.recording.writer import RecordingWriter, explaining_write_failure
@@ -46,6 +47,7 @@ class RecorderProcess:
             closing(PixelRing.attach(go.ring_name)) as ring,
             explaining_write_failure(path),
             closing(Recorder(RecordingWriter(path, go.header), ring, sources)) as recorder,
+            refusing_locks(path),
         ):
             self._say(pipe.Started())
             threading.Thread(target=_keep_synced, args=(path,), daemon=True).start()

@@ -1,14 +1,27 @@
 """Ctrl-C and termination as a request to stop in order."""
 
 import signal
+import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 INTERRUPTED = 130  # the exit code that shells give to Ctrl-C
 
-# The last two are a closing terminal: on Linux and macOS, and on Windows.
+# SIGHUP is a closing terminal on Linux and macOS, and SIGBREAK is Ctrl-Break on Windows.
 _NAMES = ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")
+
+
+def send_sigterm(pid: int) -> None:
+    """Ask a command to stop in order. One that has not begun to handle signals just ends."""
+    if sys.platform == "win32":
+        from drivers import windows
+
+        if windows.send_sigterm(pid):
+            return
+    import psutil
+
+    psutil.Process(pid).terminate()
 
 
 @contextmanager
@@ -48,6 +61,10 @@ def _handling(handle: Callable[..., object]) -> Iterator[None]:
     numbers = [n for n in numbers if n == signal.SIGINT or signal.getsignal(n) != signal.SIG_IGN]
     before = {number: signal.signal(number, handle) for number in numbers}
     try:
+        if sys.platform == "win32" and numbers:
+            from drivers import windows
+
+            windows.receive_sigterm()
         yield
     finally:
         for number, handler in before.items():

@@ -39,6 +39,7 @@ _TICK_S = 0.05
 _CONSOLE_START_S = 20.0
 _PATIENCE_S = 5.0
 _MOST_DECODER_RESTARTS = 10
+_RELABEL = "`beastrig replay --out` labels the bouts that it missed."
 
 
 class RunView(Protocol):
@@ -173,8 +174,8 @@ class Supervisor:
             self._commands.serve(self._answer, _TICK_S)
         if console.is_running:
             self._console = console
-        else:
-            self._warn("console_failed", "The console could not open a window. The run goes on without it.")
+        elif failure := console.failure:
+            self._warn("console_failed", f"{failure} The run goes on without a window.")
 
     def mind(self) -> None:
         while not self._stop.is_set() and self._loop.exit_code is None:
@@ -192,15 +193,19 @@ class Supervisor:
             if self._gateway and self._gateway.exit_code:
                 self._warn("sharing_ended", f"{self._gateway.obituary} Other computers can no longer watch.")
                 self._gateway = None
-            if self._console and self._console.restart_if_crashed():
-                self._warn("console_restarted", "The console crashed, and was started again.")
+            if self._console and self._console.failure:
+                self._restart_console(self._console)
+
+    def _restart_console(self, console: Console) -> None:
+        failure = console.failure
+        if console.restart():
+            self._warn("console_restarted", f"{failure} The console was started again.")
+        else:
+            self._warn("console_failed", f"{failure} The run goes on without a window.")
+            self._console = None
 
     def _restart_decoder(self) -> None:
-        self._warn(
-            "decoder_restarted",
-            f"{self._decoder.obituary} It was started again. "
-            "`beastrig replay --out` labels the bouts that it missed.",
-        )
+        self._warn("decoder_restarted", f"{self._decoder.obituary} The decoder was started again. {_RELABEL}")
         self._decoder_restarts += 1
         self._decoder = self._spawn("decoder")
         self._decoder.send(self._go)
@@ -240,7 +245,9 @@ class Supervisor:
         failure = ""
         self._loop.ask_to_stop()
         self._loop.finish(_PATIENCE_S)
-        if self._emulator:
+        if self._emulator and self._emulator.failure:
+            self._warn("emulator_failed", self._emulator.failure, level="error")
+        elif self._emulator:
             text = self._emulator.resting_place_in_words()
             self._bus.publish(Event(time_s=self._clock.now_s(), kind="gantry_at_rest", text=text))
         if self._loop.exit_code:
@@ -250,6 +257,7 @@ class Supervisor:
             self._bus.publish(End(time_s=self._clock.now_s(), of="loop", clean=False))
         self._decoder.finish(_PATIENCE_S)
         if self._decoder.exit_code:
+            self._warn("decoder_failed", f"{self._decoder.obituary} {_RELABEL}")
             self._bus.publish(End(time_s=self._clock.now_s(), of="decoder"))
         if self._conductor:
             self._conductor.finish(2 * _PATIENCE_S)

@@ -6,7 +6,6 @@ Each stops in order when its standard input closes, so none outlives a superviso
 import contextlib
 import gc
 import math
-import os
 import queue
 import signal
 import sys
@@ -16,6 +15,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from drivers.children import take_parent_pipes
 from drivers.clock import WallClock
 from drivers.projector.pictures import PictureBuffer
 from drivers.protocols import DeviceError
@@ -37,8 +37,7 @@ _USUAL_COLLECTION = gc.get_threshold()
 
 class Parent:
     def __init__(self) -> None:
-        self._in, self._out = sys.stdin.fileno(), os.dup(sys.stdout.fileno())
-        os.dup2(sys.stderr.fileno(), sys.stdout.fileno())  # a library that prints must not garble the pipe
+        self._in, self._out = take_parent_pipes()
         self.stop = threading.Event()
         self._words: queue.SimpleQueue[pipe.Word | None] = queue.SimpleQueue()
 

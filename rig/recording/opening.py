@@ -5,6 +5,7 @@ import ctypes
 import os
 import struct
 import sys
+from collections.abc import Iterator
 from pathlib import Path
 
 import h5py
@@ -15,17 +16,49 @@ _READ_ATTEMPTS = 30
 
 # Of HDF5's superblock, version 3: its version, the flags that a writer holds, and the file's length.
 _SUPERBLOCK = struct.Struct("<8xB2xB16xQ")
+_SWMR_WRITING = 0x4
+
+
+def _superblock(path: Path) -> tuple[int, int]:
+    """The writer's flags and the file's length. Both are 0 in a file of another version."""
+    with path.open("rb") as file:
+        version, flags, length = _SUPERBLOCK.unpack(file.read(_SUPERBLOCK.size).ljust(_SUPERBLOCK.size))
+    return (flags, length) if version == 3 else (0, 0)
 
 
 def missing_bytes(path: Path) -> int:
     """How much a closed file has lost from its end. Opened as below, that part would read as zeros."""
-    with path.open("rb") as file:
-        version, writing, length = _SUPERBLOCK.unpack(file.read(_SUPERBLOCK.size).ljust(_SUPERBLOCK.size))
-    return max(length - path.stat().st_size, 0) if version == 3 and not writing else 0
+    writing, length = _superblock(path)
+    return 0 if writing else max(length - path.stat().st_size, 0)
 
 
 def open_shared(path: Path) -> h5py.File:
+    """A file that is being written is not locked: on Windows, a reader's lock makes every write fail."""
+    locking = not _superblock(path)[0] & _SWMR_WRITING
+    try:
+        return _open(path, locking)
+    except OSError as error:
+        if "values don't match" not in str(error):
+            raise
+    return _open(path, not locking)  # as this process has it open already, which takes no new lock
+
+
+@contextlib.contextmanager
+def refusing_locks(path: Path) -> Iterator[None]:
+    """For a writer. Another program that would lock the file on Windows cannot open it meanwhile."""
+    if sys.platform == "win32":
+        from drivers import windows
+
+        with windows.refusing_locks(path):
+            yield
+    else:
+        yield
+
+
+def _open(path: Path, locking: bool) -> h5py.File:
     access = h5py.h5p.create(h5py.h5p.FILE_ACCESS)
+    if not locking:
+        access.set_file_locking(False, False)
     # h5py does not wrap this call. Its modules lead to the library's symbols, except on Windows.
     with contextlib.suppress(OSError, AttributeError):
         library = ctypes.PyDLL("hdf5.dll" if sys.platform == "win32" else h5py.h5p.__file__)

@@ -1,11 +1,10 @@
 """One activity's process. It ends when its work is done, or when the console closes its pipe or dies."""
 
-import os
 import signal
-import sys
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
+from drivers.children import take_parent_pipes
 from drivers.protocols import DeviceError
 from rig.config.loading import load_settings, load_uncalibrated
 from rig.config.settings import RigSettings
@@ -87,8 +86,7 @@ def target(task: Task, console: ConsoleLink) -> None:
 
 
 def main() -> None:
-    console = ConsoleLink(sys.stdin.fileno(), os.dup(sys.stdout.fileno()))
-    os.dup2(sys.stderr.fileno(), sys.stdout.fileno())  # a library that prints must not garble the pipe
+    console = ConsoleLink(*take_parent_pipes())
     if not isinstance(task := console.receive(), Task):
         return
     activities = {each.__name__: each for each in (idle, doctor, calibrate, new_rig, target)}

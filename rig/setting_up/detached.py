@@ -14,6 +14,10 @@ import msgspec
 import psutil
 
 from drivers.children import spawn
+from drivers.exit_codes import exit_reason
+from rig.processes.signals import send_sigterm
+
+_LAUNCHED: dict[str, subprocess.Popen[bytes]] = {}  # by log; only a run's parent learns its exit code
 
 
 class DetachedRun(msgspec.Struct, frozen=True):
@@ -31,6 +35,7 @@ class DetachedRun(msgspec.Struct, frozen=True):
             process = spawn("rig", arguments, stdin=subprocess.DEVNULL, stdout=descriptor, stderr=descriptor)
         finally:
             os.close(descriptor)
+        _LAUNCHED[log] = process
         born_s = psutil.Process(process.pid).create_time()
         threading.Thread(target=process.wait, daemon=True).start()  # or it would linger as a zombie
         return cls(process.pid, born_s, log, str(out))
@@ -51,7 +56,7 @@ class DetachedRun(msgspec.Struct, frozen=True):
         """As Ctrl-C would: a homing gantry is stopped."""
         if process := self._process():
             with suppress(psutil.Error):
-                process.terminate()
+                send_sigterm(process.pid)
 
     def said(self) -> str:
         try:
@@ -69,10 +74,15 @@ class DetachedRun(msgspec.Struct, frozen=True):
         said = self.said()
         if found := re.search(r"^Error: (.+)", said, re.MULTILINE):
             return found[1].strip()
-        if not said or re.search(r"^Wrote ", said, re.MULTILINE):  # a restart may have cleared the log away
+        code = _LAUNCHED[self.log].wait() if self.log in _LAUNCHED else 0
+        # A restart may have cleared the log away.
+        if not (said or code) or re.search(r"^Wrote ", said, re.MULTILINE):
             return ""
+        why = (
+            exit_reason("The run's process", code) if code else "The run's process ended without saying why."
+        )
         kept = f" What was recorded until then is in {self.out}." if Path(self.out).exists() else ""
-        return f"The run's process ended without saying why.{kept} Its log is {self.log}."
+        return f"{why}{kept} Its log is {self.log}."
 
     def tidy_up(self) -> None:
         with suppress(OSError):

@@ -4,12 +4,17 @@ import subprocess
 from contextlib import suppress
 
 from drivers.children import finish, spawn
+from drivers.exit_codes import exit_reason
 
 PATIENCE_S = 10.0  # for devices to close, after which a hung driver must not keep them from the next process
 
 
 def start_activity() -> subprocess.Popen[bytes]:
     return spawn("rig.setting_up", [], stdin=subprocess.PIPE, stdout=subprocess.PIPE)
+
+
+def activity_death(process: subprocess.Popen[bytes]) -> str:
+    return exit_reason("The rig's process", process.wait())
 
 
 def end_activity(process: subprocess.Popen[bytes]) -> None:

@@ -1,6 +1,7 @@
-"""The projector's real window, on the tests' own X screen."""
+"""The projector's real window, on the tests' screen."""
 
 import os
+import re
 from contextlib import ExitStack, closing
 
 import numpy as np
@@ -18,8 +19,8 @@ from tests.support import wait_until
 
 @pytest.fixture
 def screen(qapp):
-    if qapp.platformName() != "xcb":
-        pytest.skip("there is no X screen to photograph")
+    if qapp.platformName() not in ("xcb", "windows"):
+        pytest.skip("there is no screen to photograph")
     return qapp.primaryScreen()
 
 
@@ -74,7 +75,7 @@ def test_every_pixel_reaches_the_screen_in_its_colour_and_each_picture_is_logged
 
 
 def test_a_missing_display_and_a_wrong_resolution_are_named(project, screen):
-    with pytest.raises(DeviceError, match=f"no display 1 .* 0: {screen.name()}"):
+    with pytest.raises(DeviceError, match=f"no display 1 .* 0: {re.escape(screen.name())}"):
         project(display="1")
     with pytest.raises(DeviceError, match="not 640 x"):
         project(width_px=640)
@@ -90,7 +91,7 @@ def test_a_window_that_dies_is_reported_and_never_holds_up_the_sender(project):
     window.suspend()
     assert [projector.show() for _ in range(100_000)][-1] == 100_000
     window.kill()
-    with pytest.raises(DeviceError, match="has closed"):
+    with pytest.raises(DeviceError, match=r"has closed\. Its process died \((SIGKILL|exit code 15)\)"):
         wait_until(lambda: projector.take_shown() and False)
 
 

@@ -14,7 +14,8 @@ if not has_display():
 @pytest.fixture(autouse=True)
 def own_layout(tmp_path, monkeypatch):
     """A console in a process of its own must not touch the user's remembered layout."""
-    monkeypatch.setenv("XDG_CONFIG_HOME", str(tmp_path / "config"))
+    for name in ("XDG_CONFIG_HOME", "APPDATA"):
+        monkeypatch.setenv(name, str(tmp_path / "config"))
 
 
 @pytest.fixture

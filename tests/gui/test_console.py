@@ -11,7 +11,7 @@ from gui.run_state import TOPICS
 from gui.window import REVIEW, RUN
 from rig import connect, open_recording
 from rig.bus.ring import PixelRing
-from tests.support import PATIENCE_S, SMALL_RIG, RigProcess, as_options, wait_until
+from tests.support import PATIENCE_S, SMALL_RIG, RigProcess, as_options, family_of, terminate, wait_until
 
 MARKUP = "<b>fed</b> & <img src=x>"
 TWO_TRIALS = 'protocol.steps=[{name="a", until="skip", trial=true}, {name="b", until="skip", trial=true}]'
@@ -120,9 +120,20 @@ def test_a_frozen_or_killed_console_costs_the_run_nothing(small_run, tmp_path):
         first.kill()
         second = wait_until(lambda: (child := live.child("gui")) and child.pid != first.pid and child)
         live.family.append(second)
-        live.process.terminate()
+        terminate(live.process)
         summary = live.finish().json
         wait_until(lambda: not live.survivors())
     assert summary["complete"] and summary["messages_dropped"] == 0
     with open_recording(tmp_path / "run.h5") as recording:
-        assert "console_restarted" in set(recording.table("events")["kind"])
+        events = recording.table("events").set_index("kind")["text"]
+        assert events["console_restarted"].startswith("The console died (")
+
+
+def test_the_console_has_low_priority_and_closes_when_its_supervisor_is_killed(small_run, tmp_path):
+    with endless_run(tmp_path / "run.h5") as live:
+        console = live.child("gui")
+        assert not family_of(console.pid)  # as a launcher would have
+        nice = console.nice()
+        assert nice == psutil.BELOW_NORMAL_PRIORITY_CLASS if psutil.WINDOWS else nice >= 10
+        live.process.kill()
+        wait_until(lambda: not live.survivors())

@@ -1,5 +1,3 @@
-import subprocess
-import sys
 import threading
 from contextlib import ExitStack
 
@@ -22,7 +20,7 @@ from rig.config.loading import load_settings
 from rig.devices.opening import open_devices
 from rig.setting_up.calibrating import ConsoleOperator
 from tests.gui.setting_up import SMALL_RIG_FILE, Hands, memory_in, setup_page
-from tests.support import SMALL_RIG, wait_until
+from tests.support import SMALL_RIG, family_of, is_alive, start_command, wait_until
 
 
 @pytest.fixture
@@ -33,7 +31,8 @@ def hands(qtbot):
 @pytest.fixture
 def new_page(qtbot, qapp, hands, tmp_path, monkeypatch, small_run):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setenv("HOME", str(tmp_path))
+    for name in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(name, str(tmp_path))
     apply_theme(qapp)
     memory = memory_in(tmp_path)
     with ExitStack() as cleanup:
@@ -94,17 +93,17 @@ def test_the_idle_rig_ends_when_the_console_is_killed(small_run, tmp_path):
     memory_in(folder)
 
     def filming():
-        family = psutil.Process(console.pid).children(recursive=True)
+        family = family_of(console.pid)
         return any(child.net_connections() for child in family) and family
 
-    with subprocess.Popen([sys.executable, "-P", "-m", "rig"], cwd=tmp_path) as console:
+    with start_command(cwd=tmp_path) as console:
         try:
             window, *family = wait_until(filming)
         finally:
             for child in psutil.Process(console.pid).children():
                 child.kill()
     assert not window.is_running() and family
-    wait_until(lambda: not any(each.is_running() and each.status() != "zombie" for each in family))
+    wait_until(lambda: not any(map(is_alive, family)))
 
 
 def test_a_rig_file_is_made_from_a_preset_mended_and_checked(qtbot, hands, new_page, tmp_path):

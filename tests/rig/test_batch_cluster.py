@@ -48,6 +48,7 @@ def test_local_workers_keep_to_loopback_outlast_a_fatal_job_and_leave_nothing(tm
     with pytest.raises(KeyboardInterrupt), at_once, Pool(workers=2) as pool:
         results = dict(pool.as_finished(operator.call, [partial(os._exit, 1), os.getpid]))
         assert isinstance(results[0], WorkersDied) and results[1] != os.getpid()
+        assert "The last worker died (exit code 1)" in str(results[0])
         family = [psutil.Process(), *workers_alive()]
         sockets = [each for process in family for each in process.net_connections()]
         assert {each.laddr.ip for each in sockets if each.status == psutil.CONN_LISTEN} == {"127.0.0.1"}

@@ -26,7 +26,7 @@ from rig.recording.header import Header
 from rig.recording.layout import to_columns
 from rig.recording.size import DISK_FULL
 from rig.recording.writer import RecordingWriter
-from tests.support import SMALL_RIG, RigProcess, as_options, wait_until
+from tests.support import SMALL_RIG, RigProcess, as_options, terminate, wait_until
 
 
 def endless_run(out):
@@ -128,7 +128,7 @@ def test_a_stalled_disk_costs_no_pose_and_another_rig_runs_on_beside_it(out, tmp
             first_event(client, "disk_stalled")
             recorder.resume()
         for rig in (live, other):
-            rig.process.terminate()
+            terminate(rig.process)
             summary = rig.finish().json
             assert summary["complete"] and summary["messages_dropped"] == 0
             assert summary["pictures"]["crop"] + summary["pictures_dropped"] == summary["frames"]

@@ -2,6 +2,7 @@
 
 import ctypes
 import signal
+import sys
 from types import SimpleNamespace
 
 import numpy as np
@@ -15,7 +16,8 @@ from rig.setting_up.stopping import interruptible
 from tests.rig.batch_inputs import SCALE, names, write_clips
 from tests.support import SMALL_RIG, as_options, wait_until
 
-raise_signal = ctypes.CFUNCTYPE(ctypes.c_int, ctypes.c_int)(("raise", ctypes.CDLL(None)))
+C_LIBRARY = ctypes.CDLL("ucrtbase" if sys.platform == "win32" else None)
+raise_signal = ctypes.CFUNCTYPE(ctypes.c_int, ctypes.c_int)(("raise", C_LIBRARY))
 CONSOLE = SimpleNamespace(listen=lambda *_: None)
 
 

@@ -1,6 +1,5 @@
 """The real processes on the wall clock. Nothing here depends on how fast the computer is."""
 
-import signal
 from pathlib import Path
 
 import pandas as pd
@@ -8,7 +7,15 @@ import pytest
 
 from rig import Label, Picture, Pose, connect, open_recording
 from rig.recording.summary import summarise
-from tests.support import SMALL_RIG, RigProcess, as_options, wait_until
+from tests.support import (
+    SMALL_RIG,
+    RigProcess,
+    as_options,
+    close_terminal,
+    press_ctrl_c,
+    terminate,
+    wait_until,
+)
 
 
 @pytest.fixture
@@ -65,10 +72,10 @@ def test_a_script_can_watch_command_and_read_a_run_as_it_goes(live, out, cli):
     )
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
-def test_a_signal_ends_the_run_cleanly(live, out, number):
+@pytest.mark.parametrize("stop", [press_ctrl_c, terminate, close_terminal])
+def test_a_signal_ends_the_run_cleanly(live, out, stop):
     wait_until(lambda: len(rows(out, "poses")))
-    live.process.send_signal(number)
+    stop(live.process)
     assert live.finish().json["complete"]
 
 
