@@ -1,0 +1,37 @@
+"""Compiles the kernels that most tests need, then runs pytest on all cores: `python -m tests [options]`."""
+
+import os
+import subprocess
+import sys
+
+# A file of tests to a core, so no library needs threads of its own.
+ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+SHARING = "loadgroup" if sys.platform == "win32" else "loadfile"  # conftest.py makes the groups
+ON_ALL_CORES = ["--numprocesses=logical", "--maxprocesses=4", f"--dist={SHARING}", "--no-loadscope-reorder"]
+COMPILE_TRACKER = "import tracking; tracking.LarvaTracker(0.013).prepare('uint16')"
+
+
+def compile_other_kernels():
+    from drivers.clock import SimulatedClock
+    from drivers.protocols import FrameFormat
+    from drivers.virtual import VirtualBeast, VirtualSettings
+    from rig.bus.publisher import LocalBus
+    from rig.config.settings import RigSettings
+    from rig.decoders import Decoders
+    from rig.stimuli.renderer import Renderer
+    from tracking import BoutSegmenter, BoutSettings
+
+    VirtualBeast(VirtualSettings(), SimulatedClock(), FrameFormat(64, 64, 60))
+    BoutSegmenter(BoutSettings(), 60)
+    Decoders(RigSettings(), {}, LocalBus().publisher("decoder"))
+    Renderer((32, 32), lambda points_px: points_px)
+
+
+if __name__ == "__main__":
+    os.environ.update(ONE_THREAD)
+    # Once for all: processes that compile the same kernel side by side can differ in the last digit.
+    with subprocess.Popen([sys.executable, "-c", COMPILE_TRACKER]) as tracker:
+        compile_other_kernels()
+    sys.exit(
+        tracker.returncode or subprocess.call([sys.executable, "-m", "pytest", *ON_ALL_CORES, *sys.argv[1:]])
+    )
