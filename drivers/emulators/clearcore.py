@@ -1,12 +1,14 @@
 """A ClearCore running Teknic's ClearCoreCommandProtocol example, with ClearPath motors on two connectors.
 
-Written from that program's description, and never compared with the device. Its pins are left out.
+Written beside the source of that program and its library, and never compared with the device. Its pins are
+left out. The program assigns no limit switch and no emergency stop, so only a motor can raise an alert.
 """
 
 import math
 import re
-from dataclasses import dataclass
+from dataclasses import replace
 
+from drivers.emulators.clearcore_motor import HLFB_ON, Motor
 from drivers.emulators.port import Firmware
 from drivers.emulators.stage import Stage
 from drivers.gantries.settings import ClearCoreSettings, Fault
@@ -14,37 +16,10 @@ from drivers.virtual.gantry import Axis
 
 BYTE_S = 0.001  # the program sleeps this long after each byte it reads
 LONGEST_COMMAND = 32
-ENABLING_S = 0.05
-HOMING_MM_S = 50.0
+CLEARING_S = 0.01  # Enable is low for this long when a fault is cleared
 STEP_S, AHEAD_S = 0.004, 0.048  # of the motion written to the stage
 FAR_STEPS = 2e9
 LIMITS = {"v": 500_000, "a": 1_000_000_000}
-AT_TARGET, STEPPING, FAULT, ENABLED, MOTOR_READY, ALERTS = (1 << bit for bit in (0, 1, 4, 5, 7, 9))
-DISABLED_STATE, FAULTED_STATE, READY_STATE, MOVING_STATE = (state << 10 for state in (0, 2, 3, 4))
-POSITIVE_LIMIT_ALERT, DISABLED_ALERT = 1 << 1, 1 << 4
-
-
-@dataclass(slots=True)
-class Motor:
-    """In steps, from where the carriage stood at first."""
-
-    axis: Axis
-    zero: float = 0.0
-    speed: float = 10_000
-    acceleration: float = 100_000
-    enabled: bool = False
-    alerts: int = 0
-
-    def drive(self, time_s: float, target: float | None, speed: float = math.inf) -> None:
-        self.axis.set_limits(self.acceleration, min(self.speed, speed))
-        self.axis.head_for(self.axis.stopping_place_mm(time_s) if target is None else target, time_s)
-
-    def freeze(self, time_s: float) -> None:
-        self.axis = Axis(self.axis.state_at(time_s).position_mm, self.acceleration, self.speed)
-
-    def is_moving(self, time_s: float) -> bool:
-        state = self.axis.state_at(time_s)
-        return bool(state.velocity_mm_s or state.acceleration_mm_s2)
 
 
 class ClearCoreEmulator(Firmware):
@@ -55,13 +30,17 @@ class ClearCoreEmulator(Firmware):
         super().__init__(stage, fault)
         self.motors = [Motor(Axis(0.0, 1.0, 1.0)) for _ in range(4)]
         self._steps_per_mm = {wiring.x_motor: wiring.x_steps_per_mm, wiring.y_motor: wiring.y_steps_per_mm}
-        self._home_mm = (
-            {} if home_mm is None else {wiring.x_motor: home_mm.real, wiring.y_motor: home_mm.imag}
-        )
+        for number, axis in ((wiring.x_motor, 0), (wiring.y_motor, 1)):
+            motor = self.motors[number]
+            motor.steps_per_mm, motor.fails_to_home = self._steps_per_mm[number], fault == "failed_homing"
+            if home_mm is not None:
+                motor.home = (home_mm.real, home_mm.imag)[axis] * motor.steps_per_mm
         self._input = b""
         self._read_s = self._step_s = math.inf
+        # The program reads nothing while it waits for a motor to be enabled, or holds Enable low to clear it.
         self._enabling: Motor | None = None
-        self._enabled_s = math.inf
+        self._clearing: tuple[Motor, bool] | None = None
+        self._cleared_s = math.inf
         self._verbose, self._started = True, False
 
     def port_opened(self, time_s: float) -> None:
@@ -71,40 +50,59 @@ class ClearCoreEmulator(Firmware):
 
     def _restart(self) -> None:
         for number, motor in enumerate(self.motors):
-            motor.freeze(self.now_s)
-            self.motors[number] = Motor(motor.axis, zero=motor.axis.state_at(self.now_s).position_mm)
+            motor.request(self.now_s, False)
+            fresh = Motor(motor.axis, motor.steps_per_mm, motor.home, motor.fails_to_home, motor.has_power)
+            self.motors[number] = replace(fresh, zero=motor.axis.state_at(self.now_s).position_mm)
         self._replan()
-        self._input, self._read_s, self._enabling, self._enabled_s = b"", math.inf, None, math.inf
+        self._input, self._enabling, self._clearing = b"", None, None
+        self._read_s = self._cleared_s = math.inf
         self._verbose = self._started = True
         self._say("Setup successful", "Send 'h' to receive a list of valid commands")
 
     def _trip(self) -> None:
+        """A motor shuts down: the first that moves, or else the one for x."""
+        wired = [self.motors[number] for number in self._steps_per_mm]
+        next((motor for motor in wired if motor.is_moving(self.now_s)), wired[0]).shut_down = True
+        self._refresh()
+
+    def _refresh(self) -> None:
         for motor in self.motors:
-            if motor.is_moving(self.now_s):
-                motor.alerts |= POSITIVE_LIMIT_ALERT
-                motor.drive(self.now_s, None)
-                break
-        self._replan()
+            was_moving = motor.is_moving(self.now_s)
+            motor.refresh(self.now_s)
+            if was_moving and not motor.is_moving(self.now_s):
+                self._replan()
+        if (waited := self._enabling) and (waited.in_fault or waited.hlfb(self.now_s) == HLFB_ON):
+            if waited.in_fault:
+                waited.request(self.now_s, False)
+            self._enabling = None
+            self._go_on(7 if waited.in_fault else 0)
+
+    def _go_on(self, code: int) -> None:
+        self._feedback(code)
+        self._read_s = self.now_s + len(self._input) * BYTE_S if self._input else math.inf
 
     def _receive(self, data: bytes) -> None:
         """There is no framing: whatever comes before the input runs dry is one command."""
         self._input += data
-        if self._enabling is None:
+        if data and self._enabling is None and self._clearing is None:
             self._read_s = (self.now_s if self._read_s == math.inf else self._read_s) + len(data) * BYTE_S
 
     def next_event_s(self) -> float:
-        return min(self._read_s, self._step_s, self._enabled_s)
+        changes_s = (motor.next_change_s(self.now_s) for motor in self.motors)
+        return min(self._read_s, self._step_s, self._cleared_s, *changes_s)
 
     def advance(self, time_s: float) -> None:
         while (event_s := self.next_event_s()) <= time_s:
             self.now_s = event_s
+            self._refresh()
             if event_s == self._step_s:
                 self._step()
-            elif event_s == self._enabled_s:
-                self._finish_enabling()
-            else:
+            elif event_s == self._cleared_s:
+                self._finish_clearing()
+            elif event_s == self._read_s:
                 command, self._input, self._read_s = self._input, b"", math.inf
                 self._execute(command.decode("ascii", "replace"))
+                self._refresh()
         self.now_s = max(self.now_s, time_s)
 
     def _place_mm(self, time_s: float) -> complex:
@@ -133,11 +131,12 @@ class ClearCoreEmulator(Firmware):
         self._output.extend((self.now_s, f"{line}\r\n".encode()) for line in lines)
 
     def _feedback(self, code: int) -> None:
-        self._say(f"Feedback {code}" if self._verbose else code)  # the real sentences are not known
+        self._say(f"Feedback {code}" if self._verbose else code)  # the real ones are sentences
 
     def _execute(self, text: str) -> None:
         if self._verbose:
             self._say(text.strip())
+        text = text.lower()
         if len(text) > LONGEST_COMMAND:
             self._feedback(1)
         elif not text[0].isalpha():
@@ -148,9 +147,9 @@ class ClearCoreEmulator(Firmware):
             self._feedback(0 if option in (0, 1) else 14)
         elif text[0] not in "edmvqlcz":
             self._feedback(15)
-        elif text[1:2] not in ("0", "1", "2", "3"):
+        elif not (text[1:] and 0 <= _number(text[1:]) <= 3):
             self._feedback(3)
-        elif (code := self._motor_command(text[0], int(text[1]), text[2:])) is not None:
+        elif (code := self._motor_command(text[0], _number(text[1:]), text[2:])) is not None:
             self._feedback(code)
 
     def _motor_command(self, letter: str, number: int, rest: str) -> int | None:
@@ -158,7 +157,10 @@ class ClearCoreEmulator(Firmware):
         if letter == "q":
             return self._query(motor, rest[:1])
         if letter == "e":
-            return self._enable(number)
+            motor.request(self.now_s, True)
+            self._enabling = motor
+            self._replan()
+            return 6
         if letter in "mv":
             return self._move(motor, letter, _number(rest))
         if letter == "l":
@@ -168,10 +170,12 @@ class ClearCoreEmulator(Firmware):
                 return 12
             setattr(motor, "speed" if rest[0] == "v" else "acceleration", limit)
         elif letter == "d":
-            motor.alerts |= DISABLED_ALERT * motor.is_moving(self.now_s)
-            motor.enabled = False
-            motor.freeze(self.now_s)
+            motor.request(self.now_s, False)
             self._replan()
+        elif letter == "c" and motor.in_fault:
+            self._clearing, self._cleared_s = (motor, motor.requested), self.now_s + CLEARING_S
+            motor.request(self.now_s, False)
+            return None
         elif letter == "c":
             motor.alerts = 0
         else:
@@ -192,36 +196,19 @@ class ClearCoreEmulator(Firmware):
         self._replan()
         return 0
 
-    def _enable(self, number: int) -> int:
-        motor = self._enabling = self.motors[number]
-        self._enabled_s = self.now_s + ENABLING_S
-        if number in self._home_mm and not motor.enabled and self.fault != "failed_homing":
-            # The motor homes by itself, so the controller's count does not change.
-            steps_per_mm = self._steps_per_mm[number]
-            here, home = motor.axis.state_at(self.now_s).position_mm, self._home_mm[number] * steps_per_mm
-            speed = HOMING_MM_S * abs(steps_per_mm)
-            motor.axis.set_limits(20 * speed, speed)
-            motor.axis.head_for(home, self.now_s)
-            motor.zero += home - here
-            self._enabled_s += abs(home - here) / speed + 0.05
-            self._replan()
-        return 6
-
-    def _finish_enabling(self) -> None:
-        assert self._enabling is not None
-        self._enabling.enabled = self.fault != "failed_homing"
-        self._feedback(0 if self._enabling.enabled else 7)
-        self._enabling, self._enabled_s = None, math.inf
-        self._read_s = self.now_s + len(self._input) * BYTE_S if self._input else math.inf
+    def _finish_clearing(self) -> None:
+        assert self._clearing is not None
+        (motor, was_on), self._clearing, self._cleared_s = self._clearing, None, math.inf
+        motor.request(self.now_s, was_on)
+        motor.alerts = 0
+        self._go_on(0)
 
     def _query(self, motor: Motor, what: str) -> int | None:
         state = motor.axis.state_at(self.now_s)
         if what in ("p", "v"):
             self._say(round(state.position_mm - motor.zero if what == "p" else state.velocity_mm_s))
         elif what == "s":
-            status = STEPPING | MOVING_STATE if motor.is_moving(self.now_s) else AT_TARGET | READY_STATE
-            status = ALERTS | FAULTED_STATE if motor.alerts else status if motor.enabled else DISABLED_STATE
-            self._say(f"{status | (ENABLED | MOTOR_READY) * motor.enabled:b}")
+            self._say(f"{motor.status(self.now_s):b}")
             if motor.alerts:
                 self._say(f"{motor.alerts:b}")
         else:

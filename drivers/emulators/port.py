@@ -33,7 +33,7 @@ class Firmware(ABC):
 
     @abstractmethod
     def _trip(self) -> None:
-        """A limit switch closes."""
+        """A limit switch closes, or a motor shuts down."""
 
     @abstractmethod
     def _restart(self) -> None:

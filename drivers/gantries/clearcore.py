@@ -7,72 +7,34 @@ and each axis is only given targets near it: the gantry stops at the last of the
 import math
 import re
 from collections.abc import Callable
-from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from drivers.gantries.clearcore_motor import ALERTS, ENABLED, FAULT, REACH_MM, Motor
 from drivers.gantries.controller import LONGEST_STOP_S, Controller, Pace, Travel, Waiting
 from drivers.gantries.port import DeviceTimer, Port
 from drivers.gantries.settings import ClearCoreSettings
 from drivers.protocols import DeviceError
 
-# For each axis. That is 9.9 mm along a diagonal, which leaves room for servos that trail their steps.
-REACH_MM = 7.0
 READING_S_PER_BYTE = 0.001
-FAULT, ENABLED, ALERTS = 1 << 4, 1 << 5, 1 << 9
 WAITING_FOR_MOTOR = "6"
+# A motor in Pulse Burst mode takes a drop of Enable of up to 60 ms for a trigger, and would not home.
+DISABLED_S = 0.1
+# The library counts a motor as enabled after 0.25 s, and one that was in fault may need longer.
+LONGEST_ENABLING_S = 2.0
+# The controller rounds an acceleration down to a multiple of this, in steps a second squared.
+ACCELERATION_UNIT = 2 * 5000**2 / 2**15
 
 _AGAIN = "then home or zero the gantry again"
-_ALERTS = ("a cancelled move", "its positive limit switch", "its negative limit switch", "the emergency stop",
-           "being disabled", "a fault in the motor")  # fmt: skip
+_CHECK_MOTOR = "Check its power and its status light, and that nothing blocks the gantry"
+# The program assigns no limit switch or emergency stop. One that cuts the motors' power shows as a fault.
+_ALERTS = {4: "being disabled", 5: "a fault in the motor"}
+_RESTART = f"switch the ClearCore off and on, {_AGAIN}"
 _REFUSALS = {
-    "7": "the motor could not be enabled, or its homing failed. Check its power and its status light",
+    "7": f"the motor could not be enabled, or its homing failed. {_CHECK_MOTOR}; {_RESTART}",
     "9": f"the motor is not enabled. Check whether the controller lost power, {_AGAIN}",
-    "10": f"the motor is in alert. Check the limit switches, emergency stop and motor, {_AGAIN}",
+    "10": f"the motor is in alert. {_CHECK_MOTOR}, {_AGAIN}",
     "12": "that limit is out of range. Check the steps per mm, speed and acceleration",
 }
-
-
-@dataclass(slots=True)
-class Motor:
-    """One axis, in steps."""
-
-    axis: int
-    number: int
-    steps_per_mm: float
-    position: int = 0
-    status: int = 0
-    wanted: int | None = None
-    sent: int | None = None  # the target in force; None after a stop
-    must_stop: bool = False
-    resting: bool = True
-    # An axis can always brake for its last target, so it is within these bounds and stays within them.
-    bounds: tuple[int, int] = (0, 0)
-    directions: set[bool] = field(default_factory=set)  # in which its target has moved since it rested
-    seen: int | None = None  # the position last read, if no command has been sent since
-    asked_s: float = -math.inf
-    checked_s: float = -math.inf
-    commanded_s: float = -math.inf
-
-    def next_target(self) -> int | None:
-        if self.wanted is None or (self.sent is None and not self.resting):
-            return None
-        reach = int(REACH_MM * abs(self.steps_per_mm))
-        target = min(max(self.wanted, self.bounds[1] - reach), self.bounds[0] + reach)
-        return None if target == (self.position if self.resting else self.sent) else target
-
-    def aim(self, target: int) -> None:
-        self.directions.add(target > (self.position if self.resting or self.sent is None else self.sent))
-        self.bounds = min(self.bounds[0], target), max(self.bounds[1], target)
-        self.sent, self.resting, self.seen = target, False, None
-
-    def observe(self, position: int) -> None:
-        if self.resting or (position == self.seen and self.sent in (None, position)):
-            self.resting, self.bounds = True, (position, position)
-            self.directions.clear()
-        elif len(self.directions) == 1:  # it cannot turn back
-            low, high = self.bounds
-            self.bounds = (position, high) if True in self.directions else (low, position)
-        self.position = self.seen = position
 
 
 class Request(NamedTuple):
@@ -139,7 +101,7 @@ class ClearCoreGantry(Controller):
 
     @property
     def may_have_slipped(self) -> bool:
-        return any(motor.status & (ENABLED | FAULT | ALERTS) != ENABLED for motor in self._motors)
+        return not all(motor.is_ready for motor in self._motors)
 
     @property
     def at_rest(self) -> bool:
@@ -154,10 +116,12 @@ class ClearCoreGantry(Controller):
             self._enable_afresh(waiting)
         for motor in self._motors:
             speed = round(self.travel.speed_mm_s * abs(motor.steps_per_mm))
-            acceleration = round(self._settings.acceleration_mm_s2 * abs(motor.steps_per_mm))
             self._exchange(f"l{motor.number}v {speed}")
-            self._exchange(f"l{motor.number}a {acceleration}")
+            self._exchange(f"l{motor.number}a {self._steps_s2(motor)}")
         self._read_state()
+
+    def _steps_s2(self, motor: Motor) -> int:
+        return round(self.acceleration_mm_s2 * abs(motor.steps_per_mm))
 
     def _home(self, waiting: Waiting) -> None:
         if not self._settings.homes_on_enable:
@@ -168,17 +132,40 @@ class ClearCoreGantry(Controller):
         self._enable_afresh(waiting)
 
     def _enable_afresh(self, waiting: Waiting) -> None:
+        """A fault outlasts all but a restart once its motor is disabled, so faults are cleared first."""
         for motor in self._motors:
-            for command in "dc":
-                self._exchange(f"{command}{motor.number}")
-            try:
-                self._exchange(f"e{motor.number}", self._settings.homing_s, waiting)
-            except BaseException:
-                # The program reads this only once the motor has finished.
-                self._lines.write(f"d{motor.number}\n".encode())
-                self._request = None
-                raise
+            # Disabling a motor that is still being enabled makes such a fault.
+            self._await_motor(motor, lambda motor: not motor.is_enabling, waiting)
+            if motor.status & FAULT:
+                self._clear_fault(motor, waiting)
+        for motor in self._motors:
+            self._exchange(f"d{motor.number}")
+            self._wait(lambda: False, DISABLED_S, waiting)
+            self._exchange(f"c{motor.number}")
+            self._exchange(f"e{motor.number}", self._settings.homing_s, waiting)
+            # Its answer may come before the library takes moves.
+            if not self._await_motor(motor, lambda motor: motor.is_ready, waiting):
+                raise DeviceError(f"Motor M{motor.number} is not ready for moves. {_CHECK_MOTOR}, {_AGAIN}.")
         self._read_state()
+
+    def _clear_fault(self, motor: Motor, waiting: Waiting) -> None:
+        self._exchange(f"c{motor.number}")  # which drops Enable and raises it, if it was on
+        if self._await_motor(motor, lambda motor: motor.status & (ENABLED | FAULT) == ENABLED, waiting):
+            return
+        if motor.status & ENABLED:
+            raise DeviceError(f"Motor M{motor.number} is still in fault. {_CHECK_MOTOR}, {_AGAIN}.")
+        raise DeviceError(
+            f"Motor M{motor.number} was disabled while in fault, which no command can clear. "
+            f"{_CHECK_MOTOR}; {_RESTART}."
+        )
+
+    def _await_motor(self, motor: Motor, is_done: Callable[[Motor], bool], waiting: Waiting) -> bool:
+        def looks_done() -> bool:
+            self._ask_status(motor)
+            self._await_reply(self._silent_s)
+            return is_done(motor)
+
+        return self._wait(looks_done, LONGEST_ENABLING_S, waiting)
 
     def _read_state(self) -> None:
         for motor in self._motors:
@@ -243,7 +230,10 @@ class ClearCoreGantry(Controller):
         motor.commanded_s = self._timer.now_s()
         # A longer command is read more slowly. The gantry's delay is that of a typical one.
         later_s = (len(command) - 7) * READING_S_PER_BYTE
-        self._relay(motor.axis, target_mm, self.acceleration_mm_s2, self.travel.speed_mm_s, later_s)
+        steps_s2 = max(self._steps_s2(motor) // ACCELERATION_UNIT, 1) * ACCELERATION_UNIT
+        self._relay(
+            motor.axis, target_mm, steps_s2 / abs(motor.steps_per_mm), self.travel.speed_mm_s, later_s
+        )
 
     def _command(self, command: str) -> None:
         def on_reply(reply: str) -> None:
@@ -277,11 +267,11 @@ class ClearCoreGantry(Controller):
                 on_alerts("0")
 
         def on_alerts(reply: str) -> None:
-            if self.knows_position and motor.status & (ENABLED | FAULT | ALERTS) != ENABLED:
-                causes = [cause for bit, cause in enumerate(_ALERTS) if _bits(reply) >> bit & 1]
+            if self.knows_position and not motor.is_ready:
+                causes = [cause for bit, cause in _ALERTS.items() if _bits(reply) >> bit & 1]
                 raise DeviceError(
                     f"Motor M{motor.number} is in alert, after {' and '.join(causes) or 'being disabled'}. "
-                    f"Clear the cause, {_AGAIN}."
+                    f"{_CHECK_MOTOR}, {_AGAIN}."
                 )
 
         motor.checked_s = self._timer.now_s()

@@ -1,5 +1,6 @@
 """What every gantry must do, and what those on a serial port must do besides."""
 
+import re
 from contextlib import ExitStack
 
 import numpy as np
@@ -179,7 +180,7 @@ def test_the_limits_are_counted_from_the_zero(make):
 @pytest.mark.parametrize(
     ("fault", "words"),
     [
-        ("alarm", "limit switch"),
+        ("alarm", "limit switch was hit|is in alert"),
         ("reset", "restarted"),
         ("pulled_port", "port was lost"),
         ("silence", "has not answered"),
@@ -190,9 +191,9 @@ def test_a_failure_is_named_and_nothing_is_sent_after_it(make, fault, words):
     bench.gantry.move_to(48, 30)
     struck_mm = bench.run(0.26)[-1]
     bench.firmware.strike(fault)
-    with pytest.raises(DeviceError, match=f"{words}.*home or zero"):
+    with pytest.raises(DeviceError, match=f"({words}).*home or zero"):
         bench.run(2)
-    assert isinstance(bench.gantry, Notifying) and words in bench.gantry.take_notices()[-1].text
+    assert isinstance(bench.gantry, Notifying) and re.search(words, bench.gantry.take_notices()[-1].text)
     written = len(bench.port.written)
     with pytest.raises(DeviceError, match=words):
         bench.gantry.move_to(0, 0)

@@ -71,7 +71,7 @@ def test_it_follows_the_fish_and_gantry_motion_makes_no_bout(tmp_path, driver, d
         ("grbl", ["emulator.fault=alarm"], "alarm 1"),
         ("grbl", ["emulator.fault=pulled_port"], "port was lost"),
         ("grbl", ["mikrotron.emulated_outage_at_s=2.1", "camera.timeout_s=1"], "camera gave no frame"),
-        ("clearcore", ["emulator.fault=alarm"], "limit switch"),
+        ("clearcore", ["emulator.fault=alarm"], "its status light"),
     ],
 )
 def test_a_failure_leaves_the_gantry_stopped_within_its_limits_and_is_recorded(
