@@ -158,6 +158,8 @@ HALTED = GantryState(
 )
 LOST = [Pose(time_s=10, frame=1), Event(time_s=9, kind="fish_lost", level="warning", text="Check focus.")]
 
+BLURRED = Event(time_s=-60, kind="out_of_focus", level="warning", text="Focus again.")
+
 
 @pytest.mark.parametrize(
     ("messages", "changes", "words"),
@@ -168,6 +170,8 @@ LOST = [Pose(time_s=10, frame=1), Event(time_s=9, kind="fish_lost", level="warni
         ([health(10, frames_valid=300)], {}, "only 50%"),
         ([HALTED], {}, "Follow again"),
         (LOST, {}, "Check focus"),
+        ([BLURRED], {}, "Focus again"),
+        ([BLURRED, Event(time_s=9, kind="in_focus")], {}, None),
         ([*LOST, StepBegun(time_s=9.5, name="wait", gantry="hold")], {}, None),
         ([], {"disk_left_s": 610}, "full in about 10 min"),
         ([], {"disk_left_s": 610, "duration_s": 60}, None),
@@ -180,6 +184,14 @@ def test_trouble_is_told_in_words(messages, changes, words):
     moment = moment_of(state, info=info)
     told = troubles(vitals(state, moment, info), moment, info, silent_s=0, answers=True)
     assert [words in each.text for each in told] == ([True] if words else [])
+
+
+def test_the_slowest_command_and_oldest_frame_are_shown():
+    healths = [health(1, command_ms=0.74, age_ms=3.0), health(2, age_ms=60.0), health(3, command_ms=0.4)]
+    state = state_of([Pose(time_s=3, frame=0, valid=True), *healths])
+    shown = vitals(state, moment_of(state), INFO)
+    assert (shown["Command"][:2], shown["Frame age"][:2]) == (("0.7 ms", "info"), ("60.0 ms", "warning"))
+    assert "Command" not in vitals(state, moment_of(state), replace(INFO, limits_mm=None))
 
 
 def test_silence_and_a_stuck_decoder_are_told(recorded):
