@@ -47,6 +47,7 @@ class BaslerCamera:
                 self._device.gain,
                 0.0 if settings.emulated else self._device.transfer_ms,
             )
+            self._packets = self._device.packets
             self._stamp_hz = (
                 self._device.timestamp_hz if settings.timestamp_hz is None else settings.timestamp_hz
             )
@@ -146,10 +147,11 @@ class BaslerCamera:
         self._failed += 1
         if (now_s := self._clock.now_s()) - self._complained_s >= _COMPLAINT_INTERVAL_S:
             self._complained_s = now_s
+            gige = "raise basler.packet_bytes or packet_delay_us, " if self._packets else ""
             self._notices.add(
                 "camera_frames_lost",
                 f"A frame arrived damaged ({cause.strip().rstrip('.') or 'no cause given'}). If this recurs, "
-                "check the cable, give the camera a port of its own, or lower camera.fps.",
+                f"{gige}check the cable, give the camera a port of its own, or lower camera.fps.",
             )
 
     def set_exposure_ms(self, exposure_ms: float) -> float:
@@ -170,6 +172,7 @@ class BaslerCamera:
             **self._timeline.times.described(),
             "trigger": self._request.trigger,
             "pixel_format": self._settings.pixel_format,
+            **({"packets": "{} bytes, {:g} us apart".format(*self._packets)} if self._packets else {}),
             "gain": "unknown" if self._gain is None else f"{self._gain:g}",
         }
 

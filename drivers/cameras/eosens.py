@@ -11,6 +11,7 @@ _LEAST_WIDTH_PX, _LEFT_STEP_PX = 120, 24
 _ACK, _NAK, _END = b"\x06", b"\x15", b"\r"
 _LONGEST_REPLY = 256
 _UNIT_GAIN = 0x400
+_MOST_ROUNDING = 0.05
 _FREE_RUN, _TRIGGERED = 0, 2
 
 
@@ -69,18 +70,25 @@ class EoSens:
         return [int(field, 16) for field in fields.groups()]
 
     def _set(self, letter: str, digits: int, value: int, setting: str) -> int:
-        self._write(f":{letter}{value:0{digits}X}", setting)
-        reply = self._ask(f":{letter}?")
-        if not (field := re.match(f"[0-9A-Fa-f]{{1,{digits}}}", reply)):  # the allowed range may follow
-            raise _garbled(f":{letter}?", reply)
-        return int(field[0], 16)
+        """What it took for a value that it may round. The allowed range may come before that, or after."""
+        readings = [each for field in self._write_and_read(letter, digits, value, setting) for each in field]
+        nearest = min(readings, key=lambda reading: abs(reading - value))
+        return nearest if abs(nearest - value) <= _MOST_ROUNDING * value else readings[0]
 
     def _set_exactly(self, letter: str, digits: int, value: int, setting: str) -> None:
-        if (got := self._set(letter, digits, value, setting)) != value:
+        if value not in (first := self._write_and_read(letter, digits, value, setting)[0]):
             raise DeviceError(
-                f"The camera was sent :{letter}{value:0{digits}X} but reads back {got:0{digits}X}. "
+                f"The camera was sent :{letter}{value:0{digits}X} but reads back {first[0]:0{digits}X}. "
                 f"Change {setting}."
             )
+
+    def _write_and_read(self, letter: str, digits: int, value: int, setting: str) -> list[list[int]]:
+        """What each field of the reply may mean, since the layout of these replies is not known."""
+        self._write(f":{letter}{value:0{digits}X}", setting)
+        reply = self._ask(f":{letter}?")
+        if not (fields := re.findall("[0-9A-Fa-f]+", reply.removeprefix(f":{letter}"))):
+            raise _garbled(f":{letter}?", reply)
+        return [_readings(field, digits, value) for field in fields]
 
     def _write(self, command: str, setting: str) -> None:
         if not self._accepts(command):
@@ -111,6 +119,13 @@ class EoSens:
                 "that the camera file in NI MAX sets 9600 baud."
             )
         return byte
+
+
+def _readings(field: str, digits: int, sent: int) -> list[int]:
+    """As numbers run together, the likeliest first, or as one that is padded or decimal."""
+    parts = [field[start : start + digits] for start in range(0, len(field), digits)]
+    readings = [int(each, 16) for each in (parts if digits > 1 else parts[:1])]
+    return readings + [sent] * (int(field, 16) == sent or field == str(sent))
 
 
 def _microseconds(exposure_ms: float) -> int:

@@ -54,6 +54,7 @@ class MikrotronCamera:
         self._newest = -1  # the exposure that arrived last
         self._taken = self._number = -1  # the one handed over last, and the number it was given
         self._running, self._trusts_counter = False, True
+        self._counts_losses = settings.lost_frames_are_numbered
 
     @property
     def format(self) -> FrameFormat:
@@ -120,23 +121,33 @@ class MikrotronCamera:
             while (again := self._grabber.read(Attribute.FRAME_COUNT)) != count:
                 count, last, by_s = again, self._grabber.read(Attribute.LAST_VALID_FRAME), self._clock.now_s()
             self._buffer = last + 1 - (count - self._count) % _COUNT_WRAP
-        first = self._newest + 1 + self._never_stored(after_s)
-        self._waiting.extend(range(first, first + (count - self._count) % _COUNT_WRAP))
+        counted = (count - self._count) % _COUNT_WRAP
+        first = self._newest + 1 + self._never_stored(counted, after_s, by_s)
+        self._waiting.extend(range(first, first + counted))
         self._newest, self._count, self._heard_s = self._waiting[-1], count, by_s
         self._arrivals.arrived_after(first * self._period_s, after_s)
         self._arrivals.arrived_by(self._newest * self._period_s, by_s)
 
-    def _never_stored(self, after_s: float) -> int:
+    def _never_stored(self, counted: int, after_s: float, by_s: float) -> int:
         """Exposures since the last look that got no buffer: the grabber lost them, or they never came."""
         before, self._lost = self._lost, self._grabber.read(Attribute.LOST_FRAMES)
         lost = max(0, self._lost - before)
+        is_timed = self._request.trigger == "none" and self._arrivals.is_set
         if lost:
             text = f"The frame grabber lost {lost} frames. If this recurs, give it a faster PCIe slot."
+            if is_timed:
+                # NI does not say whether its count takes in lost frames. It must, if there was no time for both.
+                too_soon_s = self._arrival_s(self._newest + counted + lost) - by_s
+                self._counts_losses |= too_soon_s > self._period_s / 2
+            elif self._settings.frame_counter == "off":
+                text += (
+                    " Later frames may be numbered wrongly: set mikrotron.frame_counter to be sure of them."
+                )
             self._notices.add("camera_frames_lost", text)
-        missing = 0 if self._settings.lost_frames_are_numbered else lost
-        if self._request.trigger == "none" and self._arrivals.is_set:
+        missing = 0 if self._counts_losses else lost
+        if is_timed:
             late_s = after_s - self._arrival_s(self._newest + 1 + missing)
-            if late_s > _INTERRUPT_DELAY_S and not (lost and self._settings.lost_frames_are_numbered):
+            if late_s > _INTERRUPT_DELAY_S and not (lost and self._counts_losses):
                 missing += round(late_s / self._period_s)
         return missing
 

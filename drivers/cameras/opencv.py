@@ -20,7 +20,8 @@ from drivers.protocols import DeviceError, EndOfFrames, FrameFormat
 _FAILURES_UNTIL_GONE = 5
 _TRIAL_FRAMES = 10
 _CLAIM_TOLERANCE = 0.2
-_MANUAL_EXPOSURE = {"100us": 1.0, "log2_s": 0.25}  # what switches the automatic exposure off
+_MANUAL_EXPOSURE = {"100us": 1.0, "log2_s": 0.0}  # what switches the automatic exposure off
+_NO_READING = -1.0
 
 
 class _Capture:
@@ -31,7 +32,7 @@ class _Capture:
         self.is_recording = isinstance(self.device, str) and Path(self.device).is_file()
         self.exposure_ms = 0.0 if settings.exposure_unit == "camera" else request.exposure_ms
         self._shape: tuple[int, ...] | None = None
-        self.stamped = False
+        self.stamped, self.reads_exposure = False, True
         self._played, self._began_s = 0, 0.0
         self._open()
         try:
@@ -132,6 +133,9 @@ class _Capture:
         value = max(1, round(exposure_ms * 10)) if linear else round(math.log2(exposure_ms / 1000))
         taken = self._capture.set(cv2.CAP_PROP_EXPOSURE, value)
         value_now = self._capture.get(cv2.CAP_PROP_EXPOSURE)
+        # Media Foundation gives the camera's default, whatever has been set.
+        self.reads_exposure = self.backend != "MSMF" and value_now != _NO_READING
+        value_now = value_now if self.reads_exposure else value
         if not (taken and (value_now > 0 if linear else value_now <= 0)):
             raise DeviceError(
                 f"The camera refuses an exposure of {exposure_ms:g} ms. Change it, or try another "
@@ -176,5 +180,6 @@ class OpenCvCamera(PumpedCamera):
             "fps": f"{frames.fps:g}",
             **self._timeline.times.described(),
             **({} if self._sets_exposure else {"exposure_ms": "the camera's own"}),
+            **({} if self._capture.reads_exposure else {"exposure": "as sent; it cannot be read back"}),
             "timed_by": "its stamps" if self._capture.stamped else "arrival",
         }

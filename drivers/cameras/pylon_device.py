@@ -18,6 +18,8 @@ _RESULTING_RATE = ("ResultingFrameRate", "BslResultingAcquisitionFrameRate", "Re
 _GAIN = ("Gain", "GainRaw")
 _READOUT_US = ("SensorReadoutTime", "ReadoutTimeAbs")
 _BYTES_PER_S = ("DeviceLinkThroughputLimit", "GevSCDMT")
+_PACKET_BYTES, _PACKET_DELAY = "GevSCPSPacketSize", "GevSCPD"  # the delay is in ticks of the camera's clock
+_PACKET_HEADER_BYTES, _GIGE_BYTES_PER_S = 36, 125e6
 _FIRST_IMAGE_MS = 5000
 
 
@@ -124,6 +126,7 @@ class PylonDevice:
         exposure_ms = self.set_exposure_ms(request.exposure_ms)
         if settings.gain is not None:
             self._set(_GAIN[:1] if self._node(_GAIN[0]) is not None else _GAIN, settings.gain, "basler.gain")
+        self._set_packets(settings)  # which bound the rate
         self._prefer(TriggerSelector="FrameStart", TriggerMode="Off")
         self._prefer(AcquisitionFrameRateEnable=request.trigger == "none")
         if request.trigger == "none":
@@ -136,6 +139,25 @@ class PylonDevice:
             fps = request.fps
         self.camera.MaxNumBuffer.Value = settings.buffers
         return Applied(left, top, width, height, fps, exposure_ms)
+
+    def _set_packets(self, settings: BaslerSettings) -> None:
+        """A GigE camera forgets these when it loses power."""
+        from pypylon import genicam
+
+        if settings.packet_bytes is not None:
+            self._set((_PACKET_BYTES,), settings.packet_bytes, "basler.packet_bytes")
+            with contextlib.suppress(genicam.GenericException):  # or pylon may choose anew as it starts
+                self.camera.StreamGrabber.AutoPacketSize.Value = False
+        if settings.packet_delay_us is not None:
+            ticks_per_us = self.timestamp_hz / 1e6
+            self._set((_PACKET_DELAY,), settings.packet_delay_us, "basler.packet_delay_us", ticks_per_us)
+
+    @property
+    def packets(self) -> tuple[int, float] | None:
+        """Their size in bytes, and the pause after each in microseconds. None unless the camera is GigE."""
+        if (size := self.read(_PACKET_BYTES)) is None:
+            return None
+        return size, 1e6 * (self.read(_PACKET_DELAY) or 0) / self.timestamp_hz
 
     def _set_span(
         self, offset: str, size: str, start_px: int | None, size_px: int, start_name: str, size_name: str
@@ -162,6 +184,10 @@ class PylonDevice:
         """The sensor is read out and sent at once, so the slower of the two decides."""
         bytes_per_s = self.read(*_BYTES_PER_S)
         sending_ms = 1000 * self.read("PayloadSize") / bytes_per_s if bytes_per_s else 0.0
+        if self.packets:
+            size, delay_us = self.packets
+            count = self.read("PayloadSize") / (size - _PACKET_HEADER_BYTES)
+            sending_ms = max(sending_ms, 1000 * count * (size / _GIGE_BYTES_PER_S + delay_us / 1e6))
         return max((self.read(*_READOUT_US) or 0.0) / 1000, sending_ms)
 
     def play(self, folder: Path, request: CameraRequest) -> CameraRequest:

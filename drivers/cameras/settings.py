@@ -108,6 +108,14 @@ class BaslerSettings(_Section, frozen=True, kw_only=True):
     ] = None
     trigger_line: Annotated[str, Meta(description="The input that camera.trigger listens to")] = "Line1"
     buffers: Annotated[int, Meta(ge=2, le=4096, description="Frames that can wait to be tracked")] = 16
+    packet_bytes: Annotated[
+        Annotated[int, Meta(ge=220, le=16_404)] | None,
+        Meta(description="GigE only. At most the network card's jumbo frame size. Unset: left as it is"),
+    ] = None
+    packet_delay_us: Annotated[
+        Annotated[float, Meta(ge=0, le=1e5)] | None,
+        Meta(description="GigE only. A pause after each packet, for a busy link. Unset: left as it is"),
+    ] = None
     timestamp_hz: Annotated[
         Annotated[float, Meta(ge=0, le=1e12)] | None,
         Meta(description="Of the camera's clock. Unset: what it reports, or else 1e9. 0: ignore its stamps"),

@@ -29,6 +29,8 @@ class EoSensEmulator:
             raise DeviceError("The emulated EoSens takes 8-bit pictures. Give it 8-bit footage.")
         self._sensor, self._clock = sensor, clock
         self._separator = " " if spaced_replies else ""
+        # Of a rate or an exposure and its range, and of any other value. The real ones are not known.
+        self.layouts = ("{value:06X} {low:06X}-{high:06X}", "{value:0{digits}X}")
         self._started_s: float | None = None
         self._outage_s = (math.inf, math.inf)
         self._reset_due = False
@@ -92,8 +94,8 @@ class EoSensEmulator:
         if letter == "d":
             return self._separator.join(f"{value:03X}" for value in self.region)
         low, high = self._range(letter)
-        allowed = f" {low:06X}-{high:06X}" if letter in "qt" else ""
-        return f"{self.values[letter]:0{_DIGITS[letter]}X}{allowed}"
+        fields = {"letter": letter, "value": self.values[letter], "digits": _DIGITS[letter]}
+        return self.layouts[letter not in "qt"].format(low=low, high=high, **fields)
 
     def _range(self, letter: str) -> tuple[int, int]:
         if letter == "q":

@@ -109,6 +109,34 @@ def test_a_rate_that_the_camera_cannot_reach_is_said_and_used(basler, monkeypatc
     assert "camera.fps is 100, but the camera uses" in camera.take_notices()[0].text
 
 
+def test_gige_packets_are_set_at_every_opening_and_count_in_the_transfer(basler, monkeypatch):
+    find, added = PylonDevice._node, {"GevTimestampTickFrequency": SimpleNamespace(Value=125_000_000)}
+    monkeypatch.setattr(PylonDevice, "_node", lambda self, name: added.get(name) or find(self, name))
+    camera = basler("basler.packet_bytes=1000", "basler.packet_delay_us=8")
+    assert camera.describe()["packets"] == "1000 bytes, 8 us apart"
+    assert camera._device.transfer_ms == pytest.approx(WIDTH * HEIGHT / (1000 - 36) * (0.008 + 1000 / 125e3))
+    nodes(camera).GevSCPSPacketSize.Value, nodes(camera).GevSCPD.Value = 1500, 0
+    camera._reconnect()
+    assert (nodes(camera).GevSCPSPacketSize.Value, nodes(camera).GevSCPD.Value) == (1000, 1000)
+
+
+def test_a_usb_camera_has_no_packets_to_set(basler, monkeypatch):
+    find = PylonDevice._node
+    monkeypatch.setattr(PylonDevice, "_node", lambda self, name: None if "Gev" in name else find(self, name))
+    with pytest.raises(DeviceError, match=r"no GevSCPSPacketSize, so basler\.packet_bytes cannot be set"):
+        basler("basler.packet_bytes=8192")
+    assert "packets" not in basler().describe()
+
+
+def test_a_damaged_gige_frame_names_the_packet_settings(basler):
+    camera = basler()
+    camera.start()
+    nodes(camera).ForceFailedBufferCount.Value = 1
+    nodes(camera).ForceFailedBuffer.Execute()
+    take(camera, 20)
+    assert "basler.packet_bytes or packet_delay_us" in camera.take_notices()[0].text
+
+
 @pytest.mark.parametrize(
     ("overrides", "words"),
     [

@@ -124,6 +124,53 @@ def test_frames_that_the_grabber_loses_leave_a_gap(trigger, numbered):
     assert (bench.eosens.values["h"], bench.eosens.values["H"]) == ((0, 0) if trigger == "none" else (2, 1))
 
 
+@pytest.mark.parametrize("numbered", [False, True])
+@pytest.mark.parametrize("losses", [(2,), (2, 5, 6, 7)])
+def test_a_free_running_camera_shows_whether_the_grabber_numbers_its_losses(numbered, losses):
+    bench = Bench()
+    bench.imaq._numbers_losses = numbered
+    bench.imaq.lose_frames(*losses)
+    assert bench.true_numbers(12 - len(losses)) == [number for number in range(12) if number not in losses]
+
+
+def test_a_loss_between_triggers_says_that_the_numbers_are_in_doubt():
+    bench = Bench(replace(REQUEST, trigger="rising"))
+    bench.imaq.lose_frames(1)
+    take(bench.camera, 2)
+    assert "set mikrotron.frame_counter" in bench.camera.take_notices()[0].text
+
+
+def with_layouts(*layouts):
+    clock = SimulatedClock()
+    eosens = EoSensEmulator(Sensor(clock), clock)
+    eosens.layouts = layouts
+    return MikrotronCamera(REQUEST, MikrotronSettings(gain=2), clock, ImaqEmulator(eosens, clock))
+
+
+@pytest.mark.parametrize(
+    "layouts",
+    [
+        ("{value:06X}", "{value:02X}"),
+        ("{low:06X}-{high:06X} {value:06X}", "{value:X} {low:X}-{high:X}"),
+        ("{value:06X}{low:02X}{high:06X}", "{value:0{digits}X}{low:X}{high:X}"),
+        (":{letter}{value:x}", ":{letter}{value:x}"),
+        ("{value} ({low}..{high})", "{value}"),
+    ],
+)
+def test_settings_are_read_back_whatever_the_layout_of_the_reply(layouts):
+    camera = with_layouts(*layouts)
+    assert (camera.format.fps, camera.describe()["exposure_ms"], kinds(camera)) == (100, "2", [])
+
+
+def test_a_reply_that_does_not_hold_the_value_is_told_of():
+    assert (
+        "camera.fps is 100, but the camera uses 25"
+        in with_layouts("000019", "{value:X}").take_notices()[0].text
+    )
+    with pytest.raises(DeviceError, match=r"reads back 3\. Change mikrotron\.tap_mode"):
+        with_layouts("{value:X}", "3 0-5")
+
+
 def test_the_cameras_counter_places_a_loss_among_waiting_frames_and_is_masked():
     bench = Bench(frame_counter="little")
     bench.imaq.lose_frames(3)

@@ -19,7 +19,7 @@ class Webcam:
     def __init__(self):
         self.plugged, self.stamps, self.takes_exposure = True, True, True
         self.properties, self.index, self.failures, self.skips = {}, 0, 0, 0
-        self.is_open = False
+        self.is_open, self.backend, self.read_exposure = False, "STAND-IN", None
 
     def __call__(self, device, _backend):
         self.device, self.is_open, self.properties = device, self.plugged, {}
@@ -29,7 +29,7 @@ class Webcam:
         return self.is_open
 
     def getBackendName(self):
-        return "STAND-IN"
+        return self.backend
 
     def set(self, name, value):
         self.properties[name] = value
@@ -38,6 +38,8 @@ class Webcam:
     def get(self, name):
         if name == cv2.CAP_PROP_POS_MSEC:
             return 10.0 * self.index if self.stamps else -1.0
+        if name == cv2.CAP_PROP_EXPOSURE and self.read_exposure is not None:
+            return self.read_exposure
         return self.properties.get(name, 0.0)
 
     def read(self):
@@ -109,6 +111,22 @@ def test_the_exposure_is_sent_in_the_backends_unit_and_again_after_a_removal(web
         webcam.plugged = True
         take(camera, 1)
         assert webcam.properties[cv2.CAP_PROP_EXPOSURE] == sent and "camera_returned" in kinds(camera)
+
+
+@pytest.mark.parametrize(
+    ("backend", "read", "got_ms"),
+    [("MSMF", -5.0, 3.90625), ("DSHOW", -1.0, 3.90625), ("DSHOW", -7.0, 7.8125)],
+    ids=["the default", "no reading", "rounded by the camera"],
+)
+def test_a_reading_that_is_not_the_exposure_dates_no_frame(webcam, backend, read, got_ms):
+    webcam.backend, webcam.read_exposure = backend, read
+    with open_webcam("opencv.exposure_unit=log2_s", "camera.exposure_ms=4") as camera:
+        described = camera.describe()
+        assert float(described["exposure_ms"]) == got_ms and ("exposure" in described) == (got_ms < 4)
+        # Media Foundation takes anything but 0 to mean automatic.
+        assert webcam.properties[cv2.CAP_PROP_AUTO_EXPOSURE] == 0
+        camera.start()
+        assert camera.set_exposure_ms(4.0) == got_ms
 
 
 @pytest.mark.parametrize(
