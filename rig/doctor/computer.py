@@ -9,6 +9,7 @@ from pathlib import Path
 from rig.config.settings import RigSettings
 from rig.doctor.findings import Finding, Findings
 from rig.errors import RigError
+from rig.recording.network_share import network_share_warning
 from rig.recording.size import bytes_per_second
 
 _BLOCK_BYTES, _MOST_BLOCKS, _WRITING_S = 4 << 20, 64, 2.0
@@ -26,6 +27,8 @@ def disk(settings: RigSettings, folder: Path) -> Findings:
     else:
         text += " Free some space, use another disk, or keep less with recording.video."
         yield Finding("failed" if free / rate < _LEAST_S else "warning", text)
+    if warning := network_share_warning(folder):
+        yield Finding("warning", warning)
     if free > 4 * _BLOCK_BYTES * _MOST_BLOCKS:
         speed = _writing_speed(folder)
         text = f"It writes {speed / 1e6:,.0f} MB/s, and a run needs about {rate / 1e6:,.1f}."

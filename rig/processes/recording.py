@@ -17,6 +17,7 @@ from rig.bus.topics import MalformedMessage
 from rig.loop.subjects import animals_of
 from rig.processes import pipe
 from rig.recording.opening import refusing_locks
+from rig.recording.network_share import network_share_warning
 from rig.recording.recorder import Recorder
 from rig.recording.size import DISK_FULL, reserve_bytes
 from rig.recording.writer import RecordingWriter, explaining_write_failure
@@ -53,6 +54,8 @@ class RecorderProcess:
             threading.Thread(target=_keep_synced, args=(path,), daemon=True).start()
             if go.part:
                 recorder.resume(animals_of(go.header.settings), go.part.saved, go.part.backlog)
+            if warning := network_share_warning(path.parent):
+                self._warn_once("network_share", warning)
             self._record(recorder, path.parent, reserve_bytes(self._job.settings))
 
     def _record(self, recorder: Recorder, folder: Path, reserve: float) -> None:
