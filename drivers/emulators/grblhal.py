@@ -18,7 +18,7 @@ class GrblHalEmulator(GrblEmulator):
     IDLE_REPLIES = words.IDLE_REPLIES | {
         "$I": ["[VER:1.1f.20260817:]", "[OPT:VNML+,100,1024,3,0]", "[AXS:3:XYZ]", "[FIRMWARE:grblHAL]"]
     }
-    SEGMENTS = 9
+    SEGMENTS = 5  # of its 9, a cancel drops all but about as many as Grbl has
     MOST_STEP_HZ = math.inf
 
     input_alarm = 0  # the emergency stop or a motor's fault line, while it is active

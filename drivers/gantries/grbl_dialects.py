@@ -33,7 +33,7 @@ class Dialect(NamedTuple):
     name: str
     alarms: dict[int, str]
     errors: dict[int, str]
-    segments: int  # the size of its step buffer, in segments of 10 ms
+    segments: int  # of 10 ms each, in the step buffer that a cancel has to wait for
     locking_alarms: tuple[int, ...] = ()  # `$X` does not clear these
     most_step_hz: float = math.inf
     # Only Grbl has been run cycle by cycle, and shown to hold a line behind a cancel safely.
@@ -87,7 +87,7 @@ GRBLHAL = Dialect(
         52: "that value is out of range. Give another",
         79: f"an emergency stop, motor fault or limit switch has locked it. Clear the cause, {AGAIN}",
     },
-    segments=10,
+    segments=6,  # it has 10, but a cancel drops the later ones
     locking_alarms=(10, 11, 12, 17),
 )
 FLUIDNC = Dialect(

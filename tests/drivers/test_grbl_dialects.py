@@ -40,6 +40,18 @@ def test_each_connects_and_follows_the_real_swim_within_its_limits(shared_data, 
     assert is_within(path_mm, *bench.gantry.travel[:2], slack_mm=1e-9)
 
 
+@pytest.mark.parametrize(("make", "delay_ms"), [(grbl_bench, 42), (grblhal_bench, 42), (fluidnc_bench, 102)])
+def test_a_stop_is_relayed_for_when_the_step_buffer_lets_it_begin(make, delay_ms):
+    bench = make({110: 1200})
+    bench.gantry.move_to(10, 0)
+    stopped_mm = bench.run(0.1)[-1].real
+    bench.gantry.stop()
+    stop = bench.gantry.take_moves()[-1]
+    assert stop.target_mm is None and stop.time_s - bench.clock.now_s() == pytest.approx(delay_ms / 1000)
+    # At 20 mm/s, over that and the gantry's own delay, and then 0.2 mm of braking.
+    assert bench.run(0.5)[-1].real - stopped_mm == pytest.approx(0.02 * (delay_ms + 15) + 0.2, abs=0.2)
+
+
 def test_a_grblhal_that_passes_for_grbl_is_known_by_its_buffer():
     assert dialect_of(["[VER:1.1f.20260817:]", "[OPT:VNML,100,1024]"]) is GRBLHAL
     assert dialect_of(["[VER:1.1h.20190830:FluidNC]", "[OPT:VNM,35,255]"]) is GRBL
