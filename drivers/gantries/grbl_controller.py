@@ -288,6 +288,6 @@ class GrblController(Controller):
     def _on_status(self, status: Status) -> None:
         self._state, self.counted_mm = status
         self._status_owed, self._garbled = False, 0
-        is_idle_while_owed = status.state == "Idle" and self._line_sent_s is not None
-        self._idle_while_owed = self._idle_while_owed + 1 if is_idle_while_owed else 0
+        follows_line = self._line_sent_s is not None and self._asked_s > self._line_sent_s
+        self._idle_while_owed = self._idle_while_owed + 1 if follows_line and status.state == "Idle" else 0
         self._report()

@@ -129,4 +129,7 @@ def dialect_of(build_info: list[str]) -> Dialect:
         return FLUIDNC
     # A grblHAL that is built to pass for Grbl still gives the size of its receive buffer.
     receives = re.search(r"^\[OPT:[^,]*,\d+,(\d+)", text, re.MULTILINE)
-    return GRBLHAL if "[FIRMWARE:grblHAL]" in text or (receives and int(receives[1]) >= 512) else GRBL
+    if "[FIRMWARE:grblHAL]" in text or (receives and int(receives[1]) >= 512):
+        return GRBLHAL
+    # Any other version is a port to another processor, of which nothing is known.
+    return GRBL if "[VER:1.1" in text else GRBL._replace(has_barrier=False, most_step_hz=math.inf)

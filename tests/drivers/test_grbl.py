@@ -136,6 +136,21 @@ def test_a_board_that_a_cancel_has_hung_is_freed(then):
     assert [notice.kind for notice in bench.gantry.take_notices()] == ["gantry_late"]
 
 
+def test_reports_that_overtake_a_line_are_not_taken_for_a_hang():
+    bench = grbl_bench()
+    bench.gantry.move_to(0.4, 0)
+    bench.run(0.3)
+    sent = len(bench.port.written)
+    while len(bench.port.written) == sent:  # until a routine `?` is on its way
+        bench.run(POLL_S)
+    bench.gantry.move_to(8, 0)
+    # A slow link: the reply to that, then one to a `?` that arrives hard behind the line, then the `ok`.
+    idle = b"<Idle|MPos:0.400,0.000,0.000|FS:0,0>\r\n"
+    replies = iter([idle, *[b""] * 12, idle, b"", b"", b"ok\r\n"])
+    bench.port.spoil = lambda data: next(replies, data)
+    assert bench.run(1)[-1] == pytest.approx(8) and b"~" not in bench.port.written
+
+
 def test_a_hold_is_never_taken_for_a_hang():
     bench = grbl_bench()
     bench.gantry.move_to(0.4, 0)

@@ -54,6 +54,7 @@ def test_a_stop_is_relayed_for_when_the_step_buffer_lets_it_begin(make, delay_ms
 
 def test_a_grblhal_that_passes_for_grbl_is_known_by_its_buffer():
     assert dialect_of(["[VER:1.1f.20260817:]", "[OPT:VNML,100,1024]"]) is GRBLHAL
+    assert not dialect_of(["[VER:1.3a.20211103:]", "[OPT:PHSW]"]).has_barrier
     assert dialect_of(["[VER:1.1h.20190830:FluidNC]", "[OPT:VNM,35,255]"]) is GRBL
 
 

@@ -1,6 +1,7 @@
 """`beastrig gantry`, on a machine that stays as it is left between commands, as a real one does."""
 
 import re
+import sys
 import time
 from contextlib import ExitStack
 
@@ -140,6 +141,18 @@ def test_a_board_that_restarts_though_dtr_is_left_alone_is_told_of(gantry):
     gantry.firmware = GrblEmulator(Stage(), GRBL_MEMORY, restarts_on_open=False)
     gantry("where")
     assert "Warning" not in gantry("where", overrides=["grbl.dtr=false"]).out
+
+
+def test_dtr_is_lowered_only_where_that_can_keep_a_board_from_restarting(gantry, monkeypatch):
+    raised = []
+
+    def open_port(_name, _baud, _setting, dtr):
+        raised.append(dtr)
+        return EmulatedPort(gantry.firmware, gantry.timer)
+
+    monkeypatch.setattr("rig.devices.gantries.open_port", open_port)
+    gantry("where"), gantry("where", overrides=["grbl.dtr=false"])
+    assert raised == [True, sys.platform != "win32"]
 
 
 def test_bad_input_is_explained(cli, gantry):
