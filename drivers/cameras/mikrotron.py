@@ -136,7 +136,7 @@ class MikrotronCamera:
         if lost:
             text = f"The frame grabber lost {lost} frames. If this recurs, give it a faster PCIe slot."
             if is_timed:
-                # NI does not say whether its count takes in lost frames. It must, if there was no time for both.
+                # NI does not say whether lost frames are counted. They are, if there was no time for both.
                 too_soon_s = self._arrival_s(self._newest + counted + lost) - by_s
                 self._counts_losses |= too_soon_s > self._period_s / 2
             elif self._settings.frame_counter == "off":

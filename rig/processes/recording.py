@@ -16,8 +16,8 @@ from rig.bus.sockets import BusConnection
 from rig.bus.topics import MalformedMessage
 from rig.loop.subjects import animals_of
 from rig.processes import pipe
-from rig.recording.opening import refusing_locks
 from rig.recording.network_share import network_share_warning
+from rig.recording.opening import refusing_locks
 from rig.recording.recorder import Recorder
 from rig.recording.size import DISK_FULL, reserve_bytes
 from rig.recording.writer import RecordingWriter, explaining_write_failure
