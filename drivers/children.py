@@ -42,6 +42,7 @@ def spawn(
     process = start_module(module, arguments, variables, creationflags=subprocess.CREATE_NO_WINDOW, **streams)
     if relayed:
         threading.Thread(target=_relay, args=(process.stderr,), daemon=True).start()
+        process.stderr = None  # closing it would wait for that thread
     return process
 
 
