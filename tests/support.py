@@ -59,10 +59,10 @@ def angle_between(a_deg, b_deg):
     return np.abs((np.asarray(a_deg) - np.asarray(b_deg) + 180) % 360 - 180)
 
 
-def start_command(*arguments, **options):
+def start_command(*arguments, module="rig", **options):
     """The real command in a process of its own. On Windows it gets a terminal to itself, for Ctrl-C."""
     flags = getattr(subprocess, "CREATE_NO_WINDOW", 0)
-    return start_module("rig", list(map(str, arguments)), creationflags=flags, encoding="utf-8", **options)
+    return start_module(module, list(map(str, arguments)), creationflags=flags, encoding="utf-8", **options)
 
 
 def press_ctrl_c(process):

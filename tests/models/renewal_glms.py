@@ -62,7 +62,7 @@ def gaps_to_peer(family, bouts, rng):
     task, terms, _ = known_task(family, bouts, rng)
     if family == "softmax":  # scikit-learn has the same Gaussian prior
         terms = [msgspec.structs.replace(term, variances=[0.5]) for term in terms]
-        peer = LogisticRegression(C=0.5, fit_intercept=False, tol=1e-10, solver="newton-cholesky")
+        peer = LogisticRegression(C=0.5, fit_intercept=False, tol=1e-10, solver="newton-cg")
         theirs = peer.fit(design_of(terms, task.history), task.outcomes).coef_
         return abs(
             np.hstack([term.matrix for term in fit_posterior(task, terms).terms]) - theirs

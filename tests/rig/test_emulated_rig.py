@@ -1,18 +1,15 @@
 """The real drivers over their emulators, in whole runs."""
 
 import re
-import signal
 import subprocess
-import sys
-from contextlib import ExitStack
-from pathlib import Path
+from contextlib import ExitStack, closing
 
 import numpy as np
-import psutil
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from drivers import shared_memory
 from drivers.clock import SimulatedClock, WallClock
 from drivers.emulators.stage import Stage
 from rig import RigError, open_recording
@@ -21,7 +18,17 @@ from rig.devices.opening import open_devices
 from rig.loop.gantry_link import GantryLink
 from rig.offline.simulate import simulate
 from tests.drivers.gantry_bench import clearcore_bench, grbl_bench, is_within
-from tests.support import PATIENCE_S, SMALL_RIG, RigProcess, as_options, wait_until
+from tests.support import (
+    PATIENCE_S,
+    SMALL_RIG,
+    RigProcess,
+    as_options,
+    close_terminal,
+    press_ctrl_c,
+    start_command,
+    terminate,
+    wait_until,
+)
 from tracking.following.follower import Follower
 from tracking.following.settings import FollowSettings, StageSettings
 from tracking.following.stage import StageState
@@ -190,23 +197,35 @@ def test_on_a_real_port_the_gantry_comes_to_rest_whatever_is_lost(small_run, tmp
     assert is_within([complex(float(rest[1]), float(rest[2]))], *CRAMPED_MM)
 
 
-@pytest.mark.skipif(sys.platform != "linux", reason="reads the shared memory as a file")
-def test_ctrl_c_stops_the_homing_at_the_start_of_a_run(small_run, tmp_path):
+NAMING_THE_MEMORY = """
+from drivers import shared_memory
+
+def create(size_bytes, usual=shared_memory.create):
+    print((memory := usual(size_bytes)).name, flush=True)
+    return memory
+
+shared_memory.create = create
+import rig.__main__
+"""
+
+
+@pytest.mark.parametrize("stop", [press_ctrl_c, terminate, close_terminal])
+def test_a_signal_stops_the_homing_at_the_start_of_a_run(small_run, tmp_path, monkeypatch, stop):
+    (tmp_path / "naming_the_memory.py").write_text(NAMING_THE_MEMORY)
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
     options = as_options([*SMALL_RIG, "virtual.speed_mm_s=1", "gantry.speed_mm_s=1"])
-    command = [sys.executable, "-P", "-m", "rig", "run", "beast-emulated", "--headless", *options]
-    with subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.PIPE, text=True) as process:
+    command = ["run", "beast-emulated", "--headless", *options]
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    with start_command(*command, module="naming_the_memory", cwd=tmp_path, **pipes) as process:
         try:
             assert any("Homing the gantry: " in line for line in process.stderr)
-            family = psutil.Process(process.pid).children()
-            emulator = next(child for child in family if "rig.processes.emulator" in child.cmdline())
-            memory = next(each.path for each in emulator.memory_maps() if "/beast-" in each.path)
-            with Path(memory).open("rb") as file:
-                process.send_signal(signal.SIGINT)
+            with closing(shared_memory.attach(process.stdout.readline().strip())) as memory:
+                stop(process)
                 said = process.communicate(timeout=PATIENCE_S)[1]
-                stage = Stage(buffer=memoryview(file.read()))
+                stage = Stage(buffer=memoryview(bytes(memory.buf[: Stage.SIZE_BYTES])))
         finally:
             process.kill()
-    assert "Traceback" not in said and not list(tmp_path.iterdir())
+    assert "Traceback" not in said and not list(tmp_path.glob("*.h5"))
     # Only a halt leaves Grbl's 250 steps a millimetre whole; a carriage left running ends between two.
     steps = 250 * stage.position_at(np.inf)[0]
     assert steps > 100 and steps == pytest.approx(round(steps), abs=1e-6)
