@@ -1,5 +1,6 @@
 """What the tests of the whole rig share."""
 
+import ctypes
 import json
 import re
 import signal
@@ -25,6 +26,7 @@ SMALL_RIG = [
     "protocol.kind=follow",
 ]
 PATIENCE_S = 180  # only ever spent when something is broken, or on a first compilation
+IS_WINE = sys.platform == "win32" and hasattr(ctypes.CDLL("ntdll"), "wine_get_version")
 only_on_windows = pytest.mark.skipif(sys.platform != "win32", reason="it is about Windows")
 
 

@@ -20,7 +20,7 @@ from rig.config.loading import load_settings
 from rig.devices.opening import open_devices
 from rig.setting_up.calibrating import ConsoleOperator
 from tests.gui.setting_up import SMALL_RIG_FILE, Hands, memory_in, setup_page
-from tests.support import SMALL_RIG, family_of, is_alive, start_command, wait_until
+from tests.support import IS_WINE, SMALL_RIG, family_of, is_alive, start_command, wait_until
 
 
 @pytest.fixture
@@ -94,6 +94,8 @@ def test_the_idle_rig_ends_when_the_console_is_killed(small_run, tmp_path):
 
     def filming():
         family = family_of(console.pid)
+        if IS_WINE:  # which does not say whose a socket is; the bus also shows in its threads
+            return any(child.num_threads() > 5 for child in family[1:]) and family
         return any(child.net_connections() for child in family) and family
 
     with start_command(cwd=tmp_path) as console:

@@ -34,7 +34,7 @@ from tests.models import bass_recipe
 from tests.models.arhmm_truth import draw_known
 from tests.models.renewal_truth import known_bouts
 from tests.rig.batch_inputs import SCALE, names, poses, write_clips
-from tests.support import wait_until
+from tests.support import IS_WINE, wait_until
 
 
 def workers_alive():
@@ -42,18 +42,24 @@ def workers_alive():
     return [child for child in children if "rig.batch.worker" in child.cmdline()]
 
 
-def test_local_workers_keep_to_loopback_outlast_a_fatal_job_and_leave_nothing(tmp_path, monkeypatch):
+def test_local_workers_outlast_a_fatal_job_and_leave_nothing(tmp_path, monkeypatch):
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
     at_once = dask.config.set({"distributed.scheduler.allowed-failures": 0})
     with pytest.raises(KeyboardInterrupt), at_once, Pool(workers=2) as pool:
         results = dict(pool.as_finished(operator.call, [partial(os._exit, 1), os.getpid]))
         assert isinstance(results[0], WorkersDied) and results[1] != os.getpid()
         assert "The last worker died (exit code 1)" in str(results[0])
+        raise KeyboardInterrupt
+    assert not workers_alive() and not list(tmp_path.iterdir())
+
+
+@pytest.mark.skipif(IS_WINE, reason="Wine does not say which process a socket belongs to")
+def test_local_workers_keep_to_loopback():
+    with Pool(workers=2) as pool:
+        assert os.getpid() not in list(pool.map(operator.call, [os.getpid] * 2))
         family = [psutil.Process(), *workers_alive()]
         sockets = [each for process in family for each in process.net_connections()]
         assert {each.laddr.ip for each in sockets if each.status == psutil.CONN_LISTEN} == {"127.0.0.1"}
-        raise KeyboardInterrupt
-    assert not workers_alive() and not list(tmp_path.iterdir())
 
 
 def test_a_scheduler_that_is_absent_or_has_no_workers_is_explained(cli, monkeypatch):
