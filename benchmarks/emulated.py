@@ -89,7 +89,7 @@ def main() -> None:
             "frames (all / dropped)": f"{summary['frames']} / {summary['frames_dropped']}",
             "valid": f"{summary['valid_fraction']:.2%}",
             "gantry at rest": f"{summary['gantry_rest_fraction']:.0%}",
-            "frame to command, ms (median / 99%)": "{median:.2f} / {p99:.2f}".format(**summary["loop_ms"]),
+            "frame to command, ms (median / 99%)": "{median:.2f} / {p99:.2f}".format(**summary["command_ms"]),
             **score(path),
         }
     for name, value in figures.items():

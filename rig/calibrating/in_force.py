@@ -78,6 +78,7 @@ def with_measured_values(settings: RigSettings) -> RigSettings:
         gantry = replace(
             gantry,
             delay_ms=motion.delay_ms,
+            smoothing_ms=0.0,  # the measured delay includes it
             acceleration_mm_s2=motion.acceleration_mm_s2,
             speed_mm_s=motion.speed_mm_s or gantry.speed_mm_s,
             report_delay_ms=motion.report_delay_ms,
