@@ -16,6 +16,8 @@ import psutil
 import pytest
 
 from drivers.children import start_module
+from rig import open_recording
+from rig.loop.pictures import CROP_AFTER_LOSS_S
 from rig.processes.signals import send_sigterm
 
 SMALL_RIG = [
@@ -138,6 +140,14 @@ def is_alive(process):
         return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
     except psutil.NoSuchProcess:
         return False
+
+
+def crops_due(path):
+    """How many of a recording's frames should have a crop. A busy computer can lose the fish for a while."""
+    with open_recording(path) as recording:
+        poses = recording.poses
+    seen_s = poses["time_s"].where(poses["valid"]).ffill()
+    return int((poses["time_s"] - seen_s <= CROP_AFTER_LOSS_S).sum())
 
 
 def figures_in(page):

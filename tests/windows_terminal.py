@@ -9,7 +9,7 @@ import sys
 from ctypes import wintypes
 
 CTRL_C_EVENT, CTRL_CLOSE_EVENT = 0, 2
-PROCESS_ALL_ACCESS, STATUS_CONTROL_C_EXIT = 0x1FFFFF, 0xC000013A
+PROCESS_ALL_ACCESS = 0x1FFFFF
 PATIENCE_MS = 120_000  # Windows has 5 s, which would make a test depend on the computer's speed
 
 
@@ -24,7 +24,8 @@ def close(kernel32):
         event = ctypes.c_void_p(CTRL_CLOSE_EVENT)
         if thread := kernel32.CreateRemoteThread(process, None, None, kernel32.CtrlRoutine, event, 0, None):
             kernel32.WaitForSingleObject(wintypes.HANDLE(thread), PATIENCE_MS)
-        kernel32.TerminateProcess(process, wintypes.DWORD(STATUS_CONTROL_C_EXIT))
+        # The thread also ends as the process exits by itself, whose code this would then replace.
+        kernel32.TerminateProcess(process, 0)
 
 
 def main(action, pid):

@@ -26,7 +26,7 @@ from rig.recording.header import Header
 from rig.recording.layout import to_columns
 from rig.recording.size import DISK_FULL
 from rig.recording.writer import RecordingWriter
-from tests.support import SMALL_RIG, RigProcess, as_options, terminate, wait_until
+from tests.support import SMALL_RIG, RigProcess, as_options, crops_due, terminate, wait_until
 
 
 def endless_run(out):
@@ -71,8 +71,8 @@ def test_a_killed_recorder_goes_on_in_a_new_part_and_no_row_is_lost(out, cli):
         assert len(frames) + whole["frames_dropped"] == frames.iloc[-1] + 1
         assert all(pose.frame == frames.iloc[-1] for pose in last_pose)
         assert bouts["bout"].tolist() == list(range(len(bouts))) and (bouts["motif_final"] != "").all()
-        assert whole["pictures"]["crop"] == len(joined.video()) > 0
-        assert whole["pictures"]["crop"] + whole["pictures_dropped"] == len(frames)
+        assert whole["pictures"]["crop"] == len(joined.video().index["crop"]["frame"]) > 0
+    assert whole["pictures"]["crop"] + whole["pictures_dropped"] == crops_due(out.with_name("whole.h5"))
 
 
 def test_after_a_kill_of_everything_the_file_opens_recovers_and_no_memory_stays(out, cli):
@@ -127,11 +127,11 @@ def test_a_stalled_disk_costs_no_pose_and_another_rig_runs_on_beside_it(out, tmp
             (recorder := live.child("recorder")).suspend()
             first_event(client, "disk_stalled")
             recorder.resume()
-        for rig in (live, other):
+        for rig, path in ((live, out), (other, tmp_path / "other.h5")):
             terminate(rig.process)
             summary = rig.finish().json
             assert summary["complete"] and summary["messages_dropped"] == 0
-            assert summary["pictures"]["crop"] + summary["pictures_dropped"] == summary["frames"]
+            assert summary["pictures"]["crop"] + summary["pictures_dropped"] == crops_due(path) > 0
 
 
 @pytest.mark.skipif(not hasattr(psutil, "RLIMIT_FSIZE"), reason="this system cannot limit a process's files")

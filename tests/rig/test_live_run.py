@@ -12,6 +12,7 @@ from tests.support import (
     RigProcess,
     as_options,
     close_terminal,
+    crops_due,
     press_ctrl_c,
     terminate,
     wait_until,
@@ -60,7 +61,7 @@ def test_a_script_can_watch_command_and_read_a_run_as_it_goes(live, out, cli):
     summary, events = outcome.json, rows(out, "events")
     assert (summary["complete"], summary["messages_dropped"]) == (True, 0)
     assert summary["frames"] + summary["frames_dropped"] == last_pose.frame + 1
-    assert summary["pictures"]["crop"] + summary["pictures_dropped"] == summary["frames"]
+    assert summary["pictures"]["crop"] + summary["pictures_dropped"] == crops_due(out) > 0
     assert events[events["kind"] == "note"]["text"].tolist() == ["<b>fed</b> at 9"]
     assert "Traceback" not in outcome.err
     wait_until(lambda: not live.survivors())
