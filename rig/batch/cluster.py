@@ -14,6 +14,7 @@ import dask
 from distributed import Client, Future, KilledWorker
 
 from models.jobs import Item, Result
+from rig.batch.dask_clock import mend_dask_clock
 from rig.batch.jobs import run_packed
 from rig.batch.pool import WorkersDied
 from rig.errors import RigError
@@ -21,6 +22,8 @@ from rig.errors import RigError
 CONNECTING_S = 10.0
 WITHOUT_WORKERS_S = 120.0  # long enough for a cluster to replace them
 _POLL_S = 0.2
+
+mend_dask_clock()
 
 
 @contextmanager

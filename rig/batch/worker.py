@@ -28,6 +28,9 @@ async def _work(address: str, scratch: str) -> None:
         import dask
         from distributed import Worker
 
+        from rig.batch.dask_clock import mend_dask_clock
+
+        mend_dask_clock()
         dask.config.set({"distributed.worker.http.routes": [], "distributed.worker.profile.enabled": False})
         # dask's answer to full memory is to pause the worker, which would leave the batch waiting for ever.
         worker = await Worker(address, nthreads=1, memory_limit=0, local_directory=scratch, **ON_LOOPBACK)  # type: ignore[arg-type]
