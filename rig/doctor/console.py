@@ -3,8 +3,9 @@
 import re
 import subprocess
 from pathlib import Path
+from tempfile import TemporaryFile
 
-from drivers.children import has_display, spawn
+from drivers.children import finish, has_display, spawn
 from drivers.exit_codes import exit_reason
 from rig.doctor.findings import Finding, Findings
 
@@ -24,15 +25,22 @@ def console() -> Findings:
 
 def _try_qt(variables: dict[str, str]) -> tuple[bool, str]:
     """Whether it works, with its versions or else the cause."""
-    streams = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
     # Only when debugging does Qt name a library that its plug-in lacks.
-    with spawn("gui", ["--check"], variables | {"QT_DEBUG_PLUGINS": "1"}, **streams) as process:
+    variables = variables | {"QT_DEBUG_PLUGINS": "1"}
+    # Not pipes, which a desktop service that Qt starts would hold open.
+    with TemporaryFile() as printed, TemporaryFile() as errors:
+        process = spawn(
+            "gui", ["--check"], variables, stdin=subprocess.DEVNULL, stdout=printed, stderr=errors
+        )
         try:
-            out, err = (said.decode(errors="replace") for said in process.communicate(timeout=_PATIENCE_S))
+            process.wait(_PATIENCE_S)
         except subprocess.TimeoutExpired:
             return False, "Qt hangs as it starts. Check that the desktop and its graphics driver work."
         finally:
-            process.kill()
+            finish(process, 0.0)
+        printed.seek(0)
+        errors.seek(0)
+        out, err = (file.read().decode(errors="replace") for file in (printed, errors))
     return (False, _cause(process.returncode, err)) if process.returncode else (True, out.strip())
 
 
