@@ -1,4 +1,4 @@
-"""The gantry's port, owned by one thread so that the frame loop never waits on it."""
+"""The gantry's port, owned by one thread so that a port that blocks cannot hold up the frame loop."""
 
 import threading
 from collections import deque
@@ -12,6 +12,7 @@ from tracking.following.follower import MoveTo, Stop
 
 HEARTBEAT_TIMEOUT_S = 0.25
 _POLL_INTERVAL_S = 0.003
+_HANDOVER_S = 0.001
 _NEEDLESS_AFTER_S = 1.0  # a driver writes nothing for a target that the gantry is already at
 
 
@@ -62,7 +63,7 @@ class GantryLink:
         self._heartbeat_s: float | None = None
         self._halt_reason = ""
         self._failure: Exception | None = None
-        self._wake = threading.Event()
+        self._wake, self._handed_over = threading.Event(), threading.Event()
         self._closing = False
         self._thread: threading.Thread | None = None
 
@@ -79,10 +80,16 @@ class GantryLink:
         """Called for every frame, with or without a command: it is also the loop's heartbeat."""
         self._heartbeat_s = self._clock.now_s()
         if command is not None:
+            self._handed_over.clear()
             self._mailbox.append((command, cause))
             self._wake.set()
         if self._thread is None:
             self._serve()
+
+    def stand_aside(self) -> None:
+        """Pause for a moment after a command, or the port's thread would wait for the interpreter's lock."""
+        if self._mailbox:
+            self._handed_over.wait(_HANDOVER_S)
 
     def take_log(self) -> list[Entry]:
         """What has happened at the port since the last call."""
@@ -124,6 +131,8 @@ class GantryLink:
         letters = [self._mailbox.popleft() for _ in range(len(self._mailbox))]
         if letters and not reason:
             self._send(letters[-1][0], [cause for _, cause in letters if cause])
+        if letters:
+            self._handed_over.set()
         while (report := self._gantry.poll()) is not None:
             self._log.append(report)
         if self._take_moves and (moves := self._take_moves()):

@@ -82,6 +82,7 @@ class Steering:
 
     def locate(self, frame: Frame, pose: Pose) -> Fix:
         """Where the camera was, by all that is known. It takes time, so it comes after `steer`."""
+        self._link.stand_aside()
         return self._locating.locate(frame, pose)
 
     def publish(self, bus: Publisher, pose: Pose, stage: Fix) -> list[Message]:
