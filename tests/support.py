@@ -91,12 +91,15 @@ def _signal(process, name, on_windows):
 
 def family_of(pid):
     """The Python processes that descend from it. Windows adds a host for each one's terminal."""
-    family = []
-    for child in psutil.Process(pid).children(recursive=True):
-        with suppress(psutil.Error):
-            if is_alive(child) and "python" in "".join(child.cmdline()[:1]).lower():
-                family.append(child)
-    return family
+    children = psutil.Process(pid).children(recursive=True)
+    return [child for child in children if "python" in "".join(command_line(child)[:1]).lower()]
+
+
+def command_line(process):
+    """Empty for one that has ended, or that Windows has not quite started."""
+    with suppress(psutil.Error, OSError):
+        return process.cmdline()
+    return []
 
 
 class RigProcess:
@@ -114,8 +117,7 @@ class RigProcess:
 
     def child(self, word):
         children = psutil.Process(self.process.pid).children()
-        running = [child for child in children if child.status() != psutil.STATUS_ZOMBIE]
-        return next((child for child in running if word in child.cmdline()), None)
+        return next((child for child in children if word in command_line(child)), None)
 
     def finish(self):
         out, err = self.process.communicate(timeout=PATIENCE_S)

@@ -20,7 +20,7 @@ from rig.config.loading import load_settings
 from rig.devices.opening import open_devices
 from rig.setting_up.calibrating import ConsoleOperator
 from tests.gui.setting_up import SMALL_RIG_FILE, Hands, memory_in, setup_page
-from tests.support import IS_WINE, SMALL_RIG, family_of, is_alive, start_command, wait_until
+from tests.support import IS_WINE, SMALL_RIG, command_line, family_of, is_alive, start_command, wait_until
 
 
 @pytest.fixture
@@ -103,7 +103,8 @@ def test_the_idle_rig_ends_when_the_console_is_killed(small_run, tmp_path):
             window, *family = wait_until(filming)
         finally:
             for child in psutil.Process(console.pid).children():
-                child.kill()
+                if "gui" in command_line(child):
+                    child.kill()
     assert not window.is_running() and family
     wait_until(lambda: not any(map(is_alive, family)))
 

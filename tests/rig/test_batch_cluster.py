@@ -34,12 +34,11 @@ from tests.models import bass_recipe
 from tests.models.arhmm_truth import draw_known
 from tests.models.renewal_truth import known_bouts
 from tests.rig.batch_inputs import SCALE, names, poses, write_clips
-from tests.support import IS_WINE, wait_until
+from tests.support import IS_WINE, command_line, wait_until
 
 
 def workers_alive():
-    children = (child for child in psutil.Process().children() if child.status() != psutil.STATUS_ZOMBIE)
-    return [child for child in children if "rig.batch.worker" in child.cmdline()]
+    return [child for child in psutil.Process().children() if "rig.batch.worker" in command_line(child)]
 
 
 def test_local_workers_outlast_a_fatal_job_and_leave_nothing(tmp_path, monkeypatch):
