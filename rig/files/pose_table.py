@@ -108,7 +108,7 @@ def _numbered(table: pd.DataFrame, column: str) -> tuple[NDArray[np.intp], list[
 def _flags(table: pd.DataFrame, column: str, path: Path, default: bool) -> NDArray[np.bool_]:
     if column not in table:
         return np.full(len(table), default)
-    words = table[column].astype(object).fillna("0").astype(str).str.strip().str.lower()
+    words = table[column].astype(str).where(table[column].notna(), "0").str.strip().str.lower()
     flags = pd.DataFrame({column: words.replace(_FLAG_WORDS)})
     return numbers(flags, column, path) > 0
 
