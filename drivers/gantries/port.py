@@ -37,7 +37,10 @@ def open_port(name: str, baud: int, setting: str, dtr: bool = True) -> Port:
 
 
 def ports_in_words() -> str:
-    from serial.tools.list_ports import comports
+    try:
+        from serial.tools.list_ports import comports
+    except AttributeError:  # Wine lacks a call that pyserial binds
+        return "This computer cannot list its serial ports."
 
     names = sorted(port.device for port in comports())
     return f"This computer has {', '.join(names)}." if names else "This computer shows no serial port."
