@@ -20,9 +20,11 @@ def compile_other_kernels():
     from rig.decoders import Decoders
     from rig.stimuli.renderer import Renderer
     from tracking import BoutSegmenter, BoutSettings
+    from tracking.odometry.floor import FloorTracker
 
     VirtualBeast(VirtualSettings(), SimulatedClock(), FrameFormat(64, 64, 60))
     BoutSegmenter(BoutSettings(), 60)
+    FloorTracker(200, 200, lambda x_px, y_px: (0.04 * x_px, 0.04 * y_px), "uint8")
     Decoders(RigSettings(), {}, LocalBus().publisher("decoder"))
     Renderer((32, 32), lambda points_px: points_px)
 
