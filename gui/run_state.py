@@ -61,10 +61,11 @@ class Series:
     def __init__(self, columns: int, kept_s: float) -> None:
         self._rows, self._kept_s = np.empty((0, columns)), kept_s
         self._fresh: list[tuple[float, ...]] = []
-        self.last_s = -math.inf
+        self.last_s = self._history_s = -math.inf
 
     def append(self, *row: float) -> None:
-        if row[0] < self.last_s:  # the run's history has overtaken a backlog on the bus
+        # The run's history may have overtaken a backlog on the bus.
+        if row[0] < self.last_s or row[0] <= self._history_s:
             return
         self._fresh.append(row)
         self.last_s = row[0]
@@ -80,7 +81,7 @@ class Series:
     def put_after(self, past: "Series") -> None:
         later = self.rows()
         self._rows = np.vstack([past.rows(), later[later[:, 0] > past.last_s]])
-        self.last_s = max(self.last_s, past.last_s)
+        self.last_s, self._history_s = max(self.last_s, past.last_s), past.last_s
 
 
 class Outlook:

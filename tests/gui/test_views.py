@@ -194,6 +194,15 @@ def test_the_slowest_command_and_oldest_frame_are_shown():
     assert "Command" not in vitals(state, moment_of(state), replace(INFO, limits_mm=None))
 
 
+def test_a_history_that_overtakes_the_bus_doubles_no_pose():
+    poses = [Pose(time_s=frame / 60, frame=frame, valid=True) for frame in range(10)]
+    state = state_of(poses[3:5])
+    state.catch_up(poses[:8])
+    for pose in poses[5:]:
+        state.take(pose)
+    assert moment_of(state).trace[:, 0].tolist() == [pose.time_s for pose in poses]
+
+
 def test_silence_and_a_stuck_decoder_are_told(recorded):
     moment = moment_of(state_of(each for each in recorded[0] if not isinstance(each, Label)))
     camera, decoder = troubles({}, moment, INFO, silent_s=5, answers=True)
