@@ -29,9 +29,9 @@ from rig.cli.main import main as beastrig
 from rig.modelling.bouts import Bouts
 from rig.modelling.inputs import read_bouts
 from rig.modelling.model_file import ModelFile, load_model
-from rig.modelling.motif_comparison import compare_motifs
-from rig.modelling.motif_fit import PAPER_NOISE
-from rig.modelling.motifs import default_motif_model
+from rig.modelling.motifs.comparison import compare_motifs
+from rig.modelling.motifs.fit import PAPER_NOISE
+from rig.modelling.motifs.model import default_motif_model
 from rig.progress import no_progress
 
 ROOT = Path(__file__).resolve().parents[1]

@@ -19,9 +19,9 @@ import numpy as np
 from distributed import Client
 
 from rig import open_recording
-from rig.cli.tracking_job import plan_tracking
 from rig.config.loading import load_settings
 from rig.offline.simulate import simulate
+from rig.offline.tracking_job import plan_tracking
 from rig.progress import no_progress
 
 SERIAL_S = 55  # the batch is sized to take about this long in one process

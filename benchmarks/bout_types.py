@@ -54,7 +54,7 @@ def recovery():
 
 
 def large():
-    from rig.modelling.bout_types import BoutTypeModel
+    from rig.modelling.bout_types.model import BoutTypeModel
 
     posture_deg, dheading_deg, _ = virtual_bouts(200_000, 0)
     *held_out, truth = virtual_bouts(5000, 100)

@@ -16,8 +16,8 @@ from calibration.screen import Screen
 from drivers.clock import SimulatedClock
 from drivers.protocols import FrameFormat
 from drivers.virtual import VirtualBeast, VirtualSettings
-from rig.calibrating.virtual_operator import VirtualOperator
 from rig.progress import no_progress
+from rig.setup.calibrating.virtual_operator import VirtualOperator
 from tracking import LarvaTracker
 from tracking.following.settings import StageSettings
 

@@ -21,12 +21,12 @@ from msgspec.structs import replace
 from PyQt5.QtCore import QEvent, QEventLoop, QObject, QSettings, QTimer
 from PyQt5.QtWidgets import QApplication
 
-from gui.run_state import TOPICS
+from gui.live.state import TOPICS
 from gui.theme import apply_theme
 from gui.window import ConsoleWindow
 from rig.bus import messages as bus
-from rig.bus.client import connect
-from rig.bus.history import history
+from rig.client.history import history
+from rig.client.rig_client import connect
 from rig.recording.layout import TABLES
 from rig.recording.reader import Recording
 from rig.recording.writer import RecordingWriter
@@ -185,7 +185,9 @@ def write_hour(source, path, sought):
 
 
 def loading_s():
-    code = "import gui.window, time; t = time.time(); import gui.review.reel; print(time.time() - t)"
+    code = (
+        "import gui.window, time; t = time.time(); import gui.review.recording_source; print(time.time() - t)"
+    )
     return float(subprocess.check_output([sys.executable, "-c", code]))
 
 

@@ -15,9 +15,9 @@ from pathlib import Path
 import numpy as np
 
 from rig import open_recording
+from rig.analysis.summary import summarise
 from rig.config.loading import load_settings
 from rig.offline.simulate import simulate
-from rig.recording.summary import summarise
 
 SAME_BOUT_S = 0.05
 BOUTS = "bouts (true / found / invented)"

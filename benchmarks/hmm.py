@@ -25,7 +25,7 @@ from models.turn_hmm.fitting import baum_welch_step
 from models.turn_hmm.model import Angles
 from models.turn_hmm.sampling import sample_turns
 from rig.modelling.bouts import Bouts
-from rig.modelling.turns import default_turn_model
+from rig.modelling.turns.model import default_turn_model
 
 ROWS, ITERATIONS, ROUNDS = 100_000, 20, 5
 

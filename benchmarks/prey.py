@@ -13,7 +13,7 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 sys.path.append(str(Path(__file__).resolve().parents[1]))
-from tests.rig.prey_truth import figures, scored_run
+from tests.rig.subjects.larva.prey_truth import figures, scored_run
 
 SHARES = ("found", "false", "within")
 RIGS = {

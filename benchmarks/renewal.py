@@ -15,8 +15,8 @@ from threadpoolctl import threadpool_limits
 from models.renewal.glm import Task, Term, fit_weights
 from models.renewal.history import history_of
 from rig.modelling.groups import GroupedInput
-from rig.modelling.renewal import RenewalModel
-from rig.modelling.renewal_fit import Options, fit_renewal_model, read_training
+from rig.modelling.renewal.fit import Options, fit_renewal_model, read_training
+from rig.modelling.renewal.model import RenewalModel
 
 ROOT = Path(__file__).resolve().parents[1]
 sys.path.append(str(ROOT))

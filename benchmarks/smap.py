@@ -23,12 +23,12 @@ from models.smap.embedding import embed
 from models.smap.fitting import Candidates, fit_baseline
 from models.smap.regression import SMap
 from rig import open_recording
-from rig.modelling.baseline import own_baseline
-from rig.modelling.baseline_features import default_settings
+from rig.modelling.baseline.features import default_settings
+from rig.modelling.baseline.model import own_baseline
 from rig.modelling.frame_features import POSTURE
 
 sys.path.append(str(CHECKOUT))
-from tests.rig.smap_gaits import GAITS, film, swim, swum_s
+from tests.rig.modelling.baseline.gaits import GAITS, film, swim, swum_s
 
 DATA = CHECKOUT.parent / "shared" / "data"
 PEER, PEER_FOLDER = "pyEDM==2.5.7", CHECKOUT / ".peers" / "pyedm"

@@ -11,10 +11,10 @@ import psutil
 from PyQt5.QtCore import PYQT_VERSION_STR, QSettings, Qt, QTimer, qVersion
 from PyQt5.QtWidgets import QApplication
 
-from gui.run_state import TOPICS
+from gui.live.state import TOPICS
 from gui.theme import apply_theme
 from gui.window import ConsoleWindow
-from rig.bus.client import connect
+from rig.client.rig_client import connect
 from rig.errors import RigError
 
 

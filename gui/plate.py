@@ -4,7 +4,7 @@ import dataclasses
 
 from gui.moment import Moment, Plate, Shot
 from rig.bus.messages import Pose
-from rig.loop.tiles import unstack_tiles
+from rig.subjects.plate.tiles import unstack_tiles
 
 
 def on_plate(moment: Moment, plate: Plate, pose_in_crop: Pose | None) -> Moment:

@@ -7,12 +7,12 @@ from PyQt5.QtCore import QByteArray, QSettings, Qt, pyqtSignal
 from PyQt5.QtGui import QCloseEvent
 from PyQt5.QtWidgets import QHBoxLayout, QMainWindow, QStackedWidget, QTabBar, QVBoxLayout, QWidget
 
-from gui.errands import Errands
+from gui.background import Errands
+from gui.live.page import RunPage
+from gui.live.state import TOPICS
 from gui.review.page import ReviewPage
-from gui.run_page import RunPage
-from gui.run_state import TOPICS
 from gui.theme import DIM, ERROR, Line, button, plain_tip, shortcut
-from rig.bus.client import RigClient, connect
+from rig.client.rig_client import RigClient, connect
 
 if TYPE_CHECKING:
     from gui.setup.page import SetupPage

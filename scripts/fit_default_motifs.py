@@ -13,9 +13,9 @@ from models.bass.growth import learn_dictionary
 from models.bass.likelihood import fit_probabilities
 from rig.modelling.inputs import read_bouts
 from rig.modelling.model_file import ModelFile
-from rig.modelling.motif_alphabets import fit_letters
-from rig.modelling.motif_fit import PAPER_NOISE, summarise
-from rig.modelling.motifs import DEFAULT_MODEL, MotifModel, read_corpus
+from rig.modelling.motifs.alphabets import fit_letters
+from rig.modelling.motifs.fit import PAPER_NOISE, summarise
+from rig.modelling.motifs.model import DEFAULT_MODEL, MotifModel, read_corpus
 
 # Both come from the poses before and after a bout, so neither depends on the frame rate or on the tail.
 FEATURES = ["abs_dheading_deg", "distance_mm"]

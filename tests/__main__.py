@@ -15,9 +15,8 @@ def compile_other_kernels():
     from drivers.clock import SimulatedClock
     from drivers.protocols import FrameFormat
     from drivers.virtual import VirtualBeast, VirtualSettings
-    from rig.bus.publisher import LocalBus
     from rig.config.settings import RigSettings
-    from rig.decoders import Decoders
+    from rig.pipeline import Pipeline
     from rig.stimuli.renderer import Renderer
     from tracking import BoutSegmenter, BoutSettings
     from tracking.odometry.floor import FloorTracker
@@ -25,7 +24,7 @@ def compile_other_kernels():
     VirtualBeast(VirtualSettings(), SimulatedClock(), FrameFormat(64, 64, 60))
     BoutSegmenter(BoutSettings(), 60)
     FloorTracker(200, 200, lambda x_px, y_px: (0.04 * x_px, 0.04 * y_px), "uint8")
-    Decoders(RigSettings(), {}, LocalBus().publisher("decoder"))
+    Pipeline(RigSettings(), {}, print)
     Renderer((32, 32), lambda points_px: points_px)
 
 

@@ -1,9 +1,11 @@
+import os
 import sys
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
 
+from drivers.children import has_display
 from rig.cli.main import main
 from rig.config.loading import load_settings
 from rig.offline.simulate import simulate
@@ -11,6 +13,9 @@ from tests.support import SMALL_RIG, Outcome
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=50, database=None)
 settings.load_profile("seeded")
+
+if not has_display():
+    os.environ["QT_QPA_PLATFORM"] = "offscreen"
 
 SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 
@@ -52,3 +57,35 @@ def small_run(tmp_path_factory):
     path = tmp_path_factory.mktemp("small") / "run.h5"
     simulate(load_settings(overrides=[*SMALL_RIG, "run.duration_s=10", "run.seed=1"]), path)
     return path
+
+
+@pytest.fixture(autouse=True)
+def own_layout(tmp_path, monkeypatch):
+    """A console in a process of its own must not touch the user's remembered layout."""
+    for name in ("XDG_CONFIG_HOME", "APPDATA"):
+        monkeypatch.setenv(name, str(tmp_path / "config"))
+
+
+@pytest.fixture
+def new_window(qtbot, qapp, tmp_path):
+    from PyQt5.QtCore import QSettings
+
+    from gui.theme import apply_theme
+    from gui.window import ConsoleWindow
+
+    apply_theme(qapp)
+
+    def make():
+        window = ConsoleWindow(QSettings(str(tmp_path / "console.ini"), QSettings.IniFormat))
+        qtbot.addWidget(window)
+        with qtbot.waitActive(window):
+            window.show()
+            window.activateWindow()
+        return window
+
+    return make
+
+
+@pytest.fixture
+def window(new_window):
+    return new_window()

@@ -17,8 +17,8 @@ import pytest
 
 from drivers.children import start_module
 from rig import open_recording
-from rig.loop.pictures import CROP_AFTER_LOSS_S
-from rig.processes.signals import send_sigterm
+from rig.subjects.pictures import CROP_AFTER_LOSS_S
+from rig.system.signals import send_sigterm
 
 SMALL_RIG = [
     "camera.width_px=560",

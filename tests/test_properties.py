@@ -20,7 +20,7 @@ from drivers.protocols import DeviceError
 from rig import RigError
 from rig.bus.topics import TOPICS, MalformedMessage, decode, encode
 from rig.config.loading import load_settings
-from rig.files.pose_table import read_pose_table
+from rig.exchange.pose_table import read_pose_table
 from rig.files.tables import numbers, read_table, write_table
 from rig.recording.layout import columns_of, to_columns
 from tests.drivers.gantry_bench import clearcore_bench, grbl_bench, is_within

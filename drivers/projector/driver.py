@@ -1,19 +1,15 @@
 """A projector that is a display of this computer."""
 
-import contextlib
-import queue
-import subprocess
-import threading
 import time
 
 import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
-from drivers.children import finish, has_display, spawn
+from drivers.channel import Child
+from drivers.children import has_display
 from drivers.clock import Clock
-from drivers.exit_codes import exit_reason
-from drivers.projector.link import Opened, Refused, Swapped, Word
+from drivers.projector.messages import Opened, Swapped, Wake
 from drivers.projector.pictures import PictureBuffer
 from drivers.projector.settings import ProjectorSettings
 from drivers.protocols import DeviceError, Shown
@@ -32,11 +28,9 @@ class WindowProjector:
             )
         self._clock, self._pictures = clock, pictures
         arguments = [pictures.name, msgspec.json.encode(settings).decode()]
-        self._process = spawn(
-            "drivers.projector.window", arguments, stdin=subprocess.PIPE, stdout=subprocess.PIPE, bufsize=0
+        self._window = Child[Opened | Swapped](
+            "Its process", "drivers.projector.window", Opened | Swapped, arguments
         )
-        self._words: queue.SimpleQueue[Word | None] = queue.SimpleQueue()
-        threading.Thread(target=self._listen, daemon=True).start()
         try:
             self._description = self._await_opening()
         except BaseException:
@@ -44,28 +38,13 @@ class WindowProjector:
             raise
 
     def _await_opening(self) -> dict[str, str]:
-        word = None
-        with contextlib.suppress(queue.Empty):
-            word = self._words.get(timeout=_OPENING_S)
-        if isinstance(word, Opened):
-            return word.description
-        if isinstance(word, Refused):
-            raise DeviceError(word.reason)
+        if isinstance(message := self._window.receive(_OPENING_S), Opened):
+            return message.description
         advice = self._failure() or "Check that the desktop and its graphics driver work."
-        raise DeviceError(f"The projector's window did not open. {advice}")
+        raise DeviceError(self._window.failure or f"The projector's window did not open. {advice}")
 
     def _failure(self) -> str:
-        code = self._process.poll()
-        return exit_reason("Its process", code) if code else ""
-
-    def _listen(self) -> None:
-        assert self._process.stdout is not None
-        with self._process.stdout as lines:
-            for line in lines:
-                with contextlib.suppress(msgspec.DecodeError):  # a line cut short by its death
-                    self._words.put(msgspec.json.decode(line, type=Word))
-        self._process.wait()
-        self._words.put(None)
+        return self._window.exit_reason if self._window.exit_code else ""
 
     @property
     def size_px(self) -> tuple[int, int]:
@@ -79,23 +58,20 @@ class WindowProjector:
 
     def show(self) -> int:
         number = self._pictures.publish(self._clock.now_s())
-        # One byte at a time is owed, so the pipe cannot fill even if the window hangs.
+        # One message at a time is owed, so the pipe cannot fill even if the window hangs.
         if self._pictures.awaited:
             self._pictures.awaited = False
-            assert self._process.stdin is not None
-            with contextlib.suppress(OSError):
-                self._process.stdin.write(b".")
+            self._window.send(Wake())
         return number
 
     def take_shown(self) -> list[Shown]:
-        words = [self._words.get() for _ in range(self._words.qsize())]
-        if not any(words) and self._process.poll() is not None:
+        swaps = list(iter(lambda: self._window.receive(0), None))
+        if not swaps and self._window.exit_code is not None:
             advice = self._failure() or "Check the projector's power and cable."
             raise DeviceError(f"The projector's window has closed. {advice}")
         offset_s = self._clock.now_s() - time.perf_counter()
-        return [Shown(word.number, word.counter_s + offset_s) for word in words if isinstance(word, Swapped)]
+        return [Shown(each.number, each.counter_s + offset_s) for each in swaps if isinstance(each, Swapped)]
 
     def close(self) -> None:
-        assert self._process.stdin is not None
-        self._process.stdin.close()
-        finish(self._process, 5.0)
+        """Black the display out, and end the window's process."""
+        self._window.close(5.0)

@@ -1,6 +1,6 @@
 """The projector's process: `python -m drivers.projector.window BUFFER SETTINGS`.
 
-A byte on its standard input wakes it for a new picture. When that closes, it goes black and ends.
+A message from its parent wakes it for a new image. When that channel closes, it goes black and ends.
 """
 
 import contextlib
@@ -8,7 +8,6 @@ import os
 import signal
 import statistics
 import sys
-import threading
 import time
 from typing import Any
 
@@ -26,20 +25,15 @@ from PyQt5.QtGui import (
     qRgb,
 )
 
-from drivers.children import take_parent_pipes
+from drivers.channel import Failed, Parent
 from drivers.clock import use_fine_timers
-from drivers.projector.link import Opened, Refused, Swapped, Word
+from drivers.projector.messages import Opened, Swapped, Wake
 from drivers.projector.pictures import PictureBuffer
 from drivers.projector.settings import ProjectorSettings
 from drivers.protocols import DeviceError
 
 _TRIAL_SWAPS = 12
 _PATIENCE_MS = 2000
-
-
-def say(to_parent: int, word: Word) -> None:
-    with contextlib.suppress(OSError):
-        os.write(to_parent, msgspec.json.encode(word) + b"\n")
 
 
 class _Surface:
@@ -77,10 +71,10 @@ class Display(QObject):
     woken, dismissed = pyqtSignal(), pyqtSignal()
 
     def __init__(
-        self, settings: ProjectorSettings, pictures: PictureBuffer, screen: QScreen, to_parent: int
+        self, settings: ProjectorSettings, pictures: PictureBuffer, screen: QScreen, parent: Parent[Wake]
     ) -> None:
         super().__init__()
-        self._pictures, self._screen, self._to_parent = pictures, screen, to_parent
+        self._pictures, self._screen, self._parent = pictures, screen, parent
         red, green, blue = bytes.fromhex(settings.colour[1:])
         self._palette = [
             qRgb(red * grey // 255, green * grey // 255, blue * grey // 255) for grey in range(256)
@@ -138,7 +132,7 @@ class Display(QObject):
         self._window.image = image.convertToFormat(QImage.Format.Format_RGB32)
         self._shown = number
         if self._swap() < _PATIENCE_MS / 1000 * 0.9:
-            say(self._to_parent, Swapped(number, time.perf_counter()))
+            self._parent.send(Swapped(number, time.perf_counter()))
         if not self._synced:
             time.sleep(max(began_s + self._refresh_s - time.perf_counter(), 0.0))
 
@@ -174,15 +168,9 @@ def choose_screen(settings: ProjectorSettings) -> QScreen:
     return chosen[0]
 
 
-def _listen(from_parent: int, display: Display) -> None:
-    while os.read(from_parent, 4096):
-        display.woken.emit()
-    display.dismissed.emit()
-
-
 def main() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    from_parent, to_parent = take_parent_pipes()
+    parent = Parent[Wake](Wake)
     use_fine_timers()
     settings = msgspec.json.decode(sys.argv[2], type=ProjectorSettings)
     QGuiApplication.setAttribute(Qt.ApplicationAttribute.AA_DisableHighDpiScaling)
@@ -191,13 +179,13 @@ def main() -> None:
         try:
             screen = choose_screen(settings)
         except DeviceError as error:
-            say(to_parent, Refused(str(error)))
+            parent.send(Failed(str(error)))
             return
-        display = Display(settings, pictures, screen, to_parent)
+        display = Display(settings, pictures, screen, parent)
         application.screenRemoved.connect(display.mind_removal)
-        threading.Thread(target=_listen, args=(from_parent, display), daemon=True).start()
+        parent.listen(lambda _: display.woken.emit(), display.dismissed.emit)
         pictures.awaited = True
-        say(to_parent, Opened(display.describe()))
+        parent.send(Opened(display.describe()))
         application.exec()
 
 

@@ -9,13 +9,13 @@ import numpy as np
 from PyQt5.QtCore import QObject, pyqtSignal
 from PyQt5.QtGui import QImage
 
-from gui.errands import Errands
+from gui.background import Errands
 from gui.moment import Moment
 from rig.errors import RigError
 from rig.files.outputs import new_file, require_suffix
 
 if TYPE_CHECKING:
-    from gui.review.reel import Reel
+    from gui.review.recording_source import Reel
 
 CLIP_FPS = 30
 

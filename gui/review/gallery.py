@@ -8,14 +8,14 @@ from PyQt5.QtCore import QRectF, QSize, Qt, pyqtSignal
 from PyQt5.QtGui import QIcon, QImage, QPainter, QPixmap
 from PyQt5.QtWidgets import QListWidget, QListWidgetItem
 
-from gui.errands import Errands, Failed
+from gui.background import Errands, Failed
 from gui.theme import PANEL, RAISED, TEXT
 from gui.views.canvas import Plot, colour, draw_line, pen
 from gui.views.pictures import draw_fish
-from gui.words import clock
+from gui.wording import clock
 
 if TYPE_CHECKING:
-    from gui.review.reel import Reel
+    from gui.review.recording_source import Reel
 
 MOST_TILES = 60
 TRACE_S, TRACE_DEG = 0.4, 150

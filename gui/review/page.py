@@ -9,8 +9,8 @@ from PyQt5.QtCore import QSettings, Qt
 from PyQt5.QtGui import QImage
 from PyQt5.QtWidgets import QStackedWidget, QVBoxLayout, QWidget
 
+from gui.background import Errands
 from gui.bout_log import OTHER
-from gui.errands import Errands
 from gui.file_dialogs import ask_for_file, ask_for_new_file
 from gui.moment import TRACE_S, Moment
 from gui.review import gallery, other_model
@@ -20,7 +20,7 @@ from gui.review.places import Places, places_in
 from gui.review.player import Player
 from gui.theme import DIM, WARNING, plain_label, shortcut
 from gui.views.dashboard import Dashboard
-from gui.words import clock
+from gui.wording import clock
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -6,10 +6,10 @@ import numpy as np
 
 from gui.bout_log import OTHER, in_order
 from gui.moment import Floats
-from gui.words import spoken
+from gui.wording import spoken
 
 if TYPE_CHECKING:
-    from gui.review.reel import Reel
+    from gui.review.recording_source import Reel
 
 
 class Places(NamedTuple):

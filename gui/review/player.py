@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 from PyQt5.QtCore import QObject, Qt, QTimer, pyqtSignal
 
-from gui.errands import Errands
+from gui.background import Errands
 from gui.moment import Moment
 from rig.errors import RigError
 
 if TYPE_CHECKING:  # a console that only watches a run never loads HDF5
-    from gui.review.reel import Reel
+    from gui.review.recording_source import Reel
     from rig.recording.reader import Recording
 
 _TICK_MS = 33
@@ -103,7 +103,7 @@ class Player(QObject):
         self.errands.close(patience_s=2.0)
 
     def _load(self, path: Path, animal: int | None) -> "Reel":
-        from gui.review.reel import Reel
+        from gui.review.recording_source import Reel
         from rig.recording.reader import Recording
 
         _spare_libraries_from_collection()
@@ -168,7 +168,7 @@ class Player(QObject):
         old = self.reel
 
         def reread() -> "tuple[Reel | None, float]":
-            from gui.review.reel import Reel
+            from gui.review.recording_source import Reel
 
             began_s, recording = time.thread_time(), self._recording
             if not (old and recording and recording.path == old.path):

@@ -5,8 +5,8 @@ from PyQt5.QtCore import QPointF, QRectF, Qt, pyqtSignal
 from PyQt5.QtGui import QMouseEvent, QPainter, QPaintEvent, QPixmap
 from PyQt5.QtWidgets import QWidget
 
+from gui.event_log import Story
 from gui.moment import Floats
-from gui.story import Story
 from gui.theme import ACCENT, BACKGROUND, LINE, PANEL, TEXT, WARNING
 from gui.views.canvas import LEFT, colour, write
 

@@ -10,11 +10,11 @@ from pathlib import Path
 import msgspec
 from PyQt5.QtCore import QObject, QSettings, pyqtSignal
 
-from rig.bus.client import connect
+from rig.client.rig_client import connect
 from rig.errors import RigError
-from rig.setting_up.detached import DetachedRun
-from rig.setting_up.starting import activity_death, end_activity, start_activity
-from rig.setting_up.words import Failed, Idling, Order, Report, Task, as_line
+from rig.setup.activity.detached_run import DetachedRun
+from rig.setup.activity.messages import Failed, Idling, Order, Report, Task, as_line
+from rig.setup.activity.starting import activity_death, end_activity, start_activity
 
 _WATCH_INTERVAL_S = 0.05
 _NOTE = "setup/run"

@@ -6,10 +6,10 @@ from PyQt5.QtCore import Qt, pyqtSignal
 from PyQt5.QtGui import QImage, QPixmap
 from PyQt5.QtWidgets import QHBoxLayout, QProgressBar, QTreeWidget, QTreeWidgetItem, QVBoxLayout, QWidget
 
-from gui.errands import Errands
+from gui.background import Errands
 from gui.setup.widgets import JogPad, Still, Words, row
 from gui.theme import ACCENT, DIM, ERROR, PANEL, TEXT, WARNING, button, card
-from rig.setting_up.words import Described, Jog, Measured, Press, Progressed, Request, Seen, StepState
+from rig.setup.activity.messages import Described, Jog, Measured, Press, Progressed, Request, Seen, StepState
 
 _MEASURES = {
     "camera": "the size of a pixel, and how the camera is turned",

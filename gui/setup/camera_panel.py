@@ -7,17 +7,17 @@ import pyqtgraph as pg
 from PyQt5.QtCore import Qt, QTimer, pyqtSignal
 from PyQt5.QtWidgets import QHBoxLayout, QProgressBar, QStackedWidget, QVBoxLayout, QWidget
 
-from gui.errands import Errands
+from gui.background import Errands
 from gui.setup.exposure import ExposureBox
 from gui.setup.gantry_panel import GantryPanel
 from gui.setup.shot_view import ShotView
 from gui.setup.widgets import Words, large_label, row
 from gui.theme import ACCENT, DIM, WARNING, button, card, plain_label, still_plot
 from gui.views.canvas import to_image
-from rig.bus.client import RigClient
 from rig.bus.messages import Picture
 from rig.bus.topics import MalformedMessage
-from rig.setting_up.words import Magnify, Quality
+from rig.client.rig_client import RigClient
+from rig.setup.activity.messages import Magnify, Quality
 
 _READ_MS = 40
 _SMOOTHING = 0.3  # of the focus score, so that a speck drifting by does not set the best

@@ -5,7 +5,7 @@ from PyQt5.QtWidgets import QFrame, QGridLayout, QScrollArea, QVBoxLayout, QWidg
 
 from gui.setup.widgets import Words, row
 from gui.theme import DIM, ERROR, GOOD, TEXT, WARNING, button, card
-from rig.setting_up.words import Checked
+from rig.setup.activity.messages import Checked
 
 _STATUS = {"ok": ("ok", GOOD), "warning": ("warning", WARNING), "failed": ("failed", ERROR)}
 _ABOUT = "It tries each device, the calibrations and the disk. Nothing moves."

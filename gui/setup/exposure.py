@@ -6,7 +6,7 @@ from PyQt5.QtCore import Qt, pyqtSignal
 from PyQt5.QtGui import QWheelEvent
 from PyQt5.QtWidgets import QDoubleSpinBox
 
-from gui.errands import Errands
+from gui.background import Errands
 from rig.bus.control import Command, RunInfo, send_command
 
 _ANSWER_S = 4.0

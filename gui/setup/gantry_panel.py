@@ -5,7 +5,7 @@ from PyQt5.QtWidgets import QGridLayout, QMessageBox, QWidget
 
 from gui.setup.widgets import JogPad, Words, row
 from gui.theme import DIM, TEXT, WARNING, button
-from rig.setting_up.words import Answer, GantryStatus, Jog, Press
+from rig.setup.activity.messages import Answer, GantryStatus, Jog, Press
 
 _DOING = {"connecting": "Connecting…", "homing": "Homing…", "unusable": "It cannot be used."}
 

@@ -13,7 +13,7 @@ from gui.setup.widgets import Words, row
 from gui.theme import BACKGROUND, DIM, TEXT, WARNING, button, card
 from gui.views.canvas import CENTRE, colour, pen, write
 from rig.colours import ORANGE, SKY
-from rig.setting_up.words import FindLanes, LanesSeen
+from rig.setup.activity.messages import FindLanes, LanesSeen
 from tracking.lanes.settings import MOST_LANES, Lane
 
 _NAMES = ("Name", "Group")

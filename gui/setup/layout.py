@@ -3,7 +3,7 @@
 from PyQt5.QtCore import QSettings
 from PyQt5.QtWidgets import QHBoxLayout, QStackedWidget, QTabBar, QVBoxLayout, QWidget
 
-from gui.errands import Errands
+from gui.background import Errands
 from gui.setup.calibration_panel import CalibrationPanel
 from gui.setup.camera_panel import CameraPanel
 from gui.setup.doctor_panel import DoctorPanel

@@ -6,18 +6,18 @@ from pathlib import Path
 
 from PyQt5.QtCore import QSettings, pyqtSignal
 
-from gui.errands import Errands
+from gui.background import Errands
 from gui.file_dialogs import ask_for_new_file
 from gui.setup.activity import Activity, RunWatch
 from gui.setup.layout import CAMERA, LANES, SetupLayout
 from gui.setup.rig_editor import RigEditor
 from gui.theme import WARNING
-from rig.bus.client import RigClient
 from rig.bus.control import Command, send_command
+from rig.client.rig_client import RigClient
 from rig.errors import RigError
 from rig.files.outputs import require_new
-from rig.setting_up import words
-from rig.setting_up.words import Order, Press, Report, Task
+from rig.setup.activity import messages as words
+from rig.setup.activity.messages import Order, Press, Report, Task
 
 _FIRST_TIME = "The first time after installing, this takes about a minute."
 

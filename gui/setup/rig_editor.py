@@ -7,7 +7,7 @@ from PyQt5.QtCore import Qt
 from PyQt5.QtGui import QFontDatabase, QTextCursor
 from PyQt5.QtWidgets import QDialog, QLineEdit, QPlainTextEdit, QVBoxLayout, QWidget
 
-from gui.errands import Errands
+from gui.background import Errands
 from gui.setup.widgets import Words, row
 from gui.theme import ERROR, button
 from rig.config.loading import load_uncalibrated

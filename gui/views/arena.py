@@ -6,7 +6,7 @@ import numpy as np
 from PyQt5.QtCore import QPointF, QRectF, Qt
 from PyQt5.QtGui import QImage, QPainter
 
-from gui.errands import Errands
+from gui.background import Errands
 from gui.moment import PATH_STEP_S, Floats, Moment
 from gui.theme import BACKGROUND, DIM, TEXT
 from gui.views.canvas import X_AXIS_PX, Y_AXIS_PX, Plot, View, colour, draw_line, pen, ticks

@@ -10,7 +10,7 @@ from gui.bout_log import OTHER
 from gui.moment import Moment
 from gui.theme import DIM, FAINT, RAISED, TEXT
 from gui.views.canvas import CENTRE, LEFT, RIGHT, SMALL_PX, Ink, View, colour, set_font, write
-from gui.words import clock, percent, spoken
+from gui.wording import clock, percent, spoken
 from rig.colours import PURPLE, TURN_COLOURS
 
 _TURNS = ("left", "forward", "right")

@@ -6,11 +6,11 @@ from PyQt5.QtWidgets import QSplitter, QWidget
 from gui.moment import Moment
 from gui.views.arena import ArenaView
 from gui.views.bout_card import BoutCard
+from gui.views.event_card import StoryCard
+from gui.views.forecast import OutlookPane
 from gui.views.mouse import AlignedView, BodyView, DepthView
-from gui.views.outlook import OutlookPane
 from gui.views.pictures import CameraView, FishView
 from gui.views.plate import PlateView
-from gui.views.story_card import StoryCard
 from gui.views.traces import TracesView
 from gui.views.types import TypesView
 

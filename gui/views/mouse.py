@@ -22,7 +22,7 @@ from gui.views.canvas import (
     write,
 )
 from rig.colours import ORANGE
-from rig.depth_drawing import body_lines, depth_rgb, heights_rgb
+from rig.subjects.mouse.drawing import body_lines, depth_rgb, heights_rgb
 
 _GAP_PX = 12
 # Each trace's axis ends at the first of these that holds it, so that it seldom changes.

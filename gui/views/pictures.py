@@ -11,10 +11,10 @@ from calibration.camera_map import CameraMap
 from gui.moment import Moment, Shot
 from gui.theme import BACKGROUND, DIM, FAINT, TEXT, WARNING
 from gui.views.canvas import CENTRE, LEFT, SMALL_PX, View, colour, draw_line, pen, ticks, to_image, write
-from gui.words import fish_status
+from gui.wording import fish_status
 from rig.bus.messages import Pose, Prey
 from rig.colours import BLUE, ORANGE, POSE_COLOURS
-from rig.outline import outline
+from rig.subjects.outline import outline
 from tracking.pose import tail_points_px
 
 CLOSE_UP_MM = 5.4

@@ -25,7 +25,7 @@ from gui.views.canvas import (
     ticks,
     write,
 )
-from gui.words import spoken
+from gui.wording import spoken
 from rig.colours import POSE_COLOURS, label_colour
 
 _NAMES_PX, _GAP_PX = 15, 10

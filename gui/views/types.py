@@ -23,7 +23,7 @@ from gui.views.canvas import (
     to_image,
     write,
 )
-from gui.words import clock, spoken
+from gui.wording import clock, spoken
 from rig.colours import label_colour
 
 _LEGIBLE_PX = 11  # of a row

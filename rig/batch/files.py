@@ -14,19 +14,19 @@ from typing import Literal, NamedTuple, Protocol
 import msgspec
 
 from drivers.protocols import DeviceError
+from rig.analysis.summary import summarise
 from rig.batch.folder import name_outputs, publish, receipts_in, working_in
 from rig.batch.footage import OVERLAY_SUFFIX, files_of
-from rig.batch.inputs import RECORDING_SUFFIXES
-from rig.batch.pool import Pool, WorkersDied
 from rig.batch.receipts import Figures, Receipt, write_receipt
 from rig.config.settings import RigSettings
 from rig.errors import RigError
+from rig.files.inputs import RECORDING_SUFFIXES
 from rig.files.outputs import require_new
-from rig.modelling.slots import ModelTexts
-from rig.processes.signals import plain_interrupts
+from rig.jobs.pool import Pool, WorkersDied
+from rig.modelling.live_models import ModelTexts
 from rig.progress import Progress, no_progress
 from rig.recording.reader import Recording
-from rig.recording.summary import summarise
+from rig.system.signals import plain_interrupts
 
 _MOST_BYTES_A_SECOND = 300e6  # of raw frames; anything compressed takes longer
 _REPORT_S = 1.0

@@ -7,7 +7,7 @@ from drivers.footage.folder import IMAGE_SUFFIXES, TIFF_SUFFIXES
 from drivers.footage.hdf5 import HDF5_SUFFIXES
 from drivers.footage.moseq import depth_file
 from drivers.footage.tiff import TiffStack
-from rig.batch.inputs import entries, is_searched
+from rig.files.inputs import entries, is_searched
 
 OVERLAY_SUFFIX = ".overlay.mp4"
 _VIDEO_SUFFIXES = (".avi", ".m4v", ".mkv", ".mov", ".mp4", ".mpeg", ".mpg", ".mts", ".webm", ".wmv")

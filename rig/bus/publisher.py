@@ -40,8 +40,8 @@ class LocalBus:
             self._subscribers[topic].append(deliver)
 
     def publisher(self, source: str) -> Publisher:
-        return Publisher(source, self._deliver)
+        return Publisher(source, self.send)
 
-    def _deliver(self, message: Message) -> None:
+    def send(self, message: Message) -> None:
         for deliver in self._subscribers[TOPIC_OF[type(message)].name]:
             deliver(message)

@@ -6,7 +6,7 @@ import msgspec
 
 from rig.bus import messages
 from rig.bus.messages import Message
-from rig.bus.sense import nonsense_in
+from rig.bus.validation import nonsense_in
 
 
 class Topic(NamedTuple):

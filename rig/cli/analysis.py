@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from rig.cli.fitting import SkipBad, read_usable
-from rig.cli.options import AsJson, Fps, Scheduler, Workers
-from rig.cli.summary import print_json
 from rig.errors import RigError
 from rig.files.outputs import new_file, require_new, require_suffix, unused_name
+from rig.modelling.fit_command import SkipBad, read_usable
+from rig.terminal.options import AsJson, Fps, Scheduler, Workers
+from rig.terminal.output import print_json
 
 if TYPE_CHECKING:
     from rig.modelling.comparison import Comparison
@@ -27,10 +27,10 @@ def decode(
     as_json: AsJson = False,
 ) -> None:
     """Apply a model. The table has a row for each input row, with its label."""
-    from rig.cli.status import progress_bar
     from rig.files.tables import write_table
     from rig.modelling.decoding import decode_file
     from rig.modelling.model_file import load_model
+    from rig.terminal.status import progress_bar
 
     file = load_model(model)
     out = out or unused_name(f"{source.name.partition('.')[0]}-{file.kind}", ".csv")
@@ -77,13 +77,13 @@ def compare(
     as_json: AsJson = False,
 ) -> None:
     """Compare groups: their use of each label, their transitions and, given a BASS model, their motifs."""
-    from rig.batch.pool import Pool
-    from rig.cli.status import progress_bar
-    from rig.cli.syllables import compare_if_syllables
+    from rig.jobs.pool import Pool
     from rig.modelling.comparison import compare_groups
     from rig.modelling.groups import parse_input, read_groups
     from rig.modelling.inputs import read_rows
     from rig.modelling.model_file import is_model, load_model
+    from rig.modelling.syllables.comparison import compare_if_syllables
+    from rig.terminal.status import progress_bar
 
     if out:
         require_suffix(out, "A comparison", ".html", ".csv", ".csv.gz")
@@ -115,8 +115,8 @@ def compare(
 def _write_comparison(comparison: "Comparison", out: Path) -> None:
     import pandas as pd
 
+    from rig.analysis.comparison_report import sections
     from rig.files.tables import write_table
-    from rig.report.comparison import sections
     from rig.report.page import write_page
 
     if out.suffix.lower() == ".html":
@@ -145,10 +145,12 @@ def report(
     as_json: AsJson = False,
 ) -> None:
     """Draw a recording or a model as one self-contained page of figures."""
-    from rig.cli.syllables import syllable_sections
-    from rig.modelling.model_file import KINDS, is_model, load_model
+    from rig.analysis import recording_report as recording
+    from rig.modelling import model_report as model
+    from rig.modelling.kinds import model_kind
+    from rig.modelling.model_file import is_model, load_model
+    from rig.modelling.syllables.comparison import syllable_sections
     from rig.recording.reader import Recording
-    from rig.report import model, recording
     from rig.report.page import write_page
 
     out = out or unused_name(f"{source.name.partition('.')[0]}-report", ".html")
@@ -158,7 +160,7 @@ def report(
         if syllables:
             raise RigError(f"{source} is a model itself. Name a recording, or leave --model out.")
         file = load_model(source)
-        write_page(out, f"{KINDS[file.kind].title}: {source.name}", lambda: model.sections(file))
+        write_page(out, f"{model_kind(file.kind).title}: {source.name}", lambda: model.sections(file))
     else:
         with Recording(source) as opened:
             write_page(

@@ -12,12 +12,12 @@ import typer
 
 from rig.batch.files import Outcome, Plan, run_batch
 from rig.batch.folder import receipts_in
-from rig.batch.inputs import RECORDING_SUFFIXES, expand, is_pattern
-from rig.batch.pool import Pool
-from rig.cli.status import progress_bar
-from rig.cli.summary import print_json
 from rig.errors import RigError
-from rig.processes.signals import INTERRUPTED, interrupt_on_signals
+from rig.files.inputs import RECORDING_SUFFIXES, expand, is_pattern
+from rig.jobs.pool import Pool
+from rig.system.signals import INTERRUPTED, interrupt_on_signals
+from rig.terminal.output import print_json
+from rig.terminal.status import progress_bar
 
 _TITLES = {"track": "Tracking, per cent", "replay": "Reprocessing, per cent"}
 

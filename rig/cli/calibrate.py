@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from rig.cli.options import AsJson, Overrides
 from rig.errors import RigError
-from rig.processes.signals import INTERRUPTED, plain_interrupts
+from rig.system.signals import INTERRUPTED, plain_interrupts
+from rig.terminal.options import AsJson, Overrides
 
 if TYPE_CHECKING:
-    from rig.calibrating.session import Session
     from rig.config.settings import RigSettings
+    from rig.setup.calibrating.session import Session
 
 
 def calibrate(
@@ -32,10 +32,10 @@ def calibrate(
     as_json: AsJson = False,
 ) -> None:
     """Measure the camera, gantry and projector. Later runs use the results."""
-    from rig.calibrating.session import open_session
-    from rig.calibrating.store import calibration_folder, require_writable
-    from rig.calibrating.terminal_operator import TerminalOperator
+    from rig.config.calibration_store import calibration_folder, require_writable
     from rig.config.loading import load_settings
+    from rig.setup.calibrating.session import open_session
+    from rig.setup.calibrating.terminal_operator import TerminalOperator
 
     settings = load_settings(rig, overrides or ())
     if target:
@@ -59,8 +59,8 @@ def calibrate(
 
 
 def _chosen(steps: list[str], settings: "RigSettings") -> list[str]:
-    from rig.calibrating.in_force import steps_for
-    from rig.calibrating.record import STEPS
+    from rig.config.calibration_record import STEPS
+    from rig.config.calibrations import steps_for
 
     possible = steps_for(settings)
     if not possible:
@@ -84,8 +84,8 @@ def _chosen(steps: list[str], settings: "RigSettings") -> list[str]:
 def _run_step(session: "Session", step: str, report: dict[str, Any], asked_for: bool, as_json: bool) -> None:
     from calibration.latency_fit import ProjectionUnseen
     from calibration.results import CalibrationError
-    from rig.calibrating.wording import describe, figures
-    from rig.cli.status import progress_bar
+    from rig.setup.calibrating.summary import describe, figures
+    from rig.terminal.status import progress_bar
 
     try:
         session.prepare(step)
@@ -114,8 +114,8 @@ def _kept(report: dict[str, Any]) -> str:
 
 
 def _write_target(path: Path, settings: "RigSettings", as_json: bool) -> None:
-    from rig.calibrating.figures import write_target
-    from rig.calibrating.session import suggested_square_mm
+    from rig.setup.calibrating.figures import write_target
+    from rig.setup.calibrating.session import suggested_square_mm
 
     square_mm = settings.calibration.square_mm or suggested_square_mm(settings)
     write_target(path, square_mm)

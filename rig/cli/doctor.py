@@ -7,8 +7,8 @@ from typing import Annotated
 
 import typer
 
-from rig.cli.options import AsJson, Overrides
-from rig.cli.summary import print_json
+from rig.terminal.options import AsJson, Overrides
+from rig.terminal.output import print_json
 
 _COLOURS = {"ok": "green", "warning": "yellow", "failed": "red"}
 _INDENT = 22
@@ -22,7 +22,7 @@ def doctor(
 ) -> None:
     """Check devices, calibration, console and disk. It moves nothing; exit 1 if the rig cannot run."""
     from rig.config.loading import load_settings
-    from rig.doctor.examination import examine
+    from rig.setup.doctor.checks import examine
 
     settings, checks, last_part = load_settings(rig, overrides or ()), [], ""
     typer.echo("Checking. The first time, this also compiles the tracker.", err=True)

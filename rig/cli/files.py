@@ -6,7 +6,9 @@ from typing import Annotated
 
 import typer
 
-from rig.cli.options import (
+from rig.errors import RigError
+from rig.files.outputs import new_file, require_new, require_suffix, unused_name
+from rig.terminal.options import (
     AsJson,
     Fps,
     MmPerPx,
@@ -17,8 +19,6 @@ from rig.cli.options import (
     Workers,
     settings_given,
 )
-from rig.errors import RigError
-from rig.files.outputs import new_file, require_new, require_suffix, unused_name
 
 
 def track(
@@ -52,9 +52,10 @@ def track(
     """
     from rig.batch.files import Plan
     from rig.batch.footage import footage_in
-    from rig.batch.pool import Pool
-    from rig.cli import batches, tracking_job
+    from rig.cli import batches
     from rig.cli.summary import print_summary
+    from rig.jobs.pool import Pool
+    from rig.offline import tracking_job
 
     given = [*(overrides or ()), *settings_given(camera__mm_per_px=mm_per_px, camera__fps=fps)]
     named = None if out is None else Path(out)
@@ -101,8 +102,8 @@ def import_table(
     as_json: AsJson = False,
 ) -> None:
     """Make a recording from another program's poses, with bouts and labels."""
-    from rig.cli.status import progress_bar
-    from rig.cli.summary import print_json, print_summary
+    from rig.analysis.summary import summarise
+    from rig.cli.summary import print_summary
     from rig.config.loading import load_settings
     from rig.exchange import moseq
     from rig.exchange.body_parts import parse_roles
@@ -110,7 +111,8 @@ def import_table(
     from rig.exchange.recognise import NAMES, read_poses
     from rig.offline.reprocess import import_poses
     from rig.recording.reader import Recording
-    from rig.recording.summary import summarise
+    from rig.terminal.output import print_json
+    from rig.terminal.status import progress_bar
 
     given = settings_given(camera__fps=fps, camera__mm_per_px=mm_per_px, gantry__driver="none")
     given = [*(overrides or ()), *given]
@@ -178,10 +180,10 @@ def export(
 
 
 def _export_poses(recording: Path, key: str, out: Path | None, as_json: bool) -> None:
-    from rig.cli.status import progress_bar
-    from rig.cli.summary import print_json
     from rig.exchange.writing import write_poses
     from rig.recording.reader import Recording
+    from rig.terminal.output import print_json
+    from rig.terminal.status import progress_bar
 
     suffixes = (".nwb",) if key == "nwb" else (".csv", ".csv.gz")
     out = out or unused_name(recording.stem if key == "nwb" else f"{recording.stem}-{key}", suffixes[0])
@@ -200,10 +202,10 @@ def _export_poses(recording: Path, key: str, out: Path | None, as_json: bool) ->
 
 
 def _export_table(recording: Path, table: str | None, out: Path | None, as_json: bool) -> None:
-    from rig.cli.status import progress_bar
-    from rig.cli.summary import print_json
     from rig.files.tables import write_table
     from rig.recording.reader import Recording
+    from rig.terminal.output import print_json
+    from rig.terminal.status import progress_bar
 
     with Recording(recording) as source:
         of_mouse = "components" if source.header.components else "bodies"

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Annotated, NamedTuple
 
 import typer
 
-from rig.cli.options import AsJson, Overrides
 from rig.errors import RigError
+from rig.terminal.options import AsJson, Overrides
 
 if TYPE_CHECKING:
     from rig.config.settings import RigSettings
@@ -41,7 +41,7 @@ def _connected(rig: str, overrides: list[str] | None) -> Iterator[Session]:
     from drivers.clock import SimulatedClock, WallClock
     from rig.config.loading import load_settings
     from rig.devices.gantries import CONTROLLERS, Machine
-    from rig.processes.signals import stop_on_signals
+    from rig.system.signals import stop_on_signals
 
     settings = load_settings(rig, overrides or ())
     if settings.gantry.driver not in CONTROLLERS:

@@ -6,7 +6,9 @@ from typing import Annotated
 
 import typer
 
-from rig.cli.options import (
+from rig.errors import RigError
+from rig.files.outputs import new_file, require_new, unused_name
+from rig.terminal.options import (
     AsJson,
     Headless,
     NewRecording,
@@ -16,8 +18,6 @@ from rig.cli.options import (
     Workers,
     settings_given,
 )
-from rig.errors import RigError
-from rig.files.outputs import new_file, require_new, unused_name
 
 
 def run(
@@ -34,18 +34,20 @@ def run(
 ) -> None:
     """Run a rig and record it. Ctrl-C ends the run cleanly."""
     from drivers.children import has_display
-    from rig.cli.status import StatusView
     from rig.cli.summary import print_summary
     from rig.config.loading import load_settings
+    from rig.config.plugin_settings import with_plugins_checked
     from rig.experiment.plan import make_plan
-    from rig.modelling.slots import named_models
-    from rig.processes.pipe import Job
+    from rig.loop.recording_size import room_warning
+    from rig.modelling.live_models import named_models
+    from rig.processes.messages import Job
     from rig.processes.supervisor import supervise
-    from rig.recording.size import room_warning
+    from rig.terminal.status import StatusView
 
     settings = load_settings(
         rig, [*(overrides or ()), *settings_given(run__duration_s=duration, run__seed=seed)]
     )
+    settings = with_plugins_checked(settings)
     out = out or unused_name(f"beastrig-{datetime.now():%Y%m%d-%H%M%S}", ".h5")
     require_new(out)
     models = named_models(settings)
@@ -98,14 +100,14 @@ def replay(
     """
     from drivers.children import has_display
     from rig.batch.files import Plan
-    from rig.batch.inputs import recordings_in
-    from rig.batch.pool import Pool
     from rig.cli import batches
-    from rig.cli.replay_job import plan_replay
-    from rig.cli.status import StatusView, progress_bar
     from rig.cli.summary import print_summary
-    from rig.processes.pipe import Job
+    from rig.files.inputs import recordings_in
+    from rig.jobs.pool import Pool
+    from rig.offline.replay_job import plan_replay
+    from rig.processes.messages import Job
     from rig.processes.supervisor import supervise
+    from rig.terminal.status import StatusView, progress_bar
 
     named, given = None if out is None else Path(out), overrides or []
     batch = batches.batch_sources(
@@ -144,7 +146,7 @@ def monitor(
     ] = None,
 ) -> None:
     """Attach the console to a running rig. Closing it leaves the run going."""
-    from rig.bus.client import connect
+    from rig.client.rig_client import connect
     from rig.processes.console import open_console
 
     with connect(address, topics=(), key=key) as client:

@@ -3,31 +3,15 @@
 import glob
 import io
 import sys
+from collections.abc import Callable
 from typing import Annotated
 
 import typer
 
-from rig.cli import (
-    analysis,
-    calibrate,
-    doctor,
-    files,
-    fit_arhmm,
-    fit_bass,
-    fit_bout_types,
-    fit_hmm,
-    fit_neural_hmm,
-    fit_renewal,
-    fit_smap,
-    gantry,
-    keys,
-    lanes,
-    live,
-    recover,
-    sample,
-)
+from rig import plugins
+from rig.cli import analysis, calibrate, doctor, files, gantry, keys, live, recover
 from rig.errors import RigError
-from rig.processes.signals import INTERRUPTED, plain_interrupts
+from rig.system.signals import INTERRUPTED, plain_interrupts
 
 app = typer.Typer(
     help="Run a behaviour rig in real time, and work on what it recorded. With no command, open the console.",
@@ -35,30 +19,35 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (live.run, live.init, live.monitor, files.track, live.replay, files.info, files.export):
-    app.command()(command)
-app.command()(live.view)
-app.command()(calibrate.calibrate)
-app.command()(doctor.doctor)
-app.command()(keys.keys)
-app.command()(lanes.lanes)
-app.command()(recover.recover)
-app.command("import")(files.import_table)
-for analyser in (analysis.decode, analysis.compare, analysis.report):
-    app.command()(analyser)
-app.add_typer(gantry.app, name="gantry")
-
 fit = typer.Typer(help="Fit a model to recordings or tables.", no_args_is_help=True, rich_markup_mode=None)
+COMMANDS: dict[str, Callable[..., None]] = {
+    "run": live.run,
+    "init": live.init,
+    "monitor": live.monitor,
+    "track": files.track,
+    "replay": live.replay,
+    "info": files.info,
+    "export": files.export,
+    "view": live.view,
+    "calibrate": calibrate.calibrate,
+    "doctor": doctor.doctor,
+    "keys": keys.keys,
+    "recover": recover.recover,
+    "import": files.import_table,
+    "decode": analysis.decode,
+    "compare": analysis.compare,
+    "report": analysis.report,
+}
+# A subject's or model's folder adds its own in commands.py, with names such as "fit hmm".
+for module in (
+    *plugins.built_in_modules("subject", "commands"),
+    *plugins.built_in_modules("model", "commands"),
+):
+    COMMANDS |= module.COMMANDS
+for name, command in COMMANDS.items():
+    (fit if name.startswith("fit ") else app).command(name.removeprefix("fit "))(command)
+app.add_typer(gantry.app, name="gantry")
 app.add_typer(fit, name="fit")
-fit.command()(fit_bass.bass)
-fit.command()(fit_arhmm.arhmm)
-fit.command("hmm")(fit_hmm.hmm)
-fit.command("bout-types")(fit_bout_types.bout_types)
-fit.command()(fit_renewal.renewal)
-fit.command()(fit_smap.smap)
-fit.command("neural-hmm")(fit_neural_hmm.neural_hmm)
-app.command()(fit_bout_types.rename)
-app.command()(sample.sample)
 
 
 def _show_version(wanted: bool) -> None:
@@ -100,9 +89,9 @@ def main(arguments: list[str] | None = None) -> None:
     except Exception as error:
         from drivers.protocols import DeviceError
 
-        if not isinstance(error, RigError | DeviceError):
+        if not (cause := str(error) if isinstance(error, RigError | DeviceError) else plugins.blame(error)):
             raise
-        typer.echo(f"Error: {error}", err=True)
+        typer.echo(f"Error: {cause}", err=True)
         sys.exit(2)
 
 

@@ -1,20 +1,16 @@
 """A recording's summary, for people or as JSON."""
 
-import json
 from pathlib import Path
-from typing import Any
 
 import typer
 
-
-def print_json(result: dict[str, Any]) -> None:
-    typer.echo(json.dumps(result, allow_nan=False))
+from rig.terminal.output import print_json
 
 
 def print_summary(path: Path, as_json: bool, verb: str = "Recording") -> None:
+    from rig.analysis.summary import summarise
+    from rig.analysis.summary_text import summary_lines
     from rig.recording.reader import Recording
-    from rig.recording.summary import summarise
-    from rig.recording.wording import summary_lines
 
     with Recording(path) as recording:
         summary = summarise(recording)

@@ -12,7 +12,9 @@ from typing import Any, NamedTuple
 
 import msgspec
 
-from rig.calibrating.store import calibration_folder, with_stored
+from rig import plugins
+from rig.config.calibration_store import calibration_folder, with_stored
+from rig.config.plugin_settings import CHOICES, load_named_files
 from rig.config.settings import DEFAULT_PRESET, PATH_SETTINGS, PRESETS, RIG_FORMAT_VERSION, RigSettings
 from rig.errors import RigError
 from rig.files.toml import parse_toml, read_toml
@@ -22,10 +24,6 @@ _NOT_SECTIONS = ("format_version", "calibrations")
 _PATH_KEYS = frozenset({"file", "port", "interface", *(key for _, key in PATH_SETTINGS)})
 # Keys, here or in a step, rule or stimulus, whose value is one of our own words and never a user's name.
 _OWN_WORDS = ("kind", "on", "until", "gantry", "pulse", "locked", "waveform", "growth")
-_DRIVERS = (
-    *("virtual", "none", "footage", "basler", "mikrotron", "kinect", "opencv"),
-    *("grbl", "clearcore", "window", "serial"),
-)
 
 
 class Setting(NamedTuple):
@@ -79,7 +77,13 @@ def settings_to_json(settings: RigSettings) -> str:
 
 
 def settings_from_json(text: str) -> RigSettings:
-    return _build(msgspec.json.decode(text, type=Tree), ())
+    """Settings that a recording stored. It loads no plug-in, and passes over what this build lacks."""
+    tree, known = msgspec.json.decode(text, type=Tree), known_settings()
+    for section in tree.keys() - {*_NOT_SECTIONS}:
+        table = tree.pop(section)
+        if section in known and isinstance(table, dict):
+            tree[section] = {key: value for key, value in table.items() if key in known[section]}
+    return _build(tree, ())
 
 
 def _read(path: Path) -> Tree:
@@ -92,16 +96,20 @@ def _read(path: Path) -> Tree:
     for section, key in PATH_SETTINGS:
         if isinstance(tree.get(section), dict) and isinstance(value := tree[section].get(key), str) and value:
             tree[section][key] = _located(value, path.parent)
-    _place_images(tree, path.parent)
-    return tree
+    return load_named_files("", _with_files_located(tree, path.parent), path.parent)
 
 
-def _place_images(tree: Tree, folder: Path) -> None:
-    protocol = tree.get("protocol")
-    stimuli = protocol.get("stimuli") if isinstance(protocol, dict) else None
-    for stimulus in stimuli.values() if isinstance(stimuli, dict) else ():
-        if isinstance(stimulus, dict) and isinstance(stimulus.get("file"), str):
-            stimulus["file"] = _located(stimulus["file"], folder)
+def _with_files_located(value: Any, folder: Path) -> Any:
+    """The `file` of a stimulus or a model, wherever it stands, as a full path."""
+    if isinstance(value, list):
+        return [_with_files_located(each, folder) for each in value]
+    if not isinstance(value, dict):
+        return value
+    if "kind" in value and isinstance(value.get("file"), str):
+        return value | {"file": _located(value["file"], folder)}
+    return {
+        key: each if key == "options" else _with_files_located(each, folder) for key, each in value.items()
+    }
 
 
 def _located(name: str, folder: Path) -> str:
@@ -125,7 +133,7 @@ def _in_lower_case(tree: Tree, name: str) -> Tree:
             if key.lower() in result:
                 raise RigError(f"{name} has {key.lower()} twice, in different letter case. Keep one.")
             if key.lower() in _OWN_WORDS and isinstance(value, str | list):
-                value = value.lower() if isinstance(value, str) else [str(each).lower() for each in value]
+                value = _lower(value) if isinstance(value, str) else [_lower(str(each)) for each in value]
             result[key.lower()] = value
         return result
 
@@ -139,11 +147,16 @@ def _in_lower_case(tree: Tree, name: str) -> Tree:
     return tree
 
 
+def _lower(word: str) -> str:
+    return word if plugins.is_reference(word) else word.lower()
+
+
 def _respell_choices(tree: Tree, known: dict[str, dict[str, Setting]]) -> None:
     for section in known.keys() & tree.keys():
         for key, value in tree[section].items():
-            choices = _DRIVERS if key == "driver" else known[section][key].choices
             if isinstance(value, str):
+                point, naming_key = CHOICES.get(section, ("", ""))
+                choices = plugins.built_in(point) if key == naming_key else known[section][key].choices
                 spellings = {str(choice).lower(): choice for choice in choices}
                 tree[section][key] = spellings.get(value.strip().lower(), value)
 
@@ -181,6 +194,7 @@ def _apply(tree: Tree, override: str, known: dict[str, dict[str, Setting]]) -> N
         value = text
     if key in _PATH_KEYS and isinstance(value, str) and not value.isprintable():
         value = text.strip('"')  # the \n of "data\new" is no line break
+    value = load_named_files(key, _with_files_located(value, Path()) if key != "options" else value, Path())
     if entry:
         table = tree.setdefault(section, {}).setdefault(key, {})
         if typing.get_origin(known[section][key].type) is not dict or not isinstance(table, dict):

@@ -1,7 +1,7 @@
 """Everything a rig file can say. Each section is a table in the TOML file."""
 
 import math
-from typing import Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import msgspec
 from msgspec import Meta
@@ -17,20 +17,17 @@ from drivers.gantries.settings import ClearCoreSettings, EmulatorSettings, GrblS
 from drivers.output import OutputSettings
 from drivers.projector.settings import ProjectorSettings
 from drivers.virtual.settings import VirtualSettings
-from rig.calibrating.record import Calibration, CalibrationSettings
-from rig.experiment.settings import ProtocolSettings
+from rig import plugins
+from rig.config.calibration_record import Calibration, CalibrationSettings
+from rig.config.protocol_settings import ProtocolSettings
+from rig.config.sections import Section, added, with_added_sections, with_added_settings
+from rig.config.traits import SubjectTraits
 from tracking.bouts.settings import BoutSettings
 from tracking.following.settings import FollowSettings, StageSettings
-from tracking.lanes.settings import LaneSettings
-from tracking.mouse.settings import MouseSettings
 from tracking.prey.settings import PreySettings
 
 RIG_FORMAT_VERSION = 1
 DEMO_DURATION_S = 30.0
-
-
-class Section(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
-    pass
 
 
 class RunSettings(Section, frozen=True, kw_only=True):
@@ -130,10 +127,12 @@ class GantrySettings(StageSettings, frozen=True, kw_only=True):
 
 
 class TrackingSettings(Section, frozen=True, kw_only=True):
+    """What is in the arena."""
+
     subject: Annotated[
-        Literal["larva", "lanes", "mouse"],
-        Meta(description="One larva, a larva in each lane or well of a plate, or a mouse in depth frames"),
+        str, Meta(description=f"What is tracked: {', '.join(plugins.built_in('subject'))}, or a plug-in")
     ] = "larva"
+    options: Annotated[dict[str, Any], Meta(description="A plug-in subject's own settings")] = {}
 
 
 class RecordingSettings(Section, frozen=True, kw_only=True):
@@ -144,37 +143,34 @@ class RecordingSettings(Section, frozen=True, kw_only=True):
     crop_mm: Annotated[float, Meta(gt=0, le=1000, description="The side of the crop")] = 8.12
 
 
+class PluginModel(Section, frozen=True, kw_only=True):
+    """A fitted model of a plug-in's kind, to run live."""
+
+    kind: str  # file.py:Name, or an entry point's name
+    file: str
+
+
+@with_added_settings("decoders")
 class DecoderSettings(Section, frozen=True, kw_only=True):
-    bout_types: Annotated[
-        str, Meta(description="A model from `fit bout-types`. Empty: the threshold rules")
-    ] = ""
-    hmm: Annotated[str, Meta(description="A model from `fit hmm`. Empty: a fit to 18 published larvae")] = ""
-    bass: Annotated[
-        str, Meta(description="A model from `fit bass`. Empty: the motifs of published larvae")
-    ] = ""
+    """The models and stages that label behaviour as it happens. Each built-in model adds its own keys."""
+
     lag_bouts: Annotated[
         int, Meta(ge=0, le=100, description="Later bouts that a smoothed label waits for")
     ] = 5
-    arhmm: Annotated[str, Meta(description="A model from `fit arhmm`. Empty: no syllables")] = ""
     lag_ms: Annotated[
         float, Meta(ge=0, le=1000, description="How long a frame's smoothed label waits for later frames")
     ] = 200.0
-    renewal: Annotated[str, Meta(description="A model from `fit renewal`. Empty: no forecasts")] = ""
-    forecast_s: Annotated[float, Meta(ge=0.01, le=60, description="How far a forecast looks ahead")] = 0.25
-    smap: Annotated[
-        str, Meta(description="A model from `fit smap`: the baseline to tell departures from")
-    ] = ""
-    baseline_s: Annotated[
-        float, Meta(ge=0, le=1e5, description="Or take the run's first seconds as the baseline. 0: do not")
-    ] = 0.0
+    models: Annotated[
+        list[PluginModel], Meta(description="Models of plug-ins: a table for each, with its kind and file")
+    ] = []
+    stages: Annotated[
+        list[dict[str, Any]],
+        Meta(description="Stages of plug-ins: a table for each, with its kind and its own settings"),
+    ] = []
 
-    def __post_init__(self) -> None:
-        if self.smap and self.baseline_s:
-            raise ValueError("there can be only one baseline. Empty decoders.smap, or set baseline_s to 0")
+    if TYPE_CHECKING:  # the settings that models add
 
-    @property
-    def watches_baseline(self) -> bool:
-        return bool(self.smap or self.baseline_s)
+        def __getattr__(self, key: str) -> Any: ...
 
 
 class BusSettings(Section, frozen=True, kw_only=True):
@@ -193,6 +189,7 @@ class BusSettings(Section, frozen=True, kw_only=True):
             raise ValueError("a rig is shared only with keys. Run `beastrig keys`, and set bus.key")
 
 
+@with_added_sections
 class RigSettings(Section, frozen=True, kw_only=True):
     format_version: int = RIG_FORMAT_VERSION
     run: RunSettings = RunSettings()
@@ -210,8 +207,6 @@ class RigSettings(Section, frozen=True, kw_only=True):
     output: OutputSettings = OutputSettings()
     calibration: CalibrationSettings = CalibrationSettings()
     tracking: TrackingSettings = TrackingSettings()
-    lanes: LaneSettings = LaneSettings()
-    mouse: MouseSettings = MouseSettings()
     follow: FollowSettings = FollowSettings()
     bouts: BoutSettings = BoutSettings()
     prey: PreySettings = PreySettings()
@@ -222,6 +217,18 @@ class RigSettings(Section, frozen=True, kw_only=True):
     emulator: EmulatorSettings = EmulatorSettings()
     # Read from their own files. Standing here, they reach every process and every recording.
     calibrations: tuple[Calibration, ...] = ()
+
+    if TYPE_CHECKING:  # the sections that subjects add
+
+        def __getattr__(self, section: str) -> Any: ...
+
+    @property
+    def subject(self) -> SubjectTraits:
+        """What is known of the subject that `tracking.subject` names."""
+        try:
+            return plugins.find("subject", self.tracking.subject)()
+        except plugins.MissingPlugin:
+            return SubjectTraits()
 
     @property
     def films_virtual_arena(self) -> bool:
@@ -283,12 +290,7 @@ PATH_SETTINGS = (
     ("protocol", "script"),
     ("virtual", "swim"),
     ("virtual", "video"),
-    ("decoders", "bout_types"),
-    ("decoders", "hmm"),
-    ("decoders", "bass"),
-    ("decoders", "arhmm"),
-    ("decoders", "renewal"),
-    ("decoders", "smap"),
+    *(each for paths in added("PATH_SETTINGS") for each in paths),
 )
 
 # Each preset holds what differs from the defaults.
@@ -313,31 +315,5 @@ PRESETS["beast"] = {
     "gantry": {"driver": "grbl", "delay_ms": 14.0, "report_delay_ms": 10.0},
     "projector": {"driver": "window"},
 }
-_PLATE_CAMERA: dict[str, object] = {
-    "width_px": 2048,
-    "height_px": 2048,
-    "fps": 160.0,
-    "exposure_ms": 1.0,
-    "mm_per_px": 0.07,
-}
-PRESETS["lanes"] = {
-    "tracking": {"subject": "lanes"},
-    "camera": _PLATE_CAMERA | {"driver": "basler"},
-    "basler": {"buffers": 64},  # the first frame is searched whole, which takes several frames' time
-    "gantry": {"driver": "none"},
-    "projector": {"driver": "none"},
-    "recording": {"crop_mm": 6.0},
-}
-PRESETS["lanes-virtual"] = PRESETS["lanes"] | {"camera": _PLATE_CAMERA | {"driver": "virtual"}}
-PRESETS["mouse"] = {
-    "tracking": {"subject": "mouse"},
-    "camera": {"driver": "kinect", "width_px": 640, "height_px": 480, "mm_per_px": 1.35},
-    "gantry": {"driver": "none"},
-    "projector": {"driver": "none"},
-    "recording": {"crop_mm": 160.0},
-}
-PRESETS["mouse-virtual"] = PRESETS["mouse"] | {
-    "camera": {"width_px": 512, "height_px": 424, "fps": 30.0, "mm_per_px": 1.85},
-    "virtual": {"arena_mm": 430.0},
-}
+PRESETS |= {name: preset for presets in added("PRESETS") for name, preset in presets.items()}
 DEFAULT_PRESET = "beast-virtual"

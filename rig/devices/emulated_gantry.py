@@ -8,8 +8,7 @@ from drivers.emulators.port import EmulatedPort, Firmware
 from drivers.emulators.stage import Stage
 from drivers.gantries.port import DeviceTimer, Port, open_port
 from rig.config.settings import RigSettings
-from rig.processes.emulator import EmulatorProcess
-from rig.processes.pipe import EmulatorAddress
+from rig.devices.emulator_process import EmulatorAddress, EmulatorProcess
 
 PULL_OFF_MM = 1.0
 

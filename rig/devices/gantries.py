@@ -18,7 +18,7 @@ from rig.devices.last_position import LastPosition, Recalled
 from rig.errors import RigError
 
 if TYPE_CHECKING:
-    from rig.processes.pipe import EmulatorAddress
+    from rig.devices.emulator_process import EmulatorAddress
 
 CONTROLLERS = ("grbl", "clearcore")
 BUILT_IN = (*CONTROLLERS, "virtual", "none")
@@ -241,3 +241,6 @@ def _open_plugin(settings: RigSettings, clock: Clock, cleanup: ExitStack) -> Gan
         )
     cleanup.callback(gantry.close)
     return gantry
+
+
+BUILT_IN = dict.fromkeys(["none", "virtual", "grbl", "clearcore"], "")

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from rig.exchange.angles import wrap_deg
+from rig.exchange.pose_table import resample_tail
 from rig.exchange.reading import Imported, Reading, pose_table, tail_columns
-from rig.files.pose_table import resample_tail
 from rig.files.table_layout import find_layout
 from rig.files.tables import line_of, numbers, read_table
 from rig.files.text import open_text

@@ -16,12 +16,12 @@ from rig.config.settings import RigSettings
 from rig.errors import RigError
 from rig.exchange.reading import Columns, Reading
 from rig.experiment.opening import fire_dry
-from rig.loop.animals import animal_message
-from rig.loop.pictures import Pictures, ring_bytes
-from rig.offline.pipeline import recording_to
+from rig.offline.recording import recording_to
 from rig.progress import Progress
 from rig.recording.header import Header
 from rig.recording.layout import component_columns, to_messages
+from rig.subjects.animals import animal_message
+from rig.subjects.pictures import Pictures, ring_bytes
 from tracking.mouse.settings import ALIGNED_PX
 from tracking.pose import PoseStatus
 

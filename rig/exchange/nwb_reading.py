@@ -11,8 +11,8 @@ import pandas as pd
 from rig.bus.messages import Animal, Pose, Trial
 from rig.errors import RigError
 from rig.exchange import keypoints
+from rig.exchange.pose_table import PoseTable
 from rig.exchange.reading import Columns, Floats, Imported, Reading, pose_table
-from rig.files.pose_table import PoseTable
 from rig.recording.layout import absent_columns, columns_of, to_messages
 
 POSES, ANIMALS = "beastrig_poses", "beastrig_animals"

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from rig.bus.messages import Animal, Event, Pose, Trial
 from rig.errors import RigError
-from rig.files.pose_table import PoseTable
+from rig.exchange.pose_table import PoseTable
 from rig.recording.layout import TAIL_COLUMNS, columns_of
 from tracking.pose import PoseStatus
 

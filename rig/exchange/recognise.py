@@ -10,8 +10,8 @@ import h5py
 from rig.errors import RigError
 from rig.exchange import deeplabcut, megabouts, nwb_reading, sleap, stytra, zebrazoom
 from rig.exchange.pandas_hdf import find_frame, read_frame
+from rig.exchange.pose_table import read_pose_table
 from rig.exchange.reading import Imported, Reading
-from rig.files.pose_table import read_pose_table
 from rig.files.text import open_text, read_text, require_file
 from rig.recording.reader import is_recording
 

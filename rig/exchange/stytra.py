@@ -14,8 +14,8 @@ from rig.bus.messages import Animal
 from rig.errors import RigError
 from rig.exchange import angles
 from rig.exchange.pandas_hdf import find_frame, read_frame
+from rig.exchange.pose_table import resample_tail
 from rig.exchange.reading import Columns, Floats, Imported, Reading, pose_table, tail_columns
-from rig.files.pose_table import resample_tail
 from rig.files.tables import numbers, read_table
 from rig.files.text import read_text, require_file
 

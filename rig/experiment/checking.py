@@ -15,7 +15,8 @@ from rig.config.settings import RigSettings
 from rig.errors import RigError
 from rig.experiment.rules import CROSSINGS, Rule, listed
 from rig.experiment.steps import Shown, Step
-from rig.modelling.slots import ModelTexts, forecast_types, frame_models_of, models_of
+from rig.modelling.live_models import ModelTexts
+from rig.pipeline import live_labels
 from rig.stimuli.kinds import Image, Stimulus
 
 _ZONE_KEYS = ("radius_mm", "width_mm", "height_mm")
@@ -147,15 +148,11 @@ def known_labels(rule: Rule, settings: RigSettings, models: ModelTexts) -> list[
             raise RigError(
                 f"it waits for a {rule.on}, but decoders.renewal is empty. Name a model from `fit renewal`."
             )
-        return forecast_types(models)
+        return live_labels(settings, models)[rule.on]
     if rule.on == "mark":  # another program chooses the words
         return listed(rule.label)
     if rule.on in ("onset", *CROSSINGS):
         return list(CROSSINGS.get(rule.on, ()))
-    if rule.on.startswith("syllable"):
-        if "arhmm" not in models:
-            raise RigError(
-                "it waits for a syllable, but decoders.arhmm is empty. Name a model from `fit arhmm`."
-            )
-        return frame_models_of(models)["arhmm"].live_labels()[rule.on]
-    return next(model.live_labels()[rule.on] for model in models_of(models) if rule.on in model.live_labels())
+    if rule.on.startswith("syllable") and "arhmm" not in models:
+        raise RigError("it waits for a syllable, but decoders.arhmm is empty. Name a model from `fit arhmm`.")
+    return live_labels(settings, models)[rule.on]

@@ -9,13 +9,13 @@ from drivers.projector.pictures import PictureBuffer
 from drivers.protocols import Projector
 from rig.bus.messages import Message, StepBegun
 from rig.bus.publisher import LocalBus, Publisher
-from rig.calibrating.in_force import projector_map
+from rig.config.calibrations import projector_map
 from rig.config.settings import RigSettings
 from rig.errors import RigError
 from rig.experiment import firing
 from rig.experiment.conductor import Conductor
 from rig.experiment.plan import Plan, read_rules
-from rig.modelling.slots import named_models
+from rig.modelling.live_models import named_models
 from rig.recording.header import Header
 
 

@@ -11,7 +11,7 @@ from typing import Any, Literal
 import msgspec
 
 from rig.bus.messages import Pose
-from rig.calibrating.in_force import projector_map
+from rig.config.calibrations import projector_map
 from rig.config.settings import RigSettings
 from rig.errors import RigError
 from rig.experiment import protocols
@@ -26,7 +26,7 @@ from rig.experiment.checking import (
 )
 from rig.experiment.rules import Place, Positive, Rule, listed
 from rig.experiment.steps import Outcome, Step, Steps
-from rig.modelling.slots import ModelTexts
+from rig.modelling.live_models import ModelTexts
 from rig.stimuli.kinds import BUILT_IN, Concentric, Image, Pebbles, Stimulus
 
 _STEPS_REHEARSED = 1000

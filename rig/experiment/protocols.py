@@ -8,8 +8,8 @@ import traceback
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
+from rig.config.protocol_settings import ProtocolSettings
 from rig.errors import RigError
-from rig.experiment.settings import ProtocolSettings
 from rig.experiment.steps import Step, Steps
 from rig.files.text import require_file
 

@@ -4,8 +4,8 @@ import dataclasses
 
 from rig.bus.messages import Bout, BoutOnset, Pose
 from rig.bus.publisher import Publisher
-from rig.loop.subjects import animals_of, kind_of
 from rig.recording.header import Header
+from rig.subjects.kinds import animals_of, kind_of
 from tracking.bouts import events
 from tracking.bouts.segmenter import BoutSegmenter
 

@@ -8,13 +8,13 @@ from rig.bus.messages import CommandTiming, FrameTiming, StepBegun
 from rig.bus.publisher import Publisher
 from rig.loop.bout_cutter import BoutCutter
 from rig.loop.focus_check import FocusCheck
-from rig.loop.pictures import Pictures
-from rig.loop.pose_meter import FIXED_CAMERA, placed
 from rig.loop.size_check import SizeCheck
 from rig.loop.steering import Steering
-from rig.loop.subjects import animals_of, open_subject
 from rig.loop.watch import Watch
 from rig.recording.header import Header
+from rig.subjects.kinds import animals_of, open_subject
+from rig.subjects.pictures import Pictures
+from rig.subjects.pose_meter import FIXED_CAMERA, placed
 
 
 class FrameLoop:

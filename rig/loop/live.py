@@ -14,18 +14,18 @@ from drivers.protocols import DeviceError, EndOfFrames, Gantry, Notifying
 from rig.bus.messages import Event, Message, StepBegun, TrueBout, TruePose
 from rig.bus.publisher import Publisher
 from rig.bus.ring import PixelRing
-from rig.calibrating.in_force import unused_calibrations
+from rig.config.calibrations import unused_calibrations
 from rig.config.settings import RigSettings
+from rig.devices.emulator_process import EmulatorAddress
 from rig.devices.exposure import set_exposure_ms
-from rig.devices.opening import first_frame, open_devices
 from rig.files.text import read_text
+from rig.loop.devices import first_frame, open_devices
 from rig.loop.frame_loop import FrameLoop
 from rig.loop.gantry_link import GantryLink
-from rig.loop.pictures import Pictures
 from rig.loop.steering import Steering
-from rig.loop.subjects import settled
-from rig.processes.pipe import EmulatorAddress
-from rig.recording.header import Header
+from rig.subjects.headers import header_of_frames
+from rig.subjects.kinds import settled
+from rig.subjects.pictures import Pictures
 
 GRAB_TIMEOUT_S = 0.2
 CAMERA_SILENT_S = 1.0  # then the operator is told
@@ -52,7 +52,7 @@ class LiveRun:
         settings = settled(settings, partial(first_frame, settings))
         with ExitStack() as cleanup:
             self._devices = open_devices(settings, clock, cleanup, emulator, should_stop, pictures)
-            header = Header.of_frames(settings, self._devices.camera.format, "run")
+            header = header_of_frames(settings, self._devices.camera.format, "run")
             script = read_text(Path(settings.protocol.script)) if settings.protocol_kind == "script" else ""
             self.header = dataclasses.replace(header, script=script)
             gantry = self._devices.gantry

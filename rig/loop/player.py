@@ -13,11 +13,11 @@ from rig.bus.publisher import Publisher
 from rig.bus.ring import PixelRing
 from rig.config.settings import RigSettings
 from rig.loop.bout_cutter import BoutCutter
-from rig.loop.pictures import Pictures
-from rig.loop.stored_bodies import StoredBodies
-from rig.loop.stored_plate import StoredPlate
 from rig.loop.watch import Watch
 from rig.recording.reader import Recording
+from rig.subjects.mouse.stored import StoredBodies
+from rig.subjects.pictures import Pictures
+from rig.subjects.plate.stored import StoredPlate
 
 PICTURE_INTERVAL_S = 0.015  # no screen shows more, and fast footage would otherwise fall behind
 _LONGEST_WAIT_S = 0.5  # of a jump in time, such as between an imported table's sequences

@@ -5,7 +5,7 @@ import math
 from rig.bus.messages import CommandTiming, Drop, Event, Health, Pose
 from rig.bus.publisher import Publisher
 from rig.config.settings import RigSettings
-from rig.loop.subjects import animals_of, kind_of
+from rig.subjects.kinds import animals_of, kind_of
 
 HEALTH_INTERVAL_S = 0.5
 LOST_AFTER_S = 0.5  # a shorter loss is a roll or a blur, and the poses table shows it

@@ -10,7 +10,7 @@ from models.bout_rules import BOUT_CLASSES, classify_bout
 from models.hunts import HuntTracker, find_hunts
 from rig.errors import RigError
 from rig.modelling.bouts import Bouts, Column
-from rig.modelling.protocols import Verdict
+from rig.modelling.protocols import Decoded
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -34,18 +34,18 @@ class TypeDecoder:
         self._classify = classify
         self._hunt = HuntTracker()
 
-    def step(self, bout: Bouts) -> list[Verdict]:
+    def step(self, bout: Bouts) -> list[Decoded]:
         (typed,) = self._classify(bout)
         probabilities, hunt = typed.class_probabilities, self._hunt.step(typed.role)
         return [
-            Verdict(
+            Decoded(
                 "bout_class", typed.bout_class, probabilities.get(typed.bout_class, np.nan), probabilities
             ),
-            Verdict("bout_type", typed.label, typed.confidence),
-            Verdict("hunt", hunt.state, position=hunt.position),
+            Decoded("bout_type", typed.label, typed.confidence),
+            Decoded("hunt", hunt.state, position=hunt.position),
         ]
 
-    def finish(self) -> list[Verdict]:
+    def finish(self) -> list[Decoded]:
         return []
 
 

@@ -100,7 +100,7 @@ def compare_groups(
             )
     for file in models:
         if file.kind == "bass":
-            from rig.modelling.motif_comparison import compare_motifs
+            from rig.modelling.motifs.comparison import compare_motifs
 
             for group in others:
                 table = compare_motifs(file.model, bouts, reference, group, seed, progress, map_jobs)

@@ -9,7 +9,7 @@ from rig.modelling.frames import read_frames
 from rig.modelling.groups import GroupedInput
 from rig.modelling.inputs import read_rows, to_bouts
 from rig.modelling.protocols import BoutModel, FrameModel
-from rig.modelling.renewal_inputs import read_surveys, with_surveys
+from rig.modelling.renewal.inputs import read_surveys, with_surveys
 from rig.progress import Progress, no_progress
 from rig.recording.layout import POSTURE_COLUMNS
 

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from rig.batch.inputs import data_in, expand
 from rig.errors import RigError
+from rig.files.inputs import data_in, expand
 from rig.modelling.bouts import Bouts
 from rig.modelling.inputs import read_bouts
 

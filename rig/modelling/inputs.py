@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from rig.errors import RigError
-from rig.files.plausibility import doubts_about_bouts
+from rig.exchange.plausibility import doubts_about_bouts
 from rig.files.tables import read_table
 from rig.files.text import require_file
 from rig.modelling.bouts import Bouts, Column, starts_of

@@ -2,39 +2,20 @@
 
 import importlib.metadata
 import math
-import pkgutil
 from datetime import datetime
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import msgspec
 import numpy as np
 
+from rig import plugins
 from rig.errors import RigError
 from rig.files.text import open_text, read_own_json
 from rig.modelling.protocols import BoutModel, FrameModel
 
 FORMAT_NAME = "beastrig-model"
 FORMAT_VERSION = 1
-
-
-class Kind(NamedTuple):
-    title: str
-    model: str  # its class, imported only when a file needs it
-    figures: str  # a function from its ModelFile to the sections of its report
-
-
-KINDS = {
-    "hmm": Kind("Turn HMM", "rig.modelling.turns:TurnModel", "rig.report.turns:sections"),
-    "bass": Kind("BASS motifs", "rig.modelling.motifs:MotifModel", "rig.report.motifs:sections"),
-    "bout-types": Kind(
-        "Bout types", "rig.modelling.bout_types:BoutTypeModel", "rig.report.bout_types:sections"
-    ),
-    "arhmm": Kind("Syllables", "rig.modelling.syllables:SyllableModel", "rig.report.syllables:sections"),
-    "renewal": Kind("Renewal process", "rig.modelling.renewal:RenewalModel", "rig.report.renewal:sections"),
-    "smap": Kind("Prediction error", "rig.modelling.baseline:BaselineModel", "rig.report.baseline:sections"),
-    "neural-hmm": Kind("Neural HMM", "rig.modelling.neural:NeuralModel", "rig.report.neural:sections"),
-}
 
 
 class TrainingInput(msgspec.Struct, frozen=True):
@@ -98,12 +79,14 @@ def parse_model(text: str, name: str) -> ModelFile:
         version, kind = tree.get("format_version"), tree.get("kind")
         if tree.get("format") != FORMAT_NAME or not isinstance(version, int) or not isinstance(kind, str):
             raise RigError(f"{name} is not a beastrig model. `beastrig fit` makes one.")
-        if version > FORMAT_VERSION or kind not in KINDS:
+        if version > FORMAT_VERSION or not (
+            plugins.is_reference(kind) or plugins.is_available("model", kind)
+        ):
             raise RigError(
                 f"{name} is a {kind} model of format {version}, from a newer beastrig. Upgrade beastrig."
             )
         file = msgspec.convert(tree, ModelFile)
-        model = msgspec.convert(file.model, pkgutil.resolve_name(KINDS[kind].model))
+        model = msgspec.convert(file.model, plugins.find("model", kind)().model_type())
     except (msgspec.DecodeError, RecursionError) as error:
         raise RigError(f"The model {name} is damaged: {error}. Copy it again, or fit it again.") from error
     return msgspec.structs.replace(file, model=model)

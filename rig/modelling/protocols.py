@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from rig.progress import Progress
 
 
-class Verdict(NamedTuple):
+class Decoded(NamedTuple):
     """A label for one bout or frame. Its fields are those of the message `Label`."""
 
     name: str
@@ -32,10 +32,10 @@ class Verdict(NamedTuple):
 class OnlineDecoder(Protocol):
     """Labels one sequence, a bout at a time, in bounded time and memory."""
 
-    def step(self, bout: Bouts) -> list[Verdict]:
+    def step(self, bout: Bouts) -> list[Decoded]:
         """Take the next row. Any of its numbers may be NaN."""
 
-    def finish(self) -> list[Verdict]:
+    def finish(self) -> list[Decoded]:
         """The sequence is over: give the labels that were waiting for later bouts."""
 
 
@@ -61,10 +61,10 @@ class BoutModel(Protocol):
 class FrameDecoder(Protocol):
     """Labels one sequence, a frame at a time, in bounded time and memory."""
 
-    def step(self, values: NDArray[np.float64] | None) -> list[Verdict]:
+    def step(self, values: NDArray[np.float64] | None) -> list[Decoded]:
         """Take the next frame's features, or its crop's pixels in one row. None or NaN: not measured."""
 
-    def finish(self) -> list[Verdict]:
+    def finish(self) -> list[Decoded]:
         """The sequence is over: give the labels that were waiting for later frames."""
 
 

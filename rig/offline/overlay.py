@@ -11,13 +11,13 @@ from numpy.typing import NDArray
 from calibration.camera_map import CameraMap
 from rig.bus.messages import Pose, Prey
 from rig.colours import BLUE, ORANGE, POSE_COLOURS, Colour
-from rig.depth_drawing import body_lines, depth_rgb, heights_rgb
 from rig.errors import RigError
 from rig.files.outputs import new_file, require_new
-from rig.outline import outline
 from rig.progress import Progress, no_progress
 from rig.recording.reader import Recording
 from rig.recording.video import StoredPicture
+from rig.subjects.mouse.drawing import body_lines, depth_rgb, heights_rgb
+from rig.subjects.outline import outline
 from tracking.pose import PoseStatus
 
 PANEL_PX = 600
@@ -41,7 +41,7 @@ def require_overlay_path(path: Path) -> None:
 def write_overlay(
     recording: Recording, pictures: Iterable[StoredPicture], path: Path, progress: Progress = no_progress
 ) -> None:
-    from rig.offline.plate_pictures import plate_overlays
+    from rig.subjects.plate.overlay import plate_overlays
 
     draw = {"lanes": plate_overlays, "mouse": _mouse_overlays}.get(
         recording.settings.tracking.subject, _overlays

@@ -14,25 +14,24 @@ from rig.bus.messages import Animal, Drop, Event, Pose, StepBegun
 from rig.bus.publisher import Deliver, LocalBus, Publisher
 from rig.bus.ring import PixelRing
 from rig.config.settings import RigSettings
+from rig.exchange.pose_table import PoseTable
 from rig.exchange.reading import Imported, Reading
 from rig.exchange.stored_bouts import BOUTS_ONLY, has_only_bouts, measure_bouts
 from rig.experiment.opening import fire_dry
-from rig.files.pose_table import PoseTable
-from rig.loop.animals import animal_message
 from rig.loop.bout_cutter import BoutCutter
-from rig.loop.pictures import Pictures, ring_bytes
-from rig.loop.stored_bodies import StoredBodies
 from rig.modelling.inputs import to_bouts
+from rig.modelling.kinds import model_kind
+from rig.modelling.live_models import ModelTexts, named_models, not_overridden
 from rig.modelling.model_file import parse_model
-from rig.modelling.slots import SLOTS, ModelTexts, named_models, not_overridden
-from rig.offline.pipeline import recording_to
-from rig.offline.stored_prey import ReplayedPrey
-from rig.prey import looks_for_prey
+from rig.offline.recording import recording_to
 from rig.progress import Progress, no_progress
 from rig.recording.header import Header
 from rig.recording.layout import tables_with, to_messages
 from rig.recording.reader import BLOCK_ROWS, Recording
 from rig.recording.writer import RecordingWriter
+from rig.subjects.animals import animal_message
+from rig.subjects.mouse.stored import StoredBodies
+from rig.subjects.pictures import Pictures, ring_bytes
 
 Columns = dict[str, NDArray[Any]]
 BODY_TABLES = ("bodies", "video/aligned")
@@ -52,11 +51,13 @@ def models_for(source: Recording, settings: RigSettings, overrides: Sequence[str
     """The recording's own models, or those asked for if its bouts have what they need."""
     kept = not_overridden(source.header.models, overrides)
     models = named_models(settings, kept)
-    new = [slot for slot in models.keys() - kept.keys() if SLOTS[slot].default]  # those that label bouts
-    if new and source.count("bouts"):
+    new = [parse_model(models[slot], slot) for slot in models.keys() - kept.keys()]
+    if (of_bouts := [file for file in new if model_kind(file.kind).live == "bouts"]) and source.count(
+        "bouts"
+    ):
         bouts = to_bouts(source.table("postures"), str(source.path))
-        for slot in new:
-            parse_model(models[slot], slot).model.check(bouts)
+        for file in of_bouts:
+            file.model.check(bouts)
     return models
 
 
@@ -70,11 +71,9 @@ def reprocess(
         _replay_bodies(source, header, bus, fire, out, progress)
         return
     takers = [fire]
-    with recording_to(out, header, bus, animals=source.messages(Animal), pose_takers=takers) as writer:
+    with recording_to(out, header, bus, source=source, pose_takers=takers) as writer:
         carry_over(source, writer, header, leaving=("poses",), progress=progress)
         fire_on_marks(source, fire)
-        if looks_for_prey(header):
-            bus.subscribe(ReplayedPrey.TOPICS, ReplayedPrey(source, header, bus.publisher("decoder")).handle)
         if has_only_bouts(source):
             _keep_bouts(source.poses, writer, bus.publisher("loop"), progress)
             return
@@ -101,7 +100,7 @@ def _replay_bodies(
     """A mouse is decoded frame by frame, so all that was measured goes over the bus again."""
     ring, publisher = PixelRing.private(ring_bytes(header)[1]), bus.publisher("loop")
     bodies = StoredBodies(source, publisher, Pictures(header, ring, publisher, watched=False), keep=True)
-    with recording_to(out, header, bus, ring, animals=source.messages(Animal)) as writer:
+    with recording_to(out, header, bus, ring, source=source) as writer:
         carry_over(source, writer, header, leaving=("poses", *BODY_TABLES))
         fire_on_marks(source, fire)
         total, time_s = source.count("poses"), 0.0

@@ -15,12 +15,12 @@ from rig.config.settings import RigSettings
 from rig.experiment.opening import open_conductor
 from rig.experiment.plan import make_plan
 from rig.loop.live import LiveRun
-from rig.loop.pictures import ring_bytes
-from rig.modelling.slots import named_models
-from rig.offline.pipeline import recording_to
-from rig.processes.signals import stop_on_signals
+from rig.loop.recording_size import DISK_FULL
+from rig.modelling.live_models import named_models
+from rig.offline.recording import recording_to
 from rig.processes.supervisor import RunView
-from rig.recording.size import DISK_FULL
+from rig.subjects.pictures import ring_bytes
+from rig.system.signals import stop_on_signals
 
 
 def simulate(settings: RigSettings, out: Path, view: RunView | None = None) -> str:

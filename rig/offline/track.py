@@ -9,27 +9,25 @@ from msgspec.structs import replace
 
 from drivers.footage import Footage
 from drivers.protocols import Frame
-from rig.bus.messages import Animal, Event, FrameTiming, GantryState, Pose, StepBegun
+from rig.bus.messages import Event, FrameTiming, GantryState, Pose, StepBegun
 from rig.bus.publisher import LocalBus
 from rig.bus.ring import PixelRing
-from rig.calibrating.in_force import camera_map
+from rig.config.calibrations import camera_map
 from rig.config.settings import RigSettings
 from rig.errors import RigError
 from rig.experiment.opening import fire_dry
 from rig.loop.bout_cutter import BoutCutter
 from rig.loop.frame_loop import FrameLoop
-from rig.loop.pictures import Pictures, ring_bytes
-from rig.loop.pose_meter import FIXED_CAMERA, placed
-from rig.loop.subjects import animals_of, open_subject, settled
-from rig.modelling.slots import ModelTexts
-from rig.offline.pipeline import recording_to
+from rig.modelling.live_models import ModelTexts
+from rig.offline.recording import recording_to
 from rig.offline.reprocess import BODY_TABLES, carry_over, derived_header, fire_on_marks
-from rig.offline.stored_prey import RetrackedPrey
-from rig.plate import settled_again
-from rig.prey import looks_for_prey
 from rig.progress import Progress, no_progress
-from rig.recording.header import Header
 from rig.recording.reader import Recording
+from rig.subjects.headers import header_of_frames
+from rig.subjects.kinds import animals_of, open_subject, settled
+from rig.subjects.pictures import Pictures, ring_bytes
+from rig.subjects.plate.layout import settled_again
+from rig.subjects.pose_meter import FIXED_CAMERA, placed
 from tracking.following.stage import StageState
 from tracking.odometry.locator import Fix
 
@@ -38,7 +36,7 @@ def track_footage(
     footage: Footage, settings: RigSettings, out: Path, progress: Progress = no_progress
 ) -> None:
     settings = settled(settings, lambda: next(iter(footage)).pixels)
-    header = Header.of_frames(settings, footage.format, "track", footage.path.name)
+    header = header_of_frames(settings, footage.format, "track", footage.path.name)
     bus, ring = LocalBus(), PixelRing.private(ring_bytes(header)[1])
     publisher = bus.publisher("loop")
     loop = FrameLoop(header, publisher)
@@ -86,13 +84,11 @@ def track_again(
         ring = PixelRing.private(ring_bytes(header)[1])
         no_video = replace(settings, recording=replace(settings.recording, video="none"))
         pictures = Pictures(dataclasses.replace(header, settings=no_video), ring, publisher, watched=False)
-    with recording_to(out, header, bus, ring, animals=source.messages(Animal)) as writer:
+    with recording_to(out, header, bus, ring, source=source) as writer:
         carry_over(source, writer, header, leaving=("poses", "frames", *BODY_TABLES, *["animals"] * is_plate))
         fire_on_marks(source, fire)
         for named in animals_of(settings) if is_plate else ():
             publisher.publish(named)
-        if looks_for_prey(header):
-            bus.subscribe(RetrackedPrey.TOPICS, RetrackedPrey(video, header, bus.publisher("decoder")).handle)
         for done, (old, fix) in enumerate(_with_stage(source), 1):
             stage = StageState(*fix[:3]) if fix else FIXED_CAMERA
             time_s, picture = old.time_s, video.picture(old.frame)

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from drivers.children import start_module
 from drivers.exit_codes import exit_reason
 from rig.errors import RigError
-from rig.processes.priority import put_last
+from rig.system.priority import put_last
 
 
 def run_in_background(command: Sequence[str]) -> None:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from drivers.children import finish, has_display, spawn, start_module
 from drivers.exit_codes import exit_reason
 from rig.errors import RigError
-from rig.processes.priority import put_last
+from rig.system.priority import put_last
 
 MOST_RESTARTS = 3
 _REFUSED = 2  # the exit code of a console that has printed why

@@ -14,16 +14,16 @@ from rig.bus.publisher import Publisher
 from rig.bus.ring import PixelRing
 from rig.bus.sockets import BusConnection
 from rig.bus.topics import MalformedMessage
-from rig.loop.subjects import animals_of
-from rig.processes import pipe
+from rig.loop.recording_size import DISK_FULL, reserve_bytes
+from rig.processes import messages
 from rig.recording.network_share import network_share_warning
 from rig.recording.opening import refusing_locks
 from rig.recording.recorder import Recorder
-from rig.recording.size import DISK_FULL, reserve_bytes
 from rig.recording.writer import RecordingWriter, explaining_write_failure
+from rig.subjects.kinds import animals_of
 
 _LULL_S = 0.05
-_LAST_WORDS_S = 5.0  # once told to stop, it takes what has already arrived for at most this long
+_DRAINING_S = 5.0  # once told to stop, it takes what has already arrived for at most this long
 _SYNC_INTERVAL_S = 2.0
 _TOO_SLOW = "Some video was left out, as the disk fell behind. Close other programs that use it."
 
@@ -31,9 +31,9 @@ _TOO_SLOW = "Some video was left out, as the disk fell behind. Close other progr
 class RecorderProcess:
     def __init__(
         self,
-        job: pipe.Job,
+        job: messages.Job,
         connection: BusConnection,
-        say: Callable[[pipe.Word], None],
+        say: Callable[[messages.FromWorker], None],
         stop: threading.Event,
     ) -> None:
         self._job, self._connection, self._say, self._stop = job, connection, say, stop
@@ -41,7 +41,7 @@ class RecorderProcess:
         self._said: set[str] = set()
         self._time_s = 0.0
 
-    def run(self, go: pipe.Go) -> None:
+    def run(self, go: messages.Go) -> None:
         path = Path(go.part.path if go.part else self._job.out)
         sources = ["loop", "decoder", "supervisor", *(["conductor"] if self._job.conducted else [])]
         with (
@@ -50,7 +50,7 @@ class RecorderProcess:
             closing(Recorder(RecordingWriter(path, go.header), ring, sources)) as recorder,
             refusing_locks(path),
         ):
-            self._say(pipe.Started())
+            self._say(messages.Started())
             threading.Thread(target=_keep_synced, args=(path,), daemon=True).start()
             if go.part:
                 recorder.resume(animals_of(go.header.settings), go.part.saved, go.part.backlog)
@@ -68,16 +68,16 @@ class RecorderProcess:
             if message is not None:
                 recorder.handle(message)
             elif recorder.pictures_waiting:
-                self._mind_room(recorder, folder, reserve)
+                self._check_room(recorder, folder, reserve)
                 recorder.store_picture()
             elif stopped_s is not None:
                 return
             if recorder.flush_if_due(now_s := time.perf_counter()):
-                self._say(pipe.Saved(recorder.saved_seq, caught_up=time.perf_counter() - lull_s < 1.0))
-                self._mind_room(recorder, folder, reserve)
+                self._say(messages.Saved(recorder.saved_seq, caught_up=time.perf_counter() - lull_s < 1.0))
+                self._check_room(recorder, folder, reserve)
                 if recorder.pictures_lost and recorder.keeps_video:
                     self._warn_once("disk_slow", _TOO_SLOW)
-            if self._stop.is_set() and now_s - (stopped_s := stopped_s or now_s) > _LAST_WORDS_S:
+            if self._stop.is_set() and now_s - (stopped_s := stopped_s or now_s) > _DRAINING_S:
                 return
 
     def _receive(self, timeout_s: float) -> Message | None:
@@ -89,10 +89,10 @@ class RecorderProcess:
         self._time_s = message.time_s if message else self._time_s
         return message
 
-    def _mind_room(self, recorder: Recorder, folder: Path, reserve: float) -> None:
+    def _check_room(self, recorder: Recorder, folder: Path, reserve: float) -> None:
         if recorder.keeps_video and shutil.disk_usage(folder).free < reserve:
             recorder.keeps_video = False
-            self._say(pipe.OutOfRoom(DISK_FULL))
+            self._say(messages.OutOfRoom(DISK_FULL))
 
     def _warn_once(self, kind: str, text: str) -> None:
         if kind not in self._said:

@@ -5,20 +5,20 @@ from collections.abc import Callable
 from contextlib import closing, suppress
 from pathlib import Path
 
-from rig.bus.client import RigClient, connect
-from rig.bus.gateway import Gateway
 from rig.bus.keys import read_key
 from rig.bus.topics import TOPIC_NAMES
+from rig.client.gateway import Gateway
+from rig.client.rig_client import RigClient, connect
 from rig.errors import RigError
-from rig.processes import pipe
-from rig.processes.priority import never_interrupt
+from rig.processes import messages
+from rig.system.priority import never_interrupt
 
 
-def share(launch: pipe.Launch, say: Callable[[pipe.Word], None], stop: threading.Event) -> None:
+def share(launch: messages.Launch, say: Callable[[messages.Ready], None], stop: threading.Event) -> None:
     bus = launch.job.settings.bus
     never_interrupt()
     with closing(Gateway(bus.share, read_key(Path(bus.key), "rig"))) as gateway:
-        say(pipe.Ready(address=gateway.address))
+        say(messages.Ready(address=gateway.address))
         if (watching := _attach(launch.command_address, stop)) is None:
             return
         with watching, connect(launch.command_address, (), timeout_s=10) as commanding:

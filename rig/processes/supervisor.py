@@ -14,26 +14,28 @@ from msgspec.structs import replace
 from drivers import shared_memory
 from drivers.clock import WallClock
 from drivers.projector.pictures import PictureBuffer
+from rig import plugins
 from rig.bus.control import Command, CommandServer, Reply, RunInfo
 from rig.bus.messages import End, Event, Message
 from rig.bus.publisher import Publisher
 from rig.bus.ring import PixelRing
 from rig.bus.sockets import Broker, BusConnection
 from rig.bus.topics import MalformedMessage
+from rig.devices.emulator_process import EmulatorProcess
 from rig.devices.gantries import is_emulated
 from rig.errors import RigError
-from rig.loop.pictures import ring_bytes
-from rig.processes import pipe
-from rig.processes.children import Worker
+from rig.loop.recording_size import disk_left_s
+from rig.modelling.live_models import header_with_models
+from rig.processes import messages
 from rig.processes.console import Console
-from rig.processes.emulator import EmulatorProcess
-from rig.processes.keeper import RecorderKeeper
-from rig.processes.priority import starting_urgent_threads
-from rig.processes.signals import stop_on_signals
+from rig.processes.recorder_supervisor import RecorderSupervisor
+from rig.processes.worker_process import Worker
 from rig.recording.header import Header
-from rig.recording.size import disk_left_s
+from rig.subjects.pictures import ring_bytes
+from rig.system.priority import starting_urgent_threads
+from rig.system.signals import stop_on_signals
 
-W = TypeVar("W", bound=pipe.Word)
+W = TypeVar("W", bound=messages.FromWorker)
 
 _TICK_S = 0.05
 _CONSOLE_START_S = 20.0
@@ -52,19 +54,19 @@ class RunView(Protocol):
     def handle(self, message: Message) -> None: ...
 
 
-def supervise(job: pipe.Job, view: RunView, console: bool) -> str:
+def supervise(job: messages.Job, view: RunView, console: bool) -> str:
     """Carry out a run. Raises RigError if it cannot start; returns why it failed later, if it did."""
     os.environ["PYTHONSAFEPATH"] = "1"  # also for the helper process that Python starts for shared memory
     shared_memory.sweep()
     with stop_on_signals() as stop, ExitStack() as cleanup:
         supervisor = Supervisor(job, view, stop, cleanup)
         supervisor.start(console)
-        supervisor.mind()
+        supervisor.watch()
         return supervisor.end()
 
 
 class Supervisor:
-    def __init__(self, job: pipe.Job, view: RunView, stop: threading.Event, cleanup: ExitStack) -> None:
+    def __init__(self, job: messages.Job, view: RunView, stop: threading.Event, cleanup: ExitStack) -> None:
         self._job, self._view, self._stop, self._cleanup = job, view, stop, cleanup
         self._clock = WallClock(epoch_s=float("inf"))
         self._commands = cleanup.enter_context(closing(CommandServer(job.settings.bus.port)))
@@ -75,48 +77,56 @@ class Supervisor:
         address = self._emulator.address if self._emulator else None
         size_px = (job.settings.projector.width_px, job.settings.projector.height_px)
         pictures = cleanup.enter_context(closing(PictureBuffer.create(*size_px))).name if job.projects else ""
-        self._launch = pipe.Launch(
-            job, broker.publish_address, broker.subscribe_address, address, pictures, self._commands.address
+        self._launch = messages.Launch(
+            job,
+            broker.publish_address,
+            broker.subscribe_address,
+            address,
+            pictures,
+            self._commands.address,
+            tuple(plugins.loaded_files()),
         )
         self._connection = cleanup.enter_context(
             BusConnection(broker.publish_address, broker.subscribe_address, view.TOPICS)
         )
         self._bus = Publisher("supervisor", self._connection.send)
         self._gateway = self._spawn("gateway") if job.settings.bus.share else None
-        self._shared_address = self._await(self._gateway, pipe.Ready).address if self._gateway else ""
+        self._shared_address = self._await(self._gateway, messages.Ready).address if self._gateway else ""
         self._loop, self._decoder = self._spawn("loop"), self._spawn("decoder")
-        self._keeper = RecorderKeeper(self._launch, cleanup, self._warn) if job.out else None
+        self._recorder = RecorderSupervisor(self._launch, cleanup, self._warn) if job.out else None
         self._conductor = self._spawn("conductor") if job.conducted else None
         self._waiting = job.wait
         self._console: Console | None = None
         self._greeted = False
         self._decoder_restarts = 0
 
-    def _spawn(self, role: pipe.Role) -> Worker:
+    def _spawn(self, role: messages.Role) -> Worker:
         return self._cleanup.enter_context(closing(Worker(role, self._launch)))
 
     def start(self, console: bool) -> None:
         """The file is made only once the devices are open, and frames flow only once all are listening."""
         held = self._cleanup.enter_context(closing(Console(self._commands.address))) if console else None
-        ready = self._await(self._loop, pipe.Ready)
+        ready = self._await(self._loop, messages.Ready)
         assert ready.header is not None
+        header = header_with_models(
+            dataclasses.replace(ready.header, run_id=uuid.uuid4().hex), self._job.models
+        )
         for worker in filter(
-            None, (self._decoder, self._conductor, self._keeper.worker if self._keeper else None)
+            None, (self._decoder, self._conductor, self._recorder.worker if self._recorder else None)
         ):
-            self._await(worker, pipe.Ready)
+            self._await(worker, messages.Ready)
         self._ring = self._cleanup.enter_context(closing(PixelRing.create(*ring_bytes(ready.header))))
         self._info = self._describe(ready.header, ready.duration_s)
         if held:
             self._show_console(held)
         if self._waiting:
             self._await_start()
-        header = dataclasses.replace(ready.header, models=self._job.models, run_id=uuid.uuid4().hex)
-        self._go = pipe.Go(header, self._ring.name)
-        if self._keeper:
-            self._keeper.start(self._go)
-            self._await(self._keeper.worker, pipe.Started, may_abort=False)
+        self._go = messages.Go(header, self._ring.name)
+        if self._recorder:
+            self._recorder.start(self._go)
+            self._await(self._recorder.worker, messages.Started, may_abort=False)
         self._loop.send(self._go)
-        self._clock.epoch_s = self._await(self._loop, pipe.Started, may_abort=False).epoch_s
+        self._clock.epoch_s = self._await(self._loop, messages.Started, may_abort=False).epoch_s
         self._go = replace(self._go, epoch_s=self._clock.epoch_s)
         for worker in filter(None, (self._conductor, self._decoder)):
             worker.send(self._go)
@@ -129,17 +139,17 @@ class Supervisor:
         while self._waiting:
             self._commands.serve(self._answer, _TICK_S)
             if self._loop.exit_code is not None:
-                raise RigError(self._loop.obituary)
+                raise RigError(self._loop.exit_reason)
             if self._stop.is_set():
                 raise KeyboardInterrupt
 
     def _await(self, worker: Worker, kind: type[W], may_abort: bool = True) -> W:
-        while not isinstance(word := worker.next_word(_TICK_S), kind):
+        while not isinstance(message := worker.receive(_TICK_S), kind):
             if worker.exit_code is not None:
-                raise RigError(worker.obituary)
+                raise RigError(worker.exit_reason)
             if may_abort and self._stop.is_set():
                 raise KeyboardInterrupt
-        return word
+        return message
 
     def _describe(self, header: Header, duration_s: float) -> RunInfo:
         gantry = header.settings.gantry
@@ -177,21 +187,23 @@ class Supervisor:
         elif failure := console.failure:
             self._warn("console_failed", f"{failure} The run goes on without a window.")
 
-    def mind(self) -> None:
+    def watch(self) -> None:
         while not self._stop.is_set() and self._loop.exit_code is None:
             self._commands.serve(self._answer, _TICK_S)
             self._show_news()
-            if self._keeper:
-                self._keeper.mind()
-                if self._keeper.failure:
-                    self._warn("recording_failed", self._keeper.failure, level="error")
+            if self._recorder:
+                self._recorder.watch()
+                if self._recorder.failure:
+                    self._warn("recording_failed", self._recorder.failure, level="error")
                     return
             if self._conductor and self._conductor.exit_code is not None:
                 return
             if self._decoder.exit_code and self._decoder_restarts < _MOST_DECODER_RESTARTS:
                 self._restart_decoder()
             if self._gateway and self._gateway.exit_code:
-                self._warn("sharing_ended", f"{self._gateway.obituary} Other computers can no longer watch.")
+                self._warn(
+                    "sharing_ended", f"{self._gateway.exit_reason} Other computers can no longer watch."
+                )
                 self._gateway = None
             if self._console and self._console.failure:
                 self._restart_console(self._console)
@@ -205,7 +217,9 @@ class Supervisor:
             self._console = None
 
     def _restart_decoder(self) -> None:
-        self._warn("decoder_restarted", f"{self._decoder.obituary} The decoder was started again. {_RELABEL}")
+        self._warn(
+            "decoder_restarted", f"{self._decoder.exit_reason} The decoder was started again. {_RELABEL}"
+        )
         self._decoder_restarts += 1
         self._decoder = self._spawn("decoder")
         self._decoder.send(self._go)
@@ -251,25 +265,26 @@ class Supervisor:
             text = self._emulator.resting_place_in_words()
             self._bus.publish(Event(time_s=self._clock.now_s(), kind="gantry_at_rest", text=text))
         if self._loop.exit_code:
-            failure = self._loop.obituary
+            failure = self._loop.exit_reason
             if not self._loop.failure:
                 self._warn("end", failure, level="error")
             self._bus.publish(End(time_s=self._clock.now_s(), of="loop", clean=False))
         self._decoder.finish(_PATIENCE_S)
         if self._decoder.exit_code:
-            self._warn("decoder_failed", f"{self._decoder.obituary} {_RELABEL}")
+            self._warn("decoder_failed", f"{self._decoder.exit_reason} {_RELABEL}")
             self._bus.publish(End(time_s=self._clock.now_s(), of="decoder"))
         if self._conductor:
             self._conductor.finish(2 * _PATIENCE_S)
             if self._conductor.exit_code:
-                failure = failure or self._conductor.obituary
+                failure = failure or self._conductor.exit_reason
             if self._conductor.exit_code and not self._conductor.failure:
-                self._warn("experiment_failed", self._conductor.obituary, level="error")
+                self._warn("experiment_failed", self._conductor.exit_reason, level="error")
                 self._bus.publish(End(time_s=self._clock.now_s(), of="conductor"))
         self._bus.end(self._clock.now_s())
-        if self._keeper:
+        if self._recorder:
             failure = (
-                self._keeper.await_closing(lambda: self._commands.serve(self._answer, _TICK_S / 5)) or failure
+                self._recorder.await_closing(lambda: self._commands.serve(self._answer, _TICK_S / 5))
+                or failure
             )
         self._show_news()
         return failure

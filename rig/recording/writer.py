@@ -20,7 +20,6 @@ from drivers.protocols import Pixels
 from rig.config.loading import settings_to_json
 from rig.errors import RigError
 from rig.files.outputs import require_new
-from rig.modelling.slots import forecast_types
 from rig.recording.header import Header
 from rig.recording.layout import FORMAT_NAME, FORMAT_VERSION, VIDEO_INDEX, Column, chance_column, tables_with
 
@@ -61,7 +60,7 @@ class RecordingWriter:
         self._write_header(header)
         self._complete = self._file.create_dataset("complete", data=[False])
         self._complete.attrs.update(units="boolean", description="Set when the recording was closed in order")
-        self.forecast_types = forecast_types(header.models)
+        self.forecast_types = header.forecast_types
         tables = tables_with(header.components)
         tables["forecasts"] += tuple(map(chance_column, self.forecast_types))
         self._tables = {name: self._create_table(name, columns) for name, columns in tables.items()}

@@ -12,8 +12,8 @@ from calibration.lens_fit import measure_lens
 from calibration.projector_fit import measure_projector
 from calibration.results import CalibrationError, FlatFit
 from calibration.screen import Screen
-from rig.calibrating import virtual_operator
-from rig.calibrating.virtual_operator import VirtualOperator
+from rig.setup.calibrating import virtual_operator
+from rig.setup.calibrating.virtual_operator import VirtualOperator
 from tests.calibration.benches import TURNED, WARPED, projector_error_mm, quiet, virtual_bench
 from tests.support import angle_between
 from tracking.larva.patches import Patch

@@ -19,8 +19,8 @@ from rig.bus.publisher import LocalBus
 from rig.bus.ring import PixelRing
 from rig.config.loading import load_settings
 from rig.loop.live import LiveRun
-from rig.loop.pictures import ring_bytes
-from rig.offline.pipeline import recording_to
+from rig.offline.recording import recording_to
+from rig.subjects.pictures import ring_bytes
 from tests.drivers.camera_rigs import HEIGHT, WIDTH, kinds, numbers, opened, picture, take, write_images
 from tests.support import as_options
 

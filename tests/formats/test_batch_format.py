@@ -7,8 +7,8 @@ import h5py
 from msgspec.structs import replace
 
 from rig.batch.receipts import Figures, read_receipt
-from rig.batch.scans import resuming
 from rig.config.loading import settings_from_json, settings_to_json, with_overrides
+from rig.jobs.scans import resuming
 
 FOLDER = Path(__file__).parent / "batch-v1"
 

@@ -6,9 +6,9 @@ from pathlib import Path
 import msgspec
 import pytest
 
-from rig.calibrating.in_force import calibration_states, camera_map, projector_map
-from rig.calibrating.record import CALIBRATION_FORMAT_VERSION, STEPS
-from rig.calibrating.store import read_calibration
+from rig.config.calibration_record import CALIBRATION_FORMAT_VERSION, STEPS
+from rig.config.calibration_store import read_calibration
+from rig.config.calibrations import calibration_states, camera_map, projector_map
 from rig.config.loading import load_settings
 
 HERE = Path(__file__).parent

@@ -5,7 +5,7 @@ import sys
 import pytest
 
 from rig import open_recording
-from rig.doctor.console import console
+from rig.setup.doctor.console import console
 from tests.support import SMALL_RIG, as_options
 
 CRASH = "import faulthandler; faulthandler._read_null()"

@@ -8,7 +8,7 @@ from PyQt5.QtWidgets import QApplication
 
 from gui.window import REVIEW, RUN, SET_UP
 from rig import open_recording
-from tests.gui.setting_up import Hands, memory_in, setup_page
+from tests.gui.setup.operator import Hands, memory_in, setup_page
 
 NAME, NOTE = "<b>fish 7</b>", "added <i>paramecia</i>"
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from rig.modelling.inputs import to_bouts
-from rig.modelling.renewal_inputs import with_surveys
+from rig.modelling.renewal.inputs import with_surveys
 
 FRAME_S, FLOOR_S, RADIUS_MM = 1 / 60, 0.1, 4.0
 FEW_KINDS = ("exploratory", "j_turn", "pursuit")

@@ -1,0 +1,1 @@
+"""The Run page: a run as it happens."""

@@ -1,0 +1,109 @@
+"""Who is in the arena, where the protocol has got to, and what has happened."""
+
+import math
+from collections.abc import Sequence
+
+from PyQt5.QtCore import Qt
+from PyQt5.QtGui import QColor, QPainter, QPaintEvent
+from PyQt5.QtWidgets import QFrame, QHBoxLayout, QListWidget, QListWidgetItem, QVBoxLayout, QWidget
+
+from gui.moment import Moment
+from gui.theme import DIM, ERROR, PANEL, RAISED, TEXT, WARNING, Line, plain_label
+from gui.wording import clock, spoken
+from rig.bus.messages import Animal, Event
+from rig.colours import BLUE
+
+_INKS = {"warning": WARNING, "error": ERROR}
+
+
+class _ThinBar(QWidget):
+    """Qt's own bar repaints at once when it is set, out of step with the other views."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.setFixedHeight(4)
+        self._share = 0.0
+
+    def fill(self, share: float) -> None:
+        if abs(share - self._share) * self.width() >= 1:
+            self._share = share
+            self.update()
+
+    def paintEvent(self, event: QPaintEvent | None) -> None:
+        with QPainter(self) as painter:
+            painter.fillRect(self.rect(), QColor(RAISED))
+            painter.fillRect(0, 0, round(self._share * self.width()), self.height(), QColor(*BLUE))
+
+
+class StoryCard(QFrame):
+    def __init__(self) -> None:
+        super().__init__()
+        self.setObjectName("card")
+        self.setMinimumWidth(220)
+        self.animal, self.step, self.time_left = Line(DIM), Line(), plain_label()
+        for label in (self.step, self.time_left):
+            font = label.font()
+            font.setPixelSize(17)
+            label.setFont(font)
+        self._progress = _ThinBar()
+        self.log = QListWidget()
+        self.log.setAccessibleName("Events and notes")
+        self.log.setStyleSheet(f"QListWidget {{ background: {PANEL}; border: none; font-size: 12px; }}")
+        self.log.setWordWrap(True)
+        self.log.setSpacing(1)
+        self.log.setLayoutMode(QListWidget.Batched)
+        self.log.setBatchSize(40)
+        self.log.setResizeMode(QListWidget.Adjust)
+        self.log.setVerticalScrollMode(QListWidget.ScrollPerPixel)
+        self.log.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+        self.log.setSelectionMode(QListWidget.NoSelection)
+        self.log.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        column, row = QVBoxLayout(self), QHBoxLayout()
+        column.setContentsMargins(10, 6, 10, 8)
+        row.addWidget(self.step, 1)
+        row.addWidget(self.time_left)
+        column.addWidget(self.animal)
+        column.addLayout(row)
+        column.addWidget(self._progress)
+        column.addWidget(self.log, 1)
+        self._events: Sequence[Event] = []
+
+    def show_moment(self, moment: Moment) -> None:
+        self.animal.say(_introduce(moment.animal))
+        name, start_s, duration_s = "No trials", 0.0, moment.duration_s
+        if step := moment.step:
+            name, start_s, duration_s = spoken(step.name), step.time_s, step.duration_s
+            if step.trial >= 0:
+                name = f"Trial {step.trial + 1}" + ("" if step.name == "trial" else f": {name}")
+        self.step.say(name[:1].upper() + name[1:])
+        left_s = min(start_s + duration_s, moment.duration_s) - moment.time_s
+        elapsed_s = max(moment.time_s - start_s, 0.0)
+        is_over = any(event.kind == "end" for event in moment.events[-5:])
+        is_timed = math.isfinite(left_s) and left_s > 0 and not is_over
+        otherwise = "ended" if is_over else clock(elapsed_s) if step else ""
+        self.time_left.setText(f"{clock(math.ceil(left_s))} left" if is_timed else otherwise)
+        self._progress.fill(elapsed_s / (elapsed_s + left_s) if is_timed else 0)
+        if moment.events != self._events:
+            self._list(moment.events)
+
+    def _list(self, events: Sequence[Event]) -> None:
+        """The newest is on top. Usually it is the only one to add."""
+        kept = list(self._events[-len(events) + 1 :]) if len(events) > 1 else []
+        is_one_more = bool(events) and kept == list(events[:-1])
+        while self.log.count() > (len(kept) if is_one_more else 0):
+            self.log.takeItem(self.log.count() - 1)
+        for event in events[-1:] if is_one_more else events:
+            is_note = event.kind in ("note", "mark")
+            item = QListWidgetItem(
+                f"{clock(event.time_s)}  {f'{event.kind.title()}: ' * is_note}{event.text}"
+            )
+            item.setForeground(QColor(_INKS.get(event.level, TEXT if is_note else DIM)))
+            self.log.insertItem(0, item)
+        self._events = events
+
+
+def _introduce(animal: Animal | None) -> str:
+    if animal is None:
+        return "Protocol"
+    age = f"{animal.age_dpf:g} dpf" if math.isfinite(animal.age_dpf) else ""
+    return " · ".join(filter(None, (animal.id or "Unnamed animal", animal.group, animal.genotype, age)))

@@ -1,0 +1,92 @@
+"""The emulated gantry controller's process. It ends when its owner closes its standard input, or dies."""
+
+import signal
+import time
+from contextlib import ExitStack
+
+from drivers import shared_memory
+from drivers.channel import Child, Message, Parent
+from drivers.clock import use_fine_timers
+from drivers.emulators.stage import Stage
+from rig.config.settings import RigSettings
+from rig.errors import RigError
+from rig.system.priority import put_loop_first
+
+# Longer than any move that a driver leaves behind, at the speeds of the preset.
+_STILL_S = 0.15
+_LONGEST_COASTING_S = 3.0
+
+
+class Emulate(Message, frozen=True):
+    """To the emulator: the controller to be, and the shared memory for the carriage's true position."""
+
+    settings: RigSettings
+    stage_name: str
+
+
+class EmulatorAddress(Message, frozen=True):
+    """Of an emulated gantry: its port, and the shared memory that holds where it truly is."""
+
+    port: str
+    stage_name: str
+
+
+class EmulatorProcess:
+    """The owner's handle. A supervisor owns it in place of the loop, so that it outlives a killed loop."""
+
+    def __init__(self, settings: RigSettings, cleanup: ExitStack) -> None:
+        memory = shared_memory.create(Stage.SIZE_BYTES)
+        cleanup.callback(memory.unlink)
+        cleanup.callback(memory.close)
+        self._stage = Stage(settings.emulator.smoothing_ms, memory.buf)
+        cleanup.callback(self._stage.close)
+        self._child = Child[EmulatorAddress]("The gantry's emulator", __name__, EmulatorAddress)
+        cleanup.callback(self._child.close)
+        self._child.send(Emulate(settings, memory.name))
+        if (address := self._child.receive()) is None:
+            raise RigError(f"{self._child.exit_reason} To do without it, set run.clock to simulated.")
+        self.address = address
+
+    @property
+    def failure(self) -> str:
+        """Why it has ended; empty while it runs."""
+        return "" if self._child.exit_code is None else self._child.exit_reason
+
+    def resting_place_in_words(self) -> str:
+        """Waits until the carriage is at rest."""
+        deadline_s = time.perf_counter() + _LONGEST_COASTING_S
+        while (now_s := time.perf_counter()) < deadline_s:
+            x_mm, y_mm = place = self._stage.position_at(now_s)
+            if (
+                place
+                == self._stage.position_at(now_s - _STILL_S)
+                == self._stage.position_at(now_s + _STILL_S)
+            ):
+                return f"The emulated gantry came to rest at ({x_mm:.2f}, {y_mm:.2f}) mm."
+            time.sleep(0.02)
+        return f"The emulated gantry was still moving {_LONGEST_COASTING_S:g} s after the run."
+
+
+def main() -> None:
+    from drivers.emulators.port_server import new_wire, serve
+    from rig.devices.emulated_gantry import new_firmware
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    parent = Parent[Emulate](Emulate)
+    use_fine_timers()
+    if (order := parent.receive()) is None:
+        return
+    parent.listen()
+    with ExitStack() as cleanup:
+        memory = shared_memory.attach(order.stage_name)
+        cleanup.callback(memory.close)
+        stage = Stage(buffer=memory.buf)
+        cleanup.callback(stage.close)
+        wire = new_wire()
+        put_loop_first()  # a real controller waits for no core
+        parent.send(EmulatorAddress(wire.name, order.stage_name))
+        serve(new_firmware(order.settings, stage), wire, parent.closed.is_set)
+
+
+if __name__ == "__main__":
+    main()

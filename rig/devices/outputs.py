@@ -1,0 +1,3 @@
+"""The outputs."""
+
+BUILT_IN = dict.fromkeys(["serial"], "")

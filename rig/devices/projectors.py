@@ -1,0 +1,3 @@
+"""The projectors."""
+
+BUILT_IN = dict.fromkeys(["none", "virtual", "window"], "")

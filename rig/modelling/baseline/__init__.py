@@ -1,0 +1,1 @@
+"""Prediction error: how far movement departs from a baseline, by an S-map."""

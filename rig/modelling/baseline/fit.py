@@ -1,0 +1,138 @@
+"""From frames to a baseline's model file."""
+
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from models.jobs import Map, one_by_one
+from models.smap.baseline import rms
+from models.smap.body import REGIONS, region_errors
+from models.smap.embedding import Flags, Floats, measured
+from models.smap.fitting import FEWEST_POINTS, Candidates, Fit, fit_baseline, scan
+from rig.errors import RigError
+from rig.files.text import open_text, require_file
+from rig.modelling.baseline.features import default_settings, subject_of, values_of
+from rig.modelling.baseline.model import BaselineModel
+from rig.modelling.frames import Frames
+from rig.modelling.model_file import ModelFile
+from rig.progress import Progress
+from rig.recording.layout import TAIL_COLUMNS
+
+_ENOUGH_MOVEMENT_S = 10
+
+
+class BaselineOptions(NamedTuple):
+    """None leaves it to the kind of input."""
+
+    lags: int | None = None
+    theta: float | None = None
+    tune: bool = False
+    components: int | None = None
+    library_size: int | None = None
+    library_s: float | None = None
+    eigenworms: Path | None = None
+
+
+def fit_library(
+    frames: Frames,
+    columns: list[str],
+    options: BaselineOptions,
+    stage: Callable[[str], AbstractContextManager[Progress]],
+    map_jobs: Map = one_by_one,
+) -> ModelFile:
+    """`stage` gives the progress of each part of the work, by its title."""
+    features, fps = _features_and_rate(frames, columns)
+    eigenworms = _read_eigenworms(options.eigenworms, features) if options.eigenworms else []
+    defaults = default_settings(subject_of(features), fps)
+    given = {name: value for name, value in options._asdict().items() if value is not None}
+    settings = defaults._replace(**{name: given[name] for name in given if name in defaults._fields})
+    with stage("Reading") as progress:
+        values = values_of(frames, features, progress)
+    inputs, early = frames.inputs(values), _early(frames, fps, options.library_s)
+    missing = int((early & ~measured(values)).sum())
+    values[~early] = np.nan
+    try:
+        candidates = Candidates(values, frames.starts, fps, settings)
+        with stage("Scanning E and theta") as progress:
+            scanned = scan(candidates, progress, map_jobs)
+        if options.tune:
+            lags, theta, _ = scanned[scanned[:, 2].argmin()]
+            settings = settings._replace(lags=int(lags), theta=float(theta))
+            candidates = Candidates(values, frames.starts, fps, settings)
+        fit = fit_baseline(candidates)
+    except ValueError as error:
+        raise RigError(f"{', '.join(file.name for file in frames.files[:5])}: {error}") from error
+    held_out = (fit.smoothed / fit.baseline.alarm_level).round(3).tolist()
+    model = BaselineModel.of(fit.baseline, fps, features, eigenworms=eigenworms, held_out=held_out)
+    summary = {"frames": int(early.sum()), "frames_missing": missing, **_summarise(model, fit, scanned)}
+    used = {name: getattr(settings, name) for name in ("lags", "theta", "components", "library_size")}
+    return ModelFile.of("smap", model, options._asdict() | used, 0, inputs, summary)
+
+
+def _features_and_rate(frames: Frames, columns: list[str]) -> tuple[list[str], float]:
+    """Gait is in a fish's tail, and its eyes are more often unmeasured."""
+    offered, fps = frames.features_and_rate(columns)
+    features = columns or [name for name in offered if name in TAIL_COLUMNS] or offered
+    frames.require(
+        features, fps, f"a fit with {frames.files[0].name}" if len(frames.files) > 1 else "the fit"
+    )
+    return features, fps
+
+
+def _early(frames: Frames, fps: float, library_s: float | None) -> Flags:
+    """Each animal's first frames in each file."""
+    if library_s is None:
+        return np.ones(len(frames), bool)
+    files = np.repeat(np.arange(len(frames.files)), [len(file.rows) for file in frames.files])
+    places = pd.DataFrame({"file": files, "animal": frames.animals}).groupby(["file", "animal"]).cumcount()
+    return places.to_numpy() < library_s * fps - 0.5
+
+
+def _read_eigenworms(path: Path, features: list[str]) -> list[list[float]]:
+    if subject_of(features) != "table":
+        raise RigError("--eigenworms is for a table of a worm's coefficients. Leave it out.")
+    require_file(path)
+    try:
+        with open_text(path) as text:
+            basis = pd.read_csv(text, header=None).to_numpy(float)
+    except ValueError:
+        basis = np.empty((0, 0))
+    if len(basis) < REGIONS or basis.shape[1] < len(features) or not measured(basis).all():
+        raise RigError(
+            f"{path} is not a basis for {len(features)} coefficients. Give a CSV file of numbers alone, with "
+            "a row for each body angle and a column for each eigenworm."
+        )
+    return basis[:, : len(features)].tolist()
+
+
+def _summarise(model: BaselineModel, fit: Fit, scanned: Floats) -> dict[str, Any]:
+    smap, body = fit.baseline.smap, model.along_body(fit.misses)
+    error, constant = rms(fit.misses).mean(), fit.constant_errors.mean()
+    moving_s, warnings = fit.moving_frames / model.fps, []
+    if fit.moving_frames < FEWEST_POINTS:
+        warnings.append("The animal hardly moves in the library, so any movement will raise the alarm.")
+    elif moving_s < _ENOUGH_MOVEMENT_S:
+        warnings.append(
+            f"{moving_s:.1f} s of movement make an uncertain alarm level. Give more, if there is."
+        )
+    if error >= constant:
+        warnings.append("Assuming no change predicts held-out frames better. Give more frames, or --tune.")
+    return {
+        "fps": model.fps,
+        "moving_s": moving_s,
+        "library_size": len(smap.library),
+        "components": smap.library.shape[2],
+        "lags": smap.lags,
+        "theta": smap.theta,
+        "delay_frames": model.delay_frames,
+        "error": error,
+        "constant_error": constant,
+        "region_errors": [] if body is None else region_errors(body).mean(axis=0),
+        "alarm_level": model.alarm_level,
+        "scan": [{"lags": int(lags), "theta": theta, "error": each} for lags, theta, each in scanned],
+        "warnings": warnings,
+    }

@@ -1,0 +1,216 @@
+"""The S-map as a model of frames: what its file holds, and its offline and live decoders."""
+
+import math
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Literal
+
+import msgspec
+import numpy as np
+from numpy.typing import NDArray
+
+from models.smap.baseline import Baseline, DepartureFilter, Modes, SmoothedError, constant_error, rms
+from models.smap.body import REGIONS, region_errors, worm_motion
+from models.smap.embedding import Floats, embed, predictable_rows
+from models.smap.gathering import Gatherer
+from models.smap.regression import SMap
+from rig.modelling.baseline.features import CROP_BLOCKS, default_settings, reduce_crops, subject_of, values_of
+from rig.modelling.frame_features import ALIGNED, POSTURE
+from rig.modelling.protocols import Decoded
+from rig.progress import Progress, no_progress
+from rig.recording.layout import TAIL_COLUMNS
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from rig.modelling.frames import Frames
+
+DEPARTURE = "departure"
+USUAL, ALARM, UNKNOWN, LEARNING = "usual", "alarm", "unknown", "learning"
+REGION_COLUMNS = [f"region_{number}_error" for number in range(1, REGIONS + 1)]
+_TAIL = [POSTURE.index(name) for name in TAIL_COLUMNS]
+_BLOCK_FRAMES = 1024
+
+
+class BaselineModel(msgspec.Struct, frozen=True, dict=True):
+    """It checks itself as it is made. The parts are those of `models.smap.baseline.Baseline`."""
+
+    fps: float
+    columns: list[str]
+    mean: list[float]
+    axes: list[list[float]]
+    carry: float
+    library: list[list[list[float]]]
+    library_frames: list[int]
+    theta: float
+    delay_frames: int
+    rest_level: float
+    memory_frames: float
+    usual_error: float
+    alarm_level: float
+    eigenworms: list[list[float]] = []  # a row for each body angle, and a column for each of `columns`
+    held_out: list[float] = []  # the library's own departures, for its report
+
+    def __post_init__(self) -> None:
+        modes, library = self.baseline.modes, self.baseline.smap.library
+        width = CROP_BLOCKS**2 if self.columns == [ALIGNED] else len(self.columns)
+        if (modes.mean.shape, modes.axes.shape) != ((width,), (width, library.shape[2])) or (
+            self.eigenworms and (np.shape(self.eigenworms)[1] != width or len(self.eigenworms) < REGIONS)
+        ):
+            raise ValueError("The sizes of its parts disagree")
+        positive = (self.fps, self.delay_frames, self.memory_frames, self.usual_error, self.alarm_level)
+        if min(positive) <= 0 or self.theta < 0 or self.delay_frames > 1000:
+            raise ValueError("Its rate, delay or levels are impossible")
+
+    @classmethod
+    def of(cls, baseline: Baseline, fps: float, columns: list[str], **more: Any) -> "BaselineModel":
+        modes, smap = baseline.modes, baseline.smap
+        return cls(
+            fps,
+            columns,
+            modes.mean.tolist(),
+            modes.axes.tolist(),
+            modes.carry,
+            smap.library.tolist(),
+            smap.frames.tolist(),
+            smap.theta,
+            baseline.delay,
+            baseline.rest_level,
+            baseline.memory,
+            baseline.usual_error,
+            baseline.alarm_level,
+            **more,
+        )
+
+    @cached_property
+    def baseline(self) -> Baseline:
+        return Baseline(
+            Modes(np.array(self.mean), np.array(self.axes), self.carry),
+            SMap(np.array(self.library), np.array(self.library_frames), self.theta),
+            self.delay_frames,
+            self.rest_level,
+            self.memory_frames,
+            self.usual_error,
+            self.alarm_level,
+        )
+
+    def features(self) -> list[str]:
+        return self.columns
+
+    def live_labels(self) -> dict[str, list[str]]:
+        return {DEPARTURE: [USUAL, ALARM]}
+
+    def start(self, group: str = "", lag: int = 0) -> "BaselineDecoder":
+        return BaselineDecoder(self.baseline, self.columns == [ALIGNED])
+
+    def decode(self, frames: "Frames", progress: Progress = no_progress) -> "pd.DataFrame":
+        import pandas as pd
+
+        frames.require(self.columns, self.fps, "this model")
+        baseline, values = self.baseline, values_of(frames, self.columns, progress)
+        lags, subject = baseline.smap.lags, subject_of(self.columns)
+        rows = predictable_rows(values, frames.starts, lags, baseline.delay)
+        names = list(self._measures(np.zeros((1, lags + 1, values.shape[1]))))
+        found = np.full((len(values), len(names)), np.nan)
+        for first in range(0, len(rows), _BLOCK_FRAMES):
+            block = rows[first : first + _BLOCK_FRAMES]
+            found[block] = np.array([*self._measures(embed(values, block, lags, baseline.delay)).values()]).T
+            progress(first + len(block), len(rows))
+        table = pd.DataFrame(found, columns=names)
+        moving = table["constant_error"].to_numpy() >= self.rest_level
+        departures = self._departures(table["error"].to_numpy(), moving, frames.starts)
+        table.insert(0, "label", [_label(each) for each in departures.tolist()])
+        table.insert(3, DEPARTURE, departures)
+        if subject == "fish":
+            table.insert(4, "moving", moving)
+        elif self.columns[:3] == ["a1", "a2", "a3"] or (self.eigenworms and len(self.columns) >= 3):
+            table.insert(4, "motion", worm_motion(values, frames.starts, self.fps))
+        return table
+
+    def along_body(self, misses: Floats) -> Floats | None:
+        """Misses with their columns in order from front to back. None if they are of no known body."""
+        if self.eigenworms:
+            return misses @ np.transpose(self.eigenworms)
+        if self.columns == [ALIGNED]:  # the mouse faces right
+            return (
+                misses.reshape(-1, CROP_BLOCKS, CROP_BLOCKS).transpose(0, 2, 1).reshape(misses.shape)[:, ::-1]
+            )
+        tail = [self.columns.index(name) for name in TAIL_COLUMNS if name in self.columns]
+        return misses[:, tail] if len(tail) >= REGIONS else None
+
+    def _measures(self, windows: Floats) -> dict[str, Floats]:
+        misses = self.baseline.misses(windows)
+        found = {"error": rms(misses), "constant_error": constant_error(windows)}
+        if (body := self.along_body(misses)) is not None:
+            if self.eigenworms:
+                found["body_error"] = rms(body)
+            found |= zip(REGION_COLUMNS, region_errors(body).T, strict=True)
+        if subject_of(self.columns) == "table":
+            predicted = (windows[:, -1] - misses).T
+            found |= {f"predicted_{name}": each for name, each in zip(self.columns, predicted, strict=True)}
+        return found
+
+    def _departures(self, errors: Floats, moving: NDArray[np.bool_], starts: NDArray[np.int64]) -> Floats:
+        smoothed = []
+        for own_errors, own_moving in zip(
+            *(np.split(x, starts[1:-1]) for x in (errors, moving)), strict=True
+        ):
+            smoothing = SmoothedError(self.usual_error, self.memory_frames)
+            for error, moves in zip(own_errors.tolist(), own_moving.tolist(), strict=True):
+                smoothed.append(smoothing.add(error) if moves else smoothing.value)
+        return np.where(np.isnan(errors), np.nan, np.array(smoothed) / self.alarm_level)
+
+
+class BaselineDecoder:
+    def __init__(self, baseline: Baseline, of_crops: bool) -> None:
+        self._filter, self._of_crops = DepartureFilter(baseline), of_crops
+
+    def step(self, values: Floats | None) -> list[Decoded]:
+        return _verdicts(self._filter.step(_reduced(values) if self._of_crops else values))
+
+    def finish(self) -> list[Decoded]:
+        return []
+
+
+class OwnBaselineDecoder:
+    """Learns from its first frames, and judges the rest. It outlives a break in them: see `gap`."""
+
+    def __init__(self, features_of: Literal["fish", "mouse"], fps: float, library_s: float) -> None:
+        self._of_crops = features_of == "mouse"
+        columns = CROP_BLOCKS**2 if self._of_crops else len(_TAIL)
+        self._stage: Gatherer | DepartureFilter = Gatherer(
+            columns, fps, library_s, default_settings(features_of, fps)
+        )
+
+    def step(self, values: Floats | None) -> list[Decoded]:
+        """A fish's values are all of POSTURE, and a mouse's are its crop's pixels."""
+        if values is not None:
+            values = _reduced(values) if self._of_crops else values[_TAIL]
+        if isinstance(self._stage, DepartureFilter):
+            return _verdicts(self._stage.step(values))
+        if baseline := self._stage.add(values):
+            self._stage = DepartureFilter(baseline)
+        return [Decoded(DEPARTURE, LEARNING)]
+
+    def gap(self) -> None:
+        """The next frame does not follow the last."""
+        self._stage.gap()
+
+    def finish(self) -> list[Decoded]:
+        return []
+
+
+def own_baseline(features_of: Literal["fish", "mouse"], fps: float, library_s: float) -> OwnBaselineDecoder:
+    """A decoder whose library is its first `library_s` of frames, or more until the animal has moved."""
+    return OwnBaselineDecoder(features_of, fps, library_s)
+
+
+def _reduced(crop: Floats | None) -> Floats | None:
+    return None if crop is None else reduce_crops(crop[None])[0]
+
+
+def _label(departure: float) -> str:
+    return UNKNOWN if math.isnan(departure) else ALARM if departure >= 1 else USUAL
+
+
+def _verdicts(departure: float) -> list[Decoded]:
+    return [Decoded(DEPARTURE, _label(departure), value=departure)]

@@ -1,0 +1,79 @@
+"""The online decoders: a bout comes in, its labels go out."""
+
+from dataclasses import dataclass
+
+from rig.bus.messages import Animal, Bout, Label, Message
+from rig.modelling.bouts import Bouts
+from rig.modelling.live_models import bout_models, example_bout
+from rig.modelling.protocols import Decoded, OnlineDecoder
+from rig.stage import Stage, StageContext
+
+
+@dataclass
+class _Sequence:
+    decoders: list[OnlineDecoder]
+    newest: Bout
+
+
+class BoutStage(Stage):
+    """Runs every model that labels bouts: a Bout comes in, and its Labels go out."""
+
+    topics = ("animal", "bout")
+
+    def __init__(self, context: StageContext) -> None:
+        super().__init__(context)
+        settings = context.settings
+        self._models, self._lag = bout_models(context.models), settings.decoders.lag_bouts
+        self._names = {0: (settings.animal.id, settings.animal.group)}
+        self._sequences: dict[int, _Sequence] = {}  # by animal
+        for decoder in self._start(0):  # loads every kernel, so that no label waits for it
+            decoder.step(example_bout())
+            decoder.finish()
+
+    def handle(self, message: Message) -> None:
+        """Label a bout, or note an animal's id and group."""
+        if isinstance(message, Bout):
+            self._decode(message)
+        elif isinstance(message, Animal):
+            self._names[message.animal] = (message.id, message.group)
+
+    def finish(self) -> None:
+        """Publish the labels that were waiting for later bouts."""
+        for sequence in self._sequences.values():
+            self._finish(sequence)
+
+    def _start(self, animal: int) -> list[OnlineDecoder]:
+        return [model.start(*self._names.get(animal, ("", "")), lag=self._lag) for model in self._models]
+
+    def _decode(self, bout: Bout) -> None:
+        sequence = self._sequences.get(bout.animal)
+        # A bout that never arrived breaks the sequence, as a gap in tracking does.
+        if sequence and (sequence.newest.sequence, sequence.newest.bout + 1) != (bout.sequence, bout.bout):
+            self._finish(sequence)
+            sequence = None
+        decoders = sequence.decoders if sequence else self._start(bout.animal)
+        self._sequences[bout.animal] = _Sequence(decoders, bout)
+        row = Bouts.of_message(bout, *self._names.get(bout.animal, ("", "")))
+        for decoder in decoders:
+            self._publish(decoder.step(row), bout)
+
+    def _finish(self, sequence: _Sequence) -> None:
+        for decoder in sequence.decoders:
+            self._publish(decoder.finish(), sequence.newest)
+
+    def _publish(self, verdicts: list[Decoded], newest: Bout) -> None:
+        for verdict in verdicts:
+            self.publish(
+                Label(
+                    time_s=newest.time_s,
+                    animal=newest.animal,
+                    bout=newest.bout - int(verdict.lag),
+                    name=verdict.name,
+                    label=str(verdict.label),
+                    confidence=float(verdict.confidence),
+                    position=int(verdict.position),
+                    progress=float(verdict.progress),
+                    probabilities={name: float(value) for name, value in verdict.probabilities.items()},
+                    published_s=self.context.now_s(),
+                )
+            )

@@ -1,0 +1,1 @@
+"""Bout types, found by clustering the postures of bouts."""

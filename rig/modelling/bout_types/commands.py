@@ -1,0 +1,140 @@
+"""`beastrig fit bout-types`, and `beastrig rename` for the classes that it finds."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from rig.errors import RigError
+from rig.modelling.fit_command import Inputs, NewModel, Seed, SkipBad, model_path, save_fit, usable_bouts
+from rig.terminal.options import AsJson, Scheduler, Workers
+
+if TYPE_CHECKING:
+    from models.bout_types.model import BoutTypes
+
+KIND = "bout-types"
+
+
+def bout_types(
+    inputs: Inputs,
+    out: NewModel = None,
+    classes: Annotated[
+        int | None,
+        typer.Option(
+            min=1,
+            max=26,
+            help="Divide the map into this many, by density alone. Default: as many as it shows.",
+        ),
+    ] = None,
+    embed: Annotated[int, typer.Option(min=200, help="The most bouts that t-SNE maps.")] = 20_000,
+    seed: Seed = 0,
+    skip_bad: SkipBad = False,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    as_json: AsJson = False,
+) -> None:
+    """Find classes of bouts from their postures, and split them into types."""
+    from models.bout_types.fit import fit_bout_types
+    from rig.jobs.pool import Pool
+    from rig.modelling.bout_rules import measured
+    from rig.modelling.bout_types.model import BoutTypeModel
+    from rig.modelling.model_file import ModelFile
+    from rig.terminal.status import progress_bar
+
+    out = model_path(out, KIND)
+    bouts, sources, skipped = usable_bouts(inputs, skip_bad)
+    bouts.require(["posture_deg", *filter(bouts.has, ["dheading_deg"])], "a fit of bout types")
+    kinematics = {name: measured(bouts, name) for name in ("distance_mm", "interbout_s")}
+    kinematics["duration_s"] = measured(bouts, "offset_s") - measured(bouts, "onset_s")
+    try:
+        with Pool(workers, scheduler) as pool, progress_bar("Mapping bouts") as progress:
+            fit = fit_bout_types(
+                bouts["posture_deg"],
+                measured(bouts, "dheading_deg"),
+                classes=classes,
+                embedded=embed,
+                seed=seed,
+                kinematics=kinematics,
+                on_step=progress,
+                map_jobs=pool.map,
+            )
+    except ValueError as error:
+        raise RigError(str(error)) from error
+
+    summary = {
+        "bouts": len(bouts),
+        "usable": fit.usable,
+        "embedded": fit.embedded,
+        "agreement": fit.agreement,
+    }
+    summary |= {"uses_eyes": fit.model.uses_eyes, **_summary(fit.model)}
+    lines = [
+        ("bouts", f"{len(bouts):,}, of which {fit.usable:,} were usable and {fit.embedded:,} mapped"),
+        ("classifier", f"agrees with the map on {fit.agreement:.1%} of held-out bouts"),
+        *_lines(fit.model),
+    ]
+    if not fit.model.uses_eyes:
+        lines.append(("note", "Most bouts have no eye angles, so the classes come from the tail alone."))
+    if classes and len(fit.model.clusters) < classes:
+        lines.append(("note", f"The map shows fewer than {classes} classes. More bouts may show more."))
+    settings = {"classes": classes, "embed": embed}
+    save_fit(
+        ModelFile.of(KIND, BoutTypeModel(fit.model), settings, seed, sources, summary),
+        out,
+        as_json,
+        lines,
+        skipped,
+    )
+
+
+def rename(
+    model: Annotated[Path, typer.Argument(metavar="MODEL", help="A model of bout types.")],
+    changes: Annotated[list[str], typer.Argument(metavar="OLD=NEW...", help="Classes and their new names.")],
+    out: NewModel = None,
+    as_json: AsJson = False,
+) -> None:
+    """Rename the classes of a bout-type model. Giving two classes one name merges them."""
+    import msgspec
+
+    from rig.modelling.bout_types.model import BoutTypeModel
+    from rig.modelling.model_file import load_model
+
+    out = model_path(out, KIND)
+    file = load_model(model)
+    if file.kind != KIND:
+        raise RigError(
+            f"{model} is a {file.kind} model. Only one from `fit bout-types` has classes to rename."
+        )
+    names: dict[str, str] = {}
+    for change in changes:
+        old, equals, new = change.partition("=")
+        if not equals or old in names:
+            raise RigError(f"Cannot use {change!r}. Name each class once, as in class_a=slow_swim.")
+        names[old] = new
+    try:
+        types = file.model.types.renamed(names)
+    except ValueError as error:
+        raise RigError(f"Cannot rename the classes of {model}: {error}.") from error
+    file = msgspec.structs.replace(file, model=BoutTypeModel(types), summary=file.summary | _summary(types))
+    save_fit(file, out, as_json, _lines(types))
+
+
+def _summary(types: "BoutTypes") -> dict[str, Any]:
+    classes = dict.fromkeys(types.class_names, 0)
+    for cluster, each in types.types:
+        classes[cluster.name] += each.bouts
+    counts = {name: each.bouts for name, (_, each) in zip(types.type_names, types.types, strict=True)}
+    return {"classes": classes, "types": counts}
+
+
+def _lines(types: "BoutTypes") -> list[tuple[str, str]]:
+    classes, count = _summary(types)["classes"], len(types.types)
+    lines = [("types", f"{count}, or {2 * count} with their sides")]
+    for name, bouts in classes.items():
+        parts = sum(cluster.name == name for cluster, _ in types.types)
+        share = bouts / max(sum(classes.values()), 1)
+        lines.append((name, f"{bouts:,} bouts ({share:.1%}) in {parts} type{'s' * (parts > 1)}"))
+    return lines
+
+
+COMMANDS = {"fit bout-types": bout_types, "rename": rename}

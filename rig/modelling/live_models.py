@@ -1,0 +1,156 @@
+"""The models that a rig decodes with: those that its settings name, or else the defaults.
+
+A run reads each file once, and hands its text to every process and to the recording. The text's key is
+its slot: a built-in's setting, such as `hmm`, or a plug-in's `file.py:Name`.
+"""
+
+import dataclasses
+import functools
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import msgspec
+
+from rig import plugins
+from rig.bus.messages import Bout
+from rig.config.settings import RigSettings
+from rig.errors import RigError
+from rig.modelling.bouts import Bouts
+from rig.modelling.frame_features import ALIGNED, posture_places, same_rate
+from rig.modelling.kinds import ModelKind, model_kind
+from rig.modelling.model_file import parse_model, read_model_text
+from rig.modelling.protocols import BoutModel, FrameModel
+from rig.recording.header import Header
+from rig.stage import Stage, StageContext
+
+ModelTexts = Mapping[str, str]  # the content of each model file, by its slot
+
+
+def model_paths(settings: RigSettings) -> dict[str, Path]:
+    """The model files that the settings name, by slot."""
+    named = {slot: getattr(settings.decoders, slot) for slot in _built_in_slots()}
+    named |= {plugins.short_name(each.kind): each.file for each in settings.decoders.models}
+    return {slot: Path(path) for slot, path in named.items() if path}
+
+
+def named_models(settings: RigSettings, kept: ModelTexts | None = None) -> dict[str, str]:
+    """Read and check the files that the settings name, apart from those `kept` from a recording."""
+    texts = {
+        slot: kept[slot] if kept and slot in kept else _read_checked(slot, path)
+        for slot, path in model_paths(settings).items()
+    }
+    for slot, kind, model in _models(texts):
+        if slot in texts and kind.live == "own":
+            labels = {name: own for each in bout_models(texts) for name, own in each.live_labels().items()}
+            kind.check_live(model, settings, labels)
+    return texts
+
+
+def not_overridden(stored: ModelTexts, overrides: Sequence[str]) -> dict[str, str]:
+    """A recording's own models stand, even if their files are gone, until others are asked for."""
+    given = {override.partition("=")[0].strip() for override in overrides}
+    return {slot: text for slot, text in stored.items() if _setting_of(slot) not in given}
+
+
+def bout_models(texts: ModelTexts) -> list[BoutModel]:
+    """The models that label bouts, the defaults among them."""
+    return [
+        each
+        for _, kind, model in _models(texts)
+        if kind.live == "bouts" and (each := model or kind.default_model())
+    ]
+
+
+def frame_models(texts: ModelTexts) -> list[FrameModel]:
+    """The models that label frames."""
+    return [model for _, kind, model in _models(texts) if kind.live == "frames" and model]
+
+
+def model_stages(context: StageContext) -> list[Stage]:
+    """The stages that models have of their own."""
+    return [stage for _, kind, model in _models(context.models) for stage in kind.stages(model, context)]
+
+
+def model_labels(settings: RigSettings, texts: ModelTexts) -> dict[str, list[str]]:
+    """All that the models can say at once, by the label's name."""
+    said = (kind.live_labels(model or kind.default_model(), settings) for _, kind, model in _models(texts))
+    return {name: list(own) for labels in said for name, own in labels.items()}
+
+
+def header_with_models(header: Header, texts: ModelTexts) -> Header:
+    """The header of a run with these models. Refuses one that needs other frames than the run gives."""
+    header = dataclasses.replace(header, models=dict(texts))
+    for slot, kind, model in _models(texts):
+        if model and kind.live == "frames":
+            _check_frames(model, header, _setting_of(slot))
+        if model:
+            header = kind.extend_header(model, header)
+    return header
+
+
+def example_bout() -> Bouts:
+    """A bout with everything that the rig can measure."""
+    fields = {field.name: 1 for field in msgspec.structs.fields(Bout) if field.required}
+    return Bouts.of_message(Bout(**fields | {"posture_deg": (1.0,) * 220}))  # type: ignore[arg-type]
+
+
+@functools.cache
+def _built_in_slots() -> dict[str, str]:
+    """The name of each kind that can run live, by its slot."""
+    return {slot: name for name in plugins.built_in("model") if (slot := model_kind(name).setting)}
+
+
+def _setting_of(slot: str) -> str:
+    return f"decoders.{slot if slot in _built_in_slots() else 'models'}"
+
+
+def _models(texts: ModelTexts) -> Iterator[tuple[str, ModelKind, Any]]:
+    """Each slot with its kind, and its model or None."""
+    for slot in dict.fromkeys([*_built_in_slots(), *texts]):
+        kind = model_kind(_built_in_slots().get(slot, slot))
+        yield slot, kind, _parsed(texts[slot], slot) if slot in texts else None
+
+
+@functools.lru_cache(maxsize=16)  # a mouse's is a megabyte of text, and several parts of a run ask for it
+def _parsed(text: str, slot: str) -> Any:
+    return parse_model(text, _setting_of(slot)).model
+
+
+def _check_frames(model: FrameModel, header: Header, setting: str) -> None:
+    has_crops = header.settings.subject.has_bodies
+    if (model.features() == [ALIGNED]) != has_crops:
+        needs, has = ("a fish's posture", "a mouse") if has_crops else ("a mouse's crops", "fish")
+        raise RigError(f"{setting} was fitted to {needs}, and this is of {has}. Fit another.")
+    if not same_rate(header.fps, model.fps):
+        raise RigError(
+            f"{setting} was fitted at {model.fps:.4g} frames a second, and this has {header.fps:.4g}. "
+            "Film at the model's rate, or fit one at this rate."
+        )
+
+
+def _read_checked(slot: str, path: Path) -> str:
+    text, wanted = read_model_text(path), _built_in_slots().get(slot, slot)
+    file = parse_model(text, str(path))
+    if (live := model_kind(file.kind).live) == "never":
+        raise RigError(
+            f"{path} is from `beastrig fit {file.kind}`, which works offline only. "
+            f"Take it out of {_setting_of(slot)}, and apply it with `beastrig decode`."
+        )
+    if file.kind != wanted:
+        raise RigError(
+            f"{_setting_of(slot)} takes a model from `beastrig fit {wanted}`, "
+            f"but {path} is from `beastrig fit {file.kind}`. Name it in its own setting."
+        )
+    if live == "frames":
+        if (features := file.model.features()) != [ALIGNED] and posture_places(features) is None:
+            raise RigError(
+                f"{path} cannot run on a rig, which does not measure {', '.join(features[:3])}. "
+                "Fit a model to recordings of a mouse's crops or of a fish's posture."
+            )
+    elif live == "bouts":
+        try:
+            file.model.check(example_bout())
+        except RigError as error:
+            raise RigError(f"{path} cannot run on a rig. {error}") from error
+    return text

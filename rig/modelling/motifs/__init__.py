@@ -1,0 +1,1 @@
+"""Motifs: recurring sequences of bouts, found by BASS."""

@@ -1,0 +1,136 @@
+"""`beastrig fit bass`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from rig.errors import RigError
+from rig.modelling.fit_command import Inputs, NewModel, Seed, SkipBad, model_path, save_fit, usable_bouts
+from rig.terminal.options import AsJson, Scheduler, Workers
+
+_MOTIFS_SHOWN = 12
+_SCAN_S_A_BOUT = 5e-4  # at least, over all the kinds of noise
+
+
+def bass(
+    inputs: Inputs,
+    out: NewModel = None,
+    features: Annotated[
+        str | None,
+        typer.Option(
+            metavar="A,B,...", help="The columns that tell letters apart. Default: the paper's six."
+        ),
+    ] = None,
+    letters: Annotated[
+        int | None, typer.Option(min=2, max=26, help="How many to fit. Default: 7, or fewer for few bouts.")
+    ] = None,
+    mixture: Annotated[
+        Path | None, typer.Option(metavar="CSV", help="Take the letters from this table of Gaussians.")
+    ] = None,
+    alphabet: Annotated[
+        Path | None, typer.Option(metavar="MODEL", help="Take another model's labels as the letters.")
+    ] = None,
+    pattern_noise: Annotated[
+        float | None,
+        typer.Option(help="The chance that a motif's letter is dropped or doubled. Default: 0.1."),
+    ] = None,
+    deletion_share: Annotated[
+        float | None, typer.Option(help="The share of pattern noise that drops a letter. Default: 0.2.")
+    ] = None,
+    choose_noise: Annotated[
+        bool,
+        typer.Option(
+            "--choose-noise", help="Choose both on held-out bouts. It takes 13 more fits, and resumes."
+        ),
+    ] = False,
+    seed: Seed = 0,
+    skip_bad: SkipBad = False,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    as_json: AsJson = False,
+) -> None:
+    """Find motifs: sequences of bouts that recur. Also takes a table of likelihoods q0, q1..."""
+    if alphabet and (mixture or features is not None or letters):
+        raise RigError("--alphabet brings its own letters. Leave out --mixture, --features and --letters.")
+    if mixture and letters:
+        raise RigError("--mixture brings its own letters. Leave out --letters.")
+    if choose_noise and (pattern_noise is not None or deletion_share is not None):
+        raise RigError("--choose-noise sets --pattern-noise and --deletion-share. Give it, or them.")
+    columns = None if features is None else [name.strip().lower() for name in features.split(",")]
+    if columns and (not all(columns) or len(set(columns)) < len(columns)):
+        raise RigError("--features takes column names with commas between, each once: --features y1,y2")
+    out = model_path(out, "bass")
+
+    from models.bass.dictionary import PatternNoise
+    from rig.jobs.pool import Pool
+    from rig.modelling.model_file import ModelFile
+    from rig.modelling.motifs.alphabets import fit_letters, model_letters, read_mixture, table_letters
+    from rig.modelling.motifs.fit import PAPER_NOISE, fit_motifs, measured_bouts, scan_noise, summarise
+    from rig.modelling.motifs.letters import Letters
+    from rig.terminal.status import progress_bar
+
+    try:
+        noise = PatternNoise(
+            PAPER_NOISE.rate if pattern_noise is None else pattern_noise,
+            PAPER_NOISE.deletion_share if deletion_share is None else deletion_share,
+        )
+    except ValueError as error:
+        raise RigError(f"The {error}. Check --pattern-noise and --deletion-share.") from error
+    given: Letters | None = None
+    if alphabet:
+        given = model_letters(alphabet)
+    elif mixture:
+        given = read_mixture(mixture, columns)
+    bouts, files, skipped = usable_bouts(inputs, skip_bad)
+    if not (given or columns) and (given := table_letters(bouts)) and letters:
+        raise RigError(f"{bouts.name} brings its own letters, q0, q1... Leave out --letters.")
+    checkpoint = out.with_name(f"{out.name}.checkpoint")
+    with Pool(workers, scheduler) as pool:
+        chosen = given or fit_letters(bouts, columns, letters, seed, pool.map)
+        bouts, trials = measured_bouts(chosen, bouts), []
+        if choose_noise:
+            pool.expect(len(bouts) * _SCAN_S_A_BOUT)
+            with progress_bar("Trying pattern noise") as progress:
+                trials = scan_noise(chosen, bouts, seed, checkpoint, progress, pool.map)
+            noise = trials[0].noise
+    with progress_bar("Growing the dictionary, round") as progress:
+        model = fit_motifs(chosen, bouts, noise, seed, progress)
+    summary = summarise(model, bouts, trials)
+    settings = {
+        "letters": len(chosen.names),
+        "mixture": mixture,
+        "alphabet": alphabet,
+        "pattern_noise": noise.rate,
+        "deletion_share": noise.deletion_share,
+        "choose_noise": choose_noise,
+    }
+    save_fit(
+        ModelFile.of("bass", model, settings, seed, files, summary), out, as_json, _lines(summary), skipped
+    )
+    if choose_noise:
+        checkpoint.unlink(missing_ok=True)
+
+
+def _lines(summary: dict[str, Any]) -> list[tuple[str, str]]:
+    motifs = [motif for motif in summary["motifs"] if len(motif["symbols"]) > 1]
+    found = f"{len(motifs)}, which cover {summary['motif_coverage']:.0%} of the bouts"
+    lines = [
+        ("bouts", f"{summary['bouts']:,}"),
+        ("sequences", f"{summary['sequences']:,}"),
+        ("letters", ", ".join(summary["letters"])),
+        ("pattern noise", f"{summary['pattern_noise']:g}, with deletion share {summary['deletion_share']:g}"),
+        ("motifs", found if motifs else "none beyond chance; most take thousands of bouts to show"),
+    ]
+    if motifs:
+        lines.append(("commonest", ", ".join(motif["name"] for motif in motifs[:_MOTIFS_SHOWN])))
+    energy = (
+        f"{summary['relative_free_energy_per_bout']:.4f} a bout, relative to independent letters "
+        f"(a Markov chain: {summary['markov_relative_free_energy_per_bout']:.4f})"
+    )
+    if (absolute := summary["absolute_free_energy_per_bout"]) is not None:
+        energy += f"; absolute {absolute:.4f}"
+    return [*lines, ("free energy", energy)]
+
+
+COMMANDS = {"fit bass": bass}

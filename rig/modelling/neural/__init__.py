@@ -1,0 +1,1 @@
+"""The neural HMM: states of a neural population, and the swimming that they imply."""

@@ -1,0 +1,114 @@
+"""The neural HMM as a model of frames: what its file holds, its labels, and the swimming that it implies."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, NoReturn
+
+import msgspec
+import numpy as np
+
+from models.neural_hmm.model import NeuralHmm, Raster
+from models.neural_hmm.swimming import sample_swim
+from models.turn_hmm.model import STATES, UNKNOWN
+from rig.errors import RigError
+from rig.modelling.frame_features import same_rate
+from rig.modelling.turns.model import Swimmer
+from rig.progress import Progress, no_progress
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from rig.modelling.frames import FrameFile, Frames
+
+_LABELS = np.array([*STATES, "unknown"], object)  # UNKNOWN is -1
+
+
+class NeuralModel(msgspec.Struct, frozen=True):
+    fps: float
+    left: list[str]  # the neurons' columns
+    right: list[str]
+    transition: list[list[float]]  # from one frame to the next, in the order of STATES
+    firing: list[list[float]]  # for each state, the left neurons' chances and then the right's
+    time_factor: float  # behavioural time over neural time
+    swimmer: Swimmer  # the turns and strides of each state
+
+    def __post_init__(self) -> None:
+        if not (self.left and self.right) or self.hmm().firing.shape[1] != len(set(self.neurons())):
+            raise ValueError("A neural model needs neurons on both sides, each named once, with its chances")
+        if not (0 < self.fps < 1e5 and 0 < self.time_factor < 1e5):
+            raise ValueError("A neural model needs a frame rate and a time factor above 0")
+
+    def hmm(self) -> NeuralHmm:
+        return NeuralHmm(np.array(self.transition), np.array(self.firing))
+
+    def neurons(self) -> list[str]:
+        return [*self.left, *self.right]
+
+    def features(self) -> list[str]:
+        return ["spikes"]
+
+    def decode(self, frames: "Frames", progress: Progress = no_progress) -> "pd.DataFrame":
+        import pandas as pd
+
+        hmm, raster = self.hmm(), read_raster(frames.files, self.neurons(), self.fps)
+        states = np.where(raster.seen, hmm.viterbi(raster, frames.starts), UNKNOWN)
+        posterior = np.where(raster.seen[:, None], hmm.smooth(raster, frames.starts).posterior, np.nan)
+        columns = {f"p_{name}": posterior[:, state] for state, name in enumerate(STATES)}
+        confidence = posterior[np.arange(len(states)), states]
+        return pd.DataFrame({"label": _LABELS[states], "confidence": confidence, **columns})
+
+    def sample(self, bouts: int, seed: int, animal: str = "") -> "pd.DataFrame":
+        """One synthetic sequence, as a table of bouts."""
+        import pandas as pd
+
+        if animal:
+            raise RigError("A neural HMM is of one animal. Leave --animal out.")
+        swimmer, rng = self.swimmer, np.random.default_rng(seed)
+        strides = swimmer.distance_mm, swimmer.interval_s
+        states, columns = sample_swim(
+            self.hmm(), self.fps, self.time_factor, swimmer.hmm, bouts, rng, *strides
+        )
+        return pd.DataFrame(
+            {"sequence": 0, "bout": np.arange(bouts), **columns, "turn_state": _LABELS[states]}
+        )
+
+    def live_labels(self) -> dict[str, list[str]]:
+        return {}
+
+    def start(self, group: str, lag: int) -> NoReturn:
+        raise RigError("A neural HMM reads spikes, which no rig measures. Apply it with `beastrig decode`.")
+
+
+def read_raster(files: "Sequence[FrameFile]", neurons: list[str], fps: float) -> Raster:
+    """The files' frames end to end. A count of spikes above 0 is activity."""
+    import pandas as pd
+
+    parts = []
+    for file in files:
+        if missing := [name for name in neurons if name not in file.rows]:
+            raise RigError(
+                f"{file.path} has no column {missing[0]}, and lacks {len(missing):,} of the {len(neurons):,} "
+                "neurons. A neural HMM holds for one set of neurons: give a spike table of those."
+            )
+        if file.fps is not None and not same_rate(file.fps, fps):
+            raise RigError(
+                f"{file.path} has {file.fps:.4g} frames a second, and the neural HMM takes {fps:.4g}. "
+                "It holds for one rate only, so fit one for each."
+            )
+        for name in file.rows[neurons].select_dtypes(exclude=["number", "bool"]):
+            cells = file.rows[name].dropna()
+            if len(words := cells[pd.to_numeric(cells, errors="coerce").isna()]):
+                raise RigError(
+                    f"{file.path}: {name} holds {str(words.iloc[0])[:60]!r}, which is not a number. "
+                    "Write 0 or 1, and leave what was not measured empty."
+                )
+        counts = file.rows[neurons].to_numpy(np.float32, copy=True)
+        counts[np.isinf(counts)] = np.nan
+        if (odd := (counts < 0) | (counts % 1 > 0)).any():
+            row, place = np.unravel_index(odd.argmax(), odd.shape)
+            raise RigError(
+                f"{file.path}: {neurons[place]} is {counts[row, place]:g} in row {row + 1:,} of the data. "
+                "Give 1 or a count of spikes where a neuron is active and 0 where it is silent: "
+                "threshold a fluorescence trace first."
+            )
+        parts.append(counts)
+    return Raster(np.concatenate(parts))

@@ -1,0 +1,288 @@
+"""The marked renewal process as a model of bouts: what its file holds, and its decoders."""
+
+import logging
+import math
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, NamedTuple
+
+import msgspec
+import numpy as np
+
+from models.renewal.history import UNKNOWN, Events, Floats, history_of
+from models.renewal.online import OnlineRenewal
+from models.renewal.process import NOVEL, RenewalProcess, Scores
+from models.renewal.simulation import Plankton, Strides, simulate
+from rig.errors import RigError
+from rig.modelling.bout_rules import measured
+from rig.modelling.bouts import Bouts
+from rig.modelling.protocols import Decoded
+from rig.modelling.renewal import inputs
+from rig.progress import Progress, no_progress
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_CHUNK = 20_000  # bouts that are scored at once
+_REACH_MM = 100.0  # of a simulated fish from the centre: well inside the virtual rig's arena and travel
+
+
+class Surprise(NamedTuple):
+    """Minus log2 of the chance that the model gave a bout. NaN for what was not measured."""
+
+    interval_bits: float  # NaN for a sequence's first bout
+    type_bits: float  # given its interval and its prey
+    bits: float  # the sum of those that were measured
+    surprising: bool  # `bits` is over the model's `surprising_bits`
+    expected: str  # the type that was likeliest
+    expected_chance: float
+
+
+class RenewalModel(msgspec.Struct, frozen=True):
+    """Each part checks itself as it is made, so a model that loads can be used."""
+
+    process: RenewalProcess
+    types: list[str]  # only "bout" in a model of intervals alone
+    # The label that names them, such as bout_type. With dheading_deg or "", the model needs no label.
+    type_column: str
+    interval: inputs.IntervalKind
+    groups: list[str]  # none if it is pooled
+    surprising_bits: float  # one training bout in a hundred was over it
+    classes: list[str]  # of each type: one of the paper's five
+    strides: list[Strides]  # likewise
+    plankton: Plankton | None = None
+    first_in_tank_s: float = 0.0  # where a simulation starts
+
+    def __post_init__(self) -> None:
+        if not len(set(self.types)) == len(self.classes) == len(self.strides) == len(self.process.hunting):
+            raise ValueError("The types do not match the weights")
+        terms = (*self.process.interval_terms, *self.process.type_terms, *self.process.prey_terms)
+        if len(self.types) != len(self.classes) or any(t.groups not in (1, len(self.groups)) for t in terms):
+            raise ValueError("The types or the groups do not match the weights")
+
+    @property
+    def uses_prey(self) -> bool:
+        return self.process.uses_prey
+
+    @property
+    def needs_label(self) -> bool:
+        """Whether a forecaster must be told each bout's label of the name `type_column`."""
+        return self.type_column not in ("", inputs.ANGLE)
+
+    def features(self) -> list[str]:
+        columns = ["interbout_s" if self.interval == "rest" else "onset_s", self.type_column]
+        return [*filter(None, columns), *["prey"] * self.uses_prey]
+
+    def check(self, bouts: Bouts) -> None:
+        """For tables and recordings. A live bout has no labels yet, so a rig calls `check_live`."""
+        columns = inputs.interval_columns(bouts, self.interval)
+        if not (len(bouts) == len(bouts.starts) - 1 and set(columns) <= set(bouts.columns)):  # lone bouts
+            bouts.require(columns, "this model")
+        if self.type_column == inputs.ANGLE:
+            bouts.require([inputs.ANGLE], "this model")
+        elif self.type_column:
+            names = set(inputs.type_names_of(bouts, self.type_column)) - {""}
+            self._check_types(sorted(names), bouts.name)
+
+    def check_live(self, labels: Mapping[str, Sequence[str]]) -> None:
+        """Raise a RigError unless a rig whose other models have these `live_labels` can name its types."""
+        if self.needs_label:
+            self._check_types(labels.get(self.type_column, []), "The rig")
+
+    def events(self, bouts: Bouts) -> Events:
+        """With types that it has never seen as NOVEL."""
+        intervals_s = inputs.intervals_of(bouts, self.interval)
+        return Events(
+            np.where(intervals_s >= 0, intervals_s, np.nan),
+            inputs.numbers_of(inputs.type_names_of(bouts, self.type_column), self.types, NOVEL),
+            bouts.starts,
+            inputs.numbers_of(bouts.groups, self.groups),
+            inputs.in_tank_of(bouts),
+            inputs.surveys_of(bouts),
+        )
+
+    def decode(self, bouts: Bouts) -> "pd.DataFrame":
+        """Prey count only if `renewal_inputs.with_surveys` has added them."""
+        import pandas as pd
+
+        events = self.events(bouts)
+        if self.groups and (strangers := sorted(set(bouts.groups) - set(self.groups))):
+            logging.getLogger(__name__).warning(
+                "Warning: %s has bouts of %s, so the mean of the model's groups (%s) stands in.",
+                bouts.name,
+                f"the group {strangers[-1]}" if strangers[-1] else "no group",
+                ", ".join(self.groups),
+            )
+        history = history_of(events, self.process.hunting)
+        chunks = np.array_split(np.arange(len(bouts)), len(bouts) // _CHUNK + 1)
+        tables = [self._table(self.process.score(history.take(rows), events.types[rows])) for rows in chunks]
+        return pd.concat(tables, ignore_index=True)
+
+    def live_labels(self) -> dict[str, list[str]]:
+        return {"surprise": ["expected", "surprising"]}
+
+    def start(self, animal: str = "", group: str = "", lag: int = 5) -> "SurpriseDecoder":
+        return SurpriseDecoder(self, group)
+
+    def forecaster(self, group: str = "", in_tank_s: float = 0.0) -> "Forecaster":
+        """For one animal, which had been in the tank for `in_tank_s` when its bouts' `onset_s` was 0.
+
+        A group that the model does not have gets the mean of its groups' weights.
+        """
+        return Forecaster(self, group, in_tank_s)
+
+    def sample(
+        self, bouts: int, seed: int, group: str = "", progress: Progress = no_progress
+    ) -> "pd.DataFrame":
+        """One simulated sequence, as a table of bouts. `renewal_poses` makes it one for the virtual rig."""
+        import pandas as pd
+
+        if group and group not in self.groups:
+            advice = f"Choose from {', '.join(self.groups)}." if self.groups else "Leave out --group."
+            raise RigError(f"The model has no group {group}. {advice}")
+        number = self.groups.index(group) if group else UNKNOWN
+        drawn = simulate(
+            self.process,
+            self.strides,
+            self.plankton,
+            bouts,
+            number,
+            np.random.default_rng([seed, number - UNKNOWN]),
+            self.first_in_tank_s,
+            self.interval != "rest",
+            _REACH_MM,
+            progress,
+        )
+        types, objects = drawn.pop("type").astype(int), drawn.pop("objects")
+        onsets_s, offsets_s, _ = (drawn.pop(name) for name in ("onset_s", "offset_s", "interval_s"))
+        columns = {
+            **({"group": group} if group else {}),
+            "sequence": 0,
+            "bout": np.arange(bouts),
+            "onset_s": onsets_s,
+            "offset_s": offsets_s,
+            "interbout_s": np.append(np.nan, onsets_s[1:] - offsets_s[:-1]),
+            "time_in_tank_s": self.first_in_tank_s + onsets_s,
+            "bout_class": np.array(self.classes, object)[types],
+            self.type_column if self.needs_label else "bout_type": np.array(self.types, object)[types],
+            **drawn,
+            **({"objects": objects.astype(int)} if self.plankton else {}),
+        }
+        return pd.DataFrame(columns)
+
+    def _check_types(self, names: Sequence[str], source: str) -> None:
+        if not set(names) & set(self.types):
+            given = (
+                f"gives the {self.type_column} {', '.join(names[:3])}"
+                if names
+                else f"has no {self.type_column}"
+            )
+            raise RigError(
+                f"{source} {given}, but this model forecasts {', '.join(self.types[:3])}"
+                f"{' and others' if len(self.types) > 3 else ''}. "
+                "Label the bouts with the model that labelled its training bouts, or fit it again."
+            )
+
+    def _table(self, scores: Scores) -> "pd.DataFrame":
+        import pandas as pd
+
+        return pd.DataFrame(
+            {
+                "label": np.array(self.types, object)[_likeliest(scores.type_chances)],
+                "confidence": scores.type_chances.max(axis=0),
+                "expected_interval_s": scores.expected_interval_s,
+                "interval_surprise_bits": scores.interval_bits,
+                "type_surprise_bits": scores.type_bits,
+                "surprise_bits": scores.bits,
+                "surprising": scores.bits > self.surprising_bits,
+            }
+        )
+
+
+class Forecaster:
+    """Follows one animal in bounded time and memory. Its surprises are those that `decode` gives."""
+
+    def __init__(self, model: RenewalModel, group: str, in_tank_s: float) -> None:
+        self._model, self._in_tank_s = model, in_tank_s
+        number = model.groups.index(group) if group in model.groups else UNKNOWN
+        self._online = OnlineRenewal(model.process, number, in_tank_s)
+        self.restart()
+
+    def restart(self) -> None:
+        """The sequence is broken: forget its bouts. Forecasts then go by the group and the time alone."""
+        self._online.restart()
+        self._onset_s, self._duration_s = math.nan, 0.0
+
+    def step(self, bout: Bouts, bout_type: str = "", prey: Floats | None = None) -> Surprise:
+        """Take the next bout: one row, as from `Bouts.of_message`.
+
+        `bout_type` is its label of the name `model.type_column`, and is ignored unless `model.needs_label`.
+        "" and "unknown" are not scored.
+
+        `prey` is the survey made just before it, from `renewal_inputs.survey_of`: a row for each object, of
+        forward_mm, left_mm, area_mm2, and its velocity forward and left relative to the fish. No rows means
+        no prey. None means no survey, and then the GLM that was fitted without prey scores the type.
+        """
+        model = self._model
+        onset_s, offset_s, rest_s = (
+            float(measured(bout, c)[0]) for c in ("onset_s", "offset_s", "interbout_s")
+        )
+        interval_s = rest_s if model.interval == "rest" else onset_s - self._onset_s
+        self._onset_s, self._duration_s = onset_s, offset_s - onset_s if offset_s >= onset_s else 0.0
+        if not model.needs_label:
+            bout_type = inputs.type_names_of(bout, model.type_column)[0]
+        names = np.array(["" if bout_type == "unknown" else bout_type], object)
+        scores = self._online.step(
+            interval_s if interval_s >= 0 else math.nan,
+            int(inputs.numbers_of(names, model.types, NOVEL)[0]),
+            self._in_tank_s + onset_s,
+            prey,
+            self._duration_s if model.interval == "rest" else 0.0,
+        )
+        bits = float(scores.bits[0])
+        return Surprise(
+            float(scores.interval_bits[0]),
+            float(scores.type_bits[0]),
+            bits,
+            bits > model.surprising_bits,
+            model.types[_likeliest(scores.type_chances)[0]],
+            float(scores.type_chances.max()),
+        )
+
+    def forecast(self, rest_s: float, within_s: float) -> tuple[float, dict[str, float]]:
+        """The chance that a bout begins within `within_s`, after `rest_s` of rest since the last one's end.
+
+        Then the chance of each type if one does; these sum to 1. The next survey is yet to be made, so they
+        come from the GLM that was fitted without prey.
+        """
+        elapsed_s = (rest_s if rest_s > 0 else 0.0) + (
+            0 if self._model.interval == "rest" else self._duration_s
+        )
+        chance, chances = self._online.forecast(elapsed_s, within_s)
+        return chance, dict(zip(self._model.types, chances.tolist(), strict=True))
+
+
+class SurpriseDecoder:
+    """A forecaster for rows that already hold their labels, as an OnlineDecoder."""
+
+    def __init__(self, model: RenewalModel, group: str) -> None:
+        self._model, self._group = model, group
+        self._forecaster: Forecaster | None = None
+
+    def step(self, bout: Bouts) -> list[Decoded]:
+        if self._forecaster is None:
+            head_start_s = np.nan_to_num(inputs.in_tank_of(bout) - measured(bout, "onset_s"))[0]
+            self._forecaster = self._model.forecaster(self._group, float(head_start_s))
+        surveys = inputs.surveys_of(bout)
+        name = inputs.type_names_of(bout, self._model.type_column)[0]
+        found = self._forecaster.step(bout, name, surveys.objects if surveys.made[0] else None)
+        label = "unknown" if math.isnan(found.bits) else "surprising" if found.surprising else "expected"
+        return [Decoded("surprise", label, value=found.bits)]
+
+    def finish(self) -> list[Decoded]:
+        self._forecaster = None
+        return []
+
+
+def _likeliest(chances: Floats) -> np.ndarray:
+    """Mirrored types often tie, and rounding error must not choose between them."""
+    return (chances >= chances.max(axis=0) - 1e-9).argmax(axis=0)

@@ -1,0 +1,1 @@
+"""Syllables: the states of an autoregressive HMM of frames, as in MoSeq."""

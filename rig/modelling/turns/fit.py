@@ -1,0 +1,157 @@
+"""Fitting the turn HMM to bouts, with the analyses that make its summary."""
+
+from dataclasses import asdict, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from models.jobs import Map, one_by_one
+from models.turn_hmm import analyses
+from models.turn_hmm.fitting import TurnFit, fit_turn_hmm
+from models.turn_hmm.identity import Turns, identify_animals
+from models.turn_hmm.model import FORWARD, STATES, Floats, Integers
+from models.turn_hmm.sampling import ByState
+from rig.errors import RigError
+from rig.modelling.bouts import Bouts
+from rig.modelling.turns.model import ANGLE, Histogram, Swimmer, TurnModel, look_like_radians
+from rig.progress import Progress, no_progress
+
+FEW_BOUTS = 500
+LARGEST_TURN_DEG = 720  # one such value would drag the whole gamma after it
+_COLUMNS = (ANGLE, "x_mm", "y_mm", "distance_mm", "onset_s")  # all that a job needs to be sent
+Summary = dict[str, Any]
+
+
+def fit_turn_model(
+    bouts: Bouts,
+    per_animal: bool = False,
+    seed: int = 0,
+    progress: Progress = no_progress,
+    map_jobs: Map = one_by_one,
+) -> tuple[TurnModel, Summary]:
+    bouts.require([ANGLE], "the turn HMM")
+    if len(wild := bouts[ANGLE][abs(bouts[ANGLE]) > LARGEST_TURN_DEG]):
+        raise RigError(
+            f"{bouts.name} has a {ANGLE} of {wild[0]:g}, which is no bout's turn. "
+            "Give the change of heading in each bout, and leave what was not measured empty."
+        )
+    names = [name for name in dict.fromkeys(bouts.animals) if name] if per_animal else []
+    if per_animal and not names:
+        raise RigError(f"{bouts.name} names no animals. Add a column `animal`, or leave out --per-animal.")
+    steps = len(names) + 2
+    progress(0, steps)
+    try:
+        pooled, summary = _fit(bouts, seed, map_jobs)
+    except ValueError as error:
+        raise RigError(
+            f"The turn HMM cannot be fitted: {error}. Give more bouts of freely swimming animals, "
+            f"with {ANGLE} left empty where it was not measured."
+        ) from error
+    warnings = _doubts(bouts[ANGLE], summary)
+    animals, summaries, turns = {}, {}, {}
+    light = replace(bouts, columns={name: bouts[name] for name in _COLUMNS if name in bouts.columns})
+    parts = [light.select(bouts.animals == name) for name in names]
+    fits = map_jobs(partial(_fit_animal, seed), parts)
+    for done, (name, own, fit) in enumerate(zip(names, parts, fits, strict=True), 1):
+        progress(done, steps)
+        if isinstance(fit, ValueError):
+            warnings.append(f"Animal {name} gets the pooled fit: {fit}.")
+        else:
+            animals[name], summaries[name] = fit
+            turns[name] = Turns(own[ANGLE], own.starts)
+    if rough := [name for name, own in summaries.items() if own["bouts"] < FEW_BOUTS or not own["converged"]]:
+        warnings.append(
+            f"These animals' fits are rough, from under {FEW_BOUTS} turns or unsettled: {', '.join(rough)}."
+        )
+    if per_animal:
+        progress(steps - 1, steps)
+        summary |= {"animals": summaries, "identification": _identification(turns, seed, map_jobs)}
+    return TurnModel(pooled, animals, _histogram(bouts[ANGLE])), summary | {"warnings": warnings}
+
+
+def _fit_animal(seed: int, bouts: Bouts) -> tuple[Swimmer, Summary] | ValueError:
+    try:
+        return _fit(bouts, seed)
+    except ValueError as error:
+        return error
+
+
+def _fit(bouts: Bouts, seed: int, map_jobs: Map = one_by_one) -> tuple[Swimmer, Summary]:
+    fit = fit_turn_hmm(bouts[ANGLE], bouts.starts, seed, map_jobs)
+    p_forward = fit.model.smooth(bouts[ANGLE], bouts.starts).posterior[:, FORWARD]
+    # From one bout's position to the next includes the glide, which `distance_mm` cuts short.
+    distance_mm = ByState.of(np.hypot(_to_next(bouts, "x_mm"), _to_next(bouts, "y_mm")), p_forward)
+    distance_mm = distance_mm or ByState.of(_numbers(bouts, "distance_mm"), p_forward)
+    interval_s = ByState.of(_to_next(bouts, "onset_s"), p_forward)
+    return Swimmer(fit.model, distance_mm, interval_s), _summary(fit, bouts[ANGLE], bouts.starts)
+
+
+def _summary(fit: TurnFit, angles_deg: Floats, starts: Integers) -> Summary:
+    return {
+        **asdict(fit.model),
+        "loglik_per_bout": fit.loglik_per_bout,
+        "bouts": fit.bouts,
+        "sequences": len(starts) - 1,
+        "converged": fit.converged,
+        "viterbi": _of_labels(fit.model.viterbi(angles_deg, starts), starts),
+        "threshold": _of_labels(analyses.threshold_labels(angles_deg), starts),
+        "msr_deg2": {
+            "data": analyses.mean_squared_reorientation(angles_deg, starts),
+            "model": analyses.expected_reorientation(fit.model),
+        },
+    }
+
+
+def _of_labels(labels: Integers, starts: Integers) -> Summary:
+    counts = np.bincount(labels[labels >= 0], minlength=3)
+    return {
+        "shares": dict(zip(STATES, counts / counts.sum(), strict=True)),
+        "transitions": analyses.markov_chain(labels, starts),
+        "stubbornness": analyses.stubbornness(labels, starts)._asdict(),
+        "streaks": {kind: each._asdict() for kind, each in analyses.streaks(labels, starts).items()},
+    }
+
+
+def _identification(turns: dict[str, Turns], seed: int, map_jobs: Map) -> Summary | None:
+    found = identify_animals(turns, seed, map_jobs)
+    if len(found.animals) < 2:
+        return None
+    return {"correct": found.correct, "identified_as": found.identified_as, **found._asdict()}
+
+
+def _doubts(angles_deg: Floats, summary: Summary) -> list[str]:
+    beyond, bouts = (abs(angles_deg) > 180).sum() / summary["bouts"], summary["bouts"]
+    commoner_side = max((angles_deg > 0).sum(), (angles_deg < 0).sum())
+    doubts = {
+        f"No {ANGLE} is over pi, so the angles look like radians. If so, multiply them by 57.296 and fit "
+        "again: the threshold and live runs use degrees.": look_like_radians(angles_deg),
+        f"{beyond:.0%} of the angles are beyond 180 degrees. Check that they are turns from -180 to 180, "
+        "and not headings.": beyond > 0.01,
+        "Nearly all angles have the same sign, and the model takes left and right to be alike. "
+        "Check that left turns are positive and right turns negative.": commoner_side > 0.95 * bouts,
+        f"With {bouts} turns the fit is rough. Give {FEW_BOUTS} or more.": bouts < FEW_BOUTS,
+        "The fit had not settled when it stopped: the angles may not fall into forward bouts and turns. "
+        "Look at the report.": not summary["converged"],
+    }
+    return [text for text, applies in doubts.items() if applies]
+
+
+def _histogram(angles_deg: Floats) -> Histogram:
+    measured = angles_deg[np.isfinite(angles_deg)]
+    reach_deg = float(np.quantile(abs(measured[measured != 0]), 0.995))
+    bins = 2 * int(np.clip(np.sqrt(len(measured)) / 2, 10, 80)) + 1
+    counts, edges_deg = np.histogram(measured, bins, (-reach_deg, reach_deg))
+    return Histogram(edges_deg.tolist(), (counts / len(measured) / np.diff(edges_deg)).tolist())
+
+
+def _numbers(bouts: Bouts, column: str) -> Floats:
+    usable = column in bouts.columns and bouts[column].dtype.kind == "f"
+    return bouts[column] if usable else np.full(len(bouts), np.nan)
+
+
+def _to_next(bouts: Bouts, column: str) -> Floats:
+    """The change from each bout to the next of its sequence."""
+    changes = np.diff(_numbers(bouts, column), append=np.nan)
+    changes[bouts.starts[1:] - 1] = np.nan
+    return changes

@@ -1,0 +1,201 @@
+"""The figures of a turn HMM, drawn from its model file alone."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator, NullFormatter
+
+from models.turn_hmm.analyses import THRESHOLD_DEG
+from models.turn_hmm.model import STATES, Floats
+from rig.colours import BLUE, GREY, TURN_COLOURS, VERMILION
+from rig.modelling.model_file import ModelFile
+from rig.modelling.turns.model import TurnModel
+from rig.report.page import Section, new_figure, rgb
+
+Summary = dict[str, Any]
+_LABELLINGS = {"viterbi": ("HMM", rgb(BLUE)), "threshold": (f"{THRESHOLD_DEG:g}° threshold", rgb(GREY))}
+_PARAMETERS = ["p_ff", "p_ft", "p_tf", "p_same", "p_opposite", "sigma_deg", "shape", "scale_deg"]
+_MOST_NAMED = 40  # animals on an axis
+
+
+def sections(file: ModelFile) -> list[Section]:
+    model, summary = file.model, file.summary
+    found = [Section("Warning", warning) for warning in summary.get("warnings", [])]
+    found.append(_angles(model))
+    if "viterbi" in summary:
+        found += [_transitions(model, summary), _streaks(summary), _stubbornness(summary), _msr(summary)]
+    if summary.get("animals"):
+        found.append(_animals(summary))
+    if summary.get("identification"):
+        found.append(_identification(summary["identification"]))
+    return [*found, _trajectory(model)]
+
+
+def _angles(model: TurnModel) -> Section:
+    hmm = model.pooled.hmm
+    figure, both = new_figure(1, 2)
+    reach_deg = model.angles.edges_deg[-1] if model.angles else 3 * hmm.shape * hmm.scale_deg
+    angles_deg = np.linspace(-reach_deg, reach_deg, 800)
+    densities = np.exp(hmm.log_likelihoods(angles_deg)) * hmm.stationary()
+    for axes in both:
+        if model.angles:
+            axes.stairs(model.angles.density, model.angles.edges_deg, fill=True, color="0.88", label="bouts")
+        for state, density in zip(STATES, densities.T, strict=True):
+            axes.plot(angles_deg, density, color=rgb(TURN_COLOURS[state]), label=state)
+        axes.plot(angles_deg, densities.sum(axis=1), "k", linewidth=0.8, label="all states")
+        axes.set(xlabel="turn (degrees, left positive)")
+    both[0].set(ylabel="density per degree")
+    both[0].legend()
+    _log_scale(both[1])
+    both[1].set(ylim=(densities.max() / 3000, densities.max() * 2))
+    return Section(
+        "Turn angles",
+        "Each state's angles, weighted by its share of bouts; on the right on a logarithmic scale. "
+        "Where the model suits the data, the black line follows the histogram.",
+        figure,
+        pd.DataFrame([{name: getattr(hmm, name) for name in _PARAMETERS}]),
+    )
+
+
+def _transitions(model: TurnModel, summary: Summary) -> Section:
+    figure, both = new_figure(1, 2, height_in=2.6)
+    chains = (model.pooled.hmm.transition(), _floats(summary["threshold"]["transitions"]))
+    for axes, chain, (title, _) in zip(both, chains, _LABELLINGS.values(), strict=True):
+        axes.imshow(chain, cmap="Blues", vmin=0, vmax=1, aspect="auto")
+        for (row, column), value in np.ndenumerate(chain):
+            text, colour = f"{value:.3f}" if value >= 0 else "", "w" if value > 0.6 else "k"
+            axes.text(column, row, text, ha="center", va="center", color=colour)
+        axes.set_xticks(range(3), STATES)
+        axes.set_yticks(range(3), STATES)
+        axes.set(title=title, xlabel="next bout", ylabel="this bout")
+    return Section(
+        "Transitions",
+        "The probability of each next state: in the HMM, and counted after labelling by a fixed threshold.",
+        figure,
+    )
+
+
+def _streaks(summary: Summary) -> Section:
+    figure, both = new_figure(1, 2, sharey=True)
+    rows = []
+    for axes, kind in zip(both, ("forward", "turn"), strict=True):
+        for key, (name, colour) in _LABELLINGS.items():
+            streaks = dict(summary[key]["streaks"][kind])
+            counts = _floats(streaks.pop("counts"))
+            seen = np.flatnonzero(counts)
+            axes.plot(seen + 1, counts[seen] / counts.sum(), "o", color=colour, markersize=4, label=name)
+            figures = {what.replace("_", " "): float(_floats(value)) for what, value in streaks.items()}
+            rows.append({"streak": kind, "labels": name, **figures})
+        _count_along(axes, f"{kind} bouts in a row")
+    _log_scale(both[0])
+    both[0].set(ylabel="share of streaks")
+    both[0].legend()
+    return Section(
+        "Streaks",
+        "Runs of forward bouts, and of turns the same way. A Markov chain gives a straight line. "
+        "A memory ratio over 1 means that streaks last longer than they would in shuffled bouts.",
+        figure,
+        pd.DataFrame(rows),
+    )
+
+
+def _stubbornness(summary: Summary) -> Section:
+    figure, axes = new_figure(height_in=2.6)
+    axes.axhline(1, color="k", linewidth=0.8)
+    for shift, (key, (name, colour)) in zip((-0.04, 0.04), _LABELLINGS.items(), strict=True):
+        factor, error = (_floats(summary[key]["stubbornness"][part]) for part in ("factor", "error"))
+        axes.errorbar(np.arange(len(factor)) + shift, factor, error, fmt="o-", color=colour, label=name)
+    _count_along(axes, "forward bouts between the two turns")
+    axes.set(ylabel="same way / other way")
+    axes.legend()
+    return Section(
+        "Stubbornness",
+        "How much more often a turn goes the way of the turn before, with its standard error. "
+        "The HMM expects 1 once a forward bout has come between.",
+        figure,
+    )
+
+
+def _msr(summary: Summary) -> Section:
+    figure, axes = new_figure(height_in=2.8)
+    data, expected = (_floats(summary["msr_deg2"][part]) for part in ("data", "model"))
+    bouts = np.arange(1, len(data) + 1)
+    axes.plot(bouts, data, "ko", markersize=4, label="bouts")
+    axes.plot(bouts, expected, color=rgb(BLUE), label="HMM")
+    axes.plot(bouts, bouts * data[0], "--", color=rgb(VERMILION), label="bouts shuffled")
+    _count_along(axes, "bouts")
+    axes.set(ylabel="square degrees")
+    axes.legend()
+    return Section(
+        "Mean squared reorientation",
+        "How far the heading wanders. Above the dashed line turns add up, and below it they undo each other.",
+        figure,
+    )
+
+
+def _animals(summary: Summary) -> Section:
+    columns = ["bouts", *_PARAMETERS, "loglik_per_bout"]
+    table = pd.DataFrame(
+        {"animal": name, **{column: own[column] for column in columns}}
+        for name, own in summary["animals"].items()
+    )
+    figure, grid = new_figure(1, len(_PARAMETERS), height_in=2.4)
+    for axes, name in zip(grid, _PARAMETERS, strict=True):
+        axes.axhline(summary[name], color="k", linewidth=0.8)
+        axes.plot(np.linspace(-1, 1, len(table)), table[name], "o", color=rgb(BLUE), markersize=3)
+        axes.set(xlabel=name, xticks=[], xlim=(-2, 2))
+    return Section("Animals", "A dot is one animal's fit, and the line the pooled fit.", figure, table)
+
+
+def _identification(found: Summary) -> Section:
+    names, scores = found["animals"], _floats(found["loglik_per_bout"])
+    figure, axes = new_figure(height_in=5)
+    image = axes.imshow(np.exp(scores - scores.max(axis=1, keepdims=True)), cmap="Blues")
+    rows, best = np.arange(len(names)), scores.argmax(axis=1)
+    axes.plot(best[best == rows], rows[best == rows], "w*")
+    axes.plot(best[best != rows], rows[best != rows], "X", color=rgb(VERMILION))
+    if len(names) <= _MOST_NAMED:
+        axes.set_xticks(rows, names, rotation=90 if max(map(len, names)) > 2 else 0)
+        axes.set_yticks(rows, names)
+    axes.set(xlabel="model of", ylabel="held-out bouts of", aspect="auto")
+    figure.colorbar(image, label="likelihood a bout, relative to the row's best")
+    return Section(
+        "Telling animals apart",
+        f"Each animal was fitted again to half its bouts. For {found['correct']} of {len(names)} the other "
+        "half is likeliest under its own model (stars; crosses are mistakes). Chance would give 1.",
+        figure,
+    )
+
+
+def _trajectory(model: TurnModel) -> Section:
+    drawn = model.sample(200, seed=0)
+    figure, axes = new_figure(height_in=3.6)
+    across, up = ("x_mm", "y_mm") if "x_mm" in drawn else ("bout", "dheading_deg")
+    axes.plot(drawn[across], drawn[up], color="0.8", linewidth=0.8)
+    for state in STATES:
+        own = drawn[drawn["turn_state"] == state]
+        axes.plot(own[across], own[up], "o", color=rgb(TURN_COLOURS[state]), markersize=3, label=state)
+    if "x_mm" in drawn:
+        axes.set_aspect("equal", adjustable="datalim")
+    axes.set(xlabel=across, ylabel=up)
+    axes.legend()
+    return Section("A simulated fish", "200 bouts from the pooled fit. `beastrig sample` draws more.", figure)
+
+
+def _floats(values: Any) -> Floats:
+    """With NaN for the file's nulls."""
+    return np.array(values, np.float64)
+
+
+def _count_along(axes: Axes, label: str) -> None:
+    axes.set(xlabel=label)
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+
+
+def _log_scale(axes: Axes) -> None:
+    """With plain numbers: the page's style does not typeset powers."""
+    axes.set_yscale("log")
+    axes.yaxis.set_major_formatter("{x:g}")
+    axes.yaxis.set_minor_formatter(NullFormatter())

@@ -1,0 +1,98 @@
+"""The messages between the supervisor and its workers, apart from those on the bus."""
+
+from typing import Literal
+
+import msgspec
+
+from drivers.channel import Message
+from rig.config.settings import RigSettings
+from rig.devices.emulator_process import EmulatorAddress
+from rig.recording.header import Header
+
+Role = Literal["loop", "decoder", "conductor", "recorder", "gateway"]
+
+
+class Job(msgspec.Struct, frozen=True, kw_only=True):
+    """What a run or a replay is to do."""
+
+    settings: RigSettings
+    title: str
+    out: str = ""  # the recording to write
+    replay: str = ""  # the recording to play in place of the devices
+    speed: float = 1.0
+    models: dict[str, str] = {}  # read once, so that a restarted decoder gets the same
+    conducted: bool = False  # whether it has a protocol or rules to carry out
+    projects: bool = False  # whether those show anything
+    warning: str = ""  # known before it began
+    wait: bool = False  # for the command start
+
+
+class Launch(Message, frozen=True):
+    """A worker's first message: the job, and where to find the bus and shared memory."""
+
+    job: Job
+    publish_address: str
+    subscribe_address: str
+    emulator: EmulatorAddress | None = None
+    pictures_name: str = ""  # the projector's, in shared memory
+    command_address: str = ""
+    plugin_files: tuple[str, ...] = ()  # that the user named for this run
+
+
+class Ready(Message, frozen=True):
+    """Prepared, and on the bus. The loop also says what its camera gives."""
+
+    header: Header | None = None
+    duration_s: float = 0.0
+    address: str = ""  # from the gateway
+
+
+Counts = dict[str, int]  # the next sequence number, by "source topic"
+
+
+class Part(msgspec.Struct, frozen=True):
+    """For a recorder that takes over from a dead one."""
+
+    path: str
+    saved: Counts
+    backlog: list[list[bytes]]  # the latest messages, as they were on the wire
+
+
+class Saved(Message, frozen=True):
+    """From the recorder: every message before these numbers is in the file."""
+
+    next_seq: Counts
+    caught_up: bool
+
+
+class OutOfRoom(Message, frozen=True):
+    """From the recorder: the disk is almost full, so the run must end."""
+
+    message: str
+
+
+class Go(Message, frozen=True):
+    """To a worker: begin, with frames as the header describes them."""
+
+    header: Header
+    ring_name: str
+    epoch_s: float = 0.0
+    part: Part | None = None
+
+
+class Started(Message, frozen=True):
+    """The loop has set the clock, or the recorder has made its file."""
+
+    epoch_s: float = 0.0  # from the loop: when the run's clock reads 0
+
+
+class Exposure(Message, frozen=True):
+    """To the loop, the one that is wanted. From it, the one that the camera took, or why it took none."""
+
+    number: int  # matches an answer to its question
+    exposure_ms: float
+    refusal: str = ""
+
+
+ToWorker = Launch | Go | Exposure
+FromWorker = Ready | Started | Saved | OutOfRoom | Exposure

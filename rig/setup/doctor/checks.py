@@ -1,0 +1,64 @@
+"""Every check, in order."""
+
+from collections.abc import Callable, Iterator
+from datetime import datetime
+from functools import partial
+from pathlib import Path
+
+from drivers.protocols import DeviceError
+from rig.config.calibrations import calibration_states
+from rig.config.settings import RigSettings
+from rig.devices.findings import Finding, Findings
+from rig.errors import RigError
+from rig.experiment.plan import make_plan
+from rig.modelling.live_models import named_models
+from rig.setup.doctor import computer, console, devices
+
+_STALE_DAYS = 90
+
+
+def examine(settings: RigSettings, folder: Path) -> Iterator[tuple[str, Finding]]:
+    checks: dict[str, Callable[[RigSettings], Findings]] = {
+        "camera": devices.camera,
+        "gantry": devices.gantry,
+        "projector": devices.projector,
+        "output": devices.output,
+        "calibration": _calibration,
+        "protocol": _protocol,
+        "console": lambda _: console.console(),
+        "disk": partial(computer.disk, folder=folder),
+    }
+    for part, check in checks.items():
+        try:
+            yield from ((part, finding) for finding in check(settings))
+        except (RigError, DeviceError) as error:
+            yield part, Finding("failed", str(error))
+
+
+def _calibration(settings: RigSettings) -> Findings:
+    states = calibration_states(settings)
+    if not states or (settings.films_virtual_arena and not settings.calibrations):
+        yield Finding("ok", "none is needed")
+        return
+    for state in states:
+        if state.date is None:
+            yield Finding(
+                "warning" if state.needed else "ok", state.problem + ("" if state.needed else " (optional)")
+            )
+            continue
+        days = (datetime.now().astimezone() - state.date.astimezone()).days
+        text = (
+            f"{state.step}: {days} days old, with a residual of {state.residual:.3g} {state.residual_unit}."
+        )
+        if days <= _STALE_DAYS:
+            yield Finding("ok", text)
+        else:
+            yield Finding(
+                "warning", f"{text} If anything has moved, run: beastrig calibrate RIG {state.step}"
+            )
+
+
+def _protocol(settings: RigSettings) -> Findings:
+    models = named_models(settings)
+    plan = make_plan(settings, models)
+    yield Finding("ok", f"{plan.kind}, with {len(plan.rules)} rules and {len(models)} models of your own")

@@ -1,0 +1,7 @@
+"""What a rig can track. Each subject is one folder, and one line of this table."""
+
+BUILT_IN = {
+    "larva": "rig.subjects.larva.kind:Larva",
+    "lanes": "rig.subjects.plate.kind:Plate",
+    "mouse": "rig.subjects.mouse.kind:Mouse",
+}

@@ -1,0 +1,1 @@
+"""One freely swimming larva, which a gantry may follow."""

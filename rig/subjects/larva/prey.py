@@ -1,0 +1,158 @@
+"""The objects around the fish before each bout, worked out behind the frame loop from its crops."""
+
+import dataclasses
+from collections import deque
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from functools import partial
+
+import cv2
+import numpy as np
+
+from calibration.camera_map import CameraMap
+from drivers.protocols import Pixels
+from rig.bus.messages import BoutOnset, Message, Picture, Pose, Prey, PreySurvey
+from rig.bus.ring import PixelRing
+from rig.recording.header import Header
+from rig.stage import Stage, StageContext
+from rig.subjects.outline import outline
+from tracking.prey.finder import PreyFinder, View, choose_samples
+from tracking.prey.settings import PAPER_RADIUS_MM
+
+# The samples span 0.1 s, and an onset is announced up to a gap in tracking later.
+LOOK_BACK_S = 0.2
+SETTLING_S = 0.035  # a gantry that is slower than its settings runs on after its estimate has stopped
+
+Crop = tuple[Pixels, tuple[int, int]]  # with its top-left pixel in the whole frame
+ReadCrop = Callable[[int], Crop | None]  # by frame number
+
+
+class Surveyor:
+    """Give it a run's bouts in order."""
+
+    def __init__(self, header: Header) -> None:
+        assert header.camera is not None
+        self._camera, self._fps = header.camera, header.fps
+        self.radius_mm = header.settings.prey.radius_mm or PAPER_RADIUS_MM
+        self._finder = PreyFinder(self._camera.mm_per_px, self.radius_mm, self._camera.to_offset_mm)
+
+    def survey(self, onset: BoutOnset, poses: Iterable[Pose], read: ReadCrop) -> list[Message]:
+        """A Prey for each object, then the PreySurvey. `poses` are those of the moments before the onset."""
+        valid = [pose for pose in poses if pose.valid and pose.animal == onset.animal]
+        samples = [
+            valid[at] for at in choose_samples([pose.time_s for pose in valid], onset.onset_s, self._fps)
+        ]
+        kept = [(pose, crop) for pose in samples if (crop := read(pose.frame))]
+        summary = partial(
+            PreySurvey,
+            animal=onset.animal,
+            bout=onset.bout,
+            onset_s=onset.onset_s,
+            radius_mm=self.radius_mm,
+            frames=len(kept),
+            frames_lost=len(samples) - len(kept),
+        )
+        if not kept:
+            return [summary(time_s=onset.onset_s)]
+        last = kept[-1][0]
+        moved_s = [pose.time_s for pose in valid if pose.stage_moving]
+        found = self._finder.survey([_view(pose, crop, self._camera, moved_s) for pose, crop in kept])
+        row = partial(Prey, time_s=last.time_s, frame=last.frame, animal=onset.animal, bout=onset.bout)
+        return [
+            *(row(**dataclasses.asdict(each)) for each in found.objects),
+            summary(
+                time_s=last.time_s,
+                examined=True,
+                objects=len(found.objects),
+                coverage=found.coverage,
+                stage_moving=found.stage_moving,
+                anchors=found.anchors,
+                fish_forward_mm_s=found.fish_mm_s.real,
+                fish_left_mm_s=found.fish_mm_s.imag,
+            ),
+        ]
+
+
+def _view(pose: Pose, crop: Crop, camera: CameraMap, moved_s: list[float]) -> View:
+    bladder_px = np.array([pose.tail_base_x_px, pose.tail_base_y_px])
+    between_eyes_px = (3 * np.array([pose.x_px, pose.y_px]) - bladder_px) / 2
+    midline_px = np.vstack([between_eyes_px, bladder_px, outline(pose, camera).tail[1:]])
+    head_mm = complex(pose.x_mm, pose.y_mm)
+    stage_mm = head_mm - complex(*camera.to_offset_mm(pose.x_px, pose.y_px))
+    settling = any(0 < pose.time_s - time_s <= SETTLING_S for time_s in moved_s)
+    return View(
+        pose.time_s, *crop, midline_px, head_mm, pose.heading_deg, stage_mm, pose.stage_moving, settling
+    )
+
+
+class RecentPoses:
+    def __init__(self, header: Header) -> None:
+        self._span_s = LOOK_BACK_S + header.settings.bouts.max_gap_s + 4 / header.fps
+        self.poses: deque[Pose] = deque()
+
+    def add(self, pose: Pose) -> None:
+        self.poses.append(pose)
+        while pose.time_s - self.poses[0].time_s > self._span_s:
+            self.poses.popleft()
+
+
+class PreyStage(Stage):
+    """Surveys each bout at its onset, in the loop's crops.
+
+    In real time the pixels are read and searched on a thread, and nothing waits for it until the run's end.
+    Otherwise crops are copied as they come, since the ring of a run in one process is small.
+    """
+
+    topics = ("pose", "picture", "onset")
+
+    def __init__(self, context: StageContext) -> None:
+        super().__init__(context)
+        self._worker: Executor | None = None
+        if context.in_real_time:
+            cv2.setNumThreads(0)  # the other cores are for the loop and the recorder
+            self._worker = ThreadPoolExecutor(1, "prey")
+        self._crops: dict[int, Picture | Crop | None] = {}
+        self._pending: deque[Future[list[Message]]] = deque()
+
+    def begin(self, header: Header, ring: PixelRing | None) -> None:
+        """Take the camera's geometry, and the ring that holds the crops."""
+        assert ring is not None
+        self._surveyor, self._recent, self._ring = Surveyor(header), RecentPoses(header), ring
+
+    def handle(self, message: Message) -> None:
+        """Keep the latest poses and crops, and begin a survey at each onset."""
+        if isinstance(message, Pose):
+            self._recent.add(message)
+            while self._crops and (oldest := next(iter(self._crops))) < self._recent.poses[0].frame:
+                del self._crops[oldest]
+        elif isinstance(message, Picture) and message.kind == "crop":
+            self._crops[message.frame] = message if self._worker else self._copy(message)
+        elif isinstance(message, BoutOnset):
+            read = partial(self._read, dict(self._crops))
+            survey = partial(self._surveyor.survey, message, list(self._recent.poses), read)
+            if self._worker:
+                self._pending.append(self._worker.submit(survey))
+            else:
+                self._publish(survey())
+
+    def idle(self) -> None:
+        """Publish the surveys that are done."""
+        while self._pending and self._pending[0].done():
+            self._publish(self._pending.popleft().result())
+
+    def finish(self) -> None:
+        """Wait for the last surveys."""
+        while self._pending:
+            self._publish(self._pending.popleft().result())
+
+    def _read(self, crops: dict[int, Picture | Crop | None], frame: int) -> Crop | None:
+        crop = crops.get(frame)
+        return self._copy(crop) if isinstance(crop, Picture) else crop
+
+    def _copy(self, picture: Picture) -> Crop | None:
+        pixels = self._ring.read(picture)
+        return None if pixels is None else (pixels, (picture.x0_px, picture.y0_px))
+
+    def _publish(self, messages: Sequence[Message]) -> None:
+        for message in messages:
+            self.publish(message)

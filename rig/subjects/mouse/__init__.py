@@ -1,0 +1,1 @@
+"""A mouse under a depth camera."""

@@ -1,0 +1,101 @@
+"""A mouse under a depth camera, as a subject of the loop."""
+
+import dataclasses
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from msgspec.structs import replace
+
+from drivers.protocols import Frame, Pixels
+from rig.bus.messages import Body, Event, Pose
+from rig.bus.publisher import Publisher
+from rig.config.settings import RigSettings
+from rig.errors import RigError
+from rig.recording.header import Header
+from rig.subjects.pictures import Pictures
+from tracking.following.stage import StageState
+from tracking.mouse.arena import find_arena
+from tracking.mouse.tracker import MouseSighting, MouseTracker
+from tracking.pose import PoseStatus
+
+NO_FLOOR_AFTER_S = 1.0
+NO_FLOOR = "No level floor is in view. Aim the camera straight down at the arena's middle, from 0.6 to 1 m."
+_NOT_DEPTH = "A mouse is tracked in depth frames: 16-bit millimetres, from a Kinect or a MoSeq session."
+
+
+def focal_px(settings: RigSettings, width_px: int, height_px: int) -> float:
+    try:
+        return settings.mouse.focal_for(width_px, height_px)
+    except ValueError as error:
+        raise RigError(str(error)) from error
+
+
+def settle(settings: RigSettings, look: Callable[[], Pixels]) -> RigSettings:
+    """The size of a pixel follows from the floor's distance."""
+    if (depth_mm := look()).dtype != np.uint16:
+        raise RigError(_NOT_DEPTH)
+    arena = find_arena(depth_mm, focal_px(settings, depth_mm.shape[1], depth_mm.shape[0]))
+    if arena is None or settings.films_virtual_arena:
+        return settings
+    mm_per_px = min(round(arena.mm_per_px, 4), 10.0)
+    return replace(settings, camera=replace(settings.camera, mm_per_px=mm_per_px))
+
+
+class Mouse:
+    def __init__(self, header: Header) -> None:
+        assert header.camera is not None
+        if header.pixel_dtype != "uint16":
+            raise RigError(_NOT_DEPTH)
+        self._camera = replace(header.camera, lens=None)
+        size_px = (header.camera.width_px, header.camera.height_px)
+        self.tracker = MouseTracker(
+            replace(header.settings.mouse, focal_px=focal_px(header.settings, *size_px)), *size_px
+        )
+        self._seen: MouseSighting | None = None
+        self._has_warned = False
+
+    def measure(self, frame: Frame, stage: StageState) -> Sequence[Pose]:
+        self._seen = seen = self.tracker.track(frame.pixels, frame.time_s)
+        if seen is None:
+            return (Pose(time_s=frame.time_s, frame=frame.number),)
+        # The tracker has the scale from the depth itself. The map only turns and mirrors.
+        camera = self._camera
+        x_mm, y_mm = camera.to_offset_mm(
+            (camera.width_px - 1) / 2 + seen.x_mm / camera.mm_per_px,
+            (camera.height_px - 1) / 2 - seen.y_mm / camera.mm_per_px,
+        )
+        if camera.mirrored:
+            self._seen = dataclasses.replace(seen, aligned=seen.aligned[::-1])
+        return (
+            Pose(
+                time_s=frame.time_s,
+                frame=frame.number,
+                valid=True,
+                status=int(PoseStatus.VALID),
+                x_px=seen.x_px,
+                y_px=seen.y_px,
+                x_mm=x_mm,
+                y_mm=y_mm,
+                heading_deg=camera.to_arena_heading_deg(seen.heading_deg),
+            ),
+        )
+
+    def measure_crop(self, crop: Frame, stage: StageState, x0_px: int, y0_px: int) -> Sequence[Pose]:
+        raise RigError(
+            "A mouse cannot be tracked again from crops, which do not show the arena. "
+            "Track the original session, or record with recording.video set to whole."
+        )
+
+    def publish(self, frame: Frame, poses: Sequence[Pose], bus: Publisher, pictures: Pictures | None) -> None:
+        body, seen = Body(time_s=frame.time_s, frame=frame.number), self._seen
+        if seen:
+            sizes = {"length_mm": seen.length_mm, "width_mm": seen.width_mm, "height_mm": seen.height_mm}
+            body = replace(body, speed_mm_s=seen.speed_mm_s, **sizes)
+        bus.publish(body)
+        if pictures and seen:
+            pictures.send(frame, "aligned", seen.aligned, keep=True)
+        if pictures:
+            pictures.publish(frame, poses[0])
+        if self.tracker.arena is None and frame.time_s >= NO_FLOOR_AFTER_S and not self._has_warned:
+            self._has_warned = True
+            bus.publish(Event(time_s=frame.time_s, kind="no_floor", level="warning", text=NO_FLOOR))

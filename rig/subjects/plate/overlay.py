@@ -1,0 +1,97 @@
+"""A plate with its lanes and larvae drawn in, to check by eye."""
+
+import itertools
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from operator import attrgetter
+
+import cv2
+import numpy as np
+
+from calibration.camera_map import CameraMap
+from rig.bus.messages import Pose
+from rig.colours import POSE_COLOURS, SKY, VERMILION
+from rig.offline.overlay import PANEL_PX, Image
+from rig.recording.reader import Recording
+from rig.recording.video import StoredPicture
+from rig.subjects.outline import outline
+from rig.subjects.plate.stored import StoredPlate
+from rig.subjects.plate.tiles import Grey, Tile, unstack_tiles
+from tracking.lanes.settings import Lane
+
+_FONT, _WHITE = cv2.FONT_HERSHEY_SIMPLEX, (255, 255, 255)
+
+
+def draw_plate(pixels: Grey, lanes: Sequence[Lane], heads_px: Iterable[complex], zoom: float = 1.0) -> Image:
+    """`zoom` is the size of `pixels` over that of the whole frame."""
+    image = _in_colour(pixels)
+    size = max(max(pixels.shape) / 1400, 0.4)
+    line_px = max(round(1.5 * size), 1)
+    for number, lane in enumerate(lanes):
+        corners = np.array([_point(corner * zoom) for corner in lane.outline()], np.int32)
+        cv2.polylines(image, [corners], True, SKY, line_px, cv2.LINE_AA)
+        inset_px = max(lane.length_px - lane.width_px, 0.5 * lane.length_px) / 2
+        (width, height), _ = cv2.getTextSize(str(number), _FONT, size, line_px)
+        corner = (lane.centre - inset_px * lane.direction) * zoom + complex(-width, height) / 2
+        for ink, thickness in (((0, 0, 0), 3 * line_px), (_WHITE, line_px)):
+            cv2.putText(image, str(number), _point(corner), _FONT, size, ink, thickness, cv2.LINE_AA)
+    for head_px in heads_px:
+        cv2.circle(image, _point(head_px * zoom), round(18 * size), VERMILION, line_px, cv2.LINE_AA)
+    return image
+
+
+def plate_overlays(recording: Recording, pictures: Iterable[StoredPicture]) -> Iterator[Image]:
+    """For each picture, the plate beside all its larvae enlarged."""
+    plate, camera = StoredPlate(recording.header, recording.video()), recording.header.camera
+    assert camera is not None
+    frames = itertools.groupby(recording.messages(Pose), attrgetter("frame"))
+    for picture in pictures:
+        if not (poses := next((list(poses) for frame, poses in frames if frame >= picture.frame), None)):
+            return
+        thinned, stack = plate.views(picture, poses)
+        zoom = PANEL_PX / max(thinned.shape)
+        scaled = np.asarray(cv2.resize(thinned, None, fx=zoom, fy=zoom), thinned.dtype)[:PANEL_PX, :PANEL_PX]
+        heads_px = [complex(pose.x_px, pose.y_px) for pose in poses if pose.valid]
+        image = np.zeros((PANEL_PX, 2 * PANEL_PX, 3), np.uint8)
+        image[: len(scaled), : scaled.shape[1]] = draw_plate(
+            scaled, plate.lanes, heads_px, zoom / plate.step_px
+        )
+        tiles = unstack_tiles(stack)
+        columns = math.ceil(math.sqrt(len(tiles)))
+        side = PANEL_PX // columns
+        for tile, pose in zip(tiles, poses, strict=False):
+            top, left = (side * index for index in divmod(pose.animal, columns))
+            image[top : top + side, PANEL_PX + left : PANEL_PX + left + side] = _close_up(
+                tile, pose, camera, side
+            )
+        cv2.putText(
+            image,
+            f"frame {picture.frame}   {picture.time_s:.3f} s",
+            (8, 21),
+            _FONT,
+            0.6,
+            _WHITE,
+            1,
+            cv2.LINE_AA,
+        )
+        yield image
+
+
+def _close_up(tile: Tile, pose: Pose, camera: CameraMap, side_px: int) -> Image:
+    scaled = cv2.resize(tile.pixels, (side_px, side_px), interpolation=cv2.INTER_CUBIC)
+    image, zoom = _in_colour(np.asarray(scaled, tile.pixels.dtype)), side_px / len(tile.pixels)
+    for name, points in outline(pose, camera)._asdict().items():
+        measured = points[np.isfinite(points).all(axis=1)] - (tile.x0_px - 0.5, tile.y0_px - 0.5)
+        line = np.round(16 * (measured * zoom - 0.5)).astype(np.int32)
+        cv2.polylines(image, [line], False, POSE_COLOURS[name], 1, cv2.LINE_AA, shift=4)
+    cv2.putText(image, str(pose.animal), (4, 14), _FONT, 0.45, _WHITE, 1, cv2.LINE_AA)
+    return image
+
+
+def _in_colour(pixels: Grey) -> Image:
+    grey = cv2.convertScaleAbs(pixels, alpha=220 / max(int(pixels.max()), 1))
+    return np.asarray(cv2.cvtColor(grey, cv2.COLOR_GRAY2RGB), np.uint8)
+
+
+def _point(point: complex) -> tuple[int, int]:
+    return round(point.real), round(point.imag)

@@ -1,0 +1,1 @@
+"""Process priority and signals, on Linux and on Windows."""

@@ -1,0 +1,244 @@
+"""What the console makes of messages, and what it draws."""
+
+import math
+
+import numpy as np
+import pandas as pd
+import pytest
+from msgspec.structs import replace
+from PyQt5.QtCore import QPointF, QRectF, QSettings, Qt
+from PyQt5.QtGui import QTextDocument
+from PyQt5.QtWidgets import QLabel
+
+from calibration.camera_map import CameraMap
+from gui.event_log import MOST_EVENTS, Story
+from gui.live.health import troubles, vitals
+from gui.live.state import RunState
+from gui.moment import PATH_S, TRACE_S
+from gui.theme import Line, apply_theme
+from gui.views.dashboard import Dashboard
+from gui.views.pictures import head_up
+from gui.views.stimulus import StimulusPainter
+from gui.views.traces import thinned
+from rig import Bout, Event, GantryState, Label, Pose, StepBegun, open_recording
+from rig.bus.control import RunInfo
+from rig.bus.messages import Animal, Health, StimulusChange
+from rig.bus.topics import decode, encode
+from rig.client import history as past
+from rig.recording.layout import to_columns
+from rig.recording.writer import RecordingWriter
+
+MARKUP = "<h1>fish</h1><script>x</script>"
+ADDRESSES = dict.fromkeys(("publish_address", "subscribe_address", "ring_name"), "")
+INFO = RunInfo(
+    title="",
+    camera=None,
+    fps=60,
+    duration_s=math.inf,
+    recording="f.h5",
+    limits_mm=(-9, 9, -9, 9),
+    **ADDRESSES,
+)
+
+
+def moment_of(state, animal=0, info=INFO):
+    return state.moment(animal, info, lambda _: None)
+
+
+def state_of(messages):
+    state = RunState()
+    for message in messages:
+        state.take(message)
+    return state
+
+
+def health(time_s, **counts):
+    usual = {"frames": round(60 * time_s), "frames_valid": round(60 * time_s), "frames_dropped": 0}
+    return Health(time_s=time_s, bouts=0, fps=60, loop_ms=1, **usual | counts)
+
+
+def stimulus(name, start_s, shown=True, time_s=None, settings="{}"):
+    place = {"x_mm": 0, "y_mm": 0, "heading_deg": 0, "cause": "", "settings": settings}
+    return StimulusChange(time_s=time_s or start_s, name=name, shown=shown, start_s=start_s, **place)
+
+
+@pytest.fixture(scope="module")
+def recorded(small_run):
+    with open_recording(small_run) as recording:
+        messages = [each for kind in (Pose, Bout, Label, Event) for each in recording.messages(kind)]
+        return sorted(messages, key=lambda each: each.time_s), recording.bouts
+
+
+@pytest.fixture
+def dashboard(qtbot, qapp, tmp_path):
+    apply_theme(qapp)
+    qtbot.addWidget(made := Dashboard(QSettings(str(tmp_path / "console.ini"), QSettings.IniFormat), "run"))
+    made.resize(1350, 570)
+    yield made
+    made.shut_down()
+
+
+def test_history_and_live_messages_merge_into_the_whole_run(small_run, recorded):
+    messages, bouts = recorded
+    late = state_of(each for each in messages if each.time_s > 6)
+    late.catch_up(
+        decode(encode(each), brief=True) for each in past.history(small_run)
+    )  # as a watcher gets it
+    whole, merged = moment_of(state_of(messages)), moment_of(late)
+    np.testing.assert_array_equal(merged.trace, whole.trace)
+    assert merged.events == whole.events and len(merged.path) == pytest.approx(len(whole.path), abs=1)
+    tally = merged.bouts.tally(sided=True)
+    assert dict(zip(tally.names, tally.counts, strict=True)) == bouts["bout_type"].value_counts().to_dict()
+    following = bouts.groupby("sequence")["bout_type"].shift(-1)
+    expected = pd.crosstab(bouts["bout_type"], following).reindex(
+        tally.names, columns=tally.names, fill_value=0
+    )
+    np.testing.assert_array_equal(tally.transitions, expected)
+
+
+def test_history_is_bounded(small_run, recorded, monkeypatch):
+    for name, most in (("MOST_BOUTS", 3), ("MOST_WHOLE_POSES", 10), ("PATH_S", 2)):
+        monkeypatch.setattr(past, name, most)
+    messages = past.history(small_run)
+    numbers = {each.bout for each in messages if isinstance(each, Bout)}
+    assert numbers == set(recorded[1]["bout"][-3:])
+    assert 20 < sum(isinstance(each, Pose) for each in messages) <= 30
+
+
+def test_only_the_last_while_is_kept_and_animals_are_kept_apart():
+    state = RunState()
+    for frame in range(8000):
+        time_s = frame / 20
+        for animal in (0, 1):
+            state.take(Pose(time_s=time_s, frame=frame, animal=animal, x_mm=animal, y_mm=0))
+        if frame % 10 == 9:
+            for message in (Event(time_s=time_s, kind="note"), health(time_s)):
+                state.take(message)
+    moment = moment_of(state, animal=1)
+    assert len(moment.trace) == pytest.approx(TRACE_S * 20, abs=1)
+    assert len(moment.path) == pytest.approx(PATH_S * 10, abs=1) and set(moment.path[:, 1]) == {1}
+    assert len(state.story.events) == MOST_EVENTS
+
+
+def test_a_stimulus_is_on_show_for_its_time_whatever_order_it_is_heard_in():
+    story = Story()
+    for message in (stimulus("loom", 2, shown=False, time_s=3), stimulus("loom", 2), stimulus("scene", 1)):
+        story.take(message)
+    shown = [[each.name for each in story.stimuli_at(time_s)] for time_s in (0, 2.5, 3)]
+    assert shown == [[], ["scene", "loom"], ["scene"]]
+
+
+def test_the_map_has_the_stimulus_where_the_arena_has_it():
+    disc = '{"kind": "loom", "x_mm": 5, "y_mm": 5, "start_mm": 4, "end_mm": 4, "brightness": 1}'
+    image = StimulusPainter().paint((-10, 10, -10, 10), [stimulus("disc", 0, settings=disc)], 0.5, (0, 0, 0))
+    quarters = [image.pixelColor(x, y).red() for y in (64, 192) for x in (64, 192)]
+    assert quarters == [0, 255, 0, 0]  # up and to the right
+
+
+@pytest.mark.parametrize("mirrored", [False, True])
+def test_the_close_up_has_ahead_up_and_left_on_the_left(mirrored):
+    camera = CameraMap(width_px=400, height_px=300, mm_per_px=0.03, rotation_deg=25, mirrored=mirrored)
+    head, ahead = 1 + 0.5j, np.exp(1j * np.radians(130))
+    points = [QPointF(*camera.to_pixels(z.real, z.imag)) for z in (head, head + ahead, head + 1j * ahead)]
+    pose = Pose(time_s=0, frame=0, x_px=points[0].x(), y_px=points[0].y(), heading_deg=130)
+    at, front, left = map(head_up(QRectF(0, 0, 200, 270), pose, camera).map, points)
+    steps = [(each.x() - at.x(), each.y() - at.y()) for each in (front, left)]
+    np.testing.assert_allclose(steps, [(0, -50), (-50, 0)], atol=1e-6)
+
+
+def test_thinning_a_fast_trace_keeps_its_peaks_and_gaps():
+    y = np.zeros(5000)
+    y[1234], y[3000:3500] = 80, math.nan
+    x, thin = thinned(np.linspace(0, 400, 5000), y)
+    assert len(x) <= 802 and np.nanmax(thin) == 80 and np.isnan(thin[(x > 242) & (x < 278)]).all()
+
+
+HALTED = GantryState(
+    time_s=9, frame=0, x_mm=0, y_mm=0, moving=False, target_x_mm=0, target_y_mm=0, mode="halted"
+)
+LOST = [Pose(time_s=10, frame=1), Event(time_s=9, kind="fish_lost", level="warning", text="Check focus.")]
+
+BLURRED = Event(time_s=-60, kind="out_of_focus", level="warning", text="Focus again.")
+
+
+@pytest.mark.parametrize(
+    ("messages", "changes", "words"),
+    [
+        ([], {}, None),
+        ([health(10, frames_dropped=4)], {}, "4 frames were dropped"),
+        ([health(10, frames=400, frames_valid=400)], {}, "40 of 60 frames"),
+        ([health(10, frames_valid=300)], {}, "only 50%"),
+        ([HALTED], {}, "Follow again"),
+        (LOST, {}, "Check focus"),
+        ([BLURRED], {}, "Focus again"),
+        ([BLURRED, Event(time_s=9, kind="in_focus")], {}, None),
+        ([*LOST, StepBegun(time_s=9.5, name="wait", gantry="hold")], {}, None),
+        ([], {"disk_left_s": 610}, "full in about 10 min"),
+        ([], {"disk_left_s": 610, "duration_s": 60}, None),
+        ([Event(time_s=1, kind="end", level="error", text="The gantry failed.")], {}, "gantry failed"),
+    ],
+)
+def test_trouble_is_told_in_words(messages, changes, words):
+    usual = [Pose(time_s=10, frame=0, valid=True), *(health(time_s / 2) for time_s in range(12))]
+    state, info = state_of([*usual, *messages]), replace(INFO, **changes)
+    moment = moment_of(state, info=info)
+    told = troubles(vitals(state, moment, info), moment, info, silent_s=0, answers=True)
+    assert [words in each.text for each in told] == ([True] if words else [])
+
+
+def test_the_slowest_command_and_oldest_frame_are_shown():
+    healths = [health(1, command_ms=0.74, age_ms=3.0), health(2, age_ms=60.0), health(3, command_ms=0.4)]
+    state = state_of([Pose(time_s=3, frame=0, valid=True), *healths])
+    shown = vitals(state, moment_of(state), INFO)
+    assert (shown["Command"][:2], shown["Frame age"][:2]) == (("0.7 ms", "info"), ("60.0 ms", "warning"))
+    assert "Command" not in vitals(state, moment_of(state), replace(INFO, limits_mm=None))
+
+
+def test_a_history_that_overtakes_the_bus_doubles_no_pose():
+    poses = [Pose(time_s=frame / 60, frame=frame, valid=True) for frame in range(10)]
+    state = state_of(poses[3:5])
+    state.catch_up(poses[:8])
+    for pose in poses[5:]:
+        state.take(pose)
+    assert moment_of(state).trace[:, 0].tolist() == [pose.time_s for pose in poses]
+
+
+def test_silence_and_a_stuck_decoder_are_told(recorded):
+    moment = moment_of(state_of(each for each in recorded[0] if not isinstance(each, Label)))
+    camera, decoder = troubles({}, moment, INFO, silent_s=5, answers=True)
+    assert "No frame has come" in camera.text and "not being labelled" in decoder.text
+    assert "does not answer" in troubles({}, moment, INFO, silent_s=5, answers=False)[0].text
+
+
+def test_36_types_fit_a_small_screen(dashboard, recorded):
+    bout = next(each for each in recorded[0] if isinstance(each, Bout))
+    state = state_of([Pose(time_s=500, frame=0)])
+    for number in range(360):
+        name = f"class_{'abcdef'[number % 6]}"
+        state.take(replace(bout, bout=number, onset_s=number, offset_s=number + 0.1))
+        for column, label in (("bout_class", name), ("bout_type", f"{name}_{number // 6 % 6}_left")):
+            state.take(Label(time_s=number, bout=number, name=column, label=label, confidence=0.9))
+    dashboard.show_moment(moment_of(state))
+    dashboard.grab()
+    matrix, reading = dashboard.types.sheet.matrix, dashboard.bout.reading
+    assert (reading.name, reading.confidence) == ("class f 5 left", "90% sure")
+    assert matrix.bottom() < dashboard.types.height() and dashboard.height() == 570
+    assert dashboard.types.describe(20, int(matrix.bottom()) - 2) == "class f 5: 10 of 360 bouts"
+
+
+def test_markup_in_a_name_or_note_stays_plain_text(dashboard, cli, small_run, tmp_path):
+    animal, note = Animal(time_s=0, id=MARKUP * 9), Event(time_s=0, kind="note", text=MARKUP)
+    dashboard.show_moment(moment_of(state_of([animal, note, StepBegun(time_s=0, name=MARKUP)])))
+    story = dashboard.story
+    assert (story.animal.said, story.step.said) == (MARKUP * 9, MARKUP)
+    assert story.log.item(0).text().endswith(MARKUP)
+    assert {label.textFormat() for label in dashboard.findChildren((QLabel, Line))} == {Qt.PlainText}
+    (tip := QTextDocument()).setHtml(story.animal.toolTip())
+    assert tip.toPlainText() == MARKUP * 9
+
+    with open_recording(small_run) as source, RecordingWriter(tmp_path / "f.h5", source.header) as writer:
+        writer.append("animals", to_columns([replace(animal, id=MARKUP, group=MARKUP)]))
+        writer.append("events", to_columns([note, replace(note, level="warning")]))
+    assert cli("report", tmp_path / "f.h5", "--out", tmp_path / "f.html").code == 0
+    page = (tmp_path / "f.html").read_text(encoding="utf-8")
+    assert "&lt;h1&gt;fish" in page and "<script" not in page and "<h1>fish" not in page

@@ -1,0 +1,127 @@
+import sys
+
+import h5py
+import numpy as np
+import pandas as pd
+import pytest
+from nwbinspector import Importance, inspect_nwbfile_object, load_config
+from pynwb import NWBHDF5IO
+
+import rig
+from rig.recording.layout import TAIL_COLUMNS
+from tests.rig.exchange import truth
+from tests.rig.exchange.truth import FPS, FRAMES, MM_PER_PX, assert_true_pose, read
+from tests.support import angle_between
+
+
+def imported(cli, poses, folder, *options):
+    poses.to_csv(folder / "poses.csv", index=False)
+    assert cli("import", folder / "poses.csv", "--out", folder / "poses.h5", *options).code == 0
+    return folder / "poses.h5"
+
+
+def true_poses():
+    head = {"x_mm": truth.HEAD.real * MM_PER_PX, "y_mm": -truth.HEAD.imag * MM_PER_PX}
+    poses = pd.DataFrame({"frame": range(FRAMES), "time_s": np.arange(FRAMES) / FPS, **head})
+    return poses.assign(
+        heading_deg=truth.HEADING_DEG, **dict(zip(TAIL_COLUMNS, truth.TAIL_DEG.T, strict=True))
+    )
+
+
+@pytest.fixture
+def pair(cli, tmp_path):
+    """Frames 10 and 11 were dropped, and the second animal came late."""
+    poses = true_poses().drop(index=[10, 11])
+    return imported(cli, pd.concat([poses.assign(animal="a"), poses[5:].assign(animal="b")]), tmp_path)
+
+
+def assert_sound(nwb):
+    """By the rules of the DANDI archive, which are the stricter."""
+    least = Importance.BEST_PRACTICE_VIOLATION
+    assert not list(inspect_nwbfile_object(nwb, config=load_config("dandi"), importance_threshold=least))
+
+
+def test_a_run_reads_back_from_nwb_the_same(cli, small_run, tmp_path):
+    assert cli("export", small_run, "--out", tmp_path / "r.nwb", "--json").json["rows"] == 600
+    assert cli("import", tmp_path / "r.nwb", "--out", tmp_path / "r.h5").code == 0
+    with rig.open_recording(small_run) as run, rig.open_recording(tmp_path / "r.h5") as back:
+        for table in ("poses", "bouts", "animals"):
+            pd.testing.assert_frame_equal(back[table], run[table], check_exact=True)
+        poses, bouts = run.poses, run.bouts
+    with NWBHDF5IO(tmp_path / "r.nwb") as file:
+        assert_sound(nwb := file.read())
+        assert nwb.intervals["bouts"].to_dataframe()["bout_type"].tolist() == bouts["bout_type"].tolist()
+
+    # Without our table, the keypoints alone must say the same, though the camera moved.
+    with h5py.File(tmp_path / "r.nwb", "r+") as file:
+        del file["processing/behavior/beastrig_poses"]
+    drawn = read(tmp_path / "r.nwb", None, None)[1].poses
+    np.testing.assert_allclose(drawn[["x_mm", "y_mm"]], poses[["x_mm", "y_mm"]], atol=1e-3)
+    assert np.nanmax(angle_between(drawn["heading_deg"], poses["heading_deg"])) < 0.1
+    np.testing.assert_allclose(drawn[TAIL_COLUMNS], poses[TAIL_COLUMNS], atol=0.1)
+
+
+def test_nwb_of_several_animals_keeps_dropped_frames_and_trials(cli, pair, tmp_path):
+    trial = {
+        "time_s": 1,
+        "trial": 0,
+        "start_s": 0.2,
+        "end_s": 1,
+        "time_in_tank_s": 5,
+        "ended_by": "edge",
+        "name": "go",
+    }
+    with h5py.File(pair, "r+") as file:
+        for name, value in trial.items():
+            file["trials"][name].resize(1, axis=0)
+            file["trials"][name][0] = value
+    assert cli("export", pair, "--out", tmp_path / "p.nwb").code == 0
+    with NWBHDF5IO(tmp_path / "p.nwb") as file:
+        assert_sound(nwb := file.read())
+        head = nwb.processing["behavior"]["PoseEstimation_1"].pose_estimation_series["head"]
+        assert head.rate == pytest.approx(FPS) and nwb.trials["stop_time"][:].tolist() == [1]
+        assert np.flatnonzero(np.isnan(head.data[:, 0])).tolist() == [0, 1, 2, 3, 4, 10, 11]
+    assert cli("import", tmp_path / "p.nwb", "--out", tmp_path / "p.h5").code == 0
+    with rig.open_recording(pair) as first, rig.open_recording(tmp_path / "p.h5") as back:
+        for table in ("poses", "bouts", "trials", "drops"):
+            pd.testing.assert_frame_equal(back[table], first[table])
+
+
+def test_nwb_of_a_fixed_fish_with_no_bouts(cli, tmp_path):
+    details = ["--set", "animal.id=a/7", "--set", "animal.age_dpf=6"]
+    path = imported(cli, true_poses()[:30][["time_s", *TAIL_COLUMNS]], tmp_path, *details)
+    assert "drawn at the origin" in cli("export", path, "--out", tmp_path / "f.nwb").out
+    with NWBHDF5IO(tmp_path / "f.nwb") as file:
+        assert_sound(nwb := file.read())
+        assert (nwb.subject.subject_id, nwb.subject.age) == ("a-7", "P6D") and not nwb.intervals
+
+
+def test_deeplabcut_export_has_a_row_for_every_frame(cli, pair, tmp_path):
+    assert cli("export", pair, "--format", "deeplabcut", "--out", tmp_path / "k.csv").code == 0
+    table = pd.read_csv(tmp_path / "k.csv", header=[0, 1, 2, 3], index_col=0).droplevel("scorer", axis=1)
+    assert table.index.tolist() == list(range(FRAMES))
+    assert table.index[table["a", "head", "likelihood"] == 0].tolist() == [10, 11]
+    back = read(tmp_path / "k.csv", mm_per_px=None)[1]
+    assert back.animal_ids == ["a", "b"]
+    assert_true_pose(back.poses.query("valid"), tail_deg=0.02)
+
+
+def test_megabouts_export_is_a_file_for_each_animal_with_its_signs(cli, pair, tmp_path):
+    paths = cli("export", pair, "--format", "megabouts", "--out", tmp_path / "m.csv", "--json").json["paths"]
+    assert paths == [str(tmp_path / "m-0.csv"), str(tmp_path / "m-1.csv")]
+    table = pd.read_csv(paths[0])
+    assert table.shape == (FRAMES, 13) and table.loc[10].isna().all()
+    assert table.loc[50, "tail_angle_9"] == pytest.approx(
+        -np.radians(truth.TAIL_DEG[50, 18:].mean()), abs=1e-5
+    )
+    assert_true_pose(read(tmp_path / "m-0.csv")[1].poses.query("valid"))
+    assert cli("export", pair, "--format", "megabouts", "--out", tmp_path / "m.csv").refused("already exists")
+
+
+def test_an_export_that_cannot_be_made_says_why(cli, pair, tmp_path, monkeypatch):
+    assert cli("export", pair, "--format", "nwb", "--out", tmp_path / "x.csv").refused(".nwb")
+    assert cli("export", pair, "--table", "trials", "--out", tmp_path / "x.nwb").refused("--table")
+    monkeypatch.delitem(sys.modules, "rig.exchange.nwb_writing", raising=False)
+    monkeypatch.setitem(sys.modules, "ndx_pose", None)
+    assert cli("export", pair, "--out", tmp_path / "x.nwb").refused("pip install", "[nwb]")
+    assert not list(tmp_path.glob("x.*"))

@@ -1,0 +1,100 @@
+"""The supervisor's care of the recorder, with recorders that say and do only what a test tells them."""
+
+from contextlib import ExitStack, closing
+from pathlib import Path
+from types import SimpleNamespace
+
+import pytest
+
+from drivers.protocols import FrameFormat
+from rig.bus.sockets import Broker
+from rig.config.loading import load_settings
+from rig.processes import messages, recorder_supervisor
+from rig.subjects.headers import header_of_frames
+
+
+class ScriptedRecorder:
+    failure, exit_code, exit_reason = "", None, "It died."
+
+    def __init__(self, *_):
+        self.inbox, self.heard = [], []
+        self.send = self.heard.append
+
+    def receive(self, _):
+        return self.inbox.pop(0) if self.inbox else None
+
+    def close(self):
+        pass
+
+
+class Scene:
+    def __init__(self, launch, cleanup):
+        self.told, self.now_s = [], 0.0
+        self.supervisor = recorder_supervisor.RecorderSupervisor(
+            launch, cleanup, lambda *warning: self.told.append(warning)
+        )
+        self.supervisor.start(
+            messages.Go(header_of_frames(launch.job.settings, FrameFormat(64, 48, 10), "run"), "")
+        )
+
+    def say(self, message):
+        self.supervisor.worker.inbox.append(message)
+        self.supervisor.watch()
+
+    def kill(self):
+        self.supervisor.worker.exit_code = -9
+        self.supervisor.watch()
+
+    def replace_recorder(self):
+        """Gives the part that the successor is asked to make."""
+        self.kill()
+        self.say(messages.Ready())
+        return Path(self.supervisor.worker.heard[-1].part.path)
+
+
+@pytest.fixture
+def scene(tmp_path, monkeypatch):
+    monkeypatch.setattr(recorder_supervisor, "Worker", ScriptedRecorder)
+    monkeypatch.setattr(recorder_supervisor, "time", SimpleNamespace(monotonic=lambda: scene.now_s))
+    job = messages.Job(settings=load_settings(), title="", out=str(tmp_path / "run.h5"))
+    with closing(Broker()) as broker, ExitStack() as cleanup:
+        scene = Scene(messages.Launch(job, broker.publish_address, broker.subscribe_address), cleanup)
+        yield scene
+
+
+def test_a_part_is_announced_only_once_it_has_been_made(scene):
+    for name in ("run.part2.h5", "run.part3.h5"):
+        part = scene.replace_recorder()
+        assert part.name == name and not scene.told
+        part.touch()
+        scene.say(messages.Started())
+        kind, text = scene.told.pop()
+        assert kind == "recorder_restarted" and name in text
+
+
+@pytest.mark.parametrize(("left_a_file", "name"), [(False, "run.part2.h5"), (True, "run.part3.h5")])
+def test_a_successor_that_dies_while_making_its_part_is_replaced_in_turn(scene, left_a_file, name):
+    scene.say(messages.Saved({"loop pose": 7}, caught_up=True))
+    unfinished = scene.replace_recorder()
+    if left_a_file:
+        unfinished.touch()
+    assert scene.replace_recorder().name == name
+    assert scene.supervisor.worker.heard[-1].part.saved == {"loop pose": 7}
+    scene.say(messages.Started())
+    ((_, text),) = scene.told
+    assert name in text
+
+
+def test_a_disk_that_stalls_while_a_part_is_made_is_warned_of(scene):
+    scene.replace_recorder()
+    scene.now_s += 60
+    scene.supervisor.watch()
+    assert [kind for kind, _ in scene.told] == ["disk_stalled"]
+
+
+def test_recorders_that_die_before_saving_anything_are_not_replaced_for_ever(scene):
+    for _ in range(3):
+        scene.replace_recorder()
+        assert not scene.supervisor.failure
+    scene.kill()
+    assert scene.supervisor.is_done and scene.supervisor.failure == "It died."
