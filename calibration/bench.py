@@ -1,4 +1,4 @@
-"""The camera and gantry as a calibration uses them: one thread, a move or a picture at a time."""
+"""The camera and gantry as a calibration uses them: one thread, one move or frame at a time."""
 
 import math
 from collections.abc import Callable
@@ -30,11 +30,15 @@ LARGEST_ROOM_MM = 40.0
 class Skipping(Protocol):
     """A camera that can drop its waiting frames more cheaply than it can hand them over."""
 
-    def skip_buffered(self) -> None: ...
+    def skip_buffered(self) -> None:
+        """Discard the frames that wait to be grabbed."""
 
 
 class Bench:
-    """The camera must be started. Every target is brought inside the soft limits."""
+    """Blocking access to the camera and the gantry, if there is one, for a calibration.
+
+    The camera must be started. Every target is brought inside the soft limits.
+    """
 
     def __init__(self, camera: Camera, gantry: Gantry | None, clock: Clock, limits: StageSettings) -> None:
         self.camera, self.gantry, self.clock = camera, gantry, clock
@@ -52,13 +56,14 @@ class Bench:
         self._arrived_s = math.inf
 
     def wait(self, duration_s: float) -> None:
+        """Let time pass while collecting the gantry's reports."""
         end_s = self.clock.now_s() + duration_s
         while (now_s := self.clock.now_s()) < end_s:
             self._poll()
             self.clock.sleep_until(min(now_s + POLL_S, end_s))
 
     def send(self, target_mm: ArrayLike) -> float:
-        """Start a move, and give the time of its command."""
+        """Start a move to (x, y) in the arena, and return the time of its command."""
         assert self.gantry is not None
         self._poll()
         self._target_mm = np.clip(np.asarray(target_mm, float), self.low_mm, self.high_mm)
@@ -70,10 +75,11 @@ class Bench:
         return sent_s
 
     def take_moves(self) -> list[AxisMove]:
-        """What the controller was told since `send`, if the driver does not pass a target straight on."""
+        """The moves sent to the controller since `send`; empty if the driver passes targets straight on."""
         return self.gantry.take_moves() if isinstance(self.gantry, Relaying) else []
 
     def has_settled(self) -> bool:
+        """Whether the gantry has been at its target for SETTLING_S. Raises CalibrationError if it stalls."""
         now_s = self.clock.now_s()
         if self._arrived_s == math.inf and now_s - self._nearer_s > SILENT_S:
             raise CalibrationError(
@@ -83,13 +89,14 @@ class Bench:
         return now_s - self._arrived_s >= SETTLING_S
 
     def go_to(self, target_mm: ArrayLike) -> Floats:
-        """Returns at rest, with the reported position."""
+        """Move to (x, y) in the arena, wait until at rest, and return the reported position in mm."""
         self.send(target_mm)
         while not self.has_settled():
             self.wait(POLL_S)
         return self.position_mm
 
     def next_frame(self) -> Frame:
+        """Wait for the camera's next frame, which may be an old one from its buffer."""
         deadline_s = self.clock.now_s() + SILENT_S + 1 / self.format.fps
         while self.clock.now_s() < deadline_s:
             self._poll()
@@ -98,7 +105,7 @@ class Bench:
         raise CalibrationError("The camera gives no frames. Check its power, cable and trigger.")
 
     def fresh_frame(self) -> Frame:
-        """One exposed after this call."""
+        """Wait for a frame that was exposed after this call."""
         asked_s = self.clock.now_s()
         if isinstance(self.camera, Skipping):
             self.camera.skip_buffered()
@@ -113,15 +120,20 @@ class Bench:
         return frame
 
     def still(self) -> Image:
+        """A fresh frame's pixels, binned by `bin_px`."""
         return self.binned(self.fresh_frame().pixels)
 
     def binned(self, pixels: Pixels) -> Image:
+        """The mean of each square of `bin_px` pixels a side. Partial squares at the edges are dropped."""
         height, width = (size // self.bin_px for size in pixels.shape)
         whole_bins = pixels[: height * self.bin_px, : width * self.bin_px].astype(np.float32)
         return np.asarray(cv2.resize(whole_bins, (width, height), interpolation=cv2.INTER_AREA), np.float32)
 
     def scattered_stills(self, count: int) -> list[Image]:
-        """From places at all distances from each other, so that their median shows nothing of the arena."""
+        """Take binned frames at scattered gantry positions, so that their median shows nothing of the arena.
+
+        The positions lie at all distances from each other.
+        """
         if self.room_mm < 1:
             raise CalibrationError(
                 "The soft limits leave the gantry less than 2 mm of travel. Widen them, in [gantry]."
@@ -145,7 +157,7 @@ class Bench:
 
 
 def rms(errors: Floats) -> float:
-    """Of numbers, or of the lengths of rows."""
+    """The root mean square of numbers, (n,), or of the lengths of rows, (n, k)."""
     return math.sqrt(float((errors**2).sum()) / len(errors))
 
 

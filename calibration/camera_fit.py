@@ -1,4 +1,4 @@
-"""The camera's scale, rotation and handedness, from how the picture shifts when the gantry moves."""
+"""The camera's scale, rotation and handedness, from how the scene shifts when the gantry moves."""
 
 import itertools
 import math
@@ -25,6 +25,7 @@ NO_TEXTURE = (
 
 
 def measure_camera(bench: Bench, progress: Progress) -> tuple[CameraFit, PointErrors]:
+    """Fit the camera's scale, rotation and handedness by moving the gantry over a grid above a texture."""
     total = 3 + GRID_SIDE**2
     progress(0, total)
     matcher = Matcher(bench)
@@ -64,7 +65,10 @@ def _view_from(bench: Bench, matcher: Matcher, place_mm: Floats) -> tuple[Floats
 
 
 def _rough_px_per_mm(bench: Bench, matcher: Matcher, axis: int) -> Floats:
-    """Ever longer moves, until two in a row agree and then until the shift is a fair part of the field."""
+    """A first estimate of the scene's (x, y) shift, in binned pixels, per mm moved along one axis.
+
+    The moves grow until two in a row agree, and then until the shift is a fair part of the field.
+    """
     start_mm, start = _view_from(bench, matcher, bench.centre_mm)
     rate, trusted, move_mm = np.zeros(2), False, SHORTEST_MOVE_MM
     while move_mm <= bench.room_mm:
@@ -107,7 +111,7 @@ def _fit(bench: Bench, moves_mm: Floats, shifts_px: Floats) -> tuple[CameraFit, 
             "axis's steps per millimetre, that the axes are square, and that the camera looks straight down."
         )
 
-    # The scene shifts against the camera's move, and the picture's y axis points down.
+    # The scene shifts against the camera's move, and the frame's y axis points down.
     mirrored = bool(np.linalg.det(px_from_mm) > 0)
     seen_px = bench.bin_px * (shifts_px[:, 0] * (1 if mirrored else -1) + 1j * shifts_px[:, 1])
     moved_mm = moves_mm[:, 0] + 1j * moves_mm[:, 1]

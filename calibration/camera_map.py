@@ -1,4 +1,4 @@
-"""Between a camera's pixels and millimetres in the arena."""
+"""Convert between a camera's pixels and millimetres in the arena."""
 
 import math
 from collections.abc import Callable
@@ -16,16 +16,17 @@ def wrap_deg(angle_deg: float) -> float:
 
 
 class CameraMap(msgspec.Struct, frozen=True, kw_only=True):
-    """Pixels (y down) to arena offsets (y up) from the point under the image's centre."""
+    """Maps pixels (y down) to arena offsets (y up) from the point under the frame's centre, and back."""
 
     width_px: int
     height_px: int
     mm_per_px: float
-    rotation_deg: float = 0.0  # of the picture's x axis in the arena, counter-clockwise, after mirroring
+    rotation_deg: float = 0.0  # of the frame's x axis in the arena, counter-clockwise, after mirroring
     mirrored: bool = False  # the camera sees the arena from below or through a mirror
     lens: Warp | None = None  # to the pixels of a perfect camera
 
     def to_offset_mm(self, x_px: Coordinate, y_px: Coordinate) -> tuple[Coordinate, Coordinate]:
+        """The arena offset (x, y) of a pixel from the point under the frame's centre."""
         if self.lens is not None:
             x_px, y_px = self.lens.from_px(x_px, y_px)
         across = (x_px - (self.width_px - 1) / 2) * self.mm_per_px * self._handedness
@@ -33,18 +34,23 @@ class CameraMap(msgspec.Struct, frozen=True, kw_only=True):
         return _rotate(across, up, self.rotation_deg)
 
     def to_pixels(self, x_mm: Coordinate, y_mm: Coordinate) -> tuple[Coordinate, Coordinate]:
+        """The pixel (x, y) that shows this arena offset from the point under the frame's centre."""
         across, up = _rotate(x_mm, y_mm, -self.rotation_deg)
         x_px = (self.width_px - 1) / 2 + across * self._handedness / self.mm_per_px
         y_px = (self.height_px - 1) / 2 - up / self.mm_per_px
         return (x_px, y_px) if self.lens is None else self.lens.to_px(x_px, y_px)
 
     def to_arena_heading_deg(self, image_heading_deg: float, at_px: Point | None = None) -> float:
-        """`at_px` is where in the image, which matters only behind a distorting lens."""
+        """Convert a heading in the frame to one in the arena, both counter-clockwise from +x.
+
+        `at_px` is where in the frame, which matters only behind a distorting lens.
+        """
         if self.lens is not None and at_px is not None:
             image_heading_deg = _carried_deg(self.lens.from_px, at_px, image_heading_deg)
         return wrap_deg(self._mirror_deg(image_heading_deg) + self.rotation_deg)
 
     def to_image_heading_deg(self, heading_deg: float, at_px: Point | None = None) -> float:
+        """Convert a heading in the arena to one in the frame: the inverse of `to_arena_heading_deg`."""
         image_heading_deg = wrap_deg(self._mirror_deg(heading_deg - self.rotation_deg))
         if self.lens is not None and at_px is not None:
             return _carried_deg(self.lens.to_px, self.lens.from_px(*at_px), image_heading_deg)

@@ -17,7 +17,7 @@ DARKEST_GREY = 20
 
 
 def measure_flat(bench: Bench, progress: Progress) -> tuple[FlatFit, Shading]:
-    """Half of the pictures give the field, and the other half the residual."""
+    """Measure the flat field of the empty arena. Half of the frames give it, and the rest the residual."""
     progress(0, STILLS)
     if bench.gantry is not None:
         stills = bench.scattered_stills(STILLS)

@@ -12,6 +12,8 @@ Grid = NDArray[np.float32]
 
 
 class FlatTracker(LarvaTracker):
+    """A larva tracker that divides each patch by the flat field before using it."""
+
     def __init__(self, mm_per_px: float, flat: FlatFit) -> None:
         super().__init__(mm_per_px)
         self.corner_px = (0, 0)  # of the images in the whole frame, if they are crops
@@ -23,6 +25,7 @@ class FlatTracker(LarvaTracker):
         self.flatten(Patch(np.ones((3, 3), np.float32), 0j, self.mm_per_px))
 
     def flatten(self, patch: Patch) -> None:
+        """Divide the patch's cells, in place, by the flat field at their place in the whole frame."""
         first_px, (left_px, top_px) = patch.origin / self.mm_per_px, self.corner_px
         step_px = round(patch.cell_mm / self.mm_per_px)
         top = (first_px.imag + top_px + 0.5) * self._nodes_per_px - 0.5
@@ -36,6 +39,7 @@ class FlatTracker(LarvaTracker):
         )
 
     def frame_of(self, image: Image) -> Frame:
+        """Wrap an image so that every patch cut from it is flat-field corrected."""
         return _FlatFrame(image, self)
 
 
@@ -45,6 +49,7 @@ class _FlatFrame(Frame):
         self._tracker = tracker
 
     def patch(self, box: Box, bin_px: int, polarity: float, row_step: int = 1) -> Patch | None:
+        """Cut a patch as `Frame.patch` does, and correct it for the flat field."""
         if (patch := super().patch(box, bin_px, polarity, row_step)) is not None:
             self._tracker.flatten(patch)
         return patch
@@ -52,7 +57,10 @@ class _FlatFrame(Frame):
 
 @njit(cache=True, nogil=True, fastmath=True)
 def _multiply(cells: Grid, gain: Grid, left_px: int, step_px: int, top: float, step_down: float) -> None:
-    """By the gain, read between its rows. `top` and `step_down` are counted in those rows."""
+    """Multiply `cells` in place by the gain, interpolated between its rows.
+
+    `top` and `step_down` are counted in those rows.
+    """
     rows, columns = cells.shape
     upper, rise = np.empty(columns, np.float32), np.empty(columns, np.float32)
     read_node = -1

@@ -27,6 +27,8 @@ SCALES = (0.01, 0.01, 0.3, 0.3)  # of the two delays, and the logarithms of acce
 
 
 class Command(NamedTuple):
+    """One move sent to the controller during a step. Time and travel count from the step's start."""
+
     time_s: float
     travel_mm: float
     acceleration_mm_s2: float = math.inf  # finite where the controller shapes the move
@@ -34,12 +36,15 @@ class Command(NamedTuple):
 
 
 class Response(NamedTuple):
+    """How far the gantry had travelled along one step at each sampled time, and the commands it was sent."""
+
     length_mm: float
     times_s: Floats  # since the command
     travel_mm: Floats
     commands: list[Command]
 
     def errors_mm(self, delay_s: float, acceleration_mm_s2: float, speed_mm_s: float) -> Floats:
+        """The measured travel minus that of a gantry with this delay and these limits, at `times_s`."""
         model = Trajectory(0.0)
         for command in self.commands:
             acceleration = min(command.acceleration_mm_s2, acceleration_mm_s2)
@@ -49,6 +54,7 @@ class Response(NamedTuple):
 
 
 def measure_gantry(bench: Bench, camera: CameraMap, progress: Progress) -> tuple[GantryFit, Responses]:
+    """Fit the gantry's delay, acceleration and speed to short filmed steps and long reported ones."""
     field_mm = min(camera.width_px, camera.height_px) * camera.mm_per_px
     longest_mm = min(LONGEST_STEP_SHARE * field_mm, LONGEST_STEP_MM, bench.room_mm)
     directions = np.array([(1, 0), (-1, 0), (0, 1), (0, -1)], float)
@@ -76,7 +82,10 @@ def measure_gantry(bench: Bench, camera: CameraMap, progress: Progress) -> tuple
 
 
 def _film_step(bench: Bench, matcher: Matcher, camera: CameraMap, step_mm: Floats, phase: float) -> Response:
-    """`phase` places the command between two frames, so that the steps together sample every instant."""
+    """Make one step, and measure the travel in its frames.
+
+    `phase` places the command between two frames, so that the steps together sample every instant.
+    """
     start_mm = bench.go_to(bench.centre_mm - step_mm / 2)
     start = bench.still()
     bench.wait(phase / bench.format.fps)

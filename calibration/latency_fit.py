@@ -14,11 +14,14 @@ WORST_SCATTER_MS = 10.0
 
 
 class ProjectionUnseen(CalibrationError):
-    """Which is as it should be, while the camera has its infrared filter."""
+    """The camera cannot see the projection, as is expected while it has its infrared filter."""
 
 
 def measure_latency(bench: Bench, screen: Screen, progress: Progress) -> tuple[LatencyFit, Responses]:
-    """Each flash falls between two frames. Flashes at every phase of the frame narrow that down."""
+    """Measure the projector's latency by filming switches between black and white.
+
+    Each flash falls between two frames. Flashes at every phase of the frame narrow that down.
+    """
     if bench.gantry is not None:
         bench.go_to(bench.centre_mm)
     if (levels := screen.levels()) is None:

@@ -18,6 +18,7 @@ WORST_RESIDUAL_PX = 1.0
 
 
 def measure_lens(bench: Bench, square_mm: float, progress: Progress) -> tuple[LensFit, PointErrors]:
+    """Fit a fixed camera's scale and lens warp to the printed target, whose squares are `square_mm` wide."""
     width_px, height_px = bench.format.width_px, bench.format.height_px
     total = np.zeros((height_px, width_px), np.float32)
     for index in range(AVERAGED_FRAMES):

@@ -14,16 +14,18 @@ Setup = Literal["texture", "target", "empty", "screen"]
 
 
 class Sight:
-    """A cross to be steered over the arena: by the gantry, or within a fixed camera's picture."""
+    """A cross to be steered over the arena: by the gantry, or within a fixed camera's frame."""
 
     def __init__(self, bench: Bench, camera: CameraMap) -> None:
         self._bench, self.camera = bench, camera
         self.place_mm = bench.position_mm
 
     def move_to(self, place_mm: Floats) -> None:
+        """Put the cross at (x, y) in the arena. With a gantry, move there and wait until at rest."""
         self.place_mm = place_mm if self._bench.gantry is None else self._bench.go_to(place_mm)
 
     def jog(self, x_mm: float, y_mm: float) -> None:
+        """Move the cross by this much along the arena's axes."""
         self.move_to(self.place_mm + np.array([x_mm, y_mm]))
 
     def place_of(self, x_px: float, y_px: float) -> Floats:
@@ -44,6 +46,8 @@ class Sight:
 
 
 class Operator(Protocol):
+    """The person at the rig, who sets up the arena and points out projected marks."""
+
     def prepare(self, setup: Setup, request: str) -> None:
         """Return once the arena is as the request says."""
 

@@ -21,13 +21,16 @@ ONE_SIGMA_SHARE = 0.841  # of a Gaussian's weight lies before that point
 
 
 class Finder(Protocol):
+    """A way to locate projected marks in the arena: by the camera or by the operator."""
+
     name: Literal["camera", "operator"]
     grid_side: int
     radius_px: int
     first_px: Floats  # marks close together, to learn roughly how the projection lies
     advice: str
 
-    def find(self, mark_px: Floats, expected_mm: Floats | None, title: str) -> Floats | None: ...
+    def find(self, mark_px: Floats, expected_mm: Floats | None, title: str) -> Floats | None:
+        """Project a mark at a projector pixel, and return its arena (x, y) in mm; None if not found."""
 
 
 def measure_projector(
@@ -38,6 +41,10 @@ def measure_projector(
     operator: Operator,
     progress: Progress,
 ) -> tuple[ProjectorFit, PointErrors]:
+    """Fit the map from projector pixels to the arena, from a grid of projected marks.
+
+    The camera finds the marks if it can see the projection. Otherwise the operator does.
+    """
     if bench.gantry is not None:
         bench.go_to(bench.centre_mm)
     finder: Finder
@@ -78,7 +85,10 @@ def _places_mm(bench: Bench, camera: CameraMap, side: int) -> Floats:
 def _survey(
     finder: Finder, screen: Screen, wanted_mm: Floats, progress: Progress
 ) -> tuple[Floats, Floats, int]:
-    """Works outwards, so that the marks found so far tell where to put the next and where to look for it."""
+    """Find the marks, and return their pixels, their places in mm and how many were shown.
+
+    It works outwards, so that the marks found so far tell where to put the next and where to look for it.
+    """
     total = len(finder.first_px) + len(wanted_mm)
     marks_px: list[Floats] = []
     places_mm: list[Floats] = []
@@ -120,6 +130,7 @@ class _CameraFinder:
         self.first_px = centre_px + round(field_px / 6) * np.array([(0, 0), (1, 0), (0, 1), (-1, 0), (0, -1)])
 
     def find(self, mark_px: Floats, expected_mm: Floats | None, title: str) -> Floats | None:
+        """Project a disc and return its centre in the arena; None if it is faint, cut off or not round."""
         bench, screen = self._bench, self._screen
         screen.fill(0)
         if expected_mm is not None and bench.gantry is not None:
@@ -157,6 +168,7 @@ class _OperatorFinder:
         self.first_px = np.array(screen.size_px) // 2 + round(reach_px) * np.array([(0, 0), (1, 0), (0, 1)])
 
     def find(self, mark_px: Floats, expected_mm: Floats | None, title: str) -> Floats | None:
+        """Project a cross and return where the operator centres the sight; None if they skip the mark."""
         self._screen.mark(mark_px, self.radius_px, with_cross=True)
         if expected_mm is not None:
             self._sight.move_to(expected_mm)

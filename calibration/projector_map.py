@@ -1,4 +1,4 @@
-"""Between a projector's pixels and millimetres in the arena."""
+"""Convert between a projector's pixels and millimetres in the arena."""
 
 from typing import Self
 
@@ -10,7 +10,10 @@ from calibration.warp import Floats, Warp
 
 
 class ProjectorMap(msgspec.Struct, frozen=True, kw_only=True):
-    """Points have (x, y) on their last axis. Pixel (0, 0) is the centre of the top-left one."""
+    """Maps a projector's pixels to the arena, and back.
+
+    Points have (x, y) on their last axis. Pixel (0, 0) is the centre of the top-left one.
+    """
 
     width_px: int
     height_px: int
@@ -24,16 +27,20 @@ class ProjectorMap(msgspec.Struct, frozen=True, kw_only=True):
         return cls(width_px=width_px, height_px=height_px, warp=Warp(matrix=matrix))
 
     def to_mm(self, points_px: ArrayLike) -> Floats:
+        """Where projector pixels, (..., 2), fall in the arena."""
         points = np.asarray(points_px, float)
         return np.stack(self.warp.from_px(points[..., 0], points[..., 1]), axis=-1)
 
     def to_px(self, points_mm: ArrayLike) -> Floats:
-        """A place that the projector does not reach gives a pixel outside its picture."""
+        """The projector pixels that light arena points, (..., 2).
+
+        A place that the projector does not reach gives a pixel outside the stimulus image.
+        """
         points = np.asarray(points_mm, float)
         return np.stack(self.warp.to_px(points[..., 0], points[..., 1]), axis=-1)
 
     @property
     def mm_per_px(self) -> float:
-        """At the arena's centre."""
+        """The width of a projected pixel at the arena's centre."""
         centre, right, up = self.to_px([(0, 0), (1, 0), (0, 1)])
         return float(abs(np.linalg.det([right - centre, up - centre])) ** -0.5)

@@ -17,33 +17,42 @@ class CalibrationError(Exception):
 
 
 class Fit(msgspec.Struct, frozen=True, kw_only=True, tag_field="step"):
+    """The result of one calibration step, with its residual."""
+
     residual: float  # root mean square
     residual_unit: str = "mm"
 
     @property
     def step(self) -> str:
+        """The name of the calibration step that gives this kind of fit, such as "camera"."""
         return str(self.__struct_config__.tag)
 
 
 class FrameFit(Fit, frozen=True, kw_only=True):
-    """It holds only for frames of this size."""
+    """A fit that holds only for frames of this size."""
 
     width_px: int
     height_px: int
 
 
 class CameraFit(FrameFit, frozen=True, kw_only=True, tag="camera"):
+    """The scale, rotation and handedness of a camera on the gantry, as `CameraMap` takes them."""
+
     mm_per_px: Positive
     rotation_deg: float
     mirrored: bool
 
 
 class LensFit(FrameFit, frozen=True, kw_only=True, tag="lens"):
+    """The scale, tilt and lens distortion of a fixed camera."""
+
     mm_per_px: Positive  # at the image's centre
     lens: Warp  # to the pixels of a perfect camera that looks straight down
 
 
 class FlatFit(FrameFit, frozen=True, kw_only=True, tag="flat"):
+    """The flat field: the empty arena's relative brightness, on a coarse grid over the frame."""
+
     residual_unit: str = "%"
     # Rows of equal cells that tile the frame, as shares of the brightest.
     light: Annotated[tuple[Annotated[tuple[Positive, ...], Meta(min_length=2)], ...], Meta(min_length=2)]
@@ -54,6 +63,8 @@ class FlatFit(FrameFit, frozen=True, kw_only=True, tag="flat"):
 
 
 class GantryFit(Fit, frozen=True, kw_only=True, tag="gantry"):
+    """The gantry's delay from command to motion, its acceleration and top speed, and its reports' lag."""
+
     delay_ms: float
     acceleration_mm_s2: Positive
     speed_mm_s: Positive | None  # None if the controller sets it, or the travel is too short to reach it
@@ -61,15 +72,19 @@ class GantryFit(Fit, frozen=True, kw_only=True, tag="gantry"):
 
 
 class ProjectorFit(Fit, frozen=True, kw_only=True, tag="projector"):
+    """The map from projector pixels to the arena, with how many marks it rests on and who found them."""
+
     map: ProjectorMap
     marks: int
     found_by: Literal["camera", "operator"]
 
 
 class LatencyFit(Fit, frozen=True, kw_only=True, tag="latency"):
+    """How long the projector takes to light the arena."""
+
     residual_unit: str = "ms"
-    latency_ms: float  # from the display taking a picture to its light
-    round_trip_ms: float  # from an exposure to the light of a picture shown as soon as that frame arrives
+    latency_ms: float  # from the display taking a stimulus image to its light
+    round_trip_ms: float  # from an exposure to the light of a stimulus image shown as that frame arrives
 
 
 AnyFit = CameraFit | LensFit | FlatFit | GantryFit | ProjectorFit | LatencyFit
@@ -77,6 +92,8 @@ AnyFit = CameraFit | LensFit | FlatFit | GantryFit | ProjectorFit | LatencyFit
 
 @dataclass(frozen=True)
 class PointErrors:
+    """A fit's error at each measured point, for plotting."""
+
     places_mm: Floats  # (n, 2)
     errors_mm: Floats  # (n, 2): measured, less fitted
 
@@ -94,9 +111,11 @@ class Responses:
 
 @dataclass(frozen=True)
 class Shading:
+    """The flat field as shares of its brightest cell, and each cell's error, both (rows, columns)."""
+
     light: Floats
     errors_percent: Floats
 
 
-# What a picture of the residual is drawn from.
+# What a plot of the residual is drawn from.
 Evidence = PointErrors | Responses | Shading

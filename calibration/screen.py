@@ -14,6 +14,8 @@ WEIGHT_SIGMA_SHARE = 1 / 7  # of the field
 
 
 class Screen:
+    """Projects test patterns, waits until they show, and measures their brightness with the camera."""
+
     def __init__(self, bench: Bench, projector: Projector) -> None:
         self._bench, self.projector = bench, projector
         self.size_px = projector.size_px
@@ -22,11 +24,12 @@ class Screen:
         self._down, self._across = (cv2.getGaussianKernel(size, sigma_px).ravel() for size in (height, width))
 
     def fill(self, grey: int) -> None:
+        """Project one grey level, 0 to 255, everywhere, and wait until it shows."""
         self.projector.canvas().fill(grey)
         self._show()
 
     def mark(self, centre_px: Floats, radius_px: int, with_cross: bool = False) -> None:
-        """A disc, or for a person a ring with a fine cross, about a whole pixel."""
+        """Project a disc, or for a person a ring with a fine cross, centred on a whole projector pixel."""
         canvas, centre = self.projector.canvas(), (int(centre_px[0]), int(centre_px[1]))
         canvas.fill(0)
         cv2.circle(canvas, centre, radius_px, (255,), 1 if with_cross else cv2.FILLED)
@@ -35,7 +38,7 @@ class Screen:
         self._show()
 
     def brightness(self, image: Image | None = None) -> float:
-        """Of the middle of the camera's view."""
+        """The Gaussian-weighted mean grey level at the centre of a binned frame (default: a new one)."""
         return float(self._down @ (self._bench.still() if image is None else image) @ self._across)
 
     def levels(self) -> tuple[float, float] | None:
@@ -59,7 +62,7 @@ class Screen:
         return high
 
     def shown_s(self, number: int) -> float:
-        """Wait for the display to take this picture, and give the time at which it did."""
+        """Wait for the display to take this stimulus image, and return the time at which it did."""
         deadline_s = self._bench.clock.now_s() + SILENT_S
         while self._bench.clock.now_s() < deadline_s:
             for shown in self.projector.take_shown():

@@ -21,12 +21,12 @@ def _board() -> "cv2.aruco.CharucoBoard":
 
 
 def draw_target() -> NDArray[np.uint8]:
-    """Each square is SQUARE_PX wide, and there is no margin."""
+    """The target as a grey image, with squares SQUARE_PX wide and no margin."""
     return np.asarray(_board().generateImage((SQUARES[0] * SQUARE_PX, SQUARES[1] * SQUARE_PX)), np.uint8)
 
 
 def fitting_square_mm(width_px: int, height_px: int, mm_per_px: float) -> float:
-    """A round size at which the target about fills the view, and its codes can still be read."""
+    """A round size of square at which the target about fills the view, and its codes can still be read."""
     square_mm = (
         max(max(width_px, height_px) / SQUARES[1], min(width_px, height_px) / SQUARES[0], 40) * mm_per_px
     )

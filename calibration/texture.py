@@ -1,4 +1,4 @@
-"""How far the arena has shifted between two pictures, whatever lies in it."""
+"""How far the arena has shifted between two frames, whatever lies in it."""
 
 import math
 
@@ -19,7 +19,10 @@ Spectrum = NDArray[np.complex64]
 
 
 class Matcher:
-    """Making one moves the gantry about, to learn what stays fixed in the image: dirt and vignetting."""
+    """Measures the shift between two binned frames by cross-correlating their fine detail.
+
+    Making one moves the gantry about, to learn what stays fixed in the frame: dirt and vignetting.
+    """
 
     def __init__(self, bench: Bench) -> None:
         stills = bench.scattered_stills(SCOUTED_PLACES)
@@ -32,7 +35,10 @@ class Matcher:
         self._preference = 1 - 0.5 * np.hypot(self._x_px, self._y_px[:, None]) / max(self._shape)
 
     def spectrum(self, image: Image) -> Spectrum:
-        """Each part of the image gets one vote, so that a few specks of dust outweigh a swimming larva."""
+        """The Fourier transform of a binned frame's fine detail, for `shift_px`.
+
+        Each part of the frame gets one vote, so that a few specks of dust outweigh a swimming larva.
+        """
         detail = self._detail(image) - self._fixed
         noise = 1.48 * float(np.median(np.abs(detail[::3, ::3]))) + 1e-5
         detail -= np.clip(detail, -1.5 * noise, 1.5 * noise)
@@ -48,7 +54,11 @@ class Matcher:
         near: tuple[Floats, Floats] | None = None,
         within_px: float = 0,
     ) -> Floats | None:
-        """How far the scene moved, if it can be told. `near` is a stretch that the answer must lie by."""
+        """How far the scene moved, as (x, y) in binned pixels, or None if there is no clear peak.
+
+        If given, `near` is the two ends of a line segment, and only shifts within `within_px` of it are
+        searched.
+        """
         surface = fft.irfft2(after * before.conj(), self._shape)
         if near is None:
             row, column = np.unravel_index(np.argmax(surface * self._preference), surface.shape)

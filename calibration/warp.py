@@ -15,7 +15,10 @@ NEWTON_STEPS = 6
 
 
 class Warp(msgspec.Struct, frozen=True, kw_only=True):
-    """A pixel `r` radii from the centre moves out by the factor 1 + k1 r² + k2 r⁴, then through `matrix`."""
+    """A map from pixels to a plane: radial distortion, then a homography.
+
+    A pixel `r` radii from the centre moves out by the factor 1 + k1 r² + k2 r⁴, then through `matrix`.
+    """
 
     matrix: tuple[Row, Row, Row]
     centre_px: tuple[float, float] = (0.0, 0.0)
@@ -24,6 +27,7 @@ class Warp(msgspec.Struct, frozen=True, kw_only=True):
     k2: float = 0.0
 
     def from_px(self, x_px: Coordinate, y_px: Coordinate) -> tuple[Coordinate, Coordinate]:
+        """Where a pixel falls on the plane, in the units that `matrix` maps to."""
         x, y = x_px - self.centre_px[0], y_px - self.centre_px[1]
         factor = self._factor((x * x + y * y) / self.radius_px**2)
         x, y = self.centre_px[0] + x * factor, self.centre_px[1] + y * factor
@@ -32,6 +36,7 @@ class Warp(msgspec.Struct, frozen=True, kw_only=True):
         return (a * x + b * y + c) / depth, (d * x + e * y + f) / depth
 
     def to_px(self, u: Coordinate, v: Coordinate) -> tuple[Coordinate, Coordinate]:
+        """The pixel (x, y) that falls at (u, v) on the plane: the inverse of `from_px`."""
         (a, b, c), (d, e, f), (g, h, i) = self.matrix
         a, b, c, d, e, f = a - g * u, b - h * u, c - i * u, d - g * v, e - h * v, f - i * v
         x = (b * f - c * e) / (a * e - b * d) - self.centre_px[0]

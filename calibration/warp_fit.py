@@ -13,15 +13,20 @@ RESTRAINT_PX = 0.1
 
 
 def as_warp(matrix: Floats, **radial: object) -> Warp:
+    """Build a Warp from a (3, 3) homography and any of its radial fields."""
     return Warp(matrix=tuple(map(tuple, matrix.tolist())), **radial)  # type: ignore[arg-type]
 
 
 def apply(warp: Warp, points_px: Floats) -> Floats:
+    """Map pixels, (n, 2), through the warp to places, (n, 2)."""
     return np.column_stack(warp.from_px(points_px[:, 0], points_px[:, 1]))
 
 
 def fit_rough_warp(points_px: Floats, places: Floats) -> Warp:
-    """Good enough to say where the next point will be: affine from three points, perspective from nine."""
+    """Fit a warp without distortion: affine from three points, perspective from nine.
+
+    It is good enough to say where the next point will be.
+    """
     if len(places) >= 9 and (matrix := cv2.findHomography(points_px, places)[0]) is not None:
         return as_warp(np.asarray(matrix, float))
     affine = np.linalg.lstsq(np.column_stack([points_px, np.ones(len(places))]), places)[0].T
@@ -29,7 +34,10 @@ def fit_rough_warp(points_px: Floats, places: Floats) -> Warp:
 
 
 def fit_warp(points_px: Floats, places: Floats, size_px: tuple[int, int]) -> tuple[Warp, Floats, Floats]:
-    """The warp, and the places and errors of the points kept. Up to a tenth may be left out as blunders."""
+    """Fit a warp to pixels and places, each (n, 2). Returns it, and the kept points' places and errors.
+
+    Up to a tenth of the points may be left out as outliers.
+    """
     kept = np.ones(len(places), bool)
     while True:
         warp = _fit(points_px[kept], places[kept], size_px)
@@ -42,7 +50,7 @@ def fit_warp(points_px: Floats, places: Floats, size_px: tuple[int, int]) -> tup
 
 
 def expected_error(errors: Floats) -> float:
-    """The root mean square, raised for the share of the scatter that the fit has absorbed."""
+    """The root mean square of errors, (n, 2), corrected for the degrees of freedom that the warp took."""
     return float(np.sqrt((errors**2).sum() / (len(errors) - PARAMETERS / 2)))
 
 
