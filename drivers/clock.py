@@ -6,12 +6,17 @@ from typing import Protocol
 
 
 class Clock(Protocol):
-    def now_s(self) -> float: ...
-    def sleep_until(self, time_s: float) -> None: ...
+    """A source of the rig's time, real or simulated."""
+
+    def now_s(self) -> float:
+        """Seconds since the clock was started."""
+
+    def sleep_until(self, time_s: float) -> None:
+        """Wait until the clock reads this time. Returns at once if it is past."""
 
 
 def use_fine_timers() -> None:
-    """For a process that keeps time. Windows would round its timed waits up to 15.6 ms."""
+    """Keep Windows from rounding this process's timed waits up to 15.6 ms. Does nothing elsewhere."""
     if sys.platform == "win32":
         from drivers import windows
 
@@ -26,9 +31,11 @@ class WallClock:
         self.epoch_s = time.perf_counter() if epoch_s is None else epoch_s
 
     def now_s(self) -> float:
+        """Seconds of `time.perf_counter` since the epoch, or 0 before it."""
         return max(0.0, time.perf_counter() - self.epoch_s)
 
     def sleep_until(self, time_s: float) -> None:
+        """Put the thread to sleep until this many seconds after the epoch."""
         remaining_s = self.epoch_s + time_s - time.perf_counter()
         if remaining_s > 0:
             time.sleep(remaining_s)
@@ -41,7 +48,9 @@ class SimulatedClock:
         self._now_s = 0.0
 
     def now_s(self) -> float:
+        """The latest time that anything has waited for."""
         return self._now_s
 
     def sleep_until(self, time_s: float) -> None:
+        """Jump forward to this time, without waiting."""
         self._now_s = max(self._now_s, time_s)

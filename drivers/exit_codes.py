@@ -48,7 +48,10 @@ _WINDOWS_CODES = {
 
 
 def exit_reason(name: str, code: int, next_step: str = "") -> str:
-    """Whole sentences, for a `name` such as "The console" and a code as `subprocess` gives it."""
+    """Say in whole sentences why a process died and what to do next.
+
+    `name` is such as "The console", and `code` is as `subprocess` gives it.
+    """
     if code < 0:
         label = f"signal {-code}"
         with suppress(ValueError):

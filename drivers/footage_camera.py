@@ -6,6 +6,8 @@ from drivers.protocols import EndOfFrames, Frame, FrameFormat
 
 
 class FootageCamera:
+    """A camera that hands over each frame of footage when its time comes, and drops none."""
+
     def __init__(self, footage: Footage, clock: Clock) -> None:
         self._footage, self._clock = footage, clock
         self._frames = iter(footage)
@@ -14,12 +16,15 @@ class FootageCamera:
 
     @property
     def format(self) -> FrameFormat:
+        """The footage's frame size, rate and pixel type."""
         return self._footage.format
 
     def start(self) -> None:
+        """Take the present time as that of the footage's first frame."""
         self._start_s = self._clock.now_s()
 
     def grab(self, timeout_s: float) -> Frame | None:
+        """The next frame once it is due, or None on a timeout. Raises EndOfFrames after the last."""
         frame = self._next or next(self._frames, None)
         if frame is None:
             raise EndOfFrames
@@ -29,4 +34,5 @@ class FootageCamera:
         return None if self._next else Frame(frame.number, due_s, frame.pixels)
 
     def close(self) -> None:
+        """Close the footage."""
         self._footage.close()

@@ -26,6 +26,8 @@ class OutputSettings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_f
 
 
 class SerialOutput:
+    """A trigger output on a serial port, which opens with both lines off."""
+
     def __init__(self, settings: OutputSettings) -> None:
         import serial
 
@@ -38,17 +40,21 @@ class SerialOutput:
             self.port.open()
 
     def describe(self) -> dict[str, str]:
+        """The port's name and baud rate."""
         return {"port": f"{self._settings.port} at {self._settings.baud} baud"}
 
     def set(self, line: Line, on: bool) -> None:
+        """Switch RTS or DTR on or off. On is asserted, unless `output.inverted` is set."""
         with self._explaining(f"could not set {line.upper()}"):
             setattr(self.port, line, on != self._settings.inverted)
 
     def send(self, message: bytes) -> None:
+        """Write the bytes to the port, or raise DeviceError if that takes over 50 ms."""
         with self._explaining("could not send"):
             self.port.write(message)
 
     def close(self) -> None:
+        """Switch both lines off and release the port."""
         with contextlib.suppress(OSError):
             self.port.rts = self.port.dtr = self._settings.inverted
         self.port.close()

@@ -20,6 +20,8 @@ class EndOfFrames(Exception):
 
 @dataclass(frozen=True, slots=True)
 class FrameFormat:
+    """The size, rate and pixel type of a camera's frames."""
+
     width_px: int
     height_px: int
     fps: float
@@ -28,6 +30,8 @@ class FrameFormat:
 
 @dataclass(frozen=True, slots=True)
 class Frame:
+    """One image from a camera, with its number and time."""
+
     number: int  # counts exposures from 0, so a gap means dropped frames
     time_s: float  # middle of the exposure, on the rig's clock
     pixels: Pixels  # grey, (height, width), C order; the driver may reuse it at the next grab
@@ -35,14 +39,19 @@ class Frame:
 
 @dataclass(frozen=True, slots=True)
 class GantryReport:
+    """The gantry's position in the arena, as its controller reported it."""
+
     time_s: float  # when the report arrived; the position is older by the link's delay
     x_mm: float
     y_mm: float
 
 
 class Camera(Protocol):
+    """A source of numbered, timed grey frames."""
+
     @property
-    def format(self) -> FrameFormat: ...
+    def format(self) -> FrameFormat:
+        """The size, rate and pixel type of the frames, known before `start`."""
 
     def start(self) -> None:
         """Begin exposing. Whatever is slow to prepare is done before this is called."""
@@ -50,11 +59,15 @@ class Camera(Protocol):
     def grab(self, timeout_s: float) -> Frame | None:
         """The oldest frame still buffered, or None if none came in time. May raise EndOfFrames."""
 
-    def close(self) -> None: ...
+    def close(self) -> None:
+        """Stop exposing and release the device."""
 
 
 class Gantry(Protocol):
-    """Positions are those of the camera's centre, in arena millimetres. One thread makes every call."""
+    """A two-axis stage that carries the camera.
+
+    Positions are those of the camera's centre, in arena millimetres. One thread makes every call.
+    """
 
     def move_to(self, x_mm: float, y_mm: float) -> None:
         """Head for a new target, replacing the one before. Returns at once."""
@@ -66,10 +79,12 @@ class Gantry(Protocol):
         """Serve the link, and give the next position report if one has arrived. The first call gives one."""
 
     def close(self) -> None:
-        """Leave it coming to rest. May be called again."""
+        """Release the gantry, leaving it coming to rest. May be called again."""
 
 
 class AxisMove(NamedTuple):
+    """A move that a controller was sent for one axis, with its target in arena millimetres."""
+
     time_s: float  # when it was sent; it takes effect after the gantry's delay
     axis: int  # 0 is x, 1 is y
     target_mm: float | None  # None: brake
@@ -79,47 +94,55 @@ class AxisMove(NamedTuple):
 
 @runtime_checkable
 class Relaying(Protocol):
-    """A gantry adds this if it does not pass each target straight on, so that its motion is still known."""
+    """A gantry that does not pass each target straight on, and reports its moves so they are known."""
 
     def take_moves(self) -> list[AxisMove]:
         """What the controller has been told since the last call."""
 
 
 class Shown(NamedTuple):
+    """The record that a stimulus image reached the display."""
+
     number: int  # as `show` gave it
-    time_s: float  # when the display took the picture; the light comes later by the projector's latency
+    time_s: float  # when the display took the image; the light comes later by the projector's latency
 
 
 class Projector(Protocol):
+    """A display that casts grey stimulus images on the arena."""
+
     @property
     def size_px(self) -> tuple[int, int]:
-        """Width and height."""
+        """The width and height of a stimulus image."""
 
     def canvas(self) -> NDArray[np.uint8]:
-        """A grey (height, width) array to draw the next picture on. Its content is undefined."""
+        """A grey (height, width) array to draw the next stimulus image on. Its content is undefined."""
 
     def show(self) -> int:
-        """Hand over the canvas, in place of any picture still waiting. Returns at once, with its number."""
+        """Hand over the canvas, replacing any stimulus image that waits. Returns its number at once."""
 
     def take_shown(self) -> list[Shown]:
-        """The pictures that have reached the display since the last call."""
+        """The stimulus images that have reached the display since the last call."""
 
     def close(self) -> None:
-        """Leave the display black."""
+        """Release the display, leaving it black."""
 
 
 class Output(Protocol):
     """A trigger for other equipment."""
 
-    def set(self, line: Line, on: bool) -> None: ...
+    def set(self, line: Line, on: bool) -> None:
+        """Switch one trigger line on or off."""
 
-    def send(self, message: bytes) -> None: ...
+    def send(self, message: bytes) -> None:
+        """Send a message to the equipment."""
 
     def close(self) -> None:
-        """Leave its lines off."""
+        """Release the output, leaving its lines off."""
 
 
 class Notice(NamedTuple):
+    """Something that happened to a device, for the operator and the recording."""
+
     time_s: float
     kind: str  # such as camera_removed
     level: Literal["info", "warning", "error"]
@@ -128,7 +151,7 @@ class Notice(NamedTuple):
 
 @runtime_checkable
 class Notifying(Protocol):
-    """A camera or gantry may add this, to have its troubles recorded."""
+    """A camera or gantry that reports its troubles, so that they are recorded. Optional."""
 
     def take_notices(self) -> list[Notice]:
         """What has happened since the last call. The loop calls it, so it neither waits nor uses the port."""
@@ -136,15 +159,18 @@ class Notifying(Protocol):
 
 @runtime_checkable
 class Exposable(Protocol):
-    """A camera may add this, to have its exposure changed while it runs."""
+    """A camera whose exposure can be changed while it runs. Optional."""
 
     def set_exposure_ms(self, exposure_ms: float) -> float:
-        """Call it between grabs, on their thread. Gives the exposure read back, or raises DeviceError."""
+        """Set the exposure and return the value read back, or raise DeviceError.
+
+        Call it between grabs, on their thread.
+        """
 
 
 @runtime_checkable
 class Described(Protocol):
-    """Any device may add this, for `beastrig doctor`."""
+    """A device that can describe itself, for `beastrig doctor`. Optional."""
 
     def describe(self) -> dict[str, str]:
-        """Its model and settings, as read back from the device."""
+        """The device's model and settings, as read back from it."""

@@ -17,6 +17,7 @@ _FOLDER = Path("/dev/shm")
 
 
 def free_bytes() -> int:
+    """The free space in /dev/shm, or `sys.maxsize` on a system without it."""
     # Linux hands out more than it has, and kills the process that touches the missing part.
     return shutil.disk_usage(_FOLDER).free if _FOLDER.is_dir() else sys.maxsize
 
@@ -30,6 +31,7 @@ def sweep() -> None:
 
 
 def create(size_bytes: int) -> SharedMemory:
+    """Create a segment named after this process, or raise DeviceError if there is no room for it."""
     if size_bytes > free_bytes():
         raise DeviceError(
             f"The rig needs {size_bytes >> 20} MB of shared memory, and /dev/shm has less free. "
@@ -39,6 +41,7 @@ def create(size_bytes: int) -> SharedMemory:
 
 
 def attach(name: str) -> SharedMemory:
+    """Open an existing segment, which this process will not remove when it exits."""
     if sys.version_info >= (3, 13):
         return SharedMemory(name, track=False)
     # Before 3.13, Python would delete the segment when this reader exits.

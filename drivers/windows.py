@@ -37,7 +37,7 @@ def _check(result: int | None) -> int:
 
 @functools.cache
 def use_fine_timers() -> None:
-    """Timed waits of this process end within 1 ms, not at the next tick of 15.6 ms."""
+    """Make this process's timed waits end within 1 ms, and not at the next tick of 15.6 ms."""
     ctypes.WinDLL("winmm").timeBeginPeriod(1)
     # Windows 11 takes that back, and slows the process, unless it has a window in view or opts out.
     state = (wintypes.ULONG * 3)(1, _EXECUTION_SPEED | _IGNORE_TIMER_RESOLUTION, 0)
@@ -71,7 +71,7 @@ def receive_sigterm() -> None:
 
 
 def send_sigterm(pid: int) -> bool:
-    """False if that process has not called `receive_sigterm`."""
+    """Raise SIGTERM in another process. Returns False if it has not called `receive_sigterm`."""
     event = wintypes.HANDLE(_kernel32.OpenEventW(_EVENT_MODIFY_STATE, False, _stop_event_name(pid)))
     if not event:
         return False

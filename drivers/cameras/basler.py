@@ -23,7 +23,10 @@ _COMPLAINT_INTERVAL_S = 5.0
 
 
 class BaslerCamera:
-    """`images` is a folder for pylon's emulator to play. `transport` narrows where cameras are sought."""
+    """A Basler camera, which reconnects by itself after it is unplugged.
+
+    `images` is a folder for pylon's emulator to play. `transport` narrows where cameras are sought.
+    """
 
     def __init__(
         self,
@@ -63,6 +66,7 @@ class BaslerCamera:
 
     @property
     def format(self) -> FrameFormat:
+        """The frame size and rate as read back from the camera; 16-bit unless it is set to Mono8."""
         dtype = "uint8" if self._settings.pixel_format == "Mono8" else "uint16"
         return FrameFormat(self._applied.width_px, self._applied.height_px, self._applied.fps, dtype)
 
@@ -84,6 +88,7 @@ class BaslerCamera:
         self.start()
 
     def start(self) -> None:
+        """Have pylon begin grabbing frames into its queue."""
         self._block: int | None = None
         self._failed = 0
         self._empty_s = self._clock.now_s()  # when nothing was last seen waiting
@@ -92,6 +97,7 @@ class BaslerCamera:
         self._running = True
 
     def grab(self, timeout_s: float) -> Frame | None:
+        """The oldest frame in pylon's queue; None on a timeout or while the camera is disconnected."""
         if not self._running:
             raise DeviceError("the camera is not running: grab frames between start() and close()")
         deadline_s = self._clock.now_s() + timeout_s
@@ -155,6 +161,7 @@ class BaslerCamera:
             )
 
     def set_exposure_ms(self, exposure_ms: float) -> float:
+        """Set the exposure, also for later reconnections, and return the value read back."""
         check_exposure(exposure_ms, self._applied.fps)
         self._reconnection.expect_connected()
         with explained("The exposure cannot be set"):
@@ -163,9 +170,11 @@ class BaslerCamera:
         return self._timeline.times.exposure_ms
 
     def take_notices(self) -> list[Notice]:
+        """The notices of changed settings, damaged frames and disconnections since the last call."""
         return self._notices.take()
 
     def describe(self) -> dict[str, str]:
+        """The model, serial number and the settings in force."""
         return {
             "model": f"Basler {self._device.model} {self._device.serial}",
             **self._applied.described(),
@@ -177,6 +186,7 @@ class BaslerCamera:
         }
 
     def close(self) -> None:
+        """Wait for any attempt to reconnect, and release the camera."""
         self._reconnection.close()
         self._running = False
         self._device.close()

@@ -16,10 +16,13 @@ _FREE_RUN, _TRIGGERED = 0, 2
 
 
 class EoSens:
+    """Sets up an EoSens over the frame grabber's serial line, and reads each setting back."""
+
     def __init__(self, grabber: Grabber, settings: MikrotronSettings) -> None:
         self._grabber, self._settings = grabber, settings
 
     def configure(self, request: CameraRequest) -> Applied:
+        """Set the taps, region, trigger, rate, exposure and options, and return what the camera took."""
         settings = self._settings
         self._send(":Ay")
         self._grabber.receive_byte(settings.serial_timeout_ms)  # answered only if the flag was on
@@ -42,9 +45,11 @@ class EoSens:
         return Applied(region[0], region[1], region[2], region[3], fps, exposure_ms)
 
     def set_exposure_ms(self, exposure_ms: float) -> float:
+        """Set the exposure, in whole microseconds, and return the value read back in ms."""
         return self._set("t", 6, _microseconds(exposure_ms), "camera.exposure_ms") / 1000
 
     def identity(self) -> str:
+        """The camera's reply to the version command, or "unknown" if it gives none."""
         try:
             return self._ask(":v")
         except DeviceError:
@@ -70,7 +75,10 @@ class EoSens:
         return [int(field, 16) for field in fields.groups()]
 
     def _set(self, letter: str, digits: int, value: int, setting: str) -> int:
-        """What it took for a value that it may round. The allowed range may come before that, or after."""
+        """Set a value that the camera may round, and return what it took.
+
+        In its reply, the allowed range may come before that value or after it.
+        """
         readings = [each for field in self._write_and_read(letter, digits, value, setting) for each in field]
         nearest = min(readings, key=lambda reading: abs(reading - value))
         return nearest if abs(nearest - value) <= _MOST_ROUNDING * value else readings[0]
@@ -83,7 +91,10 @@ class EoSens:
             )
 
     def _write_and_read(self, letter: str, digits: int, value: int, setting: str) -> list[list[int]]:
-        """What each field of the reply may mean, since the layout of these replies is not known."""
+        """Set a value and read it back, returning what each field of the reply may mean.
+
+        The layout of these replies is not known.
+        """
         self._write(f":{letter}{value:0{digits}X}", setting)
         reply = self._ask(f":{letter}?")
         if not (fields := re.findall("[0-9A-Fa-f]+", reply.removeprefix(f":{letter}"))):
@@ -122,7 +133,10 @@ class EoSens:
 
 
 def _readings(field: str, digits: int, sent: int) -> list[int]:
-    """As numbers run together, the likeliest first, or as one that is padded or decimal."""
+    """The values that a reply's field may mean: as numbers run together, or one padded or decimal.
+
+    The likeliest comes first.
+    """
     parts = [field[start : start + digits] for start in range(0, len(field), digits)]
     readings = [int(each, 16) for each in (parts if digits > 1 else parts[:1])]
     return readings + [sent] * (int(field, 16) == sent or field == str(sent))

@@ -16,6 +16,8 @@ DepthCallback = ctypes.CFUNCTYPE(None, c_void_p, c_void_p, c_uint32)
 
 
 class Mode(ctypes.Structure):
+    """libfreenect's `freenect_frame_mode`: a stream's resolution, pixel format and rate."""
+
     _fields_ = (
         ("reserved", c_uint32),
         ("resolution", c_int32),
@@ -31,6 +33,8 @@ class Mode(ctypes.Structure):
 
 
 class Timeval(ctypes.Structure):
+    """C's `struct timeval`, for the timeout of libfreenect's event loop."""
+
     _fields_ = (("seconds", c_long), ("microseconds", c_long))
 
 
@@ -56,6 +60,7 @@ _HOW_TO_GET = (
 
 
 def load_freenect(path: str = "") -> ctypes.CDLL:
+    """Load libfreenect from `path`, or else from the system, and declare its functions' types."""
     if not (name := path or ctypes.util.find_library("freenect")):
         raise DeviceError(f"libfreenect is not installed. {_HOW_TO_GET}")
     try:
@@ -71,6 +76,7 @@ def load_freenect(path: str = "") -> ctypes.CDLL:
 
 
 def find_fakenect() -> Path | None:
+    """The path of the fakenect library under /usr, or None if it is not there."""
     patterns = (
         "lib/*/fakenect/libf*nect.so*",
         "lib*/fakenect/libf*nect.so*",
@@ -80,6 +86,7 @@ def find_fakenect() -> Path | None:
 
 
 def load_fakenect(recording: Path, path: str = "") -> ctypes.CDLL:
+    """Load a private copy of fakenect that plays this recording. Sets FAKENECT_PATH for the process."""
     _check_recording(recording)
     library = Path(path) if path else find_fakenect()
     if library is None or not library.is_file():
@@ -91,7 +98,7 @@ def load_fakenect(recording: Path, path: str = "") -> ctypes.CDLL:
 
 
 def _check_recording(folder: Path) -> None:
-    """fakenect ends the whole process at a file that it cannot read."""
+    """Refuse a damaged recording, since fakenect ends the whole process at a file it cannot read."""
     advice = "Set camera.source to a folder that fakenect-record wrote."
     try:
         names = (folder / "INDEX.txt").read_text(errors="replace").split()

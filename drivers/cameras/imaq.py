@@ -34,6 +34,8 @@ _SERIAL_READ_TIMEOUT = -1074397037
 
 
 class Attribute(IntEnum):
+    """The NI-IMAQ attributes that the driver reads, as offsets from `_ATTRIBUTE_BASE`."""
+
     BYTES_PER_PIXEL = 0x067
     ACQ_IN_PROGRESS = 0x074
     FRAME_COUNT = 0x076
@@ -43,6 +45,7 @@ class Attribute(IntEnum):
 
 
 def load_library(name: str) -> ctypes.CDLL:
+    """Load NI-IMAQ by name or full path, or raise a DeviceError that says how to install it."""
     try:
         return getattr(ctypes, "WinDLL", ctypes.CDLL)(name)
     except OSError as error:
@@ -53,7 +56,7 @@ def load_library(name: str) -> ctypes.CDLL:
 
 
 class Grabber:
-    """One session on one interface. `library` is imaq.dll, or anything with the same C functions."""
+    """An NI-IMAQ session on one frame grabber. `library` is imaq.dll, or has the same C functions."""
 
     def __init__(self, library: Any, interface: str) -> None:
         self._functions = {}
@@ -86,11 +89,13 @@ class Grabber:
             )
 
     def read(self, attribute: Attribute) -> int:
+        """The present value of one of the session's attributes."""
         value = c_uint32()
         self._call("imgGetAttribute", self._session, _ATTRIBUTE_BASE + attribute, byref(value))
         return value.value
 
     def set_up_ring(self, width_px: int, height_px: int, buffers: int) -> None:
+        """Set the grabber to 8-bit frames of this size, and give it a ring of this many buffers."""
         advice = (
             "In NI MAX, choose the camera file for 8-bit pixels in this tap mode, with the largest window."
         )
@@ -119,10 +124,11 @@ class Grabber:
         self._call("imgRingSetup", self._session, buffers, self._addresses, 0, 0)
 
     def start(self) -> None:
+        """Begin acquiring frames into the ring."""
         self._call("imgSessionStartAcquisition", self._session)
 
     def copy(self, number: int) -> tuple[int, NDArray[np.uint8]]:
-        """That buffer, or the oldest if it was overwritten, with its number.
+        """Copy the numbered buffer, or the oldest if it was overwritten; return its number and pixels.
 
         Copying never holds a buffer, so a slow reader cannot stall the ring.
         """
@@ -135,6 +141,7 @@ class Grabber:
         return copied.value, np.ascontiguousarray(self._picture)
 
     def abort(self) -> None:
+        """Stop acquiring and free the ring, if one is set up."""
         if self._ring is not None:
             # It reports an error if the acquisition has already ended, which is as good.
             self._functions["imgSessionAbort"](self._session, byref(c_uint32()))
@@ -146,13 +153,14 @@ class Grabber:
         self._call("imgSessionSerialWrite", self._session, data, byref(c_uint32(len(data))), timeout_ms)
 
     def receive_byte(self, timeout_ms: int) -> bytes:
-        """Empty if none came."""
+        """Read one byte from the camera's serial line; empty if none came in time."""
         data, size = ctypes.create_string_buffer(2), c_uint32(1)
         arguments = (self._session, data, byref(size), timeout_ms)
         self._call("imgSessionSerialReadBytes", *arguments, allowed=_SERIAL_READ_TIMEOUT)
         return data.value[: size.value]
 
     def close(self) -> None:
+        """Stop acquiring, and close the session and the interface. May be called again."""
         self.abort()
         for handle in (self._session, self._interface):
             if handle.value:

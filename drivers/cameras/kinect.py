@@ -29,7 +29,7 @@ _SILENT_S = 3.0
 
 
 def _nominal_mm() -> NDArray[np.uint16]:
-    """For each raw value, from the calibration in libfreenect's examples. 2047, invalid, comes out as 0."""
+    """The depth for each raw value, by the calibration in libfreenect's examples; 0 for invalid 2047."""
     depth_mm = 1000 / (3.3309495 - 0.0030711 * np.arange(2048))
     return np.where((depth_mm > 0) & (depth_mm <= _FARTHEST_MM), np.rint(depth_mm), 0).astype(np.uint16)
 
@@ -47,6 +47,7 @@ class _Stream:
         self.reopen()
 
     def reopen(self) -> None:
+        """Open the Kinect and start its depth stream, counting its clock afresh."""
         self._tick: int | None = None
         self._ticks = 0
         try:
@@ -100,6 +101,7 @@ class _Stream:
         self._heard_s = time.monotonic()
 
     def read(self) -> Picture | None:
+        """The next depth frame in mm, serving libfreenect for up to 50 ms; None if none came."""
         if not self._pictures:
             code = self._library.freenect_process_events_timeout(self._context, byref(Timeval(0, _WAIT_US)))
             if self.is_recording:
@@ -110,6 +112,7 @@ class _Stream:
         return self._pictures.popleft() if self._pictures else None
 
     def close(self) -> None:
+        """Stop the stream, release the Kinect and drop unread frames."""
         if self._streaming:
             self._library.freenect_stop_depth(self._device)
         if self._device:
@@ -126,7 +129,10 @@ def _check(code: int, failure: str, advice: str = "Unplug it, and plug it in aga
 
 
 class KinectCamera(PumpedCamera):
-    """`recording` is the folder that fakenect plays. `library` stands in for libfreenect."""
+    """A Kinect's depth stream as a camera of 16-bit frames, in millimetres.
+
+    `recording` is the folder that fakenect plays. `library` stands in for libfreenect.
+    """
 
     def __init__(
         self,
@@ -150,6 +156,7 @@ class KinectCamera(PumpedCamera):
         super().__init__(self._stream, FORMAT, timeline, clock, notices)
 
     def describe(self) -> dict[str, str]:
+        """The model, the frame size and rate, and how depth is calibrated."""
         return {
             "model": "fakenect" if self._settings.emulated else f"Kinect {self._settings.index}",
             "picture": f"{WIDTH_PX} x {HEIGHT_PX}",

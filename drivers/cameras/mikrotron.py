@@ -25,8 +25,10 @@ _SILENT_S = 1.0  # then a free-running camera is set up again, as it forgets its
 
 
 class MikrotronCamera:
-    """NI-IMAQ stamps no frame, so its count of frames is watched: that brackets each arrival, and
-    frames that waited in the ring are dated by their numbers.
+    """An EoSens on an NI frame grabber, which is set up again by itself after an outage.
+
+    NI-IMAQ stamps no frame, so its count of frames is watched: that brackets each arrival, and frames that
+    waited in the ring are dated by their numbers.
     """
 
     def __init__(
@@ -58,6 +60,7 @@ class MikrotronCamera:
 
     @property
     def format(self) -> FrameFormat:
+        """The size and rate of the 8-bit frames, as read back from the camera."""
         return FrameFormat(self._applied.width_px, self._applied.height_px, self._applied.fps)
 
     def _set_up(self) -> Applied:
@@ -71,6 +74,7 @@ class MikrotronCamera:
         self.start()
 
     def start(self) -> None:
+        """Note the grabber's counts of frames, and begin acquiring into its ring."""
         self._count = self._grabber.read(Attribute.FRAME_COUNT)  # which need not start at 0
         self._lost = self._grabber.read(Attribute.LOST_FRAMES)
         self._waiting: deque[int] = deque()  # the exposure in each buffer not yet read, oldest first
@@ -81,6 +85,7 @@ class MikrotronCamera:
         self._running = True
 
     def grab(self, timeout_s: float) -> Frame | None:
+        """The oldest unread frame in the ring; None on a timeout or while the camera is disconnected."""
         if not self._running:
             raise DeviceError("the camera is not running: grab frames between start() and close()")
         deadline_s = self._clock.now_s() + timeout_s
@@ -188,6 +193,7 @@ class MikrotronCamera:
         return step if self._trusts_counter else 0
 
     def set_exposure_ms(self, exposure_ms: float) -> float:
+        """Set the exposure, also for later reconnections, and return the value read back."""
         check_exposure(exposure_ms, self._applied.fps)
         self._reconnection.expect_connected()
         self._times.exposure_ms = self._eosens.set_exposure_ms(exposure_ms)
@@ -195,9 +201,11 @@ class MikrotronCamera:
         return self._times.exposure_ms
 
     def take_notices(self) -> list[Notice]:
+        """The notices of changed settings, lost frames and disconnections since the last call."""
         return self._notices.take()
 
     def describe(self) -> dict[str, str]:
+        """The camera's identity, the grabber's interface and the settings in force."""
         return {
             "model": f"Mikrotron EoSens ({self._identity}) on {self._settings.interface}",
             **self._applied.described(),
@@ -206,6 +214,7 @@ class MikrotronCamera:
         }
 
     def close(self) -> None:
+        """Wait for any attempt to reconnect, and release the frame grabber."""
         self._reconnection.close()
         self._running = False
         self._grabber.close()

@@ -69,7 +69,7 @@ class _Capture:
                 raise
 
     def _measure(self) -> FrameFormat:
-        """Cameras often claim a size or a rate that they do not deliver, so a few frames are tried."""
+        """Find the true size and rate from a few frames, since cameras often claim others."""
         arrivals_s: list[float] = []
         stamps_ms: list[float] = []
         while len(arrivals_s) < (1 if self.is_recording else _TRIAL_FRAMES):
@@ -112,6 +112,7 @@ class _Capture:
         return np.ascontiguousarray(pixels)
 
     def read(self) -> Picture | None:
+        """The next grey frame, or None after a failed read. A video file is paced to its rate."""
         if (pixels := self._next()) is None:
             return None
         if pixels.shape != self._shape:
@@ -126,9 +127,11 @@ class _Capture:
         )
 
     def reopen(self) -> None:
+        """Open the device again and restore its settings."""
         self._open()
 
     def set_exposure_ms(self, exposure_ms: float) -> float:
+        """Set the nearest exposure that the backend's unit allows, and return it in ms."""
         linear = self._settings.exposure_unit == "100us"
         value = max(1, round(exposure_ms * 10)) if linear else round(math.log2(exposure_ms / 1000))
         taken = self._capture.set(cv2.CAP_PROP_EXPOSURE, value)
@@ -145,10 +148,13 @@ class _Capture:
         return self.exposure_ms
 
     def close(self) -> None:
+        """Release OpenCV's capture."""
         self._capture.release()
 
 
 class OpenCvCamera(PumpedCamera):
+    """A webcam, stream or video file read through OpenCV's VideoCapture, as grey frames."""
+
     def __init__(self, request: CameraRequest, settings: OpenCvSettings, clock: Clock) -> None:
         expect_whole_and_free_running(request, "An OpenCV camera")
         self._capture = capture = _Capture(request, settings)
@@ -166,6 +172,7 @@ class OpenCvCamera(PumpedCamera):
         )
 
     def set_exposure_ms(self, exposure_ms: float) -> float:
+        """Set the exposure between two reads, and return it. Needs `opencv.exposure_unit`."""
         if not self._sets_exposure:
             raise DeviceError("This camera chooses its own exposure. To take over, set opencv.exposure_unit.")
         check_exposure(exposure_ms, self.format.fps)
@@ -173,6 +180,7 @@ class OpenCvCamera(PumpedCamera):
         return self._timeline.times.exposure_ms
 
     def describe(self) -> dict[str, str]:
+        """The device, backend, frame size, rate and exposure, and how frames are timed."""
         frames = self.format
         return {
             "model": f"OpenCV {self._capture.device!r} through {self._capture.backend}",

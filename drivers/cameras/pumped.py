@@ -18,27 +18,38 @@ _PATIENCE_S = 2.0
 
 
 class Picture(NamedTuple):
+    """A frame as a camera's library delivers it, before it is numbered and timed."""
+
     pixels: Pixels  # never reused
     stamp_s: float | None  # on the device's own clock
     step: int = 1  # more, after reads that failed
 
 
 class Source(Protocol):
+    """A camera's library, as `PumpedCamera` reads it on its thread."""
+
     @property
     def is_recording(self) -> bool:
-        """Then it is not read before the start, which would lose its first frames."""
+        """Whether it plays a recording, which is not read before the start, lest frames be lost."""
 
-    def reopen(self) -> None: ...
+    def reopen(self) -> None:
+        """Open the device again after `close`. Raises DeviceError while it is absent."""
 
     def read(self) -> Picture | None:
-        """None if there is none yet. Raises DeviceError once the device is gone, or EndOfFrames."""
+        """The next frame, or None if there is none yet.
+
+        Raises DeviceError once the device is gone, or EndOfFrames.
+        """
 
     def close(self) -> None:
-        """May be called twice."""
+        """Release the device. May be called twice."""
 
 
 class PumpedCamera:
-    """Frames are numbered and timed as they arrive, so waiting in the queue does not change their time."""
+    """A camera that reads a `Source` into a queue on its own thread, and reopens it if it is lost.
+
+    Frames are numbered and timed as they arrive, so waiting in the queue does not change their time.
+    """
 
     def __init__(
         self, source: Source, format: FrameFormat, timeline: Timeline, clock: Clock, notices: Notices
@@ -55,12 +66,15 @@ class PumpedCamera:
 
     @property
     def format(self) -> FrameFormat:
+        """The frame size, rate and pixel type, fixed when the camera was opened."""
         return self._format
 
     def start(self) -> None:
+        """Begin queueing frames. A live camera's earlier ones were read and discarded."""
         self._started.set()
 
     def grab(self, timeout_s: float) -> Frame | None:
+        """The oldest queued frame, or None on a timeout. After the last, raises what ended the thread."""
         if not self._started.is_set() or self._closing.is_set():
             raise DeviceError("the camera is not running: grab frames between start() and close()")
         with self._changed:
@@ -116,7 +130,7 @@ class PumpedCamera:
                 return
 
     def _on_thread(self, errand: Callable[[], float]) -> float:
-        """Use the device between two reads."""
+        """Run a call on the camera's thread, between two reads, and return its result."""
         answer: Future[float] = Future()
         self._errands.put((errand, answer))
         try:
@@ -135,9 +149,11 @@ class PumpedCamera:
                     answer.set_exception(error)
 
     def take_notices(self) -> list[Notice]:
+        """The notices of changed settings and disconnections since the last call."""
         return self._notices.take()
 
     def close(self) -> None:
+        """Tell the thread to close the source, and wait up to 2 s for it to end."""
         self._closing.set()
         self._started.set()
         self._thread.join(_PATIENCE_S)  # a read that hangs must not keep the run from ending

@@ -24,6 +24,7 @@ _FIRST_IMAGE_MS = 5000
 
 
 def import_pylon(emulated: bool) -> Any:
+    """Import and return `pypylon.pylon`, with its camera emulator switched on if `emulated`."""
     if emulated:
         os.environ["PYLON_CAMEMU"] = "1"
     try:
@@ -41,6 +42,7 @@ def import_pylon(emulated: bool) -> Any:
 
 @contextlib.contextmanager
 def explained(doing: str) -> Iterator[None]:
+    """Turn pylon's exceptions within the block into a DeviceError whose message begins with `doing`."""
     from pypylon import genicam
 
     try:
@@ -76,7 +78,10 @@ class PylonDevice:
         return [node for name in names if (node := self._node(name)) is not None]
 
     def _node(self, name: str) -> Any:
-        """None if the camera lacks it. Newer pypylon gives a placeholder then, and older raises."""
+        """The named parameter, or None if the camera lacks it.
+
+        Newer pypylon gives a placeholder for a missing one, and older raises.
+        """
         from pypylon import genicam
 
         with contextlib.suppress(genicam.LogicalErrorException):
@@ -85,11 +90,11 @@ class PylonDevice:
         return None
 
     def read(self, *names: str) -> Any:
-        """The first of them that the camera has; None if it has none."""
+        """The value of the first of these parameters that the camera has; None if it has none."""
         return next((node.Value for node in self._nodes(*names)), None)
 
     def _prefer(self, **values: object) -> None:
-        """Set those that this model has and can take."""
+        """Set those of these parameters that this model has and can take, and skip the rest."""
         for name, value in values.items():
             for node in self._nodes(name):
                 with contextlib.suppress(DeviceError), explained(name):
@@ -103,7 +108,7 @@ class PylonDevice:
         node.Value = value
 
     def _set(self, names: tuple[str, ...], value: float, setting: str, per_unit: float = 1) -> None:
-        """A whole number is rounded down to the camera's step."""
+        """Set a number under each of its names. A whole number is rounded down to the camera's step."""
         if not (nodes := self._nodes(*names)):
             raise DeviceError(f"The camera has no {' or '.join(names)}, so {setting} cannot be set.")
         for node in nodes:
@@ -118,6 +123,7 @@ class PylonDevice:
             node.Value = node.Min + int(wanted - node.Min) // node.Inc * node.Inc if whole else float(wanted)
 
     def configure(self, request: CameraRequest, settings: BaslerSettings) -> Applied:
+        """Set the pixel format, region, exposure, gain and rate or trigger; return what was taken."""
         self._prefer(ExposureAuto="Off", GainAuto="Off", ExposureMode="Timed", AcquisitionMode="Continuous")
         self._choose("PixelFormat", settings.pixel_format, "basler.pixel_format")
         self._prefer(CenterX=False, CenterY=False, OffsetX=0, OffsetY=0)
@@ -141,7 +147,7 @@ class PylonDevice:
         return Applied(left, top, width, height, fps, exposure_ms)
 
     def _set_packets(self, settings: BaslerSettings) -> None:
-        """A GigE camera forgets these when it loses power."""
+        """Set the packet size and delay, which a GigE camera forgets when it loses power."""
         from pypylon import genicam
 
         if settings.packet_bytes is not None:
@@ -154,7 +160,7 @@ class PylonDevice:
 
     @property
     def packets(self) -> tuple[int, float] | None:
-        """Their size in bytes, and the pause after each in microseconds. None unless the camera is GigE."""
+        """A GigE camera's packet size in bytes and pause after each in microseconds; otherwise None."""
         if (size := self.read(_PACKET_BYTES)) is None:
             return None
         return size, 1e6 * (self.read(_PACKET_DELAY) or 0) / self.timestamp_hz
@@ -168,20 +174,26 @@ class PylonDevice:
         return self.read(offset), self.read(size)
 
     def set_exposure_ms(self, exposure_ms: float) -> float:
+        """Set the exposure, and return the value read back."""
         self._set(_EXPOSURE_US, exposure_ms, "camera.exposure_ms", per_unit=1000)
         return self.read(*_EXPOSURE_US) / 1000
 
     @property
     def gain(self) -> float | None:
+        """The gain in dB, or in raw units on a camera with only GainRaw; None if it has neither."""
         return self.read(*_GAIN)
 
     @property
     def timestamp_hz(self) -> float:
+        """The tick rate of the camera's clock: as it reports it, or else 1 GHz."""
         return self.read("GevTimestampTickFrequency") or 1e9
 
     @property
     def transfer_ms(self) -> float:
-        """The sensor is read out and sent at once, so the slower of the two decides."""
+        """The estimated time from the end of an exposure to the frame's arrival.
+
+        The sensor is read out and sent at once, so the slower of the two decides.
+        """
         bytes_per_s = self.read(*_BYTES_PER_S)
         sending_ms = 1000 * self.read("PayloadSize") / bytes_per_s if bytes_per_s else 0.0
         if self.packets:
@@ -191,7 +203,7 @@ class PylonDevice:
         return max((self.read(*_READOUT_US) or 0.0) / 1000, sending_ms)
 
     def play(self, folder: Path, request: CameraRequest) -> CameraRequest:
-        """Have the emulator play these images, and give the request that takes in the whole of them."""
+        """Have the emulator play this folder's images, and return the request changed to their size."""
         camera = self.camera
         advice = "Set camera.source to a folder that holds only PNG, BMP or TIFF images, all of one size."
         if not folder.is_dir():
@@ -205,5 +217,6 @@ class PylonDevice:
             return replace(request, width_px=first.Width, height_px=first.Height, left_px=0, top_px=0)
 
     def close(self) -> None:
+        """Release the camera, ignoring any error from pylon."""
         with contextlib.suppress(DeviceError), explained("closing"):
             self.camera.DestroyDevice()

@@ -21,14 +21,17 @@ class Reconnection:
         self.under_way = False
 
     def begin(self, cause: str) -> None:
+        """Warn that the camera has gone, and make the first attempt to reconnect due at once."""
         self._notices.removed(cause)
         self.under_way, self._due_s = True, self._clock.now_s()
 
     def expect_connected(self) -> None:
+        """Raise DeviceError if the camera is still being reconnected."""
         if self.under_way:
             raise DeviceError("The camera is not connected. Try again when it is back.")
 
     def succeeds_by(self, deadline_s: float) -> bool:
+        """Keep trying until this time on the rig's clock, and return whether the camera is back."""
         while True:
             if self._attempt is None:
                 self._clock.sleep_until(min(self._due_s, deadline_s))
@@ -50,4 +53,5 @@ class Reconnection:
                 return True
 
     def close(self) -> None:
+        """Wait for any attempt under way, and end the thread."""
         self._thread.shutdown()

@@ -26,10 +26,12 @@ class CameraRequest:
     transfer_ms: float | None = None  # from the end of an exposure to its arrival; None: the driver's guess
 
     def transfer_or(self, estimate_ms: float) -> float:
+        """The transfer time in ms that the rig file gives, or else the driver's estimate."""
         return estimate_ms if self.transfer_ms is None else self.transfer_ms
 
 
 def expect_whole_and_free_running(request: CameraRequest, camera: str) -> None:
+    """Refuse a trigger or a region's offset, for a camera with neither. `camera` names it in errors."""
     if request.trigger != "none":
         raise DeviceError(f"{camera} has no trigger input. Set camera.trigger to none.")
     if request.left_px or request.top_px:
@@ -47,10 +49,12 @@ class Applied(NamedTuple):
     exposure_ms: float
 
     def expect_again(self, again: "Applied") -> None:
+        """Raise DeviceError if a reconnected camera's region or rate differs from this one."""
         if again[:4] != self[:4] or abs(again.fps / self.fps - 1) > RATE_TOLERANCE:
             raise DeviceError("The camera came back with another picture or rate. Start the run again.")
 
     def described(self) -> dict[str, str]:
+        """The region and the rate as text, for a camera's `describe`."""
         picture = f"{self.width_px} x {self.height_px} at ({self.left_px}, {self.top_px})"
         return {"picture": picture, "fps": f"{self.fps:g}"}
 
@@ -60,6 +64,8 @@ class _Section(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=
 
 
 class MikrotronSettings(_Section, frozen=True, kw_only=True):
+    """The `[mikrotron]` section of a rig file."""
+
     interface: Annotated[
         str, Meta(description="The frame grabber's name in NI MAX. emulated: film the virtual arena")
     ] = "img0"
@@ -95,6 +101,8 @@ class MikrotronSettings(_Section, frozen=True, kw_only=True):
 
 
 class BaslerSettings(_Section, frozen=True, kw_only=True):
+    """The `[basler]` section of a rig file."""
+
     serial: Annotated[str, Meta(description="The camera's serial number. Empty: the only one attached")] = ""
     emulated: Annotated[
         bool, Meta(description="Use pylon's emulator, which plays the folder of images in camera.source")
@@ -123,6 +131,8 @@ class BaslerSettings(_Section, frozen=True, kw_only=True):
 
 
 class KinectSettings(_Section, frozen=True, kw_only=True):
+    """The `[kinect]` section of a rig file."""
+
     index: Annotated[int, Meta(ge=0, le=255, description="Which Kinect, if several are attached")] = 0
     emulated: Annotated[
         bool, Meta(description="Use fakenect, which plays the recording in the folder camera.source")
@@ -139,6 +149,8 @@ class KinectSettings(_Section, frozen=True, kw_only=True):
 
 
 class OpenCvSettings(_Section, frozen=True, kw_only=True):
+    """The `[opencv]` section of a rig file."""
+
     device: Annotated[
         Annotated[int, Meta(ge=0, le=99)] | str,
         Meta(description="A camera's number, from 0, or a device's path, a stream's address or a video"),

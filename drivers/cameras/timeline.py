@@ -10,7 +10,10 @@ _IMPLAUSIBLE_STAMPS, _IMPLAUSIBLE_S = 10, 0.25
 
 
 class Timeline:
-    """Numbers skip whatever the camera's count, its stamps or the length of an absence show to be lost."""
+    """Gives each arriving frame its number and its exposure time on the rig's clock.
+
+    Numbers skip whatever the camera's count, its stamps or the length of an absence show to be lost.
+    """
 
     def __init__(
         self, fps: float, times: ExposureTimes, notices: Notices, stamp_setting: str, triggered: bool = False
@@ -23,7 +26,7 @@ class Timeline:
         self.reconnected()
 
     def reconnected(self) -> None:
-        """The camera's clock and count begin afresh."""
+        """Forget the camera's clock and count, which begin afresh after a reconnection."""
         self._arrivals = ArrivalClock()
         self._stamp_s: float | None = None
         self._first_offset_s = self._handed_s = -math.inf

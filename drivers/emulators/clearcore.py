@@ -23,6 +23,8 @@ LIMITS = {"v": 500_000, "a": 1_000_000_000}
 
 
 class ClearCoreEmulator(Firmware):
+    """The ClearCore's command loop and four motor connectors, two of which move the stage."""
+
     def __init__(
         self, stage: Stage, wiring: ClearCoreSettings, home_mm: complex | None = None, fault: Fault = "none"
     ) -> None:
@@ -44,6 +46,7 @@ class ClearCoreEmulator(Firmware):
         self._verbose, self._started = True, False
 
     def port_opened(self, time_s: float) -> None:
+        """Start the program at the first opening. Later openings do not restart it."""
         self.advance(time_s)
         if not self._started:
             self._restart()
@@ -82,16 +85,18 @@ class ClearCoreEmulator(Firmware):
         self._read_s = self.now_s + len(self._input) * BYTE_S if self._input else math.inf
 
     def _receive(self, data: bytes) -> None:
-        """There is no framing: whatever comes before the input runs dry is one command."""
+        """Add bytes to the input. With no framing, all that comes before it runs dry is one command."""
         self._input += data
         if data and self._enabling is None and self._clearing is None:
             self._read_s = (self.now_s if self._read_s == math.inf else self._read_s) + len(data) * BYTE_S
 
     def next_event_s(self) -> float:
+        """When a command is next read, motion is next written to the stage, or a motor changes state."""
         changes_s = (motor.next_change_s(self.now_s) for motor in self.motors)
         return min(self._read_s, self._step_s, self._cleared_s, *changes_s)
 
     def advance(self, time_s: float) -> None:
+        """Run the commands and the motors up to this time."""
         while (event_s := self.next_event_s()) <= time_s:
             self.now_s = event_s
             self._refresh()
@@ -217,6 +222,6 @@ class ClearCoreEmulator(Firmware):
 
 
 def _number(text: str) -> int:
-    """As C's atoi: whatever follows the digits is ignored."""
+    """Parse a leading integer as C's atoi does: whatever follows the digits is ignored."""
     found = re.match(r"\s*(-?\d+)", text)
     return int(found[1]) if found else 0

@@ -21,7 +21,10 @@ CANCELLED_ALERT, DISABLED_ALERT, FAULT_ALERT = (1 << bit for bit in (0, 4, 5))
 
 @dataclass(slots=True)
 class Motor:
-    """In steps, from where the carriage stood at first. HLFB is the motor's line back to the controller."""
+    """The state of one motor connector and its motor. HLFB is the motor's line back to the controller.
+
+    Positions are in steps, from where the carriage stood at first.
+    """
 
     axis: Axis
     steps_per_mm: float = 0.0
@@ -44,6 +47,7 @@ class Motor:
     homed_s: float = -math.inf
 
     def request(self, time_s: float, on: bool) -> None:
+        """Raise or lower the Enable line. Lowering it stops the motor dead."""
         if on and not self.enabled and self.enabled_at_s == math.inf:
             self.enabled_at_s = time_s + ENABLE_DELAY_S
         if on and not self.requested:
@@ -72,13 +76,17 @@ class Motor:
         self.homed_s = self.awake_s + abs(self.home - here) / speed + 0.05
 
     def hlfb(self, time_s: float) -> int:
+        """The HLFB status bits: 0 if the motor is off, HLFB_MEASURING while it moves, else HLFB_ON."""
         is_off = not self.requested and time_s > self.lowered_s + LONGEST_TRIGGER_S
         if is_off or self.shut_down or not self.has_power or time_s < self.awake_s:
             return 0
         return HLFB_MEASURING if time_s < self.homed_s or self.is_moving(time_s) else HLFB_ON
 
     def refresh(self, time_s: float) -> None:
-        """The fault bit is set, and cleared, only while the library counts the motor as enabled."""
+        """Finish an enabling that is due, and update the fault bit.
+
+        That bit is set, and cleared, only while the library counts the motor as enabled.
+        """
         if time_s >= self.enabled_at_s:
             self.enabled, self.enabled_at_s = True, math.inf
         if self.enabled and not self.hlfb(time_s):
@@ -89,10 +97,12 @@ class Motor:
             self.in_fault = False
 
     def next_change_s(self, time_s: float) -> float:
+        """When the motor's state next changes by itself after this time; infinity if never."""
         due_s = (self.enabled_at_s, self.awake_s, self.homed_s, self.lowered_s + LONGEST_TRIGGER_S + 1e-6)
         return min((each for each in due_s if each > time_s), default=math.inf)
 
     def status(self, time_s: float) -> int:
+        """The library's status register, as the status query prints it."""
         if not self.enabled:
             state = DISABLED_STATE if self.enabled_at_s == math.inf else ENABLING_STATE
         elif not self.hlfb(time_s):
@@ -104,18 +114,21 @@ class Motor:
         return state | self.hlfb(time_s) | FAULT * self.in_fault | ALERTS * bool(self.alerts)
 
     def drive(self, time_s: float, target: float | None, speed: float = math.inf) -> None:
-        """A speed of its own takes the place of the limit."""
+        """Head for a target in steps, or with None brake. A `speed` takes the place of the limit."""
         acceleration = max(self.acceleration // ACCELERATION_UNIT, 1) * ACCELERATION_UNIT
         self.axis.set_limits(acceleration, self.speed if speed == math.inf else speed)
         self.axis.head_for(self.axis.stopping_place_mm(time_s) if target is None else target, time_s)
 
     def freeze(self, time_s: float) -> None:
+        """Stop dead at the present position, which also ends any homing."""
         self.axis = Axis(self.axis.state_at(time_s).position_mm, self.acceleration, self.speed)
         self.homed_s = min(self.homed_s, time_s)
 
     def is_moving(self, time_s: float) -> bool:
+        """Whether the motor turns, by the controller's steps or by its own homing."""
         state = self.axis.state_at(time_s)
         return bool(state.velocity_mm_s or state.acceleration_mm_s2)
 
     def is_stepping(self, time_s: float) -> bool:
+        """Whether the motor is moving by the controller's steps, and not homing by itself."""
         return time_s >= self.homed_s and self.is_moving(time_s)

@@ -19,9 +19,10 @@ _SENSOR_PATIENCE_S = 5.0
 
 
 class EoSensEmulator:
-    """The pictures, and their rate, are those of `sensor`, which is grabbed only when one is wanted.
+    """An emulated EoSens whose frames, and their rate, are those of the camera `sensor`.
 
-    When it is set to wait for triggers, the sensor's frames stand for them.
+    The sensor is grabbed only when a frame is wanted. When the EoSens is set to wait for triggers, the
+    sensor's frames stand for them.
     """
 
     def __init__(self, sensor: Camera, clock: Clock, spaced_replies: bool = False) -> None:
@@ -44,7 +45,7 @@ class EoSensEmulator:
         self._command, self._heard_s = "", 0.0
 
     def cut_power(self, at_s: float, for_s: float) -> None:
-        """It sends and answers nothing meanwhile, and forgets its settings."""
+        """Schedule an outage, in which the camera sends and answers nothing and forgets its settings."""
         self._outage_s, self._reset_due = (at_s, at_s + for_s), True
 
     def _is_powered(self) -> bool:
@@ -55,7 +56,7 @@ class EoSensEmulator:
         return not self._outage_s[0] <= now_s < self._outage_s[1]
 
     def receive(self, data: bytes) -> bytes:
-        """What it answers to these bytes on the serial line."""
+        """Take these bytes from the serial line, and return the camera's answer."""
         if not self._is_powered():
             return b""
         reply, now_s = b"", self._clock.now_s()
@@ -116,7 +117,7 @@ class EoSensEmulator:
         return valid
 
     def start(self) -> None:
-        """The sensor's time begins when a grabber first listens."""
+        """Start the sensor, whose time begins when a grabber first listens. Later calls do nothing."""
         if self._started_s is None:
             self._sensor.start()
             self._started_s, self._first_exposure_s = self._clock.now_s(), self.values["t"] / 1e6
@@ -134,7 +135,7 @@ class EoSensEmulator:
         return self._outage_s[0] if listening_since_s < self._outage_s[1] else math.inf
 
     def expose(self, number: int) -> tuple[int, NDArray[np.uint8]]:
-        """That frame, or the next that the sensor still has, with its number."""
+        """The number and pixels of the numbered frame, or of the next that the sensor still has."""
         while (frame := self._sensor.grab(_SENSOR_PATIENCE_S)) is not None and frame.number < number:
             pass
         if frame is None:
@@ -155,4 +156,5 @@ class EoSensEmulator:
         return frame.number, pixels
 
     def close(self) -> None:
+        """Close the camera that serves as the sensor."""
         self._sensor.close()

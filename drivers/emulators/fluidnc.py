@@ -27,6 +27,8 @@ _LISTED = (
 
 
 class FluidNcEmulator(GrblEmulator):
+    """The Grbl emulator with FluidNC's start-up, configuration keys and later start of a jog."""
+
     BANNER = "Grbl 4.0 [FluidNC v4.0.0 (esp32-noradio) '$' for help]"
     DEFAULTS = words.DEFAULT_SETTINGS | {1: 255}
     IDLE_REPLIES = words.IDLE_REPLIES | {
@@ -64,7 +66,10 @@ class FluidNcEmulator(GrblEmulator):
         return self._within_limits(target_mm)
 
     def _start_jog(self) -> Steps:
-        """It says `ok` first. The main loop starts the jog, as it does any block that it finds while idle."""
+        """Leave the jog waiting, since FluidNC says `ok` first.
+
+        The main loop starts it, as it does any block that it finds while idle.
+        """
         yield from ()
 
     def _start_leftovers(self) -> Steps:

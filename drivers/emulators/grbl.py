@@ -36,6 +36,8 @@ class _Aborted(Exception):
 
 
 class GrblEmulator(Firmware):
+    """Grbl's serial protocol, states and homing, moving an emulated stage."""
+
     BANNER = words.BANNER
     DEFAULTS = words.DEFAULT_SETTINGS
     IDLE_REPLIES = words.IDLE_REPLIES
@@ -66,6 +68,7 @@ class GrblEmulator(Firmware):
         self._main: Steps | None = None
 
     def port_opened(self, time_s: float) -> None:
+        """Restart the board, as DTR does an Uno; without `restarts_on_open`, only the first time."""
         self.advance(time_s)
         if self._restarts_on_open or self._main is None:
             self._restart()
@@ -87,6 +90,7 @@ class GrblEmulator(Firmware):
             self._arriving.append((time_s, piece))
 
     def next_event_s(self) -> float:
+        """When bytes next arrive, a segment of motion ends, or the main loop wakes."""
         segments = self.motion.segments
         return min(
             self._arriving[0][0] if self._arriving else math.inf,
@@ -95,6 +99,7 @@ class GrblEmulator(Firmware):
         )
 
     def advance(self, time_s: float) -> None:
+        """Run the interrupts and the main loop up to this time."""
         while (event_s := self.next_event_s()) <= time_s:
             self.now_s = event_s
             if self.motion.segments and self.motion.segments[0].end_s <= event_s:
@@ -190,7 +195,7 @@ class GrblEmulator(Firmware):
         return "".join(line.decode().upper().split())
 
     def _until(self, is_done: Callable[[], bool], starts_blocks: bool = False) -> Steps:
-        """Serve real-time commands meanwhile. Nothing else goes on during a cancel or a hold."""
+        """Wait for a condition, serving real-time commands. A cancel or a hold suspends all else."""
         while True:
             if self._alarm:
                 yield from self._raise_alarm()

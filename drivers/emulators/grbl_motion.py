@@ -26,6 +26,8 @@ OVERLOADED_SHARE = 0.72
 
 @dataclass(slots=True)
 class Block:
+    """One straight move in the planner's queue. `unit` is its direction."""
+
     end_mm: Vector
     unit: Vector
     left_mm: float
@@ -35,6 +37,8 @@ class Block:
 
 
 class Segment(NamedTuple):
+    """Up to 10 ms of a block at constant speed, which a cancel can no longer change."""
+
     start_s: float
     end_s: float
     from_mm: Vector
@@ -42,6 +46,8 @@ class Segment(NamedTuple):
 
 
 class Motion:
+    """Grbl's planner and stepper, which write the motion to a stage. `setting` reads a `$` setting."""
+
     def __init__(
         self, stage: Stage, setting: Callable[[int], float], most_segments: int, most_step_hz: float
     ) -> None:
@@ -57,24 +63,28 @@ class Motion:
         self._cut_mm: Vector = np.zeros(3)  # the end of the last segment
 
     def per_axis(self, first_setting: int) -> Vector:
+        """The `$` settings for x, y and z that begin at this number, such as 100 for steps per mm."""
         return np.array([self._setting(first_setting + axis) for axis in range(3)])
 
     def position_mm(self, time_s: float) -> Vector:
+        """Where the stepper is at a time within the present segment, as Grbl counts it."""
         if not self.segments:
             return self.waiting[0].from_mm if self.waiting else self._cut_mm
         start_s, end_s, from_mm, to_mm = self.segments[0]
         return from_mm + (to_mm - from_mm) * min(max((time_s - start_s) / (end_s - start_s), 0.0), 1.0)
 
     def whole_steps(self, position_mm: Vector) -> Vector:
+        """The position rounded to whole motor steps, still in mm."""
         steps_per_mm = self.per_axis(100)
         return np.round(position_mm * steps_per_mm) / steps_per_mm + 0.0  # adding 0 removes a minus from zero
 
     def count_from(self, position_mm: Vector) -> None:
-        """Call this place by a new position. Nothing may be moving."""
+        """Make Grbl count the present place as this position. Nothing may be moving."""
         self.origin_mm = self.origin_mm + self._cut_mm - position_mm
         self._cut_mm = position_mm
 
     def plan(self, target_mm: Vector, feed_mm_s: float) -> None:
+        """Queue a straight move to the target, within the axes' speed and acceleration limits."""
         before = self.blocks[-1] if self.blocks else None
         end_mm = self.whole_steps(target_mm)
         way_mm = end_mm - (before.end_mm if before else self._cut_mm)
@@ -98,10 +108,12 @@ class Motion:
 
     @property
     def can_cut(self) -> bool:
+        """Whether a block waits, the segment buffer has room, and braking has not come to a stop."""
         has_room = len(self.segments) + len(self.waiting) < self._most_segments
         return bool(self.blocks) and has_room and not (self.braking and self.speed_mm_s == 0)
 
     def cut_segments(self, now_s: float) -> None:
+        """Fill the segment buffer from the queued blocks. A running stepper takes them up at once."""
         while self.can_cut:
             block, from_mm = self.blocks[0], self._cut_mm
             duration_s, covered_mm = self._next_segment(block)
@@ -127,7 +139,7 @@ class Motion:
         self.stepping = bool(self.segments)
 
     def _next_segment(self, block: Block) -> tuple[float, float]:
-        """Its duration and length."""
+        """Work out the block's next segment, and return its duration in s and its length in mm."""
         speed, acceleration = self.speed_mm_s, block.acceleration_mm_s2
         if self.braking:
             leaving = math.sqrt(max(speed**2 - 2 * acceleration * block.left_mm, 0.0))
@@ -152,7 +164,7 @@ class Motion:
         return duration_s, covered_mm
 
     def _exit_mm_s(self) -> float:
-        """The most at the end of the first block from which the rest of the queue can come to a stop."""
+        """The top speed at the first block's end from which the rest of the queue can still stop."""
         speed = 0.0
         for block in list(self.blocks)[:0:-1]:
             speed = min(block.entry_mm_s, math.sqrt(speed**2 + 2 * block.acceleration_mm_s2 * block.left_mm))
@@ -164,7 +176,7 @@ class Motion:
         self._stage.glide(segment.start_s, segment.end_s, from_mm, to_mm)
 
     def halt(self, now_s: float) -> None:
-        """The steps cease at once, and the queue is dropped."""
+        """Stop stepping at once, and drop all blocks and segments."""
         self._cut_mm = self.whole_steps(self.position_mm(now_s))
         place_mm = complex(*(self._cut_mm + self.origin_mm)[:2])
         self._stage.glide(now_s, now_s, place_mm, place_mm)

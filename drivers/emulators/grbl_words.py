@@ -33,13 +33,14 @@ _JOG_GROUPS = {"once", "units", "distance"}
 
 
 class Refused(Exception):
-    """Grbl answers `error:` and this code."""
+    """A line that Grbl rejects, answering `error:` and this code."""
 
     def __init__(self, code: int) -> None:
         self.code = code
 
 
 def settings_listing(settings: dict[int, float]) -> list[str]:
+    """The lines of Grbl's reply to `$$`."""
     return [
         f"${number}={value:.{3 if number in (11, 12, 24, 25, 27) or number >= 100 else 0}f}"
         for number, value in settings.items()
@@ -47,6 +48,7 @@ def settings_listing(settings: dict[int, float]) -> list[str]:
 
 
 def assign(settings: dict[int, float], line: str) -> None:
+    """Apply a line such as `$110=6000` to the settings in place, or raise Refused as Grbl would."""
     number, rest = _read_number(line[1:])
     if not rest.startswith("="):
         raise Refused(3)
@@ -66,11 +68,14 @@ def assign(settings: dict[int, float], line: str) -> None:
 
 @dataclass(slots=True)
 class Words:
+    """One parsed line of G-code: its modes by group, and its other values by letter."""
+
     modes: dict[str, float] = field(default_factory=dict)  # the G or M number given for each group
     values: dict[str, float] = field(default_factory=dict)
 
 
 def parse(line: str, is_jog: bool) -> Words:
+    """Parse a line of G-code, in upper case and without spaces, or raise Refused as Grbl would."""
     words = Words()
     while line:
         letter = line[0]

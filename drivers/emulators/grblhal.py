@@ -13,6 +13,8 @@ _HOMING_AND_LOCK = 5  # the bits of $22
 
 
 class GrblHalEmulator(GrblEmulator):
+    """The Grbl emulator with grblHAL's alarms, its lock until homed and its handling of a cancel."""
+
     BANNER = "GrblHAL 1.1f ['$' or '$HELP' for help]"
     DEFAULTS = words.DEFAULT_SETTINGS | {10: 511, 40: 0, 481: 0}
     IDLE_REPLIES = words.IDLE_REPLIES | {
@@ -25,7 +27,7 @@ class GrblHalEmulator(GrblEmulator):
     _homed = False
 
     def raise_input(self, alarm: int) -> None:
-        """Until `input_alarm` is set to 0 again."""
+        """Activate the emergency stop or a motor's fault line, until `input_alarm` is set to 0."""
         self.input_alarm, self._homed = alarm, False
         self._reset(alarm)
 
@@ -61,7 +63,7 @@ class GrblHalEmulator(GrblEmulator):
             super()._resume()
 
     def _raise_alarm(self) -> Steps:
-        """It goes on answering after a grave alarm, but only to questions."""
+        """Announce the alarm. After a critical one, answer only queries until a reset."""
         alarm, self._alarm, self.state = self._alarm, 0, "Alarm"
         self._say([f"ALARM:{alarm}"])
         if alarm not in (1, 2, EMERGENCY_STOP, MOTOR_FAULT):

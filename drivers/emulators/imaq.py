@@ -25,10 +25,11 @@ _U32, _OUT = c_uint32, POINTER(c_uint32)
 
 
 class ImaqEmulator:
-    """Nothing runs by itself: what the ring holds is worked out from the clock at each call.
+    """A stand-in for imaq.dll, with a ring of buffers that an emulated EoSens fills.
 
-    A reader that falls behind finds its buffer overwritten. `lose_frames` makes the other kind of loss.
-    The last three arguments choose among behaviours that NI does not document.
+    Nothing runs by itself: what the ring holds is worked out from the clock at each call. A reader that falls
+    behind finds its buffer overwritten. `lose_frames` makes the other kind of loss. The last three arguments
+    choose among behaviours that NI does not document.
     """
 
     def __init__(
@@ -67,7 +68,7 @@ class ImaqEmulator:
         self._export_on_session("imgSessionSerialFlush", self._serial_flush)
 
     def lose_frames(self, *numbers: int) -> None:
-        """These future frames of the camera get no buffer, and count as lost."""
+        """Give these future frames of the camera no buffer, and count them as lost."""
         self._losses = sorted({*self._losses, *numbers})
 
     def _export(self, name: str, function: Callable[..., int | None], *arguments: Any) -> None:

@@ -9,7 +9,10 @@ from drivers.gantries.settings import Fault
 
 
 class Firmware(ABC):
-    """It is handed the time, and works out what happened since it was last called."""
+    """The base of emulated controllers: their serial link and their faults.
+
+    It is handed the time, and works out what happened since it was last called.
+    """
 
     def __init__(self, stage: Stage, fault: Fault) -> None:
         self.stage, self.fault = stage, fault
@@ -19,14 +22,16 @@ class Firmware(ABC):
         self._output: deque[tuple[float, bytes]] = deque()
 
     @abstractmethod
-    def port_opened(self, time_s: float) -> None: ...
+    def port_opened(self, time_s: float) -> None:
+        """React to the host opening the port at this time."""
 
     @abstractmethod
-    def advance(self, time_s: float) -> None: ...
+    def advance(self, time_s: float) -> None:
+        """Run the controller up to this time."""
 
     @abstractmethod
     def next_event_s(self) -> float:
-        """When it next has something to do by itself; infinity if never."""
+        """When the controller next has something to do by itself; infinity if never."""
 
     @abstractmethod
     def _receive(self, data: bytes) -> None: ...
@@ -40,12 +45,13 @@ class Firmware(ABC):
         """The power dips."""
 
     def write(self, data: bytes, time_s: float) -> None:
+        """Take bytes that the host sent at this time. They are lost if it is silent or unplugged."""
         self.advance(time_s)
         if not (self._mute or self.unplugged):
             self._receive(data)
 
     def read(self, time_s: float) -> list[tuple[float, bytes]]:
-        """The lines that have come out, each with the time of its last byte."""
+        """Take the lines that the controller has sent by this time, each with its last byte's time."""
         self.advance(time_s)
         lines = []
         while self._output and self._output[0][0] <= time_s:
@@ -53,9 +59,11 @@ class Firmware(ABC):
         return [] if self._mute else lines
 
     def next_output_s(self) -> float:
+        """When the next unread line is complete; infinity if there is none."""
         return self._output[0][0] if self._output else float("inf")
 
     def strike(self, fault: Fault) -> None:
+        """Make a fault happen now: an alarm, a reset, a pulled cable or silence."""
         if fault == "alarm":
             self._trip()
         elif fault == "reset":
@@ -64,14 +72,14 @@ class Firmware(ABC):
         self._mute |= fault == "silence"
 
     def _strike_if_due(self) -> None:
-        """Called while the carriage moves."""
+        """Make the planned fault happen, once, if it is due. Called while the carriage moves."""
         if self.stage.fault_due and self.fault not in ("none", "failed_homing"):
             fault, self.fault = self.fault, "none"
             self.strike(fault)
 
 
 class EmulatedPort:
-    """Stands in for pyserial, on any clock."""
+    """A stand-in for a pyserial port that leads to an emulated controller, on any clock."""
 
     def __init__(self, firmware: Firmware, clock: Clock) -> None:
         self._firmware, self._clock = firmware, clock
@@ -80,17 +88,20 @@ class EmulatedPort:
         firmware.port_opened(clock.now_s())
 
     def read(self, size: int, /) -> bytes:
+        """Up to `size` bytes that the controller has sent by now. Raises OSError once unplugged."""
         self._unread += b"".join(line for _, line in self._firmware.read(self._clock.now_s()))
         self._check_cable()
         data, self._unread = self._unread[:size], self._unread[size:]
         return data
 
     def write(self, data: bytes, /) -> int:
+        """Hand all the bytes to the controller, and return their count. Raises OSError once unplugged."""
         self._firmware.write(data, self._clock.now_s())
         self._check_cable()
         return len(data)
 
     def close(self) -> None:
+        """Do nothing: the emulated controller runs on."""
         pass
 
     def _check_cable(self) -> None:

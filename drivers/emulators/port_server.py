@@ -14,16 +14,23 @@ LONGEST_WAIT_S = 0.02
 
 
 class Wire(Protocol):
+    """The emulator's end of a link that the host opens as a serial port."""
+
     name: str  # for pyserial
 
     def receive(self, timeout_s: float) -> bytes | None:
         """What the host has sent; None while no host has the port open."""
 
-    def send(self, data: bytes) -> None: ...
-    def close(self) -> None: ...
+    def send(self, data: bytes) -> None:
+        """Send bytes to the host. May raise OSError if it has gone."""
+
+    def close(self) -> None:
+        """Take the link down."""
 
 
 class PseudoTerminal:
+    """A link through a pseudo-terminal, which the host opens like any serial device."""
+
     name: str
     _end: int
 
@@ -39,6 +46,7 @@ class PseudoTerminal:
         os.set_blocking(self._end, False)
 
     def receive(self, timeout_s: float) -> bytes | None:
+        """The bytes that the host writes within the timeout; None while it has the terminal closed."""
         try:
             return os.read(self._end, 4096) if select.select([self._end], [], [], timeout_s)[0] else b""
         except BlockingIOError:
@@ -48,14 +56,19 @@ class PseudoTerminal:
             return None
 
     def send(self, data: bytes) -> None:
+        """Write to the terminal without blocking."""
         os.write(self._end, data)
 
     def close(self) -> None:
+        """Close the emulator's end, which removes the terminal."""
         os.close(self._end)
 
 
 class LoopbackSocket:
-    """For systems whose pseudo-terminals are missing, or do not tell when they are opened."""
+    """A link through a local TCP socket, which pyserial opens by a `socket://` name.
+
+    It is for systems whose pseudo-terminals are missing, or do not tell when they are opened.
+    """
 
     def __init__(self) -> None:
         self._listener = socket.create_server(("127.0.0.1", 0))
@@ -63,6 +76,7 @@ class LoopbackSocket:
         self.name = f"socket://127.0.0.1:{self._listener.getsockname()[1]}"
 
     def receive(self, timeout_s: float) -> bytes | None:
+        """Accept a host, or read what it sends within the timeout; None while none is connected."""
         if not select.select([self._host or self._listener], [], [], timeout_s)[0]:
             return b"" if self._host else None
         if self._host is None:
@@ -79,21 +93,27 @@ class LoopbackSocket:
         return None
 
     def send(self, data: bytes) -> None:
+        """Send to the connected host, or drop the bytes if there is none."""
         if self._host:
             self._host.sendall(data)
 
     def close(self) -> None:
+        """Stop listening, and disconnect any host."""
         self._listener.close()
         if self._host:
             self._host.close()
 
 
 def new_wire() -> Wire:
+    """Open a pseudo-terminal on Linux, and a loopback socket elsewhere."""
     return PseudoTerminal() if sys.platform == "linux" else LoopbackSocket()
 
 
 def serve(firmware: Firmware, wire: Wire, should_stop: Callable[[], bool]) -> None:
-    """The machine runs on when the host goes away, or the cable is pulled."""
+    """Run the controller in real time behind the wire, until `should_stop` says so.
+
+    The machine runs on when the host goes away, or the cable is pulled.
+    """
     is_open = False
     try:
         while not (should_stop() or firmware.unplugged):

@@ -11,7 +11,10 @@ _LAST_TICK, _FAULT_DUE = range(2)
 
 
 class Stage:
-    """The controller writes its steps a little ahead of time. After the last of them the carriage rests."""
+    """The carriage's true position as x + iy in mm, in a ring of 1 ms ticks that may be shared memory.
+
+    The controller writes its steps a little ahead of time. After the last of them the carriage rests.
+    """
 
     SIZE_BYTES = _HEADER_BYTES + TICKS * 16
 
@@ -24,11 +27,12 @@ class Stage:
 
     @property
     def fault_due(self) -> bool:
-        """How the host, which alone knows the time of the run, tells the emulator to fail."""
+        """Whether the emulator is to fail. The host sets it, as it alone knows the time of the run."""
         return bool(self._header[_FAULT_DUE])
 
     @fault_due.setter
     def fault_due(self, due: bool) -> None:
+        """Ask the emulator to fail during its next move, or withdraw that."""
         self._header[_FAULT_DUE] = due
 
     def glide(self, start_s: float, end_s: float, from_mm: complex, to_mm: complex) -> None:
@@ -41,7 +45,7 @@ class Stage:
         self._header[_LAST_TICK] = last
 
     def position_at(self, time_s: float) -> tuple[float, float]:
-        """A servo limits jerk by following the mean of its latest steps."""
+        """The carriage's (x, y) in mm: the mean of its latest steps, which is how a servo limits jerk."""
         last = int(self._header[_LAST_TICK])
         tick, share = divmod(min(time_s / TICK_S, last + TICKS), 1)
         ticks = int(tick) - self._smoothing_ticks
@@ -53,5 +57,5 @@ class Stage:
         return float(position_mm.real), float(position_mm.imag)
 
     def close(self) -> None:
-        """Let go of shared memory, but go on answering for the past."""
+        """Let go of shared memory, keeping a copy from which past positions can still be read."""
         self._header, self._steps_mm = self._header.copy(), self._steps_mm.copy()

@@ -20,6 +20,8 @@ NUMBER = re.compile(r"(\d+)")
 
 
 class ImageFolder:
+    """Reads a folder's image files as frames, in the natural order of their names."""
+
     def __init__(self, folder: Path) -> None:
         self._folder = folder
         self.warnings: list[str] = []
@@ -33,6 +35,7 @@ class ImageFolder:
         self.frame_count: int | None = len(self._paths)
 
     def pictures(self) -> Pictures:
+        """Decode each file as a grey frame, or yield Unreadable for one that cannot be decoded."""
         import cv2
 
         for path in self._paths:
@@ -52,10 +55,13 @@ class ImageFolder:
                 yield Picture(pixels, name=path.name)
 
     def close(self) -> None:
-        """Each file is closed as soon as it is read."""
+        """Do nothing: each file is closed as soon as it is read."""
 
     def _main_series(self, images: list[Path]) -> list[Path]:
-        """Where most names differ only in their numbers, the rest are backgrounds, previews and the like."""
+        """Keep the images whose names differ only in their numbers, if they are most of them.
+
+        The rest are then backgrounds, previews and the like.
+        """
         [(pattern, count)] = Counter(map(_pattern, images)).most_common(1)
         if not len(images) / 2 < count < len(images):
             return images

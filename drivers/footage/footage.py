@@ -17,7 +17,10 @@ from drivers.protocols import DeviceError, Frame, FrameFormat
 
 
 class Footage:
-    """Frames read one at a time. Each iteration starts from the first; run one at a time."""
+    """Open footage, which yields numbered, timed grey frames one at a time.
+
+    Each iteration starts from the first frame. Run only one iteration at a time.
+    """
 
     def __init__(self, path: Path, source: Source, fps: float | None) -> None:
         self.path = path
@@ -52,6 +55,7 @@ class Footage:
             yield Frame(number, time_s, pixels)
 
     def close(self) -> None:
+        """Release the file, if its reader holds it open."""
         self._source.close()
 
     def __enter__(self) -> Self:
@@ -61,7 +65,7 @@ class Footage:
         self.close()
 
     def _readable_pictures(self) -> Iterator[tuple[int, Picture]]:
-        """Numbered from the first that can be read. A damaged one leaves a gap, like a dropped frame."""
+        """Yield the readable frames, numbered from the first. A damaged one leaves a gap, like a drop."""
         number, last_read, skipped = 0, -1, 0
         damage: list[str] = []  # since the last frame read
         first_damage = ""
@@ -92,7 +96,7 @@ class Footage:
             )
 
     def _timed(self, pictures: Iterator[tuple[int, Picture]]) -> Iterator[tuple[int, float, Picture]]:
-        """Times start at 0 and always rise, whatever the file says."""
+        """Add each frame's time. Times start at 0 and always rise, whatever the file says."""
         origin_s: float | None = None
         last_number, last_s = 0, 0.0
         for number, picture in pictures:

@@ -14,7 +14,7 @@ HEADROOM = 4
 
 
 class GreyConverter:
-    """One mapping for all frames, so that brightness stays comparable between them.
+    """Converts frames to grey by one mapping, so that brightness stays comparable between them.
 
     Unsigned 8 and 16 bit pixels keep their values. Other types become 16 bit, on a scale chosen from
     the first frame that is not blank, with room for later ones to be several times as bright.

@@ -17,6 +17,8 @@ LARGEST_READ_BYTES = 256 * 2**20
 
 
 class Hdf5Stack:
+    """Reads the dataset `frames` of an HDF5 file, or else its only stack of images."""
+
     def __init__(self, path: Path) -> None:
         import h5py
         import hdf5plugin  # noqa: F401  (importing it registers the compression filters)
@@ -39,6 +41,7 @@ class Hdf5Stack:
         self.warnings: list[str] = []
 
     def pictures(self) -> Pictures:
+        """Yield the frames with any channels last, and Unreadable for each in a damaged chunk."""
         frames = self._frames
         channels_first = frames.ndim == 4 and frames.shape[3] not in CHANNEL_COUNTS
         # A chunk that spans frames would otherwise be decompressed again for each of them.
@@ -56,6 +59,7 @@ class Hdf5Stack:
                 yield Picture(np.moveaxis(pixels, 0, -1) if channels_first else pixels)
 
     def close(self) -> None:
+        """Close the HDF5 file."""
         self._file.close()
 
 

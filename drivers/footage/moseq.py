@@ -21,13 +21,14 @@ _USUAL_FPS = 30.0
 
 
 def depth_file(path: Path) -> Path | None:
-    """The depth frames of the session that `path` is, or is the depth file of."""
+    """The depth file of a MoSeq session, given its folder or that file; None for any other path."""
     if path.is_dir():
         return next((path / name for name in _DEPTH_FILES if (path / name).is_file()), None)
     return path if path.is_file() and (path.name in _DEPTH_FILES or path.suffix == ".dat") else None
 
 
 def read_metadata(depth: Path) -> dict[str, Any]:
+    """The contents of the metadata.json beside a depth file; empty if there is none."""
     if not (path := depth.with_name("metadata.json")).exists():
         return {}
     try:
@@ -37,7 +38,7 @@ def read_metadata(depth: Path) -> dict[str, Any]:
 
 
 def frame_numbers(times_s: NDArray[np.float64]) -> tuple[NDArray[np.int64], float]:
-    """Counting the frames that were dropped; and the rate."""
+    """From frames' times, their numbers with gaps where some were dropped, and the rate in fps."""
     steps_s = np.diff(times_s)
     if not (steps_s > 0).any():
         return np.arange(len(times_s)), _USUAL_FPS
@@ -47,6 +48,8 @@ def frame_numbers(times_s: NDArray[np.float64]) -> tuple[NDArray[np.int64], floa
 
 
 class MoseqSession:
+    """Reads a MoSeq session's depth frames, in mm, and pairs them with its timestamps."""
+
     def __init__(self, depth: Path) -> None:
         self._path, self._video = depth, None if depth.suffix == ".dat" else Video(depth)
         self.warnings: list[str] = []
@@ -87,6 +90,7 @@ class MoseqSession:
         return np.empty(0)
 
     def pictures(self) -> Pictures:
+        """Yield each depth frame, with its time and the count dropped before it where those are known."""
         with closing(self._video.pictures() if self._video else self._raw_pictures()) as pictures:
             for row, picture in enumerate(pictures):
                 if isinstance(picture, Unreadable):
@@ -107,7 +111,7 @@ class MoseqSession:
             yield Unreadable("its last frame is incomplete, or DepthResolution in metadata.json is wrong")
 
     def close(self) -> None:
-        """The file is open only while it is read."""
+        """Do nothing: the file is open only while it is read."""
 
 
 def _frame_shape(metadata: dict[str, Any], depth: Path) -> tuple[int, int]:

@@ -11,6 +11,8 @@ LARGEST_SIDE_PX = 16_384
 
 
 class Picture(NamedTuple):
+    """A frame as a file stores it, before it is numbered and turned to grey."""
+
     pixels: NDArray[Any]  # (height, width), or with channels last, red first; of any type
     time_s: float | None = None  # where the file keeps one; from any origin
     name: str = ""  # of its file, where it has its own
@@ -27,18 +29,21 @@ Pictures = Generator[Picture | Unreadable, None, None]
 
 
 class Source(Protocol):
+    """A reader of one kind of footage."""
+
     fps: float | None
     frame_count: int | None  # as the file claims
     warnings: list[str]  # known once it is open
 
     def pictures(self) -> Pictures:
-        """Read from the start. A file that ends too soon ends with an Unreadable, or raises."""
+        """Yield the frames from the start. A file that ends too soon ends in an Unreadable, or raises."""
 
-    def close(self) -> None: ...
+    def close(self) -> None:
+        """Release any file that is held open."""
 
 
 def require_sane_size(width_px: int, height_px: int, name: object) -> None:
-    """Call it on the size that a header states, before that much memory is taken."""
+    """Refuse frames over LARGEST_SIDE_PX a side. Call it on a header's size, before allocating."""
     if max(width_px, height_px) > LARGEST_SIDE_PX:
         raise DeviceError(
             f"The frames of {name} are {width_px:,} x {height_px:,} pixels, and the limit is "

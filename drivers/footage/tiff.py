@@ -20,6 +20,8 @@ logging.getLogger("tifffile").addHandler(logging.NullHandler())
 
 
 class TiffStack:
+    """Reads a TIFF file's pages as frames. Of several channels, it reads only the first."""
+
     def __init__(self, path: Path) -> None:
         import tifffile
 
@@ -34,6 +36,7 @@ class TiffStack:
             raise
 
     def pictures(self) -> Pictures:
+        """Yield each page but thumbnails, and Unreadable for a damaged page or a missing end."""
         for index in range(self._planes):
             if index // self._channel_stride % self._channels:
                 continue
@@ -51,6 +54,7 @@ class TiffStack:
             yield Unreadable("its later pages are missing")
 
     def close(self) -> None:
+        """Close the TIFF file."""
         self._file.close()
 
     def _lay_out(self) -> None:
@@ -97,7 +101,7 @@ class TiffStack:
         return np.frombuffer(data, first.dtype.newbyteorder(self._file.byteorder)).reshape(first.shape)
 
     def _ends_properly(self) -> bool:
-        """Each page points to the next, and a true last page to nothing."""
+        """Whether the last page read points to no next one, as a true last page does."""
         handle = self._file.filehandle
         handle.seek(self._file.pages.next_page_offset)
         size = self._file.tiff.offsetsize
@@ -130,7 +134,7 @@ def _stated_axes(file: Any) -> list[tuple[str, int]]:
 
 
 def _imagej_rate(metadata: dict[str, Any]) -> float | None:
-    """The frame interval is the calibration; `fps` may be only the speed of playback."""
+    """The frame rate from ImageJ's frame interval, or else its `fps`, which may be only for playback."""
     interval, fps = metadata.get("finterval"), metadata.get("fps")
     if isinstance(interval, int | float) and interval > 0:
         return 1 / (interval * IMAGEJ_UNITS_S.get(metadata.get("tunit", "s"), 1.0))

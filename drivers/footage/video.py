@@ -25,6 +25,8 @@ PACKETS_TIMED = 100
 
 
 class Video:
+    """Reads a file's first video stream as grey frames, through PyAV."""
+
     def __init__(self, path: Path) -> None:
         self._path = path
         self.warnings: list[str] = []
@@ -36,6 +38,7 @@ class Video:
             self.fps = _frame_rate(container, stream) if _keeps_time(container) else None
 
     def pictures(self) -> Pictures:
+        """Decode each frame with its time, and yield Unreadable for damage or an early end."""
         timeline = _Timeline(self.fps, self._tick_s) if self.fps else None
         with self._open() as (container, stream):
             for frame in _decode(container, stream):
@@ -47,7 +50,7 @@ class Video:
             yield Unreadable(f"it should last {self._end_s:.3f} s")
 
     def close(self) -> None:
-        """The file is open only while it is read."""
+        """Do nothing: the file is open only while it is read."""
 
     @contextmanager
     def _open(self) -> Iterator[tuple["InputContainer", "VideoStream"]]:
@@ -79,6 +82,7 @@ class _Timeline:
         self._even = True
 
     def time_of(self, frame: "VideoFrame") -> float | None:
+        """The frame's time in seconds after the first, or None if it has no usable timestamp."""
         if frame.pts is None:
             return None
         if self._first_s is None:
@@ -92,6 +96,7 @@ class _Timeline:
         return even_s if self._even else elapsed_s
 
     def falls_short_of(self, end_s: float) -> bool:
+        """Whether the frames so far end about a frame or more before this time."""
         slack_s = max(0.9 * self._period_s, 0.002)  # headers round to milliseconds
         return self._first_s is not None and end_s - self._end_s > slack_s
 
@@ -131,7 +136,7 @@ def _grey(frame: "VideoFrame") -> NDArray[Any]:
 
 
 def _keeps_time(container: "InputContainer") -> bool:
-    """False for bare streams and single images, to which FFmpeg gives a made-up 25 frames a second."""
+    """Whether the file has real times. FFmpeg makes up 25 fps for bare streams and single images."""
     from av.format import Flags
 
     name = container.format.name

@@ -38,12 +38,16 @@ _REFUSALS = {
 
 
 class Request(NamedTuple):
+    """A command whose reply is awaited, and the function that will handle that reply."""
+
     command: str
     sent_s: float
     on_reply: Callable[[str], None]
 
 
 class ClearCoreGantry(Controller):
+    """A gantry on a ClearCore, whose two axes are each sent a series of nearby targets."""
+
     def __init__(self, port: Port, settings: ClearCoreSettings, travel: Travel, timer: DeviceTimer) -> None:
         super().__init__(port, settings, travel, timer)
         self._settings = settings
@@ -56,9 +60,11 @@ class ClearCoreGantry(Controller):
 
     @property
     def name(self) -> str:
+        """What messages call the controller: "The ClearCore"."""
         return "The ClearCore"
 
     def connect(self) -> None:
+        """Switch the program to numeric replies, and read both motors' status and position."""
         with self._minding():
             self._wait(lambda: False, 0.1)
             self._lines.read()  # its greeting, if it has only just started
@@ -71,6 +77,7 @@ class ClearCoreGantry(Controller):
             self._read_state()
 
     def describe(self) -> dict[str, str]:
+        """The port, and each motor's connector, state and position in steps."""
         described = {"controller": f"ClearCore on {self._settings.port}"}
         for name, motor in zip("xy", self._motors, strict=True):
             state = "enabled" if motor.status & ENABLED else "disabled"
@@ -79,6 +86,7 @@ class ClearCoreGantry(Controller):
         return described
 
     def problems(self) -> list[str]:
+        """A message for each axis whose steps per mm are not given."""
         return [
             f"clearcore.{name}_steps_per_mm is not given. Work it out from the motor's steps a turn and the "
             "drive, then check it with a ruler."
@@ -87,6 +95,7 @@ class ClearCoreGantry(Controller):
         ]
 
     def slowness(self, least: Pace, wanted: Pace) -> list[str]:
+        """A message if `clearcore.acceleration_mm_s2` is below the least that following needs."""
         if self.acceleration_mm_s2 >= least.acceleration_mm_s2:
             return []
         return [
@@ -97,14 +106,17 @@ class ClearCoreGantry(Controller):
 
     @property
     def scale(self) -> str:
+        """Each axis's connector and steps per mm, as text."""
         return str([(motor.number, motor.steps_per_mm) for motor in self._motors])
 
     @property
     def may_have_slipped(self) -> bool:
+        """Whether either motor is disabled, in fault or in alert."""
         return not all(motor.is_ready for motor in self._motors)
 
     @property
     def at_rest(self) -> bool:
+        """Whether both motors were seen to rest, with no target left to send."""
         return all(motor.resting and motor.next_target() is None for motor in self._motors)
 
     def _make_ready(self, waiting: Waiting) -> None:
@@ -132,7 +144,10 @@ class ClearCoreGantry(Controller):
         self._enable_afresh(waiting)
 
     def _enable_afresh(self, waiting: Waiting) -> None:
-        """A fault outlasts all but a restart once its motor is disabled, so faults are cleared first."""
+        """Clear any faults, then disable and enable each motor.
+
+        Faults come first because, once its motor is disabled, a fault outlasts all but a restart.
+        """
         for motor in self._motors:
             # Disabling a motor that is still being enabled makes such a fault.
             self._await_motor(motor, lambda motor: not motor.is_enabling, waiting)
@@ -278,7 +293,7 @@ class ClearCoreGantry(Controller):
         self._send(f"q{motor.number}s", on_status)
 
     def _give_up(self) -> None:
-        """One motor's trouble leaves the other running, though no further than its target."""
+        """Stop each moving motor, since one's trouble leaves the other running as far as its target."""
         for motor in self._motors:
             if not motor.resting:
                 self._wait(lambda: False, 0.02)  # commands that arrive together count as one

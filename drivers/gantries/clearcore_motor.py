@@ -11,7 +11,7 @@ ENABLING_STATE = 1 << 10
 
 @dataclass(slots=True)
 class Motor:
-    """One axis, in steps."""
+    """The driver's record of one axis. Positions and targets are in steps."""
 
     axis: int
     number: int
@@ -32,13 +32,19 @@ class Motor:
 
     @property
     def is_ready(self) -> bool:
+        """Whether the last status was enabled, with no fault or alert."""
         return self.status & (ENABLED | FAULT | ALERTS) == ENABLED
 
     @property
     def is_enabling(self) -> bool:
+        """Whether the last status showed the motor still being enabled."""
         return self.status & STATE == ENABLING_STATE
 
     def next_target(self) -> int | None:
+        """The target to send now: the wanted one, kept within REACH_MM of wherever the axis may be.
+
+        None if there is nothing new to send, or the axis is still braking after a stop.
+        """
         if self.wanted is None or (self.sent is None and not self.resting):
             return None
         reach = int(REACH_MM * abs(self.steps_per_mm))
@@ -46,11 +52,13 @@ class Motor:
         return None if target == (self.position if self.resting else self.sent) else target
 
     def aim(self, target: int) -> None:
+        """Record that this target has been sent, and widen `bounds` to hold it."""
         self.directions.add(target > (self.position if self.resting or self.sent is None else self.sent))
         self.bounds = min(self.bounds[0], target), max(self.bounds[1], target)
         self.sent, self.resting, self.seen = target, False, None
 
     def observe(self, position: int) -> None:
+        """Record a position read from the controller, and narrow `bounds` or note that the axis rests."""
         if self.resting or (position == self.seen and self.sent in (None, position)):
             self.resting, self.bounds = True, (position, position)
             self.directions.clear()

@@ -31,6 +31,7 @@ class Travel(NamedTuple):
     speed_mm_s: float
 
     def nearest(self, point_mm: complex) -> complex:
+        """The point within the limits that is nearest to this one."""
         return complex(
             min(max(point_mm.real, self.low_mm.real), self.high_mm.real),
             min(max(point_mm.imag, self.low_mm.imag), self.high_mm.imag),
@@ -38,6 +39,8 @@ class Travel(NamedTuple):
 
 
 class Pace(NamedTuple):
+    """A top speed and an acceleration, as following asks them of a gantry."""
+
     speed_mm_s: float
     acceleration_mm_s2: float
 
@@ -65,14 +68,15 @@ class Controller(ABC):
     @property
     @abstractmethod
     def name(self) -> str:
-        """As the subject of a sentence."""
+        """What messages call the controller, as the subject of a sentence."""
 
     @abstractmethod
     def connect(self) -> None:
         """Find the controller and read its state. Nothing moves."""
 
     @abstractmethod
-    def describe(self) -> dict[str, str]: ...
+    def describe(self) -> dict[str, str]:
+        """The controller's model, port and state, as text by label."""
 
     @abstractmethod
     def problems(self) -> list[str]:
@@ -85,7 +89,7 @@ class Controller(ABC):
     @property
     @abstractmethod
     def scale(self) -> str:
-        """Changes whenever the meaning of `counted_mm` does."""
+        """Text that changes whenever the meaning of `counted_mm` does."""
 
     @property
     @abstractmethod
@@ -117,10 +121,11 @@ class Controller(ABC):
 
     @property
     def position_mm(self) -> complex:
+        """The last reported position in the arena, as x + iy."""
         return self.counted_mm + self._origin_mm
 
     def set_position(self, position_mm: complex, waiting: Waiting = lambda: None) -> None:
-        """Take it that the gantry stands at this place in the arena."""
+        """Make the controller ready to move, and declare that the gantry stands at this arena place."""
         with self._minding():
             self._make_ready(waiting)
         self._origin_mm, self.knows_position = position_mm - self.counted_mm, True
@@ -134,6 +139,7 @@ class Controller(ABC):
         self.set_position(home_mm, waiting)
 
     def move_to(self, x_mm: float, y_mm: float) -> None:
+        """Head for an arena position, brought within the limits. The gantry must be homed or zeroed."""
         if not cmath.isfinite(target_mm := complex(x_mm, y_mm)):
             raise DeviceError(f"The gantry was sent to ({x_mm}, {y_mm}) mm. Give it a finite position.")
         if not (self.knows_position or self._failure):
@@ -143,12 +149,16 @@ class Controller(ABC):
             self._serve()
 
     def stop(self) -> None:
-        """Never raises, so that it cannot hide why it was called. The next `poll` tells of any failure."""
+        """Drop the target and brake to rest.
+
+        It never raises, so that it cannot hide why it was called. The next `poll` tells of any failure.
+        """
         with suppress(DeviceError), self._minding():
             self._aim(None)
             self._serve()
 
     def poll(self) -> GantryReport | None:
+        """The oldest unread position report, serving the link if none waits; None if there is none."""
         if not self._reported:
             self._reported = True
             self._report()
@@ -158,15 +168,23 @@ class Controller(ABC):
         return self._reports.popleft() if self._reports else None
 
     def take_moves(self) -> list[AxisMove]:
+        """The moves sent to each axis since the last call, in arena millimetres."""
         return [self._moves.popleft() for _ in range(len(self._moves))]
 
     def take_notices(self) -> list[Notice]:
+        """The warnings and failures since the last call."""
         return [self._notices.popleft() for _ in range(len(self._notices))]
 
     def warn(self, kind: str, text: str) -> None:
+        """Queue a warning for the operator, stamped with the rig's time."""
         self._notices.append(Notice(self._timer.rig_clock.now_s(), kind, "warning", text))
 
     def wait_for_rest(self, waiting: Waiting = lambda: None, timeout_s: float = math.inf) -> None:
+        """Serve the link until the gantry rests, then drop unread reports and moves.
+
+        Raises DeviceError after `timeout_s`.
+        """
+
         def is_at_rest() -> bool:
             with self._minding():
                 self._serve()
@@ -177,7 +195,10 @@ class Controller(ABC):
         self._forget_the_past()
 
     def close(self) -> None:
-        """Afterwards `knows_position` holds only if the gantry was seen to come to rest."""
+        """Stop the gantry and close the port.
+
+        Afterwards `knows_position` holds only if the gantry was seen to come to rest.
+        """
         if self._closed:
             return
         knew_position, self.knows_position = self.knows_position, False
@@ -193,7 +214,7 @@ class Controller(ABC):
 
     @contextmanager
     def _minding(self) -> Iterator[None]:
-        """After one failure, nothing more is sent."""
+        """Guard a use of the port. A failure in it stops the gantry, and nothing more is sent after."""
         if self._failure or self._closed:
             raise self._failure or DeviceError("The gantry has been closed. Open it again.")
         try:

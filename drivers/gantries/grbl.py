@@ -32,6 +32,8 @@ SEGMENT_S = 0.01
 
 
 class GrblGantry(GrblController):
+    """A gantry on a Grbl controller, which reaches its newest target by one short jog at a time."""
+
     def __init__(self, port: Port, settings: GrblSettings, travel: Travel, timer: DeviceTimer) -> None:
         super().__init__(port, settings, travel, timer)
         self._target_mm: complex | None = None  # until a jog has been sent that ends there
@@ -40,6 +42,7 @@ class GrblGantry(GrblController):
 
     @property
     def at_rest(self) -> bool:
+        """Whether Grbl was seen idle after the last jog, and no target waits."""
         return self._jog is None and self._target_mm is None
 
     def _aim(self, counted_mm: complex | None) -> None:

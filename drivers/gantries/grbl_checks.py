@@ -7,7 +7,7 @@ from drivers.gantries.grbl_dialects import Dialect
 
 
 def problems_with(values: dict[int, float], dialect: Dialect) -> list[str]:
-    """The settings with which nothing may move."""
+    """A message, with its remedy, for each of the `$` settings with which nothing may move."""
     wrong = [
         (values[1] != 255, {1: 255.0}, "switches the motors off after each move, so they can slip"),
         (not int(values[10]) & 1, {10: 1.0}, "reports work positions, not machine positions"),
@@ -26,7 +26,7 @@ def problems_with(values: dict[int, float], dialect: Dialect) -> list[str]:
 
 
 def slowness_of(values: dict[int, float], dialect: Dialect, least: Pace, wanted: Pace) -> list[str]:
-    """The settings with which it would lose the animal."""
+    """A message, with its remedy, for a top speed or acceleration at which the animal would be lost."""
     reasons = []
     for first, per, what, unit, floor, goal in (
         (110, 60, "top speed", "mm/s", least.speed_mm_s, wanted.speed_mm_s),
@@ -44,7 +44,10 @@ def slowness_of(values: dict[int, float], dialect: Dialect, least: Pace, wanted:
 
 
 def step_rate_problems(values: dict[int, float], dialect: Dialect, speed_mm_s: float) -> list[str]:
-    """Past its step rate Grbl moves later than it should, so positions in motion would be wrong."""
+    """A message if the top speed needs more steps a second than the controller can give.
+
+    Past its step rate Grbl moves later than it should, so positions in motion would be wrong.
+    """
     rates_hz = {axis: values[100 + axis] * min(values[110 + axis] / 60, speed_mm_s) for axis in (0, 1)}
     if not (over := [axis for axis, hz in rates_hz.items() if hz > dialect.most_step_hz]):
         return []

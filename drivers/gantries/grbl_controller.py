@@ -28,7 +28,7 @@ SUSPECT_HANG_S = 0.02
 
 
 class GrblController(Controller):
-    """Everything but the jogs."""
+    """The link to a Grbl controller: all of the driver but the jogs, which `GrblGantry` adds."""
 
     def __init__(self, port: Port, settings: GrblSettings, travel: Travel, timer: DeviceTimer) -> None:
         super().__init__(port, settings, travel, timer)
@@ -50,9 +50,11 @@ class GrblController(Controller):
 
     @property
     def name(self) -> str:
+        """The firmware's name: Grbl, or once it is recognised, grblHAL or FluidNC."""
         return self._dialect.name
 
     def connect(self) -> None:
+        """Wait for the board, resetting it if need be, and read its firmware and settings."""
         with self._minding():
             self._greet()
             build_info = self._exchange("$I")
@@ -65,7 +67,7 @@ class GrblController(Controller):
         banners: list[str] = []
 
         def listen() -> None:
-            """Whatever it complains of here happened before we came."""
+            """Note banners, alarms and states without raising: they date from before the connection."""
             for line in self._lines.read():
                 if is_banner(line):
                     banners.append(line)
@@ -150,6 +152,8 @@ class GrblController(Controller):
             self._read_settings()
 
     def describe(self) -> dict[str, str]:
+        """The firmware, port and state, and its settings for motion, limits and homing."""
+
         def pair(first: int, per: float = 1.0) -> str:
             return f"{self._values[first] / per:g}, {self._values[first + 1] / per:g}"
 
@@ -166,18 +170,22 @@ class GrblController(Controller):
         }
 
     def problems(self) -> list[str]:
+        """A message for each `$` setting that the driver cannot work with, the step rate included."""
         too_fast = step_rate_problems(self._values, self._dialect, self.travel.speed_mm_s)
         return problems_with(self._values, self._dialect) + too_fast
 
     def slowness(self, least: Pace, wanted: Pace) -> list[str]:
+        """A message for a top speed ($110, $111) or acceleration ($120, $121) below `least`."""
         return slowness_of(self._values, self._dialect, least, wanted)
 
     @property
     def scale(self) -> str:
+        """The axes' directions ($3) and steps per mm ($100, $101), as text."""
         return str([self._values.get(number) for number in (3, 100, 101)])
 
     @property
     def may_have_slipped(self) -> bool:
+        """Whether the board was found in alarm on connecting, and has not been made ready since."""
         return self._found_locked
 
     def _make_ready(self, waiting: Waiting) -> None:
@@ -236,7 +244,7 @@ class GrblController(Controller):
         return self._line_sent_s is None and not self._status_owed
 
     def _free_if_hung(self) -> None:
-        """A cancel in the instant that a jog ends leaves Grbl idle, but suspended. Resuming ends that."""
+        """Resume Grbl if it hangs: a cancel in the instant a jog ends leaves it idle, but suspended."""
         if not self._may_hang or self._line_sent_s is None or self._status_owed:
             return
         owed_s = self._timer.now_s() - self._line_sent_s

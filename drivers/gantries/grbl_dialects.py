@@ -30,6 +30,8 @@ _INPUT_ACTIVE = f"a stop, door or fault input is active. Release it, {AGAIN}"
 
 
 class Dialect(NamedTuple):
+    """One firmware of the Grbl family: what its alarm and error codes mean, and its limits."""
+
     name: str
     alarms: dict[int, str]
     errors: dict[int, str]
@@ -41,10 +43,11 @@ class Dialect(NamedTuple):
     config_keys: dict[int, str] | None = None  # for the `$` settings that are kept in a file
 
     def setting_name(self, number: int) -> str:
+        """What the operator knows a setting as: its key in the configuration file, or `$` and number."""
         return (self.config_keys or {}).get(number, f"${number}")
 
     def remedy(self, values: dict[int, float]) -> str:
-        """How the operator gives these settings these values."""
+        """A sentence that tells the operator how to give these `$` settings these values."""
         if self.config_keys and values.keys() <= self.config_keys.keys():
             changes = " and ".join(f"{self.config_keys[key]} to {value:g}" for key, value in values.items())
             return f"In its configuration file set {changes}, and restart it."
@@ -123,7 +126,7 @@ FLUIDNC = Dialect(
 
 
 def dialect_of(build_info: list[str]) -> Dialect:
-    """From the reply to `$I`. Both successors can be set to start with Grbl's own banner."""
+    """Tell the firmware from its reply to `$I`, since grblHAL and FluidNC can show Grbl's banner."""
     text = "\n".join(build_info)
     if re.search(r"^\[VER:[^:]*FluidNC", text, re.MULTILINE):
         return FLUIDNC

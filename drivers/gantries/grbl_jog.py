@@ -11,7 +11,10 @@ COMMITTED_S = 0.03
 
 @dataclass(slots=True)
 class Jog:
-    """Times are the host's, and leave out the delay from a line to its motion."""
+    """A planned jog: its G-code line, its end as Grbl counts it, and its progress.
+
+    Times are the host's, and leave out the delay from a line to its motion.
+    """
 
     line: str
     end_mm: complex
@@ -29,7 +32,10 @@ class Jog:
 
 
 def _in_whole_steps(from_mm: float, to_mm: float, steps_per_mm: float) -> tuple[float, float]:
-    """The start and the way. It ends short of its target and not past it, since that may be on a limit."""
+    """The start and the signed length of a move on one axis, in mm, rounded to whole steps.
+
+    It ends short of its target and not past it, since that may be on a limit.
+    """
     start = round(from_mm * steps_per_mm)
     return start / steps_per_mm, math.trunc(round(to_mm * steps_per_mm - start, 6)) / steps_per_mm
 
@@ -37,7 +43,7 @@ def _in_whole_steps(from_mm: float, to_mm: float, steps_per_mm: float) -> tuple[
 def plan_jog(
     from_mm: complex, way_mm: complex, values: dict[int, float], top_mm_s: float, now_s: float
 ) -> Jog | None:
-    """None if the way is too short for a step. `values` are Grbl's `$` settings."""
+    """Plan a jog by `way_mm`, or return None if that is under a step. `values` are the `$` settings."""
     to_mm = from_mm + way_mm
     from_x_mm, x_mm = _in_whole_steps(from_mm.real, to_mm.real, values[100])
     from_y_mm, y_mm = _in_whole_steps(from_mm.imag, to_mm.imag, values[101])
@@ -52,7 +58,7 @@ def plan_jog(
     duration_s = length_mm / peak + ramp_s
 
     def covered_mm(time_s: float) -> float:
-        """The profile is symmetric, so this is also what is left that long before the end."""
+        """The distance covered by this time; by symmetry, also what is left so long before the end."""
         if time_s > duration_s / 2:
             return length_mm - covered_mm(max(duration_s - time_s, 0.0))
         return acceleration * time_s**2 / 2 if time_s < ramp_s else peak * (time_s - ramp_s / 2)

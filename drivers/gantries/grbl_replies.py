@@ -1,4 +1,4 @@
-"""What Grbl says, and what it means for the operator."""
+"""Parse Grbl's replies, and turn its alarms and errors into messages for the operator."""
 
 import re
 from typing import NamedTuple
@@ -13,25 +13,31 @@ ALARM = re.compile(r"ALARM:(\d+)")
 
 
 class Status(NamedTuple):
+    """A status report: Grbl's state, such as Idle or Jog, and its position as x + iy."""
+
     state: str
     counted_mm: complex
 
 
 def parse_status(line: str) -> Status | None:
+    """The state and position in a `<...>` report, or None if the line is not one."""
     found = _STATUS.fullmatch(line)
     return Status(found[1], complex(float(found[2]), float(found[3]))) if found else None
 
 
 def is_banner(line: str) -> bool:
+    """Whether this is the line that the firmware prints when it starts or is reset."""
     return line.startswith(("Grbl ", "GrblHAL "))
 
 
 def alarm_error(code: int, dialect: Dialect) -> DeviceError:
+    """The error to raise for an alarm code, with its cause and remedy in this firmware."""
     cause = dialect.alarms.get(code, f"look it up in {dialect.name}'s manual and clear the cause, {AGAIN}")
     return DeviceError(f"{dialect.name} raised alarm {code}: {cause}.")
 
 
 def raise_if_trouble(line: str, last_sent: str, dialect: Dialect = GRBL) -> None:
+    """Raise DeviceError if the line shows a restart, an alarm, or a refusal of `last_sent`."""
     name = dialect.name
     if is_banner(line):
         raise DeviceError(

@@ -14,12 +14,18 @@ LONGEST_LINE_BYTES = 1024
 class Port(Protocol):
     """The part of pyserial that the drivers use. Reading never waits."""
 
-    def read(self, size: int, /) -> bytes: ...
-    def write(self, data: bytes, /) -> int | None: ...
-    def close(self) -> None: ...
+    def read(self, size: int, /) -> bytes:
+        """Up to `size` bytes that have already arrived."""
+
+    def write(self, data: bytes, /) -> int | None:
+        """Send the bytes, and return how many were written if that is known."""
+
+    def close(self) -> None:
+        """Release the port."""
 
 
 def open_port(name: str, baud: int, setting: str, dtr: bool = True) -> Port:
+    """Open a serial port or pyserial URL exclusively. `setting` is the key that an error points to."""
     import serial
 
     try:
@@ -37,6 +43,7 @@ def open_port(name: str, baud: int, setting: str, dtr: bool = True) -> Port:
 
 
 def ports_in_words() -> str:
+    """A sentence that lists this computer's serial ports, for error messages."""
     try:
         from serial.tools.list_ports import comports
     except AttributeError:  # Wine lacks a call that pyserial binds
@@ -47,11 +54,14 @@ def ports_in_words() -> str:
 
 
 class Lines:
+    """Reads a port as lines of ASCII, and turns its OSErrors into DeviceErrors."""
+
     def __init__(self, port: Port) -> None:
         self._port = port
         self._unfinished = b""
 
     def write(self, data: bytes) -> None:
+        """Send the bytes as they are, adding no line ending."""
         with _explaining_loss():
             self._port.write(data)
 
@@ -63,6 +73,7 @@ class Lines:
         return [text for line in lines if (text := line.decode("ascii", "replace").strip())]
 
     def close(self) -> None:
+        """Close the port, even if it has already been lost."""
         with suppress(OSError):
             self._port.close()
 
@@ -89,11 +100,13 @@ class DeviceTimer:
         self._waited_s = 0.0
 
     def now_s(self) -> float:
+        """The controller's time: `time.perf_counter`, or simulated time plus all waits so far."""
         if isinstance(self.rig_clock, WallClock):
             return time.perf_counter()
         return self.rig_clock.now_s() + self._waited_s
 
     def sleep_until(self, time_s: float) -> None:
+        """Wait until this controller time. On a simulated clock, only this timer moves on."""
         remaining_s = max(time_s - self.now_s(), 0.0)
         if isinstance(self.rig_clock, WallClock):
             time.sleep(remaining_s)
@@ -101,6 +114,7 @@ class DeviceTimer:
             self._waited_s += remaining_s
 
     def from_rig_s(self, time_s: float) -> float:
+        """Convert a time on the rig's clock to the controller's time."""
         if isinstance(self.rig_clock, WallClock):
             return self.rig_clock.epoch_s + time_s
         return time_s + self._waited_s

@@ -9,6 +9,8 @@ EMULATED = "emulated"
 
 
 class ControllerSettings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    """The settings of the serial link that `[grbl]` and `[clearcore]` share."""
+
     port: Annotated[str, Meta(description="Such as COM3 or /dev/ttyACM0; or emulated")] = ""
     baud: Annotated[int, Meta(ge=9600, le=4_000_000, description="The port's speed")] = 115_200
     report_hz: Annotated[
@@ -21,7 +23,7 @@ class ControllerSettings(msgspec.Struct, frozen=True, kw_only=True, forbid_unkno
 
 
 class GrblSettings(ControllerSettings, frozen=True, kw_only=True):
-    """Steps per millimetre and acceleration are Grbl's own settings, and are read from it."""
+    """The `[grbl]` section. Steps per millimetre and acceleration are read from Grbl's own settings."""
 
     boot_s: Annotated[
         float, Meta(ge=0, le=60, description="How long to wait for a board that restarts when its port opens")
@@ -40,7 +42,7 @@ class GrblSettings(ControllerSettings, frozen=True, kw_only=True):
 
 
 class ClearCoreSettings(ControllerSettings, frozen=True, kw_only=True):
-    """For Teknic's ClearCoreCommandProtocol example program."""
+    """The `[clearcore]` section, for Teknic's ClearCoreCommandProtocol example program."""
 
     x_motor: Annotated[int, Meta(ge=0, le=3, description="The connector, M0 to M3, that drives x")] = 0
     y_motor: Annotated[int, Meta(ge=0, le=3, description="The connector that drives y")] = 1
@@ -66,7 +68,10 @@ Fault = Literal["none", "alarm", "reset", "pulled_port", "silence", "failed_homi
 
 
 class EmulatorSettings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
-    """The machine behind a port named `emulated`. It takes its acceleration and speed from `[virtual]`."""
+    """The `[emulator]` section: the machine behind a port named `emulated`.
+
+    It takes its acceleration and speed from `[virtual]`.
+    """
 
     firmware: Annotated[
         Literal["grbl", "grblhal", "fluidnc"],

@@ -1,6 +1,6 @@
-"""Pictures of a larva's parts in transmitted light, proportioned after three filmed larvae.
+"""Sprites of a larva's parts in transmitted light, proportioned after three filmed larvae.
 
-Sizes here are millimetres on a 4 mm larva. In each picture u points towards the snout and v across.
+Sizes here are millimetres on a 4 mm larva. In each sprite u points towards the snout and v across.
 """
 
 import math
@@ -31,13 +31,15 @@ class Sprite(NamedTuple):
 
 
 class Anatomy(NamedTuple):
+    """The sprites from which one larva is drawn."""
+
     head: Sprite  # rigid, from the snout to the back of the swim bladder, whose centre is the origin
     eye: Sprite  # about its centre, with the long axis along u
     tail: Sprite  # straight, from the swim bladder centre back to u = -TAIL_MM
 
 
 def draw_anatomy(rng: Generator, blur_mm: float) -> Anatomy:
-    """One individual, with pigment cells of its own, as a lens with this Gaussian blur shows it."""
+    """Draw one larva's sprites, with pigment cells of its own, under this Gaussian blur of the lens."""
     return Anatomy(
         head=_sprite(lambda u, v: _head_density(u, v, rng), -0.36, 1.1, 0.36, blur_mm),
         eye=_sprite(lambda u, v: 2.1 * _ellipse(u, v, 0.175, 0.118), -0.19, 0.19, 0.13, blur_mm),

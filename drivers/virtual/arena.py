@@ -24,6 +24,8 @@ Span = tuple[int, int]  # columns, from the first to before the last
 
 
 class DrawnArena:
+    """The scene of a square, back-lit arena with one larva, paramecia and dust."""
+
     def __init__(
         self, settings: VirtualSettings, optics: Optics, animal: Animal, prey: Paramecia, rng: Generator
     ) -> None:
@@ -54,6 +56,7 @@ class DrawnArena:
         )
 
     def draw(self, exposure: Exposure) -> Pixels:
+        """Render the frame into a reused array. Raises EndOfFrames after a recorded swim's end."""
         if exposure.open_s > self._animal.end_s:
             raise EndOfFrames("the recorded swim is over")
         arena_from_px = self._walls_from_px.copy()

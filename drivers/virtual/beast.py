@@ -49,7 +49,7 @@ class VirtualBeast:
     ) -> None:
         """`stage_at` gives the camera's true place at a time, if another gantry than `gantry` carries it.
 
-        `pictures` holds what the projector shows; by default a private store of 1920x1080.
+        `pictures` holds the projector's stimulus images; by default a private store of 1920x1080.
         """
         if swim is not None and video is not None:
             raise DeviceError("footage has its own larva: give the virtual rig a swim or a video, not both")
@@ -97,7 +97,7 @@ class VirtualBeast:
         self._floor.lay(sheet)
 
     def pixel_of(self, place_mm: Floats, time_s: float) -> Floats:
-        """Where the camera truly sees a place in the arena."""
+        """The pixel (x, y) at which the camera truly sees an arena place, at a time on the rig's clock."""
         return self._lens.to_sensor_px(self._optics.to_px(place_mm, np.array(self.stage_at(time_s))))
 
     def _light_at(self, points_mm: Floats, since_start_s: float) -> Floats:
@@ -112,7 +112,7 @@ class VirtualBeast:
 
     @property
     def truth(self) -> Truth | None:
-        """The frame last grabbed as it really was; None before the first, and over footage."""
+        """The true state in the frame last grabbed; None before the first, and over footage."""
         exposure = self.camera.last_exposure
         if self._animal is None or exposure is None:
             return None

@@ -14,12 +14,14 @@ BUFFERED_FRAMES = 16
 
 
 class Scene(Protocol):
+    """What a virtual camera looks at."""
+
     def draw(self, exposure: Exposure) -> Pixels:
-        """The image, in an array that the next call may reuse. May raise EndOfFrames."""
+        """Render one exposure's frame, in an array that the next call may reuse. May raise EndOfFrames."""
 
 
 class VirtualCamera:
-    """A frame is drawn only when it is grabbed, as the world was when it was exposed."""
+    """A camera that draws each frame only when it is grabbed, as the scene was when it was exposed."""
 
     def __init__(
         self,
@@ -44,15 +46,18 @@ class VirtualCamera:
 
     @property
     def format(self) -> FrameFormat:
+        """The frame size, rate and pixel type that the camera was made with."""
         return self._format
 
     def start(self) -> None:
+        """Open the first exposure now. A virtual camera starts only once."""
         if self._running or self.last_exposure is not None:
             raise DeviceError("the virtual camera starts only once: make a new VirtualBeast for another run")
         self.started_s = self._clock.now_s()
         self._running = True
 
     def grab(self, timeout_s: float) -> Frame | None:
+        """Draw the oldest frame still in the ring, waiting for its exposure to end; None on a timeout."""
         if not self._running:
             raise DeviceError("the virtual camera is not running: grab frames between start() and close()")
         now_s, fps = self._clock.now_s(), self._format.fps
@@ -71,7 +76,10 @@ class VirtualCamera:
         return Frame(number, self.started_s + exposure.middle_s, pixels)
 
     def set_exposure_ms(self, exposure_ms: float) -> float:
-        """The lamp suits the first exposure, so another makes the picture brighter or darker."""
+        """Set the exposure, to at most a frame's period, and return it.
+
+        The lamp suits the first exposure, so another makes the frames brighter or darker.
+        """
         self._exposure_s = min(exposure_ms / 1000, 1 / self._format.fps)
         return min(exposure_ms, 1000 / self._format.fps)
 
@@ -80,6 +88,7 @@ class VirtualCamera:
         self._in_turn = max(self._in_turn, self._finished_by(self._clock.now_s()))
 
     def close(self) -> None:
+        """Stop the camera, so that a later `grab` raises DeviceError."""
         self._running = False
 
     def _finished_by(self, time_s: float) -> int:

@@ -24,7 +24,7 @@ def impulse_response(smoothing_ms: float, ringing_hz: float) -> Floats:
 
 
 class Carriage:
-    """One axis. `steps_at` gives where its controller has counted to, at an array of times."""
+    """The mechanics of one axis. `steps_at` gives its controller's count in mm, at an array of times."""
 
     def __init__(self, settings: VirtualSettings, steps_at: Callable[[Floats], Floats]) -> None:
         self._steps_at = steps_at
@@ -34,6 +34,7 @@ class Carriage:
         self._stall_mm: list[float] = []  # the counts at those times, kept because old moves are forgotten
 
     def position_at(self, time_s: float) -> float:
+        """The camera's true position along this axis in mm, after smoothing, ringing and any stall."""
         times_s = time_s + self._offsets_s
         steps_mm = self._steps_at(times_s)
         start_s, end_s = self._stall_s

@@ -22,7 +22,9 @@ _NOISE_SHIFTS = 50_000
 
 
 class MouseTruth(NamedTuple):
-    x_px: float  # where the picture shows the body's centre
+    """Where the virtual mouse really is in one frame, and what it is doing."""
+
+    x_px: float  # where the frame shows the body's centre
     y_px: float
     x_mm: float  # the centre of its outline from straight above
     y_mm: float
@@ -49,6 +51,7 @@ class _DepthScene:
         self.truth: MouseTruth | None = None
 
     def draw(self, exposure: Exposure) -> Pixels:
+        """Move the mouse on to this exposure, and render its depth frame in mm; 0 where missing."""
         self._mouse.advance_to(exposure.middle_s)
         spheres, depth = self._mouse.spheres(), self._empty.copy()
         centre = _outline_centre(spheres)
@@ -81,7 +84,7 @@ def _outline_centre(spheres: NDArray[np.float64]) -> complex:
 
 
 class VirtualDepthCamera(VirtualCamera):
-    """The floor is as far away as gives pixels of `mm_per_px` on it."""
+    """A fixed depth camera over a virtual mouse, at the height that gives `mm_per_px` on the floor."""
 
     def __init__(
         self, frames: FrameFormat, mm_per_px: float, focal_px: float, arena_mm: float, clock: Clock, seed: int
@@ -96,8 +99,9 @@ class VirtualDepthCamera(VirtualCamera):
 
     @property
     def truth(self) -> MouseTruth | None:
-        """Of the frame last grabbed."""
+        """The mouse's true state in the frame last grabbed."""
         return self._depth_scene.truth
 
     def set_exposure_ms(self, exposure_ms: float) -> float:
+        """Raise DeviceError, since a depth camera chooses its own exposure."""
         raise DeviceError("A depth camera chooses its own exposure.")

@@ -34,6 +34,7 @@ class LitScene:
         self._stage_mm = np.full(2, np.nan)
 
     def draw(self, exposure: Exposure) -> Pixels:
+        """Render the scene with its back light dimmed, and add the stimulus image's light."""
         if (exposure.stage_mm != self._stage_mm).any():
             self._stage_mm = exposure.stage_mm
             lit_by_px = self._projector.true_px(self._offsets_mm + exposure.stage_mm)
@@ -56,6 +57,7 @@ class GrainyFloor:
         self._transmission = np.asarray(1 + contrast * grain / grain.std(), np.float32)
 
     def draw(self, exposure: Exposure) -> Pixels:
+        """Render the scene, and multiply it by the floor's grain averaged over the exposure."""
         pixels, optics = self._scene.draw(exposure), self._optics
         instants = 1 + int(np.abs(exposure.stage_travel_mm).max() / (3 * GRAIN_MM))
         light = np.zeros(pixels.shape, np.float32)
@@ -87,11 +89,13 @@ class Lens:
         )
 
     def to_sensor_px(self, scene_px: Floats) -> Floats:
+        """Where points of the undistorted `wider` frame, (..., 2), fall on the sensor."""
         return (
             distorted(scene_px - self._wider_centre_px, self._distortion, self._radius_px) + self._centre_px
         )
 
     def before(self, scene: Scene) -> Scene:
+        """The scene as seen through this lens; the scene itself if there is no distortion."""
         if not self._distortion:
             return scene
         sensor_px = np.dstack(np.meshgrid(range(self._format.width_px), range(self._format.height_px)))
@@ -107,6 +111,7 @@ class _Resampled:
         self._x_px, self._y_px = (scene_px[..., axis].astype(np.float32) for axis in (0, 1))
 
     def draw(self, exposure: Exposure) -> Pixels:
+        """Render the scene, and resample it at the place that each sensor pixel sees."""
         pixels = self._scene.draw(exposure)
         bent = cv2.remap(pixels, self._x_px, self._y_px, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
         return cast(Pixels, bent)

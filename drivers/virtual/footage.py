@@ -13,12 +13,14 @@ from drivers.virtual.view import Exposure, Optics
 
 @dataclass(frozen=True, slots=True)
 class ArenaVideo:
-    frames: Iterator[tuple[float, Pixels]]  # time in seconds and a grey picture, in order
+    """Footage that stands in for the arena, and the size of its pixels."""
+
+    frames: Iterator[tuple[float, Pixels]]  # time in seconds and a grey frame, in order
     mm_per_px: float
 
 
 class FilmedArena:
-    """Shows the picture nearest in time to each exposure, centred on the arena's origin."""
+    """A scene that shows the footage's frame nearest to each exposure, centred on the arena's origin."""
 
     def __init__(self, video: ArenaVideo, optics: Optics) -> None:
         if not video.mm_per_px > 0:
@@ -38,6 +40,7 @@ class FilmedArena:
         self._fill = float(np.median(self._picture[::4, ::4]))
 
     def draw(self, exposure: Exposure) -> Pixels:
+        """Resample the part of the footage under the camera. Raises EndOfFrames after its end."""
         self._advance_to(self._first_s + exposure.open_s)
         height, width = self._picture.shape
         picture_from_mm = np.diag([1.0, -1.0]) / self._video.mm_per_px
@@ -58,7 +61,7 @@ class FilmedArena:
         while self._upcoming is not None and time_s > (self._shown_s + self._upcoming[0]) / 2:
             upcoming_s, picture = self._upcoming
             self._interval_s, self._shown_s = upcoming_s - self._shown_s, upcoming_s
-            newest = picture.copy()  # the reader may reuse its array for the next picture
+            newest = picture.copy()  # the reader may reuse its array for the next frame
             self._upcoming = next(self._video.frames, None)
         if newest is not None:
             self._picture = self._prepared(newest)
@@ -66,7 +69,7 @@ class FilmedArena:
             raise EndOfFrames("the footage is over")
 
     def _prepared(self, picture: Pixels) -> Pixels:
-        """In the camera's bit depth, and no sharper than its pixels. The argument may be overwritten."""
+        """The frame in the camera's bit depth, no sharper than its pixels. May overwrite the argument."""
         if picture.ndim != 2 or picture.dtype not in (np.uint8, np.uint16):
             raise DeviceError(
                 f"footage must be 8 or 16 bit grey, not {picture.dtype} {picture.shape}: convert it"

@@ -45,14 +45,15 @@ class Axis:
         self._phases = [Phase(0.0, position_mm, 0.0, 0.0)]
 
     def set_limits(self, acceleration_mm_s2: float, speed_mm_s: float) -> None:
-        """For the moves that are planned from now on."""
+        """Set the acceleration and top speed of the moves that are planned from now on."""
         self._acceleration_mm_s2, self._speed_mm_s = acceleration_mm_s2, speed_mm_s
 
     def state_at(self, time_s: float) -> Phase:
+        """The position and velocity at this time, as a phase that starts then with no acceleration."""
         return self._phases[max(self._count_begun(time_s) - 1, 0)].continued(time_s)
 
     def positions_at(self, times_s: Floats) -> Floats:
-        """For rising times."""
+        """The positions in mm at an array of rising times."""
         first, last = (max(self._count_begun(time_s), 1) for time_s in (times_s[0], times_s[-1]))
         phases = np.array(self._phases[first - 1 : last])
         start_s, position, velocity, acceleration = phases[phases[1:, 0].searchsorted(times_s, "right")].T
@@ -105,6 +106,7 @@ class VirtualGantry:
         self._next_report_s: float | None = None
 
     def move_to(self, x_mm: float, y_mm: float) -> None:
+        """Head for the target after the link's delay, going at most 5 mm beyond the arena's walls."""
         if not math.isfinite(x_mm + y_mm):
             raise DeviceError(f"the gantry was sent to ({x_mm}, {y_mm}) mm: give it a finite position")
         # An axis can always brake for its last target, so limiting targets limits travel.
@@ -115,12 +117,14 @@ class VirtualGantry:
                 axis.head_for(min(max(float(target_mm), -limit_mm), limit_mm), effect_s)
 
     def stop(self) -> None:
+        """Brake both axes to rest after the link's delay."""
         with self._lock:
             effect_s = self._effect_s()
             for axis in self._axes:
                 axis.head_for(axis.stopping_place_mm(effect_s), effect_s)
 
     def poll(self) -> GantryReport | None:
+        """The oldest waiting report, which comes at `report_hz` and is `report_delay_ms` old; or None."""
         now_s, period_s = self._clock.now_s(), 1 / self._settings.report_hz
         arrival_s = now_s if self._next_report_s is None else self._next_report_s
         if arrival_s > now_s:
@@ -131,10 +135,11 @@ class VirtualGantry:
         return GantryReport(arrival_s, *self._counted_at(arrival_s - self._settings.report_delay_ms / 1000))
 
     def close(self) -> None:
+        """Brake to rest. There is nothing to release."""
         self.stop()
 
     def position_at(self, time_s: float) -> tuple[float, float]:
-        """Where the camera truly was, which the loop is never told."""
+        """The camera's true (x, y) in arena mm at this time, which the loop is never told."""
         if not self._carriages:
             return self._counted_at(time_s)
         with self._lock:

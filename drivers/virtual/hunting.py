@@ -25,12 +25,14 @@ CAPTURE_PROBABILITY = 0.8
 
 
 class Hunter:
+    """Plans the bouts of a larva's hunt: picks a paramecium, pursues it and strikes."""
+
     def __init__(self, prey: Paramecia, length_mm: float, rng: Generator) -> None:
         self._prey, self._length_mm, self._rng = prey, length_mm, rng
         self._quarry = 0
 
     def begin(self, posture: Floats, time_s: float) -> BoutPlan | None:
-        """A J-turn towards the nearest prey that is ahead and to one side, if there is any."""
+        """Plan a J-turn towards the nearest prey that is ahead and to one side; None if there is none."""
         reach_mm = (NOTICED_GAPS[1] + HEAD_CENTRE_TO_MOUTH) * self._length_mm
         noticed = []
         for number in self._prey.near(posture[X : Y + 1], reach_mm, time_s).numbers.tolist():
@@ -43,7 +45,7 @@ class Hunter:
         return repertoire.draw_plan(self._rng, "j_turn", bearing_deg * self._rng.normal(J_TURN_GAIN, 0.06))
 
     def go_on(self, posture: Floats, time_s: float, last: BoutClass) -> BoutPlan | None:
-        """A pursuit or a strike, unless the prey is lost."""
+        """Plan the hunt's next bout, a pursuit or a strike; None if the prey is lost."""
         rng = self._rng
         gap, bearing_deg = self._sight(self._quarry, posture, time_s)
         if not 0 < gap < LOST_GAP or abs(bearing_deg) > LOST_BEARING_DEG:
@@ -55,7 +57,7 @@ class Hunter:
         return replace(plan, distance_lengths=min(plan.distance_lengths, max(gap - STALKING_GAP, gap / 2)))
 
     def bite(self, strike: Movement, offset_s: float) -> None:
-        """The prey may be swallowed where the mouth passes closest to it."""
+        """Remove the prey, with CAPTURE_PROBABILITY, if the mouth passes close enough during a strike."""
         postures = strike.postures[strike.time_s <= offset_s]
         mouths_mm = postures[:, [X, Y]] + HEAD_CENTRE_TO_MOUTH * self._length_mm * ahead(postures[:, HEADING])
         prey_mm = self._prey.place_mm(self._quarry, float(strike.time_s[0]) + ARRIVAL_S)

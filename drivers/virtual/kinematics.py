@@ -35,12 +35,15 @@ CURL_SHAPE = ease((TAIL_STATIONS - 0.35) / 0.7)
 
 
 def duration_s(plan: BoutPlan) -> float:
-    """Until the last beat has run off the tail's tip."""
+    """How long a bout lasts, until its last beat has run off the tail's tip."""
     return plan.beating_s + WAVE_LAG_BEATS / plan.beat_hz
 
 
 def perform(plan: BoutPlan, start: Floats, onset_s: float, length_mm: float, reach_mm: Floats) -> Movement:
-    """The bout and the rest after it. The swim bladder stays within `reach_mm` of 0, along x and y."""
+    """The postures of a planned bout and the rest after it, from the posture `start`.
+
+    The swim bladder stays within `reach_mm` of 0, along x and y.
+    """
     moving_s = duration_s(plan)
     gliding_s = np.linspace(0, plan.rest_s, math.ceil(plan.rest_s / GLIDING_STEP_S) + 1)
     beating_s = np.linspace(0, moving_s, math.ceil(moving_s / BEATING_STEP_S), endpoint=False)

@@ -41,7 +41,10 @@ OPTOMOTOR_ABORT_PROBABILITY = 0.5
 
 
 class Larva:
-    """Only its own decisions draw random numbers, so how often it is looked at changes nothing."""
+    """A simulated larva that explores, hunts, escapes and follows a drifting floor.
+
+    Only its own decisions draw random numbers, so how often it is looked at changes nothing.
+    """
 
     end_s = math.inf
 
@@ -75,7 +78,7 @@ class Larva:
         self._movements = deque([first_rest], maxlen=REMEMBERED_BOUTS)
 
     def posture_at(self, time_s: float) -> Floats:
-        """The larva lives up to this time, and looks at the floor no later."""
+        """Simulate the larva up to this time, and return its posture. It sees the floor no later."""
         while True:
             look_s = (self._looks + 1) / LOOKS_PER_S if self._vision else math.inf
             due_s = self._movements[-1].time_s[-1]
@@ -89,6 +92,7 @@ class Larva:
         return next(begun, self._movements[0]).at(time_s)
 
     def take_bouts(self, until_s: float) -> list[TrueBout]:
+        """Remove and return the simulated bouts that had finished by this time."""
         finished = []
         while self._untaken and self._untaken[0].offset_s <= until_s:
             finished.append(self._untaken.popleft())

@@ -9,6 +9,8 @@ from numpy.typing import NDArray
 
 
 class Behaviour(NamedTuple):
+    """One way of moving: its mean duration, and the speed, posture and rhythm that the mouse takes on."""
+
     mean_s: float
     speed_mm_s: float = 0.0
     turn_deg_s: float = 0.0
@@ -36,6 +38,8 @@ _RADII_MM = np.array([15.5, 16.5, 16.0, 14.5, 12.5, 11.0, 8.5])
 
 
 class VirtualMouse:
+    """A mouse in a round arena, made of spheres, that switches at random among BEHAVIOURS."""
+
     def __init__(self, arena_radius_mm: float, seed: int) -> None:
         self._random = np.random.default_rng([seed, 8])
         self._reach_mm = max(arena_radius_mm - _WALL_MM, 1.0)
@@ -46,6 +50,7 @@ class VirtualMouse:
         self._time_s = self._phase = 0.0
 
     def advance_to(self, time_s: float) -> None:
+        """Simulate the mouse up to this time, in steps of 1/120 s."""
         while self._time_s < time_s:
             self._time_s += _STEP_S
             if self._time_s >= self._until_s or (self.behaviour == "walk" and self._is_blocked(10)):

@@ -17,7 +17,7 @@ from drivers.virtual.view import Optics
 
 
 class VirtualPlate:
-    """Lanes stand upright in the arena, and are counted from the left."""
+    """A fixed virtual camera over a plate of lanes, which run along y and are counted from the left."""
 
     def __init__(
         self,
@@ -55,7 +55,7 @@ class VirtualPlate:
 
     @property
     def truths(self) -> dict[int, Truth]:
-        """By lane, the larvae in the frame last grabbed."""
+        """The true state of each larva in the frame last grabbed, by lane."""
         if (exposure := self.camera.last_exposure) is None:
             return {}
         time_s, truths = self.camera.started_s + exposure.middle_s, {}
@@ -80,7 +80,7 @@ class VirtualPlate:
         return truths
 
     def take_true_bouts(self) -> list[tuple[int, TrueBout]]:
-        """With its lane, each bout that has finished since the last call."""
+        """The (lane, bout) of each bout that has finished since the last call."""
         exposure, started_s = self.camera.last_exposure, self.camera.started_s
         return [
             (lane, replace(bout, onset_s=started_s + bout.onset_s, offset_s=started_s + bout.offset_s))

@@ -1,4 +1,4 @@
-"""The picture of a virtual plate.
+"""Draw the frames of a virtual plate.
 
 Drawing all of it for every frame would take longer than a frame lasts. So only the water around each larva
 and one band of rows are exposed anew, and the rest keeps its noise until the band comes by.
@@ -27,6 +27,8 @@ _UNSEEN_MM, _UNSEEN_DEG = 0.001, 0.02  # a larva that has moved less keeps its s
 
 
 class PlateScene:
+    """The scene of a back-lit plate with walls, dust and a larva in each occupied lane."""
+
     def __init__(
         self,
         settings: VirtualSettings,
@@ -53,6 +55,7 @@ class PlateScene:
         self._expose(np.array([[0, 0, format.width_px, format.height_px]]), 0)
 
     def draw(self, exposure: Exposure) -> Pixels:
+        """Redraw the larvae and one band of rows in the last frame, and return that same array."""
         postures = np.array([larva.posture_at(exposure.middle_s) for larva in self._larvae])
         self.postures = postures = postures.reshape(-1, POSTURE_SIZE)
         postures[:, X] += self._offsets_mm
@@ -87,7 +90,7 @@ def _box(shadow: Shadow, margin_px: int) -> tuple[int, int, int, int]:
 
 
 def _empty_plate(settings: VirtualSettings, optics: Optics, centres_x_mm: Floats, rng: Generator) -> Light:
-    """In grey levels out of 255."""
+    """The plate without larvae, (height, width), in grey levels out of 255."""
     height, width = optics.format.height_px, optics.format.width_px
     rows, columns = (
         (axis - centre).astype(np.float32)

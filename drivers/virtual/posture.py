@@ -27,12 +27,17 @@ BLADDER_TO_TIP = 0.7325
 
 
 class Animal(Protocol):
-    """Its time runs from the camera's start. It need remember only the last second."""
+    """A larva whose posture can be asked for at any recent time.
+
+    Its time runs from the camera's start. It need remember only the last second.
+    """
 
     @property
-    def end_s(self) -> float: ...
+    def end_s(self) -> float:
+        """When its swim is over; infinity if never."""
 
-    def posture_at(self, time_s: float) -> Floats: ...
+    def posture_at(self, time_s: float) -> Floats:
+        """Its posture at this time, (POSTURE_SIZE,), in arena millimetres and degrees."""
 
     def take_bouts(self, until_s: float) -> list[TrueBout]:
         """The bouts that had finished by then and were not taken before."""
@@ -46,6 +51,7 @@ class Movement:
     postures: Floats  # (n, POSTURE_SIZE)
 
     def at(self, time_s: float) -> Floats:
+        """The interpolated posture at this time, (POSTURE_SIZE,)."""
         after = min(max(int(self.time_s.searchsorted(time_s)), 1), len(self.time_s) - 1)
         before_s, after_s = self.time_s[after - 1 : after + 1].tolist()
         share = min(max((time_s - before_s) / (after_s - before_s), 0.0), 1.0)
@@ -53,6 +59,7 @@ class Movement:
         return before + share * (self.postures[after] - before)
 
     def until(self, end_s: float) -> "Movement":
+        """This movement cut short, or held, so that it ends at this time."""
         kept = self.time_s < end_s
         return Movement(np.append(self.time_s[kept], end_s), np.vstack([self.postures[kept], self.at(end_s)]))
 
@@ -63,6 +70,7 @@ def ahead(heading_deg: float | Floats) -> Floats:
 
 
 def wrapped_deg(angle_deg: float) -> float:
+    """The same direction within -180..180."""
     return (angle_deg + 180.0) % 360.0 - 180.0
 
 

@@ -21,13 +21,15 @@ REPLACED_AFTER_S = 600.0  # or hours of hunting would empty the middle of the ar
 
 
 class Swimmers(NamedTuple):
+    """Some paramecia at one instant: their numbers, and their places and velocities in the arena."""
+
     numbers: NDArray[np.int64]
     places_mm: Floats  # (n, 2)
     velocities_mm_s: Floats
 
 
 class Paramecia:
-    """Their time is the animal's."""
+    """All the paramecia in the arena. Their time is the animal's, which runs from the camera's start."""
 
     def __init__(self, settings: VirtualSettings, rng: Generator) -> None:
         self.count = count = round(settings.prey_per_mm2 * settings.arena_mm**2)
@@ -50,6 +52,7 @@ class Paramecia:
             self.place_mm(0, 0.0)  # loads its kernel now, and not at the first hunt
 
     def near(self, place_mm: Floats, reach_mm: float, time_s: float) -> Swimmers:
+        """The paramecia within `reach_mm` of an arena place at this time, without the eaten ones."""
         x_mm, y_mm = place_mm.tolist()
         numbers, states = _near(
             self._homes_mm, self._circlings, self._eaten_s, self._half_arena_mm, x_mm, y_mm, reach_mm, time_s
@@ -57,15 +60,17 @@ class Paramecia:
         return Swimmers(numbers, states[:, :2], states[:, 2:])
 
     def place_mm(self, number: int, time_s: float) -> Floats:
+        """The (x, y) in the arena of one paramecium at this time, eaten or not."""
         return np.array(_state(self._homes_mm, self._circlings, self._half_arena_mm, number, time_s)[:2])
 
     def remove(self, number: int, time_s: float) -> None:
+        """Mark a paramecium as eaten at this time. It returns after REPLACED_AFTER_S."""
         self._eaten_s[number] = time_s
 
 
 @njit(cache=True, nogil=True, inline="always")
 def _reflected(place_mm: float, velocity_mm_s: float, half_arena_mm: float) -> tuple[float, float]:
-    """A course bounces off the walls, which keeps the density even right up to them."""
+    """Bounce a coordinate and its velocity off the walls, which keeps the density even up to them."""
     along_mm = (place_mm + half_arena_mm) % (4 * half_arena_mm)
     if along_mm <= 2 * half_arena_mm:
         return along_mm - half_arena_mm, velocity_mm_s

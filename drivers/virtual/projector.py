@@ -17,16 +17,30 @@ REMEMBERED_SHOWINGS = 4096
 
 
 class PictureStore(Protocol):
+    """Holds the latest stimulus images, each with its number and the time it was published."""
+
     @property
-    def size_px(self) -> tuple[int, int]: ...
-    def canvas(self) -> NDArray[np.uint8]: ...
-    def publish(self, time_s: float) -> int: ...
-    def number_at(self, time_s: float) -> int: ...
-    def picture_at(self, time_s: float) -> NDArray[np.uint8]: ...
+    def size_px(self) -> tuple[int, int]:
+        """The width and height of a stimulus image."""
+
+    def canvas(self) -> NDArray[np.uint8]:
+        """The grey (height, width) array to draw the next stimulus image on."""
+
+    def publish(self, time_s: float) -> int:
+        """Make the canvas the newest stimulus image as of this time, and return its number."""
+
+    def number_at(self, time_s: float) -> int:
+        """The number of the newest stimulus image by this time, or the oldest kept; 0 is black."""
+
+    def picture_at(self, time_s: float) -> NDArray[np.uint8]:
+        """The stimulus image that was the newest at this time, (height, width)."""
 
 
 class VirtualProjector:
-    """It takes each picture at once. Two of them on one store, in two processes, act as one."""
+    """A projector over the virtual arena, which takes each stimulus image at once.
+
+    Two of them on one store, in two processes, act as one.
+    """
 
     def __init__(
         self, settings: VirtualSettings, clock: Clock, pictures: PictureStore, mm_per_px: float
@@ -38,20 +52,25 @@ class VirtualProjector:
 
     @property
     def size_px(self) -> tuple[int, int]:
+        """The width and height of the store's stimulus images."""
         return self._pictures.size_px
 
     def canvas(self) -> NDArray[np.uint8]:
+        """The store's array for the next stimulus image."""
         return self._pictures.canvas()
 
     def show(self) -> int:
+        """Publish the canvas, record it as shown now, and return its number."""
         now_s = self._clock.now_s()
         self._shown.append(Shown(self._pictures.publish(now_s), now_s))
         return self._shown[-1].number
 
     def take_shown(self) -> list[Shown]:
+        """The numbers and times of the stimulus images that were shown since the last call."""
         return [self._shown.popleft() for _ in range(len(self._shown))]
 
     def close(self) -> None:
+        """Show a black stimulus image."""
         self.canvas().fill(0)
         self.show()
 
@@ -67,10 +86,11 @@ class VirtualProjector:
         return offsets_px + (size_px - 1) / 2
 
     def picture_number_at(self, time_s: float) -> int:
-        """Of the picture whose light is on the floor."""
+        """The number of the stimulus image whose light is on the floor at this time."""
         return self._pictures.number_at(time_s - self._settings.projector_latency_ms / 1000)
 
     def picture_lit_at(self, time_s: float) -> NDArray[np.uint8]:
+        """The stimulus image whose light is on the floor at this time, after the projector's latency."""
         return self._pictures.picture_at(time_s - self._settings.projector_latency_ms / 1000)
 
     def brightness_at(self, points_mm: ArrayLike, time_s: float) -> Floats:

@@ -29,7 +29,7 @@ row_kernel = njit(cache=True, nogil=True, fastmath=True, error_model="numpy", _n
 
 
 class Levels(NamedTuple):
-    """Out of 255, under full light."""
+    """The mean and the noise of a pixel under full light, in grey levels out of 255."""
 
     brightness_grey: float
     noise_grey: float
@@ -46,6 +46,10 @@ def grain_bank(width_px: int, rng: Generator) -> Row:
 def read_row(
     pixels: Pixels, row: int, light: Row, gain: float, grain: Row, starts: Starts, levels: Levels
 ) -> None:
+    """Write one row of `pixels` from its light, out of FULL_LIGHT, times `gain` and with noise.
+
+    The noise is read from the bank `grain` at the two offsets `starts`.
+    """
     if pixels.itemsize == 1 and levels.noise_grey < _LOUDEST_IN_16_BITS_GREY:
         _read_in_16_bits(pixels, row, light, gain, grain, starts, levels)
     else:
@@ -79,7 +83,10 @@ def _upper_product(first: np.int16, second: np.int16) -> np.int16:
 def _read_in_16_bits(
     pixels: Pixels, row: int, light: Row, gain: float, grain: Row, starts: Starts, levels: Levels
 ) -> None:
-    """The same in half the time. The casts keep each step narrow, so that a vector holds twice as many."""
+    """Do as `_read_in_floats` does, in half the time, for 8-bit pixels.
+
+    The casts keep each step narrow, so that a vector holds twice as many.
+    """
     brightness = np.int16(gain * levels.brightness_grey * (2 << _BITS) + 0.5)
     half_step = levels.noise_grey * (1 << 16 + _BITS) / _STEPS_A_SIGMA / 2
     shot, steady = np.int16(2 * gain * half_step + 0.5), np.int16(half_step + 0.5)

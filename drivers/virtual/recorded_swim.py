@@ -35,7 +35,7 @@ class RecordedSwim:
 
 
 class RecordedLarva:
-    """The swim's first sample falls on the camera's start."""
+    """A larva that replays a recorded swim, whose first sample falls on the camera's start."""
 
     def __init__(self, swim: RecordedSwim, arena_mm: float) -> None:
         _check(swim, arena_mm)
@@ -61,10 +61,11 @@ class RecordedLarva:
         self.end_s = float(time_s[-1])
 
     def posture_at(self, time_s: float) -> Floats:
+        """The recorded posture at this time, interpolated between samples and over gaps."""
         return self._movement.at(time_s)
 
     def take_bouts(self, until_s: float) -> list[TrueBout]:
-        """None: a table of poses does not say where its bouts are."""
+        """Return no bouts, since a table of poses does not say where they are."""
         return []
 
 

@@ -20,6 +20,8 @@ TURN_QUANTILES = (0, 1 / 3, 1 / 2, 2 / 3, 0.9, 1)
 
 
 class Saccade(NamedTuple):
+    """One eye's movement during a bout."""
+
     start_s: float  # after the bout's onset
     duration_s: float
     vergence_deg: float  # where the eye ends
@@ -27,6 +29,8 @@ class Saccade(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class BoutPlan:
+    """The parameters of one bout and the rest after it, from which its motion is made."""
+
     bout_class: BoutClass
     turn_deg: float  # positive to the left
     distance_lengths: float
@@ -77,6 +81,7 @@ def next_class(
 
 
 def abort_probability(pursuits: int, rested_s: float) -> float:
+    """The chance of giving up a hunt, which falls with each pursuit and rises with the last rest."""
     return 0.18 * 0.8**pursuits * _hesitation(rested_s)
 
 
@@ -85,13 +90,17 @@ def _hesitation(rested_s: float) -> float:
 
 
 def draw_turn_deg(rng: Generator, bout_class: BoutClass, last_turn_deg: float) -> float:
-    """Larvae tend to turn the way they last did, except when they give up a hunt."""
+    """Draw a turn for a bout of this class, positive to the left.
+
+    Larvae tend to turn the way they last did, except when they give up a hunt.
+    """
     same_side = rng.random() < (0.4 if bout_class == "abort" else 0.62)
     size_deg = float(np.interp(rng.random(), TURN_QUANTILES, TYPICAL[bout_class].turns_deg))
     return math.copysign(size_deg, last_turn_deg if same_side else -last_turn_deg)
 
 
 def draw_plan(rng: Generator, bout_class: BoutClass, turn_deg: float) -> BoutPlan:
+    """Draw a bout with this turn, scattered about what is typical of its class."""
     typical = TYPICAL[bout_class]
     vigour = _spread(rng, 0.2)  # a harder bout beats wider and longer, and goes farther
     inside, outside = _draw_saccades(rng, bout_class, abs(turn_deg))

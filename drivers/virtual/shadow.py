@@ -45,19 +45,22 @@ FIRST_TAIL_ANGLE = TAIL.start
 
 
 class Shadow(NamedTuple):
-    """A patch of the image, which may reach beyond its edges."""
+    """The share of light that a larva lets through, on a patch that may reach beyond the frame."""
 
     transmission: Light
     left_px: int
     top_px: int
 
     def blurred(self, sigma_px: float) -> "Shadow":
+        """The shadow under a Gaussian blur, on a patch grown to hold it."""
         margin = math.ceil(3 * sigma_px)
         wider = cv2.GaussianBlur(np.pad(self.transmission, margin, constant_values=1), (0, 0), sigma_px)
         return Shadow(np.asarray(wider, np.float32), self.left_px - margin, self.top_px - margin)
 
 
 class ShadowCaster:
+    """Draws the shadow of one larva of this length, as these optics see it."""
+
     def __init__(self, optics: Optics, length_mm: float, rng: Generator) -> None:
         scale = length_mm / MODEL_LENGTH_MM
         blur_mm = math.hypot(LENS_BLUR_MM, PIXEL_BLUR_PX * optics.mm_per_px)
@@ -67,7 +70,7 @@ class ShadowCaster:
         self._blur_px = blur_mm / optics.mm_per_px
 
     def cast(self, animal: Animal, exposure: Exposure) -> Shadow:
-        """The mean over as many instants as the larva's motion across the sensor calls for."""
+        """The shadow during an exposure, averaged over as many instants as its motion blur needs."""
         _, ends_px = self._place(animal, exposure, [0.0, 1.0])
         smear_px = _furthest_move(ends_px)
         count = min(int(smear_px / (BLURS_BETWEEN_INSTANTS * self._blur_px) + 1.5), MOST_INSTANTS)
@@ -75,7 +78,7 @@ class ShadowCaster:
         return Shadow(*_cast(postures, midlines_px, self._px_from_model, *self._anatomy))
 
     def cast_sharp(self, posture: Floats, head_px: Floats) -> Shadow:
-        """At one instant, without motion blur."""
+        """The shadow of one posture with its head centre at this pixel, without motion blur."""
         midlines_px = _midlines_px(posture[None], head_px[None], self._px_from_model)
         return Shadow(*_cast(posture[None], midlines_px, self._px_from_model, *self._anatomy))
 
@@ -108,7 +111,7 @@ def _heads_px(
 
 @njit(cache=True, nogil=True)
 def _furthest_move(lines: Floats) -> float:
-    """Of any point along either axis, from the first line to the second."""
+    """The largest move of any point along either axis, from the first line to the second."""
     furthest = 0.0
     for point in range(lines.shape[1]):
         for axis in range(2):

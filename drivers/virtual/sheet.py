@@ -18,7 +18,7 @@ BLUR_PX = 0.6
 
 @dataclass(frozen=True, slots=True)
 class Sheet:
-    """Centred on the arena."""
+    """A printed sheet, centred on the arena, with its scale and its counter-clockwise rotation."""
 
     picture: NDArray[np.uint8]  # 0 is ink and 255 paper
     mm_per_px: float
@@ -33,6 +33,7 @@ class CoverableScene:
         self._sheet: Sheet | None = None
 
     def lay(self, sheet: Sheet | None) -> None:
+        """Cover the scene with a sheet, or with None take it away."""
         self._sheet = sheet
         if sheet is None:
             return
@@ -46,6 +47,7 @@ class CoverableScene:
         self._light = (settings.brightness_grey * (1 - settings.vignetting) ** falloff).astype(np.float32)
 
     def draw(self, exposure: Exposure) -> Pixels:
+        """Render the sheet, with vignetting and noise, or the scene if no sheet is laid."""
         if self._sheet is None:
             return self._scene.draw(exposure)
         sheet, optics = self._sheet, self._optics

@@ -19,7 +19,7 @@ MARGIN_MM = 0.5  # a speck this far outside the image may still reach into it
 
 
 class Specks:
-    """Paramecia have the first numbers, and dust those that follow."""
+    """The paramecia and dust in the arena, and dust on the lens. Paramecia are numbered before dust."""
 
     def __init__(self, settings: VirtualSettings, optics: Optics, prey: Paramecia, rng: Generator) -> None:
         self._optics, self._prey = optics, prey
@@ -49,7 +49,7 @@ class Specks:
         self._on_lens = np.column_stack([places_px, depths, variances_px2, 0 * depths, variances_px2])
 
     def spots(self, exposure: Exposure) -> Floats:
-        """Rows of x, y, depth and the covariance's xx, xy and yy, in pixels."""
+        """The specks in one frame, (n, 6): x, y, depth, and the covariance's xx, xy and yy, in pixels."""
         optics = self._optics
         numbers, places_mm, velocities_mm_s = self._near(exposure.stage_mm, exposure.middle_s)
         spots = _spots(
@@ -68,6 +68,7 @@ class Specks:
         return np.vstack([spots, self._on_lens]) if len(self._on_lens) else spots
 
     def objects(self, stage_mm: Floats, time_s: float) -> list[TrueObject]:
+        """The true paramecia and dust in and around the field of a camera at `stage_mm`."""
         numbers, places_mm, velocities_mm_s = self._near(stage_mm, time_s)
         darkness, long_px2, short_px2 = self._shapes[numbers].T
         contrasts = darkness / np.sqrt(long_px2 * short_px2)
@@ -78,7 +79,7 @@ class Specks:
         ]
 
     def _near(self, stage_mm: Floats, time_s: float) -> tuple[NDArray[np.int64], Floats, Floats]:
-        """Numbers, places and velocities."""
+        """The numbers, places and velocities of the specks in and around the camera's field."""
         prey = self._prey.near(stage_mm, self._reach_mm, time_s)
         return _with_dust(*prey, self._dust_mm, self._prey.count, stage_mm, self._reach_mm)
 
@@ -93,7 +94,7 @@ def _with_dust(
     stage_mm: Floats,
     reach_mm: float,
 ) -> tuple[NDArray[np.int64], Floats, Floats]:
-    """The dust is sorted by x."""
+    """Add the dust within reach to the prey's numbers, places and velocities. It is sorted by x."""
     first, last = sorted_span(dust_mm[:, 0], stage_mm[0] - reach_mm, stage_mm[0] + reach_mm)
     most, found = len(prey) + last - first, len(prey)
     numbers, places_mm, velocities_mm_s = np.empty(most, np.int64), np.empty((most, 2)), np.zeros((most, 2))

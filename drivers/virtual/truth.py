@@ -29,6 +29,8 @@ class Truth:
 
 @dataclass(frozen=True, slots=True)
 class TrueBout:
+    """A bout as the virtual larva really made it."""
+
     onset_s: float  # on the rig's clock: the tail's base begins to bend
     offset_s: float  # the tail's tip is straight again; the larva glides on a little
     bout_class: BoutClass

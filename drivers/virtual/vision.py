@@ -36,18 +36,20 @@ LOOM_RANGE_MM = 13.0
 
 
 class Floor(NamedTuple):
-    """The projection, in the animal's time."""
+    """What the projector shows on the floor, as functions of the animal's time."""
 
     picture_number_at: Callable[[float], int]
     brightness_at: Callable[[Floats, float], Floats]
 
 
 class Vision:
+    """A larva's view of the floor, which detects whole-field drift and looming discs."""
+
     def __init__(self, floor: Floor) -> None:
         self._floor = floor
         self._centre = 0j  # in whole steps from the arena's centre
         self._points_mm = _points_mm(self._centre)
-        self._picture_number = 0  # the black from before the first picture
+        self._picture_number = 0  # the black from before the first stimulus image
         self._light = np.zeros((SIDE, SIDE))
         self._changed_s = 0.0
         self._motion = 0j
@@ -55,7 +57,7 @@ class Vision:
         self._disc_sizes_mm: list[float] = []
 
     def look(self, head_mm: complex, time_s: float) -> complex | None:
-        """Take in the floor as it is now. Gives the centre of a disc that looms."""
+        """Sample the floor around the head. Returns the arena x + iy of a looming disc, or None."""
         loom_mm = None
         number = self._floor.picture_number_at(time_s)
         if number != self._picture_number:
@@ -71,7 +73,7 @@ class Vision:
         return loom_mm
 
     def drift_deg(self, time_s: float) -> float | None:
-        """The way that the floor has lately been drifting, if it has."""
+        """The direction in the arena in which the floor has lately drifted; None if it has not."""
         strength = abs(self._motion) * math.exp((self._changed_s - time_s) / MOTION_MEMORY_S)
         return math.degrees(cmath.phase(self._motion * STEP_MM)) if strength > LEAST_MOTION else None
 
