@@ -22,7 +22,7 @@ class PoseStatus(IntEnum):
 class ImagePose:
     """A larva in one image: x right, y down, (0, 0) at the centre of the top-left pixel.
 
-    Angles are as the picture is seen on a screen. Every number is NaN unless the status is VALID.
+    Angles are as the frame is seen on a screen. Every number is NaN unless the status is VALID.
     """
 
     status: PoseStatus
@@ -45,6 +45,7 @@ class ImagePose:
 
     @property
     def valid(self) -> bool:
+        """Whether the status is VALID, so that the pose was measured."""
         return self.status is PoseStatus.VALID
 
 

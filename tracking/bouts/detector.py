@@ -96,6 +96,7 @@ STATE = np.dtype(
 
 
 def new_state(settings: BoutSettings, fps: float) -> np.ndarray:
+    """The detector's starting state, as an array of one STATE record."""
     state = np.zeros(1, STATE)
     state["heading_rule"] = settings.rule == "heading"
     state["heading_rule_deg_s"] = settings.heading_rule_deg_s
@@ -110,7 +111,7 @@ def new_state(settings: BoutSettings, fps: float) -> np.ndarray:
 def advance(
     states: np.ndarray, floors: np.ndarray, history: Floats, steady: Floats, poses: Floats, start: int
 ) -> tuple[int, int]:
-    """Take poses from `start` until something happens. Return the next to take, and what happened."""
+    """Feed poses from `start` until a bout starts or finishes. Returns the next index and the event bits."""
     state, floor = states[0], floors[0]
     for index in range(start, len(poses)):
         pose = poses[index]
@@ -136,7 +137,10 @@ def advance(
 
 @njit(cache=True, nogil=True)
 def end_sequence(states: np.ndarray) -> bool:
-    """Hand out the bout under way if there is one, and return True; otherwise forget the recent poses."""
+    """End the sequence. Returns True if a bout is to be collected first; then call it again.
+
+    A bout under way is cut short. With none left, the recent poses are forgotten.
+    """
     state = states[0]
     if state["phase"] == SWIMMING:
         _end(state, cut=True)
@@ -256,7 +260,10 @@ def _apart(state: np.void, floor: np.void, steady: Floats, row: int, earlier_row
 
 @njit(cache=True, nogil=True)
 def _stir_is_a_bout(state: np.void, floor: np.void, steady: Floats) -> bool:
-    """A bout shows three different poses: rest, the stir, and this one. A glitch or a jump shows two."""
+    """Whether the stir has become a bout, which shows three different poses: rest, stir and this.
+
+    A glitch or a jump shows two.
+    """
     newest, stir_row = state["steady_count"] - 1, state["stir_row"]
     time_s = steady[newest % RING_ROWS, TIME]
     stirring_s = time_s - steady[stir_row % RING_ROWS, TIME]

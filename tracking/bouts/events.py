@@ -1,4 +1,4 @@
-"""What the segmenter announces."""
+"""The events that the bout segmenter gives: a bout's onset, and the finished bout."""
 
 from dataclasses import dataclass
 

@@ -163,7 +163,7 @@ def _tail_change_deg(posture_deg: NDArray[np.float32]) -> float:
 
 @njit(cache=True, nogil=True)
 def _speeds_mm_s(swim: Floats) -> tuple[float, float]:
-    """Mean and peak over strides of about 1/60 s, so that noise does not add length at high frame rates."""
+    """The mean and peak speed, over strides of about 1/60 s so that noise adds no length at high rates."""
     path_mm, path_s, peak_mm_s, last = 0.0, 0.0, 0.0, -1
     for row in range(len(swim)):
         if np.isnan(swim[row, X] + swim[row, Y]) or (row > 0 and same_pose(swim[row], swim[row - 1])):
@@ -196,7 +196,7 @@ def _tail_peak_and_beat(swim: Floats, rest: Floats) -> tuple[float, float]:
 
 @njit(cache=True, nogil=True)
 def _beat_hz(times_s: Floats, bend_deg: Floats, swing_deg: float) -> float:
-    """The beat from the tail's turning points, which a tail held to one side has too."""
+    """The tail-beat frequency from the tail's turning points, which a tail held to one side has too."""
     turns_s = np.empty(len(times_s))
     turns, direction, extreme = 0, 0.0, 0
     for row in range(1, len(times_s)):

@@ -57,6 +57,7 @@ RAGGED = 0.7
 
 
 def new_noise_floor(settings: BoutSettings) -> np.ndarray:
+    """Each channel's starting noise and threshold, as an array of one NOISE_FLOOR record."""
     floor = np.zeros(1, NOISE_FLOOR)
     floor["factor"] = settings.noise_factor * SD_PER_MEAN_ABSOLUTE
     floor["least"] = [settings.min_tail_deg] * TAIL_BANDS + [settings.min_heading_deg, settings.min_shift_mm]
@@ -127,6 +128,7 @@ def remove_spikes(pose: Floats, previous: Floats, earlier: Floats, out: Floats) 
 
 @njit(cache=True, nogil=True)
 def speed_mm_s(pose: Floats, earlier: Floats) -> float:
+    """The straight-line speed between two pose rows."""
     return np.sqrt((pose[X] - earlier[X]) ** 2 + (pose[Y] - earlier[Y]) ** 2) / (pose[TIME] - earlier[TIME])
 
 

@@ -17,6 +17,7 @@ RING_ROWS = 16384
 
 @njit(cache=True, nogil=True)
 def wrap_deg(angle_deg: float) -> float:
+    """The same direction within -180..180."""
     return angle_deg - 360.0 * np.floor(angle_deg / 360.0 + 0.5)
 
 

@@ -12,13 +12,15 @@ NEGLIGIBLE_MM = 1e-9
 
 
 class Stretch(NamedTuple):
+    """Motion at constant acceleration from `start_s`, which lasts until the next stretch begins."""
+
     start_s: float
     position_mm: float
     velocity_mm_s: float = 0.0
     acceleration_mm_s2: float = 0.0
 
     def at(self, time_s: float) -> tuple[float, float]:
-        """Position and velocity."""
+        """The position in mm and the velocity in mm/s at this time; before the start, those at it."""
         start_s, position, velocity, acceleration = self
         elapsed_s = time_s - start_s if time_s > start_s else 0.0
         gained = acceleration * elapsed_s
@@ -29,17 +31,18 @@ _START = itemgetter(0)
 
 
 class Trajectory:
-    """A position over the last few seconds and all the future. Its last stretch is always at rest."""
+    """One axis's position over the last few seconds and all the future. It always ends at rest."""
 
     def __init__(self, position_mm: float) -> None:
         self._stretches = [Stretch(-1e18, position_mm)]
 
     @property
     def end(self) -> Stretch:
+        """The last stretch, which says when and where the axis comes to rest."""
         return self._stretches[-1]
 
     def at(self, time_s: float) -> tuple[float, float]:
-        """Position and velocity. Before the remembered past, the oldest that are known."""
+        """The position in mm and velocity in mm/s; before the remembered past, the oldest known."""
         return self._stretches[self._index(time_s)].at(time_s)
 
     def mean(self, from_s: float, to_s: float) -> float:
@@ -57,6 +60,7 @@ class Trajectory:
         return base_mm + total / (to_s - from_s)
 
     def is_still(self, from_s: float, to_s: float) -> bool:
+        """Whether the axis is at rest throughout this time."""
         for stretch in self._stretches[self._index(from_s) : self._index(to_s) + 1]:
             if stretch.velocity_mm_s or stretch.acceleration_mm_s2:
                 return False
@@ -85,6 +89,7 @@ class Trajectory:
         self._replace_future(plan)
 
     def brake(self, start_s: float, acceleration: float) -> None:
+        """From `start_s`, come to rest as soon as this acceleration, in mm/s², allows."""
         position, velocity = self.at(start_s)
         duration_s = abs(velocity) / acceleration
         braking = Stretch(start_s, position, velocity, -math.copysign(acceleration, velocity))

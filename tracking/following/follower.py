@@ -25,17 +25,24 @@ EDGE_MM = 2.0
 
 @dataclass(frozen=True, slots=True)
 class MoveTo:
+    """The command to send the camera's centre to this place in the arena."""
+
     x_mm: float
     y_mm: float
 
 
 @dataclass(frozen=True, slots=True)
 class Stop:
+    """The command to brake the gantry to rest."""
+
     pass
 
 
 class Follower:
-    """Every target it gives is finite and within the soft limits, whatever it is given."""
+    """Turns each frame's pose into a gantry command that keeps the fish in view, or searches for it.
+
+    Every target it gives is finite and within the soft limits, whatever it is given.
+    """
 
     def __init__(
         self, follow: FollowSettings, stage: StageSettings, field_width_mm: float, field_height_mm: float
@@ -48,7 +55,7 @@ class Follower:
         self._follow = follow
         self._stage = stage
         self._field_mm = complex(field_width_mm, field_height_mm)
-        # Leading by more could push a fish that stops short out of the picture.
+        # Leading by more could push a fish that stops short out of the frame.
         self._longest_lead_mm = 0.4 * min(field_width_mm, field_height_mm)
         self._forecast = BoutForecast((stage.delay_ms + stage.smoothing_ms / 2) / 1000 + RUN_UP_S)
         self._target: complex | None = None

@@ -47,9 +47,11 @@ class _Regression:
         self._sums = [0.0] * 5
 
     def predict(self, heading: complex, velocity: complex) -> complex:
+        """The displacement expected over the horizon, as x + iy in mm."""
         return self._reach_mm * heading + self._coast_s * velocity
 
     def learn(self, heading: complex, velocity: complex, went: complex) -> None:
+        """Refit with one more example, in which the fish `went` this far over the horizon."""
         pace = velocity / TYPICAL_MM_S
         surprise = went - self._prior_coast_s * velocity
         # One escape or tracking error must not outweigh many ordinary bouts.
@@ -130,7 +132,7 @@ class BoutForecast:
         self.velocity = (position - then) / max(time_s - then_s, VELOCITY_WINDOW_S)
 
     def _follow_noise(self, elapsed_s: float) -> None:
-        """Steps down three times as far as up, which settles on the lower quartile."""
+        """Track the lower quartile of the speed, by stepping down three times as far as up."""
         step = 1 if abs(self.velocity) > self._noise_mm_s else -3
         lowest, highest = NOISE_RANGE_MM_S
         noise_mm_s = self._noise_mm_s * math.exp(step * elapsed_s / NOISE_SETTLING_S / 4)

@@ -10,7 +10,7 @@ AHEAD_MM = 0.3
 
 
 def box_target(head: complex, stage: complex, box_mm: float) -> complex | None:
-    """Johnson et al. 2019: go to the fish whenever it is outside a box at the image's centre."""
+    """The head as the target if it is outside a box at the frame's centre (Johnson et al. 2019), or None."""
     offset = head - stage
     return head if max(abs(offset.real), abs(offset.imag)) > box_mm else None
 
@@ -18,7 +18,7 @@ def box_target(head: complex, stage: complex, box_mm: float) -> complex | None:
 def predictive_target(
     expected: complex, heading: complex, forecast: BoutForecast, current: complex, tolerance_mm: float
 ) -> complex | None:
-    """Go to where the fish is expected, unless the current target is near enough."""
+    """A target at or just ahead of where the fish is expected; None if the current one is near enough."""
     if forecast.swimming and forecast.bout_age_s < LAUNCH_S:
         wanted, tolerance_mm = expected, min(tolerance_mm, LAUNCH_TOLERANCE_MM)
     else:

@@ -16,10 +16,10 @@ FIRST_SWEEP_RINGS = 2
 def search_route(
     origin: complex, course: complex, field_mm: complex, stage: StageSettings
 ) -> Iterator[complex]:
-    """Fields along the course (a unit vector, or 0), then rings around the origin, without end.
+    """Yield camera positions without end: along `course` (a unit vector or 0), then in rings about `origin`.
 
-    The fish may swim into water already searched, or have lain rolled where it was lost. So the sweep
-    starts again from the origin, each time twice as wide, until it takes in all the travel.
+    The fish may swim into water already searched, or have lain rolled where it was lost. So the sweep starts
+    again from the origin, each time twice as wide, until it takes in all the travel.
     """
     origin = stage.nearest_allowed(origin)
     step_x, step_y = (max(side - OVERLAP_MM, side / 2) for side in (field_mm.real, field_mm.imag))

@@ -19,13 +19,15 @@ LONGEST_CORRECTION_S = 2.0
 
 
 class StageState(NamedTuple):
+    """The camera's estimated position in the arena, and whether the gantry may be moving."""
+
     x_mm: float
     y_mm: float
     moving: bool
 
 
 class Move(NamedTuple):
-    """What one axis was sent. The pace is finite where the controller shapes the move."""
+    """A command that one axis was sent. Its limits are finite where the controller shapes the move."""
 
     time_s: float
     axis: int  # 0 is x, 1 is y
@@ -47,16 +49,18 @@ class StageEstimator:
         self.retune(settings)
 
     def retune(self, settings: StageSettings) -> None:
-        """For the moves to come."""
+        """Use this delay, smoothing, acceleration and speed for the moves to come."""
         self._delay_s = settings.delay_ms / 1000
         self._x.settings = self._y.settings = settings
 
     def commanded(self, time_s: float, x_mm: float, y_mm: float) -> None:
+        """Record that the gantry was sent to this arena position at this time."""
         if math.isfinite(time_s + x_mm + y_mm):
             self.relayed(*Move(time_s, 0, x_mm))
             self.relayed(*Move(time_s, 1, y_mm))
 
     def stopped(self, time_s: float) -> None:
+        """Record that the gantry was told to stop at this time."""
         if math.isfinite(time_s):
             self._x.brake(time_s + self._delay_s)
             self._y.brake(time_s + self._delay_s)
@@ -64,7 +68,7 @@ class StageEstimator:
     def relayed(
         self, time_s: float, axis: int, target_mm: float | None, acceleration_mm_s2: float, speed_mm_s: float
     ) -> None:
-        """In place of the two above, for a driver that tells what it sent to each axis. None is a stop."""
+        """Record what one axis was sent, in place of `commanded` or `stopped`. No target is a stop."""
         one = self._y if axis else self._x
         if target_mm is None:
             one.brake(time_s + self._delay_s)
@@ -73,21 +77,23 @@ class StageEstimator:
             one.move(time_s + self._delay_s, target_mm)
 
     def reported(self, arrival_s: float, x_mm: float, y_mm: float) -> None:
+        """Record a position report by its time of arrival. Only those taken at rest correct the model."""
         if math.isfinite(arrival_s + x_mm + y_mm):
             self._x.observe(arrival_s - self._report_delay_s, arrival_s, x_mm)
             self._y.observe(arrival_s - self._report_delay_s, arrival_s, y_mm)
 
     def state_at(self, time_s: float) -> StageState:
+        """The modelled position at this time, corrected by the reports, and whether it is moving."""
         x_mm, x_moving = self._x.at(time_s)
         y_mm, y_moving = self._y.at(time_s)
         return StageState(x_mm, y_mm, x_moving or y_moving)
 
     def place_at(self, time_s: float) -> complex:
-        """As x + iy, by the model alone."""
+        """The position at this time as x + iy in mm, by the model alone, without the reports."""
         return complex(self._x.modelled_mm(time_s), self._y.modelled_mm(time_s))
 
     def rested_s(self, time_s: float) -> float:
-        """For how long the model has been still; below 0 if a move is under way or due."""
+        """How long the model has been still at this time; below 0 if a move is under way or due."""
         return time_s - max(self._x.ends_s, self._y.ends_s)
 
     @property
@@ -118,16 +124,20 @@ class _Axis:
 
     @property
     def ends_s(self) -> float:
+        """When the model comes to rest, smoothing included."""
         return self._model.end.start_s + self.settings.smoothing_ms / 1000
 
     @property
     def rest_mm(self) -> float:
+        """Where the model comes to rest, with the correction."""
         return self._model.end.position_mm + self._correction.end.position_mm
 
     def modelled_mm(self, time_s: float) -> float:
+        """The model's smoothed position at this time, without the correction."""
         return self._model.mean(time_s - self.settings.smoothing_ms / 1000, time_s)
 
     def at(self, time_s: float) -> tuple[float, bool]:
+        """The corrected position in mm at this time, and whether the axis may be moving."""
         correction_mm, correction_mm_s = self._correction.at(time_s)
         still = self._model.is_still(
             time_s - self.settings.smoothing_ms / 1000 - SETTLING_S, time_s + EARLY_S
@@ -144,6 +154,7 @@ class _Axis:
         self._acceleration, self._speed = acceleration, speed
 
     def move(self, start_s: float, target_mm: float) -> None:
+        """Head for the target from `start_s`, and bring the correction to the known slip."""
         self._model.move(start_s, target_mm, self._acceleration, self._speed)
         self._on_target, self.is_confirmed = True, False
         # Targets are absolute, so a move ends the error that a stop left. It also hides a small correction.
@@ -154,10 +165,12 @@ class _Axis:
             self._creep(start_s, self._slip_mm)
 
     def brake(self, start_s: float) -> None:
+        """Brake to rest from `start_s`."""
         self._model.brake(start_s, self._acceleration)
         self._on_target = self.is_confirmed = False
 
     def observe(self, sampled_s: float, arrival_s: float, position_mm: float) -> None:
+        """Correct the model by a report sampled at rest, once it agrees with the ones before."""
         # Once a later move is under way or due, the report says nothing about where that will end.
         sampled_s -= self.settings.smoothing_ms / 1000
         if not self._model.is_still(sampled_s - SETTLING_S - REPORT_JITTER_S, math.inf):

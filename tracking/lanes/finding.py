@@ -1,6 +1,6 @@
 """Finds the lanes or wells in one frame: the set of like shapes that walls enclose.
 
-Nothing is assumed of the walls' contrast. The picture is cut at several levels, as it is and inverted,
+Nothing is assumed of the walls' contrast. The frame is cut at several levels, as it is and inverted,
 and the cut that gives the most and largest like shapes wins.
 """
 
@@ -25,7 +25,10 @@ _ALIKE = 0.15  # the share by which two lanes' sizes may differ
 
 
 def find_lanes(image: NDArray[Any], mm_per_px: float) -> list[Lane]:
-    """In reading order. An upright lane starts at its lower end, and any other at its left."""
+    """The lanes or wells in a frame, in pixels and in reading order; empty if there are none.
+
+    An upright lane starts at its lower end, and any other at its left.
+    """
     bin_px = max(round(_CELL_MM / mm_per_px), 1)
     rows, columns = (side // bin_px for side in image.shape)
     if min(rows, columns) < 8:
@@ -54,7 +57,7 @@ def _cuts(cells: NDArray[Any], cell_mm: float) -> Iterator[NDArray[np.uint8]]:
 
 
 def _shapes(water: NDArray[np.uint8], narrowest: float) -> tuple[list[Lane], list[Lane]]:
-    """Those that walls enclose, and those that reach into a corner of the picture and may be its margin."""
+    """The shapes that walls enclose, and those that reach a corner of the frame and may be its margin."""
     count, labels, stats, _ = cv2.connectedComponentsWithStats(water, connectivity=4)
     enclosed: list[Lane] = []
     marginal: list[Lane] = []
@@ -107,7 +110,7 @@ def _like_shapes(enclosed: list[Lane], marginal: list[Lane]) -> list[Lane]:
 
 
 def _joined(pieces: list[Lane], typical: Lane) -> list[Lane]:
-    """Lanes that a pen stroke or a bubble cuts in two, or that the picture's edge cuts short."""
+    """Lanes that a pen stroke or a bubble cuts in two, or that the frame's edge cuts short."""
     lanes = []
     while pieces:
         offsets = [(each.centre - pieces[0].centre) / typical.direction for each in pieces]
@@ -138,7 +141,7 @@ def _area(lanes: list[Lane]) -> float:
 
 
 def _worth(lanes: list[Lane]) -> float:
-    """Twelve lanes are worth more than the one plate that holds them."""
+    """Score a set of lanes, so that twelve lanes beat the one plate that holds them."""
     return sum(math.sqrt(_area([lane])) for lane in lanes)
 
 
@@ -154,7 +157,10 @@ def _in_pixels(lane: Lane, bin_px: int) -> Lane:
 
 
 def _in_reading_order(lanes: list[Lane]) -> list[Lane]:
-    """A row goes on while each centre is level with the last, which allows for a turned plate."""
+    """Sort lanes into rows, top to bottom and left to right.
+
+    A row goes on while each centre is level with the last, which allows for a turned plate.
+    """
     rows: list[list[Lane]] = []
     for lane in sorted(lanes, key=lambda each: each.x_px):
         height_px = lane.length_px if lane.angle_deg > 45 else lane.width_px

@@ -15,7 +15,10 @@ Name = Annotated[str, Meta(max_length=64)]
 
 
 class Lane(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True, dict=True):
-    """A rectangle in the picture or, if `round`, a circle as wide. Points are x + iy in pixels."""
+    """A lane or well in the frame: a rectangle or, if `round`, a circle. Points are x + iy in pixels.
+
+    The circle's diameter is `width_px`.
+    """
 
     x_px: Place  # its centre
     y_px: Place
@@ -26,14 +29,16 @@ class Lane(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True
 
     @cached_property
     def centre(self) -> complex:
+        """The lane's centre, as x + iy in pixels."""
         return complex(self.x_px, self.y_px)
 
     @cached_property
     def direction(self) -> complex:
+        """The unit vector from the lane's start to its end, in the frame's axes (y down)."""
         return cmath.rect(1.0, -math.radians(self.angle_deg))
 
     def along_px(self, point: complex) -> float:
-        """From the lane's start."""
+        """How far along the lane a point lies, from its start."""
         return ((point - self.centre) / self.direction).real + self.length_px / 2
 
     def depth_px(self, point: complex) -> float:
@@ -44,6 +49,7 @@ class Lane(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True
         return min(self.length_px / 2 - abs(offset.real), self.width_px / 2 - abs(offset.imag))
 
     def outline(self) -> list[complex]:
+        """The rectangle's four corners, or 48 points around the circle."""
         if self.round:
             return [self.centre + cmath.rect(self.width_px / 2, k * math.tau / 48) for k in range(48)]
         corners = (complex(a * self.length_px, b * self.width_px) / 2 for a, b in _CORNERS)
@@ -54,6 +60,8 @@ _CORNERS = ((-1, -1), (1, -1), (1, 1), (-1, 1))
 
 
 class LaneSettings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    """The `[lanes]` section: where a plate's lanes are, and which animal is in each."""
+
     count: Annotated[
         Annotated[int, Meta(ge=1, le=MOST_LANES)] | None,
         Meta(description="Refuse to begin unless this many lanes are found. Unset: any number"),

@@ -24,7 +24,10 @@ _SLACK_MM = 0.1  # a head against a wall may lie in its shadow
 
 
 class PlateTracker:
-    """Each larva is looked for where it was. Lanes without one take turns to have a stretch searched."""
+    """Tracks one larva in each lane of a plate.
+
+    Each larva is looked for where it was. Lanes without one take turns to have a stretch searched.
+    """
 
     def __init__(self, lanes: Sequence[Lane], mm_per_px: float, fps: float, dtype: DTypeLike = np.uint8):
         self._mm_per_px = mm_per_px
@@ -85,15 +88,18 @@ class _LaneTracker(LarvaTracker):
 
     @property
     def is_in_doubt(self) -> bool:
+        """Whether this frame has so far shown no convincing larva in the lane."""
         return self.sighting is None or self.sighting.quality < CONVINCING
 
     def wants_turn(self) -> bool:
+        """Whether to search now: always with no larva, and at every eighth offer with a doubtful one."""
         self._turns_offered += 1
         return self.sighting is None or (
             self.is_in_doubt and self._turns_offered % (self._TURNS_SKIPPED + 1) == 0
         )
 
     def follow(self, frame: Frame, polarity: float) -> None:
+        """Begin a frame: look for the larva where it last was, and nearby if it has just been lost."""
         self._frames_lost = 0 if self._last else self._frames_lost + 1
         seed = self._remembered = self._last or self._remembered
         self.sighting = None
@@ -107,6 +113,7 @@ class _LaneTracker(LarvaTracker):
                 self.stretches.rotate(-_nearest(self.stretches, seed.centre))
 
     def search(self, frame: Frame, box: Box, polarity: float) -> None:
+        """Unless a convincing larva is already found, look for a better one in this box of the lane."""
         if not self.is_in_doubt or (patch := search_patch(frame, box)) is None:
             return
         seeds = [
@@ -152,7 +159,7 @@ def _nearest(boxes: Sequence[Box], point: complex) -> int:
 
 
 def _likely_polarity(image: Image, lanes: Sequence[Lane], mm_per_px: float) -> float:
-    """Larvae usually differ from the water as the walls do."""
+    """Guess 1 for bright larvae or -1 for dark: they usually differ from the water as the walls do."""
 
     def grey(point: complex) -> int:
         row, column = np.clip([round(point.imag), round(point.real)], 0, np.subtract(image.shape, 1))

@@ -33,6 +33,7 @@ class BodyLength:
         self._run = 0
 
     def add(self, measured_mm: float) -> None:
+        """Take one measurement, and update `mm`."""
         self._run = self._run + 1 if abs(measured_mm - self.mm) > self.DISAGREEMENT * self.mm else 0
         self._recent.append(measured_mm)
         insort(self._sorted, measured_mm)

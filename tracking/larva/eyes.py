@@ -15,6 +15,8 @@ _ROWS, _COLUMNS, _SPACING_MM = 33, 24, 0.03  # rows run from the larva's left to
 
 
 class Eyes(NamedTuple):
+    """Both eyes' centres and long axes, as x + iy in mm with the frame's axes, and how distinct they are."""
+
     left: complex
     right: complex
     left_axis: complex  # pointing forwards; NaN if it cannot be made out
@@ -36,7 +38,7 @@ def _mean_around(grid: Grid, at: complex, reach: int) -> float:
 
 @kernel
 def _water_level(grid: Grid) -> float:
-    """The lightest of the grid's front and sides: the others may lie on a wall."""
+    """The water's level: the lightest of the grid's front and sides, as the others may lie on a wall."""
     left = right = front = 0.0
     for x in range(_COLUMNS):
         left += grid[0, x] / _COLUMNS
@@ -99,7 +101,7 @@ def _span(grid: Grid, between: complex, level: float) -> float:
 
 @kernel
 def measure_eyes(patch: Patch, centre: complex, forward: complex, size: float) -> Eyes:
-    """Both eyes of a head. Where they merge into one blob, its two halves stand for them."""
+    """Measure both eyes of a head. Where they merge into one blob, its two halves stand for them."""
     step = forward * (size * _SPACING_MM)
     grid = sample(patch, centre, 1j * step, step, _ROWS, _COLUMNS)
     water = _water_level(grid)

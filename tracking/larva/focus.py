@@ -31,7 +31,7 @@ def edge_width_mm(pixels: Image, eyes_px: complex, mm_per_px: float) -> float:
 
 
 class FocusJudge:
-    """Give it the edge widths of a still larva under a still camera."""
+    """Judges whether the larva is out of focus, from edge widths taken while it and the camera are still."""
 
     def __init__(self, mm_per_px: float) -> None:
         self.is_blurred = False
@@ -40,6 +40,7 @@ class FocusJudge:
         self._sharpest_mm = math.hypot(_SOFTEST_MM, _SOFTEST_PX * mm_per_px)
 
     def add(self, width_mm: float) -> None:
+        """Take one edge width, and update `blur_mm` and `is_blurred` by the median of the last seven."""
         self._widths_mm.append(width_mm)
         if len(self._widths_mm) == _SAMPLES_JUDGED and (width_mm := median(self._widths_mm)) > 0:
             self._sharpest_mm = min(self._sharpest_mm, width_mm)

@@ -20,6 +20,8 @@ _STARTING_SIZES = (1.0, 0.7, 1.4)
 
 
 class HeadFit(NamedTuple):
+    """A fitted head: its place in mm and unit direction in the frame's axes, its size and its contrast."""
+
     centre: complex  # between the eyes
     forward: complex
     size: float
@@ -164,7 +166,7 @@ def _survey(patch: Patch, narrow: Patch, head: HeadFit) -> Surroundings:
 
 @kernel
 def fit_head(patch: Patch, centre: complex, forward: complex, size: float) -> tuple[HeadFit, Surroundings]:
-    """The best fit near a guess. With a size of NaN, several are tried."""
+    """Fit a head near a guess, and survey its surroundings. With a size of NaN, several are tried."""
     narrow = foreground(patch, 1.0, UNKNOWN_SIZE if math.isnan(size) else size)
     if math.isnan(size):
         best = HeadFit(centre, forward, 1.0, 0.0, 0.0, 0.0)

@@ -31,11 +31,13 @@ def clamp(value: float, low: float, high: float) -> float:
 
 @kernel
 def length(vector: complex) -> float:
+    """The magnitude of x + iy."""
     return math.sqrt(vector.real * vector.real + vector.imag * vector.imag)
 
 
 @kernel
 def unit(vector: complex) -> complex:
+    """The vector scaled to length 1, or 1 + 0j if it has next to no length."""
     norm = length(vector)
     return vector * (1.0 / norm) if norm > 1e-12 else 1.0 + 0.0j
 

@@ -27,6 +27,7 @@ class Patch(NamedTuple):
 
 
 def square(centre: complex, reach_mm: float) -> Box:
+    """The box that reaches this far to each side of a centre."""
     return centre.real - reach_mm, centre.imag - reach_mm, centre.real + reach_mm, centre.imag + reach_mm
 
 
@@ -43,6 +44,7 @@ class Frame:
         self._is_contiguous = image.flags.c_contiguous
 
     def holds(self, point: complex, margin_mm: float) -> bool:
+        """Whether a point, x + iy in mm, lies at least this far inside the frame."""
         corner = self.far_corner
         return (
             margin_mm <= point.real <= corner.real - margin_mm
@@ -50,7 +52,10 @@ class Frame:
         )
 
     def patch(self, box: Box, bin_px: int, polarity: float, row_step: int = 1) -> Patch | None:
-        """What the image has of `box`; None if next to nothing."""
+        """Cut out `box` in cells of `bin_px` pixels, times `polarity`; None if under 3 cells fit.
+
+        Only every `row_step`-th row of each cell's pixels is read.
+        """
         scale = 1.0 / (self.mm_per_px * bin_px)
         # Cells lie on a lattice fixed to the image, so a still scene gives the same cells every time.
         left, top = int(box[0] * scale) if box[0] > 0 else 0, int(box[1] * scale) if box[1] > 0 else 0
@@ -111,8 +116,9 @@ def _bin(
 
 @kernel
 def _interpolate(cells: Grid, scratch: Grid, count: int) -> None:
-    """`scratch` holds `count` x, then as many y, in cells, then as much room. Each x becomes the value there.
+    """Interpolate the cells at `count` points, in place in `scratch`.
 
+    `scratch` holds `count` x, then as many y, in cells, then as much room. Each x becomes the value there.
     Beyond the patch its edge continues.
     """
     height, width = cells.shape

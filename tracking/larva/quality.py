@@ -24,12 +24,13 @@ def _doubt(value: float, usual: float, suspect: float) -> float:
 
 @kernel
 def _strictness(head: HeadFit) -> float:
-    """The better the head fits, the more is forgiven of the rest."""
+    """The weight of the other doubts: the better the head fits, the more is forgiven of the rest."""
     return clamp(0.5 + (0.975 - head.match) / 0.08, 0.5, 1.6)
 
 
 @kernel
 def head_quality(head: HeadFit, around: Surroundings) -> float:
+    """How much a fitted head and its surroundings look like a larva's, from 0 to 1."""
     trunk = head.trunk_contrast / max(head.head_contrast, 1e-3)
     doubt = (
         # Within a few grey levels, rounding and compression draw shapes of their own.
@@ -49,6 +50,7 @@ def head_quality(head: HeadFit, around: Surroundings) -> float:
 
 @kernel
 def body_quality(head: HeadFit, around: Surroundings, eyes: Eyes, trunk_mm: float, tail: Tail) -> float:
+    """How much the eyes and tail look like a larva's, from 0 to 1: a factor on `head_quality`."""
     one_eyed = min(_doubt(eyes.gap, 0.2, 0.0), 1.0)
     doubt = 0.25 * one_eyed + _doubt(abs(eyes.left - eyes.right) / trunk_mm, 0.62, 0.8)
     expected_mm = TAIL_MM * math.sqrt(head.size * trunk_mm / TRUNK_MM)

@@ -25,6 +25,8 @@ _NARROWEST_COARSE_SPAN = 0.45  # where two eyes blur into one, only a plainly na
 
 
 class Sighting(NamedTuple):
+    """All that was measured of a larva in one frame. Points are x + iy in mm, with the frame's axes."""
+
     status: PoseStatus
     quality: float
     seed: Seed  # for the next frame
@@ -88,7 +90,7 @@ def _head_patch(frame: Frame, seed: Seed) -> Patch | None:
 
 
 def _body_boxes(head: HeadFit, extent: Box | None) -> list[Box]:
-    """Reading pixels is slow, so first try only where the larva lay, then all that its tail could reach."""
+    """The boxes to try in turn, as reading is slow: where the larva lay, then all its tail could reach."""
     anywhere = square(head.centre - head.forward * (1.5 * TRUNK_MM * head.size), LONGEST_TAIL_MM * head.size)
     if extent is None:
         return [anywhere]

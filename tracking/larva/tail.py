@@ -29,6 +29,8 @@ _STIFFNESS, _EVENNESS = 0.2, 1.0  # the cost of bending, and of a change in bend
 
 
 class Tail(NamedTuple):
+    """A traced tail: its midline, as x + iy in mm with the frame's axes, and how clearly it shows."""
+
     midline: Points  # from the swim bladder to beyond the tip
     seen_mm: float  # how far the ridge can be made out
     inside_mm: float  # how far the midline stays in the image
@@ -226,6 +228,7 @@ def _bounds(points: Points) -> Box:
 def trace_tail(
     patch: Patch, base: complex, forward: complex, size: float, head_contrast: float, far_corner: complex
 ) -> Tail:
+    """Trace the tail backwards from `base`, the swim bladder. `far_corner` is the frame's, in mm."""
     tail = _trace(patch, base, forward, size, head_contrast, far_corner, _NEAR_SIGHT)
     # In open water, noise alone can pass for a faint ridge of any length.
     seen_mm = tail.seen_mm if tail.clarity > 0.5 * _CLEAR else 0.0

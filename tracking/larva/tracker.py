@@ -65,11 +65,11 @@ class LarvaTracker:
         return self.conclude(self._locate(frame))
 
     def frame_of(self, image: Image) -> Frame:
-        """What the patches are cut from. A subclass may correct them as they are cut."""
+        """Wrap an image as the Frame that patches are cut from. A subclass may correct them."""
         return Frame(image, self.mm_per_px)
 
     def conclude(self, sighting: Sighting | None) -> ImagePose:
-        """The pose of what was seen in this frame, which also says where to look in the next."""
+        """Turn this frame's sighting into a pose, and remember where to look in the next frame."""
         if sighting is None:
             self._last = None
             return _unmeasured(PoseStatus.LOST)
@@ -141,6 +141,7 @@ class LarvaTracker:
 
 
 def search_patch(frame: Frame, box: Box) -> Patch | None:
+    """Cut a box out of the frame at the coarse resolution of `find_seeds`; None if too little fits."""
     bin_px = max(round(_SEARCH_CELL_MM / frame.mm_per_px), 1)
     # A few rows of each cell show a head as well as all of them, for much less memory traffic.
     return frame.patch(box, bin_px, 1.0, row_step=max(bin_px // 3, 1))
@@ -152,6 +153,7 @@ def _seeds(frame: Frame, centre: complex, reach_mm: float, count: int) -> list[S
 
 
 def checked(image: Image) -> Image:
+    """The image as 2-D uint8 or uint16 in native byte order. Raises ValueError for any other kind."""
     if image.ndim == 2 and image.dtype in _PIXEL_TYPES:
         return image
     if image.ndim == 2 and image.dtype.newbyteorder() == np.uint16:

@@ -16,6 +16,8 @@ _SHRINK = 4  # the floor beneath a bump is smooth, so it is guessed on a coarse 
 
 @dataclass(frozen=True, slots=True)
 class Arena:
+    """The arena's floor, as masks over the depth frame, with its distance and its scale."""
+
     floor: Mask  # convex, so that it includes whatever stands on it
     bare: Mask  # the level part of it
     distance_mm: float  # from the camera
@@ -23,12 +25,15 @@ class Arena:
 
 
 def cleaned(depth_mm: Image) -> Image:
-    """Without missing pixels or speckle."""
+    """The depth frame as float32, with missing pixels filled in and speckle removed."""
     return cv2.medianBlur(filled(depth_mm.astype(np.float32), depth_mm > 0), 5)
 
 
 def find_arena(depth_mm: Image, focal_px: float) -> Arena | None:
-    """The level stretch that fills most of the picture's middle. Walls part it from the table outside."""
+    """Find the floor: the level stretch that fills most of the frame's middle. None if there is none.
+
+    Walls part it from the table outside.
+    """
     seen = cv2.medianBlur(((depth_mm > NEAREST_MM) & (depth_mm < FARTHEST_MM)).view(np.uint8), 5).view(bool)
     if not seen.any():
         return None

@@ -15,9 +15,9 @@ UNCOVERED_MM = 10.0
 
 
 class Background:
-    """It starts as the first frame, with the floor guessed under each bump, and then follows the median.
+    """The empty arena's depth in mm: at first one frame, with the floor guessed under each bump.
 
-    Nothing is learnt under the mouse, so one that sits still never fades.
+    It then follows the median. Nothing is learnt under the mouse, so one that sits still never fades.
     """
 
     def __init__(self, depth_mm: Image, arena: Arena, focal_px: float) -> None:
@@ -36,7 +36,10 @@ class Background:
         self.window: Window = np.s_[y : y + height, x : x + width]
 
     def find_arena_again(self) -> None:
-        """The mouse, or the hand that brought it, may have hidden a corner at first."""
+        """Look for the floor again, and adopt it if it has grown.
+
+        The mouse, or the hand that brought it, may have hidden a corner at first.
+        """
         arena = find_arena(self.depth, self._focal_px)
         if arena and arena.floor.sum() > self.arena.floor.sum() > (self.arena.floor & ~arena.floor).sum() * 9:
             self._adopt(arena)
@@ -50,13 +53,16 @@ class Background:
         return float(np.mean(self.depth[window][body] - self._first[window][body] < UNCOVERED_MM / 2))
 
     def prove(self, depth_mm: Image, mouse: Window) -> None:
-        """The mouse has walked, so the bumps that are still there belong to the arena."""
+        """Take the bumps that remain as part of the arena. Call it once the mouse has walked."""
         self._guessed[mouse] = False
         self.depth[self._guessed] = np.maximum(self._first, cleaned(depth_mm))[self._guessed]
         self.is_proven = True
 
     def learn(self, depth: Image, mouse: Window | None) -> None:
-        """`depth` is the median-filtered window. Without the mouse's place, nothing new is taken in."""
+        """Move the background towards `depth`, the median-filtered window, but never up to the mouse.
+
+        Without the mouse's place, nothing new is taken in.
+        """
         known = self.depth[self.window]
         deeper = depth - known
         step = np.clip(deeper, -DRIFT_MM, DRIFT_MM)

@@ -18,6 +18,8 @@ _MOST_EXAMINED = 6
 
 
 class Candidate(NamedTuple):
+    """A raised body that could be the mouse, with its heights above the background in mm."""
+
     window: Window  # in the whole frame
     heights: Image  # in that window, as are the masks
     trunk: Mask  # without tail, nose or cable
@@ -29,7 +31,7 @@ class Candidate(NamedTuple):
 
 
 def _without_thin_parts(raised: Mask, mm_per_px: float) -> Mask:
-    """Opening by a disc is slow, so it is done only where the square inside that disc fits."""
+    """The mask opened by a disc. That is slow, so it is done only where the disc's inner square fits."""
     radius_px = THINNEST_MM / 2 / mm_per_px
     square = np.ones((max(int(1.2 * radius_px), 1),) * 2, np.uint8)
     x, y, width, height = cv2.boundingRect(cv2.erode(raised.view(np.uint8), square))
@@ -41,7 +43,10 @@ def _without_thin_parts(raised: Mask, mm_per_px: float) -> Mask:
 
 
 def find_candidates(depth: Image, background: Background, low_mm: float, high_mm: float) -> list[Candidate]:
-    """`depth` is the median-filtered window of the background. The work is bounded whatever is in view."""
+    """Find the bodies of a mouse's size that stand between `low_mm` and `high_mm` high.
+
+    `depth` is the median-filtered window of the background. The work is bounded whatever is in view.
+    """
     mm_per_px, window = background.arena.mm_per_px, background.window
     heights, seen = background.depth[window] - depth, depth > 0
     high = seen & (heights > high_mm)

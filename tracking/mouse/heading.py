@@ -14,12 +14,14 @@ MOST_EVIDENCE_S, FLIP_AT_S = 0.25, -0.02
 
 
 class Heading:
+    """The mouse's heading, as a unit x + iy (y up), kept from its shape and motion over time."""
+
     def __init__(self) -> None:
         self.direction = 0j  # of length 1 once the mouse has been seen
         self._evidence_s = 0.0
 
     def update(self, shape: Shape, velocity_mm_s: complex, elapsed_s: float) -> bool:
-        """Returns whether head and tail changed places."""
+        """Turn the heading to follow this frame, and return whether head and tail changed places."""
         sureness = _ramp(shape.length_mm / shape.width_mm, ROUND, LONG)
         rearing = _ramp(shape.top_mm, REARING_MM, REARING_MM + 15)
         if not self.direction:
@@ -49,7 +51,7 @@ class Heading:
         return is_flipped
 
     def doubt(self) -> None:
-        """The mouse was out of sight, and may have turned."""
+        """Drop the evidence for which end is the head, after the mouse was out of sight."""
         self._evidence_s = 0.0
 
 

@@ -12,6 +12,8 @@ _USUAL_FOCAL_PX = {(512, 424): 365.0, (640, 480): 593.0, (640, 576): 504.0}
 
 
 class MouseSettings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    """The `[mouse]` section: the depth camera's focal length, and how the mouse is cut out."""
+
     focal_px: Annotated[
         Annotated[float, Meta(ge=50, le=10_000)] | None,
         Meta(description="The depth camera's focal length. Unset: that of the Kinect with this frame size"),
@@ -25,6 +27,10 @@ class MouseSettings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fi
     ] = 3
 
     def focal_for(self, width_px: int, height_px: int) -> float:
+        """The focal length in pixels: as set, or that of the Kinect with this frame size.
+
+        Raises ValueError if there is neither.
+        """
         if focal_px := self.focal_px or _USUAL_FOCAL_PX.get((width_px, height_px)):
             return focal_px
         raise ValueError(

@@ -19,7 +19,7 @@ _SAMPLE_MM = 0.7  # so fine that a flank turned from the camera still covers the
 
 
 class Shape(NamedTuple):
-    """Of the body from above. Millimetres from the camera's axis, x right and y up the picture."""
+    """The body's shape from above. Points are x + iy in mm from the camera's axis, with y up the frame."""
 
     centre: complex
     axis: complex  # of length 1, towards either end
@@ -32,6 +32,8 @@ class Shape(NamedTuple):
 
 
 class Surface:
+    """A body's back as points in space, from which it can be seen from straight above."""
+
     def __init__(
         self, body: Candidate, background: Background, centre_px: complex, focal_px: float, low_mm: float
     ) -> None:
@@ -62,6 +64,7 @@ class Surface:
         self._cover = (mm_per_px / zoom / ALIGNED_MM_PER_PX) ** 2  # of a cell, by one point
 
     def shape(self) -> Shape | None:
+        """Measure the body from above; None if it is too small or thin to fit an ellipse to."""
         points, heights = self._points[self._is_trunk], self._heights[self._is_trunk]
         origin = complex(points.mean())
         grid = self._from_above(points - origin, heights)
@@ -88,6 +91,7 @@ class Surface:
         )
 
     def aligned(self, centre: complex, heading: complex) -> NDArray[np.uint8]:
+        """The (80, 80) crop of heights in mm about `centre`, at 2 mm a pixel, with `heading` rightwards."""
         grid = self._from_above((self._points - centre) / heading, self._heights)
         return np.asarray(np.rint(grid.clip(0, 255)), np.uint8)
 

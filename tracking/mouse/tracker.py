@@ -29,11 +29,13 @@ LEARNING_INTERVAL_S = 0.09
 
 @dataclass(frozen=True, slots=True)
 class MouseSighting:
-    x_px: float  # the trunk's centre, where the picture shows it
+    """The mouse in one depth frame: its position, heading, speed, size and aligned crop."""
+
+    x_px: float  # the trunk's centre, where the frame shows it
     y_px: float
-    x_mm: float  # the floor beneath the outline's centre, from the camera's axis: right, and up the picture
+    x_mm: float  # the floor beneath the outline's centre, from the camera's axis: right, and up the frame
     y_mm: float
-    heading_deg: float  # 0 is right, 90 is up the picture
+    heading_deg: float  # 0 is right, 90 is up the frame
     speed_mm_s: float  # NaN when it has just been found
     length_mm: float
     width_mm: float
@@ -42,6 +44,8 @@ class MouseSighting:
 
 
 class MouseTracker:
+    """Tracks one mouse in depth frames, learning the arena and its background as it goes."""
+
     def __init__(self, settings: MouseSettings, width_px: int, height_px: int) -> None:
         self._settings, self._focal_px = settings, settings.focal_for(width_px, height_px)
         self._centre_px = complex(width_px - 1, height_px - 1) / 2
@@ -55,10 +59,11 @@ class MouseTracker:
 
     @property
     def arena(self) -> Arena | None:
+        """The arena's floor, or None until it has been found."""
         return self._background.arena if self._background else None
 
     def track(self, depth_mm: Image, time_s: float) -> MouseSighting | None:
-        """`depth_mm` is uint16, and 0 where the camera saw nothing."""
+        """The mouse in this frame, or None. `depth_mm` is uint16, and 0 where the camera saw nothing."""
         self._time_s = time_s
         if (background := self._survey(depth_mm, time_s)) is None:
             return None
@@ -77,7 +82,7 @@ class MouseTracker:
         return sighting
 
     def _survey(self, depth_mm: Image, time_s: float) -> Background | None:
-        """Until a mouse is seen, the arena is looked for afresh: it may not have been in place."""
+        """The background, if any. Until a mouse is seen it is remade, as the arena may be set up late."""
         is_due = time_s - self._surveyed_s >= (SURVEY_INTERVAL_S if self._background else 0.2)
         if is_due and self._last is None:
             self._surveyed_s = time_s

@@ -42,7 +42,10 @@ ToOffset = Callable[[Floats, Floats], tuple[Floats, Floats]]
 
 
 class FloorTracker:
-    """For each frame call `find`, and then `settle` with the place that was decided on."""
+    """Measures the camera's place, as arena x + iy in mm, by landmarks on the floor.
+
+    For each frame call `find`, and then `settle` with the place that was decided on.
+    """
 
     def __init__(self, width_px: int, height_px: int, to_offset_mm: ToOffset, dtype: DTypeLike) -> None:
         """`to_offset_mm` takes pixels to the arena, relative to the camera's centre."""
@@ -73,7 +76,10 @@ class FloorTracker:
         return sighting
 
     def settle(self, pixels: Image, time_s: float, camera_mm: complex, rested_s: float, larva: Disc) -> None:
-        """`rested_s` is for how long the gantry should have stood still, or 0 if it has moved."""
+        """Tie the landmarks to the camera's final place in this frame, and scan for new ones.
+
+        `rested_s` is for how long the gantry should have stood still, or 0 if it has moved.
+        """
         marks, optics, was_seen = self._landmarks, self._optics, self._sighting is not None
         self._learn_velocities(time_s, rested_s)
         anchor(marks, self._dirt_px, optics.mm_per_px, time_s, camera_mm, was_seen, rested_s > 0, larva)
@@ -93,7 +99,7 @@ class FloorTracker:
             self._tiles_due, self._tiles_scanned = self._tiles_due - 1, self._tiles_scanned + 1
 
     def _learn_velocities(self, time_s: float, rested_s: float) -> None:
-        """Against the floor, and against the gantry's standing still, as far as each can be trusted."""
+        """Measure landmarks' velocities against the floor and the resting gantry, as each is trusted."""
         sighting, ringing_mm = self._sighting, _RINGING_MM * math.exp(-rested_s / _RINGING_S) + _STILL_MM
         if sighting and abs(sighting.camera_mm - self._camera_mm) < _SLOW_MM_S * (time_s - self._time_s):
             drift_mm = sighting.doubt_mm_s * HORIZON_S
@@ -135,7 +141,7 @@ def _optics(width_px: int, height_px: int, to_offset_mm: ToOffset) -> Optics:
 
 
 def _tiles(width_px: int, height_px: int, bin_px: int) -> tuple[int, list[complex]]:
-    """Their half-width in cells, and their centres, scattered so that landmarks are too."""
+    """The scan tiles' half-width in cells, and their centres, shuffled so that landmarks are scattered."""
     half = min(_TILE_HALF_CELLS, min(width_px, height_px) // (2 * bin_px) - 4)
     if half <= HALF_CELLS:
         return half, []

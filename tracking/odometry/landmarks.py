@@ -28,7 +28,7 @@ LANDMARK = np.dtype(
         ("patch", "f4", SIDE_CELLS**2),
         ("first_px", "c16"),
         ("first_camera_mm", "c16"),
-        ("has_moved", "?"),  # in the picture, so it is not on the lens
+        ("has_moved", "?"),  # in the frame, so it is not on the lens
         ("sightings", "i8"),
         ("misses", "i8"),  # in a row
         ("velocity_mm_s", "c16"),  # over the floor
@@ -64,6 +64,8 @@ _LEAST_CONTRAST, _LEAST_GREY = 0.01, 1.0
 
 
 class Optics(NamedTuple):
+    """The map between the frame's pixels and arena offsets, in the form that the kernels take."""
+
     bin_px: int
     mm_per_px: float
     offsets_mm: NDArray[np.complex128]  # from the camera's centre, on a grid over the frame
@@ -73,11 +75,15 @@ class Optics(NamedTuple):
 
 
 class Disc(NamedTuple):
+    """A round part of the frame, such as the one that the larva covers."""
+
     centre_px: complex
     radius_px: float
 
 
 class Sighting(NamedTuple):
+    """The camera's place in the arena by the landmarks' vote, its error, and how many of them agreed."""
+
     camera_mm: complex
     error_mm: float  # along each axis, over HORIZON_S
     doubt_mm_s: float  # how fast all its landmarks may be drifting together
@@ -113,7 +119,10 @@ def look(
     expected_mm: complex,
     reach: int,
 ) -> None:
-    """Seek each within `reach` cells of where a camera at `expected_mm` would see them."""
+    """Seek each landmark within `reach` cells of where a camera at `expected_mm` would see it.
+
+    Each one that is found gets its vote on the camera's place, and a weight.
+    """
     for mark in landmarks:
         mark["found_px"], mark["weight"] = complex(math.nan, math.nan), 0.0
         mark["stays"] = mark["agrees"] = False
@@ -141,7 +150,7 @@ def look(
 
 @kernel
 def count_votes(landmarks: Landmarks, cell_mm: float, time_s: float) -> Sighting:
-    """By the largest group that agrees. With none, the sighting has no landmarks."""
+    """The camera's place by the largest group of votes that agree; with none, `landmarks` is 0."""
     best, most, tolerance_mm, voters = 0j, 0, 0.0, 0
     for mark in landmarks:
         if mark["weight"]:
@@ -170,7 +179,7 @@ def count_votes(landmarks: Landmarks, cell_mm: float, time_s: float) -> Sighting
 
 @kernel
 def learn_velocities(landmarks: Landmarks, time_s: float, camera_mm: complex, doubt_mm_s: float) -> None:
-    """From a place of the camera, which may itself be drifting by `doubt_mm_s`."""
+    """Update each landmark's velocity from the camera's place, which may drift by `doubt_mm_s`."""
     for mark in landmarks:
         step_s = time_s - mark["time_s"]
         if mark["used"] and step_s > 0 and not math.isnan(mark["found_px"].real):
@@ -194,7 +203,7 @@ def anchor(
     at_rest: bool,
     larva: Disc,
 ) -> None:
-    """Tie them to the camera's final place, and drop the useless."""
+    """Tie the landmarks to the camera's final place, and drop those that are lost, dirt or on the larva."""
     for mark in landmarks:
         if not mark["used"]:
             continue
@@ -218,7 +227,7 @@ def anchor(
 
 @kernel
 def _clear(contrasts: NDArray[np.float32], side: int, centre: complex, radius: float) -> None:
-    """In cells from the window's first."""
+    """Zero the contrasts within a circle, which is given in cells from the window's first."""
     if not max(abs(centre.real - side / 2), abs(centre.imag - side / 2)) < radius + side / 2:
         return
     for y in range(max(int(centre.imag - radius), 0), min(int(centre.imag + radius) + 1, side)):

@@ -35,7 +35,7 @@ _LEAST_TIMING_ERROR_S = 0.001
 
 
 class Sample(NamedTuple):
-    """One frame. What was not seen is NaN."""
+    """What one frame shows of the camera's motion, as x + iy. What was not seen is NaN."""
 
     time_s: float
     floor_mm: complex  # the camera's place, by the floor
@@ -44,7 +44,7 @@ class Sample(NamedTuple):
 
 @dataclass(slots=True)
 class _Episode:
-    """From rest to rest, or a piece of that."""
+    """The frames, reports and commands of one move from rest to rest, or of a piece of it."""
 
     began_s: float
     samples: list[Sample]
@@ -53,7 +53,10 @@ class _Episode:
 
 
 class GantryLearner:
-    """The fit is spread over the frames that follow a move, so that none of them is held up for long."""
+    """Refits the gantry's model to each move.
+
+    The fit is spread over the frames that follow a move, so that none of them is held up for long.
+    """
 
     def __init__(self, settings: StageSettings) -> None:
         self._settings = settings
@@ -78,7 +81,7 @@ class GantryLearner:
         return max(math.sqrt(self._covariance[LAG, LAG] + self._scatter_s2), _LEAST_TIMING_ERROR_S)
 
     def sent(self, move: Move, from_mm: complex) -> None:
-        """`from_mm` is where the model is as it takes effect."""
+        """Record a command. `from_mm` is where the model is as it takes effect."""
         self._episode = self._episode or self._begin(move.time_s, [])
         self._episode.moves.append((move, from_mm))
 
@@ -86,12 +89,16 @@ class GantryLearner:
         return _Episode(time_s, list(self._last_samples), list(self._last_report), moves)
 
     def reported(self, arrival_s: float, place_mm: complex) -> None:
+        """Record a position report, as arena x + iy, by its time of arrival."""
         self._last_report = [(arrival_s, place_mm)]
         if self._episode:
             self._episode.reports += self._last_report
 
     def saw(self, sample: Sample, rested_s: float) -> None:
-        """`rested_s` is for how long the model has been still, with no move due."""
+        """Record a frame, and queue the move for fitting once it is over or has lasted LONGEST_S.
+
+        `rested_s` is for how long the model has been still, with no move due.
+        """
         self._last_samples.append(sample)
         if not (episode := self._episode):
             return
@@ -106,12 +113,12 @@ class GantryLearner:
             self._episode = self._begin(sample.time_s, recent or list(episode.moves))
 
     def forget(self) -> None:
-        """The latest moves were not made as they were sent."""
+        """Drop the moves that are not yet fitted, because they were not made as they were sent."""
         self._episode, self._work = None, iter(())
         self._waiting.clear()
 
     def step(self) -> StageSettings | None:
-        """Do a little of the work. Gives the new model when a fit is done."""
+        """Do a little of the fitting. Returns the new model when a fit is done, and otherwise None."""
         try:
             return next(self._work)
         except StopIteration:
@@ -191,6 +198,7 @@ class _Witnesses:
         return path_mm
 
     def misfits(self, settings: StageSettings, report_lag_s: float) -> Points:
+        """How far this model is from the floor, the larva and the reports, as one array in mm."""
         start_mm = self._episode.moves[0][1]
         model = StageEstimator(settings, start_mm.real, start_mm.imag)
         for move, _ in self._episode.moves:
@@ -205,7 +213,7 @@ class _Witnesses:
         return np.concatenate([each[used] for each, used in zip(misfits, self._used, strict=True)])
 
     def weights(self, misfits_mm: Points) -> Floats:
-        """A witness that fits badly throughout counts for less, and so does a single outlier."""
+        """Weigh each misfit: less for a witness that fits badly throughout, and for a lone outlier."""
         scales_mm, sizes_mm = np.array([_FLOOR_MM, _LARVA_MM, _REPORT_MM]), np.abs(misfits_mm)
         for witness in range(3):
             if len(own_mm := np.sort(sizes_mm[self._witness == witness])):
@@ -213,9 +221,11 @@ class _Witnesses:
         return np.asarray(1 / (scales_mm[self._witness] ** 2 + sizes_mm**2 / 6))
 
     def seen_misfit_mm(self, misfits_mm: Points) -> float | None:
+        """The root mean square misfit of the floor and the larva; None if neither was seen."""
         seen_mm = np.abs(misfits_mm[self._witness < 2])
         return float(np.sqrt(np.mean(seen_mm**2))) if len(seen_mm) else None
 
     def unexplained(self, misfits_mm: Points) -> float:
+        """The share of the floor's motion that the model leaves unexplained."""
         moved_mm = np.abs(self._floor_mm[self._used[0]]).sum() + 10 * _FLOOR_MM
         return float(np.abs(misfits_mm[self._witness == 0]).sum() / moved_mm)

@@ -29,6 +29,8 @@ _SAMPLE_S = 0.9 / 60
 
 
 class Fix(NamedTuple):
+    """The final estimate of the camera's position in the arena for one frame."""
+
     x_mm: float
     y_mm: float
     moving: bool
@@ -37,12 +39,17 @@ class Fix(NamedTuple):
 
 
 class Larva(NamedTuple):
+    """What the locator needs of the larva: the pixels that it covers, and its place while it is still."""
+
     covers: Disc = NO_LARVA
     still_mm: complex = NOWHERE  # its head, from the camera's centre, while it does not beat its tail
 
 
 class StageLocator:
-    """Tell it every move and report. For each frame call `expect`, and when there is time `locate`."""
+    """Locates the camera in each frame, from the floor, the gantry's model and its reports.
+
+    Tell it every move and report. For each frame call `expect`, and when there is time `locate`.
+    """
 
     def __init__(self, settings: StageSettings, start_mm: complex, floor: FloorTracker | None) -> None:
         self.model = settings
@@ -60,11 +67,12 @@ class StageLocator:
 
     @property
     def gain(self) -> complex:
-        """The camera's travel by the controller, over its travel by the picture."""
+        """The camera's travel by the controller over that by the frames: a scale and a rotation."""
         return self._slips.gain
 
     @property
     def is_stalled(self) -> bool:
+        """Whether the frames show the camera standing still although the gantry was sent to move."""
         return self._stall.is_stalled
 
     @property
@@ -73,23 +81,29 @@ class StageLocator:
         return self.model.learn and self._learner.timing_error_s > _DOUBTFUL_S
 
     def sent(self, move: Move) -> None:
+        """Record a command that one axis was sent. One that is not finite is ignored."""
         if math.isfinite(move.time_s + (move.target_mm or 0.0)):
             if self.model.learn:
                 self._learner.sent(move, self._estimator.place_at(move.time_s + self.model.delay_ms / 1000))
             self._estimator.relayed(*move)
 
     def reported(self, arrival_s: float, x_mm: float, y_mm: float) -> None:
+        """Record a position report by its time of arrival. One that is not finite is ignored."""
         if math.isfinite(arrival_s + x_mm + y_mm):
             self._estimator.reported(arrival_s, x_mm, y_mm)
             self._learner.reported(arrival_s, complex(x_mm, y_mm))
 
     def expect(self, time_s: float) -> StageState:
-        """By the model, which is taken to be as far out as it was in the last frame."""
+        """A quick estimate for this frame: the model, taken to be as far out as in the last frame."""
         x_mm, y_mm, moving = self._modelled = self._estimator.state_at(time_s)
         offset_mm = self._place_mm - self._last_modelled_mm
         return StageState(x_mm + offset_mm.real, y_mm + offset_mm.imag, moving)
 
     def locate(self, time_s: float, pixels: Image, larva: Larva) -> Fix:
+        """The final estimate for the frame last given to `expect`, by the floor where it is seen.
+
+        It also watches for slips and stalls, and goes on fitting the model.
+        """
         modelled_mm, before_mm = complex(*self._modelled[:2]), self._place_mm
         step_mm = modelled_mm - self._last_modelled_mm
         step_s = time_s - self._time_s if time_s > self._time_s else 0.0

@@ -32,7 +32,10 @@ def room_cells(pixels: Image, bin_px: int, at_px: complex) -> float:
 
 @kernel
 def cut(pixels: Image, bin_px: int, at_px: complex, half: int) -> tuple[Grid, complex]:
-    """A square window, row after row in one array, and its true centre. There must be room for it."""
+    """Cut a binned, smoothed square window, flattened by rows; return it and its true centre in pixels.
+
+    It reaches `half` cells to each side, and there must be room for it.
+    """
     middle, side = (bin_px - 1) / 2, 2 * half + 1
     left, top = int(at_px.real - middle + 0.5), int(at_px.imag - middle + 0.5)
     padded = side + 2
@@ -64,7 +67,7 @@ def cut(pixels: Image, bin_px: int, at_px: complex, half: int) -> tuple[Grid, co
 
 @kernel
 def normalise(window: Grid, patch: Grid) -> None:
-    """Write a window of a patch's size with mean 0 and length 1."""
+    """Write a window of a patch's size into `patch`, scaled to mean 0 and length 1."""
     mean, energy = np.float32(0), np.float32(1e-12)
     for value in window:
         mean += value / np.float32(len(window))
@@ -76,7 +79,10 @@ def normalise(window: Grid, patch: Grid) -> None:
 
 @kernel
 def _correlations(window: Grid, side: int, patch: Grid) -> Grid:
-    """For each place of the patch's top-left cell, indexed like the window. Long flat loops vectorise."""
+    """The patch's correlation for each place of its top-left cell, indexed like the window.
+
+    The loops are long and flat, so that they vectorise.
+    """
     level = window[len(window) // 2]
     for at in range(len(window)):
         window[at] -= level  # or single precision would lose the contrast of 16-bit frames

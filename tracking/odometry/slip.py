@@ -15,10 +15,10 @@ _CREPT_MM, _CREPT_SHARE, _CREEP_MEMORY_MM = 0.5, 0.02, 200.0
 
 
 class StallWatch:
-    """Something that should lie still keeps its place in the picture while the gantry is said to travel."""
+    """Detects a stall: something still keeps its place in the frame while the gantry is said to travel."""
 
     def __init__(self) -> None:
-        self.is_stalled = False  # until the picture is seen to move with the gantry
+        self.is_stalled = False  # until the scene is seen to move with the gantry
         self._last_mm = self._witness_mm = complex(math.nan, math.nan)
         self._travel_mm = self._moving_s = 0.0
         self._way_mm = 0j
@@ -57,10 +57,11 @@ class SlipWatch:
         self._crept_mm = self._crept_way_mm = 0j
 
     def moved(self, seen_mm: complex, travel_mm: float) -> None:
+        """Add one frame's motion: as it was seen (NaN if it was not), and its length by the model."""
         self._seen_mm, self._travel_mm = self._seen_mm + seen_mm / self.gain, self._travel_mm + travel_mm
 
     def rested(self, counted_mm: complex, difference_mm: complex, error_mm: float) -> complex:
-        """How much of the floor's difference from the count is slip, to be kept."""
+        """Judge a move that has ended, and return how much of the floor's difference is slip."""
         way_mm, is_calibrated = counted_mm - self._counted_mm, len(self._ratios) >= _FEWEST_RATIOS
         share = _SLIP_SHARE if is_calibrated else _UNCALIBRATED_SHARE
         is_slip = abs(difference_mm) > _SLIP_MM + share * self._travel_mm + 4 * error_mm

@@ -1,4 +1,4 @@
-"""The part of a picture that the larva covers."""
+"""The part of a frame or crop that the larva covers."""
 
 import cv2
 import numpy as np
@@ -13,9 +13,10 @@ UNSEEN_TAIL_SPREAD = 0.25  # how far an unmeasured tail may stray from straight,
 
 
 def body_mask(shape: tuple[int, ...], midline_px: NDArray[np.float64], mm_per_px: float) -> NDArray[np.uint8]:
-    """1 on the larva. The midline is (x, y) rows: between the eyes, the swim bladder, then the tail.
+    """A mask of this shape that is 1 on the larva.
 
-    Its tail may end in NaN, and is then taken to go straight on.
+    The midline is (x, y) rows: between the eyes, the swim bladder, then the tail. Its tail may end in NaN,
+    and is then taken to go straight on.
     """
     points = midline_px[np.isfinite(midline_px).all(axis=1)]
     steps_px = np.hypot(*np.diff(points, axis=0).T)

@@ -15,9 +15,11 @@ Points = NDArray[np.complex128]
 
 
 class SensorDirt:
+    """Learns, from bout to bout, which spots are dirt on the sensor or lens, and removes them."""
+
     def __init__(self, mm_per_px: float) -> None:
         self._same_px = max(SAME_PLACE_MM / mm_per_px, LEAST_SAME_PLACE_PX)
-        # Where the gantry was, and the pixels of what stood still in the picture.
+        # Where the gantry was, and the pixels of what stood still in the frame.
         self._earlier: deque[tuple[complex, Points]] = deque(maxlen=SURVEYS_REMEMBERED)
 
     def without(self, spots: list[Spots], stage_mm: Points) -> list[Spots]:

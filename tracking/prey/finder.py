@@ -26,11 +26,11 @@ STAGE_ERROR_MM, STAGE_ERROR_S, RESTING_ERROR_MM = 0.02, 0.003, 1e-4
 
 @dataclass(frozen=True, slots=True)
 class View:
-    """A picture and the pose in it. Arena places are complex numbers, x + iy."""
+    """A frame, or a crop of one, and the pose in it. Arena places are complex numbers, x + iy."""
 
     time_s: float
     pixels: NDArray[Any]
-    origin_px: tuple[int, int]  # the picture's top-left pixel in the whole frame
+    origin_px: tuple[int, int]  # of the top-left of `pixels`, in the whole frame
     midline_px: Floats  # in the whole frame: between the eyes, the swim bladder, then along the tail
     head_mm: complex
     heading_deg: float
@@ -41,7 +41,10 @@ class View:
 
 @dataclass(frozen=True, slots=True)
 class FoundObject:
-    """In the last view. Forward and left are the fish's; velocities are over the ground."""
+    """An object near the fish, in the last view.
+
+    Forward and left are the fish's, x and y are the arena's, and velocities are over the ground.
+    """
 
     forward_mm: float
     left_mm: float
@@ -60,6 +63,8 @@ class FoundObject:
 
 @dataclass(frozen=True, slots=True)
 class Survey:
+    """The objects around the fish just before one bout, and how well they could be seen."""
+
     objects: list[FoundObject]  # nearest first
     coverage: float  # the share of the circle that the last view holds
     fish_mm_s: complex  # forward + i left
@@ -68,7 +73,10 @@ class Survey:
 
 
 def choose_samples(times_s: Sequence[float], onset_s: float, fps: float) -> list[int]:
-    """Of frames at these rising times, those nearest to six moments 1/60 s apart that end at the onset."""
+    """The indices of the frames nearest to six moments 1/60 s apart that end at the onset.
+
+    `times_s` must rise. The list is empty if no frame comes shortly before the onset.
+    """
     times = np.asarray(times_s, float)
     before = times[times <= onset_s + 1e-6]
     if not len(before) or onset_s - before[-1] > (SAMPLES - 1) / SAMPLE_HZ + 1 / fps:
@@ -79,7 +87,10 @@ def choose_samples(times_s: Sequence[float], onset_s: float, fps: float) -> list
 
 
 class PreyFinder:
-    """Give it a run's bouts in order: it learns what is dirt on the sensor, and what lies still nearby."""
+    """Finds the objects within `radius_mm` of the head before each bout.
+
+    Give it a run's bouts in order: it learns what is dirt on the sensor, and what lies still nearby.
+    """
 
     def __init__(
         self,
@@ -93,7 +104,7 @@ class PreyFinder:
         self._landmarks = Landmarks(radius_mm)
 
     def survey(self, views: Sequence[View]) -> Survey:
-        """Of one view or more, in order of time."""
+        """Find the objects and their velocities in one view or more, given in order of time."""
         last = views[-1]
         times_s = np.array([view.time_s - last.time_s for view in views])
         moving = np.array([view.stage_moving or view.stage_settling for view in views])
@@ -195,12 +206,12 @@ class PreyFinder:
 
 
 def _head_px(view: View) -> Floats:
-    """In the view's own pixels: the mean of both eyes and the swim bladder."""
+    """The head centre in the view's own pixels: the mean of both eyes and the swim bladder."""
     return np.asarray((2 * view.midline_px[0] + view.midline_px[1]) / 3 - view.origin_px)
 
 
 def _without_creep(stage_mm: Points, moving: Flags) -> Points:
-    """A resting gantry's estimate creeps towards its reports, which is no motion of the camera."""
+    """Remove, in place, the creep of a resting gantry's estimate, which is no motion of the camera."""
     for view in reversed(range(len(moving) - 1)):
         if not (moving[view] or moving[view + 1]) and abs(stage_mm[view] - stage_mm[view + 1]) < 0.1:
             stage_mm[view] = stage_mm[view + 1]

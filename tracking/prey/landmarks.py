@@ -20,15 +20,18 @@ class _Earlier(NamedTuple):
 
 
 class Landmarks:
+    """Remembers where objects lay before the last few bouts, to tell dust from swimmers."""
+
     def __init__(self, radius_mm: float) -> None:
         self._radius_mm = radius_mm
         self._earlier: deque[_Earlier] = deque(maxlen=SURVEYS_REMEMBERED)
 
     def remember(self, centre_mm: complex, places_mm: Points, still: Flags) -> None:
-        """Give it the objects that were not plainly swimming, and which of them plainly lay still."""
+        """Record one survey's objects that were not plainly swimming, and which plainly lay still."""
         self._earlier.append(_Earlier(centre_mm, places_mm, still))
 
     def odds_of_lying_still(self, places_mm: Points) -> Floats:
+        """The prior odds that an object at each arena place lies still, by what was there before."""
         empty, occupied, still = np.zeros((3, len(places_mm)))
         for earlier in self._earlier:
             same = np.abs(places_mm[:, None] - earlier.places_mm) < SAME_PLACE_MM

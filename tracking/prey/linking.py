@@ -18,7 +18,7 @@ def link(
     areas: list[NDArray[np.float64]],
     slips: NDArray[np.bool_],
 ) -> NDArray[np.intp]:
-    """A row for each object and a column for each frame: the index of its spot, or -1.
+    """Link spots across frames. Returns (objects, frames): the index of each one's spot, or -1.
 
     `slips` marks the frames whose places may all be off by one unknown shift.
     """

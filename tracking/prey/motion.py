@@ -27,13 +27,15 @@ class Lines(NamedTuple):
 
 
 class Registration(NamedTuple):
+    """The error in the camera's position in each frame, as fitted from the objects in view."""
+
     shifts_mm: Points  # to take from each frame's places
     error_mm_s: float  # of the velocity that is common to all objects
     anchors: int  # the still objects that it rests on
 
 
 def fit_lines(times_s: Floats, places: Points, error_mm: Floats) -> Lines:
-    """An object seen once has no velocity."""
+    """Fit a constant velocity to each row of `places`, (objects, frames). NaN for one seen only once."""
     seen = np.isfinite(places)
     count = seen.sum(axis=1)
     mean_s, mean_mm = seen @ times_s / count, np.nansum(places, axis=1) / count
@@ -49,8 +51,9 @@ def fit_lines(times_s: Floats, places: Points, error_mm: Floats) -> Lines:
 def register(
     times_s: Floats, places: Points, error_mm: Floats, stage_error_mm: Floats, still_odds: Floats
 ) -> Registration:
-    """`error_mm` is of each object's places, and `stage_error_mm` of each frame's gantry position.
+    """Fit the shift that each frame's objects have in common, from `places`, (objects, frames).
 
+    `error_mm` is of each object's places, and `stage_error_mm` of each frame's gantry position.
     `still_odds` are those of each object lying still, before its velocity is known.
     """
     nothing = np.zeros(len(places), bool)

@@ -1,4 +1,4 @@
-"""Small objects in one picture, darker or brighter than what is around them."""
+"""Small objects in one frame or crop, darker or brighter than what is around them."""
 
 import math
 from typing import Any
@@ -23,7 +23,10 @@ Image = NDArray[Any]
 
 
 def find_spots(pixels: Image, mm_per_px: float, hidden: NDArray[np.uint8] | None = None) -> Spots:
-    """Strongest first. No spot has its peak where `hidden` is 1. Sizes are at half the peak's contrast."""
+    """Find small dark or bright objects, as SPOT records with the strongest first.
+
+    No spot has its peak where `hidden` is 1. Sizes are at half the peak's contrast.
+    """
     cell_px = max(round(CELL_MM / mm_per_px), LEAST_CELL_PX)
     if min(pixels.shape) < 3 * cell_px:
         return np.empty(0, SPOT)
@@ -68,7 +71,7 @@ def _resized(image: Image, shape: tuple[int, ...]) -> Image:
 
 
 def _background(smooth: Image, hidden: NDArray[np.uint8], cell_px: int) -> Image:
-    """A value for each cell. A median keeps the edge of a wall where it is, and leaves small things out."""
+    """The background of each cell, by a median, which keeps a wall's edge and leaves small things out."""
     size = (smooth.shape[1] // cell_px, smooth.shape[0] // cell_px)
     cells = cv2.resize(smooth, size, interpolation=cv2.INTER_AREA)
     clear = (cv2.resize(hidden, size, interpolation=cv2.INTER_NEAREST_EXACT) == 0).astype(np.float32)
