@@ -25,6 +25,8 @@ TURN_DEG = 12.0
 
 
 class BoutLabel(NamedTuple):
+    """A bout's class by the threshold rules, and the side to which it turned."""
+
     bout_class: BoutClass
     side: Side
 

@@ -29,17 +29,20 @@ class Counts(NamedTuple):
     chances: Floats
 
     def share(self, weights: Floats) -> Floats:
-        """Pooled over the units, for each row of `weights`. NaN where there was no chance."""
+        """The shares pooled over the units, for each row of `weights`. NaN where there was no chance."""
         with np.errstate(invalid="ignore"):
             return (weights @ self.hits) / (weights @ self.chances)
 
     def per_unit(self, sizes: Floats) -> "Counts":
-        """Scaled so that a busy animal counts no more than a quiet one."""
+        """The counts over each unit's size, so that a busy animal counts no more than a quiet one."""
         return Counts(self.hits / sizes[:, None], self.chances / sizes[:, None])
 
 
 class Difference(NamedTuple):
-    """Each is (shares,). The interval and tests are NaN unless both groups have two units."""
+    """Two groups' shares, with an interval and tests of their difference. Each is (shares,).
+
+    The interval and tests are NaN unless both groups have two units.
+    """
 
     reference: Floats
     group: Floats
@@ -50,7 +53,10 @@ class Difference(NamedTuple):
 
 
 class _Draws(NamedTuple):
-    """Each is (draws, units). All shares are judged by the same draws, however they are split into jobs."""
+    """The bootstrap and permutation draws, each (draws, units).
+
+    All shares are judged by the same draws, however they are split into jobs.
+    """
 
     group: Floats  # how often each unit is drawn
     reference: Floats
@@ -58,7 +64,10 @@ class _Draws(NamedTuple):
 
 
 def count_usage(labels: Integers, units: Integers, n_labels: int) -> Counts:
-    """Labels and units are numbered from 0. A label of -1 is unknown, and is not counted."""
+    """Count each unit's use of each label, out of its known labels.
+
+    Labels and units are numbered from 0. A label of -1 is unknown, and is not counted.
+    """
     hits = np.zeros((units.max() + 1, n_labels))
     np.add.at(hits, (units[labels >= 0], labels[labels >= 0]), 1)
     return Counts(hits, np.broadcast_to(hits.sum(axis=1, keepdims=True), hits.shape))
@@ -75,7 +84,7 @@ def count_transitions(labels: Integers, sequences: Integers, units: Integers, n_
 def compare_shares(
     counts: Counts, in_group: NDArray[np.bool_], rng: np.random.Generator, map_jobs: Map = one_by_one
 ) -> Difference:
-    """`in_group` marks the units of the group; the others are the reference."""
+    """Compare each share between the units marked `in_group` and the others, the reference."""
     member = in_group.astype(float)
     reference, group = counts.share(1 - member), counts.share(member)
     low, high, p, q = np.full((4, len(group)), np.nan)

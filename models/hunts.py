@@ -12,17 +12,20 @@ _LETTERS = {"j_turn": "j", "pursuit": "p", "abort": "e", "strike": "e"}
 
 
 class HuntStep(NamedTuple):
+    """Where one bout stands in a hunt, as far as is known when it ends."""
+
     state: str  # none, under_way, abort, strike or unknown
     position: int  # within the hunt, from 0; -1 outside one
 
 
 class HuntTracker:
-    """Follows one sequence. A hunt that is under way may yet break off without an outcome."""
+    """Finds hunts in one sequence, a bout at a time. One under way may yet break off with no outcome."""
 
     def __init__(self) -> None:
         self._position = -1
 
     def step(self, bout_class: str) -> HuntStep:
+        """Take the next bout's class, and return that bout's place in a hunt."""
         hunting = self._position >= 0
         if bout_class == "j_turn" or (hunting and bout_class == "pursuit"):
             self._position = 0 if bout_class == "j_turn" else self._position + 1
@@ -42,7 +45,7 @@ class Hunts(NamedTuple):
 
 
 def find_hunts(bout_classes: Iterable[str], starts: Iterable[int] = (0,)) -> Hunts:
-    """`starts` holds the first bout of each sequence. No hunt spans two."""
+    """Find the complete hunts. `starts` holds each sequence's first bout, and no hunt spans two."""
     classes = list(bout_classes)
     letters = "".join(_LETTERS.get(name, "-") for name in classes)
     hunts = Hunts(np.full(len(classes), -1), np.full(len(classes), -1), np.full(len(classes), "", object))

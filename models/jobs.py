@@ -17,4 +17,5 @@ class Map(Protocol):
 
 
 def one_by_one(function: Callable[[Item], Result], items: Sequence[Item], /) -> Iterable[Result]:
+    """The default `Map`, which runs each job in this process as its result is asked for."""
     return map(function, items)

@@ -1,4 +1,4 @@
-"""What labelled frames say: how syllables follow each other, and how well they can be told apart."""
+"""Statistics of labelled frames: how syllables follow each other, and how well they can be told apart."""
 
 import numpy as np
 from scipy.special import entr
@@ -21,7 +21,7 @@ def instances(labels: Integers, starts: Integers) -> tuple[Integers, Integers]:
 
 
 def count_bigrams(labels: Integers, sequences: Integers, states: int) -> Floats:
-    """(from, to), of neighbours within a sequence that are both known."""
+    """Count the pairs of known, neighbouring labels within sequences, as (from, to)."""
     pairs = (np.diff(sequences) == 0) & (labels[:-1] >= 0) & (labels[1:] >= 0)
     codes = labels[:-1][pairs] * states + labels[1:][pairs]
     return np.bincount(codes, minlength=states**2).reshape(states, states).astype(float)
@@ -36,12 +36,15 @@ def entropy_rate_bits(bigrams: Floats) -> float:
 
 
 def mutual_information_bits(bigrams: Floats) -> float:
-    """How much a label tells of the next."""
+    """The mutual information between a label and the next, from counts of bigrams."""
     return entropy_rate_bits(bigrams.sum(axis=0, keepdims=True)) - entropy_rate_bits(bigrams)
 
 
 def cross_likelihoods(model: ArHmm, series: Series, labels: Integers) -> Floats:
-    """[i, j]: the log-likelihood a frame of i's frames under j's dynamics, less that under their own."""
+    """How well each state's dynamics explain each other state's frames, (states, states).
+
+    [i, j] is the mean log-likelihood of i's frames under j's dynamics, less that under their own.
+    """
     rows = np.flatnonzero(series.usable & (labels >= 0))
     totals = np.zeros((model.states, model.states))
     for first in range(0, len(rows), _BLOCK_FRAMES):

@@ -36,6 +36,7 @@ def change_scores(series: Series, fps: float) -> Floats:
 
 
 def find_changepoints(series: Series, fps: float) -> Integers:
+    """The measured frames at which the smoothed change score has a clear peak."""
     scores = change_scores(series, fps)
     known = np.flatnonzero(np.isfinite(scores))
     if not len(known):
@@ -46,6 +47,6 @@ def find_changepoints(series: Series, fps: float) -> Integers:
 
 
 def block_lengths(series: Series, fps: float) -> Integers:
-    """The frames from each changepoint to the next in its sequence."""
+    """The number of frames from each changepoint to the next in its sequence."""
     changepoints = find_changepoints(series, fps)
     return np.diff(changepoints)[np.diff(series.sequences[changepoints]) == 0]

@@ -1,4 +1,4 @@
-"""From pictures or columns to a few whitened principal components, a block of frames at a time."""
+"""From crops or columns to a few whitened principal components, a block of frames at a time."""
 
 from collections.abc import Iterable
 from typing import Any, NamedTuple
@@ -14,21 +14,27 @@ _NO_VARIANCE = 1e-12  # of the first component's
 
 
 class Projection(NamedTuple):
-    """Components are rows @ matrix - offset. A picture is one row of pixels."""
+    """A linear map to whitened principal components: rows @ matrix - offset. A crop is a row of pixels."""
 
     matrix: Floats  # (columns, components)
     offset: Floats  # (components,)
     explained: Floats  # each component's share of the variance
 
     def apply(self, rows: NDArray[Any]) -> Floats:
-        """NaN for a row that was not measured, or is too far off to be a measurement."""
+        """The components of each row or crop, (rows, components).
+
+        They are NaN for a row that was not measured, or is too far off to be a measurement.
+        """
         with np.errstate(invalid="ignore", over="ignore"):
             components = rows.reshape(len(rows), len(self.matrix)) @ self.matrix - self.offset
         return np.where((abs(components) < _FARTHEST).all(axis=1, keepdims=True), components, np.nan)
 
 
 def fit_projection(blocks: Iterable[Floats], components: int) -> Projection:
-    """Rows with a NaN are left out. There are fewer components if the rows vary in fewer directions."""
+    """Fit whitened principal components to blocks of (rows, columns), leaving out rows with a NaN.
+
+    There are fewer components if the rows vary in fewer directions.
+    """
     from scipy.linalg import eigh
 
     count, origin = 0, np.empty(0)
@@ -62,20 +68,23 @@ def fit_projection(blocks: Iterable[Floats], components: int) -> Projection:
 
 
 def fit_picture_projection(blocks: Iterable[Floats], shape: tuple[int, int], components: int) -> Projection:
-    """The components of the pictures' wavelet coefficients. Both linear steps make one matrix."""
+    """Fit principal components to the crops' wavelet coefficients, as one matrix on their pixels."""
     found = fit_projection((wavelet_coefficients(block.reshape(-1, *shape)) for block in blocks), components)
     return found._replace(matrix=_as_pictures(found.matrix.T, shape).reshape(len(found.offset), -1).T)
 
 
 def wavelet_coefficients(pictures: Floats) -> Floats:
-    """(pictures, coefficients) of five levels, without the finest details, which are mostly sensor noise."""
+    """Five levels of each crop's wavelet transform, (crops, coefficients).
+
+    The finest details are left out, since they are mostly sensor noise.
+    """
     smooth, details = _decompose(pictures)
     parts = [smooth, *(part for level in details[:0:-1] for part in level)]
     return np.hstack([part.reshape(len(pictures), -1) for part in parts])
 
 
 def _decompose(pictures: Floats) -> tuple[Floats, list[tuple[Floats, ...]]]:
-    """The coarsest picture, and each level's details from the finest. A crop is surrounded by floor, at 0."""
+    """The coarsest approximation, and each level's details from the finest. Around a crop is floor, 0."""
     import pywt
 
     details = []

@@ -19,27 +19,31 @@ _BLOCK_FRAMES = 20_000
 
 
 class Prior(NamedTuple):
+    """The matrix-normal inverse-Wishart prior that all states' autoregressions share."""
+
     dimensions: int
     relevance: Floats  # the prior variance of the offset's weights, then of each lag's from the oldest
 
     @property
     def degrees(self) -> int:
+        """The inverse Wishart's degrees of freedom: the fewest whole ones that give it a mean."""
         return self.dimensions + 2
 
     @property
     def blocks(self) -> Integers:
-        """Which relevance each regressor has."""
+        """For each regressor, the index of its variance in `relevance`."""
         return np.r_[0, np.repeat(np.arange(1, len(self.relevance)), self.dimensions)]
 
     @property
     def mean(self) -> Floats:
-        """A frame is expected to repeat the one before."""
+        """The weights' prior mean, (dimensions, regressors), by which a frame repeats the one before."""
         mean = np.zeros((self.dimensions, len(self.blocks)))
         if len(self.relevance) > 1:
             mean[:, -self.dimensions :] = np.eye(self.dimensions)
         return mean
 
     def moments(self) -> Floats:
+        """The prior as a (width, width) matrix to be added to a state's moments."""
         rows = np.vstack([np.eye(len(self.blocks)), self.mean])
         moments = rows / self.relevance[self.blocks] @ rows.T
         moments[-self.dimensions :, -self.dimensions :] += NOISE_PRIOR * np.eye(self.dimensions)
@@ -47,7 +51,10 @@ class Prior(NamedTuple):
 
 
 def moments_of(series: Series, labels: Integers, states: int) -> Floats:
-    """(states, width, width). Item [k, 0, 0] counts the frames."""
+    """Each state's sum of outer products of design rows, (states, width, width).
+
+    Item [k, 0, 0] counts the usable frames of state k.
+    """
     rows = np.flatnonzero(series.usable)
     rows = rows[np.argsort(labels[rows].astype(np.int16), kind="stable")]
     edges = np.searchsorted(labels[rows], np.arange(states + 1))
@@ -69,7 +76,7 @@ def _posterior(prior: Prior, moments: Floats) -> tuple[Floats, Floats, Floats, F
 
 
 def draw_dynamics(prior: Prior, moments: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
-    """Each state's weights and covariance, from their posterior."""
+    """Draw each state's weights and noise covariance from their posterior."""
     mean, spread, scale_root, degrees = _posterior(prior, moments)
     size = prior.dimensions
     # Bartlett's factor of a Wishart draw, for all states at once.
@@ -80,12 +87,16 @@ def draw_dynamics(prior: Prior, moments: Floats, rng: np.random.Generator) -> tu
 
 
 def mean_dynamics(prior: Prior, moments: Floats) -> tuple[Floats, Floats]:
+    """The posterior means of each state's weights and noise covariance."""
     mean, _, scale_root, degrees = _posterior(prior, moments)
     return mean, scale_root @ scale_root.mT / (degrees - prior.dimensions - 1)[:, None, None]
 
 
 def draw_relevance(prior: Prior, weights: Floats, covariances: Floats, rng: np.random.Generator) -> Floats:
-    """Given the states in use, which share it. A lag that does not help shrinks towards the prior's mean."""
+    """Draw the prior variances of the offset and each lag, given the dynamics of the states in use.
+
+    The states share them. A lag that does not help shrinks towards the prior's mean.
+    """
     offsets = weights - prior.mean
     squares = (offsets * np.linalg.solve(covariances, offsets)).sum(axis=(0, 1))
     shape = RELEVANCE_PRIOR + np.bincount(prior.blocks) * len(weights) * prior.dimensions / 2

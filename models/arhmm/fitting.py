@@ -35,11 +35,15 @@ SIMPLER_MODELS = {
 
 
 class Checkpoint(NamedTuple):
+    """The state of a fit after a sweep, from which it can be resumed."""
+
     chain: Chain
     scan: Floats  # (kappas tried, 3): kappa, its distance from the changepoints' blocks, and mean frames
 
 
 class Fit(NamedTuple):
+    """A fitted AR-HMM, with its kappa, the scan that chose it, and held-out scores beside simpler models."""
+
     model: ArHmm
     kappa: float
     scan: Floats
@@ -59,9 +63,10 @@ def fit_arhmm(
     progress: Callable[[int, int], None] = lambda done, total: None,
     map_jobs: Map = one_by_one,
 ) -> Fit:
-    """The priors suit whitened values. Without `kappa`, syllables are made to last as `block_lengths` do.
+    """Fit a sticky AR-HMM of at most `states` states by Gibbs sampling.
 
-    With neither, kappa stays mild. A fit that resumes gives the model that it would have given.
+    The priors suit whitened values. Without `kappa`, syllables are made to last as `block_lengths` do. With
+    neither, kappa stays mild. A fit that resumes gives the model that it would have given.
     """
     held = held_out_frames(series)
     if series.usable.sum() < FEWEST_FRAMES or not (series.usable & ~held).any():
@@ -103,7 +108,7 @@ def fit_arhmm(
 
 
 def held_out_frames(series: Series) -> Flags:
-    """Every tenth stretch."""
+    """Mark the frames that are kept for scoring: every tenth stretch."""
     stretch = int(np.clip(len(series) // 50, 4 * series.lags + 4, _HELD_OUT_FRAMES))
     return np.arange(len(series)) // stretch % 10 == min(5, (len(series) - 1) // stretch)
 
@@ -115,7 +120,10 @@ def match_kappa(
     rng: np.random.Generator,
     map_jobs: Map = one_by_one,
 ) -> tuple[Chain, Floats]:
-    """Try each power of ten, and keep the least that fits the blocks' lengths about as well as any."""
+    """Choose the least power of ten for kappa that fits the blocks' lengths about as well as any.
+
+    Returns the chain at that kappa, and the scan as in `Checkpoint`.
+    """
     kappas = [10.0**power for power in range(1, math.ceil(math.log10(len(series))) + 4)]
     jobs = list(zip(kappas, rng.spawn(len(kappas)), strict=True))
     trials, rows = zip(*map_jobs(partial(_try_kappa, series, chain, block_lengths), jobs), strict=True)
@@ -136,6 +144,7 @@ def _try_kappa(
 
 
 def ks_distance(first: Integers, second: Integers) -> float:
+    """The Kolmogorov-Smirnov distance between two samples of non-negative whole numbers."""
     size = max(first.max(), second.max()) + 1
     shares = [np.cumsum(np.bincount(each, minlength=size)) / len(each) for each in (first, second)]
     return float(abs(shares[0] - shares[1]).max())
@@ -149,7 +158,10 @@ def score_simpler_models(
     tick: Callable[[], None],
     map_jobs: Map = one_by_one,
 ) -> dict[str, float]:
-    """All are scored on the same frames. All but the GMM-HMM are the AR-HMM with parts taken away."""
+    """Fit each simpler model, and return its log-likelihood a frame on `testing`, by name.
+
+    All are scored on the same frames. All but the GMM-HMM are the AR-HMM with parts taken away.
+    """
     jobs = list(zip(SIMPLER_MODELS, rng.spawn(len(SIMPLER_MODELS)), strict=True))
     scores: dict[str, float] = {}
     for own, sweeps in map_jobs(partial(_score_simpler, training, testing, states), jobs):
@@ -162,7 +174,7 @@ def score_simpler_models(
 def _score_simpler(
     training: Series, testing: Series, states: int, job: tuple[str, np.random.Generator]
 ) -> tuple[dict[str, float], int]:
-    """Its scores, and the sweeps that count towards the fit's progress."""
+    """Fit one simpler model. Returns its scores, and the sweeps that count towards the fit's progress."""
     name, rng = job
     lagged, several, markov = SIMPLER_MODELS[name]
     seen, unseen = (each if lagged else each.without_lags() for each in (training, testing))
@@ -198,5 +210,5 @@ def _for_groups(model: ArHmm, series: Series) -> ArHmm:
 
 
 def _dice(*keys: int) -> np.random.Generator:
-    """Each sweep has its own, so that a checkpoint need not hold any."""
+    """A random generator seeded by these keys. Each sweep has its own, so a checkpoint need hold none."""
     return np.random.default_rng(keys)

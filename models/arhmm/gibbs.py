@@ -13,7 +13,7 @@ _FRAMES_A_REGRESSOR = 4  # that a state starts with at least; with fewer it woul
 
 
 class Chain(NamedTuple):
-    """All that the next sweep needs."""
+    """The Gibbs sampler's state: all that the next sweep needs."""
 
     labels: Integers
     popularity: Floats
@@ -23,7 +23,7 @@ class Chain(NamedTuple):
 
 
 def start_chain(series: Series, states: int, kappa: float, block: int, rng: np.random.Generator) -> Chain:
-    """Blocks of frames are dealt to the states at random."""
+    """A first state for the sampler, with blocks of `block` frames dealt to the states at random."""
     regressors = 1 + (series.lags + 1) * series.dimensions
     used = int(np.clip(series.usable.sum() // (_FRAMES_A_REGRESSOR * regressors), 1, states))
     labels = np.repeat(rng.permutation(len(series) // block + 1) % used, block)[: len(series)]
@@ -54,6 +54,7 @@ def sweep(series: Series, chain: Chain, rng: np.random.Generator, markov: bool =
 
 
 def draw_labels(model: ArHmm, series: Series, rng: np.random.Generator) -> Integers:
+    """Draw every frame's state, (frames,), from the posterior over paths under this model."""
     labels = np.empty(len(series), np.int64)
     for group, rows, starts in series.batches():
         # Single precision halves the time of a sweep, and its error is far below the sampler's own noise.

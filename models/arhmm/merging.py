@@ -16,7 +16,10 @@ MILD_KAPPA = 50.0
 
 
 def split_states(series: Series, chain: Chain, rng: np.random.Generator) -> Chain:
-    """Give some runs of each state, largest first, to an idle one. Sweeps then draw the two apart, or not."""
+    """Split the largest states, by giving about half the runs of each to an idle state.
+
+    Sweeps then draw the two apart, or not.
+    """
     frames = np.bincount(chain.labels[series.usable], minlength=len(chain.popularity))
     enough = frames >= _enough_frames(series)
     parents, idle = np.argsort(-frames, kind="stable")[: enough.sum()], np.flatnonzero(frames == 0)
@@ -106,7 +109,7 @@ def surprise_of_labels(
 
 
 def _enough_frames(series: Series) -> int:
-    """With fewer, a state's dynamics are mostly its own noise."""
+    """The fewest frames with which a state's dynamics are more than its own noise."""
     return 3 * (series.lags + 1) * series.dimensions
 
 

@@ -17,7 +17,7 @@ _BLOCK_FRAMES = 128  # whose residuals under every state stay in the processor's
 
 @dataclass(frozen=True, eq=False)
 class ArHmm:
-    """In state k, a frame is normal about weights[k] @ (1, the lags from the oldest)."""
+    """An autoregressive HMM: in state k, a frame is normal about weights[k] @ (1, lags from the oldest)."""
 
     weights: Floats  # (states, dimensions, 1 + lags * dimensions)
     covariances: Floats  # (states, dimensions, dimensions)
@@ -26,14 +26,17 @@ class ArHmm:
 
     @property
     def states(self) -> int:
+        """The number of hidden states, or syllables."""
         return len(self.initial)
 
     @property
     def dimensions(self) -> int:
+        """The number of values in each frame."""
         return self.weights.shape[1]
 
     @property
     def lags(self) -> int:
+        """The number of earlier frames that predict each frame."""
         return (self.weights.shape[2] - 1) // self.dimensions
 
     @cached_property
@@ -47,7 +50,10 @@ class ArHmm:
         return np.ascontiguousarray(matrices.transpose(2, 1, 0)).reshape(matrices.shape[2], -1), constants
 
     def log_densities(self, design: NDArray[Any]) -> Floats:
-        """(frames, states), for rows of `Series.design`, worked out in their own precision."""
+        """The log density of each row of `Series.design` in each state, (frames, states).
+
+        It is worked out in the rows' own precision.
+        """
         matrix, constants = self._whitening
         matrix = matrix.astype(design.dtype, copy=False)
         logs = np.empty((len(design), self.states))
@@ -60,19 +66,19 @@ class ArHmm:
     def evidence(
         self, series: Series, rows: slice | Integers = slice(None), dtype: type = np.float64
     ) -> Floats:
-        """As `models.hmm` takes it: 0 for a frame that is not usable."""
+        """These frames' log-likelihoods for `models.hmm`, (frames, states); 0 for one not usable."""
         logs = self.log_densities(series.design(rows, dtype))
         logs[~series.usable[rows]] = 0.0
         return logs
 
     def log_likelihood(self, series: Series) -> float:
-        """Of the usable frames, summed over every path."""
+        """The log-likelihood of the usable frames, summed over every path."""
         return sum(
             float(hmm.forward_filter(*self._problem(series, *batch))[1].sum()) for batch in series.batches()
         )
 
     def path(self, series: Series) -> Integers:
-        """The most likely one, through missing frames too."""
+        """Each frame's state on the most likely path, through missing frames too."""
         return np.concatenate([hmm.viterbi(*self._problem(series, *batch)) for batch in series.batches()])
 
     def decode(self, series: Series) -> tuple[Integers, Floats]:
@@ -93,7 +99,7 @@ class ArHmm:
         return self.initial, self.transitions[group], self.evidence(series, rows), starts
 
     def sample(self, frames: int, rng: np.random.Generator, group: int = 0) -> tuple[Integers, Floats]:
-        """One sequence's states and values. The frames before its first count as 0."""
+        """Draw one sequence's states and values. The frames before its first count as 0."""
         states = hmm.sample_states(self.initial, self.transitions[group], [0, frames], rng)
         roots, lags = np.linalg.cholesky(self.covariances), self.lags
         values = np.zeros((lags + frames, self.dimensions))
@@ -105,7 +111,7 @@ class ArHmm:
 
 
 class ArHmmFilter:
-    """Follows one sequence a frame at a time."""
+    """Infers the AR-HMM's state in one sequence, a frame at a time."""
 
     def __init__(self, model: ArHmm, lag: int, group: int = 0) -> None:
         self._model = model

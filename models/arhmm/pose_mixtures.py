@@ -17,19 +17,24 @@ _BLOCK_FRAMES = 4096
 
 
 class GmmHmm(NamedTuple):
+    """An HMM in which each state emits from a mixture of Gaussian poses."""
+
     poses: ArHmm  # without lags, each state's side by side. Only their densities are used
     log_shares: Floats  # (states, poses)
     initial: Floats
     transitions: Floats  # (groups, states, states)
 
     def log_joints(self, series: Series, rows: Integers) -> Floats:
-        """(frames, states, poses): of the frame and the pose, given the state."""
+        """The log probability of each frame and pose, given the state: (frames, states, poses)."""
         return self.poses.evidence(series, rows).reshape(-1, *self.log_shares.shape) + self.log_shares
 
     def problem(
         self, series: Series, group: int, rows: slice, starts: Integers
     ) -> tuple[Floats, Floats, Floats, Integers]:
-        """As `models.hmm` takes it. A group that was not fitted has the others' mean transitions."""
+        """The arguments for `models.hmm` for one batch: initial, transition, log-likelihoods, starts.
+
+        A group that was not fitted has the others' mean transitions.
+        """
         evidence = []
         for block in _blocks(np.arange(rows.start, rows.stop)):
             logs = np.moveaxis(self.log_joints(series, block), 2, 0).copy()
@@ -39,16 +44,17 @@ class GmmHmm(NamedTuple):
         return self.initial, matrix, np.concatenate(evidence), starts
 
     def log_likelihood(self, series: Series) -> float:
-        """Of the usable frames, summed over every path and pose."""
+        """The log-likelihood of the usable frames, summed over every path and pose."""
         return sum(
             float(hmm.forward_filter(*self.problem(series, *each))[1].sum()) for each in series.batches()
         )
 
 
 def fit_gmm_hmm(series: Series, start: Chain, rng: np.random.Generator) -> GmmHmm:
-    """`series` has no lags, and `start` is a Gaussian HMM of it, whose states each become a mixture.
+    """Fit a GMM-HMM to a series without lags, by making each state of `start` a mixture.
 
-    Labels and poses are drawn in turn with the parameters at their posterior mean.
+    `start` is a Gaussian HMM of that series. Labels and poses are drawn in turn with the parameters at their
+    posterior mean.
     """
     used, labels = np.unique(start.labels, return_inverse=True)
     prior = dynamics.Prior(series.dimensions, start.relevance)

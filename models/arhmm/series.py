@@ -15,7 +15,7 @@ _BATCH_FRAMES = 50_000
 
 
 class Series:
-    """`values` is (frames, dimensions), and a frame with any NaN is missing.
+    """Sequences of frames, each with its lags. `values` is (frames, dimensions); any NaN is a missing frame.
 
     `starts` is each sequence's first frame, then the number of frames. `groups` numbers each sequence's
     group from 0. A frame is `usable` if it and the `lags` before it in its sequence were all measured.
@@ -57,18 +57,18 @@ class Series:
         return len(self.values)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """Pickled as they are, the overlapping windows would be spelt out."""
+        """Pickle the values alone, since the overlapping windows would be spelt out in full."""
         return Series, (self.values, self.lags, self.starts, self.groups), {"usable": self.usable}
 
     def design(self, rows: slice | Integers, dtype: type = np.float64) -> NDArray[Any]:
-        """For each frame: 1, its lags from the oldest, then itself."""
+        """These frames' design rows: 1, the lags from the oldest, then the frame itself."""
         windows = self._windows[rows]
         design: NDArray[Any] = np.empty((len(windows), 1 + windows.shape[1]), dtype)
         design[:, 0], design[:, 1:] = 1.0, windows
         return design
 
     def batches(self) -> Iterator[tuple[int, slice, Integers]]:
-        """Neighbouring sequences of one group, few enough to bound memory: the group, rows and starts."""
+        """Yield (group, rows, starts) for neighbouring sequences of a group, few enough to bound memory."""
         keys = zip(self.groups.tolist(), (self.starts[:-1] // _BATCH_FRAMES).tolist(), strict=True)
         first = 0
         for (group, _), run in itertools.groupby(keys):
@@ -77,14 +77,14 @@ class Series:
             first += len(edges) - 1
 
     def select(self, keep: Flags) -> "Series":
-        """The frames marked. One that is left out ends its sequence."""
+        """A series of the marked frames. One that is left out ends its sequence."""
         rows = np.flatnonzero(keep)
         firsts = np.flatnonzero(np.r_[True, (np.diff(rows) > 1) | (np.diff(self.sequences[rows]) > 0)])
         groups = self.groups[self.sequences[rows[firsts]]]
         return Series(self.values[rows], self.lags, [*firsts, len(rows)], groups)
 
     def without_lags(self) -> "Series":
-        """For a model with no dynamics. The same frames are usable, so that likelihoods compare."""
+        """This series for a model with no dynamics. The same frames are usable, so likelihoods compare."""
         plain = Series(self.values, 0, self.starts, self.groups)
         plain.usable = self.usable
         return plain

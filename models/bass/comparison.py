@@ -25,12 +25,17 @@ MIN_EXPECTED = 1.0  # a motif that the reference never swam is not thereby impos
 
 
 class Group(NamedTuple):
+    """The bouts of one experimental group, and the unit that each belongs to."""
+
     corpus: Corpus
     units: Ints  # of each bout, from 0, at least two: what is resampled as a whole, such as an animal
 
 
 class Comparison(NamedTuple):
-    """A value for each entry of `dictionary`, which has the group's probabilities."""
+    """How often a group uses each entry of `dictionary`, against a reference group.
+
+    Each array has a value for each entry. The dictionary has the group's probabilities.
+    """
 
     dictionary: Dictionary
     copies: Floats
@@ -50,8 +55,9 @@ def compare_groups(
     progress: Progress | None = None,
     map_jobs: Map = one_by_one,
 ) -> Comparison:
-    """As in the paper, each group's own motifs are learnt, and all are counted in both.
+    """Find the motifs that `group` uses more than `reference`.
 
+    As in the paper, each group's own motifs are learnt, and all are counted in both.
     A motif's copies include those inside longer motifs. Otherwise bO would lose its copies to bObb and
     ObOO in just the group that swims it most, and the result would turn on which of those were learnt.
     """

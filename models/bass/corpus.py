@@ -32,7 +32,10 @@ def scaled(likelihoods: Floats) -> tuple[Floats, Floats]:
 
 
 class Corpus:
-    """`likelihoods` is (bouts, letters). `starts` has each sequence's first bout, then their number."""
+    """Sequences of bouts, each bout as its likelihood under every letter.
+
+    `likelihoods` is (bouts, letters). `starts` has each sequence's first bout, then the number of bouts.
+    """
 
     def __init__(self, likelihoods: Floats, starts: Ints | None = None) -> None:
         likelihoods = np.ascontiguousarray(likelihoods, np.float64)
@@ -48,18 +51,18 @@ class Corpus:
         return len(self.likelihoods)
 
     def __getstate__(self) -> dict[str, object]:
-        """The layouts are made again where they are needed, which is quicker than sending them."""
+        """Pickle without the layouts, which are quicker to make again than to send."""
         return {name: value for name, value in vars(self).items() if name not in ("whole", "blocks")}
 
     @cached_property
     def joined(self) -> NDArray[np.bool_]:
-        """Whether each bout continues a sequence, then False."""
+        """Whether each bout continues a sequence, (bouts + 1,), with False at the end."""
         joined = np.ones(len(self) + 1, bool)
         joined[self.starts] = False
         return joined
 
     def select(self, rows: Ints) -> "Corpus":
-        """These bouts, in rising order. One that is left out ends its sequence."""
+        """A corpus of these bouts, given in rising order. One that is left out ends its sequence."""
         joined = self.joined[rows] & (np.diff(rows, prepend=-2) == 1)
         part = Corpus(self.likelihoods[rows], np.append(np.flatnonzero(~joined), len(rows)))
         part.log_scales = self.log_scales[rows]
@@ -67,12 +70,15 @@ class Corpus:
 
     @cached_property
     def whole(self) -> Block:
-        """One lane, with no sequence cut: for exact results."""
+        """The corpus as one block of one lane, with no sequence cut, for exact results."""
         return self._block(0, len(self), 1)
 
     @cached_property
     def blocks(self) -> list[Block]:
-        """Many lanes: for the search. A sequence is cut where a lane ends, about once in 2,000 bouts."""
+        """The corpus as blocks of many lanes, for a fast search.
+
+        A sequence is cut where a lane ends, about once in 2,000 bouts.
+        """
         count = max(1, round(len(self) / (LANES * LANE_BOUTS)))
         edges = np.linspace(0, len(self), count + 1).astype(int)
         lanes = LANES if len(self) >= LANES * MIN_LANE_BOUTS else 1

@@ -36,7 +36,7 @@ class PatternNoise:
 
 @dataclass(frozen=True)
 class Dictionary:
-    """The single letters in their order, then the motifs. Each is an entry, drawn independently."""
+    """The entries from which bouts are drawn, each independently: the letters in order, then the motifs."""
 
     entries: tuple[Motif, ...]
     probabilities: Floats
@@ -44,7 +44,10 @@ class Dictionary:
 
     @classmethod
     def of(cls, letters: int, weights: Mapping[Motif, float], noise: PatternNoise) -> "Dictionary":
-        """From weights in any order and of any sum. A letter that is missing is as good as never drawn."""
+        """Build a dictionary from weights in any order and of any sum.
+
+        A letter that is missing is as good as never drawn.
+        """
         for motif, weight in weights.items():
             if not 0 < len(motif) <= MAX_LENGTH or not all(0 <= letter < letters for letter in motif):
                 raise ValueError(f"a motif must be 1 to {MAX_LENGTH} letters from 0 to {letters - 1}")
@@ -58,38 +61,45 @@ class Dictionary:
 
     @classmethod
     def of_letters(cls, letters: int, noise: PatternNoise) -> "Dictionary":
+        """A dictionary of equally likely single letters, with no motifs."""
         return cls.of(letters, {(letter,): 1.0 for letter in range(letters)}, noise)
 
     @property
     def lengths(self) -> Ints:
+        """The number of letters in each entry."""
         return np.fromiter(map(len, self.entries), np.int64, len(self.entries))
 
     @property
     def letters(self) -> int:
+        """The size of the alphabet."""
         return int(np.sum(self.lengths == 1))
 
     def as_mapping(self) -> dict[Motif, float]:
+        """The probabilities, by entry."""
         return dict(zip(self.entries, self.probabilities.tolist(), strict=True))
 
     def reweighted(self, weights: Floats) -> "Dictionary":
+        """The same entries with probabilities in proportion to `weights`, and no letter at 0."""
         shares, letters = weights / weights.sum(), self.letters
         shares[:letters] = np.maximum(shares[:letters], MIN_LETTER_PROBABILITY)
         return Dictionary(self.entries, shares / shares.sum(), self.noise)
 
     def keeping(self, keep: NDArray[np.bool_]) -> "Dictionary":
-        """The motifs marked, and all the letters."""
+        """A dictionary of the marked motifs and all the letters, with its probabilities renormalised."""
         kept = np.flatnonzero(keep | (self.lengths == 1))
         entries, weights = tuple(self.entries[index] for index in kept), self.probabilities[kept]
         return Dictionary(entries, weights, self.noise).reweighted(weights)
 
     def adding(self, weights: Mapping[Motif, float]) -> "Dictionary":
+        """A dictionary with these motifs too, renormalised. One already in it keeps its own weight."""
         return Dictionary.of(self.letters, {**weights, **self.as_mapping()}, self.noise)
 
 
 class Trie(NamedTuple):
-    """With K letters, nodes below K are single letters, which never mutate, and node K is the root.
+    """The entries as a prefix tree, in arrays indexed by node. Every node comes after its parent.
 
-    Node K + 1 + c is letter c as the start of a motif. Every node comes after its parent.
+    With K letters, nodes below K are single letters, which never mutate, and node K is the root. Node K + 1 +
+    c is letter c as the start of a motif.
     """
 
     parent: Ints
@@ -100,6 +110,7 @@ class Trie(NamedTuple):
 
     @classmethod
     def of(cls, entries: Sequence[Motif], letters: int, noise: PatternNoise) -> "Trie":
+        """Build the trie of these entries, over an alphabet of `letters` letters."""
         nodes = [(letters, letter, 1) for letter in range(letters)]
         nodes = [*nodes, (letters, 0, 0), *nodes]
         children = {(letters, letter): letters + 1 + letter for letter in range(letters)}

@@ -27,7 +27,10 @@ SPARE_NAMES = "suvwxyzcdeghjkmpqrUVWXYZCDEGHJ"
 
 
 def tail_shapes(posture_deg: Floats) -> Floats:
-    """(bouts, SHAPE_SIZE) from (bouts, 10, 22), mirrored to bend left. All NaN where much is missing."""
+    """The outer tail's early angles, mirrored to bend left: (bouts, SHAPE_SIZE) from (bouts, 10, 22).
+
+    A bout is all NaN where much of it is missing.
+    """
     shapes = posture_deg[:, :EARLY_SAMPLES, -OUTER_ANGLES:].reshape(-1, SHAPE_SIZE)
     sides = np.where(np.nansum(shapes, axis=1) < 0, -1.0, 1.0)
     return shapes * np.where(np.isfinite(shapes).mean(axis=1) < MIN_MEASURED, np.nan, sides)[:, None]
@@ -43,7 +46,11 @@ def fit_tail_components(shapes: Floats) -> tuple[Floats, Floats]:
 
 
 def tail_features(posture_deg: Floats, mean: Floats, components: Floats) -> Floats:
-    """(bouts, 4): the outer tail's absolute angle summed over the posture, in degree seconds; then scores."""
+    """Four tail features for each bout, (bouts, 4); NaN where too little was measured.
+
+    The first is the outer tail's absolute angle summed over the posture, in degree seconds. The rest are its
+    scores on the principal components.
+    """
     shapes, angles = tail_shapes(posture_deg), np.abs(posture_deg[:, :, -OUTER_ANGLES:])
     mean_deg = np.nansum(angles, axis=(1, 2)) / np.maximum(np.isfinite(angles).sum(axis=(1, 2)), 1)
     scores = np.nan_to_num(shapes - mean) @ components.T

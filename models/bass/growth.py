@@ -27,6 +27,8 @@ Progress = Callable[[int, int | None], None]
 
 
 class NoiseTrial(NamedTuple):
+    """How well a dictionary that was learnt with this pattern noise explains held-out bouts."""
+
     noise: PatternNoise
     free_energy: float  # per held-out bout, relative to independent letters
 
@@ -34,7 +36,10 @@ class NoiseTrial(NamedTuple):
 def learn_dictionary(
     corpus: Corpus, noise: PatternNoise, seed: int = 0, progress: Progress | None = None, edits: bool = True
 ) -> Dictionary:
-    """Without `edits`, motifs grow only by joining two entries, as in the paper."""
+    """Learn a dictionary of motifs from a corpus, starting from its single letters.
+
+    Without `edits`, motifs grow only by joining two entries, as in the paper.
+    """
     letters = independent_letters(corpus)
     merge = Merger(corpus, letters.probabilities, np.random.default_rng(seed))
     best = fit = fit_probabilities(Dictionary(letters.entries, letters.probabilities, noise), corpus)

@@ -13,6 +13,8 @@ from numba.extending import intrinsic, lower_builtin, models, register_model, ty
 
 
 class Lanes(types.Type):
+    """The numba type of a vector of `count` float64 values."""
+
     def __init__(self, count: int) -> None:
         self.count = count
         super().__init__(f"Lanes({count})")
@@ -36,7 +38,7 @@ def _is_plain(array: Any) -> bool:
 
 @intrinsic
 def load(typing: Any, array: Any, row: Any, width: Any) -> Any:
-    """Rows are counted through all axes but the last."""
+    """In a kernel, read one row of a C-ordered float64 array. Rows count through all axes but the last."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.load(_row_pointer(context, builder, array, values[0], values[1], len(width)), align=8)
@@ -46,6 +48,8 @@ def load(typing: Any, array: Any, row: Any, width: Any) -> Any:
 
 @intrinsic
 def store(typing: Any, array: Any, row: Any, lanes: Any) -> Any:
+    """In a kernel, write a vector to one row of an array, counted as in `load`."""
+
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
         builder.store(
             values[2], _row_pointer(context, builder, array, values[0], values[1], lanes.count), align=8
@@ -56,7 +60,7 @@ def store(typing: Any, array: Any, row: Any, lanes: Any) -> Any:
 
 @intrinsic
 def spread(typing: Any, number: Any, width: Any) -> Any:
-    """One number in every lane."""
+    """In a kernel, make a vector with one number in every lane."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         vector, index = ir.VectorType(ir.DoubleType(), len(width))(None), ir.IntType(32)

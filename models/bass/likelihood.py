@@ -16,19 +16,23 @@ LONGEST_LEAP = 8.0
 
 
 class Tally(NamedTuple):
+    """A corpus's log-likelihood, with its slope in each entry's probability and the squares as in `Sweep`."""
+
     log_likelihood: float  # of the scaled likelihoods
     slopes: Floats
     squares: Floats
 
 
 class Fit(NamedTuple):
+    """A dictionary with fitted probabilities, and each entry's expected copies in the corpus."""
+
     dictionary: Dictionary
     copies: Floats
     log_likelihood: float  # of the scaled likelihoods, in lanes: good for comparing fits to one corpus
 
 
 class Tallier:
-    """Both sweeps over a dictionary's entries, for any probabilities."""
+    """Runs the forward and backward sweeps over a dictionary's entries, for any probabilities."""
 
     def __init__(self, dictionary: Dictionary, probes: Sequence[Motif] = ()) -> None:
         self.forward, self.backward = Sweeper(dictionary, False, probes), Sweeper(dictionary, True)
@@ -54,6 +58,7 @@ def independent_letters(corpus: Corpus) -> Dictionary:
 
 
 def expected_copies(dictionary: Dictionary, corpus: Corpus) -> Floats:
+    """The posterior mean number of times that each entry occurs in the corpus, (entries,)."""
     return Tallier(dictionary)([corpus.whole], dictionary.probabilities).slopes * dictionary.probabilities
 
 
@@ -77,8 +82,9 @@ def prices(dictionary: Dictionary) -> Floats:
 def fit_probabilities(
     dictionary: Dictionary, corpus: Corpus, tolled: bool = False, cycles: int = 60, tolerance: float = 0.003
 ) -> Fit:
-    """EM, with a leap after every two steps (SQUAREM), until no count moves by `tolerance` of its error.
+    """Fit the entries' probabilities by EM, until no count moves by `tolerance` of its error.
 
+    There is a leap after every two steps (SQUAREM).
     If `tolled`, each motif gives up half its price in copies at every step. One that adds less than about
     its price to the log-likelihood, beside all the others, then dies out and is dropped.
     """

@@ -17,7 +17,10 @@ PSEUDOCOUNT = 1e-3
 
 
 class MarkovTest(NamedTuple):
-    """A value for each motif. Windows overlap, and count wherever they lie, so these are not its copies."""
+    """How often each motif occurs, against what a first-order hidden Markov chain would give.
+
+    Windows overlap, and count wherever they lie, so these are not the motif's copies.
+    """
 
     observed: Floats  # windows that spell it, by the posterior probability given the window alone
     expected: Floats
@@ -26,11 +29,12 @@ class MarkovTest(NamedTuple):
 
 
 def neg_log10_p(statistic: Floats) -> Floats:
-    """Of chi-square with one degree of freedom, also where p itself would underflow."""
+    """-log10 p of a chi-square statistic with one degree of freedom, even where p would underflow."""
     return np.abs(log_ndtr(-np.sqrt(statistic)) + np.log(2)) / np.log(10)
 
 
 def markov_test(motifs: Sequence[Motif], corpus: Corpus) -> MarkovTest:
+    """Fit a first-order hidden Markov chain to the letters, and test each motif's count against it."""
     evidence, starts = np.log(corpus.likelihoods), np.unique(corpus.starts)
     shares = np.full(corpus.letters, 1 / corpus.letters)
     transition, before = np.tile(shares, (corpus.letters, 1)), -np.inf

@@ -14,7 +14,10 @@ MAX_LENGTH_GAP = 3  # motifs that differ more in length are never near the thres
 
 
 class Merger:
-    """A letter's bouts are drawn from the corpus by their posterior, so any alphabet will do."""
+    """Merges the motifs of a dictionary whose bouts are too alike to tell apart.
+
+    A letter's bouts are drawn from the corpus by their posterior, so any alphabet will do.
+    """
 
     def __init__(self, corpus: Corpus, letter_shares: Floats, rng: np.random.Generator) -> None:
         rows = corpus.likelihoods[rng.permutation(len(corpus))[:POOL_BOUTS]]
@@ -23,7 +26,10 @@ class Merger:
         self._rng = rng
 
     def divergences(self, dictionary: Dictionary) -> Floats:
-        """Between the bouts that each two entries give, from 0 to 1. Single letters are 1 from all."""
+        """The Jensen-Shannon divergence, 0 to 1, between the bouts of each two entries.
+
+        Single letters are 1 from all.
+        """
         lengths = dictionary.lengths
         halves = np.ones((len(lengths), len(lengths)))
         for entry in np.flatnonzero(lengths > 1):
@@ -39,7 +45,7 @@ class Merger:
         return (halves + halves.T) / 2
 
     def __call__(self, dictionary: Dictionary) -> Dictionary:
-        """Of each cluster, the motif with the most probability around it stays, and takes that."""
+        """Merge each cluster into the motif with the most probability around it, which takes it all."""
         if not dictionary.noise.rate:
             return dictionary
         alike = (self.divergences(dictionary) < MERGE_BELOW) | np.eye(len(dictionary.entries), dtype=bool)
@@ -55,7 +61,7 @@ class Merger:
 def _likelihoods(
     bouts: Floats, edges: Ints, spelling: Ints, lengths: Ints, deleted: float, kept: float, doubled: float
 ) -> Floats:
-    """(motifs, samples). The motifs' letters stand end to end in `spelling`."""
+    """Each sample's likelihood under each motif, (motifs, samples). `spelling` joins their letters."""
     result, reach = np.zeros((len(lengths), len(edges) - 1)), np.zeros(len(bouts) + 1)
     for sample in range(len(edges) - 1):
         first, count, place = edges[sample], edges[sample + 1] - edges[sample], 0

@@ -21,13 +21,18 @@ _ROWS_AT_ONCE = 4096
 
 
 class Mixture(NamedTuple):
+    """A Gaussian mixture over bout features: one component for each letter, and weights for each group."""
+
     means: Floats  # (letters, features)
     covariances: Floats  # (letters, features, features)
     weights: Floats  # (groups, letters)
 
 
 class Densities:
-    """A bout that lacks some features is judged on the rest, which is exact for Gaussians."""
+    """Gives bouts' log densities under each letter's Gaussian.
+
+    A bout that lacks some features is judged on the rest, which is exact for Gaussians.
+    """
 
     def __init__(self, means: Floats, covariances: Floats) -> None:
         self._means, self._covariances = means, covariances
@@ -66,7 +71,10 @@ def _log_densities(features: Floats, means: Floats, whiteners: Floats, log_volum
 def fit_mixture(
     features: Floats, groups: Ints, letters: int, seed: int = 0, map_jobs: Map = one_by_one
 ) -> Mixture:
-    """`groups` numbers each bout's group from 0. Each group counts equally, whatever its size."""
+    """Fit the alphabet to features, (bouts, features), by EM from several starts.
+
+    `groups` numbers each bout's group from 0. Each group counts equally, whatever its size.
+    """
     rng, group_count = np.random.default_rng(seed), int(groups.max()) + 1
     rows = rng.permutation(np.flatnonzero(np.isfinite(features).all(axis=1)))[:MAX_BOUTS]
     if len(rows) < 2 * letters:
@@ -99,7 +107,10 @@ def _spread_out(points: Floats, count: int, rng: np.random.Generator) -> Floats:
 
 
 def _improve(mixture: Mixture, points: Floats, groups: Ints, iterations: int) -> tuple[Mixture, float]:
-    """EM. Log densities and sufficient statistics are linear in the products of the features and 1."""
+    """Run EM, and return the mixture and its score.
+
+    Log densities and sufficient statistics are linear in the products of the features and 1.
+    """
     (means, covariances, weights), size = mixture, points.shape[1]
     padded = np.vstack([points.T, np.ones(len(points))])
     left, right = np.triu_indices(size + 1)

@@ -12,13 +12,15 @@ MAX_WAIT = 200  # bouts
 
 
 class Segment(NamedTuple):
+    """A run of bouts that is one copy of a dictionary entry."""
+
     entry: int
     start: int  # counted from the sequence's first bout
     end: int  # one past its last bout
 
 
 class Belief(NamedTuple):
-    """Given the bouts so far."""
+    """Which entry the newest bout lies in and how far it has come, given the bouts so far."""
 
     probabilities: Floats  # (entries,): that the newest bout lies in each; they sum to 1
     places: Floats  # that it comes from each letter of each entry, end to end
@@ -27,7 +29,7 @@ class Belief(NamedTuple):
 
 
 class MotifFilter:
-    """Follows one sequence.
+    """Infers the motifs of one sequence, a bout at a time.
 
     A segment is final once every cutting that could still win contains it, so the final segments are those of
     the offline form. Only if rival cuttings last for MAX_WAIT bouts is the best one so far imposed.
@@ -42,7 +44,7 @@ class MotifFilter:
         self.bouts = 0
 
     def step(self, likelihoods: Floats) -> Belief:
-        """Take one bout's likelihood under each letter."""
+        """Take one bout's likelihood under each letter, and return the new belief."""
         lexicon, frontier, best = self._lexicon, self._frontier, np.empty((1, 2), np.int64)
         row = scaled(np.asarray(likelihoods, np.float64).reshape(1, lexicon.letters))[0]
         advance(lexicon, frontier, row, np.ones(1, bool), self.bouts, best)
@@ -57,7 +59,7 @@ class MotifFilter:
         return Belief(probabilities, places, progress, final)
 
     def finish(self) -> list[Segment]:
-        """Make all the bouts so far final."""
+        """Make all the bouts so far final, and return the segments that were not yet."""
         self._frontier.lead[:] = -np.inf
         return self._release(self.bouts)
 

@@ -8,7 +8,7 @@ from models.bass.dictionary import Dictionary, Ints
 
 
 class Sample(NamedTuple):
-    """A value for each bout."""
+    """Drawn bouts: for each, its letter, the entry that it came from, and the number of that copy."""
 
     letters: Ints
     entries: Ints
@@ -16,7 +16,7 @@ class Sample(NamedTuple):
 
 
 def spell(dictionary: Dictionary, entries: Ints, rng: np.random.Generator) -> Sample:
-    """An instance of each of these entries, with pattern noise."""
+    """Draw the bouts of one copy of each of these entries, with pattern noise."""
     lengths = dictionary.lengths
     segments = np.repeat(np.arange(len(entries)), lengths[entries])
     shifts = (np.cumsum(lengths)[entries] - np.cumsum(lengths[entries]))[segments]
@@ -30,6 +30,6 @@ def spell(dictionary: Dictionary, entries: Ints, rng: np.random.Generator) -> Sa
 
 
 def sample(dictionary: Dictionary, bouts: int, rng: np.random.Generator) -> Sample:
-    """One sequence, cut off after so many bouts."""
+    """Draw one sequence from the dictionary, cut off after so many bouts."""
     entries = rng.choice(len(dictionary.entries), bouts, p=dictionary.probabilities)
     return Sample(*(values[:bouts] for values in spell(dictionary, entries, rng)))

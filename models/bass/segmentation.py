@@ -34,6 +34,7 @@ class Lexicon(NamedTuple):
 
     @classmethod
     def of(cls, dictionary: Dictionary) -> "Lexicon":
+        """Lay a dictionary out as the arrays that `advance` takes."""
         trie = Trie.of(dictionary.entries, dictionary.letters, dictionary.noise)
         weights, nodes = dictionary.probabilities / trie.visible, []
         for node in trie.ends:
@@ -50,7 +51,7 @@ class Lexicon(NamedTuple):
 
 
 class Frontier(NamedTuple):
-    """All that is kept of the past. The starting point at bout t has slot t modulo their number."""
+    """The state that `advance` keeps of past bouts. A start at bout t has slot t modulo their number."""
 
     nodes: Floats  # (slots, 3, nodes): at the last three bouts
     began: Ints  # (slots,): -1 for none
@@ -62,6 +63,7 @@ class Frontier(NamedTuple):
 
     @classmethod
     def of(cls, lexicon: Lexicon) -> "Frontier":
+        """The frontier before any bout, sized for this lexicon."""
         slots, nodes = 2 * int(lexicon.trie.depth.max()), len(lexicon.through)
         return cls(
             np.zeros((slots, 3, nodes)),
@@ -75,7 +77,7 @@ class Frontier(NamedTuple):
 
 
 class Segmentation(NamedTuple):
-    """A value for each bout."""
+    """For each bout, the entry and the segment that it lies in, and its place and letter there."""
 
     entries: Ints
     segments: Ints  # counted from 0
@@ -84,6 +86,7 @@ class Segmentation(NamedTuple):
 
 
 def segment(dictionary: Dictionary, corpus: Corpus) -> Segmentation:
+    """Cut the corpus into its most likely sequence of dictionary entries."""
     lexicon, count = Lexicon.of(dictionary), len(corpus)
     best = np.empty((count, 2), np.int64)
     advance(lexicon, Frontier.of(lexicon), corpus.likelihoods, corpus.joined, 0, best)
@@ -108,7 +111,10 @@ def advance(
     first: int,
     best: Ints,
 ) -> None:
-    """Take bouts numbered from `first`. `best` gets the start and entry of the best sment up to each."""
+    """Move the frontier over more bouts, which are numbered from `first`.
+
+    `best`, (bouts, 2), gets the start and entry of the best segment that ends at each.
+    """
     trie, letters, weights, through, deleted, kept, doubled, _, _ = lexicon
     nodes, began, lead, masses, emitting, previous, ratio = frontier
     parent, letter, depth, ends, _ = trie

@@ -17,7 +17,10 @@ from models.bass.lanes import load, spread, store
 
 
 class Sweep(NamedTuple):
-    """Z(t) is the likelihood of the bouts swept up to t, given that an entry ends there."""
+    """The results of one pass along a block of bouts.
+
+    Z(t) is the likelihood of the bouts swept up to t, given that an entry ends there.
+    """
 
     ratios: Floats  # (steps, lanes): Z(t) / Z(t - 1)
     # The next four need the ratios of the opposite sweep.
@@ -29,7 +32,10 @@ class Sweep(NamedTuple):
 
 
 class Sweeper:
-    """Sweeps one way. `probes` are motifs of probability 0, which follow the entries in the results."""
+    """Runs the forward or the backward pass of a dictionary over blocks of bouts.
+
+    `probes` are motifs of probability 0, which follow the entries in the results.
+    """
 
     def __init__(self, dictionary: Dictionary, backwards: bool, probes: Sequence[Motif] = ()) -> None:
         motifs = [motif[::-1] if backwards else motif for motif in (*dictionary.entries, *probes)]
@@ -71,7 +77,7 @@ class Sweeper:
 
 
 def _aligned_zeros(rows: int, lanes: int) -> Floats:
-    """Starting on a cache line, so that no vector straddles two."""
+    """Zeros, (rows, lanes), that start on a cache line, so that no vector straddles two."""
     spare = np.zeros(rows * lanes + 8)
     first = -spare.ctypes.data % 64 // 8
     return spare[first : first + rows * lanes].reshape(rows, lanes)

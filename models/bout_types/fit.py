@@ -25,6 +25,8 @@ REACH = 1.5  # times the distance from its centre that holds 99% of a cluster
 
 
 class BoutTypeFit(NamedTuple):
+    """Fitted bout types, with how many bouts went into them and how well the classifier agrees."""
+
     model: BoutTypes
     usable: int  # bouts with enough of their posture
     embedded: int
@@ -42,10 +44,10 @@ def fit_bout_types(
     on_step: Callable[[int, int], None] = lambda done, total: None,
     map_jobs: Map = one_by_one,
 ) -> BoutTypeFit:
-    """Takes (bouts, 10, 22) and (bouts,), with NaN for what was not measured.
+    """Find classes of bouts by t-SNE and watershed, train a classifier on them, and split them into types.
 
-    With `classes`, the density alone divides the map, into at most that many. Each type keeps its medians
-    of `kinematics`.
+    It takes (bouts, 10, 22) and (bouts,), with NaN for what was not measured. With `classes`, the density
+    alone divides the map, into at most that many. Each type keeps its medians of `kinematics`.
     """
     if embedded < MIN_BOUTS or not (classes is None or 1 <= classes <= MAX_CLASSES):
         raise ValueError(f"Embed at least {MIN_BOUTS} bouts, and ask for 1 to {MAX_CLASSES} classes.")
@@ -130,7 +132,7 @@ def _votes(rules: list[BoutClass], groups: Integers) -> list[tuple[BoutClass, fl
 
 
 def _names(votes: list[tuple[BoutClass, float]]) -> list[str]:
-    """Letters tell classes apart, because numbers are for their types."""
+    """A name for each class. Letters tell like classes apart, because numbers are for their types."""
     names, seen = [], Counter[str]()
     for role, _ in votes:
         letter = ascii_lowercase[seen[role]]

@@ -30,6 +30,8 @@ Span = tuple[float, float | None]  # from, and up to but not including; None has
 
 
 class BoutType(msgspec.Struct, frozen=True):
+    """The part of a cluster within a range of turn and of tail change, and what its bouts are like."""
+
     turn_deg: Span
     tail_change_deg: Span
     bouts: Annotated[int, Meta(ge=0)]
@@ -59,9 +61,11 @@ class Network(msgspec.Struct, frozen=True, dict=True):
 
     @cached_property
     def arrays(self) -> list[Floats]:
+        """The four fields as arrays, in their order."""
         return [np.array(numbers, float) for numbers in msgspec.structs.astuple(self)]
 
     def probabilities(self, vectors: Floats) -> Floats:
+        """Each cluster's probability, (bouts, clusters), for posture vectors, (bouts, 220)."""
         hidden_weights, hidden_biases, output_weights, output_biases = self.arrays
         scores = np.maximum(vectors @ hidden_weights + hidden_biases, 0) @ output_weights + output_biases
         odds = np.exp(scores - scores.max(axis=1, keepdims=True))
@@ -77,7 +81,7 @@ class BoutMap(msgspec.Struct, frozen=True):
 
 
 class Classified(NamedTuple):
-    """Numbers are -1, and probabilities NaN, where that is unknown."""
+    """Each bout's class, type and side, with their probabilities; -1 or NaN where unknown."""
 
     bout_class: Integers  # in `class_names`
     bout_type: Integers  # in `type_names`
@@ -89,6 +93,8 @@ class Classified(NamedTuple):
 
 
 class BoutTypes(msgspec.Struct, frozen=True, dict=True):
+    """A fitted model of bout classes and types, which labels new bouts."""
+
     uses_eyes: bool
     uses_heading: bool  # otherwise the tail's bend stands in for the turn
     clusters: list[Cluster]
@@ -112,15 +118,17 @@ class BoutTypes(msgspec.Struct, frozen=True, dict=True):
 
     @cached_property
     def class_names(self) -> list[str]:
+        """The clusters' names in order, each once."""
         return list(dict.fromkeys(cluster.name for cluster in self.clusters))
 
     @cached_property
     def types(self) -> list[tuple[Cluster, BoutType]]:
+        """Every type with its cluster, in the order of `type_names`."""
         return [(cluster, each) for cluster in self.clusters for each in cluster.types]
 
     @cached_property
     def type_names(self) -> list[str]:
-        """Without their sides. In a merged class, the larger cluster's types come first."""
+        """Each type's name, without a side. In a merged class, the larger cluster's types come first."""
         totals = Counter(cluster.name for cluster, _ in self.types)
         numbers = {cluster.name: cluster.first_number for cluster in reversed(self.clusters)}
         names = []
@@ -130,7 +138,7 @@ class BoutTypes(msgspec.Struct, frozen=True, dict=True):
         return names
 
     def classify(self, posture_deg: Floats, dheading_deg: Floats) -> Classified:
-        """Takes (bouts, 10, 22) and (bouts,), with NaN for what was not measured."""
+        """Label bouts from postures, (bouts, 10, 22), and turns, (bouts,); NaN where not measured."""
         parts = [
             self._classify(
                 posture_deg[first : first + CHUNK_BOUTS], dheading_deg[first : first + CHUNK_BOUTS]
@@ -140,7 +148,10 @@ class BoutTypes(msgspec.Struct, frozen=True, dict=True):
         return parts[0] if len(parts) == 1 else Classified(*map(np.concatenate, zip(*parts, strict=True)))
 
     def renamed(self, names: Mapping[str, str]) -> Self:
-        """A class keeps its role in hunts, unless it is given the name of another of the paper's classes."""
+        """A copy with classes renamed, from old name to new. Classes given one name are merged.
+
+        A class keeps its role in hunts, unless it is given the name of another of the paper's classes.
+        """
         if strangers := [name for name in names if name not in self.class_names]:
             raise ValueError(f"there is no class {strangers[0]!r}, only {', '.join(self.class_names)}")
         clusters = []
@@ -211,8 +222,10 @@ class BoutTypes(msgspec.Struct, frozen=True, dict=True):
 
 
 def usable(bouts: LeftwardBouts, uses_eyes: bool) -> Marks:
+    """Mark the bouts with enough of their tail measured, and of their eyes if the model uses them."""
     return bouts.has_tail & bouts.has_eyes if uses_eyes else bouts.has_tail
 
 
 def turn_deg(bouts: LeftwardBouts, dheading_deg: Floats, uses_heading: bool) -> Floats:
+    """The unsigned size of each bout's turn: its change of heading, or else its tail's bend."""
     return np.abs(dheading_deg) if uses_heading else bouts.bend_deg

@@ -38,6 +38,7 @@ def subdivide(role: str, turn_deg: Floats, tail_change_deg: Floats) -> tuple[int
 
 
 def within(values: Floats, span: Span) -> Marks:
+    """Mark the values from the span's start up to, but not including, its end. (0, None) takes NaN too."""
     low, high = span
     if high is None:
         return values >= low if low else np.ones(len(values), bool)
@@ -45,7 +46,7 @@ def within(values: Floats, span: Span) -> Marks:
 
 
 def _equal_spans(values: Floats, parts: int, start: float) -> list[Span]:
-    """Fewer than `parts`, where the values are too few or too alike."""
+    """Spans with equal shares of the values; fewer than `parts` where they are too few or too alike."""
     parts = min(parts, len(values) // MIN_TYPE_BOUTS)
     if parts < 2:
         return [(start, None)]
@@ -55,7 +56,10 @@ def _equal_spans(values: Floats, parts: int, start: float) -> list[Span]:
 
 
 def _quiet_limit_deg(tail_change_deg: Floats) -> float:
-    """The paper's e0 lies under the valley between two modes. Without one, it is the quietest few."""
+    """The tail change below which a bout is the paper's e0: the valley between two modes.
+
+    Without such a valley, e0 is the quietest few.
+    """
     if len(tail_change_deg) < 10 * MIN_TYPE_BOUTS:
         return 0.0
     least, most = np.quantile(tail_change_deg, [QUIET_SHARE, MAX_QUIET_SHARE])

@@ -22,7 +22,7 @@ DECIMALS = 7
 def train(
     vectors: Floats, clusters: Integers, seed: int, map_jobs: Map = one_by_one
 ) -> tuple[Network, float]:
-    """The network, and how often it agrees with the map on bouts that it was not taught."""
+    """Train the classifier. Returns it, and how often it agrees with the map on held-out bouts."""
     count = clusters.max() + 1
     if count == 1:
         return Network([[0.0]] * VECTOR_SIZE, [0.0], [[0.0]], [0.0]), 1.0

@@ -18,6 +18,8 @@ _UNITS = np.array([1.0, 1.0, *[np.pi / 180] * (ANGLES - 2)])
 
 
 class LeftwardBouts(NamedTuple):
+    """Bouts' postures, with the rightward ones mirrored, and the sizes that types are split by."""
+
     posture_deg: Floats  # (bouts, 10, 22), with holes filled; 0 throughout where too little was measured
     rightward: Marks  # whether it was mirrored
     has_tail: Marks
@@ -26,6 +28,7 @@ class LeftwardBouts(NamedTuple):
     tail_change_deg: Floats  # the paper's |Δtail-shape|, for one angle and one sample
 
     def vectors(self, with_eyes: bool) -> Floats:
+        """The postures as (bouts, 220): the tail in radians, and the eyes in degrees or else 0."""
         units = _UNITS if with_eyes else _UNITS * (np.arange(ANGLES) >= 2)
         return (self.posture_deg * units).reshape(-1, VECTOR_SIZE)
 
@@ -36,7 +39,10 @@ def mirror(posture_deg: Floats) -> Floats:
 
 
 def to_leftward(posture_deg: Floats, dheading_deg: Floats) -> LeftwardBouts:
-    """`posture_deg` is (bouts, 10, 22): the left eye, the right eye and 20 tail angles. Any may be NaN."""
+    """Fill the holes in bouts' postures, and mirror those that turn right.
+
+    `posture_deg` is (bouts, 10, 22): the left eye, the right eye and 20 tail angles. Any may be NaN.
+    """
     posture = np.array(posture_deg, np.float64)
     if posture.shape != (len(dheading_deg), SAMPLES, ANGLES):
         raise ValueError(f"Each turn needs a posture of 10 samples of 22 angles, not {posture.shape} in all.")
@@ -59,7 +65,7 @@ def to_leftward(posture_deg: Floats, dheading_deg: Floats) -> LeftwardBouts:
 
 
 def _fill(posture: Floats) -> tuple[Floats, Marks, Marks]:
-    """A cut tail goes on straight, and a lost sample lies between its neighbours."""
+    """Fill missing angles: a cut tail goes on straight, and a lost sample lies between its neighbours."""
     posture = np.where(np.abs(posture) <= 360, posture, np.nan)
     tail_seen = np.isfinite(posture[:, :, 2:]).sum(axis=2) >= MIN_TAIL_ANGLES
     has_tail = tail_seen.sum(axis=1) >= MIN_SAMPLES

@@ -20,6 +20,8 @@ MIN_CLASS_SHARE = 0.002
 
 
 class Basins(NamedTuple):
+    """The embedded bouts, their density on a grid, and the watershed basin of each cell and each bout."""
+
     points: Floats  # (bouts, 2), in cells of the grid
     density: Floats  # (GRID, GRID)
     grid: Integers  # each cell's basin; -1 far from any bout
@@ -27,6 +29,7 @@ class Basins(NamedTuple):
 
 
 def embed(vectors: Floats, seed: int, on_step: Callable[[int, int], None]) -> Floats:
+    """Embed the vectors in a plane by t-SNE, as (bouts, 2). `on_step` gets the steps done and in all."""
     done = 0
 
     def report(*_: object) -> None:
@@ -50,7 +53,7 @@ def embed(vectors: Floats, seed: int, on_step: Callable[[int, int], None]) -> Fl
 
 
 def find_basins(embedding: Floats) -> Basins:
-    """One basin for each peak of the blurred density. There are more of them than classes."""
+    """Divide the embedding into one basin for each peak of its blurred density: more than the classes."""
     centred = embedding - (embedding.min(axis=0) + embedding.max(axis=0)) / 2
     points = GRID * (0.5 + 0.45 * centred / np.abs(centred).max())
     cells = tuple(points.astype(int).T)

@@ -181,6 +181,10 @@ def filter_logs(
     log_filtered: Floats,
     totals: Floats,
 ) -> None:
+    """The forward pass in logarithms, for any transitions.
+
+    It fills `log_filtered`, and adds each sequence's log-likelihood to `totals`.
+    """
     size = len(log_initial)
     now, ahead = np.empty(size), np.empty(size)
     for sequence in range(len(starts) - 1):
@@ -242,7 +246,10 @@ def best_path(
     scores: Floats,
     states: Integers,
 ) -> None:
-    """Keeps scores and not pointers, so that the inner loop is a plain maximum, which vectorises."""
+    """Fill `states` with each sequence's Viterbi path.
+
+    It keeps scores and not pointers, so that the inner loop is a plain maximum, which vectorises.
+    """
     size = len(log_initial)
     ahead = np.empty(size)
     for sequence in range(len(starts) - 1):
@@ -282,6 +289,7 @@ def _draw(weights: Floats, uniform: float) -> int:
 def draw_forwards(
     initial: Floats, transition: Floats, starts: Integers, uniforms: Floats, states: Integers
 ) -> None:
+    """Fill `states` with paths drawn from the chain alone, using one of `uniforms` for each row."""
     for sequence in range(len(starts) - 1):
         for row in range(starts[sequence], starts[sequence + 1]):
             weights = initial if row == starts[sequence] else transition[states[row - 1]]
@@ -292,7 +300,10 @@ def draw_forwards(
 def draw_backwards(
     log_arrivals: Floats, log_filtered: Floats, starts: Integers, uniforms: Floats, states: Integers
 ) -> None:
-    """`log_arrivals` is the log transition matrix with rows the to-state."""
+    """Fill `states` with paths drawn from the posterior, given what `filter_logs` gave.
+
+    `log_arrivals` is the log transition matrix with rows the to-state.
+    """
     size = len(log_arrivals)
     weights, no_future = np.empty(size), np.zeros(size)
     for sequence in range(len(starts) - 1):
@@ -308,7 +319,7 @@ def draw_backwards(
 def draw_backwards_scaled(
     arrivals: Floats, filtered: Floats, starts: Integers, uniforms: Floats, states: Integers
 ) -> None:
-    """As `draw_backwards`, from what `filter_scaled` gave."""
+    """Fill `states` with paths drawn from the posterior, given what `filter_scaled` gave."""
     weights = np.empty(len(arrivals))
     for sequence in range(len(starts) - 1):
         last = starts[sequence + 1] - 1

@@ -14,6 +14,8 @@ _MOST_UNROLLED = 4  # states; each number up to this is compiled on its own
 
 
 class Smoothed(NamedTuple):
+    """The result of the forward-backward algorithm: posteriors, expected counts and log-likelihoods."""
+
     posterior: Floats  # (rows, states): P(state | its whole sequence)
     transition_counts: Floats  # (states, states): expected, summed over the sequences
     initial_counts: Floats  # (states,): the expected number of sequences that begin in each
@@ -104,7 +106,7 @@ def _filter_logs(
 def _checked(
     initial: ArrayLike, transition: ArrayLike, log_likelihoods: ArrayLike, starts: ArrayLike | None
 ) -> tuple[Floats, Floats, Floats, Integers]:
-    """The kernels check no bounds, and are compiled for one kind of array."""
+    """Check and convert the arguments, since the kernels check no bounds and take one kind of array."""
     initial, transition = _checked_chain(initial, transition)
     evidence = np.require(log_likelihoods, np.float64, ["C", "W"])
     if evidence.ndim != 2 or evidence.shape[1] != len(initial):

@@ -9,6 +9,7 @@ Floats = NDArray[np.float64]
 
 
 def log_of(probabilities: Floats) -> Floats:
+    """The natural logarithm, with -inf for 0 and no warning."""
     with np.errstate(divide="ignore"):
         return np.log(probabilities)
 
@@ -60,5 +61,5 @@ class FixedLagSmoother:
 
 
 def _finite(logs: Floats) -> Floats:
-    """Safe to subtract: -inf less -inf would be NaN."""
+    """The logs with 0 for -inf, so that they are safe to subtract: -inf less -inf would be NaN."""
     return np.where(logs > -np.inf, logs, 0.0)

@@ -23,6 +23,8 @@ _STICKY = np.full((3, 3), 0.05) + 0.85 * np.eye(3)
 
 
 class NeuralFit(NamedTuple):
+    """A fitted neural HMM, its log-likelihood for each measured frame, and whether it converged."""
+
     model: NeuralHmm
     loglik_per_frame: float
     converged: bool
@@ -36,7 +38,7 @@ def fit_neural_hmm(
     progress: Callable[[int, int], None] = lambda done, total: None,
     map_jobs: Map = one_by_one,
 ) -> NeuralFit:
-    """The most likely model, with its states in order. `seed` draws the starting points."""
+    """Fit the most likely model, with its states in order. `seed` draws the starting points."""
     left, frames = np.asarray(is_left, bool), int(raster.seen.sum())
     if left.all() or not left.any():
         raise ValueError("it needs neurons on both sides, to tell left from right")
@@ -56,7 +58,7 @@ def fit_neural_hmm(
 
 
 def baum_welch_step(model: NeuralHmm, raster: Raster, starts: ArrayLike | None) -> tuple[NeuralHmm, float]:
-    """A better model, and the log-likelihood of the one given."""
+    """One EM step. Returns a better model, and the log-likelihood of the one given."""
     smoothed = model.smooth(raster, starts)
     counts = smoothed.transition_counts + _RAREST_COUNT
     better = NeuralHmm(counts / counts.sum(axis=1, keepdims=True), _firing(raster, smoothed.posterior))

@@ -32,7 +32,7 @@ class Raster:
         return active, weights.T @ self.measured
 
     def mean_activity(self, neurons: ArrayLike) -> Floats:
-        """In each frame, of the neurons marked True. It is 0 where none of them was measured."""
+        """Each frame's mean activity of the neurons marked True; 0 where none of them was measured."""
         chosen = np.asarray(neurons, np.float64)
         measured = chosen.sum() if self.measured is None else self.measured @ chosen
         return self.active @ chosen / np.maximum(measured, 1)
@@ -40,7 +40,7 @@ class Raster:
 
 @dataclass(frozen=True)
 class NeuralHmm:
-    """In each state, every neuron is active with a chance of its own, whatever the others do."""
+    """A three-state HMM in which each neuron is active independently, with its own chance in each state."""
 
     transition: Floats  # (3, 3), from one frame to the next; rows are the from-state
     firing: Floats  # (3, neurons)
@@ -53,20 +53,22 @@ class NeuralHmm:
             raise ValueError("A neural model needs a chance between 0 and 1 for each state and neuron")
 
     def log_likelihoods(self, raster: Raster) -> Floats:
-        """(frames, 3). A neuron that was not measured favours no state."""
+        """Each frame's log-likelihood in each state, (frames, 3). An unmeasured neuron favours none."""
         silent = np.log1p(-self.firing)
         all_silent = silent.sum(axis=1) if raster.measured is None else raster.measured @ silent.T
         return raster.active @ (np.log(self.firing) - silent).T + all_silent
 
     def smooth(self, raster: Raster, starts: ArrayLike | None = None) -> "hmm.Smoothed":
+        """Each state's probability given the whole sequence, and each sequence's log-likelihood."""
         evidence = self.log_likelihoods(raster)
         return hmm.forward_backward(ANY_STATE, self.transition, evidence, starts, overwrite=True)
 
     def viterbi(self, raster: Raster, starts: ArrayLike | None = None) -> Integers:
+        """Each frame's state on the most likely path."""
         return hmm.viterbi(ANY_STATE, self.transition, self.log_likelihoods(raster), starts)
 
     def after(self, frames: int) -> Floats:
-        """The transitions across that many frames."""
+        """The (3, 3) transition matrix across this many frames."""
         moves = np.linalg.matrix_power(self.transition, frames)
         return moves / moves.sum(axis=1, keepdims=True)
 
@@ -80,13 +82,13 @@ class NeuralHmm:
         return self.firing[:, left].mean(axis=1) - self.firing[:, ~left].mean(axis=1)
 
     def ordered(self, is_left: ArrayLike) -> "NeuralHmm":
-        """With its states named: left leans most to the left neurons, and right least."""
+        """The model with its states as forward, left, right: left leans most to the left neurons."""
         right, forward, left = np.argsort(self.laterality(is_left), kind="stable")
         order = [forward, left, right]
         return NeuralHmm(self.transition[np.ix_(order, order)], self.firing[order])
 
     def sample(self, frames: int, rng: np.random.Generator) -> tuple[Integers, np.ndarray]:
-        """States, and a raster of booleans."""
+        """Draw states, (frames,), and a raster of booleans, (frames, neurons)."""
         states = hmm.sample_states(self.stationary(), self.transition, [0, frames], rng)
         chances = self.firing.astype(np.float32)[states]
         return states, rng.random(chances.shape, np.float32) < chances

@@ -18,7 +18,7 @@ _USUAL_INTERVAL_S = 1.0
 
 
 def dwells_s(states: Integers, times_s: Floats, starts: Integers) -> Floats:
-    """From the first row of each run of one state to the first of the next, within a sequence.
+    """The time from the first row of each run of one state to the first of the next, within a sequence.
 
     The paper stops at the run's last row, which gives no length at all to most runs of bouts.
     """
@@ -44,7 +44,7 @@ def frames_in(behaviour_s: Floats | float, fps: float, factor: float) -> Integer
 
 
 def rescaled_transition(model: NeuralHmm, fps: float, factor: float) -> Floats:
-    """Across a second of behaviour, which is about one bout."""
+    """The (3, 3) transition matrix across a second of behaviour, which is about one bout."""
     return model.after(int(frames_in(_USUAL_INTERVAL_S, fps, factor)))
 
 
@@ -58,7 +58,10 @@ def sample_swim(
     distance_mm: ByState | None = None,
     interval_s: ByState | None = None,
 ) -> tuple[Integers, dict[str, Floats]]:
-    """As `models.turn_hmm.sampling.sample_trajectory`, with each bout in the circuit's state at its onset."""
+    """Draw a sequence of bouts, each in the circuit's state at its onset.
+
+    It returns states and columns as `models.turn_hmm.sampling.sample_trajectory` does.
+    """
     # What would follow each bout is drawn for all three states, so that only a look-up is sequential.
     waits_s, following = np.full((3, bouts), _USUAL_INTERVAL_S), np.empty((3, bouts), np.int8)
     for state in range(3):

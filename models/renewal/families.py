@@ -19,13 +19,14 @@ _UNDERFLOW = 1e-250
 
 
 def softmax(activations: Floats) -> Floats:
+    """Each type's probability, (types, bouts), from activations of that shape."""
     chances = np.exp(activations - activations.max(axis=0))
     chances /= chances.sum(axis=0)
     return chances
 
 
 def log_likelihoods(family: Family, activations: Floats, outcomes: Floats) -> Floats:
-    """Of each bout's count of frames, or of its type's number."""
+    """The log-likelihood of each bout's outcome: its count of frames, or its type's number."""
     if family == "softmax":
         shifted = activations - activations.max(axis=0)
         return shifted[_cells(outcomes)] - np.log(np.exp(shifted).sum(axis=0))
@@ -58,7 +59,7 @@ def score(family: Family, activations: Floats, outcomes: Floats) -> tuple[float,
 
 
 def curvature(family: Family, activations: Floats, outcomes: Floats, concave: bool) -> tuple[Floats, Floats]:
-    """(d, v), where diag(d) - v v' is minus each bout's Hessian by its activations.
+    """Minus each bout's Hessian by its activations, as (d, v) for diag(d) - v v'.
 
     The negative binomial's need not be positive away from the mode. `concave` gives a stand-in that is.
     """
@@ -95,12 +96,13 @@ def log_survival(family: IntervalFamily, activations: Floats, counts: Floats) ->
 
 
 def draw_counts(family: IntervalFamily, activations: Floats, rng: np.random.Generator) -> Floats:
+    """Draw each bout's interval, as a count of frames."""
     mean, size = _parameters(family, activations)
     return np.asarray(rng.poisson(mean if family == "poisson" else rng.gamma(size, mean / size)), np.float64)
 
 
 def _parameters(family: Family, activations: Floats) -> tuple[Floats, Floats]:
-    """A geometric is a negative binomial of size 1."""
+    """The mean and the size of each bout's count. A geometric is a negative binomial of size 1."""
     values = np.exp(activations.clip(-_LARGEST_LOG, _LARGEST_LOG))
     return values[0], values[1] if family == "negative-binomial" else np.ones(1)
 
@@ -111,7 +113,7 @@ def _by_size(mean: Floats, size: Floats, counts: Floats) -> Floats:
 
 
 def _trigamma(x: Floats) -> Floats:
-    """To nine digits. scipy's, by the zeta function, would take most of a fit's time."""
+    """The trigamma function, to nine digits. scipy's, by the zeta function, would dominate a fit's time."""
     first_terms = sum(1 / np.square(x + step) for step in range(6))
     r = 1 / (x + 6)
     r2 = r * r

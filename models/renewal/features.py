@@ -41,13 +41,17 @@ _KNOTS = 101
 
 
 class Bias(msgspec.Struct, frozen=True, tag="bias"):
+    """The constant feature, whose weights are a GLM's intercepts."""
+
     name: str = "bias"
 
     @property
     def width(self) -> int:
+        """The number of rows in its encoding: 1."""
         return 1
 
     def encode(self, history: History) -> Floats:
+        """Ones, (1, bouts)."""
         return np.ones((1, len(history)))
 
     def mirror(self, type_mirror: Integers) -> Integers:
@@ -56,7 +60,7 @@ class Bias(msgspec.Struct, frozen=True, tag="bias"):
 
 
 class OneHot(msgspec.Struct, frozen=True, tag="one-hot"):
-    """An earlier bout's type."""
+    """The type of the last bout or of the one before, with a row for each type."""
 
     name: str
     width: int
@@ -66,10 +70,12 @@ class OneHot(msgspec.Struct, frozen=True, tag="one-hot"):
             raise ValueError(f"There is no feature {self.name}")
 
     def encode(self, history: History) -> Floats:
+        """1 in the row of the earlier bout's type, (types, bouts); all 0 where that is unknown."""
         types = history.types_before[TYPE_FEATURES.index(self.name)]
         return (types == np.arange(self.width)[:, None]).astype(np.float64)
 
     def mirror(self, type_mirror: Integers) -> Integers:
+        """Where each row goes when left and right are swapped: to its type's mirror image."""
         return type_mirror
 
 
@@ -87,7 +93,7 @@ class Basis(msgspec.Struct, frozen=True, tag="basis"):
 
     @classmethod
     def of(cls, name: str, history: History, size: int) -> "Basis | None":
-        """None if the number never varies."""
+        """Build `size` functions of the named number from these bouts; None if it never varies."""
         values = SCALARS[name](history)
         # Rounding makes ties of intervals that differ by floating-point error alone.
         values = np.sort(values[np.isfinite(values)].round(6))
@@ -101,16 +107,20 @@ class Basis(msgspec.Struct, frozen=True, tag="basis"):
 
     @property
     def width(self) -> int:
+        """The number of basis functions."""
         return len(self.means)
 
     def at(self, values: Floats) -> Floats:
+        """The centred basis functions at these values, (width, values); 0 for NaN."""
         encoded = _radial_basis(np.interp(values, self.knots, self.ranks), self.width)
         return np.where(np.isnan(values), 0.0, encoded - np.array(self.means)[:, None])
 
     def encode(self, history: History) -> Floats:
+        """The basis functions at each bout's value of the number, (width, bouts)."""
         return self.at(SCALARS[self.name](history))
 
     def mirror(self, type_mirror: Integers) -> Integers:
+        """Where each row goes when left and right are swapped: it stays in place."""
         return np.arange(self.width)
 
 
@@ -131,7 +141,7 @@ class PreyMap(msgspec.Struct, frozen=True, tag="prey"):
 
     @classmethod
     def of(cls, name: str, history: History, rings: int, sectors: int) -> "PreyMap | None":
-        """None if the map never varies."""
+        """Build the named map, with its radius and scaling from these bouts; None if it never varies."""
         distances_mm = np.hypot(*history.surveys.objects[:, [FORWARD_MM, LEFT_MM]].T)
         if not (radius_mm := float(distances_mm[np.isfinite(distances_mm)].max(initial=0))):
             return None
@@ -146,9 +156,11 @@ class PreyMap(msgspec.Struct, frozen=True, tag="prey"):
 
     @property
     def width(self) -> int:
+        """The number of polar bins."""
         return self.rings * self.sectors
 
     def encode(self, history: History) -> Floats:
+        """Each bout's centred, scaled map, (width, bouts); 0 for a bout with no survey."""
         made, bouts, objects = history.surveys
         rings = np.hypot(objects[:, FORWARD_MM], objects[:, LEFT_MM]) * (self.rings / self.radius_mm)
         inside = rings < self.rings
@@ -162,6 +174,7 @@ class PreyMap(msgspec.Struct, frozen=True, tag="prey"):
         return (maps - np.array(self.means)[:, None]) * (made / self.scale)
 
     def mirror(self, type_mirror: Integers) -> Integers:
+        """Where each bin goes when left and right are swapped: to the opposite sector of its ring."""
         return np.arange(self.width).reshape(self.rings, self.sectors)[:, ::-1].ravel()
 
 
@@ -191,7 +204,7 @@ def _bumps(ranks: Floats, size: int) -> Floats:
 
 @functools.cache
 def _orthonormaliser(size: int) -> Floats:
-    """QR by Cholesky, whose signs are the same everywhere.
+    """The matrix that makes the bumps orthogonal: QR by Cholesky, whose signs are the same everywhere.
 
     The scale makes a prior variance that of the feature's effect, whatever the size or the grid.
     """

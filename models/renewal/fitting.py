@@ -26,6 +26,8 @@ _MOST_TO_CHOOSE_ON, _MOST_CELLS = 100_000, 1_200_000
 
 @dataclass(frozen=True)
 class Plan:
+    """What a renewal fit is given besides the bouts: the clock, the types, the groups and the features."""
+
     clock: Clock
     hunting: list[bool]  # for each type
     type_mirror: Integers | None  # each type's mirror image; None to tie nothing
@@ -35,7 +37,7 @@ class Plan:
 
 
 class Outcome(NamedTuple):
-    """Of one GLM."""
+    """How one GLM's features were chosen, and how it scored on the held-out bouts."""
 
     trials: list[Trial]
     chosen_on: int  # bouts
@@ -44,6 +46,8 @@ class Outcome(NamedTuple):
 
 
 class RenewalFit(NamedTuple):
+    """A fitted process, with the outcome of each of its GLMs; None for one that was not fitted."""
+
     process: RenewalProcess
     intervals: Outcome
     types: Outcome | None
@@ -58,7 +62,10 @@ def fit_renewal(
     progress: Callable[[int, int], None] = lambda done, total: None,
     map_jobs: Map = one_by_one,
 ) -> RenewalFit:
-    """The bouts marked `held_out` take no part in choosing features, nor in the fits that they score."""
+    """Choose features for, and fit, the GLMs of intervals, of types, and of types given prey.
+
+    The bouts marked `held_out` take no part in choosing features, nor in the fits that they score.
+    """
     # numpy and scipy each bring a pool of BLAS threads. The two fight, and make a fit ten times slower.
     with threadpool_limits(1):
         return _fit(events, plan, held_out, seed, progress, map_jobs)
@@ -112,7 +119,7 @@ def _fit(
 
 @dataclass(frozen=True)
 class _Fitter:
-    """Its methods take a task over all bouts, and the flags of those whose outcome is known."""
+    """The steps of a fit. Each takes a task over all bouts, and flags for those whose outcome is known."""
 
     plan: Plan
     held_out: Flags
@@ -123,6 +130,7 @@ class _Fitter:
     def train(
         self, task: Task, usable: Flags, base: list[Term], names: Sequence[str]
     ) -> tuple[list[Term], Outcome]:
+        """Choose features and fit them on the training bouts, and score them on the held-out ones."""
         rows = np.flatnonzero(usable & ~self.held_out)
         most = min(_MOST_TO_CHOOSE_ON, _MOST_CELLS // task.types)
         some = np.sort(self.rng.permutation(rows)[:most])
@@ -139,13 +147,14 @@ class _Fitter:
         return terms, Outcome(trials, len(some), len(testing.outcomes), scores)
 
     def finish(self, task: Task, usable: Flags, terms: list[Term]) -> list[Term]:
+        """Refit the terms to all usable bouts, held out or not, with their errors."""
         self.tick()
         terms = fit_posterior(task.take(np.flatnonzero(usable)), terms, with_errors=True).terms
         self.tick()
         return terms
 
     def intervals(self, task: Task, usable: Flags, names: Sequence[str]) -> tuple[list[Term], Outcome]:
-        """Each family is scored with the features that were chosen, and without any."""
+        """Fit the intervals' GLM. Each family is scored with the chosen features, and without any."""
         terms, outcome = self.train(task, usable, [bias_term(self.plan.groups)], names)
         scores = {}
         for family in families.INTERVAL_OUTPUTS if outcome.held_out else ():
@@ -159,7 +168,7 @@ class _Fitter:
     def prey(
         self, task: Task, usable: Flags, blind: list[Term], names: Sequence[str]
     ) -> tuple[list[Term], PreyNetwork | None, Outcome]:
-        """The network is kept only if it clearly beats the GLMs on the held-out bouts."""
+        """Fit the types given prey. The network is kept only if it clearly beats the GLMs when held out."""
         terms, outcome = self.train(task, usable, blind, names)
         training, testing = self._parts(task, usable)
         scores, network = outcome.scores, None

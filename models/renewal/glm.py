@@ -35,17 +35,23 @@ class Term(msgspec.Struct, frozen=True, dict=True):
 
     @property
     def rows(self) -> int:
+        """The number of rows in its design: the feature's width, for each group."""
         return self.groups * self.feature.width
 
     @cached_property
     def matrix(self) -> Floats:
+        """The weights as an array, (outputs, rows)."""
         return np.array(self.weights)
 
     def design(self, history: History) -> Floats:
+        """The feature's encoding of these bouts, (rows, bouts), split by group if the term is."""
         return self.by_group(self.feature.encode(history), history.groups)
 
     def by_group(self, encoded: Floats, groups: Integers) -> Floats:
-        """A bout of no known group gets the mean of the groups' weights."""
+        """Put each bout's encoding in its group's rows. One of no known group is shared among them all.
+
+        So it gets the mean of the groups' weights.
+        """
         if self.groups == 1:
             return encoded
         shares = np.where(groups == UNKNOWN, 1 / self.groups, groups == np.arange(self.groups)[:, None])
@@ -53,7 +59,7 @@ class Term(msgspec.Struct, frozen=True, dict=True):
 
 
 def activations(terms: Sequence[Term], history: History) -> Floats:
-    """(outputs, bouts)."""
+    """The sum of the terms' weights times their features, (outputs, bouts)."""
     total = terms[0].matrix @ terms[0].design(history)
     for term in terms[1:]:
         total += term.matrix @ term.design(history)
@@ -61,6 +67,7 @@ def activations(terms: Sequence[Term], history: History) -> Floats:
 
 
 def bias_term(groups: int) -> Term:
+    """An unfitted intercept for each of this many groups, with a broad prior."""
     return Term(Bias(), groups, [BIAS_VARIANCE])
 
 
@@ -77,13 +84,16 @@ class Task:
 
     @property
     def outputs(self) -> int:
+        """The number of activations for each bout: one for each type, or the interval family's."""
         return self.types if self.family == "softmax" else families.INTERVAL_OUTPUTS[self.family]
 
     def take(self, rows: Integers) -> "Task":
+        """The same task for these bouts only, each at most once."""
         offset = None if self.offset is None else self.offset[:, rows]
         return replace(self, outcomes=self.outcomes[rows], history=self.history.take(rows), offset=offset)
 
     def likelihood(self, terms: Sequence[Term]) -> Likelihood:
+        """The likelihood of these terms' weights, with mirrored ones tied if there is a `type_mirror`."""
         edges = _edges(terms)
         design, row_mirror = np.empty((edges[-1], len(self.outcomes))), np.arange(edges[-1])
         output_mirror = np.arange(self.outputs)
@@ -97,22 +107,25 @@ class Task:
         return Likelihood(self.family, self.outcomes, design, output_mirror, row_mirror, self.offset)
 
     def free_weights(self, terms: Sequence[Term]) -> int:
-        """Roughly, for judging what a fit would cost."""
+        """Roughly how many free weights these terms have, for judging what a fit would cost."""
         tied = self.family == "softmax" and self.type_mirror is not None
         return sum(term.rows for term in terms) * self.outputs // (2 if tied else 1)
 
     def mean_log_likelihood(self, terms: Sequence[Term]) -> float:
+        """The log-likelihood a bout, in nats, under these fitted terms alone, without `offset`."""
         found = activations(terms, self.history)
         return float(families.log_likelihoods(self.family, found, self.outcomes).mean())
 
 
 class Fitted(NamedTuple):
+    """Terms with their most probable weights, and the model's log evidence in nats."""
+
     terms: list[Term]
     log_evidence: float
 
 
 def fit_weights(task: Task, terms: Sequence[Term]) -> list[Term]:
-    """The most probable weights. The search starts from those that the terms have."""
+    """The terms with their most probable weights. The search starts from those that they have."""
     likelihood = task.likelihood(terms)
     variances, start = _unpack(task, terms, likelihood)
     return _pack(task, terms, likelihood, variances, find_mode(likelihood, variances, start))
@@ -121,7 +134,10 @@ def fit_weights(task: Task, terms: Sequence[Term]) -> list[Term]:
 def fit_posterior(
     task: Task, terms: Sequence[Term], learn: Sequence[int] = (), with_errors: bool = False
 ) -> Fitted:
-    """Also the evidence. The terms whose places are in `learn` get the prior variances that maximise it."""
+    """Fit the weights, and find the log evidence by Laplace's approximation.
+
+    The terms whose places are in `learn` get the prior variances that maximise it.
+    """
     likelihood = task.likelihood(terms)
     variances, start = _unpack(task, terms, likelihood)
     posterior = laplace(likelihood, variances, find_mode(likelihood, variances, start))
@@ -170,7 +186,10 @@ def _pack(
 
 
 def _with_errors(terms: list[Term], blocks: list[Integers], posterior: Posterior, centre: bool) -> list[Term]:
-    """Adding one number to every type's weight changes no chance, so only the prior bounds that number."""
+    """The terms with their posterior errors, and if `centre`, with weights less their mean over types.
+
+    Adding one number to every type's weight changes no chance, so only the prior bounds that number.
+    """
     covariance, found = posterior.covariance(), []
     for term, places in zip(terms, blocks, strict=True):
         own, weights = covariance[places[:, :, None], places[:, None, :]], term.matrix

@@ -26,12 +26,14 @@ class Surveys(NamedTuple):
 
     @classmethod
     def of(cls, surveys: Sequence[Floats | None]) -> "Surveys":
+        """Join each bout's (objects, 5) array, or None where it had no survey."""
         counts = [0 if each is None else len(each) for each in surveys]
         objects = np.concatenate([np.empty((0, 5)), *(each for each in surveys if each is not None)])
         made = np.array([each is not None for each in surveys], bool)
         return cls(made, np.repeat(np.arange(len(surveys)), counts), objects)
 
     def take(self, rows: Integers) -> "Surveys":
+        """The surveys of these bouts, each at most once, renumbered in that order."""
         places = np.full(len(self.made), -1)
         places[rows] = np.arange(len(rows))
         kept = places[self.bouts] >= 0
@@ -40,7 +42,7 @@ class Surveys(NamedTuple):
 
 @dataclass(frozen=True)
 class Events:
-    """A row for each bout. NaN and UNKNOWN stand for what was not measured."""
+    """The bouts that a process is fitted to, a row each. NaN and UNKNOWN stand for what was not measured."""
 
     intervals_s: Floats  # before it
     types: Integers
@@ -66,7 +68,7 @@ class History:
         return len(self.groups)
 
     def take(self, rows: Integers) -> "History":
-        """The rows named, each at most once."""
+        """The history of these bouts only, each at most once."""
         return History(
             self.types_before[:, rows],
             self.intervals_s[:, rows],
@@ -79,7 +81,10 @@ class History:
 
 
 def history_of(events: Events, hunting: Sequence[bool]) -> History:
-    """`hunting` tells which types belong to hunts. A bout of unknown type ends both kinds of dwell."""
+    """Work out what was known before each bout, within its sequence.
+
+    `hunting` tells which types belong to hunts. A bout of unknown type ends both kinds of dwell.
+    """
     rows = np.arange(len(events.types))
     place = rows - np.repeat(events.starts[:-1], np.diff(events.starts))
     numbers = events.types.clip(UNKNOWN)
@@ -99,7 +104,7 @@ def history_of(events: Events, hunting: Sequence[bool]) -> History:
 
 
 class RunningHistory:
-    """`history_of` for one sequence, a bout at a time."""
+    """Keeps the history of one sequence a bout at a time, as `history_of` gives it for many."""
 
     def __init__(self, hunting: Sequence[bool], group: int) -> None:
         self._hunting, self._group = hunting, group
@@ -108,7 +113,7 @@ class RunningHistory:
         self._hunt = self._explore = 0
 
     def before_next(self, began_s: float, interval_s: float = np.nan, prey: Floats | None = None) -> History:
-        """One row, for the bout whose interval began at this time in the tank."""
+        """The one-row history of the next bout, whose interval began at this time in the tank."""
         return History(
             np.array(self._types)[:, None],
             np.array([interval_s, *self._intervals_s])[:, None],
@@ -120,6 +125,7 @@ class RunningHistory:
         )
 
     def add(self, interval_s: float, bout_type: int) -> None:
+        """Record a bout, by the interval before it and its type, which may be UNKNOWN."""
         self._types = [bout_type, *self._types[:-1]]
         self._intervals_s = [interval_s, *self._intervals_s[:-1]]
         known, hunted = bout_type != UNKNOWN, self._hunting[bout_type]

@@ -19,7 +19,10 @@ _ROUGH_FLOPS = 3e9  # for a Hessian that only guides the search
 
 @dataclass(frozen=True)
 class Likelihood:
-    """Of a GLM's free weights. The weight of (output, row) is tied to that of their two mirror images."""
+    """A GLM's likelihood as a function of its free weights.
+
+    The weight of (output, row) is tied to that of their two mirror images.
+    """
 
     family: families.Family
     outcomes: Floats  # (bouts,)
@@ -30,13 +33,14 @@ class Likelihood:
 
     @cached_property
     def places(self) -> Integers:
-        """(outputs, rows): where each weight is among the free ones."""
+        """Each weight's index among the free ones, (outputs, rows)."""
         cells = np.arange(len(self.output_mirror) * len(self.design)).reshape(-1, len(self.design))
         firsts = np.minimum(cells, cells[self.output_mirror][:, self.row_mirror])
         return np.unique(firsts, return_inverse=True)[1].reshape(cells.shape)
 
     @property
     def size(self) -> int:
+        """The number of free weights."""
         return int(self.places.max()) + 1
 
     def score(self, free: Floats) -> tuple[float, Floats]:
@@ -89,11 +93,14 @@ class Likelihood:
 
 
 class Posterior(NamedTuple):
+    """The Gaussian approximation to the free weights' posterior, and the log evidence."""
+
     mode: Floats
     factor: Floats  # the lower Cholesky factor of its precision
     log_evidence: float
 
     def covariance(self) -> Floats:
+        """The free weights' covariance, which is the inverse of the precision."""
         lower = linalg.lapack.dpotri(self.factor, lower=1)[0]
         lower += np.tril(lower, -1).T
         return lower
@@ -102,8 +109,9 @@ class Posterior(NamedTuple):
 def find_mode(
     likelihood: Likelihood, variances: Floats, start: Floats, guide: Floats | None = None
 ) -> Floats:
-    """L-BFGS in coordinates that a Hessian makes round. That needs far fewer Hessians than Newton does.
+    """Find the most probable free weights, under a Gaussian prior with these variances.
 
+    It runs L-BFGS in coordinates that a Hessian makes round, which needs far fewer Hessians than Newton does.
     `guide` is the Cholesky factor of a precision near the mode, if one is known.
     """
     bouts, size = len(likelihood.outcomes), likelihood.size
@@ -119,7 +127,10 @@ def find_mode(
 
 
 def laplace(likelihood: Likelihood, variances: Floats, mode: Floats) -> Posterior:
-    """With the log evidence of the paper's equation 14. The prior's 2 pi cancels the Gaussian's."""
+    """Laplace's approximation about the mode, with the log evidence of the paper's equation 14.
+
+    The prior's 2 pi cancels the Gaussian's.
+    """
     try:
         factor = _factor(likelihood.information(mode), variances)
     except linalg.LinAlgError:
@@ -155,7 +166,7 @@ def better_variances(posterior: Posterior, variances: Floats, shared: list[Integ
 
 
 def _factor(information: Floats, variances: Floats) -> Floats:
-    """Uses up `information`."""
+    """The lower Cholesky factor of the posterior's precision. It overwrites `information`."""
     information[np.diag_indices_from(information)] += 1 / variances
     return linalg.cholesky(information, lower=True, overwrite_a=True, check_finite=False)
 

@@ -20,9 +20,10 @@ _CHUNK = 8192
 
 
 class PreyNetwork(msgspec.Struct, frozen=True, dict=True):
-    """Its hidden units come in pairs with the same weights, one for the scene and one for its mirror image.
+    """A small network from prey maps to activations of the types.
 
-    So mirrored prey give mirrored activations, exactly.
+    Its hidden units come in pairs with the same weights, one for the scene and one for its mirror image. So
+    mirrored prey give mirrored activations, exactly.
     """
 
     maps: list[PreyMap]
@@ -44,6 +45,7 @@ class PreyNetwork(msgspec.Struct, frozen=True, dict=True):
         return Layers([np.array(layer) for layer in self.layers], self.maps, mirror)
 
     def activations(self, history: History) -> Floats:
+        """What the prey add to each type's activation, (types, bouts)."""
         return self._function.of_many(_inputs(self.maps, history))
 
 
@@ -67,6 +69,7 @@ class Layers:
         return outputs, seen
 
     def of_many(self, inputs: Floats) -> Floats:
+        """The activations, (types, bouts), worked out in chunks to bound memory."""
         firsts = range(0, max(len(inputs), 1), _CHUNK)
         return np.hstack([self.forward(inputs[first : first + _CHUNK])[0] for first in firsts])
 
@@ -86,7 +89,10 @@ class Layers:
 
 
 def fit_network(task: Task, names: Sequence[str], rng: np.random.Generator) -> PreyNetwork | None:
-    """It adds to the task's offset. A seventh of the bouts choose its size, and when to stop."""
+    """Train a network that adds to the task's offset; None if no prey map varies.
+
+    A seventh of the bouts choose its size, and when to stop.
+    """
     order = rng.permutation(len(task.outcomes))
     some = task.history.take(order[:20_000])
     maps = [found for name in names if (found := PreyMap.of(name, some, *GRID))]

@@ -14,7 +14,7 @@ _WINDOW = np.linspace(0, 1, 25)  # the parts of a forecast's window, over which 
 
 
 class OnlineRenewal:
-    """Follows one animal, in bounded time and memory."""
+    """Scores and forecasts one animal's bouts as they come, in bounded time and memory."""
 
     def __init__(self, process: RenewalProcess, group: int = UNKNOWN, in_tank_s: float = math.nan) -> None:
         self._process, self._group = process, group

@@ -17,7 +17,7 @@ _COMMON_FRAME_S = 1 / 60  # the paper's
 
 
 class Clock(msgspec.Struct, frozen=True):
-    """Intervals are counted in frames above a floor. One below the floor counts as at it."""
+    """The grid on which intervals are counted: frames above a floor. One below the floor counts as at it."""
 
     frame_s: float
     floor_s: float
@@ -30,7 +30,10 @@ class Clock(msgspec.Struct, frozen=True):
     def suiting(
         cls, intervals_s: Floats, frame_s: float | None = None, floor_s: float | None = None
     ) -> "Clock":
-        """By default, whole camera frames nearest 1/60 s, above the shortest interval but for strays."""
+        """A clock for these intervals, unless `frame_s` and `floor_s` set it.
+
+        By default it counts whole camera frames nearest 1/60 s, above the shortest interval but for strays.
+        """
         measured = intervals_s[np.isfinite(intervals_s)]
         if frame_s is None:
             step_s = _lattice_step_s(measured) or _COMMON_FRAME_S
@@ -40,15 +43,17 @@ class Clock(msgspec.Struct, frozen=True):
         )
 
     def counts(self, intervals_s: Floats) -> Floats:
+        """Each interval as the nearest whole number of frames above the floor; NaN stays NaN."""
         # Not 0.5, which intervals from a camera twice as fast would fall on.
         return np.floor((intervals_s - self.floor_s) / self.frame_s + 0.51).clip(0)
 
     def seconds(self, counts: Floats) -> Floats:
+        """The intervals that these counts of frames stand for."""
         return self.floor_s + counts * self.frame_s
 
 
 class Scores(NamedTuple):
-    """For each bout. A surprise is NaN where its interval or type was not measured."""
+    """What the process expected of each bout, and its surprise in bits; NaN where that was not measured."""
 
     expected_interval_s: Floats
     type_chances: Floats  # (types, bouts), given its interval and its prey
@@ -57,13 +62,16 @@ class Scores(NamedTuple):
 
     @property
     def bits(self) -> Floats:
-        """Of whichever were measured."""
+        """The surprise of the interval plus that of the type, of whichever were measured; else NaN."""
         neither = np.isnan(self.interval_bits) & np.isnan(self.type_bits)
         return np.where(neither, np.nan, np.nan_to_num(self.interval_bits) + np.nan_to_num(self.type_bits))
 
 
 class RenewalProcess(msgspec.Struct, frozen=True):
-    """Bouts with no survey, and forecasts, go by `type_terms`, which were fitted without prey."""
+    """A fitted model of when the next bout comes and of which type it is.
+
+    Bouts with no survey, and forecasts, go by `type_terms`, which were fitted without prey.
+    """
 
     clock: Clock
     family: families.IntervalFamily
@@ -93,9 +101,11 @@ class RenewalProcess(msgspec.Struct, frozen=True):
 
     @property
     def uses_prey(self) -> bool:
+        """Whether the types' chances depend on the prey, through terms or the network."""
         return bool(self.prey_terms or self.network)
 
     def type_activations(self, history: History) -> Floats:
+        """The types' softmax activations, (types, bouts), using the prey where there was a survey."""
         made = history.surveys.made
         if not (self.uses_prey and made.any()):
             return activations(self.type_terms, history)
@@ -105,6 +115,7 @@ class RenewalProcess(msgspec.Struct, frozen=True):
         return sighted if made.all() else np.where(made, sighted, activations(self.type_terms, history))
 
     def score(self, history: History, types: Integers) -> Scores:
+        """The expectations and surprises of bouts with this history and these types."""
         timing, choosing = activations(self.interval_terms, history), self.type_activations(history)
         counts = self.clock.counts(history.intervals_s[0])
         interval_bits = families.log_likelihoods(self.family, timing, counts) / -math.log(2)

@@ -30,6 +30,8 @@ class Trial(msgspec.Struct):
 
 
 class Selection(NamedTuple):
+    """The chosen terms, fitted, and how each candidate feature fared."""
+
     terms: list[Term]
     trials: list[Trial]
 
@@ -92,6 +94,7 @@ class _Growing:
         self._bases: dict[bool, tuple[Task, Fitted]] = {}
 
     def gain_of(self, term: Term) -> tuple[float, Term]:
+        """The log evidence that adding this term would gain, in nats, and the term as fitted."""
         jointly = len(self.terms) == 1 or _is_small(self.task, [*self.terms, term])
         if jointly not in self._bases:
             task, free = self.task, self.terms

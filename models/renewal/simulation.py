@@ -25,7 +25,7 @@ _SWERVES_RAD = np.radians([0, *np.outer(np.arange(15, 181, 15), [1, -1]).ravel()
 
 
 class Strides(msgspec.Struct, frozen=True):
-    """Some real bouts of one type."""
+    """The durations, turns and distances of some real bouts of one type, for a simulation to draw from."""
 
     duration_s: list[float]
     turn_deg: list[float]
@@ -51,7 +51,10 @@ class Plankton(msgspec.Struct, frozen=True):
 
     @classmethod
     def of(cls, surveys: Surveys, speeds_mm_s: Floats, rng: np.random.Generator) -> "Plankton":
-        """`speeds_mm_s` are over the ground, of any objects."""
+        """Draw 200 of the surveys' objects, and measure their density.
+
+        `speeds_mm_s` holds a speed over the ground for each of the objects.
+        """
         objects = surveys.objects
         radius_mm = float(np.nanmax(np.hypot(objects[:, FORWARD_MM], objects[:, LEFT_MM])))
         some = rng.integers(len(objects), size=200)
@@ -72,17 +75,19 @@ class Dish:
         self._places = self._side_mm * (rng.random(len(kinds)) + 1j * rng.random(len(kinds)))
 
     def wait(self, seconds: float) -> None:
+        """Move the prey on by this long, and let their courses drift."""
         self._places += self._velocities * seconds
         self._velocities *= np.exp(1j * self._rng.normal(0, _WANDER_RAD * seconds**0.5, len(self._places)))
 
     def survey(self, place: complex, heading_rad: float) -> Floats:
+        """The prey within a survey's radius of a fish, (objects, 5), in the fish's frame of reference."""
         seen, turn = self._seen_from(place, heading_rad), cmath.rect(1, -heading_rad)
         near = abs(seen) < self._radius_mm
         seen, moving = seen[near], self._velocities[near] * turn
         return np.column_stack([seen.real, seen.imag, self._areas_mm2[near], moving.real, moving.imag])
 
     def bite(self, place: complex, heading_rad: float) -> None:
-        """What is eaten comes back out of sight, so that the dish never empties."""
+        """Eat the prey nearest the mouth, if in reach. It returns out of sight, so the dish never empties."""
         gaps_mm = abs(self._seen_from(place, heading_rad) - _BITE_MM / 2)
         if len(gaps_mm) and gaps_mm.min() < _BITE_MM:
             self._places[gaps_mm.argmin()] += self._side_mm * (0.5 + 1j * self._rng.random())
@@ -104,8 +109,9 @@ def simulate(
     reach_mm: float = math.inf,
     progress: Callable[[int, int], None] = lambda done, total: None,
 ) -> dict[str, Floats]:
-    """One sequence, as COLUMNS. The fish starts at 0, and swerves to stay within `reach_mm` along x and y.
+    """Simulate one sequence of bouts, and return it as COLUMNS.
 
+    The fish starts at 0, and swerves to stay within `reach_mm` along x and y.
     With `from_onsets` an interval runs from the onset of the bout before, and not from its end.
     """
     history, rows = RunningHistory(process.hunting, group), np.empty((bouts, len(COLUMNS)))

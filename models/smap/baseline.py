@@ -18,13 +18,15 @@ class Modes(NamedTuple):
     carry: float  # the share of what they leave out that is still there a step later
 
     def of(self, values: Floats) -> Floats:
+        """The scores on the modes, (..., modes), of values, (..., columns)."""
         return (values - self.mean) @ self.axes
 
     def remainder(self, values: Floats) -> Floats:
+        """What the mean and the modes leave out of the values, (..., columns)."""
         return values - self.mean - self.of(values) @ self.axes.T
 
     def misses(self, smap: SMap, windows: Floats, left_out: Flags | None = None) -> Floats:
-        """(windows, columns): each one's last frame, less its prediction."""
+        """Each window's last frame less its prediction, (windows, columns)."""
         scores = self.of(windows)
         predicted = smap.predict(scores[:, :-1], left_out) - self.carry * scores[:, -2]
         carried = self.carry * (windows[:, -2] - self.mean)
@@ -32,16 +34,19 @@ class Modes(NamedTuple):
 
 
 def rms(differences: Floats) -> Floats:
+    """The root mean square over the last axis."""
     return np.sqrt((differences**2).sum(axis=-1) / differences.shape[-1])
 
 
 def constant_error(windows: Floats) -> Floats:
-    """Of predicting that nothing changes."""
+    """The RMS error of predicting that each window's last frame repeats the one before."""
     return rms(windows[:, -1] - windows[:, -2])
 
 
 @dataclass(frozen=True)
 class Baseline:
+    """An S-map library of usual movement, with the levels that turn its errors into a departure."""
+
     modes: Modes
     smap: SMap
     delay: int  # frames between lags, and from the last of them to the prediction
@@ -51,9 +56,11 @@ class Baseline:
     alarm_level: float
 
     def misses(self, windows: Floats) -> Floats:
+        """Each window's last frame less the library's prediction of it, (windows, columns)."""
         return self.modes.misses(self.smap, windows)
 
     def moving(self, windows: Floats) -> Flags:
+        """Mark the windows whose last step is at least `rest_level`."""
         return constant_error(windows) >= self.rest_level
 
 
@@ -64,12 +71,16 @@ class SmoothedError:
         self.value, self._floor, self._share = usual_error, usual_error / 10, 1 - math.exp(-1 / memory)
 
     def add(self, error: float) -> float:
+        """Take one error, counted as at least a tenth of the usual, and return the new mean."""
         self.value *= (max(error, self._floor) / self.value) ** self._share
         return self.value
 
 
 class DepartureFilter:
-    """One sequence, a frame at a time. A rest leaves the departure as the last movement left it."""
+    """Measures how far one sequence departs from a baseline, a frame at a time.
+
+    A rest leaves the departure as the last movement left it.
+    """
 
     def __init__(self, baseline: Baseline) -> None:
         self._baseline = baseline

@@ -11,12 +11,15 @@ _TURN, _LEAST_AMPLITUDE, _LEAST_RAD_S = 10.0, 3.0, 0.1
 
 
 def region_errors(misses: Floats) -> Floats:
-    """(frames, 5): the RMS in each fifth of the columns, which run along the body."""
+    """The RMS miss in each fifth of the columns, which run along the body: (frames, 5)."""
     return np.column_stack([rms(part) for part in np.array_split(misses, REGIONS, axis=1)])
 
 
 def worm_motion(eigenworms: Floats, starts: Integers, fps: float) -> NDArray[np.str_]:
-    """The paper's classes, from the first three coefficients. Forward is clockwise in the first two."""
+    """Label each frame with the paper's class of worm motion, from the first three eigenworms.
+
+    Forward is clockwise in the first two coefficients.
+    """
     known = measured(eigenworms[:, :3])
     a1, a2, a3 = np.where(known, eigenworms[:, :3].T, np.nan)
     phase = np.arctan2(a2, a1)

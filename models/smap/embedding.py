@@ -31,5 +31,5 @@ def predictable_rows(values: NDArray[Any], starts: Integers, lags: int, delay: i
 
 
 def embed(values: NDArray[Any], rows: Integers, lags: int, delay: int) -> Floats:
-    """Windows, (rows, lags + 1, columns): the lags from the oldest, then the frame itself."""
+    """Each row's window, (rows, lags + 1, columns): its lags from the oldest, then the frame itself."""
     return values[rows[:, None] + delay * np.arange(-lags, 1)].astype(np.float64, copy=False)

@@ -31,6 +31,8 @@ _BLOCK = 1024
 
 
 class Settings(NamedTuple):
+    """The parameters of an S-map baseline and of its fit."""
+
     lags: int = 5  # the paper's E
     theta: float = 2.0
     components: int = 10
@@ -41,6 +43,8 @@ class Settings(NamedTuple):
 
 
 class Fit(NamedTuple):
+    """A fitted baseline, with its errors on the frames that were held out."""
+
     baseline: Baseline
     moving_frames: int
     rows: Integers  # the moving frames that were held out, each in turn
@@ -69,23 +73,27 @@ class Candidates:
             self.rest_level, self.moving, self.resting = 0.0, rows, rows[:0]
 
     def _rest_level(self, rows: Integers) -> float:
-        """From the quietest frames. If even those move smoothly, it is their roughness that is noise."""
+        """The step below which a frame rests, from the noise in the quietest frames.
+
+        If even those move smoothly, it is their roughness that is noise.
+        """
         windows = self.windows(_evenly(rows, _SAMPLED_FRAMES), min(2, self.settings.lags))
         noise = np.quantile(constant_error(windows), 0.25)
         roughness = np.quantile(rms(np.diff(windows, windows.shape[1] - 1, axis=1)), 0.25)
         return float(np.clip(_REST_OVER_NOISE * min(noise, roughness), *self.settings.rest_levels))
 
     def windows(self, rows: Integers, lags: int | None = None) -> Floats:
+        """These frames' windows, (rows, lags + 1, columns), by default with the settings' lags."""
         return embed(self.values, rows, lags or self.settings.lags, self.settings.delay)
 
     def library_rows(self) -> Integers:
-        """Movement, with a few rests so that those are predicted too."""
+        """Choose the library's frames: movement, with a few rests so that those are predicted too."""
         size = self.settings.library_size
         rests = _evenly(self.resting, int(_RESTING_SHARE * min(size, len(self.moving))))
         return np.union1d(_evenly(self.moving, size - len(rests)), rests)
 
     def modes(self) -> Modes:
-        """The columns themselves if there are few. Otherwise as many components as the library can bear."""
+        """Choose the modes: the columns if they are few, or as many components as the library can bear."""
         pairs, settings = self.windows(_evenly(self.moving, _SAMPLED_FRAMES), 1), self.settings
         mean, columns = pairs[:, 1].mean(axis=0), pairs.shape[2]
         if not np.ptp(pairs, axis=(0, 1)).any():
@@ -100,11 +108,13 @@ class Candidates:
         return modes._replace(carry=float(np.clip(carry, -1, 1)))
 
     def left_out(self, smap: SMap, rows: Integers) -> Flags:
+        """Mark the library points too near in time to each row to predict it fairly: (rows, points)."""
         radius = max(EXCLUDED_FRAMES, smap.lags * self.settings.delay, round(_HELD_OUT_S * self.fps))
         radius = min(radius, max(EXCLUDED_FRAMES, int(np.ptp(smap.frames)) // 8))
         return smap.near(rows, radius)
 
     def held_out_misses(self, modes: Modes, smap: SMap, rows: Integers) -> Floats:
+        """Each row less its prediction without the library points near it in time: (rows, columns)."""
         return np.vstack(
             [
                 modes.misses(smap, self.windows(block, smap.lags), self.left_out(smap, block))
@@ -114,6 +124,7 @@ class Candidates:
 
 
 def fit_baseline(frames: Candidates) -> Fit:
+    """Build the library, and set the alarm level from its smoothed errors on held-out frames."""
     settings, modes, library = frames.settings, frames.modes(), frames.library_rows()
     smap = SMap(modes.of(frames.windows(library)), library, settings.theta)
     rows = _in_stretches(frames.moving, settings.held_out_points)
@@ -132,7 +143,10 @@ def fit_baseline(frames: Candidates) -> Fit:
 def scan(
     frames: Candidates, progress: Callable[[int, int], None] = lambda *_: None, map_jobs: Map = one_by_one
 ) -> Floats:
-    """Rows of E, theta and the mean held-out error. All use the frames that have the most lags."""
+    """Try each E and theta. Returns rows of E, theta and the mean held-out error.
+
+    All use the frames that have the most lags.
+    """
     settings, modes = frames.settings, frames.modes()
     tried = sorted({*SCANNED_LAGS, settings.lags})
     while True:
@@ -159,7 +173,7 @@ def _try_thetas(modes: Modes, job: tuple[SMap, Floats, Flags]) -> Floats:
 
 
 def _evenly(rows: Integers, most: int) -> Integers:
-    """Golden-ratio steps, since a fixed stride could fall on one phase of a rhythm."""
+    """At most `most` rows, spread by golden-ratio steps, since a stride could lock to a rhythm's phase."""
     if len(rows) <= most:
         return rows
     edges = np.arange(most + 1) * len(rows) // max(most, 1)
@@ -167,6 +181,6 @@ def _evenly(rows: Integers, most: int) -> Integers:
 
 
 def _in_stretches(rows: Integers, most: int) -> Integers:
-    """Neighbours stay together, so that smoothing over them means what it does live."""
+    """About `most` rows in whole stretches, so that smoothing over them means what it does live."""
     stretches = np.arange(len(rows)) // _STRETCH_POINTS
     return rows[np.isin(stretches, _evenly(np.unique(stretches), max(1, most // _STRETCH_POINTS)))]

@@ -17,7 +17,10 @@ _RETRY_S = 1.0
 
 
 class Gatherer:
-    """Keeps stretches of frames: all of them, or if they are too many, every second, every fourth..."""
+    """Gathers a run's first frames, and fits a baseline to them.
+
+    It keeps stretches of frames: all of them, or if they are too many, every second, every fourth and so on.
+    """
 
     def __init__(self, columns: int, fps: float, library_s: float, settings: Settings) -> None:
         importlib.import_module("scipy.linalg")  # now, and not between two frames
@@ -30,7 +33,7 @@ class Gatherer:
         self._stride, self._rows, self._frames_left = 1, 0, library_s * fps
 
     def add(self, values: Floats | None) -> Baseline | None:
-        """The baseline, once the time is up and there has been enough movement."""
+        """Take one frame. Returns the baseline once the time is up and there was enough movement."""
         self._keep(values if values is not None and measured(values) else None)
         self._frames_left -= 1
         if self._frames_left >= 0.5:
@@ -47,6 +50,7 @@ class Gatherer:
             return None
 
     def gap(self) -> None:
+        """Mark a break in the frames, so that no window spans it."""
         for _ in range(self._settings.delay):
             self._keep(None)
 

@@ -14,8 +14,9 @@ _MOST_PRODUCTS = 8_000_000
 
 
 class SMap:
-    """`library` is (points, lags + 1, dimensions), as from `embed`, and `frames` numbers its points.
+    """Predicts a frame from its lags, by a locally weighted linear fit to a library.
 
+    `library` is (points, lags + 1, dimensions), as from `embed`, and `frames` numbers its points.
     A point at distance d from the query weighs exp(-theta d / mean d), on both sides of the least squares.
     """
 
@@ -46,7 +47,7 @@ class SMap:
         return pasts[:, -1] + changes
 
     def near(self, frames: Integers, radius: int) -> Flags:
-        """(frames, points): which points lie within so many frames of each."""
+        """Mark the library points within `radius` frames of each of these: (frames, points)."""
         return abs(self.frames - frames[:, None]) <= radius
 
     def _terms_of(self, pasts: Floats) -> Floats:
@@ -84,7 +85,10 @@ class SMap:
 
     @cached_property
     def _products(self) -> tuple[Floats, Integers]:
-        """Of each pair of terms, so that a batch's normal matrices are one product. Then each pair's row."""
+        """The product of each pair of terms, and each pair's row among them.
+
+        With these, a batch's normal matrices are one matrix product.
+        """
         size = len(self._terms)
         rows, columns = np.triu_indices(size)
         places = np.empty((size, size), np.int64)

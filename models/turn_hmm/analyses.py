@@ -14,7 +14,10 @@ THRESHOLD_DEG = 10.0  # the paper's
 
 
 class Stubbornness(NamedTuple):
-    """Indexed by the number of forward bouts between two turns, from 0."""
+    """How often a turn goes the same way as the last or the opposite way, their ratio and its error.
+
+    Each is indexed by the number of forward bouts between the two turns, from 0.
+    """
 
     same: Integers
     opposite: Integers
@@ -23,6 +26,8 @@ class Stubbornness(NamedTuple):
 
 
 class Streaks(NamedTuple):
+    """The lengths, in bouts, of the runs of one kind of bout."""
+
     counts: Integers  # of streaks of 1, 2, ... bouts
     mean_length: float
     decay_length: float  # -1 / ln P(stay)
@@ -30,6 +35,10 @@ class Streaks(NamedTuple):
 
 
 def threshold_labels(dheading_deg: Floats, threshold_deg: float = THRESHOLD_DEG) -> Integers:
+    """Label each bout by its turn alone: left or right beyond the threshold, or else forward.
+
+    A bout whose turn was not measured is UNKNOWN.
+    """
     cases = [~np.isfinite(dheading_deg), dheading_deg > threshold_deg, dheading_deg < -threshold_deg]
     return np.select(cases, [UNKNOWN, LEFT, RIGHT], FORWARD)
 
@@ -70,7 +79,10 @@ def streaks(labels: Integers, starts: Integers) -> dict[str, Streaks]:
 
 
 def mean_squared_reorientation(dheading_deg: Floats, starts: Integers, most_bouts: int = 20) -> Floats:
-    """In square degrees, after 1 to `most_bouts` bouts, with the mean turn removed."""
+    """The mean squared change of heading after 1 to `most_bouts` bouts, in square degrees.
+
+    The mean turn is removed first.
+    """
     measured = np.isfinite(dheading_deg)
     centred = np.where(measured, dheading_deg - _ratio(dheading_deg[measured].sum(), measured.sum()), 0.0)
     sequences = np.repeat(np.arange(len(starts) - 1), np.diff(starts))
@@ -96,7 +108,7 @@ def _accumulated(autocovariance: Floats) -> Floats:
 
 
 def _marked(labels: Integers, starts: Integers) -> Integers:
-    """With an UNKNOWN before and after each sequence."""
+    """The labels with an UNKNOWN before and after each sequence."""
     return np.insert(labels, starts, UNKNOWN)
 
 

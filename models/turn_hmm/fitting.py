@@ -25,6 +25,8 @@ _RAREST_COUNT = 1e-6  # a transition that was not seen stays possible
 
 
 class TurnFit(NamedTuple):
+    """A fitted turn model, its log-likelihood for each measured bout, and whether it converged."""
+
     model: TurnHmm
     loglik_per_bout: float
     bouts: int  # with a measured turn
@@ -38,7 +40,7 @@ class _CollapseError(ValueError):
 def fit_turn_hmm(
     dheading_deg: ArrayLike, starts: ArrayLike | None = None, seed: int = 0, map_jobs: Map = one_by_one
 ) -> TurnFit:
-    """The most likely model. `seed` draws the starting points."""
+    """Fit the most likely model to turns in degrees, (bouts,). `seed` draws the starting points."""
     angles, rng = Angles(dheading_deg), np.random.default_rng(seed)
     sizes_deg = angles.terms[angles.terms[:, 0] > 0, 2]
     if len(sizes_deg) < FEWEST_BOUTS:
@@ -58,7 +60,7 @@ def fit_turn_hmm(
 
 
 def baum_welch_step(model: TurnHmm, angles: Angles, starts: ArrayLike | None) -> tuple[TurnHmm, float]:
-    """A better model, and the log-likelihood of the one given."""
+    """One EM step. Returns a better model, and the log-likelihood of the one given."""
     smoothed = model.smooth(angles, starts)
     counts, firsts = smoothed.transition_counts + _RAREST_COUNT, smoothed.initial_counts
     p_ff = counts[FORWARD, FORWARD] / counts[FORWARD].sum()

@@ -14,20 +14,26 @@ from models.turn_hmm.model import Angles, Floats, Integers, TurnHmm
 
 
 class Turns(NamedTuple):
+    """One animal's turns, (bouts,), and the starts of their sequences, as in `models.hmm`."""
+
     dheading_deg: Floats
     starts: Integers
 
 
 class Identification(NamedTuple):
+    """How likely each animal's held-out turns are under each animal's model."""
+
     animals: list[str]
     loglik_per_bout: Floats  # rows: whose held-out turns; columns: under whose model
 
     @property
     def identified_as(self) -> list[str]:
+        """For each animal, the one whose model best explains its held-out turns."""
         return [self.animals[row.argmax()] for row in self.loglik_per_bout]
 
     @property
     def correct(self) -> int:
+        """The number of animals whose own model explains them best."""
         return sum(guess == animal for guess, animal in zip(self.identified_as, self.animals, strict=True))
 
 
@@ -55,7 +61,7 @@ def _scores(models: list[TurnHmm], turns: Turns) -> Floats:
 
 
 def halves(turns: Turns) -> tuple[Turns, Turns]:
-    """Alternate sequences; or early and late bouts, where that would leave one half under a quarter."""
+    """Split the turns in two by alternate sequences, or by time if a half would be under a quarter."""
     measured = np.isfinite(turns.dheading_deg)
     sequences = np.repeat(np.arange(len(turns.starts) - 1), np.diff(turns.starts))
     first = sequences % 2 == 0

@@ -35,7 +35,7 @@ class Angles:
 
 @dataclass(frozen=True, slots=True)
 class TurnHmm:
-    """Forward bouts turn by a zero-mean normal angle, left and right ones by a mirrored gamma."""
+    """A three-state HMM of turns: forward bouts by a zero-mean normal, left and right by mirrored gammas."""
 
     p_ff: float  # forward to forward
     p_ft: float  # forward to each side
@@ -61,7 +61,7 @@ class TurnHmm:
             raise ValueError(f"A turn model's p_first_turn must be from 0 to 1: {self}")
 
     def transition(self) -> Floats:
-        """(3, 3) in the order of STATES, rows the from-state."""
+        """The transition matrix, (3, 3), in the order of STATES and with rows the from-state."""
         rows = self._rows()
         return rows / rows.sum(axis=1, keepdims=True)
 
@@ -76,7 +76,7 @@ class TurnHmm:
         return self.stationary() if self.p_first_turn is None else _shares(self.p_first_turn)
 
     def log_likelihoods(self, dheading_deg: ArrayLike | Angles) -> Floats:
-        """(bouts, 3): each state's log density per degree. An unmeasured angle favours none."""
+        """Each state's log density per degree, (bouts, 3). An unmeasured angle favours none."""
         angles = dheading_deg if isinstance(dheading_deg, Angles) else Angles(dheading_deg)
         forward = [-math.log(self.sigma_deg * math.sqrt(math.tau)), -0.5 / self.sigma_deg**2, 0, 0]
         constant = -math.lgamma(self.shape) - self.shape * math.log(self.scale_deg)
@@ -141,7 +141,7 @@ class TurnFilter:
 
     @property
     def log_likelihood(self) -> float:
-        """Of the sequence so far."""
+        """The log-likelihood of the sequence so far."""
         return self._filter.log_likelihood
 
     def step(self, dheading_deg: float) -> Floats:

@@ -23,7 +23,7 @@ class ByState:
 
     @classmethod
     def of(cls, values: Floats, p_forward: Floats) -> "ByState | None":
-        """From each bout's value and its probability of being forward. None if none was measured."""
+        """Build it from each bout's value and probability of being forward; None if none was measured."""
         measured = np.isfinite(values) & (values >= 0)
         if not measured.any():
             return None
@@ -35,6 +35,7 @@ class ByState:
         return cls(tuple(forward.round(6).tolist()), tuple(turn.round(6).tolist()))
 
     def draw(self, states: Integers, rng: np.random.Generator) -> Floats:
+        """Draw a value for each bout, from the distribution for its state."""
         levels = rng.random(len(states))
         forward, turn = (
             np.interp(levels * len(quantiles) - 0.5, np.arange(len(quantiles)), quantiles)
@@ -44,7 +45,7 @@ class ByState:
 
 
 def sample_turns(model: TurnHmm, starts: Integers, rng: np.random.Generator) -> tuple[Integers, Floats]:
-    """States, as indices into STATES, and their angles in degrees."""
+    """Draw states, as indices into STATES, and their angles in degrees."""
     states = hmm.sample_states(model.initial(), model.transition(), starts, rng)
     turns_deg = rng.gamma(model.shape, model.scale_deg, len(states)) * np.where(states == RIGHT, -1, 1)
     return states, np.where(states == FORWARD, rng.normal(0, model.sigma_deg, len(states)), turns_deg)
