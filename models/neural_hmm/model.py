@@ -25,7 +25,7 @@ class Raster:
         self.seen = ~unmeasured.all(axis=1)  # the frames in which any neuron was measured
 
     def counts(self, weights: Floats) -> tuple[Floats, Floats]:
-        """For weights (frames, states): how often each neuron was active, and measured, in each state."""
+        """How often each neuron was active, and measured, in each state, by weights (frames, states)."""
         active = weights.T @ self.active
         if self.measured is None:
             return active, np.broadcast_to(weights.sum(axis=0)[:, None], active.shape)

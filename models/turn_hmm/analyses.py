@@ -44,7 +44,7 @@ def threshold_labels(dheading_deg: Floats, threshold_deg: float = THRESHOLD_DEG)
 
 
 def markov_chain(labels: Integers, starts: Integers) -> Floats:
-    """(3, 3) transition probabilities by counting, rows the from-state."""
+    """The (3, 3) transition probabilities of the labels, by counting, with rows the from-state."""
     counts = _transition_counts(labels, starts)
     return _ratio(counts, counts.sum(axis=1, keepdims=True))
 

@@ -160,7 +160,7 @@ def sample_lines(patch: Patch, middles: Points, steps: Points, count: int) -> Gr
 def sample_into(
     patch: Patch, centre: complex, down: complex, across: complex, rows: int, columns: int, scratch: Grid
 ) -> None:
-    """As `sample`, with the rows laid end to end at the start of `scratch`, which is three times as long."""
+    """Interpolate a grid as `sample` does, into the first third of `scratch`, row after row."""
     f32, scale = np.float32, 1.0 / patch.cell_mm
     first = (centre - patch.origin - 0.5 * ((rows - 1) * down + (columns - 1) * across)) * scale
     down, across = down * scale, across * scale

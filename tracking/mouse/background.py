@@ -59,9 +59,9 @@ class Background:
         self.is_proven = True
 
     def learn(self, depth: Image, mouse: Window | None) -> None:
-        """Move the background towards `depth`, the median-filtered window, but never up to the mouse.
+        """Move the background towards `depth`, the median-filtered window.
 
-        Without the mouse's place, nothing new is taken in.
+        Under the mouse only uncovered floor is learnt. Without the mouse's place, nothing new is taken in.
         """
         known = self.depth[self.window]
         deeper = depth - known
