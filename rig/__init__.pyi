@@ -1,5 +1,5 @@
-from .bus.client import RigClient as RigClient
-from .bus.client import connect as connect
+from .client.rig_client import RigClient as RigClient
+from .client.rig_client import connect as connect
 from .bus.messages import Body as Body
 from .bus.messages import Bout as Bout
 from .bus.messages import BoutOnset as BoutOnset

@@ -90,6 +90,3 @@ def _open_plugin(settings: RigSettings, request: CameraRequest, clock: Clock) ->
             f"The camera from the driver {name!r} lacks {', '.join(missing)}. It must be a drivers.Camera."
         )
     return camera
-
-
-BUILT_IN = dict.fromkeys(["virtual", "footage", "basler", "mikrotron", "kinect", "opencv"], "")

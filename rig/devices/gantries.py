@@ -241,6 +241,3 @@ def _open_plugin(settings: RigSettings, clock: Clock, cleanup: ExitStack) -> Gan
         )
     cleanup.callback(gantry.close)
     return gantry
-
-
-BUILT_IN = dict.fromkeys(["none", "virtual", "grbl", "clearcore"], "")
