@@ -1,4 +1,4 @@
-"""Work that may block, done away from the window's thread."""
+"""Background work: jobs that may block, run away from the window's thread."""
 
 import queue
 import sys
@@ -24,8 +24,8 @@ def _ignore(_: object) -> None:
     pass
 
 
-class Errands(QObject):
-    """Runs jobs in order on a thread of its own, and tells each one's outcome on the window's."""
+class BackgroundWorker(QObject):
+    """Runs jobs in order on a thread of its own, and reports each one's outcome on the window's thread."""
 
     _finished = pyqtSignal(object, object)
 
@@ -35,9 +35,10 @@ class Errands(QObject):
         self._thread: threading.Thread | None = None
         self._closed = False
         self.pending = 0
-        self._finished.connect(self._tell)
+        self._finished.connect(self._report)
 
     def run(self, job: Job, done: Done = _ignore, failed: Failed = _ignore) -> None:
+        """Queue a job. `done` is called with its result, or `failed` with the text of its error."""
         if self._closed:
             return
         self.pending += 1
@@ -48,19 +49,19 @@ class Errands(QObject):
             self._thread.start()
 
     def finish(self) -> None:
-        """No more jobs will come, so the thread may end after these."""
+        """Let the thread end once the queued jobs are done."""
         self._jobs.put(None)
 
     def close(self, patience_s: float = 0.0) -> None:
-        """Jobs already given are still done, but nobody is told."""
+        """Finish, and wait this long for the thread. Queued jobs still run, but are not reported."""
         self._closed = True
         self.finish()
         if self._thread:
             self._thread.join(patience_s)
 
     def _work(self) -> None:
-        while errand := self._jobs.get():
-            job, done, failed = errand
+        while queued := self._jobs.get():
+            job, done, failed = queued
             try:
                 outcome = (done, job())
             except RigError as error:
@@ -71,7 +72,10 @@ class Errands(QObject):
             with suppress(RuntimeError):  # Qt has been shut down meanwhile
                 self._finished.emit(*outcome)
 
-    def _tell(self, listener: Done, outcome: object) -> None:
+    def _report(self, listener: Done, outcome: object) -> None:
         self.pending -= 1
         if not self._closed:
             listener(outcome)
+
+
+Errands = BackgroundWorker
