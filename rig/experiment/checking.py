@@ -13,10 +13,8 @@ import msgspec
 
 from rig.config.settings import RigSettings
 from rig.errors import RigError
-from rig.experiment.rules import CROSSINGS, Rule, listed
+from rig.experiment.rules import CROSSINGS, OWN_TRIGGERS, Rule, listed
 from rig.experiment.steps import Shown, Step
-from rig.modelling.live_models import ModelTexts
-from rig.pipeline import live_labels
 from rig.stimuli.kinds import Image, Stimulus
 
 _ZONE_KEYS = ("radius_mm", "width_mm", "height_mm")
@@ -137,22 +135,32 @@ def check_thresholds(rule: Rule) -> None:
         )
 
 
-def known_labels(rule: Rule, settings: RigSettings, models: ModelTexts) -> list[str]:
-    """What the rule's source can say, with these models."""
-    if rule.on == "departure" and not settings.decoders.watches_baseline:
-        raise RigError(
-            "it waits for a departure, but there is no baseline. Set decoders.smap or decoders.baseline_s."
-        )
-    if rule.on in ("forecast", "surprise"):
-        if "renewal" not in models:
-            raise RigError(
-                f"it waits for a {rule.on}, but decoders.renewal is empty. Name a model from `fit renewal`."
-            )
-        return live_labels(settings, models)[rule.on]
-    if rule.on == "mark":  # another program chooses the words
-        return listed(rule.label)
-    if rule.on in ("onset", *CROSSINGS):
-        return list(CROSSINGS.get(rule.on, ()))
-    if rule.on.startswith("syllable") and "arhmm" not in models:
-        raise RigError("it waits for a syllable, but decoders.arhmm is empty. Name a model from `fit arhmm`.")
-    return live_labels(settings, models)[rule.on]
+def find_trigger(rule: Rule, live: Mapping[str, list[str]], dry: bool) -> tuple[str, list[str]] | None:
+    """The rule's trigger as its source spells it, and the labels that it can have.
+
+    `live` holds the labels of the run's models and stages. An unknown trigger is refused, unless `dry`.
+    """
+    known = {name: list(CROSSINGS.get(name, ())) for name in OWN_TRIGGERS} | dict(live)
+    known["mark"] = listed(rule.label)  # another program chooses the text
+    for name in (rule.on, *known):
+        if name in known and name.lower() == rule.on.lower():  # a rig file's `on` comes in lower case
+            return name, known[name]
+    if hint := _HINTS.get(rule.on):
+        raise RigError(hint)
+    if not dry:
+        _one_of("trigger", rule.on, dict.fromkeys([*known, *_HINTS]))
+    return None
+
+
+_HINTS = {
+    "departure": "it waits for a departure, but there is no baseline. "
+    "Set decoders.smap or decoders.baseline_s.",
+    **{
+        name: f"it waits for a {name}, but decoders.renewal is empty. Name a model from `fit renewal`."
+        for name in ("forecast", "surprise")
+    },
+    **dict.fromkeys(
+        ("syllable", "syllable_smoothed"),
+        "it waits for a syllable, but decoders.arhmm is empty. Name a model from `fit arhmm`.",
+    ),
+}

@@ -54,10 +54,19 @@ def _projector(settings: RigSettings, clock: Clock, pictures: PictureBuffer) -> 
     return WindowProjector(settings.projector, clock, pictures)
 
 
-def fire_dry(header: Header, bus: LocalBus, steps: Iterable[StepBegun] = ()) -> Callable[[Message], None]:
-    """Record where the rules fire, and do nothing. Returns the subscriber, for poses not on the bus."""
-    rules = read_rules(header.settings, named_models(header.settings, header.models))
-    triggers, publisher = firing.Triggers(rules, header.settings.run.seed, steps), bus.publisher("conductor")
+def fire_dry(
+    header: Header, bus: LocalBus, steps: Iterable[StepBegun] | None = None
+) -> Callable[[Message], None]:
+    """Record where the rules fire, and do nothing. Returns the subscriber, for poses not on the bus.
+
+    `steps` are those of the recording that the data comes from, if it comes from one.
+    """
+    # A recording's rules may wait for the labels of a plug-in that is not loaded now.
+    rules = read_rules(header.settings, named_models(header.settings, header.models), steps is not None)
+    triggers, publisher = (
+        firing.Triggers(rules, header.settings.run.seed, steps or ()),
+        bus.publisher("conductor"),
+    )
 
     def handle(message: Message) -> None:
         for cause in triggers.take(message):

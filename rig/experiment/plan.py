@@ -21,12 +21,13 @@ from rig.experiment.checking import (
     check_step,
     check_thresholds,
     converted,
-    known_labels,
+    find_trigger,
     look_up,
 )
 from rig.experiment.rules import Place, Positive, Rule, listed
 from rig.experiment.steps import Outcome, Step, Steps
 from rig.modelling.live_models import ModelTexts
+from rig.pipeline import live_labels
 from rig.stimuli.kinds import BUILT_IN, Concentric, Image, Pebbles, Stimulus
 
 _STEPS_REHEARSED = 1000
@@ -88,16 +89,22 @@ def make_plan(settings: RigSettings, models: ModelTexts) -> Plan:
     return Plan(kind, steps, rules, stimuli, list(dict.fromkeys(shown)), may_improvise)
 
 
-def read_rules(settings: RigSettings, models: ModelTexts) -> list[Rule]:
-    """With their triggers checked. This is all that a replay needs."""
+def read_rules(settings: RigSettings, models: ModelTexts, skip_unknown: bool = False) -> list[Rule]:
+    """The rules, with their triggers checked. This is all that a replay needs.
+
+    `skip_unknown` leaves out those on a label that nothing gives, as when a plug-in is not loaded.
+    """
     rules: dict[str, Rule] = {}
+    live = live_labels(settings, models) if settings.protocol.rules else {}
     for number, written in enumerate(settings.protocol.rules, 1):
         with blaming("Rule", number, written.get("name", "")):
             rule = converted(written, Rule)
-            rule = msgspec.structs.replace(rule, name=rule.name or f"rule {number}")
+            if (trigger := find_trigger(rule, live, skip_unknown)) is None:
+                continue
+            on, labels = trigger
+            rule = msgspec.structs.replace(rule, name=rule.name or f"rule {number}", on=on)
             if rule.name in rules:
                 raise RigError("an earlier rule has this name. Give each its own.")
-            labels = known_labels(rule, settings, models)
             check_thresholds(rule)
             for label in listed(rule.label):
                 if not any(map(msgspec.structs.replace(rule, label=label).matches, labels)):

@@ -7,7 +7,7 @@ labels give the same firings, live or replayed, in whatever order the bus interl
 import fnmatch
 import math
 import random
-from typing import Annotated, Literal, NamedTuple
+from typing import Annotated, NamedTuple
 
 import msgspec
 from msgspec import Meta
@@ -27,6 +27,7 @@ CROSSINGS = {
     "zone": ("enter", "leave"),
     "departure": ("alarm", "usual"),
 }
+OWN_TRIGGERS = ("onset", "convergence", "zone", "mark")  # these need no model
 ON_TYPES = ("bout_type", "forecast", "surprise")  # their labels are types of bout
 # Noise about a threshold must not count as crossing it again and again.
 _VERGENCE_SLACK_DEG, _ZONE_SLACK_MM, _VERGENCE_HELD_S = 4.0, 0.3, 0.015
@@ -35,22 +36,7 @@ _DEPARTURE_SLACK = 0.1  # of the alarm level
 
 class Rule(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     name: str = ""
-    on: Literal[
-        "onset",
-        "bout_class",
-        "bout_type",
-        "hunt",
-        "turn_state",
-        "motif",
-        "convergence",
-        "zone",
-        "syllable",
-        "syllable_smoothed",
-        "forecast",
-        "surprise",
-        "departure",
-        "mark",
-    ]
+    on: str  # one of OWN_TRIGGERS, or the name of a model's or a stage's label
     label: str | list[str] = []
     min_confidence: Share = 0.0
     min_progress: Share = 0.0  # of a motif
@@ -113,7 +99,7 @@ class Trigger:
         self._inside = False
         self._crossed_s = math.inf
         self._motif: Label | None = None  # the last that fired, while that motif goes on
-        self._syllable = ""  # the last that was seen with enough confidence
+        self._state = ""  # the last that was seen with enough confidence
         self._foreseen = -1  # the last bout whose forecast passed the thresholds
 
     def take(self, message: Message, armed: bool) -> Cause | None:
@@ -181,10 +167,10 @@ class Trigger:
         return self._motif is not None
 
     def _begins(self, label: FrameLabel) -> bool:
-        """A doubtful or missing frame neither begins a syllable nor ends one."""
-        if label.label == self._syllable or not label.confidence >= self._rule.min_confidence:
+        """A doubtful or missing frame neither begins a state nor ends one."""
+        if label.label in (self._state, "unknown") or label.confidence < self._rule.min_confidence:
             return False
-        self._syllable = label.label
+        self._state = label.label
         return True
 
     def _crosses(self, pose: Pose) -> bool:

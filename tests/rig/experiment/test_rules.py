@@ -4,14 +4,16 @@ import math
 
 import pytest
 
-from rig import BoutOnset, Label, Pose, StepBegun
-from rig.bus.messages import End, Firing
-from rig.bus.publisher import Publisher
+from rig import BoutOnset, Label, Pose, RigError, StepBegun
+from rig.bus.messages import End, Firing, FrameLabel
+from rig.bus.publisher import LocalBus, Publisher
 from rig.config.loading import load_settings
 from rig.experiment.conductor import Conductor
 from rig.experiment.firing import Triggers
-from rig.experiment.plan import make_plan
+from rig.experiment.opening import fire_dry
+from rig.experiment.plan import make_plan, read_rules
 from rig.experiment.rules import Rule
+from rig.recording.header import Header
 
 
 def fired(rule, messages, steps=()):
@@ -118,3 +120,33 @@ def test_a_pulse_comes_after_its_delay_lasts_its_time_and_a_sham_sends_nothing()
     firings = [each for each in said if isinstance(each, Firing)]
     assert [each.sham for each in firings] == [True, False, False, True]
     assert [each.latency_ms for each in firings] == pytest.approx([4, 1, math.nan, math.nan], nan_ok=True)
+
+
+STAGE = """
+from rig.stage import Stage
+class Freezing(Stage):
+    labels = {"Freezing": ["still", "moving"]}
+"""
+
+
+def test_a_rule_fires_on_the_label_of_a_plugin(tmp_path):
+    (tmp_path / "freezing.py").write_text(STAGE)
+    (tmp_path / "rig.toml").write_text(
+        '[[decoders.stages]]\nkind = "freezing.py:Freezing"\n'
+        '[[protocol.rules]]\non = "Freezing"\nlabel = "still"'
+    )
+    (rule,) = read_rules(load_settings(tmp_path / "rig.toml"), {})
+    states = ["moving", "still", "still", "unknown", "still", "moving", "still"]
+    seen = [FrameLabel(time_s=n, frame=n, name="Freezing", label=each) for n, each in enumerate(states)]
+    assert [cause.time_s for cause in fired(rule, seen)] == [1, 6]
+    assert [cause.bout for cause in fired(rule, labels("Freezing", ["moving", "still"]))] == [1]
+
+
+def test_an_unknown_trigger_is_refused_unless_a_recording_has_it():
+    settings = load_settings(overrides=["protocol.rules=[{on='onsat', label='x'}, {on='onset'}]"])
+    header, bus, published = Header(settings, 60.0, None, "replay"), LocalBus(), []
+    with pytest.raises(RigError, match=r"Rule 1: .* Did you mean onset\? There are: onset, .*mark"):
+        fire_dry(header, bus)
+    bus.subscribe(["firing"], published.append)
+    fire_dry(header, bus, [])(BoutOnset(time_s=1.0, bout=0, sequence=0, onset_s=0.98))
+    assert [each.rule for each in published] == ["rule 2"]
