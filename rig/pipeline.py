@@ -11,10 +11,12 @@ from rig.bus.ring import PixelRing
 from rig.bus.topics import TOPIC_OF
 from rig.config.plugin_settings import own_settings
 from rig.config.settings import RigSettings
+from rig.errors import RigError
 from rig.modelling.bout_stage import BoutStage
 from rig.modelling.frame_stage import frame_stages
 from rig.modelling.live_models import model_labels, model_stages
 from rig.recording.header import Header
+from rig.recording.layout import TABLES
 from rig.stage import Stage, StageContext
 from rig.subjects.kinds import kind_of
 
@@ -39,9 +41,28 @@ def list_stages(context: StageContext) -> list[Stage]:
 def live_labels(settings: RigSettings, models: Mapping[str, str]) -> dict[str, list[str]]:
     """Every label that these stages can publish at once, by its name. Rules are checked against it."""
     labels = model_labels(settings, models)
-    for written in settings.decoders.stages:
-        labels |= plugins.find("stage", written["kind"]).labels
+    for name in (written["kind"] for written in settings.decoders.stages):
+        own = plugins.find("stage", name).labels
+        for twice in labels.keys() & own.keys():
+            raise RigError(
+                f"Two decoders give labels named {twice}. Rename those of {plugins.short_name(name)}."
+            )
+        labels |= own
     return labels
+
+
+def _check_plugin_labels(labels: Mapping[str, list[str]]) -> None:
+    """Refuse labels that a recording would cut short, or that would hide a column of the bouts table."""
+    room = {column.name: column.dtype.itemsize for column in TABLES["labels"]}
+    taken = {column.name for column in TABLES["bouts"]} | {"animal_id", "group", "trial", "time_in_tank_s"}
+    for name, texts in labels.items():
+        if name in taken:
+            raise RigError(f"A plug-in's labels are named {name}, as a column of bouts is. Rename them.")
+        for column, text in (("name", name), *(("label", each) for each in texts)):
+            if len(text.encode()) > room[column]:
+                raise RigError(
+                    f"The {column} {text!r} is over {room[column]} bytes. Shorten it in its plug-in."
+                )
 
 
 class Pipeline:
@@ -51,6 +72,8 @@ class Pipeline:
     """
 
     def __init__(self, settings: RigSettings, models: Mapping[str, str], send: Deliver, **more: Any) -> None:
+        if settings.decoders.models or settings.decoders.stages:
+            _check_plugin_labels(live_labels(settings, models))
         self._send, self._bus = send, Publisher(SOURCE, self._pass_on)
         self._published: deque[Message] = deque()
         self._takers: dict[str, list[Stage]] = defaultdict(list)  # by topic

@@ -1,4 +1,4 @@
-"""How long work tells its caller how far it has come."""
+"""Progress of long work: a function that is told how much is done."""
 
 from collections.abc import Callable
 
@@ -7,4 +7,4 @@ Progress = Callable[[int, int | None], None]
 
 
 def no_progress(done: int, total: int | None) -> None:
-    pass
+    """Show nothing."""

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import msgspec
 
@@ -11,7 +11,9 @@ from rig.bus.messages import Message
 from rig.bus.ring import PixelRing
 from rig.config.settings import RigSettings
 from rig.recording.header import Header
-from rig.recording.reader import Recording
+
+if TYPE_CHECKING:  # it loads pandas
+    from rig.recording.reader import Recording
 
 
 @dataclass(frozen=True, slots=True)
@@ -24,8 +26,8 @@ class StageContext:
     now_s: Callable[[], float] = lambda: math.nan  # the run's clock; NaN for stored data
     has_camera: bool = True  # False for imported poses
     in_real_time: bool = False  # then slow work belongs on a thread, so that no label waits for it
-    replayed: Recording | None = None  # whose poses these are
-    retracked: Recording | None = None  # in whose video these poses were measured
+    replayed: "Recording | None" = None  # whose poses these are
+    retracked: "Recording | None" = None  # in whose video these poses were measured
 
     @property
     def surveys_prey(self) -> bool:

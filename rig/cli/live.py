@@ -13,6 +13,7 @@ from rig.terminal.options import (
     Headless,
     NewRecording,
     Overrides,
+    Plugins,
     RecordingArgument,
     Scheduler,
     Workers,
@@ -90,6 +91,7 @@ def replay(
     speed: Annotated[float, typer.Option(min=0.001, max=1000, help="Of playing; 1 is real time.")] = 1.0,
     headless: Headless = False,
     overrides: Overrides = None,
+    plugin: Plugins = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
     as_json: AsJson = False,
@@ -121,6 +123,8 @@ def replay(
         return
     recording = recordings[0]
     planned = plan_replay(recording, given)
+    if planned.warning:
+        typer.echo(f"Warning: {planned.warning}", err=True)
     if named:
         require_new(named)
         with progress_bar("Reprocessing") as progress:
@@ -154,7 +158,7 @@ def monitor(
     raise typer.Exit(open_console([address, *(["--key", str(key)] if key else [])]))
 
 
-def view(recording: RecordingArgument) -> None:
+def view(recording: RecordingArgument, plugin: Plugins = None) -> None:
     """Review a recording in the console: scrub, jump to bouts and trials, and export clips."""
     from rig.processes.console import open_console
     from rig.recording.reader import Recording

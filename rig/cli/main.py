@@ -59,7 +59,7 @@ def _show_version(wanted: bool) -> None:
 
 
 @app.callback(invoke_without_command=True)
-def options(
+def _options(
     context: typer.Context,
     version: Annotated[
         bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Print the version.")
@@ -77,6 +77,7 @@ def options(
 
 
 def main(arguments: list[str] | None = None) -> None:
+    """Run a command. Bad input ends it with a message and exit code 2."""
     if arguments is None:
         arguments = _with_wildcards_expanded(sys.argv[1:]) if sys.platform == "win32" else sys.argv[1:]
     arguments = _with_overlay_name(arguments)
@@ -87,9 +88,9 @@ def main(arguments: list[str] | None = None) -> None:
     except KeyboardInterrupt:
         sys.exit(INTERRUPTED)
     except Exception as error:
-        from drivers.protocols import DeviceError
+        from rig.terminal.failures import cause_of  # it loads numpy
 
-        if not (cause := str(error) if isinstance(error, RigError | DeviceError) else plugins.blame(error)):
+        if not (cause := cause_of(error)):
             raise
         typer.echo(f"Error: {cause}", err=True)
         sys.exit(2)

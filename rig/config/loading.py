@@ -27,11 +27,14 @@ _OWN_WORDS = ("kind", "on", "until", "gantry", "pulse", "locked", "waveform", "g
 
 
 class Setting(NamedTuple):
+    """One setting's type, and the description that a rig file shows for it."""
+
     type: Any
     description: str
 
     @property
     def choices(self) -> tuple[str, ...]:
+        """The values that it may take; none if it is not a choice."""
         return typing.get_args(self.type) if typing.get_origin(self.type) is typing.Literal else ()
 
 
@@ -61,15 +64,18 @@ def load_settings(rig: str | Path | None = None, overrides: Sequence[str] = ()) 
 
 
 def load_uncalibrated(rig: str | Path, overrides: Sequence[str] = ()) -> RigSettings:
+    """Settings from a preset or a rig file, then overrides, without the stored calibrations."""
     tree = copy.deepcopy(PRESETS[rig]) if isinstance(rig, str) and rig in PRESETS else _read(Path(rig))
     return _build(tree, overrides)
 
 
 def with_overrides(settings: RigSettings, overrides: Sequence[str]) -> RigSettings:
+    """The settings with overrides such as "follow.rule=box", checked again."""
     return _build(msgspec.to_builtins(settings), overrides)
 
 
 def settings_to_json(settings: RigSettings) -> str:
+    """The settings as a recording stores them."""
     tree = msgspec.to_builtins(settings)
     if tree["run"]["duration_s"] == math.inf:
         tree["run"]["duration_s"] = "inf"  # JSON has no such number

@@ -66,3 +66,28 @@ def with_plugins_checked(settings: RigSettings) -> RigSettings:
 
 def _filled(point: str, name: str, written: Mapping[str, Any]) -> dict[str, Any]:
     return msgspec.to_builtins(own_settings(plugins.find(point, name), written, name))
+
+
+def without_missing_plugins(settings: RigSettings) -> RigSettings:
+    """A recording's settings, less the models and stages whose plug-ins were not named for this run."""
+    decoders = settings.decoders
+    models = [each for each in decoders.models if plugins.is_available("model", each.kind)]
+    stages = [each for each in decoders.stages if plugins.is_available("stage", each.get("kind", ""))]
+    return replace(settings, decoders=replace(decoders, models=models, stages=stages))
+
+
+def missing_plugins_warning(stored: RigSettings, used: RigSettings) -> str:
+    """Which plug-ins of a recording gave no labels when it was read again; empty if none."""
+    left_out = _decoder_kinds(stored) - _decoder_kinds(without_missing_plugins(stored)) - _decoder_kinds(used)
+    if not left_out:
+        return ""
+    return (
+        f"The labels of {', '.join(sorted(left_out))} are left out, as a recording never runs code. "
+        "If you have the plug-in and trust it, name its file with --plugin, or install its package."
+    )
+
+
+def _decoder_kinds(settings: RigSettings) -> set[str]:
+    decoders = settings.decoders
+    kinds = [each.kind for each in decoders.models] + [each.get("kind", "") for each in decoders.stages]
+    return set(map(plugins.short_name, kinds))

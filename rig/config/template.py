@@ -9,6 +9,7 @@ from rig.config.settings import RigSettings
 
 
 def rig_file_text(settings: RigSettings) -> str:
+    """The TOML text of a rig file with these settings, each under its description."""
     tree = msgspec.to_builtins(settings)
     lines = [
         "# A beastrig rig file. A setting that is left out takes its default.",

@@ -10,6 +10,7 @@ from pathlib import Path
 from rig.bus.messages import Animal, Event, Message
 from rig.bus.publisher import Deliver, LocalBus
 from rig.bus.ring import PixelRing
+from rig.config.plugin_settings import missing_plugins_warning
 from rig.errors import RigError
 from rig.exchange.plausibility import POSE_COLUMNS, POSES_JUDGED, doubts_about_poses
 from rig.loop.recording_size import reserve_bytes
@@ -60,7 +61,7 @@ def recording_to(
 
             def record(message: Message) -> None:
                 recorder.handle(message)
-                recorder.store_pictures()
+                recorder.store_images()
                 if (
                     recorder.flush_if_due(time.perf_counter())
                     and shutil.disk_usage(path.parent).free < reserve
@@ -71,9 +72,11 @@ def recording_to(
 
             bus.subscribe(Recorder.TOPICS, record)
             bus.subscribe(stages.topics, stages.handle)
+            checks = bus.publisher("checks")
+            if source and (text := missing_plugins_warning(source.settings, header.settings)):
+                checks.publish(Event(time_s=0.0, kind="plugin_missing", level="warning", text=text))
             yield writer
-            if header.made_by == "import" and header.settings.tracking.subject != "mouse":
-                # The tracker's own poses are in our units, and so are MoSeq's.
-                checks = bus.publisher("checks")
+            # The tracker's own poses are in our units, and the checks know only a larva's size and speed.
+            if header.made_by == "import" and header.settings.subject.has_bouts:
                 for text in doubts_about_poses(writer.first_rows("poses", POSE_COLUMNS, POSES_JUDGED)):
                     checks.publish(Event(time_s=0.0, kind="units", level="warning", text=text))

@@ -18,21 +18,21 @@ from rig.loop.live import LiveRun
 from rig.loop.recording_size import DISK_FULL
 from rig.modelling.live_models import named_models
 from rig.offline.recording import recording_to
-from rig.processes.supervisor import RunView
 from rig.subjects.pictures import ring_bytes
 from rig.system.signals import stop_on_signals
+from rig.terminal.status import StatusView
 
 
-def simulate(settings: RigSettings, out: Path, view: RunView | None = None) -> str:
-    """Returns why the run failed after it had begun, if it did."""
+def simulate(settings: RigSettings, out: Path, view: StatusView | None = None) -> str:
+    """Run a virtual rig into a new recording. Returns why it failed after it had begun, if it did."""
     clock, bus, plan = SimulatedClock(), LocalBus(), make_plan(settings, named_models(settings))
     size_px = (settings.projector.width_px, settings.projector.height_px)
-    pictures = PictureBuffer.private(*size_px) if plan.projects else None
+    images = PictureBuffer.private(*size_px) if plan.projects else None
     with ExitStack() as cleanup:
         conductor = None
         if not plan.is_idle:
-            conductor = open_conductor(plan, settings, bus.publisher("conductor"), clock, pictures, cleanup)
-        run = cleanup.enter_context(LiveRun(settings, clock, bus.publisher("loop"), pictures=pictures))
+            conductor = open_conductor(plan, settings, bus.publisher("conductor"), clock, images, cleanup)
+        run = cleanup.enter_context(LiveRun(settings, clock, bus.publisher("loop"), pictures=images))
         stop = cleanup.enter_context(stop_on_signals())
         full = threading.Event()
         ring = PixelRing.private(ring_bytes(run.header)[1])

@@ -10,12 +10,12 @@ from rig.system.priority import put_last
 
 
 def run_in_background(command: Sequence[str]) -> None:
-    """Waits for it. Raises RigError if it fails."""
+    """Run a command at low priority, and wait for it. Raises RigError if it fails."""
     with start_module("rig", command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE) as process:
         put_last(process.pid)
-        said = process.communicate()[1].decode(errors="replace")
+        printed = process.communicate()[1].decode(errors="replace")
     if process.returncode:
-        _, has_error, why = said.rpartition("Error: ")
+        _, has_error, why = printed.rpartition("Error: ")
         raise RigError(
             why.strip() if has_error else exit_reason(f"`beastrig {command[0]}`", process.returncode)
         )

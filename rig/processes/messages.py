@@ -34,13 +34,13 @@ class Launch(Message, frozen=True):
     publish_address: str
     subscribe_address: str
     emulator: EmulatorAddress | None = None
-    pictures_name: str = ""  # the projector's, in shared memory
+    images_name: str = ""  # of the projector's shared memory
     command_address: str = ""
     plugin_files: tuple[str, ...] = ()  # that the user named for this run
 
 
 class Ready(Message, frozen=True):
-    """Prepared, and on the bus. The loop also says what its camera gives."""
+    """A worker is loaded, and on the bus. The loop also says what its camera gives."""
 
     header: Header | None = None
     duration_s: float = 0.0
@@ -51,7 +51,7 @@ Counts = dict[str, int]  # the next sequence number, by "source topic"
 
 
 class Part(msgspec.Struct, frozen=True):
-    """For a recorder that takes over from a dead one."""
+    """For a recorder that takes over from a dead one: its new file, and where to go on from."""
 
     path: str
     saved: Counts
@@ -87,7 +87,7 @@ class Started(Message, frozen=True):
 
 
 class Exposure(Message, frozen=True):
-    """To the loop, the one that is wanted. From it, the one that the camera took, or why it took none."""
+    """To the loop, the exposure wanted. From it, the one that the camera took, or why it took none."""
 
     number: int  # matches an answer to its question
     exposure_ms: float

@@ -1,4 +1,4 @@
-"""The supervisor's care of the recorder: if it dies, another goes on from there in a new part."""
+"""Watching the recorder: if it dies, another goes on from there in a new part."""
 
 import itertools
 import math
@@ -21,12 +21,14 @@ _STALLED_S, _CLOSING_S = 3.0, 120.0
 _MOST_FAILED_STARTS = 3
 _STALLED = "The disk does not answer. Poses and bouts wait in memory, but video is lost. Check its cable."
 
-Tell = Callable[[str, str], None]  # the kind of a warning, and its text
+Warn = Callable[[str, str], None]  # the kind of a warning, and its text
 
 
 class RecorderSupervisor:
-    def __init__(self, launch: messages.Launch, cleanup: ExitStack, tell: Tell) -> None:
-        self._launch, self._tell = launch, tell
+    """Starts the recorder, and holds the messages that it has not saved yet for a successor."""
+
+    def __init__(self, launch: messages.Launch, cleanup: ExitStack, warn: Warn) -> None:
+        self._launch, self._warn = launch, warn
         self._connection = cleanup.enter_context(
             BusConnection(launch.publish_address, launch.subscribe_address, RECORDED_TOPICS)
         )
@@ -35,39 +37,41 @@ class RecorderSupervisor:
         self._unsaved: deque[tuple[float, list[bytes]]] = deque(maxlen=_MOST_MESSAGES)
         self._saved: messages.Counts = {}
         self._go: messages.Go | None = None
-        self._heard_s, self._stalled = math.inf, False
+        self._reported_s, self._stalled = math.inf, False
         self._failed_starts = 0
         self._exit_reason, self._part = "", Path(launch.job.out)
         self.failure = ""  # why the run must end
 
     def start(self, go: messages.Go) -> None:
+        """Tell the recorder to make its file."""
         self._go = go
         self.worker.send(go)
 
     @property
     def is_done(self) -> bool:
-        """It has closed its file, or is beyond help."""
+        """Whether the recorder has closed its file, or has failed for good."""
         code = self.worker.exit_code
         return code == 0 or (
             code is not None and (bool(self.worker.failure) or self._failed_starts >= _MOST_FAILED_STARTS)
         )
 
     def watch(self) -> None:
+        """Take the recorder's reports, warn of a stalled disk, and replace a recorder that died."""
         now_s = time.monotonic()
         self._collect(now_s)
-        died = self.worker.exit_code  # before its last inbox are read, so that none is missed
+        died = self.worker.exit_code  # before its last messages are read, so that none is missed
         while (message := self.worker.receive(0)) is not None:
             self._take(message, now_s)
         if died and self.is_done:
             self.failure = self.worker.exit_reason
         elif died:
             self._replace()
-        elif died is None and now_s - self._heard_s > _STALLED_S and not self._stalled:
+        elif died is None and now_s - self._reported_s > _STALLED_S and not self._stalled:
             self._stalled = True
-            self._tell("disk_stalled", _STALLED)
+            self._warn("disk_stalled", _STALLED)
 
     def await_closing(self, pass_time: Callable[[], None]) -> str:
-        """Returns what went wrong with the recording, if anything did."""
+        """Wait until the file is closed. Returns what went wrong with the recording, if anything did."""
         deadline_s = time.monotonic() + _CLOSING_S
         while not self.is_done:
             if time.monotonic() > deadline_s:
@@ -85,13 +89,18 @@ class RecorderSupervisor:
         if isinstance(message, messages.Saved):
             while message.caught_up and self._unsaved and self._unsaved[0][0] < now_s - _OVERLAP_S:
                 self._unsaved.popleft()
-            self._saved, self._heard_s, self._stalled, self._failed_starts = message.next_seq, now_s, False, 0
+            self._saved, self._reported_s, self._stalled, self._failed_starts = (
+                message.next_seq,
+                now_s,
+                False,
+                0,
+            )
         elif isinstance(message, messages.OutOfRoom):
             self.failure = message.message
         elif isinstance(message, messages.Ready):
             self._hand_over(now_s)
         elif isinstance(message, messages.Started):  # only now is there a file to name
-            self._tell(
+            self._warn(
                 "recorder_restarted",
                 f"{self._exit_reason} The recording goes on in {self._part.name}; "
                 "`beastrig recover` joins them.",
@@ -100,14 +109,14 @@ class RecorderSupervisor:
     def _replace(self) -> None:
         with closing(self.worker):
             self._exit_reason = self.worker.exit_reason
-        self._failed_starts, self._heard_s = self._failed_starts + 1, math.inf
+        self._failed_starts, self._reported_s = self._failed_starts + 1, math.inf
         self.worker = Worker("recorder", self._launch)
 
     def _hand_over(self, now_s: float) -> None:
         """It is on the bus by now, so what is collected here reaches to what it hears itself."""
         assert self._go is not None
         self._collect(now_s)
-        self._part, self._heard_s = _next_part(Path(self._launch.job.out)), now_s
+        self._part, self._reported_s = _next_part(Path(self._launch.job.out)), now_s
         backlog = [frames for _, frames in self._unsaved]
         self.worker.send(replace(self._go, part=messages.Part(str(self._part), self._saved, backlog)))
 

@@ -1,4 +1,4 @@
-"""A run on the wall clock: the supervisor starts its processes, minds them, and ends them in order."""
+"""A run on the wall clock: the supervisor starts its processes, watches them, and ends them in order."""
 
 import dataclasses
 import math
@@ -7,7 +7,7 @@ import threading
 import time
 import uuid
 from contextlib import ExitStack, closing, suppress
-from typing import Literal, Protocol, TypeVar
+from typing import Literal, TypeVar
 
 from msgspec.structs import replace
 
@@ -16,7 +16,7 @@ from drivers.clock import WallClock
 from drivers.projector.pictures import PictureBuffer
 from rig import plugins
 from rig.bus.control import Command, CommandServer, Reply, RunInfo
-from rig.bus.messages import End, Event, Message
+from rig.bus.messages import End, Event
 from rig.bus.publisher import Publisher
 from rig.bus.ring import PixelRing
 from rig.bus.sockets import Broker, BusConnection
@@ -34,6 +34,7 @@ from rig.recording.header import Header
 from rig.subjects.pictures import ring_bytes
 from rig.system.priority import starting_urgent_threads
 from rig.system.signals import stop_on_signals
+from rig.terminal.status import StatusView
 
 W = TypeVar("W", bound=messages.FromWorker)
 
@@ -44,17 +45,7 @@ _MOST_DECODER_RESTARTS = 10
 _RELABEL = "`beastrig replay --out` labels the bouts that it missed."
 
 
-class RunView(Protocol):
-    """Shows a run to whoever started it."""
-
-    TOPICS: tuple[str, ...]
-
-    def wait(self, address: str) -> None: ...
-    def begin(self, duration_s: float, address: str = "") -> None: ...
-    def handle(self, message: Message) -> None: ...
-
-
-def supervise(job: messages.Job, view: RunView, console: bool) -> str:
+def supervise(job: messages.Job, view: StatusView, console: bool) -> str:
     """Carry out a run. Raises RigError if it cannot start; returns why it failed later, if it did."""
     os.environ["PYTHONSAFEPATH"] = "1"  # also for the helper process that Python starts for shared memory
     shared_memory.sweep()
@@ -66,7 +57,11 @@ def supervise(job: messages.Job, view: RunView, console: bool) -> str:
 
 
 class Supervisor:
-    def __init__(self, job: messages.Job, view: RunView, stop: threading.Event, cleanup: ExitStack) -> None:
+    """The processes, shared memory and command port of one run."""
+
+    def __init__(
+        self, job: messages.Job, view: StatusView, stop: threading.Event, cleanup: ExitStack
+    ) -> None:
         self._job, self._view, self._stop, self._cleanup = job, view, stop, cleanup
         self._clock = WallClock(epoch_s=float("inf"))
         self._commands = cleanup.enter_context(closing(CommandServer(job.settings.bus.port)))
@@ -76,13 +71,13 @@ class Supervisor:
         self._emulator = EmulatorProcess(job.settings, cleanup) if emulated else None
         address = self._emulator.address if self._emulator else None
         size_px = (job.settings.projector.width_px, job.settings.projector.height_px)
-        pictures = cleanup.enter_context(closing(PictureBuffer.create(*size_px))).name if job.projects else ""
+        images = cleanup.enter_context(closing(PictureBuffer.create(*size_px))).name if job.projects else ""
         self._launch = messages.Launch(
             job,
             broker.publish_address,
             broker.subscribe_address,
             address,
-            pictures,
+            images,
             self._commands.address,
             tuple(plugins.loaded_files()),
         )
@@ -97,14 +92,14 @@ class Supervisor:
         self._conductor = self._spawn("conductor") if job.conducted else None
         self._waiting = job.wait
         self._console: Console | None = None
-        self._greeted = False
+        self._console_attached = False
         self._decoder_restarts = 0
 
     def _spawn(self, role: messages.Role) -> Worker:
         return self._cleanup.enter_context(closing(Worker(role, self._launch)))
 
     def start(self, console: bool) -> None:
-        """The file is made only once the devices are open, and frames flow only once all are listening."""
+        """Make the file once the devices are open, and let frames flow once all are listening."""
         held = self._cleanup.enter_context(closing(Console(self._commands.address))) if console else None
         ready = self._await(self._loop, messages.Ready)
         assert ready.header is not None
@@ -178,7 +173,7 @@ class Supervisor:
         deadline_s = time.monotonic() + _CONSOLE_START_S
         while (
             console.is_running
-            and not (self._greeted or self._stop.is_set())
+            and not (self._console_attached or self._stop.is_set())
             and time.monotonic() < deadline_s
         ):
             self._commands.serve(self._answer, _TICK_S)
@@ -188,9 +183,10 @@ class Supervisor:
             self._warn("console_failed", f"{failure} The run goes on without a window.")
 
     def watch(self) -> None:
+        """Answer commands and restart what dies, until the run must end."""
         while not self._stop.is_set() and self._loop.exit_code is None:
             self._commands.serve(self._answer, _TICK_S)
-            self._show_news()
+            self._show_messages()
             if self._recorder:
                 self._recorder.watch()
                 if self._recorder.failure:
@@ -226,7 +222,7 @@ class Supervisor:
 
     def _answer(self, command: Command) -> Reply:
         if command.name == "hello":
-            self._greeted = True
+            self._console_attached = True
             if self._job.out:
                 self._info = replace(self._info, disk_left_s=disk_left_s(self._job.out, self._job.settings))
         elif command.name == "stop":
@@ -286,10 +282,10 @@ class Supervisor:
                 self._recorder.await_closing(lambda: self._commands.serve(self._answer, _TICK_S / 5))
                 or failure
             )
-        self._show_news()
+        self._show_messages()
         return failure
 
-    def _show_news(self) -> None:
+    def _show_messages(self) -> None:
         with suppress(MalformedMessage):  # the recorder reports these
             while (message := self._connection.receive()) is not None:
                 self._view.handle(message)

@@ -8,6 +8,8 @@ from rig.config.settings import RigSettings
 
 @dataclass(frozen=True, slots=True)
 class Header:
+    """A recording's settings, frame rate and camera, and what decides its tables."""
+
     settings: RigSettings
     fps: float
     camera: CameraMap | None  # None for an imported table

@@ -37,6 +37,8 @@ _UNITS = {
 
 
 class Column(NamedTuple):
+    """One column of a recording's table."""
+
     name: str
     dtype: np.dtype[Any]
     description: str
@@ -47,6 +49,7 @@ class Column(NamedTuple):
 
     @property
     def units(self) -> str:
+        """Its units, which the end of its name gives."""
         if self.dtype.kind in "Sb":
             return "text" if self.dtype.kind == "S" else "boolean"
         return next((units for suffix, units in _UNITS.items() if self.name.endswith(suffix)), "1")
@@ -54,7 +57,7 @@ class Column(NamedTuple):
 
 @functools.cache
 def columns_of(message_type: type[Message]) -> tuple[Column, ...]:
-    """A column for each described field."""
+    """The columns of a message's table: one for each described field, or for each of its parts."""
     columns = []
     for field in msgspec.structs.fields(message_type):
         if typing.get_origin(field.type) is not typing.Annotated:
@@ -89,7 +92,7 @@ VIDEO_INDEX = (
 
 
 def component_columns(count: int) -> tuple[Column, ...]:
-    """Of the table of imported scores, which is as wide as their file."""
+    """The columns of the table of imported scores, which is as wide as their file."""
     scores = (
         Column(f"pc_{index:02d}", np.dtype("f8"), "Score on a principal component; NaN in a dropped frame")
         for index in range(count)
@@ -98,12 +101,13 @@ def component_columns(count: int) -> tuple[Column, ...]:
 
 
 def chance_column(bout_type: str) -> Column:
-    """The table of forecasts has one for each of its model's types."""
+    """The column of the forecasts table that holds the chance of one type of bout."""
     name = f"p_{bout_type}".replace("/", "_")  # which HDF5 would take for a group
     return Column(name, np.dtype("f8"), "The chance of this type, if a bout begins")
 
 
 def tables_with(components: int) -> dict[str, tuple[Column, ...]]:
+    """The columns of every table, in a recording with this many principal components."""
     return TABLES | ({"components": component_columns(components)} if components else {})
 
 
@@ -135,7 +139,7 @@ def to_columns(messages: Sequence[Message]) -> dict[str, NDArray[Any]]:
 
 
 def to_messages(message_type: type[Message], columns: dict[str, NDArray[Any]]) -> list[Any]:
-    """The reverse of `to_columns`. A column that is not given takes the field's default."""
+    """A table's columns as messages. A column that is not given takes the field's default."""
     parts: dict[str, list[Column]] = {}
     for column in columns_of(message_type):
         if column.name in columns:

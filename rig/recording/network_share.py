@@ -9,7 +9,7 @@ _NETWORK_FILE_SYSTEMS |= {"fuse.sshfs", "fuse.rclone", "fuse.gvfsd-fuse"}
 
 
 def network_share_warning(folder: Path) -> str:
-    """Empty for a folder on a local disk."""
+    """The warning for a folder on a network share; empty for one on a local disk."""
     if not is_on_network_share(folder.resolve()):
         return ""
     return (
@@ -19,6 +19,7 @@ def network_share_warning(folder: Path) -> str:
 
 
 def is_on_network_share(resolved: PurePath) -> bool:
+    """Whether a resolved path lies on a network file system."""
     # Windows resolves a mapped drive to its share's name. A long local path begins \\?\C:
     if resolved.drive.startswith("\\\\") and not resolved.drive.endswith(":"):
         return True

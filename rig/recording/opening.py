@@ -27,13 +27,13 @@ def _superblock(path: Path) -> tuple[int, int]:
 
 
 def missing_bytes(path: Path) -> int:
-    """How much a closed file has lost from its end. Opened as below, that part would read as zeros."""
+    """How many bytes a closed file has lost from its end. `open_shared` would read them as zeros."""
     writing, length = _superblock(path)
     return 0 if writing else max(length - path.stat().st_size, 0)
 
 
 def open_shared(path: Path) -> h5py.File:
-    """A file that is being written is not locked: on Windows, a reader's lock makes every write fail."""
+    """Open a file for reading. One being written is not locked: on Windows that makes every write fail."""
     locking = not _superblock(path)[0] & _SWMR_WRITING
     try:
         return _open(path, locking)
@@ -45,7 +45,7 @@ def open_shared(path: Path) -> h5py.File:
 
 @contextlib.contextmanager
 def refusing_locks(path: Path) -> Iterator[None]:
-    """For a writer. Another program that would lock the file on Windows cannot open it meanwhile."""
+    """While a writer has the file, keep out other programs that would lock it on Windows."""
     if sys.platform == "win32":
         from drivers import windows
 

@@ -42,7 +42,7 @@ _ALWAYS_LABELLED = ("bout_class", "bout_type", "turn_state", "motif")
 
 
 class Recording:
-    """Each table is read from the file when it is asked for, with the rows written so far."""
+    """An open recording. Each table is read when it is asked for, with the rows written so far."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
@@ -94,6 +94,7 @@ class Recording:
                 kind: group["pixels"].shape[1:] for kind, group in self._file.get("video", {}).items()
             },
             components=sum(name.startswith("pc_") for name in self._file.get("components", ())),
+            forecast_types=tuple(name[2:] for name in self._file.get("forecasts", ()) if name[:2] == "p_"),
             script=self._file["script"][:].tobytes().decode() if "script" in self._file else "",
             models={slot: text[:].tobytes().decode() for slot, text in self._file.get("models", {}).items()},
         )
@@ -109,11 +110,12 @@ class Recording:
 
     @property
     def settings(self) -> RigSettings:
+        """The settings that it was made with."""
         return self.header.settings
 
     @property
     def complete(self) -> bool:
-        """False while it is being written, and for good if its run was cut off."""
+        """Whether it was closed in order: False while it is being written, and if its run was cut off."""
         if self._was_complete:
             return True
         with self._reading():
@@ -122,13 +124,14 @@ class Recording:
             return bool(flag[0])
 
     def is_growing(self) -> bool:
-        """Takes a second, in which a live recorder writes several times."""
+        """Whether a run is still writing it. It waits a second, in which a recorder writes often."""
         before = self.count("poses")
         time.sleep(1.0)
         return self.count("poses") > before
 
     @property
     def table_names(self) -> list[str]:
+        """The names that `table` takes."""
         return [*tables_with(self.header.components), "postures"]
 
     def columns(self, table: str, *names: str, rows: slice = slice(None)) -> dict[str, NDArray[Any]]:
@@ -157,6 +160,7 @@ class Recording:
             yield self.columns(table, rows=slice(start, min(start + BLOCK_ROWS, count)))
 
     def count(self, table: str) -> int:
+        """The number of rows that a table has now."""
         with self._reading():
             return _shortest(self._datasets(table))
 
@@ -176,6 +180,7 @@ class Recording:
         return datasets
 
     def table(self, name: str) -> pd.DataFrame:
+        """One table as a pandas frame. Each column's name ends in its units."""
         if name not in self.table_names:
             raise RigError(f"There is no table {name!r}. The tables are: {', '.join(self.table_names)}.")
         if name == "trials":
@@ -196,15 +201,17 @@ class Recording:
 
     @property
     def poses(self) -> pd.DataFrame:
+        """A row for each animal in each frame: arena position in mm, and angles in degrees."""
         return self.table("poses")
 
     @property
     def bouts(self) -> pd.DataFrame:
-        """With a column for each kind of label."""
+        """A row for each bout, with its kinematics and a column for each kind of label."""
         return self.table("bouts")
 
     @property
     def trials(self) -> pd.DataFrame:
+        """A row for each trial, with its start and end in seconds."""
         return self.table("trials")
 
     def aligned(self, rows: slice = slice(None)) -> NDArray[np.uint8]:
@@ -216,6 +223,7 @@ class Recording:
             return np.asarray(datasets["pixels"][slice(*rows.indices(_shortest(datasets)))])
 
     def video(self) -> StoredVideo:
+        """The stored crops and whole frames."""
         kinds = self.header.video_shapes
         index = {kind: self.columns(f"video/{kind}") for kind in kinds}
         return StoredVideo(self.path, index, self._file)
@@ -250,6 +258,7 @@ class Recording:
         return bouts
 
     def close(self) -> None:
+        """Close the file."""
         self._file.close()
 
     def __enter__(self) -> Self:
@@ -260,10 +269,12 @@ class Recording:
 
 
 def open_recording(path: str | Path) -> Recording:
+    """Open a recording, even one that is still being written. Use it in a `with` block."""
     return Recording(Path(path))
 
 
 def is_recording(path: Path) -> bool:
+    """Whether this is a file in our recording format."""
     try:
         with open_shared(path) as file:
             return _is_ours(file)
@@ -283,5 +294,5 @@ def _shortest(datasets: dict[str, h5py.Dataset]) -> int:
 def _as_array(values: NDArray[Any]) -> NDArray[Any]:
     if values.dtype.kind != "S":
         return values
-    words, codes = np.unique(values, return_inverse=True)
-    return np.array([word.decode(errors="replace") for word in words], dtype=object)[codes]
+    texts, codes = np.unique(values, return_inverse=True)
+    return np.array([text.decode(errors="replace") for text in texts], dtype=object)[codes]

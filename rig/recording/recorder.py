@@ -14,7 +14,7 @@ FLUSH_INTERVAL_S = 0.25
 
 
 class Recorder:
-    """Pictures wait until `store_picture` is called, so that the caller can put the tables first."""
+    """Writes messages to a recording. Images wait for `store_image`, so that tables can come first."""
 
     TOPICS = RECORDED_TOPICS
 
@@ -25,8 +25,8 @@ class Recorder:
         self._clean = True
         self.next_seq: dict[str, int] = {}  # by "source topic"
         self._resumed: set[tuple[str, int, float]] = set()
-        self.pictures_waiting: deque[Picture] = deque()
-        self.pictures_lost = 0
+        self.images_waiting: deque[Picture] = deque()
+        self.images_lost = 0
         self.keeps_video = True
         self._rows: dict[str, list[Message]] = defaultdict(list)
         self._pictures: dict[str, list[Picture]] = defaultdict(list)
@@ -34,15 +34,16 @@ class Recorder:
 
     @property
     def finished(self) -> bool:
+        """Whether every source has sent its End."""
         return not self._awaited
 
     @property
     def saved_seq(self) -> dict[str, int]:
-        """Just after a flush: where a successor must go on from. A picture that still waits is not saved."""
-        return self.next_seq | {_stream(each): each.seq for each in reversed(self.pictures_waiting)}
+        """Each stream's next sequence number, just after a flush. An image that waits is not saved."""
+        return self.next_seq | {_stream(each): each.seq for each in reversed(self.images_waiting)}
 
     def resume(self, animals: Iterable[Message], saved: dict[str, int], backlog: list[list[bytes]]) -> None:
-        """Go on from where another had `saved` to. The backlog reaches from before that to past now."""
+        """Go on from where another recorder had `saved` to. The backlog runs from before that to now."""
         self._rows["animals"].extend(animals)
         self.next_seq = dict(saved)
         for frames in backlog:
@@ -53,6 +54,7 @@ class Recorder:
                 self._resumed.add((_stream(message), message.seq, message.time_s))
 
     def handle(self, message: Message) -> None:
+        """Keep a message for the next flush, and note any gap before it as a drop."""
         if (_stream(message), message.seq, message.time_s) in self._resumed:
             return
         if isinstance(message, End):
@@ -68,20 +70,22 @@ class Recorder:
             self._rows[topic.table].append(message)
 
     def _queue(self, picture: Picture) -> None:
-        if self._writer.takes_pictures(picture.kind, (picture.height_px, picture.width_px), picture.dtype):
-            self.pictures_waiting.append(picture)
+        if self._writer.takes_images(picture.kind, (picture.height_px, picture.width_px), picture.dtype):
+            self.images_waiting.append(picture)
         else:
-            text = "Ignored a picture unlike this run's. Check any script of yours that publishes to the rig."
+            text = "Ignored an image unlike this run's. Check any script of yours that publishes to the rig."
             event = Event(time_s=picture.time_s, kind="malformed_message", level="warning", text=text)
             self._rows["events"].append(event)
 
     def flush_if_due(self, now_s: float) -> bool:
+        """Flush if FLUSH_INTERVAL_S has passed. Returns whether it did."""
         if is_due := now_s - self._flushed_s >= FLUSH_INTERVAL_S:
             self._flushed_s = now_s
             self.flush()
         return is_due
 
     def flush(self) -> None:
+        """Write the rows that wait, and hand them to the system."""
         rows, self._rows = self._rows, defaultdict(list)
         for table, messages in rows.items():
             chances = self._type_chances(messages) if table == "forecasts" else {}
@@ -100,9 +104,10 @@ class Recorder:
         }
 
     def close(self) -> None:
+        """Write all that waits, and close the file: as complete if every source ended cleanly."""
         try:
             self.flush()
-            self.store_pictures()
+            self.store_images()
             self.flush()
         except BaseException:
             self._clean = False
@@ -110,16 +115,18 @@ class Recorder:
         finally:
             self._writer.close(complete=self.finished and self._clean)
 
-    def store_pictures(self) -> None:
-        while self.pictures_waiting:
-            self.store_picture()
+    def store_images(self) -> None:
+        """Write every image that waits."""
+        while self.images_waiting:
+            self.store_image()
 
-    def store_picture(self) -> None:
-        picture = self.pictures_waiting.popleft()
+    def store_image(self) -> None:
+        """Write the oldest image that waits, or note a drop if the ring has overwritten it."""
+        picture = self.images_waiting.popleft()
         is_kept = self.keeps_video or picture.kind == "aligned"  # those are measurements, and small
         pixels = self._ring.read(picture) if self._ring and is_kept else None
         if pixels is None:
-            self.pictures_lost += 1
+            self.images_lost += 1
             self._rows["drops"].append(
                 Drop(time_s=picture.time_s, what="video", first=picture.frame, count=1)
             )

@@ -25,7 +25,7 @@ _ROWS_AT_RISK = 16  # at a table's end, in the steps by which an unreadable tail
 
 
 def recover(path: Path, out: Path, progress: Progress = no_progress) -> None:
-    """The originals are only read. What cannot be read is counted as dropped."""
+    """Write one clean copy of a run's parts. They are only read; what cannot be read counts as dropped."""
     with ExitStack() as cleanup:
         parts = [
             cleanup.enter_context(Recording(each))

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 def with_open_trial(
     trials: pd.DataFrame, steps: pd.DataFrame, last_s: float, in_tank_s: float
 ) -> pd.DataFrame:
-    """A trial is stored when it ends. One that has not ended reaches as far as the poses do."""
+    """The trials, with the one that had not ended when the poses stop at `last_s`."""
     if not len(steps) or (step := steps.iloc[-1])["trial"] < 0 or step["trial"] in set(trials["trial"]):
         return trials
     row = {

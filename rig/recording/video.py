@@ -1,4 +1,4 @@
-"""The pictures stored in a recording."""
+"""The crops and whole frames stored in a recording."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -15,6 +15,8 @@ from rig.errors import RigError
 
 
 class StoredPicture(NamedTuple):
+    """A stored crop or whole frame. `pixels` is (height, width), and `time_s` the middle of the exposure."""
+
     frame: int
     time_s: float
     pixels: Pixels
@@ -24,7 +26,7 @@ class StoredPicture(NamedTuple):
 
 
 class StoredVideo:
-    """One picture a frame, read when it is asked for: the whole frame if that was kept, else the crop."""
+    """One image a frame, read when it is asked for: the whole frame if that was kept, else the crop."""
 
     def __init__(self, path: Path, index: dict[str, dict[str, NDArray[Any]]], file: h5py.File) -> None:
         self._path, self.index, self._file = path, index, file
@@ -38,6 +40,7 @@ class StoredVideo:
         return filter(None, map(self.picture, self.frames.tolist()))
 
     def picture(self, frame: int) -> StoredPicture | None:
+        """The image of the frame of this number; None if none was kept."""
         for kind in ("whole", "crop"):
             frames = self.index[kind]["frame"] if kind in self.index else ()
             row = int(np.searchsorted(frames, frame))
@@ -46,12 +49,13 @@ class StoredVideo:
         return None
 
     def compressed(self, kind: str, row: int) -> bytes | Pixels:
-        """A picture as it is on disk, for copying to another recording."""
+        """An image as it is on disk, for copying to another recording."""
         with self._reading(self.index[kind]["frame"][row]):
             skipped_filters, chunk = self._pixels(kind).id.read_direct_chunk((row, 0, 0))
             return self._pixels(kind)[row] if skipped_filters else chunk
 
     def read(self, kind: str, row: int) -> StoredPicture:
+        """The image in this row of video/KIND."""
         frame, time_s, x0_px, y0_px = (
             self.index[kind][name][row].item() for name in ("frame", "time_s", "x0_px", "y0_px")
         )
@@ -67,5 +71,5 @@ class StoredVideo:
             yield
         except (OSError, RuntimeError) as error:
             raise RigError(
-                f"The picture of frame {frame} in {self._path} is damaged: {error}. Its tables still open."
+                f"The image of frame {frame} in {self._path} is damaged: {error}. Its tables still open."
             ) from error

@@ -129,7 +129,7 @@ class RecordingWriter:
 
     @_abandoning_on_failure
     def append_pixels(self, kind: str, pixels: Pixels | bytes) -> None:
-        """Add a picture, or one already compressed. It counts once its row is in the table video/KIND."""
+        """Add an image, or one already compressed. It counts once its row is in the table video/KIND."""
         dataset = self._pixels[kind]
         count, *shape = dataset.id.shape
         if not isinstance(pixels, bytes):
@@ -139,18 +139,22 @@ class RecordingWriter:
         dataset.id.set_extent((count + 1, *shape))
         dataset.id.write_direct_chunk((count, 0, 0), pixels)
 
-    def takes_pictures(self, kind: str, shape: tuple[int, int], dtype: str) -> bool:
+    def takes_images(self, kind: str, shape: tuple[int, int], dtype: str) -> bool:
+        """Whether the recording keeps images of this kind, (height, width) and type."""
         dataset = self._pixels.get(kind)
         return dataset is not None and (dataset.shape[1:], dataset.dtype.name) == (shape, dtype)
 
     def first_rows(self, table: str, names: Iterable[str], count: int) -> dict[str, NDArray[Any]]:
+        """The first `count` rows that were written to these columns."""
         return {name: self._tables[table][name][:count] for name in names}
 
     @_abandoning_on_failure
     def flush(self) -> None:
+        """Hand what was written to the system, so that readers see it."""
         self._file.flush()
 
     def close(self, complete: bool) -> None:
+        """Close the file, marking whether the recording is complete."""
         try:
             if self._file:
                 self._mark(complete)
@@ -178,6 +182,7 @@ class RecordingWriter:
 
 @contextmanager
 def explaining_write_failure(path: Path) -> Iterator[None]:
+    """Turn the system's refusal of a write, as on a full disk, into a RigError."""
     try:
         yield
     except (OSError, RuntimeError) as error:

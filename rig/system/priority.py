@@ -9,15 +9,17 @@ import psutil
 
 
 def put_loop_first() -> None:
-    """For this thread, and those that it starts. Linux grants it only to users whose limits allow it."""
+    """Give this thread, and those that it starts, top priority. On Linux the user's limits must allow it."""
     _raise_priority("HIGH_PRIORITY_CLASS", 2)
 
 
 def put_next_to_loop() -> None:
+    """Rank this thread just below the frame loop."""
     _raise_priority("ABOVE_NORMAL_PRIORITY_CLASS", 1)
 
 
 def put_last(pid: int) -> None:
+    """Give a process low priority."""
     with contextlib.suppress(psutil.Error):
         psutil.Process(pid).nice(getattr(psutil, "BELOW_NORMAL_PRIORITY_CLASS", 10))
 

@@ -26,6 +26,7 @@ def send_sigterm(pid: int) -> None:
 
 @contextmanager
 def stop_on_signals() -> Iterator[threading.Event]:
+    """Within the block, Ctrl-C and termination only set the event."""
     stop = threading.Event()
     with _handling(lambda *_: stop.set()):
         yield stop
@@ -33,14 +34,14 @@ def stop_on_signals() -> Iterator[threading.Event]:
 
 @contextmanager
 def interrupt_on_signals() -> Iterator[None]:
-    """Each raises KeyboardInterrupt, so that work that is cut short cleans up as after Ctrl-C."""
+    """Within the block, termination raises KeyboardInterrupt too, so that work cleans up after it."""
     with _handling(signal.default_int_handler):
         yield
 
 
 @contextmanager
 def plain_interrupts() -> Iterator[None]:
-    """Ctrl-C in a kernel that returns several arrays leaves numba as a SystemError. This unwraps it."""
+    """Unwrap the SystemError that numba makes of Ctrl-C in a kernel that returns several arrays."""
     try:
         yield
     except SystemError as error:

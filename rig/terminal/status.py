@@ -41,7 +41,7 @@ class StatusView:
         if self._console.is_terminal:
             self._live.start(refresh=True)
         else:
-            self._say(_STARTING)
+            self._print(_STARTING)
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -49,18 +49,21 @@ class StatusView:
             self._live.stop()
 
     def wait(self, address: str) -> None:
-        self._say(f"Ready at {address}, and waiting for the command start. Ctrl-C gives up.")
+        """Say that the run waits at this address for the command start."""
+        self._print(f"Ready at {address}, and waiting for the command start. Ctrl-C gives up.")
 
     def begin(self, duration_s: float, address: str = "") -> None:
+        """Say that frames now flow. A simulated run has no address."""
         self._duration_s, self._logged_s = duration_s, time.monotonic()
-        self._say(f"Running at {address}. Ctrl-C ends it." if address else "Simulating. Ctrl-C ends it.")
+        self._print(f"Running at {address}. Ctrl-C ends it." if address else "Simulating. Ctrl-C ends it.")
 
     def handle(self, message: Message) -> None:
+        """Show a message of TOPICS."""
         if isinstance(message, Label):
             self._labels[message.name] = message.label
         elif isinstance(message, Event) and message.kind not in ("start", "disk_small"):
             style = {"info": "", "warning": "yellow", "error": "red"}[message.level]
-            self._say(f"{message.time_s:7.1f} s  {message.text}", style)
+            self._print(f"{message.time_s:7.1f} s  {message.text}", style)
         elif isinstance(message, StepBegun):
             self._step = {"step": message.name + (f" {message.trial + 1}" if message.trial >= 0 else "")}
         elif isinstance(message, Health):
@@ -88,15 +91,16 @@ class StatusView:
                 self._live.update(grid, refresh=True)
         elif time.monotonic() - self._logged_s >= LOG_INTERVAL_S:
             self._logged_s = time.monotonic()
-            self._say("; ".join(f"{name} {value}" for name, value in figures.items()))
+            self._print("; ".join(f"{name} {value}" for name, value in figures.items()))
 
-    def _say(self, text: str, style: str = "") -> None:
+    def _print(self, text: str, style: str = "") -> None:
         with suppress(OSError):  # a terminal that has closed must not end the run in disorder
             self._console.print(text, style=style)
 
 
 @contextmanager
 def progress_bar(title: str) -> Iterator[Progress]:
+    """A Progress that draws a bar on a terminal, and writes an occasional line to a log."""
     console = _console()
     columns = (*rich_progress.Progress.get_default_columns(), rich_progress.MofNCompleteColumn())
     # A bar learns its length at the first call; a log gets no line for a short job.

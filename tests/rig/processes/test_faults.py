@@ -21,7 +21,7 @@ from rig.bus.ring import PixelRing
 from rig.bus.topics import encode
 from rig.config.loading import load_settings
 from rig.loop.recording_size import DISK_FULL
-from rig.processes import messages, recording
+from rig.processes import messages, recorder
 from rig.recording.layout import to_columns
 from rig.recording.writer import RecordingWriter
 from rig.subjects.headers import header_of_frames
@@ -194,9 +194,9 @@ def test_a_slow_or_full_disk_sheds_video_first_and_counts_it(tmp_path, monkeypat
     usage = shutil.disk_usage(tmp_path)._replace(free=free_bytes)
     monkeypatch.setattr(shutil, "disk_usage", lambda _: usage)
     monkeypatch.setattr("rig.recording.recorder.FLUSH_INTERVAL_S", 0)
-    monkeypatch.setattr(recording, "_keep_synced", lambda _: None)
+    monkeypatch.setattr(recorder, "_keep_synced", lambda _: None)
     bus, job = SlowDisk(header, ring), messages.Job(settings=settings, title="", out=str(path))
-    recording.RecorderProcess(job, bus, said.append, threading.Event()).run(messages.Go(header, ring.name))
+    recorder.RecorderProcess(job, bus, said.append, threading.Event()).run(messages.Go(header, ring.name))
     ring.close()
     with open_recording(path) as opened:
         kept, lost = opened.count("video/whole"), opened.table("drops")
@@ -213,7 +213,7 @@ def test_pictures_that_wait_when_a_recorder_dies_are_stored_by_its_successor(tmp
     header = header_of_frames(settings, FrameFormat(64, 48, 10.0), "run")
     job = messages.Job(settings=settings, title="", out=str(tmp_path / "r.h5"))
     monkeypatch.setattr("rig.recording.recorder.FLUSH_INTERVAL_S", 0)
-    monkeypatch.setattr(recording, "_keep_synced", lambda _: None)
+    monkeypatch.setattr(recorder, "_keep_synced", lambda _: None)
     heard, last_words = [], []
 
     def receive(timeout_s):
@@ -228,13 +228,13 @@ def test_pictures_that_wait_when_a_recorder_dies_are_stored_by_its_successor(tmp
     with closing(PixelRing.create(1_000_000, 0)) as ring:
         disk, stop = SlowDisk(header, ring), threading.Event()
         bus = SimpleNamespace(send=None, receive=receive)
-        recording.RecorderProcess(job, bus, die_halfway, stop).run(messages.Go(header, ring.name))
+        recorder.RecorderProcess(job, bus, die_halfway, stop).run(messages.Go(header, ring.name))
         saved, stored = last_words
         part = messages.Part(
             str(tmp_path / "r.part2.h5"), saved.next_seq, list(map(encode, filter(None, heard)))
         )
         stop.set()
-        recording.RecorderProcess(job, bus, lambda _: None, stop).run(
+        recorder.RecorderProcess(job, bus, lambda _: None, stop).run(
             messages.Go(header, ring.name, part=part)
         )
     with open_recording(part.path) as successor:
@@ -250,9 +250,9 @@ def test_a_recorder_that_keeps_up_with_an_unbroken_stream_says_so(tmp_path, monk
         *(End(time_s=0, of=each) for each in ("loop", "decoder", "supervisor")),
     ]
     bus = SimpleNamespace(send=None, receive=lambda timeout_s: waiting.pop(0) if timeout_s else None)
-    monkeypatch.setattr(recording, "_keep_synced", lambda _: None)
+    monkeypatch.setattr(recorder, "_keep_synced", lambda _: None)
     job = messages.Job(settings=settings, title="", out=str(tmp_path / "r.h5"))
     with closing(PixelRing.create(4096, 0)) as ring:
         go = messages.Go(header_of_frames(settings, FrameFormat(64, 48, 10.0), "run"), ring.name)
-        recording.RecorderProcess(job, bus, said.append, threading.Event()).run(go)
+        recorder.RecorderProcess(job, bus, said.append, threading.Event()).run(go)
     assert said[1] == messages.Saved(said[1].next_seq, caught_up=True)

@@ -11,7 +11,7 @@ from drivers import FrameFormat
 from rig.bus.ring import PixelRing
 from rig.config.loading import load_settings
 from rig.processes import messages
-from rig.processes.recording import RecorderProcess
+from rig.processes.recorder import RecorderProcess
 from rig.recording.network_share import is_on_network_share
 from rig.setup.doctor.computer import disk
 from rig.subjects.headers import header_of_frames
@@ -62,7 +62,7 @@ def test_the_doctor_warns_of_a_share(monkeypatch, tmp_path, kind):
 @pytest.mark.parametrize("kind", ["nfs", "ext4"])
 def test_a_run_that_records_to_a_share_is_warned(monkeypatch, tmp_path, kind):
     mount(monkeypatch, (tmp_path.resolve(), kind, "rw"))
-    monkeypatch.setattr("rig.processes.recording._keep_synced", lambda _: None)
+    monkeypatch.setattr("rig.processes.recorder._keep_synced", lambda _: None)
     monkeypatch.setattr(RecorderProcess, "_record", lambda *_: None)
     settings, sent = load_settings(), []
     job = messages.Job(settings=settings, title="", out=str(tmp_path / "run.h5"))

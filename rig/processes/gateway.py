@@ -1,7 +1,6 @@
 """The gateway's process, on a rig that another computer may watch."""
 
 import threading
-from collections.abc import Callable
 from contextlib import closing, suppress
 from pathlib import Path
 
@@ -11,14 +10,16 @@ from rig.client.gateway import Gateway
 from rig.client.rig_client import RigClient, connect
 from rig.errors import RigError
 from rig.processes import messages
+from rig.processes.supervisor_link import SupervisorLink
 from rig.system.priority import never_interrupt
 
 
-def share(launch: messages.Launch, say: Callable[[messages.Ready], None], stop: threading.Event) -> None:
-    bus = launch.job.settings.bus
+def run(launch: messages.Launch, supervisor: SupervisorLink) -> None:
+    """Pass the run's messages out and commands in, until the supervisor stops it."""
+    bus, stop = launch.job.settings.bus, supervisor.closed
     never_interrupt()
     with closing(Gateway(bus.share, read_key(Path(bus.key), "rig"))) as gateway:
-        say(messages.Ready(address=gateway.address))
+        supervisor.report_ready(messages.Ready(address=gateway.address))
         if (watching := _attach(launch.command_address, stop)) is None:
             return
         with watching, connect(launch.command_address, (), timeout_s=10) as commanding:
