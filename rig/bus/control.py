@@ -9,20 +9,24 @@ import zmq
 from calibration.camera_map import CameraMap
 from rig.bus.keys import Key
 from rig.bus.sockets import LARGEST_RECEIVED_BYTES, LOOPBACK
+from rig.bus.topics import DECODE_ERRORS
 from rig.errors import RigError
 from tracking.lanes.settings import Lane
 
 LARGEST_COMMAND_BYTES = 1 << 16
 DEFAULT_PORT = 5870
 DEFAULT_ADDRESS = f"{LOOPBACK}:{DEFAULT_PORT}"
+HISTORY_REQUEST = b"history"  # a gateway answers it, since another computer cannot read the recording
 
 
 class Command(msgspec.Struct, frozen=True, kw_only=True):
+    """A request to a running rig. `hello` only asks for its RunInfo."""
+
     name: Literal[
         "hello", "stop", "stop_gantry", "resume_gantry", "note", "start", "mark", "skip", "exposure"
     ]
-    text: str = ""
-    exposure_ms: float = 0.0
+    text: str = ""  # of a note or a mark
+    exposure_ms: float = 0.0  # of the command exposure
 
 
 class RunInfo(msgspec.Struct, frozen=True, kw_only=True):
@@ -31,7 +35,7 @@ class RunInfo(msgspec.Struct, frozen=True, kw_only=True):
     title: str
     publish_address: str
     subscribe_address: str
-    ring_name: str
+    ring_name: str  # of the shared memory that holds the pixels
     camera: CameraMap | None  # None in the replay of an imported table
     fps: float
     duration_s: float  # inf when the run has no set length
@@ -44,16 +48,21 @@ class RunInfo(msgspec.Struct, frozen=True, kw_only=True):
     waiting: bool = False  # for the command start
     exposure_ms: float | None = None  # as it is now; None in a replay
     disk_left_s: float | None = None  # a cautious estimate of how much longer it can record
-    lanes: tuple[Lane, ...] = ()  # of a plate
+    lanes: tuple[Lane, ...] = ()  # of a plate, in the pixels of the whole frame
+    subject: str = ""  # tracking.subject, for its drawing hooks
 
 
 class Reply(msgspec.Struct, frozen=True, kw_only=True):
+    """The answer to a Command: the run as it is now, or why the command was refused."""
+
     ok: bool
     error: str = ""
     info: RunInfo | None = None
 
 
 class CommandServer:
+    """The loopback socket on which a rig takes commands."""
+
     def __init__(self, port: int | None) -> None:
         """Port 0 takes any free port. None takes the usual one if it is free, so that two rigs can run."""
         self._context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
@@ -76,28 +85,33 @@ class CommandServer:
             if len(request := self._socket.recv_multipart()[0]) > LARGEST_COMMAND_BYTES:
                 raise msgspec.DecodeError("it is over the limit of 64 kB")
             command = msgspec.msgpack.decode(request, type=Command)
-        except (msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:
+        except DECODE_ERRORS as error:
             reply = Reply(ok=False, error=f"That is not a command: {error}")
         else:
             reply = answer(command)
         self._socket.send(msgspec.msgpack.encode(reply))
 
     def close(self) -> None:
+        """Close the socket and free its port."""
         self._context.destroy()
 
 
 def send_command(address: str, command: Command, timeout_s: float) -> RunInfo:
+    """Send a command and wait for the reply. A refusal, or no reply in time, is a RigError."""
     return exchange(address, msgspec.msgpack.encode(command), timeout_s)[0]
 
 
 def exchange(
     address: str, request: bytes, timeout_s: float, key: Key | None = None
 ) -> tuple[RunInfo, list[bytes]]:
-    """Wait for the acknowledgement. Each request has a socket of its own, so a lost one harms no other."""
+    """Send an encoded request. Returns the reply's RunInfo and its further parts, or raises a RigError.
+
+    Each request has a socket of its own, so a lost one harms no other.
+    """
     with zmq.Context() as context, context.socket(zmq.REQ) as socket:
         socket.linger = 0
         if key:
-            key.introduce(socket)
+            key.secure_client(socket)
         try:
             socket.connect(address)
         except zmq.ZMQError as error:

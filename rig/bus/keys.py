@@ -32,15 +32,18 @@ class Key(msgspec.Struct, frozen=True, kw_only=True):
         if zmq.curve_public(self.secret.encode()).decode() != self.public[self.role]:
             raise ValueError("its secret and public halves do not belong together")
 
-    def serve(self, socket: zmq.Socket[bytes]) -> None:
+    def secure_server(self, socket: zmq.Socket[bytes]) -> None:
+        """Make a socket encrypt as the rig's end. Call it before binding."""
         socket.curve_secretkey, socket.curve_server = self.secret.encode(), True
 
-    def introduce(self, socket: zmq.Socket[bytes]) -> None:
+    def secure_client(self, socket: zmq.Socket[bytes]) -> None:
+        """Make a socket encrypt as a client of the rig. Call it before connecting."""
         socket.curve_secretkey, socket.curve_publickey = self.secret.encode(), self.public[self.role].encode()
         socket.curve_serverkey = self.public["rig"].encode()
 
 
 def write_keys(folder: Path) -> dict[Role, Path]:
+    """Write a new set of keys that only this user can read. Returns each file's path, by role."""
     try:
         folder.mkdir(exist_ok=True)
     except OSError as error:
@@ -69,6 +72,7 @@ def _make_private(path: Path) -> None:
 
 
 def read_key(path: Path, *roles: Role) -> Key:
+    """Read and check a key file, which must be of one of these roles."""
     try:
         key = msgspec.json.decode(read_text(path), type=Key)
     except (msgspec.DecodeError, zmq.ZMQError, RecursionError) as error:

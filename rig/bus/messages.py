@@ -2,28 +2,48 @@
 
 A recorded message's fields are the columns of its table, and its descriptions are stored with them.
 Users' scripts and files depend on both: a field may be added, with a default, but never renamed or removed.
+
+A field's name ends in its unit, and what was not measured is NaN. These frames of reference hold throughout:
+
+- Times (`time_s`, `onset_s`, `due_s`, ...) are on the run's clock, in seconds since the run began.
+- The arena frame is in mm from the arena's centre, seen from above: x to the right, y up. A heading is in
+  degrees, towards the snout: 0 along +x, counter-clockwise positive.
+- Pixels are those of the whole camera frame, from the centre of its top-left pixel: x to the right, y down.
+- The animal's frame starts at the head centre: forward is along the heading, and left is positive.
 """
 
 import math
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
-from msgspec import field
+from msgspec import Meta, Struct, field
 
-from rig.bus.decoder_messages import Forecast as Forecast
-from rig.bus.decoder_messages import FrameLabel as FrameLabel
-from rig.bus.decoder_messages import Label as Label
-from rig.bus.decoder_messages import Surprise as Surprise
-from rig.bus.message_base import NAN as NAN
-from rig.bus.message_base import AnimalNumber as AnimalNumber
-from rig.bus.message_base import BoutNumber as BoutNumber
-from rig.bus.message_base import FrameNumber as FrameNumber
-from rig.bus.message_base import Message as Message
-from rig.bus.message_base import SequenceNumber as SequenceNumber
-from rig.bus.message_base import about as about
+NAN = math.nan
+
+
+def about(description: str, **storage: Any) -> Meta:
+    """Describe a field. `storage` is a text's most `bytes`, or a tuple's `columns` or `shape`."""
+    return Meta(description=description, extra=storage)
+
+
+FrameNumber = Annotated[int, about("The camera's count of exposures; a gap means dropped frames")]
+AnimalNumber = Annotated[int, about("Which animal; a row of the animals table")]
+BoutNumber = Annotated[int, about("The animal's bouts, counted from 0")]
+SequenceNumber = Annotated[int, about("Counts unbroken stretches of tracking")]
+
+
+class Message(Struct, frozen=True, kw_only=True):
+    """The base of every message: its time on the run's clock, its publisher, and its number."""
+
+    time_s: Annotated[float, about("Middle of the exposure of the frame concerned, since the run began")]
+    source: str = ""  # the publisher; it and seq are filled in on publishing
+    seq: int = 0  # counts this source's messages on this topic, from 0
 
 
 class Pose(Message, frozen=True, kw_only=True):
-    """One animal in one frame. What was not measured is NaN."""
+    """One animal in one frame: its head in pixels and in the arena frame, and its eye and tail angles.
+
+    What was not measured is NaN. `tail_deg` has 20 angles, relative to the body.
+    """
 
     frame: FrameNumber
     animal: AnimalNumber = 0
@@ -58,7 +78,7 @@ class Pose(Message, frozen=True, kw_only=True):
 
 
 class Body(Message, frozen=True, kw_only=True):
-    """A mouse's size and speed in one frame; NaN where its pose is not valid."""
+    """A mouse's size in mm and speed in mm/s in one frame; NaN where its pose is not valid."""
 
     frame: FrameNumber
     animal: AnimalNumber = 0
@@ -69,7 +89,7 @@ class Body(Message, frozen=True, kw_only=True):
 
 
 class FrameTiming(Message, frozen=True, kw_only=True):
-    """How long the loop took over one frame."""
+    """How long the loop took over one frame, in ms."""
 
     frame: FrameNumber
     track_ms: Annotated[float, about("From pixels in memory to the whole pose")]
@@ -78,7 +98,7 @@ class FrameTiming(Message, frozen=True, kw_only=True):
 
 
 class CommandTiming(Message, frozen=True, kw_only=True):
-    """How long one frame's gantry command took to reach the port."""
+    """How long one frame's gantry command took to reach the port, in ms."""
 
     frame: FrameNumber
     command_ms: Annotated[float, about("From the driver handing over the frame until the write returned")]
@@ -86,7 +106,7 @@ class CommandTiming(Message, frozen=True, kw_only=True):
 
 
 class GantryState(Message, frozen=True, kw_only=True):
-    """Where the gantry was during one exposure, and what it was told afterwards."""
+    """Where the gantry was during one exposure, and its target afterwards, in mm in the arena frame."""
 
     frame: FrameNumber
     x_mm: Annotated[float, about("The best estimate, from the floor, the commands and the reports")]
@@ -102,7 +122,7 @@ class GantryState(Message, frozen=True, kw_only=True):
 
 
 class GantryModel(Message, frozen=True, kw_only=True):
-    """The gantry's settings as they have been learnt, in force from `time_s`."""
+    """The gantry's delay, acceleration and speed as fitted during the run, in force from `time_s`."""
 
     delay_ms: Annotated[float, about("From command to motion")]
     smoothing_ms: Annotated[float, about("Over which a change of acceleration is spread")]
@@ -111,14 +131,14 @@ class GantryModel(Message, frozen=True, kw_only=True):
 
 
 class GantryPosition(Message, frozen=True, kw_only=True):
-    """A position report, as the gantry gave it. `time_s` is when it arrived."""
+    """A position report in mm, as the gantry's driver gave it. `time_s` is when it arrived."""
 
     x_mm: Annotated[float, about("As reported")]
     y_mm: Annotated[float, about("As reported")]
 
 
 class BoutOnset(Message, frozen=True, kw_only=True):
-    """A bout has begun. Its Bout follows when it is over."""
+    """A bout began at `onset_s`, on the run's clock. Its Bout follows when it is over."""
 
     animal: AnimalNumber = 0
     bout: BoutNumber
@@ -127,7 +147,10 @@ class BoutOnset(Message, frozen=True, kw_only=True):
 
 
 class Bout(Message, frozen=True, kw_only=True):
-    """A finished bout. `time_s` is the frame at which it was announced."""
+    """A finished swim bout, with its start in the arena frame, its kinematics and its posture.
+
+    `time_s` is the frame at which it was announced. `posture_deg` is a (10, 22) array, flattened row by row.
+    """
 
     animal: AnimalNumber = 0
     bout: BoutNumber
@@ -154,8 +177,62 @@ class Bout(Message, frozen=True, kw_only=True):
     ]
 
 
+class Label(Message, frozen=True, kw_only=True):
+    """A decoder's class or state for a bout. `time_s` is that of the newest bout that the decoder had."""
+
+    animal: AnimalNumber = 0
+    bout: BoutNumber
+    name: Annotated[str, about("The column of the bouts table that this label fills", bytes=32)]
+    label: Annotated[str, about("The bout's class or state", bytes=96)]
+    confidence: Annotated[float, about("The label's probability; NaN where a rule gave it")] = NAN
+    position: Annotated[int, about("Of the bout in its motif or hunt, from 0; -1 outside one")] = -1
+    progress: Annotated[float, about("The share of the motif that is done")] = NAN
+    published_s: Annotated[float, about("When it went on the bus; NaN offline")] = NAN
+    probabilities: dict[str, float] = field(default_factory=dict)  # of every state, if known; not recorded
+
+
+class FrameLabel(Message, frozen=True, kw_only=True):
+    """A decoder's state for one frame. `time_s` is that of the newest frame that the decoder had."""
+
+    frame: Annotated[int, about("The frame that is labelled")]
+    animal: AnimalNumber = 0
+    name: Annotated[str, about("Which label: syllable, syllable_smoothed or departure", bytes=32)]
+    label: Annotated[str, about("The frame's state; unknown where it was not measured", bytes=16)]
+    confidence: Annotated[float, about("The label's probability")] = NAN
+    published_s: Annotated[float, about("When it went on the bus; NaN offline")] = NAN
+    value: Annotated[float, about("Of a departure: the prediction error over its alarm level")] = NAN
+
+
+class Forecast(Message, frozen=True, kw_only=True):
+    """The chance, from 0 to 1, that a resting animal begins a bout within `within_s`, and of each type."""
+
+    animal: AnimalNumber = 0
+    bout: Annotated[int, about("The bout that is awaited")]
+    rest_s: Annotated[float, about("Since the last bout ended")]
+    within_s: Annotated[float, about("How far the forecast looks ahead")]
+    chance: Annotated[float, about("That a bout begins in that time")]
+    published_s: Annotated[float, about("When it went on the bus; NaN offline")] = NAN
+    probabilities: dict[str, float] = field(default_factory=dict)  # of each type; recorded as p_TYPE
+
+
+class Surprise(Message, frozen=True, kw_only=True):
+    """How unexpected a bout was, in bits: minus log2 of its chance. `time_s` is that of its Bout."""
+
+    animal: AnimalNumber = 0
+    bout: BoutNumber
+    bout_type: Annotated[str, about("What it was taken for", bytes=96)]
+    surprise_bits: Annotated[float, about("Of its interval and its type together")]
+    interval_surprise_bits: Annotated[float, about("Of the interval before it; NaN if that is unknown")] = NAN
+    type_surprise_bits: Annotated[float, about("Of its type; NaN if that is unknown")] = NAN
+    surprising: Annotated[bool, about("More so than 99% of the model's training bouts")] = False
+    published_s: Annotated[float, about("When it went on the bus; NaN offline")] = NAN
+
+
 class Prey(Message, frozen=True, kw_only=True):
-    """An object near the fish in the last frame before a bout. Velocities are over the ground."""
+    """An object near the fish in the last frame before a bout, in the animal's frame and the arena frame.
+
+    Velocities are over the ground, in mm/s, along the axes of the animal's frame.
+    """
 
     frame: FrameNumber
     animal: AnimalNumber = 0
@@ -194,7 +271,7 @@ class PreySurvey(Message, frozen=True, kw_only=True):
 
 
 class Animal(Message, frozen=True, kw_only=True):
-    """Who is in the arena."""
+    """The name, group, genotype and age of one animal in the arena."""
 
     animal: AnimalNumber = 0
     id: Annotated[str, about("The lab's name for it", bytes=256)] = ""
@@ -204,7 +281,10 @@ class Animal(Message, frozen=True, kw_only=True):
 
 
 class StepBegun(Message, frozen=True, kw_only=True):
-    """A step of the protocol, which lasts until the next. The loop steers by it."""
+    """A step of the protocol has begun, and lasts until the next. The loop steers by it.
+
+    `x_mm` and `y_mm` are in the arena frame.
+    """
 
     name: Annotated[str, about("The step's name; end follows the last", bytes=128)]
     trial: Annotated[int, about("Its row of the trials table; -1 if it is no trial")] = -1
@@ -216,7 +296,7 @@ class StepBegun(Message, frozen=True, kw_only=True):
 
 
 class Trial(Message, frozen=True, kw_only=True):
-    """A trial that has ended."""
+    """A trial that has ended, with its start and end on the run's clock."""
 
     trial: Annotated[int, about("Counted from 0")]
     start_s: Annotated[float, about("Its first frame")]
@@ -227,7 +307,7 @@ class Trial(Message, frozen=True, kw_only=True):
 
 
 class StimulusChange(Message, frozen=True, kw_only=True):
-    """A stimulus came on or went off. `time_s` is when."""
+    """A stimulus came on or went off at `time_s`. The fish's position and heading are in the arena frame."""
 
     name: Annotated[str, about("The stimulus", bytes=128)]
     shown: Annotated[bool, about("True as it comes on")]
@@ -240,7 +320,7 @@ class StimulusChange(Message, frozen=True, kw_only=True):
 
 
 class Projection(Message, frozen=True, kw_only=True):
-    """One picture for the projector."""
+    """One stimulus image for the projector, with when it was drawn and shown on the run's clock."""
 
     frame: Annotated[int, about("The newest frame whose pose it could use")]
     drawn_s: Annotated[float, about("The moment that it depicts")]
@@ -265,7 +345,7 @@ class Firing(Message, frozen=True, kw_only=True):
 
 
 class Event(Message, frozen=True, kw_only=True):
-    """Something that happened, in words."""
+    """Something that happened during the run, such as a note, a warning or a lost fish."""
 
     kind: Annotated[str, about("start, end, note, fish_lost, fish_found, and others", bytes=32)]
     level: Annotated[Literal["info", "warning", "error"], about("info, warning or error", bytes=8)] = "info"
@@ -273,7 +353,7 @@ class Event(Message, frozen=True, kw_only=True):
 
 
 class Drop(Message, frozen=True, kw_only=True):
-    """Frames or messages that were lost."""
+    """A stretch of consecutive frames or messages that were lost."""
 
     what: Annotated[str, about("camera (frames), video (pictures) or a topic (messages)", bytes=32)]
     first: Annotated[int, about("The first lost frame number, or message sequence number")]
@@ -281,22 +361,22 @@ class Drop(Message, frozen=True, kw_only=True):
 
 
 class Picture(Message, frozen=True, kw_only=True):
-    """Pixels waiting in the shared-memory ring."""
+    """Where a frame, crop or preview lies in the shared-memory ring. `RigClient.pixels` copies it out."""
 
     frame: FrameNumber
     kind: Literal["crop", "whole", "preview", "aligned"]
     keep: bool  # whether it belongs in the recording
-    position: int  # in the ring
+    position: int  # in the ring, in bytes since its first write
     width_px: int
     height_px: int
-    dtype: str
+    dtype: str  # uint8 or uint16
     x0_px: int  # its top-left pixel in the whole frame
     y0_px: int
     step_px: int = 1  # a preview has every step-th pixel
 
 
 class TruePose(Message, frozen=True, kw_only=True):
-    """Where the virtual larva and gantry really were."""
+    """Where the virtual larva and gantry really were, in the units and frames of reference of Pose."""
 
     frame: FrameNumber
     x_px: Annotated[float, about("True head centre")]
@@ -313,7 +393,7 @@ class TruePose(Message, frozen=True, kw_only=True):
 
 
 class TrueBout(Message, frozen=True, kw_only=True):
-    """A bout that the virtual larva swam."""
+    """A bout that the virtual larva really swam, in the units and signs of Bout."""
 
     onset_s: Annotated[float, about("True onset")]
     offset_s: Annotated[float, about("True offset")]
@@ -325,14 +405,14 @@ class TrueBout(Message, frozen=True, kw_only=True):
 
 
 class TrueBody(Message, frozen=True, kw_only=True):
-    """What the virtual mouse was really doing."""
+    """What the virtual mouse was really doing in one frame."""
 
     frame: FrameNumber
     behaviour: Annotated[str, about("walk, pause, rear, groom, turn_left or turn_right", bytes=16)]
 
 
 class Health(Message, frozen=True, kw_only=True):
-    """The loop's counts since the run began, and its recent figures. Sent twice a second."""
+    """The loop's counts since the run began, and its recent frame rate and delays. Sent twice a second."""
 
     frames: int
     frames_dropped: int
@@ -347,7 +427,7 @@ class Health(Message, frozen=True, kw_only=True):
 class End(Message, frozen=True, kw_only=True):
     """A source's last message. The supervisor sends it for one that died."""
 
-    of: str
-    clean: bool = True
+    of: str  # the source that has ended
+    clean: bool = True  # False if it failed or died
     # Messages on each topic, so that a loss at the very end is seen too.
     sent: dict[str, int] = field(default_factory=dict)

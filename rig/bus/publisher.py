@@ -20,28 +20,33 @@ class Publisher:
         self._sent: dict[str, int] = defaultdict(int)
 
     def publish(self, message: Message) -> None:
+        """Stamp a message and deliver it."""
         topic = TOPIC_OF[type(message)].name
         seq = self._sent[topic]
         self._sent[topic] = seq + 1
         self._deliver(replace(message, source=self._source, seq=seq))
 
     def end(self, time_s: float, clean: bool = True) -> None:
+        """Publish this source's End, with the number of messages that it sent on each topic."""
         self.publish(End(time_s=time_s, of=self._source, clean=clean, sent=dict(self._sent)))
 
 
 class LocalBus:
-    """Delivers each message at once, in the order of subscribing, so that a run is repeatable."""
+    """A bus within one process. It delivers at once, in the order of subscribing, so a run is repeatable."""
 
     def __init__(self) -> None:
         self._subscribers: dict[str, list[Deliver]] = defaultdict(list)
 
     def subscribe(self, topics: Iterable[str], deliver: Deliver) -> None:
+        """Have `deliver` called with each message on these topics."""
         for topic in topics:
             self._subscribers[topic].append(deliver)
 
     def publisher(self, source: str) -> Publisher:
+        """A publisher on this bus, under the name `source`."""
         return Publisher(source, self.send)
 
     def send(self, message: Message) -> None:
+        """Deliver a message to its topic's subscribers."""
         for deliver in self._subscribers[TOPIC_OF[type(message)].name]:
             deliver(message)

@@ -14,7 +14,7 @@ _CLAIMED, _CAPACITY, _HALT = range(3)
 
 
 class PixelRing:
-    """A ring of bytes. A picture's position counts every byte ever written, so its age is known.
+    """A ring buffer of images. An image's position counts every byte ever written, so its age is known.
 
     The header also holds the flag that halts the gantry, which any process may set without a lock.
     """
@@ -29,10 +29,12 @@ class PixelRing:
 
     @classmethod
     def private(cls, size_bytes: int) -> Self:
+        """A ring in this process's own memory."""
         return cls(memoryview(bytearray(size_bytes + 2 * _HEADER_BYTES)))
 
     @classmethod
     def create(cls, wanted_bytes: int, least_bytes: int) -> Self:
+        """A new shared ring of `wanted_bytes`, or down to `least_bytes` if shared memory is short."""
         size_bytes = max(least_bytes, min(wanted_bytes, shared_memory.free_bytes() // 2))
         shared = shared_memory.create(size_bytes + 2 * _HEADER_BYTES)
         assert shared.buf is not None
@@ -40,16 +42,19 @@ class PixelRing:
 
     @classmethod
     def attach(cls, name: str) -> Self:
+        """Open another process's ring. Raises FileNotFoundError if it has gone."""
         shared = shared_memory.attach(name)
         assert shared.buf is not None
         return cls(shared.buf, shared)
 
     @property
     def name(self) -> str:
+        """The name to `attach` by; empty for a private ring."""
         return self._shared.name if self._shared else ""
 
     @property
     def gantry_halted(self) -> bool:
+        """Whether the gantry must stand still."""
         return bool(self._header[_HALT])
 
     @gantry_halted.setter
@@ -61,7 +66,7 @@ class PixelRing:
         self._bytes[::4096] = 0
 
     def write(self, pixels: Pixels) -> int:
-        """Copy a picture in, and return its position."""
+        """Copy an image of shape (height, width) in, and return its position in bytes."""
         position = int(self._header[_CLAIMED])
         if position % self._capacity + pixels.nbytes > self._capacity:
             position += -position % self._capacity
@@ -72,7 +77,7 @@ class PixelRing:
         return position
 
     def read(self, picture: Picture) -> Pixels | None:
-        """A copy of the picture, or None if it has been overwritten or was never there."""
+        """A copy of the pixels, (height, width); None if they have been overwritten or were never there."""
         start = picture.position % self._capacity
         size_bytes = picture.width_px * picture.height_px * np.dtype(picture.dtype).itemsize
         if picture.position + size_bytes > int(self._header[_CLAIMED]):
@@ -83,6 +88,7 @@ class PixelRing:
         return copy.view(picture.dtype).reshape(picture.height_px, picture.width_px)
 
     def close(self) -> None:
+        """Let go of the memory. The process that created it also removes it."""
         del self._header, self._bytes  # a segment cannot close while arrays point into it
         if self._shared:
             self._shared.close()

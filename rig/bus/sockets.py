@@ -5,7 +5,7 @@ import math
 import threading
 import uuid
 from collections.abc import Iterable
-from typing import Protocol, Self
+from typing import Self
 
 import zmq
 
@@ -30,7 +30,7 @@ def _socket(context: zmq.Context[zmq.Socket[bytes]], kind: int, linger_ms: int =
 
 
 class Broker:
-    """Forwards messages on a thread of its own, outside Python."""
+    """Forwards every publisher's messages to the subscribers, on a thread of its own, outside Python."""
 
     def __init__(self) -> None:
         self._context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
@@ -49,16 +49,13 @@ class Broker:
             zmq.proxy(inlet, outlet)
 
     def close(self) -> None:
+        """Stop forwarding, and free both ports."""
         self._context.term()
         self._thread.join()
 
 
-class Inbox(Protocol):
-    def receive(self, timeout_s: float = 0.0) -> Message | None: ...
-    def close(self) -> None: ...
-
-
 def check_topics(topics: Iterable[str]) -> None:
+    """Raise a RigError if a name is not a topic's."""
     if unknown := sorted(set(topics) - set(TOPIC_NAMES)):
         raise RigError(f"There is no topic {unknown[0]!r}. The topics are: {', '.join(TOPIC_NAMES)}.")
 
@@ -95,7 +92,7 @@ class BusConnection:
         raise RigError("The rig's bus does not answer. Check that the rig is still running.")
 
     def send(self, message: Message) -> None:
-        """Never blocks."""
+        """Publish a message. It never blocks."""
         topic, body = encode(message)
         self._out.send(topic, zmq.SNDMORE)
         self._out.send(body)
@@ -106,7 +103,7 @@ class BusConnection:
         return None if frames is None else decode(frames)
 
     def receive_frames(self, timeout_s: float = 0.0) -> list[bytes] | None:
-        """The same, as it was on the wire."""
+        """The next message as its undecoded ZMQ frames, or None if none comes in time."""
         if self._early:
             return self._early.pop(0)
         # Asking whether one waits is much cheaper than a poll.
@@ -117,6 +114,7 @@ class BusConnection:
         return None
 
     def close(self) -> None:
+        """Disconnect, after up to 2 s for unsent messages to leave."""
         self._context.destroy()
 
     def __enter__(self) -> Self:

@@ -6,10 +6,12 @@ import msgspec
 
 from rig.bus import messages
 from rig.bus.messages import Message
-from rig.bus.validation import nonsense_in
+from rig.bus.validation import find_problem
 
 
 class Topic(NamedTuple):
+    """A row of the table of topics."""
+
     name: str  # none begins with another, because ZMQ subscribes by prefix
     type: type[Message]
     table: str | None  # where a recording keeps it
@@ -51,6 +53,7 @@ TOPIC_NAMES = tuple(topic.name for topic in TOPICS)
 RECORDED_TOPICS = (*(topic.name for topic in TOPICS if topic.table), "picture", "end")
 
 LARGEST_MESSAGE_BYTES = 1 << 20
+DECODE_ERRORS = (msgspec.DecodeError, UnicodeDecodeError, RecursionError)  # what stray bytes can raise
 
 _ENCODER = msgspec.msgpack.Encoder()
 _DECODERS = {topic.name.encode(): msgspec.msgpack.Decoder(topic.type) for topic in TOPICS}
@@ -61,21 +64,24 @@ class MalformedMessage(ValueError):
 
 
 def encode(message: Message) -> list[bytes]:
-    """Two ZMQ frames: the topic's name, and a msgpack map of the fields."""
+    """A message as two ZMQ frames: the topic's name, and a msgpack map of the fields."""
     return [TOPIC_OF[type(message)].name.encode(), _ENCODER.encode(message)]
 
 
 def decode(frames: list[bytes], brief: bool = False) -> Message:
-    """A `brief` message is from a run's history, whose bouts lack their postures."""
+    """The checked message in two ZMQ frames. Raises MalformedMessage.
+
+    A `brief` message is from a run's history, whose bouts lack their postures.
+    """
     if len(frames) != 2 or frames[0] not in _DECODERS:
         topic = b"".join(frames[:1])[:32]
         raise MalformedMessage(f"a message of {len(frames)} parts on the topic {topic!r}")
-    if len(frames[1]) > LARGEST_MESSAGE_BYTES:
-        raise MalformedMessage(f"a message on the topic {frames[0].decode()}: it is over the limit of 1 MB")
     try:
+        if len(frames[1]) > LARGEST_MESSAGE_BYTES:
+            raise msgspec.DecodeError("it is over the limit of 1 MB")
         message: Message = _DECODERS[frames[0]].decode(frames[1])
-    except (msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:
+        if not (brief and isinstance(message, messages.Bout)) and (problem := find_problem(message)):
+            raise msgspec.ValidationError(problem)
+    except DECODE_ERRORS as error:
         raise MalformedMessage(f"a message on the topic {frames[0].decode()}: {error}") from error
-    if not (brief and isinstance(message, messages.Bout)) and (nonsense := nonsense_in(message)):
-        raise MalformedMessage(f"a message on the topic {frames[0].decode()}: {nonsense}")
     return message

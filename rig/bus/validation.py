@@ -1,9 +1,9 @@
-"""What a message of the right types must also satisfy, so that no subscriber is brought down by it."""
+"""Range checks on a decoded message, so that no subscriber is brought down by its values."""
 
 import functools
 import math
 import typing
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import msgspec
 
@@ -32,7 +32,7 @@ _NEVER_MISSING = ("time_s", "onset_s", "offset_s")
 class _Fields(NamedTuple):
     counts: list[str]
     measures: list[str]
-    needed: list[str]
+    required: list[str]
     lengths: dict[str, int]
 
 
@@ -47,19 +47,18 @@ def _fields_of(kind: type[Message]) -> _Fields:
         elif typing.get_origin(plain) is tuple and meta:
             fields.lengths[field.name] = meta.extra.get("columns") or math.prod(meta.extra["shape"])
         elif plain is float and kind in _ACTED_ON and field.name != "duration_s":
-            is_needed = field.name in _NEVER_MISSING or kind is StepBegun
-            (fields.needed if is_needed else fields.measures).append(field.name)
+            is_required = field.name in _NEVER_MISSING or kind is StepBegun
+            (fields.required if is_required else fields.measures).append(field.name)
     return fields
 
 
-def nonsense_in(message: Message) -> str:
-    """What is wrong with it, or nothing. NaN, for what was not measured, is sense."""
+def find_problem(message: Message) -> str:
+    """What is wrong with a message's values; empty if nothing is. NaN is valid for what was not measured."""
     fields = _fields_of(type(message))
-    value: Any
     for name in fields.counts:
         if abs(value := getattr(message, name)) > _LARGEST_COUNT:
             return f"{name} is {value}"
-    for name in fields.needed:
+    for name in fields.required:
         if not abs(value := getattr(message, name)) <= _LARGEST_MEASURE:
             return f"{name} is {value}"
     for name in fields.measures:
@@ -71,10 +70,10 @@ def nonsense_in(message: Message) -> str:
         for value in values:
             if abs(value) > _LARGEST_MEASURE:
                 return f"{name} holds {value}"
-    return _nonsense_of_its_kind(message)
+    return _problem_of_type(message)
 
 
-def _nonsense_of_its_kind(message: Message) -> str:
+def _problem_of_type(message: Message) -> str:
     match message:
         case Picture(dtype=dtype) if dtype not in ("uint8", "uint16"):
             return f"dtype is {dtype[:32]!r}"

@@ -1,4 +1,4 @@
-"""The only door to a rig from another computer. It is encrypted, and nothing can be published through it."""
+"""Sharing a rig with another computer. The link is encrypted, and nothing can be published through it."""
 
 import math
 from collections.abc import Callable
@@ -11,22 +11,24 @@ import numpy as np
 import zmq
 from zmq.auth.thread import ThreadAuthenticator
 
-from rig.bus.control import Command, Reply, send_command
+from rig.bus.control import HISTORY_REQUEST, Command, Reply, send_command
 from rig.bus.keys import Key
 from rig.bus.messages import Picture
-from rig.bus.topics import MalformedMessage, encode
+from rig.bus.topics import DECODE_ERRORS, MalformedMessage, encode
 from rig.client.rig_client import RigClient
 from rig.errors import RigError
 
-HISTORY = b"history"  # a request beside the commands, since a watcher cannot read the recording
-_PICTURE_INTERVAL_S = 0.06
+_IMAGE_INTERVAL_S = 0.06
 _QUEUE_MESSAGES = 2000  # a watcher further behind skips
 _LONGEST_REQUEST = 1 << 16
 _TICK_S = 0.05
 
 
 class Gateway:
-    """`forward` and `serve` each have a socket of their own, and may run on two threads."""
+    """Shares a running rig with the holders of its keys, at `address` and the next port.
+
+    `forward` and `serve` each have a socket of their own, and may run on two threads.
+    """
 
     def __init__(self, address: str, key: Key) -> None:
         host, _, port = address.removeprefix("tcp://").rpartition(":")
@@ -36,19 +38,19 @@ class Gateway:
             )
         self._key = key
         self._context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
-        self._guard = ThreadAuthenticator(self._context)
-        self._guard.start()
-        self._guard.configure_curve_callback(credentials_provider=self)
+        self._authenticator = ThreadAuthenticator(self._context)
+        self._authenticator.start()
+        self._authenticator.configure_curve_callback(credentials_provider=self)
         try:
             self._requests = self._bind(zmq.REP, host, int(port))
-            self._news = self._bind(zmq.PUB, host, int(port) and int(port) + 1)
+            self._messages = self._bind(zmq.PUB, host, int(port) and int(port) + 1)
         except zmq.ZMQError as error:
             self.close()
             raise RigError(
                 f"The rig cannot be shared at {address} and the next port: {error}. Change bus.share."
             ) from error
         self.address = self._requests.getsockopt_string(zmq.LAST_ENDPOINT)
-        self._news_address = self._news.getsockopt_string(zmq.LAST_ENDPOINT)
+        self._messages_address = self._messages.getsockopt_string(zmq.LAST_ENDPOINT)
 
     def callback(self, domain: str, public_key: bytes) -> bool:
         """Whether this client may connect. pyzmq calls it by this name."""
@@ -57,12 +59,12 @@ class Gateway:
     def _bind(self, kind: int, host: str, port: int) -> zmq.Socket[bytes]:
         socket = self._context.socket(kind)
         socket.linger, socket.maxmsgsize, socket.sndhwm = 500, _LONGEST_REQUEST, _QUEUE_MESSAGES
-        self._key.serve(socket)
+        self._key.secure_server(socket)
         socket.bind(f"tcp://{host}:{port or '*'}")
         return socket
 
     def forward(self, rig: RigClient, should_stop: Callable[[], bool]) -> None:
-        """Until the run ends. Some pictures of each kind go too, compressed."""
+        """Pass the rig's messages on until the run ends, with some of its crops and previews, compressed."""
         sent_s: dict[str, float] = {}
         while not rig.ended:
             with suppress(MalformedMessage):  # the recorder reports these
@@ -70,31 +72,31 @@ class Gateway:
                     if should_stop():
                         return
                 elif not isinstance(message, Picture):
-                    self._news.send_multipart(encode(message))
+                    self._messages.send_multipart(encode(message))
                 elif (
                     message.kind != "whole"
-                    and not 0 <= message.time_s - sent_s.get(message.kind, -math.inf) < _PICTURE_INTERVAL_S
+                    and not 0 <= message.time_s - sent_s.get(message.kind, -math.inf) < _IMAGE_INTERVAL_S
                 ):
                     sent_s[message.kind] = message.time_s
                     if (pixels := rig.pixels(message)) is not None:
                         packed = cv2.imencode(".jpg" if pixels.dtype == np.uint8 else ".png", pixels)[1]
-                        self._news.send_multipart([*encode(message), packed.tobytes()])
+                        self._messages.send_multipart([*encode(message), packed.tobytes()])
 
     def serve(self, rig: RigClient, should_stop: Callable[[], bool]) -> None:
+        """Answer clients' commands and requests for the history, until `should_stop`."""
         while not should_stop():
             if self._requests.poll(round(_TICK_S * 1000)):
                 request: Any = self._requests.recv_multipart(copy=False)[0]
                 may_control = request.get("User-Id") == self._key.public["control"]
                 try:
                     reply = self._answer(rig, request.bytes, may_control)
-                except (RigError, msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:
+                except (RigError, *DECODE_ERRORS) as error:
                     reply = [msgspec.msgpack.encode(Reply(ok=False, error=str(error)))]
                 self._requests.send_multipart(reply)
 
     def _answer(self, rig: RigClient, request: bytes, may_control: bool) -> list[bytes]:
-        command = (
-            Command(name="hello") if request == HISTORY else msgspec.msgpack.decode(request, type=Command)
-        )
+        wants_history = request == HISTORY_REQUEST
+        command = Command(name="hello") if wants_history else msgspec.msgpack.decode(request, type=Command)
         if command.name != "hello" and not may_control:
             raise RigError("This key may only watch. Commands need control.key.")
         if command.name == "stop_gantry":
@@ -102,13 +104,14 @@ class Gateway:
         info = msgspec.structs.replace(
             rig.info if command.name == "stop_gantry" else send_command(rig.address, command, 2.0),
             publish_address="",
-            subscribe_address=self._news_address,
+            subscribe_address=self._messages_address,
             ring_name="",
             may_control=may_control,
         )
-        past = [part for message in rig.history() for part in encode(message)] if request == HISTORY else []
+        past = [part for message in rig.history() for part in encode(message)] if wants_history else []
         return [msgspec.msgpack.encode(Reply(ok=True, info=info)), *past]
 
     def close(self) -> None:
-        self._guard.stop()
+        """Disconnect every client, and free both ports."""
+        self._authenticator.stop()
         self._context.destroy()

@@ -32,6 +32,7 @@ PATH_S, PATH_STEP_S = 300.0, 0.1
 DEPARTURES_S, _DEPARTURE_STEP_S = 30.0, 0.05
 _FULLY_LABELLED = 50  # of the newest bouts; earlier ones have only their class and type
 _MOST_LABELS_A_BOUT = 10
+_ROWS_WITH_EVERY_NAME = 4096  # of frame_labels, where each name has a row for each frame and animal
 _MOST_PARTS = 4  # of a run whose recorder died
 _MOST_ROWS: dict[type[Message], int] = {
     Animal: 1000,
@@ -46,42 +47,44 @@ _MOST_ROWS: dict[type[Message], int] = {
 
 
 def history(path: str | Path) -> list[Message]:
-    """In order of time. Bouts lack their postures, and poses before the last seconds hold only a place."""
+    """The end of a recording as messages, in order of time.
+
+    Bouts lack their postures, and poses before the last seconds hold only a position.
+    """
     with Recording(Path(path)) as first:
         parts = parts_of(first)
     messages: list[Message] = []
     for part in parts[-_MOST_PARTS:]:
         with Recording(part) as recording:
-            messages += _poses(recording) + _bouts(recording) + _departures(recording)
+            animals = max(1, len(set(recording.columns("animals", "animal")["animal"])))
+            messages += _poses(recording, animals) + _bouts(recording) + _departures(recording, animals)
             for kind, most in _MOST_ROWS.items():
                 table = TOPIC_OF[kind].table or ""
                 messages += to_messages(kind, recording.columns(table, rows=slice(-most, None)))
     return sorted(messages, key=lambda message: message.time_s)
 
 
-def _poses(recording: Recording) -> list[Any]:
+def _poses(recording: Recording, animals: int) -> list[Any]:
     count, fps = recording.count("poses"), recording.header.fps
-    rows_a_second = fps * max(1, len(set(recording.columns("animals", "animal")["animal"])))
-    whole_from = max(0, count - min(math.ceil(WHOLE_POSES_S * rows_a_second) + 1, MOST_WHOLE_POSES))
-    path_rows = slice(max(0, count - math.ceil(PATH_S * rows_a_second)), whole_from)
+    whole_from = max(0, count - min(math.ceil(WHOLE_POSES_S * fps * animals) + 1, MOST_WHOLE_POSES))
+    path_rows = slice(max(0, count - math.ceil(PATH_S * fps * animals)), whole_from)
     path = recording.columns(
         "poses", "time_s", "frame", "animal", "valid", "status", "x_mm", "y_mm", rows=path_rows
     )
-    sampled = path["frame"] % math.ceil(PATH_STEP_S * fps) == 0
-    places = to_messages(Pose, {name: values[sampled] for name, values in path.items()})
+    places = _rows(Pose, path, path["frame"] % math.ceil(PATH_STEP_S * fps) == 0)
     return places + to_messages(Pose, recording.columns("poses", rows=slice(whole_from, count)))
 
 
-def _departures(recording: Recording) -> list[Any]:
-    """Of the last seconds, from some of the frames."""
-    if not recording.settings.decoders.watches_baseline:
+def _departures(recording: Recording, animals: int) -> list[Any]:
+    """The frame labels named departure, of some of the frames of the last seconds."""
+    names = set(recording.columns("frame_labels", "name", rows=slice(-_ROWS_WITH_EVERY_NAME, None))["name"])
+    if "departure" not in names:
         return []
-    fps, animals = recording.header.fps, max(1, len(set(recording.columns("animals", "animal")["animal"])))
-    labels_a_frame = 3 if "arhmm" in recording.header.models else 1
-    rows = slice(-math.ceil(DEPARTURES_S * fps) * animals * labels_a_frame, None)
+    fps = recording.header.fps
+    rows = slice(-math.ceil(DEPARTURES_S * fps) * animals * len(names), None)
     labels = recording.columns("frame_labels", rows=rows)
     wanted = (labels["name"] == "departure") & (labels["frame"] % math.ceil(_DEPARTURE_STEP_S * fps) == 0)
-    return to_messages(FrameLabel, {name: values[wanted] for name, values in labels.items()})
+    return _rows(FrameLabel, labels, wanted)
 
 
 def _bouts(recording: Recording) -> list[Any]:
@@ -96,4 +99,8 @@ def _bouts(recording: Recording) -> list[Any]:
     wanted |= labels["time_s"] >= times_s[-_FULLY_LABELLED:][0]
     rows = zip(*(values.tolist() for values in columns.values()), strict=True)
     bouts = [Bout(**dict(zip(names, row, strict=True)), posture_deg=()) for row in rows]
-    return bouts + to_messages(Label, {name: values[wanted] for name, values in labels.items()})
+    return bouts + _rows(Label, labels, wanted)
+
+
+def _rows(kind: type[Message], columns: dict[str, Any], wanted: Any) -> list[Any]:
+    return to_messages(kind, {name: values[wanted] for name, values in columns.items()})

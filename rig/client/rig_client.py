@@ -5,29 +5,44 @@ from contextlib import closing, suppress
 from pathlib import Path
 from typing import Self
 
+import msgspec
+
 from drivers.protocols import Pixels
-from rig.bus.control import DEFAULT_ADDRESS, Command, RunInfo, send_command
+from rig.bus.control import DEFAULT_ADDRESS, HISTORY_REQUEST, Command, RunInfo, exchange
+from rig.bus.keys import read_key
 from rig.bus.messages import End, Message, Picture
 from rig.bus.ring import PixelRing
-from rig.bus.sockets import LOOPBACK, BusConnection, Inbox
-from rig.bus.topics import TOPIC_NAMES, MalformedMessage
+from rig.bus.sockets import LOOPBACK, BusConnection
+from rig.bus.topics import TOPIC_NAMES, MalformedMessage, decode
+from rig.client.remote import GatewayConnection
 from rig.errors import RigError
+
+_HISTORY_TIMEOUT_S = 30.0
 
 
 class RigClient:
-    """Iterating gives the messages on the chosen topics until the run ends."""
+    """A connection to a running rig. Iterating gives the messages on the chosen topics until the run ends.
 
-    def __init__(self, address: str, topics: Iterable[str], timeout_s: float) -> None:
-        self.address = _complete(address)
-        self._timeout_s = timeout_s
+    `info` is the rig's RunInfo as of the last command, and `ended` is set once its last message has come.
+    """
+
+    def __init__(
+        self, address: str, topics: Iterable[str], timeout_s: float, key: str | Path | None = None
+    ) -> None:
+        self._key = None if key is None else read_key(Path(key), "watch", "control")
+        self.address, self._timeout_s = _complete(address), timeout_s
         self.info = self._ask(Command(name="hello"))
-        self._topics = set(topics)
-        self._bus = self._listen(self._topics | {"end"})
+        self._topics = {topics} if isinstance(topics, str) else set(topics)
         self._ring: PixelRing | None = None
         self.ended = False
-
-    def _listen(self, topics: set[str]) -> Inbox:
-        return BusConnection(self.info.publish_address, self.info.subscribe_address, topics)
+        self._bus: BusConnection | GatewayConnection
+        if self._key:
+            # The rig knows its port, but not the name by which it is reached.
+            host, port = self.address.rpartition(":")[0], self.info.subscribe_address.rpartition(":")[2]
+            self._bus = GatewayConnection(f"{host}:{port}", self._topics | {"end"}, self._key)
+        else:
+            addresses = self.info.publish_address, self.info.subscribe_address
+            self._bus = BusConnection(*addresses, self._topics | {"end"})
 
     def receive(self, timeout_s: float = 0.0) -> Message | None:
         """The next message, or None if none comes in time."""
@@ -51,6 +66,7 @@ class RigClient:
                 return
 
     def is_running(self) -> bool:
+        """Whether the rig still answers."""
         try:
             self._ask(Command(name="hello"))
         except RigError:
@@ -58,7 +74,12 @@ class RigClient:
         return True
 
     def pixels(self, picture: Picture) -> Pixels | None:
-        """A picture's pixels, or None once they have been overwritten."""
+        """A copy of a Picture's pixels, (height, width), or None once they have been overwritten.
+
+        Those from another computer were compressed on their way: they are for looking at, not for measuring.
+        """
+        if not isinstance(self._bus, BusConnection):
+            return self._bus.pixels(picture)
         if self._ring is None:
             try:
                 self._ring = PixelRing.attach(self.info.ring_name)
@@ -67,8 +88,11 @@ class RigClient:
         return self._ring.read(picture)
 
     def history(self) -> list[Message]:
-        """The run so far, in brief, from its recording. That lags the bus by about a quarter of a second."""
-        from rig.client.history import history
+        """The run so far, in brief, from its recording, which lags the bus by about a quarter of a second."""
+        if self._key:
+            _, parts = exchange(self.address, HISTORY_REQUEST, _HISTORY_TIMEOUT_S, self._key)
+            return [decode(parts[first : first + 2], brief=True) for first in range(0, len(parts), 2)]
+        from rig.client.history import history  # which loads pandas and h5py
 
         is_begun = self.info.recording and Path(self.info.recording).exists()
         return history(self.info.recording) if is_begun else []
@@ -78,11 +102,11 @@ class RigClient:
         self._ask(Command(name="note", text=text))
 
     def mark(self, text: str) -> None:
-        """As `note`, but of the kind mark: for what a program, not a person, has to say."""
+        """Put a time-stamped mark in the recording: a note from a program, which a rule can fire on."""
         self._ask(Command(name="mark", text=text))
 
     def start(self) -> None:
-        """Begin a run that was told to --wait."""
+        """Begin a run that was started with --wait."""
         self._ask(Command(name="start"))
 
     def skip(self) -> None:
@@ -95,12 +119,13 @@ class RigClient:
 
     def stop_gantry(self) -> None:
         """Halt the gantry until `resume_gantry`. Tracking and recording go on."""
-        # The gantry's own thread reads this flag, so the halt waits for no other process.
-        with suppress(FileNotFoundError), closing(PixelRing.attach(self.info.ring_name)) as ring:
-            ring.gantry_halted = True
+        if not self._key:  # the gantry's own thread reads this flag, so the halt waits for no other process
+            with suppress(FileNotFoundError), closing(PixelRing.attach(self.info.ring_name)) as ring:
+                ring.gantry_halted = True
         self._ask(Command(name="stop_gantry"))
 
     def resume_gantry(self) -> None:
+        """Let the gantry move again after `stop_gantry`."""
         self._ask(Command(name="resume_gantry"))
 
     def set_exposure_ms(self, exposure_ms: float) -> float:
@@ -108,10 +133,11 @@ class RigClient:
         return self._ask(Command(name="exposure", exposure_ms=float(exposure_ms))).exposure_ms or exposure_ms
 
     def _ask(self, command: Command) -> RunInfo:
-        self.info = send_command(self.address, command, self._timeout_s)
+        self.info, _ = exchange(self.address, msgspec.msgpack.encode(command), self._timeout_s, self._key)
         return self.info
 
     def close(self) -> None:
+        """Disconnect. The run goes on."""
         self._bus.close()
         if self._ring:
             self._ring.close()
@@ -130,13 +156,12 @@ def connect(
     timeout_s: float = 3.0,
     key: str | Path | None = None,
 ) -> RigClient:
-    """Attach to a running rig, at the address it printed or just its port. Another computer's needs a key."""
-    topics = [topics] if isinstance(topics, str) else topics
-    if key is not None:
-        from rig.client.remote import RemoteClient
+    """Attach to a running rig, at the address that it printed or just its port.
 
-        return RemoteClient(address, topics, timeout_s, Path(key))
-    return RigClient(address, topics, timeout_s)
+    `timeout_s` is how long each command waits for its reply. A rig on another computer needs `key`, the path
+    of its watch.key or control.key.
+    """
+    return RigClient(address, topics, timeout_s, key)
 
 
 def _complete(address: str) -> str:

@@ -22,7 +22,7 @@ def test_only_the_right_keys_watch_and_only_one_commands(tmp_path):
         with connect(address, timeout_s=60, key=keys["watch"]) as watcher, zmq.Context() as context:
             # Listeners with no key, and with the rig's public key but a secret of their own.
             plain, forged = context.socket(zmq.SUB), context.socket(zmq.SUB)
-            read_key(strangers["control"], "control").introduce(forged)
+            read_key(strangers["control"], "control").secure_client(forged)
             forged.curve_serverkey = read_key(keys["watch"], "watch").public["rig"].encode()
             for socket in (plain, forged):
                 socket.subscribe("")
