@@ -2,7 +2,7 @@
 
 import contextlib
 from collections.abc import Iterator
-from typing import Annotated
+from typing import Annotated, Any
 
 import msgspec
 from msgspec import Meta
@@ -15,6 +15,7 @@ _WRITE_TIMEOUT_S = 0.05
 class OutputSettings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     """The `[output]` section of a rig file."""
 
+    driver: Annotated[str, Meta(description="serial, or a plug-in")] = "serial"
     port: Annotated[
         str, Meta(description="Such as COM4 or /dev/ttyUSB1; loop:// rehearses with none. Empty: no output")
     ] = ""
@@ -23,6 +24,7 @@ class OutputSettings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_f
         bool,
         Meta(description="On means not asserted. Most USB adapters pull their pin low when it is asserted"),
     ] = False
+    options: Annotated[dict[str, Any], Meta(description="A plug-in driver's own settings")] = {}
 
 
 class SerialOutput:

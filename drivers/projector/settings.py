@@ -1,15 +1,19 @@
 """The `[projector]` section of a rig file."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any
 
 import msgspec
 from msgspec import Meta
 
 
 class ProjectorSettings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    """The `[projector]` section of a rig file."""
+
     driver: Annotated[
-        Literal["window", "virtual", "none"],
-        Meta(description="window fills a display; virtual lights the virtual arena, if there is one"),
+        str,
+        Meta(
+            description="window fills a display; virtual lights a virtual arena; none; or a plug-in"
+        ),
     ] = "virtual"
     display: Annotated[
         str, Meta(description="Its name or number, as `beastrig doctor` lists them; 0 is the main screen")
@@ -22,3 +26,4 @@ class ProjectorSettings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknow
     colour: Annotated[
         str, Meta(pattern="^#[0-9a-fA-F]{6}$", description="Of full brightness; #ff0000 shows red only")
     ] = "#ffffff"
+    options: Annotated[dict[str, Any], Meta(description="A plug-in driver's own settings")] = {}

@@ -13,7 +13,7 @@ from rig.terminal.options import AsJson, Overrides
 
 if TYPE_CHECKING:
     from rig.config.settings import RigSettings
-    from rig.devices.gantries import Machine
+    from rig.devices.machine import Machine
 
 # Without a position or limits nothing but the operator's eye guards the move.
 LONGEST_BLIND_MOVE_MM = 25.0
@@ -40,13 +40,13 @@ def gantry(
 def _connected(rig: str, overrides: list[str] | None) -> Iterator[Session]:
     from drivers.clock import SimulatedClock, WallClock
     from rig.config.loading import load_settings
-    from rig.devices.gantries import CONTROLLERS, Machine
+    from rig.devices.machine import Machine
     from rig.system.signals import stop_on_signals
 
     settings = load_settings(rig, overrides or ())
-    if settings.gantry.driver not in CONTROLLERS:
+    if not settings.gantry_driver.is_controller:
         raise RigError(
-            f"This command is for the {' and '.join(CONTROLLERS)} drivers, but gantry.driver is "
+            f"This command is for the grbl and clearcore drivers, but gantry.driver is "
             f"{settings.gantry.driver}. To rehearse, use the preset beast-emulated."
         )
     clock = SimulatedClock() if settings.run.clock == "simulated" else WallClock()
@@ -57,7 +57,7 @@ def _connected(rig: str, overrides: list[str] | None) -> Iterator[Session]:
 @app.command()
 def where(context: typer.Context, overrides: Overrides = None, as_json: AsJson = False) -> None:
     """Show the controller's state and the position, and why it would not follow. Nothing moves."""
-    from rig.devices.gantries import reasons_not_to_follow
+    from rig.devices.machine import reasons_not_to_follow
 
     with _connected(context.obj, overrides) as (settings, machine):
         described, reasons = machine.gantry.describe(), reasons_not_to_follow(settings, machine.gantry)
@@ -109,7 +109,7 @@ def move(
     overrides: Overrides = None,
 ) -> None:
     """Move within the limits. Until there are limits and a position, only --by works: slowly, up to 25 mm."""
-    from rig.devices.gantries import reasons_not_to_move, refuse
+    from rig.devices.machine import reasons_not_to_move, refuse
 
     if (to is None) == (by is None):
         raise RigError("Give either --to X Y or --by X Y, in millimetres.")

@@ -6,19 +6,14 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 import msgspec
 from msgspec import Meta
 
-from drivers.cameras.settings import (
-    EMULATED,
-    BaslerSettings,
-    KinectSettings,
-    MikrotronSettings,
-    OpenCvSettings,
-)
+from drivers.cameras.settings import BaslerSettings, KinectSettings, MikrotronSettings, OpenCvSettings
 from drivers.gantries.settings import ClearCoreSettings, EmulatorSettings, GrblSettings
 from drivers.output import OutputSettings
 from drivers.projector.settings import ProjectorSettings
 from drivers.virtual.settings import VirtualSettings
 from rig import plugins
 from rig.config.calibration_record import Calibration, CalibrationSettings
+from rig.config.driver_traits import CameraTraits, GantryTraits, OutputTraits, ProjectorTraits
 from rig.config.protocol_settings import ProtocolSettings
 from rig.config.sections import Section, added, with_added_sections, with_added_settings
 from rig.config.traits import SubjectTraits
@@ -87,13 +82,7 @@ class CameraSettings(Section, frozen=True, kw_only=True):
     timeout_s: Annotated[
         float, Meta(gt=0, le=1e6, description="The run ends after this long without a frame")
     ] = 10.0
-    options: Annotated[dict[str, Any], Meta(description="A plug-in driver's own settings")] = msgspec.field(
-        default_factory=dict
-    )
-
-    def __post_init__(self) -> None:
-        if msgspec.json.decode(msgspec.json.encode(self.options)) != self.options:
-            raise ValueError("camera.options cannot hold inf, nan or a date: put it in quotes")
+    options: Annotated[dict[str, Any], Meta(description="A plug-in driver's own settings")] = {}
 
 
 class GantrySettings(StageSettings, frozen=True, kw_only=True):
@@ -116,14 +105,7 @@ class GantrySettings(StageSettings, frozen=True, kw_only=True):
     remember_h: Annotated[
         float, Meta(ge=0, le=10_000, description="Hours for which the position is trusted after the last use")
     ] = 8.0
-    options: Annotated[dict[str, Any], Meta(description="A plug-in driver's own settings")] = msgspec.field(
-        default_factory=dict
-    )
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        if msgspec.json.decode(msgspec.json.encode(self.options)) != self.options:
-            raise ValueError("gantry.options cannot hold inf, nan or a date: put it in quotes")
+    options: Annotated[dict[str, Any], Meta(description="A plug-in driver's own settings")] = {}
 
 
 class TrackingSettings(Section, frozen=True, kw_only=True):
@@ -218,6 +200,11 @@ class RigSettings(Section, frozen=True, kw_only=True):
     # Read from their own files. Standing here, they reach every process and every recording.
     calibrations: tuple[Calibration, ...] = ()
 
+    def __post_init__(self) -> None:
+        for name in ("camera", "gantry", "projector", "output"):  # a recording stores them as JSON
+            if msgspec.json.decode(msgspec.json.encode(options := getattr(self, name).options)) != options:
+                raise ValueError(f"{name}.options cannot hold inf, nan or a date: put it in quotes")
+
     if TYPE_CHECKING:  # the sections that subjects add
 
         def __getattr__(self, section: str) -> Any: ...
@@ -231,20 +218,45 @@ class RigSettings(Section, frozen=True, kw_only=True):
             return SubjectTraits()
 
     @property
-    def films_virtual_arena(self) -> bool:
-        """Whether the pictures come from the virtual camera, directly or through an emulator."""
-        driver = self.camera.driver
-        return driver == "virtual" or (driver == "mikrotron" and self.mikrotron.interface == EMULATED)
+    def camera_driver(self) -> CameraTraits:
+        """What is known of the driver that `camera.driver` names."""
+        return CameraTraits.of(self)
+
+    @property
+    def gantry_driver(self) -> GantryTraits:
+        """What is known of the driver that `gantry.driver` names."""
+        return GantryTraits.of(self)
+
+    @property
+    def projector_driver(self) -> ProjectorTraits:
+        """What is known of the driver that `projector.driver` names."""
+        return ProjectorTraits.of(self)
+
+    @property
+    def has_gantry(self) -> bool:
+        """Whether a gantry carries the camera."""
+        return self.gantry_driver.exists
 
     @property
     def has_projector(self) -> bool:
-        driver = self.projector.driver
-        return driver == "window" or (driver == "virtual" and self.films_virtual_arena)
+        """Whether stimuli can be shown."""
+        driver = self.projector_driver
+        return driver.is_real or (driver.is_virtual and self.films_virtual_arena)
+
+    @property
+    def has_output(self) -> bool:
+        """Whether other equipment can be triggered."""
+        return OutputTraits.of(self).exists
+
+    @property
+    def films_virtual_arena(self) -> bool:
+        """Whether the frames come from the virtual camera, directly or through an emulator."""
+        return self.camera_driver.films_virtual_arena
 
     @property
     def plays_back(self) -> bool:
         """Whether the animal is a film or a table, which no stimulus can move."""
-        return self.camera.driver == "footage" or bool(self.virtual.swim or self.virtual.video)
+        return self.camera_driver.plays_footage or bool(self.virtual.swim or self.virtual.video)
 
     @property
     def protocol_kind(self) -> str:
@@ -253,11 +265,7 @@ class RigSettings(Section, frozen=True, kw_only=True):
             return protocol.kind
         if protocol.steps or protocol.script:
             return "steps" if protocol.steps else "script"
-        return (
-            "trials"
-            if self.has_projector and self.gantry.driver != "none" and not self.plays_back
-            else "follow"
-        )
+        return "trials" if self.has_projector and self.has_gantry and not self.plays_back else "follow"
 
     @property
     def duration_s(self) -> float:
@@ -269,7 +277,7 @@ class RigSettings(Section, frozen=True, kw_only=True):
     def reach_mm(self) -> tuple[float, float, float, float]:
         """Where the fish can be followed, or seen by a fixed camera: x min, x max, y min, y max."""
         camera, gantry = self.camera, self.gantry
-        if gantry.driver == "none":
+        if not self.has_gantry:
             x_mm, y_mm = camera.width_px * camera.mm_per_px / 2, camera.height_px * camera.mm_per_px / 2
             return -x_mm, x_mm, -y_mm, y_mm
         wall_mm = self.virtual.arena_mm / 2 if self.films_virtual_arena else math.inf

@@ -9,39 +9,7 @@ from drivers.emulators.stage import Stage
 from drivers.gantries.port import DeviceTimer, Port, open_port
 from rig.config.settings import RigSettings
 from rig.devices.emulator_process import EmulatorAddress, EmulatorProcess
-
-PULL_OFF_MM = 1.0
-
-
-def new_firmware(settings: RigSettings, stage: Stage) -> Firmware:
-    """Its carriage stands at the arena's centre, and its homing ends where the settings say."""
-    gantry, true, fault = settings.gantry, settings.virtual, settings.emulator.fault
-    home_mm = None
-    if gantry.home_x_mm is not None and gantry.home_y_mm is not None:
-        home_mm = complex(gantry.home_x_mm, gantry.home_y_mm)
-    if gantry.driver == "clearcore":
-        from drivers.emulators.clearcore import ClearCoreEmulator
-
-        wiring = settings.clearcore
-        return ClearCoreEmulator(stage, wiring, home_mm if wiring.homes_on_enable else None, fault)
-    from drivers.emulators.fluidnc import FluidNcEmulator
-    from drivers.emulators.grbl import GrblEmulator
-    from drivers.emulators.grblhal import GrblHalEmulator
-
-    board = {"grbl": GrblEmulator, "grblhal": GrblHalEmulator, "fluidnc": FluidNcEmulator}[
-        settings.emulator.firmware
-    ]
-    stored = {1: 255, 10: 3, 24: 300, 25: true.speed_mm_s * 60, 26: 25, 27: PULL_OFF_MM}
-    for first, value in (
-        (110, true.speed_mm_s * 60),
-        (120, true.acceleration_mm_s2),
-        (130, true.arena_mm + 20),
-    ):
-        stored |= dict.fromkeys((first, first + 1), value)
-    if home_mm is None:
-        return board(stage, stored, fault=fault)
-    switches_mm = (home_mm.real + PULL_OFF_MM, home_mm.imag + PULL_OFF_MM, None)
-    return board(stage, stored | {20: 1, 21: 1, 22: 1}, switches_mm, fault)
+from rig.devices.gantries import ControllerDriver
 
 
 class EmulatedMachine:
@@ -62,7 +30,7 @@ class EmulatedMachine:
             self.port = open_port(address.port, 115_200, "the emulator")
         else:
             self._stage = Stage(settings.emulator.smoothing_ms)
-            self._firmware = new_firmware(settings, self._stage)
+            self._firmware = ControllerDriver.of(settings).firmware(self._stage)
             self.port = EmulatedPort(self._firmware, timer)
 
     def position_at(self, time_s: float) -> tuple[float, float]:

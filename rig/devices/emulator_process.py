@@ -9,6 +9,7 @@ from drivers.channel import Child, Message, Parent
 from drivers.clock import use_fine_timers
 from drivers.emulators.stage import Stage
 from rig.config.settings import RigSettings
+from rig.devices.gantries import ControllerDriver
 from rig.errors import RigError
 from rig.system.priority import put_loop_first
 
@@ -69,7 +70,6 @@ class EmulatorProcess:
 
 def main() -> None:
     from drivers.emulators.port_server import new_wire, serve
-    from rig.devices.emulated_gantry import new_firmware
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     parent = Parent[Emulate](Emulate)
@@ -85,7 +85,7 @@ def main() -> None:
         wire = new_wire()
         put_loop_first()  # a real controller waits for no core
         parent.send(EmulatorAddress(wire.name, order.stage_name))
-        serve(new_firmware(order.settings, stage), wire, parent.closed.is_set)
+        serve(ControllerDriver.of(order.settings).firmware(stage), wire, parent.closed.is_set)
 
 
 if __name__ == "__main__":

@@ -12,6 +12,8 @@ from typing import NamedTuple
 import msgspec
 
 from drivers.gantries.controller import Controller
+from rig.config.settings import RigSettings
+from rig.devices.gantries import ControllerDriver
 from rig.errors import RigError
 
 SAME_PLACE_MM = 0.02
@@ -30,20 +32,23 @@ class Recalled(NamedTuple):
 
 
 class LastPosition:
-    def __init__(self, driver: str, port: str) -> None:
-        self._path = (
-            Path.home() / ".beastrig" / f"{driver}-{re.sub(r'[^A-Za-z0-9]+', '-', port).strip('-')}.json"
-        )
+    """The file that keeps the position of the gantry on one port."""
 
-    def recall(self, gantry: Controller, remember_h: float) -> Recalled:
+    def __init__(self, settings: RigSettings) -> None:
+        port = re.sub(r"[^A-Za-z0-9]+", "-", ControllerDriver.of(settings).link.port).strip("-")
+        self._path = Path.home() / ".beastrig" / f"{settings.gantry.driver}-{port}.json"
+        self._remember_h = settings.gantry.remember_h
+
+    def recall(self, gantry: Controller) -> Recalled:
+        """The stored position, if the connected gantry cannot have moved since."""
         try:
             note = msgspec.json.decode(self._path.read_bytes(), type=Note)
         except (OSError, msgspec.DecodeError):
             return Recalled(None, "it has not been homed or zeroed, or its last use ended in a failure")
         # A board that restarts when its port opens counts from 0 again.
         unmoved = min(abs(gantry.counted_mm - mm) for mm in (0, complex(*note.counted_mm))) < SAME_PLACE_MM
-        if not 0 <= time.time() - note.written_s < remember_h * 3600:
-            return Recalled(None, f"it was last used over {remember_h:g} hours ago (gantry.remember_h)")
+        if not 0 <= time.time() - note.written_s < self._remember_h * 3600:
+            return Recalled(None, f"it was last used over {self._remember_h:g} hours ago (gantry.remember_h)")
         if gantry.may_have_slipped:
             return Recalled(None, "its controller is locked, or its motors have been off")
         if note.scale != gantry.scale:

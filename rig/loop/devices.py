@@ -14,7 +14,7 @@ from drivers.protocols import Camera, Frame, FrameFormat, Gantry, Pixels
 from rig.bus.messages import Message
 from rig.config.settings import RigSettings
 from rig.devices.cameras import DEFAULT_FPS, open_camera
-from rig.devices.gantries import CONTROLLERS, Machine, is_emulated, open_gantry, reasons_not_to_follow, refuse
+from rig.devices.machine import Machine, open_gantry, reasons_not_to_follow, refuse
 from rig.errors import RigError
 
 if TYPE_CHECKING:
@@ -46,7 +46,11 @@ def open_devices(
     if settings.tracking.subject != "larva":
         return open_camera_alone(settings, clock, cleanup)
     driver = settings.gantry.driver
-    machine = Machine(settings, clock, cleanup, emulator, should_stop) if driver in CONTROLLERS else None
+    machine = (
+        Machine(settings, clock, cleanup, emulator, should_stop)
+        if settings.gantry_driver.is_controller
+        else None
+    )
     world = None
     if settings.films_virtual_arena:
         world = _open_world(settings, clock, cleanup, machine.true_position_at if machine else None, pictures)
@@ -116,7 +120,7 @@ def reasons_not_to_pair(settings: RigSettings) -> list[str]:
             "No gantry can move footage that plays as the camera. Set gantry.driver to none, "
             "or name the footage in virtual.video to pan over it."
         ]
-    is_make_believe = gantry == "virtual" or is_emulated(settings)
+    is_make_believe = gantry == "virtual" or settings.gantry_driver.is_emulated
     if is_make_believe and not settings.films_virtual_arena:
         return [
             f"A simulated gantry cannot carry the {camera} camera. Set gantry.driver to none for a fixed "

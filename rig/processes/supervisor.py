@@ -22,7 +22,6 @@ from rig.bus.ring import PixelRing
 from rig.bus.sockets import Broker, BusConnection
 from rig.bus.topics import MalformedMessage
 from rig.devices.emulator_process import EmulatorProcess
-from rig.devices.gantries import is_emulated
 from rig.errors import RigError
 from rig.loop.recording_size import disk_left_s
 from rig.modelling.live_models import header_with_models
@@ -67,7 +66,7 @@ class Supervisor:
         self._commands = cleanup.enter_context(closing(CommandServer(job.settings.bus.port)))
         with starting_urgent_threads():
             broker = cleanup.enter_context(closing(Broker()))
-        emulated = is_emulated(job.settings) and not job.replay
+        emulated = job.settings.gantry_driver.is_emulated and not job.replay
         self._emulator = EmulatorProcess(job.settings, cleanup) if emulated else None
         address = self._emulator.address if self._emulator else None
         size_px = (job.settings.projector.width_px, job.settings.projector.height_px)

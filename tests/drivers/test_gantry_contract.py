@@ -11,7 +11,7 @@ from drivers.clock import SimulatedClock
 from drivers.protocols import Described, Notifying
 from rig import RigError
 from rig.config.loading import load_settings
-from rig.devices.gantries import open_gantry
+from rig.devices.machine import open_gantry
 from tests.drivers.gantry_bench import (
     Bench,
     clearcore_bench,

@@ -12,16 +12,8 @@ from rig.bus.ring import PixelRing
 from rig.cli.gantry import BLIND_SPEED_MM_S, LONGEST_BLIND_MOVE_MM
 from rig.config.settings import RigSettings
 from rig.devices.emulator_process import EmulatorProcess
-from rig.devices.gantries import (
-    CONTROLLERS,
-    Machine,
-    home_mm,
-    is_emulated,
-    open_gantry,
-    reasons_not_to_follow,
-    refuse,
-    travel_of,
-)
+from rig.devices.gantries import home_mm, travel_of
+from rig.devices.machine import Machine, open_gantry, reasons_not_to_follow, refuse
 from rig.errors import RigError
 from rig.loop.devices import reasons_not_to_pair
 from rig.setup.activity.link import ConsoleLink
@@ -88,8 +80,8 @@ class HandGantry:
         settings = self._settings
         self._tell(GantryStatus("connecting"))
         refuse(reasons_not_to_pair(settings))
-        if settings.gantry.driver in CONTROLLERS:
-            if is_emulated(settings) and not self._emulator:
+        if settings.gantry_driver.is_controller:
+            if settings.gantry_driver.is_emulated and not self._emulator:
                 self._emulator = EmulatorProcess(settings, self._cleanup)
             address = self._emulator.address if self._emulator else None
             self.machine = Machine(settings, self._clock, self._cleanup, address, self._should_stop)

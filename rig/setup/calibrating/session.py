@@ -130,7 +130,7 @@ class Session:
 
     def _opened_screen(self) -> Screen:
         if self._screen is None:
-            from rig.devices.projector import open_projector
+            from rig.devices.projectors import open_projector
 
             if self._world is not None and self._settings.projector.driver == "virtual":
                 self._screen = Screen(self._bench, self._world.projector)

@@ -12,8 +12,8 @@ from drivers.output import SerialOutput
 from drivers.protocols import Camera, EndOfFrames, Frame, Notifying
 from rig.config.settings import RigSettings
 from rig.devices.findings import Finding, Findings, described
-from rig.devices.gantries import open_gantry, reasons_not_to_follow
-from rig.devices.projector import open_projector
+from rig.devices.machine import open_gantry, reasons_not_to_follow
+from rig.devices.projectors import open_projector
 from rig.loop.devices import first_frame, open_devices, reasons_not_to_pair
 from rig.setup.frame_quality import judge
 from rig.subjects.headers import header_of_frames

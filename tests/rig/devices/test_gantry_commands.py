@@ -14,7 +14,7 @@ from drivers.emulators.port import EmulatedPort
 from drivers.emulators.stage import Stage
 from drivers.gantries.port import DeviceTimer
 from rig.config.loading import load_settings
-from rig.devices.gantries import open_gantry
+from rig.devices.machine import open_gantry
 from tests.drivers.gantry_bench import GRBL_MEMORY, WIRING
 from tests.support import as_options
 
@@ -57,8 +57,8 @@ def gantry(cli, tmp_path, monkeypatch):
     (tmp_path / "rig.toml").write_text(RIG)
     shop = Workshop(cli, tmp_path / "rig.toml")
     monkeypatch.setattr("pathlib.Path.home", lambda: tmp_path)
-    monkeypatch.setattr("rig.devices.gantries.DeviceTimer", lambda _: shop.timer)
-    monkeypatch.setattr("rig.devices.gantries.open_port", lambda *_: EmulatedPort(shop.firmware, shop.timer))
+    monkeypatch.setattr("rig.devices.machine.DeviceTimer", lambda _: shop.timer)
+    monkeypatch.setattr("rig.devices.machine.open_port", lambda *_: EmulatedPort(shop.firmware, shop.timer))
     return shop
 
 
@@ -150,7 +150,7 @@ def test_dtr_is_lowered_only_where_that_can_keep_a_board_from_restarting(gantry,
         raised.append(dtr)
         return EmulatedPort(gantry.firmware, gantry.timer)
 
-    monkeypatch.setattr("rig.devices.gantries.open_port", open_port)
+    monkeypatch.setattr("rig.devices.machine.open_port", open_port)
     gantry("where"), gantry("where", overrides=["grbl.dtr=false"])
     assert raised == [True, sys.platform != "win32"]
 

@@ -1,55 +1,38 @@
 """Opening a real or emulated gantry, and deciding whether it may move."""
 
-import copy
 import sys
 import time
 from collections.abc import Callable
 from contextlib import ExitStack
-from typing import TYPE_CHECKING
 
 from drivers.clock import Clock, SimulatedClock
-from drivers.gantries.controller import Controller, Pace, Travel, Waiting
+from drivers.gantries.controller import Controller, Pace, Waiting
 from drivers.gantries.port import DeviceTimer, open_port, ports_in_words
-from drivers.gantries.settings import EMULATED, ControllerSettings
-from drivers.plugins import GANTRIES, find_plugin
 from drivers.protocols import DeviceError, Gantry
 from rig.config.settings import RigSettings
+from rig.devices.emulated_gantry import EmulatedMachine
+from rig.devices.emulator_process import EmulatorAddress
+from rig.devices.gantries import ControllerDriver, GantryDriver, home_mm
 from rig.devices.last_position import LastPosition, Recalled
 from rig.errors import RigError
 
-if TYPE_CHECKING:
-    from rig.devices.emulator_process import EmulatorAddress
-
-CONTROLLERS = ("grbl", "clearcore")
-BUILT_IN = (*CONTROLLERS, "virtual", "none")
 PROGRESS_INTERVAL_S = 2.0
 # At this pace the camera strays twice as far from a real larva as at the default one.
 SLOWEST = Pace(speed_mm_s=20.0, acceleration_mm_s2=200.0)
-
-
-def controller_settings(settings: RigSettings) -> ControllerSettings:
-    return settings.grbl if settings.gantry.driver == "grbl" else settings.clearcore
-
-
-def is_emulated(settings: RigSettings) -> bool:
-    return settings.gantry.driver in CONTROLLERS and controller_settings(settings).port == EMULATED
+# Without a position or limits nothing but the operator's eye guards the move.
+LONGEST_BLIND_MOVE_MM = 25.0
+BLIND_SPEED_MM_S = 20.0
 
 
 def open_gantry(settings: RigSettings, clock: Clock, cleanup: ExitStack, move: bool = False) -> Gantry | None:
     """The gantry alone, closed with `cleanup`. Only with `move` is it checked, and homed if need be."""
-    driver = settings.gantry.driver
-    if driver == "none":
+    driver = GantryDriver.of(settings)
+    if not driver.exists:
         return None
-    if driver == "virtual":
-        from drivers.virtual.gantry import VirtualGantry
-
-        return VirtualGantry(
-            settings.virtual, clock, settings.virtual.start_x_mm, settings.virtual.start_y_mm
-        )
     if move:
         refuse(reasons_not_to_follow(settings))
-    if driver not in CONTROLLERS:
-        return _open_plugin(settings, clock, cleanup)
+    if not driver.is_controller:
+        return driver.open(clock, cleanup)
     machine = Machine(settings, clock, cleanup)
     if move:
         machine.make_ready()
@@ -68,13 +51,13 @@ def reasons_not_to_follow(settings: RigSettings, gantry: Gantry | None = None) -
 
 def reasons_not_to_move(settings: RigSettings, gantry: Gantry | None = None) -> list[str]:
     """Those that also forbid a move by hand to a place in the arena."""
-    section, reasons = settings.gantry, []
-    if section.driver not in ("virtual", "none") and not section.limits_confirmed:
+    section, driver, reasons = settings.gantry, settings.gantry_driver, []
+    if driver.exists and not driver.is_virtual and not section.limits_confirmed:
         reasons.append(
             "The gantry's limits have not been given. Set gantry.x_min_mm, x_max_mm, y_min_mm and y_max_mm "
             "to what is safe on this machine, then set gantry.limits_confirmed to true."
         )
-    if section.driver in CONTROLLERS and section.home_at_start and home_mm(settings) is None:
+    if driver.is_controller and section.home_at_start and home_mm(settings) is None:
         reasons.append(NO_HOME)
     if isinstance(gantry, Controller):
         reasons += gantry.problems()
@@ -98,16 +81,10 @@ def refuse(reasons: list[str]) -> None:
         raise RigError(" ".join(reasons))
 
 
-def home_mm(settings: RigSettings) -> complex | None:
-    x_mm, y_mm = settings.gantry.home_x_mm, settings.gantry.home_y_mm
-    return None if x_mm is None or y_mm is None else complex(x_mm, y_mm)
-
-
 def _recall(settings: RigSettings, gantry: Controller) -> Recalled:
-    if is_emulated(settings):
+    if settings.gantry_driver.is_emulated:
         return Recalled(None, "an emulated gantry is new each time")
-    last = LastPosition(settings.gantry.driver, controller_settings(settings).port)
-    return last.recall(gantry, settings.gantry.remember_h)
+    return LastPosition(settings).recall(gantry)
 
 
 class Machine:
@@ -118,34 +95,23 @@ class Machine:
         settings: RigSettings,
         clock: Clock,
         cleanup: ExitStack,
-        emulator: "EmulatorAddress | None" = None,
+        emulator: EmulatorAddress | None = None,
         should_stop: Callable[[], bool] = lambda: False,
     ) -> None:
         self._settings, self._cleanup, self._should_stop = settings, cleanup, should_stop
         self.true_position_at: Callable[[float], tuple[float, float]] | None = None
-        section, link, timer = settings.gantry, controller_settings(settings), DeviceTimer(clock)
-        if link.port == EMULATED:
-            from rig.devices.emulated_gantry import EmulatedMachine
-
+        driver, timer = ControllerDriver.of(settings), DeviceTimer(clock)
+        link, setting = driver.link, f"{settings.gantry.driver}.port"
+        if driver.is_emulated:
             emulated = EmulatedMachine(settings, timer, cleanup, emulator)
             port, self.true_position_at = emulated.port, emulated.position_at
         elif not link.port:
-            raise DeviceError(f"The gantry has no port. Set {section.driver}.port. {ports_in_words()}")
+            raise DeviceError(f"The gantry has no port. Set {setting}. {ports_in_words()}")
         elif isinstance(clock, SimulatedClock):
             raise DeviceError("A real gantry moves in real time. Set run.clock to wall.")
         else:
-            # Elsewhere opening raises DTR, and lowering it would make the next opening restart the board.
-            dtr = section.driver != "grbl" or settings.grbl.dtr or sys.platform != "win32"
-            port = open_port(link.port, link.baud, f"{section.driver}.port", dtr)
-        self.gantry: Controller
-        if section.driver == "grbl":
-            from drivers.gantries.grbl import GrblGantry
-
-            self.gantry = GrblGantry(port, settings.grbl, travel_of(settings), timer)
-        else:
-            from drivers.gantries.clearcore import ClearCoreGantry
-
-            self.gantry = ClearCoreGantry(port, settings.clearcore, travel_of(settings), timer)
+            port = open_port(link.port, link.baud, setting, driver.raises_dtr)
+        self.gantry = driver.controller(port, timer)
         cleanup.callback(self.gantry.close)
         self.gantry.connect()
         self.recalled = _recall(settings, self.gantry)
@@ -193,17 +159,11 @@ class Machine:
         refuse(self.gantry.problems())
         if self.true_position_at:
             return
-        last = LastPosition(self._settings.gantry.driver, controller_settings(self._settings).port)
+        last = LastPosition(self._settings)
         last.forget()
         if remember:
             self._cleanup.callback(last.keep, self.gantry)
             self._cleanup.callback(self.gantry.close)
-
-
-def travel_of(settings: RigSettings) -> Travel:
-    gantry = settings.gantry
-    low_mm, high_mm = complex(gantry.x_min_mm, gantry.y_min_mm), complex(gantry.x_max_mm, gantry.y_max_mm)
-    return Travel(low_mm, high_mm, gantry.speed_mm_s)
 
 
 def _telling(what: str, should_stop: Callable[[], bool]) -> Waiting:
@@ -221,23 +181,3 @@ def _telling(what: str, should_stop: Callable[[], bool]) -> Waiting:
 
     waiting()  # what has been called off is not begun
     return waiting
-
-
-def _open_plugin(settings: RigSettings, clock: Clock, cleanup: ExitStack) -> Gantry:
-    name = settings.gantry.driver
-    factory = find_plugin(GANTRIES, name, BUILT_IN)
-    try:
-        gantry = factory(travel_of(settings), clock, copy.deepcopy(settings.gantry.options))
-    except DeviceError:
-        raise
-    except Exception as error:  # a lab's code may fail in any way
-        raise DeviceError(
-            f"The gantry driver {name!r} failed to open: {error!r}. Check gantry.options, or ask its author."
-        ) from error
-    methods = ("move_to", "stop", "poll", "close")
-    if missing := [method for method in methods if not callable(getattr(gantry, method, None))]:
-        raise DeviceError(
-            f"The gantry from the driver {name!r} lacks {', '.join(missing)}. It must be a drivers.Gantry."
-        )
-    cleanup.callback(gantry.close)
-    return gantry
