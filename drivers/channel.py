@@ -165,7 +165,7 @@ def _receive(descriptor: int, decoder: msgspec.msgpack.Decoder[Any]) -> Any:
 def _read(descriptor: int, size: int) -> bytes:
     data = bytearray()
     while len(data) < size:
-        if not (part := os.read(descriptor, size - len(data))):
+        if not (part := os.read(descriptor, min(size - len(data), 1 << 20))):
             raise EOFError
         data += part
     return bytes(data)

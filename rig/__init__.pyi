@@ -21,3 +21,5 @@ from .experiment.steps import Outcome as Outcome
 from .experiment.steps import Step as Step
 from .recording.reader import Recording as Recording
 from .recording.reader import open_recording as open_recording
+from .stage import Stage as Stage
+from .stage import StageContext as StageContext

@@ -51,11 +51,13 @@ def live_labels(settings: RigSettings, models: Mapping[str, str]) -> dict[str, l
     return labels
 
 
-def _check_plugin_labels(labels: Mapping[str, list[str]]) -> None:
+def check_plugin_labels(settings: RigSettings, models: Mapping[str, str]) -> None:
     """Refuse labels that a recording would cut short, or that would hide a column of the bouts table."""
+    if not (settings.decoders.models or settings.decoders.stages):
+        return
     room = {column.name: column.dtype.itemsize for column in TABLES["labels"]}
     taken = {column.name for column in TABLES["bouts"]} | {"animal_id", "group", "trial", "time_in_tank_s"}
-    for name, texts in labels.items():
+    for name, texts in live_labels(settings, models).items():
         if name in taken:
             raise RigError(f"A plug-in's labels are named {name}, as a column of bouts is. Rename them.")
         for column, text in (("name", name), *(("label", each) for each in texts)):
@@ -72,8 +74,7 @@ class Pipeline:
     """
 
     def __init__(self, settings: RigSettings, models: Mapping[str, str], send: Deliver, **more: Any) -> None:
-        if settings.decoders.models or settings.decoders.stages:
-            _check_plugin_labels(live_labels(settings, models))
+        check_plugin_labels(settings, models)
         self._send, self._bus = send, Publisher(SOURCE, self._pass_on)
         self._published: deque[Message] = deque()
         self._takers: dict[str, list[Stage]] = defaultdict(list)  # by topic

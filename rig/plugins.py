@@ -7,10 +7,12 @@ stored in a recording or a model cannot run code.
 
 import importlib
 import importlib.util
+import os
 import pkgutil
 import re
 import sys
 import traceback
+import zlib
 from pathlib import Path, PureWindowsPath
 from types import ModuleType
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -120,7 +122,8 @@ def load_file(path: Path) -> Path:
         return path
     if not path.is_file():
         raise RigError(f"There is no plug-in file {path}. Check its name and folder.")
-    module = ModuleType(f"beastrig_plugin_{len(_loaded)}_{path.stem}")
+    # Named by its path, so that a class that one process pickles for a job is the same in another.
+    module = ModuleType(f"beastrig_plugin_{zlib.crc32(os.fsencode(path)):08x}")
     module.__file__ = str(path)
     sys.modules[module.__name__] = module  # msgspec and dataclasses look a class's module up there
     try:

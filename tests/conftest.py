@@ -6,6 +6,7 @@ import pytest
 from hypothesis import settings
 
 from drivers.children import has_display
+from rig import plugins
 from rig.cli.main import main
 from rig.config.loading import load_settings
 from rig.offline.simulate import simulate
@@ -36,6 +37,12 @@ def shared_data():
     if not SHARED_DATA.is_dir():
         pytest.skip("the real recordings are not in ../shared/data")
     return SHARED_DATA
+
+
+@pytest.fixture(autouse=True)
+def own_plugins(monkeypatch):
+    """A plug-in that one test loads is not there for the next."""
+    monkeypatch.setattr(plugins, "_loaded", dict(plugins._loaded))
 
 
 @pytest.fixture

@@ -41,6 +41,7 @@ def run(
     from rig.experiment.plan import make_plan
     from rig.loop.recording_size import room_warning
     from rig.modelling.live_models import named_models
+    from rig.pipeline import check_plugin_labels
     from rig.processes.messages import Job
     from rig.processes.supervisor import supervise
     from rig.terminal.status import StatusView
@@ -52,6 +53,7 @@ def run(
     out = out or unused_name(f"beastrig-{datetime.now():%Y%m%d-%H%M%S}", ".h5")
     require_new(out)
     models = named_models(settings)
+    check_plugin_labels(settings, models)
     plan = make_plan(settings, models)
     if warning := room_warning(settings, out):
         typer.echo(f"Warning: {warning}", err=True)
