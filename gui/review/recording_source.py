@@ -77,9 +77,7 @@ class Reel:
         self._limits_mm = (gantry.x_min_mm, gantry.x_max_mm, gantry.y_min_mm, gantry.y_max_mm)
         self._video = recording.video()
         self._mouse = MouseReel(recording) if "aligned" in header.video_shapes else None
-        self._plate = (
-            StoredPlate(header, self._video) if header.settings.tracking.subject == "lanes" else None
-        )
+        self._plate = StoredPlate(recording) if header.settings.tracking.subject == "lanes" else None
         self._forecasts = self._departures = None
         if "renewal" in header.models:
             self._forecasts = ForecastReel(recording, self.animal, self.bouts)

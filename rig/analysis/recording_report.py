@@ -1,38 +1,28 @@
 """The page of a recording: whether it can be trusted, then what the animal did."""
 
-import numpy as np
 import pandas as pd
 
 from rig.analysis.summary import summarise
 from rig.analysis.summary_text import summary_lines
-from rig.colours import GREY, POSE_COLOURS, VERMILION
 from rig.modelling.renewal import run_report as forecasts
-from rig.recording.layout import TAIL_COLUMNS
 from rig.recording.reader import Recording
 from rig.report import bouts as bout_figures
-from rig.report.labels import colour_of
-from rig.report.page import Section, new_figure, rgb
-from rig.subjects.mouse import report as mouse
-from rig.subjects.plate import report as lanes
+from rig.report.page import Section
+from rig.subjects.kinds import kind_of
 
-_MOST_POINTS = 50_000
-_EXCERPT_S = 10.0
 _MOST_EVENTS = 200
 
 
 def sections(recording: Recording) -> list[Section]:
-    summary, bouts = summarise(recording), recording.bouts
+    """The sections of a recording's report: summary, poses, bouts, models and events."""
+    kind, summary, bouts = kind_of(recording.settings), summarise(recording), recording.bouts
     made = f"Made by `{summary['made_by']}` on {summary['created'][:16].replace('T', ' at ')}."
-    lines = pd.DataFrame(summary_lines(summary | {"lanes": ()}), columns=["", " "])
+    lines = pd.DataFrame(summary_lines(summary, kind, each_animal=False), columns=["", " "])
     page = [
         Section("Summary", made + (" The animal is simulated." if summary["simulated"] else ""), table=lines)
     ]
     if recording.count("poses"):
-        poses = pd.DataFrame(recording.columns("poses", "time_s", "animal", "valid", "x_mm", "y_mm"))
-        page.append(_whereabouts(poses))
-        page += mouse.sections(recording) if "mouse" in summary else [_excerpt(recording, poses, bouts)]
-    if summary["frames"] and summary.get("lanes"):
-        page.insert(1, lanes.section(recording, summary["lanes"]))
+        page += kind.report(recording, summary)
     if len(bouts):
         page += bout_figures.sections(bouts)
     if recording.count("surprises"):
@@ -44,52 +34,3 @@ def sections(recording: Recording) -> list[Section]:
     if len(events := recording.table("events")):
         page.append(Section("Events", table=events.head(_MOST_EVENTS)))
     return page
-
-
-def _whereabouts(poses: pd.DataFrame) -> Section:
-    figure, (path, tracked) = new_figure(1, 2, 4.0)
-    for _, own in poses.groupby("animal"):
-        shown = own.iloc[:: len(poses) // _MOST_POINTS + 1]
-        path.plot(shown["x_mm"], shown["y_mm"], linewidth=0.7)
-        start = own.dropna(subset="x_mm").head(1)
-        path.plot(start["x_mm"], start["y_mm"], "o", color="black", markersize=4)
-    path.set(xlabel="x (mm)", ylabel="y (mm)", aspect="equal", adjustable="datalim")
-    frames, edges = np.histogram(poses["time_s"], bins=min(100, len(poses) // 5 + 1))
-    valid = np.histogram(poses["time_s"][poses["valid"]], edges)[0]
-    tracked.stairs(100 * valid / np.maximum(frames, 1), edges, fill=True, color=rgb(GREY))
-    tracked.set(xlabel="time (s)", ylabel="frames tracked (%)", ylim=(0, 100))
-    return Section("Path and tracking", "The path starts at the dot.", figure)
-
-
-def _excerpt(recording: Recording, poses: pd.DataFrame, bouts: pd.DataFrame) -> Section:
-    """The first animal's traces, around its middle bout."""
-    animal = (bouts if len(bouts) else poses)["animal"].iloc[0]
-    bouts = bouts[bouts["animal"] == animal]
-    start_s = max(
-        bouts["onset_s"].iloc[len(bouts) // 2] - _EXCERPT_S / 2 if len(bouts) else 0, poses["time_s"].min()
-    )
-    rows = np.flatnonzero(poses["time_s"].between(start_s, start_s + _EXCERPT_S))
-    shown = pd.DataFrame(recording.columns("poses", rows=slice(rows[0], rows[-1] + 1)))
-    shown = shown[(shown["animal"] == animal) & shown["time_s"].between(start_s, start_s + _EXCERPT_S)]
-    figure, (heading, eyes, tail) = new_figure(3, 1, 4.5, sharex=True)
-    turned = shown["heading_deg"].dropna()
-    unwrapped = pd.Series(np.unwrap(turned, period=360), turned.index).reindex(shown.index)
-    heading.plot(shown["time_s"], unwrapped, color=rgb(VERMILION))
-    for side in ("left", "right"):
-        eyes.plot(
-            shown["time_s"],
-            shown[f"eye_{side}_deg"],
-            color=0.8 * np.array(rgb(POSE_COLOURS[f"eye_{side}"])),
-            label=side,
-        )
-    eyes.legend(loc="center left", bbox_to_anchor=(1, 0.5))
-    tail.plot(shown["time_s"], shown[TAIL_COLUMNS[10:]].mean(axis=1), color=rgb(POSE_COLOURS["tail"]))
-    inside = bouts[bouts["onset_s"].between(start_s, start_s + _EXCERPT_S)]
-    for axes, name in ((heading, "heading (°)"), (eyes, "vergence (°)"), (tail, "rear of tail (°)")):
-        axes.set_ylabel(name)
-        for onset_s, offset_s, label in zip(
-            inside["onset_s"], inside["offset_s"], inside["bout_type"], strict=True
-        ):
-            axes.axvspan(onset_s, offset_s, color=colour_of(label), alpha=0.3, linewidth=0)
-    tail.set_xlabel("time (s)")
-    return Section("An excerpt", "Bouts are shaded in the colours of their types.", figure)

@@ -1,22 +1,21 @@
 """A recording in a few figures."""
 
 import math
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from rig.bus.messages import Animal
 from rig.recording.parts import parts_of
 from rig.recording.reader import Recording
 from rig.recording.trials import trial_at
+from rig.subjects.kinds import Summary, kind_of, median_and_p99
 
 
-def summarise(recording: Recording) -> dict[str, Any]:
-    """Ready for JSON: a figure that was not measured is None."""
+def summarise(recording: Recording) -> Summary:
+    """A recording's figures, ready for JSON. One that was not measured is None."""
     header = recording.header
-    poses = recording.columns("poses", "frame", "time_s", "animal", "valid")
+    poses = recording.columns("poses", "frame", "time_s", "valid")
     timing = recording.columns("frames", "track_ms", "loop_ms", "age_ms")
     commands = recording.columns("commands", "command_ms", "waited")
     bouts, events = recording.bouts, recording.table("events")
@@ -49,68 +48,35 @@ def summarise(recording: Recording) -> dict[str, Any]:
         "firings": {
             str(name): int(n) for name, n in recording.table("firings")["rule"].value_counts().items()
         },
-        "stimulus_ms": _median_and_p99(_stimulus_delays_ms(recording)),
-        "track_ms": _median_and_p99(timing["track_ms"]),
-        "loop_ms": _median_and_p99(timing["loop_ms"]),
-        "age_ms": _median_and_p99(timing["age_ms"]),
-        "command_ms": _median_and_p99(commands["command_ms"][~commands["waited"]]),
-        "all_commands_ms": _median_and_p99(commands["command_ms"]),
+        "stimulus_ms": median_and_p99(_stimulus_delays_ms(recording)),
+        "track_ms": median_and_p99(timing["track_ms"]),
+        "loop_ms": median_and_p99(timing["loop_ms"]),
+        "age_ms": median_and_p99(timing["age_ms"]),
+        "command_ms": median_and_p99(commands["command_ms"][~commands["waited"]]),
+        "all_commands_ms": median_and_p99(commands["command_ms"]),
         "commands_waited_fraction": float(commands["waited"].mean()) if len(commands["waited"]) else None,
-        "label_delay_ms": _median_and_p99(_label_delays_ms(recording)),
+        "label_delay_ms": median_and_p99(_label_delays_ms(recording)),
         "warnings": [f"{row.time_s:.1f} s: {row.text}" for row in trouble.itertuples()],
     }
-    if header.settings.tracking.subject == "lanes":
-        summary["lanes"] = _lanes(recording, poses["animal"][counted], poses["valid"][counted], bouts)
-    if header.settings.tracking.subject == "mouse":
-        summary |= _mouse(recording)
+    summary |= kind_of(header.settings).summary(recording)
     if recording.count("gantry"):
         summary |= _following(recording, trials)
     return summary
 
 
-def _lanes(
-    recording: Recording, animal: NDArray[np.int64], valid: NDArray[np.bool_], bouts: pd.DataFrame
-) -> list[dict[str, Any]]:
-    shares, counts = pd.Series(valid).groupby(animal).mean(), bouts["animal"].value_counts()
-    return [
-        {
-            "animal": each.animal,
-            "id": each.id,
-            "group": each.group,
-            "valid_fraction": float(shares.get(each.animal, 0.0)),
-            "bouts": int(counts.get(each.animal, 0)),
-        }
-        for each in recording.messages(Animal)
-    ]
-
-
-def _mouse(recording: Recording) -> dict[str, Any]:
-    bodies = recording.columns("bodies", "speed_mm_s", "length_mm", "width_mm", "height_mm")
-    figures: dict[str, Any] = {"mouse": {name: _median_and_p99(values) for name, values in bodies.items()}}
-    if count := recording.header.components:
-        scores = recording.columns("components", "pc_00")["pc_00"]
-        figures |= {
-            "components": count,
-            "frames": len(scores),
-            "duration_s": len(scores) / recording.header.fps,
-            "valid_fraction": float(np.isfinite(scores).mean()) if len(scores) else 0.0,
-        }
-    return figures
-
-
 def _in_trials(trials: pd.DataFrame, times_s: ArrayLike) -> NDArray[np.bool_]:
-    """A run with no trials counts whole."""
+    """Whether each time lies in a trial. A run with no trials counts whole."""
     return (trial_at(trials, times_s) >= 0) | trials.empty
 
 
 def _stimulus_delays_ms(recording: Recording) -> ArrayLike:
-    """From a frame's arrival to the first picture that used its pose being handed to the display."""
+    """From a frame's arrival to the first stimulus image that used its pose being handed to the display."""
     frames = pd.DataFrame(recording.columns("frames", "frame", "time_s", "age_ms"))
-    pictures = recording.table("projections").drop_duplicates("frame")[["frame", "handed_s"]].merge(frames)
-    return 1e3 * (pictures["handed_s"] - pictures["time_s"]) - pictures["age_ms"]
+    shown = recording.table("projections").drop_duplicates("frame")[["frame", "handed_s"]].merge(frames)
+    return 1e3 * (shown["handed_s"] - shown["time_s"]) - shown["age_ms"]
 
 
-def _following(recording: Recording, trials: pd.DataFrame) -> dict[str, Any]:
+def _following(recording: Recording, trials: pd.DataFrame) -> Summary:
     camera = recording.header.camera
     assert camera is not None
     head = recording.columns("poses", "time_s", "x_px", "y_px")
@@ -126,13 +92,13 @@ def _following(recording: Recording, trials: pd.DataFrame) -> dict[str, Any]:
     return {
         "follow_error_mm": {
             "rms": math.sqrt(np.mean(errors_mm**2)) if len(errors_mm) else None,
-            "p99": _median_and_p99(errors_mm)["p99"],
+            "p99": median_and_p99(errors_mm)["p99"],
         },
         "gantry_rest_fraction": float(1 - moving.mean()) if len(moving) else 1.0,
         "floor_fraction": float(np.mean(gantry["stage_source"][in_motion] == "floor"))
         if moving.any()
         else None,
-        "stage_error_mm": _median_and_p99(gantry["stage_error_mm"][in_motion]),
+        "stage_error_mm": median_and_p99(gantry["stage_error_mm"][in_motion]),
         "gantry_model": models.iloc[-1].round(1).to_dict() if len(models) else None,
     }
 
@@ -145,12 +111,3 @@ def _label_delays_ms(recording: Recording) -> ArrayLike:
     bouts = recording.table("bouts").merge(labelled, on=["animal", "bout"])
     ready_s = np.maximum(bouts["offset_s"], bouts["onset_s"] + 10 / 60)
     return (1e3 * (bouts["published_s"] - ready_s))[~bouts["truncated"]]
-
-
-def _median_and_p99(values: ArrayLike) -> dict[str, float | None]:
-    array = np.asarray(values, float)
-    array = array[np.isfinite(array)]
-    if not len(array):
-        return {"median": None, "p99": None}
-    median, p99 = np.percentile(array, [50, 99]).round(4).tolist()
-    return {"median": median, "p99": p99}

@@ -1,12 +1,12 @@
 """A recording's summary in words."""
 
-from typing import Any
+from rig.subjects.kinds import SubjectKind, Summary
 
 MOST_WARNINGS = 10
 
 
-def summary_lines(summary: dict[str, Any]) -> list[tuple[str, str]]:
-    types = ", ".join(f"{count} {name or 'unlabelled'}" for name, count in summary["bout_types"].items())
+def summary_lines(summary: Summary, kind: SubjectKind, each_animal: bool = True) -> list[tuple[str, str]]:
+    """A label and a text for each line, with warnings last. `kind` is the recording's subject."""
     video = ", ".join(f"{count:,} {kind}" for kind, count in summary["pictures"].items() if count)
     lines = [
         (
@@ -15,20 +15,15 @@ def summary_lines(summary: dict[str, Any]) -> list[tuple[str, str]]:
             f"{summary['frames_dropped']:,} dropped",
         ),
         ("tracked", f"{summary['valid_fraction']:.1%}"),
-        ("bouts", f"{summary['bouts']:,}" + (f": {types}" if types else "")),
+        *filter(None, [kind.behaviour_line(summary)]),
         ("pictures", video or "none"),
+        *(kind.animal_lines(summary) if each_animal else ()),
     ]
-    if "mouse" in summary:
-        lines = [_mouse_line(summary) if name == "bouts" else (name, text) for name, text in lines]
     if summary["trials"]:
         endings = ", ".join(f"{count} by {cause}" for cause, count in summary["trials_ended_by"].items())
         lines.insert(
             1, ("trials", f"{summary['trials']}, ended: {endings}".replace("by stopped", "with the run"))
         )
-    for lane in summary.get("lanes", ()):
-        who = "".join(f"{name}, " for name in (lane["id"], lane["group"]) if name)
-        seen = f"tracked {lane['valid_fraction']:.1%}, {lane['bouts']:,} bouts"
-        lines.append((f"lane {lane['animal']}", who + (seen if lane["valid_fraction"] else "no larva seen")))
     if summary["firings"]:
         lines.append(
             ("firings", ", ".join(f"{count} of {rule}" for rule, count in summary["firings"].items()))
@@ -45,10 +40,10 @@ def summary_lines(summary: dict[str, Any]) -> list[tuple[str, str]]:
             f"by the floor in {summary['floor_fraction']:.0%} of moving frames, to a median {error_mm:.3f} mm"
         )
         lines.append(("positions", text))
-    return lines + [("warning", text) for text in _warnings(summary)]
+    return lines + [("warning", text) for text in _warnings(summary, kind)]
 
 
-def _latency_lines(summary: dict[str, Any]) -> list[tuple[str, str]]:
+def _latency_lines(summary: Summary) -> list[tuple[str, str]]:
     lines = []
     if summary["age_ms"]["median"] is not None:
         lines.append(
@@ -63,17 +58,7 @@ def _latency_lines(summary: dict[str, Any]) -> list[tuple[str, str]]:
     return lines
 
 
-def _mouse_line(summary: dict[str, Any]) -> tuple[str, str]:
-    if "components" in summary:
-        return "mouse", f"scores on {summary['components']} components, in the table components"
-    medians = {name: figures["median"] for name, figures in summary["mouse"].items()}
-    if None in medians.values():
-        return "mouse", "not measured"
-    text = "{length_mm:.0f} mm long, {width_mm:.0f} wide and {height_mm:.0f} high, at {speed_mm_s:.0f} mm/s"
-    return "mouse", f"{text.format(**medians)} (medians)"
-
-
-def _warnings(summary: dict[str, Any]) -> list[str]:
+def _warnings(summary: Summary, kind: SubjectKind) -> list[str]:
     warnings = summary["warnings"][:MOST_WARNINGS]
     if more := len(summary["warnings"]) - len(warnings):
         warnings.append(f"and {more} more: `beastrig export --table events` lists them.")
@@ -86,8 +71,6 @@ def _warnings(summary: dict[str, Any]) -> list[str]:
             f"The recorder fell behind, and lost {summary['pictures_dropped']:,} pictures and "
             f"{summary['messages_dropped']:,} messages. Record to a faster, local disk."
         )
-    if "mouse" in summary and summary["frames"] and not summary["valid_fraction"]:
-        warnings.append("No mouse was found. Check that the frames are depths in millimetres, from above.")
-    elif summary["frames"] and not summary["valid_fraction"]:
-        warnings.append("No larva was found. Check the pixel size: a larva is about 4 mm long.")
+    if summary["frames"] and not summary["valid_fraction"]:
+        warnings.append(kind.never_found_warning)
     return warnings

@@ -12,6 +12,7 @@ def print_summary(path: Path, as_json: bool, verb: str = "Recording") -> None:
     from rig.analysis.summary import summarise
     from rig.analysis.summary_text import summary_lines
     from rig.recording.reader import Recording
+    from rig.subjects.kinds import kind_of
 
     with Recording(path) as recording:
         summary = summarise(recording)
@@ -19,5 +20,5 @@ def print_summary(path: Path, as_json: bool, verb: str = "Recording") -> None:
         print_json(summary)
         return
     typer.echo(f"{verb} {path} ({summary['size_mb']:,.1f} MB{', simulated' if summary['simulated'] else ''})")
-    for name, text in summary_lines(summary):
+    for name, text in summary_lines(summary, kind_of(recording.settings)):
         typer.echo(f"  {name:<9} {text}")

@@ -1,10 +1,54 @@
-"""What any part of the rig may ask about a subject, in place of asking its name."""
+"""What any part of the rig may ask about a subject, as `settings.subject`, in place of asking its name."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+if TYPE_CHECKING:
+    from drivers.clock import Clock
+    from drivers.protocols import Camera, Frame
+    from rig.bus.messages import Message
+    from tracking.lanes.settings import Lane
+
+
+class Scene(NamedTuple):
+    """A subject's own virtual arena, under a fixed camera."""
+
+    camera: Camera
+    truth: Callable[[Frame], Sequence[Message]]  # the ground truth of the frame just grabbed
 
 
 class SubjectTraits:
-    """The defaults also stand for a plug-in that is not loaded, as when its recording is opened."""
+    """The facts about a subject. The defaults also stand for a plug-in that is not loaded.
+
+    `settings` is a RigSettings and `header` a recording's Header, both of which import this module.
+    """
 
     noun = "animal"  # as messages call it
-    has_bouts = False
-    has_prey = False
-    has_bodies = False  # and aligned crops
+    species = ""  # its Latin name, for exported files
+    gantry_refusal = ""  # why no gantry may follow it, and what to set instead; empty if one may
+    has_tail = False  # its poses hold a larva's eyes and tail
+    has_bouts = False  # its poses are cut into swim bouts
+    has_prey = False  # the objects around it can be surveyed before each bout
+    has_bodies = False  # it publishes a Body and an aligned crop for each frame
+    has_lanes = False  # each animal is in a lane of `[lanes]`, and a crop is a stack of one square a lane
+    uses_depth = False  # its frames are depths in mm, which need neither light nor calibration
+
+    def lanes(self, settings: Any) -> tuple[Lane, ...]:
+        """The outline of each animal's lane, if it has lanes."""
+        return ()
+
+    def crop_shape(self, settings: Any) -> tuple[int, int] | None:
+        """A crop's height and width in pixels; None for a square of recording.crop_mm."""
+        return None
+
+    def default_table(self, header: Any) -> str:
+        """The table that `beastrig export` writes unless another is named."""
+        if self.has_bodies:
+            return "components" if header.components else "bodies"
+        return "bouts" if self.has_bouts else "poses"
+
+    def virtual_scene(self, settings: Any, clock: Clock) -> Scene | None:
+        """What a virtual camera films; None for the virtual rig's own larva, gantry and projector."""
+        return None

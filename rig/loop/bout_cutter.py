@@ -5,29 +5,32 @@ import dataclasses
 from rig.bus.messages import Bout, BoutOnset, Pose
 from rig.bus.publisher import Publisher
 from rig.recording.header import Header
-from rig.subjects.kinds import animals_of, kind_of
+from rig.subjects.kinds import kind_of
 from tracking.bouts import events
 from tracking.bouts.segmenter import BoutSegmenter
 
 
 class BoutCutter:
+    """Publishes the bouts in each animal's poses, if the subject has bouts. `bouts` counts them."""
+
     def __init__(self, header: Header, bus: Publisher) -> None:
         self._settings, self._fps, self._bus = header.settings.bouts, header.fps, bus
-        self._has_bouts = kind_of(header.settings).has_bouts
-        animals = animals_of(header.settings) if self._has_bouts else []
+        self._has_bouts = (kind := kind_of(header.settings)).has_bouts
+        animals = kind.animals(header.settings) if self._has_bouts else []
         # Made now, to load their kernels.
         self._segmenters = {each.animal: BoutSegmenter(self._settings, self._fps) for each in animals}
         self._last: dict[int, Pose] = {}
         self.bouts = 0
 
     def push(self, pose: Pose) -> None:
+        """Take an animal's next pose."""
         if not self._has_bouts:
             return
         if pose.animal not in self._segmenters:
             self._segmenters[pose.animal] = BoutSegmenter(self._settings, self._fps)
         segmenter, last = self._segmenters[pose.animal], self._last.get(pose.animal, pose)
         if pose.sequence != last.sequence:
-            self._announce(segmenter.finish(), last)
+            self._publish(segmenter.finish(), last)
         self._last[pose.animal] = pose
         found = segmenter.push(
             pose.time_s,
@@ -40,13 +43,14 @@ class BoutCutter:
             pose.tail_deg,
             pose.stage_moving,
         )
-        self._announce(found, pose)
+        self._publish(found, pose)
 
     def finish(self) -> None:
+        """Publish the bouts that are still under way."""
         for animal, last in self._last.items():
-            self._announce(self._segmenters[animal].finish(), last)
+            self._publish(self._segmenters[animal].finish(), last)
 
-    def _announce(self, found: list[events.BoutOnset | events.Bout], pose: Pose) -> None:
+    def _publish(self, found: list[events.BoutOnset | events.Bout], pose: Pose) -> None:
         for event in found:
             fields = {field.name: getattr(event, field.name) for field in dataclasses.fields(event)}
             if isinstance(event, events.Bout):

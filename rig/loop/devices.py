@@ -3,7 +3,6 @@
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -74,20 +73,10 @@ def open_camera_alone(
     stage_at: Callable[[float], tuple[float, float]] | None = None,
 ) -> Devices:
     """Whatever the state of the gantry. `stage_at` is where an emulated one carries a virtual camera."""
-    if settings.tracking.subject == "mouse" and settings.films_virtual_arena:
-        from rig.subjects.mouse.virtual import open_depth_camera, true_messages
-
-        depth_camera = open_depth_camera(settings, clock)
-        cleanup.callback(depth_camera.close)
-        return Devices(depth_camera, None, truth_of=partial(true_messages, depth_camera))
-    if settings.tracking.subject == "lanes" and settings.films_virtual_arena:
-        from rig.subjects.plate.virtual import open_plate, plate_truth
-
-        plate = open_plate(settings, clock)
-        is_direct = settings.camera.driver == "virtual"
-        filming = plate.camera if is_direct else open_camera(settings, clock, plate.camera)
+    if settings.films_virtual_arena and (scene := settings.subject.virtual_scene(settings, clock)):
+        filming = open_camera(settings, clock, scene.camera)
         cleanup.callback(filming.close)
-        return Devices(filming, None, truth_of=partial(plate_truth, plate))
+        return Devices(filming, None, truth_of=scene.truth)
     world = _open_world(settings, clock, cleanup, stage_at, None) if settings.films_virtual_arena else None
     camera = _open_camera(settings, clock, world)
     cleanup.callback(camera.close)

@@ -7,43 +7,45 @@ from drivers.protocols import Frame
 from rig.bus.messages import CommandTiming, FrameTiming, StepBegun
 from rig.bus.publisher import Publisher
 from rig.loop.bout_cutter import BoutCutter
-from rig.loop.focus_check import FocusCheck
-from rig.loop.size_check import SizeCheck
+from rig.loop.health import HealthMonitor
 from rig.loop.steering import Steering
-from rig.loop.watch import Watch
 from rig.recording.header import Header
-from rig.subjects.kinds import animals_of, open_subject
-from rig.subjects.pictures import Pictures
-from rig.subjects.pose_meter import FIXED_CAMERA, placed
+from rig.subjects.arena_pose import placed
+from rig.subjects.frame_publisher import FramePublisher
+from rig.subjects.kinds import kind_of
+from rig.subjects.tracker import FIXED_CAMERA
 
 
 class FrameLoop:
-    """Making one loads every kernel, so that nothing compiles once frames flow."""
+    """Tracks, steers and publishes. Making one loads every kernel, so nothing compiles once frames flow."""
 
     def __init__(self, header: Header, bus: Publisher, steering: Steering | None = None) -> None:
         self._header, self._bus, self._steering = header, bus, steering
-        self._subject = open_subject(header)
+        kind = kind_of(header.settings)
+        self._tracker = kind.tracker(header)
         self._cutter = BoutCutter(header, bus)
-        self._watch = Watch(header.settings, bus)
-        is_larva = header.settings.tracking.subject == "larva"
-        self._size = SizeCheck(header.camera.mm_per_px, bus) if is_larva and header.camera else None
-        self._focus = FocusCheck(header.camera.mm_per_px, bus) if is_larva and header.camera else None
+        self._health = HealthMonitor(header.settings, bus)
+        self._checks = kind.frame_checks(header, bus)
+        self._animals = kind.animals(header.settings)
 
-    def begin(self, pictures: Pictures) -> None:
-        self._pictures = pictures
-        for animal in animals_of(self._header.settings):
+    def begin(self, video: FramePublisher) -> None:
+        """Publish who is in the arena. Call it before the first frame."""
+        self._video = video
+        for animal in self._animals:
             self._bus.publish(animal)
 
-    def obey(self, step: StepBegun) -> None:
-        self._watch.expects_fish = step.gantry == "follow"
+    def begin_step(self, step: StepBegun) -> None:
+        """Follow the animal or hold the gantry, as this step of the protocol asks."""
+        self._health.expects_animal = step.gantry == "follow"
         if self._steering:
             self._steering.hold_at(complex(step.x_mm, step.y_mm) if step.gantry == "hold" else None)
 
     def process(self, frame: Frame, age_ms: float = math.nan) -> None:
+        """Take one frame through the loop. `age_ms` is from its exposure to its arrival."""
         handed_s = perf_counter()
         stage = self._steering.stage_at(frame.time_s) if self._steering else FIXED_CAMERA
         tracking_s = perf_counter()
-        poses = self._subject.measure(frame, stage)
+        poses = self._tracker.measure(frame, stage)
         tracked_s = perf_counter()
         if self._steering:
             self._steering.steer(poses[0], stage, handed_s)
@@ -56,11 +58,11 @@ class FrameLoop:
         for pose in poses:
             self._bus.publish(pose)
             self._cutter.push(pose)
-        self._subject.publish(frame, poses, self._bus, self._pictures)
+        self._tracker.publish(frame, poses, self._bus, self._video)
         if self._steering:
             for message in self._steering.publish(self._bus, poses[0], fix):
                 if isinstance(message, CommandTiming):
-                    self._watch.commanded(message)
+                    self._health.commanded(message)
         track_ms = (tracked_s - tracking_s) * 1e3
         self._bus.publish(
             FrameTiming(
@@ -68,13 +70,12 @@ class FrameLoop:
             )
         )
         for pose in poses:
-            self._watch.observe(pose, loop_ms, self._cutter.bouts, age_ms)
-        if self._size:
-            self._size.observe(frame.pixels, poses[0])
-        if self._focus:
-            self._focus.observe(frame.pixels, poses[0])
+            self._health.observe(pose, loop_ms, self._cutter.bouts, age_ms)
+        for check in self._checks:
+            check.observe(frame.pixels, poses[0])
 
     def finish(self) -> None:
+        """Publish the bouts under way, and what the checks held back."""
         self._cutter.finish()
-        if self._size:
-            self._size.finish()
+        for check in self._checks:
+            check.finish()

@@ -33,6 +33,8 @@ class Written(NamedTuple):
 
 
 class Sent(NamedTuple):
+    """A command was handed to the gantry's driver."""
+
     time_s: float
     command: MoveTo | Stop
 
@@ -57,7 +59,7 @@ class GantryLink:
         self._gantry, self._clock, self._halt_flag = gantry, clock, halt_flag
         self._take_moves = gantry.take_moves if isinstance(gantry, Relaying) else None
         self._timeout_s = max(HEARTBEAT_TIMEOUT_S, 3 * frame_s)
-        self._mailbox: deque[tuple[MoveTo | Stop, Cause | None]] = deque()
+        self._submitted: deque[tuple[MoveTo | Stop, Cause | None]] = deque()
         self._unwritten: list[tuple[Cause, float]] = []  # with when, on the rig's clock, it was handed over
         self._log: deque[Entry] = deque()
         self._heartbeat_s: float | None = None
@@ -73,22 +75,23 @@ class GantryLink:
         return self._take_moves is not None
 
     def start_thread(self) -> None:
+        """Serve the port from its own thread from now on."""
         self._thread = threading.Thread(target=self._serve_until_closed, name="gantry", daemon=True)
         self._thread.start()
 
     def submit(self, command: MoveTo | Stop | None, cause: Cause | None = None) -> None:
-        """Called for every frame, with or without a command: it is also the loop's heartbeat."""
+        """Queue a command. Call it for every frame, with None if need be: it is the loop's heartbeat."""
         self._heartbeat_s = self._clock.now_s()
         if command is not None:
             self._handed_over.clear()
-            self._mailbox.append((command, cause))
+            self._submitted.append((command, cause))
             self._wake.set()
         if self._thread is None:
             self._serve()
 
-    def stand_aside(self) -> None:
+    def wait_for_handover(self) -> None:
         """Pause for a moment after a command, or the port's thread would wait for the interpreter's lock."""
-        if self._mailbox:
+        if self._submitted:
             self._handed_over.wait(_HANDOVER_S)
 
     def take_log(self) -> list[Entry]:
@@ -102,6 +105,7 @@ class GantryLink:
         return [self._log.popleft() for _ in range(len(self._log))]
 
     def close(self) -> None:
+        """End the thread, then stop and close the gantry."""
         self._closing = True
         self._wake.set()
         if self._thread:
@@ -128,10 +132,10 @@ class GantryLink:
             if reason:
                 self._unwritten.clear()
                 self._send(Stop(), [])
-        letters = [self._mailbox.popleft() for _ in range(len(self._mailbox))]
-        if letters and not reason:
-            self._send(letters[-1][0], [cause for _, cause in letters if cause])
-        if letters:
+        submitted = [self._submitted.popleft() for _ in range(len(self._submitted))]
+        if submitted and not reason:
+            self._send(submitted[-1][0], [cause for _, cause in submitted if cause])
+        if submitted:
             self._handed_over.set()
         while (report := self._gantry.poll()) is not None:
             self._log.append(report)

@@ -23,16 +23,16 @@ from rig.loop.devices import first_frame, open_devices
 from rig.loop.frame_loop import FrameLoop
 from rig.loop.gantry_link import GantryLink
 from rig.loop.steering import Steering
+from rig.subjects.frame_publisher import FramePublisher
 from rig.subjects.headers import header_of_frames
-from rig.subjects.kinds import settled
-from rig.subjects.pictures import Pictures
+from rig.subjects.kinds import kind_of
 
 GRAB_TIMEOUT_S = 0.2
-CAMERA_SILENT_S = 1.0  # then the operator is told
+CAMERA_SILENT_S = 1.0  # then the operator is warned
 
 
 class LiveRun:
-    """Making one opens the devices and loads the kernels. `run` then has nothing slow left to do."""
+    """A run on devices. Making one opens them and loads the kernels, so `run` has nothing slow left to do."""
 
     def __init__(
         self,
@@ -49,7 +49,7 @@ class LiveRun:
         self._link: GantryLink | None = None
         self.take_order: Callable[[], Message | None] = lambda: None  # the protocol's next step, if one came
         self.duration_s = settings.duration_s
-        settings = settled(settings, partial(first_frame, settings))
+        settings = kind_of(settings).settle(settings, partial(first_frame, settings))
         with ExitStack() as cleanup:
             self._devices = open_devices(settings, clock, cleanup, emulator, should_stop, pictures)
             header = header_of_frames(settings, self._devices.camera.format, "run")
@@ -73,7 +73,7 @@ class LiveRun:
         return self._ring is not None and self._ring.gantry_halted
 
     def run(self, ring: PixelRing, should_stop: Callable[[], bool]) -> None:
-        """Whatever ends the run, the gantry is stopped first and the cause is published."""
+        """Process frames. Whatever ends the run, the gantry is stopped first and the cause published."""
         self._ring = ring
         try:
             self._start(ring)
@@ -84,7 +84,7 @@ class LiveRun:
         self._end(cause, clean=True)
 
     def _start(self, ring: PixelRing) -> None:
-        self._loop.begin(Pictures(self.header, ring, self._bus, watched=not self._simulated))
+        self._loop.begin(FramePublisher(self.header, ring, self._bus, watched=not self._simulated))
         self._bus.publish(Event(time_s=0.0, kind="start", text="The run began."))
         for text in unused_calibrations(self.header.settings):
             self._bus.publish(Event(time_s=0.0, kind="calibration_unused", level="warning", text=text))
@@ -101,7 +101,7 @@ class LiveRun:
             while isinstance(step := self.take_order(), StepBegun):
                 if step.gantry == "end":
                     return "The experiment is over."
-                self._loop.obey(step)
+                self._loop.begin_step(step)
             try:
                 frame = self._devices.camera.grab(GRAB_TIMEOUT_S)
             except EndOfFrames:
@@ -111,7 +111,7 @@ class LiveRun:
                 if self._steering:
                     self._steering.idle(self._bus)
                 self._publish_notices()
-                warned = self._mind_silence(now_s - last_s - 1 / self.header.fps, warned)
+                warned = self._check_silence(now_s - last_s - 1 / self.header.fps, warned)
                 continue
             if frame.time_s >= self.duration_s:
                 return "The set time was up."
@@ -124,13 +124,13 @@ class LiveRun:
         return "The run was stopped."
 
     def set_exposure_ms(self, exposure_ms: float) -> float:
-        """Between frames."""
+        """Set the exposure, between frames. Returns the one that the camera took."""
         taken_ms = set_exposure_ms(self._devices.camera, exposure_ms)
         text = f"The exposure was set to {taken_ms:g} ms."
         self._bus.publish(Event(time_s=self._clock.now_s(), kind="exposure", text=text))
         return taken_ms
 
-    def _mind_silence(self, silent_s: float, warned: bool) -> bool:
+    def _check_silence(self, silent_s: float, warned: bool) -> bool:
         if silent_s > (timeout_s := self.header.settings.camera.timeout_s):
             raise DeviceError(
                 f"The camera gave no frame for {timeout_s:g} s. Check its power, cable and trigger, "
@@ -170,6 +170,7 @@ class LiveRun:
             self._bus.end(now_s, clean)
 
     def close(self) -> None:
+        """Stop the gantry, and close the devices."""
         self._cleanup.close()
 
     def __enter__(self) -> Self:

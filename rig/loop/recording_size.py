@@ -6,7 +6,6 @@ from pathlib import Path
 
 from rig.config.settings import RigSettings
 from rig.errors import RigError
-from rig.subjects.kinds import own_crop_shape
 
 DISK_FULL = "The disk is almost full, so the run was ended. Free some space, or record to another disk."
 _KEPT_SHARE = 0.65  # of noisy 8-bit pixels, after lossless compression
@@ -16,11 +15,11 @@ _OPEN_ENDED_S = 600.0  # allowed for what has no set length
 
 
 def bytes_per_second(settings: RigSettings) -> float:
-    """A cautious estimate from the settings alone."""
-    camera, recording = settings.camera, settings.recording
+    """A cautious estimate of the recording's growth, from the settings alone."""
+    camera, recording, subject = settings.camera, settings.recording, settings.subject
     side_px = recording.crop_mm / camera.mm_per_px
-    crop_px = own_crop_shape(settings) or (min(side_px, camera.height_px), min(side_px, camera.width_px))
-    animals = round(crop_px[0] / crop_px[1]) if settings.tracking.subject == "lanes" else 1
+    crop_px = subject.crop_shape(settings) or (min(side_px, camera.height_px), min(side_px, camera.width_px))
+    animals = round(crop_px[0] / crop_px[1]) if subject.has_lanes else 1
     pixels = {
         "crop": crop_px[0] * crop_px[1],
         "whole": camera.width_px * camera.height_px,
@@ -30,7 +29,7 @@ def bytes_per_second(settings: RigSettings) -> float:
 
 
 def reserve_bytes(settings: RigSettings) -> float:
-    """A run ends while this much is free, since a file cannot be closed in order on a full disk."""
+    """The free space at which a run ends, since a file cannot be closed in order on a full disk."""
     return _RESERVE_BYTES + _RESERVE_S * bytes_per_second(settings)
 
 

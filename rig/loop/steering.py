@@ -6,8 +6,8 @@ from drivers.clock import Clock
 from drivers.protocols import AxisMove, Frame, GantryReport
 from rig.bus.messages import CommandTiming, Event, GantryPosition, GantryState, Message, Pose
 from rig.bus.publisher import Publisher
+from rig.loop.camera_locator import CameraLocator
 from rig.loop.gantry_link import Cause, GantryLink, Halt, Sent, Written
-from rig.loop.locating import Locating
 from rig.recording.header import Header
 from tracking.following.follower import Follower, MoveTo, Stop
 from tracking.following.stage import Move, StageState
@@ -15,15 +15,17 @@ from tracking.odometry.locator import NOWHERE, Fix
 
 
 class Steering:
+    """Turns poses into gantry commands, and the gantry's log into messages."""
+
     def __init__(self, header: Header, link: GantryLink, clock: Clock, start: GantryReport) -> None:
         self._header, self._link, self._clock = header, link, clock
-        self._locating = Locating(header, complex(start.x_mm, start.y_mm))
-        self._locator = self._locating.locator
+        self._camera = CameraLocator(header, complex(start.x_mm, start.y_mm))
+        self._locator = self._camera.locator
         self._follower = self._new_follower()
         self._target_mm = NOWHERE
         self._halted = False
-        self._post: complex | None = None  # where it holds, when it is not following
-        self._order: MoveTo | Stop | None = None
+        self._hold_mm: complex | None = None  # where it holds, when it is not following
+        self._pending: MoveTo | Stop | None = None
         self._unpublished: list[Message] = []
 
     def _new_follower(self) -> Follower:
@@ -53,22 +55,23 @@ class Steering:
                 )
         return self._locator.expect(time_s)
 
-    def hold_at(self, post_mm: complex | None) -> None:
-        """Go there and stay, whatever is seen. None follows the fish again."""
-        if post_mm is not None:
-            post_mm = (
-                self._header.settings.gantry.nearest_allowed(post_mm)
-                if cmath.isfinite(post_mm)
-                else self._post
+    def hold_at(self, place_mm: complex | None) -> None:
+        """Go to this place (x + iy) and stay, whatever is seen. None follows the fish again."""
+        if place_mm is not None:
+            place_mm = (
+                self._header.settings.gantry.nearest_allowed(place_mm)
+                if cmath.isfinite(place_mm)
+                else self._hold_mm
             )
-        if post_mm != self._post:
-            self._post, self._follower = post_mm, self._new_follower()
-            self._order = Stop() if post_mm is None else MoveTo(post_mm.real, post_mm.imag)
+        if place_mm != self._hold_mm:
+            self._hold_mm, self._follower = place_mm, self._new_follower()
+            self._pending = Stop() if place_mm is None else MoveTo(place_mm.real, place_mm.imag)
 
     def steer(self, pose: Pose, stage: StageState, handed_s: float) -> None:
-        command, self._order = self._order, None
-        # To chase a phantom would set the gantry swinging.
-        if self._post is None and not (stage.moving and self._locating.is_phantom(pose)):
+        """Submit this frame's command. `handed_s` is when the frame arrived, by perf_counter."""
+        command, self._pending = self._pending, None
+        # To chase apparent motion would set the gantry swinging.
+        if self._hold_mm is None and not (stage.moving and self._camera.only_seems_to_move(pose)):
             now_s = self._clock.now_s()
             command = (
                 self._follower.step(now_s, pose.time_s, pose.x_mm, pose.y_mm, pose.heading_deg, stage)
@@ -82,13 +85,13 @@ class Steering:
 
     def locate(self, frame: Frame, pose: Pose) -> Fix:
         """Where the camera was, by all that is known. It takes time, so it comes after `steer`."""
-        self._link.stand_aside()
-        return self._locating.locate(frame, pose)
+        self._link.wait_for_handover()
+        return self._camera.locate(frame, pose)
 
     def publish(self, bus: Publisher, pose: Pose, stage: Fix) -> list[Message]:
-        """Kept apart from the rest, so that no socket stands between a frame and its command."""
-        self._locating.publish(bus, pose.time_s)
-        news = self._publish_news(bus)
+        """Publish the gantry's state, once its command is out. Returns the messages from the port's log."""
+        self._camera.publish(bus, pose.time_s)
+        published = self._publish_log(bus)
         bus.publish(
             GantryState(
                 time_s=pose.time_s,
@@ -98,23 +101,27 @@ class Steering:
                 moving=stage.moving,
                 target_x_mm=self._target_mm.real,
                 target_y_mm=self._target_mm.imag,
-                mode="halted" if self._halted else self._follower.mode if self._post is None else "holding",
+                mode="halted"
+                if self._halted
+                else self._follower.mode
+                if self._hold_mm is None
+                else "holding",
                 stage_source=stage.source,
                 stage_error_mm=stage.error_mm,
             )
         )
-        return news
+        return published
 
     def idle(self, bus: Publisher) -> None:
-        """For when no frame has come, so that a halt or failure is recorded even if none ever does."""
+        """Publish the port's log when no frame has come, so that a halt or failure is still recorded."""
         self.stage_at(self._clock.now_s())
-        self._publish_news(bus)
+        self._publish_log(bus)
 
-    def _publish_news(self, bus: Publisher) -> list[Message]:
-        news, self._unpublished = self._unpublished, []
-        for message in news:
+    def _publish_log(self, bus: Publisher) -> list[Message]:
+        published, self._unpublished = self._unpublished, []
+        for message in published:
             bus.publish(message)
-        return news
+        return published
 
     def _on_sent(self, sent: Sent) -> None:
         command = sent.command
@@ -136,8 +143,8 @@ class Steering:
         else:
             # The old follower believes in commands that were never sent.
             self._follower = self._new_follower()
-            if self._post is not None:
-                self._order = MoveTo(self._post.real, self._post.imag)
+            if self._hold_mm is not None:
+                self._pending = MoveTo(self._hold_mm.real, self._hold_mm.imag)
             self._unpublished.append(
                 Event(time_s=halt.time_s, kind="gantry_resumed", text="Following again.")
             )

@@ -30,8 +30,8 @@ from rig.recording.layout import tables_with, to_messages
 from rig.recording.reader import BLOCK_ROWS, Recording
 from rig.recording.writer import RecordingWriter
 from rig.subjects.animals import animal_message
-from rig.subjects.mouse.stored import StoredBodies
-from rig.subjects.pictures import Pictures, ring_bytes
+from rig.subjects.frame_publisher import FramePublisher, ring_bytes
+from rig.subjects.stored import StoredBodies
 
 Columns = dict[str, NDArray[Any]]
 BODY_TABLES = ("bodies", "video/aligned")
@@ -75,9 +75,9 @@ def reprocess(
         carry_over(source, writer, header, leaving=("poses",), progress=progress)
         fire_on_marks(source, fire)
         if has_only_bouts(source):
-            _keep_bouts(source.poses, writer, bus.publisher("loop"), progress)
+            keep_bouts(source.poses, writer, bus.publisher("loop"), progress)
             return
-        _segment(
+        segment_poses(
             source.blocks("poses"),
             source.count("poses"),
             header,
@@ -89,7 +89,7 @@ def reprocess(
 
 
 def fire_on_marks(source: Recording, fire: Deliver) -> None:
-    """Events are copied, not sent over the bus, so the rules are handed them."""
+    """Hand the stored events to the rules, since they are copied and not sent over the bus."""
     for event in source.messages(Event):
         fire(event)
 
@@ -97,9 +97,11 @@ def fire_on_marks(source: Recording, fire: Deliver) -> None:
 def _replay_bodies(
     source: Recording, header: Header, bus: LocalBus, fire: Deliver, out: Path, progress: Progress
 ) -> None:
-    """A mouse is decoded frame by frame, so all that was measured goes over the bus again."""
+    """Send all that was measured over the bus again, since bodies are decoded frame by frame."""
     ring, publisher = PixelRing.private(ring_bytes(header)[1]), bus.publisher("loop")
-    bodies = StoredBodies(source, publisher, Pictures(header, ring, publisher, watched=False), keep=True)
+    bodies = StoredBodies(
+        source, publisher, FramePublisher(header, ring, publisher, watched=False), keep=True
+    )
     with recording_to(out, header, bus, ring, source=source) as writer:
         carry_over(source, writer, header, leaving=("poses", *BODY_TABLES))
         fire_on_marks(source, fire)
@@ -136,9 +138,9 @@ def import_poses(
             publisher.publish(message)
         if imported.bouts_only:
             publisher.publish(BOUTS_ONLY)
-            _keep_bouts(poses, writer, publisher, progress)
+            keep_bouts(poses, writer, publisher, progress)
         else:
-            _segment(blocks, len(poses), header, writer, publisher, takers, progress)
+            segment_poses(blocks, len(poses), header, writer, publisher, takers, progress)
 
 
 def _described(animal: Animal, by_file: Animal) -> Animal:
@@ -157,8 +159,8 @@ def _missing_frames(table: PoseTable) -> Iterator[Drop]:
         yield Drop(time_s=time_s, what="camera", first=frame - int(count), count=int(count))
 
 
-def _keep_bouts(poses: pd.DataFrame, writer: RecordingWriter, bus: Publisher, progress: Progress) -> None:
-    """With no rests to tell them from, bouts cannot be found afresh."""
+def keep_bouts(poses: pd.DataFrame, writer: RecordingWriter, bus: Publisher, progress: Progress) -> None:
+    """Store poses that hold only bouts, and publish each as it is: without rests none can be found."""
     writer.append("poses", poses)
     total = len(poses[["animal", "sequence"]].drop_duplicates())
     for count, message in enumerate(measure_bouts(poses)):
@@ -167,7 +169,7 @@ def _keep_bouts(poses: pd.DataFrame, writer: RecordingWriter, bus: Publisher, pr
     bus.end(float(poses["time_s"].max()))
 
 
-def _segment(
+def segment_poses(
     blocks: Iterable[Columns],
     total: int,
     header: Header,
@@ -176,7 +178,7 @@ def _segment(
     takers: list[Deliver],
     progress: Progress,
 ) -> None:
-    """Poses that are copied do not go over the bus, so the `takers` are handed them."""
+    """Store `total` poses and publish their bouts. The poses go to the `takers`, not over the bus."""
     cutter = BoutCutter(header, bus)
     done, time_s = 0, 0.0
     for block in blocks:
@@ -192,7 +194,7 @@ def _segment(
 
 
 def derived_header(source: Recording, settings: RigSettings, models: ModelTexts, made_by: str) -> Header:
-    """Video is copied as it is, so the new recording keeps the same or none."""
+    """The header of a recording made from another. Video is copied, so it keeps the same or none."""
     shapes = source.header.video_shapes
     if settings.recording.video == "none":
         shapes = {kind: shape for kind, shape in shapes.items() if kind == "aligned"}

@@ -23,11 +23,11 @@ from rig.offline.recording import recording_to
 from rig.offline.reprocess import BODY_TABLES, carry_over, derived_header, fire_on_marks
 from rig.progress import Progress, no_progress
 from rig.recording.reader import Recording
+from rig.subjects.arena_pose import placed
+from rig.subjects.frame_publisher import FramePublisher, ring_bytes
 from rig.subjects.headers import header_of_frames
-from rig.subjects.kinds import animals_of, open_subject, settled
-from rig.subjects.pictures import Pictures, ring_bytes
-from rig.subjects.plate.layout import settled_again
-from rig.subjects.pose_meter import FIXED_CAMERA, placed
+from rig.subjects.kinds import kind_of
+from rig.subjects.tracker import FIXED_CAMERA
 from tracking.following.stage import StageState
 from tracking.odometry.locator import Fix
 
@@ -35,14 +35,15 @@ from tracking.odometry.locator import Fix
 def track_footage(
     footage: Footage, settings: RigSettings, out: Path, progress: Progress = no_progress
 ) -> None:
-    settings = settled(settings, lambda: next(iter(footage)).pixels)
+    """Write a recording of the footage's poses, bouts and labels."""
+    settings = kind_of(settings).settle(settings, lambda: next(iter(footage)).pixels)
     header = header_of_frames(settings, footage.format, "track", footage.path.name)
     bus, ring = LocalBus(), PixelRing.private(ring_bytes(header)[1])
     publisher = bus.publisher("loop")
     loop = FrameLoop(header, publisher)
     fire_dry(header, bus)
     with recording_to(out, header, bus, ring):
-        loop.begin(Pictures(header, ring, publisher, watched=False))
+        loop.begin(FramePublisher(header, ring, publisher, watched=False))
         time_s = 0.0
         for frame in footage:
             loop.process(frame)
@@ -57,60 +58,64 @@ def track_footage(
 def track_again(
     source: Recording, settings: RigSettings, models: ModelTexts, out: Path, progress: Progress = no_progress
 ) -> None:
-    """New poses from the stored pictures and gantry positions. A frame with no picture has no pose."""
+    """New poses from the stored video and gantry positions. A frame that was not stored has no pose."""
     video, camera = source.video(), source.header.camera
     if camera is None or not len(video):
         raise RigError(
             f"{source.path} holds no video to track. `beastrig replay --out` segments its poses again."
         )
-    is_plate = settings.tracking.subject == "lanes"
-    if is_plate != (source.settings.tracking.subject == "lanes"):
+    kind = kind_of(settings)
+    if kind.has_lanes != source.settings.subject.has_lanes:  # their crops differ
         raise RigError(
             f"{source.path} was made with tracking.subject = {source.settings.tracking.subject}, "
             "and can be tracked again only as that. Leave out --rig."
         )
-    if is_plate:
-        settings = settled_again(settings, source.settings)
+    settings = kind.settle_again(settings, source.settings)
     camera = camera_map(settings, camera.width_px, camera.height_px)
     header = dataclasses.replace(derived_header(source, settings, models, "track"), camera=camera)
     bus = LocalBus()
     publisher = bus.publisher("loop")
-    subject, cutter = open_subject(header), BoutCutter(header, publisher)
-    animals = range(len(animals_of(settings)))
+    tracker, cutter = kind.tracker(header), BoutCutter(header, publisher)
+    animals = kind.animals(settings)
+    renamed = animals if kind.has_lanes else []  # since the lanes may have new names
     fire = fire_dry(header, bus, source.messages(StepBegun))
     total, time_s = source.count("poses") // max(source.count("animals"), 1), 0.0
-    ring = pictures = None
-    if "aligned" in header.video_shapes:  # those are made afresh, and the other pictures copied
+    ring = aligned = None
+    if "aligned" in header.video_shapes:  # those are made afresh, and the other video copied
         ring = PixelRing.private(ring_bytes(header)[1])
         no_video = replace(settings, recording=replace(settings.recording, video="none"))
-        pictures = Pictures(dataclasses.replace(header, settings=no_video), ring, publisher, watched=False)
+        aligned = FramePublisher(
+            dataclasses.replace(header, settings=no_video), ring, publisher, watched=False
+        )
     with recording_to(out, header, bus, ring, source=source) as writer:
-        carry_over(source, writer, header, leaving=("poses", "frames", *BODY_TABLES, *["animals"] * is_plate))
+        carry_over(
+            source, writer, header, leaving=("poses", "frames", *BODY_TABLES, *["animals"] * kind.has_lanes)
+        )
         fire_on_marks(source, fire)
-        for named in animals_of(settings) if is_plate else ():
+        for named in renamed:
             publisher.publish(named)
         for done, (old, fix) in enumerate(_with_stage(source), 1):
             stage = StageState(*fix[:3]) if fix else FIXED_CAMERA
-            time_s, picture = old.time_s, video.picture(old.frame)
-            if picture:
-                began_s, frame = perf_counter(), Frame(old.frame, time_s, picture.pixels)
-                if picture.kind == "crop":
-                    poses = subject.measure_crop(frame, stage, picture.x0_px, picture.y0_px)
+            time_s, stored = old.time_s, video.picture(old.frame)
+            if stored:
+                began_s, frame = perf_counter(), Frame(old.frame, time_s, stored.pixels)
+                if stored.kind == "crop":
+                    poses = tracker.measure_crop(frame, stage, stored.x0_px, stored.y0_px)
                 else:
-                    poses = subject.measure(frame, stage)
+                    poses = tracker.measure(frame, stage)
                 track_ms = (perf_counter() - began_s) * 1e3
                 publisher.publish(
                     FrameTiming(time_s=time_s, frame=old.frame, track_ms=track_ms, loop_ms=track_ms)
                 )
             else:
-                poses = [Pose(time_s=time_s, frame=old.frame, animal=animal) for animal in animals]
+                poses = [Pose(time_s=time_s, frame=old.frame, animal=each.animal) for each in animals]
             if fix:
                 poses = [placed(pose, camera, fix) for pose in poses]
             for pose in poses:
                 publisher.publish(pose)
                 cutter.push(pose)
-            if picture:
-                subject.publish(frame, poses, publisher, pictures)
+            if stored:
+                tracker.publish(frame, poses, publisher, aligned)
             progress(done, total)
         cutter.finish()
         publisher.end(time_s)

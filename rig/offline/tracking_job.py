@@ -10,7 +10,8 @@ from drivers.footage import open_footage
 from drivers.footage.moseq import depth_file, read_metadata
 from drivers.protocols import DeviceError
 from rig.config.loading import load_settings, with_overrides
-from rig.config.settings import RigSettings
+from rig.config.plugin_settings import without_missing_plugins
+from rig.config.settings import PRESETS, RigSettings
 from rig.errors import RigError
 from rig.files.outputs import require_new
 from rig.modelling.live_models import ModelTexts, model_paths, named_models, not_overridden
@@ -31,9 +32,11 @@ class Tracking(NamedTuple):
 
     @property
     def other_files(self) -> list[Path]:
+        """The model files that the result depends on."""
         return [] if self.is_recording else list(model_paths(self.settings).values())
 
     def write(self, out: Path, progress: Progress) -> None:
+        """Track the source into the recording `out`."""
         if self.is_recording:
             with Recording(self.source) as recording:
                 track_again(recording, self.settings, self.models, out, progress)
@@ -42,6 +45,7 @@ class Tracking(NamedTuple):
                 track_footage(footage, self.settings, out, progress)
 
     def draw(self, out: Path, overlay: Path, progress: Progress) -> None:
+        """Write an overlay video of the source, with the poses of the recording `out`."""
         from rig.offline.overlay import write_overlay
 
         with Recording(out) as tracked:
@@ -50,11 +54,12 @@ class Tracking(NamedTuple):
                     write_overlay(tracked, recording.video(), overlay, progress)
             else:
                 with open_footage(self.source, self.settings.camera.fps) as footage:
-                    pictures = (StoredPicture(frame.number, frame.time_s, frame.pixels) for frame in footage)
-                    write_overlay(tracked, pictures, overlay, progress)
+                    frames = (StoredPicture(frame.number, frame.time_s, frame.pixels) for frame in footage)
+                    write_overlay(tracked, frames, overlay, progress)
 
 
 def track(source: Path, out: Path, overlay: Path | None, rig: str | None, overrides: list[str]) -> None:
+    """Track one source, and draw its overlay if one is named, with progress bars."""
     require_new(out)
     if overlay:
         from rig.offline.overlay import require_overlay_path
@@ -69,12 +74,17 @@ def track(source: Path, out: Path, overlay: Path | None, rig: str | None, overri
 
 
 def plan_tracking(source: Path, rig: str | None, overrides: list[str]) -> Tracking:
+    """Decide the settings and models for footage or a recording."""
     return (_of_recording if is_recording(source) else _of_footage)(source, rig, overrides)
 
 
 def _of_recording(source: Path, rig: str | None, overrides: list[str]) -> Tracking:
     with Recording(source) as recording:
-        settings = load_settings(rig, overrides) if rig else with_overrides(recording.settings, overrides)
+        settings = (
+            load_settings(rig, overrides)
+            if rig
+            else with_overrides(without_missing_plugins(recording.settings), overrides)
+        )
         if settings.camera.fps not in (None, recording.settings.camera.fps, recording.header.fps):
             raise RigError(f"{source} holds the time of every frame. Leave out --fps.")
         models = named_models(settings, {} if rig else not_overridden(recording.header.models, overrides))
@@ -88,7 +98,11 @@ def _of_footage(source: Path, rig: str | None, overrides: list[str]) -> Tracking
     if depth and not settings.animal.id:
         name = str(read_metadata(depth).get("SubjectName") or "")[:64]
         settings = replace(settings, animal=replace(settings.animal, id=name))
-    if rig in ("lanes", "lanes-virtual") and not any(each.startswith("camera.fps") for each in overrides):
+    if (
+        rig in PRESETS
+        and settings.subject.has_lanes
+        and not any(each.startswith("camera.fps") for each in overrides)
+    ):
         # The preset's rate is that of its own camera, so it holds only for footage that states none.
         with suppress(DeviceError), open_footage(source):
             settings = replace(settings, camera=replace(settings.camera, fps=None))

@@ -162,9 +162,7 @@ class Supervisor:
             exposure_ms=None if self._job.replay else header.settings.camera.exposure_ms,
             shared_address=self._shared_address,
             subject=header.settings.tracking.subject,
-            lanes=tuple(header.settings.lanes.outlines)
-            if header.settings.tracking.subject == "lanes"
-            else (),
+            lanes=header.settings.subject.lanes(header.settings),
         )
 
     def _show_console(self, console: Console) -> None:

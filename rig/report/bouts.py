@@ -19,6 +19,7 @@ _MOST_MOTIFS = 15
 
 
 def sections(bouts: pd.DataFrame) -> list[Section]:
+    """Kinematics, an ethogram, and the usage of whichever labels the bouts have."""
     page = [_kinematics(bouts), _ethogram(bouts)]
     for column, title in (("bout_type", "Bout types"), ("turn_state", "Turn states")):
         if not bouts[column].isin(["", "unknown"]).all():

@@ -11,10 +11,12 @@ from rig.report.page import rgb
 
 
 def colour_of(label: str) -> tuple[float, float, float]:
+    """A label's colour, as matplotlib takes it."""
     return rgb(label_colour(label))
 
 
 def draw_counts(axes: Axes, labels: pd.Series, unit: str = "bouts", most: int = 40) -> None:
+    """Draw a bar for each of the `most` commonest labels."""
     counts = labels.value_counts().head(most).sort_index(ascending=False)
     names = [str(name) for name in counts.index]
     axes.bar_label(
@@ -25,7 +27,7 @@ def draw_counts(axes: Axes, labels: pd.Series, unit: str = "bouts", most: int = 
 
 
 def draw_matrix(axes: Axes, matrix: pd.DataFrame, meaning: str, **colouring: Any) -> None:
-    """Rows are a bout's label, and columns the next one's."""
+    """Draw a matrix with a colour bar of its `meaning`. Rows are a bout's label, columns the next one's."""
     image = axes.imshow(np.ma.masked_invalid(matrix.to_numpy(float)), **colouring)
     size = 8 if len(matrix) <= 20 else 5
     axes.set_xticks(range(matrix.shape[1]), matrix.columns, rotation=90, fontsize=size)

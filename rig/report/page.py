@@ -33,6 +33,8 @@ th, td { padding: 2px 12px 2px 0; text-align: left; border-bottom: 1px solid #dd
 
 @dataclass(frozen=True)
 class Section:
+    """One heading of a report, with whatever stands under it."""
+
     title: str
     text: str = ""  # how to read it, in plain text
     figure: Figure | None = None
@@ -47,10 +49,12 @@ def new_figure(rows: int = 1, columns: int = 1, height_in: float = 3.0, **option
 
 
 def rgb(colour: Colour) -> tuple[float, float, float]:
+    """A colour from 0 to 255, as fractions for matplotlib."""
     return colour[0] / 255, colour[1] / 255, colour[2] / 255
 
 
 def write_page(path: Path, title: str, draw: Callable[[], list[Section]]) -> None:
+    """Write a new page of the sections that `draw` makes, in the reports' style."""
     with matplotlib.rc_context(STYLE):
         page = render(title, draw())
     with new_file(path):
@@ -58,6 +62,7 @@ def write_page(path: Path, title: str, draw: Callable[[], list[Section]]) -> Non
 
 
 def render(title: str, sections: list[Section]) -> str:
+    """The HTML of a page."""
     body = "\n".join(map(_section, sections))
     return (
         f'<!doctype html>\n<html lang="en"><head><meta charset="utf-8"><title>{html.escape(title)}</title>\n'
@@ -70,10 +75,10 @@ def _section(section: Section) -> str:
     if section.text:
         parts.append(f"<p>{html.escape(section.text)}</p>")
     if section.figure is not None:
-        picture = io.BytesIO()
+        png = io.BytesIO()
         with matplotlib.rc_context(STYLE):
-            section.figure.savefig(picture, format="png", dpi=130, metadata={"Software": None})
-        encoded = base64.b64encode(picture.getvalue()).decode()
+            section.figure.savefig(png, format="png", dpi=130, metadata={"Software": None})
+        encoded = base64.b64encode(png.getvalue()).decode()
         parts.append(f'<img alt="{html.escape(section.title)}" src="data:image/png;base64,{encoded}">')
     for caption, movie in (section.movies or {}).items():
         source = f"data:video/mp4;base64,{base64.b64encode(movie).decode()}"

@@ -1,4 +1,4 @@
-"""A pose as lines to draw over its picture."""
+"""A pose as lines to draw over its frame."""
 
 import math
 from typing import NamedTuple
@@ -15,7 +15,7 @@ _EYE_MM = 0.22
 
 
 class Outline(NamedTuple):
-    """Each part is a run of (x, y) rows in whole-frame pixels. What was not measured is NaN."""
+    """A pose's parts, each as (x, y) rows in whole-frame pixels. What was not measured is NaN."""
 
     heading: NDArray[np.float64]
     tail: NDArray[np.float64]
@@ -24,6 +24,7 @@ class Outline(NamedTuple):
 
 
 def outline(pose: Pose, camera: CameraMap) -> Outline:
+    """The lines of a pose's heading, tail and eyes."""
     heading_deg = camera.to_image_heading_deg(pose.heading_deg, (pose.x_px, pose.y_px))
     left = -1.0 if camera.mirrored else 1.0  # the sign, on screen, of a turn to the fish's left
 

@@ -17,8 +17,7 @@ from rig.devices.projectors import open_projector
 from rig.loop.devices import first_frame, open_devices, reasons_not_to_pair
 from rig.setup.frame_quality import judge
 from rig.subjects.headers import header_of_frames
-from rig.subjects.kinds import Subject, open_subject, settled
-from rig.subjects.mouse.checks import DepthCheck
+from rig.subjects.kinds import CameraSample, Subject, kind_of, open_subject, settled
 from rig.subjects.pose_meter import FIXED_CAMERA
 
 _FILMING_S = 2.0
@@ -39,7 +38,7 @@ def camera(settings: RigSettings) -> Findings:
         )
         meter = (
             None
-            if settings.camera.driver == "kinect" or settings.tracking.subject == "mouse"
+            if settings.camera.driver == "kinect" and not settings.subject.uses_depth
             else open_subject(header_of_frames(settings, frames, "doctor"))
         )
         yield from _film(device, meter, settings)
@@ -55,8 +54,6 @@ def _film(device: Camera, meter: Subject | None, settings: RigSettings) -> Findi
     arrivals_s: list[float] = []
     numbers, tracking_ms, found = [], [], 0
     last: Frame | None = None
-    is_mouse = settings.tracking.subject == "mouse"
-    depth = DepthCheck(header_of_frames(settings, device.format, "doctor")) if is_mouse else None
     device.start()
     while len(arrivals_s) < 3 or arrivals_s[-1] - arrivals_s[0] < _FILMING_S:
         try:
@@ -68,8 +65,6 @@ def _film(device: Camera, meter: Subject | None, settings: RigSettings) -> Findi
         last = frame
         arrivals_s.append(time.perf_counter())
         numbers.append(frame.number)
-        if depth:
-            depth.look(frame)
         found += sum(pose.valid for pose in meter.measure(frame, FIXED_CAMERA)) if meter else 0
         tracking_ms.append(1e3 * (time.perf_counter() - arrivals_s[-1]))
     if last is None or len(arrivals_s) < 2:
@@ -87,19 +82,11 @@ def _film(device: Camera, meter: Subject | None, settings: RigSettings) -> Findi
         numbers[-1] - numbers[0] + 1 - len(numbers),
         device.format.fps,
     )
-    if depth:
-        yield from depth.findings(last)
     if meter:
-        yield _light(last)
-        seen = "a larva is in view" if found > len(numbers) / 2 else "no larva is in view"
-        if settings.tracking.subject == "lanes":
-            seen = (
-                f"{round(found / len(numbers))} of {len(settings.lanes.outlines)} lanes have a larva in view"
-            )
-        yield Finding(
-            "ok",
-            f"Tracking takes {np.median(tracking_ms):.2f} ms a frame, and {seen}.",
-        )
+        if not settings.subject.uses_depth:
+            yield _light(last)
+        sample = CameraSample(settings, meter, last, found / len(numbers), float(np.median(tracking_ms)))
+        yield from kind_of(settings).camera_findings(sample)
 
 
 def _rate(fps: float, dropped: int, wanted_fps: float) -> Finding:

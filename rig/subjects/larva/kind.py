@@ -1,28 +1,52 @@
 """The larva, as the rig knows it."""
 
-from rig.recording.header import Header
-from rig.stage import Stage, StageContext
-from rig.subjects.kinds import Subject, SubjectKind
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from rig.subjects.kinds import CameraSample, SubjectKind
+
+if TYPE_CHECKING:
+    from rig.bus.publisher import Publisher
+    from rig.devices.findings import Findings
+    from rig.recording.header import Header
+    from rig.stage import Stage, StageContext
+    from rig.subjects.tracker import FrameCheck, Tracker
 
 
 class Larva(SubjectKind):
-    """One larva, with bouts and the prey around it."""
+    """One larva, with its bouts and the prey around it."""
 
-    noun, has_bouts, has_prey = "fish", True, True
+    noun, species = "fish", "Danio rerio"
+    has_tail = has_bouts = has_prey = True
+    never_found_warning = "No larva was found. Check the pixel size: a larva is about 4 mm long."
 
-    def tracker(self, header: Header) -> Subject:
+    def tracker(self, header: Header) -> Tracker:
         """Measures head, eyes and tail."""
-        from rig.subjects.larva.tracker import Larva
+        from rig.subjects.larva.tracker import PoseTracker
 
-        return Larva(header)
+        return PoseTracker(header)
+
+    def frame_checks(self, header: Header, bus: Publisher) -> list[FrameCheck]:
+        """Checks of the pixel size and of the focus."""
+        from rig.subjects.larva.focus_check import FocusCheck
+        from rig.subjects.larva.size_check import SizeCheck
+
+        assert header.camera is not None
+        return [SizeCheck(header.camera.mm_per_px, bus), FocusCheck(header.camera.mm_per_px, bus)]
 
     def stages(self, context: StageContext) -> list[Stage]:
         """The search for prey: in the loop's crops, or in the recording that is read again."""
         if not context.surveys_prey:
             return []
-        from rig.subjects.larva.prey import PreyStage
+        if not (source := context.replayed or context.retracked):
+            from rig.subjects.larva.prey import PreyStage
+
+            return [PreyStage(context)]
         from rig.subjects.larva.stored_prey import ReplayedPreyStage, RetrackedPreyStage
 
-        if context.replayed:
-            return [ReplayedPreyStage(context, context.replayed)]
-        return [RetrackedPreyStage(context, context.retracked) if context.retracked else PreyStage(context)]
+        return [(ReplayedPreyStage if context.replayed else RetrackedPreyStage)(context, source)]
+
+    def camera_findings(self, sample: CameraSample) -> Findings:
+        """Whether a larva is in view."""
+        yield sample.tracking_finding(f"{'a' if sample.animals_in_view > 0.5 else 'no'} larva is in view")

@@ -28,7 +28,7 @@ ReadCrop = Callable[[int], Crop | None]  # by frame number
 
 
 class Surveyor:
-    """Give it a run's bouts in order."""
+    """Finds the objects around the fish before each bout. Give it a run's bouts in order."""
 
     def __init__(self, header: Header) -> None:
         assert header.camera is not None
@@ -86,11 +86,14 @@ def _view(pose: Pose, crop: Crop, camera: CameraMap, moved_s: list[float]) -> Vi
 
 
 class RecentPoses:
+    """The poses that a survey may still need."""
+
     def __init__(self, header: Header) -> None:
         self._span_s = LOOK_BACK_S + header.settings.bouts.max_gap_s + 4 / header.fps
         self.poses: deque[Pose] = deque()
 
     def add(self, pose: Pose) -> None:
+        """Keep this one, and drop those that are too old."""
         self.poses.append(pose)
         while pose.time_s - self.poses[0].time_s > self._span_s:
             self.poses.popleft()

@@ -33,6 +33,7 @@ class RetrackedPreyStage(Stage):
         self._surveyor, self._recent = Surveyor(header), RecentPoses(header)
 
     def handle(self, message: Message) -> None:
+        """Keep the latest poses, and survey at each onset."""
         if isinstance(message, Pose):
             self._recent.add(message)
         elif isinstance(message, BoutOnset):
@@ -64,6 +65,7 @@ class ReplayedPreyStage(Stage):
             self._objects[prey.animal, prey.bout].append(prey)
 
     def handle(self, message: Message) -> None:
+        """Publish a survey for each onset."""
         if isinstance(message, BoutOnset):
             for row in self._stored(message) or self._from_video(message):
                 self.publish(row)
@@ -91,5 +93,5 @@ class ReplayedPreyStage(Stage):
 
 
 def _crop(video: StoredVideo, frame: int) -> Crop | None:
-    picture = video.picture(frame)
-    return None if picture is None else (picture.pixels, (picture.x0_px, picture.y0_px))
+    stored = video.picture(frame)
+    return None if stored is None else (stored.pixels, (stored.x0_px, stored.y0_px))

@@ -1,26 +1,44 @@
-"""One larva, as a subject of the loop."""
+"""Tracking one larva, under a fixed or a moving camera."""
 
 from collections.abc import Sequence
 
+from calibration.flat_tracker import FlatTracker
+from calibration.results import FlatFit
 from drivers.protocols import Frame
 from rig.bus.messages import Pose
-from rig.bus.publisher import Publisher
+from rig.config.calibrations import fit_in_force
+from rig.errors import RigError
 from rig.recording.header import Header
-from rig.subjects.pictures import Pictures
-from rig.subjects.pose_meter import PoseMeter
+from rig.subjects.arena_pose import pose_in_arena
+from rig.subjects.tracker import Tracker
 from tracking.following.stage import StageState
+from tracking.larva import LarvaTracker
 
 
-class Larva:
+class PoseTracker(Tracker):
+    """Measures one larva's head, eyes and tail, and places it in the arena."""
+
     def __init__(self, header: Header) -> None:
-        self._meter = PoseMeter(header)
+        assert header.camera is not None
+        self._camera = header.camera
+        mm_per_px, flat = header.camera.mm_per_px, fit_in_force(header.settings, FlatFit)
+        try:
+            self._tracker = FlatTracker(mm_per_px, flat) if flat else LarvaTracker(mm_per_px)
+        except ValueError as error:
+            raise RigError(str(error)) from error
+        self._tracker.prepare(header.pixel_dtype)
+        self._arena_origin_px: tuple[float, float] | None = None
 
-    def measure(self, frame: Frame, stage: StageState) -> Sequence[Pose]:
-        return (self._meter.measure(frame, stage),)
+    def measure(self, frame: Frame, stage: StageState, x0_px: int = 0, y0_px: int = 0) -> Sequence[Pose]:
+        """The larva's pose. For a crop, (x0_px, y0_px) is its top-left pixel in the whole frame."""
+        x_px, y_px = self._camera.to_pixels(-stage.x_mm, -stage.y_mm)
+        origin = (x_px - x0_px, y_px - y0_px)
+        before, self._arena_origin_px = self._arena_origin_px or origin, origin
+        if isinstance(self._tracker, FlatTracker):
+            self._tracker.corner_px = (x0_px, y0_px)
+        seen = self._tracker.track(frame.pixels, origin[0] - before[0], origin[1] - before[1])
+        return (pose_in_arena(self._camera, seen, frame, stage, x0_px, y0_px),)
 
     def measure_crop(self, crop: Frame, stage: StageState, x0_px: int, y0_px: int) -> Sequence[Pose]:
-        return (self._meter.measure(crop, stage, x0_px, y0_px),)
-
-    def publish(self, frame: Frame, poses: Sequence[Pose], bus: Publisher, pictures: Pictures | None) -> None:
-        if pictures:
-            pictures.publish(frame, poses[0])
+        """The larva's pose in a stored crop."""
+        return self.measure(crop, stage, x0_px, y0_px)

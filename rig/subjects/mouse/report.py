@@ -5,14 +5,15 @@ import numpy as np
 from rig.colours import BLUE
 from rig.recording.reader import Recording
 from rig.report.page import Section, new_figure, rgb
-from rig.subjects.mouse.drawing import BRIGHTEST_MM, heights_rgb
+from rig.subjects.depth_drawing import BRIGHTEST_MM, heights_rgb
 
 _MOST_POINTS = 20_000
 _CROPS = 8
 _MEASURES = {"speed_mm_s": "speed (mm/s)", "height_mm": "height (mm)", "length_mm": "length (mm)"}
 
 
-def sections(recording: Recording) -> list[Section]:
+def body_sections(recording: Recording) -> list[Section]:
+    """Speed, height and length over time, and a few aligned crops."""
     bodies = recording.table("bodies")
     shown = bodies.iloc[:: len(bodies) // _MOST_POINTS + 1]
     figure, rows = new_figure(len(_MEASURES), 1, 4.5, sharex=True)

@@ -1,4 +1,4 @@
-"""A mouse under a depth camera, as a subject of the loop."""
+"""Tracking a mouse under a depth camera."""
 
 import dataclasses
 from collections.abc import Callable, Sequence
@@ -12,7 +12,8 @@ from rig.bus.publisher import Publisher
 from rig.config.settings import RigSettings
 from rig.errors import RigError
 from rig.recording.header import Header
-from rig.subjects.pictures import Pictures
+from rig.subjects.frame_publisher import FramePublisher
+from rig.subjects.tracker import Tracker
 from tracking.following.stage import StageState
 from tracking.mouse.arena import find_arena
 from tracking.mouse.tracker import MouseSighting, MouseTracker
@@ -24,6 +25,7 @@ _NOT_DEPTH = "A mouse is tracked in depth frames: 16-bit millimetres, from a Kin
 
 
 def focal_px(settings: RigSettings, width_px: int, height_px: int) -> float:
+    """The depth camera's focal length in pixels, for frames of this size."""
     try:
         return settings.mouse.focal_for(width_px, height_px)
     except ValueError as error:
@@ -31,7 +33,7 @@ def focal_px(settings: RigSettings, width_px: int, height_px: int) -> float:
 
 
 def settle(settings: RigSettings, look: Callable[[], Pixels]) -> RigSettings:
-    """The size of a pixel follows from the floor's distance."""
+    """The settings with the size of a pixel, which follows from the floor's distance."""
     if (depth_mm := look()).dtype != np.uint16:
         raise RigError(_NOT_DEPTH)
     arena = find_arena(depth_mm, focal_px(settings, depth_mm.shape[1], depth_mm.shape[0]))
@@ -41,7 +43,9 @@ def settle(settings: RigSettings, look: Callable[[], Pixels]) -> RigSettings:
     return replace(settings, camera=replace(settings.camera, mm_per_px=mm_per_px))
 
 
-class Mouse:
+class DepthTracker(Tracker):
+    """Measures a mouse's place, heading and size, and cuts its aligned crop."""
+
     def __init__(self, header: Header) -> None:
         assert header.camera is not None
         if header.pixel_dtype != "uint16":
@@ -55,6 +59,7 @@ class Mouse:
         self._has_warned = False
 
     def measure(self, frame: Frame, stage: StageState) -> Sequence[Pose]:
+        """The mouse's centre and heading."""
         self._seen = seen = self.tracker.track(frame.pixels, frame.time_s)
         if seen is None:
             return (Pose(time_s=frame.time_s, frame=frame.number),)
@@ -81,21 +86,24 @@ class Mouse:
         )
 
     def measure_crop(self, crop: Frame, stage: StageState, x0_px: int, y0_px: int) -> Sequence[Pose]:
+        """Refuse: a crop does not show the floor."""
         raise RigError(
             "A mouse cannot be tracked again from crops, which do not show the arena. "
             "Track the original session, or record with recording.video set to whole."
         )
 
-    def publish(self, frame: Frame, poses: Sequence[Pose], bus: Publisher, pictures: Pictures | None) -> None:
+    def publish(
+        self, frame: Frame, poses: Sequence[Pose], bus: Publisher, video: FramePublisher | None
+    ) -> None:
+        """Send the Body, the aligned crop and the video, and warn once if there is no floor."""
         body, seen = Body(time_s=frame.time_s, frame=frame.number), self._seen
         if seen:
             sizes = {"length_mm": seen.length_mm, "width_mm": seen.width_mm, "height_mm": seen.height_mm}
             body = replace(body, speed_mm_s=seen.speed_mm_s, **sizes)
         bus.publish(body)
-        if pictures and seen:
-            pictures.send(frame, "aligned", seen.aligned, keep=True)
-        if pictures:
-            pictures.publish(frame, poses[0])
+        if video and seen:
+            video.send(frame, "aligned", seen.aligned, keep=True)
+        super().publish(frame, poses, bus, video)
         if self.tracker.arena is None and frame.time_s >= NO_FLOOR_AFTER_S and not self._has_warned:
             self._has_warned = True
             bus.publish(Event(time_s=frame.time_s, kind="no_floor", level="warning", text=NO_FLOOR))

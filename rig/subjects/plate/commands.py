@@ -19,7 +19,7 @@ def lanes(
     mm_per_px: MmPerPx = None,
     overrides: Overrides = None,
 ) -> None:
-    """Find a plate's lanes or wells. Write a rig file in which to correct and name them, and a picture."""
+    """Find a plate's lanes or wells. Write a rig file in which to correct and name them, and a figure."""
     import cv2
     from msgspec.structs import replace
 
@@ -32,28 +32,28 @@ def lanes(
 
     out = out or unused_name("plate", ".toml")
     require_suffix(out, "A rig file", ".toml")
-    for path in (out, picture := out.with_suffix(".png")):
+    for path in (out, figure := out.with_suffix(".png")):
         require_new(path)
     settings = load_settings(rig, [*(overrides or ()), *settings_given(camera__mm_per_px=mm_per_px)])
-    if settings.tracking.subject != "lanes":
+    if not settings.subject.has_lanes:
         raise RigError(f"{rig} is not a rig for lanes. Start from the preset lanes, or set tracking.subject.")
     footage = replace(settings.camera, driver="footage", source=str(source))
     pixels = first_frame(replace(settings, camera=footage) if source else settings)
     settings = plate.with_outlines(settings, pixels)
     found, blank = settings.lanes, [""] * len(settings.lanes.outlines)
     if not found.outlines:  # one to copy, for whoever has to draw them all
-        found = replace(found, outlines=[plate.whole_picture(settings)])
-        typer.echo("Warning: no lanes were found, so the whole picture stands for one.", err=True)
+        found = replace(found, outlines=[plate.whole_frame(settings)])
+        typer.echo("Warning: no lanes were found, so the whole frame stands for one.", err=True)
     settings = replace(settings, lanes=replace(found, ids=found.ids or blank, groups=found.groups or blank))
     if (folder := calibration_folder(settings, rig)).is_dir():
         settings = replace(settings, calibration=replace(settings.calibration, folder=str(folder.absolute())))
     heads_px = plate.heads_px(settings, pixels)
     image = cv2.cvtColor(draw_plate(pixels, found.outlines, heads_px), cv2.COLOR_RGB2BGR)
-    with new_file(out), new_file(picture):
+    with new_file(out), new_file(figure):
         out.write_text(rig_file_text(settings), encoding="utf-8")
-        picture.write_bytes(cv2.imencode(".png", image)[1].tobytes())
+        figure.write_bytes(cv2.imencode(".png", image)[1].tobytes())
     typer.echo(
-        f"Lanes: {len(found.outlines)}, with a larva in view in {len(heads_px)}. Check them in {picture}."
+        f"Lanes: {len(found.outlines)}, with a larva in view in {len(heads_px)}. Check them in {figure}."
     )
     typer.echo(f"Correct and name them under [lanes] in {out}, then: beastrig run {out}")
     try:

@@ -1,29 +1,30 @@
 """A plate with its lanes and larvae drawn in, to check by eye."""
 
-import itertools
 import math
 from collections.abc import Iterable, Iterator, Sequence
-from operator import attrgetter
 
 import cv2
 import numpy as np
 
 from calibration.camera_map import CameraMap
+from drivers.protocols import Pixels
 from rig.bus.messages import Pose
 from rig.colours import POSE_COLOURS, SKY, VERMILION
-from rig.offline.overlay import PANEL_PX, Image
 from rig.recording.reader import Recording
 from rig.recording.video import StoredPicture
+from rig.subjects.lane_crops import LaneCrop, unstack_crops
 from rig.subjects.outline import outline
+from rig.subjects.overlay import PANEL_PX, Image, with_poses
 from rig.subjects.plate.stored import StoredPlate
-from rig.subjects.plate.tiles import Grey, Tile, unstack_tiles
 from tracking.lanes.settings import Lane
 
 _FONT, _WHITE = cv2.FONT_HERSHEY_SIMPLEX, (255, 255, 255)
 
 
-def draw_plate(pixels: Grey, lanes: Sequence[Lane], heads_px: Iterable[complex], zoom: float = 1.0) -> Image:
-    """`zoom` is the size of `pixels` over that of the whole frame."""
+def draw_plate(
+    pixels: Pixels, lanes: Sequence[Lane], heads_px: Iterable[complex], zoom: float = 1.0
+) -> Image:
+    """The plate with numbered lanes and ringed heads. `zoom` is the size of `pixels` over the frame's."""
     image = _in_colour(pixels)
     size = max(max(pixels.shape) / 1400, 0.4)
     line_px = max(round(1.5 * size), 1)
@@ -40,15 +41,11 @@ def draw_plate(pixels: Grey, lanes: Sequence[Lane], heads_px: Iterable[complex],
     return image
 
 
-def plate_overlays(recording: Recording, pictures: Iterable[StoredPicture]) -> Iterator[Image]:
-    """For each picture, the plate beside all its larvae enlarged."""
-    plate, camera = StoredPlate(recording.header, recording.video()), recording.header.camera
-    assert camera is not None
-    frames = itertools.groupby(recording.messages(Pose), attrgetter("frame"))
-    for picture in pictures:
-        if not (poses := next((list(poses) for frame, poses in frames if frame >= picture.frame), None)):
-            return
-        thinned, stack = plate.views(picture, poses)
+def plate_overlay(recording: Recording, frames: Iterable[StoredPicture]) -> Iterator[Image]:
+    """For each frame, the plate beside all its larvae enlarged."""
+    plate = StoredPlate(recording)
+    for stored, poses, camera in with_poses(recording, frames):
+        thinned, stack = plate.views(stored, poses)
         zoom = PANEL_PX / max(thinned.shape)
         scaled = np.asarray(cv2.resize(thinned, None, fx=zoom, fy=zoom), thinned.dtype)[:PANEL_PX, :PANEL_PX]
         heads_px = [complex(pose.x_px, pose.y_px) for pose in poses if pose.valid]
@@ -56,39 +53,31 @@ def plate_overlays(recording: Recording, pictures: Iterable[StoredPicture]) -> I
         image[: len(scaled), : scaled.shape[1]] = draw_plate(
             scaled, plate.lanes, heads_px, zoom / plate.step_px
         )
-        tiles = unstack_tiles(stack)
-        columns = math.ceil(math.sqrt(len(tiles)))
+        squares = unstack_crops(stack)
+        columns = math.ceil(math.sqrt(len(squares)))
         side = PANEL_PX // columns
-        for tile, pose in zip(tiles, poses, strict=False):
+        for square, pose in zip(squares, poses, strict=False):
             top, left = (side * index for index in divmod(pose.animal, columns))
             image[top : top + side, PANEL_PX + left : PANEL_PX + left + side] = _close_up(
-                tile, pose, camera, side
+                square, pose, camera, side
             )
-        cv2.putText(
-            image,
-            f"frame {picture.frame}   {picture.time_s:.3f} s",
-            (8, 21),
-            _FONT,
-            0.6,
-            _WHITE,
-            1,
-            cv2.LINE_AA,
-        )
+        caption = f"frame {stored.frame}   {stored.time_s:.3f} s"
+        cv2.putText(image, caption, (8, 21), _FONT, 0.6, _WHITE, 1, cv2.LINE_AA)
         yield image
 
 
-def _close_up(tile: Tile, pose: Pose, camera: CameraMap, side_px: int) -> Image:
-    scaled = cv2.resize(tile.pixels, (side_px, side_px), interpolation=cv2.INTER_CUBIC)
-    image, zoom = _in_colour(np.asarray(scaled, tile.pixels.dtype)), side_px / len(tile.pixels)
+def _close_up(square: LaneCrop, pose: Pose, camera: CameraMap, side_px: int) -> Image:
+    scaled = cv2.resize(square.pixels, (side_px, side_px), interpolation=cv2.INTER_CUBIC)
+    image, zoom = _in_colour(np.asarray(scaled, square.pixels.dtype)), side_px / len(square.pixels)
     for name, points in outline(pose, camera)._asdict().items():
-        measured = points[np.isfinite(points).all(axis=1)] - (tile.x0_px - 0.5, tile.y0_px - 0.5)
+        measured = points[np.isfinite(points).all(axis=1)] - (square.x0_px - 0.5, square.y0_px - 0.5)
         line = np.round(16 * (measured * zoom - 0.5)).astype(np.int32)
         cv2.polylines(image, [line], False, POSE_COLOURS[name], 1, cv2.LINE_AA, shift=4)
     cv2.putText(image, str(pose.animal), (4, 14), _FONT, 0.45, _WHITE, 1, cv2.LINE_AA)
     return image
 
 
-def _in_colour(pixels: Grey) -> Image:
+def _in_colour(pixels: Pixels) -> Image:
     grey = cv2.convertScaleAbs(pixels, alpha=220 / max(int(pixels.max()), 1))
     return np.asarray(cv2.cvtColor(grey, cv2.COLOR_GRAY2RGB), np.uint8)
 

@@ -12,7 +12,8 @@ from rig.report.page import Section, new_figure, rgb
 _MOST_POINTS = 2000  # of each lane
 
 
-def section(recording: Recording, animals: list[dict[str, Any]]) -> Section:
+def lanes_section(recording: Recording, animals: list[dict[str, Any]]) -> Section:
+    """Each larva's place along its lane over time, and a table of the summary's `animals`."""
     poses = pd.DataFrame(recording.columns("poses", "time_s", "animal", "along_mm"))
     lanes = recording.settings.lanes.outlines
     length_mm = max(lane.length_px for lane in lanes) * recording.settings.camera.mm_per_px

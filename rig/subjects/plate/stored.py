@@ -1,55 +1,58 @@
-"""Pictures of a recorded plate, put together from its few whole frames and its squares around the larvae."""
+"""Frames of a recorded plate, put together from its few whole frames and its crops of the larvae."""
 
 import math
 from collections.abc import Sequence
 
 import numpy as np
 
-from drivers.protocols import Frame
+from drivers.protocols import Frame, Pixels
 from rig.bus.messages import Pose
-from rig.recording.header import Header
-from rig.recording.video import StoredPicture, StoredVideo
-from rig.subjects.headers import picture_shapes
-from rig.subjects.pictures import PREVIEW_SIDE_PX, Pictures
-from rig.subjects.plate.tiles import Grey, middle_px, paste_tiles, stack_tiles, unstack_tiles
+from rig.recording.reader import Recording
+from rig.recording.video import StoredPicture
+from rig.subjects.frame_publisher import PREVIEW_SIDE_PX, FramePublisher
+from rig.subjects.headers import image_shapes
+from rig.subjects.lane_crops import middle_px, paste_crops, stack_crops, unstack_crops
+from rig.subjects.stored import StoredFrames
 
-_SHOWN_INTERVAL_S = 0.03
 
+class StoredPlate(StoredFrames):
+    """The stored video of a plate."""
 
-class StoredPlate:
-    def __init__(self, header: Header, video: StoredVideo) -> None:
-        self.lanes, self._video = header.settings.lanes.outlines, video
-        self._shapes = picture_shapes(header.settings, header.camera)
+    interval_s = 0.03
+
+    def __init__(self, recording: Recording) -> None:
+        super().__init__(recording)
+        self.lanes = recording.settings.lanes.outlines
+        self._shapes = image_shapes(recording.settings, recording.header.camera)
         self.step_px = max(math.ceil(max(self._shapes["whole"]) / PREVIEW_SIDE_PX), 1)
-        self._backdrop: tuple[int, Grey] | None = None
+        self._backdrop: tuple[int, Pixels] | None = None
         self._poses: list[Pose] = []
-        self._shown_s = -math.inf
 
-    def views(self, picture: StoredPicture, poses: Sequence[Pose]) -> tuple[Grey, Grey]:
+    def views(self, stored: StoredPicture, poses: Sequence[Pose]) -> tuple[Pixels, Pixels]:
         """Every `step_px`-th pixel of the plate, and the stack of squares."""
-        if picture.kind == "crop":
-            plate = self._empty_plate(picture).copy()
-            paste_tiles(unstack_tiles(picture.pixels), plate, self.step_px)
-            return plate, picture.pixels
+        if stored.kind == "crop":
+            plate = self._empty_plate(stored).copy()
+            paste_crops(unstack_crops(stored.pixels), plate, self.step_px)
+            return plate, stored.pixels
         seen_px = {pose.animal: middle_px(pose) for pose in poses if pose.valid}
-        stack = np.zeros(self._shapes["crop"], picture.pixels.dtype)
-        stack_tiles(
-            picture.pixels, [seen_px.get(at, lane.centre) for at, lane in enumerate(self.lanes)], stack
+        stack = np.zeros(self._shapes["crop"], stored.pixels.dtype)
+        stack_crops(
+            stored.pixels, [seen_px.get(at, lane.centre) for at, lane in enumerate(self.lanes)], stack
         )
-        return picture.pixels[:: self.step_px, :: self.step_px], stack
+        return stored.pixels[:: self.step_px, :: self.step_px], stack
 
-    def play(self, pose: Pose, pictures: Pictures, now_s: float) -> None:
-        """Give it every pose. It sends a frame's pictures after the last lane's."""
+    def play(self, pose: Pose, video: FramePublisher, now_s: float) -> None:
+        """Take each pose in turn. A frame's pixels follow the last lane's pose."""
         self._poses = [*self._poses, pose] if pose.animal else [pose]
-        if pose.animal + 1 < len(self.lanes) or now_s - self._shown_s < _SHOWN_INTERVAL_S:
-            return
-        if picture := self._video.picture(pose.frame):
-            self._shown_s, frame = now_s, Frame(picture.frame, picture.time_s, picture.pixels)
-            plate, stack = self.views(picture, self._poses)
-            pictures.send(frame, "preview", plate, step_px=self.step_px)
-            pictures.send(frame, "crop", stack)
+        if pose.animal + 1 >= len(self.lanes):
+            super().play(pose, video, now_s)
 
-    def _empty_plate(self, crop: StoredPicture) -> Grey:
+    def _send(self, frame: Frame, stored: StoredPicture, pose: Pose, video: FramePublisher) -> None:
+        plate, stack = self.views(stored, self._poses)
+        video.send(frame, "preview", plate, step_px=self.step_px)
+        video.send(frame, "crop", stack)
+
+    def _empty_plate(self, crop: StoredPicture) -> Pixels:
         """The latest whole frame, with the larvae that it shows smoothed away."""
         import cv2
 

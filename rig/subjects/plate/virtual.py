@@ -1,30 +1,33 @@
 """The virtual plate of lanes, and its ground truth as messages."""
 
 import dataclasses
+from functools import partial
 
 from drivers.clock import Clock
 from drivers.protocols import Frame, FrameFormat
 from drivers.virtual.plate import VirtualPlate
 from rig.bus.messages import Message, TrueBout, TruePose
 from rig.config.settings import RigSettings
-from rig.devices.cameras import DEFAULT_FPS
+from rig.config.traits import Scene
 from rig.errors import RigError
 
 
-def open_plate(settings: RigSettings, clock: Clock) -> VirtualPlate:
+def plate_scene(settings: RigSettings, clock: Clock) -> Scene:
+    """A virtual plate of the size that the camera's settings give."""
     if settings.virtual.swim or settings.virtual.video:
         raise RigError(
             "The virtual plate draws its own larvae: clear virtual.swim and virtual.video. "
             "To play a film of a plate, set camera.driver to footage and name it in camera.source."
         )
     camera = settings.camera
-    format = FrameFormat(camera.width_px, camera.height_px, camera.fps or DEFAULT_FPS)
-    return VirtualPlate(
+    format = FrameFormat(camera.width_px, camera.height_px, camera.fps or settings.camera_driver.default_fps)
+    plate = VirtualPlate(
         settings.virtual, clock, format, camera.mm_per_px, camera.exposure_ms, settings.run.seed
     )
+    return Scene(plate.camera, partial(_truth, plate))
 
 
-def plate_truth(plate: VirtualPlate, frame: Frame) -> list[Message]:
+def _truth(plate: VirtualPlate, frame: Frame) -> list[Message]:
     poses = [
         TruePose(
             time_s=frame.time_s,

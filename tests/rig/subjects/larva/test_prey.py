@@ -12,10 +12,10 @@ from rig.bus.messages import BoutOnset, Picture, Pose, Prey, PreySurvey
 from rig.bus.ring import PixelRing
 from rig.colours import BLUE, ORANGE
 from rig.config.loading import load_settings
-from rig.offline.overlay import PANEL_PX, draw_overlay
 from rig.offline.simulate import simulate
 from rig.stage import StageContext
 from rig.subjects.larva.prey import PreyStage
+from rig.subjects.overlay import PANEL_PX, draw_overlay
 from tests.rig.subjects.larva.prey_truth import figures, scored_run
 from tests.support import SMALL_RIG, as_options
 

@@ -99,7 +99,7 @@ LANE = "{x_px = 100, y_px = 100, length_px = 300, width_px = 100}"
         ("virtual.brightness_grey=1", "No lanes"),
         ('lanes.ids=["a", "a", "b", "c"]', "twice"),
         (f"lanes.outlines=[{LANE}, {LANE}]", "overlap"),
-        (f"lanes.outlines=[{LANE.replace('x_px = 100', 'x_px = 900')}]", "outside the picture"),
+        (f"lanes.outlines=[{LANE.replace('x_px = 100', 'x_px = 900')}]", "outside the frame"),
         ("lanes.outlines=[{x_px = 3}]", "y_px"),
         ("gantry.driver=virtual", "fixed camera"),
         ("virtual.empty_lanes=[4]", "0 to 3"),

@@ -1,35 +1,38 @@
-"""Telling the operator how the loop is doing: counts, drops, and the fish being lost or found."""
+"""The loop's health: counts, dropped frames, and the animal being lost or found."""
 
 import math
 
 from rig.bus.messages import CommandTiming, Drop, Event, Health, Pose
 from rig.bus.publisher import Publisher
 from rig.config.settings import RigSettings
-from rig.subjects.kinds import animals_of, kind_of
+from rig.subjects.kinds import kind_of
 
 HEALTH_INTERVAL_S = 0.5
 LOST_AFTER_S = 0.5  # a shorter loss is a roll or a blur, and the poses table shows it
 
 
-class Watch:
+class HealthMonitor:
+    """Publishes Health twice a second, a Drop for missed frames, and an Event at each loss and return."""
+
     def __init__(self, settings: RigSettings, bus: Publisher) -> None:
-        self._bus, self._noun = bus, kind_of(settings).noun
-        self._animals = max(len(animals_of(settings)), 1)
+        self._bus, self._kind = bus, kind_of(settings)
+        self._animals = max(len(self._kind.animals(settings)), 1)
         self._frames = self._dropped = self._valid = 0
         self._next_frame: int | None = None
         self._seen_s: float | None = None
         self._lost = False
-        self.expects_fish = True  # not while the camera waits for it
+        self.expects_animal = True  # not while the camera waits for it
         self._reported_s, self._reported_frames = 0.0, 0
         self._slowest_ms = 0.0
         self._command_ms = self._age_ms = math.nan  # the slowest too
 
     def commanded(self, timing: CommandTiming) -> None:
+        """Keep the slowest of the gantry's commands that did not wait for it."""
         if not (timing.waited or timing.command_ms < self._command_ms):
             self._command_ms = timing.command_ms
 
     def observe(self, pose: Pose, loop_ms: float, bouts: int, age_ms: float = math.nan) -> None:
-        """Of several animals, any one in view will do, and the valid frames are their mean."""
+        """Count a pose. Of several animals any one in view will do, and the valid frames are their mean."""
         self._valid += pose.valid
         self._note_loss(pose)
         if pose.frame + 1 == self._next_frame:
@@ -46,22 +49,17 @@ class Watch:
             self._report(pose.time_s, bouts)
 
     def _note_loss(self, pose: Pose) -> None:
-        if not self.expects_fish:
+        if not self.expects_animal:
             self._seen_s, self._lost = None, False
             return
         if pose.valid or self._seen_s is None:
             self._seen_s = pose.time_s
         lost = pose.time_s - self._seen_s >= LOST_AFTER_S
         if lost and not self._lost:
-            text = (
-                f"The {self._noun} is not in view, or cannot be made out. "
-                f"If this lasts, check focus and light{'' if self._valid else ', and the pixel size'}."
-            )
-            if self._noun == "mouse":
-                text = "The mouse is not in view. If this lasts, check that nothing hangs over the arena."
+            text = self._kind.lost_warning(was_ever_seen=self._valid > 0)
             self._bus.publish(Event(time_s=pose.time_s, kind="fish_lost", level="warning", text=text))
         elif self._lost and not lost:
-            text = f"The {self._noun} is in view."
+            text = f"The {self._kind.noun} is in view."
             self._bus.publish(Event(time_s=pose.time_s, kind="fish_found", text=text))
         self._lost = lost
 

@@ -20,7 +20,9 @@ _WRONG_GAIN = 0.05
 _REPEAT_S = 10.0
 
 
-class Locating:
+class CameraLocator:
+    """Finds where the camera was, from the gantry's reports, the floor and a larva at rest."""
+
     def __init__(self, header: Header, start_mm: complex) -> None:
         camera, gantry = header.camera, header.settings.gantry
         assert camera is not None
@@ -30,17 +32,19 @@ class Locating:
         self.locator = StageLocator(gantry, start_mm, floor)
         self._camera, self._published_model = camera, self.locator.model
         self._poses: deque[Pose] = deque()  # the latest valid ones
-        self._told_slip_mm = 0j
-        self._told_s = {"gantry_stalled": -math.inf, "gantry_slipped": -math.inf, "camera_scale": -math.inf}
+        self._warned_slip_mm = 0j
+        self._warned_s = {"gantry_stalled": -math.inf, "gantry_slipped": -math.inf, "camera_scale": -math.inf}
 
-    def is_phantom(self, pose: Pose) -> bool:
+    def only_seems_to_move(self, pose: Pose) -> bool:
         """Whether the larva can only seem to move, by the error of a model that has yet to be learnt."""
         return self.locator.is_in_doubt and self._is_still(pose)
 
     def locate(self, frame: Frame, pose: Pose) -> Fix:
+        """Where in the arena the camera was during this frame."""
         return self.locator.locate(frame.time_s, frame.pixels, self._larva(pose))
 
     def publish(self, bus: Publisher, time_s: float) -> None:
+        """Publish a newly learnt model of the gantry, and warn of a stall, a slip or a wrong scale."""
         locator = self.locator
         if (model := locator.model) is not self._published_model:
             self._published_model = model
@@ -48,28 +52,28 @@ class Locating:
             bus.publish(GantryModel(time_s=time_s, **{name: getattr(model, name) for name in names}))
         if locator.is_stalled:
             text = (
-                "The gantry has stalled: it is told to move, but the picture stands still. "
+                "The gantry has stalled: it is told to move, but the image stands still. "
                 "Check its motors' power, and that nothing is in its way."
             )
             self._warn(bus, time_s, "gantry_stalled", text)
-        elif (lost_mm := abs(locator.slip_mm - self._told_slip_mm)) > _LOST_MM:
+        elif (lost_mm := abs(locator.slip_mm - self._warned_slip_mm)) > _LOST_MM:
             text = (
                 f"The gantry has lost steps, or the tank has moved, by {lost_mm:.1f} mm. Home the gantry "
                 "after this run, check its belts, and lower its acceleration if this recurs."
             )
             if self._warn(bus, time_s, "gantry_slipped", text):
-                self._told_slip_mm = locator.slip_mm
+                self._warned_slip_mm = locator.slip_mm
         if abs(locator.gain - 1) > _WRONG_GAIN:
             text = (
-                f"The picture moves {1 / abs(locator.gain):.2f} times as far as the gantry says, turned by "
+                f"The image moves {1 / abs(locator.gain):.2f} times as far as the gantry says, turned by "
                 f"{abs(math.degrees(cmath.phase(locator.gain))):.0f} degrees, so sizes or headings are "
                 "wrong. Calibrate the camera, and check the gantry's steps per mm."
             )
             self._warn(bus, time_s, "camera_scale", text, repeat_s=math.inf)
 
     def _warn(self, bus: Publisher, time_s: float, kind: str, text: str, repeat_s: float = _REPEAT_S) -> bool:
-        if is_due := time_s - self._told_s[kind] >= repeat_s:
-            self._told_s[kind] = time_s
+        if is_due := time_s - self._warned_s[kind] >= repeat_s:
+            self._warned_s[kind] = time_s
             bus.publish(Event(time_s=time_s, kind=kind, level="warning", text=text))
         return is_due
 

@@ -1,4 +1,4 @@
-"""Whether the pixel size makes sense of the larva."""
+"""A warning when the pixel size gives the larva an implausible length."""
 
 import statistics
 from collections import deque
@@ -8,6 +8,7 @@ import numpy as np
 from drivers.protocols import Pixels
 from rig.bus.messages import Event, Pose
 from rig.bus.publisher import Publisher
+from rig.subjects.tracker import FrameCheck
 from tracking.larva import LarvaTracker
 from tracking.larva.anatomy import TAIL_MM
 
@@ -21,7 +22,7 @@ _WIDEST_VIEW_MM = 250.0
 _SURE = 0.9
 
 
-class SizeCheck:
+class SizeCheck(FrameCheck):
     """Judges the first poses. Where there are hardly any, it tries other pixel sizes once the run is over."""
 
     def __init__(self, mm_per_px: float, bus: Publisher) -> None:
@@ -32,6 +33,7 @@ class SizeCheck:
         self._time_s = 0.0
 
     def observe(self, pixels: Pixels, pose: Pose) -> None:
+        """Collect the tail's length, or a few of the frames with no pose."""
         if len(self._tails_px) >= _POSES_JUDGED:
             return
         self._time_s = pose.time_s
@@ -45,6 +47,7 @@ class SizeCheck:
                 self._empty.append(pixels.copy())
 
     def finish(self) -> None:
+        """Judge a run that ended with too few poses."""
         found = len(self._tails_px)
         if found >= _POSES_JUDGED:
             return

@@ -1,17 +1,20 @@
-"""Telling the operator when the larva leaves the focal plane, and when it is back."""
+"""A warning when the larva leaves the focal plane, and a note when it is back."""
 
 import math
 
 from drivers.protocols import Pixels
 from rig.bus.messages import Event, Pose
 from rig.bus.publisher import Publisher
+from rig.subjects.tracker import FrameCheck
 from tracking.larva.focus import FocusJudge, edge_width_mm
 
 _INTERVAL_S = 0.25
 _STILL_MM_S = 3.0  # in the picture. Any faster, and motion would blur it too
 
 
-class FocusCheck:
+class FocusCheck(FrameCheck):
+    """Judges the sharpness of the eyes a few times a second."""
+
     def __init__(self, mm_per_px: float, bus: Publisher) -> None:
         self._mm_per_px, self._bus = mm_per_px, bus
         self._judge = FocusJudge(mm_per_px)
@@ -19,6 +22,7 @@ class FocusCheck:
         self._judged_s = -math.inf
 
     def observe(self, pixels: Pixels, pose: Pose) -> None:
+        """Measure the blur if that is due and the larva is still, and publish a change."""
         last, self._last = self._last, pose
         if last is None or pose.time_s - self._judged_s < _INTERVAL_S:
             return

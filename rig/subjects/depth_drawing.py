@@ -1,0 +1,50 @@
+"""Depth frames and aligned crops in colours of height, and a body's outline to draw over them."""
+
+import cmath
+import math
+from typing import Any
+
+import cv2
+import numpy as np
+from numpy.typing import NDArray
+
+from calibration.camera_map import CameraMap
+from rig.bus.messages import Pose
+from tracking.mouse.settings import ALIGNED_MM_PER_PX, ALIGNED_PX
+
+BRIGHTEST_MM = 70.0
+_BELOW_FLOOR_MM = 8.0
+_WALL_GREY = 60
+
+
+def heights_rgb(heights_mm: NDArray[Any]) -> NDArray[np.uint8]:
+    """Heights above the floor, (height, width), as an RGB image that is yellow from BRIGHTEST_MM."""
+    levels = np.clip((heights_mm + _BELOW_FLOOR_MM) * (255 / (BRIGHTEST_MM + _BELOW_FLOOR_MM)), 0, 255)
+    return np.ascontiguousarray(cv2.applyColorMap(levels.astype(np.uint8), cv2.COLORMAP_VIRIDIS)[..., ::-1])
+
+
+def depth_rgb(depth_mm: NDArray[Any]) -> NDArray[np.uint8]:
+    """A depth frame in RGB, by height above the floor at its middle. Walls are grey, the unseen black."""
+    height, width = depth_mm.shape
+    middle = depth_mm[height // 4 : height - height // 4 : 4, width // 4 : width - width // 4 : 4]
+    floor_mm = np.percentile(middle[middle > 0], 70) if middle.any() else 0.0
+    heights_mm = floor_mm - depth_mm.astype(np.float32)
+    colours = heights_rgb(heights_mm)
+    colours[heights_mm > 1.4 * BRIGHTEST_MM] = _WALL_GREY
+    colours[(depth_mm == 0) | (heights_mm < -BRIGHTEST_MM)] = 0
+    return colours
+
+
+def body_lines(pose: Pose, aligned: NDArray[Any] | None, camera: CameraMap) -> list[NDArray[np.float64]]:
+    """The crop's outline, and a line from the centre to the head: (x, y) rows in whole-frame pixels."""
+    if aligned is None or not (pose.valid and aligned.any()):
+        return []
+    contours = cv2.findContours((aligned > 0).view(np.uint8), cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_SIMPLE)[0]
+    edge = max(contours, key=cv2.contourArea)[:, 0] - (ALIGNED_PX - 1) / 2
+    outline = edge[:, 0] + 1j * edge[:, 1] * (-1 if camera.mirrored else 1)
+    turn = cmath.exp(-1j * math.radians(camera.to_image_heading_deg(pose.heading_deg)))
+    lines = (
+        complex(pose.x_px, pose.y_px) + line * turn * ALIGNED_MM_PER_PX / camera.mm_per_px
+        for line in (np.append(outline, outline[0]), np.array([0, outline.real.max() + 5]))
+    )
+    return [np.column_stack([line.real, line.imag]) for line in lines]

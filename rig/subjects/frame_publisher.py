@@ -1,0 +1,100 @@
+"""Which pixels of a frame go into the ring, for the recorder and the viewers."""
+
+import math
+from typing import Literal
+
+import numpy as np
+
+from drivers.protocols import Frame, Pixels
+from rig.bus.messages import Picture, Pose
+from rig.bus.publisher import Publisher
+from rig.bus.ring import PixelRing
+from rig.recording.header import Header
+from rig.subjects.headers import image_shapes
+
+# A rolled or blurred fish is usually still there, and a better tracker may find it in the stored crop.
+CROP_AFTER_LOSS_S = 1.0
+WHOLE_FRAME_INTERVAL_S = 1.0
+PREVIEW_INTERVAL_S = 0.1
+PREVIEW_SIDE_PX = 450
+RING_S = 3.0
+_ALIGNED_HELD = 600  # a fast replay sends every one
+
+
+def ring_bytes(header: Header) -> tuple[int, int]:
+    """The ring's size in bytes: what is wanted, and the least that will do."""
+    depth = np.dtype(header.pixel_dtype).itemsize
+    sizes = {
+        kind: math.prod(shape) * depth for kind, shape in image_shapes(header.settings, header.camera).items()
+    }
+    least = 3 * sizes["whole"] + (1 << 20) + _ALIGNED_HELD * sizes.get("aligned", 0)
+    each_frame = sizes["crop"] + (sizes["whole"] if header.settings.recording.video == "whole" else 0)
+    return least + min(round(RING_S * header.fps * each_frame), 1 << 30), least
+
+
+class FramePublisher:
+    """Writes frames, crops and previews to the ring, and publishes a Picture that points to each.
+
+    Unless the run may be `watched`, it sends only what is recorded or searched for prey.
+    """
+
+    def __init__(self, header: Header, ring: PixelRing, bus: Publisher, watched: bool) -> None:
+        self._ring, self._bus, self.watched = ring, bus, watched
+        self._video = header.settings.recording.video
+        self._crops = watched or self._video == "crop" or header.settings.prey.enabled
+        self._crop_shape = image_shapes(header.settings, header.camera)["crop"]
+        self._head_px = (0.0, 0.0)
+        self._seen_s = self._whole_s = self._preview_s = -math.inf
+
+    def publish(self, frame: Frame, pose: Pose) -> None:
+        """Send what is due for one animal: a crop around it, the whole frame, a preview."""
+        if pose.valid:
+            self._head_px, self._seen_s = (pose.x_px, pose.y_px), frame.time_s
+        if frame.time_s - self._seen_s <= CROP_AFTER_LOSS_S and self._crops:
+            self._crop(frame)
+        is_due = not pose.valid and frame.time_s - self._whole_s >= WHOLE_FRAME_INTERVAL_S
+        if self._video == "whole" or (self._video == "crop" and is_due):
+            self._whole_s = frame.time_s
+            self.send(frame, "whole", frame.pixels, keep=True)
+        self.preview(frame)
+
+    def preview(self, frame: Frame) -> None:
+        """Send a thinned frame for the viewers, if one is due."""
+        if self.watched and frame.time_s - self._preview_s >= PREVIEW_INTERVAL_S:
+            self._preview_s = frame.time_s
+            step = math.ceil(max(frame.pixels.shape) / PREVIEW_SIDE_PX)
+            self.send(frame, "preview", frame.pixels[::step, ::step], step_px=step)
+
+    def _crop(self, frame: Frame) -> None:
+        height, width = self._crop_shape
+        # Near an edge the crop slides inwards, so that it holds real pixels only.
+        x0 = min(max(round(self._head_px[0] - (width - 1) / 2), 0), frame.pixels.shape[1] - width)
+        y0 = min(max(round(self._head_px[1] - (height - 1) / 2), 0), frame.pixels.shape[0] - height)
+        pixels = frame.pixels[y0 : y0 + height, x0 : x0 + width]
+        self.send(frame, "crop", pixels, keep=self._video == "crop", origin_px=(x0, y0))
+
+    def send(
+        self,
+        frame: Frame,
+        kind: Literal["crop", "whole", "preview", "aligned"],
+        pixels: Pixels,
+        keep: bool = False,
+        origin_px: tuple[int, int] = (0, 0),
+        step_px: int = 1,
+    ) -> None:
+        """Send every `step_px`-th pixel of a frame, from `origin_px`. They are recorded if `keep`."""
+        self._bus.publish(
+            Picture(
+                time_s=frame.time_s,
+                frame=frame.number,
+                kind=kind,
+                keep=keep,
+                position=self._ring.write(pixels),
+                width_px=pixels.shape[1],
+                height_px=pixels.shape[0],
+                dtype=pixels.dtype.name,
+                x0_px=origin_px[0],
+                y0_px=origin_px[1],
+                step_px=step_px,
+            )
+        )
