@@ -44,6 +44,11 @@ class RigClient:
             addresses = self.info.publish_address, self.info.subscribe_address
             self._bus = BusConnection(*addresses, self._topics | {"end"})
 
+    @property
+    def is_local(self) -> bool:
+        """Whether the rig is on this computer, where its recording and shared memory can be read."""
+        return self._key is None
+
     def receive(self, timeout_s: float = 0.0) -> Message | None:
         """The next message, or None if none comes in time."""
         while isinstance(message := self._bus.receive(timeout_s), End):
@@ -119,7 +124,7 @@ class RigClient:
 
     def stop_gantry(self) -> None:
         """Halt the gantry until `resume_gantry`. Tracking and recording go on."""
-        if not self._key:  # the gantry's own thread reads this flag, so the halt waits for no other process
+        if self.is_local:  # the gantry's own thread reads this flag, so the halt waits for no other process
             with suppress(FileNotFoundError), closing(PixelRing.attach(self.info.ring_name)) as ring:
                 ring.gantry_halted = True
         self._ask(Command(name="stop_gantry"))
