@@ -1,9 +1,9 @@
-"""The page's handles on its processes. Each waits on threads of its own, and speaks through signals."""
+"""The page's handles on its processes. Each waits on threads of its own, and reports through signals."""
 
 import queue
-import subprocess
 import threading
 import time
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
@@ -13,68 +13,63 @@ from PyQt5.QtCore import QObject, QSettings, pyqtSignal
 from rig.client.rig_client import connect
 from rig.errors import RigError
 from rig.setup.activity.detached_run import DetachedRun
-from rig.setup.activity.messages import Failed, Idling, Order, Report, Task, as_line
-from rig.setup.activity.starting import activity_death, end_activity, start_activity
+from rig.setup.activity.messages import IdleReady, Task, ToActivity
+from rig.setup.activity.process import ActivityProcess
 
-_WATCH_INTERVAL_S = 0.05
+_POLL_S = 0.05
 _NOTE = "setup/run"
 
 
+def _start_thread(work: Callable[..., None], *arguments: object) -> None:
+    threading.Thread(target=work, args=arguments, daemon=True).start()
+
+
 class Activity(QObject):
-    reported = pyqtSignal(object)  # a Report; before Idling, the idle rig's RigClient
-    ended = pyqtSignal()
+    """A task in a process of its own. Nothing here makes the window wait, even for a process that hangs."""
+
+    received = pyqtSignal(object)  # its message; before IdleReady, a RigClient of the idle rig
+    ended = pyqtSignal(str)  # why it failed, if it did
 
     def __init__(self, task: Task) -> None:
         super().__init__()
         self.task, self.is_ending = task, False
-        self.process: subprocess.Popen[bytes] | None = None
-        self._orders: queue.SimpleQueue[Order | None] = queue.SimpleQueue()
-        self._orders.put(task)
+        self._outbox: queue.SimpleQueue[ToActivity | None] = queue.SimpleQueue()
 
     def start(self) -> None:
-        threading.Thread(target=self._read, daemon=True).start()
+        """Start the process."""
+        _start_thread(self._read)
 
-    def send(self, order: Order) -> None:
-        self._orders.put(order)
+    def send(self, message: ToActivity) -> None:
+        """Queue a message for the process."""
+        self._outbox.put(message)
 
     def end(self) -> None:
+        """Ask the process to stop. `ended` follows once it has gone."""
         self.is_ending = True
-        self._orders.put(None)
+        self._outbox.put(None)
 
     def _read(self) -> None:
         try:
-            self.process = process = start_activity()
+            process = ActivityProcess(self.task)
         except OSError as error:
-            self.reported.emit(Failed(f"No process could be started: {error}. Close other programs."))
-        else:
-            threading.Thread(target=self._write, args=[process], daemon=True).start()
-            self._hear(process)
-            self._orders.put(None)
-        self.ended.emit()
+            self.ended.emit(f"No process could be started: {error}. Close other programs.")
+            return
+        _start_thread(self._write, process)
+        for message in iter(process.receive, None):
+            if isinstance(message, IdleReady) and not self.is_ending:
+                with suppress(RigError):
+                    self.received.emit(connect(message.address, ["picture"], timeout_s=10.0))
+            self.received.emit(message)
+        self._outbox.put(None)
+        self.ended.emit(process.exit_reason if process.exit_code and not self.is_ending else process.failure)
 
-    def _hear(self, process: subprocess.Popen[bytes]) -> None:
-        assert process.stdout is not None
-        report: Report | None = None
-        with process.stdout, suppress(msgspec.DecodeError):  # a line cut short by its death
-            for line in process.stdout:
-                report = msgspec.json.decode(line, type=Report)
-                if isinstance(report, Idling) and not self.is_ending:
-                    with suppress(RigError):
-                        self.reported.emit(connect(report.address, ["picture"], timeout_s=10.0))
-                self.reported.emit(report)
-        if process.wait() and not (self.is_ending or isinstance(report, Failed)):
-            self.reported.emit(Failed(activity_death(process)))
-
-    def _write(self, process: subprocess.Popen[bytes]) -> None:
-        assert process.stdin is not None
-        with suppress(OSError):
-            while (order := self._orders.get()) is not None:
-                process.stdin.write(as_line(order))
-                process.stdin.flush()
-        end_activity(process)
+    def _write(self, process: ActivityProcess) -> None:
+        while message := self._outbox.get():
+            process.send(message)
+        process.close()
 
 
-class RunWatch(QObject):
+class RunMonitor(QObject):
     """Launches a run, or finds the one that an earlier console launched, and waits for its end."""
 
     running = pyqtSignal(str)  # its address
@@ -89,9 +84,12 @@ class RunWatch(QObject):
             self.run = msgspec.json.decode(str(memory.value(_NOTE, "")), type=DetachedRun)
 
     def follow(self) -> None:
-        threading.Thread(target=self._watch, daemon=True).start()
+        """Follow the run that an earlier console launched."""
+        _start_thread(self._watch)
 
     def launch(self, rig: str, out: Path, overrides: list[str]) -> None:
+        """Launch a run, note it for the next console, and follow it."""
+
         def work() -> None:
             try:
                 self.run = DetachedRun.launch(rig, out, overrides)
@@ -101,13 +99,14 @@ class RunWatch(QObject):
             self._note(msgspec.json.encode(self.run).decode())
             self._watch()
 
-        threading.Thread(target=work, daemon=True).start()
+        _start_thread(work)
 
     def call_off(self) -> None:
-        """A run that is still starting may be homing, and takes no command yet."""
+        """Stop the run by a signal: one that is still starting may be homing, and takes no command yet."""
         self._called_off.set()
 
     def leave(self) -> None:
+        """Stop following the run, which goes on."""
         self._left.set()
 
     def _watch(self) -> None:
@@ -121,7 +120,7 @@ class RunWatch(QObject):
                 self.running.emit(address)
             if self._left.is_set():
                 return
-            time.sleep(_WATCH_INTERVAL_S)
+            time.sleep(_POLL_S)
         failure = "" if was_called_off else run.failure()
         if run.log not in failure:
             run.tidy_up()

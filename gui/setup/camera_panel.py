@@ -7,35 +7,37 @@ import pyqtgraph as pg
 from PyQt5.QtCore import Qt, QTimer, pyqtSignal
 from PyQt5.QtWidgets import QHBoxLayout, QProgressBar, QStackedWidget, QVBoxLayout, QWidget
 
-from gui.background import Errands
+from gui.background import BackgroundWorker
 from gui.setup.exposure import ExposureBox
+from gui.setup.frame_view import FrameView
 from gui.setup.gantry_panel import GantryPanel
-from gui.setup.shot_view import ShotView
-from gui.setup.widgets import Words, large_label, row
+from gui.setup.widgets import WrappedLabel, column, fill, row
 from gui.theme import ACCENT, DIM, WARNING, button, card, plain_label, still_plot
 from gui.views.canvas import to_image
 from rig.bus.messages import Picture
 from rig.bus.topics import MalformedMessage
 from rig.client.rig_client import RigClient
-from rig.setup.activity.messages import Magnify, Quality
+from rig.setup.activity.messages import FrameQuality, Magnify
 
 _READ_MS = 40
 _SMOOTHING = 0.3  # of the focus score, so that a speck drifting by does not set the best
 
 
 class CameraPanel(QWidget):
-    magnified = pyqtSignal(object)
+    """The Camera tab: the frame, a close-up, the focus, the exposure and the gantry."""
 
-    def __init__(self, errands: Errands) -> None:
+    requested = pyqtSignal(object)  # a Magnify
+
+    def __init__(self, worker: BackgroundWorker) -> None:
         super().__init__()
         self._client: RigClient | None = None
         self._score = self._best_score = 0.0
-        self.whole, self.close_up = ShotView("Camera"), ShotView("Close-up, at full resolution")
+        self.whole, self.close_up = FrameView("Camera"), FrameView("Close-up, at full resolution")
         self.whole.setCursor(Qt.CursorShape.CrossCursor)
-        self.whole.clicked.connect(lambda x_px, y_px: self.magnified.emit(Magnify(x_px, y_px)))
-        self.twin: ShotView | None = None  # another panel's view of the whole picture
-        self.exposure = ExposureBox(errands)
-        self.notice, self.retry_button = Words(), button("Try again")
+        self.whole.clicked.connect(lambda x_px, y_px: self.requested.emit(Magnify(x_px, y_px)))
+        self.other_view: FrameView | None = None  # another panel's view of the whole frame
+        self.exposure = ExposureBox(worker)
+        self.notice, self.retry_button = WrappedLabel(), button("Try again")
         self.notice.setAlignment(Qt.AlignmentFlag.AlignCenter)
         self.notice.setContentsMargins(80, 0, 80, 8)
         self._screen = QStackedWidget()
@@ -51,28 +53,24 @@ class CameraPanel(QWidget):
         assert isinstance(line, QHBoxLayout)
         for index, share in enumerate((3, 4, 5)):
             line.setStretch(index, share)
-        column = QVBoxLayout(self)
-        column.setContentsMargins(0, 0, 0, 0)
-        column.addWidget(self._screen, 1)
-        column.addWidget(self._controls)
+        fill(QVBoxLayout(self), self._screen, self._controls, grow=self._screen)
         self._timer = QTimer(self)
         self._timer.timeout.connect(self._read)
         self._forget_focus()
 
     def _focus_card(self) -> QWidget:
-        self.focus, self._best, self._focus_bar = large_label(), plain_label(caption=True), QProgressBar()
+        self.focus, self._best, self._focus_bar = plain_label(), plain_label(caption=True), QProgressBar()
+        self.focus.setStyleSheet("font-size: 22px;")
         self._focus_bar.setTextVisible(False)
         self._focus_bar.setFixedHeight(10)
-        hint = Words("Turn the lens until the score peaks. Click the picture to choose the close-up.")
+        hint = WrappedLabel("Turn the lens until the score peaks. Click the frame to choose the close-up.")
         hint.setAlignment(Qt.AlignmentFlag.AlignTop)
-        made = card("Focus in the close-up", row(self.focus, None, self._best), self._focus_bar, hint)
-        column = made.layout()
-        assert isinstance(column, QVBoxLayout)
-        column.addStretch()
-        return made
+        return card(
+            "Focus in the close-up", column(row(self.focus, None, self._best), self._focus_bar, hint, None)
+        )
 
     def _exposure_card(self) -> QWidget:
-        self.light = Words()
+        self.light = WrappedLabel()
         view = pg.PlotWidget()
         view.setFixedHeight(112)
         plot = still_plot(view.getPlotItem())
@@ -87,7 +85,8 @@ class CameraPanel(QWidget):
         self.light.setAlignment(Qt.AlignmentFlag.AlignTop)
         return card("", row(plain_label("Exposure", caption=True), None, self.exposure), view, self.light)
 
-    def watch(self, client: RigClient | None) -> None:
+    def show_frames(self, client: RigClient | None) -> None:
+        """Show the frames of this client's rig from now on; with None, of no rig."""
         self._client = client
         self._timer.stop()
         self._forget_quality()
@@ -97,18 +96,20 @@ class CameraPanel(QWidget):
             self._screen.setCurrentIndex(1)
             self._timer.start(_READ_MS)
 
-    def tell(self, text: str, is_trouble: bool = False) -> None:
-        """In place of the pictures. No text brings them back."""
-        self.notice.say(text, WARNING if is_trouble else DIM)
-        self.retry_button.setVisible(is_trouble)
+    def show_notice(self, text: str, is_problem: bool = False) -> None:
+        """Show text in place of the frames. Empty text brings them back."""
+        self.notice.show_text(text, WARNING if is_problem else DIM)
+        self.retry_button.setVisible(is_problem)
         self._screen.setCurrentIndex(0 if text else 1)
         if text:
             self._forget_quality()
 
     def show_gantry(self, has_gantry: bool) -> None:
+        """Show or hide the gantry's controls."""
         self._gantry_card.setVisible(has_gantry)
 
-    def show_quality(self, quality: Quality) -> None:
+    def show_quality(self, quality: FrameQuality) -> None:
+        """Show a frame's focus score, histogram and light."""
         self._score += (quality.focus - self._score) * (_SMOOTHING if self._score else 1)
         self._best_score = max(self._best_score, self._score)
         self.focus.setText(f"{self._score:.1f}")
@@ -116,7 +117,7 @@ class CameraPanel(QWidget):
         self._focus_bar.setValue(round(100 * self._score / (self._best_score or 1)))
         shares = np.array(quality.histogram)
         self.histogram.setData(np.linspace(0, 100, len(shares) + 1), np.log10(np.maximum(shares * 1e5, 1)))
-        self.light.say(quality.light, DIM if quality.is_well_lit else WARNING)
+        self.light.show_text(quality.light, DIM if quality.is_well_lit else WARNING)
 
     def _forget_focus(self) -> None:
         self._score = self._best_score = 0.0
@@ -127,7 +128,7 @@ class CameraPanel(QWidget):
     def _forget_quality(self) -> None:
         self._forget_focus()
         self.histogram.clear()
-        self.light.say("")
+        self.light.show_text("")
 
     def _read(self) -> None:
         assert self._client and self._client.info.camera
@@ -136,13 +137,12 @@ class CameraPanel(QWidget):
         with suppress(MalformedMessage):
             while isinstance(picture := self._client.receive(), Picture):
                 newest[picture.kind] = picture
+        whole = self.other_view if self.other_view and self.other_view.isVisible() else self.whole
         for kind, picture in newest.items():
-            view = self.close_up if kind == "crop" else self.whole
-            is_for_twin = self.twin is not None and self.twin.isVisible() and kind != "crop"
-            if not (self.isVisible() or is_for_twin) or (pixels := self._client.pixels(picture)) is None:
-                continue
-            view = self.twin if self.twin and is_for_twin else view
-            view.show_image(to_image(pixels), picture, mm_per_px)
+            view = self.close_up if kind == "crop" else whole
+            is_shown = self.isVisible() or view is self.other_view
+            if is_shown and (pixels := self._client.pixels(picture)) is not None:
+                view.show_image(to_image(pixels), picture, mm_per_px)
         if self.whole.framed_px != self.close_up.covered_px:
             self.whole.framed_px = self.close_up.covered_px
             self._forget_focus()  # scores of different places cannot be compared

@@ -3,29 +3,30 @@
 from PyQt5.QtCore import Qt
 from PyQt5.QtWidgets import QFrame, QGridLayout, QScrollArea, QVBoxLayout, QWidget
 
-from gui.setup.widgets import Words, row
+from gui.setup.widgets import WrappedLabel, fill, row
 from gui.theme import DIM, ERROR, GOOD, TEXT, WARNING, button, card
-from rig.setup.activity.messages import Checked
+from rig.setup.activity.messages import CheckResult
 
-_STATUS = {"ok": ("ok", GOOD), "warning": ("warning", WARNING), "failed": ("failed", ERROR)}
+_COLOURS = {"ok": GOOD, "warning": WARNING, "failed": ERROR}
 _ABOUT = "It tries each device, the calibrations and the disk. Nothing moves."
 
 
 class DoctorPanel(QWidget):
+    """The Check tab: a row for each finding, and whether the rig can run."""
+
     def __init__(self) -> None:
         super().__init__()
-        self.check_button, self.verdict = button("Check the rig", primary=True), Words()
+        self.check_button, self.summary = button("Check the rig", primary=True), WrappedLabel()
         self._list = QScrollArea()
         self._list.setWidgetResizable(True)
         self._list.setFrameShape(QFrame.NoFrame)
-        column = QVBoxLayout(self)
-        column.setContentsMargins(0, 0, 0, 0)
-        column.addWidget(card("", row(self.check_button, self.verdict, grow=self.verdict)))
-        column.addWidget(self._list, 1)
+        top = card("", row(self.check_button, self.summary, grow=self.summary))
+        fill(QVBoxLayout(self), top, self._list, grow=self._list)
         self.clear()
 
-    def clear(self, verdict: str = _ABOUT) -> None:
-        self.findings: list[Checked] = []
+    def clear(self, summary: str = _ABOUT) -> None:
+        """Remove the findings, and show `summary` beside the button."""
+        self.findings: list[CheckResult] = []
         self._grid = QGridLayout(table := QWidget())
         self._grid.setSpacing(10)
         self._grid.setColumnStretch(2, 1)
@@ -33,14 +34,15 @@ class DoctorPanel(QWidget):
         for index in (0, 1):
             self._grid.setColumnMinimumWidth(index, 90)
         self._list.setWidget(card("", table))
-        self.verdict.say(verdict)
+        self.summary.show_text(summary)
 
-    def add(self, finding: Checked) -> None:
+    def add(self, finding: CheckResult) -> None:
+        """Show one more finding."""
         is_first = not self.findings or self.findings[-1].part != finding.part
         cells = (
-            Words(finding.part.capitalize() if is_first else "", TEXT),
-            Words(*_STATUS[finding.status]),
-            Words(finding.text, DIM if finding.status == "ok" else TEXT),
+            WrappedLabel(finding.part.capitalize() if is_first else "", TEXT),
+            WrappedLabel(finding.status, _COLOURS[finding.status]),
+            WrappedLabel(finding.text, DIM if finding.status == "ok" else TEXT),
         )
         for index, cell in enumerate(cells):
             cell.setAlignment(Qt.AlignmentFlag.AlignTop)
@@ -48,10 +50,11 @@ class DoctorPanel(QWidget):
         self.findings.append(finding)
 
     def finish(self, failure: str) -> None:
+        """Sum the findings up, or show why the doctor itself failed."""
         failed = dict.fromkeys(each.part for each in self.findings if each.status == "failed")
         if failure or failed:
-            self.verdict.say(failure or f"The rig cannot run. Mend: {', '.join(failed)}.", ERROR)
+            self.summary.show_text(failure or f"The rig cannot run. Mend: {', '.join(failed)}.", ERROR)
         elif any(each.status == "warning" for each in self.findings):
-            self.verdict.say("The rig can run, but read the warnings.", WARNING)
+            self.summary.show_text("The rig can run, but read the warnings.", WARNING)
         else:
-            self.verdict.say("The rig can run.", GOOD)
+            self.summary.show_text("The rig can run.", GOOD)

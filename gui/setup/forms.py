@@ -11,7 +11,7 @@ from PyQt5.QtGui import QRegularExpressionValidator
 from PyQt5.QtWidgets import QComboBox, QFormLayout, QLineEdit, QVBoxLayout, QWidget
 
 from gui.file_dialogs import ask_for_file, ask_for_folder, ask_for_new_file
-from gui.setup.widgets import Words, row
+from gui.setup.widgets import WrappedLabel, fill, row
 from gui.theme import button, plain_label
 from rig.config.settings import DEFAULT_PRESET, PRESETS
 from rig.errors import RigError
@@ -23,6 +23,8 @@ _RIG_FILES = "Rig files (*.toml)"
 
 
 class RigChooser(QWidget):
+    """Chooses `rig`: a preset's name, or a rig file's path. It reads no file, and so runs no plug-in."""
+
     chosen = pyqtSignal()
     copy_wanted = pyqtSignal(str)  # the path of the new rig file
 
@@ -30,15 +32,13 @@ class RigChooser(QWidget):
         super().__init__()
         self._memory = memory
         self.rig = str(memory.value(_LAST_RIG, DEFAULT_PRESET))
-        self.list, self.summary = QComboBox(), Words()
+        self.list, self.summary = QComboBox(), WrappedLabel()
         self.list.setSizeAdjustPolicy(QComboBox.AdjustToMinimumContentsLengthWithIcon)
         self.open_button = button("Open…", "Choose a rig file")
         self.new_button = button("New…", "Make a rig file that starts as a copy of this rig")
         self.edit_button = button("Edit…", "Change this rig file. For a preset, make one with New")
-        column = QVBoxLayout(self)
-        column.setContentsMargins(0, 0, 0, 0)
-        for widget in (self.list, row(self.open_button, self.new_button, self.edit_button), self.summary):
-            column.addWidget(widget)
+        buttons = row(self.open_button, self.new_button, self.edit_button)
+        fill(QVBoxLayout(self), self.list, buttons, self.summary)
         self.list.activated.connect(lambda index: self.choose(self.list.itemData(index)))
         self.open_button.clicked.connect(
             lambda: ask_for_file(self, "Rig file", _RIG_FILES, Path(), lambda path: self.choose(str(path)))
@@ -55,6 +55,7 @@ class RigChooser(QWidget):
         self._fill()
 
     def choose(self, rig: str) -> None:
+        """Make this the rig, remember it, and emit `chosen`."""
         self.rig = rig if rig in PRESETS else str(Path(rig).absolute())
         if rig not in PRESETS:
             self._memory.setValue(_RECENT, list(dict.fromkeys([self.rig, *self._recent()]))[:MOST_RECENT])
@@ -94,7 +95,7 @@ def _value(number: QLineEdit) -> float | None:
 
 
 class AnimalForm(QWidget):
-    """What is left empty stays as the rig file has it."""
+    """The animal's name, group, genotype and age. What is left empty stays as the rig file has it."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -106,6 +107,7 @@ class AnimalForm(QWidget):
         _form(self, {"Name": self.id, "Group": self.group, "Genotype": self.genotype, "Age (dpf)": self.age})
 
     def overrides(self) -> list[str]:
+        """The fields that are filled, as `section.key=value`."""
         fields = {"id": self.id, "group": self.group, "genotype": self.genotype}
         given = [
             f"animal.{name}={json.dumps(text, ensure_ascii=False)}"
@@ -116,6 +118,8 @@ class AnimalForm(QWidget):
 
 
 class RecordingForm(QWidget):
+    """The recording's folder, file name and length."""
+
     def __init__(self, memory: QSettings, animal: AnimalForm) -> None:
         super().__init__()
         self._memory, self._animal = memory, animal
@@ -140,9 +144,11 @@ class RecordingForm(QWidget):
         self.name.setPlaceholderText(f"{stem[:40]}-{datetime.now():%Y%m%d-%H%M%S}.h5")
 
     def folder_path(self) -> Path:
+        """The full path of the folder that was typed."""
         return Path(os.path.expanduser(self.folder.text().strip())).absolute()  # noqa: PTH111 (never raises)
 
     def path(self) -> Path:
+        """The recording's path, with the proposed name if none was typed. A bad name is a RigError."""
         self._propose()
         name = self.name.text().strip() or self.name.placeholderText()
         if found := re.search(_NOT_IN_NAMES, name):
@@ -150,8 +156,10 @@ class RecordingForm(QWidget):
         return self.folder_path() / (name if name.lower().endswith(".h5") else f"{name}.h5")
 
     def overrides(self) -> list[str]:
+        """The length, if one was typed, as `section.key=value`."""
         return [] if (minutes := _value(self.length)) is None else [f"run.duration_s={60 * minutes:.3f}"]
 
     def used(self) -> None:
+        """Remember the folder and clear the name, now that a run has taken it."""
         self._memory.setValue(_FOLDER, str(self.folder_path()))
         self.name.clear()

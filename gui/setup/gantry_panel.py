@@ -3,26 +3,28 @@
 from PyQt5.QtCore import Qt, pyqtSignal
 from PyQt5.QtWidgets import QGridLayout, QMessageBox, QWidget
 
-from gui.setup.widgets import JogPad, Words, row
+from gui.setup.widgets import JogPad, WrappedLabel, row
 from gui.theme import DIM, TEXT, WARNING, button
-from rig.setup.activity.messages import Answer, GantryStatus, Jog, Press
+from rig.setup.activity.messages import GantryReply, GantryStatus, Jog, Press
 
-_DOING = {"connecting": "Connecting…", "homing": "Homing…", "unusable": "It cannot be used."}
+_STATES = {"connecting": "Connecting…", "homing": "Homing…", "unusable": "It cannot be used."}
 
 
 class GantryPanel(QWidget):
-    ordered = pyqtSignal(object)
+    """The gantry's position and buttons. `requested` carries each Jog or Press."""
+
+    requested = pyqtSignal(object)
 
     def __init__(self) -> None:
         super().__init__()
-        self.pad, self.place, self.advice = JogPad(), Words(), Words()
+        self.pad, self.place, self.advice = JogPad(), WrappedLabel(), WrappedLabel()
         self.home_button = button("Home", "Drive to the home switches, which fixes the position")
         self.zero_button = button("Zero", "Declare that the camera is over the arena's centre. Nothing moves")
         self.centre_button = button("Centre", "Drive to the arena's centre")
         self.retry_button = button("Connect again")
-        self.pad.jogged.connect(lambda x_mm, y_mm: self.ordered.emit(Jog(x_mm, y_mm)))
-        self.home_button.clicked.connect(lambda: self.ordered.emit(Press("home")))
-        self.centre_button.clicked.connect(lambda: self.ordered.emit(Press("centre")))
+        self.pad.jogged.connect(lambda x_mm, y_mm: self.requested.emit(Jog(x_mm, y_mm)))
+        self.home_button.clicked.connect(lambda: self.requested.emit(Press("home")))
+        self.centre_button.clicked.connect(lambda: self.requested.emit(Press("centre")))
         self.zero_button.clicked.connect(self._zero)
         self.advice.setAlignment(Qt.AlignmentFlag.AlignTop)
         self.place.setAlignment(Qt.AlignmentFlag.AlignTop)
@@ -39,37 +41,39 @@ class GantryPanel(QWidget):
         self.show_status(None)
 
     def show_status(self, status: GantryStatus | None) -> None:
+        """Show the status, and enable the buttons that it allows. None is for no idle rig."""
         self.status = status
         if status is None:
-            self._answer, status = Answer(True), GantryStatus("connecting")
-        is_free, is_resting = status.doing in ("resting", "moving"), status.doing == "resting"
+            self._reply, status = GantryReply(True), GantryStatus("connecting")
+        is_free, is_resting = status.state in ("resting", "moving"), status.state == "resting"
         self.pad.setEnabled(is_free)
         self.home_button.setEnabled(is_resting and status.can_home)
         self.zero_button.setEnabled(is_resting and status.can_zero)
         self.centre_button.setEnabled(is_free and status.is_guarded)
         for each in (self.home_button, self.zero_button, self.centre_button):
-            each.setVisible(status.doing != "unusable")
-        self.retry_button.setVisible(status.doing == "unusable")
+            each.setVisible(status.state != "unusable")
+        self.retry_button.setVisible(status.state == "unusable")
         where = (
             "x {:.2f} mm, y {:.2f} mm".format(*status.position_mm)
             if status.position_mm
             else "Position unknown"
         )
-        doing = _DOING.get(status.doing) or f"{where}\n{'At rest' if is_resting else 'Moving'}"
-        self.place.say(doing if self.status else "", TEXT)
+        text = _STATES.get(status.state) or f"{where}\n{'At rest' if is_resting else 'Moving'}"
+        self.place.show_text(text if self.status else "", TEXT)
         self._advise()
 
-    def show_answer(self, answer: Answer) -> None:
-        self._answer = answer
+    def show_reply(self, reply: GantryReply) -> None:
+        """Show the reply to the last request."""
+        self._reply = reply
         self._advise()
 
     def _advise(self) -> None:
         advice = self.status.advice if self.status else ""
-        text = f"{self._answer.text} {advice}".strip()
-        self.advice.say(text, WARNING if advice or not self._answer.ok else DIM)
+        text = f"{self._reply.text} {advice}".strip()
+        self.advice.show_text(text, WARNING if advice or not self._reply.ok else DIM)
 
     def _zero(self) -> None:
         question = "Is the camera over the arena's centre? The gantry's limits will count from here."
         is_known = self.status is not None and self.status.position_mm is not None
         if not is_known or QMessageBox.question(self, "Zero the gantry", question) == QMessageBox.Yes:
-            self.ordered.emit(Press("zero"))
+            self.requested.emit(Press("zero"))

@@ -1,4 +1,4 @@
-"""A plate's lanes over the camera's picture, to be corrected and named before the run."""
+"""A plate's lanes over the camera's frame, to be corrected and named before the run."""
 
 import json
 
@@ -8,12 +8,12 @@ from PyQt5.QtCore import QPointF, QRectF, pyqtSignal
 from PyQt5.QtGui import QMouseEvent, QPainter, QPaintEvent, QPolygonF
 from PyQt5.QtWidgets import QHBoxLayout, QHeaderView, QTableWidget, QTableWidgetItem, QWidget
 
-from gui.setup.shot_view import ShotView
-from gui.setup.widgets import Words, row
+from gui.setup.frame_view import FrameView
+from gui.setup.widgets import WrappedLabel, fill, row
 from gui.theme import BACKGROUND, DIM, TEXT, WARNING, button, card
 from gui.views.canvas import CENTRE, colour, pen, write
 from rig.colours import ORANGE, SKY
-from rig.setup.activity.messages import FindLanes, LanesSeen
+from rig.setup.activity.messages import FindLanes, LanesFound
 from tracking.lanes.settings import MOST_LANES, Lane
 
 _NAMES = ("Name", "Group")
@@ -21,16 +21,18 @@ _MEASURES = {"x": "x_px", "y": "y_px", "Length": "length_px", "Width": "width_px
 _HINT = "Drag a lane to move it, or type in the table. Sizes are in pixels."
 
 
-class LanesView(ShotView):
+class LanesView(FrameView):
+    """The camera's frame with each lane's outline and number. `chosen` is -1 for none."""
+
     dragged = pyqtSignal(complex)  # since the last signal, in the pixels of the whole frame
 
     def __init__(self) -> None:
         super().__init__("Lanes")
         self.lanes: list[Lane] = []
         self.chosen = -1
-        self._held_px = 0j
 
     def paintEvent(self, event: QPaintEvent | None) -> None:
+        """Draw the frame, then the lanes."""
         super().paintEvent(event)
         if self.image.isNull():
             return
@@ -48,44 +50,34 @@ class LanesView(ShotView):
                 painter.fillRect(label, colour(BACKGROUND, 170))
                 write(painter, label, str(number), TEXT, CENTRE)
 
-    def mousePressEvent(self, event: QMouseEvent | None) -> None:
-        super().mousePressEvent(event)
-        if event and not self.image.isNull():
-            self._held_px = self._place_px(event)
-
     def mouseMoveEvent(self, event: QMouseEvent | None) -> None:
+        """Emit `dragged`."""
         if event and not self.image.isNull():
             before_px, self._held_px = self._held_px, self._place_px(event)
             self.dragged.emit(self._held_px - before_px)
 
-    def _place_px(self, event: QMouseEvent) -> complex:
-        place = self._to_screen().inverted()[0].map(event.localPos())
-        return complex(place.x(), place.y())
-
 
 class LanesPanel(QWidget):
-    """Outlines that nobody has touched are left to the run, which finds them afresh."""
+    """The Lanes tab. Outlines that nobody has touched are left to the run, which finds them afresh."""
 
-    ordered = pyqtSignal(object)
+    requested = pyqtSignal(object)
 
     def __init__(self) -> None:
         super().__init__()
-        self.view, self.news = LanesView(), Words()
+        self.view, self.status = LanesView(), WrappedLabel()
         self.table = QTableWidget(0, len(_NAMES) + len(_MEASURES))
         self.table.setHorizontalHeaderLabels([*_NAMES, *_MEASURES])
         if header := self.table.horizontalHeader():
             header.setSectionResizeMode(QHeaderView.Stretch)
-        self.find_button = button("Find again", "Forget the corrections, and find the lanes in the picture")
+        self.find_button = button("Find again", "Forget the corrections, and find the lanes in the frame")
         self.add_button = button("Add", "A copy of the chosen lane, beside it")
         self.remove_button = button("Remove", "Leave the chosen lane out of the run")
         self._names: list[list[str]] = []
-        self._are_outlines_ours = self._are_names_ours = False
-        line = QHBoxLayout(self)
-        line.setContentsMargins(0, 0, 0, 0)
-        line.addWidget(self.view, 1)
+        self._outlines_edited = self._names_edited = False
         buttons = row(self.find_button, self.add_button, self.remove_button, None)
-        line.addWidget(card("", self.table, buttons, self.news), 1)
-        self.find_button.clicked.connect(lambda: self.ordered.emit(FindLanes()))
+        fill(line := QHBoxLayout(self), self.view, grow=self.view)
+        line.addWidget(card("", self.table, buttons, self.status), 1)
+        self.find_button.clicked.connect(lambda: self.requested.emit(FindLanes()))
         self.add_button.clicked.connect(self._add)
         self.remove_button.clicked.connect(self._remove)
         self.view.clicked.connect(self._choose_at)
@@ -94,22 +86,26 @@ class LanesPanel(QWidget):
         self.table.itemChanged.connect(self._take_cell)
 
     def clear(self) -> None:
+        """Forget the lanes and the operator's changes."""
         self.view.lanes, self._names = [], []
-        self._are_outlines_ours = self._are_names_ours = False
+        self._outlines_edited = self._names_edited = False
         self._fill()
 
-    def take(self, seen: LanesSeen) -> None:
-        if self._are_outlines_ours and not seen.was_asked:
+    def show_lanes(self, found: LanesFound) -> None:
+        """Show the lanes that the idle rig found. They replace corrected ones only if they were asked for."""
+        if self._outlines_edited and not found.was_asked:
             return
-        if self._are_names_ours:  # they stay with their places, however the lanes are now numbered
-            given = [self._names_at(lane.centre) for lane in seen.lanes]
+        if self._names_edited:  # they stay with their places, however the lanes are now numbered
+            given = [self._names_at(lane.centre) for lane in found.lanes]
         else:
-            given = [list(names) for names in seen.names]
-        self.view.lanes, self._are_outlines_ours = list(seen.lanes), seen.was_asked
-        self._names = [*given, *(["", ""] for _ in seen.lanes)][: len(seen.lanes)]
+            given = [list(names) for names in found.names]
+        self.view.lanes, self._outlines_edited = list(found.lanes), found.was_asked
+        self._names = [*given, *(["", ""] for _ in found.lanes)][: len(found.lanes)]
         self._fill()
-        if not seen.lanes:
-            self.news.say("No lanes were found. Check the light and pixel size, or add them.", WARNING)
+        if not found.lanes:
+            self.status.show_text(
+                "No lanes were found. Check the light and pixel size, or add them.", WARNING
+            )
 
     def _lane_at(self, point_px: complex) -> int:
         return next((at for at, lane in enumerate(self.view.lanes) if lane.depth_px(point_px) >= 0), -1)
@@ -118,15 +114,16 @@ class LanesPanel(QWidget):
         return list(self._names[number]) if (number := self._lane_at(point_px)) >= 0 else ["", ""]
 
     def overrides(self) -> list[str]:
+        """The operator's outlines and names, as `section.key=value` for the run."""
         given = []
-        if self._are_outlines_ours and self.view.lanes:
+        if self._outlines_edited and self.view.lanes:
             tables = (
                 ", ".join(f"{key} = {json.dumps(value)}" for key, value in msgspec.to_builtins(lane).items())
                 for lane in self.view.lanes
             )
             given.append("lanes.outlines=[{" + "}, {".join(tables) + "}]")
         for key, names in zip(("ids", "groups"), zip(*self._names, strict=True), strict=False):
-            if self._are_names_ours or self._are_outlines_ours:
+            if self._names_edited or self._outlines_edited:
                 given.append(f"lanes.{key}={json.dumps(names, ensure_ascii=False)}")
         return given
 
@@ -142,7 +139,7 @@ class LanesPanel(QWidget):
                 else:
                     self.table.setItem(number, column, QTableWidgetItem(text))
         self.table.blockSignals(False)
-        self.news.say(_HINT, DIM)
+        self.status.show_text(_HINT, DIM)
         self._mark()
 
     def _mark(self) -> None:
@@ -157,12 +154,12 @@ class LanesPanel(QWidget):
     def _take_cell(self, item: QTableWidgetItem) -> None:
         number, column, text = item.row(), item.column(), item.text().strip()
         if column < len(_NAMES):
-            self._names[number][column], self._are_names_ours = text[:64], True
+            self._names[number][column], self._names_edited = text[:64], True
             self._fill()
         elif not self._change(
             number, {list(_MEASURES.values())[column - len(_NAMES)]: text.replace(",", ".")}
         ):
-            self.news.say(f"{text!r} cannot stand there. Type a number that fits the picture.", WARNING)
+            self.status.show_text(f"{text!r} cannot stand there. Type a number that fits the frame.", WARNING)
 
     def _move(self, by_px: complex) -> None:
         if (number := self.view.chosen) >= 0:
@@ -172,7 +169,7 @@ class LanesPanel(QWidget):
     def _change(self, number: int, values: dict[str, object]) -> bool:
         try:
             lane = msgspec.convert(msgspec.to_builtins(self.view.lanes[number]) | values, Lane, strict=False)
-            self.view.lanes[number], self._are_outlines_ours = lane, True
+            self.view.lanes[number], self._outlines_edited = lane, True
         except msgspec.ValidationError:
             return False
         finally:
@@ -191,11 +188,11 @@ class LanesPanel(QWidget):
             lane = Lane(x_px=200, y_px=100, length_px=300, width_px=100)
         self.view.lanes.insert(number, lane)
         self._names.insert(number, ["", ""])
-        self._are_outlines_ours = self._are_names_ours = True
+        self._outlines_edited = self._names_edited = True
         self._fill()
         self.table.setCurrentCell(number, 0)
 
     def _remove(self) -> None:
         del self.view.lanes[self.view.chosen], self._names[self.view.chosen]
-        self._are_outlines_ours = self._are_names_ours = True
+        self._outlines_edited = self._names_edited = True
         self._fill()

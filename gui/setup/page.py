@@ -6,9 +6,9 @@ from pathlib import Path
 
 from PyQt5.QtCore import QSettings, pyqtSignal
 
-from gui.background import Errands
+from gui.background import BackgroundWorker
 from gui.file_dialogs import ask_for_new_file
-from gui.setup.activity import Activity, RunWatch
+from gui.setup.activity import Activity, RunMonitor
 from gui.setup.layout import CAMERA, LANES, SetupLayout
 from gui.setup.rig_editor import RigEditor
 from gui.theme import WARNING
@@ -16,27 +16,26 @@ from rig.bus.control import Command, send_command
 from rig.client.rig_client import RigClient
 from rig.errors import RigError
 from rig.files.outputs import require_new
-from rig.setup.activity import messages as words
-from rig.setup.activity.messages import Order, Press, Report, Task
+from rig.setup.activity import messages
+from rig.setup.activity.messages import FromActivity, Press, Task, ToActivity
 
 _FIRST_TIME = "The first time after installing, this takes about a minute."
 
 
 class SetupPage(SetupLayout):
+    """The page on which a rig is chosen, focused, checked and calibrated, and its run is started."""
+
     run_started = pyqtSignal(str)  # the address of the run that was launched, or found
 
-    def __init__(self, memory: QSettings | None = None, overrides: Sequence[str] = ()) -> None:
+    def __init__(self, memory: QSettings, overrides: Sequence[str] = ()) -> None:
         """`memory` keeps the recent rigs and the run that is under way. `overrides` apply to every rig."""
-        super().__init__(
-            memory or QSettings(QSettings.Format.IniFormat, QSettings.Scope.UserScope, "beastrig", "console")
-        )
-        self._overrides = list(overrides)
-        self._stopping = Errands()  # of its own, so that a stop waits for no disk
+        super().__init__(memory)
+        self._overrides = tuple(overrides)
+        self._stopping = BackgroundWorker()  # of its own, so that a stop waits for no disk
         self.activity: Activity | None = None
-        self.watch: RunWatch | None = None
+        self.monitor: RunMonitor | None = None
         self._then: Callable[[], None] | None = None  # what follows the activity
         self._client: RigClient | None = None
-        self._failure = ""  # of the activity
         self._run_address = ""
         self._is_starting = self._is_working = self._is_shut = False
         self._connect()
@@ -49,9 +48,8 @@ class SetupPage(SetupLayout):
         self.start_button.clicked.connect(self._press_start)
         for retry in (self.camera.retry_button, self.camera.gantry.retry_button):
             retry.clicked.connect(self._idle)
-        for ordered in (self.camera.magnified, self.camera.gantry.ordered, self.calibration.ordered):
-            ordered.connect(self._order)
-        self.lanes.ordered.connect(self._order)
+        for panel in (self.camera, self.camera.gantry, self.calibration, self.lanes):
+            panel.requested.connect(self._send)
         self.camera.exposure.answered.connect(self._exposure_answered)
         self.doctor.check_button.clicked.connect(self._check)
         self.calibration.wanted.connect(self._calibrate)
@@ -63,11 +61,12 @@ class SetupPage(SetupLayout):
     # What the window asks.
 
     def run_ended(self) -> None:
-        """A run of this page's own is watched until its process has let go of the devices."""
-        if self._run_address and self.watch is None:
+        """Idle again after a run. One that this page launched is followed until its devices are free."""
+        if self._run_address and self.monitor is None:
             self._run_over("", "")
 
     def stop_gantry(self) -> None:
+        """Stop whatever may be moving the gantry: a jog, a homing, a calibration or a run."""
         if self.activity and self.activity.task.name == "idle":
             self.activity.send(Press("halt"))
         elif self.activity and self.activity.task.name == "calibrate":
@@ -80,29 +79,29 @@ class SetupPage(SetupLayout):
             self._give_up_waiting()
 
     def shut_down(self) -> None:
-        """A run goes on."""
+        """End the activity and the page's threads. A run goes on."""
         self._is_shut, self._then = True, None
         self._drop_client()
-        self._errands.close()
+        self._worker.close()
         self._stopping.close()
         if self.activity:
             self.activity.end()
-        if self.watch:
-            self.watch.leave()
+        if self.monitor:
+            self.monitor.leave()
 
     # One activity after another.
 
     def _begin(self) -> None:
-        if (watch := RunWatch(self._memory)).run is None:
+        if (monitor := RunMonitor(self._memory)).run is None:
             self._idle()
             return
         self._is_starting = True
-        self.camera.tell("Looking for the run that was left going…")
-        self._follow(watch).follow()
+        self.camera.show_notice("Looking for the run that was left going…")
+        self._follow(monitor).follow()
 
     def _next(self, begin: Callable[[], None], notice: str) -> None:
         self._drop_client()
-        self.camera.tell(notice)
+        self.camera.show_notice(notice)
         self._then = begin
         if self.activity:
             self.activity.end()
@@ -116,93 +115,91 @@ class SetupPage(SetupLayout):
             begin()
 
     def _open(self, task: Task) -> None:
-        self.activity, self._failure = Activity(task), ""
-        self.activity.reported.connect(self._take)
+        self.activity = Activity(task)
+        self.activity.received.connect(self._handle)
         self.activity.ended.connect(self._activity_ended)
         self.activity.start()
 
-    def _all_overrides(self) -> list[str]:
-        return self._overrides + self.camera.exposure.overrides()
+    def _all_overrides(self) -> tuple[str, ...]:
+        return *self._overrides, *self.camera.exposure.overrides()
 
     def _idle(self) -> None:
         self._is_working = False
-        task = Task("idle", self.chooser.rig, tuple(self._all_overrides()))
+        task = Task("idle", self.chooser.rig, self._all_overrides())
         self._next(partial(self._open, task), f"Opening the camera. {_FIRST_TIME}")
 
     def _work(self, task: Task, notice: str, finish: Callable[[str], None]) -> None:
-        """`finish` is told why it failed, if it did. Then the rig idles again."""
+        """`finish` is called with why it failed, if it did. Then the rig idles again."""
         if not self._is_free:  # a dialog may have stayed open
             return
         self._is_working, self._finish = True, finish
-        self._say("")
+        self._show_status("")
         self._next(partial(self._open, task), notice)
 
     def _give_up_waiting(self) -> None:
         self._finish("It was stopped.")
         self._idle()
 
-    def _activity_ended(self) -> None:
+    def _activity_ended(self, failure: str) -> None:
         assert self.activity is not None
         ended, self.activity = self.activity, None
         if self._is_shut or self._then:
             self._go_on()
         elif ended.task.name != "idle":
             self._is_working = False
-            self._finish(self._failure or ("It was stopped." if ended.is_ending else ""))
+            self._finish(failure or ("It was stopped." if ended.is_ending else ""))
             if self.activity is None:
                 self._idle()
         elif not self._run_address:
             self._drop_client()
-            self.camera.tell(self._failure or "The rig was told to close.", is_trouble=True)
+            self.camera.show_notice(failure or "The rig was told to close.", is_problem=True)
             self._show_state()
 
-    def _take(self, report: Report | RigClient) -> None:
+    def _handle(self, message: FromActivity | RigClient) -> None:
         if self.activity is None or (self.activity.is_ending and self.activity.task.name == "idle"):
-            if isinstance(report, RigClient):
-                report.close()
+            if isinstance(message, RigClient):
+                message.close()
             return
-        match report:
+        match message:
             case RigClient():
-                self._client = report
-                self.camera.watch(report)
-            case words.Idling():
-                self.camera.exposure.command(report.address if report.can_expose else "")
-            case words.Described():
-                self.chooser.summary.say(report.summary)
-                self.camera.show_gantry(report.has_gantry)
-                self.calibration.show_rig(report)
+                self._client = message
+                self.camera.show_frames(message)
+            case messages.IdleReady():
+                self.camera.exposure.attach(message.address if message.can_expose else "")
+            case messages.RigDescription():
+                self.chooser.summary.show_text(message.summary)
+                self.camera.show_gantry(message.has_gantry)
+                self.calibration.show_rig(message)
                 self._show_state()
-            case words.Occupied():
-                self._run_began(report.address)
-            case words.CameraTrouble():
-                self.camera.tell(report.text, is_trouble=True)
-            case words.Quality():
-                self.camera.show_quality(report)
-            case words.LanesSeen():
-                self.lanes.take(report)
+            case messages.AlreadyRunning():
+                self._run_began(message.address)
+            case messages.CameraProblem():
+                self.camera.show_notice(message.text, is_problem=True)
+            case messages.FrameQuality():
+                self.camera.show_quality(message)
+            case messages.LanesFound():
+                self.lanes.show_lanes(message)
                 self.tabs.setTabVisible(LANES, True)
-            case words.GantryStatus():
-                self.camera.gantry.show_status(report)
-            case words.Answer():
-                self.camera.gantry.show_answer(report)
-            case words.Checked():
-                self.doctor.add(report)
-            case words.Failed():
-                self._failure = report.text
+            case messages.GantryStatus():
+                self.camera.gantry.show_status(message)
+            case messages.GantryReply():
+                self.camera.gantry.show_reply(message)
+            case messages.CheckResult():
+                self.doctor.add(message)
             case _:
-                self.calibration.take(report)
+                self.calibration.handle(message)
 
-    def _order(self, order: Order) -> None:
+    def _send(self, message: ToActivity) -> None:
         if self.activity:
-            self.activity.send(order)
+            self.activity.send(message)
 
     def _drop_client(self) -> None:
         client, self._client = self._client, None
-        self.camera.watch(None)
+        self.camera.show_frames(None)
         self.camera.gantry.show_status(None)
-        self.camera.exposure.command("")
+        self.camera.exposure.attach("")
         if client:
-            self._errands.run(client.close)
+            self._worker.run(client.close)
 
     # The rig, and work on it.
 
@@ -212,8 +209,8 @@ class SetupPage(SetupLayout):
         self.camera.exposure.forget()
         if not self._is_free:  # a dialog had stayed open; the rig is opened once the work is done
             return
-        self._say("")
-        self.chooser.summary.say("")
+        self._show_status("")
+        self.chooser.summary.show_text("")
         self.doctor.clear()
         self.calibration.clear()
         self._idle()
@@ -221,39 +218,39 @@ class SetupPage(SetupLayout):
     def _copy_rig(self, path: str) -> None:
         def finish(failure: str) -> None:
             if failure:
-                self._refuse(failure)
+                self._show_error(failure)
             else:
                 self.chooser.choose(path)
-                self._say(f"Wrote {path}. Press Edit to fit it to your devices.")
+                self._show_status(f"Wrote {path}. Press Edit to fit it to your devices.")
 
         self._work(Task("new_rig", self.chooser.rig, path=path), "Writing the rig file…", finish)
 
     def _edit_rig(self) -> None:
-        editor = RigEditor(self, Path(self.chooser.rig), self._errands)
+        editor = RigEditor(self, Path(self.chooser.rig), self._worker)
         editor.accepted.connect(self._change_rig)
         editor.show()
 
     def _check(self) -> None:
         self.doctor.clear(f"Checking. {_FIRST_TIME}")
-        task = Task(
-            "doctor", self.chooser.rig, tuple(self._all_overrides()), str(self.recording.folder_path())
-        )
+        task = Task("doctor", self.chooser.rig, self._all_overrides(), str(self.recording.folder_path()))
         self._work(task, "The rig is being checked.", self.doctor.finish)
 
     def _calibrate(self, steps: tuple[str, ...]) -> None:
-        task = Task("calibrate", self.chooser.rig, tuple(self._all_overrides()), steps=steps)
+        task = Task("calibrate", self.chooser.rig, self._all_overrides(), steps=steps)
         self._work(task, "The rig is being calibrated.", self.calibration.finish)
 
     def _save_target(self, path: Path) -> None:
         advice = "Print it at 100%, measure ten squares, and set calibration.square_mm to a tenth of that."
         self._work(
-            Task("target", self.chooser.rig, tuple(self._overrides), str(path)),
+            Task("target", self.chooser.rig, self._overrides, str(path)),
             "Writing the target…",
-            lambda failure: self._refuse(failure) if failure else self._say(f"Wrote {path}. {advice}"),
+            lambda failure: (
+                self._show_error(failure) if failure else self._show_status(f"Wrote {path}. {advice}")
+            ),
         )
 
     def _exposure_answered(self, refusal: str) -> None:
-        self._say(refusal, WARNING)
+        self._show_status(refusal, WARNING)
         if refusal and self._client:  # no run begins with another exposure than the one typed
             self._is_starting = False
             self._show_state()
@@ -267,41 +264,41 @@ class SetupPage(SetupLayout):
         try:
             out = self.recording.path()
         except RigError as error:
-            self._refuse(str(error))
+            self._show_error(str(error))
             return
         self._is_starting = True
-        self._say("")
+        self._show_status("")
         self._show_state()
-        self.camera.exposure.interpretText()  # typed, but not yet entered; errands keep their order
-        self._errands.run(partial(require_new, out), lambda _: self._start(out), self._cannot_start)
+        self.camera.exposure.interpretText()  # typed, but not yet entered; background jobs keep their order
+        self._worker.run(partial(require_new, out), lambda _: self._start(out), self._cannot_start)
 
     def _cannot_start(self, why: str) -> None:
         self._is_starting = False
-        self._refuse(why)
+        self._show_error(why)
         self._show_state()
 
     def _start(self, out: Path) -> None:
         def launch() -> None:
-            self._follow(RunWatch(self._memory)).launch(rig, out, overrides)
+            self._follow(RunMonitor(self._memory)).launch(rig, out, overrides)
 
         if self._is_starting:
             rig = self.chooser.rig
-            overrides = self._all_overrides() + self.animal.overrides() + self.recording.overrides()
+            overrides = [*self._all_overrides(), *self.animal.overrides(), *self.recording.overrides()]
             overrides += self.lanes.overrides()
             self.tabs.setCurrentIndex(CAMERA)
             self._next(launch, f"Starting the run. A gantry may home first. {_FIRST_TIME}")
 
-    def _follow(self, watch: RunWatch) -> RunWatch:
-        self.watch = watch
-        watch.running.connect(self._run_began)
-        watch.over.connect(self._run_over)
+    def _follow(self, monitor: RunMonitor) -> RunMonitor:
+        self.monitor = monitor
+        monitor.running.connect(self._run_began)
+        monitor.over.connect(self._run_over)
         self._show_state()
-        return watch
+        return monitor
 
     def _call_off(self) -> None:
-        self._say("The start was called off.", WARNING)
-        if self.watch:
-            self.watch.call_off()
+        self._show_status("The start was called off.", WARNING)
+        if self.monitor:
+            self.monitor.call_off()
         else:
             self._is_starting = False
             self._idle()
@@ -311,19 +308,19 @@ class SetupPage(SetupLayout):
             return
         self._is_starting, self._run_address = False, address
         self.recording.used()
-        self.camera.tell(
+        self.camera.show_notice(
             "A run is under way: see Run. Its exposure can be changed here, and that is recorded."
         )
-        self.camera.exposure.command(address)
+        self.camera.exposure.attach(address)
         self._show_state()
         self.run_started.emit(address)
 
     def _run_over(self, recording: str, failure: str) -> None:
-        self.watch, self._run_address, self._is_starting = None, "", False
+        self.monitor, self._run_address, self._is_starting = None, "", False
         if failure:
-            self._refuse(f"The run {'failed' if recording else 'did not start'}. {failure}")
+            self._show_error(f"The run {'failed' if recording else 'did not start'}. {failure}")
         elif recording:
-            self._say(f"The last run is in {recording}.")
+            self._show_status(f"The last run is in {recording}.")
         self._idle()
 
     @property

@@ -7,51 +7,54 @@ from PyQt5.QtCore import Qt
 from PyQt5.QtGui import QFontDatabase, QTextCursor
 from PyQt5.QtWidgets import QDialog, QLineEdit, QPlainTextEdit, QVBoxLayout, QWidget
 
-from gui.background import Errands
-from gui.setup.widgets import Words, row
+from gui.background import BackgroundWorker
+from gui.setup.widgets import WrappedLabel, row
 from gui.theme import ERROR, button
-from rig.config.loading import load_uncalibrated
 from rig.files.outputs import new_file, unused_name
 from rig.files.text import read_text
+from rig.setup.activity.process import validate_rig_file
 
 
 def save_rig(path: Path, text: str) -> None:
-    """The file is replaced only by settings that can be used, and all at once."""
+    """Replace a rig file all at once, unless the new text cannot be used: that is a RigError."""
     path = path.resolve()
     with new_file(unused_name(str(path), ".new")) as draft:
         draft.write_text(text, encoding="utf-8")
-        load_uncalibrated(draft)
+        validate_rig_file(draft)
         shutil.copymode(path, draft)
         draft.replace(path)
 
 
 class RigEditor(QDialog):
-    def __init__(self, parent: QWidget, path: Path, errands: Errands) -> None:
+    """A dialog that edits a rig file's text, and is accepted once that has been saved."""
+
+    def __init__(self, parent: QWidget, path: Path, worker: BackgroundWorker) -> None:
         super().__init__(parent)
         self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
         self.setWindowTitle(str(path))
-        self.text, self.search, self.news = QPlainTextEdit(), QLineEdit(), Words()
+        self.text, self.search, self.status = QPlainTextEdit(), QLineEdit(), WrappedLabel()
         self.text.setFont(QFontDatabase.systemFont(QFontDatabase.FixedFont))
         self.search.setPlaceholderText("Find a setting, such as port. Enter finds the next")
         self.search.returnPressed.connect(self._find)
         self.save_button, cancel = button("Save", primary=True), button("Cancel")
         for each in (self.save_button, cancel):
             each.setAutoDefault(False)
-        self._path, self._errands, self._is_open = path, errands, True
+        self._path, self._worker, self._is_open = path, worker, True
         self.save_button.setEnabled(False)
         self.save_button.clicked.connect(self._save)
         cancel.clicked.connect(self.reject)
         column = QVBoxLayout(self)
-        for widget in (self.search, self.text, row(self.news, cancel, self.save_button, grow=self.news)):
+        for widget in (self.search, self.text, row(self.status, cancel, self.save_button, grow=self.status)):
             column.addWidget(widget)
         self.resize(900, 600)
-        errands.run(lambda: read_text(path), self._show_text, self._refuse)
+        worker.run(lambda: read_text(path), self._show_file, self._refuse)
 
     def done(self, result: int) -> None:
+        """Close, and ignore the outcome of a read or save that is still under way."""
         self._is_open = False
         super().done(result)
 
-    def _show_text(self, text: str) -> None:
+    def _show_file(self, text: str) -> None:
         if self._is_open:
             self.text.setPlainText(text)
             self.save_button.setEnabled(True)
@@ -64,7 +67,7 @@ class RigEditor(QDialog):
 
     def _save(self) -> None:
         path, text = self._path, self.text.toPlainText()
-        self._errands.run(lambda: save_rig(path, text), self._saved, self._refuse)
+        self._worker.run(lambda: save_rig(path, text), self._saved, self._refuse)
 
     def _saved(self, _: None) -> None:
         if self._is_open:
@@ -72,4 +75,4 @@ class RigEditor(QDialog):
 
     def _refuse(self, why: str) -> None:
         if self._is_open:
-            self.news.say(why.replace(f"{self._path.name}.new", self._path.name), ERROR)
+            self.status.show_text(why.replace(f"{self._path.name}.new", self._path.name), ERROR)

@@ -4,12 +4,12 @@ import re
 
 from PyQt5.QtCore import QRect, Qt, pyqtSignal
 from PyQt5.QtGui import QColor, QKeyEvent, QPainter, QPaintEvent, QPixmap
-from PyQt5.QtWidgets import QComboBox, QGridLayout, QHBoxLayout, QLabel, QWidget
+from PyQt5.QtWidgets import QBoxLayout, QComboBox, QGridLayout, QHBoxLayout, QLabel, QVBoxLayout, QWidget
 
-from gui.theme import DIM, ERROR, button, plain_label
+from gui.theme import DIM, ERROR, button
 
 STEPS_MM = (0.05, 0.2, 1.0, 5.0, 20.0)
-PICTURE_OPACITY = 0.72  # a bright picture would light the room
+IMAGE_OPACITY = 0.72  # a bright image would light the room
 # The rig's advice names commands. Here there are buttons for them.
 _AT_THE_CONSOLE = (
     (r"[Rr]un: beastrig calibrate RIG (\w+)", r"Measure \1 under Calibrate."),
@@ -21,14 +21,8 @@ _AT_THE_CONSOLE = (
 )
 
 
-def in_console_words(text: str) -> str:
-    for pattern, words in _AT_THE_CONSOLE:
-        text = re.sub(pattern, words, text)
-    return text
-
-
-class Words(QLabel):
-    """Plain text that wraps, in the colour of its news."""
+class WrappedLabel(QLabel):
+    """A label of plain text that wraps."""
 
     def __init__(self, text: str = "", colour: str = DIM) -> None:
         super().__init__()
@@ -36,31 +30,44 @@ class Words(QLabel):
         self.setWordWrap(True)
         self.setMinimumWidth(1)  # a long path must not widen the window
         self._colour = ""
-        self.say(text, colour)
+        self.show_text(text, colour)
 
-    def say(self, text: str, colour: str = DIM) -> None:
-        self.setText(in_console_words(text))
+    def show_text(self, text: str, colour: str = DIM) -> None:
+        """Show text in a colour, with advice that names a command reworded to name the page's button."""
+        for pattern, replacement in _AT_THE_CONSOLE:
+            text = re.sub(pattern, replacement, text)
+        self.setText(text)
         if colour != self._colour:
             self._colour = colour
             self.setStyleSheet(f"color: {colour};")
 
 
-def row(*widgets: QWidget | None, grow: QWidget | None = None) -> QWidget:
-    """None stands for a gap that takes the spare width."""
-    line = QHBoxLayout(holder := QWidget())
-    line.setContentsMargins(0, 0, 0, 0)
+def fill(box: QBoxLayout, *widgets: QWidget | None, grow: QWidget | None = None) -> None:
+    """Add widgets to a layout without margins. None is a gap, which like `grow` takes the spare room."""
+    box.setContentsMargins(0, 0, 0, 0)
     for widget in widgets:
         if widget is None:
-            line.addStretch()
+            box.addStretch()
         else:
-            line.addWidget(widget, int(widget is grow))
+            box.addWidget(widget, int(widget is grow))
+
+
+def row(*widgets: QWidget | None, grow: QWidget | None = None) -> QWidget:
+    """A widget that holds these side by side, as `fill` places them."""
+    fill(QHBoxLayout(holder := QWidget()), *widgets, grow=grow)
+    return holder
+
+
+def column(*widgets: QWidget | None, grow: QWidget | None = None) -> QWidget:
+    """A widget that holds these one above another, as `fill` places them."""
+    fill(QVBoxLayout(holder := QWidget()), *widgets, grow=grow)
     return holder
 
 
 class JogPad(QWidget):
     """Four arrows and their step. Once it has been clicked, the arrow keys work too."""
 
-    jogged = pyqtSignal(float, float)
+    jogged = pyqtSignal(float, float)  # mm in the arena frame: to the right, and up
 
     def __init__(self) -> None:
         super().__init__()
@@ -89,36 +96,39 @@ class JogPad(QWidget):
         self.jogged.emit(x * step_mm, y * step_mm)
 
     def keyPressEvent(self, event: QKeyEvent | None) -> None:
+        """Take an arrow key as a click on its arrow."""
         if event is None or event.key() not in self.arrows:
             super().keyPressEvent(event)
         elif not event.isAutoRepeat():  # a held key would order moves faster than they are made
             self.arrows[event.key()].click()
 
 
-class Still(QWidget):
-    """A picture as large as fits, with a cross at its centre if wanted."""
+class ImageView(QWidget):
+    """An image as large as fits, with a cross at its centre if wanted."""
 
     def __init__(self) -> None:
         super().__init__()
         self.setMinimumSize(200, 160)
-        self.picture, self._crossed = QPixmap(), False
+        self.image, self._crossed = QPixmap(), False
 
-    def show_picture(self, picture: QPixmap, crossed: bool = False) -> None:
-        self.picture, self._crossed = picture, crossed
+    def show_image(self, image: QPixmap, crossed: bool = False) -> None:
+        """Show this image; a null one clears the view."""
+        self.image, self._crossed = image, crossed
         self.update()
 
     def paintEvent(self, event: QPaintEvent | None) -> None:
-        if self.picture.isNull():
+        """Draw the image and the cross."""
+        if self.image.isNull():
             return
-        most = self.size().boundedTo(self.picture.size() * 1.5)
+        most = self.size().boundedTo(self.image.size() * 1.5)
         area = QRect(
-            self.rect().topLeft(), self.picture.size().scaled(most, Qt.AspectRatioMode.KeepAspectRatio)
+            self.rect().topLeft(), self.image.size().scaled(most, Qt.AspectRatioMode.KeepAspectRatio)
         )
         area.moveCenter(self.rect().center())
         with QPainter(self) as painter:
             painter.setRenderHint(QPainter.SmoothPixmapTransform)
-            painter.setOpacity(PICTURE_OPACITY)
-            painter.drawPixmap(area, self.picture)
+            painter.setOpacity(IMAGE_OPACITY)
+            painter.drawPixmap(area, self.image)
             painter.setOpacity(1.0)
             if self._crossed:
                 painter.setPen(QColor(ERROR))
@@ -127,11 +137,3 @@ class Still(QWidget):
                     painter.drawLine(end, y, x + gap, y)
                 for end, gap in ((area.top(), -6), (area.bottom(), 6)):
                     painter.drawLine(x, end, x, y + gap)
-
-
-def large_label(text: str = "") -> QLabel:
-    label = plain_label(text)
-    font = label.font()
-    font.setPixelSize(22)
-    label.setFont(font)
-    return label

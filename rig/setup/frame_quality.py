@@ -1,10 +1,10 @@
-"""How sharp and how well lit a picture is."""
+"""How sharp and how well lit a frame is."""
 
 import cv2
 import numpy as np
 
 from drivers.protocols import Pixels
-from rig.setup.activity.messages import Quality
+from rig.setup.activity.messages import FrameQuality
 
 BINS = 64
 _STEEPEST_SHARE = 0.002  # most of an arena is empty water, whose slopes are only noise
@@ -20,35 +20,33 @@ def focus_score(pixels: Pixels) -> float:
 
 
 def white_level(pixels: Pixels) -> int:
-    """A 16-bit frame may hold 10 or 12 bits."""
+    """The value of a saturated pixel, judged from the brightest: a 16-bit frame may hold 10 or 12 bits."""
     brightest = int(pixels.max())
     return next(level for level in (255, 1023, 4095, 65535)[pixels.itemsize - 1 :] if brightest <= level)
 
 
-def judge_depth(quality: Quality, close_up: Pixels) -> Quality:
-    """A depth camera brings its own light. What matters is that the floor sends it back."""
+def judge_depth(quality: FrameQuality, close_up: Pixels) -> FrameQuality:
+    """The quality of a depth frame in mm, which needs no light but a floor that reflects the camera's own."""
     if (missing := float(np.mean(close_up == 0))) > 0.3:
         text = f"{missing:.0%} of the close-up gives no depth. Raise the camera, or make the floor matt."
     else:
         text = f"The close-up is {np.median(close_up[close_up > 0]):.0f} mm from the camera."
-    return Quality(quality.focus, quality.histogram, text, missing <= 0.3)
+    return FrameQuality(quality.focus, quality.histogram, text, missing <= 0.3)
 
 
-def judge(sample: Pixels, close_up: Pixels) -> Quality:
-    """The light from a sample of the whole frame, and the focus from a part at full resolution."""
+def judge(sample: Pixels, close_up: Pixels) -> FrameQuality:
+    """Judge the light from a sample of the whole frame, and the focus from a part at full resolution."""
     white = white_level(sample)
     counts = np.bincount(sample.ravel(), minlength=white + 1) / sample.size
     level = int(np.searchsorted(np.cumsum(counts), 0.99)) / white
     is_well_lit = False
     if counts[white] > 0.05:
-        light = (
-            f"{counts[white]:.0%} of the picture is saturated, which hides the tail. Shorten the exposure."
-        )
+        light = f"{counts[white]:.0%} of the frame is saturated, which hides the tail. Shorten the exposure."
     elif level < 0.1:
-        light = "The picture is almost black. Check the light, the lens cap and the aperture."
+        light = "The frame is almost black. Check the light, the lens cap and the aperture."
     elif level < 0.3:
         light = f"The brightest parts are at only {level:.0%} of white. Add light, or lengthen the exposure."
     else:
         light, is_well_lit = f"The brightest parts are at {level:.0%} of white.", True
     histogram = tuple(counts.reshape(BINS, -1).sum(axis=1).round(6).tolist())
-    return Quality(focus_score(close_up), histogram, light, is_well_lit)
+    return FrameQuality(focus_score(close_up), histogram, light, is_well_lit)

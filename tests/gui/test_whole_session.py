@@ -47,7 +47,7 @@ def test_from_setting_up_to_scrubbing_the_recording(qtbot, window, small_run, tm
         hands.until(lambda: not run.resume_button.isVisible())
         press(Qt.Key_E, Qt.ControlModifier)
         press(Qt.Key_Return)
-        hands.until(lambda: run.is_over and "The last run is in" in page.news.text())
+        hands.until(lambda: run.is_over and "The last run is in" in page.status.text())
 
         (path,) = tmp_path.glob("b-fish-7-b-*.h5")
         with open_recording(path) as recording:

@@ -1,29 +1,39 @@
-"""One activity's process. It ends when its work is done, or when the console closes its pipe or dies."""
+"""One activity's process. It ends when its work is done, or when the console closes the channel or dies."""
 
 import signal
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
-from drivers.children import take_parent_pipes
+from drivers.channel import Failed, Parent
 from drivers.protocols import DeviceError
+from rig import plugins
+from rig.bus.control import DEFAULT_PORT, Command, send_command
+from rig.bus.sockets import LOOPBACK
+from rig.config.calibration_store import calibration_folder, require_writable
 from rig.config.loading import load_settings, load_uncalibrated
+from rig.config.plugin_settings import with_plugins_checked
 from rig.config.settings import RigSettings
+from rig.config.template import rig_file_text
 from rig.errors import RigError
-from rig.setup.activity.link import ConsoleLink
-from rig.setup.activity.messages import Checked, Failed, Occupied, Task
+from rig.files.outputs import new_file
+from rig.setup.activity.description import describe_rig
+from rig.setup.activity.messages import AlreadyRunning, CheckResult, Task, ToActivity
 from rig.setup.activity.stopping import end_soon, interruptible
 
 
-def idle(task: Task, console: ConsoleLink) -> None:
-    from rig.setup.activity.description import describe_rig
+def _checked_settings(task: Task) -> RigSettings:
+    return with_plugins_checked(load_settings(task.rig, task.overrides))
 
+
+def idle(task: Task, console: Parent[ToActivity]) -> None:
+    """Describe the rig, then film with it until the console ends that."""
     rig = None
     signal.signal(signal.SIGTERM, lambda *_: console.closed.set())
-    console.listen(lambda order: rig.take(order) if rig else None, end_soon)
-    settings, title = load_settings(task.rig, task.overrides), Path(task.rig).stem
+    console.listen(lambda message: rig.handle(message) if rig else None, end_soon)
+    settings, title = _checked_settings(task), Path(task.rig).stem
     console.send(describe_rig(settings, task.rig))
     if address := _running_at(settings, title):
-        console.send(Occupied(address))
+        console.send(AlreadyRunning(address))
     elif not console.closed.is_set():  # the operator may already have chosen another
         from rig.setup.activity.idle import IdleRig
 
@@ -34,9 +44,6 @@ def idle(task: Task, console: ConsoleLink) -> None:
 
 def _running_at(settings: RigSettings, title: str) -> str:
     """Real devices may be in the hands of a run that was started from a terminal."""
-    from rig.bus.control import DEFAULT_PORT, Command, send_command
-    from rig.bus.sockets import LOOPBACK
-
     if settings.films_virtual_arena or settings.bus.port == 0:
         return ""
     address = f"{LOOPBACK}:{settings.bus.port or DEFAULT_PORT}"
@@ -46,38 +53,43 @@ def _running_at(settings: RigSettings, title: str) -> str:
     return ""
 
 
-def doctor(task: Task, console: ConsoleLink) -> None:
+def doctor(task: Task, console: Parent[ToActivity]) -> None:
+    """Run the doctor, and send each finding as it comes."""
     with interruptible(console):
         from rig.setup.doctor.checks import examine
 
-        for part, finding in examine(load_settings(task.rig, task.overrides), Path(task.path)):
-            console.send(Checked(part, finding.status, finding.text))
+        for part, finding in examine(_checked_settings(task), Path(task.path)):
+            console.send(CheckResult(part, finding.status, finding.text))
 
 
-def calibrate(task: Task, console: ConsoleLink) -> None:
-    from rig.config.calibration_store import calibration_folder, require_writable
+def calibrate(task: Task, console: Parent[ToActivity]) -> None:
+    """Measure the task's steps of calibration, with the console as the operator."""
     from rig.setup.activity.calibrating import ConsoleOperator, run_steps
     from rig.setup.calibrating.session import Session
 
-    settings, operator = load_settings(task.rig, task.overrides), ConsoleOperator(console.send)
+    settings, operator = _checked_settings(task), ConsoleOperator(console.send)
     require_writable(folder := calibration_folder(settings, task.rig))
     # In this order, nothing interrupts the stopping of the gantry.
-    with ExitStack() as cleanup, interruptible(console, operator.orders.put):
+    with ExitStack() as cleanup, interruptible(console, operator.inbox.put):
         session = Session(settings, folder, operator, cleanup, console.closed.is_set)
         operator.look = session.look
         run_steps(session, task.steps, console.send)
 
 
-def new_rig(task: Task, console: ConsoleLink) -> None:
-    from rig.config.template import rig_file_text
-    from rig.files.outputs import new_file
-
+def new_rig(task: Task, console: Parent[ToActivity]) -> None:
+    """Write the rig's settings to a new rig file."""
     text = rig_file_text(load_uncalibrated(task.rig))
     with new_file(Path(task.path)) as path:
         path.write_text(text, encoding="utf-8")
 
 
-def target(task: Task, console: ConsoleLink) -> None:
+def validate(task: Task, console: Parent[ToActivity]) -> None:
+    """Check a rig file's settings, and those of its plug-ins."""
+    with_plugins_checked(load_uncalibrated(task.rig))
+
+
+def target(task: Task, console: Parent[ToActivity]) -> None:
+    """Write the sheet to print for the lens step."""
     from rig.setup.calibrating.figures import write_target
     from rig.setup.calibrating.session import suggested_square_mm
 
@@ -86,10 +98,11 @@ def target(task: Task, console: ConsoleLink) -> None:
 
 
 def main() -> None:
-    console = ConsoleLink(*take_parent_pipes())
+    """Carry out the task that the console sends first. A failure goes back to it in words."""
+    console = Parent[ToActivity](ToActivity)
     if not isinstance(task := console.receive(), Task):
         return
-    activities = {each.__name__: each for each in (idle, doctor, calibrate, new_rig, target)}
+    activities = {each.__name__: each for each in (idle, doctor, calibrate, new_rig, validate, target)}
     try:
         activities[task.name](task, console)
     except KeyboardInterrupt:
@@ -97,7 +110,12 @@ def main() -> None:
     except (RigError, DeviceError) as error:
         console.send(Failed(str(error)))
     except Exception as error:
-        console.send(Failed(f"beastrig failed: {error!r}. Please report it, with what the terminal shows."))
+        if cause := plugins.blame(error):
+            console.send(Failed(f"A plug-in failed: {cause}. Mend that file."))
+        else:
+            console.send(
+                Failed(f"beastrig failed: {error!r}. Please report it, with what the terminal shows.")
+            )
         raise
 
 

@@ -5,10 +5,11 @@ from pathlib import Path
 from rig.config.calibration_store import calibration_folder
 from rig.config.calibrations import CalibrationState, calibration_states
 from rig.config.settings import PRESETS, RigSettings
-from rig.setup.activity.messages import Described, StepState
+from rig.setup.activity.messages import RigDescription, StepState
 
 
-def describe_rig(settings: RigSettings, rig: str) -> Described:
+def describe_rig(settings: RigSettings, rig: str) -> RigDescription:
+    """Describe the settings of `rig`, which is a preset's name or a file's path."""
     camera, gantry = settings.camera.driver, settings.gantry.driver
     summary = (
         f"{camera.capitalize()} camera, {'no' if gantry == 'none' else gantry} gantry, "
@@ -21,12 +22,14 @@ def describe_rig(settings: RigSettings, rig: str) -> Described:
     folder = calibration_folder(settings, rig)
     states = calibration_states(settings) if settings.calibration.use else []
     needs_any = not settings.films_virtual_arena
-    return Described(summary, gantry != "none", tuple(_step(state, folder, needs_any) for state in states))
+    return RigDescription(
+        summary, gantry != "none", tuple(_step(state, folder, needs_any) for state in states)
+    )
 
 
 def _step(state: CalibrationState, folder: Path, needs_any: bool) -> StepState:
     if state.date is None:
         return StepState(state.step, state.needed and needs_any, "", "")
-    picture = max(folder.glob(f"{state.step}-{state.date:%Y%m%d-%H%M%S}*.png"), default=None)
+    figure = max(folder.glob(f"{state.step}-{state.date:%Y%m%d-%H%M%S}*.png"), default=None)
     measured = f"{state.date:%d %b %Y}, residual {state.residual:.2g} {state.residual_unit}"
-    return StepState(state.step, state.needed, measured, str(picture.absolute()) if picture else "")
+    return StepState(state.step, state.needed, measured, str(figure.absolute()) if figure else "")

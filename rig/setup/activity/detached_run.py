@@ -1,4 +1,4 @@
-"""A run that outlives the console that started it. It speaks through a log, which any console can read."""
+"""A run that outlives the console that started it. It writes to a log, which any console can read."""
 
 import os
 import re
@@ -21,6 +21,8 @@ _LAUNCHED: dict[str, subprocess.Popen[bytes]] = {}  # by log; only a run's paren
 
 
 class DetachedRun(msgspec.Struct, frozen=True):
+    """A run's process, with the paths of its log and its recording. It can be stored as JSON."""
+
     pid: int
     born_s: float  # tells it from a later process with the same id
     log: str
@@ -28,6 +30,7 @@ class DetachedRun(msgspec.Struct, frozen=True):
 
     @classmethod
     def launch(cls, rig: str, out: Path, overrides: Sequence[str]) -> Self:
+        """Start `beastrig run` with no window, recording to `out`."""
         options = [f"--set={override}" for override in (*overrides, "run.clock=wall")]
         descriptor, log = tempfile.mkstemp(".log", "beastrig-run-")
         try:
@@ -50,33 +53,34 @@ class DetachedRun(msgspec.Struct, frozen=True):
         return None
 
     def is_alive(self) -> bool:
+        """Whether its process still runs."""
         return self._process() is not None
 
     def call_off(self) -> None:
-        """As Ctrl-C would: a homing gantry is stopped."""
+        """Stop it as Ctrl-C would, which also stops a gantry that is homing."""
         if process := self._process():
             with suppress(psutil.Error):
                 send_sigterm(process.pid)
 
-    def said(self) -> str:
+    def _read_log(self) -> str:
         try:
             return Path(self.log).read_text(encoding="utf-8", errors="replace")
         except OSError:
             return ""
 
     def address(self) -> str:
-        """Empty until frames flow."""
-        found = re.search(r"^Running at (tcp://127\.0\.0\.1:\d+)\. ", self.said(), re.MULTILINE)
+        """Where it takes commands; empty until frames flow."""
+        found = re.search(r"^Running at (tcp://127\.0\.0\.1:\d+)\. ", self._read_log(), re.MULTILINE)
         return found[1] if found else ""
 
     def failure(self) -> str:
-        """Once it is over: why it failed, if it did."""
-        said = self.said()
-        if found := re.search(r"^Error: (.+)", said, re.MULTILINE):
+        """Why it failed, once it is over; empty if it did not."""
+        text = self._read_log()
+        if found := re.search(r"^Error: (.+)", text, re.MULTILINE):
             return found[1].strip()
         code = _LAUNCHED[self.log].wait() if self.log in _LAUNCHED else 0
         # A restart may have cleared the log away.
-        if not (said or code) or re.search(r"^Wrote ", said, re.MULTILINE):
+        if not (text or code) or re.search(r"^Wrote ", text, re.MULTILINE):
             return ""
         why = (
             exit_reason("The run's process", code) if code else "The run's process ended without saying why."
@@ -85,5 +89,6 @@ class DetachedRun(msgspec.Struct, frozen=True):
         return f"{why}{kept} Its log is {self.log}."
 
     def tidy_up(self) -> None:
+        """Delete its log."""
         with suppress(OSError):
             Path(self.log).unlink()

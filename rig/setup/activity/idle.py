@@ -1,4 +1,4 @@
-"""The idle rig: devices open, nothing recorded, no time limit, and no move but those that are ordered."""
+"""The idle rig: devices open, nothing recorded, no time limit, and no move but those that are asked for."""
 
 import itertools
 import math
@@ -7,6 +7,7 @@ from contextlib import ExitStack, closing
 from msgspec.structs import replace
 
 from calibration.bench import Skipping
+from drivers.channel import Parent
 from drivers.clock import WallClock
 from drivers.protocols import Camera, DeviceError, EndOfFrames, Exposable, Frame, Notifying
 from rig.bus.control import Command, CommandServer, Reply, RunInfo
@@ -17,34 +18,38 @@ from rig.config.settings import RigSettings
 from rig.devices.exposure import set_exposure_ms
 from rig.errors import RigError
 from rig.loop.devices import open_camera_alone
-from rig.setup.activity.link import ConsoleLink
-from rig.setup.activity.manual_gantry import HandGantry
+from rig.setup.activity.manual_gantry import ManualGantry
 from rig.setup.activity.messages import (
-    CameraTrouble,
+    CameraProblem,
     FindLanes,
-    Idling,
+    IdleReady,
     Jog,
-    LanesSeen,
+    LanesFound,
     Magnify,
-    Order,
     Press,
+    ToActivity,
 )
 from rig.setup.frame_quality import judge, judge_depth
 from rig.subjects.headers import header_of_frames
 from rig.subjects.pictures import Pictures
 
-LOOK_INTERVAL_S = 1 / 12
+PREVIEW_INTERVAL_S = 1 / 12
 PREVIEW_SIDE_PX = 900
 CLOSE_UP_SIDE_PX = 400
-_RING_BYTES = 8 << 20  # at least four looks
+_RING_BYTES = 8 << 20  # at least four previews and close-ups
 _TICK_S = 0.02
 _SILENT_S = 2.0
 
 
 class IdleRig:
-    """The camera and the gantry fail apart, so that either can be set up without the other."""
+    """Films, publishes previews, and lets the operator move the gantry.
 
-    def __init__(self, settings: RigSettings, title: str, console: ConsoleLink, cleanup: ExitStack) -> None:
+    The camera and the gantry fail apart, so that either can be set up without the other.
+    """
+
+    def __init__(
+        self, settings: RigSettings, title: str, console: Parent[ToActivity], cleanup: ExitStack
+    ) -> None:
         self._settings, self._console, self._cleanup = settings, console, cleanup
         self._clock = WallClock()
         # Not the usual port, where a script that waits for a run would find it.
@@ -53,7 +58,9 @@ class IdleRig:
         connection = cleanup.enter_context(BusConnection(broker.publish_address, broker.subscribe_address))
         self._bus = Publisher("supervisor", connection.send)
         self._ring = cleanup.enter_context(closing(PixelRing.create(_RING_BYTES, _RING_BYTES)))
-        self._hand = cleanup.enter_context(closing(HandGantry(settings, self._clock, console, self._ring)))
+        self._gantry = cleanup.enter_context(
+            closing(ManualGantry(settings, self._clock, console, self._ring))
+        )
         self._info = RunInfo(
             title=title,
             publish_address=broker.publish_address,
@@ -65,90 +72,94 @@ class IdleRig:
             recording="",
             limits_mm=None if settings.gantry.driver == "none" else settings.reach_mm,
             exposure_ms=settings.camera.exposure_ms,
+            subject=settings.tracking.subject,
         )
         self._camera: Camera | None = None
         self._magnified: Magnify | None = None
-        self._looked_s, self._framed_s = -math.inf, 0.0
-        self._trouble = ""
+        self._shown_s, self._grabbed_s = -math.inf, 0.0
+        self._problem = ""
         self._are_lanes_due, self._were_lanes_asked = settings.tracking.subject == "lanes", False
         self._is_over = False
 
-    def take(self, order: Order) -> None:
-        """On the listener's thread, so that a halt waits for no camera."""
-        if isinstance(order, Magnify):
-            self._magnified = order
-        elif isinstance(order, FindLanes):
+    def handle(self, message: ToActivity) -> None:
+        """Take a message from the console. On the listener's thread, a halt waits for no camera."""
+        if isinstance(message, Magnify):
+            self._magnified = message
+        elif isinstance(message, FindLanes):
             self._are_lanes_due = self._were_lanes_asked = True
-        elif order == Press("halt"):
+        elif message == Press("halt"):
             if not self._is_over:
                 self._ring.gantry_halted = True
-        elif isinstance(order, Jog | Press):
-            self._hand.orders.put(order)
+        elif isinstance(message, Jog | Press):
+            self._gantry.inbox.put(message)
 
     def run(self) -> None:
+        """Open the devices, then film and answer commands until the console closes the channel."""
         try:
             if self._console.closed.is_set():
                 return
             self._open()
-            self._console.send(Idling(self._commands.address, isinstance(self._camera, Exposable)))
+            self._console.send(IdleReady(self._commands.address, isinstance(self._camera, Exposable)))
             while not self._console.closed.is_set():
                 self._commands.serve(self._answer, 0.0 if self._wants_frame() else _TICK_S)
                 if self._camera and self._wants_frame():
-                    self._watch(self._camera)
+                    self._grab(self._camera)
         finally:
             self._is_over = True
             self._bus.end(self._clock.now_s())
 
     def _open(self) -> None:
-        settings, hand, world = self._settings, self._hand, None
+        settings, gantry, world = self._settings, self._gantry, None
         driver = settings.gantry.driver
         if driver not in ("virtual", "none"):
-            hand.start()
+            gantry.start()
             if settings.films_virtual_arena:
-                hand.connected.wait()
+                gantry.connected.wait()
         try:
-            stage_at = hand.machine.true_position_at if hand.machine else None
+            stage_at = gantry.machine.true_position_at if gantry.machine else None
             devices = open_camera_alone(settings, self._clock, self._cleanup, stage_at)
             header, world = header_of_frames(settings, devices.camera.format, "idle"), devices.world
             devices.camera.start()
         except (RigError, DeviceError) as error:
-            self._say(str(error))
+            self._report_problem(str(error))
         else:
-            self._camera, self._framed_s = devices.camera, self._clock.now_s()
+            self._camera, self._grabbed_s = devices.camera, self._clock.now_s()
             self._pictures = Pictures(header, self._ring, self._bus, watched=True)
             self._info = replace(self._info, camera=header.camera, fps=header.fps)
         if driver == "virtual":
-            hand.start(world.gantry if world else None)
+            gantry.start(world.gantry if world else None)
 
     def _wants_frame(self) -> bool:
-        """A real camera is emptied all the time, or the frames that are looked at would be old."""
+        """A real camera is emptied all the time, or the frames that are shown would be old."""
         return self._camera is not None and (self._is_due() or not isinstance(self._camera, Skipping))
 
     def _is_due(self) -> bool:
-        return self._clock.now_s() - self._looked_s >= LOOK_INTERVAL_S
+        return self._clock.now_s() - self._shown_s >= PREVIEW_INTERVAL_S
 
-    def _watch(self, camera: Camera) -> None:
+    def _grab(self, camera: Camera) -> None:
         try:
             if isinstance(camera, Skipping):
                 camera.skip_buffered()
             frame = camera.grab(_TICK_S + min(1 / self._info.fps, 0.2))
         except (DeviceError, EndOfFrames) as error:
             self._camera = None
-            self._say(str(error) if isinstance(error, DeviceError) else "The footage has come to its end.")
+            self._report_problem(
+                str(error) if isinstance(error, DeviceError) else "The footage has come to its end."
+            )
             return
         for notice in camera.take_notices() if isinstance(camera, Notifying) else ():
             if frame is None and notice.level != "info":
-                self._say(notice.text)
+                self._report_problem(notice.text)
         if frame is not None:
-            self._framed_s = self._clock.now_s()
-            self._say("")
+            self._grabbed_s = self._clock.now_s()
+            self._report_problem("")
             if self._is_due():
-                self._looked_s = self._framed_s
-                self._look(frame)
-        elif not self._trouble and self._clock.now_s() - self._framed_s > _SILENT_S + 1 / self._info.fps:
-            self._say("The camera is giving no frames. Check its power, cable and trigger.")
+                self._shown_s = self._grabbed_s
+                self._show(frame)
+        elif not self._problem and self._clock.now_s() - self._grabbed_s > _SILENT_S + 1 / self._info.fps:
+            self._report_problem("The camera is giving no frames. Check its power, cable and trigger.")
 
-    def _look(self, frame: Frame) -> None:
+    def _show(self, frame: Frame) -> None:
         height, width = frame.pixels.shape
         step, side = math.ceil(max(height, width) / PREVIEW_SIDE_PX), min(CLOSE_UP_SIDE_PX, height, width)
         middle = self._magnified or Magnify(width / 2, height / 2)
@@ -163,9 +174,9 @@ class IdleRig:
         self._console.send(quality)
         if self._are_lanes_due:
             self._are_lanes_due = False
-            self._tell_lanes(frame)
+            self._send_lanes(frame)
 
-    def _tell_lanes(self, frame: Frame) -> None:
+    def _send_lanes(self, frame: Frame) -> None:
         from tracking.lanes.finding import find_lanes
 
         given, was_asked = self._settings.lanes, self._were_lanes_asked
@@ -173,12 +184,12 @@ class IdleRig:
             frame.pixels, self._settings.camera.mm_per_px
         )
         names = tuple(itertools.zip_longest(given.ids, given.groups, fillvalue=""))
-        self._console.send(LanesSeen(tuple(lanes), names, was_asked))
+        self._console.send(LanesFound(tuple(lanes), names, was_asked))
 
-    def _say(self, trouble: str) -> None:
-        if trouble != self._trouble:
-            self._trouble = trouble
-            self._console.send(CameraTrouble(trouble))
+    def _report_problem(self, problem: str) -> None:
+        if problem != self._problem:
+            self._problem = problem
+            self._console.send(CameraProblem(problem))
 
     def _answer(self, command: Command) -> Reply:
         if command.name == "stop":

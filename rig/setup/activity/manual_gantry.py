@@ -5,9 +5,11 @@ import queue
 import threading
 from contextlib import ExitStack, suppress
 
+from drivers.channel import Parent
 from drivers.clock import Clock
 from drivers.gantries.controller import Travel
 from drivers.protocols import DeviceError, Gantry
+from rig import plugins
 from rig.bus.ring import PixelRing
 from rig.cli.gantry import BLIND_SPEED_MM_S, LONGEST_BLIND_MOVE_MM
 from rig.config.settings import RigSettings
@@ -16,20 +18,24 @@ from rig.devices.gantries import home_mm, travel_of
 from rig.devices.machine import Machine, open_gantry, reasons_not_to_follow, refuse
 from rig.errors import RigError
 from rig.loop.devices import reasons_not_to_pair
-from rig.setup.activity.link import ConsoleLink
-from rig.setup.activity.messages import Answer, GantryStatus, Jog, Press
+from rig.setup.activity.messages import GantryReply, GantryStatus, Jog, Press, ToActivity
 
 _POLL_S = 0.004
-_TELLING_S = 0.05
+_STATUS_INTERVAL_S = 0.05
 _ARRIVED_MM = 0.02
 
 
-class HandGantry:
-    """The ring's halt flag stops the move under way and those that wait. The next order moves it again."""
+class ManualGantry:
+    """Carries out the jogs and button presses in `inbox`, and sends the gantry's status to the console.
 
-    def __init__(self, settings: RigSettings, clock: Clock, console: ConsoleLink, ring: PixelRing) -> None:
+    The ring's halt flag stops the move under way and those that wait. The next request moves it again.
+    """
+
+    def __init__(
+        self, settings: RigSettings, clock: Clock, console: Parent[ToActivity], ring: PixelRing
+    ) -> None:
         self._settings, self._clock, self._console, self._ring = settings, clock, console, ring
-        self.orders: queue.SimpleQueue[Jog | Press] = queue.SimpleQueue()
+        self.inbox: queue.SimpleQueue[Jog | Press] = queue.SimpleQueue()
         self.connected = threading.Event()  # or given up
         self.machine: Machine | None = None
         self._gantry: Gantry | None = None
@@ -40,15 +46,16 @@ class HandGantry:
         self._position_mm = 0j
         self._is_located = True  # if not, the position only counts the steps taken
         self._target_mm: complex | None = None
-        self._told: GantryStatus | None = None
-        self._told_s = 0.0
+        self._sent: GantryStatus | None = None
+        self._sent_s = 0.0
 
     def start(self, virtual: Gantry | None = None) -> None:
+        """Connect on a thread of its own. `virtual` is the virtual arena's gantry, if that is the rig's."""
         self._gantry = virtual
         self._thread.start()
 
     def close(self) -> None:
-        """Leaves the note of the position, from which the next process goes on."""
+        """Stop and disconnect, leaving the note of the position from which the next process goes on."""
         self._closing = True
         if self._thread.is_alive():
             self._thread.join()
@@ -66,9 +73,10 @@ class HandGantry:
                 except (RigError, DeviceError) as error:
                     self._recover(error)
         except (RigError, DeviceError) as error:
-            self._tell(GantryStatus("unusable", advice=str(error)))
+            self._send_status(GantryStatus("unusable", advice=str(error)))
         except Exception as error:  # a lab's own driver may fail in any way
-            self._tell(GantryStatus("unusable", advice=f"The gantry's driver failed: {error!r}."))
+            cause = plugins.blame(error) or repr(error)
+            self._send_status(GantryStatus("unusable", advice=f"The gantry's driver failed: {cause}."))
         finally:
             self.connected.set()
             if self._gantry:
@@ -78,7 +86,7 @@ class HandGantry:
 
     def _connect(self) -> None:
         settings = self._settings
-        self._tell(GantryStatus("connecting"))
+        self._send_status(GantryStatus("connecting"))
         refuse(reasons_not_to_pair(settings))
         if settings.gantry_driver.is_controller:
             if settings.gantry_driver.is_emulated and not self._emulator:
@@ -90,47 +98,49 @@ class HandGantry:
         elif self._gantry is None:
             self._gantry = open_gantry(settings, self._clock, self._cleanup, move=True)
         self._target_mm = None
-        self._drop_orders()
+        self._drop_requests()
         self.connected.set()
 
     def _should_stop(self) -> bool:
         return self._ring.gantry_halted or self._is_over()
 
     def _recover(self, error: RigError | DeviceError) -> None:
-        """A controller that failed, or was stopped in homing, hears nothing more until it is opened again."""
+        """A controller that failed, or was stopped in homing, takes no command until it is opened again."""
         if self.machine is None:
             raise error
-        self._console.send(Answer(False, str(error)))
+        self._console.send(GantryReply(False, str(error)))
         if not (self.machine.gantry.knows_position or self._is_over()):
             self.machine.gantry.close()
             self._connect()
 
     def _step(self) -> None:
         assert self._gantry is not None
-        # Until the first order a controller is left alone, and so is the note of its position.
+        # Until the first request a controller is left alone, and so is the note of its position.
         is_in_use = self.machine is None or self.machine.gantry.knows_position
         if self._ring.gantry_halted:
             if is_in_use:
                 self._gantry.stop()
             self._target_mm = None
-            self._drop_orders()
+            self._drop_requests()
             self._ring.gantry_halted = False
         while is_in_use and (report := self._gantry.poll()) is not None:
             self._position_mm = complex(report.x_mm, report.y_mm)
         if self._target_mm is not None and not self._is_moving():
             self._target_mm = None
-        if self._clock.now_s() - self._told_s >= _TELLING_S:
-            self._tell(self._status())
+        if self._clock.now_s() - self._sent_s >= _STATUS_INTERVAL_S:
+            self._send_status(self._status())
         with suppress(queue.Empty):
-            order = self.orders.get(timeout=_POLL_S)
-            refusal = "The gantry was told to stop." if self._should_stop() else self._refusal(order)
-            self._console.send(Answer(False, refusal) if refusal else Answer(True, self._obey(order)))
+            request = self.inbox.get(timeout=_POLL_S)
+            refusal = "The gantry was told to stop." if self._should_stop() else self._refusal(request)
+            self._console.send(
+                GantryReply(False, refusal) if refusal else GantryReply(True, self._carry_out(request))
+            )
 
-    def _drop_orders(self) -> None:
-        """An order that had to wait would come as a surprise."""
-        while not self.orders.empty():
-            self.orders.get()
-            self._console.send(Answer(False, "The gantry was busy, and passed over an order."))
+    def _drop_requests(self) -> None:
+        """A request that had to wait would come as a surprise."""
+        while not self.inbox.empty():
+            self.inbox.get()
+            self._console.send(GantryReply(False, "The gantry was busy, and passed over a request."))
 
     def _is_moving(self) -> bool:
         if self.machine:
@@ -141,11 +151,11 @@ class HandGantry:
     def _is_guarded(self) -> bool:
         return self.machine is None or (self._is_located and self._settings.gantry.limits_confirmed)
 
-    def _refusal(self, order: Jog | Press) -> str:
+    def _refusal(self, request: Jog | Press) -> str:
         if self.machine and (problems := self.machine.gantry.problems()):
             return " ".join(problems)
-        if isinstance(order, Jog):
-            if not cmath.isfinite(way_mm := complex(order.x_mm, order.y_mm)):
+        if isinstance(request, Jog):
+            if not cmath.isfinite(way_mm := complex(request.x_mm, request.y_mm)):
                 return "That is no distance. Give it in millimetres."
             if self._is_guarded:
                 return ""
@@ -154,29 +164,29 @@ class HandGantry:
                     f"Until it has limits and a position, it moves at most {LONGEST_BLIND_MOVE_MM:g} mm at a "
                     "time. Take smaller steps, and watch it."
                 )
-        elif order.what == "centre":
+        elif request.what == "centre":
             return "" if self._is_guarded else "It needs limits and a position to find the centre."
         elif self.machine is None:
             return "This gantry keeps its own position, and cannot be homed or zeroed."
-        elif order.what == "home" and home_mm(self._settings) is None:
+        elif request.what == "home" and home_mm(self._settings) is None:
             return "Homing needs to know where it ends. Set gantry.home_x_mm and gantry.home_y_mm."
         return "Wait until the gantry is at rest." if self._is_moving() else ""
 
-    def _obey(self, order: Jog | Press) -> str:
-        if isinstance(order, Jog):
+    def _carry_out(self, request: Jog | Press) -> str:
+        if isinstance(request, Jog):
             from_mm = self._position_mm if self._target_mm is None else self._target_mm
-            return self._head_for(from_mm + complex(order.x_mm, order.y_mm))
-        if order.what == "centre":
+            return self._head_for(from_mm + complex(request.x_mm, request.y_mm))
+        if request.what == "centre":
             return self._head_for(0j)
         assert self.machine is not None
-        if order.what == "zero":
+        if request.what == "zero":
             self.machine.stand_at(0j)
         else:
-            self._tell(GantryStatus("homing"))
+            self._send_status(GantryStatus("homing"))
             self.machine.home()
-            self._drop_orders()
+            self._drop_requests()
         self._position_mm, self._is_located = self.machine.gantry.position_mm, True
-        return "This place is now the arena's centre." if order.what == "zero" else "Homed."
+        return "This place is now the arena's centre." if request.what == "zero" else "Homed."
 
     def _head_for(self, wanted_mm: complex) -> str:
         assert self._gantry is not None
@@ -210,8 +220,8 @@ class HandGantry:
             is_guarded=self._is_guarded,
         )
 
-    def _tell(self, status: GantryStatus) -> None:
-        self._told_s = self._clock.now_s()
-        if status != self._told:
-            self._told = status
+    def _send_status(self, status: GantryStatus) -> None:
+        self._sent_s = self._clock.now_s()
+        if status != self._sent:
+            self._sent = status
             self._console.send(status)

@@ -1,4 +1,4 @@
-"""What the console and an activity say to each other: a line of JSON each, over the activity's pipes.
+"""The messages between the console and an activity's process.
 
 These do not travel on the bus, so only the console that opened a gantry can move it by hand.
 """
@@ -7,155 +7,176 @@ from typing import Literal
 
 import msgspec
 
+from drivers.channel import Message
 from tracking.lanes.settings import Lane
 
-
-class Word(msgspec.Struct, tag=True, frozen=True):
-    pass
+# From the console. The task comes first, and closing the channel ends it.
 
 
-# From the console. The task comes first, and closing the pipe ends it.
+class Task(Message, frozen=True):
+    """Which activity the process is to carry out, and on which rig."""
 
-
-class Task(Word, frozen=True):
-    name: Literal["idle", "doctor", "calibrate", "new_rig", "target"]
+    name: Literal["idle", "doctor", "calibrate", "new_rig", "validate", "target"]
     rig: str  # a preset or a file
     overrides: tuple[str, ...] = ()
     path: str = ""  # the folder that the doctor tries, or the file to write
     steps: tuple[str, ...] = ()  # of a calibration
 
 
-class Jog(Word, frozen=True):
+class Jog(Message, frozen=True):
+    """Move the gantry by this distance in the arena frame: x to the right, y up."""
+
     x_mm: float
     y_mm: float
 
 
-class Press(Word, frozen=True):
+class Press(Message, frozen=True):
+    """A button of the gantry or of the calibration was pressed."""
+
     what: Literal["halt", "home", "zero", "centre", "go_on", "skip"]
 
 
-class Magnify(Word, frozen=True):
+class Magnify(Message, frozen=True):
+    """Centre the close-up on this point, in the pixels of the whole frame."""
+
     x_px: float
     y_px: float
 
 
-class FindLanes(Word, frozen=True):
+class FindLanes(Message, frozen=True):
+    """Find the lanes in the next frame, whatever outlines the settings give."""
+
     pass
 
 
-Order = Task | Jog | Press | Magnify | FindLanes
+ToActivity = Task | Jog | Press | Magnify | FindLanes
 
 
 # From the activity.
 
 
 class StepState(msgspec.Struct, frozen=True):
+    """One step of calibration, and the result that is in force for it."""
+
     step: str
     needed: bool
     measured: str  # its date and residual; empty if none is in force
-    picture: str  # the path of its residual's picture
+    figure: str  # the path of its residual's figure
 
 
-class Described(Word, frozen=True):
+class RigDescription(Message, frozen=True):
+    """The chosen rig in a few words, with the state of its calibrations."""
+
     summary: str
     has_gantry: bool
     steps: tuple[StepState, ...]
 
 
-class Occupied(Word, frozen=True):
-    """This rig is already running."""
+class AlreadyRunning(Message, frozen=True):
+    """This rig is in a run, which takes commands at `address`."""
 
     address: str
 
 
-class Idling(Word, frozen=True):
+class IdleReady(Message, frozen=True):
+    """The idle rig takes commands at `address`. `can_expose` is whether its exposure can be set."""
+
     address: str
     can_expose: bool
 
 
-class CameraTrouble(Word, frozen=True):
+class CameraProblem(Message, frozen=True):
+    """Why the idle rig has no frames."""
+
     text: str  # empty once it is over
 
 
-class Quality(Word, frozen=True):
-    focus: float
+class FrameQuality(Message, frozen=True):
+    """How sharp and how well lit the newest frame is."""
+
+    focus: float  # see frame_quality.focus_score
     histogram: tuple[float, ...]  # the share of pixels in each of equal bins from black to white
-    light: str
+    light: str  # in words
     is_well_lit: bool
 
 
-class LanesSeen(Word, frozen=True):
+class LanesFound(Message, frozen=True):
+    """A plate's lanes, in the pixels of the whole frame."""
+
     lanes: tuple[Lane, ...]
     names: tuple[tuple[str, str], ...]  # the id and group that the settings give each
     was_asked: bool  # by FindLanes; otherwise they are those that a run would use
 
 
-class GantryStatus(Word, frozen=True):
-    doing: Literal["connecting", "resting", "moving", "homing", "unusable"]
-    position_mm: tuple[float, float] | None = None
+class GantryStatus(Message, frozen=True):
+    """What the idle rig's gantry is doing, and what it can be asked to do."""
+
+    state: Literal["connecting", "resting", "moving", "homing", "unusable"]
+    position_mm: tuple[float, float] | None = None  # in the arena frame; None if unknown
     advice: str = ""
     can_home: bool = False
     can_zero: bool = False
     is_guarded: bool = False  # by a known position and confirmed limits
 
 
-class Answer(Word, frozen=True):
-    """To every order that moves, stops or zeroes the gantry."""
+class GantryReply(Message, frozen=True):
+    """The reply to every request that moves, stops or zeroes the gantry."""
 
     ok: bool
     text: str = ""
 
 
-class Checked(Word, frozen=True):
+class CheckResult(Message, frozen=True):
+    """One of the doctor's findings about a part of the rig."""
+
     part: str
     status: Literal["ok", "warning", "failed"]
     text: str
 
 
-class Request(Word, frozen=True):
+class Prompt(Message, frozen=True):
+    """What a calibration asks the operator to do before it goes on."""
+
     text: str
     centring: bool = False  # it takes jogs, and may be skipped
 
 
-class Seen(Word, frozen=True):
-    pixels: bytes  # grey, row by row
+class Preview(Message, frozen=True):
+    """What the camera sees while a calibration waits for the operator."""
+
+    pixels: bytes  # 8-bit grey, row by row
     width_px: int
     span_mm: float = 0.0  # of a view that is centred on the cross
 
 
-class Progressed(Word, frozen=True):
+class StepProgress(Message, frozen=True):
+    """How far a step of calibration has come. `total` is None while it is unknown."""
+
     step: str
     done: int
     total: int | None
 
 
-class Measured(Word, frozen=True):
+class StepResult(Message, frozen=True):
+    """What a step of calibration measured, or why it was passed over."""
+
     step: str
     text: str
-    picture: str = ""  # none if the step was passed over
+    figure: str = ""  # its path; empty if the step was passed over
 
 
-class Failed(Word, frozen=True):
-    text: str
-
-
-Report = (
-    Described
-    | Occupied
-    | Idling
-    | CameraTrouble
-    | Quality
-    | LanesSeen
+FromActivity = (
+    RigDescription
+    | AlreadyRunning
+    | IdleReady
+    | CameraProblem
+    | FrameQuality
+    | LanesFound
     | GantryStatus
-    | Answer
-    | Checked
-    | Request
-    | Seen
-    | Progressed
-    | Measured
-    | Failed
+    | GantryReply
+    | CheckResult
+    | Prompt
+    | Preview
+    | StepProgress
+    | StepResult
 )
-
-
-def as_line(word: Word) -> bytes:
-    return msgspec.json.encode(word) + b"\n"

@@ -1,25 +1,30 @@
-"""Starting and ending an activity's process."""
+"""The console's handle on an activity's process."""
 
-import subprocess
-from contextlib import suppress
+from pathlib import Path
 
-from drivers.children import finish, spawn
-from drivers.exit_codes import exit_reason
+from drivers.channel import Child
+from rig.errors import RigError
+from rig.setup.activity.messages import FromActivity, Task
 
 PATIENCE_S = 10.0  # for devices to close, after which a hung driver must not keep them from the next process
+_VALIDATION_S = 120.0
 
 
-def start_activity() -> subprocess.Popen[bytes]:
-    return spawn("rig.setup.activity", [], stdin=subprocess.PIPE, stdout=subprocess.PIPE)
+class ActivityProcess(Child[FromActivity]):
+    """Start a process that carries out a task, and exchange messages with it."""
+
+    def __init__(self, task: Task) -> None:
+        super().__init__("The rig's process", "rig.setup.activity", FromActivity)
+        self.send(task)
+
+    def close(self, patience_s: float = PATIENCE_S + 2.0) -> None:
+        """Ask it to stop, and wait until it has gone."""
+        super().close(patience_s)
 
 
-def activity_death(process: subprocess.Popen[bytes]) -> str:
-    return exit_reason("The rig's process", process.wait())
-
-
-def end_activity(process: subprocess.Popen[bytes]) -> None:
-    """Waits for it."""
-    assert process.stdin is not None
-    with suppress(OSError):
-        process.stdin.close()
-    finish(process, PATIENCE_S + 2.0)
+def validate_rig_file(path: Path) -> None:
+    """Raise a RigError if a rig file cannot be used. Its plug-ins are loaded in a process of their own."""
+    process = ActivityProcess(Task("validate", str(path)))
+    process.close(_VALIDATION_S)
+    if process.exit_code or process.failure:
+        raise RigError(process.exit_reason)

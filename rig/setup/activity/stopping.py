@@ -8,20 +8,22 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from rig.setup.activity.link import ConsoleLink
-from rig.setup.activity.messages import Order
-from rig.setup.activity.starting import PATIENCE_S
+from drivers.channel import Parent
+from rig.setup.activity.messages import ToActivity
+from rig.setup.activity.process import PATIENCE_S
 from rig.system.signals import plain_interrupts
 
 _AGAIN_S = 0.01
 
 
 @contextmanager
-def interruptible(console: ConsoleLink, take: Callable[[Order], None] = lambda _: None) -> Iterator[None]:
-    """The console's going is one Ctrl-C to the block."""
+def interruptible(
+    console: Parent[ToActivity], take: Callable[[ToActivity], None] = lambda _: None
+) -> Iterator[None]:
+    """Raise one KeyboardInterrupt in the block once the channel closes. `take` gets its messages."""
     usual_hook = sys.unraisablehook
 
-    def on_closing() -> None:
+    def on_close() -> None:
         _thread.interrupt_main()
         end_soon()
 
@@ -36,7 +38,7 @@ def interruptible(console: ConsoleLink, take: Callable[[Order], None] = lambda _
     try:
         sys.unraisablehook = on_swallowed
         _on_signals(_interrupt_once)
-        console.listen(take, on_closing)
+        console.listen(take, on_close)
         with plain_interrupts():
             yield
     finally:
@@ -45,6 +47,7 @@ def interruptible(console: ConsoleLink, take: Callable[[Order], None] = lambda _
 
 
 def end_soon() -> None:
+    """End this process by force if it has not ended within PATIENCE_S."""
     _after(PATIENCE_S, lambda: os._exit(1))
 
 

@@ -71,7 +71,7 @@ def setup_page(hands, memory):
     finally:
         page.shut_down()
         hands.until(lambda: page.activity is None)
-        if run := page.watch and page.watch.run:
+        if run := page.monitor and page.monitor.run:
             run.call_off()
             wait_until(lambda: not run.is_alive())
             run.tidy_up()

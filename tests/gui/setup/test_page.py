@@ -9,7 +9,7 @@ from PyQt5.QtCore import QObject, Qt, pyqtSignal
 from calibration.bench import Bench
 from calibration.operator import Sight
 from drivers.clock import SimulatedClock
-from gui.background import Errands
+from gui.background import BackgroundWorker
 from gui.setup.calibration_panel import CalibrationPanel
 from gui.setup.layout import CALIBRATE, CHECK
 from gui.setup.rig_editor import RigEditor
@@ -54,20 +54,20 @@ def test_a_run_outlives_its_console_and_the_next_finds_it_and_says_how_it_died(
     (taken := tmp_path / "taken.h5").write_text("precious")
     hands.type(first.recording.name, "taken")
     hands.click(first.start_button)
-    hands.until(lambda: "already exists" in first.news.text())
+    hands.until(lambda: "already exists" in first.status.text())
     assert taken.read_text() == "precious"
 
     hands.type(first.recording.name, "")
     hands.type(first.animal.id, 'a/b "7"')
     hands.type(first.camera.exposure, "40")
     hands.click(first.start_button)
-    hands.until(lambda: "at most 16.67 ms" in first.news.text() and first.camera.exposure.value() == 2)
-    assert first.watch is None
+    hands.until(lambda: "at most 16.67 ms" in first.status.text() and first.camera.exposure.value() == 2)
+    assert first.monitor is None
     hands.click(first.start_button)
-    hands.until(lambda: first.watch)
+    hands.until(lambda: first.monitor)
     first.stop_gantry()
-    hands.until(lambda: first.watch is None)
-    assert "called off" in first.news.text() and list(tmp_path.glob("*.h5")) == [taken]
+    hands.until(lambda: first.monitor is None)
+    assert "called off" in first.status.text() and list(tmp_path.glob("*.h5")) == [taken]
     with qtbot.waitSignal(first.run_started, timeout=180_000) as started:
         hands.click(first.start_button)
     first.shut_down()
@@ -79,9 +79,9 @@ def test_a_run_outlives_its_console_and_the_next_finds_it_and_says_how_it_died(
     with connect(found.args[0], ["event"]) as client:
         hands.type(second.camera.exposure, "1.5", enter=True)
         assert next(event for event in client if event.kind == "exposure").text.endswith("1.5 ms.")
-    family = psutil.Process(second.watch.run.pid).children()
+    family = psutil.Process(second.monitor.run.pid).children()
     next(child for child in family if "loop" in child.cmdline()).kill()
-    hands.until(lambda: "The run failed. The loop process died" in second.news.text())
+    hands.until(lambda: "The run failed. The loop process died" in second.status.text())
     assert second.activity.task.name == "idle"
     with open_recording(next(tmp_path.glob("a-b-7-*.h5"))) as recording:
         assert recording.settings.animal.id == 'a/b "7"'
@@ -122,7 +122,7 @@ def test_a_rig_file_is_made_from_a_preset_mended_and_checked(qtbot, hands, new_p
     hands.until(editor.save_button.isEnabled)
     editor.text.setPlainText("[camera]\nfsp = 60")
     hands.click(editor.save_button)
-    hands.until(lambda: "Did you mean camera.fps" in editor.news.text())
+    hands.until(lambda: "Did you mean camera.fps" in editor.status.text())
     assert [path.read_text() for path in tmp_path.glob("mine*")] == [written]
     absent = 'driver = "footage"\nsource = "absent.avi"\n[gantry]\ndriver = "none"\n[protocol]'
     editor.text.setPlainText(SMALL_RIG_FILE.replace("[protocol]", absent))
@@ -131,12 +131,12 @@ def test_a_rig_file_is_made_from_a_preset_mended_and_checked(qtbot, hands, new_p
 
     hands.choose_tab(page.tabs, CHECK)
     hands.click(page.doctor.check_button)
-    hands.until(lambda: page.doctor.verdict.text() == "The rig cannot run. Mend: camera.")
+    hands.until(lambda: page.doctor.summary.text() == "The rig cannot run. Mend: camera.")
     hands.click(page.start_button)
-    hands.until(lambda: "did not start" in page.news.text() and "absent.avi" in page.news.text())
+    hands.until(lambda: "did not start" in page.status.text() and "absent.avi" in page.status.text())
 
 
-def test_a_calibration_is_refused_stopped_and_then_saved_with_its_picture(hands, new_page, tmp_path):
+def test_a_calibration_is_refused_stopped_and_then_saved_with_its_figure(hands, new_page, tmp_path):
     page = new_page()
     panel = page.calibration
     hands.choose_tab(page.tabs, CALIBRATE)
@@ -149,15 +149,17 @@ def test_a_calibration_is_refused_stopped_and_then_saved_with_its_picture(hands,
         hands.click(panel.measure_button)
 
     measure("gantry")
-    hands.until(lambda: "gantry was refused" in panel.words.text() and "`camera` first" in panel.words.text())
+    hands.until(
+        lambda: "gantry was refused" in panel.status.text() and "`camera` first" in panel.status.text()
+    )
     measure("camera")
-    hands.until(lambda: "Measuring: camera" in panel.words.text())
+    hands.until(lambda: "Measuring: camera" in panel.status.text())
     assert not page.start_button.isEnabled()
     page.stop_gantry()
-    hands.until(lambda: panel.words.text() == "It was stopped.\nNothing was saved.")
+    hands.until(lambda: panel.status.text() == "It was stopped.\nNothing was saved.")
     measure("camera")
     hands.until(lambda: "residual" in panel.steps.topLevelItem(0).text(2))
-    assert panel.words.text().startswith("Saved camera: 0.0") and not panel.still.picture.isNull()
+    assert panel.status.text().startswith("Saved camera: 0.0") and not panel.image_view.image.isNull()
     assert load_settings(tmp_path / "small.toml").calibrations[0].fit.mm_per_px == pytest.approx(
         0.03, rel=0.01
     )
@@ -168,12 +170,12 @@ class Wire(QObject):
 
 
 def test_the_operator_is_asked_and_jogs_the_camera_on_to_a_mark(qtbot, hands, small_run):
-    qtbot.addWidget(panel := CalibrationPanel(Errands()))
+    qtbot.addWidget(panel := CalibrationPanel(BackgroundWorker()))
     panel.show()
     settings, clock, wire, answers = load_settings(overrides=SMALL_RIG), SimulatedClock(), Wire(), []
     operator = ConsoleOperator(wire.reported.emit)
-    wire.reported.connect(panel.take)
-    panel.ordered.connect(operator.orders.put)
+    wire.reported.connect(panel.handle)
+    panel.requested.connect(operator.inbox.put)
     with ExitStack() as cleanup:
         devices = open_devices(settings, clock, cleanup)
         devices.camera.start()
@@ -186,7 +188,9 @@ def test_the_operator_is_asked_and_jogs_the_camera_on_to_a_mark(qtbot, hands, sm
             answers.extend(operator.centre(sight, f"Mark {number}") for number in (1, 2))
 
         (worker := threading.Thread(target=calibrate, daemon=True)).start()
-        hands.until(lambda: panel.words.text() == "Dim the <b>room</b>." and not panel.still.picture.isNull())
+        hands.until(
+            lambda: panel.status.text() == "Dim the <b>room</b>." and not panel.image_view.image.isNull()
+        )
         hands.click(panel.go_on_button)
         hands.click(panel.pad.arrows[Qt.Key_Right])
         panel.pad.step.setCurrentText("0.2 mm")

@@ -1,10 +1,7 @@
 import math
-import queue
-import threading
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 
 import cv2
-import msgspec
 import numpy as np
 import pytest
 
@@ -14,18 +11,16 @@ from rig.config.loading import load_settings
 from rig.devices.emulator_process import EmulatorProcess
 from rig.errors import RigError
 from rig.setup.activity.messages import (
-    Answer,
-    CameraTrouble,
+    CameraProblem,
+    FrameQuality,
+    GantryReply,
     GantryStatus,
-    Idling,
+    IdleReady,
     Jog,
     Press,
-    Quality,
-    Report,
     Task,
-    as_line,
 )
-from rig.setup.activity.starting import end_activity, start_activity
+from rig.setup.activity.process import ActivityProcess
 from rig.setup.frame_quality import focus_score, judge
 from tests.support import PATIENCE_S, SMALL_RIG, as_options
 
@@ -37,53 +32,39 @@ def own_home(tmp_path, monkeypatch):
         monkeypatch.setenv(name, str(tmp_path))
 
 
-class Talk:
-    """The console's side of an activity's pipes."""
+class Console(ActivityProcess):
+    """The console's end of an activity's channel, which keeps what it has received."""
 
-    def __init__(self, process):
-        self.process, self.heard, self._reports = process, [], queue.SimpleQueue()
-        self.listener = threading.Thread(target=self._listen)
-        self.listener.start()
-
-    def _listen(self):
-        with self.process.stdout as lines:
-            for line in lines:
-                self._reports.put(msgspec.json.decode(line, type=Report))
-        self._reports.put(None)
-
-    def send(self, order):
-        self.process.stdin.write(as_line(order))
-        self.process.stdin.flush()
+    def __init__(self, task):
+        super().__init__(task)
+        self.received = []
 
     def next(self, kind, **fields):
-        while (report := self._reports.get(timeout=PATIENCE_S)) is not None:
-            self.heard.append(report)
-            if isinstance(report, kind) and all(getattr(report, name) == fields[name] for name in fields):
-                return report
-        raise AssertionError(self.heard[-3:])
+        while (message := self.receive(PATIENCE_S)) is not None:
+            self.received.append(message)
+            if isinstance(message, kind) and all(getattr(message, name) == fields[name] for name in fields):
+                return message
+        raise AssertionError(self.failure or self.received[-3:])
 
     def first(self, kind, **fields):
         """The camera and the gantry report in no fixed order."""
         found = (
-            r for r in self.heard if isinstance(r, kind) and all(getattr(r, n) == fields[n] for n in fields)
+            r
+            for r in self.received
+            if isinstance(r, kind) and all(getattr(r, n) == fields[n] for n in fields)
         )
         return next(found, None) or self.next(kind, **fields)
 
     def ask(self, order):
         self.send(order)
-        return self.next(Answer)
+        return self.next(GantryReply)
 
 
 @contextmanager
 def activity(name, rig, *overrides, **rest):
-    talk = Talk(start_activity())
-    try:
-        talk.send(Task(name, rig, (*SMALL_RIG, *overrides), **rest))
-        yield talk
-    finally:
-        end_activity(talk.process)
-        talk.listener.join()
-    assert talk.process.returncode == 0
+    with closing(Console(Task(name, rig, (*SMALL_RIG, *overrides), **rest))) as console:
+        yield console
+    assert console.exit_code == 0 and not console.failure
 
 
 def test_a_gantry_on_a_port_is_stepped_and_zeroed_without_a_camera_and_its_place_is_handed_on(cli):
@@ -91,18 +72,18 @@ def test_a_gantry_on_a_port_is_stepped_and_zeroed_without_a_camera_and_its_place
         board = EmulatorProcess(load_settings("beast"), cleanup)
         overrides = [f"grbl.port={board.address.port}", "grbl.boot_s=0.1", "mikrotron.library=absent.dll"]
         with activity("idle", "beast", *overrides) as idle:
-            assert "absent.dll" in idle.first(CameraTrouble).text
-            status = idle.first(GantryStatus, doing="resting")
+            assert "absent.dll" in idle.first(CameraProblem).text
+            status = idle.first(GantryStatus, state="resting")
             assert status.position_mm is None and "press Zero" in status.advice and "limits" in status.advice
             assert "at most 25 mm" in idle.ask(Jog(30, 0)).text
             assert not idle.ask(Press("centre")).ok and "home_x_mm" in idle.ask(Press("home")).text
             assert "(0.00, 0.00)" in board.resting_place_in_words()
 
             assert idle.ask(Jog(2, -1)).ok
-            idle.next(GantryStatus, doing="moving")
-            assert idle.next(GantryStatus, doing="resting").position_mm is None
+            idle.next(GantryStatus, state="moving")
+            assert idle.next(GantryStatus, state="resting").position_mm is None
             assert idle.ask(Press("zero")).ok and idle.ask(Jog(0, 3)).ok
-            idle.next(GantryStatus, doing="resting", position_mm=(0, 3))
+            idle.next(GantryStatus, state="resting", position_mm=(0, 3))
         assert "(2.00, 2.00)" in board.resting_place_in_words()
         place = cli("gantry", "beast", "where", "--json", *as_options(overrides)).json
         assert (place["x_mm"], place["y_mm"]) == pytest.approx((0, 3), abs=0.01)
@@ -112,35 +93,35 @@ def test_the_camera_shows_before_homing_which_waits_for_its_order_and_can_be_sto
     near_home = ["gantry.home_x_mm=30", "gantry.home_y_mm=30", "gantry.y_min_mm=10"]
     with (
         activity("idle", "beast-emulated", *near_home) as idle,
-        connect(idle.first(Idling).address, ["picture"]) as client,
+        connect(idle.first(IdleReady).address, ["picture"]) as client,
     ):
         picture = next(each for each in client if isinstance(each, Picture) and each.kind == "preview")
         assert client.pixels(picture).min() < 60 < 150 < np.median(client.pixels(picture))  # the larva's eyes
-        assert idle.next(Quality).is_well_lit and not client.info.recording
+        assert idle.next(FrameQuality).is_well_lit and not client.info.recording
         assert client.set_exposure_ms(4) == 4
-        assert "saturated" in idle.next(Quality, is_well_lit=False).light
+        assert "saturated" in idle.next(FrameQuality, is_well_lit=False).light
         for refused_ms in (0, 17, math.nan):
             with pytest.raises(RigError, match=r"at most 16\.67 ms"):
                 client.set_exposure_ms(refused_ms)
         with pytest.raises(RigError, match="idle"):
             client.note("nothing is recorded")
-        assert {each.doing for each in idle.heard if isinstance(each, GantryStatus)} == {
+        assert {each.state for each in idle.received if isinstance(each, GantryStatus)} == {
             "connecting",
             "resting",
         }
 
         idle.send(Press("home"))
-        idle.next(GantryStatus, doing="homing")
-        assert idle.ask(Press("halt")) == Answer(False, "Homing the gantry was stopped.")
-        assert idle.next(GantryStatus, doing="resting").position_mm is None
-        assert idle.ask(Press("home")) == Answer(True, "Homed.")
+        idle.next(GantryStatus, state="homing")
+        assert idle.ask(Press("halt")) == GantryReply(False, "Homing the gantry was stopped.")
+        assert idle.next(GantryStatus, state="resting").position_mm is None
+        assert idle.ask(Press("home")) == GantryReply(True, "Homed.")
         assert "limits" in idle.ask(Jog(0, -500)).text
-        idle.next(GantryStatus, doing="resting", position_mm=(30, 10))
+        idle.next(GantryStatus, state="resting", position_mm=(30, 10))
 
         assert idle.ask(Jog(-150, 0)).ok
-        idle.next(GantryStatus, doing="moving")
+        idle.next(GantryStatus, state="moving")
         client.stop_gantry()
-        assert idle.next(GantryStatus, doing="resting").position_mm[0] > -60
+        assert idle.next(GantryStatus, state="resting").position_mm[0] > -60
 
 
 def test_the_focus_score_falls_with_blur_and_ignores_the_exposure():
@@ -165,7 +146,7 @@ def test_the_focus_score_falls_with_blur_and_ignores_the_exposure():
         (3000, "uint16", "73%"),
     ],
 )
-def test_an_even_picture_is_judged(level, dtype, words):
+def test_an_even_frame_is_judged(level, dtype, words):
     quality = judge(*[np.full((32, 32), level, dtype)] * 2)
     assert words in quality.light and quality.focus == 0 and sum(quality.histogram) == 1
 

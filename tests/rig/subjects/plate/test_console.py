@@ -65,7 +65,7 @@ def test_lanes_are_corrected_and_named_while_setting_up(qtbot, tmp_path):
         hands.click(panel.remove_button)
         for column, text in ((0, 'a "b"'), (1, "fed"), (4, "400,5"), (5, "wide")):
             panel.table.item(2, column).setText(text)
-        assert "'wide' cannot" in panel.news.text()
+        assert "'wide' cannot" in panel.status.text()
         lanes = load_settings("lanes-virtual", panel.overrides()).lanes
         assert (lanes.ids, lanes.groups) == (["", "", 'a "b"'], ["", "", "fed"])
         np.testing.assert_allclose([lane.x_px for lane in lanes.outlines], [104, 418, 575], atol=3)
