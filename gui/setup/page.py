@@ -76,7 +76,8 @@ class SetupPage(SetupLayout):
         if self._is_starting:
             self._call_off()
         elif self._is_working and self._then and self.activity and self.activity.is_ending:
-            self._give_up_waiting()
+            self._finish("It was stopped.")  # before it began
+            self._idle()
 
     def shut_down(self) -> None:
         """End the activity and the page's threads. A run goes on."""
@@ -135,10 +136,6 @@ class SetupPage(SetupLayout):
         self._is_working, self._finish = True, finish
         self._show_status("")
         self._next(partial(self._open, task), notice)
-
-    def _give_up_waiting(self) -> None:
-        self._finish("It was stopped.")
-        self._idle()
 
     def _activity_ended(self, failure: str) -> None:
         assert self.activity is not None
@@ -226,7 +223,7 @@ class SetupPage(SetupLayout):
         self._work(Task("new_rig", self.chooser.rig, path=path), "Writing the rig file…", finish)
 
     def _edit_rig(self) -> None:
-        editor = RigEditor(self, Path(self.chooser.rig), self._worker)
+        editor = RigEditor(self, Path(self.chooser.rig))
         editor.accepted.connect(self._change_rig)
         editor.show()
 

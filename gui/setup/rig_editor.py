@@ -28,7 +28,7 @@ def save_rig(path: Path, text: str) -> None:
 class RigEditor(QDialog):
     """A dialog that edits a rig file's text, and is accepted once that has been saved."""
 
-    def __init__(self, parent: QWidget, path: Path, worker: BackgroundWorker) -> None:
+    def __init__(self, parent: QWidget, path: Path) -> None:
         super().__init__(parent)
         self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
         self.setWindowTitle(str(path))
@@ -39,7 +39,8 @@ class RigEditor(QDialog):
         self.save_button, cancel = button("Save", primary=True), button("Cancel")
         for each in (self.save_button, cancel):
             each.setAutoDefault(False)
-        self._path, self._worker, self._is_open = path, worker, True
+        self._path, self._worker = path, BackgroundWorker()
+        self.finished.connect(lambda _: self._worker.close())  # so that no outcome reaches a deleted dialog
         self.save_button.setEnabled(False)
         self.save_button.clicked.connect(self._save)
         cancel.clicked.connect(self.reject)
@@ -47,17 +48,11 @@ class RigEditor(QDialog):
         for widget in (self.search, self.text, row(self.status, cancel, self.save_button, grow=self.status)):
             column.addWidget(widget)
         self.resize(900, 600)
-        worker.run(lambda: read_text(path), self._show_file, self._refuse)
-
-    def done(self, result: int) -> None:
-        """Close, and ignore the outcome of a read or save that is still under way."""
-        self._is_open = False
-        super().done(result)
+        self._worker.run(lambda: read_text(path), self._show_file, self._refuse)
 
     def _show_file(self, text: str) -> None:
-        if self._is_open:
-            self.text.setPlainText(text)
-            self.save_button.setEnabled(True)
+        self.text.setPlainText(text)
+        self.save_button.setEnabled(True)
 
     def _find(self) -> None:
         if not self.text.find(self.search.text()):
@@ -67,12 +62,7 @@ class RigEditor(QDialog):
 
     def _save(self) -> None:
         path, text = self._path, self.text.toPlainText()
-        self._worker.run(lambda: save_rig(path, text), self._saved, self._refuse)
-
-    def _saved(self, _: None) -> None:
-        if self._is_open:
-            self.accept()
+        self._worker.run(lambda: save_rig(path, text), lambda _: self.accept(), self._refuse)
 
     def _refuse(self, why: str) -> None:
-        if self._is_open:
-            self.status.show_text(why.replace(f"{self._path.name}.new", self._path.name), ERROR)
+        self.status.show_text(why.replace(f"{self._path.name}.new", self._path.name), ERROR)

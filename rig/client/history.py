@@ -6,22 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from rig.bus.messages import (
-    Animal,
-    Bout,
-    Event,
-    Forecast,
-    FrameLabel,
-    GantryState,
-    Label,
-    Message,
-    Pose,
-    StepBegun,
-    StimulusChange,
-    Surprise,
-    Trial,
-)
-from rig.bus.topics import TOPIC_OF
+from rig.bus.messages import Bout, FrameLabel, Label, Message, Pose
+from rig.bus.topics import TOPICS
 from rig.recording.layout import TABLES, to_messages
 from rig.recording.parts import parts_of
 from rig.recording.reader import Recording
@@ -34,16 +20,17 @@ _FULLY_LABELLED = 50  # of the newest bouts; earlier ones have only their class 
 _MOST_LABELS_A_BOUT = 10
 _ROWS_WITH_EVERY_NAME = 4096  # of frame_labels, where each name has a row for each frame and animal
 _MOST_PARTS = 4  # of a run whose recorder died
-_MOST_ROWS: dict[type[Message], int] = {
-    Animal: 1000,
-    Event: 500,
-    StepBegun: 200,
-    Trial: 200,
-    StimulusChange: 2000,
-    GantryState: 1,
-    Forecast: 2000,
-    Surprise: 500,
+_MOST_ROWS = {
+    "animals": 1000,
+    "events": 500,
+    "steps": 200,
+    "trials": 200,
+    "stimuli": 2000,
+    "gantry": 1,
+    "forecasts": 2000,
+    "surprises": 500,
 }
+_TYPE_OF = {topic.table: topic.type for topic in TOPICS}
 
 
 def history(path: str | Path) -> list[Message]:
@@ -58,9 +45,8 @@ def history(path: str | Path) -> list[Message]:
         with Recording(part) as recording:
             animals = max(1, len(set(recording.columns("animals", "animal")["animal"])))
             messages += _poses(recording, animals) + _bouts(recording) + _departures(recording, animals)
-            for kind, most in _MOST_ROWS.items():
-                table = TOPIC_OF[kind].table or ""
-                messages += to_messages(kind, recording.columns(table, rows=slice(-most, None)))
+            for table, most in _MOST_ROWS.items():
+                messages += to_messages(_TYPE_OF[table], recording.columns(table, rows=slice(-most, None)))
     return sorted(messages, key=lambda message: message.time_s)
 
 

@@ -15,7 +15,7 @@ from rig.bus.publisher import Publisher
 from rig.bus.ring import PixelRing
 from rig.bus.sockets import Broker, BusConnection
 from rig.config.settings import RigSettings
-from rig.devices.exposure import set_exposure_ms
+from rig.devices.cameras import set_exposure_ms
 from rig.errors import RigError
 from rig.loop.devices import open_camera_alone
 from rig.setup.activity.manual_gantry import ManualGantry
@@ -58,9 +58,8 @@ class IdleRig:
         connection = cleanup.enter_context(BusConnection(broker.publish_address, broker.subscribe_address))
         self._bus = Publisher("supervisor", connection.send)
         self._ring = cleanup.enter_context(closing(PixelRing.create(_RING_BYTES, _RING_BYTES)))
-        self._gantry = cleanup.enter_context(
-            closing(ManualGantry(settings, self._clock, console, self._ring))
-        )
+        self._gantry = ManualGantry(settings, self._clock, console, self._ring)
+        cleanup.callback(self._gantry.close)
         self._info = RunInfo(
             title=title,
             publish_address=broker.publish_address,
@@ -70,9 +69,8 @@ class IdleRig:
             fps=0.0,
             duration_s=math.inf,
             recording="",
-            limits_mm=None if settings.gantry.driver == "none" else settings.reach_mm,
+            limits_mm=settings.reach_mm if settings.has_gantry else None,
             exposure_ms=settings.camera.exposure_ms,
-            subject=settings.tracking.subject,
         )
         self._camera: Camera | None = None
         self._magnified: Magnify | None = None
@@ -110,8 +108,7 @@ class IdleRig:
 
     def _open(self) -> None:
         settings, gantry, world = self._settings, self._gantry, None
-        driver = settings.gantry.driver
-        if driver not in ("virtual", "none"):
+        if settings.has_gantry and not settings.gantry_driver.is_virtual:
             gantry.start()
             if settings.films_virtual_arena:
                 gantry.connected.wait()
@@ -126,7 +123,7 @@ class IdleRig:
             self._camera, self._grabbed_s = devices.camera, self._clock.now_s()
             self._pictures = Pictures(header, self._ring, self._bus, watched=True)
             self._info = replace(self._info, camera=header.camera, fps=header.fps)
-        if driver == "virtual":
+        if settings.gantry_driver.is_virtual:
             gantry.start(world.gantry if world else None)
 
     def _wants_frame(self) -> bool:

@@ -11,11 +11,17 @@ from drivers.gantries.controller import Travel
 from drivers.protocols import DeviceError, Gantry
 from rig import plugins
 from rig.bus.ring import PixelRing
-from rig.cli.gantry import BLIND_SPEED_MM_S, LONGEST_BLIND_MOVE_MM
 from rig.config.settings import RigSettings
 from rig.devices.emulator_process import EmulatorProcess
 from rig.devices.gantries import home_mm, travel_of
-from rig.devices.machine import Machine, open_gantry, reasons_not_to_follow, refuse
+from rig.devices.machine import (
+    BLIND_SPEED_MM_S,
+    LONGEST_BLIND_MOVE_MM,
+    Machine,
+    open_gantry,
+    reasons_not_to_follow,
+    refuse,
+)
 from rig.errors import RigError
 from rig.loop.devices import reasons_not_to_pair
 from rig.setup.activity.messages import GantryReply, GantryStatus, Jog, Press, ToActivity

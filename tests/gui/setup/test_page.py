@@ -12,9 +12,9 @@ from drivers.clock import SimulatedClock
 from gui.background import BackgroundWorker
 from gui.setup.calibration_panel import CalibrationPanel
 from gui.setup.layout import CALIBRATE, CHECK
-from gui.setup.rig_editor import RigEditor
+from gui.setup.rig_editor import RigEditor, save_rig
 from gui.theme import apply_theme
-from rig import connect, open_recording
+from rig import RigError, connect, open_recording, plugins
 from rig.config.calibrations import camera_map
 from rig.config.loading import load_settings
 from rig.loop.devices import open_devices
@@ -134,6 +134,18 @@ def test_a_rig_file_is_made_from_a_preset_mended_and_checked(qtbot, hands, new_p
     hands.until(lambda: page.doctor.summary.text() == "The rig cannot run. Mend: camera.")
     hands.click(page.start_button)
     hands.until(lambda: "did not start" in page.status.text() and "absent.avi" in page.status.text())
+
+
+def test_a_rig_files_plugin_is_checked_afresh_at_each_save_and_never_in_the_console(tmp_path):
+    (rig := tmp_path / "rig.toml").write_text("")
+    text, loaded = '[camera]\ndriver = "lab.py:Lab"\n', plugins.loaded_files()
+    (tmp_path / "lab.py").write_text("class Lab: ...")
+    save_rig(rig, text)
+    assert rig.read_text() == text and plugins.loaded_files() == loaded
+    (tmp_path / "lab.py").write_text("class Lab: ...\nimport absent_sdk")
+    with pytest.raises(RigError, match=r"lab\.py, line 2: ModuleNotFoundError"):
+        save_rig(rig, text + "fps = 30")
+    assert [path.read_text() for path in tmp_path.glob("rig*")] == [text]
 
 
 def test_a_calibration_is_refused_stopped_and_then_saved_with_its_figure(hands, new_page, tmp_path):

@@ -124,6 +124,37 @@ def test_the_camera_shows_before_homing_which_waits_for_its_order_and_can_be_sto
         assert idle.next(GantryStatus, state="resting").position_mm[0] > -60
 
 
+LAB_CAMERA = """import pathlib
+import msgspec
+
+class Lab:
+    class Settings(msgspec.Struct):
+        gain: int = 1
+
+    def __init__(self, *_):
+        pathlib.Path("opened").touch()
+"""
+
+
+@pytest.mark.parametrize(
+    ("name", "more_code", "more_settings", "words"),
+    [
+        ("idle", "1 / 0", "", "lab.py, line 10: ZeroDivisionError"),
+        ("idle", "", "options = { gian = 2 }", "Did you mean gain?"),
+        ("doctor", "", '[gantry]\ndriver = "absent"', "There is no gantry 'absent'"),
+        ("calibrate", "", 'options = { gain = "high" }', "The settings of lab.py:Lab cannot be used"),
+    ],
+)
+def test_a_faulty_plugin_is_refused_in_words_before_a_device_opens(
+    tmp_path, name, more_code, more_settings, words
+):
+    (tmp_path / "lab.py").write_text(LAB_CAMERA + more_code)
+    (tmp_path / "rig.toml").write_text(f'[camera]\ndriver = "lab.py:Lab"\n{more_settings}')
+    with closing(ActivityProcess(Task(name, "rig.toml"))) as process:
+        assert process.receive(PATIENCE_S) is None and words in process.failure
+    assert not (tmp_path / "opened").exists()
+
+
 def test_the_focus_score_falls_with_blur_and_ignores_the_exposure():
     rng = np.random.default_rng(0)
     sharp = cv2.circle(np.full((400, 400), 200.0), (150, 220), 12, 20, -1)
