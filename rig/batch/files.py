@@ -22,7 +22,8 @@ from rig.config.settings import RigSettings
 from rig.errors import RigError
 from rig.files.inputs import RECORDING_SUFFIXES
 from rig.files.outputs import require_new
-from rig.jobs.pool import Pool, WorkersDied
+from rig.jobs.pool import Pool
+from rig.jobs.running import WorkersDied
 from rig.modelling.live_models import ModelTexts
 from rig.progress import Progress, no_progress
 from rig.recording.reader import Recording
@@ -36,23 +37,34 @@ class Work(Protocol):
     """What is to be done to one input, with every setting decided. It is pickled for a worker."""
 
     @property
-    def settings(self) -> RigSettings: ...
+    def settings(self) -> RigSettings:
+        """The settings of the new recording."""
+
     @property
-    def models(self) -> ModelTexts: ...
+    def models(self) -> ModelTexts:
+        """The text of each model that decodes it."""
+
     @property
-    def other_files(self) -> list[Path]: ...  # that a worker reads, beside the input
-    def write(self, out: Path, progress: Progress) -> None: ...
+    def other_files(self) -> list[Path]:
+        """What a worker reads beside the input."""
+
+    def write(self, out: Path, progress: Progress) -> None:
+        """Make the recording."""
 
 
 Draw = Callable[[Path, Path, Progress], None]  # from the new recording to its overlay
 
 
 class Plan(NamedTuple):
+    """What to make of one input: a recording, and perhaps its overlay."""
+
     work: Work
     draw: Draw | None = None
 
 
 class Outcome(NamedTuple):
+    """What became of one input. `path` is its output, and `cause` says why it failed."""
+
     source: Path
     path: Path
     status: Literal["made", "skipped", "failed"]
@@ -202,7 +214,7 @@ def _cause(error: Exception) -> str:
 
 
 def _noting(scratch: Path, before: float, share: float) -> Progress:
-    """A job tells its progress through the disk, which it shares with the command anyway."""
+    """A job reports its progress through the disk, which it shares with the command anyway."""
     noted_s = time.monotonic()
 
     def note(done: int, total: int | None) -> None:

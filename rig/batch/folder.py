@@ -20,18 +20,19 @@ _LOCK = "lock"
 
 
 def receipts_in(out: Path) -> dict[Path, Receipt]:
+    """The receipt of each finished output in a folder."""
     return {path: receipt for path in sorted(out.glob("*.h5")) if (receipt := read_receipt(path))}
 
 
 def name_outputs(sources: Sequence[Path], out: Path, receipts: dict[Path, Receipt]) -> list[Path]:
-    """An input keeps the output that it has. The others get the shortest name that is theirs alone."""
+    """Each input's output: the one that it has, or else the shortest name that is its alone."""
     own = {receipt.source: path for path, receipt in receipts.items()}
     orphans = {receipt.stamp: path for path, receipt in receipts.items() if not Path(receipt.source).exists()}
     for source in sources if orphans else ():  # a study that has moved
         with suppress(OSError, RigError):
             if str(source.resolve()) not in own and (path := orphans.pop(stamp_of(source), None)):
                 own[str(source.resolve())] = path
-    # An orphan may be of an input that has both moved and changed. Its name is not avoided, so that is told.
+    # An orphan's input may have both moved and changed. Its name stays free, so that this is reported.
     taken = {path.stem.casefold() for path in receipts.keys() - orphans.values()}
     twins = Counter((source.parent, source.stem.casefold()) for source in sources)
     choices = {
@@ -93,6 +94,7 @@ def _remove_if_idle(hidden: Path) -> None:
 
 
 def publish(finished: Path, path: Path) -> None:
+    """Give a finished output its name, which must be free."""
     require_new(path)
     try:
         finished.rename(path)

@@ -15,7 +15,10 @@ _FEWEST_FRAMES = 6  # in a folder of images, for each other piece of footage the
 
 
 def footage_in(folder: Path, out: Path | None = None) -> list[Path]:
-    """Just the folder if it is a MoSeq session or holds frames. A batch's `out` is not searched."""
+    """The footage in a folder, to any depth; the folder itself if it is a depth session or holds frames.
+
+    A batch's `out` is not searched.
+    """
     if depth_file(folder):
         return [folder]
     found, images = [], []
@@ -33,7 +36,7 @@ def footage_in(folder: Path, out: Path | None = None) -> list[Path]:
 
 
 def files_of(source: Path) -> list[Path]:
-    """All that is read when `source` is."""
+    """The files that one piece of footage consists of."""
     if depth := depth_file(source):
         beside = (depth.with_name(name) for name in ("depth_ts.txt", "timestamps.csv", "metadata.json"))
         return [depth, *filter(Path.exists, beside)]

@@ -11,6 +11,7 @@ import msgspec
 from rig.batch.footage import files_of
 from rig.config.loading import settings_from_json, settings_to_json
 from rig.config.settings import RigSettings
+from rig.modelling.live_models import setting_of
 from rig.recording.opening import missing_bytes, open_shared
 
 RECEIPT_VERSION = 1
@@ -19,7 +20,7 @@ _END_BYTES = 65536
 
 
 class Figures(msgspec.Struct, frozen=True):
-    """As in `beastrig info`."""
+    """The main numbers of an output, as in `beastrig info`."""
 
     frames: int = 0
     valid_fraction: float = 0.0
@@ -28,16 +29,19 @@ class Figures(msgspec.Struct, frozen=True):
 
 
 class Receipt(msgspec.Struct, frozen=True, kw_only=True):
+    """The command, input, settings and models that made an output."""
+
     format_version: int = RECEIPT_VERSION
     command: str
     source: str  # its whole path
     stamp: str
     settings: str  # as JSON, before any was measured from the footage
-    models: dict[str, str]  # a digest of each, by setting
+    models: dict[str, str]  # a digest of each, by slot
     figures: Figures = Figures()
 
     @classmethod
     def of(cls, command: str, source: Path, settings: RigSettings, models: Mapping[str, str]) -> "Receipt":
+        """The receipt of an output that is to be made. `models` holds each model file's text, by slot."""
         return cls(
             command=command,
             source=str(source.resolve()),
@@ -56,7 +60,7 @@ class Receipt(msgspec.Struct, frozen=True, kw_only=True):
             return "before its input changed" if self.source == wanted.source else f"from {self.source}"
         for slot in sorted(self.models | wanted.models):
             if self.models.get(slot) != wanted.models.get(slot):
-                return f"with another model in decoders.{slot}"
+                return f"with another model in {setting_of(slot)}"
         then, now = self._flat_settings(), wanted._flat_settings()
         if changed := [name for name in now if then.get(name) != now[name]]:
             name = changed[0]
@@ -65,7 +69,7 @@ class Receipt(msgspec.Struct, frozen=True, kw_only=True):
         return None
 
     def _flat_settings(self) -> dict[str, Any]:
-        """Read afresh, so that a setting that a later release adds has its default on both sides."""
+        """By dotted name. Read afresh, so that a setting added since has its default on both sides."""
         flat: dict[str, Any] = {}
         for section, table in msgspec.json.decode(
             settings_to_json(settings_from_json(self.settings))
@@ -75,12 +79,12 @@ class Receipt(msgspec.Struct, frozen=True, kw_only=True):
             else:
                 flat[section] = table
         # A model counts by its content, wherever it lies.
-        places = {"calibration.folder", *(f"decoders.{slot}" for slot in self.models)}
+        places = {"calibration.folder", *map(setting_of, self.models)}
         return {name: value for name, value in flat.items() if name not in places}
 
 
 def read_receipt(path: Path) -> Receipt | None:
-    """None unless it is a batch's output, and whole."""
+    """A recording's receipt. None unless it is a batch's output, and whole."""
     try:
         if missing_bytes(path):
             return None
@@ -91,12 +95,16 @@ def read_receipt(path: Path) -> Receipt | None:
 
 
 def write_receipt(path: Path, receipt: Receipt) -> None:
+    """Store a receipt in a finished recording."""
     with h5py.File(path, "r+", libver=("v110", "v110")) as file:
         file.attrs[_ATTRIBUTE] = msgspec.json.encode(receipt).decode()
 
 
 def stamp_of(source: Path) -> str:
-    """Sizes, times of change, and the first file's two ends: to read a study whole would take hours."""
+    """A digest of an input's sizes, its times of change and the two ends of its first file.
+
+    To read a study whole would take hours.
+    """
     digest, files = hashlib.sha256(), files_of(source)
     for path in files:
         status = path.stat()

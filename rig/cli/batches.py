@@ -53,6 +53,7 @@ def batch_sources(
 def run_and_report(
     command: str, sources: list[Path], out: Path, plan: Callable[[Path], Plan], pool: Pool, as_json: bool
 ) -> None:
+    """Run a batch, printing each outcome and then a summary. Exits with 1 if an input failed."""
     outcomes: list[Outcome] = []
     try:
         with (

@@ -11,11 +11,15 @@ _TABLE_SUFFIXES = (".csv", ".csv.gz", ".tsv", ".tsv.gz")
 
 
 def is_pattern(path: Path) -> bool:
+    """Whether a name is a wildcard, and not an existing file that merely looks like one."""
     return glob.has_magic(str(path)) and not _exists(path)
 
 
 def expand(paths: Iterable[Path], inside: Callable[[Path], list[Path]]) -> list[Path]:
-    """Windows leaves wildcards to the program. A name that gives nothing stays, for its reader to explain."""
+    """The files that names, wildcards and folders stand for. `inside` lists a folder's.
+
+    Windows leaves wildcards to the program. A name that gives nothing stays, for its reader to explain.
+    """
     found = []
     for path in paths:
         matches = [path]
@@ -27,7 +31,7 @@ def expand(paths: Iterable[Path], inside: Callable[[Path], list[Path]]) -> list[
 
 
 def entries(folder: Path) -> list[Path]:
-    """In order, without the hidden ones, such as a batch's unfinished work."""
+    """A folder's files and folders in order, without hidden ones such as a batch's unfinished work."""
     try:
         return sorted(path for path in folder.iterdir() if not path.name.startswith("."))
     except OSError as error:
@@ -35,11 +39,15 @@ def entries(folder: Path) -> list[Path]:
 
 
 def recordings_in(folder: Path, out: Path | None = None) -> list[Path]:
+    """The recordings in a folder, to any depth. A batch's `out` is not searched."""
     return list(_files_in(folder, RECORDING_SUFFIXES, out))
 
 
 def data_in(folder: Path) -> list[Path]:
-    """Tables beside recordings are likely their exports, whose bouts would count twice."""
+    """A folder's recordings, or its tables if it has none.
+
+    Tables beside recordings are likely their exports, whose bouts would count twice.
+    """
     return recordings_in(folder) or list(_files_in(folder, _TABLE_SUFFIXES))
 
 
@@ -52,7 +60,7 @@ def _files_in(folder: Path, suffixes: tuple[str, ...], out: Path | None = None) 
 
 
 def is_searched(folder: Path, out: Path | None) -> bool:
-    """Not the batch's own outputs, nor a link to a folder above, which would have no end."""
+    """Whether to look in a folder: not in a batch's outputs, nor in a link to a folder above."""
     avoided = [*folder.absolute().parents, *([out] if out else [])]
     return folder.resolve() not in map(Path.resolve, avoided)
 

@@ -17,11 +17,12 @@ _ALL_BUT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
 
 
 def require_shallow_json(text: str, name: str) -> None:
+    """Refuse JSON that is nested too deeply, before it is parsed."""
     require_shallow_brackets(_JSON_STRING.sub("", text), name)
 
 
 def require_shallow_brackets(code: str, name: str) -> None:
-    """`code` is JSON or TOML without its strings and comments."""
+    """Refuse brackets that are nested too deeply. `code` is JSON or TOML without strings and comments."""
     brackets = code.encode(errors="ignore").translate(None, _ALL_BUT_BRACKETS)
     depths = itertools.accumulate(1 if bracket in b"[{" else -1 for bracket in brackets)
     if any(depth > DEEPEST_NESTING for depth in depths):
@@ -29,6 +30,7 @@ def require_shallow_brackets(code: str, name: str) -> None:
 
 
 def too_deep(name: str) -> RigError:
+    """The error for a file that is nested too deeply."""
     return RigError(
         f"{name} is nested more than {DEEPEST_NESTING} levels deep, which is the limit. "
         "Check that it is the file you meant, and that its brackets are closed."

@@ -22,6 +22,7 @@ def require_new(path: Path) -> None:
 
 
 def require_suffix(path: Path, what: str, *suffixes: str) -> None:
+    """Refuse a name that ends in none of these. `what` begins the message, as in "A table"."""
     if not path.name.lower().endswith(suffixes):
         raise RigError(f"{what} cannot be written as {path.name}. End the name with {' or '.join(suffixes)}.")
 

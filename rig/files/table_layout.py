@@ -24,6 +24,8 @@ _VALUE = re.compile(r"[+\u2212.,-]*\d[\d.,e+\u2212 -]*|[+-]?inf|true|false")
 
 
 class Layout(NamedTuple):
+    """How a table was saved."""
+
     separator: str
     decimal: str
     names: list[str]  # with "" for a column that has none
@@ -36,23 +38,24 @@ class _Row(NamedTuple):
 
 
 def find_layout(path: Path) -> Layout:
+    """A table's layout, judged from its first lines."""
     lines = _first_lines(path)
-    readings = {separator: _rows(lines, separator) for separator in _SEPARATORS}
-    readings = {separator: rows for separator, rows in readings.items() if rows}
-    if len(readings) < len(_SEPARATORS) and not any(re.search(r"\w", line) for line in lines):
+    splits = {separator: _rows(lines, separator) for separator in _SEPARATORS}
+    splits = {separator: rows for separator, rows in splits.items() if rows}
+    if len(splits) < len(_SEPARATORS) and not any(re.search(r"\w", line) for line in lines):
         raise RigError(f"{path} is empty. A table needs a row of column names, then its data.")
-    if not readings:
+    if not splits:
         raise RigError(f"{path} is not a CSV table. Check that it is the file you meant, and its quotes.")
-    headers = {separator: _header(rows) for separator, rows in readings.items()}
+    headers = {separator: _header(rows) for separator, rows in splits.items()}
     separator = max(headers, key=lambda each: headers[each][0])
     header = headers[separator][1]
-    if len(header.cells) == 1 and ";" in readings:  # a comma in a lone column is a decimal mark
-        separator, header = ";", _lone_header(readings[";"])
-    if "," in readings and _is_counted(readings[","][0]):
-        separator, header = ",", readings[","][0]
+    if len(header.cells) == 1 and ";" in splits:  # a comma in a lone column is a decimal mark
+        separator, header = ";", _lone_header(splits[";"])
+    if "," in splits and _is_counted(splits[","][0]):
+        separator, header = ",", splits[","][0]
     elif not any(map(_is_word, header.cells)):
         raise RigError(f"{path} has no column names. Put them in a row above the numbers.")
-    body = [row for row in readings[separator] if row.line > header.line]
+    body = [row for row in splits[separator] if row.line > header.line]
     width = max(len(row.cells) for row in (header, *body))
     if width > MOST_COLUMNS:
         raise RigError(

@@ -170,11 +170,15 @@ def numbers(table: pd.DataFrame, column: str, path: Path) -> NDArray[np.float64]
 
 
 def line_of(table: pd.DataFrame, row: int) -> int:
+    """The file's line, counted from 1, of a row of a table from `read_table`."""
     return int(table.index[row]) + 2
 
 
 def write_table(table: pd.DataFrame, path: Path, progress: Progress = no_progress) -> None:
-    """Text that a spreadsheet would compute gets an apostrophe, which `read_table` takes off again."""
+    """Write a table as CSV, gzipped if the name ends in .gz.
+
+    Text that a spreadsheet would compute gets an apostrophe, which `read_table` takes off again.
+    """
     table = table.rename(columns=guarded)
     is_ascii = all(str(name).isascii() for name in table.columns)
     for place, dtype in enumerate(table.dtypes):
@@ -193,6 +197,7 @@ def write_table(table: pd.DataFrame, path: Path, progress: Progress = no_progres
 
 
 def guarded(cell: object) -> object:
+    """The cell, with an apostrophe before it if a spreadsheet would compute it."""
     return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell
 
 

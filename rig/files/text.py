@@ -63,6 +63,7 @@ def _encoding(start: bytes, path: Path) -> str:
 
 
 def read_text(path: Path) -> str:
+    """The whole text of a file. Refuses one that is too large, or is not Unicode."""
     return _in_known_letters(read_at_most(path, MOST_TEXT_MB), path)
 
 
@@ -81,7 +82,7 @@ def _in_known_letters(text: str, path: Path) -> str:
 
 
 def read_at_most(path: Path, most_mb: int) -> str:
-    """As `open_text` gives it. A gzipped file is unpacked no further than the limit."""
+    """The whole text as `open_text` gives it. A gzipped file is unpacked no further than the limit."""
     parts = []
     with open_text(path) as text:
         while part := text.read(1_000_000):
@@ -95,6 +96,7 @@ def read_at_most(path: Path, most_mb: int) -> str:
 
 
 def require_known_letters(text: str, where: str) -> None:
+    """Refuse text from `open_text` that has letters of an unknown code page."""
     if re.search(f"{UNKNOWN_LETTER}[0-9A-F]{{2}}", text):
         shown = re.sub(f"{UNKNOWN_LETTER}[0-9A-F]{{0,2}}", "?", text)[:60]
         raise RigError(
@@ -104,6 +106,7 @@ def require_known_letters(text: str, where: str) -> None:
 
 
 def require_file(path: Path) -> None:
+    """Refuse a name that is a folder or does not exist."""
     if path.is_dir():
         raise RigError(f"{path} is a folder. Name a file in it.")
     if not path.exists():

@@ -23,7 +23,7 @@ _ESCAPE = re.compile(r"\\(.)")
 
 
 def read_toml(path: Path, path_keys: frozenset[str]) -> dict[str, Any]:
-    """In the values of `path_keys`, a backslash parts folders: "data\\new" holds no line break."""
+    """Read a TOML file. In the values of `path_keys` a backslash parts folders, and escapes nothing."""
     text = _with_literal_paths(read_at_most(path, MOST_RIG_FILE_MB), path_keys)
     if not text.strip():
         raise RigError(f"{path} is empty. `beastrig init` writes a rig file.")
@@ -40,7 +40,7 @@ def read_toml(path: Path, path_keys: frozenset[str]) -> dict[str, Any]:
 
 
 def parse_toml(text: str, name: str) -> dict[str, Any]:
-    """Raises ValueError for what is not TOML."""
+    """Parse TOML, within the limit on nesting. Raises ValueError for what is not TOML."""
     code = _STRING_OR_COMMENT.sub("s", text)
     require_shallow_brackets(code, name)
     if _LONG_KEY.search(code):

@@ -1,13 +1,15 @@
-"""Feeding jobs to a dask scheduler's workers."""
+"""Running jobs on a lab's dask cluster, and the checks that it can do our work."""
 
+import importlib.metadata
 import logging
-import pickle
 import queue
 import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
+from functools import partial
+from pathlib import Path
 from typing import Any
 
 import dask
@@ -16,19 +18,20 @@ from distributed import Client, Future, KilledWorker
 from models.jobs import Item, Result
 from rig.errors import RigError
 from rig.jobs.dask_clock import mend_dask_clock
-from rig.jobs.pool import WorkersDied
-from rig.jobs.running import run_packed
+from rig.jobs.running import WorkersDied, pack_job, release, run_packed, unpack_result, unseen
 
 CONNECTING_S = 10.0
+FIRST_WORKER_S = 10.0
 WITHOUT_WORKERS_S = 120.0  # long enough for a cluster to replace them
 _POLL_S = 0.2
+_SAME_EVERYWHERE = "Install the same beastrig for the scheduler and every worker, and start them again."
 
 mend_dask_clock()
 
 
 @contextmanager
 def quiet_dask() -> Iterator[None]:
-    """What goes wrong is told in our own words, so dask's log would only bury it."""
+    """Set dask's limits, and silence its log, which would bury our own error messages."""
     log = logging.getLogger("distributed")
     level = log.level
     log.setLevel(logging.CRITICAL + 1)
@@ -43,24 +46,43 @@ def quiet_dask() -> Iterator[None]:
         log.setLevel(level)
 
 
-class Cluster:
-    """`tend` is told repeatedly how many jobs are unfinished. Workers must have `release`, if given."""
+@contextmanager
+def open_cluster(address: str) -> Iterator["Cluster"]:
+    """Connect to a scheduler. Refuses one with no workers, or with another beastrig than ours."""
+    with quiet_dask(), _connect(address) as client:
+        try:
+            client.wait_for_workers(1, timeout=FIRST_WORKER_S)
+        except TimeoutError as error:
+            raise RigError(
+                f"The scheduler at {address} has no workers. "
+                f"Start some with: dask worker {address} --nworkers N --nthreads 1"
+            ) from error
+        _require_our_release(client, address)
+        yield Cluster(client)
 
-    def __init__(
-        self,
-        client: Client,
-        release: str | None = None,
-        tend: Callable[[int], None] = lambda jobs: None,
-        last_death: Callable[[], str] = lambda: "",
-    ) -> None:
-        self.client, self._release, self._tend, self._last_death = client, release, tend, last_death
+
+class Cluster:
+    """The workers of a dask scheduler."""
+
+    def __init__(self, client: Client) -> None:
+        self.client = client
+
+    def require_seen(self, paths: Sequence[Path]) -> None:
+        """Refuse a cluster with a worker that cannot read all of these."""
+        for worker, missing in _ask_workers(self.client, unseen, [str(path) for path in paths]).items():
+            if missing:
+                first = missing if isinstance(missing, Exception) else missing[0]
+                raise RigError(
+                    f"The worker {worker} cannot see {first}. Keep the inputs, any model files and --out "
+                    "on a disk that every computer has under the same path."
+                )
 
     def run(
         self, function: Callable[[Item], Result], jobs: Sequence[tuple[int, Item]]
     ) -> Iterator[tuple[int, Result | WorkersDied]]:
-        """A worker gets one job at a time: that bounds memory, and a job that kills it takes no other along.
+        """Each job's place with its result, as they finish. A dead worker's job goes to another.
 
-        The scheduler gives a dead worker's job to another.
+        A worker gets one job at a time: that bounds memory, and a job that kills it takes no other along.
         """
         waiting = deque(jobs)
         running: dict[Any, tuple[int, Future[bytes]]] = {}
@@ -68,13 +90,11 @@ class Cluster:
         staffed_s = time.monotonic()
         done: list[tuple[int, Future[bytes]]] = []
         while waiting or running or done:
-            self._tend(len(waiting) + len(running))
             with self._explaining_loss():
                 workers = len(self.client.nthreads())
                 while waiting and len(running) < workers:
                     place, item = waiting.popleft()
-                    job = pickle.dumps((function, item))
-                    future = self.client.submit(run_packed, job, self._release, pure=False)
+                    future = self.client.submit(run_packed, pack_job(function, item), release(), pure=False)
                     running[future.key] = place, future
                     future.add_done_callback(finished.put)
             if done:  # only now, so that its worker does not wait while the result is put away
@@ -84,8 +104,10 @@ class Cluster:
             if workers:
                 staffed_s = time.monotonic()
             elif time.monotonic() - staffed_s > WITHOUT_WORKERS_S:
-                advice = self._last_death() or "Start some, then give the same command again."
-                raise RigError(f"The scheduler has had no worker for {WITHOUT_WORKERS_S:.0f} s. {advice}")
+                raise RigError(
+                    f"The scheduler has had no worker for {WITHOUT_WORKERS_S:.0f} s. "
+                    "Start some, then give the same command again."
+                )
             with suppress(queue.Empty):
                 done.append(running.pop(finished.get(timeout=_POLL_S).key))
 
@@ -94,16 +116,10 @@ class Cluster:
             with self._explaining_loss():
                 packed = future.result()
         except KilledWorker:
-            return WorkersDied(
-                "Each worker that took this job died, as when memory runs out or a decoder crashes. "
-                f"Try fewer workers on a computer. {self._last_death()}".rstrip()
-            )
+            return WorkersDied.because()
         finally:
             future.release()
-        result, error = pickle.loads(packed)
-        if error is not None:
-            raise error
-        return result
+        return unpack_result(packed)
 
     @contextmanager
     def _explaining_loss(self) -> Iterator[None]:
@@ -119,3 +135,40 @@ class Cluster:
             raise RigError(
                 f"A worker cannot run jobs: {error}. Install the same beastrig there, and start it again."
             ) from error
+
+
+def _connect(address: str) -> Client:
+    advice = "Give the address that `dask scheduler` printed, as in tcp://HOST:8786"
+    host, _, port = address.rpartition("://")[2].rpartition(":")
+    if not (host and port.isdecimal() and 0 < int(port) < 65536):
+        raise RigError(f"{address!r} is not a scheduler's address. {advice}")
+    try:
+        return Client(address, timeout=CONNECTING_S, set_as_default=False)
+    except (OSError, ValueError, TypeError, RuntimeError) as error:
+        cause = error.__cause__ or error
+        raise RigError(
+            f"No scheduler answers at {address} ({str(cause).rpartition(': ')[2] or 'timed out'}). "
+            f"{advice}, and check that it is running and that no firewall is in the way."
+        ) from error
+
+
+def _require_our_release(client: Client, address: str) -> None:
+    # Asked through the standard library first, since nothing of ours can be sent where beastrig is missing.
+    try:
+        client.run_on_scheduler(importlib.metadata.version, "beastrig")
+    except ImportError as error:
+        raise RigError(f"The scheduler at {address} has no beastrig. {_SAME_EVERYWHERE}") from error
+    for ask in (partial(importlib.metadata.version, "beastrig"), release):
+        for worker, found in _ask_workers(client, ask).items():
+            if found != ask():
+                broken = f"a beastrig that fails ({found})" if ask is release else "no beastrig"
+                has = broken if isinstance(found, Exception) else f"beastrig {found}"
+                raise RigError(
+                    f"The worker {worker} has {has}, and this computer has {ask()}. {_SAME_EVERYWHERE}"
+                )
+
+
+def _ask_workers(client: Client, function: Any, *arguments: Any) -> dict[str, Any]:
+    """Each one's answer or error. One that died meanwhile is left out."""
+    answers = client.run(function, *arguments, on_error="return")
+    return {worker: answer for worker, answer in answers.items() if not isinstance(answer, OSError)}

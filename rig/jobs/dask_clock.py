@@ -7,7 +7,10 @@ from distributed import metrics
 
 
 def mend_dask_clock() -> None:
-    """Before Python 3.13, dask reads the clock until five readings are equal, which may be never."""
+    """Replace dask's way of setting its clock on Windows.
+
+    Before Python 3.13, it reads the clock until five readings are equal, which may be never.
+    """
     if clock := getattr(metrics, "_WindowsTime", None):  # which no other system uses
         clock.resync = _resync
 

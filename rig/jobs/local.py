@@ -1,77 +1,84 @@
-"""A cluster on this computer: the scheduler on a thread of this process, and workers as its children."""
+"""Running jobs on worker processes of this computer.
 
-import os
-import subprocess
-import tempfile
-import time
-from collections.abc import Iterator
-from contextlib import ExitStack, closing, contextmanager
-from pathlib import Path
+Not loky's: one death there fails every job of the pool, and its workers take the terminal's Ctrl-C,
+import from the working folder and do not watch for a killed parent. Nor dask's LocalCluster, whose
+nannies cost a process each, and also catch Ctrl-C and import from the working folder.
+"""
 
-import dask
-from distributed import Client, Scheduler, SpecCluster
+import queue
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
+from typing import Any
 
-from drivers.children import spawn
-from drivers.exit_codes import exit_reason
+from drivers.channel import Child
+from models.jobs import Item, Result
 from rig.errors import RigError
-from rig.jobs.cluster import Cluster, quiet_dask
-from rig.jobs.worker import ON_LOOPBACK, START_FAILED
+from rig.jobs.running import WorkersDied, pack_job, unpack_result
+from rig.jobs.worker import Packed
+
+MOST_TRIES = 4  # of a job that kills its worker, as on a dask cluster
+_MOST_JOB_BYTES = 4 * 10**9  # that one message holds
+_POLL_S = 0.2  # on Windows, Ctrl-C does not end a wait
 
 
-@contextmanager
-def local_cluster(workers: int) -> Iterator[Cluster]:
-    with ExitStack() as stack:
-        enter = stack.enter_context
-        scratch = enter(tempfile.TemporaryDirectory(prefix="beastrig-workers-", ignore_cleanup_errors=True))
-        enter(quiet_dask())
-        enter(dask.config.set({"temporary-directory": scratch, "distributed.scheduler.http.routes": []}))
-        # A long kernel holds up its worker's heartbeat, and a dead child is noticed by its socket anyway.
-        enter(dask.config.set({"distributed.scheduler.worker-ttl": None}))
-        scheduler = enter(SpecCluster(scheduler={"cls": Scheduler, "options": dict(ON_LOOPBACK)}))
-        client = enter(Client(scheduler.scheduler_address, set_as_default=False))
-        children = enter(closing(_Workers(workers, scheduler.scheduler_address, Path(scratch))))
-        yield Cluster(client, tend=children.tend, last_death=children.last_death)
+class LocalWorkers:
+    """At most this many worker processes, started as there is work. A thread feeds each."""
 
+    def __init__(self, most: int) -> None:
+        self._threads = ThreadPoolExecutor(most)
+        self._started: list[Child[Packed]] = []
+        self._idle: list[Child[Packed]] = []
+        self._lock, self._closed = threading.Lock(), False
 
-class _Workers:
-    """Not dask's nannies, which cost a process each, catch Ctrl-C and import from the working folder."""
-
-    def __init__(self, most: int, address: str, scratch: Path) -> None:
-        self._most, self._log = most, scratch / "workers.log"
-        self._arguments = [address, str(scratch), str(os.getpid())]
-        self._children: list[subprocess.Popen[bytes]] = []
-        self._death = ""
-
-    def tend(self, jobs: int) -> None:
-        """Start as many as there is work for, and replace the dead."""
-        self._drop_dead()
-        while len(self._children) < min(self._most, jobs):
-            with self._log.open("ab") as log:
-                child = spawn(
-                    "rig.jobs.worker", self._arguments, stdin=subprocess.DEVNULL, stdout=log, stderr=log
-                )
-            self._children.append(child)
-
-    def last_death(self) -> str:
-        """Why the latest worker died, if one has."""
-        deadline_s = time.monotonic() + 2.0  # its socket closes a moment before it has an exit code
-        self._drop_dead()
-        while not self._death and time.monotonic() < deadline_s:
-            time.sleep(0.02)
-            self._drop_dead()
-        return self._death
-
-    def _drop_dead(self) -> None:
-        for child in [child for child in self._children if child.poll() is not None]:
-            self._children.remove(child)
-            if child.returncode == START_FAILED:
-                cause = self._log.read_text(encoding="utf-8", errors="replace").strip().rpartition("\n")[2]
-                raise RigError(f"A worker could not start: {cause}. Give --workers 1 to do without.")
-            self._death = exit_reason("The last worker", child.returncode)
+    def run(
+        self, function: Callable[[Item], Result], jobs: Sequence[tuple[int, Item]]
+    ) -> Iterator[tuple[int, Result | WorkersDied]]:
+        """Each job's place with its result, as they finish. A dead worker's job goes to another."""
+        places = {self._threads.submit(self._run_one, function, item): place for place, item in jobs}
+        finished: queue.SimpleQueue[Future[Any]] = queue.SimpleQueue()
+        try:
+            for future in places:
+                future.add_done_callback(finished.put)
+            while places:
+                try:
+                    future = finished.get(timeout=_POLL_S)
+                except queue.Empty:
+                    continue
+                yield places.pop(future), future.result()
+        finally:
+            for future in places:
+                future.cancel()
 
     def close(self) -> None:
-        """They hold nothing that is worth an orderly end."""
-        for child in self._children:
-            child.kill()
-        for child in self._children:
-            child.wait()
+        """Kill the workers. They hold nothing that is worth an orderly end."""
+        with self._lock:
+            self._closed = True
+        for worker in self._started:
+            worker.process.kill()
+        self._threads.shutdown(cancel_futures=True)
+        for worker in self._started:
+            worker.close()
+
+    def _run_one(self, function: Callable[[Item], Result], item: Item) -> Any:
+        if len(job := pack_job(function, item)) > _MOST_JOB_BYTES:
+            raise RigError("A job with over 4 GB of data cannot be sent to a worker. Give --workers 1.")
+        for _ in range(MOST_TRIES):
+            worker = self._take_worker()
+            worker.send(Packed(job))
+            if (result := worker.receive()) is not None:
+                self._idle.append(worker)
+                return unpack_result(result.content)
+            worker.close()
+            if worker.failure:
+                raise RigError(worker.failure)
+        return WorkersDied.because(worker.exit_reason)
+
+    def _take_worker(self) -> Child[Packed]:
+        with self._lock:
+            if self._closed:
+                raise CancelledError
+            if self._idle:
+                return self._idle.pop()
+            self._started.append(Child("The last worker", "rig.jobs.worker", Packed))
+            return self._started[-1]

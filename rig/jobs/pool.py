@@ -2,13 +2,14 @@
 
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
 from models.jobs import Item, Result
 from rig.errors import RigError
-from rig.jobs.running import run_job
+from rig.jobs.local import LocalWorkers
+from rig.jobs.running import WorkersDied, run_job
 
 if TYPE_CHECKING:
     from rig.jobs.cluster import Cluster
@@ -17,47 +18,46 @@ START_S = 6.0  # for local workers to start, import beastrig and load its kernel
 TRIAL_S = 2.0  # of jobs in this process, before the rest are judged by them
 
 
-class WorkersDied(RigError):
-    """In place of the result of a job that took down each worker that tried it."""
-
-
 class Pool:
-    """With neither option, jobs run in this process until local workers would save more than their start."""
+    """Runs jobs on `workers` local processes, or on the workers of a dask `scheduler`.
+
+    With neither, jobs run in this process until local workers would save more than their start costs.
+    """
 
     def __init__(self, workers: int | None = None, scheduler: str | None = None) -> None:
         if workers is not None and scheduler is not None:
             raise RigError("--workers is for this computer, and a scheduler has its own. Give one of them.")
         self._workers, self._scheduler = workers, scheduler
         self._cluster: Cluster | None = None
+        self._local: LocalWorkers | None = None
         self._closing = ExitStack()
         self._expected_s = 0.0
 
     def __enter__(self) -> Self:
         if self._scheduler is not None:  # now, so that a wrong address costs no work
-            from rig.jobs.remote import remote_cluster
+            from rig.jobs.cluster import open_cluster
 
-            self._cluster = self._closing.enter_context(remote_cluster(self._scheduler))
+            self._cluster = self._closing.enter_context(open_cluster(self._scheduler))
         return self
 
     def __exit__(self, *_: object) -> None:
         self.close()
 
     def close(self) -> None:
+        """End the local workers, or leave the cluster."""
         self._closing.close()
 
     def expect(self, seconds: float) -> None:
-        """The least that the next jobs take together. Long ones then need not wait for a trial."""
+        """Give the least time that the next jobs take together, so that long ones skip the trial."""
         self._expected_s = seconds
 
     def require_seen(self, paths: Sequence[Path]) -> None:
-        if self._scheduler is not None:
-            from rig.jobs.remote import require_seen
-
-            assert self._cluster is not None
-            require_seen(self._cluster.client, paths)
+        """Refuse a cluster with a worker that cannot read all of these."""
+        if self._cluster:
+            self._cluster.require_seen(paths)
 
     def map(self, function: Callable[[Item], Result], items: Sequence[Item], /) -> Iterator[Result]:
-        """The `Map` that fits take."""
+        """The results in the order of the items. This is the `Map` that fits take."""
         early: dict[int, Result] = {}
         wanted = 0
         for place, result in self.as_finished(function, items):
@@ -75,8 +75,8 @@ class Pool:
         left_s, self._expected_s = self._expected_s, 0.0
         taken_s: list[float] = []
         for place, item in enumerate(items):
-            if cluster := self._cluster_for(len(items) - place, left_s):
-                yield from cluster.run(function, list(enumerate(items))[place:])
+            if workers := self._cluster or self._local_workers_for(len(items) - place, left_s):
+                yield from workers.run(function, list(enumerate(items))[place:])
                 return
             began_s = time.perf_counter()
             result = run_job(function, item)
@@ -85,18 +85,12 @@ class Pool:
             usual_s = taken_s[1:] or taken_s  # the first also loads the kernels
             left_s = sum(usual_s) / len(usual_s) * (len(items) - place - 1) if sum(taken_s) > TRIAL_S else 0.0
 
-    def _cluster_for(self, jobs: int, left_s: float) -> "Cluster | None":
-        if self._scheduler is not None:
-            return self._cluster
+    def _local_workers_for(self, jobs: int, left_s: float) -> LocalWorkers | None:
         if jobs < 2:
             return None
-        if self._cluster is None:
-            workers = self._workers or _workers_that_pay(jobs, left_s)
-            if workers > 1:
-                from rig.jobs.local import local_cluster
-
-                self._cluster = self._closing.enter_context(local_cluster(workers))
-        return self._cluster
+        if self._local is None and (most := self._workers or _workers_that_pay(jobs, left_s)) > 1:
+            self._local = self._closing.enter_context(closing(LocalWorkers(most)))
+        return self._local
 
 
 def _workers_that_pay(jobs: int, left_s: float) -> int:

@@ -7,35 +7,71 @@ import os
 import pickle
 import threading
 import traceback
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 from threadpoolctl import threadpool_limits
 
 from models.jobs import Item, Result
+from rig import plugins
 from rig.errors import RigError
 
 _PACKAGES_THAT_COMPUTE = ("calibration", "drivers", "models", "rig", "tracking")
 _ONE_AT_A_TIME = threading.Lock()  # the limit on threads holds for a whole process
 
 
+class WorkersDied(RigError):
+    """Stands in for the result of a job that killed each worker that tried it."""
+
+    @classmethod
+    def because(cls, last_reason: str = "") -> "WorkersDied":
+        """The error with its advice, and with why the last worker died if that is known."""
+        return cls(
+            "Each worker that took this job died, as when memory runs out or a decoder crashes. "
+            f"Try fewer workers on a computer. {last_reason}".rstrip()
+        )
+
+
 def run_job(function: Callable[[Item], Result], item: Item) -> Result:
-    """On one thread, so that sums are made in the same order wherever it runs."""
+    """Run a job on one thread, so that sums are made in the same order wherever it runs."""
     with threadpool_limits(1):
         return function(item)
 
 
-def run_packed(job: bytes, wanted_release: str | None) -> bytes:
-    """The job's result or its error, pickled. What this raises itself is thus the worker's fault."""
-    if wanted_release not in (None, release()):  # a worker that joined after the others were checked
+def pack_job(function: Callable[[Item], Result], item: Item) -> bytes:
+    """A job for `run_packed`: the plug-in files that it may need, then the job itself."""
+    return pickle.dumps(
+        ({file: _digest(file) for file in plugins.loaded_files()}, pickle.dumps((function, item)))
+    )
+
+
+def run_packed(packed: bytes, wanted_release: str | None = None) -> bytes:
+    """Run a job on a worker, and pickle its result or error. What this raises is the worker's own fault."""
+    if wanted_release and wanted_release != release():  # a worker that joined after the others were checked
         raise RigError(f"it has beastrig {release()}, and this computer has {wanted_release}")
-    function, item = pickle.loads(job)
-    try:
-        with _ONE_AT_A_TIME:
+    digests, job = pickle.loads(packed)
+    with _ONE_AT_A_TIME:
+        try:
+            _load_plugins(digests)
+        except RigError as error:
+            return pickle.dumps((None, error))
+        function, item = pickle.loads(job)
+        try:
             return pickle.dumps((run_job(function, item), None))
-    except Exception as error:
-        error.add_note(f"On the worker:\n{traceback.format_exc()}")
-        return pickle.dumps((None, error))
+        except Exception as error:
+            error.add_note(f"On the worker:\n{traceback.format_exc()}")
+            if cause := not isinstance(error, RigError) and plugins.blame(error):
+                return pickle.dumps((None, RigError(cause)))  # the traceback is not pickled
+            return pickle.dumps((None, error))
+
+
+def unpack_result(packed: bytes) -> Any:
+    """The result from `run_packed`. Raises the job's error, if it had one."""
+    result, error = pickle.loads(packed)
+    if error is not None:
+        raise error
+    return result
 
 
 @functools.cache
@@ -49,5 +85,24 @@ def release() -> str:
 
 
 def unseen(paths: Sequence[str]) -> list[str]:
-    """They come as text, because a path of Windows cannot be unpickled on another system."""
+    """The paths that cannot be read. They are text, since a Windows path cannot be unpickled elsewhere."""
     return [path for path in paths if not os.access(path, os.R_OK)]
+
+
+def _load_plugins(digests: Mapping[str, str]) -> None:
+    for file, digest in digests.items():
+        if unseen([file]):
+            raise RigError(
+                f"A worker cannot see the plug-in {file}. Keep it on a disk that every computer has "
+                "under the same path, or install it on each as a package."
+            )
+        # A cluster's worker outlives a command, and stored models find a plug-in by its file's name.
+        others = (Path(other).name for other in plugins.loaded_files() if other not in digests)
+        if _digest(file) != digest or Path(file).name in others:
+            raise RigError(f"A worker has another version of the plug-in {file}. Start the workers again.")
+        plugins.load_file(Path(file))
+
+
+@functools.cache  # as the file is loaded only once, however it changes later
+def _digest(file: str) -> str:
+    return "" if unseen([file]) else hashlib.sha256(Path(file).read_bytes()).hexdigest()

@@ -19,7 +19,10 @@ class _Saved(msgspec.Struct):
 
 
 def resuming(map_jobs: Map, path: Path, key: str) -> Map:
-    """For one scan, whose jobs each give a number. `key` stands for its data and settings."""
+    """A `Map` for one scan that skips the jobs whose scores are in `path`.
+
+    Each job gives a number. `key` stands for the scan's data and settings.
+    """
 
     def scan(function: Callable[[Any], Any], items: Sequence[Any], /) -> Iterator[Any]:
         scores = _load(path, key)

@@ -50,7 +50,7 @@ def named_models(settings: RigSettings, kept: ModelTexts | None = None) -> dict[
 def not_overridden(stored: ModelTexts, overrides: Sequence[str]) -> dict[str, str]:
     """A recording's own models stand, even if their files are gone, until others are asked for."""
     given = {override.partition("=")[0].strip() for override in overrides}
-    return {slot: text for slot, text in stored.items() if _setting_of(slot) not in given}
+    return {slot: text for slot, text in stored.items() if setting_of(slot) not in given}
 
 
 def bout_models(texts: ModelTexts) -> list[BoutModel]:
@@ -83,7 +83,7 @@ def header_with_models(header: Header, texts: ModelTexts) -> Header:
     header = dataclasses.replace(header, models=dict(texts))
     for slot, kind, model in _models(texts):
         if model and kind.live == "frames":
-            _check_frames(model, header, _setting_of(slot))
+            _check_frames(model, header, setting_of(slot))
         if model:
             header = kind.extend_header(model, header)
     return header
@@ -101,7 +101,8 @@ def _built_in_slots() -> dict[str, str]:
     return {slot: name for name in plugins.built_in("model") if (slot := model_kind(name).setting)}
 
 
-def _setting_of(slot: str) -> str:
+def setting_of(slot: str) -> str:
+    """The setting that names a slot's model file, such as decoders.hmm."""
     return f"decoders.{slot if slot in _built_in_slots() else 'models'}"
 
 
@@ -114,7 +115,7 @@ def _models(texts: ModelTexts) -> Iterator[tuple[str, ModelKind, Any]]:
 
 @functools.lru_cache(maxsize=16)  # a mouse's is a megabyte of text, and several parts of a run ask for it
 def _parsed(text: str, slot: str) -> Any:
-    return parse_model(text, _setting_of(slot)).model
+    return parse_model(text, setting_of(slot)).model
 
 
 def _check_frames(model: FrameModel, header: Header, setting: str) -> None:
@@ -135,11 +136,11 @@ def _read_checked(slot: str, path: Path) -> str:
     if (live := model_kind(file.kind).live) == "never":
         raise RigError(
             f"{path} is from `beastrig fit {file.kind}`, which works offline only. "
-            f"Take it out of {_setting_of(slot)}, and apply it with `beastrig decode`."
+            f"Take it out of {setting_of(slot)}, and apply it with `beastrig decode`."
         )
     if file.kind != wanted:
         raise RigError(
-            f"{_setting_of(slot)} takes a model from `beastrig fit {wanted}`, "
+            f"{setting_of(slot)} takes a model from `beastrig fit {wanted}`, "
             f"but {path} is from `beastrig fit {file.kind}`. Name it in its own setting."
         )
     if live == "frames":

@@ -3,7 +3,6 @@
 import json
 import shutil
 import signal
-import sys
 
 import h5py
 import numpy as np
@@ -14,6 +13,8 @@ import tifffile
 from rig import open_recording
 from rig.batch.folder import UNFINISHED, working_in
 from rig.batch.footage import footage_in
+from rig.batch.receipts import Receipt
+from rig.config.settings import DecoderSettings, PluginModel, RigSettings
 from rig.errors import RigError
 from rig.jobs import pool
 from rig.jobs.scans import resuming
@@ -117,7 +118,7 @@ def test_workers_are_started_only_where_they_pay(monkeypatch, job_s, jobs, here)
         raise RigError("workers were wanted")
 
     monkeypatch.setattr("dask.system.CPU_COUNT", 2)
-    monkeypatch.setitem(sys.modules, "rig.jobs.local", type("local", (), {"local_cluster": start}))
+    monkeypatch.setattr(pool, "LocalWorkers", start)
     monkeypatch.setattr(pool, "time", type("clock", (), {"perf_counter": lambda: len(done) * job_s}))
     monkeypatch.setattr(pool, "run_job", lambda function, item: function(item))
     try:
@@ -125,6 +126,16 @@ def test_workers_are_started_only_where_they_pay(monkeypatch, job_s, jobs, here)
     except RigError:
         assert here < jobs
     assert len(done) == here
+
+
+def test_a_plug_ins_model_counts_by_its_content_wherever_it_lies(tmp_path):
+    def receipt(file, text):
+        named = DecoderSettings(models=[PluginModel(kind="lab_model", file=file)])
+        return Receipt.of("replay", tmp_path, RigSettings(decoders=named), {"lab_model": text})
+
+    made = receipt("here/model.json", "fitted")
+    assert made.difference(receipt("there/model.json", "fitted")) is None
+    assert made.difference(receipt("here/model.json", "refitted")) == "with another model in decoders.models"
 
 
 def test_a_scan_resumes_after_its_last_score(tmp_path):
