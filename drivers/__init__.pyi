@@ -10,3 +10,6 @@ from .protocols import FrameFormat as FrameFormat
 from .protocols import Gantry as Gantry
 from .protocols import GantryReport as GantryReport
 from .protocols import Notice as Notice
+from .protocols import Output as Output
+from .protocols import Projector as Projector
+from .protocols import Shown as Shown

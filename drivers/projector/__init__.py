@@ -1,1 +1,1 @@
-"""A projector as a full-screen window, and the pictures on their way to it."""
+"""A projector as a full-screen window, and the buffer of stimulus images on their way to it."""

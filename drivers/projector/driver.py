@@ -18,7 +18,7 @@ _OPENING_S = 30.0
 
 
 class WindowProjector:
-    """The window has a process of its own, so that waiting for the display holds up nothing else."""
+    """A projector that is a full-screen window, in a process of its own so that its waits hold nothing up."""
 
     def __init__(self, settings: ProjectorSettings, clock: Clock, pictures: PictureBuffer) -> None:
         """`pictures` is in shared memory, and stays the caller's to close."""
@@ -48,15 +48,19 @@ class WindowProjector:
 
     @property
     def size_px(self) -> tuple[int, int]:
+        """The width and height of a stimulus image."""
         return self._pictures.size_px
 
     def describe(self) -> dict[str, str]:
+        """The window's display, and how it is paced."""
         return self._description
 
     def canvas(self) -> NDArray[np.uint8]:
+        """The grey (height, width) array to draw the next stimulus image on."""
         return self._pictures.canvas()
 
     def show(self) -> int:
+        """Hand over the canvas, and return its number at once."""
         number = self._pictures.publish(self._clock.now_s())
         # One message at a time is owed, so the pipe cannot fill even if the window hangs.
         if self._pictures.awaited:
@@ -65,6 +69,7 @@ class WindowProjector:
         return number
 
     def take_shown(self) -> list[Shown]:
+        """The stimulus images shown since the last call. Raises DeviceError if the window has closed."""
         swaps = list(iter(lambda: self._window.receive(0), None))
         if not swaps and self._window.exit_code is not None:
             advice = self._failure() or "Check the projector's power and cable."

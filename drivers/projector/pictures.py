@@ -1,4 +1,4 @@
-"""The last few pictures sent to a projector: one writer that never waits, and any number of readers."""
+"""The last few stimulus images of a projector: one writer that never waits, and any number of readers."""
 
 import math
 from multiprocessing.shared_memory import SharedMemory
@@ -15,7 +15,7 @@ _WIDTH, _HEIGHT, _NEWEST, _AWAITED = range(4)
 
 
 class PictureBuffer:
-    """Pictures are grey and numbered from 1. Number 0 is the black from before the first."""
+    """A ring of grey stimulus images, numbered from 1. Number 0 is the black from before the first."""
 
     def __init__(self, buffer: memoryview, shared: SharedMemory | None = None, owner: bool = False) -> None:
         self._shared, self._owner = shared, owner
@@ -28,32 +28,37 @@ class PictureBuffer:
 
     @classmethod
     def private(cls, width_px: int, height_px: int) -> Self:
+        """A buffer for this process alone."""
         buffer = np.zeros(_size_bytes(width_px, height_px), np.uint8).data
         return cls(_headed(buffer, width_px, height_px))
 
     @classmethod
     def create(cls, width_px: int, height_px: int) -> Self:
+        """A buffer in new shared memory, which is removed on closing."""
         shared = shared_memory.create(_size_bytes(width_px, height_px))
         assert shared.buf is not None
         return cls(_headed(shared.buf, width_px, height_px), shared, owner=True)
 
     @classmethod
     def attach(cls, name: str) -> Self:
+        """The buffer that another process created under this name."""
         shared = shared_memory.attach(name)
         assert shared.buf is not None
         return cls(shared.buf, shared)
 
     @property
     def name(self) -> str:
+        """The shared memory's name; empty for a private buffer."""
         return self._shared.name if self._shared else ""
 
     @property
     def newest(self) -> int:
+        """The number of the image that was published last."""
         return int(self._header[_NEWEST])
 
     @property
     def awaited(self) -> bool:
-        """Set by a reader that wants to be woken for the next picture, and cleared by whoever wakes it."""
+        """Whether a reader wants to be woken for the next image. Whoever wakes it clears this."""
         return bool(self._header[_AWAITED])
 
     @awaited.setter
@@ -61,25 +66,26 @@ class PictureBuffer:
         self._header[_AWAITED] = awaited
 
     def map_pages(self) -> None:
-        """Before the first picture: touch every page, so that the writer meets no page faults later."""
+        """Touch every page before the first image, so that the writer meets no page faults later."""
         self._slots[:] = 0
 
     def canvas(self) -> NDArray[np.uint8]:
-        """Where the next picture is drawn."""
+        """The (height, width) array to draw the next image on."""
         return self.picture(self.newest + 1)
 
     def publish(self, time_s: float) -> int:
+        """Make the canvas the newest image as of this time, and return its number."""
         number = self.newest + 1
         self._times_s[number % SLOTS] = time_s
         self._header[_NEWEST] = number
         return number
 
     def picture(self, number: int) -> NDArray[np.uint8]:
-        """A view, which holds until SLOTS - 1 more are published."""
+        """The image of this number, as a view that holds until SLOTS - 1 more are published."""
         return self._slots[number % SLOTS]
 
     def number_at(self, time_s: float) -> int:
-        """The newest that was published by then, or else the oldest that is kept."""
+        """The number of the newest image by this time, or else of the oldest that is kept."""
         number = self.newest
         oldest = max(number - SLOTS + 3, 0)
         while number > oldest and self._times_s[number % SLOTS] > time_s:
@@ -87,10 +93,11 @@ class PictureBuffer:
         return number
 
     def picture_at(self, time_s: float = math.inf) -> NDArray[np.uint8]:
+        """The image that was the newest at this time, (height, width)."""
         return self.picture(self.number_at(time_s))
 
     def close(self) -> None:
-        """Keep no picture beyond this: a segment cannot close while arrays point into it."""
+        """Release the memory. Keep no image beyond this: it cannot close while arrays point into it."""
         del self._header, self._times_s, self._slots
         if self._shared:
             if self._owner:

@@ -33,7 +33,7 @@ from drivers.projector.settings import ProjectorSettings
 from drivers.protocols import DeviceError
 
 _TRIAL_SWAPS = 12
-_PATIENCE_MS = 2000
+_SWAP_TIMEOUT_MS = 2000
 
 
 class _Surface:
@@ -66,7 +66,7 @@ class _PlainWindow(QRasterWindow, _Surface):  # type: ignore[misc]
 
 
 class Display(QObject):
-    """Shows the newest picture, at most once a refresh."""
+    """Shows the newest stimulus image, at most once a refresh."""
 
     woken, dismissed = pyqtSignal(), pyqtSignal()
 
@@ -93,12 +93,14 @@ class Display(QObject):
         self.dismissed.connect(self._end)
 
     def describe(self) -> dict[str, str]:
+        """The display, and how the window is paced."""
         return {
             "display": describe_screen(self._screen),
             "pacing": "the display's refresh" if self._synced else "a timer, for want of vertical sync",
         }
 
-    def mind_removal(self, screen: QScreen) -> None:
+    def exit_if_removed(self, screen: QScreen) -> None:
+        """End the process if this screen, which has been unplugged, is the projector's."""
         if screen is self._screen:  # the system would move the window onto the operator's screen
             os._exit(0)
 
@@ -106,7 +108,7 @@ class Display(QObject):
         """Paint, and wait until the display has it. Returns how long that took."""
         began_s, waiting = time.perf_counter(), QEventLoop()
         self._window.frameSwapped.connect(waiting.quit)
-        QTimer.singleShot(_PATIENCE_MS, waiting.quit)
+        QTimer.singleShot(_SWAP_TIMEOUT_MS, waiting.quit)
         self._window.update()
         waiting.exec()
         return time.perf_counter() - began_s
@@ -116,7 +118,7 @@ class Display(QObject):
             return
         self._busy = True
         while not self._ending:
-            self._pictures.awaited = True  # before looking, so that no picture slips between
+            self._pictures.awaited = True  # before looking, so that no image slips between
             if (number := self._pictures.newest) == self._shown:
                 break
             self._show(number)
@@ -131,7 +133,7 @@ class Display(QObject):
         image.setColorTable(self._palette)
         self._window.image = image.convertToFormat(QImage.Format.Format_RGB32)
         self._shown = number
-        if self._swap() < _PATIENCE_MS / 1000 * 0.9:
+        if self._swap() < _SWAP_TIMEOUT_MS / 1000 * 0.9:
             self._parent.send(Swapped(number, time.perf_counter()))
         if not self._synced:
             time.sleep(max(began_s + self._refresh_s - time.perf_counter(), 0.0))
@@ -145,11 +147,13 @@ class Display(QObject):
 
 
 def describe_screen(screen: QScreen) -> str:
+    """A screen's name, size and refresh rate."""
     size = screen.size()
     return f"{screen.name()}, {size.width()} x {size.height()} at {screen.refreshRate():.0f} Hz"
 
 
 def choose_screen(settings: ProjectorSettings) -> QScreen:
+    """The screen that `projector.display` names. Raises DeviceError if it is missing or of another size."""
     screens = QGuiApplication.screens()
     chosen = [
         screen for number, screen in enumerate(screens) if settings.display in (str(number), screen.name())
@@ -169,6 +173,7 @@ def choose_screen(settings: ProjectorSettings) -> QScreen:
 
 
 def main() -> None:
+    """Open the window, and show stimulus images until the parent closes its channel."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     parent = Parent[Wake](Wake)
     use_fine_timers()
@@ -182,7 +187,7 @@ def main() -> None:
             parent.send(Failed(str(error)))
             return
         display = Display(settings, pictures, screen, parent)
-        application.screenRemoved.connect(display.mind_removal)
+        application.screenRemoved.connect(display.exit_if_removed)
         parent.listen(lambda _: display.woken.emit(), display.dismissed.emit)
         pictures.awaited = True
         parent.send(Opened(display.describe()))

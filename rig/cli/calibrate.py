@@ -1,6 +1,7 @@
 """The command that measures a rig."""
 
 import json
+from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -34,21 +35,19 @@ def calibrate(
     """Measure the camera, gantry and projector. Later runs use the results."""
     from rig.config.calibration_store import calibration_folder, require_writable
     from rig.config.loading import load_settings
-    from rig.setup.calibrating.session import open_session
+    from rig.setup.calibrating.session import Session, chosen_steps
     from rig.setup.calibrating.terminal_operator import TerminalOperator
 
     settings = load_settings(rig, overrides or ())
     if target:
         _write_target(target, settings, as_json)
         return
-    chosen, folder = _chosen(steps or [], settings), calibration_folder(settings, rig)
+    chosen, folder = chosen_steps(settings, steps or []), calibration_folder(settings, rig)
     require_writable(folder)
     report: dict[str, Any] = {"folder": str(folder), "steps": {}, "skipped": {}}
     try:
-        with (
-            plain_interrupts(),
-            open_session(settings, folder, TerminalOperator(assume_ready=yes)) as session,
-        ):
+        with plain_interrupts(), ExitStack() as cleanup:
+            session = Session(settings, folder, TerminalOperator(assume_ready=yes), cleanup)
             for step in chosen:
                 _run_step(session, step, report, asked_for=bool(steps), as_json=as_json)
     except KeyboardInterrupt:
@@ -56,29 +55,6 @@ def calibrate(
         raise typer.Exit(INTERRUPTED) from None
     if as_json:
         typer.echo(json.dumps(report))
-
-
-def _chosen(steps: list[str], settings: "RigSettings") -> list[str]:
-    from rig.config.calibration_record import STEPS
-    from rig.config.calibrations import steps_for
-
-    possible = steps_for(settings)
-    if not possible:
-        raise RigError(
-            f"A rig whose camera.driver is {settings.camera.driver} has nothing to calibrate. "
-            "Set camera.mm_per_px yourself."
-        )
-    if not settings.calibration.use:
-        raise RigError("calibration.use is false, so no run would use the results. Set it to true.")
-    for step in steps:
-        if step not in possible:
-            cause = (
-                f"The step {step} does not apply to this rig"
-                if step in STEPS
-                else f"There is no step {step!r}"
-            )
-            raise RigError(f"{cause}. Choose from: {', '.join(possible)}.")
-    return [step for step in possible if step in steps or not steps]
 
 
 def _run_step(session: "Session", step: str, report: dict[str, Any], asked_for: bool, as_json: bool) -> None:
@@ -97,14 +73,14 @@ def _run_step(session: "Session", step: str, report: dict[str, Any], asked_for: 
         report["skipped"][step] = str(error)
         typer.echo(f"{step}: skipped. {error}", err=as_json)
         return
-    picture = path.with_suffix(".png")
+    figure = path.with_suffix(".png")
     files = {
         "date": calibration.date.isoformat(timespec="seconds"),
         "file": str(path),
-        "picture": str(picture),
+        "picture": str(figure),
     }
     report["steps"][step] = figures(calibration.fit) | files
-    typer.echo(f"{describe(calibration.fit)}\n  Saved, with the picture {picture}", err=as_json)
+    typer.echo(f"{describe(calibration.fit)}\n  Saved, with the figure {figure}", err=as_json)
 
 
 def _kept(report: dict[str, Any]) -> str:
@@ -117,7 +93,7 @@ def _write_target(path: Path, settings: "RigSettings", as_json: bool) -> None:
     from rig.setup.calibrating.figures import write_target
     from rig.setup.calibrating.session import suggested_square_mm
 
-    square_mm = settings.calibration.square_mm or suggested_square_mm(settings)
+    square_mm = suggested_square_mm(settings)
     write_target(path, square_mm)
     advice = (
         f"Wrote {path}. Print it at 100%, measure ten squares, and set calibration.square_mm "

@@ -2,9 +2,8 @@
 
 import cmath
 import json
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
-from typing import TYPE_CHECKING, Annotated, NamedTuple
+from contextlib import AbstractContextManager
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -12,8 +11,7 @@ from rig.errors import RigError
 from rig.terminal.options import AsJson, Overrides
 
 if TYPE_CHECKING:
-    from rig.config.settings import RigSettings
-    from rig.devices.machine import Machine
+    from rig.devices.manual_machine import ManualMachine
 
 # Without a position or limits nothing but the operator's eye guards the move.
 LONGEST_BLIND_MOVE_MM = 25.0
@@ -21,11 +19,7 @@ BLIND_SPEED_MM_S = 20.0
 
 app = typer.Typer(no_args_is_help=True, rich_markup_mode=None)
 Point = tuple[float, float]
-
-
-class Session(NamedTuple):
-    settings: "RigSettings"
-    machine: "Machine"
+CENTRE = (0, 0)
 
 
 @app.callback()
@@ -36,22 +30,11 @@ def gantry(
     context.obj = rig
 
 
-@contextmanager
-def _connected(rig: str, overrides: list[str] | None) -> Iterator[Session]:
-    from drivers.clock import SimulatedClock, WallClock
+def _connected(context: typer.Context, overrides: Overrides) -> "AbstractContextManager[ManualMachine]":
     from rig.config.loading import load_settings
-    from rig.devices.machine import Machine
-    from rig.system.signals import stop_on_signals
+    from rig.devices.manual_machine import connected
 
-    settings = load_settings(rig, overrides or ())
-    if not settings.gantry_driver.is_controller:
-        raise RigError(
-            f"This command is for the grbl and clearcore drivers, but gantry.driver is "
-            f"{settings.gantry.driver}. To rehearse, use the preset beast-emulated."
-        )
-    clock = SimulatedClock() if settings.run.clock == "simulated" else WallClock()
-    with stop_on_signals() as stop, ExitStack() as cleanup:
-        yield Session(settings, Machine(settings, clock, cleanup, should_stop=stop.is_set))
+    return connected(load_settings(context.obj, overrides or ()))
 
 
 @app.command()
@@ -59,14 +42,17 @@ def where(context: typer.Context, overrides: Overrides = None, as_json: AsJson =
     """Show the controller's state and the position, and why it would not follow. Nothing moves."""
     from rig.devices.machine import reasons_not_to_follow
 
-    with _connected(context.obj, overrides) as (settings, machine):
-        described, reasons = machine.gantry.describe(), reasons_not_to_follow(settings, machine.gantry)
+    with _connected(context, overrides) as machine:
+        described, reasons = (
+            machine.gantry.describe(),
+            reasons_not_to_follow(machine.settings, machine.gantry),
+        )
     position_mm, why_not = machine.recalled
     if as_json:
         x_mm, y_mm = (None, None) if position_mm is None else (position_mm.real, position_mm.imag)
         typer.echo(json.dumps({"x_mm": x_mm, "y_mm": y_mm, "controller": described, "refusals": reasons}))
         return
-    described["position"] = f"unknown: {why_not}" if position_mm is None else _words(position_mm)
+    described["position"] = f"unknown: {why_not}" if position_mm is None else machine.format(position_mm)
     for name, value in described.items():
         typer.echo(f"{name:<22}{value}")
     for notice in machine.gantry.take_notices():
@@ -78,27 +64,26 @@ def where(context: typer.Context, overrides: Overrides = None, as_json: AsJson =
 @app.command()
 def home(context: typer.Context, overrides: Overrides = None) -> None:
     """Drive to the home switches, which fixes the position."""
-    with _connected(context.obj, overrides) as (_, machine):
+    with _connected(context, overrides) as machine:
         machine.home()
-    typer.echo(f"Homed. The gantry is at {_words(machine.gantry.position_mm)}.")
+    typer.echo(f"Homed. The gantry is at {machine.format(machine.gantry.position_mm)}.")
 
 
 @app.command()
 def zero(
     context: typer.Context,
-    at: Annotated[Point, typer.Option(metavar="X Y", help="Where in the arena the camera is, in mm.")] = (
-        0,
-        0,
-    ),
+    at: Annotated[
+        Point, typer.Option(metavar="X Y", help="Where in the arena the camera is, in mm.")
+    ] = CENTRE,
     overrides: Overrides = None,
 ) -> None:
     """Declare that the camera is over the arena's centre now. Nothing moves."""
     position_mm = _finite(at)
-    with _connected(context.obj, overrides) as (_, machine):
+    with _connected(context, overrides) as machine:
         machine.stand_at(position_mm)
     before_mm = machine.recalled.position_mm
-    before = "" if before_mm is None else f" Until now this place was {_words(before_mm)}."
-    typer.echo(f"Zeroed. The gantry is at {_words(position_mm)}.{before}")
+    before = "" if before_mm is None else f" Until now this place was {machine.format(before_mm)}."
+    typer.echo(f"Zeroed. The gantry is at {machine.format(position_mm)}.{before}")
 
 
 @app.command()
@@ -109,44 +94,15 @@ def move(
     overrides: Overrides = None,
 ) -> None:
     """Move within the limits. Until there are limits and a position, only --by works: slowly, up to 25 mm."""
-    from rig.devices.machine import reasons_not_to_move, refuse
-
     if (to is None) == (by is None):
         raise RigError("Give either --to X Y or --by X Y, in millimetres.")
-    given_mm = _finite(to or by or (0, 0))
-    with _connected(context.obj, overrides) as (settings, machine):
-        known_mm = machine.recalled.position_mm
-        if by and (known_mm is None or not settings.gantry.limits_confirmed):
-            _move_blind(machine, given_mm)
-        else:
-            refuse(reasons_not_to_move(settings, machine.gantry))
-            target_mm = given_mm + (known_mm if by and known_mm else 0)
-            if abs((nearest_mm := machine.gantry.travel.nearest(target_mm)) - target_mm) > 0.01:
-                raise RigError(
-                    f"{_words(target_mm)} is beyond the limits in [gantry]. The nearest place within them is "
-                    f"{_words(nearest_mm)}."
-                )
-            machine.find_position(target_mm)
-            machine.go_to(target_mm)
-    if by and known_mm is None:
-        typer.echo(f"Moved by {_words(given_mm)}. The position is not known until you home or zero.")
+    given_mm = _finite(to or by or CENTRE)
+    with _connected(context, overrides) as machine:
+        (machine.move_by if by else machine.move_to)(given_mm)
+    if by and machine.recalled.position_mm is None:
+        typer.echo(f"Moved by {machine.format(given_mm)}. The position is not known until you home or zero.")
     else:
-        typer.echo(f"The gantry is at {_words(machine.gantry.position_mm)}.")
-
-
-def _move_blind(machine: "Machine", way_mm: complex) -> None:
-    if abs(way_mm) > LONGEST_BLIND_MOVE_MM:
-        raise RigError(
-            f"Until the gantry has limits and a position it moves at most {LONGEST_BLIND_MOVE_MM:g} mm at a "
-            "time. Take smaller steps, and watch it."
-        )
-    travel, known_mm = machine.gantry.travel, machine.recalled.position_mm
-    end_mm = (known_mm or 0j) + way_mm
-    machine.gantry.travel = travel._replace(
-        low_mm=end_mm, high_mm=end_mm, speed_mm_s=min(travel.speed_mm_s, BLIND_SPEED_MM_S)
-    )
-    machine.stand_at(known_mm or 0j, remember=known_mm is not None)
-    machine.go_to(end_mm)
+        typer.echo(f"The gantry is at {machine.format(machine.gantry.position_mm)}.")
 
 
 @app.command()
@@ -156,13 +112,9 @@ def configure(
     overrides: Overrides = None,
 ) -> None:
     """Change Grbl's own stored settings, such as '$110=6000'."""
-    from drivers.gantries.grbl import GrblGantry
-
-    with _connected(context.obj, overrides) as (_, machine):
-        if not isinstance(machine.gantry, GrblGantry):
-            raise RigError("A ClearCore stores no settings. Change [clearcore] in the rig file.")
+    with _connected(context, overrides) as machine:
         for assignment in assignments:
-            machine.gantry.configure(assignment)
+            machine.configure(assignment)
             typer.echo(f"Stored {assignment}.")
 
 
@@ -172,7 +124,3 @@ def _finite(point: Point) -> complex:
             f"({point[0]}, {point[1]}) is no place for a gantry. Give two numbers, in millimetres."
         )
     return point_mm
-
-
-def _words(point_mm: complex) -> str:
-    return f"({round(point_mm.real, 2) + 0:.2f}, {round(point_mm.imag, 2) + 0:.2f}) mm"

@@ -7,6 +7,7 @@ import msgspec
 from msgspec import Meta
 
 from calibration.results import AnyFit
+from rig.config.sections import Section
 
 CALIBRATION_FORMAT_VERSION = 1
 # In the order in which they are measured.
@@ -14,6 +15,8 @@ STEPS = ("camera", "gantry", "lens", "flat", "projector", "latency")
 
 
 class Calibration(msgspec.Struct, frozen=True, kw_only=True):
+    """One step's fit, with its date and the settings that it was made for."""
+
     format: Literal["beastrig-calibration"] = "beastrig-calibration"
     format_version: int = CALIBRATION_FORMAT_VERSION
     date: Annotated[datetime, Meta(tz=True)]
@@ -21,7 +24,9 @@ class Calibration(msgspec.Struct, frozen=True, kw_only=True):
     fit: AnyFit
 
 
-class CalibrationSettings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+class CalibrationSettings(Section, frozen=True, kw_only=True):
+    """The `[calibration]` section of a rig file."""
+
     use: Annotated[
         bool, Meta(description="What `beastrig calibrate` measured takes the place of values in this file")
     ] = True

@@ -17,12 +17,15 @@ from rig.files.text import read_own_json
 
 
 def calibration_folder(settings: RigSettings, rig: str | Path) -> Path:
-    """A preset has no file, so its folder lies in the working folder."""
+    """Where a rig's calibrations are stored. A preset has no file, so its lie in the working folder."""
     return Path(settings.calibration.folder or Path(rig).with_suffix(".calibration"))
 
 
 def with_stored(settings: RigSettings, folder: Path) -> RigSettings:
-    """Of each step, the newest that fits this rig; failing that the newest, so that it can be flagged."""
+    """The settings with the calibrations in the folder, and with the values that they measured.
+
+    Of each step it takes the newest that fits this rig; failing that the newest, so that it can be flagged.
+    """
     if not settings.calibration.use:
         return settings
     chosen = []
@@ -38,6 +41,7 @@ def with_stored(settings: RigSettings, folder: Path) -> RigSettings:
 
 
 def read_calibration(path: Path) -> Calibration:
+    """Read one calibration. A damaged file, or one of a newer format, is a RigError."""
     try:
         tree = msgspec.json.decode(read_own_json(path), type=dict)
         if isinstance(version := tree.get("format_version"), int) and version > CALIBRATION_FORMAT_VERSION:
@@ -48,14 +52,14 @@ def read_calibration(path: Path) -> Calibration:
 
 
 def require_writable(folder: Path) -> None:
-    """Before minutes are spent on a measurement. The folder is made only when there is something to keep."""
+    """Refuse a folder that cannot be written, before minutes are spent measuring. It is not made yet."""
     existing = next(path for path in (folder.absolute(), *folder.absolute().parents) if path.exists())
     if not (existing.is_dir() and os.access(existing, os.W_OK)):
         raise RigError(f"Calibrations cannot be kept in {folder}. Name another place in calibration.folder.")
 
 
-def save(fit: AnyFit, picture_png: bytes, settings: RigSettings, folder: Path) -> tuple[Calibration, Path]:
-    """The picture gets the file's name, with .png."""
+def save(fit: AnyFit, figure_png: bytes, settings: RigSettings, folder: Path) -> tuple[Calibration, Path]:
+    """Store a fit in a new dated file, with its figure beside it as .png. Returns it, and that file."""
     calibration = Calibration(
         date=datetime.now().astimezone(), made_for=made_for(settings, fit.step), fit=fit
     )
@@ -66,7 +70,7 @@ def save(fit: AnyFit, picture_png: bytes, settings: RigSettings, folder: Path) -
     stem = f"{fit.step}-{calibration.date:%Y%m%d-%H%M%S}"
     names = itertools.chain([stem], (f"{stem}-{number}" for number in itertools.count(2)))
     name = next(name for name in names if not any(folder.glob(f"{name}.*")))
-    with new_file(folder / f"{name}.png") as picture, new_file(folder / f"{name}.json") as path:
-        picture.write_bytes(picture_png)
+    with new_file(folder / f"{name}.png") as figure, new_file(folder / f"{name}.json") as path:
+        figure.write_bytes(figure_png)
         path.write_bytes(msgspec.json.format(msgspec.json.encode(calibration), indent=1) + b"\n")
     return calibration, path

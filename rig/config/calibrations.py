@@ -12,22 +12,25 @@ from calibration.results import CameraFit, Fit, FlatFit, FrameFit, GantryFit, Le
 from rig.config.calibration_record import Calibration
 from rig.config.settings import RigSettings
 from rig.errors import RigError
+from rig.plugins import short_name
 
 F = TypeVar("F", bound=Fit)
 
 _FRAME = ("camera.driver", "camera.width_px", "camera.height_px", "camera.left_px", "camera.top_px")
-_PICTURE = ("projector.driver", "projector.width_px", "projector.height_px")
+_STIMULUS_IMAGE = ("projector.driver", "projector.width_px", "projector.height_px")
 DEPENDS_ON = {
     "camera": (*_FRAME, "gantry.driver"),
     "gantry": ("gantry.driver",),
     "lens": (*_FRAME, "gantry.driver"),
     "flat": _FRAME,
-    "projector": (*_PICTURE, "gantry.driver"),
-    "latency": _PICTURE,
+    "projector": (*_STIMULUS_IMAGE, "gantry.driver"),
+    "latency": _STIMULUS_IMAGE,
 }
 
 
 class CalibrationState(NamedTuple):
+    """Whether one step's calibration is in force, and how good it is."""
+
     step: str
     needed: bool  # the others only refine or inform
     date: datetime | None = None  # of the one in force
@@ -37,20 +40,27 @@ class CalibrationState(NamedTuple):
 
 
 def steps_for(settings: RigSettings) -> list[str]:
-    """Those that can be measured on this rig, in order."""
-    if settings.camera.driver in ("footage", "kinect") or settings.tracking.subject == "mouse":
+    """The calibration steps that can be measured on this rig, in order."""
+    if (
+        (camera := settings.camera_driver).plays_footage
+        or camera.gives_depth
+        or settings.tracking.subject == "mouse"
+    ):
         return []
-    steps = ["lens", "flat"] if settings.gantry.driver == "none" else ["camera", "gantry", "flat"]
+    steps = ["camera", "gantry", "flat"] if settings.has_gantry else ["lens", "flat"]
     return [*steps, "projector", "latency"] if settings.has_projector else steps
 
 
 def made_for(settings: RigSettings, step: str) -> dict[str, str | int | None]:
-    return {name: attrgetter(name)(settings) for name in DEPENDS_ON[step]}
+    """The settings that a step's calibration depends on, by their dotted names."""
+    values = {name: attrgetter(name)(settings) for name in DEPENDS_ON[step]}
+    # So that it still holds once the rig's folder, with its plug-ins, has moved.
+    return {name: short_name(each) if isinstance(each, str) else each for name, each in values.items()}
 
 
 def mismatch(calibration: Calibration, settings: RigSettings) -> str:
-    """How the rig differs from the one that was measured, if it does."""
-    if settings.camera.driver == "footage":
+    """How the rig differs from the one that was calibrated; empty if it does not."""
+    if settings.camera_driver.plays_footage:
         # It is taken to be this rig's own film. Only its size can be checked, once it is open.
         return ""
     for name, now in made_for(settings, calibration.fit.step).items():
@@ -60,6 +70,7 @@ def mismatch(calibration: Calibration, settings: RigSettings) -> str:
 
 
 def fit_in_force(settings: RigSettings, kind: type[F]) -> F | None:
+    """The fit of this kind, if one was measured, still fits the rig, and calibrations are in use."""
     for calibration in settings.calibrations if settings.calibration.use else ():
         if isinstance(calibration.fit, kind) and not mismatch(calibration, settings):
             return calibration.fit
@@ -67,6 +78,7 @@ def fit_in_force(settings: RigSettings, kind: type[F]) -> F | None:
 
 
 def with_measured_values(settings: RigSettings) -> RigSettings:
+    """The settings with the camera's scale and the gantry's motion as they were calibrated."""
     camera, gantry = settings.camera, settings.gantry
     if seen := fit_in_force(settings, CameraFit):
         camera = replace(
@@ -87,7 +99,7 @@ def with_measured_values(settings: RigSettings) -> RigSettings:
 
 
 def camera_map(settings: RigSettings, width_px: int, height_px: int) -> CameraMap:
-    """For frames of this size, which every calibration in force must have been made for."""
+    """The map from pixels to millimetres, for frames of this size. Refuses calibrations of another size."""
     for kind in (CameraFit, LensFit, FlatFit):
         fit: FrameFit | None = fit_in_force(settings, kind)
         if fit and (fit.width_px, fit.height_px) != (width_px, height_px):
@@ -107,11 +119,14 @@ def camera_map(settings: RigSettings, width_px: int, height_px: int) -> CameraMa
 
 
 def projector_map(settings: RigSettings) -> ProjectorMap:
-    """The measured one. Only a virtual projector may do without."""
+    """The calibrated map between the projector's pixels and the arena.
+
+    A virtual projector, or a rig with calibrations switched off, gets the nominal one.
+    """
     if fit := fit_in_force(settings, ProjectorFit):
         return fit.map
     projector = settings.projector
-    if projector.driver == "window" and settings.calibration.use:
+    if settings.projector_driver.is_real and settings.calibration.use:
         raise RigError(
             f"Stimuli cannot be placed in the arena. {_state(settings, 'projector').problem} "
             "To try the projector without, add --set calibration.use=false."
@@ -120,16 +135,14 @@ def projector_map(settings: RigSettings) -> ProjectorMap:
 
 
 def calibration_states(settings: RigSettings) -> list[CalibrationState]:
-    """One for each step that applies to this rig."""
+    """The state of each calibration step that applies to this rig."""
     return [_state(settings, step) for step in steps_for(settings)]
 
 
 def unused_calibrations(settings: RigSettings) -> list[str]:
-    """A warning for each that was measured, and is needed, but no longer fits the rig."""
+    """A warning for each calibration that was measured, and applies, but no longer fits the rig."""
     stored = {each.fit.step for each in settings.calibrations if mismatch(each, settings)}
-    return (
-        [_state(settings, step).problem for step in steps_for(settings) if step in stored] if stored else []
-    )
+    return [state.problem for state in calibration_states(settings) if state.step in stored]
 
 
 def _state(settings: RigSettings, step: str) -> CalibrationState:

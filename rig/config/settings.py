@@ -26,6 +26,8 @@ DEMO_DURATION_S = 30.0
 
 
 class RunSettings(Section, frozen=True, kw_only=True):
+    """The `[run]` section: how long a run lasts, its seed and its clock."""
+
     duration_s: Annotated[
         Annotated[float, Meta(gt=0)] | None,
         Meta(description="Unset: 30 s of the virtual demo, else until the protocol ends. inf: no limit"),
@@ -38,6 +40,8 @@ class RunSettings(Section, frozen=True, kw_only=True):
 
 
 class AnimalSettings(Section, frozen=True, kw_only=True):
+    """The `[animal]` section: what is recorded about the animal."""
+
     id: Annotated[str, Meta(max_length=64, description="The lab's name for the animal")] = ""
     group: Annotated[str, Meta(max_length=64, description="Its experimental group, such as fed")] = ""
     genotype: Annotated[str, Meta(max_length=64, description="Its line, such as AB or nacre")] = ""
@@ -50,6 +54,8 @@ class AnimalSettings(Section, frozen=True, kw_only=True):
 
 
 class CameraSettings(Section, frozen=True, kw_only=True):
+    """The `[camera]` section: the driver, and what is asked of any camera."""
+
     driver: Annotated[
         str,
         Meta(description="virtual, basler, mikrotron, kinect, opencv, a plug-in; footage plays `source`"),
@@ -64,11 +70,11 @@ class CameraSettings(Section, frozen=True, kw_only=True):
     exposure_ms: Annotated[float, Meta(gt=0, le=1000, description="Of each frame")] = 2.0
     mm_per_px: Annotated[float, Meta(gt=0, le=10, description="The size of a pixel in the arena")] = 0.013
     rotation_deg: Annotated[
-        float, Meta(ge=-360, le=360, description="Of the picture's x axis in the arena, counter-clockwise")
+        float, Meta(ge=-360, le=360, description="Of the frame's x axis in the arena, counter-clockwise")
     ] = 0.0
     mirrored: Annotated[bool, Meta(description="The camera looks from below, or through a mirror")] = False
     left_px: Annotated[
-        Annotated[int, Meta(ge=0)] | None, Meta(description="Of the picture on the sensor. Unset: centred")
+        Annotated[int, Meta(ge=0)] | None, Meta(description="Of the frame on the sensor. Unset: centred")
     ] = None
     top_px: Annotated[Annotated[int, Meta(ge=0)] | None, Meta(description="Unset: centred")] = None
     trigger: Annotated[
@@ -86,6 +92,8 @@ class CameraSettings(Section, frozen=True, kw_only=True):
 
 
 class GantrySettings(StageSettings, frozen=True, kw_only=True):
+    """The `[gantry]` section: the driver, its limits and motion, and homing."""
+
     driver: Annotated[
         str, Meta(description="grbl, clearcore, virtual, a plug-in's name, or none for a fixed camera")
     ] = "virtual"
@@ -109,7 +117,7 @@ class GantrySettings(StageSettings, frozen=True, kw_only=True):
 
 
 class TrackingSettings(Section, frozen=True, kw_only=True):
-    """What is in the arena."""
+    """The `[tracking]` section: what is in the arena."""
 
     subject: Annotated[
         str, Meta(description=f"What is tracked: {', '.join(plugins.built_in('subject'))}, or a plug-in")
@@ -118,6 +126,8 @@ class TrackingSettings(Section, frozen=True, kw_only=True):
 
 
 class RecordingSettings(Section, frozen=True, kw_only=True):
+    """The `[recording]` section: how much of each frame is stored."""
+
     video: Annotated[
         Literal["crop", "whole", "none"],
         Meta(description="crop: around the head, and a whole frame a second while the animal is lost"),
@@ -156,6 +166,8 @@ class DecoderSettings(Section, frozen=True, kw_only=True):
 
 
 class BusSettings(Section, frozen=True, kw_only=True):
+    """The `[bus]` section: how clients attach to a run."""
+
     port: Annotated[
         Annotated[int, Meta(ge=0, le=65535)] | None,
         Meta(description="Where clients attach. Unset: 5870 if it is free. 0: any free port"),
@@ -173,6 +185,8 @@ class BusSettings(Section, frozen=True, kw_only=True):
 
 @with_added_sections
 class RigSettings(Section, frozen=True, kw_only=True):
+    """All settings of a rig, by section, and what follows from them."""
+
     format_version: int = RIG_FORMAT_VERSION
     run: RunSettings = RunSettings()
     animal: AnimalSettings = AnimalSettings()
@@ -260,6 +274,7 @@ class RigSettings(Section, frozen=True, kw_only=True):
 
     @property
     def protocol_kind(self) -> str:
+        """The kind of protocol that runs: `protocol.kind`, with auto decided."""
         protocol = self.protocol
         if protocol.kind != "auto":
             return protocol.kind
@@ -269,6 +284,7 @@ class RigSettings(Section, frozen=True, kw_only=True):
 
     @property
     def duration_s(self) -> float:
+        """How long a run may last; inf if only its protocol, source or operator ends it."""
         was_chosen = self.protocol.kind == "trials" or self.protocol_kind in ("steps", "script")
         is_demo = self.films_virtual_arena and not (self.plays_back or was_chosen)
         return self.run.duration_s or (DEMO_DURATION_S if is_demo else math.inf)

@@ -17,6 +17,11 @@ class Driver(DriverTraits):
 
     settings: RigSettings
 
+    @property
+    def name(self) -> str:
+        """The driver's name in the settings; a plug-in's is without its file's folder."""
+        return plugins.short_name(getattr(self.settings, self.point).driver)
+
     def checks(self, device: Any) -> Findings:
         """The doctor's checks of the open device: by default, those of its `doctor_checks()`, if any."""
         yield from getattr(device, "doctor_checks", tuple)()
@@ -24,7 +29,7 @@ class Driver(DriverTraits):
     def open_plugin(self, request: object, clock: Clock, *methods: str, **types: type) -> Any:
         """Call a plug-in's factory, and refuse a device that lacks these methods or typed attributes."""
         point, section = self.point, getattr(self.settings, self.point)
-        factory, name = plugins.find(point, section.driver), plugins.short_name(section.driver)
+        factory, name = plugins.find(point, section.driver), self.name
         options = own_settings(factory, copy.deepcopy(section.options), name)
         try:
             device = factory(request, clock, options)

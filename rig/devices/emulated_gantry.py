@@ -13,7 +13,10 @@ from rig.devices.gantries import ControllerDriver
 
 
 class EmulatedMachine:
-    """On the wall clock it is in a process of its own: the one at `address`, or else a new one."""
+    """An emulated controller's port and carriage.
+
+    On the wall clock it runs in a process of its own: the one at `address`, or else a new one.
+    """
 
     def __init__(
         self, settings: RigSettings, timer: DeviceTimer, cleanup: ExitStack, address: EmulatorAddress | None

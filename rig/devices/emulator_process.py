@@ -26,14 +26,14 @@ class Emulate(Message, frozen=True):
 
 
 class EmulatorAddress(Message, frozen=True):
-    """Of an emulated gantry: its port, and the shared memory that holds where it truly is."""
+    """An emulated gantry's port, and the shared memory that holds its true position."""
 
     port: str
     stage_name: str
 
 
 class EmulatorProcess:
-    """The owner's handle. A supervisor owns it in place of the loop, so that it outlives a killed loop."""
+    """Starts and ends the emulator. The supervisor owns it, so that it outlives a killed loop."""
 
     def __init__(self, settings: RigSettings, cleanup: ExitStack) -> None:
         memory = shared_memory.create(Stage.SIZE_BYTES)
@@ -54,7 +54,7 @@ class EmulatorProcess:
         return "" if self._child.exit_code is None else self._child.exit_reason
 
     def resting_place_in_words(self) -> str:
-        """Waits until the carriage is at rest."""
+        """Wait until the carriage is at rest, and return a sentence that says where."""
         deadline_s = time.perf_counter() + _LONGEST_COASTING_S
         while (now_s := time.perf_counter()) < deadline_s:
             x_mm, y_mm = place = self._stage.position_at(now_s)
@@ -69,6 +69,7 @@ class EmulatorProcess:
 
 
 def main() -> None:
+    """Emulate the controller that the parent names, until the parent closes its channel."""
     from drivers.emulators.port_server import new_wire, serve
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)

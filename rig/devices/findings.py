@@ -1,12 +1,12 @@
-"""One line of the doctor's report."""
+"""The lines of the doctor's report."""
 
 from collections.abc import Iterator
 from typing import Literal, NamedTuple
 
-from drivers.protocols import Described
-
 
 class Finding(NamedTuple):
+    """The result of one check."""
+
     status: Literal["ok", "warning", "failed"]  # failed: the rig cannot run
     text: str  # unless all is well, with what to do
 
@@ -14,6 +14,6 @@ class Finding(NamedTuple):
 Findings = Iterator[Finding]
 
 
-def described(device: object, name: str) -> Finding:
-    facts = device.describe() if isinstance(device, Described) else {}
-    return Finding("ok", "; ".join([name, *(f"{key}: {value}" for key, value in facts.items())]))
+def warn_unless(is_ok: bool, text: str, advice: str) -> Finding:
+    """The text as an ok finding, or else as a warning that ends with the advice."""
+    return Finding("ok", text) if is_ok else Finding("warning", f"{text} {advice}")

@@ -1,4 +1,4 @@
-"""Opening a real or emulated gantry, and deciding whether it may move."""
+"""Opening a gantry, and deciding whether it may move."""
 
 import sys
 import time
@@ -6,14 +6,14 @@ from collections.abc import Callable
 from contextlib import ExitStack
 
 from drivers.clock import Clock, SimulatedClock
-from drivers.gantries.controller import Controller, Pace, Waiting
+from drivers.gantries.controller import Controller, Pace, Travel, Waiting
 from drivers.gantries.port import DeviceTimer, open_port, ports_in_words
 from drivers.protocols import DeviceError, Gantry
 from rig.config.settings import RigSettings
 from rig.devices.emulated_gantry import EmulatedMachine
 from rig.devices.emulator_process import EmulatorAddress
 from rig.devices.gantries import ControllerDriver, GantryDriver, home_mm
-from rig.devices.last_position import LastPosition, Recalled
+from rig.devices.last_position import LastPosition
 from rig.errors import RigError
 
 PROGRESS_INTERVAL_S = 2.0
@@ -22,6 +22,10 @@ SLOWEST = Pace(speed_mm_s=20.0, acceleration_mm_s2=200.0)
 # Without a position or limits nothing but the operator's eye guards the move.
 LONGEST_BLIND_MOVE_MM = 25.0
 BLIND_SPEED_MM_S = 20.0
+NO_HOME = (
+    "Homing needs to know where it ends. Measure from the arena's centre to the camera's centre at the home "
+    "switches, and set gantry.home_x_mm and gantry.home_y_mm."
+)
 
 
 def open_gantry(settings: RigSettings, clock: Clock, cleanup: ExitStack, move: bool = False) -> Gantry | None:
@@ -40,7 +44,10 @@ def open_gantry(settings: RigSettings, clock: Clock, cleanup: ExitStack, move: b
 
 
 def reasons_not_to_follow(settings: RigSettings, gantry: Gantry | None = None) -> list[str]:
-    """Each with its remedy. Without a gantry from `open_gantry`, only those that the settings show."""
+    """Why the gantry may not follow an animal, each with its remedy.
+
+    Without a gantry from `open_gantry`, only the reasons that the settings show.
+    """
     reasons = reasons_not_to_move(settings, gantry)
     if isinstance(gantry, Controller) and settings.follow.rule != "off":
         wanted = Pace(settings.gantry.speed_mm_s, settings.gantry.acceleration_mm_s2)
@@ -50,7 +57,7 @@ def reasons_not_to_follow(settings: RigSettings, gantry: Gantry | None = None) -
 
 
 def reasons_not_to_move(settings: RigSettings, gantry: Gantry | None = None) -> list[str]:
-    """Those that also forbid a move by hand to a place in the arena."""
+    """Those of `reasons_not_to_follow` that also forbid a manual move to a place in the arena."""
     section, driver, reasons = settings.gantry, settings.gantry_driver, []
     if driver.exists and not driver.is_virtual and not section.limits_confirmed:
         reasons.append(
@@ -61,7 +68,7 @@ def reasons_not_to_move(settings: RigSettings, gantry: Gantry | None = None) -> 
         reasons.append(NO_HOME)
     if isinstance(gantry, Controller):
         reasons += gantry.problems()
-        position_mm, why_not = _recall(settings, gantry)
+        position_mm, why_not = LastPosition(settings).recall(gantry)
         if position_mm is None and not (section.home_at_start or gantry.knows_position):
             reasons.append(
                 f"The gantry does not know where it is: {why_not}. Put the camera over the arena's centre "
@@ -70,25 +77,22 @@ def reasons_not_to_move(settings: RigSettings, gantry: Gantry | None = None) -> 
     return reasons
 
 
-NO_HOME = (
-    "Homing needs to know where it ends. Measure from the arena's centre to the camera's centre at the home "
-    "switches, and set gantry.home_x_mm and gantry.home_y_mm."
-)
-
-
 def refuse(reasons: list[str]) -> None:
+    """Raise a RigError with the reasons, if there are any."""
     if reasons:
         raise RigError(" ".join(reasons))
 
 
-def _recall(settings: RigSettings, gantry: Controller) -> Recalled:
-    if settings.gantry_driver.is_emulated:
-        return Recalled(None, "an emulated gantry is new each time")
-    return LastPosition(settings).recall(gantry)
+def blind_travel(settings: RigSettings, end_mm: complex) -> Travel:
+    """The travel for one move without limits or a position: to `end_mm` alone, and slowly."""
+    return Travel(end_mm, end_mm, min(settings.gantry.speed_mm_s, BLIND_SPEED_MM_S))
 
 
 class Machine:
-    """A connected controller. Making one moves nothing. `should_stop` ends any later homing or move."""
+    """A connected controller and its position. Points are x + iy, in millimetres of the arena.
+
+    Making one moves nothing. `should_stop` ends any later homing or move.
+    """
 
     def __init__(
         self,
@@ -98,7 +102,7 @@ class Machine:
         emulator: EmulatorAddress | None = None,
         should_stop: Callable[[], bool] = lambda: False,
     ) -> None:
-        self._settings, self._cleanup, self._should_stop = settings, cleanup, should_stop
+        self.settings, self._cleanup, self._should_stop = settings, cleanup, should_stop
         self.true_position_at: Callable[[float], tuple[float, float]] | None = None
         driver, timer = ControllerDriver.of(settings), DeviceTimer(clock)
         link, setting = driver.link, f"{settings.gantry.driver}.port"
@@ -114,13 +118,13 @@ class Machine:
         self.gantry = driver.controller(port, timer)
         cleanup.callback(self.gantry.close)
         self.gantry.connect()
-        self.recalled = _recall(settings, self.gantry)
+        self.recalled = LastPosition(settings).recall(self.gantry)
 
     def make_ready(self, start_mm: complex = 0j) -> None:
-        """Refuses, or leaves the gantry at rest and free to follow. From home it goes to `start_mm`."""
-        refuse(reasons_not_to_follow(self._settings, self.gantry))
+        """Leave the gantry at rest and free to follow, or refuse. From home it goes to `start_mm`."""
+        refuse(reasons_not_to_follow(self.settings, self.gantry))
         self.find_position(start_mm)
-        believed, actual = self._settings.gantry.acceleration_mm_s2, self.gantry.acceleration_mm_s2
+        believed, actual = self.settings.gantry.acceleration_mm_s2, self.gantry.acceleration_mm_s2
         if abs(believed - actual) > 0.15 * actual:
             self.gantry.warn(
                 "gantry_settings",
@@ -129,7 +133,7 @@ class Machine:
             )
 
     def find_position(self, start_mm: complex) -> None:
-        """Recall it, or home. From home, or from beyond the limits, the gantry goes to `start_mm`."""
+        """Recall the position, or home. From home, or from beyond the limits, go to `start_mm`."""
         if self.recalled.position_mm is None:
             self.home()
             self.go_to(start_mm)
@@ -140,44 +144,46 @@ class Machine:
                 self.go_to(start_mm)
 
     def stand_at(self, position_mm: complex, remember: bool = True) -> None:
-        self.take_charge(remember)
-        self.gantry.set_position(position_mm, _telling("Enabling the motors", self._should_stop))
+        """Declare where the gantry is. With `remember`, its position is stored on closing."""
+        self._take_charge(remember)
+        self.gantry.set_position(position_mm, self._waiting("Enabling the motors"))
 
     def home(self) -> None:
-        if (end_mm := home_mm(self._settings)) is None:
+        """Drive to the home switches, which fixes the position."""
+        if (end_mm := home_mm(self.settings)) is None:
             raise RigError(NO_HOME)
-        self.take_charge()
-        self.gantry.home(end_mm, _telling("Homing the gantry", self._should_stop))
+        self._take_charge()
+        self.gantry.home(end_mm, self._waiting("Homing the gantry"))
 
     def go_to(self, target_mm: complex) -> None:
-        waiting = _telling("Moving the gantry", self._should_stop)
+        """Move to the nearest place within the limits, and wait until the gantry is at rest."""
+        waiting = self._waiting("Moving the gantry")
         self.gantry.move_to(target_mm.real, target_mm.imag)
         self.gantry.wait_for_rest(waiting)
 
-    def take_charge(self, remember: bool = True) -> None:
-        """From now on the old note of its position is void."""
+    def _take_charge(self, remember: bool = True) -> None:
+        """Refuse a controller with problems, and void the stored position before anything moves."""
         refuse(self.gantry.problems())
         if self.true_position_at:
             return
-        last = LastPosition(self._settings)
+        last = LastPosition(self.settings)
         last.forget()
         if remember:
-            self._cleanup.callback(last.keep, self.gantry)
+            self._cleanup.callback(last.store, self.gantry)
             self._cleanup.callback(self.gantry.close)
 
+    def _waiting(self, what: str) -> Waiting:
+        """A callback that ends a wait on request. No controller reports progress, so it prints the time."""
+        started_s = time.monotonic()
+        due_s = started_s + PROGRESS_INTERVAL_S / 2
 
-def _telling(what: str, should_stop: Callable[[], bool]) -> Waiting:
-    """No controller says how far it has come, so progress is the time taken."""
-    started_s = time.monotonic()
-    due_s = started_s + PROGRESS_INTERVAL_S / 2
+        def waiting() -> None:
+            nonlocal due_s
+            if self._should_stop():
+                raise RigError(f"{what} was stopped.")
+            if (now_s := time.monotonic()) >= due_s:
+                due_s = now_s + PROGRESS_INTERVAL_S
+                print(f"{what}: {now_s - started_s:.0f} s. Ctrl-C stops it.", file=sys.stderr, flush=True)
 
-    def waiting() -> None:
-        nonlocal due_s
-        if should_stop():
-            raise RigError(f"{what} was stopped.")
-        if (now_s := time.monotonic()) >= due_s:
-            due_s = now_s + PROGRESS_INTERVAL_S
-            print(f"{what}: {now_s - started_s:.0f} s. Ctrl-C stops it.", file=sys.stderr, flush=True)
-
-    waiting()  # what has been called off is not begun
-    return waiting
+        waiting()  # what has been called off is not begun
+        return waiting

@@ -75,4 +75,10 @@ def open_projector(
     images = images or cleanup.enter_context(
         closing(PictureBuffer.create(section.width_px, section.height_px))
     )
-    return cleanup.enter_context(closing(driver.open(clock, images)))
+    projector = cleanup.enter_context(closing(driver.open(clock, images)))
+    if projector.size_px != images.size_px:
+        raise RigError(
+            f"The projector's size is {projector.size_px}, not {images.size_px}. "
+            "Set projector.width_px and projector.height_px."
+        )
+    return projector

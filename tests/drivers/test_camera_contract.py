@@ -17,6 +17,7 @@ from drivers.virtual.settings import VirtualSettings
 from rig import RigError
 from rig.config.loading import load_settings, settings_from_json, settings_to_json
 from rig.config.template import rig_file_text
+from rig.errors import RigError
 from tests.drivers import camera_rigs as rigs
 
 REAL = ["basler", "mikrotron", "kinect", "opencv"]
@@ -128,17 +129,17 @@ def test_a_plugin_gets_the_request_and_its_own_options(monkeypatch, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("driver", "factory", "words"),
+    ("driver", "factory", "error", "words"),
     [
-        ("labs", "builtins:print", "no driver 'labs'. Choose from .*basler.*lab,"),
-        ("lab", "absent_module:open", "cannot be loaded"),
-        ("lab", "math:sqrt", "failed to open: TypeError"),
-        ("lab", "builtins:slice", "lacks start, grab, close, format"),
+        ("labs", "builtins:print", RigError, "no camera 'labs'. Choose from .*basler.*lab,"),
+        ("lab", "absent_module:open", RigError, "cannot be loaded"),
+        ("lab", "math:sqrt", DeviceError, "failed to open: TypeError"),
+        ("lab", "builtins:slice", DeviceError, "lacks start, grab, close, format"),
     ],
 )
-def test_a_broken_plugin_is_named(monkeypatch, tmp_path, driver, factory, words):
+def test_a_broken_plugin_is_named(monkeypatch, tmp_path, driver, factory, error, words):
     rigs.install_plugin(monkeypatch, tmp_path, factory)
-    with pytest.raises(DeviceError, match=words):
+    with pytest.raises(error, match=words):
         rigs.opened(SimulatedClock(), f"camera.driver={driver}")
 
 

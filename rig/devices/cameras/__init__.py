@@ -42,8 +42,7 @@ class CameraDriver(Driver, CameraTraits):
     def real_time(self, clock: Clock) -> Clock:
         """The clock, unless it is simulated: a real camera cannot keep to that."""
         if isinstance(clock, SimulatedClock):
-            name = self.settings.camera.driver
-            raise DeviceError(f"The {name} camera runs in real time. Set run.clock to wall.")
+            raise DeviceError(f"The {self.name} camera runs in real time. Set run.clock to wall.")
         return clock
 
 

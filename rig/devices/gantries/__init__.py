@@ -45,7 +45,7 @@ class ControllerDriver(GantryDriver):
     raises_dtr = True  # on opening the port
 
     def __post_init__(self) -> None:
-        self.link: ControllerSettings = getattr(self.settings, self.settings.gantry.driver)
+        self.link: ControllerSettings = getattr(self.settings, self.name)
         self.is_emulated = self.link.port == EMULATED
 
     @abstractmethod

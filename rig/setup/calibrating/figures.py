@@ -1,4 +1,4 @@
-"""The picture of a calibration's residual, and the target for printing."""
+"""The figure of a calibration's residual, and the target for printing."""
 
 import io
 from pathlib import Path
@@ -19,15 +19,16 @@ MARGIN_MM = 15.0
 
 
 def residual_png(title: str, evidence: Evidence) -> bytes:
-    picture = io.BytesIO()
+    """A PNG of what a step measured, and of the errors that its fit leaves."""
+    png = io.BytesIO()
     with matplotlib.rc_context(STYLE):
         if isinstance(evidence, PointErrors):
             figure = _points(evidence)
         else:
             figure = _responses(evidence) if isinstance(evidence, Responses) else _shading(evidence)
         figure.suptitle(title, wrap=True)
-        figure.savefig(picture, format="png", dpi=100, metadata={"Software": None})
-    return picture.getvalue()
+        figure.savefig(png, format="png", dpi=100, metadata={"Software": None})
+    return png.getvalue()
 
 
 def _points(points: PointErrors) -> Figure:
@@ -66,12 +67,12 @@ def _shading(shading: Shading) -> Figure:
     reach = max(float(np.abs(shading.errors_percent).max()), 0.01)
     figure.colorbar(errors.imshow(shading.errors_percent, cmap="RdBu_r", vmin=-reach, vmax=reach), label="%")
     light.set(title="The light across the frame", xticks=[], yticks=[])
-    errors.set(title="What is left in other pictures, once corrected", xticks=[], yticks=[])
+    errors.set(title="What is left in other frames, once corrected", xticks=[], yticks=[])
     return figure
 
 
 def write_target(path: Path, square_mm: float) -> None:
-    """On an A4 page, or a larger one where it needs it."""
+    """Write the printable target as a PDF: on an A4 page, or a larger one if it needs it."""
     require_suffix(path, "The target", ".pdf")
     board_mm = np.array(SQUARES) * square_mm
     page_mm = np.maximum(A4_MM, board_mm + 2 * MARGIN_MM)

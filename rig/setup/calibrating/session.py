@@ -1,9 +1,9 @@
 """Calibration steps, run one after another on open devices."""
 
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable
+from contextlib import ExitStack
+from functools import cached_property
 from pathlib import Path
-from typing import NamedTuple
 
 from msgspec.structs import replace
 
@@ -20,10 +20,13 @@ from calibration.screen import Screen
 from calibration.target import fitting_square_mm
 from drivers.clock import Clock, SimulatedClock, WallClock
 from drivers.protocols import EndOfFrames, Pixels
-from rig.config.calibration_record import Calibration
+from rig.config.calibration_record import STEPS, Calibration
 from rig.config.calibration_store import save
-from rig.config.calibrations import camera_map, fit_in_force, with_measured_values
+from rig.config.calibrations import camera_map, fit_in_force, steps_for, with_measured_values
+from rig.config.plugin_settings import with_plugins_checked
 from rig.config.settings import RigSettings
+from rig.devices.projectors import open_projector
+from rig.errors import RigError
 from rig.loop.devices import open_devices
 from rig.progress import Progress
 from rig.setup.calibrating.figures import residual_png
@@ -35,20 +38,18 @@ _SCREEN = "Empty the arena, switch on the projector and dim the room."
 REQUESTS: dict[str, tuple[Setup, str]] = {
     "camera": ("texture", _TEXTURE),
     "gantry": ("texture", _TEXTURE),
-    "lens": ("target", "Lay the printed target flat in the middle of the picture, where the animal will be."),
+    "lens": ("target", "Lay the printed target flat in the middle of the frame, where the animal will be."),
     "flat": ("empty", "Take everything but the water out of view, and light the arena as for a run."),
     "projector": ("screen", _SCREEN),
     "latency": ("screen", _SCREEN),
 }
 
 
-class Saved(NamedTuple):
-    calibration: Calibration
-    path: Path
-
-
 class Session:
-    """Each step builds on those before it, whatever --set says about the values that they measured."""
+    """Open devices on which steps are measured. `cleanup` stops the gantry and closes them.
+
+    Each step builds on those before it, whatever --set says about the values that they measured.
+    """
 
     def __init__(
         self,
@@ -58,6 +59,7 @@ class Session:
         cleanup: ExitStack,
         should_stop: Callable[[], bool] = lambda: False,
     ) -> None:
+        settings = with_plugins_checked(settings)
         self._settings, self._folder, self._cleanup = with_measured_values(settings), folder, cleanup
         clock = _clock_for(settings)
         devices = open_devices(settings, clock, cleanup, should_stop=should_stop)
@@ -65,11 +67,10 @@ class Session:
             cleanup.callback(devices.gantry.stop)
         self._world = devices.world
         self._bench = Bench(devices.camera, devices.gantry, clock, settings.gantry)
-        self._screen: Screen | None = None
         self._setup: Setup | None = None
         self._operator, self._square_mm = person, settings.calibration.square_mm
         if devices.world is not None:
-            self._square_mm = self._square_mm or suggested_square_mm(settings)
+            self._square_mm = suggested_square_mm(settings)
             self._operator = VirtualOperator(devices.world, clock, self._square_mm, settings.run.seed)
         devices.camera.start()
 
@@ -78,7 +79,7 @@ class Session:
         return self._bench.fresh_frame().pixels
 
     def prepare(self, step: str) -> None:
-        """Everything that comes before the measurement: checks, and the request to the operator."""
+        """Check that a step can be measured, and ask the operator to make the arena ready for it."""
         if step == "lens" and self._square_mm is None:
             raise CalibrationError(
                 "The size of the target's squares is not known. Write the target with --target TARGET.pdf, "
@@ -94,7 +95,8 @@ class Session:
             self._operator.prepare(setup, request + moving)
             self._setup = setup
 
-    def run(self, step: str, progress: Progress) -> Saved:
+    def run(self, step: str, progress: Progress) -> tuple[Calibration, Path]:
+        """Measure a step that has been prepared, and save it. Returns the calibration and its file."""
         try:
             fit, evidence = self._measurers(progress)[step]()
         except EndOfFrames as error:
@@ -102,12 +104,10 @@ class Session:
                 "The camera's footage or recorded swim ended too soon. "
                 "Lower virtual.video_fps so that footage lasts some minutes, or clear virtual.swim."
             ) from error
-        saved = Saved(*save(fit, residual_png(describe(fit), evidence), self._settings, self._folder))
+        calibration, path = save(fit, residual_png(describe(fit), evidence), self._settings, self._folder)
         others = [each for each in self._settings.calibrations if each.fit.step != step]
-        self._settings = with_measured_values(
-            replace(self._settings, calibrations=(*others, saved.calibration))
-        )
-        return saved
+        self._settings = with_measured_values(replace(self._settings, calibrations=(*others, calibration)))
+        return calibration, path
 
     def _measurers(self, progress: Progress) -> dict[str, Callable[[], tuple[AnyFit, Evidence]]]:
         bench, settings = self._bench, self._settings
@@ -119,42 +119,53 @@ class Session:
             "flat": lambda: measure_flat(bench, progress),
             "projector": lambda: measure_projector(
                 bench,
-                self._opened_screen(),
+                self._screen,
                 camera_map(settings, *size_px),
                 settings.projector.mm_per_px,
                 self._operator,
                 progress,
             ),
-            "latency": lambda: measure_latency(bench, self._opened_screen(), progress),
+            "latency": lambda: measure_latency(bench, self._screen, progress),
         }
 
-    def _opened_screen(self) -> Screen:
-        if self._screen is None:
-            from rig.devices.projectors import open_projector
-
-            if self._world is not None and self._settings.projector.driver == "virtual":
-                self._screen = Screen(self._bench, self._world.projector)
-            else:
-                self._screen = Screen(
-                    self._bench, open_projector(self._settings, self._bench.clock, self._cleanup)
-                )
-        return self._screen
+    @cached_property
+    def _screen(self) -> Screen:
+        if self._world is not None and self._settings.projector_driver.is_virtual:
+            return Screen(self._bench, self._world.projector)
+        return Screen(self._bench, open_projector(self._settings, self._bench.clock, self._cleanup))
 
 
-@contextmanager
-def open_session(settings: RigSettings, folder: Path, person: Operator) -> Iterator[Session]:
-    """However the block ends, the gantry is stopped."""
-    with ExitStack() as cleanup:
-        yield Session(settings, folder, person, cleanup)
+def chosen_steps(settings: RigSettings, asked_for: list[str]) -> list[str]:
+    """The steps asked for, or else all that apply, in order. One that does not apply is refused."""
+    if not (possible := steps_for(settings)):
+        raise RigError(
+            f"A rig whose camera.driver is {settings.camera.driver} has nothing to calibrate. "
+            "Set camera.mm_per_px yourself."
+        )
+    if not settings.calibration.use:
+        raise RigError("calibration.use is false, so no run would use the results. Set it to true.")
+    for step in asked_for:
+        if step not in possible:
+            cause = (
+                f"The step {step} does not apply to this rig"
+                if step in STEPS
+                else f"There is no step {step!r}"
+            )
+            raise RigError(f"{cause}. Choose from: {', '.join(possible)}.")
+    return [step for step in possible if step in asked_for or not asked_for]
 
 
 def suggested_square_mm(settings: RigSettings) -> float:
+    """The side of a square of the target: `calibration.square_mm`, or else one that fits the frame."""
     camera = settings.camera
-    return fitting_square_mm(camera.width_px, camera.height_px, camera.mm_per_px)
+    return settings.calibration.square_mm or fitting_square_mm(
+        camera.width_px, camera.height_px, camera.mm_per_px
+    )
 
 
 def _clock_for(settings: RigSettings) -> Clock:
     """Nothing is gained by waiting for a rig that is virtual throughout."""
-    is_virtual = settings.camera.driver == "virtual" and settings.gantry.driver in ("virtual", "none")
+    gantry = settings.gantry_driver
+    is_virtual = settings.camera_driver.is_simulated and (gantry.is_virtual or not gantry.exists)
     is_simulated = is_virtual or settings.run.clock == "simulated"
-    return SimulatedClock() if is_simulated and settings.projector.driver != "window" else WallClock()
+    return SimulatedClock() if is_simulated and not settings.projector_driver.is_real else WallClock()

@@ -1,4 +1,4 @@
-"""A calibration in a line, and in the figures that --json gives."""
+"""A calibration as one line of text, and as the numbers that --json gives."""
 
 from typing import Any
 
@@ -9,8 +9,8 @@ from calibration.results import AnyFit, CameraFit, FlatFit, GantryFit, LensFit, 
 
 
 def figures(fit: AnyFit) -> dict[str, Any]:
-    """Its plain numbers, with a few that sum up a map."""
-    told = {
+    """A fit's plain numbers by name, with a few that sum up its map."""
+    numbers = {
         name: value
         for name, value in msgspec.structs.asdict(fit).items()
         if name not in ("lens", "light", "map")
@@ -18,16 +18,17 @@ def figures(fit: AnyFit) -> dict[str, Any]:
     if isinstance(fit, LensFit):
         x_px, y_px = np.meshgrid([0.0, fit.width_px - 1], [0.0, fit.height_px - 1])
         moved_px = np.subtract(fit.lens.from_px(x_px, y_px), (x_px, y_px))
-        told["corner_correction_mm"] = float(np.hypot(*moved_px).max() * fit.mm_per_px)
+        numbers["corner_correction_mm"] = float(np.hypot(*moved_px).max() * fit.mm_per_px)
     elif isinstance(fit, FlatFit):
-        told["dimmest_percent"] = 100 * min(map(min, fit.light))
+        numbers["dimmest_percent"] = 100 * min(map(min, fit.light))
     elif isinstance(fit, ProjectorFit):
-        told["mm_per_px"] = fit.map.mm_per_px
-    return told
+        numbers["mm_per_px"] = fit.map.mm_per_px
+    return numbers
 
 
 def describe(fit: AnyFit) -> str:
-    told = figures(fit)
+    """A fit in one line, with its step and residual."""
+    numbers = figures(fit)
     if isinstance(fit, CameraFit):
         mirrored = "mirrored" if fit.mirrored else "not mirrored"
         text = f"{fit.mm_per_px:.5g} mm a pixel, turned {fit.rotation_deg:z.2f} degrees, {mirrored}"
@@ -37,11 +38,13 @@ def describe(fit: AnyFit) -> str:
             f"delay {fit.delay_ms:.1f} ms, acceleration {fit.acceleration_mm_s2:.0f} mm/s2, top speed {speed}"
         )
     elif isinstance(fit, LensFit):
-        text = f"{fit.mm_per_px:.5g} mm a pixel, corners corrected by {told['corner_correction_mm']:.2f} mm"
+        text = (
+            f"{fit.mm_per_px:.5g} mm a pixel, corners corrected by {numbers['corner_correction_mm']:.2f} mm"
+        )
     elif isinstance(fit, FlatFit):
-        text = f"the dimmest part has {told['dimmest_percent']:.0f}% of the brightest's light"
+        text = f"the dimmest part has {numbers['dimmest_percent']:.0f}% of the brightest's light"
     elif isinstance(fit, ProjectorFit):
-        text = f"{told['mm_per_px']:.4g} mm a pixel, from {fit.marks} marks found by the {fit.found_by}"
+        text = f"{numbers['mm_per_px']:.4g} mm a pixel, from {fit.marks} marks found by the {fit.found_by}"
     else:
         text = f"{fit.latency_ms:.1f} ms from display to light, {fit.round_trip_ms:.1f} ms from exposure"
     return f"{fit.step}: {text}; residual {fit.residual:.2g} {fit.residual_unit}"

@@ -25,6 +25,8 @@ ENTER = ("\r", "\n")
 
 
 class TerminalOperator:
+    """An operator at the keyboard. `assume_ready` skips the waits for the arena to be made ready."""
+
     def __init__(self, assume_ready: bool, read_key: Callable[[], str] | None = None) -> None:
         self._console = Console(stderr=True, markup=False, highlight=False)
         self._assume_ready = assume_ready
@@ -32,12 +34,14 @@ class TerminalOperator:
         self._jog = JOGS_MM.index(1.0)
 
     def prepare(self, setup: Setup, request: str) -> None:
+        """Print the request, and wait for Enter."""
         if not self._assume_ready:
             self._console.print(f"{request}\nPress Enter when it is so, or q to give up.")
             while self._key() not in ENTER:
                 pass
 
     def centre(self, sight: Sight, request: str) -> bool:
+        """Let the arrow keys centre the view on the mark. Returns False if the mark is skipped."""
         with Live(console=self._console, auto_refresh=False, transient=True) as live:
             while True:
                 jog_mm = JOGS_MM[self._jog]
@@ -56,7 +60,7 @@ class TerminalOperator:
         return key
 
     def _view(self, sight: Sight, jog_mm: float) -> list[Text]:
-        """The camera's picture, two pixels to a character. Shorter moves zoom in."""
+        """The camera's frame, two pixels to a character. Shorter moves zoom in."""
         field_mm = min(sight.camera.width_px, sight.camera.height_px) * sight.camera.mm_per_px
         span_mm = min(max(SPAN_JOGS * jog_mm, LEAST_SPAN_MM), field_mm)
         side_px = max(min(self._console.width, 2 * (self._console.height - 7), 72), 16) // 2 * 2 - 1

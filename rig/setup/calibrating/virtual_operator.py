@@ -19,18 +19,21 @@ CLOSE_LOOK_PX = (36.0, 0.31)
 
 
 class VirtualOperator:
+    """Does in the virtual arena what a calibration asks of a person."""
+
     def __init__(self, world: VirtualBeast, clock: Clock, square_mm: float, seed: int) -> None:
         self._world, self._clock, self._square_mm = world, clock, square_mm
         self._rng = np.random.default_rng(seed)
 
     def prepare(self, setup: Setup, request: str) -> None:
-        """For texture, the arena's dust must do, with the larva left in."""
+        """Lay the target or a blank sheet. For texture, the arena's dust must do, with the larva left in."""
         if setup == "target":
             self._world.lay(Sheet(draw_target(), self._square_mm / SQUARE_PX, TARGET_ASKEW_DEG))
         else:
             self._world.lay(Sheet(np.full((2, 2), 255, np.uint8), 1.0) if setup == "empty" else None)
 
     def centre(self, sight: Sight, request: str) -> bool:
+        """Centre the view on the projected mark. Returns False if that cannot be done."""
         seen = (self._light_mm(sight.place_mm, *search) for search in SEARCHES_PX)
         if (rough_mm := next((place for place in seen if place is not None), None)) is None:
             return False

@@ -7,26 +7,32 @@ from pathlib import Path
 
 from drivers.protocols import DeviceError
 from rig.config.calibrations import calibration_states
+from rig.config.plugin_settings import with_plugins_checked
 from rig.config.settings import RigSettings
-from rig.devices.findings import Finding, Findings
+from rig.devices.findings import Finding, Findings, warn_unless
 from rig.errors import RigError
 from rig.experiment.plan import make_plan
 from rig.modelling.live_models import named_models
-from rig.setup.doctor import computer, console, devices
+from rig.setup.doctor.computer import disk
+from rig.setup.doctor.console import console
+from rig.setup.doctor.devices import camera, gantry, output, projector
 
 _STALE_DAYS = 90
 
 
 def examine(settings: RigSettings, folder: Path) -> Iterator[tuple[str, Finding]]:
-    checks: dict[str, Callable[[RigSettings], Findings]] = {
-        "camera": devices.camera,
-        "gantry": devices.gantry,
-        "projector": devices.projector,
-        "output": devices.output,
+    """Each finding, after the name of its part of the rig. `folder` is where a run would record."""
+    checks: dict[str, Callable[[RigSettings], Findings]] = {}
+    try:
+        settings = with_plugins_checked(settings)
+        checks |= {each.__name__: each for each in (camera, gantry, projector, output)}
+    except RigError as error:
+        yield "plug-ins", Finding("failed", f"{error} Until then, no device is checked.")
+    checks |= {
         "calibration": _calibration,
         "protocol": _protocol,
-        "console": lambda _: console.console(),
-        "disk": partial(computer.disk, folder=folder),
+        "console": lambda _: console(),
+        "disk": partial(disk, folder=folder),
     }
     for part, check in checks.items():
         try:
@@ -47,15 +53,11 @@ def _calibration(settings: RigSettings) -> Findings:
             )
             continue
         days = (datetime.now().astimezone() - state.date.astimezone()).days
-        text = (
-            f"{state.step}: {days} days old, with a residual of {state.residual:.3g} {state.residual_unit}."
+        yield warn_unless(
+            days <= _STALE_DAYS,
+            f"{state.step}: {days} days old, with a residual of {state.residual:.3g} {state.residual_unit}.",
+            f"If anything has moved, run: beastrig calibrate RIG {state.step}",
         )
-        if days <= _STALE_DAYS:
-            yield Finding("ok", text)
-        else:
-            yield Finding(
-                "warning", f"{text} If anything has moved, run: beastrig calibrate RIG {state.step}"
-            )
 
 
 def _protocol(settings: RigSettings) -> Findings:

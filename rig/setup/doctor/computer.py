@@ -7,7 +7,7 @@ import time
 from pathlib import Path
 
 from rig.config.settings import RigSettings
-from rig.devices.findings import Finding, Findings
+from rig.devices.findings import Finding, Findings, warn_unless
 from rig.errors import RigError
 from rig.loop.recording_size import bytes_per_second
 from rig.recording.network_share import network_share_warning
@@ -18,6 +18,7 @@ _HEADROOM = 1.5
 
 
 def disk(settings: RigSettings, folder: Path) -> Findings:
+    """Check the free space and writing speed of the folder's disk against what a run records."""
     if not folder.is_dir():
         raise RigError(f"The folder {folder} does not exist. Create it, or name another with --folder.")
     rate, free = bytes_per_second(settings), shutil.disk_usage(folder).free
@@ -31,13 +32,11 @@ def disk(settings: RigSettings, folder: Path) -> Findings:
         yield Finding("warning", warning)
     if free > 4 * _BLOCK_BYTES * _MOST_BLOCKS:
         speed = _writing_speed(folder)
-        text = f"It writes {speed / 1e6:,.0f} MB/s, and a run needs about {rate / 1e6:,.1f}."
-        if speed >= _HEADROOM * rate:
-            yield Finding("ok", text)
-        else:
-            yield Finding(
-                "warning", f"{text} Pictures may be lost: use a local SSD, or keep less with recording.video."
-            )
+        yield warn_unless(
+            speed >= _HEADROOM * rate,
+            f"It writes {speed / 1e6:,.0f} MB/s, and a run needs about {rate / 1e6:,.1f}.",
+            "Frames may be lost: use a local SSD, or keep less with recording.video.",
+        )
 
 
 def _writing_speed(folder: Path) -> float:

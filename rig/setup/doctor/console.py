@@ -9,11 +9,12 @@ from drivers.children import finish, has_display, spawn
 from drivers.exit_codes import exit_reason
 from rig.devices.findings import Finding, Findings
 
-_PATIENCE_S = 120.0
+_TIMEOUT_S = 120.0
 _DEBIAN_PACKAGES = Path(__file__).with_name("qt_packages.txt")  # scripts/setup reads it too
 
 
 def console() -> Findings:
+    """Check that Qt starts: on the desktop, or off screen if there is none."""
     if has_display():
         works, text = _try_qt({})
         yield Finding("ok", text) if works else Finding("failed", f"{text} Until then, run with --headless.")
@@ -33,7 +34,7 @@ def _try_qt(variables: dict[str, str]) -> tuple[bool, str]:
             "gui", ["--check"], variables, stdin=subprocess.DEVNULL, stdout=printed, stderr=errors
         )
         try:
-            process.wait(_PATIENCE_S)
+            process.wait(_TIMEOUT_S)
         except subprocess.TimeoutExpired:
             return False, "Qt hangs as it starts. Check that the desktop and its graphics driver work."
         finally:
@@ -44,18 +45,18 @@ def _try_qt(variables: dict[str, str]) -> tuple[bool, str]:
     return (False, _cause(process.returncode, err)) if process.returncode else (True, out.strip())
 
 
-def _cause(code: int, said: str) -> str:
-    if missing := re.search(r"([\w.+-]+): cannot open shared object file", said):
+def _cause(code: int, stderr: str) -> str:
+    if missing := re.search(r"([\w.+-]+): cannot open shared object file", stderr):
         packages = " ".join(_DEBIAN_PACKAGES.read_text(encoding="utf-8").split())
         return f"Qt lacks the library {missing[1]}. On Debian or Ubuntu, run `sudo apt install {packages}`."
-    if display := re.search(r"could not connect to display *(\S*)", said):
+    if display := re.search(r"could not connect to display *(\S*)", stderr):
         return f"Qt cannot connect to the display {display[1]}. Use a desktop, or correct DISPLAY."
-    if plugin := re.search(r'Could not (?:find|load) the Qt platform plugin "(.*?)"', said):
+    if plugin := re.search(r'Could not (?:find|load) the Qt platform plugin "(.*?)"', stderr):
         return (
             f"Qt cannot load its plug-in {plugin[1]}. "
             "Unset QT_QPA_PLATFORM and QT_PLUGIN_PATH, or reinstall beastrig."
         )
     reinstall = "Reinstall beastrig into a new environment, which brings the Qt that it was tested with."
-    if code == 1 and (errors := re.findall(r"^\w*Error: .*\S", said, re.MULTILINE)):
+    if code == 1 and (errors := re.findall(r"^\w*Error: .*\S", stderr, re.MULTILINE)):
         return f"The console cannot start: {errors[-1]}. {reinstall}"
     return exit_reason("The console", code, next_step=reinstall)

@@ -1,19 +1,22 @@
 """Each device, opened on its own so that one failure hides no other. Nothing is moved or pulsed."""
 
 import time
-from contextlib import ExitStack, closing
+from contextlib import ExitStack
 from functools import partial
 
 import numpy as np
 from msgspec.structs import replace
 
 from drivers.clock import WallClock
-from drivers.output import SerialOutput
-from drivers.protocols import Camera, EndOfFrames, Frame, Notifying
+from drivers.protocols import Camera, Described, EndOfFrames, Frame, Notifying
 from rig.config.settings import RigSettings
-from rig.devices.findings import Finding, Findings, described
+from rig.devices.cameras import CameraDriver
+from rig.devices.driver import Driver
+from rig.devices.findings import Finding, Findings, warn_unless
+from rig.devices.gantries import GantryDriver
 from rig.devices.machine import open_gantry, reasons_not_to_follow
-from rig.devices.projectors import open_projector
+from rig.devices.outputs import OutputDriver, open_output
+from rig.devices.projectors import ProjectorDriver, open_projector
 from rig.loop.devices import first_frame, open_devices, reasons_not_to_pair
 from rig.setup.frame_quality import judge
 from rig.subjects.headers import header_of_frames
@@ -32,7 +35,7 @@ def camera(settings: RigSettings) -> Findings:
     with ExitStack() as cleanup:
         device = open_devices(alone, WallClock(), cleanup).camera
         frames = device.format
-        yield described(
+        yield _described(
             device,
             f"{settings.camera.driver}, {frames.width_px} x {frames.height_px} at {frames.fps:.4g} fps",
         )
@@ -42,12 +45,18 @@ def camera(settings: RigSettings) -> Findings:
             else open_subject(header_of_frames(settings, frames, "doctor"))
         )
         yield from _film(device, meter, settings)
-        yield from _notices(device)
+        yield from _own_checks(CameraDriver.of(settings), device)
 
 
-def _notices(device: object) -> Findings:
+def _described(device: object, name: str) -> Finding:
+    facts = device.describe() if isinstance(device, Described) else {}
+    return Finding("ok", "; ".join([name, *(f"{key}: {value}" for key, value in facts.items())]))
+
+
+def _own_checks(driver: Driver, device: object) -> Findings:
     for notice in device.take_notices() if isinstance(device, Notifying) else ():
         yield Finding("ok" if notice.level == "info" else "warning", notice.text)
+    yield from driver.checks(device)
 
 
 def _film(device: Camera, meter: Subject | None, settings: RigSettings) -> Findings:
@@ -77,26 +86,18 @@ def _film(device: Camera, meter: Subject | None, settings: RigSettings) -> Findi
                 "failed", "It gave no frames. Check its power and cable, and that no other program has it."
             )
         return
-    yield _rate(
-        (len(numbers) - 1) / (arrivals_s[-1] - arrivals_s[0]),
-        numbers[-1] - numbers[0] + 1 - len(numbers),
-        device.format.fps,
+    fps = (len(numbers) - 1) / (arrivals_s[-1] - arrivals_s[0])
+    dropped = numbers[-1] - numbers[0] + 1 - len(numbers)
+    yield warn_unless(
+        fps >= _SLOWEST_SHARE * device.format.fps and not dropped,
+        f"It achieved {fps:.1f} fps, and {dropped} frames were dropped.",
+        "Close other programs, shorten the exposure, or lower camera.fps or the frame's size.",
     )
     if meter:
         if not settings.subject.uses_depth:
             yield _light(last)
         sample = CameraSample(settings, meter, last, found / len(numbers), float(np.median(tracking_ms)))
         yield from kind_of(settings).camera_findings(sample)
-
-
-def _rate(fps: float, dropped: int, wanted_fps: float) -> Finding:
-    text = f"It achieved {fps:.1f} fps, and {dropped} frames were dropped."
-    if fps >= _SLOWEST_SHARE * wanted_fps and not dropped:
-        return Finding("ok", text)
-    return Finding(
-        "warning",
-        f"{text} Close other programs, shorten the exposure, or lower camera.fps or the frame's size.",
-    )
 
 
 def _light(frame: Frame) -> Finding:
@@ -106,38 +107,38 @@ def _light(frame: Frame) -> Finding:
 
 
 def gantry(settings: RigSettings) -> Findings:
-    if settings.gantry.driver == "none":
+    """Connect to the gantry, and list why it would not follow."""
+    if not settings.has_gantry:
         yield Finding("ok", "none: the camera is fixed")
         return
-    said = [*reasons_not_to_pair(settings), *reasons_not_to_follow(settings)]
-    yield from (Finding("failed", reason) for reason in said)
+    known = reasons_not_to_pair(settings) + reasons_not_to_follow(settings)
+    yield from (Finding("failed", reason) for reason in known)
     with ExitStack() as cleanup:
         device = open_gantry(settings, WallClock(), cleanup)
-        yield described(device, settings.gantry.driver)
-        yield from _notices(device)
+        yield from _examined(GantryDriver.of(settings), device)
         yield from (
-            Finding("failed", reason)
-            for reason in reasons_not_to_follow(settings, device)
-            if reason not in said
+            Finding("failed", each) for each in reasons_not_to_follow(settings, device) if each not in known
         )
 
 
 def projector(settings: RigSettings) -> Findings:
-    if settings.projector.driver != "window":
+    """Open a real projector, and show nothing."""
+    if not settings.projector_driver.is_real:
         yield Finding("ok", "virtual" if settings.has_projector else "none")
         return
     with ExitStack() as cleanup:
-        device = open_projector(settings, WallClock(), cleanup)
-        yield described(device, "window")
-        if "timer" in device.describe()["pacing"]:
-            yield Finding(
-                "warning", "Moving stimuli may tear. Switch on vertical sync in the graphics driver."
-            )
+        yield from _examined(ProjectorDriver.of(settings), open_projector(settings, WallClock(), cleanup))
 
 
 def output(settings: RigSettings) -> Findings:
-    if not settings.output.port:
-        yield Finding("ok", "none")
-        return
-    with closing(SerialOutput(settings.output)) as device:
-        yield described(device, "serial")
+    """Open the output, and leave its lines off."""
+    with ExitStack() as cleanup:
+        if (device := open_output(settings, WallClock(), cleanup)) is None:
+            yield Finding("ok", "none")
+        else:
+            yield from _examined(OutputDriver.of(settings), device)
+
+
+def _examined(driver: Driver, device: object) -> Findings:
+    yield _described(device, driver.name)
+    yield from _own_checks(driver, device)
