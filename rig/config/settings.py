@@ -1,9 +1,9 @@
 """Everything a rig file can say. Each section is a table in the TOML file."""
 
+import json
 import math
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
-import msgspec
 from msgspec import Meta
 
 from drivers.cameras.settings import BaslerSettings, KinectSettings, MikrotronSettings, OpenCvSettings
@@ -17,6 +17,7 @@ from rig.config.driver_traits import CameraTraits, GantryTraits, OutputTraits, P
 from rig.config.protocol_settings import ProtocolSettings
 from rig.config.sections import Section, added, with_added_sections, with_added_settings
 from rig.config.traits import SubjectTraits
+from rig.errors import RigError
 from tracking.bouts.settings import BoutSettings
 from tracking.following.settings import FollowSettings, StageSettings
 from tracking.prey.settings import PreySettings
@@ -216,8 +217,10 @@ class RigSettings(Section, frozen=True, kw_only=True):
 
     def __post_init__(self) -> None:
         for name in ("camera", "gantry", "projector", "output"):  # a recording stores them as JSON
-            if msgspec.json.decode(msgspec.json.encode(options := getattr(self, name).options)) != options:
-                raise ValueError(f"{name}.options cannot hold inf, nan or a date: put it in quotes")
+            try:
+                json.dumps(getattr(self, name).options, allow_nan=False)
+            except (TypeError, ValueError) as error:
+                raise RigError(f"{name}.options cannot hold inf, nan or a date: put it in quotes.") from error
 
     if TYPE_CHECKING:  # the sections that subjects add
 

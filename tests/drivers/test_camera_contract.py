@@ -17,7 +17,6 @@ from drivers.virtual.settings import VirtualSettings
 from rig import RigError
 from rig.config.loading import load_settings, settings_from_json, settings_to_json
 from rig.config.template import rig_file_text
-from rig.errors import RigError
 from tests.drivers import camera_rigs as rigs
 
 REAL = ["basler", "mikrotron", "kinect", "opencv"]

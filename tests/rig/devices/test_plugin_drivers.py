@@ -62,7 +62,9 @@ def lab(tmp_path, monkeypatch):
     (metadata := tmp_path / "lab_devices-1.dist-info").mkdir()
     (metadata / "METADATA").write_text("Name: lab-devices\nVersion: 1\n")
     groups = (plugins.POINTS[point].group for point in OPENERS)
-    (metadata / "entry_points.txt").write_text("".join(f"[{each}]\nlab = lab_devices:Device\n" for each in groups))
+    (metadata / "entry_points.txt").write_text(
+        "".join(f"[{each}]\nlab = lab_devices:Device\n" for each in groups)
+    )
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(plugins, "_loaded", {})
@@ -90,7 +92,7 @@ def test_a_plugin_opens_with_its_options_checked_and_recorded(point, name):
 
 @pytest.mark.parametrize("point", OPENERS)
 def test_a_plugin_that_cannot_open_is_explained(point):
-    with pytest.raises(RigError, match="no setting chanel. Did you mean channel"):
+    with pytest.raises(RigError, match=r"no setting chanel\. Did you mean channel"):
         opened(point, f"{point}.options.chanel=2")
     with pytest.raises(RigError, match=f"{point}.options cannot hold inf"):
         opened(point, f"{point}.options.channel=inf")
@@ -99,7 +101,7 @@ def test_a_plugin_that_cannot_open_is_explained(point):
 
 
 def test_a_projector_of_another_size_than_its_settings_is_refused():
-    with pytest.raises(RigError, match="projector.width_px"):
+    with pytest.raises(RigError, match=r"projector\.width_px"):
         opened("projector", "projector.width_px=800")
 
 
@@ -119,7 +121,9 @@ def test_a_calibration_outlasts_the_move_of_a_plugins_folder():
 
 def test_the_doctor_shows_each_plugins_description_and_checks(tmp_path):
     findings = []
-    for part, finding in examine(load_settings(overrides=[f"{each}.driver=lab" for each in OPENERS]), tmp_path):
+    for part, finding in examine(
+        load_settings(overrides=[f"{each}.driver=lab" for each in OPENERS]), tmp_path
+    ):
         if part not in OPENERS:
             break
         findings.append((part, finding.text))
