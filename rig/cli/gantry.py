@@ -13,10 +13,6 @@ from rig.terminal.options import AsJson, Overrides
 if TYPE_CHECKING:
     from rig.devices.manual_machine import ManualMachine
 
-# Without a position or limits nothing but the operator's eye guards the move.
-LONGEST_BLIND_MOVE_MM = 25.0
-BLIND_SPEED_MM_S = 20.0
-
 app = typer.Typer(no_args_is_help=True, rich_markup_mode=None)
 Point = tuple[float, float]
 CENTRE = (0, 0)

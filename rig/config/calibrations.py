@@ -41,11 +41,7 @@ class CalibrationState(NamedTuple):
 
 def steps_for(settings: RigSettings) -> list[str]:
     """The calibration steps that can be measured on this rig, in order."""
-    if (
-        (camera := settings.camera_driver).plays_footage
-        or camera.gives_depth
-        or settings.tracking.subject == "mouse"
-    ):
+    if (camera := settings.camera_driver).plays_footage or camera.gives_depth or settings.subject.uses_depth:
         return []
     steps = ["camera", "gantry", "flat"] if settings.has_gantry else ["lens", "flat"]
     return [*steps, "projector", "latency"] if settings.has_projector else steps

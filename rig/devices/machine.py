@@ -27,6 +27,8 @@ NO_HOME = (
     "switches, and set gantry.home_x_mm and gantry.home_y_mm."
 )
 
+PositionAt = Callable[[float], tuple[float, float]]  # x and y in mm, at a time of the rig's clock
+
 
 def open_gantry(settings: RigSettings, clock: Clock, cleanup: ExitStack, move: bool = False) -> Gantry | None:
     """The gantry alone, closed with `cleanup`. Only with `move` is it checked, and homed if need be."""
@@ -103,7 +105,7 @@ class Machine:
         should_stop: Callable[[], bool] = lambda: False,
     ) -> None:
         self.settings, self._cleanup, self._should_stop = settings, cleanup, should_stop
-        self.true_position_at: Callable[[float], tuple[float, float]] | None = None
+        self.true_position_at: PositionAt | None = None
         driver, timer = ControllerDriver.of(settings), DeviceTimer(clock)
         link, setting = driver.link, f"{settings.gantry.driver}.port"
         if driver.is_emulated:

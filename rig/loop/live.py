@@ -11,15 +11,15 @@ from typing import Self
 from drivers.clock import Clock, SimulatedClock
 from drivers.projector.pictures import PictureBuffer
 from drivers.protocols import DeviceError, EndOfFrames, Gantry, Notifying
-from rig.bus.messages import Event, Message, StepBegun, TrueBout, TruePose
+from rig.bus.messages import Event, Message, StepBegun
 from rig.bus.publisher import Publisher
 from rig.bus.ring import PixelRing
 from rig.config.calibrations import unused_calibrations
 from rig.config.settings import RigSettings
+from rig.devices.cameras import set_exposure_ms
 from rig.devices.emulator_process import EmulatorAddress
-from rig.devices.exposure import set_exposure_ms
+from rig.devices.opening import first_frame, open_devices
 from rig.files.text import read_text
-from rig.loop.devices import first_frame, open_devices
 from rig.loop.frame_loop import FrameLoop
 from rig.loop.gantry_link import GantryLink
 from rig.loop.steering import Steering
@@ -117,7 +117,6 @@ class LiveRun:
                 return "The set time was up."
             last_s, warned = now_s, False
             self._loop.process(frame, age_ms=(now_s - frame.time_s) * 1e3)
-            self._publish_truth(frame.number)
             for message in self._devices.truth_of(frame):
                 self._bus.publish(message)
             self._publish_notices()
@@ -147,17 +146,6 @@ class LiveRun:
         for device in self._notifying:
             for notice in device.take_notices():
                 self._bus.publish(Event(**notice._asdict()))
-
-    def _publish_truth(self, frame: int) -> None:
-        world = self._devices.world
-        if world is None or (truth := world.truth) is None:
-            return
-        fields = {field.name: getattr(truth, field.name) for field in dataclasses.fields(truth)}
-        fields["tail_deg"] = tuple(truth.tail_deg.tolist())
-        fields["frame"] = frame  # a real driver over the virtual sensor counts for itself
-        self._bus.publish(TruePose(**fields))
-        for bout in world.take_true_bouts():
-            self._bus.publish(TrueBout(time_s=truth.time_s, **dataclasses.asdict(bout)))
 
     def _end(self, cause: str, clean: bool) -> None:
         try:

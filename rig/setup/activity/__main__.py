@@ -94,7 +94,7 @@ def target(task: Task, console: Parent[ToActivity]) -> None:
     from rig.setup.calibrating.session import suggested_square_mm
 
     settings = load_settings(task.rig, task.overrides)
-    write_target(Path(task.path), settings.calibration.square_mm or suggested_square_mm(settings))
+    write_target(Path(task.path), suggested_square_mm(settings))
 
 
 def main() -> None:

@@ -16,8 +16,8 @@ from rig.bus.ring import PixelRing
 from rig.bus.sockets import Broker, BusConnection
 from rig.config.settings import RigSettings
 from rig.devices.cameras import set_exposure_ms
+from rig.devices.opening import open_camera_alone
 from rig.errors import RigError
-from rig.loop.devices import open_camera_alone
 from rig.setup.activity.manual_gantry import ManualGantry
 from rig.setup.activity.messages import (
     CameraProblem,

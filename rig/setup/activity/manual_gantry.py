@@ -22,8 +22,8 @@ from rig.devices.machine import (
     reasons_not_to_follow,
     refuse,
 )
+from rig.devices.opening import reasons_not_to_pair
 from rig.errors import RigError
-from rig.loop.devices import reasons_not_to_pair
 from rig.setup.activity.messages import GantryReply, GantryStatus, Jog, Press, ToActivity
 
 _POLL_S = 0.004

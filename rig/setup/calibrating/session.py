@@ -25,9 +25,9 @@ from rig.config.calibration_store import save
 from rig.config.calibrations import camera_map, fit_in_force, steps_for, with_measured_values
 from rig.config.plugin_settings import with_plugins_checked
 from rig.config.settings import RigSettings
+from rig.devices.opening import open_devices
 from rig.devices.projectors import open_projector
 from rig.errors import RigError
-from rig.loop.devices import open_devices
 from rig.progress import Progress
 from rig.setup.calibrating.figures import residual_png
 from rig.setup.calibrating.summary import describe

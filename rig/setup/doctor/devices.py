@@ -5,7 +5,6 @@ from contextlib import ExitStack
 from functools import partial
 
 import numpy as np
-from msgspec.structs import replace
 
 from drivers.clock import WallClock
 from drivers.protocols import Camera, Described, EndOfFrames, Frame, Notifying
@@ -15,13 +14,13 @@ from rig.devices.driver import Driver
 from rig.devices.findings import Finding, Findings, warn_unless
 from rig.devices.gantries import GantryDriver
 from rig.devices.machine import open_gantry, reasons_not_to_follow
+from rig.devices.opening import first_frame, open_camera_alone, reasons_not_to_pair
 from rig.devices.outputs import OutputDriver, open_output
 from rig.devices.projectors import ProjectorDriver, open_projector
-from rig.loop.devices import first_frame, open_devices, reasons_not_to_pair
 from rig.setup.frame_quality import judge
 from rig.subjects.headers import header_of_frames
-from rig.subjects.kinds import CameraSample, Subject, kind_of, open_subject, settled
-from rig.subjects.pose_meter import FIXED_CAMERA
+from rig.subjects.kinds import CameraSample, kind_of
+from rig.subjects.tracker import FIXED_CAMERA, Tracker
 
 _FILMING_S = 2.0
 _FIRST_FRAME_S = 3.0
@@ -29,23 +28,20 @@ _SLOWEST_SHARE = 0.95  # of the rate asked for
 
 
 def camera(settings: RigSettings) -> Findings:
-    alone = replace(settings, gantry=replace(settings.gantry, driver="none"))
-    if settings.tracking.subject == "lanes":
-        settings = settled(alone, partial(first_frame, alone))
+    """Film for a moment: check the frame rate and light, and what the subject's tracker makes of it."""
+    kind, driver = kind_of(settings), CameraDriver.of(settings)
+    if not kind.uses_depth:
+        settings = kind.settle(settings, partial(first_frame, settings))
     with ExitStack() as cleanup:
-        device = open_devices(alone, WallClock(), cleanup).camera
+        device = open_camera_alone(settings, WallClock(), cleanup).camera
         frames = device.format
         yield _described(
-            device,
-            f"{settings.camera.driver}, {frames.width_px} x {frames.height_px} at {frames.fps:.4g} fps",
+            device, f"{driver.name}, {frames.width_px} x {frames.height_px} at {frames.fps:.4g} fps"
         )
-        meter = (
-            None
-            if settings.camera.driver == "kinect" and not settings.subject.uses_depth
-            else open_subject(header_of_frames(settings, frames, "doctor"))
-        )
-        yield from _film(device, meter, settings)
-        yield from _own_checks(CameraDriver.of(settings), device)
+        is_tracked = kind.uses_depth or not driver.gives_depth
+        tracker = kind.tracker(header_of_frames(settings, frames, "doctor")) if is_tracked else None
+        yield from _film(device, tracker, settings)
+        yield from _own_checks(driver, device)
 
 
 def _described(device: object, name: str) -> Finding:
@@ -59,7 +55,7 @@ def _own_checks(driver: Driver, device: object) -> Findings:
     yield from driver.checks(device)
 
 
-def _film(device: Camera, meter: Subject | None, settings: RigSettings) -> Findings:
+def _film(device: Camera, tracker: Tracker | None, settings: RigSettings) -> Findings:
     arrivals_s: list[float] = []
     numbers, tracking_ms, found = [], [], 0
     last: Frame | None = None
@@ -74,7 +70,7 @@ def _film(device: Camera, meter: Subject | None, settings: RigSettings) -> Findi
         last = frame
         arrivals_s.append(time.perf_counter())
         numbers.append(frame.number)
-        found += sum(pose.valid for pose in meter.measure(frame, FIXED_CAMERA)) if meter else 0
+        found += sum(pose.valid for pose in tracker.measure(frame, FIXED_CAMERA)) if tracker else 0
         tracking_ms.append(1e3 * (time.perf_counter() - arrivals_s[-1]))
     if last is None or len(arrivals_s) < 2:
         if settings.camera.trigger != "none":
@@ -93,17 +89,12 @@ def _film(device: Camera, meter: Subject | None, settings: RigSettings) -> Findi
         f"It achieved {fps:.1f} fps, and {dropped} frames were dropped.",
         "Close other programs, shorten the exposure, or lower camera.fps or the frame's size.",
     )
-    if meter:
+    if tracker:
         if not settings.subject.uses_depth:
-            yield _light(last)
-        sample = CameraSample(settings, meter, last, found / len(numbers), float(np.median(tracking_ms)))
+            quality = judge(last.pixels[::4, ::4], last.pixels[::4, ::4])
+            yield Finding("ok" if quality.is_well_lit else "warning", quality.light)
+        sample = CameraSample(settings, tracker, last, found / len(numbers), float(np.median(tracking_ms)))
         yield from kind_of(settings).camera_findings(sample)
-
-
-def _light(frame: Frame) -> Finding:
-    sample = frame.pixels[::4, ::4]
-    quality = judge(sample, sample)
-    return Finding("ok" if quality.is_well_lit else "warning", quality.light)
 
 
 def gantry(settings: RigSettings) -> Findings:

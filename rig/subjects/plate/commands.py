@@ -26,7 +26,7 @@ def lanes(
     from rig.config.calibration_store import calibration_folder
     from rig.config.loading import load_settings
     from rig.config.template import rig_file_text
-    from rig.loop.devices import first_frame
+    from rig.devices.opening import first_frame
     from rig.subjects.plate import layout as plate
     from rig.subjects.plate.overlay import draw_plate
 

@@ -17,7 +17,7 @@ from gui.theme import apply_theme
 from rig import RigError, connect, open_recording, plugins
 from rig.config.calibrations import camera_map
 from rig.config.loading import load_settings
-from rig.loop.devices import open_devices
+from rig.devices.opening import open_devices
 from rig.setup.activity.calibrating import ConsoleOperator
 from tests.gui.setup.operator import SMALL_RIG_FILE, Hands, memory_in, setup_page
 from tests.support import IS_WINE, SMALL_RIG, command_line, family_of, is_alive, start_command, wait_until

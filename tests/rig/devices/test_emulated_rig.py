@@ -14,7 +14,7 @@ from drivers.clock import SimulatedClock, WallClock
 from drivers.emulators.stage import Stage
 from rig import RigError, open_recording
 from rig.config.loading import load_settings
-from rig.loop.devices import open_devices
+from rig.devices.opening import open_devices
 from rig.loop.gantry_link import GantryLink
 from rig.offline.simulate import simulate
 from tests.drivers.gantry_bench import clearcore_bench, grbl_bench, is_within

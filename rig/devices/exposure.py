@@ -1,3 +1,0 @@
-"""Moved."""
-
-from rig.devices.cameras import set_exposure_ms  # noqa: F401

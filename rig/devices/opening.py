@@ -1,0 +1,118 @@
+"""Opening the camera and gantry that the settings name, and refusing a pair that cannot work."""
+
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
+from functools import partial
+from typing import NamedTuple
+
+from drivers import virtual
+from drivers.clock import Clock, SimulatedClock, WallClock
+from drivers.projector.pictures import PictureBuffer
+from drivers.protocols import Camera, Frame, Gantry, Pixels
+from rig.bus.messages import Message
+from rig.config.settings import RigSettings
+from rig.devices.cameras import open_camera
+from rig.devices.emulator_process import EmulatorAddress
+from rig.devices.machine import Machine, PositionAt, open_gantry, reasons_not_to_follow, refuse
+from rig.devices.virtual_rig import open_world, true_messages
+from rig.errors import RigError
+
+
+class Devices(NamedTuple):
+    """An open camera that has yet to be started, with its gantry and any virtual rig that it films."""
+
+    camera: Camera
+    truth_of: Callable[[Frame], Sequence[Message]] = lambda _: ()  # of the virtual frame just grabbed
+    world: "virtual.VirtualBeast | None" = None
+    gantry: Gantry | None = None
+
+
+def open_devices(
+    settings: RigSettings,
+    clock: Clock,
+    cleanup: ExitStack,
+    emulator: EmulatorAddress | None = None,
+    should_stop: Callable[[], bool] = lambda: False,
+    images: PictureBuffer | None = None,
+) -> Devices:
+    """Open the camera, and a gantry that is free to move. `cleanup` closes both.
+
+    The gantry may be homed, which `should_stop` can end. That comes last, once the camera is known to work.
+    `images` are the stimulus images that light a virtual arena.
+    """
+    refuse(reasons_not_to_pair(settings) + reasons_not_to_follow(settings))
+    driver = settings.gantry_driver
+    machine = Machine(settings, clock, cleanup, emulator, should_stop) if driver.is_controller else None
+    devices = open_camera_alone(
+        settings, clock, cleanup, machine.true_position_at if machine else None, images
+    )
+    world = devices.world
+    if driver.exists and settings.films_virtual_arena and not world:
+        raise RigError("This subject's virtual arena lies under a fixed camera. Set gantry.driver to none.")
+    if machine:
+        machine.make_ready(complex(*world.gantry.position_at(0.0)) if world else 0j)
+        cleanup.callback(machine.gantry.close)  # so that it stops before the camera takes its time to close
+        return devices._replace(gantry=machine.gantry)
+    if world and driver.is_virtual:
+        return devices._replace(gantry=world.gantry)
+    return devices._replace(gantry=open_gantry(settings, clock, cleanup, move=True))
+
+
+def open_camera_alone(
+    settings: RigSettings,
+    clock: Clock,
+    cleanup: ExitStack,
+    stage_at: PositionAt | None = None,
+    images: PictureBuffer | None = None,
+) -> Devices:
+    """Open the camera, whatever the gantry's state. `stage_at` is where an emulated gantry carries it."""
+    if not settings.films_virtual_arena:
+        devices = Devices(open_camera(settings, clock))
+    elif scene := settings.subject.virtual_scene(settings, clock):
+        is_direct = settings.subject.uses_depth  # no emulated camera carries depths
+        devices = Devices(
+            scene.camera if is_direct else open_camera(settings, clock, scene.camera), scene.truth
+        )
+    else:
+        world = open_world(settings, clock, cleanup, stage_at, images)
+        devices = Devices(open_camera(settings, clock, world.camera), partial(true_messages, world), world)
+    cleanup.callback(devices.camera.close)
+    return devices
+
+
+def first_frame(settings: RigSettings) -> Pixels:
+    """One whole frame, from a camera that is opened for this alone, since a camera starts only once."""
+    clock = SimulatedClock() if settings.camera_driver.is_simulated else WallClock()
+    with ExitStack() as cleanup:
+        camera = open_camera_alone(settings, clock, cleanup).camera
+        camera.start()
+        while clock.now_s() < settings.camera.timeout_s:
+            if frame := camera.grab(0.2):
+                return frame.pixels.copy()
+    raise RigError("The camera gave no frame to look at. Check its power, cable and trigger.")
+
+
+def reasons_not_to_pair(settings: RigSettings) -> list[str]:
+    """Why this gantry cannot carry this camera over this subject: it would be steered blind."""
+    camera, gantry, driver = settings.camera.driver, settings.gantry.driver, settings.gantry_driver
+    if not driver.exists:
+        return []
+    if refusal := settings.subject.gantry_refusal:
+        return [refusal]
+    if settings.camera_driver.plays_footage:
+        return [
+            "No gantry can move footage that plays as the camera. Set gantry.driver to none, "
+            "or name the footage in virtual.video to pan over it."
+        ]
+    is_simulated = driver.is_virtual or driver.is_emulated
+    if is_simulated and not settings.films_virtual_arena:
+        return [
+            f"A simulated gantry cannot carry the {camera} camera. Set gantry.driver to none for a fixed "
+            "camera, or to grbl or clearcore with a real port."
+        ]
+    if settings.films_virtual_arena and not is_simulated:
+        return [
+            f"The {gantry} gantry would chase a virtual larva, which never comes nearer. Choose a real "
+            "camera, or rehearse with the preset beast-emulated."
+        ]
+    return []
