@@ -7,7 +7,6 @@ from contextlib import ExitStack, suppress
 
 from drivers.channel import Parent
 from drivers.clock import Clock
-from drivers.gantries.controller import Travel
 from drivers.protocols import DeviceError, Gantry
 from rig import plugins
 from rig.bus.ring import PixelRing
@@ -15,9 +14,9 @@ from rig.config.settings import RigSettings
 from rig.devices.emulator_process import EmulatorProcess
 from rig.devices.gantries import home_mm, travel_of
 from rig.devices.machine import (
-    BLIND_SPEED_MM_S,
     LONGEST_BLIND_MOVE_MM,
     Machine,
+    blind_travel,
     open_gantry,
     reasons_not_to_follow,
     refuse,
@@ -196,9 +195,7 @@ class ManualGantry:
 
     def _head_for(self, wanted_mm: complex) -> str:
         assert self._gantry is not None
-        travel = travel_of(self._settings)
-        if not self._is_guarded:
-            travel = Travel(wanted_mm, wanted_mm, min(travel.speed_mm_s, BLIND_SPEED_MM_S))
+        travel = travel_of(self._settings) if self._is_guarded else blind_travel(self._settings, wanted_mm)
         if self.machine:
             self.machine.gantry.travel = travel
             if not self.machine.gantry.knows_position:
