@@ -7,6 +7,8 @@ from msgspec import Meta
 
 
 class ProtocolSettings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    """What happens to the animal: trials, steps or a script, with rules and stimuli."""
+
     kind: Annotated[
         Literal["auto", "trials", "steps", "script", "follow"],
         Meta(description="follow has no trials; auto picks your steps or script, else trials if the rig can"),
@@ -31,7 +33,7 @@ class ProtocolSettings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown
     grating_speed_mm_s: Annotated[
         float, Meta(ge=-1e4, le=1e4, description="Their inward speed; negative drifts outwards")
     ] = 10.0
-    scene: Annotated[str, Meta(description="A picture to show in trials, 340 mm wide. Empty: pebbles")] = ""
+    scene: Annotated[str, Meta(description="An image to show in trials, 340 mm wide. Empty: pebbles")] = ""
     script: Annotated[str, Meta(description="A Python file whose function `protocol` yields steps")] = ""
     repeat: Annotated[int, Meta(ge=1, description="How many times the steps are gone through")] = 1
     # These are checked one by one, so that a mistake is reported with its name.

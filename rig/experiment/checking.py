@@ -1,4 +1,4 @@
-"""Mistakes in a protocol, put in words that say where they are."""
+"""Checks of a protocol's steps, rules and stimuli, with errors that say where the mistake is."""
 
 import difflib
 import math
@@ -6,22 +6,26 @@ import re
 import typing
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
-from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import msgspec
 
+from rig import plugins
 from rig.config.settings import RigSettings
 from rig.errors import RigError
 from rig.experiment.rules import CROSSINGS, OWN_TRIGGERS, Rule, listed
-from rig.experiment.steps import Shown, Step
-from rig.stimuli.kinds import Image, Stimulus
+from rig.experiment.steps import ENDINGS, Shown, Step
+from rig.stimuli.base import Stimulus
+from rig.stimuli.registry import find_kind, running, to_json
 
+S = TypeVar("S", bound=msgspec.Struct)
 _ZONE_KEYS = ("radius_mm", "width_mm", "height_mm")
+_SETTINGS_BYTES = 1024  # of the column in the table stimuli
 
 
 @contextmanager
 def blaming(what: str, number: int | None, name: object) -> Iterator[None]:
+    """Begin a RigError from within with its place, such as `Step 2 "flash":`."""
     try:
         yield
     except RigError as error:
@@ -30,13 +34,10 @@ def blaming(what: str, number: int | None, name: object) -> Iterator[None]:
         raise RigError(f"{' '.join(words)}: {error}") from error
 
 
-def converted(written: Mapping[str, Any], kind: Any) -> Any:
-    """A table as a struct, or as whichever of several its `kind` names."""
-    if structs := {each.__struct_config__.tag: each for each in typing.get_args(kind)}:
-        kind = structs[_one_of("kind", str(written.get("kind", "")), structs)]
-    fields = {field.name: field for field in msgspec.structs.fields(kind)}
-    for key in written.keys() - ({"kind"} if structs else set()):
-        _one_of("setting", key, fields)
+def converted(written: Mapping[str, Any], kind: type[S]) -> S:
+    """A rig file's table as this struct."""
+    fields = {field.encode_name: field for field in msgspec.structs.fields(kind)}
+    written = {_spelt(key, fields) or _one_of("setting", key, fields): each for key, each in written.items()}
     try:
         return msgspec.convert(written, kind)
     except msgspec.ValidationError as error:
@@ -54,6 +55,11 @@ def _choices(annotation: Any) -> list[str]:
     return list(dict.fromkeys(choice for part in typing.get_args(annotation) for choice in _choices(part)))
 
 
+def _spelt(word: str, known: Collection[str]) -> str:
+    """A rig file's words come in lower case, and a plug-in's need not be. Empty if it is unknown."""
+    return word if word in known else next((each for each in known if each.lower() == word.lower()), "")
+
+
 def _one_of(what: str, word: str, known: Collection[str]) -> str:
     if word not in known:
         close = difflib.get_close_matches(word, list(known), n=1)
@@ -62,15 +68,40 @@ def _one_of(what: str, word: str, known: Collection[str]) -> str:
     return word
 
 
+def read_stimulus(written: Mapping[str, Any]) -> Stimulus:
+    """A table [protocol.stimuli.NAME] as an instance of its `kind`."""
+    name = str((settings := dict(written)).pop("kind", ""))
+    if name not in plugins.built_in("stimulus") and not plugins.is_reference(name):
+        names = plugins.names("stimulus")
+        name = _spelt(name, names) or _one_of("kind", name, [*names, "FILE.py:Name"])
+    with running(kind := find_kind(name)):
+        return converted(settings, kind)
+
+
 def look_up(shown: Shown, stimuli: Mapping[str, Stimulus]) -> Stimulus:
-    if isinstance(shown, str):
-        return stimuli[_one_of("stimulus", shown, stimuli)]
-    if not isinstance(shown, Stimulus):
+    """The stimulus that a step or a rule names or holds, checked."""
+    if not isinstance(shown, str | Stimulus):
         raise RigError(f"show takes stimuli or their names, not {shown!r}.")
-    return converted(msgspec.to_builtins(shown), Stimulus)  # a struct made in Python is not yet checked
+    stimulus = stimuli[_one_of("stimulus", shown, stimuli)] if isinstance(shown, str) else shown
+    with running(kind := type(stimulus)):
+        settings = msgspec.to_builtins(stimulus, enc_hook=_refuse_setting)
+        del settings["kind"]
+        stimulus = converted(settings, kind)  # a struct made in Python is not yet checked
+        stimulus.check()
+    if len(to_json(stimulus).encode()) > _SETTINGS_BYTES:
+        raise RigError(
+            f"the settings of {kind.__name__} are longer than the {_SETTINGS_BYTES} bytes that a recording "
+            "keeps. Put the long ones in a file, and name that."
+        )
+    return stimulus
 
 
-def check_step(step: Step, settings: RigSettings, stimuli: Mapping[str, Stimulus]) -> None:
+def _refuse_setting(value: object) -> None:
+    raise RigError(f"a stimulus's setting cannot be {value!r}. Use plain numbers, text, and lists of them.")
+
+
+def check_step(step: Step, settings: RigSettings) -> None:
+    """Refuse a step that is malformed, or that this rig cannot carry out. `look_up` checks its stimuli."""
     numbers = (step.duration_s, step.x_mm, step.y_mm, step.pulse_ms)
     if (
         not all(isinstance(number, int | float) for number in numbers)
@@ -83,24 +114,16 @@ def check_step(step: Step, settings: RigSettings, stimuli: Mapping[str, Stimulus
         )
     for condition in step.conditions:
         if not callable(condition):
-            _one_of("condition", condition, ("arrival", "edge", "lost", "skip"))
+            _one_of("condition", condition, ENDINGS)
     _one_of("gantry mode", step.gantry, ("follow", "hold"))
     point = complex(step.x_mm, step.y_mm)
-    if (
-        step.gantry == "hold"
-        and settings.gantry.driver != "none"
-        and settings.gantry.nearest_allowed(point) != point
-    ):
+    if step.gantry == "hold" and settings.has_gantry and settings.gantry.nearest_allowed(point) != point:
         raise RigError(f"({step.x_mm:g}, {step.y_mm:g}) mm is outside the gantry's limits. Move it inside.")
     _check_actions(step, step.shown, settings)
-    for shown in step.shown:
-        if isinstance(stimulus := look_up(shown, stimuli), Image):
-            from rig.stimuli.textures import read_image
-
-            read_image(Path(stimulus.file))
 
 
 def check_rule(rule: Rule, settings: RigSettings, armed_steps: Collection[str] | None) -> None:
+    """Refuse a rule that this rig cannot carry out. `armed_steps` are the names that `during` may have."""
     sizes = [key for key in _ZONE_KEYS if getattr(rule, key) is not None]
     if (rule.on == "zone") != bool(sizes) or ("radius_mm" in sizes and len(sizes) > 1):
         raise RigError("a rule on a zone, and no other, needs either radius_mm, or width_mm and height_mm.")
@@ -117,11 +140,15 @@ def _check_actions(source: Step | Rule, shown: Collection[Shown], settings: RigS
         raise RigError("it shows a stimulus, but this rig has no projector. Set projector.driver to window.")
     if source.pulse is not None:
         _one_of("line", source.pulse, ("rts", "dtr"))
-    if (source.pulse or source.send) and not settings.output.port:
-        raise RigError("it uses the output, but output.port is empty. Name the port, or loop:// to rehearse.")
+    if (source.pulse or source.send) and not settings.has_output:
+        raise RigError(
+            "it uses the output, but this rig has none. Set output.driver to a plug-in, or output.port to a "
+            "serial port, or to loop:// to rehearse."
+        )
 
 
 def check_thresholds(rule: Rule) -> None:
+    """Refuse thresholds that do not fit the rule's trigger."""
     if rule.min_chance and rule.on != "forecast":
         raise RigError("min_chance is for a rule on a forecast. Take it out.")
     if rule.min_bits and rule.on != "surprise":
@@ -135,19 +162,21 @@ def check_thresholds(rule: Rule) -> None:
         )
 
 
-def find_trigger(rule: Rule, live: Mapping[str, list[str]], dry: bool) -> tuple[str, list[str]] | None:
+def find_trigger(
+    rule: Rule, live: Mapping[str, list[str]], skip_unknown: bool
+) -> tuple[str, list[str]] | None:
     """The rule's trigger as its source spells it, and the labels that it can have.
 
-    `live` holds the labels of the run's models and stages. An unknown trigger is refused, unless `dry`.
+    `live` holds the labels of the run's models and stages. An unknown trigger is refused, or with
+    `skip_unknown` gives None.
     """
     known = {name: list(CROSSINGS.get(name, ())) for name in OWN_TRIGGERS} | dict(live)
     known["mark"] = listed(rule.label)  # another program chooses the text
-    for name in (rule.on, *known):
-        if name in known and name.lower() == rule.on.lower():  # a rig file's `on` comes in lower case
-            return name, known[name]
+    if name := _spelt(rule.on, known):
+        return name, known[name]
     if hint := _HINTS.get(rule.on):
         raise RigError(hint)
-    if not dry:
+    if not skip_unknown:
         _one_of("trigger", rule.on, dict.fromkeys([*known, *_HINTS]))
     return None
 

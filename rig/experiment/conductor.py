@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import TYPE_CHECKING
 
 from drivers.protocols import DeviceError, Line, Output
 from rig.bus.messages import End, Event, Message, Pose, StepBegun
@@ -14,12 +15,15 @@ from rig.experiment.checking import blaming, check_step, look_up
 from rig.experiment.plan import Plan
 from rig.experiment.rules import Cause, Rule, listed
 from rig.experiment.runner import StepRunner
-from rig.experiment.screen import Screen
-from rig.experiment.steps import Step
+from rig.experiment.steps import Shown, Step
+from rig.stimuli.base import Stimulus
+
+if TYPE_CHECKING:
+    from rig.experiment.screen import Screen
 
 
 class Conductor:
-    """Call `act` after each batch of messages, and again at `due_s`."""
+    """Runs a plan's steps and rules. Call `act` after each batch of messages, and again at `due_s`."""
 
     TOPICS = (*firing.TOPICS, "end")
 
@@ -29,7 +33,7 @@ class Conductor:
         settings: RigSettings,
         bus: Publisher,
         now_s: Callable[[], float],
-        screen: Screen | None,
+        screen: "Screen | None",
         output: Output | None,
     ) -> None:
         self._plan, self._settings, self._bus, self._now_s = plan, settings, bus, now_s
@@ -43,11 +47,12 @@ class Conductor:
         self.finished = False
 
     def handle(self, message: Message) -> None:
+        """Take a message of `TOPICS`. The actions that it calls for wait for `act`."""
         with self._ending_on_failure():
             if isinstance(message, Pose) and message.animal == 0:
                 self._time_s = message.time_s
                 if self._screen:
-                    self._screen.see(message)
+                    self._screen.set_pose(message)
                 self._runner.take(message)
             elif isinstance(message, Event) and message.kind == "skip":
                 self._runner.skip()
@@ -58,10 +63,12 @@ class Conductor:
 
     @property
     def due_s(self) -> float:
+        """When `act` next has something to do, on the run's clock; inf if nothing waits."""
         times_s = [*self._pulses.values(), *(due_s for due_s, _ in self._waiting)]
         return min([self._screen.due_s if self._screen else math.inf, *times_s])
 
     def act(self) -> None:
+        """End pulses, carry out the firings that are due, and draw."""
         with self._ending_on_failure():
             now_s = self._now_s()
             for line in [line for line, off_s in self._pulses.items() if off_s <= now_s]:
@@ -77,6 +84,7 @@ class Conductor:
                 self._drop_waiting()
 
     def finish(self) -> None:
+        """End the protocol, go black, and publish the End message."""
         if self.finished:
             return
         self._runner.stop(self._time_s)
@@ -93,18 +101,18 @@ class Conductor:
         self._waiting.clear()
 
     def _begin(self, step: Step, begun: StepBegun) -> None:
-        stimuli = self._plan.stimuli
-        if self._plan.kind == "script":  # the rehearsal may not have come this way
-            with blaming("Step", None, step.name):
-                check_step(step, self._settings, stimuli)
+        with blaming("Step", None, step.name):
+            if self._plan.kind == "script":  # the rehearsal may not have come this way
+                check_step(step, self._settings)
+            named = [self._named(each) for each in step.shown]
         self._triggers.steps.append(begun)
         self._signal(step)
         if self._screen:
-            named = [
-                (each if isinstance(each, str) else type(each).__name__.lower(), look_up(each, stimuli))
-                for each in step.shown
-            ]
             self._screen.set_scene(named, step.name)
+
+    def _named(self, shown: Shown) -> tuple[str, Stimulus]:
+        name, stimuli = shown if isinstance(shown, str) else type(shown).__name__.lower(), self._plan.stimuli
+        return name, look_up(shown, stimuli) if self._plan.kind == "script" else stimuli[name]
 
     def _carry_out(self, cause: Cause) -> float:
         rule = cause.rule

@@ -19,17 +19,20 @@ from rig.bus.messages import (
 from rig.experiment.rules import Cause, Rule, Trigger, listed
 
 TOPICS = ("pose", "onset", "label", "frame_label", "forecast", "surprise", "event")
-_WATCHED = (Pose, BoutOnset, Label, FrameLabel, Forecast, Surprise, Event)
+_MESSAGES = (Pose, BoutOnset, Label, FrameLabel, Forecast, Surprise, Event)
 
 
 class Triggers:
+    """A Trigger for each rule and animal, armed as the step of each message's frame allows."""
+
     def __init__(self, rules: list[Rule], seed: int, steps: Iterable[StepBegun] = ()) -> None:
         self._rules, self._seed = rules, seed
         self._triggers: dict[int, list[Trigger]] = {}
         self.steps = list(steps)  # a label comes after its frame, so the step of that frame is looked up
 
     def take(self, message: Message) -> list[Cause]:
-        if not (self._rules and isinstance(message, _WATCHED)):
+        """The firings that this message causes."""
+        if not (self._rules and isinstance(message, _MESSAGES)):
             return []
         animal = getattr(message, "animal", 0)  # a mark names none
         if animal not in self._triggers:
@@ -44,6 +47,7 @@ class Triggers:
 
 
 def firing_of(cause: Cause, done_s: float = float("nan")) -> Firing:
+    """The row of `firings` for a cause. `done_s` is when its action was carried out; NaN if never."""
     due_s = cause.time_s + cause.rule.delay_ms / 1000
     return Firing(
         time_s=cause.time_s,

@@ -1,17 +1,16 @@
 """A conductor with its devices, or the rules alone for data that is already stored."""
 
 from collections.abc import Callable, Iterable
-from contextlib import ExitStack, closing
+from contextlib import ExitStack
 
-from drivers.clock import Clock, SimulatedClock
-from drivers.output import SerialOutput
+from drivers.clock import Clock
 from drivers.projector.pictures import PictureBuffer
-from drivers.protocols import Projector
 from rig.bus.messages import Message, StepBegun
 from rig.bus.publisher import LocalBus, Publisher
 from rig.config.calibrations import projector_map
 from rig.config.settings import RigSettings
-from rig.errors import RigError
+from rig.devices.outputs import open_output
+from rig.devices.projectors import open_projector
 from rig.experiment import firing
 from rig.experiment.conductor import Conductor
 from rig.experiment.plan import Plan, read_rules
@@ -24,34 +23,19 @@ def open_conductor(
     settings: RigSettings,
     bus: Publisher,
     clock: Clock,
-    pictures: PictureBuffer | None,
+    images: PictureBuffer | None,
     cleanup: ExitStack,
 ) -> Conductor:
-    screen = output = None
-    if pictures is not None:
-        from rig.experiment.screen import Screen
+    """Open the output, and the projector if there is a buffer for its `images`. `cleanup` closes them."""
+    screen = None
+    if images is not None:
+        from rig.experiment.screen import Screen  # these load numba
         from rig.stimuli.renderer import Renderer
 
-        pictures.map_pages()
-        renderer = Renderer(pictures.size_px, projector_map(settings).to_mm, plan.shown)
-        screen = Screen(
-            cleanup.enter_context(closing(_projector(settings, clock, pictures))), renderer, bus, clock.now_s
-        )
-    if settings.output.port:
-        output = cleanup.enter_context(closing(SerialOutput(settings.output)))
-    return Conductor(plan, settings, bus, clock.now_s, screen, output)
-
-
-def _projector(settings: RigSettings, clock: Clock, pictures: PictureBuffer) -> Projector:
-    if settings.projector.driver == "virtual":
-        from drivers.virtual.projector import VirtualProjector
-
-        return VirtualProjector(settings.virtual, clock, pictures, settings.projector.mm_per_px)
-    if isinstance(clock, SimulatedClock):
-        raise RigError("A projector's window runs in real time. Set run.clock to wall.")
-    from drivers.projector.driver import WindowProjector
-
-    return WindowProjector(settings.projector, clock, pictures)
+        images.map_pages()
+        renderer = Renderer(images.size_px, projector_map(settings).to_mm, plan.shown)
+        screen = Screen(open_projector(settings, clock, cleanup, images), renderer, bus, clock.now_s)
+    return Conductor(plan, settings, bus, clock.now_s, screen, open_output(settings, clock, cleanup))
 
 
 def fire_dry(

@@ -1,8 +1,9 @@
 """A rig's protocol, rules and stimuli, checked in full before any device moves."""
 
+import contextlib
 import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -10,6 +11,8 @@ from typing import Any, Literal
 
 import msgspec
 
+from drivers.protocols import Line
+from rig import plugins
 from rig.bus.messages import Pose
 from rig.config.calibrations import projector_map
 from rig.config.settings import RigSettings
@@ -23,47 +26,48 @@ from rig.experiment.checking import (
     converted,
     find_trigger,
     look_up,
+    read_stimulus,
 )
-from rig.experiment.rules import Place, Positive, Rule, listed
-from rig.experiment.steps import Outcome, Step, Steps
+from rig.experiment.rules import Coordinate, Positive, Rule, listed
+from rig.experiment.steps import Ending, Outcome, Shown, Step, Steps
 from rig.modelling.live_models import ModelTexts
 from rig.pipeline import live_labels
-from rig.stimuli.kinds import BUILT_IN, Concentric, Image, Pebbles, Stimulus
+from rig.stimuli.base import Place, Stimulus
+from rig.stimuli.registry import find_kind, kind_name, to_json
 
 _STEPS_REHEARSED = 1000
-_Until = Literal["arrival", "edge", "lost", "skip"]
+_REHEARSED_FOR_S = 1.0  # a stimulus whose step has no duration
+_STILL = Pose(time_s=0.0, frame=0, valid=True, status=0, x_mm=0.0, y_mm=0.0, heading_deg=0.0)
 
 
 class _WrittenStep(msgspec.Struct, kw_only=True, forbid_unknown_fields=True):
-    """What a rig file may say of a `Step`."""
+    """What a rig file may set in a `Step`."""
 
     name: str = ""
     duration_s: Positive = math.inf
-    until: _Until | list[_Until] = []
+    until: Ending | list[Ending] = []
     show: str | list[str] = []
     gantry: Literal["follow", "hold"] = "follow"
-    x_mm: Place = 0.0
-    y_mm: Place = 0.0
+    x_mm: Coordinate = 0.0
+    y_mm: Coordinate = 0.0
     trial: bool = False
     rules: bool = True
     give_up: bool = False
-    pulse: Literal["rts", "dtr"] | None = None
+    pulse: Line | None = None
     pulse_ms: Positive = 10.0
     send: str = ""
 
 
 @dataclass(frozen=True)
 class Plan:
+    """A checked experiment. Each call of `steps` begins its protocol afresh."""
+
     kind: str
     steps: Callable[[], Steps]
     rules: list[Rule]
     stimuli: dict[str, Stimulus]
     shown: list[Stimulus]  # all that a rehearsal came to show
-    may_improvise: bool  # a script on a rig with a projector may show what the rehearsal never saw
-
-    @property
-    def projects(self) -> bool:
-        return bool(self.shown) or self.may_improvise
+    projects: bool  # whether it needs the projector
 
     @property
     def is_idle(self) -> bool:
@@ -72,21 +76,34 @@ class Plan:
 
 
 def make_plan(settings: RigSettings, models: ModelTexts) -> Plan:
+    """Check and rehearse the experiment that the settings describe. It opens no device."""
     kind, stimuli = settings.protocol_kind, _stimuli(settings)
-    steps, rules = _steps(kind, settings), read_rules(settings, models)
-    rehearsed = _rehearse(steps(), settings, stimuli)
-    shown = [look_up(each, stimuli) for step in rehearsed for each in step.shown]
+    steps, rules = _steps(kind, settings, stimuli), read_rules(settings, models)
+    shown: dict[tuple[str, float], Stimulus] = {}  # by its settings and duration; it may be unhashable
+
+    def show(names: Sequence[Shown], duration_s: float) -> None:
+        for stimulus in (look_up(each, stimuli) for each in names):
+            if (key := (to_json(stimulus), duration_s)) not in shown:
+                shown[key] = stimulus
+                _rehearse_painting(stimulus, duration_s, settings)
+
+    armed_steps = set()
+    for number, step in enumerate(_rehearsal(steps()), 1):
+        with blaming("Step", number, step.name):
+            check_step(step, settings)
+            show(step.shown, step.duration_s)
+            for condition in filter(callable, step.conditions):
+                condition(_STILL)
+        armed_steps |= {step.name} if step.rules else set()
     for number, rule in enumerate(rules, 1):
         with blaming("Rule", number, rule.name):
             # A script may have branches that the rehearsal never took.
-            check_rule(
-                rule, settings, None if kind == "script" else {step.name for step in rehearsed if step.rules}
-            )
-            shown += [look_up(name, stimuli) for name in listed(rule.show)]
-    may_improvise = kind == "script" and settings.has_projector
-    if shown or may_improvise:
+            check_rule(rule, settings, None if kind == "script" else armed_steps)
+            show(listed(rule.show), rule.duration_s)
+    # A script may show what the rehearsal never saw.
+    if projects := bool(shown) or (kind == "script" and settings.has_projector):
         projector_map(settings)  # refuses a real projector that is not calibrated
-    return Plan(kind, steps, rules, stimuli, list(dict.fromkeys(shown)), may_improvise)
+    return Plan(kind, steps, rules, stimuli, list(shown.values()), projects)
 
 
 def read_rules(settings: RigSettings, models: ModelTexts, skip_unknown: bool = False) -> list[Rule]:
@@ -117,20 +134,19 @@ def read_rules(settings: RigSettings, models: ModelTexts, skip_unknown: bool = F
 
 def _stimuli(settings: RigSettings) -> dict[str, Stimulus]:
     protocol = settings.protocol
-    stimuli = BUILT_IN | {
-        "gratings": Concentric(period_mm=protocol.grating_period_mm, speed_mm_s=protocol.grating_speed_mm_s),
-        "scene": Image(file=protocol.scene, width_mm=340.0) if protocol.scene else Pebbles(),
-    }
+    stimuli: dict[str, Stimulus] = {}
+    for kind in plugins.built_in("stimulus"):
+        stimuli |= find_kind(kind).presets(protocol)
     for name, written in protocol.stimuli.items():
         with blaming("Stimulus", None, name):
-            stimuli[name] = converted(written, Stimulus)
+            stimuli[name] = read_stimulus(written)
     return stimuli
 
 
-def _steps(kind: str, settings: RigSettings) -> Callable[[], Steps]:
+def _steps(kind: str, settings: RigSettings, stimuli: dict[str, Stimulus]) -> Callable[[], Steps]:
     protocol = settings.protocol
     if protocol.kind == "auto" and protocol.steps and protocol.script:
-        raise RigError("There are both protocol.steps and a protocol.script. Say which with protocol.kind.")
+        raise RigError("There are both protocol.steps and a protocol.script. Choose one with protocol.kind.")
     if kind == "script":
         if not protocol.script:
             raise RigError("protocol.kind is script, but protocol.script names no file. Name one.")
@@ -143,7 +159,14 @@ def _steps(kind: str, settings: RigSettings) -> Callable[[], Steps]:
             list(itertools.starmap(_read_step, enumerate(protocol.steps, 1))),
             protocol.repeat,
         )
-    return partial(protocols.trials, protocol) if kind == "trials" else protocols.follow
+    if kind == "follow":
+        return protocols.follow
+    for name in sorted({"gratings", "scene"} - stimuli.keys()):
+        raise RigError(
+            f"The trials show the stimulus {name}, whose kind this beastrig lacks. "
+            f"Define [protocol.stimuli.{name}], or set protocol.kind to follow."
+        )
+    return partial(protocols.trials, protocol)
 
 
 def _read_step(number: int, written: dict[str, Any]) -> Step:
@@ -153,21 +176,23 @@ def _read_step(number: int, written: dict[str, Any]) -> Step:
         return Step(**fields)
 
 
-def _rehearse(steps: Steps, settings: RigSettings, stimuli: dict[str, Stimulus]) -> list[Step]:
-    """Go through the protocol with a still fish at the centre, each step ending as it hopes to."""
-    pose = Pose(time_s=0.0, frame=0, valid=True, status=0, x_mm=0.0, y_mm=0.0, heading_deg=0.0)
-    rehearsed: list[Step] = []
-    step = next(steps, None)
-    while step is not None and len(rehearsed) < _STEPS_REHEARSED:
-        with blaming("Step", len(rehearsed) + 1, step.name):
-            check_step(step, settings, stimuli)
-            for condition in filter(callable, step.conditions):
-                condition(pose)
-        rehearsed.append(step)
-        try:
-            step = steps.send(Outcome("arrival" if "arrival" in step.conditions else "time", pose))
-        except StopIteration:
-            break
-    if not rehearsed:
+def _rehearsal(steps: Steps) -> Iterator[Step]:
+    """The protocol's steps with a still animal at the centre, each ending as it hopes to."""
+    if (step := next(steps, None)) is None:
         raise RigError("The protocol has no step. Have it yield at least one.")
-    return rehearsed
+    with contextlib.suppress(StopIteration):
+        for _ in range(_STEPS_REHEARSED):
+            yield step
+            step = steps.send(Outcome("arrival" if "arrival" in step.conditions else "time", _STILL))
+
+
+def _rehearse_painting(stimulus: Stimulus, duration_s: float, settings: RigSettings) -> None:
+    """Paint a plug-in early, midway and late in its time. A built-in is not worth loading numba for."""
+    if kind_name(type(stimulus)) in plugins.built_in("stimulus"):
+        return
+    from rig.stimuli.renderer import Layer, Renderer
+
+    layer, renderer = Layer(stimulus, 0.0), Renderer((32, 32), projector_map(settings).to_mm)
+    layer.changes(math.inf)  # as the screen asks when a step begins
+    for share in (0.0, 0.5, 0.99):
+        renderer.rehearse(layer, share * (duration_s if duration_s < math.inf else _REHEARSED_FOR_S), Place())

@@ -2,11 +2,11 @@
 
 import dataclasses
 import inspect
-import runpy
 import sys
 import traceback
 from collections.abc import Callable, Sequence
 from pathlib import Path
+from types import ModuleType
 
 from rig.config.protocol_settings import ProtocolSettings
 from rig.errors import RigError
@@ -15,10 +15,12 @@ from rig.files.text import require_file
 
 
 def follow() -> Steps:
+    """One endless step, in which the gantry follows."""
     yield Step(name="follow", until="skip")
 
 
 def trials(settings: ProtocolSettings) -> Steps:
+    """Wait at the centre under `gratings` until the animal arrives, then follow it over `scene`; repeat."""
     wait = Step(
         name="wait",
         gantry="hold",
@@ -33,21 +35,25 @@ def trials(settings: ProtocolSettings) -> Steps:
 
 
 def repeated(steps: Sequence[Step], times: int) -> Steps:
+    """The steps in order, this many times over."""
     for _ in range(times):
         for step in steps:  # noqa: UP028 - a list cannot be sent the outcomes
             yield step
 
 
 def scripted(path: Path) -> Callable[[], Steps]:
-    """The script's own generator, with whatever goes wrong in it put in words."""
+    """Run a script, and return its generator function. Its errors become RigErrors with the line."""
     require_file(path)
     if str(path.parent) not in sys.path:  # last, so that a lab's models.py hides nothing of ours
         sys.path.append(str(path.parent))
+    # It stays in sys.modules, where the file and annotations of a stimulus that it defines are looked up.
+    module = sys.modules["beastrig_protocol"] = ModuleType("beastrig_protocol")
+    module.__file__ = str(path)
     try:
-        protocol = runpy.run_path(str(path), run_name="beastrig_protocol").get("protocol")
+        exec(compile(path.read_bytes(), path, "exec"), vars(module))
     except Exception as error:
         raise _script_error(path, error) from error
-    if not inspect.isgeneratorfunction(protocol):
+    if not inspect.isgeneratorfunction(protocol := getattr(module, "protocol", None)):
         raise RigError(f"{path} needs a function `protocol()` that yields each rig.Step in turn.")
 
     def steps() -> Steps:

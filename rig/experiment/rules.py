@@ -19,7 +19,7 @@ from rig.bus.messages import BoutOnset, Event, Forecast, FrameLabel, Label, Mess
 Share = Annotated[float, Meta(ge=0, le=1)]
 Span = Annotated[float, Meta(ge=0, le=1e7)]
 Positive = Annotated[float, Meta(gt=0, le=1e7)]
-Place = Annotated[float, Meta(ge=-1e6, le=1e6)]
+Coordinate = Annotated[float, Meta(ge=-1e6, le=1e6)]
 
 # What a rule on a threshold can wait for; the first is the default.
 CROSSINGS = {
@@ -35,6 +35,8 @@ _DEPARTURE_SLACK = 0.1  # of the alarm level
 
 
 class Rule(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    """A table [[protocol.rules]]: a trigger, and what to do when it fires."""
+
     name: str = ""
     on: str  # one of OWN_TRIGGERS, or the name of a model's or a stage's label
     label: str | list[str] = []
@@ -43,8 +45,8 @@ class Rule(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True
     min_chance: Share = 0.0  # of a bout, in a forecast
     min_bits: Span = 0.0  # of surprise; 0 leaves it to the model
     vergence_deg: Annotated[float, Meta(ge=0, le=90)] = HUNTING_VERGENCE_DEG
-    x_mm: Place = 0.0  # the zone's centre
-    y_mm: Place = 0.0
+    x_mm: Coordinate = 0.0  # the zone's centre
+    y_mm: Coordinate = 0.0
     radius_mm: Positive | None = None
     width_mm: Positive | None = None
     height_mm: Positive | None = None
@@ -59,7 +61,7 @@ class Rule(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True
     send: str = ""
 
     def matches(self, label: str) -> bool:
-        """j_turn stands for every type of that class, and * for any text."""
+        """Whether the rule waits for this label. j_turn covers every type of that class, and * any text."""
         patterns = listed(self.label) or CROSSINGS.get(self.on, ("*",))[:1]
         if self.on in ON_TYPES:
             patterns = [each for pattern in patterns for each in (pattern, f"{pattern}_*")]
@@ -69,7 +71,7 @@ class Rule(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True
         return label != "unknown" and any(fnmatch.fnmatchcase(label, pattern) for pattern in patterns)
 
     def depth_in_zone_mm(self, x_mm: float, y_mm: float) -> float:
-        """Negative outside it."""
+        """How far inside the rule's zone a place is; negative outside."""
         x_mm, y_mm = abs(x_mm - self.x_mm), abs(y_mm - self.y_mm)
         if self.radius_mm is not None:
             return self.radius_mm - math.hypot(x_mm, y_mm)
@@ -77,10 +79,13 @@ class Rule(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True
 
 
 def listed(names: str | list[str]) -> list[str]:
+    """One name or several, as a list."""
     return [names] if isinstance(names, str) else names
 
 
 class Cause(NamedTuple):
+    """Why and when a rule fires."""
+
     rule: Rule
     time_s: float
     animal: int
@@ -90,7 +95,7 @@ class Cause(NamedTuple):
 
 
 class Trigger:
-    """One rule's watch over one animal."""
+    """The state of one rule for one animal."""
 
     def __init__(self, rule: Rule, seed: int, animal: int) -> None:
         self._rule, self._animal = rule, animal
@@ -100,9 +105,10 @@ class Trigger:
         self._crossed_s = math.inf
         self._motif: Label | None = None  # the last that fired, while that motif goes on
         self._state = ""  # the last that was seen with enough confidence
-        self._foreseen = -1  # the last bout whose forecast passed the thresholds
+        self._forecast_bout = -1  # the last bout whose forecast passed the thresholds
 
     def take(self, message: Message, armed: bool) -> Cause | None:
+        """The firing that this message causes, if any. Unless `armed`, it only keeps its state."""
         label = self._event(message)
         if label is None or not armed or message.time_s - self._fired_s < self._rule.refractory_s:
             return None
@@ -119,7 +125,7 @@ class Trigger:
         if isinstance(message, Label) and message.name == rule.on:
             return message.label if self._is_wanted(message) else None
         if isinstance(message, Forecast) and rule.on == "forecast":
-            return self._foresees(message)
+            return self._forecast_label(message)
         if isinstance(message, Surprise) and rule.on == "surprise":
             surprises = message.surprise_bits >= rule.min_bits if rule.min_bits else message.surprising
             is_wanted = not rule.label or rule.matches(message.bout_type)  # even a bout of unknown type
@@ -136,15 +142,15 @@ class Trigger:
         label = CROSSINGS[self._rule.on][not self._inside]
         return label if self._rule.matches(label) else None
 
-    def _foresees(self, forecast: Forecast) -> str | None:
-        """Once in a rest. It gives the likeliest of the types that the rule is about."""
+    def _forecast_label(self, forecast: Forecast) -> str | None:
+        """The likeliest of the types that the rule is about, once in a rest."""
         rule = self._rule
-        if forecast.bout == self._foreseen or not forecast.chance >= rule.min_chance:
+        if forecast.bout == self._forecast_bout or not forecast.chance >= rule.min_chance:
             return None
         chances = {name: chance for name, chance in forecast.probabilities.items() if rule.matches(name)}
         if rule.label and sum(chances.values()) < rule.min_confidence:
             return None
-        self._foreseen = forecast.bout
+        self._forecast_bout = forecast.bout
         return max(chances, key=chances.__getitem__, default="bout")
 
     def _departs_or_returns(self, value: float) -> bool:

@@ -12,10 +12,14 @@ _ARRIVED_FOR_S = 0.1  # one stray pose is no arrival
 
 
 class StepRunner:
+    """Ends each step when it is due and begins the next, and publishes the steps and trials.
+
+    `begin` is called with each step before it is published, and may refuse it.
+    """
+
     def __init__(
         self, steps: Steps, settings: RigSettings, bus: Publisher, begin: Callable[[Step, StepBegun], None]
     ) -> None:
-        """`begin` is told of each step before the bus is, and may refuse it."""
         self._steps, self._settings, self._bus, self._begin = steps, settings, bus, begin
         self._step: Step | None = None
         self._trials = 0
@@ -27,6 +31,7 @@ class StepRunner:
         self._skip = True
 
     def take(self, pose: Pose) -> None:
+        """Take the next pose, which may end the step."""
         if self.over:
             return
         if self._step is None:
@@ -35,7 +40,7 @@ class StepRunner:
             self._advance(self._step, Outcome(ended_by, pose))
 
     def stop(self, time_s: float) -> None:
-        """The run is over, whatever the protocol had still to do."""
+        """End the protocol and its trial now, because the run is over."""
         if not self.over:
             self._end_trial(time_s, "stopped")
             self.over = True
@@ -67,7 +72,7 @@ class StepRunner:
         self._end_trial(time_s, outcome.ended_by)
         self._step = None
         if step.give_up and outcome.ended_by == "time":
-            animal = "mouse" if self._settings.tracking.subject == "mouse" else "fish"
+            animal = self._settings.subject.noun
             wanted = f"No {animal} arrived" if "arrival" in step.conditions else f'"{step.name}" did not end'
             text = f"{wanted} within {step.duration_s:g} s, so the run ends after {self._trials} trials."
             self._bus.publish(Event(time_s=time_s, kind="gave_up", level="warning", text=text))

@@ -9,10 +9,12 @@ import msgspec
 from drivers.protocols import Projector
 from rig.bus.messages import Pose, Projection, StimulusChange
 from rig.bus.publisher import Publisher
-from rig.stimuli.kinds import Stimulus
-from rig.stimuli.renderer import Layer, Place, Renderer
+from rig.errors import RigError
+from rig.stimuli.base import Place, Stimulus
+from rig.stimuli.registry import to_json
+from rig.stimuli.renderer import Layer, Renderer
 
-# A picture is drawn for each frame, but not much faster or slower than a display shows them.
+# A stimulus image is drawn for each frame, but not much faster or slower than a display shows them.
 _SOONEST_S, _LATEST_S = 0.006, 0.025
 
 
@@ -24,26 +26,29 @@ class _OnShow(NamedTuple):
 
 
 class Screen:
+    """Draws the stimuli on show, hands them to the projector, and publishes what was shown and when."""
+
     def __init__(
         self, projector: Projector, renderer: Renderer, bus: Publisher, now_s: Callable[[], float]
     ) -> None:
         self._projector, self._renderer, self._bus, self._now_s = projector, renderer, bus, now_s
         self._on_show: list[_OnShow] = []
-        self._fish, self._pose = Place(), Pose(time_s=0.0, frame=-1)
+        self._animal, self._pose = Place(), Pose(time_s=0.0, frame=-1)
         self._changed = self._moving = self._new_pose = False
         self._drawn_s = -math.inf
         self._handed: dict[int, Projection] = {}
 
-    def see(self, pose: Pose) -> None:
-        """A lost fish counts as being where it was last seen."""
+    def set_pose(self, pose: Pose) -> None:
+        """Take the newest pose. A lost animal counts as being where it was last seen."""
         self._pose, self._new_pose = pose, True
         if pose.valid:
-            self._fish = Place(pose.x_mm, pose.y_mm, pose.heading_deg)
+            self._animal = Place(pose.x_mm, pose.y_mm, pose.heading_deg)
 
     def set_scene(self, stimuli: list[tuple[str, Stimulus]], cause: str) -> None:
-        """In place of the last step's. If they are the same, they go on without a jump."""
+        """Replace the last step's stimuli. If they are the same, they go on without a jump."""
         old = [each for each in self._on_show if each.until_s == math.inf]
-        if [(each.name, each.layer.stimulus) for each in old] == stimuli and not any(map(_restarts, stimuli)):
+        same = [(each.name, each.layer.stimulus) for each in old] == stimuli
+        if same and not any(_restarts(each.layer) for each in old):
             return
         for each in old:
             self._remove(each)
@@ -51,14 +56,19 @@ class Screen:
             self.add(name, stimulus, cause, math.inf)
 
     def add(self, name: str, stimulus: Stimulus, cause: str, duration_s: float) -> None:
+        """Show a stimulus from now on, for the step or rule called `cause`."""
         now_s = self._now_s()
-        added = _OnShow(name, cause, Layer(stimulus, now_s, self._fish), now_s + duration_s)
+        added = _OnShow(name, cause, Layer(stimulus, now_s, self._animal), now_s + duration_s)
         self._on_show = sorted([*self._on_show, added], key=lambda each: each.until_s != math.inf)
         self._announce(added, shown=True)
 
     def _remove(self, removed: _OnShow) -> None:
         self._on_show.remove(removed)
         self._announce(removed, shown=False)
+
+    def _remove_all(self) -> None:
+        for each in list(self._on_show):
+            self._remove(each)
 
     def _announce(self, each: _OnShow, shown: bool) -> None:
         self._changed = True
@@ -68,9 +78,9 @@ class Screen:
                 name=each.name,
                 shown=shown,
                 cause=each.cause,
-                settings=msgspec.json.encode(each.layer.stimulus).decode(),
+                settings=to_json(each.layer.stimulus),
                 start_s=each.layer.start_s,
-                **self._fish._asdict(),
+                **self._animal._asdict(),
             )
         )
 
@@ -81,6 +91,7 @@ class Screen:
         return min([redraw_s, *(each.until_s for each in self._on_show)])
 
     def refresh(self) -> None:
+        """Take off what has had its time, and draw if anything has changed or moved."""
         now_s = self._now_s()
         for each in [each for each in self._on_show if each.until_s <= now_s]:
             self._remove(each)
@@ -90,11 +101,15 @@ class Screen:
 
     def _draw(self, now_s: float) -> None:
         layers = [each.layer for each in self._on_show]
-        self._renderer.draw(self._projector.canvas(), layers, now_s, self._fish)
+        try:
+            self._renderer.draw(self._projector.canvas(), layers, now_s, self._animal)
+            self._moving = any(layer.changes(now_s) for layer in layers)
+        except RigError:
+            self._remove_all()  # or it would fail again, and the projector never go black
+            raise
         pose = self._pose
         handed = Projection(time_s=pose.time_s, frame=pose.frame, drawn_s=now_s, handed_s=self._now_s())
         self._handed[self._projector.show()] = handed
-        self._moving = any(layer.stimulus.changes(now_s - layer.start_s) for layer in layers)
         self._drawn_s, self._changed, self._new_pose = now_s, False, False
 
     def _log(self) -> None:
@@ -104,16 +119,14 @@ class Screen:
                 self._bus.publish(msgspec.structs.replace(self._handed.pop(number), shown_s=shown_s))
 
     def clear(self) -> None:
-        """Go black, and log the pictures that were never seen to be shown."""
-        for each in list(self._on_show):
-            self._remove(each)
+        """Go black, and log the stimulus images that were never seen to be shown."""
+        self._remove_all()
         self.refresh()
         for projection in self._handed.values():
             self._bus.publish(projection)
         self._handed.clear()
 
 
-def _restarts(named: tuple[str, Stimulus]) -> bool:
-    """A loom plays once, and a stimulus placed at its start needs a new place."""
-    stimulus = named[1]
-    return stimulus.locked == "start" or stimulus.changes(0.0) != stimulus.changes(math.inf)
+def _restarts(layer: Layer) -> bool:
+    """A stimulus that comes to rest plays once, and one placed at its start needs a new place."""
+    return layer.stimulus.locked == "start" or layer.changes(layer.start_s) != layer.changes(math.inf)

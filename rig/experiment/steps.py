@@ -3,13 +3,15 @@
 import math
 from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, get_args
 
 from drivers.protocols import Line
 from rig.bus.messages import Pose
-from rig.stimuli.kinds import Stimulus
+from rig.stimuli.base import Stimulus
 
-Condition = Literal["arrival", "edge", "lost", "skip"] | Callable[[Pose], bool]
+Ending = Literal["arrival", "edge", "lost", "skip"]
+ENDINGS = get_args(Ending)
+Condition = Ending | Callable[[Pose], bool]
 Shown = str | Stimulus
 
 
@@ -22,7 +24,7 @@ class Step:
     until: Condition | Sequence[Condition] = ()
     show: Shown | Sequence[Shown] = ()  # stimuli or their names, the last on top
     gantry: Literal["follow", "hold"] = "follow"
-    x_mm: float = 0.0  # where the gantry holds, and where the fish must arrive
+    x_mm: float = 0.0  # where the gantry holds, and where the animal must arrive
     y_mm: float = 0.0
     trial: bool = False  # whether it is a row of the trials table
     rules: bool = True  # whether closed-loop rules may fire
@@ -33,14 +35,18 @@ class Step:
 
     @property
     def conditions(self) -> list[Condition]:
+        """`until`, as a list."""
         return list(self.until) if isinstance(self.until, list | tuple) else [self.until]  # type: ignore[list-item]
 
     @property
     def shown(self) -> list[Shown]:
+        """`show`, as a list."""
         return list(self.show) if isinstance(self.show, list | tuple) else [self.show]  # type: ignore[list-item]
 
 
 class Outcome(NamedTuple):
+    """How a step ended. A protocol is sent it in return for the step."""
+
     ended_by: str  # time, arrival, edge, lost, skip, or the name of your own condition's function
     pose: Pose  # of the frame in which it ended
 

@@ -5,21 +5,18 @@ import math
 from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
+import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
-from rig.stimuli import paint
-from rig.stimuli.kinds import Concentric, Dot, Image, Linear, Loom, Pebbles, Split, Stimulus, Uniform
-from rig.stimuli.paint import CELL, Canvas, Mesh
-from rig.stimuli.textures import texture_of
+from rig.bus.messages import StimulusChange
+from rig.errors import RigError
+from rig.stimuli.base import Place, Stimulus
+from rig.stimuli.canvas import Canvas, Pixels, Textures
+from rig.stimuli.kernels import CELL
+from rig.stimuli.registry import from_json, running
 
 Points = NDArray[np.float64]  # with (x, y) on the last axis
-
-
-class Place(NamedTuple):
-    x_mm: float = 0.0
-    y_mm: float = 0.0
-    heading_deg: float = 0.0
 
 
 class Layer(NamedTuple):
@@ -27,102 +24,102 @@ class Layer(NamedTuple):
 
     stimulus: Stimulus
     start_s: float
-    fish_at_start: Place = Place()
+    animal_at_start: Place = Place()
+
+    def changes(self, time_s: float) -> bool:
+        """Whether it will look different after this time on the run's clock."""
+        with running(type(self.stimulus)):
+            return bool(self.stimulus.changes(time_s - self.start_s))
 
 
 class Renderer:
+    """Draws layers of stimuli into images of `size_px`, (width, height), whose pixels `to_mm` places.
+
+    The kernels and the textures of `stimuli` are made ready at once, so that none is waited for later.
+    Renderers may share `textures`. A stimulus that fails raises a RigError.
+    """
+
     def __init__(
         self,
         size_px: tuple[int, int],
         to_mm: Callable[[Points], Points],
         stimuli: Iterable[Stimulus] = (),
-        textures: dict[Image | Pebbles, Canvas] | None = None,  # to share them between renderers
+        textures: Textures | None = None,
     ) -> None:
-        """The kernels and the pictures of `stimuli` are made ready now, so that none is waited for."""
         corners = (np.arange(math.ceil(side / CELL) + 1) * float(CELL) for side in size_px)
         arena_mm = to_mm(np.stack(np.meshgrid(*corners), axis=-1))
-        self._arena_mm: Mesh = (arena_mm[..., 0] + 1j * arena_mm[..., 1]).astype(np.complex64)
+        self._arena_mm = (arena_mm[..., 0] + 1j * arena_mm[..., 1]).astype(np.complex64)
         self._mm_per_px = float(np.median(np.abs(np.diff(self._arena_mm)))) / CELL
         self._textures = {} if textures is None else textures
-        self._still_layers: Sequence[Layer] = []
+        self._still_layers: Sequence[Layer] | None = []
         self._still = np.zeros(size_px[::-1], np.uint8)
-        for stimulus in (Split(), Linear(), Loom(), Pebbles(width_mm=10), *stimuli):
-            self._paint(self._still[:1], Layer(stimulus, 0.0), 0.0, Place())
-        self._still[:] = 0
+        self._scratch = self._still[:1].copy()
+        canvas = Canvas(self._scratch, self._arena_mm, self._mm_per_px, {})
+        canvas.coordinates_mm()
+        canvas.halves(0, 0)
+        canvas.grating(1, 0, 0, 0, sine=True)
+        canvas.disc(0, 0, 1, 0)
+        canvas.image(1, lambda _: np.zeros((1, 1), np.uint8))
+        for stimulus in stimuli:
+            self.rehearse(Layer(stimulus, 0.0), 0.0, Place())
 
-    def draw(self, canvas: Canvas, layers: Sequence[Layer], time_s: float, fish: Place) -> None:
-        """Later layers lie on top, and all on black."""
-        covering = [
-            at
-            for at, layer in enumerate(layers)
-            if isinstance(layer.stimulus, Uniform | Split | Linear | Concentric)
-        ]
-        layers = list(layers[covering[-1] if covering else 0 :])
-        moving = (at for at, layer in enumerate(layers) if layer.stimulus.changes(time_s - layer.start_s))
+    def rehearse(self, layer: Layer, time_s: float, animal: Place) -> None:
+        """Paint one unseen row of it, which makes its textures and shows whether it fails."""
+        layer.changes(time_s)
+        self._paint(self._scratch, layer, time_s, animal)
+
+    def draw(self, pixels: Pixels, layers: Sequence[Layer], time_s: float, animal: Place) -> None:
+        """Fill `pixels`, of shape (height, width). Later layers lie on top, and all on black."""
+        opaque = [at for at, layer in enumerate(layers) if layer.stimulus.opaque]
+        layers = list(layers[opaque[-1] if opaque else 0 :])
+        moving = (at for at, layer in enumerate(layers) if layer.changes(time_s))
         still = layers[: next(moving, len(layers))]
-        if len(still) == 1 and isinstance(still[0].stimulus, Uniform):
-            still = []  # filling is quicker than copying
-        if still or not covering:
-            canvas[:] = self._still_picture(still, time_s)
+        if len(still) == 1 and not still[0].stimulus.cached:
+            still = []
+        if still or not opaque:
+            pixels[:] = self._still_image(still, time_s, animal)
         for layer in layers[len(still) :]:
-            self._paint(canvas, layer, time_s, fish)
+            self._paint(pixels, layer, time_s, animal)
 
-    def _still_picture(self, layers: Sequence[Layer], time_s: float) -> Canvas:
+    def draw_recorded(
+        self, pixels: Pixels, changes: Iterable[StimulusChange], time_s: float, animal: Sequence[float]
+    ) -> list[str]:
+        """Draw the stimuli that these messages switched on. `animal` is (x_mm, y_mm, heading_deg).
+
+        Returns the names of those left out: a plug-in that is not loaded, a missing file, a newer kind.
+        """
+        layers, left_out, place = [], [], Place(*animal)
+        for each in changes:
+            at_start = Place(each.x_mm, each.y_mm, each.heading_deg)
+            try:
+                self.rehearse(layer := Layer(from_json(each.settings), each.start_s, at_start), time_s, place)
+                layers.append(layer)
+            except (RigError, msgspec.DecodeError):
+                left_out.append(each.name)
+        self.draw(pixels, layers, time_s, place)
+        return left_out
+
+    def _still_image(self, layers: Sequence[Layer], time_s: float, animal: Place) -> Pixels:
         if layers != self._still_layers:
-            self._still_layers = layers
+            self._still_layers = None  # in case one fails halfway
             self._still[:] = 0
             for layer in layers:
-                self._paint(self._still, layer, time_s, Place())
+                self._paint(self._still, layer, time_s, animal)
+            self._still_layers = layers
         return self._still
 
-    def _paint(self, canvas: Canvas, layer: Layer, time_s: float, fish: Place) -> None:
-        stimulus, elapsed_s = layer.stimulus, time_s - layer.start_s
-        place = {"arena": Place(), "fish": fish, "start": layer.fish_at_start}[stimulus.locked]
-        origin = complex(place.x_mm, place.y_mm) + complex(stimulus.x_mm, stimulus.y_mm) * _turn(
-            place.heading_deg
-        )
-        own_mm = (self._arena_mm - origin) * _turn(-place.heading_deg - stimulus.angle_deg)
-        edge_mm = self._mm_per_px
-        match stimulus:
-            case Uniform():
-                canvas[:] = round(255 * stimulus.brightness)
-            case Split():
-                paint.halves(canvas, own_mm / edge_mm, 255.0 * stimulus.left, 255.0 * stimulus.right)
-            case Linear() | Concentric():
-                rings, period_mm = isinstance(stimulus, Concentric), stimulus.period_mm
-                phase = (1 if rings else -1) * stimulus.speed_mm_s * elapsed_s / period_mm % 1
-                edge = edge_mm / period_mm if stimulus.waveform == "square" else 0.0
-                paint.grating(
-                    canvas,
-                    own_mm / period_mm,
-                    rings,
-                    phase,
-                    edge,
-                    255.0 * stimulus.dark,
-                    255.0 * stimulus.light,
-                )
-            case Loom():
-                paint.disc(
-                    canvas,
-                    own_mm / edge_mm,
-                    stimulus.diameter_mm(elapsed_s) / 2 / edge_mm,
-                    255.0 * stimulus.brightness,
-                )
-            case Dot():
-                from_centre = (own_mm - stimulus.centre_mm(elapsed_s)) / edge_mm
-                paint.disc(
-                    canvas, from_centre, stimulus.diameter_mm / 2 / edge_mm, 255.0 * stimulus.brightness
-                )
-            case Image() | Pebbles():
-                if stimulus not in self._textures:
-                    self._textures[stimulus] = texture_of(stimulus, self._mm_per_px)
-                texture = self._textures[stimulus]
-                height, width = texture.shape
-                # Read in order, it reaches the cache far sooner than by the kernel's scattered reads.
-                texture.max()
-                paint.picture(
-                    canvas, own_mm.conj() * (width / stimulus.width_mm) + complex(width, height) / 2, texture
-                )
+    def _paint(self, pixels: Pixels, layer: Layer, time_s: float, animal: Place) -> None:
+        stimulus = layer.stimulus
+        x_mm, y_mm, heading_deg = {"arena": Place(), "fish": animal, "start": layer.animal_at_start}[
+            stimulus.locked
+        ]
+        origin = complex(x_mm, y_mm) + complex(stimulus.x_mm, stimulus.y_mm) * _turn(heading_deg)
+        turn = _turn(turn_deg := -heading_deg - stimulus.angle_deg)
+        own_mm = (complex(animal.x_mm, animal.y_mm) - origin) * turn
+        own = Place(own_mm.real, own_mm.imag, (animal.heading_deg + turn_deg + 180) % 360 - 180)
+        canvas = Canvas(pixels, (self._arena_mm - origin) * turn, self._mm_per_px, self._textures)
+        with running(type(stimulus)):
+            stimulus.paint(canvas, stimulus.update(time_s - layer.start_s, own))
 
 
 def _turn(angle_deg: float) -> complex:

@@ -1,7 +1,7 @@
 """The kernels that fill projector pixels.
 
 Each is given a mesh: the stimulus's own coordinates at every CELL-th pixel, as x + iy. Between those, the
-projector's warp is as good as linear, so no map of every pixel has to be read for each picture.
+projector's warp is as good as linear, so no map of every pixel has to be read for each stimulus image.
 """
 
 import numpy as np
@@ -9,9 +9,9 @@ from numba import njit
 from numpy.typing import NDArray
 
 CELL = 16
-_BLOCK = 128  # columns: a turned picture is read across its rows, and only so many stay in the cache
+_BLOCK = 128  # columns: a turned texture is read across its rows, and only so many stay in the cache
 
-Canvas = NDArray[np.uint8]
+Pixels = NDArray[np.uint8]
 Mesh = NDArray[np.complex64]
 Band = NDArray[np.float32]  # x, y, and how each changes a row, for every pixel of a band's top row
 f32 = np.float32
@@ -43,15 +43,27 @@ def _unit(value: np.float32) -> np.float32:
 
 
 @njit(cache=True, nogil=True, fastmath=True)
-def grating(
-    canvas: Canvas, mesh: Mesh, rings: bool, phase: float, edge: float, dark: float, light: float
-) -> None:
-    """The mesh is in periods, and so is `edge`, the width over which a bar fades. 0 gives a sine."""
-    shift, gain, floor, span = f32(phase), f32(0.5 / max(edge, 1e-6)), f32(dark + 0.5), f32(light - dark)
-    for top in range(0, len(canvas), CELL):
+def coordinates(mesh: Mesh, height: int, width: int) -> NDArray[np.float32]:
+    """The x and y of every pixel, of shape (2, height, width)."""
+    out = np.empty((2, height, width), np.float32)
+    for top in range(0, height, CELL):
         band = _band(mesh, top)
-        for down in range(min(CELL, len(canvas) - top)):
-            out = canvas[top + down]
+        for down in range(min(CELL, height - top)):
+            for column in range(width):
+                out[0, top + down, column], out[1, top + down, column] = _at(band, column, f32(down))
+    return out
+
+
+@njit(cache=True, nogil=True, fastmath=True)
+def grating(
+    pixels: Pixels, mesh: Mesh, rings: bool, phase: float, edge: float, dark: float, light: float
+) -> None:
+    """Paint stripes or rings. The mesh and `edge`, over which a bar fades, are in periods; 0 gives a sine."""
+    shift, gain, floor, span = f32(phase), f32(0.5 / max(edge, 1e-6)), f32(dark + 0.5), f32(light - dark)
+    for top in range(0, len(pixels), CELL):
+        band = _band(mesh, top)
+        for down in range(min(CELL, len(pixels) - top)):
+            out = pixels[top + down]
             for column in range(len(out)):
                 x, y = _at(band, column, f32(down))
                 cycles = (np.sqrt(x * x + y * y) if rings else x) + shift
@@ -63,28 +75,28 @@ def grating(
 
 
 @njit(cache=True, nogil=True, fastmath=True)
-def halves(canvas: Canvas, mesh: Mesh, left: float, right: float) -> None:
-    """The mesh is in widths of the edge."""
+def halves(pixels: Pixels, mesh: Mesh, left: float, right: float) -> None:
+    """Paint a grey to each side of the x axis. The mesh is in widths of the edge."""
     floor, span = f32(right + 0.5), f32(left - right)
-    for top in range(0, len(canvas), CELL):
+    for top in range(0, len(pixels), CELL):
         band = _band(mesh, top)
-        for down in range(min(CELL, len(canvas) - top)):
-            out = canvas[top + down]
+        for down in range(min(CELL, len(pixels) - top)):
+            out = pixels[top + down]
             for column in range(len(out)):
                 _, y = _at(band, column, f32(down))
                 out[column] = np.int32(floor + span * _unit(y + f32(0.5)))
 
 
 @njit(cache=True, nogil=True, fastmath=True)
-def disc(canvas: Canvas, mesh: Mesh, radius: float, grey: float) -> None:
-    """The mesh is in widths of the edge, from the disc's centre. What is around the disc stays."""
+def disc(pixels: Pixels, mesh: Mesh, radius: float, grey: float) -> None:
+    """Paint a disc over what is there. The mesh is in widths of the edge, from the disc's centre."""
     reach, ink = f32(radius + 0.5), f32(grey)
-    for top in range(0, len(canvas), CELL):
+    for top in range(0, len(pixels), CELL):
         if np.abs(mesh[top // CELL]).min() > reach + 4 * CELL:
             continue
         band = _band(mesh, top)
-        for down in range(min(CELL, len(canvas) - top)):
-            out = canvas[top + down]
+        for down in range(min(CELL, len(pixels) - top)):
+            out = pixels[top + down]
             for column in range(len(out)):
                 x, y = _at(band, column, f32(down))
                 cover, under = _unit(reach - np.sqrt(x * x + y * y)), f32(out[column])
@@ -92,15 +104,15 @@ def disc(canvas: Canvas, mesh: Mesh, radius: float, grey: float) -> None:
 
 
 @njit(cache=True, nogil=True, fastmath=True)
-def picture(canvas: Canvas, mesh: Mesh, texture: Canvas) -> None:
-    """The mesh is in the texture's pixels, from its top-left corner. What is around the picture stays."""
+def image(pixels: Pixels, mesh: Mesh, texture: Pixels) -> None:
+    """Paint a texture over what is there. The mesh is in the texture's pixels, from its top-left corner."""
     height, width = texture.shape
     texels, places = texture.reshape(-1), np.empty(_BLOCK, np.int32)
-    for top in range(0, len(canvas), CELL):
+    for top in range(0, len(pixels), CELL):
         band = _band(mesh, top)
-        for left in range(0, canvas.shape[1], _BLOCK):
-            first, columns = np.uint64(left), min(_BLOCK, canvas.shape[1] - left)
-            for down in range(min(CELL, len(canvas) - top)):
+        for left in range(0, pixels.shape[1], _BLOCK):
+            first, columns = np.uint64(left), min(_BLOCK, pixels.shape[1] - left)
+            for down in range(min(CELL, len(pixels) - top)):
                 n_inside = np.int32(0)
                 for k in range(columns):
                     x, y = _at(band, first + np.uint64(k), f32(down))
@@ -110,8 +122,8 @@ def picture(canvas: Canvas, mesh: Mesh, texture: Canvas) -> None:
                 row = np.uint64(top + down)
                 if n_inside == columns:
                     for k in range(columns):
-                        canvas[row, first + np.uint64(k)] = texels[np.uint32(places[k])]
+                        pixels[row, first + np.uint64(k)] = texels[np.uint32(places[k])]
                 elif n_inside:
                     for k in range(columns):
                         if places[k] >= 0:
-                            canvas[row, first + np.uint64(k)] = texels[np.uint32(places[k])]
+                            pixels[row, first + np.uint64(k)] = texels[np.uint32(places[k])]

@@ -1,0 +1,49 @@
+"""A small moving dot, which a larva hunts."""
+
+import math
+from typing import Annotated
+
+from msgspec import Meta
+
+from rig.config.protocol_settings import ProtocolSettings
+from rig.stimuli.base import Brightness, Place, Signed, Size, Stimulus
+from rig.stimuli.canvas import Canvas
+
+
+class Dot(Stimulus, frozen=True, kw_only=True):
+    """A dot that sweeps to and fro across its x axis, leftwards first.
+
+    Its path is an arc about its origin, or a line.
+    """
+
+    diameter_mm: Size = 0.6
+    orbit_mm: Annotated[float, Meta(ge=0, le=10_000)] = 4.0  # the arc's radius; 0 for a line
+    sweep_mm: Size = 6.0
+    speed_mm_s: Signed = 3.0
+    brightness: Brightness = 0.0
+
+    def centre_mm(self, elapsed_s: float) -> complex:
+        """Its centre in its own axes, as x + iy, this long after it appeared."""
+        there_and_back = (self.speed_mm_s * elapsed_s / self.sweep_mm + 0.5) % 2
+        along_mm = (0.5 - abs(there_and_back - 1)) * self.sweep_mm
+        if not self.orbit_mm:
+            return complex(0, along_mm)
+        angle = along_mm / self.orbit_mm
+        return self.orbit_mm * complex(math.cos(angle), math.sin(angle))
+
+    def changes(self, elapsed_s: float) -> bool:
+        """Whether it sweeps, or moves with the fish."""
+        return self.locked == "fish" or self.speed_mm_s != 0
+
+    def update(self, time_s: float, animal: Place) -> complex:
+        """The centre in millimetres, as x + iy."""
+        return self.centre_mm(time_s)
+
+    def paint(self, canvas: Canvas, state: complex) -> None:
+        """Draw the dot with this centre."""
+        canvas.disc(state.real, state.imag, self.diameter_mm, self.brightness)
+
+    @classmethod
+    def presets(cls, protocol: ProtocolSettings) -> dict[str, Stimulus]:
+        """`dot`, in front of the fish."""
+        return {"dot": cls(locked="fish")}

@@ -1,0 +1,46 @@
+"""An image from a file."""
+
+from pathlib import Path
+
+import numpy as np
+
+from rig.config.protocol_settings import ProtocolSettings
+from rig.errors import RigError
+from rig.files.text import require_file
+from rig.stimuli.base import Size, Stimulus
+from rig.stimuli.canvas import LONGEST_SIDE_PX, Canvas, Pixels
+
+
+class Image(Stimulus, frozen=True, kw_only=True):
+    """An image file in grey, centred, with its top towards y."""
+
+    file: str
+    width_mm: Size = 300.0
+
+    def paint(self, canvas: Canvas, state: None) -> None:
+        """Draw the image."""
+        canvas.image(self.width_mm, _read, self.file)
+
+    def check(self) -> None:
+        """Refuse a file that is missing or holds no image."""
+        _read(None, self.file)
+
+    @classmethod
+    def presets(cls, protocol: ProtocolSettings) -> dict[str, Stimulus]:
+        """`scene`, which is shown in trials, if protocol.scene names a file."""
+        return {"scene": cls(file=protocol.scene, width_mm=340.0)} if protocol.scene else {}
+
+
+def _read(width_px: int | None, file: str) -> Pixels:
+    import cv2
+
+    require_file(path := Path(file))
+    data = np.fromfile(path, np.uint8)  # OpenCV itself cannot open every name on Windows
+    pixels = cv2.imdecode(data, cv2.IMREAD_GRAYSCALE) if data.size else None
+    if pixels is None:
+        raise RigError(f"{path} is not an image. Save it as PNG, JPEG or TIFF.")
+    if width_px:
+        scale = min(width_px / pixels.shape[1], LONGEST_SIDE_PX / pixels.shape[0])
+        size = [max(round(side * scale), 1) for side in pixels.shape[::-1]]
+        pixels = cv2.resize(pixels, size, interpolation=cv2.INTER_AREA)
+    return np.asarray(pixels, np.uint8)

@@ -1,0 +1,66 @@
+"""Between a stimulus's class and the name and JSON that rig files and recordings hold."""
+
+import contextlib
+import functools
+import sys
+import traceback
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import msgspec
+
+from rig import plugins
+from rig.errors import RigError
+from rig.stimuli.base import Stimulus
+
+
+def find_kind(name: str) -> type[Stimulus]:
+    """The class that a `kind` stands for. It runs no file."""
+    kind = plugins.find("stimulus", name)
+    if not (isinstance(kind, type) and issubclass(kind, Stimulus)):
+        raise RigError(f"{name} is not a stimulus. Make it a subclass of rig.stimuli.Stimulus.")
+    return kind
+
+
+@functools.cache
+def kind_name(kind: type) -> str:
+    """A class's `kind`: its name as a built-in or an entry point, or else `file.py:Name`, with no folder."""
+    for listing in (plugins.built_in, plugins.names):  # entry points are slow to list
+        for name in listing("stimulus"):
+            with contextlib.suppress(RigError):  # another package's broken plug-in
+                if plugins.find("stimulus", name) is kind:
+                    return name
+    return f"{Path(_file_of(kind)).name}:{kind.__name__}"
+
+
+def to_json(stimulus: Stimulus) -> str:
+    """Its kind and all its settings, as the table `stimuli` holds them."""
+    return msgspec.json.encode(msgspec.to_builtins(stimulus) | {"kind": kind_name(type(stimulus))}).decode()
+
+
+def from_json(text: str) -> Stimulus:
+    """The stimulus that `to_json` described. Raises a RigError or a msgspec.DecodeError if it is unknown."""
+    settings = msgspec.json.decode(text, type=dict[str, Any])
+    kind = find_kind(str(settings.pop("kind", "")))
+    with running(kind):
+        return msgspec.convert(settings, kind)
+
+
+@contextlib.contextmanager
+def running(kind: type) -> Iterator[None]:
+    """Turn whatever a stimulus's own code raises into a RigError that names its file and line."""
+    try:
+        yield
+    except RigError:
+        raise
+    except (Exception, SystemExit) as error:
+        # A protocol script's or an installed package's class is in no file that the registry has loaded.
+        file = _file_of(kind)
+        lines = [each.lineno for each in traceback.extract_tb(error.__traceback__) if each.filename == file]
+        cause = plugins.blame(error) or f"{file}{f', line {lines[-1]}' if lines else ''}: {error!r}"
+        raise RigError(f"The stimulus {kind.__name__} failed: {cause}. Mend that file.") from error
+
+
+def _file_of(kind: type) -> str:
+    return getattr(sys.modules.get(kind.__module__), "__file__", None) or kind.__module__
