@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 Pixels = NDArray[np.uint8]  # of shape (height, width)
+Mesh = NDArray[np.complex64]  # see kernels.py
 Textures = dict[Hashable, Pixels]
 LONGEST_SIDE_PX = 4096  # of a texture
 
@@ -18,7 +19,7 @@ class Canvas:
     """
 
     def __init__(
-        self, pixels: Pixels, mesh_mm: NDArray[np.complex64], mm_per_px: float, textures: Textures
+        self, pixels: Pixels, mesh_mm: Callable[[], Mesh], mm_per_px: float, textures: Textures
     ) -> None:
         self._pixels, self._mesh_mm, self._textures = pixels, mesh_mm, textures
         self.mm_per_px = mm_per_px  # edges fade over this
@@ -27,7 +28,7 @@ class Canvas:
         """The x and y of every pixel, of shape (2, height, width), for a pattern to `fill` with."""
         from rig.stimuli import kernels
 
-        return kernels.coordinates(self._mesh_mm, *self._pixels.shape)
+        return kernels.coordinates(self._mesh_mm(), *self._pixels.shape)
 
     def fill(self, brightness: ArrayLike, where: NDArray[np.bool_] | None = None) -> None:
         """Paint every pixel, or those of a mask, with one brightness or with one for each pixel."""
@@ -42,7 +43,7 @@ class Canvas:
         """Paint one brightness where y is above 0, and another where it is below."""
         from rig.stimuli import kernels
 
-        kernels.halves(self._pixels, self._mesh_mm / self.mm_per_px, _grey(left), _grey(right))
+        kernels.halves(self._pixels, _in_units(self._mesh_mm(), self.mm_per_px), _grey(left), _grey(right))
 
     def grating(
         self, period_mm: float, phase: float, dark: float, light: float, sine: bool, rings: bool = False
@@ -50,7 +51,7 @@ class Canvas:
         """Paint stripes across x, or rings about the origin, which lies `phase` periods past a light bar."""
         from rig.stimuli import kernels
 
-        mesh, edge = self._mesh_mm / float(period_mm), 0.0 if sine else self.mm_per_px / period_mm
+        mesh, edge = _in_units(self._mesh_mm(), period_mm), 0.0 if sine else self.mm_per_px / period_mm
         kernels.grating(self._pixels, mesh, rings, phase % 1.0, edge, _grey(dark), _grey(light))
 
     def disc(self, x_mm: float, y_mm: float, diameter_mm: float, brightness: float) -> None:
@@ -59,7 +60,7 @@ class Canvas:
 
         if math.isnan(x_mm + y_mm + diameter_mm):
             raise ValueError("a disc's place or diameter is NaN")
-        mesh = (self._mesh_mm - complex(x_mm, y_mm)) / self.mm_per_px
+        mesh = _in_units(self._mesh_mm() - complex(x_mm, y_mm), self.mm_per_px)
         kernels.disc(self._pixels, mesh, diameter_mm / 2 / self.mm_per_px, _grey(brightness))
 
     def image(self, width_mm: float, make: Callable[..., Pixels], *arguments: Hashable) -> None:
@@ -75,8 +76,13 @@ class Canvas:
         texture = self._textures[key]
         height, width = texture.shape
         texture.max()  # read in order, it reaches the cache far sooner than by the kernel's scattered reads
-        mesh = self._mesh_mm.conj() * float(width / width_mm) + complex(width, height) / 2
+        mesh = self._mesh_mm().conj() * float(width / width_mm) + complex(width, height) / 2
         kernels.image(self._pixels, mesh, texture)
+
+
+def _in_units(mesh_mm: Mesh, unit_mm: float) -> Mesh:
+    """The same bits as a complex division gives, several times sooner."""
+    return mesh_mm * (np.float32(1) / np.float32(unit_mm))
 
 
 def _grey(brightness: float) -> float:

@@ -54,7 +54,7 @@ class Renderer:
         self._still_layers: Sequence[Layer] | None = []
         self._still = np.zeros(size_px[::-1], np.uint8)
         self._scratch = self._still[:1].copy()
-        canvas = Canvas(self._scratch, self._arena_mm, self._mm_per_px, {})
+        canvas = Canvas(self._scratch, lambda: self._arena_mm, self._mm_per_px, {})
         canvas.coordinates_mm()
         canvas.halves(0, 0)
         canvas.grating(1, 0, 0, 0, sine=True)
@@ -117,7 +117,7 @@ class Renderer:
         turn = _turn(turn_deg := -heading_deg - stimulus.angle_deg)
         own_mm = (complex(animal.x_mm, animal.y_mm) - origin) * turn
         own = Place(own_mm.real, own_mm.imag, (animal.heading_deg + turn_deg + 180) % 360 - 180)
-        canvas = Canvas(pixels, (self._arena_mm - origin) * turn, self._mm_per_px, self._textures)
+        canvas = Canvas(pixels, lambda: (self._arena_mm - origin) * turn, self._mm_per_px, self._textures)
         with running(type(stimulus)):
             stimulus.paint(canvas, stimulus.update(time_s - layer.start_s, own))
 

@@ -1,7 +1,6 @@
 """The example of a stimulus of one's own, on the virtual rig."""
 
 import json
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -39,6 +38,7 @@ def test_the_bar_is_projected_and_its_recording_needs_no_plugin(cli, tmp_path, m
         **{"kind": "moving_bar.py:MovingBar", "locked": "arena", "x_mm": 0, "y_mm": 0, "angle_deg": 0},
         **{"width_mm": 4, "travel_mm": 40, "speed_mm_s": 20, "brightness": 0},
     }
+    assert not images.pop().any()  # the projector goes black once more as it closes
     assert len(images) == len(drawn_s) == pytest.approx(120, abs=3) and not images[-1].any()
     for image, time_s in zip(images[:-1], drawn_s, strict=False):
         away_mm = np.abs(X_MM - (20 * (time_s - shown[1].start_s) % 40 - 20))
@@ -49,8 +49,6 @@ def test_the_bar_is_projected_and_its_recording_needs_no_plugin(cli, tmp_path, m
     on_map = np.zeros((256, 256), np.uint8)
     assert renderer.draw_recorded(on_map, shown, drawn_s[60], (0, 0, 0)) == []
     assert np.array_equal(on_map, images[60])
-    for module in plugins._loaded.values():
-        monkeypatch.delitem(sys.modules, module.__name__)
     plugins._loaded.clear()
     assert renderer.draw_recorded(on_map, shown, drawn_s[60], (0, 0, 0)) == ["bar"] and (on_map == 255).all()
 

@@ -12,10 +12,11 @@ from tests.rig.experiment.test_experiment import QUICK
 from tests.support import as_options
 
 FLASH = """from __future__ import annotations
+from msgspec import field
 from rig.stimuli import Size, Stimulus
 class Flash(Stimulus):
     rate_Hz: Size = 2.0
-    levels: list[float] = [0.0, 1.0]
+    levels: list[float] = field(default_factory=lambda: [0.0, 1.0])
     def update(self, time_s, animal):
         return self.levels[int(time_s * self.rate_Hz)]
     def paint(self, canvas, state):
@@ -46,7 +47,7 @@ def rig_file(tmp_path, monkeypatch):
         ({"settings": f"levels = {[0.5] * 300}"}, "longer than the 1024 bytes"),
         ({"kind": "flash.py:Other"}, "subclass of rig.stimuli.Stimulus"),
         ({"kind": "flash.py:Blank"}, "needs a method paint"),
-        ({"step": "duration_s = 5"}, r"Step 1: The stimulus Flash failed: .*flash.py, line 7: IndexError"),
+        ({"step": "duration_s = 5"}, r"Step 1: The stimulus Flash failed: .*flash.py, line 8: IndexError"),
     ],
 )
 def test_a_mistake_is_refused_in_the_rehearsal(rig_file, given, words):
@@ -70,7 +71,7 @@ def test_a_scripts_stimulus_that_fails_in_the_run_ends_it_in_order(cli, tmp_path
     (tmp_path / "p.py").write_text(FLASH + script)
     given = as_options([*QUICK, "run.clock=simulated", f"protocol.script={tmp_path / 'p.py'}"])
     outcome = cli("run", "--out", tmp_path / "run.h5", *given)
-    assert outcome.code == 1 and "p.py, line 7: IndexError" in outcome.err
+    assert outcome.code == 1 and "p.py, line 8: IndexError" in outcome.err
     with open_recording(tmp_path / "run.h5") as recording:
         changes = recording.table("stimuli")
         assert recording.complete and recording.trials["ended_by"].tolist() == ["stopped"]
