@@ -6,22 +6,17 @@ from matplotlib.figure import Figure
 
 from rig.colours import GREY, VERMILION
 from rig.modelling.comparison import Comparison
-from rig.modelling.syllables import report as syllables
-from rig.modelling.syllables.usage import SyllableComparison
 from rig.report.labels import draw_matrix
 from rig.report.page import Section, new_figure, rgb
 
 
 def sections(comparison: Comparison) -> list[Section]:
-    if isinstance(comparison, SyllableComparison):
-        return syllables.comparison_sections(comparison)
+    """The groups, the models' own parts, then the usage and transitions of each set of labels."""
+    if own := comparison.own_page():
+        return own
     reference = comparison.reference
     page = [Section("Groups", comparison.method, table=comparison.groups.fillna("unknown"))]
-    if len(comparison.motifs):
-        from rig.modelling.motifs.report import comparison_sections
-
-        for other, motifs in comparison.motifs.groupby("group", sort=False):
-            page += comparison_sections(motifs.drop(columns="group"), reference, str(other))
+    page += [section for part in comparison.parts for section in part.draw()]
     for (group, name), usage in comparison.usage.groupby(["group", "name"], sort=False):
         title = f"{str(name).replace('_', ' ').capitalize()}: {group} against {reference}"
         text = (

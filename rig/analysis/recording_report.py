@@ -4,7 +4,7 @@ import pandas as pd
 
 from rig.analysis.summary import summarise
 from rig.analysis.summary_text import summary_lines
-from rig.modelling.renewal import run_report as forecasts
+from rig.modelling.model_report import run_sections
 from rig.recording.reader import Recording
 from rig.report import bouts as bout_figures
 from rig.report.page import Section
@@ -25,12 +25,7 @@ def sections(recording: Recording) -> list[Section]:
         page += kind.report(recording, summary)
     if len(bouts):
         page += bout_figures.sections(bouts)
-    if recording.count("surprises"):
-        page += forecasts.sections(recording, bouts)
-    if recording.settings.decoders.watches_baseline:
-        from rig.modelling.baseline.report import recording_sections
-
-        page += recording_sections(recording)
+    page += run_sections(recording)
     if len(events := recording.table("events")):
         page.append(Section("Events", table=events.head(_MOST_EVENTS)))
     return page

@@ -1,6 +1,5 @@
 """The commands that apply models, compare groups and draw reports."""
 
-from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -14,7 +13,6 @@ from rig.terminal.output import print_json
 
 if TYPE_CHECKING:
     from rig.modelling.comparison import Comparison
-    from rig.modelling.groups import GroupedInput
 
 _ROWS_PRINTED = 12
 
@@ -37,7 +35,7 @@ def decode(
     require_suffix(out, "A table", ".csv", ".csv.gz")
     require_new(out)
     with progress_bar("Decoding") as progress:
-        table = decode_file(file.model, source, fps, progress)
+        table = decode_file(file, source, fps, progress)
     with new_file(out), progress_bar("Writing") as progress:
         write_table(table, out, progress)
     counts = {str(label): int(count) for label, count in table["label"].value_counts().items()}
@@ -78,12 +76,11 @@ def compare(
 ) -> None:
     """Compare groups: their use of each label, their transitions and, given a BASS model, their motifs."""
     from rig.jobs.pool import Pool
-    from rig.modelling.comparison import compare_groups
-    from rig.modelling.groups import parse_input, read_groups
+    from rig.modelling.comparing import compare_groups
+    from rig.modelling.comparison import ComparisonRequest
+    from rig.modelling.groups import parse_input
     from rig.modelling.inputs import read_rows
     from rig.modelling.model_file import is_model, load_model
-    from rig.modelling.syllables.comparison import compare_if_syllables
-    from rig.terminal.status import progress_bar
 
     if out:
         require_suffix(out, "A comparison", ".html", ".csv", ".csv.gz")
@@ -94,14 +91,13 @@ def compare(
         raise RigError("There is nothing to compare. Also name the recordings or tables of two groups.")
     files, columns = [load_model(path) for path in model_paths], [label.lower() for label in labels or ()]
     with Pool(workers, scheduler) as pool:
-
-        def compared(some: "Sequence[GroupedInput]") -> "Comparison":
-            if syllables := compare_if_syllables(some, files, columns, reference, seed, pool.map):
-                return syllables
-            with progress_bar("Comparing") as progress:
-                return compare_groups(read_groups(some), files, columns, reference, seed, progress, pool.map)
-
-        comparison, skipped = read_usable(given, compared, lambda each: read_rows(each.path), skip_bad)
+        request = ComparisonRequest(given, files, columns, reference, seed, pool.map)
+        comparison, skipped = read_usable(
+            given,
+            lambda some: compare_groups(request._replace(inputs=some)),
+            lambda each: read_rows(each.path),
+            skip_bad,
+        )
     left_out = {"skipped": skipped} if skipped else {}
     if out:
         _write_comparison(comparison, out)
@@ -122,9 +118,8 @@ def _write_comparison(comparison: "Comparison", out: Path) -> None:
     if out.suffix.lower() == ".html":
         write_page(out, "Groups compared", lambda: sections(comparison))
         return
-    tables = {name: getattr(comparison, name) for name in ("motifs", "usage", "transitions")}
     with new_file(out):
-        write_table(pd.concat(tables, names=["table"]).reset_index(level=0), out)
+        write_table(pd.concat(comparison.tables(), names=["table"]).reset_index(level=0), out)
 
 
 def _print_comparison(comparison: "Comparison") -> None:
@@ -149,7 +144,6 @@ def report(
     from rig.modelling import model_report as model
     from rig.modelling.kinds import model_kind
     from rig.modelling.model_file import is_model, load_model
-    from rig.modelling.syllables.comparison import syllable_sections
     from rig.recording.reader import Recording
     from rig.report.page import write_page
 
@@ -164,7 +158,9 @@ def report(
     else:
         with Recording(source) as opened:
             write_page(
-                out, source.name, lambda: recording.sections(opened) + syllable_sections(opened, syllables)
+                out,
+                source.name,
+                lambda: recording.sections(opened) + model.decoded_sections(opened, syllables),
             )
     if as_json:
         print_json({"path": str(out)})

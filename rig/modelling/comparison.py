@@ -1,8 +1,8 @@
-"""Groups side by side: how much each uses each label, what follows what, and which motifs stand out."""
+"""Groups side by side: how much each uses each label, and what follows what."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,50 +11,63 @@ from numpy.typing import NDArray
 from models.comparison import Counts, compare_shares, count_transitions, count_usage
 from models.jobs import Map, one_by_one
 from rig.errors import RigError
-from rig.modelling.bouts import Bouts
-from rig.modelling.groups import Units, order_groups, units_of
+from rig.modelling.bouts import Bouts, Column
+from rig.modelling.groups import GroupedInput, units_of
 from rig.modelling.model_file import ModelFile, to_plain
-from rig.progress import Progress, no_progress
 
-RECORDED_LABELS = ("bout_type", "turn_state")
+if TYPE_CHECKING:
+    from rig.report.page import Section
+
 FALSE_DISCOVERY_RATE = 0.05
 _MOST_LABELS = 100
-# What a kind of model's labels are called, and the column of its decoding that holds them.
-_LABELS_OF = {
-    "hmm": ("turn_state", "label"),
-    "bout-types": ("bout_type", "label"),
-    "bass": ("letter", "letter"),
-}
+
+
+class ComparisonRequest(NamedTuple):
+    """What `beastrig compare` was given."""
+
+    inputs: Sequence[GroupedInput]
+    models: Sequence[ModelFile]
+    columns: Sequence[str] = ()  # of labels in the inputs
+    reference: str | None = None  # the control group; None for the first
+    seed: int = 0
+    map_jobs: Map = one_by_one
+
+
+class ComparisonPart(NamedTuple):
+    """A table that a kind of model adds to a comparison, such as its motifs."""
+
+    name: str  # in the JSON and the CSV table
+    table: pd.DataFrame
+    findings: Mapping[str, pd.DataFrame]  # the rows that stand out, by title
+    draw: "Callable[[], list[Section]]"
 
 
 @dataclass(frozen=True)
 class Comparison:
-    """Each table has the rows of every group but the reference, against the reference."""
+    """The result of `compare`. Each table has every other group's rows, against the reference."""
 
     reference: str
     resampled: str  # "animal" or "stretch"
     groups: pd.DataFrame
     usage: pd.DataFrame
     transitions: pd.DataFrame
-    motifs: pd.DataFrame  # empty without a BASS model
+    parts: Sequence[ComparisonPart] = ()
+    unit: str = "bouts"  # what was counted
 
     @property
     def method(self) -> str:
+        """How the groups were compared, in a few sentences."""
         units = "Animals are resampled, and each counts equally."
         if self.resampled != "animal":
             units = (
-                "Stretches of bouts are resampled, as a group has fewer than two known animals. "
+                f"Stretches of {self.unit} are resampled, as a group has fewer than two known animals. "
                 "A difference may therefore be one between individuals."
             )
         return f"The reference is {self.reference}. {units} Significant means a false discovery rate of 5%."
 
     def findings(self) -> dict[str, pd.DataFrame]:
         """The rows that stand out, under their titles."""
-        found = {}
-        if len(self.motifs):
-            found["Over-represented motifs"] = self.motifs[self.motifs["over_represented"]].drop(
-                columns="over_represented"
-            )
+        found = {title: rows for part in self.parts for title, rows in part.findings.items()}
         for title, table in (
             ("Differences in usage", self.usage),
             ("Differences in transitions", self.transitions),
@@ -64,27 +77,40 @@ class Comparison:
             )
         return found
 
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """The tables of differences, by name."""
+        own = {part.name: part.table for part in self.parts}
+        return own | {"usage": self.usage, "transitions": self.transitions}
+
     def to_json(self) -> dict[str, Any]:
-        tables = {
-            name: getattr(self, name).to_dict("records")
-            for name in ("groups", "usage", "transitions", "motifs")
-        }
-        return to_plain({"reference": self.reference, "resampled": self.resampled, **tables})
+        """What `compare --json` prints. The key `motifs` is always there, for scripts that read it."""
+        rows = {name: table.to_dict("records") for name, table in self.tables().items()}
+        head = {"reference": self.reference, "resampled": self.resampled}
+        order: dict[str, Any] = {"usage": [], "transitions": [], "motifs": []}
+        return to_plain(head | {"groups": self.groups.to_dict("records")} | order | rows)
+
+    def own_page(self) -> "list[Section]":
+        """A subclass's figures, in place of the usual page."""
+        return []
 
 
-def compare_groups(
-    bouts: Bouts,
-    models: Sequence[ModelFile],
-    columns: Sequence[str] = (),
-    reference: str | None = None,
-    seed: int = 0,
-    progress: Progress = no_progress,
-    map_jobs: Map = one_by_one,
+def compare_labels(
+    bouts: Bouts, labels: Mapping[str, Column], groups: list[str], request: ComparisonRequest
 ) -> Comparison:
-    """By the models' labels and the `columns`; with neither, by the labels that were recorded."""
-    reference, *others = order_groups(bouts, reference)
-    labels, units, rng = _labels(bouts, models, columns), units_of(bouts), np.random.default_rng(seed)
-    usage, transitions, motifs = [], [], []
+    """Compare each of `groups` with the first, by each set of labels, which has one for every row."""
+    units, rng = units_of(bouts), np.random.default_rng(request.seed)
+
+    def table(keys: dict[str, Any], counts: Counts, group: str) -> pd.DataFrame:
+        kept = np.isin(units.groups, [groups[0], group])
+        counts = Counts(counts.hits[kept], counts.chances[kept])
+        found = compare_shares(counts, units.groups[kept] == group, rng, request.map_jobs)
+        shares = {"reference_share": found.reference, "share": found.group}
+        shares["difference"] = found.group - found.reference
+        tests = {"low": found.low, "high": found.high, "p": found.p, "q": found.q}
+        rows = pd.DataFrame({"group": group, **keys, **shares, **tests})
+        return rows.assign(significant=found.q <= FALSE_DISCOVERY_RATE)[counts.hits.sum(axis=0) > 0]
+
+    usage, transitions = [], []
     for name, values in labels.items():
         codes, names = _numbered(name, values)
         sizes = np.bincount(units.of_row).astype(float)
@@ -93,52 +119,11 @@ def compare_groups(
         if units.kind == "animal":
             used, passed = used.per_unit(sizes), passed.per_unit(sizes)
         pairs = {"from": np.repeat(names, len(names)), "to": np.tile(names, len(names))}
-        for group in others:
-            usage.append(_table({"name": name, "label": names}, used, units, reference, group, rng, map_jobs))
-            transitions.append(
-                _table({"name": name, **pairs}, passed, units, reference, group, rng, map_jobs)
-            )
-    for file in models:
-        if file.kind == "bass":
-            from rig.modelling.motifs.comparison import compare_motifs
-
-            for group in others:
-                table = compare_motifs(file.model, bouts, reference, group, seed, progress, map_jobs)
-                motifs.append(
-                    table.assign(group=group)[["group", *table.columns.drop("group", errors="ignore")]]
-                )
-    tables = (
-        pd.concat(parts, ignore_index=True) if parts else pd.DataFrame()
-        for parts in (usage, transitions, motifs)
-    )
-    return Comparison(reference, units.kind, _describe(bouts, [reference, *others]), *tables)
-
-
-def _labels(bouts: Bouts, models: Sequence[ModelFile], columns: Sequence[str]) -> dict[str, NDArray[Any]]:
-    if not (models or columns):
-        columns = [
-            column for column in RECORDED_LABELS if bouts.has(column) and (bouts[column] != "unknown").any()
-        ]
-        if not columns:
-            raise RigError(
-                f"{bouts.name} has no {' or '.join(RECORDED_LABELS)}. Also name a model from `beastrig fit`, "
-                "or a column of labels with --label."
-            )
-    if missing := [column for column in columns if not bouts.has(column)]:
-        raise RigError(f"{bouts.name} has no labels in a column {missing[0]}. Check the name.")
-    labels = {column: bouts[column] for column in columns}
-    for file in models:
-        if file.kind not in _LABELS_OF:
-            raise RigError(
-                f"A model from `fit {file.kind}` gives bouts no labels to compare. Apply it with "
-                f"`beastrig decode`, or compare by a model from `fit` {', '.join(_LABELS_OF)} or arhmm."
-            )
-        name, column = _LABELS_OF[file.kind]
-        if name in labels:
-            raise RigError(f"Two sets of labels would both be called {name}. Compare by one at a time.")
-        file.model.check(bouts)
-        labels[name] = file.model.decode(bouts)[column].to_numpy()
-    return labels
+        for group in groups[1:]:
+            usage.append(table({"name": name, "label": names}, used, group))
+            transitions.append(table({"name": name, **pairs}, passed, group))
+    used_rows, passed_rows = (pd.concat(parts, ignore_index=True) for parts in (usage, transitions))
+    return Comparison(groups[0], units.kind, _describe(bouts, groups), used_rows, passed_rows)
 
 
 def _numbered(name: str, labels: NDArray[Any]) -> tuple[NDArray[np.int64], NDArray[Any]]:
@@ -153,47 +138,11 @@ def _numbered(name: str, labels: NDArray[Any]) -> tuple[NDArray[np.int64], NDArr
     )
 
 
-def _table(
-    keys: dict[str, Any],
-    counts: Counts,
-    units: Units,
-    reference: str,
-    group: str,
-    rng: np.random.Generator,
-    map_jobs: Map,
-) -> pd.DataFrame:
-    kept = np.isin(units.groups, [reference, group])
-    found = compare_shares(
-        Counts(counts.hits[kept], counts.chances[kept]), units.groups[kept] == group, rng, map_jobs
-    )
-    table = pd.DataFrame(
-        {
-            "group": group,
-            **keys,
-            "reference_share": found.reference,
-            "share": found.group,
-            "difference": found.group - found.reference,
-            "low": found.low,
-            "high": found.high,
-            "p": found.p,
-            "q": found.q,
-            "significant": found.q <= FALSE_DISCOVERY_RATE,
-        }
-    )
-    return table[counts.hits[kept].sum(axis=0) > 0]
-
-
 def _describe(bouts: Bouts, groups: list[str]) -> pd.DataFrame:
     rows = []
     for group in groups:
         own = bouts.groups == group
         animals = set(bouts.animals[own])
-        rows.append(
-            (
-                group,
-                None if "" in animals else len(animals),
-                len(np.unique(bouts.sequences[own])),
-                int(own.sum()),
-            )
-        )
+        sequences = len(np.unique(bouts.sequences[own]))
+        rows.append((group, None if "" in animals else len(animals), sequences, int(own.sum())))
     return pd.DataFrame(rows, columns=["group", "animals", "sequences", "bouts"], dtype=object)

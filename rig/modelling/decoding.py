@@ -8,17 +8,17 @@ from rig.errors import RigError
 from rig.modelling.frames import read_frames
 from rig.modelling.groups import GroupedInput
 from rig.modelling.inputs import read_rows, to_bouts
-from rig.modelling.protocols import BoutModel, FrameModel
-from rig.modelling.renewal.inputs import read_surveys, with_surveys
+from rig.modelling.kinds import model_kind
+from rig.modelling.model_file import ModelFile
 from rig.progress import Progress, no_progress
 from rig.recording.layout import POSTURE_COLUMNS
 
 
 def decode_file(
-    model: BoutModel | FrameModel, path: Path, fps: float | None = None, progress: Progress = no_progress
+    file: ModelFile, path: Path, fps: float | None = None, progress: Progress = no_progress
 ) -> pd.DataFrame:
     """The file's rows, then the model's columns. Where a name is in both, the file's becomes input_NAME."""
-    if isinstance(model, FrameModel):
+    if hasattr(model := file.model, "fps"):  # a model of frames
         frames = read_frames([GroupedInput(path, "")], fps)
         return _side_by_side(frames.files[0].rows, model.decode(frames, progress))
     rows = read_rows(path).reset_index(drop=True)
@@ -26,8 +26,7 @@ def decode_file(
         raise RigError(f"There are no bouts in {path}. `beastrig info` tells what was tracked.")
     bouts = to_bouts(rows, str(path))
     model.check(bouts)
-    if "prey" in model.features():
-        bouts = with_surveys(bouts, read_surveys(path, len(bouts))[0])
+    bouts = model_kind(file.kind).with_inputs(model, bouts, path)
     return _side_by_side(rows, model.decode(bouts).reset_index(drop=True))
 
 

@@ -1,16 +1,20 @@
 """What every `beastrig fit` command shares."""
 
-from collections.abc import Callable, Sequence
+import functools
+import inspect
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, TypeVar
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 import typer
 
 from rig.errors import RigError
 from rig.files.outputs import new_file, require_new, unused_name
+from rig.terminal.options import AsJson, Scheduler, Workers
 from rig.terminal.output import print_json
 
 if TYPE_CHECKING:
+    from rig.jobs.pool import Pool
     from rig.modelling.bouts import Bouts
     from rig.modelling.frames import Frames
     from rig.modelling.groups import GroupedInput
@@ -18,6 +22,7 @@ if TYPE_CHECKING:
 
 Input = TypeVar("Input")
 Data = TypeVar("Data")
+Lines = list[tuple[str, str]]  # of a printed summary: a name and a text
 
 Inputs = Annotated[
     list[Path],
@@ -32,6 +37,92 @@ Seed = Annotated[
 SkipBad = Annotated[
     bool, typer.Option("--skip-bad", help="Name the inputs that cannot be read, and go on without them.")
 ]
+Columns = Annotated[
+    list[str] | None,
+    typer.Option("--column", metavar="NAME", help="Fit this column; repeatable. Default: all numbers."),
+]
+
+
+class Fit:
+    """One run of a `fit` command: it reads the inputs, shares out the jobs and saves the model."""
+
+    def __init__(self, kind: str, out: Path, pool: "Pool", as_json: bool) -> None:
+        from rig.terminal.status import progress_bar
+
+        self.kind, self.out, self.pool, self._as_json = kind, out, pool, as_json
+        self.progress_bar = progress_bar
+        self.checkpoint = out.with_name(f"{out.name}.checkpoint")  # for a fit that resumes
+        self.sources: list[TrainingInput] = []
+        self.skipped: list[str] = []  # why inputs were left out
+
+    def read_bouts(self, paths: Sequence[Path], skip_bad: bool) -> "Bouts":
+        """The bouts of files and folders. It fills `sources` and `skipped`."""
+        bouts, self.sources, self.skipped = usable_bouts(paths, skip_bad)
+        return bouts
+
+    def read_frames(self, inputs: Sequence[str | Path], fps: float | None, skip_bad: bool) -> "Frames":
+        """The frames of files and folders; a str may be GROUP=FILE. It fills `skipped`."""
+        from rig.modelling.groups import parse_inputs
+
+        frames, self.skipped = usable_frames(parse_inputs(inputs), fps, skip_bad)
+        return frames
+
+    def file_of(
+        self, model: Any, settings: dict[str, Any], seed: int, summary: dict[str, Any]
+    ) -> "ModelFile":
+        """The file of a model that was fitted to `sources`."""
+        from rig.modelling.model_file import ModelFile
+
+        return ModelFile.of(self.kind, model, settings, seed, self.sources, summary)
+
+    def save(self, file: "ModelFile", lines: Lines) -> None:
+        """Write the model, and print its summary and the `warnings` in that."""
+        save_fit(file, self.out, self._as_json, lines, self.skipped)
+        for warning in file.summary.get("warnings", ()):
+            typer.echo(f"Warning: {warning}", err=True)
+
+
+def fit_command(kind: str) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """Make a command of `function(fit: Fit, inputs, ...)`. It gains --out, --workers, --scheduler, --json."""
+
+    def decorate(function: Callable[..., None]) -> Callable[..., None]:
+        def command(
+            *,
+            out: NewModel = None,
+            workers: Workers = None,
+            scheduler: Scheduler = None,
+            as_json: AsJson = False,
+            **own: Any,
+        ) -> None:
+            from rig.jobs.pool import Pool
+
+            out = model_path(out, kind)
+            with Pool(workers, scheduler) as pool:
+                function(Fit(kind, out, pool, as_json), **own)
+
+        out, *shared, _ = inspect.signature(command).parameters.values()
+        _, inputs, *own = inspect.signature(function).parameters.values()
+        listed = [each.replace(kind=each.KEYWORD_ONLY) for each in (inputs, out, *own, *shared)]
+        functools.update_wrapper(command, function)
+        command.__annotations__ = {each.name: each.annotation for each in listed}
+        command.__signature__ = inspect.Signature(listed)  # type: ignore[attr-defined]
+        return command
+
+    return decorate
+
+
+def column_names(columns: Sequence[str] | None) -> list[str]:
+    """The names from --column as tables are read: in lower case, and each once."""
+    return list(dict.fromkeys(name.lower() for name in columns or ()))
+
+
+def summary_lines(
+    texts: Mapping[str, str], summary: Mapping[str, Any], features: Sequence[str] = ()
+) -> Lines:
+    """A line of the `features`, if any, then each of `texts` formatted with the summary's values."""
+    shown = features if len(features) <= 12 else [*features[:3], "...", features[-1]]
+    lines = [(name, text.format(**summary)) for name, text in texts.items()]
+    return [("features", ", ".join(shown)), *lines] if features else lines
 
 
 def read_usable(

@@ -1,5 +1,6 @@
 """Frames as every model of frames takes them: from a mouse's or a fish's recording, or from any table."""
 
+import dataclasses
 import hashlib
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -15,7 +16,7 @@ from rig.files.tables import read_table
 from rig.files.text import require_file
 from rig.modelling.bouts import Column
 from rig.modelling.frame_features import ALIGNED, POSTURE, Floats, follows, same_rate
-from rig.modelling.groups import GroupedInput
+from rig.modelling.groups import GroupedInput, without_suffixes
 from rig.modelling.inputs import short_names, to_bouts
 from rig.modelling.model_file import TrainingInput
 from rig.recording.layout import TAIL_COLUMNS
@@ -77,6 +78,12 @@ class Frames:
 
     def __len__(self) -> int:
         return len(self.animals)
+
+    def grouped(self) -> "Frames":
+        """The same frames, where those without a group take their file's name."""
+        stems = np.array([without_suffixes(file.name) for file in self.files], object)
+        names = np.repeat(stems, [len(file.rows) for file in self.files])
+        return dataclasses.replace(self, groups=np.where(self.groups == "", names, self.groups))
 
     def require(self, features: Sequence[str], fps: float, purpose: str) -> None:
         """Refuse frames that lack the features or come at another rate. A table without times passes."""

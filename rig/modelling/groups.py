@@ -37,12 +37,22 @@ def parse_input(word: str) -> list[GroupedInput]:
     return [GroupedInput(path, group.strip()) for path in expand([Path(pattern).expanduser()], data_in)]
 
 
+def parse_inputs(words: Sequence[str | Path]) -> list[GroupedInput]:
+    """The files of each FILE or GROUP=FILE, where FILE may be a folder or have wildcards.
+
+    A Path never names a group.
+    """
+    if paths := [word for word in words if isinstance(word, Path)]:
+        return [GroupedInput(path, "") for path in expand(paths, data_in)]
+    return [each for word in words for each in parse_input(str(word))]
+
+
 def read_groups(inputs: Sequence[GroupedInput]) -> Bouts:
     """A file's group is the one given for it, else its own, else its name."""
     bouts, files = read_bouts([each.path for each in inputs])
     rows = [file.rows for file in files]
     given = np.repeat(np.array([each.group for each in inputs], object), rows)
-    names = np.repeat(np.array([_without_suffixes(file.name) for file in files], object), rows)
+    names = np.repeat(np.array([without_suffixes(file.name) for file in files], object), rows)
     return dataclasses.replace(
         bouts, groups=np.where(given != "", given, np.where(bouts.groups != "", bouts.groups, names))
     )
@@ -73,5 +83,6 @@ def units_of(bouts: Bouts) -> Units:
     return Units("animal" if by_animal else "stretch", of_row, bouts.groups[first_rows])
 
 
-def _without_suffixes(name: str) -> str:
+def without_suffixes(name: str) -> str:
+    """A file's name without its suffix, and without .gz."""
     return str(Path(name.removesuffix(".gz")).with_suffix(""))

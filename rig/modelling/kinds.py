@@ -1,25 +1,39 @@
 """What the rig knows of one kind of model. Each built-in and each plug-in is a subclass."""
 
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, Literal
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, TypeAlias
 
 from rig import plugins
 from rig.config.settings import RigSettings
+from rig.modelling.bouts import Bouts
 from rig.modelling.model_file import ModelFile
 from rig.recording.header import Header
 from rig.stage import Stage, StageContext
 
 if TYPE_CHECKING:
+    from rig.modelling.comparison import Comparison, ComparisonPart, ComparisonRequest
+    from rig.recording.reader import Recording
     from rig.report.page import Section
+
+Sections: TypeAlias = "list[Section]"  # so that no kind loads matplotlib to declare a report
 
 
 class ModelKind:
-    """A kind of model. Its methods import what is heavy only when they are called."""
+    """A kind of model: its file, its reports, its part in `compare`, and how it runs live.
+
+    Every process of a run loads each kind, so its methods import what is heavy only when they are called.
+    """
 
     title = ""  # of its report
     setting = ""  # a built-in's key in [decoders]; a plug-in is named in decoders.models
     # How it runs live: in the stage shared by models of bouts or of frames, or in its own `stages`.
     live: Literal["bouts", "frames", "own", "never"] = "bouts"
+    # By label name: why a rule cannot wait for it while `live_labels` lacks it, and what to set.
+    label_hints: ClassVar[Mapping[str, str]] = {}
+    compared_as = ""  # what `compare` calls its labels; empty if it gives none to compare
+    compared_column = "label"  # of `decode`, which holds them
+    decodes_for_report = False  # whether it has `report_decoded`
 
     def model_type(self) -> type:
         """The msgspec struct that its file stores: a BoutModel or a FrameModel."""
@@ -29,8 +43,30 @@ class ModelKind:
         """The model of bouts that runs when the settings name none, or None."""
         return None
 
-    def report(self, file: ModelFile) -> "list[Section]":
+    def with_inputs(self, model: Any, bouts: Bouts, path: Path) -> Bouts:
+        """The bouts of the file `path`, with any other columns that `decode` needs from that file."""
+        return bouts
+
+    def report(self, file: ModelFile) -> Sections:
         """The figures of a fitted model."""
+        return []
+
+    def report_run(self, recording: "Recording") -> Sections:
+        """The figures of what it published during a run. Every recording is offered."""
+        return []
+
+    def report_decoded(self, model: Any, recording: "Recording") -> Sections:
+        """The figures of a recording decoded afresh, by its own model or that of `report --model`."""
+        return []
+
+    def compare_alone(self, request: "ComparisonRequest") -> "Comparison | None":
+        """A comparison of its own in place of the one by bouts, or None. Every request is offered."""
+        return None
+
+    def compare_more(
+        self, model: Any, bouts: Bouts, groups: list[str], request: "ComparisonRequest"
+    ) -> "list[ComparisonPart]":
+        """The tables that it adds to a comparison by bouts. The first of `groups` is the reference."""
         return []
 
     def live_labels(self, model: Any, settings: RigSettings) -> dict[str, list[str]]:
@@ -52,3 +88,14 @@ class ModelKind:
 def model_kind(name: str) -> ModelKind:
     """The kind that a model file or a rig file names."""
     return plugins.find("model", name)()
+
+
+def model_kinds(others: Iterable[str] = ()) -> dict[str, ModelKind]:
+    """The built-in kinds by name, then those among `others` that are loaded or installed."""
+    names = dict.fromkeys([*plugins.built_in("model"), *others])
+    return {name: model_kind(name) for name in names if plugins.is_available("model", name)}
+
+
+def label_hints() -> dict[str, str]:
+    """By the name of a label that needs a model: the error for a rule that waits for it in vain."""
+    return {name: hint for kind in model_kinds().values() for name, hint in kind.label_hints.items()}

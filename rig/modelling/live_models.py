@@ -80,7 +80,7 @@ def model_labels(settings: RigSettings, texts: ModelTexts) -> dict[str, list[str
 
 def header_with_models(header: Header, texts: ModelTexts) -> Header:
     """The header of a run with these models. Refuses one that needs other frames than the run gives."""
-    header = dataclasses.replace(header, models=dict(texts))
+    header = dataclasses.replace(header, models=dict(texts), forecast_types=())
     for slot, kind, model in _models(texts):
         if model and kind.live == "frames":
             _check_frames(model, header, setting_of(slot))

@@ -12,7 +12,6 @@ import numpy as np
 from rig import plugins
 from rig.errors import RigError
 from rig.files.text import open_text, read_own_json
-from rig.modelling.protocols import BoutModel, FrameModel
 
 FORMAT_NAME = "beastrig-model"
 FORMAT_VERSION = 1
@@ -41,7 +40,7 @@ class ModelFile(msgspec.Struct, frozen=True, kw_only=True):
     def of(
         cls,
         kind: str,
-        model: BoutModel | FrameModel,
+        model: Any,
         settings: dict[str, Any],
         seed: int,
         inputs: list[TrainingInput],

@@ -68,7 +68,6 @@ class FrameDecoder(Protocol):
         """The sequence is over: give the labels that were waiting for later frames."""
 
 
-@runtime_checkable
 class FrameModel(Protocol):
     """As a BoutModel, for frames at one rate."""
 

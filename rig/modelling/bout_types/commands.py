@@ -6,8 +6,18 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from rig.errors import RigError
-from rig.modelling.fit_command import Inputs, NewModel, Seed, SkipBad, model_path, save_fit, usable_bouts
-from rig.terminal.options import AsJson, Scheduler, Workers
+from rig.modelling.fit_command import (
+    Fit,
+    Inputs,
+    Lines,
+    NewModel,
+    Seed,
+    SkipBad,
+    fit_command,
+    model_path,
+    save_fit,
+)
+from rig.terminal.options import AsJson
 
 if TYPE_CHECKING:
     from models.bout_types.model import BoutTypes
@@ -15,9 +25,10 @@ if TYPE_CHECKING:
 KIND = "bout-types"
 
 
+@fit_command(KIND)
 def bout_types(
+    fit: Fit,
     inputs: Inputs,
-    out: NewModel = None,
     classes: Annotated[
         int | None,
         typer.Option(
@@ -29,26 +40,19 @@ def bout_types(
     embed: Annotated[int, typer.Option(min=200, help="The most bouts that t-SNE maps.")] = 20_000,
     seed: Seed = 0,
     skip_bad: SkipBad = False,
-    workers: Workers = None,
-    scheduler: Scheduler = None,
-    as_json: AsJson = False,
 ) -> None:
     """Find classes of bouts from their postures, and split them into types."""
     from models.bout_types.fit import fit_bout_types
-    from rig.jobs.pool import Pool
     from rig.modelling.bout_rules import measured
     from rig.modelling.bout_types.model import BoutTypeModel
-    from rig.modelling.model_file import ModelFile
-    from rig.terminal.status import progress_bar
 
-    out = model_path(out, KIND)
-    bouts, sources, skipped = usable_bouts(inputs, skip_bad)
+    bouts = fit.read_bouts(inputs, skip_bad)
     bouts.require(["posture_deg", *filter(bouts.has, ["dheading_deg"])], "a fit of bout types")
     kinematics = {name: measured(bouts, name) for name in ("distance_mm", "interbout_s")}
     kinematics["duration_s"] = measured(bouts, "offset_s") - measured(bouts, "onset_s")
     try:
-        with Pool(workers, scheduler) as pool, progress_bar("Mapping bouts") as progress:
-            fit = fit_bout_types(
+        with fit.progress_bar("Mapping bouts") as progress:
+            found = fit_bout_types(
                 bouts["posture_deg"],
                 measured(bouts, "dheading_deg"),
                 classes=classes,
@@ -56,35 +60,24 @@ def bout_types(
                 seed=seed,
                 kinematics=kinematics,
                 on_step=progress,
-                map_jobs=pool.map,
+                map_jobs=fit.pool.map,
             )
     except ValueError as error:
         raise RigError(str(error)) from error
 
-    summary = {
-        "bouts": len(bouts),
-        "usable": fit.usable,
-        "embedded": fit.embedded,
-        "agreement": fit.agreement,
-    }
-    summary |= {"uses_eyes": fit.model.uses_eyes, **_summary(fit.model)}
+    summary: dict[str, Any] = {"bouts": len(bouts), "usable": found.usable, "embedded": found.embedded}
+    summary |= {"agreement": found.agreement, "uses_eyes": found.model.uses_eyes, **_summary(found.model)}
     lines = [
-        ("bouts", f"{len(bouts):,}, of which {fit.usable:,} were usable and {fit.embedded:,} mapped"),
-        ("classifier", f"agrees with the map on {fit.agreement:.1%} of held-out bouts"),
-        *_lines(fit.model),
+        ("bouts", f"{len(bouts):,}, of which {found.usable:,} were usable and {found.embedded:,} mapped"),
+        ("classifier", f"agrees with the map on {found.agreement:.1%} of held-out bouts"),
+        *_lines(found.model),
     ]
-    if not fit.model.uses_eyes:
+    if not found.model.uses_eyes:
         lines.append(("note", "Most bouts have no eye angles, so the classes come from the tail alone."))
-    if classes and len(fit.model.clusters) < classes:
+    if classes and len(found.model.clusters) < classes:
         lines.append(("note", f"The map shows fewer than {classes} classes. More bouts may show more."))
     settings = {"classes": classes, "embed": embed}
-    save_fit(
-        ModelFile.of(KIND, BoutTypeModel(fit.model), settings, seed, sources, summary),
-        out,
-        as_json,
-        lines,
-        skipped,
-    )
+    fit.save(fit.file_of(BoutTypeModel(found.model), settings, seed, summary), lines)
 
 
 def rename(
@@ -127,7 +120,7 @@ def _summary(types: "BoutTypes") -> dict[str, Any]:
     return {"classes": classes, "types": counts}
 
 
-def _lines(types: "BoutTypes") -> list[tuple[str, str]]:
+def _lines(types: "BoutTypes") -> Lines:
     classes, count = _summary(types)["classes"], len(types.types)
     lines = [("types", f"{count}, or {2 * count} with their sides")]
     for name, bouts in classes.items():

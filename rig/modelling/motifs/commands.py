@@ -6,16 +6,23 @@ from typing import Annotated, Any
 import typer
 
 from rig.errors import RigError
-from rig.modelling.fit_command import Inputs, NewModel, Seed, SkipBad, model_path, save_fit, usable_bouts
-from rig.terminal.options import AsJson, Scheduler, Workers
+from rig.modelling.fit_command import (
+    Fit,
+    Inputs,
+    Lines,
+    Seed,
+    SkipBad,
+    fit_command,
+)
 
 _MOTIFS_SHOWN = 12
 _SCAN_S_A_BOUT = 5e-4  # at least, over all the kinds of noise
 
 
+@fit_command("bass")
 def bass(
+    fit: Fit,
     inputs: Inputs,
-    out: NewModel = None,
     features: Annotated[
         str | None,
         typer.Option(
@@ -46,9 +53,6 @@ def bass(
     ] = False,
     seed: Seed = 0,
     skip_bad: SkipBad = False,
-    workers: Workers = None,
-    scheduler: Scheduler = None,
-    as_json: AsJson = False,
 ) -> None:
     """Find motifs: sequences of bouts that recur. Also takes a table of likelihoods q0, q1..."""
     if alphabet and (mixture or features is not None or letters):
@@ -60,15 +64,11 @@ def bass(
     columns = None if features is None else [name.strip().lower() for name in features.split(",")]
     if columns and (not all(columns) or len(set(columns)) < len(columns)):
         raise RigError("--features takes column names with commas between, each once: --features y1,y2")
-    out = model_path(out, "bass")
 
     from models.bass.dictionary import PatternNoise
-    from rig.jobs.pool import Pool
-    from rig.modelling.model_file import ModelFile
     from rig.modelling.motifs.alphabets import fit_letters, model_letters, read_mixture, table_letters
     from rig.modelling.motifs.fit import PAPER_NOISE, fit_motifs, measured_bouts, scan_noise, summarise
     from rig.modelling.motifs.letters import Letters
-    from rig.terminal.status import progress_bar
 
     try:
         noise = PatternNoise(
@@ -82,19 +82,18 @@ def bass(
         given = model_letters(alphabet)
     elif mixture:
         given = read_mixture(mixture, columns)
-    bouts, files, skipped = usable_bouts(inputs, skip_bad)
+    bouts = fit.read_bouts(inputs, skip_bad)
     if not (given or columns) and (given := table_letters(bouts)) and letters:
         raise RigError(f"{bouts.name} brings its own letters, q0, q1... Leave out --letters.")
-    checkpoint = out.with_name(f"{out.name}.checkpoint")
-    with Pool(workers, scheduler) as pool:
-        chosen = given or fit_letters(bouts, columns, letters, seed, pool.map)
-        bouts, trials = measured_bouts(chosen, bouts), []
-        if choose_noise:
-            pool.expect(len(bouts) * _SCAN_S_A_BOUT)
-            with progress_bar("Trying pattern noise") as progress:
-                trials = scan_noise(chosen, bouts, seed, checkpoint, progress, pool.map)
-            noise = trials[0].noise
-    with progress_bar("Growing the dictionary, round") as progress:
+    chosen = given or fit_letters(bouts, columns, letters, seed, fit.pool.map)
+    bouts, trials = measured_bouts(chosen, bouts), []
+    if choose_noise:
+        fit.pool.expect(len(bouts) * _SCAN_S_A_BOUT)
+        with fit.progress_bar("Trying pattern noise") as progress:
+            trials = scan_noise(chosen, bouts, seed, fit.checkpoint, progress, fit.pool.map)
+        noise = trials[0].noise
+    fit.pool.close()  # the last fit takes one process, and long
+    with fit.progress_bar("Growing the dictionary, round") as progress:
         model = fit_motifs(chosen, bouts, noise, seed, progress)
     summary = summarise(model, bouts, trials)
     settings = {
@@ -105,14 +104,12 @@ def bass(
         "deletion_share": noise.deletion_share,
         "choose_noise": choose_noise,
     }
-    save_fit(
-        ModelFile.of("bass", model, settings, seed, files, summary), out, as_json, _lines(summary), skipped
-    )
+    fit.save(fit.file_of(model, settings, seed, summary), _lines(summary))
     if choose_noise:
-        checkpoint.unlink(missing_ok=True)
+        fit.checkpoint.unlink(missing_ok=True)
 
 
-def _lines(summary: dict[str, Any]) -> list[tuple[str, str]]:
+def _lines(summary: dict[str, Any]) -> Lines:
     motifs = [motif for motif in summary["motifs"] if len(motif["symbols"]) > 1]
     found = f"{len(motifs)}, which cover {summary['motif_coverage']:.0%} of the bouts"
     lines = [

@@ -9,12 +9,35 @@ from models.bass.segmentation import segment
 from models.jobs import Map, one_by_one
 from rig.errors import RigError
 from rig.modelling.bouts import Bouts
+from rig.modelling.comparison import ComparisonPart, ComparisonRequest
+from rig.modelling.kinds import Sections
 from rig.modelling.motifs.fit import measured_bouts
 from rig.modelling.motifs.model import MotifModel, motif_names, read_corpus
 from rig.progress import Progress
+from rig.terminal.status import progress_bar
 
 STRETCHES = 20
 MIN_BOUTS = 2
+
+
+def motif_part(
+    model: MotifModel, bouts: Bouts, groups: list[str], request: ComparisonRequest
+) -> ComparisonPart:
+    """The table `motifs` of a comparison: each of `groups` against the first."""
+    with progress_bar("Comparing") as progress:
+        tables = {
+            group: compare_motifs(model, bouts, groups[0], group, request.seed, progress, request.map_jobs)
+            for group in groups[1:]
+        }
+
+    def draw() -> Sections:
+        from rig.modelling.motifs.report import comparison_section
+
+        return [comparison_section(own, groups[0], group) for group, own in tables.items() if len(own)]
+
+    table = pd.concat(tables, names=["group"]).reset_index(level=0).reset_index(drop=True)
+    found = table[table["over_represented"]].drop(columns="over_represented")
+    return ComparisonPart("motifs", table, {"Over-represented motifs": found} if len(table) else {}, draw)
 
 
 def compare_motifs(

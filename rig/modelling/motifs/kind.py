@@ -1,30 +1,43 @@
-"""BASS motifs, as the rig knows it."""
+"""The ModelKind of BASS motifs."""
 
 from typing import TYPE_CHECKING, Any
 
-from rig.modelling.kinds import ModelKind
+from rig.modelling.bouts import Bouts
+from rig.modelling.kinds import ModelKind, Sections
 from rig.modelling.model_file import ModelFile
 
 if TYPE_CHECKING:
-    from rig.report.page import Section
+    from rig.modelling.comparison import ComparisonPart, ComparisonRequest
 
 
 class Motifs(ModelKind):
-    """BASS motifs."""
+    """Sequences of bouts that recur."""
 
-    title, setting, live = "BASS motifs", "bass", "bouts"
+    title, setting = "BASS motifs", "bass"
+    compared_as = compared_column = "letter"
 
     def model_type(self) -> type:
+        """The struct that its file stores."""
         from rig.modelling.motifs.model import MotifModel
 
         return MotifModel
 
-    def report(self, file: ModelFile) -> "list[Section]":
+    def report(self, file: ModelFile) -> Sections:
+        """The figures of a fitted model."""
         from rig.modelling.motifs.report import sections
 
         return sections(file)
 
     def default_model(self) -> Any:
+        """The motifs of published larvae."""
         from rig.modelling.motifs.model import default_motif_model
 
         return default_motif_model()
+
+    def compare_more(
+        self, model: Any, bouts: Bouts, groups: list[str], request: "ComparisonRequest"
+    ) -> "list[ComparisonPart]":
+        """The motifs that each group swims more than the reference."""
+        from rig.modelling.motifs.comparison import motif_part
+
+        return [motif_part(model, bouts, groups, request)]

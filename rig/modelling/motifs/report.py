@@ -51,10 +51,9 @@ def sections(file: ModelFile) -> list[Section]:
     return found
 
 
-def comparison_sections(table: pd.DataFrame, reference: str, group: str) -> list[Section]:
+def comparison_section(table: pd.DataFrame, reference: str, group: str) -> Section:
+    """The copies of each motif in `group`, against those expected at the rate of `reference`."""
     title = f"Motifs of {group} against {reference}"
-    if table.empty:
-        return [Section(title, "Neither the model nor these groups have any motif.")]
     flagged = table[table["over_represented"]]
     figure, axes = new_figure(height_in=4.6)
     _against_expected(
@@ -70,7 +69,7 @@ def comparison_sections(table: pd.DataFrame, reference: str, group: str) -> list
     if unit != "animal":
         text += f" {group} has no two known animals, so this says nothing of how animals differ."
     shown = flagged.drop(columns=["over_represented", "threshold", "resampled_by"])
-    return [Section(title, text, figure, shown if len(shown) else None)]
+    return Section(title, text, figure, shown if len(shown) else None)
 
 
 def _letters(mixture: MixtureLetters) -> Section:

@@ -2,16 +2,19 @@
 
 import dataclasses
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, ClassVar
 
 from rig.config.settings import RigSettings
 from rig.errors import RigError
+from rig.modelling.bouts import Bouts
 from rig.modelling.kinds import ModelKind
 from rig.modelling.model_file import ModelFile
 from rig.recording.header import Header
 from rig.stage import Stage, StageContext
 
 if TYPE_CHECKING:
+    from rig.recording.reader import Recording
     from rig.report.page import Section
 
 
@@ -19,6 +22,10 @@ class Renewal(ModelKind):
     """Renewal process."""
 
     title, setting, live = "Renewal process", "renewal", "own"
+    label_hints: ClassVar = {
+        name: f"it waits for a {name}, but decoders.renewal is empty. Name a model from `fit renewal`."
+        for name in ("forecast", "surprise")
+    }
 
     def model_type(self) -> type:
         from rig.modelling.renewal.model import RenewalModel
@@ -29,6 +36,18 @@ class Renewal(ModelKind):
         from rig.modelling.renewal.report import sections
 
         return sections(file)
+
+    def report_run(self, recording: "Recording") -> "list[Section]":
+        """The run's forecasts and surprises."""
+        from rig.modelling.renewal.run_report import sections
+
+        return sections(recording, recording.bouts) if recording.count("surprises") else []
+
+    def with_inputs(self, model: Any, bouts: Bouts, path: Path) -> Bouts:
+        """The bouts with their surveys of prey, if the model uses those."""
+        from rig.modelling.renewal.inputs import read_surveys, with_surveys
+
+        return with_surveys(bouts, read_surveys(path, len(bouts))[0]) if "prey" in model.features() else bouts
 
     def live_labels(self, model: Any, settings: RigSettings) -> dict[str, list[str]]:
         return {"forecast": model.types, "surprise": model.types} if model else {}

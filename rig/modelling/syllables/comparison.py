@@ -1,79 +1,84 @@
-"""What `compare` and `report` do where the labels are syllables."""
+"""Groups compared by their syllables."""
 
-from collections.abc import Sequence
-from pathlib import Path
-from typing import TYPE_CHECKING
+import dataclasses
+from dataclasses import dataclass
+from typing import Any
 
 import h5py
+import msgspec
 
-from models.jobs import Map, one_by_one
 from rig.errors import RigError
+from rig.modelling.comparison import Comparison, ComparisonRequest, compare_labels
 from rig.modelling.frames import read_frames
-from rig.modelling.groups import GroupedInput
-from rig.modelling.model_file import ModelFile, load_model, parse_model
-from rig.modelling.syllables.usage import Labelled, SyllableComparison, compare_syllables
+from rig.modelling.groups import order_groups
+from rig.modelling.kinds import Sections
+from rig.modelling.model_file import ModelFile, parse_model, to_plain
+from rig.modelling.syllables.model import SyllableModel, Usage
+from rig.modelling.syllables.usage import Labelled, entropy_table
 from rig.recording.reader import Recording
-from rig.terminal.status import progress_bar
-
-if TYPE_CHECKING:
-    from rig.report.page import Section
 
 
-def compare_if_syllables(
-    given: Sequence[GroupedInput],
-    files: Sequence[ModelFile],
-    labels: Sequence[str],
-    reference: str | None,
-    seed: int,
-    map_jobs: Map = one_by_one,
-) -> SyllableComparison | None:
-    """By the model that is named, or by the one that recordings of mice were all made with."""
-    if not (files or labels):
-        files = _recorded_model([each.path for each in given])
+@dataclass(frozen=True, kw_only=True)
+class SyllableComparison(Comparison):
+    """A comparison with each group's usage, bigrams and entropies."""
+
+    labelled: Labelled
+    by_group: dict[str, Usage]
+
+    def to_json(self) -> dict[str, Any]:
+        """What `compare --json` prints, with each group's usage under `syllables`."""
+        return super().to_json() | {"syllables": to_plain(self.by_group)}
+
+    def own_page(self) -> Sections:
+        """Usage, bigrams and crowd movies."""
+        from rig.modelling.syllables.report import comparison_sections
+
+        return comparison_sections(self, self.by_group, self.labelled)
+
+
+def compare_if_syllables(request: ComparisonRequest) -> SyllableComparison | None:
+    """Compare by the AR-HMM that is named, or that recordings of mice were all made with; else None."""
+    files = request.models if request.models or request.columns else _recorded_model(request)
     if not any(file.kind == "arhmm" for file in files):
         return None
-    if len(files) > 1 or labels:
+    if len(files) > 1 or request.columns:
         raise RigError("Syllables are compared on their own. Leave out the other models, and --label.")
-    with progress_bar("Labelling") as progress:
-        return compare_syllables(files[0].model, read_frames(given), reference, seed, progress, map_jobs)
+    return _compare(files[0].model, request)
 
 
-def _recorded_model(paths: Sequence[Path]) -> list[ModelFile]:
+def _recorded_model(request: ComparisonRequest) -> list[ModelFile]:
     texts = set()
-    for path in paths:
+    for path, _ in request.inputs:
         if not (path.is_file() and h5py.is_hdf5(path)):
             return []
         with Recording(path) as recording:
-            if recording.settings.tracking.subject != "mouse":
+            if not recording.settings.subject.has_bodies:
                 return []
             texts.add(recording.header.models.get("arhmm", ""))
     if len(texts) > 1 or "" in texts:
         raise RigError(
             "These mice were not all recorded with one model of syllables. Name one from `fit arhmm`."
         )
-    return [parse_model(texts.pop(), str(paths[0]))]
+    return [parse_model(texts.pop(), str(request.inputs[0].path))]
 
 
-def syllable_sections(recording: Recording, model: Path | None) -> "list[Section]":
-    """By the model that is named, or else by the recording's own, if it has one."""
-    from rig.modelling.syllables.report import recording_sections
-    from rig.report.page import Section
-
-    if model:
-        file = load_model(model)
-        if file.kind != "arhmm":
-            raise RigError(
-                f"--model takes a model from `beastrig fit arhmm`, and {model} is of the kind {file.kind}."
-            )
-    elif "arhmm" in recording.header.models:
-        file = parse_model(recording.header.models["arhmm"], str(recording.path))
-    else:
-        return []
-    try:
-        with progress_bar("Labelling") as progress:
-            labelled = Labelled.of(file.model, read_frames([GroupedInput(recording.path, "")]), progress)
-    except RigError as error:
-        if model:
-            raise
-        return [Section("Syllables", str(error))]  # the rest of the page tells why
-    return recording_sections(labelled)
+def _compare(model: SyllableModel, request: ComparisonRequest) -> SyllableComparison:
+    frames = read_frames(request.inputs).grouped()
+    # A group's own transitions would put the difference that is sought into the labels.
+    labelled = Labelled.of(
+        msgspec.structs.replace(model, groups=[], transitions=model.transitions[-1:]), frames
+    )
+    instances = labelled.instances
+    if empty := set(frames.groups) - set(instances.groups):
+        raise RigError(f"The group {min(empty)} has no run of measured frames. Leave it out, or give more.")
+    if len(names := set(frames.groups)) < 2:
+        raise RigError(
+            f"All the syllables are of the group {names.pop()}. Name each file's group: wt=a.h5 ko=b.h5"
+        )
+    groups = order_groups(instances, request.reference)
+    found = compare_labels(instances, {"syllable": instances["syllable"]}, groups, request)
+    by_group = {group: labelled.usage(group, request.seed) for group in groups}
+    entropies = entropy_table(by_group.values()).round(3).astype(object)
+    table = found.groups.rename(columns={"bouts": "syllables"}).join(entropies)
+    fields = vars(dataclasses.replace(found, groups=table, unit="syllables"))
+    return SyllableComparison(**fields, labelled=labelled, by_group=by_group)

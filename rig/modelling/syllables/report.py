@@ -9,10 +9,14 @@ from matplotlib.ticker import MaxNLocator
 
 from models.arhmm.series import Floats
 from rig.colours import BLUE, GREEN, GREY, ORANGE, PURPLE, SKY, VERMILION
+from rig.modelling.comparison import Comparison
+from rig.modelling.frames import read_frames
+from rig.modelling.groups import GroupedInput
 from rig.modelling.model_file import ModelFile
 from rig.modelling.syllables.crowd_movies import crowd_sections
 from rig.modelling.syllables.model import SyllableModel, Usage
-from rig.modelling.syllables.usage import ENTROPIES, Labelled, SyllableComparison
+from rig.modelling.syllables.usage import Labelled, entropy_table
+from rig.recording.reader import Recording
 from rig.report.page import Section, new_figure, rgb
 
 _GROUP_COLOURS = (GREY, BLUE, ORANGE, GREEN, PURPLE, SKY)
@@ -49,12 +53,16 @@ def sections(file: ModelFile) -> list[Section]:
     return [*page, Section("The fit", text, figure)]
 
 
-def recording_sections(labelled: Labelled) -> list[Section]:
+def recording_sections(model: SyllableModel, recording: Recording) -> list[Section]:
+    """A recording's usage of syllables, its bigrams and its crowd movies."""
+    labelled = Labelled.of(model, read_frames([GroupedInput(recording.path, "")]))
     return [*_usage_sections(labelled.model, labelled.usage()), *crowd_sections(labelled)]
 
 
-def comparison_sections(comparison: SyllableComparison) -> list[Section]:
-    groups, labelled = comparison.by_group, comparison.labelled
+def comparison_sections(
+    comparison: Comparison, groups: dict[str, Usage], labelled: Labelled
+) -> list[Section]:
+    """Each group's usage and bigrams, their differences from the reference, and crowd movies."""
     figure, axes = new_figure()
     _draw_usage(axes, groups)
     changed = comparison.usage[comparison.usage["significant"]]["label"].astype(int).unique()
@@ -112,10 +120,9 @@ def _usage_sections(model: SyllableModel, usage: Usage) -> list[Section]:
     longest = np.searchsorted(np.cumsum(_shares(usage.lengths)), 0.98) + 1
     durations.set(xlabel="duration (s)", ylabel="share that is no longer", xlim=(0, longest / model.fps))
     durations.legend(loc="lower right")
-    entropies = pd.DataFrame([[getattr(usage, name) for name in ENTROPIES]], columns=ENTROPIES, dtype=float)
     return [
         Section("Syllables", f"{_USAGE} They are numbered from the one with most training frames.", figure),
-        Section("Bigrams", _BIGRAMS, _bigrams(usage), entropies),
+        Section("Bigrams", _BIGRAMS, _bigrams(usage), entropy_table([usage])),
         _cross_section(usage),
     ]
 

@@ -1,10 +1,9 @@
 """Frames labelled with syllables, and how each group uses them."""
 
 import dataclasses
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from pathlib import Path
-from typing import Any
 
 import msgspec
 import numpy as np
@@ -13,35 +12,32 @@ import pandas as pd
 from models.arhmm import analyses
 from models.arhmm.series import Integers, Series
 from models.comparison import BOOTSTRAPS, count_transitions, count_usage
-from models.jobs import Map, one_by_one
 from rig.errors import RigError
 from rig.modelling.bouts import Bouts, starts_of
-from rig.modelling.comparison import Comparison, compare_groups
 from rig.modelling.frames import Frames
 from rig.modelling.groups import units_of
 from rig.modelling.model_file import to_plain
 from rig.modelling.syllables.model import SyllableModel, Usage
-from rig.progress import Progress, no_progress
+from rig.terminal.status import progress_bar
 
 _ENTROPY_BOOTSTRAPS = 200
-ENTROPIES = (
-    "entropy_rate_bits",
-    "entropy_rate_error_bits",
-    "frame_entropy_rate_bits",
-    "mutual_information_bits",
-)
+ENTROPIES = [name for name in Usage.__struct_fields__ if name.endswith("_bits")]
 
 
 @dataclass(frozen=True)
 class Labelled:
+    """Frames with their syllables, which are -1 where unknown."""
+
     model: SyllableModel
     frames: Frames
     series: Series
     labels: Integers
 
     @classmethod
-    def of(cls, model: SyllableModel, frames: Frames, progress: Progress = no_progress) -> "Labelled":
-        series = model.series(frames, progress)
+    def of(cls, model: SyllableModel, frames: Frames) -> "Labelled":
+        """Label the frames, showing a progress bar."""
+        with progress_bar("Labelling") as progress:
+            series = model.series(frames, progress)
         if not series.usable.any():
             raise RigError(
                 f"{frames.files[0].path} has no run of measured frames to label. Check its tracking."
@@ -93,49 +89,6 @@ class Labelled:
         return msgspec.convert(to_plain(usage), Usage)
 
 
-@dataclass(frozen=True)
-class SyllableComparison(Comparison):
-    labelled: Labelled
-    by_group: dict[str, Usage]
-
-    @property
-    def method(self) -> str:
-        return super().method.replace("bouts", "syllables")
-
-    def to_json(self) -> dict[str, Any]:
-        return super().to_json() | {"syllables": to_plain(self.by_group)}
-
-
-def compare_syllables(
-    model: SyllableModel,
-    frames: Frames,
-    reference: str | None,
-    seed: int,
-    progress: Progress = no_progress,
-    map_jobs: Map = one_by_one,
-) -> SyllableComparison:
-    """Frames without a group take their file's name."""
-    stems = [str(Path(file.name.removesuffix(".gz")).with_suffix("")) for file in frames.files]
-    names = np.repeat(np.array(stems, object), [len(file.rows) for file in frames.files])
-    frames = dataclasses.replace(frames, groups=np.where(frames.groups == "", names, frames.groups))
-    # A group's own transitions would put the difference that is sought into the labels.
-    pooled = msgspec.structs.replace(model, groups=[], transitions=model.transitions[-1:])
-    labelled = Labelled.of(pooled, frames, progress)
-    if empty := set(frames.groups) - set(labelled.instances.groups):
-        raise RigError(f"The group {min(empty)} has no run of measured frames. Leave it out, or give more.")
-    if len(groups := set(frames.groups)) < 2:
-        raise RigError(
-            f"All the syllables are of the group {groups.pop()}. Name each file's group: wt=a.h5 ko=b.h5"
-        )
-    found = compare_groups(labelled.instances, [], ["syllable"], reference, seed, map_jobs=map_jobs)
-    by_group = {group: labelled.usage(group, seed) for group in found.groups["group"]}
-    entropies = pd.DataFrame(
-        [[getattr(usage, name) for name in ENTROPIES] for usage in by_group.values()],
-        columns=ENTROPIES,
-        dtype=float,
-    )
-    table = pd.concat(
-        [found.groups.rename(columns={"bouts": "syllables"}), entropies.round(3).astype(object)], axis=1
-    )
-    tables = (table, found.usage, found.transitions, found.motifs)
-    return SyllableComparison(found.reference, found.resampled, *tables, labelled, by_group)
+def entropy_table(usages: Iterable[Usage]) -> pd.DataFrame:
+    """A row of entropy rates and mutual information for each, in bits."""
+    return pd.DataFrame(map(msgspec.structs.asdict, usages), columns=ENTROPIES).astype(float)

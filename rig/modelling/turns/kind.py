@@ -13,6 +13,7 @@ class Turns(ModelKind):
     """Turn HMM."""
 
     title, setting, live = "Turn HMM", "hmm", "bouts"
+    compared_as = "turn_state"
 
     def model_type(self) -> type:
         from rig.modelling.turns.model import TurnModel

@@ -142,7 +142,7 @@ def test_the_published_mixture_brings_out_bursts_and_large_turns_in_acid(fit, sh
     assert {"bb", "Ob"} <= set(flagged.motif)
     assert flagged.motif.str.contains("b|O").mean() > 0.5
     assert not flagged.in_model.all()
-    write_page(tmp_path / "page.html", "", lambda: figures.comparison_sections(table, "explo", "acid"))
+    write_page(tmp_path / "page.html", "", lambda: [figures.comparison_section(table, "explo", "acid")])
     assert f"<td>{flagged.motif[0]}</td>" in (tmp_path / "page.html").read_text()
 
 

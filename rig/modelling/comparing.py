@@ -1,0 +1,49 @@
+"""From the files and models that `beastrig compare` was given to a Comparison."""
+
+import dataclasses
+
+from rig.errors import RigError
+from rig.modelling.bouts import Bouts, Column
+from rig.modelling.comparison import Comparison, ComparisonRequest, compare_labels
+from rig.modelling.groups import order_groups, read_groups
+from rig.modelling.kinds import model_kind, model_kinds
+
+RECORDED_LABELS = ("bout_type", "turn_state")
+
+
+def compare_groups(request: ComparisonRequest) -> Comparison:
+    """Compare by the models' labels and the columns; with neither, by the labels that were recorded."""
+    kinds = model_kinds(file.kind for file in request.models)
+    for kind in kinds.values():
+        if own := kind.compare_alone(request):
+            return own
+    bouts = read_groups(request.inputs)
+    groups = order_groups(bouts, request.reference)
+    found = compare_labels(bouts, _labels(bouts, request), groups, request)
+    parts = [kinds[file.kind].compare_more(file.model, bouts, groups, request) for file in request.models]
+    return dataclasses.replace(found, parts=[part for own_parts in parts for part in own_parts])
+
+
+def _labels(bouts: Bouts, request: ComparisonRequest) -> dict[str, Column]:
+    if not ((columns := request.columns) or request.models):
+        columns = [name for name in RECORDED_LABELS if bouts.has(name) and (bouts[name] != "unknown").any()]
+        if not columns:
+            raise RigError(
+                f"{bouts.name} has no {' or '.join(RECORDED_LABELS)}. Also name a model from `beastrig fit`, "
+                "or a column of labels with --label."
+            )
+    if missing := [column for column in columns if not bouts.has(column)]:
+        raise RigError(f"{bouts.name} has no labels in a column {missing[0]}. Check the name.")
+    labels = {column: bouts[column] for column in columns}
+    for file in request.models:
+        if not (name := (kind := model_kind(file.kind)).compared_as):
+            others = ", ".join(name for name, each in model_kinds().items() if each.compared_as)
+            raise RigError(
+                f"A model from `fit {file.kind}` gives bouts no labels to compare. Apply it with "
+                f"`beastrig decode`, or compare by a model from `fit` {' or '.join(others.rsplit(', ', 1))}."
+            )
+        if name in labels:
+            raise RigError(f"Two sets of labels would both be called {name}. Compare by one at a time.")
+        file.model.check(bouts)
+        labels[name] = file.model.decode(bouts)[kind.compared_column].to_numpy()
+    return labels
