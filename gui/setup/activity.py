@@ -2,7 +2,6 @@
 
 import queue
 import threading
-import time
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
@@ -118,9 +117,8 @@ class RunMonitor(QObject):
                 run.call_off()
             if not (address or was_called_off) and (address := run.address()):
                 self.running.emit(address)
-            if self._left.is_set():
+            if self._left.wait(_POLL_S):
                 return
-            time.sleep(_POLL_S)
         failure = "" if was_called_off else run.failure()
         if run.log not in failure:
             run.tidy_up()

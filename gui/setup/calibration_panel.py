@@ -2,15 +2,16 @@
 
 from functools import partial
 
+import numpy as np
 from PyQt5.QtCore import Qt, pyqtSignal
-from PyQt5.QtGui import QImage, QPixmap
+from PyQt5.QtGui import QImage
 from PyQt5.QtWidgets import QProgressBar, QTreeWidget, QTreeWidgetItem, QVBoxLayout, QWidget
 
 from gui.background import BackgroundWorker
 from gui.setup.widgets import ImageView, JogPad, WrappedLabel, column, fill, row
 from gui.theme import ACCENT, DIM, ERROR, PANEL, TEXT, WARNING, button, card
+from gui.views.canvas import to_image
 from rig.setup.activity.messages import (
-    Jog,
     Press,
     Preview,
     Prompt,
@@ -61,14 +62,9 @@ class CalibrationPanel(QWidget):
         self.status, self.progress, self.image_view = WrappedLabel(), QProgressBar(), ImageView()
         self.pad, self._span = JogPad(), WrappedLabel()
         self.go_on_button, self.skip_button = button("", primary=True), button("Skip this mark")
-        self.pad.jogged.connect(lambda x_mm, y_mm: self.requested.emit(Jog(x_mm, y_mm)))
+        self.pad.jogged.connect(self.requested)
         self.go_on_button.clicked.connect(partial(self._answer, Press("go_on")))
         self.skip_button.clicked.connect(partial(self._answer, Press("skip")))
-        self._lay_out()
-        self.set_free(False)
-        self._show_controls()
-
-    def _lay_out(self) -> None:
         self._answers = column(self.pad, self._span, self.go_on_button, self.skip_button, None)
         self._answers.setFixedWidth(220)
         work = row(self.image_view, self._answers, grow=self.image_view)
@@ -77,6 +73,8 @@ class CalibrationPanel(QWidget):
         )
         lower = card("", column(self.status, self.progress, work, grow=work))
         fill(QVBoxLayout(self), card("", self.steps, buttons), lower, grow=lower)
+        self.set_free(False)
+        self._show_controls()
 
     def clear(self) -> None:
         """Forget the rig."""
@@ -84,7 +82,7 @@ class CalibrationPanel(QWidget):
         self.status.show_text("")
         self.caution.show_text("")
         self.target_button.hide()
-        self.image_view.show_image(QPixmap())
+        self.image_view.show_image(QImage())
 
     def show_rig(self, rig: RigDescription) -> None:
         """List the rig's steps, and mark those that are needed but not measured."""
@@ -122,7 +120,7 @@ class CalibrationPanel(QWidget):
             self.status.show_text("Mark the steps to measure.", WARNING)
             return
         self._is_measuring, self._saved, self._passed_over = True, [], []
-        self.image_view.show_image(QPixmap())
+        self.image_view.show_image(QImage())
         self._work("Opening the devices. A gantry that does not know its place homes first.")
         self.wanted.emit(marked)
 
@@ -132,9 +130,8 @@ class CalibrationPanel(QWidget):
             self.status.show_text(message.text, TEXT)
             self._show_controls(message)
         elif isinstance(message, Preview):
-            width, height = message.width_px, len(message.pixels) // message.width_px
-            image = QImage(message.pixels, width, height, width, QImage.Format_Grayscale8)
-            self.image_view.show_image(QPixmap.fromImage(image), crossed=bool(message.span_mm))
+            pixels = np.frombuffer(message.pixels, np.uint8).reshape(-1, message.width_px)
+            self.image_view.show_image(to_image(pixels), crossed=bool(message.span_mm))
             self._span.show_text(
                 f"Showing {message.span_mm:.0f} mm. Shorter steps zoom in." if message.span_mm else ""
             )
@@ -156,7 +153,7 @@ class CalibrationPanel(QWidget):
         colour = ERROR if failure else WARNING if problems else TEXT
         self.status.show_text("\n".join([*problems, *(self._saved or ["Nothing was saved."])]), colour)
         if failure:
-            self.image_view.show_image(QPixmap())
+            self.image_view.show_image(QImage())
 
     def _answer(self, press: Press) -> None:
         self.requested.emit(press)
@@ -184,8 +181,4 @@ class CalibrationPanel(QWidget):
             self._load(state.figure)
 
     def _load(self, path: str) -> None:
-        self._worker.run(
-            lambda: QImage(path),
-            lambda image: self.image_view.show_image(QPixmap.fromImage(image)),
-            self.status.show_text,
-        )
+        self._worker.run(lambda: QImage(path), self.image_view.show_image, self.status.show_text)

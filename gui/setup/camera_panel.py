@@ -34,7 +34,7 @@ class CameraPanel(QWidget):
         self._score = self._best_score = 0.0
         self.whole, self.close_up = FrameView("Camera"), FrameView("Close-up, at full resolution")
         self.whole.setCursor(Qt.CursorShape.CrossCursor)
-        self.whole.clicked.connect(lambda x_px, y_px: self.requested.emit(Magnify(x_px, y_px)))
+        self.whole.clicked.connect(lambda at_px: self.requested.emit(Magnify(at_px.real, at_px.imag)))
         self.other_view: FrameView | None = None  # another panel's view of the whole frame
         self.exposure = ExposureBox(worker)
         self.notice, self.retry_button = WrappedLabel(), button("Try again")
@@ -46,14 +46,13 @@ class CameraPanel(QWidget):
         )
         self._screen.addWidget(row(self.whole, self.close_up))
         self.gantry = GantryPanel()
-        self._gantry_card = card("Gantry", self.gantry)
-        self._controls = row(self._focus_card(), self._exposure_card(), self._gantry_card)
-        self._controls.setMinimumHeight(230)
-        line = self._controls.layout()
-        assert isinstance(line, QHBoxLayout)
-        for index, share in enumerate((3, 4, 5)):
-            line.setStretch(index, share)
-        fill(QVBoxLayout(self), self._screen, self._controls, grow=self._screen)
+        self.gantry_card = card("Gantry", self.gantry)
+        controls = QWidget()
+        controls.setMinimumHeight(230)
+        fill(line := QHBoxLayout(controls))
+        for part, share in ((self._focus_card(), 3), (self._exposure_card(), 4), (self.gantry_card, 5)):
+            line.addWidget(part, share)
+        fill(QVBoxLayout(self), self._screen, controls, grow=self._screen)
         self._timer = QTimer(self)
         self._timer.timeout.connect(self._read)
         self._forget_focus()
@@ -64,13 +63,12 @@ class CameraPanel(QWidget):
         self._focus_bar.setTextVisible(False)
         self._focus_bar.setFixedHeight(10)
         hint = WrappedLabel("Turn the lens until the score peaks. Click the frame to choose the close-up.")
-        hint.setAlignment(Qt.AlignmentFlag.AlignTop)
         return card(
             "Focus in the close-up", column(row(self.focus, None, self._best), self._focus_bar, hint, None)
         )
 
     def _exposure_card(self) -> QWidget:
-        self.light = WrappedLabel()
+        self.light = WrappedLabel(at_top=True)
         view = pg.PlotWidget()
         view.setFixedHeight(112)
         plot = still_plot(view.getPlotItem())
@@ -82,7 +80,6 @@ class CameraPanel(QWidget):
         plot.setRange(xRange=(-2, 106), yRange=(0, 5), padding=0)
         self.histogram = plot.plot(stepMode="center", fillLevel=0, brush=ACCENT + "70", pen=ACCENT)
         self.light.setMinimumHeight(36)
-        self.light.setAlignment(Qt.AlignmentFlag.AlignTop)
         return card("", row(plain_label("Exposure", caption=True), None, self.exposure), view, self.light)
 
     def show_frames(self, client: RigClient | None) -> None:
@@ -103,10 +100,6 @@ class CameraPanel(QWidget):
         self._screen.setCurrentIndex(0 if text else 1)
         if text:
             self._forget_quality()
-
-    def show_gantry(self, has_gantry: bool) -> None:
-        """Show or hide the gantry's controls."""
-        self._gantry_card.setVisible(has_gantry)
 
     def show_quality(self, quality: FrameQuality) -> None:
         """Show a frame's focus score, histogram and light."""

@@ -40,13 +40,12 @@ class DoctorPanel(QWidget):
         """Show one more finding."""
         is_first = not self.findings or self.findings[-1].part != finding.part
         cells = (
-            WrappedLabel(finding.part.capitalize() if is_first else "", TEXT),
-            WrappedLabel(finding.status, _COLOURS[finding.status]),
-            WrappedLabel(finding.text, DIM if finding.status == "ok" else TEXT),
+            (finding.part.capitalize() if is_first else "", TEXT),
+            (finding.status, _COLOURS[finding.status]),
+            (finding.text, DIM if finding.status == "ok" else TEXT),
         )
         for index, cell in enumerate(cells):
-            cell.setAlignment(Qt.AlignmentFlag.AlignTop)
-            self._grid.addWidget(cell, len(self.findings), index)
+            self._grid.addWidget(WrappedLabel(*cell, at_top=True), len(self.findings), index)
         self.findings.append(finding)
 
     def finish(self, failure: str) -> None:

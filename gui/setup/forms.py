@@ -26,7 +26,7 @@ class RigChooser(QWidget):
     """Chooses `rig`: a preset's name, or a rig file's path. It reads no file, and so runs no plug-in."""
 
     chosen = pyqtSignal()
-    copy_wanted = pyqtSignal(str)  # the path of the new rig file
+    copy_wanted = pyqtSignal(object)  # the Path of the new rig file
 
     def __init__(self, memory: QSettings) -> None:
         super().__init__()
@@ -41,22 +41,18 @@ class RigChooser(QWidget):
         fill(QVBoxLayout(self), self.list, buttons, self.summary)
         self.list.activated.connect(lambda index: self.choose(self.list.itemData(index)))
         self.open_button.clicked.connect(
-            lambda: ask_for_file(self, "Rig file", _RIG_FILES, Path(), lambda path: self.choose(str(path)))
+            lambda: ask_for_file(self, "Rig file", _RIG_FILES, Path(), self.choose)
         )
         self.new_button.clicked.connect(
             lambda: ask_for_new_file(
-                self,
-                "New rig file",
-                _RIG_FILES,
-                Path("rig.toml"),
-                lambda path: self.copy_wanted.emit(str(path)),
+                self, "New rig file", _RIG_FILES, Path("rig.toml"), self.copy_wanted.emit
             )
         )
         self._fill()
 
-    def choose(self, rig: str) -> None:
+    def choose(self, rig: str | Path) -> None:
         """Make this the rig, remember it, and emit `chosen`."""
-        self.rig = rig if rig in PRESETS else str(Path(rig).absolute())
+        self.rig = str(rig if rig in PRESETS else Path(rig).absolute())
         if rig not in PRESETS:
             self._memory.setValue(_RECENT, list(dict.fromkeys([self.rig, *self._recent()]))[:MOST_RECENT])
         self._memory.setValue(_LAST_RIG, self.rig)

@@ -13,7 +13,7 @@ from rig.colours import BLUE
 class FrameView(View):
     """Shows the part `covered_px` of a frame, and outlines `framed_px`. Both are in the frame's pixels."""
 
-    clicked = pyqtSignal(float, float)  # in the pixels of the whole frame
+    clicked = pyqtSignal(complex)  # in the pixels of the whole frame
 
     def __init__(self, title: str) -> None:
         super().__init__(title)
@@ -58,7 +58,7 @@ class FrameView(View):
         """Emit `clicked`."""
         if event and not self.image.isNull():
             self._held_px = self._place_px(event)
-            self.clicked.emit(self._held_px.real, self._held_px.imag)
+            self.clicked.emit(self._held_px)
 
     def _place_px(self, event: QMouseEvent) -> complex:
         place = self._to_screen().inverted()[0].map(event.localPos())

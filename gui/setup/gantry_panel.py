@@ -5,7 +5,7 @@ from PyQt5.QtWidgets import QGridLayout, QMessageBox, QWidget
 
 from gui.setup.widgets import JogPad, WrappedLabel, row
 from gui.theme import DIM, TEXT, WARNING, button
-from rig.setup.activity.messages import GantryReply, GantryStatus, Jog, Press
+from rig.setup.activity.messages import GantryReply, GantryStatus, Press
 
 _STATES = {"connecting": "Connecting…", "homing": "Homing…", "unusable": "It cannot be used."}
 
@@ -17,17 +17,15 @@ class GantryPanel(QWidget):
 
     def __init__(self) -> None:
         super().__init__()
-        self.pad, self.place, self.advice = JogPad(), WrappedLabel(), WrappedLabel()
+        self.pad, self.place, self.advice = JogPad(), WrappedLabel(at_top=True), WrappedLabel(at_top=True)
         self.home_button = button("Home", "Drive to the home switches, which fixes the position")
         self.zero_button = button("Zero", "Declare that the camera is over the arena's centre. Nothing moves")
         self.centre_button = button("Centre", "Drive to the arena's centre")
         self.retry_button = button("Connect again")
-        self.pad.jogged.connect(lambda x_mm, y_mm: self.requested.emit(Jog(x_mm, y_mm)))
+        self.pad.jogged.connect(self.requested)
         self.home_button.clicked.connect(lambda: self.requested.emit(Press("home")))
         self.centre_button.clicked.connect(lambda: self.requested.emit(Press("centre")))
         self.zero_button.clicked.connect(self._zero)
-        self.advice.setAlignment(Qt.AlignmentFlag.AlignTop)
-        self.place.setAlignment(Qt.AlignmentFlag.AlignTop)
         buttons = row(self.home_button, self.zero_button, self.centre_button, self.retry_button)
         grid = QGridLayout(self)
         grid.setContentsMargins(0, 0, 0, 0)
@@ -53,11 +51,8 @@ class GantryPanel(QWidget):
         for each in (self.home_button, self.zero_button, self.centre_button):
             each.setVisible(status.state != "unusable")
         self.retry_button.setVisible(status.state == "unusable")
-        where = (
-            "x {:.2f} mm, y {:.2f} mm".format(*status.position_mm)
-            if status.position_mm
-            else "Position unknown"
-        )
+        at_mm = status.position_mm
+        where = "x {:.2f} mm, y {:.2f} mm".format(*at_mm) if at_mm else "Position unknown"
         text = _STATES.get(status.state) or f"{where}\n{'At rest' if is_resting else 'Moving'}"
         self.place.show_text(text if self.status else "", TEXT)
         self._advise()

@@ -80,7 +80,7 @@ class LanesPanel(QWidget):
         self.find_button.clicked.connect(lambda: self.requested.emit(FindLanes()))
         self.add_button.clicked.connect(self._add)
         self.remove_button.clicked.connect(self._remove)
-        self.view.clicked.connect(self._choose_at)
+        self.view.clicked.connect(lambda at_px: self.table.setCurrentCell(self._lane_at(at_px), 0))
         self.view.dragged.connect(self._move)
         self.table.currentCellChanged.connect(self._mark)
         self.table.itemChanged.connect(self._take_cell)
@@ -99,7 +99,7 @@ class LanesPanel(QWidget):
             given = [self._names_at(lane.centre) for lane in found.lanes]
         else:
             given = [list(names) for names in found.names]
-        self.view.lanes, self._outlines_edited = list(found.lanes), found.was_asked
+        self.view.lanes, self._outlines_edited = found.lanes, found.was_asked
         self._names = [*given, *(["", ""] for _ in found.lanes)][: len(found.lanes)]
         self._fill()
         if not found.lanes:
@@ -147,9 +147,6 @@ class LanesPanel(QWidget):
         self.remove_button.setEnabled(self.view.chosen >= 0 and len(self.view.lanes) > 1)
         self.add_button.setEnabled(len(self.view.lanes) < MOST_LANES)
         self.view.update()
-
-    def _choose_at(self, x_px: float, y_px: float) -> None:
-        self.table.setCurrentCell(self._lane_at(complex(x_px, y_px)), 0)
 
     def _take_cell(self, item: QTableWidgetItem) -> None:
         number, column, text = item.row(), item.column(), item.text().strip()

@@ -39,7 +39,12 @@ class SetupPage(SetupLayout):
         self._run_address = ""
         self._is_starting = self._is_working = self._is_shut = False
         self._connect()
-        self._begin()
+        if (monitor := RunMonitor(memory)).run is None:
+            self._idle()
+        else:
+            self._is_starting = True
+            self.camera.show_notice("Looking for the run that was left going…")
+            self._follow(monitor).follow()
 
     def _connect(self) -> None:
         self.chooser.chosen.connect(self._change_rig)
@@ -91,14 +96,6 @@ class SetupPage(SetupLayout):
             self.monitor.leave()
 
     # One activity after another.
-
-    def _begin(self) -> None:
-        if (monitor := RunMonitor(self._memory)).run is None:
-            self._idle()
-            return
-        self._is_starting = True
-        self.camera.show_notice("Looking for the run that was left going…")
-        self._follow(monitor).follow()
 
     def _next(self, begin: Callable[[], None], notice: str) -> None:
         self._drop_client()
@@ -165,7 +162,7 @@ class SetupPage(SetupLayout):
                 self.camera.exposure.attach(message.address if message.can_expose else "")
             case messages.RigDescription():
                 self.chooser.summary.show_text(message.summary)
-                self.camera.show_gantry(message.has_gantry)
+                self.camera.gantry_card.setVisible(message.has_gantry)
                 self.calibration.show_rig(message)
                 self._show_state()
             case messages.AlreadyRunning():
@@ -212,7 +209,7 @@ class SetupPage(SetupLayout):
         self.calibration.clear()
         self._idle()
 
-    def _copy_rig(self, path: str) -> None:
+    def _copy_rig(self, path: Path) -> None:
         def finish(failure: str) -> None:
             if failure:
                 self._show_error(failure)
@@ -220,7 +217,7 @@ class SetupPage(SetupLayout):
                 self.chooser.choose(path)
                 self._show_status(f"Wrote {path}. Press Edit to fit it to your devices.")
 
-        self._work(Task("new_rig", self.chooser.rig, path=path), "Writing the rig file…", finish)
+        self._work(Task("new_rig", self.chooser.rig, path=str(path)), "Writing the rig file…", finish)
 
     def _edit_rig(self) -> None:
         editor = RigEditor(self, Path(self.chooser.rig))

@@ -1,6 +1,7 @@
 """A rig file, to be changed without leaving the console."""
 
 import shutil
+from functools import partial
 from pathlib import Path
 
 from PyQt5.QtCore import Qt
@@ -61,8 +62,11 @@ class RigEditor(QDialog):
         self.text.centerCursor()
 
     def _save(self) -> None:
-        path, text = self._path, self.text.toPlainText()
-        self._worker.run(lambda: save_rig(path, text), lambda _: self.accept(), self._refuse)
+        self.setEnabled(False)  # the check takes a moment, and Cancel could not undo the save
+        self._worker.run(
+            partial(save_rig, self._path, self.text.toPlainText()), lambda _: self.accept(), self._refuse
+        )
 
     def _refuse(self, why: str) -> None:
+        self.setEnabled(True)
         self.status.show_text(why.replace(f"{self._path.name}.new", self._path.name), ERROR)

@@ -3,10 +3,11 @@
 import re
 
 from PyQt5.QtCore import QRect, Qt, pyqtSignal
-from PyQt5.QtGui import QColor, QKeyEvent, QPainter, QPaintEvent, QPixmap
+from PyQt5.QtGui import QColor, QImage, QKeyEvent, QPainter, QPaintEvent
 from PyQt5.QtWidgets import QBoxLayout, QComboBox, QGridLayout, QHBoxLayout, QLabel, QVBoxLayout, QWidget
 
 from gui.theme import DIM, ERROR, button
+from rig.setup.activity.messages import Jog
 
 STEPS_MM = (0.05, 0.2, 1.0, 5.0, 20.0)
 IMAGE_OPACITY = 0.72  # a bright image would light the room
@@ -24,8 +25,10 @@ _AT_THE_CONSOLE = (
 class WrappedLabel(QLabel):
     """A label of plain text that wraps."""
 
-    def __init__(self, text: str = "", colour: str = DIM) -> None:
+    def __init__(self, text: str = "", colour: str = DIM, at_top: bool = False) -> None:
         super().__init__()
+        if at_top:
+            self.setAlignment(Qt.AlignmentFlag.AlignTop)
         self.setTextFormat(Qt.TextFormat.PlainText)
         self.setWordWrap(True)
         self.setMinimumWidth(1)  # a long path must not widen the window
@@ -67,7 +70,7 @@ def column(*widgets: QWidget | None, grow: QWidget | None = None) -> QWidget:
 class JogPad(QWidget):
     """Four arrows and their step. Once it has been clicked, the arrow keys work too."""
 
-    jogged = pyqtSignal(float, float)  # mm in the arena frame: to the right, and up
+    jogged = pyqtSignal(object)  # a Jog
 
     def __init__(self) -> None:
         super().__init__()
@@ -93,7 +96,7 @@ class JogPad(QWidget):
 
     def _jog(self, x: int, y: int) -> None:
         step_mm = STEPS_MM[self.step.currentIndex()]
-        self.jogged.emit(x * step_mm, y * step_mm)
+        self.jogged.emit(Jog(x * step_mm, y * step_mm))
 
     def keyPressEvent(self, event: QKeyEvent | None) -> None:
         """Take an arrow key as a click on its arrow."""
@@ -109,9 +112,9 @@ class ImageView(QWidget):
     def __init__(self) -> None:
         super().__init__()
         self.setMinimumSize(200, 160)
-        self.image, self._crossed = QPixmap(), False
+        self.image, self._crossed = QImage(), False
 
-    def show_image(self, image: QPixmap, crossed: bool = False) -> None:
+    def show_image(self, image: QImage, crossed: bool = False) -> None:
         """Show this image; a null one clears the view."""
         self.image, self._crossed = image, crossed
         self.update()
@@ -128,7 +131,7 @@ class ImageView(QWidget):
         with QPainter(self) as painter:
             painter.setRenderHint(QPainter.SmoothPixmapTransform)
             painter.setOpacity(IMAGE_OPACITY)
-            painter.drawPixmap(area, self.image)
+            painter.drawImage(area, self.image)
             painter.setOpacity(1.0)
             if self._crossed:
                 painter.setPen(QColor(ERROR))

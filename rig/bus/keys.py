@@ -2,7 +2,7 @@
 
 import sys
 from pathlib import Path
-from typing import Literal
+from typing import Literal, get_args
 
 import msgspec
 import zmq
@@ -13,7 +13,7 @@ from rig.files.text import read_text
 
 FORMAT_VERSION = 1
 Role = Literal["rig", "watch", "control"]
-ROLES: tuple[Role, ...] = ("rig", "watch", "control")
+ROLES: tuple[Role, ...] = get_args(Role)
 
 
 class Key(msgspec.Struct, frozen=True, kw_only=True):

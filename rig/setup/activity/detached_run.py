@@ -43,24 +43,20 @@ class DetachedRun(msgspec.Struct, frozen=True):
         threading.Thread(target=process.wait, daemon=True).start()  # or it would linger as a zombie
         return cls(process.pid, born_s, log, str(out))
 
-    def _process(self) -> psutil.Process | None:
+    def is_alive(self) -> bool:
+        """Whether its process still runs."""
         with suppress(psutil.Error):
             process = psutil.Process(self.pid)
             # A process's reported birth shifts when the clock is set.
             is_same = process.create_time() == self.born_s or f"--out={self.out}" in process.cmdline()
-            if is_same and process.status() != psutil.STATUS_ZOMBIE:
-                return process
-        return None
-
-    def is_alive(self) -> bool:
-        """Whether its process still runs."""
-        return self._process() is not None
+            return is_same and process.status() != psutil.STATUS_ZOMBIE
+        return False
 
     def call_off(self) -> None:
         """Stop it as Ctrl-C would, which also stops a gantry that is homing."""
-        if process := self._process():
+        if self.is_alive():
             with suppress(psutil.Error):
-                send_sigterm(process.pid)
+                send_sigterm(self.pid)
 
     def _read_log(self) -> str:
         try:

@@ -1,6 +1,5 @@
 """The idle rig: devices open, nothing recorded, no time limit, and no move but those that are asked for."""
 
-import itertools
 import math
 from contextlib import ExitStack, closing
 
@@ -30,8 +29,9 @@ from rig.setup.activity.messages import (
     ToActivity,
 )
 from rig.setup.frame_quality import judge, judge_depth
+from rig.subjects.frame_publisher import FramePublisher
 from rig.subjects.headers import header_of_frames
-from rig.subjects.pictures import Pictures
+from rig.subjects.kinds import kind_of
 
 PREVIEW_INTERVAL_S = 1 / 12
 PREVIEW_SIDE_PX = 900
@@ -51,7 +51,7 @@ class IdleRig:
         self, settings: RigSettings, title: str, console: Parent[ToActivity], cleanup: ExitStack
     ) -> None:
         self._settings, self._console, self._cleanup = settings, console, cleanup
-        self._clock = WallClock()
+        self._clock, self._subject = WallClock(), kind_of(settings)
         # Not the usual port, where a script that waits for a run would find it.
         self._commands = cleanup.enter_context(closing(CommandServer(0)))
         broker = cleanup.enter_context(closing(Broker()))
@@ -76,7 +76,7 @@ class IdleRig:
         self._magnified: Magnify | None = None
         self._shown_s, self._grabbed_s = -math.inf, 0.0
         self._problem = ""
-        self._are_lanes_due, self._were_lanes_asked = settings.tracking.subject == "lanes", False
+        self._are_lanes_due, self._were_lanes_asked = self._subject.has_lanes, False
         self._is_over = False
 
     def handle(self, message: ToActivity) -> None:
@@ -121,7 +121,7 @@ class IdleRig:
             self._report_problem(str(error))
         else:
             self._camera, self._grabbed_s = devices.camera, self._clock.now_s()
-            self._pictures = Pictures(header, self._ring, self._bus, watched=True)
+            self._frames = FramePublisher(header, self._ring, self._bus, watched=True)
             self._info = replace(self._info, camera=header.camera, fps=header.fps)
         if settings.gantry_driver.is_virtual:
             gantry.start(world.gantry if world else None)
@@ -163,25 +163,17 @@ class IdleRig:
         x0 = min(max(round(middle.x_px - side / 2), 0), width - side)
         y0 = min(max(round(middle.y_px - side / 2), 0), height - side)
         preview, close_up = frame.pixels[::step, ::step], frame.pixels[y0 : y0 + side, x0 : x0 + side]
-        self._pictures.send(frame, "preview", preview, step_px=step)
-        self._pictures.send(frame, "crop", close_up, origin_px=(x0, y0))
+        self._frames.send(frame, "preview", preview, step_px=step)
+        self._frames.send(frame, "crop", close_up, origin_px=(x0, y0))
         quality = judge(preview[::2, ::2], close_up)
-        if self._settings.tracking.subject == "mouse":
+        if self._subject.uses_depth:
             quality = judge_depth(quality, close_up)
         self._console.send(quality)
         if self._are_lanes_due:
             self._are_lanes_due = False
-            self._send_lanes(frame)
-
-    def _send_lanes(self, frame: Frame) -> None:
-        from tracking.lanes.finding import find_lanes
-
-        given, was_asked = self._settings.lanes, self._were_lanes_asked
-        lanes = ([] if was_asked else given.outlines) or find_lanes(
-            frame.pixels, self._settings.camera.mm_per_px
-        )
-        names = tuple(itertools.zip_longest(given.ids, given.groups, fillvalue=""))
-        self._console.send(LanesFound(tuple(lanes), names, was_asked))
+            was_asked = self._were_lanes_asked
+            lanes, names = self._subject.find_lanes(self._settings, frame.pixels, was_asked)
+            self._console.send(LanesFound(lanes, names, was_asked))
 
     def _report_problem(self, problem: str) -> None:
         if problem != self._problem:

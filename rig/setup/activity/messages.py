@@ -103,8 +103,8 @@ class FrameQuality(Message, frozen=True):
 class LanesFound(Message, frozen=True):
     """A plate's lanes, in the pixels of the whole frame."""
 
-    lanes: tuple[Lane, ...]
-    names: tuple[tuple[str, str], ...]  # the id and group that the settings give each
+    lanes: list[Lane]
+    names: list[tuple[str, str]]  # the id and group that the settings give each
     was_asked: bool  # by FindLanes; otherwise they are those that a run would use
 
 
