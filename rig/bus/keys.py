@@ -80,7 +80,5 @@ def read_key(path: Path, *roles: Role) -> Key:
     if key.format_version > FORMAT_VERSION:
         raise RigError(f"{path} is from a newer beastrig. Upgrade beastrig.")
     if key.role not in roles:
-        raise RigError(
-            f"{path} is the {key.role} key. Give {' or '.join(f'{role}.key' for role in roles)} here."
-        )
+        raise RigError(f"{path} is the {key.role} key. Give {'.key or '.join(roles)}.key here.")
     return key

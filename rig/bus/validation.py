@@ -30,40 +30,37 @@ _NEVER_MISSING = ("time_s", "onset_s", "offset_s")
 
 
 class _Fields(NamedTuple):
-    counts: list[str]
-    measures: list[str]
-    required: list[str]
+    limits: list[tuple[str, float]]  # each field's name and largest size
+    required: list[str]  # those that may not be NaN
     lengths: dict[str, int]
 
 
 @functools.cache
 def _fields_of(kind: type[Message]) -> _Fields:
-    fields = _Fields([], [], [], {})
+    fields = _Fields([], [], {})
     for field in msgspec.structs.fields(kind):
         is_described = typing.get_origin(field.type) is typing.Annotated
         plain, meta = typing.get_args(field.type) if is_described else (field.type, None)
         if plain is int:
-            fields.counts.append(field.name)
+            fields.limits.append((field.name, _LARGEST_COUNT))
         elif typing.get_origin(plain) is tuple and meta:
             fields.lengths[field.name] = meta.extra.get("columns") or math.prod(meta.extra["shape"])
         elif plain is float and kind in _ACTED_ON and field.name != "duration_s":
-            is_required = field.name in _NEVER_MISSING or kind is StepBegun
-            (fields.required if is_required else fields.measures).append(field.name)
+            fields.limits.append((field.name, _LARGEST_MEASURE))
+            if field.name in _NEVER_MISSING or kind is StepBegun:
+                fields.required.append(field.name)
     return fields
 
 
 def find_problem(message: Message) -> str:
     """What is wrong with a message's values; empty if nothing is. NaN is valid for what was not measured."""
     fields = _fields_of(type(message))
-    for name in fields.counts:
-        if abs(value := getattr(message, name)) > _LARGEST_COUNT:
+    for name, limit in fields.limits:
+        if abs(value := getattr(message, name)) > limit:
             return f"{name} is {value}"
     for name in fields.required:
-        if not abs(value := getattr(message, name)) <= _LARGEST_MEASURE:
-            return f"{name} is {value}"
-    for name in fields.measures:
-        if abs(value := getattr(message, name)) > _LARGEST_MEASURE:
-            return f"{name} is {value}"
+        if math.isnan(getattr(message, name)):
+            return f"{name} is nan"
     for name, length in fields.lengths.items():
         if len(values := getattr(message, name)) != length:
             return f"{name} has {len(values)} values, not {length}"

@@ -137,9 +137,7 @@ class ManualGantry:
         with suppress(queue.Empty):
             request = self.inbox.get(timeout=_POLL_S)
             refusal = "The gantry was told to stop." if self._should_stop() else self._refusal(request)
-            self._console.send(
-                GantryReply(False, refusal) if refusal else GantryReply(True, self._carry_out(request))
-            )
+            self._console.send(GantryReply(not refusal, refusal or self._carry_out(request)))
 
     def _drop_requests(self) -> None:
         """A request that had to wait would come as a surprise."""
