@@ -1,5 +1,3 @@
-from .client.rig_client import RigClient as RigClient
-from .client.rig_client import connect as connect
 from .bus.messages import Body as Body
 from .bus.messages import Bout as Bout
 from .bus.messages import BoutOnset as BoutOnset
@@ -16,6 +14,8 @@ from .bus.messages import PreySurvey as PreySurvey
 from .bus.messages import StepBegun as StepBegun
 from .bus.messages import Surprise as Surprise
 from .bus.messages import Trial as Trial
+from .client.rig_client import RigClient as RigClient
+from .client.rig_client import connect as connect
 from .errors import RigError as RigError
 from .experiment.steps import Outcome as Outcome
 from .experiment.steps import Step as Step
@@ -23,3 +23,4 @@ from .recording.reader import Recording as Recording
 from .recording.reader import open_recording as open_recording
 from .stage import Stage as Stage
 from .stage import StageContext as StageContext
+from .devices.findings import Finding as Finding

@@ -33,7 +33,7 @@ def list_stages(context: StageContext) -> list[Stage]:
     ]
     for written in context.settings.decoders.stages:
         name = (options := dict(written)).pop("kind")
-        kind = plugins.find("stage", name)
+        kind = plugins.find_subclass("stage", name, Stage)
         stages.append(kind(context, own_settings(kind, options, name)))
     return stages
 
@@ -42,7 +42,7 @@ def live_labels(settings: RigSettings, models: Mapping[str, str]) -> dict[str, l
     """Every label that these stages can publish at once, by its name. Rules are checked against it."""
     labels = model_labels(settings, models)
     for name in (written["kind"] for written in settings.decoders.stages):
-        own = plugins.find("stage", name).labels
+        own = plugins.find_subclass("stage", name, Stage).labels
         for twice in labels.keys() & own.keys():
             raise RigError(
                 f"Two decoders give labels named {twice}. Rename those of {plugins.short_name(name)}."

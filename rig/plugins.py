@@ -15,7 +15,7 @@ import traceback
 import zlib
 from pathlib import Path, PureWindowsPath
 from types import ModuleType
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 from rig.errors import RigError
 
@@ -41,6 +41,7 @@ POINTS = {
     "stimulus": Point("beastrig.stimuli", "rig.stimuli"),
     "format": Point("beastrig.formats", "rig.exchange.formats"),
 }
+Kind = TypeVar("Kind")
 _REFERENCE = re.compile(r"(.+\.py):([^\W\d]\w*)", re.IGNORECASE)
 _loaded: dict[Path, ModuleType] = {}
 
@@ -94,6 +95,13 @@ def find(point: str, name: str) -> Any:
             f"The {point} {name!r} ({installed[name].value}) cannot be loaded: {_describe(error)}. "
             "Mend or reinstall its package."
         ) from error
+
+
+def find_subclass(point: str, name: str, base: type[Kind]) -> type[Kind]:
+    """As `find`, for a point whose kinds are subclasses of `base`."""
+    if not (isinstance(kind := find(point, name), type) and issubclass(kind, base)):
+        raise RigError(f"{short_name(name)} is not a {point}. Make it a subclass of rig.{base.__name__}.")
+    return kind
 
 
 def is_available(point: str, name: str) -> bool:

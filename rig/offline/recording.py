@@ -77,6 +77,6 @@ def recording_to(
                 checks.publish(Event(time_s=0.0, kind="plugin_missing", level="warning", text=text))
             yield writer
             # The tracker's own poses are in our units, and the checks know only a larva's size and speed.
-            if header.made_by == "import" and header.settings.subject.has_bouts:
+            if header.made_by == "import" and header.settings.subject.has_tail:
                 for text in doubts_about_poses(writer.first_rows("poses", POSE_COLUMNS, POSES_JUDGED)):
                     checks.publish(Event(time_s=0.0, kind="units", level="warning", text=text))

@@ -18,7 +18,9 @@ def has_argument(function, name, place):
     parameters = inspect.signature(pkgutil.resolve_name(function)).parameters
     if place == "keyword":
         return parameters[name].kind != inspect.Parameter.POSITIONAL_ONLY
-    return list(parameters).index(name) == int(place) and parameters[name].kind != inspect.Parameter.KEYWORD_ONLY
+    return (
+        list(parameters).index(name) == int(place) and parameters[name].kind != inspect.Parameter.KEYWORD_ONLY
+    )
 
 
 def has_field(name):

@@ -84,6 +84,7 @@ def test_a_stage_labels_bouts_and_its_recording_never_runs_it(cli, rig_file, tmp
         ("import msgspec", "import no_such_package", ["reach.py, line 4", "no_such_package"]),
         ("import msgspec", "import (", ["reach.py, line 4"]),
         ("import msgspec", "raise SystemExit", ["reach.py, line 4"]),
+        ("Reach(rig.Stage)", "Reach", ["not a stage", "rig.Stage"]),
         ("class Reach", "class Span", ["defines no Reach", "Span"]),
         ("far_mm: float", "farther_mm: float", ["no setting far_mm", "Did you mean farther_mm?"]),
         ("far_mm: float = 0.8", "far_mm: bool = True", ["reach.py:Reach", "far_mm"]),
@@ -111,7 +112,9 @@ def test_a_missing_file_is_named(tmp_path):
 def test_every_point_takes_entry_points(point, tmp_path, monkeypatch):
     (info := tmp_path / "lab-1.0.dist-info").mkdir()
     (info / "METADATA").write_text("Name: lab\nVersion: 1.0\n")
-    (info / "entry_points.txt").write_text(f"[{plugins.POINTS[point].group}]\nown = lab:Own\nbad = lab_bad:Own\n")
+    (info / "entry_points.txt").write_text(
+        f"[{plugins.POINTS[point].group}]\nown = lab:Own\nbad = lab_bad:Own\n"
+    )
     (tmp_path / "lab.py").write_text("class Own: ...")
     (tmp_path / "lab_bad.py").write_text("\n1 / 0")
     monkeypatch.syspath_prepend(tmp_path)
