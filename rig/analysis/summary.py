@@ -42,12 +42,10 @@ def summarise(recording: Recording) -> Summary:
         "messages_dropped": int(lost.drop(["camera", "video"], errors="ignore").sum()),
         "valid_fraction": float(poses["valid"][counted].mean()) if counted.any() else 0.0,
         "bouts": len(bouts),
-        "bout_types": {str(name): int(n) for name, n in bouts["bout_type"].value_counts().items()},
+        "bout_types": _counts(bouts["bout_type"]),
         "trials": len(trials),
-        "trials_ended_by": {str(name): int(n) for name, n in trials["ended_by"].value_counts().items()},
-        "firings": {
-            str(name): int(n) for name, n in recording.table("firings")["rule"].value_counts().items()
-        },
+        "trials_ended_by": _counts(trials["ended_by"]),
+        "firings": _counts(recording.table("firings")["rule"]),
         "stimulus_ms": median_and_p99(_stimulus_delays_ms(recording)),
         "track_ms": median_and_p99(timing["track_ms"]),
         "loop_ms": median_and_p99(timing["loop_ms"]),
@@ -62,6 +60,10 @@ def summarise(recording: Recording) -> Summary:
     if recording.count("gantry"):
         summary |= _following(recording, trials)
     return summary
+
+
+def _counts(labels: pd.Series) -> dict[str, int]:
+    return {str(name): int(n) for name, n in labels.value_counts().items()}
 
 
 def _in_trials(trials: pd.DataFrame, times_s: ArrayLike) -> NDArray[np.bool_]:

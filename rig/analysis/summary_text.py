@@ -3,6 +3,12 @@
 from rig.subjects.kinds import SubjectKind, Summary
 
 MOST_WARNINGS = 10
+_TIMINGS = (  # each line's label, its figure, and what that measures
+    ("tracking", "track_ms", "a frame"),
+    ("loop", "loop_ms", "a frame"),
+    ("frame age", "age_ms", "on arrival"),
+    ("command", "command_ms", "from frame to port"),
+)
 
 
 def summary_lines(summary: Summary, kind: SubjectKind, each_animal: bool = True) -> list[tuple[str, str]]:
@@ -16,7 +22,7 @@ def summary_lines(summary: Summary, kind: SubjectKind, each_animal: bool = True)
         ),
         ("tracked", f"{summary['valid_fraction']:.1%}"),
         *filter(None, [kind.behaviour_line(summary)]),
-        ("pictures", video or "none"),
+        ("video", video or "none"),
         *(kind.animal_lines(summary) if each_animal else ()),
     ]
     if summary["trials"]:
@@ -28,34 +34,23 @@ def summary_lines(summary: Summary, kind: SubjectKind, each_animal: bool = True)
         lines.append(
             ("firings", ", ".join(f"{count} of {rule}" for rule, count in summary["firings"].items()))
         )
-    for name, key in (("tracking", "track_ms"), ("loop", "loop_ms")):
-        if summary[key]["median"] is not None:
-            lines.append((name, "{median:.2f} ms a frame, 99% within {p99:.2f} ms".format(**summary[key])))
-    lines += _latency_lines(summary)
+    for name, key, text in _TIMINGS:
+        if (ms := summary[key])["median"] is not None:
+            lines.append((name, f"{ms['median']:.2f} ms {text}, 99% within {ms['p99']:.2f} ms"))
+    if waited := summary["commands_waited_fraction"]:
+        text = "with those, {median:.1f} ms, 99% within {p99:.0f} ms".format(**summary["all_commands_ms"])
+        lines.append(("waiting", f"{waited:.0%} of commands waited for the gantry; {text}"))
     if summary.get("follow_error_mm", {}).get("rms") is not None:
         error_mm, at_rest = summary["follow_error_mm"]["rms"], summary["gantry_rest_fraction"]
-        lines.append(("gantry", f"{error_mm:.2f} mm RMS from the fish, at rest {at_rest:.0%} of the time"))
+        lines.append(
+            ("gantry", f"{error_mm:.2f} mm RMS from the {kind.noun}, at rest {at_rest:.0%} of the time")
+        )
     if (error_mm := summary.get("stage_error_mm", {}).get("median")) is not None:
         text = (
             f"by the floor in {summary['floor_fraction']:.0%} of moving frames, to a median {error_mm:.3f} mm"
         )
         lines.append(("positions", text))
     return lines + [("warning", text) for text in _warnings(summary, kind)]
-
-
-def _latency_lines(summary: Summary) -> list[tuple[str, str]]:
-    lines = []
-    if summary["age_ms"]["median"] is not None:
-        lines.append(
-            ("frame age", "{median:.2f} ms on arrival, 99% within {p99:.2f} ms".format(**summary["age_ms"]))
-        )
-    if summary["command_ms"]["median"] is not None:
-        text = "{median:.2f} ms from frame to port, 99% within {p99:.2f} ms".format(**summary["command_ms"])
-        lines.append(("command", text))
-    if waited := summary["commands_waited_fraction"]:
-        text = "with those, {median:.1f} ms, 99% within {p99:.0f} ms".format(**summary["all_commands_ms"])
-        lines.append(("waiting", f"{waited:.0%} of commands waited for the gantry; {text}"))
-    return lines
 
 
 def _warnings(summary: Summary, kind: SubjectKind) -> list[str]:
@@ -68,7 +63,7 @@ def _warnings(summary: Summary, kind: SubjectKind) -> list[str]:
         warnings.append("Incomplete: still being written, or cut off. `beastrig recover` makes a clean copy.")
     if summary["pictures_dropped"] or summary["messages_dropped"]:
         warnings.append(
-            f"The recorder fell behind, and lost {summary['pictures_dropped']:,} pictures and "
+            f"The recorder fell behind, and lost {summary['pictures_dropped']:,} frames or crops and "
             f"{summary['messages_dropped']:,} messages. Record to a faster, local disk."
         )
     if summary["frames"] and not summary["valid_fraction"]:

@@ -13,9 +13,10 @@ from tracking.bouts.segmenter import BoutSegmenter
 class BoutCutter:
     """Publishes the bouts in each animal's poses, if the subject has bouts. `bouts` counts them."""
 
-    def __init__(self, header: Header, bus: Publisher) -> None:
+    def __init__(self, header: Header, bus: Publisher, had_bouts: bool = False) -> None:
+        """`had_bouts` is for a recording that has some, whose subject may be a plug-in that is not loaded."""
         self._settings, self._fps, self._bus = header.settings.bouts, header.fps, bus
-        self._has_bouts = (kind := kind_of(header.settings)).has_bouts
+        self._has_bouts = (kind := kind_of(header.settings)).has_bouts or had_bouts
         animals = kind.animals(header.settings) if self._has_bouts else []
         # Made now, to load their kernels.
         self._segmenters = {each.animal: BoutSegmenter(self._settings, self._fps) for each in animals}

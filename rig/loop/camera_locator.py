@@ -31,6 +31,7 @@ class CameraLocator:
             floor = FloorTracker(camera.width_px, camera.height_px, camera.to_offset_mm, header.pixel_dtype)
         self.locator = StageLocator(gantry, start_mm, floor)
         self._camera, self._published_model = camera, self.locator.model
+        self._has_tail, self._crop_mm = header.settings.subject.has_tail, header.settings.recording.crop_mm
         self._poses: deque[Pose] = deque()  # the latest valid ones
         self._warned_slip_mm = 0j
         self._warned_s = {"gantry_stalled": -math.inf, "gantry_slipped": -math.inf, "camera_scale": -math.inf}
@@ -86,6 +87,8 @@ class CameraLocator:
         if not poses or pose.time_s - poses[-1].time_s > _LOST_LARVA_S:
             return Larva()
         last = poses[-1]
+        if not self._has_tail:  # nothing tells its size, or that it is still
+            return Larva(Disc(complex(last.x_px, last.y_px), self._crop_mm / 2 / self._camera.mm_per_px))
         radius_px = last.tail_length_px + _AROUND_LARVA_MM / self._camera.mm_per_px
         covers = Disc(complex(last.tail_base_x_px, last.tail_base_y_px), radius_px)
         if not self._is_still(pose):

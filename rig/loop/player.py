@@ -28,7 +28,7 @@ class Player:
         self._recording = Recording(path)
         self._speed, self._clock, self._bus = speed, clock, bus
         self.header = dataclasses.replace(self._recording.header, settings=settings)
-        self._cutter = BoutCutter(self.header, bus)
+        self._cutter = BoutCutter(self.header, bus, had_bouts=self._recording.count("bouts") > 0)
         self.duration_s = float(self._recording.columns("poses", "time_s")["time_s"].max(initial=0.0))
 
     def run(self, ring: PixelRing, should_stop: Callable[[], bool]) -> None:

@@ -58,11 +58,8 @@ class Steering:
     def hold_at(self, place_mm: complex | None) -> None:
         """Go to this place (x + iy) and stay, whatever is seen. None follows the fish again."""
         if place_mm is not None:
-            place_mm = (
-                self._header.settings.gantry.nearest_allowed(place_mm)
-                if cmath.isfinite(place_mm)
-                else self._hold_mm
-            )
+            gantry = self._header.settings.gantry
+            place_mm = gantry.nearest_allowed(place_mm) if cmath.isfinite(place_mm) else self._hold_mm
         if place_mm != self._hold_mm:
             self._hold_mm, self._follower = place_mm, self._new_follower()
             self._pending = Stop() if place_mm is None else MoveTo(place_mm.real, place_mm.imag)
@@ -125,26 +122,21 @@ class Steering:
 
     def _on_sent(self, sent: Sent) -> None:
         command = sent.command
-        targets_mm = (command.x_mm, command.y_mm) if isinstance(command, MoveTo) else (None, None)
-        self._target_mm = self._locator.slip_mm + (
-            complex(command.x_mm, command.y_mm) if isinstance(command, MoveTo) else NOWHERE
-        )
+        targets_mm = (command.x_mm, command.y_mm) if isinstance(command, MoveTo) else None
+        self._target_mm = self._locator.slip_mm + (complex(*targets_mm) if targets_mm else NOWHERE)
         if not self._link.logs_moves:
-            for axis, target_mm in enumerate(targets_mm):
+            for axis, target_mm in enumerate(targets_mm or (None, None)):
                 self._locator.sent(Move(sent.time_s, axis, target_mm))
 
     def _on_halt(self, halt: Halt) -> None:
         self._halted = bool(halt.reason)
         if halt.reason:
             text = f"The gantry was stopped because {halt.reason}."
-            self._unpublished.append(
-                Event(time_s=halt.time_s, kind="gantry_halted", level="warning", text=text)
-            )
+            event = Event(time_s=halt.time_s, kind="gantry_halted", level="warning", text=text)
         else:
             # The old follower believes in commands that were never sent.
             self._follower = self._new_follower()
             if self._hold_mm is not None:
                 self._pending = MoveTo(self._hold_mm.real, self._hold_mm.imag)
-            self._unpublished.append(
-                Event(time_s=halt.time_s, kind="gantry_resumed", text="Following again.")
-            )
+            event = Event(time_s=halt.time_s, kind="gantry_resumed", text="Following again.")
+        self._unpublished.append(event)

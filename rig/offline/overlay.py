@@ -31,7 +31,8 @@ def write_overlay(
 ) -> None:
     """Write an overlay video of the frames in which the recording's poses were measured."""
     total = recording.count("poses") // max(recording.count("animals"), 1)
-    with new_file(path), path.open("wb") as file, av.open(file, "w", format=_container(path)) as container:
+    kind = path.suffix.lower()[1:].replace("mkv", "matroska")
+    with new_file(path), path.open("wb") as file, av.open(file, "w", format=kind) as container:
         stream = container.add_stream(_CODECS[path.suffix.lower()], PLAYBACK_FPS, {"preset": "veryfast"})
         assert isinstance(stream, av.VideoStream)
         stream.width, stream.height, stream.bit_rate = 2 * PANEL_PX, PANEL_PX, 4_000_000
@@ -39,7 +40,3 @@ def write_overlay(
             container.mux(stream.encode(av.VideoFrame.from_ndarray(image, format="rgb24")))
             progress(done, total)
         container.mux(stream.encode(None))
-
-
-def _container(path: Path) -> str:
-    return {".mkv": "matroska"}.get(path.suffix.lower(), path.suffix.lower()[1:])

@@ -52,9 +52,8 @@ def models_for(source: Recording, settings: RigSettings, overrides: Sequence[str
     kept = not_overridden(source.header.models, overrides)
     models = named_models(settings, kept)
     new = [parse_model(models[slot], slot) for slot in models.keys() - kept.keys()]
-    if (of_bouts := [file for file in new if model_kind(file.kind).live == "bouts"]) and source.count(
-        "bouts"
-    ):
+    of_bouts = [file for file in new if model_kind(file.kind).live == "bouts"]
+    if of_bouts and source.count("bouts"):
         bouts = to_bouts(source.table("postures"), str(source.path))
         for file in of_bouts:
             file.model.check(bouts)
@@ -67,51 +66,26 @@ def reprocess(
     """A copy of a recording, with its poses segmented and decoded afresh."""
     header, bus = derived_header(source, settings, models, "replay"), LocalBus()
     fire = fire_dry(header, bus, source.messages(StepBegun))
-    if "aligned" in header.video_shapes:
-        _replay_bodies(source, header, bus, fire, out, progress)
-        return
-    takers = [fire]
-    with recording_to(out, header, bus, source=source, pose_takers=takers) as writer:
-        carry_over(source, writer, header, leaving=("poses",), progress=progress)
+    loop, takers, ring = bus.publisher("loop"), [fire], None
+    if "aligned" in header.video_shapes:  # bodies are decoded frame by frame, so they go over the bus again
+        ring = PixelRing.private(ring_bytes(header)[1])
+    with recording_to(out, header, bus, ring, source=source, pose_takers=takers) as writer:
+        if ring:
+            video = FramePublisher(header, ring, loop, watched=False)
+            takers.append(StoredBodies(source, loop, video, keep=True).publish_up_to)
+        carry_over(source, writer, header, ("poses", *(BODY_TABLES if ring else ())), progress)
         fire_on_marks(source, fire)
         if has_only_bouts(source):
-            keep_bouts(source.poses, writer, bus.publisher("loop"), progress)
-            return
-        segment_poses(
-            source.blocks("poses"),
-            source.count("poses"),
-            header,
-            writer,
-            bus.publisher("loop"),
-            takers,
-            progress,
-        )
+            keep_bouts(source.poses, writer, loop, progress)
+        else:
+            blocks, total = source.blocks("poses"), source.count("poses")
+            segment_poses(blocks, total, header, writer, loop, takers, progress, source.count("bouts") > 0)
 
 
 def fire_on_marks(source: Recording, fire: Deliver) -> None:
     """Hand the stored events to the rules, since they are copied and not sent over the bus."""
     for event in source.messages(Event):
         fire(event)
-
-
-def _replay_bodies(
-    source: Recording, header: Header, bus: LocalBus, fire: Deliver, out: Path, progress: Progress
-) -> None:
-    """Send all that was measured over the bus again, since bodies are decoded frame by frame."""
-    ring, publisher = PixelRing.private(ring_bytes(header)[1]), bus.publisher("loop")
-    bodies = StoredBodies(
-        source, publisher, FramePublisher(header, ring, publisher, watched=False), keep=True
-    )
-    with recording_to(out, header, bus, ring, source=source) as writer:
-        carry_over(source, writer, header, leaving=("poses", *BODY_TABLES))
-        fire_on_marks(source, fire)
-        total, time_s = source.count("poses"), 0.0
-        for done, pose in enumerate(source.messages(Pose), 1):
-            publisher.publish(pose)
-            bodies.publish_up_to(pose)
-            time_s = pose.time_s
-            progress(done, total)
-        publisher.end(time_s)
 
 
 def import_poses(
@@ -177,9 +151,10 @@ def segment_poses(
     bus: Publisher,
     takers: list[Deliver],
     progress: Progress,
+    had_bouts: bool = False,
 ) -> None:
     """Store `total` poses and publish their bouts. The poses go to the `takers`, not over the bus."""
-    cutter = BoutCutter(header, bus)
+    cutter = BoutCutter(header, bus, had_bouts)
     done, time_s = 0, 0.0
     for block in blocks:
         writer.append("poses", block)

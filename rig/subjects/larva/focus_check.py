@@ -9,7 +9,7 @@ from rig.subjects.tracker import FrameCheck
 from tracking.larva.focus import FocusJudge, edge_width_mm
 
 _INTERVAL_S = 0.25
-_STILL_MM_S = 3.0  # in the picture. Any faster, and motion would blur it too
+_STILL_MM_S = 3.0  # in the frame. Any faster, and motion would blur it too
 
 
 class FocusCheck(FrameCheck):

@@ -57,7 +57,7 @@ class Mouse(SubjectKind):
 
     def camera_findings(self, sample: CameraSample) -> Findings:
         """Whether the floor and a mouse are in view."""
-        from rig.subjects.mouse.checks import depth_findings
+        from rig.subjects.mouse.tracker import depth_findings
 
         return depth_findings(sample)
 

@@ -1,4 +1,4 @@
-"""Tracking a mouse under a depth camera."""
+"""Tracking a mouse under a depth camera, and judging its view of the floor."""
 
 import dataclasses
 from collections.abc import Callable, Sequence
@@ -10,15 +10,19 @@ from drivers.protocols import Frame, Pixels
 from rig.bus.messages import Body, Event, Pose
 from rig.bus.publisher import Publisher
 from rig.config.settings import RigSettings
+from rig.devices.findings import Finding, Findings
 from rig.errors import RigError
 from rig.recording.header import Header
 from rig.subjects.frame_publisher import FramePublisher
+from rig.subjects.kinds import CameraSample
 from rig.subjects.tracker import Tracker
 from tracking.following.stage import StageState
 from tracking.mouse.arena import find_arena
 from tracking.mouse.tracker import MouseSighting, MouseTracker
 from tracking.pose import PoseStatus
 
+_MOST_MISSING = 0.05
+_COARSEST_MM_PER_PX = 3.0
 NO_FLOOR_AFTER_S = 1.0
 NO_FLOOR = "No level floor is in view. Aim the camera straight down at the arena's middle, from 0.6 to 1 m."
 _NOT_DEPTH = "A mouse is tracked in depth frames: 16-bit millimetres, from a Kinect or a MoSeq session."
@@ -107,3 +111,23 @@ class DepthTracker(Tracker):
         if self.tracker.arena is None and frame.time_s >= NO_FLOOR_AFTER_S and not self._has_warned:
             self._has_warned = True
             bus.publish(Event(time_s=frame.time_s, kind="no_floor", level="warning", text=NO_FLOOR))
+
+
+def depth_findings(sample: CameraSample) -> Findings:
+    """The floor's distance, area and holes, and whether a mouse is in view."""
+    assert isinstance(sample.tracker, DepthTracker)
+    if (arena := sample.tracker.tracker.arena) is None:
+        yield Finding("failed", NO_FLOOR)
+        return
+    area_cm2 = arena.floor.sum() * arena.mm_per_px**2 / 100
+    text = (
+        f"The floor is {arena.distance_mm:.0f} mm away and covers {area_cm2:,.0f} cm2, "
+        f"at {arena.mm_per_px:.2f} mm a pixel."
+    )
+    if arena.mm_per_px > _COARSEST_MM_PER_PX:
+        yield Finding("warning", f"{text} That is coarse for a mouse: lower the camera.")
+    else:
+        yield Finding("ok", text)
+    if (missing := np.mean(sample.last_frame.pixels[arena.floor] == 0)) > _MOST_MISSING:
+        yield Finding("warning", f"{missing:.0%} of the floor gives no depth. Sand it, or paint it matt.")
+    yield sample.tracking_finding(f"{'a' if sample.animals_in_view > 0.5 else 'no'} mouse is in view")

@@ -28,21 +28,10 @@ def plate_scene(settings: RigSettings, clock: Clock) -> Scene:
 
 
 def _truth(plate: VirtualPlate, frame: Frame) -> list[Message]:
+    when = {"time_s": frame.time_s, "frame": frame.number}  # an emulated driver counts for itself
     poses = [
         TruePose(
-            time_s=frame.time_s,
-            frame=frame.number,
-            animal=lane,
-            x_px=truth.x_px,
-            y_px=truth.y_px,
-            x_mm=truth.x_mm,
-            y_mm=truth.y_mm,
-            heading_deg=truth.heading_deg,
-            eye_left_deg=truth.eye_left_deg,
-            eye_right_deg=truth.eye_right_deg,
-            tail_deg=tuple(truth.tail_deg.tolist()),
-            stage_x_mm=0.0,
-            stage_y_mm=0.0,
+            animal=lane, **dataclasses.asdict(truth) | {"tail_deg": tuple(truth.tail_deg.tolist())} | when
         )
         for lane, truth in plate.truths.items()
     ]
