@@ -17,7 +17,7 @@ import pytest
 
 from drivers.children import start_module
 from rig import open_recording
-from rig.subjects.pictures import CROP_AFTER_LOSS_S
+from rig.subjects.frame_publisher import CROP_AFTER_LOSS_S
 from rig.system.signals import send_sigterm
 
 SMALL_RIG = [

@@ -18,7 +18,7 @@ from rig.loop.live import LiveRun
 from rig.loop.recording_size import DISK_FULL
 from rig.modelling.live_models import named_models
 from rig.offline.recording import recording_to
-from rig.subjects.pictures import ring_bytes
+from rig.subjects.frame_publisher import ring_bytes
 from rig.system.signals import stop_on_signals
 from rig.terminal.status import StatusView
 

@@ -21,7 +21,7 @@ from rig.recording.network_share import network_share_warning
 from rig.recording.opening import refusing_locks
 from rig.recording.recorder import Recorder
 from rig.recording.writer import RecordingWriter, explaining_write_failure
-from rig.subjects.kinds import animals_of
+from rig.subjects.kinds import kind_of
 from rig.system.priority import never_interrupt
 
 _LULL_S = 0.05
@@ -66,7 +66,8 @@ class RecorderProcess:
             self._report(messages.Started())
             threading.Thread(target=_keep_synced, args=(path,), daemon=True).start()
             if go.part:
-                recorder.resume(animals_of(go.header.settings), go.part.saved, go.part.backlog)
+                animals = kind_of(go.header.settings).animals(go.header.settings)
+                recorder.resume(animals, go.part.saved, go.part.backlog)
             if warning := network_share_warning(path.parent):
                 self._warn_once("network_share", warning)
             self._record(recorder, path.parent, reserve_bytes(self._job.settings))

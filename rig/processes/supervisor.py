@@ -30,7 +30,7 @@ from rig.processes.console import Console
 from rig.processes.recorder_supervisor import RecorderSupervisor
 from rig.processes.worker_process import Worker
 from rig.recording.header import Header
-from rig.subjects.pictures import ring_bytes
+from rig.subjects.frame_publisher import ring_bytes
 from rig.system.priority import starting_urgent_threads
 from rig.system.signals import stop_on_signals
 from rig.terminal.status import StatusView

@@ -174,18 +174,3 @@ def median_and_p99(values: ArrayLike) -> dict[str, float | None]:
         return {"median": None, "p99": None}
     median, p99 = np.percentile(array, [50, 99]).round(4).tolist()
     return {"median": median, "p99": p99}
-
-
-from rig.subjects.tracker import Tracker as Subject  # noqa
-
-
-def open_subject(header: Header) -> Tracker:
-    return kind_of(header.settings).tracker(header)
-
-
-def animals_of(settings: RigSettings) -> list[Animal]:
-    return kind_of(settings).animals(settings)
-
-
-def settled(settings: RigSettings, look: Callable[[], Pixels]) -> RigSettings:
-    return kind_of(settings).settle(settings, look)

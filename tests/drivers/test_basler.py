@@ -20,7 +20,7 @@ from rig.bus.ring import PixelRing
 from rig.config.loading import load_settings
 from rig.loop.live import LiveRun
 from rig.offline.recording import recording_to
-from rig.subjects.pictures import ring_bytes
+from rig.subjects.frame_publisher import ring_bytes
 from tests.drivers.camera_rigs import HEIGHT, WIDTH, kinds, numbers, opened, picture, take, write_images
 from tests.support import as_options
 

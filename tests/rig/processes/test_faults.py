@@ -24,8 +24,8 @@ from rig.loop.recording_size import DISK_FULL
 from rig.processes import messages, recorder
 from rig.recording.layout import to_columns
 from rig.recording.writer import RecordingWriter
+from rig.subjects.frame_publisher import FramePublisher
 from rig.subjects.headers import header_of_frames
-from rig.subjects.pictures import Pictures
 from tests.support import SMALL_RIG, RigProcess, as_options, crops_due, terminate, wait_until
 
 
@@ -169,7 +169,7 @@ class SlowDisk:
     def __init__(self, header, ring):
         self.waiting, self.sent, self.frames = [], [], 0
         self.send, self._bus = self.sent.append, Publisher("loop", self.waiting.append)
-        self._pictures = Pictures(header, ring, self._bus, watched=False)
+        self._pictures = FramePublisher(header, ring, self._bus, watched=False)
 
     def receive(self, _):
         if self.waiting:

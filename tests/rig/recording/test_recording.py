@@ -15,8 +15,8 @@ from rig.bus.ring import PixelRing
 from rig.config.loading import load_settings
 from rig.recording.recorder import Recorder
 from rig.recording.writer import RecordingWriter
+from rig.subjects.frame_publisher import FramePublisher
 from rig.subjects.headers import header_of_frames
-from rig.subjects.pictures import Pictures
 
 POSE_COLUMNS = (
     "frame time_s animal valid x_px y_px x_mm y_mm heading_deg eye_left_deg eye_right_deg tail_00_deg"
@@ -57,7 +57,7 @@ def test_h5py_alone_finds_units_and_a_description_on_every_column(small_run):
 )
 def test_video_is_lossless_and_a_lost_fish_gives_a_whole_frame_a_second(tmp_path, video, crops, wholes):
     recorder, header, ring = recorder_at(tmp_path / "r.h5", f"recording.video={video}")
-    pictures = Pictures(header, ring, Publisher("loop", recorder.handle), watched=True)
+    pictures = FramePublisher(header, ring, Publisher("loop", recorder.handle), watched=True)
     frames = np.random.default_rng(0).integers(0, 256, (30, 48, 64), np.uint8)
     for number, pixels in enumerate(frames):
         time_s = number * 0.100001
@@ -80,7 +80,7 @@ def test_lost_messages_and_overwritten_pictures_are_written_down(tmp_path):
     recorder, header, ring = recorder_at(tmp_path / "r.h5", "recording.video=whole", ring_bytes=7000)
     waiting = []
     bus = Publisher("loop", waiting.append)
-    pictures = Pictures(header, ring, bus, watched=False)
+    pictures = FramePublisher(header, ring, bus, watched=False)
     for number in range(10):
         bus.publish(pose := Pose(time_s=number, frame=number))
         pictures.publish(Frame(number, number, np.zeros((48, 64), np.uint8)), pose)

@@ -15,8 +15,8 @@ from rig.bus.ring import PixelRing
 from rig.config.loading import load_settings
 from rig.loop.live import LiveRun
 from rig.stage import StageContext
+from rig.subjects.frame_publisher import ring_bytes
 from rig.subjects.larva.prey import PreyStage
-from rig.subjects.pictures import ring_bytes
 
 MATCH_MM = 0.1
 

@@ -1,1 +1,0 @@
-from rig.subjects.tracker import FIXED_CAMERA  # noqa
