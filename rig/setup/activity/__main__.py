@@ -21,16 +21,12 @@ from rig.setup.activity.messages import AlreadyRunning, CheckResult, Task, ToAct
 from rig.setup.activity.stopping import end_soon, interruptible
 
 
-def _checked_settings(task: Task) -> RigSettings:
-    return with_plugins_checked(load_settings(task.rig, task.overrides))
-
-
 def idle(task: Task, console: Parent[ToActivity]) -> None:
     """Describe the rig, then film with it until the console ends that."""
     rig = None
     signal.signal(signal.SIGTERM, lambda *_: console.closed.set())
     console.listen(lambda message: rig.handle(message) if rig else None, end_soon)
-    settings, title = _checked_settings(task), Path(task.rig).stem
+    settings, title = with_plugins_checked(load_settings(task.rig, task.overrides)), Path(task.rig).stem
     console.send(describe_rig(settings, task.rig))
     if address := _running_at(settings, title):
         console.send(AlreadyRunning(address))
@@ -58,7 +54,7 @@ def doctor(task: Task, console: Parent[ToActivity]) -> None:
     with interruptible(console):
         from rig.setup.doctor.checks import examine
 
-        for part, finding in examine(_checked_settings(task), Path(task.path)):
+        for part, finding in examine(load_settings(task.rig, task.overrides), Path(task.path)):
             console.send(CheckResult(part, finding.status, finding.text))
 
 
@@ -67,7 +63,7 @@ def calibrate(task: Task, console: Parent[ToActivity]) -> None:
     from rig.setup.activity.calibrating import ConsoleOperator, run_steps
     from rig.setup.calibrating.session import Session
 
-    settings, operator = _checked_settings(task), ConsoleOperator(console.send)
+    settings, operator = load_settings(task.rig, task.overrides), ConsoleOperator(console.send)
     require_writable(folder := calibration_folder(settings, task.rig))
     # In this order, nothing interrupts the stopping of the gantry.
     with ExitStack() as cleanup, interruptible(console, operator.inbox.put):
@@ -93,8 +89,7 @@ def target(task: Task, console: Parent[ToActivity]) -> None:
     from rig.setup.calibrating.figures import write_target
     from rig.setup.calibrating.session import suggested_square_mm
 
-    settings = load_settings(task.rig, task.overrides)
-    write_target(Path(task.path), suggested_square_mm(settings))
+    write_target(Path(task.path), suggested_square_mm(load_settings(task.rig, task.overrides)))
 
 
 def main() -> None:

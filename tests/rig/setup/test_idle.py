@@ -141,7 +141,8 @@ class Lab:
     [
         ("idle", "1 / 0", "", "lab.py, line 10: ZeroDivisionError"),
         ("idle", "", "options = { gian = 2 }", "Did you mean gain?"),
-        ("doctor", "", '[gantry]\ndriver = "absent"', "There is no gantry 'absent'"),
+        ("doctor", "def (", "", "lab.py, line 10: invalid syntax"),
+        ("idle", "", '[gantry]\ndriver = "absent"', "There is no gantry 'absent'"),
         ("calibrate", "", 'options = { gain = "high" }', "The settings of lab.py:Lab cannot be used"),
     ],
 )
