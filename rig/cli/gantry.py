@@ -39,10 +39,8 @@ def where(context: typer.Context, overrides: Overrides = None, as_json: AsJson =
     from rig.devices.machine import reasons_not_to_follow
 
     with _connected(context, overrides) as machine:
-        described, reasons = (
-            machine.gantry.describe(),
-            reasons_not_to_follow(machine.settings, machine.gantry),
-        )
+        described = machine.gantry.describe()
+        reasons = reasons_not_to_follow(machine.settings, machine.gantry)
     position_mm, why_not = machine.recalled
     if as_json:
         x_mm, y_mm = (None, None) if position_mm is None else (position_mm.real, position_mm.imag)

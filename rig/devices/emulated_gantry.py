@@ -8,7 +8,7 @@ from drivers.emulators.port import EmulatedPort, Firmware
 from drivers.emulators.stage import Stage
 from drivers.gantries.port import DeviceTimer, Port, open_port
 from rig.config.settings import RigSettings
-from rig.devices.emulator_process import EmulatorAddress, EmulatorProcess
+from rig.devices.emulator_process import EmulatorAddress, EmulatorProcess, shared_stage
 from rig.devices.gantries import ControllerDriver
 
 
@@ -26,10 +26,7 @@ class EmulatedMachine:
         self.port: Port
         if isinstance(timer.rig_clock, WallClock):
             address = address or EmulatorProcess(settings, cleanup).address
-            memory = shared_memory.attach(address.stage_name)
-            cleanup.callback(memory.close)
-            self._stage = Stage(settings.emulator.smoothing_ms, memory.buf)
-            cleanup.callback(self._stage.close)
+            self._stage = shared_stage(settings, shared_memory.attach(address.stage_name), cleanup)
             self.port = open_port(address.port, 115_200, "the emulator")
         else:
             self._stage = Stage(settings.emulator.smoothing_ms)

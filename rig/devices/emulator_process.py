@@ -2,7 +2,8 @@
 
 import signal
 import time
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
+from multiprocessing.shared_memory import SharedMemory
 
 from drivers import shared_memory
 from drivers.channel import Child, Message, Parent
@@ -32,15 +33,19 @@ class EmulatorAddress(Message, frozen=True):
     stage_name: str
 
 
+def shared_stage(settings: RigSettings, memory: SharedMemory, cleanup: ExitStack) -> Stage:
+    """The carriage's true position, in shared memory. `cleanup` closes both."""
+    cleanup.callback(memory.close)
+    return cleanup.enter_context(closing(Stage(settings.emulator.smoothing_ms, memory.buf)))
+
+
 class EmulatorProcess:
     """Starts and ends the emulator. The supervisor owns it, so that it outlives a killed loop."""
 
     def __init__(self, settings: RigSettings, cleanup: ExitStack) -> None:
         memory = shared_memory.create(Stage.SIZE_BYTES)
         cleanup.callback(memory.unlink)
-        cleanup.callback(memory.close)
-        self._stage = Stage(settings.emulator.smoothing_ms, memory.buf)
-        cleanup.callback(self._stage.close)
+        self._stage = shared_stage(settings, memory, cleanup)
         self._child = Child[EmulatorAddress]("The gantry's emulator", __name__, EmulatorAddress)
         cleanup.callback(self._child.close)
         self._child.send(Emulate(settings, memory.name))
@@ -79,10 +84,7 @@ def main() -> None:
         return
     parent.listen()
     with ExitStack() as cleanup:
-        memory = shared_memory.attach(order.stage_name)
-        cleanup.callback(memory.close)
-        stage = Stage(buffer=memory.buf)
-        cleanup.callback(stage.close)
+        stage = shared_stage(order.settings, shared_memory.attach(order.stage_name), cleanup)
         wire = new_wire()
         put_loop_first()  # a real controller waits for no core
         parent.send(EmulatorAddress(wire.name, order.stage_name))

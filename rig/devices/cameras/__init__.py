@@ -1,5 +1,6 @@
 """The cameras' drivers: the table of built-ins, their base class, and opening one."""
 
+from dataclasses import fields
 from pathlib import Path
 
 from drivers.cameras.settings import CameraRequest
@@ -31,8 +32,9 @@ class CameraDriver(Driver, CameraTraits):
     @property
     def request(self) -> CameraRequest:
         """What `[camera]` asks of the device."""
-        asked = {name: getattr(self.settings.camera, name) for name in CameraRequest.__slots__}
-        return CameraRequest(**asked | {"fps": asked["fps"] or self.default_fps})
+        asked = {field.name: getattr(self.settings.camera, field.name) for field in fields(CameraRequest)}
+        asked["fps"] = asked["fps"] or self.default_fps
+        return CameraRequest(**asked)
 
     @property
     def source(self) -> Path | None:

@@ -1,13 +1,13 @@
 """Each device, opened on its own so that one failure hides no other. Nothing is moved or pulsed."""
 
 import time
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from functools import partial
 
 import numpy as np
 
 from drivers.clock import WallClock
-from drivers.protocols import Camera, Described, EndOfFrames, Frame, Notifying
+from drivers.protocols import Camera, Described, EndOfFrames, Notifying
 from rig.config.settings import RigSettings
 from rig.devices.cameras import CameraDriver
 from rig.devices.driver import Driver
@@ -25,6 +25,10 @@ from rig.subjects.tracker import FIXED_CAMERA, Tracker
 _FILMING_S = 2.0
 _FIRST_FRAME_S = 3.0
 _SLOWEST_SHARE = 0.95  # of the rate asked for
+_NO_FRAMES = Finding(
+    "failed", "It gave no frames. Check its power and cable, and that no other program has it."
+)
+_NO_TRIGGER = Finding("warning", "It gave no frames. It waits for its trigger: switch that on before a run.")
 
 
 def camera(settings: RigSettings) -> Findings:
@@ -58,29 +62,18 @@ def _own_checks(driver: Driver, device: object) -> Findings:
 def _film(device: Camera, tracker: Tracker | None, settings: RigSettings) -> Findings:
     arrivals_s: list[float] = []
     numbers, tracking_ms, found = [], [], 0
-    last: Frame | None = None
     device.start()
-    while len(arrivals_s) < 3 or arrivals_s[-1] - arrivals_s[0] < _FILMING_S:
-        try:
-            frame = device.grab(_FIRST_FRAME_S + 1 / device.format.fps)
-        except EndOfFrames:
-            break
-        if frame is None:
-            break
-        last = frame
-        arrivals_s.append(time.perf_counter())
-        numbers.append(frame.number)
-        found += sum(pose.valid for pose in tracker.measure(frame, FIXED_CAMERA)) if tracker else 0
-        tracking_ms.append(1e3 * (time.perf_counter() - arrivals_s[-1]))
-    if last is None or len(arrivals_s) < 2:
-        if settings.camera.trigger != "none":
-            yield Finding(
-                "warning", "It gave no frames. It waits for its trigger: switch that on before a run."
-            )
-        else:
-            yield Finding(
-                "failed", "It gave no frames. Check its power and cable, and that no other program has it."
-            )
+    with suppress(EndOfFrames):
+        while len(arrivals_s) < 3 or arrivals_s[-1] - arrivals_s[0] < _FILMING_S:
+            if (frame := device.grab(_FIRST_FRAME_S + 1 / device.format.fps)) is None:
+                break
+            last = frame
+            arrivals_s.append(time.perf_counter())
+            numbers.append(frame.number)
+            found += sum(pose.valid for pose in tracker.measure(frame, FIXED_CAMERA)) if tracker else 0
+            tracking_ms.append(1e3 * (time.perf_counter() - arrivals_s[-1]))
+    if len(numbers) < 2:
+        yield _NO_FRAMES if settings.camera.trigger == "none" else _NO_TRIGGER
         return
     fps = (len(numbers) - 1) / (arrivals_s[-1] - arrivals_s[0])
     dropped = numbers[-1] - numbers[0] + 1 - len(numbers)
