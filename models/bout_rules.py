@@ -8,7 +8,7 @@ import math
 from typing import Literal, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 BoutClass = Literal["exploratory", "j_turn", "pursuit", "abort", "strike", "unknown"]
 Side = Literal["left", "right"]
@@ -32,16 +32,19 @@ class BoutLabel(NamedTuple):
 
 
 def classify_bout(
-    posture_deg: NDArray[np.floating],
+    posture_deg: ArrayLike,
     dheading_deg: float,
     vergence_before_deg: float,
     vergence_after_deg: float,
 ) -> BoutLabel:
-    """Label a bout from the fields of the same names in a `Bout`. Any value may be NaN.
+    """Label a bout from the fields of the same names in a `rig.Bout` or `tracking.Bout`.
 
     `posture_deg` is (10, 22): samples 1/60 s apart of the left eye, the right eye and 20 tail angles.
+    It may also be flattened row by row, as on the bus. Any value may be NaN.
     """
     posture = np.asarray(posture_deg, dtype=np.float64)
+    if posture.shape == (220,):
+        posture = posture.reshape(10, 22)
     if posture.shape != (10, 22):
         raise ValueError(f"A bout's posture is 10 samples of 2 eye and 20 tail angles, not {posture.shape}.")
     side = _side(posture[:, 2:], dheading_deg)

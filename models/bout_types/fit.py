@@ -46,8 +46,9 @@ def fit_bout_types(
 ) -> BoutTypeFit:
     """Find classes of bouts by t-SNE and watershed, train a classifier on them, and split them into types.
 
-    It takes (bouts, 10, 22) and (bouts,), with NaN for what was not measured. With `classes`, the density
-    alone divides the map, into at most that many. Each type keeps its medians of `kinematics`.
+    It takes (bouts, 10, 22) or (bouts, 220), and (bouts,), with NaN for what was not measured. With
+    `classes`, the density alone divides the map, into at most that many. Each type keeps its medians of
+    `kinematics`.
     """
     if embedded < MIN_BOUTS or not (classes is None or 1 <= classes <= MAX_CLASSES):
         raise ValueError(f"Embed at least {MIN_BOUTS} bouts, and ask for 1 to {MAX_CLASSES} classes.")

@@ -138,7 +138,7 @@ class BoutTypes(msgspec.Struct, frozen=True, dict=True):
         return names
 
     def classify(self, posture_deg: Floats, dheading_deg: Floats) -> Classified:
-        """Label bouts from postures, (bouts, 10, 22), and turns, (bouts,); NaN where not measured."""
+        """Label bouts from postures, (bouts, 10, 22) or (bouts, 220), and turns; NaN where not measured."""
         parts = [
             self._classify(
                 posture_deg[first : first + CHUNK_BOUTS], dheading_deg[first : first + CHUNK_BOUTS]

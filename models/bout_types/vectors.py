@@ -42,8 +42,11 @@ def to_leftward(posture_deg: Floats, dheading_deg: Floats) -> LeftwardBouts:
     """Fill the holes in bouts' postures, and mirror those that turn right.
 
     `posture_deg` is (bouts, 10, 22): the left eye, the right eye and 20 tail angles. Any may be NaN.
+    Each posture may also be flattened row by row, as on the bus.
     """
     posture = np.array(posture_deg, np.float64)
+    if posture.shape[1:] == (SAMPLES * ANGLES,):
+        posture = posture.reshape(-1, SAMPLES, ANGLES)
     if posture.shape != (len(dheading_deg), SAMPLES, ANGLES):
         raise ValueError(f"Each turn needs a posture of 10 samples of 22 angles, not {posture.shape} in all.")
     has_tail, has_eyes = np.ones((2, len(posture)), bool)

@@ -6,7 +6,9 @@ import pandas as pd
 import pytest
 
 from models.bout_rules import classify_bout
+from models.bout_types.fit import fit_bout_types
 from models.hunts import OUTCOMES, find_hunts
+from rig import Bout, open_recording
 from rig.errors import RigError
 from rig.modelling.bout_rules import RuleModel
 from rig.modelling.bout_types.commands import bout_types
@@ -29,9 +31,8 @@ def write_table(path, posture_deg, **columns):
 def fitted(tmp_path_factory):
     folder = tmp_path_factory.mktemp("types")
     posture_deg, dheading_deg, _ = virtual_bouts(400, seed=4, noise_deg=2)
-    bout_types(
-        [write_table(folder / "bouts.csv", posture_deg, dheading_deg=dheading_deg)], folder / "model.json"
-    )
+    table = write_table(folder / "bouts.csv", posture_deg, dheading_deg=dheading_deg)
+    bout_types(inputs=[table], out=folder / "model.json")
     return folder / "model.json"
 
 
@@ -58,6 +59,25 @@ def test_the_rules_as_a_model_give_the_rules_labels(held_out):
     expected = ["_".join(classify_bout(*row, np.nan, np.nan)) for row in rows]
     expected[100] = "unknown"
     assert RuleModel().decode(bouts).label.tolist() == expected
+
+
+def test_bouts_from_the_bus_are_classified_as_they_were_recorded(fitted, small_run):
+    with open_recording(small_run) as recording:
+        bouts, classes = list(recording.messages(Bout)), recording.bouts["bout_class"].tolist()
+    fields = ("posture_deg", "dheading_deg", "vergence_before_deg", "vergence_after_deg")
+    assert [classify_bout(*(getattr(bout, name) for name in fields)).bout_class for bout in bouts] == classes
+    flat, turns = [bout.posture_deg for bout in bouts], [bout.dheading_deg for bout in bouts]
+    types = load_model(fitted).model.types
+    expected = types.classify(np.reshape(flat, (-1, 10, 22)), np.array(turns))
+    np.testing.assert_equal(types.classify(flat, turns), expected)
+    assert len(bouts) > 5 and (expected[0] >= 0).any()
+
+
+def test_flat_postures_are_fitted_like_the_others(fitted):
+    posture_deg, dheading_deg, _ = virtual_bouts(400, seed=4, noise_deg=2)
+    fit = fit_bout_types([tuple(each.ravel()) for each in posture_deg], dheading_deg.tolist())
+    assert fit.usable == load_model(fitted).summary["usable"]
+    assert set(fit.model.class_names) == set(load_model(fitted).model.types.class_names)
 
 
 @pytest.mark.parametrize("by_rules", [True, False])
