@@ -146,12 +146,12 @@ def online() -> None:
         decoder = model.start()
         for row in range(first, end):
             columns = {name: values[row : row + 1] for name, values in bouts.columns.items()}
-            verdicts, spent_s = timed(
+            decoded, spent_s = timed(
                 decoder.step, Bouts(columns, np.array([0, 1]), bouts.animals[:1], bouts.groups[:1], "")
             )
             spent_ms.append(1e3 * spent_s)
-            finals += [(verdict.label, verdict.lag) for verdict in verdicts[1:]]
-        finals += [(verdict.label, verdict.lag) for verdict in decoder.finish()]
+            finals += [(each.label, each.lag) for each in decoded[1:]]
+        finals += [(each.label, each.lag) for each in decoder.finish()]
     same = np.mean(model.decode(bouts)["label"] == [label for label, _ in finals])
     print(
         "online step, ms: median {:.3f}, 99% {:.3f}, slowest {:.3f}".format(

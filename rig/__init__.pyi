@@ -19,8 +19,17 @@ from .client.rig_client import connect as connect
 from .errors import RigError as RigError
 from .experiment.steps import Outcome as Outcome
 from .experiment.steps import Step as Step
+from .modelling.bouts import Bouts as Bouts
+from .modelling.frames import Frames as Frames
+from .modelling.kinds import ModelKind as ModelKind
+from .modelling.model_file import ModelFile as ModelFile
+from .modelling.protocols import BoutModel as BoutModel
+from .modelling.protocols import Decoded as Decoded
+from .modelling.protocols import FrameModel as FrameModel
 from .recording.reader import Recording as Recording
 from .recording.reader import open_recording as open_recording
+from .report.page import Section as Section
+from .report.page import new_figure as new_figure
 from .stage import Stage as Stage
 from .stage import StageContext as StageContext
 from .devices.findings import Finding as Finding

@@ -7,8 +7,8 @@ import typer
 
 from rig.errors import RigError
 from rig.files.outputs import new_file, require_new, require_suffix, unused_name
-from rig.modelling.fit_command import SkipBad, read_usable
-from rig.terminal.options import AsJson, Fps, Scheduler, Workers
+from rig.modelling.fit_command import SkipBad, file_stem, read_usable
+from rig.terminal.options import AsJson, Fps, Plugins, Scheduler, Workers
 from rig.terminal.output import print_json
 
 if TYPE_CHECKING:
@@ -22,6 +22,7 @@ def decode(
     source: Annotated[Path, typer.Argument(metavar="INPUT", help="A recording, or a CSV table.")],
     out: Annotated[Path | None, typer.Option(metavar="T.csv", help="Default: a new name, here.")] = None,
     fps: Fps = None,
+    plugin: Plugins = None,
     as_json: AsJson = False,
 ) -> None:
     """Apply a model. The table has a row for each input row, with its label."""
@@ -31,7 +32,7 @@ def decode(
     from rig.terminal.status import progress_bar
 
     file = load_model(model)
-    out = out or unused_name(f"{source.name.partition('.')[0]}-{file.kind}", ".csv")
+    out = out or unused_name(f"{source.name.partition('.')[0]}-{file_stem(file.kind)}", ".csv")
     require_suffix(out, "A table", ".csv", ".csv.gz")
     require_new(out)
     with progress_bar("Decoding") as progress:
@@ -72,20 +73,21 @@ def compare(
     skip_bad: SkipBad = False,
     workers: Workers = None,
     scheduler: Scheduler = None,
+    plugin: Plugins = None,
     as_json: AsJson = False,
 ) -> None:
     """Compare groups: their use of each label, their transitions and, given a BASS model, their motifs."""
     from rig.jobs.pool import Pool
     from rig.modelling.comparing import compare_groups
     from rig.modelling.comparison import ComparisonRequest
-    from rig.modelling.groups import parse_input
+    from rig.modelling.groups import parse_inputs
     from rig.modelling.inputs import read_rows
     from rig.modelling.model_file import is_model, load_model
 
     if out:
         require_suffix(out, "A comparison", ".html", ".csv", ".csv.gz")
         require_new(out)
-    given = [each for word in inputs for each in parse_input(word)]
+    given = parse_inputs(inputs)
     model_paths = [*(models or ()), *(each.path for each in given if is_model(each.path))]
     if not (given := [each for each in given if each.path not in model_paths]):
         raise RigError("There is nothing to compare. Also name the recordings or tables of two groups.")
@@ -134,16 +136,17 @@ def _print_comparison(comparison: "Comparison") -> None:
 def report(
     source: Annotated[Path, typer.Argument(metavar="F.h5|MODEL", help="A recording or a model.")],
     out: Annotated[Path | None, typer.Option(metavar="PAGE.html", help="Default: a new name, here.")] = None,
-    syllables: Annotated[
+    model: Annotated[
         Path | None, typer.Option("--model", help="From `fit arhmm`: also draw the recording's syllables.")
     ] = None,
+    plugin: Plugins = None,
     as_json: AsJson = False,
 ) -> None:
     """Draw a recording or a model as one self-contained page of figures."""
-    from rig.analysis import recording_report as recording
-    from rig.modelling import model_report as model
+    from rig.analysis.recording_report import sections
     from rig.modelling.kinds import model_kind
     from rig.modelling.model_file import is_model, load_model
+    from rig.modelling.model_report import decoded_sections, model_sections
     from rig.recording.reader import Recording
     from rig.report.page import write_page
 
@@ -151,16 +154,18 @@ def report(
     require_suffix(out, "A report", ".html", ".htm")
     require_new(out)
     if is_model(source):
-        if syllables:
+        if model:
             raise RigError(f"{source} is a model itself. Name a recording, or leave --model out.")
         file = load_model(source)
-        write_page(out, f"{model_kind(file.kind).title}: {source.name}", lambda: model.sections(file))
+        write_page(
+            out, f"{model_kind(file.kind).title or file.kind}: {source.name}", lambda: model_sections(file)
+        )
     else:
         with Recording(source) as opened:
             write_page(
                 out,
                 source.name,
-                lambda: recording.sections(opened) + model.decoded_sections(opened, syllables),
+                lambda: sections(opened) + decoded_sections(opened, model),
             )
     if as_json:
         print_json({"path": str(out)})

@@ -11,6 +11,7 @@ import typer
 from rig import plugins
 from rig.cli import analysis, calibrate, doctor, files, gantry, keys, live, recover
 from rig.errors import RigError
+from rig.modelling.plugin_command import FitGroup
 from rig.system.signals import INTERRUPTED, plain_interrupts
 
 app = typer.Typer(
@@ -19,7 +20,12 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-fit = typer.Typer(help="Fit a model to recordings or tables.", no_args_is_help=True, rich_markup_mode=None)
+fit = typer.Typer(
+    cls=FitGroup,
+    help="Fit a model to recordings or tables. For a plug-in, give FILE.py:Name as the command.",
+    no_args_is_help=True,
+    rich_markup_mode=None,
+)
 COMMANDS: dict[str, Callable[..., None]] = {
     "run": live.run,
     "init": live.init,

@@ -61,19 +61,19 @@ class BoutStage(Stage):
         for decoder in sequence.decoders:
             self._publish(decoder.finish(), sequence.newest)
 
-    def _publish(self, verdicts: list[Decoded], newest: Bout) -> None:
-        for verdict in verdicts:
+    def _publish(self, decoded: list[Decoded], newest: Bout) -> None:
+        for each in decoded:
             self.publish(
                 Label(
                     time_s=newest.time_s,
                     animal=newest.animal,
-                    bout=newest.bout - int(verdict.lag),
-                    name=verdict.name,
-                    label=str(verdict.label),
-                    confidence=float(verdict.confidence),
-                    position=int(verdict.position),
-                    progress=float(verdict.progress),
-                    probabilities={name: float(value) for name, value in verdict.probabilities.items()},
+                    bout=newest.bout - int(each.lag),
+                    name=each.name,
+                    label=str(each.label),
+                    confidence=float(each.confidence),
+                    position=int(each.position),
+                    progress=float(each.progress),
+                    probabilities={name: float(value) for name, value in each.probabilities.items()},
                     published_s=self.context.now_s(),
                 )
             )

@@ -31,6 +31,11 @@ class Bouts:
     def __getitem__(self, column: str) -> Column:
         return self.columns[column]
 
+    def numbers(self, column: str) -> Column:
+        """The column's numbers, or NaN where a table has none, as for the turns of a fixed head."""
+        values = self.columns.get(column)
+        return values if values is not None and values.dtype.kind == "f" else np.full(len(self), np.nan)
+
     def has(self, column: str) -> bool:
         """Whether the column is there, and was measured in any row."""
         values = self.columns.get(column)
@@ -67,9 +72,15 @@ class Bouts:
         starts = starts_of(self.sequences[rows], rows - np.arange(len(rows)))
         return Bouts(columns, starts, self.animals[rows], self.groups[rows], self.name)
 
+    def row(self, number: int) -> "Bouts":
+        """One row, as a live decoder gets it."""
+        own = slice(number, number + 1)
+        columns = {name: values[own] for name, values in self.columns.items()}
+        return Bouts(columns, np.array([0, 1]), self.animals[own], self.groups[own], self.name)
+
     @classmethod
     def of_message(cls, bout: Bout, animal: str = "", group: str = "") -> "Bouts":
-        """One row, as a live decoder gets it."""
+        """One row from a message of the bus."""
         fields = msgspec.structs.asdict(bout)
         columns = {name: np.array([value], float) for name, value in fields.items() if name != "source"}
         columns["posture_deg"] = columns["posture_deg"].reshape(1, 10, 22)

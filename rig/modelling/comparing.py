@@ -3,8 +3,9 @@
 import dataclasses
 
 from rig.errors import RigError
-from rig.modelling.bouts import Bouts, Column
+from rig.modelling.bouts import Bouts, Column, starts_of
 from rig.modelling.comparison import Comparison, ComparisonRequest, compare_labels
+from rig.modelling.frames import read_frames
 from rig.modelling.groups import order_groups, read_groups
 from rig.modelling.kinds import model_kind, model_kinds
 
@@ -17,11 +18,27 @@ def compare_groups(request: ComparisonRequest) -> Comparison:
     for kind in kinds.values():
         if own := kind.compare_alone(request):
             return own
+    if any(hasattr(file.model, "fps") and kinds[file.kind].compared_as for file in request.models):
+        return _compare_frames(request)
     bouts = read_groups(request.inputs)
     groups = order_groups(bouts, request.reference)
     found = compare_labels(bouts, _labels(bouts, request), groups, request)
     parts = [kinds[file.kind].compare_more(file.model, bouts, groups, request) for file in request.models]
     return dataclasses.replace(found, parts=[part for own_parts in parts for part in own_parts])
+
+
+def _compare_frames(request: ComparisonRequest) -> Comparison:
+    """By a model of frames. Each run of frames with one label counts once, as a bout does."""
+    if len(request.models) > 1 or request.columns:
+        raise RigError("A model of frames is compared on its own. Leave out the other models, and --label.")
+    kind, frames = model_kind(request.models[0].kind), read_frames(request.inputs).grouped()
+    labels = request.models[0].model.decode(frames)[kind.compared_column].to_numpy()
+    every = Bouts({}, frames.starts, frames.animals, frames.groups, "The input")
+    rows = starts_of(every.sequences, labels)[:-1]
+    runs = Bouts({}, starts_of(every.sequences[rows]), every.animals[rows], every.groups[rows], every.name)
+    return compare_labels(
+        runs, {kind.compared_as: labels[rows]}, order_groups(runs, request.reference), request
+    )
 
 
 def _labels(bouts: Bouts, request: ComparisonRequest) -> dict[str, Column]:

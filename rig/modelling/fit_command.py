@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 import typer
 
+from rig import plugins
 from rig.errors import RigError
 from rig.files.outputs import new_file, require_new, unused_name
 from rig.terminal.options import AsJson, Scheduler, Workers
 from rig.terminal.output import print_json
 
 if TYPE_CHECKING:
-    from rig.jobs.pool import Pool
     from rig.modelling.bouts import Bouts
     from rig.modelling.frames import Frames
     from rig.modelling.groups import GroupedInput
@@ -46,10 +46,21 @@ Columns = Annotated[
 class Fit:
     """One run of a `fit` command: it reads the inputs, shares out the jobs and saves the model."""
 
-    def __init__(self, kind: str, out: Path, pool: "Pool", as_json: bool) -> None:
+    def __init__(
+        self,
+        kind: str,
+        out: Path | None,
+        as_json: bool,
+        workers: int | None = None,
+        scheduler: str | None = None,
+    ) -> None:
+        from rig.jobs.pool import Pool
         from rig.terminal.status import progress_bar
 
-        self.kind, self.out, self.pool, self._as_json = kind, out, pool, as_json
+        self.kind, self._as_json = kind, as_json
+        self.out = out = out or unused_name(file_stem(kind), ".model.json")
+        require_new(out)  # now, so that no fit is lost to a bad name
+        self.pool = Pool(workers, scheduler)
         self.progress_bar = progress_bar
         self.checkpoint = out.with_name(f"{out.name}.checkpoint")  # for a fit that resumes
         self.sources: list[TrainingInput] = []
@@ -94,11 +105,9 @@ def fit_command(kind: str) -> Callable[[Callable[..., None]], Callable[..., None
             as_json: AsJson = False,
             **own: Any,
         ) -> None:
-            from rig.jobs.pool import Pool
-
-            out = model_path(out, kind)
-            with Pool(workers, scheduler) as pool:
-                function(Fit(kind, out, pool, as_json), **own)
+            fit = Fit(kind, out, as_json, workers, scheduler)
+            with fit.pool:
+                function(fit, **own)
 
         out, *shared, _ = inspect.signature(command).parameters.values()
         _, inputs, *own = inspect.signature(function).parameters.values()
@@ -109,6 +118,11 @@ def fit_command(kind: str) -> Callable[[Callable[..., None]], Callable[..., None
         return command
 
     return decorate
+
+
+def file_stem(kind: str) -> str:
+    """A kind's name as part of a file's: hmm, or vigour for rest.py:Vigour."""
+    return kind.rpartition(":")[2].lower()
 
 
 def column_names(columns: Sequence[str] | None) -> list[str]:
@@ -195,4 +209,5 @@ def save_fit(
     width = max((len(name) for name, _ in lines), default=0)
     for name, text in lines:
         typer.echo(f"  {name:<{width}}  {text}")
-    typer.echo(f"See it with: beastrig report {out}")
+    plugin = f" --plugin {plugins.loaded_files()[-1]}" if plugins.is_reference(file.kind) else ""
+    typer.echo(f"See it with: beastrig report {out}{plugin}")

@@ -17,15 +17,17 @@ _RATE_TOLERANCE = 0.02
 
 
 def posture_places(features: Sequence[str]) -> list[int] | None:
-    """Where each is in `posture_of`. None if they are not all angles of a fish's posture."""
+    """Where each feature is in `posture_of`. None if they are not all angles of a fish's posture."""
     return [POSTURE.index(name) for name in features] if set(features) <= set(POSTURE) else None
 
 
 def posture_of(pose: Pose) -> Floats:
+    """The 22 angles of a pose in degrees: left eye, right eye, then the tail."""
     return np.array([pose.eye_left_deg, pose.eye_right_deg, *pose.tail_deg])
 
 
 def same_rate(fps: float, other_fps: float) -> bool:
+    """Whether two frame rates agree to 2%."""
     return abs(fps - other_fps) <= _RATE_TOLERANCE * other_fps
 
 

@@ -105,17 +105,17 @@ class FrameStage(Stage):
         for decoder in sequence.decoders:
             self._publish(decoder.finish(), sequence)
 
-    def _publish(self, verdicts: list[Decoded], sequence: _Sequence) -> None:
-        for verdict in verdicts:
+    def _publish(self, decoded: list[Decoded], sequence: _Sequence) -> None:
+        for each in decoded:
             self.publish(
                 FrameLabel(
                     time_s=sequence.newest.time_s,
-                    frame=sequence.frames[-1 - verdict.lag],
+                    frame=sequence.frames[-1 - each.lag],
                     animal=sequence.newest.animal,
-                    name=verdict.name,
-                    label=verdict.label,
-                    confidence=verdict.confidence,
+                    name=each.name,
+                    label=each.label,
+                    confidence=each.confidence,
                     published_s=self.context.now_s(),
-                    value=float(verdict.value),
+                    value=float(each.value),
                 )
             )

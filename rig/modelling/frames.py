@@ -2,7 +2,7 @@
 
 import dataclasses
 import hashlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -29,6 +29,8 @@ _BLOCK_FRAMES = 512
 
 @dataclass(frozen=True)
 class FrameFile:
+    """The frames of one recording or table."""
+
     path: Path
     name: str
     rows: pd.DataFrame  # one a frame, with each animal's together
@@ -37,6 +39,7 @@ class FrameFile:
     has_crops: bool = False
 
     def require(self, features: Sequence[str], purpose: str) -> None:
+        """Refuse a file that lacks the features which `purpose`, such as "this model", needs."""
         if list(features) == [ALIGNED]:
             if not self.has_crops:
                 raise RigError(
@@ -52,7 +55,7 @@ class FrameFile:
         to_bouts(self.rows[list(features)], str(self.path)).require(list(features), purpose)
 
     def blocks(self, features: Sequence[str], every: int = 1) -> Iterator[Floats]:
-        """(frames, values), some at a time, with NaN for what was not measured. `every` skips blocks."""
+        """The features in blocks of (frames, values), NaN where not measured. `every` skips blocks."""
         firsts = range(0, len(self.rows), _BLOCK_FRAMES * every)
         if list(features) == [ALIGNED]:
             with Recording(self.path) as recording:
@@ -65,6 +68,13 @@ class FrameFile:
         values = self.rows[list(features)].to_numpy(np.float64)
         for first in firsts:
             yield values[first : first + _BLOCK_FRAMES]
+
+    def training_input(self, blocks: Iterable[Floats]) -> TrainingInput:
+        """What a model file keeps of it, given the numbers that were fitted."""
+        digest = hashlib.sha256()
+        for block in blocks:
+            digest.update(block.tobytes())
+        return TrainingInput(self.name, len(self.rows), digest.hexdigest())
 
 
 @dataclass(frozen=True)
@@ -109,16 +119,14 @@ class Frames:
         return features, first.fps
 
     def blocks(self, features: Sequence[str], every: int = 1) -> Iterator[Floats]:
+        """The `FrameFile.blocks` of each file in turn."""
         for file in self.files:
             yield from file.blocks(features, every)
 
     def inputs(self, values: Floats) -> list[TrainingInput]:
         """What a model file keeps of each file, given the numbers that were fitted."""
         parts = np.split(values, np.cumsum([len(file.rows) for file in self.files])[:-1])
-        return [
-            TrainingInput(file.name, len(part), hashlib.sha256(part.tobytes()).hexdigest())
-            for file, part in zip(self.files, parts, strict=True)
-        ]
+        return [file.training_input([part]) for file, part in zip(self.files, parts, strict=True)]
 
 
 def crops_of(recording: Recording, stored: NDArray[np.int64], frames: NDArray[np.int64]) -> Floats:
@@ -132,7 +140,7 @@ def crops_of(recording: Recording, stored: NDArray[np.int64], frames: NDArray[np
 
 
 def read_frames(inputs: Sequence[GroupedInput], fps: float | None = None) -> Frames:
-    """A file's group is the one given for it, else its own. `fps` stands in for a table's own times."""
+    """Read frames. A file's group is the one given, else its own. `fps` stands in for a table's times."""
     paths = [each.path for each in inputs]
     if fps is not None and not 0 < fps < 1e5:
         raise RigError(f"--fps cannot be {fps:g}. Give the frames a second, such as 30.")

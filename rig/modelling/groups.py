@@ -19,11 +19,15 @@ _SHORTEST_STRETCH = 50  # bouts
 
 
 class GroupedInput(NamedTuple):
+    """A file, with the group that the user gave it."""
+
     path: Path
     group: str  # "" to take the file's own
 
 
 class Units(NamedTuple):
+    """The animals or stretches of bouts that a comparison resamples."""
+
     kind: Literal["animal", "stretch"]
     of_row: NDArray[np.int64]
     groups: NDArray[np.object_]  # of each unit
@@ -48,7 +52,7 @@ def parse_inputs(words: Sequence[str | Path]) -> list[GroupedInput]:
 
 
 def read_groups(inputs: Sequence[GroupedInput]) -> Bouts:
-    """A file's group is the one given for it, else its own, else its name."""
+    """Read the bouts. A file's group is the one given for it, else its own, else its name."""
     bouts, files = read_bouts([each.path for each in inputs])
     rows = [file.rows for file in files]
     given = np.repeat(np.array([each.group for each in inputs], object), rows)
@@ -71,7 +75,7 @@ def order_groups(bouts: Bouts, reference: str | None) -> list[str]:
 
 
 def units_of(bouts: Bouts) -> Units:
-    """Animals if all are known and each group has two; otherwise stretches of consecutive bouts."""
+    """The units: animals if all are known and each group has two, or else stretches of bouts."""
     rows = pd.DataFrame({"group": bouts.groups, "animal": bouts.animals})
     by_group = rows.groupby("group", sort=False)["animal"]
     by_animal = (bouts.animals != "").all() and by_group.nunique().min() >= 2

@@ -50,7 +50,10 @@ def read_bouts(paths: Sequence[Path]) -> tuple[Bouts, list[TrainingInput]]:
 
 
 def to_bouts(rows: pd.DataFrame, name: str, prefix: str = "") -> Bouts:
-    """Animal 0 of one file is not animal 0 of another, so `prefix` goes before any but a lab's own ids."""
+    """A table as Bouts.
+
+    Animal 0 of one file is not animal 0 of another, so `prefix` goes before any but a lab's own ids.
+    """
     has_posture = set(POSTURE_COLUMNS) <= set(rows.columns)
     skipped = {*_NAMES, *(POSTURE_COLUMNS if has_posture else ())}
     columns = {column: _values(rows[column]) for column in rows.columns if column not in skipped}
@@ -64,7 +67,7 @@ def to_bouts(rows: pd.DataFrame, name: str, prefix: str = "") -> Bouts:
 
 
 def join(parts: Sequence[Bouts]) -> Bouts:
-    """A column that any part lacks is left out, so that no model is fitted to some files only."""
+    """The parts end to end, less any column that one lacks, so that no fit sees only some files."""
     if len(parts) == 1:
         return parts[0]
     shared = [column for column in parts[0].columns if all(column in part.columns for part in parts)]
@@ -103,7 +106,7 @@ def _text(rows: pd.DataFrame, column: str) -> Column:
 
 
 def _digest(bouts: Bouts) -> str:
-    """Of the numbers, not of the file: a recording is mostly video."""
+    """The SHA-256 of the numbers. That of the file would be mostly of video."""
     digest = hashlib.sha256()
     for name in sorted(bouts.columns):
         if bouts[name].dtype.kind == "f":

@@ -4,10 +4,13 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, TypeAlias
 
+import msgspec
+
 from rig import plugins
 from rig.config.settings import RigSettings
+from rig.errors import RigError
 from rig.modelling.bouts import Bouts
-from rig.modelling.model_file import ModelFile
+from rig.modelling.model_file import ModelFile, find_kind
 from rig.recording.header import Header
 from rig.stage import Stage, StageContext
 
@@ -25,6 +28,9 @@ class ModelKind:
     Every process of a run loads each kind, so its methods import what is heavy only when they are called.
     """
 
+    class Settings(msgspec.Struct, frozen=True):
+        """A plug-in's own settings, from `fit --set`."""
+
     title = ""  # of its report
     setting = ""  # a built-in's key in [decoders]; a plug-in is named in decoders.models
     # How it runs live: in the stage shared by models of bouts or of frames, or in its own `stages`.
@@ -37,7 +43,14 @@ class ModelKind:
 
     def model_type(self) -> type:
         """The msgspec struct that its file stores: a BoutModel or a FrameModel."""
-        raise NotImplementedError
+        raise RigError(f"{type(self).__name__} has no method model_type. Give it one.")
+
+    def fit(self, data: Any, settings: Any, seed: int) -> tuple[Any, dict[str, Any]]:
+        """Fit a plug-in to Bouts, or to Frames for a FrameModel. Returns the model and a summary to print.
+
+        A built-in has a command of its own instead.
+        """
+        raise RigError(f"{type(self).__name__} has no method fit. Give it one.")
 
     def default_model(self) -> Any:
         """The model of bouts that runs when the settings name none, or None."""
@@ -87,7 +100,7 @@ class ModelKind:
 
 def model_kind(name: str) -> ModelKind:
     """The kind that a model file or a rig file names."""
-    return plugins.find("model", name)()
+    return find_kind(name)
 
 
 def model_kinds(others: Iterable[str] = ()) -> dict[str, ModelKind]:

@@ -30,7 +30,13 @@ ModelTexts = Mapping[str, str]  # the content of each model file, by its slot
 def model_paths(settings: RigSettings) -> dict[str, Path]:
     """The model files that the settings name, by slot."""
     named = {slot: getattr(settings.decoders, slot) for slot in _built_in_slots()}
-    named |= {plugins.short_name(each.kind): each.file for each in settings.decoders.models}
+    for each in settings.decoders.models:
+        if (slot := plugins.short_name(each.kind)) in (*named, *plugins.built_in("model")) or not each.file:
+            raise RigError(
+                f"decoders.models cannot take {slot} like this. Name each plug-in once, with its model's "
+                "file. A built-in model has a setting of its own."
+            )
+        named[slot] = each.file
     return {slot: Path(path) for slot, path in named.items() if path}
 
 
@@ -73,9 +79,14 @@ def model_stages(context: StageContext) -> list[Stage]:
 
 
 def model_labels(settings: RigSettings, texts: ModelTexts) -> dict[str, list[str]]:
-    """All that the models can say at once, by the label's name."""
-    said = (kind.live_labels(model or kind.default_model(), settings) for _, kind, model in _models(texts))
-    return {name: list(own) for labels in said for name, own in labels.items()}
+    """Every label that the models can give at once, by the label's name."""
+    labels: dict[str, list[str]] = {}
+    for slot, kind, model in _models(texts):
+        own = kind.live_labels(model or kind.default_model(), settings)
+        if taken := own.keys() & labels.keys():
+            raise RigError(f"{slot} names its labels {min(taken)}, as another model does. Rename them.")
+        labels |= own
+    return labels
 
 
 def header_with_models(header: Header, texts: ModelTexts) -> Header:

@@ -18,12 +18,16 @@ FORMAT_VERSION = 1
 
 
 class TrainingInput(msgspec.Struct, frozen=True):
+    """What a model file keeps of one file that it was fitted to."""
+
     name: str
     rows: int
     sha256: str  # of its numbers
 
 
 class ModelFile(msgspec.Struct, frozen=True, kw_only=True):
+    """A fitted model, with its kind and how it was made."""
+
     format: str = FORMAT_NAME
     format_version: int = FORMAT_VERSION
     kind: str
@@ -46,6 +50,7 @@ class ModelFile(msgspec.Struct, frozen=True, kw_only=True):
         inputs: list[TrainingInput],
         summary: dict[str, Any],
     ) -> "ModelFile":
+        """The file of a model that has just been fitted."""
         return cls(
             kind=kind,
             beastrig_version=importlib.metadata.version("beastrig"),
@@ -59,40 +64,54 @@ class ModelFile(msgspec.Struct, frozen=True, kw_only=True):
         )
 
     def to_json(self) -> str:
+        """The file's text."""
         return msgspec.json.encode(self, enc_hook=to_plain).decode() + "\n"
 
 
 def load_model(path: str | Path) -> ModelFile:
+    """Read and check a model file. It runs no code: a plug-in must be loaded or installed already."""
     return parse_model(read_model_text(Path(path)), str(path))
 
 
 def read_model_text(path: Path) -> str:
+    """The text of a model file, not yet checked."""
     if path.is_file() and not is_model(path):
         raise RigError(f"{path} is not a beastrig model. `beastrig fit` makes one.")
     return read_own_json(path)
 
 
 def parse_model(text: str, name: str) -> ModelFile:
+    """Check the text of a model file. Messages call it `name`."""
     try:
         tree = msgspec.json.decode(text, type=dict[str, Any])
         version, kind = tree.get("format_version"), tree.get("kind")
         if tree.get("format") != FORMAT_NAME or not isinstance(version, int) or not isinstance(kind, str):
             raise RigError(f"{name} is not a beastrig model. `beastrig fit` makes one.")
-        if version > FORMAT_VERSION or not (
-            plugins.is_reference(kind) or plugins.is_available("model", kind)
-        ):
+        if not (plugins.is_reference(kind) or plugins.is_available("model", kind)):
+            raise plugins.MissingPlugin(
+                f"{name} is a {kind} model, from a newer beastrig or from a plug-in. "
+                "Upgrade beastrig, or install the plug-in's package."
+            )
+        if version > FORMAT_VERSION:
             raise RigError(
                 f"{name} is a {kind} model of format {version}, from a newer beastrig. Upgrade beastrig."
             )
         file = msgspec.convert(tree, ModelFile)
-        model = msgspec.convert(file.model, plugins.find("model", kind)().model_type())
+        model = msgspec.convert(file.model, find_kind(kind).model_type())
     except (msgspec.DecodeError, RecursionError) as error:
         raise RigError(f"The model {name} is damaged: {error}. Copy it again, or fit it again.") from error
     return msgspec.structs.replace(file, model=model)
 
 
+def find_kind(name: str) -> Any:
+    """The ModelKind of this name. A stored name may point at anything in a plug-in, so nothing else runs."""
+    if not hasattr(kind := plugins.find("model", name), "model_type"):
+        raise RigError(f"{plugins.short_name(name)} is no kind of model. Name a subclass of rig.ModelKind.")
+    return kind()
+
+
 def is_model(path: Path) -> bool:
-    """Whether it begins as a model file does, so that no recording is read whole to find out."""
+    """Whether a file begins as a model does. No recording is read whole to find out."""
     try:
         with open_text(path) as text:
             return text.read(256).lstrip().startswith("{")
@@ -101,7 +120,7 @@ def is_model(path: Path) -> bool:
 
 
 def to_plain(value: Any) -> Any:
-    """Ready for JSON: arrays as lists, and None for NaN and infinities."""
+    """A value made ready for JSON: arrays as lists, and None for NaN and infinities."""
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, msgspec.Struct):

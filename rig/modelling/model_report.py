@@ -12,7 +12,7 @@ from rig.recording.reader import Recording
 from rig.report.page import Section
 
 
-def sections(file: ModelFile) -> list[Section]:
+def model_sections(file: ModelFile) -> list[Section]:
     """A model's page: the figures of its kind, then how it was made."""
     facts = {"features": ", ".join(file.features), "seed": file.seed, **file.settings}
     settings = [

@@ -14,8 +14,6 @@ from rig.modelling.fit_command import (
     Seed,
     SkipBad,
     fit_command,
-    model_path,
-    save_fit,
 )
 from rig.terminal.options import AsJson
 
@@ -43,18 +41,17 @@ def bout_types(
 ) -> None:
     """Find classes of bouts from their postures, and split them into types."""
     from models.bout_types.fit import fit_bout_types
-    from rig.modelling.bout_rules import measured
     from rig.modelling.bout_types.model import BoutTypeModel
 
     bouts = fit.read_bouts(inputs, skip_bad)
     bouts.require(["posture_deg", *filter(bouts.has, ["dheading_deg"])], "a fit of bout types")
-    kinematics = {name: measured(bouts, name) for name in ("distance_mm", "interbout_s")}
-    kinematics["duration_s"] = measured(bouts, "offset_s") - measured(bouts, "onset_s")
+    kinematics = {name: bouts.numbers(name) for name in ("distance_mm", "interbout_s")}
+    kinematics["duration_s"] = bouts.numbers("offset_s") - bouts.numbers("onset_s")
     try:
         with fit.progress_bar("Mapping bouts") as progress:
             found = fit_bout_types(
                 bouts["posture_deg"],
-                measured(bouts, "dheading_deg"),
+                bouts.numbers("dheading_deg"),
                 classes=classes,
                 embedded=embed,
                 seed=seed,
@@ -92,8 +89,7 @@ def rename(
     from rig.modelling.bout_types.model import BoutTypeModel
     from rig.modelling.model_file import load_model
 
-    out = model_path(out, KIND)
-    file = load_model(model)
+    fit, file = Fit(KIND, out, as_json), load_model(model)
     if file.kind != KIND:
         raise RigError(
             f"{model} is a {file.kind} model. Only one from `fit bout-types` has classes to rename."
@@ -109,7 +105,7 @@ def rename(
     except ValueError as error:
         raise RigError(f"Cannot rename the classes of {model}: {error}.") from error
     file = msgspec.structs.replace(file, model=BoutTypeModel(types), summary=file.summary | _summary(types))
-    save_fit(file, out, as_json, _lines(types))
+    fit.save(file, _lines(types))
 
 
 def _summary(types: "BoutTypes") -> dict[str, Any]:

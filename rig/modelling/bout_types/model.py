@@ -1,70 +1,58 @@
 """Fitted bout types as a model of bouts, and as an alphabet for motifs."""
 
-from typing import TYPE_CHECKING
-
-import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
 from models.bout_types.model import SIDES, BoutTypes, Classified
 from rig.errors import RigError
-from rig.modelling.bout_rules import (
-    TypedBout,
-    TypeDecoder,
-    has_eyes,
-    measured,
-    no_eyes,
-    type_labels,
-    type_table,
-)
+from rig.modelling.bout_rules import TypedBout, TypeModel, has_eyes, no_eyes, type_labels
 from rig.modelling.bouts import Bouts
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 # The limits between types are sharp, but no letter may be impossible, or one bout could rule out every motif.
 LEAST_LIKELIHOOD = 1e-6
 
 
-class BoutTypeModel(msgspec.Struct, frozen=True):
+class BoutTypeModel(TypeModel, frozen=True):
+    """Bout types from `fit bout-types`."""
+
     types: BoutTypes  # which checks itself as it is loaded
 
     def features(self) -> list[str]:
+        """The posture, and the turn if that was fitted."""
         return ["posture_deg", "dheading_deg"] if self.types.uses_heading else ["posture_deg"]
 
     def check(self, bouts: Bouts) -> None:
-        bouts.require(self.features(), "this model")
+        """Refuse bouts without a measured tail, or without eyes if those were fitted."""
+        super().check(bouts)
         if not np.isfinite(bouts["posture_deg"][:, :, 2:]).any():
             raise RigError(f"{bouts.name} has no measured tail, which this model needs. Check the tracking.")
         if self.types.uses_eyes and not has_eyes(bouts):
             raise no_eyes(bouts, "this model")
 
-    def decode(self, bouts: Bouts) -> "pd.DataFrame":
-        return type_table(self._name(bouts), bouts)
-
     def live_labels(self) -> dict[str, list[str]]:
+        """Its classes, its types and the states of a hunt."""
         return type_labels(self.types.class_names, self.types.type_names)
 
-    def start(self, animal: str = "", group: str = "", lag: int = 5) -> TypeDecoder:
-        return TypeDecoder(self._name)
-
     def letters(self) -> list[str]:
+        """Its types, each with both sides."""
         return [f"{name}_{side}" for name in self.types.type_names for side in SIDES]
 
     def letter_likelihoods(self, bouts: Bouts) -> NDArray[np.float64]:
-        found = self._classify(bouts)
+        """(rows, letters), relative to each row's best; all 1 where unmeasured."""
+        found = self._predict(bouts)
         # The classifier's probabilities hold how common each type was, which a likelihood must not.
         ratios = found.type_probabilities / [each.bouts + 1 for _, each in self.types.types]
         ratios /= ratios.max(axis=1, keepdims=True)
         sided = ratios[:, :, None] * (found.rightward[:, None, None] == [False, True])
         return np.nan_to_num(sided.clip(LEAST_LIKELIHOOD), nan=1.0).reshape(len(bouts), 2 * ratios.shape[1])
 
-    def _classify(self, bouts: Bouts) -> Classified:
-        return self.types.classify(bouts["posture_deg"], measured(bouts, "dheading_deg"))
+    def _predict(self, bouts: Bouts) -> Classified:
+        return self.types.classify(bouts["posture_deg"], bouts.numbers("dheading_deg"))
 
-    def _name(self, bouts: Bouts) -> list[TypedBout]:
+    def classify(self, bouts: Bouts) -> list[TypedBout]:
+        """Each bout's class and type, with their probabilities."""
         types, typed = self.types, []
-        columns = [column.tolist() for column in self._classify(bouts)[:-1]]
+        columns = [column.tolist() for column in self._predict(bouts)[:-1]]
         for bout_class, bout_type, cluster, rightward, confidence, shares in zip(*columns, strict=True):
             side = SIDES[rightward]
             if bout_class < 0:

@@ -19,6 +19,7 @@ PANELS_ACROSS = 6
 
 
 def sections(file: ModelFile) -> list[Section]:
+    """The map of bouts, then the mean posture of each class and type."""
     model: BoutTypes = file.model.types
     palette: Palette = {name: rgb(colours.label_colour(name)) for name in model.class_names}
     by_class = {

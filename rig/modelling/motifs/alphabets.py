@@ -33,6 +33,7 @@ _PACES = ("speed_mm_s", "distance_mm")
 
 
 def model_letters(path: Path) -> ModelLetters:
+    """The labels of the model in this file, as letters."""
     file = load_model(path)
     if not isinstance(file.model, Alphabet):
         raise RigError(f"{path} is a {file.kind} model, which gives no letters. Try one from `fit hmm`.")
@@ -52,7 +53,7 @@ def table_letters(bouts: Bouts) -> TableLetters | None:
 
 
 def read_mixture(path: Path, features: list[str] | None) -> MixtureLetters:
-    """A row for each letter, with mean_0.., cov_00.., and if it likes `letter` and weight_GROUP."""
+    """Read a table with a row for each letter: mean_0.., cov_00.., and perhaps `letter` and weight_GROUP."""
     table, features = read_table(path, text_columns=["letter"]), features or SIX_FEATURES
     size = sum(column.startswith("mean_") for column in table.columns)
     means = [f"mean_{place}" for place in range(size)]

@@ -24,7 +24,7 @@ PAPER_NOISE = PatternNoise(0.1, 0.2)
 
 
 def measured_bouts(alphabet: Letters, bouts: Bouts) -> Bouts:
-    """A bout of which nothing is known is a gap in its sequence, and no evidence for any motif."""
+    """The bouts of which anything is known. Any other is a gap, and no evidence for a motif."""
     alphabet.check(bouts)
     measured = is_measured(alphabet.log_likelihoods(bouts))
     if not measured.any():
@@ -35,13 +35,14 @@ def measured_bouts(alphabet: Letters, bouts: Bouts) -> Bouts:
 def fit_motifs(
     alphabet: Letters, bouts: Bouts, noise: PatternNoise, seed: int, progress: Progress = no_progress
 ) -> MotifModel:
+    """Learn a dictionary from the bouts, spelt in this alphabet."""
     return MotifModel.of(alphabet, learn_dictionary(read_corpus(alphabet, bouts)[0], noise, seed, progress))
 
 
 def scan_noise(
     alphabet: Letters, bouts: Bouts, seed: int, checkpoint: Path, progress: Progress, map_jobs: Map
 ) -> list[NoiseTrial]:
-    """The best comes first. Trials that the `checkpoint` holds are not made again."""
+    """Try each pattern noise on held-out bouts, and list the best first. It resumes from `checkpoint`."""
     corpus = read_corpus(alphabet, bouts)[0]
     # Rounded, so that a machine whose last digits differ resumes too.
     key = hashlib.sha256(b"%d " % seed + corpus.likelihoods.round(3).tobytes() + corpus.starts.tobytes())

@@ -22,6 +22,8 @@ _STAND_INS = {"abs_dheading_deg": "dheading_deg", "speed_mm_s": "mean_speed_mm_s
 
 
 class TailComponents(msgspec.Struct, frozen=True):
+    """The mean shape of the outer tail, and its principal components."""
+
     mean_deg: list[float]
     components: list[list[float]]
 
@@ -36,7 +38,7 @@ def source_of(feature: str, bouts: Bouts) -> str:
 
 
 def feature_values(bouts: Bouts, features: list[str], tail: TailComponents | None) -> Floats:
-    """(bouts, features), with NaN for what was not measured."""
+    """The features as (bouts, features), with NaN for what was not measured."""
     computed = {}
     if tail and "posture_deg" in bouts.columns:
         values = tail_features(bouts["posture_deg"], np.array(tail.mean_deg), np.array(tail.components))
@@ -50,6 +52,7 @@ def feature_values(bouts: Bouts, features: list[str], tail: TailComponents | Non
 
 
 def require_features(bouts: Bouts, features: list[str], purpose: str) -> None:
+    """Refuse bouts that have neither a feature nor its stand-in."""
     sources = [source_of(feature, bouts) for feature in features]
     bouts.require(
         [source if source in bouts.columns else name for name, source in zip(features, sources, strict=True)],
@@ -86,11 +89,13 @@ class MixtureLetters(msgspec.Struct, frozen=True, dict=True, tag="mixture"):
         return Densities(np.array(self.means), np.array(self.covariances))
 
     def features(self) -> list[str]:
+        """The columns that it reads."""
         if self.tail is None:
             return self.inputs
         return [*(name for name in self.inputs if name not in TAIL_FEATURES), "posture_deg"]
 
     def check(self, bouts: Bouts) -> None:
+        """Refuse bouts that lack its features, or a measured tail if it uses one."""
         require_features(bouts, self.features(), "this motif model")
         if self.tail and not np.isfinite(bouts["posture_deg"][:, :, 2:]).any():
             raise RigError(
@@ -99,6 +104,7 @@ class MixtureLetters(msgspec.Struct, frozen=True, dict=True, tag="mixture"):
             )
 
     def log_likelihoods(self, bouts: Bouts) -> Floats:
+        """Each bout's log-likelihood of each letter, (bouts, letters); all 0 where unmeasured."""
         return self._densities(feature_values(bouts, self.inputs, self.tail))
 
 
@@ -108,9 +114,11 @@ class TableLetters(msgspec.Struct, frozen=True, tag="table"):
     names: list[str]
 
     def features(self) -> list[str]:
+        """The columns of likelihoods."""
         return self.names
 
     def check(self, bouts: Bouts) -> None:
+        """Refuse bouts whose likelihoods are missing or negative."""
         bouts.require(self.names, "this motif model")
         if negative := [name for name in self.names if (bouts[name] < 0).any()]:
             raise RigError(
@@ -118,6 +126,7 @@ class TableLetters(msgspec.Struct, frozen=True, tag="table"):
             )
 
     def log_likelihoods(self, bouts: Bouts) -> Floats:
+        """Each bout's log-likelihood of each letter, (bouts, letters); all 0 where unmeasured."""
         absent = np.full(len(bouts), np.nan)
         return _log(np.column_stack([bouts.columns.get(name, absent) for name in self.names]))
 
@@ -129,7 +138,7 @@ class ModelLetters(msgspec.Struct, frozen=True, tag="model"):
     model: Any
 
     def __post_init__(self) -> None:
-        if not plugins.is_available("model", self.kind):
+        if not (plugins.is_reference(self.kind) or plugins.is_available("model", self.kind)):
             raise ValueError(f"its letters come from a {self.kind} model, which needs a newer beastrig")
         if isinstance(self.model, dict):
             model: Any = msgspec.convert(self.model, model_kind(self.kind).model_type())
@@ -139,15 +148,19 @@ class ModelLetters(msgspec.Struct, frozen=True, tag="model"):
 
     @property
     def names(self) -> list[str]:
+        """The other model's letters."""
         return self.model.letters()
 
     def features(self) -> list[str]:
+        """The columns that the other model reads."""
         return self.model.features()
 
     def check(self, bouts: Bouts) -> None:
+        """Refuse bouts that the other model refuses."""
         self.model.check(bouts)
 
     def log_likelihoods(self, bouts: Bouts) -> Floats:
+        """Each bout's log-likelihood of each letter, (bouts, letters); all 0 where unmeasured."""
         return _log(self.model.letter_likelihoods(bouts))
 
 

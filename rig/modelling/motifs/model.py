@@ -16,8 +16,9 @@ from models.bass.likelihood import membership
 from models.bass.online import MotifFilter, Segment
 from models.bass.segmentation import Lexicon, segment
 from rig.modelling.bouts import Bouts
+from rig.modelling.model_file import load_model
 from rig.modelling.motifs.letters import Letters
-from rig.modelling.protocols import Decoded
+from rig.modelling.protocols import BoutModel, Decoded
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -28,11 +29,15 @@ MAX_LABEL_BYTES = 96
 
 
 class Entry(msgspec.Struct, frozen=True):
+    """A motif or a single letter, with its probability."""
+
     symbols: list[int]  # letters, by their place in the alphabet
     probability: float
 
 
-class MotifModel(msgspec.Struct, frozen=True, dict=True):
+class MotifModel(BoutModel, frozen=True, dict=True):
+    """Motifs from `fit bass`. It checks itself as it is made."""
+
     alphabet: Letters
     motifs: list[Entry]  # with the single letters
     pattern_noise: float
@@ -48,32 +53,38 @@ class MotifModel(msgspec.Struct, frozen=True, dict=True):
 
     @classmethod
     def of(cls, alphabet: Letters, dictionary: Dictionary) -> "MotifModel":
+        """The model of a learnt dictionary, with its likeliest entry first."""
         ranked = sorted(dictionary.as_mapping().items(), key=lambda pair: -pair[1])
         entries = [Entry(list(motif), probability) for motif, probability in ranked]
         return cls(alphabet, entries, dictionary.noise.rate, dictionary.noise.deletion_share)
 
     @cached_property
     def dictionary(self) -> Dictionary:
+        """Its motifs and single letters, with their probabilities and the pattern noise."""
         weights = {tuple(entry.symbols): entry.probability for entry in self.motifs}
         noise = PatternNoise(self.pattern_noise, self.deletion_share)
         return Dictionary.of(len(self.alphabet.names), weights, noise)
 
     @cached_property
     def names(self) -> list[str]:
-        """Of the entries of `dictionary`."""
+        """The name of each entry of `dictionary`."""
         return motif_names(self.dictionary.entries, self.alphabet.names)
 
     @cached_property
     def lexicon(self) -> Lexicon:
+        """The dictionary as the online filter takes it."""
         return Lexicon.of(self.dictionary)
 
     def features(self) -> list[str]:
+        """The columns that its alphabet reads."""
         return self.alphabet.features()
 
     def check(self, bouts: Bouts) -> None:
+        """Refuse bouts that its alphabet cannot spell."""
         self.alphabet.check(bouts)
 
     def decode(self, bouts: Bouts) -> "pd.DataFrame":
+        """Each bout's motif in the best segmentation, with its letter, segment and position."""
         import pandas as pd
 
         if not len(bouts):
@@ -91,20 +102,24 @@ class MotifModel(msgspec.Struct, frozen=True, dict=True):
         )
 
     def live_labels(self) -> dict[str, list[str]]:
+        """Its motifs of two letters or more."""
         return {"motif": self.names[self.lexicon.letters :]}
 
     def start(self, animal: str = "", group: str = "", lag: int = 5) -> "MotifDecoder":
-        """It takes no `lag`: a segment is given out when it is final."""
+        """A decoder for a new sequence. It ignores `lag`: a segment is given out when it is final."""
         return MotifDecoder(self)
 
 
 class MotifDecoder:
+    """Labels each bout twice: with the motif under way, and again when its segment is final."""
+
     def __init__(self, model: MotifModel) -> None:
         self._alphabet, self._names, self._lexicon = model.alphabet, model.names, model.lexicon
         self._filter = MotifFilter(model.lexicon)
         self._unmeasured: set[int] = set()  # among the bouts that are not yet final
 
     def step(self, bout: Bouts) -> list[Decoded]:
+        """The motif most likely under way, then the labels that have become final."""
         likelihoods, _, measured = _relative(self._alphabet.log_likelihoods(bout))
         belief = self._filter.step(likelihoods[0])
         if not measured[0]:
@@ -114,7 +129,7 @@ class MotifDecoder:
         letters, chances = self._lexicon.letters, belief.probabilities
         alone = chances[:letters].sum() >= 0.5
         entry = int(chances[:letters].argmax() if alone else letters + chances[letters:].argmax())
-        verdict = Decoded(
+        current = Decoded(
             "motif",
             self._names[entry],
             min(float(chances[entry]), 1.0),
@@ -122,13 +137,14 @@ class MotifDecoder:
             position=-1 if alone else int(belief.places[self._lexicon.path_entries == entry].argmax()),
             progress=math.nan if alone else min(float(belief.progress[entry]), 1.0),
         )
-        return [verdict, *self._final(belief.final)]
+        return [current, *self._final(belief.final)]
 
     def finish(self) -> list[Decoded]:
+        """The final labels of the remaining bouts."""
         return self._final(self._filter.finish())
 
     def _final(self, segments: list[Segment]) -> list[Decoded]:
-        verdicts = []
+        finals = []
         for entry, start, end in segments:
             for bout in range(start, end):
                 label = UNKNOWN if bout in self._unmeasured else self._names[entry]
@@ -136,15 +152,13 @@ class MotifDecoder:
                 lag, position, progress = self._filter.bouts - 1 - bout, -1, math.nan
                 if entry >= self._lexicon.letters:
                     position, progress = bout - start, (bout - start + 1) / (end - start)
-                verdicts.append(Decoded("motif_final", label, lag=lag, position=position, progress=progress))
-        return verdicts
+                finals.append(Decoded("motif_final", label, lag=lag, position=position, progress=progress))
+        return finals
 
 
 @cache
 def default_motif_model() -> MotifModel:
-    """Fitted to the larvae of Reddy et al. 2022, on the size of each bout's turn and its distance."""
-    from rig.modelling.model_file import load_model
-
+    """The motifs of the larvae of Reddy et al. 2022, by the size of each bout's turn and its distance."""
     return load_model(DEFAULT_MODEL).model
 
 
@@ -157,7 +171,7 @@ def read_corpus(alphabet: Letters, bouts: Bouts) -> tuple[Corpus, NDArray[np.boo
 
 
 def motif_names(motifs: tuple[Motif, ...], letters: list[str]) -> list[str]:
-    """ffTf where the letters are single characters, and otherwise `forward*2 left`. No two are the same."""
+    """A distinct name for each: ffTf if the letters are single characters, else `forward*2 left`."""
     short = all(len(letter) == 1 and not letter.isdigit() for letter in letters)
     names: dict[str, None] = {}
     for number, motif in enumerate(motifs):
@@ -173,10 +187,11 @@ def motif_names(motifs: tuple[Motif, ...], letters: list[str]) -> list[str]:
 
 
 def is_measured(log_likelihoods: Floats) -> NDArray[np.bool_]:
+    """Whether each row of (bouts, letters) favours any letter; an unmeasured one is all 0."""
     return np.count_nonzero(log_likelihoods, axis=1) > 0
 
 
 def _relative(log_likelihoods: Floats) -> tuple[Floats, Floats, NDArray[np.bool_]]:
-    """Over each row's best, so that a bout far from every letter does not underflow."""
+    """Likelihoods over each row's best, so that a bout far from every letter does not underflow."""
     peaks = log_likelihoods.max(axis=1)
     return np.exp(np.maximum(log_likelihoods - peaks[:, None], -100)), peaks, is_measured(log_likelihoods)

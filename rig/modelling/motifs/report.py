@@ -6,31 +6,20 @@ import numpy as np
 import pandas as pd
 from matplotlib.patches import Ellipse
 
-from rig import colours
+from rig.colours import BLUE, GREEN, GREY, ORANGE, PURPLE, SKY, VERMILION, YELLOW
 from rig.modelling.model_file import ModelFile
 from rig.modelling.motifs.letters import MixtureLetters
 from rig.modelling.motifs.model import MotifModel
 from rig.report.page import Section, new_figure, rgb
 
-_PALETTE = [
-    rgb(colour)
-    for colour in (
-        colours.SKY,
-        colours.BLUE,
-        colours.GREEN,
-        colours.YELLOW,
-        colours.ORANGE,
-        colours.VERMILION,
-        colours.PURPLE,
-        colours.GREY,
-    )
-]
+_PALETTE = (SKY, BLUE, GREEN, YELLOW, ORANGE, VERMILION, PURPLE, GREY)
 _MOST_DRAWN = 30
 _MOST_NAMED = 8
-_FLAGGED, _PLAIN = rgb(colours.VERMILION), rgb(colours.GREY)
+_FLAGGED, _PLAIN = rgb(VERMILION), rgb(GREY)
 
 
 def sections(file: ModelFile) -> list[Section]:
+    """A model's letters and motifs, and how those stand against a Markov chain."""
     model: MotifModel = file.model
     found = [_letters(model.alphabet)] if isinstance(model.alphabet, MixtureLetters) else []
     if len(model.dictionary.entries) == model.dictionary.letters:
@@ -164,4 +153,4 @@ def _against_expected(
 
 
 def _colour(letter: int) -> tuple[float, float, float]:
-    return _PALETTE[letter % len(_PALETTE)]
+    return rgb(_PALETTE[letter % len(_PALETTE)])

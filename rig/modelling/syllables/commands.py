@@ -40,11 +40,11 @@ def arhmm(
     skip_bad: SkipBad = False,
 ) -> None:
     """Cut movement into syllables. An interrupted fit resumes when the same command is given again."""
-    from rig.modelling.syllables.fit import SyllableSettings, fit_syllables
+    from rig.modelling.syllables.fit import FitOptions, fit_syllables
 
     if kappa is not None and not 0 <= kappa <= 1e15:
         raise RigError(f"--kappa cannot be {kappa:g}. Give 0 to 1e15, or leave it out to have it chosen.")
-    settings = SyllableSettings(states, lags, components, sweeps, kappa)
+    settings = FitOptions(states, lags, components, sweeps, kappa)
     frames, names = fit.read_frames(inputs, fps, skip_bad), column_names(columns)
     file = fit_syllables(frames, names, settings, seed, fit.checkpoint, fit.progress_bar, fit.pool.map)
     fit.save(file, _lines(file.summary, file.features))

@@ -33,7 +33,7 @@ Canvas = NDArray[np.uint8]
 
 
 def crowd_sections(labelled: Labelled) -> list[Section]:
-    """None where the input holds nothing to draw an animal from."""
+    """The section of crowd movies, if the input holds anything to draw an animal from."""
     movies = {caption: _encode(frames, labelled.model.fps) for caption, frames in crowds(labelled)}
     text = (
         f"Up to {_COLUMNS * _ROWS} instances of each of the {MOST_MOVIES} most used syllables, at random. "

@@ -28,11 +28,13 @@ from rig.progress import Progress
 from tracking.mouse.settings import ALIGNED_PX
 
 CHECKPOINT_INTERVAL_S = 10.0
-_PICTURES_FOR_PCA = 20_000
+_CROPS_FOR_PCA = 20_000
 _ENOUGH_MINUTES = 5
 
 
-class SyllableSettings(NamedTuple):
+class FitOptions(NamedTuple):
+    """The options of `fit arhmm`."""
+
     states: int = 100
     lags: int = 3
     components: int = 10
@@ -41,12 +43,13 @@ class SyllableSettings(NamedTuple):
 
 
 class CheckpointFile:
-    """`key` stands for the numbers and settings of the fit, so that no other fit resumes from it."""
+    """The saved state of a fit. `key` stands for its numbers and options, so that no other resumes it."""
 
     def __init__(self, path: Path, key: str) -> None:
         self._path, self._key, self._saved_s = path, key, time.monotonic()
 
     def load(self) -> Checkpoint | None:
+        """The saved state, or None. Refuses another fit's file."""
         if not self._path.exists():
             return None
         try:
@@ -64,6 +67,7 @@ class CheckpointFile:
         )
 
     def save(self, checkpoint: Checkpoint) -> None:
+        """Save the state, at most once in CHECKPOINT_INTERVAL_S."""
         if time.monotonic() - self._saved_s < CHECKPOINT_INTERVAL_S:
             return
         partial = self._path.with_name(f"{self._path.name}.partial")
@@ -81,22 +85,18 @@ class CheckpointFile:
 def fit_syllables(
     frames: Frames,
     columns: list[str],
-    settings: SyllableSettings,
+    settings: FitOptions,
     seed: int,
     checkpoint_path: Path,
-    stage: Callable[[str], AbstractContextManager[Progress]],
+    progress_bar: Callable[[str], AbstractContextManager[Progress]],
     map_jobs: Map = one_by_one,
 ) -> ModelFile:
-    """`stage` gives the progress of each part of the work, by its title."""
-    first = frames.files[0]
-    if (fps := first.fps) is None or any(file.fps is None for file in frames.files):
-        raise RigError("A table without a column time_s does not tell its frame rate. Give it with --fps.")
-    if not (features := columns or first.offered):
-        raise RigError(f"{first.path} has no posture, crops or columns of numbers to fit. Check the input.")
+    """Fit an AR-HMM to the frames. `progress_bar` gives the progress of each part, by its title."""
+    first, (features, fps) = frames.files[0], frames.features_and_rate(columns)
     frames.require(features, fps, f"a fit with {first.name}" if len(frames.files) > 1 else "the fit")
     numbers, groups = pd.factorize(frames.groups[frames.starts[:-1]])
     try:
-        with stage("Finding components") as progress:
+        with progress_bar("Finding components") as progress:
             projection = _fit_projection(frames, features, settings.components, progress)
             values = project(frames, features, projection, progress)
         series = Series(values, settings.lags, frames.starts, numbers)
@@ -106,7 +106,7 @@ def fit_syllables(
             key.update(array.tobytes())
         saved, blocks = CheckpointFile(checkpoint_path, key.hexdigest()), block_lengths(series, fps)
         resume = saved.load()
-        with stage("Resuming the fit" if resume else "Fitting") as progress:
+        with progress_bar("Resuming the fit" if resume else "Fitting") as progress:
             fit = fit_arhmm(
                 series,
                 settings.states,
@@ -151,7 +151,7 @@ def _fit_projection(frames: Frames, features: list[str], components: int, progre
         return fit_projection(frames.blocks(features), components)
 
     def sample() -> Any:
-        every, done = max(1, len(frames) // _PICTURES_FOR_PCA), 0
+        every, done = max(1, len(frames) // _CROPS_FOR_PCA), 0
         for block in frames.blocks(features, every):
             yield block
             done += every * len(block)
@@ -185,9 +185,7 @@ def _summarise(
     }
 
 
-def _warnings(
-    fit: Fit, series: Series, fps: float, blocks: Integers, settings: SyllableSettings
-) -> list[str]:
+def _warnings(fit: Fit, series: Series, fps: float, blocks: Integers, settings: FitOptions) -> list[str]:
     warnings = []
     if (minutes := series.usable.sum() / fps / 60) < _ENOUGH_MINUTES:
         warnings.append(

@@ -9,9 +9,9 @@ import numpy as np
 
 from models.arhmm.components import Projection
 from models.arhmm.model import ArHmm, ArHmmFilter
-from models.arhmm.series import Floats, Integers, Series
+from models.arhmm.series import Floats, Series
 from rig.modelling.frame_features import ALIGNED
-from rig.modelling.protocols import Decoded
+from rig.modelling.protocols import Decoded, FrameModel
 from rig.progress import Progress, no_progress
 from tracking.mouse.settings import ALIGNED_PX
 
@@ -38,10 +38,9 @@ class Usage(msgspec.Struct, frozen=True):
     mutual_information_bits: float | None
 
 
-class SyllableModel(msgspec.Struct, frozen=True, dict=True):
-    """It checks itself as it is made, so a model that loads can be used."""
+class SyllableModel(FrameModel, frozen=True, dict=True):
+    """Syllables from `fit arhmm`. It checks itself as it is made, so a model that loads can be used."""
 
-    fps: float
     columns: list[str]
     matrix: list[list[float]]  # with `offset`, from the columns or pixels to whitened components
     offset: list[float]
@@ -74,41 +73,48 @@ class SyllableModel(msgspec.Struct, frozen=True, dict=True):
 
     @cached_property
     def arhmm(self) -> ArHmm:
+        """Its parameters, as arrays."""
         return ArHmm(*map(np.array, (self.weights, self.covariances, self.initial, self.transitions)))
 
     @cached_property
     def projection(self) -> Projection:
+        """The map from features to whitened components."""
         return Projection(np.array(self.matrix), np.array(self.offset), np.empty(0))
 
     def features(self) -> list[str]:
+        """The columns that it reads, or only "aligned" for a mouse's crops."""
         return self.columns
 
     def series(self, frames: "Frames", progress: Progress = no_progress) -> Series:
+        """The frames as components. Refuses those that lack its features or come at another rate."""
         frames.require(self.columns, self.fps, "this model")
         values = project(frames, self.columns, self.projection, progress)
         groups = [self.group_number(name) for name in frames.groups[frames.starts[:-1]]]
         return Series(values, self.arhmm.lags, frames.starts, groups)
 
     def group_number(self, name: str) -> int:
+        """The place of a group's transitions; the last for a group that was not fitted."""
         return self.groups.index(name) if name in self.groups else len(self.groups)
 
     def decode(self, frames: "Frames", progress: Progress = no_progress) -> "pd.DataFrame":
+        """Each frame's syllable, having seen its whole sequence, and that syllable's probability."""
         import pandas as pd
 
         labels, confidence = self.arhmm.decode(self.series(frames, progress))
-        return pd.DataFrame({"label": self.names(labels), "confidence": confidence})
-
-    def names(self, labels: Integers) -> "np.typing.NDArray[np.object_]":
-        return np.array([*self.live_labels()[FILTERED], "unknown"], object)[labels]
+        names = np.array([*self.live_labels()[FILTERED], "unknown"], object)
+        return pd.DataFrame({"label": names[labels], "confidence": confidence})
 
     def live_labels(self) -> dict[str, list[str]]:
+        """The numbers of its syllables, as given at once and as smoothed."""
         return {name: [str(state) for state in range(len(self.initial))] for name in (FILTERED, SMOOTHED)}
 
     def start(self, group: str = "", lag: int = 6) -> "SyllableDecoder":
+        """A decoder for a new sequence, whose smoothed labels wait for `lag` more frames."""
         return SyllableDecoder(self, group, lag)
 
 
 def project(frames: "Frames", features: list[str], projection: Projection, progress: Progress) -> Floats:
+    """The components of all frames, (frames, components)."""
     values, done = np.empty((len(frames), len(projection.offset))), 0
     for block in frames.blocks(features):
         values[done : done + len(block)] = projection.apply(block)
@@ -127,23 +133,25 @@ class SyllableDecoder:
         self._informed = False  # by any frame of the sequence
 
     def step(self, values: Floats | None) -> list[Decoded]:
+        """This frame's syllable, and the smoothed one of the frame `lag` before it."""
         projection = self._projection
         components = projection.offset * np.nan if values is None else projection.apply(values[None])[0]
         filtered, smoothed = self._filter.step(components)
         self._measured.append(bool(np.isfinite(components).all()))
         self._informed |= self._filter.informed
-        verdicts = [_verdict(FILTERED, filtered, self._filter.informed, 0)]
-        return verdicts if smoothed is None else [*verdicts, self._settle(smoothed)]
+        labels = [_decoded(FILTERED, filtered, self._filter.informed, 0)]
+        return labels if smoothed is None else [*labels, self._settle(smoothed)]
 
     def finish(self) -> list[Decoded]:
+        """The smoothed labels of the last frames."""
         return [self._settle(belief) for belief in self._filter.pending()]
 
     def _settle(self, belief: Floats) -> Decoded:
         known = self._measured.popleft() and self._informed
-        return _verdict(SMOOTHED, belief, known, lag=len(self._measured))
+        return _decoded(SMOOTHED, belief, known, lag=len(self._measured))
 
 
-def _verdict(name: str, belief: Floats, known: bool, lag: int) -> Decoded:
+def _decoded(name: str, belief: Floats, known: bool, lag: int) -> Decoded:
     if not known:
         return Decoded(name, "unknown", lag=lag)
     return Decoded(name, str(belief.argmax()), float(belief.max()), lag=lag)

@@ -29,6 +29,7 @@ _BIGRAMS = (
 
 
 def sections(file: ModelFile) -> list[Section]:
+    """A model's syllables in its training frames, and how well it fits."""
     model, summary = file.model, file.summary
     facts = ("frames", "frames_missing", "fps", "components", "explained_variance", "states", "kappa")
     page = [Section("Summary", " ".join(summary["warnings"]), table=pd.DataFrame([summary], columns=facts))]

@@ -46,14 +46,14 @@ class Labelled:
 
     @cached_property
     def instances(self) -> Bouts:
-        """A row for each, which is what a bout is to a fish: the thing that is counted and compared."""
+        """A row for each instance of a syllable, which is counted and compared as a bout is."""
         firsts, lengths = analyses.instances(self.labels, self.frames.starts)
         columns = {"syllable": self.labels[firsts].astype(float), "row": firsts, "frames": lengths}
         starts = starts_of(self.series.sequences[firsts])
         return Bouts(columns, starts, self.frames.animals[firsts], self.frames.groups[firsts], "The input")
 
     def usage(self, group: str | None = None, seed: int = 0) -> Usage:
-        """Of one group or of all. Animals are resampled if there are two, and else stretches of syllables."""
+        """The usage of one group or of all. Errors resample animals if there are two, else stretches."""
         states, own = self.model.arhmm.states, self.instances
         labels = self.labels if group is None else np.where(self.frames.groups == group, self.labels, -1)
         own = own.select(labels[own["row"]] >= 0)

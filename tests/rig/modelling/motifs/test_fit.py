@@ -48,7 +48,7 @@ def found(summary):
 
 
 def live(model, bouts):
-    """The verdicts on what is under way, and the final ones by their row."""
+    """The labels of what is under way, and the final ones by their row."""
     now, final = [], {}
     for row in range(len(bouts)):
         if row in bouts.starts:
@@ -56,7 +56,7 @@ def live(model, bouts):
         first, *others = decoder.step(bouts.select(np.arange(len(bouts)) == row))
         now.append(first)
         others += decoder.finish() if row + 1 in bouts.starts else []
-        final |= {row - verdict.lag: verdict for verdict in others}
+        final |= {row - each.lag: each for each in others}
     assert list(final) == list(range(len(bouts)))
     return now, list(final.values())
 
@@ -127,7 +127,7 @@ def test_another_models_labels_can_be_the_letters(cli, fit, tmp_path):
     model, bouts = load_model(tmp_path / "model.json").model, to_bouts(table[:60], "")
     labels = model.decode(bouts).label.tolist()
     assert "left forward right forward right left" in labels
-    assert [verdict.label for verdict in live(model, bouts)[1]] == labels
+    assert [each.label for each in live(model, bouts)[1]] == labels
     assert fit(table, "--alphabet", DEFAULT_MODEL).refused("gives no letters")
 
 
@@ -154,23 +154,23 @@ def test_live_labels_end_as_the_offline_ones_across_gaps_and_missing_values(shar
     table.loc[50, "distance_mm"] = 1e200
     model, bouts = default_motif_model(), to_bouts(table, "")
     offline, (now, final) = model.decode(bouts), live(model, bouts)
-    assert [verdict.label for verdict in final] == offline.label.tolist()
-    assert [max(verdict.position, 0) for verdict in final] == offline.position.tolist()
+    assert [each.label for each in final] == offline.label.tolist()
+    assert [max(each.position, 0) for each in final] == offline.position.tolist()
     assert offline.position[[0, 200, 201, 450]].tolist() == [0] * 4
     assert offline.index[offline.label == "unknown"].tolist() == [21]
     assert offline.confidence.drop(21).between(0, 1).all()
-    for verdict in now[:21] + now[22:]:
-        assert sum(verdict.probabilities.values()) == pytest.approx(1)
-        assert verdict.confidence == pytest.approx(verdict.probabilities[verdict.label])
-        alone = len(verdict.label) == 1
-        assert verdict.position == -1 if alone else 0 <= verdict.position < len(verdict.label)
-        assert np.isnan(verdict.progress) if alone else 0 < verdict.progress <= 1
+    for each in now[:21] + now[22:]:
+        assert sum(each.probabilities.values()) == pytest.approx(1)
+        assert each.confidence == pytest.approx(each.probabilities[each.label])
+        alone = len(each.label) == 1
+        assert each.position == -1 if alone else 0 <= each.position < len(each.label)
+        assert np.isnan(each.progress) if alone else 0 < each.progress <= 1
 
 
 def test_the_default_dictionary_shows_motifs_in_a_short_virtual_run(small_run):
     model, (bouts, _) = default_motif_model(), read_bouts([small_run])
     model.check(bouts)
-    assert any(verdict.position > 0 for verdict in live(model, bouts)[0])
+    assert any(each.position > 0 for each in live(model, bouts)[0])
     turns = to_bouts(pd.DataFrame({"dheading_deg": [3, -30, 60], "distance_mm": [0.8, 1.2, 3]}), "")
     assert model.decode(turns).letter.tolist() == ["f", "t", "T"]
 
