@@ -294,5 +294,9 @@ def _shortest(datasets: dict[str, h5py.Dataset]) -> int:
 def _as_array(values: NDArray[Any]) -> NDArray[Any]:
     if values.dtype.kind != "S":
         return values
-    texts, codes = np.unique(values, return_inverse=True)
+    # A long column has few texts. Finding them in a sample saves sorting all of it.
+    texts = np.unique(values[::61])
+    codes = np.searchsorted(texts, values).clip(max=len(texts) - 1)
+    if not (texts[codes] == values).all():
+        texts, codes = np.unique(values, return_inverse=True)
     return np.array([text.decode(errors="replace") for text in texts], dtype=object)[codes]
