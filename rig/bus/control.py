@@ -49,7 +49,6 @@ class RunInfo(msgspec.Struct, frozen=True, kw_only=True):
     exposure_ms: float | None = None  # as it is now; None in a replay
     disk_left_s: float | None = None  # a cautious estimate of how much longer it can record
     lanes: tuple[Lane, ...] = ()  # of a plate, in the pixels of the whole frame
-    subject: str = ""  # tracking.subject, for its drawing hooks
 
 
 class Reply(msgspec.Struct, frozen=True, kw_only=True):

@@ -161,7 +161,6 @@ class Supervisor:
             replay=bool(self._job.replay),
             exposure_ms=None if self._job.replay else header.settings.camera.exposure_ms,
             shared_address=self._shared_address,
-            subject=header.settings.tracking.subject,
             lanes=header.settings.subject.lanes(header.settings),
         )
 
