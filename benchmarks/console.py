@@ -205,7 +205,7 @@ def review(folder):
     def is_shown(frame):
         if failures:
             sys.exit(failures[0])
-        return (moment := page.dashboard.moment) and moment.time_s == page.player.reel.times_s[frame]
+        return (moment := page.dashboard.moment) and moment.time_s == page.player.source.times_s[frame]
 
     def timed(act, frame):
         began = np.array([time.perf_counter(), time.process_time()])
@@ -218,7 +218,9 @@ def review(folder):
 
     open_s, open_cpu_s = timed(lambda: window.open(path), 0)
     seeks_ms = 1e3 * np.array([timed(lambda frame=frame: page.player.seek(frame), frame) for frame in sought])
-    print(f"An hour's recording ({poses:,} frames, {len(page.player.reel.bouts.rows):,} bouts), until drawn:")
+    print(
+        f"An hour's recording ({poses:,} frames, {len(page.player.source.bouts.rows):,} bouts), until drawn:"
+    )
     print(f"  opens in {open_s:.2f} s ({open_cpu_s:.2f} s of CPU; wanted: 2 s)")
     print(f"  and {loading_s():.2f} s more for a console's first, which loads HDF5 and pandas")
     (median, median_cpu), (worst, worst_cpu) = np.median(seeks_ms, axis=0), seeks_ms.max(axis=0)

@@ -1,4 +1,4 @@
-"""The console's process: `python -m gui [ADDRESS | FILE.h5] [--close-at-end]`."""
+"""The console's process: `python -m gui [ADDRESS | FILE.h5] [--plugin FILE.py] [--close-at-end]`."""
 
 import argparse
 import os
@@ -14,17 +14,20 @@ from PyQt5.QtWidgets import QApplication
 from gui.live.state import TOPICS
 from gui.theme import apply_theme
 from gui.window import ConsoleWindow
+from rig import plugins
 from rig.client.rig_client import connect
 from rig.errors import RigError
 
 
 def main() -> int:
+    """Open the window that the arguments ask for. Returns the exit code."""
     parser = argparse.ArgumentParser(prog="python -m gui", description="The operator's console.")
     parser.add_argument("target", nargs="?", metavar="ADDRESS | FILE.h5", help="default: set up a rig")
     parser.add_argument("--close-at-end", action="store_true", help="close when the run is over")
     parser.add_argument("--held", action="store_true", help="open only once standard input closes")
     parser.add_argument("--key", type=Path, help="for a rig on another computer")
     parser.add_argument("--check", action="store_true", help="make the window unseen, name Qt, and exit")
+    parser.add_argument("--plugin", type=Path, action="append", metavar="FILE.py", help="run this file first")
     options = parser.parse_args()
     signal.signal(signal.SIGINT, signal.SIG_DFL)  # Qt's loop would swallow Ctrl-C
     sys.excepthook = traceback.print_exception  # PyQt would abort, and take the stop button with it
@@ -33,19 +36,21 @@ def main() -> int:
     apply_theme(application)
     if sys.platform == "win32" and (folder := os.environ.get("APPDATA")):  # which Qt itself does not heed
         QSettings.setPath(QSettings.Format.IniFormat, QSettings.Scope.UserScope, folder)
-    memory = QSettings(QSettings.Format.IniFormat, QSettings.Scope.UserScope, "beastrig", "console")
-    window = ConsoleWindow(memory)
-    if options.check:
-        window.winId()  # which makes the system's own window
-        print(f"PyQt {PYQT_VERSION_STR} with Qt {qVersion()}, on {application.platformName()}")
-        return 0
-    if options.held:
-        sys.stdin.read()
+    preferences = QSettings(QSettings.Format.IniFormat, QSettings.Scope.UserScope, "beastrig", "console")
+    window = ConsoleWindow(preferences)
     try:
+        for path in options.plugin or ():
+            plugins.load_file(path)
+        if options.check:
+            window.winId()  # which makes the system's own window
+            print(f"PyQt {PYQT_VERSION_STR} with Qt {qVersion()}, on {application.platformName()}")
+            return 0
+        if options.held:
+            sys.stdin.read()
         if options.target is None:
             from gui.setup.page import SetupPage
 
-            window.set_up(SetupPage(memory))
+            window.set_up(SetupPage(preferences))
         elif options.target.endswith(".h5") or Path(options.target).is_file():
             window.open(Path(options.target))
         else:

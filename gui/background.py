@@ -76,6 +76,3 @@ class BackgroundWorker(QObject):
         self.pending -= 1
         if not self._closed:
             listener(outcome)
-
-
-Errands = BackgroundWorker

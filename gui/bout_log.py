@@ -7,19 +7,19 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from gui.labels import MOST_NAMES, OTHER, PLACED, UNSHOWN, in_order, unsided
 from rig.bus.messages import Bout, BoutOnset, Label
 from rig.colours import Colour, label_colour
 
-OTHER = "other"  # the label of a model that is being compared with the recorded ones
-LABELS = ("bout_type", "bout_class", "turn_state", "motif", OTHER)
 MEASURES = ("onset_s", "offset_s", "dheading_deg", "distance_mm", "sequence")
-_FIGURES = (*MEASURES, "motif_progress", *(f"{name}_confidence" for name in LABELS))
-_ROW = np.dtype([*((name, "f8") for name in _FIGURES), *((name, "i4") for name in LABELS)])
-_BLANK = np.array((math.nan,) * len(_FIGURES) + (0,) * len(LABELS), _ROW)
+_NO_BOUT = np.array((math.nan,) * 6, [(name, "f8") for name in (*MEASURES, "motif_progress")])
+_NO_LABEL = np.array((0, math.nan), [("code", "i4"), ("confidence", "f8")])
 _MOST_ROWS = 2_000_000  # weeks of swimming; a larger number on the bus is a script's mistake
 
 
 class Tally(NamedTuple):
+    """How often each type of bout was swum, and which followed which."""
+
     names: list[str]
     classes: list[str]  # of each name
     counts: NDArray[np.int64]
@@ -28,68 +28,103 @@ class Tally(NamedTuple):
 
 
 class BoutLog:
-    """A bout's row is its number, so that hearing of it twice, or out of order, does no harm."""
+    """One animal's bouts and labels. A bout's row is its number, so they may come twice or out of order."""
 
     def __init__(self, count: int = 0) -> None:
-        self._rows, self._count = np.full(count, _BLANK), count
-        self.words = [""]  # a label is stored as its place here
+        self._rows, self._count = np.full(count, _NO_BOUT), count
+        self._labels = {name: np.full(count, _NO_LABEL) for name in (*PLACED, OTHER)}
+        self.extra_names: list[str] = []  # of the labels that have no place of their own in the views
+        self.texts = [""]  # a label is stored as its code, which is its index here
         self._codes = {"": 0}
+        self._newest_turn: Label | None = None
         self.version = 0  # counts changes to the types
 
     @property
     def rows(self) -> NDArray[Any]:
+        """A record for each bout, with the fields MEASURES and motif_progress."""
         return self._rows[: self._count]
 
-    def code(self, word: str) -> int:
-        if word not in self._codes:
-            self._codes[word] = len(self.words)
-            self.words.append(word)
-        return self._codes[word]
+    def codes(self, name: str) -> NDArray[Any]:
+        """Each bout's label of this name, as an index of `texts`; 0 where it has none."""
+        return self._labels[name]["code"][: self._count]
 
     def label(self, bout: int, name: str) -> str:
-        return self.words[self._rows[name][bout]]
+        """The bout's label of this name; empty if it has none."""
+        return self.texts[self.codes(name)[bout]]
+
+    def confidence(self, bout: int, name: str) -> float:
+        """The probability of the bout's label of this name; NaN if it is not known."""
+        return float(self._labels[name]["confidence"][bout])
+
+    def turn_chances(self, bout: int) -> dict[str, float]:
+        """The probability of each turn state. A recording, or an earlier bout, has only the largest."""
+        if self._newest_turn and self._newest_turn.bout == bout:
+            return self._newest_turn.probabilities
+        return {self.label(bout, "turn_state"): self.confidence(bout, "turn_state")}
 
     def colour(self, bout: int) -> Colour:
+        """The colour of the bout's class."""
         return label_colour(self.label(bout, "bout_class") or self.label(bout, "bout_type"))
 
     def take(self, message: BoutOnset | Bout | Label, shift_s: float = 0.0) -> None:
+        """Store a message from the bus, with `shift_s` added to its times."""
         if not 0 <= message.bout < _MOST_ROWS:
             return
         if message.bout >= len(self._rows):
-            self._rows = np.concatenate([self._rows, np.full(message.bout + 1024 - len(self._rows), _BLANK)])
+            more = message.bout + 1024 - len(self._rows)
+            self._rows = np.append(self._rows, np.full(more, _NO_BOUT))
+            self._labels = {
+                name: np.append(old, np.full(more, _NO_LABEL)) for name, old in self._labels.items()
+            }
         self._count = max(self._count, message.bout + 1)
-        row = self._rows[message.bout]
-        if not isinstance(message, Label):
-            for name in MEASURES:
-                if hasattr(message, name):
-                    row[name] = getattr(message, name) + (shift_s if name.endswith("_s") else 0)
-        elif message.name in LABELS:
-            row[message.name] = self.code(message.label)
-            row[f"{message.name}_confidence"] = message.confidence
-            if message.name == "motif":
-                row["motif_progress"] = message.progress
-            self.version += message.name == "bout_type"
+        if isinstance(message, Label):
+            self.set_labels(message.name, message.bout, [message.label], message.confidence, message.progress)
+            if message.name == "turn_state" and message.probabilities:
+                self._newest_turn = message
+            return
+        for name in MEASURES:
+            if hasattr(message, name):
+                self._rows[name][message.bout] = getattr(message, name) + (
+                    shift_s if name.endswith("_s") else 0
+                )
 
-    def name_all(self, name: str, bouts: ArrayLike, labels: Iterable[str], confidences: ArrayLike) -> None:
-        rows = np.asarray(bouts, int)
-        self.rows[name][rows] = [self.code(label) for label in labels]
-        self.rows[f"{name}_confidence"][rows] = confidences
+    def set_labels(
+        self,
+        name: str,
+        bouts: ArrayLike,
+        labels: Iterable[str],
+        confidences: ArrayLike,
+        progress: ArrayLike = math.nan,
+    ) -> None:
+        """Give these bouts their labels of one name."""
+        if name not in self._labels:
+            if name in UNSHOWN or len(self.extra_names) >= MOST_NAMES:
+                return
+            self._labels[name] = np.full(len(self._rows), _NO_LABEL)
+            self.extra_names.append(name)
+        rows = np.array(bouts, int, ndmin=1)
+        self._labels[name]["code"][rows] = [self._code(label) for label in labels]
+        self._labels[name]["confidence"][rows] = confidences
+        if name == "motif":
+            self._rows["motif_progress"][rows] = progress
+        self.version += name == "bout_type"
 
     def current(self, time_s: float) -> int | None:
         """The latest bout to have begun that has a type."""
-        begun = np.flatnonzero((self.rows["onset_s"] <= time_s) & (self.rows["bout_type"] > 0))
+        begun = np.flatnonzero((self.rows["onset_s"] <= time_s) & (self.codes("bout_type") > 0))
         return int(begun[-1]) if len(begun) else None
 
     def between(self, start_s: float, end_s: float) -> list[int]:
-        """The last bout counts even if it has not ended."""
+        """The bouts that overlap this time. The last bout counts even if it has not ended."""
         offsets_s = self.rows["offset_s"].copy()
         offsets_s[-1:] = np.nan_to_num(offsets_s[-1:], nan=math.inf)
         return np.flatnonzero((self.rows["onset_s"] <= end_s) & (offsets_s >= start_s)).tolist()
 
     def tally(self, sided: bool) -> Tally:
-        types = self.rows["bout_type"]
+        """Count the types, with left and right apart if `sided`."""
+        types = self.codes("bout_type")
         codes, firsts = np.unique(types, return_index=True)
-        name_of = {code: self.words[code] if sided else unsided(self.words[code]) for code in codes if code}
+        name_of = {code: self.texts[code] if sided else unsided(self.texts[code]) for code in codes if code}
         class_of = {
             name_of[code]: self.label(first, "bout_class") or name_of[code]
             for code, first in zip(codes, firsts, strict=True)
@@ -98,7 +133,7 @@ class BoutLog:
         names = sorted(
             class_of, key=lambda name: (name == "unknown", in_order(class_of[name]), in_order(name))
         )
-        places = np.full(len(self.words), -1)
+        places = np.full(len(self.texts), -1)
         for code, name in name_of.items():
             places[code] = names.index(name)
         place, size = places[types], len(names)
@@ -107,11 +142,8 @@ class BoutLog:
         counts = np.bincount(place[place >= 0], minlength=size)
         return Tally(names, [class_of[name] for name in names], counts, pairs.reshape(size, size), place)
 
-
-def unsided(name: str) -> str:
-    return name.removesuffix("_left").removesuffix("_right")
-
-
-def in_order(name: str) -> list[str]:
-    """A key that puts type_2 before type_10."""
-    return [part.zfill(6) if part.isdigit() else part for part in name.split("_")]
+    def _code(self, label: str) -> int:
+        if label not in self._codes:
+            self._codes[label] = len(self.texts)
+            self.texts.append(label)
+        return self._codes[label]

@@ -12,8 +12,8 @@ MOST_EVENTS = 200
 _KEPT_S = 30.0
 
 
-class Story:
-    """It takes messages in any order, and keeps one of each that it is given twice."""
+class EventLog:
+    """The steps, stimuli and events of a run, sorted by time and without duplicates."""
 
     def __init__(self) -> None:
         self.animals: dict[int, Animal] = {}
@@ -22,6 +22,7 @@ class Story:
         self._showings: dict[tuple[float, str, str], tuple[StimulusChange, float]] = {}  # with its end
 
     def take(self, message: Message) -> None:
+        """Store an Animal, StepBegun, Event or StimulusChange, and ignore any other message."""
         match message:
             case Animal():
                 self.animals[message.animal] = message
@@ -35,18 +36,21 @@ class Story:
                 self._showings[key] = (message, end_s) if message.shown else (first, message.time_s)
 
     def forget_the_past(self, now_s: float) -> None:
+        """Drop what a live run no longer shows, so that memory stays bounded."""
         del self.steps[:-1], self.events[:-MOST_EVENTS]
         self._showings = {key: each for key, each in self._showings.items() if each[1] > now_s - _KEPT_S}
 
     def step_at(self, time_s: float) -> StepBegun | None:
+        """The step in force at this time."""
         begun = bisect.bisect_right(self.steps, time_s, key=_time_s)
         return self.steps[begun - 1] if begun else None
 
     def events_until(self, time_s: float) -> list[Event]:
+        """The last MOST_EVENTS events up to this time, the oldest first."""
         return self.events[: bisect.bisect_right(self.events, time_s, key=_time_s)][-MOST_EVENTS:]
 
     def stimuli_at(self, time_s: float) -> list[StimulusChange]:
-        """The oldest first, which is the lowest."""
+        """The stimuli on show at this time, the oldest first, which is the lowest layer."""
         shown = [change for change, end_s in self._showings.values() if change.start_s <= time_s < end_s]
         return sorted(shown, key=lambda change: change.start_s)
 

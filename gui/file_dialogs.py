@@ -10,12 +10,14 @@ Take = Callable[[Path], None]
 
 
 def ask_for_file(parent: QWidget, title: str, kinds: str, folder: Path, take: Take) -> None:
+    """Ask for an existing file, and call `take` with it. `kinds` is a Qt name filter."""
     dialog = _dialog(parent, title, kinds, folder, take)
     dialog.setFileMode(QFileDialog.ExistingFile)
     dialog.show()
 
 
 def ask_for_new_file(parent: QWidget, title: str, kinds: str, suggested: Path, take: Take) -> None:
+    """Ask for a name to write to, and call `take` with it. `kinds` is a Qt name filter."""
     dialog = _dialog(parent, title, kinds, suggested.parent, take)
     dialog.setAcceptMode(QFileDialog.AcceptSave)
     dialog.setOption(QFileDialog.DontConfirmOverwrite)  # nothing is ever overwritten
@@ -25,6 +27,7 @@ def ask_for_new_file(parent: QWidget, title: str, kinds: str, suggested: Path, t
 
 
 def ask_for_folder(parent: QWidget, title: str, start: Path, take: Take) -> None:
+    """Ask for a folder, and call `take` with it."""
     dialog = _dialog(parent, title, "", start, take)
     dialog.setFileMode(QFileDialog.Directory)
     dialog.show()

@@ -1,13 +1,14 @@
 """A dark look, for a dark room, and the few widgets that every page is made of."""
 
 import html
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import pyqtgraph as pg
 from PyQt5.QtCore import Qt
 from PyQt5.QtGui import QColor, QKeySequence, QPainter, QPaintEvent, QPalette
 from PyQt5.QtWidgets import (
     QApplication,
+    QBoxLayout,
     QFrame,
     QLabel,
     QPushButton,
@@ -73,6 +74,7 @@ _ROLES = {
 
 
 def apply_theme(application: QApplication) -> None:
+    """Give the application and its plots the console's colours and font."""
     application.setStyle("Fusion")
     palette = QPalette()
     for colour, roles in _ROLES.items():
@@ -89,7 +91,7 @@ def apply_theme(application: QApplication) -> None:
 
 
 def plain_label(text: str = "", caption: bool = False) -> QLabel:
-    """Qt would otherwise take a name or note that looks like HTML for markup."""
+    """A label of plain text. Qt would otherwise take a name or note that looks like HTML for markup."""
     label = QLabel(text)
     label.setTextFormat(Qt.TextFormat.PlainText)
     if caption:
@@ -102,20 +104,22 @@ class Line(QLabel):
 
     def __init__(self, ink: str = TEXT) -> None:
         super().__init__(" ")
-        self.ink, self.said = ink, ""
+        self.ink, self.full_text = ink, ""
         self.setTextFormat(Qt.TextFormat.PlainText)
         self.setSizePolicy(QSizePolicy.Ignored, QSizePolicy.Fixed)
 
-    def say(self, text: str, ink: str = "") -> None:
-        if (text, ink or self.ink) != (self.said, self.ink):
-            self.said, self.ink = text, ink or self.ink
+    def show_text(self, text: str, ink: str = "") -> None:
+        """Change the text, and its colour if one is given. Text that does not fit is also a tooltip."""
+        if (text, ink or self.ink) != (self.full_text, self.ink):
+            self.full_text, self.ink = text, ink or self.ink
             self.setAccessibleName(text)
             plain_tip(self, text if self.fontMetrics().horizontalAdvance(text) > self.width() else "")
             self.update()
 
     def paintEvent(self, event: QPaintEvent | None) -> None:
+        """Paint the text on one line, shortened to fit."""
         text = self.fontMetrics().elidedText(
-            " ".join(self.said.split()), Qt.TextElideMode.ElideRight, self.width()
+            " ".join(self.full_text.split()), Qt.TextElideMode.ElideRight, self.width()
         )
         with QPainter(self) as painter:
             painter.setPen(QColor(self.ink))
@@ -123,20 +127,26 @@ class Line(QLabel):
 
 
 def shortcut(page: QWidget, keys: str, act: Callable[[], None], repeats: bool = False) -> QShortcut:
-    """It works while its page is on show."""
+    """Bind keys to an action, for as long as its page is on show."""
     made = QShortcut(QKeySequence(keys), page)
     made.setAutoRepeat(repeats)
     made.activated.connect(act)
     return made
 
 
+def set_shown(widget: QWidget, shown: bool) -> None:
+    """Show or hide a widget. This is cheap enough for every redraw."""
+    if widget.isHidden() == shown:
+        widget.setHidden(not shown)
+
+
 def plain_tip(widget: QWidget, text: str) -> None:
-    """A tooltip has no plain mode, so it is given markup that spells the text."""
+    """Set a tooltip of plain text. Qt has no plain mode for one, so it is given escaped markup."""
     widget.setToolTip(f"<qt>{html.escape(text)}</qt>" if text else "")
 
 
 def button(text: str, tip: str = "", primary: bool = False) -> QPushButton:
-    """A click leaves the keyboard where it was, so that a later space bar presses nothing by surprise."""
+    """A button that takes no focus from a click, so that a later space bar presses nothing by surprise."""
     made = QPushButton(text)
     made.setFocusPolicy(Qt.FocusPolicy.TabFocus)
     plain_tip(made, tip)
@@ -146,17 +156,39 @@ def button(text: str, tip: str = "", primary: bool = False) -> QPushButton:
 
 
 def card(title: str, *contents: QWidget) -> QFrame:
+    """A panel with its contents in a column, under the title if there is one."""
     frame = QFrame()
     frame.setObjectName("card")
-    column = QVBoxLayout(frame)
-    column.setContentsMargins(10, 8, 10, 10)
-    for widget in (plain_label(title, caption=True), *contents) if title else contents:
-        column.addWidget(widget)
+    contents = (plain_label(title, caption=True), *contents) if title else contents
+    lay_out(QVBoxLayout(frame), *contents, margins_px=(10, 8, 10, 10))
     return frame
 
 
+def lay_out(
+    box: QBoxLayout,
+    *parts: QWidget | QBoxLayout,
+    grows: QWidget | None = None,
+    margins_px: Sequence[int] = (0,) * 4,
+) -> QBoxLayout:
+    """Fill a row or column, and return it. `grows` takes the spare room. Margins run clockwise from left."""
+    box.setContentsMargins(*margins_px)
+    for part in parts:
+        if isinstance(part, QWidget):
+            box.addWidget(part, int(part is grows))
+        else:
+            box.addLayout(part)
+    return box
+
+
+def set_font_px(widget: QWidget, size_px: int) -> None:
+    """Change the size of a widget's font."""
+    font = widget.font()
+    font.setPixelSize(size_px)
+    widget.setFont(font)
+
+
 def still_plot(plot: pg.PlotItem) -> pg.PlotItem:
-    """A stray click or scroll cannot leave a live plot looking at nothing."""
+    """Fix a plot's view, so that a stray click or scroll cannot leave it looking at nothing."""
     plot.setMouseEnabled(x=False, y=False)
     plot.setMenuEnabled(False)
     plot.hideButtons()

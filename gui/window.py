@@ -7,11 +7,11 @@ from PyQt5.QtCore import QByteArray, QSettings, Qt, pyqtSignal
 from PyQt5.QtGui import QCloseEvent
 from PyQt5.QtWidgets import QHBoxLayout, QMainWindow, QStackedWidget, QTabBar, QVBoxLayout, QWidget
 
-from gui.background import Errands
+from gui.background import BackgroundWorker
 from gui.live.page import RunPage
 from gui.live.state import TOPICS
 from gui.review.page import ReviewPage
-from gui.theme import DIM, ERROR, Line, button, plain_tip, shortcut
+from gui.theme import DIM, ERROR, Line, button, lay_out, plain_tip, shortcut
 from rig.client.rig_client import RigClient, connect
 
 if TYPE_CHECKING:
@@ -22,15 +22,17 @@ _ATTACH_TIMEOUT_S = 5.0
 
 
 class ConsoleWindow(QMainWindow):
+    """The main window, with the pages Set up, Run and Review."""
+
     run_ended = pyqtSignal()
 
-    def __init__(self, memory: QSettings) -> None:
-        """`memory` keeps the layout from one day to the next."""
+    def __init__(self, preferences: QSettings) -> None:
+        """`preferences` keeps the layout from one day to the next."""
         super().__init__()
-        self._memory, self._errands = memory, Errands()
+        self._preferences, self._worker = preferences, BackgroundWorker()
         self.setup: SetupPage | None = None
         self.run: RunPage | None = None
-        self.review = ReviewPage(memory)
+        self.review = ReviewPage(preferences)
         self.tabs, self._pages, self.title = QTabBar(), QStackedWidget(), Line(DIM)
         self.halt_button = button("Stop the gantry  (F12)")
         self.halt_button.setObjectName("halt")
@@ -44,7 +46,7 @@ class ConsoleWindow(QMainWindow):
             shortcut(self, f"Ctrl+{index + 1}", lambda index=index: self.turn_to(index))  # type: ignore[misc]
         self.setWindowTitle("beastrig")
         self.resize(1340, 700)
-        if isinstance(geometry := memory.value("window/geometry"), QByteArray):
+        if isinstance(geometry := preferences.value("window/geometry"), QByteArray):
             self.restoreGeometry(geometry)
         self._enable_halt()
 
@@ -61,13 +63,8 @@ class ConsoleWindow(QMainWindow):
         self.turn_to(REVIEW)
         self.title.setAlignment(Qt.AlignmentFlag.AlignCenter)
         self.setCentralWidget(central := QWidget())
-        column, top = QVBoxLayout(central), QHBoxLayout()
-        column.setContentsMargins(8, 6, 8, 8)
-        top.addWidget(self.tabs)
-        top.addWidget(self.title, 1)
-        top.addWidget(self.halt_button)
-        column.addLayout(top)
-        column.addWidget(self._pages)
+        top = lay_out(QHBoxLayout(), self.tabs, self.title, self.halt_button, grows=self.title)
+        lay_out(QVBoxLayout(central), top, self._pages, margins_px=(8, 6, 8, 8))
 
     def set_up(self, page: "SetupPage") -> None:
         """Show the Set up page, and follow the runs that it starts."""
@@ -77,43 +74,48 @@ class ConsoleWindow(QMainWindow):
         self._show(SET_UP, page)
 
     def attach(self, address: str) -> None:
-        self._errands.run(
+        """Connect in the background to the run at this address, and then watch it."""
+        self._worker.run(
             lambda: connect(address, TOPICS, _ATTACH_TIMEOUT_S),
             self.watch,
-            lambda why: self.title.say(why, ERROR),
+            lambda why: self.title.show_text(why, ERROR),
         )
 
     def watch(self, client: RigClient) -> None:
+        """Show this client's run on the Run page, in place of any earlier one."""
         if self.run:
             self.run.shut_down()
-        self.run = RunPage(client, self._memory)
+        self.run = RunPage(client, self._preferences)
         self.run.run_ended.connect(self._enable_halt)
         self.run.run_ended.connect(self.run_ended)
         self.run.review_asked.connect(lambda path: self.open(Path(path)))
-        self.run.judged.connect(self._tell_trouble)
+        self.run.checked.connect(self._repeat_trouble)
         self.setWindowTitle(f"beastrig: {client.info.title}")
         self._show(RUN, self.run)
-        self._tell_trouble()
+        self._repeat_trouble()
 
     def open(self, path: Path) -> None:
+        """Show a recording on the Review page."""
         self.turn_to(REVIEW)
         self.review.open(path)
 
     def turn_to(self, index: int) -> None:
+        """Show the page SET_UP, RUN or REVIEW, if it is enabled."""
         if self.tabs.isTabEnabled(index):
             self.tabs.setCurrentIndex(index)
             self._pages.setCurrentIndex(index)
 
     def stop_gantry(self) -> None:
-        """Whichever page is on show, it stops whatever may be moving."""
+        """Stop whatever gantry may be moving, whichever page is on show."""
         if self.run:
             self.run.stop_gantry()
         if self.setup:
             self.setup.stop_gantry()
 
     def closeEvent(self, event: QCloseEvent | None) -> None:
-        self._memory.setValue("window/geometry", self.saveGeometry())
-        self._errands.close()
+        """Remember the window's geometry, and shut every page down."""
+        self._preferences.setValue("window/geometry", self.saveGeometry())
+        self._worker.close()
         for page in (self.setup, self.run, self.review):
             if page:
                 page.shut_down()
@@ -135,15 +137,15 @@ class ConsoleWindow(QMainWindow):
         self.halt_button.setEnabled(can_stop)
         plain_tip(self.halt_button, "Tracking and recording go on." if can_stop else why)
 
-    def _tell_trouble(self) -> None:
+    def _repeat_trouble(self) -> None:
         """A run's trouble shows on the other pages too."""
         if not self.run:
             return
         banner = self.run.banner
         if banner.level == "info" or self.run.is_over or self.tabs.currentIndex() == RUN:
-            self.title.say(self.run.client.info.title, DIM)
+            self.title.show_text(self.run.client.info.title, DIM)
         else:
-            self.title.say(banner.line.said, banner.line.ink)
+            self.title.show_text(banner.line.full_text, banner.line.ink)
 
     def _choose_recording(self) -> None:
         self.turn_to(REVIEW)

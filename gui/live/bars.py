@@ -1,10 +1,22 @@
-"""The strips above and below a run: trouble in words, and the rig's health in figures."""
+"""The strips above and below a run: messages of trouble, and the rig's health in figures."""
 
-from PyQt5.QtGui import QFont
 from PyQt5.QtWidgets import QFrame, QGridLayout, QHBoxLayout, QWidget
 
 from gui.live.health import Trouble, Vital
-from gui.theme import DIM, ERROR, FAINT, GOOD, PANEL, TEXT, WARNING, Line, plain_label, plain_tip
+from gui.theme import (
+    DIM,
+    ERROR,
+    FAINT,
+    GOOD,
+    PANEL,
+    TEXT,
+    WARNING,
+    Line,
+    lay_out,
+    plain_label,
+    plain_tip,
+    set_font_px,
+)
 
 _INKS = {"info": TEXT, "warning": WARNING, "error": ERROR}
 _GROUNDS = {"info": (PANEL, GOOD), "warning": ("#2b2210", WARNING), "error": ("#351a0c", ERROR)}
@@ -22,26 +34,20 @@ _MEANINGS = {
 
 
 class Banner(QFrame):
-    """It is always there and of one height, so that trouble moves nothing else."""
+    """The strip that reports trouble. It is always there and of one height, so it moves nothing else."""
 
-    def __init__(self) -> None:
+    def __init__(self, *buttons: QWidget) -> None:
         super().__init__()
         self.setObjectName("banner")
         self.setFixedHeight(34)
         self.line, self._more = Line(), plain_label(caption=True)
-        self._row = QHBoxLayout(self)
-        self._row.setContentsMargins(10, 0, 2, 0)
-        self._row.addWidget(self.line, 1)
-        self._row.addWidget(self._more)
+        lay_out(QHBoxLayout(self), self.line, self._more, *buttons, grows=self.line, margins_px=(10, 0, 2, 0))
         self.level = ""
 
-    def add(self, *buttons: QWidget) -> None:
-        for each in buttons:
-            self._row.addWidget(each)
-
-    def tell(self, troubles: list[Trouble], otherwise: str) -> None:
+    def show_troubles(self, troubles: list[Trouble], otherwise: str) -> None:
+        """Show the first trouble and count the rest. With none, show the text `otherwise`."""
         level, text = troubles[0] if troubles else Trouble("info", otherwise)
-        self.line.say(text, _INKS[level] if troubles else DIM)
+        self.line.show_text(text, _INKS[level] if troubles else DIM)
         self._more.setText(f"and {len(troubles) - 1} more " if len(troubles) > 1 else "")
         plain_tip(self._more, " ".join(trouble.text for trouble in troubles[1:]))
         if level != self.level:
@@ -51,6 +57,8 @@ class Banner(QFrame):
 
 
 class VitalsBar(QWidget):
+    """The row of figures under a run."""
+
     def __init__(self) -> None:
         super().__init__()
         self._grid = QGridLayout(self)
@@ -59,17 +67,16 @@ class VitalsBar(QWidget):
         self.values: dict[str, Line] = {}
 
     def show_vitals(self, time: str, vitals: dict[str, Vital], stale: bool) -> None:
+        """Show the run's time and each figure, all dimmed if they are stale."""
         for name, vital in ({"Time": Vital(time)} | vitals).items():
             if name not in self.values:
                 self._add(name)
-            self.values[name].say(vital.value, FAINT if stale else _INKS[vital.level])
+            self.values[name].show_text(vital.value, FAINT if stale else _INKS[vital.level])
 
     def _add(self, name: str) -> None:
         column, caption, value = len(self.values), plain_label(name, caption=True), Line()
         for row, (label, size_px) in enumerate(((caption, 11), (value, 15))):
-            font = QFont(label.font())
-            font.setPixelSize(size_px)
-            label.setFont(font)
+            set_font_px(label, size_px)
             self._grid.addWidget(label, row, column)
         plain_tip(caption, _MEANINGS[name])
         self._grid.setColumnMinimumWidth(column, 84)

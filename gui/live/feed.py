@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 from PyQt5.QtCore import QObject, pyqtSignal
 
-from gui.background import Errands, Failed
+from gui.background import BackgroundWorker, Failed
 from gui.live.state import RunState
 from gui.moment import Moment
 from rig.bus.messages import Bout, Event, Message, Pose
@@ -14,12 +14,14 @@ from rig.bus.topics import MalformedMessage
 from rig.client.rig_client import RigClient
 
 _READING_S = 0.05  # at most, between redraws, so that a backlog cannot freeze the window
-_GREETING_INTERVAL_S = 2.0
+_PING_INTERVAL_S = 2.0
 _RECORDER_LAG_S = 0.6  # by then, what came before we listened is in the recording
 _RETRY_S = 10.0
 
 
 class Feed(QObject):
+    """The window's link to a run. Nothing that it does blocks the window."""
+
     refused = pyqtSignal(str)
 
     def __init__(self, client: RigClient) -> None:
@@ -28,46 +30,54 @@ class Feed(QObject):
         self._bus_address = client.info.publish_address
         self.answers = True  # whether the supervisor does
         self.is_behind = False
-        self.has_news = True
-        self.heard_s = self._greeted_s = time.monotonic()
-        self._commands, self._greetings, self._histories = Errands(), Errands(), Errands()
-        self._urgent: list[Errands] = []
+        self.has_changed = True
+        self.last_pose_s = self._pinged_s = time.monotonic()
+        self._commands, self._pings, self._histories = (
+            BackgroundWorker(),
+            BackgroundWorker(),
+            BackgroundWorker(),
+        )
+        self._urgent: list[BackgroundWorker] = []
         self._catch_up_s = math.inf
         self._is_whole = False  # whether it has the run from its start, or has asked for it
         self._next_seq: dict[str, int] = {}
 
     @property
     def is_over(self) -> bool:
-        """Also once another run answers at its address: that one must not get this one's commands."""
+        """Whether the run has ended, or another answers at its address and must not get its commands."""
         return self.client.ended or self.client.info.publish_address != self._bus_address
 
     def read(self) -> None:
+        """Take the waiting messages. When they are due, fetch the history and ping the rig."""
         now_s = time.monotonic()
         self.is_behind = self._drain(now_s + _READING_S)
         if now_s >= self._catch_up_s and not self._histories.pending:
             self._catch_up_s = math.inf
             self._histories.run(self.client.history, self._catch_up, self._retry_history)
-        if now_s - self._greeted_s > _GREETING_INTERVAL_S and not self._greetings.pending:
-            self._greeted_s = now_s
-            self._greetings.run(self.client.is_running, self._take_answer)
+        if now_s - self._pinged_s > _PING_INTERVAL_S and not self._pings.pending:
+            self._pinged_s = now_s
+            self._pings.run(self.client.is_running, self._take_answer)
 
     def moment(self, animal: int) -> Moment:
-        self.has_news = False
+        """The animal's newest moment."""
+        self.has_changed = False
         return self.state.moment(animal, self.client.info, self.client.pixels)
 
     def command(self, send: Callable[[], None], failed: Failed | None = None) -> None:
+        """Send a command after those before it. Its error goes to `failed`, or else to `refused`."""
         self._commands.run(send, failed=failed or self.refused.emit)
 
     def command_at_once(self, send: Callable[[], None], failed: Failed | None = None) -> None:
-        """On a thread of its own, so that it waits behind nothing."""
-        self._urgent = [*(each for each in self._urgent if each.pending), errands := Errands()]
-        errands.run(send, failed=failed or self.refused.emit)
-        errands.finish()
+        """Send a command on a thread of its own, so that it waits behind nothing."""
+        self._urgent = [*(each for each in self._urgent if each.pending), worker := BackgroundWorker()]
+        worker.run(send, failed=failed or self.refused.emit)
+        worker.finish()
 
     def close(self) -> None:
-        for errands in (*self._urgent, self._commands, self._histories):
-            errands.close(patience_s=1.0)
-        self._greetings.close()
+        """Let the commands under way finish, and disconnect."""
+        for worker in (*self._urgent, self._commands, self._histories):
+            worker.close(patience_s=1.0)
+        self._pings.close()
         self.client.close()
 
     def _drain(self, deadline_s: float) -> bool:
@@ -80,13 +90,13 @@ class Feed(QObject):
                 return False
             self._notice_gaps(message)
             self.state.take(message)
-            self.has_news = True
+            self.has_changed = True
         return True
 
     def _notice_gaps(self, message: Message) -> None:
         missed = False
         if isinstance(message, Pose):
-            self.heard_s = time.monotonic()
+            self.last_pose_s = time.monotonic()
             missed, self._is_whole = not self._is_whole, True
         elif isinstance(message, Event) and message.kind == "start":
             self._is_whole = True
@@ -98,7 +108,7 @@ class Feed(QObject):
 
     def _catch_up(self, history: list[Message]) -> None:
         self.state.catch_up(history)
-        self.has_news = True
+        self.has_changed = True
 
     def _retry_history(self, why: str) -> None:
         self._catch_up_s = time.monotonic() + _RETRY_S

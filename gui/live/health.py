@@ -1,4 +1,4 @@
-"""How the rig is doing: a few figures, and any trouble in words, with what to do about it."""
+"""How the rig is doing: a few figures, and any trouble, with what to do about it."""
 
 import math
 from typing import Literal, NamedTuple
@@ -11,25 +11,29 @@ from rig.bus.control import RunInfo
 Level = Literal["info", "warning", "error"]
 
 SILENCE_S = 2.0
-_NEWS_S = 15.0  # a warning from the rig stays up this long
+_WARNING_SHOWN_S = 15.0  # a warning from the rig stays up this long
 _UNLABELLED_S = 3.0
 _LITTLE_DISK_S, _LAST_DISK_S = 1800.0, 300.0
 _ENDED_BY = {"fish_lost": "fish_found", "gantry_halted": "gantry_resumed", "out_of_focus": "in_focus"}
 
 
 class Vital(NamedTuple):
+    """One figure of the rig's health, with advice if it is amiss."""
+
     value: str = "-"
     level: Level = "info"
     advice: str = ""
 
 
 class Trouble(NamedTuple):
+    """One message for the banner."""
+
     level: Level
     text: str
 
 
 def vitals(state: RunState, moment: Moment, info: RunInfo) -> dict[str, Vital]:
-    """Each is judged over the last ten seconds."""
+    """The figures that suit this run, by caption. Each covers the last ten seconds."""
     found = {"Tracking": _tracking(state, moment)}
     if not info.replay:
         found = _pace(state, info) | found
@@ -43,30 +47,30 @@ def vitals(state: RunState, moment: Moment, info: RunInfo) -> dict[str, Vital]:
 def troubles(
     found: dict[str, Vital], moment: Moment, info: RunInfo, silent_s: float, answers: bool
 ) -> list[Trouble]:
-    """The gravest first."""
-    told = []
+    """All that is amiss, the gravest first. `silent_s` is the time since the last pose came."""
+    shown = []
     if not answers:
         text = "The rig does not answer. Look at its terminal, or the network. What it recorded is safe."
-        told.append(Trouble("error", text))
+        shown.append(Trouble("error", text))
     elif silent_s > SILENCE_S and moment.pose and not info.replay:
         text = f"No frame has come for {silent_s:.0f} s. Check the camera's cable, power and trigger."
-        told.append(Trouble("error", text))
+        shown.append(Trouble("error", text))
     # A halted gantry comes first, since it soon loses the fish.
     ordered = [found[name] for name in sorted(found, key=lambda name: name != "Gantry")]
-    told += [Trouble(vital.level, vital.advice) for vital in ordered if vital.advice]
+    shown += [Trouble(vital.level, vital.advice) for vital in ordered if vital.advice]
     for event in reversed(moment.events):
-        is_fresh = event.level == "error" or moment.time_s - event.time_s < _NEWS_S
+        is_fresh = event.level == "error" or moment.time_s - event.time_s < _WARNING_SHOWN_S
         if event.level != "info" and event.kind not in _ENDED_BY and is_fresh:
-            told.append(Trouble(event.level, event.text))
+            shown.append(Trouble(event.level, event.text))
     focus = [event for event in moment.events if event.kind in ("out_of_focus", "in_focus")]
     if focus and focus[-1].level == "warning":
-        told.append(Trouble("warning", focus[-1].text))
+        shown.append(Trouble("warning", focus[-1].text))
     if _labels_are_late(moment):
         text = (
             "Bouts are not being labelled. Recording goes on; `beastrig replay --out` labels them afterwards."
         )
-        told.append(Trouble("warning", text))
-    return sorted(dict.fromkeys(told), key=lambda trouble: trouble.level != "error")
+        shown.append(Trouble("warning", text))
+    return sorted(dict.fromkeys(shown), key=lambda trouble: trouble.level != "error")
 
 
 def _pace(state: RunState, info: RunInfo) -> dict[str, Vital]:
@@ -113,7 +117,7 @@ def _tracking(state: RunState, moment: Moment) -> Vital:
     is_waiting = moment.step and moment.step.gantry == "hold"
     if share < 0.8 and len(healths) > 10 and not (is_waiting or moment.plate):  # lanes may be empty
         advice = f"The fish is made out in only {share:.0%} of frames. Check focus and light."
-        if moment.mouse:
+        if moment.body:
             advice = f"The mouse is found in only {share:.0%} of frames. Check that nothing hides it."
         return Vital(f"{share:.0%}", "warning", advice)
     return Vital(f"{share:.0%}")

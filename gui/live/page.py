@@ -10,27 +10,29 @@ from gui.live.bars import Banner, VitalsBar
 from gui.live.feed import Feed
 from gui.live.health import SILENCE_S, Trouble, troubles, vitals
 from gui.moment import Moment
-from gui.theme import button, shortcut
+from gui.theme import button, lay_out, shortcut
 from gui.views.dashboard import Dashboard
 from gui.wording import clock
 from rig.client.rig_client import RigClient
 
 REDRAW_MS = 33
-_JUDGING_INTERVAL_S = 0.25
+_CHECK_INTERVAL_S = 0.25
 _REFUSAL_SHOWN_S = 10.0
 _MOST_NOTE_CHARACTERS = 500  # a recording keeps 2048 bytes of one
 _ONLY_WATCHING = "Watching only: commands need the rig's control.key."
 
 
 class RunPage(QWidget):
+    """A live run's views, its health and its controls."""
+
     run_ended = pyqtSignal()
     review_asked = pyqtSignal(str)
-    judged = pyqtSignal()  # the banner has been brought up to date
+    checked = pyqtSignal()  # the banner has been brought up to date
 
-    def __init__(self, client: RigClient, memory: QSettings) -> None:
+    def __init__(self, client: RigClient, preferences: QSettings) -> None:
         super().__init__()
         self.client, self.feed = client, Feed(client)
-        self.dashboard, self.banner, self.vitals = Dashboard(memory, "run"), Banner(), VitalsBar()
+        self.dashboard, self.vitals = Dashboard(preferences, "run"), VitalsBar()
         self.dashboard.arena.is_moving = True
         self.note = QLineEdit()
         self.note.setMaxLength(_MOST_NOTE_CHARACTERS)
@@ -39,37 +41,24 @@ class RunPage(QWidget):
         self.skip_button = button("Skip trial", "End this trial or step, and go on to the next (Ctrl+K)")
         self.end_button = button("End run", "Ctrl+E, then Enter")
         self.confirm_button, self.keep_button = button("End it", primary=True), button("Keep going")
-        self.resume_button, self.review_button = (
-            button("Follow again"),
-            button("Review this run", primary=True),
-        )
+        self.resume_button = button("Follow again")
+        self.review_button = button("Review this run", primary=True)
+        self.banner = Banner(self.resume_button, self.confirm_button, self.keep_button, self.review_button)
         self.animals = QComboBox()
         self.is_over = self._is_confirming = False
         self._recording = client.info.recording
-        self._refusal, self._refused_s, self._judged_s = "", 0.0, 0.0
-        self._lay_out()
+        self._refusal, self._refused_s, self._checked_s = "", 0.0, 0.0
+        buttons = (self.start_button, self.skip_button, self.end_button)
+        controls = lay_out(QHBoxLayout(), self.vitals, self.animals, self.note, *buttons, grows=self.note)
+        lay_out(QVBoxLayout(self), self.banner, self.dashboard, controls, grows=self.dashboard)
+        self.animals.hide()
         self._connect()
         self._timer = QTimer(self)
         self._timer.setTimerType(Qt.TimerType.PreciseTimer)
         self._timer.timeout.connect(self.refresh)
         self._timer.start(REDRAW_MS)
         self._draw()
-        self._judge()
-
-    def _lay_out(self) -> None:
-        self.banner.add(self.resume_button, self.confirm_button, self.keep_button, self.review_button)
-        controls = QHBoxLayout()
-        controls.addWidget(self.vitals)
-        controls.addWidget(self.animals)
-        controls.addWidget(self.note, 1)
-        for each in (self.start_button, self.skip_button, self.end_button):
-            controls.addWidget(each)
-        column = QVBoxLayout(self)
-        column.setContentsMargins(0, 0, 0, 0)
-        column.addWidget(self.banner)
-        column.addWidget(self.dashboard, 1)
-        column.addLayout(controls)
-        self.animals.hide()
+        self._check_health()
 
     def _connect(self) -> None:
         client, feed = self.client, self.feed
@@ -80,7 +69,7 @@ class RunPage(QWidget):
         self.end_button.clicked.connect(self._ask_to_end)
         self.confirm_button.setAutoDefault(True)
         self.confirm_button.clicked.connect(self._end)
-        self.keep_button.clicked.connect(self._call_off)
+        self.keep_button.clicked.connect(self._cancel_end)
         # Never queued: it must not be carried out after a later stop.
         self.resume_button.clicked.connect(lambda: feed.command_at_once(client.resume_gantry))
         self.review_button.clicked.connect(lambda: self.review_asked.emit(self._recording))
@@ -91,34 +80,38 @@ class RunPage(QWidget):
         shortcut(self, "Ctrl+K", self.skip_button.click)
         shortcut(self, "Ctrl+E", self.end_button.click)
         shortcut(self, "Ctrl+N", self.note.setFocus)
-        shortcut(self, "Esc", self._call_off)
+        shortcut(self, "Esc", self._cancel_end)
 
     @property
     def can_stop_gantry(self) -> bool:
+        """Whether the run has a gantry that this console may stop."""
         info = self.client.info
         return bool(info.limits_mm) and info.may_control and not (info.replay or self.feed.is_over)
 
     def stop_gantry(self) -> None:
+        """Halt the gantry, ahead of any other command."""
         unconfirmed = "The stop was sent, but the rig did not confirm it. If the gantry moves, cut its power."
         if self.can_stop_gantry:
             self.feed.command_at_once(self.client.stop_gantry, lambda _: self._refuse(unconfirmed))
 
     def refresh(self) -> None:
+        """Read the bus, and bring the views and the banner up to date. The timer calls it."""
         self.feed.read()
         now_s = time.monotonic()
-        is_due = now_s - self._judged_s > _JUDGING_INTERVAL_S
-        if self.feed.has_news and (is_due or (self.isVisible() and not self.feed.is_behind)):
+        is_due = now_s - self._checked_s > _CHECK_INTERVAL_S
+        if self.feed.has_changed and (is_due or (self.isVisible() and not self.feed.is_behind)):
             self._draw()
         if self.feed.is_over:
             self._timer.stop()
             self.is_over, self.dashboard.arena.is_moving = True, False
             self._draw()
-            self._judge()
+            self._check_health()
             self.run_ended.emit()
         elif is_due:
-            self._judge()
+            self._check_health()
 
     def shut_down(self) -> None:
+        """Stop redrawing, and disconnect from the run."""
         self._timer.stop()
         self.feed.close()
         self.dashboard.shut_down()
@@ -130,24 +123,24 @@ class RunPage(QWidget):
         self._moment = self.feed.moment(self.animals.currentData() or 0)
         self.dashboard.show_moment(self._moment)
 
-    def _judge(self) -> None:
-        self._judged_s = now_s = time.monotonic()
+    def _check_health(self) -> None:
+        self._checked_s = now_s = time.monotonic()
         info, feed, moment = self.client.info, self.feed, self._moment
         if not feed.is_over:
             self._recording = info.recording
         found = vitals(feed.state, moment, info)
-        silent_s = now_s - feed.heard_s
-        told = troubles(found, moment, info, silent_s, feed.answers)
+        silent_s = now_s - feed.last_pose_s
+        shown = troubles(found, moment, info, silent_s, feed.answers)
         self.vitals.show_vitals(clock(moment.time_s), found, stale=self.is_over or silent_s > SILENCE_S)
         if now_s - self._refused_s < _REFUSAL_SHOWN_S and self._refusal:
-            told.insert(0, Trouble("error", self._refusal))
+            shown.insert(0, Trouble("error", self._refusal))
         if self.is_over:
-            told = [Trouble(event.level, event.text) for event in moment.events if event.level == "error"]
+            shown = [Trouble(event.level, event.text) for event in moment.events if event.level == "error"]
         elif self._is_confirming:
-            told = [Trouble("warning", "End the run? A recording cannot be resumed.")]
-        self.banner.tell(told, self._status(moment))
+            shown = [Trouble("warning", "End the run? A recording cannot be resumed.")]
+        self.banner.show_troubles(shown, self._status(moment))
         self._enable_controls(moment, is_halted="Gantry" in found and bool(found["Gantry"].advice))
-        self.judged.emit()
+        self.checked.emit()
 
     def _status(self, moment: Moment) -> str:
         info = self.client.info
@@ -178,8 +171,7 @@ class RunPage(QWidget):
         self.keep_button.setVisible(may and self._is_confirming)
         self.resume_button.setVisible(may and is_halted and self.feed.answers and not self._is_confirming)
         # Another computer's recording is not on this one.
-        is_local = type(self.client) is RigClient
-        self.review_button.setVisible(self.is_over and bool(self._recording) and is_local)
+        self.review_button.setVisible(self.is_over and bool(self._recording) and self.client.is_local)
 
     def _send_note(self) -> None:
         def keep(why: str) -> None:
@@ -196,18 +188,18 @@ class RunPage(QWidget):
             self._end()
             return
         self._is_confirming = True
-        self._judge()
+        self._check_health()
         self.confirm_button.setFocus()
 
     def _end(self) -> None:
         self.feed.command(self.client.stop)
-        self._call_off()
+        self._cancel_end()
 
-    def _call_off(self) -> None:
+    def _cancel_end(self) -> None:
         self._is_confirming = False
         self.setFocus()
-        self._judge()
+        self._check_health()
 
     def _refuse(self, why: str) -> None:
         self._refusal, self._refused_s = why, time.monotonic()
-        self._judge()
+        self._check_health()

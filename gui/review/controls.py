@@ -4,43 +4,47 @@ from PyQt5.QtCore import Qt
 from PyQt5.QtWidgets import QComboBox, QHBoxLayout, QMenu, QSizePolicy, QWidget
 
 from gui.review.timeline import Timeline
-from gui.theme import DIM, Line, button, plain_label, plain_tip
+from gui.theme import DIM, Line, button, lay_out, plain_label, plain_tip
 
 SPEEDS = (0.01, 0.03, 0.1, 0.25, 0.5, 1.0, 2.0, 4.0, 10.0, 30.0)
 
 
 class Toolbar(QWidget):
+    """The row above the views: open, find, compare and export."""
+
     def __init__(self) -> None:
         super().__init__()
-        self.open, self.news = button("Open…", "Ctrl+O"), Line(DIM)
+        self.open, self.status = button("Open…", "Ctrl+O"), Line(DIM)
         self.cancel = button("Cancel", "Esc")
-        self.animals, self.places = _choice("Which animal"), _choice("What to jump to, or see in the gallery")
-        self.places.setMinimumWidth(210)
-        self.places.setMaxVisibleItems(24)
-        self.places.setStyleSheet("QComboBox { combobox-popup: 0; }")  # a list that scrolls
+        self.animals, self.search = _choice("Which animal"), _choice("What to jump to, or see in the gallery")
+        self.search.setMinimumWidth(210)
+        self.search.setMaxVisibleItems(24)
+        self.search.setStyleSheet("QComboBox { combobox-popup: 0; }")  # a list that scrolls
         self.previous, self.next = button("Previous", "Page Up"), button("Next", "Page Down")
         self.gallery = button("Gallery", "These bouts side by side (G)")
         self.gallery.setCheckable(True)
         self.compare = button("Other model…", "Show another model's labels beside the recorded ones")
         self.export, self.exports = button("Export  "), QMenu(self)
         self.export.setMenu(self.exports)
-        self.needing_a_recording = (
-            self.places,
-            self.previous,
-            self.next,
-            self.gallery,
-            self.compare,
-            self.export,
+        tools = (self.search, self.previous, self.next, self.gallery, self.compare, self.export)
+        self.needing_a_recording, find = (self.animals, *tools), plain_label("Find", caption=True)
+        lay_out(
+            QHBoxLayout(self),
+            self.open,
+            self.status,
+            self.cancel,
+            self.animals,
+            find,
+            *tools,
+            grows=self.status,
         )
-        row = _row(self, self.open, self.news, self.cancel, self.animals, plain_label("Find", caption=True))
-        row.setStretchFactor(self.news, 1)
-        for each in self.needing_a_recording:
-            row.addWidget(each)
         self.cancel.hide()
         self.animals.hide()
 
 
 class Transport(QWidget):
+    """The row below the views: play, step, speed and the timeline."""
+
     def __init__(self) -> None:
         super().__init__()
         self.bout_back, self.bout_on = button("◂ Bout", "Up"), button("Bout ▸", "Down")
@@ -56,10 +60,10 @@ class Transport(QWidget):
         self.time.setFixedWidth(160)
         self.time.setAlignment(Qt.AlignmentFlag.AlignCenter)
         buttons = (self.bout_back, self.frame_back, self.play, self.frame_on, self.bout_on, self.speed)
-        row = _row(self, *buttons, self.timeline, self.time)
-        row.setStretchFactor(self.timeline, 1)
+        lay_out(QHBoxLayout(self), *buttons, self.timeline, self.time, grows=self.timeline)
 
     def change_speed(self, steps: int) -> None:
+        """Move up or down SPEEDS by this many steps."""
         self.speed.setCurrentIndex(min(max(self.speed.currentIndex() + steps, 0), len(SPEEDS) - 1))
 
 
@@ -68,11 +72,3 @@ def _choice(tip: str) -> QComboBox:
     choice.setFocusPolicy(Qt.FocusPolicy.NoFocus)  # the arrow keys are for stepping
     plain_tip(choice, tip)
     return choice
-
-
-def _row(bar: QWidget, *widgets: QWidget) -> QHBoxLayout:
-    row = QHBoxLayout(bar)
-    row.setContentsMargins(0, 0, 0, 0)
-    for widget in widgets:
-        row.addWidget(widget)
-    return row

@@ -4,6 +4,7 @@ import tempfile
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from rig import plugins
 from rig.processes.background import run_in_background
 
 if TYPE_CHECKING:
@@ -11,12 +12,13 @@ if TYPE_CHECKING:
 
 
 def decode(model: Path, recording: Path) -> "pd.DataFrame":
-    """In a process of its own, because a model's kernels would hold up every thread of the window's."""
+    """Run `beastrig decode` in another process, since its kernels would hold up the window's threads."""
     import pandas as pd
 
     with tempfile.TemporaryDirectory() as folder:
         out = Path(folder, "labels.csv")
         command = ["decode", str(model.absolute()), str(recording.absolute()), "--out", str(out)]
+        command += [f"--plugin={file}" for file in plugins.loaded_files()]
         run_in_background(command)  # a run may be going on
         columns = ["animal", "bout", "label", "confidence"]
         missing = {"confidence": [""]}  # a label may be called NA

@@ -9,16 +9,16 @@ from PyQt5.QtCore import QSettings, Qt
 from PyQt5.QtGui import QImage
 from PyQt5.QtWidgets import QStackedWidget, QVBoxLayout, QWidget
 
-from gui.background import Errands
-from gui.bout_log import OTHER
+from gui.background import BackgroundWorker
 from gui.file_dialogs import ask_for_file, ask_for_new_file
+from gui.labels import OTHER
 from gui.moment import TRACE_S, Moment
 from gui.review import gallery, other_model
 from gui.review.controls import Toolbar, Transport
-from gui.review.export import Clip, save_picture
-from gui.review.places import Places, places_in
+from gui.review.export import Clip, save_screenshot
 from gui.review.player import Player
-from gui.theme import DIM, WARNING, plain_label, shortcut
+from gui.review.search import Matches, searches_in
+from gui.theme import DIM, WARNING, lay_out, plain_label, shortcut
 from gui.views.dashboard import Dashboard
 from gui.wording import clock
 
@@ -30,24 +30,26 @@ _BOUT_CLIP_SPEED = 0.1
 
 
 class ReviewPage(QWidget):
-    def __init__(self, memory: QSettings) -> None:
+    """A recording's views, with the controls to move through it."""
+
+    def __init__(self, preferences: QSettings) -> None:
         super().__init__()
-        self._memory, self.player, self._decoding = memory, Player(), Errands()
-        self.toolbar, self.transport, self.dashboard = Toolbar(), Transport(), Dashboard(memory, "review")
-        self.gallery = gallery.Gallery(self.player.errands, self._complain)
+        self._preferences, self.player, self._decoding = preferences, Player(), BackgroundWorker()
+        self.toolbar, self.transport, self.dashboard = (
+            Toolbar(),
+            Transport(),
+            Dashboard(preferences, "review"),
+        )
+        self.gallery = gallery.Gallery(self.player.worker, self._show_error)
         self.clip: Clip | None = None
-        self._places: list[Places] = []
+        self._searches: list[Matches] = []
         self._other: tuple[Path, str, pd.DataFrame] | None = None  # the recording, the model, its labels
         invitation = plain_label("Open a recording to review it, even one that is still being written.", True)
         invitation.setAlignment(Qt.AlignmentFlag.AlignCenter)
         self._middle = QStackedWidget()
         for widget in (invitation, self.dashboard, self.gallery):
             self._middle.addWidget(widget)
-        column = QVBoxLayout(self)
-        column.setContentsMargins(0, 0, 0, 0)
-        column.addWidget(self.toolbar)
-        column.addWidget(self._middle, 1)
-        column.addWidget(self.transport)
+        lay_out(QVBoxLayout(self), self.toolbar, self._middle, self.transport, grows=self._middle)
         self._connect_player()
         self._connect_tools()
         self._enable()
@@ -55,9 +57,9 @@ class ReviewPage(QWidget):
     def _connect_player(self) -> None:
         player, transport = self.player, self.transport
         player.opened.connect(self._take_recording)
-        player.grew.connect(self._list_places)
+        player.grew.connect(self._list_searches)
         player.moved.connect(self._show_moment)
-        player.failed.connect(self._complain)
+        player.failed.connect(self._show_error)
         player.playing_changed.connect(self._show_playing)
         transport.timeline.scrubbed.connect(self._go_to)
         transport.speed.currentIndexChanged.connect(self._take_speed)
@@ -84,13 +86,13 @@ class ReviewPage(QWidget):
         tools.open.clicked.connect(self.choose_recording)
         tools.animals.activated.connect(self._take_animal)
         self.dashboard.plate.picked.connect(self._take_animal)
-        tools.places.activated.connect(self._take_places)
+        tools.search.activated.connect(self._take_search)
         tools.gallery.toggled.connect(self._show_gallery)
         tools.compare.clicked.connect(
             lambda: ask_for_file(self, "Choose a model", "Models (*.json)", self._folder(), self.compare)
         )
         tools.cancel.clicked.connect(self._cancel_clip)
-        tools.exports.addAction("Picture of what is on show…", self._ask_for_picture)
+        tools.exports.addAction("Screenshot of what is on show…", self._ask_for_screenshot)
         tools.exports.addAction("Clip of this bout, ten times slower…", partial(self._ask_for_clip, "bout"))
         tools.exports.addAction(f"Clip of the last {TRACE_S:g} s…", partial(self._ask_for_clip, "traces"))
         tools.exports.addAction("Clip of this trial or step…", partial(self._ask_for_clip, "step"))
@@ -98,34 +100,43 @@ class ReviewPage(QWidget):
         shortcut(self, "Esc", tools.cancel.click)
 
     def choose_recording(self) -> None:
+        """Ask for a recording to open, unless a clip is being written."""
         if not self.clip:
             ask_for_file(
                 self, "Open a recording", "Recordings (*.h5);;All files (*)", self._folder(), self.open
             )
 
     def open(self, path: Path) -> None:
+        """Open a recording in the background."""
         self._cancel_clip()
-        self._tell(f"Opening {path.name}…")
+        self._show_status(f"Opening {path.name}…")
         self.player.open(path.absolute())
 
     def compare(self, model: Path) -> None:
+        """Decode the recording with a model file, and show its labels beside the recorded ones."""
+
         def take(labels: "pd.DataFrame") -> None:
             self._other = (path, model.name, labels)
-            self._list_places()
+            self._list_searches()
             self.player.seek(self.player.frame)
 
-        if self.player.reel:
-            path = self.player.reel.path
-            self._tell(f"Decoding with {model.name}…")
-            self._decoding.run(lambda: other_model.decode(model, path), take, self._complain)
+        if self.player.source:
+            path = self.player.source.path
+            self._show_status(f"Decoding with {model.name}…")
+            self._decoding.run(lambda: other_model.decode(model, path), take, self._show_error)
 
-    def export_picture(self, path: Path) -> None:
+    def export_screenshot(self, path: Path) -> None:
+        """Write the views or the gallery as a PNG."""
         image = self._middle.grab().toImage()
-        self.player.errands.run(
-            lambda: save_picture(image, path), lambda _: self._tell(f"Wrote {path}"), self._complain
+        self.player.worker.run(
+            lambda: save_screenshot(image, path),
+            lambda _: self._show_status(f"Wrote {path}"),
+            self._show_error,
         )
 
     def export_clip(self, start_s: float, end_s: float, speed: float, path: Path) -> None:
+        """Write the views over this stretch of time as an MP4, at `speed` times real time."""
+
         def render(moment: Moment) -> QImage:
             self._show_moment(moment)
             return self.dashboard.grab().toImage()
@@ -133,19 +144,20 @@ class ReviewPage(QWidget):
         def end(why: str) -> None:
             self.clip = None
             self._enable()
-            self._tell(why or f"Wrote {path}", WARNING if why else DIM)
+            self._show_status(why or f"Wrote {path}", WARNING if why else DIM)
             self.player.seek(self.player.frame)
 
-        if self.player.reel and not self.clip:
+        if self.player.source and not self.clip:
             self.player.play(False)
             self.toolbar.gallery.setChecked(False)
-            self.clip = Clip(self.player.errands, self.player.reel, path, render)
-            self.clip.progressed.connect(lambda share: self._tell(f"Writing {path.name}: {share:.0%}"))
+            self.clip = Clip(self.player.worker, self.player.source, path, render)
+            self.clip.progressed.connect(lambda share: self._show_status(f"Writing {path.name}: {share:.0%}"))
             self.clip.ended.connect(end)
             self._enable()
             self.clip.begin(start_s, end_s, speed)
 
     def shut_down(self) -> None:
+        """Cancel any export, and close the recording."""
         self._cancel_clip()
         self.player.shut_down()
         self._decoding.close()
@@ -156,54 +168,56 @@ class ReviewPage(QWidget):
             self.clip.cancel()
 
     def _take_recording(self) -> None:
-        reel = self.player.reel
-        assert reel is not None
-        self._memory.setValue("folders/review", str(reel.path.parent))
+        source = self.player.source
+        assert source is not None
+        self._preferences.setValue("folders/review", str(source.path.parent))
         self.toolbar.animals.clear()
-        self.toolbar.animals.addItems(f"Animal {animal}" for animal in reel.animals)
-        self.toolbar.animals.setCurrentIndex(reel.animals.index(reel.animal))
-        self.toolbar.animals.setVisible(len(reel.animals) > 1)
+        self.toolbar.animals.addItems(f"Animal {animal}" for animal in source.animals)
+        self.toolbar.animals.setCurrentIndex(source.animals.index(source.animal))
+        self.toolbar.animals.setVisible(len(source.animals) > 1)
         self.toolbar.gallery.setChecked(False)
         self._middle.setCurrentWidget(self.dashboard)
-        self._list_places()
+        self._list_searches()
 
-    def _list_places(self) -> None:
-        reel = self.player.reel
-        assert reel is not None
-        if self._other and self._other[0] != reel.path:
+    def _list_searches(self) -> None:
+        source = self.player.source
+        assert source is not None
+        if self._other and self._other[0] != source.path:
             self._other = None
         if self._other:
             labels = self._other[2]
-            labels = labels[(labels["animal"] == reel.animal) & (labels["bout"] < len(reel.bouts.rows))]
-            reel.bouts.name_all(OTHER, labels["bout"], labels["label"], labels["confidence"])
-        choice, chosen = self.toolbar.places, self._chosen()
-        self._places = places_in(reel)
+            labels = labels[(labels["animal"] == source.animal) & (labels["bout"] < len(source.bouts.rows))]
+            source.bouts.set_labels(OTHER, labels["bout"], labels["label"], labels["confidence"])
+        choice, chosen = self.toolbar.search, self._chosen()
+        self._searches = searches_in(source)
         choice.clear()
-        for index, (name, times_s, _) in enumerate(self._places):
+        for index, (name, times_s, _) in enumerate(self._searches):
             choice.addItem(name if name.startswith("Trial") else f"{name}  ({len(times_s):,})")
             if chosen and name == chosen.name:
                 choice.setCurrentIndex(index)
-        self._mark_places()
+        self._mark_matches()
         self._enable()
         if not (self.clip or self.toolbar.gallery.isChecked()):
-            self._introduce()
+            self._show_name()
 
-    def _introduce(self) -> None:
-        if reel := self.player.reel:
-            self._tell(reel.path.name + ("" if reel.is_complete else ": still being written, or cut off"))
-
-    def _chosen(self) -> Places | None:
-        return self._places[self.toolbar.places.currentIndex()] if self._places else None
-
-    def _mark_places(self) -> None:
-        if reel := self.player.reel:
-            chosen = self._chosen()
-            self.transport.timeline.show_recording(
-                reel.story, reel.end_s, chosen.times_s if chosen else reel.times_s[:0]
+    def _show_name(self) -> None:
+        if source := self.player.source:
+            self._show_status(
+                source.path.name + ("" if source.is_complete else ": still being written, or cut off")
             )
 
-    def _take_places(self) -> None:
-        self._mark_places()
+    def _chosen(self) -> Matches | None:
+        return self._searches[self.toolbar.search.currentIndex()] if self._searches else None
+
+    def _mark_matches(self) -> None:
+        if source := self.player.source:
+            chosen = self._chosen()
+            self.transport.timeline.show_recording(
+                source.event_log, source.end_s, chosen.times_s if chosen else source.times_s[:0]
+            )
+
+    def _take_search(self) -> None:
+        self._mark_matches()
         chosen = self._chosen()
         if chosen and chosen.bouts and self.toolbar.gallery.isChecked():
             self._show_gallery(True)
@@ -214,8 +228,8 @@ class ReviewPage(QWidget):
         self._enable()
 
     def _take_animal(self, index: int) -> None:
-        if reel := self.player.reel:
-            self.player.open(reel.path, reel.animals[min(index, len(reel.animals) - 1)])
+        if source := self.player.source:
+            self.player.open(source.path, source.animals[min(index, len(source.animals) - 1)])
 
     def _take_speed(self) -> None:
         self.player.speed = self.transport.speed.currentData()
@@ -229,38 +243,38 @@ class ReviewPage(QWidget):
         self._go_to(self.player.time_s + seconds)
 
     def _step_bout(self, forwards: bool) -> None:
-        if self.player.reel:
-            self.player.jump(self.player.reel.bouts.rows["onset_s"], forwards)
+        if self.player.source:
+            self.player.jump(self.player.source.bouts.rows["onset_s"], forwards)
 
     def _jump(self, forwards: bool) -> None:
         if chosen := self._chosen():
             self.toolbar.gallery.setChecked(False)
-            self._introduce()
+            self._show_name()
             if not self.player.jump(chosen.times_s, forwards):
-                self._tell(f"There is no {'later' if forwards else 'earlier'} one.")
+                self._show_status(f"There is no {'later' if forwards else 'earlier'} one.")
 
     def _show_gallery(self, wanted: bool) -> None:
         self._middle.setCurrentWidget(self.gallery if wanted else self.dashboard)
-        self._introduce()
-        if wanted and self.player.reel and (chosen := self._chosen()):
+        self._show_name()
+        if wanted and self.player.source and (chosen := self._chosen()):
             self.player.play(False)
-            shown = self.gallery.show_bouts(self.player.reel, chosen.bouts)
+            shown = self.gallery.show_bouts(self.player.source, chosen.bouts)
             scale = f"{gallery.TRACE_S:g} s and ±{gallery.TRACE_DEG}°"
-            self._tell(
+            self._show_status(
                 f"{shown} of {len(chosen.bouts):,} bouts, at their deepest bend. Tail traces span {scale}."
             )
 
     def _show_moment(self, moment: Moment) -> None:
-        reel = self.player.reel
-        assert reel is not None
+        source = self.player.source
+        assert source is not None
         self.dashboard.show_moment(
             dataclasses.replace(moment, other_model=self._other[1] if self._other else "")
         )
         for control in (self.transport.bout_back, self.transport.bout_on, self.toolbar.gallery):
-            control.setHidden(bool(moment.mouse))
+            control.setHidden(bool(moment.body))
         self.transport.timeline.show_time(moment.time_s)
-        self.transport.time.say(
-            f"{clock(moment.time_s, 3)} / {clock(reel.end_s, 0 if reel.end_s > 10 else 3)}"
+        self.transport.time.show_text(
+            f"{clock(moment.time_s, 3)} / {clock(source.end_s, 0 if source.end_s > 10 else 3)}"
         )
 
     def _show_playing(self, playing: bool) -> None:
@@ -270,24 +284,24 @@ class ReviewPage(QWidget):
             self.toolbar.gallery.setChecked(False)
         self.dashboard.arena.update()
 
-    def _ask_for_picture(self) -> None:
+    def _ask_for_screenshot(self) -> None:
         ask_for_new_file(
-            self, "Export a picture", "Pictures (*.png)", self._new_name(".png"), self.export_picture
+            self, "Export a screenshot", "Images (*.png)", self._new_name(".png"), self.export_screenshot
         )
 
     def _ask_for_clip(self, of: str) -> None:
-        if not ((reel := self.player.reel) and (moment := self.dashboard.moment)):
+        if not ((source := self.player.source) and (moment := self.dashboard.moment)):
             return
         span = (moment.time_s - TRACE_S, moment.time_s, self.player.speed)
         if of == "bout" and moment.bout is None:
-            self._complain("No bout has begun by this time. Step to one first.")
+            self._show_error("No bout has begun by this time. Step to one first.")
             return
         if of == "bout" and moment.bout is not None:
-            onset_s, offset_s = reel.bouts.rows[["onset_s", "offset_s"]][moment.bout].tolist()
+            onset_s, offset_s = source.bouts.rows[["onset_s", "offset_s"]][moment.bout].tolist()
             span = (onset_s - _AROUND_A_BOUT_S, offset_s + _AROUND_A_BOUT_S, _BOUT_CLIP_SPEED)
         elif of == "step":
             end_s = next(
-                (step.time_s for step in reel.story.steps if step.time_s > moment.time_s), reel.end_s
+                (step.time_s for step in source.event_log.steps if step.time_s > moment.time_s), source.end_s
             )
             span = (moment.step.time_s if moment.step else 0.0, end_s, self.player.speed)
         ask_for_new_file(
@@ -295,23 +309,23 @@ class ReviewPage(QWidget):
         )
 
     def _new_name(self, suffix: str) -> Path:
-        reel = self.player.reel
-        assert reel is not None
-        return reel.path.with_name(f"{reel.path.stem}-{self.player.time_s:.2f}s{suffix}")
+        source = self.player.source
+        assert source is not None
+        return source.path.with_name(f"{source.path.stem}-{self.player.time_s:.2f}s{suffix}")
 
     def _folder(self) -> Path:
-        return Path(str(self._memory.value("folders/review", ".")))
+        return Path(str(self._preferences.value("folders/review", ".")))
 
     def _enable(self) -> None:
         tools, chosen = self.toolbar, self._chosen()
-        for control in (*tools.needing_a_recording, tools.animals, self.transport):
-            control.setEnabled(bool(self.player.reel) and not self.clip)
+        for control in (*tools.needing_a_recording, self.transport):
+            control.setEnabled(bool(self.player.source) and not self.clip)
         tools.gallery.setEnabled(bool(chosen and chosen.bouts) and not self.clip)
         tools.open.setEnabled(not self.clip)
         tools.cancel.setVisible(bool(self.clip))
 
-    def _tell(self, text: str, ink: str = DIM) -> None:
-        self.toolbar.news.say(text, ink)
+    def _show_status(self, text: str, ink: str = DIM) -> None:
+        self.toolbar.status.show_text(text, ink)
 
-    def _complain(self, why: str) -> None:
-        self._tell(why, WARNING)
+    def _show_error(self, why: str) -> None:
+        self._show_status(why, WARNING)

@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 from PyQt5.QtCore import QObject, Qt, QTimer, pyqtSignal
 
-from gui.background import Errands
+from gui.background import BackgroundWorker
 from gui.moment import Moment
 from rig.errors import RigError
 
 if TYPE_CHECKING:  # a console that only watches a run never loads HDF5
-    from gui.review.recording_source import Reel
+    from gui.review.recording_source import RecordingSource
     from rig.recording.reader import Recording
 
 _TICK_MS = 33
@@ -28,6 +28,8 @@ def _spare_libraries_from_collection() -> None:
 
 
 class Player(QObject):
+    """Plays and seeks a recording, and emits each moment once it has been read."""
+
     opened = pyqtSignal()  # another recording, or another of its animals
     grew = pyqtSignal()
     moved = pyqtSignal(object)  # the Moment
@@ -36,8 +38,8 @@ class Player(QObject):
 
     def __init__(self) -> None:
         super().__init__()
-        self.errands = Errands()  # the one thread that reads the recording
-        self.reel: Reel | None = None
+        self.worker = BackgroundWorker()  # the one thread that reads the recording
+        self.source: RecordingSource | None = None
         self.frame, self.speed = 0, 1.0
         self._recording: Recording | None = None
         self._is_reading = False
@@ -49,37 +51,43 @@ class Player(QObject):
 
     @property
     def is_playing(self) -> bool:
+        """Whether it advances by itself."""
         return self._ticks.isActive()
 
     @property
     def time_s(self) -> float:
-        return float(self.reel.times_s[self.frame]) if self.reel else 0.0
+        """The time of the present frame."""
+        return float(self.source.times_s[self.frame]) if self.source else 0.0
 
     def open(self, path: Path, animal: int | None = None) -> None:
+        """Load one animal of a recording, by default its first. `opened` or `failed` follows."""
         self.play(False)
         self._growth.stop()
-        self.errands.run(lambda: self._load(path, animal), self._take_reel, self.failed.emit)
+        self.worker.run(lambda: self._load(path, animal), self._take_source, self.failed.emit)
 
     def seek(self, frame: int) -> None:
-        if self.reel:
-            self.frame = min(max(frame, 0), len(self.reel.times_s) - 1)
+        """Go to this frame, or the nearest that there is."""
+        if self.source:
+            self.frame = min(max(frame, 0), len(self.source.times_s) - 1)
             self._play_s = self.time_s
             self._read()
 
     def seek_time(self, time_s: float) -> None:
-        if self.reel:
-            self.seek(self.reel.frame_from(time_s))
+        """Go to the first frame that is not earlier."""
+        if self.source:
+            self.seek(self.source.frame_from(time_s))
 
     def step(self, frames: int) -> None:
+        """Pause, and move by this many frames."""
         self.play(False)
         self.seek(self.frame + frames)
 
     def jump(self, times_s: np.ndarray, forwards: bool) -> bool:
-        """To the next or the previous of these times, if there is one."""
-        if not self.reel:
+        """Go to the next or the previous of these times. Returns whether there is one."""
+        if not self.source:
             return False
         times_s = times_s[np.isfinite(times_s)]
-        frames = np.minimum(np.searchsorted(self.reel.times_s, times_s), len(self.reel.times_s) - 1)
+        frames = np.minimum(np.searchsorted(self.source.times_s, times_s), len(self.source.times_s) - 1)
         frames = frames[frames > self.frame] if forwards else frames[frames < self.frame]
         if len(frames):
             self.play(False)
@@ -87,8 +95,9 @@ class Player(QObject):
         return bool(len(frames))
 
     def play(self, playing: bool) -> None:
-        if playing and self.reel:
-            if self.frame == len(self.reel.times_s) - 1 and self.reel.is_complete:
+        """Play or pause. At the end of a finished recording, playing starts again."""
+        if playing and self.source:
+            if self.frame == len(self.source.times_s) - 1 and self.source.is_complete:
                 self.seek(0)
             self._ticked_s = time.perf_counter()
             self._ticks.start(_TICK_MS)
@@ -97,21 +106,22 @@ class Player(QObject):
         self.playing_changed.emit(self.is_playing)
 
     def shut_down(self) -> None:
+        """Stop, and close the recording."""
         self._ticks.stop()
         self._growth.stop()
-        self.errands.run(self._close)
-        self.errands.close(patience_s=2.0)
+        self.worker.run(self._close)
+        self.worker.close(patience_s=2.0)
 
-    def _load(self, path: Path, animal: int | None) -> "Reel":
-        from gui.review.recording_source import Reel
+    def _load(self, path: Path, animal: int | None) -> "RecordingSource":
+        from gui.review.recording_source import RecordingSource
         from rig.recording.reader import Recording
 
         _spare_libraries_from_collection()
         is_open = self._recording and self._recording.path == path and not self._recording.complete
         recording = self._recording if self._recording and is_open else Recording(path)
         try:
-            reel = Reel(recording, animal)
-            if not len(reel.times_s):
+            source = RecordingSource(recording, animal)
+            if not len(source.times_s):
                 raise RigError(f"{path} has no frames. If its run has only just begun, open it again.")
         except BaseException:
             if not is_open:
@@ -120,73 +130,73 @@ class Player(QObject):
         if not is_open:
             self._close()
         self._recording = recording
-        return reel
+        return source
 
     def _close(self) -> None:
         if self._recording:
             self._recording.close()
             self._recording = None
 
-    def _take_reel(self, reel: "Reel") -> None:
-        time_s = self.time_s if self.reel and self.reel.path == reel.path else 0.0
-        self.reel, self.frame = reel, 0
+    def _take_source(self, source: "RecordingSource") -> None:
+        time_s = self.time_s if self.source and self.source.path == source.path else 0.0
+        self.source, self.frame = source, 0
         self.opened.emit()
         self.seek_time(time_s)
-        if not reel.is_complete:
+        if not source.is_complete:
             self._growth.start(_GROWTH_MS)
 
     def _read(self) -> None:
         """While one moment is being read, only the latest wish is kept."""
-        if self._is_reading or not (reel := self.reel):
+        if self._is_reading or not (source := self.source):
             return
         frame, self._is_reading = self.frame, True
 
         def arrive(outcome: Moment | str) -> None:
             self._is_reading = False
-            if reel is self.reel and isinstance(outcome, Moment):
+            if source is self.source and isinstance(outcome, Moment):
                 self.moved.emit(outcome)
-            elif reel is self.reel:
+            elif source is self.source:
                 self.play(False)
                 self.failed.emit(outcome)
-            if (reel, frame) != (self.reel, self.frame):
+            if (source, frame) != (self.source, self.frame):
                 self._read()
 
-        self.errands.run(lambda: reel.moment(frame), arrive, arrive)
+        self.worker.run(lambda: source.moment(frame), arrive, arrive)
 
     def _advance(self) -> None:
-        assert self.reel is not None
+        assert self.source is not None
         now_s = time.perf_counter()
-        self._play_s = min(self._play_s + (now_s - self._ticked_s) * self.speed, self.reel.end_s)
+        self._play_s = min(self._play_s + (now_s - self._ticked_s) * self.speed, self.source.end_s)
         self._ticked_s = now_s
-        if (frame := self.reel.frame_at(self._play_s)) != self.frame:
+        if (frame := self.source.frame_at(self._play_s)) != self.frame:
             self.frame = frame
             self._read()
-        if self._play_s >= self.reel.end_s and self.reel.is_complete:
+        if self._play_s >= self.source.end_s and self.source.is_complete:
             self.play(False)
 
     def _look_for_growth(self) -> None:
-        old = self.reel
+        old = self.source
 
-        def reread() -> "tuple[Reel | None, float]":
-            from gui.review.recording_source import Reel
+        def reread() -> "tuple[RecordingSource | None, float]":
+            from gui.review.recording_source import RecordingSource
 
             began_s, recording = time.thread_time(), self._recording
             if not (old and recording and recording.path == old.path):
                 return None, 0.0
             is_new = recording.count("poses") > old.rows or recording.complete
-            return Reel(recording, old.animal) if is_new else None, time.thread_time() - began_s
+            return RecordingSource(recording, old.animal) if is_new else None, time.thread_time() - began_s
 
-        def take(outcome: "tuple[Reel | None, float]") -> None:
-            reel, took_s = outcome
-            if self.reel is not old:
+        def take(outcome: "tuple[RecordingSource | None, float]") -> None:
+            source, took_s = outcome
+            if self.source is not old:
                 return
-            if reel:
-                self.reel = reel
+            if source:
+                self.source = source
                 self.grew.emit()
                 self._read()
-            if not (reel and reel.is_complete):
+            if not (source and source.is_complete):
                 # A long recording is read again less often, to leave the computer to the run.
                 self._growth.start(max(_GROWTH_MS, round(1000 * took_s / _GROWTH_CPU_SHARE)))
 
         self._growth.stop()
-        self.errands.run(reread, take, self.failed.emit)
+        self.worker.run(reread, take, self.failed.emit)

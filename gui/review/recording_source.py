@@ -1,62 +1,45 @@
 """A recording that gives any of its moments quickly. All of it reads the disk, so keep it to one thread."""
 
-import dataclasses
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from gui.bout_log import LABELS, MEASURES, BoutLog
-from gui.event_log import Story
-from gui.moment import (
-    PATH_S,
-    PATH_STEP_S,
-    PREY_S,
-    REAR_TAIL,
-    TRACE_S,
-    Floats,
-    Moment,
-    Plate,
-    Shot,
-    latest_survey,
-    mean_where_measured,
-)
-from gui.plate import on_plate
-from gui.review.body_source import MouseReel
-from gui.review.forecast_source import DepartureReel, ForecastReel
-from rig.bus.messages import Animal, Event, GantryState, Pose, Prey, StepBegun, StimulusChange
+from gui.bout_log import MEASURES, BoutLog
+from gui.event_log import EventLog
+from gui.labels import MOST_NAMES, PLACED_OF_FRAMES, UNSHOWN
+from gui.moment import PATH_S, PATH_STEP_S, PREY_S, REAR_TAIL, TRACE_S, CameraImage, Floats, Moment
+from gui.moment_builder import build_moment
+from gui.review.tables import Columns, TimedRows, own_columns, select
+from rig.bus import messages as bus
 from rig.recording.layout import TAIL_COLUMNS, to_messages
 from rig.recording.reader import Recording
-from rig.subjects.plate.stored import StoredPlate
+from rig.subjects.kinds import kind_of
 
-Columns = dict[str, NDArray[Any]]
-
-_BEHIND_S, _AHEAD_S = 1.0, 7.0  # of poses are read beyond the traces, so that playing seldom reads
-_TRACE_AHEAD_S = 2.0
 _WHOLE_STALE_S = 1.5
-_CORE = ("time_s", "animal", "x_mm", "y_mm")
+_ANGLES = ("heading_deg", "eye_left_deg", "eye_right_deg")
 
 
-class Reel:
-    """It holds one animal's rows as they were when it was made. Frames are counted among those rows."""
+class RecordingSource:
+    """One animal of a recording as a Source, with the rows that it had when this was made.
+
+    Frames are counted among that animal's rows.
+    """
+
+    ahead_s, duration_s = 2.0, math.inf
 
     def __init__(self, recording: Recording, animal: int | None = None) -> None:
         self.path: Path = recording.path
         self._recording, self.is_complete = recording, recording.complete
         header, gantry = recording.header, recording.settings.gantry
-        self.fps, self._camera = header.fps, header.camera
-        core = recording.columns("poses", *_CORE)
+        self.fps, self.camera = header.fps, header.camera
+        core = recording.columns("poses", "time_s", "animal", "x_mm", "y_mm")
         self.rows = len(core["time_s"])
         self.animals: list[int] = np.flatnonzero(np.bincount(core["animal"])).tolist()
         self.animal = next(iter(self.animals), 0) if animal is None else animal
-        self._rows = np.flatnonzero(core["animal"] == self.animal)
-        own_s, places_mm = (
-            core["time_s"][self._rows],
-            np.column_stack([core["x_mm"], core["y_mm"]])[self._rows],
-        )
+        rows = np.flatnonzero(core["animal"] == self.animal)
+        own_s, places_mm = core["time_s"][rows], np.column_stack([core["x_mm"][rows], core["y_mm"][rows]])
         # An imported table's time starts again with each sequence. They are laid end to end.
         self._starts = np.append(0, np.flatnonzero(np.diff(own_s) <= 0) + 1)
         self._shifts_s = np.cumsum(
@@ -64,28 +47,36 @@ class Reel:
         )
         self.times_s: Floats = own_s + np.repeat(self._shifts_s, np.diff([*self._starts, len(own_s)]))
         self.end_s = float(self.times_s.max(initial=0.0))
+        self.span_s = max(self.end_s, 1 / self.fps)
         places_mm[self._starts[1:]] = math.nan
-        self._path = self._read_path(places_mm)
+        self._poses = TimedRows(recording, bus.Pose, rows, self.times_s)
+        self._series = {"path": self._thinned_path(places_mm)}
         self.bouts = self._read_bouts(own_s, places_mm)
-        self.story = Story()
-        for kind in (Animal, StepBegun, StimulusChange, Event):
+        self.event_log = EventLog()
+        for kind in (bus.Animal, bus.StepBegun, bus.StimulusChange, bus.Event):
             for message in recording.messages(kind):
-                self.story.take(message)
-        self._prey_s = recording.columns("prey", "time_s")["time_s"]
-        self._prey: tuple[slice, list[Prey]] = (slice(0, 0), [])
-        self._gantry_s = recording.columns("gantry", "time_s")["time_s"]
-        self._limits_mm = (gantry.x_min_mm, gantry.x_max_mm, gantry.y_min_mm, gantry.y_max_mm)
-        self._video = recording.video()
-        self._mouse = MouseReel(recording) if "aligned" in header.video_shapes else None
-        self._plate = StoredPlate(recording) if header.settings.tracking.subject == "lanes" else None
-        self._forecasts = self._departures = None
-        if "renewal" in header.models:
-            self._forecasts = ForecastReel(recording, self.animal, self.bouts)
-        if header.settings.decoders.watches_baseline:
-            self._departures = DepartureReel(recording, self.animal, self.times_s, self._shifts_s)
-        self._block_start = 0
-        self._block_of_all: Columns = {}
-        self._block: tuple[range, Columns, Floats, Columns] = (range(0), {}, np.empty((0, 5)), {})
+                self.event_log.take(message)
+
+        gantry_s, prey = recording.columns("gantry", "time_s")["time_s"], self._own("prey", "time_s")
+        limits_mm = (gantry.x_min_mm, gantry.x_max_mm, gantry.y_min_mm, gantry.y_max_mm)
+        self.limits_mm = limits_mm if len(gantry_s) else None
+        self._tables = [
+            TimedRows(recording, bus.GantryState, np.arange(len(gantry_s)), gantry_s),
+            TimedRows(recording, bus.Prey, prey["row"], prey["time_s"], PREY_S),
+        ]
+        judged = self._own("surprises", "bout", "surprise_bits")
+        self.surprises: Mapping[int, float] = dict(
+            zip(judged["bout"].tolist(), judged["surprise_bits"].tolist(), strict=True)
+        )
+        self.extra_frame_labels: dict[str, Columns] = {}  # by name: time_s and label, wherever it changes
+        self._index_forecasts()
+        self._index_frame_labels()
+        bodies = self._own("bodies", "time_s", "speed_mm_s", "height_mm")
+        if len(bodies.pop("row")) or "aligned" in header.video_shapes:
+            self._series["body"] = np.column_stack([*bodies.values()])
+        self._video, subject = recording.video(), kind_of(header.settings)
+        self._plate = subject.stored_frames(recording) if subject.has_lanes else None
+        self.lanes = self._plate.lanes if self._plate else ()
 
     def frame_at(self, time_s: float) -> int:
         """The last frame that is not later."""
@@ -96,77 +87,72 @@ class Reel:
         return min(int(np.searchsorted(self.times_s, time_s)), len(self.times_s) - 1)
 
     def moment(self, frame: int) -> Moment:
-        time_s = float(self.times_s[frame])
-        first = self.frame_from(time_s - TRACE_S)
-        last = self.frame_at(time_s + _TRACE_AHEAD_S)
-        if first not in self._block[0] or last not in self._block[0]:
-            self._read_block(time_s)
-        frames, columns, trace, gantry = self._block
-        pose = to_messages(Pose, _row(columns, frame - frames.start))[0]
-        stage = int(np.searchsorted(gantry["time_s"], pose.time_s, side="right")) - 1
-        whole, crop = (None, None) if self._plate else self._shots(pose)
-        path = self._path[slice(*np.searchsorted(self._path[:, 0], [time_s - PATH_S, time_s]))]
-        moment = Moment(
-            time_s=time_s,
-            span_s=max(self.end_s, 1 / self.fps),
-            duration_s=math.inf,
-            camera=self._camera,
-            limits_mm=self._limits_mm if stage >= 0 else None,
-            animal=self.story.animals.get(self.animal),
-            pose=pose,
-            gantry=to_messages(GantryState, _row(gantry, stage))[0] if stage >= 0 else None,
-            whole=whole,
-            crop=crop,
-            trace=trace[first - frames.start : last - frames.start + 1],
-            ahead_s=_TRACE_AHEAD_S,
-            path=np.vstack([path, (time_s, pose.x_mm, pose.y_mm)]),
-            mouse=self._mouse.at(pose) if self._mouse else None,
-            syllable=self._mouse.syllable_at(pose) if self._mouse else None,
-            forecasting=self._forecasts.at(time_s, _TRACE_AHEAD_S) if self._forecasts else None,
-            departures=self._departures.at(frame, _TRACE_AHEAD_S) if self._departures else None,
-            prey=self._prey_at(pose.time_s),
-            bouts=self.bouts,
-            bout=self.bouts.current(time_s),
-            step=self.story.step_at(time_s),
-            stimuli=self.story.stimuli_at(time_s),
-            events=self.story.events_until(math.inf if frame == len(self.times_s) - 1 else time_s),
-        )
-        return self._on_plate(moment, self._plate, frame, pose) if self._plate else moment
+        """The animal in this frame."""
+        return build_moment(self, float(self.times_s[frame]))
 
-    def _on_plate(self, moment: Moment, plate: StoredPlate, frame: int, pose: Pose) -> Moment:
-        first = max(int(self._rows[frame]) - self._block_start - self.animal, 0)
-        rows = {name: values[first : first + len(plate.lanes)] for name, values in self._block_of_all.items()}
-        poses = {each.animal: each for each in to_messages(Pose, rows) if each.frame == pose.frame}
-        if picture := self._video.picture(pose.frame):
-            thinned, stack = plate.views(picture, list(poses.values()))
-            whole = Shot(thinned, pose, step_px=plate.step_px)
-            moment = dataclasses.replace(moment, whole=whole, crop=Shot(stack, pose))
-        return on_plate(moment, Plate(plate.lanes, poses, self.animal), pose)
+    def messages_at(self, time_s: float) -> list[bus.Message]:
+        """The frame's poses, and what the other tables held by then."""
+        rows = np.array([row := self._poses.rows[self.frame_at(time_s)]])
+        if self.lanes:
+            first = max(row - self.animal, 0)
+            rows = np.arange(first, min(first + len(self.lanes), self.rows))
+        poses = to_messages(bus.Pose, self._poses.read(rows))
+        poses = [each for each in poses if each.frame == poses[row - rows[0]].frame]
+        return [*poses, *(each for table in self._tables for each in table.recent(time_s))]
 
-    def _read_path(self, places_mm: Floats) -> Floats:
+    def series_at(self, time_s: float) -> dict[str, Floats]:
+        """The trace around this time, and the whole of the other series."""
+        frames = slice(self.frame_from(time_s - TRACE_S), self.frame_at(time_s + self.ahead_s) + 1)
+        stored = self._poses.read(self._poses.rows[frames], *_ANGLES, *TAIL_COLUMNS[REAR_TAIL])
+        angles = [stored.pop(name) for name in _ANGLES]
+        rear = np.array([*stored.values()])
+        measured = np.isfinite(rear).sum(axis=0)
+        tail_deg = np.where(measured > 0, np.nansum(rear, axis=0) / np.maximum(measured, 1), math.nan)
+        return self._series | {"trace": np.column_stack([self.times_s[frames], *angles, tail_deg])}
+
+    def images_of(self, poses: Mapping[int, bus.Pose]) -> dict[str, CameraImage]:
+        """What was stored of these poses' frame."""
+        pose = poses[self.animal]
+        images, index, stored = {}, self._video.index, self._video.picture(pose.frame)
+        if stored and self._plate:
+            thinned, stack = self._plate.views(stored, list(poses.values()))
+            images["whole"] = CameraImage(thinned, pose, step_px=self._plate.step_px)
+            images["crop"] = CameraImage(stack, pose)
+        elif stored:
+            images[stored.kind] = CameraImage(stored.pixels, pose, stored.x0_px, stored.y0_px)
+        elif not self._plate and "whole" in index:  # while the fish is lost, one a second is kept
+            row = int(np.searchsorted(index["whole"]["frame"], pose.frame)) - 1
+            if row >= 0 and 0 <= pose.time_s - index["whole"]["time_s"][row] < _WHOLE_STALE_S:
+                stored = self._video.read("whole", row)
+                images["whole"] = CameraImage(stored.pixels, None, stored.x0_px, stored.y0_px)
+        if "aligned" in index:
+            row = int(np.searchsorted(index["aligned"]["frame"], pose.frame))
+            if pose.frame in index["aligned"]["frame"][row : row + 1]:
+                images["aligned"] = CameraImage(self._video.read("aligned", row).pixels, pose)
+        return images
+
+    def _own(self, table: str, *names: str) -> Columns:
+        return own_columns(self._recording, table, self.animal, *names)
+
+    def _thinned_path(self, places_mm: Floats) -> Floats:
         step_s = PATH_STEP_S * min(max(self.end_s, 1.0) / PATH_S, 1.0)  # finer for a short clip
         kept = np.diff(np.floor(self.times_s / step_s), prepend=-math.inf) > 0
         kept[self._starts[1:]] = True
         return np.column_stack([self.times_s[kept], places_mm[kept]])
 
     def _read_bouts(self, own_s: Floats, places_mm: Floats) -> BoutLog:
-        labels = self._recording.columns(
-            "labels", "animal", "bout", "name", "label", "confidence", "progress"
-        )
-        bouts = self._recording.columns("bouts", "animal", "bout", "x_mm", "y_mm", *MEASURES)
-        bouts = {name: values[bouts["animal"] == self.animal] for name, values in bouts.items()}
+        labels = self._own("labels", "bout", "name", "label", "confidence", "progress")
+        bouts = self._own("bouts", "bout", "x_mm", "y_mm", *MEASURES)
         if len(self._starts) > 1:
             shifts_s = self._shifts_s[list(self._stretches_of(bouts, own_s, places_mm))]
             bouts |= {name: bouts[name] + shifts_s for name in ("onset_s", "offset_s")}
         log = BoutLog(int(bouts["bout"].max(initial=-1)) + 1)
         for name in MEASURES:
             log.rows[name][bouts["bout"]] = bouts[name]
-        ours = (labels["animal"] == self.animal) & (labels["bout"] < len(log.rows))
-        for name in LABELS:
-            given = {column: values[ours & (labels["name"] == name)] for column, values in labels.items()}
-            log.name_all(name, given["bout"], given["label"], given["confidence"])
-            if name == "motif":
-                log.rows["motif_progress"][given["bout"]] = given["progress"]
+        labels = select(labels, (labels["bout"] >= 0) & (labels["bout"] < len(log.rows)))
+        for name in dict.fromkeys(labels["name"]):
+            given = select(labels, labels["name"] == name)
+            log.set_labels(name, given["bout"], given["label"], given["confidence"], given["progress"])
         return log
 
     def _stretches_of(self, bouts: Columns, own_s: Floats, places_mm: Floats) -> Iterator[int]:
@@ -176,51 +162,36 @@ class Reel:
             for later in range(stretch + int(onset_s <= last_s), len(ends)):
                 start, end = self._starts[later], ends[later]
                 row = start + np.searchsorted(own_s[start:end], onset_s)
-                if (
-                    row < end
-                    and own_s[start] <= onset_s
-                    and not math.dist(places_mm[row], (x_mm, y_mm)) > 1.0
-                ):
+                is_within = row < end and own_s[start] <= onset_s
+                if is_within and not math.dist(places_mm[row], (x_mm, y_mm)) > 1.0:
                     stretch = later
                     break
             last_s = onset_s
             yield stretch
 
-    def _read_block(self, time_s: float) -> None:
-        frames = range(self.frame_at(time_s - TRACE_S - _BEHIND_S), self.frame_at(time_s + _AHEAD_S) + 1)
-        rows = self._rows[frames.start : frames.stop]
-        around = len(self.animals) - 1  # so that the first and last frames have every animal
-        self._block_start = start = max(int(rows[0]) - around, 0)
-        stored = self._recording.columns("poses", rows=slice(start, int(rows[-1]) + around + 1))
-        self._block_of_all = stored
-        if around:
-            stored = {name: values[rows - start] for name, values in stored.items()}
-        tail_deg = mean_where_measured(np.column_stack([stored[name] for name in TAIL_COLUMNS[REAR_TAIL]]))
-        angles = (stored[name] for name in ("heading_deg", "eye_left_deg", "eye_right_deg"))
-        trace = np.column_stack([self.times_s[frames.start : frames.stop], *angles, tail_deg])
-        first, last = np.searchsorted(self._gantry_s, stored["time_s"][[0, -1]]).tolist()
-        self._block = (frames, stored, trace, self._recording.columns("gantry", rows=slice(first, last + 1)))
+    def _index_forecasts(self) -> None:
+        stored = self._own("forecasts", "bout", "rest_s", "chance")
+        stored = select(stored, (stored["bout"] > 0) & (stored["bout"] <= len(self.bouts.rows)))
+        # By its bout, whose time is right even where a table's sequences were laid end to end.
+        stored["time_s"] = self.bouts.rows["offset_s"][stored["bout"] - 1] + stored["rest_s"]
+        stored = select(stored, np.isfinite(stored["time_s"]))
+        if len(stored["row"]) or self._recording.header.forecast_types:
+            self._series["chances"] = np.column_stack([stored["time_s"], stored["bout"], stored["chance"]])
+            self._tables.append(TimedRows(self._recording, bus.Forecast, stored["row"], stored["time_s"]))
 
-    def _shots(self, pose: Pose) -> tuple[Shot | None, Shot | None]:
-        picture, is_same = self._video.picture(pose.frame), True
-        if picture is None and (wholes := self._video.index.get("whole")) and len(wholes["frame"]):
-            # While the fish is lost, one whole frame a second is kept.
-            row = max(0, int(np.searchsorted(wholes["frame"], pose.frame)) - 1)
-            if 0 <= pose.time_s - wholes["time_s"][row] < _WHOLE_STALE_S:
-                picture, is_same = self._video.picture(int(wholes["frame"][row])), False
-        if picture is None:
-            return None, None
-        shot = Shot(picture.pixels, pose if is_same else None, picture.x0_px, picture.y0_px)
-        return (shot, None) if picture.kind == "whole" else (None, shot)
-
-    def _prey_at(self, time_s: float) -> list[Prey]:
-        near = np.flatnonzero((self._prey_s <= time_s) & (self._prey_s >= time_s - PREY_S))
-        if not len(near):
-            return []
-        if (rows := slice(int(near[0]), int(near[-1]) + 1)) != self._prey[0]:
-            self._prey = (rows, to_messages(Prey, self._recording.columns("prey", rows=rows)))
-        return latest_survey([each for each in self._prey[1] if each.animal == self.animal], time_s)
-
-
-def _row(columns: Columns, row: int) -> Columns:
-    return {name: values[row : row + 1] for name, values in columns.items()}
+    def _index_frame_labels(self) -> None:
+        stored = self._own("frame_labels", "time_s", "name", "value")
+        names = [name for name in dict.fromkeys(stored["name"]) if name not in UNSHOWN][:MOST_NAMES]
+        if set(names) - set(PLACED_OF_FRAMES):  # text is slow to read, and the table may have grown since
+            stored["label"] = self._own("frame_labels", "label")["label"][: len(stored["row"])]
+        for name in names:
+            own = select(stored, stored["name"] == name)
+            sequences = np.cumsum(np.diff(own["time_s"], prepend=-math.inf) < 0)
+            own["time_s"] += self._shifts_s[sequences.clip(max=len(self._shifts_s) - 1)]
+            self._tables.append(TimedRows(self._recording, bus.FrameLabel, own["row"], own["time_s"]))
+            if name == "departure":
+                self._series["departures"] = np.column_stack([own["time_s"], own["value"]])
+            elif name not in PLACED_OF_FRAMES:
+                self.extra_frame_labels[name] = select(
+                    own, np.append(True, own["label"][1:] != own["label"][:-1])
+                )

@@ -3,49 +3,52 @@
 import math
 
 import numpy as np
-from PyQt5.QtCore import QPointF, QRectF, Qt
-from PyQt5.QtGui import QImage, QPainter
+from PyQt5.QtCore import QPointF, QRectF
+from PyQt5.QtGui import QPainter
 
-from gui.background import Errands
-from gui.moment import PATH_STEP_S, Floats, Moment
-from gui.theme import BACKGROUND, DIM, TEXT
-from gui.views.canvas import X_AXIS_PX, Y_AXIS_PX, Plot, View, colour, draw_line, pen, ticks
-from gui.views.stimulus import Bounds, StimulusPainter
-from rig.colours import SKY, VERMILION
+from gui.background import BackgroundWorker
+from gui.moment import PATH_STEP_S, Bounds, Floats, Moment
+from gui.theme import DIM, TEXT
+from gui.views.canvas import View, draw_arrow, draw_line, pen
+from gui.views.plot import X_AXIS_PX, Y_AXIS_PX, Plot
+from gui.views.stimulus import Painted, StimulusPainter
+from rig.colours import SKY
 
 _RECENT_S = 20.0  # this much of the path is bright
 _STIMULUS_OPACITY = 0.17
 
 
 class ArenaView(View):
+    """The map of the arena."""
+
     def __init__(self) -> None:
         super().__init__("Arena", least_width_px=200)
-        self.errands, self._painter = Errands(), StimulusPainter()
-        self.stimulus: tuple[Bounds, QImage] | None = None
+        self.worker, self._painter = BackgroundWorker(), StimulusPainter()
+        self.stimulus: Painted | None = None
         self._asked: object = None
-        self._undrawn = False
         self.is_moving = False  # if so, the next moment repaints it soon enough
         self._fish = (0.0, 0.0, 0.0)  # where it was last seen
 
-    def looks(self, moment: Moment) -> object:
+    def repaint_key(self, moment: Moment) -> object:
+        """The time, in steps while it runs. This also notes where the fish was last seen."""
         if (pose := moment.pose) and pose.valid and math.isfinite(pose.x_mm + pose.y_mm):
             self._fish = (pose.x_mm, pose.y_mm, pose.heading_deg)
         return moment.time_s // PATH_STEP_S if self.is_moving else moment.time_s, moment.bouts, self.is_moving
 
     def draw(self, painter: QPainter, area: QRectF, moment: Moment) -> None:
+        """Draw the map, to a scale that holds the path and the field of view."""
         field = _field_mm(moment)
         plot = _fitted(area.adjusted(Y_AXIS_PX, 0, 0, -X_AXIS_PX), np.vstack([moment.path[:, 1:], field]))
-        painter.fillRect(plot.area, colour(BACKGROUND))
-        plot.draw_x_axis(painter, ticks(*plot.x_range, plot.area.width() / 50), "x (mm)")
-        plot.draw_y_axis(painter, ticks(*plot.y_range, plot.area.height() / 40), "y (mm)")
-        names = ", ".join(each.name for each in moment.stimuli)
-        self.remark(painter, names and f"showing {names}{' (not drawn)' if self._undrawn else ''}", DIM)
+        plot.fill(painter)
+        plot.draw_y_axis(painter, "y (mm)", 40)
+        plot.draw_x_axis(painter, "x (mm)", 50)
+        left_out = self.stimulus.left_out if self.stimulus else ()
+        names = ", ".join(each.name + " (not drawn)" * (each.name in left_out) for each in moment.stimuli)
+        self.remark(painter, names and f"showing {names}", DIM)
         painter.setClipRect(plot.area.toRect())
         self._draw_stimulus(painter, plot, moment)
         if moment.limits_mm:
-            limit = pen(DIM)
-            limit.setStyle(Qt.PenStyle.DashLine)
-            painter.setPen(limit)
+            painter.setPen(pen(DIM, dashed=True))
             painter.drawRect(_on_screen(plot, moment.limits_mm))
         draw_line(painter, plot.x_px(field[:, 0]), plot.y_px(field[:, 1]), pen(TEXT, alpha=130))
         times_s, x, y = moment.path[:, 0], plot.x_px(moment.path[:, 1]), plot.y_px(moment.path[:, 2])
@@ -53,33 +56,28 @@ class ArenaView(View):
         draw_line(painter, x[: recent + 1], y[: recent + 1], pen(SKY, alpha=140))
         draw_line(painter, x[recent:], y[recent:], pen(SKY))
         if (pose := moment.pose) and math.isfinite(pose.x_mm + pose.y_mm + pose.heading_deg):
-            painter.setRenderHint(QPainter.Antialiasing)
-            painter.translate(plot.x_px(pose.x_mm), plot.y_px(pose.y_mm))
-            painter.rotate(-pose.heading_deg)
-            painter.setPen(Qt.PenStyle.NoPen)
-            painter.setBrush(colour(VERMILION))
-            painter.drawPolygon(QPointF(7, 0), QPointF(-5, 4.5), QPointF(-2, 0), QPointF(-5, -4.5))
+            draw_arrow(painter, QPointF(plot.x_px(pose.x_mm), plot.y_px(pose.y_mm)), pose.heading_deg, 7, 4.5)
 
     def _draw_stimulus(self, painter: QPainter, plot: Plot, moment: Moment) -> None:
         if not moment.stimuli:
             self.stimulus = self._asked = None
             return
         bounds, fish = (*plot.x_range, *plot.y_range), self._fish
-        if not self.errands.pending and (asked := (bounds, moment.time_s)) != self._asked:
+        if not self.worker.pending and (asked := (bounds, moment.time_s)) != self._asked:
             self._asked = asked
-            self.errands.run(
-                lambda: (bounds, self._painter.paint(bounds, moment.stimuli, moment.time_s, fish)),
+            self.worker.run(
+                lambda: self._painter.paint(bounds, moment.stimuli, moment.time_s, fish),
                 self._take_stimulus,
-                lambda _: self._take_stimulus(None),
+                lambda _: self._take_stimulus(Painted(bounds, None, [each.name for each in moment.stimuli])),
             )
-        if self.stimulus:
+        if self.stimulus and self.stimulus.image:
             painter.setOpacity(_STIMULUS_OPACITY)
             painter.setRenderHint(QPainter.SmoothPixmapTransform)
-            painter.drawImage(_on_screen(plot, self.stimulus[0]), self.stimulus[1])
+            painter.drawImage(_on_screen(plot, self.stimulus.bounds), self.stimulus.image)
             painter.setOpacity(1.0)
 
-    def _take_stimulus(self, stimulus: tuple[Bounds, QImage] | None) -> None:
-        self.stimulus, self._undrawn = stimulus, stimulus is None
+    def _take_stimulus(self, stimulus: Painted) -> None:
+        self.stimulus = stimulus
         if not self.is_moving:
             self.update()
 

@@ -1,24 +1,26 @@
-"""The bout in large letters, with the turn state and the motif under way."""
+"""The bout in large letters, with the turn state, the motif under way and any other labels."""
 
 import math
 from typing import NamedTuple
 
+import numpy as np
 from PyQt5.QtCore import QRectF
 from PyQt5.QtGui import QPainter
 
-from gui.bout_log import OTHER
+from gui.labels import OTHER, PLACED_OF_FRAMES
 from gui.moment import Moment
-from gui.theme import DIM, FAINT, RAISED, TEXT
+from gui.theme import DIM, FAINT, RAISED, TEXT, plain_tip
 from gui.views.canvas import CENTRE, LEFT, RIGHT, SMALL_PX, Ink, View, colour, set_font, write
-from gui.wording import clock, percent, spoken
+from gui.wording import clock, percent, readable
 from rig.colours import PURPLE, TURN_COLOURS
 
 _TURNS = ("left", "forward", "right")
 _STALE_S = 5.0  # then a bout is no longer what the fish is doing
+_LEAST_HEIGHT_PX, _LISTED_PX, _MOST_LISTED = 215, 18, 6
 
 
-class Reading(NamedTuple):
-    """All that the card says."""
+class CardText(NamedTuple):
+    """All that the card shows, but for the labels that it only lists."""
 
     name: str = "No bout yet"
     ink: Ink = FAINT
@@ -32,80 +34,112 @@ class Reading(NamedTuple):
     motif_progress: float = 0.0
 
 
-def read(moment: Moment) -> Reading:
-    log, bout = moment.bouts, moment.bout
-    syllable = moment.syllable
+def listed_labels(moment: Moment) -> list[tuple[str, str]]:
+    """The text and confidence of each label that has no place of its own, such as a plug-in's.
+
+    Where the bout has none of a name, as when its decoder lags, that of the last bout with one stands in.
+    """
+    log, lines = moment.bouts, []
+    for name in log.extra_names:
+        labelled = np.flatnonzero(log.codes(name)[: 0 if moment.bout is None else moment.bout + 1])
+        if not len(labelled):
+            lines.append((f"{name}: no label", ""))
+            continue
+        bout = int(labelled[-1])
+        earlier = "" if bout == moment.bout else f" (bout {bout:,})"
+        lines.append((f"{name}: {log.label(bout, name)}{earlier}", _sure(log.confidence(bout, name))))
+    for name, each in moment.frame_labels.items():
+        if name not in PLACED_OF_FRAMES:
+            lines.append((f"{name}: {each.label}", _sure(each.confidence)))
+    return sorted((readable(text), sure) for text, sure in lines)
+
+
+def card_text(moment: Moment) -> CardText:
+    """What the card shows of the moment's bout, or of its syllable if there is no bout."""
+    log, bout, syllable = moment.bouts, moment.bout, moment.frame_labels.get("syllable")
     if bout is None and syllable:
-        sure = percent(syllable.confidence)
-        return Reading(
-            f"syllable {syllable.label}", TEXT if sure else FAINT, confidence=sure and f"{sure} sure"
-        )
+        sure = _sure(syllable.confidence)
+        return CardText(f"syllable {syllable.label}", TEXT if sure else FAINT, confidence=sure)
     if bout is None:
-        return Reading("no syllable", FAINT) if moment.mouse else Reading()
+        return CardText("no syllable", FAINT) if moment.body else CardText()
     row = log.rows[bout]
     rest_s = moment.time_s - row["offset_s"]
     duration_ms = (row["offset_s"] - row["onset_s"]) * 1e3
-    measures = (
-        ("{:+z.0f}°", row["dheading_deg"]),
-        ("{:.1f} mm", row["distance_mm"]),
-        ("{:.0f} ms", duration_ms),
-    )
-    chances = moment.turn_chances or {log.label(bout, "turn_state"): float(row["turn_state_confidence"])}
-    other = f"{spoken(log.label(bout, OTHER)) or 'no label'} {percent(row['other_confidence'])}".strip()
-    sure = percent(row["bout_type_confidence"])
-    reading = Reading(
-        name=spoken(log.label(bout, "bout_type")),
+    measures = {"{:+z.0f}°": row["dheading_deg"], "{:.1f} mm": row["distance_mm"], "{:.0f} ms": duration_ms}
+    chances, bout_type = log.turn_chances(bout), log.label(bout, "bout_type")
+    other = f"syllable {syllable.label}" if syllable else ""
+    if moment.other_model:
+        other = f"{readable(log.label(bout, OTHER)) or 'no label'} {percent(log.confidence(bout, OTHER))}"
+        other = f"{other.strip()}, by {moment.other_model}"
+    text = CardText(
+        name=readable(bout_type),
         ink=DIM if rest_s > _STALE_S else log.colour(bout),
         number=f"number {bout:,}" + (f", {clock(rest_s)} ago" if rest_s > _STALE_S else ""),
-        confidence=f"{sure} sure" if sure else "" if log.label(bout, "bout_type") == "unknown" else "by rule",
-        details="   ".join(form.format(value) for form, value in measures if math.isfinite(value)),
-        other=f"syllable {syllable.label}"
-        if syllable
-        else moment.other_model and f"{other}, by {moment.other_model}",
+        confidence=_sure(log.confidence(bout, "bout_type")) or ("" if bout_type == "unknown" else "by rule"),
+        details="   ".join(form.format(value) for form, value in measures.items() if math.isfinite(value)),
+        other=other,
         turns=tuple(chances[turn] if math.isfinite(chances.get(turn, math.nan)) else None for turn in _TURNS),
     )
-    if not math.isfinite(row["motif_progress"]):
-        return reading
-    sure = percent(row["motif_confidence"])
-    return reading._replace(
-        motif=log.label(bout, "motif"),
-        motif_confidence=sure and f"{sure} sure",
-        motif_progress=float(row["motif_progress"]),
-    )
+    if not math.isfinite(progress := float(row["motif_progress"])):
+        return text
+    sure = _sure(log.confidence(bout, "motif"))
+    return text._replace(motif=log.label(bout, "motif"), motif_confidence=sure, motif_progress=progress)
+
+
+def _sure(confidence: float) -> str:
+    return f"{confidence:.0%} sure" if math.isfinite(confidence) else ""
 
 
 class BoutCard(View):
+    """The card of the latest bout or syllable."""
+
     def __init__(self) -> None:
         super().__init__("Bout", least_width_px=230)
-        self.setMinimumHeight(215)
-        self.reading = Reading()
+        self.text = CardText()
+        self.listed: list[tuple[str, str]] = []
+        self.setMinimumHeight(_LEAST_HEIGHT_PX)
 
-    def looks(self, moment: Moment) -> object:
-        self.reading = read(moment)
-        self.title = "Syllable" if moment.mouse or (moment.syllable and moment.bout is None) else "Bout"
-        self.setAccessibleDescription(self.reading.name)
-        return self.reading
+    def repaint_key(self, moment: Moment) -> object:
+        """Bring the card's text up to date, and return it."""
+        self.text, self.listed = card_text(moment), listed_labels(moment)
+        if len(self.listed) > _MOST_LISTED:
+            rest = [text for text, _ in self.listed[_MOST_LISTED - 1 :]]
+            self.listed[_MOST_LISTED - 1 :] = [(f"and {len(rest)} more: point here", "")]
+            plain_tip(self, "; ".join(rest))
+        elif self.toolTip():
+            plain_tip(self, "")
+        self.setMinimumHeight(_LEAST_HEIGHT_PX + _LISTED_PX * len(self.listed))
+        is_syllable = moment.body or ("syllable" in moment.frame_labels and moment.bout is None)
+        self.title = "Syllable" if is_syllable else "Bout"
+        self.setAccessibleDescription(self.text.name)
+        return self.text, self.listed
 
     def draw(self, painter: QPainter, area: QRectF, moment: Moment) -> None:
-        reading, unit = self.reading, min(area.height() / 21, 22.0)
+        """Draw the listed labels at the foot, and scale the rest to the height that is left."""
+        for label, sure in reversed(self.listed):
+            row = QRectF(area.left(), area.bottom() - _LISTED_PX + 3, area.width(), _LISTED_PX)
+            write(painter, row.adjusted(0, 0, -68 if sure else 0, 0), label, TEXT)
+            write(painter, row, sure, TEXT, RIGHT)
+            area = area.adjusted(0, 0, 0, -_LISTED_PX)
+        text, unit = self.text, min(area.height() / 21, 22.0)
         size_px = round(min(max(1.15 * unit, 13), 16))
 
         def line(top: float, height: float = 1.8) -> QRectF:
             return QRectF(area.left(), area.top() + top * unit, area.width(), height * unit)
 
-        self.remark(painter, reading.number, DIM)
+        self.remark(painter, text.number, DIM)
         # One size suits the usual names, so that the letters do not leap about from bout to bout.
         set_font(painter, 100, bold=True)
-        widest_px = max(map(painter.fontMetrics().horizontalAdvance, (reading.name, "exploratory right")))
+        widest_px = max(map(painter.fontMetrics().horizontalAdvance, (text.name, "exploratory right")))
         large_px = int(max(min(97 * area.width() / widest_px, 3.6 * unit), 16))
-        write(painter, line(0, 4.2), reading.name, reading.ink, LEFT, large_px, bold=True)
-        write(painter, line(4.3), reading.details, TEXT, LEFT, size_px)
-        write(painter, line(4.3), reading.confidence, TEXT, RIGHT, size_px)
-        write(painter, line(6.2), reading.other, TEXT, LEFT, size_px)
+        write(painter, line(0, 4.2), text.name, text.ink, LEFT, large_px, bold=True)
+        write(painter, line(4.3), text.details, TEXT, LEFT, size_px)
+        write(painter, line(4.3), text.confidence, TEXT, RIGHT, size_px)
+        write(painter, line(6.2), text.other, TEXT, LEFT, size_px)
         if self.title == "Syllable":
             return
         write(painter, line(8.6), "Turn state", DIM)
-        for index, (turn, chance) in enumerate(zip(_TURNS, reading.turns, strict=True)):
+        for index, (turn, chance) in enumerate(zip(_TURNS, text.turns, strict=True)):
             box = line(10.6, 2.0)
             box.setWidth((area.width() - 8) / 3)
             box.translate(index * (box.width() + 4), 0)
@@ -113,16 +147,9 @@ class BoutCard(View):
             write(painter, box, "" if chance is None else percent(chance), TEXT, CENTRE, size_px)
             write(painter, box.translated(0, 1.0 * unit + 9), turn, DIM, CENTRE, SMALL_PX)
         write(painter, line(16.4), "Motif under way", DIM)
-        write(painter, line(16.4), reading.motif_confidence, TEXT, RIGHT, size_px)
-        _draw_bar(painter, line(18.4, 2.3), reading.motif_progress, PURPLE)
-        write(
-            painter,
-            line(18.4, 2.3),
-            reading.motif,
-            TEXT if reading.motif_progress else FAINT,
-            CENTRE,
-            size_px,
-        )
+        write(painter, line(16.4), text.motif_confidence, TEXT, RIGHT, size_px)
+        _draw_bar(painter, line(18.4, 2.3), text.motif_progress, PURPLE)
+        write(painter, line(18.4, 2.3), text.motif, TEXT if text.motif_progress else FAINT, CENTRE, size_px)
 
 
 def _draw_bar(painter: QPainter, area: QRectF, share: float, ink: Ink) -> None:

@@ -1,24 +1,19 @@
-"""A panel that paints itself, and the axes, lines and words that such panels need.
+"""A panel that paints itself, and the lines, text and images that such panels need.
 
 They are painted directly, because a scene graph costs several times as much for each redraw.
 """
 
-import math
-from collections.abc import Callable, Sequence
-from typing import TypeVar
-
 import numpy as np
 import pyqtgraph as pg
 from numpy.typing import NDArray
-from PyQt5.QtCore import QLineF, QRectF, Qt
-from PyQt5.QtGui import QColor, QImage, QPainter, QPaintEvent, QPen
+from PyQt5.QtCore import QPointF, QRectF, Qt
+from PyQt5.QtGui import QColor, QImage, QPainter, QPaintEvent, QPen, QPixmap, QTransform
 from PyQt5.QtWidgets import QWidget
 
 from gui.moment import Floats, Moment
-from gui.theme import DIM, FAINT, FONT_PX, PANEL, RAISED
-from rig.colours import BLUE, Colour
+from gui.theme import DIM, FONT_PX, PANEL
+from rig.colours import BLUE, VERMILION, Colour
 
-T = TypeVar("T", float, Floats)
 Ink = str | Colour
 Align = Qt.AlignmentFlag
 LEFT, CENTRE, RIGHT = (
@@ -26,10 +21,12 @@ LEFT, CENTRE, RIGHT = (
 )
 SMALL_PX = 11
 TITLE_PX, MARGIN_PX = 28, 10
-X_AXIS_PX, Y_AXIS_PX = 28, 46  # the room that an axis needs
+_FORMATS = {(): QImage.Format_Grayscale8, (3,): QImage.Format_RGB888, (4,): QImage.Format_RGBA8888}
 
 
 class View(QWidget):
+    """A titled panel that draws a Moment. Subclasses give `draw`."""
+
     def __init__(self, title: str, least_width_px: int = 150) -> None:
         super().__init__()
         self.title = title
@@ -37,22 +34,25 @@ class View(QWidget):
         self.setAccessibleName(title)
         self.setMinimumSize(least_width_px, 170)
         self.setAttribute(Qt.WidgetAttribute.WA_OpaquePaintEvent)
-        self._looks: object = None
+        self._key: object = None
 
     def show_moment(self, moment: Moment) -> None:
+        """Take a new moment, and repaint if it would look different."""
         self.moment = moment
-        if (looks := self.looks(moment)) != self._looks:
-            self._looks = looks
+        if (key := self.repaint_key(moment)) != self._key:
+            self._key = key
             self.update()
 
-    def looks(self, moment: Moment) -> object:
-        """It is painted again only when this changes."""
+    def repaint_key(self, moment: Moment) -> object:
+        """A value that changes whenever the view has to be painted again."""
         return object()
 
     def draw(self, painter: QPainter, area: QRectF, moment: Moment) -> None:
+        """Draw the moment into the area under the title."""
         raise NotImplementedError
 
     def paintEvent(self, event: QPaintEvent | None) -> None:
+        """Paint the ground and the title, and then call `draw`."""
         with QPainter(self) as painter:
             painter.fillRect(self.rect(), QColor(PANEL))
             write(painter, self.title_area(), self.title, DIM)
@@ -60,30 +60,35 @@ class View(QWidget):
                 self.draw(painter, self.area(), self.moment)
 
     def area(self) -> QRectF:
+        """The room for drawing, inside the margins and under the title."""
         return QRectF(self.rect()).adjusted(MARGIN_PX, TITLE_PX, -MARGIN_PX, -MARGIN_PX + 2)
 
     def title_area(self) -> QRectF:
+        """The strip that holds the title and any remark."""
         return QRectF(MARGIN_PX, 4, self.width() - 2 * MARGIN_PX, TITLE_PX - 8)
 
     def remark(self, painter: QPainter, text: str, ink: Ink = DIM) -> None:
-        """Small words across from the title."""
+        """Write a small note across from the title."""
         after_title_px = self.fontMetrics().horizontalAdvance(self.title) + 10
         write(painter, self.title_area().adjusted(after_title_px, 0, 0, 0), text, ink, RIGHT, SMALL_PX)
 
 
 def colour(ink: Ink, alpha: int = 255) -> QColor:
+    """A QColor from "#rrggbb" or from red, green and blue. All, like alpha, are from 0 to 255."""
     made = QColor(ink) if isinstance(ink, str) else QColor(*ink)
     made.setAlpha(alpha)
     return made
 
 
-def pen(ink: Ink, width_px: float = 1.0, alpha: int = 255) -> QPen:
-    made = QPen(colour(ink, alpha), width_px)
+def pen(ink: Ink, width_px: float = 1.0, alpha: int = 255, dashed: bool = False) -> QPen:
+    """A pen whose width no transform changes."""
+    made = QPen(colour(ink, alpha), width_px, Qt.PenStyle.DashLine if dashed else Qt.PenStyle.SolidLine)
     made.setCosmetic(True)
     return made
 
 
 def set_font(painter: QPainter, size_px: int, bold: bool = False) -> None:
+    """Change the size and weight of the painter's font."""
     font = painter.font()
     if (font.pixelSize(), font.bold()) != (size_px, bold):
         font.setPixelSize(size_px)
@@ -100,7 +105,7 @@ def write(
     size_px: int = FONT_PX,
     bold: bool = False,
 ) -> None:
-    """One line of plain text, shortened if it must be."""
+    """Draw one line of plain text, shortened if it must be."""
     set_font(painter, size_px, bold)
     is_too_dark = ink == BLUE  # for thin letters on a dark ground
     painter.setPen(colour(ink).lighter(135) if is_too_dark else colour(ink))
@@ -109,6 +114,7 @@ def write(
 
 
 def write_upwards(painter: QPainter, area: QRectF, text: str, ink: Ink = DIM, align: int = CENTRE) -> None:
+    """Draw small text that reads from bottom to top."""
     painter.save()
     painter.translate(area.bottomLeft())
     painter.rotate(-90)
@@ -117,7 +123,7 @@ def write_upwards(painter: QPainter, area: QRectF, text: str, ink: Ink = DIM, al
 
 
 def draw_line(painter: QPainter, x: Floats, y: Floats, with_pen: QPen) -> None:
-    """It breaks wherever a point was not measured."""
+    """Draw a line through these pixels. It breaks wherever a point was not measured."""
     if np.isfinite(x + y).sum() > 1:
         painter.setRenderHint(QPainter.Antialiasing)
         painter.strokePath(pg.arrayToQPath(x, y, connect="finite"), with_pen)
@@ -125,59 +131,37 @@ def draw_line(painter: QPainter, x: Floats, y: Floats, with_pen: QPen) -> None:
 
 
 def to_image(pixels: NDArray[np.integer]) -> QImage:
-    """From grey levels of any depth, or from rows of red, green, blue and alpha."""
+    """A QImage from (height, width) grey levels of any depth, or from RGB or RGBA on a third axis."""
     if pixels.dtype != np.uint8:
         pixels = pixels >> max(0, int(pixels.max()).bit_length() - 8)
     data = np.ascontiguousarray(pixels, np.uint8)
-    kind = QImage.Format_Grayscale8 if data.ndim == 2 else QImage.Format_RGBA8888
+    kind = _FORMATS[data.shape[2:]]
     image = QImage(data.tobytes(), data.shape[1], data.shape[0], data.strides[0], kind)
     return image.convertToFormat(QImage.Format_ARGB32_Premultiplied)
 
 
-def ticks(low: float, high: float, most: float, steps: Sequence[float] = ()) -> list[float]:
-    """Round values, no more than about `most` of them."""
-    least_step = (high - low) / max(most, 1)
-    decade = 10 ** math.floor(math.log10(least_step))
-    step = next(each for each in (*steps, decade, 2 * decade, 5 * decade, 10 * decade) if each >= least_step)
-    return [index * step for index in range(math.ceil(low / step), math.floor(high / step) + 1)]
+def draw_arrow(painter: QPainter, at: QPointF, heading_deg: float, tip_px: float, wing_px: float) -> None:
+    """Mark an animal's place and heading, which is counter-clockwise on the screen."""
+    painter.save()
+    painter.setRenderHint(QPainter.Antialiasing)
+    painter.translate(at)
+    painter.rotate(-heading_deg)
+    painter.setPen(Qt.PenStyle.NoPen)
+    painter.setBrush(colour(VERMILION))
+    painter.drawPolygon(QPointF(tip_px, 0), QPointF(-5, wing_px), QPointF(-2, 0), QPointF(-5, -wing_px))
+    painter.restore()
 
 
-class Plot:
-    """A rectangle on the screen that stands for ranges of x and y."""
+def fit_transform(area: QRectF, covered: QRectF) -> QTransform:
+    """The transform that puts the rectangle `covered` in the middle of `area`, as large as fits."""
+    zoom = min(area.width() / covered.width(), area.height() / covered.height())
+    centred = QTransform().translate(area.center().x(), area.center().y()).scale(zoom, zoom)
+    return centred.translate(-covered.center().x(), -covered.center().y())
 
-    def __init__(self, area: QRectF, x_range: tuple[float, float], y_range: tuple[float, float]) -> None:
-        self.area, self.x_range, self.y_range = area, x_range, y_range
 
-    def x_px(self, x: T) -> T:
-        low, high = self.x_range
-        return self.area.left() + (x - low) * (self.area.width() / (high - low))
-
-    def y_px(self, y: T) -> T:
-        low, high = self.y_range
-        return self.area.bottom() - (y - low) * (self.area.height() / (high - low))
-
-    def draw_x_axis(
-        self, painter: QPainter, values: list[float], name: str, say: Callable[[float], str] = "{:g}".format
-    ) -> None:
-        bottom = self.area.bottom()
-        for value in values:
-            x = round(self.x_px(value))
-            painter.setPen(colour(FAINT))
-            painter.drawLine(QLineF(x, bottom, x, bottom + 3))
-            write(painter, QRectF(x - 30, bottom + 4, 60, 13), say(value), DIM, CENTRE, SMALL_PX)
-        write(
-            painter, QRectF(self.area.left(), bottom + 17, self.area.width(), 13), name, DIM, CENTRE, SMALL_PX
-        )
-
-    def draw_y_axis(
-        self, painter: QPainter, values: list[float], name: str, say: Callable[[float], str] = "{:g}".format
-    ) -> None:
-        left = self.area.left()
-        for value in values:
-            y = round(self.y_px(value))
-            painter.setPen(colour(RAISED))
-            painter.drawLine(QLineF(left, y, self.area.right(), y))
-            write(painter, QRectF(left - 40, y - 7, 36, 14), say(value), DIM, RIGHT, SMALL_PX)
-        write_upwards(
-            painter, QRectF(left - Y_AXIS_PX, self.area.top() - 6, 14, self.area.height() + 12), name
-        )
+def new_pixmap(widget: QWidget, ground: QColor) -> QPixmap:
+    """A blank of the widget's size and sharpness, in which to keep what seldom changes."""
+    pixmap = QPixmap(widget.size() * widget.devicePixelRatioF())
+    pixmap.setDevicePixelRatio(widget.devicePixelRatioF())
+    pixmap.fill(ground)
+    return pixmap

@@ -8,8 +8,8 @@ from PyQt5.QtGui import QColor, QPainter, QPaintEvent
 from PyQt5.QtWidgets import QFrame, QHBoxLayout, QListWidget, QListWidgetItem, QVBoxLayout, QWidget
 
 from gui.moment import Moment
-from gui.theme import DIM, ERROR, PANEL, RAISED, TEXT, WARNING, Line, plain_label
-from gui.wording import clock, spoken
+from gui.theme import DIM, ERROR, PANEL, RAISED, TEXT, WARNING, Line, lay_out, plain_label, set_font_px
+from gui.wording import clock, readable
 from rig.bus.messages import Animal, Event
 from rig.colours import BLUE
 
@@ -35,16 +35,16 @@ class _ThinBar(QWidget):
             painter.fillRect(0, 0, round(self._share * self.width()), self.height(), QColor(*BLUE))
 
 
-class StoryCard(QFrame):
+class EventCard(QFrame):
+    """The animal's name, the step with its time left, and the list of events."""
+
     def __init__(self) -> None:
         super().__init__()
         self.setObjectName("card")
         self.setMinimumWidth(220)
         self.animal, self.step, self.time_left = Line(DIM), Line(), plain_label()
         for label in (self.step, self.time_left):
-            font = label.font()
-            font.setPixelSize(17)
-            label.setFont(font)
+            set_font_px(label, 17)
         self._progress = _ThinBar()
         self.log = QListWidget()
         self.log.setAccessibleName("Events and notes")
@@ -58,24 +58,20 @@ class StoryCard(QFrame):
         self.log.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         self.log.setSelectionMode(QListWidget.NoSelection)
         self.log.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
-        column, row = QVBoxLayout(self), QHBoxLayout()
-        column.setContentsMargins(10, 6, 10, 8)
-        row.addWidget(self.step, 1)
-        row.addWidget(self.time_left)
-        column.addWidget(self.animal)
-        column.addLayout(row)
-        column.addWidget(self._progress)
-        column.addWidget(self.log, 1)
+        row = lay_out(QHBoxLayout(), self.step, self.time_left, grows=self.step)
+        parts = (self.animal, row, self._progress, self.log)
+        lay_out(QVBoxLayout(self), *parts, grows=self.log, margins_px=(10, 6, 10, 8))
         self._events: Sequence[Event] = []
 
     def show_moment(self, moment: Moment) -> None:
-        self.animal.say(_introduce(moment.animal))
+        """Bring the card up to date."""
+        self.animal.show_text(_describe_animal(moment.animal))
         name, start_s, duration_s = "No trials", 0.0, moment.duration_s
         if step := moment.step:
-            name, start_s, duration_s = spoken(step.name), step.time_s, step.duration_s
+            name, start_s, duration_s = readable(step.name), step.time_s, step.duration_s
             if step.trial >= 0:
                 name = f"Trial {step.trial + 1}" + ("" if step.name == "trial" else f": {name}")
-        self.step.say(name[:1].upper() + name[1:])
+        self.step.show_text(name[:1].upper() + name[1:])
         left_s = min(start_s + duration_s, moment.duration_s) - moment.time_s
         elapsed_s = max(moment.time_s - start_s, 0.0)
         is_over = any(event.kind == "end" for event in moment.events[-5:])
@@ -102,7 +98,7 @@ class StoryCard(QFrame):
         self._events = events
 
 
-def _introduce(animal: Animal | None) -> str:
+def _describe_animal(animal: Animal | None) -> str:
     if animal is None:
         return "Protocol"
     age = f"{animal.age_dpf:g} dpf" if math.isfinite(animal.age_dpf) else ""

@@ -7,13 +7,15 @@ from PyQt5.QtGui import QMouseEvent, QPainter, QPolygonF, QTransform
 
 from gui.moment import Moment, Plate
 from gui.theme import BACKGROUND, DIM, FAINT, TEXT, WARNING
-from gui.views.canvas import CENTRE, SMALL_PX, View, colour, pen, to_image, write
-from rig.colours import SKY, VERMILION
+from gui.views.canvas import CENTRE, SMALL_PX, View, colour, draw_arrow, fit_transform, pen, to_image, write
+from rig.colours import SKY
 
-_PICTURE_OPACITY = 0.5
+_FRAME_OPACITY = 0.5
 
 
 class PlateView(View):
+    """The whole plate. A click emits `picked` with the lane's number."""
+
     picked = pyqtSignal(int)
 
     def __init__(self) -> None:
@@ -21,34 +23,31 @@ class PlateView(View):
         self.setCursor(Qt.CursorShape.PointingHandCursor)
         self._to_screen = QTransform()
 
-    def looks(self, moment: Moment) -> object:
-        self._shot = moment.whole  # kept, so that no other takes its identity
-        return moment.plate and (moment.plate.chosen, id(self._shot) if self._shot else moment.time_s)
+    def repaint_key(self, moment: Moment) -> object:
+        """The chosen lane, and the frame that is shown or else the time."""
+        return moment.plate and (
+            moment.plate.chosen,
+            id(moment.whole.pixels) if moment.whole else moment.time_s,
+        )
 
     def draw(self, painter: QPainter, area: QRectF, moment: Moment) -> None:
+        """Draw the frame, each lane's outline, and an arrow for each animal."""
         if not ((plate := moment.plate) and (camera := moment.camera)):
             return
-        zoom = min(area.width() / camera.width_px, area.height() / camera.height_px)
-        self._to_screen = QTransform().translate(area.center().x(), area.center().y()).scale(zoom, zoom)
-        self._to_screen.translate(-camera.width_px / 2, -camera.height_px / 2)
-        frame = self._to_screen.mapRect(QRectF(0, 0, camera.width_px, camera.height_px))
+        self._to_screen = fit_transform(area, whole := QRectF(0, 0, camera.width_px, camera.height_px))
+        frame = self._to_screen.mapRect(whole)
         painter.fillRect(frame, colour(BACKGROUND))
         painter.setRenderHints(QPainter.SmoothPixmapTransform | QPainter.Antialiasing)
         if moment.whole:
-            painter.setOpacity(_PICTURE_OPACITY)
+            painter.setOpacity(_FRAME_OPACITY)
             painter.drawImage(frame, to_image(moment.whole.pixels))
             painter.setOpacity(1.0)
         for number in sorted(range(len(plate.lanes)), key=lambda number: number == plate.chosen):
             self._draw_lane(painter, plate, number)
         for pose in plate.poses.values():
             if pose.valid and math.isfinite(pose.x_px + pose.y_px + pose.heading_deg):
-                painter.save()
-                painter.translate(self._on_screen(complex(pose.x_px, pose.y_px)))
-                painter.rotate(-camera.to_image_heading_deg(pose.heading_deg))
-                painter.setPen(Qt.PenStyle.NoPen)
-                painter.setBrush(colour(VERMILION))
-                painter.drawPolygon(QPointF(6, 0), QPointF(-5, 4), QPointF(-2, 0), QPointF(-5, -4))
-                painter.restore()
+                at = self._on_screen(complex(pose.x_px, pose.y_px))
+                draw_arrow(painter, at, camera.to_image_heading_deg(pose.heading_deg), 6, 4)
         seen = sum(pose.valid for pose in plate.poses.values())
         self.remark(painter, f"{seen} of {len(plate.lanes)} in view{_place(moment, plate)}", DIM)
 
@@ -65,6 +64,7 @@ class PlateView(View):
         return self._to_screen.map(QPointF(point_px.real, point_px.imag))
 
     def mousePressEvent(self, event: QMouseEvent | None) -> None:
+        """Pick the lane under the pointer."""
         if event and self.moment and (plate := self.moment.plate):
             at = self._to_screen.inverted()[0].map(QPointF(event.pos()))
             depths_px = [lane.depth_px(complex(at.x(), at.y())) for lane in plate.lanes]

@@ -1,24 +1,29 @@
 """The stimulus for the arena's map, drawn by the projector's own renderer."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
-import msgspec
 import numpy as np
 from PyQt5.QtGui import QImage
 
-from gui.moment import Floats
+from gui.moment import Bounds, Floats
 from gui.views.canvas import to_image
 from rig.bus.messages import StimulusChange
-from rig.errors import RigError
 
-Bounds = tuple[float, float, float, float]  # x min, x max, y min, y max, in millimetres
 _SIDE_PX = 256
 _MOST_TEXTURES = 6
 
 
+class Painted(NamedTuple):
+    """The stimulus image of a part of the arena."""
+
+    bounds: Bounds
+    image: QImage | None  # None if nothing could be drawn
+    left_out: list[str]  # such as a plug-in that is not loaded, or an image file on another computer
+
+
 class StimulusPainter:
-    """It loads kernels and pictures, so call it away from the window's thread."""
+    """Paints stimuli for the map. It loads kernels and files, so keep it off the window's thread."""
 
     def __init__(self) -> None:
         self._bounds: Bounds | None = None
@@ -27,9 +32,9 @@ class StimulusPainter:
 
     def paint(
         self, bounds: Bounds, stimuli: Sequence[StimulusChange], time_s: float, fish: Sequence[float]
-    ) -> QImage:
-        from rig.stimuli.kinds import Stimulus
-        from rig.stimuli.renderer import Layer, Place, Renderer
+    ) -> Painted:
+        """The stimuli within these bounds. `fish` is its x and y in mm and its heading in degrees."""
+        from rig.stimuli.renderer import Renderer
 
         left, right, low, high = bounds
 
@@ -40,17 +45,6 @@ class StimulusPainter:
             self._textures.clear()
         if bounds != self._bounds:
             self._bounds, self._renderer = bounds, Renderer((_SIDE_PX,) * 2, to_mm, textures=self._textures)
-        canvas = np.zeros((_SIDE_PX, _SIDE_PX), np.uint8)
-        try:
-            layers = [
-                Layer(
-                    msgspec.json.decode(each.settings, type=Stimulus),
-                    each.start_s,
-                    Place(each.x_mm, each.y_mm, each.heading_deg),
-                )
-                for each in stimuli
-            ]
-            self._renderer.draw(canvas, layers, time_s, Place(*fish))
-        except (msgspec.DecodeError, OSError) as error:  # a newer kind, or a picture on another computer
-            raise RigError(str(error)) from error
-        return to_image(canvas)
+        pixels = np.zeros((_SIDE_PX, _SIDE_PX), np.uint8)
+        left_out = self._renderer.draw_recorded(pixels, stimuli, time_s, fish)
+        return Painted(bounds, to_image(pixels) if len(left_out) < len(stimuli) else None, left_out)

@@ -61,13 +61,13 @@ def test_from_setting_up_to_scrubbing_the_recording(qtbot, window, small_run, tm
         press(Qt.Key_O, Qt.ControlModifier)
         hands.give_path(window.review, path)
         review = window.review
-        hands.until(lambda: review.dashboard.moment and not review.player.errands.pending)
+        hands.until(lambda: review.dashboard.moment and not review.player.worker.pending)
         assert window.tabs.currentIndex() == REVIEW
         timeline = review.transport.timeline
         for share in (0.75, 0.25):
             time_s = share * poses["time_s"].iloc[-1]
             qtbot.mouseClick(timeline, Qt.LeftButton, pos=QPoint(timeline.x_px(time_s), 10))
-            hands.until(lambda: not review.player.errands.pending)
+            hands.until(lambda: not review.player.worker.pending)
             pose = review.dashboard.moment.pose
             assert pose.time_s == pytest.approx(
                 poses["time_s"][(poses["time_s"] - time_s).abs().idxmin()], abs=0.3

@@ -33,7 +33,7 @@ def frozen(*processes):
 
 
 def log_of(page):
-    log = page.dashboard.story.log
+    log = page.dashboard.event_card.log
     return [log.item(row).text() for row in range(log.count())]
 
 
@@ -49,17 +49,17 @@ def test_an_operator_runs_the_rig_and_a_later_console_catches_up(qtbot, new_wind
         window = new_window()
         window.watch(client := connect(live.address, TOPICS, 60))
         page, views = window.run, window.run.dashboard
-        assert "waits for Start" in page.banner.line.said
+        assert "waits for Start" in page.banner.line.full_text
         press(Qt.Key_R)
-        until(lambda: views.bout.reading.name.endswith(("left", "right")) and views.moment.crop)
-        assert (views.story.animal.said, views.story.step.said) == (MARKUP, "Trial 1: a")
-        until(lambda: page.vitals.values["Disk left"].said[0].isdigit() and page.note.isEnabled())
+        until(lambda: views.bout.text.name.endswith(("left", "right")) and views.moment.crop)
+        assert (views.event_card.animal.full_text, views.event_card.step.full_text) == (MARKUP, "Trial 1: a")
+        until(lambda: page.vitals.values["Disk left"].full_text[0].isdigit() and page.note.isEnabled())
 
         press(Qt.Key_N)
         qtbot.keyClicks(window.focusWidget(), MARKUP)
         press(Qt.Key_Return, Qt.NoModifier)
         press(Qt.Key_K)
-        until(lambda: views.story.step.said == "Trial 2: b")
+        until(lambda: views.event_card.step.full_text == "Trial 2: b")
 
         stuck = psutil.Process(live.process.pid), live.child("recorder"), live.child("decoder")
         with closing(PixelRing.attach(client.info.ring_name)) as ring, frozen(*stuck):
@@ -67,9 +67,11 @@ def test_an_operator_runs_the_rig_and_a_later_console_catches_up(qtbot, new_wind
             qtbot.mouseClick(window.halt_button, Qt.LeftButton)
             until(lambda: ring.gantry_halted)
         until(page.resume_button.isVisible)
-        assert page.vitals.values["Gantry"].said == "halted"
+        assert page.vitals.values["Gantry"].full_text == "halted"
         window.turn_to(REVIEW)
-        until(lambda: window.title.said.endswith(page.banner.line.said))  # trouble shows on every page
+        until(
+            lambda: window.title.full_text.endswith(page.banner.line.full_text)
+        )  # trouble shows on every page
         window.turn_to(RUN)
         qtbot.mouseClick(page.resume_button, Qt.LeftButton)
         until(lambda: any("Following again" in line for line in log_of(page)))
@@ -78,8 +80,8 @@ def test_an_operator_runs_the_rig_and_a_later_console_catches_up(qtbot, new_wind
         late.watch(watcher := connect(live.address, TOPICS, 60))
         until(lambda: any("run began" in line for line in log_of(late.run)))
         late.open(tmp_path / "run.h5")
-        until(lambda: late.review.player.reel)
-        assert "still being written" in late.review.toolbar.news.said
+        until(lambda: late.review.player.source)
+        assert "still being written" in late.review.toolbar.status.full_text
 
         def greet_with_a_watchers_key():
             watcher.info = replace(watcher.info, may_control=False)
@@ -93,7 +95,7 @@ def test_an_operator_runs_the_rig_and_a_later_console_catches_up(qtbot, new_wind
         with qtbot.waitActive(window):
             window.activateWindow()
         press(Qt.Key_E)
-        assert not client.ended and "cannot be resumed" in page.banner.line.said
+        assert not client.ended and "cannot be resumed" in page.banner.line.full_text
         press(Qt.Key_Return, Qt.NoModifier)
         until(lambda: page.is_over and late.run.is_over)
         assert live.finish().json["complete"]
@@ -107,8 +109,8 @@ def test_an_operator_runs_the_rig_and_a_later_console_catches_up(qtbot, new_wind
     for tally in (first, second):
         assert dict(zip(tally.names, tally.counts, strict=True)) == counts
     assert (np.diff(late.run.dashboard.moment.trace[:, 0]) > 0).all()
-    until(lambda: late.review.player.reel.is_complete)
-    assert len(late.review.player.reel.times_s) == frames
+    until(lambda: late.review.player.source.is_complete)
+    assert len(late.review.player.source.times_s) == frames
 
 
 def test_a_frozen_or_killed_console_costs_the_run_nothing(small_run, tmp_path):

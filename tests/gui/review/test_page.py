@@ -8,7 +8,7 @@ from PyQt5.QtCore import QPoint, Qt
 from PyQt5.QtGui import QImage
 from PyQt5.QtWidgets import QApplication, QFileDialog
 
-from gui.review.recording_source import Reel
+from gui.review.recording_source import RecordingSource
 from rig import open_recording
 from rig.modelling.model_file import ModelFile
 from rig.modelling.turns.model import default_turn_model
@@ -19,7 +19,7 @@ from tests.support import PATIENCE_S
 def settle(qtbot, window):
     def wait(condition=lambda: True):
         qtbot.waitUntil(
-            lambda: not window.review.player.errands.pending and bool(condition()), timeout=PATIENCE_S * 1000
+            lambda: not window.review.player.worker.pending and bool(condition()), timeout=PATIENCE_S * 1000
         )
         return window.review.dashboard.moment
 
@@ -76,7 +76,7 @@ def test_scrubbing_stepping_and_playing(qtbot, page, settle, tables):
 def test_jumping_to_a_type_and_its_gallery(qtbot, page, settle, tables):
     name = tables[1]["bout_type"].mode()[0]
     numbers = tables[1].loc[tables[1]["bout_type"] == name, "bout"].tolist()
-    places = page.toolbar.places
+    places = page.toolbar.search
     places.setCurrentIndex(
         places.findText(f"Type {name.replace('j_turn', 'J-turn').replace('_', ' ')}  ({len(numbers)})")
     )
@@ -99,11 +99,10 @@ def test_another_models_labels_stand_beside_the_recorded(page, settle, tables, c
     page.toolbar.compare.click()
     choose(page, model)
     assert cli("decode", model, small_run, "--out", tmp_path / "labels.csv").code == 0
-    settle(lambda: page.dashboard.bout.reading.other)
+    settle(lambda: page.dashboard.bout.text.other)
     expected = pd.read_csv(tmp_path / "labels.csv").iloc[3]
     assert (
-        page.dashboard.bout.reading.other
-        == f"{expected['label']} {expected['confidence']:.0%}, by turns.json"
+        page.dashboard.bout.text.other == f"{expected['label']} {expected['confidence']:.0%}, by turns.json"
     )
 
 
@@ -123,18 +122,18 @@ def test_exports_are_written_and_overwrite_nothing(page, settle, tmp_path):
     before = clip.read_bytes()
     page.export_clip(1.0, 1.1, 1.0, clip)
     settle(lambda: not page.clip)
-    assert "already exists" in page.toolbar.news.said and clip.read_bytes() == before
+    assert "already exists" in page.toolbar.status.full_text and clip.read_bytes() == before
     page.export_clip(0.0, 9.0, 1.0, tmp_path / "long.mp4")
     page.clip.progressed.connect(lambda _: page.toolbar.cancel.click())
     settle(lambda: not page.clip)
-    assert "cancelled" in page.toolbar.news.said and not (tmp_path / "long.mp4").exists()
+    assert "cancelled" in page.toolbar.status.full_text and not (tmp_path / "long.mp4").exists()
 
 
 def test_a_file_that_is_no_recording_is_refused_in_words(page, settle, cli, small_run, tmp_path):
     (other := tmp_path / "other.h5").write_text("hello")
     page.open(other)
     page.player.seek(7)
-    assert settle().pose.frame == 7 and "not a recording" in page.toolbar.news.said
+    assert settle().pose.frame == 7 and "not a recording" in page.toolbar.status.full_text
     assert cli("view", other).refused("not a recording")
 
 
@@ -156,7 +155,7 @@ def test_a_table_of_two_animals_whose_time_starts_again(window, settle, cli, tab
     pd.concat(parts).to_csv(tmp_path / "poses.csv", index=False)
     assert cli("import", tmp_path / "poses.csv", "--out", tmp_path / "f.h5").code == 0
     with open_recording(tmp_path / "f.h5") as recording:
-        first, second = Reel(recording), Reel(recording, animal=1)
+        first, second = RecordingSource(recording), RecordingSource(recording, animal=1)
         assert second.end_s == pytest.approx(first.end_s + 10) and len(first.bouts.rows) > 3
         np.testing.assert_allclose(second.bouts.rows["onset_s"], first.bouts.rows["onset_s"] + 10)
     window.open(tmp_path / "f.h5")

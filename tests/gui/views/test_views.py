@@ -11,15 +11,15 @@ from PyQt5.QtGui import QTextDocument
 from PyQt5.QtWidgets import QLabel
 
 from calibration.camera_map import CameraMap
-from gui.event_log import MOST_EVENTS, Story
+from gui.event_log import MOST_EVENTS, EventLog
 from gui.live.health import troubles, vitals
 from gui.live.state import RunState
 from gui.moment import PATH_S, TRACE_S
 from gui.theme import Line, apply_theme
+from gui.views.camera import head_up
 from gui.views.dashboard import Dashboard
-from gui.views.pictures import head_up
+from gui.views.plot import thinned
 from gui.views.stimulus import StimulusPainter
-from gui.views.traces import thinned
 from rig import Bout, Event, GantryState, Label, Pose, StepBegun, open_recording
 from rig.bus.control import RunInfo
 from rig.bus.messages import Animal, Health, StimulusChange
@@ -117,20 +117,24 @@ def test_only_the_last_while_is_kept_and_animals_are_kept_apart():
     moment = moment_of(state, animal=1)
     assert len(moment.trace) == pytest.approx(TRACE_S * 20, abs=1)
     assert len(moment.path) == pytest.approx(PATH_S * 10, abs=1) and set(moment.path[:, 1]) == {1}
-    assert len(state.story.events) == MOST_EVENTS
+    assert len(state.event_log.events) == MOST_EVENTS
 
 
 def test_a_stimulus_is_on_show_for_its_time_whatever_order_it_is_heard_in():
-    story = Story()
+    event_log = EventLog()
     for message in (stimulus("loom", 2, shown=False, time_s=3), stimulus("loom", 2), stimulus("scene", 1)):
-        story.take(message)
-    shown = [[each.name for each in story.stimuli_at(time_s)] for time_s in (0, 2.5, 3)]
+        event_log.take(message)
+    shown = [[each.name for each in event_log.stimuli_at(time_s)] for time_s in (0, 2.5, 3)]
     assert shown == [[], ["scene", "loom"], ["scene"]]
 
 
 def test_the_map_has_the_stimulus_where_the_arena_has_it():
     disc = '{"kind": "loom", "x_mm": 5, "y_mm": 5, "start_mm": 4, "end_mm": 4, "brightness": 1}'
-    image = StimulusPainter().paint((-10, 10, -10, 10), [stimulus("disc", 0, settings=disc)], 0.5, (0, 0, 0))
+    image = (
+        StimulusPainter()
+        .paint((-10, 10, -10, 10), [stimulus("disc", 0, settings=disc)], 0.5, (0, 0, 0))
+        .image
+    )
     quarters = [image.pixelColor(x, y).red() for y in (64, 192) for x in (64, 192)]
     assert quarters == [0, 255, 0, 0]  # up and to the right
 
@@ -220,7 +224,7 @@ def test_36_types_fit_a_small_screen(dashboard, recorded):
             state.take(Label(time_s=number, bout=number, name=column, label=label, confidence=0.9))
     dashboard.show_moment(moment_of(state))
     dashboard.grab()
-    matrix, reading = dashboard.types.sheet.matrix, dashboard.bout.reading
+    matrix, reading = dashboard.types.drawing.matrix, dashboard.bout.text
     assert (reading.name, reading.confidence) == ("class f 5 left", "90% sure")
     assert matrix.bottom() < dashboard.types.height() and dashboard.height() == 570
     assert dashboard.types.describe(20, int(matrix.bottom()) - 2) == "class f 5: 10 of 360 bouts"
@@ -229,11 +233,11 @@ def test_36_types_fit_a_small_screen(dashboard, recorded):
 def test_markup_in_a_name_or_note_stays_plain_text(dashboard, cli, small_run, tmp_path):
     animal, note = Animal(time_s=0, id=MARKUP * 9), Event(time_s=0, kind="note", text=MARKUP)
     dashboard.show_moment(moment_of(state_of([animal, note, StepBegun(time_s=0, name=MARKUP)])))
-    story = dashboard.story
-    assert (story.animal.said, story.step.said) == (MARKUP * 9, MARKUP)
-    assert story.log.item(0).text().endswith(MARKUP)
+    event_log = dashboard.event_card
+    assert (event_log.animal.full_text, event_log.step.full_text) == (MARKUP * 9, MARKUP)
+    assert event_log.log.item(0).text().endswith(MARKUP)
     assert {label.textFormat() for label in dashboard.findChildren((QLabel, Line))} == {Qt.PlainText}
-    (tip := QTextDocument()).setHtml(story.animal.toolTip())
+    (tip := QTextDocument()).setHtml(event_log.animal.toolTip())
     assert tip.toPlainText() == MARKUP * 9
 
     with open_recording(small_run) as source, RecordingWriter(tmp_path / "f.h5", source.header) as writer:

@@ -23,9 +23,9 @@ def test_the_console_shows_what_was_recorded(qtbot, window, cli, small_run, tmp_
     views = window.review.dashboard
     window.open(small_run)
     qtbot.waitUntil(lambda: bool(views.moment), timeout=PATIENCE_S * 1000)
-    assert not views.outlook.isVisible()
+    assert not views.forecasts.isVisible()
     window.open(path)
-    qtbot.waitUntil(views.outlook.isVisible, timeout=PATIENCE_S * 1000)
+    qtbot.waitUntil(views.forecasts.isVisible, timeout=PATIENCE_S * 1000)
     assert views.moment.departures.label == "learning"
     window.review.player.seek_time(last["time_s"])
     qtbot.waitUntil(lambda: views.moment.time_s == last["time_s"], timeout=PATIENCE_S * 1000)

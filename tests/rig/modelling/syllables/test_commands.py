@@ -9,8 +9,8 @@ import pandas as pd
 import pytest
 from threadpoolctl import threadpool_limits
 
-from gui.review.recording_source import Reel
-from gui.views.bout_card import read
+from gui.review.recording_source import RecordingSource
+from gui.views.bout_card import card_text
 from rig import open_recording
 from rig.bus.messages import FrameLabel
 from rig.cli.main import main
@@ -173,7 +173,7 @@ def test_a_real_mouse_is_labelled_in_replay_with_rules_and_crowd_movies(cli, sha
     assert firings["time_s"].tolist() == begun["time_s"].tolist() != []
     with open_recording(again) as recording:
         assert (
-            read(Reel(recording).moment(prompt["frame"].iloc[50])).name
+            card_text(RecordingSource(recording).moment(prompt["frame"].iloc[50])).name
             == f"syllable {prompt['label'].iloc[50]}"
         )
     assert cli("report", again, "--out", tmp_path / "r.html").code == 0

@@ -24,9 +24,9 @@ def test_the_console_shows_depth_crop_and_traces(qtbot, window, tmp_path):
     views = window.review.dashboard
     qtbot.waitUntil(lambda: bool(views.moment), timeout=PATIENCE_S * 1000)
     window.grab()
-    assert all(view.isVisible() for view in (views.depth_view, views.aligned, views.body))
+    assert all(view.isVisible() for view in (views.depth_view, views.aligned, views.body_traces))
     assert not any(view.isVisible() for view in (views.fish, views.traces, views.types))
-    np.testing.assert_array_equal(views.moment.mouse.aligned, crops[0])
+    np.testing.assert_array_equal(views.moment.body.aligned, crops[0])
 
     bus, ring, state = LocalBus(), PixelRing.private(1 << 22), RunState()
     bus.subscribe(TOPICS, state.take)
@@ -34,6 +34,6 @@ def test_the_console_shows_depth_crop_and_traces(qtbot, window, tmp_path):
         player.run(ring, lambda: False)
     addresses = dict.fromkeys(("title", "publish_address", "subscribe_address", "ring_name", "recording"), "")
     info = RunInfo(**addresses, camera=camera, fps=30.0, duration_s=1.0, limits_mm=None)
-    live = state.moment(0, info, ring.read).mouse
+    live = state.moment(0, info, ring.read).body
     np.testing.assert_array_equal(live.aligned, crops[-1])
     np.testing.assert_array_equal(live.trace, bodies[["time_s", "speed_mm_s", "height_mm"]])

@@ -1,4 +1,4 @@
-"""The camera's picture and the fish turned head-up, each with the pose drawn over it."""
+"""The camera's frame and the fish turned head-up, each with the pose drawn over it."""
 
 import math
 from collections.abc import Sequence
@@ -8,9 +8,21 @@ from PyQt5.QtCore import QPointF, QRectF
 from PyQt5.QtGui import QPainter, QTransform
 
 from calibration.camera_map import CameraMap
-from gui.moment import Moment, Shot
+from gui.moment import CameraImage, Moment
 from gui.theme import BACKGROUND, DIM, FAINT, TEXT, WARNING
-from gui.views.canvas import CENTRE, LEFT, SMALL_PX, View, colour, draw_line, pen, ticks, to_image, write
+from gui.views.canvas import (
+    CENTRE,
+    LEFT,
+    SMALL_PX,
+    View,
+    colour,
+    draw_line,
+    fit_transform,
+    pen,
+    to_image,
+    write,
+)
+from gui.views.plot import ticks
 from gui.wording import fish_status
 from rig.bus.messages import Pose, Prey
 from rig.colours import BLUE, ORANGE, POSE_COLOURS
@@ -20,36 +32,46 @@ from tracking.pose import tail_points_px
 CLOSE_UP_MM = 5.4
 _HEAD_DOWN = 0.24  # the head's place in the close-up, from its top
 _PREY_RING_MM = 0.3
-_PICTURE_OPACITY = 0.72  # a bright field would light the room
+_FRAME_OPACITY = 0.72  # a bright field would light the room
 
 
 class CameraView(View):
-    def __init__(self) -> None:
-        super().__init__("Camera")
+    """The whole frame, or else the crop, with the pose and the objects around it."""
 
-    def looks(self, moment: Moment) -> object:
-        self._shot = moment.whole or moment.crop  # kept, so that no other takes its identity
-        return id(self._shot), len(moment.prey)
+    def __init__(self, title: str = "Camera", noun: str = "fish") -> None:
+        super().__init__(title)
+        self._noun = noun
+
+    def repaint_key(self, moment: Moment) -> object:
+        """Which pixels are shown, for whom, and how many objects."""
+        image = moment.whole or moment.crop
+        return image and (id(image.pixels), id(image.pose)), len(moment.prey)
 
     def draw(self, painter: QPainter, area: QRectF, moment: Moment) -> None:
-        shot, camera = moment.whole or moment.crop, moment.camera
-        if shot is None or camera is None:
-            write(painter, area, "No picture", FAINT, CENTRE)
-            return
-        self.remark(painter, "" if moment.whole else "around the fish")
-        covered = _covered_px(shot)
-        zoom = min(area.width() / covered.width(), area.height() / covered.height())
-        view = QTransform().translate(area.center().x(), area.center().y()).scale(zoom, zoom)
-        view.translate(-covered.center().x(), -covered.center().y())
-        _draw_shot(painter, view.mapRect(covered), view, shot, camera, moment.prey, line_px=1.0)
-        _draw_scale(painter, view.mapRect(covered), zoom / camera.mm_per_px)
+        """Fit the image into the area."""
+        if (image := moment.whole or moment.crop) and moment.camera:
+            self.remark(painter, "" if moment.whole else f"around the {self._noun}")
+            self.draw_image(painter, fit_transform(area, covered_px(image)), image, moment.camera, moment)
+        else:
+            write(painter, area, "No frame", FAINT, CENTRE)
+
+    def draw_image(
+        self, painter: QPainter, view: QTransform, image: CameraImage, camera: CameraMap, moment: Moment
+    ) -> None:
+        """Draw the image through `view`, which goes from the whole frame's pixels to the screen."""
+        area = view.mapRect(covered_px(image))
+        _draw_with_pose(painter, area, view, image, camera, moment.prey, line_px=1.0)
+        _draw_scale(painter, area, view.m11() / camera.mm_per_px)
 
 
 class FishView(View):
+    """A close-up of the fish, turned head-up."""
+
     def __init__(self) -> None:
         super().__init__("Fish")
 
     def draw(self, painter: QPainter, area: QRectF, moment: Moment) -> None:
+        """Draw the fish, or note why it is not there."""
         px_per_mm = draw_fish(painter, area, moment)
         if px_per_mm:
             self.remark(painter, "head up")
@@ -63,7 +85,7 @@ class FishView(View):
 
 
 def head_up(area: QRectF, pose: Pose, camera: CameraMap) -> QTransform:
-    """From the frame's pixels to the screen, with the fish's left on the left whatever the mirrors."""
+    """The transform from the frame's pixels to a close-up, with the fish's left on the left."""
     zoom = _px_per_mm(area) * camera.mm_per_px
     view = QTransform().translate(area.center().x(), _head_y_px(area))
     view.scale(-zoom if camera.mirrored else zoom, zoom)
@@ -72,11 +94,13 @@ def head_up(area: QRectF, pose: Pose, camera: CameraMap) -> QTransform:
 
 
 def draw_fish(painter: QPainter, area: QRectF, moment: Moment) -> float | None:
-    """Gives the scale in pixels a millimetre, where it drew a picture; 0 for a diagram; None for no fish."""
+    """Draw the fish head-up. Returns pixels a millimetre for an image, 0 for a diagram, None for no fish."""
     painter.fillRect(area, colour(BACKGROUND))
-    shot, camera = moment.crop or moment.whole, moment.camera
-    if shot and camera and shot.pose and shot.pose.valid:
-        _draw_shot(painter, area, head_up(area, shot.pose, camera), shot, camera, moment.prey, line_px=1.6)
+    image, camera = moment.crop or moment.whole, moment.camera
+    if image and camera and image.pose and image.pose.valid:
+        _draw_with_pose(
+            painter, area, head_up(area, image.pose, camera), image, camera, moment.prey, line_px=1.6
+        )
         return _px_per_mm(area)
     if moment.pose and moment.pose.valid:
         _draw_diagram(painter, area, moment.pose)
@@ -92,17 +116,17 @@ def _head_y_px(area: QRectF) -> float:
     return area.center().y() - (0.5 - _HEAD_DOWN) * CLOSE_UP_MM * _px_per_mm(area)
 
 
-def _covered_px(shot: Shot) -> QRectF:
-    """Pixel centres are whole numbers, so a picture begins half a pixel earlier."""
-    (height, width), step = shot.pixels.shape, shot.step_px
-    return QRectF(shot.x0_px - step / 2, shot.y0_px - step / 2, width * step, height * step)
+def covered_px(image: CameraImage) -> QRectF:
+    """What an image covers of the whole frame. Pixel centres are whole numbers, so it begins earlier."""
+    (height, width), step = image.pixels.shape, image.step_px
+    return QRectF(image.x0_px - step / 2, image.y0_px - step / 2, width * step, height * step)
 
 
-def _draw_shot(
+def _draw_with_pose(
     painter: QPainter,
     area: QRectF,
     view: QTransform,
-    shot: Shot,
+    image: CameraImage,
     camera: CameraMap,
     prey: Sequence[Prey],
     line_px: float,
@@ -111,10 +135,10 @@ def _draw_shot(
     painter.setClipRect(area.toRect())
     painter.setTransform(view, True)
     painter.setRenderHint(QPainter.SmoothPixmapTransform)
-    painter.setOpacity(_PICTURE_OPACITY)
-    painter.drawImage(_covered_px(shot), to_image(shot.pixels))
+    painter.setOpacity(_FRAME_OPACITY)
+    painter.drawImage(covered_px(image), to_image(image.pixels))
     painter.setOpacity(1.0)
-    if (pose := shot.pose) and pose.valid:
+    if (pose := image.pose) and pose.valid:
         for name, points in outline(pose, camera)._asdict().items():
             draw_line(painter, points[:, 0], points[:, 1], pen(POSE_COLOURS[name], line_px))
         # The pose says where the gantry is in this frame.

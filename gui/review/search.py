@@ -1,0 +1,65 @@
+"""What review's Find can look for in a recording."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gui.labels import OTHER, in_order
+from gui.moment import Floats
+from gui.wording import readable
+
+if TYPE_CHECKING:
+    from gui.review.recording_source import RecordingSource
+
+_MOST_LABELS = 200  # of one name; a plug-in's may all differ
+
+
+class Matches(NamedTuple):
+    """One entry of Find, and the times at which it is found."""
+
+    name: str
+    times_s: Floats
+    bouts: Sequence[int] = ()  # those that a gallery shows; none for a trial, a note or a frame's label
+
+
+def searches_in(source: "RecordingSource") -> list[Matches]:
+    """The entries of Find that match anything: bouts, notes, warnings, trials, and each label."""
+    log, events = source.bouts, source.event_log.events
+    onsets_s, texts = log.rows["onset_s"], np.array(log.texts, object)
+
+    def bouts(name: str, chosen: NDArray[np.bool_] | bool) -> Matches:
+        numbers = np.flatnonzero(chosen & np.isfinite(onsets_s))
+        return Matches(name, onsets_s[numbers], numbers.tolist())
+
+    found = [
+        bouts("Any bout", True),
+        Matches("Note", np.array([event.time_s for event in events if event.kind in ("note", "mark")])),
+        Matches("Warning", np.array([event.time_s for event in events if event.level != "info"])),
+    ]
+    for step in source.event_log.steps:
+        if step.trial >= 0:
+            found.append(Matches(f"Trial {step.trial + 1}", np.array([step.time_s])))
+    found += [
+        bouts(f"Type {readable(label)}", rows) for label, rows in _groups(texts[log.codes("bout_type")])
+    ]
+    # One match for each time that a motif gets under way.
+    progress = log.rows["motif_progress"]
+    motifs = np.where(np.isfinite(progress), log.codes("motif"), 0)
+    begins = (np.diff(motifs, prepend=0) != 0) | ~(np.diff(progress, prepend=np.inf) > 0)
+    found += [bouts(f"Motif {label}", rows & begins) for label, rows in _groups(texts[motifs])]
+    for name in (OTHER, *log.extra_names):
+        for label, rows in _groups(texts[log.codes(name)]):
+            found.append(bouts(readable(f"{name or 'Other model'}: {label}"), rows))
+    for name, changes in source.extra_frame_labels.items():
+        for label, rows in _groups(changes["label"]):
+            found.append(Matches(readable(f"{name}: {label}"), changes["time_s"][rows]))
+    return [each for each in found if len(each.times_s)]
+
+
+def _groups(labels: NDArray[Any]) -> Iterator[tuple[str, NDArray[np.bool_]]]:
+    """The commonest labels in order, each with the mask of its rows."""
+    commonest = dict(Counter(filter(None, labels)).most_common(_MOST_LABELS))
+    return ((label, labels == label) for label in sorted(commonest, key=in_order))
