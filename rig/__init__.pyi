@@ -33,3 +33,6 @@ from .report.page import new_figure as new_figure
 from .stage import Stage as Stage
 from .stage import StageContext as StageContext
 from .devices.findings import Finding as Finding
+from .config.traits import Scene as Scene
+from .subjects.kinds import SubjectKind as SubjectKind
+from .subjects.tracker import Tracker as Tracker

@@ -230,9 +230,11 @@ class RigSettings(Section, frozen=True, kw_only=True):
     def subject(self) -> SubjectTraits:
         """What is known of the subject that `tracking.subject` names."""
         try:
-            return plugins.find("subject", self.tracking.subject)()
+            kind = plugins.find("subject", self.tracking.subject)
         except plugins.MissingPlugin:
-            return SubjectTraits()
+            kind = None
+        # A class of another kind is refused when the run asks for its tracker.
+        return kind() if isinstance(kind, type) and issubclass(kind, SubjectTraits) else SubjectTraits()
 
     @property
     def camera_driver(self) -> CameraTraits:

@@ -25,7 +25,7 @@ class FrameLoop:
         self._tracker = kind.tracker(header)
         self._cutter = BoutCutter(header, bus)
         self._health = HealthMonitor(header.settings, bus)
-        self._checks = kind.frame_checks(header, bus)
+        self._checks = self._tracker.checks(bus)
         self._animals = kind.animals(header.settings)
 
     def begin(self, video: FramePublisher) -> None:

@@ -3,10 +3,9 @@
 import dataclasses
 import gc
 from collections.abc import Callable
-from contextlib import ExitStack
+from contextlib import AbstractContextManager, ExitStack
 from functools import partial
 from pathlib import Path
-from typing import Self
 
 from drivers.clock import Clock, SimulatedClock
 from drivers.projector.pictures import PictureBuffer
@@ -31,7 +30,7 @@ GRAB_TIMEOUT_S = 0.2
 CAMERA_SILENT_S = 1.0  # then the operator is warned
 
 
-class LiveRun:
+class LiveRun(AbstractContextManager["LiveRun"]):
     """A run on devices. Making one opens them and loads the kernels, so `run` has nothing slow left to do."""
 
     def __init__(
@@ -137,9 +136,8 @@ class LiveRun:
             )
         if silent_s > CAMERA_SILENT_S and not warned:
             text = "The camera is giving no frames. Check its power, cable and trigger."
-            self._bus.publish(
-                Event(time_s=self._clock.now_s(), kind="camera_silent", level="warning", text=text)
-            )
+            now_s = self._clock.now_s()
+            self._bus.publish(Event(time_s=now_s, kind="camera_silent", level="warning", text=text))
         return silent_s > CAMERA_SILENT_S
 
     def _publish_notices(self) -> None:
@@ -160,9 +158,6 @@ class LiveRun:
     def close(self) -> None:
         """Stop the gantry, and close the devices."""
         self._cleanup.close()
-
-    def __enter__(self) -> Self:
-        return self
 
     def __exit__(self, *_: object) -> None:
         self.close()

@@ -3,8 +3,8 @@
 import dataclasses
 from collections import deque
 from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager
 from pathlib import Path
-from typing import Self
 
 from drivers.clock import Clock
 from rig.bus.messages import Animal, Event, GantryState, Message, Pose, StepBegun, StimulusChange, Trial
@@ -21,7 +21,7 @@ from rig.subjects.stored import StoredBodies
 _LONGEST_WAIT_S = 0.5  # of a jump in time, such as between an imported table's sequences
 
 
-class Player:
+class Player(AbstractContextManager["Player"]):
     """Plays a recording. Its poses are segmented again, so decoders and console see what they would live."""
 
     def __init__(self, path: Path, settings: RigSettings, speed: float, clock: Clock, bus: Publisher) -> None:
@@ -78,9 +78,6 @@ class Player:
             step_s = 0.0 if last_s is None else (pose.time_s - last_s) / self._speed
             due_s, last_s = due_s + min(max(step_s, 0.0), _LONGEST_WAIT_S), pose.time_s
             yield pose, due_s
-
-    def __enter__(self) -> Self:
-        return self
 
     def __exit__(self, *_: object) -> None:
         self._recording.close()

@@ -36,6 +36,7 @@ class Steering:
 
     def stage_at(self, time_s: float) -> StageState:
         """Where in the arena the camera is expected. That differs from the gantry's count after a slip."""
+        report = self._unpublished.append
         for entry in self._link.take_log():
             if isinstance(entry, Sent):
                 self._on_sent(entry)
@@ -45,14 +46,10 @@ class Steering:
                 self._locator.sent(Move(*entry))
             elif isinstance(entry, Written):
                 (frame, frame_s, _), command_ms, waited = entry
-                self._unpublished.append(
-                    CommandTiming(time_s=frame_s, frame=frame, command_ms=command_ms, waited=waited)
-                )
+                report(CommandTiming(time_s=frame_s, frame=frame, command_ms=command_ms, waited=waited))
             else:
                 self._locator.reported(entry.time_s, entry.x_mm, entry.y_mm)
-                self._unpublished.append(
-                    GantryPosition(time_s=entry.time_s, x_mm=entry.x_mm, y_mm=entry.y_mm)
-                )
+                report(GantryPosition(time_s=entry.time_s, x_mm=entry.x_mm, y_mm=entry.y_mm))
         return self._locator.expect(time_s)
 
     def hold_at(self, place_mm: complex | None) -> None:
@@ -69,11 +66,8 @@ class Steering:
         command, self._pending = self._pending, None
         # To chase apparent motion would set the gantry swinging.
         if self._hold_mm is None and not (stage.moving and self._camera.only_seems_to_move(pose)):
-            now_s = self._clock.now_s()
-            command = (
-                self._follower.step(now_s, pose.time_s, pose.x_mm, pose.y_mm, pose.heading_deg, stage)
-                or command
-            )
+            seen = (pose.time_s, pose.x_mm, pose.y_mm, pose.heading_deg)
+            command = self._follower.step(self._clock.now_s(), *seen, stage) or command
         if isinstance(command, MoveTo) and (slip_mm := self._locator.slip_mm):
             counted_mm = complex(command.x_mm, command.y_mm) - slip_mm
             counted_mm = self._header.settings.gantry.nearest_allowed(counted_mm)
@@ -88,7 +82,7 @@ class Steering:
     def publish(self, bus: Publisher, pose: Pose, stage: Fix) -> list[Message]:
         """Publish the gantry's state, once its command is out. Returns the messages from the port's log."""
         self._camera.publish(bus, pose.time_s)
-        published = self._publish_log(bus)
+        published, mode = self._publish_log(bus), self._follower.mode if self._hold_mm is None else "holding"
         bus.publish(
             GantryState(
                 time_s=pose.time_s,
@@ -98,11 +92,7 @@ class Steering:
                 moving=stage.moving,
                 target_x_mm=self._target_mm.real,
                 target_y_mm=self._target_mm.imag,
-                mode="halted"
-                if self._halted
-                else self._follower.mode
-                if self._hold_mm is None
-                else "holding",
+                mode="halted" if self._halted else mode,
                 stage_source=stage.source,
                 stage_error_mm=stage.error_mm,
             )

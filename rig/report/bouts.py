@@ -43,20 +43,11 @@ def _kinematics(bouts: pd.DataFrame) -> Section:
 
 
 def _ethogram(bouts: pd.DataFrame) -> Section:
-    rows = [
-        (column, label)
-        for column in ("bout_class", "turn_state")
-        for label in sorted(set(bouts[column]) - {""})
-    ]
+    rows = [(name, each) for name in ("bout_class", "turn_state") for each in sorted(set(bouts[name]) - {""})]
     figure, axes = new_figure(height_in=0.9 + 0.25 * len(rows))
     for row, (column, label) in enumerate(rows):
-        axes.vlines(
-            bouts["onset_s"][bouts[column] == label],
-            row - 0.4,
-            row + 0.4,
-            color=colour_of(label),
-            linewidth=1,
-        )
+        onsets_s = bouts["onset_s"][bouts[column] == label]
+        axes.vlines(onsets_s, row - 0.4, row + 0.4, color=colour_of(label), linewidth=1)
     axes.set_yticks(range(len(rows)), [label for _, label in rows])
     axes.set(xlabel="time (s)", ylim=(len(rows), -1))
     return Section("Ethogram", "Each bout's class, and below that its turn state.", figure)

@@ -19,7 +19,6 @@ if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
     from drivers.protocols import Frame, Pixels
-    from rig.bus.publisher import Publisher
     from rig.config.settings import RigSettings
     from rig.recording.header import Header
     from rig.recording.reader import Recording
@@ -28,9 +27,10 @@ if TYPE_CHECKING:
     from rig.stage import Stage, StageContext
     from rig.subjects.overlay import Image
     from rig.subjects.stored import StoredFrames
-    from rig.subjects.tracker import FrameCheck, Tracker
+    from rig.subjects.tracker import Tracker
     from tracking.lanes.settings import Lane
 
+NamedLanes = tuple[list["Lane"], list[tuple[str, str]]]  # with the (id, group) given for each
 Summary = dict[str, Any]  # as `beastrig info --json` prints it
 
 
@@ -63,10 +63,8 @@ class SubjectKind(SubjectTraits):
         """The settings, with what has to be seen before a run begins. `look` gives a whole frame."""
         return settings
 
-    def find_lanes(
-        self, settings: RigSettings, pixels: Pixels, afresh: bool
-    ) -> tuple[list[Lane], list[tuple[str, str]]]:
-        """For the Set up page: the lanes that are given or else seen, and the (id, group) given for each."""
+    def find_lanes(self, settings: RigSettings, pixels: Pixels, afresh: bool) -> NamedLanes:
+        """For the Set up page: the lanes that are given or else seen in this frame, with their names."""
         return [], []
 
     def animals(self, settings: RigSettings) -> list[Animal]:
@@ -77,10 +75,6 @@ class SubjectKind(SubjectTraits):
         """What measures each frame. Making it loads its kernels."""
         plugins.find("subject", name := header.settings.tracking.subject)  # says how to load a missing one
         raise RigError(f"The subject {plugins.short_name(name)} has no tracker. Give it tracker(header).")
-
-    def frame_checks(self, header: Header, bus: Publisher) -> list[FrameCheck]:
-        """Its own checks of the frames."""
-        return []
 
     def stages(self, context: StageContext) -> list[Stage]:
         """Its own stages, which come before the models'."""
@@ -139,19 +133,11 @@ class SubjectKind(SubjectTraits):
 
 
 def kind_of(settings: RigSettings) -> SubjectKind:
-    """The subject that `tracking.subject` names."""
-    return kind_named(settings.tracking.subject)
-
-
-def kind_named(name: str) -> SubjectKind:
-    """The subject of this name. A plug-in that is not loaded gets the defaults."""
+    """The subject that `tracking.subject` names. A plug-in that is not loaded gets the defaults."""
     try:
-        kind = plugins.find("subject", name)
+        return plugins.find_subclass("subject", settings.tracking.subject, SubjectKind)()
     except plugins.MissingPlugin:
         return SubjectKind()
-    if not (isinstance(kind, type) and issubclass(kind, SubjectKind)):
-        raise RigError(f"{plugins.short_name(name)} is not a subject. Make it a subclass of rig.SubjectKind.")
-    return kind()
 
 
 def with_animal_settings(animal: Animal, settings: RigSettings) -> Animal:

@@ -32,20 +32,13 @@ def outline(pose: Pose, camera: CameraMap) -> Outline:
         direction = (math.cos(math.radians(angle_deg)), -math.sin(math.radians(angle_deg)))
         return np.array([x_px, y_px]) + np.outer([from_mm, to_mm], direction) / camera.mm_per_px
 
-    tail_deg = left * np.array(pose.tail_deg)
+    def eye(x_px: float, y_px: float, turn_deg: float) -> NDArray[np.float64]:
+        return line(x_px, y_px, heading_deg + left * turn_deg, -_EYE_MM, _EYE_MM)
+
+    base_px, tail_deg = (pose.tail_base_x_px, pose.tail_base_y_px), left * np.array(pose.tail_deg)
     return Outline(
         heading=line(pose.x_px, pose.y_px, heading_deg, 0.0, _SNOUT_MM),
-        tail=tail_points_px(
-            pose.tail_base_x_px, pose.tail_base_y_px, heading_deg, tail_deg, pose.tail_length_px
-        ),
-        eye_left=line(
-            pose.eye_left_x_px, pose.eye_left_y_px, heading_deg - left * pose.eye_left_deg, -_EYE_MM, _EYE_MM
-        ),
-        eye_right=line(
-            pose.eye_right_x_px,
-            pose.eye_right_y_px,
-            heading_deg + left * pose.eye_right_deg,
-            -_EYE_MM,
-            _EYE_MM,
-        ),
+        tail=tail_points_px(*base_px, heading_deg, tail_deg, pose.tail_length_px),
+        eye_left=eye(pose.eye_left_x_px, pose.eye_left_y_px, -pose.eye_left_deg),
+        eye_right=eye(pose.eye_right_x_px, pose.eye_right_y_px, pose.eye_right_deg),
     )

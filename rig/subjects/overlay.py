@@ -22,6 +22,7 @@ PREY_RING_MM, PREY_SHOWN_S = 0.3, 0.1  # rings stay put for this long either sid
 _SUBPIXEL_BITS = 4
 
 Image = NDArray[np.uint8]  # RGB; an overlay's is (PANEL_PX, 2 * PANEL_PX, 3)
+Lines = list[tuple[Colour, NDArray[np.float64]]]  # each of (x, y) rows in pixels
 
 
 def with_poses(
@@ -85,19 +86,21 @@ def _ring_px(prey: Prey, pose: Pose, camera: CameraMap) -> NDArray[np.float64]:
     return np.column_stack(camera.to_pixels(x_mm, y_mm))
 
 
-def draw_panel(
-    grey: Image, centre_px: NDArray[np.float64], zoom: float, lines: list[tuple[Colour, NDArray[np.float64]]]
-) -> Image:
+def draw_panel(image: Image, centre_px: NDArray[np.float64], zoom: float, lines: Lines) -> Image:
     """A square of PANEL_PX about `centre_px` of a grey or RGB image, with lines of (x, y) rows over it."""
     shift = (PANEL_PX - 1) / 2 - zoom * centre_px
     matrix = np.array([[zoom, 0, shift[0]], [0, zoom, shift[1]]])
-    scaled = cv2.warpAffine(grey, matrix, (PANEL_PX, PANEL_PX), flags=cv2.INTER_CUBIC)
+    scaled = cv2.warpAffine(image, matrix, (PANEL_PX, PANEL_PX), flags=cv2.INTER_CUBIC)
     panel = np.asarray(scaled if scaled.ndim == 3 else cv2.cvtColor(scaled, cv2.COLOR_GRAY2RGB), np.uint8)
-    for colour, points in lines:
-        measured = points[np.isfinite(points).all(axis=1)]
-        line = np.round((measured * zoom + shift) * (1 << _SUBPIXEL_BITS)).astype(np.int32)
-        cv2.polylines(panel, [line], False, colour, 2, cv2.LINE_AA, _SUBPIXEL_BITS)
+    draw_lines(panel, [(colour, points * zoom + shift) for colour, points in lines], 2)
     return panel
+
+
+def draw_lines(image: Image, lines: Lines, width_px: int) -> None:
+    """Draw lines through those of their points that were measured."""
+    for colour, points in lines:
+        line = np.round(points[np.isfinite(points).all(axis=1)] * (1 << _SUBPIXEL_BITS)).astype(np.int32)
+        cv2.polylines(image, [line], False, colour, width_px, cv2.LINE_AA, _SUBPIXEL_BITS)
 
 
 def _write(panel: Image, text: str) -> None:

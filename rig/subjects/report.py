@@ -35,9 +35,8 @@ def excerpt_section(recording: Recording) -> Section:
     poses, bouts = pd.DataFrame(recording.columns("poses", "time_s", "animal")), recording.bouts
     animal = (bouts if len(bouts) else poses)["animal"].iloc[0]
     bouts = bouts[bouts["animal"] == animal]
-    start_s = max(
-        bouts["onset_s"].iloc[len(bouts) // 2] - _EXCERPT_S / 2 if len(bouts) else 0, poses["time_s"].min()
-    )
+    middle_s = bouts["onset_s"].iloc[len(bouts) // 2] if len(bouts) else _EXCERPT_S / 2
+    start_s = max(middle_s - _EXCERPT_S / 2, poses["time_s"].min())
     rows = np.flatnonzero(poses["time_s"].between(start_s, start_s + _EXCERPT_S))
     shown = pd.DataFrame(recording.columns("poses", rows=slice(rows[0], rows[-1] + 1)))
     shown = shown[(shown["animal"] == animal) & shown["time_s"].between(start_s, start_s + _EXCERPT_S)]
@@ -46,20 +45,14 @@ def excerpt_section(recording: Recording) -> Section:
     unwrapped = pd.Series(np.unwrap(turned, period=360), turned.index).reindex(shown.index)
     heading.plot(shown["time_s"], unwrapped, color=rgb(VERMILION))
     for side in ("left", "right"):
-        eyes.plot(
-            shown["time_s"],
-            shown[f"eye_{side}_deg"],
-            color=0.8 * np.array(rgb(POSE_COLOURS[f"eye_{side}"])),
-            label=side,
-        )
+        colour = 0.8 * np.array(rgb(POSE_COLOURS[f"eye_{side}"]))
+        eyes.plot(shown["time_s"], shown[f"eye_{side}_deg"], color=colour, label=side)
     eyes.legend(loc="center left", bbox_to_anchor=(1, 0.5))
     tail.plot(shown["time_s"], shown[TAIL_COLUMNS[10:]].mean(axis=1), color=rgb(POSE_COLOURS["tail"]))
     inside = bouts[bouts["onset_s"].between(start_s, start_s + _EXCERPT_S)]
     for axes, name in ((heading, "heading (°)"), (eyes, "vergence (°)"), (tail, "rear of tail (°)")):
         axes.set_ylabel(name)
-        for onset_s, offset_s, label in zip(
-            inside["onset_s"], inside["offset_s"], inside["bout_type"], strict=True
-        ):
+        for onset_s, offset_s, label in inside[["onset_s", "offset_s", "bout_type"]].to_numpy():
             axes.axvspan(onset_s, offset_s, color=colour_of(label), alpha=0.3, linewidth=0)
     tail.set_xlabel("time (s)")
     return Section("An excerpt", "Bouts are shaded in the colours of their types.", figure)

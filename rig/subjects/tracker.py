@@ -12,6 +12,16 @@ from tracking.following.stage import StageState
 FIXED_CAMERA = StageState(0.0, 0.0, False)
 
 
+class FrameCheck:
+    """Publishes a warning when the frames look wrong. It runs last in each turn of the frame loop."""
+
+    def observe(self, pixels: Pixels, pose: Pose) -> None:
+        """Take a whole frame and the first animal's pose in it."""
+
+    def finish(self) -> None:
+        """Called after the last frame."""
+
+
 class Tracker:
     """Measures poses in frames. Only `measure` must be written, and the gantry's command waits for it."""
 
@@ -33,12 +43,6 @@ class Tracker:
         if video:
             video.publish(frame, poses[0])
 
-
-class FrameCheck:
-    """Publishes a warning when the frames look wrong. It runs last in each turn of the frame loop."""
-
-    def observe(self, pixels: Pixels, pose: Pose) -> None:
-        """Take a whole frame and the first animal's pose in it."""
-
-    def finish(self) -> None:
-        """Called after the last frame."""
+    def checks(self, bus: Publisher) -> list[FrameCheck]:
+        """Its own checks of the frames, for a run or for footage."""
+        return []

@@ -7,11 +7,10 @@ from typing import TYPE_CHECKING
 from rig.subjects.kinds import CameraSample, SubjectKind
 
 if TYPE_CHECKING:
-    from rig.bus.publisher import Publisher
     from rig.devices.findings import Findings
     from rig.recording.header import Header
     from rig.stage import Stage, StageContext
-    from rig.subjects.tracker import FrameCheck, Tracker
+    from rig.subjects.tracker import Tracker
 
 
 class Larva(SubjectKind):
@@ -27,25 +26,17 @@ class Larva(SubjectKind):
 
         return PoseTracker(header)
 
-    def frame_checks(self, header: Header, bus: Publisher) -> list[FrameCheck]:
-        """Checks of the pixel size and of the focus."""
-        from rig.subjects.larva.focus_check import FocusCheck
-        from rig.subjects.larva.size_check import SizeCheck
-
-        assert header.camera is not None
-        return [SizeCheck(header.camera.mm_per_px, bus), FocusCheck(header.camera.mm_per_px, bus)]
-
     def stages(self, context: StageContext) -> list[Stage]:
         """The search for prey: in the loop's crops, or in the recording that is read again."""
         if not context.surveys_prey:
             return []
-        if not (source := context.replayed or context.retracked):
-            from rig.subjects.larva.prey import PreyStage
+        if context.replayed:
+            from rig.subjects.larva.stored_prey import ReplayedPreyStage
 
-            return [PreyStage(context)]
-        from rig.subjects.larva.stored_prey import ReplayedPreyStage, RetrackedPreyStage
+            return [ReplayedPreyStage(context, context.replayed)]
+        from rig.subjects.larva.prey import PreyStage
 
-        return [(ReplayedPreyStage if context.replayed else RetrackedPreyStage)(context, source)]
+        return [PreyStage(context)]
 
     def camera_findings(self, sample: CameraSample) -> Findings:
         """Whether a larva is in view."""

@@ -5,6 +5,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from functools import partial
+from typing import TYPE_CHECKING
 
 import cv2
 import numpy as np
@@ -18,6 +19,9 @@ from rig.stage import Stage, StageContext
 from rig.subjects.outline import outline
 from tracking.prey.finder import PreyFinder, View, choose_samples
 from tracking.prey.settings import PAPER_RADIUS_MM
+
+if TYPE_CHECKING:
+    from rig.recording.video import StoredVideo
 
 # The samples span 0.1 s, and an onset is announced up to a gap in tracking later.
 LOOK_BACK_S = 0.2
@@ -73,6 +77,12 @@ class Surveyor:
         ]
 
 
+def stored_crop(video: "StoredVideo", frame: int) -> Crop | None:
+    """What a recording kept of this frame, if anything."""
+    stored = video.picture(frame)
+    return None if stored is None else (stored.pixels, (stored.x0_px, stored.y0_px))
+
+
 def _view(pose: Pose, crop: Crop, camera: CameraMap, moved_s: list[float]) -> View:
     bladder_px = np.array([pose.tail_base_x_px, pose.tail_base_y_px])
     between_eyes_px = (3 * np.array([pose.x_px, pose.y_px]) - bladder_px) / 2
@@ -85,22 +95,8 @@ def _view(pose: Pose, crop: Crop, camera: CameraMap, moved_s: list[float]) -> Vi
     )
 
 
-class RecentPoses:
-    """The poses that a survey may still need."""
-
-    def __init__(self, header: Header) -> None:
-        self._span_s = LOOK_BACK_S + header.settings.bouts.max_gap_s + 4 / header.fps
-        self.poses: deque[Pose] = deque()
-
-    def add(self, pose: Pose) -> None:
-        """Keep this one, and drop those that are too old."""
-        self.poses.append(pose)
-        while pose.time_s - self.poses[0].time_s > self._span_s:
-            self.poses.popleft()
-
-
 class PreyStage(Stage):
-    """Surveys each bout at its onset, in the loop's crops.
+    """Surveys each bout at its onset, in the loop's crops or in the video that is tracked again.
 
     In real time the pixels are read and searched on a thread, and nothing waits for it until the run's end.
     Otherwise crops are copied as they come, since the ring of a run in one process is small.
@@ -115,24 +111,28 @@ class PreyStage(Stage):
             cv2.setNumThreads(0)  # the other cores are for the loop and the recorder
             self._worker = ThreadPoolExecutor(1, "prey")
         self._crops: dict[int, Picture | Crop | None] = {}
+        self._poses: deque[Pose] = deque()
+        self._read_stored = partial(stored_crop, context.retracked.video()) if context.retracked else None
         self._pending: deque[Future[list[Message]]] = deque()
 
     def begin(self, header: Header, ring: PixelRing | None) -> None:
         """Take the camera's geometry, and the ring that holds the crops."""
-        assert ring is not None
-        self._surveyor, self._recent, self._ring = Surveyor(header), RecentPoses(header), ring
+        self._surveyor, self._ring = Surveyor(header), ring
+        self._span_s = LOOK_BACK_S + header.settings.bouts.max_gap_s + 4 / header.fps
 
     def handle(self, message: Message) -> None:
         """Keep the latest poses and crops, and begin a survey at each onset."""
         if isinstance(message, Pose):
-            self._recent.add(message)
-            while self._crops and (oldest := next(iter(self._crops))) < self._recent.poses[0].frame:
+            self._poses.append(message)
+            while message.time_s - self._poses[0].time_s > self._span_s:
+                self._poses.popleft()
+            while self._crops and (oldest := next(iter(self._crops))) < self._poses[0].frame:
                 del self._crops[oldest]
         elif isinstance(message, Picture) and message.kind == "crop":
             self._crops[message.frame] = message if self._worker else self._copy(message)
         elif isinstance(message, BoutOnset):
-            read = partial(self._read, dict(self._crops))
-            survey = partial(self._surveyor.survey, message, list(self._recent.poses), read)
+            read = self._read_stored or partial(self._read, dict(self._crops))
+            survey = partial(self._surveyor.survey, message, list(self._poses), read)
             if self._worker:
                 self._pending.append(self._worker.submit(survey))
             else:
@@ -153,7 +153,7 @@ class PreyStage(Stage):
         return self._copy(crop) if isinstance(crop, Picture) else crop
 
     def _copy(self, picture: Picture) -> Crop | None:
-        pixels = self._ring.read(picture)
+        pixels = self._ring.read(picture) if self._ring else None
         return None if pixels is None else (pixels, (picture.x0_px, picture.y0_px))
 
     def _publish(self, messages: Sequence[Message]) -> None:

@@ -1,4 +1,4 @@
-"""Prey for the bouts of a recording that is tracked or segmented again."""
+"""Prey for the bouts of a recording that is segmented again."""
 
 import dataclasses
 import math
@@ -8,37 +8,12 @@ import numpy as np
 from msgspec.structs import replace
 
 from rig.bus.messages import BoutOnset, Message, Pose, Prey, PreySurvey
-from rig.bus.ring import PixelRing
-from rig.recording.header import Header
 from rig.recording.layout import to_messages
 from rig.recording.reader import Recording
-from rig.recording.video import StoredVideo
 from rig.stage import Stage, StageContext
-from rig.subjects.larva.prey import LOOK_BACK_S, Crop, RecentPoses, Surveyor
+from rig.subjects.larva.prey import LOOK_BACK_S, Surveyor, stored_crop
 
 SAME_ONSET_S = 0.05  # other settings place one bout's onset within this
-
-
-class RetrackedPreyStage(Stage):
-    """Surveys the stored video afresh, by the new poses."""
-
-    topics = ("pose", "onset")
-
-    def __init__(self, context: StageContext, source: Recording) -> None:
-        super().__init__(context)
-        self._video = source.video()
-
-    def begin(self, header: Header, ring: PixelRing | None) -> None:
-        """Take the camera's geometry."""
-        self._surveyor, self._recent = Surveyor(header), RecentPoses(header)
-
-    def handle(self, message: Message) -> None:
-        """Keep the latest poses, and survey at each onset."""
-        if isinstance(message, Pose):
-            self._recent.add(message)
-        elif isinstance(message, BoutOnset):
-            for row in self._surveyor.survey(message, self._recent.poses, lambda at: _crop(self._video, at)):
-                self.publish(row)
 
 
 class ReplayedPreyStage(Stage):
@@ -89,9 +64,4 @@ class ReplayedPreyStage(Stage):
     def _from_video(self, onset: BoutOnset) -> list[Message]:
         first, last = np.searchsorted(self._times_s, [onset.onset_s - 2 * LOOK_BACK_S, onset.time_s])
         poses = to_messages(Pose, self._source.columns("poses", rows=slice(first, last + 1)))
-        return self._surveyor.survey(onset, poses, lambda at: _crop(self._video, at))
-
-
-def _crop(video: StoredVideo, frame: int) -> Crop | None:
-    stored = video.picture(frame)
-    return None if stored is None else (stored.pixels, (stored.x0_px, stored.y0_px))
+        return self._surveyor.survey(onset, poses, lambda at: stored_crop(self._video, at))

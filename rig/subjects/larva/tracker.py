@@ -6,11 +6,14 @@ from calibration.flat_tracker import FlatTracker
 from calibration.results import FlatFit
 from drivers.protocols import Frame
 from rig.bus.messages import Pose
+from rig.bus.publisher import Publisher
 from rig.config.calibrations import fit_in_force
 from rig.errors import RigError
 from rig.recording.header import Header
 from rig.subjects.arena_pose import pose_in_arena
-from rig.subjects.tracker import Tracker
+from rig.subjects.larva.focus_check import FocusCheck
+from rig.subjects.larva.size_check import SizeCheck
+from rig.subjects.tracker import FrameCheck, Tracker
 from tracking.following.stage import StageState
 from tracking.larva import LarvaTracker
 
@@ -42,3 +45,7 @@ class PoseTracker(Tracker):
     def measure_crop(self, crop: Frame, stage: StageState, x0_px: int, y0_px: int) -> Sequence[Pose]:
         """The larva's pose in a stored crop."""
         return self.measure(crop, stage, x0_px, y0_px)
+
+    def checks(self, bus: Publisher) -> list[FrameCheck]:
+        """Checks of the pixel size and of the focus."""
+        return [SizeCheck(self._camera.mm_per_px, bus), FocusCheck(self._camera.mm_per_px, bus)]

@@ -10,7 +10,7 @@ from msgspec.structs import replace
 
 from rig.bus.messages import Animal
 from rig.errors import RigError
-from rig.subjects.kinds import CameraSample, SubjectKind, Summary
+from rig.subjects.kinds import CameraSample, NamedLanes, SubjectKind, Summary
 from rig.subjects.lane_crops import stack_shape
 from rig.subjects.plate.layout import check_lanes, with_outlines
 
@@ -61,9 +61,7 @@ class Plate(SubjectKind):
         check_lanes(settings)
         return settings
 
-    def find_lanes(
-        self, settings: RigSettings, pixels: Pixels, afresh: bool
-    ) -> tuple[list[Lane], list[tuple[str, str]]]:
+    def find_lanes(self, settings: RigSettings, pixels: Pixels, afresh: bool) -> NamedLanes:
         """The outlines given, unless there are none or they are to be found `afresh`."""
         from tracking.lanes.finding import find_lanes
 

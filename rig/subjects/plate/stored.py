@@ -5,13 +5,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from drivers.protocols import Frame, Pixels
+from drivers.protocols import Frame
 from rig.bus.messages import Pose
 from rig.recording.reader import Recording
 from rig.recording.video import StoredPicture
 from rig.subjects.frame_publisher import PREVIEW_SIDE_PX, FramePublisher
 from rig.subjects.headers import image_shapes
-from rig.subjects.lane_crops import middle_px, paste_crops, stack_crops, unstack_crops
+from rig.subjects.lane_crops import Grey, middle_px, paste_crops, stack_crops, unstack_crops
 from rig.subjects.stored import StoredFrames
 
 
@@ -25,10 +25,10 @@ class StoredPlate(StoredFrames):
         self.lanes = recording.settings.lanes.outlines
         self._shapes = image_shapes(recording.settings, recording.header.camera)
         self.step_px = max(math.ceil(max(self._shapes["whole"]) / PREVIEW_SIDE_PX), 1)
-        self._backdrop: tuple[int, Pixels] | None = None
+        self._backdrop: tuple[int, Grey] | None = None
         self._poses: list[Pose] = []
 
-    def views(self, stored: StoredPicture, poses: Sequence[Pose]) -> tuple[Pixels, Pixels]:
+    def views(self, stored: StoredPicture, poses: Sequence[Pose]) -> tuple[Grey, Grey]:
         """Every `step_px`-th pixel of the plate, and the stack of squares."""
         if stored.kind == "crop":
             plate = self._empty_plate(stored).copy()
@@ -52,7 +52,7 @@ class StoredPlate(StoredFrames):
         video.send(frame, "preview", plate, step_px=self.step_px)
         video.send(frame, "crop", stack)
 
-    def _empty_plate(self, crop: StoredPicture) -> Pixels:
+    def _empty_plate(self, crop: StoredPicture) -> Grey:
         """The latest whole frame, with the larvae that it shows smoothed away."""
         import cv2
 

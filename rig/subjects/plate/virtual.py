@@ -1,7 +1,9 @@
 """The virtual plate of lanes, and its ground truth as messages."""
 
-import dataclasses
-from functools import partial
+from collections.abc import Iterator
+from dataclasses import asdict
+
+from msgspec.structs import replace
 
 from drivers.clock import Clock
 from drivers.protocols import Frame, FrameFormat
@@ -24,19 +26,13 @@ def plate_scene(settings: RigSettings, clock: Clock) -> Scene:
     plate = VirtualPlate(
         settings.virtual, clock, format, camera.mm_per_px, camera.exposure_ms, settings.run.seed
     )
-    return Scene(plate.camera, partial(_truth, plate))
 
+    def truth(frame: Frame) -> Iterator[Message]:
+        for lane, true in plate.truths.items():
+            # An emulated driver numbers and times the frames itself.
+            pose, tail_deg = TruePose(animal=lane, **asdict(true)), tuple(true.tail_deg.tolist())
+            yield replace(pose, time_s=frame.time_s, frame=frame.number, tail_deg=tail_deg)
+        for lane, bout in plate.take_true_bouts():
+            yield TrueBout(time_s=frame.time_s, animal=lane, **asdict(bout))
 
-def _truth(plate: VirtualPlate, frame: Frame) -> list[Message]:
-    when = {"time_s": frame.time_s, "frame": frame.number}  # an emulated driver counts for itself
-    poses = [
-        TruePose(
-            animal=lane, **dataclasses.asdict(truth) | {"tail_deg": tuple(truth.tail_deg.tolist())} | when
-        )
-        for lane, truth in plate.truths.items()
-    ]
-    bouts = plate.take_true_bouts()
-    return [
-        *poses,
-        *(TrueBout(time_s=frame.time_s, animal=lane, **dataclasses.asdict(bout)) for lane, bout in bouts),
-    ]
+    return Scene(plate.camera, lambda frame: list(truth(frame)))

@@ -13,10 +13,8 @@ BLOB = """
 import msgspec
 import numpy as np
 
-from rig import Pose
-from rig.subjects.kinds import SubjectKind
+from rig import Pose, SubjectKind, Tracker
 from rig.subjects.larva.kind import Larva
-from rig.subjects.tracker import Tracker
 
 
 class Blob(SubjectKind):

@@ -1,1 +1,0 @@
-from rig.subjects.depth_drawing import body_lines, depth_rgb, heights_rgb  # noqa
