@@ -17,6 +17,10 @@ from .bus.messages import Trial as Trial
 from .client.rig_client import RigClient as RigClient
 from .client.rig_client import connect as connect
 from .errors import RigError as RigError
+from .exchange.grid import PoseGrid as PoseGrid
+from .exchange.kinds import FileFormat as FileFormat
+from .exchange.source import ImportedPoses as ImportedPoses
+from .exchange.source import SourceFile as SourceFile
 from .experiment.steps import Outcome as Outcome
 from .experiment.steps import Step as Step
 from .modelling.bouts import Bouts as Bouts

@@ -1,24 +1,30 @@
 """The commands that work on files."""
 
-from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from rig.errors import RigError
-from rig.files.outputs import new_file, require_new, require_suffix, unused_name
+from rig.exchange import formats
+from rig.files.outputs import unused_name
 from rig.terminal.options import (
     AsJson,
     Fps,
     MmPerPx,
     NewRecording,
     Overrides,
+    Plugins,
     RecordingArgument,
     Scheduler,
     Workers,
     settings_given,
 )
+
+FormatOptions = Annotated[
+    list[str] | None,
+    typer.Option("--option", metavar="KEY=VALUE", help="A setting of a plug-in's format; repeatable."),
+]
 
 
 def track(
@@ -44,6 +50,7 @@ def track(
     overrides: Overrides = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
+    plugins: Plugins = None,
     as_json: AsJson = False,
 ) -> None:
     """Track footage as fast as possible. It needs only the pixel size; a MoSeq session not even that.
@@ -81,13 +88,7 @@ def track(
 
 
 def import_table(
-    source: Annotated[
-        Path,
-        typer.Argument(
-            metavar="FILE",
-            help="From Stytra, ZebraZoom, DeepLabCut, SLEAP, megabouts or MoSeq; NWB; or a pose table.",
-        ),
-    ],
+    path: Annotated[Path, typer.Argument(metavar="FILE", help="Another program's results, or a pose table.")],
     out: NewRecording = None,
     fps: Fps = None,
     mm_per_px: MmPerPx = None,
@@ -96,46 +97,42 @@ def import_table(
         typer.Option(metavar="PART=NAME", help="Which keypoint is which, as in tail=a,b,c; repeatable."),
     ] = None,
     min_confidence: Annotated[
-        float | None, typer.Option(min=0, help="Less sure keypoints are left out. Default: 0.6; SLEAP 0.2.")
+        float | None, typer.Option(min=0, help="Less sure keypoints are left out. Default: as its program.")
     ] = None,
+    name: Annotated[
+        str | None,
+        typer.Option(
+            "--format",
+            metavar="NAME",
+            help=f"{', '.join(formats.BUILT_IN)} or FILE.py:Name. Default: by content.",
+        ),
+    ] = None,
+    options: FormatOptions = None,
     overrides: Overrides = None,
+    plugins: Plugins = None,
     as_json: AsJson = False,
 ) -> None:
     """Make a recording from another program's poses, with bouts and labels."""
     from rig.analysis.summary import summarise
     from rig.cli.summary import print_summary
-    from rig.config.loading import load_settings
-    from rig.exchange import moseq
     from rig.exchange.body_parts import parse_roles
-    from rig.exchange.reading import Reading
-    from rig.exchange.recognise import NAMES, read_poses
-    from rig.offline.reprocess import import_poses
+    from rig.exchange.source import SourceFile
+    from rig.offline.importing import import_file
     from rig.recording.reader import Recording
     from rig.terminal.output import print_json
     from rig.terminal.status import progress_bar
 
-    given = settings_given(camera__fps=fps, camera__mm_per_px=mm_per_px, gantry__driver="none")
-    given = [*(overrides or ()), *given]
-    settings = load_settings(overrides=given)
-    if any(override.startswith("camera.mm_per_px") for override in given):
-        mm_per_px = settings.camera.mm_per_px
-    out = out or unused_name(source.absolute().name.partition(".")[0], ".h5")
-    require_new(out)
-    reading = Reading(source, settings.camera.fps, mm_per_px, parse_roles(keypoint or ()), min_confidence)
+    given = [*(overrides or ()), *settings_given(camera__fps=fps, camera__mm_per_px=mm_per_px)]
+    out = out or unused_name(path.absolute().name.partition(".")[0], ".h5")
     with progress_bar("Importing") as progress:
-        if mouse_key := moseq.moseq_format(reading):
-            key: str = mouse_key
-            moseq.import_moseq(mouse_key, reading, load_settings("mouse", given), out, progress)
-        else:
-            key, imported = read_poses(reading)
-            given += settings_given(camera__mm_per_px=reading.mm_per_px)
-            import_poses(imported, reading, load_settings(overrides=given), out, progress)
-    notes = [event.text for event in reading.said if event.level == "info"]
+        source = SourceFile(path, None, None, parse_roles(keypoint or ()), min_confidence, progress)
+        name, title = import_file(source, name, options or (), given, out)
+    notes = [event.text for event in source.events if (event.kind, event.level) == ("import", "info")]
     if as_json:
         with Recording(out) as recording:
-            print_json(summarise(recording) | {"format": key, "notes": notes})
+            print_json(summarise(recording) | {"format": name, "notes": notes})
     else:
-        typer.echo("\n  ".join([f"Read {reading.path} as {(NAMES | moseq.NAMES)[key]}", *notes]))
+        typer.echo("\n  ".join([f"Read {source.path} as {title}", *notes]))
         print_summary(out, as_json, verb="Wrote")
 
 
@@ -146,76 +143,39 @@ def info(recording: RecordingArgument, as_json: AsJson = False) -> None:
     print_summary(recording, as_json)
 
 
-class PoseFormat(StrEnum):
-    NWB = "nwb"
-    DEEPLABCUT = "deeplabcut"
-    MEGABOUTS = "megabouts"
-
-
 def export(
     recording: RecordingArgument,
     table: Annotated[
         str | None,
         typer.Option(help="bouts (the default; for a mouse, bodies), poses, trials, events and others."),
     ] = None,
-    pose_format: Annotated[
-        PoseFormat | None, typer.Option("--format", case_sensitive=False, help="For another program.")
+    name: Annotated[
+        str | None,
+        typer.Option(
+            "--format",
+            metavar="NAME",
+            help=f"For another program: {', '.join(formats.WRITTEN)} or FILE.py:Name.",
+        ),
     ] = None,
     out: Annotated[
-        Path | None, typer.Option(metavar="T.csv|F.nwb", help="Default: a new name, here.")
+        Path | None,
+        typer.Option(metavar="FILE", help="Its suffix may tell the format. Default: a new name, here."),
     ] = None,
+    options: FormatOptions = None,
+    plugins: Plugins = None,
     as_json: AsJson = False,
 ) -> None:
-    """Write one of a recording's tables as CSV, or its poses for NWB, DeepLabCut or megabouts."""
-    if pose_format is None and out and out.suffix.lower() == ".nwb":
-        pose_format = PoseFormat.NWB
-    if pose_format is None:
-        _export_table(recording, table, out, as_json)
-    elif table in (None, "poses"):
-        _export_poses(recording, pose_format.value, out, as_json)
-    else:
-        raise RigError(
-            f"--table {table} is for plain CSV, not for {pose_format.value}. Leave one of them out."
-        )
-
-
-def _export_poses(recording: Path, key: str, out: Path | None, as_json: bool) -> None:
-    from rig.exchange.writing import write_poses
-    from rig.recording.reader import Recording
+    """Write one of a recording's tables as CSV, or its poses in another program's format."""
+    from rig.exchange import exporting
     from rig.terminal.output import print_json
     from rig.terminal.status import progress_bar
 
-    suffixes = (".nwb",) if key == "nwb" else (".csv", ".csv.gz")
-    out = out or unused_name(recording.stem if key == "nwb" else f"{recording.stem}-{key}", suffixes[0])
-    require_suffix(out, f"The format {key}", *suffixes)
-    require_new(out)
-    with Recording(recording) as source, progress_bar("Exporting") as progress:
-        grid, (paths, notes) = write_poses(source, key, out, progress)
-    names = [str(path) for path in paths]
+    with progress_bar("Exporting") as progress:
+        done = exporting.export(recording, table, name, options or (), out, progress)
     if as_json:
-        shape = {"rows": grid.count, "fps": grid.fps, "start_s": grid.start_s}
-        print_json({"path": names[0], "paths": names, "format": key, **shape, "notes": notes})
+        print_json(done)
+    elif "table" in done:
+        typer.echo(f"Wrote {done['rows']:,} rows of {done['table']} to {done['path']}")
     else:
-        typer.echo(
-            "\n  ".join([f"Wrote {grid.count:,} frames at {grid.fps:.6g} fps to {', '.join(names)}", *notes])
-        )
-
-
-def _export_table(recording: Path, table: str | None, out: Path | None, as_json: bool) -> None:
-    from rig.files.tables import write_table
-    from rig.recording.reader import Recording
-    from rig.terminal.output import print_json
-    from rig.terminal.status import progress_bar
-
-    with Recording(recording) as source:
-        of_mouse = "components" if source.header.components else "bodies"
-        table = table or (of_mouse if source.settings.tracking.subject == "mouse" else "bouts")
-        out = out or unused_name(f"{recording.stem}-{table}", ".csv")
-        require_suffix(out, "A table", ".csv", ".csv.gz")
-        rows = source.table(table)
-    with new_file(out), progress_bar("Exporting") as progress:
-        write_table(rows, out, progress)
-    if as_json:
-        print_json({"path": str(out), "table": table, "rows": len(rows)})
-    else:
-        typer.echo(f"Wrote {len(rows):,} rows of {table} to {out}")
+        wrote = f"Wrote {done['rows']:,} frames at {done['fps']:.6g} fps to {', '.join(done['paths'])}"
+        typer.echo("\n  ".join([wrote, *done["notes"]]))

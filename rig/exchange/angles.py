@@ -3,25 +3,27 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from rig.exchange.reading import Floats
 from tracking.pose import TAIL_ANGLES
 
+Floats = NDArray[np.float64]
 Points = NDArray[np.complex128]
 NOWHERE = complex(np.nan, np.nan)
 
 
 def from_image(x_px: Floats, y_px: Floats) -> Points:
+    """Points from image pixels, whose y runs down. NaN where either coordinate is missing."""
     return np.where(
         np.isfinite(x_px) & np.isfinite(y_px), np.nan_to_num(x_px) - 1j * np.nan_to_num(y_px), NOWHERE
     )
 
 
 def wrap_deg(angle_deg: Floats, period_deg: float = 360.0) -> Floats:
+    """Angles brought within half a period of zero."""
     return (angle_deg + period_deg / 2) % period_deg - period_deg / 2
 
 
 def direction_deg(step: Points) -> Floats:
-    """NaN where two points coincide."""
+    """The direction of each step between two points. NaN where they coincide."""
     return np.where(step == 0, np.nan, np.degrees(np.angle(step)))
 
 
@@ -32,6 +34,7 @@ def typical(values: Floats) -> float:
 
 
 def typical_direction_deg(angle_deg: Floats) -> float:
+    """The median of directions, taken around their circular mean."""
     centre_deg = np.degrees(np.angle(np.nansum(np.exp(1j * np.radians(angle_deg)))))
     return float(centre_deg + typical(wrap_deg(angle_deg - centre_deg)))
 
@@ -48,13 +51,27 @@ def tail_angles_deg(midline: Points, heading_deg: Floats) -> Floats:
     middles = (np.cumsum(lengths) - lengths / 2) / lengths.sum()
     wanted = (np.arange(TAIL_ANGLES) + 0.5) / TAIL_ANGLES
     # Rounded, so that an angle which falls on a segment does not lean on a missing neighbour.
-    place = np.interp(wanted, middles, np.arange(len(middles))).round(3)
+    return _interpolated(angles_deg, np.interp(wanted, middles, np.arange(len(middles))).round(3))
+
+
+def resample_tail(tail_deg: Floats) -> Floats:
+    """Our 20 angles, from (frames, equal segments). An angle that leans on a missing one is missing."""
+    if (given := tail_deg.shape[1]) == TAIL_ANGLES:
+        return tail_deg
+    place = (np.arange(TAIL_ANGLES) + 0.5) * given / TAIL_ANGLES - 0.5
+    return _interpolated(tail_deg, np.clip(place, 0, given - 1))
+
+
+def _interpolated(angles_deg: Floats, place: Floats) -> Floats:
     below, above = np.floor(place).astype(int), np.ceil(place).astype(int)
     return angles_deg[:, below] + (place - below) * (angles_deg[:, above] - angles_deg[:, below])
 
 
 def unwrap_along_tail(angles_deg: Floats) -> Floats:
-    """A deep bend passes 180 degrees, so each segment is taken nearest to the last one measured."""
+    """Angles of shape (frames, segments), each taken nearest to the last one measured before it.
+
+    A deep bend passes 180 degrees.
+    """
     unwrapped, last_deg = np.empty_like(angles_deg), np.zeros(len(angles_deg))
     for segment in range(angles_deg.shape[1]):
         unwrapped[:, segment] = last_deg + wrap_deg(angles_deg[:, segment] - last_deg)
@@ -70,7 +87,7 @@ def leftwards(step: Points, heading_deg: Floats | float) -> Floats:
 def vergences_deg(
     centres: tuple[Points, Points], axes_deg: tuple[Floats, Floats], heading_deg: Floats | float
 ) -> dict[str, Floats]:
-    """From both eyes' centres and long axes, in either order: an eye's place says which it is."""
+    """The eye columns, from both eyes' centres and long axes in either order: place says which is which."""
     first_is_left = np.sign(leftwards(centres[0] - centres[1], heading_deg))
     one, other = (wrap_deg(axis_deg - heading_deg, 180) for axis_deg in axes_deg)
     sides = [first_is_left > 0, first_is_left < 0]

@@ -30,7 +30,7 @@ _PATTERNS = {
 
 
 def parse_roles(options: Sequence[str]) -> dict[str, list[str]]:
-    """From options such as "tail=a,b,c"."""
+    """The keypoints of each body part, from options such as "tail=a,b,c"."""
     roles = {}
     for option in options:
         role, _, listed = (part.strip() for part in option.partition("="))
@@ -45,7 +45,7 @@ def parse_roles(options: Sequence[str]) -> dict[str, list[str]]:
 
 
 def find_roles(names: Sequence[str], given: Mapping[str, Sequence[str]], path: Path) -> dict[str, list[str]]:
-    """What the user said, then what the other names say. Only the tail has several points."""
+    """The keypoints of each body part: as `given`, or else by their names. Only the tail has several."""
     spelt = {name.lower(): name for name in names}
     if unknown := [name for listed in given.values() for name in listed if name.lower() not in spelt]:
         raise RigError(f"{path} has no keypoint {unknown[0]}. It has {', '.join(names)}.")

@@ -7,18 +7,23 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from rig.errors import RigError
-from rig.exchange.reading import Floats
+from rig.exchange.angles import Floats
 from rig.recording.reader import Recording
 
+IN_ARENA = "Positions are in mm in the arena, with y up."  # a note for writers to return
 _BLOCK_ROWS = 10_000
 _MOST_ROWS = 200_000_000
 _CLOCK_SLACK_FRAMES = 2
 
 
-class Grid:
-    """Every animal has the same rows. One with no pose, such as a dropped frame's, is NaN."""
+class PoseGrid:
+    """A recording's poses as `count` rows at `fps` from `start_s`, the same rows for every animal.
+
+    A row with no pose, such as a dropped frame's, is NaN.
+    """
 
     def __init__(self, recording: Recording) -> None:
+        self.recording = recording
         self.poses = pd.DataFrame(recording.columns("poses"), copy=False)
         if self.poses.empty:
             raise RigError(f"{recording.path} has no poses to export.")
@@ -55,17 +60,20 @@ class Grid:
 
     @property
     def animals(self) -> list[int]:
+        """The animals' numbers."""
         return list(self._rows)
 
     def blocks(self) -> Iterator[range]:
+        """The rows, in blocks that are small enough to hold."""
         for start in range(0, self.count, _BLOCK_ROWS):
             yield range(start, min(start + _BLOCK_ROWS, self.count))
 
     def measured(self, animal: int, *columns: str) -> Floats:
-        """Columns of one animal's own rows, off the grid."""
+        """One animal's columns as they were recorded, of shape (columns, poses)."""
         return np.array([self.poses[column].to_numpy()[self._rows[animal]] for column in columns])
 
     def block(self, animal: int, rows: range) -> pd.DataFrame:
+        """These rows of one animal, with the float columns of the table `poses`."""
         slots = self._slots[animal]
         within = slice(*np.searchsorted(slots, [rows.start, rows.stop]))
         poses = self.poses.iloc[self._rows[animal][within]].select_dtypes("float")

@@ -18,11 +18,12 @@ class _PlainData(pickle.Unpickler):
 
 
 def find_frame(file: h5py.File) -> h5py.Group | None:
+    """The file's first group that pandas wrote, if it has one."""
     return next((group for group in file.values() if group and "pandas_type" in group.attrs), None)
 
 
 def read_frame(group: h5py.Group) -> pd.DataFrame:
-    """Columns with several levels are named by tuples."""
+    """The numeric columns of a stored frame. Columns with several levels are named by tuples."""
     columns: dict[Any, Any] = {}
     if "table" in group:
         rows = group["table"][:]
@@ -36,6 +37,14 @@ def read_frame(group: h5py.Group) -> pd.DataFrame:
             if values.dtype.kind in "fiub":
                 columns |= zip(_names(group, f"block{block}_items"), values[:].T, strict=True)
     return pd.DataFrame(columns, index=index)
+
+
+def column_levels(group: h5py.Group) -> int:
+    """How many levels a stored frame's column names have."""
+    if "table" not in group:
+        return int(group.attrs.get("axis0_nlevels", 1))
+    first = _unpickled(group["table"].attrs["values_block_0_kind"])[0]
+    return len(first) if isinstance(first, tuple) else 1
 
 
 def _unpickled(text: bytes) -> Any:

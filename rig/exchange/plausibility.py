@@ -8,9 +8,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from rig.exchange.angles import Floats
 from rig.recording.layout import TAIL_COLUMNS
-
-Floats = NDArray[np.float64]
 
 EYE_COLUMNS = ("eye_left_deg", "eye_right_deg")
 POSE_COLUMNS = ("time_s", "animal", "sequence", "x_mm", "y_mm", "heading_deg", *EYE_COLUMNS, *TAIL_COLUMNS)
@@ -23,7 +22,7 @@ _LEAST_ROAMING_MM, _ROAMING_TURN_DEG, _ROAMING_S = 0.5, 180.0, 10.0
 
 
 def doubts_about_poses(poses: Mapping[str, NDArray[Any]]) -> list[str]:
-    """From the POSE_COLUMNS of a poses table."""
+    """Warnings about the units in the POSE_COLUMNS of a poses table."""
     angles = {
         "heading_deg": poses["heading_deg"],
         "The eye columns": np.concatenate([poses[name] for name in EYE_COLUMNS]),
@@ -33,6 +32,7 @@ def doubts_about_poses(poses: Mapping[str, NDArray[Any]]) -> list[str]:
 
 
 def doubts_about_bouts(table: pd.DataFrame) -> list[str]:
+    """Warnings about a table of bouts: turns in radians, or a name spelt in two ways."""
     doubts = []
     if "dheading_deg" in table and pd.api.types.is_numeric_dtype(table["dheading_deg"]):
         doubts.append(_radians_doubt("dheading_deg", table["dheading_deg"].to_numpy(float)))

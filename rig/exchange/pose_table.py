@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from rig.bus.messages import Pose
 from rig.errors import RigError
+from rig.exchange.angles import resample_tail
 from rig.files.tables import line_of, numbers, read_table
 from rig.recording.layout import TAIL_COLUMNS, columns_of
 from tracking.pose import PoseStatus
@@ -23,6 +24,8 @@ _FLAG_WORDS = {
 
 
 class PoseTable(NamedTuple):
+    """Poses of one or more animals, with their rate and names."""
+
     poses: pd.DataFrame  # every column of a recording's poses table
     fps: float
     animal_ids: list[str]  # by the number in the animal column
@@ -30,7 +33,7 @@ class PoseTable(NamedTuple):
 
 
 def read_pose_table(path: Path, fps: float | None = None, mm_per_px: float | None = None) -> PoseTable:
-    """Times come from `fps` if it is given, else from time_s. `mm_per_px` serves a table with only pixels."""
+    """Read a pose table. Times come from `fps` if given, else from time_s; `mm_per_px` scales pixels."""
     table = read_table(path, text_columns=["animal"])
     columns = {
         column.name: numbers(table, column.name, path)
@@ -75,16 +78,6 @@ def _groups(table: pd.DataFrame, animals: NDArray[np.intp], path: Path) -> list[
             "Spell them alike, or tell the animals apart in an animal column."
         )
     return [names[0] if names else "" for names in groups]
-
-
-def resample_tail(tail_deg: NDArray[np.float64]) -> NDArray[np.float64]:
-    """From any number of equal segments to ours. An angle that leans on a missing one is missing."""
-    given, wanted = tail_deg.shape[1], len(TAIL_COLUMNS)
-    if given == wanted:
-        return tail_deg
-    place = np.clip((np.arange(wanted) + 0.5) * given / wanted - 0.5, 0, given - 1)
-    below, above = np.floor(place).astype(int), np.ceil(place).astype(int)
-    return tail_deg[:, below] + (place - below) * (tail_deg[:, above] - tail_deg[:, below])
 
 
 def _tail(table: pd.DataFrame, path: Path) -> NDArray[np.float64]:

@@ -7,32 +7,28 @@ import pandas as pd
 
 from rig.config.settings import CameraSettings
 from rig.exchange.angles import Points, typical
-from rig.exchange.grid import Grid
+from rig.exchange.grid import PoseGrid
 from rig.recording.header import Header
 from rig.recording.layout import TAIL_COLUMNS
 
-MIDLINE = [
-    f"tail_{number:02d}" for number in range(len(TAIL_COLUMNS) + 1)
-]  # from the swim bladder to the tip
+MIDLINE = [f"tail_{number:02d}" for number in range(len(TAIL_COLUMNS) + 1)]  # from swim bladder to tip
 _USUAL_NECK_MM, _USUAL_TAIL_MM = 0.53, 2.93  # of a 4 mm larva: head centre to swim bladder, and on to the tip
 
 
 def known_pixel_size(header: Header) -> float | None:
-    """An imported recording has a pixel size only if it was given one."""
+    """The size of a pixel in mm. None for an imported recording that was given none."""
     if header.camera:
         return header.camera.mm_per_px
     size_mm = header.settings.camera.mm_per_px
     return None if size_mm == CameraSettings().mm_per_px else size_mm
 
 
-def is_mouse(header: Header) -> bool:
-    return "aligned" in header.video_shapes
-
-
 class Skeleton:
     """One animal's keypoints. `notes` say what had to be supplied to draw them."""
 
-    def __init__(self, grid: Grid, animal: int, header: Header) -> None:
+    def __init__(self, grid: PoseGrid, animal: int) -> None:
+        header, subject = grid.recording.header, grid.recording.settings.subject
+
         def has(column: str) -> bool:
             return bool(np.isfinite(grid.measured(animal, column)).any())
 
@@ -45,12 +41,14 @@ class Skeleton:
         has_tail = any(map(has, TAIL_COLUMNS))
         self._has_place, self._has_heading = has("x_mm"), has("heading_deg")
         has_eyes = has("eye_left_x_px") and self._neck_mm > 0
-        midline = MIDLINE if has_tail else MIDLINE[: self._has_heading and not is_mouse(header)]
+        midline = MIDLINE if has_tail else MIDLINE[: self._has_heading and not subject.has_bodies]
         self.names = ["head", *["left_eye", "right_eye"] * has_eyes, *midline]
         self.edges = [("head", name) for name in self.names[1:] if name not in MIDLINE[1:]]
         self.edges += itertools.pairwise(midline)
 
-        self.notes = ["The mouse has one keypoint, head, which is its body's centre."] * is_mouse(header)
+        self.notes = [
+            f"The {subject.noun} has one keypoint, head, which is its body's centre."
+        ] * subject.has_bodies
         if not self._has_place and (has_tail or self._has_heading):
             self.notes.append("No position was measured, so the head is drawn at the origin.")
         if has_tail and not self._has_heading:
@@ -60,7 +58,7 @@ class Skeleton:
             self._neck_mm, self._tail_mm = _USUAL_NECK_MM, _USUAL_TAIL_MM
 
     def points(self, poses: pd.DataFrame) -> dict[str, Points]:
-        """In mm. They are built on the pose in the arena, so a moving or turned camera does not show."""
+        """Each keypoint in mm, from a block of the grid. A moving or turned camera does not show in them."""
 
         def point(x: str, y: str) -> Points:
             return poses[x].to_numpy() + 1j * poses[y].to_numpy()

@@ -24,11 +24,15 @@ _LONGEST_GLIDE_MM = 4.0  # a fish that is a body length further on has swum unse
 
 
 def has_only_bouts(recording: Recording) -> bool:
+    """Whether a recording has poses only during its bouts."""
     return BOUTS_ONLY.kind in recording.columns("events", "kind")["kind"]
 
 
 def measure_bouts(poses: pd.DataFrame) -> Iterator[BoutOnset | Bout]:
-    """Each sequence of poses is one bout. Bouts follow on in one sequence, unless one is missing between."""
+    """The bouts of a poses table in which each sequence is one bout.
+
+    The bouts follow on in one sequence, unless one is missing between them.
+    """
     for _, own in poses.groupby("animal"):
         animal, rows = int(own["animal"].iloc[0]), own[_ROW + TAIL_COLUMNS].to_numpy(float)
         bout, sequence, last = 0, -1, None

@@ -1,22 +1,18 @@
 """Bouts and labels from poses that are already measured: a recording's, or a table's."""
 
 import dataclasses
-import math
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
-from msgspec.structs import replace
 from numpy.typing import NDArray
 
-from rig.bus.messages import Animal, Drop, Event, Pose, StepBegun
+from rig.bus.messages import Event, Pose, StepBegun
 from rig.bus.publisher import Deliver, LocalBus, Publisher
 from rig.bus.ring import PixelRing
 from rig.config.settings import RigSettings
-from rig.exchange.pose_table import PoseTable
-from rig.exchange.reading import Imported, Reading
-from rig.exchange.stored_bouts import BOUTS_ONLY, has_only_bouts, measure_bouts
+from rig.exchange.stored_bouts import has_only_bouts, measure_bouts
 from rig.experiment.opening import fire_dry
 from rig.loop.bout_cutter import BoutCutter
 from rig.modelling.inputs import to_bouts
@@ -27,9 +23,8 @@ from rig.offline.recording import recording_to
 from rig.progress import Progress, no_progress
 from rig.recording.header import Header
 from rig.recording.layout import tables_with, to_messages
-from rig.recording.reader import BLOCK_ROWS, Recording
+from rig.recording.reader import Recording
 from rig.recording.writer import RecordingWriter
-from rig.subjects.animals import animal_message
 from rig.subjects.frame_publisher import FramePublisher, ring_bytes
 from rig.subjects.stored import StoredBodies
 
@@ -86,51 +81,6 @@ def fire_on_marks(source: Recording, fire: Deliver) -> None:
     """Hand the stored events to the rules, since they are copied and not sent over the bus."""
     for event in source.messages(Event):
         fire(event)
-
-
-def import_poses(
-    imported: Imported, reading: Reading, settings: RigSettings, out: Path, progress: Progress = no_progress
-) -> None:
-    table = imported.table
-    header, bus = Header(settings, table.fps, None, "import", reading.path.name), LocalBus()
-    takers, poses = [fire_dry(header, bus)], table.poses
-    blocks = (
-        {str(column): values.to_numpy() for column, values in poses.iloc[start : start + BLOCK_ROWS].items()}
-        for start in range(0, len(poses), BLOCK_ROWS)
-    )
-    # Animals that are merely counted have no id, or they would be taken for those of another file.
-    counted = any(
-        table.animal_ids == [str(first + n) for n in range(len(table.animal_ids))] for first in (0, 1)
-    )
-    ids = [""] * len(table.animal_ids) if counted else table.animal_ids
-    with recording_to(out, header, bus, pose_takers=takers) as writer:
-        publisher = bus.publisher("loop")
-        for number, (animal_id, group) in enumerate(zip(ids, table.groups, strict=True)):
-            animal = animal_message(settings, number, animal_id, group)
-            publisher.publish(_described(animal, imported.animals[number]) if imported.animals else animal)
-        for message in (*reading.said, *imported.trials, *_missing_frames(table)):
-            publisher.publish(message)
-        if imported.bouts_only:
-            publisher.publish(BOUTS_ONLY)
-            keep_bouts(poses, writer, publisher, progress)
-        else:
-            segment_poses(blocks, len(poses), header, writer, publisher, takers, progress)
-
-
-def _described(animal: Animal, by_file: Animal) -> Animal:
-    """The settings come before what the file says."""
-    age_dpf = by_file.age_dpf if math.isnan(animal.age_dpf) else animal.age_dpf
-    return replace(animal, genotype=animal.genotype or by_file.genotype, age_dpf=age_dpf)
-
-
-def _missing_frames(table: PoseTable) -> Iterator[Drop]:
-    poses = table.poses.loc[table.poses["animal"] == 0, ["time_s", "frame", "sequence"]]
-    missing = poses.groupby("sequence")["frame"].diff() - 1
-    # A table that keeps every nth frame has lost none.
-    missing -= missing.median()
-    after = poses[missing >= 1]
-    for time_s, frame, count in zip(after["time_s"], after["frame"], missing[missing >= 1], strict=True):
-        yield Drop(time_s=time_s, what="camera", first=frame - int(count), count=int(count))
 
 
 def keep_bouts(poses: pd.DataFrame, writer: RecordingWriter, bus: Publisher, progress: Progress) -> None:

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from rig import RigError
-from rig.exchange.pose_table import read_pose_table, resample_tail
+from rig.exchange.angles import resample_tail
+from rig.exchange.pose_table import read_pose_table
 
 TABLE = "time_s,x_mm,y_mm,heading_deg\n0.0,1,2,10\n0.1,1.5,2,\n0.2,2,2,30\n"
 

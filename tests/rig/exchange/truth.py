@@ -1,10 +1,13 @@
 """A larva of known pose, drawn in image pixels, and written as other programs write it."""
 
+from contextlib import closing
+
 import numpy as np
 import pandas as pd
 
-from rig.exchange.reading import Reading
-from rig.exchange.recognise import read_poses
+import rig
+from rig.exchange.kinds import format_of
+from rig.exchange.source import SourceFile
 from rig.recording.layout import TAIL_COLUMNS
 from tests.support import angle_between
 from tracking.pose import tail_points_px
@@ -41,18 +44,13 @@ def keypoints():
     return points
 
 
-def deeplabcut_table(points):
-    columns = {}
-    for name, point in points.items():
-        for coordinate, values in (("x", point.real), ("y", point.imag), ("likelihood", np.ones(FRAMES))):
-            columns["net", name, coordinate] = values
-    return pd.DataFrame(columns).rename_axis(columns=["scorer", "bodyparts", "coords"])
-
-
 def read(path, fps=FPS, mm_per_px=MM_PER_PX, **options):
-    reading = Reading(path, fps, mm_per_px, **options)
-    key, imported = read_poses(reading)
-    return key, imported.table, " ".join(event.text for event in reading.said)
+    """The format's name, the poses, and the notes."""
+    with closing(SourceFile(path, fps, mm_per_px, **options)) as source:
+        name, kind = format_of(source)
+        with source.expecting(kind.title):
+            table = kind().read(source).table
+    return name, table, " ".join(event.text for event in source.events)
 
 
 def assert_true_pose(poses, tail_deg=3.0):
@@ -62,3 +60,43 @@ def assert_true_pose(poses, tail_deg=3.0):
     np.testing.assert_allclose(poses["y_mm"], -HEAD.imag[frames] * MM_PER_PX, atol=1e-4)
     assert angle_between(poses["heading_deg"], HEADING_DEG[frames]).max() < 0.01
     np.testing.assert_allclose(poses[TAIL_COLUMNS], TAIL_DEG[frames], atol=tail_deg)
+
+
+def imported(cli, poses, folder, *options):
+    poses.to_csv(folder / "poses.csv", index=False)
+    assert cli("import", folder / "poses.csv", "--out", folder / "poses.h5", *options).code == 0
+    return folder / "poses.h5"
+
+
+def true_poses():
+    head = {"x_mm": HEAD.real * MM_PER_PX, "y_mm": -HEAD.imag * MM_PER_PX}
+    poses = pd.DataFrame({"frame": range(FRAMES), "time_s": np.arange(FRAMES) / FPS, **head})
+    return poses.assign(heading_deg=HEADING_DEG, **dict(zip(TAIL_COLUMNS, TAIL_DEG.T, strict=True)))
+
+
+def assert_swims_like_a_fish(cli, shared_data, tmp_path, name, options, count):
+    """It swims forwards, and turns to the side of its bend."""
+    assert cli("import", shared_data / "formats" / name, *options, "--out", tmp_path / "f.h5").code == 0
+    with rig.open_recording(tmp_path / "f.h5") as recording:
+        poses, bouts = recording.poses, recording["postures"]
+        tenth_s = round(recording.header.fps / 10)
+    steps = poses.groupby(["animal", "sequence"])[["x_mm", "y_mm"]].diff(tenth_s).dropna() @ [1, 1j]
+    steps = steps[np.abs(steps) > 0.5]
+    off_deg = np.median(angle_between(np.degrees(np.angle(steps)), poses["heading_deg"][steps.index]))
+    turns = bouts[bouts["dheading_deg"].abs() > 20]
+    agree = turns["dheading_deg"] * turns.filter(regex="t[1-3]_tail_1").mean(axis=1) > 0
+    print(f"\n{name}: travel is {off_deg:.0f} deg off the heading; {agree.sum()} of {len(agree)} turns agree")
+    assert len(bouts) == count and off_deg < 25 and agree.mean() > 0.9
+
+
+def assert_rests_straight(shared_data, name, fps, mm_per_px, heading_deg):
+    _, table, said = read(shared_data / "formats" / name, fps, mm_per_px)
+    assert table.poses["valid"].all() and "Check" not in said and "from below" not in said
+    assert angle_between(table.poses["heading_deg"].median(), heading_deg) < 10
+    assert table.poses.filter(regex=r"tail_\d").median().abs().max() < 15
+
+
+def assert_refused(cli, folder, content, *words):
+    (folder / "f").write_text(content)
+    assert cli("import", folder / "f", "--fps", 1, "--mm-per-px", 1, "--out", folder / "o.h5").refused(*words)
+    assert not (folder / "o.h5").exists()

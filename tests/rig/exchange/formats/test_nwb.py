@@ -1,3 +1,5 @@
+"""NWB files, written and read."""
+
 import sys
 
 import h5py
@@ -9,30 +11,13 @@ from pynwb import NWBHDF5IO
 
 import rig
 from rig.recording.layout import TAIL_COLUMNS
-from tests.rig.exchange import truth
-from tests.rig.exchange.truth import FPS, FRAMES, MM_PER_PX, assert_true_pose, read
+from tests.rig.exchange.truth import (
+    FPS,
+    imported,
+    read,
+    true_poses,
+)
 from tests.support import angle_between
-
-
-def imported(cli, poses, folder, *options):
-    poses.to_csv(folder / "poses.csv", index=False)
-    assert cli("import", folder / "poses.csv", "--out", folder / "poses.h5", *options).code == 0
-    return folder / "poses.h5"
-
-
-def true_poses():
-    head = {"x_mm": truth.HEAD.real * MM_PER_PX, "y_mm": -truth.HEAD.imag * MM_PER_PX}
-    poses = pd.DataFrame({"frame": range(FRAMES), "time_s": np.arange(FRAMES) / FPS, **head})
-    return poses.assign(
-        heading_deg=truth.HEADING_DEG, **dict(zip(TAIL_COLUMNS, truth.TAIL_DEG.T, strict=True))
-    )
-
-
-@pytest.fixture
-def pair(cli, tmp_path):
-    """Frames 10 and 11 were dropped, and the second animal came late."""
-    poses = true_poses().drop(index=[10, 11])
-    return imported(cli, pd.concat([poses.assign(animal="a"), poses[5:].assign(animal="b")]), tmp_path)
 
 
 def assert_sound(nwb):
@@ -96,32 +81,17 @@ def test_nwb_of_a_fixed_fish_with_no_bouts(cli, tmp_path):
         assert (nwb.subject.subject_id, nwb.subject.age) == ("a-7", "P6D") and not nwb.intervals
 
 
-def test_deeplabcut_export_has_a_row_for_every_frame(cli, pair, tmp_path):
-    assert cli("export", pair, "--format", "deeplabcut", "--out", tmp_path / "k.csv").code == 0
-    table = pd.read_csv(tmp_path / "k.csv", header=[0, 1, 2, 3], index_col=0).droplevel("scorer", axis=1)
-    assert table.index.tolist() == list(range(FRAMES))
-    assert table.index[table["a", "head", "likelihood"] == 0].tolist() == [10, 11]
-    back = read(tmp_path / "k.csv", mm_per_px=None)[1]
-    assert back.animal_ids == ["a", "b"]
-    assert_true_pose(back.poses.query("valid"), tail_deg=0.02)
-
-
-def test_megabouts_export_is_a_file_for_each_animal_with_its_signs(cli, pair, tmp_path):
-    paths = cli("export", pair, "--format", "megabouts", "--out", tmp_path / "m.csv", "--json").json["paths"]
-    assert paths == [str(tmp_path / "m-0.csv"), str(tmp_path / "m-1.csv")]
-    table = pd.read_csv(paths[0])
-    assert table.shape == (FRAMES, 13) and table.loc[10].isna().all()
-    assert table.loc[50, "tail_angle_9"] == pytest.approx(
-        -np.radians(truth.TAIL_DEG[50, 18:].mean()), abs=1e-5
-    )
-    assert_true_pose(read(tmp_path / "m-0.csv")[1].poses.query("valid"))
-    assert cli("export", pair, "--format", "megabouts", "--out", tmp_path / "m.csv").refused("already exists")
-
-
 def test_an_export_that_cannot_be_made_says_why(cli, pair, tmp_path, monkeypatch):
     assert cli("export", pair, "--format", "nwb", "--out", tmp_path / "x.csv").refused(".nwb")
     assert cli("export", pair, "--table", "trials", "--out", tmp_path / "x.nwb").refused("--table")
-    monkeypatch.delitem(sys.modules, "rig.exchange.nwb_writing", raising=False)
+    monkeypatch.delitem(sys.modules, "rig.exchange.formats.nwb.writing", raising=False)
     monkeypatch.setitem(sys.modules, "ndx_pose", None)
     assert cli("export", pair, "--out", tmp_path / "x.nwb").refused("pip install", "[nwb]")
     assert not list(tmp_path.glob("x.*"))
+
+
+def test_keypoints_of_no_fish_give_a_position_and_a_warning(cli, shared_data, tmp_path):
+    command = ["import", shared_data / "formats" / "ndx_pose.nwb", "--out", tmp_path / "f.h5", "--json"]
+    assert cli(*command).refused("--mm-per-px")
+    summary = cli(*command, "--mm-per-px", 0.1).json
+    assert (summary["frames"], summary["bouts"]) == (10, 0) and "front_left_paw" in summary["warnings"][0]

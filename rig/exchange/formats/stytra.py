@@ -13,59 +13,79 @@ import pandas as pd
 from rig.bus.messages import Animal
 from rig.errors import RigError
 from rig.exchange import angles
+from rig.exchange.angles import Floats, resample_tail
+from rig.exchange.kinds import FileFormat
 from rig.exchange.pandas_hdf import find_frame, read_frame
-from rig.exchange.pose_table import resample_tail
-from rig.exchange.reading import Columns, Floats, Imported, Reading, pose_table, tail_columns
+from rig.exchange.source import Columns, ImportedPoses, SourceFile, tail_columns
 from rig.files.tables import numbers, read_table
 from rig.files.text import read_text, require_file
 
-FEATHER_MARKS = (b"ARROW1", b"FEA1")
+_FEATHER_MARKS = (b"ARROW1", b"FEA1")
+_COLUMN = r"\b(f0_x|tail_sum|theta_00|th_e0)\b"
 _USED = r"f\d+_(x|y|theta)|theta_\d|(pos_[xy]|dim_[xy]|th)_e[01]"
 
 
-def read_metadata(reading: Reading, metadata: dict[str, Any]) -> Imported:
-    named = metadata["tracking"].get("behavior_log")
-    if not isinstance(named, str):
-        raise RigError(f"{reading.path} names no behaviour log: Stytra tracked nothing in this session.")
-    log = reading.path.with_name(re.split(r"[\\/]", named)[-1])
-    require_file(log)
-    return _read(reading, log, metadata)
+class Stytra(FileFormat):
+    """A session's metadata, or its behaviour log as CSV, JSON, HDF5 or Feather."""
+
+    title, program = "a Stytra session", "Stytra"
+    folder_patterns = ("*metadata.json", "*behavior_log.*")
+
+    def recognises(self, source: SourceFile) -> bool:
+        """By the metadata's keys or the log's columns. Any Feather file counts."""
+        if source.is_hdf5:
+            group = find_frame(source.hdf5) or {}
+            return "axis0" in group and bool(re.search(_COLUMN, str(group["axis0"][:].tolist())))
+        in_json = _is_metadata(source) or bool(re.search(_COLUMN, " ".join(source.json)))
+        return in_json or source.table_has(_COLUMN) or _first_bytes(source.path).startswith(_FEATHER_MARKS)
+
+    def read(self, source: SourceFile) -> ImportedPoses:
+        """The log's poses, with what the metadata says of the fish and the pixel size."""
+        if not _is_metadata(source):
+            beside = source.path.with_name(source.path.name.partition("behavior_log")[0] + "metadata.json")
+            return _read(source, source.path, json.loads(read_text(beside)) if beside.is_file() else {})
+        if not isinstance(named := source.json["tracking"].get("behavior_log"), str):
+            raise RigError(f"{source.path} names no behaviour log: Stytra tracked nothing in this session.")
+        require_file(log := source.path.with_name(re.split(r"[\\/]", named)[-1]))
+        return _read(source, log, source.json)
 
 
-def read_log(reading: Reading) -> Imported:
-    beside = reading.path.with_name(reading.path.name.partition("behavior_log")[0] + "metadata.json")
-    return _read(reading, reading.path, json.loads(read_text(beside)) if beside.is_file() else {})
+def _is_metadata(source: SourceFile) -> bool:
+    return {"general", "tracking"} <= source.json.keys()
 
 
-def _read(reading: Reading, path: Path, metadata: dict[str, Any]) -> Imported:
+def _first_bytes(path: Path) -> bytes:
+    with path.open("rb") as raw:
+        return raw.read(8)
+
+
+def _read(source: SourceFile, path: Path, metadata: dict[str, Any]) -> ImportedPoses:
     log = _log_table(path)
-    rows, clock, fps = reading.timed_clock(numbers(log, "t", path))
+    rows, clock, fps = source.timed_clock(numbers(log, "t", path))
     values = {name: numbers(log, name, path)[rows] for name in log.columns if re.match(_USED, name)}
     fish = [name.removesuffix("_x") for name in values if re.fullmatch(r"f\d+_x", name)]
     general = metadata.get("general", {})
     name = str(general.get("fish_id") or "")
     if fish:
-        _find_pixel_size(reading, metadata)
+        _find_pixel_size(source, metadata)
         ids = [f"{name}-{each}" if name else each[1:] for each in fish] if len(fish) > 1 else [name]
-        tracks = {id_: clock | _swimming(reading, values, each) for id_, each in zip(ids, fish, strict=True)}
+        tracks = {id_: clock | _swimming(source, values, each) for id_, each in zip(ids, fish, strict=True)}
     else:
-        tracks = {name: clock | _fixed(reading, values)}
-    table = pose_table(reading, tracks, fps)
-    if len(table.animal_ids) > 1:
-        reading.note("Each of Stytra's fish is an animal here, though it swaps fish that meet or are lost.")
+        tracks = {name: clock | _fixed(source, values)}
     animal = general.get("animal", {})
     age_dpf = float(age) if isinstance(age := animal.get("age"), int | float) else math.nan
     details = Animal(time_s=0.0, genotype=str(animal.get("genotype") or ""), age_dpf=age_dpf)
-    return Imported(table, animals=[details] * len(table.animal_ids))
+    imported = source.poses(tracks, fps, details=details)
+    if len(imported.animals) > 1:
+        source.note("Each of Stytra's fish is an animal here, though it swaps fish that meet or are lost.")
+    return imported
 
 
 def _log_table(path: Path) -> pd.DataFrame:
     if h5py.is_hdf5(path):
         with h5py.File(path) as file:
             return read_frame(find_frame(file)).reset_index(drop=True)
-    with path.open("rb") as raw:
-        start = raw.read(8)
-    if start.startswith(FEATHER_MARKS):
+    if (start := _first_bytes(path)).startswith(_FEATHER_MARKS):
         try:
             return pd.read_feather(path)
         except ImportError as error:
@@ -76,17 +96,17 @@ def _log_table(path: Path) -> pd.DataFrame:
     return read_table(path)
 
 
-def _find_pixel_size(reading: Reading, metadata: dict[str, Any]) -> None:
+def _find_pixel_size(source: SourceFile, metadata: dict[str, Any]) -> None:
     calibration = metadata.get("stimulus", {}).get("calibration_params", {})
-    if reading.mm_per_px is None and calibration.get("cam_to_proj") and calibration.get("mm_px"):
+    if source.mm_per_px is None and calibration.get("cam_to_proj") and calibration.get("mm_px"):
         # Its mm_px is the size of a projector pixel.
         size_mm = math.hypot(*calibration["cam_to_proj"][0][:2]) * calibration["mm_px"]
         if 0 < size_mm <= 10:
-            reading.mm_per_px = size_mm
-            reading.note(f"A pixel is {size_mm:.4g} mm, by the projector's calibration (--mm-per-px).")
-    reading.require(mm_per_px=True)
+            source.mm_per_px = size_mm
+            source.note(f"A pixel is {size_mm:.4g} mm, by the projector's calibration (--mm-per-px).")
+    source.require(mm_per_px=True)
     if length_px := metadata.get("tracking+fish_tracking", {}).get("tail_length"):
-        reading.check_tail_length(length_px * reading.mm_per_px)
+        source.check_tail_length(length_px * source.mm_per_px)
 
 
 def _segments_deg(values: Columns, prefix: str) -> Floats | None:
@@ -95,16 +115,16 @@ def _segments_deg(values: Columns, prefix: str) -> Floats | None:
     return np.degrees(np.column_stack([values[name] for name in names])) if names else None
 
 
-def _swimming(reading: Reading, values: Columns, fish: str) -> Columns:
+def _swimming(source: SourceFile, values: Columns, fish: str) -> Columns:
     """Here its angles run clockwise on the screen, and its heading points at the tail."""
-    track = reading.place(values[f"{fish}_x"], values[f"{fish}_y"])
+    track = source.place(values[f"{fish}_x"], values[f"{fish}_y"])
     track["heading_deg"] = angles.wrap_deg(180 - np.degrees(values[f"{fish}_theta"]))
     if (tail_deg := _segments_deg(values, f"{fish}_")) is not None:
         track |= tail_columns(resample_tail(angles.unwrap_along_tail(tail_deg)))
     return track
 
 
-def _fixed(reading: Reading, values: Columns) -> Columns:
+def _fixed(source: SourceFile, values: Columns) -> Columns:
     """Here a segment's angle is its direction in the image, counter-clockwise from straight down."""
     track: Columns = {}
     heading_deg = math.nan
@@ -112,15 +132,15 @@ def _fixed(reading: Reading, values: Columns) -> Columns:
         rest_deg = angles.typical_direction_deg(segments_deg[:, : max(1, segments_deg.shape[1] // 2)])
         track |= tail_columns(resample_tail(angles.unwrap_along_tail(rest_deg - segments_deg)))
         heading_deg = rest_deg + 90
-        reading.note(
+        source.note(
             "The fish is fixed. Straight back is taken to be where its tail's front half mostly lies."
         )
     if "th_e0" in values:
-        track |= _eyes(reading, values, heading_deg)
+        track |= _eyes(source, values, heading_deg)
     return track
 
 
-def _eyes(reading: Reading, values: Columns, heading_deg: float) -> Columns:
+def _eyes(source: SourceFile, values: Columns, heading_deg: float) -> Columns:
     """It logs OpenCV's ellipses with x and y swapped, and their angle, in degrees, negated."""
     one, other = (angles.from_image(values[f"pos_y_e{eye}"], values[f"pos_x_e{eye}"]) for eye in (0, 1))
     first_deg, second_deg = (
@@ -131,5 +151,5 @@ def _eyes(reading: Reading, values: Columns, heading_deg: float) -> Columns:
         heading_deg = angles.typical_direction_deg(2 * angles.direction_deg(one - other)) / 2 + 90
         trial = angles.vergences_deg((one, other), (first_deg, second_deg), heading_deg)
         heading_deg += 180 * (angles.typical(trial["eye_left_deg"] + trial["eye_right_deg"]) < 0)
-        reading.note("With no tail, the snout is taken to be on the side to which the eyes mostly converge.")
+        source.note("With no tail, the snout is taken to be on the side to which the eyes mostly converge.")
     return angles.vergences_deg((one, other), (first_deg, second_deg), heading_deg)

@@ -9,30 +9,49 @@ import numpy as np
 from numpy.lib.recfunctions import structured_to_unstructured
 
 from rig.exchange import angles
-from rig.exchange.angles import NOWHERE, Points, typical
-from rig.exchange.reading import Columns, Floats, Imported, Reading, pose_table, tail_columns
+from rig.exchange.angles import NOWHERE, Floats, Points, typical
+from rig.exchange.kinds import FileFormat
+from rig.exchange.source import Columns, ImportedPoses, SourceFile, tail_columns
 from rig.files.text import read_text
 
 _EYES = [f"{side}Eye{part}" for side in ("left", "right") for part in ("X", "Y", "Angle")]
 _BLADDER_SHARE = 0.13  # of the way from a larva's head centre to the tip of its tail
 
 
-def read_json(reading: Reading, results: dict[str, Any]) -> Imported:
-    fps = _find_scales(reading, results)
+class ZebraZoom(FileFormat):
+    """The results of each well and animal."""
+
+    title, program = "ZebraZoom results", "ZebraZoom"
+    folder_patterns = ("results_*.txt", "*.h5")
+
+    def recognises(self, source: SourceFile) -> bool:
+        """By its names for the wells."""
+        if source.is_hdf5:
+            return any(name.startswith("dataForWell") for name in source.hdf5)
+        return "wellPoissMouv" in source.json
+
+    def read(self, source: SourceFile) -> ImportedPoses:
+        """The poses of every frame, or of the bouts alone."""
+        return _read_hdf5(source, source.hdf5) if source.is_hdf5 else _read_json(source, source.json)
+
+
+def _read_json(source: SourceFile, results: dict[str, Any]) -> ImportedPoses:
+    _find_scales(source, results)
     corners = results.get("wellPositions") or [{}] * len(results["wellPoissMouv"])
     tracks = {}
     for well, animals in enumerate(results["wellPoissMouv"]):
         corner = complex(corners[well].get("topLeftX", 0), -corners[well].get("topLeftY", 0))
         for animal, bouts in enumerate(animals):
-            tracks[_name(reading, well, animal)] = _bouts(reading, bouts, corner)
-    reading.note(
+            tracks[_name(source, well, animal)] = _bouts(source, bouts, corner)
+    source.note(
         "The file holds only bouts. They are kept as ZebraZoom cut them, and the rests have no poses."
     )
-    return Imported(pose_table(reading, tracks, fps), bouts_only=True)
+    return source.poses(tracks, bouts_only=True)
 
 
-def read_hdf5(reading: Reading, file: h5py.File) -> Imported:
-    fps, tracks = _find_scales(reading, file.attrs), {}
+def _read_hdf5(source: SourceFile, file: h5py.File) -> ImportedPoses:
+    _find_scales(source, file.attrs)
+    tracks = {}
     for well in _numbers(file, "dataForWell"):
         for animal in _numbers(file[f"dataForWell{well}"], "dataForAnimal"):
             data = file[f"dataForWell{well}/dataForAnimal{animal}/dataPerFrame"]
@@ -40,23 +59,23 @@ def read_hdf5(reading: Reading, file: h5py.File) -> Imported:
             tail = np.empty((len(head), 0), complex)
             if "TailPosX" in data:
                 tail = _found(*(structured_to_unstructured(data[f"TailPos{axis}"][:]) for axis in "XY"))
-            clock = reading.clock(int(file.attrs.get("firstFrame", 0)) + np.arange(len(head)))
+            clock = source.clock(int(file.attrs.get("firstFrame", 0)) + np.arange(len(head)))
             heading = data["Heading"][:].astype(float).ravel()
-            tracks[_name(reading, well, animal)] = clock | _poses(reading, head, heading, tail)
-    reading.note("Positions are within each well. The bouts were found afresh, from every frame.")
-    return Imported(pose_table(reading, tracks, fps))
+            tracks[_name(source, well, animal)] = clock | _poses(source, head, heading, tail)
+    source.note("Positions are within each well. The bouts were found afresh, from every frame.")
+    return source.poses(tracks)
 
 
 def _numbers(group: h5py.Group, prefix: str) -> list[int]:
     return sorted(int(name.removeprefix(prefix)) for name in group if name.startswith(prefix))
 
 
-def _name(reading: Reading, well: int, animal: int) -> str:
-    return f"{reading.path.stem.removeprefix('results_')}-well{well}" + (f"-{animal}" if animal else "")
+def _name(source: SourceFile, well: int, animal: int) -> str:
+    return f"{source.path.stem.removeprefix('results_')}-well{well}" + (f"-{animal}" if animal else "")
 
 
-def _find_scales(reading: Reading, results: Mapping[str, Any]) -> float:
-    beside = reading.path.with_name("configUsed.json")
+def _find_scales(source: SourceFile, results: Mapping[str, Any]) -> None:
+    beside = source.path.with_name("configUsed.json")
     config = json.loads(read_text(beside)) if beside.is_file() else {}
 
     def stated(key: str) -> list[tuple[float, str]]:
@@ -64,20 +83,18 @@ def _find_scales(reading: Reading, results: Mapping[str, Any]) -> float:
         found += [(results.get("organization", {}).get("fps"), "organization.fps")] * (key == "videoFPS")
         return [(float(value), where) for value, where in found if value and 0 < float(value) < np.inf]
 
-    if reading.fps is None and (rates := stated("videoFPS")):
-        reading.fps, where = rates[0]
-        reading.note(f"The rate is {reading.fps:g} fps, by {where} (--fps).")
+    if source.fps is None and (rates := stated("videoFPS")):
+        source.fps, where = rates[0]
+        source.note(f"The rate is {source.fps:g} fps, by {where} (--fps).")
         for other, other_where in rates[1:]:
-            if other != reading.fps:
-                reading.warn(
-                    f"{other_where} says {other:g} fps, not {reading.fps:g}. If so, give --fps {other:g}."
+            if other != source.fps:
+                source.warn(
+                    f"{other_where} says {other:g} fps, not {source.fps:g}. If so, give --fps {other:g}."
                 )
-    if reading.mm_per_px is None and (sizes := stated("videoPixelSize")):
-        reading.mm_per_px, where = sizes[0]
-        reading.note(f"A pixel is {reading.mm_per_px:g} mm, by {where} (--mm-per-px).")
-    reading.require(fps=True, mm_per_px=True)
-    assert reading.fps is not None
-    return reading.fps
+    if source.mm_per_px is None and (sizes := stated("videoPixelSize")):
+        source.mm_per_px, where = sizes[0]
+        source.note(f"A pixel is {source.mm_per_px:g} mm, by {where} (--mm-per-px).")
+    source.require(fps=True, mm_per_px=True)
 
 
 def _found(x: Any, y: Any) -> Points:
@@ -86,7 +103,7 @@ def _found(x: Any, y: Any) -> Points:
     return np.where(points == 0, NOWHERE, points)
 
 
-def _bouts(reading: Reading, bouts: list[dict[str, Any]], corner: complex) -> Columns:
+def _bouts(source: SourceFile, bouts: list[dict[str, Any]], corner: complex) -> Columns:
     """Each bout is a sequence of its own. One whose head was lost keeps one row, with no pose."""
     width = max((np.shape(bout.get("TailX_VideoReferential", []))[-1] for bout in bouts), default=0)
     parts, next_frame = [], 0
@@ -109,9 +126,9 @@ def _bouts(reading: Reading, bouts: list[dict[str, Any]], corner: complex) -> Co
         parts.append([values[new] for values in (frames, sequence, head, heading, tail, eyes)])
         next_frame = max(next_frame, frames.max(initial=-1) + 1)
     if not parts:
-        return reading.clock(np.arange(0))
+        return source.clock(np.arange(0))
     frames, sequence, head, heading, tail, eyes = map(np.concatenate, zip(*parts, strict=True))
-    track = reading.clock(frames) | _poses(reading, head + corner, heading, tail + corner)
+    track = source.clock(frames) | _poses(source, head + corner, heading, tail + corner)
     return track | {"sequence": sequence} | _vergences(eyes, track["heading_deg"])
 
 
@@ -122,21 +139,21 @@ def _vergences(eyes: Floats, heading_deg: Floats) -> Columns:
     return angles.vergences_deg(centres, (-np.degrees(left), -np.degrees(right)), heading_deg)
 
 
-def _poses(reading: Reading, head: Points, heading: Floats, tail: Points) -> Columns:
+def _poses(source: SourceFile, head: Points, heading: Floats, tail: Points) -> Columns:
     """Its heading runs clockwise on the screen, and points at the tail."""
-    assert reading.mm_per_px is not None
+    assert source.mm_per_px is not None
     heading_deg = angles.wrap_deg(180 - np.degrees(heading))
-    track = reading.place(head.real, -head.imag)
+    track = source.place(head.real, -head.imag)
     reach = np.array([typical(np.abs(point - head)) for point in tail.T])
     if len(reach) > 2 and np.isfinite(reach).all():
         if reach[0] > reach[-1]:  # older versions start at the tip
             tail, reach = tail[:, ::-1], reach[::-1]
         if typical(np.cos(np.radians(heading_deg - angles.direction_deg(head - tail[:, -1])))) < 0:
             heading_deg = angles.wrap_deg(heading_deg + 180)
-            reading.note("This file's heading points away from the tail, so it was not turned round.")
+            source.note("This file's heading points away from the tail, so it was not turned round.")
         tail = tail[:, np.argmin(np.abs(reach[:-1] - _BLADDER_SHARE * reach[-1])) :]
         length_px = np.abs(np.diff(tail, axis=1)).sum(axis=1)
-        reading.check_tail_length(typical(length_px) * reading.mm_per_px)
+        source.check_tail_length(typical(length_px) * source.mm_per_px)
         track |= tail_columns(angles.tail_angles_deg(tail, heading_deg))
         track |= {
             "tail_base_x_px": tail[:, 0].real,

@@ -6,16 +6,33 @@ import numpy as np
 from rig.errors import RigError
 from rig.exchange.angles import NOWHERE
 from rig.exchange.keypoints import SLEAP_CONFIDENCE, animal_id, confident_points, poses_from
-from rig.exchange.reading import Imported, Reading, pose_table
+from rig.exchange.kinds import FileFormat
+from rig.exchange.source import Columns, ImportedPoses, SourceFile
 from rig.files.tables import numbers, read_table
 
 _MOST_FRAMES = 100_000_000
 
 
-def read_csv(reading: Reading) -> Imported:
-    reading.require(fps=True, mm_per_px=True)
-    assert reading.fps is not None
-    path = reading.path
+class Sleap(FileFormat):
+    """Tracks of keypoints with scores."""
+
+    title, program = "SLEAP keypoints", "SLEAP"
+
+    def recognises(self, source: SourceFile) -> bool:
+        """By its datasets or columns. A project is recognised too, so as to say how to export it."""
+        in_hdf5 = source.hdf5_has("tracks", "node_names") or source.hdf5_has("tracks_json")
+        return in_hdf5 or source.table_has(r"\bframe_idx\b.*\.x\b")
+
+    def read(self, source: SourceFile) -> ImportedPoses:
+        """Poses from each track's keypoints."""
+        if source.hdf5_has("tracks_json") and not source.hdf5_has("tracks", "node_names"):
+            raise RigError(f"{source.path} is a SLEAP project. In SLEAP, export it as Analysis HDF5 or CSV.")
+        source.require(fps=True, mm_per_px=True)
+        return source.poses(_read_analysis(source, source.hdf5) if source.is_hdf5 else _read_csv(source))
+
+
+def _read_csv(source: SourceFile) -> dict[str, Columns]:
+    path = source.path
     table = read_table(path, text_columns=["track"])
     names = table["track"].fillna("").astype(str) if "track" in table else np.full(len(table), "")
     nodes = [column.removesuffix(".x") for column in table.columns if column.endswith(".x")]
@@ -26,7 +43,7 @@ def read_csv(reading: Reading) -> Imported:
             raise RigError(f"{path} has a frame_idx that is missing, negative or over {_MOST_FRAMES:,}.")
         if len(np.unique(frames)) < len(frames):
             if not name and len(set(names)) > 1:
-                reading.warn(f"{len(rows):,} instances belong to no track, and are left out.")
+                source.warn(f"{len(rows):,} instances belong to no track, and are left out.")
                 continue
             raise RigError(
                 f"{path} has several animals in a frame, but no tracks to tell them apart. "
@@ -37,15 +54,13 @@ def read_csv(reading: Reading) -> Imported:
         for node in nodes:
             x, y, score = (numbers(rows, f"{node}.{part}", path) for part in ("x", "y", "score"))
             points[node] = np.full(slots.max() + 1, NOWHERE)
-            points[node][slots] = confident_points(reading, x, y, score, SLEAP_CONFIDENCE)
-        clock = reading.clock(frames.min() + np.arange(slots.max() + 1))
-        tracks[animal_id(reading, str(name))] = clock | poses_from(reading, points)
-    return Imported(pose_table(reading, tracks, reading.fps))
+            points[node][slots] = confident_points(source, x, y, score, SLEAP_CONFIDENCE)
+        clock = source.clock(frames.min() + np.arange(slots.max() + 1))
+        tracks[animal_id(source, str(name))] = clock | poses_from(source, points)
+    return tracks
 
 
-def read_analysis(reading: Reading, file: h5py.File) -> Imported:
-    reading.require(fps=True, mm_per_px=True)
-    assert reading.fps is not None
+def _read_analysis(source: SourceFile, file: h5py.File) -> dict[str, Columns]:
     nodes = [name.decode() for name in file["node_names"]]
     count, axes, node_count, frames = file["tracks"].shape
     if (axes, node_count) != (2, len(nodes)):
@@ -55,6 +70,6 @@ def read_analysis(reading: Reading, file: h5py.File) -> Imported:
     for track, name in enumerate(names or ([""] if count == 1 else map(str, range(count)))):
         x, y = file["tracks"][track].astype(float)
         scores = file["point_scores"][track] if "point_scores" in file else np.full(x.shape, np.nan)
-        points = dict(zip(nodes, confident_points(reading, x, y, scores, SLEAP_CONFIDENCE), strict=True))
-        tracks[animal_id(reading, name)] = reading.clock(np.arange(frames)) | poses_from(reading, points)
-    return Imported(pose_table(reading, tracks, reading.fps))
+        points = dict(zip(nodes, confident_points(source, x, y, scores, SLEAP_CONFIDENCE), strict=True))
+        tracks[animal_id(source, name)] = source.clock(np.arange(frames)) | poses_from(source, points)
+    return tracks

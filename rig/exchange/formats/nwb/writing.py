@@ -18,15 +18,12 @@ from pynwb import NWBHDF5IO, H5DataIO, NWBFile
 from pynwb.epoch import TimeIntervals
 from pynwb.file import Subject
 
-from rig.exchange.csv_writing import IN_ARENA, Written
-from rig.exchange.grid import Grid
-from rig.exchange.nwb_reading import ANIMALS, POSES
-from rig.exchange.skeleton import Skeleton, is_mouse, known_pixel_size
+from rig.exchange.formats.nwb import ANIMALS, POSES
+from rig.exchange.grid import IN_ARENA, PoseGrid
+from rig.exchange.skeleton import Skeleton, known_pixel_size
 from rig.exchange.stored_bouts import has_only_bouts
-from rig.files.outputs import new_file
-from rig.progress import Progress, no_progress
+from rig.progress import Progress
 from rig.recording.layout import TABLES
-from rig.recording.reader import Recording
 from rig.recording.writer import explaining_write_failure
 
 _CHUNK_ROWS = 32_768
@@ -40,21 +37,23 @@ _JOINED = {
 }
 
 
-def write_nwb(recording: Recording, grid: Grid, out: Path, progress: Progress = no_progress) -> Written:
-    header, animals = recording.header, _animals(recording, grid)
+def write_nwb(grid: PoseGrid, out: Path, progress: Progress) -> list[str]:
+    """Write the file. Returns the notes that its user must know."""
+    recording, animals = grid.recording, _animals(grid)
+    header, subject = recording.header, recording.settings.subject
     mm_per_px = known_pixel_size(header)
     facts = {"fps": header.fps, "mm_per_px": mm_per_px, "bouts_only": has_only_bouts(recording)}
     origin = f"imported from {header.source}" if header.made_by == "import" else "tracked by beastrig"
     if header.camera and header.settings.films_virtual_arena:
         origin = "simulated and tracked by beastrig"
-    measured = "body measurements" if is_mouse(header) else "swim bouts"
+    measured = "body measurements" if subject.has_bodies else "swim bouts"
     nwb = NWBFile(
         session_description=f"Poses and {measured} of {recording.path.name}, {origin}",
         identifier=str(uuid.uuid4()),
         session_start_time=datetime.fromisoformat(recording.created),
         keywords=["behavior", "pose estimation", measured],
         data_collection=json.dumps(facts),
-        subject=_subject(animals, recording.path.stem, "Mus musculus" if is_mouse(header) else "Danio rerio"),
+        subject=_subject(animals, recording.path.stem, subject.species),
     )
     notes = [IN_ARENA]
     if animals["age_dpf"].isna().any():
@@ -65,7 +64,7 @@ def write_nwb(recording: Recording, grid: Grid, out: Path, progress: Progress = 
     behavior = nwb.create_processing_module("behavior", "Poses in the arena")
     estimations = []
     for done, animal in enumerate(grid.animals):
-        skeleton = Skeleton(grid, animal, header)
+        skeleton = Skeleton(grid, animal)
         # Readers look for the plain name, so the first animal has it.
         estimations.append(_estimation(grid, animal, skeleton, f"_{animal}" if done else ""))
         notes += skeleton.notes
@@ -82,14 +81,14 @@ def write_nwb(recording: Recording, grid: Grid, out: Path, progress: Progress = 
     if len(trials := recording.trials.rename(columns={"name": "step"})):
         trials = _as_intervals(trials, "start_s", "end_s")
         nwb.trials = _table(TimeIntervals, "trials", "The protocol's trials", trials, "trials")
-    with new_file(out), explaining_write_failure(out), NWBHDF5IO(out, "w") as file:
+    with explaining_write_failure(out), NWBHDF5IO(out, "w") as file:
         file.write(nwb)
     progress(1, 1)
-    return [out], list(dict.fromkeys(notes))
+    return notes
 
 
-def _animals(recording: Recording, grid: Grid) -> pd.DataFrame:
-    stored = recording.table("animals").drop_duplicates("animal", keep="last").set_index("animal")
+def _animals(grid: PoseGrid) -> pd.DataFrame:
+    stored = grid.recording.table("animals").drop_duplicates("animal", keep="last").set_index("animal")
     animals = stored.reindex(range(max(grid.animals) + 1)).drop(columns="time_s").reset_index()
     return animals.fillna({"id": "", "group": "", "genotype": ""}).rename(columns={"id": "animal_id"})
 
@@ -101,7 +100,7 @@ def _subject(animals: pd.DataFrame, fallback_id: str, species: str) -> Subject:
     alone = len(animals) == 1
     return Subject(
         subject_id=((alone and animals["animal_id"].iloc[0]) or fallback_id).replace("/", "-"),
-        species=species,
+        species=species or None,
         sex="U",
         age=age,
         genotype=", ".join(filter(None, animals["genotype"].unique())) or None,
@@ -109,7 +108,7 @@ def _subject(animals: pd.DataFrame, fallback_id: str, species: str) -> Subject:
     )
 
 
-def _estimation(grid: Grid, animal: int, skeleton: Skeleton, suffix: str) -> PoseEstimation:
+def _estimation(grid: PoseGrid, animal: int, skeleton: Skeleton, suffix: str) -> PoseEstimation:
     data = {name: np.empty((grid.count, 2), np.float32) for name in skeleton.names}
     for rows in grid.blocks():
         for name, point in skeleton.points(grid.block(animal, rows)).items():

@@ -1,0 +1,91 @@
+"""The table that megabouts takes: mm and radians, with tail angles positive to the fish's right."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from rig.errors import RigError
+from rig.exchange.angles import Floats, resample_tail, wrap_deg
+from rig.exchange.csv_writing import open_csv, write_rows
+from rig.exchange.grid import IN_ARENA, PoseGrid
+from rig.exchange.kinds import FileFormat
+from rig.exchange.source import ImportedPoses, SourceFile, tail_columns
+from rig.files.table_layout import find_layout
+from rig.files.tables import line_of, numbers, read_table
+from rig.files.text import open_text
+from rig.progress import Progress
+from rig.recording.layout import TAIL_COLUMNS
+
+_TAIL_ANGLES = 10
+_COLUMNS = ["head_x", "head_y", "head_angle", *(f"tail_angle_{number}" for number in range(_TAIL_ANGLES))]
+_LEAST_FPS, _MOST_FPS = 20, 700
+_LEAST_FILLED = 0.05
+
+
+class Megabouts(FileFormat):
+    """One animal's head and tail angles, a row a frame."""
+
+    title, program = "a megabouts table", "megabouts"
+
+    def recognises(self, source: SourceFile) -> bool:
+        """By its columns of angles."""
+        return source.table_has(r"\b(head_angle|tail_angle_?\d+)\b")
+
+    def read(self, source: SourceFile) -> ImportedPoses:
+        """The poses, with the tail resampled to our 20 angles."""
+        source.require(fps=True)
+        path, table = source.path, _every_row(source.path)
+        track = source.clock(np.arange(len(table))) | {
+            "x_mm": numbers(table, "head_x", path),
+            "y_mm": numbers(table, "head_y", path),
+            "heading_deg": wrap_deg(np.degrees(numbers(table, "head_angle", path))),
+        }
+        matches = [match for name in table.columns if (match := re.fullmatch(r"tail_angle_?(\d+)", name))]
+        tail = [numbers(table, match[0], path) for match in sorted(matches, key=lambda match: int(match[1]))]
+        while len(tail) > 1 and np.isfinite(tail[-1]).sum() < _LEAST_FILLED * np.isfinite(tail[0]).sum():
+            tail.pop()
+        if len(tail) < len(matches):
+            source.note(
+                f"The tail is taken to end with angle {len(tail)} of {len(matches)}: the rest is empty."
+            )
+        if tail:
+            track |= tail_columns(resample_tail(-np.degrees(np.column_stack(tail))))
+        source.note("Positions are taken as mm and angles as radians, with the tail positive to the right.")
+        return source.poses({"": track})
+
+    def outputs(self, grid: PoseGrid, out: Path) -> list[Path]:
+        """A file for each animal, since megabouts takes one at a time."""
+        names = [re.sub(r"(?i)(?=\.csv(\.gz)?$)", f"-{animal}", out.name) for animal in grid.animals]
+        return list(map(out.with_name, names)) if len(names) > 1 else [out]
+
+    def write(self, grid: PoseGrid, out: Path, progress: Progress) -> list[str]:
+        """The head and 10 tail angles."""
+        if (subject := grid.recording.settings.subject).has_bodies:
+            raise RigError(
+                f"megabouts is for larvae. Export a {subject.noun} in another format, or with --table."
+            )
+        for done, (animal, path) in enumerate(zip(grid.animals, self.outputs(grid, out), strict=True)):
+            with open_csv(path) as file:
+                file.write(",".join(_COLUMNS) + "\n")
+                for rows in grid.blocks():
+                    write_rows(file, _values(grid.block(animal, rows)), ",".join(["%.6f"] * len(_COLUMNS)))
+                    progress(done * grid.count + rows.stop, len(grid.animals) * grid.count)
+        notes = [IN_ARENA, "Angles are in radians, with the tail positive to the fish's right."]
+        if not _LEAST_FPS <= round(grid.fps) <= _MOST_FPS:
+            notes.append(f"megabouts takes only rates from {_LEAST_FPS} to {_MOST_FPS} fps.")
+        return notes
+
+
+def _every_row(path: Path) -> pd.DataFrame:
+    """Only a row's place tells its time, so one of empty cells counts as a frame. A blank line does not."""
+    table, header_line = read_table(path), find_layout(path).header_line
+    with open_text(path) as text:
+        lines = [number for number, line in enumerate(text, 1) if number > header_line and line.strip(" \n")]
+    return table.reindex(np.array(lines) - (line_of(table, 0) - table.index[0]))
+
+
+def _values(poses: pd.DataFrame) -> Floats:
+    tail = -np.radians(poses[TAIL_COLUMNS].to_numpy()).reshape(len(poses), _TAIL_ANGLES, -1).mean(axis=2)
+    return np.column_stack([poses["x_mm"], poses["y_mm"], np.radians(poses["heading_deg"]), tail])

@@ -1,0 +1,124 @@
+"""What `beastrig import` does: reading another program's file, and recording what it holds."""
+
+import dataclasses
+from collections.abc import Iterator, Sequence
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+import msgspec
+from msgspec.structs import replace
+
+from drivers.protocols import Frame
+from rig import plugins
+from rig.bus.messages import Animal, Drop, Event
+from rig.bus.publisher import LocalBus
+from rig.bus.ring import PixelRing
+from rig.config.loading import load_settings
+from rig.errors import RigError
+from rig.exchange.kinds import configured, format_of
+from rig.exchange.pose_table import PoseTable
+from rig.exchange.source import ImportedPoses, ImportedStream, SourceFile
+from rig.exchange.stored_bouts import BOUTS_ONLY
+from rig.experiment.opening import fire_dry
+from rig.files.outputs import require_new
+from rig.offline.recording import recording_to
+from rig.offline.reprocess import keep_bouts, segment_poses
+from rig.recording.header import Header
+from rig.recording.reader import BLOCK_ROWS
+from rig.subjects.frame_publisher import FramePublisher, ring_bytes
+from rig.subjects.kinds import with_animal_settings
+
+
+def import_file(
+    source: SourceFile, name: str | None, options: Sequence[str], overrides: Sequence[str], out: Path
+) -> tuple[str, str]:
+    """Make a recording of a file in the named format, or the one recognised. Returns its name and title.
+
+    The source's frame rate and pixel size are taken from the overrides.
+    """
+    overrides = [*overrides, "gantry.driver=none"]
+    camera = load_settings(overrides=overrides).camera
+    source.fps = camera.fps
+    if any(override.startswith("camera.mm_per_px") for override in overrides):
+        source.mm_per_px = camera.mm_per_px
+    require_new(out)
+    with closing(source):
+        name, kind = format_of(source, name)
+        reader = configured(name, kind, options)
+        with source.expecting(kind.title):
+            content = reader.read(source)
+        if name not in plugins.built_in("format"):
+            text = msgspec.json.encode({"name": name, "settings": reader.settings}).decode()
+            source.events.append(Event(time_s=0.0, kind="format", text=text))
+        overrides += [f"camera.mm_per_px={source.mm_per_px}"] if source.mm_per_px else []
+        if not isinstance(content, ImportedPoses | ImportedStream):
+            raise RigError(f"The reader of {name} gave no poses. End it with: return source.poses(...)")
+        header = Header(load_settings(kind.preset, overrides), content.fps, None, "import", source.path.name)
+        if isinstance(content, ImportedPoses):
+            _record_poses(content, source, header, out)
+        else:
+            _record_stream(content, source, kind.title, header, out)
+    return name, kind.title
+
+
+def _record_poses(imported: ImportedPoses, source: SourceFile, header: Header, out: Path) -> None:
+    table, bus = imported.table, LocalBus()
+    takers, poses = [fire_dry(header, bus)], table.poses
+    blocks = (
+        {str(column): values.to_numpy() for column, values in poses.iloc[start : start + BLOCK_ROWS].items()}
+        for start in range(0, len(poses), BLOCK_ROWS)
+    )
+    # Animals that are merely counted have no id, or they would be taken for those of another file.
+    counted = any(
+        table.animal_ids == [str(first + n) for n in range(len(table.animal_ids))] for first in (0, 1)
+    )
+    ids = [""] * len(table.animal_ids) if counted else table.animal_ids
+    with recording_to(out, header, bus, pose_takers=takers) as writer:
+        publisher = bus.publisher("loop")
+        for number, (animal_id, group) in enumerate(zip(ids, table.groups, strict=True)):
+            details = imported.animals[number] if imported.animals else Animal(time_s=0.0)
+            animal = replace(details, animal=number, id=animal_id, group=group)
+            publisher.publish(with_animal_settings(animal, header.settings))
+        for message in (*source.events, *imported.trials, *_missing_frames(table)):
+            publisher.publish(message)
+        if imported.bouts_only:
+            publisher.publish(BOUTS_ONLY)
+            keep_bouts(poses, writer, publisher, source.progress)
+        else:
+            segment_poses(blocks, len(poses), header, writer, publisher, takers, source.progress)
+
+
+def _record_stream(stream: ImportedStream, source: SourceFile, title: str, header: Header, out: Path) -> None:
+    def items() -> Iterator[Any]:
+        with source.expecting(title):  # which must not take a failure to write for the file's fault
+            yield from source.events
+            yield from stream.items
+
+    header = dataclasses.replace(header, video_shapes=stream.video_shapes, components=stream.components)
+    bus, ring = LocalBus(), PixelRing.private(ring_bytes(header)[1])
+    loop = bus.publisher("loop")
+    crops = FramePublisher(header, ring, loop, watched=False)
+    if not header.components:
+        fire_dry(header, bus)
+    with recording_to(out, header, bus, ring) as writer:
+        for item in items():
+            if isinstance(item, Frame):
+                crops.send(item, "aligned", item.pixels, keep=True)
+            elif isinstance(item, tuple):
+                writer.append(*item)
+            else:
+                loop.publish(
+                    with_animal_settings(item, header.settings) if isinstance(item, Animal) else item
+                )
+        loop.end(stream.end_s)
+
+
+def _missing_frames(table: PoseTable) -> Iterator[Drop]:
+    poses = table.poses.loc[table.poses["animal"] == 0, ["time_s", "frame", "sequence"]]
+    missing = poses.groupby("sequence")["frame"].diff() - 1
+    # A table that keeps every nth frame has lost none.
+    missing -= missing.median()
+    after = poses[missing >= 1]
+    for time_s, frame, count in zip(after["time_s"], after["frame"], missing[missing >= 1], strict=True):
+        yield Drop(time_s=time_s, what="camera", first=frame - int(count), count=int(count))
