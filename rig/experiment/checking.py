@@ -15,6 +15,7 @@ from rig.config.settings import RigSettings
 from rig.errors import RigError
 from rig.experiment.rules import CROSSINGS, OWN_TRIGGERS, Rule, listed
 from rig.experiment.steps import ENDINGS, Shown, Step
+from rig.modelling.kinds import label_hints
 from rig.stimuli.base import Stimulus
 from rig.stimuli.registry import find_kind, running, to_json
 
@@ -174,22 +175,8 @@ def find_trigger(
     known["mark"] = listed(rule.label)  # another program chooses the text
     if name := _spelt(rule.on, known):
         return name, known[name]
-    if hint := _HINTS.get(rule.on):
+    if hint := (hints := label_hints()).get(rule.on):
         raise RigError(hint)
     if not skip_unknown:
-        _one_of("trigger", rule.on, dict.fromkeys([*known, *_HINTS]))
+        _one_of("trigger", rule.on, dict.fromkeys([*known, *hints]))
     return None
-
-
-_HINTS = {
-    "departure": "it waits for a departure, but there is no baseline. "
-    "Set decoders.smap or decoders.baseline_s.",
-    **{
-        name: f"it waits for a {name}, but decoders.renewal is empty. Name a model from `fit renewal`."
-        for name in ("forecast", "surprise")
-    },
-    **dict.fromkeys(
-        ("syllable", "syllable_smoothed"),
-        "it waits for a syllable, but decoders.arhmm is empty. Name a model from `fit arhmm`.",
-    ),
-}
