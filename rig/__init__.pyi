@@ -16,6 +16,8 @@ from .bus.messages import Surprise as Surprise
 from .bus.messages import Trial as Trial
 from .client.rig_client import RigClient as RigClient
 from .client.rig_client import connect as connect
+from .config.traits import Scene as Scene
+from .devices.findings import Finding as Finding
 from .errors import RigError as RigError
 from .exchange.grid import PoseGrid as PoseGrid
 from .exchange.kinds import FileFormat as FileFormat
@@ -36,7 +38,6 @@ from .report.page import Section as Section
 from .report.page import new_figure as new_figure
 from .stage import Stage as Stage
 from .stage import StageContext as StageContext
-from .devices.findings import Finding as Finding
-from .config.traits import Scene as Scene
+from .stimuli.base import Stimulus as Stimulus
 from .subjects.kinds import SubjectKind as SubjectKind
 from .subjects.tracker import Tracker as Tracker

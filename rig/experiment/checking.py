@@ -31,8 +31,8 @@ def blaming(what: str, number: int | None, name: object) -> Iterator[None]:
         yield
     except RigError as error:
         is_own_name = name and name != f"{what.lower()} {number}"
-        words = [what, *([str(number)] if number else []), *([f'"{name}"'] if is_own_name else [])]
-        raise RigError(f"{' '.join(words)}: {error}") from error
+        place = [what, *([str(number)] if number else []), *([f'"{name}"'] if is_own_name else [])]
+        raise RigError(f"{' '.join(place)}: {error}") from error
 
 
 def converted(written: Mapping[str, Any], kind: type[S]) -> S:

@@ -4,22 +4,10 @@ from bisect import bisect_right
 from collections.abc import Iterable
 from operator import attrgetter
 
-from rig.bus.messages import (
-    BoutOnset,
-    Event,
-    Firing,
-    Forecast,
-    FrameLabel,
-    Label,
-    Message,
-    Pose,
-    StepBegun,
-    Surprise,
-)
+from rig.bus.messages import Firing, Message, StepBegun
 from rig.experiment.rules import Cause, Rule, Trigger, listed
 
 TOPICS = ("pose", "onset", "label", "frame_label", "forecast", "surprise", "event")
-_MESSAGES = (Pose, BoutOnset, Label, FrameLabel, Forecast, Surprise, Event)
 
 
 class Triggers:
@@ -32,7 +20,7 @@ class Triggers:
 
     def take(self, message: Message) -> list[Cause]:
         """The firings that this message causes."""
-        if not (self._rules and isinstance(message, _MESSAGES)):
+        if not self._rules:
             return []
         animal = getattr(message, "animal", 0)  # a mark names none
         if animal not in self._triggers:

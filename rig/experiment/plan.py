@@ -1,33 +1,23 @@
 """A rig's protocol, rules and stimuli, checked in full before any device moves."""
 
 import contextlib
-import itertools
+import dataclasses
 import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 import msgspec
 
-from drivers.protocols import Line
 from rig import plugins
 from rig.bus.messages import Pose
 from rig.config.calibrations import projector_map
+from rig.config.protocol_settings import ProtocolSettings
 from rig.config.settings import RigSettings
 from rig.errors import RigError
-from rig.experiment import protocols
-from rig.experiment.checking import (
-    blaming,
-    check_rule,
-    check_step,
-    check_thresholds,
-    converted,
-    find_trigger,
-    look_up,
-    read_stimulus,
-)
+from rig.experiment import checking, protocols
+from rig.experiment.checking import blaming, converted, look_up
 from rig.experiment.rules import Coordinate, Positive, Rule, listed
 from rig.experiment.steps import Ending, Outcome, Shown, Step, Steps
 from rig.modelling.live_models import ModelTexts
@@ -40,25 +30,16 @@ _REHEARSED_FOR_S = 1.0  # a stimulus whose step has no duration
 _STILL = Pose(time_s=0.0, frame=0, valid=True, status=0, x_mm=0.0, y_mm=0.0, heading_deg=0.0)
 
 
-class _WrittenStep(msgspec.Struct, kw_only=True, forbid_unknown_fields=True):
-    """What a rig file may set in a `Step`."""
-
-    name: str = ""
-    duration_s: Positive = math.inf
-    until: Ending | list[Ending] = []
-    show: str | list[str] = []
-    gantry: Literal["follow", "hold"] = "follow"
-    x_mm: Coordinate = 0.0
-    y_mm: Coordinate = 0.0
-    trial: bool = False
-    rules: bool = True
-    give_up: bool = False
-    pulse: Line | None = None
-    pulse_ms: Positive = 10.0
-    send: str = ""
+# A rig file's step has the fields of `Step`. These have limits, and hold no Python objects.
+_WRITTEN: dict[str, Any] = {"until": Ending | list[Ending], "show": str | list[str]}
+_WRITTEN |= {"duration_s": Positive, "pulse_ms": Positive, "x_mm": Coordinate, "y_mm": Coordinate}
+_WrittenStep = msgspec.defstruct(
+    "Step",
+    [(each.name, _WRITTEN.get(each.name, each.type), each.default) for each in dataclasses.fields(Step)],
+)
 
 
-@dataclass(frozen=True)
+@dataclasses.dataclass(frozen=True)
 class Plan:
     """A checked experiment. Each call of `steps` begins its protocol afresh."""
 
@@ -77,7 +58,7 @@ class Plan:
 
 def make_plan(settings: RigSettings, models: ModelTexts) -> Plan:
     """Check and rehearse the experiment that the settings describe. It opens no device."""
-    kind, stimuli = settings.protocol_kind, _stimuli(settings)
+    kind, stimuli = settings.protocol_kind, _stimuli(settings.protocol)
     steps, rules = _steps(kind, settings, stimuli), read_rules(settings, models)
     shown: dict[tuple[str, float], Stimulus] = {}  # by its settings and duration; it may be unhashable
 
@@ -90,7 +71,7 @@ def make_plan(settings: RigSettings, models: ModelTexts) -> Plan:
     armed_steps = set()
     for number, step in enumerate(_rehearsal(steps()), 1):
         with blaming("Step", number, step.name):
-            check_step(step, settings)
+            checking.check_step(step, settings)
             show(step.shown, step.duration_s)
             for condition in filter(callable, step.conditions):
                 condition(_STILL)
@@ -98,7 +79,7 @@ def make_plan(settings: RigSettings, models: ModelTexts) -> Plan:
     for number, rule in enumerate(rules, 1):
         with blaming("Rule", number, rule.name):
             # A script may have branches that the rehearsal never took.
-            check_rule(rule, settings, None if kind == "script" else armed_steps)
+            checking.check_rule(rule, settings, None if kind == "script" else armed_steps)
             show(listed(rule.show), rule.duration_s)
     # A script may show what the rehearsal never saw.
     if projects := bool(shown) or (kind == "script" and settings.has_projector):
@@ -116,13 +97,13 @@ def read_rules(settings: RigSettings, models: ModelTexts, skip_unknown: bool = F
     for number, written in enumerate(settings.protocol.rules, 1):
         with blaming("Rule", number, written.get("name", "")):
             rule = converted(written, Rule)
-            if (trigger := find_trigger(rule, live, skip_unknown)) is None:
+            if (trigger := checking.find_trigger(rule, live, skip_unknown)) is None:
                 continue
             on, labels = trigger
             rule = msgspec.structs.replace(rule, name=rule.name or f"rule {number}", on=on)
             if rule.name in rules:
                 raise RigError("an earlier rule has this name. Give each its own.")
-            check_thresholds(rule)
+            checking.check_thresholds(rule)
             for label in listed(rule.label):
                 if not any(map(msgspec.structs.replace(rule, label=label).matches, labels)):
                     raise RigError(
@@ -132,14 +113,17 @@ def read_rules(settings: RigSettings, models: ModelTexts, skip_unknown: bool = F
     return list(rules.values())
 
 
-def _stimuli(settings: RigSettings) -> dict[str, Stimulus]:
-    protocol = settings.protocol
-    stimuli: dict[str, Stimulus] = {}
-    for kind in plugins.built_in("stimulus"):
-        stimuli |= find_kind(kind).presets(protocol)
-    for name, written in protocol.stimuli.items():
+def _stimuli(protocol: ProtocolSettings) -> dict[str, Stimulus]:
+    tables: dict[str, dict[str, Any]] = {}
+    for kind in (built_in := plugins.built_in("stimulus")):
+        tables |= {name: {"kind": kind, **each} for name, each in find_kind(kind).presets.items()}
+    tables |= {
+        name: each for name, each in protocols.trial_stimuli(protocol).items() if each["kind"] in built_in
+    }
+    stimuli = {}
+    for name, written in (tables | protocol.stimuli).items():
         with blaming("Stimulus", None, name):
-            stimuli[name] = read_stimulus(written)
+            stimuli[name] = checking.read_stimulus(written)
     return stimuli
 
 
@@ -154,14 +138,11 @@ def _steps(kind: str, settings: RigSettings, stimuli: dict[str, Stimulus]) -> Ca
     if kind == "steps":
         if not protocol.steps:
             raise RigError("protocol.kind is steps, but there are none. Add tables [[protocol.steps]].")
-        return partial(
-            protocols.repeated,
-            list(itertools.starmap(_read_step, enumerate(protocol.steps, 1))),
-            protocol.repeat,
-        )
+        steps = [_read_step(number, written) for number, written in enumerate(protocol.steps, 1)]
+        return partial(protocols.repeated, steps, protocol.repeat)
     if kind == "follow":
         return protocols.follow
-    for name in sorted({"gratings", "scene"} - stimuli.keys()):
+    for name in sorted(protocols.trial_stimuli(protocol).keys() - stimuli.keys()):
         raise RigError(
             f"The trials show the stimulus {name}, whose kind this beastrig lacks. "
             f"Define [protocol.stimuli.{name}], or set protocol.kind to follow."

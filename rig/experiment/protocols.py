@@ -7,6 +7,7 @@ import traceback
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from types import ModuleType
+from typing import Any
 
 from rig.config.protocol_settings import ProtocolSettings
 from rig.errors import RigError
@@ -32,6 +33,13 @@ def trials(settings: ProtocolSettings) -> Steps:
     )
     trial = Step(name="trial", trial=True, show="scene", until=("edge", "lost"), duration_s=settings.trial_s)
     yield from repeated([wait, trial], settings.trials)
+
+
+def trial_stimuli(settings: ProtocolSettings) -> dict[str, dict[str, Any]]:
+    """The tables of the stimuli that `trials` shows, unless the rig file defines them."""
+    rings = {"period_mm": settings.grating_period_mm, "speed_mm_s": settings.grating_speed_mm_s}
+    scene = {"kind": "image", "file": settings.scene} if settings.scene else {"kind": "pebbles"}
+    return {"gratings": {"kind": "concentric", **rings}, "scene": {**scene, "width_mm": 340.0}}
 
 
 def repeated(steps: Sequence[Step], times: int) -> Steps:

@@ -5,7 +5,6 @@ from typing import Annotated, Any, ClassVar, Literal, NamedTuple
 import msgspec
 from msgspec import Meta
 
-from rig.config.protocol_settings import ProtocolSettings
 from rig.stimuli.canvas import Canvas
 
 Brightness = Annotated[float, Meta(ge=0, le=1)]  # 0 is black
@@ -37,6 +36,8 @@ class Stimulus(
 
     opaque: ClassVar[bool] = False  # it paints every pixel, so what lies beneath is skipped
     cached: ClassVar[bool] = True  # while it is still, a copy of its pixels is quicker than painting
+    # A built-in's ready-made stimuli: their settings, by the names that every rig knows.
+    presets: ClassVar[dict[str, dict[str, Any]]] = {}
 
     def update(self, time_s: float, animal: Place) -> Any:
         """Its state, for `paint`, `time_s` after it appeared. `animal` is in the stimulus's own axes.
@@ -54,11 +55,6 @@ class Stimulus(
 
     def check(self) -> None:
         """Raise a RigError if it cannot be shown, as when its file is missing."""
-
-    @classmethod
-    def presets(cls, protocol: ProtocolSettings) -> dict[str, "Stimulus"]:
-        """A built-in's ready-made stimuli, by the names that every rig knows."""
-        return {}
 
 
 class Grating(Stimulus, frozen=True, kw_only=True):

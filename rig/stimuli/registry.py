@@ -17,10 +17,7 @@ from rig.stimuli.base import Stimulus
 
 def find_kind(name: str) -> type[Stimulus]:
     """The class that a `kind` stands for. It runs no file."""
-    kind = plugins.find("stimulus", name)
-    if not (isinstance(kind, type) and issubclass(kind, Stimulus)):
-        raise RigError(f"{name} is not a stimulus. Make it a subclass of rig.stimuli.Stimulus.")
-    return kind
+    return plugins.find_subclass("stimulus", name, Stimulus)
 
 
 @functools.cache

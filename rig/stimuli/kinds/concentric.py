@@ -1,7 +1,6 @@
 """Drifting rings, which bring a larva to their centre."""
 
-from rig.config.protocol_settings import ProtocolSettings
-from rig.stimuli.base import Grating, Stimulus
+from rig.stimuli.base import Grating
 from rig.stimuli.canvas import Canvas
 
 
@@ -11,8 +10,3 @@ class Concentric(Grating, frozen=True, kw_only=True):
     def paint(self, canvas: Canvas, state: float) -> None:
         """Draw the rings, `state` periods inwards."""
         canvas.grating(self.period_mm, state, self.dark, self.light, self.waveform == "sine", rings=True)
-
-    @classmethod
-    def presets(cls, protocol: ProtocolSettings) -> dict[str, Stimulus]:
-        """`gratings`, which are shown between trials."""
-        return {"gratings": cls(period_mm=protocol.grating_period_mm, speed_mm_s=protocol.grating_speed_mm_s)}

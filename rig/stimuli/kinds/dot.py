@@ -5,9 +5,7 @@ from typing import Annotated
 
 from msgspec import Meta
 
-from rig.config.protocol_settings import ProtocolSettings
-from rig.stimuli.base import Brightness, Place, Signed, Size, Stimulus
-from rig.stimuli.canvas import Canvas
+from rig.stimuli import Brightness, Canvas, Place, Signed, Size, Stimulus
 
 
 class Dot(Stimulus, frozen=True, kw_only=True):
@@ -21,6 +19,8 @@ class Dot(Stimulus, frozen=True, kw_only=True):
     sweep_mm: Size = 6.0
     speed_mm_s: Signed = 3.0
     brightness: Brightness = 0.0
+
+    presets = {"dot": {"locked": "fish"}}  # noqa: RUF012
 
     def centre_mm(self, elapsed_s: float) -> complex:
         """Its centre in its own axes, as x + iy, this long after it appeared."""
@@ -42,8 +42,3 @@ class Dot(Stimulus, frozen=True, kw_only=True):
     def paint(self, canvas: Canvas, state: complex) -> None:
         """Draw the dot with this centre."""
         canvas.disc(state.real, state.imag, self.diameter_mm, self.brightness)
-
-    @classmethod
-    def presets(cls, protocol: ProtocolSettings) -> dict[str, Stimulus]:
-        """`dot`, in front of the fish."""
-        return {"dot": cls(locked="fish")}

@@ -4,7 +4,6 @@ from pathlib import Path
 
 import numpy as np
 
-from rig.config.protocol_settings import ProtocolSettings
 from rig.errors import RigError
 from rig.files.text import require_file
 from rig.stimuli.base import Size, Stimulus
@@ -24,11 +23,6 @@ class Image(Stimulus, frozen=True, kw_only=True):
     def check(self) -> None:
         """Refuse a file that is missing or holds no image."""
         _read(None, self.file)
-
-    @classmethod
-    def presets(cls, protocol: ProtocolSettings) -> dict[str, Stimulus]:
-        """`scene`, which is shown in trials, if protocol.scene names a file."""
-        return {"scene": cls(file=protocol.scene, width_mm=340.0)} if protocol.scene else {}
 
 
 def _read(width_px: int | None, file: str) -> Pixels:

@@ -2,9 +2,7 @@
 
 from typing import Literal
 
-from rig.config.protocol_settings import ProtocolSettings
-from rig.stimuli.base import Brightness, Place, Size, Stimulus
-from rig.stimuli.canvas import Canvas
+from rig.stimuli import Brightness, Canvas, Place, Size, Stimulus
 
 
 class Loom(Stimulus, frozen=True, kw_only=True):
@@ -15,6 +13,8 @@ class Loom(Stimulus, frozen=True, kw_only=True):
     growth_s: Size = 1.0
     growth: Literal["approach", "linear"] = "approach"  # as an object that nears at a constant speed
     brightness: Brightness = 0.0
+
+    presets = {"loom": {"locked": "start", "y_mm": 5.0}}  # noqa: RUF012
 
     def diameter_mm(self, elapsed_s: float) -> float:
         """Its diameter this long after it appeared."""
@@ -34,8 +34,3 @@ class Loom(Stimulus, frozen=True, kw_only=True):
     def paint(self, canvas: Canvas, state: float) -> None:
         """Draw a disc of this diameter."""
         canvas.disc(0.0, 0.0, state, self.brightness)
-
-    @classmethod
-    def presets(cls, protocol: ProtocolSettings) -> dict[str, Stimulus]:
-        """`loom`, 5 mm to the left of where the fish is as it appears."""
-        return {"loom": cls(locked="start", y_mm=5.0)}

@@ -5,7 +5,6 @@ from typing import Annotated
 import numpy as np
 from msgspec import Meta
 
-from rig.config.protocol_settings import ProtocolSettings
 from rig.stimuli.base import Stimulus
 from rig.stimuli.canvas import Canvas, Pixels
 
@@ -19,14 +18,11 @@ class Pebbles(Stimulus, frozen=True, kw_only=True):
     width_mm: Annotated[float, Meta(ge=10, le=1000)] = 340.0
     seed: Annotated[int, Meta(ge=0)] = 0
 
+    presets = {"pebbles": {}}  # noqa: RUF012
+
     def paint(self, canvas: Canvas, state: None) -> None:
         """Draw the scene."""
         canvas.image(self.width_mm, _heap, self.width_mm, self.pebble_mm, self.seed)
-
-    @classmethod
-    def presets(cls, protocol: ProtocolSettings) -> dict[str, Stimulus]:
-        """`pebbles`, and the trials' `scene` unless protocol.scene names a file."""
-        return dict.fromkeys(["pebbles"] if protocol.scene else ["pebbles", "scene"], cls())
 
 
 def _heap(side_px: int, width_mm: float, pebble_mm: float, seed: int) -> Pixels:

@@ -1,7 +1,6 @@
 """A split field, for phototaxis."""
 
-from rig.stimuli.base import Brightness, Stimulus
-from rig.stimuli.canvas import Canvas
+from rig.stimuli import Brightness, Canvas, Stimulus
 
 
 class Split(Stimulus, frozen=True, kw_only=True):

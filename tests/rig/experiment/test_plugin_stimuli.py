@@ -45,7 +45,7 @@ def rig_file(tmp_path, monkeypatch):
         ({"settings": "rate = 1"}, 'Stimulus "own": there is no setting .* Did you mean rate_Hz'),
         ({"settings": "rate_Hz = 0"}, "rate_Hz cannot be 0"),
         ({"settings": f"levels = {[0.5] * 300}"}, "longer than the 1024 bytes"),
-        ({"kind": "flash.py:Other"}, "subclass of rig.stimuli.Stimulus"),
+        ({"kind": "flash.py:Other"}, "subclass of rig.Stimulus"),
         ({"kind": "flash.py:Blank"}, "needs a method paint"),
         ({"step": "duration_s = 5"}, r"Step 1: The stimulus Flash failed: .*flash.py, line 8: IndexError"),
     ],
