@@ -73,20 +73,15 @@ def _run_step(session: "Session", step: str, report: dict[str, Any], asked_for: 
         report["skipped"][step] = str(error)
         typer.echo(f"{step}: skipped. {error}", err=as_json)
         return
-    figure = path.with_suffix(".png")
-    files = {
-        "date": calibration.date.isoformat(timespec="seconds"),
-        "file": str(path),
-        "picture": str(figure),
-    }
+    figure, date = path.with_suffix(".png"), calibration.date.isoformat(timespec="seconds")
+    files = {"date": date, "file": str(path), "picture": str(figure)}
     report["steps"][step] = figures(calibration.fit) | files
     typer.echo(f"{describe(calibration.fit)}\n  Saved, with the figure {figure}", err=as_json)
 
 
 def _kept(report: dict[str, Any]) -> str:
-    return (
-        f"Only these were saved: {', '.join(report['steps'])}." if report["steps"] else "Nothing was saved."
-    )
+    saved = ", ".join(report["steps"])
+    return f"Only these were saved: {saved}." if saved else "Nothing was saved."
 
 
 def _write_target(path: Path, settings: "RigSettings", as_json: bool) -> None:

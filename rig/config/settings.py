@@ -24,6 +24,9 @@ from tracking.prey.settings import PreySettings
 
 RIG_FORMAT_VERSION = 1
 DEMO_DURATION_S = 30.0
+_Options = Annotated[dict[str, Any], Meta(description="A plug-in driver's own settings")]
+_Position = Annotated[float, Meta(ge=-1e5, le=1e5)]
+_Offset = Annotated[int, Meta(ge=0)]
 
 
 class RunSettings(Section, frozen=True, kw_only=True):
@@ -74,10 +77,8 @@ class CameraSettings(Section, frozen=True, kw_only=True):
         float, Meta(ge=-360, le=360, description="Of the frame's x axis in the arena, counter-clockwise")
     ] = 0.0
     mirrored: Annotated[bool, Meta(description="The camera looks from below, or through a mirror")] = False
-    left_px: Annotated[
-        Annotated[int, Meta(ge=0)] | None, Meta(description="Of the frame on the sensor. Unset: centred")
-    ] = None
-    top_px: Annotated[Annotated[int, Meta(ge=0)] | None, Meta(description="Unset: centred")] = None
+    left_px: Annotated[_Offset | None, Meta(description="Of the frame on the sensor. Unset: centred")] = None
+    top_px: Annotated[_Offset | None, Meta(description="Unset: centred")] = None
     trigger: Annotated[
         Literal["none", "rising", "falling"],
         Meta(description="Expose at this edge of the trigger input; `fps` is then the rate expected"),
@@ -89,7 +90,7 @@ class CameraSettings(Section, frozen=True, kw_only=True):
     timeout_s: Annotated[
         float, Meta(gt=0, le=1e6, description="The run ends after this long without a frame")
     ] = 10.0
-    options: Annotated[dict[str, Any], Meta(description="A plug-in driver's own settings")] = {}
+    options: _Options = {}
 
 
 class GantrySettings(StageSettings, frozen=True, kw_only=True):
@@ -102,19 +103,15 @@ class GantrySettings(StageSettings, frozen=True, kw_only=True):
         bool,
         Meta(description="Set it once the four soft limits are safe on this machine. Real gantries need it"),
     ] = False
-    home_x_mm: Annotated[
-        Annotated[float, Meta(ge=-1e5, le=1e5)] | None, Meta(description="Where in the arena homing ends")
-    ] = None
-    home_y_mm: Annotated[
-        Annotated[float, Meta(ge=-1e5, le=1e5)] | None, Meta(description="Where in the arena homing ends")
-    ] = None
+    home_x_mm: Annotated[_Position | None, Meta(description="Where in the arena homing ends")] = None
+    home_y_mm: Annotated[_Position | None, Meta(description="Where in the arena homing ends")] = None
     home_at_start: Annotated[
         bool, Meta(description="Home whenever the position is not known, and then go to the centre")
     ] = False
     remember_h: Annotated[
         float, Meta(ge=0, le=10_000, description="Hours for which the position is trusted after the last use")
     ] = 8.0
-    options: Annotated[dict[str, Any], Meta(description="A plug-in driver's own settings")] = {}
+    options: _Options = {}
 
 
 class TrackingSettings(Section, frozen=True, kw_only=True):

@@ -46,10 +46,8 @@ def true_messages(world: "virtual.VirtualBeast", frame: Frame) -> list[Message]:
     pose = {field.name: getattr(truth, field.name) for field in fields(truth)}
     # A real driver over the virtual sensor numbers the frames itself.
     pose |= {"frame": frame.number, "tail_deg": tuple(truth.tail_deg.tolist())}
-    return [
-        TruePose(**pose),
-        *(TrueBout(time_s=truth.time_s, **asdict(bout)) for bout in world.take_true_bouts()),
-    ]
+    bouts = [TrueBout(time_s=truth.time_s, **asdict(bout)) for bout in world.take_true_bouts()]
+    return [TruePose(**pose), *bouts]
 
 
 def _recorded_swim(path: Path) -> "virtual.RecordedSwim":
@@ -67,8 +65,7 @@ def _recorded_swim(path: Path) -> "virtual.RecordedSwim":
 def _arena_video(settings: RigSettings, cleanup: ExitStack) -> "virtual.ArenaVideo":
     from drivers.footage import open_footage
 
-    footage = cleanup.enter_context(
-        open_footage(Path(settings.virtual.video), settings.virtual.video_fps or None)
-    )
+    own = settings.virtual
+    footage = cleanup.enter_context(open_footage(Path(own.video), own.video_fps or None))
     frames = ((frame.time_s, frame.pixels) for frame in footage)
-    return virtual.ArenaVideo(frames, settings.virtual.video_mm_per_px or settings.camera.mm_per_px)
+    return virtual.ArenaVideo(frames, own.video_mm_per_px or settings.camera.mm_per_px)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import ExitStack
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 
 from msgspec.structs import replace
@@ -98,7 +98,7 @@ class Session:
     def run(self, step: str, progress: Progress) -> tuple[Calibration, Path]:
         """Measure a step that has been prepared, and save it. Returns the calibration and its file."""
         try:
-            fit, evidence = self._measurers(progress)[step]()
+            fit, evidence = self._measure(step, progress)
         except EndOfFrames as error:
             raise CalibrationError(
                 "The camera's footage or recorded swim ended too soon. "
@@ -109,24 +109,20 @@ class Session:
         self._settings = with_measured_values(replace(self._settings, calibrations=(*others, calibration)))
         return calibration, path
 
-    def _measurers(self, progress: Progress) -> dict[str, Callable[[], tuple[AnyFit, Evidence]]]:
-        bench, settings = self._bench, self._settings
-        size_px = (bench.format.width_px, bench.format.height_px)
-        return {
+    def _measure(self, step: str, progress: Progress) -> tuple[AnyFit, Evidence]:
+        bench, mm_per_px = self._bench, self._settings.projector.mm_per_px
+        camera = partial(camera_map, self._settings, bench.format.width_px, bench.format.height_px)
+        steps: dict[str, Callable[[], tuple[AnyFit, Evidence]]] = {
             "camera": lambda: measure_camera(bench, progress),
-            "gantry": lambda: measure_gantry(bench, camera_map(settings, *size_px), progress),
+            "gantry": lambda: measure_gantry(bench, camera(), progress),
             "lens": lambda: measure_lens(bench, self._square_mm or 0.0, progress),
             "flat": lambda: measure_flat(bench, progress),
             "projector": lambda: measure_projector(
-                bench,
-                self._screen,
-                camera_map(settings, *size_px),
-                settings.projector.mm_per_px,
-                self._operator,
-                progress,
+                bench, self._screen, camera(), mm_per_px, self._operator, progress
             ),
             "latency": lambda: measure_latency(bench, self._screen, progress),
         }
+        return steps[step]()
 
     @cached_property
     def _screen(self) -> Screen:
@@ -146,11 +142,8 @@ def chosen_steps(settings: RigSettings, asked_for: list[str]) -> list[str]:
         raise RigError("calibration.use is false, so no run would use the results. Set it to true.")
     for step in asked_for:
         if step not in possible:
-            cause = (
-                f"The step {step} does not apply to this rig"
-                if step in STEPS
-                else f"There is no step {step!r}"
-            )
+            unknown = f"There is no step {step!r}"
+            cause = f"The step {step} does not apply to this rig" if step in STEPS else unknown
             raise RigError(f"{cause}. Choose from: {', '.join(possible)}.")
     return [step for step in possible if step in asked_for or not asked_for]
 
@@ -158,9 +151,8 @@ def chosen_steps(settings: RigSettings, asked_for: list[str]) -> list[str]:
 def suggested_square_mm(settings: RigSettings) -> float:
     """The side of a square of the target: `calibration.square_mm`, or else one that fits the frame."""
     camera = settings.camera
-    return settings.calibration.square_mm or fitting_square_mm(
-        camera.width_px, camera.height_px, camera.mm_per_px
-    )
+    fitting_mm = fitting_square_mm(camera.width_px, camera.height_px, camera.mm_per_px)
+    return settings.calibration.square_mm or fitting_mm
 
 
 def _clock_for(settings: RigSettings) -> Clock:

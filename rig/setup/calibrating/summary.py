@@ -10,11 +10,8 @@ from calibration.results import AnyFit, CameraFit, FlatFit, GantryFit, LensFit, 
 
 def figures(fit: AnyFit) -> dict[str, Any]:
     """A fit's plain numbers by name, with a few that sum up its map."""
-    numbers = {
-        name: value
-        for name, value in msgspec.structs.asdict(fit).items()
-        if name not in ("lens", "light", "map")
-    }
+    fields = msgspec.structs.asdict(fit).items()
+    numbers = {name: value for name, value in fields if name not in ("lens", "light", "map")}
     if isinstance(fit, LensFit):
         x_px, y_px = np.meshgrid([0.0, fit.width_px - 1], [0.0, fit.height_px - 1])
         moved_px = np.subtract(fit.lens.from_px(x_px, y_px), (x_px, y_px))

@@ -1,6 +1,7 @@
 """Each device, opened on its own so that one failure hides no other. Nothing is moved or pulsed."""
 
 import time
+from collections.abc import Iterable
 from contextlib import ExitStack, suppress
 from functools import partial
 
@@ -20,7 +21,7 @@ from rig.devices.projectors import ProjectorDriver, open_projector
 from rig.setup.frame_quality import judge
 from rig.subjects.headers import header_of_frames
 from rig.subjects.kinds import CameraSample, kind_of
-from rig.subjects.tracker import FIXED_CAMERA, Tracker
+from rig.subjects.tracker import FIXED_CAMERA
 
 _FILMING_S = 2.0
 _FIRST_FRAME_S = 3.0
@@ -33,33 +34,19 @@ _NO_TRIGGER = Finding("warning", "It gave no frames. It waits for its trigger: s
 
 def camera(settings: RigSettings) -> Findings:
     """Film for a moment: check the frame rate and light, and what the subject's tracker makes of it."""
-    kind, driver = kind_of(settings), CameraDriver.of(settings)
-    if not kind.uses_depth:
+    if not (kind := kind_of(settings)).uses_depth:
         settings = kind.settle(settings, partial(first_frame, settings))
     with ExitStack() as cleanup:
         device = open_camera_alone(settings, WallClock(), cleanup).camera
         frames = device.format
-        yield _described(
-            device, f"{driver.name}, {frames.width_px} x {frames.height_px} at {frames.fps:.4g} fps"
-        )
-        is_tracked = kind.uses_depth or not driver.gives_depth
-        tracker = kind.tracker(header_of_frames(settings, frames, "doctor")) if is_tracked else None
-        yield from _film(device, tracker, settings)
-        yield from _own_checks(driver, device)
+        details = f", {frames.width_px} x {frames.height_px} at {frames.fps:.4g} fps"
+        yield from _examined(CameraDriver.of(settings), device, details, _film(device, settings))
 
 
-def _described(device: object, name: str) -> Finding:
-    facts = device.describe() if isinstance(device, Described) else {}
-    return Finding("ok", "; ".join([name, *(f"{key}: {value}" for key, value in facts.items())]))
-
-
-def _own_checks(driver: Driver, device: object) -> Findings:
-    for notice in device.take_notices() if isinstance(device, Notifying) else ():
-        yield Finding("ok" if notice.level == "info" else "warning", notice.text)
-    yield from driver.checks(device)
-
-
-def _film(device: Camera, tracker: Tracker | None, settings: RigSettings) -> Findings:
+def _film(device: Camera, settings: RigSettings) -> Findings:
+    kind = kind_of(settings)
+    is_tracked = kind.uses_depth or not settings.camera_driver.gives_depth
+    tracker = kind.tracker(header_of_frames(settings, device.format, "doctor")) if is_tracked else None
     arrivals_s: list[float] = []
     numbers, tracking_ms, found = [], [], 0
     device.start()
@@ -83,11 +70,11 @@ def _film(device: Camera, tracker: Tracker | None, settings: RigSettings) -> Fin
         "Close other programs, shorten the exposure, or lower camera.fps or the frame's size.",
     )
     if tracker:
-        if not settings.subject.uses_depth:
+        if not kind.uses_depth:
             quality = judge(last.pixels[::4, ::4], last.pixels[::4, ::4])
             yield Finding("ok" if quality.is_well_lit else "warning", quality.light)
         sample = CameraSample(settings, tracker, last, found / len(numbers), float(np.median(tracking_ms)))
-        yield from kind_of(settings).camera_findings(sample)
+        yield from kind.camera_findings(sample)
 
 
 def gantry(settings: RigSettings) -> Findings:
@@ -100,9 +87,8 @@ def gantry(settings: RigSettings) -> Findings:
     with ExitStack() as cleanup:
         device = open_gantry(settings, WallClock(), cleanup)
         yield from _examined(GantryDriver.of(settings), device)
-        yield from (
-            Finding("failed", each) for each in reasons_not_to_follow(settings, device) if each not in known
-        )
+        reasons = reasons_not_to_follow(settings, device)
+        yield from (Finding("failed", reason) for reason in reasons if reason not in known)
 
 
 def projector(settings: RigSettings) -> Findings:
@@ -123,6 +109,13 @@ def output(settings: RigSettings) -> Findings:
             yield from _examined(OutputDriver.of(settings), device)
 
 
-def _examined(driver: Driver, device: object) -> Findings:
-    yield _described(device, driver.name)
-    yield from _own_checks(driver, device)
+def _examined(driver: Driver, device: object, details: str = "", checks: Iterable[Finding] = ()) -> Findings:
+    """The device's description, then `checks`, then its notices and its driver's own checks."""
+    facts = device.describe() if isinstance(device, Described) else {}
+    yield Finding(
+        "ok", "; ".join([driver.name + details, *(f"{key}: {each}" for key, each in facts.items())])
+    )
+    yield from checks
+    for notice in device.take_notices() if isinstance(device, Notifying) else ():
+        yield Finding("ok" if notice.level == "info" else "warning", notice.text)
+    yield from driver.checks(device)
