@@ -1,7 +1,8 @@
 """Bouts and labels from poses that are already measured: a recording's, or a table's."""
 
 import dataclasses
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -30,16 +31,8 @@ from rig.subjects.stored import StoredBodies
 
 Columns = dict[str, NDArray[Any]]
 BODY_TABLES = ("bodies", "video/aligned")
-_DERIVED_TABLES = (
-    "bouts",
-    "labels",
-    "frame_labels",
-    "forecasts",
-    "surprises",
-    "firings",
-    "prey",
-    "prey_surveys",
-)
+_LABEL_TABLES = ("labels", "frame_labels", "forecasts", "surprises")
+_DERIVED_TABLES = ("bouts", *_LABEL_TABLES, "firings", "prey", "prey_surveys")
 
 
 def models_for(source: Recording, settings: RigSettings, overrides: Sequence[str]) -> dict[str, str]:
@@ -59,28 +52,17 @@ def reprocess(
     source: Recording, settings: RigSettings, models: ModelTexts, out: Path, progress: Progress = no_progress
 ) -> None:
     """A copy of a recording, with its poses segmented and decoded afresh."""
-    header, bus = derived_header(source, settings, models, "replay"), LocalBus()
-    fire = fire_dry(header, bus, source.messages(StepBegun))
-    loop, takers, ring = bus.publisher("loop"), [fire], None
-    if "aligned" in header.video_shapes:  # bodies are decoded frame by frame, so they go over the bus again
-        ring = PixelRing.private(ring_bytes(header)[1])
-    with recording_to(out, header, bus, ring, source=source, pose_takers=takers) as writer:
-        if ring:
-            video = FramePublisher(header, ring, loop, watched=False)
-            takers.append(StoredBodies(source, loop, video, keep=True).publish_up_to)
-        carry_over(source, writer, header, ("poses", *(BODY_TABLES if ring else ())), progress)
-        fire_on_marks(source, fire)
+    header = derived_header(source, settings, models, "replay")
+    # Bodies are decoded frame by frame, so they go over the bus again.
+    remade = BODY_TABLES if "aligned" in header.video_shapes else ()
+    with copying(source, header, out, ("poses", *remade), progress) as (writer, loop, takers, aligned):
+        if aligned:
+            takers.append(StoredBodies(source, loop, aligned, keep=True).publish_up_to)
         if has_only_bouts(source):
             keep_bouts(source.poses, writer, loop, progress)
         else:
             blocks, total = source.blocks("poses"), source.count("poses")
             segment_poses(blocks, total, header, writer, loop, takers, progress, source.count("bouts") > 0)
-
-
-def fire_on_marks(source: Recording, fire: Deliver) -> None:
-    """Hand the stored events to the rules, since they are copied and not sent over the bus."""
-    for event in source.messages(Event):
-        fire(event)
 
 
 def keep_bouts(poses: pd.DataFrame, writer: RecordingWriter, bus: Publisher, progress: Progress) -> None:
@@ -134,24 +116,31 @@ def derived_header(source: Recording, settings: RigSettings, models: ModelTexts,
     )
 
 
-def carry_over(
-    source: Recording,
-    writer: RecordingWriter,
-    header: Header,
-    leaving: Collection[str],
-    progress: Progress = no_progress,
-) -> None:
-    """Copy what was measured, apart from the tables named."""
-    for table in tables_with(header.components):
-        if table not in (*leaving, *_DERIVED_TABLES):
-            for block in source.blocks(table):
-                writer.append(table, block)
-    video = source.video()
-    for kind in header.video_shapes:
-        if f"video/{kind}" in leaving:
-            continue
-        count = len(video.index[kind]["frame"])
-        for row in range(count):
-            writer.append_pixels(kind, video.compressed(kind, row))
-            progress(row + 1, count)
-        writer.append(f"video/{kind}", video.index[kind])
+@contextmanager
+def copying(
+    source: Recording, header: Header, out: Path, leaving: Collection[str], progress: Progress = no_progress
+) -> Iterator[tuple[RecordingWriter, Publisher, list[Callable[[Any], None]], FramePublisher | None]]:
+    """Begin a recording with what was measured in `source`, apart from the tables named.
+
+    Yields its writer, the loop's publisher, whoever needs poses that do not go over the bus, and a
+    publisher of aligned crops if it has those.
+    """
+    bus, ring, aligned = LocalBus(), None, None
+    loop, fire = bus.publisher("loop"), fire_dry(header, bus, source.messages(StepBegun))
+    if "aligned" in header.video_shapes:
+        ring = PixelRing.private(ring_bytes(header)[1])
+        aligned = FramePublisher(header, ring, loop, watched=False, recorded="none")  # the rest is copied
+    with recording_to(out, header, bus, ring, source=source, pose_takers=(takers := [fire])) as writer:
+        for table in tables_with(header.components):
+            if table not in (*leaving, *_DERIVED_TABLES):
+                for block in source.blocks(table):
+                    writer.append(table, block)
+        video = source.video()
+        for kind in (kind for kind in header.video_shapes if f"video/{kind}" not in leaving):
+            for row in range(count := len(video.index[kind]["frame"])):
+                writer.append_pixels(kind, video.compressed(kind, row))
+                progress(row + 1, count)
+            writer.append(f"video/{kind}", video.index[kind])
+        for event in source.messages(Event):  # they are copied, so the rules would miss their marks
+            fire(event)
+        yield writer, loop, takers, aligned

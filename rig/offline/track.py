@@ -5,11 +5,9 @@ from collections.abc import Iterator
 from pathlib import Path
 from time import perf_counter
 
-from msgspec.structs import replace
-
 from drivers.footage import Footage
 from drivers.protocols import Frame
-from rig.bus.messages import Event, FrameTiming, GantryState, Pose, StepBegun
+from rig.bus.messages import Event, FrameTiming, GantryState, Pose
 from rig.bus.publisher import LocalBus
 from rig.bus.ring import PixelRing
 from rig.config.calibrations import camera_map
@@ -20,7 +18,7 @@ from rig.loop.bout_cutter import BoutCutter
 from rig.loop.frame_loop import FrameLoop
 from rig.modelling.live_models import ModelTexts
 from rig.offline.recording import recording_to
-from rig.offline.reprocess import BODY_TABLES, carry_over, derived_header, fire_on_marks
+from rig.offline.reprocess import BODY_TABLES, copying, derived_header
 from rig.progress import Progress, no_progress
 from rig.recording.reader import Recording
 from rig.subjects.arena_pose import placed
@@ -39,20 +37,19 @@ def track_footage(
     settings = kind_of(settings).settle(settings, lambda: next(iter(footage)).pixels)
     header = header_of_frames(settings, footage.format, "track", footage.path.name)
     bus, ring = LocalBus(), PixelRing.private(ring_bytes(header)[1])
-    publisher = bus.publisher("loop")
-    loop = FrameLoop(header, publisher)
+    frame_loop = FrameLoop(header, loop := bus.publisher("loop"))
     fire_dry(header, bus)
     with recording_to(out, header, bus, ring):
-        loop.begin(FramePublisher(header, ring, publisher, watched=False))
+        frame_loop.begin(FramePublisher(header, ring, loop, watched=False))
         time_s = 0.0
         for frame in footage:
-            loop.process(frame)
+            frame_loop.process(frame)
             time_s = frame.time_s
             progress(frame.number + 1, footage.frame_count)
-        loop.finish()
+        frame_loop.finish()
         for warning in footage.warnings:
-            publisher.publish(Event(time_s=time_s, kind="footage", level="warning", text=warning))
-        publisher.end(time_s)
+            loop.publish(Event(time_s=time_s, kind="footage", level="warning", text=warning))
+        loop.end(time_s)
 
 
 def track_again(
@@ -73,27 +70,14 @@ def track_again(
     settings = kind.settle_again(settings, source.settings)
     camera = camera_map(settings, camera.width_px, camera.height_px)
     header = dataclasses.replace(derived_header(source, settings, models, "track"), camera=camera)
-    bus = LocalBus()
-    publisher = bus.publisher("loop")
-    tracker, cutter = kind.tracker(header), BoutCutter(header, publisher)
-    animals = kind.animals(settings)
-    renamed = animals if kind.has_lanes else []  # since the lanes may have new names
-    fire = fire_dry(header, bus, source.messages(StepBegun))
-    total, time_s = source.count("poses") // max(source.count("animals"), 1), 0.0
-    ring = aligned = None
-    if "aligned" in header.video_shapes:  # those are made afresh, and the other video copied
-        ring = PixelRing.private(ring_bytes(header)[1])
-        no_video = replace(settings, recording=replace(settings.recording, video="none"))
-        aligned = FramePublisher(
-            dataclasses.replace(header, settings=no_video), ring, publisher, watched=False
-        )
-    with recording_to(out, header, bus, ring, source=source) as writer:
-        carry_over(
-            source, writer, header, leaving=("poses", "frames", *BODY_TABLES, *["animals"] * kind.has_lanes)
-        )
-        fire_on_marks(source, fire)
-        for named in renamed:
-            publisher.publish(named)
+    animals, time_s = kind.animals(settings), 0.0
+    total = source.count("poses") // max(source.count("animals"), 1)
+    tracker = kind.tracker(header)
+    remade = ("poses", "frames", *BODY_TABLES, *["animals"] * kind.has_lanes)  # lanes may have new names
+    with copying(source, header, out, remade) as (_, loop, _, aligned):
+        cutter = BoutCutter(header, loop)
+        for animal in animals if "animals" in remade else ():
+            loop.publish(animal)
         for done, (old, fix) in enumerate(_with_stage(source), 1):
             stage = StageState(*fix[:3]) if fix else FIXED_CAMERA
             time_s, stored = old.time_s, video.picture(old.frame)
@@ -104,21 +88,19 @@ def track_again(
                 else:
                     poses = tracker.measure(frame, stage)
                 track_ms = (perf_counter() - began_s) * 1e3
-                publisher.publish(
-                    FrameTiming(time_s=time_s, frame=old.frame, track_ms=track_ms, loop_ms=track_ms)
-                )
+                loop.publish(FrameTiming(time_s=time_s, frame=old.frame, track_ms=track_ms, loop_ms=track_ms))
             else:
                 poses = [Pose(time_s=time_s, frame=old.frame, animal=each.animal) for each in animals]
             if fix:
                 poses = [placed(pose, camera, fix) for pose in poses]
             for pose in poses:
-                publisher.publish(pose)
+                loop.publish(pose)
                 cutter.push(pose)
             if stored:
-                tracker.publish(frame, poses, publisher, aligned)
+                tracker.publish(frame, poses, loop, aligned)
             progress(done, total)
         cutter.finish()
-        publisher.end(time_s)
+        loop.end(time_s)
 
 
 def _with_stage(source: Recording) -> Iterator[tuple[Pose, Fix | None]]:

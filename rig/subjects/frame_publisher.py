@@ -36,11 +36,14 @@ class FramePublisher:
     """Writes frames, crops and previews to the ring, and publishes a Picture that points to each.
 
     Unless the run may be `watched`, it sends only what is recorded or searched for prey.
+    `recorded` stands in for the setting recording.video.
     """
 
-    def __init__(self, header: Header, ring: PixelRing, bus: Publisher, watched: bool) -> None:
+    def __init__(
+        self, header: Header, ring: PixelRing, bus: Publisher, watched: bool, recorded: str = ""
+    ) -> None:
         self._ring, self._bus, self.watched = ring, bus, watched
-        self._video = header.settings.recording.video
+        self._video = recorded or header.settings.recording.video
         self._crops = watched or self._video == "crop" or header.settings.prey.enabled
         self._crop_shape = image_shapes(header.settings, header.camera)["crop"]
         self._head_px = (0.0, 0.0)
