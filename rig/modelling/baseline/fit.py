@@ -15,7 +15,7 @@ from models.smap.embedding import Flags, Floats, measured
 from models.smap.fitting import FEWEST_POINTS, Candidates, Fit, fit_baseline, scan
 from rig.errors import RigError
 from rig.files.text import open_text, require_file
-from rig.modelling.baseline.features import default_settings, subject_of, values_of
+from rig.modelling.baseline.features import default_settings, feature_kind, values_of
 from rig.modelling.baseline.model import BaselineModel
 from rig.modelling.frames import Frames
 from rig.modelling.model_file import ModelFile
@@ -26,7 +26,7 @@ _ENOUGH_MOVEMENT_S = 10
 
 
 class BaselineOptions(NamedTuple):
-    """None leaves it to the kind of input."""
+    """The options of `fit smap`. None takes the default for the kind of features."""
 
     lags: int | None = None
     theta: float | None = None
@@ -41,23 +41,23 @@ def fit_library(
     frames: Frames,
     columns: list[str],
     options: BaselineOptions,
-    stage: Callable[[str], AbstractContextManager[Progress]],
+    progress_bar: Callable[[str], AbstractContextManager[Progress]],
     map_jobs: Map = one_by_one,
 ) -> ModelFile:
-    """`stage` gives the progress of each part of the work, by its title."""
+    """Fit a baseline to `columns`, or to what the frames offer. `progress_bar` takes each part's title."""
     features, fps = _features_and_rate(frames, columns)
     eigenworms = _read_eigenworms(options.eigenworms, features) if options.eigenworms else []
-    defaults = default_settings(subject_of(features), fps)
+    defaults = default_settings(feature_kind(features), fps)
     given = {name: value for name, value in options._asdict().items() if value is not None}
     settings = defaults._replace(**{name: given[name] for name in given if name in defaults._fields})
-    with stage("Reading") as progress:
+    with progress_bar("Reading") as progress:
         values = values_of(frames, features, progress)
     inputs, early = frames.inputs(values), _early(frames, fps, options.library_s)
     missing = int((early & ~measured(values)).sum())
     values[~early] = np.nan
     try:
         candidates = Candidates(values, frames.starts, fps, settings)
-        with stage("Scanning E and theta") as progress:
+        with progress_bar("Scanning E and theta") as progress:
             scanned = scan(candidates, progress, map_jobs)
         if options.tune:
             lags, theta, _ = scanned[scanned[:, 2].argmin()]
@@ -74,7 +74,7 @@ def fit_library(
 
 
 def _features_and_rate(frames: Frames, columns: list[str]) -> tuple[list[str], float]:
-    """Gait is in a fish's tail, and its eyes are more often unmeasured."""
+    """Of a posture, only the tail: gait is in it, and the eyes are more often unmeasured."""
     offered, fps = frames.features_and_rate(columns)
     features = columns or [name for name in offered if name in TAIL_COLUMNS] or offered
     frames.require(
@@ -93,7 +93,7 @@ def _early(frames: Frames, fps: float, library_s: float | None) -> Flags:
 
 
 def _read_eigenworms(path: Path, features: list[str]) -> list[list[float]]:
-    if subject_of(features) != "table":
+    if feature_kind(features) != "table":
         raise RigError("--eigenworms is for a table of a worm's coefficients. Leave it out.")
     require_file(path)
     try:

@@ -1,8 +1,10 @@
 """The S-map as a model of frames: what its file holds, and its offline and live decoders."""
 
 import math
+from collections.abc import Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Literal
+from itertools import pairwise
+from typing import TYPE_CHECKING, Any
 
 import msgspec
 import numpy as np
@@ -13,8 +15,14 @@ from models.smap.body import REGIONS, region_errors, worm_motion
 from models.smap.embedding import Floats, embed, predictable_rows
 from models.smap.gathering import Gatherer
 from models.smap.regression import SMap
-from rig.modelling.baseline.features import CROP_BLOCKS, default_settings, reduce_crops, subject_of, values_of
-from rig.modelling.frame_features import ALIGNED, POSTURE
+from rig.modelling.baseline.features import (
+    CROP_BLOCKS,
+    default_settings,
+    feature_kind,
+    reduce_crops,
+    values_of,
+)
+from rig.modelling.frame_features import ALIGNED
 from rig.modelling.protocols import Decoded
 from rig.progress import Progress, no_progress
 from rig.recording.layout import TAIL_COLUMNS
@@ -27,12 +35,11 @@ if TYPE_CHECKING:
 DEPARTURE = "departure"
 USUAL, ALARM, UNKNOWN, LEARNING = "usual", "alarm", "unknown", "learning"
 REGION_COLUMNS = [f"region_{number}_error" for number in range(1, REGIONS + 1)]
-_TAIL = [POSTURE.index(name) for name in TAIL_COLUMNS]
 _BLOCK_FRAMES = 1024
 
 
 class BaselineModel(msgspec.Struct, frozen=True, dict=True):
-    """It checks itself as it is made. The parts are those of `models.smap.baseline.Baseline`."""
+    """A fitted baseline: the parts of `models.smap.baseline.Baseline` as lists, checked as it is made."""
 
     fps: float
     columns: list[str]
@@ -52,7 +59,7 @@ class BaselineModel(msgspec.Struct, frozen=True, dict=True):
 
     def __post_init__(self) -> None:
         modes, library = self.baseline.modes, self.baseline.smap.library
-        width = CROP_BLOCKS**2 if self.columns == [ALIGNED] else len(self.columns)
+        width = _width(self.columns)
         if (modes.mean.shape, modes.axes.shape) != ((width,), (width, library.shape[2])) or (
             self.eigenworms and (np.shape(self.eigenworms)[1] != width or len(self.eigenworms) < REGIONS)
         ):
@@ -63,6 +70,7 @@ class BaselineModel(msgspec.Struct, frozen=True, dict=True):
 
     @classmethod
     def of(cls, baseline: Baseline, fps: float, columns: list[str], **more: Any) -> "BaselineModel":
+        """The stored form of a baseline. `more` are the optional fields."""
         modes, smap = baseline.modes, baseline.smap
         return cls(
             fps,
@@ -83,6 +91,7 @@ class BaselineModel(msgspec.Struct, frozen=True, dict=True):
 
     @cached_property
     def baseline(self) -> Baseline:
+        """The baseline with its parts as arrays."""
         return Baseline(
             Modes(np.array(self.mean), np.array(self.axes), self.carry),
             SMap(np.array(self.library), np.array(self.library_frames), self.theta),
@@ -94,20 +103,24 @@ class BaselineModel(msgspec.Struct, frozen=True, dict=True):
         )
 
     def features(self) -> list[str]:
+        """The columns that it reads, or only "aligned" for crops."""
         return self.columns
 
     def live_labels(self) -> dict[str, list[str]]:
+        """The labels that rules may fire on, by name."""
         return {DEPARTURE: [USUAL, ALARM]}
 
-    def start(self, group: str = "", lag: int = 0) -> "BaselineDecoder":
-        return BaselineDecoder(self.baseline, self.columns == [ALIGNED])
+    def start(self, group: str = "", lag: int = 0) -> "DepartureDecoder":
+        """A live decoder for one sequence. It needs neither the group nor a lag."""
+        return DepartureDecoder(self.columns, DepartureFilter(self.baseline))
 
     def decode(self, frames: "Frames", progress: Progress = no_progress) -> "pd.DataFrame":
+        """Each frame's label, prediction errors and departure, which is 1 at the alarm level."""
         import pandas as pd
 
         frames.require(self.columns, self.fps, "this model")
         baseline, values = self.baseline, values_of(frames, self.columns, progress)
-        lags, subject = baseline.smap.lags, subject_of(self.columns)
+        lags = baseline.smap.lags
         rows = predictable_rows(values, frames.starts, lags, baseline.delay)
         names = list(self._measures(np.zeros((1, lags + 1, values.shape[1]))))
         found = np.full((len(values), len(names)), np.nan)
@@ -120,20 +133,19 @@ class BaselineModel(msgspec.Struct, frozen=True, dict=True):
         departures = self._departures(table["error"].to_numpy(), moving, frames.starts)
         table.insert(0, "label", [_label(each) for each in departures.tolist()])
         table.insert(3, DEPARTURE, departures)
-        if subject == "fish":
+        if feature_kind(self.columns) == "posture":
             table.insert(4, "moving", moving)
         elif self.columns[:3] == ["a1", "a2", "a3"] or (self.eigenworms and len(self.columns) >= 3):
             table.insert(4, "motion", worm_motion(values, frames.starts, self.fps))
         return table
 
     def along_body(self, misses: Floats) -> Floats | None:
-        """Misses with their columns in order from front to back. None if they are of no known body."""
+        """Misses of shape (frames, columns) as (frames, places from front to back); None of no known body."""
         if self.eigenworms:
             return misses @ np.transpose(self.eigenworms)
-        if self.columns == [ALIGNED]:  # the mouse faces right
-            return (
-                misses.reshape(-1, CROP_BLOCKS, CROP_BLOCKS).transpose(0, 2, 1).reshape(misses.shape)[:, ::-1]
-            )
+        if self.columns == [ALIGNED]:  # the animal faces right
+            blocks = misses.reshape(-1, CROP_BLOCKS, CROP_BLOCKS)
+            return blocks.transpose(0, 2, 1).reshape(misses.shape)[:, ::-1]
         tail = [self.columns.index(name) for name in TAIL_COLUMNS if name in self.columns]
         return misses[:, tail] if len(tail) >= REGIONS else None
 
@@ -144,73 +156,55 @@ class BaselineModel(msgspec.Struct, frozen=True, dict=True):
             if self.eigenworms:
                 found["body_error"] = rms(body)
             found |= zip(REGION_COLUMNS, region_errors(body).T, strict=True)
-        if subject_of(self.columns) == "table":
+        if feature_kind(self.columns) == "table":
             predicted = (windows[:, -1] - misses).T
             found |= {f"predicted_{name}": each for name, each in zip(self.columns, predicted, strict=True)}
         return found
 
     def _departures(self, errors: Floats, moving: NDArray[np.bool_], starts: NDArray[np.int64]) -> Floats:
         smoothed = []
-        for own_errors, own_moving in zip(
-            *(np.split(x, starts[1:-1]) for x in (errors, moving)), strict=True
-        ):
+        for first, end in pairwise(starts):
             smoothing = SmoothedError(self.usual_error, self.memory_frames)
-            for error, moves in zip(own_errors.tolist(), own_moving.tolist(), strict=True):
+            for error, moves in zip(errors[first:end].tolist(), moving[first:end].tolist(), strict=True):
                 smoothed.append(smoothing.add(error) if moves else smoothing.value)
         return np.where(np.isnan(errors), np.nan, np.array(smoothed) / self.alarm_level)
 
 
-class BaselineDecoder:
-    def __init__(self, baseline: Baseline, of_crops: bool) -> None:
-        self._filter, self._of_crops = DepartureFilter(baseline), of_crops
+class DepartureDecoder:
+    """Labels each frame live. Given a Gatherer, it first learns its baseline from the frames."""
+
+    def __init__(self, features: Sequence[str], source: DepartureFilter | Gatherer) -> None:
+        self._of_crops, self._source = feature_kind(features) == "crops", source
+
+    @classmethod
+    def learning(cls, features: Sequence[str], fps: float, library_s: float) -> "DepartureDecoder":
+        """A decoder whose library is its first `library_s` of frames, or more until the animal has moved."""
+        settings = default_settings(feature_kind(features), fps)
+        return cls(features, Gatherer(_width(features), fps, library_s, settings))
 
     def step(self, values: Floats | None) -> list[Decoded]:
-        return _verdicts(self._filter.step(_reduced(values) if self._of_crops else values))
-
-    def finish(self) -> list[Decoded]:
-        return []
-
-
-class OwnBaselineDecoder:
-    """Learns from its first frames, and judges the rest. It outlives a break in them: see `gap`."""
-
-    def __init__(self, features_of: Literal["fish", "mouse"], fps: float, library_s: float) -> None:
-        self._of_crops = features_of == "mouse"
-        columns = CROP_BLOCKS**2 if self._of_crops else len(_TAIL)
-        self._stage: Gatherer | DepartureFilter = Gatherer(
-            columns, fps, library_s, default_settings(features_of, fps)
-        )
-
-    def step(self, values: Floats | None) -> list[Decoded]:
-        """A fish's values are all of POSTURE, and a mouse's are its crop's pixels."""
-        if values is not None:
-            values = _reduced(values) if self._of_crops else values[_TAIL]
-        if isinstance(self._stage, DepartureFilter):
-            return _verdicts(self._stage.step(values))
-        if baseline := self._stage.add(values):
-            self._stage = DepartureFilter(baseline)
+        """Take the next frame's features, or its crop's pixels in one row; None if it was not measured."""
+        if self._of_crops and values is not None:
+            values = reduce_crops(values[None])[0]
+        if isinstance(self._source, DepartureFilter):
+            departure = self._source.step(values)
+            return [Decoded(DEPARTURE, _label(departure), value=departure)]
+        if baseline := self._source.add(values):
+            self._source = DepartureFilter(baseline)
         return [Decoded(DEPARTURE, LEARNING)]
 
     def gap(self) -> None:
-        """The next frame does not follow the last."""
-        self._stage.gap()
+        """Mark a break in the frames. The baseline, or what was gathered for it, is kept."""
+        self._source.gap()
 
     def finish(self) -> list[Decoded]:
+        """No label waits for later frames."""
         return []
 
 
-def own_baseline(features_of: Literal["fish", "mouse"], fps: float, library_s: float) -> OwnBaselineDecoder:
-    """A decoder whose library is its first `library_s` of frames, or more until the animal has moved."""
-    return OwnBaselineDecoder(features_of, fps, library_s)
-
-
-def _reduced(crop: Floats | None) -> Floats | None:
-    return None if crop is None else reduce_crops(crop[None])[0]
+def _width(features: Sequence[str]) -> int:
+    return CROP_BLOCKS**2 if list(features) == [ALIGNED] else len(features)
 
 
 def _label(departure: float) -> str:
     return UNKNOWN if math.isnan(departure) else ALARM if departure >= 1 else USUAL
-
-
-def _verdicts(departure: float) -> list[Decoded]:
-    return [Decoded(DEPARTURE, _label(departure), value=departure)]

@@ -7,18 +7,19 @@ from matplotlib.ticker import MaxNLocator
 
 from models.smap.embedding import Floats
 from rig.colours import BLUE, GREY, VERMILION
-from rig.modelling.baseline.features import subject_of
+from rig.modelling.baseline.features import feature_kind
 from rig.modelling.baseline.model import ALARM, DEPARTURE, LEARNING, UNKNOWN, USUAL
 from rig.modelling.model_file import ModelFile
 from rig.recording.reader import Recording
 from rig.report.page import Section, new_figure, rgb
 
-_UNITS = {"fish": " (°)", "mouse": " (mm)", "table": ""}
+_UNITS = {"posture": " (°)", "crops": " (mm)", "table": ""}
 _MOST_POINTS = 4000
 _MOST_ANIMALS = 12
 
 
 def sections(file: ModelFile) -> list[Section]:
+    """The sections of a baseline's report."""
     summary = file.summary
     facts = ("frames", "moving_s", "library_size", "components", "error", "constant_error", "alarm_level")
     table = pd.DataFrame([summary], columns=facts)
@@ -44,7 +45,7 @@ def _library(file: ModelFile) -> Section:
 
 
 def _scan(file: ModelFile) -> Section:
-    summary, units = file.summary, _UNITS[subject_of(file.features)]
+    summary, units = file.summary, _UNITS[feature_kind(file.features)]
     regions, scan = summary["region_errors"], pd.DataFrame(summary["scan"])
     figure, axes = new_figure(1, 3 if regions else 2, 2.8)
     for panel, name, other in zip(axes, ("lags", "theta"), ("theta", "lags"), strict=False):
@@ -69,6 +70,7 @@ def _scan(file: ModelFile) -> Section:
 
 
 def recording_sections(recording: Recording) -> list[Section]:
+    """The departures and alarms that a run recorded; no section if it has none."""
     if not recording.count("frame_labels"):
         return []
     labels = pd.DataFrame(recording.columns("frame_labels"))

@@ -12,7 +12,7 @@ from models.jobs import Map, one_by_one
 from models.neural_hmm import swimming
 from models.neural_hmm.fitting import fit_neural_hmm
 from models.neural_hmm.model import Raster
-from models.turn_hmm.model import STATES, UNKNOWN, Floats, Integers
+from models.turn_hmm.model import DEFAULT_TURN_HMM, STATES, UNKNOWN, Floats, Integers
 from rig.errors import RigError
 from rig.files.limits import MOST_COLUMNS
 from rig.modelling.bouts import Bouts
@@ -20,8 +20,7 @@ from rig.modelling.frames import FrameFile, Frames, read_frames
 from rig.modelling.groups import GroupedInput
 from rig.modelling.model_file import TrainingInput
 from rig.modelling.neural.model import NeuralModel, read_raster
-from rig.modelling.turns.fit import Summary, fit_turn_model
-from rig.modelling.turns.model import ANGLE, Swimmer, default_turn_model
+from rig.modelling.turn_states import ANGLE, Swimmer, fit_pooled_swimmer
 from rig.progress import Progress, no_progress
 
 _NOT_NEURONS = re.compile(r"animal|animal_id|group|sequence|frame|time_s|trial|unnamed.*")
@@ -29,9 +28,11 @@ _SIDES = {"left": re.compile(r"(left|l)([\W\d_].*)?"), "right": re.compile(r"(ri
 _EXCERPT_FRAMES = 1500  # that the file keeps, for the report
 _FEW_VISITS = 20
 _LEAST_LEAN = 0.02
+Summary = dict[str, Any]
 
 
 def read_spike_tables(paths: Sequence[Path], fps: float | None) -> Frames:
+    """Read CSV tables with a row for each frame and a column for each neuron."""
     if recordings := [path for path in paths if path.is_file() and h5py.is_hdf5(path)]:
         raise RigError(
             f"{recordings[0]} is no spike table. Give a CSV table with a row for each frame and a column "
@@ -58,7 +59,10 @@ def fit_neural_model(
     progress: Progress = no_progress,
     map_jobs: Map = one_by_one,
 ) -> tuple[NeuralModel, Summary, list[TrainingInput]]:
-    """The time factor is the one given, else that measured against `bouts`, else the published one."""
+    """Fit the states of a spike table. Returns the model, its summary and its training inputs.
+
+    The time factor is `factor` if given, else measured against `bouts`, else the published one.
+    """
     left, right = _sides(frames.files[0], left_count)
     fps = _frame_rate(frames)
     raster = read_raster(frames.files, [*left, *right], fps)
@@ -91,7 +95,7 @@ def fit_neural_model(
         },
         "excerpt": _excerpt(raster, is_left, states),
     }
-    summary["warnings"] = _doubts(summary, states)
+    summary["warnings"] = _warnings(summary, states)
     model = NeuralModel(fps, left, right, hmm.transition.tolist(), hmm.firing.tolist(), factor, swimmer)
     return model, summary, frames.inputs(raster.active)
 
@@ -126,9 +130,9 @@ def _frame_rate(frames: Frames) -> float:
 def _behaviour(bouts: Bouts | None, seed: int) -> tuple[Swimmer, Floats | None]:
     """How free fish swim in each state, and how long they stay in one."""
     if bouts is None:
-        return default_turn_model().pooled, None
+        return Swimmer(DEFAULT_TURN_HMM), None
     bouts.require([ANGLE, "onset_s"], "the time scale of a neural HMM")
-    swimmer = fit_turn_model(bouts, seed=seed)[0].pooled
+    swimmer = fit_pooled_swimmer(bouts, seed)[0]
     states = swimmer.hmm.viterbi(bouts[ANGLE], bouts.starts)
     return swimmer, swimming.dwells_s(states, bouts["onset_s"], bouts.starts)
 
@@ -156,11 +160,11 @@ def _excerpt(raster: Raster, is_left: np.ndarray, states: Integers) -> dict[str,
     return {"states": states[rows], **means}
 
 
-def _doubts(summary: Summary, states: Integers) -> list[str]:
+def _warnings(summary: Summary, states: Integers) -> list[str]:
     entered = states[np.flatnonzero(np.diff(states, prepend=UNKNOWN))]
     rare = [name for state, name in enumerate(STATES) if (entered == state).sum() < _FEW_VISITS]
     lean = summary["laterality"]
-    doubts = {
+    warnings = {
         f"These states were entered under {_FEW_VISITS} times, so their transitions are rough: "
         f"{', '.join(rare)}. Give a longer recording.": bool(rare),
         "Two states hardly differ between the sides, so their names are in doubt. Check which neurons are "
@@ -168,4 +172,4 @@ def _doubts(summary: Summary, states: Integers) -> list[str]:
         "The fit had not settled when it stopped: the activity may not fall into three states. "
         "Look at the report.": not summary["converged"],
     }
-    return [text for text, applies in doubts.items() if applies]
+    return [text for text, applies in warnings.items() if applies]

@@ -1,28 +1,25 @@
 """The neural HMM as a model of frames: what its file holds, its labels, and the swimming that it implies."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, NoReturn
+from typing import NoReturn
 
 import msgspec
 import numpy as np
+import pandas as pd
 
 from models.neural_hmm.model import NeuralHmm, Raster
 from models.neural_hmm.swimming import sample_swim
-from models.turn_hmm.model import STATES, UNKNOWN
+from models.turn_hmm.model import UNKNOWN
 from rig.errors import RigError
 from rig.modelling.frame_features import same_rate
-from rig.modelling.turns.model import Swimmer
+from rig.modelling.frames import FrameFile, Frames
+from rig.modelling.turn_states import Swimmer, sampled_table, state_table
 from rig.progress import Progress, no_progress
-
-if TYPE_CHECKING:
-    import pandas as pd
-
-    from rig.modelling.frames import FrameFile, Frames
-
-_LABELS = np.array([*STATES, "unknown"], object)  # UNKNOWN is -1
 
 
 class NeuralModel(msgspec.Struct, frozen=True):
+    """A fitted neural HMM of one animal, with the free swimming that its states stand for."""
+
     fps: float
     left: list[str]  # the neurons' columns
     right: list[str]
@@ -38,38 +35,31 @@ class NeuralModel(msgspec.Struct, frozen=True):
             raise ValueError("A neural model needs a frame rate and a time factor above 0")
 
     def hmm(self) -> NeuralHmm:
+        """Its transitions and firing probabilities as arrays."""
         return NeuralHmm(np.array(self.transition), np.array(self.firing))
 
     def neurons(self) -> list[str]:
+        """The neurons' columns, the left ones first."""
         return [*self.left, *self.right]
 
     def features(self) -> list[str]:
+        """What it reads: a spike table."""
         return ["spikes"]
 
-    def decode(self, frames: "Frames", progress: Progress = no_progress) -> "pd.DataFrame":
-        import pandas as pd
-
+    def decode(self, frames: Frames, progress: Progress = no_progress) -> pd.DataFrame:
+        """Each frame's state on the Viterbi path, and the posterior of every state."""
         hmm, raster = self.hmm(), read_raster(frames.files, self.neurons(), self.fps)
         states = np.where(raster.seen, hmm.viterbi(raster, frames.starts), UNKNOWN)
-        posterior = np.where(raster.seen[:, None], hmm.smooth(raster, frames.starts).posterior, np.nan)
-        columns = {f"p_{name}": posterior[:, state] for state, name in enumerate(STATES)}
-        confidence = posterior[np.arange(len(states)), states]
-        return pd.DataFrame({"label": _LABELS[states], "confidence": confidence, **columns})
+        return state_table(states, hmm.smooth(raster, frames.starts).posterior)
 
-    def sample(self, bouts: int, seed: int, animal: str = "") -> "pd.DataFrame":
-        """One synthetic sequence, as a table of bouts."""
-        import pandas as pd
-
+    def sample(self, bouts: int, seed: int, animal: str = "") -> pd.DataFrame:
+        """Simulate neural states, and one sequence of bouts from them as a table."""
         if animal:
             raise RigError("A neural HMM is of one animal. Leave --animal out.")
         swimmer, rng = self.swimmer, np.random.default_rng(seed)
         strides = swimmer.distance_mm, swimmer.interval_s
-        states, columns = sample_swim(
-            self.hmm(), self.fps, self.time_factor, swimmer.hmm, bouts, rng, *strides
-        )
-        return pd.DataFrame(
-            {"sequence": 0, "bout": np.arange(bouts), **columns, "turn_state": _LABELS[states]}
-        )
+        drawn = sample_swim(self.hmm(), self.fps, self.time_factor, swimmer.hmm, bouts, rng, *strides)
+        return sampled_table(*drawn)
 
     def live_labels(self) -> dict[str, list[str]]:
         return {}
@@ -78,10 +68,8 @@ class NeuralModel(msgspec.Struct, frozen=True):
         raise RigError("A neural HMM reads spikes, which no rig measures. Apply it with `beastrig decode`.")
 
 
-def read_raster(files: "Sequence[FrameFile]", neurons: list[str], fps: float) -> Raster:
-    """The files' frames end to end. A count of spikes above 0 is activity."""
-    import pandas as pd
-
+def read_raster(files: Sequence[FrameFile], neurons: list[str], fps: float) -> Raster:
+    """The neurons' activity in the files, end to end. A count of spikes above 0 is activity."""
     parts = []
     for file in files:
         if missing := [name for name in neurons if name not in file.rows]:
@@ -96,9 +84,9 @@ def read_raster(files: "Sequence[FrameFile]", neurons: list[str], fps: float) ->
             )
         for name in file.rows[neurons].select_dtypes(exclude=["number", "bool"]):
             cells = file.rows[name].dropna()
-            if len(words := cells[pd.to_numeric(cells, errors="coerce").isna()]):
+            if len(texts := cells[pd.to_numeric(cells, errors="coerce").isna()]):
                 raise RigError(
-                    f"{file.path}: {name} holds {str(words.iloc[0])[:60]!r}, which is not a number. "
+                    f"{file.path}: {name} holds {str(texts.iloc[0])[:60]!r}, which is not a number. "
                     "Write 0 or 1, and leave what was not measured empty."
                 )
         counts = file.rows[neurons].to_numpy(np.float32, copy=True)

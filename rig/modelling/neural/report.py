@@ -7,12 +7,12 @@ import pandas as pd
 
 from models.neural_hmm.swimming import LEVELS, rescaled_transition
 from models.turn_hmm.model import STATES
-from rig.colours import GREY, TURN_COLOURS, VERMILION
+from rig.colours import GREY, VERMILION
 from rig.modelling.model_file import ModelFile
 from rig.modelling.neural.model import NeuralModel
+from rig.modelling.turn_figures import STATE_COLOURS, trajectory_section, transition_figure
 from rig.report.page import Section, new_figure, rgb
 
-_COLOURS = {state: rgb(TURN_COLOURS[state]) for state in STATES}
 _SOURCES = {
     "measured": "measured against the bouts that were given",
     "given": "as it was given",
@@ -21,6 +21,7 @@ _SOURCES = {
 
 
 def sections(file: ModelFile) -> list[Section]:
+    """The sections of a neural HMM's report."""
     model, summary = file.model, file.summary
     found = [Section("Warning", warning) for warning in summary.get("warnings", [])]
     if "excerpt" in summary:
@@ -28,7 +29,7 @@ def sections(file: ModelFile) -> list[Section]:
     found += [_neurons(model), _transitions(model)]
     if summary.get("dwell_quantiles_s", {}).get("neural"):
         found.append(_dwells(summary))
-    return [*found, _trajectory(model)]
+    return [*found, trajectory_section(model.sample(200, seed=0), "neural states")]
 
 
 def _activity(excerpt: dict[str, Any], fps: float) -> Section:
@@ -37,8 +38,8 @@ def _activity(excerpt: dict[str, Any], fps: float) -> Section:
     left, right = (np.where(states < 0, np.nan, excerpt[side]) for side in ("left", "right"))
     times_s = np.arange(len(states)) / fps
     for side, activity in (("left", left), ("right", right)):
-        trace.plot(times_s, activity, color=_COLOURS[side], linewidth=0.7, label=f"{side} neurons")
-    for place, colour in enumerate(_COLOURS.values()):
+        trace.plot(times_s, activity, color=STATE_COLOURS[side], linewidth=0.7, label=f"{side} neurons")
+    for place, colour in enumerate(STATE_COLOURS.values()):
         own = states == place
         trace.plot(times_s[own], np.full(own.sum(), -0.04), "|", color=colour, markersize=7)
         plane.plot(left[own], right[own], ".", color=colour, markersize=2)
@@ -59,7 +60,7 @@ def _neurons(model: NeuralModel) -> Section:
     sides = dict(zip(("left", "right"), np.split(firing, [len(model.left)], axis=1), strict=True))
     for place, (axes, state) in enumerate(zip(all_axes, STATES, strict=True)):
         for side, chances in sides.items():
-            axes.hist(chances[place], edges, color=_COLOURS[side], alpha=0.6, label=f"{side} neurons")
+            axes.hist(chances[place], edges, color=STATE_COLOURS[side], alpha=0.6, label=f"{side} neurons")
         axes.set(title=f"in the {state} state", xlabel="chance of activity in a frame")
     all_axes[0].set(ylabel="neurons")
     all_axes[0].legend()
@@ -78,22 +79,12 @@ def _transitions(model: NeuralModel) -> Section:
         "neurons, a second of behaviour": rescaled_transition(model.hmm(), model.fps, model.time_factor),
         "free fish, a bout": model.swimmer.hmm.transition(),
     }
-    figure, all_axes = new_figure(1, 3, height_in=2.5)
-    for axes, (title, chain) in zip(all_axes, chains.items(), strict=True):
-        axes.imshow(chain, cmap="Blues", vmin=0, vmax=1, aspect="auto")
-        for (row, column), value in np.ndenumerate(chain):
-            axes.text(
-                column, row, f"{value:.3f}", ha="center", va="center", color="w" if value > 0.6 else "k"
-            )
-        axes.set_xticks(range(3), STATES)
-        axes.set_yticks(range(3), STATES)
-        axes.set(title=title, xlabel="to", ylabel="from")
     _, rescaled, behaviour = chains.values()
     return Section(
         "Transitions",
         "If the circuit sets the kind of each bout, the second table is like the third. They differ by "
         f"{np.sqrt(np.mean((rescaled - behaviour) ** 2)):.2f} (root mean square).",
-        figure,
+        transition_figure(chains, 2.5, xlabel="to", ylabel="from"),
     )
 
 
@@ -108,17 +99,3 @@ def _dwells(summary: dict[str, Any]) -> Section:
     axes.legend()
     source = _SOURCES[summary["time_factor_source"]]
     return Section("Time scale", f"Neural times are multiplied by {factor:.3g}, {source}.", figure)
-
-
-def _trajectory(model: NeuralModel) -> Section:
-    drawn = model.sample(200, seed=0)
-    figure, axes = new_figure(height_in=3.6)
-    across, up = ("x_mm", "y_mm") if "x_mm" in drawn else ("bout", "dheading_deg")
-    axes.plot(drawn[across], drawn[up], color="0.8", linewidth=0.8)
-    for state, own in drawn.groupby("turn_state"):
-        axes.plot(own[across], own[up], "o", color=_COLOURS[str(state)], markersize=3, label=state)
-    if "x_mm" in drawn:
-        axes.set_aspect("equal", adjustable="datalim")
-    axes.set(xlabel=across, ylabel=up)
-    axes.legend()
-    return Section("A simulated fish", "200 bouts from neural states. `beastrig sample` draws more.", figure)

@@ -14,10 +14,10 @@ FEW_INTERVALS, FEW_IN_A_GROUP = 500, 50
 Summary = dict[str, Any]
 
 
-def checks_of(
+def fit_checks(
     model: RenewalModel, events: Events, decoded: pd.DataFrame, rng: np.random.Generator
 ) -> Summary:
-    """What the report draws. Each group's intervals stand beside what the model expects of them."""
+    """The report's histograms and means: the training bouts beside what the model expects of them."""
     process = model.process
     counts, history = process.clock.counts(events.intervals_s), history_of(events, process.hunting)
     reach = int(np.nanquantile(counts, 0.995)) + 2
@@ -61,7 +61,8 @@ def _after_each_type(
     return {"next_type_chances": chances, "next_intervals_s": means_s}
 
 
-def doubts_about(model: RenewalModel, intervals_s: Floats, groups: Integers, summary: Summary) -> list[str]:
+def fit_warnings(model: RenewalModel, intervals_s: Floats, groups: Integers, summary: Summary) -> list[str]:
+    """What may be wrong with a fit. `intervals_s` still holds the negative ones."""
     clock, measured_s = model.process.clock, intervals_s[intervals_s >= 0]
     median_s, negative = float(np.median(measured_s)), int((intervals_s < 0).sum())
     below = float((measured_s < clock.floor_s - clock.frame_s / 2).mean())
@@ -73,7 +74,7 @@ def doubts_about(model: RenewalModel, intervals_s: Floats, groups: Integers, sum
     harmful = _worse_than_none(summary)
     parts = [summary[key] for key in ("interval_model", "type_model", "prey_model") if summary[key]]
     crowded = [trial.name for part in parts for trial in part["evidence"] if trial.gain is None]
-    doubts = {
+    warnings = {
         f"With {len(measured_s)} intervals the fit is rough, and few features can show. "
         f"Give {FEW_INTERVALS} or more.": len(measured_s) < FEW_INTERVALS,
         f"{negative:,} intervals are negative, and were left out. Put the bouts in order, and give each "
@@ -92,7 +93,7 @@ def doubts_about(model: RenewalModel, intervals_s: Floats, groups: Integers, sum
         "traits of these animals alone.": bool(harmful),
         f"The model had no room for {', '.join(crowded)}. Use fewer types, or --pooled.": bool(crowded),
     }
-    return [text for text, applies in doubts.items() if applies]
+    return [text for text, applies in warnings.items() if applies]
 
 
 def _worse_than_none(summary: Summary) -> list[str]:

@@ -24,7 +24,7 @@ from rig.modelling.groups import GroupedInput
 from rig.modelling.inputs import read_bouts
 from rig.modelling.model_file import TrainingInput
 from rig.modelling.renewal import inputs
-from rig.modelling.renewal.checks import checks_of, doubts_about
+from rig.modelling.renewal.checks import fit_checks, fit_warnings
 from rig.modelling.renewal.model import RenewalModel
 from rig.progress import Progress, no_progress
 
@@ -37,6 +37,8 @@ Summary = dict[str, Any]
 
 @dataclass(frozen=True)
 class Options:
+    """The options of `fit renewal`. None takes the value from the data."""
+
     label: str | None = None
     family: IntervalFamily = "negative-binomial"
     frame_s: float | None = None
@@ -47,7 +49,10 @@ class Options:
 
 
 def read_training(given: Sequence[GroupedInput]) -> tuple[Bouts, Floats, list[TrainingInput]]:
-    """The bouts with their surveys, and the prey's speeds. A file with no group has none, not its name."""
+    """Read the bouts with their surveys, the prey's speeds in mm/s, and the training inputs.
+
+    A file for which no group is given, and which names none, has none: its name does not stand in.
+    """
     bouts, files = read_bouts([each.path for each in given])
     named = np.repeat(np.array([each.group for each in given], object), [file.rows for file in files])
     bouts = dataclasses.replace(bouts, groups=np.where(named != "", named, bouts.groups))
@@ -64,12 +69,12 @@ def fit_renewal_model(
     progress: Progress = no_progress,
     map_jobs: Map = one_by_one,
 ) -> tuple[RenewalModel, Summary]:
+    """Choose features and fit the process to bouts from `read_training`. Returns it and its summary."""
     rng = np.random.default_rng(seed)
     kind = inputs.interval_kind(bouts)
     bouts.require(inputs.interval_columns(bouts, kind), "the renewal process")
-    raw_intervals_s = inputs.intervals_of(bouts, kind)
-    intervals_s = np.where(raw_intervals_s >= 0, raw_intervals_s, np.nan)
-    if (count := int(np.isfinite(intervals_s).sum())) < FEWEST_BOUTS:
+    intervals_s = inputs.intervals_of(bouts, kind)
+    if (count := int((intervals_s >= 0).sum())) < FEWEST_BOUTS:
         raise RigError(
             f"{bouts.name} has {count} measured intervals, and the renewal process needs {FEWEST_BOUTS}. "
             "Give more bouts, in the order that they were swum."
@@ -77,18 +82,11 @@ def fit_renewal_model(
     column = _type_column(bouts, options.label)
     names = inputs.type_names_of(bouts, column)
     types, groups = _types(names, column, options.symmetric), [] if options.pooled else _groups(bouts)
-    events = Events(
-        intervals_s,
-        inputs.numbers_of(names, types),
-        bouts.starts,
-        inputs.numbers_of(bouts.groups, groups),
-        inputs.in_tank_of(bouts),
-        inputs.surveys_of(bouts),
-    )
+    events = inputs.events_of(bouts, kind, column, types, groups)
     mirror = inputs.numbers_of(np.array([*map(inputs.mirror_name, types)], object), types)
     tied = options.symmetric and bool(mirror.min() >= 0 and (mirror != np.arange(len(types))).any())
     classes = _classes(bouts, names, types)
-    clock = _clock(intervals_s, options)
+    clock = _clock(events.intervals_s, options)
     hunting = [name in _HUNTING_CLASSES for name in classes]
     plan = Plan(clock, hunting, mirror if tied else None, len(groups) or 1, options.family, options.features)
     held_out, unit = _hold_out(bouts, rng)
@@ -109,8 +107,8 @@ def fit_renewal_model(
     # A hair above, so that rounding cannot make surprising a value that many bouts share.
     model = msgspec.structs.replace(model, surprising_bits=level + 1e-6)
     summary = _summary(model, fit, events, options) | {"symmetric": tied, "held_out_by": unit}
-    summary["checks"] = checks_of(model, events, decoded, rng)
-    return model, summary | {"warnings": doubts_about(model, raw_intervals_s, events.groups, summary)}
+    summary["checks"] = fit_checks(model, events, decoded, rng)
+    return model, summary | {"warnings": fit_warnings(model, intervals_s, events.groups, summary)}
 
 
 def _type_column(bouts: Bouts, label: str | None) -> str:
@@ -127,7 +125,7 @@ def _type_column(bouts: Bouts, label: str | None) -> str:
 
 
 def _types(names: Column, column: str, symmetric: bool) -> list[str]:
-    """With symmetry, a type that was only swum to one side can be swum to the other."""
+    """The types, sorted. With symmetry, one that was only swum to one side can be swum to the other."""
     seen = set(names) - {""}
     sided = {inputs.mirror_name(name) for name in seen}
     # One label that happens to end in L or R does not make the labels sided.
@@ -155,7 +153,7 @@ def _groups(bouts: Bouts) -> list[str]:
 
 
 def _classes(bouts: Bouts, names: Column, types: list[str]) -> list[str]:
-    """By a type's name, else by the class or the part in a hunt that most of its bouts had."""
+    """Each type's class: by its name, else by the class or part in a hunt that most of its bouts had."""
     sideless = pd.Series(names).map({name: inputs.without_side(name) for name in types})
     votes = [
         pd.Series(inputs.type_names_of(bouts, column)).groupby(sideless).agg(lambda own: own.mode()[0])
@@ -163,8 +161,8 @@ def _classes(bouts: Bouts, names: Column, types: list[str]) -> list[str]:
     ]
     classes = []
     for name in map(inputs.without_side, types):
-        said = [name, *(str(vote.get(name, "")).replace("under_way", "pursuit") for vote in votes)]
-        found = (each for word in said for each in _HUNTING_CLASSES if word.startswith(each))
+        hints = [name, *(str(vote.get(name, "")).replace("under_way", "pursuit") for vote in votes)]
+        found = (each for hint in hints for each in _HUNTING_CLASSES if hint.startswith(each))
         classes.append(next(found, "exploratory"))
     return classes
 
@@ -206,7 +204,7 @@ def _strides(
     classes: list[str],
     rng: np.random.Generator,
 ) -> list[Strides]:
-    """What was not measured is filled in with a usual larva's figures."""
+    """Some bouts of each type, for simulation. What was not measured gets a usual larva's figures."""
     x_mm, y_mm = (np.diff(measured(bouts, column), append=np.nan) for column in ("x_mm", "y_mm"))
     moved_mm = np.hypot(x_mm, y_mm)  # to the next bout, so with the glide
     moved_mm[bouts.starts[1:] - 1] = np.nan
@@ -250,7 +248,7 @@ def _summary(model: RenewalModel, fit: RenewalFit, events: Events, options: Opti
         "groups": model.groups,
         "prey_by": "network" if fit.process.network else "glm" if model.uses_prey else None,
         "surprising_bits": model.surprising_bits,
-        "unavailable": {name: _lack(name, model) for name in options.features if name not in tried},
+        "unavailable": {name: _why_untried(name, model) for name in options.features if name not in tried},
         **{key: outcome and _of_outcome(outcome, names.get(key, {})) for key, outcome in parts.items()},
     }
 
@@ -267,7 +265,7 @@ def _of_outcome(outcome: Outcome, names: dict[str, str]) -> Summary:
     }
 
 
-def _lack(feature: str, model: RenewalModel) -> str:
+def _why_untried(feature: str, model: RenewalModel) -> str:
     if feature == "time_in_tank":
         return "no time_in_tank_s or onset_s"
     if "interval_" in feature or feature == "previous_interval":

@@ -8,7 +8,8 @@ from typing import Literal
 
 import numpy as np
 
-from models.renewal.history import UNKNOWN, Floats, Integers, Surveys
+from models.renewal.history import UNKNOWN, Events, Floats, Integers, Surveys
+from models.renewal.process import NOVEL
 from models.turn_hmm.analyses import THRESHOLD_DEG
 from rig.bus.messages import Prey, PreySurvey
 from rig.errors import RigError
@@ -33,7 +34,7 @@ def survey_of(survey: PreySurvey, objects: Sequence[Prey]) -> Floats | None:
 
 
 def read_surveys(path: Path, bouts: int) -> tuple[Column, Floats]:
-    """For a file's first `bouts` rows: each one's survey or None, and the objects' own speeds."""
+    """The prey survey or None of each of a file's first `bouts` bouts, and all objects' speeds in mm/s."""
     import h5py
 
     from rig.recording.reader import Recording
@@ -61,15 +62,12 @@ def read_surveys(path: Path, bouts: int) -> tuple[Column, Floats]:
 
 
 def with_surveys(bouts: Bouts, surveys: Column) -> Bouts:
+    """The bouts with a column that holds each one's survey, or None."""
     return dataclasses.replace(bouts, columns={**bouts.columns, PREY: surveys})
 
 
-def surveys_of(bouts: Bouts) -> Surveys:
-    given = bouts.columns.get(PREY)
-    return Surveys.of([None] * len(bouts) if given is None else [_if_survey(each) for each in given])
-
-
 def interval_kind(bouts: Bouts) -> IntervalKind:
+    """Which intervals the bouts can give: rests where possible. Raises a RigError if they have none."""
     if bouts.has("interbout_s") or (bouts.has("onset_s") and bouts.has("offset_s")):
         return "rest"
     if bouts.has("onset_s") or bouts.has("to_next_onset_s"):
@@ -81,6 +79,7 @@ def interval_kind(bouts: Bouts) -> IntervalKind:
 
 
 def interval_columns(bouts: Bouts, kind: IntervalKind) -> list[str]:
+    """The columns that intervals of this kind are taken from."""
     if kind == "rest":
         from_ends = not bouts.has("interbout_s") and bouts.has("offset_s")
         return ["onset_s", "offset_s"] if from_ends else ["interbout_s"]
@@ -88,7 +87,7 @@ def interval_columns(bouts: Bouts, kind: IntervalKind) -> list[str]:
 
 
 def intervals_of(bouts: Bouts, kind: IntervalKind) -> Floats:
-    """Before each bout. They may be negative, which no model takes for measured."""
+    """The interval before each bout, in seconds. A negative one is kept, for the caller to leave out."""
     columns = interval_columns(bouts, kind)
     if columns == ["interbout_s"]:
         return measured(bouts, "interbout_s")
@@ -97,9 +96,19 @@ def intervals_of(bouts: Bouts, kind: IntervalKind) -> Floats:
     return before if columns == ["to_next_onset_s"] else measured(bouts, "onset_s") - before
 
 
-def in_tank_of(bouts: Bouts) -> Floats:
-    """A table without `time_in_tank_s` is taken to begin as the animal is put in."""
-    return measured(bouts, "time_in_tank_s" if bouts.has("time_in_tank_s") else "onset_s")
+def events_of(bouts: Bouts, kind: IntervalKind, column: str, types: list[str], groups: list[str]) -> Events:
+    """The bouts as the process takes them. Types that `column` has and `types` lacks are NOVEL."""
+    intervals_s = intervals_of(bouts, kind)
+    cells = bouts.columns.get(PREY, [None] * len(bouts))  # a table may have text under this name
+    return Events(
+        np.where(intervals_s >= 0, intervals_s, np.nan),
+        numbers_of(type_names_of(bouts, column), types, NOVEL),
+        bouts.starts,
+        numbers_of(bouts.groups, groups),
+        # A table without `time_in_tank_s` is taken to begin as the animal is put in.
+        measured(bouts, "time_in_tank_s" if bouts.has("time_in_tank_s") else "onset_s"),
+        Surveys.of([cell if isinstance(cell, np.ndarray) else None for cell in cells]),
+    )
 
 
 def type_names_of(bouts: Bouts, column: str) -> Column:
@@ -117,21 +126,19 @@ def type_names_of(bouts: Bouts, column: str) -> Column:
 
 
 def mirror_name(name: str) -> str:
-    """j_turn_left for j_turn_right, and so on. A type without a side is its own."""
+    """The type on the other side: j_turn_left for j_turn_right. One without a side is its own."""
     return _SIDE.sub(lambda side: _OTHER_SIDE[side[0]], name)
 
 
 def without_side(name: str) -> str:
+    """A type's name without its side: j_turn for j_turn_left, and "turn" for left."""
     return _SIDE.sub("", name).rstrip("-_ ") or "turn"
 
 
 def numbers_of(names: Column, known: Sequence[str], otherwise: int = UNKNOWN) -> Integers:
+    """Each name's place in `known`: UNKNOWN for "", and `otherwise` for any other name."""
     numbers = {"": UNKNOWN} | {name: number for number, name in enumerate(known)}
     return np.array([numbers.get(name, otherwise) for name in names], np.int64)
-
-
-def _if_survey(cell: object) -> Floats | None:
-    return cell if isinstance(cell, np.ndarray) else None
 
 
 def _relative(objects: Floats, glide_mm_s: Floats) -> Floats:

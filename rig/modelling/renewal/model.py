@@ -26,8 +26,8 @@ _CHUNK = 20_000  # bouts that are scored at once
 _REACH_MM = 100.0  # of a simulated fish from the centre: well inside the virtual rig's arena and travel
 
 
-class Surprise(NamedTuple):
-    """Minus log2 of the chance that the model gave a bout. NaN for what was not measured."""
+class BoutScore(NamedTuple):
+    """A bout's surprise: minus log2 of the chance that the model gave it. NaN for what was not measured."""
 
     interval_bits: float  # NaN for a sequence's first bout
     type_bits: float  # given its interval and its prey
@@ -38,7 +38,7 @@ class Surprise(NamedTuple):
 
 
 class RenewalModel(msgspec.Struct, frozen=True):
-    """Each part checks itself as it is made, so a model that loads can be used."""
+    """A fitted renewal process, with what a simulation needs. Each part checks itself as it is made."""
 
     process: RenewalProcess
     types: list[str]  # only "bout" in a model of intervals alone
@@ -61,19 +61,21 @@ class RenewalModel(msgspec.Struct, frozen=True):
 
     @property
     def uses_prey(self) -> bool:
+        """Whether the chances of the types depend on prey."""
         return self.process.uses_prey
 
     @property
     def needs_label(self) -> bool:
-        """Whether a forecaster must be told each bout's label of the name `type_column`."""
+        """Whether a forecaster needs each bout's label of the name `type_column`."""
         return self.type_column not in ("", inputs.ANGLE)
 
     def features(self) -> list[str]:
+        """What it reads: the columns of intervals and types, and "prey" if it uses surveys."""
         columns = ["interbout_s" if self.interval == "rest" else "onset_s", self.type_column]
         return [*filter(None, columns), *["prey"] * self.uses_prey]
 
     def check(self, bouts: Bouts) -> None:
-        """For tables and recordings. A live bout has no labels yet, so a rig calls `check_live`."""
+        """Raise a RigError if stored bouts lack its intervals or types. A rig calls `check_live` instead."""
         columns = inputs.interval_columns(bouts, self.interval)
         if not (len(bouts) == len(bouts.starts) - 1 and set(columns) <= set(bouts.columns)):  # lone bouts
             bouts.require(columns, "this model")
@@ -89,19 +91,11 @@ class RenewalModel(msgspec.Struct, frozen=True):
             self._check_types(labels.get(self.type_column, []), "The rig")
 
     def events(self, bouts: Bouts) -> Events:
-        """With types that it has never seen as NOVEL."""
-        intervals_s = inputs.intervals_of(bouts, self.interval)
-        return Events(
-            np.where(intervals_s >= 0, intervals_s, np.nan),
-            inputs.numbers_of(inputs.type_names_of(bouts, self.type_column), self.types, NOVEL),
-            bouts.starts,
-            inputs.numbers_of(bouts.groups, self.groups),
-            inputs.in_tank_of(bouts),
-            inputs.surveys_of(bouts),
-        )
+        """The bouts as its process takes them, with types that it has never seen as NOVEL."""
+        return inputs.events_of(bouts, self.interval, self.type_column, self.types, self.groups)
 
     def decode(self, bouts: Bouts) -> "pd.DataFrame":
-        """Prey count only if `renewal_inputs.with_surveys` has added them."""
+        """Each bout's likeliest type and its surprise. Prey count once `inputs.with_surveys` adds them."""
         import pandas as pd
 
         events = self.events(bouts)
@@ -124,7 +118,7 @@ class RenewalModel(msgspec.Struct, frozen=True):
         return SurpriseDecoder(self, group)
 
     def forecaster(self, group: str = "", in_tank_s: float = 0.0) -> "Forecaster":
-        """For one animal, which had been in the tank for `in_tank_s` when its bouts' `onset_s` was 0.
+        """A live forecaster for one animal, which had been in the tank for `in_tank_s` at `onset_s` 0.
 
         A group that the model does not have gets the mean of its groups' weights.
         """
@@ -133,7 +127,7 @@ class RenewalModel(msgspec.Struct, frozen=True):
     def sample(
         self, bouts: int, seed: int, group: str = "", progress: Progress = no_progress
     ) -> "pd.DataFrame":
-        """One simulated sequence, as a table of bouts. `renewal_poses` makes it one for the virtual rig."""
+        """Simulate one sequence as a table of bouts, of this group or of the groups' mean."""
         import pandas as pd
 
         if group and group not in self.groups:
@@ -208,17 +202,17 @@ class Forecaster:
         self.restart()
 
     def restart(self) -> None:
-        """The sequence is broken: forget its bouts. Forecasts then go by the group and the time alone."""
+        """Forget the bouts so far, after a break. Forecasts then go by the group and the time alone."""
         self._online.restart()
         self._onset_s, self._duration_s = math.nan, 0.0
 
-    def step(self, bout: Bouts, bout_type: str = "", prey: Floats | None = None) -> Surprise:
+    def step(self, bout: Bouts, bout_type: str = "", prey: Floats | None = None) -> BoutScore:
         """Take the next bout: one row, as from `Bouts.of_message`.
 
         `bout_type` is its label of the name `model.type_column`, and is ignored unless `model.needs_label`.
         "" and "unknown" are not scored.
 
-        `prey` is the survey made just before it, from `renewal_inputs.survey_of`: a row for each object, of
+        `prey` is the survey made just before it, from `inputs.survey_of`: a row for each object, of
         forward_mm, left_mm, area_mm2, and its velocity forward and left relative to the fish. No rows means
         no prey. None means no survey, and then the GLM that was fitted without prey scores the type.
         """
@@ -239,7 +233,7 @@ class Forecaster:
             self._duration_s if model.interval == "rest" else 0.0,
         )
         bits = float(scores.bits[0])
-        return Surprise(
+        return BoutScore(
             float(scores.interval_bits[0]),
             float(scores.type_bits[0]),
             bits,

@@ -30,6 +30,7 @@ _MOTIONS = {
 
 
 def sections(file: ModelFile) -> list[Section]:
+    """The sections of a renewal process's report."""
     model, summary = file.model, file.summary
     found = [
         *(Section("Warning", warning) for warning in summary["warnings"]),
@@ -151,7 +152,7 @@ def _interval_curves(model: RenewalModel) -> Section | None:
 
 
 def _shown_types(model: RenewalModel, strengths: np.ndarray, most: int) -> list[int]:
-    """The strongest. Of a mirrored pair, the left one."""
+    """The numbers of the strongest types. Of a mirrored pair, only the left one."""
     names = model.types
     paired = [name > mirror_name(name) in names for name in names]
     return sorted([int(each) for each in np.argsort(-strengths, kind="stable") if not paired[each]][:most])
@@ -183,8 +184,8 @@ def _after_types(model: RenewalModel, summary: Summary) -> Section | None:
     if len(places) < 2 or "next_type_chances" not in checks:  # the earliest files lack them
         return None
     figure, (matrix, waits) = new_figure(1, 2, 2.6 + 0.13 * len(places), width_ratios=[3, 1], sharey=True)
-    picture = matrix.imshow(np.array(checks["next_type_chances"], float), cmap="Blues", vmin=0, aspect="auto")
-    figure.colorbar(picture, ax=matrix, label="chance")
+    image = matrix.imshow(np.array(checks["next_type_chances"], float), cmap="Blues", vmin=0, aspect="auto")
+    figure.colorbar(image, ax=matrix, label="chance")
     matrix.set_xticks(places, model.types, rotation=90 if len(places) > 5 else 0, fontsize=7)
     matrix.set_yticks(places, model.types, fontsize=7)
     matrix.set(xlabel="next type", ylabel="previous type")
@@ -197,7 +198,7 @@ def _after_types(model: RenewalModel, summary: Summary) -> Section | None:
 
 
 def _prey(model: RenewalModel) -> Section | None:
-    """By trying one object at each place, so that it serves the GLM and the network alike."""
+    """The effect of one object at each place, found by trial so that it serves the GLM and the network."""
     process = model.process
     features = process.network.maps if process.network else [term.feature for term in process.prey_terms]
     maps = {each.name: each for each in features if isinstance(each, PreyMap)}
@@ -213,12 +214,12 @@ def _prey(model: RenewalModel) -> Section | None:
     figure, grid = new_figure(len(motions), len(shown), height_in, sharex=True, sharey=True, squeeze=False)
     for row, title, own in zip(grid, motions, effects, strict=True):
         for axes, number in zip(row, shown, strict=True):
-            picture = axes.pcolormesh(steps_mm, steps_mm, own[number], cmap="RdBu_r", vmin=-reach, vmax=reach)
+            image = axes.pcolormesh(steps_mm, steps_mm, own[number], cmap="RdBu_r", vmin=-reach, vmax=reach)
             axes.plot(0, 0, "k^")
             axes.set(title=model.types[number], xlabel="to its left (mm)", aspect=1, xlim=steps_mm[[-1, 0]])
             axes.label_outer()
         row[0].set(ylabel=f"{title}\nahead (mm)")
-    figure.colorbar(picture, ax=grid, label="doublings", shrink=0.7)
+    figure.colorbar(image, ax=grid, label="doublings", shrink=0.7)
     text = (
         f"How one object changes a type's chance, by the {'network' if process.network else 'GLM'}. The fish "
         "is at the centre and faces up. Red makes the type likelier. A moving object is a usual swimmer."
@@ -238,9 +239,8 @@ def _effects_of_an_object(model: RenewalModel, steps_mm: np.ndarray, motion: tup
     columns = np.broadcast_arrays(
         forward_mm, left_mm, area_mm2, forward_mm_s, outward_mm_s * np.sign(left_mm)
     )
-    surveys = Surveys(
-        np.ones(count, bool), np.arange(count - 1), np.column_stack(columns)
-    )  # the last is empty
+    # One object in each survey but the last, which is empty.
+    surveys = Surveys(np.ones(count, bool), np.arange(count - 1), np.column_stack(columns))
     unknown, unmeasured = np.full((2, count), -1), np.full((4, count), np.nan)
     history = History(unknown, unmeasured, unmeasured[0], unmeasured[0], unmeasured[0], unknown[0], surveys)
     chances = families.softmax(model.process.type_activations(history))

@@ -14,10 +14,10 @@ _LISTED = 10
 
 def sections(recording: Recording, bouts: pd.DataFrame) -> list[Section]:
     keys = ["animal", "bout"]
-    judged = recording.table("surprises").merge(bouts[[*keys, "onset_s", "interbout_s"]], on=keys)
-    judged = judged.dropna(subset="surprise_bits")
-    figure, (surprises, kept) = new_figure(1, 2, 3.2, width_ratios=(2.2, 1))
-    usual, odd = judged[~judged["surprising"]], judged[judged["surprising"]]
+    scored = recording.table("surprises").merge(bouts[[*keys, "onset_s", "interbout_s"]], on=keys)
+    scored = scored.dropna(subset="surprise_bits")
+    figure, (surprises, calibration) = new_figure(1, 2, 3.2, width_ratios=(2.2, 1))
+    usual, odd = scored[~scored["surprising"]], scored[scored["surprising"]]
     for rows, colour in ((usual, GREY), (odd, VERMILION)):
         shown = rows.iloc[:: len(rows) // _MOST_POINTS + 1]
         surprises.plot(shown["onset_s"], shown["surprise_bits"], ".", color=rgb(colour), markersize=4)
@@ -26,18 +26,18 @@ def sections(recording: Recording, bouts: pd.DataFrame) -> list[Section]:
     outcomes = _outcomes(recording, bouts)
     bins = outcomes.groupby((outcomes["chance"] * _BINS).clip(upper=_BINS - 1).astype(int))
     means = 100 * bins.mean()[bins.size() >= _FEWEST_IN_A_BIN]
-    kept.plot([0, 100], [0, 100], color=rgb(GREY), linewidth=0.8)
-    kept.plot(means["chance"], means["came"], "o-", color=rgb(BLUE), markersize=4, clip_on=False)
+    calibration.plot([0, 100], [0, 100], color=rgb(GREY), linewidth=0.8)
+    calibration.plot(means["chance"], means["came"], "o-", color=rgb(BLUE), markersize=4, clip_on=False)
     within_s = recording.settings.decoders.forecast_s
-    kept.set(xlabel=f"forecast of a bout within {within_s:g} s (%)", ylabel="a bout came (%)")
-    kept.set(xlim=(0, 100), ylim=(0, 100))
+    calibration.set(xlabel=f"forecast of a bout within {within_s:g} s (%)", ylabel="a bout came (%)")
+    calibration.set(xlim=(0, 100), ylim=(0, 100))
     text = (
-        f"Left: each bout's surprise. {len(odd):,} of {len(judged):,} were surprising (orange), where the "
+        f"Left: each bout's surprise. {len(odd):,} of {len(scored):,} were surprising (orange), where the "
         "model expects one in a hundred. Right: forecasts that can be trusted lie on the diagonal. "
         "The table has the most surprising bouts."
     )
     listed = [*keys, "onset_s", "interbout_s", "bout_type", "interval_surprise_bits", "type_surprise_bits"]
-    return [Section("Forecasts", text, figure, judged.nlargest(_LISTED, "surprise_bits")[listed])]
+    return [Section("Forecasts", text, figure, scored.nlargest(_LISTED, "surprise_bits")[listed])]
 
 
 def _outcomes(recording: Recording, bouts: pd.DataFrame) -> pd.DataFrame:

@@ -1,6 +1,6 @@
 """The renewal process online: forecasts while an animal rests, and each bout's surprise.
 
-A bout is judged once its type and its prey are known, and the forecasts after it wait their turn. So only
+A bout is scored once its type and its prey are known, and the forecasts after it wait their turn. So only
 the frames' own times count, and a replay gives the same however late a survey came.
 """
 
@@ -34,7 +34,7 @@ _SLACK_S = 1e-4  # for rounding in frames' times
 
 
 @dataclass
-class _Heard:
+class _PendingBout:
     """What is known so far of one bout."""
 
     number: int
@@ -54,10 +54,12 @@ class _Rest(NamedTuple):
 
 @dataclass
 class _Track:
+    """One animal's forecaster, and what waits for it in order of time."""
+
     forecaster: Forecaster
-    waiting: deque[_Heard | _Rest] = field(default_factory=deque)
-    newest: _Heard | None = None
-    judged: Bout | None = None
+    waiting: deque[_PendingBout | _Rest] = field(default_factory=deque)
+    newest: _PendingBout | None = None
+    scored: Bout | None = None
     seen: Pose | None = None  # the last that was valid
     unbroken: bool = False  # whether the animal has been in view since its last onset
     due_s: float = -math.inf
@@ -92,31 +94,31 @@ class ForecastStage(Stage):
             case BoutOnset():
                 track = self._track(message.animal)
                 track.unbroken, track.due_s = True, -math.inf
-                self._expect(track, _Heard(message.bout, self._surveyed))
+                self._expect(track, _PendingBout(message.bout, self._surveyed))
             case Bout():
                 self._take_bout(self._track(message.animal), message)
             case Animal():
                 self._groups[message.animal] = message.group
             case Label() | Prey() | PreySurvey() if message.animal in self._tracks:
-                self._take_finding(message)
+                self._take_label_or_prey(message)
 
     def finish(self) -> None:
-        """Judge the bouts whose labels never came."""
+        """Score the bouts whose labels never came."""
         for track in self._tracks.values():
-            self._stop_awaiting_label(track)
-            self._work(track)
+            self._give_up_label(track)
+            self._publish_ready(track)
 
-    def _take_finding(self, message: Label | Prey | PreySurvey) -> None:
+    def _take_label_or_prey(self, message: Label | Prey | PreySurvey) -> None:
         track = self._tracks[message.animal]
-        for heard in track.waiting:
-            if isinstance(heard, _Heard) and heard.number == message.bout:
+        for pending in track.waiting:
+            if isinstance(pending, _PendingBout) and pending.number == message.bout:
                 if isinstance(message, Prey):
-                    heard.objects.append(message)
+                    pending.objects.append(message)
                 elif isinstance(message, PreySurvey):
-                    heard.survey, heard.awaits_survey = message, False
+                    pending.survey, pending.awaits_survey = message, False
                 elif message.name == self._model.type_column:
-                    heard.label = message.label
-        self._work(track)
+                    pending.label = message.label
+        self._publish_ready(track)
 
     def _track(self, animal: int) -> _Track:
         if animal not in self._tracks:
@@ -124,41 +126,43 @@ class ForecastStage(Stage):
             self._tracks[animal] = _Track(self._model.forecaster(group, in_tank_s))
         return self._tracks[animal]
 
-    def _expect(self, track: _Track, heard: _Heard) -> _Heard:
-        self._stop_awaiting_label(track)
+    def _expect(self, track: _Track, pending: _PendingBout) -> _PendingBout:
+        self._give_up_label(track)
         if track.newest and not track.newest.bout:  # its Bout was lost, and it is the last that waits
             track.waiting.pop()
-        track.newest = heard
-        track.waiting.append(heard)
-        return heard
+        track.newest = pending
+        track.waiting.append(pending)
+        return pending
 
     def _take_bout(self, track: _Track, bout: Bout) -> None:
-        heard = track.newest
-        if not heard or heard.bout or heard.number != bout.bout:  # its onset was missed, and so its survey
-            heard, track.unbroken = self._expect(track, _Heard(bout.bout, awaits_survey=False)), False
-        heard.bout = bout
-        self._work(track)
+        pending = track.newest
+        if (
+            not pending or pending.bout or pending.number != bout.bout
+        ):  # its onset was missed, and so its survey
+            pending, track.unbroken = self._expect(track, _PendingBout(bout.bout, awaits_survey=False)), False
+        pending.bout = bout
+        self._publish_ready(track)
 
     def _take_pose(self, track: _Track, pose: Pose) -> None:
-        seen, heard = track.seen or pose, track.newest
+        seen, pending = track.seen or pose, track.newest
         if pose.sequence != seen.sequence or not 0 <= pose.time_s - seen.time_s <= self._max_gap_s + _SLACK_S:
             track.unbroken = False  # it may have swum unseen, so the length of its rest is unknown
         if pose.valid:
             track.seen = pose
-        if not (heard and heard.bout):
+        if not (pending and pending.bout):
             return
-        self._stop_awaiting_label(track)
+        self._give_up_label(track)
         if pose.valid and track.unbroken and pose.time_s >= track.due_s - _SLACK_S:
             track.due_s = pose.time_s + self._step_s
-            track.waiting.append(_Rest(pose.time_s, heard.bout))
-        self._work(track)
+            track.waiting.append(_Rest(pose.time_s, pending.bout))
+        self._publish_ready(track)
 
-    def _stop_awaiting_label(self, track: _Track) -> None:
-        """One that did not come with its bout will not come."""
+    def _give_up_label(self, track: _Track) -> None:
+        """A label that did not come with its bout will not come."""
         if track.newest and track.newest.label is None:
             track.newest.label = ""
 
-    def _work(self, track: _Track) -> None:
+    def _publish_ready(self, track: _Track) -> None:
         while track.waiting:
             first = track.waiting[0]
             if isinstance(first, _Rest):
@@ -169,21 +173,21 @@ class ForecastStage(Stage):
             if not first.bout or first.awaits_survey or lacks_label:
                 return
             track.waiting.popleft()
-            self._judge(track, first.bout, first)
+            self._score(track, first.bout, first)
 
-    def _judge(self, track: _Track, bout: Bout, heard: _Heard) -> None:
-        last, track.judged = track.judged, bout
+    def _score(self, track: _Track, bout: Bout, pending: _PendingBout) -> None:
+        last, track.scored = track.scored, bout
         if last and (last.sequence, last.bout + 1) != (bout.sequence, bout.bout):
             track.forecaster.restart()
-        prey = survey_of(heard.survey, heard.objects) if heard.survey else None
+        prey = survey_of(pending.survey, pending.objects) if pending.survey else None
         row = Bouts.of_message(bout)
-        found = track.forecaster.step(row, heard.label or "", prey)
+        found = track.forecaster.step(row, pending.label or "", prey)
         self.publish(
             Surprise(
                 time_s=bout.time_s,
                 animal=bout.animal,
                 bout=bout.bout,
-                bout_type=self._type_of(row, heard.label),
+                bout_type=self._type_of(row, pending.label),
                 surprise_bits=found.bits,
                 interval_surprise_bits=found.interval_bits,
                 type_surprise_bits=found.type_bits,

@@ -8,17 +8,16 @@ import numpy as np
 
 from models.jobs import Map, one_by_one
 from models.turn_hmm import analyses
-from models.turn_hmm.fitting import TurnFit, fit_turn_hmm
+from models.turn_hmm.fitting import TurnFit
 from models.turn_hmm.identity import Turns, identify_animals
-from models.turn_hmm.model import FORWARD, STATES, Floats, Integers
-from models.turn_hmm.sampling import ByState
+from models.turn_hmm.model import STATES, Floats, Integers
 from rig.errors import RigError
 from rig.modelling.bouts import Bouts
-from rig.modelling.turns.model import ANGLE, Histogram, Swimmer, TurnModel, look_like_radians
+from rig.modelling.turn_states import ANGLE, Swimmer, fit_pooled_swimmer, fit_swimmer
+from rig.modelling.turns.model import Histogram, TurnModel, look_like_radians
 from rig.progress import Progress, no_progress
 
 FEW_BOUTS = 500
-LARGEST_TURN_DEG = 720  # one such value would drag the whole gamma after it
 _COLUMNS = (ANGLE, "x_mm", "y_mm", "distance_mm", "onset_s")  # all that a job needs to be sent
 Summary = dict[str, Any]
 
@@ -30,25 +29,15 @@ def fit_turn_model(
     progress: Progress = no_progress,
     map_jobs: Map = one_by_one,
 ) -> tuple[TurnModel, Summary]:
-    bouts.require([ANGLE], "the turn HMM")
-    if len(wild := bouts[ANGLE][abs(bouts[ANGLE]) > LARGEST_TURN_DEG]):
-        raise RigError(
-            f"{bouts.name} has a {ANGLE} of {wild[0]:g}, which is no bout's turn. "
-            "Give the change of heading in each bout, and leave what was not measured empty."
-        )
+    """Fit all bouts together, and with `per_animal` each animal too. Returns the model and its summary."""
     names = [name for name in dict.fromkeys(bouts.animals) if name] if per_animal else []
     if per_animal and not names:
         raise RigError(f"{bouts.name} names no animals. Add a column `animal`, or leave out --per-animal.")
     steps = len(names) + 2
     progress(0, steps)
-    try:
-        pooled, summary = _fit(bouts, seed, map_jobs)
-    except ValueError as error:
-        raise RigError(
-            f"The turn HMM cannot be fitted: {error}. Give more bouts of freely swimming animals, "
-            f"with {ANGLE} left empty where it was not measured."
-        ) from error
-    warnings = _doubts(bouts[ANGLE], summary)
+    pooled, pooled_fit = fit_pooled_swimmer(bouts, seed, map_jobs)
+    summary = _summary(pooled_fit, bouts[ANGLE], bouts.starts)
+    warnings = _warnings(bouts[ANGLE], summary)
     animals, summaries, turns = {}, {}, {}
     light = replace(bouts, columns={name: bouts[name] for name in _COLUMNS if name in bouts.columns})
     parts = [light.select(bouts.animals == name) for name in names]
@@ -72,19 +61,10 @@ def fit_turn_model(
 
 def _fit_animal(seed: int, bouts: Bouts) -> tuple[Swimmer, Summary] | ValueError:
     try:
-        return _fit(bouts, seed)
+        swimmer, fit = fit_swimmer(bouts, seed)
+        return swimmer, _summary(fit, bouts[ANGLE], bouts.starts)
     except ValueError as error:
         return error
-
-
-def _fit(bouts: Bouts, seed: int, map_jobs: Map = one_by_one) -> tuple[Swimmer, Summary]:
-    fit = fit_turn_hmm(bouts[ANGLE], bouts.starts, seed, map_jobs)
-    p_forward = fit.model.smooth(bouts[ANGLE], bouts.starts).posterior[:, FORWARD]
-    # From one bout's position to the next includes the glide, which `distance_mm` cuts short.
-    distance_mm = ByState.of(np.hypot(_to_next(bouts, "x_mm"), _to_next(bouts, "y_mm")), p_forward)
-    distance_mm = distance_mm or ByState.of(_numbers(bouts, "distance_mm"), p_forward)
-    interval_s = ByState.of(_to_next(bouts, "onset_s"), p_forward)
-    return Swimmer(fit.model, distance_mm, interval_s), _summary(fit, bouts[ANGLE], bouts.starts)
 
 
 def _summary(fit: TurnFit, angles_deg: Floats, starts: Integers) -> Summary:
@@ -120,10 +100,10 @@ def _identification(turns: dict[str, Turns], seed: int, map_jobs: Map) -> Summar
     return {"correct": found.correct, "identified_as": found.identified_as, **found._asdict()}
 
 
-def _doubts(angles_deg: Floats, summary: Summary) -> list[str]:
+def _warnings(angles_deg: Floats, summary: Summary) -> list[str]:
     beyond, bouts = (abs(angles_deg) > 180).sum() / summary["bouts"], summary["bouts"]
     commoner_side = max((angles_deg > 0).sum(), (angles_deg < 0).sum())
-    doubts = {
+    warnings = {
         f"No {ANGLE} is over pi, so the angles look like radians. If so, multiply them by 57.296 and fit "
         "again: the threshold and live runs use degrees.": look_like_radians(angles_deg),
         f"{beyond:.0%} of the angles are beyond 180 degrees. Check that they are turns from -180 to 180, "
@@ -134,7 +114,7 @@ def _doubts(angles_deg: Floats, summary: Summary) -> list[str]:
         "The fit had not settled when it stopped: the angles may not fall into forward bouts and turns. "
         "Look at the report.": not summary["converged"],
     }
-    return [text for text, applies in doubts.items() if applies]
+    return [text for text, applies in warnings.items() if applies]
 
 
 def _histogram(angles_deg: Floats) -> Histogram:
@@ -143,15 +123,3 @@ def _histogram(angles_deg: Floats) -> Histogram:
     bins = 2 * int(np.clip(np.sqrt(len(measured)) / 2, 10, 80)) + 1
     counts, edges_deg = np.histogram(measured, bins, (-reach_deg, reach_deg))
     return Histogram(edges_deg.tolist(), (counts / len(measured) / np.diff(edges_deg)).tolist())
-
-
-def _numbers(bouts: Bouts, column: str) -> Floats:
-    usable = column in bouts.columns and bouts[column].dtype.kind == "f"
-    return bouts[column] if usable else np.full(len(bouts), np.nan)
-
-
-def _to_next(bouts: Bouts, column: str) -> Floats:
-    """The change from each bout to the next of its sequence."""
-    changes = np.diff(_numbers(bouts, column), append=np.nan)
-    changes[bouts.starts[1:] - 1] = np.nan
-    return changes

@@ -9,28 +9,21 @@ import numpy as np
 
 from models.hmm import FixedLagSmoother
 from models.turn_hmm.model import DEFAULT_TURN_HMM, STATES, UNKNOWN, Floats, TurnHmm
-from models.turn_hmm.sampling import ByState, sample_trajectory
+from models.turn_hmm.sampling import sample_trajectory
 from rig.errors import RigError
 from rig.modelling.bouts import Bouts
 from rig.modelling.protocols import Decoded
+from rig.modelling.turn_states import ANGLE, Swimmer, sampled_table, state_table
 
 if TYPE_CHECKING:
     import pandas as pd
 
-ANGLE = "dheading_deg"
-_LABELS = np.array([*STATES, "unknown"], object)  # UNKNOWN is -1
 _ENOUGH_TO_TELL_UNITS = 100
 
 
-class Swimmer(msgspec.Struct, frozen=True):
-    """The fit to one animal, or to all. Its strides are None where the bouts had no positions or times."""
-
-    hmm: TurnHmm
-    distance_mm: ByState | None = None
-    interval_s: ByState | None = None  # from a bout's onset to the next
-
-
 class Histogram(msgspec.Struct, frozen=True):
+    """The training bouts' turn angles, for the report."""
+
     edges_deg: list[float]
     density: list[float]  # per degree
 
@@ -40,20 +33,22 @@ class Histogram(msgspec.Struct, frozen=True):
 
 
 class TurnModel(msgspec.Struct, frozen=True):
-    """Each part checks itself as it is made, so a model that loads can be used."""
+    """A fitted turn HMM: the pooled fit, and any animals' own. Each part checks itself as it is made."""
 
     pooled: Swimmer
     animals: dict[str, Swimmer] = {}
-    angles: Histogram | None = None  # of the training bouts, for the report
+    angles: Histogram | None = None
 
     def __post_init__(self) -> None:
         if "" in self.animals:
             raise ValueError("An animal with a fit of its own needs a name")
 
     def features(self) -> list[str]:
+        """The columns that it reads."""
         return [ANGLE]
 
     def check(self, bouts: Bouts) -> None:
+        """Raise a RigError if the bouts have no turn angles, or seem to have them in radians."""
         bouts.require(self.features(), "the turn HMM")
         hmm = self.pooled.hmm
         if look_like_radians(bouts[ANGLE]) and hmm.shape * hmm.scale_deg > math.tau:
@@ -63,31 +58,31 @@ class TurnModel(msgspec.Struct, frozen=True):
             )
 
     def decode(self, bouts: Bouts) -> "pd.DataFrame":
-        import pandas as pd
-
+        """Each bout's state on the Viterbi path, and the posterior of every state."""
         states, posterior = np.full(len(bouts), UNKNOWN), np.empty((len(bouts), 3))
         owners = np.array([name if name in self.animals else "" for name in bouts.animals[bouts.starts[:-1]]])
         lengths = np.diff(bouts.starts)
         for owner in np.unique(owners):
             rows = np.repeat(owners == owner, lengths)
-            hmm, starts = self.of(owner).hmm, np.cumsum([0, *lengths[owners == owner]])
+            hmm, starts = self._swimmer(owner).hmm, np.cumsum([0, *lengths[owners == owner]])
             states[rows] = hmm.viterbi(bouts[ANGLE][rows], starts)
             posterior[rows] = hmm.smooth(bouts[ANGLE][rows], starts).posterior
-        posterior[states == UNKNOWN] = np.nan
-        columns = {f"p_{name}": posterior[:, state] for state, name in enumerate(STATES)}
-        confidence = posterior[np.arange(len(states)), states]
-        return pd.DataFrame({"label": _LABELS[states], "confidence": confidence, **columns})
+        return state_table(states, posterior)
 
     def live_labels(self) -> dict[str, list[str]]:
+        """The labels that rules may fire on, by name."""
         return {"turn_state": self.letters()}
 
     def start(self, animal: str = "", group: str = "", lag: int = 5) -> "TurnDecoder":
-        return TurnDecoder(self.of(animal).hmm, lag)
+        """A live decoder for one sequence, which smooths over `lag` later bouts."""
+        return TurnDecoder(self._swimmer(animal).hmm, lag)
 
     def letters(self) -> list[str]:
+        """The states, as the letters of motifs."""
         return list(STATES)
 
     def letter_likelihoods(self, bouts: Bouts) -> Floats:
+        """Each state's likelihood relative to the bout's best, of shape (bouts, 3)."""
         logs = self.pooled.hmm.log_likelihoods(bouts[ANGLE])
         for name in self.animals.keys() & set(bouts.animals):
             rows = bouts.animals == name
@@ -95,27 +90,24 @@ class TurnModel(msgspec.Struct, frozen=True):
         return np.exp(logs - logs.max(axis=1, keepdims=True))
 
     def sample(self, bouts: int, seed: int, animal: str = "") -> "pd.DataFrame":
-        """One synthetic sequence, as a table of bouts."""
-        import pandas as pd
-
+        """Simulate one sequence as a table of bouts, from the pooled fit or from one animal's."""
         if animal and animal not in self.animals:
             advice = f"Choose from {', '.join(self.animals)}." if self.animals else "Fit with --per-animal."
             raise RigError(f"The model has no fit of its own for the animal {animal}. {advice}")
-        swimmer, rng = self.of(animal), np.random.default_rng(seed)
-        states, columns = sample_trajectory(swimmer.hmm, bouts, rng, swimmer.distance_mm, swimmer.interval_s)
-        return pd.DataFrame(
-            {"sequence": 0, "bout": np.arange(bouts), **columns, "turn_state": _LABELS[states]}
-        )
+        own, rng = self._swimmer(animal), np.random.default_rng(seed)
+        return sampled_table(*sample_trajectory(own.hmm, bouts, rng, own.distance_mm, own.interval_s))
 
-    def of(self, animal: str) -> Swimmer:
+    def _swimmer(self, animal: str) -> Swimmer:
         return self.animals.get(animal, self.pooled)
 
 
 def default_turn_model() -> TurnModel:
+    """The fit to 18 published larvae, which runs when the settings name no other."""
     return TurnModel(Swimmer(DEFAULT_TURN_HMM))
 
 
 def look_like_radians(angles: Floats) -> bool:
+    """Whether many angles were measured and none is over pi."""
     sizes = abs(angles[np.isfinite(angles)])
     return len(sizes) >= _ENOUGH_TO_TELL_UNITS and 0 < sizes.max() < 3.15  # pi, however it was rounded
 
@@ -129,23 +121,25 @@ class TurnDecoder:
         self._measured: deque[bool] = deque()  # of the bouts that wait for their second label
 
     def step(self, bout: Bouts) -> list[Decoded]:
+        """The filtered state of this bout, and the smoothed state of the one `lag` bouts back."""
         measured = math.isfinite(bout[ANGLE][0])
         self._measured.append(measured)
         filtered, smoothed = self._smoother.step(self._hmm.log_likelihoods(bout[ANGLE])[0])
-        verdicts = [_verdict("turn_state", filtered, measured, 0)]
-        return verdicts if smoothed is None else [*verdicts, self._settle(smoothed)]
+        labels = [_label("turn_state", filtered, measured, 0)]
+        return labels if smoothed is None else [*labels, self._settle(smoothed)]
 
     def finish(self) -> list[Decoded]:
-        verdicts = [self._settle(belief) for belief in self._smoother.pending()]
+        """The smoothed states that were waiting for later bouts. The sequence then starts afresh."""
+        labels = [self._settle(belief) for belief in self._smoother.pending()]
         self._smoother = FixedLagSmoother(self._hmm.initial(), self._hmm.transition(), self._lag)
-        return verdicts
+        return labels
 
     def _settle(self, belief: Floats) -> Decoded:
         measured = self._measured.popleft()
-        return _verdict("turn_state_smoothed", belief, measured, lag=len(self._measured))
+        return _label("turn_state_smoothed", belief, measured, lag=len(self._measured))
 
 
-def _verdict(name: str, belief: Floats, measured: bool, lag: int) -> Decoded:
+def _label(name: str, belief: Floats, measured: bool, lag: int) -> Decoded:
     if not measured:
         return Decoded(name, "unknown", lag=lag)
     probabilities, label = dict(zip(STATES, belief.tolist(), strict=True)), STATES[belief.argmax()]

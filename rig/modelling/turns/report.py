@@ -9,8 +9,9 @@ from matplotlib.ticker import MaxNLocator, NullFormatter
 
 from models.turn_hmm.analyses import THRESHOLD_DEG
 from models.turn_hmm.model import STATES, Floats
-from rig.colours import BLUE, GREY, TURN_COLOURS, VERMILION
+from rig.colours import BLUE, GREY, VERMILION
 from rig.modelling.model_file import ModelFile
+from rig.modelling.turn_figures import STATE_COLOURS, trajectory_section, transition_figure
 from rig.modelling.turns.model import TurnModel
 from rig.report.page import Section, new_figure, rgb
 
@@ -21,6 +22,7 @@ _MOST_NAMED = 40  # animals on an axis
 
 
 def sections(file: ModelFile) -> list[Section]:
+    """The sections of a turn HMM's report."""
     model, summary = file.model, file.summary
     found = [Section("Warning", warning) for warning in summary.get("warnings", [])]
     found.append(_angles(model))
@@ -30,7 +32,7 @@ def sections(file: ModelFile) -> list[Section]:
         found.append(_animals(summary))
     if summary.get("identification"):
         found.append(_identification(summary["identification"]))
-    return [*found, _trajectory(model)]
+    return [*found, trajectory_section(model.sample(200, seed=0), "the pooled fit")]
 
 
 def _angles(model: TurnModel) -> Section:
@@ -43,7 +45,7 @@ def _angles(model: TurnModel) -> Section:
         if model.angles:
             axes.stairs(model.angles.density, model.angles.edges_deg, fill=True, color="0.88", label="bouts")
         for state, density in zip(STATES, densities.T, strict=True):
-            axes.plot(angles_deg, density, color=rgb(TURN_COLOURS[state]), label=state)
+            axes.plot(angles_deg, density, color=STATE_COLOURS[state], label=state)
         axes.plot(angles_deg, densities.sum(axis=1), "k", linewidth=0.8, label="all states")
         axes.set(xlabel="turn (degrees, left positive)")
     both[0].set(ylabel="density per degree")
@@ -60,16 +62,11 @@ def _angles(model: TurnModel) -> Section:
 
 
 def _transitions(model: TurnModel, summary: Summary) -> Section:
-    figure, both = new_figure(1, 2, height_in=2.6)
-    chains = (model.pooled.hmm.transition(), _floats(summary["threshold"]["transitions"]))
-    for axes, chain, (title, _) in zip(both, chains, _LABELLINGS.values(), strict=True):
-        axes.imshow(chain, cmap="Blues", vmin=0, vmax=1, aspect="auto")
-        for (row, column), value in np.ndenumerate(chain):
-            text, colour = f"{value:.3f}" if value >= 0 else "", "w" if value > 0.6 else "k"
-            axes.text(column, row, text, ha="center", va="center", color=colour)
-        axes.set_xticks(range(3), STATES)
-        axes.set_yticks(range(3), STATES)
-        axes.set(title=title, xlabel="next bout", ylabel="this bout")
+    chains = {
+        _LABELLINGS["viterbi"][0]: model.pooled.hmm.transition(),
+        _LABELLINGS["threshold"][0]: _floats(summary["threshold"]["transitions"]),
+    }
+    figure = transition_figure(chains, 2.6, xlabel="next bout", ylabel="this bout")
     return Section(
         "Transitions",
         "The probability of each next state: in the HMM, and counted after labelling by a fixed threshold.",
@@ -169,23 +166,8 @@ def _identification(found: Summary) -> Section:
     )
 
 
-def _trajectory(model: TurnModel) -> Section:
-    drawn = model.sample(200, seed=0)
-    figure, axes = new_figure(height_in=3.6)
-    across, up = ("x_mm", "y_mm") if "x_mm" in drawn else ("bout", "dheading_deg")
-    axes.plot(drawn[across], drawn[up], color="0.8", linewidth=0.8)
-    for state in STATES:
-        own = drawn[drawn["turn_state"] == state]
-        axes.plot(own[across], own[up], "o", color=rgb(TURN_COLOURS[state]), markersize=3, label=state)
-    if "x_mm" in drawn:
-        axes.set_aspect("equal", adjustable="datalim")
-    axes.set(xlabel=across, ylabel=up)
-    axes.legend()
-    return Section("A simulated fish", "200 bouts from the pooled fit. `beastrig sample` draws more.", figure)
-
-
 def _floats(values: Any) -> Floats:
-    """With NaN for the file's nulls."""
+    """A summary's numbers as an array, with NaN for the file's nulls."""
     return np.array(values, np.float64)
 
 
@@ -195,7 +177,7 @@ def _count_along(axes: Axes, label: str) -> None:
 
 
 def _log_scale(axes: Axes) -> None:
-    """With plain numbers: the page's style does not typeset powers."""
+    """Make the y axis logarithmic, with plain numbers: the page's style does not typeset powers."""
     axes.set_yscale("log")
     axes.yaxis.set_major_formatter("{x:g}")
     axes.yaxis.set_minor_formatter(NullFormatter())
