@@ -21,7 +21,7 @@ from rig.modelling.renewal.model import RenewalModel
 ROOT = Path(__file__).resolve().parents[1]
 sys.path.append(str(ROOT))
 from tests.models.renewal_glms import FAMILIES, covered, gaps_to_peer  # noqa: E402
-from tests.models.renewal_truth import PAPER_KINDS, TRUE_FEATURES, known_bouts  # noqa: E402
+from tests.rig.modelling.renewal.truth import PAPER_KINDS, TRUE_FEATURES, known_bouts  # noqa: E402
 
 REAL = ROOT.parent / "shared" / "data" / "bouts" / "eighteen_fish_26C.csv.gz"
 

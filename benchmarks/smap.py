@@ -24,8 +24,9 @@ from models.smap.fitting import Candidates, fit_baseline
 from models.smap.regression import SMap
 from rig import open_recording
 from rig.modelling.baseline.features import default_settings
-from rig.modelling.baseline.model import own_baseline
-from rig.modelling.frame_features import POSTURE
+from rig.modelling.baseline.model import DepartureDecoder
+from rig.modelling.frame_features import ALIGNED
+from rig.recording.layout import TAIL_COLUMNS
 
 sys.path.append(str(CHECKOUT))
 from tests.rig.modelling.baseline.gaits import GAITS, film, swim, swum_s
@@ -66,21 +67,22 @@ def live() -> None:
     """The decoder's whole step. Only frames that move are predicted, so only those are timed."""
     poses, bouts = swim([("unchanged", 3 * BASELINE_S)])
     times_s = np.arange(0, 3 * BASELINE_S, 1 / 60)
-    fish = np.column_stack([np.interp(times_s, poses["time_s"], poses[name]) for name in POSTURE])
+    fish = np.column_stack([np.interp(times_s, poses["time_s"], poses[name]) for name in TAIL_COLUMNS])
     beating = pd.IntervalIndex.from_arrays(bouts["onset_s"], bouts["offset_s"]).get_indexer(times_s) >= 0
     with h5py.File(DATA / "mouse" / "results_00.h5") as file:
         crops = np.tile(file["frames"][:].reshape(900, -1).astype(float), (6, 1))
     rng = np.random.default_rng(0)
-    for subject, fps, frames, moving in (("fish", 60, fish, beating), ("mouse", 30, crops, True)):
-        decoder, steps_ms, judged = own_baseline(subject, fps, 1.5 * BASELINE_S), [], []
+    cases = ("fish", TAIL_COLUMNS, 60, fish, beating), ("mouse", [ALIGNED], 30, crops, True)
+    for subject, features, fps, frames, moving in cases:
+        decoder, steps_ms, labelled = DepartureDecoder.learning(features, fps, 1.5 * BASELINE_S), [], []
         for frame in frames:
             frame = frame + rng.normal(0, 0.3, len(frame))
             began_s = time.thread_time()
-            (verdict,) = decoder.step(frame)
+            (decoded,) = decoder.step(frame)
             steps_ms.append(1000 * (time.thread_time() - began_s))
-            judged.append(verdict.label in ("usual", "alarm"))
-        points = len(decoder._stage._baseline.smap.library)
-        median, tail = np.percentile(np.array(steps_ms)[np.array(judged) & moving], [50, 99])
+            labelled.append(decoded.label in ("usual", "alarm"))
+        points = len(decoder._source._baseline.smap.library)
+        median, tail = np.percentile(np.array(steps_ms)[np.array(labelled) & moving], [50, 99])
         print(
             f"A {subject}, live, library of {points}: median {median:.2f} ms, 99th percentile {tail:.2f} ms; "
             f"making the library {max(steps_ms):.0f} ms"
@@ -118,7 +120,7 @@ def real() -> None:
     tails = pd.read_csv(DATA / "swim" / "larva_700fps.csv.gz").filter(like="tail_").to_numpy()[::12]
     fps, minutes, alarms = 700 / 12, np.array_split(tails, 5), []
     for place, library in enumerate(minutes):
-        candidates = Candidates(library, np.array([0, len(library)]), fps, default_settings("fish", fps))
+        candidates = Candidates(library, np.array([0, len(library)]), fps, default_settings("posture", fps))
         follower = DepartureFilter(fit_baseline(candidates).baseline)
         others = np.vstack(minutes[:place] + minutes[place + 1 :])
         is_alarm = pd.Series([follower.step(frame) for frame in others]).dropna() >= 1

@@ -136,9 +136,8 @@ class ForecastStage(Stage):
 
     def _take_bout(self, track: _Track, bout: Bout) -> None:
         pending = track.newest
-        if (
-            not pending or pending.bout or pending.number != bout.bout
-        ):  # its onset was missed, and so its survey
+        if not pending or pending.bout or pending.number != bout.bout:
+            # Its onset was missed, and so was its survey.
             pending, track.unbroken = self._expect(track, _PendingBout(bout.bout, awaits_survey=False)), False
         pending.bout = bout
         self._publish_ready(track)

@@ -4,10 +4,10 @@ import pytest
 
 from models.neural_hmm.model import NeuralHmm
 from models.turn_hmm import DEFAULT_TURN_HMM, STATES
-from models.turn_hmm.sampling import ByState
+from models.turn_hmm.sampling import ByState, sample_trajectory
 from rig.files.limits import MOST_COLUMNS
 from rig.modelling.model_file import load_model
-from rig.modelling.turns.model import Swimmer, TurnModel
+from rig.modelling.turn_states import sampled_table
 from tests.support import figures_in
 
 NAMES = [f"{side}_{number}" for side in ("right", "left") for number in range(8)]
@@ -28,8 +28,8 @@ def test_a_spike_table_is_fitted_decoded_drawn_and_swum(cli, tmp_path):
     table.loc[7, NAMES] = np.nan
     spikes, bouts, model = (tmp_path / name for name in ("spikes.csv", "bouts.csv", "model.json"))
     table.to_csv(spikes, index=False)
-    strides = ByState((0.5, 1.0), (1.0, 2.0))
-    swum = TurnModel(Swimmer(DEFAULT_TURN_HMM, strides, strides)).sample(600, 0)
+    strides, rng = ByState((0.5, 1.0), (1.0, 2.0)), np.random.default_rng(0)
+    swum = sampled_table(*sample_trajectory(DEFAULT_TURN_HMM, 600, rng, strides, strides))
     swum.to_csv(bouts, index=False)
 
     summary = cli("fit", "neural-hmm", spikes, "--bouts", bouts, "--out", model, "--json").json

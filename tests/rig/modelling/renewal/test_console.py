@@ -1,10 +1,9 @@
-"""Forecasts and departures in the console: live, for one that attaches late, and in review."""
+"""Forecasts in the console: live, for one that attaches late, and in review."""
 
-import numpy as np
 import pytest
 
 from gui.live.state import RunState
-from rig import Forecast, FrameLabel, Pose, Surprise, open_recording
+from rig import Forecast, Pose, Surprise, open_recording
 from rig.bus.control import RunInfo
 from rig.client.history import history
 from tests.rig.modelling.renewal.test_live import RENEWAL
@@ -13,11 +12,11 @@ from tests.support import PATIENCE_S, as_options
 
 def test_the_console_shows_what_was_recorded(qtbot, window, cli, small_run, tmp_path):
     path = tmp_path / "run.h5"
-    given = [f"decoders.renewal={RENEWAL}", "decoders.baseline_s=6", "recording.video=none"]
+    given = [f"decoders.renewal={RENEWAL}", "recording.video=none"]
     assert cli("replay", small_run, "--out", path, "--headless", *as_options(given)).code == 0
     with open_recording(path) as recording:
-        told = [each for kind in (Pose, Forecast, Surprise, FrameLabel) for each in recording.messages(kind)]
-        last, labels = recording["forecasts"].iloc[-1], recording["frame_labels"]
+        recorded = [each for kind in (Pose, Forecast, Surprise) for each in recording.messages(kind)]
+        last = recording["forecasts"].iloc[-1]
         surprises = dict(recording["surprises"][["bout", "surprise_bits"]].to_numpy())
 
     views = window.review.dashboard
@@ -26,14 +25,13 @@ def test_the_console_shows_what_was_recorded(qtbot, window, cli, small_run, tmp_
     assert not views.forecasts.isVisible()
     window.open(path)
     qtbot.waitUntil(views.forecasts.isVisible, timeout=PATIENCE_S * 1000)
-    assert views.moment.departures.label == "learning"
     window.review.player.seek_time(last["time_s"])
     qtbot.waitUntil(lambda: views.moment.time_s == last["time_s"], timeout=PATIENCE_S * 1000)
     window.grab()
     assert views.moment.forecasting.last.probabilities["strike_left"] == last["p_strike_left"]
 
     live, late = RunState(), RunState()
-    for message in sorted(told, key=lambda each: each.time_s):
+    for message in sorted(recorded, key=lambda each: each.time_s):
         live.take(message)
     late.catch_up(history(path))
     addresses = dict.fromkeys(("title", "publish_address", "subscribe_address", "ring_name", "recording"), "")
@@ -41,8 +39,5 @@ def test_the_console_shows_what_was_recorded(qtbot, window, cli, small_run, tmp_
     for moment in (views.moment, *(state.moment(0, info, lambda _: None) for state in (live, late))):
         assert moment.forecasting.last.chance == last["chance"]
         assert moment.forecasting.surprises == pytest.approx(surprises)
-        times_s, values = moment.departures.trace.T
-        assert np.isfinite(values).sum() > 50
-        np.testing.assert_array_equal(values, labels.set_index("time_s")["value"][times_s])
         views.show_moment(moment)
         window.grab()

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
+from tests.rig.jobs.elsewhere import assert_same_elsewhere
 
 from models.renewal.glm import Term, activations
 from models.renewal.history import history_of
@@ -20,7 +21,7 @@ from rig.modelling.renewal.inputs import PREY, survey_of, with_surveys
 from rig.modelling.renewal.report import _prey
 from rig.offline.simulate import simulate
 from rig.recording.reader import Recording
-from tests.models.renewal_truth import TRUE_FEATURES, known_bouts, known_table
+from tests.rig.modelling.renewal.truth import TRUE_FEATURES, known_bouts, known_table
 from tests.support import SMALL_RIG, figures_in
 
 DECOYS = ("type_2_back", "hunt_dwell", "prey_outward_velocity")
@@ -63,6 +64,11 @@ def test_the_network_is_kept_where_no_sum_over_bins_will_do():
         stored.decode(fresh)["type_surprise_bits"].mean()
         < model.decode(blind)["type_surprise_bits"].mean() - 0.1
     )
+
+
+def test_the_fit_does_not_depend_on_where_its_jobs_run():
+    options = Options(features=["previous_type", "previous_interval", "time_in_tank"])
+    assert_same_elsewhere(lambda **how: fit_renewal_model(*known_bouts(6, 40, 0), options, **how)[0].process)
 
 
 def test_real_intervals_are_negative_binomial_and_depend_on_history(cli, shared_data, tmp_path):

@@ -108,19 +108,19 @@ def test_a_sample_swims_as_the_real_fish_and_gives_their_model_back(
 def test_live_labels_agree_with_decoding_the_bouts_so_far(real, animal, lag):
     table = simulated(25).assign(animal=animal)
     table.loc[[0, 7, 24], "dheading_deg"] = np.nan
-    bouts, decoder, verdicts = to_bouts(table, "T"), real.model.start(animal, lag=lag), []
+    bouts, decoder, labels = to_bouts(table, "T"), real.model.start(animal, lag=lag), []
     for row in range(25):
-        verdicts += [(row, each) for each in decoder.step(bouts.select(np.arange(25) == row))]
-    verdicts += [(24, each) for each in decoder.finish()]
+        labels += [(row, each) for each in decoder.step(bouts.select(np.arange(25) == row))]
+    labels += [(24, each) for each in decoder.finish()]
     for name, most in (("turn_state", 0), ("turn_state_smoothed", lag)):
-        given = [(row - each.lag, each.lag) for row, each in verdicts if each.name == name]
+        given = [(row - each.lag, each.lag) for row, each in labels if each.name == name]
         assert given == [(row, min(most, 24 - row)) for row in range(25)]
-    for newest, verdict in verdicts:
-        offline = real.model.decode(bouts.select(np.arange(25) <= newest)).iloc[newest - verdict.lag]
-        assert (verdict.label == "unknown") == (offline["label"] == "unknown") == (not verdict.probabilities)
-        for state, probability in verdict.probabilities.items():
+    for newest, label in labels:
+        offline = real.model.decode(bouts.select(np.arange(25) <= newest)).iloc[newest - label.lag]
+        assert (label.label == "unknown") == (offline["label"] == "unknown") == (not label.probabilities)
+        for state, probability in label.probabilities.items():
             assert probability == pytest.approx(offline[f"p_{state}"])
-            assert probability <= verdict.confidence == verdict.probabilities[verdict.label]
+            assert probability <= label.confidence == label.probabilities[label.label]
     assert decoder.finish() == []
 
 

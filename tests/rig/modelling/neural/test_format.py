@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pandas as pd
 
-FOLDER = Path(__file__).parent / "model-v1"
+FOLDER = Path(__file__).parents[3] / "formats" / "model-v1"
 
 
 def test_a_neural_hmm_gives_the_labels_that_it_gave_then(cli, tmp_path):

@@ -10,7 +10,7 @@ import pytest
 from rig.modelling.inputs import to_bouts
 from rig.modelling.model_file import load_model
 
-FOLDER = Path(__file__).parent / "model-v1"
+FOLDER = Path(__file__).parents[3] / "formats" / "model-v1"
 TABLE = FOLDER / "renewal-labels.csv.gz"
 pytestmark = pytest.mark.parametrize("name", ["renewal", "renewal-network"])
 

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-FOLDER = Path(__file__).parent / "model-v1"
+FOLDER = Path(__file__).parents[3] / "formats" / "model-v1"
 
 
 def test_a_baseline_gives_the_departures_that_it_gave_then(cli, tmp_path):
