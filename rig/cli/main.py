@@ -12,6 +12,7 @@ from rig import plugins
 from rig.cli import analysis, calibrate, doctor, files, gantry, keys, live, recover
 from rig.errors import RigError
 from rig.modelling.plugin_command import FitGroup
+from rig.modelling.sample_command import sample
 from rig.system.signals import INTERRUPTED, plain_interrupts
 
 app = typer.Typer(
@@ -43,6 +44,7 @@ COMMANDS: dict[str, Callable[..., None]] = {
     "decode": analysis.decode,
     "compare": analysis.compare,
     "report": analysis.report,
+    "sample": sample,
 }
 # A subject's or model's folder adds its own in commands.py, with names such as "fit hmm".
 for module in (

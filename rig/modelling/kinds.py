@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, ClassVar, Literal, TypeAlias
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple, TypeAlias
 
 import msgspec
 
@@ -15,11 +15,23 @@ from rig.recording.header import Header
 from rig.stage import Stage, StageContext
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from rig.modelling.comparison import Comparison, ComparisonPart, ComparisonRequest
     from rig.recording.reader import Recording
     from rig.report.page import Section
 
 Sections: TypeAlias = "list[Section]"  # so that no kind loads matplotlib to declare a report
+
+
+class SampleRequest(NamedTuple):
+    """The options of `beastrig sample`. The animal and the group are empty unless they were given."""
+
+    bouts: int
+    seed: int
+    animal: str
+    group: str
+    poses: bool  # whether `sample_poses` will follow
 
 
 class ModelKind:
@@ -40,6 +52,7 @@ class ModelKind:
     compared_as = ""  # what `compare` calls its labels; empty if it gives none to compare
     compared_column = "label"  # of `decode`, which holds them
     decodes_for_report = False  # whether it has `report_decoded`
+    can_sample = False  # whether `beastrig sample` can simulate bouts from it
 
     def model_type(self) -> type:
         """The msgspec struct that its file stores: a BoutModel or a FrameModel."""
@@ -81,6 +94,18 @@ class ModelKind:
     ) -> "list[ComparisonPart]":
         """The tables that it adds to a comparison by bouts. The first of `groups` is the reference."""
         return []
+
+    def sample(self, model: Any, request: SampleRequest) -> "pd.DataFrame":
+        """A table of simulated bouts; by default from `model.sample(bouts, seed, animal)`."""
+        if request.group or request.poses:
+            raise RigError(
+                f"--group and --poses are not for this kind of model ({self.title}). Leave them out."
+            )
+        return model.sample(request.bouts, request.seed, request.animal)
+
+    def sample_poses(self, bouts: "pd.DataFrame", seed: int) -> "pd.DataFrame":
+        """The bouts from `sample` as a table of poses for virtual.swim, if that accepted the request."""
+        raise NotImplementedError
 
     def live_labels(self, model: Any, settings: RigSettings) -> dict[str, list[str]]:
         """The labels that rules may fire on, by name. Here and below, `model` is None if none is named."""

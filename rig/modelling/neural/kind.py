@@ -1,25 +1,22 @@
-"""Neural HMM, as the rig knows it."""
+"""The neural HMM's entry in the table of models."""
 
-from typing import TYPE_CHECKING
-
-from rig.modelling.kinds import ModelKind
+from rig.modelling.kinds import ModelKind, Sections
 from rig.modelling.model_file import ModelFile
-
-if TYPE_CHECKING:
-    from rig.report.page import Section
 
 
 class Neural(ModelKind):
-    """Neural HMM."""
+    """Forward, left and right states of neurons. No rig measures spikes, so it works offline only."""
 
-    title, setting, live = "Neural HMM", "", "never"
+    title, live, can_sample = "Neural HMM", "never", True
 
     def model_type(self) -> type:
+        """The struct that its file stores."""
         from rig.modelling.neural.model import NeuralModel
 
         return NeuralModel
 
-    def report(self, file: ModelFile) -> "list[Section]":
+    def report(self, file: ModelFile) -> Sections:
+        """Its activity, neurons, transitions and time scale, and a simulated fish."""
         from rig.modelling.neural.report import sections
 
         return sections(file)

@@ -1,7 +1,6 @@
 """The neural HMM as a model of frames: what its file holds, its labels, and the swimming that it implies."""
 
 from collections.abc import Sequence
-from typing import NoReturn
 
 import msgspec
 import numpy as np
@@ -60,12 +59,6 @@ class NeuralModel(msgspec.Struct, frozen=True):
         strides = swimmer.distance_mm, swimmer.interval_s
         drawn = sample_swim(self.hmm(), self.fps, self.time_factor, swimmer.hmm, bouts, rng, *strides)
         return sampled_table(*drawn)
-
-    def live_labels(self) -> dict[str, list[str]]:
-        return {}
-
-    def start(self, group: str, lag: int) -> NoReturn:
-        raise RigError("A neural HMM reads spikes, which no rig measures. Apply it with `beastrig decode`.")
 
 
 def read_raster(files: Sequence[FrameFile], neurons: list[str], fps: float) -> Raster:

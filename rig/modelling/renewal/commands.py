@@ -8,23 +8,32 @@ from typing import Annotated, Any
 import typer
 
 from rig.errors import RigError
-from rig.modelling.fit_command import NewModel, Seed, SkipBad, model_path, read_usable, save_fit
-from rig.modelling.renewal.sample_command import sample
-from rig.terminal.options import AsJson, Scheduler, Workers
+from rig.modelling.fit_command import (
+    Fit,
+    Lines,
+    Seed,
+    SkipBad,
+    fit_command,
+    read_usable,
+    summary_lines,
+)
 
 
 class Family(StrEnum):
+    """The distributions that the intervals may have."""
+
     NEGATIVE_BINOMIAL = "negative-binomial"
     POISSON = "poisson"
     GEOMETRIC = "geometric"
 
 
+@fit_command("renewal")
 def renewal(
+    fit: Fit,
     inputs: Annotated[
         list[str],
         typer.Argument(metavar="[GROUP=]INPUT...", help="Recordings, or CSV tables of bouts."),
     ],
-    out: NewModel = None,
     label: Annotated[
         str | None,
         typer.Option(
@@ -45,35 +54,24 @@ def renewal(
     asymmetric: Annotated[bool, typer.Option("--asymmetric", help="Let left and right differ.")] = False,
     seed: Seed = 0,
     skip_bad: SkipBad = False,
-    workers: Workers = None,
-    scheduler: Scheduler = None,
-    as_json: AsJson = False,
 ) -> None:
     """Fit a forecast of when the next bout comes, and of its type."""
-    from rig.jobs.pool import Pool
-    from rig.modelling.groups import parse_input
+    from rig.modelling.groups import parse_inputs
     from rig.modelling.inputs import read_rows
-    from rig.modelling.model_file import ModelFile
     from rig.modelling.renewal.fit import Options, fit_renewal_model, read_training
-    from rig.terminal.status import progress_bar
 
     if frame_s is not None and not 1e-4 <= frame_s <= 60:
         raise RigError(f"--frame-s is {frame_s:g}. Give 0.0001 to 60 seconds, such as 0.04.")
     if floor_s is not None and not 0 <= floor_s < math.inf:
         raise RigError(f"--floor-s is {floor_s:g}. Give 0 seconds or more.")
     options = Options(label, family.value, frame_s, floor_s, _features(features), pooled, not asymmetric)
-    out = model_path(out, "renewal")
-    given = [each for word in inputs for each in parse_input(word)]
-    with Pool(workers, scheduler) as pool:
-        (bouts, speeds_mm_s, sources), skipped = read_usable(
-            given, read_training, lambda each: read_rows(each.path), skip_bad
-        )
-        with progress_bar("Fitting") as progress:
-            model, summary = fit_renewal_model(bouts, speeds_mm_s, options, seed, progress, pool.map)
-    file = ModelFile.of("renewal", model, dataclasses.asdict(options), seed, sources, summary)
-    save_fit(file, out, as_json, _lines(file.summary), skipped)
-    for warning in summary["warnings"]:
-        typer.echo(f"Warning: {warning}", err=True)
+    (bouts, speeds_mm_s, fit.sources), fit.skipped = read_usable(
+        parse_inputs(inputs), read_training, lambda each: read_rows(each.path), skip_bad
+    )
+    with fit.progress_bar("Fitting") as progress:
+        model, summary = fit_renewal_model(bouts, speeds_mm_s, options, seed, progress, fit.pool.map)
+    file = fit.file_of(model, dataclasses.asdict(options), seed, summary)
+    fit.save(file, _lines(file.summary))
 
 
 def _features(text: str | None) -> list[str]:
@@ -85,25 +83,15 @@ def _features(text: str | None) -> list[str]:
     return [name for name in FEATURES if name in names]
 
 
-def _lines(summary: dict[str, Any]) -> list[tuple[str, str]]:
-    column, types = summary["type_column"], summary["types"]
+def _lines(summary: dict[str, Any]) -> Lines:
+    column, tied = summary["type_column"], ", left and right tied" * summary["symmetric"]
+    texts = {
+        "bouts": "{bouts:,}, with {intervals:,} intervals and {surveys:,} surveys of prey",
+        "intervals": "{interval}, {family}, in frames of {frame_ms:.4g} ms above {floor_s:.3g} s",
+    }
     lines = [
-        (
-            "bouts",
-            f"{summary['bouts']:,}, with {summary['intervals']:,} intervals and "
-            f"{summary['surveys']:,} surveys of prey",
-        ),
-        (
-            "intervals",
-            f"{summary['interval']}, {summary['family']}, in frames of {1000 * summary['frame_s']:.4g} ms "
-            f"above {summary['floor_s']:.3g} s",
-        ),
-        (
-            "types",
-            f"{len(types)} from {column}{', left and right tied' * summary['symmetric']}"
-            if column
-            else "none",
-        ),
+        *summary_lines(texts, summary | {"frame_ms": 1000 * summary["frame_s"]}),
+        ("types", f"{len(summary['types'])} from {column}{tied}" if column else "none"),
         ("groups", ", ".join(summary["groups"]) or "pooled"),
     ]
     for name in ("interval", "type", "prey"):
@@ -122,4 +110,4 @@ def _lines(summary: dict[str, Any]) -> list[tuple[str, str]]:
     return [*lines, ("surprising", f"over {summary['surprising_bits']:.1f} bits")]
 
 
-COMMANDS = {"fit renewal": renewal, "sample": sample}
+COMMANDS = {"fit renewal": renewal}

@@ -1,8 +1,8 @@
-"""The marked renewal process as a model of bouts: what its file holds, and its decoders."""
+"""The marked renewal process as a model of bouts: what its file holds, and its live forecaster."""
 
 import logging
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 import msgspec
@@ -15,7 +15,6 @@ from models.renewal.simulation import Plankton, Strides, simulate
 from rig.errors import RigError
 from rig.modelling.bout_rules import measured
 from rig.modelling.bouts import Bouts
-from rig.modelling.protocols import Decoded
 from rig.modelling.renewal import inputs
 from rig.progress import Progress, no_progress
 
@@ -75,7 +74,7 @@ class RenewalModel(msgspec.Struct, frozen=True):
         return [*filter(None, columns), *["prey"] * self.uses_prey]
 
     def check(self, bouts: Bouts) -> None:
-        """Raise a RigError if stored bouts lack its intervals or types. A rig calls `check_live` instead."""
+        """Raise a RigError if stored bouts lack its intervals or types."""
         columns = inputs.interval_columns(bouts, self.interval)
         if not (len(bouts) == len(bouts.starts) - 1 and set(columns) <= set(bouts.columns)):  # lone bouts
             bouts.require(columns, "this model")
@@ -83,12 +82,7 @@ class RenewalModel(msgspec.Struct, frozen=True):
             bouts.require([inputs.ANGLE], "this model")
         elif self.type_column:
             names = set(inputs.type_names_of(bouts, self.type_column)) - {""}
-            self._check_types(sorted(names), bouts.name)
-
-    def check_live(self, labels: Mapping[str, Sequence[str]]) -> None:
-        """Raise a RigError unless a rig whose other models have these `live_labels` can name its types."""
-        if self.needs_label:
-            self._check_types(labels.get(self.type_column, []), "The rig")
+            self.check_types(sorted(names), bouts.name)
 
     def events(self, bouts: Bouts) -> Events:
         """The bouts as its process takes them, with types that it has never seen as NOVEL."""
@@ -110,12 +104,6 @@ class RenewalModel(msgspec.Struct, frozen=True):
         chunks = np.array_split(np.arange(len(bouts)), len(bouts) // _CHUNK + 1)
         tables = [self._table(self.process.score(history.take(rows), events.types[rows])) for rows in chunks]
         return pd.concat(tables, ignore_index=True)
-
-    def live_labels(self) -> dict[str, list[str]]:
-        return {"surprise": ["expected", "surprising"]}
-
-    def start(self, animal: str = "", group: str = "", lag: int = 5) -> "SurpriseDecoder":
-        return SurpriseDecoder(self, group)
 
     def forecaster(self, group: str = "", in_tank_s: float = 0.0) -> "Forecaster":
         """A live forecaster for one animal, which had been in the tank for `in_tank_s` at `onset_s` 0.
@@ -163,7 +151,8 @@ class RenewalModel(msgspec.Struct, frozen=True):
         }
         return pd.DataFrame(columns)
 
-    def _check_types(self, names: Sequence[str], source: str) -> None:
+    def check_types(self, names: Sequence[str], source: str) -> None:
+        """Raise a RigError unless any of `names` is one of its types. The message begins with `source`."""
         if not set(names) & set(self.types):
             given = (
                 f"gives the {self.type_column} {', '.join(names[:3])}"
@@ -253,28 +242,6 @@ class Forecaster:
         )
         chance, chances = self._online.forecast(elapsed_s, within_s)
         return chance, dict(zip(self._model.types, chances.tolist(), strict=True))
-
-
-class SurpriseDecoder:
-    """A forecaster for rows that already hold their labels, as an OnlineDecoder."""
-
-    def __init__(self, model: RenewalModel, group: str) -> None:
-        self._model, self._group = model, group
-        self._forecaster: Forecaster | None = None
-
-    def step(self, bout: Bouts) -> list[Decoded]:
-        if self._forecaster is None:
-            head_start_s = np.nan_to_num(inputs.in_tank_of(bout) - measured(bout, "onset_s"))[0]
-            self._forecaster = self._model.forecaster(self._group, float(head_start_s))
-        surveys = inputs.surveys_of(bout)
-        name = inputs.type_names_of(bout, self._model.type_column)[0]
-        found = self._forecaster.step(bout, name, surveys.objects if surveys.made[0] else None)
-        label = "unknown" if math.isnan(found.bits) else "surprising" if found.surprising else "expected"
-        return [Decoded("surprise", label, value=found.bits)]
-
-    def finish(self) -> list[Decoded]:
-        self._forecaster = None
-        return []
 
 
 def _likeliest(chances: Floats) -> np.ndarray:

@@ -12,8 +12,9 @@ _MOST_POINTS = 20_000
 _LISTED = 10
 
 
-def sections(recording: Recording, bouts: pd.DataFrame) -> list[Section]:
-    keys = ["animal", "bout"]
+def forecast_section(recording: Recording) -> Section:
+    """Each bout's surprise, and how often a bout came beside how often one was forecast."""
+    keys, bouts = ["animal", "bout"], recording.bouts
     scored = recording.table("surprises").merge(bouts[[*keys, "onset_s", "interbout_s"]], on=keys)
     scored = scored.dropna(subset="surprise_bits")
     figure, (surprises, calibration) = new_figure(1, 2, 3.2, width_ratios=(2.2, 1))
@@ -37,7 +38,7 @@ def sections(recording: Recording, bouts: pd.DataFrame) -> list[Section]:
         "The table has the most surprising bouts."
     )
     listed = [*keys, "onset_s", "interbout_s", "bout_type", "interval_surprise_bits", "type_surprise_bits"]
-    return [Section("Forecasts", text, figure, scored.nlargest(_LISTED, "surprise_bits")[listed])]
+    return Section("Forecasts", text, figure, scored.nlargest(_LISTED, "surprise_bits")[listed])
 
 
 def _outcomes(recording: Recording, bouts: pd.DataFrame) -> pd.DataFrame:

@@ -4,40 +4,38 @@ from typing import Annotated, Any
 
 import typer
 
-from rig.modelling.fit_command import Inputs, NewModel, Seed, SkipBad, model_path, save_fit, usable_bouts
-from rig.terminal.options import AsJson, Scheduler, Workers
+from rig.modelling.fit_command import (
+    Fit,
+    Inputs,
+    Lines,
+    Seed,
+    SkipBad,
+    fit_command,
+    summary_lines,
+)
 
 
+@fit_command("hmm")
 def hmm(
+    fit: Fit,
     inputs: Inputs,
-    out: NewModel = None,
     per_animal: Annotated[
         bool, typer.Option("--per-animal", help="Also fit each animal, and try to tell them apart.")
     ] = False,
     seed: Seed = 0,
     skip_bad: SkipBad = False,
-    workers: Workers = None,
-    scheduler: Scheduler = None,
-    as_json: AsJson = False,
 ) -> None:
     """Fit forward, left and right states to the turns of bouts."""
-    from rig.jobs.pool import Pool
-    from rig.modelling.model_file import ModelFile
     from rig.modelling.turns.fit import fit_turn_model
-    from rig.terminal.status import progress_bar
 
-    out = model_path(out, "hmm")
-    with Pool(workers, scheduler) as pool:
-        bouts, sources, skipped = usable_bouts(inputs, skip_bad)
-        with progress_bar("Fitting") as progress:
-            model, summary = fit_turn_model(bouts, per_animal, seed, progress, pool.map)
-    file = ModelFile.of("hmm", model, {"per_animal": per_animal}, seed, sources, summary)
-    save_fit(file, out, as_json, _lines(file.summary), skipped)
-    for warning in summary["warnings"]:
-        typer.echo(f"Warning: {warning}", err=True)
+    bouts = fit.read_bouts(inputs, skip_bad)
+    with fit.progress_bar("Fitting") as progress:
+        model, summary = fit_turn_model(bouts, per_animal, seed, progress, fit.pool.map)
+    file = fit.file_of(model, {"per_animal": per_animal}, seed, summary)
+    fit.save(file, _lines(file.summary))
 
 
-def _lines(summary: dict[str, Any]) -> list[tuple[str, str]]:
+def _lines(summary: dict[str, Any]) -> Lines:
     texts = {
         "turns": "{bouts:,} in {sequences:,} sequence" + ("s" if summary["sequences"] > 1 else ""),
         "log-likelihood": "{loglik_per_bout:.4f} a bout",
@@ -46,7 +44,7 @@ def _lines(summary: dict[str, Any]) -> list[tuple[str, str]]:
         "forward angles": "normal, sigma {sigma_deg:.3g} degrees",
         "turn angles": "gamma, shape {shape:.3g}, scale {scale_deg:.3g} degrees",
     }
-    lines = [(name, text.format(**summary)) for name, text in texts.items()]
+    lines = summary_lines(texts, summary)
     factors = {labels: summary[labels]["stubbornness"]["factor"][0] for labels in ("viterbi", "threshold")}
     if None not in factors.values():
         lines.append(("stubbornness", "{viterbi:.2f}, or {threshold:.2f} by threshold".format(**factors)))

@@ -1,31 +1,31 @@
-"""Turn HMM, as the rig knows it."""
+"""The turn HMM's entry in the table of models."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from rig.modelling.kinds import ModelKind
+from rig.modelling.kinds import ModelKind, Sections
 from rig.modelling.model_file import ModelFile
-
-if TYPE_CHECKING:
-    from rig.report.page import Section
 
 
 class Turns(ModelKind):
-    """Turn HMM."""
+    """Forward, left and right states of bouts, from their turn angles."""
 
     title, setting, live = "Turn HMM", "hmm", "bouts"
-    compared_as = "turn_state"
+    compared_as, can_sample = "turn_state", True
 
     def model_type(self) -> type:
+        """The struct that its file stores."""
         from rig.modelling.turns.model import TurnModel
 
         return TurnModel
 
-    def report(self, file: ModelFile) -> "list[Section]":
-        from rig.modelling.turns.report import sections
-
-        return sections(file)
-
     def default_model(self) -> Any:
+        """A fit to 18 published larvae."""
         from rig.modelling.turns.model import default_turn_model
 
         return default_turn_model()
+
+    def report(self, file: ModelFile) -> Sections:
+        """Its angles, transitions and streaks, each animal's fit, and a simulated fish."""
+        from rig.modelling.turns.report import sections
+
+        return sections(file)

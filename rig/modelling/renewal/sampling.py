@@ -1,4 +1,4 @@
-"""Simulated bouts as a pose table, which the virtual rig can swim."""
+"""The renewal process in `beastrig sample`: a fish of each group, and poses for the virtual rig to swim."""
 
 import dataclasses
 
@@ -7,22 +7,40 @@ import pandas as pd
 
 from drivers.virtual import kinematics, posture, repertoire
 from drivers.virtual.settings import VirtualSettings
-from rig.progress import Progress, no_progress
+from rig.errors import RigError
+from rig.modelling.kinds import SampleRequest
+from rig.modelling.renewal.model import RenewalModel
+from rig.progress import Progress
 from rig.recording.layout import TAIL_COLUMNS
+from rig.terminal.status import progress_bar
 
 _COLUMNS = ["x_mm", "y_mm", "heading_deg", "eye_left_deg", "eye_right_deg", *TAIL_COLUMNS]
 _GLIDE_S = 0.4  # by then a larva lies still, and needs no more rows
 _SHORTEST_S = 0.01  # of beating, or of a glide
 _EVERY = 3  # of the virtual larva's samples: ten to a beat of the tail
+_MOST_BOUTS_AS_POSES = 20_000  # each takes some 70 rows
 
 
-def poses_of(bouts: pd.DataFrame, seed: int, progress: Progress = no_progress) -> pd.DataFrame:
-    """One sequence from `RenewalModel.sample`. The tail and eyes move as the virtual larva's do."""
-    rng, length_mm, places = (
-        np.random.default_rng(seed),
-        VirtualSettings().larva_length_mm,
-        [posture.X, posture.Y],
-    )
+def sample_groups(model: RenewalModel, request: SampleRequest) -> pd.DataFrame:
+    """The bouts of one simulated fish of the group asked for, or else of one of each group."""
+    if request.animal:
+        raise RigError("A renewal process is fitted to groups, not animals. Use --group, not --animal.")
+    if request.poses and model.groups and not request.group:
+        raise RigError(f"The virtual rig swims one fish. Choose it with --group: {', '.join(model.groups)}.")
+    if request.poses and request.bouts > _MOST_BOUTS_AS_POSES:
+        raise RigError(f"--poses takes at most {_MOST_BOUTS_AS_POSES:,} bouts. Lower --bouts.")
+    tables = []
+    for number, name in enumerate([request.group] if request.group else model.groups or [""]):
+        with progress_bar(f"Simulating {name}".strip()) as progress:
+            tables.append(model.sample(request.bouts, request.seed, name, progress))
+        tables[-1].insert(0, "animal", number)
+    return pd.concat(tables, ignore_index=True)
+
+
+def poses_of(bouts: pd.DataFrame, seed: int, progress: Progress) -> pd.DataFrame:
+    """The poses of one sequence from `RenewalModel.sample`. Tail and eyes move as the virtual larva's do."""
+    rng, length_mm = np.random.default_rng(seed), VirtualSettings().larva_length_mm
+    places = [posture.X, posture.Y]
     start = np.zeros(posture.POSTURE_SIZE)
     start[[posture.EYE_LEFT, posture.EYE_RIGHT]] = posture.RESTING_VERGENCE_DEG
     start[posture.HEADING] = bouts["heading_deg"].iloc[0]
