@@ -11,6 +11,7 @@ from rig.config.settings import RigSettings
 from rig.errors import RigError
 from rig.modelling.bouts import Bouts
 from rig.modelling.model_file import ModelFile, find_kind
+from rig.progress import Progress
 from rig.recording.header import Header
 from rig.stage import Stage, StageContext
 
@@ -103,7 +104,7 @@ class ModelKind:
             )
         return model.sample(request.bouts, request.seed, request.animal)
 
-    def sample_poses(self, bouts: "pd.DataFrame", seed: int) -> "pd.DataFrame":
+    def sample_poses(self, bouts: "pd.DataFrame", seed: int, progress: Progress) -> "pd.DataFrame":
         """The bouts from `sample` as a table of poses for virtual.swim, if that accepted the request."""
         raise NotImplementedError
 

@@ -15,6 +15,7 @@ from rig.files.text import open_text, read_own_json
 
 FORMAT_NAME = "beastrig-model"
 FORMAT_VERSION = 1
+Summary = dict[str, Any]  # of a fit, as `fit --json` prints it
 
 
 class TrainingInput(msgspec.Struct, frozen=True):

@@ -1,16 +1,13 @@
 """`beastrig sample`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from rig.errors import RigError
 from rig.files.outputs import new_file, require_new, unused_name
 from rig.terminal.options import Plugins
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 
 def sample(
@@ -33,8 +30,10 @@ def sample(
     plugin: Plugins = None,
 ) -> None:
     """Draw a synthetic trajectory from a model."""
+    from rig.files.tables import write_table
     from rig.modelling.kinds import SampleRequest, model_kind, model_kinds
     from rig.modelling.model_file import load_model
+    from rig.terminal.status import progress_bar
 
     out = out or unused_name("sample", ".csv")
     require_new(out)
@@ -50,18 +49,14 @@ def sample(
         if poses.resolve() == out.resolve():
             raise RigError(f"--out and --poses both name {out}. Give each a file of its own.")
     table = kind.sample(file.model, SampleRequest(bouts, seed, animal, group, poses is not None))
-    _write(table, out)
+    with new_file(out), progress_bar("Writing") as progress:
+        write_table(table, out, progress)
     typer.echo(f"Wrote {len(table):,} simulated bouts to {out}")
     if missing := [column for column in ("onset_s", "x_mm", "y_mm") if column not in table]:
         typer.echo(f"It has no {', '.join(missing)}, as the model was fitted without them.", err=True)
     if poses:
-        _write(kind.sample_poses(table, seed), poses)
+        with progress_bar("Posing") as progress:
+            table = kind.sample_poses(table, seed, progress)
+        with new_file(poses), progress_bar("Writing") as progress:
+            write_table(table, poses, progress)
         typer.echo(f"Wrote their poses. Swim them with: beastrig run --set virtual.swim={poses}")
-
-
-def _write(table: "pd.DataFrame", path: Path) -> None:
-    from rig.files.tables import write_table
-    from rig.terminal.status import progress_bar
-
-    with new_file(path), progress_bar("Writing") as progress:
-        write_table(table, path, progress)

@@ -9,7 +9,6 @@ from models.jobs import Map, one_by_one
 from models.turn_hmm.model import FORWARD, STATES, UNKNOWN, Floats, Integers, TurnHmm
 from models.turn_hmm.sampling import ByState
 from rig.errors import RigError
-from rig.modelling.bout_rules import measured
 from rig.modelling.bouts import Bouts
 
 if TYPE_CHECKING:
@@ -39,7 +38,7 @@ def fit_swimmer(bouts: Bouts, seed: int, map_jobs: Map = one_by_one) -> "tuple[S
     x_mm, y_mm, interval_s = (change_to_next(bouts, column) for column in ("x_mm", "y_mm", "onset_s"))
     # From one bout's position to the next includes the glide, which `distance_mm` cuts short.
     distance_mm = ByState.of(np.hypot(x_mm, y_mm), p_forward)
-    distance_mm = distance_mm or ByState.of(measured(bouts, "distance_mm"), p_forward)
+    distance_mm = distance_mm or ByState.of(bouts.numbers("distance_mm"), p_forward)
     return Swimmer(fit.model, distance_mm, ByState.of(interval_s, p_forward)), fit
 
 
@@ -62,7 +61,7 @@ def fit_pooled_swimmer(bouts: Bouts, seed: int, map_jobs: Map = one_by_one) -> "
 
 def change_to_next(bouts: Bouts, column: str) -> Floats:
     """The change in a column from each bout to the next; NaN for the last of a sequence."""
-    changes = np.diff(measured(bouts, column), append=np.nan)
+    changes = np.diff(bouts.numbers(column), append=np.nan)
     changes[bouts.starts[1:] - 1] = np.nan
     return changes
 

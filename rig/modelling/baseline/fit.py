@@ -112,15 +112,13 @@ def _read_eigenworms(path: Path, features: list[str]) -> list[list[float]]:
 def _summarise(model: BaselineModel, fit: Fit, scanned: Floats) -> dict[str, Any]:
     smap, body = fit.baseline.smap, model.along_body(fit.misses)
     error, constant = rms(fit.misses).mean(), fit.constant_errors.mean()
-    moving_s, warnings = fit.moving_frames / model.fps, []
-    if fit.moving_frames < FEWEST_POINTS:
-        warnings.append("The animal hardly moves in the library, so any movement will raise the alarm.")
-    elif moving_s < _ENOUGH_MOVEMENT_S:
-        warnings.append(
-            f"{moving_s:.1f} s of movement make an uncertain alarm level. Give more, if there is."
-        )
-    if error >= constant:
-        warnings.append("Assuming no change predicts held-out frames better. Give more frames, or --tune.")
+    moving_s, is_still = fit.moving_frames / model.fps, fit.moving_frames < FEWEST_POINTS
+    is_brief = not is_still and moving_s < _ENOUGH_MOVEMENT_S
+    warnings = {
+        "The animal hardly moves in the library, so any movement will raise the alarm.": is_still,
+        f"{moving_s:.1f} s of movement make an uncertain alarm level. Give more, if there is.": is_brief,
+        "Assuming no change predicts held-out frames better. Give more frames, or --tune.": error >= constant,
+    }
     return {
         "fps": model.fps,
         "moving_s": moving_s,
@@ -134,5 +132,5 @@ def _summarise(model: BaselineModel, fit: Fit, scanned: Floats) -> dict[str, Any
         "region_errors": [] if body is None else region_errors(body).mean(axis=0),
         "alarm_level": model.alarm_level,
         "scan": [{"lags": int(lags), "theta": theta, "error": each} for lags, theta, each in scanned],
-        "warnings": warnings,
+        "warnings": [text for text, applies in warnings.items() if applies],
     }

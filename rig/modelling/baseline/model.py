@@ -106,10 +106,6 @@ class BaselineModel(msgspec.Struct, frozen=True, dict=True):
         """The columns that it reads, or only "aligned" for crops."""
         return self.columns
 
-    def live_labels(self) -> dict[str, list[str]]:
-        """The labels that rules may fire on, by name."""
-        return {DEPARTURE: [USUAL, ALARM]}
-
     def start(self, group: str = "", lag: int = 0) -> "DepartureDecoder":
         """A live decoder for one sequence. It needs neither the group nor a lag."""
         return DepartureDecoder(self.columns, DepartureFilter(self.baseline))

@@ -71,8 +71,6 @@ def _scan(file: ModelFile) -> Section:
 
 def recording_sections(recording: Recording) -> list[Section]:
     """The departures and alarms that a run recorded; no section if it has none."""
-    if not recording.count("frame_labels"):
-        return []
     labels = pd.DataFrame(recording.columns("frame_labels"))
     if (labels := labels[labels["name"] == DEPARTURE]).empty:
         return []
@@ -88,14 +86,11 @@ def recording_sections(recording: Recording) -> list[Section]:
     axes[-1, 0].set_xlabel("time (s)")
     for animal, own in animals:
         alarm = own["label"][own["label"] != UNKNOWN] == ALARM
-        rows.append(
-            {"animal": animal, "alarms": int((alarm & ~alarm.shift(fill_value=False)).sum())}
-            | {"first_alarm_s": own["time_s"][own["label"] == ALARM].min()}
-            | {
-                f"{label}_s": (own["label"] == label).sum() / recording.header.fps
-                for label in (LEARNING, USUAL, ALARM, UNKNOWN)
-            }
-        )
+        row = {"animal": animal, "alarms": int((alarm & ~alarm.shift(fill_value=False)).sum())}
+        row["first_alarm_s"] = own["time_s"][own["label"] == ALARM].min()
+        for label in (LEARNING, USUAL, ALARM, UNKNOWN):
+            row[f"{label}_s"] = (own["label"] == label).sum() / recording.header.fps
+        rows.append(row)
     text = "The smoothed prediction error, over the alarm level. While a fish rests it holds."
     if (labels["label"] == LEARNING).any():
         text += " The shaded part became the library."

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import h5py
 import numpy as np
@@ -18,7 +17,7 @@ from rig.files.limits import MOST_COLUMNS
 from rig.modelling.bouts import Bouts
 from rig.modelling.frames import FrameFile, Frames, read_frames
 from rig.modelling.groups import GroupedInput
-from rig.modelling.model_file import TrainingInput
+from rig.modelling.model_file import Summary, TrainingInput
 from rig.modelling.neural.model import NeuralModel, read_raster
 from rig.modelling.turn_states import ANGLE, Swimmer, fit_pooled_swimmer
 from rig.progress import Progress, no_progress
@@ -28,7 +27,6 @@ _SIDES = {"left": re.compile(r"(left|l)([\W\d_].*)?"), "right": re.compile(r"(ri
 _EXCERPT_FRAMES = 1500  # that the file keeps, for the report
 _FEW_VISITS = 20
 _LEAST_LEAN = 0.02
-Summary = dict[str, Any]
 
 
 def read_spike_tables(paths: Sequence[Path], fps: float | None) -> Frames:
@@ -152,7 +150,7 @@ def _by_state(values: Floats) -> dict[str, float]:
     return dict(zip(STATES, values.tolist(), strict=True))
 
 
-def _excerpt(raster: Raster, is_left: np.ndarray, states: Integers) -> dict[str, Any]:
+def _excerpt(raster: Raster, is_left: np.ndarray, states: Integers) -> Summary:
     first = int(raster.seen.argmax())
     rows = slice(first, first + _EXCERPT_FRAMES)
     sides = {"left": is_left, "right": ~is_left}

@@ -1,14 +1,12 @@
 """The figures of a neural HMM, drawn from its model file alone."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
 from models.neural_hmm.swimming import LEVELS, rescaled_transition
 from models.turn_hmm.model import STATES
 from rig.colours import GREY, VERMILION
-from rig.modelling.model_file import ModelFile
+from rig.modelling.model_file import ModelFile, Summary
 from rig.modelling.neural.model import NeuralModel
 from rig.modelling.turn_figures import STATE_COLOURS, trajectory_section, transition_figure
 from rig.report.page import Section, new_figure, rgb
@@ -32,7 +30,7 @@ def sections(file: ModelFile) -> list[Section]:
     return [*found, trajectory_section(model.sample(200, seed=0), "neural states")]
 
 
-def _activity(excerpt: dict[str, Any], fps: float) -> Section:
+def _activity(excerpt: Summary, fps: float) -> Section:
     figure, (trace, plane) = new_figure(1, 2, width_ratios=[3, 1])
     states = np.array(excerpt["states"])
     left, right = (np.where(states < 0, np.nan, excerpt[side]) for side in ("left", "right"))
@@ -46,12 +44,11 @@ def _activity(excerpt: dict[str, Any], fps: float) -> Section:
     trace.set(xlabel="time (s)", ylabel="share active")
     trace.legend(ncols=2, loc="lower left", bbox_to_anchor=(0, 1))
     plane.set(xlabel="left neurons", ylabel="right neurons")
-    return Section(
-        "Activity and states",
+    text = (
         "The start of the table. The strip and the dots have the colour of each frame's state: grey for "
-        "forward, blue for left and orange for right.",
-        figure,
+        "forward, blue for left and orange for right."
     )
+    return Section("Activity and states", text, figure)
 
 
 def _neurons(model: NeuralModel) -> Section:
@@ -65,12 +62,9 @@ def _neurons(model: NeuralModel) -> Section:
     all_axes[0].set(ylabel="neurons")
     all_axes[0].legend()
     means = {f"{side} neurons": chances.mean(axis=1) for side, chances in sides.items()}
-    return Section(
-        "Neurons",
-        "The left state is the one that leans most to the left neurons, and the right state least.",
-        figure,
-        pd.DataFrame({"state": STATES, "long-run share": model.hmm().stationary(), **means}),
-    )
+    table = pd.DataFrame({"state": STATES, "long-run share": model.hmm().stationary(), **means})
+    text = "The left state is the one that leans most to the left neurons, and the right state least."
+    return Section("Neurons", text, figure, table)
 
 
 def _transitions(model: NeuralModel) -> Section:
@@ -80,15 +74,14 @@ def _transitions(model: NeuralModel) -> Section:
         "free fish, a bout": model.swimmer.hmm.transition(),
     }
     _, rescaled, behaviour = chains.values()
-    return Section(
-        "Transitions",
+    text = (
         "If the circuit sets the kind of each bout, the second table is like the third. They differ by "
-        f"{np.sqrt(np.mean((rescaled - behaviour) ** 2)):.2f} (root mean square).",
-        transition_figure(chains, 2.5, xlabel="to", ylabel="from"),
+        f"{np.sqrt(np.mean((rescaled - behaviour) ** 2)):.2f} (root mean square)."
     )
+    return Section("Transitions", text, transition_figure(chains, 2.5, xlabel="to", ylabel="from"))
 
 
-def _dwells(summary: dict[str, Any]) -> Section:
+def _dwells(summary: Summary) -> Section:
     quantiles, factor = summary["dwell_quantiles_s"], summary["time_factor"]
     figure, axes = new_figure(height_in=2.6)
     axes.plot(quantiles["neural"], LEVELS, color=rgb(GREY), label="neurons")

@@ -1,17 +1,15 @@
 """How a fitted renewal process compares with its training bouts, and what to warn of."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
 from models.renewal import families
 from models.renewal.glm import activations
 from models.renewal.history import Events, Floats, History, Integers, history_of
+from rig.modelling.model_file import Summary
 from rig.modelling.renewal.model import RenewalModel
 
 FEW_INTERVALS, FEW_IN_A_GROUP = 500, 50
-Summary = dict[str, Any]
 
 
 def fit_checks(
@@ -66,11 +64,8 @@ def fit_warnings(model: RenewalModel, intervals_s: Floats, groups: Integers, sum
     clock, measured_s = model.process.clock, intervals_s[intervals_s >= 0]
     median_s, negative = float(np.median(measured_s)), int((intervals_s < 0).sum())
     below = float((measured_s < clock.floor_s - clock.frame_s / 2).mean())
-    thin = [
-        name
-        for number, name in enumerate(model.groups)
-        if (intervals_s[groups == number] >= 0).sum() < FEW_IN_A_GROUP
-    ]
+    counts = [(intervals_s[groups == number] >= 0).sum() for number in range(len(model.groups))]
+    thin = [name for name, count in zip(model.groups, counts, strict=True) if count < FEW_IN_A_GROUP]
     harmful = _worse_than_none(summary)
     parts = [summary[key] for key in ("interval_model", "type_model", "prey_model") if summary[key]]
     crowded = [trial.name for part in parts for trial in part["evidence"] if trial.gain is None]

@@ -1,6 +1,5 @@
 """`beastrig fit renewal`."""
 
-import dataclasses
 import math
 from enum import StrEnum
 from typing import Annotated, Any
@@ -70,7 +69,7 @@ def renewal(
     )
     with fit.progress_bar("Fitting") as progress:
         model, summary = fit_renewal_model(bouts, speeds_mm_s, options, seed, progress, fit.pool.map)
-    file = fit.file_of(model, dataclasses.asdict(options), seed, summary)
+    file = fit.file_of(model, options._asdict(), seed, summary)
     fit.save(file, _lines(file.summary))
 
 

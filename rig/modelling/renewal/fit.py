@@ -3,8 +3,7 @@
 import dataclasses
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
 import msgspec
 import numpy as np
@@ -18,25 +17,23 @@ from models.renewal.history import Events, Flags, Floats, Integers
 from models.renewal.process import Clock
 from models.renewal.simulation import Plankton, Strides
 from rig.errors import RigError
-from rig.modelling.bout_rules import measured
 from rig.modelling.bouts import Bouts, Column
 from rig.modelling.groups import GroupedInput
 from rig.modelling.inputs import read_bouts
-from rig.modelling.model_file import TrainingInput
+from rig.modelling.model_file import Summary, TrainingInput
 from rig.modelling.renewal import inputs
 from rig.modelling.renewal.checks import fit_checks, fit_warnings
 from rig.modelling.renewal.model import RenewalModel
+from rig.modelling.turn_states import ANGLE, change_to_next
 from rig.progress import Progress, no_progress
 
 MOST_TYPES, MOST_GROUPS = 100, 8
 SURPRISING_SHARE = 0.01
 _HUNTING_CLASSES = ("j_turn", "pursuit", "abort", "strike")
 _STRIDES_KEPT = 40  # of each type
-Summary = dict[str, Any]
 
 
-@dataclass(frozen=True)
-class Options:
+class Options(NamedTuple):
     """The options of `fit renewal`. None takes the value from the data."""
 
     label: str | None = None
@@ -116,7 +113,7 @@ def _type_column(bouts: Bouts, label: str | None) -> str:
         return len(set(inputs.type_names_of(bouts, column)) - {""}) > 1
 
     if label is None:
-        label = next(filter(is_usable, ("bout_type", "bout_class", inputs.ANGLE)), "")
+        label = next(filter(is_usable, ("bout_type", "bout_class", ANGLE)), "")
     elif (label := label.strip().lower()) == "none":
         return ""
     elif label in (inputs.PREY, "posture_deg") or not (bouts.has(label) and is_usable(label)):
@@ -205,14 +202,10 @@ def _strides(
     rng: np.random.Generator,
 ) -> list[Strides]:
     """Some bouts of each type, for simulation. What was not measured gets a usual larva's figures."""
-    x_mm, y_mm = (np.diff(measured(bouts, column), append=np.nan) for column in ("x_mm", "y_mm"))
-    moved_mm = np.hypot(x_mm, y_mm)  # to the next bout, so with the glide
-    moved_mm[bouts.starts[1:] - 1] = np.nan
-    moved_mm = np.where(np.isnan(moved_mm), abs(measured(bouts, "distance_mm")), moved_mm)
-    lasted_s = measured(bouts, "offset_s") - measured(bouts, "onset_s")
-    table = np.column_stack(
-        [np.where(lasted_s > 0, lasted_s, np.nan), measured(bouts, inputs.ANGLE), moved_mm]
-    )
+    moved_mm = np.hypot(change_to_next(bouts, "x_mm"), change_to_next(bouts, "y_mm"))  # so with the glide
+    moved_mm = np.where(np.isnan(moved_mm), abs(bouts.numbers("distance_mm")), moved_mm)
+    lasted_s = bouts.numbers("offset_s") - bouts.numbers("onset_s")
+    table = np.column_stack([np.where(lasted_s > 0, lasted_s, np.nan), bouts.numbers(ANGLE), moved_mm])
     strides = []
     for number, name in enumerate(types):
         own = table[numbers == number]

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Literal
 
+import h5py
 import numpy as np
 
 from models.renewal.history import UNKNOWN, Events, Floats, Integers, Surveys
@@ -13,11 +14,11 @@ from models.renewal.process import NOVEL
 from models.turn_hmm.analyses import THRESHOLD_DEG
 from rig.bus.messages import Prey, PreySurvey
 from rig.errors import RigError
-from rig.modelling.bout_rules import measured
 from rig.modelling.bouts import Bouts, Column
+from rig.modelling.turn_states import ANGLE
+from rig.recording.reader import Recording
 
 IntervalKind = Literal["rest", "onset-to-onset"]
-ANGLE = "dheading_deg"
 PREY = "prey_survey"  # a column of objects: each bout's survey, or None
 _OBJECT_FIELDS = ("forward_mm", "left_mm", "area_mm2", "forward_mm_s", "left_mm_s")
 _SIDE = re.compile(r"(?:^|(?<=[-_ ]))(left|right|Left|Right|L|R|l|r)$")
@@ -35,10 +36,6 @@ def survey_of(survey: PreySurvey, objects: Sequence[Prey]) -> Floats | None:
 
 def read_surveys(path: Path, bouts: int) -> tuple[Column, Floats]:
     """The prey survey or None of each of a file's first `bouts` bouts, and all objects' speeds in mm/s."""
-    import h5py
-
-    from rig.recording.reader import Recording
-
     found, speeds_mm_s = np.full(bouts, None, object), [np.empty(0)]
     if not (bouts and h5py.is_hdf5(path)):
         return found, speeds_mm_s[0]
@@ -90,10 +87,10 @@ def intervals_of(bouts: Bouts, kind: IntervalKind) -> Floats:
     """The interval before each bout, in seconds. A negative one is kept, for the caller to leave out."""
     columns = interval_columns(bouts, kind)
     if columns == ["interbout_s"]:
-        return measured(bouts, "interbout_s")
-    before = np.roll(measured(bouts, columns[-1]), 1)
+        return bouts.numbers("interbout_s")
+    before = np.roll(bouts.numbers(columns[-1]), 1)
     before[bouts.starts[:-1]] = np.nan
-    return before if columns == ["to_next_onset_s"] else measured(bouts, "onset_s") - before
+    return before if columns == ["to_next_onset_s"] else bouts.numbers("onset_s") - before
 
 
 def events_of(bouts: Bouts, kind: IntervalKind, column: str, types: list[str], groups: list[str]) -> Events:
@@ -106,7 +103,7 @@ def events_of(bouts: Bouts, kind: IntervalKind, column: str, types: list[str], g
         bouts.starts,
         numbers_of(bouts.groups, groups),
         # A table without `time_in_tank_s` is taken to begin as the animal is put in.
-        measured(bouts, "time_in_tank_s" if bouts.has("time_in_tank_s") else "onset_s"),
+        bouts.numbers("time_in_tank_s" if bouts.has("time_in_tank_s") else "onset_s"),
         Surveys.of([cell if isinstance(cell, np.ndarray) else None for cell in cells]),
     )
 
@@ -117,7 +114,7 @@ def type_names_of(bouts: Bouts, column: str) -> Column:
         return np.full(len(bouts), "bout", object)
     values = bouts.columns.get(column, np.full(len(bouts), "", object))
     if column == ANGLE:
-        turns = measured(bouts, ANGLE)
+        turns = bouts.numbers(ANGLE)
         cases = [turns > THRESHOLD_DEG, turns < -THRESHOLD_DEG, np.isfinite(turns)]
         return np.select(cases, ["left", "right", "forward"], "").astype(object)
     if values.dtype.kind == "f":

@@ -10,6 +10,7 @@ from rig.errors import RigError
 from rig.modelling.bouts import Bouts
 from rig.modelling.kinds import ModelKind, SampleRequest, Sections
 from rig.modelling.model_file import ModelFile
+from rig.progress import Progress
 from rig.recording.header import Header
 from rig.recording.reader import Recording
 from rig.stage import Stage, StageContext
@@ -57,13 +58,11 @@ class Renewal(ModelKind):
 
         return sample_groups(model, request)
 
-    def sample_poses(self, bouts: "pd.DataFrame", seed: int) -> "pd.DataFrame":
+    def sample_poses(self, bouts: "pd.DataFrame", seed: int, progress: Progress) -> "pd.DataFrame":
         """A simulated fish's head, eyes and tail."""
         from rig.modelling.renewal.sampling import poses_of
-        from rig.terminal.status import progress_bar
 
-        with progress_bar("Posing") as progress:
-            return poses_of(bouts, seed, progress)
+        return poses_of(bouts, seed, progress)
 
     def live_labels(self, model: Any, settings: RigSettings) -> dict[str, list[str]]:
         """Forecasts and surprises, whose labels are the model's types of bout."""

@@ -13,7 +13,6 @@ from models.renewal.online import OnlineRenewal
 from models.renewal.process import NOVEL, RenewalProcess, Scores
 from models.renewal.simulation import Plankton, Strides, simulate
 from rig.errors import RigError
-from rig.modelling.bout_rules import measured
 from rig.modelling.bouts import Bouts
 from rig.modelling.renewal import inputs
 from rig.progress import Progress, no_progress
@@ -154,11 +153,8 @@ class RenewalModel(msgspec.Struct, frozen=True):
     def check_types(self, names: Sequence[str], source: str) -> None:
         """Raise a RigError unless any of `names` is one of its types. The message begins with `source`."""
         if not set(names) & set(self.types):
-            given = (
-                f"gives the {self.type_column} {', '.join(names[:3])}"
-                if names
-                else f"has no {self.type_column}"
-            )
+            column = self.type_column
+            given = f"gives the {column} {', '.join(names[:3])}" if names else f"has no {column}"
             raise RigError(
                 f"{source} {given}, but this model forecasts {', '.join(self.types[:3])}"
                 f"{' and others' if len(self.types) > 3 else ''}. "
@@ -207,7 +203,7 @@ class Forecaster:
         """
         model = self._model
         onset_s, offset_s, rest_s = (
-            float(measured(bout, c)[0]) for c in ("onset_s", "offset_s", "interbout_s")
+            float(bout.numbers(c)[0]) for c in ("onset_s", "offset_s", "interbout_s")
         )
         interval_s = rest_s if model.interval == "rest" else onset_s - self._onset_s
         self._onset_s, self._duration_s = onset_s, offset_s - onset_s if offset_s >= onset_s else 0.0
@@ -237,9 +233,8 @@ class Forecaster:
         Then the chance of each type if one does; these sum to 1. The next survey is yet to be made, so they
         come from the GLM that was fitted without prey.
         """
-        elapsed_s = (rest_s if rest_s > 0 else 0.0) + (
-            0 if self._model.interval == "rest" else self._duration_s
-        )
+        since_end_s = rest_s if rest_s > 0 else 0.0
+        elapsed_s = since_end_s + (0 if self._model.interval == "rest" else self._duration_s)
         chance, chances = self._online.forecast(elapsed_s, within_s)
         return chance, dict(zip(self._model.types, chances.tolist(), strict=True))
 

@@ -11,12 +11,11 @@ from models.renewal.features import Basis, PreyMap
 from models.renewal.glm import Term
 from models.renewal.history import History, Surveys
 from rig.colours import BLUE, GREEN, GREY, ORANGE, PURPLE, SKY, VERMILION, YELLOW, label_colour
-from rig.modelling.model_file import ModelFile
+from rig.modelling.model_file import ModelFile, Summary
 from rig.modelling.renewal.inputs import mirror_name
 from rig.modelling.renewal.model import RenewalModel
 from rig.report.page import Section, new_figure, rgb
 
-Summary = dict[str, Any]
 _COLOURS = [rgb(each) for each in (BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY, YELLOW, GREY)]
 _PARTS = {"interval_model": "intervals", "type_model": "types", "prey_model": "types, by prey"}
 _Z = 1.96  # standard deviations to the end of a 95% interval
@@ -232,13 +231,9 @@ def _effects_of_an_object(model: RenewalModel, steps_mm: np.ndarray, motion: tup
     left_mm, forward_mm = (each.ravel() for each in np.meshgrid(steps_mm, steps_mm))
     plankton, count = model.plankton, len(left_mm) + 1
     area_mm2 = np.median(plankton.area_mm2) if plankton else 0.0
-    # The upper quartile, as dust counts among the objects.
-    forward_mm_s, outward_mm_s = np.multiply(
-        motion, np.quantile(plankton.speed_mm_s, 0.75) if plankton else 1
-    )
-    columns = np.broadcast_arrays(
-        forward_mm, left_mm, area_mm2, forward_mm_s, outward_mm_s * np.sign(left_mm)
-    )
+    speed_mm_s = np.quantile(plankton.speed_mm_s, 0.75) if plankton else 1  # dust counts among the objects
+    forward_mm_s, left_mm_s = motion[0] * speed_mm_s, motion[1] * speed_mm_s * np.sign(left_mm)
+    columns = np.broadcast_arrays(forward_mm, left_mm, area_mm2, forward_mm_s, left_mm_s)
     # One object in each survey but the last, which is empty.
     surveys = Surveys(np.ones(count, bool), np.arange(count - 1), np.column_stack(columns))
     unknown, unmeasured = np.full((2, count), -1), np.full((4, count), np.nan)

@@ -180,13 +180,14 @@ class ForecastStage(Stage):
             track.forecaster.restart()
         prey = survey_of(pending.survey, pending.objects) if pending.survey else None
         row = Bouts.of_message(bout)
-        found = track.forecaster.step(row, pending.label or "", prey)
+        name = pending.label if self._model.needs_label else type_names_of(row, self._model.type_column)[0]
+        found = track.forecaster.step(row, name or "", prey)
         self.publish(
             Surprise(
                 time_s=bout.time_s,
                 animal=bout.animal,
                 bout=bout.bout,
-                bout_type=self._type_of(row, pending.label),
+                bout_type=name or "unknown",
                 surprise_bits=found.bits,
                 interval_surprise_bits=found.interval_bits,
                 type_surprise_bits=found.type_bits,
@@ -194,10 +195,6 @@ class ForecastStage(Stage):
                 published_s=self.context.now_s(),
             )
         )
-
-    def _type_of(self, row: Bouts, label: str | None) -> str:
-        name = label if self._model.needs_label else type_names_of(row, self._model.type_column)[0]
-        return name or "unknown"
 
     def _forecast(self, track: _Track, rest: _Rest) -> None:
         rest_s = max(rest.time_s - rest.after.offset_s, 0.0)

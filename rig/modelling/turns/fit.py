@@ -2,7 +2,6 @@
 
 from dataclasses import asdict, replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -13,13 +12,13 @@ from models.turn_hmm.identity import Turns, identify_animals
 from models.turn_hmm.model import STATES, Floats, Integers
 from rig.errors import RigError
 from rig.modelling.bouts import Bouts
+from rig.modelling.model_file import Summary
 from rig.modelling.turn_states import ANGLE, Swimmer, fit_pooled_swimmer, fit_swimmer
 from rig.modelling.turns.model import Histogram, TurnModel, look_like_radians
 from rig.progress import Progress, no_progress
 
 FEW_BOUTS = 500
 _COLUMNS = (ANGLE, "x_mm", "y_mm", "distance_mm", "onset_s")  # all that a job needs to be sent
-Summary = dict[str, Any]
 
 
 def fit_turn_model(

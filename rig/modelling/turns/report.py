@@ -10,12 +10,11 @@ from matplotlib.ticker import MaxNLocator, NullFormatter
 from models.turn_hmm.analyses import THRESHOLD_DEG
 from models.turn_hmm.model import STATES, Floats
 from rig.colours import BLUE, GREY, VERMILION
-from rig.modelling.model_file import ModelFile
+from rig.modelling.model_file import ModelFile, Summary
 from rig.modelling.turn_figures import STATE_COLOURS, trajectory_section, transition_figure
 from rig.modelling.turns.model import TurnModel
 from rig.report.page import Section, new_figure, rgb
 
-Summary = dict[str, Any]
 _LABELLINGS = {"viterbi": ("HMM", rgb(BLUE)), "threshold": (f"{THRESHOLD_DEG:g}° threshold", rgb(GREY))}
 _PARAMETERS = ["p_ff", "p_ft", "p_tf", "p_same", "p_opposite", "sigma_deg", "shape", "scale_deg"]
 _MOST_NAMED = 40  # animals on an axis
@@ -52,13 +51,12 @@ def _angles(model: TurnModel) -> Section:
     both[0].legend()
     _log_scale(both[1])
     both[1].set(ylim=(densities.max() / 3000, densities.max() * 2))
-    return Section(
-        "Turn angles",
+    table = pd.DataFrame([{name: getattr(hmm, name) for name in _PARAMETERS}])
+    text = (
         "Each state's angles, weighted by its share of bouts; on the right on a logarithmic scale. "
-        "Where the model suits the data, the black line follows the histogram.",
-        figure,
-        pd.DataFrame([{name: getattr(hmm, name) for name in _PARAMETERS}]),
+        "Where the model suits the data, the black line follows the histogram."
     )
+    return Section("Turn angles", text, figure, table)
 
 
 def _transitions(model: TurnModel, summary: Summary) -> Section:
@@ -67,11 +65,8 @@ def _transitions(model: TurnModel, summary: Summary) -> Section:
         _LABELLINGS["threshold"][0]: _floats(summary["threshold"]["transitions"]),
     }
     figure = transition_figure(chains, 2.6, xlabel="next bout", ylabel="this bout")
-    return Section(
-        "Transitions",
-        "The probability of each next state: in the HMM, and counted after labelling by a fixed threshold.",
-        figure,
-    )
+    text = "The probability of each next state: in the HMM, and counted after labelling by a fixed threshold."
+    return Section("Transitions", text, figure)
 
 
 def _streaks(summary: Summary) -> Section:
@@ -89,13 +84,11 @@ def _streaks(summary: Summary) -> Section:
     _log_scale(both[0])
     both[0].set(ylabel="share of streaks")
     both[0].legend()
-    return Section(
-        "Streaks",
+    text = (
         "Runs of forward bouts, and of turns the same way. A Markov chain gives a straight line. "
-        "A memory ratio over 1 means that streaks last longer than they would in shuffled bouts.",
-        figure,
-        pd.DataFrame(rows),
+        "A memory ratio over 1 means that streaks last longer than they would in shuffled bouts."
     )
+    return Section("Streaks", text, figure, pd.DataFrame(rows))
 
 
 def _stubbornness(summary: Summary) -> Section:
@@ -107,12 +100,11 @@ def _stubbornness(summary: Summary) -> Section:
     _count_along(axes, "forward bouts between the two turns")
     axes.set(ylabel="same way / other way")
     axes.legend()
-    return Section(
-        "Stubbornness",
+    text = (
         "How much more often a turn goes the way of the turn before, with its standard error. "
-        "The HMM expects 1 once a forward bout has come between.",
-        figure,
+        "The HMM expects 1 once a forward bout has come between."
     )
+    return Section("Stubbornness", text, figure)
 
 
 def _msr(summary: Summary) -> Section:
@@ -125,11 +117,10 @@ def _msr(summary: Summary) -> Section:
     _count_along(axes, "bouts")
     axes.set(ylabel="square degrees")
     axes.legend()
-    return Section(
-        "Mean squared reorientation",
-        "How far the heading wanders. Above the dashed line turns add up, and below it they undo each other.",
-        figure,
+    text = (
+        "How far the heading wanders. Above the dashed line turns add up, and below it they undo each other."
     )
+    return Section("Mean squared reorientation", text, figure)
 
 
 def _animals(summary: Summary) -> Section:
@@ -158,12 +149,11 @@ def _identification(found: Summary) -> Section:
         axes.set_yticks(rows, names)
     axes.set(xlabel="model of", ylabel="held-out bouts of", aspect="auto")
     figure.colorbar(image, label="likelihood a bout, relative to the row's best")
-    return Section(
-        "Telling animals apart",
+    text = (
         f"Each animal was fitted again to half its bouts. For {found['correct']} of {len(names)} the other "
-        "half is likeliest under its own model (stars; crosses are mistakes). Chance would give 1.",
-        figure,
+        "half is likeliest under its own model (stars; crosses are mistakes). Chance would give 1."
     )
+    return Section("Telling animals apart", text, figure)
 
 
 def _floats(values: Any) -> Floats:
