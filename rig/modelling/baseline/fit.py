@@ -77,9 +77,8 @@ def _features_and_rate(frames: Frames, columns: list[str]) -> tuple[list[str], f
     """Of a posture, only the tail: gait is in it, and the eyes are more often unmeasured."""
     offered, fps = frames.features_and_rate(columns)
     features = columns or [name for name in offered if name in TAIL_COLUMNS] or offered
-    frames.require(
-        features, fps, f"a fit with {frames.files[0].name}" if len(frames.files) > 1 else "the fit"
-    )
+    purpose = f"a fit with {frames.files[0].name}" if len(frames.files) > 1 else "the fit"
+    frames.require(features, fps, purpose)
     return features, fps
 
 

@@ -1,12 +1,14 @@
 """Prediction error's entry in the table of models."""
 
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 from rig.config.settings import RigSettings
 from rig.modelling.kinds import ModelKind, Sections
 from rig.modelling.model_file import ModelFile
-from rig.recording.reader import Recording
 from rig.stage import Stage, StageContext
+
+if TYPE_CHECKING:
+    from rig.recording.reader import Recording
 
 _NO_BASELINE = "it waits for a departure, but there is no baseline. Set decoders.smap or decoders.baseline_s."
 
@@ -29,7 +31,7 @@ class Baseline(ModelKind):
 
         return sections(file)
 
-    def report_run(self, recording: Recording) -> Sections:
+    def report_run(self, recording: "Recording") -> Sections:
         """The run's departures, if it had a baseline."""
         if not (recording.settings.decoders.smap or recording.settings.decoders.baseline_s):
             return []

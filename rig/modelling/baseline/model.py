@@ -6,7 +6,6 @@ from functools import cached_property
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
-import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
@@ -23,7 +22,7 @@ from rig.modelling.baseline.features import (
     values_of,
 )
 from rig.modelling.frame_features import ALIGNED
-from rig.modelling.protocols import Decoded
+from rig.modelling.protocols import Decoded, FrameModel
 from rig.progress import Progress, no_progress
 from rig.recording.layout import TAIL_COLUMNS
 
@@ -38,10 +37,9 @@ REGION_COLUMNS = [f"region_{number}_error" for number in range(1, REGIONS + 1)]
 _BLOCK_FRAMES = 1024
 
 
-class BaselineModel(msgspec.Struct, frozen=True, dict=True):
+class BaselineModel(FrameModel, frozen=True, dict=True):
     """A fitted baseline: the parts of `models.smap.baseline.Baseline` as lists, checked as it is made."""
 
-    fps: float
     columns: list[str]
     mean: list[float]
     axes: list[list[float]]
@@ -54,8 +52,8 @@ class BaselineModel(msgspec.Struct, frozen=True, dict=True):
     memory_frames: float
     usual_error: float
     alarm_level: float
-    eigenworms: list[list[float]] = []  # a row for each body angle, and a column for each of `columns`
-    held_out: list[float] = []  # the library's own departures, for its report
+    eigenworms: list[list[float]] = []  # (body angles, columns)  # noqa: RUF012
+    held_out: list[float] = []  # the library's own departures, for its report  # noqa: RUF012
 
     def __post_init__(self) -> None:
         modes, library = self.baseline.modes, self.baseline.smap.library
@@ -105,6 +103,10 @@ class BaselineModel(msgspec.Struct, frozen=True, dict=True):
     def features(self) -> list[str]:
         """The columns that it reads, or only "aligned" for crops."""
         return self.columns
+
+    def live_labels(self) -> dict[str, list[str]]:
+        """The labels that rules may fire on, by name."""
+        return {DEPARTURE: [USUAL, ALARM]}
 
     def start(self, group: str = "", lag: int = 0) -> "DepartureDecoder":
         """A live decoder for one sequence. It needs neither the group nor a lag."""

@@ -19,11 +19,6 @@ class BaselineSettings(Struct, frozen=True):
         if self.smap and self.baseline_s:
             raise ValueError("there can be only one baseline. Empty decoders.smap, or set baseline_s to 0")
 
-    @property
-    def watches_baseline(self) -> bool:
-        """Whether departures from a baseline are measured."""
-        return bool(self.smap or self.baseline_s)
-
 
 SECTIONS = {"decoders": BaselineSettings}
 PATH_SETTINGS = [("decoders", "smap")]

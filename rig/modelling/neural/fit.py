@@ -70,11 +70,11 @@ def fit_neural_model(
         fit = fit_neural_hmm(raster, is_left, frames.starts, seed, progress, map_jobs)
     except ValueError as error:
         raise RigError(f"The neural HMM cannot be fitted: {error}. Check the spike table.") from error
-    states = np.where(raster.seen, fit.model.viterbi(raster, frames.starts), UNKNOWN)
+    hmm = fit.model
+    states = np.where(raster.seen, hmm.viterbi(raster, frames.starts), UNKNOWN)
     neural_s = swimming.dwells_s(states, np.arange(len(states)) / fps, frames.starts)
     source = "given" if factor else "published" if behaviour_s is None else "measured"
     factor = factor or _factor(behaviour_s, neural_s)
-    hmm = fit.model
     summary = {
         "frames": int(raster.seen.sum()),
         "fps": fps,

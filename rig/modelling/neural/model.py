@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 
-import msgspec
 import numpy as np
 import pandas as pd
 
@@ -12,14 +11,14 @@ from models.turn_hmm.model import UNKNOWN
 from rig.errors import RigError
 from rig.modelling.frame_features import same_rate
 from rig.modelling.frames import FrameFile, Frames
+from rig.modelling.protocols import FrameModel
 from rig.modelling.turn_states import Swimmer, sampled_table, state_table
 from rig.progress import Progress, no_progress
 
 
-class NeuralModel(msgspec.Struct, frozen=True):
+class NeuralModel(FrameModel, frozen=True):
     """A fitted neural HMM of one animal, with the free swimming that its states stand for."""
 
-    fps: float
     left: list[str]  # the neurons' columns
     right: list[str]
     transition: list[list[float]]  # from one frame to the next, in the order of STATES

@@ -82,10 +82,11 @@ def fit_renewal_model(
     events = inputs.events_of(bouts, kind, column, types, groups)
     mirror = inputs.numbers_of(np.array([*map(inputs.mirror_name, types)], object), types)
     tied = options.symmetric and bool(mirror.min() >= 0 and (mirror != np.arange(len(types))).any())
+    pairs = mirror if tied else None
     classes = _classes(bouts, names, types)
     clock = _clock(events.intervals_s, options)
     hunting = [name in _HUNTING_CLASSES for name in classes]
-    plan = Plan(clock, hunting, mirror if tied else None, len(groups) or 1, options.family, options.features)
+    plan = Plan(clock, hunting, pairs, len(groups) or 1, options.family, options.features)
     held_out, unit = _hold_out(bouts, rng)
     try:
         fit = fit_renewal(events, plan, held_out, seed, progress, map_jobs)
@@ -95,7 +96,7 @@ def fit_renewal_model(
     known_s = events.in_tank_s[np.isfinite(events.in_tank_s)]
     model = RenewalModel(
         *(fit.process, types, column, kind, groups, math.inf, classes),
-        _strides(bouts, events.types, types, mirror if tied else None, classes, rng),
+        _strides(bouts, events.types, types, pairs, classes, rng),
         Plankton.of(events.surveys, prey_speeds_mm_s, rng) if has_prey else None,
         float(known_s.min()) if len(known_s) else 0.0,
     )
@@ -213,7 +214,7 @@ def _strides(
             own = np.vstack([own, table[numbers == mirror[number]] * [1, -1, 1]])
         own = rng.permutation(own)
         own = own[np.argsort(np.isnan(own).sum(axis=1), kind="stable")[:_STRIDES_KEPT]]
-        side = 0 if name == inputs.mirror_name(name) else 1 if name < inputs.mirror_name(name) else -1
+        side = 0 if name == (other := inputs.mirror_name(name)) else 1 if name < other else -1
         own = np.where(np.isnan(own), [0.15, 20.0 * side, 1.2], own).round(4)
         duration_s, turn_deg, distance_mm = own.T.tolist()
         strides.append(Strides(duration_s, turn_deg, distance_mm, eats=classes[number] == "strike"))

@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Literal
 
-import h5py
 import numpy as np
 
 from models.renewal.history import UNKNOWN, Events, Floats, Integers, Surveys
@@ -16,7 +15,6 @@ from rig.bus.messages import Prey, PreySurvey
 from rig.errors import RigError
 from rig.modelling.bouts import Bouts, Column
 from rig.modelling.turn_states import ANGLE
-from rig.recording.reader import Recording
 
 IntervalKind = Literal["rest", "onset-to-onset"]
 PREY = "prey_survey"  # a column of objects: each bout's survey, or None
@@ -36,6 +34,10 @@ def survey_of(survey: PreySurvey, objects: Sequence[Prey]) -> Floats | None:
 
 def read_surveys(path: Path, bouts: int) -> tuple[Column, Floats]:
     """The prey survey or None of each of a file's first `bouts` bouts, and all objects' speeds in mm/s."""
+    import h5py  # these two are slow to load, and the live stage needs neither
+
+    from rig.recording.reader import Recording
+
     found, speeds_mm_s = np.full(bouts, None, object), [np.empty(0)]
     if not (bouts and h5py.is_hdf5(path)):
         return found, speeds_mm_s[0]

@@ -12,11 +12,12 @@ from rig.modelling.kinds import ModelKind, SampleRequest, Sections
 from rig.modelling.model_file import ModelFile
 from rig.progress import Progress
 from rig.recording.header import Header
-from rig.recording.reader import Recording
 from rig.stage import Stage, StageContext
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    from rig.recording.reader import Recording
 
 _LABELS = ("forecast", "surprise")
 _NO_MODEL = "it waits for a {}, but decoders.renewal is empty. Name a model from `fit renewal`."
@@ -46,7 +47,7 @@ class Renewal(ModelKind):
 
         return sections(file)
 
-    def report_run(self, recording: Recording) -> Sections:
+    def report_run(self, recording: "Recording") -> Sections:
         """The run's forecasts and surprises, if it has any."""
         from rig.modelling.renewal.run_report import forecast_section
 

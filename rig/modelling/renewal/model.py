@@ -5,7 +5,6 @@ import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
-import msgspec
 import numpy as np
 
 from models.renewal.history import UNKNOWN, Events, Floats, history_of
@@ -14,7 +13,9 @@ from models.renewal.process import NOVEL, RenewalProcess, Scores
 from models.renewal.simulation import Plankton, Strides, simulate
 from rig.errors import RigError
 from rig.modelling.bouts import Bouts
+from rig.modelling.protocols import BoutModel
 from rig.modelling.renewal import inputs
+from rig.modelling.turn_states import ANGLE
 from rig.progress import Progress, no_progress
 
 if TYPE_CHECKING:
@@ -35,7 +36,7 @@ class BoutScore(NamedTuple):
     expected_chance: float
 
 
-class RenewalModel(msgspec.Struct, frozen=True):
+class RenewalModel(BoutModel, frozen=True):
     """A fitted renewal process, with what a simulation needs. Each part checks itself as it is made."""
 
     process: RenewalProcess
@@ -65,7 +66,7 @@ class RenewalModel(msgspec.Struct, frozen=True):
     @property
     def needs_label(self) -> bool:
         """Whether a forecaster needs each bout's label of the name `type_column`."""
-        return self.type_column not in ("", inputs.ANGLE)
+        return self.type_column not in ("", ANGLE)
 
     def features(self) -> list[str]:
         """What it reads: the columns of intervals and types, and "prey" if it uses surveys."""
@@ -77,8 +78,8 @@ class RenewalModel(msgspec.Struct, frozen=True):
         columns = inputs.interval_columns(bouts, self.interval)
         if not (len(bouts) == len(bouts.starts) - 1 and set(columns) <= set(bouts.columns)):  # lone bouts
             bouts.require(columns, "this model")
-        if self.type_column == inputs.ANGLE:
-            bouts.require([inputs.ANGLE], "this model")
+        if self.type_column == ANGLE:
+            bouts.require([ANGLE], "this model")
         elif self.type_column:
             names = set(inputs.type_names_of(bouts, self.type_column)) - {""}
             self.check_types(sorted(names), bouts.name)

@@ -165,14 +165,12 @@ class ForecastStage(Stage):
         while track.waiting:
             first = track.waiting[0]
             if isinstance(first, _Rest):
-                track.waiting.popleft()
                 self._forecast(track, first)
-                continue
-            lacks_label = self._model.needs_label and first.label is None
-            if not first.bout or first.awaits_survey or lacks_label:
+            elif not first.bout or first.awaits_survey or (self._model.needs_label and first.label is None):
                 return
+            else:
+                self._score(track, first.bout, first)
             track.waiting.popleft()
-            self._score(track, first.bout, first)
 
     def _score(self, track: _Track, bout: Bout, pending: _PendingBout) -> None:
         last, track.scored = track.scored, bout

@@ -35,7 +35,7 @@ def fit_turn_model(
     steps = len(names) + 2
     progress(0, steps)
     pooled, pooled_fit = fit_pooled_swimmer(bouts, seed, map_jobs)
-    summary = _summary(pooled_fit, bouts[ANGLE], bouts.starts)
+    summary = _summary(pooled_fit, bouts)
     warnings = _warnings(bouts[ANGLE], summary)
     animals, summaries, turns = {}, {}, {}
     light = replace(bouts, columns={name: bouts[name] for name in _COLUMNS if name in bouts.columns})
@@ -61,12 +61,13 @@ def fit_turn_model(
 def _fit_animal(seed: int, bouts: Bouts) -> tuple[Swimmer, Summary] | ValueError:
     try:
         swimmer, fit = fit_swimmer(bouts, seed)
-        return swimmer, _summary(fit, bouts[ANGLE], bouts.starts)
+        return swimmer, _summary(fit, bouts)
     except ValueError as error:
         return error
 
 
-def _summary(fit: TurnFit, angles_deg: Floats, starts: Integers) -> Summary:
+def _summary(fit: TurnFit, bouts: Bouts) -> Summary:
+    angles_deg, starts = bouts[ANGLE], bouts.starts
     return {
         **asdict(fit.model),
         "loglik_per_bout": fit.loglik_per_bout,

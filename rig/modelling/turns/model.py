@@ -12,7 +12,7 @@ from models.turn_hmm.model import DEFAULT_TURN_HMM, STATES, UNKNOWN, Floats, Tur
 from models.turn_hmm.sampling import sample_trajectory
 from rig.errors import RigError
 from rig.modelling.bouts import Bouts
-from rig.modelling.protocols import Decoded
+from rig.modelling.protocols import BoutModel, Decoded
 from rig.modelling.turn_states import ANGLE, Swimmer, sampled_table, state_table
 
 if TYPE_CHECKING:
@@ -32,11 +32,11 @@ class Histogram(msgspec.Struct, frozen=True):
             raise ValueError("A histogram needs one more edge than it has bins")
 
 
-class TurnModel(msgspec.Struct, frozen=True):
+class TurnModel(BoutModel, frozen=True):
     """A fitted turn HMM: the pooled fit, and any animals' own. Each part checks itself as it is made."""
 
     pooled: Swimmer
-    animals: dict[str, Swimmer] = {}
+    animals: dict[str, Swimmer] = {}  # noqa: RUF012 (msgspec copies it)
     angles: Histogram | None = None
 
     def __post_init__(self) -> None:

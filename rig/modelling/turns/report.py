@@ -15,7 +15,8 @@ from rig.modelling.turn_figures import STATE_COLOURS, trajectory_section, transi
 from rig.modelling.turns.model import TurnModel
 from rig.report.page import Section, new_figure, rgb
 
-_LABELLINGS = {"viterbi": ("HMM", rgb(BLUE)), "threshold": (f"{THRESHOLD_DEG:g}° threshold", rgb(GREY))}
+_BY_THRESHOLD = f"{THRESHOLD_DEG:g}° threshold"
+_LABELLINGS = {"viterbi": ("HMM", rgb(BLUE)), "threshold": (_BY_THRESHOLD, rgb(GREY))}
 _PARAMETERS = ["p_ff", "p_ft", "p_tf", "p_same", "p_opposite", "sigma_deg", "shape", "scale_deg"]
 _MOST_NAMED = 40  # animals on an axis
 
@@ -61,8 +62,8 @@ def _angles(model: TurnModel) -> Section:
 
 def _transitions(model: TurnModel, summary: Summary) -> Section:
     chains = {
-        _LABELLINGS["viterbi"][0]: model.pooled.hmm.transition(),
-        _LABELLINGS["threshold"][0]: _floats(summary["threshold"]["transitions"]),
+        "HMM": model.pooled.hmm.transition(),
+        _BY_THRESHOLD: _floats(summary["threshold"]["transitions"]),
     }
     figure = transition_figure(chains, 2.6, xlabel="next bout", ylabel="this bout")
     text = "The probability of each next state: in the HMM, and counted after labelling by a fixed threshold."

@@ -1,5 +1,6 @@
 """Departures on the rig, in replay and in rules."""
 
+import json
 import math
 
 import numpy as np
@@ -7,20 +8,22 @@ import pandas as pd
 import pytest
 
 from rig import FrameLabel, open_recording
+from rig.analysis.recording_report import sections
 from rig.experiment.firing import Triggers
 from rig.experiment.rules import Rule
-from tests.rig.modelling.baseline.test_format import FOLDER
+from rig.report.page import render
+from tests.rig.modelling.test_plugin_models import SOURCE
 from tests.support import SMALL_RIG, RigProcess, as_options, figures_in
-
-OTHER_MODEL = FOLDER / "hmm.json.gz"
 
 
 def test_a_run_comes_out_as_its_replay_and_as_the_model_gives_offline(cli, small_run, tmp_path):
     live, again, smap = (tmp_path / name for name in ("live.h5", "again.h5", "smap.json"))
-    # So short a library lacks most bouts, so that the rule fires soon.
-    assert cli("fit", "smap", small_run, "--library-s", 2, "--out", smap).code == 0
+    assert cli("fit", "smap", small_run, "--out", smap).code == 0
+    tree = json.loads(smap.read_text())
+    tree["model"]["alarm_level"] = tree["model"]["usual_error"] / 2  # so that the rule fires
+    smap.write_text(json.dumps(tree))
     (tmp_path / "rig.toml").write_text("[decoders]\nsmap = 'smap.json'\n[[protocol.rules]]\non = 'departure'")
-    given = ["--headless", "--duration", 3, "--seed", 1, *as_options([*SMALL_RIG, "recording.video=none"])]
+    given = ["--headless", "--duration", 2, "--seed", 1, *as_options([*SMALL_RIG, "recording.video=none"])]
     with RigProcess("run", tmp_path / "rig.toml", "--out", live, *given) as process:
         assert process.finish().code == 0
     assert cli("replay", live, "--out", again, "--headless").code == 0
@@ -43,9 +46,10 @@ def test_the_first_seconds_are_the_baseline_and_departures_are_reported(cli, sma
     assert cli("export", out, "--table", "frame_labels", "--out", tmp_path / "labels.csv").code == 0
     labels = pd.read_csv(tmp_path / "labels.csv")["label"]
     assert set(labels[:360]) == {"learning"} and set(labels[370:]) <= {"usual", "alarm"}
-    page = tmp_path / "own.html"
-    assert cli("report", out, "--out", page).code == 0
-    assert figures_in(page) >= 7 and ">Departure from" in page.read_text()
+    with open_recording(out) as recording:
+        page = [each for each in sections(recording) if each.title == "Departure from baseline"]
+    (tmp_path / "own.html").write_text(render("Own", page), encoding="utf-8")
+    assert figures_in(tmp_path / "own.html") == 1
 
 
 def test_a_rule_fires_once_an_alarm():
@@ -66,12 +70,16 @@ def test_a_rule_fires_once_an_alarm():
     ("text", "words"),
     [
         ("[[protocol.rules]]\non = 'departure'", "there is no baseline"),
-        (f"[decoders]\nsmap = '{OTHER_MODEL}'", "fit smap"),
-        (f"[decoders]\nsmap = '{OTHER_MODEL}'\nbaseline_s = 60", "only one baseline"),
+        ("[decoders]\nsmap = 'other.json'", "fit smap"),
+        ("[decoders]\nsmap = 'other.json'\nbaseline_s = 60", "only one baseline"),
     ],
     ids=range(3),
 )
 def test_what_cannot_work_is_refused(cli, tmp_path, text, words):
+    (tmp_path / "other.py").write_text(SOURCE)
+    (tmp_path / "t.csv").write_text("dheading_deg\n5\n")
+    other = f"{tmp_path / 'other.py'}:Turns", tmp_path / "t.csv", "--out", tmp_path / "other.json"
+    assert cli("fit", *other).code == 0
     (tmp_path / "rig.toml").write_text(text)
     assert cli("run", tmp_path / "rig.toml", "--headless", "--out", tmp_path / "run.h5").refused(words)
     assert not (tmp_path / "run.h5").exists()

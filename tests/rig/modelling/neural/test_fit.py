@@ -8,6 +8,7 @@ from models.turn_hmm.sampling import ByState, sample_trajectory
 from rig.files.limits import MOST_COLUMNS
 from rig.modelling.model_file import load_model
 from rig.modelling.turn_states import sampled_table
+from tests.rig.modelling.test_plugin_models import SOURCE
 from tests.support import figures_in
 
 NAMES = [f"{side}_{number}" for side in ("right", "left") for number in range(8)]
@@ -46,8 +47,10 @@ def test_a_spike_table_is_fitted_decoded_drawn_and_swum(cli, tmp_path):
     assert list(load_model(model).model.sample(50, 1)) == list(swum)
 
     assert cli("compare", model, f"a={bouts}", f"b={spikes}").refused("beastrig decode")
-    out = tmp_path / "run.h5"
-    assert cli("run", "--headless", "--out", out, "--set", f"decoders.hmm={model}").refused("offline")
+    out, other = tmp_path / "run.h5", tmp_path / "other.py"
+    other.write_text(SOURCE)
+    named = f"decoders.models=[{{kind = '{other}:Turns', file = '{model}'}}]"
+    assert cli("run", "--headless", "--out", out, "--set", named).refused("offline")
     assert cli("decode", model, bouts, "--out", tmp_path / "no.csv").refused("no column left_0")
 
 

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
-from tests.rig.jobs.elsewhere import assert_same_elsewhere
 
 from models.renewal.glm import Term, activations
 from models.renewal.history import history_of
@@ -21,6 +20,7 @@ from rig.modelling.renewal.inputs import PREY, survey_of, with_surveys
 from rig.modelling.renewal.report import _prey
 from rig.offline.simulate import simulate
 from rig.recording.reader import Recording
+from tests.rig.jobs.elsewhere import assert_same_elsewhere
 from tests.rig.modelling.renewal.truth import TRUE_FEATURES, known_bouts, known_table
 from tests.support import SMALL_RIG, figures_in
 
