@@ -72,7 +72,7 @@ def live() -> None:
     with h5py.File(DATA / "mouse" / "results_00.h5") as file:
         crops = np.tile(file["frames"][:].reshape(900, -1).astype(float), (6, 1))
     rng = np.random.default_rng(0)
-    cases = ("fish", TAIL_COLUMNS, 60, fish, beating), ("mouse", [ALIGNED], 30, crops, True)
+    cases = ("fish", list(TAIL_COLUMNS), 60, fish, beating), ("mouse", [ALIGNED], 30, crops, True)
     for subject, features, fps, frames, moving in cases:
         decoder, steps_ms, labelled = DepartureDecoder.learning(features, fps, 1.5 * BASELINE_S), [], []
         for frame in frames:
@@ -120,7 +120,9 @@ def real() -> None:
     tails = pd.read_csv(DATA / "swim" / "larva_700fps.csv.gz").filter(like="tail_").to_numpy()[::12]
     fps, minutes, alarms = 700 / 12, np.array_split(tails, 5), []
     for place, library in enumerate(minutes):
-        candidates = Candidates(library, np.array([0, len(library)]), fps, default_settings("posture", fps))
+        candidates = Candidates(
+            library, np.array([0, len(library)]), fps, default_settings(TAIL_COLUMNS, fps)
+        )
         follower = DepartureFilter(fit_baseline(candidates).baseline)
         others = np.vstack(minutes[:place] + minutes[place + 1 :])
         is_alarm = pd.Series([follower.step(frame) for frame in others]).dropna() >= 1

@@ -14,24 +14,22 @@ from tracking.mouse.settings import ALIGNED_PX
 if TYPE_CHECKING:
     from rig.modelling.frames import Frames
 
-FeatureKind = Literal["posture", "crops", "table"]
-
 _BLOCK_PX = 4
 CROP_BLOCKS = ALIGNED_PX // _BLOCK_PX
 _POSTURE_STEPS_HZ = 120  # over a shorter step, a tail moves less than its tracking noise
 _POSTURE_REST_DEG = (0.5, 5.0)
 
 
-def feature_kind(features: Sequence[str]) -> FeatureKind:
+def feature_kind(features: Sequence[str]) -> Literal["posture", "crops", "table"]:
     """Whether these features are angles of a posture, aligned crops, or any other columns."""
     if list(features) == [ALIGNED]:
         return "crops"
     return "table" if posture_places(features) is None else "posture"
 
 
-def default_settings(kind: FeatureKind, fps: float) -> Settings:
-    """The S-map's settings for this kind of features, at `fps` frames a second."""
-    if kind == "posture":
+def default_settings(features: Sequence[str], fps: float) -> Settings:
+    """The S-map's settings for these features, at `fps` frames a second."""
+    if (kind := feature_kind(features)) == "posture":
         delay = max(1, round(fps / _POSTURE_STEPS_HZ))
         return Settings(components=4, delay=delay, rest_levels=_POSTURE_REST_DEG)
     return Settings() if kind == "crops" else Settings(library_size=3000)

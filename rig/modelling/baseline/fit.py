@@ -47,7 +47,7 @@ def fit_library(
     """Fit a baseline to `columns`, or to what the frames offer. `progress_bar` takes each part's title."""
     features, fps = _features_and_rate(frames, columns)
     eigenworms = _read_eigenworms(options.eigenworms, features) if options.eigenworms else []
-    defaults = default_settings(feature_kind(features), fps)
+    defaults = default_settings(features, fps)
     given = {name: value for name, value in options._asdict().items() if value is not None}
     settings = defaults._replace(**{name: given[name] for name in given if name in defaults._fields})
     with progress_bar("Reading") as progress:

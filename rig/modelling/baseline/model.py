@@ -1,7 +1,6 @@
 """The S-map as a model of frames: what its file holds, and its offline and live decoders."""
 
 import math
-from collections.abc import Sequence
 from functools import cached_property
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any
@@ -171,14 +170,13 @@ class BaselineModel(FrameModel, frozen=True, dict=True):
 class DepartureDecoder:
     """Labels each frame live. Given a Gatherer, it first learns its baseline from the frames."""
 
-    def __init__(self, features: Sequence[str], source: DepartureFilter | Gatherer) -> None:
-        self._of_crops, self._source = feature_kind(features) == "crops", source
+    def __init__(self, features: list[str], source: DepartureFilter | Gatherer) -> None:
+        self._of_crops, self._source = features == [ALIGNED], source
 
     @classmethod
-    def learning(cls, features: Sequence[str], fps: float, library_s: float) -> "DepartureDecoder":
+    def learning(cls, features: list[str], fps: float, library_s: float) -> "DepartureDecoder":
         """A decoder whose library is its first `library_s` of frames, or more until the animal has moved."""
-        settings = default_settings(feature_kind(features), fps)
-        return cls(features, Gatherer(_width(features), fps, library_s, settings))
+        return cls(features, Gatherer(_width(features), fps, library_s, default_settings(features, fps)))
 
     def step(self, values: Floats | None) -> list[Decoded]:
         """Take the next frame's features, or its crop's pixels in one row; None if it was not measured."""
@@ -200,8 +198,8 @@ class DepartureDecoder:
         return []
 
 
-def _width(features: Sequence[str]) -> int:
-    return CROP_BLOCKS**2 if list(features) == [ALIGNED] else len(features)
+def _width(features: list[str]) -> int:
+    return CROP_BLOCKS**2 if features == [ALIGNED] else len(features)
 
 
 def _label(departure: float) -> str:

@@ -80,7 +80,7 @@ def fit_renewal_model(
     names = inputs.type_names_of(bouts, column)
     types, groups = _types(names, column, options.symmetric), [] if options.pooled else _groups(bouts)
     events = inputs.events_of(bouts, kind, column, types, groups)
-    mirror = inputs.numbers_of(np.array([*map(inputs.mirror_name, types)], object), types)
+    mirror = inputs.numbers_of(map(inputs.mirror_name, types), types)
     tied = options.symmetric and bool(mirror.min() >= 0 and (mirror != np.arange(len(types))).any())
     pairs = mirror if tied else None
     classes = _classes(bouts, names, types)

@@ -2,7 +2,7 @@
 
 import dataclasses
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Literal
 
@@ -134,7 +134,7 @@ def without_side(name: str) -> str:
     return _SIDE.sub("", name).rstrip("-_ ") or "turn"
 
 
-def numbers_of(names: Column, known: Sequence[str], otherwise: int = UNKNOWN) -> Integers:
+def numbers_of(names: Iterable[str], known: Sequence[str], otherwise: int = UNKNOWN) -> Integers:
     """Each name's place in `known`: UNKNOWN for "", and `otherwise` for any other name."""
     numbers = {"": UNKNOWN} | {name: number for number, name in enumerate(known)}
     return np.array([numbers.get(name, otherwise) for name in names], np.int64)

@@ -210,7 +210,7 @@ class Forecaster:
         self._onset_s, self._duration_s = onset_s, offset_s - onset_s if offset_s >= onset_s else 0.0
         if not model.needs_label:
             bout_type = inputs.type_names_of(bout, model.type_column)[0]
-        names = np.array(["" if bout_type == "unknown" else bout_type], object)
+        names = ["" if bout_type == "unknown" else bout_type]
         scores = self._online.step(
             interval_s if interval_s >= 0 else math.nan,
             int(inputs.numbers_of(names, model.types, NOVEL)[0]),
