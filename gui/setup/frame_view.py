@@ -5,7 +5,7 @@ from PyQt5.QtGui import QImage, QMouseEvent, QPainter, QPaintEvent, QTransform
 
 from gui.setup.widgets import IMAGE_OPACITY
 from gui.theme import DIM
-from gui.views.canvas import View, pen
+from gui.views.canvas import View, fit_transform, pen
 from rig.bus.messages import Picture
 from rig.colours import BLUE
 
@@ -33,10 +33,7 @@ class FrameView(View):
         self.update()
 
     def _to_screen(self) -> QTransform:
-        area, covered = self.area(), self.covered_px
-        zoom = min(area.width() / covered.width(), area.height() / covered.height())
-        centred = QTransform().translate(area.center().x(), area.center().y()).scale(zoom, zoom)
-        return centred.translate(-covered.center().x(), -covered.center().y())
+        return fit_transform(self.area(), self.covered_px)
 
     def paintEvent(self, event: QPaintEvent | None) -> None:
         """Draw the image, its width in mm, and the outline."""
