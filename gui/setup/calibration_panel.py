@@ -8,8 +8,8 @@ from PyQt5.QtGui import QImage
 from PyQt5.QtWidgets import QProgressBar, QTreeWidget, QTreeWidgetItem, QVBoxLayout, QWidget
 
 from gui.background import BackgroundWorker
-from gui.setup.widgets import ImageView, JogPad, WrappedLabel, column, fill, row
-from gui.theme import ACCENT, DIM, ERROR, PANEL, TEXT, WARNING, button, card
+from gui.setup.widgets import ImageView, JogPad, WrappedLabel, column, row
+from gui.theme import ACCENT, DIM, ERROR, PANEL, TEXT, WARNING, button, card, lay_out
 from gui.views.canvas import to_image
 from rig.setup.activity.messages import (
     Press,
@@ -67,12 +67,12 @@ class CalibrationPanel(QWidget):
         self.skip_button.clicked.connect(partial(self._answer, Press("skip")))
         self._answers = column(self.pad, self._span, self.go_on_button, self.skip_button, None)
         self._answers.setFixedWidth(220)
-        work = row(self.image_view, self._answers, grow=self.image_view)
+        work = row(self.image_view, self._answers, grows=self.image_view)
         buttons = row(
-            self.measure_button, self.stop_button, self.target_button, self.caution, grow=self.caution
+            self.measure_button, self.stop_button, self.target_button, self.caution, grows=self.caution
         )
-        lower = card("", column(self.status, self.progress, work, grow=work))
-        fill(QVBoxLayout(self), card("", self.steps, buttons), lower, grow=lower)
+        lower = card("", column(self.status, self.progress, work, grows=work))
+        lay_out(QVBoxLayout(self), card("", self.steps, buttons), lower, grows=lower)
         self.set_free(False)
         self._show_controls()
 

@@ -11,8 +11,8 @@ from gui.background import BackgroundWorker
 from gui.setup.exposure import ExposureBox
 from gui.setup.frame_view import FrameView
 from gui.setup.gantry_panel import GantryPanel
-from gui.setup.widgets import WrappedLabel, column, fill, row
-from gui.theme import ACCENT, DIM, WARNING, button, card, plain_label, still_plot
+from gui.setup.widgets import WrappedLabel, column, row
+from gui.theme import ACCENT, DIM, WARNING, button, card, lay_out, plain_label, set_font_px, still_plot
 from gui.views.canvas import to_image
 from rig.bus.messages import Picture
 from rig.bus.topics import MalformedMessage
@@ -49,17 +49,17 @@ class CameraPanel(QWidget):
         self.gantry_card = card("Gantry", self.gantry)
         controls = QWidget()
         controls.setMinimumHeight(230)
-        fill(line := QHBoxLayout(controls))
+        line = lay_out(QHBoxLayout(controls))
         for part, share in ((self._focus_card(), 3), (self._exposure_card(), 4), (self.gantry_card, 5)):
             line.addWidget(part, share)
-        fill(QVBoxLayout(self), self._screen, controls, grow=self._screen)
+        lay_out(QVBoxLayout(self), self._screen, controls, grows=self._screen)
         self._timer = QTimer(self)
         self._timer.timeout.connect(self._read)
         self._forget_focus()
 
     def _focus_card(self) -> QWidget:
         self.focus, self._best, self._focus_bar = plain_label(), plain_label(caption=True), QProgressBar()
-        self.focus.setStyleSheet("font-size: 22px;")
+        set_font_px(self.focus, 22)
         self._focus_bar.setTextVisible(False)
         self._focus_bar.setFixedHeight(10)
         hint = WrappedLabel("Turn the lens until the score peaks. Click the frame to choose the close-up.")

@@ -3,8 +3,8 @@
 from PyQt5.QtCore import Qt
 from PyQt5.QtWidgets import QFrame, QGridLayout, QScrollArea, QVBoxLayout, QWidget
 
-from gui.setup.widgets import WrappedLabel, fill, row
-from gui.theme import DIM, ERROR, GOOD, TEXT, WARNING, button, card
+from gui.setup.widgets import WrappedLabel, row
+from gui.theme import DIM, ERROR, GOOD, TEXT, WARNING, button, card, lay_out
 from rig.setup.activity.messages import CheckResult
 
 _COLOURS = {"ok": GOOD, "warning": WARNING, "failed": ERROR}
@@ -20,8 +20,8 @@ class DoctorPanel(QWidget):
         self._list = QScrollArea()
         self._list.setWidgetResizable(True)
         self._list.setFrameShape(QFrame.NoFrame)
-        top = card("", row(self.check_button, self.summary, grow=self.summary))
-        fill(QVBoxLayout(self), top, self._list, grow=self._list)
+        top = card("", row(self.check_button, self.summary, grows=self.summary))
+        lay_out(QVBoxLayout(self), top, self._list, grows=self._list)
         self.clear()
 
     def clear(self, summary: str = _ABOUT) -> None:

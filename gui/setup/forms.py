@@ -11,8 +11,8 @@ from PyQt5.QtGui import QRegularExpressionValidator
 from PyQt5.QtWidgets import QComboBox, QFormLayout, QLineEdit, QVBoxLayout, QWidget
 
 from gui.file_dialogs import ask_for_file, ask_for_folder, ask_for_new_file
-from gui.setup.widgets import WrappedLabel, fill, row
-from gui.theme import button, plain_label
+from gui.setup.widgets import WrappedLabel, row
+from gui.theme import button, lay_out, plain_label
 from rig.config.settings import DEFAULT_PRESET, PRESETS
 from rig.errors import RigError
 
@@ -38,7 +38,7 @@ class RigChooser(QWidget):
         self.new_button = button("New…", "Make a rig file that starts as a copy of this rig")
         self.edit_button = button("Edit…", "Change this rig file. For a preset, make one with New")
         buttons = row(self.open_button, self.new_button, self.edit_button)
-        fill(QVBoxLayout(self), self.list, buttons, self.summary)
+        lay_out(QVBoxLayout(self), self.list, buttons, self.summary)
         self.list.activated.connect(lambda index: self.choose(self.list.itemData(index)))
         self.open_button.clicked.connect(
             lambda: ask_for_file(self, "Rig file", _RIG_FILES, Path(), self.choose)

@@ -9,8 +9,8 @@ from PyQt5.QtGui import QMouseEvent, QPainter, QPaintEvent, QPolygonF
 from PyQt5.QtWidgets import QHBoxLayout, QHeaderView, QTableWidget, QTableWidgetItem, QWidget
 
 from gui.setup.frame_view import FrameView
-from gui.setup.widgets import WrappedLabel, fill, row
-from gui.theme import BACKGROUND, DIM, TEXT, WARNING, button, card
+from gui.setup.widgets import WrappedLabel, row
+from gui.theme import BACKGROUND, DIM, TEXT, WARNING, button, card, lay_out
 from gui.views.canvas import CENTRE, colour, pen, write
 from rig.colours import ORANGE, SKY
 from rig.setup.activity.messages import FindLanes, LanesFound
@@ -75,7 +75,7 @@ class LanesPanel(QWidget):
         self._names: list[list[str]] = []
         self._outlines_edited = self._names_edited = False
         buttons = row(self.find_button, self.add_button, self.remove_button, None)
-        fill(line := QHBoxLayout(self), self.view, grow=self.view)
+        line = lay_out(QHBoxLayout(self), self.view, grows=self.view)
         line.addWidget(card("", self.table, buttons, self.status), 1)
         self.find_button.clicked.connect(lambda: self.requested.emit(FindLanes()))
         self.add_button.clicked.connect(self._add)

@@ -9,8 +9,8 @@ from gui.setup.camera_panel import CameraPanel
 from gui.setup.doctor_panel import DoctorPanel
 from gui.setup.forms import AnimalForm, RecordingForm, RigChooser
 from gui.setup.lanes_panel import LanesPanel
-from gui.setup.widgets import WrappedLabel, column, fill
-from gui.theme import DIM, ERROR, button, card
+from gui.setup.widgets import WrappedLabel, column
+from gui.theme import DIM, ERROR, button, card, lay_out
 
 CAMERA, CHECK, CALIBRATE, LANES = range(4)
 
@@ -47,8 +47,8 @@ class SetupLayout(QWidget):
         self.tabs.currentChanged.connect(panels.setCurrentIndex)
         self._banner = card("", self.status)
         self._banner.hide()
-        right = column(self._banner, self.tabs, panels, grow=panels)
-        fill(QHBoxLayout(self), side, right, grow=right)
+        right = column(self._banner, self.tabs, panels, grows=panels)
+        lay_out(QHBoxLayout(self), side, right, grows=right)
 
     def _show_error(self, why: str) -> None:
         self._show_status(why, ERROR)

@@ -46,7 +46,7 @@ class RigEditor(QDialog):
         self.save_button.clicked.connect(self._save)
         cancel.clicked.connect(self.reject)
         column = QVBoxLayout(self)
-        for widget in (self.search, self.text, row(self.status, cancel, self.save_button, grow=self.status)):
+        for widget in (self.search, self.text, row(self.status, cancel, self.save_button, grows=self.status)):
             column.addWidget(widget)
         self.resize(900, 600)
         self._worker.run(lambda: read_text(path), self._show_file, self._refuse)

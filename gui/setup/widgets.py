@@ -1,12 +1,13 @@
 """What the page's panels share."""
 
 import re
+from collections.abc import Iterable
 
 from PyQt5.QtCore import QRect, Qt, pyqtSignal
 from PyQt5.QtGui import QColor, QImage, QKeyEvent, QPainter, QPaintEvent
-from PyQt5.QtWidgets import QBoxLayout, QComboBox, QGridLayout, QHBoxLayout, QLabel, QVBoxLayout, QWidget
+from PyQt5.QtWidgets import QComboBox, QGridLayout, QHBoxLayout, QLabel, QVBoxLayout, QWidget
 
-from gui.theme import DIM, ERROR, button
+from gui.theme import DIM, ERROR, button, lay_out
 from rig.setup.activity.messages import Jog
 
 STEPS_MM = (0.05, 0.2, 1.0, 5.0, 20.0)
@@ -45,25 +46,25 @@ class WrappedLabel(QLabel):
             self.setStyleSheet(f"color: {colour};")
 
 
-def fill(box: QBoxLayout, *widgets: QWidget | None, grow: QWidget | None = None) -> None:
-    """Add widgets to a layout without margins. None is a gap, which like `grow` takes the spare room."""
-    box.setContentsMargins(0, 0, 0, 0)
+def row(*widgets: QWidget | None, grows: QWidget | None = None) -> QWidget:
+    """A widget that holds these side by side. None is a gap, which like `grows` takes the spare room."""
+    return _holder(QHBoxLayout, widgets, grows)
+
+
+def column(*widgets: QWidget | None, grows: QWidget | None = None) -> QWidget:
+    """A widget that holds these one above another, with gaps as in `row`."""
+    return _holder(QVBoxLayout, widgets, grows)
+
+
+def _holder(
+    kind: type[QHBoxLayout | QVBoxLayout], widgets: Iterable[QWidget | None], grows: object
+) -> QWidget:
+    box = lay_out(kind(holder := QWidget()))
     for widget in widgets:
         if widget is None:
             box.addStretch()
         else:
-            box.addWidget(widget, int(widget is grow))
-
-
-def row(*widgets: QWidget | None, grow: QWidget | None = None) -> QWidget:
-    """A widget that holds these side by side, as `fill` places them."""
-    fill(QHBoxLayout(holder := QWidget()), *widgets, grow=grow)
-    return holder
-
-
-def column(*widgets: QWidget | None, grow: QWidget | None = None) -> QWidget:
-    """A widget that holds these one above another, as `fill` places them."""
-    fill(QVBoxLayout(holder := QWidget()), *widgets, grow=grow)
+            box.addWidget(widget, int(widget is grows))
     return holder
 
 
