@@ -12,7 +12,7 @@ from pathlib import Path
 import msgspec
 import numpy as np
 
-from rig import FileFormat, ImportedPoses, PoseGrid, SourceFile
+from rig import FileFormat, PoseGrid, PoseTable, SourceFile
 
 
 class LabTracks(FileFormat):
@@ -34,7 +34,7 @@ class LabTracks(FileFormat):
         """By its first word."""
         return source.text_start.startswith("LABTRACKS ")
 
-    def read(self, source: SourceFile) -> ImportedPoses:
+    def read(self, source: SourceFile) -> PoseTable:
         """Convert to beastrig's units and signs: mm with y up, and degrees counter-clockwise from x."""
         first, *lines = source.path.read_text(encoding="utf-8").splitlines()
         fps, scale = source.fps or float(first.split()[1]), self.settings.mm_per_unit

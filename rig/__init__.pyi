@@ -21,7 +21,7 @@ from .devices.findings import Finding as Finding
 from .errors import RigError as RigError
 from .exchange.grid import PoseGrid as PoseGrid
 from .exchange.kinds import FileFormat as FileFormat
-from .exchange.source import ImportedPoses as ImportedPoses
+from .exchange.pose_table import PoseTable as PoseTable
 from .exchange.source import SourceFile as SourceFile
 from .experiment.steps import Outcome as Outcome
 from .experiment.steps import Step as Step

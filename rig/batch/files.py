@@ -9,7 +9,7 @@ import time
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
-from typing import Literal, NamedTuple, Protocol
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 import msgspec
 
@@ -18,39 +18,21 @@ from rig.analysis.summary import summarise
 from rig.batch.folder import name_outputs, publish, receipts_in, working_in
 from rig.batch.footage import OVERLAY_SUFFIX, files_of
 from rig.batch.receipts import Figures, Receipt, write_receipt
-from rig.config.settings import RigSettings
 from rig.errors import RigError
 from rig.files.inputs import RECORDING_SUFFIXES
 from rig.files.outputs import require_new
 from rig.jobs.pool import Pool
 from rig.jobs.running import WorkersDied
-from rig.modelling.live_models import ModelTexts
 from rig.progress import Progress, no_progress
 from rig.recording.reader import Recording
 from rig.system.signals import plain_interrupts
 
+if TYPE_CHECKING:
+    from rig.offline.replay_job import Replay
+    from rig.offline.tracking_job import Tracking
+
 _MOST_BYTES_A_SECOND = 300e6  # of raw frames; anything compressed takes longer
 _REPORT_S = 1.0
-
-
-class Work(Protocol):
-    """What is to be done to one input, with every setting decided. It is pickled for a worker."""
-
-    @property
-    def settings(self) -> RigSettings:
-        """The settings of the new recording."""
-
-    @property
-    def models(self) -> ModelTexts:
-        """The text of each model that decodes it."""
-
-    @property
-    def other_files(self) -> list[Path]:
-        """What a worker reads beside the input."""
-
-    def write(self, out: Path, progress: Progress) -> None:
-        """Make the recording."""
-
 
 Draw = Callable[[Path, Path, Progress], None]  # from the new recording to its overlay
 
@@ -58,7 +40,7 @@ Draw = Callable[[Path, Path, Progress], None]  # from the new recording to its o
 class Plan(NamedTuple):
     """What to make of one input: a recording, and perhaps its overlay."""
 
-    work: Work
+    work: "Tracking | Replay"  # with every setting decided; it is pickled for a worker
     draw: Draw | None = None
 
 

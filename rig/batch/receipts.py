@@ -71,13 +71,10 @@ class Receipt(msgspec.Struct, frozen=True, kw_only=True):
     def _flat_settings(self) -> dict[str, Any]:
         """By dotted name. Read afresh, so that a setting added since has its default on both sides."""
         flat: dict[str, Any] = {}
-        for section, table in msgspec.json.decode(
-            settings_to_json(settings_from_json(self.settings))
-        ).items():
-            if isinstance(table, dict):
-                flat |= {f"{section}.{key}": value for key, value in table.items()}
-            else:
-                flat[section] = table
+        sections = msgspec.json.decode(settings_to_json(settings_from_json(self.settings)))
+        for name, table in sections.items():
+            is_table = isinstance(table, dict)
+            flat |= {f"{name}.{key}": value for key, value in table.items()} if is_table else {name: table}
         # A model counts by its content, wherever it lies.
         places = {"calibration.folder", *map(setting_of, self.models)}
         return {name: value for name, value in flat.items() if name not in places}

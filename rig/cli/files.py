@@ -1,7 +1,8 @@
 """The commands that work on files."""
 
+from collections.abc import Iterable
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -25,6 +26,10 @@ FormatOptions = Annotated[
     list[str] | None,
     typer.Option("--option", metavar="KEY=VALUE", help="A setting of a plug-in's format; repeatable."),
 ]
+
+
+def _format_option(names: Iterable[str], remark: str) -> Any:
+    return typer.Option("--format", metavar="NAME", help=f"{', '.join(names)} or FILE.py:Name. {remark}")
 
 
 def track(
@@ -99,14 +104,7 @@ def import_table(
     min_confidence: Annotated[
         float | None, typer.Option(min=0, help="Less sure keypoints are left out. Default: as its program.")
     ] = None,
-    name: Annotated[
-        str | None,
-        typer.Option(
-            "--format",
-            metavar="NAME",
-            help=f"{', '.join(formats.BUILT_IN)} or FILE.py:Name. Default: by content.",
-        ),
-    ] = None,
+    name: Annotated[str | None, _format_option(formats.BUILT_IN, "Default: by content.")] = None,
     options: FormatOptions = None,
     overrides: Overrides = None,
     plugins: Plugins = None,
@@ -149,17 +147,9 @@ def export(
         str | None,
         typer.Option(help="bouts (the default; for a mouse, bodies), poses, trials, events and others."),
     ] = None,
-    name: Annotated[
-        str | None,
-        typer.Option(
-            "--format",
-            metavar="NAME",
-            help=f"For another program: {', '.join(formats.WRITTEN)} or FILE.py:Name.",
-        ),
-    ] = None,
+    name: Annotated[str | None, _format_option(formats.WRITTEN, "For another program.")] = None,
     out: Annotated[
-        Path | None,
-        typer.Option(metavar="FILE", help="Its suffix may tell the format. Default: a new name, here."),
+        Path | None, typer.Option(metavar="FILE", help="Its suffix may tell the format. Default: a new name.")
     ] = None,
     options: FormatOptions = None,
     plugins: Plugins = None,

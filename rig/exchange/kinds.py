@@ -10,7 +10,8 @@ from rig import plugins
 from rig.config.plugin_settings import own_settings
 from rig.errors import RigError
 from rig.exchange.grid import PoseGrid
-from rig.exchange.source import ImportedPoses, ImportedStream, SourceFile
+from rig.exchange.pose_table import PoseTable
+from rig.exchange.source import ImportedStream, SourceFile
 from rig.files.text import require_file
 from rig.progress import Progress
 from rig.recording.reader import is_recording
@@ -34,7 +35,7 @@ class FileFormat:
         """Whether the file is its own, by content. Any file may be asked about."""
         return False
 
-    def read(self, source: SourceFile) -> ImportedPoses | ImportedStream:
+    def read(self, source: SourceFile) -> PoseTable | ImportedStream:
         """What the file holds, in our units and signs: usually `source.poses(...)`."""
         raise NotImplementedError("this format has no reader")
 
@@ -58,9 +59,7 @@ def named_format(name: str) -> tuple[str, type[FileFormat]]:
         name = plugins.load(name)
     elif name.lower() in plugins.built_in("format"):
         name = name.lower()
-    if not (isinstance(kind := plugins.find("format", name), type) and issubclass(kind, FileFormat)):
-        raise RigError(f"{name} is no file format. Make it a subclass of rig.FileFormat.")
-    return plugins.short_name(name), kind
+    return plugins.short_name(name), plugins.find_subclass("format", name, FileFormat)
 
 
 def all_formats() -> Iterator[tuple[str, type[FileFormat]]]:

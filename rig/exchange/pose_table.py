@@ -1,6 +1,7 @@
 """A CSV table in our pose columns, completed to the columns of a recording."""
 
 import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -8,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from rig.bus.messages import Pose
+from rig.bus.messages import Animal, Pose, Trial
 from rig.errors import RigError
 from rig.exchange.angles import resample_tail
 from rig.files.tables import line_of, numbers, read_table
@@ -30,6 +31,9 @@ class PoseTable(NamedTuple):
     fps: float
     animal_ids: list[str]  # by the number in the animal column
     groups: list[str]
+    bouts_only: bool = False  # each sequence of poses is one bout, and the rests were not stored
+    animals: Sequence[Animal] = ()  # where the file says more of them than id and group
+    trials: Sequence[Trial] = ()
 
 
 def read_pose_table(path: Path, fps: float | None = None, mm_per_px: float | None = None) -> PoseTable:

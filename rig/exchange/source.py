@@ -33,21 +33,6 @@ _START_CHARACTERS = 200_000
 
 
 @dataclass(frozen=True)
-class ImportedPoses:
-    """A file's poses, in which bouts are still to be found."""
-
-    table: PoseTable
-    bouts_only: bool = False  # each sequence of poses is one bout, and the rests were not stored
-    animals: Sequence[Animal] = ()  # where the file says more of them than id and group
-    trials: Sequence[Trial] = ()
-
-    @property
-    def fps(self) -> float:
-        """The frame rate."""
-        return self.table.fps
-
-
-@dataclass(frozen=True)
 class ImportedStream:
     """Content that is read as it is recorded: messages, aligned crops, and (table, columns) to append."""
 
@@ -186,7 +171,7 @@ class SourceFile:
         bouts_only: bool = False,
         details: Animal | None = None,
         trials: Sequence[Trial] = (),
-    ) -> ImportedPoses:
+    ) -> PoseTable:
         """A reader's result, from each animal's columns by its id. One that was never seen is left out.
 
         The columns are those of the table `poses` that were measured, with `frame` and `time_s`, each of
@@ -214,8 +199,10 @@ class SourceFile:
             order = np.argsort(joined["time_s"], kind="stable")
             for name, values in joined.items():
                 joined[name] = values[order]
-        table = PoseTable(pd.DataFrame(joined, copy=False), fps, list(seen), [""] * len(seen))
-        return ImportedPoses(table, bouts_only, [details] * len(seen) if details else (), trials)
+        ids, animals = list(seen), [details] * len(seen) if details else ()
+        return PoseTable(
+            pd.DataFrame(joined, copy=False), fps, ids, [""] * len(ids), bouts_only, animals, trials
+        )
 
 
 def tail_columns(tail_deg: Floats) -> Columns:

@@ -1,5 +1,6 @@
 """Bouts that another program has cut, measured as ours are. Nothing is made up for the rests between."""
 
+import dataclasses
 import math
 from collections.abc import Iterator
 
@@ -9,17 +10,13 @@ import pandas as pd
 from rig.bus.messages import Bout, BoutOnset, Event
 from rig.recording.layout import TAIL_COLUMNS
 from rig.recording.reader import Recording
-from tracking.bouts.events import POSTURE_SAMPLES
-from tracking.bouts.kinematics import measure_bout
+from tracking.bouts import events
+from tracking.bouts.kinematics import Kinematics, measure_bout
 from tracking.bouts.rows import COLUMNS, EYE_LEFT, RING_ROWS, TIME, X, Y
 from tracking.bouts.segmenter import MIN_LEAD_IN_S
 
 BOUTS_ONLY = Event(time_s=0.0, kind="bouts_only", text="Each sequence of poses is one bout; rests have none.")
 _ROW = ["time_s", "valid", "stage_moving", "x_mm", "y_mm", "heading_deg", "eye_left_deg", "eye_right_deg"]
-_KINEMATICS = (
-    *("dheading_deg", "distance_mm", "x_mm", "y_mm", "heading_deg", "mean_speed_mm_s", "peak_speed_mm_s"),
-    *("tail_peak_deg", "tail_change_deg", "tail_beat_hz", "vergence_before_deg", "vergence_after_deg"),
-)
 _LONGEST_GLIDE_MM = 4.0  # a fish that is a body length further on has swum unseen
 
 
@@ -44,21 +41,15 @@ def measure_bouts(poses: pd.DataFrame) -> Iterator[BoutOnset | Bout]:
             if last is None or math.dist(last[[X, Y]], seen[0, [X, Y]]) > _LONGEST_GLIDE_MM:
                 sequence, last = sequence + 1, None
             onset_s, offset_s = float(seen[0, TIME]), float(seen[-1, TIME])
-            posture_deg = np.empty((POSTURE_SAMPLES, COLUMNS - EYE_LEFT), np.float32)
-            kinematics = measure_bout(seen, 0, len(seen), -math.inf, onset_s, offset_s, posture_deg)
-            yield BoutOnset(time_s=onset_s, animal=animal, bout=bout, sequence=sequence, onset_s=onset_s)
-            yield Bout(
-                time_s=offset_s,
-                animal=animal,
-                bout=bout,
-                sequence=sequence,
-                onset_s=onset_s,
-                offset_s=offset_s,
-                interbout_s=math.nan if last is None else onset_s - float(last[TIME]),
-                truncated=bool(
-                    onset_s > whole[0, TIME] or offset_s < whole[-1, TIME] or onset_s < MIN_LEAD_IN_S
-                ),
-                posture_deg=tuple(posture_deg.ravel().tolist()),
-                **dict(zip(_KINEMATICS, kinematics, strict=True)),
+            posture_deg = np.empty((events.POSTURE_SAMPLES, COLUMNS - EYE_LEFT), np.float32)
+            kinematics: Kinematics = measure_bout(
+                seen, 0, len(seen), -math.inf, onset_s, offset_s, posture_deg
             )
+            rest_s = math.nan if last is None else onset_s - float(last[TIME])
+            cut = bool(onset_s > whole[0, TIME] or offset_s < whole[-1, TIME] or onset_s < MIN_LEAD_IN_S)
+            found = events.Bout(bout, sequence, onset_s, offset_s, rest_s, *kinematics, cut, posture_deg)
+            fields = dataclasses.asdict(found)
+            fields["posture_deg"] = tuple(posture_deg.ravel().tolist())
+            yield BoutOnset(time_s=onset_s, animal=animal, bout=bout, sequence=sequence, onset_s=onset_s)
+            yield Bout(time_s=offset_s, animal=animal, **fields)
             bout, last = bout + 1, seen[-1]

@@ -62,22 +62,17 @@ def _encoding(start: bytes, path: Path) -> str:
     raise RigError(f"{path} is not a text file. Check that it is the file you meant.")
 
 
-def read_text(path: Path) -> str:
+def read_text(path: Path, most_mb: int = MOST_TEXT_MB) -> str:
     """The whole text of a file. Refuses one that is too large, or is not Unicode."""
-    return _in_known_letters(read_at_most(path, MOST_TEXT_MB), path)
+    if (place := (text := read_at_most(path, most_mb)).find(UNKNOWN_LETTER)) >= 0:
+        line = text.count("\n", 0, place) + 1
+        require_known_letters(text[max(place - 20, 0) : place + 20], f"{path}, line {line}")
+    return text
 
 
 def read_own_json(path: Path) -> str:
     """The text of a model or a calibration."""
-    text = _in_known_letters(read_at_most(path, MOST_MODEL_MB), path)
-    require_shallow_json(text, str(path))
-    return text
-
-
-def _in_known_letters(text: str, path: Path) -> str:
-    if (place := text.find(UNKNOWN_LETTER)) >= 0:
-        line = text.count("\n", 0, place) + 1
-        require_known_letters(text[max(place - 20, 0) : place + 20], f"{path}, line {line}")
+    require_shallow_json(text := read_text(path, MOST_MODEL_MB), str(path))
     return text
 
 

@@ -6,12 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from rig.errors import RigError
-from rig.files.limits import (
-    DEEPEST_NESTING,
-    MOST_RIG_FILE_MB,
-    require_shallow_brackets,
-    too_deep,
-)
+from rig.files.limits import DEEPEST_NESTING, MOST_RIG_FILE_MB, require_shallow_brackets, too_deep
 from rig.files.text import read_at_most, require_known_letters
 
 _STRING_OR_COMMENT = re.compile(

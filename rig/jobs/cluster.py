@@ -13,11 +13,10 @@ from pathlib import Path
 from typing import Any
 
 import dask
-from distributed import Client, Future, KilledWorker
+from distributed import Client, Future, KilledWorker, metrics
 
 from models.jobs import Item, Result
 from rig.errors import RigError
-from rig.jobs.dask_clock import mend_dask_clock
 from rig.jobs.running import WorkersDied, pack_job, release, run_packed, unpack_result, unseen
 
 CONNECTING_S = 10.0
@@ -26,7 +25,9 @@ WITHOUT_WORKERS_S = 120.0  # long enough for a cluster to replace them
 _POLL_S = 0.2
 _SAME_EVERYWHERE = "Install the same beastrig for the scheduler and every worker, and start them again."
 
-mend_dask_clock()
+# Before Python 3.13, dask on Windows reads the clock until five readings are equal: under Wine, for ever.
+if _clock := getattr(metrics, "_WindowsTime", None):
+    _clock.resync = lambda clock: setattr(clock, "delta", clock.base_timer() - time.perf_counter())
 
 
 @contextmanager

@@ -5,10 +5,9 @@ import from the working folder and do not watch for a killed parent. Nor dask's 
 nannies cost a process each, and also catch Ctrl-C and import from the working folder.
 """
 
-import queue
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
+from concurrent.futures import FIRST_COMPLETED, CancelledError, ThreadPoolExecutor, wait
 from typing import Any
 
 from drivers.channel import Child
@@ -36,16 +35,10 @@ class LocalWorkers:
     ) -> Iterator[tuple[int, Result | WorkersDied]]:
         """Each job's place with its result, as they finish. A dead worker's job goes to another."""
         places = {self._threads.submit(self._run_one, function, item): place for place, item in jobs}
-        finished: queue.SimpleQueue[Future[Any]] = queue.SimpleQueue()
         try:
-            for future in places:
-                future.add_done_callback(finished.put)
             while places:
-                try:
-                    future = finished.get(timeout=_POLL_S)
-                except queue.Empty:
-                    continue
-                yield places.pop(future), future.result()
+                for future in wait(places, _POLL_S, FIRST_COMPLETED).done:
+                    yield places.pop(future), future.result()
         finally:
             for future in places:
                 future.cancel()

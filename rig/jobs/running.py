@@ -41,9 +41,8 @@ def run_job(function: Callable[[Item], Result], item: Item) -> Result:
 
 def pack_job(function: Callable[[Item], Result], item: Item) -> bytes:
     """A job for `run_packed`: the plug-in files that it may need, then the job itself."""
-    return pickle.dumps(
-        ({file: _digest(file) for file in plugins.loaded_files()}, pickle.dumps((function, item)))
-    )
+    digests = {file: _digest(file) for file in plugins.loaded_files()}
+    return pickle.dumps((digests, pickle.dumps((function, item))))
 
 
 def run_packed(packed: bytes, wanted_release: str | None = None) -> bytes:
@@ -61,9 +60,9 @@ def run_packed(packed: bytes, wanted_release: str | None = None) -> bytes:
             return pickle.dumps((run_job(function, item), None))
         except Exception as error:
             error.add_note(f"On the worker:\n{traceback.format_exc()}")
-            if cause := not isinstance(error, RigError) and plugins.blame(error):
-                return pickle.dumps((None, RigError(cause)))  # the traceback is not pickled
-            return pickle.dumps((None, error))
+            # The traceback is not pickled, so a plug-in's line is named here.
+            cause = "" if isinstance(error, RigError) else plugins.blame(error)
+            return pickle.dumps((None, RigError(cause) if cause else error))
 
 
 def unpack_result(packed: bytes) -> Any:

@@ -18,7 +18,7 @@ from rig.config.loading import load_settings
 from rig.errors import RigError
 from rig.exchange.kinds import configured, format_of
 from rig.exchange.pose_table import PoseTable
-from rig.exchange.source import ImportedPoses, ImportedStream, SourceFile
+from rig.exchange.source import ImportedStream, SourceFile
 from rig.exchange.stored_bouts import BOUTS_ONLY
 from rig.experiment.opening import fire_dry
 from rig.files.outputs import require_new
@@ -52,18 +52,18 @@ def import_file(
             text = msgspec.json.encode({"name": name, "settings": reader.settings}).decode()
             source.events.append(Event(time_s=0.0, kind="format", text=text))
         overrides += [f"camera.mm_per_px={source.mm_per_px}"] if source.mm_per_px else []
-        if not isinstance(content, ImportedPoses | ImportedStream):
+        if not isinstance(content, PoseTable | ImportedStream):
             raise RigError(f"The reader of {name} gave no poses. End it with: return source.poses(...)")
         header = Header(load_settings(kind.preset, overrides), content.fps, None, "import", source.path.name)
-        if isinstance(content, ImportedPoses):
+        if isinstance(content, PoseTable):
             _record_poses(content, source, header, out)
         else:
             _record_stream(content, source, kind.title, header, out)
     return name, kind.title
 
 
-def _record_poses(imported: ImportedPoses, source: SourceFile, header: Header, out: Path) -> None:
-    table, bus = imported.table, LocalBus()
+def _record_poses(table: PoseTable, source: SourceFile, header: Header, out: Path) -> None:
+    bus = LocalBus()
     takers, poses = [fire_dry(header, bus)], table.poses
     blocks = (
         {str(column): values.to_numpy() for column, values in poses.iloc[start : start + BLOCK_ROWS].items()}
@@ -77,12 +77,12 @@ def _record_poses(imported: ImportedPoses, source: SourceFile, header: Header, o
     with recording_to(out, header, bus, pose_takers=takers) as writer:
         publisher = bus.publisher("loop")
         for number, (animal_id, group) in enumerate(zip(ids, table.groups, strict=True)):
-            details = imported.animals[number] if imported.animals else Animal(time_s=0.0)
+            details = table.animals[number] if table.animals else Animal(time_s=0.0)
             animal = replace(details, animal=number, id=animal_id, group=group)
             publisher.publish(with_animal_settings(animal, header.settings))
-        for message in (*source.events, *imported.trials, *_missing_frames(table)):
+        for message in (*source.events, *table.trials, *_missing_frames(table)):
             publisher.publish(message)
-        if imported.bouts_only:
+        if table.bouts_only:
             publisher.publish(BOUTS_ONLY)
             keep_bouts(poses, writer, publisher, source.progress)
         else:

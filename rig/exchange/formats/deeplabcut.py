@@ -17,8 +17,9 @@ from rig.exchange.grid import IN_ARENA, PoseGrid
 from rig.exchange.keypoints import DEEPLABCUT_CONFIDENCE, animal_id, confident_points, poses_from
 from rig.exchange.kinds import FileFormat
 from rig.exchange.pandas_hdf import column_levels, find_frame, read_frame
+from rig.exchange.pose_table import PoseTable
 from rig.exchange.skeleton import Skeleton
-from rig.exchange.source import ImportedPoses, SourceFile
+from rig.exchange.source import SourceFile
 from rig.files.tables import guarded
 from rig.files.text import open_text
 from rig.progress import Progress
@@ -39,7 +40,7 @@ class DeepLabCut(FileFormat):
             return (group := find_frame(source.hdf5)) is not None and column_levels(group) >= 3
         return source.table_has(r'^[" ]*bodyparts\b.*\n[" ]*coords\b')
 
-    def read(self, source: SourceFile) -> ImportedPoses:
+    def read(self, source: SourceFile) -> PoseTable:
         """Poses from each individual's keypoints."""
         return _poses(
             source, read_frame(find_frame(source.hdf5)) if source.is_hdf5 else _read_csv(source.path)
@@ -98,7 +99,7 @@ def _read_csv(path: Path) -> pd.DataFrame:
     return table[table.index.notna()]
 
 
-def _poses(source: SourceFile, table: pd.DataFrame) -> ImportedPoses:
+def _poses(source: SourceFile, table: pd.DataFrame) -> PoseTable:
     if table.index.dtype.kind not in "iuf":
         raise RigError(
             f"{source.path} lists images, not frames, as DeepLabCut's training labels do. "

@@ -11,7 +11,8 @@ from rig.exchange.angles import Floats, resample_tail, wrap_deg
 from rig.exchange.csv_writing import open_csv, write_rows
 from rig.exchange.grid import IN_ARENA, PoseGrid
 from rig.exchange.kinds import FileFormat
-from rig.exchange.source import ImportedPoses, SourceFile, tail_columns
+from rig.exchange.pose_table import PoseTable
+from rig.exchange.source import SourceFile, tail_columns
 from rig.files.table_layout import find_layout
 from rig.files.tables import line_of, numbers, read_table
 from rig.files.text import open_text
@@ -33,7 +34,7 @@ class Megabouts(FileFormat):
         """By its columns of angles."""
         return source.table_has(r"\b(head_angle|tail_angle_?\d+)\b")
 
-    def read(self, source: SourceFile) -> ImportedPoses:
+    def read(self, source: SourceFile) -> PoseTable:
         """The poses, with the tail resampled to our 20 angles."""
         source.require(fps=True)
         path, table = source.path, _every_row(source.path)

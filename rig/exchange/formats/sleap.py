@@ -7,7 +7,8 @@ from rig.errors import RigError
 from rig.exchange.angles import NOWHERE
 from rig.exchange.keypoints import SLEAP_CONFIDENCE, animal_id, confident_points, poses_from
 from rig.exchange.kinds import FileFormat
-from rig.exchange.source import Columns, ImportedPoses, SourceFile
+from rig.exchange.pose_table import PoseTable
+from rig.exchange.source import Columns, SourceFile
 from rig.files.tables import numbers, read_table
 
 _MOST_FRAMES = 100_000_000
@@ -23,7 +24,7 @@ class Sleap(FileFormat):
         in_hdf5 = source.hdf5_has("tracks", "node_names") or source.hdf5_has("tracks_json")
         return in_hdf5 or source.table_has(r"\bframe_idx\b.*\.x\b")
 
-    def read(self, source: SourceFile) -> ImportedPoses:
+    def read(self, source: SourceFile) -> PoseTable:
         """Poses from each track's keypoints."""
         if source.hdf5_has("tracks_json") and not source.hdf5_has("tracks", "node_names"):
             raise RigError(f"{source.path} is a SLEAP project. In SLEAP, export it as Analysis HDF5 or CSV.")

@@ -16,7 +16,8 @@ from rig.exchange import angles
 from rig.exchange.angles import Floats, resample_tail
 from rig.exchange.kinds import FileFormat
 from rig.exchange.pandas_hdf import find_frame, read_frame
-from rig.exchange.source import Columns, ImportedPoses, SourceFile, tail_columns
+from rig.exchange.pose_table import PoseTable
+from rig.exchange.source import Columns, SourceFile, tail_columns
 from rig.files.tables import numbers, read_table
 from rig.files.text import read_text, require_file
 
@@ -39,7 +40,7 @@ class Stytra(FileFormat):
         in_json = _is_metadata(source) or bool(re.search(_COLUMN, " ".join(source.json)))
         return in_json or source.table_has(_COLUMN) or _first_bytes(source.path).startswith(_FEATHER_MARKS)
 
-    def read(self, source: SourceFile) -> ImportedPoses:
+    def read(self, source: SourceFile) -> PoseTable:
         """The log's poses, with what the metadata says of the fish and the pixel size."""
         if not _is_metadata(source):
             beside = source.path.with_name(source.path.name.partition("behavior_log")[0] + "metadata.json")
@@ -59,7 +60,7 @@ def _first_bytes(path: Path) -> bytes:
         return raw.read(8)
 
 
-def _read(source: SourceFile, path: Path, metadata: dict[str, Any]) -> ImportedPoses:
+def _read(source: SourceFile, path: Path, metadata: dict[str, Any]) -> PoseTable:
     log = _log_table(path)
     rows, clock, fps = source.timed_clock(numbers(log, "t", path))
     values = {name: numbers(log, name, path)[rows] for name in log.columns if re.match(_USED, name)}

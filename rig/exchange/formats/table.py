@@ -1,8 +1,8 @@
 """A CSV table in our own pose columns."""
 
 from rig.exchange.kinds import FileFormat
-from rig.exchange.pose_table import read_pose_table
-from rig.exchange.source import ImportedPoses, SourceFile
+from rig.exchange.pose_table import PoseTable, read_pose_table
+from rig.exchange.source import SourceFile
 
 
 class Table(FileFormat):
@@ -14,6 +14,6 @@ class Table(FileFormat):
         """By one of our columns."""
         return source.table_has(r"\b(x_mm|heading_deg|tail_\d+_deg)\b")
 
-    def read(self, source: SourceFile) -> ImportedPoses:
+    def read(self, source: SourceFile) -> PoseTable:
         """The poses as they stand."""
-        return ImportedPoses(read_pose_table(source.path, source.fps, source.mm_per_px))
+        return read_pose_table(source.path, source.fps, source.mm_per_px)

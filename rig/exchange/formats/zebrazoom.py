@@ -11,7 +11,8 @@ from numpy.lib.recfunctions import structured_to_unstructured
 from rig.exchange import angles
 from rig.exchange.angles import NOWHERE, Floats, Points, typical
 from rig.exchange.kinds import FileFormat
-from rig.exchange.source import Columns, ImportedPoses, SourceFile, tail_columns
+from rig.exchange.pose_table import PoseTable
+from rig.exchange.source import Columns, SourceFile, tail_columns
 from rig.files.text import read_text
 
 _EYES = [f"{side}Eye{part}" for side in ("left", "right") for part in ("X", "Y", "Angle")]
@@ -30,12 +31,12 @@ class ZebraZoom(FileFormat):
             return any(name.startswith("dataForWell") for name in source.hdf5)
         return "wellPoissMouv" in source.json
 
-    def read(self, source: SourceFile) -> ImportedPoses:
+    def read(self, source: SourceFile) -> PoseTable:
         """The poses of every frame, or of the bouts alone."""
         return _read_hdf5(source, source.hdf5) if source.is_hdf5 else _read_json(source, source.json)
 
 
-def _read_json(source: SourceFile, results: dict[str, Any]) -> ImportedPoses:
+def _read_json(source: SourceFile, results: dict[str, Any]) -> PoseTable:
     _find_scales(source, results)
     corners = results.get("wellPositions") or [{}] * len(results["wellPoissMouv"])
     tracks = {}
@@ -49,7 +50,7 @@ def _read_json(source: SourceFile, results: dict[str, Any]) -> ImportedPoses:
     return source.poses(tracks, bouts_only=True)
 
 
-def _read_hdf5(source: SourceFile, file: h5py.File) -> ImportedPoses:
+def _read_hdf5(source: SourceFile, file: h5py.File) -> PoseTable:
     _find_scales(source, file.attrs)
     tracks = {}
     for well in _numbers(file, "dataForWell"):

@@ -49,7 +49,7 @@ def read(path, fps=FPS, mm_per_px=MM_PER_PX, **options):
     with closing(SourceFile(path, fps, mm_per_px, **options)) as source:
         name, kind = format_of(source)
         with source.expecting(kind.title):
-            table = kind().read(source).table
+            table = kind().read(source)
     return name, table, " ".join(event.text for event in source.events)
 
 

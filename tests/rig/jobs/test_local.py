@@ -40,9 +40,8 @@ def workers_alive():
 
 
 @pytest.fixture
-def job(tmp_path, monkeypatch):
+def job(tmp_path):
     """Finds a function of a plug-in, which a worker has only if it loads that file."""
-    monkeypatch.setattr(plugins, "_loaded", {})
     (tmp_path / "jobs.py").write_text(JOBS)
     return lambda name: plugins.find("stage", plugins.load(f"jobs.py:{name}", tmp_path))
 
@@ -103,9 +102,10 @@ def test_busy_workers_end_with_a_killed_parent(job, tmp_path):
 
 def test_a_batch_on_local_workers_equals_a_serial_one(cli, small_run, tmp_path):
     write_clips(small_run, tmp_path / "in", "a.h5", "b.h5")
+    (plugin := tmp_path / "marks.py").write_text("import os\nopen(f'{__file__}.{os.getpid()}', 'w').close()")
     for workers in "12":
-        assert (
-            cli("track", tmp_path / "in", "--out", tmp_path / workers, "--workers", workers, *SCALE).code == 0
-        )
+        options = ("--out", tmp_path / workers, "--workers", workers, "--plugin", plugin, *SCALE)
+        assert cli("track", tmp_path / "in", *options).code == 0
+    assert len(list(tmp_path.glob("marks.py.*"))) == 3  # this process and both workers have loaded it
     assert names(tmp_path / "2") == ["a.h5", "b.h5"]
     assert all(poses(tmp_path / "2" / name).equals(poses(tmp_path / "1" / name)) for name in ("a.h5", "b.h5"))

@@ -17,7 +17,7 @@ from rig.exchange.formats.nwb import ANIMALS, POSES
 from rig.exchange.grid import PoseGrid
 from rig.exchange.kinds import FileFormat
 from rig.exchange.pose_table import PoseTable
-from rig.exchange.source import Columns, ImportedPoses, SourceFile
+from rig.exchange.source import Columns, SourceFile
 from rig.progress import Progress
 from rig.recording.layout import absent_columns, columns_of, to_messages
 
@@ -33,7 +33,7 @@ class Nwb(FileFormat):
         """By its version attribute."""
         return source.is_hdf5 and "nwb_version" in source.hdf5.attrs
 
-    def read(self, source: SourceFile) -> ImportedPoses:
+    def read(self, source: SourceFile) -> PoseTable:
         """Our own table of poses if the file has one, else poses from the keypoints of ndx-pose."""
         file = source.hdf5
         if f"processing/behavior/{POSES}" in file:
@@ -132,7 +132,7 @@ def _trials(file: h5py.File) -> list[Trial]:
     return sorted(to_messages(Trial, columns), key=lambda trial: trial.start_s)
 
 
-def _read_ours(source: SourceFile, file: h5py.File) -> ImportedPoses:
+def _read_ours(source: SourceFile, file: h5py.File) -> PoseTable:
     facts = json.loads(_text(file, "general/data_collection"))
     stored = _columns(file[f"processing/behavior/{POSES}"])
     stored |= absent_columns("poses", stored, len(stored["time_s"]))
@@ -145,5 +145,6 @@ def _read_ours(source: SourceFile, file: h5py.File) -> ImportedPoses:
     animals = to_messages(Animal, described)
     source.note("beastrig wrote it, so the poses and trials are exact. Bouts and labels were found afresh.")
     ids, groups = [animal.id for animal in animals], [animal.group for animal in animals]
-    table = PoseTable(poses, source.fps or facts["fps"], ids, groups)
-    return ImportedPoses(table, facts["bouts_only"], animals, _trials(file))
+    return PoseTable(
+        poses, source.fps or facts["fps"], ids, groups, facts["bouts_only"], animals, _trials(file)
+    )
