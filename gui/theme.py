@@ -166,15 +166,20 @@ def card(title: str, *contents: QWidget) -> QFrame:
 
 def lay_out(
     box: QBoxLayout,
-    *parts: QWidget | QBoxLayout,
+    *parts: QWidget | QBoxLayout | None,
     grows: QWidget | None = None,
     margins_px: Sequence[int] = (0,) * 4,
 ) -> QBoxLayout:
-    """Fill a row or column, and return it. `grows` takes the spare room. Margins run clockwise from left."""
+    """Fill a row or column, and return it.
+
+    None is a gap, which like `grows` takes the spare room. Margins run clockwise from left.
+    """
     box.setContentsMargins(*margins_px)
     for part in parts:
         if isinstance(part, QWidget):
             box.addWidget(part, int(part is grows))
+        elif part is None:
+            box.addStretch()
         else:
             box.addLayout(part)
     return box

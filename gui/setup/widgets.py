@@ -1,7 +1,6 @@
 """What the page's panels share."""
 
 import re
-from collections.abc import Iterable
 
 from PyQt5.QtCore import QRect, Qt, pyqtSignal
 from PyQt5.QtGui import QColor, QImage, QKeyEvent, QPainter, QPaintEvent
@@ -48,23 +47,13 @@ class WrappedLabel(QLabel):
 
 def row(*widgets: QWidget | None, grows: QWidget | None = None) -> QWidget:
     """A widget that holds these side by side. None is a gap, which like `grows` takes the spare room."""
-    return _holder(QHBoxLayout, widgets, grows)
+    lay_out(QHBoxLayout(holder := QWidget()), *widgets, grows=grows)
+    return holder
 
 
 def column(*widgets: QWidget | None, grows: QWidget | None = None) -> QWidget:
     """A widget that holds these one above another, with gaps as in `row`."""
-    return _holder(QVBoxLayout, widgets, grows)
-
-
-def _holder(
-    kind: type[QHBoxLayout | QVBoxLayout], widgets: Iterable[QWidget | None], grows: object
-) -> QWidget:
-    box = lay_out(kind(holder := QWidget()))
-    for widget in widgets:
-        if widget is None:
-            box.addStretch()
-        else:
-            box.addWidget(widget, int(widget is grows))
+    lay_out(QVBoxLayout(holder := QWidget()), *widgets, grows=grows)
     return holder
 
 
