@@ -157,7 +157,7 @@ class Supervisor:
             fps=header.fps,
             duration_s=duration_s,
             recording=self._job.out,
-            limits_mm=None if gantry.driver == "none" else limits_mm,
+            limits_mm=limits_mm if header.settings.has_gantry else None,
             replay=bool(self._job.replay),
             exposure_ms=None if self._job.replay else header.settings.camera.exposure_ms,
             shared_address=self._shared_address,
