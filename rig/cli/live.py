@@ -150,6 +150,7 @@ def monitor(
     key: Annotated[
         Path | None, typer.Option(help="For a rig on another computer: watch.key or control.key.")
     ] = None,
+    plugin: Plugins = None,
 ) -> None:
     """Attach the console to a running rig. Closing it leaves the run going."""
     from rig.client.rig_client import connect

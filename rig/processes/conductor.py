@@ -10,12 +10,12 @@ from rig.errors import RigError
 from rig.experiment.conductor import Conductor
 from rig.experiment.opening import open_conductor
 from rig.experiment.plan import make_plan
-from rig.processes import messages
+from rig.processes.messages import Launch, Ready
 from rig.processes.supervisor_link import SupervisorLink, stimulus_images, urgent_connection
 from rig.system.priority import put_next_to_loop
 
 
-def run(launch: messages.Launch, supervisor: SupervisorLink) -> None:
+def run(launch: Launch, supervisor: SupervisorLink) -> None:
     """Carry out the plan, until it ends or the supervisor stops it."""
     job, clock = launch.job, WallClock(epoch_s=math.inf)
     with contextlib.ExitStack() as cleanup:
@@ -24,7 +24,7 @@ def run(launch: messages.Launch, supervisor: SupervisorLink) -> None:
         conductor = open_conductor(
             plan, job.settings, Publisher("conductor", connection.send), clock, images, cleanup
         )
-        clock.epoch_s = supervisor.await_go(messages.Ready()).epoch_s
+        clock.epoch_s = supervisor.await_go(Ready()).epoch_s
         put_next_to_loop()
         while not (conductor.finished or supervisor.closed.is_set()):
             with contextlib.suppress(MalformedMessage):

@@ -12,11 +12,11 @@ from rig.bus.ring import PixelRing
 from rig.bus.sockets import BusConnection
 from rig.bus.topics import MalformedMessage
 from rig.pipeline import Pipeline
-from rig.processes import messages
+from rig.processes.messages import Launch, Ready
 from rig.processes.supervisor_link import SupervisorLink
 
 
-def run(launch: messages.Launch, supervisor: SupervisorLink) -> None:
+def run(launch: Launch, supervisor: SupervisorLink) -> None:
     """Run the stages on the loop's messages."""
     job, clock = launch.job, WallClock(epoch_s=math.inf)
     with contextlib.ExitStack() as cleanup:
@@ -37,7 +37,7 @@ def run(launch: messages.Launch, supervisor: SupervisorLink) -> None:
         connection = cleanup.enter_context(
             BusConnection(launch.publish_address, launch.subscribe_address, stages.topics)
         )
-        go = supervisor.await_go(messages.Ready())
+        go = supervisor.await_go(Ready())
         clock.epoch_s = go.epoch_s
         stages.begin(go.header, cleanup.enter_context(contextlib.closing(PixelRing.attach(go.ring_name))))
         for message in _messages(connection, supervisor):

@@ -9,17 +9,17 @@ from rig.bus.topics import TOPIC_NAMES
 from rig.client.gateway import Gateway
 from rig.client.rig_client import RigClient, connect
 from rig.errors import RigError
-from rig.processes import messages
+from rig.processes.messages import Launch, Ready
 from rig.processes.supervisor_link import SupervisorLink
 from rig.system.priority import never_interrupt
 
 
-def run(launch: messages.Launch, supervisor: SupervisorLink) -> None:
+def run(launch: Launch, supervisor: SupervisorLink) -> None:
     """Pass the run's messages out and commands in, until the supervisor stops it."""
     bus, stop = launch.job.settings.bus, supervisor.closed
     never_interrupt()
     with closing(Gateway(bus.share, read_key(Path(bus.key), "rig"))) as gateway:
-        supervisor.report_ready(messages.Ready(address=gateway.address))
+        supervisor.report_ready(Ready(address=gateway.address))
         if (watching := _attach(launch.command_address, stop)) is None:
             return
         with watching, connect(launch.command_address, (), timeout_s=10) as commanding:

@@ -14,7 +14,7 @@ from rig.bus.publisher import Publisher
 from rig.bus.ring import PixelRing
 from rig.bus.sockets import BusConnection
 from rig.bus.topics import MalformedMessage
-from rig.processes import messages
+from rig.processes.messages import Exposure, Launch, Ready, Started
 from rig.processes.supervisor_link import SupervisorLink, stimulus_images, urgent_connection
 from rig.system.priority import put_loop_first
 
@@ -23,7 +23,7 @@ if TYPE_CHECKING:  # one loads the trackers and the other pandas, and a process 
     from rig.loop.player import Player
 
 
-def run(launch: messages.Launch, supervisor: SupervisorLink) -> None:
+def run(launch: Launch, supervisor: SupervisorLink) -> None:
     """Open the devices, report their header, and run frames once the supervisor says so."""
     job, clock = launch.job, WallClock(epoch_s=math.inf)
     with (
@@ -31,18 +31,18 @@ def run(launch: messages.Launch, supervisor: SupervisorLink) -> None:
         stimulus_images(launch) as images,
         _producer(launch, clock, connection, supervisor, images) as producer,
     ):
-        go = supervisor.await_go(messages.Ready(producer.header, producer.duration_s))
+        go = supervisor.await_go(Ready(producer.header, producer.duration_s))
         with contextlib.closing(PixelRing.attach(go.ring_name)) as ring:
             ring.map_pages()
             if not job.replay:
                 put_loop_first()
             clock.epoch_s = time.perf_counter() + 0.02
-            supervisor.send(messages.Started(clock.epoch_s))
+            supervisor.send(Started(clock.epoch_s))
             producer.run(ring, supervisor.closed.is_set)
 
 
 def _producer(
-    launch: messages.Launch,
+    launch: Launch,
     clock: WallClock,
     connection: BusConnection,
     supervisor: SupervisorLink,
@@ -56,11 +56,11 @@ def _producer(
     from rig.loop.live import LiveRun
 
     def take_order() -> Message | None:
-        if isinstance(asked := supervisor.take(), messages.Exposure):
+        if isinstance(asked := supervisor.take(), Exposure):
             try:
-                supervisor.send(messages.Exposure(asked.number, live.set_exposure_ms(asked.exposure_ms)))
+                supervisor.send(Exposure(asked.number, live.set_exposure_ms(asked.exposure_ms)))
             except DeviceError as error:
-                supervisor.send(messages.Exposure(asked.number, asked.exposure_ms, str(error)))
+                supervisor.send(Exposure(asked.number, asked.exposure_ms, str(error)))
         with contextlib.suppress(MalformedMessage):  # the recorder reports these
             return connection.receive()
         return None

@@ -68,7 +68,7 @@ class Saved(Message, frozen=True):
 class OutOfRoom(Message, frozen=True):
     """From the recorder: the disk is almost full, so the run must end."""
 
-    message: str
+    text: str
 
 
 class Go(Message, frozen=True):

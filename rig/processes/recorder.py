@@ -15,7 +15,7 @@ from rig.bus.ring import PixelRing
 from rig.bus.sockets import BusConnection
 from rig.bus.topics import RECORDED_TOPICS, MalformedMessage
 from rig.loop.recording_size import DISK_FULL, reserve_bytes
-from rig.processes import messages
+from rig.processes.messages import FromWorker, Go, Job, Launch, OutOfRoom, Ready, Saved, Started
 from rig.processes.supervisor_link import SupervisorLink
 from rig.recording.network_share import network_share_warning
 from rig.recording.opening import refusing_locks
@@ -30,12 +30,12 @@ _SYNC_INTERVAL_S = 2.0
 _TOO_SLOW = "Some video was left out, as the disk fell behind. Close other programs that use it."
 
 
-def run(launch: messages.Launch, supervisor: SupervisorLink) -> None:
+def run(launch: Launch, supervisor: SupervisorLink) -> None:
     """Record the run, or its next part."""
     never_interrupt()
     with BusConnection(launch.publish_address, launch.subscribe_address, RECORDED_TOPICS) as connection:
         process = RecorderProcess(launch.job, connection, supervisor.send, supervisor.closed)
-        process.run(supervisor.await_go(messages.Ready()))
+        process.run(supervisor.await_go(Ready()))
 
 
 class RecorderProcess:
@@ -43,9 +43,9 @@ class RecorderProcess:
 
     def __init__(
         self,
-        job: messages.Job,
+        job: Job,
         connection: BusConnection,
-        report: Callable[[messages.FromWorker], None],
+        report: Callable[[FromWorker], None],
         stop: threading.Event,
     ) -> None:
         self._job, self._connection, self._report, self._stop = job, connection, report, stop
@@ -53,7 +53,7 @@ class RecorderProcess:
         self._warned: set[str] = set()
         self._time_s = 0.0
 
-    def run(self, go: messages.Go) -> None:
+    def run(self, go: Go) -> None:
         """Make the file, and record until every source has ended."""
         path = Path(go.part.path if go.part else self._job.out)
         sources = ["loop", "decoder", "supervisor", *(["conductor"] if self._job.conducted else [])]
@@ -63,7 +63,7 @@ class RecorderProcess:
             closing(Recorder(RecordingWriter(path, go.header), ring, sources)) as recorder,
             refusing_locks(path),
         ):
-            self._report(messages.Started())
+            self._report(Started())
             threading.Thread(target=_keep_synced, args=(path,), daemon=True).start()
             if go.part:
                 animals = kind_of(go.header.settings).animals(go.header.settings)
@@ -87,7 +87,7 @@ class RecorderProcess:
             elif stopped_s is not None:
                 return
             if recorder.flush_if_due(now_s := time.perf_counter()):
-                self._report(messages.Saved(recorder.saved_seq, caught_up=time.perf_counter() - lull_s < 1.0))
+                self._report(Saved(recorder.saved_seq, caught_up=time.perf_counter() - lull_s < 1.0))
                 self._check_room(recorder, folder, reserve)
                 if recorder.images_lost and recorder.keeps_video:
                     self._warn_once("disk_slow", _TOO_SLOW)
@@ -106,7 +106,7 @@ class RecorderProcess:
     def _check_room(self, recorder: Recorder, folder: Path, reserve: float) -> None:
         if recorder.keeps_video and shutil.disk_usage(folder).free < reserve:
             recorder.keeps_video = False
-            self._report(messages.OutOfRoom(DISK_FULL))
+            self._report(OutOfRoom(DISK_FULL))
 
     def _warn_once(self, kind: str, text: str) -> None:
         if kind not in self._warned:

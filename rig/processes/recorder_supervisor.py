@@ -12,7 +12,7 @@ from msgspec.structs import replace
 
 from rig.bus.sockets import BusConnection
 from rig.bus.topics import RECORDED_TOPICS
-from rig.processes import messages
+from rig.processes.messages import Counts, FromWorker, Go, Launch, OutOfRoom, Part, Ready, Saved, Started
 from rig.processes.worker_process import Worker
 
 _MOST_MESSAGES = 200_000
@@ -27,7 +27,7 @@ Warn = Callable[[str, str], None]  # the kind of a warning, and its text
 class RecorderSupervisor:
     """Starts the recorder, and holds the messages that it has not saved yet for a successor."""
 
-    def __init__(self, launch: messages.Launch, cleanup: ExitStack, warn: Warn) -> None:
+    def __init__(self, launch: Launch, cleanup: ExitStack, warn: Warn) -> None:
         self._launch, self._warn = launch, warn
         self._connection = cleanup.enter_context(
             BusConnection(launch.publish_address, launch.subscribe_address, RECORDED_TOPICS)
@@ -35,14 +35,14 @@ class RecorderSupervisor:
         self.worker = Worker("recorder", launch)
         cleanup.callback(lambda: self.worker.close())
         self._unsaved: deque[tuple[float, list[bytes]]] = deque(maxlen=_MOST_MESSAGES)
-        self._saved: messages.Counts = {}
-        self._go: messages.Go | None = None
+        self._saved: Counts = {}
+        self._go: Go | None = None
         self._reported_s, self._stalled = math.inf, False
         self._failed_starts = 0
         self._exit_reason, self._part = "", Path(launch.job.out)
         self.failure = ""  # why the run must end
 
-    def start(self, go: messages.Go) -> None:
+    def start(self, go: Go) -> None:
         """Tell the recorder to make its file."""
         self._go = go
         self.worker.send(go)
@@ -85,26 +85,19 @@ class RecorderSupervisor:
         while (frames := self._connection.receive_frames()) is not None:
             self._unsaved.append((now_s, frames))
 
-    def _take(self, message: messages.FromWorker, now_s: float) -> None:
-        if isinstance(message, messages.Saved):
+    def _take(self, message: FromWorker, now_s: float) -> None:
+        if isinstance(message, Saved):
             while message.caught_up and self._unsaved and self._unsaved[0][0] < now_s - _OVERLAP_S:
                 self._unsaved.popleft()
-            self._saved, self._reported_s, self._stalled, self._failed_starts = (
-                message.next_seq,
-                now_s,
-                False,
-                0,
-            )
-        elif isinstance(message, messages.OutOfRoom):
-            self.failure = message.message
-        elif isinstance(message, messages.Ready):
+            self._saved, self._reported_s = message.next_seq, now_s
+            self._stalled, self._failed_starts = False, 0
+        elif isinstance(message, OutOfRoom):
+            self.failure = message.text
+        elif isinstance(message, Ready):
             self._hand_over(now_s)
-        elif isinstance(message, messages.Started):  # only now is there a file to name
-            self._warn(
-                "recorder_restarted",
-                f"{self._exit_reason} The recording goes on in {self._part.name}; "
-                "`beastrig recover` joins them.",
-            )
+        elif isinstance(message, Started):  # only now is there a file to name
+            advice = f"The recording goes on in {self._part.name}; `beastrig recover` joins them."
+            self._warn("recorder_restarted", f"{self._exit_reason} {advice}")
 
     def _replace(self) -> None:
         with closing(self.worker):
@@ -113,12 +106,12 @@ class RecorderSupervisor:
         self.worker = Worker("recorder", self._launch)
 
     def _hand_over(self, now_s: float) -> None:
-        """It is on the bus by now, so what is collected here reaches to what it hears itself."""
+        """Start the successor. It is on the bus by now, so the backlog reaches to what it gets itself."""
         assert self._go is not None
         self._collect(now_s)
         self._part, self._reported_s = _next_part(Path(self._launch.job.out)), now_s
         backlog = [frames for _, frames in self._unsaved]
-        self.worker.send(replace(self._go, part=messages.Part(str(self._part), self._saved, backlog)))
+        self.worker.send(replace(self._go, part=Part(str(self._part), self._saved, backlog)))
 
 
 def _next_part(first: Path) -> Path:

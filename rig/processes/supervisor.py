@@ -5,7 +5,7 @@ import math
 import os
 import threading
 import time
-import uuid
+from uuid import uuid4
 from contextlib import ExitStack, closing, suppress
 from typing import Literal, TypeVar
 
@@ -25,7 +25,7 @@ from rig.devices.emulator_process import EmulatorProcess
 from rig.errors import RigError
 from rig.loop.recording_size import disk_left_s
 from rig.modelling.live_models import header_with_models
-from rig.processes import messages
+from rig.processes.messages import FromWorker, Go, Job, Launch, Ready, Role, Started
 from rig.processes.console import Console
 from rig.processes.recorder_supervisor import RecorderSupervisor
 from rig.processes.worker_process import Worker
@@ -35,7 +35,7 @@ from rig.system.priority import starting_urgent_threads
 from rig.system.signals import stop_on_signals
 from rig.terminal.status import StatusView
 
-W = TypeVar("W", bound=messages.FromWorker)
+W = TypeVar("W", bound=FromWorker)
 
 _TICK_S = 0.05
 _CONSOLE_START_S = 20.0
@@ -44,7 +44,7 @@ _MOST_DECODER_RESTARTS = 10
 _RELABEL = "`beastrig replay --out` labels the bouts that it missed."
 
 
-def supervise(job: messages.Job, view: StatusView, console: bool) -> str:
+def supervise(job: Job, view: StatusView, console: bool) -> str:
     """Carry out a run. Raises RigError if it cannot start; returns why it failed later, if it did."""
     os.environ["PYTHONSAFEPATH"] = "1"  # also for the helper process that Python starts for shared memory
     shared_memory.sweep()
@@ -59,7 +59,7 @@ class Supervisor:
     """The processes, shared memory and command port of one run."""
 
     def __init__(
-        self, job: messages.Job, view: StatusView, stop: threading.Event, cleanup: ExitStack
+        self, job: Job, view: StatusView, stop: threading.Event, cleanup: ExitStack
     ) -> None:
         self._job, self._view, self._stop, self._cleanup = job, view, stop, cleanup
         self._clock = WallClock(epoch_s=float("inf"))
@@ -71,7 +71,7 @@ class Supervisor:
         address = self._emulator.address if self._emulator else None
         size_px = (job.settings.projector.width_px, job.settings.projector.height_px)
         images = cleanup.enter_context(closing(PictureBuffer.create(*size_px))).name if job.projects else ""
-        self._launch = messages.Launch(
+        self._launch = Launch(
             job,
             broker.publish_address,
             broker.subscribe_address,
@@ -85,7 +85,7 @@ class Supervisor:
         )
         self._bus = Publisher("supervisor", self._connection.send)
         self._gateway = self._spawn("gateway") if job.settings.bus.share else None
-        self._shared_address = self._await(self._gateway, messages.Ready).address if self._gateway else ""
+        self._shared_address = self._await(self._gateway, Ready).address if self._gateway else ""
         self._loop, self._decoder = self._spawn("loop"), self._spawn("decoder")
         self._recorder = RecorderSupervisor(self._launch, cleanup, self._warn) if job.out else None
         self._conductor = self._spawn("conductor") if job.conducted else None
@@ -94,33 +94,30 @@ class Supervisor:
         self._console_attached = False
         self._decoder_restarts = 0
 
-    def _spawn(self, role: messages.Role) -> Worker:
+    def _spawn(self, role: Role) -> Worker:
         return self._cleanup.enter_context(closing(Worker(role, self._launch)))
 
     def start(self, console: bool) -> None:
         """Make the file once the devices are open, and let frames flow once all are listening."""
         held = self._cleanup.enter_context(closing(Console(self._commands.address))) if console else None
-        ready = self._await(self._loop, messages.Ready)
+        ready = self._await(self._loop, Ready)
         assert ready.header is not None
-        header = header_with_models(
-            dataclasses.replace(ready.header, run_id=uuid.uuid4().hex), self._job.models
-        )
-        for worker in filter(
-            None, (self._decoder, self._conductor, self._recorder.worker if self._recorder else None)
-        ):
-            self._await(worker, messages.Ready)
+        header = dataclasses.replace(header_with_models(ready.header, self._job.models), run_id=uuid4().hex)
+        recorder = self._recorder.worker if self._recorder else None
+        for worker in filter(None, (self._decoder, self._conductor, recorder)):
+            self._await(worker, Ready)
         self._ring = self._cleanup.enter_context(closing(PixelRing.create(*ring_bytes(ready.header))))
         self._info = self._describe(ready.header, ready.duration_s)
         if held:
             self._show_console(held)
         if self._waiting:
             self._await_start()
-        self._go = messages.Go(header, self._ring.name)
+        self._go = Go(header, self._ring.name)
         if self._recorder:
             self._recorder.start(self._go)
-            self._await(self._recorder.worker, messages.Started, may_abort=False)
+            self._await(self._recorder.worker, Started, may_abort=False)
         self._loop.send(self._go)
-        self._clock.epoch_s = self._await(self._loop, messages.Started, may_abort=False).epoch_s
+        self._clock.epoch_s = self._await(self._loop, Started, may_abort=False).epoch_s
         self._go = replace(self._go, epoch_s=self._clock.epoch_s)
         for worker in filter(None, (self._conductor, self._decoder)):
             worker.send(self._go)
@@ -131,7 +128,7 @@ class Supervisor:
     def _await_start(self) -> None:
         self._view.wait(self._commands.address)
         while self._waiting:
-            self._commands.serve(self._answer, _TICK_S)
+            self._serve()
             if self._loop.exit_code is not None:
                 raise RigError(self._loop.exit_reason)
             if self._stop.is_set():
@@ -173,7 +170,7 @@ class Supervisor:
             and not (self._console_attached or self._stop.is_set())
             and time.monotonic() < deadline_s
         ):
-            self._commands.serve(self._answer, _TICK_S)
+            self._serve()
         if console.is_running:
             self._console = console
         elif failure := console.failure:
@@ -182,7 +179,7 @@ class Supervisor:
     def watch(self) -> None:
         """Answer commands and restart what dies, until the run must end."""
         while not self._stop.is_set() and self._loop.exit_code is None:
-            self._commands.serve(self._answer, _TICK_S)
+            self._serve()
             self._show_messages()
             if self._recorder:
                 self._recorder.watch()
@@ -217,6 +214,9 @@ class Supervisor:
         self._decoder = self._spawn("decoder")
         self._decoder.send(self._go)
 
+    def _serve(self, timeout_s: float = _TICK_S) -> None:
+        self._commands.serve(self._answer, timeout_s)
+
     def _answer(self, command: Command) -> Reply:
         if command.name == "hello":
             self._console_attached = True
@@ -250,8 +250,7 @@ class Supervisor:
     def end(self) -> str:
         """Stop the loop, which stops the gantry before all else; then let each consumer catch up."""
         failure = ""
-        self._loop.ask_to_stop()
-        self._loop.finish(_PATIENCE_S)
+        self._loop.close(_PATIENCE_S)
         if self._emulator and self._emulator.failure:
             self._warn("emulator_failed", self._emulator.failure, level="error")
         elif self._emulator:
@@ -275,10 +274,7 @@ class Supervisor:
                 self._bus.publish(End(time_s=self._clock.now_s(), of="conductor"))
         self._bus.end(self._clock.now_s())
         if self._recorder:
-            failure = (
-                self._recorder.await_closing(lambda: self._commands.serve(self._answer, _TICK_S / 5))
-                or failure
-            )
+            failure = self._recorder.await_closing(lambda: self._serve(_TICK_S / 5)) or failure
         self._show_messages()
         return failure
 
