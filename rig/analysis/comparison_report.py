@@ -1,19 +1,30 @@
-"""The page of a comparison of groups."""
+"""A comparison of groups as a page of figures, or as one table."""
+
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
 from rig.colours import GREY, VERMILION
+from rig.files.outputs import new_file
+from rig.files.tables import write_table
 from rig.modelling.comparison import Comparison
 from rig.report.labels import draw_matrix
-from rig.report.page import Section, new_figure, rgb
+from rig.report.page import Section, new_figure, rgb, write_page
 
 
-def sections(comparison: Comparison) -> list[Section]:
+def write_comparison(comparison: Comparison, out: Path) -> None:
+    """Write the page if `out` ends in .html, and else the tables, one below the other."""
+    if out.suffix.lower() == ".html":
+        write_page(out, "Groups compared", lambda: comparison.own_page() or _sections(comparison))
+    else:
+        with new_file(out):
+            write_table(pd.concat(comparison.tables(), names=["table"]).reset_index(level=0), out)
+
+
+def _sections(comparison: Comparison) -> list[Section]:
     """The groups, the models' own parts, then the usage and transitions of each set of labels."""
-    if own := comparison.own_page():
-        return own
     reference = comparison.reference
     page = [Section("Groups", comparison.method, table=comparison.groups.fillna("unknown"))]
     page += [section for part in comparison.parts for section in part.draw()]
@@ -22,21 +33,14 @@ def sections(comparison: Comparison) -> list[Section]:
         text = (
             "Each label's share of bouts, and the difference with its 95% interval. Significant ones are red."
         )
-        page.append(
-            Section(title, text, _usage(usage, reference, str(group)), usage.drop(columns=["group", "name"]))
-        )
+        figure = _usage(usage, reference, str(group))
+        page.append(Section(title, text, figure, usage.drop(columns=["group", "name"])))
         every = comparison.transitions
         if len(passed := every[(every["group"] == group) & (every["name"] == name)]):
             found = passed[passed["significant"]].drop(columns=["group", "name", "significant"])
             text = "The chance of the next bout's label. A dot marks a significant difference."
-            page.append(
-                Section(
-                    f"{title}, transitions",
-                    text,
-                    _transitions(passed, reference, str(group)),
-                    found if len(found) else None,
-                )
-            )
+            figure = _transitions(passed, reference, str(group))
+            page.append(Section(f"{title}, transitions", text, figure, found if len(found) else None))
     return page
 
 

@@ -1,7 +1,7 @@
 """The commands that apply models, compare groups and draw reports."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
@@ -10,9 +10,6 @@ from rig.files.outputs import new_file, require_new, require_suffix, unused_name
 from rig.modelling.fit_command import SkipBad, file_stem, read_usable
 from rig.terminal.options import AsJson, Fps, Plugins, Scheduler, Workers
 from rig.terminal.output import print_json
-
-if TYPE_CHECKING:
-    from rig.modelling.comparison import Comparison
 
 _ROWS_PRINTED = 12
 
@@ -100,37 +97,20 @@ def compare(
             lambda each: read_rows(each.path),
             skip_bad,
         )
-    left_out = {"skipped": skipped} if skipped else {}
     if out:
-        _write_comparison(comparison, out)
+        from rig.analysis.comparison_report import write_comparison
+
+        write_comparison(comparison, out)
     if as_json:
+        left_out = {"skipped": skipped} if skipped else {}
         print_json({"path": str(out) if out else None, **comparison.to_json(), **left_out})
-    else:
-        _print_comparison(comparison)
-        typer.echo(f"Wrote {out}" if out else "For the figures, add: --out comparison.html")
-
-
-def _write_comparison(comparison: "Comparison", out: Path) -> None:
-    import pandas as pd
-
-    from rig.analysis.comparison_report import sections
-    from rig.files.tables import write_table
-    from rig.report.page import write_page
-
-    if out.suffix.lower() == ".html":
-        write_page(out, "Groups compared", lambda: sections(comparison))
         return
-    with new_file(out):
-        write_table(pd.concat(comparison.tables(), names=["table"]).reset_index(level=0), out)
-
-
-def _print_comparison(comparison: "Comparison") -> None:
-    typer.echo(comparison.groups.fillna("unknown").to_string(index=False))
-    typer.echo(f"\n{comparison.method}")
+    typer.echo(f"{comparison.groups.fillna('unknown').to_string(index=False)}\n\n{comparison.method}")
     for title, table in comparison.findings().items():
         typer.echo(f"\n{title}: {len(table) or 'none'}")
         if len(table):
             typer.echo(table.head(_ROWS_PRINTED).to_string(index=False, float_format="{:.3g}".format))
+    typer.echo(f"Wrote {out}" if out else "For the figures, add: --out comparison.html")
 
 
 def report(
@@ -157,16 +137,11 @@ def report(
         if model:
             raise RigError(f"{source} is a model itself. Name a recording, or leave --model out.")
         file = load_model(source)
-        write_page(
-            out, f"{model_kind(file.kind).title or file.kind}: {source.name}", lambda: model_sections(file)
-        )
+        title = model_kind(file.kind).title or file.kind
+        write_page(out, f"{title}: {source.name}", lambda: model_sections(file))
     else:
         with Recording(source) as opened:
-            write_page(
-                out,
-                source.name,
-                lambda: sections(opened) + decoded_sections(opened, model),
-            )
+            write_page(out, source.name, lambda: sections(opened) + decoded_sections(opened, model))
     if as_json:
         print_json({"path": str(out)})
     else:

@@ -8,7 +8,7 @@ import numpy as np
 from models.bout_rules import BOUT_CLASSES, classify_bout
 from models.hunts import HuntTracker, find_hunts
 from rig.errors import RigError
-from rig.modelling.bouts import Bouts, Column
+from rig.modelling.bouts import Bouts
 from rig.modelling.protocols import BoutModel, Decoded
 
 if TYPE_CHECKING:
@@ -106,11 +106,6 @@ def type_labels(classes: Sequence[str], types: Sequence[str]) -> dict[str, list[
     """The live labels of a model with these classes and types."""
     sided = [f"{name}_{side}" for name in types for side in ("left", "right")]
     return {"bout_class": list(classes), "bout_type": sided, "hunt": ["none", "under_way", "abort", "strike"]}
-
-
-def measured(bouts: Bouts, column: str) -> Column:
-    """The column's numbers, or NaN where a table has none, as for the turns of a fixed head."""
-    return bouts.numbers(column)
 
 
 def has_eyes(bouts: Bouts) -> bool:

@@ -68,13 +68,9 @@ class Comparison:
     def findings(self) -> dict[str, pd.DataFrame]:
         """The rows that stand out, under their titles."""
         found = {title: rows for part in self.parts for title, rows in part.findings.items()}
-        for title, table in (
-            ("Differences in usage", self.usage),
-            ("Differences in transitions", self.transitions),
-        ):
-            found[title] = (
-                table[table["significant"]].sort_values("q").drop(columns=["significant", "difference", "p"])
-            )
+        for name, table in (("usage", self.usage), ("transitions", self.transitions)):
+            rows = table[table["significant"]].sort_values("q")
+            found[f"Differences in {name}"] = rows.drop(columns=["significant", "difference", "p"])
         return found
 
     def tables(self) -> dict[str, pd.DataFrame]:
@@ -133,9 +129,8 @@ def _numbered(name: str, labels: NDArray[Any]) -> tuple[NDArray[np.int64], NDArr
         raise RigError(
             f"{name} has {len(names):,} known labels, not 1 to {_MOST_LABELS}. Choose other labels."
         )
-    return codes.astype(np.int64), np.array(
-        [f"{each:g}" if isinstance(each, float) else str(each) for each in names]
-    )
+    texts = [f"{each:g}" if isinstance(each, float) else str(each) for each in names]
+    return codes.astype(np.int64), np.array(texts)
 
 
 def _describe(bouts: Bouts, groups: list[str]) -> pd.DataFrame:

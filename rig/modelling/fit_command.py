@@ -15,9 +15,9 @@ from rig.terminal.options import AsJson, Scheduler, Workers
 from rig.terminal.output import print_json
 
 if TYPE_CHECKING:
+    from rig.jobs.pool import Pool
     from rig.modelling.bouts import Bouts
     from rig.modelling.frames import Frames
-    from rig.modelling.groups import GroupedInput
     from rig.modelling.model_file import ModelFile, TrainingInput
 
 Input = TypeVar("Input")
@@ -46,21 +46,14 @@ Columns = Annotated[
 class Fit:
     """One run of a `fit` command: it reads the inputs, shares out the jobs and saves the model."""
 
-    def __init__(
-        self,
-        kind: str,
-        out: Path | None,
-        as_json: bool,
-        workers: int | None = None,
-        scheduler: str | None = None,
-    ) -> None:
-        from rig.jobs.pool import Pool
+    pool: "Pool"  # given by `fit_command`
+
+    def __init__(self, kind: str, out: Path | None, as_json: bool) -> None:
         from rig.terminal.status import progress_bar
 
         self.kind, self._as_json = kind, as_json
         self.out = out = out or unused_name(file_stem(kind), ".model.json")
         require_new(out)  # now, so that no fit is lost to a bad name
-        self.pool = Pool(workers, scheduler)
         self.progress_bar = progress_bar
         self.checkpoint = out.with_name(f"{out.name}.checkpoint")  # for a fit that resumes
         self.sources: list[TrainingInput] = []
@@ -68,14 +61,20 @@ class Fit:
 
     def read_bouts(self, paths: Sequence[Path], skip_bad: bool) -> "Bouts":
         """The bouts of files and folders. It fills `sources` and `skipped`."""
-        bouts, self.sources, self.skipped = usable_bouts(paths, skip_bad)
+        from rig.files.inputs import data_in, expand
+        from rig.modelling.inputs import read_bouts, read_rows
+
+        files = expand(paths, data_in)
+        (bouts, self.sources), self.skipped = read_usable(files, read_bouts, read_rows, skip_bad)
         return bouts
 
     def read_frames(self, inputs: Sequence[str | Path], fps: float | None, skip_bad: bool) -> "Frames":
         """The frames of files and folders; a str may be GROUP=FILE. It fills `skipped`."""
+        from rig.modelling.frames import read_frames
         from rig.modelling.groups import parse_inputs
 
-        frames, self.skipped = usable_frames(parse_inputs(inputs), fps, skip_bad)
+        given, read = parse_inputs(inputs), functools.partial(read_frames, fps=fps)
+        frames, self.skipped = read_usable(given, read, lambda one: read_frames([one]), skip_bad)
         return frames
 
     def file_of(
@@ -88,7 +87,20 @@ class Fit:
 
     def save(self, file: "ModelFile", lines: Lines) -> None:
         """Write the model, and print its summary and the `warnings` in that."""
-        save_fit(file, self.out, self._as_json, lines, self.skipped)
+        if self.skipped:
+            file.summary["skipped"] = self.skipped
+        with new_file(self.out):
+            self.out.write_text(file.to_json(), encoding="utf-8")
+        if self._as_json:
+            print_json({"path": str(self.out), "kind": file.kind, **file.summary})
+        else:
+            lines = [*lines, *(("left out", cause) for cause in self.skipped)]
+            width = max((len(name) for name, _ in lines), default=0)
+            typer.echo(
+                "\n".join([f"Wrote {self.out}", *(f"  {name:<{width}}  {text}" for name, text in lines)])
+            )
+            plugin = f" --plugin {plugins.loaded_files()[-1]}" if plugins.is_reference(file.kind) else ""
+            typer.echo(f"See it with: beastrig report {self.out}{plugin}")
         for warning in file.summary.get("warnings", ()):
             typer.echo(f"Warning: {warning}", err=True)
 
@@ -98,15 +110,16 @@ def fit_command(kind: str) -> Callable[[Callable[..., None]], Callable[..., None
 
     def decorate(function: Callable[..., None]) -> Callable[..., None]:
         def command(
-            *,
             out: NewModel = None,
             workers: Workers = None,
             scheduler: Scheduler = None,
             as_json: AsJson = False,
             **own: Any,
         ) -> None:
-            fit = Fit(kind, out, as_json, workers, scheduler)
-            with fit.pool:
+            from rig.jobs.pool import Pool
+
+            fit = Fit(kind, out, as_json)
+            with Pool(workers, scheduler) as fit.pool:
                 function(fit, **own)
 
         out, *shared, _ = inspect.signature(command).parameters.values()
@@ -166,48 +179,3 @@ def read_usable(
     for cause in causes:
         typer.echo(f"Warning: an input is left out. {cause}", err=True)
     return read(good), causes
-
-
-def usable_bouts(paths: Sequence[Path], skip_bad: bool) -> "tuple[Bouts, list[TrainingInput], list[str]]":
-    from rig.files.inputs import data_in, expand
-    from rig.modelling.inputs import read_bouts, read_rows
-
-    (bouts, sources), skipped = read_usable(expand(paths, data_in), read_bouts, read_rows, skip_bad)
-    return bouts, sources, skipped
-
-
-def usable_frames(
-    inputs: "Sequence[GroupedInput]", fps: float | None, skip_bad: bool
-) -> "tuple[Frames, list[str]]":
-    from rig.modelling.frames import read_frames
-
-    return read_usable(inputs, lambda some: read_frames(some, fps), lambda one: read_frames([one]), skip_bad)
-
-
-def model_path(out: Path | None, kind: str) -> Path:
-    """Call this before fitting, so that no fit is lost to a bad name."""
-    out = out or unused_name(kind, ".model.json")
-    require_new(out)
-    return out
-
-
-def save_fit(
-    file: "ModelFile", out: Path, as_json: bool, lines: list[tuple[str, str]], skipped: Sequence[str] = ()
-) -> None:
-    """Write the model, and print its summary: as JSON, or as `lines` of a name and a text."""
-    if skipped:
-        import msgspec
-
-        file = msgspec.structs.replace(file, summary=file.summary | {"skipped": list(skipped)})
-        lines = [*lines, *(("left out", cause) for cause in skipped)]
-    with new_file(out):
-        out.write_text(file.to_json(), encoding="utf-8")
-    if as_json:
-        print_json({"path": str(out), "kind": file.kind, **file.summary})
-        return
-    typer.echo(f"Wrote {out}")
-    width = max((len(name) for name, _ in lines), default=0)
-    for name, text in lines:
-        typer.echo(f"  {name:<{width}}  {text}")
-    plugin = f" --plugin {plugins.loaded_files()[-1]}" if plugins.is_reference(file.kind) else ""
-    typer.echo(f"See it with: beastrig report {out}{plugin}")

@@ -6,13 +6,7 @@ from dataclasses import dataclass
 
 from rig.bus.messages import Animal, FrameLabel, Message, Picture, Pose
 from rig.bus.ring import PixelRing
-from rig.modelling.frame_features import (
-    ALIGNED,
-    Floats,
-    follows,
-    posture_of,
-    posture_places,
-)
+from rig.modelling.frame_features import ALIGNED, Floats, follows, posture_of, posture_places
 from rig.modelling.live_models import frame_models
 from rig.modelling.protocols import Decoded, FrameDecoder, FrameModel
 from rig.recording.header import Header

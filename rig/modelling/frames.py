@@ -35,7 +35,7 @@ class FrameFile:
     name: str
     rows: pd.DataFrame  # one a frame, with each animal's together
     fps: float | None  # None for a table without times
-    offered: list[str]  # the features that a fit takes unless it is told others
+    offered: list[str]  # the features that a fit takes unless others are named
     has_crops: bool = False
 
     def require(self, features: Sequence[str], purpose: str) -> None:

@@ -33,22 +33,18 @@ class Units(NamedTuple):
     groups: NDArray[np.object_]  # of each unit
 
 
-def parse_input(word: str) -> list[GroupedInput]:
-    """FILE, or GROUP=FILE, where FILE may be a folder or have wildcards."""
-    group, equals, pattern = word.partition("=")
-    if not equals or Path(word).exists():
-        return [GroupedInput(path, "") for path in expand([Path(word)], data_in)]
-    return [GroupedInput(path, group.strip()) for path in expand([Path(pattern).expanduser()], data_in)]
-
-
-def parse_inputs(words: Sequence[str | Path]) -> list[GroupedInput]:
+def parse_inputs(arguments: Sequence[str | Path]) -> list[GroupedInput]:
     """The files of each FILE or GROUP=FILE, where FILE may be a folder or have wildcards.
 
     A Path never names a group.
     """
-    if paths := [word for word in words if isinstance(word, Path)]:
-        return [GroupedInput(path, "") for path in expand(paths, data_in)]
-    return [each for word in words for each in parse_input(str(word))]
+    found = []
+    for argument in arguments:
+        group, equals, pattern = str(argument).partition("=")
+        is_grouped = equals and isinstance(argument, str) and not Path(argument).exists()
+        path, group = (Path(pattern).expanduser(), group.strip()) if is_grouped else (Path(argument), "")
+        found += [GroupedInput(each, group) for each in expand([path], data_in)]
+    return found
 
 
 def read_groups(inputs: Sequence[GroupedInput]) -> Bouts:

@@ -22,6 +22,7 @@ from rig.modelling.kinds import ModelKind, model_kind
 from rig.modelling.model_file import parse_model, read_model_text
 from rig.modelling.protocols import BoutModel, FrameModel
 from rig.recording.header import Header
+from rig.recording.layout import TABLES
 from rig.stage import Stage, StageContext
 
 ModelTexts = Mapping[str, str]  # the content of each model file, by its slot
@@ -154,12 +155,21 @@ def _read_checked(slot: str, path: Path) -> str:
             f"{setting_of(slot)} takes a model from `beastrig fit {wanted}`, "
             f"but {path} is from `beastrig fit {file.kind}`. Name it in its own setting."
         )
+    if live != "own" and hasattr(file.model, "fps") != (live == "frames"):
+        raise RigError(
+            f'{wanted} needs live = "frames" for a FrameModel, and for no other. Mend its plug-in.'
+        )
     if live == "frames":
         if (features := file.model.features()) != [ALIGNED] and posture_places(features) is None:
             raise RigError(
                 f"{path} cannot run on a rig, which does not measure {', '.join(features[:3])}. "
                 "Fit a model to recordings of a mouse's crops or of a fish's posture."
             )
+        room = next(each.dtype.itemsize for each in TABLES["frame_labels"] if each.name == "label")
+        if long := [
+            each for own in file.model.live_labels().values() for each in own if len(each.encode()) > room
+        ]:
+            raise RigError(f"The label {long[0]!r} is over {room} bytes. Shorten it in its plug-in.")
     elif live == "bouts":
         try:
             file.model.check(example_bout())

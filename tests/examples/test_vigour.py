@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 from rig import Firing, connect, open_recording, plugins
-from tests.support import SMALL_RIG, RigProcess, as_options, figures_in
+from tests.support import PATIENCE_S, SMALL_RIG, RigProcess, as_options, figures_in
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 
@@ -50,7 +50,13 @@ def test_it_is_short_and_fits_decodes_compares_and_reports_only_when_named(cli, 
     assert figures_in(Path(run("report")["path"])) == 1
 
 
-def test_a_rule_fires_on_its_live_labels_and_the_recording_needs_no_plugin(cli, plugin, small_run):
+def test_its_live_labels_fire_a_rule_and_show_in_the_console_and_the_recording_needs_no_plugin(
+    cli, plugin, small_run, qtbot, window
+):
+    def wait_for(card):
+        shown = {("vigour: gentle", ""), ("vigour: vigorous", "")}
+        qtbot.waitUntil(lambda: bool(shown & set(card.listed)), timeout=PATIENCE_S * 1000)
+
     assert cli("fit", "vigour.py:Vigour", small_run, "--set", "share=0.5").code == 0
     options = as_options([*SMALL_RIG, "recording.video=none"])
     with (
@@ -60,6 +66,9 @@ def test_a_rule_fires_on_its_live_labels_and_the_recording_needs_no_plugin(cli, 
         connect(live.address, ["firing"], 120) as client,
     ):
         next(message for message in client if isinstance(message, Firing))
+        window.attach(live.address)
+        qtbot.waitUntil(lambda: window.run is not None, timeout=PATIENCE_S * 1000)
+        wait_for(window.run.dashboard.bout)
         client.stop()
         assert live.finish().code == 0
     assert cli("decode", "vigour.model.json", "run.h5", "--out", "decoded.csv").code == 0
@@ -70,6 +79,10 @@ def test_a_rule_fires_on_its_live_labels_and_the_recording_needs_no_plugin(cli, 
     assert set(firings["label"]) == {"vigorous"}
     assert bouts["vigour"].tolist() == pd.read_csv("decoded.csv")["label"].tolist()
     assert cli("info", "run.h5").code == cli("report", "run.h5").code == 0
+    window.open(Path("run.h5").resolve())
+    qtbot.waitUntil(lambda: bool(window.review.dashboard.moment), timeout=PATIENCE_S * 1000)
+    window.review.player.seek_time(firings["time_s"][0])
+    wait_for(window.review.dashboard.bout)
     without = cli("replay", "run.h5", "--headless", "--out", "without.h5")
     assert without.code == 0 and "--plugin" in without.err and not plugins.loaded_files()
 

@@ -9,9 +9,9 @@ from matplotlib.patheffects import withStroke
 
 from models.bout_types.model import BoutType, BoutTypes, Span
 from models.bout_types.vectors import SAMPLES, Floats
-from rig import colours
 from rig.modelling.model_file import ModelFile
-from rig.report.page import Section, new_figure, rgb
+from rig.report.labels import colour_of
+from rig.report.page import Section, new_figure
 
 Palette = dict[str, tuple[float, ...]]
 TIMES_MS = np.arange(SAMPLES) * 1000 / 60
@@ -21,13 +21,14 @@ PANELS_ACROSS = 6
 def sections(file: ModelFile) -> list[Section]:
     """The map of bouts, then the mean posture of each class and type."""
     model: BoutTypes = file.model.types
-    palette: Palette = {name: rgb(colours.label_colour(name)) for name in model.class_names}
+    palette: Palette = {name: colour_of(name) for name in model.class_names}
     by_class = {
         name: [each for cluster, each in model.types if cluster.name == name] for name in model.class_names
     }
     by_type = {name: [each] for name, (_, each) in zip(model.type_names, model.types, strict=True)}
     type_colours = [palette[cluster.name] for cluster, _ in model.types]
     eyes = "the eye on the side of the turn (solid), the other eye (dashed), and " * model.uses_eyes
+    turns = "" if model.uses_heading else " No turns were measured, so the tail's bend stands in for them."
     return [
         Section(
             "The map",
@@ -46,12 +47,7 @@ def sections(file: ModelFile) -> list[Section]:
         Section(
             "Types",
             "Each class is split by the size of the turn, then by the tail's change, and each type has a "
-            "left and a right form. The table gives these limits, then medians."
-            + (
-                ""
-                if model.uses_heading
-                else " No turns were measured, so the tail's bend stands in for them."
-            ),
+            f"left and a right form. The table gives these limits, then medians.{turns}",
             _postures(by_type, type_colours, model.uses_eyes),
             _type_table(model),
         ),

@@ -65,9 +65,8 @@ def _recorded_model(request: ComparisonRequest) -> list[ModelFile]:
 def _compare(model: SyllableModel, request: ComparisonRequest) -> SyllableComparison:
     frames = read_frames(request.inputs).grouped()
     # A group's own transitions would put the difference that is sought into the labels.
-    labelled = Labelled.of(
-        msgspec.structs.replace(model, groups=[], transitions=model.transitions[-1:]), frames
-    )
+    pooled = msgspec.structs.replace(model, groups=[], transitions=model.transitions[-1:])
+    labelled = Labelled.of(pooled, frames)
     instances = labelled.instances
     if empty := set(frames.groups) - set(instances.groups):
         raise RigError(f"The group {min(empty)} has no run of measured frames. Leave it out, or give more.")

@@ -55,8 +55,7 @@ class CheckpointFile:
         try:
             with self._path.open("rb") as file, np.load(file) as saved:
                 if str(saved["key"]) == self._key:
-                    arrays = (saved[name] for name in ("labels", "popularity", "relevance"))
-                    labels, popularity, relevance = arrays
+                    labels, popularity, relevance = saved["labels"], saved["popularity"], saved["relevance"]
                     chain = Chain(labels, popularity, relevance, float(saved["kappa"]), int(saved["sweeps"]))
                     return Checkpoint(chain, saved["scan"])
         except (OSError, ValueError, KeyError, EOFError, TypeError, zipfile.BadZipFile):

@@ -24,7 +24,7 @@ FILTERED, SMOOTHED = "syllable", "syllable_smoothed"
 
 
 class Usage(msgspec.Struct, frozen=True):
-    """How some frames use the syllables. A list has an item for each; None is what cannot be told."""
+    """How some frames use the syllables. A list has an item for each; None is what cannot be computed."""
 
     frames: list[int]
     instances: list[int]

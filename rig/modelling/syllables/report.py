@@ -67,22 +67,12 @@ def comparison_sections(
     figure, axes = new_figure()
     _draw_usage(axes, groups)
     changed = comparison.usage[comparison.usage["significant"]]["label"].astype(int).unique()
-    axes.plot(
-        changed,
-        np.ones(len(changed)),
-        "*",
-        color=rgb(VERMILION),
-        transform=axes.get_xaxis_transform(),
-        clip_on=False,
-    )
+    top = axes.get_xaxis_transform()
+    axes.plot(changed, np.ones(len(changed)), "*", color=rgb(VERMILION), transform=top, clip_on=False)
+    text = f"{_USAGE} A star marks a significant difference."
     page = [
         Section("Groups", comparison.method, table=comparison.groups),
-        Section(
-            "Usage",
-            f"{_USAGE} A star marks a significant difference.",
-            figure,
-            comparison.usage.drop(columns="name"),
-        ),
+        Section("Usage", text, figure, comparison.usage.drop(columns="name")),
     ]
     page += [Section(f"Bigrams: {name}", _BIGRAMS, _bigrams(usage)) for name, usage in groups.items()]
     reference = groups[comparison.reference]
@@ -92,19 +82,13 @@ def comparison_sections(
         limit = max(abs(change).max(), 1e-3)
         _draw_matrix(matrix, change, "change in share of pairs", cmap="RdBu_r", vmin=-limit, vmax=limit)
         _draw_map(graph, _shares(groups[name].instances) - _shares(reference.instances), change, signed=True)
-        found = comparison.transitions
-        if len(found):
-            found = found[found["significant"] & (found["group"] == name)].drop(
-                columns=["name", "significant"]
-            )
+        every = comparison.transitions
+        found = every[every["significant"] & (every["group"] == name)].drop(columns=["name", "significant"])
         text = (
             "Red is more, and blue is less. A table lists any significant change in a next syllable's chance."
         )
-        page.append(
-            Section(
-                f"Bigrams: {name} against {comparison.reference}", text, figure, found if len(found) else None
-            )
-        )
+        title = f"Bigrams: {name} against {comparison.reference}"
+        page.append(Section(title, text, figure, found if len(found) else None))
     return [*page, _cross_section(labelled.usage()), *crowd_sections(labelled)]
 
 
@@ -139,14 +123,8 @@ def _draw_usage(axes: Axes, groups: dict[str, Usage]) -> None:
         shares, colour = _shares(usage.instances), rgb(_GROUP_COLOURS[place % len(_GROUP_COLOURS)])
         places = np.arange(len(shares)) - 0.4 + (place + 0.5) * width
         axes.bar(places, shares, width, color=colour, label=name)
-        axes.errorbar(
-            places,
-            shares,
-            np.nan_to_num(np.array(usage.share_errors, float)),
-            fmt="none",
-            color="black",
-            linewidth=0.8,
-        )
+        errors = np.nan_to_num(np.array(usage.share_errors, float))
+        axes.errorbar(places, shares, errors, fmt="none", color="black", linewidth=0.8)
     axes.set(xlabel="syllable", ylabel="share of instances")
     axes.xaxis.set_major_locator(MaxNLocator(25, integer=True, min_n_ticks=1))
     axes.margins(x=0.01, y=0.1)
@@ -205,14 +183,8 @@ def _draw_map(axes: Axes, usage: Floats, pairs: Floats, signed: bool = False) ->
                 alpha=0.7,
             )
             axes.add_patch(arrow)
-    axes.scatter(
-        places[:, 0],
-        places[:, 1],
-        areas,
-        [colour(each) for each in usage],
-        edgecolors="black",
-        linewidths=0.5,
-    )
+    colours = [colour(each) for each in usage]
+    axes.scatter(places[:, 0], places[:, 1], areas, colours, edgecolors="black", linewidths=0.5)
     for syllable, (x, y) in enumerate(1.17 * places):
         axes.text(x, y, str(syllable), ha="center", va="center", fontsize=9 if len(usage) <= 40 else 5)
     axes.set(xlim=(-1.25, 1.25), ylim=(-1.25, 1.25), aspect="equal")

@@ -62,16 +62,12 @@ class Labelled:
         bigrams, errors = analyses.count_bigrams(syllables, own.sequences, states), np.full(states, np.nan)
         entropy_error = np.nan
         if (count := units.max() + 1) > 1:
-            draws = (
-                np.random.default_rng(seed).multinomial(count, [1 / count] * count, BOOTSTRAPS).astype(float)
-            )
+            rng = np.random.default_rng(seed)
+            draws = rng.multinomial(count, [1 / count] * count, BOOTSTRAPS).astype(float)
             errors = count_usage(syllables, units, states).share(draws).std(axis=0)
-            drawn = (
-                draws[:_ENTROPY_BOOTSTRAPS] @ count_transitions(syllables, own.sequences, units, states).hits
-            )
-            entropy_error = float(
-                np.std([analyses.entropy_rate_bits(each.reshape(states, -1)) for each in drawn])
-            )
+            pairs = count_transitions(syllables, own.sequences, units, states).hits
+            drawn = (draws[:_ENTROPY_BOOTSTRAPS] @ pairs).reshape(-1, states, states)
+            entropy_error = float(np.std([analyses.entropy_rate_bits(each) for each in drawn]))
         usage = {
             "frames": np.bincount(labels[labels >= 0], minlength=states),
             "instances": np.bincount(syllables, minlength=states),

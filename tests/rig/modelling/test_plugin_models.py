@@ -63,6 +63,17 @@ class Bend(rig.ModelKind):
         return BendModel
     def fit(self, frames, settings, seed):
         return BendModel(frames.features_and_rate([])[1], 10.0), {}
+
+class LongModel(BendModel, frozen=True):
+    def live_labels(self):
+        return {"bend": ["bent far to the left"]}
+
+class Long(Bend):
+    def model_type(self):
+        return LongModel
+
+class Misplaced(Bend):
+    live = "bouts"
 """
 
 
@@ -150,4 +161,8 @@ def test_models_that_cannot_run_together_are_refused(cli, small_run):
     assert replay(cli, small_run, turns, turns).refused("each plug-in once")
     assert replay(cli, small_run, ("bout-types", turns[1])).refused("setting of its own")
     assert replay(cli, small_run, ("lab.py:Bend", turns[1])).refused("is from `beastrig fit lab.py:Turns`")
+    assert cli("fit", "lab.py:Misplaced", small_run).code == 0
+    assert replay(cli, small_run, ("lab.py:Misplaced", "misplaced.model.json")).refused('live = "frames"')
+    assert cli("fit", "lab.py:Long", small_run).code == 0
+    assert replay(cli, small_run, ("lab.py:Long", "long.model.json")).refused("over 16 bytes")
     assert not Path("again.h5").exists()
