@@ -1,11 +1,12 @@
 """One animal's bouts and their labels, in about 100 bytes each."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from msgspec.structs import asdict
+from numpy.typing import NDArray
 
 from gui.labels import MOST_NAMES, OTHER, PLACED, UNSHOWN, in_order, unsided
 from rig.bus.messages import Bout, BoutOnset, Label
@@ -73,40 +74,29 @@ class BoutLog:
         if message.bout >= len(self._rows):
             more = message.bout + 1024 - len(self._rows)
             self._rows = np.append(self._rows, np.full(more, _NO_BOUT))
-            self._labels = {
-                name: np.append(old, np.full(more, _NO_LABEL)) for name, old in self._labels.items()
-            }
+            for name, old in self._labels.items():
+                self._labels[name] = np.append(old, np.full(more, _NO_LABEL))
         self._count = max(self._count, message.bout + 1)
+        given = asdict(message)
         if isinstance(message, Label):
-            self.set_labels(message.name, message.bout, [message.label], message.confidence, message.progress)
+            self.set_labels(message.name, given)
             if message.name == "turn_state" and message.probabilities:
                 self._newest_turn = message
-            return
-        for name in MEASURES:
-            if hasattr(message, name):
-                self._rows[name][message.bout] = getattr(message, name) + (
-                    shift_s if name.endswith("_s") else 0
-                )
+        for name in given.keys() & MEASURES:
+            self._rows[name][message.bout] = given[name] + (shift_s if name.endswith("_s") else 0)
 
-    def set_labels(
-        self,
-        name: str,
-        bouts: ArrayLike,
-        labels: Iterable[str],
-        confidences: ArrayLike,
-        progress: ArrayLike = math.nan,
-    ) -> None:
-        """Give these bouts their labels of one name."""
+    def set_labels(self, name: str, given: Mapping[str, Any]) -> None:
+        """Store labels of one name. `given` holds a Label's fields, for one bout or as columns."""
         if name not in self._labels:
             if name in UNSHOWN or len(self.extra_names) >= MOST_NAMES:
                 return
             self._labels[name] = np.full(len(self._rows), _NO_LABEL)
             self.extra_names.append(name)
-        rows = np.array(bouts, int, ndmin=1)
-        self._labels[name]["code"][rows] = [self._code(label) for label in labels]
-        self._labels[name]["confidence"][rows] = confidences
+        bouts, column = np.array(given["bout"], int, ndmin=1), self._labels[name]
+        column["code"][bouts] = [self._code(label) for label in np.array(given["label"], object, ndmin=1)]
+        column["confidence"][bouts] = given["confidence"]
         if name == "motif":
-            self._rows["motif_progress"][rows] = progress
+            self._rows["motif_progress"][bouts] = given["progress"]
         self.version += name == "bout_type"
 
     def current(self, time_s: float) -> int | None:
@@ -123,16 +113,10 @@ class BoutLog:
     def tally(self, sided: bool) -> Tally:
         """Count the types, with left and right apart if `sided`."""
         types = self.codes("bout_type")
-        codes, firsts = np.unique(types, return_index=True)
-        name_of = {code: self.texts[code] if sided else unsided(self.texts[code]) for code in codes if code}
-        class_of = {
-            name_of[code]: self.label(first, "bout_class") or name_of[code]
-            for code, first in zip(codes, firsts, strict=True)
-            if code
-        }
-        names = sorted(
-            class_of, key=lambda name: (name == "unknown", in_order(class_of[name]), in_order(name))
-        )
+        firsts = {code: bout for code, bout in zip(*np.unique(types, return_index=True), strict=True) if code}
+        name_of = {code: self.texts[code] if sided else unsided(self.texts[code]) for code in firsts}
+        class_of = {name: self.label(firsts[code], "bout_class") or name for code, name in name_of.items()}
+        names = sorted(class_of, key=lambda each: (each == "unknown", *map(in_order, (class_of[each], each))))
         places = np.full(len(self.texts), -1)
         for code, name in name_of.items():
             places[code] = names.index(name)

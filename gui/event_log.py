@@ -2,6 +2,7 @@
 
 import bisect
 import math
+from operator import attrgetter
 from typing import TypeVar
 
 from rig.bus.messages import Animal, Event, Message, StepBegun, StimulusChange
@@ -10,6 +11,7 @@ M = TypeVar("M", bound=Message)
 
 MOST_EVENTS = 200
 _KEPT_S = 30.0
+_time_s = attrgetter("time_s")
 
 
 class EventLog:
@@ -53,10 +55,6 @@ class EventLog:
         """The stimuli on show at this time, the oldest first, which is the lowest layer."""
         shown = [change for change, end_s in self._showings.values() if change.start_s <= time_s < end_s]
         return sorted(shown, key=lambda change: change.start_s)
-
-
-def _time_s(message: Message) -> float:
-    return message.time_s
 
 
 def _insert(messages: list[M], new: M, *identity: str) -> None:

@@ -29,6 +29,9 @@ ACCENT = "#56b4e9"
 GOOD = "#009e73"
 WARNING = "#e69f00"
 ERROR = "#f0752b"
+INKS = {"info": TEXT, "warning": WARNING, "error": ERROR}  # by an event's level
+# A banner's ground and edge at each level.
+GROUNDS = {"info": (PANEL, GOOD), "warning": ("#2b2210", WARNING), "error": ("#351a0c", ERROR)}
 FONT_PX = 13
 
 # Backgrounds come from the palette: a style sheet on every widget makes each redraw dearer.

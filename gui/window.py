@@ -1,5 +1,6 @@
 """The console's one window: three pages, and above them the button that stops the gantry."""
 
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -42,8 +43,6 @@ class ConsoleWindow(QMainWindow):
         shortcut(self, "F12", self.stop_gantry).setContext(Qt.ShortcutContext.ApplicationShortcut)
         shortcut(self, "Ctrl+0", self._reset_layout)
         shortcut(self, "Ctrl+O", self._choose_recording)
-        for index in (SET_UP, RUN, REVIEW):
-            shortcut(self, f"Ctrl+{index + 1}", lambda index=index: self.turn_to(index))  # type: ignore[misc]
         self.setWindowTitle("beastrig")
         self.resize(1340, 700)
         if isinstance(geometry := preferences.value("window/geometry"), QByteArray):
@@ -55,11 +54,11 @@ class ConsoleWindow(QMainWindow):
         self.tabs.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         for index, name in enumerate(("Set up", "Run", "Review")):
             self.tabs.addTab(name)
-            self.tabs.setTabToolTip(index, f"Ctrl+{index + 1}")
+            self.tabs.setTabToolTip(index, keys := f"Ctrl+{index + 1}")
+            self.tabs.setTabEnabled(index, index == REVIEW)
+            shortcut(self, keys, partial(self.turn_to, index))
             self._pages.addWidget(self.review if index == REVIEW else QWidget())
         self.tabs.currentChanged.connect(self._pages.setCurrentIndex)
-        self.tabs.setTabEnabled(SET_UP, False)
-        self.tabs.setTabEnabled(RUN, False)
         self.turn_to(REVIEW)
         self.title.setAlignment(Qt.AlignmentFlag.AlignCenter)
         self.setCentralWidget(central := QWidget())
@@ -75,11 +74,8 @@ class ConsoleWindow(QMainWindow):
 
     def attach(self, address: str) -> None:
         """Connect in the background to the run at this address, and then watch it."""
-        self._worker.run(
-            lambda: connect(address, TOPICS, _ATTACH_TIMEOUT_S),
-            self.watch,
-            lambda why: self.title.show_text(why, ERROR),
-        )
+        failed = partial(self.title.show_text, ink=ERROR)
+        self._worker.run(lambda: connect(address, TOPICS, _ATTACH_TIMEOUT_S), self.watch, failed)
 
     def watch(self, client: RigClient) -> None:
         """Show this client's run on the Run page, in place of any earlier one."""

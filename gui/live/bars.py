@@ -3,23 +3,8 @@
 from PyQt5.QtWidgets import QFrame, QGridLayout, QHBoxLayout, QWidget
 
 from gui.live.health import Trouble, Vital
-from gui.theme import (
-    DIM,
-    ERROR,
-    FAINT,
-    GOOD,
-    PANEL,
-    TEXT,
-    WARNING,
-    Line,
-    lay_out,
-    plain_label,
-    plain_tip,
-    set_font_px,
-)
+from gui.theme import DIM, FAINT, GROUNDS, INKS, Line, lay_out, plain_label, plain_tip, set_font_px
 
-_INKS = {"info": TEXT, "warning": WARNING, "error": ERROR}
-_GROUNDS = {"info": (PANEL, GOOD), "warning": ("#2b2210", WARNING), "error": ("#351a0c", ERROR)}
 _MEANINGS = {
     "Time": "Since the run began",
     "Frame rate": "Frames tracked in a second, over the last ten seconds",
@@ -47,12 +32,12 @@ class Banner(QFrame):
     def show_troubles(self, troubles: list[Trouble], otherwise: str) -> None:
         """Show the first trouble and count the rest. With none, show the text `otherwise`."""
         level, text = troubles[0] if troubles else Trouble("info", otherwise)
-        self.line.show_text(text, _INKS[level] if troubles else DIM)
+        self.line.show_text(text, INKS[level] if troubles else DIM)
         self._more.setText(f"and {len(troubles) - 1} more " if len(troubles) > 1 else "")
         plain_tip(self._more, " ".join(trouble.text for trouble in troubles[1:]))
         if level != self.level:
             self.level = level
-            ground, edge = _GROUNDS[level]
+            ground, edge = GROUNDS[level]
             self.setStyleSheet(f"#banner {{ background: {ground}; border-left: 3px solid {edge}; }}")
 
 
@@ -71,7 +56,7 @@ class VitalsBar(QWidget):
         for name, vital in ({"Time": Vital(time)} | vitals).items():
             if name not in self.values:
                 self._add(name)
-            self.values[name].show_text(vital.value, FAINT if stale else _INKS[vital.level])
+            self.values[name].show_text(vital.value, FAINT if stale else INKS[vital.level])
 
     def _add(self, name: str) -> None:
         column, caption, value = len(self.values), plain_label(name, caption=True), Line()

@@ -8,7 +8,6 @@ from PyQt5.QtCore import QObject, pyqtSignal
 
 from gui.background import BackgroundWorker, Failed
 from gui.live.state import RunState
-from gui.moment import Moment
 from rig.bus.messages import Bout, Event, Message, Pose
 from rig.bus.topics import MalformedMessage
 from rig.client.rig_client import RigClient
@@ -32,11 +31,7 @@ class Feed(QObject):
         self.is_behind = False
         self.has_changed = True
         self.last_pose_s = self._pinged_s = time.monotonic()
-        self._commands, self._pings, self._histories = (
-            BackgroundWorker(),
-            BackgroundWorker(),
-            BackgroundWorker(),
-        )
+        self._commands, self._pings, self._histories = (BackgroundWorker() for _ in range(3))
         self._urgent: list[BackgroundWorker] = []
         self._catch_up_s = math.inf
         self._is_whole = False  # whether it has the run from its start, or has asked for it
@@ -57,11 +52,6 @@ class Feed(QObject):
         if now_s - self._pinged_s > _PING_INTERVAL_S and not self._pings.pending:
             self._pinged_s = now_s
             self._pings.run(self.client.is_running, self._take_answer)
-
-    def moment(self, animal: int) -> Moment:
-        """The animal's newest moment."""
-        self.has_changed = False
-        return self.state.moment(animal, self.client.info, self.client.pixels)
 
     def command(self, send: Callable[[], None], failed: Failed | None = None) -> None:
         """Send a command after those before it. Its error goes to `failed`, or else to `refused`."""

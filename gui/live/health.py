@@ -13,6 +13,9 @@ Level = Literal["info", "warning", "error"]
 SILENCE_S = 2.0
 _WARNING_SHOWN_S = 15.0  # a warning from the rig stays up this long
 _UNLABELLED_S = 3.0
+_UNLABELLED = (
+    "Bouts are not being labelled. Recording goes on; `beastrig replay --out` labels them afterwards."
+)
 _LITTLE_DISK_S, _LAST_DISK_S = 1800.0, 300.0
 _ENDED_BY = {"fish_lost": "fish_found", "gantry_halted": "gantry_resumed", "out_of_focus": "in_focus"}
 
@@ -36,7 +39,7 @@ def vitals(state: RunState, moment: Moment, info: RunInfo) -> dict[str, Vital]:
     """The figures that suit this run, by caption. Each covers the last ten seconds."""
     found = {"Tracking": _tracking(state, moment)}
     if not info.replay:
-        found = _pace(state, info) | found
+        found = _pace(state, info) | _latencies(state, info) | found
     if info.limits_mm:
         found["Gantry"] = _gantry(moment, info)
     if info.recording:
@@ -65,17 +68,15 @@ def troubles(
     focus = [event for event in moment.events if event.kind in ("out_of_focus", "in_focus")]
     if focus and focus[-1].level == "warning":
         shown.append(Trouble("warning", focus[-1].text))
-    if _labels_are_late(moment):
-        text = (
-            "Bouts are not being labelled. Recording goes on; `beastrig replay --out` labels them afterwards."
-        )
-        shown.append(Trouble("warning", text))
+    unlabelled = moment.bouts.rows[0 if moment.bout is None else moment.bout + 1 :]
+    if (unlabelled["offset_s"] < moment.time_s - _UNLABELLED_S).any():
+        shown.append(Trouble("warning", _UNLABELLED))
     return sorted(dict.fromkeys(shown), key=lambda trouble: trouble.level != "error")
 
 
 def _pace(state: RunState, info: RunInfo) -> dict[str, Vital]:
     if not state.healths:
-        return dict.fromkeys(("Frame rate", "Dropped"), Vital()) | _latencies(state, info)
+        return dict.fromkeys(("Frame rate", "Dropped"), Vital())
     first, last = state.healths[0], state.healths[-1]
     span_s, lost = last.time_s - first.time_s, last.frames_dropped - first.frames_dropped
     fps = (last.frames - first.frames) / span_s if span_s > 0 else last.fps
@@ -86,7 +87,7 @@ def _pace(state: RunState, info: RunInfo) -> dict[str, Vital]:
     elif span_s > 2 and fps < 0.9 * info.fps:
         advice = f"The camera gives {fps:.0f} of {info.fps:.0f} frames a second. Shorten its exposure."
         rate = Vital(rate.value, "warning", advice)
-    return {"Frame rate": rate, "Dropped": dropped} | _latencies(state, info)
+    return {"Frame rate": rate, "Dropped": dropped}
 
 
 def _latencies(state: RunState, info: RunInfo) -> dict[str, Vital]:
@@ -105,8 +106,9 @@ def _tracking(state: RunState, moment: Moment) -> Vital:
     if not moment.pose or len(state.healths) < 2:
         return Vital()
     losses = [event for event in moment.events if event.kind in ("fish_lost", "fish_found")]
-    if not moment.pose.valid and moment.step and moment.step.gantry == "hold":
-        return Vital("waiting")  # for the fish to come under the camera
+    is_waiting = moment.step and moment.step.gantry == "hold"  # for the fish to come under the camera
+    if not moment.pose.valid and is_waiting:
+        return Vital("waiting")
     if not moment.pose.valid and losses and losses[-1].kind == "fish_lost":
         return Vital(fish_status(moment.pose.status).replace("the frame's ", ""), "warning", losses[-1].text)
     since_s = moment.step.time_s if moment.step else -math.inf
@@ -114,7 +116,6 @@ def _tracking(state: RunState, moment: Moment) -> Vital:
     if len(healths) < 2 or healths[-1].frames == healths[0].frames:
         return Vital("tracked" if moment.pose.valid else "-")
     share = (healths[-1].frames_valid - healths[0].frames_valid) / (healths[-1].frames - healths[0].frames)
-    is_waiting = moment.step and moment.step.gantry == "hold"
     if share < 0.8 and len(healths) > 10 and not (is_waiting or moment.plate):  # lanes may be empty
         advice = f"The fish is made out in only {share:.0%} of frames. Check focus and light."
         if moment.body:
@@ -138,8 +139,3 @@ def _disk(moment: Moment, info: RunInfo) -> Vital:
         return Vital(roughly(left_s))
     advice = f"The disk will be full in about {roughly(left_s)}, which ends the run. Free some space now."
     return Vital(roughly(left_s), "error" if left_s < _LAST_DISK_S else "warning", advice)
-
-
-def _labels_are_late(moment: Moment) -> bool:
-    unlabelled = moment.bouts.rows[0 if moment.bout is None else moment.bout + 1 :]
-    return bool((unlabelled["offset_s"] < moment.time_s - _UNLABELLED_S).any())

@@ -120,7 +120,8 @@ class RunPage(QWidget):
         for animal in sorted(self.feed.state.tracks)[self.animals.count() :]:
             self.animals.addItem(f"Animal {animal}", animal)
             self.animals.setVisible(self.animals.count() > 1)
-        self._moment = self.feed.moment(self.animals.currentData() or 0)
+        self.feed.has_changed, animal = False, self.animals.currentData() or 0
+        self._moment = self.feed.state.moment(animal, self.client.info, self.client.pixels)
         self.dashboard.show_moment(self._moment)
 
     def _check_health(self) -> None:

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict, deque
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping
 
 import numpy as np
 
@@ -11,10 +11,9 @@ from gui.bout_log import BoutLog
 from gui.event_log import EventLog
 from gui.labels import MOST_NAMES, UNSHOWN
 from gui.moment import DEPARTURES_S, PATH_S, PATH_STEP_S, REAR_TAIL, TRACE_S, CameraImage, Floats, Moment
-from gui.moment_builder import build_moment
+from gui.moment_builder import Source, build_moment
 from rig.bus import messages as bus
 from rig.bus.control import RunInfo
-from tracking.lanes.settings import Lane
 
 TOPICS = (
     *("pose", "body", "gantry", "picture", "health"),
@@ -171,7 +170,7 @@ class RunState:
         return build_moment(source, source.end_s)
 
 
-class LiveSource:
+class LiveSource(Source):
     """One animal of a live run, as the Source of its newest moment."""
 
     ahead_s = 0.0
@@ -180,10 +179,9 @@ class LiveSource:
         self._state, self._track, self._pixels_of = state, state.tracks[animal], pixels_of
         self.animal, self.event_log, self.bouts = animal, state.event_log, self._track.bouts
         self.camera, self.limits_mm, self.duration_s = info.camera, info.limits_mm, info.duration_s
-        self.lanes: Sequence[Lane] = info.lanes
-        self.surprises: Mapping[int, float] = self._track.surprises
+        self.lanes, self.surprises = info.lanes, self._track.surprises
         self.end_s = self._track.poses[-1].time_s + self._track.shift_s if self._track.poses else 0.0
-        self.span_s: float = 60 * 1.5 ** math.ceil(math.log(max(self.end_s / 60, 1), 1.5))
+        self.span_s = 60 * 1.5 ** math.ceil(math.log(max(self.end_s / 60, 1), 1.5))
 
     def messages_at(self, time_s: float) -> Iterable[bus.Message]:
         """The newest messages that have come."""
@@ -207,8 +205,8 @@ class LiveSource:
                 fetched[kind] = (newest, pixels)
             if kind in fetched and fetched[kind][0].time_s >= now_s - stale_s:
                 picture, pixels = fetched[kind]
-                own = next(
-                    (each for each in reversed(self._track.poses) if each.frame == picture.frame), None
+                own = (each for each in reversed(self._track.poses) if each.frame == picture.frame)
+                images[name] = CameraImage(
+                    pixels, next(own, None), picture.x0_px, picture.y0_px, picture.step_px
                 )
-                images[name] = CameraImage(pixels, own, picture.x0_px, picture.y0_px, picture.step_px)
         return images

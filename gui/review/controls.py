@@ -27,17 +27,9 @@ class Toolbar(QWidget):
         self.export, self.exports = button("Export  "), QMenu(self)
         self.export.setMenu(self.exports)
         tools = (self.search, self.previous, self.next, self.gallery, self.compare, self.export)
-        self.needing_a_recording, find = (self.animals, *tools), plain_label("Find", caption=True)
-        lay_out(
-            QHBoxLayout(self),
-            self.open,
-            self.status,
-            self.cancel,
-            self.animals,
-            find,
-            *tools,
-            grows=self.status,
-        )
+        self.needing_a_recording = (self.animals, *tools)
+        left = (self.open, self.status, self.cancel, self.animals, plain_label("Find", caption=True))
+        lay_out(QHBoxLayout(self), *left, *tools, grows=self.status)
         self.cancel.hide()
         self.animals.hide()
 

@@ -19,14 +19,16 @@ if TYPE_CHECKING:
     from gui.review.recording_source import RecordingSource
 
 CLIP_FPS = 30
+Render = Callable[[Moment], QImage]
 
 
-def save_screenshot(image: QImage, path: Path) -> None:
-    """Write a PNG. A name that is taken is refused."""
+def save_screenshot(image: QImage, path: Path) -> str:
+    """Write a PNG, and return the text that reports it. A name that is taken is refused."""
     require_suffix(path, "A screenshot", ".png")
     with new_file(path):
         if not image.save(str(path), "PNG"):
             raise RigError(f"{path} cannot be written. Free some space, or choose another place.")
+    return f"Wrote {path}"
 
 
 class Clip(QObject):
@@ -36,11 +38,7 @@ class Clip(QObject):
     ended = pyqtSignal(str)  # why it failed; empty if it did not
 
     def __init__(
-        self,
-        worker: BackgroundWorker,
-        source: "RecordingSource",
-        path: Path,
-        render: Callable[[Moment], QImage],
+        self, worker: BackgroundWorker, source: "RecordingSource", path: Path, render: Render
     ) -> None:
         super().__init__()
         self._worker, self._source, self.path, self._render = worker, source, path, render
@@ -51,10 +49,9 @@ class Clip(QObject):
 
     def begin(self, start_s: float, end_s: float, speed: float) -> None:
         """Start writing this stretch of the recording, played at `speed` times real time."""
-        times_s = np.arange(
-            max(start_s, self._source.times_s[0]), min(end_s, self._source.end_s), speed / CLIP_FPS
-        )
-        self._frames = [self._source.frame_at(time_s) for time_s in times_s] or [self._source.frame_at(end_s)]
+        source = self._source
+        times_s = np.arange(max(start_s, source.times_s[0]), min(end_s, source.end_s), speed / CLIP_FPS)
+        self._frames = [source.frame_at(time_s) for time_s in times_s.tolist() or [end_s]]
         self._next()
 
     def cancel(self, why: str = "The export was cancelled.") -> None:
@@ -81,14 +78,14 @@ class Clip(QObject):
     def _encode(self, image: QImage) -> None:
         import av
 
+        even = pg.functions.ndarray_from_qimage(image)[: image.height() // 2 * 2, : image.width() // 2 * 2]
         if self._stream is None:
             require_suffix(self.path, "A clip", ".mp4")
             file = self._open.enter_context(self._open.enter_context(new_file(self.path)).open("wb"))
             container = self._open.enter_context(av.open(file, "w", format="mp4"))
             self._stream = container.add_stream("libx264", CLIP_FPS, {"preset": "veryfast", "crf": "20"})
-            self._stream.width, self._stream.height = image.width() // 2 * 2, image.height() // 2 * 2
+            self._stream.height, self._stream.width, _ = even.shape
             self._stream.thread_count = 1  # a run may be going on
-        even = pg.functions.ndarray_from_qimage(image)[: image.height() // 2 * 2, : image.width() // 2 * 2]
         self._write(av.VideoFrame.from_ndarray(np.ascontiguousarray(even), format="rgba"))
 
     def _write(self, frame: object) -> None:

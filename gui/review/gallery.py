@@ -10,9 +10,9 @@ from PyQt5.QtGui import QIcon, QImage, QPainter, QPixmap
 from PyQt5.QtWidgets import QListWidget, QListWidgetItem
 
 from gui.background import BackgroundWorker, Failed
-from gui.theme import PANEL, RAISED, TEXT
+from gui.theme import PANEL, RAISED
 from gui.views.camera import draw_fish
-from gui.views.canvas import colour, draw_line, pen
+from gui.views.canvas import colour
 from gui.views.plot import Plot
 from gui.wording import clock
 
@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
 MOST_TILES = 60
 TRACE_S, TRACE_DEG = 0.4, 150
+CAPTION = f"at their deepest bend. Tail traces span {TRACE_S:g} s and ±{TRACE_DEG}°."
 _LEAD_S = 0.05
 _WIDTH_PX, _FISH_PX, _TRACE_PX = 142, 180, 44
 
@@ -79,8 +80,7 @@ def _tile(source: "RecordingSource", bout: int) -> QImage:
     plot = Plot(area, (onset_s - _LEAD_S, onset_s - _LEAD_S + TRACE_S), (-TRACE_DEG, TRACE_DEG))
     with QPainter(tile) as painter:
         draw_fish(painter, QRectF(0, 0, _WIDTH_PX, _FISH_PX), source.moment(source.frame_from(deepest_s)))
-        painter.setClipRect(area)
         during = QRectF(plot.x_px(onset_s), area.top(), plot.x_px(offset_s) - plot.x_px(onset_s), _TRACE_PX)
         painter.fillRect(during, colour(source.bouts.colour(bout), 56))
-        draw_line(painter, plot.x_px(times_s), plot.y_px(tail_deg), pen(TEXT))
+        plot.draw_trace(painter, times_s, tail_deg, beyond_px=0)
     return tile

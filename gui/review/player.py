@@ -84,10 +84,8 @@ class Player(QObject):
 
     def jump(self, times_s: np.ndarray, forwards: bool) -> bool:
         """Go to the next or the previous of these times. Returns whether there is one."""
-        if not self.source:
-            return False
-        times_s = times_s[np.isfinite(times_s)]
-        frames = np.minimum(np.searchsorted(self.source.times_s, times_s), len(self.source.times_s) - 1)
+        assert self.source is not None
+        frames = np.searchsorted(self.source.times_s[:-1], times_s[np.isfinite(times_s)])
         frames = frames[frames > self.frame] if forwards else frames[frames < self.frame]
         if len(frames):
             self.play(False)

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from pathlib import Path
 
 import numpy as np
 
@@ -10,7 +9,7 @@ from gui.bout_log import MEASURES, BoutLog
 from gui.event_log import EventLog
 from gui.labels import MOST_NAMES, PLACED_OF_FRAMES, UNSHOWN
 from gui.moment import PATH_S, PATH_STEP_S, PREY_S, REAR_TAIL, TRACE_S, CameraImage, Floats, Moment
-from gui.moment_builder import build_moment
+from gui.moment_builder import Source, build_moment
 from gui.review.tables import Columns, TimedRows, own_columns, select
 from rig.bus import messages as bus
 from rig.recording.layout import TAIL_COLUMNS, to_messages
@@ -21,7 +20,7 @@ _WHOLE_STALE_S = 1.5
 _ANGLES = ("heading_deg", "eye_left_deg", "eye_right_deg")
 
 
-class RecordingSource:
+class RecordingSource(Source):
     """One animal of a recording as a Source, with the rows that it had when this was made.
 
     Frames are counted among that animal's rows.
@@ -30,10 +29,10 @@ class RecordingSource:
     ahead_s, duration_s = 2.0, math.inf
 
     def __init__(self, recording: Recording, animal: int | None = None) -> None:
-        self.path: Path = recording.path
+        self.path = recording.path
         self._recording, self.is_complete = recording, recording.complete
         header, gantry = recording.header, recording.settings.gantry
-        self.fps, self.camera = header.fps, header.camera
+        self.camera = header.camera
         core = recording.columns("poses", "time_s", "animal", "x_mm", "y_mm")
         self.rows = len(core["time_s"])
         self.animals: list[int] = np.flatnonzero(np.bincount(core["animal"])).tolist()
@@ -41,15 +40,14 @@ class RecordingSource:
         rows = np.flatnonzero(core["animal"] == self.animal)
         own_s, places_mm = core["time_s"][rows], np.column_stack([core["x_mm"][rows], core["y_mm"][rows]])
         # An imported table's time starts again with each sequence. They are laid end to end.
-        self._starts = np.append(0, np.flatnonzero(np.diff(own_s) <= 0) + 1)
-        self._shifts_s = np.cumsum(
-            [0, *(own_s[self._starts[1:] - 1] - own_s[self._starts[1:]] + 1 / self.fps)]
-        )
+        steps_s = np.diff(own_s)
+        self._starts = np.append(0, np.flatnonzero(steps_s <= 0) + 1)
+        self._shifts_s = np.cumsum([0, *(1 / header.fps - steps_s[steps_s <= 0])])
         self.times_s: Floats = own_s + np.repeat(self._shifts_s, np.diff([*self._starts, len(own_s)]))
         self.end_s = float(self.times_s.max(initial=0.0))
-        self.span_s = max(self.end_s, 1 / self.fps)
+        self.span_s = max(self.end_s, 1 / header.fps)
         places_mm[self._starts[1:]] = math.nan
-        self._poses = TimedRows(recording, bus.Pose, rows, self.times_s)
+        self._poses = TimedRows(recording, bus.Pose, {"row": rows, "time_s": self.times_s})
         self._series = {"path": self._thinned_path(places_mm)}
         self.bouts = self._read_bouts(own_s, places_mm)
         self.event_log = EventLog()
@@ -57,17 +55,14 @@ class RecordingSource:
             for message in recording.messages(kind):
                 self.event_log.take(message)
 
-        gantry_s, prey = recording.columns("gantry", "time_s")["time_s"], self._own("prey", "time_s")
+        stage = recording.columns("gantry", "time_s")
+        stage["row"] = np.arange(len(stage["time_s"]))
         limits_mm = (gantry.x_min_mm, gantry.x_max_mm, gantry.y_min_mm, gantry.y_max_mm)
-        self.limits_mm = limits_mm if len(gantry_s) else None
-        self._tables = [
-            TimedRows(recording, bus.GantryState, np.arange(len(gantry_s)), gantry_s),
-            TimedRows(recording, bus.Prey, prey["row"], prey["time_s"], PREY_S),
-        ]
-        judged = self._own("surprises", "bout", "surprise_bits")
-        self.surprises: Mapping[int, float] = dict(
-            zip(judged["bout"].tolist(), judged["surprise_bits"].tolist(), strict=True)
-        )
+        self.limits_mm = limits_mm if len(stage["row"]) else None
+        prey = TimedRows(recording, bus.Prey, self._own("prey", "time_s"), PREY_S)
+        self._tables = [TimedRows(recording, bus.GantryState, stage), prey]
+        scored = self._own("surprises", "bout", "surprise_bits")
+        self.surprises = dict(zip(scored["bout"].tolist(), scored["surprise_bits"].tolist(), strict=True))
         self.extra_frame_labels: dict[str, Columns] = {}  # by name: time_s and label, wherever it changes
         self._index_forecasts()
         self._index_frame_labels()
@@ -80,11 +75,11 @@ class RecordingSource:
 
     def frame_at(self, time_s: float) -> int:
         """The last frame that is not later."""
-        return max(0, int(np.searchsorted(self.times_s, time_s + 1e-9, side="right")) - 1)
+        return int(np.searchsorted(self.times_s[1:], time_s + 1e-9, side="right"))
 
     def frame_from(self, time_s: float) -> int:
         """The first frame that is not earlier."""
-        return min(int(np.searchsorted(self.times_s, time_s)), len(self.times_s) - 1)
+        return int(np.searchsorted(self.times_s[:-1], time_s))
 
     def moment(self, frame: int) -> Moment:
         """The animal in this frame."""
@@ -106,8 +101,8 @@ class RecordingSource:
         stored = self._poses.read(self._poses.rows[frames], *_ANGLES, *TAIL_COLUMNS[REAR_TAIL])
         angles = [stored.pop(name) for name in _ANGLES]
         rear = np.array([*stored.values()])
-        measured = np.isfinite(rear).sum(axis=0)
-        tail_deg = np.where(measured > 0, np.nansum(rear, axis=0) / np.maximum(measured, 1), math.nan)
+        with np.errstate(invalid="ignore"):  # NaN where none was measured
+            tail_deg = np.nansum(rear, axis=0) / np.isfinite(rear).sum(axis=0)
         return self._series | {"trace": np.column_stack([self.times_s[frames], *angles, tail_deg])}
 
     def images_of(self, poses: Mapping[int, bus.Pose]) -> dict[str, CameraImage]:
@@ -151,8 +146,7 @@ class RecordingSource:
             log.rows[name][bouts["bout"]] = bouts[name]
         labels = select(labels, (labels["bout"] >= 0) & (labels["bout"] < len(log.rows)))
         for name in dict.fromkeys(labels["name"]):
-            given = select(labels, labels["name"] == name)
-            log.set_labels(name, given["bout"], given["label"], given["confidence"], given["progress"])
+            log.set_labels(name, select(labels, labels["name"] == name))
         return log
 
     def _stretches_of(self, bouts: Columns, own_s: Floats, places_mm: Floats) -> Iterator[int]:
@@ -177,7 +171,7 @@ class RecordingSource:
         stored = select(stored, np.isfinite(stored["time_s"]))
         if len(stored["row"]) or self._recording.header.forecast_types:
             self._series["chances"] = np.column_stack([stored["time_s"], stored["bout"], stored["chance"]])
-            self._tables.append(TimedRows(self._recording, bus.Forecast, stored["row"], stored["time_s"]))
+            self._tables.append(TimedRows(self._recording, bus.Forecast, stored))
 
     def _index_frame_labels(self) -> None:
         stored = self._own("frame_labels", "time_s", "name", "value")
@@ -188,10 +182,9 @@ class RecordingSource:
             own = select(stored, stored["name"] == name)
             sequences = np.cumsum(np.diff(own["time_s"], prepend=-math.inf) < 0)
             own["time_s"] += self._shifts_s[sequences.clip(max=len(self._shifts_s) - 1)]
-            self._tables.append(TimedRows(self._recording, bus.FrameLabel, own["row"], own["time_s"]))
+            self._tables.append(TimedRows(self._recording, bus.FrameLabel, own))
             if name == "departure":
                 self._series["departures"] = np.column_stack([own["time_s"], own["value"]])
             elif name not in PLACED_OF_FRAMES:
-                self.extra_frame_labels[name] = select(
-                    own, np.append(True, own["label"][1:] != own["label"][:-1])
-                )
+                changes = np.append(True, own["label"][1:] != own["label"][:-1])
+                self.extra_frame_labels[name] = select(own, changes)

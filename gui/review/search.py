@@ -42,17 +42,13 @@ def searches_in(source: "RecordingSource") -> list[Matches]:
     for step in source.event_log.steps:
         if step.trial >= 0:
             found.append(Matches(f"Trial {step.trial + 1}", np.array([step.time_s])))
-    found += [
-        bouts(f"Type {readable(label)}", rows) for label, rows in _groups(texts[log.codes("bout_type")])
-    ]
-    # One match for each time that a motif gets under way.
+    # A motif is found once for each time that it gets under way.
     progress = log.rows["motif_progress"]
     motifs = np.where(np.isfinite(progress), log.codes("motif"), 0)
     begins = (np.diff(motifs, prepend=0) != 0) | ~(np.diff(progress, prepend=np.inf) > 0)
-    found += [bouts(f"Motif {label}", rows & begins) for label, rows in _groups(texts[motifs])]
-    for name in (OTHER, *log.extra_names):
-        for label, rows in _groups(texts[log.codes(name)]):
-            found.append(bouts(readable(f"{name or 'Other model'}: {label}"), rows))
+    titled = {"Type": log.codes("bout_type"), "Motif": motifs * begins, "Other model:": log.codes(OTHER)}
+    for title, codes in (titled | {f"{name}:": log.codes(name) for name in log.extra_names}).items():
+        found += [bouts(readable(f"{title} {label}"), rows) for label, rows in _groups(texts[codes])]
     for name, changes in source.extra_frame_labels.items():
         for label, rows in _groups(changes["label"]):
             found.append(Matches(readable(f"{name}: {label}"), changes["time_s"][rows]))

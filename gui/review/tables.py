@@ -6,7 +6,6 @@ import numpy as np
 from msgspec.structs import replace
 from numpy.typing import NDArray
 
-from gui.moment import Floats
 from gui.moment_builder import ROUNDING_S
 from rig.bus.messages import Forecast, Message
 from rig.bus.topics import TOPIC_OF
@@ -37,18 +36,11 @@ def own_columns(recording: Recording, table: str, animal: int, *names: str) -> C
 class TimedRows:
     """Some rows of a table, found by time. They are read ahead, so that playing seldom needs the disk."""
 
-    def __init__(
-        self,
-        recording: Recording,
-        kind: type[Message],
-        rows: NDArray[Any],
-        times_s: Floats,
-        span_s: float = 0.0,
-    ) -> None:
-        """`rows` are their numbers in the table. The messages of the last `span_s` count as recent."""
+    def __init__(self, recording: Recording, kind: type[Message], index: Columns, span_s: float = 0) -> None:
+        """`index` has each one's "row" and "time_s". The messages of the last `span_s` count as recent."""
         self._recording, self._kind, self._span_s = recording, kind, span_s
-        order = np.argsort(times_s, kind="stable") if (np.diff(times_s) < 0).any() else slice(None)
-        self.rows, self._times_s = rows[order], times_s[order]
+        order = np.argsort(index["time_s"], kind="stable")
+        self.rows, self._times_s = index["row"][order], index["time_s"][order]
         self._held = range(0)
         self._block: Columns = {}
 
@@ -71,7 +63,5 @@ class TimedRows:
         messages = to_messages(self._kind, columns)
         if self._kind is not Forecast:
             return messages
-        chances = {name[2:]: float(values[-1]) for name, values in columns.items() if name.startswith("p_")}
-        return [
-            replace(messages[-1], probabilities={name: each for name, each in chances.items() if each >= 0})
-        ]
+        chances = {name[2:]: float(p[-1]) for name, p in columns.items() if name[:2] == "p_" and p[-1] >= 0}
+        return [replace(messages[-1], probabilities=chances)]

@@ -2,13 +2,13 @@
 
 import numpy as np
 from PyQt5.QtCore import QPointF, QRectF, Qt, pyqtSignal
-from PyQt5.QtGui import QMouseEvent, QPainter, QPaintEvent, QPixmap
+from PyQt5.QtGui import QMouseEvent, QPainter, QPaintEvent
 from PyQt5.QtWidgets import QWidget
 
 from gui.event_log import EventLog
 from gui.moment import Floats
 from gui.theme import ACCENT, BACKGROUND, LINE, PANEL, TEXT, WARNING
-from gui.views.canvas import LEFT, colour, new_pixmap, write
+from gui.views.canvas import LEFT, Backdrop, colour, write
 
 _EDGE_PX = 6
 
@@ -25,12 +25,12 @@ class Timeline(QWidget):
         self.setCursor(Qt.CursorShape.PointingHandCursor)
         self._event_log, self._end_s, self._time_s = EventLog(), 1.0, 0.0
         self._matches_s: Floats = np.empty(0)
-        self._bar: QPixmap | None = None  # all but the cursor
+        self._bar, self._version = Backdrop(self, colour(BACKGROUND)), 0  # all but the cursor
 
     def show_recording(self, event_log: EventLog, end_s: float, matches_s: Floats) -> None:
         """Show these trials and notes, and a tick at each of `matches_s`."""
         self._event_log, self._end_s, self._matches_s = event_log, max(end_s, 1e-3), matches_s
-        self._bar = None
+        self._version += 1
         self.update()
 
     def show_time(self, time_s: float) -> None:
@@ -55,12 +55,8 @@ class Timeline(QWidget):
     def paintEvent(self, event: QPaintEvent | None) -> None:
         """Paint the cursor over the bar, which is redrawn only when it changes."""
         top = self.height() / 2 - 9
-        if self._bar is None or self._bar.size() != self.size() * self.devicePixelRatioF():
-            self._bar = new_pixmap(self, colour(BACKGROUND))
-            with QPainter(self._bar) as painter:
-                self._draw_bar(painter, top)
         with QPainter(self) as painter:
-            painter.drawPixmap(0, 0, self._bar)
+            self._bar.paint(painter, self._version, lambda own: self._draw_bar(own, top))
             if self.isEnabled():
                 x = self.x_px(self._time_s)
                 painter.fillRect(QRectF(x - 1, top - 2, 2, 25), colour(TEXT))

@@ -9,20 +9,9 @@ from PyQt5.QtGui import QPainter, QTransform
 
 from calibration.camera_map import CameraMap
 from gui.moment import CameraImage, Moment
-from gui.theme import BACKGROUND, DIM, FAINT, TEXT, WARNING
-from gui.views.canvas import (
-    CENTRE,
-    LEFT,
-    SMALL_PX,
-    View,
-    colour,
-    draw_line,
-    fit_transform,
-    pen,
-    to_image,
-    write,
-)
-from gui.views.plot import ticks
+from gui.theme import BACKGROUND, DIM, FAINT, WARNING
+from gui.views.canvas import CENTRE, View, colour, draw_line, fit_transform, pen, to_image, write
+from gui.views.plot import draw_scale
 from gui.wording import fish_status
 from rig.bus.messages import Pose, Prey
 from rig.colours import BLUE, ORANGE, POSE_COLOURS
@@ -61,7 +50,7 @@ class CameraView(View):
         """Draw the image through `view`, which goes from the whole frame's pixels to the screen."""
         area = view.mapRect(covered_px(image))
         _draw_with_pose(painter, area, view, image, camera, moment.prey, line_px=1.0)
-        _draw_scale(painter, area, view.m11() / camera.mm_per_px)
+        draw_scale(painter, area, view.m11() / camera.mm_per_px)
 
 
 class FishView(View):
@@ -75,7 +64,7 @@ class FishView(View):
         px_per_mm = draw_fish(painter, area, moment)
         if px_per_mm:
             self.remark(painter, "head up")
-            _draw_scale(painter, area, px_per_mm)
+            draw_scale(painter, area, px_per_mm)
         elif px_per_mm is not None:
             self.remark(painter, "drawn from its angles")
         elif moment.step and moment.step.gantry == "hold":
@@ -98,9 +87,8 @@ def draw_fish(painter: QPainter, area: QRectF, moment: Moment) -> float | None:
     painter.fillRect(area, colour(BACKGROUND))
     image, camera = moment.crop or moment.whole, moment.camera
     if image and camera and image.pose and image.pose.valid:
-        _draw_with_pose(
-            painter, area, head_up(area, image.pose, camera), image, camera, moment.prey, line_px=1.6
-        )
+        view = head_up(area, image.pose, camera)
+        _draw_with_pose(painter, area, view, image, camera, moment.prey, line_px=1.6)
         return _px_per_mm(area)
     if moment.pose and moment.pose.valid:
         _draw_diagram(painter, area, moment.pose)
@@ -169,11 +157,3 @@ def _draw_diagram(painter: QPainter, area: QRectF, pose: Pose) -> None:
         x, y = along * math.sin(math.radians(angle_deg)), along * math.cos(math.radians(angle_deg))
         draw_line(painter, side * (0.24 - x), -y, pen(POSE_COLOURS[name], 4))
     painter.restore()
-
-
-def _draw_scale(painter: QPainter, area: QRectF, px_per_mm: float) -> None:
-    length_mm = ticks(0, area.width() / px_per_mm, 9)[1]
-    bar = QRectF(area.left() + 6, area.bottom() - 9, length_mm * px_per_mm, 2)
-    painter.fillRect(QRectF(area.left(), area.bottom() - 16, bar.width() + 56, 16), colour(BACKGROUND, 190))
-    painter.fillRect(bar, colour(DIM))
-    write(painter, QRectF(bar.right() + 5, bar.top() - 6, 50, 14), f"{length_mm:g} mm", TEXT, LEFT, SMALL_PX)

@@ -3,6 +3,8 @@
 They are painted directly, because a scene graph costs several times as much for each redraw.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 import pyqtgraph as pg
 from numpy.typing import NDArray
@@ -159,9 +161,21 @@ def fit_transform(area: QRectF, covered: QRectF) -> QTransform:
     return centred.translate(-covered.center().x(), -covered.center().y())
 
 
-def new_pixmap(widget: QWidget, ground: QColor) -> QPixmap:
-    """A blank of the widget's size and sharpness, in which to keep what seldom changes."""
-    pixmap = QPixmap(widget.size() * widget.devicePixelRatioF())
-    pixmap.setDevicePixelRatio(widget.devicePixelRatioF())
-    pixmap.fill(ground)
-    return pixmap
+class Backdrop:
+    """The part of a widget that seldom changes, and costs more to draw than to keep."""
+
+    def __init__(self, widget: QWidget, ground: QColor) -> None:
+        self._widget, self._ground, self._pixmap = widget, ground, QPixmap()
+        self._key: object = None
+
+    def paint(self, painter: QPainter, key: object, draw: Callable[[QPainter], None]) -> None:
+        """Paint it, after calling `draw` if the key or the widget's size has changed."""
+        size, ratio = self._widget.size(), self._widget.devicePixelRatioF()
+        if (key, size, ratio) != self._key:
+            self._pixmap = QPixmap(size * ratio)
+            self._pixmap.setDevicePixelRatio(ratio)
+            self._pixmap.fill(self._ground)
+            with QPainter(self._pixmap) as own:
+                draw(own)
+            self._key = (key, size, ratio)
+        painter.drawPixmap(0, 0, self._pixmap)

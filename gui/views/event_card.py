@@ -8,12 +8,10 @@ from PyQt5.QtGui import QColor, QPainter, QPaintEvent
 from PyQt5.QtWidgets import QFrame, QHBoxLayout, QListWidget, QListWidgetItem, QVBoxLayout, QWidget
 
 from gui.moment import Moment
-from gui.theme import DIM, ERROR, PANEL, RAISED, TEXT, WARNING, Line, lay_out, plain_label, set_font_px
+from gui.theme import DIM, INKS, PANEL, RAISED, Line, lay_out, plain_label, set_font_px
 from gui.wording import clock, readable
 from rig.bus.messages import Animal, Event
 from rig.colours import BLUE
-
-_INKS = {"warning": WARNING, "error": ERROR}
 
 
 class _ThinBar(QWidget):
@@ -89,11 +87,9 @@ class EventCard(QFrame):
         while self.log.count() > (len(kept) if is_one_more else 0):
             self.log.takeItem(self.log.count() - 1)
         for event in events[-1:] if is_one_more else events:
-            is_note = event.kind in ("note", "mark")
-            item = QListWidgetItem(
-                f"{clock(event.time_s)}  {f'{event.kind.title()}: ' * is_note}{event.text}"
-            )
-            item.setForeground(QColor(_INKS.get(event.level, TEXT if is_note else DIM)))
+            prefix = f"{event.kind.title()}: " if event.kind in ("note", "mark") else ""
+            item = QListWidgetItem(f"{clock(event.time_s)}  {prefix}{event.text}")
+            item.setForeground(QColor(INKS[event.level] if prefix or event.level != "info" else DIM))
             self.log.insertItem(0, item)
         self._events = events
 

@@ -25,10 +25,8 @@ class PlateView(View):
 
     def repaint_key(self, moment: Moment) -> object:
         """The chosen lane, and the frame that is shown or else the time."""
-        return moment.plate and (
-            moment.plate.chosen,
-            id(moment.whole.pixels) if moment.whole else moment.time_s,
-        )
+        shown = id(moment.whole.pixels) if moment.whole else moment.time_s
+        return moment.plate and (moment.plate.chosen, shown)
 
     def draw(self, painter: QPainter, area: QRectF, moment: Moment) -> None:
         """Draw the frame, each lane's outline, and an arrow for each animal."""

@@ -11,7 +11,7 @@ from PyQt5.QtGui import QPainter
 
 from gui.moment import Floats, Moment
 from gui.theme import BACKGROUND, DIM, FAINT, RAISED, TEXT
-from gui.views.canvas import CENTRE, RIGHT, SMALL_PX, Ink, colour, draw_line, pen, write, write_upwards
+from gui.views.canvas import CENTRE, LEFT, RIGHT, SMALL_PX, Ink, colour, draw_line, pen, write, write_upwards
 
 T = TypeVar("T", float, Floats)
 Range = tuple[float, float]
@@ -42,6 +42,15 @@ def ticks(low: float, high: float, most: float, steps: Sequence[float] = ()) -> 
     decade = 10 ** math.floor(math.log10(least_step))
     step = next(each for each in (*steps, decade, 2 * decade, 5 * decade, 10 * decade) if each >= least_step)
     return [index * step for index in range(math.ceil(low / step), math.floor(high / step) + 1)]
+
+
+def draw_scale(painter: QPainter, area: QRectF, px_per_mm: float) -> None:
+    """Draw a scale bar of a round length in the bottom left corner."""
+    length_mm = ticks(0, area.width() / px_per_mm, 9)[1]
+    bar = QRectF(area.left() + 6, area.bottom() - 9, length_mm * px_per_mm, 2)
+    painter.fillRect(QRectF(area.left(), area.bottom() - 16, bar.width() + 56, 16), colour(BACKGROUND, 190))
+    painter.fillRect(bar, colour(DIM))
+    write(painter, QRectF(bar.right() + 5, bar.top() - 6, 50, 14), f"{length_mm:g} mm", TEXT, LEFT, SMALL_PX)
 
 
 @dataclass

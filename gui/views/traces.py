@@ -2,13 +2,13 @@
 
 import numpy as np
 from PyQt5.QtCore import QRectF
-from PyQt5.QtGui import QPainter, QPixmap, QWheelEvent
+from PyQt5.QtGui import QPainter, QWheelEvent
 
 from calibration.camera_map import wrap_deg
 from gui.labels import OTHER, unsided
 from gui.moment import TRACE_S, Floats, Moment
 from gui.theme import DIM, PANEL, TEXT, plain_tip
-from gui.views.canvas import LEFT, RIGHT, SMALL_PX, View, colour, new_pixmap, set_font, write
+from gui.views.canvas import LEFT, RIGHT, SMALL_PX, Backdrop, View, colour, set_font, write
 from gui.views.plot import X_AXIS_PX, Y_AXIS_PX, Plot, axis_top
 from gui.wording import readable
 from rig.colours import POSE_COLOURS, label_colour
@@ -26,7 +26,7 @@ class TracesView(View):
         super().__init__("Movement", least_width_px=300)
         plain_tip(self, "Scroll to see more or less time")
         self.span_s = TRACE_S
-        self._axes: tuple[object, QPixmap] | None = None
+        self._axes = Backdrop(self, colour(PANEL))
 
     def wheelEvent(self, event: QWheelEvent | None) -> None:
         """Zoom in time."""
@@ -48,7 +48,7 @@ class TracesView(View):
         named = ["bout_type", OTHER] if moment.other_model else ["bout_type"]
         whole = Plot(area.adjusted(Y_AXIS_PX, _NAMES_PX * len(named), -4, -X_AXIS_PX), shown_s)
         plots = whole.stacked(ranges, _GAP_PX)
-        painter.drawPixmap(0, 0, self._axes_of(plots))
+        self._axes.paint(painter, plots, lambda own: self._draw_axes(own, plots))
         self._draw_bouts(painter, whole, moment, named)
         whole.draw_present(painter)
         for name, values, ink in (
@@ -59,15 +59,6 @@ class TracesView(View):
         ):
             if plot := plots.get(name):
                 plot.draw_trace(painter, times_s - moment.time_s, values, ink, beyond_px=4)
-
-    def _axes_of(self, plots: dict[str, Plot]) -> QPixmap:
-        """They change seldom, and cost more than the curves."""
-        key = (self.size(), self.devicePixelRatioF(), plots)
-        if self._axes is None or self._axes[0] != key:
-            self._axes = (key, axes := new_pixmap(self, colour(PANEL)))
-            with QPainter(axes) as painter:
-                self._draw_axes(painter, plots)
-        return self._axes[1]
 
     def _draw_axes(self, painter: QPainter, plots: dict[str, Plot]) -> None:
         title = self.title_area()

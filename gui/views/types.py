@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 from PyQt5.QtCore import QLineF, QRectF, pyqtSignal
-from PyQt5.QtGui import QColor, QImage, QMouseEvent, QPainter, QPixmap
+from PyQt5.QtGui import QColor, QImage, QMouseEvent, QPainter
 
 from gui.bout_log import Tally
 from gui.moment import Floats, Moment
 from gui.theme import BACKGROUND, DIM, FAINT, TEXT, plain_tip
-from gui.views.canvas import CENTRE, LEFT, RIGHT, SMALL_PX, View, colour, new_pixmap, to_image, write
+from gui.views.canvas import CENTRE, LEFT, RIGHT, SMALL_PX, Backdrop, View, colour, to_image, write
 from gui.views.plot import X_AXIS_PX, Plot, ticks
 from gui.wording import clock, readable
 from rig.colours import label_colour
@@ -23,8 +23,6 @@ _TIME_STEPS_S = (1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 
 
 
 class _Drawing(NamedTuple):
-    key: object
-    pixmap: QPixmap
     tally: Tally
     ethogram: Plot
     matrix: QRectF
@@ -39,6 +37,7 @@ class TypesView(View):
         super().__init__("Ethogram", least_width_px=420)
         self.setMouseTracking(True)
         self.drawing: _Drawing | None = None
+        self._backdrop = Backdrop(self, QColor(0, 0, 0, 0))
 
     def repaint_key(self, moment: Moment) -> object:
         """The bouts' types, and the cursor's place."""
@@ -46,20 +45,19 @@ class TypesView(View):
 
     def draw(self, painter: QPainter, area: QRectF, moment: Moment) -> None:
         """Draw the cursor over the rest, which is redrawn only when the types or the size change."""
+        key = (moment.bouts, moment.bouts.version, moment.span_s)
+        self._backdrop.paint(painter, key, lambda own: self._draw_backdrop(own, area, moment))
+        if self.drawing:
+            plot = self.drawing.ethogram
+            painter.setPen(colour(TEXT, 150))
+            x = round(plot.x_px(moment.time_s))
+            painter.drawLine(QLineF(x, plot.area.top(), x, plot.area.bottom()))
+
+    def _draw_backdrop(self, painter: QPainter, area: QRectF, moment: Moment) -> None:
         if not moment.bouts.codes("bout_type").any():
             self.drawing = None
             write(painter, area, "No bouts yet", FAINT, CENTRE)
             return
-        key = (moment.bouts, moment.bouts.version, moment.span_s, self.size(), self.devicePixelRatioF())
-        if self.drawing is None or self.drawing.key != key:
-            self.drawing = self._new_drawing(key, area, moment)
-        painter.drawPixmap(0, 0, self.drawing.pixmap)
-        plot = self.drawing.ethogram
-        painter.setPen(colour(TEXT, 150))
-        x = round(plot.x_px(moment.time_s))
-        painter.drawLine(QLineF(x, plot.area.top(), x, plot.area.bottom()))
-
-    def _new_drawing(self, key: object, area: QRectF, moment: Moment) -> _Drawing:
         height = area.height() - X_AXIS_PX
         tally = moment.bouts.tally(sided=True)
         if len(tally.names) * (_LEGIBLE_PX + 2) > height:
@@ -73,18 +71,16 @@ class TypesView(View):
         counts = QRectF(matrix.left() - _GAP_PX - width, area.top(), width, height)
         times = QRectF(names.right() + 6, area.top(), counts.left() - _GAP_PX - names.right() - 6, height)
         ethogram = Plot(times, (0, moment.span_s), (0, rows))
-        pixmap = new_pixmap(self, QColor(0, 0, 0, 0))
-        with QPainter(pixmap) as painter:
-            for title, under in (("Count", counts), ("Transitions", matrix)):
-                write(painter, QRectF(under.left(), 4, under.width(), self.title_area().height()), title, DIM)
-            _draw_names(painter, names, tally)
-            _draw_ethogram(painter, ethogram, tally, moment)
-            _draw_counts(painter, counts, tally)
-            _draw_matrix(painter, matrix, tally)
-            if tally.names == ["unknown"]:
-                hint = QRectF(times.left(), times.top() + 6, times.width(), 16)
-                write(painter, hint, "No eye angles? Run `beastrig fit bout-types`.", DIM, CENTRE, SMALL_PX)
-        return _Drawing(key, pixmap, tally, ethogram, matrix)
+        self.drawing = _Drawing(tally, ethogram, matrix)
+        for title, under in (("Count", counts), ("Transitions", matrix)):
+            write(painter, QRectF(under.left(), 4, under.width(), self.title_area().height()), title, DIM)
+        _draw_names(painter, names, tally)
+        _draw_ethogram(painter, ethogram, tally, moment)
+        _draw_counts(painter, counts, tally)
+        _draw_matrix(painter, matrix, tally)
+        if tally.names == ["unknown"]:
+            hint = QRectF(times.left(), times.top() + 6, times.width(), 16)
+            write(painter, hint, "No eye angles? Run `beastrig fit bout-types`.", DIM, CENTRE, SMALL_PX)
 
     def mousePressEvent(self, event: QMouseEvent | None) -> None:
         """Emit `picked` for a click in the ethogram."""
@@ -141,9 +137,8 @@ def _draw_ethogram(painter: QPainter, plot: Plot, tally: Tally, moment: Moment) 
     gap = max(min(2.0, height / 10), (height - _THICKEST_PX) / 2)
     plot.fill(painter)
     for row in range(rows):
-        painter.drawImage(
-            _band(plot.area, rows, row).adjusted(0, gap, 0, -gap), image, QRectF(0, row, columns, 1)
-        )
+        band = _band(plot.area, rows, row).adjusted(0, gap, 0, -gap)
+        painter.drawImage(band, image, QRectF(0, row, columns, 1))
     steps_s = _TIME_STEPS_S if moment.span_s > 4 else ()
     if moment.span_s < 60:
         plot.draw_x_axis(painter, "time (s)", 60, steps_s)
