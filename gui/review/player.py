@@ -144,7 +144,7 @@ class Player(QObject):
             self._growth.start(_GROWTH_MS)
 
     def _read(self) -> None:
-        """While one moment is being read, only the latest wish is kept."""
+        """While one moment is being read, only the latest request is kept."""
         if self._is_reading or not (source := self.source):
             return
         frame, self._is_reading = self.frame, True

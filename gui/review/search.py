@@ -48,7 +48,8 @@ def searches_in(source: "RecordingSource") -> list[Matches]:
     begins = (np.diff(motifs, prepend=0) != 0) | ~(np.diff(progress, prepend=np.inf) > 0)
     titled = {"Type": log.codes("bout_type"), "Motif": motifs * begins, "Other model:": log.codes(OTHER)}
     for title, codes in (titled | {f"{name}:": log.codes(name) for name in log.extra_names}).items():
-        found += [bouts(readable(f"{title} {label}"), rows) for label, rows in _groups(texts[codes])]
+        spell = str if title == "Motif" else readable  # a motif's letters stand as they are
+        found += [bouts(spell(f"{title} {label}"), rows) for label, rows in _groups(texts[codes])]
     for name, changes in source.extra_frame_labels.items():
         for label, rows in _groups(changes["label"]):
             found.append(Matches(readable(f"{name}: {label}"), changes["time_s"][rows]))

@@ -37,7 +37,7 @@ class TimedRows:
     """Some rows of a table, found by time. They are read ahead, so that playing seldom needs the disk."""
 
     def __init__(self, recording: Recording, kind: type[Message], index: Columns, span_s: float = 0) -> None:
-        """`index` has each one's "row" and "time_s". The messages of the last `span_s` count as recent."""
+        """`index` has each one's "row" and "time_s". `span_s` is for `recent`."""
         self._recording, self._kind, self._span_s = recording, kind, span_s
         order = np.argsort(index["time_s"], kind="stable")
         self.rows, self._times_s = index["row"][order], index["time_s"][order]
@@ -55,9 +55,9 @@ class TimedRows:
         return select({name: self._block[name] for name in names or self._block}, rows - self._held.start)
 
     def recent(self, time_s: float) -> list[Any]:
-        """The recent messages at this time, or else the last one before it."""
+        """The messages of the last `span_s`; with no span, the last one up to this time."""
         first, end = np.searchsorted(self._times_s, [time_s - self._span_s, time_s + ROUNDING_S])
-        if not end:
+        if not end or (self._span_s and first == end):
             return []
         columns = self.read(self.rows[min(first, end - 1) : end])
         messages = to_messages(self._kind, columns)
