@@ -9,10 +9,30 @@ from PyQt5.QtGui import QImage
 from PyQt5.QtWidgets import QApplication, QFileDialog
 
 from gui.review.recording_source import RecordingSource
-from rig import open_recording
-from rig.modelling.model_file import ModelFile
-from rig.modelling.turns.model import default_turn_model
+from rig import open_recording, plugins
 from tests.support import PATIENCE_S
+
+SIDES = """
+import rig
+
+class SideModel(rig.BoutModel, frozen=True):
+    def features(self):
+        return ["dheading_deg"]
+
+    def live_labels(self):
+        return {"side": ["left", "right"]}
+
+    def step(self, bout):
+        turn_deg = bout["dheading_deg"][0]
+        return [rig.Decoded("side", "left" if turn_deg > 0 else "right", 0.5 + abs(turn_deg) / 720)]
+
+class Sides(rig.ModelKind):
+    def model_type(self):
+        return SideModel
+
+    def fit(self, bouts, settings, seed):
+        return SideModel(), {}
+"""
 
 
 @pytest.fixture
@@ -92,9 +112,17 @@ def test_jumping_to_a_type_and_its_gallery(qtbot, page, settle, tables):
     assert settle().bout == numbers[0] and page.dashboard.isVisible()
 
 
-def test_another_models_labels_stand_beside_the_recorded(page, settle, tables, cli, small_run, tmp_path):
-    model = tmp_path / "turns.json"
-    model.write_text(ModelFile.of("hmm", default_turn_model(), {}, 0, [], {}).to_json())
+def test_another_models_labels_stand_beside_the_recorded(
+    page, settle, tables, cli, small_run, tmp_path, monkeypatch
+):
+    monkeypatch.setattr(plugins, "_loaded", {})
+    (tmp_path / "sides.py").write_text(SIDES)  # a plug-in, which the decoding process must be given too
+    assert (
+        cli(
+            "fit", f"{tmp_path / 'sides.py'}:Sides", small_run, "--out", model := tmp_path / "turns.json"
+        ).code
+        == 0
+    )
     page.player.seek_time(tables[1]["onset_s"][3])
     page.toolbar.compare.click()
     choose(page, model)
