@@ -2,13 +2,12 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from calibration.camera_map import CameraMap
-from drivers.protocols import Pixels
 from gui.bout_log import BoutLog
 from rig.bus.messages import (
     Animal,
@@ -29,6 +28,7 @@ PREY_S = 0.8  # rings stay this long where the objects were
 REAR_TAIL = slice(10, None)  # the trace is the mean of these angles
 
 Floats = NDArray[np.float64]
+Pixels = NDArray[Any]  # (height, width), of 8 or 16 bits
 Bounds = tuple[float, float, float, float]  # x min, x max, y min, y max, in millimetres
 
 

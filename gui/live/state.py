@@ -6,11 +6,20 @@ from collections.abc import Callable, Iterable, Mapping
 
 import numpy as np
 
-from drivers.protocols import Pixels
 from gui.bout_log import BoutLog
 from gui.event_log import EventLog
 from gui.labels import MOST_NAMES, UNSHOWN
-from gui.moment import DEPARTURES_S, PATH_S, PATH_STEP_S, REAR_TAIL, TRACE_S, CameraImage, Floats, Moment
+from gui.moment import (
+    DEPARTURES_S,
+    PATH_S,
+    PATH_STEP_S,
+    REAR_TAIL,
+    TRACE_S,
+    CameraImage,
+    Floats,
+    Moment,
+    Pixels,
+)
 from gui.moment_builder import Source, build_moment
 from rig.bus import messages as bus
 from rig.bus.control import RunInfo

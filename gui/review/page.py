@@ -76,8 +76,8 @@ class ReviewPage(QWidget):
             (transport.play, "Space", lambda: player.play(not player.is_playing)),
             (transport.frame_back, "Left", lambda: player.step(-1)),
             (transport.frame_on, "Right", lambda: player.step(1)),
-            (transport.bout_back, "Up", lambda: player.jump(self._source.bouts.rows["onset_s"], False)),
-            (transport.bout_on, "Down", lambda: player.jump(self._source.bouts.rows["onset_s"], True)),
+            (transport.bout_back, "Up", lambda: self._step_bout(forwards=False)),
+            (transport.bout_on, "Down", lambda: self._step_bout(forwards=True)),
             (self.toolbar.previous, "PgUp", lambda: self._jump(forwards=False)),
             (self.toolbar.next, "PgDown", lambda: self._jump(forwards=True)),
         ):
@@ -233,6 +233,9 @@ class ReviewPage(QWidget):
     def _go_on(self, seconds: float) -> None:
         self._go_to(self.player.time_s + seconds)
 
+    def _step_bout(self, forwards: bool) -> None:
+        self.player.jump(self._source.bouts.rows["onset_s"], forwards)
+
     def _jump(self, forwards: bool) -> None:
         if chosen := self._chosen():
             self.toolbar.gallery.setChecked(False)
@@ -282,8 +285,8 @@ class ReviewPage(QWidget):
         after = bisect.bisect(edges_s, self.player.time_s, 1, len(edges_s) - 1)
         self._ask_for_clip(edges_s[after - 1], edges_s[after], self.player.speed)
 
-    def _ask_for_clip(self, *span: float) -> None:
-        self._ask_to_save("Export a clip", "Clips", ".mp4", partial(self.export_clip, *span))
+    def _ask_for_clip(self, start_s: float, end_s: float, speed: float) -> None:
+        self._ask_to_save("Export a clip", "Clips", ".mp4", partial(self.export_clip, start_s, end_s, speed))
 
     def _ask_to_save(self, title: str, kind: str, suffix: str, take: Take) -> None:
         path = self._source.path

@@ -7,10 +7,10 @@ import numpy as np
 
 from gui.bout_log import MEASURES, BoutLog
 from gui.event_log import EventLog
-from gui.labels import MOST_NAMES, PLACED_OF_FRAMES, UNSHOWN
+from gui.labels import MOST_NAMES, UNSHOWN
 from gui.moment import PATH_S, PATH_STEP_S, PREY_S, REAR_TAIL, TRACE_S, CameraImage, Floats, Moment
-from gui.moment_builder import Source, build_moment
-from gui.review.tables import Columns, TimedRows, own_columns, select
+from gui.moment_builder import ROUNDING_S, Source, build_moment
+from gui.review.tables import Columns, TimedRows, changes, own_columns, select
 from rig.bus import messages as bus
 from rig.recording.layout import TAIL_COLUMNS, to_messages
 from rig.recording.reader import Recording
@@ -63,9 +63,8 @@ class RecordingSource(Source):
         self._tables = [TimedRows(recording, bus.GantryState, stage), prey]
         scored = self._own("surprises", "bout", "surprise_bits")
         self.surprises = dict(zip(scored["bout"].tolist(), scored["surprise_bits"].tolist(), strict=True))
-        self.extra_frame_labels: dict[str, Columns] = {}  # by name: time_s and label, wherever it changes
         self._index_forecasts()
-        self._index_frame_labels()
+        self.frame_labels = self._read_frame_labels()
         bodies = self._own("bodies", "time_s", "speed_mm_s", "height_mm")
         if len(bodies.pop("row")) or "aligned" in header.video_shapes:
             self._series["body"] = np.column_stack([*bodies.values()])
@@ -92,8 +91,11 @@ class RecordingSource(Source):
             first = max(row - self.animal, 0)
             rows = np.arange(first, min(first + len(self.lanes), self.rows))
         poses = to_messages(bus.Pose, self._poses.read(rows))
-        poses = [each for each in poses if each.frame == poses[row - rows[0]].frame]
-        return [*poses, *(each for table in self._tables for each in table.recent(time_s))]
+        found = [each for each in poses if each.frame == poses[row - rows[0]].frame]
+        for held in self.frame_labels.values():
+            if end := np.searchsorted(held["time_s"], time_s + ROUNDING_S):
+                found += to_messages(bus.FrameLabel, select(held, slice(end - 1, end)))
+        return found + [each for table in self._tables for each in table.recent(time_s)]
 
     def series_at(self, time_s: float) -> dict[str, Floats]:
         """The trace around this time, and the whole of the other series."""
@@ -173,18 +175,19 @@ class RecordingSource(Source):
             self._series["chances"] = np.column_stack([stored["time_s"], stored["bout"], stored["chance"]])
             self._tables.append(TimedRows(self._recording, bus.Forecast, stored))
 
-    def _index_frame_labels(self) -> None:
-        stored = self._own("frame_labels", "time_s", "name", "value")
-        names = [name for name in dict.fromkeys(stored["name"]) if name not in UNSHOWN][:MOST_NAMES]
-        if set(names) - set(PLACED_OF_FRAMES):  # text is slow to read, and the table may have grown since
-            stored["label"] = self._own("frame_labels", "label")["label"][: len(stored["row"])]
-        for name in names:
+    def _read_frame_labels(self) -> dict[str, Columns]:
+        """By name, the rows at which the label or its confidence changes. A seek then reads none."""
+        stored, held = (
+            self._own("frame_labels", "time_s", "frame", "name", "label", "confidence", "value"),
+            {},
+        )
+        for name in [name for name in dict.fromkeys(stored["name"]) if name not in UNSHOWN][:MOST_NAMES]:
             own = select(stored, stored["name"] == name)
             sequences = np.cumsum(np.diff(own["time_s"], prepend=-math.inf) < 0)
             own["time_s"] += self._shifts_s[sequences.clip(max=len(self._shifts_s) - 1)]
-            self._tables.append(TimedRows(self._recording, bus.FrameLabel, own))
             if name == "departure":
                 self._series["departures"] = np.column_stack([own["time_s"], own["value"]])
-            elif name not in PLACED_OF_FRAMES:
-                changes = np.append(True, own["label"][1:] != own["label"][:-1])
-                self.extra_frame_labels[name] = select(own, changes)
+            held[name] = select(
+                own, changes(own["label"]) | changes(np.nan_to_num(own["confidence"], nan=-1))
+            )
+        return held

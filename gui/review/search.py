@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gui.labels import OTHER, in_order
+from gui.labels import OTHER, PLACED_OF_FRAMES, in_order
 from gui.moment import Floats
 from gui.wording import readable
 
@@ -50,9 +50,13 @@ def searches_in(source: "RecordingSource") -> list[Matches]:
     for title, codes in (titled | {f"{name}:": log.codes(name) for name in log.extra_names}).items():
         spell = str if title == "Motif" else readable  # a motif's letters stand as they are
         found += [bouts(spell(f"{title} {label}"), rows) for label, rows in _groups(texts[codes])]
-    for name, changes in source.extra_frame_labels.items():
-        for label, rows in _groups(changes["label"]):
-            found.append(Matches(readable(f"{name}: {label}"), changes["time_s"][rows]))
+    for name, held in source.frame_labels.items():
+        if name not in PLACED_OF_FRAMES:
+            labels = held["label"].copy()
+            labels[1:][labels[1:] == labels[:-1]] = ""  # only where one begins
+            found += [
+                Matches(readable(f"{name}: {each}"), held["time_s"][at]) for each, at in _groups(labels)
+            ]
     return [each for each in found if len(each.times_s)]
 
 

@@ -23,6 +23,11 @@ def select(columns: Columns, rows: Any) -> Columns:
     return {name: values[rows] for name, values in columns.items()}
 
 
+def changes(values: NDArray[Any]) -> NDArray[np.bool_]:
+    """The mask of the first value, and of each that differs from the one before."""
+    return np.append(True, values[1:] != values[:-1])
+
+
 def own_columns(recording: Recording, table: str, animal: int, *names: str) -> Columns:
     """These columns of the animal's rows, and as "row" their numbers in the table."""
     parts = []

@@ -117,12 +117,8 @@ def test_another_models_labels_stand_beside_the_recorded(
 ):
     monkeypatch.setattr(plugins, "_loaded", {})
     (tmp_path / "sides.py").write_text(SIDES)  # a plug-in, which the decoding process must be given too
-    assert (
-        cli(
-            "fit", f"{tmp_path / 'sides.py'}:Sides", small_run, "--out", model := tmp_path / "turns.json"
-        ).code
-        == 0
-    )
+    model = tmp_path / "turns.json"
+    assert cli("fit", f"{tmp_path / 'sides.py'}:Sides", small_run, "--out", model).code == 0
     page.player.seek_time(tables[1]["onset_s"][3])
     page.toolbar.compare.click()
     choose(page, model)
