@@ -15,14 +15,12 @@ import msgspec
 
 from drivers.protocols import DeviceError
 from rig.analysis.summary import summarise
-from rig.batch.folder import name_outputs, publish, receipts_in, working_in
+from rig.batch.folder import Figures, Receipt, name_outputs, publish, receipts_in, working_in, write_receipt
 from rig.batch.footage import OVERLAY_SUFFIX, files_of
-from rig.batch.receipts import Figures, Receipt, write_receipt
 from rig.errors import RigError
 from rig.files.inputs import RECORDING_SUFFIXES
 from rig.files.outputs import require_new
 from rig.jobs.pool import Pool
-from rig.jobs.running import WorkersDied
 from rig.progress import Progress, no_progress
 from rig.recording.reader import Recording
 from rig.system.signals import plain_interrupts
@@ -34,14 +32,12 @@ if TYPE_CHECKING:
 _MOST_BYTES_A_SECOND = 300e6  # of raw frames; anything compressed takes longer
 _REPORT_S = 1.0
 
-Draw = Callable[[Path, Path, Progress], None]  # from the new recording to its overlay
-
 
 class Plan(NamedTuple):
     """What to make of one input: a recording, and perhaps its overlay."""
 
     work: "Tracking | Replay"  # with every setting decided; it is pickled for a worker
-    draw: Draw | None = None
+    draw: Callable[[Path, Path, Progress], None] | None = None  # from the new recording to its overlay
 
 
 class Outcome(NamedTuple):
@@ -61,11 +57,6 @@ class _Job(NamedTuple):
     path: Path
     is_written: bool  # so only its overlay is lacking
     scratch: Path
-
-
-class _Made(NamedTuple):
-    folder: Path
-    figures: Figures
 
 
 def run_batch(
@@ -104,7 +95,8 @@ def run_batch(
         if not jobs and len(causes := {outcome.cause for outcome in settled}) == 1 and "" not in causes:
             raise RigError(causes.pop())  # the fault is the command's, as with a misspelt setting
         yield from settled
-        yield from _run(jobs, out, scratch, pool, progress)
+        if jobs:
+            yield from _run(jobs, out, scratch, pool, progress)
 
 
 def _finished(path: Path, found: Receipt | None, wanted: Receipt) -> Receipt | None:
@@ -117,8 +109,6 @@ def _finished(path: Path, found: Receipt | None, wanted: Receipt) -> Receipt | N
 
 
 def _run(jobs: list[_Job], out: Path, scratch: Path, pool: Pool, progress: Progress) -> Iterator[Outcome]:
-    if not jobs:
-        return
     sizes = {job.scratch: _size(job.source) for job in jobs}
     jobs.sort(key=lambda job: -sizes[job.scratch])  # so that the batch does not end on one long job
     needed = [path for job in jobs for path in (Path(job.receipt.source), *job.plan.work.other_files)]
@@ -128,31 +118,31 @@ def _run(jobs: list[_Job], out: Path, scratch: Path, pool: Pool, progress: Progr
     with _reporting(scratch, sizes, finished, progress):
         for place, made in pool.as_finished(_make, jobs):
             job = jobs[place]
-            outcome = Outcome(job.source, out / job.path.name, "failed")
             try:
-                if not isinstance(made, _Made):
-                    raise made if isinstance(made, WorkersDied) else RigError(made)
+                if isinstance(made, RigError):
+                    raise made
+                files, figures = made
                 # This process alone gives outputs their names, so a job that runs twice does no harm.
-                for path in _outputs(job):
-                    publish(made.folder / path.name, path)
-                outcome = outcome._replace(status="made", figures=made.figures)
+                for file in files:
+                    publish(file, job.path.with_name(file.name))
+                outcome = Outcome(job.source, out / job.path.name, "made", figures)
             except RigError as error:
-                outcome = outcome._replace(cause=str(error))
+                outcome = Outcome(job.source, out / job.path.name, "failed", cause=str(error))
             finished.add(job.scratch)
             shutil.rmtree(job.scratch, ignore_errors=True)
             yield outcome
 
 
-def _make(job: _Job) -> _Made | str:
-    """Runs on a worker. Gives the cause if it fails."""
+def _make(job: _Job) -> tuple[list[Path], Figures] | RigError:
+    """Runs on a worker. Gives the files that it wrote and their figures, or why it failed."""
     try:
         with plain_interrupts():
             return _write_outputs(job)
     except Exception as error:
-        return _cause(error)
+        return RigError(_cause(error))
 
 
-def _write_outputs(job: _Job) -> _Made:
+def _write_outputs(job: _Job) -> tuple[list[Path], Figures]:
     job.scratch.mkdir(exist_ok=True)
     folder = Path(tempfile.mkdtemp(dir=job.scratch))  # a worker that died may have left another
     for each in (job.scratch, folder):
@@ -167,14 +157,11 @@ def _write_outputs(job: _Job) -> _Made:
         write_receipt(recording, msgspec.structs.replace(job.receipt, figures=figures))
     if job.plan.draw:
         job.plan.draw(recording, folder / _overlay_of(job.path).name, _noting(job.scratch, share, share))
-    for path in folder.iterdir():
+    files = sorted(folder.iterdir())  # the recording before its overlay
+    for path in files:
         with path.open("rb+") as file:
             os.fsync(file.fileno())  # or a power cut could leave a finished name on half a file
-    return _Made(folder, figures)
-
-
-def _outputs(job: _Job) -> list[Path]:
-    return [job.path] * (not job.is_written) + [_overlay_of(job.path)] * bool(job.plan.draw)
+    return files, figures
 
 
 def _overlay_of(path: Path) -> Path:

@@ -19,6 +19,7 @@ from rig.system.signals import INTERRUPTED, interrupt_on_signals
 from rig.terminal.output import print_json
 from rig.terminal.status import progress_bar
 
+_STATUSES = ("made", "skipped", "failed")
 _TITLES = {"track": "Tracking, per cent", "replay": "Reprocessing, per cent"}
 
 
@@ -78,26 +79,16 @@ def run_and_report(
 def _line(outcome: Outcome) -> str:
     if outcome.status == "failed":
         return f"{outcome.source} failed: {outcome.cause}"
-    figures = outcome.figures
-    return (
-        f"{outcome.path}: {figures.frames:,} frames, {figures.valid_fraction:.1%} tracked, "
-        f"{figures.bouts:,} bouts"
-    )
+    frames, tracked, bouts, _ = msgspec.structs.astuple(outcome.figures)
+    return f"{outcome.path}: {frames:,} frames, {tracked:.1%} tracked, {bouts:,} bouts"
 
 
 def _report(outcomes: list[Outcome], out: Path, as_json: bool) -> None:
-    made, skipped, failed = (
-        [outcome for outcome in outcomes if outcome.status == status]
-        for status in ("made", "skipped", "failed")
-    )
+    groups = {status: [each for each in outcomes if each.status == status] for status in _STATUSES}
+    made, skipped, failed = groups.values()
     if as_json:
         print_json(
-            {
-                "path": str(out),
-                "made": [_as_json(outcome) for outcome in made],
-                "skipped": [_as_json(outcome) for outcome in skipped],
-                "failed": [{"source": str(outcome.source), "cause": outcome.cause} for outcome in failed],
-            }
+            {"path": str(out)} | {status: list(map(_as_json, each)) for status, each in groups.items()}
         )
     else:
         typer.echo(f"{out}: {len(made)} made, {len(skipped)} finished before, {len(failed)} failed")
@@ -115,4 +106,6 @@ def _report(outcomes: list[Outcome], out: Path, as_json: bool) -> None:
 
 
 def _as_json(outcome: Outcome) -> dict[str, Any]:
+    if outcome.status == "failed":
+        return {"source": str(outcome.source), "cause": outcome.cause}
     return {"source": str(outcome.source), "path": str(outcome.path), **msgspec.to_builtins(outcome.figures)}

@@ -8,7 +8,7 @@ import typer
 
 from rig.errors import RigError
 from rig.exchange import formats
-from rig.files.outputs import unused_name
+from rig.files.outputs import require_new, unused_name
 from rig.terminal.options import (
     AsJson,
     Fps,
@@ -113,7 +113,7 @@ def import_table(
     """Make a recording from another program's poses, with bouts and labels."""
     from rig.analysis.summary import summarise
     from rig.cli.summary import print_summary
-    from rig.exchange.body_parts import parse_roles
+    from rig.exchange.keypoints import parse_roles
     from rig.exchange.source import SourceFile
     from rig.offline.importing import import_file
     from rig.recording.reader import Recording
@@ -169,3 +169,16 @@ def export(
     else:
         wrote = f"Wrote {done['rows']:,} frames at {done['fps']:.6g} fps to {', '.join(done['paths'])}"
         typer.echo("\n  ".join([wrote, *done["notes"]]))
+
+
+def recover(recording: RecordingArgument, out: NewRecording = None, as_json: AsJson = False) -> None:
+    """Write a clean copy of a recording that was cut off, with any later parts of it joined on."""
+    from rig.cli.summary import print_summary
+    from rig.recording import recovery
+    from rig.terminal.status import progress_bar
+
+    out = out or unused_name(f"{recording.stem}-recovered", ".h5")
+    require_new(out)
+    with progress_bar("Recovering") as progress:
+        recovery.recover(recording, out, progress)
+    print_summary(out, as_json, verb="Wrote")

@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from rig import plugins
-from rig.cli import analysis, calibrate, doctor, files, gantry, keys, live, recover
+from rig.cli import analysis, calibrate, doctor, files, gantry, keys, live
 from rig.errors import RigError
 from rig.modelling.plugin_command import FitGroup
 from rig.modelling.sample_command import sample
@@ -39,7 +39,7 @@ COMMANDS: dict[str, Callable[..., None]] = {
     "calibrate": calibrate.calibrate,
     "doctor": doctor.doctor,
     "keys": keys.keys,
-    "recover": recover.recover,
+    "recover": files.recover,
     "import": files.import_table,
     "decode": analysis.decode,
     "compare": analysis.compare,

@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from rig.recording.layout import TAIL_COLUMNS
 from tracking.pose import TAIL_ANGLES
 
 Floats = NDArray[np.float64]
@@ -60,6 +61,11 @@ def resample_tail(tail_deg: Floats) -> Floats:
         return tail_deg
     place = (np.arange(TAIL_ANGLES) + 0.5) * given / TAIL_ANGLES - 0.5
     return _interpolated(tail_deg, np.clip(place, 0, given - 1))
+
+
+def tail_columns(tail_deg: Floats) -> dict[str, Floats]:
+    """The tail columns of the table `poses`, from angles of shape (frames, equal segments)."""
+    return dict(zip(TAIL_COLUMNS, resample_tail(tail_deg).T, strict=True))
 
 
 def _interpolated(angles_deg: Floats, place: Floats) -> Floats:

@@ -51,10 +51,8 @@ def export(
 
 def _format_by_suffix(file_name: str) -> tuple[str, type[FileFormat]] | None:
     formats = () if file_name.endswith(_TABLE_SUFFIXES) else all_formats()
-    return next(
-        ((name, kind) for name, kind in formats if kind.has_writer() and file_name.endswith(kind.suffixes)),
-        None,
-    )
+    written = ((name, kind) for name, kind in formats if kind.has_writer())
+    return next(((name, kind) for name, kind in written if file_name.endswith(kind.suffixes)), None)
 
 
 def _export_table(path: Path, table: str | None, out: Path | None, progress: Progress) -> dict[str, Any]:

@@ -1,18 +1,82 @@
-"""Poses from named keypoints, as DeepLabCut, SLEAP and NWB hold them."""
+"""Poses from named keypoints, as DeepLabCut, SLEAP and NWB hold them: first, which is which body part."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from rig.errors import RigError
 from rig.exchange import angles
 from rig.exchange.angles import NOWHERE, Floats, Points, direction_deg, typical
-from rig.exchange.body_parts import find_roles
-from rig.exchange.source import Columns, SourceFile, tail_columns
+from rig.exchange.source import Columns, SourceFile
 
 # The defaults of the programs themselves. SLEAP's scores are no probabilities, and run lower.
 DEEPLABCUT_CONFIDENCE, SLEAP_CONFIDENCE = 0.6, 0.2
 _FIXED_SHARE = 0.05  # of the tail's length: a base that strays less is held in place
+_FRONT, _BACK = "(front|anterior|ant|rostral|nasal)", "(back|rear|posterior|post|caudal|temporal)"
+
+
+def _eye(side: str, end: str = "(cent(er|re))?") -> str:
+    side = f"({side}|{side[0]})"
+    return f"{side}eye{end}|eye{side}{end}|{end}{side}eye|eye{end}{side}"
+
+
+# Names are matched in lower case, with only their letters and digits.
+_PATTERNS = {
+    "snout": f"snout|nose|mouth|rostrum|head(tip|{_FRONT})|(snout|nose)tip",
+    "head": f"head(cent(er|re)|mid(dle)?|{_BACK})?|mideyes?|midhead",
+    "left_eye": _eye("left"),
+    "right_eye": _eye("right"),
+    "left_eye_front": _eye("left", _FRONT),
+    "left_eye_back": _eye("left", _BACK),
+    "right_eye_front": _eye("right", _FRONT),
+    "right_eye_back": _eye("right", _BACK),
+    "swim_bladder": "(swim)?bladder(cent(er|re))?|sb",
+    "tail": r"(tail|t|spine|body|trunk|midline)\d+|tail(base|start|mid|middle|tip|end)?\d*|(mid|tip)tail",
+}
+
+
+def parse_roles(options: Sequence[str]) -> dict[str, list[str]]:
+    """The keypoints of each body part, from options such as "tail=a,b,c"."""
+    roles = {}
+    for option in options:
+        role, _, listed = (part.strip() for part in option.partition("="))
+        names = [name.strip() for name in listed.split(",") if name.strip()]
+        if role not in _PATTERNS or not names or (len(names) > 1 and role != "tail"):
+            raise RigError(
+                f"--keypoint {option} is not PART=NAME. The parts are {', '.join(_PATTERNS)}; "
+                "only tail takes several names, as in tail=a,b,c."
+            )
+        roles[role] = names
+    return roles
+
+
+def _find_roles(source: SourceFile, names: Sequence[str]) -> dict[str, list[str]]:
+    """The keypoints of each body part: as the user gave them, or else by name. Only the tail has several."""
+    given, spelt = source.keypoints, {name.lower(): name for name in names}
+    if unknown := [name for listed in given.values() for name in listed if name.lower() not in spelt]:
+        raise RigError(f"{source.path} has no keypoint {unknown[0]}. It has {', '.join(names)}.")
+    roles = {role: [spelt[name.lower()] for name in listed] for role, listed in given.items()}
+    free = _unused(names, roles)
+    for role, pattern in _PATTERNS.items():
+        found = [name for name in free if re.fullmatch(pattern, _plain(name))]
+        if found and role not in roles:
+            roles[role] = sorted(found, key=_place_in_tail) if role == "tail" else found[:1]
+    return roles
+
+
+def _unused(names: Sequence[str], roles: Mapping[str, list[str]]) -> list[str]:
+    return [name for name in names if all(name not in listed for listed in roles.values())]
+
+
+def _plain(name: str) -> str:
+    return re.sub("[^a-z0-9]", "", name.lower())
+
+
+def _place_in_tail(name: str) -> tuple[int, bool, int]:
+    plain = _plain(name)
+    end = -1 if re.search("base|start", plain) else 1 if re.search("tip|end|^tail$", plain) else 0
+    return end, "tail" in plain, int(re.sub(r"\D", "", plain) or 0)
 
 
 def confident_points(
@@ -36,11 +100,10 @@ def poses_from(source: SourceFile, points: Mapping[str, Points], mm_per_unit: fl
     assert scale is not None
     named = {name.lower() for names in source.keypoints.values() for name in names}
     # A point that was never found would take with it all that is built on it.
-    found = {name: at for name, at in points.items() if name.lower() in named or np.isfinite(at).any()}
-    if not found:
+    points = {name: at for name, at in points.items() if name.lower() in named or np.isfinite(at).any()}
+    if not points:
         return {}
-    points = found
-    roles = find_roles(list(points), source.keypoints, source.path)
+    roles = _find_roles(source, list(points))
     part = {role: points[names[0]] for role, names in roles.items() if role != "tail"}
     for eye in ("left_eye", "right_eye"):
         if eye not in part and {f"{eye}_front", f"{eye}_back"} <= part.keys():
@@ -50,7 +113,8 @@ def poses_from(source: SourceFile, points: Mapping[str, Points], mm_per_unit: fl
     if fronts and "tail" in roles and "tail" not in source.keypoints:  # some labs count from the tip
         roles["tail"].sort(key=lambda name: np.nan_to_num(typical(np.abs(points[name] - fronts[0]))))
     midline = [points[name] for name in dict.fromkeys(roles.get("swim_bladder", []) + roles.get("tail", []))]
-    _note_roles(source, roles, list(points))
+    if roles:
+        _note_roles(source, roles, list(points))
 
     head, heading_deg = _head(source, part, eyes, fronts, midline, points)
     columns = {"x_mm": head.real * scale, "y_mm": head.imag * scale}
@@ -61,7 +125,7 @@ def poses_from(source: SourceFile, points: Mapping[str, Points], mm_per_unit: fl
             marks |= _eyes(source, part, heading_deg, columns)
         if len(midline) > 1:
             line = np.column_stack(midline)
-            columns |= tail_columns(angles.tail_angles_deg(line, heading_deg))
+            columns |= angles.tail_columns(angles.tail_angles_deg(line, heading_deg))
             length = np.abs(np.diff(line, axis=1)).sum(axis=1)
             source.check_tail_length(typical(length) * scale)
             marks["tail_base_"] = midline[0]
@@ -133,11 +197,8 @@ def _eyes(
 
 
 def _note_roles(source: SourceFile, roles: Mapping[str, list[str]], names: list[str]) -> None:
-    if roles:
-        parts = [
-            f"{role}={','.join(listed if len(listed) < 6 else [*listed[:2], '...', listed[-1]])}"
-            for role, listed in roles.items()
-        ]
-        unused = [name for name in names if all(name not in listed for listed in roles.values())]
-        parts += [f"and unused: {', '.join(unused)}"] if unused else []
-        source.note(f"Keypoints (--keypoint): {' '.join(parts)}.")
+    shown = {role: each if len(each) < 6 else [*each[:2], "...", each[-1]] for role, each in roles.items()}
+    parts = [f"{role}={','.join(listed)}" for role, listed in shown.items()]
+    if unused := _unused(names, roles):
+        parts.append(f"and unused: {', '.join(unused)}")
+    source.note(f"Keypoints (--keypoint): {' '.join(parts)}.")

@@ -92,23 +92,19 @@ def format_of(source: SourceFile, name: str | None = None) -> tuple[str, type[Fi
         for each, kind in formats:
             if kind.takes_any_table and not (source.is_hdf5 or source.is_json):
                 return each, kind
-    raise RigError(
-        f"{source.path} holds no poses that are known: import reads "
-        f"{_programs((kind for _, kind in formats), 'and')} files, and pose tables."
-        + " For frames, run `beastrig track`."
-        * source.is_hdf5
-    )
+    known = f"import reads {_programs((kind for _, kind in formats), 'and')} files, and pose tables"
+    advice = " For frames, run `beastrig track`." if source.is_hdf5 else ""
+    raise RigError(f"{source.path} holds no poses that are known: {known}.{advice}")
 
 
 def _file_in(folder: Path, kinds: list[type[FileFormat]]) -> Path:
     for pattern in (pattern for kind in kinds for pattern in kind.folder_patterns):
         found = sorted(
-            path for path in folder.glob(pattern) if path.name[0] != "." and not is_recording(path)
+            each for each in folder.glob(pattern) if each.name[0] != "." and not is_recording(each)
         )
         if len(found) > 1:
-            raise RigError(
-                f"{folder} holds several sessions. Name one: {', '.join(p.name for p in found[:8])}."
-            )
+            names = ", ".join(path.name for path in found[:8])
+            raise RigError(f"{folder} holds several sessions. Name one: {names}.")
         if found:
             return found[0]
     of_programs = f" with no results of {_programs(kinds, 'or')}" if kinds else ""

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from rig.bus.messages import Animal, Pose, Trial
 from rig.errors import RigError
-from rig.exchange.angles import resample_tail
+from rig.exchange.angles import tail_columns
 from rig.files.tables import line_of, numbers, read_table
 from rig.recording.layout import TAIL_COLUMNS, columns_of
 from tracking.pose import PoseStatus
@@ -44,8 +44,7 @@ def read_pose_table(path: Path, fps: float | None = None, mm_per_px: float | Non
         for column in columns_of(Pose)
         if column.dtype.kind == "f" and column.name not in TAIL_COLUMNS
     }
-    columns |= dict(zip(TAIL_COLUMNS, _tail(table, path).T, strict=True))
-    poses = pd.DataFrame(columns)
+    poses = pd.DataFrame(columns | tail_columns(_tail(table, path)))
     if "x_px" in table and "x_mm" not in table:
         if mm_per_px is None:
             raise RigError(f"{path} has positions only in pixels. Give the pixel size with --mm-per-px.")
@@ -87,7 +86,7 @@ def _groups(table: pd.DataFrame, animals: NDArray[np.intp], path: Path) -> list[
 def _tail(table: pd.DataFrame, path: Path) -> NDArray[np.float64]:
     matches = (re.fullmatch(r"tail_(\d+)_deg", name) for name in table.columns)
     names = [name for _, name in sorted((int(match[1]), match[0]) for match in matches if match)]
-    return resample_tail(np.column_stack([numbers(table, name, path) for name in names or TAIL_COLUMNS]))
+    return np.column_stack([numbers(table, name, path) for name in names or TAIL_COLUMNS])
 
 
 def _numbered(table: pd.DataFrame, column: str) -> tuple[NDArray[np.intp], list[str]]:

@@ -28,7 +28,7 @@ from tracking.pose import PoseStatus
 
 Columns = dict[str, NDArray[Any]]
 
-_PLAUSIBLE_TAIL_MM = (1.0, 10.0)
+_SHORTEST_TAIL_MM, _LONGEST_TAIL_MM = 1.0, 10.0
 _START_CHARACTERS = 200_000
 
 
@@ -81,6 +81,11 @@ class SourceFile:
     def json(self) -> dict[str, Any]:
         """The JSON object that it holds. Empty for any other file."""
         return json.loads(read_text(self.path)) if self.is_json else {}
+
+    def json_beside(self, name: str) -> dict[str, Any]:
+        """The JSON object in another file of its folder. Empty if there is no such file."""
+        beside = self.path.with_name(name)
+        return json.loads(read_text(beside)) if beside.is_file() else {}
 
     def hdf5_has(self, *names: str) -> bool:
         """Whether it is an HDF5 file with all these groups or datasets."""
@@ -146,10 +151,8 @@ class SourceFile:
 
     def check_tail_length(self, length_mm: float) -> None:
         """Warn, once for all the animals, of a tail's length that no larva has."""
-        absurd = length_mm < _PLAUSIBLE_TAIL_MM[0] or length_mm > _PLAUSIBLE_TAIL_MM[1]
-        if absurd and not any(
-            event.text.startswith("The tail is") for event in self.events if event.level != "info"
-        ):
+        warned = any(each.level != "info" and each.text.startswith("The tail is") for each in self.events)
+        if not warned and (length_mm < _SHORTEST_TAIL_MM or length_mm > _LONGEST_TAIL_MM):
             self.warn(f"The tail is {length_mm:.3g} mm long, but a larva's is about 3. Check the pixel size.")
 
     @contextmanager
@@ -180,11 +183,8 @@ class SourceFile:
         self.require(fps=fps is None)
         fps = fps or self.fps
         assert fps is not None
-        seen = {
-            name: poses
-            for name, track in tracks.items()
-            if (poses := _completed(_checked(track)))["valid"].any()
-        }
+        completed = {name: _completed(_checked(track)) for name, track in tracks.items()}
+        seen = {name: poses for name, poses in completed.items() if poses["valid"].any()}
         if not seen:
             raise RigError(f"{self.path} holds no pose: in every frame the animal is missing or too unsure.")
         if unseen := len(tracks) - len(seen):
@@ -199,15 +199,8 @@ class SourceFile:
             order = np.argsort(joined["time_s"], kind="stable")
             for name, values in joined.items():
                 joined[name] = values[order]
-        ids, animals = list(seen), [details] * len(seen) if details else ()
-        return PoseTable(
-            pd.DataFrame(joined, copy=False), fps, ids, [""] * len(ids), bouts_only, animals, trials
-        )
-
-
-def tail_columns(tail_deg: Floats) -> Columns:
-    """The tail columns, from our angles of shape (frames, 20)."""
-    return dict(zip(TAIL_COLUMNS, tail_deg.T, strict=True))
+        table, animals = pd.DataFrame(joined, copy=False), [details] * len(seen) if details else ()
+        return PoseTable(table, fps, list(seen), [""] * len(seen), bouts_only, animals, trials)
 
 
 def _checked(given: Mapping[str, ArrayLike]) -> Columns:

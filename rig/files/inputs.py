@@ -1,6 +1,7 @@
 """From the names, wildcards and folders that a user gives to the files meant."""
 
 import glob
+import os
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
@@ -12,7 +13,7 @@ _TABLE_SUFFIXES = (".csv", ".csv.gz", ".tsv", ".tsv.gz")
 
 def is_pattern(path: Path) -> bool:
     """Whether a name is a wildcard, and not an existing file that merely looks like one."""
-    return glob.has_magic(str(path)) and not _exists(path)
+    return glob.has_magic(str(path)) and not os.path.exists(path)  # noqa: PTH110  (it never raises)
 
 
 def expand(paths: Iterable[Path], inside: Callable[[Path], list[Path]]) -> list[Path]:
@@ -63,10 +64,3 @@ def is_searched(folder: Path, out: Path | None) -> bool:
     """Whether to look in a folder: not in a batch's outputs, nor in a link to a folder above."""
     avoided = [*folder.absolute().parents, *([out] if out else [])]
     return folder.resolve() not in map(Path.resolve, avoided)
-
-
-def _exists(path: Path) -> bool:
-    try:
-        return path.exists()
-    except OSError:
-        return False

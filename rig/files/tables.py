@@ -1,4 +1,4 @@
-"""CSV tables, checked at the door."""
+"""Reading CSV tables, which are checked at the door, and writing them."""
 
 import gzip
 import re
@@ -6,6 +6,7 @@ import unicodedata
 from collections import Counter
 from collections.abc import Collection
 from pathlib import Path
+from typing import TextIO
 
 import numpy as np
 import pandas as pd
@@ -188,12 +189,23 @@ def write_table(table: pd.DataFrame, path: Path, progress: Progress = no_progres
             is_ascii &= all(map(str.isascii, words))
             if any(map(_FORMULA.match, words)):
                 table.isetitem(place, cells.map(guarded).to_numpy())
-    opener = gzip.open if path.suffix.lower() == ".gz" else open
     # Excel takes a file with no byte-order mark for the local code page.
-    with opener(path, "wt", encoding="utf-8" if is_ascii else "utf-8-sig", newline="") as file:
+    with open_csv(path, "utf-8" if is_ascii else "utf-8-sig", compression=9) as file:
         for start in range(0, max(len(table), 1), _ROWS_AT_ONCE):
             table.iloc[start : start + _ROWS_AT_ONCE].to_csv(file, header=start == 0, index=False)
             progress(min(start + _ROWS_AT_ONCE, len(table)), len(table))
+
+
+def open_csv(path: Path, encoding: str = "utf-8", compression: int = 1) -> TextIO:
+    """Open a file for writing, gzipped at this level if its name ends in .gz."""
+    if path.suffix.lower() == ".gz":
+        return gzip.open(path, "wt", compression, encoding, newline="")
+    return path.open("w", encoding=encoding, newline="")
+
+
+def write_rows(file: TextIO, values: NDArray[np.float64], row_format: str) -> None:
+    """Write each row by a % format, with NaN as an empty cell. Several times faster than pandas."""
+    file.write("".join([row_format % tuple(row) + "\n" for row in values.tolist()]).replace("nan", ""))
 
 
 def guarded(cell: object) -> object:

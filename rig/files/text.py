@@ -3,6 +3,7 @@
 import codecs
 import gzip
 import io
+import itertools
 import re
 import zlib
 from collections.abc import Iterator
@@ -11,7 +12,7 @@ from pathlib import Path
 from typing import TextIO
 
 from rig.errors import RigError
-from rig.files.limits import MOST_MODEL_MB, MOST_TEXT_MB, require_shallow_json
+from rig.files.limits import DEEPEST_NESTING, MOST_MODEL_MB, MOST_TEXT_MB
 
 # Stands, with the byte in hexadecimal, for a letter of a legacy code page. No file says which page it is in.
 UNKNOWN_LETTER = "\ufffd"
@@ -19,6 +20,8 @@ UNKNOWN_LETTER = "\ufffd"
 _GZIP_MARK = b"\x1f\x8b"
 _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _START_BYTES = 512
+_JSON_STRING = re.compile(r'"(?:[^"\\]++|\\.)*+"?')
+_ALL_BUT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
 
 
 def _mark_unknown(error: UnicodeError) -> tuple[str, int]:
@@ -71,8 +74,9 @@ def read_text(path: Path, most_mb: int = MOST_TEXT_MB) -> str:
 
 
 def read_own_json(path: Path) -> str:
-    """The text of a model or a calibration."""
-    require_shallow_json(text := read_text(path, MOST_MODEL_MB), str(path))
+    """The text of a model or a calibration. Refuses JSON that is nested too deeply, before it is parsed."""
+    text = read_text(path, MOST_MODEL_MB)
+    require_shallow_brackets(_JSON_STRING.sub("", text), str(path))
     return text
 
 
@@ -106,3 +110,19 @@ def require_file(path: Path) -> None:
         raise RigError(f"{path} is a folder. Name a file in it.")
     if not path.exists():
         raise RigError(f"{path} does not exist. Check the name and the folder.")
+
+
+def require_shallow_brackets(code: str, name: str) -> None:
+    """Refuse brackets that are nested too deeply. `code` is JSON or TOML without strings and comments."""
+    brackets = code.encode(errors="ignore").translate(None, _ALL_BUT_BRACKETS)
+    depths = itertools.accumulate(1 if bracket in b"[{" else -1 for bracket in brackets)
+    if any(depth > DEEPEST_NESTING for depth in depths):
+        raise too_deep(name)
+
+
+def too_deep(name: str) -> RigError:
+    """The error for a file that is nested too deeply."""
+    return RigError(
+        f"{name} is nested more than {DEEPEST_NESTING} levels deep, which is the limit. "
+        "Check that it is the file you meant, and that its brackets are closed."
+    )

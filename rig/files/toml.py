@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from rig.errors import RigError
-from rig.files.limits import DEEPEST_NESTING, MOST_RIG_FILE_MB, require_shallow_brackets, too_deep
-from rig.files.text import read_at_most, require_known_letters
+from rig.files.limits import DEEPEST_NESTING, MOST_RIG_FILE_MB
+from rig.files.text import read_at_most, require_known_letters, require_shallow_brackets, too_deep
 
 _STRING_OR_COMMENT = re.compile(
     r'''"""(?:[^\\]|\\.)*?(?:"""|\Z)|\'\'\'.*?(?:\'\'\'|\Z)|"(?:[^"\\\n]|\\[^\n])*+"?|'[^'\n]*+'?|#[^\n]*''',

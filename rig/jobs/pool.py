@@ -18,34 +18,28 @@ START_S = 6.0  # for local workers to start, import beastrig and load its kernel
 TRIAL_S = 2.0  # of jobs in this process, before the rest are judged by them
 
 
-class Pool:
+class Pool(ExitStack[None]):
     """Runs jobs on `workers` local processes, or on the workers of a dask `scheduler`.
 
     With neither, jobs run in this process until local workers would save more than their start costs.
+    Closing it ends the local workers, or leaves the cluster.
     """
 
     def __init__(self, workers: int | None = None, scheduler: str | None = None) -> None:
         if workers is not None and scheduler is not None:
             raise RigError("--workers is for this computer, and a scheduler has its own. Give one of them.")
+        super().__init__()
         self._workers, self._scheduler = workers, scheduler
         self._cluster: Cluster | None = None
         self._local: LocalWorkers | None = None
-        self._closing = ExitStack()
         self._expected_s = 0.0
 
     def __enter__(self) -> Self:
         if self._scheduler is not None:  # now, so that a wrong address costs no work
             from rig.jobs.cluster import open_cluster
 
-            self._cluster = self._closing.enter_context(open_cluster(self._scheduler))
+            self._cluster = self.enter_context(open_cluster(self._scheduler))
         return self
-
-    def __exit__(self, *_: object) -> None:
-        self.close()
-
-    def close(self) -> None:
-        """End the local workers, or leave the cluster."""
-        self._closing.close()
 
     def expect(self, seconds: float) -> None:
         """Give the least time that the next jobs take together, so that long ones skip the trial."""
@@ -89,7 +83,7 @@ class Pool:
         if jobs < 2:
             return None
         if self._local is None and (most := self._workers or _workers_that_pay(jobs, left_s)) > 1:
-            self._local = self._closing.enter_context(closing(LocalWorkers(most)))
+            self._local = self.enter_context(closing(LocalWorkers(most)))
         return self._local
 
 

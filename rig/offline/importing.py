@@ -70,10 +70,9 @@ def _record_poses(table: PoseTable, source: SourceFile, header: Header, out: Pat
         for start in range(0, len(poses), BLOCK_ROWS)
     )
     # Animals that are merely counted have no id, or they would be taken for those of another file.
-    counted = any(
-        table.animal_ids == [str(first + n) for n in range(len(table.animal_ids))] for first in (0, 1)
-    )
-    ids = [""] * len(table.animal_ids) if counted else table.animal_ids
+    ids = table.animal_ids
+    if any(ids == [str(first + place) for place in range(len(ids))] for first in (0, 1)):
+        ids = [""] * len(ids)
     with recording_to(out, header, bus, pose_takers=takers) as writer:
         publisher = bus.publisher("loop")
         for number, (animal_id, group) in enumerate(zip(ids, table.groups, strict=True)):
@@ -107,10 +106,10 @@ def _record_stream(stream: ImportedStream, source: SourceFile, title: str, heade
                 crops.send(item, "aligned", item.pixels, keep=True)
             elif isinstance(item, tuple):
                 writer.append(*item)
+            elif isinstance(item, Animal):
+                loop.publish(with_animal_settings(item, header.settings))
             else:
-                loop.publish(
-                    with_animal_settings(item, header.settings) if isinstance(item, Animal) else item
-                )
+                loop.publish(item)
         loop.end(stream.end_s)
 
 

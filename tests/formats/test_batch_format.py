@@ -6,7 +6,7 @@ from pathlib import Path
 import h5py
 from msgspec.structs import replace
 
-from rig.batch.receipts import Figures, read_receipt
+from rig.batch.folder import Figures, read_receipt
 from rig.config.loading import settings_from_json, settings_to_json, with_overrides
 from rig.jobs.scans import resuming
 

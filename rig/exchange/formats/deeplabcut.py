@@ -3,7 +3,6 @@
 import csv
 import itertools
 from collections import defaultdict
-from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -12,20 +11,19 @@ import pandas as pd
 
 from rig.errors import RigError
 from rig.exchange.angles import NOWHERE, Points
-from rig.exchange.csv_writing import open_csv, write_rows
-from rig.exchange.grid import IN_ARENA, PoseGrid
+from rig.exchange.grid import IN_ARENA, PoseGrid, Skeleton
 from rig.exchange.keypoints import DEEPLABCUT_CONFIDENCE, animal_id, confident_points, poses_from
 from rig.exchange.kinds import FileFormat
 from rig.exchange.pandas_hdf import column_levels, find_frame, read_frame
 from rig.exchange.pose_table import PoseTable
-from rig.exchange.skeleton import Skeleton
 from rig.exchange.source import SourceFile
-from rig.files.tables import guarded
+from rig.files.tables import guarded, open_csv, write_rows
 from rig.files.text import open_text
 from rig.progress import Progress
 
 # The scorer of our own exports, whose points are no image pixels.
 ARENA_SCORER = "beastrig_arena_mm_y_up"
+_LEVELS, _COORDINATES = ("scorer", "individuals", "bodyparts", "coords"), ("x", "y", "likelihood")
 _HEADER_WITHIN_LINES = 30
 
 
@@ -42,26 +40,46 @@ class DeepLabCut(FileFormat):
 
     def read(self, source: SourceFile) -> PoseTable:
         """Poses from each individual's keypoints."""
-        return _poses(
-            source, read_frame(find_frame(source.hdf5)) if source.is_hdf5 else _read_csv(source.path)
-        )
+        table = read_frame(find_frame(source.hdf5)) if source.is_hdf5 else _read_csv(source.path)
+        if table.index.dtype.kind not in "iuf":
+            raise RigError(
+                f"{source.path} lists images, not frames, as DeepLabCut's training labels do. "
+                "Import the file that it wrote on analysing a video."
+            )
+        labels: list[Any] = list(table.columns)
+        in_arena = labels[0][0] == ARENA_SCORER
+        source.require(fps=True, mm_per_px=not in_arena)
+        animals: dict[str, dict[str, Points]] = defaultdict(dict)
+        missing = np.full(len(table), np.nan)
+        for point in (label[:-1] for label in labels if label[-1] == "x"):
+            x, y, likelihood = (
+                np.asarray(table.get((*point, name), missing), float) for name in _COORDINATES
+            )
+            points = confident_points(source, x, y, likelihood, DEEPLABCUT_CONFIDENCE, y_up=in_arena)
+            animals[point[1] if len(point) > 2 else ""][point[-1]] = points
+        if len(animals) > 1:
+            animals.pop("single", None)  # its name for the points that belong to no animal
+        clock = source.clock(table.index.to_numpy(float))
+        tracks = {
+            animal_id(source, name): clock | poses_from(source, points, 1.0 if in_arena else None)
+            for name, points in animals.items()
+        }
+        return source.poses(tracks)
 
     def write(self, grid: PoseGrid, out: Path, progress: Progress) -> list[str]:
         """Keypoints in the arena, with a likelihood of 1 or 0."""
         names = _animal_names(grid)
         skeletons = {animal: Skeleton(grid, animal) for animal in grid.animals}
         parts = list(dict.fromkeys(name for skeleton in skeletons.values() for name in skeleton.names))
-        labels = [("scorer", "individuals", "bodyparts", "coords")] + [
+        labels = [_LEVELS] + [
             (ARENA_SCORER, names[animal], part, coordinate)
             for animal in skeletons
             for part in parts
-            for coordinate in ("x", "y", "likelihood")
+            for coordinate in _COORDINATES
         ]
         first = max(0, round(grid.start_s * grid.fps))
+        levels = [row for row in zip(*labels, strict=True) if row[0] != "individuals" or len(skeletons) > 1]
         with open_csv(out) as file:
-            levels = [
-                row for row in zip(*labels, strict=True) if row[0] != "individuals" or len(skeletons) > 1
-            ]
             csv.writer(file, lineterminator="\n").writerows(map(guarded, row) for row in levels)
             for rows in grid.blocks():
                 columns = [first + np.array(rows)]
@@ -79,58 +97,18 @@ def _read_csv(path: Path) -> pd.DataFrame:
     with open_text(path) as text:
         lines = list(itertools.islice(text, _HEADER_WITHIN_LINES))
     last = [line.lstrip('" ').lower()[:6] for line in lines].index("coords")
-    separator = max(",;\t", key=lines[last].count)
-    rows = {
-        row[0].strip().lower(): row[1:] for row in csv.reader(lines[: last + 1], delimiter=separator) if row
-    }
-    levels = [rows[name] for name in ("scorer", "individuals", "bodyparts", "coords") if name in rows]
-    decimal = "," if separator != "," and "," in "".join(lines[last + 1 :]) else "."
+    header, body, sep = lines[: last + 1], "".join(lines[last + 1 :]), max(",;\t", key=lines[last].count)
+    rows = {row[0].strip().lower(): row[1:] for row in csv.reader(header, delimiter=sep) if row}
+    decimal = "," if sep != "," and "," in body else "."
     with open_text(path) as text:
         table = pd.read_csv(
-            text,
-            sep=separator,
-            decimal=decimal,
-            skiprows=last + 1,
-            header=None,
-            index_col=0,
-            low_memory=False,
+            text, sep=sep, decimal=decimal, skiprows=len(header), header=None, index_col=0, low_memory=False
         )
-    table.columns = pd.MultiIndex.from_arrays(levels)
+    table.columns = pd.MultiIndex.from_arrays([rows[name] for name in _LEVELS if name in rows])
     return table[table.index.notna()]
 
 
-def _poses(source: SourceFile, table: pd.DataFrame) -> PoseTable:
-    if table.index.dtype.kind not in "iuf":
-        raise RigError(
-            f"{source.path} lists images, not frames, as DeepLabCut's training labels do. "
-            "Import the file that it wrote on analysing a video."
-        )
-    labels: list[Any] = list(table.columns)
-    in_arena = labels[0][0] == ARENA_SCORER
-    source.require(fps=True, mm_per_px=not in_arena)
-    animals: dict[str, dict[str, Points]] = defaultdict(dict)
-    for *point, coordinate in labels:
-        if coordinate == "x":
-            x, y, likelihood = (
-                table[(*point, name)].to_numpy(float)
-                if (*point, name) in labels
-                else np.full(len(table), np.nan)
-                for name in ("x", "y", "likelihood")
-            )
-            animals[point[1] if len(point) > 2 else ""][point[-1]] = confident_points(
-                source, x, y, likelihood, DEEPLABCUT_CONFIDENCE, y_up=in_arena
-            )
-    if len(animals) > 1:
-        animals.pop("single", None)  # its name for the points that belong to no animal
-    clock = source.clock(table.index.to_numpy(float))
-    tracks = {
-        animal_id(source, name): clock | poses_from(source, points, 1.0 if in_arena else None)
-        for name, points in animals.items()
-    }
-    return source.poses(tracks)
-
-
-def _animal_names(grid: PoseGrid) -> Mapping[int, str]:
+def _animal_names(grid: PoseGrid) -> dict[int, str]:
     """Their ids, if those tell them apart and a spreadsheet would not compute them."""
     stored = grid.recording.columns("animals", "animal", "id")
     ids = dict(zip(stored["animal"].tolist(), stored["id"], strict=True))

@@ -7,14 +7,13 @@ import numpy as np
 import pandas as pd
 
 from rig.errors import RigError
-from rig.exchange.angles import Floats, resample_tail, wrap_deg
-from rig.exchange.csv_writing import open_csv, write_rows
+from rig.exchange.angles import Floats, tail_columns, wrap_deg
 from rig.exchange.grid import IN_ARENA, PoseGrid
 from rig.exchange.kinds import FileFormat
 from rig.exchange.pose_table import PoseTable
-from rig.exchange.source import SourceFile, tail_columns
+from rig.exchange.source import SourceFile
 from rig.files.table_layout import find_layout
-from rig.files.tables import line_of, numbers, read_table
+from rig.files.tables import line_of, numbers, open_csv, read_table, write_rows
 from rig.files.text import open_text
 from rig.progress import Progress
 from rig.recording.layout import TAIL_COLUMNS
@@ -52,7 +51,7 @@ class Megabouts(FileFormat):
                 f"The tail is taken to end with angle {len(tail)} of {len(matches)}: the rest is empty."
             )
         if tail:
-            track |= tail_columns(resample_tail(-np.degrees(np.column_stack(tail))))
+            track |= tail_columns(-np.degrees(np.column_stack(tail)))
         source.note("Positions are taken as mm and angles as radians, with the tail positive to the right.")
         return source.poses({"": track})
 

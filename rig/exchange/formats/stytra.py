@@ -13,11 +13,11 @@ import pandas as pd
 from rig.bus.messages import Animal
 from rig.errors import RigError
 from rig.exchange import angles
-from rig.exchange.angles import Floats, resample_tail
+from rig.exchange.angles import Floats, tail_columns
 from rig.exchange.kinds import FileFormat
 from rig.exchange.pandas_hdf import find_frame, read_frame
 from rig.exchange.pose_table import PoseTable
-from rig.exchange.source import Columns, SourceFile, tail_columns
+from rig.exchange.source import Columns, SourceFile
 from rig.files.tables import numbers, read_table
 from rig.files.text import read_text, require_file
 
@@ -43,8 +43,8 @@ class Stytra(FileFormat):
     def read(self, source: SourceFile) -> PoseTable:
         """The log's poses, with what the metadata says of the fish and the pixel size."""
         if not _is_metadata(source):
-            beside = source.path.with_name(source.path.name.partition("behavior_log")[0] + "metadata.json")
-            return _read(source, source.path, json.loads(read_text(beside)) if beside.is_file() else {})
+            prefix = source.path.name.partition("behavior_log")[0]
+            return _read(source, source.path, source.json_beside(f"{prefix}metadata.json"))
         if not isinstance(named := source.json["tracking"].get("behavior_log"), str):
             raise RigError(f"{source.path} names no behaviour log: Stytra tracked nothing in this session.")
         require_file(log := source.path.with_name(re.split(r"[\\/]", named)[-1]))
@@ -121,7 +121,7 @@ def _swimming(source: SourceFile, values: Columns, fish: str) -> Columns:
     track = source.place(values[f"{fish}_x"], values[f"{fish}_y"])
     track["heading_deg"] = angles.wrap_deg(180 - np.degrees(values[f"{fish}_theta"]))
     if (tail_deg := _segments_deg(values, f"{fish}_")) is not None:
-        track |= tail_columns(resample_tail(angles.unwrap_along_tail(tail_deg)))
+        track |= tail_columns(angles.unwrap_along_tail(tail_deg))
     return track
 
 
@@ -131,7 +131,7 @@ def _fixed(source: SourceFile, values: Columns) -> Columns:
     heading_deg = math.nan
     if (segments_deg := _segments_deg(values, "")) is not None:
         rest_deg = angles.typical_direction_deg(segments_deg[:, : max(1, segments_deg.shape[1] // 2)])
-        track |= tail_columns(resample_tail(angles.unwrap_along_tail(rest_deg - segments_deg)))
+        track |= tail_columns(angles.unwrap_along_tail(rest_deg - segments_deg))
         heading_deg = rest_deg + 90
         source.note(
             "The fish is fixed. Straight back is taken to be where its tail's front half mostly lies."
@@ -144,13 +144,15 @@ def _fixed(source: SourceFile, values: Columns) -> Columns:
 def _eyes(source: SourceFile, values: Columns, heading_deg: float) -> Columns:
     """It logs OpenCV's ellipses with x and y swapped, and their angle, in degrees, negated."""
     one, other = (angles.from_image(values[f"pos_y_e{eye}"], values[f"pos_x_e{eye}"]) for eye in (0, 1))
-    first_deg, second_deg = (
-        values[f"th_e{eye}"] - 90 * (values[f"dim_x_e{eye}"] >= values[f"dim_y_e{eye}"]) for eye in (0, 1)
-    )
+    axes_deg = _long_axis_deg(values, 0), _long_axis_deg(values, 1)
     if math.isnan(heading_deg):
         # Doubled, a line's direction is the same whichever eye comes first.
         heading_deg = angles.typical_direction_deg(2 * angles.direction_deg(one - other)) / 2 + 90
-        trial = angles.vergences_deg((one, other), (first_deg, second_deg), heading_deg)
+        trial = angles.vergences_deg((one, other), axes_deg, heading_deg)
         heading_deg += 180 * (angles.typical(trial["eye_left_deg"] + trial["eye_right_deg"]) < 0)
         source.note("With no tail, the snout is taken to be on the side to which the eyes mostly converge.")
-    return angles.vergences_deg((one, other), (first_deg, second_deg), heading_deg)
+    return angles.vergences_deg((one, other), axes_deg, heading_deg)
+
+
+def _long_axis_deg(values: Columns, eye: int) -> Floats:
+    return values[f"th_e{eye}"] - 90 * (values[f"dim_x_e{eye}"] >= values[f"dim_y_e{eye}"])

@@ -1,6 +1,5 @@
 """ZebraZoom's results: JSON, which holds only the bouts, or HDF5, which holds every frame."""
 
-import json
 from collections.abc import Mapping
 from typing import Any
 
@@ -12,8 +11,7 @@ from rig.exchange import angles
 from rig.exchange.angles import NOWHERE, Floats, Points, typical
 from rig.exchange.kinds import FileFormat
 from rig.exchange.pose_table import PoseTable
-from rig.exchange.source import Columns, SourceFile, tail_columns
-from rig.files.text import read_text
+from rig.exchange.source import Columns, SourceFile
 
 _EYES = [f"{side}Eye{part}" for side in ("left", "right") for part in ("X", "Y", "Angle")]
 _BLADDER_SHARE = 0.13  # of the way from a larva's head centre to the tip of its tail
@@ -76,22 +74,19 @@ def _name(source: SourceFile, well: int, animal: int) -> str:
 
 
 def _find_scales(source: SourceFile, results: Mapping[str, Any]) -> None:
-    beside = source.path.with_name("configUsed.json")
-    config = json.loads(read_text(beside)) if beside.is_file() else {}
+    config = source.json_beside("configUsed.json")
 
     def stated(key: str) -> list[tuple[float, str]]:
-        found = [(results.get(key), key), (config.get(key), f"{key} of {beside.name}")]
+        found = [(results.get(key), key), (config.get(key), f"{key} of configUsed.json")]
         found += [(results.get("organization", {}).get("fps"), "organization.fps")] * (key == "videoFPS")
         return [(float(value), where) for value, where in found if value and 0 < float(value) < np.inf]
 
     if source.fps is None and (rates := stated("videoFPS")):
         source.fps, where = rates[0]
         source.note(f"The rate is {source.fps:g} fps, by {where} (--fps).")
-        for other, other_where in rates[1:]:
+        for other, place in rates[1:]:
             if other != source.fps:
-                source.warn(
-                    f"{other_where} says {other:g} fps, not {source.fps:g}. If so, give --fps {other:g}."
-                )
+                source.warn(f"{place} says {other:g} fps, not {source.fps:g}. If so, give --fps {other:g}.")
     if source.mm_per_px is None and (sizes := stated("videoPixelSize")):
         source.mm_per_px, where = sizes[0]
         source.note(f"A pixel is {source.mm_per_px:g} mm, by {where} (--mm-per-px).")
@@ -155,10 +150,7 @@ def _poses(source: SourceFile, head: Points, heading: Floats, tail: Points) -> C
         tail = tail[:, np.argmin(np.abs(reach[:-1] - _BLADDER_SHARE * reach[-1])) :]
         length_px = np.abs(np.diff(tail, axis=1)).sum(axis=1)
         source.check_tail_length(typical(length_px) * source.mm_per_px)
-        track |= tail_columns(angles.tail_angles_deg(tail, heading_deg))
-        track |= {
-            "tail_base_x_px": tail[:, 0].real,
-            "tail_base_y_px": -tail[:, 0].imag,
-            "tail_length_px": length_px,
-        }
+        track |= angles.tail_columns(angles.tail_angles_deg(tail, heading_deg))
+        track["tail_base_x_px"], track["tail_base_y_px"] = tail[:, 0].real, -tail[:, 0].imag
+        track["tail_length_px"] = length_px
     return track | {"heading_deg": heading_deg}

@@ -11,9 +11,8 @@ import pytest
 import tifffile
 
 from rig import open_recording
-from rig.batch.folder import UNFINISHED, working_in
+from rig.batch.folder import UNFINISHED, Receipt, working_in
 from rig.batch.footage import footage_in
-from rig.batch.receipts import Receipt
 from rig.config.settings import DecoderSettings, PluginModel, RigSettings
 from rig.errors import RigError
 from rig.jobs import pool

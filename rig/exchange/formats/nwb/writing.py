@@ -3,7 +3,6 @@
 import importlib.metadata
 import json
 import uuid
-from collections.abc import Mapping
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -19,15 +18,16 @@ from pynwb.epoch import TimeIntervals
 from pynwb.file import Subject
 
 from rig.exchange.formats.nwb import ANIMALS, POSES
-from rig.exchange.grid import IN_ARENA, PoseGrid
-from rig.exchange.skeleton import Skeleton, known_pixel_size
+from rig.exchange.grid import IN_ARENA, PoseGrid, Skeleton
 from rig.exchange.stored_bouts import has_only_bouts
 from rig.progress import Progress
 from rig.recording.layout import TABLES
 from rig.recording.writer import explaining_write_failure
 
 _CHUNK_ROWS = 32_768
-_JOINED = {
+_ADDED_COLUMNS = {
+    "start_time": "When it began, in seconds",
+    "stop_time": "When it ended, in seconds",
     "animal_id": "The lab's name for the animal",
     "group": "The animal's experimental group",
     "trial": "The trial in which it began; -1 between trials",
@@ -41,8 +41,7 @@ def write_nwb(grid: PoseGrid, out: Path, progress: Progress) -> list[str]:
     """Write the file. Returns the notes that its user must know."""
     recording, animals = grid.recording, _animals(grid)
     header, subject = recording.header, recording.settings.subject
-    mm_per_px = known_pixel_size(header)
-    facts = {"fps": header.fps, "mm_per_px": mm_per_px, "bouts_only": has_only_bouts(recording)}
+    facts = {"fps": header.fps, "mm_per_px": grid.mm_per_px, "bouts_only": has_only_bouts(recording)}
     origin = f"imported from {header.source}" if header.made_by == "import" else "tracked by beastrig"
     if header.camera and header.settings.films_virtual_arena:
         origin = "simulated and tracked by beastrig"
@@ -128,15 +127,14 @@ def _estimation(grid: PoseGrid, animal: int, skeleton: Skeleton, suffix: str) ->
         for name, values in data.items()
     ]
     edges = np.array([[skeleton.names.index(end) for end in edge] for edge in skeleton.edges], np.uint8)
+    drawn = NwbSkeleton(name=f"animal{suffix}", nodes=skeleton.names, edges=edges if len(edges) else None)
     return PoseEstimation(
         name=f"PoseEstimation{suffix}",
         pose_estimation_series=series,
         description=" ".join([f"Animal {animal} of {POSES}.", *skeleton.notes]),
         source_software="beastrig",
         source_software_version=importlib.metadata.version("beastrig"),
-        skeleton=NwbSkeleton(
-            name=f"animal{suffix}", nodes=skeleton.names, edges=edges if len(edges) else None
-        ),
+        skeleton=drawn,
     )
 
 
@@ -146,21 +144,12 @@ def _as_intervals(rows: pd.DataFrame, start: str, stop: str) -> pd.DataFrame:
 
 
 def _table(kind: Any, name: str, description: str, rows: pd.DataFrame, stored_as: str) -> Any:
-    described: Mapping[str, str] = (
-        {"start_time": "When it began, in seconds", "stop_time": "When it ended, in seconds"}
-        | _JOINED
-        | {column.name: column.description for column in TABLES[stored_as]}
-    )
-    columns = [
-        VectorData(
-            name=str(column),
-            description=described.get(str(column), "A model's label of the bout, or a figure of that label"),
-            data=_compressed(values.to_numpy())
-            if values.dtype.kind in "fib"
-            else values.astype(str).tolist(),
-        )
-        for column, values in rows.items()
-    ]
+    described = _ADDED_COLUMNS | {column.name: column.description for column in TABLES[stored_as]}
+    columns = []
+    for column, values in rows.items():
+        meaning = described.get(str(column), "A model's label of the bout, or a figure of that label")
+        data = _compressed(values.to_numpy()) if values.dtype.kind in "fib" else values.astype(str).tolist()
+        columns.append(VectorData(name=str(column), description=meaning, data=data))
     ids = ElementIdentifiers(name="id", data=_compressed(np.arange(len(rows))))
     return kind(name=name, description=description, columns=columns, id=ids)
 
