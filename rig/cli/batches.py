@@ -79,17 +79,17 @@ def run_and_report(
 def _line(outcome: Outcome) -> str:
     if outcome.status == "failed":
         return f"{outcome.source} failed: {outcome.cause}"
-    frames, tracked, bouts, _ = msgspec.structs.astuple(outcome.figures)
-    return f"{outcome.path}: {frames:,} frames, {tracked:.1%} tracked, {bouts:,} bouts"
+    figures = outcome.figures
+    counts = f"{figures.frames:,} frames, {figures.valid_fraction:.1%} tracked, {figures.bouts:,} bouts"
+    return f"{outcome.path}: {counts}"
 
 
 def _report(outcomes: list[Outcome], out: Path, as_json: bool) -> None:
     groups = {status: [each for each in outcomes if each.status == status] for status in _STATUSES}
     made, skipped, failed = groups.values()
     if as_json:
-        print_json(
-            {"path": str(out)} | {status: list(map(_as_json, each)) for status, each in groups.items()}
-        )
+        listed = {status: list(map(_as_json, group)) for status, group in groups.items()}
+        print_json({"path": str(out), **listed})
     else:
         typer.echo(f"{out}: {len(made)} made, {len(skipped)} finished before, {len(failed)} failed")
     for outcome in outcomes:

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
+from rig.cli.summary import print_summary
 from rig.errors import RigError
 from rig.exchange import formats
 from rig.files.outputs import require_new, unused_name
@@ -21,6 +22,7 @@ from rig.terminal.options import (
     Workers,
     settings_given,
 )
+from rig.terminal.output import print_json
 
 FormatOptions = Annotated[
     list[str] | None,
@@ -65,7 +67,6 @@ def track(
     from rig.batch.files import Plan
     from rig.batch.footage import footage_in
     from rig.cli import batches
-    from rig.cli.summary import print_summary
     from rig.jobs.pool import Pool
     from rig.offline import tracking_job
 
@@ -112,12 +113,10 @@ def import_table(
 ) -> None:
     """Make a recording from another program's poses, with bouts and labels."""
     from rig.analysis.summary import summarise
-    from rig.cli.summary import print_summary
     from rig.exchange.keypoints import parse_roles
     from rig.exchange.source import SourceFile
     from rig.offline.importing import import_file
     from rig.recording.reader import Recording
-    from rig.terminal.output import print_json
     from rig.terminal.status import progress_bar
 
     given = [*(overrides or ()), *settings_given(camera__fps=fps, camera__mm_per_px=mm_per_px)]
@@ -136,8 +135,6 @@ def import_table(
 
 def info(recording: RecordingArgument, as_json: AsJson = False) -> None:
     """Summarise a recording, also while it is being written."""
-    from rig.cli.summary import print_summary
-
     print_summary(recording, as_json)
 
 
@@ -157,7 +154,6 @@ def export(
 ) -> None:
     """Write one of a recording's tables as CSV, or its poses in another program's format."""
     from rig.exchange import exporting
-    from rig.terminal.output import print_json
     from rig.terminal.status import progress_bar
 
     with progress_bar("Exporting") as progress:
@@ -173,7 +169,6 @@ def export(
 
 def recover(recording: RecordingArgument, out: NewRecording = None, as_json: AsJson = False) -> None:
     """Write a clean copy of a recording that was cut off, with any later parts of it joined on."""
-    from rig.cli.summary import print_summary
     from rig.recording import recovery
     from rig.terminal.status import progress_bar
 

@@ -91,7 +91,7 @@ def leftwards(step: Points, heading_deg: Floats | float) -> Floats:
 
 
 def vergences_deg(
-    centres: tuple[Points, Points], axes_deg: tuple[Floats, Floats], heading_deg: Floats | float
+    centres: tuple[Points, Points], axes_deg: tuple[Floats, ...], heading_deg: Floats | float
 ) -> dict[str, Floats]:
     """The eye columns, from both eyes' centres and long axes in either order: place says which is which."""
     first_is_left = np.sign(leftwards(centres[0] - centres[1], heading_deg))

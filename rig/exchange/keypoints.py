@@ -10,6 +10,8 @@ from rig.exchange import angles
 from rig.exchange.angles import NOWHERE, Floats, Points, direction_deg, typical
 from rig.exchange.source import Columns, SourceFile
 
+NamedPoints = Mapping[str, Points]  # by keypoint or by body part
+
 # The defaults of the programs themselves. SLEAP's scores are no probabilities, and run lower.
 DEEPLABCUT_CONFIDENCE, SLEAP_CONFIDENCE = 0.6, 0.2
 _FIXED_SHARE = 0.05  # of the tail's length: a base that strays less is held in place
@@ -53,7 +55,8 @@ def parse_roles(options: Sequence[str]) -> dict[str, list[str]]:
 
 def _find_roles(source: SourceFile, names: Sequence[str]) -> dict[str, list[str]]:
     """The keypoints of each body part: as the user gave them, or else by name. Only the tail has several."""
-    given, spelt = source.keypoints, {name.lower(): name for name in names}
+    given = source.keypoints
+    spelt = {name.lower(): name for name in names}
     if unknown := [name for listed in given.values() for name in listed if name.lower() not in spelt]:
         raise RigError(f"{source.path} has no keypoint {unknown[0]}. It has {', '.join(names)}.")
     roles = {role: [spelt[name.lower()] for name in listed] for role, listed in given.items()}
@@ -94,7 +97,7 @@ def animal_id(source: SourceFile, name: str) -> str:
     return f"{source.path.name.partition('.')[0]}-{name}" if counts else name
 
 
-def poses_from(source: SourceFile, points: Mapping[str, Points], mm_per_unit: float | None = None) -> Columns:
+def poses_from(source: SourceFile, points: NamedPoints, mm_per_unit: float | None = None) -> Columns:
     """One animal's pose columns. The points are in pixels, unless `mm_per_unit` is given."""
     in_pixels, scale = mm_per_unit is None, mm_per_unit or source.mm_per_px
     assert scale is not None
@@ -108,20 +111,22 @@ def poses_from(source: SourceFile, points: Mapping[str, Points], mm_per_unit: fl
     for eye in ("left_eye", "right_eye"):
         if eye not in part and {f"{eye}_front", f"{eye}_back"} <= part.keys():
             part[eye] = (part[f"{eye}_front"] + part[f"{eye}_back"]) / 2
-    eyes = (part["left_eye"] + part["right_eye"]) / 2 if {"left_eye", "right_eye"} <= part.keys() else None
-    fronts = [each for each in (eyes, part.get("snout"), part.get("head")) if each is not None]
+    if {"left_eye", "right_eye"} <= part.keys():
+        part["eyes"] = (part["left_eye"] + part["right_eye"]) / 2
+    if fronts := [part[role] for role in ("eyes", "snout", "head") if role in part]:
+        part["front"] = fronts[0]
     if fronts and "tail" in roles and "tail" not in source.keypoints:  # some labs count from the tip
         roles["tail"].sort(key=lambda name: np.nan_to_num(typical(np.abs(points[name] - fronts[0]))))
     midline = [points[name] for name in dict.fromkeys(roles.get("swim_bladder", []) + roles.get("tail", []))]
     if roles:
         _note_roles(source, roles, list(points))
 
-    head, heading_deg = _head(source, part, eyes, fronts, midline, points)
+    head, heading_deg = _head(source, part, midline, points)
     columns = {"x_mm": head.real * scale, "y_mm": head.imag * scale}
     marks = {"": head}
     if heading_deg is not None:
         columns["heading_deg"] = heading_deg
-        if eyes is not None:
+        if "eyes" in part:
             marks |= _eyes(source, part, heading_deg, columns)
         if len(midline) > 1:
             line = np.column_stack(midline)
@@ -138,24 +143,19 @@ def poses_from(source: SourceFile, points: Mapping[str, Points], mm_per_unit: fl
 
 
 def _head(
-    source: SourceFile,
-    part: Mapping[str, Points],
-    eyes: Points | None,
-    fronts: list[Points],
-    midline: list[Points],
-    points: Mapping[str, Points],
+    source: SourceFile, part: NamedPoints, midline: list[Points], points: NamedPoints
 ) -> tuple[Points, Floats | None]:
     """The head centre and the heading, from the best points that there are."""
     # A lone tail point may be the tip, which swings.
-    if fronts and ("swim_bladder" in part or len(midline) > 1):
-        front, base = fronts[0], midline[0]
-        centre = (2 * eyes + base) / 3 if eyes is not None else part.get("head", (front + base) / 2)
+    if "front" in part and ("swim_bladder" in part or len(midline) > 1):
+        front, base = part["front"], midline[0]
+        centre = (2 * part["eyes"] + base) / 3 if "eyes" in part else part.get("head", (front + base) / 2)
         return centre, direction_deg(front - base)
     if {"snout", "head"} <= part.keys():
         return part["head"], direction_deg(part["snout"] - part["head"])
-    if eyes is not None:
+    if "eyes" in part:
         source.note("The heading is at right angles to the line between the eyes, as seen from above.")
-        return eyes, direction_deg((part["right_eye"] - part["left_eye"]) * 1j)
+        return part["eyes"], direction_deg((part["right_eye"] - part["left_eye"]) * 1j)
     if len(midline) > 1:
         base, heading_deg = midline[0], direction_deg(midline[0] - midline[1])
         strayed = np.abs(base - complex(typical(base.real), typical(base.imag)))
@@ -167,9 +167,9 @@ def _head(
             return base, np.full(len(base), angles.typical_direction_deg(heading_deg))
         source.note("No keypoint is on the head, so position and heading are those of the tail's base.")
         return base, heading_deg
-    if fronts:
+    if "front" in part:
         source.warn("These keypoints give a position, but no heading or tail. Name more with --keypoint.")
-        return fronts[0], None
+        return part["front"], None
     source.warn(
         f"The keypoints ({', '.join(points)}) name no fish's head or tail, so only their mean position was "
         "imported. If it is a fish, say which is which, as in --keypoint head=A --keypoint tail=B,C,D."
@@ -177,9 +177,7 @@ def _head(
     return np.mean(list(points.values()), axis=0), None
 
 
-def _eyes(
-    source: SourceFile, part: Mapping[str, Points], heading_deg: Floats, columns: Columns
-) -> dict[str, Points]:
+def _eyes(source: SourceFile, part: NamedPoints, heading_deg: Floats, columns: Columns) -> NamedPoints:
     """Add the vergences to `columns`, and return the eyes' centres."""
     left, right = part["left_eye"], part["right_eye"]
     if typical(angles.leftwards(left - right, heading_deg)) < 0:
@@ -191,8 +189,7 @@ def _eyes(
     ends = [[part.get(f"{side}_eye_{end}") for end in ("front", "back")] for side in ("left", "right")]
     axes = [direction_deg(front - back) for front, back in ends if front is not None and back is not None]
     if len(axes) == 2:
-        centres = part["left_eye"], part["right_eye"]
-        columns |= angles.vergences_deg(centres, (axes[0], axes[1]), heading_deg)
+        columns |= angles.vergences_deg((part["left_eye"], part["right_eye"]), tuple(axes), heading_deg)
     return {"eye_left_": left, "eye_right_": right}
 
 

@@ -29,21 +29,21 @@ class PoseTable(NamedTuple):
 
     poses: pd.DataFrame  # every column of a recording's poses table
     fps: float
-    animal_ids: list[str]  # by the number in the animal column
-    groups: list[str]
+    animals: Sequence[Animal]  # by the number in the animal column
     bouts_only: bool = False  # each sequence of poses is one bout, and the rests were not stored
-    animals: Sequence[Animal] = ()  # where the file says more of them than id and group
     trials: Sequence[Trial] = ()
+
+    @property
+    def animal_ids(self) -> list[str]:
+        """Each animal's id."""
+        return [animal.id for animal in self.animals]
 
 
 def read_pose_table(path: Path, fps: float | None = None, mm_per_px: float | None = None) -> PoseTable:
     """Read a pose table. Times come from `fps` if given, else from time_s; `mm_per_px` scales pixels."""
     table = read_table(path, text_columns=["animal"])
-    columns = {
-        column.name: numbers(table, column.name, path)
-        for column in columns_of(Pose)
-        if column.dtype.kind == "f" and column.name not in TAIL_COLUMNS
-    }
+    floats = [each.name for each in columns_of(Pose) if each.dtype.kind == "f"]
+    columns = {name: numbers(table, name, path) for name in floats if name not in TAIL_COLUMNS}
     poses = pd.DataFrame(columns | tail_columns(_tail(table, path)))
     if "x_px" in table and "x_mm" not in table:
         if mm_per_px is None:
@@ -68,7 +68,8 @@ def read_pose_table(path: Path, fps: float | None = None, mm_per_px: float | Non
             raise RigError(f"{path} has too few rows to tell its frame rate. Give it with --fps.")
         # Times are often rounded, so average the steps that skip no frame.
         fps = 1 / float(steps_s[steps_s < 1.5 * steps_s.median()].mean())
-    return PoseTable(poses, fps, animal_ids, _groups(table, poses["animal"].to_numpy(), path))
+    named = zip(animal_ids, _groups(table, poses["animal"].to_numpy(), path), strict=True)
+    return PoseTable(poses, fps, [Animal(time_s=0.0, id=name, group=group) for name, group in named])
 
 
 def _groups(table: pd.DataFrame, animals: NDArray[np.intp], path: Path) -> list[str]:

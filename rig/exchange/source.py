@@ -12,6 +12,7 @@ from typing import Any
 import h5py
 import numpy as np
 import pandas as pd
+from msgspec.structs import replace
 from numpy.typing import ArrayLike, NDArray
 
 from drivers.protocols import Frame
@@ -199,8 +200,8 @@ class SourceFile:
             order = np.argsort(joined["time_s"], kind="stable")
             for name, values in joined.items():
                 joined[name] = values[order]
-        table, animals = pd.DataFrame(joined, copy=False), [details] * len(seen) if details else ()
-        return PoseTable(table, fps, list(seen), [""] * len(seen), bouts_only, animals, trials)
+        animals = [replace(details or Animal(time_s=0.0), id=name, group="") for name in seen]
+        return PoseTable(pd.DataFrame(joined, copy=False), fps, animals, bouts_only, trials)
 
 
 def _checked(given: Mapping[str, ArrayLike]) -> Columns:

@@ -100,9 +100,8 @@ def _as_text(table: pd.DataFrame, column: str, path: Path) -> pd.Series:
         if UNKNOWN_LETTER in cell:
             require_known_letters(cell, f"{path}, line {line_of(table, int(np.argmax(cells == cell)))}")
     # macOS keeps an accent apart from its letter, which would make two groups of one.
-    return cells.map(
-        {cell: unicodedata.normalize("NFC", _unguarded(cell.strip())) for cell in cells.unique()}
-    )
+    tidy = {cell: unicodedata.normalize("NFC", _unguarded(cell.strip())) for cell in cells.unique()}
+    return cells.map(tidy)
 
 
 def _as_numbers_if_possible(table: pd.DataFrame, column: str, layout: Layout, path: Path) -> pd.Series:

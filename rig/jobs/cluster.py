@@ -113,21 +113,19 @@ class Cluster:
                 done.append(running.pop(finished.get(timeout=_POLL_S).key))
 
     def _result(self, future: "Future[bytes]") -> Any:
-        try:
-            with self._explaining_loss():
+        with self._explaining_loss():
+            try:
                 packed = future.result()
-        except KilledWorker:
-            return WorkersDied.because()
-        finally:
-            future.release()
+            except KilledWorker:
+                return WorkersDied.because()
+            finally:
+                future.release()
         return unpack_result(packed)
 
     @contextmanager
     def _explaining_loss(self) -> Iterator[None]:
         try:
             yield
-        except KilledWorker:
-            raise
         except Exception as error:
             if isinstance(error, OSError | CancelledError) or self.client.status != "running":
                 raise RigError(

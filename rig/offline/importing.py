@@ -70,14 +70,11 @@ def _record_poses(table: PoseTable, source: SourceFile, header: Header, out: Pat
         for start in range(0, len(poses), BLOCK_ROWS)
     )
     # Animals that are merely counted have no id, or they would be taken for those of another file.
-    ids = table.animal_ids
-    if any(ids == [str(first + place) for place in range(len(ids))] for first in (0, 1)):
-        ids = [""] * len(ids)
+    counted = any(table.animal_ids == [str(first + n) for n in range(len(table.animals))] for first in (0, 1))
     with recording_to(out, header, bus, pose_takers=takers) as writer:
         publisher = bus.publisher("loop")
-        for number, (animal_id, group) in enumerate(zip(ids, table.groups, strict=True)):
-            details = table.animals[number] if table.animals else Animal(time_s=0.0)
-            animal = replace(details, animal=number, id=animal_id, group=group)
+        for number, details in enumerate(table.animals):
+            animal = replace(details, animal=number, id="" if counted else details.id)
             publisher.publish(with_animal_settings(animal, header.settings))
         for message in (*source.events, *table.trials, *_missing_frames(table)):
             publisher.publish(message)

@@ -23,7 +23,8 @@ from rig.progress import Progress
 
 # The scorer of our own exports, whose points are no image pixels.
 ARENA_SCORER = "beastrig_arena_mm_y_up"
-_LEVELS, _COORDINATES = ("scorer", "individuals", "bodyparts", "coords"), ("x", "y", "likelihood")
+_LEVELS = ("scorer", "individuals", "bodyparts", "coords")
+_COORDINATES = ("x", "y", "likelihood")
 _HEADER_WITHIN_LINES = 30
 
 
@@ -52,9 +53,8 @@ class DeepLabCut(FileFormat):
         animals: dict[str, dict[str, Points]] = defaultdict(dict)
         missing = np.full(len(table), np.nan)
         for point in (label[:-1] for label in labels if label[-1] == "x"):
-            x, y, likelihood = (
-                np.asarray(table.get((*point, name), missing), float) for name in _COORDINATES
-            )
+            columns = [table.get((*point, name), missing) for name in _COORDINATES]
+            x, y, likelihood = np.array(columns, float)
             points = confident_points(source, x, y, likelihood, DEEPLABCUT_CONFIDENCE, y_up=in_arena)
             animals[point[1] if len(point) > 2 else ""][point[-1]] = points
         if len(animals) > 1:
@@ -97,7 +97,8 @@ def _read_csv(path: Path) -> pd.DataFrame:
     with open_text(path) as text:
         lines = list(itertools.islice(text, _HEADER_WITHIN_LINES))
     last = [line.lstrip('" ').lower()[:6] for line in lines].index("coords")
-    header, body, sep = lines[: last + 1], "".join(lines[last + 1 :]), max(",;\t", key=lines[last].count)
+    header, body = lines[: last + 1], "".join(lines[last + 1 :])
+    sep = max(",;\t", key=header[-1].count)
     rows = {row[0].strip().lower(): row[1:] for row in csv.reader(header, delimiter=sep) if row}
     decimal = "," if sep != "," and "," in body else "."
     with open_text(path) as text:

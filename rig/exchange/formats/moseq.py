@@ -40,7 +40,7 @@ class Extraction(FileFormat):
         if crops.ndim != 3 or not crops.size or max(crops.shape[1:]) > 1024:
             raise ValueError(f"its frames have the shape {crops.shape}")
         clock, fps = _clock(file, source, len(crops))
-        poses, bodies = _measurements(file, clock)
+        measured = _measurements(file, clock)
         animal = Animal(time_s=0.0, id=_text(file, "metadata/acquisition/SubjectName"))
         if crops.shape[1:] != shape:
             source.note(f"The crops were cut or padded to {ALIGNED_PX} x {ALIGNED_PX} pixels.")
@@ -50,18 +50,16 @@ class Extraction(FileFormat):
             expected = 0
             for start in range(0, len(crops), _BLOCK_FRAMES):
                 rows = slice(start, start + _BLOCK_FRAMES)
-                some_poses, some_bodies = (
-                    to_messages(kind, {column: values[rows] for column, values in columns.items()})
-                    for kind, columns in ((Pose, poses), (Body, bodies))
-                )
-                for pose, body, crop in zip(some_poses, some_bodies, _as_aligned(crops[rows]), strict=True):
+                block = {column: values[rows] for column, values in measured.items()}
+                poses, bodies = to_messages(Pose, block), to_messages(Body, block)
+                for pose, body, crop in zip(poses, bodies, _as_aligned(crops[rows]), strict=True):
                     if missed := pose.frame - expected:
                         yield Drop(time_s=pose.time_s, what="camera", first=expected, count=missed)
                     expected = pose.frame + 1
                     yield from (pose, body)
                     if pose.valid:
                         yield Frame(pose.frame, pose.time_s, crop)
-                source.progress(start + len(some_poses), len(crops))
+                source.progress(start + len(poses), len(crops))
 
         return ImportedStream(fps, float(clock["time_s"][-1]), items(), {"aligned": shape})
 
@@ -111,7 +109,9 @@ def _clock(file: h5py.File, source: SourceFile, count: int) -> tuple[Columns, fl
     return source.clock(np.arange(count)), source.fps
 
 
-def _measurements(file: h5py.File, clock: Columns) -> tuple[Columns, Columns]:
+def _measurements(file: h5py.File, clock: Columns) -> Columns:
+    """The columns of both the poses and the bodies."""
+
     def scalar(name: str) -> NDArray[np.float64]:
         values = np.asarray(file[f"scalars/{name}"][:], float)
         if values.shape != clock["frame"].shape:
@@ -123,15 +123,13 @@ def _measurements(file: h5py.File, clock: Columns) -> tuple[Columns, Columns]:
     place["heading_deg"] = wrap_deg(np.degrees(scalar("angle")))
     valid = np.isfinite(sum(place.values()))
     steps_mm = np.hypot(*(np.diff(place[name], prepend=np.nan) for name in ("x_mm", "y_mm")))
-    sizes = {name: scalar(name) for name in ("length_mm", "width_mm")} | {
-        "height_mm": scalar("height_ave_mm"),
-        "speed_mm_s": steps_mm / np.diff(clock["time_s"], prepend=np.nan),
-    }
-    poses, bodies = (
-        clock | {name: np.where(valid, values, np.nan) for name, values in measured.items()}
-        for measured in (place, sizes)
-    )
-    return poses | {"valid": valid, "status": np.where(valid, PoseStatus.VALID, PoseStatus.LOST)}, bodies
+    sizes = {name: scalar(name) for name in ("length_mm", "width_mm")}
+    sizes["height_mm"] = scalar("height_ave_mm")
+    sizes["speed_mm_s"] = steps_mm / np.diff(clock["time_s"], prepend=np.nan)
+    for values in (*place.values(), *sizes.values()):
+        values[~valid] = np.nan
+    status = np.where(valid, PoseStatus.VALID, PoseStatus.LOST)
+    return clock | place | sizes | {"valid": valid, "status": status}
 
 
 def _as_aligned(crops: NDArray[Any]) -> NDArray[np.uint8]:

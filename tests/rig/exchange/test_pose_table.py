@@ -45,7 +45,7 @@ def test_animals_keep_their_names_and_groups(tmp_path):
     table = read(
         tmp_path, "animal,group,time_s,heading_deg\nb,fed,0,1\na,starved,0,1\nb,fed,1,1\na,starved,1,1"
     )
-    assert (table.animal_ids, table.groups) == (["b", "a"], ["fed", "starved"])
+    assert [(animal.id, animal.group) for animal in table.animals] == [("b", "fed"), ("a", "starved")]
     assert table.poses["animal"].tolist() == [0, 1, 0, 1]
 
 

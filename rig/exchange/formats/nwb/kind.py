@@ -51,9 +51,8 @@ class Nwb(FileFormat):
             name = keypoints.animal_id(source, f"{name}-{number}" if name in tracks else name)
             tracks[name], fps = _read_keypoints(source, group)
         age = re.fullmatch(r"P([\d.]+)D", _text(subject, "age"))
-        details = Animal(
-            time_s=0.0, genotype=_text(subject, "genotype"), age_dpf=float(age[1]) if age else np.nan
-        )
+        age_dpf = float(age[1]) if age else np.nan
+        details = Animal(time_s=0.0, genotype=_text(subject, "genotype"), age_dpf=age_dpf)
         return source.poses(tracks, fps, details=details, trials=_trials(file))
 
     def write(self, grid: PoseGrid, out: Path, progress: Progress) -> list[str]:
@@ -144,7 +143,4 @@ def _read_ours(source: SourceFile, file: h5py.File) -> PoseTable:
     described |= {"id": described["animal_id"], "time_s": np.zeros(len(described["animal"]))}
     animals = to_messages(Animal, described)
     source.note("beastrig wrote it, so the poses and trials are exact. Bouts and labels were found afresh.")
-    ids, groups = [animal.id for animal in animals], [animal.group for animal in animals]
-    return PoseTable(
-        poses, source.fps or facts["fps"], ids, groups, facts["bouts_only"], animals, _trials(file)
-    )
+    return PoseTable(poses, source.fps or facts["fps"], animals, facts["bouts_only"], _trials(file))
