@@ -18,7 +18,7 @@ START_S = 6.0  # for local workers to start, import beastrig and load its kernel
 TRIAL_S = 2.0  # of jobs in this process, before the rest are judged by them
 
 
-class Pool(ExitStack[None]):
+class Pool(ExitStack):
     """Runs jobs on `workers` local processes, or on the workers of a dask `scheduler`.
 
     With neither, jobs run in this process until local workers would save more than their start costs.
