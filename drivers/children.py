@@ -76,6 +76,7 @@ def finish(process: subprocess.Popen[bytes], patience_s: float) -> None:
 
 
 def has_display() -> bool:
+    """Whether a window can be opened."""
     return sys.platform != "linux" or any(
         map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM"))
     )

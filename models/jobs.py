@@ -13,7 +13,8 @@ class Map(Protocol):
     A job changes nothing that it is handed, and brings its own seed, so any map gives the same results.
     """
 
-    def __call__(self, function: Callable[[Item], Result], items: Sequence[Item], /) -> Iterable[Result]: ...
+    def __call__(self, function: Callable[[Item], Result], items: Sequence[Item], /) -> Iterable[Result]:
+        """The result of `function` for each item, in order."""
 
 
 def one_by_one(function: Callable[[Item], Result], items: Sequence[Item], /) -> Iterable[Result]:

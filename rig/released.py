@@ -98,6 +98,7 @@ MOVED = {
     "modelling.motifs": "modelling.motifs.model",
     "modelling.neural": "modelling.neural.model",
     "modelling.neural_fit": "modelling.neural.fit",
+    "modelling.protocols": "",
     "modelling.renewal": "modelling.renewal.model",
     "modelling.renewal_checks": "modelling.renewal.checks",
     "modelling.renewal_fit": "modelling.renewal.fit",
@@ -186,11 +187,13 @@ class Forwarder:
 
 
 def _look_up(module: ModuleType, name: str) -> Any:
+    if (now := RENAMED.get(name, name)) in vars(module):
+        return vars(module)[now]
     submodules = (each.name for each in pkgutil.iter_modules(vars(module).get("__path__", ())))
     if not (name.startswith("_") or name in submodules):
         for place in MOVED[module.__name__[4:]].split():
             successor = importlib.import_module(f"rig.{place}")
-            if hasattr(successor, now := RENAMED.get(name, name)):
+            if hasattr(successor, now):
                 return getattr(successor, now)
     raise AttributeError(f"module {module.__name__!r} has no attribute {name!r}")
 

@@ -31,6 +31,7 @@ class GreyConverter:
         self._gain: float | None = None
 
     def __call__(self, pixels: NDArray[Any]) -> Pixels:
+        """The frame as a (height, width) array of `dtype`."""
         if pixels.ndim == 3 and pixels.shape[2] < 3:
             pixels = pixels[..., 0]
         if self._scaled:

@@ -11,9 +11,7 @@ class ProjectorSettings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknow
 
     driver: Annotated[
         str,
-        Meta(
-            description="window fills a display; virtual lights a virtual arena; none; or a plug-in"
-        ),
+        Meta(description="window fills a display; virtual lights a virtual arena; none; or a plug-in"),
     ] = "virtual"
     display: Annotated[
         str, Meta(description="Its name or number, as `beastrig doctor` lists them; 0 is the main screen")

@@ -12,8 +12,8 @@ from PyQt5.QtCore import QObject, QSettings, pyqtSignal
 from rig.client.rig_client import connect
 from rig.errors import RigError
 from rig.setup.activity.detached_run import DetachedRun
-from rig.setup.activity.messages import IdleReady, Task, ToActivity
 from rig.setup.activity.process import ActivityProcess
+from rig.setup.messages import IdleReady, Task, ToActivity
 
 _POLL_S = 0.05
 _NOTE = "setup/run"

@@ -11,7 +11,7 @@ from gui.background import BackgroundWorker
 from gui.setup.widgets import ImageView, JogPad, WrappedLabel, column, row
 from gui.theme import ACCENT, DIM, ERROR, PANEL, TEXT, WARNING, button, card, lay_out
 from gui.views.canvas import to_image
-from rig.setup.activity.messages import (
+from rig.setup.messages import (
     Press,
     Preview,
     Prompt,

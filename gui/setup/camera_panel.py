@@ -17,7 +17,7 @@ from gui.views.canvas import to_image
 from rig.bus.messages import Picture
 from rig.bus.topics import MalformedMessage
 from rig.client.rig_client import RigClient
-from rig.setup.activity.messages import FrameQuality, Magnify
+from rig.setup.messages import FrameQuality, Magnify
 
 _READ_MS = 40
 _SMOOTHING = 0.3  # of the focus score, so that a speck drifting by does not set the best

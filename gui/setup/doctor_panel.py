@@ -5,7 +5,7 @@ from PyQt5.QtWidgets import QFrame, QGridLayout, QScrollArea, QVBoxLayout, QWidg
 
 from gui.setup.widgets import WrappedLabel, row
 from gui.theme import DIM, ERROR, GOOD, TEXT, WARNING, button, card, lay_out
-from rig.setup.activity.messages import CheckResult
+from rig.setup.messages import CheckResult
 
 _COLOURS = {"ok": GOOD, "warning": WARNING, "failed": ERROR}
 _ABOUT = "It tries each device, the calibrations and the disk. Nothing moves."

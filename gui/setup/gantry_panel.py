@@ -5,7 +5,7 @@ from PyQt5.QtWidgets import QGridLayout, QMessageBox, QWidget
 
 from gui.setup.widgets import JogPad, WrappedLabel, row
 from gui.theme import DIM, TEXT, WARNING, button
-from rig.setup.activity.messages import GantryReply, GantryStatus, Press
+from rig.setup.messages import GantryReply, GantryStatus, Press
 
 _STATES = {"connecting": "Connecting…", "homing": "Homing…", "unusable": "It cannot be used."}
 

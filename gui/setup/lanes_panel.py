@@ -13,7 +13,7 @@ from gui.setup.widgets import WrappedLabel, row
 from gui.theme import BACKGROUND, DIM, TEXT, WARNING, button, card, lay_out
 from gui.views.canvas import CENTRE, colour, pen, write
 from rig.colours import ORANGE, SKY
-from rig.setup.activity.messages import FindLanes, LanesFound
+from rig.setup.messages import FindLanes, LanesFound
 from tracking.lanes.settings import MOST_LANES, Lane
 
 _NAMES = ("Name", "Group")

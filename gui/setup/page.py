@@ -16,8 +16,8 @@ from rig.bus.control import Command, send_command
 from rig.client.rig_client import RigClient
 from rig.errors import RigError
 from rig.files.outputs import require_new
-from rig.setup.activity import messages
-from rig.setup.activity.messages import FromActivity, Press, Task, ToActivity
+from rig.setup import messages
+from rig.setup.messages import FromActivity, Press, Task, ToActivity
 
 _FIRST_TIME = "The first time after installing, this takes about a minute."
 

@@ -7,7 +7,7 @@ from PyQt5.QtGui import QColor, QImage, QKeyEvent, QPainter, QPaintEvent
 from PyQt5.QtWidgets import QComboBox, QGridLayout, QHBoxLayout, QLabel, QVBoxLayout, QWidget
 
 from gui.theme import DIM, ERROR, button, lay_out
-from rig.setup.activity.messages import Jog
+from rig.setup.messages import Jog
 
 STEPS_MM = (0.05, 0.2, 1.0, 5.0, 20.0)
 IMAGE_OPACITY = 0.72  # a bright image would light the room

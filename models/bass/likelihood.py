@@ -38,6 +38,7 @@ class Tallier:
         self.forward, self.backward = Sweeper(dictionary, False, probes), Sweeper(dictionary, True)
 
     def __call__(self, blocks: Sequence[Block], probabilities: Floats) -> Tally:
+        """The blocks' log-likelihood and its slopes, given each entry's probability."""
         total, (slopes, squares) = 0.0, np.zeros((2, len(self.forward.trie.ends)))
         for block in blocks:
             sweep = self.forward(block, probabilities, self.backward(block, probabilities).ratios)

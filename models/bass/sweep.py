@@ -51,6 +51,7 @@ class Sweeper:
         traced: bool = False,
         asked: Ints | None = None,
     ) -> Sweep:
+        """Sweep one block. `opposite` holds the ratios of the other direction's sweep."""
         trie, (steps, lanes) = self.trie, block.real.shape
         ratios, boundaries = np.empty((steps, lanes)), np.empty((steps, lanes))
         slopes, squares = np.split(_aligned_zeros(2 * len(trie.ends), lanes), 2)

@@ -5,9 +5,9 @@ import math
 import os
 import threading
 import time
-from uuid import uuid4
 from contextlib import ExitStack, closing, suppress
 from typing import Literal, TypeVar
+from uuid import uuid4
 
 from msgspec.structs import replace
 
@@ -25,8 +25,8 @@ from rig.devices.emulator_process import EmulatorProcess
 from rig.errors import RigError
 from rig.loop.recording_size import disk_left_s
 from rig.modelling.live_models import header_with_models
-from rig.processes.messages import FromWorker, Go, Job, Launch, Ready, Role, Started
 from rig.processes.console import Console
+from rig.processes.messages import FromWorker, Go, Job, Launch, Ready, Role, Started
 from rig.processes.recorder_supervisor import RecorderSupervisor
 from rig.processes.worker_process import Worker
 from rig.recording.header import Header
@@ -58,9 +58,7 @@ def supervise(job: Job, view: StatusView, console: bool) -> str:
 class Supervisor:
     """The processes, shared memory and command port of one run."""
 
-    def __init__(
-        self, job: Job, view: StatusView, stop: threading.Event, cleanup: ExitStack
-    ) -> None:
+    def __init__(self, job: Job, view: StatusView, stop: threading.Event, cleanup: ExitStack) -> None:
         self._job, self._view, self._stop, self._cleanup = job, view, stop, cleanup
         self._clock = WallClock(epoch_s=float("inf"))
         self._commands = cleanup.enter_context(closing(CommandServer(job.settings.bus.port)))

@@ -4,7 +4,7 @@ import cv2
 import numpy as np
 
 from drivers.protocols import Pixels
-from rig.setup.activity.messages import FrameQuality
+from rig.setup.messages import FrameQuality
 
 BINS = 64
 _STEEPEST_SHARE = 0.002  # most of an arena is empty water, whose slopes are only noise

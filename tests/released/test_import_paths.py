@@ -34,7 +34,7 @@ def test_each_old_module_gives_the_names_of_its_successors():
         module = importlib.import_module(f"rig.{old}")
         for place in places.split():
             successor = importlib.import_module(f"rig.{place}")
-            own = [name for name in vars(successor) if name[0] != "_" and callable(getattr(successor, name))]
+            own = [name for name in vars(successor) if name[0] != "_"]
             assert own and all(hasattr(module, name) for name in own), (old, place)
 
 

@@ -17,8 +17,8 @@ from rig.config.template import rig_file_text
 from rig.errors import RigError
 from rig.files.outputs import new_file
 from rig.setup.activity.description import describe_rig
-from rig.setup.activity.messages import AlreadyRunning, CheckResult, Task, ToActivity
 from rig.setup.activity.stopping import end_soon, interruptible
+from rig.setup.messages import AlreadyRunning, CheckResult, Task, ToActivity
 
 
 def idle(task: Task, console: Parent[ToActivity]) -> None:

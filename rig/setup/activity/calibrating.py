@@ -14,7 +14,11 @@ from calibration.operator import Setup, Sight
 from calibration.results import CalibrationError
 from drivers.protocols import Pixels
 from rig.errors import RigError
-from rig.setup.activity.messages import (
+from rig.setup.calibrating.session import Session
+from rig.setup.calibrating.summary import describe
+from rig.setup.calibrating.terminal_operator import LEAST_SPAN_MM, SPAN_JOGS
+from rig.setup.frame_quality import white_level
+from rig.setup.messages import (
     FromActivity,
     Jog,
     Press,
@@ -24,10 +28,6 @@ from rig.setup.activity.messages import (
     StepResult,
     ToActivity,
 )
-from rig.setup.calibrating.session import Session
-from rig.setup.calibrating.summary import describe
-from rig.setup.calibrating.terminal_operator import LEAST_SPAN_MM, SPAN_JOGS
-from rig.setup.frame_quality import white_level
 
 SIDE_PX = 481
 _LOOK_INTERVAL_S = 0.1

@@ -6,7 +6,7 @@ from rig import plugins
 from rig.config.calibration_store import calibration_folder
 from rig.config.calibrations import CalibrationState, calibration_states
 from rig.config.settings import PRESETS, RigSettings
-from rig.setup.activity.messages import RigDescription, StepState
+from rig.setup.messages import RigDescription, StepState
 
 
 def describe_rig(settings: RigSettings, rig: str) -> RigDescription:

@@ -18,7 +18,8 @@ from rig.devices.cameras import set_exposure_ms
 from rig.devices.opening import open_camera_alone
 from rig.errors import RigError
 from rig.setup.activity.manual_gantry import ManualGantry
-from rig.setup.activity.messages import (
+from rig.setup.frame_quality import judge, judge_depth
+from rig.setup.messages import (
     CameraProblem,
     FindLanes,
     IdleReady,
@@ -28,7 +29,6 @@ from rig.setup.activity.messages import (
     Press,
     ToActivity,
 )
-from rig.setup.frame_quality import judge, judge_depth
 from rig.subjects.frame_publisher import FramePublisher
 from rig.subjects.headers import header_of_frames
 from rig.subjects.kinds import kind_of

@@ -23,7 +23,7 @@ from rig.devices.machine import (
 )
 from rig.devices.opening import reasons_not_to_pair
 from rig.errors import RigError
-from rig.setup.activity.messages import GantryReply, GantryStatus, Jog, Press, ToActivity
+from rig.setup.messages import GantryReply, GantryStatus, Jog, Press, ToActivity
 
 _POLL_S = 0.004
 _STATUS_INTERVAL_S = 0.05

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from drivers.channel import Child
 from rig.errors import RigError
-from rig.setup.activity.messages import FromActivity, Task
+from rig.setup.messages import FromActivity, Task
 
 PATIENCE_S = 10.0  # for devices to close, after which a hung driver must not keep them from the next process
 _VALIDATION_S = 120.0

@@ -9,8 +9,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from drivers.channel import Parent
-from rig.setup.activity.messages import ToActivity
 from rig.setup.activity.process import PATIENCE_S
+from rig.setup.messages import ToActivity
 from rig.system.signals import plain_interrupts
 
 _AGAIN_S = 0.01

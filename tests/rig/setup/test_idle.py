@@ -10,7 +10,9 @@ from rig.bus.messages import Picture
 from rig.config.loading import load_settings
 from rig.devices.emulator_process import EmulatorProcess
 from rig.errors import RigError
-from rig.setup.activity.messages import (
+from rig.setup.activity.process import ActivityProcess
+from rig.setup.frame_quality import focus_score, judge
+from rig.setup.messages import (
     CameraProblem,
     FrameQuality,
     GantryReply,
@@ -20,8 +22,6 @@ from rig.setup.activity.messages import (
     Press,
     Task,
 )
-from rig.setup.activity.process import ActivityProcess
-from rig.setup.frame_quality import focus_score, judge
 from tests.support import PATIENCE_S, SMALL_RIG, as_options
 
 
