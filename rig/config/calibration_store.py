@@ -30,8 +30,7 @@ def with_stored(settings: RigSettings, folder: Path) -> RigSettings:
         return settings
     chosen = []
     for step in STEPS:
-        stored = [read_calibration(path) for path in sorted(folder.glob(f"{step}-*.json"))]
-        if stored:
+        if stored := [read_calibration(path) for path in sorted(folder.glob(f"{step}-*.json"))]:
             chosen.append(max(stored, key=lambda each: (not mismatch(each, settings), each.date)))
     # Footage fits every calibration, but was filmed by either a moving camera or a fixed one.
     scales = [each for each in chosen if each.fit.step in ("camera", "lens") and not mismatch(each, settings)]
@@ -60,14 +59,13 @@ def require_writable(folder: Path) -> None:
 
 def save(fit: AnyFit, figure_png: bytes, settings: RigSettings, folder: Path) -> tuple[Calibration, Path]:
     """Store a fit in a new dated file, with its figure beside it as .png. Returns it, and that file."""
-    calibration = Calibration(
-        date=datetime.now().astimezone(), made_for=made_for(settings, fit.step), fit=fit
-    )
+    date = datetime.now().astimezone()
+    calibration = Calibration(date=date, made_for=made_for(settings, fit.step), fit=fit)
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise RigError(f"{folder} cannot be made: {error.strerror}. Set calibration.folder.") from error
-    stem = f"{fit.step}-{calibration.date:%Y%m%d-%H%M%S}"
+    stem = f"{fit.step}-{date:%Y%m%d-%H%M%S}"
     names = itertools.chain([stem], (f"{stem}-{number}" for number in itertools.count(2)))
     name = next(name for name in names if not any(folder.glob(f"{name}.*")))
     with new_file(folder / f"{name}.png") as figure, new_file(folder / f"{name}.json") as path:

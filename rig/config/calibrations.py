@@ -151,6 +151,5 @@ def _state(settings: RigSettings, step: str) -> CalibrationState:
         return state._replace(problem=f"There is no {step} calibration. {remedy}")
     if reason := mismatch(stored, settings):
         return state._replace(problem=f"The {step} calibration is not used: {reason}. {remedy}")
-    return state._replace(
-        date=stored.date, residual=stored.fit.residual, residual_unit=stored.fit.residual_unit
-    )
+    fit = stored.fit
+    return state._replace(date=stored.date, residual=fit.residual, residual_unit=fit.residual_unit)

@@ -12,9 +12,8 @@ from drivers.output import OutputSettings
 from drivers.projector.settings import ProjectorSettings
 from drivers.virtual.settings import VirtualSettings
 from rig import plugins
-from rig.config.calibration_record import Calibration, CalibrationSettings
+from rig.config.calibration_record import Calibration
 from rig.config.driver_traits import CameraTraits, GantryTraits, OutputTraits, ProjectorTraits
-from rig.config.protocol_settings import ProtocolSettings
 from rig.config.sections import Section, added, with_added_sections, with_added_settings
 from rig.config.traits import SubjectTraits
 from rig.errors import RigError
@@ -24,8 +23,20 @@ from tracking.prey.settings import PreySettings
 
 RIG_FORMAT_VERSION = 1
 DEMO_DURATION_S = 30.0
-_Options = Annotated[dict[str, Any], Meta(description="A plug-in driver's own settings")]
+
+
+def _about(description: str, **limits: Any) -> Meta:
+    """A setting's description in a rig file, with limits such as `ge=0`."""
+    return Meta(description=description, **limits)
+
+
+_Options = Annotated[dict[str, Any], _about("A plug-in driver's own settings")]
 _Position = Annotated[float, Meta(ge=-1e5, le=1e5)]
+_Seconds = Annotated[float, Meta(gt=0, le=1e6)]
+_Length = Annotated[float, Meta(gt=0, le=1e4)]
+_Rate = Annotated[float, Meta(gt=0, le=100_000)]
+_Age = Annotated[float, Meta(ge=0, le=10_000)]
+_Port = Annotated[int, Meta(ge=0, le=65535)]
 _Offset = Annotated[int, Meta(ge=0)]
 
 
@@ -34,62 +45,82 @@ class RunSettings(Section, frozen=True, kw_only=True):
 
     duration_s: Annotated[
         Annotated[float, Meta(gt=0)] | None,
-        Meta(description="Unset: 30 s of the virtual demo, else until the protocol ends. inf: no limit"),
+        _about("Unset: 30 s of the virtual demo, else until the protocol ends. inf: no limit"),
     ] = None
-    seed: Annotated[int, Meta(ge=0, description="Seeds everything random in the run")] = 0
+    seed: Annotated[int, _about("Seeds everything random in the run", ge=0)] = 0
     clock: Annotated[
         Literal["wall", "simulated"],
-        Meta(description="simulated runs a virtual rig in one process, repeatably and as fast as it can"),
+        _about("simulated runs a virtual rig in one process, repeatably and as fast as it can"),
     ] = "wall"
 
 
 class AnimalSettings(Section, frozen=True, kw_only=True):
     """The `[animal]` section: what is recorded about the animal."""
 
-    id: Annotated[str, Meta(max_length=64, description="The lab's name for the animal")] = ""
-    group: Annotated[str, Meta(max_length=64, description="Its experimental group, such as fed")] = ""
-    genotype: Annotated[str, Meta(max_length=64, description="Its line, such as AB or nacre")] = ""
-    age_dpf: Annotated[
-        Annotated[float, Meta(ge=0, le=10_000)] | None, Meta(description="Days since fertilisation")
-    ] = None
+    id: Annotated[str, _about("The lab's name for the animal", max_length=64)] = ""
+    group: Annotated[str, _about("Its experimental group, such as fed", max_length=64)] = ""
+    genotype: Annotated[str, _about("Its line, such as AB or nacre", max_length=64)] = ""
+    age_dpf: Annotated[_Age | None, _about("Days since fertilisation")] = None
     in_tank_s: Annotated[
-        float, Meta(ge=0, le=1e7, description="How long it has been in the arena when the run begins")
+        float, _about("How long it has been in the arena when the run begins", ge=0, le=1e7)
     ] = 0.0
+
+
+class ProtocolSettings(Section, frozen=True, kw_only=True):
+    """The `[protocol]` section: trials, steps or a script, with rules and stimuli."""
+
+    kind: Annotated[
+        Literal["auto", "trials", "steps", "script", "follow"],
+        _about("follow has no trials; auto picks your steps or script, else trials if the rig can"),
+    ] = "auto"
+    trials: Annotated[int, _about("The most trials for one animal", ge=1)] = 18
+    trial_s: Annotated[_Seconds, _about("The longest trial")] = 180.0
+    give_up_s: Annotated[_Seconds, _about("End the run if no animal arrives in this time")] = 600.0
+    arrival_mm: Annotated[_Length, _about("The animal has arrived within this radius")] = 8.0
+    edge_mm: Annotated[
+        float, _about("The animal is at the edge this near to the gantry's limits", ge=0, le=1e4)
+    ] = 10.0
+    lost_s: Annotated[_Seconds, _about("The animal is lost after this long with no pose")] = 2.0
+    grating_period_mm: Annotated[_Length, _about("Of the rings that bring the animal in")] = 10.0
+    grating_speed_mm_s: Annotated[
+        float, _about("Their inward speed; negative drifts outwards", ge=-1e4, le=1e4)
+    ] = 10.0
+    scene: Annotated[str, _about("An image to show in trials, 340 mm wide. Empty: pebbles")] = ""
+    script: Annotated[str, _about("A Python file whose function `protocol` yields steps")] = ""
+    repeat: Annotated[int, _about("How many times the steps are gone through", ge=1)] = 1
+    # These are checked one by one, so that a mistake is reported with its name.
+    steps: Annotated[list[dict[str, Any]], _about("Add each as a table [[protocol.steps]]")] = []
+    rules: Annotated[list[dict[str, Any]], _about("Add each as a table [[protocol.rules]]")] = []
+    stimuli: Annotated[dict[str, dict[str, Any]], _about("Add each as a table [protocol.stimuli.NAME]")] = {}
 
 
 class CameraSettings(Section, frozen=True, kw_only=True):
     """The `[camera]` section: the driver, and what is asked of any camera."""
 
     driver: Annotated[
-        str,
-        Meta(description="virtual, basler, mikrotron, kinect, opencv, a plug-in; footage plays `source`"),
+        str, _about("virtual, basler, mikrotron, kinect, opencv, a plug-in; footage plays `source`")
     ] = "virtual"
-    source: Annotated[str, Meta(description="Footage: a video, HDF5 file, TIFF stack or image folder")] = ""
-    width_px: Annotated[int, Meta(ge=32, le=16384, description="Footage has its own")] = 1696
-    height_px: Annotated[int, Meta(ge=32, le=16384, description="Footage has its own")] = 1710
-    fps: Annotated[
-        Annotated[float, Meta(gt=0, le=100_000)] | None,
-        Meta(description="Frames a second. Unset: 60, or the footage's own"),
-    ] = None
-    exposure_ms: Annotated[float, Meta(gt=0, le=1000, description="Of each frame")] = 2.0
-    mm_per_px: Annotated[float, Meta(gt=0, le=10, description="The size of a pixel in the arena")] = 0.013
+    source: Annotated[str, _about("Footage: a video, HDF5 file, TIFF stack or image folder")] = ""
+    width_px: Annotated[int, _about("Footage has its own", ge=32, le=16384)] = 1696
+    height_px: Annotated[int, _about("Footage has its own", ge=32, le=16384)] = 1710
+    fps: Annotated[_Rate | None, _about("Frames a second. Unset: 60, or the footage's own")] = None
+    exposure_ms: Annotated[float, _about("Of each frame", gt=0, le=1000)] = 2.0
+    mm_per_px: Annotated[float, _about("The size of a pixel in the arena", gt=0, le=10)] = 0.013
     rotation_deg: Annotated[
-        float, Meta(ge=-360, le=360, description="Of the frame's x axis in the arena, counter-clockwise")
+        float, _about("Of the frame's x axis in the arena, counter-clockwise", ge=-360, le=360)
     ] = 0.0
-    mirrored: Annotated[bool, Meta(description="The camera looks from below, or through a mirror")] = False
-    left_px: Annotated[_Offset | None, Meta(description="Of the frame on the sensor. Unset: centred")] = None
-    top_px: Annotated[_Offset | None, Meta(description="Unset: centred")] = None
+    mirrored: Annotated[bool, _about("The camera looks from below, or through a mirror")] = False
+    left_px: Annotated[_Offset | None, _about("Of the frame on the sensor. Unset: centred")] = None
+    top_px: Annotated[_Offset | None, _about("Unset: centred")] = None
     trigger: Annotated[
         Literal["none", "rising", "falling"],
-        Meta(description="Expose at this edge of the trigger input; `fps` is then the rate expected"),
+        _about("Expose at this edge of the trigger input; `fps` is then the rate expected"),
     ] = "none"
     transfer_ms: Annotated[
         Annotated[float, Meta(ge=0, le=1000)] | None,
-        Meta(description="From the end of an exposure to the frame's arrival. Unset: the driver's estimate"),
+        _about("From the end of an exposure to the frame's arrival. Unset: the driver's estimate"),
     ] = None
-    timeout_s: Annotated[
-        float, Meta(gt=0, le=1e6, description="The run ends after this long without a frame")
-    ] = 10.0
+    timeout_s: Annotated[_Seconds, _about("The run ends after this long without a frame")] = 10.0
     options: _Options = {}
 
 
@@ -97,30 +128,44 @@ class GantrySettings(StageSettings, frozen=True, kw_only=True):
     """The `[gantry]` section: the driver, its limits and motion, and homing."""
 
     driver: Annotated[
-        str, Meta(description="grbl, clearcore, virtual, a plug-in's name, or none for a fixed camera")
+        str, _about("grbl, clearcore, virtual, a plug-in's name, or none for a fixed camera")
     ] = "virtual"
     limits_confirmed: Annotated[
-        bool,
-        Meta(description="Set it once the four soft limits are safe on this machine. Real gantries need it"),
+        bool, _about("Set it once the four soft limits are safe on this machine. Real gantries need it")
     ] = False
-    home_x_mm: Annotated[_Position | None, Meta(description="Where in the arena homing ends")] = None
-    home_y_mm: Annotated[_Position | None, Meta(description="Where in the arena homing ends")] = None
+    home_x_mm: Annotated[_Position | None, _about("Where in the arena homing ends")] = None
+    home_y_mm: Annotated[_Position | None, _about("Where in the arena homing ends")] = None
     home_at_start: Annotated[
-        bool, Meta(description="Home whenever the position is not known, and then go to the centre")
+        bool, _about("Home whenever the position is not known, and then go to the centre")
     ] = False
     remember_h: Annotated[
-        float, Meta(ge=0, le=10_000, description="Hours for which the position is trusted after the last use")
+        float, _about("Hours for which the position is trusted after the last use", ge=0, le=10_000)
     ] = 8.0
     options: _Options = {}
+
+
+class CalibrationSettings(Section, frozen=True, kw_only=True):
+    """The `[calibration]` section of a rig file."""
+
+    use: Annotated[
+        bool, _about("What `beastrig calibrate` measured takes the place of values in this file")
+    ] = True
+    folder: Annotated[
+        str, _about("Where calibrations are kept. Empty: NAME.calibration, beside NAME.toml")
+    ] = ""
+    square_mm: Annotated[
+        Annotated[float, Meta(ge=0.1, le=200)] | None,
+        _about("The side of a square of the printed target, measured on the print"),
+    ] = None
 
 
 class TrackingSettings(Section, frozen=True, kw_only=True):
     """The `[tracking]` section: what is in the arena."""
 
     subject: Annotated[
-        str, Meta(description=f"What is tracked: {', '.join(plugins.built_in('subject'))}, or a plug-in")
+        str, _about(f"What is tracked: {', '.join(plugins.built_in('subject'))}, or a plug-in")
     ] = "larva"
-    options: Annotated[dict[str, Any], Meta(description="A plug-in subject's own settings")] = {}
+    options: Annotated[dict[str, Any], _about("A plug-in subject's own settings")] = {}
 
 
 class RecordingSettings(Section, frozen=True, kw_only=True):
@@ -128,9 +173,9 @@ class RecordingSettings(Section, frozen=True, kw_only=True):
 
     video: Annotated[
         Literal["crop", "whole", "none"],
-        Meta(description="crop: around the head, and a whole frame a second while the animal is lost"),
+        _about("crop: around the head, and a whole frame a second while the animal is lost"),
     ] = "crop"
-    crop_mm: Annotated[float, Meta(gt=0, le=1000, description="The side of the crop")] = 8.12
+    crop_mm: Annotated[float, _about("The side of the crop", gt=0, le=1000)] = 8.12
 
 
 class PluginModel(Section, frozen=True, kw_only=True):
@@ -144,18 +189,16 @@ class PluginModel(Section, frozen=True, kw_only=True):
 class DecoderSettings(Section, frozen=True, kw_only=True):
     """The models and stages that label behaviour as it happens. Each built-in model adds its own keys."""
 
-    lag_bouts: Annotated[
-        int, Meta(ge=0, le=100, description="Later bouts that a smoothed label waits for")
-    ] = 5
+    lag_bouts: Annotated[int, _about("Later bouts that a smoothed label waits for", ge=0, le=100)] = 5
     lag_ms: Annotated[
-        float, Meta(ge=0, le=1000, description="How long a frame's smoothed label waits for later frames")
+        float, _about("How long a frame's smoothed label waits for later frames", ge=0, le=1000)
     ] = 200.0
     models: Annotated[
-        list[PluginModel], Meta(description="Models of plug-ins: a table for each, with its kind and file")
+        list[PluginModel], _about("Models of plug-ins: a table for each, with its kind and file")
     ] = []
     stages: Annotated[
         list[dict[str, Any]],
-        Meta(description="Stages of plug-ins: a table for each, with its kind and its own settings"),
+        _about("Stages of plug-ins: a table for each, with its kind and its own settings"),
     ] = []
 
     if TYPE_CHECKING:  # the settings that models add
@@ -167,14 +210,12 @@ class BusSettings(Section, frozen=True, kw_only=True):
     """The `[bus]` section: how clients attach to a run."""
 
     port: Annotated[
-        Annotated[int, Meta(ge=0, le=65535)] | None,
-        Meta(description="Where clients attach. Unset: 5870 if it is free. 0: any free port"),
+        _Port | None, _about("Where clients attach. Unset: 5870 if it is free. 0: any free port")
     ] = None
     share: Annotated[
-        str,
-        Meta(description="Lets another computer attach, such as 0.0.0.0:5880. It also takes the next port"),
+        str, _about("Lets another computer attach, such as 0.0.0.0:5880. It also takes the next port")
     ] = ""
-    key: Annotated[str, Meta(description="For sharing: the file rig.key from `beastrig keys`")] = ""
+    key: Annotated[str, _about("For sharing: the file rig.key from `beastrig keys`")] = ""
 
     def __post_init__(self) -> None:
         if self.share and not self.key:
@@ -299,12 +340,9 @@ class RigSettings(Section, frozen=True, kw_only=True):
             x_mm, y_mm = camera.width_px * camera.mm_per_px / 2, camera.height_px * camera.mm_per_px / 2
             return -x_mm, x_mm, -y_mm, y_mm
         wall_mm = self.virtual.arena_mm / 2 if self.films_virtual_arena else math.inf
-        return (
-            max(gantry.x_min_mm, -wall_mm),
-            min(gantry.x_max_mm, wall_mm),
-            max(gantry.y_min_mm, -wall_mm),
-            min(gantry.y_max_mm, wall_mm),
-        )
+        x_range = max(gantry.x_min_mm, -wall_mm), min(gantry.x_max_mm, wall_mm)
+        y_range = max(gantry.y_min_mm, -wall_mm), min(gantry.y_max_mm, wall_mm)
+        return *x_range, *y_range
 
 
 # Settings that name a file. In a rig file they are relative to that file.

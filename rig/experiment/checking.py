@@ -20,7 +20,6 @@ from rig.stimuli.base import Stimulus
 from rig.stimuli.registry import find_kind, running, to_json
 
 S = TypeVar("S", bound=msgspec.Struct)
-_ZONE_KEYS = ("radius_mm", "width_mm", "height_mm")
 _SETTINGS_BYTES = 1024  # of the column in the table stimuli
 
 
@@ -104,10 +103,8 @@ def _refuse_setting(value: object) -> None:
 def check_step(step: Step, settings: RigSettings) -> None:
     """Refuse a step that is malformed, or that this rig cannot carry out. `look_up` checks its stimuli."""
     numbers = (step.duration_s, step.x_mm, step.y_mm, step.pulse_ms)
-    if (
-        not all(isinstance(number, int | float) for number in numbers)
-        or not min(step.duration_s, step.pulse_ms) > 0
-    ):
+    are_numbers = all(isinstance(number, int | float) for number in numbers)
+    if not (are_numbers and min(step.duration_s, step.pulse_ms) > 0):
         raise RigError("duration_s and pulse_ms must be numbers above 0, and x_mm and y_mm numbers.")
     if step.duration_s == math.inf and not step.conditions:
         raise RigError(
@@ -125,7 +122,7 @@ def check_step(step: Step, settings: RigSettings) -> None:
 
 def check_rule(rule: Rule, settings: RigSettings, armed_steps: Collection[str] | None) -> None:
     """Refuse a rule that this rig cannot carry out. `armed_steps` are the names that `during` may have."""
-    sizes = [key for key in _ZONE_KEYS if getattr(rule, key) is not None]
+    sizes = [key for key in ("radius_mm", "width_mm", "height_mm") if getattr(rule, key) is not None]
     if (rule.on == "zone") != bool(sizes) or ("radius_mm" in sizes and len(sizes) > 1):
         raise RigError("a rule on a zone, and no other, needs either radius_mm, or width_mm and height_mm.")
     if not rule.label and rule.on not in ("onset", "forecast", "surprise", *CROSSINGS):
@@ -154,9 +151,8 @@ def check_thresholds(rule: Rule) -> None:
         raise RigError("min_chance is for a rule on a forecast. Take it out.")
     if rule.min_bits and rule.on != "surprise":
         raise RigError("min_bits is for a rule on surprise. Take it out.")
-    if rule.on == "forecast" and (
-        bool(rule.label) != bool(rule.min_confidence) or not (rule.label or rule.min_chance)
-    ):
+    is_complete = bool(rule.label) == bool(rule.min_confidence) and (rule.label or rule.min_chance)
+    if rule.on == "forecast" and not is_complete:
         raise RigError(
             "it needs min_chance, for the chance of a bout; or label and min_confidence, for the chance "
             "that the bout is of that type; or all three."

@@ -5,15 +5,17 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
+from msgspec.structs import replace
+
 from drivers.protocols import DeviceError, Line, Output
-from rig.bus.messages import End, Event, Message, Pose, StepBegun
+from rig.bus.messages import End, Event, Firing, Message, Pose, StepBegun
 from rig.bus.publisher import Publisher
 from rig.config.settings import RigSettings
 from rig.errors import RigError
-from rig.experiment import firing
 from rig.experiment.checking import blaming, check_step, look_up
+from rig.experiment.firing import TOPICS, Triggers
 from rig.experiment.plan import Plan
-from rig.experiment.rules import Cause, Rule, listed
+from rig.experiment.rules import Rule, listed
 from rig.experiment.runner import StepRunner
 from rig.experiment.steps import Shown, Step
 from rig.stimuli.base import Stimulus
@@ -25,7 +27,7 @@ if TYPE_CHECKING:
 class Conductor:
     """Runs a plan's steps and rules. Call `act` after each batch of messages, and again at `due_s`."""
 
-    TOPICS = (*firing.TOPICS, "end")
+    TOPICS = (*TOPICS, "end")
 
     def __init__(
         self,
@@ -39,8 +41,9 @@ class Conductor:
         self._plan, self._settings, self._bus, self._now_s = plan, settings, bus, now_s
         self._screen, self._output = screen, output
         self._runner = StepRunner(plan.steps(), settings, bus, self._begin)
-        self._triggers = firing.Triggers(plan.rules, settings.run.seed)
-        self._waiting: list[tuple[float, Cause]] = []
+        self._triggers = Triggers(plan.rules, settings.run.seed)
+        self._rules = {rule.name: rule for rule in plan.rules}
+        self._waiting: list[Firing] = []
         self._pulses: dict[Line, float] = {}  # when each line that is on goes off
         self._time_s = 0.0
         self.failure = ""
@@ -56,15 +59,14 @@ class Conductor:
                 self._runner.take(message)
             elif isinstance(message, Event) and message.kind == "skip":
                 self._runner.skip()
-            causes = self._triggers.take(message)
-            self._waiting += [(cause.time_s + cause.rule.delay_ms / 1000, cause) for cause in causes]
+            self._waiting += self._triggers.take(message)
         if isinstance(message, End) and message.of == "decoder":  # no label can come after this
             self.finish()
 
     @property
     def due_s(self) -> float:
         """When `act` next has something to do, on the run's clock; inf if nothing waits."""
-        times_s = [*self._pulses.values(), *(due_s for due_s, _ in self._waiting)]
+        times_s = [*self._pulses.values(), *(firing.due_s for firing in self._waiting)]
         return min([self._screen.due_s if self._screen else math.inf, *times_s])
 
     def act(self) -> None:
@@ -72,14 +74,17 @@ class Conductor:
         with self._ending_on_failure():
             now_s = self._now_s()
             for line in [line for line, off_s in self._pulses.items() if off_s <= now_s]:
-                self._switch(line, None)
-            due = [] if self._runner.over else [each for each in self._waiting if each[0] <= now_s]
-            done_s = [self._carry_out(cause) for _, cause in due]
+                assert self._output is not None
+                self._output.set(line, False)
+                del self._pulses[line]
+            due = [] if self._runner.over else [each for each in self._waiting if each.due_s <= now_s]
+            signalled_s = [self._carry_out(firing) for firing in due]
             if self._screen:
                 self._screen.refresh()
-            for each, output_s in zip(due, done_s, strict=True):
-                self._waiting.remove(each)
-                self._bus.publish(firing.firing_of(each[1], self._now_s() if each[1].rule.show else output_s))
+            for firing, output_s in zip(due, signalled_s, strict=True):
+                self._waiting.remove(firing)
+                done_s = self._now_s() if self._rules[firing.rule].show else output_s
+                self._bus.publish(replace(firing, done_s=done_s, latency_ms=(done_s - firing.due_s) * 1e3))
             if self._runner.over:
                 self._drop_waiting()
 
@@ -96,8 +101,8 @@ class Conductor:
         self._bus.end(self._time_s)
 
     def _drop_waiting(self) -> None:
-        for _, cause in self._waiting:
-            self._bus.publish(firing.firing_of(cause))
+        for firing in self._waiting:
+            self._bus.publish(firing)
         self._waiting.clear()
 
     def _begin(self, step: Step, begun: StepBegun) -> None:
@@ -114,9 +119,9 @@ class Conductor:
         name, stimuli = shown if isinstance(shown, str) else type(shown).__name__.lower(), self._plan.stimuli
         return name, look_up(shown, stimuli) if self._plan.kind == "script" else stimuli[name]
 
-    def _carry_out(self, cause: Cause) -> float:
-        rule = cause.rule
-        if not cause.sham:
+    def _carry_out(self, firing: Firing) -> float:
+        rule = self._rules[firing.rule]
+        if not firing.sham:
             self._signal(rule)
             for name in listed(rule.show):
                 assert self._screen is not None
@@ -124,18 +129,13 @@ class Conductor:
         return self._now_s()
 
     def _signal(self, source: Step | Rule) -> None:
-        if source.pulse:
-            self._switch(source.pulse, self._now_s() + source.pulse_ms / 1000)
+        if line := source.pulse:
+            assert self._output is not None
+            off_s = self._now_s() + source.pulse_ms / 1000
+            self._output.set(line, True)
+            self._pulses[line] = max(off_s, self._pulses.get(line, 0.0))
         if source.send and self._output:
             self._output.send(source.send.encode())
-
-    def _switch(self, line: Line, until_s: float | None) -> None:
-        assert self._output is not None
-        self._output.set(line, until_s is not None)
-        if until_s is None:
-            del self._pulses[line]
-        else:
-            self._pulses[line] = max(until_s, self._pulses.get(line, 0.0))
 
     @contextmanager
     def _ending_on_failure(self) -> Iterator[None]:
@@ -147,7 +147,6 @@ class Conductor:
                 self._screen, self._pulses = None, {}
             if not self.failure:
                 self.failure = str(error)
-                self._bus.publish(
-                    Event(time_s=self._time_s, kind="experiment_failed", level="error", text=self.failure)
-                )
+                failed = Event(time_s=self._time_s, kind="experiment_failed", level="error", text=str(error))
+                self._bus.publish(failed)
                 self._runner.finish(self._time_s)

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from operator import attrgetter
 
 from rig.bus.messages import Firing, Message, StepBegun
-from rig.experiment.rules import Cause, Rule, Trigger, listed
+from rig.experiment.rules import Rule, Trigger, listed
 
 TOPICS = ("pose", "onset", "label", "frame_label", "forecast", "surprise", "event")
 
@@ -18,7 +18,7 @@ class Triggers:
         self._triggers: dict[int, list[Trigger]] = {}
         self.steps = list(steps)  # a label comes after its frame, so the step of that frame is looked up
 
-    def take(self, message: Message) -> list[Cause]:
+    def take(self, message: Message) -> list[Firing]:
         """The firings that this message causes."""
         if not self._rules:
             return []
@@ -27,25 +27,8 @@ class Triggers:
             self._triggers[animal] = [Trigger(rule, self._seed, animal) for rule in self._rules]
         begun = bisect_right(self.steps, message.time_s, key=attrgetter("time_s"))
         step = self.steps[begun - 1] if begun else StepBegun(time_s=0.0, name="follow")
-        causes = (
+        firings = (
             trigger.take(message, armed=step.rules and (not rule.during or step.name in listed(rule.during)))
             for rule, trigger in zip(self._rules, self._triggers[animal], strict=True)
         )
-        return [cause for cause in causes if cause]
-
-
-def firing_of(cause: Cause, done_s: float = float("nan")) -> Firing:
-    """The row of `firings` for a cause. `done_s` is when its action was carried out; NaN if never."""
-    due_s = cause.time_s + cause.rule.delay_ms / 1000
-    return Firing(
-        time_s=cause.time_s,
-        rule=cause.rule.name,
-        on=cause.rule.on,
-        label=cause.label,
-        animal=cause.animal,
-        bout=cause.bout,
-        sham=cause.sham,
-        due_s=due_s,
-        done_s=done_s,
-        latency_ms=(done_s - due_s) * 1e3,
-    )
+        return [firing for firing in firings if firing]

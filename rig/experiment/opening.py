@@ -11,8 +11,8 @@ from rig.config.calibrations import projector_map
 from rig.config.settings import RigSettings
 from rig.devices.outputs import open_output
 from rig.devices.projectors import open_projector
-from rig.experiment import firing
 from rig.experiment.conductor import Conductor
+from rig.experiment.firing import TOPICS, Triggers
 from rig.experiment.plan import Plan, read_rules
 from rig.modelling.live_models import named_models
 from rig.recording.header import Header
@@ -47,14 +47,11 @@ def fire_dry(
     """
     # A recording's rules may wait for the labels of a plug-in that is not loaded now.
     rules = read_rules(header.settings, named_models(header.settings, header.models), steps is not None)
-    triggers, publisher = (
-        firing.Triggers(rules, header.settings.run.seed, steps or ()),
-        bus.publisher("conductor"),
-    )
+    triggers, publisher = Triggers(rules, header.settings.run.seed, steps or ()), bus.publisher("conductor")
 
     def handle(message: Message) -> None:
-        for cause in triggers.take(message):
-            publisher.publish(firing.firing_of(cause))
+        for firing in triggers.take(message):
+            publisher.publish(firing)
 
-    bus.subscribe(firing.TOPICS, handle)
+    bus.subscribe(TOPICS, handle)
     return handle

@@ -13,8 +13,7 @@ import msgspec
 from rig import plugins
 from rig.bus.messages import Pose
 from rig.config.calibrations import projector_map
-from rig.config.protocol_settings import ProtocolSettings
-from rig.config.settings import RigSettings
+from rig.config.settings import ProtocolSettings, RigSettings
 from rig.errors import RigError
 from rig.experiment import checking, protocols
 from rig.experiment.checking import blaming, converted, look_up
@@ -106,9 +105,8 @@ def read_rules(settings: RigSettings, models: ModelTexts, skip_unknown: bool = F
             checking.check_thresholds(rule)
             for label in listed(rule.label):
                 if not any(map(msgspec.structs.replace(rule, label=label).matches, labels)):
-                    raise RigError(
-                        f"{rule.on} is never {label!r}. It can be: {', '.join(labels) or 'no label'}."
-                    )
+                    choices = ", ".join(labels) or "no label"
+                    raise RigError(f"{rule.on} is never {label!r}. It can be: {choices}.")
             rules[rule.name] = rule
     return list(rules.values())
 
@@ -117,9 +115,8 @@ def _stimuli(protocol: ProtocolSettings) -> dict[str, Stimulus]:
     tables: dict[str, dict[str, Any]] = {}
     for kind in (built_in := plugins.built_in("stimulus")):
         tables |= {name: {"kind": kind, **each} for name, each in find_kind(kind).presets.items()}
-    tables |= {
-        name: each for name, each in protocols.trial_stimuli(protocol).items() if each["kind"] in built_in
-    }
+    of_trials = protocols.trial_stimuli(protocol)
+    tables |= {name: each for name, each in of_trials.items() if each["kind"] in built_in}
     stimuli = {}
     for name, written in (tables | protocol.stimuli).items():
         with blaming("Stimulus", None, name):
@@ -153,8 +150,7 @@ def _steps(kind: str, settings: RigSettings, stimuli: dict[str, Stimulus]) -> Ca
 def _read_step(number: int, written: dict[str, Any]) -> Step:
     with blaming("Step", number, written.get("name", "")):
         fields = msgspec.structs.asdict(converted(written, _WrittenStep))
-        fields["name"] = fields["name"] or f"step {number}"
-        return Step(**fields)
+        return Step(**fields | {"name": fields["name"] or f"step {number}"})
 
 
 def _rehearsal(steps: Steps) -> Iterator[Step]:

@@ -3,16 +3,17 @@
 import dataclasses
 import inspect
 import sys
-import traceback
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from rig.config.protocol_settings import ProtocolSettings
+from rig.config.settings import ProtocolSettings
 from rig.errors import RigError
 from rig.experiment.steps import Step, Steps
 from rig.files.text import require_file
+from rig.stimuli.registry import place_in
 
 
 def follow() -> Steps:
@@ -57,46 +58,37 @@ def scripted(path: Path) -> Callable[[], Steps]:
     # It stays in sys.modules, where the file and annotations of a stimulus that it defines are looked up.
     module = sys.modules["beastrig_protocol"] = ModuleType("beastrig_protocol")
     module.__file__ = str(path)
-    try:
+    with _running(path):
         exec(compile(path.read_bytes(), path, "exec"), vars(module))
-    except Exception as error:
-        raise _script_error(path, error) from error
     if not inspect.isgeneratorfunction(protocol := getattr(module, "protocol", None)):
         raise RigError(f"{path} needs a function `protocol()` that yields each rig.Step in turn.")
 
     def steps() -> Steps:
-        try:
+        with _running(path), suppress(StopIteration):
             own, outcome = protocol(), None
             while True:
-                step = own.send(outcome)
-                if not isinstance(step, Step):
+                if not isinstance(step := own.send(outcome), Step):
                     own.throw(TypeError(f"it must yield a rig.Step, not {step!r}"))
-                guarded = [
-                    each if isinstance(each, str) else _guarded(path, each) for each in step.conditions
-                ]
-                outcome = yield dataclasses.replace(step, until=guarded)
-        except StopIteration:
-            return
-        except Exception as error:
-            raise _script_error(path, error) from error
+                until = [each if isinstance(each, str) else _guarded(path, each) for each in step.conditions]
+                outcome = yield dataclasses.replace(step, until=until)
 
     return steps
 
 
 def _guarded(path: Path, condition: Callable[..., bool]) -> Callable[..., bool]:
     def holds(*arguments: object) -> bool:
-        try:
+        with _running(path):
             return bool(condition(*arguments))
-        except Exception as error:
-            raise _script_error(path, error) from error
 
     holds.__name__ = getattr(condition, "__name__", "condition").replace("<lambda>", "condition")
     return holds
 
 
-def _script_error(path: Path, error: Exception) -> RigError:
-    lines = [
-        frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == str(path)
-    ]
-    place = f", line {lines[-1]}" if lines else ""
-    return RigError(f"{path}{place}: {type(error).__name__}: {error}. Mend the script.")
+@contextmanager
+def _running(path: Path) -> Iterator[None]:
+    """Turn whatever the script raises into a RigError that names its line."""
+    try:
+        yield
+    except Exception as error:
+        place = place_in(str(path), error)
+        raise RigError(f"{place}: {type(error).__name__}: {error}. Mend the script.") from error

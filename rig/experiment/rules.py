@@ -7,14 +7,14 @@ labels give the same firings, live or replayed, in whatever order the bus interl
 import fnmatch
 import math
 import random
-from typing import Annotated, NamedTuple
+from typing import Annotated
 
 import msgspec
 from msgspec import Meta
 
 from drivers.protocols import Line
 from models.bout_rules import HUNTING_VERGENCE_DEG
-from rig.bus.messages import BoutOnset, Event, Forecast, FrameLabel, Label, Message, Pose, Surprise
+from rig.bus.messages import BoutOnset, Event, Firing, Forecast, FrameLabel, Label, Message, Pose, Surprise
 
 Share = Annotated[float, Meta(ge=0, le=1)]
 Span = Annotated[float, Meta(ge=0, le=1e7)]
@@ -83,17 +83,6 @@ def listed(names: str | list[str]) -> list[str]:
     return [names] if isinstance(names, str) else names
 
 
-class Cause(NamedTuple):
-    """Why and when a rule fires."""
-
-    rule: Rule
-    time_s: float
-    animal: int
-    bout: int  # -1 for a rule on frames
-    label: str
-    sham: bool
-
-
 class Trigger:
     """The state of one rule for one animal."""
 
@@ -107,14 +96,22 @@ class Trigger:
         self._state = ""  # the last that was seen with enough confidence
         self._forecast_bout = -1  # the last bout whose forecast passed the thresholds
 
-    def take(self, message: Message, armed: bool) -> Cause | None:
-        """The firing that this message causes, if any. Unless `armed`, it only keeps its state."""
-        label = self._event(message)
-        if label is None or not armed or message.time_s - self._fired_s < self._rule.refractory_s:
+    def take(self, message: Message, armed: bool) -> Firing | None:
+        """The firing that this message causes, not yet done. Unless `armed`, it only keeps its state."""
+        rule, label = self._rule, self._event(message)
+        if label is None or not armed or message.time_s - self._fired_s < rule.refractory_s:
             return None
         self._fired_s = message.time_s
-        sham = self._dice.random() >= self._rule.probability
-        return Cause(self._rule, message.time_s, self._animal, getattr(message, "bout", -1), label, sham)
+        return Firing(
+            time_s=message.time_s,
+            rule=rule.name,
+            on=rule.on,
+            label=label,
+            animal=self._animal,
+            bout=getattr(message, "bout", -1),
+            sham=self._dice.random() >= rule.probability,
+            due_s=message.time_s + rule.delay_ms / 1000,
+        )
 
     def _event(self, message: Message) -> str | None:
         rule = self._rule

@@ -51,9 +51,11 @@ class StepRunner:
             self._seen_s = pose.time_s
         if not math.hypot(pose.x_mm - step.x_mm, pose.y_mm - step.y_mm) <= protocol.arrival_mm:
             self._away_s = pose.time_s
+        x_min, x_max, y_min, y_max = self._settings.reach_mm
+        room_mm = min(pose.x_mm - x_min, x_max - pose.x_mm, pose.y_mm - y_min, y_max - pose.y_mm)
         holds = {
             "arrival": pose.time_s - self._away_s >= _ARRIVED_FOR_S,
-            "edge": self._room_mm(pose) <= protocol.edge_mm,
+            "edge": room_mm <= protocol.edge_mm,
             "lost": pose.time_s - self._seen_s >= protocol.lost_s,
             "skip": self._skip,
         }
@@ -62,10 +64,6 @@ class StepRunner:
                 return condition if isinstance(condition, str) else condition.__name__
         # To the nearest microsecond, so that rounding never adds a frame.
         return "time" if pose.time_s - self._start_s >= step.duration_s - 1e-6 else ""
-
-    def _room_mm(self, pose: Pose) -> float:
-        x_min, x_max, y_min, y_max = self._settings.reach_mm
-        return min(pose.x_mm - x_min, x_max - pose.x_mm, pose.y_mm - y_min, y_max - pose.y_mm)
 
     def _advance(self, step: Step, outcome: Outcome) -> None:
         time_s = outcome.pose.time_s
@@ -108,15 +106,14 @@ class StepRunner:
 
     def _end_trial(self, time_s: float, ended_by: str) -> None:
         if self._step is not None and self._step.trial:
-            self._bus.publish(
-                Trial(
-                    time_s=time_s,
-                    trial=self._trials,
-                    start_s=self._start_s,
-                    end_s=time_s,
-                    ended_by=ended_by,
-                    name=self._step.name,
-                    time_in_tank_s=self._settings.animal.in_tank_s + self._start_s,
-                )
+            trial = Trial(
+                time_s=time_s,
+                trial=self._trials,
+                start_s=self._start_s,
+                end_s=time_s,
+                ended_by=ended_by,
+                name=self._step.name,
+                time_in_tank_s=self._settings.animal.in_tank_s + self._start_s,
             )
+            self._bus.publish(trial)
             self._trials += 1

@@ -50,8 +50,7 @@ class Screen:
         same = [(each.name, each.layer.stimulus) for each in old] == stimuli
         if same and not any(_restarts(each.layer) for each in old):
             return
-        for each in old:
-            self._remove(each)
+        self._remove(old)
         for name, stimulus in stimuli:
             self.add(name, stimulus, cause, math.inf)
 
@@ -62,27 +61,23 @@ class Screen:
         self._on_show = sorted([*self._on_show, added], key=lambda each: each.until_s != math.inf)
         self._announce(added, shown=True)
 
-    def _remove(self, removed: _OnShow) -> None:
-        self._on_show.remove(removed)
-        self._announce(removed, shown=False)
-
-    def _remove_all(self) -> None:
-        for each in list(self._on_show):
-            self._remove(each)
+    def _remove(self, removed: list[_OnShow]) -> None:
+        for each in list(removed):
+            self._on_show.remove(each)
+            self._announce(each, shown=False)
 
     def _announce(self, each: _OnShow, shown: bool) -> None:
         self._changed = True
-        self._bus.publish(
-            StimulusChange(
-                time_s=self._now_s(),
-                name=each.name,
-                shown=shown,
-                cause=each.cause,
-                settings=to_json(each.layer.stimulus),
-                start_s=each.layer.start_s,
-                **self._animal._asdict(),
-            )
+        change = StimulusChange(
+            time_s=self._now_s(),
+            name=each.name,
+            shown=shown,
+            cause=each.cause,
+            settings=to_json(each.layer.stimulus),
+            start_s=each.layer.start_s,
+            **self._animal._asdict(),
         )
+        self._bus.publish(change)
 
     @property
     def due_s(self) -> float:
@@ -93,8 +88,7 @@ class Screen:
     def refresh(self) -> None:
         """Take off what has had its time, and draw if anything has changed or moved."""
         now_s = self._now_s()
-        for each in [each for each in self._on_show if each.until_s <= now_s]:
-            self._remove(each)
+        self._remove([each for each in self._on_show if each.until_s <= now_s])
         if self._changed or now_s >= self.due_s:
             self._draw(now_s)
         self._log()
@@ -105,7 +99,7 @@ class Screen:
             self._renderer.draw(self._projector.canvas(), layers, now_s, self._animal)
             self._moving = any(layer.changes(now_s) for layer in layers)
         except RigError:
-            self._remove_all()  # or it would fail again, and the projector never go black
+            self._remove(self._on_show)  # or it would fail again, and the projector never go black
             raise
         pose = self._pose
         handed = Projection(time_s=pose.time_s, frame=pose.frame, drawn_s=now_s, handed_s=self._now_s())
@@ -120,7 +114,7 @@ class Screen:
 
     def clear(self) -> None:
         """Go black, and log the stimulus images that were never seen to be shown."""
-        self._remove_all()
+        self._remove(self._on_show)
         self.refresh()
         for projection in self._handed.values():
             self._bus.publish(projection)

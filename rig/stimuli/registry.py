@@ -53,10 +53,14 @@ def running(kind: type) -> Iterator[None]:
         raise
     except (Exception, SystemExit) as error:
         # A protocol script's or an installed package's class is in no file that the registry has loaded.
-        file = _file_of(kind)
-        lines = [each.lineno for each in traceback.extract_tb(error.__traceback__) if each.filename == file]
-        cause = plugins.blame(error) or f"{file}{f', line {lines[-1]}' if lines else ''}: {error!r}"
+        cause = plugins.blame(error) or f"{place_in(_file_of(kind), error)}: {error!r}"
         raise RigError(f"The stimulus {kind.__name__} failed: {cause}. Mend that file.") from error
+
+
+def place_in(file: str, error: BaseException) -> str:
+    """The file's name, with the last line of it that the error passed, if any."""
+    lines = [each.lineno for each in traceback.extract_tb(error.__traceback__) if each.filename == file]
+    return f"{file}, line {lines[-1]}" if lines else file
 
 
 def _file_of(kind: type) -> str:

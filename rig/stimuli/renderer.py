@@ -17,6 +17,7 @@ from rig.stimuli.kernels import CELL
 from rig.stimuli.registry import from_json, running
 
 Points = NDArray[np.float64]  # with (x, y) on the last axis
+_ARENA = Place()
 
 
 class Layer(NamedTuple):
@@ -110,9 +111,8 @@ class Renderer:
 
     def _paint(self, pixels: Pixels, layer: Layer, time_s: float, animal: Place) -> None:
         stimulus = layer.stimulus
-        x_mm, y_mm, heading_deg = {"arena": Place(), "fish": animal, "start": layer.animal_at_start}[
-            stimulus.locked
-        ]
+        anchors = {"arena": _ARENA, "fish": animal, "start": layer.animal_at_start}
+        x_mm, y_mm, heading_deg = anchors[stimulus.locked]
         origin = complex(x_mm, y_mm) + complex(stimulus.x_mm, stimulus.y_mm) * _turn(heading_deg)
         turn = _turn(turn_deg := -heading_deg - stimulus.angle_deg)
         own_mm = (complex(animal.x_mm, animal.y_mm) - origin) * turn

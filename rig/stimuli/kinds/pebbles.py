@@ -32,14 +32,11 @@ def _heap(side_px: int, width_mm: float, pebble_mm: float, seed: int) -> Pixels:
     count = round(_LAYERS_DEEP * (width_mm / pebble_mm) ** 2)
     lengths_px = pebble_px * rng.lognormal(0.15, 0.3, count)
     widths_px = lengths_px * rng.uniform(0.55, 0.95, count)
-    ovals = np.column_stack(
-        [rng.uniform(0, side_px, (count, 2)), lengths_px, widths_px, rng.uniform(0, 180, count)]
-    )
+    centres_px, angles_deg = rng.uniform(0, side_px, (count, 2)), rng.uniform(0, 180, count)
+    ovals = np.column_stack([centres_px, lengths_px, widths_px, angles_deg, rng.uniform(70, 245, count)])
     pixels = np.full((side_px, side_px), 40, np.uint8)
     shadow_px = 0.07 * pebble_px
-    for (x, y, length, width, angle), grey in zip(
-        ovals.tolist(), rng.uniform(70, 245, count).tolist(), strict=True
-    ):
+    for x, y, length, width, angle, grey in ovals.tolist():
         shadow = ((x + shadow_px, y + shadow_px), (length + 2 * shadow_px, width + 2 * shadow_px), angle)
         cv2.ellipse(pixels, shadow, (30,), -1)
         cv2.ellipse(pixels, ((x, y), (length, width), angle), (grey,), -1)
