@@ -20,7 +20,6 @@ BUILT_IN = {
     "kinect": "rig.devices.cameras:Kinect",
     "opencv": "rig.devices.cameras:OpenCv",
 }
-DEFAULT_FPS = CameraTraits.default_fps
 
 
 class CameraDriver(Driver, CameraTraits):
@@ -34,8 +33,7 @@ class CameraDriver(Driver, CameraTraits):
     def request(self) -> CameraRequest:
         """What `[camera]` asks of the device."""
         asked = {field.name: getattr(self.settings.camera, field.name) for field in fields(CameraRequest)}
-        asked["fps"] = asked["fps"] or self.default_fps
-        return CameraRequest(**asked)
+        return CameraRequest(**asked | {"fps": asked["fps"] or self.default_fps})
 
     @property
     def source(self) -> Path | None:

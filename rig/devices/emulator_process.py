@@ -1,4 +1,7 @@
-"""The emulated gantry controller's process. It ends when its owner closes its standard input, or dies."""
+"""The machine behind a gantry port named `emulated`, and the process that it runs in on the wall clock.
+
+That process ends when its owner closes its standard input, or dies.
+"""
 
 import signal
 import time
@@ -7,8 +10,10 @@ from multiprocessing.shared_memory import SharedMemory
 
 from drivers import shared_memory
 from drivers.channel import Child, Message, Parent
-from drivers.clock import use_fine_timers
+from drivers.clock import WallClock, use_fine_timers
+from drivers.emulators.port import EmulatedPort, Firmware
 from drivers.emulators.stage import Stage
+from drivers.gantries.port import DeviceTimer, Port, open_port
 from rig.config.settings import RigSettings
 from rig.devices.gantries import ControllerDriver
 from rig.errors import RigError
@@ -33,7 +38,7 @@ class EmulatorAddress(Message, frozen=True):
     stage_name: str
 
 
-def shared_stage(settings: RigSettings, memory: SharedMemory, cleanup: ExitStack) -> Stage:
+def _shared_stage(settings: RigSettings, memory: SharedMemory, cleanup: ExitStack) -> Stage:
     """The carriage's true position, in shared memory. `cleanup` closes both."""
     cleanup.callback(memory.close)
     return cleanup.enter_context(closing(Stage(settings.emulator.smoothing_ms, memory.buf)))
@@ -45,7 +50,7 @@ class EmulatorProcess:
     def __init__(self, settings: RigSettings, cleanup: ExitStack) -> None:
         memory = shared_memory.create(Stage.SIZE_BYTES)
         cleanup.callback(memory.unlink)
-        self._stage = shared_stage(settings, memory, cleanup)
+        self._stage = _shared_stage(settings, memory, cleanup)
         self._child = Child[EmulatorAddress]("The gantry's emulator", __name__, EmulatorAddress)
         cleanup.callback(self._child.close)
         self._child.send(Emulate(settings, memory.name))
@@ -63,14 +68,40 @@ class EmulatorProcess:
         deadline_s = time.perf_counter() + _LONGEST_COASTING_S
         while (now_s := time.perf_counter()) < deadline_s:
             x_mm, y_mm = place = self._stage.position_at(now_s)
-            if (
-                place
-                == self._stage.position_at(now_s - _STILL_S)
-                == self._stage.position_at(now_s + _STILL_S)
-            ):
+            if all(self._stage.position_at(now_s + shift_s) == place for shift_s in (-_STILL_S, _STILL_S)):
                 return f"The emulated gantry came to rest at ({x_mm:.2f}, {y_mm:.2f}) mm."
             time.sleep(0.02)
         return f"The emulated gantry was still moving {_LONGEST_COASTING_S:g} s after the run."
+
+
+class EmulatedMachine:
+    """An emulated controller's port and carriage.
+
+    On the wall clock it runs in a process of its own: the one at `address`, or else a new one.
+    """
+
+    def __init__(
+        self, settings: RigSettings, timer: DeviceTimer, cleanup: ExitStack, address: EmulatorAddress | None
+    ) -> None:
+        self._timer, self._fault_after_s = timer, settings.emulator.fault_after_s
+        self._firmware: Firmware | None = None
+        self.port: Port
+        if isinstance(timer.rig_clock, WallClock):
+            address = address or EmulatorProcess(settings, cleanup).address
+            self._stage = _shared_stage(settings, shared_memory.attach(address.stage_name), cleanup)
+            self.port = open_port(address.port, 115_200, "the emulator")
+        else:
+            self._stage = Stage(settings.emulator.smoothing_ms)
+            self._firmware = ControllerDriver.of(settings).firmware(self._stage)
+            self.port = EmulatedPort(self._firmware, timer)
+
+    def position_at(self, time_s: float) -> tuple[float, float]:
+        """Where the carriage truly was at a time of the rig's clock."""
+        if self._firmware:
+            self._firmware.advance(self._timer.now_s())
+        # The virtual camera draws a frame of time 0 while it is being made, before any homing.
+        self._stage.fault_due = time_s > max(self._fault_after_s, 0.1)
+        return self._stage.position_at(self._timer.from_rig_s(time_s))
 
 
 def main() -> None:
@@ -84,7 +115,7 @@ def main() -> None:
         return
     parent.listen()
     with ExitStack() as cleanup:
-        stage = shared_stage(order.settings, shared_memory.attach(order.stage_name), cleanup)
+        stage = _shared_stage(order.settings, shared_memory.attach(order.stage_name), cleanup)
         wire = new_wire()
         put_loop_first()  # a real controller waits for no core
         parent.send(EmulatorAddress(wire.name, order.stage_name))

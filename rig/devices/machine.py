@@ -10,8 +10,7 @@ from drivers.gantries.controller import Controller, Pace, Travel, Waiting
 from drivers.gantries.port import DeviceTimer, open_port, ports_in_words
 from drivers.protocols import DeviceError, Gantry
 from rig.config.settings import RigSettings
-from rig.devices.emulated_gantry import EmulatedMachine
-from rig.devices.emulator_process import EmulatorAddress
+from rig.devices.emulator_process import EmulatedMachine, EmulatorAddress
 from rig.devices.gantries import ControllerDriver, GantryDriver, home_mm
 from rig.devices.last_position import LastPosition
 from rig.errors import RigError

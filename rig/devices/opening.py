@@ -1,20 +1,22 @@
-"""Opening the camera and gantry that the settings name, and refusing a pair that cannot work."""
+"""Opening the camera and gantry, real or virtual, and refusing a pair that cannot work."""
 
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
+from dataclasses import asdict, fields
 from functools import partial
+from pathlib import Path
 from typing import NamedTuple
 
 from drivers import virtual
 from drivers.clock import Clock, SimulatedClock, WallClock
 from drivers.projector.pictures import PictureBuffer
-from drivers.protocols import Camera, Frame, Gantry, Pixels
-from rig.bus.messages import Message
+from drivers.protocols import Camera, Frame, FrameFormat, Gantry, Pixels
+from rig.bus.messages import Message, TrueBout, TruePose
+from rig.config.driver_traits import CameraTraits
 from rig.config.settings import RigSettings
 from rig.devices.cameras import open_camera
 from rig.devices.emulator_process import EmulatorAddress
 from rig.devices.machine import Machine, PositionAt, open_gantry, reasons_not_to_follow, refuse
-from rig.devices.virtual_rig import open_world, true_messages
 from rig.errors import RigError
 
 
@@ -43,9 +45,8 @@ def open_devices(
     refuse(reasons_not_to_pair(settings) + reasons_not_to_follow(settings))
     driver = settings.gantry_driver
     machine = Machine(settings, clock, cleanup, emulator, should_stop) if driver.is_controller else None
-    devices = open_camera_alone(
-        settings, clock, cleanup, machine.true_position_at if machine else None, images
-    )
+    stage_at = machine.true_position_at if machine else None
+    devices = open_camera_alone(settings, clock, cleanup, stage_at, images)
     world = devices.world
     if driver.exists and settings.films_virtual_arena and not world:
         raise RigError("This subject's virtual arena lies under a fixed camera. Set gantry.driver to none.")
@@ -70,12 +71,11 @@ def open_camera_alone(
         devices = Devices(open_camera(settings, clock))
     elif scene := settings.subject.virtual_scene(settings, clock):
         is_direct = settings.subject.uses_depth  # no emulated camera carries depths
-        devices = Devices(
-            scene.camera if is_direct else open_camera(settings, clock, scene.camera), scene.truth
-        )
+        camera = scene.camera if is_direct else open_camera(settings, clock, scene.camera)
+        devices = Devices(camera, scene.truth)
     else:
-        world = open_world(settings, clock, cleanup, stage_at, images)
-        devices = Devices(open_camera(settings, clock, world.camera), partial(true_messages, world), world)
+        world = _open_world(settings, clock, cleanup, stage_at, images)
+        devices = Devices(open_camera(settings, clock, world.camera), partial(_true_messages, world), world)
     cleanup.callback(devices.camera.close)
     return devices
 
@@ -116,3 +116,59 @@ def reasons_not_to_pair(settings: RigSettings) -> list[str]:
             "camera, or rehearse with the preset beast-emulated."
         ]
     return []
+
+
+def _open_world(
+    settings: RigSettings,
+    clock: Clock,
+    cleanup: ExitStack,
+    stage_at: PositionAt | None,
+    images: PictureBuffer | None,
+) -> "virtual.VirtualBeast":
+    """The virtual rig. `stage_at` gives the place of an emulated gantry that stands in for its own."""
+    camera = settings.camera
+    return virtual.VirtualBeast(
+        settings.virtual,
+        clock,
+        FrameFormat(camera.width_px, camera.height_px, camera.fps or CameraTraits.default_fps),
+        camera.mm_per_px,
+        camera.exposure_ms,
+        settings.run.seed,
+        swim=_recorded_swim(Path(settings.virtual.swim)) if settings.virtual.swim else None,
+        video=_arena_video(settings, cleanup) if settings.virtual.video else None,
+        stage_at=stage_at,
+        pictures=images or PictureBuffer.private(settings.projector.width_px, settings.projector.height_px),
+        projector_mm_per_px=settings.projector.mm_per_px,
+    )
+
+
+def _true_messages(world: "virtual.VirtualBeast", frame: Frame) -> list[Message]:
+    """The larva's true pose in the frame just grabbed, and the true bouts that have ended."""
+    if (truth := world.truth) is None:
+        return []
+    pose = {field.name: getattr(truth, field.name) for field in fields(truth)}
+    # A real driver over the virtual sensor numbers the frames itself.
+    pose |= {"frame": frame.number, "tail_deg": tuple(truth.tail_deg.tolist())}
+    bouts = [TrueBout(time_s=truth.time_s, **asdict(bout)) for bout in world.take_true_bouts()]
+    return [TruePose(**pose), *bouts]
+
+
+def _recorded_swim(path: Path) -> "virtual.RecordedSwim":
+    from rig.exchange.pose_table import read_pose_table
+    from rig.recording.layout import TAIL_COLUMNS
+
+    table = read_pose_table(path)
+    if len(table.animal_ids) > 1:
+        raise RigError(f"{path} holds {len(table.animal_ids)} animals. Give virtual.swim the rows of one.")
+    names = ("time_s", "x_mm", "y_mm", "heading_deg", "eye_left_deg", "eye_right_deg")
+    columns = {name: table.poses[name].to_numpy() for name in names}
+    return virtual.RecordedSwim(tail_deg=table.poses[TAIL_COLUMNS].to_numpy(), **columns)
+
+
+def _arena_video(settings: RigSettings, cleanup: ExitStack) -> "virtual.ArenaVideo":
+    from drivers.footage import open_footage
+
+    own = settings.virtual
+    footage = cleanup.enter_context(open_footage(Path(own.video), own.video_fps or None))
+    frames = ((frame.time_s, frame.pixels) for frame in footage)
+    return virtual.ArenaVideo(frames, own.video_mm_per_px or settings.camera.mm_per_px)

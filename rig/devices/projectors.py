@@ -42,9 +42,8 @@ class Window(ProjectorDriver):
     def checks(self, device: Any) -> Findings:
         """Warn if the window cannot wait for the display's refresh."""
         if "timer" in device.describe()["pacing"]:
-            yield Finding(
-                "warning", "Moving stimuli may tear. Switch on vertical sync in the graphics driver."
-            )
+            advice = "Moving stimuli may tear. Switch on vertical sync in the graphics driver."
+            yield Finding("warning", advice)
 
 
 class Virtual(ProjectorDriver):
@@ -72,9 +71,8 @@ def open_projector(
     driver, section = ProjectorDriver.of(settings), settings.projector
     if not (driver.is_real or (images and driver.is_virtual)):
         raise RigError("This rig has no projector. Set projector.driver to window, and projector.display.")
-    images = images or cleanup.enter_context(
-        closing(PictureBuffer.create(section.width_px, section.height_px))
-    )
+    if images is None:
+        images = cleanup.enter_context(closing(PictureBuffer.create(section.width_px, section.height_px)))
     projector = cleanup.enter_context(closing(driver.open(clock, images)))
     if projector.size_px != images.size_px:
         raise RigError(
