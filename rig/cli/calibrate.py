@@ -15,16 +15,12 @@ if TYPE_CHECKING:
     from rig.config.settings import RigSettings
     from rig.setup.calibrating.session import Session
 
+_STEPS_HELP = "camera, gantry, lens, flat, projector, latency. Default: all that apply, in order."
+
 
 def calibrate(
     rig: Annotated[str, typer.Argument(metavar="RIG", help="A TOML rig file, or a preset.")],
-    steps: Annotated[
-        list[str] | None,
-        typer.Argument(
-            metavar="[STEP]...",
-            help="camera, gantry, lens, flat, projector, latency. Default: all that apply, in order.",
-        ),
-    ] = None,
+    steps: Annotated[list[str] | None, typer.Argument(metavar="[STEP]...", help=_STEPS_HELP)] = None,
     target: Annotated[
         Path | None, typer.Option(metavar="TARGET.pdf", help="Only write the target that `lens` needs.")
     ] = None,

@@ -25,17 +25,13 @@ def doctor(
     from rig.setup.doctor.checks import examine
 
     settings, checks, last_part = load_settings(rig, overrides or ()), [], ""
+    width = max(shutil.get_terminal_size().columns - _INDENT, 40)
     typer.echo("Checking. The first time, this also compiles the tracker.", err=True)
     for part, finding in examine(settings, folder):
         text = finding.text.replace(" RIG ", f" {rig} ")
         checks.append({"part": part, "status": finding.status, "text": text})
         if not as_json:
-            lines = textwrap.wrap(
-                text,
-                max(shutil.get_terminal_size().columns - _INDENT, 40),
-                break_long_words=False,
-                break_on_hyphens=False,
-            )
+            lines = textwrap.wrap(text, width, break_long_words=False, break_on_hyphens=False)
             status = typer.style(f"{finding.status:<9}", fg=_COLOURS[finding.status])
             typer.echo(f"{'' if part == last_part else part:<13}{status}" + f"\n{'':<{_INDENT}}".join(lines))
             last_part = part

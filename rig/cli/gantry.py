@@ -15,13 +15,13 @@ if TYPE_CHECKING:
 
 app = typer.Typer(no_args_is_help=True, rich_markup_mode=None)
 Point = tuple[float, float]
+Rig = Annotated[str, typer.Argument(help="A TOML rig file, or a preset.")]
+At = Annotated[Point, typer.Option(metavar="X Y", help="Where in the arena the camera is, in mm.")]
 CENTRE = (0, 0)
 
 
 @app.callback()
-def gantry(
-    context: typer.Context, rig: Annotated[str, typer.Argument(help="A TOML rig file, or a preset.")]
-) -> None:
+def gantry(context: typer.Context, rig: Rig) -> None:
     """Home, zero or move the gantry, or ask where it is. Ctrl-C stops any move."""
     context.obj = rig
 
@@ -64,13 +64,7 @@ def home(context: typer.Context, overrides: Overrides = None) -> None:
 
 
 @app.command()
-def zero(
-    context: typer.Context,
-    at: Annotated[
-        Point, typer.Option(metavar="X Y", help="Where in the arena the camera is, in mm.")
-    ] = CENTRE,
-    overrides: Overrides = None,
-) -> None:
+def zero(context: typer.Context, at: At = CENTRE, overrides: Overrides = None) -> None:
     """Declare that the camera is over the arena's centre now. Nothing moves."""
     position_mm = _finite(at)
     with _connected(context, overrides) as machine:
@@ -113,8 +107,7 @@ def configure(
 
 
 def _finite(point: Point) -> complex:
-    if not (cmath.isfinite(point_mm := complex(*point)) and abs(point_mm) <= 1e5):
-        raise RigError(
-            f"({point[0]}, {point[1]}) is no place for a gantry. Give two numbers, in millimetres."
-        )
+    x_mm, y_mm = point
+    if not (cmath.isfinite(point_mm := complex(x_mm, y_mm)) and abs(point_mm) <= 1e5):
+        raise RigError(f"({x_mm}, {y_mm}) is no place for a gantry. Give two numbers, in millimetres.")
     return point_mm

@@ -31,13 +31,11 @@ def describe(fit: AnyFit) -> str:
         text = f"{fit.mm_per_px:.5g} mm a pixel, turned {fit.rotation_deg:z.2f} degrees, {mirrored}"
     elif isinstance(fit, GantryFit):
         speed = f"{fit.speed_mm_s:.0f} mm/s" if fit.speed_mm_s else "as set"
-        text = (
-            f"delay {fit.delay_ms:.1f} ms, acceleration {fit.acceleration_mm_s2:.0f} mm/s2, top speed {speed}"
-        )
+        text = f"delay {fit.delay_ms:.1f} ms, acceleration {fit.acceleration_mm_s2:.0f} mm/s2"
+        text += f", top speed {speed}"
     elif isinstance(fit, LensFit):
-        text = (
-            f"{fit.mm_per_px:.5g} mm a pixel, corners corrected by {numbers['corner_correction_mm']:.2f} mm"
-        )
+        corners_mm = numbers["corner_correction_mm"]
+        text = f"{fit.mm_per_px:.5g} mm a pixel, corners corrected by {corners_mm:.2f} mm"
     elif isinstance(fit, FlatFit):
         text = f"the dimmest part has {numbers['dimmest_percent']:.0f}% of the brightest's light"
     elif isinstance(fit, ProjectorFit):

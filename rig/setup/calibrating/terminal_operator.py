@@ -21,6 +21,7 @@ MOVES = {
     **{lead + key: move for lead in ("\x1b[", "\x1bO") for key, move in _ARROWS.items()},
     **{lead + key: move for lead in ("\xe0", "\x00") for key, move in _WINDOWS_ARROWS.items()},
 }
+_HALVES = "rgb({},{},{}) on rgb({},{},{})"
 ENTER = ("\r", "\n")
 
 
@@ -69,18 +70,10 @@ class TerminalOperator:
         middle = side_px // 2
         arms = np.abs(np.arange(side_px) - middle) > 1
         colours[middle, arms] = colours[np.flatnonzero(arms), middle] = (255, 60, 0)
-        lines = [
-            Text.assemble(
-                *(("▀", "rgb({},{},{}) on rgb({},{},{})".format(*pair)) for pair in np.hstack([upper, lower]))
-            )
-            for upper, lower in zip(colours[::2], colours[1::2], strict=True)
-        ]
-        where = "At ({:.2f}, {:.2f}) mm".format(*sight.place_mm)
-        return [
-            *lines,
-            Text(f"{where}, showing {span_mm:.0f} mm. Space looks again."),
-            Text(KEYS_HELP.format(jog_mm)),
-        ]
+        rows = np.concatenate([colours[::2], colours[1::2]], axis=2)  # each character's upper and lower half
+        lines = [Text.assemble(*(("▀", _HALVES.format(*pair)) for pair in row)) for row in rows]
+        where = "At ({:.2f}, {:.2f}) mm, showing {:.0f} mm.".format(*sight.place_mm, span_mm)
+        return [*lines, Text(f"{where} Space looks again."), Text(KEYS_HELP.format(jog_mm))]
 
 
 def _read_key() -> str:

@@ -44,9 +44,8 @@ class VirtualOperator:
             pointer_px = self._world.pixel_of(pointer_mm, self._clock.now_s())
             away_mm = sight.place_of(*pointer_px.tolist()) - sight.place_mm
             if np.linalg.norm(away_mm) < CLOSE_ENOUGH_MM:
-                return bool(
-                    ((pointer_px >= 0) & (pointer_px < (sight.camera.width_px, sight.camera.height_px))).all()
-                )
+                size_px = (sight.camera.width_px, sight.camera.height_px)
+                return bool(((pointer_px >= 0) & (pointer_px < size_px)).all())
             sight.jog(*away_mm.tolist())
         return False
 

@@ -48,9 +48,8 @@ def _calibration(settings: RigSettings) -> Findings:
         return
     for state in states:
         if state.date is None:
-            yield Finding(
-                "warning" if state.needed else "ok", state.problem + ("" if state.needed else " (optional)")
-            )
+            optional = Finding("ok", f"{state.problem} (optional)")
+            yield Finding("warning", state.problem) if state.needed else optional
             continue
         days = (datetime.now().astimezone() - state.date.astimezone()).days
         yield warn_unless(

@@ -16,33 +16,31 @@ _DEBIAN_PACKAGES = Path(__file__).with_name("qt_packages.txt")  # scripts/setup 
 def console() -> Findings:
     """Check that Qt starts: on the desktop, or off screen if there is none."""
     if has_display():
-        works, text = _try_qt({})
+        works, text = _try_qt()
         yield Finding("ok", text) if works else Finding("failed", f"{text} Until then, run with --headless.")
     else:
-        works, text = _try_qt({"QT_QPA_PLATFORM": "offscreen"})
+        works, text = _try_qt(QT_QPA_PLATFORM="offscreen")
         no_display = "There is no display, so runs have no console. Use a desktop to have one."
         yield Finding("warning", no_display if works else f"{no_display} {text}")
 
 
-def _try_qt(variables: dict[str, str]) -> tuple[bool, str]:
+def _try_qt(**variables: str) -> tuple[bool, str]:
     """Whether it works, with its versions or else the cause."""
     # Only when debugging does Qt name a library that its plug-in lacks.
-    variables = variables | {"QT_DEBUG_PLUGINS": "1"}
+    variables["QT_DEBUG_PLUGINS"] = "1"
     # Not pipes, which a desktop service that Qt starts would hold open.
-    with TemporaryFile() as printed, TemporaryFile() as errors:
-        process = spawn(
-            "gui", ["--check"], variables, stdin=subprocess.DEVNULL, stdout=printed, stderr=errors
-        )
+    with TemporaryFile() as out, TemporaryFile() as err:
+        process = spawn("gui", ["--check"], variables, stdin=subprocess.DEVNULL, stdout=out, stderr=err)
         try:
             process.wait(_TIMEOUT_S)
         except subprocess.TimeoutExpired:
             return False, "Qt hangs as it starts. Check that the desktop and its graphics driver work."
         finally:
             finish(process, 0.0)
+        printed = err if process.returncode else out
         printed.seek(0)
-        errors.seek(0)
-        out, err = (file.read().decode(errors="replace") for file in (printed, errors))
-    return (False, _cause(process.returncode, err)) if process.returncode else (True, out.strip())
+        text = printed.read().decode(errors="replace")
+    return (False, _cause(process.returncode, text)) if process.returncode else (True, text.strip())
 
 
 def _cause(code: int, stderr: str) -> str:

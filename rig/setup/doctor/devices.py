@@ -26,10 +26,8 @@ from rig.subjects.tracker import FIXED_CAMERA
 _FILMING_S = 2.0
 _FIRST_FRAME_S = 3.0
 _SLOWEST_SHARE = 0.95  # of the rate asked for
-_NO_FRAMES = Finding(
-    "failed", "It gave no frames. Check its power and cable, and that no other program has it."
-)
-_NO_TRIGGER = Finding("warning", "It gave no frames. It waits for its trigger: switch that on before a run.")
+_NO_FRAMES = "It gave no frames. Check its power and cable, and that no other program has it."
+_NO_TRIGGER = "It gave no frames. It waits for its trigger: switch that on before a run."
 
 
 def camera(settings: RigSettings) -> Findings:
@@ -60,7 +58,8 @@ def _film(device: Camera, settings: RigSettings) -> Findings:
             found += sum(pose.valid for pose in tracker.measure(frame, FIXED_CAMERA)) if tracker else 0
             tracking_ms.append(1e3 * (time.perf_counter() - arrivals_s[-1]))
     if len(numbers) < 2:
-        yield _NO_FRAMES if settings.camera.trigger == "none" else _NO_TRIGGER
+        is_triggered = settings.camera.trigger != "none"
+        yield Finding("warning", _NO_TRIGGER) if is_triggered else Finding("failed", _NO_FRAMES)
         return
     fps = (len(numbers) - 1) / (arrivals_s[-1] - arrivals_s[0])
     dropped = numbers[-1] - numbers[0] + 1 - len(numbers)
@@ -112,9 +111,7 @@ def output(settings: RigSettings) -> Findings:
 def _examined(driver: Driver, device: object, details: str = "", checks: Iterable[Finding] = ()) -> Findings:
     """The device's description, then `checks`, then its notices and its driver's own checks."""
     facts = device.describe() if isinstance(device, Described) else {}
-    yield Finding(
-        "ok", "; ".join([driver.name + details, *(f"{key}: {each}" for key, each in facts.items())])
-    )
+    yield Finding("ok", driver.name + details + "".join(f"; {key}: {each}" for key, each in facts.items()))
     yield from checks
     for notice in device.take_notices() if isinstance(device, Notifying) else ():
         yield Finding("ok" if notice.level == "info" else "warning", notice.text)
