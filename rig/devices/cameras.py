@@ -33,7 +33,8 @@ class CameraDriver(Driver, CameraTraits):
     def request(self) -> CameraRequest:
         """What `[camera]` asks of the device."""
         asked = {field.name: getattr(self.settings.camera, field.name) for field in fields(CameraRequest)}
-        return CameraRequest(**asked | {"fps": asked["fps"] or self.default_fps})
+        asked["fps"] = asked["fps"] or self.default_fps
+        return CameraRequest(**asked)
 
     @property
     def source(self) -> Path | None:

@@ -150,7 +150,8 @@ def _steps(kind: str, settings: RigSettings, stimuli: dict[str, Stimulus]) -> Ca
 def _read_step(number: int, written: dict[str, Any]) -> Step:
     with blaming("Step", number, written.get("name", "")):
         fields = msgspec.structs.asdict(converted(written, _WrittenStep))
-        return Step(**fields | {"name": fields["name"] or f"step {number}"})
+        fields["name"] = fields["name"] or f"step {number}"
+        return Step(**fields)
 
 
 def _rehearsal(steps: Steps) -> Iterator[Step]:
