@@ -9,6 +9,7 @@ import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
+from rig import plugins
 from rig.bus.messages import StimulusChange
 from rig.errors import RigError
 from rig.stimuli.base import Place, Stimulus
@@ -52,6 +53,7 @@ class Renderer:
         self._arena_mm = (arena_mm[..., 0] + 1j * arena_mm[..., 1]).astype(np.complex64)
         self._mm_per_px = float(np.median(np.abs(np.diff(self._arena_mm)))) / CELL
         self._textures = {} if textures is None else textures
+        self._rehearsed: dict[tuple[str, ...], Stimulus] = {}  # those of the last `draw_recorded`
         self._still_layers: Sequence[Layer] | None = []
         self._still = np.zeros(size_px[::-1], np.uint8)
         self._scratch = self._still[:1].copy()
@@ -83,21 +85,32 @@ class Renderer:
             self._paint(pixels, layer, time_s, animal)
 
     def draw_recorded(
-        self, pixels: Pixels, changes: Iterable[StimulusChange], time_s: float, animal: Sequence[float]
+        self, pixels: Pixels, changes: Sequence[StimulusChange], time_s: float, animal: Sequence[float]
     ) -> list[str]:
         """Draw the stimuli that these messages switched on. `animal` is (x_mm, y_mm, heading_deg).
 
         Returns the names of those left out: a plug-in that is not loaded, a missing file, a newer kind.
         """
+        known, self._rehearsed = self._rehearsed, {}
         layers, left_out, place = [], [], Place(*animal)
         for each in changes:
-            at_start = Place(each.x_mm, each.y_mm, each.heading_deg)
+            key = (each.settings, *plugins.loaded_files())  # the files decide what a kind stands for
             try:
-                self.rehearse(layer := Layer(from_json(each.settings), each.start_s, at_start), time_s, place)
+                stimulus = known[key] if key in known else from_json(each.settings)
+                layer = Layer(stimulus, each.start_s, Place(each.x_mm, each.y_mm, each.heading_deg))
+                if key not in known:
+                    self.rehearse(layer, time_s, place)
                 layers.append(layer)
+                self._rehearsed[key] = stimulus
             except (RigError, msgspec.DecodeError):
                 left_out.append(each.name)
-        self.draw(pixels, layers, time_s, place)
+        try:
+            self.draw(pixels, layers, time_s, place)
+        except RigError:
+            self._rehearsed = {}
+            if not known:
+                raise
+            return self.draw_recorded(pixels, changes, time_s, animal)  # to find which has begun to fail
         return left_out
 
     def _still_image(self, layers: Sequence[Layer], time_s: float, animal: Place) -> Pixels:

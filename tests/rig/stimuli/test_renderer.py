@@ -64,3 +64,23 @@ def test_a_recorded_stimulus_that_cannot_be_drawn_is_left_out(settings):
 def test_importing_every_stimulus_loads_nothing_heavy():
     code = "from rig.stimuli import *; import sys; print({'numba', 'cv2'} & sys.modules.keys())"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+def test_a_recorded_stimulus_is_read_once_and_left_out_when_it_begins_to_fail(monkeypatch):
+    class Brittle(Stimulus, frozen=True):
+        def update(self, time_s, animal):
+            return 1 / (2 - time_s)
+
+        def paint(self, canvas, state):
+            canvas.fill(1.0)
+
+    read = []
+    monkeypatch.setattr("rig.stimuli.renderer.from_json", lambda text: read.append(text) or Brittle())
+    shown = [
+        StimulusChange(time_s=0, name="it", shown=True, cause="", start_s=0, settings="{}", **FISH._asdict())
+    ]
+    drawer, pixels = renderer(), np.zeros((451, 613), np.uint8)
+    for time_s in (0, 1):
+        assert drawer.draw_recorded(pixels, shown, time_s, FISH) == [] and pixels.all()
+    assert len(read) == 1
+    assert drawer.draw_recorded(pixels, shown, 2, FISH) == ["it"] and not pixels.any()
