@@ -23,6 +23,7 @@ HASTE = {
 AFTERWARDS = {
     "bouts.md": "events == []",
     "cameras.md": "callable(open_camera)",
+    "extending.md": "issubclass(Reach, rig.Stage) and Reach.Settings().far_mm == 2",
     "prey.md": "len(counts) and counts.sum() == len(swimmers)",
     "recordings.md": "len(poses) == 600 and len(bouts) and picture.pixels.size",
     "tracking.md": "pose.valid",

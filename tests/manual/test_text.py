@@ -29,7 +29,7 @@ def test_links_lead_somewhere(page):
 
 
 def test_the_readme_lists_every_page():
-    assert set(PAGES) - set(re.findall(r"\(docs/([\w-]+\.md)", text_of("README.md"))) == {"README.md"}
+    assert set(PAGES) - set(re.findall(r"\(docs/([\w-]+\.md)", text_of("README.md"))) == {"README.md", "CONTRIBUTING.md"}
 
 
 @every_page
