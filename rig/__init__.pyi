@@ -28,6 +28,7 @@ from .experiment.steps import Step as Step
 from .modelling.bouts import Bouts as Bouts
 from .modelling.frames import Frames as Frames
 from .modelling.kinds import ModelKind as ModelKind
+from .modelling.kinds import SampleRequest as SampleRequest
 from .modelling.model_file import ModelFile as ModelFile
 from .modelling.protocols import BoutModel as BoutModel
 from .modelling.protocols import Decoded as Decoded

@@ -29,7 +29,10 @@ def test_links_lead_somewhere(page):
 
 
 def test_the_readme_lists_every_page():
-    assert set(PAGES) - set(re.findall(r"\(docs/([\w-]+\.md)", text_of("README.md"))) == {"README.md", "CONTRIBUTING.md"}
+    assert set(PAGES) - set(re.findall(r"\(docs/([\w-]+\.md)", text_of("README.md"))) == {
+        "README.md",
+        "CONTRIBUTING.md",
+    }
 
 
 @every_page
@@ -70,5 +73,7 @@ def is_setting(name):
 def test_pieces_of_rig_files_load(page, tmp_path):
     for block in blocks(page, "toml"):
         if "project" not in tomllib.loads(block):  # a plug-in's pyproject.toml
+            for plugin in re.findall(r'"(\w+\.py):\w+"', block):  # the page shows its code
+                (tmp_path / plugin).write_text("".join(blocks(page, "python")))
             (path := tmp_path / "rig.toml").write_text(block)
             assert all(Rule(**rule) for rule in load_settings(str(path)).protocol.rules)
