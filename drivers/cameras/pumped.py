@@ -58,7 +58,7 @@ class PumpedCamera:
         self._clock, self._notices = clock, notices
         self._frames: deque[Frame] = deque(maxlen=BUFFERED_FRAMES)
         self._changed = threading.Condition()
-        self._errands: queue.SimpleQueue[tuple[Callable[[], float], Future[float]]] = queue.SimpleQueue()
+        self._tasks: queue.SimpleQueue[tuple[Callable[[], float], Future[float]]] = queue.SimpleQueue()
         self._ending: Exception | None = None
         self._started, self._closing = threading.Event(), threading.Event()
         self._thread = threading.Thread(target=self._pump, name="camera", daemon=True)
@@ -129,10 +129,10 @@ class PumpedCamera:
                 self._notices.returned()
                 return
 
-    def _on_thread(self, errand: Callable[[], float]) -> float:
+    def _on_thread(self, task: Callable[[], float]) -> float:
         """Run a call on the camera's thread, between two reads, and return its result."""
         answer: Future[float] = Future()
-        self._errands.put((errand, answer))
+        self._tasks.put((task, answer))
         try:
             return answer.result(_PATIENCE_S)
         except TimeoutError:
@@ -140,11 +140,11 @@ class PumpedCamera:
             raise DeviceError("The camera does not answer. Try again when it gives frames.") from None
 
     def _run_errands(self) -> None:
-        while not self._errands.empty():
-            errand, answer = self._errands.get()
+        while not self._tasks.empty():
+            task, answer = self._tasks.get()
             if answer.set_running_or_notify_cancel():
                 try:
-                    answer.set_result(errand())
+                    answer.set_result(task())
                 except DeviceError as error:
                     answer.set_exception(error)
 

@@ -43,13 +43,14 @@ def test_files_that_it_names_exist(page):
 
 
 @every_page
-def test_commands_take_their_options(page):
+def test_commands_take_their_options(page, monkeypatch):
+    monkeypatch.chdir(ROOT)  # for the plug-ins that they name
     for words in commands(page):
         command, words = typer.main.get_command(app), _with_overlay_name(words)
         context = command.make_context("beastrig", list(words))
         while words and hasattr(command, "commands"):
-            name = next(word for word in words if word in command.commands)
-            command, words = command.commands[name], words[words.index(name) + 1 :]
+            name = next(word for word in words if command.get_command(context, word))
+            command, words = command.get_command(context, name), words[words.index(name) + 1 :]
             if not hasattr(command, "commands"):
                 context = command.make_context(name, words)
         for override in context.params.get("overrides") or ():

@@ -110,8 +110,8 @@ def test_a_replay_tells_the_steps_stimuli_and_trials_in_their_places(run, tmp_pa
         settings = recording.settings
     with Player(tmp_path / "run.h5", settings, 1.0, SimulatedClock(), bus.publisher("loop")) as player:
         player.run(PixelRing.private(1 << 20), lambda: False)
-    story = [each.name for each in told if hasattr(each, "name")]
-    assert sorted(story) == sorted(pd.concat([made[name] for name in ("steps", "stimuli", "trials")])["name"])
+    names = [each.name for each in told if hasattr(each, "name")]
+    assert sorted(names) == sorted(pd.concat([made[name] for name in ("steps", "stimuli", "trials")])["name"])
     assert len(made["trials"]) == 2 and np.diff([each.time_s for each in told]).min() > -0.02
 
 

@@ -39,7 +39,7 @@ PICTURE = Picture(
     time_s=0, frame=0, kind="crop", keep=True, position=0, x0_px=0, y0_px=0,
     width_px=8, height_px=8, dtype="uint8",
 )  # fmt: skip
-NONSENSE = {
+INVALID = {
     "posture_deg has 3 values": replace(BOUT, posture_deg=(1.0, 2.0, 3.0)),
     "dheading_deg is 1e+300": replace(BOUT, dheading_deg=1e300),
     "onset_s is nan": replace(BOUT, onset_s=math.nan),
@@ -58,10 +58,10 @@ NONSENSE = {
 }
 
 
-@pytest.mark.parametrize("words", NONSENSE)
+@pytest.mark.parametrize("words", INVALID)
 def test_a_well_typed_message_with_absurd_content_is_malformed(words):
     with pytest.raises(MalformedMessage) as refusal:
-        decode(encode(NONSENSE[words]))
+        decode(encode(INVALID[words]))
     assert words in str(refusal.value)
 
 
@@ -94,7 +94,7 @@ def test_a_run_reports_a_scripts_nonsense_and_goes_on(small_run, tmp_path):
                 replace(BOUT, posture_deg=(math.nan,) * 220, dheading_deg=math.nan, source="script"),
             ]
             with BusConnection(client.info.publish_address, client.info.subscribe_address) as script:
-                for message in (*NONSENSE.values(), *strange, Event(time_s=0, kind="sent")):
+                for message in (*INVALID.values(), *strange, Event(time_s=0, kind="sent")):
                     script.send(message)
                 # A link that closes at once can lose what is still on its way.
                 heard = (each for each in client if isinstance(each, Event) or each.time_s > crop.time_s + 60)
@@ -108,7 +108,7 @@ def test_a_run_reports_a_scripts_nonsense_and_goes_on(small_run, tmp_path):
         assert recording.poses["frame"].max() >= later.frame
         assert 5 in set(recording.table("labels")["animal"])
     # The recorder does not listen to onsets. It adds the two pictures that do not fit its video.
-    assert (events["kind"] == "malformed_message").sum() == len(NONSENSE) - 1 + 2
+    assert (events["kind"] == "malformed_message").sum() == len(INVALID) - 1 + 2
     assert not events["kind"].str.contains("restart|died|failed").any()
 
 
