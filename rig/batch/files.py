@@ -26,7 +26,7 @@ from rig.recording.reader import Recording
 from rig.system.signals import plain_interrupts
 
 if TYPE_CHECKING:
-    from rig.offline.replay_job import Replay
+    from rig.offline.reprocess import Replay
     from rig.offline.tracking_job import Tracking
 
 _MOST_BYTES_A_SECOND = 300e6  # of raw frames; anything compressed takes longer

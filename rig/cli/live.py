@@ -108,7 +108,7 @@ def replay(
     from rig.cli.summary import print_summary
     from rig.files.inputs import recordings_in
     from rig.jobs.pool import Pool
-    from rig.offline.replay_job import plan_replay
+    from rig.offline.reprocess import plan_replay
     from rig.processes.messages import Job
     from rig.processes.supervisor import supervise
     from rig.terminal.status import StatusView, progress_bar

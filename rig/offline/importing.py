@@ -12,21 +12,16 @@ from msgspec.structs import replace
 from drivers.protocols import Frame
 from rig import plugins
 from rig.bus.messages import Animal, Drop, Event
-from rig.bus.publisher import LocalBus
-from rig.bus.ring import PixelRing
 from rig.config.loading import load_settings
 from rig.errors import RigError
 from rig.exchange.kinds import configured, format_of
 from rig.exchange.pose_table import PoseTable
 from rig.exchange.source import ImportedStream, SourceFile
 from rig.exchange.stored_bouts import BOUTS_ONLY
-from rig.experiment.opening import fire_dry
 from rig.files.outputs import require_new
-from rig.offline.recording import recording_to
-from rig.offline.reprocess import keep_bouts, segment_poses
+from rig.offline.recording import OfflineLoop
 from rig.recording.header import Header
 from rig.recording.reader import BLOCK_ROWS
-from rig.subjects.frame_publisher import FramePublisher, ring_bytes
 from rig.subjects.kinds import with_animal_settings
 
 
@@ -63,26 +58,24 @@ def import_file(
 
 
 def _record_poses(table: PoseTable, source: SourceFile, header: Header, out: Path) -> None:
-    bus = LocalBus()
-    takers, poses = [fire_dry(header, bus)], table.poses
+    loop, poses = OfflineLoop(header), table.poses
     blocks = (
         {str(column): values.to_numpy() for column, values in poses.iloc[start : start + BLOCK_ROWS].items()}
         for start in range(0, len(poses), BLOCK_ROWS)
     )
     # Animals that are merely counted have no id, or they would be taken for those of another file.
     counted = any(table.animal_ids == [str(first + n) for n in range(len(table.animals))] for first in (0, 1))
-    with recording_to(out, header, bus, pose_takers=takers) as writer:
-        publisher = bus.publisher("loop")
+    with loop.recording(out):
         for number, details in enumerate(table.animals):
             animal = replace(details, animal=number, id="" if counted else details.id)
-            publisher.publish(with_animal_settings(animal, header.settings))
+            loop.bus.publish(with_animal_settings(animal, header.settings))
         for message in (*source.events, *table.trials, *_missing_frames(table)):
-            publisher.publish(message)
+            loop.bus.publish(message)
         if table.bouts_only:
-            publisher.publish(BOUTS_ONLY)
-            keep_bouts(poses, writer, publisher, source.progress)
+            loop.bus.publish(BOUTS_ONLY)
+            loop.keep_bouts(poses, source.progress)
         else:
-            segment_poses(blocks, len(poses), header, writer, publisher, takers, source.progress)
+            loop.segment_poses(blocks, len(poses), source.progress)
 
 
 def _record_stream(stream: ImportedStream, source: SourceFile, title: str, header: Header, out: Path) -> None:
@@ -92,22 +85,18 @@ def _record_stream(stream: ImportedStream, source: SourceFile, title: str, heade
             yield from stream.items
 
     header = dataclasses.replace(header, video_shapes=stream.video_shapes, components=stream.components)
-    bus, ring = LocalBus(), PixelRing.private(ring_bytes(header)[1])
-    loop = bus.publisher("loop")
-    crops = FramePublisher(header, ring, loop, watched=False)
-    if not header.components:
-        fire_dry(header, bus)
-    with recording_to(out, header, bus, ring) as writer:
+    loop = OfflineLoop(header)
+    with loop.recording(out):
         for item in items():
             if isinstance(item, Frame):
-                crops.send(item, "aligned", item.pixels, keep=True)
+                loop.video.send(item, "aligned", item.pixels, keep=True)
             elif isinstance(item, tuple):
-                writer.append(*item)
+                loop.writer.append(*item)
             elif isinstance(item, Animal):
-                loop.publish(with_animal_settings(item, header.settings))
+                loop.bus.publish(with_animal_settings(item, header.settings))
             else:
-                loop.publish(item)
-        loop.end(stream.end_s)
+                loop.bus.publish(item)
+        loop.bus.end(stream.end_s)
 
 
 def _missing_frames(table: PoseTable) -> Iterator[Drop]:

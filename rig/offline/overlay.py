@@ -7,7 +7,7 @@ import av
 
 from rig.errors import RigError
 from rig.files.outputs import new_file, require_new
-from rig.progress import Progress, no_progress
+from rig.progress import Progress
 from rig.recording.reader import Recording
 from rig.recording.video import StoredPicture
 from rig.subjects.kinds import kind_of
@@ -27,7 +27,7 @@ def require_overlay_path(path: Path) -> None:
 
 
 def write_overlay(
-    recording: Recording, frames: Iterable[StoredPicture], path: Path, progress: Progress = no_progress
+    recording: Recording, frames: Iterable[StoredPicture], path: Path, progress: Progress
 ) -> None:
     """Write an overlay video of the frames in which the recording's poses were measured."""
     total = recording.count("poses") // max(recording.count("animals"), 1)

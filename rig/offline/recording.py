@@ -3,23 +3,34 @@
 import math
 import shutil
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 
-from rig.bus.messages import Animal, Event, Message
+import pandas as pd
+
+from rig.bus.messages import Animal, Event, Message, Pose, StepBegun
 from rig.bus.publisher import Deliver, LocalBus
 from rig.bus.ring import PixelRing
 from rig.config.plugin_settings import missing_plugins_warning
 from rig.errors import RigError
 from rig.exchange.plausibility import POSE_COLUMNS, POSES_JUDGED, doubts_about_poses
+from rig.exchange.stored_bouts import measure_bouts
+from rig.experiment.opening import fire_dry
+from rig.loop.bout_cutter import BoutCutter
 from rig.loop.recording_size import reserve_bytes
 from rig.modelling.live_models import header_with_models, named_models
 from rig.pipeline import SOURCE, Pipeline
+from rig.progress import Progress, no_progress
 from rig.recording.header import Header
+from rig.recording.layout import Columns, tables_with, to_messages
 from rig.recording.reader import Recording
 from rig.recording.recorder import Recorder
 from rig.recording.writer import RecordingWriter, explaining_write_failure
+from rig.subjects.frame_publisher import FramePublisher, ring_bytes
+
+_LABEL_TABLES = ("labels", "frame_labels", "forecasts", "surprises")
+_DERIVED_TABLES = ("bouts", *_LABEL_TABLES, "firings", "prey", "prey_surveys")
 
 
 @contextmanager
@@ -62,10 +73,8 @@ def recording_to(
             def record(message: Message) -> None:
                 recorder.handle(message)
                 recorder.store_images()
-                if (
-                    recorder.flush_if_due(time.perf_counter())
-                    and shutil.disk_usage(path.parent).free < reserve
-                ):
+                has_flushed = recorder.flush_if_due(time.perf_counter())
+                if has_flushed and shutil.disk_usage(path.parent).free < reserve:
                     if when_full is None:
                         raise RigError(f"The disk is almost full, so {path} is incomplete. Free some space.")
                     when_full()
@@ -80,3 +89,70 @@ def recording_to(
             if header.made_by == "import" and header.settings.subject.has_tail:
                 for text in doubts_about_poses(writer.first_rows("poses", POSE_COLUMNS, POSES_JUDGED)):
                     checks.publish(Event(time_s=0.0, kind="units", level="warning", text=text))
+
+
+class OfflineLoop:
+    """Stands in for the live loop when a recording is made from stored data.
+
+    Messages go to `bus` and pixels to `video`. `source` is the recording that is replayed or tracked again.
+    """
+
+    def __init__(self, header: Header, source: Recording | None = None) -> None:
+        self._header, self._source, self._local = header, source, LocalBus()
+        self._ring = PixelRing.private(ring_bytes(header)[1])
+        self.bus = self._local.publisher("loop")
+        recorded = "none" if source else ""  # a source's video is copied
+        self.video = FramePublisher(header, self._ring, self.bus, watched=False, recorded=recorded)
+        self.pose_takers: list[Deliver] = []  # whoever needs poses that do not go over the bus
+
+    @contextmanager
+    def recording(
+        self, out: Path, leaving: Collection[str] = (), progress: Progress = no_progress
+    ) -> Iterator[None]:
+        """Record to `out`. It begins with what was measured in the source, apart from the tables named."""
+        header, source, bus, takers = self._header, self._source, self._local, self.pose_takers
+        if source or not header.components:
+            takers.append(fire := fire_dry(header, bus, source.messages(StepBegun) if source else None))
+        with recording_to(out, header, bus, self._ring, source=source, pose_takers=takers) as self.writer:
+            if source:
+                self._copy(source, leaving, progress)
+                for event in source.messages(Event):  # they are copied, so the rules would miss their marks
+                    fire(event)
+            yield
+
+    def _copy(self, source: Recording, leaving: Collection[str], progress: Progress) -> None:
+        for table in tables_with(self._header.components):
+            if table not in (*leaving, *_DERIVED_TABLES):
+                for block in source.blocks(table):
+                    self.writer.append(table, block)
+        video = source.video()
+        for kind in (kind for kind in self._header.video_shapes if f"video/{kind}" not in leaving):
+            for row in range(count := len(video.index[kind]["frame"])):
+                self.writer.append_pixels(kind, video.compressed(kind, row))
+                progress(row + 1, count)
+            self.writer.append(f"video/{kind}", video.index[kind])
+
+    def keep_bouts(self, poses: pd.DataFrame, progress: Progress) -> None:
+        """Store poses that hold only bouts, and publish each as it is: without rests none can be found."""
+        self.writer.append("poses", poses)
+        total = len(poses[["animal", "sequence"]].drop_duplicates())
+        for count, message in enumerate(measure_bouts(poses)):
+            self.bus.publish(message)
+            progress(count // 2 + 1, total)
+        self.bus.end(float(poses["time_s"].max()))
+
+    def segment_poses(self, blocks: Iterable[Columns], total: int, progress: Progress) -> None:
+        """Store `total` poses and publish their bouts. The poses go to `pose_takers`, not over the bus."""
+        had_bouts = bool(self._source and self._source.count("bouts"))
+        cutter = BoutCutter(self._header, self.bus, had_bouts)
+        done, time_s = 0, 0.0
+        for block in blocks:
+            self.writer.append("poses", block)
+            for pose in to_messages(Pose, block):
+                for take in self.pose_takers:
+                    take(pose)
+                cutter.push(pose)
+            done, time_s = done + len(block["time_s"]), float(block["time_s"][-1])
+            progress(done, total)
+        cutter.finish()
+        self.bus.end(time_s)

@@ -1,25 +1,39 @@
-"""What `beastrig track` does with each kind of source."""
+"""What `beastrig track` does with footage, or a recording's stored video."""
 
+import dataclasses
+from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
+from time import perf_counter
 from typing import NamedTuple
 
 from msgspec.structs import replace
 
-from drivers.footage import open_footage
+from drivers.footage import Footage, open_footage
 from drivers.footage.moseq import depth_file, read_metadata
-from drivers.protocols import DeviceError
+from drivers.protocols import DeviceError, Frame
+from rig.bus.messages import Event, FrameTiming, GantryState, Pose
+from rig.config.calibrations import camera_map
 from rig.config.loading import load_settings, with_overrides
 from rig.config.plugin_settings import without_missing_plugins
 from rig.config.settings import PRESETS, RigSettings
 from rig.errors import RigError
 from rig.files.outputs import require_new
+from rig.loop.bout_cutter import BoutCutter
+from rig.loop.frame_loop import FrameLoop
 from rig.modelling.live_models import ModelTexts, model_paths, named_models, not_overridden
-from rig.offline.track import track_again, track_footage
+from rig.offline.recording import OfflineLoop
+from rig.offline.reprocess import BODY_TABLES, derived_header
 from rig.progress import Progress
 from rig.recording.reader import Recording, is_recording
 from rig.recording.video import StoredPicture
+from rig.subjects.arena_pose import placed
+from rig.subjects.headers import header_of_frames
+from rig.subjects.kinds import kind_of
+from rig.subjects.tracker import FIXED_CAMERA
 from rig.terminal.status import progress_bar
+from tracking.following.stage import StageState
+from tracking.odometry.locator import Fix
 
 
 class Tracking(NamedTuple):
@@ -39,10 +53,10 @@ class Tracking(NamedTuple):
         """Track the source into the recording `out`."""
         if self.is_recording:
             with Recording(self.source) as recording:
-                track_again(recording, self.settings, self.models, out, progress)
+                _track_again(recording, self.settings, self.models, out, progress)
         else:
             with open_footage(self.source, self.settings.camera.fps) as footage:
-                track_footage(footage, self.settings, out, progress)
+                _track_footage(footage, self.settings, out, progress)
 
     def draw(self, out: Path, overlay: Path, progress: Progress) -> None:
         """Write an overlay video of the source, with the poses of the recording `out`."""
@@ -80,11 +94,10 @@ def plan_tracking(source: Path, rig: str | None, overrides: list[str]) -> Tracki
 
 def _of_recording(source: Path, rig: str | None, overrides: list[str]) -> Tracking:
     with Recording(source) as recording:
-        settings = (
-            load_settings(rig, overrides)
-            if rig
-            else with_overrides(without_missing_plugins(recording.settings), overrides)
-        )
+        if rig:
+            settings = load_settings(rig, overrides)
+        else:
+            settings = with_overrides(without_missing_plugins(recording.settings), overrides)
         if settings.camera.fps not in (None, recording.settings.camera.fps, recording.header.fps):
             raise RigError(f"{source} holds the time of every frame. Leave out --fps.")
         models = named_models(settings, {} if rig else not_overridden(recording.header.models, overrides))
@@ -98,11 +111,8 @@ def _of_footage(source: Path, rig: str | None, overrides: list[str]) -> Tracking
     if depth and not settings.animal.id:
         name = str(read_metadata(depth).get("SubjectName") or "")[:64]
         settings = replace(settings, animal=replace(settings.animal, id=name))
-    if (
-        rig in PRESETS
-        and settings.subject.has_lanes
-        and not any(each.startswith("camera.fps") for each in overrides)
-    ):
+    has_own_rate = any(override.startswith("camera.fps") for override in overrides)
+    if rig in PRESETS and settings.subject.has_lanes and not has_own_rate:
         # The preset's rate is that of its own camera, so it holds only for footage that states none.
         with suppress(DeviceError), open_footage(source):
             settings = replace(settings, camera=replace(settings.camera, fps=None))
@@ -115,3 +125,91 @@ def _of_footage(source: Path, rig: str | None, overrides: list[str]) -> Tracking
     if not source.is_file():  # opening says what is wrong with anything but a folder of frames
         open_footage(source, settings.camera.fps).close()
     return Tracking(source, False, settings, named_models(settings))
+
+
+def _track_footage(footage: Footage, settings: RigSettings, out: Path, progress: Progress) -> None:
+    """Write a recording of the footage's poses, bouts and labels."""
+    settings = kind_of(settings).settle(settings, lambda: next(iter(footage)).pixels)
+    header = header_of_frames(settings, footage.format, "track", footage.path.name)
+    loop = OfflineLoop(header)
+    frame_loop = FrameLoop(header, loop.bus)
+    with loop.recording(out):
+        frame_loop.begin(loop.video)
+        time_s = 0.0
+        for frame in footage:
+            frame_loop.process(frame)
+            time_s = frame.time_s
+            progress(frame.number + 1, footage.frame_count)
+        frame_loop.finish()
+        for warning in footage.warnings:
+            loop.bus.publish(Event(time_s=time_s, kind="footage", level="warning", text=warning))
+        loop.bus.end(time_s)
+
+
+def _track_again(
+    source: Recording, settings: RigSettings, models: ModelTexts, out: Path, progress: Progress
+) -> None:
+    """New poses from the stored video and gantry positions. A frame that was not stored has no pose."""
+    video, camera = source.video(), source.header.camera
+    if camera is None or not len(video):
+        raise RigError(
+            f"{source.path} holds no video to track. `beastrig replay --out` segments its poses again."
+        )
+    kind = kind_of(settings)
+    if kind.has_lanes != source.settings.subject.has_lanes:  # their crops differ
+        raise RigError(
+            f"{source.path} was made with tracking.subject = {source.settings.tracking.subject}, "
+            "and can be tracked again only as that. Leave out --rig."
+        )
+    settings = kind.settle_again(settings, source.settings)
+    camera = camera_map(settings, camera.width_px, camera.height_px)
+    header = dataclasses.replace(derived_header(source, settings, models, "track"), camera=camera)
+    animals, time_s = kind.animals(settings), 0.0
+    total = source.count("poses") // max(source.count("animals"), 1)
+    tracker = kind.tracker(header)
+    remade = ("poses", "frames", *BODY_TABLES, *["animals"] * kind.has_lanes)  # lanes may have new names
+    loop = OfflineLoop(header, source)
+    aligned = loop.video if "aligned" in header.video_shapes else None
+    with loop.recording(out, remade):
+        cutter = BoutCutter(header, loop.bus)
+        for animal in animals if "animals" in remade else ():
+            loop.bus.publish(animal)
+        for done, (old, fix) in enumerate(_with_stage(source), 1):
+            stage = StageState(*fix[:3]) if fix else FIXED_CAMERA
+            time_s, stored = old.time_s, video.picture(old.frame)
+            if stored:
+                began_s, frame = perf_counter(), Frame(old.frame, time_s, stored.pixels)
+                if stored.kind == "crop":
+                    poses = tracker.measure_crop(frame, stage, stored.x0_px, stored.y0_px)
+                else:
+                    poses = tracker.measure(frame, stage)
+                track_ms = (perf_counter() - began_s) * 1e3
+                timing = FrameTiming(time_s=time_s, frame=old.frame, track_ms=track_ms, loop_ms=track_ms)
+                loop.bus.publish(timing)
+            else:
+                poses = [Pose(time_s=time_s, frame=old.frame, animal=each.animal) for each in animals]
+            if fix:
+                poses = [placed(pose, camera, fix) for pose in poses]
+            for pose in poses:
+                loop.bus.publish(pose)
+                cutter.push(pose)
+            if stored:
+                tracker.publish(frame, poses, loop.bus, aligned)
+            progress(done, total)
+        cutter.finish()
+        loop.bus.end(time_s)
+
+
+def _with_stage(source: Recording) -> Iterator[tuple[Pose, Fix | None]]:
+    """The first animal's pose in each frame, and where the run placed the camera if it moves."""
+    if not source.count("gantry"):
+        yield from ((pose, None) for pose in source.messages(Pose) if pose.animal == 0)
+        return
+    states = source.messages(GantryState)
+    state = next(states, None)
+    for pose in source.messages(Pose):
+        while state is not None and state.frame < pose.frame:
+            state = next(states, None)
+        # An interrupted recording can end with a pose whose gantry position was never written.
+        if state is not None and state.frame == pose.frame:
+            yield pose, Fix(state.x_mm, state.y_mm, state.moving, state.stage_source, state.stage_error_mm)

@@ -21,6 +21,8 @@ POSTURE_COLUMNS = [
     f"t{sample}_{angle}" for sample in range(10) for angle in ("eye_left_deg", "eye_right_deg", *TAIL_COLUMNS)
 ]
 
+Columns = dict[str, NDArray[Any]]  # of one table, by name
+
 _DTYPES = {float: "f8", int: "i8", bool: "?", tuple: "f8"}
 _UNITS = {
     "_mm_s2": "mm/s^2",
@@ -69,9 +71,8 @@ def columns_of(message_type: type[Message]) -> tuple[Column, ...]:
         else:
             dtype = np.dtype(_DTYPES[typing.get_origin(plain_type) or plain_type])
         default = None if field.required else np.ravel(field.default)[0]
-        column = Column(
-            field.name, dtype, meta.description, storage.get("shape", ()), field.name, default=default
-        )
+        shape = storage.get("shape", ())
+        column = Column(field.name, dtype, meta.description, shape, field.name, default=default)
         if "columns" in storage:
             stem, _, units = field.name.rpartition("_")
             parts = range(storage["columns"])
@@ -111,7 +112,7 @@ def tables_with(components: int) -> dict[str, tuple[Column, ...]]:
     return TABLES | ({"components": component_columns(components)} if components else {})
 
 
-def absent_columns(table: str, present: Collection[str], rows: int) -> dict[str, NDArray[Any]]:
+def absent_columns(table: str, present: Collection[str], rows: int) -> Columns:
     """The columns that were added to a table after a file was written, filled with their defaults."""
     return {
         column.name: np.full(
@@ -124,21 +125,20 @@ def absent_columns(table: str, present: Collection[str], rows: int) -> dict[str,
     }
 
 
-def to_columns(messages: Sequence[Message]) -> dict[str, NDArray[Any]]:
+def to_columns(messages: Sequence[Message]) -> Columns:
     """Messages of one type as the columns of their table."""
-    fields: dict[str, NDArray[Any]] = {}
+    fields: Columns = {}
     columns = {}
     for column in columns_of(type(messages[0])):
         if column.field not in fields:
             fields[column.field] = np.array([getattr(message, column.field) for message in messages])
         values = fields[column.field]
-        columns[column.name] = (
-            values.reshape(-1, *column.shape) if column.part is None else values[:, column.part]
-        )
+        is_whole = column.part is None
+        columns[column.name] = values.reshape(-1, *column.shape) if is_whole else values[:, column.part]
     return columns
 
 
-def to_messages(message_type: type[Message], columns: dict[str, NDArray[Any]]) -> list[Any]:
+def to_messages(message_type: type[Message], columns: Columns) -> list[Any]:
     """A table's columns as messages. A column that is not given takes the field's default."""
     parts: dict[str, list[Column]] = {}
     for column in columns_of(message_type):
