@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from rig.recording.parts import parts_of
 from rig.recording.reader import Recording
-from rig.recording.trials import trial_at
+from rig.recording.trials import in_trials
 from rig.subjects.kinds import Summary, kind_of, median_and_p99
 
 
@@ -22,7 +22,7 @@ def summarise(recording: Recording) -> Summary:
     lost = recording.table("drops").groupby("what")["count"].sum()
     frames = len(np.unique(poses["frame"]))
     trials = recording.trials
-    counted = _in_trials(trials, poses["time_s"])
+    counted = in_trials(trials, poses["time_s"])
     trouble = events[events["level"] != "info"]
     summary = {
         "path": str(recording.path),
@@ -66,11 +66,6 @@ def _counts(labels: pd.Series) -> dict[str, int]:
     return {str(name): int(n) for name, n in labels.value_counts().items()}
 
 
-def _in_trials(trials: pd.DataFrame, times_s: ArrayLike) -> NDArray[np.bool_]:
-    """Whether each time lies in a trial. A run with no trials counts whole."""
-    return (trial_at(trials, times_s) >= 0) | trials.empty
-
-
 def _stimulus_delays_ms(recording: Recording) -> ArrayLike:
     """From a frame's arrival to the first stimulus image that used its pose being handed to the display."""
     frames = pd.DataFrame(recording.columns("frames", "frame", "time_s", "age_ms"))
@@ -86,9 +81,9 @@ def _following(recording: Recording, trials: pd.DataFrame) -> Summary:
     errors_mm = camera.mm_per_px * np.hypot(
         head["x_px"] - (camera.width_px - 1) / 2, head["y_px"] - (camera.height_px - 1) / 2
     )
-    errors_mm = errors_mm[np.isfinite(errors_mm) & _in_trials(trials, head["time_s"])]
+    errors_mm = errors_mm[np.isfinite(errors_mm) & in_trials(trials, head["time_s"])]
     gantry = recording.columns("gantry", "time_s", "moving", "stage_source", "stage_error_mm")
-    counted = _in_trials(trials, gantry["time_s"])
+    counted = in_trials(trials, gantry["time_s"])
     moving, in_motion = gantry["moving"][counted], gantry["moving"] & counted
     models = recording.table("gantry_models").drop(columns="time_s")
     return {

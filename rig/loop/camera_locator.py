@@ -4,6 +4,9 @@ import cmath
 import math
 from collections import deque
 
+from msgspec.structs import replace
+
+from calibration.camera_map import CameraMap
 from drivers.protocols import Frame
 from rig.bus.messages import Event, GantryModel, Pose
 from rig.bus.publisher import Publisher
@@ -101,3 +104,16 @@ class CameraLocator:
         bent_deg = [abs(now - then) for now, then in zip(pose.tail_deg, self._poses[0].tail_deg, strict=True)]
         measured_deg = [each for each in bent_deg if not math.isnan(each)]
         return sum(measured_deg) < _STILL_TAIL_DEG * len(measured_deg)
+
+
+def placed(pose: Pose, camera: CameraMap, fix: Fix) -> Pose:
+    """The same pose, seen from the camera's final place."""
+    x_mm, y_mm = camera.to_offset_mm(pose.x_px, pose.y_px)
+    return replace(
+        pose,
+        x_mm=fix.x_mm + x_mm,
+        y_mm=fix.y_mm + y_mm,
+        stage_moving=fix.moving,
+        stage_source=fix.source,
+        stage_error_mm=fix.error_mm,
+    )

@@ -7,10 +7,10 @@ from drivers.protocols import Frame
 from rig.bus.messages import CommandTiming, FrameTiming, StepBegun
 from rig.bus.publisher import Publisher
 from rig.loop.bout_cutter import BoutCutter
+from rig.loop.camera_locator import placed
 from rig.loop.health import HealthMonitor
 from rig.loop.steering import Steering
 from rig.recording.header import Header
-from rig.subjects.arena_pose import placed
 from rig.subjects.frame_publisher import FramePublisher
 from rig.subjects.kinds import kind_of
 from rig.subjects.tracker import FIXED_CAMERA

@@ -22,8 +22,7 @@ from rig.files.text import read_text
 from rig.loop.frame_loop import FrameLoop
 from rig.loop.gantry_link import GantryLink
 from rig.loop.steering import Steering
-from rig.subjects.frame_publisher import FramePublisher
-from rig.subjects.headers import header_of_frames
+from rig.subjects.frame_publisher import FramePublisher, header_of_frames
 from rig.subjects.kinds import kind_of
 
 GRAB_TIMEOUT_S = 0.2

@@ -20,6 +20,7 @@ from rig.config.settings import PRESETS, RigSettings
 from rig.errors import RigError
 from rig.files.outputs import require_new
 from rig.loop.bout_cutter import BoutCutter
+from rig.loop.camera_locator import placed
 from rig.loop.frame_loop import FrameLoop
 from rig.modelling.live_models import ModelTexts, model_paths, named_models, not_overridden
 from rig.offline.recording import OfflineLoop
@@ -27,8 +28,7 @@ from rig.offline.reprocess import BODY_TABLES, derived_header
 from rig.progress import Progress
 from rig.recording.reader import Recording, is_recording
 from rig.recording.video import StoredPicture
-from rig.subjects.arena_pose import placed
-from rig.subjects.headers import header_of_frames
+from rig.subjects.frame_publisher import header_of_frames
 from rig.subjects.kinds import kind_of
 from rig.subjects.tracker import FIXED_CAMERA
 from rig.terminal.status import progress_bar

@@ -1,16 +1,19 @@
-"""Which pixels of a frame go into the ring, for the recorder and the viewers."""
+"""Which pixels of a frame are recorded or viewed: their shapes, and their way into the ring."""
 
 import math
 from typing import Literal
 
 import numpy as np
 
-from drivers.protocols import Frame, Pixels
+from calibration.camera_map import CameraMap
+from drivers.protocols import Frame, FrameFormat, Pixels
 from rig.bus.messages import Picture, Pose
 from rig.bus.publisher import Publisher
 from rig.bus.ring import PixelRing
+from rig.config.calibrations import camera_map
+from rig.config.settings import RigSettings
 from rig.recording.header import Header
-from rig.subjects.headers import image_shapes
+from tracking.mouse.settings import ALIGNED_PX
 
 # A rolled or blurred fish is usually still there, and a better tracker may find it in the stored crop.
 CROP_AFTER_LOSS_S = 1.0
@@ -19,14 +22,14 @@ PREVIEW_INTERVAL_S = 0.1
 PREVIEW_SIDE_PX = 450
 RING_S = 3.0
 _ALIGNED_HELD = 600  # a fast replay sends every one
+_KINDS_KEPT = {"crop": ("crop", "whole"), "whole": ("whole",), "none": ()}
 
 
 def ring_bytes(header: Header) -> tuple[int, int]:
     """The ring's size in bytes: what is wanted, and the least that will do."""
     depth = np.dtype(header.pixel_dtype).itemsize
-    sizes = {
-        kind: math.prod(shape) * depth for kind, shape in image_shapes(header.settings, header.camera).items()
-    }
+    shapes = image_shapes(header.settings, header.camera)
+    sizes = {kind: math.prod(shape) * depth for kind, shape in shapes.items()}
     least = 3 * sizes["whole"] + (1 << 20) + _ALIGNED_HELD * sizes.get("aligned", 0)
     each_frame = sizes["crop"] + (sizes["whole"] if header.settings.recording.video == "whole" else 0)
     return least + min(round(RING_S * header.fps * each_frame), 1 << 30), least
@@ -101,3 +104,22 @@ class FramePublisher:
                 step_px=step_px,
             )
         )
+
+
+def header_of_frames(settings: RigSettings, frames: FrameFormat, made_by: str, source: str = "") -> Header:
+    """The header of a recording of frames of this format."""
+    camera = camera_map(settings, frames.width_px, frames.height_px)
+    shapes = image_shapes(settings, camera)
+    kinds = (*_KINDS_KEPT[settings.recording.video], "aligned")
+    kept = {kind: shapes[kind] for kind in kinds if kind in shapes}
+    return Header(settings, frames.fps, camera, made_by, source, frames.dtype, kept)
+
+
+def image_shapes(settings: RigSettings, camera: CameraMap | None) -> dict[str, tuple[int, int]]:
+    """The height and width in pixels of a crop, a whole frame and any aligned crop, by kind."""
+    height, width = (camera.height_px, camera.width_px) if camera else (0, 0)
+    side_mm = max(settings.recording.crop_mm, 2 * (settings.prey.radius_mm or 0))
+    side = max(1, round(side_mm / settings.camera.mm_per_px))
+    crop = settings.subject.crop_shape(settings) or (min(side, height), min(side, width))
+    aligned = {"aligned": (ALIGNED_PX, ALIGNED_PX)} if settings.subject.has_bodies else {}
+    return {"crop": crop, "whole": (height, width), **aligned}

@@ -89,9 +89,8 @@ class SubjectKind(SubjectTraits):
 
     def camera_findings(self, sample: CameraSample) -> Findings:
         """What the doctor says of the camera's view of it."""
-        yield sample.tracking_finding(
-            f"{'the' if sample.animals_in_view > 0.5 else 'no'} {self.noun} is in view"
-        )
+        article = "the" if sample.animals_in_view > 0.5 else "no"
+        yield sample.tracking_finding(f"{article} {self.noun} is in view")
 
     # With a recording
 

@@ -53,10 +53,8 @@ def unstack_crops(stack: Grey) -> list[LaneCrop]:
     """The squares of a stack, in the order of the lanes."""
     side = stack.shape[1]
     squares = stack.reshape(-1, side + 1, side)
-    places = squares[:, side, :4].astype(np.int64).reshape(-1, 2, 2) @ (256, 1)
-    return [
-        LaneCrop(square[:side], x0, y0) for square, (x0, y0) in zip(squares, places.tolist(), strict=True)
-    ]
+    places = (squares[:, side, :4].astype(np.int64).reshape(-1, 2, 2) @ (256, 1)).tolist()
+    return [LaneCrop(square[:side], *place) for square, place in zip(squares, places, strict=True)]
 
 
 def paste_crops(squares: Sequence[LaneCrop], canvas: Grey, step_px: int = 1) -> None:

@@ -29,8 +29,7 @@ from rig.setup.messages import (
     Press,
     ToActivity,
 )
-from rig.subjects.frame_publisher import FramePublisher
-from rig.subjects.headers import header_of_frames
+from rig.subjects.frame_publisher import FramePublisher, header_of_frames
 from rig.subjects.kinds import kind_of
 
 PREVIEW_INTERVAL_S = 1 / 12

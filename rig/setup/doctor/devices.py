@@ -19,7 +19,7 @@ from rig.devices.opening import first_frame, open_camera_alone, reasons_not_to_p
 from rig.devices.outputs import OutputDriver, open_output
 from rig.devices.projectors import ProjectorDriver, open_projector
 from rig.setup.frame_quality import judge
-from rig.subjects.headers import header_of_frames
+from rig.subjects.frame_publisher import header_of_frames
 from rig.subjects.kinds import CameraSample, kind_of
 from rig.subjects.tracker import FIXED_CAMERA
 

@@ -30,13 +30,9 @@ class Larva(SubjectKind):
         """The search for prey: in the loop's crops, or in the recording that is read again."""
         if not context.surveys_prey:
             return []
-        if context.replayed:
-            from rig.subjects.larva.stored_prey import ReplayedPreyStage
+        from rig.subjects.larva.prey import PreyStage, ReplayedPreyStage
 
-            return [ReplayedPreyStage(context, context.replayed)]
-        from rig.subjects.larva.prey import PreyStage
-
-        return [PreyStage(context)]
+        return [ReplayedPreyStage(context, context.replayed) if context.replayed else PreyStage(context)]
 
     def camera_findings(self, sample: CameraSample) -> Findings:
         """Whether a larva is in view."""

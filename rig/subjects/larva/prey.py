@@ -1,7 +1,8 @@
 """The objects around the fish before each bout, worked out behind the frame loop from its crops."""
 
 import dataclasses
-from collections import deque
+import math
+from collections import defaultdict, deque
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from functools import partial
@@ -9,18 +10,21 @@ from typing import TYPE_CHECKING
 
 import cv2
 import numpy as np
+from msgspec.structs import replace
 
 from calibration.camera_map import CameraMap
 from drivers.protocols import Pixels
 from rig.bus.messages import BoutOnset, Message, Picture, Pose, Prey, PreySurvey
 from rig.bus.ring import PixelRing
 from rig.recording.header import Header
+from rig.recording.layout import to_messages
 from rig.stage import Stage, StageContext
 from rig.subjects.outline import outline
 from tracking.prey.finder import PreyFinder, View, choose_samples
 from tracking.prey.settings import PAPER_RADIUS_MM
 
 if TYPE_CHECKING:
+    from rig.recording.reader import Recording
     from rig.recording.video import StoredVideo
 
 # The samples span 0.1 s, and an onset is announced up to a gap in tracking later.
@@ -29,6 +33,7 @@ SETTLING_S = 0.035  # a gantry that is slower than its settings runs on after it
 
 Crop = tuple[Pixels, tuple[int, int]]  # with its top-left pixel in the whole frame
 ReadCrop = Callable[[int], Crop | None]  # by frame number
+SAME_ONSET_S = 0.05  # other settings place one bout's onset within this
 
 
 class Surveyor:
@@ -43,9 +48,8 @@ class Surveyor:
     def survey(self, onset: BoutOnset, poses: Iterable[Pose], read: ReadCrop) -> list[Message]:
         """A Prey for each object, then the PreySurvey. `poses` are those of the moments before the onset."""
         valid = [pose for pose in poses if pose.valid and pose.animal == onset.animal]
-        samples = [
-            valid[at] for at in choose_samples([pose.time_s for pose in valid], onset.onset_s, self._fps)
-        ]
+        chosen = choose_samples([pose.time_s for pose in valid], onset.onset_s, self._fps)
+        samples = [valid[at] for at in chosen]
         kept = [(pose, crop) for pose in samples if (crop := read(pose.frame))]
         summary = partial(
             PreySurvey,
@@ -77,7 +81,7 @@ class Surveyor:
         ]
 
 
-def stored_crop(video: "StoredVideo", frame: int) -> Crop | None:
+def _stored_crop(video: "StoredVideo", frame: int) -> Crop | None:
     """What a recording kept of this frame, if anything."""
     stored = video.picture(frame)
     return None if stored is None else (stored.pixels, (stored.x0_px, stored.y0_px))
@@ -112,7 +116,7 @@ class PreyStage(Stage):
             self._worker = ThreadPoolExecutor(1, "prey")
         self._crops: dict[int, Picture | Crop | None] = {}
         self._poses: deque[Pose] = deque()
-        self._read_stored = partial(stored_crop, context.retracked.video()) if context.retracked else None
+        self._read_stored = partial(_stored_crop, context.retracked.video()) if context.retracked else None
         self._pending: deque[Future[list[Message]]] = deque()
 
     def begin(self, header: Header, ring: PixelRing | None) -> None:
@@ -159,3 +163,54 @@ class PreyStage(Stage):
     def _publish(self, messages: Sequence[Message]) -> None:
         for message in messages:
             self.publish(message)
+
+
+class ReplayedPreyStage(Stage):
+    """Gives each bout the stored survey of the same onset, under the bout's new number.
+
+    The video, if there is any, is surveyed afresh where there is none, or when the settings have changed.
+    """
+
+    topics = ("onset",)
+
+    def __init__(self, context: StageContext, source: "Recording") -> None:
+        super().__init__(context)
+        self._source, self._video = source, source.video()
+        header = dataclasses.replace(source.header, settings=context.settings)
+        self._surveyor = Surveyor(header)
+        self._times_s = source.columns("poses", "time_s")["time_s"]
+        old, new = source.settings, header.settings
+        afresh = len(self._video) and (old.bouts, old.prey) != (new.bouts, new.prey)
+        self._surveys = [] if afresh else list(source.messages(PreySurvey))
+        self._onsets_s = np.array([survey.onset_s for survey in self._surveys], float)
+        self._animals = np.array([survey.animal for survey in self._surveys], int)
+        self._objects: dict[tuple[int, int], list[Prey]] = defaultdict(list)
+        for prey in () if afresh else source.messages(Prey):
+            self._objects[prey.animal, prey.bout].append(prey)
+
+    def handle(self, message: Message) -> None:
+        """Publish a survey for each onset."""
+        if isinstance(message, BoutOnset):
+            for row in self._stored(message) or self._from_video(message):
+                self.publish(row)
+
+    def _stored(self, onset: BoutOnset) -> list[Message]:
+        apart_s = np.where(self._animals == onset.animal, np.abs(self._onsets_s - onset.onset_s), np.inf)
+        if apart_s.min(initial=np.inf) > SAME_ONSET_S + 1e-6:
+            return []
+        survey = self._surveys[int(apart_s.argmin())]
+        objects = self._objects[survey.animal, survey.bout]
+        if len(objects) != survey.objects:  # the recording was cut off, or lost messages
+            return []
+        if (radius_mm := self._surveyor.radius_mm) < survey.radius_mm:
+            objects = [each for each in objects if math.hypot(each.forward_mm, each.left_mm) <= radius_mm]
+            survey = replace(survey, radius_mm=radius_mm, objects=len(objects))
+        return [
+            *(replace(each, bout=onset.bout) for each in objects),
+            replace(survey, bout=onset.bout, onset_s=onset.onset_s),
+        ]
+
+    def _from_video(self, onset: BoutOnset) -> list[Message]:
+        first, last = np.searchsorted(self._times_s, [onset.onset_s - 2 * LOOK_BACK_S, onset.time_s])
+        poses = to_messages(Pose, self._source.columns("poses", rows=slice(first, last + 1)))
+        return self._surveyor.survey(onset, poses, lambda at: _stored_crop(self._video, at))

@@ -10,10 +10,8 @@ from rig.bus.publisher import Publisher
 from rig.config.calibrations import fit_in_force
 from rig.errors import RigError
 from rig.recording.header import Header
-from rig.subjects.arena_pose import pose_in_arena
-from rig.subjects.larva.focus_check import FocusCheck
-from rig.subjects.larva.size_check import SizeCheck
-from rig.subjects.tracker import FrameCheck, Tracker
+from rig.subjects.larva.checks import FocusCheck, SizeCheck
+from rig.subjects.tracker import FrameCheck, Tracker, pose_in_arena
 from tracking.following.stage import StageState
 from tracking.larva import LarvaTracker
 

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from rig.devices.findings import Finding, Findings
 from rig.subjects.kinds import CameraSample, SubjectKind, Summary, median_and_p99
 
 if TYPE_CHECKING:
@@ -14,13 +15,15 @@ if TYPE_CHECKING:
     from drivers.protocols import Pixels
     from rig.config.settings import RigSettings
     from rig.config.traits import Scene
-    from rig.devices.findings import Findings
     from rig.recording.header import Header
     from rig.recording.reader import Recording
     from rig.recording.video import StoredPicture
     from rig.report.page import Section
     from rig.subjects.overlay import Image
     from rig.subjects.tracker import Tracker
+
+_MOST_MISSING = 0.05
+_COARSEST_MM_PER_PX = 3.0
 
 
 class Mouse(SubjectKind):
@@ -56,10 +59,25 @@ class Mouse(SubjectKind):
         return "The mouse is not in view. If this lasts, check that nothing hangs over the arena."
 
     def camera_findings(self, sample: CameraSample) -> Findings:
-        """Whether the floor and a mouse are in view."""
-        from rig.subjects.mouse.tracker import depth_findings
+        """The floor's distance, area and holes, and whether a mouse is in view."""
+        from rig.subjects.mouse.tracker import NO_FLOOR, DepthTracker
 
-        return depth_findings(sample)
+        assert isinstance(sample.tracker, DepthTracker)
+        if (arena := sample.tracker.tracker.arena) is None:
+            yield Finding("failed", NO_FLOOR)
+            return
+        area_cm2 = arena.floor.sum() * arena.mm_per_px**2 / 100
+        text = (
+            f"The floor is {arena.distance_mm:.0f} mm away and covers {area_cm2:,.0f} cm2, "
+            f"at {arena.mm_per_px:.2f} mm a pixel."
+        )
+        if arena.mm_per_px > _COARSEST_MM_PER_PX:
+            yield Finding("warning", f"{text} That is coarse for a mouse: lower the camera.")
+        else:
+            yield Finding("ok", text)
+        if (missing := np.mean(sample.last_frame.pixels[arena.floor] == 0)) > _MOST_MISSING:
+            yield Finding("warning", f"{missing:.0%} of the floor gives no depth. Sand it, or paint it matt.")
+        yield sample.tracking_finding(f"{'a' if sample.animals_in_view > 0.5 else 'no'} mouse is in view")
 
     def overlay(self, recording: Recording, frames: Iterable[StoredPicture]) -> Iterator[Image]:
         """The depth frame beside the aligned crop."""
@@ -88,10 +106,8 @@ class Mouse(SubjectKind):
         medians = {name: figures["median"] for name, figures in summary["mouse"].items()}
         if None in medians.values():
             return "mouse", "not measured"
-        text = (
-            "{length_mm:.0f} mm long, {width_mm:.0f} wide and {height_mm:.0f} high, at {speed_mm_s:.0f} mm/s"
-        )
-        return "mouse", f"{text.format(**medians)} (medians)"
+        size = "{length_mm:.0f} mm long, {width_mm:.0f} wide and {height_mm:.0f} high".format(**medians)
+        return "mouse", f"{size}, at {medians['speed_mm_s']:.0f} mm/s (medians)"
 
     def report(self, recording: Recording, summary: Summary) -> list[Section]:
         """Its path, then its speed, size and aligned crops."""

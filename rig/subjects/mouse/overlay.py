@@ -23,7 +23,6 @@ def mouse_overlay(recording: Recording, frames: Iterable[StoredPicture]) -> Iter
         if crop is None:
             yield side_by_side(whole, np.zeros_like(whole), pose, "no mouse")
         else:
-            close_up = draw_panel(
-                heights_rgb(crop), np.full(2, (len(crop) - 1) / 2), PANEL_PX / len(crop), []
-            )
+            middle_px = np.full(2, (len(crop) - 1) / 2)
+            close_up = draw_panel(heights_rgb(crop), middle_px, PANEL_PX / len(crop), [])
             yield side_by_side(whole, close_up, pose, "aligned, head to the right")

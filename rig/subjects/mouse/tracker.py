@@ -10,19 +10,15 @@ from drivers.protocols import Frame, Pixels
 from rig.bus.messages import Body, Event, Pose
 from rig.bus.publisher import Publisher
 from rig.config.settings import RigSettings
-from rig.devices.findings import Finding, Findings
 from rig.errors import RigError
 from rig.recording.header import Header
 from rig.subjects.frame_publisher import FramePublisher
-from rig.subjects.kinds import CameraSample
 from rig.subjects.tracker import Tracker
 from tracking.following.stage import StageState
 from tracking.mouse.arena import find_arena
 from tracking.mouse.tracker import MouseSighting, MouseTracker
 from tracking.pose import PoseStatus
 
-_MOST_MISSING = 0.05
-_COARSEST_MM_PER_PX = 3.0
 NO_FLOOR_AFTER_S = 1.0
 NO_FLOOR = "No level floor is in view. Aim the camera straight down at the arena's middle, from 0.6 to 1 m."
 _NOT_DEPTH = "A mouse is tracked in depth frames: 16-bit millimetres, from a Kinect or a MoSeq session."
@@ -56,9 +52,8 @@ class DepthTracker(Tracker):
             raise RigError(_NOT_DEPTH)
         self._camera = replace(header.camera, lens=None)
         size_px = (header.camera.width_px, header.camera.height_px)
-        self.tracker = MouseTracker(
-            replace(header.settings.mouse, focal_px=focal_px(header.settings, *size_px)), *size_px
-        )
+        mouse = replace(header.settings.mouse, focal_px=focal_px(header.settings, *size_px))
+        self.tracker = MouseTracker(mouse, *size_px)
         self._seen: MouseSighting | None = None
         self._has_warned = False
 
@@ -75,19 +70,18 @@ class DepthTracker(Tracker):
         )
         if camera.mirrored:
             self._seen = dataclasses.replace(seen, aligned=seen.aligned[::-1])
-        return (
-            Pose(
-                time_s=frame.time_s,
-                frame=frame.number,
-                valid=True,
-                status=int(PoseStatus.VALID),
-                x_px=seen.x_px,
-                y_px=seen.y_px,
-                x_mm=x_mm,
-                y_mm=y_mm,
-                heading_deg=camera.to_arena_heading_deg(seen.heading_deg),
-            ),
+        pose = Pose(
+            time_s=frame.time_s,
+            frame=frame.number,
+            valid=True,
+            status=int(PoseStatus.VALID),
+            x_px=seen.x_px,
+            y_px=seen.y_px,
+            x_mm=x_mm,
+            y_mm=y_mm,
+            heading_deg=camera.to_arena_heading_deg(seen.heading_deg),
         )
+        return (pose,)
 
     def measure_crop(self, crop: Frame, stage: StageState, x0_px: int, y0_px: int) -> Sequence[Pose]:
         """Refuse: a crop does not show the floor."""
@@ -111,23 +105,3 @@ class DepthTracker(Tracker):
         if self.tracker.arena is None and frame.time_s >= NO_FLOOR_AFTER_S and not self._has_warned:
             self._has_warned = True
             bus.publish(Event(time_s=frame.time_s, kind="no_floor", level="warning", text=NO_FLOOR))
-
-
-def depth_findings(sample: CameraSample) -> Findings:
-    """The floor's distance, area and holes, and whether a mouse is in view."""
-    assert isinstance(sample.tracker, DepthTracker)
-    if (arena := sample.tracker.tracker.arena) is None:
-        yield Finding("failed", NO_FLOOR)
-        return
-    area_cm2 = arena.floor.sum() * arena.mm_per_px**2 / 100
-    text = (
-        f"The floor is {arena.distance_mm:.0f} mm away and covers {area_cm2:,.0f} cm2, "
-        f"at {arena.mm_per_px:.2f} mm a pixel."
-    )
-    if arena.mm_per_px > _COARSEST_MM_PER_PX:
-        yield Finding("warning", f"{text} That is coarse for a mouse: lower the camera.")
-    else:
-        yield Finding("ok", text)
-    if (missing := np.mean(sample.last_frame.pixels[arena.floor] == 0)) > _MOST_MISSING:
-        yield Finding("warning", f"{missing:.0%} of the floor gives no depth. Sand it, or paint it matt.")
-    yield sample.tracking_finding(f"{'a' if sample.animals_in_view > 0.5 else 'no'} mouse is in view")

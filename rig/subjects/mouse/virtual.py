@@ -22,9 +22,7 @@ def mouse_scene(settings: RigSettings, clock: Clock) -> Scene:
         pose = depth_camera.truth._asdict()
         body = TrueBody(time_s=frame.time_s, frame=frame.number, behaviour=pose.pop("behaviour"))
         pose |= {"eye_left_deg": NAN, "eye_right_deg": NAN, "tail_deg": (NAN,) * TAIL_ANGLES}
-        return [
-            body,
-            TruePose(time_s=frame.time_s, frame=frame.number, stage_x_mm=0.0, stage_y_mm=0.0, **pose),
-        ]
+        true_pose = TruePose(time_s=frame.time_s, frame=frame.number, stage_x_mm=0.0, stage_y_mm=0.0, **pose)
+        return [body, true_pose]
 
     return Scene(depth_camera, truth)

@@ -103,9 +103,8 @@ class Plate(SubjectKind):
                 f"The recording has {len(own.outlines)} lanes, and lanes.outlines {len(lanes.outlines)}. "
                 "Its lanes can be moved and named, but not added or removed."
             )
-        camera = replace(
-            settings.camera, width_px=recorded.camera.width_px, height_px=recorded.camera.height_px
-        )
+        frame = recorded.camera
+        camera = replace(settings.camera, width_px=frame.width_px, height_px=frame.height_px)
         check_lanes(settings := replace(settings, camera=camera, lanes=lanes))
         return settings
 
@@ -122,20 +121,34 @@ class Plate(SubjectKind):
         return plate_overlay(recording, frames)
 
     def summary(self, recording: Recording) -> Summary:
-        """Each lane's animal, its share of tracked frames and its count of bouts."""
-        from rig.subjects.plate.summary import lane_figures
+        """Who is in each lane, the share of the trials' frames with a pose, and the count of bouts."""
+        import pandas as pd
 
-        return {"lanes": lane_figures(recording)}
+        from rig.recording.trials import in_trials
+
+        poses = pd.DataFrame(recording.columns("poses", "time_s", "animal", "valid"))
+        shares = poses[in_trials(recording.trials, poses["time_s"])].groupby("animal")["valid"].mean()
+        counts = pd.Series(recording.columns("bouts", "animal")["animal"]).value_counts()
+        lanes = [
+            {
+                "animal": each.animal,
+                "id": each.id,
+                "group": each.group,
+                "valid_fraction": float(shares.get(each.animal, 0.0)),
+                "bouts": int(counts.get(each.animal, 0)),
+            }
+            for each in recording.messages(Animal)
+        ]
+        return {"lanes": lanes}
 
     def animal_lines(self, summary: Summary) -> list[tuple[str, str]]:
         """A line for each lane."""
         lines = []
         for lane in summary["lanes"]:
             who = "".join(f"{name}, " for name in (lane["id"], lane["group"]) if name)
-            seen = f"tracked {lane['valid_fraction']:.1%}, {lane['bouts']:,} bouts"
-            lines.append(
-                (f"lane {lane['animal']}", who + (seen if lane["valid_fraction"] else "no larva seen"))
-            )
+            tracked = f"tracked {lane['valid_fraction']:.1%}, {lane['bouts']:,} bouts"
+            seen = tracked if lane["valid_fraction"] else "no larva seen"
+            lines.append((f"lane {lane['animal']}", who + seen))
         return lines
 
     def report(self, recording: Recording, summary: Summary) -> list[Section]:

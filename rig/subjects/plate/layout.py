@@ -75,9 +75,8 @@ def heads_px(settings: RigSettings, pixels: Pixels) -> list[complex]:
     from tracking.lanes.tracker import PlateTracker
 
     try:
-        poses = PlateTracker(settings.lanes.outlines, settings.camera.mm_per_px, 1.0, pixels.dtype).track(
-            pixels
-        )
+        tracker = PlateTracker(settings.lanes.outlines, settings.camera.mm_per_px, 1.0, pixels.dtype)
+        poses = tracker.track(pixels)
     except ValueError as error:
         raise RigError(str(error)) from error
     return [complex(pose.x_px, pose.y_px) for pose in poses if pose.valid]

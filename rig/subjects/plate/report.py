@@ -33,6 +33,5 @@ def lanes_section(recording: Recording, animals: list[dict[str, Any]]) -> Sectio
     table = pd.DataFrame(animals).rename(columns={"animal": "lane"})
     table["tracked (%)"] = (100 * table.pop("valid_fraction")).round(1)
     table["mean place (mm)"] = table["lane"].map(poses.groupby("animal")["along_mm"].mean()).round(1)
-    return Section(
-        "Lanes", "An upright lane starts at its lower end, and any other at its left.", figure, table
-    )
+    text = "An upright lane starts at its lower end, and any other at its left."
+    return Section("Lanes", text, figure, table)

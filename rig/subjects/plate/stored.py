@@ -9,8 +9,7 @@ from drivers.protocols import Frame
 from rig.bus.messages import Pose
 from rig.recording.reader import Recording
 from rig.recording.video import StoredPicture
-from rig.subjects.frame_publisher import PREVIEW_SIDE_PX, FramePublisher
-from rig.subjects.headers import image_shapes
+from rig.subjects.frame_publisher import PREVIEW_SIDE_PX, FramePublisher, image_shapes
 from rig.subjects.lane_crops import Grey, middle_px, paste_crops, stack_crops, unstack_crops
 from rig.subjects.stored import StoredFrames
 
@@ -36,9 +35,8 @@ class StoredPlate(StoredFrames):
             return plate, stored.pixels
         seen_px = {pose.animal: middle_px(pose) for pose in poses if pose.valid}
         stack = np.zeros(self._shapes["crop"], stored.pixels.dtype)
-        stack_crops(
-            stored.pixels, [seen_px.get(at, lane.centre) for at, lane in enumerate(self.lanes)], stack
-        )
+        centres_px = [seen_px.get(at, lane.centre) for at, lane in enumerate(self.lanes)]
+        stack_crops(stored.pixels, centres_px, stack)
         return stored.pixels[:: self.step_px, :: self.step_px], stack
 
     def play(self, pose: Pose, video: FramePublisher, now_s: float) -> None:

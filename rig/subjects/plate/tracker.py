@@ -10,11 +10,9 @@ from rig.bus.messages import Pose
 from rig.bus.publisher import Publisher
 from rig.errors import RigError
 from rig.recording.header import Header
-from rig.subjects.arena_pose import pose_in_arena
-from rig.subjects.frame_publisher import FramePublisher
-from rig.subjects.headers import image_shapes
+from rig.subjects.frame_publisher import FramePublisher, image_shapes
 from rig.subjects.lane_crops import middle_px, paste_crops, stack_crops, unstack_crops
-from rig.subjects.tracker import Tracker
+from rig.subjects.tracker import Tracker, pose_in_arena
 from tracking.following.stage import StageState
 from tracking.lanes.tracker import PlateTracker
 from tracking.pose import ImagePose

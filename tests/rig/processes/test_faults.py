@@ -24,8 +24,7 @@ from rig.loop.recording_size import DISK_FULL
 from rig.processes import messages, recorder
 from rig.recording.layout import to_columns
 from rig.recording.writer import RecordingWriter
-from rig.subjects.frame_publisher import FramePublisher
-from rig.subjects.headers import header_of_frames
+from rig.subjects.frame_publisher import FramePublisher, header_of_frames
 from tests.support import SMALL_RIG, RigProcess, as_options, crops_due, terminate, wait_until
 
 

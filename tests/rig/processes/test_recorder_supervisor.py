@@ -10,7 +10,7 @@ from drivers.protocols import FrameFormat
 from rig.bus.sockets import Broker
 from rig.config.loading import load_settings
 from rig.processes import messages, recorder_supervisor
-from rig.subjects.headers import header_of_frames
+from rig.subjects.frame_publisher import header_of_frames
 
 
 class ScriptedRecorder:

@@ -14,7 +14,7 @@ from rig.processes import messages
 from rig.processes.recorder import RecorderProcess
 from rig.recording.network_share import is_on_network_share
 from rig.setup.doctor.computer import disk
-from rig.subjects.headers import header_of_frames
+from rig.subjects.frame_publisher import header_of_frames
 
 
 def mount(monkeypatch, *mounts):

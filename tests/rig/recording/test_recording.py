@@ -15,8 +15,7 @@ from rig.bus.ring import PixelRing
 from rig.config.loading import load_settings
 from rig.recording.recorder import Recorder
 from rig.recording.writer import RecordingWriter
-from rig.subjects.frame_publisher import FramePublisher
-from rig.subjects.headers import header_of_frames
+from rig.subjects.frame_publisher import FramePublisher, header_of_frames
 
 POSE_COLUMNS = (
     "frame time_s animal valid x_px y_px x_mm y_mm heading_deg eye_left_deg eye_right_deg tail_00_deg"

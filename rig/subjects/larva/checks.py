@@ -1,5 +1,6 @@
-"""A warning when the pixel size gives the larva an implausible length."""
+"""Warnings when the pixel size gives the larva an implausible length, or it is out of focus."""
 
+import math
 import statistics
 from collections import deque
 
@@ -11,6 +12,7 @@ from rig.bus.publisher import Publisher
 from rig.subjects.tracker import FrameCheck
 from tracking.larva import LarvaTracker
 from tracking.larva.anatomy import TAIL_MM
+from tracking.larva.focus import FocusJudge, edge_width_mm
 
 LARVA_MM = 4.0  # of which the tail is TAIL_MM
 PLAUSIBLE_MM = (2.6, 6.0)
@@ -20,6 +22,8 @@ _SELDOM_FOUND = 0.2
 _TRIED_MM_PER_PX = np.geomspace(0.002, 0.2, 9).tolist()
 _WIDEST_VIEW_MM = 250.0
 _SURE = 0.9
+_FOCUS_INTERVAL_S = 0.25
+_STILL_MM_S = 3.0  # in the frame. Any faster, and motion would blur it too
 
 
 class SizeCheck(FrameCheck):
@@ -74,3 +78,35 @@ def _tail_at_any_size_px(pixels: Pixels) -> float | None:
     poses = [LarvaTracker(size).track(pixels) for size in sizes]
     sure = [pose for pose in poses if pose.valid and pose.quality >= _SURE]
     return max(sure, key=lambda pose: pose.quality).tail_length_px if sure else None
+
+
+class FocusCheck(FrameCheck):
+    """Judges the sharpness of the eyes a few times a second, and says when focus is lost or regained."""
+
+    def __init__(self, mm_per_px: float, bus: Publisher) -> None:
+        self._mm_per_px, self._bus = mm_per_px, bus
+        self._judge = FocusJudge(mm_per_px)
+        self._last: Pose | None = None
+        self._judged_s = -math.inf
+
+    def observe(self, pixels: Pixels, pose: Pose) -> None:
+        """Measure the blur if that is due and the larva is still, and publish a change."""
+        last, self._last = self._last, pose
+        if last is None or pose.time_s - self._judged_s < _FOCUS_INTERVAL_S:
+            return
+        moved_mm = math.hypot(pose.x_px - last.x_px, pose.y_px - last.y_px) * self._mm_per_px
+        is_still = moved_mm < _STILL_MM_S * min(pose.time_s - last.time_s, 0.05)
+        left_px = complex(pose.eye_left_x_px, pose.eye_left_y_px)
+        eyes_px = (left_px + complex(pose.eye_right_x_px, pose.eye_right_y_px)) / 2
+        if not (is_still and math.isfinite(abs(eyes_px))):
+            return
+        self._judged_s, was_blurred = pose.time_s, self._judge.is_blurred
+        self._judge.add(edge_width_mm(pixels, eyes_px, self._mm_per_px))
+        if self._judge.is_blurred and not was_blurred:
+            text = (
+                f"The larva is out of focus, by a blur of {self._judge.blur_mm:.2f} mm, so its eyes and "
+                "tail are measured less well. Focus again, close the aperture, or use shallower water."
+            )
+            self._bus.publish(Event(time_s=pose.time_s, kind="out_of_focus", level="warning", text=text))
+        elif was_blurred and not self._judge.is_blurred:
+            self._bus.publish(Event(time_s=pose.time_s, kind="in_focus", text="The larva is in focus."))
