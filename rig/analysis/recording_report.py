@@ -17,10 +17,9 @@ def sections(recording: Recording) -> list[Section]:
     """The sections of a recording's report: summary, poses, bouts, models and events."""
     kind, summary, bouts = kind_of(recording.settings), summarise(recording), recording.bouts
     made = f"Made by `{summary['made_by']}` on {summary['created'][:16].replace('T', ' at ')}."
+    simulated = " The animal is simulated." if summary["simulated"] else ""
     lines = pd.DataFrame(summary_lines(summary, kind, each_animal=False), columns=["", " "])
-    page = [
-        Section("Summary", made + (" The animal is simulated." if summary["simulated"] else ""), table=lines)
-    ]
+    page = [Section("Summary", made + simulated, table=lines)]
     if recording.count("poses"):
         page += kind.report(recording, summary)
     if len(bouts):

@@ -6,8 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from rig.recording.parts import parts_of
-from rig.recording.reader import Recording
+from rig.recording.reader import Recording, parts_of
 from rig.recording.trials import in_trials
 from rig.subjects.kinds import Summary, kind_of, median_and_p99
 
@@ -85,6 +84,7 @@ def _following(recording: Recording, trials: pd.DataFrame) -> Summary:
     gantry = recording.columns("gantry", "time_s", "moving", "stage_source", "stage_error_mm")
     counted = in_trials(trials, gantry["time_s"])
     moving, in_motion = gantry["moving"][counted], gantry["moving"] & counted
+    by_floor = gantry["stage_source"][in_motion] == "floor"
     models = recording.table("gantry_models").drop(columns="time_s")
     return {
         "follow_error_mm": {
@@ -92,9 +92,7 @@ def _following(recording: Recording, trials: pd.DataFrame) -> Summary:
             "p99": median_and_p99(errors_mm)["p99"],
         },
         "gantry_rest_fraction": float(1 - moving.mean()) if len(moving) else 1.0,
-        "floor_fraction": float(np.mean(gantry["stage_source"][in_motion] == "floor"))
-        if moving.any()
-        else None,
+        "floor_fraction": float(by_floor.mean()) if moving.any() else None,
         "stage_error_mm": median_and_p99(gantry["stage_error_mm"][in_motion]),
         "gantry_model": models.iloc[-1].round(1).to_dict() if len(models) else None,
     }

@@ -14,12 +14,9 @@ _TIMINGS = (  # each line's label, its figure, and what that measures
 def summary_lines(summary: Summary, kind: SubjectKind, each_animal: bool = True) -> list[tuple[str, str]]:
     """A label and a text for each line, with warnings last. `kind` is the recording's subject."""
     video = ", ".join(f"{count:,} {kind}" for kind, count in summary["pictures"].items() if count)
+    frames = "{frames:,} in {duration_s:.1f} s at {fps:.4g} fps, {frames_dropped:,} dropped".format(**summary)
     lines = [
-        (
-            "frames",
-            f"{summary['frames']:,} in {summary['duration_s']:.1f} s at {summary['fps']:.4g} fps, "
-            f"{summary['frames_dropped']:,} dropped",
-        ),
+        ("frames", frames),
         ("tracked", f"{summary['valid_fraction']:.1%}"),
         *filter(None, [kind.behaviour_line(summary)]),
         ("video", video or "none"),
@@ -27,13 +24,11 @@ def summary_lines(summary: Summary, kind: SubjectKind, each_animal: bool = True)
     ]
     if summary["trials"]:
         endings = ", ".join(f"{count} by {cause}" for cause, count in summary["trials_ended_by"].items())
-        lines.insert(
-            1, ("trials", f"{summary['trials']}, ended: {endings}".replace("by stopped", "with the run"))
-        )
+        text = f"{summary['trials']}, ended: {endings}".replace("by stopped", "with the run")
+        lines.insert(1, ("trials", text))
     if summary["firings"]:
-        lines.append(
-            ("firings", ", ".join(f"{count} of {rule}" for rule, count in summary["firings"].items()))
-        )
+        text = ", ".join(f"{count} of {rule}" for rule, count in summary["firings"].items())
+        lines.append(("firings", text))
     for name, key, text in _TIMINGS:
         if (ms := summary[key])["median"] is not None:
             lines.append((name, f"{ms['median']:.2f} ms {text}, 99% within {ms['p99']:.2f} ms"))
@@ -42,13 +37,11 @@ def summary_lines(summary: Summary, kind: SubjectKind, each_animal: bool = True)
         lines.append(("waiting", f"{waited:.0%} of commands waited for the gantry; {text}"))
     if summary.get("follow_error_mm", {}).get("rms") is not None:
         error_mm, at_rest = summary["follow_error_mm"]["rms"], summary["gantry_rest_fraction"]
-        lines.append(
-            ("gantry", f"{error_mm:.2f} mm RMS from the {kind.noun}, at rest {at_rest:.0%} of the time")
-        )
+        text = f"{error_mm:.2f} mm RMS from the {kind.noun}, at rest {at_rest:.0%} of the time"
+        lines.append(("gantry", text))
     if (error_mm := summary.get("stage_error_mm", {}).get("median")) is not None:
-        text = (
-            f"by the floor in {summary['floor_fraction']:.0%} of moving frames, to a median {error_mm:.3f} mm"
-        )
+        by_floor = summary["floor_fraction"]
+        text = f"by the floor in {by_floor:.0%} of moving frames, to a median {error_mm:.3f} mm"
         lines.append(("positions", text))
     return lines + [("warning", text) for text in _warnings(summary, kind)]
 

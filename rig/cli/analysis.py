@@ -8,8 +8,7 @@ import typer
 from rig.errors import RigError
 from rig.files.outputs import new_file, require_new, require_suffix, unused_name
 from rig.modelling.fit_command import SkipBad, file_stem, read_usable
-from rig.terminal.options import AsJson, Fps, Plugins, Scheduler, Workers
-from rig.terminal.output import print_json
+from rig.terminal.options import AsJson, Fps, Plugins, Scheduler, Workers, print_json
 
 _ROWS_PRINTED = 12
 

@@ -16,7 +16,7 @@ from rig.errors import RigError
 from rig.files.inputs import RECORDING_SUFFIXES, expand, is_pattern
 from rig.jobs.pool import Pool
 from rig.system.signals import INTERRUPTED, interrupt_on_signals
-from rig.terminal.output import print_json
+from rig.terminal.options import print_json
 from rig.terminal.status import progress_bar
 
 _STATUSES = ("made", "skipped", "failed")

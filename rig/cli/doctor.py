@@ -7,8 +7,7 @@ from typing import Annotated
 
 import typer
 
-from rig.terminal.options import AsJson, Overrides
-from rig.terminal.output import print_json
+from rig.terminal.options import AsJson, Overrides, print_json
 
 _COLOURS = {"ok": "green", "warning": "yellow", "failed": "red"}
 _INDENT = 22

@@ -20,9 +20,9 @@ from rig.terminal.options import (
     RecordingArgument,
     Scheduler,
     Workers,
+    print_json,
     settings_given,
 )
-from rig.terminal.output import print_json
 
 FormatOptions = Annotated[
     list[str] | None,

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import typer
 
-from rig.terminal.output import print_json
+from rig.terminal.options import print_json
 
 
 def print_summary(path: Path, as_json: bool, verb: str = "Recording") -> None:

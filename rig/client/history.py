@@ -9,8 +9,7 @@ import numpy as np
 from rig.bus.messages import Bout, FrameLabel, Label, Message, Pose
 from rig.bus.topics import TOPICS
 from rig.recording.layout import TABLES, to_messages
-from rig.recording.parts import parts_of
-from rig.recording.reader import Recording
+from rig.recording.reader import Recording, parts_of
 
 MOST_BOUTS = 20_000
 WHOLE_POSES_S, MOST_WHOLE_POSES = 8.0, 8000

@@ -15,7 +15,8 @@ def rig_file_text(settings: RigSettings) -> str:
         "# A beastrig rig file. A setting that is left out takes its default.",
         f"format_version = {settings.format_version}",
     ]
-    unused = _unused_sections(settings)
+    # A real rig keeps every driver's section, to choose from, and has no use for the simulation's.
+    unused = () if settings.films_virtual_arena else ("virtual", "emulator")
     for section, described in known_settings().items():
         if section in unused and getattr(settings, section) == getattr(RigSettings(), section):
             continue
@@ -27,13 +28,6 @@ def rig_file_text(settings: RigSettings) -> str:
             if value not in ([], {}):  # or TOML would refuse the tables that a user adds
                 lines.append(f"# {key} =" if value is None else f"{key} = {_toml(value)}")
     return "\n".join(lines) + "\n"
-
-
-def _unused_sections(settings: RigSettings) -> set[str]:
-    """A real rig keeps every driver's section, to choose from, and has no use for the simulation's."""
-    if not settings.films_virtual_arena:
-        return {"virtual", "emulator"}
-    return set()
 
 
 def _key(key: str) -> str:

@@ -146,7 +146,7 @@ class LiveRun(AbstractContextManager["LiveRun"]):
 
     def _end(self, cause: str, clean: bool) -> None:
         try:
-            self.close()
+            self._cleanup.close()  # which stops the gantry first
         finally:
             self._loop.finish()
             self._publish_notices()
@@ -154,9 +154,5 @@ class LiveRun(AbstractContextManager["LiveRun"]):
             self._bus.publish(Event(time_s=now_s, kind="end", level="info" if clean else "error", text=cause))
             self._bus.end(now_s, clean)
 
-    def close(self) -> None:
-        """Stop the gantry, and close the devices."""
-        self._cleanup.close()
-
     def __exit__(self, *_: object) -> None:
-        self.close()
+        self._cleanup.close()

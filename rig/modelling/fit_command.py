@@ -11,8 +11,7 @@ import typer
 from rig import plugins
 from rig.errors import RigError
 from rig.files.outputs import new_file, require_new, unused_name
-from rig.terminal.options import AsJson, Scheduler, Workers
-from rig.terminal.output import print_json
+from rig.terminal.options import AsJson, Scheduler, Workers, print_json
 
 if TYPE_CHECKING:
     from rig.jobs.pool import Pool

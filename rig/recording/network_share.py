@@ -24,11 +24,10 @@ def is_on_network_share(resolved: PurePath) -> bool:
     if resolved.drive.startswith("\\\\") and not resolved.drive.endswith(":"):
         return True
     try:
-        mounts = [
-            each for each in psutil.disk_partitions(all=True) if resolved.is_relative_to(each.mountpoint)
-        ]
+        partitions = psutil.disk_partitions(all=True)
     except OSError:
         return False
+    mounts = [each for each in partitions if resolved.is_relative_to(each.mountpoint)]
     # Of two mounts in one place, such as an automounter's and its share, the later one counts.
     mount = max(reversed(mounts), key=lambda each: len(each.mountpoint), default=None)
     return mount is not None and (mount.fstype in _NETWORK_FILE_SYSTEMS or "remote" in mount.opts.split(","))

@@ -5,7 +5,6 @@ import ctypes
 import os
 import struct
 import sys
-from collections.abc import Iterator
 from pathlib import Path
 
 import h5py
@@ -43,16 +42,13 @@ def open_shared(path: Path) -> h5py.File:
     return _open(path, not locking)  # as this process has it open already, which takes no new lock
 
 
-@contextlib.contextmanager
-def refusing_locks(path: Path) -> Iterator[None]:
+def refusing_locks(path: Path) -> contextlib.AbstractContextManager[None]:
     """While a writer has the file, keep out other programs that would lock it on Windows."""
     if sys.platform == "win32":
         from drivers import windows
 
-        with windows.refusing_locks(path):
-            yield
-    else:
-        yield
+        return windows.refusing_locks(path)
+    return contextlib.nullcontext()
 
 
 def _open(path: Path, locking: bool) -> h5py.File:

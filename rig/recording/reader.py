@@ -1,10 +1,12 @@
 """Reading a recording: finished, interrupted, or still being written."""
 
+import glob
+import re
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
-from typing import Any, Self, TypeVar
+from typing import Any, TypeVar
 
 import h5py
 import msgspec
@@ -25,6 +27,7 @@ from rig.recording.layout import (
     FORMAT_VERSION,
     POSTURE_COLUMNS,
     TABLES,
+    Columns,
     absent_columns,
     tables_with,
     to_messages,
@@ -39,9 +42,10 @@ BLOCK_ROWS = 8192
 # HDF5 shares one cache between all of a process's readers of a file, so a new one inherits old lengths.
 _SEEN_GROWING: set[Path] = set()
 _ALWAYS_LABELLED = ("bout_class", "bout_type", "turn_state", "motif")
+_PART = re.compile(r"\.part(\d+)$")
 
 
-class Recording:
+class Recording(AbstractContextManager["Recording"]):
     """An open recording. Each table is read when it is asked for, with the rows written so far."""
 
     def __init__(self, path: Path) -> None:
@@ -82,6 +86,7 @@ class Recording:
         self.created = str(attrs["created"])
         if not 0 < attrs["fps"] < np.inf:
             raise ValueError(f"its frame rate is {attrs['fps']}")
+        video = self._file.get("video", {})
         return Header(
             settings=settings_from_json(attrs["settings"]),
             fps=float(attrs["fps"]),
@@ -90,9 +95,7 @@ class Recording:
             source=attrs["source"],
             run_id=attrs.get("run_id", ""),
             pixel_dtype=attrs["pixel_dtype"],
-            video_shapes={
-                kind: group["pixels"].shape[1:] for kind, group in self._file.get("video", {}).items()
-            },
+            video_shapes={kind: group["pixels"].shape[1:] for kind, group in video.items()},
             components=sum(name.startswith("pc_") for name in self._file.get("components", ())),
             forecast_types=tuple(name[2:] for name in self._file.get("forecasts", ()) if name[:2] == "p_"),
             script=self._file["script"][:].tobytes().decode() if "script" in self._file else "",
@@ -134,7 +137,7 @@ class Recording:
         """The names that `table` takes."""
         return [*tables_with(self.header.components), "postures"]
 
-    def columns(self, table: str, *names: str, rows: slice = slice(None)) -> dict[str, NDArray[Any]]:
+    def columns(self, table: str, *names: str, rows: slice = slice(None)) -> Columns:
         """The stored columns of a table, or those named, as arrays of one length."""
         with self._reading():
             datasets = self._datasets(table)
@@ -153,7 +156,7 @@ class Recording:
         for block in self.blocks(table):
             yield from to_messages(message_type, block)
 
-    def blocks(self, table: str) -> Iterator[dict[str, NDArray[Any]]]:
+    def blocks(self, table: str) -> Iterator[Columns]:
         """The rows that a table has now, some thousands at a time."""
         count = self.count(table)
         for start in range(0, count, BLOCK_ROWS):
@@ -186,13 +189,11 @@ class Recording:
         if name == "trials":
             last_s = self.columns("poses", "time_s", rows=slice(-1, None))["time_s"].max(initial=0.0)
             stored, steps = pd.DataFrame(self.columns(name)), self.table("steps")
-            return with_open_trial(stored, steps, last_s, self.settings.animal.in_tank_s).drop(
-                columns="time_s"
-            )
+            trials = with_open_trial(stored, steps, last_s, self.settings.animal.in_tank_s)
+            return trials.drop(columns="time_s")
         if name == "firings":  # they are stored as they were carried out
-            return pd.DataFrame(self.columns(name)).sort_values(
-                ["time_s", "rule"], kind="stable", ignore_index=True
-            )
+            firings = pd.DataFrame(self.columns(name))
+            return firings.sort_values(["time_s", "rule"], kind="stable", ignore_index=True)
         if name in ("bouts", "postures"):
             return self._bouts(with_postures=name == "postures")
         return pd.DataFrame(self.columns(name))
@@ -224,8 +225,7 @@ class Recording:
 
     def video(self) -> StoredVideo:
         """The stored crops and whole frames."""
-        kinds = self.header.video_shapes
-        index = {kind: self.columns(f"video/{kind}") for kind in kinds}
+        index = {kind: self.columns(f"video/{kind}") for kind in self.header.video_shapes}
         return StoredVideo(self.path, index, self._file)
 
     def _bouts(self, with_postures: bool) -> pd.DataFrame:
@@ -260,9 +260,6 @@ class Recording:
     def close(self) -> None:
         """Close the file."""
         self._file.close()
-
-    def __enter__(self) -> Self:
-        return self
 
     def __exit__(self, *_: object) -> None:
         self.close()
@@ -300,3 +297,14 @@ def _as_array(values: NDArray[Any]) -> NDArray[Any]:
     if not (texts[codes] == values).all():
         texts, codes = np.unique(values, return_inverse=True)
     return np.array([text.decode(errors="replace") for text in texts], dtype=object)[codes]
+
+
+def parts_of(recording: Recording) -> list[Path]:
+    """Every file of the same run that lies beside this one, in order."""
+    path, run_id = recording.path, recording.header.run_id
+    stem, found = _PART.sub("", path.stem), [path]
+    for other in path.parent.glob(f"{glob.escape(stem)}*{path.suffix}") if run_id else ():
+        if other != path and _PART.sub("", other.stem) == stem:
+            with suppress(RigError), Recording(other) as candidate:
+                found += [other] if candidate.header.run_id == run_id else []
+    return sorted(found, key=lambda each: int(number[1]) if (number := _PART.search(each.stem)) else 1)

@@ -127,9 +127,8 @@ class Recorder:
         pixels = self._ring.read(picture) if self._ring and is_kept else None
         if pixels is None:
             self.images_lost += 1
-            self._rows["drops"].append(
-                Drop(time_s=picture.time_s, what="video", first=picture.frame, count=1)
-            )
+            drop = Drop(time_s=picture.time_s, what="video", first=picture.frame, count=1)
+            self._rows["drops"].append(drop)
         else:
             self._writer.append_pixels(picture.kind, pixels)
             self._pictures[picture.kind].append(picture)

@@ -5,7 +5,6 @@ from collections import deque
 from collections.abc import Iterator
 from contextlib import ExitStack, suppress
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,22 +14,18 @@ from rig.bus.messages import Drop, Event
 from rig.errors import RigError
 from rig.files.outputs import new_file
 from rig.progress import Progress, no_progress
-from rig.recording.layout import tables_with, to_columns
-from rig.recording.parts import parts_of
-from rig.recording.reader import BLOCK_ROWS, Recording
+from rig.recording.layout import Columns, tables_with, to_columns
+from rig.recording.reader import BLOCK_ROWS, Recording, parts_of
 from rig.recording.writer import RecordingWriter, explaining_write_failure
 
-Columns = dict[str, NDArray[Any]]
 _ROWS_AT_RISK = 16  # at a table's end, in the steps by which an unreadable tail is given up
 
 
 def recover(path: Path, out: Path, progress: Progress = no_progress) -> None:
     """Write one clean copy of a run's parts. They are only read; what cannot be read counts as dropped."""
     with ExitStack() as cleanup:
-        parts = [
-            cleanup.enter_context(Recording(each))
-            for each in parts_of(cleanup.enter_context(Recording(path)))
-        ]
+        paths = parts_of(cleanup.enter_context(Recording(path)))
+        parts = [cleanup.enter_context(Recording(each)) for each in paths]
         if not parts[-1].complete and parts[-1].is_growing():
             raise RigError(f"{parts[-1].path} is still being written. Wait for its run to end.")
         header = dataclasses.replace(parts[0].header, source=parts[0].path.name, run_id="")
@@ -39,11 +34,8 @@ def recover(path: Path, out: Path, progress: Progress = no_progress) -> None:
             with explaining_write_failure(out), RecordingWriter(out, header) as writer:
                 tables = tables_with(header.components)
                 lost = [drop for table in tables for drop in _copy_table(parts, table, writer)]
-                lost += [
-                    drop
-                    for kind in header.video_shapes
-                    for drop in _copy_video(parts, kind, writer, progress)
-                ]
+                for kind in header.video_shapes:
+                    lost += _copy_video(parts, kind, writer, progress)
                 if lost:
                     writer.append("drops", to_columns(lost))
                 writer.append("events", to_columns([_account(parts)]))
@@ -58,12 +50,8 @@ def _copy_table(parts: list[Recording], table: str, writer: RecordingWriter) -> 
             stop = min(start + BLOCK_ROWS, count)
             block = _readable(part, table, start, stop)
             if unread := stop - start - len(block["time_s"]):
-                yield Drop(
-                    time_s=float(block["time_s"].max(initial=0.0)),
-                    what=table,
-                    first=stop - unread,
-                    count=unread,
-                )
+                last_s = float(block["time_s"].max(initial=0.0))
+                yield Drop(time_s=last_s, what=table, first=stop - unread, count=unread)
             flat = pd.DataFrame({name: values for name, values in block.items() if values.ndim == 1})
             copied.append(pd.util.hash_pandas_object(flat, index=False).to_numpy().astype(np.uint64))
             is_new = ~np.isin(copied[-1], earlier)

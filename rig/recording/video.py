@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import h5py
 import hdf5plugin  # noqa: F401  (importing it lets h5py decompress)
@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from drivers.protocols import Pixels
 from rig.errors import RigError
+from rig.recording.layout import VIDEO_INDEX, Columns
 
 
 class StoredPicture(NamedTuple):
@@ -28,7 +29,7 @@ class StoredPicture(NamedTuple):
 class StoredVideo:
     """One image a frame, read when it is asked for: the whole frame if that was kept, else the crop."""
 
-    def __init__(self, path: Path, index: dict[str, dict[str, NDArray[Any]]], file: h5py.File) -> None:
+    def __init__(self, path: Path, index: dict[str, Columns], file: h5py.File) -> None:
         self._path, self.index, self._file = path, index, file
         stored = [columns["frame"] for kind, columns in index.items() if kind != "aligned"]
         self.frames: NDArray[np.int64] = np.unique(np.concatenate([np.empty(0, np.int64), *stored]))
@@ -56,9 +57,7 @@ class StoredVideo:
 
     def read(self, kind: str, row: int) -> StoredPicture:
         """The image in this row of video/KIND."""
-        frame, time_s, x0_px, y0_px = (
-            self.index[kind][name][row].item() for name in ("frame", "time_s", "x0_px", "y0_px")
-        )
+        frame, time_s, x0_px, y0_px = (self.index[kind][column.name][row].item() for column in VIDEO_INDEX)
         with self._reading(frame):
             return StoredPicture(frame, time_s, self._pixels(kind)[row], x0_px, y0_px, kind)
 

@@ -4,10 +4,10 @@ import importlib.metadata
 import os
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 from datetime import datetime
 from pathlib import Path
-from typing import Any, Concatenate, ParamSpec, Self
+from typing import Any, Concatenate, ParamSpec
 
 import h5py
 import hdf5plugin
@@ -43,7 +43,7 @@ def _abandoning_on_failure(
     return guarded
 
 
-class RecordingWriter:
+class RecordingWriter(AbstractContextManager["RecordingWriter"]):
     """Writes in HDF5's single-writer, many-reader mode, whose order of writes also survives a kill.
 
     That mode allows no new dataset or attribute, so all of them are made at the start.
@@ -172,9 +172,6 @@ class RecordingWriter:
         self.abandoned = True
         with Path(os.devnull).open("r+b") as nowhere:
             os.dup2(nowhere.fileno(), self._file.id.get_vfd_handle())
-
-    def __enter__(self) -> Self:
-        return self
 
     def __exit__(self, error_type: type[BaseException] | None, *_: object) -> None:
         self.close(complete=error_type is None)

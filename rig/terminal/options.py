@@ -1,7 +1,8 @@
-"""Options that several commands share."""
+"""Options that several commands share, and the output that --json asks for."""
 
+import json
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -49,3 +50,8 @@ Scheduler = Annotated[
 def settings_given(**values: object) -> list[str]:
     """Options as overrides: run__seed=3 gives "run.seed=3", and None gives nothing."""
     return [f"{name.replace('__', '.')}={value}" for name, value in values.items() if value is not None]
+
+
+def print_json(result: dict[str, Any]) -> None:
+    """Print the one JSON object that --json asks for."""
+    typer.echo(json.dumps(result, allow_nan=False))

@@ -59,8 +59,8 @@ class StatusView:
 
     def handle(self, message: Message) -> None:
         """Show a message of TOPICS."""
-        if isinstance(message, Label):
-            self._labels[message.name] = message.label
+        if isinstance(message, Label) and message.name in _SHOWN_LABELS:
+            self._labels[message.name.replace("_", " ")] = message.label
         elif isinstance(message, Event) and message.kind not in ("start", "disk_small"):
             style = {"info": "", "warning": "yellow", "error": "red"}[message.level]
             self._print(f"{message.time_s:7.1f} s  {message.text}", style)
@@ -77,9 +77,7 @@ class StatusView:
             "frames": f"{health.frames:,} at {health.fps:.0f} fps, {health.frames_dropped:,} dropped",
             "tracked": f"{health.frames_valid / health.frames:.1%}",
             **({"bouts": f"{health.bouts:,}"} if health.bouts else {}),
-            **{
-                name.replace("_", " "): label for name, label in self._labels.items() if name in _SHOWN_LABELS
-            },
+            **self._labels,
         }
 
     def _show(self, figures: dict[str, str]) -> None:
@@ -105,9 +103,8 @@ def progress_bar(title: str) -> Iterator[Progress]:
     columns = (*rich_progress.Progress.get_default_columns(), rich_progress.MofNCompleteColumn())
     # A bar learns its length at the first call; a log gets no line for a short job.
     interval_s, shown_s = (0.1, -math.inf) if console.is_terminal else (LOG_INTERVAL_S, time.monotonic())
-    with rich_progress.Progress(
-        *columns, console=console, transient=True, disable=not console.is_terminal
-    ) as bar:
+    bar = rich_progress.Progress(*columns, console=console, transient=True, disable=not console.is_terminal)
+    with bar:
         task = bar.add_task(title, total=None)
 
         def show(done: int, total: int | None) -> None:
