@@ -11,7 +11,7 @@ from gui.views.camera import CameraView, covered_px
 from gui.views.canvas import CENTRE, View, colour, draw_line, pen, to_image, write
 from gui.views.plot import X_AXIS_PX, Y_AXIS_PX, Plot, axis_top
 from rig.colours import ORANGE
-from rig.subjects.depth_drawing import body_lines, depth_rgb, heights_rgb
+from rig.subjects.drawing import body_lines, depth_rgb, heights_rgb
 
 
 class DepthView(CameraView):

@@ -15,7 +15,7 @@ from gui.views.plot import draw_scale
 from gui.wording import fish_status
 from rig.bus.messages import Pose, Prey
 from rig.colours import BLUE, ORANGE, POSE_COLOURS
-from rig.subjects.outline import outline
+from rig.subjects.drawing import outline
 from tracking.pose import tail_points_px
 
 CLOSE_UP_MM = 5.4

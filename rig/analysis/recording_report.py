@@ -2,8 +2,7 @@
 
 import pandas as pd
 
-from rig.analysis.summary import summarise
-from rig.analysis.summary_text import summary_lines
+from rig.analysis.summary import summarise, summary_lines
 from rig.modelling.model_report import run_sections
 from rig.recording.reader import Recording
 from rig.report import bouts as bout_figures

@@ -9,8 +9,7 @@ from rig.terminal.options import print_json
 
 def print_summary(path: Path, as_json: bool, verb: str = "Recording") -> None:
     """Print a recording's figures and warnings, after a line that begins with `verb`."""
-    from rig.analysis.summary import summarise
-    from rig.analysis.summary_text import summary_lines
+    from rig.analysis.summary import summarise, summary_lines
     from rig.recording.reader import Recording
     from rig.subjects.kinds import kind_of
 

@@ -99,10 +99,14 @@ def _read(path: Path) -> Tree:
             f"The presets are: {', '.join(PRESETS)}."
         )
     tree = _in_lower_case(read_toml(path, _PATH_KEYS), str(path))
+    _locate_path_settings(tree, path.parent)
+    return load_named_files("", _with_files_located(tree, path.parent), path.parent)
+
+
+def _locate_path_settings(tree: Tree, folder: Path) -> None:
     for section, key in PATH_SETTINGS:
         if isinstance(tree.get(section), dict) and isinstance(value := tree[section].get(key), str) and value:
-            tree[section][key] = _located(value, path.parent)
-    return load_named_files("", _with_files_located(tree, path.parent), path.parent)
+            tree[section][key] = _located(value, folder)
 
 
 def _with_files_located(value: Any, folder: Path) -> Any:
@@ -175,9 +179,7 @@ def _build(tree: Tree, overrides: Sequence[str]) -> RigSettings:
     _check_names(tree, known)
     for override in overrides:
         _apply(tree, override, known)
-    for section, key in PATH_SETTINGS:
-        if isinstance(value := tree.get(section, {}).get(key), str) and value:
-            tree[section][key] = _located(value, Path())
+    _locate_path_settings(tree, Path())
     _respell_choices(tree, known)
     try:
         return msgspec.convert(tree, RigSettings, strict=False)

@@ -46,7 +46,7 @@ class FrameLoop:
         stage = self._steering.stage_at(frame.time_s) if self._steering else FIXED_CAMERA
         tracking_s = perf_counter()
         poses = self._tracker.measure(frame, stage)
-        tracked_s = perf_counter()
+        track_ms = (perf_counter() - tracking_s) * 1e3
         if self._steering:
             self._steering.steer(poses[0], stage, handed_s)
         loop_ms = (perf_counter() - handed_s) * 1e3
@@ -63,7 +63,6 @@ class FrameLoop:
             for message in self._steering.publish(self._bus, poses[0], fix):
                 if isinstance(message, CommandTiming):
                     self._health.commanded(message)
-        track_ms = (tracked_s - tracking_s) * 1e3
         self._bus.publish(
             FrameTiming(
                 time_s=frame.time_s, frame=frame.number, track_ms=track_ms, loop_ms=loop_ms, age_ms=age_ms

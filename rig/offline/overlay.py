@@ -20,9 +20,8 @@ _CODECS = {".mp4": "libx264", ".mov": "libx264", ".mkv": "libx264", ".avi": "mpe
 def require_overlay_path(path: Path) -> None:
     """Raise a RigError unless the path is new and ends as a video file does."""
     if path.suffix.lower() not in _CODECS:
-        raise RigError(
-            f"The overlay cannot be a {path.suffix or 'nameless'} file. End its name with .mp4 or .avi."
-        )
+        ending = path.suffix or "nameless"
+        raise RigError(f"The overlay cannot be a {ending} file. End its name with .mp4 or .avi.")
     require_new(path)
 
 

@@ -30,11 +30,7 @@ class Replay(NamedTuple):
     settings: RigSettings
     models: dict[str, str]
     warning: str
-
-    @property
-    def other_files(self) -> list[Path]:
-        """The files besides the source that its output depends on: none, as it holds its models."""
-        return []
+    other_files: Sequence[Path] = ()  # that its output depends on: none, as the source holds its models
 
     def write(self, out: Path, progress: Progress) -> None:
         """Write the copy, segmented and decoded afresh."""

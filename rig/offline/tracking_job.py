@@ -1,7 +1,7 @@
 """What `beastrig track` does with footage, or a recording's stored video."""
 
 import dataclasses
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
 from time import perf_counter
@@ -43,17 +43,13 @@ class Tracking(NamedTuple):
     is_recording: bool
     settings: RigSettings
     models: ModelTexts
-
-    @property
-    def other_files(self) -> list[Path]:
-        """The model files that the result depends on."""
-        return [] if self.is_recording else list(model_paths(self.settings).values())
+    other_files: Sequence[Path] = ()  # the model files that the result depends on
 
     def write(self, out: Path, progress: Progress) -> None:
         """Track the source into the recording `out`."""
         if self.is_recording:
             with Recording(self.source) as recording:
-                _track_again(recording, self.settings, self.models, out, progress)
+                _track_again(self, recording, out, progress)
         else:
             with open_footage(self.source, self.settings.camera.fps) as footage:
                 _track_footage(footage, self.settings, out, progress)
@@ -124,7 +120,7 @@ def _of_footage(source: Path, rig: str | None, overrides: list[str]) -> Tracking
         )
     if not source.is_file():  # opening says what is wrong with anything but a folder of frames
         open_footage(source, settings.camera.fps).close()
-    return Tracking(source, False, settings, named_models(settings))
+    return Tracking(source, False, settings, named_models(settings), list(model_paths(settings).values()))
 
 
 def _track_footage(footage: Footage, settings: RigSettings, out: Path, progress: Progress) -> None:
@@ -146,24 +142,22 @@ def _track_footage(footage: Footage, settings: RigSettings, out: Path, progress:
         loop.bus.end(time_s)
 
 
-def _track_again(
-    source: Recording, settings: RigSettings, models: ModelTexts, out: Path, progress: Progress
-) -> None:
+def _track_again(job: Tracking, source: Recording, out: Path, progress: Progress) -> None:
     """New poses from the stored video and gantry positions. A frame that was not stored has no pose."""
     video, camera = source.video(), source.header.camera
     if camera is None or not len(video):
         raise RigError(
             f"{source.path} holds no video to track. `beastrig replay --out` segments its poses again."
         )
-    kind = kind_of(settings)
+    kind = kind_of(job.settings)
     if kind.has_lanes != source.settings.subject.has_lanes:  # their crops differ
         raise RigError(
             f"{source.path} was made with tracking.subject = {source.settings.tracking.subject}, "
             "and can be tracked again only as that. Leave out --rig."
         )
-    settings = kind.settle_again(settings, source.settings)
+    settings = kind.settle_again(job.settings, source.settings)
     camera = camera_map(settings, camera.width_px, camera.height_px)
-    header = dataclasses.replace(derived_header(source, settings, models, "track"), camera=camera)
+    header = dataclasses.replace(derived_header(source, settings, job.models, "track"), camera=camera)
     animals, time_s = kind.animals(settings), 0.0
     total = source.count("poses") // max(source.count("animals"), 1)
     tracker = kind.tracker(header)

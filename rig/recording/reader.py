@@ -33,7 +33,7 @@ from rig.recording.layout import (
     to_messages,
 )
 from rig.recording.opening import missing_bytes, open_shared
-from rig.recording.trials import trial_at, with_open_trial
+from rig.recording.trials import trial_at
 from rig.recording.video import StoredVideo
 
 M = TypeVar("M", bound=Message)
@@ -187,10 +187,7 @@ class Recording(AbstractContextManager["Recording"]):
         if name not in self.table_names:
             raise RigError(f"There is no table {name!r}. The tables are: {', '.join(self.table_names)}.")
         if name == "trials":
-            last_s = self.columns("poses", "time_s", rows=slice(-1, None))["time_s"].max(initial=0.0)
-            stored, steps = pd.DataFrame(self.columns(name)), self.table("steps")
-            trials = with_open_trial(stored, steps, last_s, self.settings.animal.in_tank_s)
-            return trials.drop(columns="time_s")
+            return self._trials().drop(columns="time_s")
         if name == "firings":  # they are stored as they were carried out
             firings = pd.DataFrame(self.columns(name))
             return firings.sort_values(["time_s", "rule"], kind="stable", ignore_index=True)
@@ -227,6 +224,23 @@ class Recording(AbstractContextManager["Recording"]):
         """The stored crops and whole frames."""
         index = {kind: self.columns(f"video/{kind}") for kind in self.header.video_shapes}
         return StoredVideo(self.path, index, self._file)
+
+    def _trials(self) -> pd.DataFrame:
+        """The stored trials, and the one that had not ended when the poses stop."""
+        last_s = self.columns("poses", "time_s", rows=slice(-1, None))["time_s"].max(initial=0.0)
+        trials, steps = pd.DataFrame(self.columns("trials")), self.table("steps")
+        if not len(steps) or (step := steps.iloc[-1])["trial"] < 0 or step["trial"] in set(trials["trial"]):
+            return trials
+        row = {
+            "time_s": last_s,
+            "trial": step["trial"],
+            "start_s": step["time_s"],
+            "end_s": last_s,
+            "ended_by": "unfinished",
+            "name": step["name"],
+            "time_in_tank_s": self.settings.animal.in_tank_s + step["time_s"],
+        }
+        return pd.DataFrame([*trials.to_dict("records"), row])
 
     def _bouts(self, with_postures: bool) -> pd.DataFrame:
         columns = self.columns("bouts")

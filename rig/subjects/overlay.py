@@ -13,7 +13,7 @@ from rig.bus.messages import Pose, Prey
 from rig.colours import BLUE, ORANGE, POSE_COLOURS, Colour
 from rig.recording.reader import Recording
 from rig.recording.video import StoredPicture
-from rig.subjects.outline import outline
+from rig.subjects.drawing import outline
 from tracking.pose import PoseStatus
 
 PANEL_PX = 600

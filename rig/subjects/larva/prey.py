@@ -19,7 +19,7 @@ from rig.bus.ring import PixelRing
 from rig.recording.header import Header
 from rig.recording.layout import to_messages
 from rig.stage import Stage, StageContext
-from rig.subjects.outline import outline
+from rig.subjects.drawing import outline
 from tracking.prey.finder import PreyFinder, View, choose_samples
 from tracking.prey.settings import PAPER_RADIUS_MM
 
@@ -94,9 +94,8 @@ def _view(pose: Pose, crop: Crop, camera: CameraMap, moved_s: list[float]) -> Vi
     head_mm = complex(pose.x_mm, pose.y_mm)
     stage_mm = head_mm - complex(*camera.to_offset_mm(pose.x_px, pose.y_px))
     settling = any(0 < pose.time_s - time_s <= SETTLING_S for time_s in moved_s)
-    return View(
-        pose.time_s, *crop, midline_px, head_mm, pose.heading_deg, stage_mm, pose.stage_moving, settling
-    )
+    moving = pose.stage_moving
+    return View(pose.time_s, *crop, midline_px, head_mm, pose.heading_deg, stage_mm, moving, settling)
 
 
 class PreyStage(Stage):

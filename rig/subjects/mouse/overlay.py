@@ -7,7 +7,7 @@ import numpy as np
 from rig.colours import ORANGE
 from rig.recording.reader import Recording
 from rig.recording.video import StoredPicture
-from rig.subjects.depth_drawing import body_lines, depth_rgb, heights_rgb
+from rig.subjects.drawing import body_lines, depth_rgb, heights_rgb
 from rig.subjects.overlay import PANEL_PX, Image, draw_panel, side_by_side, with_poses
 
 

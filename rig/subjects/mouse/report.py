@@ -5,7 +5,7 @@ import numpy as np
 from rig.colours import BLUE
 from rig.recording.reader import Recording
 from rig.report.page import Section, new_figure, rgb
-from rig.subjects.depth_drawing import BRIGHTEST_MM, heights_rgb
+from rig.subjects.drawing import BRIGHTEST_MM, heights_rgb
 
 _MOST_POINTS = 20_000
 _CROPS = 8

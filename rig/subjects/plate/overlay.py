@@ -11,8 +11,8 @@ from rig.bus.messages import Pose
 from rig.colours import POSE_COLOURS, SKY, VERMILION
 from rig.recording.reader import Recording
 from rig.recording.video import StoredPicture
+from rig.subjects.drawing import outline
 from rig.subjects.lane_crops import Grey, LaneCrop, unstack_crops
-from rig.subjects.outline import outline
 from rig.subjects.overlay import PANEL_PX, Image, draw_lines, with_poses
 from rig.subjects.plate.stored import StoredPlate
 from tracking.lanes.settings import Lane

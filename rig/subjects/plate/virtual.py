@@ -21,11 +21,9 @@ def plate_scene(settings: RigSettings, clock: Clock) -> Scene:
             "The virtual plate draws its own larvae: clear virtual.swim and virtual.video. "
             "To play a film of a plate, set camera.driver to footage and name it in camera.source."
         )
-    camera = settings.camera
+    camera, seed = settings.camera, settings.run.seed
     format = FrameFormat(camera.width_px, camera.height_px, camera.fps or settings.camera_driver.default_fps)
-    plate = VirtualPlate(
-        settings.virtual, clock, format, camera.mm_per_px, camera.exposure_ms, settings.run.seed
-    )
+    plate = VirtualPlate(settings.virtual, clock, format, camera.mm_per_px, camera.exposure_ms, seed)
 
     def truth(frame: Frame) -> Iterator[Message]:
         for lane, true in plate.truths.items():
