@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -103,7 +104,7 @@ class OfflineLoop:
         self.bus = self._local.publisher("loop")
         recorded = "none" if source else ""  # a source's video is copied
         self.video = FramePublisher(header, self._ring, self.bus, watched=False, recorded=recorded)
-        self.pose_takers: list[Deliver] = []  # whoever needs poses that do not go over the bus
+        self.pose_takers: list[Callable[[Any], None]] = []  # whoever needs poses that do not go over the bus
 
     @contextmanager
     def recording(
