@@ -14,7 +14,7 @@ from threadpoolctl import threadpool_limits
 
 from models.renewal.glm import Task, Term, fit_weights
 from models.renewal.history import history_of
-from rig.modelling.groups import GroupedInput
+from rig.modelling.inputs import GroupedInput
 from rig.modelling.renewal.fit import Options, fit_renewal_model, read_training
 from rig.modelling.renewal.model import RenewalModel
 

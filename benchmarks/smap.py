@@ -23,8 +23,7 @@ from models.smap.embedding import embed
 from models.smap.fitting import Candidates, fit_baseline
 from models.smap.regression import SMap
 from rig import open_recording
-from rig.modelling.baseline.features import default_settings
-from rig.modelling.baseline.model import DepartureDecoder
+from rig.modelling.baseline.model import DepartureDecoder, default_settings
 from rig.modelling.frame_features import ALIGNED
 from rig.recording.layout import TAIL_COLUMNS
 

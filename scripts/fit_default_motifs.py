@@ -13,8 +13,7 @@ from models.bass.growth import learn_dictionary
 from models.bass.likelihood import fit_probabilities
 from rig.modelling.inputs import read_bouts
 from rig.modelling.model_file import ModelFile
-from rig.modelling.motifs.alphabets import fit_letters
-from rig.modelling.motifs.fit import PAPER_NOISE, summarise
+from rig.modelling.motifs.fit import PAPER_NOISE, fit_letters, summarise
 from rig.modelling.motifs.model import DEFAULT_MODEL, MotifModel, read_corpus
 
 # Both come from the poses before and after a bout, so neither depends on the frame rate or on the tail.

@@ -10,8 +10,7 @@ from rig.colours import GREY, VERMILION
 from rig.files.outputs import new_file
 from rig.files.tables import write_table
 from rig.modelling.comparison import Comparison
-from rig.report.labels import draw_matrix
-from rig.report.page import Section, new_figure, rgb, write_page
+from rig.report.page import Section, draw_matrix, new_figure, rgb, write_page
 
 
 def write_comparison(comparison: Comparison, out: Path) -> None:

@@ -11,8 +11,7 @@ import typer
 from rig import plugins
 from rig.cli import analysis, calibrate, doctor, files, gantry, keys, live
 from rig.errors import RigError
-from rig.modelling.plugin_command import FitGroup
-from rig.modelling.sample_command import sample
+from rig.modelling.fit_command import FitGroup
 from rig.system.signals import INTERRUPTED, plain_interrupts
 
 app = typer.Typer(
@@ -44,7 +43,7 @@ COMMANDS: dict[str, Callable[..., None]] = {
     "decode": analysis.decode,
     "compare": analysis.compare,
     "report": analysis.report,
-    "sample": sample,
+    "sample": analysis.sample,
 }
 # A subject's or model's folder adds its own in commands.py, with names such as "fit hmm".
 for module in (

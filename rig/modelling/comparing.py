@@ -4,9 +4,9 @@ import dataclasses
 
 from rig.errors import RigError
 from rig.modelling.bouts import Bouts, Column, starts_of
-from rig.modelling.comparison import Comparison, ComparisonRequest, compare_labels
+from rig.modelling.comparison import Comparison, ComparisonRequest, compare_labels, order_groups
 from rig.modelling.frames import read_frames
-from rig.modelling.groups import order_groups, read_groups
+from rig.modelling.inputs import read_groups
 from rig.modelling.kinds import model_kind, model_kinds
 
 RECORDED_LABELS = ("bout_type", "turn_state")

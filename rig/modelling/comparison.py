@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,7 @@ from models.comparison import Counts, compare_shares, count_transitions, count_u
 from models.jobs import Map, one_by_one
 from rig.errors import RigError
 from rig.modelling.bouts import Bouts, Column
-from rig.modelling.groups import GroupedInput, units_of
+from rig.modelling.inputs import GroupedInput
 from rig.modelling.model_file import ModelFile, to_plain
 
 if TYPE_CHECKING:
@@ -20,6 +20,8 @@ if TYPE_CHECKING:
 
 FALSE_DISCOVERY_RATE = 0.05
 _MOST_LABELS = 100
+_MOST_STRETCHES = 100  # in a group
+_SHORTEST_STRETCH = 50  # bouts
 
 
 class ComparisonRequest(NamedTuple):
@@ -88,6 +90,39 @@ class Comparison:
     def own_page(self) -> "list[Section]":
         """A subclass's figures, in place of the usual page."""
         return []
+
+
+class Units(NamedTuple):
+    """The animals or stretches of bouts that a comparison resamples."""
+
+    kind: Literal["animal", "stretch"]
+    of_row: NDArray[np.int64]
+    groups: NDArray[np.object_]  # of each unit
+
+
+def order_groups(bouts: Bouts, reference: str | None) -> list[str]:
+    """The groups as they appear, but with the reference first."""
+    groups = list(pd.unique(bouts.groups))
+    if len(groups) < 2:
+        raise RigError(
+            f"All the bouts are of the group {groups[0]}. Name each file's group: fed=a.h5 starved=b.h5"
+        )
+    if reference is not None and reference not in groups:
+        raise RigError(f"There is no group {reference!r}. The groups are: {', '.join(groups)}.")
+    return sorted(groups, key=lambda group: group != reference)
+
+
+def units_of(bouts: Bouts) -> Units:
+    """The units: animals if all are known and each group has two, or else stretches of bouts."""
+    rows = pd.DataFrame({"group": bouts.groups, "animal": bouts.animals})
+    by_group = rows.groupby("group", sort=False)["animal"]
+    by_animal = (bouts.animals != "").all() and by_group.nunique().min() >= 2
+    if not by_animal:
+        stretches = np.clip(by_group.transform("size") // _SHORTEST_STRETCH, 1, _MOST_STRETCHES)
+        rows["animal"] = by_group.cumcount() * stretches // by_group.transform("size")
+    of_row = rows.groupby(["group", "animal"], sort=False).ngroup().to_numpy().astype(np.int64)
+    first_rows = np.unique(of_row, return_index=True)[1]
+    return Units("animal" if by_animal else "stretch", of_row, bouts.groups[first_rows])
 
 
 def compare_labels(

@@ -6,8 +6,7 @@ import pandas as pd
 
 from rig.errors import RigError
 from rig.modelling.frames import read_frames
-from rig.modelling.groups import GroupedInput
-from rig.modelling.inputs import read_rows, to_bouts
+from rig.modelling.inputs import GroupedInput, read_rows, to_bouts
 from rig.modelling.kinds import model_kind
 from rig.modelling.model_file import ModelFile
 from rig.progress import Progress, no_progress

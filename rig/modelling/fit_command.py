@@ -1,4 +1,4 @@
-"""What every `beastrig fit` command shares."""
+"""What every `beastrig fit` command shares, and the one that is made for a plug-in's kind of model."""
 
 import functools
 import inspect
@@ -7,11 +7,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 import typer
+from typer.core import TyperGroup
 
 from rig import plugins
 from rig.errors import RigError
 from rig.files.outputs import new_file, require_new, unused_name
-from rig.terminal.options import AsJson, Scheduler, Workers, print_json
+from rig.terminal.options import AsJson, Fps, Scheduler, Workers, print_json
 
 if TYPE_CHECKING:
     from rig.jobs.pool import Pool
@@ -39,6 +40,9 @@ SkipBad = Annotated[
 Columns = Annotated[
     list[str] | None,
     typer.Option("--column", metavar="NAME", help="Fit this column; repeatable. Default: all numbers."),
+]
+PluginSettings = Annotated[
+    list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="One of its own settings; repeatable.")
 ]
 
 
@@ -70,7 +74,7 @@ class Fit:
     def read_frames(self, inputs: Sequence[str | Path], fps: float | None, skip_bad: bool) -> "Frames":
         """The frames of files and folders; a str may be GROUP=FILE. It fills `skipped`."""
         from rig.modelling.frames import read_frames
-        from rig.modelling.groups import parse_inputs
+        from rig.modelling.inputs import parse_inputs
 
         given, read = parse_inputs(inputs), functools.partial(read_frames, fps=fps)
         frames, self.skipped = read_usable(given, read, lambda one: read_frames([one]), skip_bad)
@@ -178,3 +182,68 @@ def read_usable(
     for cause in causes:
         typer.echo(f"Warning: an input is left out. {cause}", err=True)
     return read(good), causes
+
+
+class FitGroup(TyperGroup):
+    """The `fit` commands. FILE.py:Name, or the name of an entry point, is one too."""
+
+    def get_command(self, ctx: Any, cmd_name: str) -> Any:
+        """A built-in's command, or else one that is made for the plug-in."""
+        if cmd_name in self.commands or not (
+            plugins.is_reference(cmd_name) or cmd_name in plugins.names("model")
+        ):
+            return self.commands.get(cmd_name)
+        app = typer.Typer(add_completion=False, rich_markup_mode=None)
+        app.command(cmd_name)(_command_for(cmd_name))
+        return typer.main.get_command(app)
+
+
+def _command_for(name: str) -> Callable[..., None]:
+    def command(
+        inputs: Inputs,
+        out: NewModel = None,
+        written: PluginSettings = None,
+        fps: Fps = None,
+        seed: Seed = 0,
+        skip_bad: SkipBad = False,
+        as_json: AsJson = False,
+    ) -> None:
+        """Fit a plug-in's model. A model of frames takes recordings, or tables with a row for each frame."""
+        import msgspec
+
+        from rig.config.plugin_settings import own_settings
+        from rig.modelling.kinds import model_kind
+
+        kind = model_kind(plugins.load(name) if plugins.is_reference(name) else name)
+        settings = own_settings(kind, dict(map(_setting, written or ())), name)
+        fit = Fit(plugins.short_name(name), out, as_json)
+        if hasattr(kind.model_type(), "fps"):
+            frames = fit.read_frames(inputs, fps, skip_bad)
+            model, summary = kind.fit(frames, settings, seed)
+            fit.sources = [each.training_input(each.blocks(model.features())) for each in frames.files]
+        else:
+            model, summary = kind.fit(fit.read_bouts(inputs, skip_bad), settings, seed)
+        file = fit.file_of(model, msgspec.to_builtins(settings), seed, summary)
+        try:
+            msgspec.convert(msgspec.json.decode(file.to_json())["model"], kind.model_type())
+        except msgspec.ValidationError as error:  # such as a NaN, which JSON has as null
+            raise RigError(f"The model could not be read again: {error}. Mend the fit of {name}.") from error
+        shown = {
+            key: f"{each:.4g}" if isinstance(each, float) else str(each) for key, each in file.summary.items()
+        }
+        fit.save(file, [line for line in shown.items() if line[0] != "warnings"])
+
+    return command
+
+
+def _setting(text: str) -> tuple[str, Any]:
+    """KEY=VALUE. A list or a table is TOML; other values take their type from the plug-in's Settings."""
+    import tomllib
+
+    key, equals, value = (part.strip() for part in text.partition("="))
+    try:
+        if equals:
+            return key, tomllib.loads(f"value = {value}")["value"] if value.startswith(("[", "{")) else value
+    except tomllib.TOMLDecodeError:
+        pass
+    raise RigError(f"--set takes key=value, such as lags=3 or columns=['a', 'b'], not {text!r}.")

@@ -16,8 +16,7 @@ from rig.files.tables import read_table
 from rig.files.text import require_file
 from rig.modelling.bouts import Column
 from rig.modelling.frame_features import ALIGNED, POSTURE, Floats, follows, same_rate
-from rig.modelling.groups import GroupedInput, without_suffixes
-from rig.modelling.inputs import short_names, to_bouts
+from rig.modelling.inputs import GroupedInput, short_names, to_bouts, without_suffixes
 from rig.modelling.model_file import TrainingInput
 from rig.recording.layout import TAIL_COLUMNS
 from rig.recording.reader import Recording

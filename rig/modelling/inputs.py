@@ -1,10 +1,12 @@
-"""From the recordings and tables that a user names to one set of bouts."""
+"""From the recordings and tables that a user names to one set of bouts, with their groups."""
 
+import dataclasses
 import hashlib
 import logging
 from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import h5py
 import numpy as np
@@ -12,6 +14,7 @@ import pandas as pd
 
 from rig.errors import RigError
 from rig.exchange.plausibility import doubts_about_bouts
+from rig.files.inputs import data_in, expand
 from rig.files.tables import read_table
 from rig.files.text import require_file
 from rig.modelling.bouts import Bouts, Column, starts_of
@@ -112,3 +115,40 @@ def _digest(bouts: Bouts) -> str:
         if bouts[name].dtype.kind == "f":
             digest.update(np.ascontiguousarray(bouts[name]).data)
     return digest.hexdigest()
+
+
+class GroupedInput(NamedTuple):
+    """A file, with the group that the user gave it."""
+
+    path: Path
+    group: str  # "" to take the file's own
+
+
+def parse_inputs(arguments: Sequence[str | Path]) -> list[GroupedInput]:
+    """The files of each FILE or GROUP=FILE, where FILE may be a folder or have wildcards.
+
+    A Path never names a group.
+    """
+    found = []
+    for argument in arguments:
+        group, equals, pattern = str(argument).partition("=")
+        is_grouped = equals and isinstance(argument, str) and not Path(argument).exists()
+        path, group = (Path(pattern).expanduser(), group.strip()) if is_grouped else (Path(argument), "")
+        found += [GroupedInput(each, group) for each in expand([path], data_in)]
+    return found
+
+
+def read_groups(inputs: Sequence[GroupedInput]) -> Bouts:
+    """Read the bouts. A file's group is the one given for it, else its own, else its name."""
+    bouts, files = read_bouts([each.path for each in inputs])
+    rows = [file.rows for file in files]
+    given = np.repeat(np.array([each.group for each in inputs], object), rows)
+    names = np.repeat(np.array([without_suffixes(file.name) for file in files], object), rows)
+    return dataclasses.replace(
+        bouts, groups=np.where(given != "", given, np.where(bouts.groups != "", bouts.groups, names))
+    )
+
+
+def without_suffixes(name: str) -> str:
+    """A file's name without its suffix, and without .gz."""
+    return str(Path(name.removesuffix(".gz")).with_suffix(""))

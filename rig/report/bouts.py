@@ -4,8 +4,7 @@ import numpy as np
 import pandas as pd
 
 from rig.colours import GREY
-from rig.report.labels import colour_of, draw_counts, draw_matrix
-from rig.report.page import Section, new_figure, rgb
+from rig.report.page import Section, colour_of, draw_counts, draw_matrix, new_figure, rgb
 
 _KINEMATICS = {
     "dheading_deg": "turn, left positive (°)",

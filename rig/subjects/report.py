@@ -6,8 +6,7 @@ import pandas as pd
 from rig.colours import GREY, POSE_COLOURS, VERMILION
 from rig.recording.layout import TAIL_COLUMNS
 from rig.recording.reader import Recording
-from rig.report.labels import colour_of
-from rig.report.page import Section, new_figure, rgb
+from rig.report.page import Section, colour_of, new_figure, rgb
 
 _MOST_POINTS = 50_000
 _EXCERPT_S = 10.0

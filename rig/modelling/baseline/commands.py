@@ -6,14 +6,7 @@ from typing import Annotated
 import typer
 
 from rig.errors import RigError
-from rig.modelling.fit_command import (
-    Columns,
-    Fit,
-    SkipBad,
-    column_names,
-    fit_command,
-    summary_lines,
-)
+from rig.modelling.fit_command import Columns, Fit, SkipBad, column_names, fit_command, summary_lines
 from rig.terminal.options import Fps
 
 _SUMMARY = {

@@ -15,8 +15,7 @@ from models.smap.embedding import Flags, Floats, measured
 from models.smap.fitting import FEWEST_POINTS, Candidates, Fit, fit_baseline, scan
 from rig.errors import RigError
 from rig.files.text import open_text, require_file
-from rig.modelling.baseline.features import default_settings, feature_kind, values_of
-from rig.modelling.baseline.model import BaselineModel
+from rig.modelling.baseline.model import BaselineModel, default_settings, feature_kind, values_of
 from rig.modelling.frames import Frames
 from rig.modelling.model_file import ModelFile
 from rig.progress import Progress

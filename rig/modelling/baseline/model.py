@@ -1,9 +1,10 @@
-"""The S-map as a model of frames: what its file holds, and its offline and live decoders."""
+"""The S-map as a model of frames: its features, what its file holds, and its offline and live decoders."""
 
 import math
+from collections.abc import Sequence
 from functools import cached_property
 from itertools import pairwise
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,19 +12,14 @@ from numpy.typing import NDArray
 from models.smap.baseline import Baseline, DepartureFilter, Modes, SmoothedError, constant_error, rms
 from models.smap.body import REGIONS, region_errors, worm_motion
 from models.smap.embedding import Floats, embed, predictable_rows
+from models.smap.fitting import Settings
 from models.smap.gathering import Gatherer
 from models.smap.regression import SMap
-from rig.modelling.baseline.features import (
-    CROP_BLOCKS,
-    default_settings,
-    feature_kind,
-    reduce_crops,
-    values_of,
-)
-from rig.modelling.frame_features import ALIGNED
+from rig.modelling.frame_features import ALIGNED, posture_places
 from rig.modelling.protocols import Decoded, FrameModel
 from rig.progress import Progress, no_progress
 from rig.recording.layout import TAIL_COLUMNS
+from tracking.mouse.settings import ALIGNED_PX
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -34,6 +30,10 @@ DEPARTURE = "departure"
 USUAL, ALARM, UNKNOWN, LEARNING = "usual", "alarm", "unknown", "learning"
 REGION_COLUMNS = [f"region_{number}_error" for number in range(1, REGIONS + 1)]
 _BLOCK_FRAMES = 1024
+_BLOCK_PX = 4
+CROP_BLOCKS = ALIGNED_PX // _BLOCK_PX
+_POSTURE_STEPS_HZ = 120  # over a shorter step, a tail moves less than its tracking noise
+_POSTURE_REST_DEG = (0.5, 5.0)
 
 
 class BaselineModel(FrameModel, frozen=True, dict=True):
@@ -204,3 +204,40 @@ def _width(features: list[str]) -> int:
 
 def _label(departure: float) -> str:
     return UNKNOWN if math.isnan(departure) else ALARM if departure >= 1 else USUAL
+
+
+def feature_kind(features: Sequence[str]) -> Literal["posture", "crops", "table"]:
+    """Whether these features are angles of a posture, aligned crops, or any other columns."""
+    if list(features) == [ALIGNED]:
+        return "crops"
+    return "table" if posture_places(features) is None else "posture"
+
+
+def default_settings(features: Sequence[str], fps: float) -> Settings:
+    """The S-map's settings for these features, at `fps` frames a second."""
+    if (kind := feature_kind(features)) == "posture":
+        delay = max(1, round(fps / _POSTURE_STEPS_HZ))
+        return Settings(components=4, delay=delay, rest_levels=_POSTURE_REST_DEG)
+    return Settings() if kind == "crops" else Settings(library_size=3000)
+
+
+def reduce_crops(crops: Floats) -> Floats:
+    """Flattened crops as the mean heights of blocks of pixels, of shape (frames, CROP_BLOCKS ** 2).
+
+    Blocks have less noise than pixels, and are few enough to fit during a run.
+    """
+    rows = crops.reshape(len(crops), CROP_BLOCKS, _BLOCK_PX, ALIGNED_PX).sum(axis=2)
+    return rows.reshape(len(crops), -1, _BLOCK_PX) @ np.full(_BLOCK_PX, 1 / _BLOCK_PX**2)
+
+
+def values_of(frames: "Frames", features: list[str], progress: Progress) -> NDArray[Any]:
+    """What the S-map predicts, of shape (frames, columns): the features, or the crops' blocks."""
+    if features != [ALIGNED]:
+        return np.vstack(list(frames.blocks(features)))
+    # Single precision holds a block's mean exactly.
+    values, done = np.empty((len(frames), CROP_BLOCKS**2), np.float32), 0
+    for block in frames.blocks(features):
+        values[done : done + len(block)] = reduce_crops(block)
+        done += len(block)
+        progress(done, len(frames))
+    return values

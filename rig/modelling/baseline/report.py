@@ -7,8 +7,7 @@ from matplotlib.ticker import MaxNLocator
 
 from models.smap.embedding import Floats
 from rig.colours import BLUE, GREY, VERMILION
-from rig.modelling.baseline.features import feature_kind
-from rig.modelling.baseline.model import ALARM, DEPARTURE, LEARNING, UNKNOWN, USUAL
+from rig.modelling.baseline.model import ALARM, DEPARTURE, LEARNING, UNKNOWN, USUAL, feature_kind
 from rig.modelling.model_file import ModelFile
 from rig.recording.reader import Recording
 from rig.report.page import Section, new_figure, rgb

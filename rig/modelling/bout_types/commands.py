@@ -6,15 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from rig.errors import RigError
-from rig.modelling.fit_command import (
-    Fit,
-    Inputs,
-    Lines,
-    NewModel,
-    Seed,
-    SkipBad,
-    fit_command,
-)
+from rig.modelling.fit_command import Fit, Inputs, Lines, NewModel, Seed, SkipBad, fit_command
 from rig.terminal.options import AsJson
 
 if TYPE_CHECKING:

@@ -10,8 +10,7 @@ from matplotlib.patheffects import withStroke
 from models.bout_types.model import BoutType, BoutTypes, Span
 from models.bout_types.vectors import SAMPLES, Floats
 from rig.modelling.model_file import ModelFile
-from rig.report.labels import colour_of
-from rig.report.page import Section, new_figure
+from rig.report.page import Section, colour_of, new_figure
 
 Palette = dict[str, tuple[float, ...]]
 TIMES_MS = np.arange(SAMPLES) * 1000 / 60

@@ -6,14 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from rig.errors import RigError
-from rig.modelling.fit_command import (
-    Fit,
-    Inputs,
-    Lines,
-    Seed,
-    SkipBad,
-    fit_command,
-)
+from rig.modelling.fit_command import Fit, Inputs, Lines, Seed, SkipBad, fit_command
 
 _MOTIFS_SHOWN = 12
 _SCAN_S_A_BOUT = 5e-4  # at least, over all the kinds of noise
@@ -66,8 +59,17 @@ def bass(
         raise RigError("--features takes column names with commas between, each once: --features y1,y2")
 
     from models.bass.dictionary import PatternNoise
-    from rig.modelling.motifs.alphabets import fit_letters, model_letters, read_mixture, table_letters
-    from rig.modelling.motifs.fit import PAPER_NOISE, fit_motifs, measured_bouts, scan_noise, summarise
+    from rig.modelling.motifs.fit import (
+        PAPER_NOISE,
+        fit_letters,
+        fit_motifs,
+        measured_bouts,
+        model_letters,
+        read_mixture,
+        scan_noise,
+        summarise,
+        table_letters,
+    )
     from rig.modelling.motifs.letters import Letters
 
     try:

@@ -6,13 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from rig.errors import RigError
-from rig.modelling.fit_command import (
-    Fit,
-    Lines,
-    Seed,
-    fit_command,
-    summary_lines,
-)
+from rig.modelling.fit_command import Fit, Lines, Seed, fit_command, summary_lines
 from rig.terminal.options import Fps
 
 

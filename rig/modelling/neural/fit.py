@@ -16,7 +16,7 @@ from rig.errors import RigError
 from rig.files.limits import MOST_COLUMNS
 from rig.modelling.bouts import Bouts
 from rig.modelling.frames import FrameFile, Frames, read_frames
-from rig.modelling.groups import GroupedInput
+from rig.modelling.inputs import GroupedInput
 from rig.modelling.model_file import Summary, TrainingInput
 from rig.modelling.neural.model import NeuralModel, read_raster
 from rig.modelling.turn_states import ANGLE, Swimmer, fit_pooled_swimmer

@@ -7,15 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from rig.errors import RigError
-from rig.modelling.fit_command import (
-    Fit,
-    Lines,
-    Seed,
-    SkipBad,
-    fit_command,
-    read_usable,
-    summary_lines,
-)
+from rig.modelling.fit_command import Fit, Lines, Seed, SkipBad, fit_command, read_usable, summary_lines
 
 
 class Family(StrEnum):
@@ -55,8 +47,7 @@ def renewal(
     skip_bad: SkipBad = False,
 ) -> None:
     """Fit a forecast of when the next bout comes, and of its type."""
-    from rig.modelling.groups import parse_inputs
-    from rig.modelling.inputs import read_rows
+    from rig.modelling.inputs import parse_inputs, read_rows
     from rig.modelling.renewal.fit import Options, fit_renewal_model, read_training
 
     if frame_s is not None and not 1e-4 <= frame_s <= 60:

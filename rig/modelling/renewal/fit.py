@@ -18,8 +18,7 @@ from models.renewal.process import Clock
 from models.renewal.simulation import Plankton, Strides
 from rig.errors import RigError
 from rig.modelling.bouts import Bouts, Column
-from rig.modelling.groups import GroupedInput
-from rig.modelling.inputs import read_bouts
+from rig.modelling.inputs import GroupedInput, read_bouts
 from rig.modelling.model_file import Summary, TrainingInput
 from rig.modelling.renewal import inputs
 from rig.modelling.renewal.checks import fit_checks, fit_warnings

@@ -49,7 +49,7 @@ class Renewal(ModelKind):
 
     def report_run(self, recording: "Recording") -> Sections:
         """The run's forecasts and surprises, if it has any."""
-        from rig.modelling.renewal.run_report import forecast_section
+        from rig.modelling.renewal.report import forecast_section
 
         return [forecast_section(recording)] if recording.count("surprises") else []
 

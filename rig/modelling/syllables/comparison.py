@@ -8,9 +8,8 @@ import h5py
 import msgspec
 
 from rig.errors import RigError
-from rig.modelling.comparison import Comparison, ComparisonRequest, compare_labels
+from rig.modelling.comparison import Comparison, ComparisonRequest, compare_labels, order_groups
 from rig.modelling.frames import read_frames
-from rig.modelling.groups import order_groups
 from rig.modelling.kinds import Sections
 from rig.modelling.model_file import ModelFile, parse_model, to_plain
 from rig.modelling.syllables.model import SyllableModel, Usage

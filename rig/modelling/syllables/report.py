@@ -11,7 +11,7 @@ from models.arhmm.series import Floats
 from rig.colours import BLUE, GREEN, GREY, ORANGE, PURPLE, SKY, VERMILION
 from rig.modelling.comparison import Comparison
 from rig.modelling.frames import read_frames
-from rig.modelling.groups import GroupedInput
+from rig.modelling.inputs import GroupedInput
 from rig.modelling.model_file import ModelFile
 from rig.modelling.syllables.crowd_movies import crowd_sections
 from rig.modelling.syllables.model import SyllableModel, Usage

@@ -14,8 +14,8 @@ from models.arhmm.series import Integers, Series
 from models.comparison import BOOTSTRAPS, count_transitions, count_usage
 from rig.errors import RigError
 from rig.modelling.bouts import Bouts, starts_of
+from rig.modelling.comparison import units_of
 from rig.modelling.frames import Frames
-from rig.modelling.groups import units_of
 from rig.modelling.model_file import to_plain
 from rig.modelling.syllables.model import SyllableModel, Usage
 from rig.terminal.status import progress_bar

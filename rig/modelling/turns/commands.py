@@ -4,15 +4,7 @@ from typing import Annotated, Any
 
 import typer
 
-from rig.modelling.fit_command import (
-    Fit,
-    Inputs,
-    Lines,
-    Seed,
-    SkipBad,
-    fit_command,
-    summary_lines,
-)
+from rig.modelling.fit_command import Fit, Inputs, Lines, Seed, SkipBad, fit_command, summary_lines
 
 
 @fit_command("hmm")

@@ -11,7 +11,7 @@ from msgspec.structs import replace
 from rig import Bout, BoutOnset, Forecast, Label, Pose, Prey, PreySurvey, Surprise, open_recording
 from rig.experiment.firing import Triggers
 from rig.experiment.rules import Rule
-from rig.modelling.groups import GroupedInput
+from rig.modelling.inputs import GroupedInput
 from rig.modelling.model_file import load_model
 from rig.modelling.renewal.fit import read_training
 from rig.modelling.renewal.stage import ForecastStage
