@@ -68,9 +68,8 @@ def _transitions(passed: pd.DataFrame, reference: str, group: str) -> Figure:
 
     draw_matrix(first, matrix("reference_share"), f"chance in {reference}", cmap="Greys", vmin=0)
     limit = max(passed["difference"].abs().fillna(0).max(), 0.01)
-    draw_matrix(
-        second, matrix("difference"), f"{group} minus {reference}", cmap="RdBu_r", vmin=-limit, vmax=limit
-    )
+    meaning = f"{group} minus {reference}"
+    draw_matrix(second, matrix("difference"), meaning, cmap="RdBu_r", vmin=-limit, vmax=limit)
     rows, columns = np.nonzero(matrix("significant").eq(True).to_numpy())
     second.scatter(columns, rows, s=12, c="black", edgecolors="white", linewidths=0.5)
     return figure

@@ -38,11 +38,9 @@ class TypeDecoder:
     def step(self, bout: Bouts) -> list[Decoded]:
         """The bout's class, its type and the state of the hunt."""
         (typed,) = self._classify(bout)
-        probabilities, hunt = typed.class_probabilities, self._hunt.step(typed.role)
+        shares, hunt = typed.class_probabilities, self._hunt.step(typed.role)
         return [
-            Decoded(
-                "bout_class", typed.bout_class, probabilities.get(typed.bout_class, np.nan), probabilities
-            ),
+            Decoded("bout_class", typed.bout_class, shares.get(typed.bout_class, np.nan), shares),
             Decoded("bout_type", typed.label, typed.confidence),
             Decoded("hunt", hunt.state, position=hunt.position),
         ]

@@ -1,18 +1,10 @@
 """The online decoders: a bout comes in, its labels go out."""
 
-from dataclasses import dataclass
-
 from rig.bus.messages import Animal, Bout, Label, Message
 from rig.modelling.bouts import Bouts
 from rig.modelling.live_models import bout_models, example_bout
 from rig.modelling.protocols import Decoded, OnlineDecoder
 from rig.stage import Stage, StageContext
-
-
-@dataclass
-class _Sequence:
-    decoders: list[OnlineDecoder]
-    newest: Bout
 
 
 class BoutStage(Stage):
@@ -25,7 +17,8 @@ class BoutStage(Stage):
         settings = context.settings
         self._models, self._lag = bout_models(context.models), settings.decoders.lag_bouts
         self._names = {0: (settings.animal.id, settings.animal.group)}
-        self._sequences: dict[int, _Sequence] = {}  # by animal
+        self._decoders: dict[int, list[OnlineDecoder]] = {}  # by animal, for its current sequence
+        self._newest: dict[int, Bout] = {}  # by animal
         for decoder in self._start(0):  # loads every kernel, so that no label waits for it
             decoder.step(example_bout())
             decoder.finish()
@@ -39,41 +32,40 @@ class BoutStage(Stage):
 
     def finish(self) -> None:
         """Publish the labels that were waiting for later bouts."""
-        for sequence in self._sequences.values():
-            self._finish(sequence)
+        for newest in self._newest.values():
+            self._finish(newest)
 
     def _start(self, animal: int) -> list[OnlineDecoder]:
         return [model.start(*self._names.get(animal, ("", "")), lag=self._lag) for model in self._models]
 
     def _decode(self, bout: Bout) -> None:
-        sequence = self._sequences.get(bout.animal)
+        last = self._newest.get(bout.animal)
         # A bout that never arrived breaks the sequence, as a gap in tracking does.
-        if sequence and (sequence.newest.sequence, sequence.newest.bout + 1) != (bout.sequence, bout.bout):
-            self._finish(sequence)
-            sequence = None
-        decoders = sequence.decoders if sequence else self._start(bout.animal)
-        self._sequences[bout.animal] = _Sequence(decoders, bout)
+        if last is None or (last.sequence, last.bout + 1) != (bout.sequence, bout.bout):
+            if last:
+                self._finish(last)
+            self._decoders[bout.animal] = self._start(bout.animal)
+        self._newest[bout.animal] = bout
         row = Bouts.of_message(bout, *self._names.get(bout.animal, ("", "")))
-        for decoder in decoders:
+        for decoder in self._decoders[bout.animal]:
             self._publish(decoder.step(row), bout)
 
-    def _finish(self, sequence: _Sequence) -> None:
-        for decoder in sequence.decoders:
-            self._publish(decoder.finish(), sequence.newest)
+    def _finish(self, newest: Bout) -> None:
+        for decoder in self._decoders[newest.animal]:
+            self._publish(decoder.finish(), newest)
 
     def _publish(self, decoded: list[Decoded], newest: Bout) -> None:
         for each in decoded:
-            self.publish(
-                Label(
-                    time_s=newest.time_s,
-                    animal=newest.animal,
-                    bout=newest.bout - int(each.lag),
-                    name=each.name,
-                    label=str(each.label),
-                    confidence=float(each.confidence),
-                    position=int(each.position),
-                    progress=float(each.progress),
-                    probabilities={name: float(value) for name, value in each.probabilities.items()},
-                    published_s=self.context.now_s(),
-                )
+            label = Label(
+                time_s=newest.time_s,
+                animal=newest.animal,
+                bout=newest.bout - int(each.lag),
+                name=each.name,
+                label=str(each.label),
+                confidence=float(each.confidence),
+                position=int(each.position),
+                progress=float(each.progress),
+                probabilities={name: float(value) for name, value in each.probabilities.items()},
+                published_s=self.context.now_s(),
             )
+            self.publish(label)

@@ -84,9 +84,8 @@ class Bouts:
         fields = msgspec.structs.asdict(bout)
         columns = {name: np.array([value], float) for name, value in fields.items() if name != "source"}
         columns["posture_deg"] = columns["posture_deg"].reshape(1, 10, 22)
-        return cls(
-            columns, np.array([0, 1]), np.array([animal], object), np.array([group], object), "The rig"
-        )
+        animals, groups = np.array([animal], object), np.array([group], object)
+        return cls(columns, np.array([0, 1]), animals, groups, "The rig")
 
 
 def starts_of(*keys: Column) -> NDArray[np.int64]:

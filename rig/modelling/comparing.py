@@ -6,7 +6,7 @@ from rig.errors import RigError
 from rig.modelling.bouts import Bouts, Column, starts_of
 from rig.modelling.comparison import Comparison, ComparisonRequest, compare_labels, order_groups
 from rig.modelling.frames import read_frames
-from rig.modelling.inputs import read_groups
+from rig.modelling.inputs import or_file_names, read_groups
 from rig.modelling.kinds import model_kind, model_kinds
 
 RECORDED_LABELS = ("bout_type", "turn_state")
@@ -20,7 +20,9 @@ def compare_groups(request: ComparisonRequest) -> Comparison:
             return own
     if any(hasattr(file.model, "fps") and kinds[file.kind].compared_as for file in request.models):
         return _compare_frames(request)
-    bouts = read_groups(request.inputs)
+    bouts, files = read_groups(request.inputs)
+    names, rows = [file.name for file in files], [file.rows for file in files]
+    bouts = dataclasses.replace(bouts, groups=or_file_names(bouts.groups, names, rows))
     groups = order_groups(bouts, request.reference)
     found = compare_labels(bouts, _labels(bouts, request), groups, request)
     parts = [kinds[file.kind].compare_more(file.model, bouts, groups, request) for file in request.models]
@@ -36,9 +38,8 @@ def _compare_frames(request: ComparisonRequest) -> Comparison:
     every = Bouts({}, frames.starts, frames.animals, frames.groups, "The input")
     rows = starts_of(every.sequences, labels)[:-1]
     runs = Bouts({}, starts_of(every.sequences[rows]), every.animals[rows], every.groups[rows], every.name)
-    return compare_labels(
-        runs, {kind.compared_as: labels[rows]}, order_groups(runs, request.reference), request
-    )
+    groups = order_groups(runs, request.reference)
+    return compare_labels(runs, {kind.compared_as: labels[rows]}, groups, request)
 
 
 def _labels(bouts: Bouts, request: ComparisonRequest) -> dict[str, Column]:

@@ -19,17 +19,14 @@ def decode_file(
     """The file's rows, then the model's columns. Where a name is in both, the file's becomes input_NAME."""
     if hasattr(model := file.model, "fps"):  # a model of frames
         frames = read_frames([GroupedInput(path, "")], fps)
-        return _side_by_side(frames.files[0].rows, model.decode(frames, progress))
-    rows = read_rows(path).reset_index(drop=True)
-    if rows.empty:
-        raise RigError(f"There are no bouts in {path}. `beastrig info` tells what was tracked.")
-    bouts = to_bouts(rows, str(path))
-    model.check(bouts)
-    bouts = model_kind(file.kind).with_inputs(model, bouts, path)
-    return _side_by_side(rows, model.decode(bouts).reset_index(drop=True))
-
-
-def _side_by_side(rows: pd.DataFrame, decoded: pd.DataFrame) -> pd.DataFrame:
+        rows, decoded = frames.files[0].rows, model.decode(frames, progress)
+    else:
+        rows = read_rows(path).reset_index(drop=True)
+        if rows.empty:
+            raise RigError(f"There are no bouts in {path}. `beastrig info` tells what was tracked.")
+        bouts = to_bouts(rows, str(path))
+        model.check(bouts)
+        decoded = model.decode(model_kind(file.kind).with_inputs(model, bouts, path)).reset_index(drop=True)
     renamed = {name: f"input_{name}" for name in decoded.columns if name in rows}
     rows = rows.drop(columns=[*POSTURE_COLUMNS, *renamed.values()], errors="ignore")
     return pd.concat([rows.rename(columns=renamed), decoded], axis=1)

@@ -2,7 +2,8 @@
 
 import functools
 import inspect
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
@@ -18,7 +19,7 @@ if TYPE_CHECKING:
     from rig.jobs.pool import Pool
     from rig.modelling.bouts import Bouts
     from rig.modelling.frames import Frames
-    from rig.modelling.model_file import ModelFile, TrainingInput
+    from rig.modelling.model_file import ModelFile, Summary, TrainingInput
 
 Input = TypeVar("Input")
 Data = TypeVar("Data")
@@ -80,9 +81,7 @@ class Fit:
         frames, self.skipped = read_usable(given, read, lambda one: read_frames([one]), skip_bad)
         return frames
 
-    def file_of(
-        self, model: Any, settings: dict[str, Any], seed: int, summary: dict[str, Any]
-    ) -> "ModelFile":
+    def file_of(self, model: Any, settings: dict[str, Any], seed: int, summary: "Summary") -> "ModelFile":
         """The file of a model that was fitted to `sources`."""
         from rig.modelling.model_file import ModelFile
 
@@ -99,9 +98,9 @@ class Fit:
         else:
             lines = [*lines, *(("left out", cause) for cause in self.skipped)]
             width = max((len(name) for name, _ in lines), default=0)
-            typer.echo(
-                "\n".join([f"Wrote {self.out}", *(f"  {name:<{width}}  {text}" for name, text in lines)])
-            )
+            typer.echo(f"Wrote {self.out}")
+            for name, text in lines:
+                typer.echo(f"  {name:<{width}}  {text}")
             plugin = f" --plugin {plugins.loaded_files()[-1]}" if plugins.is_reference(file.kind) else ""
             typer.echo(f"See it with: beastrig report {self.out}{plugin}")
         for warning in file.summary.get("warnings", ()):
@@ -141,11 +140,6 @@ def file_stem(kind: str) -> str:
     return kind.rpartition(":")[2].lower()
 
 
-def column_names(columns: Sequence[str] | None) -> list[str]:
-    """The names from --column as tables are read: in lower case, and each once."""
-    return list(dict.fromkeys(name.lower() for name in columns or ()))
-
-
 def summary_lines(
     texts: Mapping[str, str], summary: Mapping[str, Any], features: Sequence[str] = ()
 ) -> Lines:
@@ -153,6 +147,15 @@ def summary_lines(
     shown = features if len(features) <= 12 else [*features[:3], "...", features[-1]]
     lines = [(name, text.format(**summary)) for name, text in texts.items()]
     return [("features", ", ".join(shown)), *lines] if features else lines
+
+
+@contextmanager
+def as_rig_error(before: str = "", after: str = "") -> Iterator[None]:
+    """Raise an algorithm's ValueError as a RigError, with its message between `before` and `after`."""
+    try:
+        yield
+    except ValueError as error:
+        raise RigError(f"{before}{error}{after}") from error
 
 
 def read_usable(
@@ -228,10 +231,9 @@ def _command_for(name: str) -> Callable[..., None]:
             msgspec.convert(msgspec.json.decode(file.to_json())["model"], kind.model_type())
         except msgspec.ValidationError as error:  # such as a NaN, which JSON has as null
             raise RigError(f"The model could not be read again: {error}. Mend the fit of {name}.") from error
-        shown = {
-            key: f"{each:.4g}" if isinstance(each, float) else str(each) for key, each in file.summary.items()
-        }
-        fit.save(file, [line for line in shown.items() if line[0] != "warnings"])
+        shown = {key: own for key, own in file.summary.items() if key != "warnings"}
+        lines = [(key, f"{own:.4g}" if isinstance(own, float) else str(own)) for key, own in shown.items()]
+        fit.save(file, lines)
 
     return command
 

@@ -101,15 +101,14 @@ class FrameStage(Stage):
 
     def _publish(self, decoded: list[Decoded], sequence: _Sequence) -> None:
         for each in decoded:
-            self.publish(
-                FrameLabel(
-                    time_s=sequence.newest.time_s,
-                    frame=sequence.frames[-1 - each.lag],
-                    animal=sequence.newest.animal,
-                    name=each.name,
-                    label=each.label,
-                    confidence=each.confidence,
-                    published_s=self.context.now_s(),
-                    value=float(each.value),
-                )
+            label = FrameLabel(
+                time_s=sequence.newest.time_s,
+                frame=sequence.frames[-1 - each.lag],
+                animal=sequence.newest.animal,
+                name=each.name,
+                label=each.label,
+                confidence=each.confidence,
+                published_s=self.context.now_s(),
+                value=float(each.value),
             )
+            self.publish(label)

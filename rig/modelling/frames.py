@@ -2,9 +2,10 @@
 
 import dataclasses
 import hashlib
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import h5py
 import numpy as np
@@ -16,8 +17,9 @@ from rig.files.tables import read_table
 from rig.files.text import require_file
 from rig.modelling.bouts import Column
 from rig.modelling.frame_features import ALIGNED, POSTURE, Floats, follows, same_rate
-from rig.modelling.inputs import GroupedInput, short_names, to_bouts, without_suffixes
+from rig.modelling.inputs import GroupedInput, or_file_names, short_names, to_bouts
 from rig.modelling.model_file import TrainingInput
+from rig.progress import Progress
 from rig.recording.layout import TAIL_COLUMNS
 from rig.recording.reader import Recording
 
@@ -90,9 +92,8 @@ class Frames:
 
     def grouped(self) -> "Frames":
         """The same frames, where those without a group take their file's name."""
-        stems = np.array([without_suffixes(file.name) for file in self.files], object)
-        names = np.repeat(stems, [len(file.rows) for file in self.files])
-        return dataclasses.replace(self, groups=np.where(self.groups == "", names, self.groups))
+        names, rows = [file.name for file in self.files], [len(file.rows) for file in self.files]
+        return dataclasses.replace(self, groups=or_file_names(self.groups, names, rows))
 
     def require(self, features: Sequence[str], fps: float, purpose: str) -> None:
         """Refuse frames that lack the features or come at another rate. A table without times passes."""
@@ -103,6 +104,10 @@ class Frames:
                     f"{file.path} has {file.fps:.4g} frames a second, and {purpose} takes {fps:.4g}. "
                     "A model of frames holds for one rate only, so fit one for each."
                 )
+
+    def require_for_fit(self, features: Sequence[str], fps: float) -> None:
+        """As `require`, for a fit to the features and rate of the first file."""
+        self.require(features, fps, f"a fit with {self.files[0].name}" if len(self.files) > 1 else "the fit")
 
     def features_and_rate(self, columns: list[str]) -> tuple[list[str], float]:
         """The features and rate for a fit: the `columns` asked for, else those of the first file."""
@@ -122,10 +127,26 @@ class Frames:
         for file in self.files:
             yield from file.blocks(features, every)
 
+    def reduce_into(
+        self, out: NDArray[Any], features: list[str], reduce: Callable[[Floats], Floats], progress: Progress
+    ) -> NDArray[Any]:
+        """Fill and return `out`, which has a row for each frame, with `reduce` of each block."""
+        done = 0
+        for block in self.blocks(features):
+            out[done : done + len(block)] = reduce(block)
+            done += len(block)
+            progress(done, len(self))
+        return out
+
     def inputs(self, values: Floats) -> list[TrainingInput]:
         """What a model file keeps of each file, given the numbers that were fitted."""
         parts = np.split(values, np.cumsum([len(file.rows) for file in self.files])[:-1])
         return [file.training_input([part]) for file, part in zip(self.files, parts, strict=True)]
+
+
+def column_names(columns: Sequence[str]) -> list[str]:
+    """The names from --column as tables are read: in lower case, and each once."""
+    return list(dict.fromkeys(name.lower() for name in columns))
 
 
 def crops_of(recording: Recording, stored: NDArray[np.int64], frames: NDArray[np.int64]) -> Floats:

@@ -25,6 +25,13 @@ from rig.recording.reader import Recording
 _NAMES = ("animal", "animal_id", "group")
 
 
+class GroupedInput(NamedTuple):
+    """A file, with the group that the user gave it."""
+
+    path: Path
+    group: str  # "" to take the file's own
+
+
 def read_rows(path: Path) -> pd.DataFrame:
     """A table as it is, or a recording's bouts with their postures, labels, `animal_id` and `group`."""
     require_file(path)
@@ -117,13 +124,6 @@ def _digest(bouts: Bouts) -> str:
     return digest.hexdigest()
 
 
-class GroupedInput(NamedTuple):
-    """A file, with the group that the user gave it."""
-
-    path: Path
-    group: str  # "" to take the file's own
-
-
 def parse_inputs(arguments: Sequence[str | Path]) -> list[GroupedInput]:
     """The files of each FILE or GROUP=FILE, where FILE may be a folder or have wildcards.
 
@@ -138,17 +138,14 @@ def parse_inputs(arguments: Sequence[str | Path]) -> list[GroupedInput]:
     return found
 
 
-def read_groups(inputs: Sequence[GroupedInput]) -> Bouts:
-    """Read the bouts. A file's group is the one given for it, else its own, else its name."""
+def read_groups(inputs: Sequence[GroupedInput]) -> tuple[Bouts, list[TrainingInput]]:
+    """As `read_bouts`. A file's group is the one given for it, else its own."""
     bouts, files = read_bouts([each.path for each in inputs])
-    rows = [file.rows for file in files]
-    given = np.repeat(np.array([each.group for each in inputs], object), rows)
-    names = np.repeat(np.array([without_suffixes(file.name) for file in files], object), rows)
-    return dataclasses.replace(
-        bouts, groups=np.where(given != "", given, np.where(bouts.groups != "", bouts.groups, names))
-    )
+    given = np.repeat(np.array([each.group for each in inputs], object), [file.rows for file in files])
+    return dataclasses.replace(bouts, groups=np.where(given != "", given, bouts.groups)), files
 
 
-def without_suffixes(name: str) -> str:
-    """A file's name without its suffix, and without .gz."""
-    return str(Path(name.removesuffix(".gz")).with_suffix(""))
+def or_file_names(groups: Column, names: list[str], rows: list[int]) -> Column:
+    """Each row's group, or else its file's name without suffixes. `rows` counts each file's."""
+    stems = [str(Path(name.removesuffix(".gz")).with_suffix("")) for name in names]
+    return np.where(groups == "", np.repeat(np.array(stems, object), rows), groups)

@@ -62,11 +62,8 @@ def not_overridden(stored: ModelTexts, overrides: Sequence[str]) -> dict[str, st
 
 def bout_models(texts: ModelTexts) -> list[BoutModel]:
     """The models that label bouts, the defaults among them."""
-    return [
-        each
-        for _, kind, model in _models(texts)
-        if kind.live == "bouts" and (each := model or kind.default_model())
-    ]
+    models = (model or kind.default_model() for _, kind, model in _models(texts) if kind.live == "bouts")
+    return [model for model in models if model]
 
 
 def frame_models(texts: ModelTexts) -> list[FrameModel]:
@@ -166,9 +163,8 @@ def _read_checked(slot: str, path: Path) -> str:
                 "Fit a model to recordings of a mouse's crops or of a fish's posture."
             )
         room = next(each.dtype.itemsize for each in TABLES["frame_labels"] if each.name == "label")
-        if long := [
-            each for own in file.model.live_labels().values() for each in own if len(each.encode()) > room
-        ]:
+        labels = [each for own in file.model.live_labels().values() for each in own]
+        if long := [each for each in labels if len(each.encode()) > room]:
             raise RigError(f"The label {long[0]!r} is over {room} bytes. Shorten it in its plug-in.")
     elif live == "bouts":
         try:

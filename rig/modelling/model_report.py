@@ -15,9 +15,7 @@ from rig.report.page import Section
 def model_sections(file: ModelFile) -> list[Section]:
     """A model's page: the figures of its kind, then how it was made."""
     facts = {"features": ", ".join(file.features), "seed": file.seed, **file.settings}
-    settings = [
-        (name, value if isinstance(value, str) else json.dumps(value)) for name, value in facts.items()
-    ]
+    settings = [(name, each if isinstance(each, str) else json.dumps(each)) for name, each in facts.items()]
     inputs = [(each.name, f"{each.rows:,}", each.sha256[:12]) for each in file.inputs]
     return [
         *model_kind(file.kind).report(file),

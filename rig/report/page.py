@@ -101,9 +101,8 @@ def draw_counts(axes: Axes, labels: pd.Series, unit: str = "bouts", most: int = 
     """Draw a bar for each of the `most` commonest labels."""
     counts = labels.value_counts().head(most).sort_index(ascending=False)
     names = [str(name) for name in counts.index]
-    axes.bar_label(
-        axes.barh(names, counts.to_numpy(), color=[colour_of(name) for name in names]), padding=2, fontsize=8
-    )
+    bars = axes.barh(names, counts.to_numpy(), color=[colour_of(name) for name in names])
+    axes.bar_label(bars, padding=2, fontsize=8)
     axes.set(xlabel=unit, ylim=(-0.6, len(names) - 0.4))
     axes.margins(x=0.12)
 

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from rig.errors import RigError
-from rig.modelling.fit_command import Columns, Fit, SkipBad, column_names, fit_command, summary_lines
+from rig.modelling.fit_command import Columns, Fit, SkipBad, fit_command, summary_lines
 from rig.terminal.options import Fps
 
 _SUMMARY = {
@@ -57,7 +57,7 @@ def smap(
         raise RigError("--tune chooses --lags and --theta. Give it, or them.")
     options = BaselineOptions(lags, theta, tune, components, library_size, library_s, eigenworms)
     frames = fit.read_frames(inputs, fps, skip_bad)
-    file = fit_library(frames, column_names(columns), options, fit.progress_bar, fit.pool.map)
+    file = fit_library(frames, columns or [], options, fit.pool.map)
     fit.save(file, summary_lines(_SUMMARY, file.summary, file.features))
 
 

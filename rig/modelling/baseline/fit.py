@@ -1,14 +1,12 @@
 """From frames to a baseline's model file."""
 
-from collections.abc import Callable
-from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from models.jobs import Map, one_by_one
+from models.jobs import Map
 from models.smap.baseline import rms
 from models.smap.body import REGIONS, region_errors
 from models.smap.embedding import Flags, Floats, measured
@@ -16,10 +14,11 @@ from models.smap.fitting import FEWEST_POINTS, Candidates, Fit, fit_baseline, sc
 from rig.errors import RigError
 from rig.files.text import open_text, require_file
 from rig.modelling.baseline.model import BaselineModel, default_settings, feature_kind, values_of
-from rig.modelling.frames import Frames
+from rig.modelling.fit_command import as_rig_error
+from rig.modelling.frames import Frames, column_names
 from rig.modelling.model_file import ModelFile
-from rig.progress import Progress
 from rig.recording.layout import TAIL_COLUMNS
+from rig.terminal.status import progress_bar
 
 _ENOUGH_MOVEMENT_S = 10
 
@@ -27,24 +26,21 @@ _ENOUGH_MOVEMENT_S = 10
 class BaselineOptions(NamedTuple):
     """The options of `fit smap`. None takes the default for the kind of features."""
 
-    lags: int | None = None
-    theta: float | None = None
-    tune: bool = False
-    components: int | None = None
-    library_size: int | None = None
-    library_s: float | None = None
-    eigenworms: Path | None = None
+    lags: int | None
+    theta: float | None
+    tune: bool
+    components: int | None
+    library_size: int | None
+    library_s: float | None
+    eigenworms: Path | None
 
 
-def fit_library(
-    frames: Frames,
-    columns: list[str],
-    options: BaselineOptions,
-    progress_bar: Callable[[str], AbstractContextManager[Progress]],
-    map_jobs: Map = one_by_one,
-) -> ModelFile:
-    """Fit a baseline to `columns`, or to what the frames offer. `progress_bar` takes each part's title."""
-    features, fps = _features_and_rate(frames, columns)
+def fit_library(frames: Frames, columns: list[str], options: BaselineOptions, map_jobs: Map) -> ModelFile:
+    """Fit a baseline to `columns`, or to what the frames offer, showing progress bars."""
+    features, fps = frames.features_and_rate(column_names(columns))
+    if not columns:  # of a posture, only the tail: gait is in it, and the eyes are more often unmeasured
+        features = [name for name in features if name in TAIL_COLUMNS] or features
+    frames.require_for_fit(features, fps)
     eigenworms = _read_eigenworms(options.eigenworms, features) if options.eigenworms else []
     defaults = default_settings(features, fps)
     given = {name: value for name, value in options._asdict().items() if value is not None}
@@ -54,7 +50,7 @@ def fit_library(
     inputs, early = frames.inputs(values), _early(frames, fps, options.library_s)
     missing = int((early & ~measured(values)).sum())
     values[~early] = np.nan
-    try:
+    with as_rig_error(f"{', '.join(file.name for file in frames.files[:5])}: "):
         candidates = Candidates(values, frames.starts, fps, settings)
         with progress_bar("Scanning E and theta") as progress:
             scanned = scan(candidates, progress, map_jobs)
@@ -63,22 +59,11 @@ def fit_library(
             settings = settings._replace(lags=int(lags), theta=float(theta))
             candidates = Candidates(values, frames.starts, fps, settings)
         fit = fit_baseline(candidates)
-    except ValueError as error:
-        raise RigError(f"{', '.join(file.name for file in frames.files[:5])}: {error}") from error
     held_out = (fit.smoothed / fit.baseline.alarm_level).round(3).tolist()
     model = BaselineModel.of(fit.baseline, fps, features, eigenworms=eigenworms, held_out=held_out)
     summary = {"frames": int(early.sum()), "frames_missing": missing, **_summarise(model, fit, scanned)}
     used = {name: getattr(settings, name) for name in ("lags", "theta", "components", "library_size")}
     return ModelFile.of("smap", model, options._asdict() | used, 0, inputs, summary)
-
-
-def _features_and_rate(frames: Frames, columns: list[str]) -> tuple[list[str], float]:
-    """Of a posture, only the tail: gait is in it, and the eyes are more often unmeasured."""
-    offered, fps = frames.features_and_rate(columns)
-    features = columns or [name for name in offered if name in TAIL_COLUMNS] or offered
-    purpose = f"a fit with {frames.files[0].name}" if len(frames.files) > 1 else "the fit"
-    frames.require(features, fps, purpose)
-    return features, fps
 
 
 def _early(frames: Frames, fps: float, library_s: float | None) -> Flags:

@@ -235,9 +235,5 @@ def values_of(frames: "Frames", features: list[str], progress: Progress) -> NDAr
     if features != [ALIGNED]:
         return np.vstack(list(frames.blocks(features)))
     # Single precision holds a block's mean exactly.
-    values, done = np.empty((len(frames), CROP_BLOCKS**2), np.float32), 0
-    for block in frames.blocks(features):
-        values[done : done + len(block)] = reduce_crops(block)
-        done += len(block)
-        progress(done, len(frames))
-    return values
+    values = np.empty((len(frames), CROP_BLOCKS**2), np.float32)
+    return frames.reduce_into(values, features, reduce_crops, progress)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from rig.errors import RigError
-from rig.modelling.fit_command import Fit, Inputs, Lines, NewModel, Seed, SkipBad, fit_command
+from rig.modelling.fit_command import Fit, Inputs, Lines, NewModel, Seed, SkipBad, as_rig_error, fit_command
 from rig.terminal.options import AsJson
 
 if TYPE_CHECKING:
@@ -39,20 +39,17 @@ def bout_types(
     bouts.require(["posture_deg", *filter(bouts.has, ["dheading_deg"])], "a fit of bout types")
     kinematics = {name: bouts.numbers(name) for name in ("distance_mm", "interbout_s")}
     kinematics["duration_s"] = bouts.numbers("offset_s") - bouts.numbers("onset_s")
-    try:
-        with fit.progress_bar("Mapping bouts") as progress:
-            found = fit_bout_types(
-                bouts["posture_deg"],
-                bouts.numbers("dheading_deg"),
-                classes=classes,
-                embedded=embed,
-                seed=seed,
-                kinematics=kinematics,
-                on_step=progress,
-                map_jobs=fit.pool.map,
-            )
-    except ValueError as error:
-        raise RigError(str(error)) from error
+    with as_rig_error(), fit.progress_bar("Mapping bouts") as progress:
+        found = fit_bout_types(
+            bouts["posture_deg"],
+            bouts.numbers("dheading_deg"),
+            classes=classes,
+            embedded=embed,
+            seed=seed,
+            kinematics=kinematics,
+            on_step=progress,
+            map_jobs=fit.pool.map,
+        )
 
     summary: dict[str, Any] = {"bouts": len(bouts), "usable": found.usable, "embedded": found.embedded}
     summary |= {"agreement": found.agreement, "uses_eyes": found.model.uses_eyes, **_summary(found.model)}
@@ -92,10 +89,8 @@ def rename(
         if not equals or old in names:
             raise RigError(f"Cannot use {change!r}. Name each class once, as in class_a=slow_swim.")
         names[old] = new
-    try:
+    with as_rig_error(f"Cannot rename the classes of {model}: ", "."):
         types = file.model.types.renamed(names)
-    except ValueError as error:
-        raise RigError(f"Cannot rename the classes of {model}: {error}.") from error
     file = msgspec.structs.replace(file, model=BoutTypeModel(types), summary=file.summary | _summary(types))
     fit.save(file, _lines(types))
 

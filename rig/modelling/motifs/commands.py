@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from rig.errors import RigError
-from rig.modelling.fit_command import Fit, Inputs, Lines, Seed, SkipBad, fit_command
+from rig.modelling.fit_command import Fit, Inputs, Lines, Seed, SkipBad, as_rig_error, fit_command
 
 _MOTIFS_SHOWN = 12
 _SCAN_S_A_BOUT = 5e-4  # at least, over all the kinds of noise
@@ -72,13 +72,10 @@ def bass(
     )
     from rig.modelling.motifs.letters import Letters
 
-    try:
-        noise = PatternNoise(
-            PAPER_NOISE.rate if pattern_noise is None else pattern_noise,
-            PAPER_NOISE.deletion_share if deletion_share is None else deletion_share,
-        )
-    except ValueError as error:
-        raise RigError(f"The {error}. Check --pattern-noise and --deletion-share.") from error
+    rate = PAPER_NOISE.rate if pattern_noise is None else pattern_noise
+    share = PAPER_NOISE.deletion_share if deletion_share is None else deletion_share
+    with as_rig_error("The ", ". Check --pattern-noise and --deletion-share."):
+        noise = PatternNoise(rate, share)
     given: Letters | None = None
     if alphabet:
         given = model_letters(alphabet)

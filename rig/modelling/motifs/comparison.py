@@ -63,22 +63,20 @@ def compare_motifs(
     swum = np.zeros((units.max() + 1, len(entries)))
     swum[units, segment(result.dictionary, corpus).entries] = 1
     known = set(model.dictionary.entries)
-    table = pd.DataFrame(
-        {
-            "motif": motif_names(entries, model.alphabet.names),
-            "over_represented": result.over_represented,
-            "copies": result.copies,
-            "expected_copies": result.expected,
-            "score": result.scores,
-            "lowest_score": result.lowest_scores,
-            "threshold": result.threshold,
-            "resampled_p": result.resampled_p,
-            "resampled_by": unit,
-            "share_using": np.mean(swum @ nesting(result.dictionary) > 0, axis=0),
-            "in_model": [entry in known for entry in entries],
-        }
-    )
-    motifs = table[result.dictionary.lengths > 1]
+    columns = {
+        "motif": motif_names(entries, model.alphabet.names),
+        "over_represented": result.over_represented,
+        "copies": result.copies,
+        "expected_copies": result.expected,
+        "score": result.scores,
+        "lowest_score": result.lowest_scores,
+        "threshold": result.threshold,
+        "resampled_p": result.resampled_p,
+        "resampled_by": unit,
+        "share_using": np.mean(swum @ nesting(result.dictionary) > 0, axis=0),
+        "in_model": [entry in known for entry in entries],
+    }
+    motifs = pd.DataFrame(columns)[result.dictionary.lengths > 1]
     return motifs.sort_values(["over_represented", "score"], ascending=False, ignore_index=True)
 
 

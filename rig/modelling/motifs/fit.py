@@ -21,6 +21,7 @@ from rig.errors import RigError
 from rig.files.tables import numbers, read_table
 from rig.jobs.scans import resuming
 from rig.modelling.bouts import Bouts
+from rig.modelling.fit_command import as_rig_error
 from rig.modelling.model_file import load_model
 from rig.modelling.motifs.letters import (
     SIX_FEATURES,
@@ -36,7 +37,7 @@ from rig.modelling.motifs.letters import (
 )
 from rig.modelling.motifs.model import MotifModel, is_measured, read_corpus
 from rig.modelling.protocols import Alphabet
-from rig.progress import Progress, no_progress
+from rig.progress import Progress
 
 PAPER_NOISE = PatternNoise(0.1, 0.2)
 PAPER_LETTERS = 7
@@ -82,15 +83,12 @@ def read_mixture(path: Path, features: list[str] | None) -> MixtureLetters:
     def values(columns: list[str]) -> Floats:
         return np.column_stack([numbers(table, column, path) for column in columns])
 
-    names = (
-        [name.strip() for name in table["letter"]]
-        if "letter" in table
-        else [*string.ascii_letters[: len(table)]]
-    )
+    written = table["letter"] if "letter" in table else string.ascii_letters[: len(table)]
+    names = [name.strip() for name in written]
     if len(set(names) - {""}) != len(table) or len(table) < 2:
         raise RigError(f"{path} needs two rows or more, each with its own name in the column `letter`.")
     groups = [column for column in table.columns if column.startswith("weight_")]
-    try:
+    with as_rig_error(f"{path} cannot be used: ", ". Mend that file."):
         return MixtureLetters(
             names,
             features,
@@ -98,8 +96,6 @@ def read_mixture(path: Path, features: list[str] | None) -> MixtureLetters:
             values(covariances).reshape(-1, size, size).tolist(),
             {column.removeprefix("weight_"): numbers(table, column, path).tolist() for column in groups},
         )
-    except ValueError as error:
-        raise RigError(f"{path} cannot be used: {error}. Mend that file.") from error
 
 
 def fit_letters(
@@ -151,11 +147,9 @@ def _fit_tail(bouts: Bouts) -> TailComponents | None:
 
 
 def _usual_features(bouts: Bouts, tail: TailComponents | None) -> list[str]:
-    def measured(name: str) -> bool:
-        return bouts.has(source_of(name, bouts))
-
-    features = [name for name in SIX_FEATURES if measured(name) or (tail and name in TAIL_FEATURES)]
-    if not measured("speed_mm_s") and measured("distance_mm"):
+    measured = {name for name in (*SIX_FEATURES, "distance_mm") if bouts.has(source_of(name, bouts))}
+    features = [name for name in SIX_FEATURES if name in measured or (tail and name in TAIL_FEATURES)]
+    if "speed_mm_s" not in measured and "distance_mm" in measured:
         features.append("distance_mm")
     if not features:
         raise RigError(
@@ -182,7 +176,7 @@ def measured_bouts(alphabet: Letters, bouts: Bouts) -> Bouts:
 
 
 def fit_motifs(
-    alphabet: Letters, bouts: Bouts, noise: PatternNoise, seed: int, progress: Progress = no_progress
+    alphabet: Letters, bouts: Bouts, noise: PatternNoise, seed: int, progress: Progress
 ) -> MotifModel:
     """Learn a dictionary from the bouts, spelt in this alphabet."""
     return MotifModel.of(alphabet, learn_dictionary(read_corpus(alphabet, bouts)[0], noise, seed, progress))
@@ -195,10 +189,8 @@ def scan_noise(
     corpus = read_corpus(alphabet, bouts)[0]
     # Rounded, so that a machine whose last digits differ resumes too.
     key = hashlib.sha256(b"%d " % seed + corpus.likelihoods.round(3).tobytes() + corpus.starts.tobytes())
-    try:
+    with as_rig_error("Pattern noise cannot be chosen: ", ". Leave out --choose-noise."):
         return try_noise(corpus, seed, progress, resuming(map_jobs, checkpoint, key.hexdigest()))
-    except ValueError as error:
-        raise RigError(f"Pattern noise cannot be chosen: {error}. Leave out --choose-noise.") from error
 
 
 def summarise(model: MotifModel, bouts: Bouts, trials: Sequence[NoiseTrial] = ()) -> dict[str, Any]:

@@ -54,10 +54,8 @@ def feature_values(bouts: Bouts, features: list[str], tail: TailComponents | Non
 def require_features(bouts: Bouts, features: list[str], purpose: str) -> None:
     """Refuse bouts that have neither a feature nor its stand-in."""
     sources = [source_of(feature, bouts) for feature in features]
-    bouts.require(
-        [source if source in bouts.columns else name for name, source in zip(features, sources, strict=True)],
-        purpose,
-    )
+    columns = [own if own in bouts.columns else name for name, own in zip(features, sources, strict=True)]
+    bouts.require(columns, purpose)
 
 
 class MixtureLetters(msgspec.Struct, frozen=True, dict=True, tag="mixture"):
@@ -169,9 +167,7 @@ Letters = MixtureLetters | TableLetters | ModelLetters
 
 def _log(likelihoods: Floats) -> Floats:
     """A row with a gap, or with nothing above 0, was not measured."""
-    measured = (
-        (likelihoods >= 0).all(axis=1) & (likelihoods > 0).any(axis=1) & (likelihoods < np.inf).all(axis=1)
-    )
+    measured = ((likelihoods >= 0) & (likelihoods < np.inf)).all(axis=1) & (likelihoods > 0).any(axis=1)
     with np.errstate(divide="ignore"):
         return np.log(np.where(np.reshape(measured, (-1, 1)), likelihoods, 1.0))
 

@@ -91,15 +91,14 @@ class MotifModel(BoutModel, frozen=True, dict=True):
             return pd.DataFrame(columns=["label", "confidence", "letter", "segment", "position"])
         corpus, measured = read_corpus(self.alphabet, bouts)
         found = segment(self.dictionary, corpus)
-        return pd.DataFrame(
-            {
-                "label": np.where(measured, np.array(self.names, object)[found.entries], UNKNOWN),
-                "confidence": np.where(measured, membership(self.dictionary, corpus, found.entries), np.nan),
-                "letter": np.where(measured, np.array(self.alphabet.names, object)[found.letters], UNKNOWN),
-                "segment": found.segments,
-                "position": found.positions,
-            }
-        )
+        columns = {
+            "label": np.where(measured, np.array(self.names, object)[found.entries], UNKNOWN),
+            "confidence": np.where(measured, membership(self.dictionary, corpus, found.entries), np.nan),
+            "letter": np.where(measured, np.array(self.alphabet.names, object)[found.letters], UNKNOWN),
+            "segment": found.segments,
+            "position": found.positions,
+        }
+        return pd.DataFrame(columns)
 
     def live_labels(self) -> dict[str, list[str]]:
         """Its motifs of two letters or more."""

@@ -33,9 +33,7 @@ def sections(file: ModelFile) -> list[Section]:
         found.append(Section("Pattern noise", text, table=pd.DataFrame(trials)))
     if len(table):
         text = "Copies are expected numbers. Coverage is the share of bouts in the best segmentation."
-        shown = table.drop(columns="symbols").round(
-            dict.fromkeys(["copies", "markov_observed", "markov_expected"], 0)
-        )
+        shown = table.drop(columns="symbols").round({"copies": 0, "markov_observed": 0, "markov_expected": 0})
         found.append(Section("All motifs", text, table=shown.convert_dtypes()))
     return found
 
@@ -43,21 +41,19 @@ def sections(file: ModelFile) -> list[Section]:
 def comparison_section(table: pd.DataFrame, reference: str, group: str) -> Section:
     """The copies of each motif in `group`, against those expected at the rate of `reference`."""
     title = f"Motifs of {group} against {reference}"
-    flagged = table[table["over_represented"]]
+    marked = table["over_represented"]
     figure, axes = new_figure(height_in=4.6)
-    _against_expected(
-        axes, table["expected_copies"], table["copies"], table["over_represented"], table["motif"]
-    )
+    _against_expected(axes, table["expected_copies"], table["copies"], marked, table["motif"])
     axes.set(xlabel=f"copies expected at the rate of {reference}", ylabel=f"copies in {group}")
     unit = table["resampled_by"].iloc[0]
     text = (
-        f"{len(flagged)} of {len(table)} motifs are over-represented in {group} (red). Each scores "
+        f"{marked.sum()} of {len(table)} motifs are over-represented in {group} (red). Each scores "
         f"over {table['threshold'].iloc[0]:.0f} (-log10 p) in every subsample, and leads {reference} "
         f"when both groups are resampled by {unit}. Copies include those inside longer motifs."
     )
     if unit != "animal":
         text += f" {group} has no two known animals, so this says nothing of how animals differ."
-    shown = flagged.drop(columns=["over_represented", "threshold", "resampled_by"])
+    shown = table[marked].drop(columns=["over_represented", "threshold", "resampled_by"])
     return Section(title, text, figure, shown if len(shown) else None)
 
 
@@ -67,9 +63,8 @@ def _letters(mixture: MixtureLetters) -> Section:
     for letter, name in enumerate(mixture.names):
         colour = _colour(letter)
         if len(mixture.inputs) == 1:
-            shapes.errorbar(
-                means[letter, 0], name, xerr=covariances[letter, 0, 0] ** 0.5, fmt="o", color=colour
-            )
+            deviation = covariances[letter, 0, 0] ** 0.5
+            shapes.errorbar(means[letter, 0], name, xerr=deviation, fmt="o", color=colour)
             continue
         variances, directions = np.linalg.eigh(covariances[letter, :2, :2])
         angle_deg = np.degrees(np.arctan2(directions[1, 0], directions[0, 0]))
@@ -80,9 +75,8 @@ def _letters(mixture: MixtureLetters) -> Section:
     shapes.set(xlabel=mixture.inputs[0], ylabel=[*mixture.inputs, ""][1])
     width = 0.8 / max(len(mixture.weights), 1)
     for place, (group, weights) in enumerate(mixture.weights.items()):
-        bars.bar(
-            np.arange(len(weights)) + (place + 0.5) * width - 0.4, weights, width, label=f" {group or 'all'}"
-        )
+        places = np.arange(len(weights)) + (place + 0.5) * width - 0.4
+        bars.bar(places, weights, width, label=f" {group or 'all'}")
     bars.set_xticks(range(len(mixture.names)), mixture.names)
     bars.set_ylabel("share of the bouts")
     if len(mixture.weights) > 1:
@@ -101,10 +95,8 @@ def _dictionary(model: MotifModel) -> Section:
     for row, entry in enumerate(drawn):
         motif = dictionary.entries[entry]
         tiles.barh(row, 0.92, 0.8, np.arange(len(motif)) + 0.54, color=[_colour(letter) for letter in motif])
-    names = [
-        name if len(name) <= 40 else f"{name[:37]}..." for name in (model.names[entry] for entry in drawn)
-    ]
-    tiles.set_yticks(range(len(drawn)), names)
+    names = [model.names[entry] for entry in drawn]
+    tiles.set_yticks(range(len(drawn)), [name if len(name) <= 40 else f"{name[:37]}..." for name in names])
     tiles.set(xlabel="letter", ylim=(len(drawn) - 0.4, -0.6))
     tiles.locator_params(axis="x", integer=True)
     bars.barh(range(len(drawn)), 100 * shares[drawn], color=_PLAIN)

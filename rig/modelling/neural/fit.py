@@ -7,7 +7,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from models.jobs import Map, one_by_one
+from models.jobs import Map
 from models.neural_hmm import swimming
 from models.neural_hmm.fitting import fit_neural_hmm
 from models.neural_hmm.model import Raster
@@ -15,12 +15,13 @@ from models.turn_hmm.model import DEFAULT_TURN_HMM, STATES, UNKNOWN, Floats, Int
 from rig.errors import RigError
 from rig.files.limits import MOST_COLUMNS
 from rig.modelling.bouts import Bouts
+from rig.modelling.fit_command import as_rig_error
 from rig.modelling.frames import FrameFile, Frames, read_frames
 from rig.modelling.inputs import GroupedInput
 from rig.modelling.model_file import Summary, TrainingInput
 from rig.modelling.neural.model import NeuralModel, read_raster
 from rig.modelling.turn_states import ANGLE, Swimmer, fit_pooled_swimmer
-from rig.progress import Progress, no_progress
+from rig.progress import Progress
 
 _NOT_NEURONS = re.compile(r"animal|animal_id|group|sequence|frame|time_s|trial|unnamed.*")
 _SIDES = {"left": re.compile(r"(left|l)([\W\d_].*)?"), "right": re.compile(r"(right|r)([\W\d_].*)?")}
@@ -50,12 +51,12 @@ def read_spike_tables(paths: Sequence[Path], fps: float | None) -> Frames:
 
 def fit_neural_model(
     frames: Frames,
-    left_count: int | None = None,
-    bouts: Bouts | None = None,
-    factor: float | None = None,
-    seed: int = 0,
-    progress: Progress = no_progress,
-    map_jobs: Map = one_by_one,
+    left_count: int | None,
+    bouts: Bouts | None,
+    factor: float | None,
+    seed: int,
+    progress: Progress,
+    map_jobs: Map,
 ) -> tuple[NeuralModel, Summary, list[TrainingInput]]:
     """Fit the states of a spike table. Returns the model, its summary and its training inputs.
 
@@ -66,10 +67,8 @@ def fit_neural_model(
     raster = read_raster(frames.files, [*left, *right], fps)
     is_left = np.arange(len(left) + len(right)) < len(left)
     swimmer, behaviour_s = _behaviour(bouts, seed)
-    try:
+    with as_rig_error("The neural HMM cannot be fitted: ", ". Check the spike table."):
         fit = fit_neural_hmm(raster, is_left, frames.starts, seed, progress, map_jobs)
-    except ValueError as error:
-        raise RigError(f"The neural HMM cannot be fitted: {error}. Check the spike table.") from error
     hmm = fit.model
     states = np.where(raster.seen, hmm.viterbi(raster, frames.starts), UNKNOWN)
     neural_s = swimming.dwells_s(states, np.arange(len(states)) / fps, frames.starts)
@@ -138,12 +137,8 @@ def _behaviour(bouts: Bouts | None, seed: int) -> tuple[Swimmer, Floats | None]:
 def _factor(behaviour_s: Floats | None, neural_s: Floats) -> float:
     if behaviour_s is None:
         return swimming.PUBLISHED_FACTOR
-    try:
+    with as_rig_error("The time factor cannot be measured, as ", ". Give more data, or set --time-factor."):
         return swimming.time_factor(behaviour_s, neural_s)
-    except ValueError as error:
-        raise RigError(
-            f"The time factor cannot be measured, as {error}. Give more data, or set --time-factor."
-        ) from error
 
 
 def _by_state(values: Floats) -> dict[str, float]:

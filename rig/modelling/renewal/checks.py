@@ -16,7 +16,7 @@ def fit_checks(
     model: RenewalModel, events: Events, decoded: pd.DataFrame, rng: np.random.Generator
 ) -> Summary:
     """The report's histograms and means: the training bouts beside what the model expects of them."""
-    process = model.process
+    process, family = model.process, model.process.family
     counts, history = process.clock.counts(events.intervals_s), history_of(events, process.hunting)
     reach = int(np.nanquantile(counts, 0.995)) + 2
     edges = np.arange(0, reach + 1, -(-reach // 80)).astype(np.float64)
@@ -25,9 +25,7 @@ def fit_checks(
         rows = np.flatnonzero(np.isfinite(counts) & ((events.groups == number) | (not model.groups)))
         if len(rows):
             timing = activations(process.interval_terms, history.take(rng.permutation(rows)[:500]))
-            survivals = [
-                np.exp(families.log_survival(process.family, own[:, None], edges)) for own in timing.T
-            ]
+            survivals = [np.exp(families.log_survival(family, own[:, None], edges)) for own in timing.T]
             intervals[group] = {
                 "bouts": np.histogram(counts[rows], edges - 0.5)[0] / len(rows),
                 "model": -np.diff(np.mean(survivals, axis=0)),
@@ -64,6 +62,7 @@ def fit_warnings(model: RenewalModel, intervals_s: Floats, groups: Integers, sum
     clock, measured_s = model.process.clock, intervals_s[intervals_s >= 0]
     median_s, negative = float(np.median(measured_s)), int((intervals_s < 0).sum())
     below = float((measured_s < clock.floor_s - clock.frame_s / 2).mean())
+    many_below, all_alike = below > 0.01, np.ptp(np.quantile(clock.counts(measured_s), [0.05, 0.95])) == 0
     counts = [(intervals_s[groups == number] >= 0).sum() for number in range(len(model.groups))]
     thin = [name for name, count in zip(model.groups, counts, strict=True) if count < FEW_IN_A_GROUP]
     harmful = _worse_than_none(summary)
@@ -77,11 +76,8 @@ def fit_warnings(model: RenewalModel, intervals_s: Floats, groups: Integers, sum
         f"Half the intervals are over {median_s:g} s. Check that they are in seconds.": median_s > 20,
         f"The longest interval is {measured_s.max():g} s, and such a one can sway the fit. If tracking was "
         "lost, start a new `sequence` there.": measured_s.max() > 300 * median_s > 0,
-        f"{below:.0%} of the intervals are under the floor, and count as at it. Lower --floor-s.": below
-        > 0.01,
-        "Nearly all intervals count as the same number of frames. Check them, and --frame-s.": (
-            np.ptp(np.quantile(clock.counts(measured_s), [0.05, 0.95])) == 0
-        ),
+        f"{below:.0%} of the intervals are under the floor, and count as at it. Lower --floor-s.": many_below,
+        "Nearly all intervals count as the same number of frames. Check them, and --frame-s.": all_alike,
         f"There are under {FEW_IN_A_GROUP} intervals of {', '.join(thin)}, too few to fit a group. Check the "
         "groups' names, give more bouts, or add --pooled.": bool(thin),
         f"The {' and '.join(harmful)} features did worse than none on the held-out bouts, so they may be "

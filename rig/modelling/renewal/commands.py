@@ -22,8 +22,7 @@ class Family(StrEnum):
 def renewal(
     fit: Fit,
     inputs: Annotated[
-        list[str],
-        typer.Argument(metavar="[GROUP=]INPUT...", help="Recordings, or CSV tables of bouts."),
+        list[str], typer.Argument(metavar="[GROUP=]INPUT...", help="Recordings, or CSV tables of bouts.")
     ],
     label: Annotated[
         str | None,

@@ -1,6 +1,5 @@
 """Fitting the renewal process to whatever the bouts hold, and its summary."""
 
-import dataclasses
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -18,7 +17,8 @@ from models.renewal.process import Clock
 from models.renewal.simulation import Plankton, Strides
 from rig.errors import RigError
 from rig.modelling.bouts import Bouts, Column
-from rig.modelling.inputs import GroupedInput, read_bouts
+from rig.modelling.fit_command import as_rig_error
+from rig.modelling.inputs import GroupedInput, read_groups
 from rig.modelling.model_file import Summary, TrainingInput
 from rig.modelling.renewal import inputs
 from rig.modelling.renewal.checks import fit_checks, fit_warnings
@@ -49,9 +49,7 @@ def read_training(given: Sequence[GroupedInput]) -> tuple[Bouts, Floats, list[Tr
 
     A file for which no group is given, and which names none, has none: its name does not stand in.
     """
-    bouts, files = read_bouts([each.path for each in given])
-    named = np.repeat(np.array([each.group for each in given], object), [file.rows for file in files])
-    bouts = dataclasses.replace(bouts, groups=np.where(named != "", named, bouts.groups))
+    bouts, files = read_groups(given)
     read = [inputs.read_surveys(each.path, file.rows) for each, file in zip(given, files, strict=True)]
     surveys, speeds_mm_s = (np.concatenate(parts) for parts in zip(*read, strict=True))
     return inputs.with_surveys(bouts, surveys), speeds_mm_s, files
@@ -87,10 +85,8 @@ def fit_renewal_model(
     hunting = [name in _HUNTING_CLASSES for name in classes]
     plan = Plan(clock, hunting, pairs, len(groups) or 1, options.family, options.features)
     held_out, unit = _hold_out(bouts, rng)
-    try:
+    with as_rig_error("The renewal process cannot be fitted: ", ". Give more bouts."):
         fit = fit_renewal(events, plan, held_out, seed, progress, map_jobs)
-    except ValueError as error:
-        raise RigError(f"The renewal process cannot be fitted: {error}. Give more bouts.") from error
     has_prey = len(prey_speeds_mm_s) == len(events.surveys.objects) > 0
     known_s = events.in_tank_s[np.isfinite(events.in_tank_s)]
     model = RenewalModel(
@@ -127,10 +123,8 @@ def _types(names: Column, column: str, symmetric: bool) -> list[str]:
     sided = {inputs.mirror_name(name) for name in seen}
     # One label that happens to end in L or R does not make the labels sided.
     has_sides = any(name != inputs.mirror_name(name) in seen for name in seen)
-    types = sorted(
-        seen | sided if symmetric and has_sides else seen,
-        key=lambda name: name.zfill(9) if name.isdigit() else name,
-    )
+    possible = seen | sided if symmetric and has_sides else seen
+    types = sorted(possible, key=lambda name: name.zfill(9) if name.isdigit() else name)
     if len(types) > MOST_TYPES:
         raise RigError(
             f"{column} has {len(types):,} different labels, and the model takes at most {MOST_TYPES}. "
@@ -239,7 +233,7 @@ def _summary(model: RenewalModel, fit: RenewalFit, events: Events, options: Opti
         "type_column": model.type_column,
         "types": model.types,
         "groups": model.groups,
-        "prey_by": "network" if fit.process.network else "glm" if model.uses_prey else None,
+        "prey_by": "network" if fit.process.network else "glm" if fit.process.uses_prey else None,
         "surprising_bits": model.surprising_bits,
         "unavailable": {name: _why_untried(name, model) for name in options.features if name not in tried},
         **{key: outcome and _of_outcome(outcome, names.get(key, {})) for key, outcome in parts.items()},

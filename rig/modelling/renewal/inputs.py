@@ -46,9 +46,8 @@ def read_surveys(path: Path, bouts: int) -> tuple[Column, Floats]:
         prey, surveys = recording.table("prey"), recording.table("prey_surveys")
     # The reader puts each animal's bouts together.
     order = np.argsort(keys["animal"], kind="stable")[:bouts]
-    row_of = {
-        key: row for row, key in enumerate(zip(keys["animal"][order], keys["bout"][order], strict=True))
-    }
+    ordered = zip(keys["animal"][order], keys["bout"][order], strict=True)
+    row_of = {key: row for row, key in enumerate(ordered)}
     objects, speeds = prey[list(_OBJECT_FIELDS)].to_numpy(float), prey["speed_mm_s"].to_numpy(float)
     rows_of, none = prey.groupby(["animal", "bout"]).indices, np.arange(0)
     columns = ["animal", "bout", "objects", "fish_forward_mm_s", "fish_left_mm_s"]

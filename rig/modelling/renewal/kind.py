@@ -39,7 +39,7 @@ class Renewal(ModelKind):
         """The bouts with their surveys of prey, if the model uses those."""
         from rig.modelling.renewal.inputs import read_surveys, with_surveys
 
-        return with_surveys(bouts, read_surveys(path, len(bouts))[0]) if model.uses_prey else bouts
+        return with_surveys(bouts, read_surveys(path, len(bouts))[0]) if model.process.uses_prey else bouts
 
     def report(self, file: ModelFile) -> Sections:
         """The fit, each feature's effect, and simulated fish."""
@@ -49,9 +49,11 @@ class Renewal(ModelKind):
 
     def report_run(self, recording: "Recording") -> Sections:
         """The run's forecasts and surprises, if it has any."""
+        if not recording.count("surprises"):
+            return []
         from rig.modelling.renewal.report import forecast_section
 
-        return [forecast_section(recording)] if recording.count("surprises") else []
+        return [forecast_section(recording)]
 
     def sample(self, model: Any, request: SampleRequest) -> "pd.DataFrame":
         """The bouts of a simulated fish of each group, or of the one asked for."""

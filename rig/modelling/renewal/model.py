@@ -12,7 +12,7 @@ from models.renewal.online import OnlineRenewal
 from models.renewal.process import NOVEL, RenewalProcess, Scores
 from models.renewal.simulation import Plankton, Strides, simulate
 from rig.errors import RigError
-from rig.modelling.bouts import Bouts
+from rig.modelling.bouts import Bouts, Column
 from rig.modelling.protocols import BoutModel
 from rig.modelling.renewal import inputs
 from rig.modelling.turn_states import ANGLE
@@ -32,8 +32,6 @@ class BoutScore(NamedTuple):
     type_bits: float  # given its interval and its prey
     bits: float  # the sum of those that were measured
     surprising: bool  # `bits` is over the model's `surprising_bits`
-    expected: str  # the type that was likeliest
-    expected_chance: float
 
 
 class RenewalModel(BoutModel, frozen=True):
@@ -59,11 +57,6 @@ class RenewalModel(BoutModel, frozen=True):
             raise ValueError("The types or the groups do not match the weights")
 
     @property
-    def uses_prey(self) -> bool:
-        """Whether the chances of the types depend on prey."""
-        return self.process.uses_prey
-
-    @property
     def needs_label(self) -> bool:
         """Whether a forecaster needs each bout's label of the name `type_column`."""
         return self.type_column not in ("", ANGLE)
@@ -71,7 +64,7 @@ class RenewalModel(BoutModel, frozen=True):
     def features(self) -> list[str]:
         """What it reads: the columns of intervals and types, and "prey" if it uses surveys."""
         columns = ["interbout_s" if self.interval == "rest" else "onset_s", self.type_column]
-        return [*filter(None, columns), *["prey"] * self.uses_prey]
+        return [*filter(None, columns), *["prey"] * self.process.uses_prey]
 
     def check(self, bouts: Bouts) -> None:
         """Raise a RigError if stored bouts lack its intervals or types."""
@@ -102,8 +95,8 @@ class RenewalModel(BoutModel, frozen=True):
             )
         history = history_of(events, self.process.hunting)
         chunks = np.array_split(np.arange(len(bouts)), len(bouts) // _CHUNK + 1)
-        tables = [self._table(self.process.score(history.take(rows), events.types[rows])) for rows in chunks]
-        return pd.concat(tables, ignore_index=True)
+        scores = (self.process.score(history.take(rows), events.types[rows]) for rows in chunks)
+        return pd.concat([pd.DataFrame(self._columns(each)) for each in scores], ignore_index=True)
 
     def forecaster(self, group: str = "", in_tank_s: float = 0.0) -> "Forecaster":
         """A live forecaster for one animal, which had been in the tank for `in_tank_s` at `onset_s` 0.
@@ -162,20 +155,19 @@ class RenewalModel(BoutModel, frozen=True):
                 "Label the bouts with the model that labelled its training bouts, or fit it again."
             )
 
-    def _table(self, scores: Scores) -> "pd.DataFrame":
-        import pandas as pd
-
-        return pd.DataFrame(
-            {
-                "label": np.array(self.types, object)[_likeliest(scores.type_chances)],
-                "confidence": scores.type_chances.max(axis=0),
-                "expected_interval_s": scores.expected_interval_s,
-                "interval_surprise_bits": scores.interval_bits,
-                "type_surprise_bits": scores.type_bits,
-                "surprise_bits": scores.bits,
-                "surprising": scores.bits > self.surprising_bits,
-            }
-        )
+    def _columns(self, scores: Scores) -> dict[str, Column]:
+        best = scores.type_chances.max(axis=0)
+        # Mirrored types often tie, and rounding error must not choose between them.
+        likeliest = (scores.type_chances >= best - 1e-9).argmax(axis=0)
+        return {
+            "label": np.array(self.types, object)[likeliest],
+            "confidence": best,
+            "expected_interval_s": scores.expected_interval_s,
+            "interval_surprise_bits": scores.interval_bits,
+            "type_surprise_bits": scores.type_bits,
+            "surprise_bits": scores.bits,
+            "surprising": scores.bits > self.surprising_bits,
+        }
 
 
 class Forecaster:
@@ -203,9 +195,8 @@ class Forecaster:
         no prey. None means no survey, and then the GLM that was fitted without prey scores the type.
         """
         model = self._model
-        onset_s, offset_s, rest_s = (
-            float(bout.numbers(c)[0]) for c in ("onset_s", "offset_s", "interbout_s")
-        )
+        onset_s, offset_s = float(bout.numbers("onset_s")[0]), float(bout.numbers("offset_s")[0])
+        rest_s = float(bout.numbers("interbout_s")[0])
         interval_s = rest_s if model.interval == "rest" else onset_s - self._onset_s
         self._onset_s, self._duration_s = onset_s, offset_s - onset_s if offset_s >= onset_s else 0.0
         if not model.needs_label:
@@ -219,14 +210,8 @@ class Forecaster:
             self._duration_s if model.interval == "rest" else 0.0,
         )
         bits = float(scores.bits[0])
-        return BoutScore(
-            float(scores.interval_bits[0]),
-            float(scores.type_bits[0]),
-            bits,
-            bits > model.surprising_bits,
-            model.types[_likeliest(scores.type_chances)[0]],
-            float(scores.type_chances.max()),
-        )
+        interval_bits, type_bits = float(scores.interval_bits[0]), float(scores.type_bits[0])
+        return BoutScore(interval_bits, type_bits, bits, bits > model.surprising_bits)
 
     def forecast(self, rest_s: float, within_s: float) -> tuple[float, dict[str, float]]:
         """The chance that a bout begins within `within_s`, after `rest_s` of rest since the last one's end.
@@ -238,8 +223,3 @@ class Forecaster:
         elapsed_s = since_end_s + (0 if self._model.interval == "rest" else self._duration_s)
         chance, chances = self._online.forecast(elapsed_s, within_s)
         return chance, dict(zip(self._model.types, chances.tolist(), strict=True))
-
-
-def _likeliest(chances: Floats) -> np.ndarray:
-    """Mirrored types often tie, and rounding error must not choose between them."""
-    return (chances >= chances.max(axis=0) - 1e-9).argmax(axis=0)

@@ -10,12 +10,12 @@ from models.renewal import families
 from models.renewal.features import Basis, PreyMap
 from models.renewal.glm import Term
 from models.renewal.history import History, Surveys
-from rig.colours import BLUE, GREEN, GREY, ORANGE, PURPLE, SKY, VERMILION, YELLOW, label_colour
+from rig.colours import BLUE, GREEN, GREY, ORANGE, PURPLE, SKY, VERMILION, YELLOW
 from rig.modelling.model_file import ModelFile, Summary
 from rig.modelling.renewal.inputs import mirror_name
 from rig.modelling.renewal.model import RenewalModel
 from rig.recording.reader import Recording
-from rig.report.page import Section, new_figure, rgb
+from rig.report.page import Section, colour_of, new_figure, rgb
 
 _COLOURS = [rgb(each) for each in (BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY, YELLOW, GREY)]
 _PARTS = {"interval_model": "intervals", "type_model": "types", "prey_model": "types, by prey"}
@@ -99,27 +99,21 @@ def _evidence(summary: Summary) -> Section | None:
     return Section("Features", text, table=pd.DataFrame(rows, columns=columns)) if rows else None
 
 
-def _curve(term: Term, output: int, group: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The feature's usual values, its effect there, and half the 95% interval."""
+def _draw_curve(axes: Axes, term: Term, output: int, group: int, colour: int, label: str) -> None:
+    """The feature's effect over its usual values, with the 95% interval."""
     assert isinstance(term.feature, Basis)
-    values = np.interp(np.linspace(0, 0.98, 100), term.feature.ranks, term.feature.knots)
+    values, unit = np.interp(np.linspace(0, 0.98, 100), term.feature.ranks, term.feature.knots), "s"
     if term.feature.name.endswith("_dwell"):  # between whole counts, no bout holds the curve in place
-        values = np.unique(values.round())
+        values, unit = np.unique(values.round()), "bouts"
     design = term.by_group(term.feature.at(values), np.full(len(values), group))
     variance = (design * (np.array(term.covariances[output]) @ design)).sum(axis=0)
-    return values, term.matrix[output] @ design, _Z * np.sqrt(variance.clip(0))
-
-
-def _draw_curve(axes: Axes, term: Term, output: int, group: int, colour: int, label: str) -> None:
-    values, effect, reach = _curve(term, output, group)
+    effect, reach = term.matrix[output] @ design, _Z * np.sqrt(variance.clip(0))
+    low, high = effect - reach, effect + reach
     axes.plot(values, np.exp(effect), color=_COLOURS[colour], label=label)
-    axes.fill_between(
-        values, np.exp(effect - reach), np.exp(effect + reach), color=_COLOURS[colour], alpha=0.2
-    )
-    unit = "bouts" if term.feature.name.endswith("_dwell") else "s"
+    axes.fill_between(values, np.exp(low), np.exp(high), color=_COLOURS[colour], alpha=0.2)
     axes.set(xlabel=f"{term.feature.name} ({unit})")
     axes.axhline(1, color="0.8", linewidth=0.6, zorder=0)
-    if np.ptp([effect - reach, effect + reach]) > np.log(20):
+    if np.ptp([low, high]) > np.log(20):
         _make_logarithmic(axes)
 
 
@@ -266,7 +260,7 @@ def _simulated(model: RenewalModel) -> Section:
         drawn = model.sample(_SIMULATED_BOUTS, 0, group)
         axes.plot(drawn["x_mm"], drawn["y_mm"], color="0.8", linewidth=0.8)
         for name, own in drawn.groupby("bout_class"):
-            colour = rgb(label_colour(str(name)))
+            colour = colour_of(str(name))
             (marks[str(name)],) = axes.plot(own["x_mm"], own["y_mm"], "o", color=colour, markersize=2.5)
         axes.set(title=f"{group} {drawn['offset_s'].max():.0f} s", xlabel="x (mm)", ylabel="y (mm)")
         axes.set_aspect("equal", adjustable="datalim")

@@ -77,7 +77,7 @@ class ForecastStage(Stage):
         self._step_s = min(_STEP_S, self._within_s)
         self._groups = {0: self._settings.animal.group}
         self._tracks: dict[int, _Track] = {}  # by animal
-        self._surveyed = model.uses_prey and context.surveys_prey
+        self._surveyed = model.process.uses_prey and context.surveys_prey
         trial = model.forecaster()  # loads its kernels
         trial.step(example_bout())
         trial.forecast(0.0, self._within_s)
@@ -180,32 +180,30 @@ class ForecastStage(Stage):
         row = Bouts.of_message(bout)
         name = pending.label if self._model.needs_label else type_names_of(row, self._model.type_column)[0]
         found = track.forecaster.step(row, name or "", prey)
-        self.publish(
-            Surprise(
-                time_s=bout.time_s,
-                animal=bout.animal,
-                bout=bout.bout,
-                bout_type=name or "unknown",
-                surprise_bits=found.bits,
-                interval_surprise_bits=found.interval_bits,
-                type_surprise_bits=found.type_bits,
-                surprising=found.surprising,
-                published_s=self.context.now_s(),
-            )
+        surprise = Surprise(
+            time_s=bout.time_s,
+            animal=bout.animal,
+            bout=bout.bout,
+            bout_type=name or "unknown",
+            surprise_bits=found.bits,
+            interval_surprise_bits=found.interval_bits,
+            type_surprise_bits=found.type_bits,
+            surprising=found.surprising,
+            published_s=self.context.now_s(),
         )
+        self.publish(surprise)
 
     def _forecast(self, track: _Track, rest: _Rest) -> None:
         rest_s = max(rest.time_s - rest.after.offset_s, 0.0)
         chance, chances = track.forecaster.forecast(rest_s, self._within_s)
-        self.publish(
-            Forecast(
-                time_s=rest.time_s,
-                animal=rest.after.animal,
-                bout=rest.after.bout + 1,
-                rest_s=rest_s,
-                within_s=self._within_s,
-                chance=chance,
-                published_s=self.context.now_s(),
-                probabilities={name: min(each, 1.0) for name, each in chances.items()},  # despite rounding
-            )
+        forecast = Forecast(
+            time_s=rest.time_s,
+            animal=rest.after.animal,
+            bout=rest.after.bout + 1,
+            rest_s=rest_s,
+            within_s=self._within_s,
+            chance=chance,
+            published_s=self.context.now_s(),
+            probabilities={name: min(each, 1.0) for name, each in chances.items()},  # despite rounding
         )
+        self.publish(forecast)

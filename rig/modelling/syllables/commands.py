@@ -5,16 +5,7 @@ from typing import Annotated, Any
 import typer
 
 from rig.errors import RigError
-from rig.modelling.fit_command import (
-    Columns,
-    Fit,
-    Lines,
-    Seed,
-    SkipBad,
-    column_names,
-    fit_command,
-    summary_lines,
-)
+from rig.modelling.fit_command import Columns, Fit, Lines, Seed, SkipBad, fit_command, summary_lines
 from rig.terminal.options import Fps
 
 
@@ -45,8 +36,8 @@ def arhmm(
     if kappa is not None and not 0 <= kappa <= 1e15:
         raise RigError(f"--kappa cannot be {kappa:g}. Give 0 to 1e15, or leave it out to have it chosen.")
     settings = FitOptions(states, lags, components, sweeps, kappa)
-    frames, names = fit.read_frames(inputs, fps, skip_bad), column_names(columns)
-    file = fit_syllables(frames, names, settings, seed, fit.checkpoint, fit.progress_bar, fit.pool.map)
+    frames = fit.read_frames(inputs, fps, skip_bad)
+    file = fit_syllables(frames, columns or [], settings, seed, fit.checkpoint, fit.pool.map)
     fit.save(file, _lines(file.summary, file.features))
     fit.checkpoint.unlink(missing_ok=True)
 

@@ -12,7 +12,7 @@ from rig.modelling.comparison import Comparison, ComparisonRequest, compare_labe
 from rig.modelling.frames import read_frames
 from rig.modelling.kinds import Sections
 from rig.modelling.model_file import ModelFile, parse_model, to_plain
-from rig.modelling.syllables.model import SyllableModel, Usage
+from rig.modelling.syllables.model import Usage
 from rig.modelling.syllables.usage import Labelled, entropy_table
 from rig.recording.reader import Recording
 
@@ -42,27 +42,7 @@ def compare_if_syllables(request: ComparisonRequest) -> SyllableComparison | Non
         return None
     if len(files) > 1 or request.columns:
         raise RigError("Syllables are compared on their own. Leave out the other models, and --label.")
-    return _compare(files[0].model, request)
-
-
-def _recorded_model(request: ComparisonRequest) -> list[ModelFile]:
-    texts = set()
-    for path, _ in request.inputs:
-        if not (path.is_file() and h5py.is_hdf5(path)):
-            return []
-        with Recording(path) as recording:
-            if not recording.settings.subject.has_bodies:
-                return []
-            texts.add(recording.header.models.get("arhmm", ""))
-    if len(texts) > 1 or "" in texts:
-        raise RigError(
-            "These mice were not all recorded with one model of syllables. Name one from `fit arhmm`."
-        )
-    return [parse_model(texts.pop(), str(request.inputs[0].path))]
-
-
-def _compare(model: SyllableModel, request: ComparisonRequest) -> SyllableComparison:
-    frames = read_frames(request.inputs).grouped()
+    model, frames = files[0].model, read_frames(request.inputs).grouped()
     # A group's own transitions would put the difference that is sought into the labels.
     pooled = msgspec.structs.replace(model, groups=[], transitions=model.transitions[-1:])
     labelled = Labelled.of(pooled, frames)
@@ -80,3 +60,19 @@ def _compare(model: SyllableModel, request: ComparisonRequest) -> SyllableCompar
     table = found.groups.rename(columns={"bouts": "syllables"}).join(entropies)
     fields = vars(dataclasses.replace(found, groups=table, unit="syllables"))
     return SyllableComparison(**fields, labelled=labelled, by_group=by_group)
+
+
+def _recorded_model(request: ComparisonRequest) -> list[ModelFile]:
+    texts = set()
+    for path, _ in request.inputs:
+        if not (path.is_file() and h5py.is_hdf5(path)):
+            return []
+        with Recording(path) as recording:
+            if not recording.settings.subject.has_bodies:
+                return []
+            texts.add(recording.header.models.get("arhmm", ""))
+    if len(texts) > 1 or "" in texts:
+        raise RigError(
+            "These mice were not all recorded with one model of syllables. Name one from `fit arhmm`."
+        )
+    return [parse_model(texts.pop(), str(request.inputs[0].path))]

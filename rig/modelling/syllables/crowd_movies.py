@@ -53,6 +53,7 @@ def crowds(labelled: Labelled) -> Iterator[tuple[str, Canvas]]:
     shown &= (rows - FRAMES_BEFORE >= starts[sequences]) & (rows + FRAMES_AFTER <= starts[sequences + 1])
     counts = pd.Series(instances["syllable"]).astype(int).value_counts().head(MOST_MOVIES).sort_index()
     rng = np.random.default_rng(0)
+    palette = matplotlib.colormaps["cubehelix"](np.arange(256), bytes=True)[:, :3]
     with ExitStack() as cleanup:
         opened: dict[int, tuple[Recording, Integers]] = {}
         for syllable, count in counts.items():
@@ -67,9 +68,7 @@ def crowds(labelled: Labelled) -> Iterator[tuple[str, Canvas]]:
                 places = _draw_instance(movie, file, onset, cell, opened.get(owners[each]))
                 dots += list(enumerate(places))[FRAMES_BEFORE : FRAMES_BEFORE + instances["frames"][each]]
             if dots:
-                coloured = matplotlib.colormaps["cubehelix"](np.arange(256), bytes=True)[:, :3].take(
-                    movie, axis=0
-                )
+                coloured = palette.take(movie, axis=0)
                 for frame, place in dots:
                     cv2.circle(coloured[frame], (round(place.real), round(place.imag)), 3, _DOT, -1)
                 duration_ms = 1000 * instances["frames"][own].mean() / labelled.model.fps

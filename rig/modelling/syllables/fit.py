@@ -3,8 +3,6 @@
 import hashlib
 import time
 import zipfile
-from collections.abc import Callable
-from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -17,14 +15,16 @@ from models.arhmm.components import Projection, fit_picture_projection, fit_proj
 from models.arhmm.fitting import FEWEST_BLOCKS, Checkpoint, Fit, fit_arhmm
 from models.arhmm.gibbs import Chain
 from models.arhmm.series import Integers, Series
-from models.jobs import Map, one_by_one
+from models.jobs import Map
 from rig.errors import RigError
+from rig.modelling.fit_command import as_rig_error
 from rig.modelling.frame_features import ALIGNED
-from rig.modelling.frames import Frames
+from rig.modelling.frames import Frames, column_names
 from rig.modelling.model_file import ModelFile
 from rig.modelling.syllables.model import SyllableModel, Usage, project
 from rig.modelling.syllables.usage import ENTROPIES, Labelled
 from rig.progress import Progress
+from rig.terminal.status import progress_bar
 from tracking.mouse.settings import ALIGNED_PX
 
 CHECKPOINT_INTERVAL_S = 10.0
@@ -35,11 +35,11 @@ _ENOUGH_MINUTES = 5
 class FitOptions(NamedTuple):
     """The options of `fit arhmm`."""
 
-    states: int = 100
-    lags: int = 3
-    components: int = 10
-    sweeps: int = 100
-    kappa: float | None = None
+    states: int
+    lags: int
+    components: int
+    sweeps: int
+    kappa: float | None
 
 
 class CheckpointFile:
@@ -82,23 +82,18 @@ class CheckpointFile:
 
 
 def fit_syllables(
-    frames: Frames,
-    columns: list[str],
-    settings: FitOptions,
-    seed: int,
-    checkpoint_path: Path,
-    progress_bar: Callable[[str], AbstractContextManager[Progress]],
-    map_jobs: Map = one_by_one,
+    frames: Frames, columns: list[str], settings: FitOptions, seed: int, checkpoint_path: Path, map_jobs: Map
 ) -> ModelFile:
-    """Fit an AR-HMM to the frames. `progress_bar` gives the progress of each part, by its title."""
-    first, (features, fps) = frames.files[0], frames.features_and_rate(columns)
-    frames.require(features, fps, f"a fit with {first.name}" if len(frames.files) > 1 else "the fit")
+    """Fit an AR-HMM to the frames, showing progress bars."""
+    states, lags, components, sweeps, kappa = settings
+    features, fps = frames.features_and_rate(column_names(columns))
+    frames.require_for_fit(features, fps)
     numbers, groups = pd.factorize(frames.groups[frames.starts[:-1]])
-    try:
+    with as_rig_error(f"{', '.join(file.name for file in frames.files[:5])}: "):
         with progress_bar("Finding components") as progress:
-            projection = _fit_projection(frames, features, settings.components, progress)
+            projection = _fit_projection(frames, features, components, progress)
             values = project(frames, features, projection, progress)
-        series = Series(values, settings.lags, frames.starts, numbers)
+        series = Series(values, lags, frames.starts, numbers)
         # Rounded, so that a machine whose last digits differ resumes too.
         key = hashlib.sha256(repr((settings, seed, round(fps, 3))).encode())
         for array in (np.nan_to_num(values).round(2) + 0.0, series.starts, series.groups):
@@ -107,19 +102,8 @@ def fit_syllables(
         resume = saved.load()
         with progress_bar("Resuming the fit" if resume else "Fitting") as progress:
             fit = fit_arhmm(
-                series,
-                settings.states,
-                settings.sweeps,
-                settings.kappa,
-                blocks,
-                seed,
-                resume,
-                saved.save,
-                progress,
-                map_jobs,
+                series, states, sweeps, kappa, blocks, seed, resume, saved.save, progress, map_jobs
             )
-    except ValueError as error:
-        raise RigError(f"{', '.join(file.name for file in frames.files[:5])}: {error}") from error
 
     arhmm, sizes = fit.model, np.bincount(numbers, np.diff(frames.starts))
     named = [number for number, name in enumerate(groups) if name and len(groups) > 1]

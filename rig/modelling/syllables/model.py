@@ -115,12 +115,8 @@ class SyllableModel(FrameModel, frozen=True, dict=True):
 
 def project(frames: "Frames", features: list[str], projection: Projection, progress: Progress) -> Floats:
     """The components of all frames, (frames, components)."""
-    values, done = np.empty((len(frames), len(projection.offset))), 0
-    for block in frames.blocks(features):
-        values[done : done + len(block)] = projection.apply(block)
-        done += len(block)
-        progress(done, len(frames))
-    return values
+    values = np.empty((len(frames), len(projection.offset)))
+    return frames.reduce_into(values, features, projection.apply, progress)
 
 
 class SyllableDecoder:

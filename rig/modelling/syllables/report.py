@@ -95,10 +95,8 @@ def comparison_sections(
 def _usage_sections(model: SyllableModel, usage: Usage) -> list[Section]:
     figure, (shares, durations) = new_figure(1, 2, width_ratios=(2, 1))
     _draw_usage(shares, {"": usage})
-    for name, counts, colour in (
-        ("syllables", usage.lengths, BLUE),
-        ("changepoint blocks", model.block_lengths, GREY),
-    ):
+    curves = ("syllables", usage.lengths, BLUE), ("changepoint blocks", model.block_lengths, GREY)
+    for name, counts, colour in curves:
         if sum(counts):
             times_s = np.arange(len(counts)) / model.fps
             durations.step(times_s, np.cumsum(_shares(counts)), where="post", label=name, color=rgb(colour))

@@ -68,6 +68,7 @@ class Labelled:
             pairs = count_transitions(syllables, own.sequences, units, states).hits
             drawn = (draws[:_ENTROPY_BOOTSTRAPS] @ pairs).reshape(-1, states, states)
             entropy_error = float(np.std([analyses.entropy_rate_bits(each) for each in drawn]))
+        frame_bigrams = analyses.count_bigrams(labels, self.series.sequences, states)
         usage = {
             "frames": np.bincount(labels[labels >= 0], minlength=states),
             "instances": np.bincount(syllables, minlength=states),
@@ -77,9 +78,7 @@ class Labelled:
             "lengths": np.bincount(own["frames"]),
             "entropy_rate_bits": analyses.entropy_rate_bits(bigrams),
             "entropy_rate_error_bits": entropy_error,
-            "frame_entropy_rate_bits": analyses.entropy_rate_bits(
-                analyses.count_bigrams(labels, self.series.sequences, states)
-            ),
+            "frame_entropy_rate_bits": analyses.entropy_rate_bits(frame_bigrams),
             "mutual_information_bits": analyses.mutual_information_bits(bigrams),
         }
         return msgspec.convert(to_plain(usage), Usage)

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from models.jobs import Map, one_by_one
+from models.jobs import Map
 from models.turn_hmm import analyses
 from models.turn_hmm.fitting import TurnFit
 from models.turn_hmm.identity import Turns, identify_animals
@@ -15,18 +15,14 @@ from rig.modelling.bouts import Bouts
 from rig.modelling.model_file import Summary
 from rig.modelling.turn_states import ANGLE, Swimmer, fit_pooled_swimmer, fit_swimmer
 from rig.modelling.turns.model import Histogram, TurnModel, look_like_radians
-from rig.progress import Progress, no_progress
+from rig.progress import Progress
 
 FEW_BOUTS = 500
 _COLUMNS = (ANGLE, "x_mm", "y_mm", "distance_mm", "onset_s")  # all that a job needs to be sent
 
 
 def fit_turn_model(
-    bouts: Bouts,
-    per_animal: bool = False,
-    seed: int = 0,
-    progress: Progress = no_progress,
-    map_jobs: Map = one_by_one,
+    bouts: Bouts, per_animal: bool, seed: int, progress: Progress, map_jobs: Map
 ) -> tuple[TurnModel, Summary]:
     """Fit all bouts together, and with `per_animal` each animal too. Returns the model and its summary."""
     names = [name for name in dict.fromkeys(bouts.animals) if name] if per_animal else []

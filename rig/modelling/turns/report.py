@@ -61,10 +61,8 @@ def _angles(model: TurnModel) -> Section:
 
 
 def _transitions(model: TurnModel, summary: Summary) -> Section:
-    chains = {
-        "HMM": model.pooled.hmm.transition(),
-        _BY_THRESHOLD: _floats(summary["threshold"]["transitions"]),
-    }
+    counted = _floats(summary["threshold"]["transitions"])
+    chains = {"HMM": model.pooled.hmm.transition(), _BY_THRESHOLD: counted}
     figure = transition_figure(chains, 2.6, xlabel="next bout", ylabel="this bout")
     text = "The probability of each next state: in the HMM, and counted after labelling by a fixed threshold."
     return Section("Transitions", text, figure)
@@ -125,11 +123,8 @@ def _msr(summary: Summary) -> Section:
 
 
 def _animals(summary: Summary) -> Section:
-    columns = ["bouts", *_PARAMETERS, "loglik_per_bout"]
-    table = pd.DataFrame(
-        {"animal": name, **{column: own[column] for column in columns}}
-        for name, own in summary["animals"].items()
-    )
+    rows = [{"animal": name, **own} for name, own in summary["animals"].items()]
+    table = pd.DataFrame(rows, columns=["animal", "bouts", *_PARAMETERS, "loglik_per_bout"])
     figure, grid = new_figure(1, len(_PARAMETERS), height_in=2.4)
     for axes, name in zip(grid, _PARAMETERS, strict=True):
         axes.axhline(summary[name], color="k", linewidth=0.8)
