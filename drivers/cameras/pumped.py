@@ -91,7 +91,7 @@ class PumpedCamera:
                 self._started.wait()
             while not self._closing.is_set():
                 try:
-                    self._run_errands()
+                    self._run_tasks()
                     self._read()
                 except DeviceError as error:
                     if self._source.is_recording:
@@ -139,7 +139,7 @@ class PumpedCamera:
             answer.cancel()
             raise DeviceError("The camera does not answer. Try again when it gives frames.") from None
 
-    def _run_errands(self) -> None:
+    def _run_tasks(self) -> None:
         while not self._tasks.empty():
             task, answer = self._tasks.get()
             if answer.set_running_or_notify_cancel():
