@@ -24,6 +24,7 @@ AFTERWARDS = {
     "bouts.md": "events == []",
     "cameras.md": "callable(open_camera)",
     "extending.md": "issubclass(Reach, rig.Stage) and Reach.Settings().far_mm == 2",
+    "hardware.md": "Log(None, None, Log.Settings()).close() is None and Path('triggers.txt').exists()",
     "prey.md": "len(counts) and counts.sum() == len(swimmers)",
     "recordings.md": "len(poses) == 600 and len(bouts) and picture.pixels.size",
     "tracking.md": "pose.valid",
@@ -75,7 +76,7 @@ def test_python_runs(page, folder):
     with rig.open_recording("fish07.h5") as recording:
         image = recording.video().picture(100).pixels
     given = dict.fromkeys(["time_s", "x_mm", "y_mm", "heading_deg", "eye_left_deg", "eye_right_deg"], 0.0)
-    names = given | {"valid": True, "tail_deg": np.zeros(20), "image": image}
+    names = given | {"valid": True, "tail_deg": np.zeros(20), "image": image, "Path": Path}
     for block in blocks(page, "python"):
         exec(block, names)
     assert eval(AFTERWARDS[page], names)
