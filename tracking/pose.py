@@ -1,5 +1,6 @@
 """What the tracker measures in one image."""
 
+import math
 from dataclasses import dataclass
 from enum import IntEnum
 
@@ -16,13 +17,15 @@ class PoseStatus(IntEnum):
     LOST = 1
     ROLLED = 2
     HEAD_CUT = 3
+    PLACE_ONLY = 4
 
 
 @dataclass(frozen=True, slots=True)
 class ImagePose:
     """A larva in one image: x right, y down, (0, 0) at the centre of the top-left pixel.
 
-    Angles are as the frame is seen on a screen. Every number is NaN unless the status is VALID.
+    Angles are as the frame is seen on a screen. What was not measured is NaN. A VALID pose has a place
+    and a heading; any other has at most a place.
     """
 
     status: PoseStatus
@@ -42,11 +45,24 @@ class ImagePose:
     eye_right_x_px: float
     eye_right_y_px: float
     quality: float  # 0 to 1: how clearly the larva stands out
+    # Each from 0 to 1, and 0 for a part that was not measured.
+    head_confidence: float = 0.0
+    eye_confidence: float = 0.0
+    tail_confidence: float = 0.0
 
     @property
     def valid(self) -> bool:
         """Whether the status is VALID, so that the pose was measured."""
         return self.status is PoseStatus.VALID
+
+
+def unmeasured(
+    status: PoseStatus, x_px: float = math.nan, y_px: float = math.nan, confidence: float = 0.0
+) -> ImagePose:
+    """A pose that is not valid, with the larva's place if that is known."""
+    nan = math.nan
+    tail_deg = np.full(TAIL_ANGLES, nan)
+    return ImagePose(status, x_px, y_px, nan, nan, nan, tail_deg, *[nan] * 8, head_confidence=confidence)
 
 
 def tail_points_px(

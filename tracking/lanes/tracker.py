@@ -128,8 +128,8 @@ class _LaneTracker(LarvaTracker):
             self._consider(frame, seed, max(least, self.sighting.quality + 0.1 if self.sighting else 0.0))
 
     def _consider(self, frame: Frame, seed: Seed, to_beat: float) -> None:
-        sighting = examine(frame, seed, self._trunk.mm, to_beat)
-        if sighting is not None and self._holds((2 * sighting.seed.centre + sighting.bladder) / 3):
+        sighting = examine(frame, seed, self._poses.trunk_mm, to_beat)
+        if sighting is not None and self._holds(sighting.centre):
             self.sighting = sighting
 
     def _holds(self, point_mm: complex) -> bool:

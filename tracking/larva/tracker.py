@@ -6,12 +6,13 @@ import math
 import numpy as np
 from numpy.typing import DTypeLike
 
-from tracking.larva.anatomy import TAIL_MM, TRUNK_MM, BodyLength
+from tracking.larva.finder import Candidate
 from tracking.larva.patches import Box, Frame, Image, Patch, square
+from tracking.larva.posing import PoseBuilder
 from tracking.larva.search import Seed, find_seeds
 from tracking.larva.sighting import Sighting, compile_for, examine
 from tracking.larva.tail import tail_angles
-from tracking.pose import TAIL_ANGLES, ImagePose, PoseStatus
+from tracking.pose import ImagePose, PoseStatus, unmeasured
 
 _FINEST_MM_PER_PX, _COARSEST_MM_PER_PX = 0.001, 0.25
 _PIXEL_TYPES = (np.dtype(np.uint8), np.dtype(np.uint16))
@@ -22,7 +23,6 @@ _SEEDS_NEAR, _SEEDS_ANYWHERE = 8, 14
 _TO_KEEP, TO_FIND, CONVINCING = 0.1, 0.5, 0.7
 KEPT_QUALITY = 0.7  # this share of the quality that the larva last had also ends the search
 _DOUBT_FRAMES = 30  # how often something less than convincing is weighed against the whole frame
-_FAINT_TIP = 0.2  # the share of the tail that may be too faint to make out before it counts as hidden
 
 
 class LarvaTracker:
@@ -53,8 +53,7 @@ class LarvaTracker:
         self._last_quality = 1.0
         self._polarity = 0.0  # of the last convincing larva
         self._frames_in_doubt = 0
-        self._trunk = BodyLength()
-        self._tail = BodyLength()
+        self._poses = PoseBuilder(self.mm_per_px)
 
     def track(self, image: Image, shift_x_px: float = 0.0, shift_y_px: float = 0.0) -> ImagePose:
         """The pose in `image`. The shift is how far a still scene has moved in it since the last call."""
@@ -68,18 +67,27 @@ class LarvaTracker:
         """Wrap an image as the Frame that patches are cut from. A subclass may correct them."""
         return Frame(image, self.mm_per_px)
 
+    def follow(self, frame: Frame) -> Sighting | None:
+        """The larva where it last was, if it is plainly there. It searches nowhere, so it is quick."""
+        if self._last is None:
+            return None
+        enough = min(CONVINCING, KEPT_QUALITY * self._last_quality)
+        return examine(frame, self._last, self._poses.trunk_mm, max(enough, _TO_KEEP))
+
+    def sight(self, frame: Frame, candidate: Candidate) -> Sighting | None:
+        """Measure a larva that the finder has found. Nothing is remembered until `conclude`."""
+        return examine(frame, candidate.seed, self._poses.trunk_mm, _TO_KEEP)
+
     def conclude(self, sighting: Sighting | None) -> ImagePose:
         """Turn this frame's sighting into a pose, and remember where to look in the next frame."""
         if sighting is None:
             self._last = None
-            return _unmeasured(PoseStatus.LOST)
+            return unmeasured(PoseStatus.LOST)
         self._last = sighting.seed
         self._last_quality = sighting.quality
         if sighting.quality >= CONVINCING:
             self._polarity = sighting.seed.polarity
-        if sighting.status is not PoseStatus.VALID:
-            return _unmeasured(sighting.status)
-        return self._pose(sighting)
+        return self._poses.pose_of(sighting)
 
     def _locate(self, frame: Frame) -> Sighting | None:
         """Look where the larva was, then near there, then everywhere, until satisfied."""
@@ -87,7 +95,7 @@ class LarvaTracker:
         if self._last is not None:
             enough = min(CONVINCING, KEPT_QUALITY * self._last_quality)
             self._frames_in_doubt = self._frames_in_doubt + 1 if self._last_quality < CONVINCING else 0
-            best = examine(frame, self._last, self._trunk.mm, _TO_KEEP)
+            best = examine(frame, self._last, self._poses.trunk_mm, _TO_KEEP)
             if best is None or best.quality < enough:
                 best = self._best_of(frame, _seeds(frame, self._last.centre, _NEAR_MM, _SEEDS_NEAR), best)
             if best is not None and best.quality >= enough and self._frames_in_doubt < _DOUBT_FRAMES:
@@ -101,43 +109,12 @@ class LarvaTracker:
             to_beat = TO_FIND if best is None else max(best.quality + 0.1, TO_FIND)
             if seed.polarity == -self._polarity:
                 to_beat = max(to_beat, CONVINCING)
-            sighting = examine(frame, seed, self._trunk.mm, to_beat)
+            sighting = examine(frame, seed, self._poses.trunk_mm, to_beat)
             if sighting is not None:
                 best = sighting
                 if best.quality >= CONVINCING:
                     break
         return best
-
-    def _pose(self, sighting: Sighting) -> ImagePose:
-        eyes, bladder, tail = sighting.eyes, sighting.bladder, sighting.tail
-        axis = 0.5 * (eyes.left + eyes.right) - bladder
-        self._trunk.add(sighting.trunk_mm)
-        if tail.seen_mm < 0.95 * tail.inside_mm:
-            self._tail.add(tail.seen_mm)
-        tail_mm = self._tail.mm
-        if math.isnan(tail_mm):  # the tip has never been in view
-            tail_mm = max(self._trunk.mm * TAIL_MM / TRUNK_MM, tail.seen_mm)
-        hidden = tail.seen_mm < (1.0 - _FAINT_TIP) * tail_mm
-        measured_mm = tail.seen_mm if hidden else tail.inside_mm
-        scale = 1.0 / self.mm_per_px
-        centre = (eyes.left + eyes.right + bladder) * (scale / 3.0)
-        return ImagePose(
-            status=PoseStatus.VALID,
-            x_px=centre.real,
-            y_px=centre.imag,
-            heading_deg=-math.degrees(cmath.phase(axis)),
-            eye_left_deg=math.degrees(cmath.phase(eyes.left_axis / axis)),
-            eye_right_deg=-math.degrees(cmath.phase(eyes.right_axis / axis)),
-            tail_deg=tail_angles(tail.midline, axis, tail_mm, measured_mm),
-            tail_base_x_px=bladder.real * scale,
-            tail_base_y_px=bladder.imag * scale,
-            tail_length_px=tail_mm * scale,
-            eye_left_x_px=eyes.left.real * scale,
-            eye_left_y_px=eyes.left.imag * scale,
-            eye_right_x_px=eyes.right.real * scale,
-            eye_right_y_px=eyes.right.imag * scale,
-            quality=sighting.quality,
-        )
 
 
 def search_patch(frame: Frame, box: Box) -> Patch | None:
@@ -162,8 +139,3 @@ def checked(image: Image) -> Image:
         f"The tracker takes one grey image of uint8 or uint16, not {image.dtype} of shape {image.shape}. "
         "Convert the frames first."
     )
-
-
-def _unmeasured(status: PoseStatus) -> ImagePose:
-    nan = math.nan
-    return ImagePose(status, nan, nan, nan, nan, nan, np.full(TAIL_ANGLES, nan), *[nan] * 8)
