@@ -110,3 +110,10 @@ class FocusCheck(FrameCheck):
             self._bus.publish(Event(time_s=pose.time_s, kind="out_of_focus", level="warning", text=text))
         elif was_blurred and not self._judge.is_blurred:
             self._bus.publish(Event(time_s=pose.time_s, kind="in_focus", text="The larva is in focus."))
+
+
+class CompanyCheck(FrameCheck):
+    """Looks for other larvae now and then, so that the tracker keeps to its own, and warns of them."""
+
+    def __init__(self, tracker: LarvaTracker, bus: Publisher) -> None:
+        self._tracker, self._bus = tracker, bus

@@ -1,0 +1,1 @@
+"""Several larvae in one arena: who is who."""
