@@ -42,14 +42,15 @@ class Message(Struct, frozen=True, kw_only=True):
 class Pose(Message, frozen=True, kw_only=True):
     """One animal in one frame: its head in pixels and in the arena frame, and its eye and tail angles.
 
-    What was not measured is NaN. `tail_deg` has 20 angles, relative to the body.
+    What was not measured is NaN. A valid pose has a place and a heading, and may lack eyes and tail. Any
+    other has at most a place. `tail_deg` has 20 angles, relative to the body.
     """
 
     frame: FrameNumber
     animal: AnimalNumber = 0
     sequence: Annotated[int, about("No bout spans a change of this number")] = 0
     valid: Annotated[bool, about("Whether head and heading were measured")] = False
-    status: Annotated[int, about("0 valid, 1 lost, 2 rolled, 3 head cut by the frame's edge")] = 1
+    status: Annotated[int, about("0 valid, 1 lost, 2 rolled, 3 head cut by the edge, 4 place only")] = 1
     x_px: Annotated[float, about("Head centre in the whole frame, to the right")] = NAN
     y_px: Annotated[float, about("Head centre in the whole frame, down")] = NAN
     x_mm: Annotated[float, about("Head centre in the arena, to the right")] = NAN
@@ -75,6 +76,14 @@ class Pose(Message, frozen=True, kw_only=True):
     stage_error_mm: Annotated[
         float, about("The standard error that the camera's place adds to x_mm, y_mm")
     ] = NAN
+    head_confidence: Annotated[float, about("0 to 1: that this is the animal's head; NaN if unknown")] = NAN
+    eye_confidence: Annotated[float, about("0 to 1: in the eye angles; 0 without them, NaN if unknown")] = NAN
+    tail_confidence: Annotated[float, about("0 to 1: in the tail; 0 without one, NaN if unknown")] = NAN
+
+    @property
+    def has_place(self) -> bool:
+        """Whether it is known where the animal is, as it may be in a pose that is not valid."""
+        return math.isfinite(self.x_mm + self.y_mm)
 
 
 class Body(Message, frozen=True, kw_only=True):

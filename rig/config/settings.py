@@ -165,6 +165,9 @@ class TrackingSettings(Section, frozen=True, kw_only=True):
     subject: Annotated[
         str, _about(f"What is tracked: {', '.join(plugins.built_in('subject'))}, or a plug-in")
     ] = "larva"
+    animals: Annotated[
+        int, _about("How many larvae share the arena; above 1 the camera must be fixed", ge=1, le=50)
+    ] = 1
     options: Annotated[dict[str, Any], _about("A plug-in subject's own settings")] = {}
 
 

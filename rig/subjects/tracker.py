@@ -62,16 +62,9 @@ def pose_in_arena(
     along_mm: float = math.nan,
 ) -> Pose:
     """A larva's pose as a message, seen or not. It was measured in pixels counted from (x0_px, y0_px)."""
-    if not seen.valid:
-        return Pose(
-            time_s=frame.time_s,
-            frame=frame.number,
-            animal=animal,
-            status=int(seen.status),
-            stage_moving=stage.moving,
-        )
     head_px = (seen.x_px + x0_px, seen.y_px + y0_px)
-    x_mm, y_mm = camera.to_offset_mm(*head_px)
+    x_mm, y_mm = camera.to_offset_mm(*head_px) if math.isfinite(sum(head_px)) else (math.nan, math.nan)
+    heading_deg = camera.to_arena_heading_deg(seen.heading_deg, head_px) if seen.valid else math.nan
     left = (seen.eye_left_deg, seen.eye_left_x_px + x0_px, seen.eye_left_y_px + y0_px)
     right = (seen.eye_right_deg, seen.eye_right_x_px + x0_px, seen.eye_right_y_px + y0_px)
     tail_deg = seen.tail_deg
@@ -81,13 +74,13 @@ def pose_in_arena(
         time_s=frame.time_s,
         frame=frame.number,
         animal=animal,
-        valid=True,
+        valid=seen.valid,
         status=int(seen.status),
         x_px=head_px[0],
         y_px=head_px[1],
         x_mm=stage.x_mm + x_mm,
         y_mm=stage.y_mm + y_mm,
-        heading_deg=camera.to_arena_heading_deg(seen.heading_deg, head_px),
+        heading_deg=heading_deg,
         eye_left_deg=left[0],
         eye_right_deg=right[0],
         tail_deg=tuple(tail_deg.tolist()),
@@ -101,4 +94,7 @@ def pose_in_arena(
         quality=seen.quality,
         stage_moving=stage.moving,
         along_mm=along_mm,
+        head_confidence=seen.head_confidence,
+        eye_confidence=seen.eye_confidence,
+        tail_confidence=seen.tail_confidence,
     )
