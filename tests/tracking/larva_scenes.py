@@ -74,7 +74,7 @@ class Columns:
         for field in fields(rows[0]):
             setattr(self, field.name, np.array([getattr(row, field.name) for row in rows]))
         self.xy_px = np.column_stack([self.x_px, self.y_px])
-        self.valid = np.isfinite(self.x_px)
+        self.valid = np.isfinite(self.heading_deg)
 
 
 def track(clip):

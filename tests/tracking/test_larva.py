@@ -65,13 +65,17 @@ def test_hard_conditions_cost_little(hardship):
 def test_a_larva_on_its_side_is_flagged(mm_per_px):
     pose = LarvaTracker(mm_per_px).track(rolled_larva(mm_per_px))
     assert pose.status is PoseStatus.ROLLED
-    assert np.isnan([pose.x_px, pose.heading_deg, pose.eye_left_deg, *pose.tail_deg]).all()
+    assert np.hypot(pose.x_px * mm_per_px - 5.73, pose.y_px * mm_per_px - 3) < 0.1
+    assert np.isnan([pose.heading_deg, pose.eye_left_deg, *pose.tail_deg]).all()
+    assert pose.head_confidence > 0.5 and pose.eye_confidence == pose.tail_confidence == 0
 
 
 def test_a_cut_head_is_flagged(still):
     tracker = LarvaTracker(MM_PER_PX)
-    pose = tracker.track(still[:, : round(tracker.track(still).eye_left_x_px) + 2])
-    assert pose.status is PoseStatus.HEAD_CUT and np.isnan(pose.x_px)
+    whole = tracker.track(still)
+    pose = tracker.track(still[:, : round(whole.eye_left_x_px) + 2])
+    assert pose.status is PoseStatus.HEAD_CUT and np.isnan(pose.heading_deg)
+    assert (pose.x_px, pose.y_px) == pytest.approx((whole.x_px, whole.y_px), abs=0.1 / MM_PER_PX)
 
 
 @pytest.mark.parametrize("seen_whole", [False, True])

@@ -59,6 +59,15 @@ def measure_body(
     return Body(status, eyes, bladder, trunk_mm, tail, likeness, extent)
 
 
+def measure_undrawn_body(
+    frame: Frame, head: HeadFit, polarity: float, extent: Box | None, known_trunk_mm: float
+) -> Body | None:
+    """Measure what shows of the parts around a head that the drawing does not fit, and is known roughly."""
+    body = measure_body(frame, head, Surroundings(0.0, 0.0, 0.0), polarity, extent, TRUNK_MM * head.size)
+    status = PoseStatus.VALID if frame.holds(head.centre, 0.0) else PoseStatus.HEAD_CUT
+    return body and body._replace(status=status)
+
+
 def _body_boxes(head: HeadFit, extent: Box | None) -> list[Box]:
     """The boxes to try in turn, as reading is slow: where the larva lay, then all its tail could reach."""
     anywhere = square(head.centre - head.forward * (1.5 * TRUNK_MM * head.size), LONGEST_TAIL_MM * head.size)
