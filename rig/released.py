@@ -86,7 +86,7 @@ MOVED = {
     "loop.pose_meter": "subjects.tracker",
     "loop.size_check": "subjects.larva.checks",
     "loop.stored_bodies": "subjects.stored",
-    "loop.stored_plate": "subjects.plate.stored",
+    "loop.stored_plate": "subjects.stacked.stored",
     "loop.subjects": "subjects.kinds",
     "loop.tiles": "subjects.lane_crops",
     "loop.watch": "loop.health",

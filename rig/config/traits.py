@@ -39,6 +39,10 @@ class SubjectTraits:
         """The outline of each animal's lane, if it has lanes."""
         return ()
 
+    def stacked_crops(self, settings: Any) -> int:
+        """How many squares its crop is a stack of, one for each animal; 0 for a plain crop."""
+        return len(self.lanes(settings))
+
     def crop_shape(self, settings: Any) -> tuple[int, int] | None:
         """A crop's height and width in pixels; None for a square of recording.crop_mm."""
         return None

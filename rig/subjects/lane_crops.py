@@ -4,6 +4,7 @@ Under each square lies a row whose first four pixels give its place in the whole
 x % 256, y // 256 and y % 256. So one crop a frame holds all that is needed to track it again.
 """
 
+import cmath
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -26,9 +27,10 @@ class LaneCrop(NamedTuple):
 
 
 def middle_px(pose: Pose) -> complex:
-    """The middle of a larva's body in the whole frame, as x + iy."""
+    """The middle of a larva's body in the whole frame, as x + iy; its head if only that is known."""
     head_px = complex(pose.x_px, pose.y_px)
-    return head_px + _MIDDLE * (complex(pose.tail_base_x_px, pose.tail_base_y_px) - head_px)
+    back_px = complex(pose.tail_base_x_px, pose.tail_base_y_px) - head_px
+    return head_px + _MIDDLE * back_px if cmath.isfinite(back_px) else head_px
 
 
 def stack_shape(count: int, side_px: int) -> tuple[int, int]:

@@ -110,9 +110,9 @@ class Plate(SubjectKind):
 
     def stored_frames(self, recording: Recording) -> StoredFrames:
         """The plate's frames, put together from its crops."""
-        from rig.subjects.plate.stored import StoredPlate
+        from rig.subjects.stacked.stored import StoredStack
 
-        return StoredPlate(recording)
+        return StoredStack(recording)
 
     def overlay(self, recording: Recording, frames: Iterable[StoredPicture]) -> Iterator[Image]:
         """The plate beside all its larvae enlarged."""
