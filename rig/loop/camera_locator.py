@@ -45,7 +45,9 @@ class CameraLocator:
 
     def locate(self, frame: Frame, pose: Pose) -> Fix:
         """Where in the arena the camera was during this frame."""
-        return self.locator.locate(frame.time_s, frame.pixels, self._larva(pose))
+        self._remember(pose)
+        bridged = self.locator.bridge(frame.time_s)
+        return bridged or self.locator.locate(frame.time_s, frame.pixels, self._larva(pose))
 
     def publish(self, bus: Publisher, time_s: float) -> None:
         """Publish a newly learnt model of the gantry, and warn of a stall, a slip or a wrong scale."""
@@ -81,12 +83,15 @@ class CameraLocator:
             bus.publish(Event(time_s=time_s, kind=kind, level="warning", text=text))
         return is_due
 
-    def _larva(self, pose: Pose) -> Larva:
+    def _remember(self, pose: Pose) -> None:
         poses = self._poses
         if pose.valid:
             poses.append(pose)
             while len(poses) > 2 and pose.time_s - poses[1].time_s >= _STILL_FOR_S:
                 poses.popleft()
+
+    def _larva(self, pose: Pose) -> Larva:
+        poses = self._poses
         if not poses or pose.time_s - poses[-1].time_s > _LOST_LARVA_S:
             return Larva()
         last = poses[-1]

@@ -146,3 +146,20 @@ def test_a_knock_to_the_tank_is_a_slip_but_a_current_is_not():
     assert (places_mm[-1], slip_mm) == pytest.approx((0.6, 0.6), abs=0.01)
     places_mm, slip_mm = under_a_resting_gantry(lambda time_s: max(round(FPS * (time_s - 1)), 0))
     assert abs(places_mm[2 * FPS :]).max() < 0.02 and slip_mm == 0
+
+
+@pytest.mark.parametrize(("fps", "looks"), [(60, 60), (100, 100), (285, 57)])
+def test_a_fast_camera_looks_at_every_frame_only_while_the_model_strays(fps, looks):
+    camera, floor = CameraMap(width_px=400, height_px=400, mm_per_px=0.04), 200 * dusty(60, side=700)
+    locator = StageLocator(StageSettings(), 0j, FloorTracker(400, 400, camera.to_offset_mm, np.uint8))
+    looked, errors_mm = [], []
+    for frame in range(fps + 15):
+        shift_px = max(frame - fps, 0)  # after a second, the camera is pushed along
+        locator.expect(frame / fps)
+        bridged = locator.bridge(frame / fps)
+        pixels = floor[:400, shift_px : shift_px + 400].astype(np.uint8)
+        fix = bridged or locator.locate(frame / fps, pixels, Larva())
+        looked.append(bridged is None)
+        errors_mm.append(abs(fix.x_mm - 0.04 * shift_px))
+    assert sum(looked[:fps]) == looks and max(errors_mm[:fps]) < 0.001
+    assert all(looked[fps + 5 :]) and max(errors_mm[fps + 5 :]) < 0.02

@@ -18,7 +18,7 @@ class StageSettings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fi
     ] = 0.0
     learn: Annotated[bool, Meta(description="Fit the four settings above again after every move")] = True
     use_floor: Annotated[
-        bool, Meta(description="Measure the camera's motion by the floor's dust and grain, in every frame")
+        bool, Meta(description="Measure the camera's motion by the floor's dust and grain")
     ] = True
     report_delay_ms: Annotated[
         float, Meta(description="Age of a position report when it arrives", ge=0, le=1000)

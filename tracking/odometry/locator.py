@@ -26,6 +26,9 @@ _SURPRISING_MM_S, _LEAST_REACH_MM, _MOST_REACH_MM = 50.0, 0.3, 2.5
 _DOUBTFUL_S = 0.003
 _PATIENCE_S = 0.5
 _SAMPLE_S = 0.9 / 60
+# Under a fast camera the model bridges the frames between looks, for this long and this far out at most.
+_LONGEST_BRIDGE_S, _BRIDGE_ERROR_MM = 0.019, 0.02
+_STRAYING_MEMORY_S = 0.1
 
 
 class Fix(NamedTuple):
@@ -48,7 +51,8 @@ class Larva(NamedTuple):
 class StageLocator:
     """Locates the camera in each frame, from the floor, the gantry's model and its reports.
 
-    Tell it every move and report. For each frame call `expect`, and when there is time `locate`.
+    Tell it every move and report. For each frame call `expect`; then, when there is time, `bridge`, and
+    `locate` if that gives nothing.
     """
 
     def __init__(self, settings: StageSettings, start_mm: complex, floor: FloorTracker | None) -> None:
@@ -64,6 +68,9 @@ class StageLocator:
         self._time_s = self._sampled_s = self._floor_rested_s = self._learnt_s = math.nan
         self._is_judged, self._was_seen = True, False
         self._owed_mm = 0j  # what the floor has got wrong, and has yet to creep out
+        self._fix: Fix | None = None  # of the last frame that was located
+        self._frame_s = math.nan
+        self._straying_mm_s = 0.0  # how fast the floor and the model have lately come apart
 
     @property
     def gain(self) -> complex:
@@ -99,6 +106,22 @@ class StageLocator:
         offset_mm = self._place_mm - self._last_modelled_mm
         return StageState(x_mm + offset_mm.real, y_mm + offset_mm.imag, moving)
 
+    def bridge(self, time_s: float) -> Fix | None:
+        """The last fix, carried by the model to the frame last given to `expect`; None if a look is due.
+
+        A look at the floor costs about as much as tracking the larva, and a good model needs few.
+        """
+        frame_step_s, self._frame_s = time_s - self._frame_s, time_s
+        since_s, (x_mm, y_mm, moving) = time_s - self._time_s, self._modelled
+        doubt_mm_s = moving * self._learner.timing_error_s * self.model.acceleration_mm_s2
+        error_mm = max(self._straying_mm_s, doubt_mm_s) * since_s
+        can_wait = since_s > 0 and since_s + frame_step_s < _LONGEST_BRIDGE_S
+        if not (self._fix and can_wait and error_mm < _BRIDGE_ERROR_MM):
+            return None
+        place_mm = self._place_mm + complex(x_mm, y_mm) - self._last_modelled_mm
+        error_mm = math.hypot(self._fix.error_mm, error_mm / 2)
+        return Fix(place_mm.real, place_mm.imag, moving or self._fix.moving, self._fix.source, error_mm)
+
     def locate(self, time_s: float, pixels: Image, larva: Larva) -> Fix:
         """The final estimate for the frame last given to `expect`, by the floor where it is seen.
 
@@ -133,12 +156,17 @@ class StageLocator:
             self._floor.settle(pixels, time_s, self._place_mm, rested_s if resting else 0.0, larva.covers)
         self._learn(time_s, sighting, larva, rested_s)
 
+        if step_s:
+            strayed_mm_s = abs(self._place_mm - before_mm - step_mm) / step_s
+            remembered_mm_s = self._straying_mm_s * math.exp(-step_s / _STRAYING_MEMORY_S)
+            self._straying_mm_s = max(strayed_mm_s, remembered_mm_s)
         self._time_s, self._last_modelled_mm = time_s, modelled_mm
         moving = self._modelled.moving or abs(self._place_mm - before_mm) > 2 * CREEP_MM_S * step_s + 1e-9
         error_mm = math.sqrt(REST_ERROR_MM**2 + self._variance_mm2 + self._unmeasured_slip_mm**2)
-        return Fix(
+        self._fix = Fix(
             self._place_mm.real, self._place_mm.imag, moving, "floor" if sighting else "model", error_mm
         )
+        return self._fix
 
     def _floor_rests(self, time_s: float, sighting: Sighting, is_sure: bool) -> bool:
         is_still = abs(sighting.camera_mm - self._place_mm) < 4 * sighting.error_mm
