@@ -16,6 +16,7 @@ from tracking.odometry.landmarks import Disc
 from tracking.odometry.locator import Fix, Larva, StageLocator
 
 _AROUND_LARVA_MM = 0.8
+_LONG_LARVA_MM = 4.5  # from its head, where its tail was not measured
 _LOST_LARVA_S = 1.0  # a rolled or blurred larva is still where it was
 _STILL_TAIL_DEG, _STILL_FOR_S = 2.0, 0.9 / 60
 _LOST_MM = 0.3  # less may be backlash
@@ -35,7 +36,7 @@ class CameraLocator:
         self.locator = StageLocator(gantry, start_mm, floor)
         self._camera, self._published_model = camera, self.locator.model
         self._has_tail, self._crop_mm = header.settings.subject.has_tail, header.settings.recording.crop_mm
-        self._poses: deque[Pose] = deque()  # the latest valid ones
+        self._poses: deque[Pose] = deque()  # the latest that have a place
         self._warned_slip_mm = 0j
         self._warned_s = {"gantry_stalled": -math.inf, "gantry_slipped": -math.inf, "camera_scale": -math.inf}
 
@@ -85,7 +86,7 @@ class CameraLocator:
 
     def _remember(self, pose: Pose) -> None:
         poses = self._poses
-        if pose.valid:
+        if pose.has_place:
             poses.append(pose)
             while len(poses) > 2 and pose.time_s - poses[1].time_s >= _STILL_FOR_S:
                 poses.popleft()
@@ -99,6 +100,8 @@ class CameraLocator:
             return Larva(Disc(complex(last.x_px, last.y_px), self._crop_mm / 2 / self._camera.mm_per_px))
         radius_px = last.tail_length_px + _AROUND_LARVA_MM / self._camera.mm_per_px
         covers = Disc(complex(last.tail_base_x_px, last.tail_base_y_px), radius_px)
+        if not cmath.isfinite(covers.centre_px + radius_px):
+            covers = Disc(complex(last.x_px, last.y_px), _LONG_LARVA_MM / self._camera.mm_per_px)
         if not self._is_still(pose):
             return Larva(covers)
         return Larva(covers, complex(*self._camera.to_offset_mm(pose.x_px, pose.y_px)))

@@ -27,6 +27,7 @@ class Steering:
         self._hold_mm: complex | None = None  # where it holds, when it is not following
         self._pending: MoveTo | Stop | None = None
         self._unpublished: list[Message] = []
+        self._handed_s = 0.0
 
     def _new_follower(self) -> Follower:
         settings, camera = self._header.settings, self._header.camera
@@ -62,7 +63,24 @@ class Steering:
             self._pending = Stop() if place_mm is None else MoveTo(place_mm.real, place_mm.imag)
 
     def steer(self, pose: Pose, stage: StageState, handed_s: float) -> None:
-        """Submit this frame's command. `handed_s` is when the frame arrived, by perf_counter."""
+        """Submit this frame's command. Any pose with a place is followed, valid or not.
+
+        `handed_s` is when the frame arrived, by perf_counter.
+        """
+        self._handed_s = handed_s
+        self._submit(pose, stage)
+
+    def wait_for_command(self) -> None:
+        """Let the port's thread take the command. Call it after `steer`, before any long work."""
+        self._link.wait_for_handover()
+
+    def observe_late(self, pose: Pose, stage: StageState) -> None:
+        """Follow a larva that was found only after its frame had been steered as lost."""
+        if pose.has_place:
+            self._submit(pose, stage)
+            self._follower.expect_late_pose()
+
+    def _submit(self, pose: Pose, stage: StageState) -> None:
         command, self._pending = self._pending, None
         # To chase apparent motion would set the gantry swinging.
         if self._hold_mm is None and not (stage.moving and self._camera.only_seems_to_move(pose)):
@@ -72,11 +90,11 @@ class Steering:
             counted_mm = complex(command.x_mm, command.y_mm) - slip_mm
             counted_mm = self._header.settings.gantry.nearest_allowed(counted_mm)
             command = MoveTo(counted_mm.real, counted_mm.imag)
-        self._link.submit(command, Cause(pose.frame, pose.time_s, handed_s))
+        self._link.submit(command, Cause(pose.frame, pose.time_s, self._handed_s))
 
     def locate(self, frame: Frame, pose: Pose) -> Fix:
         """Where the camera was, by all that is known. It takes time, so it comes after `steer`."""
-        self._link.wait_for_handover()
+        self.wait_for_command()
         return self._camera.locate(frame, pose)
 
     def publish(self, bus: Publisher, pose: Pose, stage: Fix) -> list[Message]:

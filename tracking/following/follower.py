@@ -65,11 +65,17 @@ class Follower:
         self._route: Iterator[complex] = iter(())
         self._arrives_after_s = 0.0
         self._still_since_s = math.inf
+        self._expects_late_pose = False
+
+    def expect_late_pose(self) -> None:
+        """Take the next step for no loss if it has no head: that frame may be stepped again, with one."""
+        self._expects_late_pose = True
 
     def step(
         self, now_s: float, exposure_s: float, x_mm: float, y_mm: float, heading_deg: float, stage: StageState
     ) -> MoveTo | Stop | None:
-        """The command for this frame, if any. The head is in arena millimetres, NaN without a valid pose."""
+        """The command for this frame, if any. The head is in arena millimetres, NaN where it has no place."""
+        expects_late_pose, self._expects_late_pose = self._expects_late_pose, False
         if self._follow.rule == "off":
             return None
         stale_s = self._follow.stale_ms / 1000
@@ -79,6 +85,8 @@ class Follower:
         if abs(x_mm) + abs(y_mm) < ABSURD_MM:
             heading = cmath.rect(1.0, math.radians(heading_deg)) if math.isfinite(heading_deg) else 0j
             return self._pursue(exposure_s, complex(x_mm, y_mm), heading, stage)
+        if expects_late_pose:
+            return None
 
         self._seen_s = min(self._seen_s, exposure_s)  # a fish never seen counts as lost in the first frame
         if self.mode == "searching":

@@ -87,7 +87,7 @@ class BoutForecast:
         self._regressions = [_Regression(2 / 3 * horizon_s) for _ in range(PHASES)]
 
     def see(self, time_s: float, position: complex, heading: complex, stage_moving: bool) -> None:
-        """Take a valid pose. `heading` is a unit vector, or 0 where it is unknown."""
+        """Take the head's place. `heading` is a unit vector, or 0 where it is unknown."""
         self._measure_velocity(time_s, position)
         self._learn_from_outcomes(time_s, position)
 
