@@ -87,7 +87,78 @@ def draw_wall(backdrop: Backdrop, wall: Wall) -> Layer:
         lines = _wall_profile(backdrop).take(steps.astype(np.int32), mode="clip")
         patchiness = backdrop.log_uniform(0.1, 2.0) * clouds(backdrop, backdrop.log_uniform(0.8, 6))
         layer += boldness * lines * np.clip(0.7 + patchiness, 0, 1.6)
+    if rng.random() < 0.3:  # a meniscus darkens the edge of the floor
+        width_mm, softness_mm = rng.uniform(0.6, 1.8), backdrop.log_uniform(0.05, 0.4)
+        inside_mm = width_mm / 2 - abs(apart - wall.radius_mm + width_mm / 2 - rng.uniform(0, 0.6))
+        layer += rng.uniform(0.15, 0.8) * np.clip(0.5 + inside_mm / softness_mm, 0, 1)
     return layer
+
+
+def beside(backdrop: Backdrop, wall: Wall, inside_mm: float) -> tuple[complex, complex]:
+    """A point this far inside a round wall, in the layer if one is soon found; and the way out from there."""
+    height_mm, width_mm = (side * backdrop.mm_per_px for side in backdrop.shape)
+    for _ in range(8):
+        offset = backdrop.anywhere_px() * backdrop.mm_per_px - wall.centre
+        outward = offset / abs(offset)
+        point = wall.centre + outward * (wall.radius_mm - inside_mm)
+        if 0 < point.real < width_mm and 0 < point.imag < height_mm:
+            break
+    return point, outward
+
+
+def draw_joints(backdrop: Backdrop, wall: Wall | None, count: int) -> Layer:
+    """Where mouldings meet a wall or each other: ribs, knots of creases, and dark slivers along the wall."""
+    rng, layer = backdrop.rng, backdrop.blank()
+    for _ in range(count):
+        at, outward = backdrop.anywhere_px() * backdrop.mm_per_px, backdrop.direction()
+        if wall and rng.random() < 0.75:
+            at, outward = beside(backdrop, wall, rng.uniform(-2.5, 0.6))
+        joint, kind = backdrop.blank(), rng.random()
+        if kind < 0.35:
+            half_mm, length_mm = rng.uniform(0.15, 0.7), backdrop.log_uniform(0.4, 4)
+            corners = (
+                at
+                + outward * np.array([1j, 1j, -1j, -1j]) * half_mm
+                + outward * np.array([0, 1, 1, 0]) * length_mm
+            )
+            cv2.fillConvexPoly(joint, _pixels(corners / backdrop.mm_per_px), rng.uniform(0, 1) * rng.random())
+            for start, end in zip(corners, np.roll(corners, 1), strict=True):
+                _crease(backdrop, joint, start, (end - start) * rng.uniform(0.7, 1.5), rng.uniform(0.03, 0.1))
+        elif kind < 0.7:
+            for _ in range(rng.integers(3, 6)):
+                arm = backdrop.direction() * backdrop.log_uniform(0.4, 3.5)
+                _crease(backdrop, joint, at + complex(*rng.normal(0, 0.08, 2)), arm, rng.uniform(0.04, 0.17))
+        else:
+            half_mm = rng.uniform(0.05, 0.25)
+            for side in (1j, -1j):
+                _crease(backdrop, joint, at, side * outward * rng.uniform(0.8, 3.5), half_mm)
+        layer += backdrop.log_uniform(0.15, 1.6) * joint
+    return layer
+
+
+def _crease(backdrop: Backdrop, layer: Layer, start: complex, arm: complex, half_mm: float) -> None:
+    """Add a line that thins and fades along `arm`."""
+    rng = backdrop.rng
+    along, stroke = np.linspace(0, 1, 7), backdrop.blank()
+    points = start + arm * (along + 1j * rng.normal(0, 0.12) * along**2)
+    aside = 1j * arm / abs(arm) * half_mm * (1 - rng.uniform(0.3, 1) * along)
+    values = rng.uniform(0.4, 1) * (1 - rng.uniform(0.2, 1) * along)
+    for k in range(len(along) - 1):
+        corners = points[[k, k + 1, k + 1, k]] + aside[[k, k + 1, k + 1, k]] * np.array([1, 1, -1, -1])
+        cv2.fillConvexPoly(stroke, _pixels(corners / backdrop.mm_per_px), float(values[k]))
+    layer += stroke
+
+
+def draw_probe(backdrop: Backdrop) -> Layer:
+    """A blunt rod that reaches in from outside, perhaps with a needle on it."""
+    rng, layer = backdrop.rng, backdrop.blank()
+    tip, along = backdrop.anywhere_px(), backdrop.direction() / backdrop.mm_per_px
+    width_mm = backdrop.log_uniform(0.25, 2.5)
+    needle = _pixels(np.array([tip, tip - along * rng.uniform(0, 5)]))
+    cv2.polylines(layer, [needle], False, rng.uniform(0, 0.5), int(rng.integers(1, 3)))
+    rod = _pixels(np.array([tip, tip + along * 20]))
+    cv2.polylines(layer, [rod], False, rng.uniform(0.6, 3), round(width_mm / backdrop.mm_per_px))
+    return layer * np.clip(1 + rng.uniform(0, 0.3) * clouds(backdrop, 0.6), 0, 2)
 
 
 def _wall_profile(backdrop: Backdrop) -> Layer:
@@ -164,7 +235,7 @@ def draw_lettering(backdrop: Backdrop) -> Layer:
         beat = np.sin(x * backdrop.mm_per_px * rng.uniform(1, 6)) * np.exp(-x / rng.uniform(10, len(x)))
         y = backdrop.anywhere_px().imag + beat * rng.uniform(0, 3) / backdrop.mm_per_px
         cv2.polylines(ink, [_pixels(x + 1j * y)], False, 255, int(rng.integers(1, 4)))
-    return ink * np.float32(backdrop.log_uniform(0.2, 3.0) / 255)
+    return ink * np.float32(backdrop.log_uniform(0.3, 6.0) / 255)
 
 
 def _pixels(points: np.ndarray) -> np.ndarray:

@@ -65,6 +65,8 @@ def random_look(rng: Generator, is_dark_field: bool, eyes: EyeLook = "dark") -> 
     u = rng.uniform
     is_embryo = rng.random() < 0.25
     shade = math.exp(u(-0.8, 1.15))  # from nacre to heavily pigmented
+    is_pale = rng.random() < 0.15  # in the eyes, as albinos are
+    eye = u(0.3, 1.0) if is_pale else u(0.7, 2.6)
     bladder = u(0.0, 0.3) if is_embryo else u(0.15, 1.2)
     look = Look(
         bladder_mm=u(0.92, 1.25),
@@ -83,7 +85,7 @@ def random_look(rng: Generator, is_dark_field: bool, eyes: EyeLook = "dark") -> 
         tip=u(0.0, 0.7),
         fins=u(0.0, 0.15),
         pigment=u(0.0, 0.4) * shade,
-        eye=(eye := u(0.7, 2.6)),
+        eye=eye * (u(0.2, 1.0) if is_pale else 1.0),
         eye_rim=eye,
         seed=int(rng.integers(2**31)),
     )
@@ -93,7 +95,7 @@ def random_look(rng: Generator, is_dark_field: bool, eyes: EyeLook = "dark") -> 
     inside, rim = {
         "dark": (u(0.0, 0.15), u(0.0, 0.5) * shade),
         "ringed": (u(0.0, 0.8), u(0.8, 2.5)),
-        "burnt": (eye + 0.3, eye + 0.3),
+        "burnt": (eye + 0.7, eye + 0.7),
     }[eyes]
     return look._replace(
         skin=u(0.0, 0.6) * shade,
@@ -127,7 +129,7 @@ def draw_larva(look: Look, midline_px: Points, px_per_mm: float, vergence_deg: S
     body = canvas.band(outline_mm, fading)
     inner = canvas.band(np.maximum(outline_mm - 0.045, 0.0), fading)
     strength = look.flesh * (0.6 * body + 0.4 * inner) + look.skin * np.maximum(body - inner, 0.0)
-    strength += look.stripe * canvas.band(0.032 * widening * (STATIONS_MM > look.bladder_mm), fading)
+    strength += look.stripe * canvas.band(0.032 * widening * (look.bladder_mm < STATIONS_MM), fading)
     strength += canvas.oval(0.5 * (EYES_MM + look.bladder_mm), 0.0, 0.3, 0.13 * look.head_width, look.brain)
     yolk_mm = look.yolk_mm
     strength += canvas.oval(look.bladder_mm - 0.1, 0.7 * yolk_mm * on_side, 1.2 * yolk_mm, yolk_mm, look.yolk)

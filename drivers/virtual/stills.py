@@ -1,4 +1,4 @@
-"""Pictures of larvae in widely varied scenes, each with its truth. The finder is trained and tested on them."""
+"""Pictures of larvae in widely varied scenes, with their truth, to train and test the finder on."""
 
 import cmath
 import math
@@ -16,6 +16,8 @@ from drivers.virtual.looks import EYES_MM, STATIONS_MM, Layer, Points, draw_larv
 
 SCENE_MM_PER_PX = 0.05
 _COARSEST_MM_PER_PX = 0.26
+# Along a larva. With fewer it is a speck, and to call specks larvae would be a poor lesson.
+_FEWEST_PX, _FEWEST_COILED_PX = 14, 32
 _FINER = 2  # larvae are drawn at this many times the scene's resolution
 
 
@@ -41,23 +43,27 @@ def random_still(rng: Generator, side_mm: float, larvae: int) -> Still:
     side_px = round(side_mm / SCENE_MM_PER_PX)
     backdrop = Backdrop(rng, (side_px, side_px), SCENE_MM_PER_PX)
     is_dark_field = rng.random() < 0.3
+    wanted_mm = SCENE_MM_PER_PX if rng.random() < 0.3 else backdrop.log_uniform(0.05, _COARSEST_MM_PER_PX)
     wall = _random_wall(backdrop) if rng.random() < 0.65 else None
     things = _surroundings(backdrop, wall)
     bodies, cover = backdrop.blank(), backdrop.blank()
     drawn: list[TrueLarva] = []
     for _ in range(larvae):
-        drawn.append(_add_larva(backdrop, wall, drawn, is_dark_field, bodies, cover))
+        drawn.append(_add_larva(backdrop, wall, drawn, is_dark_field, wanted_mm, bodies, cover))
     things *= 1 - rng.uniform(0, 0.8) * cover
     if is_dark_field:
         glow = rng.uniform(0, 0.5) * cv2.blur(bodies, (int(rng.integers(5, 30)),) * 2)
         scattered = bodies + glow + np.maximum(things, 0) * backdrop.log_uniform(0.2, 1.2)
         light = backdrop.log_uniform(0.01, 0.4) * backdrops.uneven_light(backdrop) ** 2 * (1 - 0.5 * cover)
-        grey = (light + scattered) * backdrop.log_uniform(50, 420) + rng.uniform(-15, 15)
+        grey = (light + scattered) * backdrop.log_uniform(50, 900) + rng.uniform(-15, 15)
     else:
         haze = rng.uniform(0, 0.6) * rng.random()
         light = backdrops.uneven_light(backdrop) * (haze + (1 - haze) * np.exp(-things - bodies))
         grey = light * rng.uniform(50, 265)
-    pixels, mm_per_px = _photograph(backdrop, np.asarray(grey, np.float32))
+        if rng.random() < 0.08:  # the darkest greys are cut off, or painted over
+            floor = np.quantile(grey[::4, ::4], backdrop.log_uniform(0.002, 0.03))
+            grey = np.where(grey < floor, floor * rng.uniform(1.0, 1.4), grey)
+    pixels, mm_per_px = _photograph(backdrop, np.asarray(grey, np.float32), wanted_mm)
     if is_inverted := rng.random() < 0.08:
         pixels = 255 - pixels
     shift = (1 + 1j) * (SCENE_MM_PER_PX - mm_per_px) / 2  # the first pixel's centre has moved
@@ -81,31 +87,28 @@ def _surroundings(backdrop: Backdrop, wall: Wall | None) -> Layer:
     if rng.random() < 0.6:
         sign = 1.0 if rng.random() < 0.9 else -0.4
         layer += sign * backdrops.draw_specks(backdrop, int(backdrop.log_uniform(1, 50)))
-    if rng.random() < 0.45:
-        layer += backdrops.draw_fittings(backdrop, int(backdrop.log_uniform(1, 16)))
+    if rng.random() < 0.35:
+        layer += backdrops.draw_fittings(backdrop, int(backdrop.log_uniform(1, 12)))
+    if rng.random() < (0.7 if wall else 0.15):
+        layer += backdrops.draw_joints(backdrop, wall, int(rng.integers(1, 6)))
+    if rng.random() < 0.08:
+        layer += backdrops.draw_probe(backdrop)
     if rng.random() < 0.1:
         layer += backdrops.draw_lettering(backdrop)
     return layer
 
 
-def _beside(wall: Wall, backdrop: Backdrop) -> tuple[complex, complex]:
-    """A point beside a round wall, in the picture if one is soon found; and the way out through the wall."""
-    side_mm = backdrop.shape[0] * SCENE_MM_PER_PX
-    for _ in range(8):
-        offset = backdrop.anywhere_px() * SCENE_MM_PER_PX - wall.centre
-        outward = offset / abs(offset)
-        point = wall.centre + outward * (wall.radius_mm - backdrop.rng.uniform(-0.2, 1.0))
-        if 0 < point.real < side_mm and 0 < point.imag < side_mm:
-            break
-    return point, outward
-
-
-def _random_midline(rng: Generator) -> Points:
+def _random_midline(rng: Generator, may_coil: bool) -> Points:
     """A midline at rest, beating, bent or coiled, with its eyes at 0 and facing along the real axis."""
     stiff_mm = rng.uniform(0.45, 1.2)
     along = np.clip((STATIONS_MM - stiff_mm) / (MODEL_LENGTH_MM - stiff_mm), 0, 1)
     bend, beat = [(0.15, 0.05), (0.7, 0.9), (4.5, 0.6), (8.5, 0.4)][rng.choice(4, p=(0.38, 0.24, 0.22, 0.16))]
-    angles = bend * rng.uniform(0.35, 1) * along ** rng.uniform(0.65, 1.5) * rng.choice((-1, 1))
+    angles = (
+        (bend if may_coil else min(bend, 3.0))
+        * rng.uniform(0.35, 1)
+        * along ** rng.uniform(0.65, 1.5)
+        * rng.choice((-1, 1))
+    )
     angles += (
         beat * rng.uniform(0.3, 1.5) * along**0.7 * np.sin(rng.uniform(3, 8) * along + rng.uniform(0, 7))
     )
@@ -119,6 +122,7 @@ def _add_larva(
     wall: Wall | None,
     others: list[TrueLarva],
     is_dark_field: bool,
+    mm_per_px: float,
     bodies: Layer,
     cover: Layer,
 ) -> TrueLarva:
@@ -126,18 +130,23 @@ def _add_larva(
     rng = backdrop.rng
     look = random_look(rng, is_dark_field, ("dark", "dark", "ringed", "burnt")[rng.integers(4)])
     length_mm = rng.uniform(1.9, 3.8) if look.yolk_mm > 0.24 else float(np.clip(rng.normal(4, 0.9), 2.2, 7))
+    length_mm = max(length_mm, _FEWEST_PX * mm_per_px)
     eyes, forward, outward = backdrop.anywhere_px() * SCENE_MM_PER_PX, backdrop.direction(), 0j
     if wall and not wall.is_square and rng.random() < 0.65:
-        eyes, outward = _beside(wall, backdrop)
+        eyes, outward = backdrops.beside(backdrop, wall, rng.uniform(-0.2, 1.1))
         forward = outward * cmath.rect(1, rng.choice((-1, 1)) * (1.6 - abs(rng.normal(0, 0.6))))
     elif others and rng.random() < 0.3:
         eyes = others[-1].eyes - others[-1].forward * rng.uniform(0, 3) + backdrop.direction() * rng.random()
     while any(abs(eyes - other.eyes) < 0.6 for other in others):
         eyes += 0.3 * backdrop.direction()
     scale, fine_mm = length_mm / MODEL_LENGTH_MM, SCENE_MM_PER_PX / _FINER
-    midline = eyes + forward * scale * _random_midline(rng)
+    midline = eyes + forward * scale * _random_midline(rng, length_mm > _FEWEST_COILED_PX * mm_per_px)
     vergence_deg = rng.uniform(0, 35) + rng.normal(0, 5, 2)
     drawing = draw_larva(look, midline / fine_mm, scale / fine_mm, vergence_deg.tolist())
+    if rng.random() < 0.05:  # another tracker's marks, burnt into the video
+        mark = rng.uniform(0, 2)
+        for point in midline[8 :: rng.integers(3, 7)] / fine_mm - complex(drawing.left_px, drawing.top_px):
+            cv2.circle(drawing.strength, (round(point.real), round(point.imag)), 4, mark, -1)
     corner = complex(drawing.left_px, drawing.top_px) * fine_mm
     strength = cv2.GaussianBlur(drawing.strength, (0, 0), backdrop.log_uniform(0.7, 2.2))
     bladder = point_at(midline, look.bladder_mm)
@@ -166,10 +175,9 @@ def _add_larva(
     return TrueLarva(eyes, (eyes - bladder) / abs(eyes - bladder), length_mm)
 
 
-def _photograph(backdrop: Backdrop, grey: Layer) -> tuple[NDArray[np.uint8], float]:
+def _photograph(backdrop: Backdrop, grey: Layer, wanted_mm: float) -> tuple[NDArray[np.uint8], float]:
     """The scene through a lens, a sensor and perhaps compression; and the pixel size."""
     rng = backdrop.rng
-    wanted_mm = SCENE_MM_PER_PX if rng.random() < 0.3 else backdrop.log_uniform(0.05, _COARSEST_MM_PER_PX)
     side_px = round(len(grey) * SCENE_MM_PER_PX / wanted_mm)
     mm_per_px = len(grey) * SCENE_MM_PER_PX / side_px
     blur_mm = math.hypot(backdrop.log_uniform(0.01, 0.09), rng.uniform(0.1, 0.55) * mm_per_px)

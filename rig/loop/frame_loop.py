@@ -45,7 +45,7 @@ class FrameLoop:
         handed_s = perf_counter()
         stage = self._steering.stage_at(frame.time_s) if self._steering else FIXED_CAMERA
         tracking_s = perf_counter()
-        poses = self._tracker.measure(frame, stage)
+        poses = (self._tracker.measure_quickly if self._steering else self._tracker.measure)(frame, stage)
         track_ms = (perf_counter() - tracking_s) * 1e3
         if self._steering:
             self._steering.steer(poses[0], stage, handed_s)
@@ -53,6 +53,11 @@ class FrameLoop:
 
         # The gantry has its command; the rest is for the consumers.
         if self._steering and self._header.camera:
+            self._steering.wait_for_command()
+            if late := self._tracker.measure_again(frame, stage):
+                if not poses[0].has_place:
+                    self._steering.observe_late(late[0], stage)
+                poses = late
             fix = self._steering.locate(frame, poses[0])
             poses = [placed(pose, self._header.camera, fix) for pose in poses]
         for pose in poses:

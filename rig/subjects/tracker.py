@@ -32,6 +32,14 @@ class Tracker:
         """One pose for each animal, in order, seen or not. `stage` is the gantry during the exposure."""
         raise NotImplementedError
 
+    def measure_quickly(self, frame: Frame, stage: StageState) -> Sequence[Pose]:
+        """Under a gantry, the poses to steer by. What is slow can be left to `measure_again`."""
+        return self.measure(frame, stage)
+
+    def measure_again(self, frame: Frame, stage: StageState) -> Sequence[Pose] | None:
+        """Once the gantry has its command: poses that replace those of `measure_quickly`, if any."""
+        return None
+
     def measure_crop(self, crop: Frame, stage: StageState, x0_px: int, y0_px: int) -> Sequence[Pose]:
         """The poses in a stored crop, whose top-left pixel is at (x0_px, y0_px) in the whole frame."""
         raise RigError(

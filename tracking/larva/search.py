@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tracking.larva.anatomy import UNKNOWN_SIZE
+from tracking.larva.appearance import Appearance
 from tracking.larva.numerics import Floats, Grid, kernel
 from tracking.larva.patches import Box, Patch, foreground
 
@@ -22,6 +23,8 @@ class Seed(NamedTuple):
     size: float  # NaN when unknown
     polarity: float  # 1 for a bright larva, -1 for a dark one
     extent: Box | None = None  # of the whole larva, from `centre`
+    score: float = 0.0  # what the finder last gave this larva
+    appearance: Appearance | None = None  # of a head that the drawing does not fit
 
 
 def find_seeds(patch: Patch, count: int, faintest_grey: float = 0.0) -> list[Seed]:

@@ -4,16 +4,25 @@ import math
 from typing import NamedTuple
 
 from tracking.larva.anatomy import TRUNK_MM, UNKNOWN_SIZE
-from tracking.larva.body import Body, measure_body
+from tracking.larva.appearance import Appearance, align, appearance_at
+from tracking.larva.body import Body, measure_body, measure_undrawn_body
+from tracking.larva.finder import Candidate
 from tracking.larva.head import HeadFit, Surroundings, fit_head
 from tracking.larva.numerics import kernel
 from tracking.larva.patches import Frame, Image, Patch, square
 from tracking.larva.quality import head_quality
 from tracking.larva.search import Seed
+from tracking.pose import PoseStatus
 
 _HEAD_CELL_MM = 0.1
 _HEAD_REACH_MM = 1.7
 _LEAST_MATCH = 0.6  # for a first fit to be worth a second
+TRUSTED = 0.3  # the quality down to which the drawing measures a head better than the finder does
+_SAME_LOOK, _SIMILAR_LOOK = 0.93, 0.75  # correlations with a head's stored picture
+_AGREED_MM, _AGREED_DIRECTION = 0.25, 0.5  # between the finder and a fit; the second is about 30 degrees
+_DRAWING_WEIGHT, _PRIOR_LOG_ODDS = 3.0, -0.7
+_LEAST_AIM = 0.6
+_CLEAR_OF_EDGE_MM = 0.8  # with its eyes any nearer to the edge, the finder misplaces a head
 
 
 class Sighting(NamedTuple):
@@ -32,24 +41,82 @@ class Sighting(NamedTuple):
             return (self.body.eyes.left + self.body.eyes.right + self.body.bladder) / 3.0
         return self.head.centre - self.head.forward * (TRUNK_MM * self.head.size / 3.0)
 
+    @property
+    def confidence(self) -> float:
+        """How sure it is, from 0 to 1, that a larva's head is here."""
+        # The finder and the drawing err on different things, so each is evidence beside the other.
+        odds = self.seed.score * math.exp(_DRAWING_WEIGHT * self.quality * self.is_drawn + _PRIOR_LOG_ODDS)
+        return max(odds / (odds + 1.0 - self.seed.score), self.quality * self.is_drawn)
+
 
 def examine(frame: Frame, seed: Seed, known_trunk_mm: float, to_beat: float) -> Sighting | None:
     """The larva at a seed; None unless its quality exceeds `to_beat`."""
     patch = _head_patch(frame, seed)
     if patch is None:
         return None
+    if seed.appearance:
+        head = align(patch, seed.appearance.filters, seed.centre, seed.forward, seed.size)
+        is_there = head.match >= _SAME_LOOK and seed.score > to_beat
+        return _undrawn(frame, seed, head, seed.appearance, known_trunk_mm) if is_there else None
     head, around, quality = _judge_head(patch, seed.centre, seed.forward, seed.size)
     if math.isnan(seed.size):
         # Again at a resolution that suits its size, as it will be in the frames that follow.
-        fitted = Seed(head.centre, head.forward, head.size, seed.polarity)
+        fitted = Seed(head.centre, head.forward, head.size, seed.polarity, score=seed.score)
         return examine(frame, fitted, known_trunk_mm, to_beat) if head.match >= _LEAST_MATCH else None
     if not quality > to_beat:
         return None
     body = measure_body(frame, head, around, seed.polarity, seed.extent, known_trunk_mm)
     if body is None or not quality * body.likeness > to_beat:
         return None
-    seed = Seed(head.centre, head.forward, head.size, seed.polarity, body.extent)
+    seed = Seed(head.centre, head.forward, head.size, seed.polarity, body.extent, seed.score)
     return Sighting(quality * body.likeness, seed, head, body)
+
+
+def examine_candidate(
+    frame: Frame, candidate: Candidate, known_trunk_mm: float, last: Seed | None
+) -> Sighting | None:
+    """Measure what the finder found: by the drawing if that fits there, or else where the finder put it.
+
+    `last` is the larva in the frame before, if it was seen.
+    """
+    seed = candidate.seed._replace(score=candidate.score)
+    # The second fit has the resolution that suits the larva's size, as will the frames that follow.
+    drawn = examine(frame, seed, known_trunk_mm, 0.5 * TRUSTED)
+    drawn = drawn and examine(frame, drawn.seed, known_trunk_mm, TRUSTED)
+    if drawn and _agree(drawn.head, seed):
+        return drawn
+    if last and last.appearance and abs(last.size - seed.size) < 0.25 * seed.size:
+        seed = seed._replace(size=last.size + 0.1 * (seed.size - last.size))
+    if (patch := _head_patch(frame, seed)) is None:
+        return None
+    if last and last.appearance and last.polarity == seed.polarity:
+        # Where the old picture still fits, it places the head more steadily.
+        start = last if abs(last.centre - seed.centre) < _AGREED_MM else seed
+        head = align(patch, last.appearance.filters, start.centre, start.forward, seed.size)
+        if head.match >= _SIMILAR_LOOK and _agree(head, seed, 0.5):
+            seed = seed._replace(centre=head.centre, forward=head.forward)
+    appearance = appearance_at(patch, seed.centre, seed.forward, seed.size, candidate.aim >= _LEAST_AIM)
+    head = align(patch, appearance.filters, seed.centre, seed.forward, seed.size)
+    return _undrawn(frame, seed, head, appearance, known_trunk_mm)
+
+
+def _agree(head: HeadFit, seed: Seed, slack: float = 1.0) -> bool:
+    is_near = abs(head.centre - seed.centre) < slack * _AGREED_MM * max(seed.size, 1.0)
+    return is_near and abs(head.forward - seed.forward) < slack * _AGREED_DIRECTION
+
+
+def _undrawn(
+    frame: Frame, seed: Seed, head: HeadFit, appearance: Appearance, known_trunk_mm: float
+) -> Sighting | None:
+    body = measure_undrawn_body(frame, head, seed.polarity, seed.extent, known_trunk_mm)
+    if body is None:
+        return None
+    if not frame.holds(head.centre, _CLEAR_OF_EDGE_MM * head.size):
+        body = body._replace(status=PoseStatus.HEAD_CUT)
+    elif body.status is PoseStatus.VALID and not appearance.has_heading:
+        body = body._replace(status=PoseStatus.PLACE_ONLY)
+    seed = Seed(head.centre, head.forward, head.size, seed.polarity, body.extent, seed.score, appearance)
+    return Sighting(seed.score, seed, head, body, is_drawn=False)
 
 
 def compile_for(blank: Image) -> Patch:
@@ -59,6 +126,8 @@ def compile_for(blank: Image) -> Patch:
     assert patch is not None
     head, around, _ = _judge_head(patch, 0j, 1 + 0j, 1.0)
     measure_body(frame, head, around, 1.0, None, 1.0)
+    align(patch, appearance_at(patch, 0j, 1 + 0j, 1.0, True).filters, 0j, 1 + 0j, 1.0)
+    measure_undrawn_body(frame, head, 1.0, None, 1.0)
     return patch
 
 

@@ -2,27 +2,33 @@
 
 import cmath
 import math
+from functools import cache
 
 import numpy as np
 from numpy.typing import DTypeLike
 
-from tracking.larva.finder import Candidate
+from tracking.group.bystanders import Bystanders
+from tracking.larva.finder import FOUND, SURE, Candidate, find_larvae
 from tracking.larva.patches import Box, Frame, Image, Patch, square
 from tracking.larva.posing import PoseBuilder
 from tracking.larva.search import Seed, find_seeds
-from tracking.larva.sighting import Sighting, compile_for, examine
+from tracking.larva.sighting import TRUSTED, Sighting, compile_for, examine, examine_candidate
+from tracking.larva.sweep import Sweep
 from tracking.larva.tail import tail_angles
 from tracking.pose import ImagePose, PoseStatus, unmeasured
 
 _FINEST_MM_PER_PX, _COARSEST_MM_PER_PX = 0.001, 0.25
 _PIXEL_TYPES = (np.dtype(np.uint8), np.dtype(np.uint16))
 _SEARCH_CELL_MM = 0.15
-_NEAR_MM = 6.0
-_SEEDS_NEAR, _SEEDS_ANYWHERE = 8, 14
-# The quality needed to stay with a larva, to take up a new one, and to stop looking for a better.
+_NEAR_MM, _SEEDS_NEAR = 6.0, 8
+# The drawing's quality that is needed to steer by a larva, to take up a new one, and to look no further.
 _TO_KEEP, TO_FIND, CONVINCING = 0.1, 0.5, 0.7
 KEPT_QUALITY = 0.7  # this share of the quality that the larva last had also ends the search
-_DOUBT_FRAMES = 30  # how often something less than convincing is weighed against the whole frame
+_AROUND_MM, _CANDIDATES_TRIED = 4.7, 4  # for the finder
+_KEPT_MM, _EXPECTED_LEAD = 2.0, 0.3  # a larva this near to where it just was needs so much less confidence
+_CLEARLY_BETTER = 0.15  # a rival's lead in score, or two larvae in view would be taken by turns
+_RECENT_S = 0.25  # for so long a larva is sought where it was, and a doubtful one goes unchallenged
+_UNTIMED_S = 1 / 120  # between images that come without a time
 
 
 class LarvaTracker:
@@ -44,24 +50,42 @@ class LarvaTracker:
 
     def prepare(self, dtype: DTypeLike) -> None:
         """Compile, or load, all that images of this type need, so that no frame waits for it."""
-        find_seeds(compile_for(checked(np.zeros((8, 8), dtype))), 1)
-        tail_angles(np.array([0j, 1j]), 1j, 1.0, 1.0)
+        _prepare(checked(np.zeros((8, 8), dtype)).dtype)
 
     def reset(self) -> None:
         """Forget the larva: where it was and how large it is."""
-        self._last: Seed | None = None
+        self.bystanders = Bystanders()
+        self._last: Seed | None = None  # in the last frame
         self._last_quality = 1.0
-        self._polarity = 0.0  # of the last convincing larva
-        self._frames_in_doubt = 0
+        self._known: Seed | None = None  # where it was last seen
+        self._time_s = math.nan
+        self._unseen_s = self._unchallenged_s = 0.0
+        self._sweep = Sweep()
+        self._doubt: tuple[Frame, Sighting | None] | None = None  # a frame that the finder has yet to see
         self._poses = PoseBuilder(self.mm_per_px)
 
-    def track(self, image: Image, shift_x_px: float = 0.0, shift_y_px: float = 0.0) -> ImagePose:
-        """The pose in `image`. The shift is how far a still scene has moved in it since the last call."""
-        frame = self.frame_of(checked(image))
-        if self._last is not None and (shift_x_px or shift_y_px):
-            centre = self._last.centre + complex(shift_x_px, shift_y_px) * self.mm_per_px
-            self._last = self._last._replace(centre=centre) if cmath.isfinite(centre) else None
-        return self.conclude(self._locate(frame))
+    def track(
+        self, image: Image, shift_x_px: float = 0.0, shift_y_px: float = 0.0, time_s: float = math.nan
+    ) -> ImagePose:
+        """The pose in `image`. The shift is how far a still scene has moved in it since the last call.
+
+        Given the images' times, the search for a lost larva is spread over them, and keeps to one larva.
+        """
+        sighting = self._glance(image, complex(shift_x_px, shift_y_px), time_s)
+        return self.conclude(self._search(is_hurried=False) if self._doubt else sighting)
+
+    def track_quickly(self, image: Image, shift_x_px: float, shift_y_px: float, time_s: float) -> ImagePose:
+        """A pose to steer by, without the network. Call `track_again` once the gantry has its command."""
+        sighting = self._glance(image, complex(shift_x_px, shift_y_px), time_s)
+        if not self._doubt:
+            return self.conclude(sighting)
+        if sighting is None:
+            return unmeasured(PoseStatus.LOST)
+        return PoseBuilder(self.mm_per_px).pose_of(sighting)  # nothing is learnt from a doubtful pose
+
+    def track_again(self) -> ImagePose | None:
+        """The pose that replaces that of `track_quickly`, if that was in doubt."""
+        return self.conclude(self._search(is_hurried=True)) if self._doubt else None
 
     def frame_of(self, image: Image) -> Frame:
         """Wrap an image as the Frame that patches are cut from. A subclass may correct them."""
@@ -69,52 +93,115 @@ class LarvaTracker:
 
     def follow(self, frame: Frame) -> Sighting | None:
         """The larva where it last was, if it is plainly there. It searches nowhere, so it is quick."""
-        if self._last is None:
-            return None
-        enough = min(CONVINCING, KEPT_QUALITY * self._last_quality)
-        return examine(frame, self._last, self._poses.trunk_mm, max(enough, _TO_KEEP))
+        return self._last and examine(frame, self._last, self._poses.trunk_mm, self._enough(self._last))
 
     def sight(self, frame: Frame, candidate: Candidate) -> Sighting | None:
         """Measure a larva that the finder has found. Nothing is remembered until `conclude`."""
-        return examine(frame, candidate.seed, self._poses.trunk_mm, _TO_KEEP)
+        return examine_candidate(frame, candidate, self._poses.trunk_mm, self._last)
 
     def conclude(self, sighting: Sighting | None) -> ImagePose:
         """Turn this frame's sighting into a pose, and remember where to look in the next frame."""
         if sighting is None:
             self._last = None
             return unmeasured(PoseStatus.LOST)
-        self._last = sighting.seed
-        self._last_quality = sighting.quality
-        if sighting.quality >= CONVINCING:
-            self._polarity = sighting.seed.polarity
+        self._last = self._known = sighting.seed
+        self._last_quality, self._unseen_s = sighting.quality, 0.0
         return self._poses.pose_of(sighting)
 
-    def _locate(self, frame: Frame) -> Sighting | None:
-        """Look where the larva was, then near there, then everywhere, until satisfied."""
-        best = None
-        if self._last is not None:
-            enough = min(CONVINCING, KEPT_QUALITY * self._last_quality)
-            self._frames_in_doubt = self._frames_in_doubt + 1 if self._last_quality < CONVINCING else 0
-            best = examine(frame, self._last, self._poses.trunk_mm, _TO_KEEP)
-            if best is None or best.quality < enough:
-                best = self._best_of(frame, _seeds(frame, self._last.centre, _NEAR_MM, _SEEDS_NEAR), best)
-            if best is not None and best.quality >= enough and self._frames_in_doubt < _DOUBT_FRAMES:
-                return best
-        self._frames_in_doubt = 0
-        return self._best_of(frame, _seeds(frame, 0j, math.inf, _SEEDS_ANYWHERE), best)
+    def _enough(self, last: Seed) -> float:
+        """The quality at which the larva is plainly where it was."""
+        return 0.0 if last.appearance else max(min(CONVINCING, KEPT_QUALITY * self._last_quality), TRUSTED)
 
-    def _best_of(self, frame: Frame, seeds: list[Seed], best: Sighting | None) -> Sighting | None:
-        for seed in seeds:
-            # A rival must be clearly better, or two larvae in view would be taken by turns.
-            to_beat = TO_FIND if best is None else max(best.quality + 0.1, TO_FIND)
-            if seed.polarity == -self._polarity:
-                to_beat = max(to_beat, CONVINCING)
-            sighting = examine(frame, seed, self._poses.trunk_mm, to_beat)
-            if sighting is not None:
-                best = sighting
-                if best.quality >= CONVINCING:
-                    break
+    def _advance(self, shift_mm: complex, time_s: float) -> None:
+        interval_s, self._time_s = time_s - self._time_s, time_s
+        if interval_s < 0:
+            interval_s = math.nan
+        self._sweep.advance(interval_s)
+        self.bystanders.advance(time_s, shift_mm)
+        passed_s = interval_s if interval_s >= 0 else _UNTIMED_S
+        self._unseen_s += passed_s
+        self._unchallenged_s += passed_s
+        if self._known and shift_mm:
+            centre = self._known.centre + shift_mm
+            self._known = self._known._replace(centre=centre) if cmath.isfinite(centre) else None
+            self._last = self._last and self._known
+
+    def _glance(self, image: Image, shift_px: complex, time_s: float) -> Sighting | None:
+        """Look where the larva was, then near there. Sets `_doubt` unless it is plainly the same larva."""
+        frame = self.frame_of(checked(image))
+        self._advance(shift_px * self.mm_per_px, time_s)
+        sighting, last, is_plain = None, self._last, False
+        if last is not None:
+            sighting = examine(frame, last, self._poses.trunk_mm, _TO_KEEP)
+            is_plain = sighting is not None and sighting.quality > self._enough(last)
+            if not (is_plain or last.appearance) and (nearby := self._nearby(frame, last)):
+                sighting = nearby
+                is_plain = self._unseen_s < _RECENT_S and not self.bystanders.others
+        if sighting is not None and is_plain:
+            is_sure = (sighting.is_drawn and sighting.quality >= CONVINCING) or sighting.confidence >= SURE
+            is_due = self._unseen_s >= _RECENT_S or (not is_sure and self._unchallenged_s >= _RECENT_S)
+            if not is_due and self.bystanders.follows(sighting.seed):
+                self._doubt = None
+                return sighting
+        self._doubt = frame, sighting
+        return None if self.bystanders.others else sighting
+
+    def _nearby(self, frame: Frame, last: Seed) -> Sighting | None:
+        """A convincing larva near where it was, found without the network."""
+        patch = search_patch(frame, square(last.centre, _NEAR_MM))
+        for seed in find_seeds(patch, _SEEDS_NEAR) if patch else []:
+            if seed.polarity == last.polarity and (
+                sighting := examine(frame, seed._replace(score=last.score), self._poses.trunk_mm, CONVINCING)
+            ):
+                return sighting
+        return None
+
+    def _search(self, is_hurried: bool) -> Sighting | None:
+        """Ask the finder: around where the larva was, then, unless it is sure, all over the frame."""
+        assert self._doubt is not None
+        (frame, glimpse), self._doubt = self._doubt, None
+        best, is_asked = None, False
+        place = glimpse.seed if glimpse else self._known
+        if place and self._unseen_s < _RECENT_S:
+            box = square(place.centre - place.forward * 0.5, _AROUND_MM)
+            if is_asked := not is_hurried or self._sweep.allows(frame, box):
+                best = self._best_in(frame, box, place.centre)
+        is_due = self._unchallenged_s >= _RECENT_S or math.isnan(self._time_s)
+        if best is None or (is_due and best.confidence < SURE):
+            lead = _CLEARLY_BETTER if best else 0.0
+            for box in self._sweep.boxes(frame, is_hurried):
+                rival = self._best_in(frame, box, None)
+                if rival and (best is None or rival.confidence > best.confidence + lead):
+                    best = rival
+        if is_due:
+            self._unchallenged_s = 0.0
+        # The drawing may know a larva that the finder does not, such as one that is half out of the frame.
+        if best is None and glimpse and self._unseen_s < _RECENT_S:
+            is_kept = (
+                glimpse.is_drawn and glimpse.quality > TO_FIND if is_asked else glimpse.quality > TRUSTED
+            )
+            best = glimpse if is_kept else None
+        return best if best and self.bystanders.follows(best.seed) else None
+
+    def _best_in(self, frame: Frame, box: Box, expected: complex | None) -> Sighting | None:
+        """The likeliest larva in a box. One that lies where it is expected needs to convince less."""
+        best, to_beat = None, FOUND
+        for candidate in self.bystanders.admit(find_larvae(frame, box), box)[:_CANDIDATES_TRIED]:
+            if sighting := self.sight(frame, candidate):
+                is_expected = expected is not None and abs(candidate.seed.centre - expected) < _KEPT_MM
+                if (merit := sighting.confidence + _EXPECTED_LEAD * is_expected) > to_beat:
+                    best, to_beat = sighting, merit
+            if best and (self.bystanders.others or to_beat > (1.0 if expected is not None else SURE)):
+                break
         return best
+
+
+@cache
+def _prepare(dtype: np.dtype) -> None:
+    blank = np.zeros((8, 8), dtype)
+    find_seeds(compile_for(blank), 1)
+    find_larvae(Frame(blank, 0.1), square(0j, math.inf))
+    tail_angles(np.array([0j, 1j]), 1j, 1.0, 1.0)
 
 
 def search_patch(frame: Frame, box: Box) -> Patch | None:
@@ -122,11 +209,6 @@ def search_patch(frame: Frame, box: Box) -> Patch | None:
     bin_px = max(round(_SEARCH_CELL_MM / frame.mm_per_px), 1)
     # A few rows of each cell show a head as well as all of them, for much less memory traffic.
     return frame.patch(box, bin_px, 1.0, row_step=max(bin_px // 3, 1))
-
-
-def _seeds(frame: Frame, centre: complex, reach_mm: float, count: int) -> list[Seed]:
-    patch = search_patch(frame, square(centre, reach_mm))
-    return [] if patch is None else find_seeds(patch, count)
 
 
 def checked(image: Image) -> Image:

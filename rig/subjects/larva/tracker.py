@@ -14,6 +14,7 @@ from rig.subjects.larva.checks import FocusCheck, SizeCheck
 from rig.subjects.tracker import FrameCheck, Tracker, pose_in_arena
 from tracking.following.stage import StageState
 from tracking.larva import LarvaTracker
+from tracking.pose import ImagePose
 
 
 class PoseTracker(Tracker):
@@ -32,12 +33,31 @@ class PoseTracker(Tracker):
 
     def measure(self, frame: Frame, stage: StageState, x0_px: int = 0, y0_px: int = 0) -> Sequence[Pose]:
         """The larva's pose. For a crop, (x0_px, y0_px) is its top-left pixel in the whole frame."""
+        seen = self._tracker.track(frame.pixels, *self._shift_px(stage, x0_px, y0_px), frame.time_s)
+        return self._in_arena(seen, frame, stage, x0_px, y0_px)
+
+    def measure_quickly(self, frame: Frame, stage: StageState) -> Sequence[Pose]:
+        """The larva's pose, without the network."""
+        seen = self._tracker.track_quickly(frame.pixels, *self._shift_px(stage, 0, 0), frame.time_s)
+        return self._in_arena(seen, frame, stage, 0, 0)
+
+    def measure_again(self, frame: Frame, stage: StageState) -> Sequence[Pose] | None:
+        """The larva's pose with the network's help, if it was in doubt."""
+        seen = self._tracker.track_again()
+        return seen and self._in_arena(seen, frame, stage, 0, 0)
+
+    def _shift_px(self, stage: StageState, x0_px: int, y0_px: int) -> tuple[float, float]:
+        """Begin an image: how far the arena has moved in it since the last."""
         x_px, y_px = self._camera.to_pixels(-stage.x_mm, -stage.y_mm)
         origin = (x_px - x0_px, y_px - y0_px)
         before, self._arena_origin_px = self._arena_origin_px or origin, origin
         if isinstance(self._tracker, FlatTracker):
             self._tracker.corner_px = (x0_px, y0_px)
-        seen = self._tracker.track(frame.pixels, origin[0] - before[0], origin[1] - before[1])
+        return origin[0] - before[0], origin[1] - before[1]
+
+    def _in_arena(
+        self, seen: ImagePose, frame: Frame, stage: StageState, x0_px: int, y0_px: int
+    ) -> Sequence[Pose]:
         return (pose_in_arena(self._camera, seen, frame, stage, x0_px, y0_px),)
 
     def measure_crop(self, crop: Frame, stage: StageState, x0_px: int, y0_px: int) -> Sequence[Pose]:
