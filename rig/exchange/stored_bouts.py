@@ -11,6 +11,7 @@ from rig.bus.messages import Bout, BoutOnset, Event
 from rig.recording.layout import TAIL_COLUMNS
 from rig.recording.reader import Recording
 from tracking.bouts import events
+from tracking.bouts.jumps import has_jump
 from tracking.bouts.kinematics import Kinematics, measure_bout
 from tracking.bouts.rows import COLUMNS, EYE_LEFT, RING_ROWS, TIME, X, Y
 from tracking.bouts.segmenter import MIN_LEAD_IN_S
@@ -28,14 +29,14 @@ def has_only_bouts(recording: Recording) -> bool:
 def measure_bouts(poses: pd.DataFrame) -> Iterator[BoutOnset | Bout]:
     """The bouts of a poses table in which each sequence is one bout.
 
-    The bouts follow on in one sequence, unless one is missing between them.
+    The bouts follow on in one sequence, unless one is missing between them. One with a jump is left out.
     """
     for _, own in poses.groupby("animal"):
         animal, rows = int(own["animal"].iloc[0]), own[_ROW + TAIL_COLUMNS].to_numpy(float)
         bout, sequence, last = 0, -1, None
         for whole in np.split(rows, np.flatnonzero(np.diff(own["sequence"])) + 1):
             seen = np.ascontiguousarray(whole[whole[:, _ROW.index("valid")] > 0][: RING_ROWS - 1])
-            if len(seen) < 2:
+            if len(seen) < 2 or has_jump(seen):
                 last = None
                 continue
             if last is None or math.dist(last[[X, Y]], seen[0, [X, Y]]) > _LONGEST_GLIDE_MM:

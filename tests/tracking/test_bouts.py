@@ -6,10 +6,11 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import ndimage
+from scipy import ndimage, signal
 
 from tracking.bouts import detector, kinematics
 from tracking.bouts.events import Bout, BoutOnset
+from tracking.bouts.jumps import has_jump
 from tracking.bouts.segmenter import BoutSegmenter
 from tracking.bouts.settings import BoutSettings
 
@@ -149,7 +150,7 @@ def test_a_bout_hard_on_the_heels_of_a_short_one_is_its_own():
 @pytest.mark.parametrize("fps", RATES)
 @pytest.mark.parametrize("noise", [0, 1])
 @pytest.mark.parametrize(
-    "what", ["glitch", "jump", "drift", "saccade", "tip", "hidden tip", "stage", "glide"]
+    "what", ["glitch", "jump", "drift", "saccade", "tip", "hidden tip", "parts", "stage", "glide"]
 )
 def test_what_is_not_swimming_is_no_bout(fps, noise, what):
     poses, rng = rest(fps, noise=noise), np.random.default_rng(1)
@@ -168,6 +169,10 @@ def test_what_is_not_swimming_is_no_bout(fps, noise, what):
         case "hidden tip":
             poses[:, TAIL] += np.linspace(0, 170, 20)
             poses[:, TAIL][np.arange(20) >= rng.integers(5, 21, (len(poses), 1))] = np.nan
+        case "parts":
+            poses[:, TAIL] += np.linspace(0, 60, 20)
+            poses[rng.random(len(poses)) < 0.5, TAIL] = np.nan
+            poses[rng.random(len(poses)) < 0.5, EYE_LEFT:7] = np.nan
         case "stage":
             poses[late, X:HEADING] += rng.normal(0, 0.5, (late.sum(), 2))
             poses[late, STAGE] = 1
@@ -232,6 +237,52 @@ def test_a_gap_cuts_the_bout_and_starts_a_sequence(dropped):
     assert [(bout.sequence, bout.truncated) for bout in bouts] == [(0, True), (1, False), (1, False)]
     assert np.isnan([bout.interbout_s for bout in bouts]).tolist() == [True, True, False]
     assert bouts[0].offset_s < 1.1
+
+
+def escape(fps, phase, distance_mm, thrust_s):
+    """A C-bend and a dash at 1 s, which the water's drag ends. Only place and heading are measured."""
+    poses, fine_s = rest(fps, 2.5), np.arange(0, 2.5, 0.0005)
+    thrust = (fine_s > 1.01) & (fine_s < 1.01 + thrust_s)
+    travel = np.cumsum(signal.lfilter([1], [1, -np.exp(-0.0005 / 0.05)], thrust))
+    time_s = poses[:, TIME] + phase / fps
+    turn = np.radians(150) * np.clip((time_s - 1) / 0.012, 0, 1)
+    head_mm = np.exp(1j * turn) * (1 + distance_mm * np.interp(time_s, fine_s, travel / travel[-1]))
+    poses[:, X:EYE_LEFT] += np.column_stack([head_mm.real, head_mm.imag, np.degrees(turn) - 165])
+    poses[:, TAIL] = np.nan
+    return poses
+
+
+@pytest.mark.parametrize("fps", [15, 20, 30, 60, 160, 1000])
+@pytest.mark.parametrize(("distance_mm", "thrust_s"), [(5, 0.03), (12, 0.05), (40, 0.15)])
+def test_an_escape_is_a_bout_however_few_frames_show_it(fps, distance_mm, thrust_s):
+    for phase in np.arange(0, 1, 0.2):
+        (bout,) = bouts_in(escape(fps, phase, distance_mm, thrust_s), fps)
+        assert bout.onset_s == pytest.approx(1, abs=0.02 + 1 / fps) and not bout.truncated
+        assert bout.distance_mm == pytest.approx(distance_mm + 1.9, rel=0.2)
+
+
+@pytest.mark.parametrize("fps", [15, *RATES])
+@pytest.mark.parametrize("jump_mm", [(9, 0), (-5, 0), (0, 16)])
+@pytest.mark.parametrize("at_s", [1.79, 1.9, 2.3], ids=["as a bout begins", "in a bout", "at rest"])
+def test_a_jump_to_another_larva_is_in_no_bout_and_starts_a_sequence(fps, jump_mm, at_s):
+    poses = swim(fps)
+    poses[during(poses, at_s, 9), X:HEADING] += jump_mm
+    bouts = bouts_in(poses, fps)
+    assert max(bout.distance_mm for bout in bouts) < 2.1
+    assert [bout.sequence for bout in bouts] == [int(bout.offset_s > at_s) for bout in bouts]
+    assert has_jump(as_rows(poses)) and not has_jump(as_rows(swim(fps)))
+
+
+def as_rows(poses):
+    return np.ascontiguousarray(poses[:, [TIME, VALID, STAGE, *range(X, STAGE)]])
+
+
+@pytest.mark.parametrize("fps", [60, 300])
+def test_one_stray_pose_neither_splits_a_bout_nor_counts_in_its_speed(fps):
+    poses = swim(fps)
+    poses[round(1.9 * fps), Y] += 12
+    bouts = assert_finds_the_three_bouts(poses, fps)
+    assert bouts[1].sequence == 0 and bouts[1].peak_speed_mm_s == pytest.approx(10, rel=0.1)
 
 
 def test_a_fish_lost_just_after_it_stopped_does_not_delay_its_bout():

@@ -4,6 +4,16 @@ import numpy as np
 from numba import njit
 
 from tracking.bouts.events import POSTURE_HZ, POSTURE_SAMPLES
+from tracking.bouts.jumps import (
+    FIELDS,
+    GLITCH,
+    JUMP,
+    UNDECIDED,
+    believe,
+    has_place,
+    is_sudden,
+    judge_held,
+)
 from tracking.bouts.movement import (
     CHANNELS,
     SHIFT,
@@ -20,6 +30,7 @@ from tracking.bouts.rows import (
     EYE_LEFT,
     EYE_RIGHT,
     HEADING,
+    REPEAT_S,
     RING_ROWS,
     TIME,
     VALID,
@@ -39,7 +50,6 @@ FINISHED, STARTED = 1, 2
 SHAPE_LAG_S = 0.009  # about half of a fast tail beat
 PLACE_LAG_S = 0.03
 SPIKE_SPAN_S = 0.011  # three frames this close can be median-filtered without losing the beat
-REPEAT_S = 0.045  # a pose unchanged for longer is a still fish, not a repeated frame
 COAST_MEMORY_S = 0.03
 
 # A stir is a first movement, which becomes a bout if it goes on.
@@ -90,6 +100,8 @@ STATE = np.dtype(
         ("owed", "?"),  # a bout has ended, and waits for the last of its posture samples
         ("ended_s", "f8"),
         ("cut", "?"),
+        ("is_holding", "?"),  # a sudden pose waits in the next row of `history`
+        *FIELDS,
     ],
     align=True,
 )
@@ -103,7 +115,7 @@ def new_state(settings: BoutSettings, fps: float) -> np.ndarray:
     # The paper's dilation joins movements that are up to four still frames apart.
     state["min_rest_s"] = 4 * PAPER_FRAME_S if settings.rule == "heading" else settings.min_rest_s
     state["max_gap_s"] = max(settings.max_gap_s, 1.5 / fps)
-    state["ended_s"], state["coast_mm_s"] = -np.inf, np.nan
+    state["ended_s"], state["coast_mm_s"], state["place_mm"] = -np.inf, np.nan, np.nan
     return state
 
 
@@ -118,21 +130,46 @@ def advance(
         time_s = pose[TIME]
         if not np.isfinite(time_s):
             continue
+        if state["is_holding"]:
+            held = history[state["history_count"] % RING_ROWS]
+            verdict = judge_held(state, held, pose, state["max_gap_s"] + TIME_SLACK_S)
+            if verdict == UNDECIDED:
+                continue
+            if verdict == JUMP and end_sequence(states):
+                return index, FINISHED
+            state["is_holding"] = False
+            events = 0 if verdict == GLITCH else _step(state, floor, history, steady, held)
+            if events:
+                return index, events
         if state["history_count"] > state["history_first"]:
             unseen_s = time_s - state["seen_s"]
             if unseen_s == 0:
                 continue
             if (unseen_s < 0 or unseen_s > state["max_gap_s"] + TIME_SLACK_S) and end_sequence(states):
                 return index, FINISHED
-        events = _judge(state, floor, history, steady) if _keep(state, history, pose) else 0
-        if state["phase"] == SWIMMING:
-            _end_if_over(state, time_s)
-        if state["owed"] and time_s >= state["onset_s"] + POSTURE_S - TIME_SLACK_S:
-            state["owed"] = False
-            events |= FINISHED
+        if has_place(pose) and is_sudden(state, pose):
+            state["is_holding"] = True
+            for column in range(COLUMNS):
+                history[state["history_count"] % RING_ROWS, column] = pose[column]
+            continue
+        events = _step(state, floor, history, steady, pose)
         if events:
             return index + 1, events
     return len(poses), 0
+
+
+@njit(cache=True, nogil=True)
+def _step(state: np.void, floor: np.void, history: Floats, steady: Floats, pose: Floats) -> int:
+    """Take the sequence's next pose. Returns the event bits."""
+    if has_place(pose):
+        believe(state, pose)
+    events = _judge(state, floor, history, steady) if _keep(state, history, pose) else 0
+    if state["phase"] == SWIMMING:
+        _end_if_over(state, pose[TIME])
+    if state["owed"] and pose[TIME] >= state["onset_s"] + POSTURE_S - TIME_SLACK_S:
+        state["owed"] = False
+        events |= FINISHED
+    return events
 
 
 @njit(cache=True, nogil=True)
@@ -149,6 +186,7 @@ def end_sequence(states: np.ndarray) -> bool:
         return True
     state["history_first"], state["steady_first"] = state["history_count"], state["steady_count"]
     state["phase"], state["ended_s"], state["coast_mm_s"] = RESTING, -np.inf, np.nan
+    state["place_mm"], state["is_holding"] = np.nan, False
     return False
 
 

@@ -15,7 +15,7 @@ class BoutOnset:
     """A bout has begun. Its `Bout` is always the next event."""
 
     bout: int  # counts from 0 across sequences
-    sequence: int  # counts from 0; a gap in tracking between two bouts starts the next
+    sequence: int  # counts from 0; a gap or a jump in tracking between two bouts starts the next
     onset_s: float
 
 

@@ -14,6 +14,8 @@ COLUMNS = TAIL + TAIL_ANGLES
 # Pose number n is kept in row n % RING_ROWS. That holds the longest bout at 1500 fps.
 RING_ROWS = 16384
 
+REPEAT_S = 0.045  # a pose unchanged for longer is a still fish, not a repeated frame
+
 
 @njit(cache=True, nogil=True)
 def wrap_deg(angle_deg: float) -> float:
