@@ -41,11 +41,11 @@ class SizeCheck(FrameCheck):
         if len(self._tails_px) >= _POSES_JUDGED:
             return
         self._time_s = pose.time_s
-        if pose.valid:
+        if pose.valid and math.isfinite(pose.tail_deg[-1]):  # else its length is only assumed
             self._tails_px.append(pose.tail_length_px)
             if len(self._tails_px) == _POSES_JUDGED:
                 self._judge(self._tails_px)
-        else:
+        elif not pose.valid:
             self._misses += 1
             if self._misses.bit_count() == 1:  # ever more seldom, and spread over a run of any length
                 self._empty.append(pixels.copy())

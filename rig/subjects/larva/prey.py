@@ -20,6 +20,7 @@ from rig.recording.header import Header
 from rig.recording.layout import to_messages
 from rig.stage import Stage, StageContext
 from rig.subjects.drawing import outline
+from tracking.larva.anatomy import TRUNK_MM
 from tracking.prey.finder import PreyFinder, View, choose_samples
 from tracking.prey.settings import PAPER_RADIUS_MM
 
@@ -89,6 +90,10 @@ def _stored_crop(video: "StoredVideo", frame: int) -> Crop | None:
 
 def _view(pose: Pose, crop: Crop, camera: CameraMap, moved_s: list[float]) -> View:
     bladder_px = np.array([pose.tail_base_x_px, pose.tail_base_y_px])
+    if np.isnan(bladder_px).any():
+        heading = np.radians(camera.to_image_heading_deg(pose.heading_deg))
+        back_px = np.array([-np.cos(heading), np.sin(heading)]) * (2 / 3 * TRUNK_MM / camera.mm_per_px)
+        bladder_px = np.array([pose.x_px, pose.y_px]) + back_px
     between_eyes_px = (3 * np.array([pose.x_px, pose.y_px]) - bladder_px) / 2
     midline_px = np.vstack([between_eyes_px, bladder_px, outline(pose, camera).tail[1:]])
     head_mm = complex(pose.x_mm, pose.y_mm)
