@@ -1,6 +1,7 @@
 """The drawn arena: back light, walls, specks and the larva's shadow, read out by a noisy sensor."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.random import Generator
@@ -24,18 +25,28 @@ Span = tuple[int, int]  # columns, from the first to before the last
 
 
 class DrawnArena:
-    """The scene of a square, back-lit arena with one larva, paramecia and dust."""
+    """The scene of a square, back-lit arena with larvae, paramecia and dust."""
 
     def __init__(
-        self, settings: VirtualSettings, optics: Optics, animal: Animal, prey: Paramecia, rng: Generator
+        self,
+        settings: VirtualSettings,
+        optics: Optics,
+        animal: Animal,
+        prey: Paramecia,
+        rng: Generator,
+        others: Sequence[tuple[Animal, float]] = (),
     ) -> None:
+        """`others` are further larvae, each with its length in mm."""
         format = optics.format
         pigment_rng, dust_rng, noise_rng = rng.spawn(3)
         self._optics = optics
         self._animal = animal
         self._defocus_px, self._defocus_at_s = settings.defocus_mm / optics.mm_per_px, settings.defocus_at_s
         self._half_arena_mm = settings.arena_mm / 2
-        self._caster = ShadowCaster(optics, settings.larva_length_mm, pigment_rng)
+        self._casters = [
+            (each, ShadowCaster(optics, length_mm, pigment_rng))
+            for each, length_mm in [(animal, settings.larva_length_mm), *others]
+        ]
         self.specks = Specks(settings, optics, prey, dust_rng)
         self._pixels: Pixels = np.zeros((format.height_px, format.width_px), format.dtype)
 
@@ -61,10 +72,10 @@ class DrawnArena:
             raise EndOfFrames("the recorded swim is over")
         arena_from_px = self._walls_from_px.copy()
         arena_from_px[:, 2] += exposure.stage_mm / WALL_EDGE_MM
-        # The animal comes first, for it may eat a speck.
-        shadow = self._caster.cast(self._animal, exposure)
+        # The animals come first, for they may eat a speck.
+        shadows = [caster.cast(animal, exposure) for animal, caster in self._casters]
         if self._defocus_px and exposure.open_s >= self._defocus_at_s:
-            shadow = shadow.blurred(self._defocus_px)
+            shadows = [shadow.blurred(self._defocus_px) for shadow in shadows]
         spots = self.specks.spots(exposure)
         _expose(
             self._pixels,
@@ -75,7 +86,7 @@ class DrawnArena:
             np.float32(self._half_arena_mm / WALL_EDGE_MM),
             spots,
             np.empty(len(spots), np.uint32),
-            shadow,
+            *_packed(shadows),
             self._grain,
             self._noise_draws(exposure.number),
             self._levels,
@@ -89,6 +100,20 @@ class DrawnArena:
             self._noise_rng.advance((number - self._next_number) * rows)
         self._next_number = number + 1
         return self._noise_rng.random_raw(rows)
+
+
+def _packed(shadows: list[Shadow]) -> tuple[Light, NDArray[np.int64]]:
+    """The shadows one below another, and a row for each: left, top, height, width, first row there."""
+    boxes, rows = [], 0
+    for transmission, left, top in shadows:
+        boxes.append((left, top, *transmission.shape, rows))
+        rows += len(transmission)
+    sheet = shadows[0].transmission
+    if len(shadows) > 1:
+        sheet = np.empty((rows, max(box[3] for box in boxes)), np.float32)
+        for shadow, (_, _, height, width, row) in zip(shadows, boxes, strict=True):
+            sheet[row : row + height, :width] = shadow.transmission
+    return sheet, np.array(boxes, np.int64)
 
 
 @row_kernel
@@ -147,11 +172,10 @@ def _dim_by_speck(light: Row, row: int, specks: Floats, speck: int) -> Span:
 
 
 @row_kernel
-def _dim_by_shadow(light: Row, row: int, shadow: Shadow, span: Span) -> None:
-    transmission, left, top = shadow
+def _dim_by_shadow(light: Row, row: int, sheet: Light, left: int, span: Span) -> None:
     first, offset = np.uint64(span[0]), np.uint64(span[0] - left)
     for step in range(np.uint64(span[1] - span[0])):
-        light[first + step] = _dimmed(light[first + step], transmission[row - top, offset + step])
+        light[first + step] = _dimmed(light[first + step], sheet[row, offset + step])
 
 
 @row_kernel
@@ -164,7 +188,8 @@ def _expose(
     half_arena: np.float32,
     specks: Floats,
     near: NDArray[np.uint32],
-    shadow: Shadow,
+    sheet: Light,
+    boxes: NDArray[np.int64],
     grain: Row,
     noise_draws: NDArray[np.uint64],
     levels: Levels,
@@ -174,8 +199,6 @@ def _expose(
     `light` comes as a copy of `open_row`, and `near` is room to work in.
     """
     height, width = pixels.shape
-    transmission, left, top = shadow
-    first, last = max(left, 0), min(left + transmission.shape[1], width)
     places, near_count = np.uint64(GRAIN_STARTS), 0
     for row in range(height):
         if row % BAND_ROWS == 0:
@@ -184,9 +207,12 @@ def _expose(
         for place in range(near_count):
             dimmed = _dim_by_speck(light, row, specks, near[place])
             start, end = min(start, dimmed[0]), max(end, dimmed[1])
-        if 0 <= row - top < transmission.shape[0] and first < last:
-            _dim_by_shadow(light, row, shadow, (first, last))
-            start, end = min(start, first), max(end, last)
+        for larva in range(len(boxes)):
+            left, below = boxes[larva, 0], row - boxes[larva, 1]
+            first, last = max(left, 0), min(left + boxes[larva, 3], width)
+            if 0 <= below < boxes[larva, 2] and first < last:
+                _dim_by_shadow(light, boxes[larva, 4] + below, sheet, left, (first, last))
+                start, end = min(start, first), max(end, last)
         starts = noise_draws[row] % places, noise_draws[row] // places % places
         read_row(pixels, row, light, row_gain[row], grain, starts, levels)
         for column in range(start, end):

@@ -1,9 +1,11 @@
 """The virtual BEAST put together."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
+import msgspec
 import numpy as np
+from numpy.random import Generator
 
 from drivers.clock import Clock
 from drivers.projector.pictures import PictureBuffer
@@ -22,13 +24,16 @@ from drivers.virtual.settings import VirtualSettings
 from drivers.virtual.sheet import CoverableScene, Sheet
 from drivers.virtual.specks import Specks
 from drivers.virtual.truth import TrueBout, TrueObject, Truth
-from drivers.virtual.view import Optics
+from drivers.virtual.view import Exposure, Optics
 from drivers.virtual.vision import Floor
+
+LENGTH_SPREAD = 0.04  # the standard deviation among siblings, as a share
 
 
 class VirtualBeast:
     """A camera on a gantry over a larva that swims freely, repeats a recorded swim, or is real footage.
 
+    Further larvae swim freely, and pass over each other as if at different depths.
     Everything slow is done here, before the camera starts. Read `truth` and `take_true_bouts` on the
     thread that grabs frames.
     """
@@ -65,26 +70,32 @@ class VirtualBeast:
             settings.camera_rotation_deg,
             settings.camera_mirrored,
         )
-        self._animal: Animal | None = None
+        self._animals: list[Animal] = []
         self._specks: Specks | None = None
         scene: Scene
         if video is not None:
             scene = FilmedArena(video, self._optics)
             x_mm, y_mm = settings.start_x_mm, settings.start_y_mm
         else:
-            larva_rng, arena_rng, prey_rng = np.random.default_rng(seed).spawn(3)
+            larva_rng, arena_rng, prey_rng, others_rng = np.random.default_rng(seed).spawn(4)
             prey = Paramecia(settings, prey_rng)
+            floor = Floor(self._picture_number_at, self._light_at)
             animal: Animal
             if swim is None:
-                animal = Larva(settings, larva_rng, prey, Floor(self._picture_number_at, self._light_at))
+                animal = Larva(settings, larva_rng, prey, floor)
             else:
                 animal = RecordedLarva(swim, settings.arena_mm)
-            scene = DrawnArena(settings, self._optics, animal, prey, arena_rng)
+            in_view_mm = min(format.width_px, format.height_px) * self._optics.mm_per_px / 2
+            others = [
+                (Larva(own, rng, prey, floor), own.larva_length_mm)
+                for own, rng in _siblings(settings, in_view_mm, others_rng)
+            ]
+            scene = DrawnArena(settings, self._optics, animal, prey, arena_rng, others)
             self._specks = scene.specks
             if settings.floor_texture:
                 scene = GrainyFloor(scene, self._optics, settings.floor_texture, seed)
             x_mm, y_mm = animal.posture_at(0.0)[[X, Y]].tolist()
-            self._animal = animal
+            self._animals = [animal, *(other for other, _ in others)]
         self.gantry = VirtualGantry(settings, clock, x_mm, y_mm, seed)
         self.stage_at = stage_at or self.gantry.position_at
         scene = self._floor = CoverableScene(scene, settings, self._optics, seed)
@@ -112,11 +123,17 @@ class VirtualBeast:
 
     @property
     def truth(self) -> Truth | None:
-        """The true state in the frame last grabbed; None before the first, and over footage."""
+        """The first larva's true state in the frame last grabbed; None before the first, and over footage."""
+        return next(iter(self.truths), None)
+
+    @property
+    def truths(self) -> list[Truth]:
+        """The same for every larva."""
         exposure = self.camera.last_exposure
-        if self._animal is None or exposure is None:
-            return None
-        posture = self._animal.posture_at(exposure.middle_s)
+        return [self._truth_of(animal, exposure) for animal in self._animals] if exposure else []
+
+    def _truth_of(self, animal: Animal, exposure: Exposure) -> Truth:
+        posture = animal.posture_at(exposure.middle_s)
         scene_px = self._optics.to_px(posture[X : Y + 1], exposure.stage_mm)
         x_px, y_px = self._lens.to_sensor_px(scene_px).tolist()
         return Truth(
@@ -140,12 +157,33 @@ class VirtualBeast:
             return []
         return self._specks.objects(np.array(self.stage_at(time_s)), time_s - self.camera.started_s)
 
-    def take_true_bouts(self) -> list[TrueBout]:
-        """The bouts that have finished since the last call, up to the frame last grabbed."""
+    def take_true_bouts(self, animal: int = 0) -> list[TrueBout]:
+        """A larva's bouts that have finished since the last call, up to the frame last grabbed."""
         exposure, started_s = self.camera.last_exposure, self.camera.started_s
-        if self._animal is None or exposure is None:
+        if not self._animals or exposure is None:
             return []
         return [
             replace(bout, onset_s=started_s + bout.onset_s, offset_s=started_s + bout.offset_s)
-            for bout in self._animal.take_bouts(exposure.middle_s)
+            for bout in self._animals[animal].take_bouts(exposure.middle_s)
         ]
+
+
+def _siblings(
+    settings: VirtualSettings, in_view_mm: float, rng: Generator
+) -> Iterator[tuple[VirtualSettings, Generator]]:
+    """The settings and dice of each further larva. They start in view, and apart if there is room."""
+    starts_mm = np.array([[settings.start_x_mm, settings.start_y_mm]])
+    for own_rng in rng.spawn(max(settings.larvae - 1, 0)):
+        length_mm = settings.larva_length_mm * (1 + LENGTH_SPREAD * float(own_rng.normal()))
+        length_mm = min(length_mm, settings.arena_mm / 2)
+        room_mm = settings.arena_mm / 2 - length_mm
+        tried_mm = starts_mm[0] + own_rng.uniform(-1, 1, (5, 2)) * max(in_view_mm - length_mm / 2, 0)
+        tried_mm = tried_mm.clip(-room_mm, room_mm)
+        x_mm, y_mm = tried_mm[
+            np.linalg.norm(tried_mm[:, None] - starts_mm, axis=2).min(axis=1).argmax()
+        ].tolist()
+        starts_mm = np.vstack([starts_mm, (x_mm, y_mm)])
+        yield (
+            msgspec.structs.replace(settings, larva_length_mm=length_mm, start_x_mm=x_mm, start_y_mm=y_mm),
+            own_rng,
+        )

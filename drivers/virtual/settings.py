@@ -41,6 +41,9 @@ class VirtualSettings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_
     lane_length_mm: Annotated[float, Meta(description="Of each of them", ge=12, le=1000)] = 140.0
     empty_lanes: Annotated[list[int], Meta(description="Those with no larva, counted from 0")] = []
 
+    larvae: Annotated[
+        int, Meta(description="Larvae in the arena; 0: as many as tracking.animals says", ge=0, le=100)
+    ] = 0
     larva_length_mm: Annotated[float, Meta(description="From snout to tail tip", ge=2, le=8)] = 4.0
     start_x_mm: Annotated[
         float, Meta(description="Where the larva and the gantry start, right of centre")

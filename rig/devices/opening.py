@@ -7,6 +7,8 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
+from msgspec.structs import replace
+
 from drivers import virtual
 from drivers.clock import Clock, SimulatedClock, WallClock
 from drivers.projector.pictures import PictureBuffer
@@ -128,7 +130,7 @@ def _open_world(
     """The virtual rig. `stage_at` gives the place of an emulated gantry that stands in for its own."""
     camera = settings.camera
     return virtual.VirtualBeast(
-        settings.virtual,
+        replace(settings.virtual, larvae=settings.virtual.larvae or settings.tracking.animals),
         clock,
         FrameFormat(camera.width_px, camera.height_px, camera.fps or CameraTraits.default_fps),
         camera.mm_per_px,
@@ -143,14 +145,18 @@ def _open_world(
 
 
 def _true_messages(world: "virtual.VirtualBeast", frame: Frame) -> list[Message]:
-    """The larva's true pose in the frame just grabbed, and the true bouts that have ended."""
-    if (truth := world.truth) is None:
-        return []
-    pose = {field.name: getattr(truth, field.name) for field in fields(truth)}
-    # A real driver over the virtual sensor numbers the frames itself.
-    pose |= {"frame": frame.number, "tail_deg": tuple(truth.tail_deg.tolist())}
-    bouts = [TrueBout(time_s=truth.time_s, **asdict(bout)) for bout in world.take_true_bouts()]
-    return [TruePose(**pose), *bouts]
+    """Each larva's true pose in the frame just grabbed, and the true bouts that have ended."""
+    messages: list[Message] = []
+    for animal, truth in enumerate(world.truths):
+        pose = {field.name: getattr(truth, field.name) for field in fields(truth)}
+        # A real driver over the virtual sensor numbers the frames itself.
+        pose |= {"frame": frame.number, "tail_deg": tuple(truth.tail_deg.tolist())}
+        messages.append(TruePose(animal=animal, **pose))
+        messages += [
+            TrueBout(time_s=truth.time_s, animal=animal, **asdict(bout))
+            for bout in world.take_true_bouts(animal)
+        ]
+    return messages
 
 
 def _recorded_swim(path: Path) -> "virtual.RecordedSwim":
