@@ -114,3 +114,37 @@ def errors_of(walk, sightings):
             turn_deg = (seen.heading_deg - walk.heading_deg[row] + 180) % 360 - 180
             errors[row] = abs(complex(seen.x_mm, seen.y_mm) - walk.true_mm(row)), abs(turn_deg)
     return Errors(*errors.T)
+
+
+_RADII_MM = np.array([15.5, 16.5, 16.0, 15.5, 14.5, 13.5, 12.5, 11.5, 10.5, 8.5])
+_RAYS = np.conj(np.indices((424, 512))[1] + 1j * np.indices((424, 512))[0] - CENTRE_PX) / FOCAL_PX
+
+
+def rear(rump_mm, heading_deg, top_mm, pitch_deg=80.0, turn_deg=0.0, backs_mm=0.0, rise_s=0.25):
+    """A mouse of spheres in a box, which walks up, rears on its rump, comes down and sits.
+
+    Yields each depth frame, with the true heading and height. It turns while upright, and backs as it drops.
+    """
+    floor_mm, along = 680.0, np.linspace(0, 1, len(_RADII_MM))
+    empty = np.minimum(floor_mm, 220 / np.maximum(abs(_RAYS.real), abs(_RAYS.imag))).astype(np.float32)
+    noise = np.random.default_rng(0).normal(0.5, 1.5, (5, 424, 512)).astype(np.float32)
+    times_s = np.cumsum([0, 0.4, rise_s, 0.7, rise_s, 0.6])
+    standing_mm = (top_mm - 14 - _RADII_MM[-1]) / np.sin(np.radians(pitch_deg))
+    for number in range(round(times_s[-1] * FPS)):
+        walk_mm, up, turned, back_mm = (
+            np.interp(number / FPS, times_s, values)
+            for values in ([-50, 0, 0, 0, 0, 0], [0, 0, 1, 1, 0, 0], [0, 0, 0, 1, 1, 1], [0, 0, 0, 0, 1, 1])
+        )
+        first, now = np.exp(1j * np.radians([heading_deg, heading_deg + turn_deg * turned]))
+        spine_mm, pitch = along * (44 + (standing_mm - 44) * up), np.radians(pitch_deg * up)
+        places = rump_mm + walk_mm * first + (spine_mm * np.cos(pitch) - backs_mm * back_mm) * now
+        heights_mm, depth = 14 + spine_mm * np.sin(pitch), empty.copy()
+        for place, z_mm, radius_mm in zip(places, floor_mm - heights_mm, _RADII_MM, strict=True):
+            at = CENTRE_PX + np.conj(place) * FOCAL_PX / z_mm
+            box = np.s_[int(at.imag) - 14 : int(at.imag) + 15, int(at.real) - 14 : int(at.real) + 15]
+            squared = abs(_RAYS[box]) ** 2 + 1
+            nearest = ((_RAYS[box] * np.conj(place)).real + z_mm) / squared
+            inside = nearest**2 - (abs(place) ** 2 + z_mm**2 - radius_mm**2) / squared
+            np.minimum(depth[box], nearest - np.sqrt(abs(inside)), out=depth[box], where=inside > 0)
+        top = (heights_mm + _RADII_MM).max()
+        yield (depth + noise[number % 5]).astype(np.uint16), np.degrees(np.angle(now)), top

@@ -13,8 +13,11 @@ from tests.tracking.mouse_scenes import (
     empty_arena,
     errors_of,
     new_tracker,
+    rear,
 )
-from tracking.mouse.arena import find_arena
+from tracking.mouse.arena import find_arenas
+from tracking.mouse.settings import MouseSettings
+from tracking.mouse.tracker import MouseTracker
 
 FLOOR_MM = 680.0
 _ROWS, _COLUMNS = np.indices((424, 512))
@@ -37,7 +40,8 @@ def test_the_floor_agrees_with_moseqs(walk, shared_data):
         (walk.background, walk.roi),
         (empty_arena(shared_data / "mouse", "chamber_gradient"), chamber),
     ):
-        floor = find_arena(depth, FOCAL_PX).floor
+        (arena,) = find_arenas(depth, FOCAL_PX)
+        floor = arena.floor
         # MoSeq grows its region by 10 pixels, up the wall.
         assert roi[floor].mean() > 0.9 and floor[roi].mean() > 0.75
 
@@ -180,3 +184,48 @@ def test_frames_with_nothing_in_them_give_nothing():
     tracker = new_tracker()
     for number, depth in enumerate((0 * noise, noise, 0 * noise + 65535, 0 * noise + 700, noise, 0 * noise)):
         assert tracker.track(depth.astype(np.uint16), float(number)) is None
+
+
+@pytest.mark.parametrize(
+    ("rump_mm", "heading_deg", "top_mm", "pitch_deg", "turn_deg"),
+    [(-30 + 100j, 199, 70, 95, 60), (124 + 33j, 125, 140, 90, 150), (-26 - 17j, 170, 140, 65, 0)],
+)
+def test_a_rear_keeps_its_head_and_comes_down_facing_the_right_way(
+    rump_mm, heading_deg, top_mm, pitch_deg, turn_deg
+):
+    tracker, tops_mm = new_tracker(), []
+    frames = rear(rump_mm, heading_deg, top_mm, pitch_deg, turn_deg, backs_mm=25, rise_s=0.15)
+    for number, (depth_mm, true_deg, height_mm) in enumerate(frames):
+        seen = tracker.track(depth_mm, number / FPS)
+        tops_mm.append(int(seen.aligned.max()))
+        if height_mm < 50:
+            assert abs((seen.heading_deg - true_deg + 180) % 360 - 180) < 10
+    assert max(tops_mm) == pytest.approx(top_mm, abs=4)
+
+
+def two_cages(gap_px, *mice_px):
+    """Two cages side by side on a table, with thin walls 150 mm high."""
+    across, down = abs(abs(_COLUMNS - 255.5) - 62 - gap_px / 2), abs(_ROWS - 211.5)
+    walls = (across < 62) & (down < 92) & ((across > 58) | (down > 88))
+    heights = np.max([150.0 * walls, *(body_mm(at_px, 90) for at_px in mice_px)], axis=0)
+    return np.rint(FLOOR_MM - heights).astype(np.uint16)
+
+
+@pytest.mark.parametrize("gap_px", [-4, 60])
+def test_of_two_cages_the_one_with_a_mouse_is_tracked_and_never_its_neighbour(gap_px):
+    left_px, right_px = (255.5 + side * (gap_px / 2 + 16) + 230j for side in (-1, 1))
+    tracker = new_tracker()
+    assert off_px(tracker.track(two_cages(gap_px, right_px), 0.0), right_px) < 3
+    assert len(tracker.cages) == 2 and tracker.occupied == [1]
+    assert not any(tracker.track(two_cages(gap_px, left_px), time_s) for time_s in (0.1, 1.0, 3.0))
+
+    for cage, at_px in enumerate((left_px, right_px)):
+        tracker = MouseTracker(MouseSettings(cage=cage), 512, 424)
+        assert off_px(tracker.track(two_cages(gap_px, left_px, right_px), 0.0), at_px) < 3
+
+
+def test_the_rounded_foot_of_a_divider_is_no_mouse(shared_data):
+    tracker = new_tracker()
+    frames = tifffile.imread(shared_data.parent / "faults" / "inputs" / "two_cages_empty.tif")[:3]
+    assert not any(tracker.track(depth_mm, number / FPS) for number, depth_mm in enumerate(frames))
+    assert len(tracker.cages) == 2

@@ -3,7 +3,7 @@
 import cv2
 import numpy as np
 
-from tracking.mouse.arena import Arena, cleaned, find_arena, without_bumps
+from tracking.mouse.arena import Arena, cleaned, find_arenas, without_bumps
 from tracking.mouse.images import Image, Mask, distance_px, filled
 
 Window = tuple[slice, slice]
@@ -12,6 +12,7 @@ MARGIN_MM = 70.0  # around the floor; a mouse that rears against a wall is seen 
 STANDING_MARGIN_MM = 25.0
 DRIFT_MM = 0.3  # at each lesson
 UNCOVERED_MM = 10.0
+SUMMIT_INSIDE_MM = 4.0  # the top of a back, or of a raised head, is further from the outline
 
 
 class Background:
@@ -30,7 +31,7 @@ class Background:
     def _adopt(self, arena: Arena) -> None:
         self.arena = arena
         self._level = filled(self.depth, arena.floor).copy()
-        outside_mm = distance_px(arena.floor) * arena.mm_per_px
+        outside_mm = np.where(arena.territory, distance_px(arena.floor) * arena.mm_per_px, np.inf)
         self.searched, self.standing_room = outside_mm < MARGIN_MM, outside_mm < STANDING_MARGIN_MM
         x, y, width, height = cv2.boundingRect(self.searched.view(np.uint8))
         self.window: Window = np.s_[y : y + height, x : x + width]
@@ -40,9 +41,9 @@ class Background:
 
         The mouse, or the hand that brought it, may have hidden a corner at first.
         """
-        arena = find_arena(self.depth, self._focal_px)
-        if arena and arena.floor.sum() > self.arena.floor.sum() > (self.arena.floor & ~arena.floor).sum() * 9:
-            self._adopt(arena)
+        for arena in find_arenas(self.depth, self._focal_px):
+            if arena.floor.sum() > self.arena.floor.sum() > (self.arena.floor & ~arena.floor).sum() * 9:
+                self._adopt(arena)
 
     def wall_mm(self, window: Window) -> Image:
         """How far above the floor the background is: a mouse seen against a wall is that much higher."""
@@ -51,6 +52,12 @@ class Background:
     def new_share(self, window: Window, body: Mask) -> float:
         """How much of a body stands where the first frame showed nothing."""
         return float(np.mean(self.depth[window][body] - self._first[window][body] < UNCOVERED_MM / 2))
+
+    def rises_into_wall(self, window: Window, body: Mask) -> bool:
+        """Whether in the first frame a body was highest at its very edge, as the foot of a wall is."""
+        depth = self._first[window][body]
+        inside_mm = distance_px(~body)[body] * self.arena.mm_per_px
+        return float(np.median(inside_mm[depth <= np.percentile(depth, 5)])) < SUMMIT_INSIDE_MM
 
     def prove(self, depth_mm: Image, mouse: Window) -> None:
         """Take the bumps that remain as part of the arena. Call it once the mouse has walked."""

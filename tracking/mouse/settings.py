@@ -21,7 +21,11 @@ class MouseSettings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fi
     min_height_mm: Annotated[float, Meta(ge=2, le=50, description="Anything lower is floor")] = 10.0
     max_height_mm: Annotated[
         float, Meta(gt=50, le=255, description="Anything higher is a hand or a cable")
-    ] = 130.0
+    ] = 180.0
+    cage: Annotated[
+        Annotated[int, Meta(ge=0, le=99)] | None,
+        Meta(description="Which of several cages, from 0 in reading order. Unset: the one with a mouse"),
+    ] = None
     median_frames: Annotated[
         int, Meta(ge=1, le=9, description="Each aligned crop is the median of this many, up to its own")
     ] = 3

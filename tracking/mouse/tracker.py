@@ -9,7 +9,7 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
-from tracking.mouse.arena import Arena, find_arena
+from tracking.mouse.arena import Arena, find_arenas
 from tracking.mouse.background import Background
 from tracking.mouse.bodies import Candidate, find_candidates
 from tracking.mouse.heading import Heading
@@ -50,6 +50,10 @@ class MouseTracker:
         self._settings, self._focal_px = settings, settings.focal_for(width_px, height_px)
         self._centre_px = complex(width_px - 1, height_px - 1) / 2
         self._background: Background | None = None
+        self.cages: list[Arena] = []  # the floors in view, in reading order
+        self.occupied: list[
+            int
+        ] = []  # of several, those that had a body of a mouse's size when last surveyed
         self._heading = Heading()
         self._last: Candidate | None = None
         self._path: deque[tuple[float, complex]] = deque()
@@ -67,7 +71,7 @@ class MouseTracker:
         self._time_s = time_s
         if (background := self._survey(depth_mm, time_s)) is None:
             return None
-        depth = cv2.medianBlur(depth_mm[background.window], 3).astype(np.float32)
+        depth = _steadied(depth_mm, background)
         high_mm = self._settings.max_height_mm
         if time_s - self._seen_s <= MEMORY_S:
             high_mm = min(high_mm, self._top_mm + RISE_MM)
@@ -86,12 +90,28 @@ class MouseTracker:
         is_due = time_s - self._surveyed_s >= (SURVEY_INTERVAL_S if self._background else 0.2)
         if is_due and self._last is None:
             self._surveyed_s = time_s
-            if arena := find_arena(depth_mm, self._focal_px):
-                self._background = Background(depth_mm, arena, self._focal_px)
+            if cages := find_arenas(depth_mm, self._focal_px):
+                self.cages, self._background = cages, self._chosen_cage(depth_mm, cages)
         elif is_due and self._background and time_s > 4 * self._surveyed_s:
             self._surveyed_s = time_s
             self._background.find_arena_again()
         return self._background
+
+    def _chosen_cage(self, depth_mm: Image, cages: list[Arena]) -> Background | None:
+        """The background of the cage that is set, or else of the first with a mouse."""
+        settings = self._settings
+        if settings.cage is not None:
+            is_in_view = settings.cage < len(cages)
+            return Background(depth_mm, cages[settings.cage], self._focal_px) if is_in_view else None
+        backgrounds = [Background(depth_mm, cage, self._focal_px) for cage in cages]
+        heights_mm = settings.min_height_mm, settings.max_height_mm
+        self.occupied = [
+            number
+            for number, each in enumerate(backgrounds)
+            if len(cages) > 1
+            and self._choose(find_candidates(_steadied(depth_mm, each), each, *heights_mm), each)
+        ]
+        return backgrounds[min(self.occupied, default=0)]
 
     @staticmethod
     def _has_walked(body: Candidate, background: Background) -> bool:
@@ -108,7 +128,7 @@ class MouseTracker:
             share = body.volume_mm3 / self._usual_mm3 if self._usual_mm3 else 1.0
             if body.touches_other and not (is_near and 0.7 < share < 1.5):
                 continue  # part of a hand, or a mouse too hidden to measure
-            if body.volume_mm3 > LARGEST_MM3 and not (is_near and share < 1.5):
+            if body.volume_mm3 > LARGEST_MM3 and not (is_near and (share < 1.5 or self._is_rearing(body))):
                 continue  # a fist
             score = body.volume_mm3
             if background.is_proven:
@@ -120,10 +140,17 @@ class MouseTracker:
                 new_share = background.new_share(body.window, body.trunk)
                 if body.core_mm3 < SMALLEST_STILL_MM3 and new_share < 0.5:
                     continue  # a spout or a nose port
+                if new_share < 0.5 and not is_near and background.rises_into_wall(body.window, body.trunk):
+                    continue
                 score *= (1.5 + 3 * new_share if is_near else 1) * (1 + 4 * new_share)
             if score > best_score:
                 best, best_score = body, score
         return best
+
+    def _is_rearing(self, body: Candidate) -> bool:
+        """Whether a body has grown by its height, with hardly more outline than the mouse last had."""
+        assert self._last is not None
+        return bool(np.count_nonzero(body.trunk) < 1.4 * np.count_nonzero(self._last.trunk))
 
     def _measure(self, body: Candidate, background: Background, time_s: float) -> MouseSighting | None:
         surface = Surface(body, background, self._centre_px, self._focal_px, self._settings.min_height_mm)
@@ -138,7 +165,8 @@ class MouseTracker:
             self._crops.clear()
         if not body.touches_other:
             self._usual_mm3 += (body.volume_mm3 - self._usual_mm3) * (0.1 if self._path else 1.0)
-        self._last, self._seen_s, self._top_mm = body, time_s, shape.top_mm
+        self._last, self._seen_s = body, time_s
+        self._top_mm = max(shape.top_mm, float(body.heights[body.trunk].max()))
         velocity = self._velocity_mm_s(shape, time_s)
         if self._heading.update(shape, velocity or 0j, min(gap_s, MEMORY_S)):
             self._crops.clear()
@@ -166,3 +194,8 @@ class MouseTracker:
     def _median_crop(self) -> NDArray[np.uint8]:
         newest = list(self._crops)[(len(self._crops) + 1) % 2 :]  # an odd number of them
         return np.asarray(np.sort(newest, axis=0)[len(newest) // 2])
+
+
+def _steadied(depth_mm: Image, background: Background) -> Image:
+    """The background's window of a frame, without speckle."""
+    return cv2.medianBlur(depth_mm[background.window], 3).astype(np.float32)

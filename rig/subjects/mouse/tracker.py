@@ -15,7 +15,7 @@ from rig.recording.header import Header
 from rig.subjects.frame_publisher import FramePublisher
 from rig.subjects.tracker import Tracker
 from tracking.following.stage import StageState
-from tracking.mouse.arena import find_arena
+from tracking.mouse.arena import Arena
 from tracking.mouse.tracker import MouseSighting, MouseTracker
 from tracking.pose import PoseStatus
 
@@ -32,11 +32,31 @@ def focal_px(settings: RigSettings, width_px: int, height_px: int) -> float:
         raise RigError(str(error)) from error
 
 
+def _new_tracker(settings: RigSettings, width_px: int, height_px: int) -> MouseTracker:
+    mouse = replace(settings.mouse, focal_px=focal_px(settings, width_px, height_px))
+    return MouseTracker(mouse, width_px, height_px)
+
+
+def _listed(cages: list[Arena]) -> str:
+    places = (
+        f"{n} at pixel ({at.centre_px.real:.0f}, {at.centre_px.imag:.0f})" for n, at in enumerate(cages)
+    )
+    return f"In view {'are cages' if len(cages) > 1 else 'is cage'} {', '.join(places)}."
+
+
 def settle(settings: RigSettings, look: Callable[[], Pixels]) -> RigSettings:
     """The settings with the size of a pixel, which follows from the floor's distance."""
     if (depth_mm := look()).dtype != np.uint16:
         raise RigError(_NOT_DEPTH)
-    arena = find_arena(depth_mm, focal_px(settings, depth_mm.shape[1], depth_mm.shape[0]))
+    tracker = _new_tracker(settings, depth_mm.shape[1], depth_mm.shape[0])
+    tracker.track(depth_mm, 0.0)
+    if len(tracker.occupied) > 1:
+        raise RigError(
+            f"{_listed(tracker.cages)} Cages {' and '.join(map(str, tracker.occupied))} each hold something "
+            f"of a mouse's size. Choose one, as with --set mouse.cage={tracker.occupied[0]}."
+        )
+    if (arena := tracker.arena) is None and tracker.cages:
+        raise RigError(f"There is no cage {settings.mouse.cage}. {_listed(tracker.cages)} Change mouse.cage.")
     if arena is None or settings.films_virtual_arena:
         return settings
     mm_per_px = min(round(arena.mm_per_px, 4), 10.0)
@@ -51,11 +71,9 @@ class DepthTracker(Tracker):
         if header.pixel_dtype != "uint16":
             raise RigError(_NOT_DEPTH)
         self._camera = replace(header.camera, lens=None)
-        size_px = (header.camera.width_px, header.camera.height_px)
-        mouse = replace(header.settings.mouse, focal_px=focal_px(header.settings, *size_px))
-        self.tracker = MouseTracker(mouse, *size_px)
+        self.tracker = _new_tracker(header.settings, header.camera.width_px, header.camera.height_px)
         self._seen: MouseSighting | None = None
-        self._has_warned = False
+        self._has_warned = self._has_named_cage = False
 
     def measure(self, frame: Frame, stage: StageState) -> Sequence[Pose]:
         """The mouse's centre and heading."""
@@ -93,7 +111,7 @@ class DepthTracker(Tracker):
     def publish(
         self, frame: Frame, poses: Sequence[Pose], bus: Publisher, video: FramePublisher | None
     ) -> None:
-        """Send the Body, the aligned crop and the video, and warn once if there is no floor."""
+        """Send the Body, the aligned crop and the video, and say once which cage it is, or that none is."""
         body, seen = Body(time_s=frame.time_s, frame=frame.number), self._seen
         if seen:
             sizes = {"length_mm": seen.length_mm, "width_mm": seen.width_mm, "height_mm": seen.height_mm}
@@ -102,6 +120,13 @@ class DepthTracker(Tracker):
         if video and seen:
             video.send(frame, "aligned", seen.aligned, keep=True)
         super().publish(frame, poses, bus, video)
+        if seen and self.tracker.occupied and not self._has_named_cage:
+            self._has_named_cage = True
+            text = (
+                f"{_listed(self.tracker.cages)} Only the mouse in cage {self.tracker.occupied[0]} "
+                "is tracked. Set mouse.cage to choose."
+            )
+            bus.publish(Event(time_s=frame.time_s, kind="cages", level="warning", text=text))
         if self.tracker.arena is None and frame.time_s >= NO_FLOOR_AFTER_S and not self._has_warned:
             self._has_warned = True
             bus.publish(Event(time_s=frame.time_s, kind="no_floor", level="warning", text=NO_FLOOR))

@@ -6,6 +6,7 @@ import av
 import numpy as np
 import pandas as pd
 import pytest
+import tifffile
 
 from drivers.clock import SimulatedClock
 from rig import open_recording
@@ -141,3 +142,20 @@ def test_a_bad_session_is_explained(metadata, advice, cli, tmp_path):
     (tmp_path / "metadata.json").write_text(metadata)
     outcome = cli("track", tmp_path, "--out", tmp_path / "t.h5")
     assert outcome.code == 2 and advice in " ".join(outcome.err.split())
+
+
+def test_two_cages_are_told_apart(shared_data, cli, tmp_path):
+    frames = tifffile.imread(shared_data.parent / "faults" / "inputs" / "two_cages.tif")[:4]
+
+    def track(frames, *options):
+        tifffile.imwrite(tmp_path / "cages.tif", frames, photometric="minisblack")
+        return cli("track", tmp_path / "cages.tif", "--fps", 30, "--rig", "mouse", *options)
+
+    both = np.where(frames[:, ::-1] > 0, np.minimum(frames, frames[:, ::-1]), frames)
+    assert "mouse.cage=0" in track(both).err
+    assert "There is no cage 2" in track(both, "--set", "mouse.cage=2").err
+    summary = track(frames, "--out", tmp_path / "t.h5", "--json").json
+    assert summary["valid_fraction"] == 1 and "Only the mouse in cage 0" in summary["warnings"][0]
+    with open_recording(tmp_path / "t.h5") as recording:
+        first = recording.poses.iloc[0]
+    assert (first["x_mm"], first["y_mm"]) == pytest.approx((-55.3, 98.8), abs=0.5)
