@@ -39,7 +39,7 @@ def draw_miss(pixels: np.ndarray, tracked: Tracked, miss: Miss) -> np.ndarray:
     ring = np.exp(1j * np.linspace(0, math.tau, 20)) / tracked.mm_per_px
     lines = [((0, 255, 0), rows(miss.label + 0.7 * ring))]
     for pose in tracked.poses[tracked.poses["frame"] == miss.frame].itertuples():
-        lines += [(POSE_COLOURS.get(name, (255, 0, 0)), rows(points)) for name, points in pose.lines.items()]
+        lines += [(POSE_COLOURS[name], rows(points)) for name, points in pose.lines.items()]
         lines.append(((255, 0, 0), rows(pose.place + 0.15 * ring)))
     pixels = cv2.normalize(pixels, None, 0, 255, cv2.NORM_MINMAX)
     middle = np.array(pixels.shape[::-1]) / 2

@@ -2,7 +2,7 @@
 
 import math
 
-FISH_STATUS = ("tracked", "lost", "rolled", "at the frame's edge")
+FISH_STATUS = ("tracked", "lost", "rolled", "at the frame's edge", "place only")
 
 
 def clock(time_s: float, decimals: int = 0) -> str:

@@ -14,7 +14,7 @@ GREY = (153, 153, 153)
 
 Colour = tuple[int, int, int]
 
-POSE_COLOURS = {"heading": VERMILION, "tail": GREEN, "eye_left": SKY, "eye_right": YELLOW}
+POSE_COLOURS = {"heading": VERMILION, "place": VERMILION, "tail": GREEN, "eye_left": SKY, "eye_right": YELLOW}
 BOUT_CLASS_COLOURS = {
     "exploratory": SKY,
     "j_turn": YELLOW,

@@ -107,9 +107,10 @@ def _tracking(state: RunState, moment: Moment) -> Vital:
         return Vital()
     losses = [event for event in moment.events if event.kind in ("fish_lost", "fish_found")]
     is_waiting = moment.step and moment.step.gantry == "hold"  # for the fish to come under the camera
-    if not moment.pose.valid and is_waiting:
+    is_seen = moment.pose.valid or moment.pose.has_place
+    if not is_seen and is_waiting:
         return Vital("waiting")
-    if not moment.pose.valid and losses and losses[-1].kind == "fish_lost":
+    if not is_seen and losses and losses[-1].kind == "fish_lost":
         return Vital(fish_status(moment.pose.status).replace("the frame's ", ""), "warning", losses[-1].text)
     since_s = moment.step.time_s if moment.step else -math.inf
     healths = [health for health in state.healths if health.time_s >= since_s]

@@ -31,8 +31,8 @@ class ArenaView(View):
 
     def repaint_key(self, moment: Moment) -> object:
         """The time, in steps while it runs. This also notes where the fish was last seen."""
-        if (pose := moment.pose) and pose.valid and math.isfinite(pose.x_mm + pose.y_mm):
-            self._fish = (pose.x_mm, pose.y_mm, pose.heading_deg)
+        if (pose := moment.pose) and pose.has_place:
+            self._fish = (pose.x_mm, pose.y_mm, pose.heading_deg if pose.valid else self._fish[2])
         return moment.time_s // PATH_STEP_S if self.is_moving else moment.time_s, moment.bouts, self.is_moving
 
     def draw(self, painter: QPainter, area: QRectF, moment: Moment) -> None:
@@ -55,7 +55,7 @@ class ArenaView(View):
         recent = int(np.searchsorted(times_s, moment.time_s - _RECENT_S))
         draw_line(painter, x[: recent + 1], y[: recent + 1], pen(SKY, alpha=140))
         draw_line(painter, x[recent:], y[recent:], pen(SKY))
-        if (pose := moment.pose) and math.isfinite(pose.x_mm + pose.y_mm + pose.heading_deg):
+        if (pose := moment.pose) and pose.has_place:
             draw_arrow(painter, QPointF(plot.x_px(pose.x_mm), plot.y_px(pose.y_mm)), pose.heading_deg, 7, 4.5)
 
     def _draw_stimulus(self, painter: QPainter, plot: Plot, moment: Moment) -> None:

@@ -63,7 +63,10 @@ class FishView(View):
         """Draw the fish, or note why it is not there."""
         px_per_mm = draw_fish(painter, area, moment)
         if px_per_mm:
-            self.remark(painter, "head up")
+            if (pose := moment.pose) and not pose.valid:
+                self.remark(painter, fish_status(pose.status), WARNING)
+            else:
+                self.remark(painter, "head up")
             draw_scale(painter, area, px_per_mm)
         elif px_per_mm is not None:
             self.remark(painter, "drawn from its angles")
@@ -74,8 +77,14 @@ class FishView(View):
 
 
 def head_up(area: QRectF, pose: Pose, camera: CameraMap) -> QTransform:
-    """The transform from the frame's pixels to a close-up, with the fish's left on the left."""
+    """The transform from the frame's pixels to a close-up, with the fish's left on the left.
+
+    With no heading to turn by, the place is in the middle.
+    """
     zoom = _px_per_mm(area) * camera.mm_per_px
+    if math.isnan(pose.heading_deg):
+        centred = QTransform().translate(area.center().x(), area.center().y())
+        return centred.scale(zoom, zoom).translate(-pose.x_px, -pose.y_px)
     view = QTransform().translate(area.center().x(), _head_y_px(area))
     view.scale(-zoom if camera.mirrored else zoom, zoom)
     view.rotate(camera.to_image_heading_deg(pose.heading_deg, (pose.x_px, pose.y_px)) - 90)
@@ -86,7 +95,7 @@ def draw_fish(painter: QPainter, area: QRectF, moment: Moment) -> float | None:
     """Draw the fish head-up. Returns pixels a millimetre for an image, 0 for a diagram, None for no fish."""
     painter.fillRect(area, colour(BACKGROUND))
     image, camera = moment.crop or moment.whole, moment.camera
-    if image and camera and image.pose and image.pose.valid:
+    if image and camera and image.pose and image.pose.has_place:
         view = head_up(area, image.pose, camera)
         _draw_with_pose(painter, area, view, image, camera, moment.prey, line_px=1.6)
         return _px_per_mm(area)
@@ -110,6 +119,12 @@ def covered_px(image: CameraImage) -> QRectF:
     return QRectF(image.x0_px - step / 2, image.y0_px - step / 2, width * step, height * step)
 
 
+def draw_pose(painter: QPainter, pose: Pose, camera: CameraMap, line_px: float) -> None:
+    """Draw what was measured of a pose. The painter takes the pixels of the whole frame."""
+    for name, points in outline(pose, camera)._asdict().items():
+        draw_line(painter, points[:, 0], points[:, 1], pen(POSE_COLOURS[name], line_px))
+
+
 def _draw_with_pose(
     painter: QPainter,
     area: QRectF,
@@ -126,9 +141,8 @@ def _draw_with_pose(
     painter.setOpacity(_FRAME_OPACITY)
     painter.drawImage(covered_px(image), to_image(image.pixels))
     painter.setOpacity(1.0)
-    if (pose := image.pose) and pose.valid:
-        for name, points in outline(pose, camera)._asdict().items():
-            draw_line(painter, points[:, 0], points[:, 1], pen(POSE_COLOURS[name], line_px))
+    if (pose := image.pose) and pose.has_place:
+        draw_pose(painter, pose, camera, line_px)
         # The pose says where the gantry is in this frame.
         head_x_mm, head_y_mm = camera.to_offset_mm(pose.x_px, pose.y_px)
         radius_px = _PREY_RING_MM / camera.mm_per_px

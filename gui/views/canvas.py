@@ -143,14 +143,17 @@ def to_image(pixels: NDArray[np.integer]) -> QImage:
 
 
 def draw_arrow(painter: QPainter, at: QPointF, heading_deg: float, tip_px: float, wing_px: float) -> None:
-    """Mark an animal's place and heading, which is counter-clockwise on the screen."""
+    """Mark an animal's place and heading, which is counter-clockwise on the screen. A dot has none."""
     painter.save()
     painter.setRenderHint(QPainter.Antialiasing)
     painter.translate(at)
-    painter.rotate(-heading_deg)
     painter.setPen(Qt.PenStyle.NoPen)
     painter.setBrush(colour(VERMILION))
-    painter.drawPolygon(QPointF(tip_px, 0), QPointF(-5, wing_px), QPointF(-2, 0), QPointF(-5, -wing_px))
+    if np.isnan(heading_deg):
+        painter.drawEllipse(QPointF(0, 0), 3.5, 3.5)
+    else:
+        painter.rotate(-heading_deg)
+        painter.drawPolygon(QPointF(tip_px, 0), QPointF(-5, wing_px), QPointF(-2, 0), QPointF(-5, -wing_px))
     painter.restore()
 
 

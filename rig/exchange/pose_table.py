@@ -16,7 +16,8 @@ from rig.files.tables import line_of, numbers, read_table
 from rig.recording.layout import TAIL_COLUMNS, columns_of
 from tracking.pose import PoseStatus
 
-_MEASURED = ["x_mm", "y_mm", "heading_deg", "eye_left_deg", "eye_right_deg", *TAIL_COLUMNS]
+_ANGLES = ["heading_deg", "eye_left_deg", "eye_right_deg", *TAIL_COLUMNS]
+_MEASURED = ["x_mm", "y_mm", *_ANGLES]
 # As spreadsheets in English, German, French, Spanish and Italian save them.
 _FLAG_WORDS = {
     **dict.fromkeys(("true", "yes", "wahr", "vrai", "verdadero", "vero"), "1"),
@@ -114,9 +115,11 @@ def _mark_validity(poses: pd.DataFrame, table: pd.DataFrame, path: Path) -> None
     head = [name for name in ("x_mm", "y_mm", "heading_deg") if poses[name].notna().any()]
     measured = poses[head].notna().all(axis=1) if head else poses[TAIL_COLUMNS].notna().any(axis=1)
     valid = measured.to_numpy() & _flags(table, "valid", path, default=True)
-    poses.loc[~valid, _MEASURED] = np.nan
     stated = numbers(table, "status", path)
-    reason = np.where(np.isin(stated, [PoseStatus.ROLLED, PoseStatus.HEAD_CUT]), stated, PoseStatus.LOST)
+    may_have_place = np.isin(stated, [PoseStatus.ROLLED, PoseStatus.HEAD_CUT, PoseStatus.PLACE_ONLY])
+    poses.loc[~valid, _ANGLES] = np.nan
+    poses.loc[~valid & ~may_have_place, ["x_mm", "y_mm", "x_px", "y_px", "along_mm"]] = np.nan
+    reason = np.where(may_have_place, stated, PoseStatus.LOST)
     poses["valid"], poses["status"] = valid, np.where(valid, PoseStatus.VALID, reason).astype(int)
 
 

@@ -182,7 +182,7 @@ class Trigger:
         else:
             depth = (pose.eye_left_deg + pose.eye_right_deg) / 2 - self._rule.vergence_deg
             slack, held_s = _VERGENCE_SLACK_DEG, _VERGENCE_HELD_S
-        beyond = pose.valid and (depth < -slack if self._inside else depth >= 0)
+        beyond = depth < -slack if self._inside else depth >= 0  # never, if it was not measured
         self._crossed_s = min(self._crossed_s, pose.time_s) if beyond else math.inf
         if pose.time_s - self._crossed_s < held_s:
             return False

@@ -47,7 +47,7 @@ class StepRunner:
 
     def _ending(self, step: Step, pose: Pose) -> str:
         protocol = self._settings.protocol
-        if pose.valid:
+        if pose.valid or pose.has_place:
             self._seen_s = pose.time_s
         if not math.hypot(pose.x_mm - step.x_mm, pose.y_mm - step.y_mm) <= protocol.arrival_mm:
             self._away_s = pose.time_s

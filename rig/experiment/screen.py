@@ -39,10 +39,12 @@ class Screen:
         self._handed: dict[int, Projection] = {}
 
     def set_pose(self, pose: Pose) -> None:
-        """Take the newest pose. A lost animal counts as being where it was last seen."""
+        """Take the newest pose. A place or heading that is not known counts as the last that was."""
         self._pose, self._new_pose = pose, True
         if pose.valid:
             self._animal = Place(pose.x_mm, pose.y_mm, pose.heading_deg)
+        elif pose.has_place:
+            self._animal = Place(pose.x_mm, pose.y_mm, self._animal.heading_deg)
 
     def set_scene(self, stimuli: list[tuple[str, Stimulus]], cause: str) -> None:
         """Replace the last step's stimuli. If they are the same, they go on without a jump."""

@@ -11,10 +11,11 @@ from numpy.typing import NDArray
 from calibration.camera_map import CameraMap
 from rig.bus.messages import Pose
 from tracking.mouse.settings import ALIGNED_MM_PER_PX, ALIGNED_PX
-from tracking.pose import tail_points_px
+from tracking.pose import PoseStatus, tail_points_px
 
 _SNOUT_MM = 0.7
 _EYE_MM = 0.22
+_RING_MM = 0.6 * np.column_stack([wave(np.linspace(0, math.tau, 25)) for wave in (np.cos, np.sin)])
 BRIGHTEST_MM = 70.0
 _BELOW_FLOOR_MM = 8.0
 _WALL_GREY = 60
@@ -27,10 +28,11 @@ class Outline(NamedTuple):
     tail: NDArray[np.float64]
     eye_left: NDArray[np.float64]
     eye_right: NDArray[np.float64]
+    place: NDArray[np.float64]  # a ring, only where there is no heading to show the place
 
 
 def outline(pose: Pose, camera: CameraMap) -> Outline:
-    """The lines of a pose's heading, tail and eyes."""
+    """The lines of whatever was measured of a pose."""
     heading_deg = camera.to_image_heading_deg(pose.heading_deg, (pose.x_px, pose.y_px))
     left = -1.0 if camera.mirrored else 1.0  # the sign, on screen, of a turn to the fish's left
 
@@ -47,7 +49,24 @@ def outline(pose: Pose, camera: CameraMap) -> Outline:
         tail=tail_points_px(*base_px, heading_deg, tail_deg, pose.tail_length_px),
         eye_left=eye(pose.eye_left_x_px, pose.eye_left_y_px, -pose.eye_left_deg),
         eye_right=eye(pose.eye_right_x_px, pose.eye_right_y_px, pose.eye_right_deg),
+        place=(_RING_MM if math.isnan(heading_deg) else _RING_MM[:0]) / camera.mm_per_px
+        + (pose.x_px, pose.y_px),
     )
+
+
+def status_text(pose: Pose) -> str:
+    """The name of a pose's status, or the number of one that is a plug-in's own."""
+    names = {int(each): each.name.lower().replace("_", " ") for each in PoseStatus}
+    return names.get(pose.status, f"status {pose.status}")
+
+
+def confidences_text(pose: Pose) -> str:
+    """Such as "head 0.93, no eyes, tail 0.71". It leaves out what is unknown, or follows from the status."""
+    parts = {"head": pose.head_confidence} if pose.has_place else {}
+    if pose.valid:
+        parts |= {"eyes": pose.eye_confidence, "tail": pose.tail_confidence}
+    known = {name: value for name, value in parts.items() if not math.isnan(value)}
+    return ", ".join(f"{name} {value:.2f}" if value else f"no {name}" for name, value in known.items())
 
 
 def heights_rgb(heights_mm: NDArray[Any]) -> NDArray[np.uint8]:

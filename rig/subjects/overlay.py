@@ -13,8 +13,7 @@ from rig.bus.messages import Pose, Prey
 from rig.colours import BLUE, ORANGE, POSE_COLOURS, Colour
 from rig.recording.reader import Recording
 from rig.recording.video import StoredPicture
-from rig.subjects.drawing import outline
-from tracking.pose import PoseStatus
+from rig.subjects.drawing import outline, status_text
 
 PANEL_PX = 600
 CLOSE_UP_MM = 6.0
@@ -60,13 +59,13 @@ def draw_overlay(
     lines = [(POSE_COLOURS[name], points) for name, points in parts.items()]
     lines += [(ORANGE if each.moving else BLUE, _ring_px(each, pose, camera) - origin) for each in prey]
     whole = draw_panel(grey, np.array([width - 1, height - 1]) / 2, PANEL_PX / max(width, height), lines)
-    if pose.valid:
+    close_up = np.zeros_like(whole)
+    if np.isfinite(pose.x_px + pose.y_px):
         body = np.vstack([(pose.x_px, pose.y_px) - origin, parts["heading"], parts["tail"]])
         centre = (np.nanmin(body, axis=0) + np.nanmax(body, axis=0)) / 2
         close_up = draw_panel(grey, centre, PANEL_PX * camera.mm_per_px / CLOSE_UP_MM, lines)
-    else:
-        close_up = np.zeros_like(whole)
-        caption = PoseStatus(pose.status).name.lower().replace("_", " ")
+    if not pose.valid:
+        caption = status_text(pose)
     return side_by_side(whole, close_up, pose, caption)
 
 

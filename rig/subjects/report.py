@@ -23,10 +23,13 @@ def path_section(recording: Recording) -> Section:
         path.plot(start["x_mm"], start["y_mm"], "o", color="black", markersize=4)
     path.set(xlabel="x (mm)", ylabel="y (mm)", aspect="equal", adjustable="datalim")
     frames, edges = np.histogram(poses["time_s"], bins=min(100, len(poses) // 5 + 1))
-    valid = np.histogram(poses["time_s"][poses["valid"]], edges)[0]
-    tracked.stairs(100 * valid / np.maximum(frames, 1), edges, fill=True, color=rgb(GREY))
+    is_place_alone = poses["x_mm"].notna() & ~poses["valid"]
+    for rows, alpha in ((poses["valid"] | is_place_alone, 0.4), (poses["valid"], 1.0)):
+        shares = np.histogram(poses["time_s"][rows], edges)[0] / np.maximum(frames, 1)
+        tracked.stairs(100 * shares, edges, fill=True, color=rgb(GREY), alpha=alpha)
     tracked.set(xlabel="time (s)", ylabel="frames tracked (%)", ylim=(0, 100))
-    return Section("Path and tracking", "The path starts at the dot.", figure)
+    pale = " Pale bars are frames with a place alone." if is_place_alone.any() else ""
+    return Section("Path and tracking", "The path starts at the dot." + pale, figure)
 
 
 def excerpt_section(recording: Recording) -> Section:

@@ -41,6 +41,7 @@ def test_every_stored_column_and_picture_of_a_recording_is_read(old_recording):
                 np.testing.assert_array_equal(
                     read[name], (stored.asstr() if stored.dtype.kind == "S" else stored)[:]
                 )
+        assert recording.poses[["head_confidence", "eye_confidence", "tail_confidence"]].isna().all(axis=None)
         for table in recording.table_names:
             recording.table(table)
         for kind, stored in file.get("video", {}).items():

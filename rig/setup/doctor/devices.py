@@ -55,7 +55,8 @@ def _film(device: Camera, settings: RigSettings) -> Findings:
             last = frame
             arrivals_s.append(time.perf_counter())
             numbers.append(frame.number)
-            found += sum(pose.valid for pose in tracker.measure(frame, FIXED_CAMERA)) if tracker else 0
+            poses = tracker.measure(frame, FIXED_CAMERA) if tracker else ()
+            found += sum(pose.valid or pose.has_place for pose in poses)
             tracking_ms.append(1e3 * (time.perf_counter() - arrivals_s[-1]))
     if len(numbers) < 2:
         is_triggered = settings.camera.trigger != "none"

@@ -36,6 +36,17 @@ def test_a_table_needs_only_the_columns_it_has(tmp_path, text):
     assert poses[["eye_left_deg", "tail_19_deg"]].isna().all(axis=None)
 
 
+def test_a_pose_that_is_not_valid_keeps_its_place_only_if_its_status_allows_one(tmp_path):
+    rows = ["0,1,1,5,True,0,0.9", "1,2,2,5,False,4,0.6", "2,3,3,,False,2,0.5", "3,4,4,,False,1,"]
+    poses = read(
+        tmp_path, "\n".join(["time_s,x_mm,y_mm,heading_deg,valid,status,head_confidence", *rows])
+    ).poses
+    np.testing.assert_array_equal(
+        poses[["status", "x_mm", "heading_deg", "head_confidence"]],
+        [[0, 1, 5, 0.9], [4, 2, np.nan, 0.6], [2, 3, np.nan, 0.5], [1, np.nan, np.nan, np.nan]],
+    )
+
+
 def test_the_rate_and_the_pixel_size_can_be_given(tmp_path):
     poses = read(tmp_path, "frame,x_px,y_px\n0,10,20\n2,20,20\n", fps=50, mm_per_px=0.1).poses
     np.testing.assert_allclose(poses[["time_s", "x_mm", "y_mm"]], [[0, 1, -2], [0.04, 2, -2]])

@@ -72,6 +72,11 @@ def test_noise_about_a_threshold_is_one_crossing():
         ] == [6]
 
 
+def test_a_place_alone_enters_a_zone():
+    path = [Pose(time_s=n, frame=n, status=4, x_mm=x_mm, y_mm=0) for n, x_mm in enumerate([9, math.nan, 1])]
+    assert [cause.time_s for cause in fired(Rule(on="zone", radius_mm=5), path)] == [2]
+
+
 def test_shams_come_at_their_rate_and_are_refractory_too():
     onsets = [BoutOnset(time_s=n, bout=n, sequence=0, onset_s=n) for n in range(3000)]
     causes = fired(Rule(on="onset", probability=0.25, refractory_s=2.5), onsets)
