@@ -17,7 +17,7 @@ from gui.views.canvas import to_image
 from rig.bus.messages import Picture
 from rig.bus.topics import MalformedMessage
 from rig.client.rig_client import RigClient
-from rig.setup.messages import FrameQuality, Magnify
+from rig.setup.messages import FrameQuality, Magnify, PosesSeen
 
 _READ_MS = 40
 _SMOOTHING = 0.3  # of the focus score, so that a speck drifting by does not set the best
@@ -111,6 +111,12 @@ class CameraPanel(QWidget):
         shares = np.array(quality.histogram)
         self.histogram.setData(np.linspace(0, 100, len(shares) + 1), np.log10(np.maximum(shares * 1e5, 1)))
         self.light.show_text(quality.light, DIM if quality.is_well_lit else WARNING)
+
+    def show_poses(self, seen: PosesSeen) -> None:
+        """Draw these poses over the frames, until newer ones come."""
+        if self._client and (camera := self._client.info.camera):
+            for view in filter(None, (self.whole, self.close_up, self.other_view)):
+                view.show_poses(seen.poses, camera, "" if view is self.close_up else seen.remark)
 
     def _forget_focus(self) -> None:
         self._score = self._best_score = 0.0

@@ -171,6 +171,8 @@ class SetupPage(SetupLayout):
                 self.camera.show_notice(message.text, is_problem=True)
             case messages.FrameQuality():
                 self.camera.show_quality(message)
+            case messages.PosesSeen():
+                self.camera.show_poses(message)
             case messages.LanesFound():
                 self.lanes.show_lanes(message)
                 self.tabs.setTabVisible(LANES, True)

@@ -8,6 +8,7 @@ from typing import Literal
 import msgspec
 
 from drivers.channel import Message
+from rig.bus.messages import Pose
 from tracking.lanes.settings import Lane
 
 # From the console. The task comes first, and closing the channel ends it.
@@ -100,6 +101,13 @@ class FrameQuality(Message, frozen=True):
     is_well_lit: bool
 
 
+class PosesSeen(Message, frozen=True):
+    """The animals that the tracker made out in the newest frame."""
+
+    poses: list[Pose]
+    remark: str  # how sure it is, or why there are none
+
+
 class LanesFound(Message, frozen=True):
     """A plate's lanes, in the pixels of the whole frame."""
 
@@ -171,6 +179,7 @@ FromActivity = (
     | IdleReady
     | CameraProblem
     | FrameQuality
+    | PosesSeen
     | LanesFound
     | GantryStatus
     | GantryReply

@@ -17,6 +17,7 @@ from rig.config.settings import RigSettings
 from rig.devices.cameras import set_exposure_ms
 from rig.devices.opening import open_camera_alone
 from rig.errors import RigError
+from rig.setup.activity.live_poses import LivePoses
 from rig.setup.activity.manual_gantry import ManualGantry
 from rig.setup.frame_quality import judge, judge_depth
 from rig.setup.messages import (
@@ -41,7 +42,7 @@ _SILENT_S = 2.0
 
 
 class IdleRig:
-    """Films, publishes previews, and lets the operator move the gantry.
+    """Films, publishes previews and poses, and lets the operator move the gantry.
 
     The camera and the gantry fail apart, so that either can be set up without the other.
     """
@@ -51,6 +52,10 @@ class IdleRig:
     ) -> None:
         self._settings, self._console, self._cleanup = settings, console, cleanup
         self._clock, self._subject = WallClock(), kind_of(settings)
+        self._poses: LivePoses | None = None
+        cleanup.callback(
+            lambda: self._poses and self._poses.close()
+        )  # after the devices: it may take a while
         # Not the usual port, where a script that waits for a run would find it.
         self._commands = cleanup.enter_context(closing(CommandServer(0)))
         broker = cleanup.enter_context(closing(Broker()))
@@ -121,6 +126,7 @@ class IdleRig:
         else:
             self._camera, self._grabbed_s = devices.camera, self._clock.now_s()
             self._frames = FramePublisher(header, self._ring, self._bus, watched=True)
+            self._poses = LivePoses(settings, devices.camera.format, self._console.send)
             self._info = replace(self._info, camera=header.camera, fps=header.fps)
         if settings.gantry_driver.is_virtual:
             gantry.start(world.gantry if world else None)
@@ -173,6 +179,8 @@ class IdleRig:
             was_asked = self._were_lanes_asked
             lanes, names = self._subject.find_lanes(self._settings, frame.pixels, was_asked)
             self._console.send(LanesFound(lanes, names, was_asked))
+        if self._poses:
+            self._poses.offer(frame)
 
     def _report_problem(self, problem: str) -> None:
         if problem != self._problem:

@@ -15,14 +15,16 @@ from gui.event_log import MOST_EVENTS, EventLog
 from gui.live.health import troubles, vitals
 from gui.live.state import RunState
 from gui.moment import PATH_S, TRACE_S
+from gui.setup.frame_view import FrameView
 from gui.theme import Line, apply_theme
 from gui.views.camera import head_up
+from gui.views.canvas import to_image
 from gui.views.dashboard import Dashboard
 from gui.views.plot import thinned
 from gui.views.stimulus import StimulusPainter
 from rig import Bout, Event, GantryState, Label, Pose, StepBegun, open_recording
 from rig.bus.control import RunInfo
-from rig.bus.messages import Animal, Health, StimulusChange
+from rig.bus.messages import Animal, Health, Picture, StimulusChange
 from rig.bus.topics import decode, encode
 from rig.client import history as past
 from rig.recording.layout import to_columns
@@ -148,6 +150,32 @@ def test_the_close_up_has_ahead_up_and_left_on_the_left(mirrored):
     at, front, left = map(head_up(QRectF(0, 0, 200, 270), pose, camera).map, points)
     steps = [(each.x() - at.x(), each.y() - at.y()) for each in (front, left)]
     np.testing.assert_allclose(steps, [(0, -50), (-50, 0)], atol=1e-6)
+
+
+@pytest.mark.parametrize("heading_deg", [0, math.nan])
+def test_set_up_draws_a_partial_pose_on_its_place(qtbot, heading_deg):
+    qtbot.addWidget(view := FrameView("Camera"))
+    view.resize(420, 436)  # so that a pixel of the frame is one of the screen
+    camera, pixels = CameraMap(width_px=400, height_px=400, mm_per_px=0.03), np.zeros((200, 200), np.uint8)
+    shape = {"width_px": 200, "height_px": 200, "x0_px": 0, "y0_px": 0, "step_px": 2, "dtype": "uint8"}
+    view.show_image(
+        to_image(pixels), Picture(time_s=0, frame=0, kind="preview", keep=False, position=0, **shape), 0.03
+    )
+    view.show_poses([Pose(time_s=0, frame=0, x_px=100, y_px=300, heading_deg=heading_deg)], camera, "")
+    image = view.grab().toImage()
+    red = [
+        (x, y) for x in range(400) for y in range(260, 340) if image.pixelColor(10 + x, 28 + y).red() > 120
+    ]
+    expected = [(80, 280), (121, 321)] if math.isnan(heading_deg) else [(100, 300), (124, 301)]
+    np.testing.assert_allclose([np.min(red, axis=0), np.max(red, axis=0)], expected, atol=1.5)
+
+
+def test_a_place_alone_is_shown_and_is_no_loss():
+    placed = Pose(time_s=10, frame=1, status=4, x_px=9, y_px=9, x_mm=1, y_mm=2)
+    state = state_of([placed, LOST[1], health(9), health(10)])
+    assert vitals(state, moment_of(state), INFO)["Tracking"].level == "info"
+    camera = CameraMap(width_px=40, height_px=30, mm_per_px=0.03)
+    assert head_up(QRectF(0, 0, 200, 270), placed, camera).map(QPointF(9, 9)) == QPointF(100, 135)
 
 
 def test_thinning_a_fast_trace_keeps_its_peaks_and_gaps():

@@ -19,6 +19,7 @@ from rig.setup.messages import (
     GantryStatus,
     IdleReady,
     Jog,
+    PosesSeen,
     Press,
     Task,
 )
@@ -98,6 +99,9 @@ def test_the_camera_shows_before_homing_which_waits_for_its_order_and_can_be_sto
         picture = next(each for each in client if isinstance(each, Picture) and each.kind == "preview")
         assert client.pixels(picture).min() < 60 < 150 < np.median(client.pixels(picture))  # the larva's eyes
         assert idle.next(FrameQuality).is_well_lit and not client.info.recording
+        while not (seen := idle.next(PosesSeen)).poses:
+            assert "not tracked" not in seen.remark
+        assert seen.poses[0].valid and seen.remark.startswith("head ")
         assert client.set_exposure_ms(4) == 4
         assert "saturated" in idle.next(FrameQuality, is_well_lit=False).light
         for refused_ms in (0, 17, math.nan):
