@@ -4,13 +4,23 @@ import math
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
+from rig.recording.pictures_beside import contact_sheet_of
 from rig.recording.reader import Recording, parts_of
 from rig.recording.trials import in_trials
 from rig.subjects.kinds import SubjectKind, Summary, kind_of, median_and_p99
 
 MOST_WARNINGS = 10
+_PARTS = {  # of a pose, and the columns that show each to be measured
+    "place": ("x_mm",),
+    "heading": ("heading_deg",),
+    "eyes": ("eye_left_deg", "eye_right_deg"),
+    "tail": ("tail_09_deg",),  # at least its front half
+}
+_ONLY_PLACES = (
+    "Only places were measured, and no heading. Check the pixel size and focus, or film from closer."
+)
 _TIMINGS = (  # each line's label, its figure, and what that measures
     ("tracking", "track_ms", "a frame"),
     ("loop", "loop_ms", "a frame"),
@@ -31,8 +41,10 @@ def summarise(recording: Recording) -> Summary:
     trials = recording.trials
     counted = in_trials(trials, poses["time_s"])
     trouble = events[events["level"] != "info"]
+    sheet = contact_sheet_of(recording.path) if header.made_by == "track" else None
     summary = {
         "path": str(recording.path),
+        "contact_sheet": sheet and str(sheet),
         "size_mb": round(recording.path.stat().st_size / 1e6, 2),
         "format_version": recording.format_version,
         "complete": recording.complete,
@@ -48,6 +60,7 @@ def summarise(recording: Recording) -> Summary:
         "pictures_dropped": int(lost.get("video", 0)),
         "messages_dropped": int(lost.drop(["camera", "video"], errors="ignore").sum()),
         "valid_fraction": float(poses["valid"][counted].mean()) if counted.any() else 0.0,
+        "measured_fraction": {part: _measured(recording, names, counted) for part, names in _PARTS.items()},
         "bouts": len(bouts),
         "bout_types": _counts(bouts["bout_type"]),
         "trials": len(trials),
@@ -67,6 +80,12 @@ def summarise(recording: Recording) -> Summary:
     if recording.count("gantry"):
         summary |= _following(recording, trials)
     return summary
+
+
+def _measured(recording: Recording, names: tuple[str, ...], counted: NDArray[np.bool_]) -> float:
+    """The share of the counted poses that have all these columns. The recording may have grown since."""
+    columns = recording.columns("poses", *names, rows=slice(len(counted)))
+    return float(np.isfinite(sum(columns.values()))[counted].mean()) if counted.any() else 0.0
 
 
 def _counts(labels: pd.Series) -> dict[str, int]:
@@ -120,9 +139,11 @@ def summary_lines(summary: Summary, kind: SubjectKind, each_animal: bool = True)
     """A label and a text for each line, with warnings last. `kind` is the recording's subject."""
     video = ", ".join(f"{count:,} {kind}" for kind, count in summary["pictures"].items() if count)
     frames = "{frames:,} in {duration_s:.1f} s at {fps:.4g} fps, {frames_dropped:,} dropped".format(**summary)
+    measured = ", ".join(f"{part} {share:.1%}" for part, share in summary["measured_fraction"].items())
     lines = [
         ("frames", frames),
         ("tracked", f"{summary['valid_fraction']:.1%}"),
+        *[("measured", measured)] * kind.has_tail,
         *filter(None, [kind.behaviour_line(summary)]),
         ("video", video or "none"),
         *(kind.animal_lines(summary) if each_animal else ()),
@@ -148,6 +169,8 @@ def summary_lines(summary: Summary, kind: SubjectKind, each_animal: bool = True)
         by_floor = summary["floor_fraction"]
         text = f"by the floor in {by_floor:.0%} of moving frames, to a median {error_mm:.3f} mm"
         lines.append(("positions", text))
+    if sheet := summary["contact_sheet"]:
+        lines.append(("check", f"the least sure frames are in {sheet}"))
     return lines + [("warning", text) for text in _warnings(summary, kind)]
 
 
@@ -165,5 +188,5 @@ def _warnings(summary: Summary, kind: SubjectKind) -> list[str]:
             f"{summary['messages_dropped']:,} messages. Record to a faster, local disk."
         )
     if summary["frames"] and not summary["valid_fraction"]:
-        warnings.append(kind.never_found_warning)
+        warnings.append(_ONLY_PLACES if summary["measured_fraction"]["place"] else kind.never_found_warning)
     return warnings

@@ -22,6 +22,7 @@ from rig.files.inputs import RECORDING_SUFFIXES
 from rig.files.outputs import require_new
 from rig.jobs.pool import Pool
 from rig.progress import Progress, no_progress
+from rig.recording.pictures_beside import free_name
 from rig.recording.reader import Recording
 from rig.system.signals import plain_interrupts
 
@@ -124,7 +125,8 @@ def _run(jobs: list[_Job], out: Path, scratch: Path, pool: Pool, progress: Progr
                 files, figures = made
                 # This process alone gives outputs their names, so a job that runs twice does no harm.
                 for file in files:
-                    publish(file, job.path.with_name(file.name))
+                    name = job.path.with_name(file.name)
+                    publish(file, free_name(name) if name.suffix == ".png" else name)
                 outcome = Outcome(job.source, out / job.path.name, "made", figures)
             except RigError as error:
                 outcome = Outcome(job.source, out / job.path.name, "failed", cause=str(error))
@@ -157,7 +159,7 @@ def _write_outputs(job: _Job) -> tuple[list[Path], Figures]:
         write_receipt(recording, msgspec.structs.replace(job.receipt, figures=figures))
     if job.plan.draw:
         job.plan.draw(recording, folder / _overlay_of(job.path).name, _noting(job.scratch, share, share))
-    files = sorted(folder.iterdir())  # the recording before its overlay
+    files = sorted(folder.iterdir())  # the recording before its overlay and pictures
     for path in files:
         with path.open("rb+") as file:
             os.fsync(file.fileno())  # or a power cut could leave a finished name on half a file

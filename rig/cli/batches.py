@@ -15,6 +15,7 @@ from rig.batch.folder import receipts_in
 from rig.errors import RigError
 from rig.files.inputs import RECORDING_SUFFIXES, expand, is_pattern
 from rig.jobs.pool import Pool
+from rig.recording.pictures_beside import contact_sheet_of
 from rig.system.signals import INTERRUPTED, interrupt_on_signals
 from rig.terminal.options import print_json
 from rig.terminal.status import progress_bar
@@ -81,7 +82,8 @@ def _line(outcome: Outcome) -> str:
         return f"{outcome.source} failed: {outcome.cause}"
     figures = outcome.figures
     counts = f"{figures.frames:,} frames, {figures.valid_fraction:.1%} tracked, {figures.bouts:,} bouts"
-    return f"{outcome.path}: {counts}"
+    sheet = contact_sheet_of(outcome.path)
+    return f"{outcome.path}: {counts}" + (f"; least sure frames in {sheet.name}" if sheet else "")
 
 
 def _report(outcomes: list[Outcome], out: Path, as_json: bool) -> None:

@@ -106,6 +106,10 @@ class OfflineLoop:
         self.video = FramePublisher(header, self._ring, self.bus, watched=False, recorded=recorded)
         self.pose_takers: list[Callable[[Any], None]] = []  # whoever needs poses that do not go over the bus
 
+    def watch_poses(self, take: Callable[[Any], None]) -> None:
+        """Have `take` called with each pose that is published."""
+        self._local.subscribe(["pose"], take)
+
     @contextmanager
     def recording(
         self, out: Path, leaving: Collection[str] = (), progress: Progress = no_progress
@@ -125,6 +129,9 @@ class OfflineLoop:
         for table in tables_with(self._header.components):
             if table not in (*leaving, *_DERIVED_TABLES):
                 for block in source.blocks(table):
+                    if table == "events" and self._header.camera != source.header.camera:
+                        kept = block["kind"] != "pixel_size"  # those doubted another size
+                        block = {name: column[kept] for name, column in block.items()}
                     self.writer.append(table, block)
         video = source.video()
         for kind in (kind for kind in self._header.video_shapes if f"video/{kind}" not in leaving):

@@ -12,6 +12,7 @@ from msgspec.structs import replace
 from drivers.footage import Footage, open_footage
 from drivers.footage.moseq import depth_file, read_metadata
 from drivers.protocols import DeviceError, Frame
+from rig.analysis.contact_sheet import ContactSheet
 from rig.bus.messages import Event, FrameTiming, GantryState, Pose
 from rig.config.calibrations import camera_map
 from rig.config.loading import load_settings, with_overrides
@@ -26,10 +27,12 @@ from rig.modelling.live_models import ModelTexts, model_paths, named_models, not
 from rig.offline.recording import OfflineLoop
 from rig.offline.reprocess import BODY_TABLES, derived_header
 from rig.progress import Progress
+from rig.recording.pictures_beside import CONTACT_SHEET, free_name
 from rig.recording.reader import Recording, is_recording
 from rig.recording.video import StoredPicture
 from rig.subjects.frame_publisher import header_of_frames
 from rig.subjects.kinds import kind_of
+from rig.subjects.lane_crops import unstack_crops
 from rig.subjects.tracker import FIXED_CAMERA
 from rig.terminal.status import progress_bar
 from tracking.following.stage import StageState
@@ -44,15 +47,17 @@ class Tracking(NamedTuple):
     settings: RigSettings
     models: ModelTexts
     other_files: Sequence[Path] = ()  # the model files that the result depends on
+    assumes_scale: bool = False  # the pixel size is a preset's, which need not be this footage's
 
     def write(self, out: Path, progress: Progress) -> None:
-        """Track the source into the recording `out`."""
+        """Track the source into the recording `out`, and write its contact sheet beside it."""
         if self.is_recording:
             with Recording(self.source) as recording:
-                _track_again(self, recording, out, progress)
+                sheet = _track_again(self, recording, out, progress)
         else:
             with open_footage(self.source, self.settings.camera.fps) as footage:
-                _track_footage(footage, self.settings, out, progress)
+                sheet = _track_footage(self, footage, out, progress)
+        sheet.write(free_name(out.with_suffix(CONTACT_SHEET)))
 
     def draw(self, out: Path, overlay: Path, progress: Progress) -> None:
         """Write an overlay video of the source, with the poses of the recording `out`."""
@@ -112,7 +117,8 @@ def _of_footage(source: Path, rig: str | None, overrides: list[str]) -> Tracking
         # The preset's rate is that of its own camera, so it holds only for footage that states none.
         with suppress(DeviceError), open_footage(source):
             settings = replace(settings, camera=replace(settings.camera, fps=None))
-    if not (rig or any(override.startswith("camera.mm_per_px") for override in overrides)):
+    has_own_scale = any(override.startswith("camera.mm_per_px") for override in overrides)
+    if not (rig or has_own_scale):
         open_footage(source, settings.camera.fps).close()  # a bad file is the greater trouble
         raise RigError(
             "Give the size of a pixel with --mm-per-px. If you have no calibration, "
@@ -120,18 +126,27 @@ def _of_footage(source: Path, rig: str | None, overrides: list[str]) -> Tracking
         )
     if not source.is_file():  # opening says what is wrong with anything but a folder of frames
         open_footage(source, settings.camera.fps).close()
-    return Tracking(source, False, settings, named_models(settings), list(model_paths(settings).values()))
+    assumes_scale = rig in PRESETS and not (has_own_scale or settings.subject.uses_depth)
+    model_files = list(model_paths(settings).values())
+    return Tracking(source, False, settings, named_models(settings), model_files, assumes_scale)
 
 
-def _track_footage(footage: Footage, settings: RigSettings, out: Path, progress: Progress) -> None:
+def _track_footage(job: Tracking, footage: Footage, out: Path, progress: Progress) -> ContactSheet:
     """Write a recording of the footage's poses, bouts and labels."""
-    settings = kind_of(settings).settle(settings, lambda: next(iter(footage)).pixels)
+    settings = kind_of(job.settings).settle(job.settings, lambda: next(iter(footage)).pixels)
     header = header_of_frames(settings, footage.format, "track", footage.path.name)
     loop = OfflineLoop(header)
-    frame_loop = FrameLoop(header, loop.bus)
+    frame_loop, sheet = FrameLoop(header, loop.bus), ContactSheet(header)
+    loop.watch_poses(lambda pose: sheet.take(pose, frame.pixels))
     with loop.recording(out):
         frame_loop.begin(loop.video)
-        time_s = 0.0
+        time_s, mm_per_px = 0.0, settings.camera.mm_per_px
+        if job.assumes_scale and mm_per_px == job.settings.camera.mm_per_px:
+            text = (
+                f"A pixel is taken to be {mm_per_px:g} mm, as in the preset. "
+                "Unless it is, lengths and speeds are wrong: give --mm-per-px."
+            )
+            loop.bus.publish(Event(time_s=time_s, kind="pixel_size", level="warning", text=text))
         for frame in footage:
             frame_loop.process(frame)
             time_s = frame.time_s
@@ -140,9 +155,10 @@ def _track_footage(footage: Footage, settings: RigSettings, out: Path, progress:
         for warning in footage.warnings:
             loop.bus.publish(Event(time_s=time_s, kind="footage", level="warning", text=warning))
         loop.bus.end(time_s)
+    return sheet
 
 
-def _track_again(job: Tracking, source: Recording, out: Path, progress: Progress) -> None:
+def _track_again(job: Tracking, source: Recording, out: Path, progress: Progress) -> ContactSheet:
     """New poses from the stored video and gantry positions. A frame that was not stored has no pose."""
     video, camera = source.video(), source.header.camera
     if camera is None or not len(video):
@@ -160,7 +176,7 @@ def _track_again(job: Tracking, source: Recording, out: Path, progress: Progress
     header = dataclasses.replace(derived_header(source, settings, job.models, "track"), camera=camera)
     animals, time_s = kind.animals(settings), 0.0
     total = source.count("poses") // max(source.count("animals"), 1)
-    tracker = kind.tracker(header)
+    tracker, sheet = kind.tracker(header), ContactSheet(header)
     remade = ("poses", "frames", *BODY_TABLES, *["animals"] * kind.has_lanes)  # lanes may have new names
     loop = OfflineLoop(header, source)
     aligned = loop.video if "aligned" in header.video_shapes else None
@@ -189,9 +205,22 @@ def _track_again(job: Tracking, source: Recording, out: Path, progress: Progress
                 cutter.push(pose)
             if stored:
                 tracker.publish(frame, poses, loop.bus, aligned)
+                _add_to_sheet(sheet, poses, stored, bool(kind.stacked_crops(settings)))
             progress(done, total)
         cutter.finish()
         loop.bus.end(time_s)
+    return sheet
+
+
+def _add_to_sheet(
+    sheet: ContactSheet, poses: Sequence[Pose], stored: StoredPicture, are_stacked: bool
+) -> None:
+    if are_stacked and stored.kind == "crop":
+        for pose, square in zip(poses, unstack_crops(stored.pixels), strict=False):
+            sheet.take(pose, *square)
+    else:
+        for pose in poses:
+            sheet.take(pose, stored.pixels, stored.x0_px, stored.y0_px)
 
 
 def _with_stage(source: Recording) -> Iterator[tuple[Pose, Fix | None]]:

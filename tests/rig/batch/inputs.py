@@ -21,7 +21,11 @@ def write_clips(run, folder, *names, frames=30):
 
 
 def names(folder):
-    return sorted(path.name for path in Path(folder).iterdir())
+    """A batch's outputs, apart from the contact sheet that each recording must have."""
+    found = {path.name for path in Path(folder).iterdir()}
+    sheets = {name.removesuffix(".h5") + ".unsure.png" for name in found if name.endswith(".h5")}
+    assert sheets <= found
+    return sorted(found - sheets)
 
 
 def poses(path):
