@@ -8,11 +8,13 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 
 from drivers.protocols import EndOfFrames, Pixels
+from drivers.virtual.look_caster import caster_for
 from drivers.virtual.posture import Animal, Floats
 from drivers.virtual.prey import Paramecia
 from drivers.virtual.readout import FULL_LIGHT, GRAIN_STARTS, Levels, Row, grain_bank, read_row, row_kernel
+from drivers.virtual.scenery import SCATTERING, Scenery
 from drivers.virtual.settings import VirtualSettings
-from drivers.virtual.shadow import Light, Shadow, ShadowCaster
+from drivers.virtual.shadow import Light, Shadow
 from drivers.virtual.specks import Specks
 from drivers.virtual.view import Exposure, Optics
 
@@ -25,7 +27,7 @@ Span = tuple[int, int]  # columns, from the first to before the last
 
 
 class DrawnArena:
-    """The scene of a square, back-lit arena with larvae, paramecia and dust."""
+    """The scene of a square arena, in a bright or dark field, with larvae, paramecia and dust."""
 
     def __init__(
         self,
@@ -38,16 +40,18 @@ class DrawnArena:
     ) -> None:
         """`others` are further larvae, each with its length in mm."""
         format = optics.format
-        pigment_rng, dust_rng, noise_rng = rng.spawn(3)
+        pigment_rng, dust_rng, noise_rng, scenery_rng = rng.spawn(4)
         self._optics = optics
         self._animal = animal
         self._defocus_px, self._defocus_at_s = settings.defocus_mm / optics.mm_per_px, settings.defocus_at_s
         self._half_arena_mm = settings.arena_mm / 2
         self._casters = [
-            (each, ShadowCaster(optics, length_mm, pigment_rng))
+            (each, caster_for(settings, optics, length_mm, pigment_rng))
             for each, length_mm in [(animal, settings.larva_length_mm), *others]
         ]
         self.specks = Specks(settings, optics, prey, dust_rng)
+        self._scenery = Scenery(settings, optics, scenery_rng)
+        self._is_dark = settings.field == "dark"
         self._pixels: Pixels = np.zeros((format.height_px, format.width_px), format.dtype)
 
         # A Gaussian fall-off is round, and yet a product of one gain a row and one a column.
@@ -57,7 +61,8 @@ class DrawnArena:
             for size, centre in zip((format.width_px, format.height_px), optics.centre_px, strict=True)
         )
         self._open_row: Row = np.rint(FULL_LIGHT * column_gain).astype(np.int16)
-        self._levels = Levels(float(settings.brightness_grey), float(settings.noise_grey))
+        full_grey = 255 if self._is_dark else settings.brightness_grey
+        self._levels = Levels(float(full_grey), float(settings.noise_grey))
         self._grain = grain_bank(format.width_px, noise_rng)
         self._noise_rng = np.random.PCG64(noise_rng.integers(1 << 62))
         self._next_number = 0
@@ -76,6 +81,7 @@ class DrawnArena:
         shadows = [caster.cast(animal, exposure) for animal, caster in self._casters]
         if self._defocus_px and exposure.open_s >= self._defocus_at_s:
             shadows = [shadow.blurred(self._defocus_px) for shadow in shadows]
+        shadows += list(self._scenery.reflections(shadows, exposure.stage_mm))
         spots = self.specks.spots(exposure)
         _expose(
             self._pixels,
@@ -87,6 +93,8 @@ class DrawnArena:
             spots,
             np.empty(len(spots), np.uint32),
             *_packed(shadows),
+            self._scenery.light(exposure),
+            self._is_dark,
             self._grain,
             self._noise_draws(exposure.number),
             self._levels,
@@ -179,6 +187,17 @@ def _dim_by_shadow(light: Row, row: int, sheet: Light, left: int, span: Span) ->
 
 
 @row_kernel
+def _light_by_floor(light: Row, row: int, open_row: Row, floor: Light, is_dark: bool) -> None:
+    """Put what lies over the floor into the floor's light. A dark field shows what things scatter aside."""
+    for column in range(len(light)):
+        left, full = np.float32(light[column]), np.float32(open_row[column])
+        lit = left * floor[row, column]
+        if is_dark:
+            lit = full * floor[row, column] + np.float32(SCATTERING) * (full - left)
+        light[column] = np.int16(min(lit + np.float32(0.5), np.float32(FULL_LIGHT)))
+
+
+@row_kernel
 def _expose(
     pixels: Pixels,
     row_gain: Floats,
@@ -190,6 +209,8 @@ def _expose(
     near: NDArray[np.uint32],
     sheet: Light,
     boxes: NDArray[np.int64],
+    floor: Light,
+    is_dark: bool,
     grain: Row,
     noise_draws: NDArray[np.uint64],
     levels: Levels,
@@ -213,6 +234,9 @@ def _expose(
             if 0 <= below < boxes[larva, 2] and first < last:
                 _dim_by_shadow(light, boxes[larva, 4] + below, sheet, left, (first, last))
                 start, end = min(start, first), max(end, last)
+        if len(floor):
+            _light_by_floor(light, row, open_row, floor, is_dark)
+            start, end = 0, width
         starts = noise_draws[row] % places, noise_draws[row] // places % places
         read_row(pixels, row, light, row_gain[row], grain, starts, levels)
         for column in range(start, end):

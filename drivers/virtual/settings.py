@@ -1,6 +1,6 @@
 """The `[virtual]` section of a rig file."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 import msgspec
 from msgspec import Meta
@@ -36,6 +36,33 @@ class VirtualSettings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_
         float, Meta(description="Blur of a larva that has left the focal plane; 0: it never does", ge=0, le=1)
     ] = 0.0
     defocus_at_s: Annotated[float, Meta(description="When it leaves", ge=0, le=1e9)] = 0.0
+
+    field: Annotated[
+        Literal["bright", "dark"], Meta(description="Lit from behind, or from the side so that things shine")
+    ] = "bright"
+    eyes: Annotated[
+        Literal["dark", "ringed", "burnt"], Meta(description="How the eyes look in a dark field")
+    ] = "dark"
+    pigment: Annotated[
+        float, Meta(description="The body's contrast, over the usual; nacre has about 0.5", ge=0.1, le=5)
+    ] = 1.0
+    embryo: Annotated[bool, Meta(description="The larva has a yolk, a thick tail and no swim bladder")] = (
+        False
+    )
+    roll_deg: Annotated[float, Meta(description="How far the larva lies on its side", ge=-90, le=90)] = 0.0
+    gradient: Annotated[
+        float, Meta(description="Share by which the light varies over about 10 mm; 0: even", ge=0, le=1)
+    ] = 0.0
+    scratches_per_cm2: Annotated[float, Meta(description="Scratches and hairs on the floor", ge=0, le=50)] = (
+        0.0
+    )
+    flecks_per_cm2: Annotated[float, Meta(description="Dirt and bubbles on the floor", ge=0, le=500)] = 0.0
+    rim_mm: Annotated[
+        float, Meta(description="Width of round rims that the larva swims over; 0: none", ge=0, le=100)
+    ] = 0.0
+    reflection: Annotated[
+        float, Meta(description="Contrast of the larva's image in a wall, over its own", ge=0, le=1)
+    ] = 0.0
 
     lanes: Annotated[int, Meta(description="Lanes of the virtual plate, 10 mm wide", ge=1, le=96)] = 12
     lane_length_mm: Annotated[float, Meta(description="Of each of them", ge=12, le=1000)] = 140.0
@@ -115,6 +142,8 @@ class VirtualSettings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_
             raise ValueError(
                 "virtual.swim and virtual.video are both set: footage has its own larva, so clear one"
             )
+        if self.eyes != "dark" and self.field != "dark":
+            raise ValueError(f"eyes look {self.eyes} only in a dark field: set virtual.field to dark too")
         if 0 < self.ringing_hz < 5:
             raise ValueError("no gantry rings that slowly: set virtual.ringing_hz to 5 or more, or to 0")
         room_mm = self.arena_mm / 2 - self.larva_length_mm

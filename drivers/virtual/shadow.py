@@ -75,12 +75,16 @@ class ShadowCaster:
         smear_px = _furthest_move(ends_px)
         count = min(int(smear_px / (BLURS_BETWEEN_INSTANTS * self._blur_px) + 1.5), MOST_INSTANTS)
         postures, midlines_px = self._place(animal, exposure, [(each + 0.5) / count for each in range(count)])
-        return Shadow(*_cast(postures, midlines_px, self._px_from_model, *self._anatomy))
+        return self._draw(postures, midlines_px)
 
     def cast_sharp(self, posture: Floats, head_px: Floats) -> Shadow:
         """The shadow of one posture with its head centre at this pixel, without motion blur."""
         midlines_px = _midlines_px(posture[None], head_px[None], self._px_from_model)
-        return Shadow(*_cast(posture[None], midlines_px, self._px_from_model, *self._anatomy))
+        return self._draw(posture[None], midlines_px)
+
+    def _draw(self, postures: Floats, midlines_px: Floats) -> Shadow:
+        """The mean shadow of these instants."""
+        return Shadow(*_cast(postures, midlines_px, self._px_from_model, *self._anatomy))
 
     def _place(self, animal: Animal, exposure: Exposure, shares: list[float]) -> tuple[Floats, Floats]:
         """Postures and midlines at these shares of the way through the exposure."""
