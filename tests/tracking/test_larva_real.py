@@ -118,7 +118,12 @@ def test_a_turned_or_rescaled_clip_gives_the_matching_pose(name, clip, plain, tu
     poses, xy_px = track(warped), plain.xy_px @ matrix[:, :2].T + matrix[:, 2]
     assert_matches(name, warped, poses, xy_px, plain.heading_deg + turn_deg, plain.tail_deg)
     if mm_per_px == 0.1:
-        assert np.isnan([poses.eye_left_deg, poses.eye_right_deg]).all()
+        errors_deg = np.abs(
+            [poses.eye_left_deg - plain.eye_left_deg, poses.eye_right_deg - plain.eye_right_deg]
+        )
+        assert (
+            errors_deg > 10
+        ).mean() < 0.02 and poses.eye_confidence.mean() < plain.eye_confidence.mean() - 0.1
     else:
         assert_same_eyes(poses, plain.eye_left_deg, plain.eye_right_deg)
 

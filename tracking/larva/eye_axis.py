@@ -5,24 +5,64 @@ and between the eyes would pull both axes outwards.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from tracking.larva.anatomy import EYE_LENGTH_MM, EYE_SEPARATION_MM
-from tracking.larva.numerics import Grid, clamp, kernel, length, solve_banded, unit
+from tracking.larva.numerics import Floats, Grid, clamp, kernel, length, solve_banded, unit
 from tracking.larva.patches import Patch
 
-_RADIUS_MM = 0.42 * EYE_LENGTH_MM  # of a circle of the eye's area
+RADIUS_MM = 0.42 * EYE_LENGTH_MM  # of a circle of the eye's area
 _REACH = 2.1  # radii within which pixels count
 _BRAIN_FRONT_MM, _BRAIN_FADE_MM, _BRAIN_HALF_WIDTH_MM = 0.14, 0.15, 0.2  # from between the eyes
-_LARGEST_ERROR_RAD = math.radians(8.0)  # an axis less certain than this is not reported
+_LARGEST_ERROR_RAD = math.radians(6.0)  # an axis less certain than this is not reported
+_MERGED_RAD = math.radians(4.0)  # the error that residuals do not show, of an eye that merges with the head
+_TOLERANCE_RAD = math.radians(5.0)
+USUAL_ELONGATION = 0.2  # (length - width) / (length + width)
 
 # One table holds a row for each quantity and a column for each pixel. Rows a constant distance
 # apart are what lets the compiler vectorise the loop that fills them.
 _MOST_ACROSS = 32
 _ROW = _MOST_ACROSS**2 + 16
-_UNKNOWNS = 9  # three grey levels, the centre, the scale, the stretch and the sharpness of the edge
+_UNKNOWNS = 9  # three grey levels, the centre, the scale, the sharpness of the edge and the stretch
 _RESIDUAL, _AHEAD, _ASIDE, _GREY, _BRAIN = (_ROW * k for k in range(_UNKNOWNS, _UNKNOWNS + 5))
+
+
+class EyeAxis(NamedTuple):
+    """The direction of an eye's front, as x + iy with the frame's axes. Both are NaN if it does not show."""
+
+    direction: complex
+    error_rad: float  # the standard error
+
+    @property
+    def confidence(self) -> float:
+        """The chance that the direction is right to within 5 degrees; 0 if it was not measured."""
+        return math.erf(_TOLERANCE_RAD / (math.sqrt(2.0) * self.error_rad)) if self.error_rad > 0.0 else 0.0
+
+
+NO_AXIS = EyeAxis(complex(math.nan, math.nan), math.nan)
+
+
+@kernel
+def axis_of(forward: complex, stretch: complex, error_rad: float) -> EyeAxis:
+    """The axis of a stretch, which points at twice its angle from `forward`, if it is certain enough."""
+    if not error_rad < _LARGEST_ERROR_RAD:
+        return EyeAxis(complex(np.nan, np.nan), np.nan)
+    return EyeAxis(forward * unit(unit(stretch) + 1.0), max(error_rad, 1e-6))
+
+
+@kernel
+def axis_error_rad(solved: Floats, unknowns: int, stretch: complex, variance: float) -> float:
+    """The standard error of the axis, from a least-squares fit whose last two unknowns are the stretch.
+
+    `solved` is the normal matrix as `solve_banded` leaves it, and `variance` that of one residual.
+    """
+    x, y = unknowns - 2, unknowns - 1
+    across = 1j * unit(stretch)
+    shared = solved[x, y] * solved[x, x]
+    spread = across.real**2 * solved[x, x] + (across.imag - shared * across.real) ** 2 * solved[y, y]
+    return math.sqrt(variance * spread) / (2.0 * length(stretch))
 
 
 @kernel
@@ -30,9 +70,9 @@ def _gather(patch: Patch, eye: complex, between: complex, forward: complex, size
     """List the pixels around the eye on its own side of the head, placed in radii. Returns how many."""
     rows, columns = patch.cells.shape
     at = (eye - patch.origin) * (1.0 / patch.cell_mm)
-    reach = _REACH * _RADIUS_MM * size / patch.cell_mm
+    reach = _REACH * RADIUS_MM * size / patch.cell_mm
     stride = int((2.0 * reach + 1.0) / _MOST_ACROSS) + 1
-    to_radii = forward.conjugate() * (patch.cell_mm / (_RADIUS_MM * size))
+    to_radii = forward.conjugate() * (patch.cell_mm / (RADIUS_MM * size))
     outside = (eye - between) * to_radii * (1.0 / patch.cell_mm)
     count = 0
     for y in range(
@@ -63,7 +103,7 @@ def _linearise(table: Grid, count: int, guess: Grid) -> None:
     f32 = np.float32
     one, half = f32(1.0), f32(0.5)
     eye, water, brain, centre_x, centre_y = guess[0], guess[1], guess[2], guess[3], guess[4]
-    scale, stretch_x, stretch_y, sharpness = guess[5], guess[6], guess[7], guess[8]
+    scale, sharpness, stretch_x, stretch_y = guess[5], guess[6], guess[7], guess[8]
     for i in range(count):
         x, y = table[_AHEAD + i] - centre_x, table[_ASIDE + i] - centre_y
         # The map that takes the ellipse to the unit circle.
@@ -80,9 +120,9 @@ def _linearise(table: Grid, count: int, guess: Grid) -> None:
         table[3 * _ROW + i] = pull * (u * (scale - stretch_x) - v * stretch_y)
         table[4 * _ROW + i] = pull * (v * (scale + stretch_x) - u * stretch_y)
         table[5 * _ROW + i] = -pull * (u * x + v * y)
-        table[6 * _ROW + i] = pull * (u * x - v * y)
-        table[7 * _ROW + i] = pull * (u * y + v * x)
-        table[8 * _ROW + i] = edge * (one - radius)
+        table[6 * _ROW + i] = edge * (one - radius)
+        table[7 * _ROW + i] = pull * (u * x - v * y)
+        table[8 * _ROW + i] = pull * (u * y + v * x)
         table[_RESIDUAL + i] = table[_GREY + i] - around - (eye - around) * inside
 
 
@@ -96,19 +136,20 @@ def fit_eye_axis(
     shape: complex,
     dark: float,
     water: float,
-) -> complex:
-    """The direction of the eye's front; NaN if the pixels do not show it.
+    gap: float,
+) -> EyeAxis:
+    """The direction of the eye's front, if the pixels show it.
 
-    `shape` and the grey levels `dark` and `water` are first guesses, from the eye's moments.
+    `shape` and the grey levels `dark` and `water` are first guesses, from the eye's moments. `gap` is
+    as in `Eyes`.
     """
     table = np.empty(_BRAIN + _ROW, np.float32)
     count = _gather(patch, eye, between, forward, size, table)
-    unknown = complex(np.nan, np.nan)
-    if count < 3 * _UNKNOWNS:
-        return unknown
+    if count < 2 * _UNKNOWNS:  # too few are left over to tell the fit's error
+        return axis_of(forward, shape, np.inf)
     guess = np.empty(_UNKNOWNS, np.float32)
     for k, value in enumerate(
-        (dark, water, 0.6 * (dark - water), 0.0, 0.0, 1.05, 0.4 * shape.real, 0.4 * shape.imag, 3.0)
+        (dark, water, 0.6 * (dark - water), 0.0, 0.0, 1.05, 3.0, 0.4 * shape.real, 0.4 * shape.imag)
     ):
         guess[k] = value
     products, step = np.empty((_UNKNOWNS + 1, _UNKNOWNS + 1)), np.empty(_UNKNOWNS, np.complex128)
@@ -127,17 +168,20 @@ def fit_eye_axis(
                 products[a, b] = total
         for k in range(_UNKNOWNS):
             step[k] = products[k, -1]
-        variance = products[-1, -1] / count * 2.0 / (products[6, 6] + products[7, 7] + 1e-9)
+        variance = products[-1, -1] / (count - _UNKNOWNS)
         solve_banded(products, _UNKNOWNS, step)
-        change = length(complex(step[6].real, step[7].real))
+        change = length(complex(step[7].real, step[8].real))
         caution = min(1.0, 0.2 / (change + abs(step[3].real) + abs(step[4].real) + abs(step[5].real) + 1e-9))
         for k in range(_UNKNOWNS):
             guess[k] += caution * step[k].real
-        guess[8] = clamp(guess[8], 1.0, 10.0)
+        guess[6] = clamp(guess[6], 1.0, 10.0)
         if change < 0.006 and caution == 1.0:
             break
-    stretch = complex(guess[6], guess[7])
-    an_eye = 0.6 < guess[5] < 1.7 and 0.04 < length(stretch) / guess[5] < 0.45
-    if not (an_eye and math.sqrt(variance) < 2.0 * length(stretch) * _LARGEST_ERROR_RAD):
-        return unknown
-    return forward * unit(unit(stretch) + 1.0)  # half the stretch's angle
+    scale, stretch = guess[5], complex(guess[7], guess[8])
+    elongation = length(stretch) / scale
+    if not (0.6 < scale < 1.7 and 0.04 < elongation < 0.45):
+        return axis_of(forward, stretch, np.inf)
+    # Motion smears an eye into a long, soft ellipse that fits well and points the wrong way.
+    smear = max(elongation - 0.18 - 0.04 * min(guess[6] * scale, 4.0), 0.0)
+    error_rad = math.hypot(axis_error_rad(products, _UNKNOWNS, stretch, variance), _MERGED_RAD * (1.0 - gap))
+    return axis_of(forward, stretch, error_rad + smear / USUAL_ELONGATION)

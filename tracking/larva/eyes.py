@@ -5,11 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from tracking.larva.anatomy import EYE_LENGTH_MM, EYE_SEPARATION_MM
-from tracking.larva.eye_axis import fit_eye_axis
+from tracking.larva.eye_axis import EyeAxis, axis_of, fit_eye_axis
 from tracking.larva.numerics import Grid, clamp, kernel
 from tracking.larva.patches import Patch, sample
 
-COARSEST_EYE_MM_PER_PX = EYE_LENGTH_MM / 5
 CLEAR_GAP = 0.15
 _ROWS, _COLUMNS, _SPACING_MM = 33, 24, 0.03  # rows run from the larva's left to its right
 
@@ -19,10 +18,20 @@ class Eyes(NamedTuple):
 
     left: complex
     right: complex
-    left_axis: complex  # pointing forwards; NaN if it cannot be made out
-    right_axis: complex
+    left_axis: EyeAxis
+    right_axis: EyeAxis
     gap: float  # how much lighter it is between the eyes, as a share of their contrast
     span_mm: float  # from the outside of one eye to the outside of the other
+
+    @property
+    def are_measured(self) -> bool:
+        """Whether both axes are known."""
+        return self.left_axis.error_rad + self.right_axis.error_rad > 0.0
+
+    @property
+    def confidence(self) -> float:
+        """The mean of the two axes' confidences."""
+        return 0.5 * (self.left_axis.confidence + self.right_axis.confidence)
 
 
 @kernel
@@ -125,9 +134,9 @@ def measure_eyes(patch: Patch, centre: complex, forward: complex, size: float) -
         right, right_shape = _moments(grid, right, 0.7 * right_shape, low, high, between.imag, 1.0)
     span_mm = _span(grid, 0.5 * (left + right), water + 0.5 * strongest) * size * _SPACING_MM
     left, right = centre + (left - middle) * step, centre + (right - middle) * step
-    left_axis = right_axis = complex(np.nan, np.nan)
-    if gap >= CLEAR_GAP and patch.cell_mm <= COARSEST_EYE_MM_PER_PX:
+    left_axis = right_axis = axis_of(forward, left_shape, np.inf)
+    if gap >= CLEAR_GAP:
         between, dark = 0.5 * (left + right), water + strongest
-        left_axis = fit_eye_axis(patch, left, between, forward, size, left_shape, dark, water)
-        right_axis = fit_eye_axis(patch, right, between, forward, size, right_shape, dark, water)
+        left_axis = fit_eye_axis(patch, left, between, forward, size, left_shape, dark, water, gap)
+        right_axis = fit_eye_axis(patch, right, between, forward, size, right_shape, dark, water, gap)
     return Eyes(left, right, left_axis, right_axis, gap, span_mm)

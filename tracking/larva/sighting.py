@@ -5,13 +5,14 @@ from typing import NamedTuple
 
 from tracking.larva.anatomy import TRUNK_MM, UNKNOWN_SIZE
 from tracking.larva.appearance import Appearance, align, appearance_at
-from tracking.larva.body import Body, measure_body, measure_undrawn_body
+from tracking.larva.body import Body, measure_body
 from tracking.larva.finder import Candidate
 from tracking.larva.head import HeadFit, Surroundings, fit_head
 from tracking.larva.numerics import kernel
 from tracking.larva.patches import Frame, Image, Patch, square
 from tracking.larva.quality import head_quality
 from tracking.larva.search import Seed
+from tracking.larva.undrawn import measure_undrawn_body
 from tracking.pose import PoseStatus
 
 _HEAD_CELL_MM = 0.1
@@ -127,7 +128,8 @@ def compile_for(blank: Image) -> Patch:
     head, around, _ = _judge_head(patch, 0j, 1 + 0j, 1.0)
     measure_body(frame, head, around, 1.0, None, 1.0)
     align(patch, appearance_at(patch, 0j, 1 + 0j, 1.0, True).filters, 0j, 1 + 0j, 1.0)
-    measure_undrawn_body(frame, head, 1.0, None, 1.0)
+    for polarity in (-1.0, 1.0):
+        measure_undrawn_body(frame, head, polarity, None, 1.0)
     return patch
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tracking.larva.anatomy import TAIL_MM
+from tracking.larva.anatomy import TAIL_MM, TRUNK_MM
 from tracking.larva.numerics import Floats, Points, clamp, kernel, length, peak, solve_banded, unit
 from tracking.larva.patches import Box, Patch, sample_into, sample_lines
 from tracking.pose import TAIL_ANGLES
@@ -23,7 +23,9 @@ _SLANTS = np.rint(np.outer(np.arange(-_SWERVE, _SWERVE + 1), (_ROWS + 1) / _AHEA
 _SLANTS = (_SLANTS + _SWERVE + _WIDTH * _ROWS).astype(np.uint8)
 _ASIDE = 2  # samples by which centring may move a point
 _BASE = 3  # points that lie on the swim bladder
-_TIP_SHARE = 0.24  # of the tail's usual contrast, where it is taken to end
+_TIP_SHARE = 0.24  # of the tail's contrast just before, where it is taken to end
+_FAINTEST_SHARE = 0.05  # of its usual contrast, likewise
+_OFF_HEAD_MM = 0.3  # from the head's axis, within which a coiled tail cannot be told from the head
 _CLEAR = 3.0  # the least clarity of a tail in open water
 _STIFFNESS, _EVENNESS = 0.2, 1.0  # the cost of bending, and of a change in bending
 
@@ -33,7 +35,7 @@ class Tail(NamedTuple):
 
     midline: Points  # from the swim bladder to beyond the tip
     seen_mm: float  # how far the ridge can be made out
-    inside_mm: float  # how far the midline stays in the image
+    inside_mm: float  # how far the midline stays in the image, and off the head
     contrast: float  # in grey levels
     clarity: float  # that contrast over the unevenness of the water beside it
     taper: float  # the contrast of its last third over that of its first
@@ -168,14 +170,22 @@ def _smooth(points: Points, weights: Floats) -> None:
 
 
 @kernel
-def _fade_point(heights: Floats, level: float) -> float:
-    """The index that best parts heights above `level` from those below it."""
-    total, best, end = 0.0, 0.0, _BASE
+def _fade_point(heights: Floats, contrast: float, noise: float) -> float:
+    """The index that best parts the heights of the tail from those of the water beyond it.
+
+    The level between them sinks as the tail fades, so that it is followed into dimmer light.
+    """
+    lift = 0.4 * min(noise, 0.5 * contrast)
+    level = highest = _TIP_SHARE * contrast + lift
+    lowest = min(highest, _FAINTEST_SHARE * contrast + noise + 0.5)
+    total, best, end, recent = 0.0, 0.0, _BASE, contrast
     for i in range(_BASE, len(heights)):
-        total += clamp(heights[i] - level, -level, 1.5 * level)
+        here = max(_TIP_SHARE * recent + lift, lowest)
+        total += clamp(heights[i] / here - 1.0, -1.0, 1.5)
         if total > best:
-            best, end = total, i
-        elif total < best - 4.0 * level:
+            best, end, level = total, i, here
+            recent = min(0.6 * recent + 0.4 * heights[i], contrast)
+        elif total < best - 4.0:
             break
     if end + 1 >= len(heights):
         return float(end)
@@ -194,6 +204,15 @@ def _distance_along(points: Points, index: float) -> float:
 def _count_inside(points: Points, far_corner: complex, margin_mm: float) -> int:
     for i, point in enumerate(points):
         if _depth_inside(point, far_corner) < margin_mm:
+            return i
+    return len(points)
+
+
+@kernel
+def _count_off_head(points: Points, forward: complex, size: float) -> int:
+    for i in range(2 * _BASE, len(points)):
+        offset = (points[i] - points[0]) * forward.conjugate()
+        if length(offset - clamp(offset.real, 0.0, TRUNK_MM * size)) < _OFF_HEAD_MM * size:
             return i
     return len(points)
 
@@ -226,16 +245,30 @@ def _bounds(points: Points) -> Box:
 
 @kernel
 def trace_tail(
-    patch: Patch, base: complex, forward: complex, size: float, head_contrast: float, far_corner: complex
+    patch: Patch,
+    base: complex,
+    forward: complex,
+    size: float,
+    head_contrast: float,
+    far_corner: complex,
+    girth: float = 1.0,
 ) -> Tail:
-    """Trace the tail backwards from `base`, the swim bladder. `far_corner` is the frame's, in mm."""
-    tail = _trace(patch, base, forward, size, head_contrast, far_corner, _NEAR_SIGHT)
+    """Trace the tail backwards from `base`, the swim bladder.
+
+    `far_corner` is the frame's, in mm. `girth` is how much wider than usual the tail appears.
+    """
+    tail = _trace(patch, base, forward, size, head_contrast, far_corner, girth, _NEAR_SIGHT)
     # In open water, noise alone can pass for a faint ridge of any length.
     seen_mm = tail.seen_mm if tail.clarity > 0.5 * _CLEAR else 0.0
     if seen_mm < 0.8 * min(TAIL_MM * size, tail.inside_mm):
         # A speck may have led it off. Looking further ahead passes specks, but cuts the corner of a C-bend.
-        again = _trace(patch, base, forward, size, head_contrast, far_corner, _FAR_SIGHT)
+        again = _trace(patch, base, forward, size, head_contrast, far_corner, girth, _FAR_SIGHT)
         if again.clarity > _CLEAR and again.seen_mm > seen_mm + 2.0 * _STEP_MM * size:
+            return again
+    elif seen_mm > 1.2 * TAIL_MM * size:
+        # So may a scratch or an edge that crosses it.
+        again = _trace(patch, base, forward, size, head_contrast, far_corner, girth, _FAR_SIGHT)
+        if again.clarity > _CLEAR and 0.8 < again.seen_mm / (TAIL_MM * size) < 1.1:
             return again
     return tail
 
@@ -248,12 +281,13 @@ def _trace(
     size: float,
     head_contrast: float,
     far_corner: complex,
+    girth: float,
     sight: float,
 ) -> Tail:
     step_mm = _STEP_MM * size
-    across_mm = max(_ACROSS_MM * size, 0.45 * patch.cell_mm)
+    across_mm = max(_ACROSS_MM * size * girth, 0.45 * patch.cell_mm)
     points = _follow(patch, base, -unit(forward), step_mm, sight * step_mm, across_mm, head_contrast)
-    inside = _count_inside(points, far_corner, across_mm)
+    inside = min(_count_inside(points, far_corner, across_mm), _count_off_head(points, unit(forward), size))
     cut = inside < len(points)
     if inside < _BASE + 3:
         return Tail(points, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, _bounds(points[:1]))
@@ -265,7 +299,7 @@ def _trace(
     for _ in range(2):
         noise = _centre(patch, points, across_mm, heights)
         contrast = max(_middle_value(heights[_BASE + 1 : _BASE + 12]), 1e-3)
-        end = _fade_point(heights, _TIP_SHARE * contrast + 0.4 * min(noise, 0.5 * contrast))
+        end = _fade_point(heights, contrast, noise)
         for i in range(1, inside):
             # A point counts by its signal to noise, up to where pigment, not noise, limits it.
             signal = clamp(heights[i], 0.0, contrast) ** 2

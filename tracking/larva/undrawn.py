@@ -1,0 +1,68 @@
+"""Measures what shows of the parts around a head that the drawing does not fit."""
+
+import cmath
+import math
+
+from tracking.larva.anatomy import TAIL_MM, TRUNK_MM
+from tracking.larva.bladder import find_bladder
+from tracking.larva.body import Body, body_boxes, body_patch, extent_of, holds_tail
+from tracking.larva.eye_axis import NO_AXIS
+from tracking.larva.eye_outline import dark_field_eyes
+from tracking.larva.eyes import Eyes, measure_eyes
+from tracking.larva.head import HeadFit
+from tracking.larva.patches import Box, Frame, Patch, level_walls
+from tracking.larva.tail import Tail, trace_tail
+from tracking.pose import PoseStatus
+
+_NOWHERE = complex(math.nan, math.nan)
+_NO_EYES = Eyes(_NOWHERE, _NOWHERE, NO_AXIS, NO_AXIS, 0.0, 0.0)
+_LEAST_CLARITY = 2.5  # with no drawing to say that a body lies there, a tail must show for itself
+_SWINGS = (cmath.rect(1.0, 0.5), cmath.rect(1.0, -0.5))  # of a coiled trunk, from the head's axis
+_BRIGHT_GIRTH = 1.35  # in a dark field a tail's skin shines, and one edge of it would pass for the whole
+
+
+def measure_undrawn_body(
+    frame: Frame, head: HeadFit, polarity: float, extent: Box | None, known_trunk_mm: float
+) -> Body | None:
+    """Measure the parts around a head that is known only roughly; None if it is outside the frame.
+
+    The eyes are NaN unless both show, and a tail that does not show has no length.
+    """
+    trunk_mm = TRUNK_MM * head.size if math.isnan(known_trunk_mm) else known_trunk_mm
+    girth = _BRIGHT_GIRTH if polarity > 0.0 else 1.0
+    for box in body_boxes(head, extent):
+        patch = body_patch(frame, box, head.size, polarity)
+        if patch is None:
+            return None
+        level_walls(patch, head.centre - head.forward * (0.6 * trunk_mm), head.size, head.head_contrast)
+        eyes = _find_eyes(patch, head, polarity)
+        bladder, tail = _find_tail(frame, patch, head, eyes, trunk_mm, girth)
+        if holds_tail(box, tail, head.size):
+            break
+    status = PoseStatus.VALID if frame.holds(head.centre, 0.0) else PoseStatus.HEAD_CUT
+    return Body(status, eyes, bladder, trunk_mm, tail, 1.0, extent_of(head, tail))
+
+
+def _find_eyes(patch: Patch, head: HeadFit, polarity: float) -> Eyes:
+    if polarity > 0.0:
+        return dark_field_eyes(patch, head) or _NO_EYES
+    eyes = measure_eyes(patch, head.centre, head.forward, head.size)
+    return eyes if eyes.are_measured else _NO_EYES
+
+
+def _find_tail(
+    frame: Frame, patch: Patch, head: HeadFit, eyes: Eyes, trunk_mm: float, girth: float
+) -> tuple[complex, Tail]:
+    """The tail's base, and the tail."""
+    between = 0.5 * (eyes.left + eyes.right) if eyes.are_measured else head.centre
+
+    def trace(forward: complex) -> tuple[complex, Tail]:
+        base, _ = find_bladder(patch, between, forward, head.size * girth, trunk_mm)
+        tail = trace_tail(patch, base, between - base, head.size, head.head_contrast, frame.far_corner, girth)
+        return base, tail if tail.clarity > _LEAST_CLARITY else tail._replace(seen_mm=0.0)
+
+    straight = trace(head.forward)
+    if eyes.are_measured or straight[1].seen_mm > 0.0:
+        return straight
+    swung = max((trace(head.forward * swing) for swing in _SWINGS), key=lambda found: found[1].contrast)
+    return swung if 0.6 < swung[1].seen_mm / (TAIL_MM * head.size) < 1.2 else straight
