@@ -105,7 +105,7 @@ class Skeleton:
         self._tail_mm = typical(length_px) * self._mm_per_px
         has_tail = any(map(has, TAIL_COLUMNS))
         self._has_place, self._has_heading = has("x_mm"), has("heading_deg")
-        has_eyes = has("eye_left_x_px") and self._neck_mm > 0
+        has_eyes = has("eye_left_x_px") and has("x_px") and self._mm_per_px > 0
         midline = MIDLINE if has_tail else MIDLINE[: self._has_heading and not subject.has_bodies]
         self.names = ["head", *["left_eye", "right_eye"] * has_eyes, *midline]
         self.edges = [("head", name) for name in self.names[1:] if name not in MIDLINE[1:]]
@@ -118,6 +118,7 @@ class Skeleton:
             self.notes.append("No position was measured, so the head is drawn at the origin.")
         if has_tail and not self._has_heading:
             self.notes.append("No heading was measured, so the fish is drawn facing along x.")
+        self._has_neck = self._neck_mm > 0
         if midline and np.isnan(self._neck_mm + self._tail_mm):
             self.notes.append("The body's length was not measured, so it is drawn as a 4 mm larva's.")
             self._neck_mm, self._tail_mm = _USUAL_NECK_MM, _USUAL_TAIL_MM
@@ -134,14 +135,22 @@ class Skeleton:
         head_px = point("x_px", "y_px")
         neck_px = head_px - point("tail_base_x_px", "tail_base_y_px")
         neck_mm = np.nan_to_num(np.abs(neck_px) * self._mm_per_px, nan=self._neck_mm)
+        if self._has_neck:  # so a pose with neither swim bladder nor tail showed only a head
+            neck_mm[np.isnan(neck_px) & poses[TAIL_COLUMNS[0]].isna().to_numpy()] = np.nan
         tail_mm = np.nan_to_num(poses["tail_length_px"].to_numpy() * self._mm_per_px, nan=self._tail_mm)
         segment_mm = tail_mm[:, None] / len(TAIL_COLUMNS)
         steps = np.exp(-1j * np.radians(poses[TAIL_COLUMNS].to_numpy())) * segment_mm
         behind_mm = np.cumsum(np.column_stack([neck_mm, steps]), axis=1)
         points = {"head": head} | dict(zip(MIDLINE, head - ahead * behind_mm.T, strict=True))
-        for side, sign in (("left", 1), ("right", -1)):
-            eye_px = point(f"eye_{side}_x_px", f"eye_{side}_y_px") - head_px
-            along_px = eye_px * np.exp(-1j * np.angle(neck_px))
+        left_px, right_px = (
+            point(f"eye_{side}_x_px", f"eye_{side}_y_px") - head_px for side in ("left", "right")
+        )
+        # Without a swim bladder, the body's axis is square to the line between the eyes.
+        square_px = 1j * (left_px - right_px)
+        square_px *= np.copysign(1, ((left_px + right_px) * square_px.conj()).real)
+        axis_px = np.where(np.isnan(neck_px), square_px, neck_px)
+        for side, sign, eye_px in (("left", 1, left_px), ("right", -1, right_px)):
+            along_px = eye_px * np.exp(-1j * np.angle(axis_px))
             offset_mm = (along_px.real + 1j * sign * np.abs(along_px.imag)) * self._mm_per_px
             points[f"{side}_eye"] = head + ahead * offset_mm
         return {name: points[name] for name in self.names}
