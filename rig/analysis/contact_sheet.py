@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import cv2
 import numpy as np
+from msgspec.structs import replace
 
 from drivers.protocols import Pixels
 from rig.bus.messages import Pose
@@ -21,6 +22,7 @@ from rig.subjects.overlay import Image, draw_lines
 
 COLUMNS, MOST_TILES = 6, 24
 TILE_PX, _CAPTION_PX, _GAP_PX = 256, 38, 4
+_MARKED_MM = 4.0  # a tile of another animal is marked as if it were this wide
 _STRETCHES = 64  # the most that a clip is cut into, shared among its animals
 _REPEAT_COST = 0.1  # in sureness, for each tile that the same animal already has
 _LEAST_RANGE = 24  # of grey levels that are stretched from black to white, or empty water would show as noise
@@ -57,6 +59,8 @@ class ContactSheet:
         self._kind = kind_of(settings)
         self._lanes, self._animals = self._kind.lanes(settings), self._kind.animals(settings)
         self._side_px = max(settings.recording.crop_mm / self._camera.mm_per_px, 16)
+        if not self._kind.has_tail:  # a larva's marks would be too small to see on a larger animal
+            self._camera = replace(self._camera, mm_per_px=_MARKED_MM / self._side_px)
         self._stretches = max(_STRETCHES // max(len(self._animals), 1), 2)
         self._stretch_frames, self._first_frame = 1, -1
         self._tiles: dict[tuple[int, bool, int], Tile] = {}  # by animal, whether placed, and stretch

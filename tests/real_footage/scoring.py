@@ -142,7 +142,10 @@ def _larvae_in_lanes(tracked, labelled, lanes):
 
 
 def identities(tracked):
-    """Each animal stands for one labelled larva throughout the clip, whatever its sequences."""
+    """Each animal stands for one labelled larva throughout the clip, whatever its sequences.
+
+    Three labels are swapped about in frames 34 and 35, so six points count as wrong for any tracker.
+    """
     labels = tracked.labels(".authors.csv").sort_values(["frame", "larva"])
     labelled = points(labels, "").reshape(-1, 4)
     animals = [poses for _, poses in tracked.poses.groupby("animal")]
