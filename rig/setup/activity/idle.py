@@ -53,9 +53,7 @@ class IdleRig:
         self._settings, self._console, self._cleanup = settings, console, cleanup
         self._clock, self._subject = WallClock(), kind_of(settings)
         self._poses: LivePoses | None = None
-        cleanup.callback(
-            lambda: self._poses and self._poses.close()
-        )  # after the devices: it may take a while
+        self._closed_last = cleanup.enter_context(ExitStack())  # so that no device waits for the tracker
         # Not the usual port, where a script that waits for a run would find it.
         self._commands = cleanup.enter_context(closing(CommandServer(0)))
         broker = cleanup.enter_context(closing(Broker()))
@@ -127,6 +125,7 @@ class IdleRig:
             self._camera, self._grabbed_s = devices.camera, self._clock.now_s()
             self._frames = FramePublisher(header, self._ring, self._bus, watched=True)
             self._poses = LivePoses(settings, devices.camera.format, self._console.send)
+            self._closed_last.callback(self._poses.close)
             self._info = replace(self._info, camera=header.camera, fps=header.fps)
         if settings.gantry_driver.is_virtual:
             gantry.start(world.gantry if world else None)
