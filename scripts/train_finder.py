@@ -19,7 +19,7 @@ from torch.nn.utils import fuse_conv_bn_eval
 from drivers.virtual.anatomy import MODEL_LENGTH_MM
 from drivers.virtual.stills import random_still
 from tracking.larva import network
-from tracking.larva.network import CELL_MM, OUTPUTS, STRIDE, WEIGHTS, to_inputs
+from tracking.larva.network import CELL_MM, FINDER, OUTPUTS, STRIDE, to_inputs
 
 SIDE = 104  # input cells
 BATCH, FRESH, POOL = 32, 6, 6000  # pictures: in a step, drawn anew for it, and kept to choose from
@@ -134,14 +134,18 @@ def train(model: Finder, steps: int, seed: int, checkpoint: Path | None) -> None
                 torch.save(model.state_dict(), checkpoint)
 
 
-def export(model: Finder, path: Path) -> None:
+def export(model: nn.Module, path: Path, shape: tuple[int, int], is_any_size: bool) -> None:
     model = model.eval().to(memory_format=torch.contiguous_format)
     for each in list(model.modules()):
         if isinstance(each, nn.Sequential) and isinstance(each[1], nn.BatchNorm2d):
             each[0], each[1] = fuse_conv_bn_eval(each[0], each[1]), nn.Identity()
     any_size = {"inputs": {2: "rows", 3: "columns"}, "outputs": {2: "output_rows", 3: "output_columns"}}
-    names = {"input_names": ["inputs"], "output_names": ["outputs"], "dynamic_axes": any_size}
-    torch.onnx.export(model, (torch.zeros(1, 2, 64, 64),), path, opset_version=13, dynamo=False, **names)
+    names = {
+        "input_names": ["inputs"],
+        "output_names": ["outputs"],
+        "dynamic_axes": any_size if is_any_size else None,
+    }
+    torch.onnx.export(model, (torch.zeros(1, 2, *shape),), path, opset_version=13, dynamo=False, **names)
 
 
 def main() -> None:
@@ -149,7 +153,7 @@ def main() -> None:
     parser.add_argument("--steps", type=int, default=16000)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--checkpoint", type=Path, help="where the weights are kept, and taken up if there")
-    parser.add_argument("--out", type=Path, default=WEIGHTS)
+    parser.add_argument("--out", type=Path, default=FINDER)
     options = parser.parse_args()
     torch.manual_seed(options.seed)
     model = Finder().to(memory_format=torch.channels_last)
@@ -157,7 +161,7 @@ def main() -> None:
         model.load_state_dict(torch.load(options.checkpoint))
     if options.steps:
         train(model, options.steps, options.seed, options.checkpoint)
-    export(model, options.out)
+    export(model, options.out, (64, 64), is_any_size=True)
 
 
 if __name__ == "__main__":

@@ -63,7 +63,7 @@ def uneven_light(backdrop: Backdrop) -> Layer:
     rng = backdrop.rng
     level = backdrop.log_uniform(0.01, 0.35) * clouds(backdrop, backdrop.log_uniform(2.5, 15))
     if rng.random() < 0.35:
-        level += backdrop.log_uniform(0.005, 0.1) * clouds(backdrop, backdrop.log_uniform(0.15, 1.5))
+        level += backdrop.log_uniform(0.005, 0.15) * clouds(backdrop, backdrop.log_uniform(0.15, 1.5))
     if rng.random() < 0.2:
         edge = clouds(backdrop, backdrop.log_uniform(3, 15)) * backdrop.log_uniform(5, 60)
         level += rng.uniform(-0.6, 0.3) * np.clip(edge, 0, 1)
@@ -177,7 +177,7 @@ def _wall_profile(backdrop: Backdrop) -> Layer:
 
 
 def draw_scratches(backdrop: Backdrop, count: int) -> Layer:
-    """Scratches, hairs and fibres: straight or curled lines that come and go."""
+    """Scratches, fibres and pen marks: straight or curled lines that come and go."""
     rng, layer = backdrop.rng, backdrop.blank()
     for _ in range(count):
         turns = rng.normal(rng.normal(0, 0.1), backdrop.log_uniform(0.01, 0.6), 14) * (rng.random() < 0.7)
@@ -185,7 +185,9 @@ def draw_scratches(backdrop: Backdrop, count: int) -> Layer:
         points = backdrop.anywhere_px() + np.cumsum(
             backdrop.direction() * step_px * np.exp(1j * turns.cumsum())
         )
-        width_px = max(round(backdrop.log_uniform(0.04, 0.2) / backdrop.mm_per_px), 1)
+        width_px = max(
+            round(backdrop.log_uniform(0.04, 0.2 if rng.random() < 0.8 else 0.7) / backdrop.mm_per_px), 1
+        )
         cv2.polylines(layer, [_pixels(points)], False, backdrop.log_uniform(0.06, 1.2), width_px)
     return layer * np.clip(1 + rng.uniform(0, 0.7) * clouds(backdrop, 0.7), 0, 2)
 
@@ -193,7 +195,7 @@ def draw_scratches(backdrop: Backdrop, count: int) -> Layer:
 def draw_specks(backdrop: Backdrop, count: int) -> Layer:
     """Dust, paramecia, flecks and bubbles, some in clumps."""
     rng, layer = backdrop.rng, backdrop.blank()
-    at, largest_mm = backdrop.anywhere_px(), 1.2 if count < 12 else 0.35
+    at, largest_mm = backdrop.anywhere_px(), 1.2 if count < 12 else 0.55
     for _ in range(count):
         near = at + backdrop.direction() * rng.uniform(0.15, 0.9) / backdrop.mm_per_px
         at = near if rng.random() < 0.35 else backdrop.anywhere_px()

@@ -9,12 +9,14 @@ from numpy.typing import NDArray
 
 from tracking.larva import network
 from tracking.larva.anatomy import LARGEST_SIZE, SMALLEST_SIZE
-from tracking.larva.network import CELL_MM, STRIDE, run_network
+from tracking.larva.close_up import close_up
+from tracking.larva.network import CELL_MM, STRIDE, run_checker, run_finder
 from tracking.larva.patches import Box, Frame
 from tracking.larva.search import Seed
 
 FOUND, SURE = 0.5, 0.9  # the score needed to take up a new larva, and to stop looking for a better
-_LEAST_LOGIT = -2.2  # a score of 0.1
+_LEAST_MARK, _LEAST_SCORE = 0.04, 0.05  # before and after the check
+_FINDER_SHARE = 0.35
 _ONE_HEAD_MM = 0.45  # marks this near each other are of one head
 _LEAST_CELLS = 4
 
@@ -29,14 +31,50 @@ class Candidate(NamedTuple):
 
 def find_larvae(frame: Frame, box: Box) -> list[Candidate]:
     """Every head in this box that may be a larva's, best first. A head needs 3 mm of the box around it."""
+    checked = [_check(frame, mark) for mark in mark_heads(frame, box)]
+    found: list[Candidate] = []
+    for each in sorted(checked, key=lambda each: -each.score):
+        if each.score > _LEAST_SCORE and all(
+            abs(each.seed.centre - other.seed.centre) > _ONE_HEAD_MM for other in found
+        ):
+            found.append(each)
+    return found
+
+
+def _check(frame: Frame, mark: Candidate) -> Candidate:
+    """A mark, as it is after the checker has looked at it closely."""
+    seed = mark.seed
+    if (inputs := close_up(frame, seed)) is None:
+        return mark._replace(score=0.0)
+    outputs = run_checker(inputs).tolist()
+    # The two err on different things, so their mean is better than either.
+    logit = (1 - _FINDER_SHARE) * outputs[network.HEAD_LOGIT] + _FINDER_SHARE * _logit(mark.score)
+    offset = complex(outputs[network.OFFSET_X], outputs[network.OFFSET_Y])
+    turn = complex(outputs[network.FORWARD_X], outputs[network.FORWARD_Y]) or 1e-9 + 0j
+    centre = seed.centre + seed.forward * seed.size * offset
+    size = _possible(seed.size * math.exp(outputs[network.LOG_SIZE]))
+    seed = Seed(centre, seed.forward * turn / abs(turn), size, seed.polarity)
+    return Candidate(seed, 0.5 + 0.5 * math.tanh(logit / 2), min(abs(turn), 1.0))
+
+
+def _logit(score: float) -> float:
+    return math.log(score / (1.0 - score + 1e-6))
+
+
+def _possible(size: float) -> float:
+    return min(max(size, SMALLEST_SIZE), LARGEST_SIZE)
+
+
+def mark_heads(frame: Frame, box: Box) -> list[Candidate]:
+    """Whatever the finder takes for a head in this box, however faintly, before it is checked."""
     bin_px = max(int(CELL_MM / frame.mm_per_px), 1)
     patch = frame.patch(box, bin_px, 1.0, row_step=max(bin_px // 3, 1))
     if patch is None or min(patch.cells.shape) * patch.cell_mm < _LEAST_CELLS * CELL_MM:
         return []
     scale = patch.cell_mm / CELL_MM
     grey = cv2.resize(patch.cells, None, fx=scale, fy=scale, interpolation=cv2.INTER_CUBIC)
-    outputs = run_network(np.asarray(grey, np.float32))
-    rows, columns = np.nonzero(outputs[network.HEAD_LOGIT] > _LEAST_LOGIT)
+    outputs = run_finder(np.asarray(grey, np.float32))
+    rows, columns = np.nonzero(outputs[network.HEAD_LOGIT] > _logit(_LEAST_MARK))
     marks = outputs[:, rows, columns].astype(np.float64)
     cells = columns + marks[network.OFFSET_X] + 1j * (rows + marks[network.OFFSET_Y])
     corner = patch.origin - (0.5 + 0.5j) * patch.cell_mm
@@ -53,7 +91,7 @@ def _heads(marks: NDArray[np.float64], places: NDArray[np.complex128]) -> list[C
         weights /= weights.sum()
         mean = (marks @ weights).tolist()
         forward = complex(mean[network.FORWARD_X], mean[network.FORWARD_Y]) or 1e-9 + 0j
-        size = min(max(math.exp(mean[network.LOG_SIZE]), SMALLEST_SIZE), LARGEST_SIZE)
+        size = _possible(math.exp(mean[network.LOG_SIZE]))
         polarity = math.copysign(1.0, mean[network.BRIGHT_LOGIT])
         seed = Seed(complex(places @ weights), forward / abs(forward), size, polarity)
         found.append(Candidate(seed, float(score), min(abs(forward), 1.0)))

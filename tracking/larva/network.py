@@ -1,4 +1,7 @@
-"""The small convolutional network that marks larvae's heads. `scripts/train_finder.py` makes its file."""
+"""Two small convolutional networks: the finder marks heads, and the checker looks closely at each.
+
+`scripts/train_finder.py` and `scripts/train_checker.py` make their files.
+"""
 
 import threading
 from functools import lru_cache
@@ -9,7 +12,7 @@ import numpy as np
 
 from tracking.larva.numerics import Grid
 
-WEIGHTS = Path(__file__).with_name("finder.onnx")
+FINDER, CHECKER = (Path(__file__).with_name(name) for name in ("finder.onnx", "checker.onnx"))
 CELL_MM = 0.1  # of its input
 STRIDE = 4  # input cells to an output cell
 # The output's channels. The offset is from the output cell's centre to between the eyes, in output cells.
@@ -34,8 +37,8 @@ def to_inputs(grey: Grid) -> Grid:
     return np.arcsinh(np.stack([contrast / (spread + 0.02 * light), 5 * contrast / light]))
 
 
-def run_network(grey: Grid) -> Grid:
-    """The outputs, (OUTPUTS, rows / STRIDE, columns / STRIDE), for cells of `CELL_MM`."""
+def run_finder(grey: Grid) -> Grid:
+    """The finder's outputs, (OUTPUTS, rows / STRIDE, columns / STRIDE), for cells of `CELL_MM`."""
     inputs = to_inputs(grey)
     outputs = np.empty((OUTPUTS, *(-(-side // STRIDE) for side in grey.shape)), np.float32)
     for top in range(0, grey.shape[0], _TILE):
@@ -54,14 +57,23 @@ def _forward(inputs: Grid) -> Grid:
     channels, rows, columns = inputs.shape
     padded = np.zeros((1, channels, rows + -rows % _SIDE_STEP, columns + -columns % _SIDE_STEP), np.float32)
     padded[0, :, :rows, :columns] = inputs
+    return _run(FINDER, padded)
+
+
+def run_checker(inputs: Grid) -> Grid:
+    """The checker's outputs, (OUTPUTS,), for the inputs of one close-up. Each corrects the finder's."""
+    return _run(CHECKER, inputs[None])
+
+
+def _run(weights: Path, inputs: Grid) -> Grid:
     with _LOCK:
-        network = _network_for(padded.shape)
-        network.setInput(padded)
+        network = _network_for(weights, inputs.shape)
+        network.setInput(inputs)
         return np.array(network.forward()[0])
 
 
 @lru_cache(maxsize=12)
-def _network_for(shape: tuple[int, ...]) -> cv2.dnn.Net:
+def _network_for(weights: Path, shape: tuple[int, ...]) -> cv2.dnn.Net:
     """One for each shape of input, since a network takes longer to change its shape than to run."""
     # From bytes, as OpenCV on Windows cannot open a path with accents.
-    return cv2.dnn.readNetFromONNX(np.frombuffer(WEIGHTS.read_bytes(), np.uint8))
+    return cv2.dnn.readNetFromONNX(np.frombuffer(weights.read_bytes(), np.uint8))
