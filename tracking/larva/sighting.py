@@ -19,6 +19,7 @@ _HEAD_CELL_MM = 0.1
 _HEAD_REACH_MM = 1.7
 _LEAST_MATCH = 0.6  # for a first fit to be worth a second
 TRUSTED = 0.3  # the quality down to which the drawing measures a head better than the finder does
+_FITS_AGAIN = 0.6
 _SAME_LOOK, _SIMILAR_LOOK = 0.93, 0.75  # correlations with a head's stored picture
 _AGREED_MM, _AGREED_DIRECTION = 0.25, 0.5  # between the finder and a fit; the second is about 30 degrees
 _DRAWING_WEIGHT, _PRIOR_LOG_ODDS = 3.0, -0.7
@@ -57,8 +58,13 @@ def examine(frame: Frame, seed: Seed, known_trunk_mm: float, to_beat: float) -> 
         return None
     if seed.appearance:
         head = align(patch, seed.appearance.filters, seed.centre, seed.forward, seed.size)
-        is_there = head.match >= _SAME_LOOK and seed.score > to_beat
-        return _undrawn(frame, seed, head, seed.appearance, known_trunk_mm) if is_there else None
+        if head.match < _SAME_LOOK or seed.score <= to_beat:
+            return None
+        # The drawing may fit again, as when a speck has drifted off.
+        here = seed._replace(centre=head.centre, forward=head.forward, appearance=None)
+        if (drawn := examine(frame, here, known_trunk_mm, _FITS_AGAIN)) and _agree(drawn.head, here):
+            return drawn
+        return _undrawn(frame, seed, head, seed.appearance, known_trunk_mm)
     head, around, quality = _judge_head(patch, seed.centre, seed.forward, seed.size)
     if math.isnan(seed.size):
         # Again at a resolution that suits its size, as it will be in the frames that follow.
