@@ -188,7 +188,7 @@ def test_frames_with_nothing_in_them_give_nothing():
 
 @pytest.mark.parametrize(
     ("rump_mm", "heading_deg", "top_mm", "pitch_deg", "turn_deg"),
-    [(-30 + 100j, 199, 70, 95, 60), (124 + 33j, 125, 140, 90, 150), (-26 - 17j, 170, 140, 65, 0)],
+    [(-30 + 100j, 199, 70, 95, 60), (-89 - 108j, 47, 140, 95, 150), (-26 - 17j, 170, 140, 65, 0)],
 )
 def test_a_rear_keeps_its_head_and_comes_down_facing_the_right_way(
     rump_mm, heading_deg, top_mm, pitch_deg, turn_deg

@@ -44,7 +44,7 @@ def find_arenas(depth_mm: Image, focal_px: float) -> list[Arena]:
     depth = blurred(cleaned(depth_mm), focal_px / 180)
     rise = cv2.magnitude(*(cv2.Sobel(depth, cv2.CV_32F, dx, 1 - dx, scale=1 / 8) for dx in (0, 1)))
     level = opened(seen & (rise * focal_px < STEEPEST_FLOOR * depth), focal_px / 120)
-    count, labels, boxes, _ = cv2.connectedComponentsWithStats(level.view(np.uint8), connectivity=4)
+    count, labels = cv2.connectedComponents(level.view(np.uint8), connectivity=4)
     if count < 2:
         return []
     down, across = (np.exp(-0.5 * np.linspace(-3, 3, side) ** 2) for side in depth.shape)
@@ -52,7 +52,7 @@ def find_arenas(depth_mm: Image, focal_px: float) -> list[Arena]:
     winner = 1 + votes[1:].argmax()
     if (middle := _arena_of(labels == winner, depth, focal_px)) is None:
         return []
-    areas_mm2 = boxes[1:, cv2.CC_STAT_AREA] * middle.mm_per_px**2
+    areas_mm2 = np.bincount(labels[::4, ::4].ravel())[1:] * (4 * middle.mm_per_px) ** 2
     large = 1 + np.flatnonzero(areas_mm2 >= SMALLEST_FLOOR_MM2)
     others = (_arena_of(labels == label, depth, focal_px) for label in large if label != winner)
     cages = _cages(middle, [each for each in others if each])

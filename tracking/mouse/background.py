@@ -31,7 +31,8 @@ class Background:
     def _adopt(self, arena: Arena) -> None:
         self.arena = arena
         self._level = filled(self.depth, arena.floor).copy()
-        outside_mm = np.where(arena.territory, distance_px(arena.floor) * arena.mm_per_px, np.inf)
+        outside_mm = distance_px(arena.floor) * arena.mm_per_px
+        outside_mm[~arena.territory] = np.inf
         self.searched, self.standing_room = outside_mm < MARGIN_MM, outside_mm < STANDING_MARGIN_MM
         x, y, width, height = cv2.boundingRect(self.searched.view(np.uint8))
         self.window: Window = np.s_[y : y + height, x : x + width]

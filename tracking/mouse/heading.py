@@ -8,7 +8,7 @@ from tracking.mouse.surface import Shape
 ROUND, LONG = 1.1, 1.35  # length over width: the outline gives no axis, and a sure one
 SLENDER = (1.2, 1.8)  # likewise: its taper says nothing, and all that it can
 REARING_MM = 50.0
-PLAIN_LEAN_MM = 9.0  # from the centre to the highest part
+PLAIN_LEAN_MM, PLAIN_LEAN_SHARE = 9.0, 0.14  # from the centre to the highest part, and over its height
 WALKING_MM_S = (30.0, 150.0)
 FASTEST_TURN_DEG_S = 900.0
 # Evidence is counted in seconds of brisk walking. Little is kept, so that a mistake is soon put right.
@@ -50,7 +50,7 @@ class Heading:
             turn += 0.2 * leaning * (1 - sureness) * math.sin(cmath.phase(shape.lean / self.direction))
         self.direction *= cmath.exp(1j * turn)
         # With its head held up and well forward there is no mistaking it, however it turned while upright.
-        if rearing > 0.5 and abs(shape.lean) > PLAIN_LEAN_MM:
+        if rearing > 0.5 and abs(shape.lean) > max(PLAIN_LEAN_MM, PLAIN_LEAN_SHARE * shape.top_mm):
             was, self._evidence_s = self.direction, MOST_EVIDENCE_S
             axis = shape.axis if sureness > 0.5 else shape.lean / abs(shape.lean)
             self.direction = axis if (shape.lean / axis).real > 0 else -axis

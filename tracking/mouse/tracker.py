@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from tracking.mouse.arena import Arena, find_arenas
 from tracking.mouse.background import Background
 from tracking.mouse.bodies import Candidate, find_candidates
-from tracking.mouse.heading import Heading
+from tracking.mouse.heading import AREA_MEMORY_S, Heading
 from tracking.mouse.images import Image
 from tracking.mouse.settings import MouseSettings
 from tracking.mouse.surface import Shape, Surface
@@ -59,7 +59,7 @@ class MouseTracker:
         self._path: deque[tuple[float, complex]] = deque()
         self._crops: deque[NDArray[np.uint8]] = deque(maxlen=settings.median_frames)
         self._seen_s = self._surveyed_s = self._learnt_s = -math.inf
-        self._time_s = self._top_mm = self._usual_mm3 = 0.0
+        self._time_s = self._top_mm = self._usual_mm3 = self._largest_area_px = 0.0
 
     @property
     def arena(self) -> Arena | None:
@@ -148,9 +148,8 @@ class MouseTracker:
         return best
 
     def _is_rearing(self, body: Candidate) -> bool:
-        """Whether a body has grown by its height, with hardly more outline than the mouse last had."""
-        assert self._last is not None
-        return bool(np.count_nonzero(body.trunk) < 1.4 * np.count_nonzero(self._last.trunk))
+        """Whether a body has grown by its height, with hardly more outline than the mouse has had of late."""
+        return bool(np.count_nonzero(body.trunk) < 1.3 * self._largest_area_px)
 
     def _measure(self, body: Candidate, background: Background, time_s: float) -> MouseSighting | None:
         surface = Surface(body, background, self._centre_px, self._focal_px, self._settings.min_height_mm)
@@ -165,6 +164,8 @@ class MouseTracker:
             self._crops.clear()
         if not body.touches_other:
             self._usual_mm3 += (body.volume_mm3 - self._usual_mm3) * (0.1 if self._path else 1.0)
+        fading = math.exp(-min(gap_s, MEMORY_S) / AREA_MEMORY_S)
+        self._largest_area_px = max(np.count_nonzero(body.trunk), fading * self._largest_area_px)
         self._last, self._seen_s = body, time_s
         self._top_mm = max(shape.top_mm, float(body.heights[body.trunk].max()))
         velocity = self._velocity_mm_s(shape, time_s)
