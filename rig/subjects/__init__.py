@@ -3,5 +3,6 @@
 BUILT_IN = {
     "larva": "rig.subjects.larva.kind:Larva",
     "lanes": "rig.subjects.plate.kind:Plate",
+    "head-fixed": "rig.subjects.head_fixed.kind:HeadFixed",
     "mouse": "rig.subjects.mouse.kind:Mouse",
 }

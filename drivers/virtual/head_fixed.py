@@ -1,0 +1,99 @@
+"""A virtual larva whose head is held in agarose, under a fixed camera."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from numpy.random import Generator
+
+from drivers.clock import Clock
+from drivers.protocols import FrameFormat
+from drivers.virtual.arena import DrawnArena
+from drivers.virtual.camera import VirtualCamera
+from drivers.virtual.larva import Larva
+from drivers.virtual.posture import EYE_LEFT, EYE_RIGHT, HEADING, TAIL, TAIL_STATIONS, Floats, X, Y, ease
+from drivers.virtual.prey import Paramecia
+from drivers.virtual.settings import VirtualSettings
+from drivers.virtual.truth import TrueBout, Truth
+from drivers.virtual.view import Optics
+
+HEAD_AHEAD_LENGTHS = 0.37  # from the middle of the body to the head centre
+_FREE = ease((TAIL_STATIONS - 0.05) / 0.2)  # the agarose holds the tail's base too
+
+
+class HeldLarva:
+    """A larva that faces along +x, and moves its tail and eyes as a free one would."""
+
+    end_s = math.inf
+
+    def __init__(self, settings: VirtualSettings, rng: Generator) -> None:
+        self._free = Larva(settings, rng, half_size_mm=np.full(2, 1e9))
+        self._head_mm = (
+            settings.start_x_mm + HEAD_AHEAD_LENGTHS * settings.larva_length_mm,
+            settings.start_y_mm,
+        )
+
+    def posture_at(self, time_s: float) -> Floats:
+        """Its posture at this time."""
+        posture = self._free.posture_at(time_s).copy()
+        posture[[X, Y, HEADING]] = *self._head_mm, 0.0
+        posture[TAIL] *= _FREE
+        return posture
+
+    def take_bouts(self, until_s: float) -> list[TrueBout]:
+        """The bouts that had finished by this time, none of which turned or moved it."""
+        return [replace(bout, dheading_deg=0.0, distance_mm=0.0) for bout in self._free.take_bouts(until_s)]
+
+
+class VirtualHeadFixed:
+    """A fixed camera over a held larva, whose middle is at `start_x_mm`, `start_y_mm` from the frame's."""
+
+    def __init__(
+        self,
+        settings: VirtualSettings,
+        clock: Clock,
+        format: FrameFormat,
+        mm_per_px: float = 0.02,
+        exposure_ms: float = 1.0,
+        seed: int = 0,
+    ) -> None:
+        self._optics = Optics(
+            format,
+            settings.camera_mm_per_px or mm_per_px,
+            settings.camera_rotation_deg,
+            settings.camera_mirrored,
+        )
+        larva_rng, arena_rng, prey_rng = np.random.default_rng(seed).spawn(3)
+        self._larva = HeldLarva(settings, larva_rng)
+        scene = DrawnArena(settings, self._optics, self._larva, Paramecia(settings, prey_rng), arena_rng)
+        self.camera = VirtualCamera(format, exposure_ms, clock, scene, lambda _: (0.0, 0.0))
+
+    @property
+    def truth(self) -> Truth | None:
+        """The true state in the frame last grabbed; None before the first."""
+        if (exposure := self.camera.last_exposure) is None:
+            return None
+        posture = self._larva.posture_at(exposure.middle_s)
+        x_px, y_px = self._optics.to_px(posture[X : Y + 1], exposure.stage_mm).tolist()
+        return Truth(
+            frame=exposure.number,
+            time_s=self.camera.started_s + exposure.middle_s,
+            x_px=x_px,
+            y_px=y_px,
+            x_mm=float(posture[X]),
+            y_mm=float(posture[Y]),
+            heading_deg=0.0,
+            eye_left_deg=float(posture[EYE_LEFT]),
+            eye_right_deg=float(posture[EYE_RIGHT]),
+            tail_deg=posture[TAIL],
+            stage_x_mm=0.0,
+            stage_y_mm=0.0,
+        )
+
+    def take_true_bouts(self) -> list[TrueBout]:
+        """The bouts that have finished since the last call, up to the frame last grabbed."""
+        exposure, started_s = self.camera.last_exposure, self.camera.started_s
+        return [
+            replace(bout, onset_s=started_s + bout.onset_s, offset_s=started_s + bout.offset_s)
+            for bout in (self._larva.take_bouts(exposure.middle_s) if exposure else ())
+        ]

@@ -1,0 +1,1 @@
+"""A head-fixed larva: its tail, its eyes or both."""

@@ -1,0 +1,19 @@
+"""The `[head_fixed]` section, and the presets for a head-fixed larva."""
+
+from tracking.head_fixed.settings import HeadFixedSettings
+
+SECTIONS = {"head_fixed": HeadFixedSettings}
+
+_CAMERA: dict[str, object] = {"width_px": 320, "height_px": 240, "exposure_ms": 1.0, "mm_per_px": 0.02}
+PRESETS: dict[str, dict[str, dict[str, object]]] = {}
+PRESETS["head-fixed"] = {
+    "tracking": {"subject": "head-fixed"},
+    "camera": _CAMERA | {"driver": "basler"},  # with no rate, so that footage keeps its own
+    "basler": {"buffers": 64},  # a search of the whole frame takes several frames' time
+    "gantry": {"driver": "none"},
+    "projector": {"driver": "none"},
+}
+PRESETS["head-fixed-virtual"] = PRESETS["head-fixed"] | {
+    "camera": _CAMERA | {"driver": "virtual", "fps": 300.0},
+    "virtual": {"prey_per_mm2": 0.0},
+}

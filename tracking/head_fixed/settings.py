@@ -1,0 +1,24 @@
+"""The `[head_fixed]` section of a rig file."""
+
+from typing import Annotated, Literal
+
+import msgspec
+from msgspec import Meta
+
+_DIRECTIONS = {"auto": 0j, "right": 1 + 0j, "up": -1j, "left": -1 + 0j, "down": 1j}
+
+
+class HeadFixedSettings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    """The `[head_fixed]` section: what a view of a part of a larva may leave open."""
+
+    facing: Annotated[
+        Literal["auto", "right", "up", "left", "down"],
+        Meta(
+            description="Roughly where the snout points in the frame, if a tail or eyes alone do not show it"
+        ),
+    ] = "auto"
+
+    @property
+    def direction(self) -> complex:
+        """`facing` as x + iy with the frame's axes; 0 if it is left to the picture."""
+        return _DIRECTIONS[self.facing]
