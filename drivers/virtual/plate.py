@@ -1,5 +1,6 @@
-"""A virtual plate of lanes under a fixed camera, with a larva swimming in each."""
+"""A virtual plate of lanes or wells under a fixed camera, with a larva swimming in each."""
 
+import math
 from dataclasses import replace
 
 import msgspec
@@ -8,16 +9,20 @@ import numpy as np
 from drivers.clock import Clock
 from drivers.protocols import DeviceError, FrameFormat
 from drivers.virtual.camera import VirtualCamera
-from drivers.virtual.larva import Larva
-from drivers.virtual.plate_scene import LANE_MM, WALL_MM, PlateScene
-from drivers.virtual.posture import TAIL, wrapped_deg
+from drivers.virtual.larva import WALL_CLEARANCE_LENGTHS, Larva
+from drivers.virtual.plate_lanes import LANE_MM, LanePlate
+from drivers.virtual.plate_scene import PlateScene
+from drivers.virtual.plate_wells import WELL_COUNTS, WellPlate
+from drivers.virtual.posture import TAIL, Floats, wrapped_deg
 from drivers.virtual.settings import VirtualSettings
 from drivers.virtual.truth import TrueBout, Truth
 from drivers.virtual.view import Optics
 
+_LEAST_REACH_MM = 0.6  # in a well that is too small for it to keep its tail off the wall
+
 
 class VirtualPlate:
-    """A fixed virtual camera over a plate of lanes, which run along y and are counted from the left."""
+    """A fixed virtual camera over a plate, whose lanes or wells are counted in reading order."""
 
     def __init__(
         self,
@@ -28,29 +33,25 @@ class VirtualPlate:
         exposure_ms: float = 1.0,
         seed: int = 0,
     ) -> None:
-        if strays := [lane for lane in settings.empty_lanes if not 0 <= lane < settings.lanes]:
-            raise DeviceError(f"virtual.empty_lanes has {strays[0]}. Choose from 0 to {settings.lanes - 1}.")
-        if settings.larva_length_mm > LANE_MM / 2:
-            raise DeviceError(
-                f"The larva cannot turn in its lane. Keep virtual.larva_length_mm to {LANE_MM / 2:g}."
-            )
+        plate, half_size_mm = _wells(settings) if settings.wells else _lanes(settings)
+        count = len(plate.centres_mm)
+        if strays := [lane for lane in settings.empty_lanes if not 0 <= lane < count]:
+            raise DeviceError(f"virtual.empty_lanes has {strays[0]}. Choose from 0 to {count - 1}.")
         optics = Optics(
             format,
             settings.camera_mm_per_px or mm_per_px,
             settings.camera_rotation_deg,
             settings.camera_mirrored,
         )
-        scene_rng, *rngs = np.random.default_rng(seed).spawn(1 + settings.lanes)
-        self.centres_x_mm = (np.arange(settings.lanes) - (settings.lanes - 1) / 2) * (LANE_MM + WALL_MM)
-        half_size_mm = np.array([LANE_MM, settings.lane_length_mm]) / 2
-        room_mm = half_size_mm[1] - settings.larva_length_mm
+        scene_rng, *rngs = np.random.default_rng(seed).spawn(1 + count)
+        room_mm = max(half_size_mm[1] - settings.larva_length_mm, 0.0)
         self._larvae: dict[int, Larva] = {}
         for lane, rng in enumerate(rngs):
             if lane not in settings.empty_lanes:
                 start_y_mm = rng.uniform(-room_mm, room_mm)
                 own = msgspec.structs.replace(settings, start_x_mm=0.0, start_y_mm=start_y_mm, arena_mm=1e4)
                 self._larvae[lane] = Larva(own, rng, half_size_mm=half_size_mm)
-        self._scene = PlateScene(settings, optics, self.centres_x_mm, self._larvae, scene_rng)
+        self._scene = PlateScene(settings, optics, plate, self._larvae, scene_rng)
         self.camera = VirtualCamera(format, exposure_ms, clock, self._scene, lambda _: (0.0, 0.0))
 
     @property
@@ -87,3 +88,24 @@ class VirtualPlate:
             for lane, larva in self._larvae.items()
             for bout in (larva.take_bouts(exposure.middle_s) if exposure else ())
         ]
+
+
+def _lanes(settings: VirtualSettings) -> tuple[LanePlate, Floats]:
+    """The plate, and half the size of each larva's arena along x and y."""
+    if settings.larva_length_mm > LANE_MM / 2:
+        raise DeviceError(
+            f"The larva cannot turn in its lane. Keep virtual.larva_length_mm to {LANE_MM / 2:g}."
+        )
+    return LanePlate(settings.lanes, settings.lane_length_mm), np.array(
+        [LANE_MM, settings.lane_length_mm]
+    ) / 2
+
+
+def _wells(settings: VirtualSettings) -> tuple[WellPlate, Floats]:
+    """The same for wells. In a round one, the larva keeps to a square inside it."""
+    if settings.wells not in WELL_COUNTS:
+        raise DeviceError(f"virtual.wells is {settings.wells}. Choose from {WELL_COUNTS}, or 0 for lanes.")
+    plate = WellPlate(settings.wells, settings.square_wells, settings.clear_plate)
+    clearance_mm = WALL_CLEARANCE_LENGTHS * settings.larva_length_mm
+    reach_mm = (plate.radius_mm - clearance_mm) / (1 if plate.is_square else math.sqrt(2))
+    return plate, np.full(2, max(reach_mm, _LEAST_REACH_MM) + clearance_mm)

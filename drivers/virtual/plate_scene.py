@@ -13,13 +13,13 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 
 from drivers.protocols import Pixels
-from drivers.virtual.posture import POSTURE_SIZE, Animal, Floats, X, Y
+from drivers.virtual.plate_lanes import LanePlate
+from drivers.virtual.plate_wells import WellPlate
+from drivers.virtual.posture import POSTURE_SIZE, Animal, X, Y
 from drivers.virtual.settings import VirtualSettings
 from drivers.virtual.shadow import Light, Shadow, ShadowCaster
 from drivers.virtual.view import Exposure, Optics
 
-LANE_MM, WALL_MM = 10.0, 1.0
-_WALL_TRANSMISSION, _WALL_EDGE_MM = 0.2, 0.2
 _DUST_MM, _DARKEST_DUST = 0.06, 0.25
 _MARGIN_MM, _BAND_ROWS = 1.0, 8
 _NOISE_BANK_SIZE, _NOISE_STEPS_PER_SIGMA = 1 << 18, 32
@@ -33,16 +33,16 @@ class PlateScene:
         self,
         settings: VirtualSettings,
         optics: Optics,
-        centres_x_mm: Floats,
+        plate: LanePlate | WellPlate,
         larvae: Mapping[int, Animal],
         rng: Generator,
     ) -> None:
         format = optics.format
         self._optics, self._larvae, self._rng = optics, list(larvae.values()), rng
-        self._offsets_mm = centres_x_mm[list(larvae)]
+        self._offsets_mm = plate.centres_mm[list(larvae)]
         self._caster = ShadowCaster(optics, settings.larva_length_mm, rng)
         self._white = np.float32(np.iinfo(format.dtype).max)
-        self._light = _empty_plate(settings, optics, centres_x_mm, rng) * (self._white / 255)
+        self._light = _empty_plate(settings, optics, plate, rng) * (self._white / 255)
         self._noise = _noise_bank(_NOISE_BANK_SIZE + format.width_px, rng)
         self._noise_step = np.float32(settings.noise_grey / _NOISE_STEPS_PER_SIGMA * self._white / 255)
         self._margin_px = round(_MARGIN_MM / optics.mm_per_px)
@@ -58,7 +58,7 @@ class PlateScene:
         """Redraw the larvae and one band of rows in the last frame, and return that same array."""
         postures = np.array([larva.posture_at(exposure.middle_s) for larva in self._larvae])
         self.postures = postures = postures.reshape(-1, POSTURE_SIZE)
-        postures[:, X] += self._offsets_mm
+        postures[:, X : Y + 1] += self._offsets_mm
         self.heads_px = self._optics.to_px(postures[:, X : Y + 1], exposure.stage_mm)
         top = exposure.number * _BAND_ROWS % len(self._pixels)
         boxes = [(0, top, self._pixels.shape[1], top + _BAND_ROWS)]
@@ -89,7 +89,9 @@ def _box(shadow: Shadow, margin_px: int) -> tuple[int, int, int, int]:
     return left - margin_px, top - margin_px, left + width + margin_px, top + height + margin_px
 
 
-def _empty_plate(settings: VirtualSettings, optics: Optics, centres_x_mm: Floats, rng: Generator) -> Light:
+def _empty_plate(
+    settings: VirtualSettings, optics: Optics, plate: LanePlate | WellPlate, rng: Generator
+) -> Light:
     """The plate without larvae, (height, width), in grey levels out of 255."""
     height, width = optics.format.height_px, optics.format.width_px
     rows, columns = (
@@ -97,11 +99,7 @@ def _empty_plate(settings: VirtualSettings, optics: Optics, centres_x_mm: Floats
         for axis, centre in zip(np.ogrid[:height, :width], optics.centre_px[::-1], strict=True)
     )
     x_mm, y_mm = (to_mm[0] * columns + to_mm[1] * rows for to_mm in optics.mm_from_px.tolist())
-    pitch_mm, first_mm = LANE_MM + WALL_MM, float(centres_x_mm[0])
-    lane = np.clip(np.rint((x_mm - first_mm) / pitch_mm), 0, len(centres_x_mm) - 1)
-    across_mm = np.abs(x_mm - first_mm - lane * pitch_mm)
-    beyond_mm = np.maximum(across_mm - LANE_MM / 2, np.abs(y_mm) - settings.lane_length_mm / 2)
-    light = 1 - (1 - _WALL_TRANSMISSION) * np.clip(beyond_mm / _WALL_EDGE_MM + 0.5, 0, 1)
+    light = plate.transmission(x_mm, y_mm, 0.6 * optics.mm_per_px, rng)
     for axis in (rows, columns):
         light *= (1 - settings.vignetting) ** (4 * axis**2 / (width**2 + height**2))
     sigma_px = max(_DUST_MM / optics.mm_per_px, 0.6)

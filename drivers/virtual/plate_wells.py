@@ -19,6 +19,7 @@ _FORMATS = {
     48: (6, 8, 13.08, 11.0),
     96: (8, 12, 9.0, 6.4),
 }
+WELL_COUNTS = tuple(_FORMATS)
 _HALF_PLATE_MM = (63.9, 42.7)
 _SQUARE_SHARE = 0.86  # a square well's side, in pitches
 _MOST_RIM_SHARE = 0.96
@@ -79,7 +80,7 @@ class WellPlate:
         light *= 1 - 0.08 * fill * beyond(-floor)
         glints = 1 + 0.5 * np.sin(3 * np.arctan2(up, across) + 20 * fill)
         ribs = line(np.minimum(np.abs(across), np.abs(up)) - 0.3) * beyond(rim - self.wall_mm)
-        ribs *= beyond(np.maximum(np.abs(across), np.abs(up)) * -1 + self.pitch_mm / 2)
+        ribs *= beyond(self.pitch_mm / 2 - np.maximum(np.abs(across), np.abs(up)))
         for lines in (line(floor), glints * line(rim), 0.7 * line(rim - self.wall_mm), ribs):
             light *= 1 - self.line_darkness * lines
         for inset_mm in (0.0, 1.2, 2.0):

@@ -66,6 +66,11 @@ class VirtualSettings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_
 
     lanes: Annotated[int, Meta(description="Lanes of the virtual plate, 10 mm wide", ge=1, le=96)] = 12
     lane_length_mm: Annotated[float, Meta(description="Of each of them", ge=12, le=1000)] = 140.0
+    wells: Annotated[
+        int, Meta(description="In place of lanes, a plate of 6, 12, 24, 48 or 96 wells", ge=0)
+    ] = 0
+    square_wells: Annotated[bool, Meta(description="Those wells are square, not round")] = False
+    clear_plate: Annotated[bool, Meta(description="That plate is of clear plastic, not opaque")] = True
     empty_lanes: Annotated[list[int], Meta(description="Those with no larva, counted from 0")] = []
 
     larvae: Annotated[

@@ -44,11 +44,11 @@ class LanesView(FrameView):
                 corners = [QPointF(corner.real, corner.imag) for corner in lane.outline()]
                 painter.drawPolygon(to_screen.map(QPolygonF(corners)))
                 start_px = lane.centre - max(lane.length_px - 1.5 * lane.width_px, 0) / 2 * lane.direction
-                label = QRectF(-11, -8, 22, 16).translated(
+                label = QRectF(-14, -8, 28, 16).translated(
                     to_screen.map(QPointF(start_px.real, start_px.imag))
                 )
                 painter.fillRect(label, colour(BACKGROUND, 170))
-                write(painter, label, str(number), TEXT, CENTRE)
+                write(painter, label, lane.well or str(number), TEXT, CENTRE)
 
     def mouseMoveEvent(self, event: QMouseEvent | None) -> None:
         """Emit `dragged`."""
@@ -73,6 +73,8 @@ class LanesPanel(QWidget):
         self.add_button = button("Add", "A copy of the chosen lane, beside it")
         self.remove_button = button("Remove", "Leave the chosen lane out of the run")
         self._names: list[list[str]] = []
+        self._doubts: dict[str, str] = {}
+        self._refusal = ""
         self._outlines_edited = self._names_edited = False
         buttons = row(self.find_button, self.add_button, self.remove_button, None)
         line = lay_out(QHBoxLayout(self), self.view, grows=self.view)
@@ -87,7 +89,7 @@ class LanesPanel(QWidget):
 
     def clear(self) -> None:
         """Forget the lanes and the operator's changes."""
-        self.view.lanes, self._names = [], []
+        self.view.lanes, self._names, self._doubts, self._refusal = [], [], {}, ""
         self._outlines_edited = self._names_edited = False
         self._fill()
 
@@ -101,8 +103,9 @@ class LanesPanel(QWidget):
             given = [list(names) for names in found.names]
         self.view.lanes, self._outlines_edited = found.lanes, found.was_asked
         self._names = [*given, *(["", ""] for _ in found.lanes)][: len(found.lanes)]
+        self._doubts, self._refusal = found.doubts, found.refusal
         self._fill()
-        if not found.lanes:
+        if not (found.lanes or found.refusal):
             self.status.show_text(
                 "No lanes were found. Check the light and pixel size, or add them.", WARNING
             )
@@ -122,6 +125,11 @@ class LanesPanel(QWidget):
                 for lane in self.view.lanes
             )
             given.append("lanes.outlines=[{" + "}, {".join(tables) + "}]")
+            doubts = ", ".join(
+                f"{json.dumps(key)} = {json.dumps(text)}" for key, text in self._doubts.items()
+            )
+            # The wells carry their names, and another may be the first now.
+            given += ["lanes.doubts={" + doubts + "}", 'lanes.first_well=""']
         for key, names in zip(("ids", "groups"), zip(*self._names, strict=True), strict=False):
             if self._names_edited or self._outlines_edited:
                 given.append(f"lanes.{key}={json.dumps(names, ensure_ascii=False)}")
@@ -130,7 +138,9 @@ class LanesPanel(QWidget):
     def _fill(self) -> None:
         self.table.blockSignals(True)
         self.table.setRowCount(len(self.view.lanes))
-        self.table.setVerticalHeaderLabels(map(str, range(len(self.view.lanes))))
+        self.table.setVerticalHeaderLabels(
+            f"{at} {lane.well}".strip() for at, lane in enumerate(self.view.lanes)
+        )
         for number, (lane, names) in enumerate(zip(self.view.lanes, self._names, strict=True)):
             texts = [*names, *(f"{round(getattr(lane, key), 1):g}" for key in _MEASURES.values())]
             for column, text in enumerate(texts):
@@ -139,7 +149,8 @@ class LanesPanel(QWidget):
                 else:
                     self.table.setItem(number, column, QTableWidgetItem(text))
         self.table.blockSignals(False)
-        self.status.show_text(_HINT, DIM)
+        trouble = " ".join(filter(None, [self._refusal, *self._doubts.values()]))
+        self.status.show_text(trouble or _HINT, WARNING if trouble else DIM)
         self._mark()
 
     def _mark(self) -> None:
@@ -180,7 +191,7 @@ class LanesPanel(QWidget):
             beside = lane.centre + 1.05j * lane.width_px * lane.direction
             x_px = min(max(beside.real, 0), max(self.view.covered_px.width() - 1, lane.x_px))
             y_px = min(max(beside.imag, 0), max(self.view.covered_px.height() - 1, lane.y_px))
-            lane = replace(lane, x_px=round(x_px, 1), y_px=round(y_px, 1))
+            lane = replace(lane, x_px=round(x_px, 1), y_px=round(y_px, 1), well="")
         else:
             lane = Lane(x_px=200, y_px=100, length_px=300, width_px=100)
         self.view.lanes.insert(number, lane)

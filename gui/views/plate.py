@@ -56,7 +56,15 @@ class PlateView(View):
         inset_px = max(lane.length_px - 1.5 * lane.width_px, 0) / 2
         at = self._on_screen(lane.centre - inset_px * lane.direction)
         ink = TEXT if pose and pose.valid else WARNING
-        write(painter, QRectF(at.x() - 15, at.y() - 7, 30, 14), str(number), ink, CENTRE, SMALL_PX, bold=True)
+        write(
+            painter,
+            QRectF(at.x() - 15, at.y() - 7, 30, 14),
+            lane.well or str(number),
+            ink,
+            CENTRE,
+            SMALL_PX,
+            bold=True,
+        )
 
     def _on_screen(self, point_px: complex) -> QPointF:
         return self._to_screen.map(QPointF(point_px.real, point_px.imag))

@@ -7,7 +7,9 @@ from pathlib import Path
 from time import perf_counter
 from typing import NamedTuple
 
+import numpy as np
 from msgspec.structs import replace
+from numpy.typing import NDArray
 
 from drivers.footage import Footage, open_footage
 from drivers.footage.moseq import depth_file, read_metadata
@@ -19,7 +21,7 @@ from rig.config.loading import load_settings, with_overrides
 from rig.config.plugin_settings import without_missing_plugins
 from rig.config.settings import PRESETS, RigSettings
 from rig.errors import RigError
-from rig.files.outputs import require_new
+from rig.files.outputs import new_file, require_new
 from rig.loop.bout_cutter import BoutCutter
 from rig.loop.camera_locator import placed
 from rig.loop.frame_loop import FrameLoop
@@ -133,7 +135,8 @@ def _of_footage(source: Path, rig: str | None, overrides: list[str]) -> Tracking
 
 def _track_footage(job: Tracking, footage: Footage, out: Path, progress: Progress) -> ContactSheet:
     """Write a recording of the footage's poses, bouts and labels."""
-    settings = kind_of(job.settings).settle(job.settings, lambda: next(iter(footage)).pixels)
+    kind, look = kind_of(job.settings), lambda: next(iter(footage)).pixels
+    settings = kind.settle(job.settings, look)
     header = header_of_frames(settings, footage.format, "track", footage.path.name)
     loop = OfflineLoop(header)
     frame_loop, sheet = FrameLoop(header, loop.bus), ContactSheet(header)
@@ -147,6 +150,9 @@ def _track_footage(job: Tracking, footage: Footage, out: Path, progress: Progres
                 "Unless it is, lengths and speeds are wrong: give --mm-per-px."
             )
             loop.bus.publish(Event(time_s=time_s, kind="pixel_size", level="warning", text=text))
+        if (doubts := kind.doubt_picture(settings, look)) is not None:
+            text = f"Check what was found in {_write_beside(out, '.doubts.png', doubts).name}."
+            loop.bus.publish(Event(time_s=time_s, kind="doubt_picture", level="warning", text=text))
         for frame in footage:
             frame_loop.process(frame)
             time_s = frame.time_s
@@ -156,6 +162,14 @@ def _track_footage(job: Tracking, footage: Footage, out: Path, progress: Progres
             loop.bus.publish(Event(time_s=time_s, kind="footage", level="warning", text=warning))
         loop.bus.end(time_s)
     return sheet
+
+
+def _write_beside(recording: Path, suffix: str, image: NDArray[np.uint8]) -> Path:
+    import cv2
+
+    with new_file(free_name(recording.with_suffix(suffix))) as path:
+        path.write_bytes(cv2.imencode(".png", cv2.cvtColor(image, cv2.COLOR_RGB2BGR))[1].tobytes())
+    return path
 
 
 def _track_again(job: Tracking, source: Recording, out: Path, progress: Progress) -> ContactSheet:

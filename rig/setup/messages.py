@@ -114,6 +114,8 @@ class LanesFound(Message, frozen=True):
     lanes: list[Lane]
     names: list[tuple[str, str]]  # the id and group that the settings give each
     was_asked: bool  # by FindLanes; otherwise they are those that a run would use
+    doubts: dict[str, str]  # as `lanes.doubts`
+    refusal: str = ""  # why a run would not begin
 
 
 class GantryStatus(Message, frozen=True):

@@ -30,8 +30,16 @@ if TYPE_CHECKING:
     from rig.subjects.tracker import Tracker
     from tracking.lanes.settings import Lane
 
-NamedLanes = tuple[list["Lane"], list[tuple[str, str]]]  # with the (id, group) given for each
 Summary = dict[str, Any]  # as `beastrig info --json` prints it
+
+
+class NamedLanes(NamedTuple):
+    """The lanes that the Set up page shows."""
+
+    lanes: list[Lane]
+    names: list[tuple[str, str]]  # the (id, group) given for each
+    doubts: dict[str, str]  # as `lanes.doubts`
+    refusal: str = ""  # why a run would not begin
 
 
 class CameraSample(NamedTuple):
@@ -65,7 +73,11 @@ class SubjectKind(SubjectTraits):
 
     def find_lanes(self, settings: RigSettings, pixels: Pixels, afresh: bool) -> NamedLanes:
         """For the Set up page: the lanes that are given or else seen in this frame, with their names."""
-        return [], []
+        return NamedLanes([], [], {})
+
+    def doubt_picture(self, settings: RigSettings, look: Callable[[], Pixels]) -> Image | None:
+        """A picture of what `settle` was unsure of, to be written beside the recording."""
+        return None
 
     def animals(self, settings: RigSettings) -> list[Animal]:
         """Who is in the arena, in the order of their numbers."""

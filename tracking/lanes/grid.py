@@ -37,6 +37,7 @@ class Grid(NamedTuple):
     sites: Points  # of each, as column + i row from the top left
     columns: int  # with those that the picture cuts
     rows: int
+    pitch_px: float
     cut: list[complex]  # the centres of the wells that the picture cuts
     unclear: list[int]  # the wells that look unlike the rest, and were placed by the grid alone
 
@@ -80,6 +81,7 @@ def _grid(edges: Edges, picture: NDArray[np.float32], rings: Rings, scale: compl
         sites[whole] - corner,
         round(extent.real) + 1,
         round(extent.imag) + 1,
+        in_frame.pitch,
         in_frame.at(sites[~whole & (depths.max(axis=1) > 0)]).tolist(),
         np.flatnonzero(~(likeness[whole] > _PLAIN)).tolist(),
     )
@@ -140,7 +142,9 @@ def _is_chequered(tiles: Edges, sites: Points) -> bool:
     if min(is_odd.sum(), (~is_odd).sum()) < 5:
         return False
     odd, even = (tiles[each].mean(axis=0)[np.abs(_TILE) < 0.5] for each in (is_odd, ~is_odd))
-    return bool(2 * np.vdot(odd, even).real < _LEAST_SAMENESS * (np.vdot(odd, odd) + np.vdot(even, even)).real)
+    return bool(
+        2 * np.vdot(odd, even).real < _LEAST_SAMENESS * (np.vdot(odd, odd) + np.vdot(even, even)).real
+    )
 
 
 def _block(

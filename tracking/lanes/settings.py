@@ -3,10 +3,12 @@
 import cmath
 import math
 from functools import cached_property
-from typing import Annotated
+from typing import Annotated, Literal
 
 import msgspec
 from msgspec import Meta
+
+from tracking.lanes.standard import STANDARD_PLATES, place_of
 
 MOST_LANES = 384
 Place = Annotated[float, Meta(ge=0, le=16384)]
@@ -26,6 +28,7 @@ class Lane(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True
     width_px: Span
     angle_deg: Annotated[float, Meta(ge=-360, le=360)] = 0.0  # from its start to its end: 90 is up the screen
     round: bool = False
+    well: Annotated[str, Meta(max_length=8)] = ""  # its name on a multi-well plate, such as A1
 
     @cached_property
     def centre(self) -> complex:
@@ -66,9 +69,31 @@ class LaneSettings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fie
         Annotated[int, Meta(ge=1, le=MOST_LANES)] | None,
         Meta(description="Refuse to begin unless this many lanes are found. Unset: any number"),
     ] = None
+    plate: Annotated[
+        int, Meta(description="A standard plate's wells: 6, 12, 24, 48 or 96. Its pitch gives the pixel size")
+    ] = 0
+    a1_corner: Annotated[
+        Literal["auto", "top-left", "top-right", "bottom-left", "bottom-right"],
+        Meta(description="The corner of the frame towards which well A1 lies"),
+    ] = "auto"
+    first_well: Annotated[
+        Name, Meta(description="Of a plate partly in view: the name of lane 0, the top left whole well")
+    ] = ""
+    map: Annotated[str, Meta(description="A CSV file with each well's group, genotype or id")] = ""
     ids: Annotated[list[Name], Meta(description="The animal in each lane, in order")] = []
     groups: Annotated[list[Name], Meta(description="The group of each lane's animal, in order")] = []
+    genotypes: Annotated[list[Name], Meta(description="The genotype of each lane's animal, in order")] = []
     outlines: Annotated[
         list[Lane],
         Meta(max_length=MOST_LANES, description="From `beastrig lanes`. Left out: found as each run begins"),
     ] = []
+    doubts: Annotated[
+        dict[str, str],
+        Meta(description="What was in doubt when the outlines were found. Delete it once you have checked"),
+    ] = {}
+
+    def __post_init__(self) -> None:
+        if self.plate and self.plate not in STANDARD_PLATES:
+            raise ValueError("lanes.plate is the number of wells: 6, 12, 24, 48 or 96, or 0 for any plate")
+        if self.first_well and place_of(self.first_well) is None:
+            raise ValueError(f"lanes.first_well is a well's name, such as B3, not {self.first_well!r}")

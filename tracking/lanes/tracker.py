@@ -1,4 +1,4 @@
-"""Follows one larva in each lane, at a cost that hardly grows when lanes are empty."""
+"""Follows one larva in each lane, at a cost that is bounded however many lanes are empty."""
 
 import math
 from collections import deque
@@ -8,132 +8,210 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from tracking.lanes.settings import Lane
+from tracking.larva.finder import FOUND, SURE, Candidate, find_larvae
 from tracking.larva.patches import Box, Frame, Image, square
-from tracking.larva.search import Seed, find_seeds
-from tracking.larva.sighting import Sighting, examine
-from tracking.larva.tracker import CONVINCING, KEPT_QUALITY, TO_FIND, LarvaTracker, checked, search_patch
+from tracking.larva.sighting import Sighting
+from tracking.larva.tracker import LarvaTracker, checked
 from tracking.pose import ImagePose
 
-_TO_KEEP = 0.2  # walls and pen marks come nearer to a larva than open water does
-_AGAINST_THE_REST = 0.85  # the quality needed by a bright larva among dark ones, or the reverse
-_STRETCH_MM, _OVERLAP_MM, _NEAR_MM = 20.0, 1.5, 4.0
-_STRETCHES_PER_S = 160  # shared by all the lanes that have no convincing larva
-_SEEDS_RANKED, _SEEDS_TRIED, _FAINTEST_SEED = 16, 4, 3.0
-_REMEMBERED_S, _CHASED_FRAMES = 1.0, 2
+_STRETCH_MM, _MARGIN_MM, _NEAR_MM = 20.0, 2.0, 4.7
+# What the finder may see in a second of footage: around larvae that have just moved, and of whole lanes.
+_CHASED_MM2_S, _SWEPT_MM2_S = 40_000.0, 8_000.0
+_SAVED_S = 0.05  # unused allowance is kept for so long, since larvae often start together
+_CHASED_S = 0.25  # for so long a larva is sought where it was
+_SURE_S, _UNSURE_S = 10.0, 0.5  # how often what is followed is weighed against the rest of its lane
+_CANDIDATES_TRIED = 4
+_KEPT_MM, _EXPECTED_LEAD = 2.0, 0.3  # a larva this near to where it just was needs so much less confidence
+_SAME_MM, _CLEARLY_BETTER = 0.6, 0.15  # a rival any further off needs this lead, or two would take turns
+_AGAINST_THE_REST = 0.3  # the lead needed by a bright larva among dark ones, or the reverse
+_IN_COMPANY = 0.3  # the confidence that will do where most lanes plainly hold a larva
 _SLACK_MM = 0.1  # a head against a wall may lie in its shadow
 
 
 class PlateTracker:
     """Tracks one larva in each lane of a plate.
 
-    Each larva is looked for where it was. Lanes without one take turns to have a stretch searched.
+    Each larva is looked for where it was, and then nearby. Lanes without one take turns to be searched.
     """
 
     def __init__(self, lanes: Sequence[Lane], mm_per_px: float, fps: float, dtype: DTypeLike = np.uint8):
-        self._mm_per_px = mm_per_px
-        self._lanes = [_LaneTracker(lane, mm_per_px, fps) for lane in lanes]
-        self._lanes[0].prepare(dtype)
+        self._mm_per_px, self._interval_s = mm_per_px, 1 / fps
+        self._lanes = [_LaneTracker(lane, mm_per_px) for lane in lanes]
+        self._lanes[0].larva.prepare(dtype)
         self._turns = deque(self._lanes)
-        self._stretches_a_frame = math.ceil(_STRETCHES_PER_S / fps)
-        self._polarity = 0.0
+        self._chasing = _Allowance(_CHASED_MM2_S, self._interval_s)
+        self._sweeping = _Allowance(_SWEPT_MM2_S, self._interval_s)
+        self._is_first = True
 
     def track(self, image: Image, hints_px: Sequence[complex] = ()) -> list[ImagePose]:
-        """A pose for each lane. Given hints, missing larvae are sought around those and nowhere else."""
+        """A pose for each lane. Given a hint for each, a missing larva is sought there and nowhere else."""
         frame = Frame(checked(image), self._mm_per_px)
-        is_first = not self._polarity
-        if is_first:
-            self._polarity = _likely_polarity(image, [each.lane for each in self._lanes], self._mm_per_px)
+        self._chasing.renew()
+        self._sweeping.renew()
         for lane in self._lanes:
-            lane.follow(frame, self._polarity)
-        if hints_px:
-            for lane in self._lanes:
-                for hint_px in hints_px if lane.is_in_doubt else ():
-                    if lane.lane.depth_px(hint_px) * self._mm_per_px > -_OVERLAP_MM:
-                        lane.search(frame, square(hint_px * self._mm_per_px, _NEAR_MM), self._polarity)
-        elif is_first:
-            for lane in self._lanes:
-                for stretch in lane.stretches:
-                    lane.search(frame, stretch, self._polarity)
+            lane.follow(frame, self._interval_s)
+        if self._is_first:
+            self._search_all(frame, hints_px)
         else:
-            self._search_in_turn(frame)
-        if votes := sum(lane.sighting.seed.polarity for lane in self._lanes if lane.sighting):
-            self._polarity = math.copysign(1.0, votes)
-        return [lane.conclude(lane.sighting) for lane in self._lanes]
+            self._chase(frame, hints_px)
+            if not hints_px:
+                self._sweep(frame)
+        self._is_first = False
+        return [lane.conclude() for lane in self._lanes]
 
-    def _search_in_turn(self, frame: Frame) -> None:
-        left = self._stretches_a_frame
+    def _search_all(self, frame: Frame, hints_px: Sequence[complex]) -> None:
+        found = [
+            lane.candidates(frame, [self._around(hints_px[at])] if hints_px else lane.stretches)
+            for at, lane in enumerate(self._lanes)
+        ]
+        for lane, candidates in zip(self._lanes, found, strict=True):
+            lane.choose(frame, candidates, FOUND, 0.0)
+        # Again, now that it is known what this plate's larvae are like.
+        least, polarity = self._expectation()
+        for lane, candidates in zip(self._lanes, found, strict=True):
+            if lane.sighting is None or lane.sighting.seed.polarity == -polarity:
+                lane.sighting = None
+                lane.choose(frame, candidates, least, polarity)
+
+    def _chase(self, frame: Frame, hints_px: Sequence[complex]) -> None:
+        """Look around the larvae that have just been lost, those that have waited longest first."""
+        missing = [(at, lane) for at, lane in enumerate(self._lanes) if lane.sighting is None]
+        for at, lane in sorted(missing, key=lambda each: -each[1].unchased_s):
+            if hints_px:
+                box = self._around(hints_px[at])
+            elif lane.unseen_s <= max(_CHASED_S, self._interval_s):
+                box = square(lane.known_mm, _NEAR_MM)
+            else:
+                continue
+            if self._chasing.take(box):
+                lane.unchased_s = 0.0
+                lane.choose(frame, lane.candidates(frame, [box]), *self._expectation())
+
+    def _sweep(self, frame: Frame) -> None:
+        """Search the lanes that are due in turn, a stretch at a time."""
         for _ in range(len(self._turns)):
             lane = self._turns[0]
-            self._turns.rotate(-1)
-            if lane.wants_turn():
-                count = min(left, len(lane.stretches))
-                for _ in range(count):
-                    lane.search(frame, lane.stretches[0], self._polarity)
-                    lane.stretches.rotate(-1)
-                if not (left := left - count):
+            while lane.is_due:
+                if not self._sweeping.take(lane.next_stretch):
                     return
+                lane.sweep(frame, *self._expectation())
+                if lane.is_swept:
+                    break
+            self._turns.rotate(-1)
+
+    def _around(self, hint_px: complex) -> Box:
+        return square(hint_px * self._mm_per_px, _NEAR_MM)
+
+    def _expectation(self) -> tuple[float, float]:
+        """The confidence that a new larva needs, and 1 if most are bright, -1 if dark, or else 0."""
+        sure = [lane.polarity for lane in self._lanes if lane.confidence >= SURE]
+        polarity = math.copysign(1.0, sum(sure)) if abs(sum(sure)) > max(len(sure) / 2, 1) else 0.0
+        return _IN_COMPANY if len(sure) > max(len(self._lanes) / 2, 2) else FOUND, polarity
 
 
-class _LaneTracker(LarvaTracker):
-    _TURNS_SKIPPED = 7  # by a lane that holds something, though it is less than convincing
+class _Allowance:
+    """The area that may still be searched. It goes by the footage's time, so that results repeat."""
 
-    def __init__(self, lane: Lane, mm_per_px: float, fps: float) -> None:
-        super().__init__(mm_per_px)
-        self.lane = lane
-        self.stretches = deque(_stretches(lane, mm_per_px))
+    def __init__(self, mm2_per_s: float, interval_s: float) -> None:
+        self._a_frame_mm2 = mm2_per_s * interval_s
+        self._most_mm2 = mm2_per_s * max(interval_s, _SAVED_S)
+        self._left_mm2 = 0.0
+
+    def renew(self) -> None:
+        """Add a frame's share."""
+        self._left_mm2 = min(self._left_mm2 + self._a_frame_mm2, self._most_mm2)
+
+    def take(self, box: Box) -> bool:
+        """Pay for this box, if anything is left. The frames that follow make up for an overdraft."""
+        if is_allowed := self._left_mm2 > 0:
+            self._left_mm2 -= (box[2] - box[0]) * (box[3] - box[1])
+        return is_allowed
+
+
+class _LaneTracker:
+    """One lane's larva. Points are x + iy in mm."""
+
+    def __init__(self, lane: Lane, mm_per_px: float) -> None:
+        self._lane, self._mm_per_px = lane, mm_per_px
+        self.larva = LarvaTracker(mm_per_px)
+        self.stretches = _stretches(lane, mm_per_px)
         self.sighting: Sighting | None = None
-        self._remembered: Seed | None = None
-        self._remembered_frames, self._frames_lost = _REMEMBERED_S * fps, 0
-        self._turns_offered = 0
+        self.known_mm = complex(math.nan)  # where it was last seen
+        self.unseen_s, self.unchased_s = math.inf, 0.0
+        self._unswept_s, self._next = 0.0, 0
 
     @property
-    def is_in_doubt(self) -> bool:
-        """Whether this frame has so far shown no convincing larva in the lane."""
-        return self.sighting is None or self.sighting.quality < CONVINCING
+    def confidence(self) -> float:
+        """That of this frame's sighting; 0 without one."""
+        return self.sighting.confidence if self.sighting else 0.0
 
-    def wants_turn(self) -> bool:
-        """Whether to search now: always with no larva, and at every eighth offer with a doubtful one."""
-        self._turns_offered += 1
-        return self.sighting is None or (
-            self.is_in_doubt and self._turns_offered % (self._TURNS_SKIPPED + 1) == 0
-        )
+    @property
+    def polarity(self) -> float:
+        """1 for a bright larva, -1 for a dark one, and 0 for none."""
+        return self.sighting.seed.polarity if self.sighting else 0.0
 
-    def follow(self, frame: Frame, polarity: float) -> None:
-        """Begin a frame: look for the larva where it last was, and nearby if it has just been lost."""
-        self._frames_lost = 0 if self._last else self._frames_lost + 1
-        seed = self._remembered = self._last or self._remembered
-        self.sighting = None
-        if seed is None or self._frames_lost > self._remembered_frames:
-            return
-        self._consider(frame, seed, _TO_KEEP if self._last else TO_FIND)
-        enough = min(CONVINCING, KEPT_QUALITY * self._last_quality)
-        if (self.sighting is None or self.sighting.quality < enough) and self._frames_lost <= _CHASED_FRAMES:
-            self.search(frame, square(seed.centre, _NEAR_MM), polarity)
-            if self.sighting is None:
-                self.stretches.rotate(-_nearest(self.stretches, seed.centre))
+    @property
+    def is_due(self) -> bool:
+        """Whether it should be searched: always without a larva, and seldom with a sure one."""
+        if self.sighting is None:
+            return True
+        return self._unswept_s >= _UNSURE_S and (self._unswept_s >= _SURE_S or self.confidence < SURE)
 
-    def search(self, frame: Frame, box: Box, polarity: float) -> None:
-        """Unless a convincing larva is already found, look for a better one in this box of the lane."""
-        if not self.is_in_doubt or (patch := search_patch(frame, box)) is None:
-            return
-        seeds = [
-            seed for seed in find_seeds(patch, _SEEDS_RANKED, _FAINTEST_SEED) if self._holds(seed.centre)
-        ]
-        # The light between a wall and a larva makes seeds of the other kind, which must not crowd it out.
-        usual = [seed for seed in seeds if seed.polarity == polarity][:_SEEDS_TRIED]
-        for seed in usual + [seed for seed in seeds if seed.polarity != polarity][:1]:
-            if not self.is_in_doubt:
-                return
-            least = TO_FIND if seed.polarity == polarity else _AGAINST_THE_REST
-            self._consider(frame, seed, max(least, self.sighting.quality + 0.1 if self.sighting else 0.0))
+    @property
+    def is_swept(self) -> bool:
+        """Whether the stretch that was searched last was its last."""
+        return self._next == 0
 
-    def _consider(self, frame: Frame, seed: Seed, to_beat: float) -> None:
-        sighting = examine(frame, seed, self._poses.trunk_mm, to_beat)
-        if sighting is not None and self._holds(sighting.centre):
-            self.sighting = sighting
+    @property
+    def next_stretch(self) -> Box:
+        """The box that `sweep` will search."""
+        return self.stretches[self._next]
+
+    def follow(self, frame: Frame, interval_s: float) -> None:
+        """Begin a frame: look for the larva where it last was."""
+        self.unseen_s += interval_s
+        self.unchased_s += interval_s
+        self._unswept_s += interval_s
+        sighting = self.larva.follow(frame)
+        self.sighting = sighting if sighting and self._holds(sighting.centre) else None
+
+    def sweep(self, frame: Frame, least: float, polarity: float) -> None:
+        """Search the next stretch, for a larva or for a better one."""
+        self.choose(frame, self.candidates(frame, [self.next_stretch]), least, polarity)
+        self._next = (self._next + 1) % len(self.stretches)
+        if self.is_swept:
+            self._unswept_s = 0.0
+
+    def candidates(self, frame: Frame, boxes: Sequence[Box]) -> list[Candidate]:
+        """What the finder sees of the lane in these boxes, best first."""
+        found = [each for box in boxes for each in find_larvae(frame, box) if self._holds(each.seed.centre)]
+        return sorted(found, key=lambda each: -each.score)
+
+    def choose(self, frame: Frame, candidates: list[Candidate], least: float, polarity: float) -> None:
+        """Take the likeliest candidate, if it reaches `least` and clearly beats the larva in hand."""
+        held = self.sighting
+        to_beat = max(held.confidence + _CLEARLY_BETTER, FOUND) if held else least
+        lead = _EXPECTED_LEAD if held is None and self.unseen_s <= _CHASED_S else 0.0
+        for candidate in candidates[:_CANDIDATES_TRIED]:
+            if held and abs(candidate.seed.centre - held.seed.centre) < _SAME_MM:
+                continue
+            sighting = self.larva.sight(frame, candidate)
+            if sighting is None or not self._holds(sighting.centre):
+                continue
+            merit = sighting.confidence - _AGAINST_THE_REST * (sighting.seed.polarity == -polarity)
+            if abs(sighting.seed.centre - self.known_mm) < _KEPT_MM:
+                merit += lead
+            if merit > to_beat and sighting.confidence > FOUND - _EXPECTED_LEAD:
+                self.sighting, to_beat = sighting, merit
+
+    def conclude(self) -> ImagePose:
+        """End the frame with its pose."""
+        if self.sighting:
+            self.known_mm, self.unseen_s = self.sighting.seed.centre, 0.0
+        return self.larva.conclude(self.sighting)
 
     def _holds(self, point_mm: complex) -> bool:
-        return self.lane.depth_px(point_mm / self.mm_per_px) * self.mm_per_px >= -_SLACK_MM
+        return self._lane.depth_px(point_mm / self._mm_per_px) * self._mm_per_px >= -_SLACK_MM
 
 
 def _stretches(lane: Lane, mm_per_px: float) -> list[Box]:
@@ -142,8 +220,8 @@ def _stretches(lane: Lane, mm_per_px: float) -> list[Box]:
     along, across = math.ceil(sizes_mm.real / _STRETCH_MM), math.ceil(sizes_mm.imag / _STRETCH_MM)
     half = complex(sizes_mm.real / along, sizes_mm.imag / across) / 2
     corners = half * lane.direction, half.conjugate() * lane.direction
-    reach_x = max(abs(corner.real) for corner in corners) + _OVERLAP_MM
-    reach_y = max(abs(corner.imag) for corner in corners) + _OVERLAP_MM
+    reach_x = max(abs(corner.real) for corner in corners) + _MARGIN_MM
+    reach_y = max(abs(corner.imag) for corner in corners) + _MARGIN_MM
     centres = (
         lane.centre * mm_per_px
         + complex((2 * i + 1 - along) * half.real, (2 * j + 1 - across) * half.imag) * lane.direction
@@ -151,23 +229,3 @@ def _stretches(lane: Lane, mm_per_px: float) -> list[Box]:
         for j in range(across)
     )
     return [(at.real - reach_x, at.imag - reach_y, at.real + reach_x, at.imag + reach_y) for at in centres]
-
-
-def _nearest(boxes: Sequence[Box], point: complex) -> int:
-    apart = [abs(complex(left + right, top + bottom) / 2 - point) for left, top, right, bottom in boxes]
-    return apart.index(min(apart))
-
-
-def _likely_polarity(image: Image, lanes: Sequence[Lane], mm_per_px: float) -> float:
-    """Guess 1 for bright larvae or -1 for dark: they usually differ from the water as the walls do."""
-
-    def grey(point: complex) -> int:
-        row, column = np.clip([round(point.imag), round(point.real)], 0, np.subtract(image.shape, 1))
-        return int(image[row, column])
-
-    steps = [
-        grey(lane.centre + side * lane.direction * (lane.width_px / 2 + 0.3 / mm_per_px)) - grey(lane.centre)
-        for lane in lanes
-        for side in (1j, -1j)
-    ]
-    return 1.0 if np.median(steps) > 0 else -1.0

@@ -176,8 +176,8 @@ class IdleRig:
         if self._are_lanes_due:
             self._are_lanes_due = False
             was_asked = self._were_lanes_asked
-            lanes, names = self._subject.find_lanes(self._settings, frame.pixels, was_asked)
-            self._console.send(LanesFound(lanes, names, was_asked))
+            lanes, names, doubts, refusal = self._subject.find_lanes(self._settings, frame.pixels, was_asked)
+            self._console.send(LanesFound(lanes, names, was_asked, doubts, refusal))
         if self._poses:
             self._poses.offer(frame)
 

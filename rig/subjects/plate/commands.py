@@ -29,6 +29,7 @@ def lanes(
     from rig.devices.opening import first_frame
     from rig.subjects.plate import layout as plate
     from rig.subjects.plate.overlay import draw_plate
+    from rig.subjects.plate.plate_map import with_plate_map
 
     out = out or unused_name("plate", ".toml")
     require_suffix(out, "A rig file", ".toml")
@@ -56,8 +57,14 @@ def lanes(
         f"Lanes: {len(found.outlines)}, with a larva in view in {len(heads_px)}. Check them in {figure}."
     )
     typer.echo(f"Correct and name them under [lanes] in {out}, then: beastrig run {out}")
+    if settings.lanes.plate:
+        typer.echo(f"A pixel is {settings.camera.mm_per_px:g} mm.")
+    for doubt in found.doubts.values():
+        typer.echo(f"Warning: {doubt}", err=True)
     try:
         plate.check_lanes(settings)
+        if found.map:
+            with_plate_map(settings.lanes)
     except RigError as error:
         typer.echo(f"Warning: {error}", err=True)
 

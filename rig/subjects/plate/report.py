@@ -32,6 +32,8 @@ def lanes_section(recording: Recording, animals: list[dict[str, Any]]) -> Sectio
     figure.supylabel("along the lane (mm)", fontsize="medium")
     table = pd.DataFrame(animals).rename(columns={"animal": "lane"})
     table["tracked (%)"] = (100 * table.pop("valid_fraction")).round(1)
+    table["placed (%)"] = (100 * table.pop("placed_fraction")).round(1)
+    table = table.drop(columns=[name for name in ("well", "genotype") if not table[name].any()])
     table["mean place (mm)"] = table["lane"].map(poses.groupby("animal")["along_mm"].mean()).round(1)
     text = "An upright lane starts at its lower end, and any other at its left."
     return Section("Lanes", text, figure, table)

@@ -3,13 +3,15 @@
 from tracking.lanes.settings import LaneSettings
 
 SECTIONS = {"lanes": LaneSettings}
+PATH_SETTINGS = (("lanes", "map"),)
+PRESET_MM_PER_PX = 0.07
 
 _PLATE_CAMERA: dict[str, object] = {
     "width_px": 2048,
     "height_px": 2048,
     "fps": 160.0,
     "exposure_ms": 1.0,
-    "mm_per_px": 0.07,
+    "mm_per_px": PRESET_MM_PER_PX,
 }
 PRESETS: dict[str, dict[str, dict[str, object]]] = {}
 PRESETS["lanes"] = {
