@@ -7,16 +7,20 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import DTypeLike
 
+from tracking.lanes.empty_wells import EmptyWell, PlateFrame, are_wells, empty_wells
 from tracking.lanes.settings import Lane
 from tracking.larva.finder import FOUND, SURE, Candidate, find_larvae
-from tracking.larva.patches import Box, Frame, Image, square
-from tracking.larva.sighting import Sighting
-from tracking.larva.tracker import LarvaTracker, checked
+from tracking.larva.patches import Box, Image, square
+from tracking.larva.search import find_seeds
+from tracking.larva.sighting import Sighting, examine
+from tracking.larva.tracker import CONVINCING, TO_FIND, LarvaTracker, checked, search_patch
 from tracking.pose import ImagePose
 
 _STRETCH_MM, _MARGIN_MM, _NEAR_MM = 20.0, 2.0, 4.7
 # What the finder may see in a second of footage: around larvae that have just moved, and of whole lanes.
-_CHASED_MM2_S, _SWEPT_MM2_S = 40_000.0, 8_000.0
+_CHASED_MM2_S, _WELLS_MM2_S, _LANES_MM2_S = 40_000.0, 12_000.0, 2_000.0
+_GLANCED_MM2_S = 55_000.0  # lanes are large and plain, and most of their larvae are found without the finder
+_SEEDS_RANKED, _SEEDS_TRIED, _FAINTEST_SEED = 16, 4, 3.0
 _SAVED_S = 0.05  # unused allowance is kept for so long, since larvae often start together
 _CHASED_S = 0.25  # for so long a larva is sought where it was
 _SURE_S, _UNSURE_S = 10.0, 0.5  # how often what is followed is weighed against the rest of its lane
@@ -40,40 +44,56 @@ class PlateTracker:
         self._lanes[0].larva.prepare(dtype)
         self._turns = deque(self._lanes)
         self._chasing = _Allowance(_CHASED_MM2_S, self._interval_s)
-        self._sweeping = _Allowance(_SWEPT_MM2_S, self._interval_s)
+        self._has_wells = are_wells(lanes)
+        self._sweeping = _Allowance(_WELLS_MM2_S if self._has_wells else _LANES_MM2_S, self._interval_s)
+        self._glances = _Allowance(_GLANCED_MM2_S, self._interval_s)
+        self._glancing = deque((lane, box) for lane in self._lanes for box in lane.stretches)
         self._is_first = True
 
     def track(self, image: Image, hints_px: Sequence[complex] = ()) -> list[ImagePose]:
         """A pose for each lane. Given a hint for each, a missing larva is sought there and nowhere else."""
-        frame = Frame(checked(image), self._mm_per_px)
-        self._chasing.renew()
-        self._sweeping.renew()
+        frame = PlateFrame(checked(image), self._mm_per_px)
+        for allowance in (self._chasing, self._sweeping, self._glances):
+            allowance.renew()
         for lane in self._lanes:
             lane.follow(frame, self._interval_s)
         if self._is_first:
+            if self._has_wells and not hints_px:  # hints come with crops, which show no whole well
+                wells = [each.lane for each in self._lanes]
+                for lane, empty in zip(self._lanes, empty_wells(image, wells, self._mm_per_px), strict=True):
+                    lane.empty = empty
             self._search_all(frame, hints_px)
-        else:
+        elif not all(lane.is_plain for lane in self._lanes):
             self._chase(frame, hints_px)
+            if not (hints_px or self._has_wells):
+                self._glance(frame)
             if not hints_px:
                 self._sweep(frame)
         self._is_first = False
         return [lane.conclude() for lane in self._lanes]
 
-    def _search_all(self, frame: Frame, hints_px: Sequence[complex]) -> None:
-        found = [
-            lane.candidates(frame, [self._around(hints_px[at])] if hints_px else lane.stretches)
-            for at, lane in enumerate(self._lanes)
+    def _search_all(self, frame: PlateFrame, hints_px: Sequence[complex]) -> None:
+        """Each step is taken twice: the second time, it is known what this plate's larvae are like."""
+        boxes = [[self._around(at)] for at in hints_px] or [lane.stretches for lane in self._lanes]
+        for _ in range(0 if self._has_wells else 2):
+            _, polarity = self._expectation()
+            for lane, own in zip(self._lanes, boxes, strict=True):
+                for box in own:
+                    lane.glance(frame, box, polarity)
+        doubtful = [
+            (lane, lane.candidates(frame, own))
+            for lane, own in zip(self._lanes, boxes, strict=True)
+            if not lane.is_plain
         ]
-        for lane, candidates in zip(self._lanes, found, strict=True):
-            lane.choose(frame, candidates, FOUND, 0.0)
-        # Again, now that it is known what this plate's larvae are like.
-        least, polarity = self._expectation()
-        for lane, candidates in zip(self._lanes, found, strict=True):
-            if lane.sighting is None or lane.sighting.seed.polarity == -polarity:
-                lane.sighting = None
-                lane.choose(frame, candidates, least, polarity)
+        for _ in range(2):
+            least, polarity = self._expectation()
+            for lane, candidates in doubtful:
+                if polarity and lane.polarity == -polarity:
+                    lane.sighting = None
+                if not (lane.sighting and polarity and self._has_wells):
+                    lane.choose(frame, candidates, least, polarity)
 
-    def _chase(self, frame: Frame, hints_px: Sequence[complex]) -> None:
+    def _chase(self, frame: PlateFrame, hints_px: Sequence[complex]) -> None:
         """Look around the larvae that have just been lost, those that have waited longest first."""
         missing = [(at, lane) for at, lane in enumerate(self._lanes) if lane.sighting is None]
         for at, lane in sorted(missing, key=lambda each: -each[1].unchased_s):
@@ -83,11 +103,23 @@ class PlateTracker:
                 box = square(lane.known_mm, _NEAR_MM)
             else:
                 continue
-            if self._chasing.take(box):
+            if not self._has_wells:
+                lane.glance(frame, box, self._expectation()[1])
+            if lane.sighting is None and self._chasing.take(box):
                 lane.unchased_s = 0.0
                 lane.choose(frame, lane.candidates(frame, [box]), *self._expectation())
 
-    def _sweep(self, frame: Frame) -> None:
+    def _glance(self, frame: PlateFrame) -> None:
+        """Give the lanes without a larva their turns at the quick search."""
+        for _ in range(len(self._glancing)):
+            lane, box = self._glancing[0]
+            if lane.sighting is None:
+                if not self._glances.take(box):
+                    return
+                lane.glance(frame, box, self._expectation()[1])
+            self._glancing.rotate(-1)
+
+    def _sweep(self, frame: PlateFrame) -> None:
         """Search the lanes that are due in turn, a stretch at a time."""
         for _ in range(len(self._turns)):
             lane = self._turns[0]
@@ -104,7 +136,7 @@ class PlateTracker:
 
     def _expectation(self) -> tuple[float, float]:
         """The confidence that a new larva needs, and 1 if most are bright, -1 if dark, or else 0."""
-        sure = [lane.polarity for lane in self._lanes if lane.confidence >= SURE]
+        sure = [lane.polarity for lane in self._lanes if lane.confidence >= CONVINCING]
         polarity = math.copysign(1.0, sum(sure)) if abs(sum(sure)) > max(len(sure) / 2, 1) else 0.0
         return _IN_COMPANY if len(sure) > max(len(self._lanes) / 2, 2) else FOUND, polarity
 
@@ -132,7 +164,8 @@ class _LaneTracker:
     """One lane's larva. Points are x + iy in mm."""
 
     def __init__(self, lane: Lane, mm_per_px: float) -> None:
-        self._lane, self._mm_per_px = lane, mm_per_px
+        self.lane, self._mm_per_px = lane, mm_per_px
+        self.empty: EmptyWell | None = None
         self.larva = LarvaTracker(mm_per_px)
         self.stretches = _stretches(lane, mm_per_px)
         self.sighting: Sighting | None = None
@@ -151,10 +184,15 @@ class _LaneTracker:
         return self.sighting.seed.polarity if self.sighting else 0.0
 
     @property
+    def is_plain(self) -> bool:
+        """Whether the drawing of a larva fits so well that there is no need to look further."""
+        return self.sighting is not None and self.sighting.is_drawn and self.sighting.quality >= CONVINCING
+
+    @property
     def is_due(self) -> bool:
         """Whether it should be searched: always without a larva, and seldom with a sure one."""
-        if self.sighting is None:
-            return True
+        if self.sighting is None or self.is_plain:
+            return self.sighting is None
         return self._unswept_s >= _UNSURE_S and (self._unswept_s >= _SURE_S or self.confidence < SURE)
 
     @property
@@ -167,7 +205,7 @@ class _LaneTracker:
         """The box that `sweep` will search."""
         return self.stretches[self._next]
 
-    def follow(self, frame: Frame, interval_s: float) -> None:
+    def follow(self, frame: PlateFrame, interval_s: float) -> None:
         """Begin a frame: look for the larva where it last was."""
         self.unseen_s += interval_s
         self.unchased_s += interval_s
@@ -175,19 +213,38 @@ class _LaneTracker:
         sighting = self.larva.follow(frame)
         self.sighting = sighting if sighting and self._holds(sighting.centre) else None
 
-    def sweep(self, frame: Frame, least: float, polarity: float) -> None:
+    def glance(self, frame: PlateFrame, box: Box, polarity: float) -> None:
+        """Look in a box for a larva that the drawing fits, without the finder."""
+        if self.is_plain or (patch := search_patch(frame, box)) is None:
+            return
+        seeds = [
+            each for each in find_seeds(patch, _SEEDS_RANKED, _FAINTEST_SEED) if self._holds(each.centre)
+        ]
+        # The light between a wall and a larva makes seeds of the other kind, which must not crowd it out.
+        for kind in (polarity,) if polarity else (-1.0, 1.0):
+            for seed in [each for each in seeds if each.polarity == kind][:_SEEDS_TRIED]:
+                least = max(
+                    TO_FIND if polarity else CONVINCING, self.sighting.quality if self.sighting else 0
+                )
+                if (sighting := examine(frame, seed, math.nan, least)) and self._holds(sighting.centre):
+                    self.sighting = sighting
+                    if self.is_plain:
+                        return
+
+    def sweep(self, frame: PlateFrame, least: float, polarity: float) -> None:
         """Search the next stretch, for a larva or for a better one."""
         self.choose(frame, self.candidates(frame, [self.next_stretch]), least, polarity)
         self._next = (self._next + 1) % len(self.stretches)
         if self.is_swept:
             self._unswept_s = 0.0
 
-    def candidates(self, frame: Frame, boxes: Sequence[Box]) -> list[Candidate]:
+    def candidates(self, frame: PlateFrame, boxes: Sequence[Box]) -> list[Candidate]:
         """What the finder sees of the lane in these boxes, best first."""
-        found = [each for box in boxes for each in find_larvae(frame, box) if self._holds(each.seed.centre)]
+        find = self.empty.find_larvae if self.empty else find_larvae
+        found = [each for box in boxes for each in find(frame, box) if self._holds(each.seed.centre)]
         return sorted(found, key=lambda each: -each.score)
 
-    def choose(self, frame: Frame, candidates: list[Candidate], least: float, polarity: float) -> None:
+    def choose(self, frame: PlateFrame, candidates: list[Candidate], least: float, polarity: float) -> None:
         """Take the likeliest candidate, if it reaches `least` and clearly beats the larva in hand."""
         held = self.sighting
         to_beat = max(held.confidence + _CLEARLY_BETTER, FOUND) if held else least
@@ -211,7 +268,7 @@ class _LaneTracker:
         return self.larva.conclude(self.sighting)
 
     def _holds(self, point_mm: complex) -> bool:
-        return self._lane.depth_px(point_mm / self._mm_per_px) * self._mm_per_px >= -_SLACK_MM
+        return self.lane.depth_px(point_mm / self._mm_per_px) * self._mm_per_px >= -_SLACK_MM
 
 
 def _stretches(lane: Lane, mm_per_px: float) -> list[Box]:
