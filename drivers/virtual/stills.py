@@ -86,7 +86,7 @@ def _surroundings(backdrop: Backdrop, wall: Wall | None) -> Layer:
         layer += backdrops.draw_scratches(backdrop, int(backdrop.log_uniform(1, 8)))
     if rng.random() < 0.6:
         sign = 1.0 if rng.random() < 0.9 else -0.4
-        layer += sign * backdrops.draw_specks(backdrop, int(backdrop.log_uniform(1, 50)))
+        layer += sign * backdrops.draw_specks(backdrop, int(backdrop.log_uniform(2, 70)))
     if rng.random() < 0.35:
         layer += backdrops.draw_fittings(backdrop, int(backdrop.log_uniform(1, 12)))
     if rng.random() < (0.7 if wall else 0.15):
@@ -162,16 +162,16 @@ def _add_larva(
         swing, travel = rng.normal(0, 0.22), forward * complex(rng.normal(0, 0.45), rng.normal(0, 0.15))
         for share in (-0.5, -0.25, 0.0, 0.25, 0.5):
             turn = cmath.rect(1, share * swing)
-            bodies += placed(strength, turn, 0, bladder * (1 - turn) + share * travel) / 5
+            bodies[:] += placed(strength, turn, 0, bladder * (1 - turn) + share * travel) / 5
     else:
-        bodies += placed(strength)
+        bodies[:] += placed(strength)
         np.maximum(cover, placed(drawing.cover), out=cover)
     if outward and rng.random() < 0.55:
         # A curved wall shows a faint copy that is squeezed across it.
         pivot, squeeze = eyes + outward * rng.uniform(0.3, 1.0), rng.uniform(-0.9, 0.5) * rng.random() - 0.3
-        turn, mirror = (1 + squeeze) / 2, (squeeze - 1) / 2 * outward**2
-        image = placed(strength, turn, mirror, pivot - turn * pivot - mirror * pivot.conjugate())
-        bodies += rng.uniform(0.08, 0.5) * cv2.GaussianBlur(image, (0, 0), rng.uniform(0.6, 2.0))
+        kept, mirror = (1 + squeeze) / 2, (squeeze - 1) / 2 * outward**2
+        image = placed(strength, kept, mirror, pivot - kept * pivot - mirror * pivot.conjugate())
+        bodies[:] += rng.uniform(0.08, 0.5) * cv2.GaussianBlur(image, (0, 0), rng.uniform(0.6, 2.0))
     return TrueLarva(eyes, (eyes - bladder) / abs(eyes - bladder), length_mm)
 
 

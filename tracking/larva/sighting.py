@@ -24,7 +24,7 @@ _SAME_LOOK, _SIMILAR_LOOK = 0.93, 0.75  # correlations with a head's stored pict
 _AGREED_MM, _AGREED_DIRECTION = 0.25, 0.5  # between the finder and a fit; the second is about 30 degrees
 _DRAWING_WEIGHT, _PRIOR_LOG_ODDS = 3.0, -0.7
 _LEAST_AIM = 0.6
-_CLEAR_OF_EDGE_MM = 0.8  # with its eyes any nearer to the edge, the finder misplaces a head
+_CLEAR_OF_EDGE_MM = 0.8  # with its eyes or trunk any nearer to the edge, the finder misplaces a head
 
 
 class Sighting(NamedTuple):
@@ -118,7 +118,8 @@ def _undrawn(
     body = measure_undrawn_body(frame, head, seed.polarity, seed.extent, known_trunk_mm)
     if body is None:
         return None
-    if not frame.holds(head.centre, _CLEAR_OF_EDGE_MM * head.size):
+    ends = head.centre, head.centre - head.forward * (0.7 * TRUNK_MM * head.size)
+    if not all(frame.holds(end, _CLEAR_OF_EDGE_MM * head.size) for end in ends):
         body = body._replace(status=PoseStatus.HEAD_CUT)
     elif body.status is PoseStatus.VALID and not appearance.has_heading:
         body = body._replace(status=PoseStatus.PLACE_ONLY)
