@@ -19,7 +19,7 @@ _HEAD_CELL_MM = 0.1
 _HEAD_REACH_MM = 1.7
 _LEAST_MATCH = 0.6  # for a first fit to be worth a second
 TRUSTED = 0.3  # the quality down to which the drawing measures a head better than the finder does
-_FITS_AGAIN = 0.6
+_FITS_WELL = 0.5
 _SAME_LOOK, _SIMILAR_LOOK = 0.93, 0.75  # correlations with a head's stored picture
 _AGREED_MM, _AGREED_DIRECTION = 0.25, 0.5  # between the finder and a fit; the second is about 30 degrees
 _DRAWING_WEIGHT, _PRIOR_LOG_ODDS = 3.0, -0.7
@@ -62,7 +62,7 @@ def examine(frame: Frame, seed: Seed, known_trunk_mm: float, to_beat: float) -> 
             return None
         # The drawing may fit again, as when a speck has drifted off.
         here = seed._replace(centre=head.centre, forward=head.forward, appearance=None)
-        if (drawn := examine(frame, here, known_trunk_mm, _FITS_AGAIN)) and _agree(drawn.head, here):
+        if (drawn := examine(frame, here, known_trunk_mm, _FITS_WELL)) and _agree(drawn.head, here):
             return drawn
         return _undrawn(frame, seed, head, seed.appearance, known_trunk_mm)
     head, around, quality = _judge_head(patch, seed.centre, seed.forward, seed.size)
@@ -90,7 +90,11 @@ def examine_candidate(
     # The second fit has the resolution that suits the larva's size, as will the frames that follow.
     drawn = examine(frame, seed, known_trunk_mm, 0.5 * TRUSTED)
     drawn = drawn and examine(frame, drawn.seed, known_trunk_mm, TRUSTED)
-    if drawn and _agree(drawn.head, seed):
+    if (
+        drawn
+        and _agree(drawn.head, seed)
+        and (drawn.quality > _FITS_WELL or _is_clear_of_edges(frame, drawn.head))
+    ):
         return drawn
     if last and last.appearance and abs(last.size - seed.size) < 0.25 * seed.size:
         seed = seed._replace(size=last.size + 0.1 * (seed.size - last.size))
@@ -112,14 +116,18 @@ def _agree(head: HeadFit, seed: Seed, slack: float = 1.0) -> bool:
     return is_near and abs(head.forward - seed.forward) < slack * _AGREED_DIRECTION
 
 
+def _is_clear_of_edges(frame: Frame, head: HeadFit) -> bool:
+    ends = head.centre, head.centre - head.forward * (0.7 * TRUNK_MM * head.size)
+    return all(frame.holds(end, _CLEAR_OF_EDGE_MM * head.size) for end in ends)
+
+
 def _undrawn(
     frame: Frame, seed: Seed, head: HeadFit, appearance: Appearance, known_trunk_mm: float
 ) -> Sighting | None:
     body = measure_undrawn_body(frame, head, seed.polarity, seed.extent, known_trunk_mm)
     if body is None:
         return None
-    ends = head.centre, head.centre - head.forward * (0.7 * TRUNK_MM * head.size)
-    if not all(frame.holds(end, _CLEAR_OF_EDGE_MM * head.size) for end in ends):
+    if not _is_clear_of_edges(frame, head):
         body = body._replace(status=PoseStatus.HEAD_CUT)
     elif body.status is PoseStatus.VALID and not appearance.has_heading:
         body = body._replace(status=PoseStatus.PLACE_ONLY)

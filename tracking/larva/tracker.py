@@ -168,11 +168,12 @@ class LarvaTracker:
                 best = self._best_in(frame, box, place.centre)
         is_due = self._unchallenged_s >= _RECENT_S or math.isnan(self._time_s)
         if best is None or (is_due and best.confidence < SURE):
-            lead = _CLEARLY_BETTER if best else 0.0
+            # A larva that was here a moment ago is hardly over there now.
+            least = SURE if self._known and self._unseen_s < _RECENT_S and self._time_s >= 0 else FOUND
+            to_beat = best.confidence + _CLEARLY_BETTER if best else least
             for box in self._sweep.boxes(frame, is_hurried):
-                rival = self._best_in(frame, box, None)
-                if rival and (best is None or rival.confidence > best.confidence + lead):
-                    best = rival
+                if (rival := self._best_in(frame, box, None)) and rival.confidence > to_beat:
+                    best, to_beat = rival, rival.confidence
         if is_due:
             self._unchallenged_s = 0.0
         # The drawing may know a larva that the finder does not, such as one that is half out of the frame.

@@ -44,7 +44,7 @@ class PoseTracker(Tracker):
     def measure_again(self, frame: Frame, stage: StageState) -> Sequence[Pose] | None:
         """The larva's pose with the network's help, if it was in doubt."""
         seen = self._tracker.track_again()
-        return seen and self._in_arena(seen, frame, stage, 0, 0)
+        return self._in_arena(seen, frame, stage, 0, 0) if seen else None
 
     def _shift_px(self, stage: StageState, x0_px: int, y0_px: int) -> tuple[float, float]:
         """Begin an image: how far the arena has moved in it since the last."""
