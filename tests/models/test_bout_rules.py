@@ -3,9 +3,10 @@ from collections import defaultdict
 import numpy as np
 import pytest
 
-from drivers.clock import SimulatedClock
-from drivers.protocols import FrameFormat
-from drivers.virtual import VirtualBeast, VirtualSettings
+from drivers.virtual import VirtualSettings
+from drivers.virtual.larva import Larva
+from drivers.virtual.posture import EYE_LEFT, HEADING, TAIL, X, Y, wrapped_deg
+from drivers.virtual.prey import Paramecia
 from models.bout_rules import classify_bout
 from tracking.bouts.segmenter import BoutSegmenter
 from tracking.bouts.settings import BoutSettings
@@ -60,17 +61,16 @@ def test_a_posture_of_another_shape_is_refused():
 
 
 def test_the_rules_recall_each_class_of_the_virtual_larva():
-    beast = VirtualBeast(VirtualSettings(), SimulatedClock(), FrameFormat(32, 32, 60.0), seed=7)
+    larva_rng, _, prey_rng = np.random.default_rng(7).spawn(3)
+    larva = Larva(VirtualSettings(), larva_rng, Paramecia(VirtualSettings(), prey_rng))
     segmenter, rng = BoutSegmenter(BoutSettings(), 60), np.random.default_rng(0)
     events, true_bouts = [], []
-    beast.camera.start()
-    for _ in range(60 * 600):
-        beast.camera.grab(1)
-        truth, noise = beast.truth, rng.normal(size=22)
-        body = truth.x_mm, truth.y_mm, truth.heading_deg
-        eyes = truth.eye_left_deg + noise[0], truth.eye_right_deg + noise[1]
-        events += segmenter.push(truth.time_s, True, *body, *eyes, truth.tail_deg + noise[2:])
-        true_bouts += beast.take_true_bouts()
+    for time_s in (np.arange(60 * 600) / 60 + 0.001).tolist():
+        seen = larva.posture_at(time_s).copy()
+        seen[EYE_LEFT:] += rng.normal(size=22)
+        body = seen[X], seen[Y], wrapped_deg(seen[HEADING])
+        events += segmenter.push(time_s, True, *body, *seen[EYE_LEFT : TAIL.start], seen[TAIL])
+        true_bouts += larva.take_bouts(time_s)
     bouts, recalled = (events + segmenter.finish())[1::2], defaultdict(list)
     for true, bout in zip(true_bouts, bouts, strict=False):
         assert bout.onset_s == pytest.approx(true.onset_s, abs=0.05)

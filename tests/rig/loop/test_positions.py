@@ -49,14 +49,6 @@ def swim(shared_data):
     return f"virtual.swim={shared_data / 'swim' / 'larva_700fps.csv.gz'}"
 
 
-def test_a_real_swim_is_measured_as_on_the_ideal_gantry(swim, tmp_path):
-    ideal, late = Run(tmp_path, 150, swim), Run(tmp_path, 150, swim, *LATE)
-    assert late.error_mm() < 0.05 and not (late.warned_s or ideal.warned_s)
-    pairs = pd.merge_asof(ideal.bouts, late.bouts, on="onset_s", direction="nearest", tolerance=0.05)
-    assert (pairs["peak_speed_mm_s_y"] / pairs["peak_speed_mm_s_x"] - 1).abs().median() < 0.03
-    assert (pairs["motif_x"] == pairs["motif_y"]).mean() >= 0.98
-
-
 @pytest.mark.parametrize(("gantry", "lag_ms", "acceleration"), [(LATE, 69, 850), (EARLY, 53, 1150)])
 def test_over_a_blank_floor_the_model_is_learnt_from_the_larva(swim, tmp_path, gantry, lag_ms, acceleration):
     run = Run(tmp_path, 80, swim, *gantry, *BLANK, "virtual.lens_dust=10", "virtual.report_delay_ms=30")

@@ -9,6 +9,7 @@ from rig import open_recording
 from rig.analysis.summary import summarise
 from rig.config.loading import load_settings
 from rig.offline.simulate import simulate
+from tests.rig.loop.test_positions import COARSE, LATE, Run
 from tests.support import SMALL_RIG, angle_between
 
 TABLES = ("poses", "bouts", "labels", "true_poses", "true_bouts", "gantry", "events")
@@ -89,7 +90,7 @@ def test_the_search_finds_the_fish_after_an_escape(tmp_path):
 def real_swim(shared_data, tmp_path_factory):
     """The paper's 22 mm field, at a third of its resolution to be quick."""
     swim = [f"virtual.swim={shared_data / 'swim' / 'larva_700fps.csv.gz'}"]
-    swim += ["camera.width_px=565", "camera.height_px=570", "camera.mm_per_px=0.039"]
+    swim += COARSE
     folder = tmp_path_factory.mktemp("swim")
     return {rule: run(folder / f"{rule}.h5", *swim, f"follow.rule={rule}") for rule in ("predictive", "box")}
 
@@ -100,6 +101,17 @@ def test_the_default_rule_follows_a_real_swim_more_closely_than_the_papers(real_
     assert default["follow_error_mm"]["rms"] <= 0.7 * paper["follow_error_mm"]["rms"]
     assert default["gantry_rest_fraction"] >= 0.6
     assert default["valid_fraction"] >= 0.995
+
+
+def test_a_late_gantry_measures_a_real_swim_as_the_ideal_one_does(real_swim, shared_data, tmp_path):
+    late = Run(tmp_path, 150, f"virtual.swim={shared_data / 'swim' / 'larva_700fps.csv.gz'}", *LATE)
+    bouts, events = (real_swim["predictive"][name] for name in ("bouts", "events"))
+    assert late.error_mm() < 0.05 and not late.warned_s
+    assert (events.loc[events["time_s"] < 150, "level"] == "info").all()
+    ideal = bouts[bouts["onset_s"] < 150]
+    pairs = pd.merge_asof(ideal, late.bouts, on="onset_s", direction="nearest", tolerance=0.05)
+    assert (pairs["peak_speed_mm_s_y"] / pairs["peak_speed_mm_s_x"] - 1).abs().median() < 0.03
+    assert (pairs["motif_x"] == pairs["motif_y"]).mean() >= 0.98
 
 
 def f1_against_reference(bouts, shared_data):
