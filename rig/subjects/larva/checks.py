@@ -12,7 +12,9 @@ from rig.bus.publisher import Publisher
 from rig.subjects.tracker import FrameCheck
 from tracking.larva import LarvaTracker
 from tracking.larva.anatomy import TAIL_MM
+from tracking.larva.finder import find_larvae
 from tracking.larva.focus import FocusJudge, edge_width_mm
+from tracking.larva.tracker import checked
 
 LARVA_MM = 4.0  # of which the tail is TAIL_MM
 PLAUSIBLE_MM = (2.6, 6.0)
@@ -22,6 +24,7 @@ _SELDOM_FOUND = 0.2
 _TRIED_MM_PER_PX = np.geomspace(0.002, 0.2, 9).tolist()
 _WIDEST_VIEW_MM = 250.0
 _SURE = 0.9
+_DOUBT_INTERVAL_S = 1.0  # one meeting of two larvae gets one warning
 _FOCUS_INTERVAL_S = 0.25
 _STILL_MM_S = 3.0  # in the frame. Any faster, and motion would blur it too
 
@@ -117,3 +120,29 @@ class CompanyCheck(FrameCheck):
 
     def __init__(self, tracker: LarvaTracker, bus: Publisher) -> None:
         self._tracker, self._bus = tracker, bus
+        self._has_warned, self._changes, self._doubted_s = False, 0, -math.inf
+
+    def observe(self, pixels: Pixels, pose: Pose) -> None:
+        """Survey a part of the frame if that is due, and publish what has become known."""
+        others, (height, width) = self._tracker.bystanders, pixels.shape
+        if box := others.survey_box(complex(width - 1, height - 1) * self._tracker.mm_per_px):
+            others.take(find_larvae(self._tracker.frame_of(checked(pixels)), box), box)
+        if others.most_in_view == 1:
+            return
+        if not self._has_warned:
+            self._has_warned = True
+            self._bus.publish(too_many_event(pose.time_s, others.most_in_view, 1))
+        if others.changes > self._changes and pose.time_s - self._doubted_s > _DOUBT_INTERVAL_S:
+            self._doubted_s = pose.time_s
+            text = "From here the followed larva may be another one, so its poses have a new sequence."
+            self._bus.publish(Event(time_s=pose.time_s, kind="identity_unsure", level="warning", text=text))
+        self._changes = others.changes
+
+
+def too_many_event(time_s: float, seen: int, declared: int) -> Event:
+    """The warning that more larvae are in view than `tracking.animals` says."""
+    text = (
+        f"There seem to be at least {seen} larvae in view, but tracking.animals is {declared}, so the "
+        "others are left out. To track them all under a fixed camera, set it to their number."
+    )
+    return Event(time_s=time_s, kind="too_many_larvae", level="warning", text=text)

@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 
+from msgspec.structs import replace
+
 from calibration.flat_tracker import FlatTracker
 from calibration.results import FlatFit
 from drivers.protocols import Frame
@@ -10,7 +12,7 @@ from rig.bus.publisher import Publisher
 from rig.config.calibrations import fit_in_force
 from rig.errors import RigError
 from rig.recording.header import Header
-from rig.subjects.larva.checks import FocusCheck, SizeCheck
+from rig.subjects.larva.checks import CompanyCheck, FocusCheck, SizeCheck
 from rig.subjects.tracker import FrameCheck, Tracker, pose_in_arena
 from tracking.following.stage import StageState
 from tracking.larva import LarvaTracker
@@ -58,12 +60,17 @@ class PoseTracker(Tracker):
     def _in_arena(
         self, seen: ImagePose, frame: Frame, stage: StageState, x0_px: int, y0_px: int
     ) -> Sequence[Pose]:
-        return (pose_in_arena(self._camera, seen, frame, stage, x0_px, y0_px),)
+        pose, changes = (
+            pose_in_arena(self._camera, seen, frame, stage, x0_px, y0_px),
+            self._tracker.bystanders.changes,
+        )
+        return (replace(pose, sequence=changes) if changes else pose,)
 
     def measure_crop(self, crop: Frame, stage: StageState, x0_px: int, y0_px: int) -> Sequence[Pose]:
         """The larva's pose in a stored crop."""
         return self.measure(crop, stage, x0_px, y0_px)
 
     def checks(self, bus: Publisher) -> list[FrameCheck]:
-        """Checks of the pixel size and of the focus."""
-        return [SizeCheck(self._camera.mm_per_px, bus), FocusCheck(self._camera.mm_per_px, bus)]
+        """Checks of the pixel size, of the focus, and for other larvae."""
+        mm_per_px = self._camera.mm_per_px
+        return [SizeCheck(mm_per_px, bus), FocusCheck(mm_per_px, bus), CompanyCheck(self._tracker, bus)]
