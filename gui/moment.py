@@ -43,7 +43,7 @@ class CameraImage(NamedTuple):
 
 
 class Plate(NamedTuple):
-    """A plate's lanes, the latest pose in each, and the lane that the other views show."""
+    """Several animals: their lanes if any, each one's latest pose, and whom the other views show."""
 
     lanes: Sequence[Lane]
     poses: Mapping[int, Pose]

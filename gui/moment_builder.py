@@ -39,6 +39,7 @@ class Source(Protocol):
     camera: CameraMap | None
     limits_mm: Bounds | None
     lanes: Sequence[Lane]
+    stacked_crops: int  # how many animals have a square in each crop; 0 for a plain crop
     duration_s: float  # this and the next two are a Moment's
     span_s: float
     ahead_s: float
@@ -108,7 +109,7 @@ def build_moment(source: Source, time_s: float) -> Moment:
         step=log.step_at(logged_s),
         stimuli=log.stimuli_at(time_s),
         events=log.events_until(logged_s),
-        plate=Plate(source.lanes, poses, source.animal) if source.lanes else None,
+        plate=Plate(source.lanes, poses, source.animal) if source.stacked_crops else None,
         body=body,
         forecasting=forecasting,
         departures=departures,
@@ -124,8 +125,8 @@ def _last_survey(prey: Sequence[Prey], time_s: float) -> list[Prey]:
 
 
 def _own_crop(crop: CameraImage | None, source: Source) -> CameraImage | None:
-    """On a plate, the animal's square out of the stack that all lanes share."""
-    if not (crop and (count := len(source.lanes))):
+    """Among several animals, this one's square out of the stack that they share."""
+    if not (crop and (count := source.stacked_crops)):
         return crop
     if source.animal >= count or len(crop.pixels) != count * (crop.pixels.shape[1] + 1):
         return None

@@ -117,7 +117,8 @@ def _tracking(state: RunState, moment: Moment) -> Vital:
     if len(healths) < 2 or healths[-1].frames == healths[0].frames:
         return Vital("tracked" if moment.pose.valid else "-")
     share = (healths[-1].frames_valid - healths[0].frames_valid) / (healths[-1].frames - healths[0].frames)
-    if share < 0.8 and len(healths) > 10 and not (is_waiting or moment.plate):  # lanes may be empty
+    may_be_empty = is_waiting or (moment.plate and moment.plate.lanes)
+    if share < 0.8 and len(healths) > 10 and not may_be_empty:
         advice = f"The fish is made out in only {share:.0%} of frames. Check focus and light."
         if moment.body:
             advice = f"The mouse is found in only {share:.0%} of frames. Check that nothing hides it."

@@ -189,6 +189,7 @@ class LiveSource(Source):
         self.animal, self.event_log, self.bouts = animal, state.event_log, self._track.bouts
         self.camera, self.limits_mm, self.duration_s = info.camera, info.limits_mm, info.duration_s
         self.lanes, self.surprises = info.lanes, self._track.surprises
+        self.stacked_crops = info.stacked_crops or len(info.lanes)  # an older run gives only its lanes
         self.end_s = self._track.poses[-1].time_s + self._track.shift_s if self._track.poses else 0.0
         self.span_s = 60 * 1.5 ** math.ceil(math.log(max(self.end_s / 60, 1), 1.5))
 

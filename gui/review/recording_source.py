@@ -69,7 +69,8 @@ class RecordingSource(Source):
         if len(bodies.pop("row")) or "aligned" in header.video_shapes:
             self._series["body"] = np.column_stack([*bodies.values()])
         self._video, subject = recording.video(), kind_of(header.settings)
-        self._plate = subject.stored_frames(recording) if subject.has_lanes else None
+        self.stacked_crops = subject.stacked_crops(header.settings) if header.camera else 0
+        self._plate = subject.stored_frames(recording) if self.stacked_crops else None
         self.lanes = self._plate.lanes if self._plate else ()
 
     def frame_at(self, time_s: float) -> int:
@@ -87,9 +88,9 @@ class RecordingSource(Source):
     def messages_at(self, time_s: float) -> list[bus.Message]:
         """The frame's poses, and what the other tables held by then."""
         rows = np.array([row := self._poses.rows[self.frame_at(time_s)]])
-        if self.lanes:
+        if self.stacked_crops:
             first = max(row - self.animal, 0)
-            rows = np.arange(first, min(first + len(self.lanes), self.rows))
+            rows = np.arange(first, min(first + self.stacked_crops, self.rows))
         poses = to_messages(bus.Pose, self._poses.read(rows))
         found = [each for each in poses if each.frame == poses[row - rows[0]].frame]
         for held in self.frame_labels.values():

@@ -11,6 +11,7 @@ from gui.views.bout_card import BoutCard
 from gui.views.camera import CameraView, FishView
 from gui.views.event_card import EventCard
 from gui.views.forecast import ForecastPane
+from gui.views.group import GroupView
 from gui.views.plate import PlateView
 from gui.views.traces import TracesView
 from gui.views.types import TypesView
@@ -22,7 +23,8 @@ class Dashboard(QSplitter):
     def __init__(self, preferences: QSettings, name: str) -> None:
         super().__init__(Qt.Orientation.Vertical)
         self.camera, self.fish, self.arena = CameraView(), FishView(), ArenaView()
-        self.plate = PlateView()  # it takes the camera's place
+        self.plate, self.group = PlateView(), GroupView()  # either takes the camera's place
+        self.group.picked.connect(self.plate.picked)
         self.depth_view, self.aligned, self.body_traces = DepthView(), AlignedView(), BodyView()
         self.bout, self.event_card = BoutCard(), EventCard()
         self.traces, self.types = TracesView(), TypesView()
@@ -46,7 +48,8 @@ class Dashboard(QSplitter):
     def show_moment(self, moment: Moment) -> None:
         """Choose the views that suit what the moment holds, and give it to each."""
         self.moment = moment
-        first = self.plate if moment.plate else self.depth_view if moment.body else self.camera
+        several = moment.plate and (self.plate if moment.plate.lanes else self.group)
+        first = several or (self.depth_view if moment.body else self.camera)
         close_up, traces = (self.aligned, self.body_traces) if moment.body else (self.fish, self.traces)
         upper, lower = self._upper, self._lower
         for panes, place, chosen in ((upper, 0, first), (upper, 1, close_up), (lower, 0, traces)):

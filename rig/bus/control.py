@@ -49,6 +49,7 @@ class RunInfo(msgspec.Struct, frozen=True, kw_only=True):
     exposure_ms: float | None = None  # as it is now; None in a replay
     disk_left_s: float | None = None  # a cautious estimate of how much longer it can record
     lanes: tuple[Lane, ...] = ()  # of a plate, in the pixels of the whole frame
+    stacked_crops: int = 0  # how many animals have a square in each crop; 0 for a plain crop
 
 
 class Reply(msgspec.Struct, frozen=True, kw_only=True):

@@ -275,7 +275,8 @@ class RigSettings(Section, frozen=True, kw_only=True):
         except plugins.MissingPlugin:
             kind = None
         # A class of another kind is refused when the run asks for its tracker.
-        return kind() if isinstance(kind, type) and issubclass(kind, SubjectTraits) else SubjectTraits()
+        one = kind() if isinstance(kind, type) and issubclass(kind, SubjectTraits) else SubjectTraits()
+        return one.for_animals(self.tracking.animals) or one
 
     @property
     def camera_driver(self) -> CameraTraits:

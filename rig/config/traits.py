@@ -32,8 +32,12 @@ class SubjectTraits:
     has_bouts = False  # its poses are cut into swim bouts
     has_prey = False  # the objects around it can be surveyed before each bout
     has_bodies = False  # it publishes a Body and an aligned crop for each frame
-    has_lanes = False  # each animal is in a lane of `[lanes]`, and a crop is a stack of one square a lane
+    has_lanes = False  # each animal is in a lane of `[lanes]`
     uses_depth = False  # its frames are depths in mm, which need neither light nor calibration
+
+    def for_animals(self, count: int) -> SubjectTraits | None:
+        """The subject when `tracking.animals` is this many; None if it cannot have so many."""
+        return self if count == 1 else None
 
     def lanes(self, settings: Any) -> tuple[Lane, ...]:
         """The outline of each animal's lane, if it has lanes."""

@@ -52,7 +52,7 @@ class HealthMonitor:
         if not self.expects_animal:
             self._seen_s, self._lost = None, False
             return
-        if pose.valid or self._seen_s is None:
+        if pose.valid or pose.has_place or self._seen_s is None:
             self._seen_s = pose.time_s
         lost = pose.time_s - self._seen_s >= LOST_AFTER_S
         if lost and not self._lost:

@@ -19,7 +19,7 @@ def bytes_per_second(settings: RigSettings) -> float:
     camera, recording, subject = settings.camera, settings.recording, settings.subject
     side_px = recording.crop_mm / camera.mm_per_px
     crop_px = subject.crop_shape(settings) or (min(side_px, camera.height_px), min(side_px, camera.width_px))
-    animals = round(crop_px[0] / crop_px[1]) if subject.has_lanes else 1
+    animals = round(crop_px[0] / crop_px[1]) if subject.has_lanes else settings.tracking.animals
     kept_px = {"crop": math.prod(crop_px), "whole": camera.width_px * camera.height_px, "none": 0}
     return (camera.fps or 60.0) * (_KEPT_SHARE * kept_px[recording.video] + animals * _TABLE_BYTES_A_FRAME)
 

@@ -185,13 +185,21 @@ def _track_again(job: Tracking, source: Recording, out: Path, progress: Progress
             f"{source.path} was made with tracking.subject = {source.settings.tracking.subject}, "
             "and can be tracked again only as that. Leave out --rig."
         )
+    if job.settings.tracking.animals != (recorded := source.settings.tracking.animals) and len(
+        video.index.get("crop", {"frame": ()})["frame"]
+    ):
+        raise RigError(
+            f"{source.path} holds only crops, so tracking.animals must stay {recorded}. "
+            "Track the original footage, or record with recording.video set to whole."
+        )
     settings = kind.settle_again(job.settings, source.settings)
     camera = camera_map(settings, camera.width_px, camera.height_px)
     header = dataclasses.replace(derived_header(source, settings, job.models, "track"), camera=camera)
     animals, time_s = kind.animals(settings), 0.0
     total = source.count("poses") // max(source.count("animals"), 1)
     tracker, sheet = kind.tracker(header), ContactSheet(header)
-    remade = ("poses", "frames", *BODY_TABLES, *["animals"] * kind.has_lanes)  # lanes may have new names
+    is_renamed = kind.has_lanes or settings.tracking.animals != recorded  # lanes may have new names
+    remade = ("poses", "frames", *BODY_TABLES, *["animals"] * is_renamed)
     loop = OfflineLoop(header, source)
     aligned = loop.video if "aligned" in header.video_shapes else None
     with loop.recording(out, remade):

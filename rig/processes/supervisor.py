@@ -157,6 +157,7 @@ class Supervisor:
             exposure_ms=None if self._job.replay else header.settings.camera.exposure_ms,
             shared_address=self._shared_address,
             lanes=header.settings.subject.lanes(header.settings),
+            stacked_crops=header.settings.subject.stacked_crops(header.settings),
         )
 
     def _show_console(self, console: Console) -> None:

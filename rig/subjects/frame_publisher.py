@@ -13,6 +13,7 @@ from rig.bus.ring import PixelRing
 from rig.config.calibrations import camera_map
 from rig.config.settings import RigSettings
 from rig.recording.header import Header
+from rig.subjects.lane_crops import stack_shape
 from tracking.mouse.settings import ALIGNED_PX
 
 # A rolled or blurred fish is usually still there, and a better tracker may find it in the stored crop.
@@ -54,7 +55,7 @@ class FramePublisher:
 
     def publish(self, frame: Frame, pose: Pose) -> None:
         """Send what is due for one animal: a crop around it, the whole frame, a preview."""
-        if pose.valid:
+        if pose.has_place:
             self._head_px, self._seen_s = (pose.x_px, pose.y_px), frame.time_s
         if frame.time_s - self._seen_s <= CROP_AFTER_LOSS_S and self._crops:
             self._crop(frame)
@@ -121,5 +122,7 @@ def image_shapes(settings: RigSettings, camera: CameraMap | None) -> dict[str, t
     side_mm = max(settings.recording.crop_mm, 2 * (settings.prey.radius_mm or 0))
     side = max(1, round(side_mm / settings.camera.mm_per_px))
     crop = settings.subject.crop_shape(settings) or (min(side, height), min(side, width))
+    if camera and (count := settings.subject.stacked_crops(settings)):
+        crop = stack_shape(count, min(max(side, 4), height, width))  # footage has a size of its own
     aligned = {"aligned": (ALIGNED_PX, ALIGNED_PX)} if settings.subject.has_bodies else {}
     return {"crop": crop, "whole": (height, width), **aligned}

@@ -146,9 +146,15 @@ class SubjectKind(SubjectTraits):
 def kind_of(settings: RigSettings) -> SubjectKind:
     """The subject that `tracking.subject` names. A plug-in that is not loaded gets the defaults."""
     try:
-        return plugins.find_subclass("subject", settings.tracking.subject, SubjectKind)()
+        one = plugins.find_subclass("subject", settings.tracking.subject, SubjectKind)()
     except plugins.MissingPlugin:
         return SubjectKind()
+    if not isinstance(kind := one.for_animals(settings.tracking.animals), SubjectKind):
+        raise RigError(
+            f"tracking.animals is for larvae that share an arena, and the subject "
+            f"{plugins.short_name(settings.tracking.subject)} does not take it. Leave it at 1."
+        )
+    return kind
 
 
 def with_animal_settings(animal: Animal, settings: RigSettings) -> Animal:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from rig.subjects.kinds import CameraSample, SubjectKind
+from rig.subjects.larva.group import Group
 
 if TYPE_CHECKING:
     from rig.devices.findings import Findings
@@ -18,7 +19,14 @@ class Larva(SubjectKind):
 
     noun, species = "fish", "Danio rerio"
     has_tail = has_bouts = has_prey = True
-    never_found_warning = "No larva was found. Check the pixel size: a larva is about 4 mm long."
+    never_found_warning = (
+        "No larva was found. Check the pixel size: a larva is about 4 mm long. "
+        "If only the tail or the eyes of a head-fixed larva are in view, use --rig head-fixed."
+    )
+
+    def for_animals(self, count: int) -> SubjectKind:
+        """A group, if there are several."""
+        return Group() if count > 1 else self
 
     def tracker(self, header: Header) -> Tracker:
         """Measures head, eyes and tail."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from calibration.camera_map import CameraMap
 from rig.bus.messages import Pose
-from rig.colours import POSE_COLOURS
+from rig.colours import POSE_COLOURS, VERMILION
 from rig.recording.reader import Recording
 from rig.recording.video import StoredPicture
 from rig.subjects.drawing import outline
@@ -43,6 +43,17 @@ def stack_overlay(
         caption = f"frame {stored.frame}   {stored.time_s:.3f} s"
         cv2.putText(whole, caption, (8, 21), _FONT, 0.6, _WHITE, 1, cv2.LINE_AA)
         yield np.hstack([whole, close_ups])
+
+
+def draw_numbers(pixels: Grey, poses: Sequence[Pose], zoom: float) -> Image:
+    """The frame with a ring and a number at each head. `zoom` is the size of `pixels` over the frame's."""
+    image = in_colour(pixels)
+    for pose in (each for each in poses if each.has_place):
+        x, y = round(pose.x_px * zoom), round(pose.y_px * zoom)
+        cv2.circle(image, (x, y), 10, VERMILION, 1, cv2.LINE_AA)
+        for ink, thickness in (((0, 0, 0), 3), (_WHITE, 1)):
+            cv2.putText(image, str(pose.animal), (x + 10, y - 8), _FONT, 0.5, ink, thickness, cv2.LINE_AA)
+    return image
 
 
 def _close_up(square: LaneCrop, pose: Pose, camera: CameraMap, side_px: int) -> Image:

@@ -1,0 +1,111 @@
+"""Who is who: the matching on made-up heads, and the group's tracker on virtual and real larvae."""
+
+import cmath
+import math
+
+import numpy as np
+import pytest
+
+from tests.real_footage.clips import CLIPS
+from tests.tracking.group_scenes import bout_scores, crossings, track_group, virtual_group
+from tracking.group.bystanders import Bystanders
+from tracking.group.contact import without_contacts
+from tracking.group.matching import match
+from tracking.group.sizes import Sizes
+from tracking.group.trail import Trail
+from tracking.larva.finder import Candidate
+from tracking.larva.search import Seed
+from tracking.pose import ImagePose, PoseStatus
+
+EVERYWHERE = (0.0, 0.0, math.inf, math.inf)
+
+
+def head(place, heading_deg=0.0, score=0.99):
+    return Candidate(Seed(complex(place), cmath.rect(1, math.radians(heading_deg)), 1.0, -1.0), score)
+
+
+def test_larvae_that_pass_each_other_are_told_by_their_headings_not_by_who_is_nearest():
+    trails = [Trail(0j, 1, 0.0), Trail(1.5 + 0.3j, -1, 0.0)]
+    assert match(trails, [head(0.3 + 0.3j, 180), head(1.2)], 1 / 15) == [(1, []), (0, [])]
+
+
+def test_two_that_set_off_from_one_place_are_in_doubt():
+    found = match([Trail(0j, 1, 0.0), Trail(0.02j, 1, 0.0)], [head(1 + 0.4j, 20), head(1 - 0.4j, -20)], 0.1)
+    assert [each.rivals for each in found] == [[1], [0]]
+
+
+def test_a_missed_larva_does_not_take_a_doubtful_head_far_away():
+    assert match([Trail(0j, 1, 0.0)], [head(8j, score=0.4)], 1 / 30) == [(None, [])]
+
+
+@pytest.mark.parametrize(("other_size", "expected"), [(1.05, {0: 1, 1: 0}), (1.003, {})])
+def test_sizes_undo_an_exchange_if_they_differ_enough(other_size, expected):
+    sizes = Sizes(2)
+    for _ in range(10):
+        sizes.add(0, 1.0)
+        sizes.add(1, other_size)
+    sizes.mix({0, 1}, is_in_doubt=True)
+    for _ in range(3):
+        sizes.add(0, other_size)
+        sizes.add(1, 1.0)
+    assert sizes.corrections() == expected and sizes.corrections() == {}
+
+
+def straight(x_mm, y_mm, heading_deg):
+    return ImagePose(
+        PoseStatus.VALID, x_mm, y_mm, heading_deg, 10, 10, np.zeros(20), 0, 0, 3.0, 0, 0, 0, 0, 1
+    )
+
+
+def test_what_another_larva_lies_across_is_not_measured():
+    crossed, _, far = without_contacts([straight(0, 0, 0), straight(-2.5, -2, 90), straight(0, 5, 0)], 1.0)
+    assert np.isfinite(crossed.tail_deg).tolist() == [True] * 10 + [False] * 10 and crossed.eye_left_deg == 10
+    assert np.isfinite(far.tail_deg).all()
+    for pose in without_contacts([straight(0, 0, 0), straight(0, -0.2, 90)], 1.0):
+        assert (pose.status, pose.x_px) == (PoseStatus.PLACE_ONLY, 0)
+
+
+def following(*others):
+    """Bystanders that have seen the followed larva at (10, 10) beside these, until 0.1 s."""
+    bystanders = Bystanders()
+    for time_s in (0.0, 0.05, 0.1):
+        bystanders.advance(time_s)
+        assert bystanders.follows(bystanders.admit([head(10 + 10j), *others], EVERYWHERE)[0].seed)
+    return bystanders
+
+
+def test_a_bystander_is_never_taken_for_the_lost_larva_even_as_the_camera_moves():
+    bystanders = following(head(14 + 10j))
+    for frame in range(1, 100):
+        bystanders.advance(0.1 + frame / 20, -0.04)
+        assert bystanders.admit([head(14 + 10j - 0.04 * frame)], EVERYWHERE) == []
+    assert (bystanders.most_in_view, bystanders.changes) == (2, 0)
+    bystanders.advance(5.1)
+    (newcomer,) = bystanders.admit([head(10.04 + 10j), head(25 + 20j)], EVERYWHERE)
+    assert newcomer.seed.centre == 25 + 20j and bystanders.follows(newcomer.seed) and bystanders.changes == 1
+
+
+def test_the_followed_larva_is_preferred_to_a_clearer_one():
+    bystanders = following(head(12 + 10j, 90))
+    bystanders.advance(0.15)
+    assert not bystanders.follows(head(12 + 10j, 90).seed)
+    assert bystanders.admit([head(12 + 10j, 90), own := head(11 + 10j, score=0.6)], EVERYWHERE) == [own]
+
+
+def test_unrelated_pictures_owe_nothing_to_each_other():
+    bystanders = following(head(14 + 10j))
+    bystanders.advance(1.1)
+    assert bystanders.admit([head(14 + 10j)], EVERYWHERE) == [head(14 + 10j)]
+
+
+def test_a_crowded_virtual_group_keeps_its_identities_and_bouts():
+    tracked = track_group(virtual_group(5, 20, seed=3), 5, 12)
+    met = crossings(tracked)
+    assert len(met) >= 5 and met["kept"].all()
+    found, false = bout_scores(tracked)
+    assert found > 0.8 and false < 0.03 and tracked.tracker.most_in_view <= 5
+
+
+def test_four_real_larvae_keep_their_identities(shared_data):
+    score = CLIPS["four_larvae"].score(shared_data)
+    assert score.passed, score

@@ -1,0 +1,107 @@
+"""The larvae that are being followed in an arena, and which of them are the declared animals."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from tracking.group.sizes import Sizes
+from tracking.group.trail import Trail
+from tracking.larva import LarvaTracker
+
+CONFIRMED = 3  # sightings by the finder
+_CERTAIN = 0.8  # the usual score of what counts as a larva too many
+_CLEARLY_BETTER = 0.2
+_NEAR_MM = 2.0
+_GIVEN_UP_S = 2.0
+_SPARE_KEPT_S = 1.0
+
+
+@dataclass(eq=False, slots=True)
+class Member:
+    """One larva that is being followed, or what seems to be one."""
+
+    tracker: LarvaTracker
+    trail: Trail
+    born_s: float  # when it was first seen
+    seen_s: float  # when it last had a head, if only one that is blended with another
+    score: float  # the confidence that it is a larva, as a running mean
+    sightings: int = 1  # by the finder
+    has_moved: bool = False
+    looked_s: float = -math.inf  # when the finder last looked around it
+
+
+class Roster:
+    """Gives the animals' numbers to members. The rest are followed too, lest one be taken for an animal."""
+
+    def __init__(self, count: int) -> None:
+        self.animals: list[Member | None] = [None] * count
+        self.spares: list[Member] = []
+        self.sequences = [0] * count
+        self.most_in_view = 0
+        self._sizes = Sizes(count)
+
+    @property
+    def members(self) -> list[Member]:
+        """The animals that have ever been seen, then the spares."""
+        return [*filter(None, self.animals), *self.spares]
+
+    def mix(self, members: Iterable[Member], is_in_doubt: bool) -> None:
+        """Take note that these met. In doubt each begins a new sequence, as it may now be another larva."""
+        numbers = {self.animals.index(each) for each in members if each in self.animals}
+        self._sizes.mix(numbers, is_in_doubt)
+        for number in numbers if is_in_doubt else ():
+            self.sequences[number] += 1
+
+    def measure(self, member: Member, size: float) -> None:
+        """Take a good measurement of a member that lies clear of the others."""
+        if member in self.animals:
+            self._sizes.add(self.animals.index(member), size)
+
+    def update(self, time_s: float) -> None:
+        """After a frame: correct the numbers by the sizes, and give spares those that are free."""
+        before = list(self.animals)
+        for wrong, right in self._sizes.corrections().items():
+            self.animals[right] = before[wrong]
+            self.sequences[right] += 1
+        if self.spares:
+            self.spares = [each for each in self.spares if _is_kept(each, time_s)]
+            self._promote([each for each in self.spares if each.seen_s == time_s], time_s)
+        if self.spares:
+            seen = (each for each in self.members if each.seen_s == time_s)
+            count = sum(each.sightings >= CONFIRMED and each.score >= _CERTAIN for each in seen)
+            self.most_in_view = max(self.most_in_view, count)
+
+    def _promote(self, spares: list[Member], time_s: float) -> None:
+        spares.sort(key=lambda each: -each.score)
+        unused = [number for number, each in enumerate(self.animals) if each is None]
+        # From the top of the frame down, so that the numbers do not hang on small differences of score.
+        first = sorted(spares[: len(unused)], key=lambda each: each.trail.place.imag)
+        for number, spare in zip(unused, first, strict=False):
+            self.animals[number] = spare
+            self.spares.remove(spare)
+        for spare in spares[len(unused) :]:
+            if replaced := [each for each in self.animals if each and _gives_way(each, spare, time_s)]:
+                old = min(replaced, key=lambda each: abs(each.trail.place - spare.trail.place))
+                # One that hid it may have taken its place.
+                near = (each for each in self.members if abs(each.trail.place - old.trail.place) < _NEAR_MM)
+                self.mix(near if old.trail.is_covered else [old], is_in_doubt=True)
+                self.animals[self.animals.index(old)] = spare
+                self.spares.remove(spare)
+                if old.seen_s == time_s:
+                    self.spares.append(old)
+
+
+def _is_kept(spare: Member, time_s: float) -> bool:
+    unseen_s = time_s - spare.seen_s
+    return unseen_s == 0 or (
+        spare.sightings >= CONFIRMED and (unseen_s < _SPARE_KEPT_S or spare.trail.is_covered)
+    )
+
+
+def _gives_way(animal: Member, spare: Member, time_s: float) -> bool:
+    is_confirmed, unseen_s = spare.sightings >= CONFIRMED, time_s - animal.seen_s
+    if is_confirmed and not animal.has_moved and spare.score > animal.score + _CLEARLY_BETTER:
+        return True  # dirt was taken for a larva
+    if spare.born_s > animal.seen_s:  # they were never seen together, so they may be one
+        return is_confirmed or (spare.score >= _CERTAIN and not animal.trail.is_covered)
+    return unseen_s > _GIVEN_UP_S and spare.has_moved and not animal.trail.is_covered
