@@ -23,7 +23,8 @@ from tracking.larva.patches import Frame, Patch, square
 
 _SOLID = 0.0  # eyes that are darker than the rest of a dark larva, or brighter than that of a bright one
 LOOKS = (_SOLID, HOLES, RINGS)
-_BLOB_SCALES_MM, _BLOBS_APART_MM, _BLOBS = (0.09, 0.125), 0.22, 12
+_BLOB_SCALES_MM = (0.09, 0.125, 0.05)  # of a usual eye, a large one, and the inside of a ring
+_BLOBS_APART_MM, _BLOBS = 0.22, 16
 _RAYS = np.exp(2j * np.pi * np.arange(10) / 10)[:, None] * np.arange(0.0, 0.33, 0.04)
 _LEAST_EDGE = 0.3  # in any direction, as a share of the usual one
 _WATER_MM = 0.3  # from an eye's centre

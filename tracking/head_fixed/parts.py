@@ -96,8 +96,8 @@ class FixedTail:
         if patch is None or (tail := self._trace(frame, patch)) is None:
             return None
         if math.isnan(self._length.mm) or tail.seen_mm < 0.95 * tail.inside_mm:
-            # Further than it reached when it was found, something else goes on from it.
-            self._length.add(min(tail.seen_mm, 1.1 * self.found.length_mm + 0.2))
+            # Much further than it reached when it was found, something else goes on from it.
+            self._length.add(min(tail.seen_mm, 1.3 * self.found.length_mm + 0.3))
         length_mm = self._length.mm
         is_hidden = tail.seen_mm < (1.0 - _FAINT_TIP) * length_mm
         if time_s >= self._due_s and not is_hidden:

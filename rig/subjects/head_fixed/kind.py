@@ -4,8 +4,6 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from rig.subjects.kinds import SubjectKind, Summary
 
 if TYPE_CHECKING:
@@ -44,31 +42,11 @@ class HeadFixed(SubjectKind):
 
         return PartsTracker(header)
 
-    def summary(self, recording: Recording) -> Summary:
-        """The share of frames in which the tail, and both eyes, were measured."""
-        poses = recording.columns("poses", "tail_00_deg", "eye_left_deg", "eye_right_deg")
-        parts = {"tail": poses["tail_00_deg"], "eyes": poses["eye_left_deg"] + poses["eye_right_deg"]}
-        return {
-            f"{part}_fraction": float(np.isfinite(angles).mean()) if len(angles) else 0.0
-            for part, angles in parts.items()
-        }
-
     def behaviour_line(self, summary: Summary) -> tuple[str, str] | None:
         """Its bouts, which only a tail can show."""
-        if summary["valid_fraction"] and not (summary["tail_fraction"] or summary["bouts"]):
+        if summary["valid_fraction"] and not (summary["measured_fraction"]["tail"] or summary["bouts"]):
             return "bouts", "not measured, as no tail is in view"
         return super().behaviour_line(summary)
-
-    def animal_lines(self, summary: Summary) -> list[tuple[str, str]]:
-        """Which parts were measured."""
-        return [
-            (
-                "measured",
-                "the tail in {tail_fraction:.1%} of frames, the eyes in {eyes_fraction:.1%}".format(
-                    **summary
-                ),
-            )
-        ]
 
     def report(self, recording: Recording, summary: Summary) -> list[Section]:
         """Its tail and eyes over the whole recording, then an excerpt. It has no path."""

@@ -46,7 +46,7 @@ def test_the_virtual_larva_is_measured_truly(start_x_mm, has_eyes, has_tail, tmp
 
 
 @pytest.mark.parametrize(
-    ("name", "said"), [("tail_only", "the eyes in 0.0%"), ("eyes_only", "no tail is in view")]
+    ("name", "said"), [("tail_only", "eyes 0.0%, tail 100.0%"), ("eyes_only", "no tail is in view")]
 )
 def test_every_command_takes_a_part_of_a_larva(name, said, shared_data, cli, tmp_path):
     out, options = tmp_path / "t.h5", ["--rig", "head-fixed", "--mm-per-px", 0.029]
