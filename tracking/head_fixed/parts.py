@@ -22,7 +22,7 @@ _EYES_MEMORY_S, _TAIL_MEMORY_S = 2.0, 60.0
 _SLIP_MM, _SLIP_RAD = 0.03, 0.05  # by which the eyes may move before they are sought at the new place
 
 _RAIL_STEP_MM, _RAIL_STEPS = 0.03, 28  # to either side of the resting base
-_STILL_MM, _MOVED_MM = 0.03, 0.25  # at two thirds of the way to the tip
+_STILL_MM, _MOVED_MM = 0.03, 0.15  # at two thirds of the way to the tip
 _SWINGS = (1 + 0j, cmath.rect(1.0, 0.7), cmath.rect(1.0, -0.7))
 _LEAST_CLARITY, _FULL_CLARITY = 1.5, 4.0
 _LEAST_CONTRAST = 0.3  # of what it had at first

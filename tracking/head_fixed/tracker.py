@@ -21,7 +21,8 @@ _UNRELATED_S = 0.5  # frames further apart may show different larvae
 _PATIENCE_S = 0.1  # a shorter loss is a struggle
 _FIRST_WAIT_S, _LONGEST_WAIT_S = 0.005, 0.5  # between searches that find nothing
 _FIRST_REVIEW_S, _LONGEST_REVIEW_S = 0.25, 60.0  # between searches for a part that is missing
-_RIVALS, _RIVAL_INTERVAL_S, _CLOSE_RIVAL = 2, 0.02, 0.6
+_RIVALS, _CLOSE_RIVAL = 2, 0.6
+_RIVAL_INTERVAL_S = 0.012  # well under half a beat, or every look could catch the tail straight
 _SNOUT_MM, _BODY_MM = 0.8, 1.9  # from the head's centre to clear water; from the eyes to some tail
 _NOWHERE = complex(math.nan, math.nan)
 
@@ -115,7 +116,7 @@ class HeadFixedTracker:
         """Compile, or load, all that images of this type need, so that no frame waits for it."""
         self._larva.prepare(dtype)
         frame = Frame(np.zeros((40, 40), dtype), 0.04)
-        line = np.linspace(0.1 + 0.8j, 1.5 + 0.8j, 15)
+        line = np.linspace(0.1 + 0.8j, 1.5 + 0.8j, 15, dtype=np.complex128)
         FixedTail(frame, FoundTail(line, 1.0, 1.0, 1.0, 1.0, True, 0.2)).measure(frame, 0.0)
         for look in LOOKS:
             FixedEyes(FoundEyes(0.8 + 0.8j, 1 + 0j, 1.0, 1.0, look)).measure(frame, 0.0)
@@ -187,8 +188,8 @@ class HeadFixedTracker:
             is_cut = not frame.holds(eyes.centre - eyes.forward * (_BODY_MM + 0.6), 0.0)
             if not tails or (is_cut and not _runs_through(tails[0], eyes)):
                 return Parts(FixedEyes(eyes), None, [])
-        first, *rivals = [FixedTail(frame, tail) for tail in tails[: 1 + _RIVALS]] or [None]
-        return Parts(None, first, [rival for rival in rivals if rival])
+        best = [FixedTail(frame, tail) for tail in tails[: 1 + _RIVALS]]
+        return Parts(None, best[0] if best else None, best[1:])
 
 
 def _parts_of_whole(frame: Frame, pose: ImagePose) -> tuple[bool, bool]:

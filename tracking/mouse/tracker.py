@@ -165,7 +165,7 @@ class MouseTracker:
         if not body.touches_other:
             self._usual_mm3 += (body.volume_mm3 - self._usual_mm3) * (0.1 if self._path else 1.0)
         fading = math.exp(-min(gap_s, MEMORY_S) / AREA_MEMORY_S)
-        self._largest_area_px = max(np.count_nonzero(body.trunk), fading * self._largest_area_px)
+        self._largest_area_px = max(float(np.count_nonzero(body.trunk)), fading * self._largest_area_px)
         self._last, self._seen_s = body, time_s
         self._top_mm = max(shape.top_mm, float(body.heights[body.trunk].max()))
         velocity = self._velocity_mm_s(shape, time_s)

@@ -28,8 +28,9 @@ def head_fixed_scene(settings: RigSettings, clock: Clock) -> Scene:
         if (true := rig.truth) is None:
             return []
         # An emulated driver numbers and times the frames itself.
-        own = {"time_s": frame.time_s, "frame": frame.number, "tail_deg": tuple(true.tail_deg.tolist())}
+        pose = asdict(true) | {"time_s": frame.time_s, "frame": frame.number}
+        pose["tail_deg"] = tuple(true.tail_deg.tolist())
         bouts = [TrueBout(time_s=frame.time_s, **asdict(bout)) for bout in rig.take_true_bouts()]
-        return [TruePose(**asdict(true) | own), *bouts]
+        return [TruePose(**pose), *bouts]
 
     return Scene(rig.camera, truth)

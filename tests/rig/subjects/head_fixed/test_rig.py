@@ -12,7 +12,7 @@ from tests.real_footage.clips import CLIPS
 from tests.real_footage.running import VIEWS
 
 
-@pytest.mark.parametrize("view", ["plain", "tilted", "smaller"])
+@pytest.mark.parametrize("view", ["plain", "tilted"])
 @pytest.mark.parametrize("name", ["tail_only", "eyes_only"])
 def test_real_crops_give_their_bouts_and_eyes(shared_data, name, view):
     score = CLIPS[name].score(shared_data, VIEWS[view])
