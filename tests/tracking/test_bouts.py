@@ -261,6 +261,14 @@ def test_an_escape_is_a_bout_however_few_frames_show_it(fps, distance_mm, thrust
         assert bout.distance_mm == pytest.approx(distance_mm + 1.9, rel=0.2)
 
 
+@pytest.mark.parametrize("fps", [30, 60, 300])
+def test_an_escape_that_is_lost_in_its_blur_is_one_whole_bout(fps):
+    poses = escape(fps, 0, 12, 0.1)
+    poses[during(poses, 1.04, 1.22), VALID] = 0
+    (bout,) = bouts_in(poses, fps)
+    assert bout.distance_mm == pytest.approx(13.9, rel=0.1) and not bout.truncated
+
+
 @pytest.mark.parametrize("fps", [15, *RATES])
 @pytest.mark.parametrize("jump_mm", [(9, 0), (-5, 0), (0, 16)])
 @pytest.mark.parametrize("at_s", [1.79, 1.9, 2.3], ids=["as a bout begins", "in a bout", "at rest"])

@@ -59,6 +59,7 @@ STIR_LAPSE_S = 0.02  # back at rest for longer, it was a glitch
 ONSET_LEVEL = 0.5  # of the threshold
 ONSET_LEAD_S = 0.02  # a frame at 60 fps, with room for jitter
 ALIASED_LAG_S = 0.022  # frames further apart may catch every beat in the same phase
+DASH_MM_S = 40.0  # faster than a routine swim
 THRUST_SHARE = 0.5  # of the bout's top speed
 
 NOISE_MEMORY_S = 0.5
@@ -132,7 +133,7 @@ def advance(
             continue
         if state["is_holding"]:
             held = history[state["history_count"] % RING_ROWS]
-            verdict = judge_held(state, held, pose, state["max_gap_s"] + TIME_SLACK_S)
+            verdict = judge_held(state, held, pose, _longest_gap_s(state))
             if verdict == UNDECIDED:
                 continue
             if verdict == JUMP and end_sequence(states):
@@ -145,7 +146,7 @@ def advance(
             unseen_s = time_s - state["seen_s"]
             if unseen_s == 0:
                 continue
-            if (unseen_s < 0 or unseen_s > state["max_gap_s"] + TIME_SLACK_S) and end_sequence(states):
+            if (unseen_s < 0 or unseen_s > _longest_gap_s(state)) and end_sequence(states):
                 return index, FINISHED
         if has_place(pose) and is_sudden(state, pose):
             state["is_holding"] = True
@@ -156,6 +157,16 @@ def advance(
         if events:
             return index + 1, events
     return len(poses), 0
+
+
+@njit(cache=True, nogil=True)
+def _longest_gap_s(state: np.void) -> float:
+    """For how long the fish may be lost now. One that has just set off, or is dashing, may be blurred."""
+    is_dashing = (
+        state["phase"] == SWIMMING and max(state["peak_mm_s"], abs(state["velocity_mm_s"])) > DASH_MM_S
+    )
+    is_blurred = state["is_holding"] or state["phase"] == STIRRING or is_dashing
+    return float(state["max_gap_s"] * (2 if is_blurred else 1) + TIME_SLACK_S)
 
 
 @njit(cache=True, nogil=True)
