@@ -16,7 +16,7 @@ from tracking.larva.patches import Patch
 RADIUS_MM = 0.42 * EYE_LENGTH_MM  # of a circle of the eye's area
 _REACH = 2.1  # radii within which pixels count
 _BRAIN_FRONT_MM, _BRAIN_FADE_MM, _BRAIN_HALF_WIDTH_MM = 0.14, 0.15, 0.2  # from between the eyes
-_LARGEST_ERROR_RAD = math.radians(6.0)  # an axis less certain than this is not reported
+_LARGEST_ERROR_RAD = math.radians(8.0)  # an axis less certain than this is not reported
 _MERGED_RAD = math.radians(4.0)  # the error that residuals do not show, of an eye that merges with the head
 _TOLERANCE_RAD = math.radians(5.0)
 USUAL_ELONGATION = 0.2  # (length - width) / (length + width)
@@ -30,26 +30,23 @@ _RESIDUAL, _AHEAD, _ASIDE, _GREY, _BRAIN = (_ROW * k for k in range(_UNKNOWNS, _
 
 
 class EyeAxis(NamedTuple):
-    """The direction of an eye's front, as x + iy with the frame's axes. Both are NaN if it does not show."""
+    """The direction of an eye's front, as x + iy with the frame's axes. NaN if it does not show."""
 
     direction: complex
     error_rad: float  # the standard error
-
-    @property
-    def confidence(self) -> float:
-        """The chance that the direction is right to within 5 degrees; 0 if it was not measured."""
-        return math.erf(_TOLERANCE_RAD / (math.sqrt(2.0) * self.error_rad)) if self.error_rad > 0.0 else 0.0
+    confidence: float  # the chance that the direction is right to within 5 degrees; 0 if it does not show
 
 
-NO_AXIS = EyeAxis(complex(math.nan, math.nan), math.nan)
+NO_AXIS = EyeAxis(complex(math.nan, math.nan), math.nan, 0.0)
 
 
 @kernel
 def axis_of(forward: complex, stretch: complex, error_rad: float) -> EyeAxis:
     """The axis of a stretch, which points at twice its angle from `forward`, if it is certain enough."""
     if not error_rad < _LARGEST_ERROR_RAD:
-        return EyeAxis(complex(np.nan, np.nan), np.nan)
-    return EyeAxis(forward * unit(unit(stretch) + 1.0), max(error_rad, 1e-6))
+        return EyeAxis(complex(np.nan, np.nan), np.nan, 0.0)
+    confidence = math.erf(_TOLERANCE_RAD / (math.sqrt(2.0) * max(error_rad, 1e-6)))
+    return EyeAxis(forward * unit(unit(stretch) + 1.0), error_rad, confidence)
 
 
 @kernel

@@ -35,9 +35,10 @@ _UNKNOWNS = len(_TERMS)
 _HOLE_SHARE = 0.82  # of an eye's radius: its lens and its rim are bright
 _STRAY = 0.09  # of the radius: an edge this far off the ellipse, such as the lens's, counts half
 _LEAST_OUTLINE = 0.47  # the share of the way round that must show
+_WHOLE_OUTLINE = 0.7
 _LEAST_GAP = 0.08
 _SHAPE_WEIGHT = 3.0  # in rays
-_ALIKE_RAYS = 2.3  # neighbouring rays share their pixels, and so their errors
+_ALIKE_RAYS = 2.8  # neighbouring rays share their pixels, and so their errors
 _FINE_CELL_MM = 0.042  # with larger cells they share more
 
 
@@ -123,6 +124,8 @@ def _fit_outline(
         radius_mm *= math.exp(step[0].real)
         stretch += complex(step[3].real, step[4].real)
     alike = _ALIKE_RAYS * max(patch.cell_mm / (_FINE_CELL_MM * size), 1.0) ** 3
+    # An arc fits many ellipses about as well, whatever its residuals say.
+    alike *= max(_WHOLE_OUTLINE * _RAYS / shown, 1.0) ** 2
     error_rad = axis_error_rad(normal, _UNKNOWNS, stretch, alike * squares / (shown - _UNKNOWNS))
     is_eye = 0.65 < radius_mm / usual_mm < 1.5 and 0.08 < length(stretch) < 0.42
     return (
@@ -163,8 +166,5 @@ def outline_eyes(patch: Patch, centre: complex, forward: complex, size: float, s
 
 def dark_field_eyes(patch: Patch, head: HeadFit) -> Eyes | None:
     """Both eyes, be they holes or rings; None unless both axes show."""
-    for sign in (HOLES, RINGS):
-        eyes = outline_eyes(patch, head.centre, head.forward, head.size, sign)
-        if eyes.are_measured:
-            return eyes
-    return None
+    both = (outline_eyes(patch, head.centre, head.forward, head.size, sign) for sign in (HOLES, RINGS))
+    return max((eyes for eyes in both if eyes.are_measured), key=lambda eyes: eyes.confidence, default=None)

@@ -26,7 +26,7 @@ class Eyes(NamedTuple):
     @property
     def are_measured(self) -> bool:
         """Whether both axes are known."""
-        return self.left_axis.error_rad + self.right_axis.error_rad > 0.0
+        return self.left_axis.confidence > 0.0 and self.right_axis.confidence > 0.0
 
     @property
     def confidence(self) -> float:

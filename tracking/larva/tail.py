@@ -12,6 +12,8 @@ from tracking.pose import TAIL_ANGLES
 
 LONGEST_TAIL_MM = 1.4 * TAIL_MM
 _STEP_MM, _ACROSS_MM = 0.14, 0.045
+_USUAL_STEPS = round(TAIL_MM / _STEP_MM)
+_BLANK_SHARE = 0.2  # of the ridge halfway along: past a usual length, anything fainter is not followed
 _FLANK = 4  # samples from the midline to the water on either side
 _AHEAD, _SWERVE = 4, 7  # rows looked ahead, and samples by which the last of them may lie aside
 _NEAR_SIGHT, _FAR_SIGHT = 0.6, 1.8  # steps between those rows
@@ -67,7 +69,7 @@ def _follow(
     scores = np.empty(2 * _SWERVE + 1)
     ridges, slopes = np.empty(_RIDGES, np.float32), np.empty(_RIDGES, np.float32)
     grid, half = np.empty(3 * _AHEAD * _WIDTH, np.float32), np.float32(0.5)
-    recent = contrast
+    recent, halfway, blank = contrast, 0.0, 0
     for i in range(1, count):
         centre = points[i - 1] + direction * (row_mm * (_AHEAD + 1) / 2)
         sample_into(patch, centre, direction * row_mm, 1j * direction * across_mm, _AHEAD, _WIDTH, grid)
@@ -94,6 +96,10 @@ def _follow(
         recent = max(0.5 * (recent + clearest), 0.8 * recent)
         direction = unit(direction * complex(_AHEAD * row_mm, (best - _SWERVE) * across_mm))
         points[i] = points[i - 1] + direction * step_mm
+        blank = blank + 1 if clearest < _BLANK_SHARE * halfway else 0
+        halfway = clearest if i == _USUAL_STEPS // 2 else halfway
+        if i > _USUAL_STEPS and blank >= 3:
+            return points[: i + 1]
         if _depth_inside(points[i] - patch.origin, far_corner) < -patch.cell_mm:
             return points[: i + 1]
     return points
@@ -180,6 +186,10 @@ def _fade_point(heights: Floats, contrast: float, noise: float) -> float:
     lowest = min(highest, _FAINTEST_SHARE * contrast + noise + 0.5)
     total, best, end, recent = 0.0, 0.0, _BASE, contrast
     for i in range(_BASE, len(heights)):
+        if i < 0.8 * _USUAL_STEPS and i + 2 < len(heights):
+            # Too soon for the tip, so a ridge that plainly goes on is the tail beyond a step in the light.
+            ahead = min(heights[i], heights[i + 1], heights[i + 2])
+            recent = min(recent, 2.0 * ahead) if ahead > 1.3 * lowest else recent
         here = max(_TIP_SHARE * recent + lift, lowest)
         total += clamp(heights[i] / here - 1.0, -1.0, 1.5)
         if total > best:

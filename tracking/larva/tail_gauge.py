@@ -7,8 +7,8 @@ from tracking.larva.anatomy import BodyLength
 from tracking.larva.tail import Tail
 from tracking.pose import TAIL_ANGLES
 
-_SHORTEST, _LONGEST = 0.72, 1.35  # whole tails, as shares of the length that head and trunk suggest
-_SURELY_WHOLE = 0.88  # likewise
+_SHORTEST, _LONGEST = 0.76, 1.35  # whole tails, as shares of the length that head and trunk suggest
+_SURELY_WHOLE, _SURELY_NO_MORE = 0.9, 1.15  # likewise
 _FAINT_TIP = 0.15  # the share of the tail that may be too faint to make out before it counts as hidden
 _RUNS_ON = 1.2  # times its own length
 _VAGUEST, _CLEAREST = 1.2, 4.0  # the clarity of a ridge that may be noise, and of one beyond doubt
@@ -48,9 +48,10 @@ class TailGauge:
             # Something else goes on from the tail, and where it takes over cannot be told.
             measured_mm = seen_mm if is_known else _SHORTEST * length_mm
             return TailVerdict(length_mm, measured_mm, 0.4 * confidence)
-        share = min(seen_mm / max(length_mm, _SURELY_WHOLE * expected_mm), 1.0)
+        whole_mm = max(length_mm, _SURELY_WHOLE * expected_mm)
+        share = min(seen_mm / whole_mm, _SURELY_NO_MORE * expected_mm / length_mm, 1.0)
         is_hidden = not is_known or seen_mm < (1.0 - _FAINT_TIP) * length_mm
-        return TailVerdict(length_mm, seen_mm if is_hidden else tail.inside_mm, confidence * share**3)
+        return TailVerdict(length_mm, seen_mm if is_hidden else tail.inside_mm, confidence * share**4)
 
     def _learn(self, seen_mm: float, expected_mm: float) -> None:
         own_mm = self._length.mm

@@ -8,7 +8,7 @@ from tracking.larva.bladder import find_bladder
 from tracking.larva.body import Body, body_boxes, body_patch, extent_of, holds_tail
 from tracking.larva.eye_axis import NO_AXIS
 from tracking.larva.eye_outline import dark_field_eyes
-from tracking.larva.eyes import Eyes, measure_eyes
+from tracking.larva.eyes import CLEAR_GAP, Eyes, measure_eyes
 from tracking.larva.head import HeadFit
 from tracking.larva.patches import Box, Frame, Patch, level_walls
 from tracking.larva.tail import Tail, trace_tail
@@ -47,6 +47,12 @@ def _find_eyes(patch: Patch, head: HeadFit, polarity: float) -> Eyes:
     if polarity > 0.0:
         return dark_field_eyes(patch, head) or _NO_EYES
     eyes = measure_eyes(patch, head.centre, head.forward, head.size)
+    if eyes.gap >= CLEAR_GAP:
+        # Two eyes give the head's place and direction better than they were known.
+        forward = 1j * (eyes.left - eyes.right)
+        eyes = measure_eyes(
+            patch, 0.5 * (eyes.left + eyes.right), cmath.rect(1.0, cmath.phase(forward)), head.size
+        )
     return eyes if eyes.are_measured else _NO_EYES
 
 
