@@ -19,7 +19,8 @@ _PARTS = {  # of a pose, and the columns that show each to be measured
     "tail": ("tail_09_deg",),  # at least its front half
 }
 _ONLY_PLACES = (
-    "Only places were measured, and no heading. Check the pixel size and focus, or film from closer."
+    "Only places were measured, and no heading. Check the pixel size and focus, or film from closer. "
+    "If only the tail or the eyes of a head-fixed larva are in view, use --rig head-fixed."
 )
 _TIMINGS = (  # each line's label, its figure, and what that measures
     ("tracking", "track_ms", "a frame"),
