@@ -82,7 +82,8 @@ def run_batch(
         for source, absolute, path in zip(sources, whole, name_outputs(whole, out, receipts), strict=True):
             try:
                 planned = plan(absolute)
-                wanted = Receipt.of(command, absolute, planned.work.settings, planned.work.models)
+                work = planned.work
+                wanted = Receipt.of(command, absolute, work.settings, work.models, work.other_files)
                 found = _finished(path, receipts.get(path), wanted)
                 if found and (not planned.draw or _overlay_of(path).exists()):
                     settled.append(Outcome(source, path, "skipped", found.figures))

@@ -47,10 +47,18 @@ class Receipt(msgspec.Struct, frozen=True, kw_only=True):
     stamp: str
     settings: str  # as JSON, before any was measured from the footage
     models: dict[str, str]  # a digest of each, by slot
+    files: tuple[str, ...] | None = None  # digests of the other files that were read; None if not noted
     figures: Figures = Figures()
 
     @classmethod
-    def of(cls, command: str, source: Path, settings: RigSettings, models: Mapping[str, str]) -> "Receipt":
+    def of(
+        cls,
+        command: str,
+        source: Path,
+        settings: RigSettings,
+        models: Mapping[str, str],
+        files: Sequence[Path] = (),
+    ) -> "Receipt":
         """The receipt of an output that is to be made. `models` holds each model file's text, by slot."""
         return cls(
             command=command,
@@ -58,6 +66,7 @@ class Receipt(msgspec.Struct, frozen=True, kw_only=True):
             stamp=_stamp_of(source),
             settings=settings_to_json(settings),
             models={slot: hashlib.sha256(text.encode()).hexdigest() for slot, text in models.items()},
+            files=tuple(hashlib.sha256(path.read_bytes()).hexdigest() for path in files if path.is_file()),
         )
 
     def difference(self, wanted: "Receipt") -> str | None:
@@ -76,6 +85,8 @@ class Receipt(msgspec.Struct, frozen=True, kw_only=True):
             name = changed[0]
             plain = not isinstance(now[name], dict | list)
             return f"with {name} = {then.get(name)}, not {now[name]}" if plain else f"with other {name}"
+        if self.files not in (None, wanted.files):
+            return "before a file that its settings name, such as a plate map, changed"
         return None
 
     def _flat_settings(self) -> dict[str, Any]:

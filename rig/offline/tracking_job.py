@@ -19,6 +19,7 @@ from rig.bus.messages import Event, FrameTiming, GantryState, Pose
 from rig.config.calibrations import camera_map
 from rig.config.loading import load_settings, with_overrides
 from rig.config.plugin_settings import without_missing_plugins
+from rig.config.sections import added
 from rig.config.settings import PRESETS, RigSettings
 from rig.errors import RigError
 from rig.files.outputs import new_file, require_new
@@ -48,7 +49,7 @@ class Tracking(NamedTuple):
     is_recording: bool
     settings: RigSettings
     models: ModelTexts
-    other_files: Sequence[Path] = ()  # the model files that the result depends on
+    other_files: Sequence[Path] = ()  # that the result depends on, such as models and a plate map
     assumes_scale: bool = False  # the pixel size is a preset's, which need not be this footage's
 
     def write(self, out: Path, progress: Progress) -> None:
@@ -129,8 +130,11 @@ def _of_footage(source: Path, rig: str | None, overrides: list[str]) -> Tracking
     if not source.is_file():  # opening says what is wrong with anything but a folder of frames
         open_footage(source, settings.camera.fps).close()
     assumes_scale = rig in PRESETS and not (has_own_scale or settings.subject.uses_depth)
-    model_files = list(model_paths(settings).values())
-    return Tracking(source, False, settings, named_models(settings), model_files, assumes_scale)
+    named = (
+        getattr(getattr(settings, section), key) for paths in added("PATH_SETTINGS") for section, key in paths
+    )
+    files = list(dict.fromkeys([*model_paths(settings).values(), *map(Path, filter(None, named))]))
+    return Tracking(source, False, settings, named_models(settings), files, assumes_scale)
 
 
 def _track_footage(job: Tracking, footage: Footage, out: Path, progress: Progress) -> ContactSheet:

@@ -17,7 +17,7 @@ from rig.config.settings import DecoderSettings, PluginModel, RigSettings
 from rig.errors import RigError
 from rig.jobs import pool
 from rig.jobs.scans import resuming
-from rig.offline.tracking_job import Tracking
+from rig.offline.tracking_job import Tracking, plan_tracking
 from tests.rig.batch.inputs import SCALE, names, poses, write_clips
 
 SERIAL = (*SCALE, "--workers", 1, "--json")
@@ -76,6 +76,18 @@ def test_an_output_made_otherwise_is_neither_reused_nor_overwritten(cli, study, 
     assert names("out") == ["day2-fish.h5", "fish.h5"] and (tmp_path / "out/fish.h5").read_bytes() == before
     (tmp_path / "out/fish.h5").write_text("the user's own")
     assert cli(*command).refused("not a batch's whole output")
+
+
+def test_an_edited_plate_map_makes_an_output_stale(study, tmp_path):
+    source, plate_map = study / "day1/fish.h5", tmp_path / "map.csv"
+
+    def receipt(group):
+        plate_map.write_text(f"well,group\nA1,{group}\n")
+        work = plan_tracking(source, "lanes", ["lanes.map=map.csv"])
+        return Receipt.of("track", source, work.settings, work.models, work.other_files)
+
+    assert receipt("fed").difference(receipt("fed")) is None
+    assert "plate map" in receipt("fed").difference(receipt("starved"))
 
 
 def test_replay_takes_many_and_a_missing_overlay_is_drawn_later(cli, study, small_run):
