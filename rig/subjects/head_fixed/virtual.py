@@ -1,6 +1,7 @@
 """The virtual head-fixed larva's camera, and its ground truth as messages."""
 
 from dataclasses import asdict
+from typing import Any
 
 from drivers.clock import Clock
 from drivers.protocols import Frame, FrameFormat
@@ -28,7 +29,7 @@ def head_fixed_scene(settings: RigSettings, clock: Clock) -> Scene:
         if (true := rig.truth) is None:
             return []
         # An emulated driver numbers and times the frames itself.
-        pose = asdict(true) | {"time_s": frame.time_s, "frame": frame.number}
+        pose: dict[str, Any] = asdict(true) | {"time_s": frame.time_s, "frame": frame.number}
         pose["tail_deg"] = tuple(true.tail_deg.tolist())
         bouts = [TrueBout(time_s=frame.time_s, **asdict(bout)) for bout in rig.take_true_bouts()]
         return [TruePose(**pose), *bouts]
