@@ -107,6 +107,17 @@ def test_burnt_out_eyes_are_nan_in_a_valid_pose():
     assert pose.eye_confidence == 0
 
 
+def test_dark_eyes_with_no_outer_rim_are_nan():
+    pose = roughly_known(filmed(10 + 150 * strength(DARK_FIELD["dark"]._replace(eye_rim=0.0))))
+    assert pose.valid and np.isnan([pose.eye_left_deg, pose.eye_right_deg]).all()
+
+
+def test_a_tiny_larva_has_a_place_but_no_eyes_or_tail():
+    pose = LarvaTracker(0.25).track(filmed(bright_field(), 0.25))
+    assert abs(complex(pose.x_px + 0.5, pose.y_px + 0.5) * 0.25 - (EYES_AT_MM - 0.27)) < 0.25
+    assert np.isnan([pose.eye_left_deg, *pose.tail_deg]).all() and pose.tail_confidence == 0
+
+
 def test_a_frame_without_eyes_or_tail_is_no_twitch():
     poses = PoseBuilder(0.025)
     plain = roughly_known(filmed(10 + 150 * strength(DARK_FIELD["dark"])), poses)

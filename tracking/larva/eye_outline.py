@@ -36,7 +36,7 @@ _HOLE_SHARE = 0.82  # of an eye's radius: its lens and its rim are bright
 _STRAY = 0.09  # of the radius: an edge this far off the ellipse, such as the lens's, counts half
 _LEAST_OUTLINE = 0.47  # the share of the way round that must show
 _WHOLE_OUTLINE = 0.7
-_LEAST_GAP = 0.08
+_LEAST_GAP, _LEAST_RIM = 0.17, 0.3
 _SHAPE_WEIGHT = 3.0  # in rays
 _ALIKE_RAYS = 2.8  # neighbouring rays share their pixels, and so their errors
 _FINE_CELL_MM = 0.042  # with larger cells they share more
@@ -149,6 +149,19 @@ def _gap(patch: Patch, left: complex, right: complex, radius: complex, sign: flo
 
 
 @kernel
+def _outer_rim(patch: Patch, eye: complex, between: complex, ahead: complex) -> float:
+    """How bright a dark eye's outer rim is, from 0 for the eye to 1 for the head.
+
+    `ahead` points forwards, and is as long as the larva's size.
+    """
+    outward = unit(eye - between) * length(ahead)
+    cuts = sample(patch, eye + 0.12 * outward, 0.05 * ahead, 0.03 * outward, 3, 5)
+    rim = (cuts[0].max() + cuts[1].max() + cuts[2].max()) / 3.0
+    inside = sample(patch, eye, 0j, 0.04 * ahead, 1, 3).mean()
+    return float((rim - inside) / max(sample(patch, between, 0j, 0.05 * ahead, 1, 3).mean() - inside, 1.0))
+
+
+@kernel
 def outline_eyes(patch: Patch, centre: complex, forward: complex, size: float, sign: float) -> Eyes:
     """Measure eyes that are `HOLES` or `RINGS` in a bright larva. The head need be known only roughly."""
     left, right = _find_pair(patch, centre, forward * (size * _SPACING_MM), sign)
@@ -159,6 +172,10 @@ def outline_eyes(patch: Patch, centre: complex, forward: complex, size: float, s
     is_pair = abs(left_mm - right_mm) < 0.17 * radii_mm and abs(across.imag) < 0.45 * across.real
     # Eyes that are burnt out with the head have a lumpy outline too, but nothing between them.
     gap = _gap(patch, left, right, forward * (0.5 * radii_mm), sign)
+    if sign == HOLES:
+        # With no rim an eye is a mere notch in the head, whose direction is the head's outline's.
+        for eye in (left, right):
+            is_pair = is_pair and _outer_rim(patch, eye, 0.5 * (left + right), forward * size) > _LEAST_RIM
     if not (is_pair and gap > _LEAST_GAP and 0.85 * radii_mm < across.real < 2.4 * radii_mm):
         left_axis = right_axis = axis_of(forward, 0j, np.inf)
     return Eyes(left, right, left_axis, right_axis, gap, length(across) + radii_mm)

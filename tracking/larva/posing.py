@@ -11,6 +11,7 @@ from tracking.larva.tail_gauge import TailGauge
 from tracking.pose import ImagePose, PoseStatus, unmeasured
 
 _SAME_PLACE_MM = 0.3
+_FEWEST_TAIL_PX, _AMPLE_TAIL_PX = 16.0, 26.0
 
 
 class PoseBuilder:
@@ -18,6 +19,9 @@ class PoseBuilder:
 
     def __init__(self, mm_per_px: float) -> None:
         self._px_per_mm = 1.0 / mm_per_px
+        # A few pixels cannot give twenty angles, however clearly they show.
+        detail = (TAIL_MM / mm_per_px - _FEWEST_TAIL_PX) / (_AMPLE_TAIL_PX - _FEWEST_TAIL_PX)
+        self._tail_detail = min(max(detail, 0.0), 1.0)
         self._trunk, self._tail = BodyLength(), TailGauge()
         # Where an undrawn head last showed its eyes, and the shift and turn from it to what they gave.
         self._correction = complex(math.inf), 0j, 1 + 0j
@@ -43,6 +47,7 @@ class PoseBuilder:
         else:
             (centre, axis), trunk_mm = self._place_undrawn(sighting), body.trunk_mm
         tail = self._tail.judge(body.tail, TAIL_MM * math.sqrt(sighting.head.size * trunk_mm / TRUNK_MM))
+        measured_mm = tail.measured_mm if self._tail_detail else 0.0
         return ImagePose(
             status=PoseStatus.VALID,
             x_px=centre.real * scale,
@@ -50,7 +55,7 @@ class PoseBuilder:
             heading_deg=-math.degrees(cmath.phase(axis)),
             eye_left_deg=math.degrees(cmath.phase(eyes.left_axis.direction / axis)),
             eye_right_deg=-math.degrees(cmath.phase(eyes.right_axis.direction / axis)),
-            tail_deg=tail_angles(body.tail.midline, axis, tail.length_mm, tail.measured_mm),
+            tail_deg=tail_angles(body.tail.midline, axis, tail.length_mm, measured_mm),
             tail_base_x_px=bladder.real * scale,
             tail_base_y_px=bladder.imag * scale,
             tail_length_px=tail.length_mm * scale,
@@ -61,7 +66,7 @@ class PoseBuilder:
             quality=sighting.quality,
             head_confidence=sighting.confidence,
             eye_confidence=eyes.confidence,
-            tail_confidence=tail.confidence,
+            tail_confidence=tail.confidence * self._tail_detail,
         )
 
     def _place_undrawn(self, sighting: Sighting) -> tuple[complex, complex]:
