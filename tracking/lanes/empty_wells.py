@@ -17,9 +17,10 @@ from tracking.larva.patches import Box, Frame, Image, square
 
 Grey = NDArray[np.float32]
 
-_MARGIN_MM = 2.5
+_MARGIN_MM, _ONE_HEAD_MM = 2.5, 0.6
 _NEIGHBOURS, _FEWEST_NEIGHBOURS = 8, 5  # the nearest have nearly the same parallax
 _BEARINGS, _BEARINGS_COMPARED = 48, 21  # a larva along the wall of the smallest well covers under half
+_PLAIN = 0.7  # a score that more views would not overturn
 _WATER = 0.5  # the cleared well's grey, as a share of white
 _MOST_UNLIKE = 1.3  # the largest well over the smallest, under a tilt
 
@@ -36,28 +37,62 @@ class EmptyWell(NamedTuple):
     """A square of the frame around one well, without its larva."""
 
     grey: Grey
+    rings: Grey  # the same, judged from this well alone; for a square well, as `grey`
     left_px: int
     top_px: int
 
-    def find_larvae(self, frame: PlateFrame, box: Box) -> list[Candidate]:
-        """The heads in a box of the frame, sought in what differs from the empty well."""
-        image, mm_per_px = frame.image, frame.mm_per_px
-        first = np.maximum(np.floor(np.array(box[:2]) / mm_per_px), (self.left_px, self.top_px))
-        ends = np.add(self.grey.shape[::-1], (self.left_px, self.top_px))
-        last = np.minimum(np.ceil(np.array(box[2:]) / mm_per_px), ends)
+    def find_larvae(self, frame: PlateFrame, box: Box, is_thorough: bool) -> list[Candidate]:
+        """The heads in a box, by their mean score in the frame and in its difference from the empty well.
+
+        The first misses a larva over the meniscus, and the second is marked by the neighbours' flaws.
+        If it `is_thorough` and finds nothing sure, it also looks at mirror images, where it errs otherwise.
+        """
+        views = [find_larvae(frame, box), self._in_difference(frame, box, self.grey, False)]
+        if is_thorough and not any(each.score > _PLAIN for each in _merged(views)):
+            views += [self._in_difference(frame, box, empty, True) for empty in (self.rings, None)]
+        return _merged(views)
+
+    def _in_difference(
+        self, frame: PlateFrame, box: Box, empty: Grey | None, mirrored: bool
+    ) -> list[Candidate]:
+        image, mm_per_px, corner = frame.image, frame.mm_per_px, (self.left_px, self.top_px)
+        first = np.maximum(np.floor(np.array(box[:2]) / mm_per_px), corner)
+        last = np.minimum(np.ceil(np.array(box[2:]) / mm_per_px), np.add(self.grey.shape[::-1], corner))
         (left, top), (right, bottom) = first.astype(int).tolist(), last.astype(int).tolist()
         if min(right - left, bottom - top) < 4:
             return []
-        seen = image[top:bottom, left:right].astype(np.float32)
-        empty = self.grey[top - self.top_px :, left - self.left_px :][: bottom - top, : right - left]
-        light = max(float(seen.mean()), 1.0)  # it may have changed since
-        difference = seen / light - empty / max(float(empty.mean()), 1.0)
-        cleared = _WATER * (1 + difference / max(float(np.abs(difference).max()), 1.0))
-        # In the frame's own pixel type, for which the kernels have been loaded.
-        pixels = np.rint(cleared * np.iinfo(image.dtype).max).astype(image.dtype)
-        found = find_larvae(Frame(pixels, mm_per_px), square(0j, math.inf))
-        corner_mm = complex(left, top) * mm_per_px
-        return [each._replace(seed=each.seed._replace(centre=each.seed.centre + corner_mm)) for each in found]
+        pixels = image[top:bottom, left:right]
+        if empty is not None:
+            empty = empty[top - self.top_px :, left - self.left_px :][: bottom - top, : right - left]
+            # Each by its own mean, for the light may have changed since.
+            difference = pixels / max(float(pixels.mean()), 1.0) - empty / max(float(empty.mean()), 1.0)
+            cleared = _WATER * (1 + difference / max(float(np.abs(difference).max()), 1.0))
+            # In the frame's own pixel type, for which the kernels have been loaded.
+            pixels = np.rint(cleared * np.iinfo(image.dtype).max).astype(image.dtype)
+        view, found = Frame(np.ascontiguousarray(pixels.T if mirrored else pixels), mm_per_px), []
+        for each in find_larvae(view, square(0j, math.inf)):
+            centre, forward = (
+                1j * at.conjugate() if mirrored else at for at in (each.seed.centre, each.seed.forward)
+            )
+            seed = each.seed._replace(centre=centre + complex(left, top) * mm_per_px, forward=forward)
+            found.append(each._replace(seed=seed))
+        return found
+
+
+def _merged(views: list[list[Candidate]]) -> list[Candidate]:
+    """Each head as the surest view has it, with the mean of the scores that all give it."""
+    found: list[Candidate] = []
+    for best in sorted((each for view in views for each in view), key=lambda each: -each.score):
+        if not any(_are_one(best, other) for other in found):
+            scores = [
+                max((each.score for each in view if _are_one(best, each)), default=0.0) for view in views
+            ]
+            found.append(best._replace(score=sum(scores) / len(views)))
+    return found
+
+
+def _are_one(one: Candidate, other: Candidate) -> bool:
+    return abs(one.seed.centre - other.seed.centre) < _ONE_HEAD_MM
 
 
 def are_wells(lanes: Sequence[Lane]) -> bool:
@@ -79,13 +114,17 @@ def empty_wells(image: Image, wells: Sequence[Lane], mm_per_px: float) -> list[E
     found = []
     for well, tile, light in zip(wells, tiles, lights, strict=True):
         empty = _median(tiles[np.argsort(np.abs(centres - well.centre), kind="stable")[1 : _NEIGHBOURS + 1]])
+        rings = _rings(tile) if well.round else empty
         if well.round:  # its own meniscus
             empty += _rings(tile - empty)
         left, top = (max(math.ceil(at - half), 0) for at in (well.x_px, well.y_px))
         right, bottom = min(int(well.x_px + half), grey.shape[1]), min(int(well.y_px + half), len(grey))
         middle = (left + right - 1) / 2 - well.x_px + half, (top + bottom - 1) / 2 - well.y_px + half
-        on_pixels = cv2.getRectSubPix(empty * light, (right - left, bottom - top), middle)
-        found.append(EmptyWell(np.asarray(on_pixels, np.float32), left, top))
+        size = right - left, bottom - top
+        empty, rings = (
+            np.asarray(cv2.getRectSubPix(each * light, size, middle), np.float32) for each in (empty, rings)
+        )
+        found.append(EmptyWell(empty, rings, left, top))
     return found
 
 

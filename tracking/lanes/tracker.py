@@ -3,6 +3,7 @@
 import math
 from collections import deque
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -14,7 +15,7 @@ from tracking.larva.patches import Box, Image, square
 from tracking.larva.search import find_seeds
 from tracking.larva.sighting import Sighting, examine
 from tracking.larva.tracker import CONVINCING, TO_FIND, LarvaTracker, checked, search_patch
-from tracking.pose import ImagePose
+from tracking.pose import ImagePose, PoseStatus, unmeasured
 
 _STRETCH_MM, _MARGIN_MM, _NEAR_MM = 20.0, 2.0, 4.7
 # What the finder may see in a second of footage: around larvae that have just moved, and of whole lanes.
@@ -28,7 +29,11 @@ _CANDIDATES_TRIED = 4
 _KEPT_MM, _EXPECTED_LEAD = 2.0, 0.3  # a larva this near to where it just was needs so much less confidence
 _SAME_MM, _CLEARLY_BETTER = 0.6, 0.15  # a rival any further off needs this lead, or two would take turns
 _AGAINST_THE_REST = 0.3  # the lead needed by a bright larva among dark ones, or the reverse
-_IN_COMPANY = 0.3  # the confidence that will do where most lanes plainly hold a larva
+# Where most wells hold a larva, less confidence will do: as little as tops what the plate's flaws reach.
+_LEAST_AT_FIRST, _LEAST_LATER, _OVER_FLAWS = 0.04, 0.25, 1.5
+_FEWEST_TO_JUDGE, _MOST_FLAWS = 8, 0.95  # wells, and the share of them whose flaws must be topped
+_OWN_MM = 3.0  # what is marked this near to a head may be the larva's tail or reflection
+_PLACE_ONLY = 0.25  # a larva with less confidence is given no heading, and so no bouts
 _SLACK_MM = 0.1  # a head against a wall may lie in its shadow
 
 
@@ -49,6 +54,7 @@ class PlateTracker:
         self._glances = _Allowance(_GLANCED_MM2_S, self._interval_s)
         self._glancing = deque((lane, box) for lane in self._lanes for box in lane.stretches)
         self._is_first = True
+        self._flaws = FOUND  # the confidence that the plate's flaws reach
 
     def track(self, image: Image, hints_px: Sequence[complex] = ()) -> list[ImagePose]:
         """A pose for each lane. Given a hint for each, a missing larva is sought there and nowhere else."""
@@ -81,17 +87,20 @@ class PlateTracker:
                 for box in own:
                     lane.glance(frame, box, polarity)
         doubtful = [
-            (lane, lane.candidates(frame, own))
+            (lane, lane.candidates(frame, own, is_thorough=True))
             for lane, own in zip(self._lanes, boxes, strict=True)
             if not lane.is_plain
         ]
-        for _ in range(2):
-            least, polarity = self._expectation()
-            for lane, candidates in doubtful:
-                if polarity and lane.polarity == -polarity:
-                    lane.sighting = None
-                if not (lane.sighting and polarity and self._has_wells):
-                    lane.choose(frame, candidates, least, polarity)
+        for lane, candidates in doubtful:
+            lane.choose(frame, candidates, FOUND, self._expectation()[1])
+        flaws = sorted(lane.best_flaw(frame, candidates) for lane, candidates in doubtful if lane.sighting)
+        if self._has_wells and len(flaws) > _FEWEST_TO_JUDGE:
+            self._flaws = flaws[round(_MOST_FLAWS * (len(flaws) - 1))]
+        least, polarity = self._expectation()
+        for lane, candidates in doubtful:
+            if lane.sighting is None or lane.polarity == -polarity:
+                lane.sighting = None
+                lane.choose(frame, candidates, least, polarity)
 
     def _chase(self, frame: PlateFrame, hints_px: Sequence[complex]) -> None:
         """Look around the larvae that have just been lost, those that have waited longest first."""
@@ -107,7 +116,7 @@ class PlateTracker:
                 lane.glance(frame, box, self._expectation()[1])
             if lane.sighting is None and self._chasing.take(box):
                 lane.unchased_s = 0.0
-                lane.choose(frame, lane.candidates(frame, [box]), *self._expectation())
+                lane.chase(frame, box, *self._expectation())
 
     def _glance(self, frame: PlateFrame) -> None:
         """Give the lanes without a larva their turns at the quick search."""
@@ -136,9 +145,15 @@ class PlateTracker:
 
     def _expectation(self) -> tuple[float, float]:
         """The confidence that a new larva needs, and 1 if most are bright, -1 if dark, or else 0."""
-        sure = [lane.polarity for lane in self._lanes if lane.confidence >= CONVINCING]
+        sure = [lane.polarity for lane in self._lanes if lane.confidence >= FOUND]
         polarity = math.copysign(1.0, sum(sure)) if abs(sum(sure)) > max(len(sure) / 2, 1) else 0.0
-        return _IN_COMPANY if len(sure) > max(len(self._lanes) / 2, 2) else FOUND, polarity
+        # Later an empty well is searched again and again, and a flaw has many chances.
+        least = (
+            max(self._flaws, _LEAST_AT_FIRST)
+            if self._is_first
+            else max(_OVER_FLAWS * self._flaws, _LEAST_LATER)
+        )
+        return min(least, FOUND) if len(sure) > len(self._lanes) / 3 else FOUND, polarity
 
 
 class _Allowance:
@@ -231,6 +246,13 @@ class _LaneTracker:
                     if self.is_plain:
                         return
 
+    def chase(self, frame: PlateFrame, box: Box, least: float, polarity: float) -> None:
+        """Search the box in which the larva just was. If it is plain to see, once is enough."""
+        found = [each for each in find_larvae(frame, box) if self._holds(each.seed.centre)]
+        if self.empty and not (found and found[0].score >= SURE):
+            found = self.candidates(frame, [box])
+        self.choose(frame, found, least, polarity)
+
     def sweep(self, frame: PlateFrame, least: float, polarity: float) -> None:
         """Search the next stretch, for a larva or for a better one."""
         self.choose(frame, self.candidates(frame, [self.next_stretch]), least, polarity)
@@ -238,9 +260,11 @@ class _LaneTracker:
         if self.is_swept:
             self._unswept_s = 0.0
 
-    def candidates(self, frame: PlateFrame, boxes: Sequence[Box]) -> list[Candidate]:
+    def candidates(
+        self, frame: PlateFrame, boxes: Sequence[Box], is_thorough: bool = False
+    ) -> list[Candidate]:
         """What the finder sees of the lane in these boxes, best first."""
-        find = self.empty.find_larvae if self.empty else find_larvae
+        find = partial(self.empty.find_larvae, is_thorough=is_thorough) if self.empty else find_larvae
         found = [each for box in boxes for each in find(frame, box) if self._holds(each.seed.centre)]
         return sorted(found, key=lambda each: -each.score)
 
@@ -258,14 +282,23 @@ class _LaneTracker:
             merit = sighting.confidence - _AGAINST_THE_REST * (sighting.seed.polarity == -polarity)
             if abs(sighting.seed.centre - self.known_mm) < _KEPT_MM:
                 merit += lead
-            if merit > to_beat and sighting.confidence > FOUND - _EXPECTED_LEAD:
+            if merit > to_beat and sighting.confidence > max(least - lead, _LEAST_AT_FIRST):
                 self.sighting, to_beat = sighting, merit
+
+    def best_flaw(self, frame: PlateFrame, candidates: list[Candidate]) -> float:
+        """The confidence of the best candidate that has nothing to do with the larva in hand."""
+        head_mm = self.sighting.seed.centre if self.sighting else math.nan
+        flaw = next((each for each in candidates if abs(each.seed.centre - head_mm) > _OWN_MM), None)
+        return seen.confidence if flaw and (seen := self.larva.sight(frame, flaw)) else 0.0
 
     def conclude(self) -> ImagePose:
         """End the frame with its pose."""
         if self.sighting:
             self.known_mm, self.unseen_s = self.sighting.seed.centre, 0.0
-        return self.larva.conclude(self.sighting)
+        pose = self.larva.conclude(self.sighting)
+        if pose.valid and self.confidence < _PLACE_ONLY:
+            return unmeasured(PoseStatus.PLACE_ONLY, pose.x_px, pose.y_px, self.confidence)
+        return pose
 
     def _holds(self, point_mm: complex) -> bool:
         return self.lane.depth_px(point_mm / self._mm_per_px) * self._mm_per_px >= -_SLACK_MM
