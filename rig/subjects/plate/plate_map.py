@@ -64,9 +64,23 @@ def with_plate_map(lanes: LaneSettings, replaces: LaneSettings | None = None) ->
     missing = [well or "an unnamed well" for well in wells if well not in mapped]
     gaps = [f"says nothing of {listed(missing)}"] * bool(missing)
     gaps += [f"has wells that are not in view: {listed(strays)}"] * bool(strays)
+    for key in ("groups", "genotypes"):
+        gaps += [
+            f"has {names}, which count as different {key}" for names in _lookalikes(changes.get(key, []))
+        ]
     if gaps:
-        doubts["map"] = f"The plate map {path.name} {', and '.join(gaps)}. Check that it is this plate's."
+        doubts["map"] = f"The plate map {path.name} {', and '.join(gaps)}. Check it."
     return replace(lanes, doubts=doubts, **changes)
+
+
+def _lookalikes(names: list[str]) -> list[str]:
+    """Each set of names that differ only as slips of typing do."""
+    spellings: dict[str, list[str]] = {}
+    for name in dict.fromkeys(names):
+        spellings.setdefault(unicodedata.normalize("NFKC", name).casefold().rstrip("."), []).append(
+            repr(name)
+        )
+    return [" and ".join(each) for each in spellings.values() if len(each) > 1]
 
 
 def read_plate_map(path: Path) -> PlateMap:

@@ -157,3 +157,11 @@ def test_a_part_of_a_virtual_plate_is_named_mapped_tracked_and_shown(cli, tmp_pa
     ).json
     assert any("lanes.first_well" in text for text in summary["warnings"])
     assert cv2.imread(str(tmp_path / "s.doubts.png")).shape == (280, 480, 3)
+
+
+def test_groups_that_differ_only_in_case_draw_a_warning(tmp_path):
+    (path := tmp_path / "map.csv").write_text(",1,2,3\nA,fed,fed,Fed\nB,x,x,x\n")
+    assert (
+        "'fed' and 'Fed'"
+        in with_plate_map(found(2, 3, "lanes.plate=6", f"lanes.map={path}").lanes).doubts["map"]
+    )
