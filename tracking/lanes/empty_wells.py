@@ -5,7 +5,7 @@ It is made from one frame, and needs no larva to move: a well is like its neighb
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import cv2
 import numpy as np
@@ -108,7 +108,7 @@ def empty_wells(image: Image, wells: Sequence[Lane], mm_per_px: float) -> list[E
     reach_px = max(max(abs((at - well.centre).real) for at in well.outline()) for well in wells)
     half = math.ceil(reach_px + _MARGIN_MM / mm_per_px)
     grey, side = image.astype(np.float32), 2 * half + 1
-    tiles = np.array([cv2.getRectSubPix(grey, (side, side), (at.real, at.imag)) for at in centres.tolist()])
+    tiles = np.array([cv2.getRectSubPix(grey, (side, side), (at.x_px, at.y_px)) for at in wells], np.float32)
     lights = np.maximum(np.median(tiles[:, ::4, ::4], axis=(1, 2)), 1.0)
     tiles /= lights[:, None, None]
     found = []
@@ -148,7 +148,7 @@ def _rings(tile: Grey) -> Grey:
     )
 
 
-def _sampled(grey: Grey, x: NDArray[np.float64], y: NDArray[np.float64]) -> Grey:
+def _sampled(grey: Grey, x: NDArray[Any], y: NDArray[Any]) -> Grey:
     x32, y32 = x.astype(np.float32), y.astype(np.float32)
     return np.asarray(
         cv2.remap(grey, x32, y32, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE), np.float32

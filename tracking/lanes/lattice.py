@@ -48,7 +48,7 @@ def fit_lattice(sites: Points, points: Points) -> Lattice:
         weighted = powers.conj().T * weights
         terms = np.linalg.solve(weighted @ powers + stiffness, weighted @ points)
         weights = 1 / (1 + np.abs((powers @ terms - points) / (2 * _SCATTER * terms[1])) ** 2)
-    return Lattice(middle, terms)
+    return Lattice(middle, np.asarray(terms, np.complex128))
 
 
 def grow_lattice(points: Points, first: int, second: int) -> tuple[Points, NDArray[np.intp]]:
