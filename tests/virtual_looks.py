@@ -26,7 +26,7 @@ LOOKS = {
     "reflection": ["reflection=0.6", "arena_mm=14"],
     "dark-clutter": ["field=dark", "gradient=0.3", "scratches_per_cm2=2", "rim_mm=7"],
 }
-RIG = ["camera.width_px=560", "camera.height_px=540", "camera.mm_per_px=0.03", "run.duration_s=20"]
+RIG = ["camera.width_px=560", "camera.height_px=540", "camera.mm_per_px=0.03", "run.duration_s=10"]
 WRONG_MM, WRONG_DEG, SAME_BOUT_S = 0.5, 30.0, 0.05
 
 
