@@ -61,7 +61,8 @@ class LookCaster(ShadowCaster):
             px_from_texel = self._px_from_model @ turning(posture[HEADING], False) * _TEXEL_MM
             shift_px = midline_px[1] - corner_px - px_from_texel @ bladder
             darkness += cv2.warpAffine(drawing, np.column_stack([px_from_texel, shift_px]), (width, height))
-        return Shadow(1 - darkness / len(postures), int(corner_px[0]), int(corner_px[1]))
+        transmission = np.asarray(1 - darkness / len(postures), np.float32)
+        return Shadow(transmission, int(corner_px[0]), int(corner_px[1]))
 
     def _drawing(self, posture: Floats) -> tuple[Light, Floats]:
         """The share of light that the larva takes away, and the texel of its swim bladder."""
