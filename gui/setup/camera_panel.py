@@ -1,5 +1,6 @@
 """The idle rig's camera, with what is needed to focus it and set its exposure."""
 
+from collections import deque
 from contextlib import suppress
 
 import numpy as np
@@ -20,6 +21,8 @@ from rig.client.rig_client import RigClient
 from rig.setup.messages import FrameQuality, Magnify, PosesSeen
 
 _READ_MS = 40
+_AWAITS_POSES_S = 0.6
+_NOT_TRACKED = PosesSeen([], "")
 _SMOOTHING = 0.3  # of the focus score, so that a speck drifting by does not set the best
 
 
@@ -31,6 +34,8 @@ class CameraPanel(QWidget):
     def __init__(self, worker: BackgroundWorker) -> None:
         super().__init__()
         self._client: RigClient | None = None
+        self._seen, self._recent = _NOT_TRACKED, deque[Picture](maxlen=32)
+        self._shown: dict[FrameView, object] = {}  # what each view was last given
         self._score = self._best_score = 0.0
         self.whole, self.close_up = FrameView("Camera"), FrameView("Close-up, at full resolution")
         self.whole.setCursor(Qt.CursorShape.CrossCursor)
@@ -84,7 +89,8 @@ class CameraPanel(QWidget):
 
     def show_frames(self, client: RigClient | None) -> None:
         """Show the frames of this client's rig from now on; with None, of no rig."""
-        self._client = client
+        self._client, self._seen, self._shown = client, _NOT_TRACKED, {}
+        self._recent.clear()
         self._timer.stop()
         self._forget_quality()
         for view in (self.whole, self.close_up):
@@ -113,10 +119,8 @@ class CameraPanel(QWidget):
         self.light.show_text(quality.light, DIM if quality.is_well_lit else WARNING)
 
     def show_poses(self, seen: PosesSeen) -> None:
-        """Draw these poses over the frames, until newer ones come."""
-        if self._client and (camera := self._client.info.camera):
-            for view in filter(None, (self.whole, self.close_up, self.other_view)):
-                view.show_poses(seen.poses, camera, "" if view is self.close_up else seen.remark)
+        """Draw these poses over the frame in which they were measured."""
+        self._seen = seen
 
     def _forget_focus(self) -> None:
         self._score = self._best_score = 0.0
@@ -131,17 +135,23 @@ class CameraPanel(QWidget):
 
     def _read(self) -> None:
         assert self._client and self._client.info.camera
-        mm_per_px = self._client.info.camera.mm_per_px
-        newest: dict[str, Picture] = {}
+        camera, recent, poses = self._client.info.camera, self._recent, self._seen.poses
         with suppress(MalformedMessage):
             while isinstance(picture := self._client.receive(), Picture):
-                newest[picture.kind] = picture
+                recent.append(picture)
+        if poses and recent and recent[-1].time_s - poses[0].time_s > _AWAITS_POSES_S:
+            poses = []
+        # The frames wait for their poses, which would look wrong on an animal that has swum on.
+        due = {each.kind: each for each in recent if not poses or each.time_s <= poses[0].time_s}
         whole = self.other_view if self.other_view and self.other_view.isVisible() else self.whole
-        for kind, picture in newest.items():
+        for kind, picture in due.items():
             view = self.close_up if kind == "crop" else whole
             is_shown = self.isVisible() or view is self.other_view
-            if is_shown and (pixels := self._client.pixels(picture)) is not None:
-                view.show_image(to_image(pixels), picture, mm_per_px)
+            is_new = self._shown.get(view) != (picture, self._seen.remark, bool(poses))
+            if is_shown and is_new and (pixels := self._client.pixels(picture)) is not None:
+                self._shown[view] = picture, self._seen.remark, bool(poses)
+                view.show_image(to_image(pixels), picture, camera.mm_per_px)
+                view.show_poses(poses, camera, "" if view is self.close_up else self._seen.remark)
         if self.whole.framed_px != self.close_up.covered_px:
             self.whole.framed_px = self.close_up.covered_px
             self._forget_focus()  # scores of different places cannot be compared
