@@ -93,8 +93,8 @@ def train(model: nn.Module, inputs: np.ndarray, targets: np.ndarray, epochs: int
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--pictures", type=int, default=16000)
-    parser.add_argument("--epochs", type=int, default=6)
+    parser.add_argument("--pictures", type=int, default=20000)
+    parser.add_argument("--epochs", type=int, default=7)
     parser.add_argument("--seed", type=int, default=100)
     parser.add_argument("--marks", type=Path, help="an .npz file that keeps the marks, and is added to")
     parser.add_argument("--out", type=Path, default=CHECKER)

@@ -1,6 +1,6 @@
 """Trains the network that finds larvae, on virtual pictures alone, and writes tracking/larva/finder.onnx.
 
-.venv/bin/pip install torch onnx
+.venv/bin/pip install --editable ".[train]"
 .venv/bin/python scripts/train_finder.py
 """
 
@@ -150,7 +150,7 @@ def export(model: nn.Module, path: Path, shape: tuple[int, int], is_any_size: bo
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--steps", type=int, default=16000)
+    parser.add_argument("--steps", type=int, default=9000)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--checkpoint", type=Path, help="where the weights are kept, and taken up if there")
     parser.add_argument("--out", type=Path, default=FINDER)
