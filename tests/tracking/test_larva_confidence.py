@@ -112,6 +112,12 @@ def test_dark_eyes_with_no_outer_rim_are_nan():
     assert pose.valid and np.isnan([pose.eye_left_deg, pose.eye_right_deg]).all()
 
 
+def test_a_mistaken_polarity_is_put_right():
+    pose = roughly_known(filmed(bright_field()), polarity=1.0)
+    assert (pose.eye_left_deg, pose.eye_right_deg) == pytest.approx((12, 30), abs=3)
+    assert np.abs(pose.tail_deg).max() < 5
+
+
 def test_a_tiny_larva_has_a_place_but_no_eyes_or_tail():
     pose = LarvaTracker(0.25).track(filmed(bright_field(), 0.25))
     assert abs(complex(pose.x_px + 0.5, pose.y_px + 0.5) * 0.25 - (EYES_AT_MM - 0.27)) < 0.25

@@ -25,16 +25,20 @@ class BodyLength:
     KEPT = 255
     DISAGREEMENT = 0.2
     RUN = 12
+    SETTLED, THINNING = 31, 4  # once it has so many, it saves time by keeping only every fourth that agrees
 
     def __init__(self) -> None:
         self.mm = math.nan
         self._recent: deque[float] = deque()
         self._sorted: list[float] = []
-        self._run = 0
+        self._run = self._skipped = 0
 
     def add(self, measured_mm: float) -> None:
         """Take one measurement, and update `mm`."""
         self._run = self._run + 1 if abs(measured_mm - self.mm) > self.DISAGREEMENT * self.mm else 0
+        self._skipped = (self._skipped + 1) % self.THINNING
+        if self._skipped and not self._run and len(self._recent) >= self.SETTLED:
+            return
         self._recent.append(measured_mm)
         insort(self._sorted, measured_mm)
         kept = self.KEPT

@@ -10,6 +10,7 @@ from tracking.pose import TAIL_ANGLES
 _SHORTEST, _LONGEST = 0.76, 1.35  # whole tails, as shares of the length that head and trunk suggest
 _SURELY_WHOLE, _SURELY_NO_MORE = 0.9, 1.15  # likewise
 _FAINT_TIP = 0.15  # the share of the tail that may be too faint to make out before it counts as hidden
+_AS_USUAL = 0.97  # of its own length
 _RUNS_ON = 1.2  # times its own length
 _VAGUEST, _CLEAREST = 1.2, 4.0  # the clarity of a ridge that may be noise, and of one beyond doubt
 _PLAIN_GREY = 6.0  # any fainter, and rounding and compression draw ridges of their own
@@ -32,6 +33,20 @@ class TailGauge:
 
     def judge(self, tail: Tail, expected_mm: float) -> TailVerdict:
         """Judge one frame's trace. `expected_mm` is the length that suits the head and trunk."""
+        own_mm = self._length.mm
+        if (
+            _AS_USUAL * own_mm < tail.seen_mm < own_mm / _AS_USUAL < 0.95 * tail.inside_mm
+            and _SURELY_WHOLE < own_mm / expected_mm < _SURELY_NO_MORE
+            and tail.clarity > _CLEAREST
+            and tail.contrast > _PLAIN_GREY
+            and tail.raggedness < _USUAL_RAGGEDNESS
+        ):
+            # The usual frame leaves nothing to weigh.
+            self._length.add(tail.seen_mm)
+            return TailVerdict(self._length.mm, tail.inside_mm, 1.0)
+        return self._weigh(tail, expected_mm)
+
+    def _weigh(self, tail: Tail, expected_mm: float) -> TailVerdict:
         seen_mm = tail.seen_mm if tail.clarity > _VAGUEST else 0.0
         if seen_mm < 0.95 * tail.inside_mm and _SHORTEST < seen_mm / expected_mm < _LONGEST:
             self._learn(seen_mm, expected_mm)

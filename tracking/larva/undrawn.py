@@ -10,7 +10,7 @@ from tracking.larva.eye_axis import NO_AXIS
 from tracking.larva.eye_outline import dark_field_eyes
 from tracking.larva.eyes import CLEAR_GAP, Eyes, measure_eyes
 from tracking.larva.head import HeadFit
-from tracking.larva.patches import Box, Frame, Patch, level_walls
+from tracking.larva.patches import Box, Frame, Patch, level_walls, sample
 from tracking.larva.tail import Tail, trace_tail
 from tracking.pose import PoseStatus
 
@@ -29,11 +29,13 @@ def measure_undrawn_body(
     The eyes are NaN unless both show, and a tail that does not show has no length.
     """
     trunk_mm = TRUNK_MM * head.size if math.isnan(known_trunk_mm) else known_trunk_mm
-    girth = _BRIGHT_GIRTH if polarity > 0.0 else 1.0
     for box in body_boxes(head, extent):
         patch = body_patch(frame, box, head.size, polarity)
         if patch is None:
             return None
+        if _is_inverted(patch, head):
+            patch, polarity = patch._replace(cells=-patch.cells), -polarity
+        girth = _BRIGHT_GIRTH if polarity > 0.0 else 1.0
         level_walls(patch, head.centre - head.forward * (0.6 * trunk_mm), head.size, head.head_contrast)
         eyes = _find_eyes(patch, head, polarity)
         bladder, tail = _find_tail(frame, patch, head, eyes, trunk_mm, girth)
@@ -41,6 +43,14 @@ def measure_undrawn_body(
             break
     status = PoseStatus.VALID if frame.holds(head.centre, 0.0) else PoseStatus.HEAD_CUT
     return Body(status, eyes, bladder, trunk_mm, tail, 1.0, extent_of(head, tail))
+
+
+def _is_inverted(patch: Patch, head: HeadFit) -> bool:
+    """Whether the trunk is a valley in the patch. Uneven light can make the finder mistake the polarity."""
+    axis = head.forward * head.size
+    cuts = sample(patch, head.centre - TRUNK_MM * axis, 0.15 * axis, 0.1j * axis, 5, 11)
+    profile: list[float] = cuts.sum(axis=0).tolist()
+    return max(profile[4:7]) < min(profile[0], profile[-1])
 
 
 def _find_eyes(patch: Patch, head: HeadFit, polarity: float) -> Eyes:
