@@ -17,6 +17,7 @@ from tracking.larva.search import Seed
 FOUND, SURE = 0.5, 0.9  # the score needed to take up a new larva, and to stop looking for a better
 _LEAST_MARK, _LEAST_SCORE = 0.04, 0.05  # before and after the check
 _FINDER_SHARE = 0.35
+_AIMLESS = 0.5
 _PLAIN_LOGIT = 3.5
 _MIRRORING = np.where(np.isin(range(network.OUTPUTS), (network.OFFSET_Y, network.FORWARD_Y)), -1.0, 1.0)
 _ONE_HEAD_MM = 0.45  # marks this near each other are of one head
@@ -33,7 +34,15 @@ class Candidate(NamedTuple):
 
 def find_larvae(frame: Frame, box: Box) -> list[Candidate]:
     """Every head in this box that may be a larva's, best first. A head needs 3 mm of the box around it."""
-    checked = [_check(frame, mark) for mark in mark_heads(frame, box)]
+    marks = mark_heads(frame, box)
+    # Where the finder cannot tell which way a likely head faces, the checker tries the other three.
+    marks += [
+        mark._replace(seed=mark.seed._replace(forward=mark.seed.forward * turn))
+        for mark in marks
+        if mark.score > FOUND and mark.aim < _AIMLESS
+        for turn in (1j, -1, -1j)
+    ]
+    checked = [_check(frame, mark) for mark in marks]
     found: list[Candidate] = []
     for each in sorted(checked, key=lambda each: -each.score):
         if each.score > _LEAST_SCORE and all(

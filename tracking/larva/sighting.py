@@ -22,7 +22,8 @@ TRUSTED = 0.3  # the quality down to which the drawing measures a head better th
 _FITS_WELL = 0.5
 _SAME_LOOK, _SIMILAR_LOOK = 0.93, 0.75  # correlations with a head's stored picture
 _AGREED_MM, _AGREED_DIRECTION = 0.25, 0.5  # between the finder and a fit; the second is about 30 degrees
-_DRAWING_WEIGHT, _PRIOR_LOG_ODDS = 3.0, -0.7
+_DRAWING_WEIGHT, _DRAWN_LOG_ODDS, _TAILLESS_LOG_ODDS = 3.0, -0.7, -1.5
+_SOME_TAIL_MM = 1.0
 _LEAST_AIM = 0.6
 _CLEAR_OF_EDGE_MM = 0.8  # with its eyes or trunk any nearer to the edge, the finder misplaces a head
 
@@ -46,8 +47,13 @@ class Sighting(NamedTuple):
     @property
     def confidence(self) -> float:
         """How sure it is, from 0 to 1, that a larva's head is here."""
-        # The finder and the drawing err on different things, so each is evidence beside the other.
-        odds = self.seed.score * math.exp(_DRAWING_WEIGHT * self.quality * self.is_drawn + _PRIOR_LOG_ODDS)
+        # The finder, the drawing and the tail err on different things, so each is evidence beside the others.
+        if self.is_drawn:
+            log_odds = _DRAWING_WEIGHT * self.quality + _DRAWN_LOG_ODDS
+        else:
+            has_tail = self.body.tail.seen_mm > _SOME_TAIL_MM * self.head.size
+            log_odds = 0.0 if has_tail and self.body.status is not PoseStatus.HEAD_CUT else _TAILLESS_LOG_ODDS
+        odds = self.seed.score * math.exp(log_odds)
         return max(odds / (odds + 1.0 - self.seed.score), self.quality * self.is_drawn)
 
 
