@@ -208,7 +208,10 @@ class _LaneTracker:
         """Whether it should be searched: always without a larva, and seldom with a sure one."""
         if self.sighting is None or self.is_plain:
             return self.sighting is None
-        return self._unswept_s >= _UNSURE_S and (self._unswept_s >= _SURE_S or self.confidence < SURE)
+        if self._unswept_s < _UNSURE_S:
+            return False
+        is_sure = self.confidence >= SURE or (self.sighting.is_drawn and self.sighting.quality >= TO_FIND)
+        return self._unswept_s >= _SURE_S or not is_sure
 
     @property
     def is_swept(self) -> bool:
