@@ -171,10 +171,13 @@ class Bystanders:
             # It is no larva that is known to be another, and after so long the followed one may be anywhere.
             unknown = (head for head in heads if all(head is not each for each in given.values()))
             return next((head for head in unknown if head.score >= _LIKELY), None), False
-        return chosen, not is_long_lost and all(best - odds >= DOUBT for odds, _ in rest)
+        # That it may be no larva at all is no doubt about who it is.
+        is_wanted = any(chosen is each for each in given.values())
+        is_clear = all(best - odds >= DOUBT for odds, head in rest if head or is_wanted)
+        return chosen, is_clear and not is_long_lost
 
     def _is_anothers(self, own: Trail, seed: Seed) -> bool:
-        from tracking.larva.finder import Candidate
+        from tracking.larva.finder import Candidate  # at the top, it would close a circle
 
         head = self._in_scene(Candidate(seed, 1.0))
         near = [each.trail for each in self.others if abs(each.trail.place - head.seed.centre) < _CLOSE_MM]

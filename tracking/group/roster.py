@@ -66,7 +66,7 @@ class Roster:
         if self.spares:
             self.spares = [each for each in self.spares if _is_kept(each, time_s)]
             self._promote([each for each in self.spares if each.seen_s == time_s], time_s)
-        if self.spares:
+        if self.spares:  # those that are left have no number
             seen = (each for each in self.members if each.seen_s == time_s)
             count = sum(each.sightings >= CONFIRMED and each.score >= _CERTAIN for each in seen)
             self.most_in_view = max(self.most_in_view, count)
