@@ -92,6 +92,14 @@ def test_the_followed_larva_is_preferred_to_a_clearer_one():
     assert bystanders.admit([head(12 + 10j, 90), own := head(11 + 10j, score=0.6)], EVERYWHERE) == [own]
 
 
+def test_a_false_head_on_its_own_tail_does_not_claim_the_larva_for_good():
+    bystanders = following(head(8 + 10j, score=0.75))
+    for frame in range(1, 4):
+        bystanders.advance(0.1 + frame / 20)
+        admitted = bystanders.admit([head(8 + 10j)], EVERYWHERE)
+    assert admitted == [head(8 + 10j)]
+
+
 def test_unrelated_pictures_owe_nothing_to_each_other():
     bystanders = following(head(14 + 10j))
     bystanders.advance(1.1)

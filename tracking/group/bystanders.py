@@ -31,7 +31,7 @@ _LONG_LOST_S = 0.5
 class _Other:
     trail: Trail
     looked_s: float
-    sightings: int = 1
+    sightings: int = 1  # together with the followed larva
 
 
 class Bystanders:
@@ -203,7 +203,7 @@ class Bystanders:
         for other in self.others:
             if head := given.get(other):
                 other.trail.see(head.seed.centre, head.seed.forward, time_s)
-                other.looked_s, other.sightings = time_s, other.sightings + 1
+                other.looked_s, other.sightings = time_s, other.sightings + is_seen
             elif looks.cover(other.trail.place + self._origin):
                 other.trail.miss(
                     time_s,
@@ -213,7 +213,12 @@ class Bystanders:
                 )
                 other.looked_s = time_s
         self.others = [other for other in self.others if _is_remembered(other, time_s)]
-        if is_seen:
+        if not is_seen:
+            # A false head, as on the followed larva's own tail, would otherwise claim that larva for good.
+            self.others = [
+                each for each in self.others if self.most_in_view > 1 and each.sightings >= _CONFIRMED
+            ]
+        else:
             apart = [
                 head
                 for head in heads
