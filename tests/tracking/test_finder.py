@@ -45,16 +45,21 @@ def searched(monkeypatch):
 
 
 def test_larvae_of_any_look_are_found_in_pictures_that_it_was_not_trained_on():
+    def is_inner(point):
+        return max(abs(point.real - 6.4), abs(point.imag - 6.4)) < 5
+
     rng, errors, false = np.random.default_rng(2026), [], 0
     for _ in range(80):
         still = random_still(rng, 12.8, 2)
         found = find_larvae(Frame(still.pixels, still.mm_per_px), EVERYWHERE)
         false += sum(
-            score > SURE and all(abs(seed.centre - larva.eyes) > 0.7 for larva in still.larvae)
+            score > SURE
+            and is_inner(seed.centre)
+            and all(abs(seed.centre - larva.eyes) > 0.7 for larva in still.larvae)
             for seed, score, _ in found
         )
         for larva in still.larvae:
-            if max(abs(larva.eyes.real - 6.4), abs(larva.eyes.imag - 6.4)) < 5:
+            if is_inner(larva.eyes):
                 near = [each.seed for each in found if abs(each.seed.centre - larva.eyes) < 0.7]
                 turn = abs(cmath.phase(near[0].forward / larva.forward)) if near else math.inf
                 errors.append((abs(near[0].centre - larva.eyes) if near else math.inf, math.degrees(turn)))

@@ -16,6 +16,7 @@ from tracking.larva.undrawn import measure_undrawn_body
 from tracking.pose import PoseStatus
 
 _HEAD_CELL_MM = 0.1
+_USUAL_SIZES = (0.8, 1.25)
 _HEAD_REACH_MM = 1.7
 _LEAST_MATCH = 0.6  # for a first fit to be worth a second
 TRUSTED = 0.3  # the quality down to which the drawing measures a head better than the finder does
@@ -156,7 +157,9 @@ def compile_for(blank: Image) -> Patch:
 
 def _head_patch(frame: Frame, seed: Seed) -> Patch | None:
     size, reach = (1.0, UNKNOWN_SIZE) if math.isnan(seed.size) else (seed.size, seed.size)
-    bin_px = max(round(_HEAD_CELL_MM * size / frame.mm_per_px), 1)
+    # The cells bias the fitted size, so if they followed it closely a larva could keep either of two sizes.
+    cell_mm = _HEAD_CELL_MM * (1.0 if _USUAL_SIZES[0] < size < _USUAL_SIZES[1] else size)
+    bin_px = max(round(cell_mm / frame.mm_per_px), 1)
     box = square(seed.centre - seed.forward * (0.4 * TRUNK_MM * size), _HEAD_REACH_MM * reach)
     return frame.patch(box, bin_px, seed.polarity, row_step=max(bin_px // 3, 1))
 
