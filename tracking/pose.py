@@ -62,7 +62,9 @@ def unmeasured(
     """A pose that is not valid, with the larva's place if that is known."""
     nan = math.nan
     tail_deg = np.full(TAIL_ANGLES, nan)
-    return ImagePose(status, x_px, y_px, nan, nan, nan, tail_deg, *[nan] * 8, head_confidence=confidence)
+    return ImagePose(
+        status, x_px, y_px, nan, nan, nan, tail_deg, nan, nan, nan, nan, nan, nan, nan, nan, confidence
+    )
 
 
 def tail_points_px(

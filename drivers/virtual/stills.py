@@ -148,7 +148,9 @@ def _add_larva(
         for point in midline[8 :: rng.integers(3, 7)] / fine_mm - complex(drawing.left_px, drawing.top_px):
             cv2.circle(drawing.strength, (round(point.real), round(point.imag)), 4, mark, -1)
     corner = complex(drawing.left_px, drawing.top_px) * fine_mm
-    strength = cv2.GaussianBlur(drawing.strength, (0, 0), backdrop.log_uniform(0.7, 2.2))
+    strength = np.asarray(
+        cv2.GaussianBlur(drawing.strength, (0, 0), backdrop.log_uniform(0.7, 2.2)), np.float32
+    )
     bladder = point_at(midline, look.bladder_mm)
 
     def placed(layer: Layer, turn: complex = 1, mirror: complex = 0, shift: complex = 0) -> Layer:

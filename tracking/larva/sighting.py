@@ -20,7 +20,8 @@ _USUAL_SIZES = (0.8, 1.25)
 _HEAD_REACH_MM = 1.7
 _LEAST_MATCH = 0.6  # for a first fit to be worth a second
 TRUSTED = 0.3  # the quality down to which the drawing measures a head better than the finder does
-_FITS_WELL = 0.5
+TO_KEEP, _FITS_WELL = 0.1, 0.5  # the least quality at which it is used at all, and one that is plainly good
+_CLOSE_MATCH = 0.95
 _SAME_LOOK, _SIMILAR_LOOK = 0.93, 0.75  # correlations with a head's stored picture
 _AGREED_MM, _AGREED_DIRECTION = 0.25, 0.5  # between the finder and a fit; the second is about 30 degrees
 _DRAWING_WEIGHT, _DRAWN_LOG_ODDS, _TAILLESS_LOG_ODDS = 3.0, -0.7, -1.5
@@ -95,13 +96,9 @@ def examine_candidate(
     """
     seed = candidate.seed._replace(score=candidate.score)
     # The second fit has the resolution that suits the larva's size, as will the frames that follow.
-    drawn = examine(frame, seed, known_trunk_mm, 0.5 * TRUSTED)
-    drawn = drawn and examine(frame, drawn.seed, known_trunk_mm, TRUSTED)
-    if (
-        drawn
-        and _agree(drawn.head, seed)
-        and (drawn.quality > _FITS_WELL or _is_clear_of_edges(frame, drawn.head))
-    ):
+    drawn = examine(frame, seed, known_trunk_mm, 0.5 * TO_KEEP)
+    drawn = drawn and examine(frame, drawn.seed, known_trunk_mm, TO_KEEP)
+    if drawn and _agree(drawn.head, seed) and drawn.quality > _needed_quality(frame, drawn, last):
         return drawn
     if last and last.appearance and abs(last.size - seed.size) < 0.25 * seed.size:
         seed = seed._replace(size=last.size + 0.1 * (seed.size - last.size))
@@ -116,6 +113,16 @@ def examine_candidate(
     appearance = appearance_at(patch, seed.centre, seed.forward, seed.size, candidate.aim >= _LEAST_AIM)
     head = align(patch, appearance.filters, seed.centre, seed.forward, seed.size)
     return _undrawn(frame, seed, head, appearance, known_trunk_mm)
+
+
+def _needed_quality(frame: Frame, drawn: Sighting, last: Seed | None) -> float:
+    """That at which the drawing is believed rather than the finder."""
+    if not _is_clear_of_edges(frame, drawn.head):
+        return _FITS_WELL
+    # A blurred tail lowers the quality for a moment, and is no reason to measure the head another way.
+    was_drawn = last is not None and last.appearance is None
+    is_whole = drawn.body.status is PoseStatus.VALID and drawn.head.match > _CLOSE_MATCH
+    return TO_KEEP if was_drawn and is_whole else TRUSTED
 
 
 def _agree(head: HeadFit, seed: Seed, slack: float = 1.0) -> bool:

@@ -12,7 +12,7 @@ from tracking.larva.finder import FOUND, SURE, Candidate, find_larvae
 from tracking.larva.patches import Box, Frame, Image, Patch, square
 from tracking.larva.posing import PoseBuilder
 from tracking.larva.search import Seed, find_seeds
-from tracking.larva.sighting import TRUSTED, Sighting, compile_for, examine, examine_candidate
+from tracking.larva.sighting import TO_KEEP, TRUSTED, Sighting, compile_for, examine, examine_candidate
 from tracking.larva.sweep import Sweep
 from tracking.larva.tail import tail_angles
 from tracking.pose import ImagePose, PoseStatus, unmeasured
@@ -21,8 +21,8 @@ _FINEST_MM_PER_PX, _COARSEST_MM_PER_PX = 0.001, 0.25
 _PIXEL_TYPES = (np.dtype(np.uint8), np.dtype(np.uint16))
 _SEARCH_CELL_MM = 0.15
 _NEAR_MM, _SEEDS_NEAR = 6.0, 8
-# The drawing's quality that is needed to steer by a larva, to take up a new one, and to look no further.
-_TO_KEEP, TO_FIND, CONVINCING = 0.1, 0.5, 0.7
+# The drawing's quality that is needed to take up a larva without the finder, and to look no further.
+TO_FIND, CONVINCING = 0.5, 0.7
 KEPT_QUALITY = 0.7  # this share of the quality that the larva last had also ends the search
 _AROUND_MM, _CANDIDATES_TRIED = 4.7, 4  # for the finder
 _KEPT_MM, _EXPECTED_LEAD = 2.0, 0.3  # a larva this near to where it just was needs so much less confidence
@@ -110,7 +110,11 @@ class LarvaTracker:
 
     def _enough(self, last: Seed) -> float:
         """The quality at which the larva is plainly where it was."""
-        return 0.0 if last.appearance else max(min(CONVINCING, KEPT_QUALITY * self._last_quality), TRUSTED)
+        if last.appearance:
+            return 0.0
+        # Only the finder lets it fall below what is trusted.
+        least = TRUSTED if self._last_quality > TRUSTED else TO_KEEP
+        return max(min(CONVINCING, KEPT_QUALITY * self._last_quality), least)
 
     def _advance(self, shift_mm: complex, time_s: float) -> None:
         interval_s, self._time_s = time_s - self._time_s, time_s
@@ -132,7 +136,7 @@ class LarvaTracker:
         self._advance(shift_px * self.mm_per_px, time_s)
         sighting, last, is_plain = None, self._last, False
         if last is not None:
-            sighting = examine(frame, last, self._poses.trunk_mm, _TO_KEEP)
+            sighting = examine(frame, last, self._poses.trunk_mm, TO_KEEP)
             is_plain = sighting is not None and sighting.quality > self._enough(last)
             if not (is_plain or last.appearance) and (nearby := self._nearby(frame, last)):
                 sighting = nearby
