@@ -191,7 +191,7 @@ class _LaneTracker:
     @property
     def confidence(self) -> float:
         """That of this frame's sighting; 0 without one."""
-        return self.sighting.confidence if self.sighting else 0.0
+        return self.sighting.confidence_by_a_wall if self.sighting else 0.0
 
     @property
     def polarity(self) -> float:
@@ -274,7 +274,7 @@ class _LaneTracker:
     def choose(self, frame: PlateFrame, candidates: list[Candidate], least: float, polarity: float) -> None:
         """Take the likeliest candidate, if it reaches `least` and clearly beats the larva in hand."""
         held = self.sighting
-        to_beat = max(held.confidence + _CLEARLY_BETTER, FOUND) if held else least
+        to_beat = max(held.confidence_by_a_wall + _CLEARLY_BETTER, FOUND) if held else least
         lead = _EXPECTED_LEAD if held is None and self.unseen_s <= _CHASED_S else 0.0
         for candidate in candidates[:_CANDIDATES_TRIED]:
             if held and abs(candidate.seed.centre - held.seed.centre) < _SAME_MM:
@@ -282,17 +282,17 @@ class _LaneTracker:
             sighting = self.larva.sight(frame, candidate)
             if sighting is None or not self._holds(sighting.centre):
                 continue
-            merit = sighting.confidence - _AGAINST_THE_REST * (sighting.seed.polarity == -polarity)
+            merit = sighting.confidence_by_a_wall - _AGAINST_THE_REST * (sighting.seed.polarity == -polarity)
             if abs(sighting.seed.centre - self.known_mm) < _KEPT_MM:
                 merit += lead
-            if merit > to_beat and sighting.confidence > max(least - lead, _LEAST_AT_FIRST):
+            if merit > to_beat and sighting.confidence_by_a_wall > max(least - lead, _LEAST_AT_FIRST):
                 self.sighting, to_beat = sighting, merit
 
     def best_flaw(self, frame: PlateFrame, candidates: list[Candidate]) -> float:
         """The confidence of the best candidate that has nothing to do with the larva in hand."""
         head_mm = self.sighting.seed.centre if self.sighting else math.nan
         flaw = next((each for each in candidates if abs(each.seed.centre - head_mm) > _OWN_MM), None)
-        return seen.confidence if flaw and (seen := self.larva.sight(frame, flaw)) else 0.0
+        return seen.confidence_by_a_wall if flaw and (seen := self.larva.sight(frame, flaw)) else 0.0
 
     def conclude(self) -> ImagePose:
         """End the frame with its pose."""

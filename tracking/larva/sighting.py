@@ -24,7 +24,7 @@ TO_KEEP, _FITS_WELL = 0.1, 0.5  # the least quality at which it is used at all, 
 _CLOSE_MATCH = 0.95
 _SAME_LOOK, _SIMILAR_LOOK = 0.93, 0.75  # correlations with a head's stored picture
 _AGREED_MM, _AGREED_DIRECTION = 0.25, 0.5  # between the finder and a fit; the second is about 30 degrees
-_DRAWING_WEIGHT, _DRAWN_LOG_ODDS, _TAILLESS_LOG_ODDS = 3.0, -0.7, -1.5
+_DRAWING_WEIGHT, _PRIOR_LOG_ODDS, _TAILLESS_LOG_ODDS = 3.0, -0.7, -1.5
 _SOME_TAIL_MM = 1.0
 _LEAST_AIM = 0.6
 _CLEAR_OF_EDGE_MM = 0.8  # with its eyes or trunk any nearer to the edge, the finder misplaces a head
@@ -49,14 +49,23 @@ class Sighting(NamedTuple):
     @property
     def confidence(self) -> float:
         """How sure it is, from 0 to 1, that a larva's head is here."""
-        # The finder, the drawing and the tail err on different things, so each is evidence beside the others.
         if self.is_drawn:
-            log_odds = _DRAWING_WEIGHT * self.quality + _DRAWN_LOG_ODDS
-        else:
-            has_tail = self.body.tail.seen_mm > _SOME_TAIL_MM * self.head.size
-            log_odds = 0.0 if has_tail and self.body.status is not PoseStatus.HEAD_CUT else _TAILLESS_LOG_ODDS
-        odds = self.seed.score * math.exp(log_odds)
-        return max(odds / (odds + 1.0 - self.seed.score), self.quality * self.is_drawn)
+            return self.confidence_by_a_wall
+        has_tail = self.body.tail.seen_mm > _SOME_TAIL_MM * self.head.size
+        is_whole = has_tail and self.body.status is not PoseStatus.HEAD_CUT
+        return _with_evidence(self.seed.score, 0.0 if is_whole else _TAILLESS_LOG_ODDS)
+
+    @property
+    def confidence_by_a_wall(self) -> float:
+        """The same where a traced tail says nothing, since a wall can hide one or pass for one."""
+        # The finder and the drawing err on different things, so each is evidence beside the other.
+        quality = self.quality * self.is_drawn
+        return max(_with_evidence(self.seed.score, _DRAWING_WEIGHT * quality + _PRIOR_LOG_ODDS), quality)
+
+
+def _with_evidence(chance: float, log_odds: float) -> float:
+    odds = chance * math.exp(log_odds)
+    return odds / (odds + 1.0 - chance)
 
 
 def examine(frame: Frame, seed: Seed, known_trunk_mm: float, to_beat: float) -> Sighting | None:
