@@ -55,7 +55,7 @@ class FramePublisher:
 
     def publish(self, frame: Frame, pose: Pose) -> None:
         """Send what is due for one animal: a crop around it, the whole frame, a preview."""
-        if pose.has_place:
+        if math.isfinite(pose.x_px + pose.y_px) and (pose.valid or pose.has_place):
             self._head_px, self._seen_s = (pose.x_px, pose.y_px), frame.time_s
         if frame.time_s - self._seen_s <= CROP_AFTER_LOSS_S and self._crops:
             self._crop(frame)

@@ -18,7 +18,7 @@ FOUND, SURE = 0.5, 0.9  # the score needed to take up a new larva, and to stop l
 _LEAST_MARK, _LEAST_SCORE = 0.04, 0.05  # before and after the check
 _FINDER_SHARE = 0.35
 _AIMLESS = 0.5
-_PLAIN_LOGIT = 3.5
+_HOPELESS_LOGIT = -3.5
 _MIRRORING = np.where(np.isin(range(network.OUTPUTS), (network.OFFSET_Y, network.FORWARD_Y)), -1.0, 1.0)
 _ONE_HEAD_MM = 0.45  # marks this near each other are of one head
 _LEAST_CELLS = 4
@@ -58,7 +58,8 @@ def _check(frame: Frame, mark: Candidate) -> Candidate:
     if (inputs := close_up(frame, seed)) is None:
         return mark._replace(score=0.0)
     outputs = run_checker(inputs).astype(np.float64)
-    if abs(outputs[network.HEAD_LOGIT]) < _PLAIN_LOGIT:  # a second opinion, on its mirror image
+    # Its mirror image gives a second opinion, and cancels any leaning of the direction to one side.
+    if outputs[network.HEAD_LOGIT] > _HOPELESS_LOGIT:
         outputs = (outputs + run_checker(np.ascontiguousarray(inputs[:, ::-1])) * _MIRRORING) / 2
     # The two err on different things, so their mean is better than either.
     logit = (1 - _FINDER_SHARE) * outputs[network.HEAD_LOGIT] + _FINDER_SHARE * _logit(mark.score)

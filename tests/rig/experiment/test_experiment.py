@@ -95,9 +95,9 @@ def test_a_trial_ends_at_the_edge(run):
 
 def test_a_trial_ends_when_the_fish_is_lost_and_the_next_waits_for_it(run):
     made = run("protocol.kind=trials", "protocol.trials=2", "follow.rule=off")
-    valid = made["poses"].set_index("time_s")["valid"]
+    has_place = made["poses"].set_index("time_s")["x_mm"].notna()
     for trial in made["trials"].itertuples():
-        seen = valid[: trial.end_s]
+        seen = has_place[: trial.end_s]
         assert trial.ended_by == "lost" and trial.end_s - seen[seen].index[-1] == pytest.approx(2, abs=0.02)
     assert len(made["trials"]) == 2
 
