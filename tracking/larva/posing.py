@@ -11,6 +11,7 @@ from tracking.larva.tail_gauge import TailGauge
 from tracking.pose import ImagePose, PoseStatus, unmeasured
 
 _SAME_PLACE_MM = 0.3
+_SHORT_TRUNK, _NO_BLADDER = 0.75, 0.1  # of the usual for its head; so much shorter again, it has none
 _FEWEST_TAIL_PX, _AMPLE_TAIL_PX = 16.0, 26.0
 
 
@@ -44,6 +45,9 @@ class PoseBuilder:
             centre, axis = sighting.centre, 0.5 * (eyes.left + eyes.right) - bladder
             self._trunk.add(body.trunk_mm)
             trunk_mm = self._trunk.mm
+            # An embryo has no swim bladder. What stands for it lies too near the eyes to give a direction.
+            if (lack := _SHORT_TRUNK - trunk_mm / (TRUNK_MM * sighting.head.size)) > 0.0:
+                axis += (sighting.head.forward * abs(axis) - axis) * min(lack / _NO_BLADDER, 1.0)
         else:
             (centre, axis), trunk_mm = self._place_undrawn(sighting), body.trunk_mm
         tail = self._tail.judge(body.tail, TAIL_MM * math.sqrt(sighting.head.size * trunk_mm / TRUNK_MM))
