@@ -28,6 +28,7 @@ _AROUND_MM, _CANDIDATES_TRIED = 4.7, 4  # for the finder
 _KEPT_MM, _EXPECTED_LEAD = 2.0, 0.3  # a larva this near to where it just was needs so much less confidence
 _CLEARLY_BETTER = 0.15  # a rival's lead in score, or two larvae in view would be taken by turns
 _RECENT_S = 0.25  # for so long a larva is sought where it was, and a doubtful one goes unchallenged
+_FAINTEST_OTHER, _OWN_MM = 0.12, 0.6  # of the larva's contrast; and around its body
 _UNTIMED_S = 1 / 120  # between images that come without a time
 
 
@@ -56,7 +57,7 @@ class LarvaTracker:
         """Forget the larva: where it was and how large it is."""
         self.bystanders = Bystanders()
         self._last: Seed | None = None  # in the last frame
-        self._last_quality = 1.0
+        self._last_quality, self._contrast = 1.0, 0.0
         self._known: Seed | None = None  # where it was last seen
         self._time_s = math.nan
         self._unseen_s = self._unchallenged_s = 0.0
@@ -99,13 +100,31 @@ class LarvaTracker:
         """Measure a larva that the finder has found. Nothing is remembered until `conclude`."""
         return examine_candidate(frame, candidate, self._poses.trunk_mm, self._last)
 
+    def may_hold_another(self, frame: Frame, box: Box) -> bool:
+        """Whether anything in this box, away from the larva, is enough like a head to ask the finder."""
+        last, patch = self._last, search_patch(frame, box)
+        if last is None or last.extent is None or patch is None:
+            return True
+        left, top, right, bottom = last.extent
+        offsets = (
+            seed.centre - last.centre
+            for seed in find_seeds(patch, _SEEDS_NEAR, _FAINTEST_OTHER * self._contrast)
+        )
+        return any(
+            max(left - at.real, at.real - right, top - at.imag, at.imag - bottom) > _OWN_MM for at in offsets
+        )
+
     def conclude(self, sighting: Sighting | None) -> ImagePose:
         """Turn this frame's sighting into a pose, and remember where to look in the next frame."""
         if sighting is None:
             self._last = None
             return unmeasured(PoseStatus.LOST)
         self._last = self._known = sighting.seed
-        self._last_quality, self._unseen_s = sighting.quality, 0.0
+        self._last_quality, self._contrast, self._unseen_s = (
+            sighting.quality,
+            sighting.head.head_contrast,
+            0.0,
+        )
         return self._poses.pose_of(sighting)
 
     def _enough(self, last: Seed) -> float:

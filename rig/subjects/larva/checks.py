@@ -126,7 +126,10 @@ class CompanyCheck(FrameCheck):
         """Survey a part of the frame if that is due, and publish what has become known."""
         others, (height, width) = self._tracker.bystanders, pixels.shape
         if box := others.survey_box(complex(width - 1, height - 1) * self._tracker.mm_per_px):
-            others.take(find_larvae(self._tracker.frame_of(checked(pixels)), box), box)
+            frame = self._tracker.frame_of(checked(pixels))
+            # The finder takes longer than a fast camera's frame, so empty water is not shown to it.
+            if others.others or self._tracker.may_hold_another(frame, box):
+                others.take(find_larvae(frame, box), box)
         if others.most_in_view == 1:
             return
         if not self._has_warned:
