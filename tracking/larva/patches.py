@@ -10,12 +10,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tracking.larva.numerics import Grid, Points, kernel
+from tracking.larva.prefetch import prefetch
 
 Image = NDArray[Any]
 Box = tuple[float, float, float, float]  # left, top, right, bottom, in millimetres
 
 # Structures wider than this are background: walls, shadows, stripes of light.
 _WIDEST_BODY_MM = 0.9
+_ROWS_AHEAD = 8  # of pixels, asked for before they are needed
 
 
 class Patch(NamedTuple):
@@ -85,7 +87,14 @@ def _bin(
     gain = np.float32(polarity / (bin_px * len(range(0, bin_px, row_step))))
     width = columns * bin_px
     sums = np.empty(width, np.float32)
-    for row in range(rows):
+    # A new frame is in no cache, and the processor does not foresee reads that jump from row to row.
+    ahead = _ROWS_AHEAD // len(range(0, bin_px, row_step)) + 1
+    for row in range(-ahead, rows):
+        if row + ahead < rows:
+            for y in range(0, bin_px, row_step):
+                prefetch(pixels[top + (row + ahead) * bin_px + y, left : left + width])
+        if row < 0:
+            continue
         out = cells[row]
         total = out if bin_px == 1 else sums
         line = pixels[top + row * bin_px, left : left + width]
