@@ -26,6 +26,7 @@ _SAME_LOOK, _SIMILAR_LOOK = 0.93, 0.75  # correlations with a head's stored pict
 _AGREED_MM, _AGREED_DIRECTION = 0.25, 0.5  # between the finder and a fit; the second is about 30 degrees
 _DRAWING_WEIGHT, _PRIOR_LOG_ODDS, _TAILLESS_LOG_ODDS = 3.0, -0.7, -1.5
 _SOME_TAIL_MM = 1.0
+_SAME_SIZE = 0.22  # as the logarithm of their ratio
 _LEAST_AIM = 0.6
 _CLEAR_OF_EDGE_MM = 0.8  # with its eyes or trunk any nearer to the edge, the finder misplaces a head
 
@@ -107,9 +108,9 @@ def examine_candidate(
     # The second fit has the resolution that suits the larva's size, as will the frames that follow.
     drawn = examine(frame, seed, known_trunk_mm, 0.5 * TO_KEEP)
     drawn = drawn and examine(frame, drawn.seed, known_trunk_mm, TO_KEEP)
-    if drawn and _agree(drawn.head, seed) and drawn.quality > _needed_quality(frame, drawn, last):
+    if drawn and _agree(drawn.head, seed) and drawn.quality > _needed_quality(frame, drawn, seed, last):
         return drawn
-    if last and last.appearance and abs(last.size - seed.size) < 0.25 * seed.size:
+    if last and last.appearance and abs(math.log(last.size / seed.size)) < _SAME_SIZE:
         seed = seed._replace(size=last.size + 0.1 * (seed.size - last.size))
     if (patch := _head_patch(frame, seed)) is None:
         return None
@@ -124,9 +125,10 @@ def examine_candidate(
     return _undrawn(frame, seed, head, appearance, known_trunk_mm)
 
 
-def _needed_quality(frame: Frame, drawn: Sighting, last: Seed | None) -> float:
+def _needed_quality(frame: Frame, drawn: Sighting, found: Seed, last: Seed | None) -> float:
     """That at which the drawing is believed rather than the finder."""
-    if not _is_clear_of_edges(frame, drawn.head):
+    is_same_size = abs(math.log(drawn.head.size / found.size)) < _SAME_SIZE
+    if not (is_same_size and _is_clear_of_edges(frame, drawn.head)):
         return _FITS_WELL
     # A blurred tail lowers the quality for a moment, and is no reason to measure the head another way.
     was_drawn = last is not None and last.appearance is None
