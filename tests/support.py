@@ -148,7 +148,7 @@ def crops_due(path):
     """How many of a recording's frames should have a crop. A busy computer can lose the fish for a while."""
     with open_recording(path) as recording:
         poses = recording.poses
-    seen_s = poses["time_s"].where(poses["valid"]).ffill()
+    seen_s = poses["time_s"].where(poses["x_px"].notna()).ffill()
     return int((poses["time_s"] - seen_s <= CROP_AFTER_LOSS_S).sum())
 
 
