@@ -1,0 +1,1 @@
+"""A package, so that no other on the path takes its name: sleap-io installs its own tests as `tests`."""
