@@ -2,60 +2,48 @@
 
 import itertools
 import re
-import struct
 from collections import Counter
 from contextlib import closing
 from pathlib import Path
 
-import numpy as np
-
-from drivers.footage.source import Picture, Pictures, Unreadable, require_sane_size
+from drivers.footage.images import decode_image
+from drivers.footage.source import Picture, Pictures, Source, Unreadable
 from drivers.footage.tiff import TiffStack
 from drivers.protocols import DeviceError
 
 TIFF_SUFFIXES = (".tif", ".tiff")
 IMAGE_SUFFIXES = (*TIFF_SUFFIXES, ".png", ".jpg", ".jpeg", ".bmp", ".pgm", ".ppm", ".jp2", ".webp")
-PNG_START = b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR"  # the width and height follow
 NUMBER = re.compile(r"(\d+)")
 
 
-class ImageFolder:
+class ImageFolder(Source):
     """Reads a folder's image files as frames, in the natural order of their names."""
 
+    kind = "a folder of images"
+
     def __init__(self, folder: Path) -> None:
+        super().__init__()
         self._folder = folder
-        self.warnings: list[str] = []
         images = sorted(filter(_is_image, folder.iterdir()), key=_natural_order)
         if not images:
             raise DeviceError(f"{folder} holds no images. Give the folder with the frames, or a video file.")
         self._paths = self._main_series(images)
         self._check_numbering()
         self._refuse_stacks()
-        self.fps: float | None = None
-        self.frame_count: int | None = len(self._paths)
+        self.frame_count = len(self._paths)
 
     def pictures(self) -> Pictures:
         """Decode each file as a grey frame, or yield Unreadable for one that cannot be decoded."""
-        import cv2
-
         for path in self._paths:
             try:
                 # Not cv2.imread, which cannot open a name with accents on Windows.
-                content = path.read_bytes()
-                if content.startswith(PNG_START) and len(content) >= 24:
-                    width_px, height_px = struct.unpack_from(">II", content, len(PNG_START))
-                    require_sane_size(width_px, height_px, path)
-                data = np.frombuffer(content, np.uint8)
-                pixels = cv2.imdecode(data, cv2.IMREAD_ANYDEPTH | cv2.IMREAD_IGNORE_ORIENTATION)
-            except (OSError, cv2.error):
+                pixels = decode_image(path.read_bytes(), path)
+            except OSError:
                 pixels = None
             if pixels is None:
                 yield Unreadable(f"{path.name} is not a readable image")
             else:
                 yield Picture(pixels, name=path.name)
-
-    def close(self) -> None:
-        """Do nothing: each file is closed as soon as it is read."""
 
     def _main_series(self, images: list[Path]) -> list[Path]:
         """Keep the images whose names differ only in their numbers, if they are most of them.

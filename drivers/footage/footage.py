@@ -6,12 +6,15 @@ from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from typing import Self
 
+from drivers.footage.fmf import FMF_SUFFIX, FlyMovie
 from drivers.footage.folder import ImageFolder
 from drivers.footage.grey import CHANNEL_COUNTS, GreyConverter
 from drivers.footage.hdf5 import HDF5_SIGNATURE, HDF5_SUFFIXES, Hdf5Stack
 from drivers.footage.moseq import MoseqSession, depth_file
+from drivers.footage.seq import SEQ_SIGNATURE, NorpixSequence
 from drivers.footage.source import Picture, Source, Unreadable, require_sane_size
 from drivers.footage.tiff import TIFF_SIGNATURES, TiffStack
+from drivers.footage.timestamps import rates_differ
 from drivers.footage.video import Video
 from drivers.protocols import DeviceError, Frame, FrameFormat
 
@@ -24,8 +27,11 @@ class Footage:
 
     def __init__(self, path: Path, source: Source, fps: float | None) -> None:
         self.path = path
-        self.frame_count = source.frame_count
-        self.warnings = list(source.warnings)
+        self.kind, self.frame_count = source.kind, source.frame_count
+        self.notes, self.warnings = list(source.notes), list(source.warnings)
+        self.stated_fps = source.fps if source.fps and 0 < source.fps < math.inf else None
+        self.fps_origin = "--fps or camera.fps" if fps else source.fps_origin
+        self.stated_mm_per_px = source.mm_per_px
         self._source = source
         self._even_times = fps is not None
 
@@ -36,9 +42,14 @@ class Footage:
                 f"The frames of {path} have the shape {shape}. Save them as grey or RGB images."
             )
         require_sane_size(shape[1], shape[0], path)
-        rate = fps or source.fps
-        if rate is None or not 0 < rate < math.inf:
+        rate = fps or self.stated_fps or source.usual_fps
+        if rate is None:
             raise DeviceError(f"{path} does not state its frame rate: give --fps.")
+        if self.stated_fps and rates_differ(rate, self.stated_fps):
+            self._warn(
+                f"{path} states {self.stated_fps:.5g} fps, but was read at the {rate:g} fps given. "
+                "If the file is right, leave out --fps."
+            )
         self._pixel_type = first.pixels.dtype
         self.format = FrameFormat(shape[1], shape[0], rate, GreyConverter(self._pixel_type, str(path)).dtype)
 
@@ -159,6 +170,10 @@ def _open_source(path: Path) -> Source:
         raise DeviceError(f"{path} is empty. Check that it was saved and copied in full.")
     if start == HDF5_SIGNATURE or path.suffix.lower() in HDF5_SUFFIXES:
         return Hdf5Stack(path)
+    if start.startswith(SEQ_SIGNATURE):
+        return NorpixSequence(path)
+    if path.suffix.lower() == FMF_SUFFIX:
+        return FlyMovie(path)
     return TiffStack(path) if start.startswith(TIFF_SIGNATURES) else Video(path)
 
 
@@ -187,5 +202,5 @@ def _explaining_failure(path: Path) -> Iterator[None]:
         cause = getattr(error, "strerror", None) or error
         raise DeviceError(
             f"{path} cannot be read as footage ({cause}). Check that it was copied in full, "
-            "and is a video, an HDF5 file, a TIFF stack or a folder of images."
+            "and is a video, an HDF5 file, a TIFF stack, a SEQ or FMF file or a folder of images."
         ) from error

@@ -61,3 +61,10 @@ class GreyConverter:
         values *= self._gain
         self.clipped |= bool(values.min() < 0 or values.max() > WHITE)
         return np.rint(values.clip(0, WHITE)).astype(np.uint16)
+
+
+def without_mosaic(pixels: NDArray[Any]) -> NDArray[Any]:
+    """A colour sensor's raw Bayer frame as grey. These weights mix the colours alike in every pattern."""
+    import cv2
+
+    return cv2.GaussianBlur(pixels, (3, 3), 0)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from drivers.footage.grey import CHANNEL_COUNTS
-from drivers.footage.source import Picture, Pictures, Unreadable, require_sane_size
+from drivers.footage.source import Picture, Pictures, Source, Unreadable, require_sane_size
 from drivers.protocols import DeviceError
 
 HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
@@ -16,13 +16,16 @@ SMALLEST_SIDE_PX = 8
 LARGEST_READ_BYTES = 256 * 2**20
 
 
-class Hdf5Stack:
+class Hdf5Stack(Source):
     """Reads the dataset `frames` of an HDF5 file, or else its only stack of images."""
+
+    kind = "an HDF5 file"
 
     def __init__(self, path: Path) -> None:
         import h5py
         import hdf5plugin  # noqa: F401  (importing it registers the compression filters)
 
+        super().__init__()
         self._file = h5py.File(path, "r")
         try:
             self._frames = _find_frames(self._file, path)

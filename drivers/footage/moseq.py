@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from drivers.footage.source import Picture, Pictures, Unreadable, require_sane_size
+from drivers.footage.source import Picture, Pictures, Source, Unreadable, require_sane_size
 from drivers.footage.video import Video
 from drivers.protocols import DeviceError
 
@@ -47,12 +47,15 @@ def frame_numbers(times_s: NDArray[np.float64]) -> tuple[NDArray[np.int64], floa
     return np.append(0, np.cumsum(counts)).astype(np.int64), fps
 
 
-class MoseqSession:
+class MoseqSession(Source):
     """Reads a MoSeq session's depth frames, in mm, and pairs them with its timestamps."""
 
+    kind = "a MoSeq session"
+    usual_fps = _USUAL_FPS
+
     def __init__(self, depth: Path) -> None:
+        super().__init__()
         self._path, self._video = depth, None if depth.suffix == ".dat" else Video(depth)
-        self.warnings: list[str] = []
         if self._video:
             stored = self._video.frame_count
         else:
@@ -63,8 +66,9 @@ class MoseqSession:
         self._times_s = self._read_times(stored)
         numbers, fps = frame_numbers(self._times_s)
         self._missed = np.diff(numbers, prepend=-1) - 1
-        self.fps: float | None = self._video.fps if self._video and len(numbers) < 2 else fps
-        self.frame_count: int | None = stored and stored + int(self._missed[:stored].sum())
+        self.fps = fps if len(numbers) > 1 else self._video.fps if self._video else None
+        self.fps_origin = "its timestamps" if len(numbers) > 1 or self._video else "what is usual for MoSeq"
+        self.frame_count = stored and stored + int(self._missed[:stored].sum())
 
     def _read_times(self, stored: int | None) -> NDArray[np.float64]:
         for name, unit_s in _SECONDS_IN.items():
@@ -109,9 +113,6 @@ class MoseqSession:
                 yield Picture(np.maximum(depth_mm, 0).astype(np.uint16))
         if raw:
             yield Unreadable("its last frame is incomplete, or DepthResolution in metadata.json is wrong")
-
-    def close(self) -> None:
-        """Do nothing: the file is open only while it is read."""
 
 
 def _frame_shape(metadata: dict[str, Any], depth: Path) -> tuple[int, int]:

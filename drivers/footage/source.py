@@ -1,7 +1,8 @@
 """What every reader of footage provides."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Generator
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 from numpy.typing import NDArray
 
@@ -28,17 +29,25 @@ class Unreadable(NamedTuple):
 Pictures = Generator[Picture | Unreadable, None, None]
 
 
-class Source(Protocol):
-    """A reader of one kind of footage."""
+class Source(ABC):
+    """A reader of one kind of footage. What it says of the file is known once it is open."""
 
-    fps: float | None
-    frame_count: int | None  # as the file claims
-    warnings: list[str]  # known once it is open
+    kind: str  # in words, such as "a video"
+    fps: float | None = None
+    fps_origin = "its header"
+    usual_fps: float | None = None  # of its kind, for a file that states none
+    mm_per_px: float | None = None
+    frame_count: int | None = None  # as the file claims, with those that were dropped
 
+    def __init__(self) -> None:
+        self.notes: list[str] = []  # on how the file is read
+        self.warnings: list[str] = []
+
+    @abstractmethod
     def pictures(self) -> Pictures:
         """Yield the frames from the start. A file that ends too soon ends in an Unreadable, or raises."""
 
-    def close(self) -> None:
+    def close(self) -> None:  # noqa: B027  (most readers hold none)
         """Release any file that is held open."""
 
 

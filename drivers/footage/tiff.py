@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from drivers.footage.source import Picture, Pictures, Unreadable, require_sane_size
+from drivers.footage.source import Picture, Pictures, Source, Unreadable, require_sane_size
 from drivers.protocols import DeviceError
 
 TIFF_SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
@@ -19,12 +19,15 @@ IMAGEJ_UNITS_S = {"ms": 1e-3, "msec": 1e-3, "us": 1e-6, "usec": 1e-6, "µs": 1e-
 logging.getLogger("tifffile").addHandler(logging.NullHandler())
 
 
-class TiffStack:
+class TiffStack(Source):
     """Reads a TIFF file's pages as frames. Of several channels, it reads only the first."""
+
+    kind = "a TIFF stack"
 
     def __init__(self, path: Path) -> None:
         import tifffile
 
+        super().__init__()
         self._path = path
         self._file: Any = tifffile.TiffFile(path)
         self.warnings: list[str] = []

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from drivers.footage.source import Picture, Pictures, Unreadable, require_sane_size
+from drivers.footage.source import Picture, Pictures, Source, Unreadable, require_sane_size
 from drivers.protocols import DeviceError
 
 if TYPE_CHECKING:
@@ -24,15 +24,17 @@ LUMA_FIRST = re.compile(r"(gray|yuv[aj]?\d{3}p|nv(12|16|21|24))(\d+[lb]e)?")
 PACKETS_TIMED = 100
 
 
-class Video:
+class Video(Source):
     """Reads a file's first video stream as grey frames, through PyAV."""
 
+    kind = "a video"
+
     def __init__(self, path: Path) -> None:
+        super().__init__()
         self._path = path
-        self.warnings: list[str] = []
         with self._open() as (container, stream):
             require_sane_size(stream.codec_context.width, stream.codec_context.height, path)
-            self.frame_count: int | None = stream.frames or None
+            self.frame_count = stream.frames or None
             self._tick_s = float(stream.time_base or 0)
             self._end_s = _stated_end_s(container, stream)
             self.fps = _frame_rate(container, stream) if _keeps_time(container) else None
@@ -48,9 +50,6 @@ class Video:
                     yield Picture(_grey(frame), timeline.time_of(frame) if timeline else None)
         if timeline and timeline.falls_short_of(self._end_s):
             yield Unreadable(f"it should last {self._end_s:.3f} s")
-
-    def close(self) -> None:
-        """Do nothing: the file is open only while it is read."""
 
     @contextmanager
     def _open(self) -> Iterator[tuple["InputContainer", "VideoStream"]]:
