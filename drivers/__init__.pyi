@@ -1,6 +1,10 @@
 from .cameras.settings import CameraRequest as CameraRequest
 from .clock import Clock as Clock
 from .gantries.controller import Travel as Travel
+from .lines.device import Gap as Gap
+from .lines.device import Io as Io
+from .lines.device import Reading as Reading
+from .lines.settings import IoSettings as IoSettings
 from .protocols import AxisMove as AxisMove
 from .protocols import Camera as Camera
 from .protocols import DeviceError as DeviceError

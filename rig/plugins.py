@@ -36,6 +36,7 @@ POINTS = {
     "gantry": Point("beastrig.gantries", "rig.devices.gantries"),
     "projector": Point("beastrig.projectors", "rig.devices.projectors"),
     "output": Point("beastrig.outputs", "rig.devices.outputs"),
+    "io": Point("beastrig.io", "rig.devices.io"),
     "subject": Point("beastrig.subjects", "rig.subjects"),
     "model": Point("beastrig.models", "rig.modelling"),
     "stage": Point("beastrig.stages"),

@@ -115,6 +115,10 @@ class PictureBuffer:
         """The encoded shapes of this number; empty if that image is pixels."""
         return self._slots[number % SLOTS].reshape(-1)[: max(self._contents[number % SLOTS], 0)].tobytes()
 
+    def time_s(self, number: int) -> float:
+        """When this image was published."""
+        return float(self._times_s[number % SLOTS])
+
     def expiry_s(self, number: int) -> float:
         """When this image is too late to show, by time.perf_counter."""
         return float(self._expiries_s[number % SLOTS])

@@ -11,6 +11,7 @@ from rig.bus.messages import (
     Bout,
     BoutOnset,
     BoutProgress,
+    Edge,
     End,
     Forecast,
     FrameLabel,
@@ -27,7 +28,19 @@ _TALLEST_PX = 1_000_000  # of a stack of crops; PNG, in which a gateway sends it
 _LARGEST_COUNT = 2**53
 _LARGEST_MEASURE = 1e12
 # These are computed with or steered by. The rest are only stored and shown.
-_ACTED_ON = (Pose, BoutOnset, BoutProgress, Bout, Label, FrameLabel, Forecast, Surprise, Picture, StepBegun)
+_ACTED_ON = (
+    Pose,
+    BoutOnset,
+    BoutProgress,
+    Bout,
+    Label,
+    FrameLabel,
+    Forecast,
+    Surprise,
+    Picture,
+    StepBegun,
+    Edge,
+)
 _NEVER_MISSING = ("time_s", "onset_s", "offset_s")  # where they have no default
 
 

@@ -60,3 +60,11 @@ class OutputTraits(DriverTraits):
 
     point = "output"
     exists = True
+
+
+class IoTraits(DriverTraits):
+    """What is known of an I/O device's driver."""
+
+    point = "io"
+    exists = True
+    is_simulated = False  # its inputs are wired to virtual instruments

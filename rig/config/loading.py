@@ -16,6 +16,7 @@ from msgspec.structs import replace
 from drivers.protocols import DeviceError
 from rig import plugins
 from rig.config.calibration_store import calibration_folder, with_stored
+from rig.config.lines import check_lines
 from rig.config.plain_words import what_is_wanted
 from rig.config.plugin_settings import CHOICES, load_named_files
 from rig.config.protocol_file import EXPERIMENT_KEYS, SEQUENCE_KEYS, locate_protocol, read_protocol
@@ -184,6 +185,7 @@ def _build(tree: Tree, overrides: Sequence[str], reads_protocol: bool = False) -
         _apply(tree, override, known)
     locate_path_settings(tree, Path())
     _respell_choices(tree, known)
+    check_lines(tree.get("io", {}).get("lines"))
     try:
         return msgspec.convert(tree, RigSettings, strict=False)
     except msgspec.ValidationError as error:
@@ -210,7 +212,7 @@ def _apply(tree: Tree, override: str, known: dict[str, dict[str, Setting]]) -> N
         table = tree.setdefault(section, {}).setdefault(key, {})
         if typing.get_origin(known[section][key].type) is not dict or not isinstance(table, dict):
             raise RigError(f"{section}.{key} is not a table, so it has no entry {entry}.")
-        *outer, entry = entry.split(".") if key == "stimuli" else [entry]  # stimuli.stripes.gain
+        *outer, entry = entry.split(".") if key in ("stimuli", "lines") else [entry]  # stimuli.stripes.gain
         for name in outer:
             table[name] = dict(inner) if isinstance(inner := table.get(name), dict) else {}
             table = table[name]

@@ -19,6 +19,7 @@ CHOICES = {
     "gantry": ("gantry", "driver"),
     "projector": ("projector", "driver"),
     "output": ("output", "driver"),
+    "io": ("io", "driver"),
     "tracking": ("subject", "subject"),
 }
 _NAMING_KEYS = ("driver", "subject", "kind")

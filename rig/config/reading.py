@@ -13,7 +13,7 @@ from rig.files.toml import read_toml
 Tree = dict[str, Any]
 PATH_KEYS = frozenset({"file", "port", "interface", *(key for _, key in PATH_SETTINGS)})
 # Keys, here or in a step, rule or stimulus, whose value is one of our own words and never a user's name.
-_OWN_WORDS = ("kind", "on", "until", "when", "gantry", "pulse", "locked", "waveform", "growth")
+_OWN_WORDS = ("kind", "on", "until", "when", "gantry", "pulse", "locked", "waveform", "growth", "edge")
 
 
 def read_tree(path: Path, load_plugins: bool = True) -> Tree:

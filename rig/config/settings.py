@@ -8,12 +8,13 @@ from msgspec import Meta
 
 from drivers.cameras.settings import BaslerSettings, KinectSettings, MikrotronSettings, OpenCvSettings
 from drivers.gantries.settings import ClearCoreSettings, EmulatorSettings, GrblSettings
+from drivers.lines.settings import IoSettings
 from drivers.output import OutputSettings
 from drivers.projector.settings import ProjectorSettings
 from drivers.virtual.settings import VirtualSettings
 from rig import plugins
 from rig.config.calibration_record import Calibration
-from rig.config.driver_traits import CameraTraits, GantryTraits, OutputTraits, ProjectorTraits
+from rig.config.driver_traits import CameraTraits, GantryTraits, IoTraits, OutputTraits, ProjectorTraits
 from rig.config.sections import Section, added, with_added_sections, with_added_settings
 from rig.config.traits import SubjectTraits
 from rig.errors import RigError
@@ -56,6 +57,11 @@ class RunSettings(Section, frozen=True, kw_only=True):
         float,
         _about("A process or thread that stalls for this long is restarted, or ends the run", ge=1, le=1e6),
     ] = 15.0
+    wait_for: Annotated[
+        str, _about("An input line whose trigger starts the protocol, and duration_s. Empty: start at once")
+    ] = ""
+    edge: Annotated[Literal["rise", "fall", "high", "low"], _about("The trigger on that line")] = "rise"
+    wait_s: Annotated[_Seconds, _about("The run fails if that trigger has not come by then")] = 600.0
 
 
 class AnimalSettings(Section, frozen=True, kw_only=True):
@@ -279,6 +285,7 @@ class RigSettings(Section, frozen=True, kw_only=True):
     clearcore: ClearCoreSettings = ClearCoreSettings()
     projector: ProjectorSettings = ProjectorSettings()
     output: OutputSettings = OutputSettings()
+    io: IoSettings = IoSettings()
     calibration: CalibrationSettings = CalibrationSettings()
     tracking: TrackingSettings = TrackingSettings()
     follow: FollowSettings = FollowSettings()
@@ -293,7 +300,7 @@ class RigSettings(Section, frozen=True, kw_only=True):
     calibrations: tuple[Calibration, ...] = ()
 
     def __post_init__(self) -> None:
-        for name in ("camera", "gantry", "projector", "output"):  # a recording stores them as JSON
+        for name in ("camera", "gantry", "projector", "output", "io"):  # a recording stores them as JSON
             try:
                 json.dumps(getattr(self, name).options, allow_nan=False)
             except (TypeError, ValueError) as error:
@@ -348,6 +355,11 @@ class RigSettings(Section, frozen=True, kw_only=True):
         return OutputTraits.of(self).exists
 
     @property
+    def has_lines(self) -> bool:
+        """Whether there is an I/O device with any line."""
+        return bool(self.io.lines) and IoTraits.of(self).exists
+
+    @property
     def films_virtual_arena(self) -> bool:
         """Whether the frames come from the virtual camera, directly or through an emulator."""
         return self.camera_driver.films_virtual_arena
@@ -370,6 +382,11 @@ class RigSettings(Section, frozen=True, kw_only=True):
     @property
     def duration_s(self) -> float:
         """How long a run may last; inf if only its protocol, source or operator ends it."""
+        return self.started_for_s + (self.run.wait_s if self.run.wait_for else 0.0)
+
+    @property
+    def started_for_s(self) -> float:
+        """How long a run may last from its trigger, if it waits for one."""
         was_chosen = self.protocol.kind == "trials" or self.protocol_kind in ("steps", "script")
         is_demo = self.films_virtual_arena and not (self.plays_back or was_chosen)
         return self.run.duration_s or (DEMO_DURATION_S if is_demo else math.inf)

@@ -28,6 +28,7 @@ from rig.bus.messages.experiment import (
 from rig.bus.messages.feedback import Feedback
 from rig.bus.messages.gantry import GantryModel, GantryPosition, GantryState
 from rig.bus.messages.labels import Forecast, FrameLabel, Label, Surprise
+from rig.bus.messages.lines import Edge, Level, LineGap, Sample
 from rig.bus.messages.poses import Body, Picture, Pose
 from rig.bus.messages.prey import Prey, PreySurvey
 from rig.bus.messages.run import CommandTiming, Drop, End, Event, FrameTiming, Health
@@ -45,6 +46,7 @@ __all__ = [
     "CommandTiming",
     "Displacement",
     "Drop",
+    "Edge",
     "End",
     "Event",
     "Fault",
@@ -60,6 +62,8 @@ __all__ = [
     "HalfBeat",
     "Health",
     "Label",
+    "Level",
+    "LineGap",
     "Message",
     "Picture",
     "Pose",
@@ -68,6 +72,7 @@ __all__ = [
     "Projection",
     "Pulse",
     "Saccade",
+    "Sample",
     "SequenceNumber",
     "StepBegun",
     "StimulusChange",

@@ -1,0 +1,1 @@
+"""I/O devices: named digital and analog lines, in and out."""
