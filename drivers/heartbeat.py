@@ -25,6 +25,7 @@ Part = Literal[
     "gateway",
     "gateway_commands",
     "console",
+    "lines",
 ]
 PARTS: tuple[Part, ...] = get_args(Part)
 _SLOTS = {part: slot for slot, part in enumerate(PARTS)}

@@ -11,6 +11,7 @@ from .bus.messages import Body as Body
 from .bus.messages import Bout as Bout
 from .bus.messages import BoutOnset as BoutOnset
 from .bus.messages import BoutProgress as BoutProgress
+from .bus.messages import Edge as Edge
 from .bus.messages import Event as Event
 from .bus.messages import Firing as Firing
 from .bus.messages import Forecast as Forecast
@@ -18,11 +19,14 @@ from .bus.messages import FrameLabel as FrameLabel
 from .bus.messages import GantryState as GantryState
 from .bus.messages import HalfBeat as HalfBeat
 from .bus.messages import Label as Label
+from .bus.messages import Level as Level
+from .bus.messages import LineGap as LineGap
 from .bus.messages import Picture as Picture
 from .bus.messages import Pose as Pose
 from .bus.messages import Prey as Prey
 from .bus.messages import PreySurvey as PreySurvey
 from .bus.messages import Saccade as Saccade
+from .bus.messages import Sample as Sample
 from .bus.messages import StepBegun as StepBegun
 from .bus.messages import Surprise as Surprise
 from .bus.messages import Trial as Trial

@@ -19,6 +19,7 @@ TITLES: dict[Part, str] = {
     "prey": "The prey thread",
     "conductor": "The conductor",
     "output": "The trigger port",
+    "lines": "The I/O device's thread",
     "projector": "The projector's window",
     "recorder": "The recorder",
     "sync": "The disk's sync",

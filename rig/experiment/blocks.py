@@ -34,7 +34,7 @@ class Turn(NamedTuple):
     def range_s(self) -> tuple[float, float]:
         """The least and the most that it lasts, unless it is skipped."""
         return self.drawn_from_s or (
-            0.0 if self.step.conditions else self.step.duration_s,
+            0.0 if self.step.may_end_early else self.step.duration_s,
             self.step.duration_s,
         )
 

@@ -6,14 +6,16 @@ import difflib
 import math
 import numbers
 from collections.abc import Collection, Mapping
-from typing import Any, NoReturn
+from typing import Any, NoReturn, get_args
 
 import msgspec
 import numpy as np
 
+from drivers.protocols import Line
 from rig import plugins
 from rig.config.settings import RigSettings
 from rig.errors import RigError
+from rig.experiment.lines.checking import check_awaited, check_levels, check_pulsed
 from rig.experiment.mistakes import about, converted, one_of, spelt
 from rig.experiment.rules import CROSSINGS, OWN_TRIGGERS, Rule, listed
 from rig.experiment.steps import ENDINGS, Shown, Step, Variant, name_of
@@ -22,6 +24,7 @@ from rig.stimuli.base import Stimulus
 from rig.stimuli.registry import find_kind, running, to_json
 from rig.stimuli.varying import Varying, read_settings
 
+PORT_LINES = get_args(Line)  # of the trigger port
 _SETTINGS_BYTES = 1024  # of the column in the table stimuli
 _TYPES: dict[Any, tuple[Any, str]] = {
     str: (str, "a text"),
@@ -99,7 +102,7 @@ def with_plain_types(step: Step) -> Step:
             if not isinstance(value := getattr(step, field.name), accepted):
                 raise RigError(f"{field.name} must be {wanted}, not {value!r}.")
             plain[field.name] = kind(value)
-    for name in ("gantry", "pulse"):
+    for name in ("gantry", "pulse", "edge"):
         if (value := getattr(step, name)) is not None:
             plain[name] = str(value)
     if isinstance(step.after_s, np.ndarray):
@@ -144,7 +147,12 @@ def check_step(step: Step, settings: RigSettings) -> None:
             f"({step.x_mm:g}, {step.y_mm:g}) mm is outside the gantry's limits. Move it inside.",
         )
     _check_actions(step, step.shown, settings)
-    if step.duration_s == math.inf and not step.conditions:
+    if step.wait_for:
+        with about("wait_for"):
+            check_awaited(step.wait_for, settings, step.edge)
+    elif step.edge != "rise":
+        _refuse("edge", "edge is for a step that waits for a trigger. Give it wait_for, an input line.")
+    if step.duration_s == math.inf and not step.may_end_early:
         _refuse(
             "duration_s",
             'it would never end. Give it duration_s, or until; until = "skip" waits for the operator.',
@@ -162,6 +170,11 @@ def check_rule(rule: Rule, settings: RigSettings, armed_steps: Collection[str] |
         for name in listed(rule.during) if armed_steps is not None else ():
             one_of("step with rules called", name, sorted(armed_steps or ()))
     _check_actions(rule, listed(rule.show), settings)
+    if (rule.on == "line") != bool(rule.line):
+        _refuse("line", 'a rule with on = "line", and no other, needs line, the name of an input.')
+    if rule.line:
+        with about("line"):
+            check_awaited(rule.line, settings)
     sizes = [key for key in ("radius_mm", "width_mm", "height_mm") if getattr(rule, key) is not None]
     if (rule.on == "zone") != bool(sizes) or ("radius_mm" in sizes and len(sizes) > 1):
         _refuse(
@@ -175,11 +188,15 @@ def check_rule(rule: Rule, settings: RigSettings, armed_steps: Collection[str] |
 def _check_actions(source: Step | Rule, shown: Collection[Shown], settings: RigSettings) -> None:
     if shown and not settings.has_projector:
         _refuse("show", "it shows a stimulus, but this rig has no projector. Set projector.driver to window.")
-    if source.pulse is not None:
-        one_of("line", source.pulse, ("rts", "dtr"))
-    if (source.pulse or source.send) and not settings.has_output:
+    check_levels(source.set, settings)
+    if source.pulse in settings.io.lines:
+        check_pulsed(source.pulse, settings)
+    elif source.pulse is not None:
+        with about("pulse"):
+            one_of("line", source.pulse, (*PORT_LINES, *settings.io.outputs))
+    if (source.pulse in PORT_LINES or source.send) and not settings.has_output:
         _refuse(
-            "pulse" if source.pulse else "send",
+            "pulse" if source.pulse in PORT_LINES else "send",
             "it uses the output, but this rig has none. Set output.driver to a plug-in, or output.port to a "
             "serial port, or to loop:// to rehearse.",
         )

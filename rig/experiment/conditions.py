@@ -40,14 +40,16 @@ def conditions_of(step: Step, stimuli: Mapping[str, Stimulus], title: str = "") 
     choices = {}
     for indices in itertools.product(*(range(len(values)) for values in vary.values())):
         choice = dict(zip(vary, indices, strict=True))
-        choice = _bearing_on(choice, _shown(step, vary, choice), vary)
+        choice = _bearing_on(choice, _shown(step, vary, choice), step)
         choices[tuple(choice.items())] = choice
     for key in [key for key in vary if not any(key in choice for choice in choices.values())]:
         with about("vary", key):
+            if key.startswith("set."):
+                raise RigError(f"it varies {key}, but does not set that line. Add set = {{ {key[4:]} = 1 }}.")
             names = [name_of(each) for choice in choices.values() for each in _shown(step, vary, choice)]
             one_of("stimulus in its show called", key.partition(".")[0], dict.fromkeys(names))
     real = [_condition(step, vary, choice, stimuli) for choice in choices.values()]
-    for key in (key for key in vary if key not in STEP_KEYS):
+    for key in (key for key in vary if not _is_own(key, step)):
         check_effect(key, real, stimuli)
     words = {key: _short(key, values) for key, values in vary.items() if key != "show"}
     block = [_labelled(step, each, words, title) for each in real if not step.sham]
@@ -114,10 +116,15 @@ def _is_of(key: str, shown: Shown) -> bool:
     return key.startswith(f"{name_of(shown)}.")
 
 
-def _bearing_on(choice: Choice, shown: Sequence[Shown], vary: Mapping[str, list[Any]]) -> Choice:
+def _is_own(key: str, step: Step) -> bool:
+    """Whether a varied key is the step's, and no stimulus's. set.led is the level of a line that it sets."""
+    return key in STEP_KEYS or (key.startswith("set.") and key[4:] in step.set)
+
+
+def _bearing_on(choice: Choice, shown: Sequence[Shown], step: Step) -> Choice:
     """A setting of a stimulus that is not shown makes no new condition."""
     return {
-        key: choice[key] for key in choice if key in STEP_KEYS or any(_is_of(key, each) for each in shown)
+        key: choice[key] for key in choice if _is_own(key, step) or any(_is_of(key, each) for each in shown)
     }
 
 
@@ -128,6 +135,8 @@ def _condition(
     for key in values.keys() & {"duration_s", "pulse_ms", "send"}:
         with about("vary", key):
             own[key] = getattr(read_step(0, {key: values[key]}), key)
+    if levels := {key[4:]: value for key, value in values.items() if "." in key and _is_own(key, step)}:
+        own["set"] = {**step.set, **levels}
     shown = _shown(step, vary, choice)
     for place, each in enumerate(shown):
         with about(*(("vary", "show") if "show" in vary else ("show",))):
@@ -151,7 +160,7 @@ def _changed(stimulus: Stimulus, name: str, changes: dict[str, Any]) -> Stimulus
 
 def _shams(real: list[Step]) -> list[Step]:
     """A sham for each way in which the conditions still differ, once their stimuli are withheld."""
-    if not any(len(each.shown) > 1 or each.pulse or each.send for each in real):
+    if not any(len(each.shown) > 1 or each.pulse or each.send or each.set for each in real):
         raise RigError(
             "a sham shows only the first of show, so it would withhold nothing. "
             'Put a background first, as in show = ["grey", "loom"].'
@@ -164,7 +173,7 @@ def _shams(real: list[Step]) -> list[Step]:
             for key, value in each.values.items()
             if key in ("duration_s", "show") or any(_is_of(key, shown) for shown in left)
         }
-        sham = dataclasses.replace(each, show=left, values=values, sham=True, pulse=None, send="")
+        sham = dataclasses.replace(each, show=left, values=values, sham=True, pulse=None, send="", set={})
         shams[json.dumps(values)] = sham
     return list(shams.values())
 

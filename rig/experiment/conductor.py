@@ -11,15 +11,18 @@ from drivers.protocols import DeviceError, Output, Projector
 from rig.bus.messages import BoutOnset, End, Event, Firing, Message, Pose, StepBegun
 from rig.bus.publisher import Publisher
 from rig.config.settings import RigSettings
+from rig.devices.io_link import IoLink
 from rig.errors import RigError
 from rig.experiment.closed_loop import ClosedLoop
 from rig.experiment.dice import dice_seed
 from rig.experiment.faults import NEEDED_PARTS, STALL_S, Faults
 from rig.experiment.firing import TOPICS, Triggers
+from rig.experiment.lines.lines import Lines
 from rig.experiment.needs import NeedsWatch, lacks_of
 from rig.experiment.plan import Plan
+from rig.experiment.protocols import after_trigger
 from rig.experiment.pulses import Pulses
-from rig.experiment.rules import OWN_TRIGGERS, listed
+from rig.experiment.rules import OWN_TRIGGERS, Rule, listed
 from rig.experiment.runner import StepRunner
 from rig.experiment.steps import Step
 from rig.experiment.time_limit import patience_s
@@ -30,6 +33,7 @@ if TYPE_CHECKING:
     from rig.stimuli.renderer import Renderer
 
 _WARN_EVERY_S = 5.0
+_LOOK_AT_LINES_S = 0.001  # if a rule waits for one
 _NOT_SHOWN = (
     "Nothing is shown, as the projector has never been calibrated. Run `beastrig calibrate`, or set "
     "projector.mm_per_px and calibration.use=false. Without a projector, set projector.driver to none, "
@@ -50,6 +54,7 @@ class Conductor:
         now_s: Callable[[], float],
         display: "tuple[Projector, Renderer] | None",
         output: Output | None,
+        io: IoLink | None = None,
     ) -> None:
         self._plan, self._bus, self._now_s = plan, bus, now_s
         self._frame_s = 1 / (settings.camera.fps or 60.0)
@@ -66,8 +71,11 @@ class Conductor:
                 *display, bus, now_s, self._faults, patience_s(settings), dice_seed(settings), settings
             )
             self._screen.displace = self._closed_loop.displace
-        self._pulses = Pulses(output, bus, now_s, self._faults)
-        self._runner = StepRunner(plan.steps(), settings, bus, self._begin, self._faults, now_s)
+        self._lines = lines = Lines(io, settings.io, bus, now_s, self._faults) if io else None
+        self._look_s = _LOOK_AT_LINES_S if any(rule.line for rule in plan.rules) else math.inf
+        self._pulses = Pulses(output, bus, now_s, self._faults, lines.outputs if lines else None)
+        steps, inputs = after_trigger(plan.steps(), settings), lines.inputs if lines else {}
+        self._runner = StepRunner(steps, settings, bus, self._begin, self._faults, now_s, inputs)
         self._triggers = Triggers(plan.rules, dice_seed(settings))
         self._needs = NeedsWatch(plan.watched, lacks_of(settings, settings.camera.fps), bus.publish)
         self._rules = {rule.name: rule for rule in plan.rules}
@@ -81,6 +89,11 @@ class Conductor:
             self._opening_warnings.append(("not_shown", _NOT_SHOWN))
         self.failure = ""
         self.finished = False
+
+    def start(self) -> None:
+        """Begin recording the lines, now that the run's clock goes."""
+        if self._lines:
+            self._lines.start()
 
     def handle(self, message: Message) -> None:
         """Take a message of `TOPICS`. The actions that it calls for wait for `act`."""
@@ -111,6 +124,7 @@ class Conductor:
         borne_s = self._faults.late_s if self._screen and self._screen.moving else STALL_S + self._frame_s
         if (behind_s := self._now_s() - pose.time_s) > borne_s:
             self._faults.note(f"The protocol fell {behind_s:.1f} s behind the camera.", pose.time_s)
+        self._read_lines()
         stride = self._closed_loop.take(pose)
         if self._screen:
             self._screen.set_pose(stride.pose)
@@ -119,16 +133,27 @@ class Conductor:
         finally:  # after it, so that a step's first frame has that step's gain
             self._closed_loop.feed(stride, self._screen.layers if self._screen else ())
 
+    def _read_lines(self) -> None:
+        if self._lines:
+            for edge in self._lines.read():
+                self._waiting += self._triggers.take(edge)
+            self._lines.check()
+
     @property
     def due_s(self) -> float:
         """When `act` next has something to do, on the run's clock; inf if nothing waits."""
         times_s = [self._pulses.due_s, *(firing.due_s for firing in self._waiting)]
+        if self._lines:
+            times_s += [self._lines.outputs.due_s, self._now_s() + self._look_s]
         return min([self._screen.due_s if self._screen else math.inf, *times_s])
 
     def act(self) -> None:
         """End pulses, carry out the firings that are due, and draw."""
         with self._ending_on_failure():
             self._pulses.end()
+            if self._lines:
+                self._lines.outputs.act()
+            self._read_lines()
             self._runner.catch_up()
             now_s = self._now_s()
             for firing in (
@@ -156,6 +181,8 @@ class Conductor:
         self._cancel_waiting()
         with self._ending_on_failure():
             self._pulses.end(everything=True)
+        if self._lines:
+            self._lines.finish()
         with self._ending_on_failure():
             if self._screen:
                 self._screen.clear()
@@ -172,6 +199,8 @@ class Conductor:
             text = f"The recording does not keep {file}, which the rehearsal never showed. Keep the file."
             self._bus.publish(Event(time_s=begun.time_s, kind="file_not_kept", level="warning", text=text))
         self._triggers.steps.append(begun)
+        if self._lines:
+            self._lines.outputs.begin_step(step.set, step.name)
         self._pulses.signal(step)
         if step.trial and (behind_s := self._now_s() - begun.time_s) > self._faults.late_s:
             self._faults.note(f"It began {behind_s:.2f} s late.", begun.time_s)
@@ -191,6 +220,8 @@ class Conductor:
             self._publish(firing, "late")
         elif firing.sham:
             self._publish(firing, "sham", now_s)
+        elif not self._set_levels(rule) or self._pulses.has_missed:
+            self._publish(firing, "unconfirmed")
         elif not rule.show:
             self._publish(firing, "done", self._now_s())
         else:
@@ -201,6 +232,13 @@ class Conductor:
                 for name in listed(rule.show)
             ]
             self._showing.append((firing, added))
+
+    def _set_levels(self, rule: Rule) -> bool:
+        """Returns False if the I/O device was not there to take them."""
+        if not self._lines:
+            return True
+        taken = [self._lines.outputs.hold(*each, rule.name, rule.duration_s) for each in rule.set.items()]
+        return all(taken)
 
     def _publish_answered(self) -> None:
         for firing, showings in list(self._showing):
@@ -222,7 +260,7 @@ class Conductor:
     def _publish(self, firing: Firing, outcome: str, done_s: float = math.nan) -> None:
         rule, latency_ms = self._rules[firing.rule], (done_s - firing.due_s) * 1e3
         self._bus.publish(replace(firing, outcome=outcome, done_s=done_s, latency_ms=latency_ms))
-        if not (rule.show or rule.pulse or rule.send):
+        if not (rule.show or rule.pulse or rule.send or rule.set):
             return
         if outcome == "late":
             text = f'"{rule.name}" was dropped, as it would have come over {rule.max_late_ms:g} ms late.'
@@ -248,6 +286,8 @@ class Conductor:
         except (RigError, DeviceError) as error:
             if not self.failure:
                 self.failure = str(error)
+                if self._lines:
+                    self._lines.outputs.make_safe()
                 failed = Event(time_s=self._time_s, kind="experiment_failed", level="error", text=str(error))
                 self._bus.publish(failed)
                 self._faults.note(self.failure, self._time_s)

@@ -4,7 +4,7 @@ from bisect import bisect_right
 from collections.abc import Iterable
 from operator import attrgetter
 
-from rig.bus.messages import Firing, Message, StepBegun
+from rig.bus.messages import Edge, Firing, Message, StepBegun
 from rig.experiment.rules import Rule, Trigger, listed
 
 TOPICS = ("pose", "onset", "label", "frame_label", "forecast", "surprise", "event")
@@ -26,6 +26,8 @@ class Triggers:
         if animal not in self._triggers:
             self._triggers[animal] = [Trigger(rule, self._seed, animal) for rule in self._rules]
         begun = bisect_right(self.steps, message.time_s, key=attrgetter("time_s"))
+        if isinstance(message, Edge) and not begun:  # lines are read before the first frame
+            return []
         step = self.steps[begun - 1] if begun else StepBegun(time_s=0.0, name="follow")
         firings = (
             trigger.take(message, armed=step.rules and (not rule.during or step.name in listed(rule.during)))

@@ -12,6 +12,7 @@ from rig.bus.messages import Firing, Message, StepBegun
 from rig.bus.publisher import LocalBus, Publisher
 from rig.config.calibrations import projector_map
 from rig.config.settings import RigSettings
+from rig.devices.io_link import open_io
 from rig.devices.outputs import open_output
 from rig.devices.projectors import open_projector
 from rig.experiment.conductor import Conductor
@@ -31,7 +32,7 @@ def open_conductor(
     images: PictureBuffer | None,
     cleanup: ExitStack,
 ) -> Conductor:
-    """Open the output, and the projector if there is a buffer for its `images`. `cleanup` closes them."""
+    """Open the output, the lines, and the projector if it has `images`. `cleanup` closes them."""
     display = None
     if images is not None:
         from rig.stimuli.renderer import Renderer  # it loads numba
@@ -39,7 +40,8 @@ def open_conductor(
         images.map_pages()
         renderer = Renderer(images.size_px, projector_map(settings).to_mm, plan.shown, files=plan.files)
         display = open_projector(settings, clock, cleanup, images), renderer
-    return Conductor(plan, settings, bus, clock.now_s, display, open_output(settings, clock, cleanup))
+    output, io = open_output(settings, clock, cleanup), open_io(settings, clock, cleanup, images)
+    return Conductor(plan, settings, bus, clock.now_s, display, output, io)
 
 
 def fire_dry(

@@ -88,8 +88,8 @@ def make_plan(settings: RigSettings, models: ModelTexts) -> Plan:
     unseen = [stimuli[name] for name in settings.protocol.stimuli] if kind == "script" else []
     watched, files = with_needs(rules, settings, models), _files_of([*shown.values(), *unseen])
     expected_s = total_s(blocks, settings.protocol.repeat, _OPEN_ENDED_S)[1] if kind == "steps" else math.inf
-    # The conductor also estimates a held larva's motion.
-    is_idle = kind == "follow" and not (rules or shown or settings.subject.is_held)
+    # The conductor also estimates a held larva's motion, and records the lines.
+    is_idle = kind == "follow" and not (rules or shown or settings.subject.is_held or settings.has_lines)
     used = [*shown.values()]
     warnings = sorted({each.opening_warning() for each in used} - {""})
     return Plan(
@@ -142,7 +142,8 @@ def _rehearsal(steps: Steps) -> Iterator[Step]:
             if spent_s > _LONGEST_REHEARSAL_S:
                 return
             began_s = time.monotonic()
-            step = steps.send(Outcome("arrival" if "arrival" in step.conditions else "time", _STILL))
+            hoped = "trigger" if step.wait_for else "arrival" if "arrival" in step.conditions else "time"
+            step = steps.send(Outcome(hoped, _STILL))
             spent_s += time.monotonic() - began_s
 
 

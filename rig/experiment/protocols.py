@@ -17,6 +17,7 @@ from rig.errors import RigError
 from rig.experiment.blocks import Dealer, Listed
 from rig.experiment.checking import with_plain_types
 from rig.experiment.dice import script_generator
+from rig.experiment.lines.inputs import in_words
 from rig.experiment.mistakes import blaming
 from rig.experiment.script_thread import ScriptThread
 from rig.experiment.steps import Outcome, Step, Steps
@@ -63,6 +64,18 @@ def in_blocks(listed: Sequence[Listed], settings: RigSettings) -> Steps:
     """The listed steps, with their conditions and pauses as the dice deal them."""
     for turn in Dealer(settings).protocol(listed, repeats(settings)):
         yield turn.step
+
+
+def after_trigger(steps: Steps, settings: RigSettings) -> Steps:
+    """The steps, after one that waits for the run's trigger, if it has one."""
+    if (run := settings.run).wait_for:
+        wait = Step(name="trigger", wait_for=run.wait_for, edge=run.edge, duration_s=run.wait_s, rules=False)
+        if (yield wait).ended_by == "time":
+            raise RigError(
+                f"The run waited {run.wait_s:g} s for {in_words(run.edge, run.wait_for)}, in vain. "
+                "Check the wire with `beastrig doctor`, or raise run.wait_s."
+            )
+    yield from steps
 
 
 def scripted(path: Path, settings: RigSettings, expand: Callable[[Step], list[Step]]) -> Callable[[], Steps]:

@@ -2,26 +2,33 @@
 
 import math
 from collections.abc import Callable
-from typing import Literal
+from typing import cast
 
 from drivers import heartbeat
 from drivers.protocols import Line, Output
 from rig.bus.messages import Pulse
 from rig.bus.publisher import Publisher
 from rig.experiment.faults import Faults
+from rig.experiment.lines.outputs import Outputs
 from rig.experiment.rules import Rule
 from rig.experiment.steps import Step
 
 
 class Pulses:
-    """Switches the output's lines on and, at `due_s`, off."""
+    """Switches the lines of the trigger port or the I/O device on and, at `due_s`, off."""
 
     def __init__(
-        self, output: Output | None, bus: Publisher, now_s: Callable[[], float], faults: Faults
+        self,
+        output: Output | None,
+        bus: Publisher,
+        now_s: Callable[[], float],
+        faults: Faults,
+        lines: Outputs | None = None,
     ) -> None:
         self._output, self._bus, self._now_s = output, bus, now_s
-        self._faults = faults
-        self._on: dict[Line, tuple[float, str]] = {}  # when each line that is on goes off, and its cause
+        self._faults, self._lines = faults, lines
+        self.has_missed = False  # whether the I/O device was not there for the last signal
+        self._on: dict[str, tuple[float, str]] = {}  # when each line that is on goes off, and its cause
 
     @property
     def due_s(self) -> float:
@@ -30,6 +37,7 @@ class Pulses:
 
     def signal(self, source: Step | Rule, deadline_s: float = math.inf) -> bool:
         """Give a step's or rule's pulse and text. Returns False if either was dropped for the deadline."""
+        self.has_missed = False
         if line := source.pulse:
             if self._now_s() > deadline_s:
                 return False
@@ -50,16 +58,21 @@ class Pulses:
                 text = f'The pulse of "{cause}" lasted {done_s - off_s:.2f} s too long.'
                 self._faults.note_if_late(text, off_s, done_s)
 
-    def _write(self, line: Line | Literal["send"], on: bool, cause: str, text: str = "") -> float:
+    def _write(self, line: str, on: bool, cause: str, text: str = "") -> float:
         """Returns when it was done. The process may stall at any instant, so both ends are timed."""
-        assert self._output is not None
         began_s, done_s = self._now_s(), math.nan
         try:
-            with heartbeat.busy("output"):
-                if line == "send":
-                    self._output.send(text.encode())
-                else:
-                    self._output.set(line, on)
+            if self._lines and line in self._lines:
+                if not (self._lines.hold(line, 1.0, cause) if on else self._lines.release(line)):
+                    self.has_missed = True
+                    return began_s
+            else:
+                assert self._output is not None
+                with heartbeat.busy("output"):
+                    if line == "send":
+                        self._output.send(text.encode())
+                    else:
+                        self._output.set(cast(Line, line), on)
             done_s = self._now_s()
         finally:  # a call that failed may still have had its effect
             self._bus.publish(Pulse(time_s=began_s, done_s=done_s, line=line, on=on, cause=cause, text=text))

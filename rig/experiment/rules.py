@@ -11,23 +11,35 @@ from typing import Annotated, Any, Literal
 import msgspec
 from msgspec import Meta
 
-from drivers.protocols import Line
 from models.bout_rules import HUNTING_VERGENCE_DEG
-from rig.bus.messages import BoutOnset, Event, Firing, Forecast, FrameLabel, Label, Message, Pose, Surprise
+from rig.bus.messages import (
+    BoutOnset,
+    Edge,
+    Event,
+    Firing,
+    Forecast,
+    FrameLabel,
+    Label,
+    Message,
+    Pose,
+    Surprise,
+)
 from rig.experiment.dice import shams
 
 Share = Annotated[float, Meta(ge=0, le=1)]
 Span = Annotated[float, Meta(ge=0, le=1e7)]
 Positive = Annotated[float, Meta(gt=0, le=1e7)]
 Coordinate = Annotated[float, Meta(ge=-1e6, le=1e6)]
+Levels = dict[str, float | bool]  # by output line
 
 # What a rule on a threshold can wait for; the first is the default.
 CROSSINGS = {
     "convergence": ("converge", "diverge"),
     "zone": ("enter", "leave"),
     "departure": ("alarm", "usual"),
+    "line": ("rise", "fall"),
 }
-OWN_TRIGGERS = ("onset", "convergence", "zone", "mark")  # these need no model
+OWN_TRIGGERS = ("onset", "convergence", "zone", "mark", "line")  # these need no model
 ON_TYPES = ("bout_type", "forecast", "surprise")  # their labels are types of bout
 WITH_SIDES = ("swim_guess", "swim_class", "swim_family")  # their labels come with a side
 # Noise about a threshold must not count as crossing it again and again.
@@ -39,7 +51,7 @@ _TRIGGERS_OF: dict[str, tuple[str, ...]] = {
     "min_progress": ("motif",),
     "min_chance": ("forecast",),
 }
-_TRIGGERS_OF |= {"min_bits": ("surprise",), "vergence_deg": ("convergence",)}
+_TRIGGERS_OF |= {"min_bits": ("surprise",), "vergence_deg": ("convergence",), "line": ("line",)}
 _TRIGGERS_OF |= dict.fromkeys(("x_mm", "y_mm", "radius_mm", "width_mm", "height_mm"), ("zone",))
 
 
@@ -73,6 +85,7 @@ class Rule(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True
     radius_mm: Annotated[Positive | None, _about("Of a round zone")] = None
     width_mm: Annotated[Positive | None, _about("Of a rectangular zone, along x")] = None
     height_mm: Annotated[Positive | None, _about("Of a rectangular zone, along y")] = None
+    line: Annotated[str, _about("The input line")] = ""
     during: Annotated[str | list[str], _about("The steps in which it may fire. Empty: all")] = []
     delay_ms: Annotated[Span, _about("From its cause to its action")] = 0.0
     max_late_ms: Annotated[Positive, _about("An action that would come later is dropped")] = 250.0
@@ -80,10 +93,11 @@ class Rule(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True
     block: Annotated[int, _about("Shams are balanced within so many firings; 0: never", ge=0, le=10_000)] = 0
     refractory_s: Annotated[Span, _about("The least time between two firings")] = 0.0
     show: Annotated[str | list[str], _about("Stimuli to show over the step's own")] = []
-    duration_s: Annotated[Positive, _about("How long they are shown")] = 1.0
-    pulse: Annotated[Line | None, _about("The output's line to pulse")] = None
+    duration_s: Annotated[Positive, _about("How long they are shown, and levels are set")] = 1.0
+    pulse: Annotated[str | None, _about("The line to pulse")] = None
     pulse_ms: Annotated[Positive, _about("The length of that pulse")] = 10.0
     send: Annotated[str, _about("A text for the output to send")] = ""
+    set: Annotated[Levels, _about("Output lines' levels, over the step's own, as {led = 1}")] = {}
 
     def __post_init__(self) -> None:
         if self.side and self.on.lower() not in WITH_SIDES:
@@ -157,6 +171,9 @@ class Trigger:
             return "onset"
         if isinstance(message, Event) and message.kind == rule.on == "mark":
             return message.text if rule.matches(message.text) else None
+        if isinstance(message, Edge) and message.line == rule.line and not message.initial:
+            self._inside = message.high
+            return self._crossing()
         if isinstance(message, Label) and message.name == rule.on:
             return message.label if self._is_wanted(message) else None
         if isinstance(message, Forecast) and rule.on == "forecast":

@@ -1,7 +1,7 @@
 """Takes a protocol from step to step, by the poses' own times."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import msgspec
@@ -10,6 +10,7 @@ from rig.bus.messages import Event, Pose, StepBegun, Trial
 from rig.bus.publisher import Publisher
 from rig.config.settings import RigSettings
 from rig.experiment.faults import Faults
+from rig.experiment.lines.inputs import Input, in_words
 from rig.experiment.steps import Outcome, Step, Steps
 
 _ARRIVED_FOR_S = 0.1  # one stray pose is no arrival
@@ -31,7 +32,10 @@ class StepRunner:
         begin: Callable[[Step, StepBegun], None],
         faults: Faults,
         now_s: Callable[[], float],
+        inputs: Mapping[str, Input],
     ) -> None:
+        self._inputs = inputs
+        self._awaits_start, self._end_s = bool(settings.run.wait_for), math.inf
         self._steps, self._settings, self._bus, self._begin = steps, settings, bus, begin
         self._faults, self._now_s, self._late_s = faults, now_s, faults.late_s
         self._step: Step | None = None
@@ -50,7 +54,9 @@ class StepRunner:
         if self.over:
             return
         self._newest_s, was_held = pose.time_s, self._next is not None
-        if self._step and (ended_by := self._ending(self._step, pose)):
+        if pose.time_s >= self._end_s:
+            self.finish(pose.time_s)
+        elif self._step and (ended_by := self._ending(self._step, pose)):
             self._advance(self._step, Outcome(ended_by, pose))
         elif not (self._step or self._next):
             self._fetch(None, pose.time_s)
@@ -85,6 +91,8 @@ class StepRunner:
             "lost": pose.time_s - self._seen_s >= protocol.lost_s,
             "skip": self._skip,
         }
+        if step.wait_for and self._inputs[step.wait_for].has_had(step.edge, self._start_s, pose.time_s):
+            return "trigger"
         for condition in [*step.conditions, "skip"]:
             if holds[condition] if isinstance(condition, str) else condition(pose):
                 return condition if isinstance(condition, str) else condition.__name__
@@ -97,6 +105,11 @@ class StepRunner:
             self._faults.note(f"It ended {behind_s:.2f} s late.", self._start_s)
         self._end_trial(time_s, outcome.ended_by)
         self._step = None
+        if self._awaits_start:  # the loop's own limit allows for the longest wait
+            self._awaits_start, self._end_s = False, time_s + self._settings.started_for_s
+        elif step.wait_for and outcome.ended_by == "time" and not step.trial:
+            text = f'"{step.name}" waited {step.duration_s:g} s for {_waits_for(step)}, in vain.'
+            self._bus.publish(Event(time_s=time_s, kind="no_trigger", level="warning", text=text))
         if step.give_up and outcome.ended_by == "time":
             animal = self._settings.subject.noun
             wanted = f"No {animal} arrived" if "arrival" in step.conditions else f'"{step.name}" did not end'
@@ -126,11 +139,17 @@ class StepRunner:
             x_mm=float(step.x_mm),
             y_mm=float(step.y_mm),
             rules=bool(step.rules),
+            waits_for=_waits_for(step),
             **_condition(step),
         )
         self._step, self._next, self._skip = step, None, False
         self._start_s = self._seen_s = self._away_s = time_s
         self._bus.publish(begun)
+        if step.wait_for and not step.trial:
+            limit = f", for up to {step.duration_s:g} s" if step.duration_s < math.inf else ""
+            self._bus.publish(
+                Event(time_s=time_s, kind="waiting", text=f"Waiting for {begun.waits_for}{limit}.")
+            )
         if step.trial:
             self._faults.begin_trial(self._trials, time_s)
         self._begin(step, begun)
@@ -157,6 +176,10 @@ class StepRunner:
             )
             self._bus.publish(trial)
             self._trials += 1
+
+
+def _waits_for(step: Step) -> str:
+    return in_words(step.edge, step.wait_for) if step.wait_for else ""
 
 
 def _condition(step: Step) -> dict[str, Any]:

@@ -5,8 +5,8 @@ from collections.abc import Callable, Generator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple, get_args
 
-from drivers.protocols import Line
 from rig.bus.messages import Pose
+from rig.experiment.lines.inputs import Awaited
 from rig.stimuli.base import Stimulus
 
 Ending = Literal["arrival", "edge", "lost", "skip"]
@@ -47,7 +47,7 @@ class Step:
     trial: bool | None = None  # whether it is a row of the trials table; by default, if it has conditions
     rules: bool = True  # whether closed-loop rules may fire
     give_up: bool = False  # end the experiment if its time runs out
-    pulse: Line | None = None  # as it begins
+    pulse: str | None = None  # rts, dtr or an output line, as it begins
     pulse_ms: float = 10.0
     send: str = ""
     vary: Mapping[str, Any] = field(default_factory=dict, hash=False)  # a condition for each value, by key
@@ -59,6 +59,9 @@ class Step:
     sham: bool = False  # it is itself a sham
     block: int = -1
     continues: bool = False  # its stimuli that are already on go on, and do not start again
+    wait_for: str = ""  # an input line, whose trigger ends it
+    edge: Awaited = "rise"  # that trigger
+    set: Mapping[str, float] = field(default_factory=dict, hash=False)  # output lines' levels while it lasts
 
     def __post_init__(self) -> None:
         if self.trial is None:
@@ -77,6 +80,11 @@ class Step:
         return list(self.until) if isinstance(self.until, list | tuple) else [self.until]  # type: ignore[list-item]
 
     @property
+    def may_end_early(self) -> bool:
+        """Whether anything but its time, or the operator, ends it."""
+        return bool(self.conditions or self.wait_for)
+
+    @property
     def shown(self) -> list[Shown]:
         """`show`, as a list."""
         return list(self.show) if isinstance(self.show, list | tuple) else [self.show]  # type: ignore[list-item]
@@ -85,7 +93,7 @@ class Step:
 class Outcome(NamedTuple):
     """How a step ended. A protocol is sent it in return for the step."""
 
-    ended_by: str  # time, arrival, edge, lost, skip, or the name of your own condition's function
+    ended_by: str  # time, arrival, edge, lost, trigger, skip, or the name of your own condition's function
     pose: Pose  # of the frame in which it ended
 
 

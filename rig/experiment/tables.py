@@ -14,6 +14,7 @@ from rig.experiment.blocks import Listed, check_place, pause_after, titles_of
 from rig.experiment.checking import look_up
 from rig.experiment.closed_loop import check_gain
 from rig.experiment.conditions import conditions_of
+from rig.experiment.lines.checking import check_awaited
 from rig.experiment.mistakes import about, converted, place_name
 from rig.experiment.needs import Lacks, lacks_of, needs_of, refuse_impossible
 from rig.experiment.problems import Problem, Problems
@@ -132,6 +133,11 @@ def _read_stimuli(protocol: ProtocolSettings, problems: Problems) -> dict[str, S
 
 def _check_kind(settings: RigSettings, stimuli: Collection[str]) -> None:
     protocol, kind, subject = settings.protocol, settings.protocol_kind, settings.tracking.subject
+    if settings.run.wait_for:
+        try:
+            check_awaited(settings.run.wait_for, settings)
+        except RigError as error:
+            raise RigError(f"run.wait_for: {error}") from error
     with about("subjects"):
         if protocol.subjects and plugins.short_name(subject) not in protocol.subjects:
             raise RigError(

@@ -6,9 +6,9 @@ from typing import Annotated, Any, Literal
 import msgspec
 from msgspec import Meta
 
-from drivers.protocols import Line
+from rig.experiment.lines.inputs import Awaited
 from rig.experiment.mistakes import converted
-from rig.experiment.rules import Coordinate, Positive, Span
+from rig.experiment.rules import Coordinate, Levels, Positive, Span
 from rig.experiment.steps import Ending, Step, When
 
 
@@ -34,9 +34,12 @@ class WrittenStep(msgspec.Struct, frozen=True, kw_only=True):
     y_mm: Annotated[Coordinate, Meta(description="Where the gantry holds, and the animal must arrive")] = 0.0
     rules: Annotated[bool, Meta(description="Whether rules may fire")] = True
     give_up: Annotated[bool, Meta(description="End the run if its time runs out")] = False
-    pulse: Annotated[Line | None, Meta(description="The output's line to pulse as it begins")] = None
+    pulse: Annotated[str | None, Meta(description="The line to pulse as it begins")] = None
     pulse_ms: Annotated[Positive, Meta(description="The length of that pulse")] = 10.0
     send: Annotated[str, Meta(description="A text for the output to send as it begins")] = ""
+    wait_for: Annotated[str, Meta(description="An input line, whose trigger ends it")] = ""
+    edge: Annotated[Awaited, Meta(description="The trigger on that line")] = "rise"
+    set: Annotated[Levels, Meta(description="Output lines' levels while it lasts, as {led = 1}")] = {}
 
 
 def read_step(number: int, written: Mapping[str, Any]) -> Step:

@@ -45,6 +45,7 @@ def simulate(settings: RigSettings, out: Path, view: StatusView | None = None) -
             run.take_order = lambda: orders.popleft() if orders else None
             bus.subscribe(conductor.TOPICS, conductor.handle)
             bus.subscribe(["timing"], lambda _: conductor.act())  # the last message of each frame
+            conductor.start()
         if view:
             bus.subscribe(view.TOPICS, view.handle)
             view.begin(run.duration_s)

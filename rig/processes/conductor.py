@@ -1,4 +1,4 @@
-"""The conductor's process: the protocol, the rules, the projector and the trigger output."""
+"""The conductor's process: the protocol, the rules, the projector, the trigger output and the lines."""
 
 import contextlib
 import dataclasses
@@ -28,6 +28,7 @@ def run(launch: Launch, supervisor: SupervisorLink) -> None:
             plan, job.settings, Publisher("conductor", connection.send), clock, images, cleanup
         )
         clock.epoch_s = supervisor.await_go(Ready()).epoch_s
+        conductor.start()
         put_next_to_loop()
         while not (conductor.finished or supervisor.closed.is_set()):
             heartbeat.beat("conductor")

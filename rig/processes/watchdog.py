@@ -12,7 +12,7 @@ Process = Role | Literal["console"]
 PARTS_OF: dict[Process, tuple[Part, ...]] = {
     "loop": ("loop", "camera", "gantry"),
     "decoder": ("decoder", "prey"),
-    "conductor": ("conductor", "output", "projector"),
+    "conductor": ("conductor", "output", "lines", "projector"),
     "recorder": ("recorder", "sync"),
     "gateway": ("gateway", "gateway_commands"),
     "console": ("console",),

@@ -68,6 +68,7 @@ class StatusView:
             self._print(f"{message.time_s:7.1f} s  {message.text}", style)
         elif isinstance(message, StepBegun):
             self._step = {"step": message.name + (f" {message.trial + 1}" if message.trial >= 0 else "")}
+            self._step |= {"waiting for": message.waits_for} if message.waits_for else {}
         elif isinstance(message, Health):
             self._show(self._figures(message))
 

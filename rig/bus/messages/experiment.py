@@ -41,6 +41,7 @@ class StepBegun(Message, frozen=True, kw_only=True):
     sham: _Sham = False
     block: _Block = -1
     values: _Values = ""
+    waits_for: Annotated[str, about("The trigger that ends it, in words; empty if none", bytes=64)] = ""
 
 
 class Trial(Message, frozen=True, kw_only=True):
@@ -49,7 +50,9 @@ class Trial(Message, frozen=True, kw_only=True):
     trial: Annotated[int, about("Counted from 0")]
     start_s: Annotated[float, about("Its first frame")]
     end_s: Annotated[float, about("The frame that ended it")]
-    ended_by: Annotated[str, about("time, edge, lost, skip, stopped, or a condition of your own", bytes=64)]
+    ended_by: Annotated[
+        str, about("time, edge, lost, trigger, skip, stopped, or a condition of your own", bytes=64)
+    ]
     name: Annotated[str, about("Of its step", bytes=128)] = ""
     time_in_tank_s: Annotated[float, about("How long the animal had been in the arena at its start")] = NAN
     fault: Annotated[str, about("Empty, or how the rig failed in this trial", bytes=256)] = ""
@@ -70,7 +73,7 @@ class Pulse(Message, frozen=True, kw_only=True):
     """The output switched a line or sent a text, between `time_s` and `done_s`."""
 
     done_s: Annotated[float, about("When the output had it; NaN if it failed")]
-    line: Annotated[str, about("rts, dtr, or send for a text", bytes=8)]
+    line: Annotated[str, about("rts, dtr, a line of the I/O device, or send for a text", bytes=32)]
     on: Annotated[bool, about("False as a pulse ends")]
     cause: Annotated[str, about("The step or rule", bytes=128)]
     text: Annotated[str, about("What was sent", bytes=256)] = ""

@@ -5,7 +5,7 @@ from typing import Annotated
 from rig.bus.messages.base import NAN, Message, about
 
 _Line = Annotated[str, about("Its name in io.lines", bytes=32)]
-_Level = Annotated[float, about("A share of full scale, from 0 to 1", width=4)]
+_Level = Annotated[float, about("A share of full scale, from 0 to 1")]
 _Error = Annotated[float, about("How far time_s may be off, leaving out USB's own delay", width=4)]
 
 
@@ -40,4 +40,4 @@ class LineGap(Message, frozen=True, kw_only=True):
     """From `time_s` to `end_s`, edges and samples may be missing, and outputs may not have been as set."""
 
     end_s: Annotated[float, about("When the lines were known again, or the run ended")]
-    cause: Annotated[str, about("reset, unplugged, silent, overload, garbled or stall", bytes=32)]
+    cause: Annotated[str, about("reset, unplugged, silent, overload, garbled, stall or failed", bytes=32)]

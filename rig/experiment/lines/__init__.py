@@ -1,0 +1,1 @@
+"""The I/O device's lines in an experiment: recorded, waited for and set."""
