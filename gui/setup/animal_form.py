@@ -160,7 +160,7 @@ class AnimalForm(QWidget):
         if self._list:
             self.use_list(None)
         else:
-            ask_for_file(self, "List of animals", "Tables (*.csv)", self._folder, take)
+            ask_for_file(self, "List of animals", "Tables (*.csv *.xlsx)", self._folder, take)
 
     def _keep_name(self) -> None:
         self._replaceable = None

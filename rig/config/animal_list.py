@@ -18,15 +18,17 @@ def with_listed_animal(settings: RigSettings) -> RigSettings:
     animal = settings.animal
     if not animal.list:
         return settings
+    from rig.files.names import tidy_name
     from rig.files.tables import read_table
+    from rig.files.workbooks import Page
 
-    table = read_table(path := Path(animal.list))
+    table = read_table(path := Path(animal.list), page=Page("animals", "(?:animal )?id"))
     column = next((each for each in ("id", "animal_id") if each in table), "")
     if not column or not any(each in table for each in _DETAILS):
         raise RigError(f"{path} is not a list of animals. Give it the columns id, and group or genotype.")
     if not animal.id:
         raise RigError(f"The animal has no name to look up in {path}. Give it one, as animal.id.")
-    rows = table[table[column].str.casefold() == animal.id.strip().casefold()]
+    rows = table[table[column].str.casefold() == tidy_name(animal.id).casefold()]
     if len(rows) != 1:
         raise RigError(
             f'{path} has {len(rows) or "no"} rows for "{animal.id}". Check the name, or give it one row.'

@@ -10,7 +10,7 @@ from rig import plugins
 from rig.config.plugin_settings import own_settings
 from rig.errors import RigError
 from rig.exchange.grid import PoseGrid
-from rig.exchange.pose_table import PoseTable
+from rig.exchange.pose_blocks import PoseBlocks, PoseTable
 from rig.exchange.source import ImportedStream, SourceFile
 from rig.files.text import require_file
 from rig.progress import Progress
@@ -35,7 +35,7 @@ class FileFormat:
         """Whether the file is its own, by content. Any file may be asked about."""
         return False
 
-    def read(self, source: SourceFile) -> PoseTable | ImportedStream:
+    def read(self, source: SourceFile) -> PoseTable | PoseBlocks | ImportedStream:
         """What the file holds, in our units and signs: usually `source.poses(...)`."""
         raise NotImplementedError("this format has no reader")
 

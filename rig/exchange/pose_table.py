@@ -1,140 +1,186 @@
-"""A CSV table in our pose columns, completed to the columns of a recording."""
+"""A table in our pose columns, completed to the columns of a recording.
 
-import re
-from collections.abc import Sequence
+It is read twice, a block at a time: from the file, to check it and learn what it holds, and from a spool.
+"""
+
+from collections.abc import Iterator
+from contextlib import closing
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
-from rig.bus.messages import Animal, Pose, Trial
 from rig.errors import RigError
-from rig.exchange.angles import tail_columns
-from rig.files.tables import line_of, numbers, read_table
-from rig.recording.layout import TAIL_COLUMNS, columns_of
+from rig.exchange.frame_times import Differences, TimeSteps
+from rig.exchange.pose_animals import Numbering, PoseAnimals, TextColumns, places_of
+from rig.exchange.pose_blocks import PoseBlocks, Spool, measured_in, with_defaults
+from rig.exchange.pose_blocks import PoseTable as PoseTable
+from rig.exchange.pose_columns import ANGLES, PoseColumns
+from rig.exchange.source import POSES_PAGE, SourceFile
+from rig.files.tables import BLOCK_CHARACTERS, line_of, read_blocks
+from rig.files.workbooks import open_table
+from rig.recording.layout import TAIL_COLUMNS, Columns
 from tracking.pose import PoseStatus
 
-_ANGLES = ["heading_deg", "eye_left_deg", "eye_right_deg", *TAIL_COLUMNS]
-_MEASURED = ["x_mm", "y_mm", *_ANGLES]
-# As spreadsheets in English, German, French, Spanish and Italian save them.
-_FLAG_WORDS = {
-    **dict.fromkeys(("true", "yes", "wahr", "vrai", "verdadero", "vero"), "1"),
-    **dict.fromkeys(("false", "no", "falsch", "faux", "falso"), "0"),
-}
-
-
-class PoseTable(NamedTuple):
-    """Poses of one or more animals, with their rate and names."""
-
-    poses: pd.DataFrame  # every column of a recording's poses table
-    fps: float
-    animals: Sequence[Animal]  # by the number in the animal column
-    bouts_only: bool = False  # each sequence of poses is one bout, and the rests were not stored
-    trials: Sequence[Trial] = ()
-
-    @property
-    def animal_ids(self) -> list[str]:
-        """Each animal's id."""
-        return [animal.id for animal in self.animals]
+_PLACE = ("x_mm", "y_mm", "x_px", "y_px", "along_mm")
+_SLOW_FPS, _SLOWEST_FPS = 2.0, 0.9  # a file at 500 and at 900 fps, if milliseconds are taken for seconds
 
 
 def read_pose_table(path: Path, fps: float | None = None, mm_per_px: float | None = None) -> PoseTable:
     """Read a pose table. Times come from `fps` if given, else from time_s; `mm_per_px` scales pixels."""
-    table = read_table(path, text_columns=["animal"])
-    floats = [each.name for each in columns_of(Pose) if each.dtype.kind == "f"]
-    columns = {name: numbers(table, name, path) for name in floats if name not in TAIL_COLUMNS}
-    poses = pd.DataFrame(columns | tail_columns(_tail(table, path)))
-    if "x_px" in table and "x_mm" not in table:
-        if mm_per_px is None:
-            raise RigError(f"{path} has positions only in pixels. Give the pixel size with --mm-per-px.")
-        poses["x_mm"], poses["y_mm"] = poses["x_px"] * mm_per_px, -poses["y_px"] * mm_per_px
-    if poses[_MEASURED].isna().all(axis=None) and "valid" not in table:
-        raise RigError(
-            f"{path} has no pose to read. It needs x_mm and y_mm, heading_deg, or tail_00_deg and up; "
-            f"its columns are {', '.join(table.columns[:12])}."
+    return read_poses(SourceFile(path, fps, mm_per_px)).whole()
+
+
+def read_poses(source: SourceFile, block_characters: int = BLOCK_CHARACTERS) -> PoseBlocks:
+    """Read a pose table of any length."""
+    tables = read_blocks(source.path, TextColumns(), page=POSES_PAGE, characters=block_characters)
+    reader = None
+    with closing(tables):
+        for table in tables:
+            reader = reader or _Reader(source, table)
+            reader.take(table)
+            if source.most_rows and reader.rows >= source.most_rows:
+                if next(tables, None) is not None:
+                    source.total_frames = _count_lines(source)
+                break
+            source.progress(0, reader.rows)  # the total grows as the file is read
+    assert reader  # a table with no rows was refused
+    return reader.finish()
+
+
+def _count_lines(source: SourceFile) -> int:
+    with open_table(source.path, POSES_PAGE) as text:
+        return sum(part.count("\n") for part in iter(lambda: text.read(BLOCK_CHARACTERS), ""))
+
+
+class _Reader:
+    def __init__(self, source: SourceFile, first: pd.DataFrame) -> None:
+        self._source, self._names, self.rows = source, list(map(str, first)), 0
+        self._animals = PoseAnimals(source, first)
+        self._columns = PoseColumns(source, self._names, self._animals.columns)
+        self._sequences, self._stretches = Numbering(), Numbering()
+        self._time_steps, self._frame_steps, self._steps = Differences(), Differences(), TimeSteps()
+        self._spool: Spool[Columns] = Spool(source.scratch)
+        self._measured: set[str] = set()
+        self._first_s, self._stalls, self._stall_line = np.inf, 0, 0
+        if "valid" not in first and self._columns.found.keys() <= {"time_s", "frame"}:
+            raise self._no_pose()
+        if source.fps is None and "time_s" not in self._columns.found:
+            advice = self._columns.advice or "Add one."
+            raise RigError(f"{source.path} has no time_s column. {advice} Or give the frame rate with --fps.")
+
+    def take(self, table: pd.DataFrame) -> None:
+        """Check a block, and keep it."""
+        poses, none = self._columns.read(table), np.full(len(table), np.nan)
+        poses["animal"] = self._animals.of(table)
+        poses["sequence"] = (
+            self._sequences.of(table["sequence"]) if "sequence" in table else 0 * poses["animal"]
+        )
+        stretches = self._stretches.of((poses["animal"] << 32) + poses["sequence"])
+        times_s, frames = poses.setdefault("time_s", none), poses.get("frame")
+        poses["step_s"] = steps_s = self._time_steps.of(times_s, stretches)
+        wrong = np.zeros(len(table), bool) if frames is None else ~(np.abs(frames) < 2**53)
+        if self._source.fps is None:
+            wrong |= (steps_s <= 0) | np.isnan(times_s)
+        elif frames is not None:
+            frame_steps = self._frame_steps.of(frames, stretches)
+            wrong |= frame_steps <= 0
+            steps_s = steps_s / np.where(wrong, np.nan, frame_steps)
+        elif (stalled := steps_s <= 0).any():
+            self._stalls += int(stalled.sum())
+            self._stall_line = self._stall_line or line_of(table, int(np.argmax(stalled)))
+        if wrong.any():
+            raise RigError(
+                f"{self._source.path}, line {line_of(table, int(np.argmax(wrong)))}: the time or frame is "
+                "missing, or is not after the one before. Sort the rows and take out repeated ones, or tell "
+                "their animals apart in an animal column, or their stretches in a sequence column. "
+                "If the times were rounded too far, give --fps."
+            )
+        self._steps.add(steps_s)
+        self._first_s = np.fmin.reduce(times_s, initial=self._first_s)
+        self._measured |= measured_in(poses)
+        self._spool.add(poses)
+        self.rows += len(table)
+
+    def finish(self) -> PoseBlocks:
+        """The poses of all the blocks."""
+        if "valid" not in self._names and self._measured.isdisjoint(["x_mm", "y_mm", *ANGLES]):
+            raise self._no_pose()
+        if self._columns.advice:
+            self._source.warn(f"Not every column was read. {self._columns.advice}")
+        fps = self._fps()
+        animals, self._places = self._animals.finish()
+        return PoseBlocks(self._blocks, self.rows, fps, animals)
+
+    def _no_pose(self) -> RigError:
+        return RigError(
+            f"{self._source.path} has no pose to read. It needs x_mm and y_mm, heading_deg, or tail_00_deg "
+            f"and up; its columns are {', '.join(self._names[:12])}. {self._columns.advice}".strip()
         )
 
-    poses["animal"], animal_ids = _numbered(table, "animal")
-    poses["sequence"] = _numbered(table, "sequence")[0]
-    poses["stage_moving"] = _flags(table, "stage_moving", path, default=False)
-    sources = table["stage_source"] if "stage_source" in table else pd.Series("", table.index)
-    poses["stage_source"] = np.where(sources.isin(["floor", "model"]), sources, "")
-    _mark_validity(poses, table, path)
-    _set_times(poses, table, path, fps)
-    if fps is None:
-        steps_s = poses.groupby(["animal", "sequence"])["time_s"].diff().dropna()
-        if steps_s.empty:
-            raise RigError(f"{path} has too few rows to tell its frame rate. Give it with --fps.")
-        # Times are often rounded, so average the steps that skip no frame.
-        fps = 1 / float(steps_s[steps_s < 1.5 * steps_s.median()].mean())
-    named = zip(animal_ids, _groups(table, poses["animal"].to_numpy(), path), strict=True)
-    return PoseTable(poses, fps, [Animal(time_s=0.0, id=name, group=group) for name, group in named])
+    def _fps(self) -> float:
+        source, steps = self._source, self._steps
+        if source.fps is not None:
+            if self._stalls:
+                source.warn(
+                    f"The time fails to advance in {self._stalls:,} rows, first at line {self._stall_line}. "
+                    "With --fps each row counts as the next frame. If they are out of order, sort them; if "
+                    "they are of several animals, name those in an animal column."
+                )
+            elif doubt := steps.contradiction(source.fps):
+                source.warn(doubt)
+            return source.fps
+        if not steps:
+            raise RigError(f"{source.path} has too few rows to tell its frame rate. Give it with --fps.")
+        if (fps := steps.fps()) <= _SLOW_FPS:
+            doubt = (
+                f"{self._columns.found['time_s'].column} advances by {1 / fps:.4g} s a row, as if it held "
+                "milliseconds or frame numbers. For milliseconds, call the column time_ms; or give --fps."
+            )
+            if fps < _SLOWEST_FPS:
+                raise RigError(f"{source.path}: {doubt}")
+            source.warn(doubt)
+        return fps
 
+    def _blocks(self) -> Iterator[Columns]:
+        sequences = places_of(list(self._sequences.numbers) or [""])
+        last_frames = np.full(len(self._places), -1)
+        for poses in self._spool:
+            if "frame" not in poses:
+                poses["frame"] = self._counted_frames(poses, last_frames)
+            if self._source.fps is not None:
+                poses["time_s"] = poses["frame"] / self._source.fps
+            poses["frame"] = poses["frame"].astype(np.int64)
+            poses["animal"], poses["sequence"] = self._places[poses["animal"]], sequences[poses["sequence"]]
+            self._mark_validity(poses)
+            yield with_defaults(poses)
 
-def _groups(table: pd.DataFrame, animals: NDArray[np.intp], path: Path) -> list[str]:
-    """Each animal's, which need stand in only one of its rows."""
-    cells = table["group"] if "group" in table else pd.Series("", table.index)
-    groups = [[name for name in names if name] for names in cells.groupby(animals).unique()]
-    if mixed := next((names for names in groups if len(names) > 1), None):
-        raise RigError(
-            f"{path} puts one animal in both the groups {mixed[0]!r} and {mixed[1]!r}. "
-            "Spell them alike, or tell the animals apart in an animal column."
-        )
-    return [names[0] if names else "" for names in groups]
+    def _counted_frames(self, poses: Columns, last_frames: np.ndarray) -> np.ndarray:
+        """Each animal's rows are counted, and so are the frames that its times skip."""
+        animals, steps_s = poses["animal"], poses["step_s"]
+        counts = np.ones(len(animals), np.int64)
+        if self._steps and not self._stalls:
+            counts = self._steps.frames(steps_s, self._source.fps)
+            numbers, rows = np.unique(animals, return_index=True)
+            rows = rows[last_frames[numbers] < 0]  # of an animal that may have come late
+            late = np.nan_to_num((poses["time_s"][rows] - self._first_s) * self._steps.fps())
+            counts[rows] += np.rint(late.clip(max=2**40)).astype(np.int64)
+        frames = last_frames[animals] + pd.Series(counts).groupby(animals).cumsum().to_numpy()
+        np.maximum.at(last_frames, animals, frames)
+        return np.asarray(frames)
 
-
-def _tail(table: pd.DataFrame, path: Path) -> NDArray[np.float64]:
-    matches = (re.fullmatch(r"tail_(\d+)_deg", name) for name in table.columns)
-    names = [name for _, name in sorted((int(match[1]), match[0]) for match in matches if match)]
-    return np.column_stack([numbers(table, name, path) for name in names or TAIL_COLUMNS])
-
-
-def _numbered(table: pd.DataFrame, column: str) -> tuple[NDArray[np.intp], list[str]]:
-    """Each row's value as a number from 0, and the values as text."""
-    if column not in table:
-        return np.zeros(len(table), np.intp), [""]
-    values = table[column] if table[column].notna().all() else table[column].astype(object).fillna("")
-    codes, found = pd.factorize(values)
-    names = np.array([str(name) for name in found], object)
-    as_numbers = pd.to_numeric(pd.Series(names), errors="coerce")
-    order = np.argsort(as_numbers.to_numpy()) if as_numbers.notna().all() else np.arange(len(names))
-    return np.argsort(order)[codes], names[order].tolist()
-
-
-def _flags(table: pd.DataFrame, column: str, path: Path, default: bool) -> NDArray[np.bool_]:
-    if column not in table:
-        return np.full(len(table), default)
-    words = table[column].astype(str).where(table[column].notna(), "0").str.strip().str.lower()
-    flags = pd.DataFrame({column: words.replace(_FLAG_WORDS)})
-    return numbers(flags, column, path) > 0
-
-
-def _mark_validity(poses: pd.DataFrame, table: pd.DataFrame, path: Path) -> None:
-    head = [name for name in ("x_mm", "y_mm", "heading_deg") if poses[name].notna().any()]
-    measured = poses[head].notna().all(axis=1) if head else poses[TAIL_COLUMNS].notna().any(axis=1)
-    valid = measured.to_numpy() & _flags(table, "valid", path, default=True)
-    stated = numbers(table, "status", path)
-    may_have_place = np.isin(stated, [PoseStatus.ROLLED, PoseStatus.HEAD_CUT, PoseStatus.PLACE_ONLY])
-    poses.loc[~valid, _ANGLES] = np.nan
-    poses.loc[~valid & ~may_have_place, ["x_mm", "y_mm", "x_px", "y_px", "along_mm"]] = np.nan
-    reason = np.where(may_have_place, stated, PoseStatus.LOST)
-    poses["valid"], poses["status"] = valid, np.where(valid, PoseStatus.VALID, reason).astype(int)
-
-
-def _set_times(poses: pd.DataFrame, table: pd.DataFrame, path: Path, fps: float | None) -> None:
-    counted = poses.groupby("animal").cumcount().to_numpy()
-    frames = numbers(table, "frame", path) if "frame" in table else counted
-    if fps is not None:
-        poses["time_s"] = frames / fps
-    elif "time_s" not in table:
-        raise RigError(f"{path} has no time_s column. Add one, or give the frame rate with --fps.")
-    steps_s = poses.groupby(["animal", "sequence"])["time_s"].diff()
-    wrong = (steps_s <= 0).to_numpy() | poses["time_s"].isna().to_numpy() | ~(np.abs(frames) < 2**53)
-    if wrong.any():
-        raise RigError(
-            f"{path}, line {line_of(table, int(np.argmax(wrong)))}: the time or frame is missing, or is not "
-            "after the one before. Sort the rows, or tell their stretches apart in a sequence column."
-        )
-    poses["frame"] = frames.astype(np.int64)
+    def _mark_validity(self, poses: Columns) -> None:
+        rows = len(poses["time_s"])
+        if head := [name for name in ("x_mm", "y_mm", "heading_deg") if name in self._measured]:
+            valid = np.all([np.isfinite(poses[name]) for name in head], axis=0)
+        else:
+            tail = [np.isfinite(poses[name]) for name in TAIL_COLUMNS if name in poses]
+            valid = np.any([np.zeros(rows, bool), *tail], axis=0)
+        valid &= poses.get("valid", True)
+        stated = poses.get("status", np.full(rows, np.nan))
+        may_have_place = np.isin(stated, [PoseStatus.ROLLED, PoseStatus.HEAD_CUT, PoseStatus.PLACE_ONLY])
+        for names, kept in ((ANGLES, valid), (_PLACE, valid | may_have_place)):
+            if not kept.all():
+                poses |= {name: np.where(kept, poses[name], np.nan) for name in names if name in poses}
+        reason = np.where(may_have_place, stated, PoseStatus.LOST)
+        poses["valid"], poses["status"] = valid, np.where(valid, PoseStatus.VALID, reason).astype(int)

@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
@@ -20,15 +21,18 @@ from rig import plugins
 from rig.bus.messages import Animal, Event, Message, Pose, Trial
 from rig.errors import RigError
 from rig.exchange.angles import Floats
+from rig.exchange.frame_times import TimeSteps
 from rig.exchange.plausibility import EYE_COLUMNS
-from rig.exchange.pose_table import PoseTable
-from rig.files.text import open_text, read_text
+from rig.exchange.pose_blocks import PoseBlocks, PoseTable, Spool, measured_in, with_defaults
+from rig.files.text import read_text
+from rig.files.workbooks import Page, open_table
 from rig.progress import Progress, no_progress
 from rig.recording.layout import TAIL_COLUMNS, columns_of
 from tracking.pose import PoseStatus
 
 Columns = dict[str, NDArray[Any]]
 
+POSES_PAGE = Page("poses", r"(?:x|heading|tail ?\d+) ?(?:mm|px|deg|rad)|bodyparts")
 _SHORTEST_TAIL_MM, _LONGEST_TAIL_MM = 1.0, 10.0
 _START_CHARACTERS = 200_000
 
@@ -55,6 +59,11 @@ class SourceFile:
     min_confidence: float | None = None
     progress: Progress = no_progress  # for a stream to call
     events: list[Event] = field(default_factory=list)
+    most_rows: int | None = None  # if set, a reader may stop after about so many, and set `total_frames`
+    total_frames: int | None = None
+    taken: dict[str, list[str]] = field(default_factory=dict)  # the file's columns or keypoints, by our names
+    left_out: list[str] = field(default_factory=list)
+    scratch: Path | None = None  # the folder where the poses of a long file wait
 
     @cached_property
     def is_hdf5(self) -> bool:
@@ -68,8 +77,8 @@ class SourceFile:
 
     @cached_property
     def text_start(self) -> str:
-        """Its first 200,000 characters, however encoded or gzipped. Empty if it is not text."""
-        with suppress(RigError), open_text(self.path) as text:
+        """Its first 200,000 characters, however encoded or gzipped, or a workbook's as CSV. Else empty."""
+        with suppress(RigError), open_table(self.path, POSES_PAGE) as text:
             return "" if self.is_hdf5 else text.read(_START_CHARACTERS)
         return ""
 
@@ -128,21 +137,22 @@ class SourceFile:
 
     def timed_clock(self, times_s: Floats) -> tuple[NDArray[np.intp], Columns, float]:
         """For a file with its own times: the rows to keep, their `frame` and `time_s`, and the rate."""
+        steps = TimeSteps()
         if self.fps is not None:
-            rows = np.arange(len(times_s))
-            return rows, self.clock(rows), self.fps
+            rows, steps_s = np.arange(len(times_s)), np.diff(times_s)
+            if (steps_s > 0).all():  # else the times are too poor to show gaps or a rate
+                steps.add(steps_s)
+            if doubt := steps.contradiction(self.fps):
+                self.warn(doubt)
+            return rows, self.clock(np.append(0, np.cumsum(steps.frames(steps_s, self.fps)))[rows]), self.fps
         rows = np.flatnonzero(times_s > np.fmax.accumulate(np.append(-np.inf, times_s[:-1])))
-        if len(rows) < 2:
+        steps.add(steps_s := np.diff(times_s[rows]))
+        if not steps:
             raise RigError(f"{self.path} has too few times to tell its frame rate. Give it with --fps.")
         if skipped := len(times_s) - len(rows):
             self.warn(f"{skipped:,} rows were left out, as their time does not advance. --fps keeps them.")
-        steps_s = np.diff(times_s[rows])
-        steps = steps_s / np.median(steps_s)
-        # On a steady clock a long step is dropped frames. On a ragged one it is only a late time stamp.
-        steady = np.mean(np.abs(steps - 1) < 0.25) > 0.8
-        counts = np.where(steps > (1.5 if steady else 5), np.rint(steps), 1)
-        frames = np.append(0, np.cumsum(counts)).astype(np.int64)
-        return rows, {"frame": frames, "time_s": times_s[rows]}, float(1 / steps_s[counts == 1].mean())
+        frames = np.append(0, np.cumsum(steps.frames(steps_s)))
+        return rows, {"frame": frames, "time_s": times_s[rows]}, steps.fps()
 
     def place(self, x_px: Floats, y_px: Floats) -> Columns:
         """The position columns, from image pixels."""
@@ -181,57 +191,82 @@ class SourceFile:
         The columns are those of the table `poses` that were measured, with `frame` and `time_s`, each of
         shape (frames,). `fps` is the file's own rate. `details` gives every animal's genotype and age.
         """
+        blocks = self.poses_in_blocks([tracks], fps, details)
+        poses = pd.DataFrame(next(blocks.blocks()))
+        return PoseTable(poses, blocks.fps, blocks.animals, bouts_only, trials)
+
+    def poses_in_blocks(
+        self,
+        blocks: Iterable[Mapping[str, Mapping[str, ArrayLike]]],
+        fps: float | None = None,
+        details: Animal | None = None,
+    ) -> PoseBlocks:
+        """As `poses`, for a long file. Each block has the tracks of one stretch of time, after the last."""
         self.require(fps=fps is None)
         fps = fps or self.fps
         assert fps is not None
-        completed = {name: _completed(_checked(track)) for name, track in tracks.items()}
-        seen = {name: poses for name, poses in completed.items() if poses["valid"].any()}
+        spool: Spool[dict[str, Columns]] = Spool(self.scratch)
+        measured: dict[str, set[str]] = {}
+        last_s: dict[str, float] = {}
+        for tracks in blocks:
+            checked = {name: _checked(track, last_s.get(name, -np.inf)) for name, track in tracks.items()}
+            for name, track in checked.items():
+                measured.setdefault(name, set()).update(measured_in(track))
+                last_s[name] = track["time_s"].max(initial=last_s.get(name, -np.inf))
+            spool.add(checked)
+        rows, seen = Counter[str](), set()
+        for checked in spool:
+            rows.update({name: len(track["time_s"]) for name, track in checked.items()})
+            seen |= {name for name, track in checked.items() if _valid(track, measured[name]).any()}
         if not seen:
-            raise RigError(f"{self.path} holds no pose: in every frame the animal is missing or too unsure.")
-        if unseen := len(tracks) - len(seen):
-            self.note(f"{unseen} of {len(tracks)} animals were never seen, and are left out.")
-        for number, poses in enumerate(seen.values()):
-            poses["animal"] = np.full(len(poses["valid"]), number)
-        joined = {
-            column.name: np.concatenate([poses.pop(column.name) for poses in seen.values()])
-            for column in columns_of(Pose)
-        }
-        if len(seen) > 1:  # as in a live run, a frame's animals follow each other
-            order = np.argsort(joined["time_s"], kind="stable")
-            for name, values in joined.items():
-                joined[name] = values[order]
-        animals = [replace(details or Animal(time_s=0.0), id=name, group="") for name in seen]
-        return PoseTable(pd.DataFrame(joined, copy=False), fps, animals, bouts_only, trials)
+            causes = (event.text for event in self.events if event.level == "warning")
+            refusal = f"{self.path} holds no pose: in every frame the animal is missing or too unsure."
+            raise RigError(" ".join([refusal, *causes]))
+        if unseen := len(measured) - len(seen):
+            self.note(f"{unseen} of {len(measured)} animals were never seen, and are left out.")
+        measured = {name: columns for name, columns in measured.items() if name in seen}
+        animals = [replace(details or Animal(time_s=0.0), id=name, group="") for name in measured]
+        return PoseBlocks(lambda: _joined(spool, measured), sum(rows[name] for name in seen), fps, animals)
 
 
-def _checked(given: Mapping[str, ArrayLike]) -> Columns:
+def _joined(blocks: Iterable[dict[str, Columns]], measured: dict[str, set[str]]) -> Iterator[Columns]:
+    for tracks in blocks:
+        parts = [
+            _completed(tracks[name], columns, number)
+            for number, (name, columns) in enumerate(measured.items())
+            if name in tracks and len(tracks[name]["time_s"])
+        ]
+        if len(parts) > 1:  # as in a live run, a frame's animals follow each other
+            order = np.argsort(np.concatenate([part["time_s"] for part in parts]), kind="stable")
+            yield {name: np.concatenate([part.pop(name) for part in parts])[order] for name in list(parts[0])}
+        else:
+            yield from parts
+
+
+def _checked(given: Mapping[str, ArrayLike], after_s: float) -> Columns:
     kinds = {column.name: column.dtype.kind for column in columns_of(Pose)}
     if unknown := given.keys() - kinds.keys():
         raise ValueError(f"its reader gave the column {min(unknown)}, which poses do not have")
     track = {name: np.asarray(each, float if kinds[name] == "f" else None) for name, each in given.items()}
     if not {"frame", "time_s"} <= track.keys() or len({each.shape for each in track.values()}) > 1:
         raise ValueError("its reader must give frame, time_s and the other columns, all of one length")
-    if not (np.diff(track["time_s"]) > 0).all():
+    if not (np.diff(track["time_s"], prepend=after_s) > 0).all():
         raise ValueError("its times do not rise")
     return track
 
 
-def _completed(track: Columns) -> Columns:
-    rows = len(track["time_s"])
-    measured = {name: np.isfinite(values) for name, values in track.items() if values.dtype.kind == "f"}
-    present = {name: finite for name, finite in measured.items() if finite.any()}
-    valid = np.zeros(rows, bool)
-    if head := [present[name] for name in ("x_mm", "y_mm", "heading_deg") if name in present]:
-        valid = np.all(head, axis=0)
-    elif body := [present[name] for name in (*TAIL_COLUMNS, *EYE_COLUMNS) if name in present]:
-        valid = np.any(body, axis=0)
-    poses = {"valid": valid, "status": np.where(valid, PoseStatus.VALID, PoseStatus.LOST)}
-    for column in columns_of(Pose):
-        if column.name in measured and column.name != "time_s":
-            poses[column.name] = np.where(valid & measured[column.name], track[column.name], np.nan)
-        elif column.name in track:
-            poses[column.name] = track[column.name]
-        elif column.name not in poses:
-            dtype = object if column.dtype.kind == "S" else column.dtype
-            poses[column.name] = np.broadcast_to(np.array(column.default, dtype), rows)
-    return poses
+def _valid(track: Columns, measured: set[str]) -> NDArray[np.bool_]:
+    """`measured` are the columns that have a value anywhere in the file."""
+    none = np.full(len(track["time_s"]), np.nan)
+    if head := [name for name in ("x_mm", "y_mm", "heading_deg") if name in measured]:
+        return np.asarray(np.all([np.isfinite(track.get(name, none)) for name in head], axis=0))
+    body = [track[name] for name in (*TAIL_COLUMNS, *EYE_COLUMNS) if name in track]
+    return np.asarray(np.any([np.isfinite(values) for values in (none, *body)], axis=0))
+
+
+def _completed(track: Columns, measured: set[str], animal: int) -> Columns:
+    valid = _valid(track, measured)
+    poses = {"valid": valid, "status": np.where(valid, PoseStatus.VALID, PoseStatus.LOST)} | track
+    for name in (name for name, values in track.items() if values.dtype.kind == "f" and name != "time_s"):
+        poses[name] = np.where(valid & np.isfinite(track[name]), track[name], np.nan)
+    return with_defaults(poses | {"animal": np.full(len(valid), animal)})

@@ -45,11 +45,17 @@ def recordings_in(folder: Path, out: Path | None = None) -> list[Path]:
 
 
 def data_in(folder: Path) -> list[Path]:
-    """A folder's recordings, or its tables if it has none.
+    """A folder's recordings, or else its text tables, or else its workbooks.
 
     Tables beside recordings are likely their exports, whose bouts would count twice.
     """
-    return recordings_in(folder) or list(_files_in(folder, _TABLE_SUFFIXES))
+    return (
+        recordings_in(folder)
+        or list(_files_in(folder, _TABLE_SUFFIXES))
+        or [
+            path for path in _files_in(folder, (".xlsx", ".xlsm")) if not path.name.startswith("~$")
+        ]  # Excel's locks
+    )
 
 
 def _files_in(folder: Path, suffixes: tuple[str, ...], out: Path | None = None) -> Iterator[Path]:

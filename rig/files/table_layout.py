@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 from rig.errors import RigError
 from rig.files.limits import LONGEST_LINE, MOST_COLUMNS
-from rig.files.text import open_text
+from rig.files.units import is_unit, words_of
+from rig.files.workbooks import ANY_PAGE, Page, open_table
 
 NOT_MEASURED = frozenset(
     ["", "-", "--", "\u2013", "\u2014", "?", ".", "na", "n/a", "n.a.", "nan", "null", "none", "#n/a",
@@ -19,8 +20,14 @@ POINT_NUMBER = re.compile(r"[+-]?\d*\.\d+(?:[eE][+-]?\d+)?")
 MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 
 _SEPARATORS = ",;\t|"
+_MOST_TITLES = 30
 _SAMPLE_LINES, _SAMPLE_CHARACTERS = 200, 300_000
 _VALUE = re.compile(r"[+\u2212.,-]*\d[\d.,e+\u2212 -]*|[+-]?inf|true|false")
+# The words of a cell that is more likely the name of a column than a part of a title.
+_USUAL_NAME = re.compile(
+    r"(?:animal|fish|larva|mouse)(?: id)?|id|group|genotype|well|frame|bout|sequence|label|class"
+    r"|(?:[a-z]+ ){1,2}(?:\d+ )?(?:s|ms|mm|px|deg|rad)"
+)
 
 
 class Layout(NamedTuple):
@@ -29,17 +36,18 @@ class Layout(NamedTuple):
     separator: str
     decimal: str
     names: list[str]  # with "" for a column that has none
-    header_line: int  # counted from 1
+    header_line: int  # counted from 1; that of the units, if they have a row of their own
 
 
 class _Row(NamedTuple):
     line: int
     cells: list[str]
+    is_prose: bool = False  # a space follows a separator
 
 
-def find_layout(path: Path) -> Layout:
+def find_layout(path: Path, page: Page = ANY_PAGE) -> Layout:
     """A table's layout, judged from its first lines."""
-    lines = _first_lines(path)
+    lines = _first_lines(path, page)
     splits = {separator: _rows(lines, separator) for separator in _SEPARATORS}
     splits = {separator: rows for separator, rows in splits.items() if rows}
     if len(splits) < len(_SEPARATORS) and not any(re.search(r"\w", line) for line in lines):
@@ -56,6 +64,8 @@ def find_layout(path: Path) -> Layout:
     elif not any(map(_is_word, header.cells)):
         raise RigError(f"{path} has no column names. Put them in a row above the numbers.")
     body = [row for row in splits[separator] if row.line > header.line]
+    if len(body) > 1 and (joined := _with_units(header, *body[:2])):
+        header, body = joined, body[1:]
     width = max(len(row.cells) for row in (header, *body))
     if width > MOST_COLUMNS:
         raise RigError(
@@ -72,10 +82,10 @@ def find_layout(path: Path) -> Layout:
     return Layout(separator, _decimal_mark(body, separator), names, header.line)
 
 
-def _first_lines(path: Path) -> list[str]:
+def _first_lines(path: Path, page: Page) -> list[str]:
     lines: list[str] = []
     characters = 0
-    with open_text(path) as text:
+    with open_table(path, page) as text:
         while line := text.readline(LONGEST_LINE + 1):
             if len(line) > LONGEST_LINE:
                 raise RigError(
@@ -94,7 +104,14 @@ def _first_lines(path: Path) -> list[str]:
 def _rows(lines: list[str], separator: str) -> list[_Row]:
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
     try:
-        rows = [_Row(reader.line_num, [cell.strip() for cell in cells]) for cells in reader]
+        rows = [
+            _Row(
+                reader.line_num,
+                [cell.strip() for cell in cells],
+                f"{separator} " in lines[reader.line_num - 1],
+            )
+            for cells in reader
+        ]
     except csv.Error:
         return []
     return [row for row in rows if any(row.cells)]
@@ -116,7 +133,48 @@ def _header(rows: list[_Row]) -> tuple[tuple[bool, bool, int], _Row]:
         below = [row for row in rows if row.line > exact[0].line]
         if any(not _is_word(cell) for row in below for cell in row.cells):
             best = exact[0]
+    best = _below_titles(rows[rows.index(best) :], usual_width)
     return (len(best.cells) == usual_width and score(best)[0], *score(best)), best
+
+
+def _below_titles(rows: list[_Row], width: int) -> _Row:
+    """The first row, unless it is a title that has as many cells as the row of names below it."""
+
+    def usual_names(row: _Row) -> int:
+        return sum(bool(_USUAL_NAME.fullmatch(words_of(cell[:60]))) for cell in row.cells)
+
+    def is_all_words(row: _Row) -> bool:
+        return all(_is_word(cell) for cell in row.cells if cell)
+
+    first = rows[0]
+    named = [row for row in rows[1:_MOST_TITLES] if len(row.cells) == width and is_all_words(row)]
+    if named and usual_names(best := max(named, key=usual_names)) > max(usual_names(first), width > 2):
+        return best
+    # With no name to go by, sentences that stand above words and then numbers are titles.
+    for above, row, below in zip(rows, rows[1:], rows[2:], strict=False):
+        if not (above.is_prose and is_all_words(row)) or usual_names(above) > usual_names(row):
+            break
+        is_names = len(row.cells) == width and all(row.cells[1:]) and not any(map(is_unit, row.cells))
+        if is_names and not row.is_prose and any(map(_VALUE.fullmatch, below.cells)):
+            return row
+    return first
+
+
+def _with_units(header: _Row, units: _Row, data: _Row) -> _Row | None:
+    """The names with the units of the row below them, if that is what it holds."""
+    stated = {place: cell for place, cell in enumerate(units.cells) if words_of(cell)}
+    if not stated or max(stated) >= min(len(header.cells), len(data.cells)):
+        return None
+    names = list(header.cells)
+    for place, unit in stated.items():
+        if not is_unit(unit) or _is_word(data.cells[place]):
+            return None
+        *stem, last = words_of(names[place]).split() or [""]
+        if not (stem and is_unit(last)):
+            names[place] += f" ({unit.strip('()[]')})"
+        elif not words_of(names[place]).endswith(f" {words_of(unit)}"):
+            return None  # they may contradict each other, so the row is refused as no numbers
+    return _Row(units.line, names)
 
 
 def _is_counted(row: _Row) -> bool:

@@ -1,10 +1,10 @@
-"""Reading CSV tables, which are checked at the door, and writing them."""
+"""Reading tables, which are checked at the door, and writing them."""
 
 import gzip
+import io
 import re
-import unicodedata
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Collection, Generator, Iterator, Mapping
 from pathlib import Path
 from typing import TextIO
 
@@ -13,6 +13,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from rig.errors import RigError
+from rig.files.names import tidy_name
 from rig.files.table_layout import (
     COMMA_NUMBER,
     MAYBE_THOUSANDS,
@@ -21,9 +22,13 @@ from rig.files.table_layout import (
     Layout,
     find_layout,
 )
-from rig.files.text import UNKNOWN_LETTER, open_text, require_known_letters
+from rig.files.text import UNKNOWN_LETTER, require_known_letters
+from rig.files.units import Spelling, find_columns
+from rig.files.workbooks import ANY_PAGE, Page, open_table
 from rig.progress import Progress, no_progress
 
+BLOCK_CHARACTERS = 8_000_000
+_TIMES = ("time_s", "onset_s", "offset_s")
 _ROWS_AT_ONCE = 10_000
 _ALWAYS_TEXT = ("id", "animal_id", "group", "genotype")
 _USUAL_GAPS = ["", "NaN", "nan", "NA", "N/A", "#N/A"]
@@ -33,81 +38,130 @@ _FORMULA = re.compile(r"'*[=+\-@\t\r]")
 _SUMMARY = re.compile(r"(?:grand )?totals?:?|sum:?|mean:?|average:?", re.IGNORECASE)
 
 
-def read_table(path: Path, text_columns: Collection[str] = (), keep_empty_rows: bool = False) -> pd.DataFrame:
-    """A table with its column names trimmed and in lower case. In `text_columns`, 007 stays 007."""
-    layout = find_layout(path)
+def read_table(
+    path: Path, text_columns: Collection[str] = (), keep_empty_rows: bool = False, page: Page = ANY_PAGE
+) -> pd.DataFrame:
+    """A table with its column names trimmed and in lower case. In `text_columns`, 007 stays 007.
+
+    Times that state another unit come in seconds, as `time_s`, `onset_s` and `offset_s`.
+    """
+    (table,) = read_blocks(path, text_columns, keep_empty_rows, page, characters=-1)
+    margins = [
+        name for name in table.columns if name.startswith("unnamed: ") and not _filled(table[name]).any()
+    ]
+    table = table.drop(columns=margins)
+    times = find_columns((name for name in table.columns if name not in text_columns), _TIMES)
+    times = {name: each for name, each in times.items() if name not in table}
+    renamed = table.rename(columns={each.column: name for name, each in times.items()})
+    return renamed.assign(**in_our_units(table, times, path)) if times else table
+
+
+def read_blocks(
+    path: Path,
+    text_columns: Collection[str] = (),
+    keep_empty_rows: bool = False,
+    page: Page = ANY_PAGE,
+    characters: int = BLOCK_CHARACTERS,
+) -> Generator[pd.DataFrame, None, None]:
+    """A table in blocks of about so many characters, or whole for -1. Its units and empty columns stay."""
+    layout = find_layout(path, page)
     names = [_column_name(name) or f"unnamed: {place}" for place, name in enumerate(layout.names)]
     if repeated := [name for name, count in Counter(names).items() if count > 1]:
         raise RigError(f"{path} has two columns called {repeated[0]}. Rename or remove one.")
     as_text = [name for name in names if name in text_columns or name in _ALWAYS_TEXT]
-    table = _parse(path, layout, names, as_text)
-    for name in names:
-        if name in as_text:
-            table[name] = _as_text(table, name, path)
-        elif not pd.api.types.is_numeric_dtype(table[name]):
-            table[name] = _as_numbers_if_possible(table, name, layout, path)
-    filled = table.notna() & (table != "")
-    # In a single column, an empty cell is a value that was not measured.
-    if len(names) > 1 and not keep_empty_rows and not (rows := filled.any(axis=1)).all():
-        table = _with_whole_numbers(table[rows])
-    if table.empty:
+    lines, last = layout.header_line, None
+    with open_table(path, page) as text:
+        for _ in range(lines):
+            text.readline()
+        for part in [text] if characters < 0 else _parts(text, characters):
+            table = _parse(part, path, layout._replace(names=names, header_line=lines), as_text)
+            lines += len(table)
+            for name in names:
+                if name in as_text:
+                    table[name] = _as_text(table, name, path)
+                elif not pd.api.types.is_numeric_dtype(table[name]):
+                    table[name] = _as_numbers_if_possible(table, name, layout, path)
+            # In a single column, an empty cell is a value that was not measured.
+            if len(names) > 1 and not keep_empty_rows:
+                table = _without_empty_rows(table)
+            if not table.empty:
+                if last is not None:
+                    yield last
+                last = table
+    if last is None:
         raise RigError(f"{path} has column names but no rows.")
-    _refuse_stray_rows(table, path)
-    margins = [name for name, given in zip(names, layout.names, strict=True) if not given]
-    return table.drop(columns=[name for name in margins if not filled[name].any()])
+    _refuse_stray_rows(last, path)
+    yield last
+
+
+def _parts(text: TextIO, characters: int) -> Iterator[io.BytesIO]:
+    """Whole rows at a time. pandas' own chunks do not check the number of cells in their first row."""
+    while part := text.read(characters) + text.readline():
+        while '"' in part and part.count('"') % 2 and (more := text.read(len(part)) + text.readline()):
+            part += more  # a quoted cell goes on in the next line
+        yield io.BytesIO(part.encode())
+
+
+def _filled(cells: pd.Series) -> pd.Series:
+    return cells.notna() if pd.api.types.is_numeric_dtype(cells) else cells.notna() & (cells != "")
+
+
+def _without_empty_rows(table: pd.DataFrame) -> pd.DataFrame:
+    filled = np.zeros(len(table), bool)
+    for _, cells in table.items():
+        if (filled := filled | _filled(cells).to_numpy()).all():
+            return table
+    return _with_whole_numbers(table[filled])
 
 
 def _column_name(cell: str) -> str:
     """Heading (deg) is heading_deg. Other tools' names keep their spaces."""
-    name = _unguarded(cell.strip("\ufeff\u200b ")).lower()
+    name = _unguarded(tidy_name(cell)).lower()
     ours = re.sub(r"[\s()\[\]_-]+", "_", name).strip("_")
     return ours if _OUR_NAME.fullmatch(ours) else name
 
 
-def _parse(path: Path, layout: Layout, names: list[str], as_text: list[str]) -> pd.DataFrame:
-    with open_text(path) as text:
-        for _ in range(layout.header_line):
-            text.readline()
-        try:
-            table = pd.read_csv(
-                text,
-                sep=layout.separator,
-                decimal=layout.decimal,
-                names=names,
-                dtype=dict.fromkeys(as_text, str),
-                keep_default_na=False,  # a group may be called NA or None
-                na_values={name: _USUAL_GAPS for name in names if name not in as_text},
-                skipinitialspace=True,
-                skip_blank_lines=len(names) == 1,  # else they are counted, for `line_of`
-                low_memory=False,
-            )
-        except (ValueError, OverflowError) as error:
-            cause = re.sub(
-                r"(?:line|row) (\d+)",
-                lambda found: f"line {int(found[1]) + layout.header_line + found[0].startswith('row')}",
-                str(error).rpartition("error: ")[2].strip(),
-            )
-            raise RigError(f"{path} is not a CSV table: {cause}. Mend that line.") from error
+def _parse(text: TextIO | io.BytesIO, path: Path, layout: Layout, as_text: list[str]) -> pd.DataFrame:
+    """The rows that follow the layout's `header_line`."""
+    try:
+        table = pd.read_csv(
+            text,
+            sep=layout.separator,
+            decimal=layout.decimal,
+            names=layout.names,
+            dtype=dict.fromkeys(as_text, str),
+            keep_default_na=False,  # a group may be called NA or None
+            na_values={name: _USUAL_GAPS for name in layout.names if name not in as_text},
+            skipinitialspace=True,
+            skip_blank_lines=len(layout.names) == 1,  # else they are counted, for `line_of`
+            low_memory=False,
+        )
+    except (ValueError, OverflowError) as error:
+        cause = re.sub(
+            r"(?:line|row) (\d+)",
+            lambda found: f"line {int(found[1]) + layout.header_line + found[0].startswith('row')}",
+            str(error).rpartition("error: ")[2].strip(),
+        )
+        raise RigError(f"{path} is not a CSV table: {cause}. Mend that line.") from error
     if len(table) and not isinstance(table.index, pd.RangeIndex):
-        raise RigError(f"{path} has more cells in a row than it has column names. Mend its first lines.")
+        raise RigError(f"{path}, line {layout.header_line + 1} has more cells than there are column names.")
     table.index = pd.RangeIndex(layout.header_line - 1, layout.header_line - 1 + len(table))
     return table
 
 
 def _as_text(table: pd.DataFrame, column: str, path: Path) -> pd.Series:
-    cells = table[column].astype(object).fillna("")
-    for cell in cells.unique():
+    codes, cells = pd.factorize(table[column])
+    for code, cell in enumerate(cells):
         if UNKNOWN_LETTER in cell:
-            require_known_letters(cell, f"{path}, line {line_of(table, int(np.argmax(cells == cell)))}")
-    # macOS keeps an accent apart from its letter, which would make two groups of one.
-    tidy = {cell: unicodedata.normalize("NFC", _unguarded(cell.strip())) for cell in cells.unique()}
-    return cells.map(tidy)
+            require_known_letters(cell, f"{path}, line {line_of(table, int(np.argmax(codes == code)))}")
+    tidy = pd.Series([*(_unguarded(tidy_name(cell)) for cell in cells), ""])
+    return tidy.take(codes).set_axis(table.index)
 
 
 def _as_numbers_if_possible(table: pd.DataFrame, column: str, layout: Layout, path: Path) -> pd.Series:
     """For a column that pandas left as text: it may hold stray spaces, dashes or another decimal mark."""
     cells = table[column]
-    words = {cell: _unguarded(str(cell).strip()) for cell in cells.dropna().unique()}
+    words = {cell: _unguarded(tidy_name(str(cell))) for cell in cells.dropna().unique()}
     plain = {cell: word.replace("\u2212", "-") for cell, word in words.items()}
     other_mark = POINT_NUMBER if layout.decimal == "," else COMMA_NUMBER
     odd = [cell for cell, word in plain.items() if other_mark.fullmatch(word)]
@@ -155,6 +209,9 @@ def numbers(table: pd.DataFrame, column: str, path: Path) -> NDArray[np.float64]
     if column not in table:
         return np.full(len(table), np.nan)
     cells = table[column]
+    if cells.dtype == np.float64:  # the usual case, made quick for long tables
+        array = cells.to_numpy()
+        return np.where(np.isfinite(array), array, np.nan)
     values = pd.to_numeric(cells, errors="coerce")
     if (unreadable := values.isna() & cells.notna()).any():
         unreadable &= ~cells.astype(str).str.lower().isin(NOT_MEASURED)
@@ -167,6 +224,13 @@ def numbers(table: pd.DataFrame, column: str, path: Path) -> NDArray[np.float64]
         )
     array = values.to_numpy(np.float64)
     return np.where(np.isfinite(array), array, np.nan)
+
+
+def in_our_units(
+    table: pd.DataFrame, found: Mapping[str, Spelling], path: Path
+) -> dict[str, NDArray[np.float64]]:
+    """The numbers of the columns that `find_columns` found, by our names."""
+    return {name: each.converted(numbers(table, each.column, path)) for name, each in found.items()}
 
 
 def line_of(table: pd.DataFrame, row: int) -> int:

@@ -55,7 +55,7 @@ def _encoding(start: bytes, path: Path) -> str:
     if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         return "utf-16"
     if start.startswith(_WORKBOOK_MARKS):
-        raise RigError(f"{path} is a workbook or an archive, not text. Save a table as CSV UTF-8.")
+        raise RigError(f"{path} is a workbook or an archive, not text. Save a table as .xlsx or CSV UTF-8.")
     if b"\0" not in start:
         return "utf-8-sig"
     # In unmarked UTF-16, every other byte of digits and Latin letters is zero.

@@ -1,16 +1,24 @@
 """From pose messages to those of bouts, half beats and saccades, for any number of animals."""
 
+import itertools
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from operator import itemgetter
+
+import numpy as np
 
 from rig.bus.bout_messages import messages_of
 from rig.bus.messages import Pose
 from rig.bus.publisher import Publisher
 from rig.recording.header import Header
+from rig.recording.layout import POSE_ROW, Columns, to_messages
 from rig.subjects.kinds import kind_of
 from tracking.bouts.events import Bout, BoutEvent
+from tracking.bouts.rows import EYE_LEFT, EYE_RIGHT, TIME, VALID, Floats
 from tracking.bouts.segmenter import BoutSegmenter
 from tracking.eyes.saccades import Saccade, SaccadeDetector
+
+Found = tuple[int, BoutEvent | Saccade, float, int]  # at which row, what, and its time and animal
 
 
 class BoutCutter:
@@ -23,19 +31,16 @@ class BoutCutter:
         animals = kind.animals(header.settings) if self._has_bouts else []
         # Made now, to load their kernels.
         self._finders = {each.animal: self._new_finders() for each in animals}
-        self._last: dict[int, Pose] = {}
+        self._last: dict[int, tuple[int, float]] = {}  # by animal: its newest sequence and time
         self.bouts = 0
 
     def push(self, pose: Pose) -> None:
         """Take an animal's next pose."""
         if not self._has_bouts:
             return
-        if pose.animal not in self._finders:
-            self._finders[pose.animal] = self._new_finders()
-        (segmenter, saccades), last = self._finders[pose.animal], self._last.get(pose.animal, pose)
-        if pose.sequence != last.sequence:
-            self._end_sequence(last)
-        self._last[pose.animal] = pose
+        for event, time_s in self._reach(pose.animal, pose.sequence, pose.time_s):
+            self._publish([event], time_s, pose.animal)
+        segmenter, saccades = self._finders[pose.animal]
         found = segmenter.push(
             pose.time_s,
             pose.valid,
@@ -48,24 +53,61 @@ class BoutCutter:
             pose.stage_moving,
         )
         if found:
-            self._publish(found, pose)
+            self._publish(found, pose.time_s, pose.animal)
         if pose.valid and not math.isnan(pose.eye_left_deg):
-            self._publish(saccades.push(pose.time_s, pose.eye_left_deg, pose.eye_right_deg), pose)
+            jumps = saccades.push(pose.time_s, pose.eye_left_deg, pose.eye_right_deg)
+            self._publish(jumps, pose.time_s, pose.animal)
+
+    def push_block(self, block: Columns, takers: Sequence[Callable[[Pose], None]] = ()) -> None:
+        """As `push` for each row of a poses table, but faster. `takers` get each pose before its events."""
+        found = sorted(self._found_in(block), key=itemgetter(0)) if self._has_bouts else []
+        poses, taken = iter(to_messages(Pose, block) if takers else ()), 0
+        for row, event, time_s, animal in [*found, (len(block["time_s"]), None, 0.0, 0)]:
+            for pose in itertools.islice(poses, row + 1 - taken):
+                for take in takers:
+                    take(pose)
+            taken = row + 1
+            self._publish([event] if event else [], time_s, animal)
 
     def finish(self) -> None:
         """Publish the bouts and saccades that are still under way."""
-        for last in self._last.values():
-            self._end_sequence(last)
+        for animal, (_, time_s) in self._last.items():
+            for finder in self._finders[animal]:
+                self._publish(finder.finish(), time_s, animal)
+
+    def _found_in(self, block: Columns) -> Iterator[Found]:
+        poses: Floats = np.array([block[name] for name in POSE_ROW], float).T
+        for animal in dict.fromkeys(block["animal"].tolist()):
+            own = np.flatnonzero(block["animal"] == animal)
+            for rows in np.split(own, 1 + np.flatnonzero(np.diff(block["sequence"][own]))):
+                stretch, places = np.ascontiguousarray(poses[rows]), rows.tolist()
+                times_s = stretch[:, TIME].tolist()
+                for event, time_s in self._reach(animal, int(block["sequence"][rows[0]]), times_s[-1]):
+                    yield places[0], event, time_s, animal
+                segmenter, saccades = self._finders[animal]
+                for row, event in segmenter.push_rows(stretch):
+                    yield places[row], event, times_s[row], animal
+                seen = np.flatnonzero((stretch[:, VALID] > 0) & ~np.isnan(stretch[:, EYE_LEFT]))
+                eyes = (stretch[seen, eye].tolist() for eye in (EYE_LEFT, EYE_RIGHT))
+                for row, left_deg, right_deg in zip(seen.tolist(), *eyes, strict=True):
+                    for event in saccades.push(times_s[row], left_deg, right_deg):
+                        yield places[row], event, times_s[row], animal
+
+    def _reach(self, animal: int, sequence: int, time_s: float) -> list[tuple[BoutEvent | Saccade, float]]:
+        """Note how far an animal has come. If its sequence is new, give what was under way in the last."""
+        if animal not in self._finders:
+            self._finders[animal] = self._new_finders()
+        last_sequence, last_s = self._last.get(animal, (sequence, time_s))
+        self._last[animal] = sequence, time_s
+        if sequence == last_sequence:
+            return []
+        return [(event, last_s) for finder in self._finders[animal] for event in finder.finish()]
 
     def _new_finders(self) -> tuple[BoutSegmenter, SaccadeDetector]:
         return BoutSegmenter(self._settings, self._fps, progress=True), SaccadeDetector(self._fps)
 
-    def _end_sequence(self, last: Pose) -> None:
-        for finder in self._finders[last.animal]:
-            self._publish(finder.finish(), last)
-
-    def _publish(self, found: Iterable[BoutEvent | Saccade], pose: Pose) -> None:
+    def _publish(self, found: Iterable[BoutEvent | Saccade], time_s: float, animal: int) -> None:
         for event in found:
             self.bouts += isinstance(event, Bout)
-            for message in messages_of(event, pose.time_s, pose.animal):
+            for message in messages_of(event, time_s, animal):
                 self._bus.publish(message)

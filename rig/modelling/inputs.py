@@ -15,21 +15,24 @@ import pandas as pd
 from rig.errors import RigError
 from rig.exchange.plausibility import doubts_about_bouts
 from rig.files.inputs import data_in, expand
-from rig.files.tables import read_table
+from rig.files.tables import in_our_units, read_table
 from rig.files.text import require_file
+from rig.files.units import find_columns
+from rig.files.workbooks import ANY_PAGE, Page
 from rig.modelling.bouts import Bouts, Column, starts_of
 from rig.modelling.model_file import TrainingInput
 from rig.modelling.row_order import BOUT_KEYS, Warn, in_recorded_order, without_doubled_rows
 from rig.modelling.swim_inputs import features_from_poses, swim_features_of
 from rig.recording.identity.runs import find_runs
 from rig.recording.identity.sheet import ANIMAL_COLUMNS, column_name
-from rig.recording.layout import FEATURE_COLUMNS, POSTURE_COLUMNS
+from rig.recording.layout import FEATURE_COLUMNS, POSTURE_COLUMNS, TABLES
 from rig.recording.parts import one_for_each_run
 from rig.recording.reader import Recording, is_recording
 from rig.recording.trials import FAULTY
 from rig.statistics.levels import listed, texts
 
 NAMES = ("animal", "animal_id", "group")
+BOUTS_PAGE = Page("bouts", r"bout|(?:dheading|onset|interbout|distance) \w+")
 _ROUGH_FEATURES = "It has no swim features, so its other columns stand in. The recording gives surer classes."
 
 
@@ -45,10 +48,12 @@ def log_warning(text: str) -> None:
     logging.getLogger(__name__).warning("Warning: %s", text)
 
 
-def read_named_table(path: Path, animal: Sequence[str] = (), keep_empty_rows: bool = False) -> pd.DataFrame:
+def read_named_table(
+    path: Path, animal: Sequence[str] = (), keep_empty_rows: bool = False, page: Page = ANY_PAGE
+) -> pd.DataFrame:
     """A table whose column `animal` is made of those named, or else of one such as `fish` if it has none."""
     aliases = [spelt for name in ANIMAL_COLUMNS for spelt in (name, name.replace("_", " "))]
-    table = read_table(path, (*NAMES, *aliases, *animal), keep_empty_rows)
+    table = read_table(path, (*NAMES, *aliases, *animal), keep_empty_rows, page)
     spellings = {column_name(str(name)): name for name in table}
     if missing := [name for name in animal if column_name(name) not in spellings]:
         raise RigError(f"{path} has no column {missing[0]}. It has: {listed(map(str, table), 30)}.")
@@ -72,7 +77,8 @@ def read_rows(
     require_file(path)
     if not h5py.is_hdf5(path):
         doubts: list[str] = []
-        table = without_doubled_rows(read_named_table(path, animal), BOUT_KEYS, doubts.append)
+        table = _with_our_units(read_named_table(path, animal, page=BOUTS_PAGE), path)
+        table = without_doubled_rows(table, BOUT_KEYS, doubts.append)
         table = in_recorded_order(table, BOUT_KEYS, doubts.append)
         is_rough = swim_features and table.reindex(columns=FEATURE_COLUMNS).isna().all(axis=None)
         for doubt in [*doubts, *doubts_about_bouts(table), *[_ROUGH_FEATURES] * bool(is_rough)]:
@@ -83,6 +89,13 @@ def read_rows(
         if swim_features and len(rows) and rows[FEATURE_COLUMNS].isna().all(axis=None):
             rows[FEATURE_COLUMNS] = features_from_poses(recording, rows)
         return rows
+
+
+def _with_our_units(table: pd.DataFrame, path: Path) -> pd.DataFrame:
+    """With `dheading_deg` from `dheading (rad)`, and so on. The table's own columns stay."""
+    lacking = [column.name for column in TABLES["bouts"] if column.name not in table]
+    found = find_columns(table.columns, lacking)
+    return table.copy().assign(**in_our_units(table, found, path)) if found else table
 
 
 def read_bouts(

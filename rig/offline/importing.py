@@ -1,12 +1,14 @@
 """What `beastrig import` does: reading another program's file, and recording what it holds."""
 
 import dataclasses
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import closing
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import msgspec
+import numpy as np
 from msgspec.structs import replace
 
 from drivers.protocols import Frame
@@ -14,69 +16,83 @@ from rig import plugins
 from rig.bus.messages import Animal, Drop, Event, Pose
 from rig.config.loading import load_settings
 from rig.errors import RigError
-from rig.exchange.kinds import configured, format_of
-from rig.exchange.pose_table import PoseTable
+from rig.exchange.frame_times import Differences
+from rig.exchange.kinds import FileFormat, configured, format_of
+from rig.exchange.pose_animals import Numbering
+from rig.exchange.pose_blocks import PoseBlocks, PoseTable
 from rig.exchange.source import ImportedStream, SourceFile
 from rig.exchange.stored_bouts import BOUTS_ONLY
 from rig.files.outputs import require_new
 from rig.offline.recording import OfflineLoop
 from rig.recording.header import Header
-from rig.recording.precision import rounded, rounded_table
-from rig.recording.reader import BLOCK_ROWS
+from rig.recording.layout import Columns
+from rig.recording.precision import rounded, rounded_columns, rounded_table
 from rig.subjects.kinds import with_animal_settings
+
+
+class Read(NamedTuple):
+    """A file as its format has read it, with the header of its recording."""
+
+    name: str
+    kind: type[FileFormat]
+    content: PoseTable | PoseBlocks | ImportedStream
+    header: Header
 
 
 def import_file(
     source: SourceFile, name: str | None, options: Sequence[str], overrides: Sequence[str], out: Path
 ) -> tuple[str, str]:
-    """Make a recording of a file in the named format, or the one recognised. Returns its name and title.
+    """Make a recording of a file in the named format, or the one recognised. Returns its name and title."""
+    require_new(out)
+    source.scratch = out.absolute().parent
+    with closing(source):
+        name, kind, content, header = read_source(source, name, options, overrides)
+        if isinstance(content, ImportedStream):
+            _record_stream(content, source, kind.title, header, out)
+        else:
+            _record_poses(content, source, header, out)
+    return name, kind.title
 
-    The source's frame rate and pixel size are taken from the overrides.
-    """
+
+def read_source(
+    source: SourceFile, name: str | None, options: Sequence[str], overrides: Sequence[str]
+) -> Read:
+    """Read a file, and record nothing. Its frame rate and pixel size are taken from the overrides."""
     overrides = [*overrides, "gantry.driver=none"]
     camera = load_settings(overrides=overrides).camera
     source.fps = camera.fps
     if any(override.startswith("camera.mm_per_px") for override in overrides):
         source.mm_per_px = camera.mm_per_px
-    require_new(out)
-    with closing(source):
-        name, kind = format_of(source, name)
-        reader = configured(name, kind, options)
-        with source.expecting(kind.title):
-            content = reader.read(source)
-        if name not in plugins.built_in("format"):
-            text = msgspec.json.encode({"name": name, "settings": reader.settings}).decode()
-            source.events.append(Event(time_s=0.0, kind="format", text=text))
-        overrides += [f"camera.mm_per_px={source.mm_per_px}"] if source.mm_per_px else []
-        if not isinstance(content, PoseTable | ImportedStream):
-            raise RigError(f"The reader of {name} gave no poses. End it with: return source.poses(...)")
-        header = Header(load_settings(kind.preset, overrides), content.fps, None, "import", source.path.name)
-        if isinstance(content, PoseTable):
-            _record_poses(content, source, header, out)
-        else:
-            _record_stream(content, source, kind.title, header, out)
-    return name, kind.title
+    name, kind = format_of(source, name)
+    reader = configured(name, kind, options)
+    with source.expecting(kind.title):
+        content = reader.read(source)
+    if name not in plugins.built_in("format"):
+        text = msgspec.json.encode({"name": name, "settings": reader.settings}).decode()
+        source.events.append(Event(time_s=0.0, kind="format", text=text))
+    overrides += [f"camera.mm_per_px={source.mm_per_px}"] if source.mm_per_px else []
+    if not isinstance(content, PoseTable | PoseBlocks | ImportedStream):
+        raise RigError(f"The reader of {name} gave no poses. End it with: return source.poses(...)")
+    header = Header(load_settings(kind.preset, overrides), content.fps, None, "import", source.path.name)
+    return Read(name, kind, content, header)
 
 
-def _record_poses(table: PoseTable, source: SourceFile, header: Header, out: Path) -> None:
-    loop, poses = OfflineLoop(header), rounded_table(table.poses)
-    blocks = (
-        {str(column): values.to_numpy() for column, values in poses.iloc[start : start + BLOCK_ROWS].items()}
-        for start in range(0, len(poses), BLOCK_ROWS)
-    )
+def _record_poses(table: PoseTable | PoseBlocks, source: SourceFile, header: Header, out: Path) -> None:
+    loop, ids = OfflineLoop(header), [animal.id for animal in table.animals]
     # Animals that are merely counted have no id, or they would be taken for those of another file.
-    counted = any(table.animal_ids == [str(first + n) for n in range(len(table.animals))] for first in (0, 1))
+    counted = any(ids == [str(first + n) for n in range(len(ids))] for first in (0, 1))
     with loop.recording(out):
         for number, details in enumerate(table.animals):
             animal = replace(details, animal=number, id="" if counted else details.id)
             loop.bus.publish(with_animal_settings(animal, header.settings))
-        for message in (*source.events, *table.trials, *_missing_frames(table)):
+        trials = table.trials if isinstance(table, PoseTable) else ()
+        for message in (*source.events, *trials, *_missing_frames(table)):
             loop.bus.publish(message)
-        if table.bouts_only:
+        if isinstance(table, PoseTable) and table.bouts_only:
             loop.bus.publish(BOUTS_ONLY)
-            loop.keep_bouts(poses, source.progress)
+            loop.keep_bouts(rounded_table(table.poses), source.progress)
         else:
-            loop.segment_poses(blocks, len(poses), source.progress)
+            loop.segment_poses(map(rounded_columns, table.blocks()), table.rows, source.progress)
 
 
 def _record_stream(stream: ImportedStream, source: SourceFile, title: str, header: Header, out: Path) -> None:
@@ -100,11 +116,24 @@ def _record_stream(stream: ImportedStream, source: SourceFile, title: str, heade
         loop.bus.end(stream.end_s)
 
 
-def _missing_frames(table: PoseTable) -> Iterator[Drop]:
-    poses = table.poses.loc[table.poses["animal"] == 0, ["time_s", "frame", "sequence"]]
-    missing = poses.groupby("sequence")["frame"].diff() - 1
+def _missing_frames(table: PoseTable | PoseBlocks) -> Iterator[Drop]:
+    """The frames that the first animal skips within its sequences."""
+    differences, sequences, counts = Differences(), Numbering(), Counter[float]()
+    skips: list[Columns] = []
+    for poses in table.blocks():
+        if (first := poses["animal"] == 0).any():
+            frames = poses["frame"][first]
+            steps = differences.of(frames.astype(float), sequences.of(poses["sequence"][first]))
+            sizes, times = np.unique(steps[np.isfinite(steps)], return_counts=True)
+            counts.update(dict(zip(sizes.tolist(), times.tolist(), strict=True)))
+            own = {"time_s": poses["time_s"][first], "frame": frames, "step": steps}
+            skips.append({name: values[steps > 1] for name, values in own.items()})
+    if not counts:
+        return
     # A table that keeps every nth frame has lost none.
-    missing -= missing.median()
-    after = poses[missing >= 1]
-    for time_s, frame, count in zip(after["time_s"], after["frame"], missing[missing >= 1], strict=True):
-        yield Drop(time_s=time_s, what="camera", first=frame - int(count), count=int(count))
+    sizes, times = np.array(sorted(counts.items())).T
+    usual = max(sizes[np.searchsorted(np.cumsum(times), times.sum() / 2)], 1)
+    for own in skips:
+        after = (values[own["step"] >= usual + 1].tolist() for values in own.values())
+        for time_s, frame, step in zip(*after, strict=True):
+            yield Drop(time_s=time_s, what="camera", first=int(frame - step + usual), count=int(step - usual))

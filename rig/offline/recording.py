@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rig.bus.messages import Animal, Bout, Event, Feedback, Firing, Message, Pose, StepBegun
+from rig.bus.messages import Animal, Bout, Event, Feedback, Firing, Message, StepBegun
 from rig.bus.publisher import Deliver, LocalBus
 from rig.bus.ring import PixelRing
 from rig.config.plugin_settings import missing_plugins_warning
@@ -27,7 +27,7 @@ from rig.pipeline import SOURCE, Pipeline
 from rig.progress import Progress, no_progress
 from rig.recording.compact import compact_crop, is_lossy
 from rig.recording.header import Header
-from rig.recording.layout import Columns, tables_with, to_messages
+from rig.recording.layout import Columns, tables_with
 from rig.recording.live_file import kept_safe
 from rig.recording.reader import Recording
 from rig.recording.recorder import Recorder
@@ -131,7 +131,8 @@ class OfflineLoop:
         header, source, bus, takers = self._header, self._source, self._local, self.pose_takers
         if source or not header.components:
             steps, firings = (source.messages(StepBegun), source.messages(Firing)) if source else (None, ())
-            takers.append(fire := fire_dry(header, bus, steps, firings))
+            fire = fire_dry(header, bus, steps, firings)
+            takers += [fire] if header.settings.protocol.rules else []  # poses are slow to take one by one
         feedback = StoredFeedback(header.settings, self.bus, source.messages(Feedback) if source else ())
         if feedback.is_needed:
             takers.append(feedback.take)
@@ -184,10 +185,7 @@ class OfflineLoop:
         done, time_s = 0, 0.0
         for block in blocks:
             self.writer.append("poses", block)
-            for pose in to_messages(Pose, block):
-                for take in self.pose_takers:
-                    take(pose)
-                cutter.push(pose)
+            cutter.push_block(block, self.pose_takers)
             done, time_s = done + len(block["time_s"]), float(block["time_s"][-1])
             progress(done, total)
         cutter.finish()

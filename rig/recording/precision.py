@@ -12,7 +12,7 @@ from msgspec.structs import replace
 from numpy.typing import NDArray
 
 from rig.bus.messages import Pose
-from rig.recording.layout import TABLES
+from rig.recording.layout import TABLES, Columns
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -51,6 +51,9 @@ def rounded(pose: Pose) -> Pose:
 
 def rounded_table(poses: "pd.DataFrame") -> "pd.DataFrame":
     """A table of poses as it will be read back from the recording."""
-    return poses.assign(
-        **{each.name: to_single(poses[each.name].to_numpy(), each.width).astype(float) for each in _NARROW}
-    )
+    return poses.assign(**rounded_columns({each.name: poses[each.name].to_numpy() for each in _NARROW}))
+
+
+def rounded_columns(poses: Columns) -> Columns:
+    """The columns of poses as they will be read back from the recording."""
+    return poses | {each.name: to_single(poses[each.name], each.width).astype(float) for each in _NARROW}

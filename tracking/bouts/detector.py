@@ -87,6 +87,7 @@ STATE = np.dtype(
         ("history_count", "i8"),
         ("steady_first", "i8"),
         ("steady_count", "i8"),
+        ("index", "i8"),  # of the pose at which `advance` stopped
         ("seen_s", "f8"),
         ("fresh_s", "f8"),  # when the pose last differed from the one before
         ("judged_s", "f8"),
@@ -133,7 +134,7 @@ def advance(
     """Feed poses from `start` until something happens. Returns the next index and the event bits."""
     state, floor = states[0], floors[0]
     for index in range(start, len(poses)):
-        pose = poses[index]
+        pose, state["index"] = poses[index], index
         time_s = pose[TIME]
         if not np.isfinite(time_s):
             continue

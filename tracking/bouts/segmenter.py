@@ -92,6 +92,19 @@ class BoutSegmenter:
             events += self._take(poses)
         return events
 
+    def push_rows(self, poses: Floats) -> list[tuple[int, BoutEvent]]:
+        """Take poses as rows of `tracking.bouts.rows`. Each event comes with the row that caused it."""
+        if poses.shape[1:] != (COLUMNS,):
+            raise ValueError(f"The poses have shape {poses.shape}, not (poses, {COLUMNS}).")
+        events: list[tuple[int, BoutEvent]] = []
+        taken = 0
+        while taken < len(poses):
+            taken, happened = advance(self._states, self._floors, self._history, self._steady, poses, taken)
+            if happened:
+                row = int(self._states[0]["index"])
+                events += [(row, event) for event in self._events(happened)]
+        return events
+
     def finish(self) -> list[BoutEvent]:
         """Close a bout under way, as truncated. Poses pushed later belong to a new sequence."""
         events: list[BoutEvent] = []
@@ -100,13 +113,7 @@ class BoutSegmenter:
         return events
 
     def _take(self, poses: Floats) -> list[BoutEvent]:
-        events: list[BoutEvent] = []
-        taken = 0
-        while taken < len(poses):
-            taken, happened = advance(self._states, self._floors, self._history, self._steady, poses, taken)
-            if happened:
-                events += self._events(happened)
-        return events
+        return [event for _, event in self.push_rows(poses)]
 
     def _events(self, happened: int) -> Iterator[BoutEvent]:
         if happened & FINISHED:

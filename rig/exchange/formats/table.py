@@ -1,7 +1,8 @@
-"""A CSV table in our own pose columns."""
+"""A table in our own pose columns."""
 
 from rig.exchange.kinds import FileFormat
-from rig.exchange.pose_table import PoseTable, read_pose_table
+from rig.exchange.pose_blocks import PoseBlocks
+from rig.exchange.pose_table import read_poses
 from rig.exchange.source import SourceFile
 
 
@@ -14,6 +15,6 @@ class Table(FileFormat):
         """By one of our columns."""
         return source.table_has(r"\b(x_mm|heading_deg|tail_\d+_deg)\b")
 
-    def read(self, source: SourceFile) -> PoseTable:
+    def read(self, source: SourceFile) -> PoseBlocks:
         """The poses as they stand."""
-        return read_pose_table(source.path, source.fps, source.mm_per_px)
+        return read_poses(source)

@@ -18,7 +18,7 @@ from rig.files.tables import read_table
 from rig.modelling.bout_types import lab_features
 from rig.modelling.bout_types.label_tables import ONSET_COLUMNS, match_labels
 from rig.modelling.bouts import Bouts, Column
-from rig.modelling.inputs import read_bouts, read_rows
+from rig.modelling.inputs import BOUTS_PAGE, read_bouts, read_rows
 from rig.modelling.model_file import TrainingInput
 from rig.naming import CORRECTION
 from rig.recording import corrections
@@ -122,7 +122,7 @@ def _labels_of(given: Input, columns: Sequence[str], notes: list[str], warnings:
     """A row for each of its bouts, with those of `columns` that it has."""
     path = given.path
     if not _is_recording(path):
-        table = read_table(path, columns)
+        table = read_table(path, columns, page=BOUTS_PAGE)
         found = pd.DataFrame({column: _texts(table[column], path) for column in columns if column in table})
         return found.reindex(read_rows(path, warn=lambda _: None).index)
     with Recording(path) as recording:
@@ -135,7 +135,7 @@ def _labels_of(given: Input, columns: Sequence[str], notes: list[str], warnings:
         {name: _texts(rows[name], path) for name in columns if name in rows}, index=rows.index
     )
     for other in given.tables:
-        table = read_table(other, columns)
+        table = read_table(other, columns, page=BOUTS_PAGE)
         if not (shared := [column for column in columns if column in table]):
             raise RigError(_no_column(columns[0], other))
         for column in shared:
@@ -178,7 +178,7 @@ def _is_label_table(path: Path, has_recordings: bool) -> bool:
     if path.name.endswith(corrections.SUFFIX):
         return False
     try:
-        names = set(read_table(path).columns)
+        names = set(read_table(path, page=BOUTS_PAGE).columns)
     except RigError:  # which is told when it is read
         return False
     is_whole = not names.isdisjoint([*FEATURE_COLUMNS, *POSTURE_COLUMNS])

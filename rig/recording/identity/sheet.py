@@ -1,12 +1,7 @@
 """A lab's sheet of animals: a CSV file or a workbook, with a row for each animal, file or well."""
 
-import csv
-import datetime
 import re
-import tempfile
 import unicodedata
-import warnings
-import zipfile
 from pathlib import Path
 from typing import NamedTuple
 
@@ -15,6 +10,7 @@ import pandas as pd
 from rig.errors import RigError
 from rig.files.tables import line_of, read_table
 from rig.files.text import require_file
+from rig.files.workbooks import Page
 
 # What people call the columns that have a meaning here. Where a sheet has several, the first is taken.
 ANIMAL_COLUMNS = tuple(
@@ -30,6 +26,8 @@ _ALIASES = {
     "include": ("include", "included", "keep"),
     "age_dpf": ("age_dpf", "dpf"),
 }
+_KEYS = (name.replace("_", " ") for key in ("animal", "file", "well") for name in _ALIASES[key])
+ANIMALS_PAGE = Page("animals", "|".join(_KEYS))
 _YES, _NO = (
     ("yes", "y", "x", "1", "1.0", "true", "ja", "oui"),
     ("no", "n", "0", "0.0", "false", "nein", "non"),
@@ -52,7 +50,7 @@ class _AllColumns(frozenset[str]):
 def read_sheet(path: Path) -> Sheet:
     """Read a sheet, and give its columns their usual names."""
     require_file(path)
-    table = _read_workbook(path) if zipfile.is_zipfile(path) else read_table(path, _AllColumns())
+    table = read_table(path, _AllColumns(), page=ANIMALS_PAGE)
     table.index = pd.Index([line_of(table, row) for row in range(len(table))])
     table = table.map(_tidy).astype(object)
     table.columns = pd.Index([column_name(name) for name in table.columns])
@@ -86,63 +84,3 @@ def _reason(cell: str) -> str:
     if cell.lower() in ("", "-", *_NO):
         return ""
     return "The sheet excludes it" + ("." if cell.lower() in _YES else f": {cell.rstrip('.')}.")
-
-
-def _read_workbook(path: Path) -> pd.DataFrame:
-    """Its page goes through the reader of CSV files, so that both are understood and checked alike."""
-    with tempfile.TemporaryDirectory() as folder:
-        with (copy := Path(folder, "sheet.csv")).open("w", encoding="utf-8", newline="") as file:
-            csv.writer(file, quoting=csv.QUOTE_MINIMAL).writerows(_cells(path))
-        try:
-            return read_table(copy, _AllColumns())
-        except RigError as error:
-            raise RigError(str(error).replace(str(copy), str(path))) from error
-
-
-def _cells(path: Path) -> list[list[str]]:
-    """The cells of the one page of a workbook that lists animals. Merged cells share their value."""
-    import openpyxl
-
-    try:
-        with warnings.catch_warnings(action="ignore"), path.open("rb") as file:  # of styles that it lacks
-            book = openpyxl.load_workbook(file, data_only=True)
-            formulas = openpyxl.load_workbook(file)
-    except Exception as error:  # it raises whatever its parsers do
-        raise RigError(
-            f"{path} is not an Excel workbook that can be read. Save it as .xlsx or CSV."
-        ) from error
-    pages = [page for page in book.worksheets if page.sheet_state == "visible" and any(map(any, page.values))]
-    if not pages:
-        raise RigError(f"{path} is empty. A sheet needs a row of column names, then its animals.")
-    keys = {*_ALIASES["animal"], *_ALIASES["file"], *_ALIASES["well"]}
-    if len(pages) > 1:
-        tops = {page: page.iter_rows(max_row=10, values_only=True) for page in pages}
-        keyed = [
-            page
-            for page in pages
-            if any(column_name(str(cell)) in keys for row in tops[page] for cell in row)
-        ]
-        pages = [page for page in pages if page.title.lower() == "animals"] or keyed
-    if len(pages) != 1:
-        raise RigError(f"{path} has several pages. Call the one that lists the animals `animals`.")
-    (page,) = pages
-    for row in formulas[page.title].iter_rows():
-        for cell in row:
-            own = page[cell.coordinate]
-            if cell.data_type == "f" and own.value is None and own.data_type == "n":
-                raise RigError(
-                    f"{path}, cell {cell.coordinate} was never computed. Open it, and save it again."
-                )
-    cells = [[_text(value) for value in row] for row in page.values]
-    for merged in page.merged_cells.ranges:
-        for row_number in range(merged.min_row, merged.max_row):
-            cells[row_number][merged.min_col - 1] = cells[merged.min_row - 1][merged.min_col - 1]
-    return cells
-
-
-def _text(value: object) -> str:
-    if isinstance(value, datetime.datetime) and value.time() == datetime.time():
-        return value.date().isoformat()
-    if isinstance(value, float) and value.is_integer():
-        return str(int(value))
-    return "" if value is None else " ".join(str(value).split())

@@ -74,11 +74,22 @@ class StoredColumn(msgspec.Struct, frozen=True, array_like=True):
             raise ValueError(f"A row of {self.path} must be {self.shape}, not {values.shape[1:]}.")
         if self.is_text:
             # Cut long text between characters, so that it stays valid UTF-8.
-            cut = (str(text).encode(errors="replace")[: self.width] for text in values)
-            return np.array([text.decode(errors="ignore").encode() for text in cut], self.dtype).tobytes()
+            texts = values.tolist()
+            cut = {text: str(text).encode(errors="replace")[: self.width] for text in set(texts)}
+            cut = {
+                text: data.decode(errors="ignore").encode().ljust(self.width, b"\0")
+                for text, data in cut.items()
+            }
+            return b"".join(map(cut.__getitem__, texts))
         if not self.is_float or self.width == 8:
             return values.astype(self.dtype, copy=False).tobytes()
-        return to_single(values, self.width).view(np.uint8).reshape(-1, 4)[:, 4 - self.width :].tobytes()
+        singles = to_single(values, self.width)
+        if self.width == 4:
+            return singles.tobytes()
+        stored, narrow = singles.view(np.uint8).reshape(-1, 4), np.empty((singles.size, 3), np.uint8)
+        for byte in range(3):  # several times faster than one copy with rows of three
+            narrow[:, byte] = stored[:, byte + 1]
+        return narrow.tobytes()
 
     def from_bytes(self, data: bytes | memoryview) -> NDArray[Any]:
         """Stored rows as values of `dtype`."""

@@ -11,7 +11,9 @@ from typing import Any, NamedTuple
 from msgspec.structs import replace
 
 from rig.errors import RigError
+from rig.files.names import tidy_name
 from rig.files.text import read_text
+from rig.files.workbooks import Page, is_workbook, page_text
 from rig.subjects.plate.wells import NAMES, listed
 from tracking.lanes.settings import LaneSettings
 from tracking.lanes.standard import place_of, well_name
@@ -85,7 +87,8 @@ def _lookalikes(names: list[str]) -> list[str]:
 
 def read_plate_map(path: Path) -> PlateMap:
     """What a map says. Wells are spelt as A1, and lanes by their numbers."""
-    text, found = unicodedata.normalize("NFC", read_text(path)), PlateMap()
+    text = page_text(path, Page("plate", "wells?|lanes?|a")) if is_workbook(path) else read_text(path)
+    found = PlateMap()
     for separator in ",;\t|":
         rows = _rows(text, separator, path)
         for line, key, well, value in list(_listed_entries(rows, path)) or _laid_out_entries(rows, path):
@@ -110,10 +113,7 @@ def read_plate_map(path: Path) -> PlateMap:
 def _rows(text: str, separator: str, path: Path) -> Rows:
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
     try:
-        rows = [
-            (reader.line_num, [" ".join(cell.strip("\ufeff\u200b").split()) for cell in row])
-            for row in reader
-        ]
+        rows = [(reader.line_num, [" ".join(tidy_name(cell).split()) for cell in row]) for row in reader]
     except csv.Error as error:
         raise RigError(f"{path}, line {reader.line_num} is not CSV: {error}. Check its quotes.") from error
     return [(line, cells) for line, cells in rows if any(cells)]
