@@ -14,7 +14,7 @@ from pathlib import Path
 import pandas as pd
 
 import rig
-from rig.exchange.keypoints import parse_roles
+from rig.exchange.roles import parse_roles
 from rig.exchange.source import SourceFile
 from rig.offline.importing import import_file
 

@@ -117,7 +117,7 @@ def import_table(
 ) -> None:
     """Make a recording from another program's poses, with bouts and labels."""
     from rig.analysis.summary import summarise
-    from rig.exchange.keypoints import parse_roles
+    from rig.exchange.roles import parse_roles
     from rig.exchange.source import SourceFile
     from rig.offline.importing import import_file
     from rig.recording.reader import Recording

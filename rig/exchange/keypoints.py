@@ -1,13 +1,15 @@
-"""Poses from named keypoints, as DeepLabCut, SLEAP and NWB hold them: first, which is which body part."""
+"""Poses from named keypoints, as DeepLabCut, SLEAP and NWB hold them."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from rig.errors import RigError
 from rig.exchange import angles
 from rig.exchange.angles import NOWHERE, Floats, Points, direction_deg, typical
+from rig.exchange.confidence import sure_points
+from rig.exchange.roles import Roles, find_roles
 from rig.exchange.source import Columns, SourceFile
 
 NamedPoints = Mapping[str, Points]  # by keypoint or by body part
@@ -15,80 +17,16 @@ NamedPoints = Mapping[str, Points]  # by keypoint or by body part
 # The defaults of the programs themselves. SLEAP's scores are no probabilities, and run lower.
 DEEPLABCUT_CONFIDENCE, SLEAP_CONFIDENCE = 0.6, 0.2
 _FIXED_SHARE = 0.05  # of the tail's length: a base that strays less is held in place
-_FRONT, _BACK = "(front|anterior|ant|rostral|nasal)", "(back|rear|posterior|post|caudal|temporal)"
+_FRAMES_FOR_ROLES = 300_000
 
 
-def _eye(side: str, end: str = "(cent(er|re))?") -> str:
-    side = f"({side}|{side[0]})"
-    return f"{side}eye{end}|eye{side}{end}|{end}{side}eye|eye{end}{side}"
+@dataclass
+class Track:
+    """One animal's keypoints and their confidences, a value for each row of its `frame` and `time_s`."""
 
-
-# Names are matched in lower case, with only their letters and digits.
-_PATTERNS = {
-    "snout": f"snout|nose|mouth|rostrum|head(tip|{_FRONT})|(snout|nose)tip",
-    "head": f"head(cent(er|re)|mid(dle)?|{_BACK})?|mideyes?|midhead",
-    "left_eye": _eye("left"),
-    "right_eye": _eye("right"),
-    "left_eye_front": _eye("left", _FRONT),
-    "left_eye_back": _eye("left", _BACK),
-    "right_eye_front": _eye("right", _FRONT),
-    "right_eye_back": _eye("right", _BACK),
-    "swim_bladder": "(swim)?bladder(cent(er|re))?|sb",
-    "tail": r"(tail|t|spine|body|trunk|midline)\d+|tail(base|start|mid|middle|tip|end)?\d*|(mid|tip)tail",
-}
-
-
-def parse_roles(options: Sequence[str]) -> dict[str, list[str]]:
-    """The keypoints of each body part, from options such as "tail=a,b,c"."""
-    roles = {}
-    for option in options:
-        role, _, listed = (part.strip() for part in option.partition("="))
-        names = [name.strip() for name in listed.split(",") if name.strip()]
-        if role not in _PATTERNS or not names or (len(names) > 1 and role != "tail"):
-            raise RigError(
-                f"--keypoint {option} is not PART=NAME. The parts are {', '.join(_PATTERNS)}; "
-                "only tail takes several names, as in tail=a,b,c."
-            )
-        roles[role] = names
-    return roles
-
-
-def _find_roles(source: SourceFile, names: Sequence[str]) -> dict[str, list[str]]:
-    """The keypoints of each body part: as the user gave them, or else by name. Only the tail has several."""
-    given = source.keypoints
-    spelt = {name.lower(): name for name in names}
-    if unknown := [name for listed in given.values() for name in listed if name.lower() not in spelt]:
-        raise RigError(f"{source.path} has no keypoint {unknown[0]}. It has {', '.join(names)}.")
-    roles = {role: [spelt[name.lower()] for name in listed] for role, listed in given.items()}
-    free = _unused(names, roles)
-    for role, pattern in _PATTERNS.items():
-        found = [name for name in free if re.fullmatch(pattern, _plain(name))]
-        if found and role not in roles:
-            roles[role] = sorted(found, key=_place_in_tail) if role == "tail" else found[:1]
-    return roles
-
-
-def _unused(names: Sequence[str], roles: Mapping[str, list[str]]) -> list[str]:
-    return [name for name in names if all(name not in listed for listed in roles.values())]
-
-
-def _plain(name: str) -> str:
-    return re.sub("[^a-z0-9]", "", name.lower())
-
-
-def _place_in_tail(name: str) -> tuple[int, bool, int]:
-    plain = _plain(name)
-    end = -1 if re.search("base|start", plain) else 1 if re.search("tip|end|^tail$", plain) else 0
-    return end, "tail" in plain, int(re.sub(r"\D", "", plain) or 0)
-
-
-def confident_points(
-    source: SourceFile, x: Floats, y: Floats, confidence: Floats, usual_least: float, y_up: bool = False
-) -> Points:
-    """Points, with NaN for the unsure ones. One with no confidence was placed by a person, and is kept."""
-    least = usual_least if source.min_confidence is None else source.min_confidence
-    source.note(f"Points with a confidence under {least:g} count as not measured (--min-confidence).")
-    return np.where(confidence < least, NOWHERE, angles.from_image(x, -y if y_up else y))
+    clock: Columns
+    points: dict[str, Points] = field(default_factory=dict)
+    confidences: dict[str, Floats] = field(default_factory=dict)
 
 
 def animal_id(source: SourceFile, name: str) -> str:
@@ -97,16 +35,39 @@ def animal_id(source: SourceFile, name: str) -> str:
     return f"{source.path.name.partition('.')[0]}-{name}" if counts else name
 
 
-def poses_from(source: SourceFile, points: NamedPoints, mm_per_unit: float | None = None) -> Columns:
-    """One animal's pose columns. The points are in pixels, unless `mm_per_unit` is given."""
+def keypoint_poses(
+    source: SourceFile, tracks: Mapping[str, Track], usual_least: float, mm_per_unit: float | None = None
+) -> dict[str, Columns]:
+    """Each animal's pose columns, by its id. The points are in pixels, unless `mm_per_unit` is given."""
+    for track in tracks.values():
+        track.points = sure_points(source, track.points, track.confidences, usual_least)
+    # Animals share a skeleton, so one that lies still is known by the others.
+    roles = find_roles(source, _joined(list(tracks.values())))
+    given = {name.lower() for names in source.keypoints.values() for name in names}
+    poses = {}
+    for name, track in tracks.items():
+        seen = {key: at for key, at in track.points.items() if key.lower() in given or np.isfinite(at).any()}
+        own = {role: kept for role, keys in roles.items() if (kept := [key for key in keys if key in seen])}
+        poses[animal_id(source, name)] = track.clock | (
+            _poses(source, seen, own, mm_per_unit) if seen else {}
+        )
+    return poses
+
+
+def _joined(tracks: list[Track]) -> NamedPoints:
+    """The first frames in which each animal was seen, one animal after another."""
+    most = _FRAMES_FOR_ROLES // max(len(tracks), 1) + 1
+    parts: dict[str, list[Points]] = {name: [] for track in tracks for name in track.points}
+    for track in tracks:
+        rows = np.flatnonzero(np.any([np.isfinite(at) for at in track.points.values()], axis=0))[:most]
+        for name, joined in parts.items():
+            joined.append(track.points[name][rows] if name in track.points else np.full(len(rows), NOWHERE))
+    return {name: np.concatenate(joined) for name, joined in parts.items()}
+
+
+def _poses(source: SourceFile, points: NamedPoints, roles: Roles, mm_per_unit: float | None) -> Columns:
     in_pixels, scale = mm_per_unit is None, mm_per_unit or source.mm_per_px
     assert scale is not None
-    named = {name.lower() for names in source.keypoints.values() for name in names}
-    # A point that was never found would take with it all that is built on it.
-    points = {name: at for name, at in points.items() if name.lower() in named or np.isfinite(at).any()}
-    if not points:
-        return {}
-    roles = _find_roles(source, list(points))
     part = {role: points[names[0]] for role, names in roles.items() if role != "tail"}
     for eye in ("left_eye", "right_eye"):
         if eye not in part and {f"{eye}_front", f"{eye}_back"} <= part.keys():
@@ -115,11 +76,7 @@ def poses_from(source: SourceFile, points: NamedPoints, mm_per_unit: float | Non
         part["eyes"] = (part["left_eye"] + part["right_eye"]) / 2
     if fronts := [part[role] for role in ("eyes", "snout", "head") if role in part]:
         part["front"] = fronts[0]
-    if fronts and "tail" in roles and "tail" not in source.keypoints:  # some labs count from the tip
-        roles["tail"].sort(key=lambda name: np.nan_to_num(typical(np.abs(points[name] - fronts[0]))))
     midline = [points[name] for name in dict.fromkeys(roles.get("swim_bladder", []) + roles.get("tail", []))]
-    if roles:
-        _note_roles(source, roles, list(points))
 
     head, heading_deg = _head(source, part, midline, points)
     columns = {"x_mm": head.real * scale, "y_mm": head.imag * scale}
@@ -165,14 +122,18 @@ def _head(
                 "No keypoint is on the head. The fish is taken as fixed, and its tail as resting straight."
             )
             return base, np.full(len(base), angles.typical_direction_deg(heading_deg))
-        source.note("No keypoint is on the head, so position and heading are those of the tail's base.")
+        source.warn(
+            "No keypoint is on the head, so position and heading are those of the tail's base. "
+            "If one is, name it with --keypoint head=NAME."
+        )
         return base, heading_deg
     if "front" in part:
         source.warn("These keypoints give a position, but no heading or tail. Name more with --keypoint.")
         return part["front"], None
     source.warn(
-        f"The keypoints ({', '.join(points)}) name no fish's head or tail, so only their mean position was "
-        "imported. If it is a fish, say which is which, as in --keypoint head=A --keypoint tail=B,C,D."
+        f"The keypoints ({', '.join(points)}) show no fish's head or tail by name, shape or motion, so only "
+        "their mean position was imported. "
+        "If it is a fish, say which is which, as in --keypoint head=A --keypoint tail=B,C,D."
     )
     return np.mean(list(points.values()), axis=0), None
 
@@ -191,11 +152,3 @@ def _eyes(source: SourceFile, part: NamedPoints, heading_deg: Floats, columns: C
     if len(axes) == 2:
         columns |= angles.vergences_deg((part["left_eye"], part["right_eye"]), tuple(axes), heading_deg)
     return {"eye_left_": left, "eye_right_": right}
-
-
-def _note_roles(source: SourceFile, roles: Mapping[str, list[str]], names: list[str]) -> None:
-    shown = {role: each if len(each) < 6 else [*each[:2], "...", each[-1]] for role, each in roles.items()}
-    parts = [f"{role}={','.join(listed)}" for role, listed in shown.items()]
-    if unused := _unused(names, roles):
-        parts.append(f"and unused: {', '.join(unused)}")
-    source.note(f"Keypoints (--keypoint): {' '.join(parts)}.")

@@ -24,27 +24,33 @@ def find_frame(file: h5py.File) -> h5py.Group | None:
 
 def read_frame(group: h5py.Group) -> pd.DataFrame:
     """The numeric columns of a stored frame. Columns with several levels are named by tuples."""
-    columns: dict[Any, Any] = {}
     if "table" in group:
         rows = group["table"][:]
         index = rows["index"]
-        for block in (name for name in rows.dtype.names if name.startswith("values_block")):
-            columns |= zip(_unpickled(group["table"].attrs[f"{block}_kind"]), rows[block].T, strict=True)
+        blocks = [rows[block] for block in _table_blocks(group)]
     else:
-        index = group["axis1"][:]
-        for block in range(group.attrs["nblocks"]):
-            values = group[f"block{block}_values"]
-            if values.dtype.kind in "fiub":
-                columns |= zip(_names(group, f"block{block}_items"), values[:].T, strict=True)
+        # Training labels have an index of several levels: the parts of each image's path.
+        index = group["axis1"][:] if "axis1" in group else [path[-1] for path in _names(group, "axis1")]
+        blocks = [group[f"{block}_values"][:] for block in _fixed_blocks(group)]
+    columns = dict(zip(column_names(group), (column for block in blocks for column in block.T), strict=True))
     return pd.DataFrame(columns, index=index)
 
 
-def column_levels(group: h5py.Group) -> int:
-    """How many levels a stored frame's column names have."""
-    if "table" not in group:
-        return int(group.attrs.get("axis0_nlevels", 1))
-    first = _unpickled(group["table"].attrs["values_block_0_kind"])[0]
-    return len(first) if isinstance(first, tuple) else 1
+def column_names(group: h5py.Group) -> list[Any]:
+    """The names of the columns that `read_frame` gives, without reading their values."""
+    if "table" in group:
+        blocks = _table_blocks(group)
+        return [name for block in blocks for name in _unpickled(group["table"].attrs[f"{block}_kind"])]
+    return [name for block in _fixed_blocks(group) for name in _names(group, f"{block}_items")]
+
+
+def _table_blocks(group: h5py.Group) -> list[str]:
+    return [name for name in group["table"].dtype.names if name.startswith("values_block")]
+
+
+def _fixed_blocks(group: h5py.Group) -> list[str]:
+    blocks = (f"block{number}" for number in range(group.attrs.get("nblocks", 0)))
+    return [block for block in blocks if group[f"{block}_values"].dtype.kind in "fiub"]
 
 
 def _unpickled(text: bytes) -> Any:
@@ -56,9 +62,13 @@ def _unpickled(text: bytes) -> Any:
 
 def _names(group: h5py.Group, key: str) -> list[Any]:
     if key in group:
-        return list(np.char.decode(group[key][:]))
+        return _words(group[key])
     levels = [
-        np.char.decode(group[f"{key}_level{level}"][:])[group[f"{key}_label{level}"][:]].tolist()
+        np.array(_words(group[f"{key}_level{level}"]))[group[f"{key}_label{level}"][:]].tolist()
         for level in range(group.attrs[f"{key}_nlevels"])
     ]
     return list(zip(*levels, strict=True))
+
+
+def _words(names: h5py.Dataset) -> list[str]:
+    return [name.decode() if isinstance(name, bytes) else str(name) for name in names[:].tolist()]

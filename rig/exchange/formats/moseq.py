@@ -14,6 +14,7 @@ from rig.errors import RigError
 from rig.exchange.angles import wrap_deg
 from rig.exchange.kinds import FileFormat
 from rig.exchange.source import Columns, ImportedStream, SourceFile
+from rig.exchange.stated import take_rate
 from rig.recording.layout import component_columns, to_messages
 from tracking.mouse.settings import ALIGNED_PX
 from tracking.pose import PoseStatus
@@ -99,11 +100,14 @@ class Scores(FileFormat):
 
 def _clock(file: h5py.File, source: SourceFile, count: int) -> tuple[Columns, float]:
     stamps_ms = file.get("timestamps", file.get("metadata/timestamps"))
-    if source.fps is None:
-        times_s = np.empty(0) if stamps_ms is None else np.asarray(stamps_ms[:count], float) / 1e3
-        if len(times_s) == count and np.isfinite(times_s).all() and (np.diff(times_s) > 0).all():
-            frames, fps = frame_numbers(times_s)
+    times_s = np.empty(0) if stamps_ms is None else np.asarray(stamps_ms[:count], float) / 1e3
+    if len(times_s) == count > 1 and np.isfinite(times_s).all() and (np.diff(times_s) > 0).all():
+        frames, fps = frame_numbers(times_s)
+        if source.fps is None:
             return {"frame": frames, "time_s": times_s - times_s[0]}, fps
+        take_rate(source, round(fps, 3), "its timestamps")
+        return source.clock(frames), source.fps
+    if source.fps is None:
         source.fps = _USUAL_FPS
         source.warn("Its timestamps are missing or do not rise, so it is taken to run evenly at 30 fps.")
     return source.clock(np.arange(count)), source.fps

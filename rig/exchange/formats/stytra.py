@@ -18,6 +18,7 @@ from rig.exchange.kinds import FileFormat
 from rig.exchange.pandas_hdf import find_frame, read_frame
 from rig.exchange.pose_table import PoseTable
 from rig.exchange.source import Columns, SourceFile
+from rig.exchange.stated import take_pixel_size
 from rig.files.tables import numbers, read_table
 from rig.files.text import read_text, require_file
 
@@ -99,12 +100,11 @@ def _log_table(path: Path) -> pd.DataFrame:
 
 def _find_pixel_size(source: SourceFile, metadata: dict[str, Any]) -> None:
     calibration = metadata.get("stimulus", {}).get("calibration_params", {})
-    if source.mm_per_px is None and calibration.get("cam_to_proj") and calibration.get("mm_px"):
+    if calibration.get("cam_to_proj") and calibration.get("mm_px"):
         # Its mm_px is the size of a projector pixel.
         size_mm = math.hypot(*calibration["cam_to_proj"][0][:2]) * calibration["mm_px"]
         if 0 < size_mm <= 10:
-            source.mm_per_px = size_mm
-            source.note(f"A pixel is {size_mm:.4g} mm, by the projector's calibration (--mm-per-px).")
+            take_pixel_size(source, size_mm, "the projector's calibration")
     source.require(mm_per_px=True)
     if length_px := metadata.get("tracking+fish_tracking", {}).get("tail_length"):
         source.check_tail_length(length_px * source.mm_per_px)

@@ -12,6 +12,7 @@ from rig.exchange.angles import NOWHERE, Floats, Points, typical
 from rig.exchange.kinds import FileFormat
 from rig.exchange.pose_table import PoseTable
 from rig.exchange.source import Columns, SourceFile
+from rig.exchange.stated import take_pixel_size, take_rate
 
 _EYES = [f"{side}Eye{part}" for side in ("left", "right") for part in ("X", "Y", "Angle")]
 _BLADDER_SHARE = 0.13  # of the way from a larva's head centre to the tip of its tail
@@ -81,15 +82,14 @@ def _find_scales(source: SourceFile, results: Mapping[str, Any]) -> None:
         found += [(results.get("organization", {}).get("fps"), "organization.fps")] * (key == "videoFPS")
         return [(float(value), where) for value, where in found if value and 0 < float(value) < np.inf]
 
-    if source.fps is None and (rates := stated("videoFPS")):
-        source.fps, where = rates[0]
-        source.note(f"The rate is {source.fps:g} fps, by {where} (--fps).")
-        for other, place in rates[1:]:
-            if other != source.fps:
-                source.warn(f"{place} says {other:g} fps, not {source.fps:g}. If so, give --fps {other:g}.")
-    if source.mm_per_px is None and (sizes := stated("videoPixelSize")):
-        source.mm_per_px, where = sizes[0]
-        source.note(f"A pixel is {source.mm_per_px:g} mm, by {where} (--mm-per-px).")
+    rates, given = stated("videoFPS"), source.fps
+    if rates:  # where the file gives several, --fps may choose among them
+        take_rate(source, *min(rates, key=lambda rate: abs(rate[0] - given) if given else 0))
+    for other, place in rates:
+        if not given and other != source.fps:
+            source.warn(f"{place} says {other:g} fps, not {source.fps:g}. If so, give --fps {other:g}.")
+    if sizes := stated("videoPixelSize"):
+        take_pixel_size(source, *sizes[0])
     source.require(fps=True, mm_per_px=True)
 
 

@@ -1,9 +1,8 @@
-"""The NWB format, and its reader."""
+"""The NWB format, and the reader of our own tables in it."""
 
 import json
 import re
 from pathlib import Path
-from typing import Any
 
 import h5py
 import msgspec
@@ -12,17 +11,15 @@ import pandas as pd
 
 from rig.bus.messages import Animal, Pose, Trial
 from rig.errors import RigError
-from rig.exchange import keypoints
-from rig.exchange.angles import Floats
 from rig.exchange.formats.nwb import ANIMALS, POSES
+from rig.exchange.formats.nwb.reading import is_of_type, read_keypoints, text_of
 from rig.exchange.grid import PoseGrid
 from rig.exchange.kinds import FileFormat
-from rig.exchange.pose_table import PoseTable
+from rig.exchange.pose_blocks import PoseTable
 from rig.exchange.source import Columns, SourceFile
+from rig.exchange.stated import take_rate
 from rig.progress import Progress
 from rig.recording.layout import absent_columns, columns_of, to_messages
-
-_MM_PER_UNIT = {"mm": 1.0, "millimeter": 1.0, "cm": 10.0, "centimeter": 10.0, "m": 1000.0, "meter": 1000.0}
 
 
 class Nwb(FileFormat):
@@ -40,20 +37,23 @@ class Nwb(FileFormat):
         if f"processing/behavior/{POSES}" in file:
             return _read_ours(source, file)
         groups: list[h5py.Group] = []
-        file.visititems(lambda _, item: groups.append(item) if _is(item, "PoseEstimation") else None)
+        file.visititems(lambda _, item: groups.append(item) if is_of_type(item, "PoseEstimation") else None)
         if not groups:
             raise RigError(
                 f"{source.path} is an NWB file with no PoseEstimation of ndx-pose, so it has no poses."
             )
         subject = file.get("general/subject", {})
-        tracks, fps = {}, 0.0
+        named: dict[str, h5py.Group] = {}
         for number, group in enumerate(groups):
-            name = _text(subject, "subject_id") if len(groups) == 1 else group.name.rpartition("/")[2]
-            name = keypoints.animal_id(source, f"{name}-{number}" if name in tracks else name)
-            tracks[name], fps = _read_keypoints(source, group)
-        age = re.fullmatch(r"P([\d.]+)D", _text(subject, "age"))
+            # sleap-io calls each group after its track.
+            name = group.name.rpartition("/")[2].removeprefix("track=").replace("untracked", "")
+            if len(groups) == 1:
+                name = text_of(subject, "subject_id") or (name if "/track=" in group.name else "")
+            named[f"{name}-{number}" if name in named else name] = group
+        tracks, fps = read_keypoints(source, named)
+        age = re.fullmatch(r"P([\d.]+)D", text_of(subject, "age"))
         age_dpf = float(age[1]) if age else np.nan
-        details = Animal(time_s=0.0, genotype=_text(subject, "genotype"), age_dpf=age_dpf)
+        details = Animal(time_s=0.0, genotype=text_of(subject, "genotype"), age_dpf=age_dpf)
         return source.poses(tracks, fps, details=details, trials=_trials(file))
 
     def write(self, grid: PoseGrid, out: Path, progress: Progress) -> list[str]:
@@ -66,49 +66,6 @@ class Nwb(FileFormat):
                 "Install them with `pip install '.[nwb]'` in beastrig's folder."
             ) from error
         return write_nwb(grid, out, progress)
-
-
-def _is(item: Any, kind: str) -> bool:
-    return item is not None and item.attrs.get("neurodata_type") in (kind, kind.encode())
-
-
-def _text(group: Any, name: str) -> str:
-    return str(group[name].asstr()[()]) if name in group else ""
-
-
-def _read_keypoints(source: SourceFile, group: h5py.Group) -> tuple[Columns, float]:
-    series = {name: item for name, item in group.items() if _is(item, "PoseEstimationSeries")}
-    if not series:
-        raise RigError(f"{source.path} has no keypoints in {group.name}.")
-    first = next(iter(series.values()))
-    unit = str(first["data"].attrs.get("unit", "pixels"))
-    mm_per_unit = _MM_PER_UNIT.get(unit.lower().replace("metre", "meter").removesuffix("s"))
-    source.require(mm_per_px=mm_per_unit is None)
-    frame = _text(first, "reference_frame")
-    y_up = bool(re.search(r"(bottom|lower)[ -]left|\by\b[^.,;]*\bup", frame.lower()))
-    source.note(f"Positions are in {unit}, and y is taken to point {'up' if y_up else 'down'}: {frame!r}")
-    times_s = _times_s(first)
-    rows, clock, fps = source.timed_clock(times_s)
-    if source.fps is None and np.allclose(np.diff(times_s), 1):
-        raise RigError(f"{source.path} has frame numbers in place of times. Give the frame rate with --fps.")
-    by_sleap = "sleap" in _text(group, "source_software").lower()
-    least = keypoints.SLEAP_CONFIDENCE if by_sleap else keypoints.DEEPLABCUT_CONFIDENCE
-    points = {}
-    for name, item in series.items():
-        if not np.array_equal(_times_s(item), times_s, equal_nan=True):
-            raise ValueError(f"{name} was not measured at the same times as the other keypoints")
-        data = item["data"]
-        x, y = (data[:, :2].astype(float) * data.attrs.get("conversion", 1) + data.attrs.get("offset", 0)).T
-        confidence = item["confidence"][:] if "confidence" in item else np.full(len(x), np.nan)
-        points[name] = keypoints.confident_points(source, x, y, confidence, least, y_up)[rows]
-    return clock | keypoints.poses_from(source, points, mm_per_unit), fps
-
-
-def _times_s(series: h5py.Group) -> Floats:
-    if "timestamps" in series:
-        return series["timestamps"][:].astype(float)
-    start = series["starting_time"]
-    return start[()] + np.arange(len(series["data"])) / float(start.attrs["rate"])
 
 
 def _columns(group: h5py.Group) -> Columns:
@@ -137,11 +94,12 @@ def _trials(file: h5py.File) -> list[Trial]:
 
 
 def _read_ours(source: SourceFile, file: h5py.File) -> PoseTable:
-    facts = json.loads(_text(file, "general/data_collection"))
+    facts = json.loads(text_of(file, "general/data_collection"))
     stored = _columns(file[f"processing/behavior/{POSES}"])
     stored |= absent_columns("poses", stored, len(stored["time_s"]))
     poses = pd.DataFrame({column.name: stored[column.name] for column in columns_of(Pose)}, copy=False)
     if source.fps is not None:
+        take_rate(source, facts["fps"], "the recording that it was made from")
         poses["time_s"] = poses["frame"] / source.fps
     source.mm_per_px = source.mm_per_px or facts["mm_per_px"]
     described = _columns(file[f"processing/behavior/{ANIMALS}"])

@@ -20,6 +20,7 @@ from tests.rig.exchange.truth import (
     assert_true_pose,
     read,
 )
+from tests.support import angle_between
 
 
 def deeplabcut_table(points):
@@ -60,7 +61,8 @@ def test_unusual_names_are_pointed_out_and_can_be_explained(cli, tmp_path):
     points = {"Kopf": HEAD} | dict(zip("abcdefghijk", truth.midline().T[::2], strict=True))
     deeplabcut_table(points).to_csv(tmp_path / "k.csv")
     _, table, said = read(tmp_path / "k.csv")
-    assert "--keypoint" in said and table.poses["heading_deg"].isna().all()
+    assert "say so with --keypoint" in said and "snout=Kopf" in said
+    assert angle_between(table.poses["heading_deg"], truth.HEADING_DEG).max() < 2
     command = ["import", tmp_path / "k.csv", "--out", tmp_path / "k.h5"]
     assert cli(*command).refused("--fps and --mm-per-px")
     command += ["--fps", FPS, "--mm-per-px", MM_PER_PX]

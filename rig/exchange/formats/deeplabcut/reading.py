@@ -1,0 +1,120 @@
+"""Each animal's keypoints by frame, from a table whose header is understood."""
+
+import re
+from collections import Counter
+
+import numpy as np
+import pandas as pd
+
+from rig.errors import RigError
+from rig.exchange.angles import Floats, from_image
+from rig.exchange.formats.deeplabcut.header import LEVELS, Header, find_header
+from rig.exchange.keypoints import Track
+from rig.exchange.pandas_hdf import column_names, find_frame, read_frame
+from rig.exchange.source import SourceFile
+from rig.exchange.stated import take_rate
+
+# The names of a column of frame numbers, the surest first. pandas leaves its own without one.
+_FRAMES = (r"frames?([ _]?(idx|index|number|num|no|id))?|fnum", "|".join(LEVELS), r"index|x|\.\.\.1|")
+_ANIMALS = r"individuals?|(animal|fish|track)([ _]?id)?|id"
+_TIME = re.compile(r"(?:t|time|timestamp)[ _(\[]+(s|sec|seconds|ms)[)\]]?")
+_FEWEST_IMAGES = 10
+
+
+def stored_header(source: SourceFile) -> Header | None:
+    """The header of a pandas frame in HDF5. Its index counts as the first column."""
+    if (group := find_frame(source.hdf5)) is None:
+        return None
+    names = [name if isinstance(name, tuple) else (name,) for name in column_names(group)]
+    rows = [["", *map(str, row)] for row in zip(*names, strict=True)]
+    if len(rows) == len(LEVELS) and {"x", "y"} <= set(rows[-1]):
+        rows = [[level, *row[1:]] for level, row in zip(LEVELS, rows, strict=True)]
+    return find_header(rows)
+
+
+def read_stored_table(source: SourceFile) -> pd.DataFrame:
+    """A pandas frame in HDF5, with columns by their place."""
+    table = read_frame(find_frame(source.hdf5))
+    table.columns = pd.RangeIndex(1, len(table.columns) + 1)
+    return table.reset_index(names=[0])
+
+
+def take_times(source: SourceFile, header: Header, table: pd.DataFrame) -> None:
+    """Take the rate from a column of times with a unit, if the table has one."""
+    for column, words in header.others.items():
+        if words and (time := _TIME.fullmatch(words[-1])):
+            times_s = pd.to_numeric(table[column], errors="coerce") / (1000 if time[1] == "ms" else 1)
+            known = pd.DataFrame({"frame": _frames(source, header, table), "time_s": times_s}).dropna()
+            frames, span_s = known.max() - known.min()
+            take_rate(source, span_s > 0 and round(frames / span_s, 6), f"its column {words[-1]}")
+
+
+def read_tracks(source: SourceFile, header: Header, table: pd.DataFrame, y_up: bool) -> dict[str, Track]:
+    """Each animal's keypoints, by its name."""
+    if repeated := [label for label, count in Counter(header.points.values()).items() if count > 1]:
+        raise RigError(f"{source.path} has two columns of {' '.join(repeated[0]).strip()}. Remove one.")
+    frames = _frames(source, header, table)
+    named = _column(header, _ANIMALS)
+    owners = np.full(len(table), "") if named is None else table[named].fillna("").astype(str).to_numpy()
+    has_points = table[list(header.points)].notna().any(axis=1).to_numpy()
+    places = {label: column for column, label in header.points.items()}
+    tracks: dict[str, Track] = {}
+    for owner in pd.unique(owners[has_points]) if has_points.any() else [""]:
+        rows = np.flatnonzero((owners == owner) & (has_points | np.isfinite(frames)))
+        rows = rows[np.argsort(frames[rows], kind="stable")]
+        clock = source.clock(frames[rows])
+        for animal, keypoint, coordinate in places:
+            if coordinate == "x":
+                x, y, likelihood = (
+                    table[places[label]].to_numpy(float)[rows]
+                    if label in places
+                    else np.full(len(rows), np.nan)
+                    for label in ((animal, keypoint, each) for each in ("x", "y", "likelihood"))
+                )
+                track = tracks.setdefault(str(owner) or animal, Track(clock))
+                track.points[keypoint] = from_image(x, -y if y_up else y)
+                track.confidences[keypoint] = likelihood
+    if len(tracks) > 1:
+        tracks.pop("single", None)  # its name for the points that belong to no animal
+    return tracks
+
+
+def _column(header: Header, pattern: str) -> int | None:
+    """The last column with such a name, since pandas puts each new index before the old."""
+    first = min(header.points)
+    found = [
+        column
+        for column, words in header.others.items()
+        if any(re.fullmatch(pattern, word) for word in words or [""] * (column < first))
+        and not (pattern == _ANIMALS and "coords" in words)
+    ]
+    return found[-1] if found else None
+
+
+def _frames(source: SourceFile, header: Header, table: pd.DataFrame) -> Floats:
+    """Each row's frame number. Where the table has none, rows count from 0."""
+    for column in (_column(header, pattern) for pattern in _FRAMES):
+        if column is not None and (cells := table[column]).notna().any():
+            frames = pd.to_numeric(cells, errors="coerce").to_numpy(float)
+            if np.isnan(frames).all():
+                return _image_numbers(source, cells)
+            if np.nanmax(np.abs(frames - np.rint(frames))) > 0:
+                raise RigError(
+                    f"{source.path} has fractions where its frame numbers belong. If they are times, "
+                    "call their column time_s."
+                )
+            return frames
+    if (animals := _column(header, _ANIMALS)) is not None:
+        return np.asarray(table.groupby(animals).cumcount(), float)
+    return np.arange(len(table), dtype=float)
+
+
+def _image_numbers(source: SourceFile, cells: pd.Series) -> Floats:
+    """The numbers of images that follow each other, as in a film saved frame by frame."""
+    frames = pd.to_numeric(cells.astype(str).str.extract(r"(\d+)(?:\.[a-zA-Z]+)?'?$")[0]).to_numpy(float)
+    if len(frames) < _FEWEST_IMAGES or np.mean(np.diff(frames) == 1) < 0.5:
+        raise RigError(
+            f"{source.path} lists images, not frames, as DeepLabCut's training labels do. "
+            "Import the file that it wrote on analysing a video."
+        )
+    return frames

@@ -1,0 +1,1 @@
+"""SLEAP's projects, analysis HDF5 and CSV."""

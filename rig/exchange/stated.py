@@ -1,0 +1,32 @@
+"""A frame rate or pixel size that a file states: taken, unless the user gave one."""
+
+import math
+from typing import Any
+
+from rig.exchange.source import SourceFile
+
+_AGREES = 0.02
+
+
+def take_rate(source: SourceFile, fps: Any, where: str) -> None:
+    """Take the rate that the file states, if it states one. Warn if --fps contradicts it."""
+    source.fps = _chosen(source, source.fps, fps, "The rate is {:g} fps", where, "--fps")
+
+
+def take_pixel_size(source: SourceFile, mm_per_px: Any, where: str) -> None:
+    """Take the pixel size that the file states, if it states one. Warn if --mm-per-px contradicts it."""
+    source.mm_per_px = _chosen(
+        source, source.mm_per_px, mm_per_px, "A pixel is {:.4g} mm", where, "--mm-per-px"
+    )
+
+
+def _chosen(
+    source: SourceFile, given: float | None, stated: Any, sentence: str, where: str, option: str
+) -> float | None:
+    if not (stated and 0 < (stated := float(stated)) < math.inf):
+        return given
+    if given is None:
+        source.note(f"{sentence.format(stated)}, by {where} ({option}).")
+    elif not math.isclose(given, stated, rel_tol=_AGREES):
+        source.warn(f"{sentence.format(stated)} by {where}, but {option} {given:g} was given, and is used.")
+    return given or stated
