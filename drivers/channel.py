@@ -16,6 +16,7 @@ import msgspec
 
 from drivers.children import finish, spawn, take_parent_pipes
 from drivers.exit_codes import exit_reason
+from drivers.file_names import MARK, from_msgpack, to_msgpack
 
 M = TypeVar("M")
 _LENGTH = struct.Struct("<I")
@@ -149,7 +150,7 @@ class Parent(Generic[M]):
 
 
 def _send(descriptor: int, message: Message) -> None:
-    body = msgspec.msgpack.encode(message)
+    body = to_msgpack(message)
     data = memoryview(_LENGTH.pack(len(body)) + body)
     with suppress(OSError):
         while data:
@@ -159,7 +160,8 @@ def _send(descriptor: int, message: Message) -> None:
 def _receive(descriptor: int, decoder: msgspec.msgpack.Decoder[Any]) -> Any:
     try:
         (length,) = _LENGTH.unpack(_read(descriptor, _LENGTH.size))
-        return decoder.decode(_read(descriptor, length))
+        body = _read(descriptor, length)
+        return from_msgpack(body, decoder.type) if MARK in body else decoder.decode(body)
     except EOFError:
         return None
 

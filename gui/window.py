@@ -3,8 +3,9 @@
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
+from urllib.parse import unquote
 
-from PyQt5.QtCore import QByteArray, QSettings, Qt, pyqtSignal
+from PyQt5.QtCore import QByteArray, QSettings, Qt, QUrl, pyqtSignal
 from PyQt5.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent
 from PyQt5.QtWidgets import QHBoxLayout, QMainWindow, QStackedWidget, QTabBar, QVBoxLayout, QWidget
 
@@ -294,4 +295,8 @@ class ConsoleWindow(QMainWindow):
 def _dropped(event: QDropEvent) -> Path | None:
     urls = data.urls() if (data := event.mimeData()) else []
     path = Path(urls[0].toLocalFile()) if len(urls) == 1 and urls[0].isLocalFile() else None
+    if path and "\ufffd" in str(path):  # Qt has lost a byte of a name that is not UTF-8
+        path = Path(
+            unquote(urls[0].path(QUrl.ComponentFormattingOption.FullyEncoded), errors="surrogateescape")
+        )
     return path if path and (path.suffix.lower() in (".h5", *SHEET_SUFFIXES) or path.is_dir()) else None

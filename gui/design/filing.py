@@ -18,6 +18,7 @@ from gui.file_dialogs import ask_for_new_file
 from rig.config.protocol_file import READY_FOLDER, locate_protocol, protocol_path
 from rig.config.settings import PRESETS
 from rig.errors import RigError
+from rig.files.notes import from_json, to_json
 from rig.files.outputs import unused_name
 
 Then = Callable[[], object]
@@ -72,7 +73,7 @@ class Filing(QObject):
         self.document = Document(BLANK, self.folder())
         self._kept_text = ""  # unsaved, but known to the user to be kept for the next console
         with suppress(msgspec.DecodeError, ValueError, RigError):
-            self._restore(msgspec.json.decode(str(memory.value(_DRAFT, "")), type=_Draft))
+            self._restore(from_json(str(memory.value(_DRAFT, "")), _Draft))
 
     def folder(self) -> Path:
         """Where protocols were last kept, or else recordings."""
@@ -88,7 +89,7 @@ class Filing(QObject):
             draft = msgspec.structs.replace(
                 draft, path=str(file.path), data=file.data, stored_text=_encoded(file.text)
             )
-        self._memory.setValue(_DRAFT, msgspec.json.encode(draft).decode() if document.is_edited else "")
+        self._memory.setValue(_DRAFT, to_json(draft) if document.is_edited else "")
 
     def _restore(self, draft: _Draft) -> None:
         file = Stored(Path(draft.path), _decoded(draft.stored_text), draft.data) if draft.path else None

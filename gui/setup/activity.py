@@ -11,6 +11,7 @@ from PyQt5.QtCore import QObject, QSettings, pyqtSignal
 
 from rig.client.rig_client import connect
 from rig.errors import RigError
+from rig.files.notes import from_json, to_json
 from rig.setup.activity.detached_run import DetachedRun
 from rig.setup.activity.process import ActivityProcess
 from rig.setup.messages import IdleReady, Task, ToActivity
@@ -80,7 +81,7 @@ class RunMonitor(QObject):
         self._called_off, self._left = threading.Event(), threading.Event()
         self.run: DetachedRun | None = None
         with suppress(msgspec.DecodeError):
-            self.run = msgspec.json.decode(str(memory.value(_NOTE, "")), type=DetachedRun)
+            self.run = from_json(str(memory.value(_NOTE, "")), DetachedRun)
 
     def follow(self) -> None:
         """Follow the run that an earlier console launched."""
@@ -95,7 +96,7 @@ class RunMonitor(QObject):
             except OSError as error:
                 self.over.emit("", f"The run could not be started: {error}. Check the disk's free space.")
                 return
-            self._note(msgspec.json.encode(self.run).decode())
+            self._note(to_json(self.run))
             self._watch()
 
         _start_thread(work)

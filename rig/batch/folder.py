@@ -14,6 +14,7 @@ import h5py
 import locket
 import msgspec
 
+from drivers.file_names import restored, to_json
 from rig.batch.footage import files_of
 from rig.config.loading import settings_from_json, settings_to_json
 from rig.config.settings import RigSettings
@@ -117,7 +118,8 @@ def read_receipt(path: Path) -> Receipt | None:
         if missing_bytes(path):
             return None
         with open_shared(path) as file:
-            return msgspec.json.decode(file.attrs[_ATTRIBUTE], type=Receipt)
+            receipt = msgspec.json.decode(file.attrs[_ATTRIBUTE], type=Receipt)
+        return msgspec.structs.replace(receipt, source=restored(receipt.source))
     except (OSError, KeyError, RuntimeError, TypeError, msgspec.DecodeError):
         return None
 
@@ -125,7 +127,7 @@ def read_receipt(path: Path) -> Receipt | None:
 def write_receipt(path: Path, receipt: Receipt) -> None:
     """Store a receipt in a finished recording."""
     with h5py.File(path, "r+", libver=("v110", "v110")) as file:
-        file.attrs[_ATTRIBUTE] = msgspec.json.encode(receipt).decode()
+        file.attrs[_ATTRIBUTE] = to_json(receipt)
 
 
 def _stamp_of(source: Path) -> str:

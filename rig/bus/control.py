@@ -7,6 +7,7 @@ import msgspec
 import zmq
 
 from calibration.camera_map import CameraMap
+from drivers.file_names import restored, to_msgpack
 from rig.bus.keys import Key
 from rig.bus.sockets import LARGEST_RECEIVED_BYTES, LOOPBACK
 from rig.bus.topics import DECODE_ERRORS
@@ -91,7 +92,7 @@ class CommandServer:
             reply = Reply(ok=False, error=f"That is not a command: {error}")
         else:
             reply = answer(command)
-        self._socket.send(msgspec.msgpack.encode(reply))
+        self._socket.send(to_msgpack(reply))
 
     def close(self) -> None:
         """Close the socket and free its port."""
@@ -128,4 +129,5 @@ def exchange(
     reply = msgspec.msgpack.decode(first, type=Reply)
     if not reply.ok or reply.info is None:
         raise RigError(reply.error)
-    return reply.info, rest
+    paths = {name: restored(getattr(reply.info, name)) for name in ("recording", "replayed")}
+    return msgspec.structs.replace(reply.info, **paths), rest

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import msgspec
 
+from drivers.file_names import to_msgpack
 from rig.bus import messages
 from rig.bus.messages import Message
 from rig.bus.validation import find_problem
@@ -67,7 +68,6 @@ RECORDED_TOPICS = (*(topic.name for topic in TOPICS if topic.table), "picture", 
 LARGEST_MESSAGE_BYTES = 1 << 20
 DECODE_ERRORS = (msgspec.DecodeError, UnicodeDecodeError, RecursionError)  # what stray bytes can raise
 
-_ENCODER = msgspec.msgpack.Encoder()
 _DECODERS = {topic.name.encode(): msgspec.msgpack.Decoder(topic.type) for topic in TOPICS}
 
 
@@ -77,7 +77,7 @@ class MalformedMessage(ValueError):
 
 def encode(message: Message) -> list[bytes]:
     """A message as two ZMQ frames: the topic's name, and a msgpack map of the fields."""
-    return [TOPIC_OF[type(message)].name.encode(), _ENCODER.encode(message)]
+    return [TOPIC_OF[type(message)].name.encode(), to_msgpack(message)]
 
 
 def decode(frames: list[bytes], brief: bool = False) -> Message:

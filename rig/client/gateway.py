@@ -12,6 +12,7 @@ import zmq
 from zmq.auth.thread import ThreadAuthenticator
 
 from drivers import heartbeat
+from drivers.file_names import to_msgpack
 from rig.bus.control import HISTORY_REQUEST, Command, Reply, send_command
 from rig.bus.keys import Key
 from rig.bus.messages import Picture
@@ -97,7 +98,7 @@ class Gateway:
                 try:
                     reply = self._answer(rig, request.bytes, may_control)
                 except (RigError, *DECODE_ERRORS) as error:
-                    reply = [msgspec.msgpack.encode(Reply(ok=False, error=str(error)))]
+                    reply = [to_msgpack(Reply(ok=False, error=str(error)))]
                 self._requests.send_multipart(reply)
 
     def _answer(self, rig: RigClient, request: bytes, may_control: bool) -> list[bytes]:
@@ -116,7 +117,7 @@ class Gateway:
             may_control=may_control,
         )
         past = [part for message in rig.history() for part in encode(message)] if wants_history else []
-        return [msgspec.msgpack.encode(Reply(ok=True, info=info)), *past]
+        return [to_msgpack(Reply(ok=True, info=info)), *past]
 
     def close(self) -> None:
         """Disconnect every client, and free both ports."""

@@ -1,9 +1,11 @@
 """A rig file or a protocol file as a tree, with our words in lower case and its files as full paths."""
 
+import errno
 import os
 from pathlib import Path
 from typing import Any
 
+from drivers.file_names import restored
 from rig import plugins
 from rig.config.plugin_settings import load_named_files
 from rig.config.settings import PATH_SETTINGS
@@ -61,11 +63,17 @@ def _every_file_located(value: Any, folder: Path, key: str = "") -> Any:
 
 def located(name: str, folder: Path) -> str:
     """A file's full path. A rig file from Windows finds its neighbours on any system."""
+    name = restored(name)
     if "\0" in name:
         raise RigError(f"{name!r} cannot be a file's name. Put it in 'single quotes'.")
     path = folder / os.path.expanduser(name)  # noqa: PTH111  (Path.expanduser raises for an unknown user)
     if "\\" in name and os.sep == "/" and not os.path.lexists(path):
         path = folder / name.replace("\\", "/")
+    try:
+        path.lstat()
+    except OSError as error:
+        if error.errno == errno.ENAMETOOLONG:
+            raise RigError(f"{name[:60]!r}... is too long for a file's name. Check its quotes.") from error
     return str(path.absolute())
 
 

@@ -4,6 +4,7 @@ import json
 
 import msgspec
 
+from drivers.file_names import escaped
 from rig.config.loading import known_settings
 from rig.config.protocol_file import EXPERIMENT_KEYS
 from rig.config.settings import RigSettings
@@ -45,4 +46,4 @@ def _toml(value: object) -> str:
     if isinstance(value, list | tuple):
         return "[" + ", ".join(map(_toml, value)) + "]"
     # TOML writes numbers as Python does (inf among them), and everything else here as JSON does.
-    return repr(value) if isinstance(value, float) else json.dumps(value, ensure_ascii=False)
+    return repr(value) if isinstance(value, float) else json.dumps(escaped(value), ensure_ascii=False)

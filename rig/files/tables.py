@@ -262,8 +262,8 @@ def write_table(table: pd.DataFrame, path: Path, progress: Progress = no_progres
 def open_csv(path: Path, encoding: str = "utf-8", compression: int = 1) -> TextIO:
     """Open a file for writing, gzipped at this level if its name ends in .gz."""
     if path.suffix.lower() == ".gz":
-        return gzip.open(path, "wt", compression, encoding, newline="")
-    return path.open("w", encoding=encoding, newline="")
+        return gzip.open(path, "wt", compression, encoding, "backslashreplace", newline="")
+    return path.open("w", encoding=encoding, errors="backslashreplace", newline="")
 
 
 def write_rows(file: TextIO, values: NDArray[np.float64], row_format: str) -> None:

@@ -12,6 +12,7 @@ import h5py
 import numpy as np
 import pandas as pd
 
+from drivers.file_names import escaped
 from rig.errors import RigError
 from rig.exchange.plausibility import doubts_about_bouts
 from rig.files.inputs import data_in, expand
@@ -192,7 +193,7 @@ def short_names(paths: Sequence[Path]) -> list[str]:
     depth = 1
     while len({each[-depth:] for each in parts}) < len(parts):
         depth += 1
-    return ["/".join(each[-depth:]) for each in parts]
+    return [escaped("/".join(each[-depth:])) for each in parts]
 
 
 def _values(column: pd.Series) -> Column:

@@ -10,6 +10,7 @@ from typing import Any
 import msgspec
 import numpy as np
 
+from drivers.file_names import to_json
 from rig import plugins
 from rig.errors import RigError
 from rig.files.text import open_text, read_own_json
@@ -92,7 +93,7 @@ class ModelFile(msgspec.Struct, frozen=True, kw_only=True):
 
     def to_json(self) -> str:
         """The file's text."""
-        return msgspec.json.encode(self, enc_hook=to_plain).decode() + "\n"
+        return to_json(self, to_plain) + "\n"
 
 
 def with_spread(file: ModelFile, data: Any) -> ModelFile:

@@ -55,7 +55,8 @@ def _figure(plot: Plot, stem: Path, link: str) -> str:
     width = re.search(rb'<svg[^>]*\swidth="([\d.]+)pt"', svg)
     size = f' style="width: {float(width[1]) * _PX_PER_PT:.0f}px"' if width else ""
     links = " ".join(
-        f'<a href="{quote(f"{link}/{stem.name}{end}")}">{end[1:].upper()}</a>' for end in SUFFIXES
+        f'<a href="{quote(f"{link}/{stem.name}{end}", errors="surrogateescape")}">{end[1:].upper()}</a>'
+        for end in SUFFIXES
     )
     source = f"data:image/svg+xml;base64,{base64.b64encode(svg).decode()}"
     return (

@@ -10,6 +10,7 @@ from typing import Any
 
 import msgspec
 
+from drivers import file_names
 from rig import plugins
 from rig.errors import RigError
 from rig.stimuli.base import SHARED_DEFAULTS, Stimulus, own_names
@@ -42,12 +43,12 @@ def to_json(stimulus: Stimulus) -> str:
         is_shared = field.name in SHARED_DEFAULTS and field.name not in own_names(kind)
         if is_shared and settings.get(field.encode_name) == field.default == SHARED_DEFAULTS[field.name]:
             settings.pop(field.encode_name, None)
-    return msgspec.json.encode(settings | {"kind": kind_name(kind)}).decode()
+    return file_names.to_json(settings | {"kind": kind_name(kind)})
 
 
 def from_json(text: str, files: Mapping[str, bytes] | None = None) -> Stimulus:
     """The stimulus that `to_json` described. Raises a RigError or a msgspec.DecodeError if it is unknown."""
-    settings = msgspec.json.decode(text, type=dict[str, Any])
+    settings = file_names.restored(msgspec.json.decode(text, type=dict[str, Any]))
     kind = find_kind(str(settings.pop("kind", "")))
     with running(kind):
         return read_settings(settings, kind, files=files)

@@ -12,6 +12,7 @@ import msgspec
 import numpy as np
 import pandas as pd
 
+from drivers.file_names import to_msgpack
 from rig.analysis.study.cache import Cache, Tables
 from rig.errors import RigError
 from rig.jobs.pool import Pool
@@ -130,7 +131,7 @@ def _facts_job(path: Path) -> Tables | str:
     facts = facts_of(path, verify=True)
     if facts.refusal == "damaged":  # which is not kept, as the cause may pass
         return facts.detail
-    return {"facts": pd.DataFrame({"bytes": np.frombuffer(msgspec.msgpack.encode(facts), np.uint8)})}
+    return {"facts": pd.DataFrame({"bytes": np.frombuffer(to_msgpack(facts), np.uint8)})}
 
 
 def _as_facts(tables: Tables) -> Facts:

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from drivers.file_names import escaped
 from rig.analysis.study.options import StudyOptions
 from rig.recording.identity.note import Note
 from rig.recording.identity.runs import Found, Run
@@ -87,7 +88,7 @@ def unused_sheets(folder: Path) -> Iterator[Note]:
 
 def file_name(path: Path, root: Path) -> str:
     """A file as the study calls it."""
-    return path.relative_to(root).as_posix() if path.is_relative_to(root) else str(path)
+    return escaped(path.relative_to(root).as_posix() if path.is_relative_to(root) else str(path))
 
 
 def animal_notes(members: pd.DataFrame, runs: Sequence[Run], options: StudyOptions) -> Iterator[Note]:

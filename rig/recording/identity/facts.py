@@ -8,6 +8,7 @@ import h5py
 import msgspec
 import numpy as np
 
+from drivers.file_names import escaped
 from rig.bus.messages import Animal
 from rig.errors import RigError
 from rig.recording import corrections
@@ -119,7 +120,7 @@ def _facts(recording: Recording) -> Facts:
     header, settings = recording.header, recording.settings
     return Facts(
         warnings=recording.warnings,
-        parts=[path.name for path in recording.paths],
+        parts=[escaped(path.name) for path in recording.paths],
         run_id=header.run_id,
         created=recording.created,
         made_by=header.made_by,

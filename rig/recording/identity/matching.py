@@ -9,6 +9,7 @@ from pathlib import PurePosixPath
 import numpy as np
 import pandas as pd
 
+from drivers.file_names import restored
 from rig.errors import RigError
 from rig.recording.identity.runs import Run
 from rig.recording.identity.sheet import Sheet
@@ -26,18 +27,18 @@ class FileNames:
         # From the surest way to name a run to the least.
         self._tiers: list[defaultdict[str, set[str]]] = [defaultdict(set) for _ in range(5)]
         for run in runs:
-            self._tiers[0][run.name.casefold()].add(run.name)
-            self._tiers[0][run.name.casefold() + run.path.suffix.lower()].add(run.name)
+            self._tiers[0][restored(run.name).casefold()].add(run.name)
+            self._tiers[0][restored(run.name).casefold() + run.path.suffix.lower()].add(run.name)
             for path in run.files:
                 for tail in _tails(path.absolute().as_posix()):
                     self._tiers[1 if path == run.path else 2][tail].add(run.name)
                 self._tiers[4][without_zeros(path.stem)].add(run.name)
-            for tail in _tails(run.facts.source) if run.facts.source else ():
+            for tail in _tails(restored(run.facts.source)) if run.facts.source else ():
                 self._tiers[3][tail].add(run.name)
 
     def find(self, cell: str) -> set[str]:
         """The names of the runs that a cell may mean."""
-        text = cell.replace("\\", "/").casefold().removeprefix("./")
+        text = restored(cell).replace("\\", "/").casefold().removeprefix("./")
         if "*" in text:
             return {run for name, runs in self._tiers[1].items() if fnmatchcase(name, text) for run in runs}
         # A path from another computer still ends in the same folders. In any other, every folder counts.

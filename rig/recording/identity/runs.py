@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from drivers.file_names import escaped
 from rig.recording.identity import traces
 from rig.recording.identity.facts import Facts, facts_of
 from rig.recording.part_names import part_name, part_number
@@ -97,9 +98,9 @@ def _names(paths: list[Path], root: Path | None) -> dict[Path, str]:
         places = {path: place.relative_to(top) for path, place in places.items()}
     except ValueError:  # none, or on several drives
         pass
-    stems = {path: place.with_suffix("").as_posix() for path, place in places.items()}
+    stems = {path: escaped(place.with_suffix("").as_posix()) for path, place in places.items()}
     is_unique = len(set(stems.values())) == len(stems)
-    return stems if is_unique else {path: place.as_posix() for path, place in places.items()}
+    return stems if is_unique else {path: escaped(place.as_posix()) for path, place in places.items()}
 
 
 def _preference(path: Path, facts: Facts) -> tuple[object, ...]:
@@ -149,7 +150,7 @@ def _notes(run: Run, names: dict[Path, str]) -> list[FileNote]:
     used, shown = run.facts, names[run.path].removesuffix(run.path.suffix) + run.path.suffix
     notes = [FileNote(run.path, run.name, "used", "")]
     for path, facts in run.others.items():
-        if path.parent == run.path.parent and path.name in used.parts:
+        if path.parent == run.path.parent and escaped(path.name) in used.parts:
             status, text = "part", f"It is a part of {shown}, and is read with it."
         elif facts.run_id and facts.run_id == used.run_id and not _overlaps(facts, used):
             status, text = (

@@ -64,7 +64,10 @@ class Contents(msgspec.Struct, frozen=True):
             },
             script=files.get("script", b"").decode(),
             models={slot: text.decode() for slot, text in _under("models/", files).items()},
-            files={unquote(name): data for name, data in _under("files/", files).items()},
+            files={
+                unquote(name, errors="surrogateescape"): data
+                for name, data in _under("files/", files).items()
+            },
             exact_poses=tail is None or tail.width == 8,
         )
 
@@ -82,7 +85,9 @@ def files_of(header: Header) -> dict[str, bytes]:
     """The models, script and other files that a recording keeps, by their datasets' paths."""
     texts = {f"models/{slot}": text for slot, text in header.models.items()} | {"script": header.script}
     files = {path: text.encode() for path, text in texts.items() if text}
-    return files | {f"files/{quote(name, safe='')}": data for name, data in header.files.items()}
+    return files | {
+        f"files/{quote(name, safe='', errors='surrogateescape')}": data for name, data in header.files.items()
+    }
 
 
 def descriptions_crc(described: Sequence[Mapping[str, Any]]) -> int:

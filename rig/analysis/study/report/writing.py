@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from drivers.file_names import ERRORS
 from rig.analysis.responses.parts import parts as response_parts
 from rig.analysis.study.comparison import Comparison
 from rig.analysis.study.paper.model_panels import INTERVAL_COLUMNS
@@ -82,5 +83,7 @@ def write_report(
     opening: list[Item] = [Notice(f"{mark}: a virtual animal says nothing of real ones.")] if mark else []
     title = f"Study of {study.folder.resolve().name}" + " (simulated)" * bool(mark and simulated.all())
     path.write_text(
-        render_parts(title, [*opening, figures_text(study)], parts, figures, figures.name), encoding="utf-8"
+        render_parts(title, [*opening, figures_text(study)], parts, figures, figures.name),
+        encoding="utf-8",
+        errors=ERRORS,
     )
