@@ -12,7 +12,7 @@ from rig.files.outputs import new_file
 from rig.files.tables import write_table
 from rig.modelling.comparison import Comparison
 from rig.report.drawings import Groups
-from rig.report.page import Section, draw_matrix, new_figure, rgb, write_page
+from rig.report.page import Section, draw_matrix, in_legend, new_figure, rgb, write_page
 from rig.report.palette import Palette
 from rig.report.plot_files import draw
 from rig.report.plots import Plot
@@ -85,7 +85,7 @@ def _usage(usage: pd.DataFrame, own: pd.DataFrame, names: tuple[str, str], palet
     places = dict(zip(usage["label"], rows, strict=True))
     sides = zip(names, ("reference_share", "share"), (-0.2, 0.2), palette.looks(names), strict=True)
     for name, column, shift, look in sides:
-        shares.barh(rows + shift, usage[column], 0.4, color=look.colour, alpha=0.55, label=name)
+        shares.barh(rows + shift, usage[column], 0.4, color=look.colour, alpha=0.55, label=in_legend(name))
         points = own[(own["group"] == name) & own["label"].isin(places)]
         shares.scatter(points["share"], points["label"].map(places) + shift, s=7, c="black", linewidths=0)
     shares.set_yticks(rows, usage["label"])

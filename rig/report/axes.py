@@ -2,6 +2,7 @@
 
 import re
 import textwrap
+import unicodedata
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -27,7 +28,13 @@ def wrap(text: object, width_in: float) -> str:
     label = f"{text:g}" if isinstance(text, float) else str(text)
     # Units and counts in brackets stay on one line.
     label = re.sub(r"\([^()]{1,16}\)", lambda found: found[0].replace(" ", "\0"), label)
-    return "\n".join(textwrap.wrap(label, max(int(width_in / LETTER_IN), 6))).replace("\0", " ")
+    letters = width_in / LETTER_IN * len(label) / max(_width(label), 1)
+    return "\n".join(textwrap.wrap(label, max(int(letters), 6))).replace("\0", " ")
+
+
+def _width(text: str) -> int:
+    """In Latin letters. Chinese, Japanese and Korean ones are twice as wide."""
+    return len(text) + sum(unicodedata.east_asian_width(letter) in "WF" for letter in text)
 
 
 def panels(
@@ -65,7 +72,7 @@ def legend(figure: "Figure", names: Sequence[str], looks: Sequence[Look], **line
 
     width_in, height_in = figure.get_size_inches()
     names = [wrap(name, width_in - 0.6) for name in names]
-    entry_in = 0.5 + LETTER_IN * max(len(row) for name in names for row in name.splitlines())
+    entry_in = 0.5 + LETTER_IN * max(_width(row) for name in names for row in name.splitlines())
     across = int(np.clip(width_in / entry_in, 1, len(names)))
     lines = -(-len(names) // across) * max(len(name.splitlines()) for name in names)
     handles = [Line2D([], [], **{"color": look.colour, "marker": look.marker, **line}) for look in looks]

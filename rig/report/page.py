@@ -14,8 +14,10 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from drivers.file_names import escaped
 from rig.colours import Colour, label_colour
 from rig.files.outputs import new_file
+from rig.report.fonts import fit_fonts, quiet_about_letters
 from rig.report.page_style import CSS
 
 STYLE: dict[Any, Any] = {
@@ -54,7 +56,7 @@ def write_page(path: Path, title: str, draw: Callable[[], list[Section]]) -> Non
     with matplotlib.rc_context(STYLE):
         page = render(title, draw())
     with new_file(path):
-        path.write_text(page, encoding="utf-8")
+        path.write_text(escaped(page), encoding="utf-8")
 
 
 def render(title: str, sections: list[Section]) -> str:
@@ -72,7 +74,8 @@ def _section(section: Section) -> str:
         parts.append(f"<p>{html.escape(section.text)}</p>")
     if section.figure is not None:
         png = io.BytesIO()
-        with matplotlib.rc_context(STYLE):
+        with matplotlib.rc_context(STYLE), quiet_about_letters():
+            fit_fonts(section.figure)
             section.figure.savefig(png, format="png", dpi=130, metadata={"Software": None})
         encoded = base64.b64encode(png.getvalue()).decode()
         parts.append(f'<img alt="{html.escape(section.title)}" src="data:image/png;base64,{encoded}">')
@@ -84,6 +87,11 @@ def _section(section: Section) -> str:
         table = section.table.to_html(index=False, border=0, na_rep="", float_format="{:.4g}".format)
         parts.append(f'<div class="table">{table}</div>')
     return "\n".join(parts)
+
+
+def in_legend(name: object) -> str:
+    """A user's name as the label of a series. matplotlib leaves out one that begins with an underscore."""
+    return f" {name}" if str(name).startswith("_") else str(name)
 
 
 def colour_of(label: str) -> tuple[float, float, float]:

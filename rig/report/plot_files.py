@@ -5,7 +5,6 @@ import io
 import json
 import pickle
 import re
-import warnings
 from collections.abc import Callable, Sequence
 from functools import cache
 from importlib.metadata import version
@@ -14,9 +13,11 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from drivers.file_names import escaped
 from rig.errors import RigError
 from rig.files.outputs import unused_name
 from rig.jobs.running import release
+from rig.report.fonts import families_for, fit_fonts, is_truetype, quiet_about_letters
 from rig.report.palette import Palette
 from rig.report.plots import Plot
 
@@ -64,6 +65,7 @@ def draw(
         if simulated:
             words = simulated if isinstance(simulated, str) else "Simulated data"
             figure.suptitle(words, x=0.99, ha="right", size=6, style="italic", color="0.35")
+        fit_fonts(figure)
     return figure
 
 
@@ -71,7 +73,9 @@ def file_stems(plots: Sequence[Plot]) -> list[str]:
     """A file name for each plot that every system allows, and that no other has in any case of letters."""
     stems: list[str] = []
     for plot in plots:
-        stem = plain = re.sub(r"[^\w-]+", "_", plot.name).strip("_")[:80] or "figure"
+        stem = plain = (
+            re.sub(r"[^\w-]+", "_", plot.name).strip("_").encode()[:80].decode(errors="ignore") or "figure"
+        )
         number = 1
         while stem.lower() in map(str.lower, stems):
             stem = f"{plain}_{(number := number + 1)}"
@@ -99,8 +103,9 @@ def write_plots(
                 _clear(folder, stem, record.pop(stem))
             for done, (stem, plot) in enumerate(zip(stems, plots, strict=True)):
                 progress(done, len(plots))
-                table = plot.table.to_csv(index=False, lineterminator="\n").encode()
-                source = _digest(table + _recipe(plot, palette, simulated))
+                table = escaped(plot.table.to_csv(index=False, lineterminator="\n")).encode()
+                fonts = "".join(families_for(table.decode() + plot.name))  # one may have been installed since
+                source = _digest(table + fonts.encode() + _recipe(plot, palette, simulated))
                 is_whole = all((folder / (stem + suffix)).is_file() for suffix in SUFFIXES)
                 if is_whole and record.get(stem, {}).get("source") == source:
                     continue
@@ -124,8 +129,7 @@ def _render(plot: Plot, palette: Palette | None, simulated: bool | str) -> dict[
     import matplotlib
 
     svg, pdf = io.BytesIO(), io.BytesIO()
-    with matplotlib.rc_context(STYLE), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")  # the SVG still has the letter
+    with matplotlib.rc_context(STYLE), quiet_about_letters():
         figure = draw(plot, palette, simulated)
         if engine := figure.get_layout_engine():  # lay it out once, and not again for each format
             engine.execute(figure)
@@ -133,7 +137,9 @@ def _render(plot: Plot, palette: Palette | None, simulated: bool | str) -> dict[
         figure.savefig(
             svg, format="svg", metadata={"Date": None, "Creator": None, "Type": None, "Format": None}
         )
-        figure.savefig(pdf, format="pdf", metadata={"CreationDate": None, "Title": plot.name})
+        if not is_truetype(figure):
+            matplotlib.rcParams["pdf.fonttype"] = 3
+        figure.savefig(pdf, format="pdf", metadata={"CreationDate": None, "Title": escaped(plot.name)})
     return {".svg": svg.getvalue(), ".pdf": pdf.getvalue()}
 
 

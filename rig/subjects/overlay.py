@@ -14,6 +14,7 @@ from rig.colours import BLUE, ORANGE, POSE_COLOURS, Colour
 from rig.naming import best_names_of
 from rig.recording.reader import Recording
 from rig.recording.video import StoredPicture
+from rig.report.fonts import text_image
 from rig.subjects.drawing import outline, status_text
 
 PANEL_PX = 600
@@ -107,4 +108,8 @@ def draw_lines(image: Image, lines: Lines, width_px: int) -> None:
 def _write(panel: Image, text: str) -> None:
     if text:
         panel[:30] //= 3
-        cv2.putText(panel, text, (8, 21), cv2.FONT_HERSHEY_SIMPLEX, 0.6, (255, 255, 255), 1, cv2.LINE_AA)
+        if text.isascii():
+            cv2.putText(panel, text, (8, 21), cv2.FONT_HERSHEY_SIMPLEX, 0.6, (255, 255, 255), 1, cv2.LINE_AA)
+        else:  # OpenCV's font lacks most scripts
+            ink = text_image(text, 30)[:, : panel.shape[1] - 8, None]
+            np.maximum(strip := panel[:30, 8 : 8 + ink.shape[1]], ink, out=strip)

@@ -10,7 +10,7 @@ from rig.colours import BLUE, GREEN, GREY, ORANGE, PURPLE, SKY, VERMILION, YELLO
 from rig.modelling.model_file import ModelFile
 from rig.modelling.motifs.letters import MixtureLetters, RangeLetters
 from rig.modelling.motifs.model import MotifModel
-from rig.report.page import Section, new_figure, rgb
+from rig.report.page import Section, in_legend, new_figure, rgb
 
 _PALETTE = (SKY, BLUE, GREEN, YELLOW, ORANGE, VERMILION, PURPLE, GREY)
 _MOST_DRAWN = 30
@@ -78,7 +78,7 @@ def _letters(mixture: MixtureLetters) -> Section:
     width = 0.8 / max(len(mixture.weights), 1)
     for place, (group, weights) in enumerate(mixture.weights.items()):
         places = np.arange(len(weights)) + (place + 0.5) * width - 0.4
-        bars.bar(places, weights, width, label=f" {group or 'all'}")
+        bars.bar(places, weights, width, label=in_legend(group or "all"))
     bars.set_xticks(range(len(mixture.names)), mixture.names)
     bars.set_ylabel("share of the bouts")
     if len(mixture.weights) > 1:

@@ -15,7 +15,7 @@ from rig.modelling.model_file import ModelFile, Summary
 from rig.modelling.renewal.inputs import mirror_name
 from rig.modelling.renewal.model import RenewalModel
 from rig.recording.reader import Recording
-from rig.report.page import Section, colour_of, new_figure, rgb
+from rig.report.page import Section, colour_of, in_legend, new_figure, rgb
 
 _COLOURS = [rgb(each) for each in (BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY, YELLOW, GREY)]
 _PARTS = {"interval_model": "intervals", "type_model": "types", "prey_model": "types, by prey"}
@@ -57,7 +57,7 @@ def _intervals(summary: Summary) -> Section:
     for axes in all_axes:
         for (group, shares), colour in zip(checks["interval_shares"].items(), _COLOURS, strict=False):
             axes.stairs(shares["bouts"], edges_s, color=colour, fill=True, alpha=0.3)
-            axes.plot((edges_s[1:] + edges_s[:-1]) / 2, shares["model"], color=colour, label=group)
+            axes.plot((edges_s[1:] + edges_s[:-1]) / 2, shares["model"], color=colour, label=in_legend(group))
         axes.set(xlabel=f"interval, {summary['interval']} (s)", ylabel="share of bouts")
     _make_logarithmic(all_axes[1])
     all_axes[1].set_ylim(bottom=max(all_axes[1].get_ylim()[0], 1e-5))
@@ -188,7 +188,7 @@ def _after_types(model: RenewalModel, summary: Summary) -> Section | None:
     matrix.set(xlabel="next type", ylabel="previous type")
     for group, name in enumerate(model.groups or ["all"]):
         means_s = np.array(checks["next_intervals_s"][group], float)
-        waits.plot(means_s, places, "o", color=_COLOURS[group], markersize=4, label=name)
+        waits.plot(means_s, places, "o", color=_COLOURS[group], markersize=4, label=in_legend(name))
     waits.set(xlabel="mean interval after it (s)")
     waits.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2)
     return Section("After each type", "What the model expects, on average over the training bouts.", figure)

@@ -17,7 +17,7 @@ from rig.modelling.syllables.crowd_movies import crowd_sections
 from rig.modelling.syllables.model import SyllableModel, Usage
 from rig.modelling.syllables.usage import Labelled, entropy_table
 from rig.recording.reader import Recording
-from rig.report.page import Section, new_figure, rgb
+from rig.report.page import Section, in_legend, new_figure, rgb
 
 _GROUP_COLOURS = (GREY, BLUE, ORANGE, GREEN, PURPLE, SKY)
 _MOST_ARROWS = 120
@@ -99,7 +99,9 @@ def _usage_sections(model: SyllableModel, usage: Usage) -> list[Section]:
     for name, counts, colour in curves:
         if sum(counts):
             times_s = np.arange(len(counts)) / model.fps
-            durations.step(times_s, np.cumsum(_shares(counts)), where="post", label=name, color=rgb(colour))
+            durations.step(
+                times_s, np.cumsum(_shares(counts)), where="post", label=in_legend(name), color=rgb(colour)
+            )
     longest = np.searchsorted(np.cumsum(_shares(usage.lengths)), 0.98) + 1
     durations.set(xlabel="duration (s)", ylabel="share that is no longer", xlim=(0, longest / model.fps))
     durations.legend(loc="lower right")
@@ -120,7 +122,7 @@ def _draw_usage(axes: Axes, groups: dict[str, Usage]) -> None:
     for place, (name, usage) in enumerate(groups.items()):
         shares, colour = _shares(usage.instances), rgb(_GROUP_COLOURS[place % len(_GROUP_COLOURS)])
         places = np.arange(len(shares)) - 0.4 + (place + 0.5) * width
-        axes.bar(places, shares, width, color=colour, label=name)
+        axes.bar(places, shares, width, color=colour, label=in_legend(name))
         errors = np.nan_to_num(np.array(usage.share_errors, float))
         axes.errorbar(places, shares, errors, fmt="none", color="black", linewidth=0.8)
     axes.set(xlabel="syllable", ylabel="share of instances")

@@ -13,7 +13,7 @@ from rig.colours import BLUE, GREY, VERMILION
 from rig.modelling.model_file import ModelFile, Summary
 from rig.modelling.turn_figures import STATE_COLOURS, trajectory_section, transition_figure
 from rig.modelling.turns.model import TurnModel
-from rig.report.page import Section, new_figure, rgb
+from rig.report.page import Section, in_legend, new_figure, rgb
 
 _BY_THRESHOLD = f"{THRESHOLD_DEG:g}° threshold"
 _LABELLINGS = {"viterbi": ("HMM", rgb(BLUE)), "threshold": (_BY_THRESHOLD, rgb(GREY))}
@@ -76,7 +76,9 @@ def _streaks(summary: Summary) -> Section:
             streaks = dict(summary[key]["streaks"][kind])
             counts = _floats(streaks.pop("counts"))
             seen = np.flatnonzero(counts)
-            axes.plot(seen + 1, counts[seen] / counts.sum(), "o", color=colour, markersize=4, label=name)
+            axes.plot(
+                seen + 1, counts[seen] / counts.sum(), "o", color=colour, markersize=4, label=in_legend(name)
+            )
             figures = {what.replace("_", " "): float(_floats(value)) for what, value in streaks.items()}
             rows.append({"streak": kind, "labels": name, **figures})
         _count_along(axes, f"{kind} bouts in a row")
@@ -95,7 +97,9 @@ def _stubbornness(summary: Summary) -> Section:
     axes.axhline(1, color="k", linewidth=0.8)
     for shift, (key, (name, colour)) in zip((-0.04, 0.04), _LABELLINGS.items(), strict=True):
         factor, error = (_floats(summary[key]["stubbornness"][part]) for part in ("factor", "error"))
-        axes.errorbar(np.arange(len(factor)) + shift, factor, error, fmt="o-", color=colour, label=name)
+        axes.errorbar(
+            np.arange(len(factor)) + shift, factor, error, fmt="o-", color=colour, label=in_legend(name)
+        )
     _count_along(axes, "forward bouts between the two turns")
     axes.set(ylabel="same way / other way")
     axes.legend()
