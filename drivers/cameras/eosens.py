@@ -81,7 +81,9 @@ class EoSens:
         """
         readings = [each for field in self._write_and_read(letter, digits, value, setting) for each in field]
         nearest = min(readings, key=lambda reading: abs(reading - value))
-        return nearest if abs(nearest - value) <= _MOST_ROUNDING * value else readings[0]
+        if not (taken := nearest if abs(nearest - value) <= _MOST_ROUNDING * value else readings[0]):
+            raise _garbled(f":{letter}?", "0")
+        return taken
 
     def _set_exactly(self, letter: str, digits: int, value: int, setting: str) -> None:
         if value not in (first := self._write_and_read(letter, digits, value, setting)[0]):

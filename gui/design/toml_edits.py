@@ -66,6 +66,13 @@ def put(text: str, place: Place, value: Any) -> str:
 def add_table(text: str, place: Place, table: dict[str, Any], like: Place | None = None) -> str:
     """Add a table under a new name, or into a list. It is a copy of the text at `like`, if that is given."""
     wanted = tomllib.loads(text)
+    for depth, key in enumerate(place):
+        if not isinstance(value_at(wanted, place[:depth]), (list if isinstance(key, int) else dict) | None):
+            name = ".".join(each for each in place[:depth] if isinstance(each, str))
+            header = header_of((*place[:depth], 0) if isinstance(key, int) else place[:depth]).strip()
+            raise RigError(
+                f"Nothing can be added to {name} as the file has it. Write it as {header}, or take it out."
+            )
     if isinstance(index := place[-1], int):
         others = value_at(wanted, place[:-1]) or []
         _set(wanted, place[:-1], [*others[:index], table, *others[index:]])

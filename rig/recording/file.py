@@ -22,7 +22,7 @@ from rig.recording.store.columns import StoredColumn
 from rig.recording.store.contents import CONTENTS_PATHS, Contents
 from rig.recording.store.entries import COMPLETE, CONTENTS, OPEN, Entry
 
-READ_ERRORS = (OSError, LookupError, RuntimeError, ValueError, TypeError, AttributeError, RecursionError)
+READ_ERRORS = (OSError, LookupError, RuntimeError, ValueError, TypeError, AttributeError, OverflowError)
 # HDF5 shares one cache between all of a process's readers of a file, so a new one inherits old lengths.
 _SEEN_GROWING: set[Path] = set()
 
@@ -60,6 +60,8 @@ class RecordingFile(AbstractContextManager["RecordingFile"]):
                 raise
 
     def _read_header(self) -> None:
+        if "checksums" not in self.hdf5 and "format" in self.hdf5.attrs and not has_sound_heaps(self.path):
+            raise ValueError("the text of its attributes is damaged")
         if not is_ours(self.hdf5):
             raise NotARecording(
                 f"{self.path} is not a beastrig recording. If it holds frames, run `beastrig track`; "

@@ -14,7 +14,7 @@ from rig.errors import RigError
 from rig.progress import Progress
 from rig.recording.file import READ_ERRORS, as_array, is_ours, listed_contents
 from rig.recording.layout import Columns, absent_columns
-from rig.recording.opening import open_damaged
+from rig.recording.opening import has_sound_heaps, open_damaged
 from rig.recording.parts import Stretch, within
 from rig.recording.store import carving
 from rig.recording.store.columns import StoredColumn
@@ -58,7 +58,7 @@ class SalvagedFile:
         if contents := chunks.contents():
             return chunks, contents
         with suppress(*READ_ERRORS), open_damaged(self.path) as hdf5:
-            if is_ours(hdf5) and hdf5.attrs["format_version"] == 1:
+            if has_sound_heaps(self.path) and is_ours(hdf5) and hdf5.attrs["format_version"] == 1:
                 (contents := listed_contents(hdf5)).header({})
                 return carving.Chunks(self._file, carving.indexed(hdf5, contents), is_checked=False), contents
         raise RigError(

@@ -28,7 +28,8 @@ class NeuralModel(FrameModel, frozen=True):
     swimmer: Swimmer  # the turns and strides of each state
 
     def __post_init__(self) -> None:
-        if not (self.left and self.right) or self.hmm().firing.shape[1] != len(set(self.neurons())):
+        counts = {self.hmm().firing.shape[1], len(self.neurons()), len(set(self.neurons()))}
+        if not (self.left and self.right) or len(counts) > 1:
             raise ValueError("A neural model needs neurons on both sides, each named once, with its chances")
         if not (0 < self.fps < 1e5 and 0 < self.time_factor < 1e5):
             raise ValueError("A neural model needs a frame rate and a time factor above 0")
