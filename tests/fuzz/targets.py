@@ -1,0 +1,5 @@
+"""Every target, by name. `python -m tests.fuzz --help` tells how to fuzz them."""
+
+from tests.fuzz import lab_files, own_files, wires
+
+TARGETS = lab_files.TARGETS | own_files.TARGETS | wires.TARGETS
