@@ -34,7 +34,13 @@ class Notices:
         """Warn of each part of the requested region, rate and exposure that reads back differently."""
         for name in Applied._fields:
             asked, got = getattr(request, name), getattr(read_back, name, None)
-            if asked is not None and got is not None:
+            if name == "exposure_ms" and got == 0:
+                self.add(
+                    "camera_setting",
+                    "The camera has no exposure to set or read, so camera.exposure_ms is not used. "
+                    "Frames are dated by the end of their exposure.",
+                )
+            elif asked is not None and got is not None:
                 self.compare(f"camera.{name}", asked, got)
 
     def removed(self, cause: str) -> None:

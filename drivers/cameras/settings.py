@@ -100,33 +100,109 @@ class MikrotronSettings(_Section, frozen=True, kw_only=True):
     emulated_outage_s: Annotated[float, Meta(gt=0, le=1e6, description="How long it stays off")] = 3600.0
 
 
+_Serial = Annotated[str, Meta(description="The camera's serial number. Empty: the only one attached")]
+_Gain = Annotated[
+    Annotated[float, Meta(ge=-100, le=100_000)] | None,
+    Meta(description="In dB, or in raw units on a camera that has only GainRaw. Unset: left as it is"),
+]
+_TriggerLine = Annotated[str, Meta(description="The input that camera.trigger listens to")]
+_Buffers = Annotated[int, Meta(ge=2, le=4096, description="Frames that can wait to be tracked")]
+_PacketBytes = Annotated[
+    Annotated[int, Meta(ge=220, le=16_404)] | None,
+    Meta(description="GigE only. At most the network card's jumbo frame size. Unset: left as it is"),
+]
+_PacketDelay = Annotated[
+    Annotated[float, Meta(ge=0, le=1e5)] | None,
+    Meta(description="GigE only. A pause after each packet, for a busy link. Unset: left as it is"),
+]
+_TimestampHz = Annotated[
+    Annotated[float, Meta(ge=0, le=1e12)] | None,
+    Meta(description="Of the camera's clock. Unset: what it reports, or else 1e9. 0: ignore its stamps"),
+]
+
+
 class BaslerSettings(_Section, frozen=True, kw_only=True):
     """The `[basler]` section of a rig file."""
 
-    serial: Annotated[str, Meta(description="The camera's serial number. Empty: the only one attached")] = ""
+    serial: _Serial = ""
     emulated: Annotated[
         bool, Meta(description="Use pylon's emulator, which plays the folder of images in camera.source")
     ] = False
     pixel_format: Annotated[
         Literal["Mono8", "Mono10", "Mono12", "Mono16"], Meta(description="Above 8 bits, frames are 16-bit")
     ] = "Mono8"
-    gain: Annotated[
-        Annotated[float, Meta(ge=-100, le=100_000)] | None,
-        Meta(description="In dB, or in raw units on a camera that has only GainRaw. Unset: left as it is"),
-    ] = None
-    trigger_line: Annotated[str, Meta(description="The input that camera.trigger listens to")] = "Line1"
-    buffers: Annotated[int, Meta(ge=2, le=4096, description="Frames that can wait to be tracked")] = 16
-    packet_bytes: Annotated[
-        Annotated[int, Meta(ge=220, le=16_404)] | None,
-        Meta(description="GigE only. At most the network card's jumbo frame size. Unset: left as it is"),
-    ] = None
-    packet_delay_us: Annotated[
-        Annotated[float, Meta(ge=0, le=1e5)] | None,
-        Meta(description="GigE only. A pause after each packet, for a busy link. Unset: left as it is"),
-    ] = None
-    timestamp_hz: Annotated[
-        Annotated[float, Meta(ge=0, le=1e12)] | None,
-        Meta(description="Of the camera's clock. Unset: what it reports, or else 1e9. 0: ignore its stamps"),
+    gain: _Gain = None
+    trigger_line: _TriggerLine = "Line1"
+    buffers: _Buffers = 16
+    packet_bytes: _PacketBytes = None
+    packet_delay_us: _PacketDelay = None
+    timestamp_hz: _TimestampHz = None
+
+
+class GenICamSettings(_Section, frozen=True, kw_only=True):
+    """The `[genicam]` section of a rig file."""
+
+    producer: Annotated[
+        str, Meta(description="The .cti file from the camera maker's software. The doctor lists those found")
+    ] = ""
+    serial: _Serial = ""
+    emulated: Annotated[bool, Meta(description="Use GenICam's simulated camera, which films a ball")] = False
+    pixel_format: Annotated[
+        str, Meta(description="Such as Mono12p. Colour is made grey. Empty: Mono8, or the nearest it has")
+    ] = ""
+    gain: _Gain = None
+    trigger_line: _TriggerLine = "Line1"
+    buffers: _Buffers = 16
+    packet_bytes: _PacketBytes = None
+    packet_delay_us: _PacketDelay = None
+    timestamp_hz: _TimestampHz = None
+    features: Annotated[
+        dict[str, bool | int | float | str],
+        Meta(description="Other features by name, such as BinningHorizontal = 2. They are set first, in order"),
+    ] = msgspec.field(default_factory=dict)
+
+
+FeatureSettings = BaslerSettings | GenICamSettings
+
+
+class MicroManagerSettings(_Section, frozen=True, kw_only=True):
+    """The `[micromanager]` section of a rig file."""
+
+    config: Annotated[
+        str, Meta(description="A .cfg file from Micro-Manager's hardware wizard, with the camera alone")
+    ] = ""
+    folder: Annotated[
+        str, Meta(description="Where Micro-Manager is installed. Empty: the folder of the .cfg file")
+    ] = ""
+    emulated: Annotated[
+        bool, Meta(description="Use Micro-Manager's demo camera, from the package mm-test-adapters")
+    ] = False
+    rate_property: Annotated[
+        str, Meta(description="The camera's property that takes camera.fps, if it has one")
+    ] = ""
+    counter_tag: Annotated[
+        str, Meta(description="The metadata that counts frames. The camera's own, if any, sees more losses")
+    ] = "ImageNumber"
+    buffers: _Buffers = 64
+    properties: Annotated[
+        dict[str, int | float | str],
+        Meta(description='The camera\'s properties by name, such as Binning = "2". They are set first, in order'),
+    ] = msgspec.field(default_factory=dict)
+
+
+class RealSenseSettings(_Section, frozen=True, kw_only=True):
+    """The `[realsense]` section of a rig file."""
+
+    serial: _Serial = ""
+    emulated: Annotated[
+        bool, Meta(description="Play the RealSense recording in camera.source, in place of a camera")
+    ] = False
+    auto_exposure: Annotated[
+        bool, Meta(description="The camera chooses its exposure. false: camera.exposure_ms")
+    ] = True
+    laser_power: Annotated[
+        Annotated[float, Meta(ge=0, le=1000)] | None,
+        Meta(description="Of the infrared projector, as in RealSense Viewer. Unset: left as it is"),
     ] = None
 
 
