@@ -26,6 +26,7 @@ class FrameFormat:
     height_px: int
     fps: float
     dtype: str = "uint8"  # or "uint16"
+    focal_px: float | None = None  # if the camera states it, as a depth camera may
 
 
 @dataclass(frozen=True, slots=True)

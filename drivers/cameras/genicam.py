@@ -8,7 +8,7 @@ import numpy as np
 from drivers.cameras.feature_camera import FeatureCamera
 from drivers.cameras.gentl_device import GenTlDevice, explained, import_harvesters, optional, producer_of
 from drivers.cameras.pixel_formats import to_grey
-from drivers.cameras.queued import MEASURING_S, MEASURED_FRAMES, measured_fps
+from drivers.cameras.queued import MEASURED_FRAMES, MEASURING_S, measured_fps
 from drivers.cameras.settings import Applied, CameraRequest, GenICamSettings
 from drivers.clock import Clock
 from drivers.protocols import DeviceError, Frame
@@ -23,14 +23,18 @@ class GenICamCamera(FeatureCamera):
 
     _device: GenTlDevice
 
-    def __init__(self, request: CameraRequest, settings: GenICamSettings, clock: Clock, core: Any = None) -> None:
+    def __init__(
+        self, request: CameraRequest, settings: GenICamSettings, clock: Clock, core: Any = None
+    ) -> None:
         self._core, self._settings = core or import_harvesters(), settings
         self._producer = producer_of(settings)
         self._measured_fps = 0.0
         super().__init__(request, settings, clock)
 
     def _open(self, serial: str) -> Applied:
-        self._device = GenTlDevice(self._core, self._producer, serial or ("0" if self._settings.emulated else ""))
+        self._device = GenTlDevice(
+            self._core, self._producer, serial or ("0" if self._settings.emulated else "")
+        )
         try:
             with explained("The camera cannot be set up"):
                 applied = self._device.set_up(self._request, self._settings)
@@ -47,7 +51,9 @@ class GenICamCamera(FeatureCamera):
         acquirer, times_s = self._device.acquirer, list[float]()
         acquirer.start()
         while len(times_s) < MEASURED_FRAMES or times_s[-1] - times_s[0] < MEASURING_S:
-            if (buffer := acquirer.try_fetch(timeout=self._request.exposure_ms / 1000 + 2, is_raw=True)) is None:
+            if (
+                buffer := acquirer.try_fetch(timeout=self._request.exposure_ms / 1000 + 2, is_raw=True)
+            ) is None:
                 raise DeviceError(f"The camera states no rate, and sends no sound frames. {self._advice()}")
             times_s.append(time.perf_counter())
             buffer.parent.queue_buffer(buffer)
@@ -87,7 +93,9 @@ class GenICamCamera(FeatureCamera):
                     self._nothing_came(asked_s)
                 return None
             try:
-                return self._frame_of(buffer, optional(stream, "num_awaiting_delivery") or 0, self._clock.now_s())
+                return self._frame_of(
+                    buffer, optional(stream, "num_awaiting_delivery") or 0, self._clock.now_s()
+                )
             finally:
                 stream.queue_buffer(buffer)
 
@@ -103,7 +111,10 @@ class GenICamCamera(FeatureCamera):
         sent = optional(buffer, "width") or size[0], optional(buffer, "height") or size[1]
         data = np.frombuffer(buffer.raw_buffer, np.uint8)
         data = data[optional(buffer, "image_offset") or 0 :]
-        padding, is_big_endian = optional(buffer, "padding_x") or 0, optional(buffer, "pixel_endianness") == _BIG_ENDIAN
+        padding, is_big_endian = (
+            optional(buffer, "padding_x") or 0,
+            optional(buffer, "pixel_endianness") == _BIG_ENDIAN,
+        )
         try:
             if sent != size:
                 raise ValueError("it has {} x {} pixels".format(*sent))

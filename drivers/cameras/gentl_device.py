@@ -163,7 +163,7 @@ class GenTlDevice(Features):
         from genicam import genapi
 
         with contextlib.suppress(genapi.LogicalErrorException):
-            if (node := self._features.get_node(name)).get_access_mode() in (genapi.RO, genapi.RW):
+            if genapi.is_readable(node := self._features.get_node(name)):
                 return _Node(node)
         return None
 
@@ -176,7 +176,7 @@ class GenTlDevice(Features):
         if not usable or (settings.pixel_format in offered and settings.pixel_format not in usable):
             raise DeviceError(
                 f"The pixel format {settings.pixel_format or ', '.join(offered)} cannot be read. Set "
-                f"genicam.pixel_format to one that is mono, Bayer or 8-bit RGB: {', '.join(usable) or 'it has none'}."
+                f"genicam.pixel_format to mono, Bayer or 8-bit RGB: {', '.join(usable) or 'it has none'}."
             )
         self.acquirer.num_buffers = max(settings.buffers, self.acquirer.min_num_buffers)
         applied = self.configure(request, settings, settings.pixel_format or usable[0])
@@ -198,7 +198,9 @@ class GenTlDevice(Features):
                         command.execute()
                     return
             if self._node(name) is None:
-                raise DeviceError(f"The camera has no {name} to set. Remove {setting}, or check its spelling.")
+                raise DeviceError(
+                    f"The camera has no {name} to set. Remove {setting}, or check its spelling."
+                )
             self._features.get_node(name).from_string(str(int(value) if isinstance(value, bool) else value))
 
     def _set_first_exposure(self, exposure_ms: float) -> None:

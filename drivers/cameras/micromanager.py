@@ -105,7 +105,9 @@ class MicroManagerCamera(QueuedCamera):
             return None
         if not tags.HasTag(counter):
             offered = ", ".join(tags.GetKeys())
-            raise DeviceError(f"The frames have no {counter}. Set micromanager.counter_tag to one of: {offered}.")
+            raise DeviceError(
+                f"The frames have no {counter}. Set micromanager.counter_tag to one of: {offered}."
+            )
         count, arrived_ms = (float(tags.GetSingleTag(key).GetValue()) for key in (counter, "ElapsedTime-ms"))
         return _Image(pixels, int(count), arrived_ms / 1000)
 
@@ -139,12 +141,16 @@ class MicroManagerCamera(QueuedCamera):
         if pixels.itemsize == 4:
             pixels = cv2.cvtColor(pixels.view(np.uint8).reshape(*pixels.shape, 4), cv2.COLOR_BGRA2GRAY)
         if self._count is not None and turn > self._count + 1 + self._failed:
-            self._warn_of_loss("Frames were lost in Micro-Manager. If this recurs, raise micromanager.buffers.")
+            self._warn_of_loss(
+                "Frames were lost in Micro-Manager. If this recurs, raise micromanager.buffers."
+            )
         return self._placed(pixels, turn, image.arrived_s, by_s, behind)
 
     def describe(self) -> dict[str, str]:
         """The adapter, the settings in force, and how the rate is known."""
-        rate = f"measured, at {self._own_fps:.4g} fps" if self._request.trigger == "none" else "of the triggers"
+        rate = (
+            f"measured, at {self._own_fps:.4g} fps" if self._request.trigger == "none" else "of the triggers"
+        )
         return {
             "model": self._device.model,
             **self._applied.described(),

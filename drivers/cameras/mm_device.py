@@ -85,7 +85,7 @@ class MmDevice:
         folder = Path(self._settings.folder or config.parent).resolve()
         if not any(folder.glob("*mmgr_dal_*")):
             raise DeviceError(
-                f"{folder} holds no device adapters. Set micromanager.folder to where Micro-Manager is installed."
+                f"{folder} holds no device adapters. Set micromanager.folder to Micro-Manager's own."
             )
         self.core.setDeviceAdapterSearchPaths([str(folder)])
         if str(folder) not in (path := os.environ.get("PATH", "")).split(os.pathsep):
@@ -149,5 +149,7 @@ def _start_px(start_px: int | None, size_px: int, whole_px: int, start_name: str
     """Where the region begins. Adapters do not all refuse one that leaves the sensor."""
     if (start_px or 0) + size_px > whole_px:
         placed = f" from camera.{start_name}_px {start_px}" if start_px else ""
-        raise DeviceError(f"camera.{size_name}_px is {size_px}{placed}, but the camera has {whole_px}. Change it.")
+        raise DeviceError(
+            f"camera.{size_name}_px is {size_px}{placed}, but the camera has {whole_px}. Change it."
+        )
     return (whole_px - size_px) // 2 if start_px is None else start_px

@@ -17,7 +17,7 @@ SLICE_S = 0.02  # between looks at whether the camera is still there
 MEASURING_S, MEASURED_FRAMES = 0.3, 9  # the least from which a rate is measured
 _COMPLAINT_INTERVAL_S = 5.0
 _SILENT_S, _SILENT_FRAMES = 2.0, 5
-_RATE_WINDOW_S, _RATE_SLACK = 5.0, 0.05
+_RATE_FRAMES, _RATE_WINDOW_S, _RATE_SLACK = 50, 30.0, 0.02
 
 
 def measured_fps(counts: Sequence[int], times_s: Sequence[float]) -> float:
@@ -59,7 +59,7 @@ class QueuedCamera(ABC):
 
     @abstractmethod
     def _retrieve(self, wait_s: float) -> Frame | None:
-        """The oldest queued frame, if a sound one comes in time. Raises DeviceError once the camera is gone."""
+        """The oldest queued frame, if a sound one comes. Raises DeviceError if the camera is gone."""
 
     @abstractmethod
     def _release(self) -> None:
@@ -128,11 +128,13 @@ class QueuedCamera(ABC):
     def _watch_rate(self, frame: Frame) -> None:
         """Warn once if frames do not come at the recording's rate. Triggers may pause, but not hurry."""
         first = self._watched = self._watched or frame
-        if self._doubts_rate or frame.time_s - first.time_s < max(_RATE_WINDOW_S, 50 / self._applied.fps):
+        count, elapsed_s = frame.number - first.number, frame.time_s - first.time_s
+        if self._doubts_rate or count < _RATE_FRAMES:
             return
-        fps, self._watched = (frame.number - first.number) / (frame.time_s - first.time_s), frame
-        excess = fps / self._applied.fps - 1
-        if (abs(excess) if self._request.trigger == "none" else excess) > _RATE_SLACK:
+        if elapsed_s > _RATE_WINDOW_S:
+            self._watched = frame
+        fps, ahead_s = count / elapsed_s, count / self._applied.fps - elapsed_s
+        if (abs(ahead_s) if self._request.trigger == "none" else ahead_s) > max(0.5, _RATE_SLACK * elapsed_s):
             self._doubts_rate = True
             self._notices.add(
                 "camera_setting",
@@ -143,14 +145,16 @@ class QueuedCamera(ABC):
     def _count_failure(self, cause: str, advice: str = "") -> None:
         """Count a damaged frame as lost, and warn of it now and then."""
         self._failed += 1
-        self._heard_s = now_s = self._clock.now_s()
-        if now_s - self._complained_s >= _COMPLAINT_INTERVAL_S:
+        self._heard_s = self._clock.now_s()
+        self._warn_of_loss(
+            f"A frame arrived damaged ({cause.strip().rstrip('.') or 'no cause given'}). If this recurs, "
+            f"{advice}check the cable, give the camera a port of its own, or lower camera.fps."
+        )
+
+    def _warn_of_loss(self, text: str) -> None:
+        if (now_s := self._clock.now_s()) - self._complained_s >= _COMPLAINT_INTERVAL_S:
             self._complained_s = now_s
-            self._notices.add(
-                "camera_frames_lost",
-                f"A frame arrived damaged ({cause.strip().rstrip('.') or 'no cause given'}). If this recurs, "
-                f"{advice}check the cable, give the camera a port of its own, or lower camera.fps.",
-            )
+            self._notices.add("camera_frames_lost", text)
 
     def take_notices(self) -> list[Notice]:
         """The notices of changed settings, damaged frames and disconnections since the last call."""

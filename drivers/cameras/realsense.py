@@ -1,6 +1,5 @@
 """A RealSense as a depth camera: millimetres, and 0 where it sees nothing."""
 
-import contextlib
 import time
 from pathlib import Path
 from typing import Any
@@ -14,7 +13,7 @@ from drivers.cameras.settings import CameraRequest, RealSenseSettings, expect_wh
 from drivers.cameras.timeline import Timeline
 from drivers.cameras.timing import ExposureTimes
 from drivers.clock import Clock
-from drivers.protocols import DeviceError, EndOfFrames, FrameFormat
+from drivers.protocols import DeviceError, EndOfFrames
 
 _WAIT_MS, _SILENT_S = 50, 3.0
 _QUEUED_FRAMES = 16
@@ -118,7 +117,10 @@ class RealSenseCamera(PumpedCamera):
         self._stream = _Stream(context, request, settings, recording if settings.emulated else None)
         device, notices = self._stream.device, Notices(clock)
         if device.usb.startswith("2") and not settings.emulated:
-            notices.add("camera_setting", "The RealSense is on USB 2, and may lose frames. Use a USB 3 port and cable.")
+            notices.add(
+                "camera_setting",
+                "The RealSense is on USB 2, and may lose frames. Use a USB 3 port and cable.",
+            )
         if not self._stream.has_stamps:
             notices.add(
                 "camera_setting",

@@ -44,12 +44,19 @@ class DepthSensor:
     """The depth sensor of a camera or a recording. With no serial number, the camera must be the only one."""
 
     def __init__(
-        self, context: Any, request: CameraRequest, settings: RealSenseSettings, serial: str, recording: Path | None
+        self,
+        context: Any,
+        request: CameraRequest,
+        settings: RealSenseSettings,
+        serial: str,
+        recording: Path | None,
     ) -> None:
         self._rs = rs = import_realsense()
         self._is_recording, self._is_open = recording is not None, False
         self._device = self._load(context, recording) if recording else self._find(context, serial)
-        with explained("The RealSense cannot be set up", "Close other programs that use it, or plug it in again."):
+        with explained(
+            "The RealSense cannot be set up", "Close other programs that use it, or plug it in again."
+        ):
             self.model = self._info(self._device, "name") or "RealSense"
             self.serial = self._info(self._device, "serial_number")
             self.usb = self._info(self._device, "usb_type_descriptor")
@@ -83,7 +90,9 @@ class DepthSensor:
                 "The network is not searched."
             )
         if serial not in found and (serial or len(found) > 1):
-            wanted = f"No RealSense has the serial number {serial}" if serial else "There are several RealSenses"
+            wanted = (
+                f"No RealSense has the serial number {serial}" if serial else "There are several RealSenses"
+            )
             raise DeviceError(f"{wanted}. Set realsense.serial to one of: {', '.join(found)}.")
         return found[serial or next(iter(found))]
 
@@ -96,7 +105,9 @@ class DepthSensor:
             if (profile.stream_type(), profile.format()) == (self._rs.stream.depth, self._rs.format.z16)
         }
         if not streams:
-            raise DeviceError(f"{self.model} has no depth stream. Choose a depth camera, or a recording of one.")
+            raise DeviceError(
+                f"{self.model} has no depth stream. Choose a depth camera, or a recording of one."
+            )
         if (wanted := (request.width_px, request.height_px, request.fps)) in streams:
             return streams[wanted]  # type: ignore[index]
         if self._is_recording:
@@ -105,7 +116,9 @@ class DepthSensor:
         for width_px, height_px, fps in sorted(streams):
             rates.setdefault(f"{width_px} x {height_px}", []).append(str(fps))
         offered = "; ".join(f"{size} at {', '.join(each)}" for size, each in rates.items())
-        usb = " It is on USB 2, and offers more on a USB 3 port and cable." if self.usb.startswith("2") else ""
+        usb = (
+            " It is on USB 2, and offers more on a USB 3 port and cable." if self.usb.startswith("2") else ""
+        )
         raise DeviceError(
             "The RealSense has no depth of {} x {} at {:g} fps. ".format(*wanted)
             + f"Set camera.width_px, height_px and fps to one of: {offered}.{usb}"

@@ -100,6 +100,7 @@ class MikrotronSettings(_Section, frozen=True, kw_only=True):
     emulated_outage_s: Annotated[float, Meta(gt=0, le=1e6, description="How long it stays off")] = 3600.0
 
 
+_Finite = Annotated[float, Meta(ge=-1e18, le=1e18)]  # a recording stores settings as JSON
 _Serial = Annotated[str, Meta(description="The camera's serial number. Empty: the only one attached")]
 _Gain = Annotated[
     Annotated[float, Meta(ge=-100, le=100_000)] | None,
@@ -157,8 +158,10 @@ class GenICamSettings(_Section, frozen=True, kw_only=True):
     packet_delay_us: _PacketDelay = None
     timestamp_hz: _TimestampHz = None
     features: Annotated[
-        dict[str, bool | int | float | str],
-        Meta(description="Other features by name, such as BinningHorizontal = 2. They are set first, in order"),
+        dict[str, bool | int | _Finite | str],
+        Meta(
+            description="Other features by name, such as BinningHorizontal = 2. They are set first, in order"
+        ),
     ] = msgspec.field(default_factory=dict)
 
 
@@ -185,8 +188,8 @@ class MicroManagerSettings(_Section, frozen=True, kw_only=True):
     ] = "ImageNumber"
     buffers: _Buffers = 64
     properties: Annotated[
-        dict[str, int | float | str],
-        Meta(description='The camera\'s properties by name, such as Binning = "2". They are set first, in order'),
+        dict[str, int | _Finite | str],
+        Meta(description="Properties by name, such as Binning = 2. They are set first, in order"),
     ] = msgspec.field(default_factory=dict)
 
 

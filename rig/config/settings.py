@@ -6,7 +6,15 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from msgspec import Meta
 
-from drivers.cameras.settings import BaslerSettings, KinectSettings, MikrotronSettings, OpenCvSettings
+from drivers.cameras.settings import (
+    BaslerSettings,
+    GenICamSettings,
+    KinectSettings,
+    MicroManagerSettings,
+    MikrotronSettings,
+    OpenCvSettings,
+    RealSenseSettings,
+)
 from drivers.gantries.settings import ClearCoreSettings, EmulatorSettings, GrblSettings
 from drivers.lines.settings import IoSettings
 from drivers.output import OutputSettings
@@ -132,7 +140,11 @@ class CameraSettings(Section, frozen=True, kw_only=True):
     """The `[camera]` section: the driver, and what is asked of any camera."""
 
     driver: Annotated[
-        str, _about("virtual, basler, mikrotron, kinect, opencv, a plug-in; footage plays `source`")
+        str,
+        _about(
+            "virtual, basler, genicam, micromanager, mikrotron, opencv, kinect, realsense, a plug-in; "
+            "footage plays `source`"
+        ),
     ] = "virtual"
     source: Annotated[str, _about("Footage: a video, HDF5 file, TIFF stack or image folder")] = ""
     width_px: Annotated[int, _about("Footage has its own", ge=32, le=16384)] = 1696
@@ -277,8 +289,11 @@ class RigSettings(Section, frozen=True, kw_only=True):
     protocol: ProtocolSettings = ProtocolSettings()
     camera: CameraSettings = CameraSettings()
     basler: BaslerSettings = BaslerSettings()
+    genicam: GenICamSettings = GenICamSettings()
+    micromanager: MicroManagerSettings = MicroManagerSettings()
     mikrotron: MikrotronSettings = MikrotronSettings()
     kinect: KinectSettings = KinectSettings()
+    realsense: RealSenseSettings = RealSenseSettings()
     opencv: OpenCvSettings = OpenCvSettings()
     gantry: GantrySettings = GantrySettings()
     grbl: GrblSettings = GrblSettings()
@@ -408,6 +423,9 @@ class RigSettings(Section, frozen=True, kw_only=True):
 PATH_SETTINGS = (
     ("animal", "list"),
     ("camera", "source"),
+    ("genicam", "producer"),
+    ("micromanager", "config"),
+    ("micromanager", "folder"),
     ("bus", "key"),
     ("calibration", "folder"),
     ("protocol", "scene"),

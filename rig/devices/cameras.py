@@ -1,12 +1,14 @@
 """The cameras' drivers: a class for each, which gives its traits and opens it."""
 
 from dataclasses import fields
+from importlib.util import find_spec
 from pathlib import Path
 
 from drivers.cameras.settings import EMULATED, CameraRequest
 from drivers.cameras.timing import check_exposure
 from drivers.clock import Clock, SimulatedClock
 from drivers.protocols import Camera, DeviceError, Exposable, FrameFormat
+from rig import plugins
 from rig.config.driver_traits import CameraTraits
 from rig.config.settings import RigSettings
 from rig.devices.driver import Driver
@@ -16,14 +18,20 @@ BUILT_IN = {
     "virtual": "rig.devices.cameras:Virtual",
     "footage": "rig.devices.cameras:Footage",
     "basler": "rig.devices.cameras:Basler",
+    "genicam": "rig.devices.cameras:GenICam",
+    "micromanager": "rig.devices.cameras:MicroManager",
     "mikrotron": "rig.devices.cameras:Mikrotron",
     "kinect": "rig.devices.cameras:Kinect",
+    "realsense": "rig.devices.cameras:RealSense",
     "opencv": "rig.devices.cameras:OpenCv",
 }
 
 
 class CameraDriver(Driver, CameraTraits):
     """Opens a camera. As it stands, it opens a plug-in's."""
+
+    serves = ""  # which cameras, in a few words
+    package = ""  # that it needs, if beastrig does not bring it
 
     def open(self, clock: Clock, sensor: Camera | None) -> Camera:
         """The camera, not yet started."""
@@ -77,6 +85,8 @@ class Footage(CameraDriver):
 class Basler(CameraDriver):
     """A Basler camera, through pylon."""
 
+    serves, package = "Basler USB and GigE", "pypylon"
+
     def open(self, clock: Clock, sensor: Camera | None) -> Camera:
         """The camera, or pylon's emulator playing the images in `camera.source`."""
         from drivers.cameras.basler import BaslerCamera
@@ -85,8 +95,34 @@ class Basler(CameraDriver):
         return BaslerCamera(self.request, own, self.real_time(clock), self.source if own.emulated else None)
 
 
+class GenICam(CameraDriver):
+    """Any GenICam camera, through its maker's GenTL producer."""
+
+    serves, package = "FLIR, IDS, Ximea, Allied Vision and other GenICam cameras", "harvesters"
+
+    def open(self, clock: Clock, sensor: Camera | None) -> Camera:
+        """The camera that `genicam.producer` finds, or GenICam's simulated one."""
+        from drivers.cameras.genicam import GenICamCamera
+
+        return GenICamCamera(self.request, self.settings.genicam, self.real_time(clock))
+
+
+class MicroManager(CameraDriver):
+    """Any camera that Micro-Manager has an adapter for."""
+
+    serves, package = "Hamamatsu, Andor, PCO and others that Micro-Manager drives", "pymmcore"
+
+    def open(self, clock: Clock, sensor: Camera | None) -> Camera:
+        """The camera of `micromanager.config`, or the demo camera."""
+        from drivers.cameras.micromanager import MicroManagerCamera
+
+        return MicroManagerCamera(self.request, self.settings.micromanager, self.real_time(clock))
+
+
 class Mikrotron(CameraDriver):
     """A Mikrotron EoSens on an NI frame grabber."""
+
+    serves = "an EoSens on an NI frame grabber"
 
     def __post_init__(self) -> None:
         self.films_virtual_arena = self.settings.mikrotron.interface == EMULATED
@@ -112,6 +148,7 @@ class Mikrotron(CameraDriver):
 class Kinect(CameraDriver):
     """The depth camera of a first-generation Kinect, through libfreenect."""
 
+    serves = "depth from a first-generation Kinect"
     gives_depth = True
     default_fps = 30.0
 
@@ -122,9 +159,24 @@ class Kinect(CameraDriver):
         return KinectCamera(self.request, self.settings.kinect, self.real_time(clock), self.source)
 
 
+class RealSense(CameraDriver):
+    """The depth camera of a RealSense on USB."""
+
+    serves, package = "depth from a RealSense", "pyrealsense2"
+    gives_depth = True
+    default_fps = 30.0
+
+    def open(self, clock: Clock, sensor: Camera | None) -> Camera:
+        """The camera, or the recording in `camera.source`."""
+        from drivers.cameras.realsense import RealSenseCamera
+
+        return RealSenseCamera(self.request, self.settings.realsense, self.real_time(clock), self.source)
+
+
 class OpenCv(CameraDriver):
     """A webcam, stream or video that OpenCV can open."""
 
+    serves = "webcams"
     default_fps = 30.0
 
     def open(self, clock: Clock, sensor: Camera | None) -> Camera:
@@ -132,6 +184,16 @@ class OpenCv(CameraDriver):
         from drivers.cameras.opencv import OpenCvCamera
 
         return OpenCvCamera(self.request, self.settings.opencv, self.real_time(clock))
+
+
+def real_drivers() -> dict[str, str]:
+    """Each built-in driver of real cameras: what it is for, and what is still to install. None is loaded."""
+    found = {}
+    for name in BUILT_IN:
+        if (driver := plugins.find("camera", name)).serves:
+            is_missing = driver.package and find_spec(driver.package) is None
+            found[name] = driver.serves + (f"; first pip install {driver.package}" if is_missing else "")
+    return found
 
 
 def open_camera(settings: RigSettings, clock: Clock, sensor: Camera | None = None) -> Camera:

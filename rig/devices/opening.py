@@ -87,14 +87,19 @@ def open_camera_alone(
 
 
 def first_frame(settings: RigSettings) -> Pixels:
-    """One whole frame, from a camera that is opened for this alone, since a camera starts only once."""
+    """One whole frame, from a camera that is opened for this alone."""
+    return first_view(settings)[1]
+
+
+def first_view(settings: RigSettings) -> tuple[FrameFormat, Pixels]:
+    """The format and a frame of a camera that is opened for this alone, since a camera starts only once."""
     clock = SimulatedClock() if settings.camera_driver.is_simulated else WallClock()
     with ExitStack() as cleanup:
         camera = open_camera_alone(settings, clock, cleanup).camera
         camera.start()
         while clock.now_s() < settings.camera.timeout_s:
             if frame := camera.grab(0.2):
-                return frame.pixels.copy()
+                return camera.format, frame.pixels.copy()
     raise RigError("The camera gave no frame to look at. Check its power, cable and trigger.")
 
 

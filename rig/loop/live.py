@@ -4,7 +4,7 @@ import dataclasses
 import gc
 from collections.abc import Callable
 from contextlib import AbstractContextManager, ExitStack
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 
 from drivers import heartbeat
@@ -18,7 +18,7 @@ from rig.config.calibrations import unused_calibrations
 from rig.config.settings import RigSettings
 from rig.devices.cameras import set_exposure_ms
 from rig.devices.emulator_process import EmulatorAddress
-from rig.devices.opening import first_frame, open_devices
+from rig.devices.opening import first_view, open_devices
 from rig.files.text import read_text
 from rig.loop.frame_loop import FrameLoop
 from rig.loop.gantry_link import GantryLink
@@ -48,7 +48,10 @@ class LiveRun(AbstractContextManager["LiveRun"]):
         self._link: GantryLink | None = None
         self.take_order: Callable[[], Message | None] = lambda: None  # the protocol's next step, if one came
         self.duration_s = settings.duration_s
-        settings = kind_of(settings).settle(settings, partial(first_frame, settings))
+        kind, view = kind_of(settings), cache(partial(first_view, settings))
+        if kind.uses_depth:
+            settings = kind.for_frames(settings, view()[0])
+        settings = kind.settle(settings, lambda: view()[1])
         with ExitStack() as cleanup:
             self._devices = open_devices(settings, clock, cleanup, emulator, should_stop, pictures)
             header = header_of_frames(settings, self._devices.camera.format, "run")

@@ -18,7 +18,7 @@ from rig.errors import RigError
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
-    from drivers.protocols import Frame, Pixels
+    from drivers.protocols import Frame, FrameFormat, Pixels
     from rig.config.settings import RigSettings
     from rig.recording.header import Header
     from rig.recording.reader import Recording
@@ -66,6 +66,10 @@ class SubjectKind(SubjectTraits):
         return own_settings(self, settings.tracking.options, settings.tracking.subject)
 
     # Before and during a run
+
+    def for_frames(self, settings: RigSettings, frames: FrameFormat) -> RigSettings:
+        """The settings, with what a depth camera states of its frames. It comes before `settle`."""
+        return settings
 
     def settle(self, settings: RigSettings, look: Callable[[], Pixels]) -> RigSettings:
         """The settings, with what has to be seen before a run begins. `look` gives a whole frame."""

@@ -2,6 +2,7 @@
 
 import math
 import time
+from importlib.util import find_spec
 
 import cv2
 import numpy as np
@@ -14,6 +15,14 @@ from rig.devices.cameras import open_camera
 from tests.support import PATIENCE_S
 
 WIDTH, HEIGHT = 136, 48  # not a multiple of the frame grabber's row alignment
+
+
+def need(*packages):
+    for package in packages:
+        if find_spec(package) is None:
+            pytest.skip(
+                f"{package} is not installed; the dev extra has it only for Linux and Windows on x86-64"
+            )
 
 
 def picture(index, width=WIDTH, height=HEIGHT):

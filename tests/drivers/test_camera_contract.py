@@ -18,8 +18,9 @@ from rig import RigError
 from rig.config.loading import load_settings, settings_from_json, settings_to_json
 from rig.config.template import rig_file_text
 from tests.drivers import camera_rigs as rigs
+from tests.drivers.realsense_stand_in import write_recording
 
-REAL = ["basler", "mikrotron", "kinect", "opencv"]
+REAL = ["basler", "genicam", "micromanager", "mikrotron", "kinect", "realsense", "opencv"]
 COUNT = 8
 
 
@@ -46,6 +47,15 @@ def _emulated(driver, folder):
     if driver == "basler":
         images = rigs.write_images(folder / "images", map(rigs.picture, range(12)))
         return ["basler.emulated=true", f"camera.source={images}"]
+    if driver == "genicam":
+        rigs.need("harvesters")
+        return ["genicam.emulated=true", "camera.height_px=100"]
+    if driver == "micromanager":
+        rigs.need("pymmcore", "mm_test_adapters")
+        return ["micromanager.emulated=true", "camera.exposure_ms=20", "camera.fps=50"]
+    if driver == "realsense":
+        frames = [np.full((48, 64), 6000 + number) for number in range(12)]
+        return ["realsense.emulated=true", f"camera.source={write_recording(folder / 'd.db3', frames)}"]
     if driver == "kinect":
         frames = {number: np.full((480, 640), 600 + number) for number in range(12)}
         return ["kinect.emulated=true", f"camera.source={rigs.write_depth_recording(folder / 'd', frames)}"]
@@ -166,12 +176,19 @@ def test_options_that_cannot_be_kept_are_refused(override, words):
     ("overrides", "words"),
     [
         (["camera.driver=basler", "basler.emulated=true"], "pip install pypylon"),
+        (["camera.driver=genicam", "genicam.emulated=true"], "pip install harvesters"),
+        (["camera.driver=micromanager", "micromanager.emulated=true"], "pip install pymmcore"),
+        (
+            ["camera.driver=realsense", "realsense.emulated=true", "camera.source=a"],
+            "pip install pyrealsense2",
+        ),
         (["camera.driver=mikrotron", "mikrotron.library=absent.dll"], "Vision Acquisition Software"),
         (["camera.driver=kinect", "kinect.library=absent.so"], "apt install libfreenect"),
     ],
 )
 def test_a_missing_library_comes_with_how_to_get_it(monkeypatch, overrides, words):
-    monkeypatch.setitem(sys.modules, "pypylon", None)
+    for library in ("pypylon", "harvesters", "pymmcore", "pyrealsense2"):
+        monkeypatch.setitem(sys.modules, library, None)
     with pytest.raises(DeviceError, match=words):
         rigs.opened(WallClock(), *overrides)
 

@@ -58,7 +58,8 @@ class LivePoses:
 
     def _measure(self, frame: Frame) -> PosesSeen:
         if self._tracker is None:
-            settings = self._kind.settle(self._settings, lambda: frame.pixels)
+            settings = self._kind.for_frames(self._settings, self._format)
+            settings = self._kind.settle(settings, lambda: frame.pixels)
             self._tracker = self._kind.tracker(header_of_frames(settings, self._format, "idle"))
         poses = list(self._tracker.measure(frame, FIXED_CAMERA))
         seen = [pose for pose in poses if pose.valid or pose.has_place]

@@ -9,6 +9,7 @@ from drivers.protocols import DeviceError
 from rig.config.calibrations import calibration_states
 from rig.config.plugin_settings import with_plugins_checked
 from rig.config.settings import RigSettings
+from rig.devices.cameras import real_drivers
 from rig.devices.findings import Finding, Findings, warn_unless
 from rig.errors import RigError
 from rig.experiment.plan import make_plan
@@ -29,6 +30,7 @@ def examine(settings: RigSettings, folder: Path) -> Iterator[tuple[str, Finding]
     except RigError as error:
         yield "plug-ins", Finding("failed", f"{error} Until then, no device is checked.")
     checks |= {
+        "drivers": _camera_drivers,
         "calibration": _calibration,
         "protocol": _protocol,
         "console": lambda _: console(),
@@ -39,6 +41,11 @@ def examine(settings: RigSettings, folder: Path) -> Iterator[tuple[str, Finding]
             yield from ((part, finding) for finding in check(settings))
         except (RigError, DeviceError) as error:
             yield part, Finding("failed", str(error))
+
+
+def _camera_drivers(settings: RigSettings) -> Findings:
+    listed = ", ".join(f"{name} ({serves})" for name, serves in real_drivers().items())
+    yield Finding("ok", f"camera.driver can be {listed}.")
 
 
 def _calibration(settings: RigSettings) -> Findings:

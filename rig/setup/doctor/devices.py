@@ -44,6 +44,7 @@ def camera(settings: RigSettings) -> Findings:
 
 def _film(device: Camera, settings: RigSettings) -> Findings:
     kind = kind_of(settings)
+    settings = kind.for_frames(settings, device.format)
     is_tracked = kind.uses_depth or not settings.camera_driver.gives_depth
     tracker = kind.tracker(header_of_frames(settings, device.format, "doctor")) if is_tracked else None
     arrivals_s: list[float] = []

@@ -6,13 +6,14 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import TYPE_CHECKING
 
 import numpy as np
+from msgspec.structs import replace
 
 from rig.devices.findings import Finding, Findings
 from rig.subjects.kinds import CameraSample, SubjectKind, Summary, median_and_p99
 
 if TYPE_CHECKING:
     from drivers.clock import Clock
-    from drivers.protocols import Pixels
+    from drivers.protocols import FrameFormat, Pixels
     from rig.config.settings import RigSettings
     from rig.config.traits import Scene
     from rig.recording.header import Header
@@ -48,6 +49,12 @@ class Mouse(SubjectKind):
         from rig.subjects.mouse.virtual import mouse_scene
 
         return mouse_scene(settings, clock)
+
+    def for_frames(self, settings: RigSettings, frames: FrameFormat) -> RigSettings:
+        """The settings with the camera's own focal length, unless they give one."""
+        return replace(
+            settings, mouse=replace(settings.mouse, focal_px=settings.mouse.focal_px or frames.focal_px)
+        )
 
     def settle(self, settings: RigSettings, look: Callable[[], Pixels]) -> RigSettings:
         """The settings with the size of a pixel on the floor."""

@@ -2,6 +2,7 @@ import shutil
 
 import pytest
 
+from rig.devices import cameras
 from rig.setup.doctor import computer, devices
 from tests.support import SMALL_RIG, as_options
 
@@ -61,3 +62,10 @@ def test_each_fault_is_put_to_its_own_part(doctor, tmp_path, monkeypatch):
     said = doctor("beast-virtual", *SMALL_RIG, *faults)
     assert failed(said) == {"output", "protocol", "disk"}
     assert "almost black" in said["camera", "warning"] and "nap" in said["protocol", "failed"]
+
+
+def test_the_camera_drivers_are_listed_with_what_is_still_to_install(doctor, monkeypatch):
+    monkeypatch.setattr(cameras, "find_spec", lambda package: None if package == "pymmcore" else package)
+    said = doctor("beast-virtual", *SMALL_RIG, "camera.driver=micromanager")["drivers", "ok"]
+    assert all(f"{name} (" in said for name in ("genicam", "micromanager", "realsense"))
+    assert said.count("pip install") == said.count("pip install pymmcore") == 1
