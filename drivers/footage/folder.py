@@ -7,11 +7,11 @@ from contextlib import closing
 from pathlib import Path
 
 from drivers.footage.images import decode_image
+from drivers.footage.ome_tiff import open_tiff, parts_of
 from drivers.footage.source import Picture, Pictures, Source, Unreadable
-from drivers.footage.tiff import TiffStack
+from drivers.footage.tiff import TIFF_SUFFIXES, TiffStack
 from drivers.protocols import DeviceError
 
-TIFF_SUFFIXES = (".tif", ".tiff")
 IMAGE_SUFFIXES = (*TIFF_SUFFIXES, ".png", ".jpg", ".jpeg", ".bmp", ".pgm", ".ppm", ".jp2", ".webp")
 NUMBER = re.compile(r"(\d+)")
 
@@ -29,7 +29,7 @@ class ImageFolder(Source):
             raise DeviceError(f"{folder} holds no images. Give the folder with the frames, or a video file.")
         self._paths = self._main_series(images)
         self._check_numbering()
-        self._refuse_stacks()
+        self._inspect_first()
         self.frame_count = len(self._paths)
 
     def pictures(self) -> Pictures:
@@ -78,7 +78,8 @@ class ImageFolder(Source):
                 f"Numbers are missing in {self._folder}, first {gap}. The frames were timed as if none were."
             )
 
-    def _refuse_stacks(self) -> None:
+    def _inspect_first(self) -> None:
+        """Take the pixel size from the first image, and refuse a folder of stacks."""
         first = self._paths[0]
         if first.suffix.lower() in TIFF_SUFFIXES:
             with closing(TiffStack(first)) as stack:
@@ -86,6 +87,15 @@ class ImageFolder(Source):
                     raise DeviceError(
                         f"{first} is a stack of {stack.frame_count} frames. Give one stack at a time."
                     )
+                self.mm_per_px = stack.mm_per_px
+
+
+def open_folder(folder: Path) -> Source:
+    """The reader of a folder's images: as an OME-TIFF series if they are the files of one."""
+    tiffs = [path for path in folder.iterdir() if _is_image(path) and path.suffix.lower() in TIFF_SUFFIXES]
+    if len(tiffs) > 1 and set(parts_of(min(tiffs))) == set(tiffs):
+        return open_tiff(min(tiffs))
+    return ImageFolder(folder)
 
 
 def _is_image(path: Path) -> bool:

@@ -7,13 +7,14 @@ from pathlib import Path
 from typing import Self
 
 from drivers.footage.fmf import FMF_SUFFIX, FlyMovie
-from drivers.footage.folder import ImageFolder
+from drivers.footage.folder import open_folder
 from drivers.footage.grey import CHANNEL_COUNTS, GreyConverter
-from drivers.footage.hdf5 import HDF5_SIGNATURE, HDF5_SUFFIXES, Hdf5Stack
+from drivers.footage.hdf5 import HDF5_SIGNATURES, HDF5_SUFFIXES, Hdf5Stack
 from drivers.footage.moseq import MoseqSession, depth_file
+from drivers.footage.ome_tiff import open_tiff
 from drivers.footage.seq import SEQ_SIGNATURE, NorpixSequence
 from drivers.footage.source import Picture, Source, Unreadable, require_sane_size
-from drivers.footage.tiff import TIFF_SIGNATURES, TiffStack
+from drivers.footage.tiff import TIFF_SIGNATURES
 from drivers.footage.timestamps import rates_differ
 from drivers.footage.video import Video
 from drivers.protocols import DeviceError, Frame, FrameFormat
@@ -143,23 +144,26 @@ class Footage:
             self.warnings.append(message)
 
 
-def open_footage(path: Path, fps: float | None = None) -> Footage:
-    """Open a file or a folder of images. `fps` overrides the rate and the timestamps in the file."""
+def open_footage(path: Path, fps: float | None = None, axes: str = "") -> Footage:
+    """Open a file or a folder of images. `fps` overrides the rate and the timestamps in the file.
+
+    `axes` is the order of an HDF5 dataset's axes, such as "yxt".
+    """
     if fps is not None and not 0 < fps < math.inf:
         raise DeviceError(f"The frame rate cannot be {fps}. Give --fps a positive number.")
     with _explaining_failure(path), ExitStack() as on_failure:
-        source = _open_source(path)
+        source = _open_source(path, axes)
         on_failure.callback(source.close)
         footage = Footage(path, source, fps)
         on_failure.pop_all()
     return footage
 
 
-def _open_source(path: Path) -> Source:
+def _open_source(path: Path, axes: str) -> Source:
     if depth := depth_file(path):
         return MoseqSession(depth)
     if path.is_dir():
-        return ImageFolder(path)
+        return open_folder(path)
     if not path.exists():
         raise DeviceError(f"{path} does not exist. Check the name and the folder.")
     if not path.is_file():
@@ -168,13 +172,15 @@ def _open_source(path: Path) -> Source:
         start = file.read(8)
     if not start:
         raise DeviceError(f"{path} is empty. Check that it was saved and copied in full.")
-    if start == HDF5_SIGNATURE or path.suffix.lower() in HDF5_SUFFIXES:
-        return Hdf5Stack(path)
+    if start in HDF5_SIGNATURES or path.suffix.lower() in HDF5_SUFFIXES:
+        return Hdf5Stack(path, axes)
+    if start.startswith(b"MATLAB"):
+        raise DeviceError(f"{path} is an older kind of MATLAB file. Save it again with the option -v7.3.")
     if start.startswith(SEQ_SIGNATURE):
         return NorpixSequence(path)
     if path.suffix.lower() == FMF_SUFFIX:
         return FlyMovie(path)
-    return TiffStack(path) if start.startswith(TIFF_SIGNATURES) else Video(path)
+    return open_tiff(path) if start.startswith(TIFF_SIGNATURES) else Video(path)
 
 
 def _first_picture(source: Source, path: Path) -> Picture:

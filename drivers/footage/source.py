@@ -1,5 +1,6 @@
 """What every reader of footage provides."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Generator
 from typing import Any, NamedTuple
@@ -49,6 +50,15 @@ class Source(ABC):
 
     def close(self) -> None:  # noqa: B027  (most readers hold none)
         """Release any file that is held open."""
+
+    def _set_pixel_size(self, width_mm: float | None, height_mm: float | None, name: object) -> None:
+        if width_mm and height_mm and not math.isclose(width_mm, height_mm, rel_tol=0.01):
+            self.warnings.append(
+                f"{name} states pixels of {width_mm:g} x {height_mm:g} mm, but they are taken to be square. "
+                "If it is right, lengths and angles are distorted: resample the frames."
+            )
+        else:
+            self.mm_per_px = width_mm
 
 
 def require_sane_size(width_px: int, height_px: int, name: object) -> None:

@@ -36,9 +36,10 @@ def batch_sources(
     lone = len(given) == 1 and not is_pattern(given[0]) and scheduler is None
     if lone and names_file:
         return None
+    from rig.batch.footage import one_for_each_series
     from rig.recording.parts import one_for_each_run
 
-    sources = one_for_each_run(expand(given, inside))
+    sources = one_for_each_series(one_for_each_run(expand(given, inside)))
     if lone and sources == list(given):
         # A shell's wildcard may have matched one file, or one input of a batch may be tried again.
         if out is None or not (workers or out.endswith(("/", "\\")) or receipts_in(Path(out))):

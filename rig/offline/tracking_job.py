@@ -1,6 +1,7 @@
 """What `beastrig track` does with footage, or a recording's stored video."""
 
 import dataclasses
+import math
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from time import perf_counter
@@ -52,13 +53,17 @@ class Tracking(NamedTuple):
     other_files: Sequence[Path] = ()  # that the result depends on, such as models and a plate map
     assumes_scale: bool = False  # the pixel size is a preset's, which need not be this footage's
 
+    def open(self) -> Footage:
+        """The source, which must be footage, as these settings read it."""
+        return _open(self.source, self.settings)
+
     def write(self, out: Path, progress: Progress) -> None:
         """Track the source into the recording `out`, and write its contact sheet beside it."""
         if self.is_recording:
             with Recording(self.source) as recording:
                 sheet = _track_again(self, recording, out, progress)
         else:
-            with open_footage(self.source, self.settings.camera.fps) as footage:
+            with self.open() as footage:
                 sheet = _track_footage(self, footage, out, progress)
         sheet.write(free_name(out.with_suffix(CONTACT_SHEET)))
 
@@ -71,7 +76,7 @@ class Tracking(NamedTuple):
                 with Recording(self.source) as recording:
                     write_overlay(tracked, recording.video(), overlay, progress)
             else:
-                with open_footage(self.source, self.settings.camera.fps) as footage:
+                with self.open() as footage:
                     frames = (StoredPicture(frame.number, frame.time_s, frame.pixels) for frame in footage)
                     write_overlay(tracked, frames, overlay, progress)
 
@@ -118,20 +123,46 @@ def _of_footage(source: Path, rig: str | None, overrides: list[str]) -> Tracking
     if rig in PRESETS:
         settings = without_preset_rate(settings, overrides, source)
     has_own_scale = any(override.startswith("camera.mm_per_px") for override in overrides)
-    if not (rig or has_own_scale):
-        open_footage(source, settings.camera.fps).close()  # a bad file is the greater trouble
+    wants_scale = (not rig or rig in PRESETS) and not (has_own_scale or settings.subject.uses_depth)
+    stated_mm = None
+    if wants_scale or not source.is_file():  # opening says what is wrong with anything but a folder of frames
+        with _open(source, settings) as footage:
+            stated_mm = footage.stated_mm_per_px
+    if wants_scale and stated_mm:
+        settings = with_overrides(settings, [f"camera.mm_per_px={stated_mm}"])
+    elif wants_scale and not rig:
         raise RigError(
             "Give the size of a pixel with --mm-per-px. If you have no calibration, "
             "divide 4 mm by the larva's length in pixels."
         )
-    if not source.is_file():  # opening says what is wrong with anything but a folder of frames
-        open_footage(source, settings.camera.fps).close()
-    assumes_scale = rig in PRESETS and not (has_own_scale or settings.subject.uses_depth)
+    assumes_scale = wants_scale and not stated_mm
     named = (
         getattr(getattr(settings, section), key) for paths in added("PATH_SETTINGS") for section, key in paths
     )
     files = list(dict.fromkeys([*model_paths(settings).values(), *map(Path, filter(None, named))]))
     return Tracking(source, False, settings, named_models(settings), files, assumes_scale)
+
+
+def _open(source: Path, settings: RigSettings) -> Footage:
+    return open_footage(source, settings.camera.fps)
+
+
+def _how_it_is_read(footage: Footage, settings: RigSettings) -> Iterator[Event]:
+    """Notes on what was taken from the file, and a warning if it states another pixel size."""
+    notes = [
+        f"Read as {footage.kind}, at {footage.format.fps:.6g} fps from {footage.fps_origin}.",
+        *footage.notes,
+    ]
+    stated_mm, used_mm = footage.stated_mm_per_px, settings.camera.mm_per_px
+    if stated_mm == used_mm:
+        notes.append(f"A pixel is {stated_mm:g} mm, as the file states.")
+    elif stated_mm and not (settings.subject.uses_depth or math.isclose(stated_mm, used_mm, rel_tol=0.02)):
+        text = (
+            f"{footage.path} states a pixel of {stated_mm:g} mm, but was tracked with the {used_mm:g} mm "
+            f"given. If the file is right, lengths and speeds are wrong: give --mm-per-px {stated_mm:g}."
+        )
+        yield Event(time_s=0.0, kind="pixel_size", level="warning", text=text)
+    yield from (Event(time_s=0.0, kind="footage", level="info", text=note) for note in notes)
 
 
 def _track_footage(job: Tracking, footage: Footage, out: Path, progress: Progress) -> ContactSheet:
@@ -145,6 +176,8 @@ def _track_footage(job: Tracking, footage: Footage, out: Path, progress: Progres
     with loop.recording(out):
         frame_loop.begin(loop.video)
         time_s, mm_per_px = 0.0, settings.camera.mm_per_px
+        for event in _how_it_is_read(footage, settings):
+            loop.bus.publish(event)
         if job.assumes_scale and mm_per_px == job.settings.camera.mm_per_px:
             text = (
                 f"A pixel is taken to be {mm_per_px:g} mm, as in the preset. "

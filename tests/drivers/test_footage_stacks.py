@@ -31,7 +31,8 @@ def read(path, fps=None):
 
 def hdf5(folder, data, name="frames", fps=200, **options):
     with h5py.File(folder / "séance 1.h5", "a") as file:
-        file.create_dataset(name, data=data, **options)
+        dataset = file.create_dataset(name, data=data, **options)
+        dataset.attrs["axes"] = "tyx"  # noise does not show which axis is time
         if fps:
             file.attrs["fps"] = fps
     return folder / "séance 1.h5"
@@ -96,7 +97,7 @@ def test_floats_survive_a_blank_start_and_nan_and_say_when_they_clip(tmp_path):
         (STACK * 1j, "complex"),
         (STACK[:0], "no frames"),
         (STACK[0], "no stack"),
-        (np.zeros((2, 9, 9, 9)), "shape"),
+        (np.zeros((5, 9, 9, 9)), "shape"),
     ],
 )
 def test_hdf5_without_usable_frames_is_refused_and_left_closed(tmp_path, data, message):

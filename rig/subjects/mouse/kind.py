@@ -70,6 +70,8 @@ class Mouse(SubjectKind):
 
     def lost_warning(self, was_ever_seen: bool) -> str:
         """Advice for a depth camera, which needs neither focus nor light."""
+        if not was_ever_seen:
+            return "No mouse was found yet. If one is in the arena, check that all the floor is in view."
         return "The mouse is not in view. If this lasts, check that nothing hangs over the arena."
 
     def camera_findings(self, sample: CameraSample) -> Findings:

@@ -1,0 +1,101 @@
+import itertools
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pytest
+
+from drivers.footage import axes, open_footage
+from drivers.protocols import DeviceError
+
+NOISE = np.random.default_rng(0).integers(0, 256, (12, 20, 30), np.uint8)
+with h5py.File(Path(__file__).parents[1] / "inputs" / "files" / "frames_last.h5") as _file:
+    SWIM = np.moveaxis(next(iter(_file.values()))[..., :60], 2, 0)
+
+
+def write(path, frames, order, labels=(), attrs=None, **options):
+    """Store frames, given as time, height and width, in this order. `c` is three colours, and `1` one."""
+    spare = [letter for letter in order if letter in "c1"]
+    for letter in spare:
+        frames = np.stack([frames] * (3 if letter == "c" else 1), axis=-1)
+    with h5py.File(path, "w", userblock_size=512) as file:
+        data = frames.transpose([["t", "y", "x", *spare].index(letter) for letter in order])
+        dataset = file.create_dataset("movie", data=data, **options)
+        dataset.attrs.update(attrs or {})
+        for axis, label in zip(dataset.dims, labels, strict=False):
+            axis.label = label
+        file["fps"] = [[100.0]]
+    return path
+
+
+def read(path, order=""):
+    with open_footage(path, axes=order) as footage:
+        return np.array([frame.pixels for frame in footage]), footage
+
+
+@pytest.mark.parametrize("order", ["tyx", "ytx", "yxt", "yxct", "cyxt", "yxtc", "tcyx", "t1yxc", "yx1t"])
+@pytest.mark.parametrize("options", [{}, {"chunks": True}])
+def test_the_pixels_show_which_axis_is_time(tmp_path, order, options):
+    pixels, footage = read(write(tmp_path / "a.h5", SWIM, order, **options))
+    np.testing.assert_array_equal(pixels, SWIM)
+    assert footage.warnings == [] and "as its pixels show" in footage.notes[0]
+
+
+@pytest.mark.parametrize(
+    "light",
+    [np.ones(60), np.linspace(0.2, 1, 60), np.arange(60) % 30 < 20],
+    ids=["steady", "fading", "switched"],
+)
+@pytest.mark.parametrize("name", ["forward", "escape", "head_fixed"])
+def test_time_is_found_in_real_clips_whatever_the_light_does(shared_data, name, light):
+    with h5py.File(shared_data / "fish" / f"{name}.h5") as file:
+        step = 1 + file["frames"].shape[1] // 150
+        frames = file["frames"][:60][:, ::step, ::step] * light[:, None, None]
+    frames = frames + np.random.default_rng(0).uniform(0, 6, frames.shape)
+    for time in (0, 2):
+        assert axes.likely_time_axes(np.moveaxis(frames, 0, time), [0, 1, 2]) == [time]
+
+
+def test_an_animal_in_the_corner_of_a_large_blank_frame_is_enough(monkeypatch):
+    monkeypatch.setattr(axes, "_SAMPLE_VALUES", 64**3)
+    frames = np.pad(SWIM, [(0, 0), (0, 200), (0, 200)], mode="edge")
+    assert axes.likely_time_axes(np.moveaxis(frames, 0, 2), [0, 1, 2]) == [2]
+
+
+@pytest.mark.parametrize("order", ["txy", "tcxy", "xyt"])
+def test_a_matlab_file_is_not_mirrored(tmp_path, order):
+    path = write(tmp_path / "a.mat", SWIM, order, attrs={"MATLAB_class": np.bytes_("uint8")})
+    with path.open("r+b") as file:
+        file.write(b"MATLAB 7.3 MAT-file")
+    pixels, footage = read(path)
+    np.testing.assert_array_equal(pixels, SWIM)
+    assert footage.format.fps == 100
+
+
+@pytest.mark.parametrize(
+    "stated",
+    [
+        {"labels": ["width", "height", "Time"]},
+        {"attrs": {"axes": "XYT"}},
+        {"attrs": {"dims": '["x", "y", "frame"]'}},
+        {"attrs": {"_ARRAY_DIMENSIONS": np.array([b"x", b"y", b"t"])}},
+        {"attrs": {"axistags": '{"axes": [{"key": "x"}, {"key": "y"}, {"key": "t"}]}'}},
+    ],
+)
+def test_labels_settle_the_order(tmp_path, stated):
+    pixels, footage = read(write(tmp_path / "a.h5", NOISE, "xyt", **stated))
+    np.testing.assert_array_equal(pixels, NOISE)
+    assert footage.warnings == [] and "width, height, time" in footage.notes[0]
+
+
+@pytest.mark.parametrize("order", ["".join(each) for each in itertools.permutations("tyx")])
+def test_where_nothing_shows_the_order_it_asks_and_takes_the_answer(tmp_path, order):
+    path = write(tmp_path / "a.h5", NOISE, order)
+    assert "--axes yxt" in read(path)[1].warnings[0]
+    np.testing.assert_array_equal(read(path, order)[0], NOISE)
+
+
+@pytest.mark.parametrize("order", ["yx", "ttx", "tyxc", "abc"])
+def test_an_order_that_does_not_fit_is_refused(tmp_path, order):
+    with pytest.raises(DeviceError, match=r"does not fit the shape \(12, 20, 30\)"):
+        read(write(tmp_path / "a.h5", NOISE, "tyx"), order)
