@@ -11,6 +11,7 @@ from tracking.bouts.jumps import (
     UNDECIDED,
     believe,
     has_place,
+    is_hidden_swim,
     is_sudden,
     judge_held,
 )
@@ -71,6 +72,9 @@ LONG_BOUT_MEMORY_S = 5.0
 MAX_BOUT_S = 10.0
 MAX_BOUT_ROWS = RING_ROWS - 1024
 
+# A fish that is found elsewhere must stay in view this long, or it was a false detection.
+CONFIRM_S = 0.15
+
 PAPER_FRAME_S = 1 / POSTURE_HZ
 POSTURE_S = (POSTURE_SAMPLES - 1) / POSTURE_HZ
 TIME_SLACK_S = 0.0005
@@ -106,6 +110,14 @@ STATE = np.dtype(
         ("ended_s", "f8"),
         ("cut", "?"),
         ("is_holding", "?"),  # a sudden pose waits in the next row of `history`
+        ("is_alone", "?"),  # so a fish that is found elsewhere is the same one
+        ("frame_s", "f8"),
+        ("was_hidden", "?"),  # much of this bout was made out of sight
+        # Until a fish that was found elsewhere is confirmed: when, and what to go back to. Else NaN.
+        ("found_s", "f8"),
+        ("lost_s", "f8"),
+        ("lost_count", "i8"),
+        ("lost_offset_s", "f8"),  # NaN if no bout was under way
         *FIELDS,
     ],
     align=True,
@@ -120,6 +132,7 @@ def new_state(settings: BoutSettings, fps: float, progress: bool = False) -> np.
     # The paper's dilation joins movements that are up to four still frames apart.
     state["min_rest_s"] = 4 * PAPER_FRAME_S if settings.rule == "heading" else settings.min_rest_s
     state["max_gap_s"] = max(settings.max_gap_s, 1.5 / fps)
+    state["is_alone"], state["frame_s"], state["found_s"] = True, 1 / fps, np.nan
     state["progress_after_s"] = np.inf
     if progress and fps >= MIN_PROGRESS_FPS:
         state["progress_after_s"][0, :-1] = np.array(PROGRESS_S) - 1 / fps + TIME_SLACK_S
@@ -149,13 +162,23 @@ def advance(
             events = 0 if verdict == GLITCH else _step(state, floor, history, steady, held)
             if events:
                 return index, events
+        is_found = False
         if state["history_count"] > state["history_first"]:
             unseen_s = time_s - state["seen_s"]
             if unseen_s == 0:
                 continue
-            if (unseen_s < 0 or unseen_s > _longest_gap_s(state)) and end_sequence(states):
+            longest_s = _longest_gap_s(state)
+            if unseen_s > 1.5 * state["frame_s"] and unseen_s <= _longest_wait_s(state):
+                is_found = _swam_unseen(state, history, pose)
+                longest_s = np.inf if is_found or not pose[VALID] else longest_s
+            if (unseen_s < 0 or unseen_s > longest_s) and end_sequence(states):
                 return index, FINISHED
-        if has_place(pose) and is_sudden(state, pose):
+        if is_found:
+            if state["owed"]:
+                state["owed"] = False
+                return index, FINISHED
+            _resume(state, floor, steady, time_s)
+        elif has_place(pose) and is_sudden(state, pose):
             state["is_holding"] = True
             for column in range(COLUMNS):
                 history[state["history_count"] % RING_ROWS, column] = pose[column]
@@ -177,12 +200,53 @@ def _longest_gap_s(state: np.void) -> float:
 
 
 @njit(cache=True, nogil=True)
+def _longest_wait_s(state: np.void) -> float:
+    """For how long a lost fish may turn up elsewhere, having made a bout. One under way is not kept long."""
+    has_no_place = np.isnan(state["place_mm"].real)
+    if has_no_place or state["heading_rule"] or not state["is_alone"] or not np.isnan(state["found_s"]):
+        return 0.0
+    return float(state["max_gap_s"] * (2 if state["phase"] == SWIMMING else 3) + TIME_SLACK_S)
+
+
+@njit(cache=True, nogil=True)
+def _swam_unseen(state: np.void, history: Floats, pose: Floats) -> bool:
+    """Whether this first pose after a loss shows a swim that the poses before it do not account for."""
+    if not (has_place(pose) and is_hidden_swim(history[(state["history_count"] - 1) % RING_ROWS], pose)):
+        return False
+    is_long = pose[TIME] - state["seen_s"] > _longest_gap_s(state)
+    return bool(state["phase"] != SWIMMING or is_long or is_sudden(state, pose))
+
+
+@njit(cache=True, nogil=True)
+def _resume(state: np.void, floor: np.void, steady: Floats, time_s: float) -> None:
+    """Take the loss for a bout, or for a part of the one under way, until `_confirm` or `end_sequence`."""
+    state["found_s"], state["lost_s"], state["lost_count"] = time_s, state["seen_s"], state["history_count"]
+    was_hidden = state["phase"] == RESTING or time_s - state["seen_s"] > _longest_gap_s(state)
+    state["lost_offset_s"] = state["offset_s"] if state["phase"] == SWIMMING else np.nan
+    if state["phase"] != SWIMMING:
+        _start(state, _onset_s(state, floor, steady) if state["phase"] == STIRRING else state["seen_s"])
+    state["was_hidden"] |= was_hidden
+    state["offset_s"] = time_s
+
+
+@njit(cache=True, nogil=True)
+def _confirm(state: np.void) -> int:
+    """Believe a fish that has stayed where it was found. STARTED if its bout is yet to be announced."""
+    if state["seen_s"] - state["found_s"] < CONFIRM_S:
+        return 0
+    state["found_s"] = np.nan
+    return STARTED if np.isnan(state["lost_offset_s"]) else 0
+
+
+@njit(cache=True, nogil=True)
 def _step(state: np.void, floor: np.void, history: Floats, steady: Floats, pose: Floats) -> int:
     """Take the sequence's next pose. Returns the event bits."""
     if has_place(pose):
         believe(state, pose)
     events = _judge(state, floor, history, steady) if _keep(state, history, pose) else 0
-    if state["phase"] == SWIMMING:
+    if not np.isnan(state["found_s"]):
+        events |= _confirm(state)
+    elif state["phase"] == SWIMMING:
         _end_if_over(state, pose[TIME])
         events |= _progress(state) if state["phase"] == SWIMMING else ENDED
     if state["owed"] and pose[TIME] >= state["onset_s"] + POSTURE_S - TIME_SLACK_S:
@@ -208,6 +272,10 @@ def end_sequence(states: np.ndarray) -> bool:
     A bout under way is cut short. With none left, the recent poses are forgotten.
     """
     state = states[0]
+    if not np.isnan(state["found_s"]):  # it was never confirmed, so nothing since the loss counts
+        state["found_s"], state["seen_s"] = np.nan, state["lost_s"]
+        state["history_count"], state["offset_s"] = state["lost_count"], state["lost_offset_s"]
+        state["phase"] = RESTING if np.isnan(state["offset_s"]) else SWIMMING
     if state["phase"] == SWIMMING:
         _end(state, cut=True)
     if state["owed"]:
@@ -360,7 +428,7 @@ def _onset_s(state: np.void, floor: np.void, steady: Floats) -> float:
 def _start(state: np.void, onset_s: float) -> int:
     events = STARTED | FINISHED if state["owed"] else STARTED
     state["phase"], state["owed"], state["peak_mm_s"] = SWIMMING, False, 0.0
-    state["next_progress"] = 0
+    state["next_progress"], state["was_hidden"] = 0, False
     state["onset_s"], state["onset_row"] = max(onset_s, state["ended_s"]), state["history_count"]
     return events
 
@@ -379,5 +447,5 @@ def _end_if_over(state: np.void, time_s: float) -> None:
 
 @njit(cache=True, nogil=True)
 def _end(state: np.void, cut: bool) -> None:
-    state["phase"], state["owed"], state["cut"] = RESTING, True, cut
+    state["phase"], state["owed"], state["cut"] = RESTING, True, cut or state["was_hidden"]
     state["ended_s"] = min(state["offset_s"], state["seen_s"])

@@ -7,7 +7,7 @@ nor stops dead, so a long stride has another beside it. A sudden stride is held 
 import numpy as np
 from numba import njit
 
-from tracking.bouts.rows import REPEAT_S, STAGE_MOVING, TIME, VALID, Floats, X, Y
+from tracking.bouts.rows import HEADING, REPEAT_S, STAGE_MOVING, TIME, VALID, Floats, X, Y, wrap_deg
 
 SWUM, GLITCH, JUMP, UNDECIDED = range(4)
 
@@ -18,6 +18,13 @@ SWING_MM = 3.0
 GLIDE_S = 0.06  # the time constant of the water's drag
 KEPT_SPEED = 0.5  # share of a stride's speed that its neighbour has at least, before that drag
 RETURNED = 0.3  # share of a stride within which the next pose is back where it was
+
+# A bout that was made out of sight.
+HIDDEN_S = (0.05, 0.5)  # long enough to hold one, and too short for several
+HIDDEN_MM_S = 150.0  # the mean speed of a fast escape
+AHEAD_DEG = 45.0  # a larva swims forwards, so it ends up facing about the way that it went
+# A tracker that takes the tail or a reflection for the head finds it close by, facing the other way.
+FLIP_DEG, FLIP_MM = 150.0, 8.0
 
 # These join the detector's state.
 FIELDS = [
@@ -77,6 +84,18 @@ def _is_swum(stride_mm: complex, span_s: float, beside_mm_s: complex, apart_s: f
     if length_mm <= SWING_MM:
         return bool(abs(beside_mm_s) >= needed_mm_s / 2)
     return bool((beside_mm_s / stride_mm).real * length_mm >= needed_mm_s)
+
+
+@njit(cache=True, nogil=True)
+def is_hidden_swim(last: Floats, found: Floats) -> bool:
+    """Whether one bout leads from the last pose before a loss to the first after it."""
+    stride_mm, span_s = complex(found[X] - last[X], found[Y] - last[Y]), found[TIME] - last[TIME]
+    least_mm = LEAST_JUMP_MM * (1 + found[STAGE_MOVING])
+    if not (HIDDEN_S[0] <= span_s <= HIDDEN_S[1] and least_mm < abs(stride_mm) <= HIDDEN_MM_S * span_s):
+        return False
+    if abs(stride_mm) < FLIP_MM and abs(wrap_deg(found[HEADING] - last[HEADING])) > FLIP_DEG:
+        return False
+    return bool(abs(wrap_deg(np.degrees(np.angle(stride_mm)) - found[HEADING])) <= AHEAD_DEG)
 
 
 def has_jump(poses: Floats) -> bool:

@@ -105,6 +105,10 @@ class BoutSegmenter:
                 events += [(row, event) for event in self._events(happened)]
         return events
 
+    def expect_others(self) -> None:
+        """Say that other animals share the arena, so that one found elsewhere after a loss may be another."""
+        self._states["is_alone"] = False
+
     def finish(self) -> list[BoutEvent]:
         """Close a bout under way, as truncated. Poses pushed later belong to a new sequence."""
         events: list[BoutEvent] = []
