@@ -40,14 +40,18 @@ def sure_points(
     cut = (scores < least) & np.isfinite(places)
     if cut.sum() > np.isfinite(places).sum() / 2:
         _tell_of_low_scores(source, places, scores, cut)
-    if source.min_confidence is None and cut.any():
-        kept = _in_sound_moves(places, cut, scores >= _HOPELESS * least)
-        if kept.any():
-            source.note(
-                "Less sure points are kept where they show the whole animal moving, as in a blurred escape. "
-                f"--min-confidence {least:g} leaves those out too."
-            )
-        cut &= ~kept
+    moving = _in_sound_moves(places, cut, scores >= _HOPELESS * usual_least) if cut.any() else cut
+    if moving.any() and source.min_confidence is None:
+        source.note(
+            "Less sure points are kept where they show the whole animal moving, as in a blurred escape. "
+            f"--min-confidence {least:g} leaves those out too."
+        )
+        cut &= ~moving
+    elif moving.any() and _is_held(np.where(cut, NOWHERE, places)):  # a free one's path shows what is missing
+        source.warn(
+            f"--min-confidence {least:g} cuts points just where the tail moves, so bouts may be missing. "
+            "Leave it out to keep the points that hold the animal's shape."
+        )
     places[cut] = NOWHERE
     return dict(zip(points, places, strict=True))
 
@@ -63,6 +67,13 @@ def _tell_of_low_scores(source: SourceFile, places: Points, scores: Floats, cut:
         "keeps them.",
         "warning" if is_animal else "info",
     )
+
+
+def _is_held(places: Points) -> bool:
+    """Whether some keypoint stays where it is."""
+    shown = _sample(places)
+    strayed = [np.fmax.reduce(np.abs(each - each[np.isfinite(each)][:1].sum())) for each in shown]
+    return bool(np.fmin.reduce(strayed) < _MOVED * np.nan_to_num(_distances(shown)).max())
 
 
 def _sample(places: Points) -> Points:

@@ -33,7 +33,7 @@ from tracking.pose import PoseStatus
 Columns = dict[str, NDArray[Any]]
 
 POSES_PAGE = Page("poses", r"(?:x|heading|tail ?\d+) ?(?:mm|px|deg|rad)|bodyparts")
-_SHORTEST_TAIL_MM, _LONGEST_TAIL_MM = 1.0, 10.0
+_SHORTEST_TAIL_MM, _USUAL_TAIL_MM, _LONGEST_TAIL_MM = 1.0, 3.0, 10.0
 _START_CHARACTERS = 200_000
 
 
@@ -164,7 +164,11 @@ class SourceFile:
         """Warn, once for all the animals, of a tail's length that no larva has."""
         warned = any(each.level != "info" and each.text.startswith("The tail is") for each in self.events)
         if not warned and (length_mm < _SHORTEST_TAIL_MM or length_mm > _LONGEST_TAIL_MM):
-            self.warn(f"The tail is {length_mm:.3g} mm long, but a larva's is about 3. Check the pixel size.")
+            better = self.mm_per_px and length_mm and self.mm_per_px * _USUAL_TAIL_MM / length_mm
+            self.warn(
+                f"The tail is {length_mm:.3g} mm long, but a larva's is about 3. Check the pixel size"
+                + (f": --mm-per-px {better:.2g} would be plausible." if better else ".")
+            )
 
     @contextmanager
     def expecting(self, what: str) -> Iterator[None]:

@@ -32,6 +32,7 @@ class BoutCutter:
         # Made now, to load their kernels.
         self._finders = {each.animal: self._new_finders() for each in animals}
         self._last: dict[int, tuple[int, float]] = {}  # by animal: its newest sequence and time
+        self._is_imported = header.camera is None
         self.bouts = 0
 
     def push(self, pose: Pose) -> None:
@@ -77,7 +78,8 @@ class BoutCutter:
 
     def _found_in(self, block: Columns) -> Iterator[Found]:
         poses: Floats = np.array([block[name] for name in POSE_ROW], float).T
-        for animal in dict.fromkeys(block["animal"].tolist()):
+        self._meet(animals := list(dict.fromkeys(block["animal"].tolist())))
+        for animal in animals:
             own = np.flatnonzero(block["animal"] == animal)
             for rows in np.split(own, 1 + np.flatnonzero(np.diff(block["sequence"][own]))):
                 stretch, places = np.ascontiguousarray(poses[rows]), rows.tolist()
@@ -96,12 +98,19 @@ class BoutCutter:
     def _reach(self, animal: int, sequence: int, time_s: float) -> list[tuple[BoutEvent | Saccade, float]]:
         """Note how far an animal has come. If its sequence is new, give what was under way in the last."""
         if animal not in self._finders:
-            self._finders[animal] = self._new_finders()
+            self._meet([animal])
         last_sequence, last_s = self._last.get(animal, (sequence, time_s))
         self._last[animal] = sequence, time_s
         if sequence == last_sequence:
             return []
         return [(event, last_s) for finder in self._finders[animal] for event in finder.finish()]
+
+    def _meet(self, animals: list[int]) -> None:
+        self._finders |= {animal: self._new_finders() for animal in animals if animal not in self._finders}
+        # Our trackers start a new sequence where they may have swapped two animals. Other programs do not.
+        if self._is_imported and len(self._finders) > 1:
+            for segmenter, _ in self._finders.values():
+                segmenter.expect_others()
 
     def _new_finders(self) -> tuple[BoutSegmenter, SaccadeDetector]:
         return BoutSegmenter(self._settings, self._fps, progress=True), SaccadeDetector(self._fps)

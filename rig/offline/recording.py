@@ -15,7 +15,6 @@ from rig.bus.publisher import Deliver, LocalBus
 from rig.bus.ring import PixelRing
 from rig.config.plugin_settings import missing_plugins_warning
 from rig.errors import RigError
-from rig.exchange.plausibility import POSE_COLUMNS, POSES_JUDGED, doubts_about_poses
 from rig.exchange.stored_bouts import measure_bouts
 from rig.experiment import needs
 from rig.experiment.opening import fire_dry
@@ -23,6 +22,7 @@ from rig.loop.bout_cutter import BoutCutter
 from rig.loop.recording_size import reserve_bytes
 from rig.modelling import spread_stage
 from rig.modelling.live_models import header_with_models, named_models
+from rig.offline.checks.watch import LOST, LarvaWatch
 from rig.pipeline import SOURCE, Pipeline
 from rig.progress import Progress, no_progress
 from rig.recording.compact import compact_crop, is_lossy
@@ -77,6 +77,8 @@ def recording_to(
     reserve = 5 * reserve_bytes(header.settings)  # it may run many times faster than real time
     with explaining_write_failure(path), kept_safe(path, header) as file:
         writer, checked_s = file.writer, 0.0
+        watch = LarvaWatch(header) if LarvaWatch.applies_to(header) else None
+        writer.watchers += [watch.take] if watch else []
         with closing(Recorder(writer, ring, ("loop", SOURCE))) as recorder, closing(file):
 
             def record(message: Message) -> None:
@@ -99,10 +101,10 @@ def recording_to(
             if source and (text := missing_plugins_warning(source.settings, header.settings)):
                 checks.publish(Event(time_s=0.0, kind="plugin_missing", level="warning", text=text))
             yield writer
-            # The tracker's own poses are in our units, and the checks know only a larva's size and speed.
-            if header.made_by == "import" and header.settings.subject.has_tail:
-                for text in doubts_about_poses(writer.first_rows("poses", POSE_COLUMNS, POSES_JUDGED)):
-                    checks.publish(Event(time_s=0.0, kind="units", level="warning", text=text))
+            if watch:
+                recorder.flush()
+                for warning in watch.warnings():
+                    checks.publish(warning)
 
 
 class OfflineLoop:
@@ -146,6 +148,8 @@ class OfflineLoop:
 
     def _copy(self, source: Recording, leaving: Collection[str], progress: Progress) -> None:
         outdated = [spread_stage.EVENT_KIND, needs.EVENT_KIND]  # models and rules are judged afresh
+        if self._header.made_by == "track":
+            outdated.append(LOST)
         if self._header.camera != source.header.camera:
             outdated.append("pixel_size")  # those doubted another size
         for table in tables_with(self._header.components):

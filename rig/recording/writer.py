@@ -74,6 +74,7 @@ class RecordingWriter(AbstractContextManager["RecordingWriter"]):
         self._images: dict[str, tuple[h5py.Dataset, int]] = {}  # and their item numbers, by kind
         self._new_rows: Counter[str] = Counter()  # since the last flush
         self._held: set[str] = set()
+        self.watchers: list[Callable[[str, dict[str, NDArray[Any]]], None]] = []  # of each table's new rows
         self._create(header, created or datetime.now().astimezone().isoformat(timespec="seconds"))
         self._file.swmr_mode = True
         self.descriptor = os.dup(self._file.id.get_vfd_handle())
@@ -151,6 +152,8 @@ class RecordingWriter(AbstractContextManager["RecordingWriter"]):
         for writer, rows in zip(writers.values(), stored, strict=True):
             writer.append(rows)
         self._new_rows[table] += count
+        for watcher in self.watchers:
+            watcher(table, arrays)
 
     @_abandoning_on_failure
     def append_pixels(self, kind: str, pixels: Pixels | bytes) -> None:

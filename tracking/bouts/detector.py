@@ -156,7 +156,10 @@ def advance(
             verdict = judge_held(state, held, pose, _longest_gap_s(state))
             if verdict == UNDECIDED:
                 continue
-            if verdict == JUMP and end_sequence(states):
+            if verdict == JUMP and _swam_unseen(state, history, held):
+                if not _resume(state, floor, steady, held[TIME]):
+                    return index, FINISHED
+            elif verdict == JUMP and end_sequence(states):
                 return index, FINISHED
             state["is_holding"] = False
             events = 0 if verdict == GLITCH else _step(state, floor, history, steady, held)
@@ -167,17 +170,14 @@ def advance(
             unseen_s = time_s - state["seen_s"]
             if unseen_s == 0:
                 continue
-            longest_s = _longest_gap_s(state)
-            if unseen_s > 1.5 * state["frame_s"] and unseen_s <= _longest_wait_s(state):
+            if unseen_s < 0 or unseen_s > _longest_gap_s(state):
                 is_found = _swam_unseen(state, history, pose)
-                longest_s = np.inf if is_found or not pose[VALID] else longest_s
-            if (unseen_s < 0 or unseen_s > longest_s) and end_sequence(states):
-                return index, FINISHED
+                may_turn_up = not pose[VALID] and 0 < unseen_s <= _longest_wait_s(state)
+                if not (is_found or may_turn_up) and end_sequence(states):
+                    return index, FINISHED
         if is_found:
-            if state["owed"]:
-                state["owed"] = False
+            if not _resume(state, floor, steady, time_s):
                 return index, FINISHED
-            _resume(state, floor, steady, time_s)
         elif has_place(pose) and is_sudden(state, pose):
             state["is_holding"] = True
             for column in range(COLUMNS):
@@ -210,16 +210,21 @@ def _longest_wait_s(state: np.void) -> float:
 
 @njit(cache=True, nogil=True)
 def _swam_unseen(state: np.void, history: Floats, pose: Floats) -> bool:
-    """Whether this first pose after a loss shows a swim that the poses before it do not account for."""
-    if not (has_place(pose) and is_hidden_swim(history[(state["history_count"] - 1) % RING_ROWS], pose)):
-        return False
-    is_long = pose[TIME] - state["seen_s"] > _longest_gap_s(state)
-    return bool(state["phase"] != SWIMMING or is_long or is_sudden(state, pose))
+    """Whether this is the first pose after a loss, and one bout leads to it from the last."""
+    is_after_loss = 1.5 * state["frame_s"] < pose[TIME] - state["seen_s"] <= _longest_wait_s(state)
+    last = history[(state["history_count"] - 1) % RING_ROWS]
+    return bool(is_after_loss and has_place(pose) and is_hidden_swim(last, pose))
 
 
 @njit(cache=True, nogil=True)
-def _resume(state: np.void, floor: np.void, steady: Floats, time_s: float) -> None:
-    """Take the loss for a bout, or for a part of the one under way, until `_confirm` or `end_sequence`."""
+def _resume(state: np.void, floor: np.void, steady: Floats, time_s: float) -> bool:
+    """Take the loss for a bout, or for a part of the one under way, until `_confirm` or `end_sequence`.
+
+    Returns False if an earlier bout is to be collected first; then call it again.
+    """
+    if state["owed"]:
+        state["owed"] = False
+        return False
     state["found_s"], state["lost_s"], state["lost_count"] = time_s, state["seen_s"], state["history_count"]
     was_hidden = state["phase"] == RESTING or time_s - state["seen_s"] > _longest_gap_s(state)
     state["lost_offset_s"] = state["offset_s"] if state["phase"] == SWIMMING else np.nan
@@ -227,6 +232,7 @@ def _resume(state: np.void, floor: np.void, steady: Floats, time_s: float) -> No
         _start(state, _onset_s(state, floor, steady) if state["phase"] == STIRRING else state["seen_s"])
     state["was_hidden"] |= was_hidden
     state["offset_s"] = time_s
+    return True
 
 
 @njit(cache=True, nogil=True)
@@ -247,7 +253,8 @@ def _step(state: np.void, floor: np.void, history: Floats, steady: Floats, pose:
     if not np.isnan(state["found_s"]):
         events |= _confirm(state)
     elif state["phase"] == SWIMMING:
-        _end_if_over(state, pose[TIME])
+        if not events & STARTED:  # where frames are very far apart, a new bout is too long already
+            _end_if_over(state, pose[TIME])
         events |= _progress(state) if state["phase"] == SWIMMING else ENDED
     if state["owed"] and pose[TIME] >= state["onset_s"] + POSTURE_S - TIME_SLACK_S:
         state["owed"] = False

@@ -190,9 +190,6 @@ def test_wrong_units_are_doubted_and_right_ones_are_not(swim):
         ("tail_", "tail columns"),
     ):
         assert words in doubts(swim.assign(**np.radians(swim.filter(like=pattern))))
-    assert "no larva can" in doubts(swim.assign(**swim[["x_mm", "y_mm"]] / 0.013))
-    in_metres = swim.assign(**swim[["x_mm", "y_mm"]] / 1000, time_s=2 * swim.time_s, heading_deg=swim.index)
-    assert "stays within" in doubts(in_metres)
 
 
 def test_an_import_points_out_radians_and_records_it(cli, swim, tmp_path):

@@ -1,0 +1,1 @@
+"""Whether a larva could have done what an import or a tracking has found."""

@@ -1,0 +1,83 @@
+"""The pace of the tail, measured so that a wrong frame rate cannot hide it.
+
+The bouts' own `tail_beat_hz` will not do: it is NaN under 90 fps, which is what slow motion claims to be.
+"""
+
+import itertools
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from rig.exchange.angles import Floats, typical
+from rig.recording.layout import TAIL_COLUMNS
+
+_LEAST_SWING_DEG, _SWING_NOISES = 8.0, 8.0
+_FEWEST_FRAMES = 2  # in a sweep that is seen, and not aliased
+_FEWEST_SWEEPS = 3  # in a row
+_LIKE = 2.0  # neighbouring sweeps of one bout differ in duration by less than this factor
+_LARGEST_STEP = 0.9  # share of a sweep in one frame
+_STEP_MARGIN = 6.0  # a sine's largest step is 1.6 times its mean one, and frames may be repeated
+
+
+class Beat(NamedTuple):
+    """The medians over trains of smooth sweeps. NaN unless most of the tail's swings are in such trains."""
+
+    hz: float = np.nan
+    train_s: float = np.nan
+    speed_mm_s: float = np.nan  # of the head, during a train
+
+
+def measure_beat(tracks: list[pd.DataFrame]) -> Beat:
+    """How fast the tail beats in these tracks, each of which is one animal's valid poses in order."""
+    sweeps_s, trains, swings = [], [], 0
+    for track in tracks:
+        rear = track[TAIL_COLUMNS[len(TAIL_COLUMNS) // 2 :]]
+        bend = (rear - rear.median()).mean(axis=1).dropna()
+        if len(bend) < _FEWEST_FRAMES * _FEWEST_SWEEPS:
+            continue
+        bend_deg, seen = bend.to_numpy(), track.loc[bend.index]
+        times_s, place_mm = seen["time_s"].to_numpy(), (seen["x_mm"] + 1j * seen["y_mm"]).to_numpy()
+        # Second differences, since a short clip may hold hardly any rest.
+        noise_deg = float(np.percentile(np.abs(np.diff(bend_deg, 2)), 25))
+        turns = _turning_points(bend_deg, max(_LEAST_SWING_DEG, _SWING_NOISES * noise_deg))
+        swings += max(len(turns) - 1, 0)
+        for train in _trains(bend_deg, times_s, turns):
+            sweeps_s += np.diff(times_s[train]).tolist()
+            span_s = times_s[train[-1]] - times_s[train[0]]
+            trains.append((span_s, abs(place_mm[train[-1]] - place_mm[train[0]]) / span_s))
+    if not trains or len(sweeps_s) < swings / 3:
+        return Beat()
+    return Beat(0.5 / float(np.median(sweeps_s)), *map(typical, np.array(trains).T))
+
+
+def _turning_points(bend_deg: Floats, swing_deg: float) -> list[int]:
+    """The rows at which the tail turns back by at least `swing_deg`."""
+    values, turns, direction, extreme = bend_deg.tolist(), [], 0, 0
+    for row, value in enumerate(values):
+        gone_deg = value - values[extreme]
+        if direction * gone_deg > 0:
+            extreme = row
+        elif abs(gone_deg) > swing_deg:
+            turns += [extreme] * bool(direction)
+            direction, extreme = (1 if gone_deg > 0 else -1), row
+    return turns
+
+
+def _trains(bend_deg: Floats, times_s: Floats, turns: list[int]) -> list[list[int]]:
+    """The turning points of each run of smooth sweeps that last about as long as each other."""
+    trains: list[list[int]] = [[]]
+    for start, end in itertools.pairwise(turns):
+        share = np.abs(np.diff(bend_deg[start : end + 1])).max() / abs(bend_deg[end] - bend_deg[start])
+        if end - start < _FEWEST_FRAMES or share > min(_LARGEST_STEP, _STEP_MARGIN / (end - start) + 0.05):
+            trains.append([])
+            continue
+        last = trains[-1]
+        if (
+            last
+            and 1 / _LIKE < (times_s[end] - times_s[start]) / (times_s[start] - times_s[last[-2]]) < _LIKE
+        ):
+            last.append(end)
+        else:
+            trains.append([start, end])
+    return [train for train in trains if len(train) > _FEWEST_SWEEPS]
