@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 import msgspec
 from msgspec.structs import replace
 
+from drivers.file_names import restored, to_json
 from drivers.protocols import DeviceError
 from rig import plugins
 from rig.config.calibration_store import calibration_folder, with_stored
@@ -113,14 +114,26 @@ def with_overrides(settings: RigSettings, overrides: Sequence[str]) -> RigSettin
 def settings_to_json(settings: RigSettings) -> str:
     """The settings as a recording stores them."""
     tree = msgspec.to_builtins(settings)
-    if tree["run"]["duration_s"] == math.inf:
-        tree["run"]["duration_s"] = "inf"  # JSON has no such number
-    return msgspec.json.encode(tree).decode()
+    for table in (each for each in tree.values() if isinstance(each, dict)):
+        table |= {key: _spelt(value) for key, value in table.items()}
+    return to_json(tree)
+
+
+def _spelt(value: Any) -> Any:
+    """JSON has no infinity, and would store null. As text it reads back."""
+    if isinstance(value, list | tuple):
+        return [_spelt(each) for each in value]
+    return str(value) if isinstance(value, float) and not math.isfinite(value) else value
 
 
 def settings_from_json(text: str) -> RigSettings:
     """Settings that a recording stored. It loads no plug-in, and passes over what this build lacks."""
-    tree, known = msgspec.json.decode(text, type=Tree), known_settings()
+    try:
+        tree, known = restored(msgspec.json.decode(text, type=Tree)), known_settings()
+    except (msgspec.DecodeError, RecursionError) as error:
+        raise RigError(
+            f"The settings that were stored are damaged: {error}. Use another copy of the file."
+        ) from error
     for section in tree.keys() - {*_NOT_SECTIONS}:
         table = tree.pop(section)
         if section in known and isinstance(table, dict):

@@ -18,6 +18,7 @@ import numpy as np
 import zstandard
 from numpy.typing import ArrayLike, NDArray
 
+from drivers.file_names import escaped
 from drivers.protocols import Pixels
 from rig.config.loading import settings_to_json
 from rig.errors import RigError
@@ -259,7 +260,7 @@ def _attributes(header: Header, created: str) -> dict[str, str | int | float]:
         "beastrig_version": importlib.metadata.version("beastrig"),
         "created": created,
         "made_by": header.made_by,
-        "source": header.source,
+        "source": escaped(header.source),
         "run_id": header.run_id,
         "fps": float(header.fps),
         "pixel_dtype": header.pixel_dtype,

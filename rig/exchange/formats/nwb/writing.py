@@ -17,6 +17,7 @@ from pynwb import NWBHDF5IO, H5DataIO, NWBFile
 from pynwb.epoch import TimeIntervals
 from pynwb.file import Subject
 
+from drivers.file_names import escaped
 from rig.exchange.formats.nwb import ANIMALS, POSES
 from rig.exchange.grid import IN_ARENA, PoseGrid, Skeleton
 from rig.exchange.stored_bouts import has_only_bouts
@@ -56,12 +57,12 @@ def write_nwb(grid: PoseGrid, out: Path, progress: Progress) -> list[str]:
         origin = "simulated and tracked by beastrig"
     measured = "body measurements" if subject.has_bodies else "swim bouts"
     nwb = NWBFile(
-        session_description=f"Poses and {measured} of {recording.path.name}, {origin}",
+        session_description=f"Poses and {measured} of {escaped(recording.path.name)}, {origin}",
         identifier=str(uuid.uuid4()),
         session_start_time=datetime.fromisoformat(recording.created),
         keywords=["behavior", "pose estimation", measured],
         data_collection=json.dumps(facts),
-        subject=_subject(animals, recording.path.stem, subject.species),
+        subject=_subject(animals, escaped(recording.path.stem), subject.species),
     )
     notes = [IN_ARENA]
     if animals[["age_dpf", "age_weeks"]].isna().all(axis=1).any():
