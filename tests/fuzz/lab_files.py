@@ -4,7 +4,10 @@ import io
 import itertools
 import json
 import pickle
+import tempfile
+import zlib
 from contextlib import closing
+from pathlib import Path
 
 import cv2
 import h5py
@@ -13,16 +16,19 @@ import pandas as pd
 import tifffile
 
 from drivers.footage import open_footage
+from rig.analysis.summary import summarise
 from rig.config.animal_list import with_listed_animal
 from rig.config.loading import load_settings
-from rig.exchange.kinds import format_of
 from rig.exchange.source import ImportedStream, SourceFile
 from rig.modelling.frames import read_frames
 from rig.modelling.inputs import GroupedInput, read_rows, to_bouts
+from rig.offline.importing import import_file, read_source
 from rig.recording.corrections import _read_rows
 from rig.recording.identity.sheet import read_sheet
+from rig.recording.reader import Recording
 from rig.subjects.plate.plate_map import read_plate_map
 from tests.fuzz.inputs import TESTS, Target
+from tests.inputs.footage_files import write_fmf, write_seq
 from tests.rig.exchange import truth
 
 
@@ -37,6 +43,13 @@ def hdf5(datasets, attributes=()):
         for path, key, value in attributes:
             file[path].attrs[key] = value
     return data.getvalue()
+
+
+def saved(name, write):
+    """The file that `write` makes when it is given a path."""
+    with tempfile.TemporaryDirectory() as folder:
+        write(path := Path(folder, name))
+        return {name: path.read_bytes()}
 
 
 def workbook(table):
@@ -81,15 +94,21 @@ def table_seeds():
 
 
 def read_results(path):
-    """What `import` does, short of recording. A file whose name has `stated` gives its own rate and scale."""
-    given = (None, None) if "stated" in path.name or "poses" in path.name else (100, 0.05)
-    with closing(SourceFile(path, *given)) as source:
-        kind = format_of(source)[1]
-        with source.expecting(kind.title):
-            content = kind().read(source)
-            if isinstance(content, ImportedStream):
-                list(content.items)
-        assert 0 < content.fps < np.inf
+    """What `import` does. A file whose name has `stated` or `poses` gives its own rate and scale."""
+    given = (
+        [] if "stated" in path.name or "poses" in path.name else ["camera.fps=100", "camera.mm_per_px=0.05"]
+    )
+    with closing(SourceFile(path)) as source:
+        read = read_source(source, None, (), given)
+        assert 0 < read.content.fps < np.inf
+        if isinstance(read.content, ImportedStream):
+            with source.expecting(read.kind.title):
+                list(read.content.items)
+    # Recording takes twenty times as long as reading, so only some inputs get that far.
+    if sum(zlib.crc32(each.read_bytes()) for each in path.parent.rglob("*") if each.is_file()) % 6 == 0:
+        import_file(SourceFile(path), None, (), given, path.with_name("new.h5"))
+        with Recording(path.with_name("new.h5")) as recording:
+            summarise(recording)
 
 
 def pose_seeds():
@@ -127,7 +146,22 @@ def keypoint_seeds():
         {"pair.h5": hdf5({"df/table": rows}, attributes)},
         brought("sleap_standard.h5"),
         brought("sleap_io_gap.nwb"),
+        saved("project.slp", _write_sleap_project),
     ]
+
+
+def _write_sleap_project(path):
+    import sleap_io
+
+    points = {name: each[:6] for name, each in truth.keypoints().items()}
+    skeleton, video = sleap_io.Skeleton(list(points)), sleap_io.Video("v.mp4", open_backend=False)
+    frames = [
+        sleap_io.LabeledFrame(
+            video, number, [sleap_io.Instance.from_numpy(np.c_[row.real, row.imag], skeleton)]
+        )
+        for number, row in enumerate(np.column_stack(list(points.values())))
+    ]
+    sleap_io.save_slp(sleap_io.Labels(frames), str(path))
 
 
 def _stytra():
@@ -199,7 +233,12 @@ def tracker_seeds():
         _zebrazoom(),
         *_moseq(),
         {"megabouts.csv": megabouts.to_csv(index=False).encode()},
-        brought("bonzeb_tail_angles.csv", 14),
+        brought("bonzeb_tail_angles.csv", 14) | {"bonzeb_headingangle.csv": b"0.5\n" * 14},
+        {
+            "points.csv": b"".join(
+                b"\"['(%d, 9)', '(30, 9)', '(50, 12)', '(80, 14)']\"\n" % n for n in range(9)
+            )
+        },
     ]
 
 
@@ -216,6 +255,7 @@ def _tiff(frames, **options):
 
 def footage_seeds():
     frames = (np.arange(6 * 20 * 24).reshape(6, 20, 24) % 251).astype("u1")
+    times_s = np.arange(6) / 50
     ome = {"axes": "TYX", "TimeIncrement": 0.01, "PhysicalSizeX": 40, "PhysicalSizeY": 40}
     depth = {
         "stated/depth.dat": frames.astype("<i2").tobytes(),
@@ -230,7 +270,10 @@ def footage_seeds():
         {f"images/{n}.png": cv2.imencode(".png", frame)[1].tobytes() for n, frame in enumerate(frames[:3])},
         depth,
         brought("split.ome.tif") | brought("split_1.ome.tif"),
-        *({f"stated{name[-4:]}": brought(name)[name][:40_000]} for name in ("norpix.seq", "fly_movie.fmf")),
+        saved("stated.seq", lambda path: write_seq(path, frames, times_s, 50)),
+        saved("stated_png.seq", lambda path: write_seq(path, frames, times_s, 50, codec=".png")),
+        saved("stated.fmf", lambda path: write_fmf(path, frames, times_s)),
+        saved("stated_1.fmf", lambda path: write_fmf(path, frames, times_s, version=1)),
     ]
 
 

@@ -61,6 +61,10 @@ def read_settings(path):
 
 def settings_seeds():
     seeds = [{"rig.toml": released("rig-v1.toml")}]
+    seeds += [
+        {file: "\n".join(_LINES).replace("=virtual", '="virtual"').encode()}
+        for file in ("rig.toml", "overrides.txt")
+    ]
     for name, preset in PRESETS.items():
         with suppress(RigError):  # one that needs a port or a file
             tree = msgspec.json.decode(settings_to_json(load_uncalibrated(name)))
@@ -75,11 +79,19 @@ def settings_seeds():
     return seeds
 
 
+_LINES = [
+    "io.driver=virtual",
+    'io.lines.scope={kind="digital_in", pin=2, role="frame_clock", virtual={rate_hz=30, width_ms=2}}',
+    'io.lines.light={kind="analog_in", pin="A0", threshold=0.5}',
+    'io.lines.led={kind="analog_out", pin=9, safe_level=0.1}',
+]
+
+
 def review_protocol(path):
     """Lists every mistake without raising one, as the designer does."""
     table = read_protocol(path)
     preset = table.get("virtual_rig")
-    found = review(table, load_settings(preset if preset in list(PRESETS) else None), path.parent)
+    found = review(table, load_settings(preset if preset in list(PRESETS) else None, _LINES), path.parent)
     if found.problems:
         raise RigError(found.problems[0].text)
 
@@ -91,6 +103,12 @@ speed_mm_s = { file = "speeds.csv" }
 [[protocol.steps]]
 show = "a"
 duration_s = 2
+wait_for = "scope"
+set = { led = 0.5 }
+[[protocol.rules]]
+on = "line"
+line = "light"
+set = { led = 1 }
 """
 
 

@@ -12,6 +12,7 @@ import sys
 import time
 import traceback
 import types
+from collections import deque
 from pathlib import Path
 
 from tests.fuzz.inputs import TESTS, feed, packed
@@ -41,6 +42,7 @@ class Spell:
         for seed in self.seeds:  # which also loads every module and kernel, before any limit holds
             feed(target, seed, folder / "scratch")
             (folder / "corpus" / hashlib.sha1(seed).hexdigest()).write_bytes(seed)
+        self._accepted = deque(self.seeds, 200)
         self._saved_s = self._last_s = time.process_time()
 
     def failure_of(self, data):
@@ -51,7 +53,9 @@ class Spell:
         resource.setrlimit(resource.RLIMIT_CPU, (int(time.process_time()) + 3 * MOST_INPUT_S, limit))
         signal.setitimer(signal.ITIMER_PROF, MOST_INPUT_S)
         try:
-            self.tally["accepted"] += feed(self.target, data, self.folder / "scratch")
+            if feed(self.target, data, self.folder / "scratch"):
+                self.tally["accepted"] += 1
+                self._accepted.append(data)
         except (Exception, Hang) as error:
             frames = traceback.extract_tb(error.__traceback__)
             ours = [
@@ -113,10 +117,9 @@ class Spell:
 
         def mutate(data, most_bytes, seed):
             rng = random.Random(seed)
-            if (
-                not data.startswith(b"PK") or rng.random() < 0.2
-            ):  # or the changes pile up until all is refused
-                data = rng.choice(self.seeds)
+            # libFuzzer's corpus is mostly of refused inputs, which seldom lead deeper.
+            if not data.startswith(b"PK") or rng.random() < 0.6:
+                data = rng.choice(rng.choice([self.seeds, self._accepted]))
             new = mutated(data, rng, self.target, rng.choice(self.seeds), atheris.Mutate)
             return new if len(new) <= most_bytes else data
 
