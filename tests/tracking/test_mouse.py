@@ -224,6 +224,14 @@ def test_of_two_cages_the_one_with_a_mouse_is_tracked_and_never_its_neighbour(ga
         assert off_px(tracker.track(two_cages(gap_px, left_px, right_px), 0.0), at_px) < 3
 
 
+def test_a_small_mouse_in_the_second_cage_is_found_once_it_has_moved():
+    tracker = new_tracker()
+    for time_s, at_px in ((0.0, 310 + 180j), (2.0, 310 + 230j), (2.03, 310 + 233j)):
+        depth_mm = two_cages(-4, 40 + 40j) - np.rint(body_mm(at_px, 90, 43, 21, 20)).astype(np.uint16)
+        seen = tracker.track(depth_mm, time_s)
+    assert off_px(seen, at_px) < 3 and tracker.occupied == [1]
+
+
 def test_the_rounded_foot_of_a_divider_is_no_mouse(shared_data):
     tracker = new_tracker()
     frames = tifffile.imread(shared_data.parent / "faults" / "inputs" / "two_cages_empty.tif")[:3]

@@ -54,6 +54,7 @@ class MouseTracker:
         self.occupied: list[
             int
         ] = []  # of several, those that had a body of a mouse's size when last surveyed
+        self._surveyed_mm: Image | None = None
         self._heading = Heading()
         self._last: Candidate | None = None
         self._path: deque[tuple[float, complex]] = deque()
@@ -104,14 +105,22 @@ class MouseTracker:
             is_in_view = settings.cage < len(cages)
             return Background(depth_mm, cages[settings.cage], self._focal_px) if is_in_view else None
         backgrounds = [Background(depth_mm, cage, self._focal_px) for cage in cages]
-        heights_mm = settings.min_height_mm, settings.max_height_mm
-        self.occupied = [
+        self.occupied = self._occupied(depth_mm, backgrounds) if len(cages) > 1 else []
+        earlier_mm, self._surveyed_mm = self._surveyed_mm, depth_mm.copy()
+        if len(cages) > 1 and not self.occupied and earlier_mm is not None:
+            # A small mouse shows only by having moved since the last survey.
+            earlier = [Background(earlier_mm, cage, self._focal_px) for cage in cages]
+            self.occupied = self._occupied(depth_mm, earlier)
+            backgrounds = earlier if self.occupied else backgrounds
+        return backgrounds[min(self.occupied, default=0)]
+
+    def _occupied(self, depth_mm: Image, backgrounds: list[Background]) -> list[int]:
+        heights_mm = self._settings.min_height_mm, self._settings.max_height_mm
+        return [
             number
             for number, each in enumerate(backgrounds)
-            if len(cages) > 1
-            and self._choose(find_candidates(_steadied(depth_mm, each), each, *heights_mm), each)
+            if self._choose(find_candidates(_steadied(depth_mm, each), each, *heights_mm), each)
         ]
-        return backgrounds[min(self.occupied, default=0)]
 
     @staticmethod
     def _has_walked(body: Candidate, background: Background) -> bool:
