@@ -14,10 +14,12 @@ def print_summary(path: Path, as_json: bool, verb: str = "Recording") -> None:
     from rig.subjects.kinds import kind_of
 
     with Recording(path) as recording:
-        summary = summarise(recording)
+        summary, events = summarise(recording), recording.table("events")
     if as_json:
         print_json(summary)
         return
     typer.echo(f"{verb} {path} ({summary['size_mb']:,.1f} MB{', simulated' if summary['simulated'] else ''})")
     for name, text in summary_lines(summary, kind_of(recording.settings)):
         typer.echo(f"  {name:<9} {text}")
+    for note in events["text"][(events["kind"] == "footage") & (events["level"] == "info")]:
+        typer.echo(f"  {'footage':<9} {note}")

@@ -88,7 +88,7 @@ def without_preset_rate(settings: RigSettings, overrides: Sequence[str], footage
     if settings.camera.fps and not any(each.strip().lower().startswith("camera.fps") for each in overrides):
         from drivers.footage import open_footage
 
-        with suppress(DeviceError), open_footage(footage):
+        with suppress(DeviceError), open_footage(footage, axes=settings.camera.axes):
             return replace(settings, camera=replace(settings.camera, fps=None))
     return settings
 

@@ -147,6 +147,7 @@ class CameraSettings(Section, frozen=True, kw_only=True):
         ),
     ] = "virtual"
     source: Annotated[str, _about("Footage: a video, HDF5 file, TIFF stack or image folder")] = ""
+    axes: Annotated[str, _about("Of HDF5 footage, as in yxt for time last. Empty: as the file shows")] = ""
     width_px: Annotated[int, _about("Footage has its own", ge=32, le=16384)] = 1696
     height_px: Annotated[int, _about("Footage has its own", ge=32, le=16384)] = 1710
     fps: Annotated[_Rate | None, _about("Frames a second. Unset: 60, or the footage's own")] = None
