@@ -32,6 +32,9 @@ from .bus.messages import Surprise as Surprise
 from .bus.messages import Trial as Trial
 from .client.rig_client import RigClient as RigClient
 from .client.rig_client import connect as connect
+from .clocks.aligning import match_clock as match_clock
+from .clocks.clock_map import ClockMap as ClockMap
+from .clocks.clock_map import open_clock_map as open_clock_map
 from .config.traits import Scene as Scene
 from .devices.findings import Finding as Finding
 from .errors import RigError as RigError

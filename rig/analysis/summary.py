@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
+from rig.clocks.photodiode import latency_in_words, projector_latency
 from rig.naming import best_names_of
 from rig.recording.compact import is_lossy
 from rig.recording.pictures_beside import contact_sheet_of
@@ -86,6 +87,7 @@ def summarise(recording: Recording) -> Summary:
         "firing_outcomes": _counts(firings["outcome"]),
         "stimulus_ms": median_and_p99(_stimulus_delays_ms(recording)),
         "refreshes": _refreshes(recording),
+        "projector_latency": projector_latency(recording),
         "feedback_ms": median_and_p99(_feedback_delays_ms(recording)),
         "track_ms": median_and_p99(timing["track_ms"]),
         "loop_ms": median_and_p99(timing["loop_ms"]),
@@ -216,6 +218,8 @@ def summary_lines(summary: Summary, kind: SubjectKind, each_animal: bool = True)
     if refreshes := summary.get("refreshes"):
         text = "{drawn:,} images, {missed:,} refreshes missed".format(**refreshes)
         lines.append(("display", text + " (by a timer, without vertical sync)" * (not refreshes["synced"])))
+    if latency := summary.get("projector_latency"):
+        lines.append(("projector", latency_in_words(latency)))
     for name, key, text in _TIMINGS:
         if (ms := summary[key])["median"] is not None:
             lines.append((name, f"{ms['median']:.2f} ms {text}, 99% within {ms['p99']:.2f} ms"))

@@ -15,10 +15,13 @@ FrameTimes = Annotated[
     Path | None,
     typer.Option(metavar="FILE", help="Imaging: the frames' times, or their clock's trace, by --clock."),
 ]
-FrameColumn = Annotated[str | None, typer.Option(metavar="NAME", help="Imaging: the column of --frame-times.")]
+FrameColumn = Annotated[
+    str | None, typer.Option(metavar="NAME", help="Imaging: the column of --frame-times.")
+]
 Clock = Annotated[Path | None, typer.Option(metavar="MAP.json", help="Imaging: what `beastrig align` wrote.")]
 Planes = Annotated[
-    int, typer.Option(min=1, max=10_000, metavar="N", help="Imaging: the frames in a volume, which is one row.")
+    int,
+    typer.Option(min=1, max=10_000, metavar="N", help="Imaging: the frames in a volume, which is one row."),
 ]
 FrameCount = Annotated[
     str | None,
@@ -26,7 +29,9 @@ FrameCount = Annotated[
 ]
 FirstFrame = Annotated[
     int | None,
-    typer.Option(min=0, metavar="N", help="Imaging: the first recorded edge's frame, if the run saw only some."),
+    typer.Option(
+        min=0, metavar="N", help="Imaging: the first recorded edge's frame, if the run saw only some."
+    ),
 ]
 Activity = Annotated[
     Path | None, typer.Option(metavar="SPIKES.csv", help="Imaging: join this table, a column a neuron.")
@@ -66,7 +71,11 @@ def align(
         match = match_files(recording, other, column, rate, line, progress)
     draw_match(match, figure)
     match.clock_map.save(out)
-    summary = {"path": str(out), "figure": str(figure), "unit": match.clock_map.unit} | match.clock_map.summary
+    summary = {
+        "path": str(out),
+        "figure": str(figure),
+        "unit": match.clock_map.unit,
+    } | match.clock_map.summary
     if as_json:
         print_json(summary)
         return
@@ -87,7 +96,7 @@ def _lines(summary: dict[str, Any]) -> list[tuple[str, str]]:
         if summary["drift_ppm"] is None
         else drift,
         "residuals": "{residual_ms[rms]:.3f} ms RMS, at most {residual_ms[max]:.3f}; {outliers:,} set aside",
-        "error": "about {error_ms:.2f} ms at worst, and any constant delay of the line, which pulses cannot show",
+        "error": "about {error_ms:.2f} ms at worst, and any constant delay, which pulses cannot show",
     }
     lines = [(name, text.format(**summary)) for name, text in texts.items()]
     return lines + [("warning", text) for text in summary["warnings"]]

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from rig.cli import study
+from rig.cli import align, study
 from rig.cli.summary import print_summary
 from rig.errors import RigError
 from rig.exchange import formats
@@ -150,7 +150,7 @@ def export(
     recording: RecordingOrFolder,
     table: Annotated[
         str | None,
-        typer.Option(help="bouts (the default; for a mouse, bodies), poses, trials, events and others."),
+        typer.Option(help="bouts (the default; for a mouse, bodies), poses, trials, imaging and others."),
     ] = None,
     name: Annotated[str | None, _format_option(formats.WRITTEN, "For another program.")] = None,
     out: Annotated[
@@ -160,24 +160,38 @@ def export(
     plugins: Plugins = None,
     as_json: AsJson = False,
     sheet: study.Sheet = None,
+    frame_line: align.FrameLine = None,
+    frame_times: align.FrameTimes = None,
+    frame_column: align.FrameColumn = None,
+    clock: align.Clock = None,
+    planes: align.Planes = 1,
+    frames: align.FrameCount = None,
+    first_frame: align.FirstFrame = None,
+    activity: align.Activity = None,
 ) -> None:
     """Write one of a recording's tables as CSV, or its poses in another program's format.
 
     A folder gives one table of all its runs or, with --format, a folder with a file for each.
     """
+    from rig.clocks.imaging_frames import Imaging
     from rig.exchange import exporting
     from rig.terminal.status import progress_bar
 
+    given = Imaging(frame_line, frame_times, frame_column, clock, planes, frames, first_frame, activity)
+    imaging = None if given == Imaging() else given
     if recording.is_dir():
+        if imaging or table == "imaging":
+            raise RigError("Imaging frames are exported from one recording at a time. Name one.")
         done = study.folder_export(recording, sheet, table, name, options or [], out)
     else:
         study.refuse_sheet(sheet, recording)
         with progress_bar("Exporting") as progress:
-            done = exporting.export(recording, table, name, options or (), out, progress)
+            done = exporting.export(recording, table, name, options or (), out, progress, imaging)
     if as_json:
         print_json(done)
     elif "table" in done:
-        typer.echo(f"Wrote {done['rows']:,} rows of {done['table']} to {done['path']}")
+        wrote = f"Wrote {done['rows']:,} rows of {done['table']} to {done['path']}"
+        typer.echo("\n  ".join([wrote, *done.get("notes", ())]))
     elif "runs" in done:
         typer.echo("\n  ".join([f"Wrote {done['runs']:,} runs to {done['path']}", *done["notes"]]))
     else:

@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from rig import plugins
-from rig.cli import analysis, calibrate, compare, doctor, files, gantry, keys, live, stimulus, study
+from rig.cli import align, analysis, calibrate, compare, doctor, files, gantry, keys, live, stimulus, study
 from rig.errors import RigError
 from rig.modelling.fit_command import FitGroup
 from rig.system.signals import INTERRUPTED, plain_interrupts
@@ -35,6 +35,8 @@ COMMANDS: dict[str, Callable[..., None]] = {
     "replay": live.replay,
     "info": files.info,
     "export": files.export,
+    "align": align.align,
+    "convert-times": align.convert_times,
     "stimulus": stimulus.stimulus,
     "view": live.view,
     "calibrate": calibrate.calibrate,

@@ -49,7 +49,9 @@ def converted_table(
     """A file's table with a converted column beside each one named, and how many times were not covered."""
     table = table_of(path)
     if not columns and table.shape[1] > 1 and "time_s" not in table:
-        raise RigError(f"{path} has the columns {', '.join(table.columns[:12])}. Name the times with --column.")
+        raise RigError(
+            f"{path} has the columns {', '.join(table.columns[:12])}. Name the times with --column."
+        )
     names = [name.lower() for name in columns] or ["time_s" if "time_s" in table else table.columns[0]]
     lost = 0
     for name in dict.fromkeys(names):
@@ -59,7 +61,9 @@ def converted_table(
         converted = clock_map.to_run(times) if to_run else clock_map.to_other(times)
         if np.isnan(converted).all():
             clock = f"{clock_map.other}, in {clock_map.unit}" if to_run else f"{clock_map.recording}, in s"
-            raise RigError(f"No time of {name} in {path} is mapped. They must be times of {clock}. Check --to.")
+            raise RigError(
+                f"No time of {name} in {path} is mapped. They must be times of {clock}. Check --to."
+            )
         new = f"{name.removesuffix('_s')}_{'run_s' if to_run else 'other'}"
         if new in table:
             raise RigError(f"{path} already has a column {new}. Rename it, or convert the original table.")

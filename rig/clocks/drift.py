@@ -49,7 +49,9 @@ def spread(values: Floats) -> float:
 
 
 def _is_near(residuals_s: Floats) -> NDArray[np.bool_]:
-    return np.asarray(np.abs(residuals_s - np.median(residuals_s)) <= 4 * spread(residuals_s) + 20 * _FINEST_S)
+    return np.asarray(
+        np.abs(residuals_s - np.median(residuals_s)) <= 4 * spread(residuals_s) + 20 * _FINEST_S
+    )
 
 
 def _off_line_s(ours_s: Floats, theirs: Floats) -> Floats:

@@ -72,7 +72,9 @@ def repaired(edges_s: Floats, most_missed: int = MOST_MISSED) -> FrameClock:
             last_s = frames[-1][0]
             frames += [(last_s + (edge_s - last_s) * n / count, sequence, True) for n in range(1, count)]
             beat_s += count * period_s + 0.3 * (beats - count) * period_s
-        elif beats > 1 and support(edge_s, edge_s) > (support(beat_s, edge_s) if beats < most_missed + 1 else 0):
+        elif beats > 1 and support(edge_s, edge_s) > (
+            support(beat_s, edge_s) if beats < most_missed + 1 else 0
+        ):
             sequence, beat_s = sequence + 1, edge_s
         else:
             dropped_s.append(edge_s)
@@ -85,7 +87,7 @@ def repaired(edges_s: Floats, most_missed: int = MOST_MISSED) -> FrameClock:
 
 
 def volumes_by_pauses(edges_s: Floats, planes: int) -> tuple[Floats, Floats] | None:
-    """Each volume's first edge, and those of volumes with too few or many, if the clock rests between them."""
+    """Each volume's first edge, and those of volumes of a wrong size, if the clock rests between them."""
     period_s, gaps_s = usual_gap(edges_s), np.diff(edges_s)
     if planes > 1:  # where the rests take most of the time, the usual gap is theirs
         period_s = min(period_s, float(np.quantile(gaps_s[gaps_s > 0.02 * period_s], 0.4)))

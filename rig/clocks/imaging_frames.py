@@ -41,7 +41,9 @@ class Imaging:
     activity: Path | None = None
 
 
-def imaging_frames(recording: Recording, given: Imaging, stored_rows: int | None) -> tuple[pd.DataFrame, list[str]]:
+def imaging_frames(
+    recording: Recording, given: Imaging, stored_rows: int | None
+) -> tuple[pd.DataFrame, list[str]]:
     """`frame`, `sequence`, `time_s`, `end_s` and `inferred` of each frame or volume, and notes on them.
 
     `stored_rows` is how many the table of activity has.
@@ -55,10 +57,16 @@ def imaging_frames(recording: Recording, given: Imaging, stored_rows: int | None
         edges_s, is_list = _other_edges_s(given.frame_times, given.frame_column, clock_map)
         name, notes = str(given.frame_times), []
     else:
-        line, clock_map, is_list = line_for(recording, "frame_clock", given.frame_line, "--frame-line"), None, False
+        line, clock_map, is_list = (
+            line_for(recording, "frame_clock", given.frame_line, "--frame-line"),
+            None,
+            False,
+        )
         edges_s, name, notes = edges_on(recording, line).rising, f"The line {line}", _gaps(recording)
     if len(np.unique(edges_s)) < 3:
-        raise RigError(f"{name} has {len(edges_s)} edges, so it is no frame clock. Check the cable and the pin.")
+        raise RigError(
+            f"{name} has {len(edges_s)} edges, so it is no frame clock. Check the cable and the pin."
+        )
     if bursts := volumes_by_pauses(edges_s, given.planes):
         edges_s = bursts[0]
         notes += [f"Volumes without {given.planes} edges: {at_times(bursts[1])}."] * bool(len(bursts[1]))
@@ -70,7 +78,8 @@ def imaging_frames(recording: Recording, given: Imaging, stored_rows: int | None
         for clock in _readings(edges_s, is_list, stored is not None and given.first_frame is None)
     ]
     (clock, rows, left_over), is_confirmed = next(
-        ((each, True) for each in readings if len(each[1].times_s) == stored and not first), (readings[0], False)
+        ((each, True) for each in readings if len(each[1].times_s) == stored and not first),
+        (readings[0], False),
     )
     notes += clock.notes() + [f"Frames of no whole volume are left out: {left_over:,}."] * bool(left_over)
     first_row = -(-first // given.planes)
@@ -92,7 +101,12 @@ def _readings(edges_s: Floats, is_list: bool, has_count: bool) -> Iterator[Frame
     """The likeliest first. The others are taken only if they give the count that the microscope stored."""
     yield as_listed(edges_s) if is_list else repaired(edges_s)
     if has_count:
-        yield from (repaired(edges_s), repaired(edges_s, 0), repaired(edges_s, _LONGEST_FILL), as_listed(edges_s))
+        yield from (
+            repaired(edges_s),
+            repaired(edges_s, 0),
+            repaired(edges_s, _LONGEST_FILL),
+            as_listed(edges_s),
+        )
 
 
 def _require_steady(clock: FrameClock, name: str) -> None:
@@ -101,8 +115,8 @@ def _require_steady(clock: FrameClock, name: str) -> None:
     doubts += (np.diff(clock.times_s) < 0.5 * clock.period_s).sum()
     if doubts > max(_MOST_REPAIRED * len(clock.times_s), 3):
         raise RigError(
-            f"{name} keeps no steady beat: {doubts:,} of its {len(clock.times_s):,} frames are in doubt. If it "
-            "rests between volumes, give --planes. If its pulses are too brief to be seen, lengthen them. "
+            f"{name} keeps no steady beat: {doubts:,} of its {len(clock.times_s):,} frames are in doubt. "
+            "If it rests between volumes, give --planes. Lengthen pulses that are too brief to be seen. "
             "If each edge is a frame, confirm their number with --frames."
         )
 
@@ -136,8 +150,8 @@ def _count_notes(
     raise RigError(
         " ".join(
             [
-                f"{name} gives {count:,} {noun}, and the microscope stored {stored - first_row:,}, so its rows "
-                "could be shifted.",
+                f"{name} gives {count:,} {noun}, and the microscope stored {stored - first_row:,}, so "
+                "its rows could be shifted.",
                 *told,
                 early if began_before else "Check --planes, and that the files are of one acquisition.",
                 *["If only the last are lacking, give --first-frame 0."] * (after > 0 and not began_before),
@@ -178,7 +192,9 @@ def _span_s(recording: Recording) -> tuple[float, float]:
 def _gaps(recording: Recording) -> list[str]:
     if not len(times_s := recording.columns("line_gaps", "time_s")["time_s"]):
         return []
-    return [f"Gaps in which the lines were not read, and after which frames may be shifted: {at_times(times_s)}."]
+    return [
+        f"Gaps in which the lines were not read, and after which frames may be shifted: {at_times(times_s)}."
+    ]
 
 
 def _clock_map(recording: Recording, path: Path) -> ClockMap:
@@ -195,15 +211,21 @@ def _per_s(clock_map: ClockMap) -> float:
 def _other_edges_s(path: Path, column: str | None, clock_map: ClockMap) -> tuple[Floats, bool]:
     """The edges on the other instrument's clock, scaled to seconds, and whether the file lists them."""
     trains = [each for each in trains_of(path, column, clock_map.trace_hz) if each.is_plain]
-    trains = [each for each in trains if not (np.diff(each.times) == 1).all()] or trains  # not the row numbers
+    trains = [
+        each for each in trains if not (np.diff(each.times) == 1).all()
+    ] or trains  # not the row numbers
     if len(trains) != 1:
         names = ", ".join(each.column for each in trains[:12])
         raise RigError(f"{path} has the columns {names}. Name the frames' with --frame-column.")
     if (np.diff(times := trains[0].times) < 0).any():
-        raise RigError(f"The times in {path} do not rise throughout. Give one acquisition's frames, in order.")
+        raise RigError(
+            f"The times in {path} do not rise throughout. Give one acquisition's frames, in order."
+        )
     edges_s = times / _per_s(clock_map)
     if len(edges_s) > 2 and np.median(np.diff(edges_s)) < 2e-4 and not trains[0].is_trace:
-        raise RigError(f"{path} would have over 5,000 frames a second. Its times must be in {clock_map.unit}.")
+        raise RigError(
+            f"{path} would have over 5,000 frames a second. Its times must be in {clock_map.unit}."
+        )
     return edges_s, not trains[0].is_trace
 
 

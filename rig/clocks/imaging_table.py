@@ -38,9 +38,10 @@ COLUMNS = {
     "gain": "Mean gain of the closed loop",
     "swimming": "The share of it that lies in a bout",
     "bouts": "How many bouts began in it",
-    "dheading_deg": "Their summed turn; left is positive",
-    "distance_mm": "Their summed distance",
+    "bout_turn_deg": "Their summed turn; left is positive",
+    "bout_distance_mm": "Their summed distance",
     "swim_class": "The class of the first of them; model-labelled",
+    "step": "The protocol's step at its middle",
     "trial": "The trial at its middle; -1 between trials",
     "trial_faulty": "Whether the rig failed in that trial",
     "condition": "That trial's condition",
@@ -48,13 +49,20 @@ COLUMNS = {
     "stimulus": "The stimuli that were on for any of it, joined by +",
 }
 # Further columns begin with these.
-PREFIXES = {
+_PREFIXES = {
     "shown_": "The share of it in which this stimulus was on",
     "varied_": "A setting that the protocol varied",
     "line_": "The mean level of this line, from 0 to 1",
 }
 _MEANS = {"bodies": ["speed_mm_s"], "feedback": ["forward_mm_s", "turn_deg_s", "gain"]}
 _ROW_NAMES = ("frame", "time_s", "sequence", "animal", "trial")
+
+
+def meaning_of(column: str) -> str | None:
+    """What a column of the table holds. None for any other name, such as a neuron's."""
+    return COLUMNS.get(column) or next(
+        (text for start, text in _PREFIXES.items() if column.startswith(start)), None
+    )
 
 
 class _Bins:
@@ -112,8 +120,12 @@ def imaging_table(recording: Recording, given: Imaging) -> tuple[pd.DataFrame, l
     delay_ms = (projector_latency(recording) or {}).get("median_ms")
     if recording.count("stimuli"):
         measured = f"Stimuli are timed by their light, {delay_ms or 0:.1f} ms after the display took them."
-        notes.append(measured if delay_ms else "Stimuli are timed by the display, without the projector's latency.")
-    shared = _trials(recording, bins) | _stimuli(recording, bins, (delay_ms or 0) / 1e3) | _lines(recording, bins)
+        notes.append(
+            measured if delay_ms else "Stimuli are timed by the display, without the projector's latency."
+        )
+    shared = (
+        _trials(recording, bins) | _stimuli(recording, bins, (delay_ms or 0) / 1e3) | _lines(recording, bins)
+    )
     bouts = recording.bouts
     table = pd.concat(
         [
@@ -123,8 +135,10 @@ def imaging_table(recording: Recording, given: Imaging) -> tuple[pd.DataFrame, l
         ignore_index=True,
     )
     if activity is not None:
-        if clashes := [name for name in activity if name in table]:
-            raise RigError(f"{given.activity} has a column {clashes[0]}, as the export has. Rename it.")
+        if clashes := [name for name in activity if name in table or meaning_of(name)]:
+            raise RigError(
+                f"{given.activity} has a column {clashes[0]}, which names behaviour here. Rename it."
+            )
         table = pd.concat([table, activity.iloc[table["frame"]].reset_index(drop=True)], axis=1)
     return table, notes
 
@@ -145,10 +159,14 @@ def _behaviour(recording: Recording, bouts: pd.DataFrame, animal: int, bins: _Bi
     times_s, heading = pose("time_s"), np.radians(pose("heading_deg"))
     columns: dict[str, Any] = {"tracked": bins.mean(times_s, pose("valid"))}
     columns |= {name: bins.mean(times_s, pose(name)) for name in ("x_mm", "y_mm")}
-    columns["heading_deg"] = np.degrees(np.arctan2(*(bins.mean(times_s, f(heading)) for f in (np.sin, np.cos))))
+    columns["heading_deg"] = np.degrees(
+        np.arctan2(*(bins.mean(times_s, f(heading)) for f in (np.sin, np.cos)))
+    )
     for table, names in _MEANS.items():
         rows = recording.table(table)
-        if len(rows := rows[rows["animal"] == animal] if "animal" in rows else rows.head(0 if animal else None)):
+        if len(
+            rows := rows[rows["animal"] == animal] if "animal" in rows else rows.head(0 if animal else None)
+        ):
             columns |= {name: bins.mean(rows["time_s"].to_numpy(), rows[name].to_numpy()) for name in names}
     if recording.settings.subject.has_bodies:
         return columns
@@ -163,8 +181,8 @@ def _behaviour(recording: Recording, bouts: pd.DataFrame, animal: int, bins: _Bi
     ends_s = np.concatenate([bouts["onset_s"], bouts["offset_s"]])
     columns["swimming"] = bins.share(ends_s, np.arange(len(ends_s)) < len(bouts)) + unseen
     columns["bouts"] = end - first + unseen
-    for name in ("dheading_deg", "distance_mm"):
-        values = bouts[name].to_numpy(float)
+    for name, source in (("bout_turn_deg", "dheading_deg"), ("bout_distance_mm", "distance_mm")):
+        values = bouts[source].to_numpy(float)
         is_known = _between(np.isnan(values), first, end) == 0
         columns[name] = np.where(is_known, _between(np.nan_to_num(values), first, end) + unseen, np.nan)
     columns["swim_class"] = np.where(end > first, np.append(bouts["swim_class"].to_numpy(str), "")[first], "")
@@ -175,7 +193,10 @@ def _trials(recording: Recording, bins: _Bins) -> dict[str, Any]:
     trials = recording.trials
     numbers = trial_at(trials, bins.middles_s)
     own = trials.drop_duplicates("trial").set_index("trial").reindex(numbers)
+    steps = recording.columns("steps", "time_s", "name")
+    names = np.append("", steps["name"])[np.searchsorted(steps["time_s"], bins.middles_s, side="right")]
     return {
+        "step": np.where(bins.covered, names, ""),
         "trial": numbers,
         "trial_faulty": in_faulty_trials(trials, bins.middles_s),
         "condition": own["condition"].fillna("").to_numpy(str),

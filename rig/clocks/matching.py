@@ -72,8 +72,8 @@ def match_trains(ours: Edges, trains: Iterable[Train], recording: str, other: st
     reading = _best_reading(ours, trains, recording, other)
     if (stated := reading.train.per_s) and abs(reading.per_s / stated - 1) > _MOST_DRIFT:
         raise RigError(
-            f"The pulses of {other} match, but only if its rate is {reading.per_s / stated:.4g} times the one "
-            "that was stated. Check --rate, or leave it out."
+            f"The pulses of {other} match, but only if its rate is {reading.per_s / stated:.4g} times "
+            "the one that was stated. Check --rate, or leave it out."
         )
     curves = _curves(reading, other)
     summary = _summary(reading, curves) if curves else {}
@@ -122,7 +122,9 @@ def _likely_cause(tried: list[Train]) -> str:
     usable = [train for train in tried if len(train.times) >= FEWEST_PULSES]
     if not usable:
         most = max((len(train.times) for train in tried), default=0)
-        return f"It has {most} pulses, and a match takes {FEWEST_PULSES} in a row. Check the cable and --column."
+        return (
+            f"It has {most} pulses, and a match takes {FEWEST_PULSES} in a row. Check the cable and --column."
+        )
     if not any(np.nanstd(gaps := np.diff(each.times[:9])) > 0.05 * abs(gaps.mean()) for each in usable):
         return "Its pulses are evenly spaced, as a frame clock's are. Check the cable and --column."
     return (
@@ -163,7 +165,7 @@ def _pieces(reading: _Reading, curves: list[Curve], jumps_s: list[float]) -> lis
         beyond = sign * (reading.train.times - other[end]), sign * (reading.ours_s - curves[end].ours_s[end])
         spans = reach_s * per_s, reach_s
         # Pulses that both records have there, and that did not match, may mean a jump.
-        if min(((0 < each) & (each < span)).sum() for each, span in zip(beyond, spans, strict=True)) < 2:
+        if min(((each > 0) & (each < span)).sum() for each, span in zip(beyond, spans, strict=True)) < 2:
             at = len(run_s) if end else 0
             run_s.insert(at, run_s[end] + sign * reach_s)
             other.insert(at, other[end] + sign * reach_s * per_s)
@@ -211,7 +213,9 @@ def _summary(reading: _Reading, curves: list[Curve]) -> dict[str, Any]:
 
 
 def _warnings(summary: dict[str, Any], ours_s: Floats) -> list[str]:
-    text = "Nothing is mapped from {from_s:.1f} to {to_s:.1f} s, where the other clock gained {jump_s:+.4f} s."
+    text = (
+        "Nothing is mapped from {from_s:.1f} to {to_s:.1f} s, where the other clock gained {jump_s:+.4f} s."
+    )
     warnings = [text.format(**jump) for jump in summary["jumps"][:_MOST_TOLD]]
     if (more := len(summary["jumps"]) - _MOST_TOLD) > 0:
         warnings.append(f"The other clock jumps {more:,} more times. The mapping's file lists them.")

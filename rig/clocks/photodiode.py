@@ -61,7 +61,9 @@ def flip_delays(patch: Edges, diode: Edges, until_s: float = np.inf) -> tuple[Fl
         if first == last or quiet_s[first] < _QUIET_S:
             continue
         count = end - start if is_whole else 1
-        if (diode.times[first : first + count] - patch.times[start : start + count] < SLOWEST_LATENCY_S).all():
+        if (
+            diode.times[first : first + count] - patch.times[start : start + count] < SLOWEST_LATENCY_S
+        ).all():
             answered += 1
             pairs += [(start + step, first + step) for step in range(count)]
     if 2 * answered <= asked or len(pairs) < 2:
@@ -80,7 +82,7 @@ def latency_in_words(latency: dict[str, Any]) -> str:
         return "latency not measured: the patch never flipped. Set projector.patch, and show a stimulus."
     if latency["median_ms"] is None:
         return (
-            "latency not measured: the line {line} did not follow the patch's {flips:,} flips. Check that the "
+            "latency not measured: the line {line} did not follow the patch's {flips:,} flips. See that the "
             'photodiode lies over it, and try projector.patch_flips = "stimulus".'
         ).format(**latency)
     return (

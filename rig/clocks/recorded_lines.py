@@ -18,7 +18,11 @@ def line_for(recording: Recording, role: str, name: str | None, option: str) -> 
     if len(names := io.with_role(role)) != 1:
         raise RigError(
             f'{recording.path} has {len(names) or "no"} lines with role = "{role}". {known} '
-            + (f"Name one with {option}." if io.lines else "Give a line that role under [io] in the rig file.")
+            + (
+                f"Name one with {option}."
+                if io.lines
+                else "Give a line that role under [io] in the rig file."
+            )
         )
     return names[0]
 

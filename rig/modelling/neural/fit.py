@@ -12,6 +12,7 @@ from models.neural_hmm import swimming
 from models.neural_hmm.fitting import fit_neural_hmm
 from models.neural_hmm.model import Raster
 from models.turn_hmm.model import DEFAULT_TURN_HMM, STATES, UNKNOWN, Floats, Integers
+from rig.clocks.imaging_table import meaning_of
 from rig.errors import RigError
 from rig.files.limits import MOST_COLUMNS
 from rig.modelling.bouts import Bouts
@@ -99,6 +100,11 @@ def fit_neural_model(
 
 def _sides(file: FrameFile, left_count: int | None) -> tuple[list[str], list[str]]:
     names = [name for name in file.rows.columns if not _NOT_NEURONS.fullmatch(name)]
+    if {"end_s", "inferred"} <= set(names) and not (names := [n for n in names if not meaning_of(n)]):
+        raise RigError(
+            f"{file.path} has the imaging frames' behaviour, and no neurons. Export it again with "
+            "--activity SPIKES.csv, or add a column for each neuron."
+        )
     if left_count is not None:
         if left_count >= len(names):
             raise RigError(

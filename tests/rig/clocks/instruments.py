@@ -25,7 +25,7 @@ def clock(drift_ppm=100, start_s=1234.5, wander_ppm=0, jumps=()):
 
 
 def over_usb(times_s, rng):
-    """When a pin really changes: within a USB frame and a turn of the firmware's loop, and now and then late."""
+    """When a pin really changes: within a USB frame and a turn of the firmware's loop, or seldom later."""
     count = len(times_s)
     late_s = (rng.random(count) < 0.02) * rng.exponential(0.008, count)
     return times_s + rng.uniform(-5e-4, 5e-4, count) + rng.uniform(-1e-3, 1e-3, count) + late_s

@@ -18,7 +18,10 @@ from pynwb.epoch import TimeIntervals
 from pynwb.file import Subject
 
 from drivers.file_names import escaped
+from rig.clocks.imaging_table import meaning_of
+from rig.exchange.exporting import ImagedGrid
 from rig.exchange.formats.nwb import ANIMALS, POSES
+from rig.exchange.formats.nwb.lines import add_lines
 from rig.exchange.grid import IN_ARENA, PoseGrid, Skeleton
 from rig.exchange.stored_bouts import has_only_bouts
 from rig.progress import Progress
@@ -97,10 +100,21 @@ def write_nwb(grid: PoseGrid, out: Path, progress: Progress) -> list[str]:
     if len(trials := recording.trials.rename(columns={"name": "step"})):
         trials = _as_intervals(trials, "start_s", "end_s")
         nwb.trials = _table(TimeIntervals, "trials", "The protocol's trials", trials, "trials")
+    add_lines(nwb, recording)
+    if len(gaps := recording.table("line_gaps")):
+        gaps = _as_intervals(gaps, "time_s", "end_s")
+        nwb.add_time_intervals(
+            _table(TimeIntervals, "line_gaps", "The lines were not read", gaps, "line_gaps")
+        )
+    frames, told = grid.imaging_rows() if isinstance(grid, ImagedGrid) else (None, [])
+    if frames is not None:
+        frames = _as_intervals(frames.dropna(subset=["time_s", "end_s"]), "time_s", "end_s")
+        text = " ".join(["Behaviour and stimuli in each of the microscope's frames or volumes.", *told])
+        nwb.add_time_intervals(_table(TimeIntervals, "imaging_frames", text, frames, None))
     with explaining_write_failure(out), NWBHDF5IO(out, "w") as file:
         file.write(nwb)
     progress(1, 1)
-    return notes
+    return notes + told
 
 
 def _animals(grid: PoseGrid) -> pd.DataFrame:
@@ -163,8 +177,14 @@ def _as_intervals(rows: pd.DataFrame, start: str, stop: str) -> pd.DataFrame:
     return ordered.rename(columns={start: "start_time", stop: "stop_time"})
 
 
-def _table(kind: Any, name: str, description: str, rows: pd.DataFrame, stored_as: str) -> Any:
-    described = _ADDED_COLUMNS | {column.name: column.description for column in TABLES[stored_as]}
+def _table(kind: Any, name: str, description: str, rows: pd.DataFrame, stored_as: str | None) -> Any:
+    """`stored_as` is the recording's table that describes the columns, or None for imaging frames."""
+    if stored_as:
+        described = _ADDED_COLUMNS | {column.name: column.description for column in TABLES[stored_as]}
+    else:
+        described = {
+            each: meaning_of(each) or _ADDED_COLUMNS.get(each, "A neuron's activity") for each in rows.columns
+        }
     columns = []
     for column, values in rows.items():
         meaning = described.get(str(column), _OTHER_COLUMNS[stored_as == "trials"])
