@@ -57,6 +57,11 @@ def converted_table(
     for name in dict.fromkeys(names):
         if name not in table:
             raise RigError(f"{path} has no column {name}. It has {', '.join(table.columns[:12])}.")
+        if to_run and name.endswith("_s") and clock_map.unit != "s":
+            raise RigError(
+                f"{name} is in seconds, and the times of {clock_map.other} are in {clock_map.unit}. "
+                "Give them in that unit, or check --to."
+            )
         times = numbers(table, name, path)
         converted = clock_map.to_run(times) if to_run else clock_map.to_other(times)
         if np.isnan(converted).all():

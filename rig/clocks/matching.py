@@ -151,14 +151,15 @@ def _curves(reading: _Reading, other: str) -> list[Curve]:
 
 def _pieces(reading: _Reading, curves: list[Curve], jumps_s: list[float]) -> list[Piece]:
     pieces = []
-    for curve, before_s, after_s in zip(curves, [0, *jumps_s], [*jumps_s, 0], strict=True):
-        # A clock that was set back shows some times twice, and those are left out.
+    reach_s = _REACH * float(np.median(np.diff(reading.ours_s))) * (2 if reading.edge == "both" else 1)
+    # A clock that was set back shows some times twice, and those are left out. A longer loss is a pause.
+    doubled_s = [-jump_s if -reach_s < jump_s < 0 else 0 for jump_s in jumps_s]
+    for curve, before_s, after_s in zip(curves, [0, *doubled_s], [*doubled_s, 0], strict=True):
         knots_s = curve.our_knots_s
-        from_s, to_s = knots_s[0] - min(before_s, 0), knots_s[-1] + min(after_s, 0)
+        from_s, to_s = knots_s[0] + before_s, knots_s[-1] - after_s
         if from_s < to_s:
             kept_s = np.unique(np.clip(knots_s, from_s, to_s))
             pieces.append(Piece(kept_s.tolist(), np.interp(kept_s, knots_s, curve.their_knots).tolist()))
-    reach_s = _REACH * float(np.median(np.diff(reading.ours_s))) * (2 if reading.edge == "both" else 1)
     for end, sign in ((0, -1), (-1, 1)) if pieces else ():
         run_s, other = pieces[end].run_s, pieces[end].other
         per_s = (other[-1] - other[0]) / (run_s[-1] - run_s[0])
@@ -186,9 +187,10 @@ def _summary(reading: _Reading, curves: list[Curve]) -> dict[str, Any]:
             "from_s": float(before.ours_s[-1]),
             "to_s": float(after.ours_s[0]),
             "jump_s": float(
-                (after.their_knots[0] - before.their_knots[-1]) / per_s
-                - (after.our_knots_s[0] - before.our_knots_s[-1])
-            ),
+                (after.their_knots[0] - before.their_knots[-1])
+                - (after.our_knots_s[0] - before.our_knots_s[-1]) * per_s
+            )
+            / float(nominal or per_s),
         }
         for before, after in itertools.pairwise(curves)
     ]
