@@ -13,13 +13,12 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from rig.errors import RigError
-from rig.files.limits import LONGEST_LINE
+from rig.files.limits import LONGEST_LINE, MOST_COLUMNS
 from rig.files.tables import read_table
 from rig.files.text import open_text, require_file
 
 _ONLY_NUMBERS = re.compile(r"[\d\s,;.+-]*\d[\d\s,;.eE+-]*")
 _MOST_VALUES = 2_000_000_000
-_MOST_ACROSS = 1024  # a wider array is an image or the like
 
 
 class Channel(NamedTuple):
@@ -88,7 +87,7 @@ def _columns(name: str, array: Any, read: Callable[[Any], Any] | None = None) ->
                 yield from _columns(f"{name}/{number}" if array.size > 1 else name, each)
     elif array.dtype.kind in "fiub" and len(shape) in (1, 2) and 1 < max(shape) <= _MOST_VALUES:
         across = min(shape) if len(shape) == 2 else 1
-        for at in range(across if across <= _MOST_ACROSS else 0):
+        for at in range(across if across <= MOST_COLUMNS else 0):
             index = () if len(shape) == 1 else (slice(None), at) if shape[0] >= shape[1] else at
             label = name if name and across == 1 else f"{name}/{at + 1}".lstrip("/")
             yield Channel(label, max(shape), partial(_numbers, read, index))

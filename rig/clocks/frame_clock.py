@@ -22,12 +22,18 @@ class FrameClock:
     dropped_s: Floats  # edges that are no frames
     period_s: float
 
+    @property
+    def hasty_s(self) -> Floats:
+        """The frames that follow another within half a period."""
+        return self.times_s[1:][np.diff(self.times_s) < 0.5 * self.period_s]
+
     def notes(self) -> list[str]:
         """What was repaired, and where it paused."""
         resumed_s = self.times_s[np.flatnonzero(np.diff(self.sequences)) + 1]
         found = {
             "Missed edges, whose frames are put in and marked inferred": self.times_s[self.is_inferred],
             "Doubled or stray edges, which are left out": self.dropped_s,
+            "Frames that came too soon, and are kept": self.hasty_s,
             "Pauses, after each of which a new sequence begins": resumed_s,
         }
         return [f"{text}: {at_times(times_s)}." for text, times_s in found.items() if len(times_s)]

@@ -99,7 +99,8 @@ def imaging_frames(
 
 def _readings(edges_s: Floats, is_list: bool, has_count: bool) -> Iterator[FrameClock]:
     """The likeliest first. The others are taken only if they give the count that the microscope stored."""
-    yield as_listed(edges_s) if is_list else repaired(edges_s)
+    listed = as_listed(edges_s)
+    yield listed if is_list and not len(listed.hasty_s) else repaired(edges_s)
     if has_count:
         yield from (
             repaired(edges_s),
@@ -112,7 +113,6 @@ def _readings(edges_s: Floats, is_list: bool, has_count: bool) -> Iterator[Frame
 def _require_steady(clock: FrameClock, name: str) -> None:
     strays = np.abs(clock.dropped_s - clock.times_s[np.searchsorted(clock.times_s, clock.dropped_s) - 1])
     doubts = clock.is_inferred.sum() + clock.sequences[-1] + (strays > 0.1 * clock.period_s).sum()
-    doubts += (np.diff(clock.times_s) < 0.5 * clock.period_s).sum()
     if doubts > max(_MOST_REPAIRED * len(clock.times_s), 3):
         raise RigError(
             f"{name} keeps no steady beat: {doubts:,} of its {len(clock.times_s):,} frames are in doubt. "
@@ -142,7 +142,8 @@ def _count_notes(
     )
     if stored is None:
         unchecked = f"The count of {noun} is unchecked. Give the microscope's with --frames."
-        return [early] * bool(began_before) + [unchecked]
+        shifted = " If any were taken in a pause, later numbers are too low." * bool(clock.sequences[-1])
+        return [early] * bool(began_before) + [unchecked + shifted]
     if (after := stored - first_row - count) == 0:
         return []
     if after > 0 and (given.first_frame is not None or (went_on and not began_before)):

@@ -54,7 +54,17 @@ def write_times(name, sent):
 
 @pytest.mark.parametrize(
     "name",
-    "bare.txt row.csv german.csv beside_samples.csv bouncing.csv dates.csv events.csv struct.mat samples.npy".split(),  # noqa: SIM905
+    [
+        "bare.txt",
+        "row.csv",
+        "german.csv",
+        "beside_samples.csv",
+        "bouncing.csv",
+        "dates.csv",
+        "events.csv",
+        "struct.mat",
+        "samples.npy",
+    ],
 )
 def test_tables_of_times_need_no_option(name, wired_run, sent):
     per_s = write_times(name, sent)

@@ -114,7 +114,10 @@ def test_frames_on_another_clock_go_through_the_mapping(cli, wired_run, tables):
     assert len(rows) == 200 and rows["x_mm"][50:150].notna().all() and rows["bouts"][:48].isna().all()
     assert "outside the mapping" in " ".join(done["notes"])
     assert cli("export", wired_run, *options, "--out", "r.nwb").code == 0
-    assert cli("export", wired_run, *options, "--format", "sleap").refused("holds no imaging frames")
+    assert cli("export", wired_run, *options, "--format", "megabouts").refused("holds no imaging frames")
+    np.save("faulty.npy", 1e3 * read(np.sort(np.append(np.delete(true_s, 70), true_s[120] + 0.001))))
+    mended = cli("export", wired_run, "--frame-times", "faulty.npy", "--clock", "map.json", "--json").json
+    np.testing.assert_allclose(pd.read_csv(mended["path"])["time_s"], rows["time_s"])
     with editing(shutil.copy(wired_run, "another.h5")) as file:
         file.attrs["run_id"] = "another"
     assert cli("export", "another.h5", *options).refused("another run")
