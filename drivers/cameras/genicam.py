@@ -14,8 +14,10 @@ from drivers.clock import Clock
 from drivers.protocols import DeviceError, Frame
 
 _SHORTEST_WAIT_S = 0.0005  # harvesters takes a timeout of 0 to mean for ever
+_POLL_S = 0.0002
 _ASK_AFTER_S = 0.5  # of silence, whether the camera is still there
 _BIG_ENDIAN = 2
+_NOT_PLAIN = (5, 6, 7, 8, 10, 11)  # GenTL's payload types that are compressed, in parts, or hold no image
 
 
 class GenICamCamera(FeatureCamera):
@@ -28,7 +30,7 @@ class GenICamCamera(FeatureCamera):
     ) -> None:
         self._core, self._settings = core or import_harvesters(), settings
         self._producer = producer_of(settings)
-        self._measured_fps = 0.0
+        self._measured_fps, self._counts_waiting = 0.0, False
         super().__init__(request, settings, clock)
 
     def _open(self, serial: str) -> Applied:
@@ -83,21 +85,28 @@ class GenICamCamera(FeatureCamera):
         acquirer, asked_s, failed = self._device.acquirer, self._clock.now_s(), self._failed
         stream = acquirer.data_streams[0].module
         with explained("The camera has stopped"):
-            if optional(stream, "num_awaiting_delivery") == 0:
+            waiting = optional(stream, "num_awaiting_delivery")
+            self._counts_waiting = self._counts_waiting or bool(waiting)
+            if waiting == 0:
                 self._empty_s = asked_s
-            buffer = acquirer.try_fetch(timeout=max(wait_s, _SHORTEST_WAIT_S), is_raw=True)
+            elif waiting and waiting >= acquirer.num_buffers:
+                self._timeline.overflowed()
+            # The library holds up every other thread while it waits, the gantry's too. So the waiting is
+            # done here, and it is not asked at all if the producer is known to say when a frame is there.
+            is_due = waiting or not self._counts_waiting
+            buffer = acquirer.try_fetch(timeout=_SHORTEST_WAIT_S, is_raw=True) if is_due else None
             if isinstance(buffer, list):
                 raise DeviceError("The camera sends several streams. Set it to send only its image.")
-            if buffer is None:
-                if self._failed == failed:
-                    self._nothing_came(asked_s)
-                return None
-            try:
-                return self._frame_of(
-                    buffer, optional(stream, "num_awaiting_delivery") or 0, self._clock.now_s()
-                )
-            finally:
-                stream.queue_buffer(buffer)
+            if buffer is not None:
+                try:
+                    behind = optional(stream, "num_awaiting_delivery") or 0
+                    return self._frame_of(buffer, behind, self._clock.now_s())
+                finally:
+                    stream.queue_buffer(buffer)
+        if self._failed == failed and not waiting:
+            self._nothing_came(asked_s)
+            time.sleep(min(wait_s, _POLL_S))
+        return None
 
     def _nothing_came(self, asked_s: float) -> None:
         self._empty_s = asked_s
@@ -116,6 +125,8 @@ class GenICamCamera(FeatureCamera):
             optional(buffer, "pixel_endianness") == _BIG_ENDIAN,
         )
         try:
+            if optional(buffer, "payload_type") in _NOT_PLAIN:
+                raise ValueError("it is compressed or in several parts; switch that off in genicam.features")
             if sent != size:
                 raise ValueError("it has {} x {} pixels".format(*sent))
             pixels = to_grey(data, self._pixel_format, *size, padding, is_big_endian)

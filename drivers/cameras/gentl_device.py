@@ -169,6 +169,7 @@ class GenTlDevice(Features):
 
     def set_up(self, request: CameraRequest, settings: GenICamSettings) -> Applied:
         """Set the user's own features and then the request; return what was taken."""
+        self._prefer(ImageCompressionMode="Off", GenDCStreamingMode="Off")
         for name, value in settings.features.items():
             self._set_own(name, value)
         offered = self.choices("PixelFormat")

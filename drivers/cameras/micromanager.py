@@ -10,7 +10,7 @@ from drivers.cameras.mm_device import MmDevice, explained, import_pymmcore
 from drivers.cameras.queued import MEASURED_FRAMES, MEASURING_S, QueuedCamera, measured_fps
 from drivers.cameras.settings import Applied, CameraRequest, MicroManagerSettings
 from drivers.cameras.timeline import Timeline
-from drivers.cameras.timing import ExposureTimes
+from drivers.cameras.timing import ExposureTimes, check_exposure
 from drivers.clock import Clock
 from drivers.protocols import DeviceError, Frame
 
@@ -21,7 +21,7 @@ _NO_TRIGGER = "If it waits for a trigger, set camera.trigger, or its own propert
 
 class _Image(NamedTuple):
     pixels: Any
-    count: int
+    number: int
     arrived_s: float  # on the core's clock
 
 
@@ -35,6 +35,8 @@ class MicroManagerCamera(QueuedCamera):
     def __init__(
         self, request: CameraRequest, settings: MicroManagerSettings, clock: Clock, library: Any = None
     ) -> None:
+        if request.trigger != "none":  # otherwise the rate follows the exposure
+            check_exposure(request.exposure_ms, request.fps)
         super().__init__(request, clock)
         self._library, self._settings = library or import_pymmcore(), settings
         self._every = 1
@@ -77,9 +79,9 @@ class MicroManagerCamera(QueuedCamera):
             heard_s = time.monotonic()
             while len(counts) < MEASURED_FRAMES or times_s[-1] - times_s[0] < MEASURING_S:
                 if (image := self._pop()) is not None:
-                    if counts and image.count <= counts[-1]:  # after an overflow; see `_retrieve`
+                    if counts and image.number <= counts[-1]:  # after an overflow; see `_retrieve`
                         counts, times_s = [], []
-                    counts.append(image.count)
+                    counts.append(image.number)
                     times_s.append(image.arrived_s)
                     heard_s = time.monotonic() if len(counts) > 1 else heard_s
                 else:
@@ -88,6 +90,11 @@ class MicroManagerCamera(QueuedCamera):
                     raise DeviceError(f"The camera gives no frames that count up. {_NO_TRIGGER}")
             self._device.core.stopSequenceAcquisition()
         return measured_fps(counts, times_s)
+
+    def start(self) -> None:
+        """Begin the sequence, and allow for a scientific camera's slow first frame."""
+        super().start()
+        self._heard_s += _FIRST_FRAME_S
 
     def _begin(self) -> None:
         self._latest: int | None = None
@@ -115,15 +122,15 @@ class MicroManagerCamera(QueuedCamera):
         core, asked_s = self._device.core, self._clock.now_s()
         with explained("The camera has stopped"):
             while (image := self._pop()) is not None:
-                if self._latest is not None and image.count < self._latest:
+                if self._latest is not None and image.number < self._latest:
                     # Older cores count and time afresh when they overflow. Only a new frame can be dated.
                     core.clearCircularBuffer()
                     self._timeline.reconnected()
                     self._latest = self._first = self._count = None
                     self._empty_s = self._heard_s = self._clock.now_s()
                     return None
-                self._latest, self._first = image.count, image.count if self._first is None else self._first
-                turn, is_between = divmod(image.count - self._first, self._every)
+                self._latest, self._first = image.number, image.number if self._first is None else self._first
+                turn, is_between = divmod(image.number - self._first, self._every)
                 if not is_between:
                     return self._frame_of(image, turn, core.getRemainingImageCount() // self._every)
             self._empty_s = asked_s

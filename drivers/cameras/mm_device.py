@@ -111,13 +111,14 @@ class MmDevice:
             self._set(settings.rate_property, request.fps, "camera.fps or micromanager.rate_property")
         with explained("The camera cannot be read"):
             core.waitForDevice(self.label)
-            kind = core.getBytesPerPixel(), core.getNumberOfComponents()
+            size = core.getBytesPerPixel()
+            self.dtype, self.bits = "uint16" if size == 2 else "uint8", core.getImageBitDepth()
+            kind = size, core.getNumberOfComponents()
             if kind not in ((1, 1), (2, 1), (4, 4)) or core.getNumberOfCameraChannels() != 1:
                 raise DeviceError(
                     "The camera must give one image at a time, in 8 or 16 bits of grey or in 32-bit colour. "
                     "Set its PixelType in micromanager.properties."
                 )
-            self.dtype, self.bits = "uint16" if kind[0] == 2 else "uint8", core.getImageBitDepth()
             left, top = core.getROI()[:2]
             return Applied(left, top, core.getImageWidth(), core.getImageHeight(), 0.0, core.getExposure())
 

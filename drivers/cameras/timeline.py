@@ -31,7 +31,11 @@ class Timeline:
         self._stamp_s: float | None = None
         self._first_offset_s = self._handed_s = -math.inf
         self._implausible = 0
-        self._fresh = True
+        self._fresh, self._overflowed = True, False
+
+    def overflowed(self) -> None:
+        """Note that the library's queue is full: what waits is older than it seems, and a gap follows it."""
+        self._overflowed = not self._triggered
 
     def place(
         self, step: int, stamp_s: float | None, after_s: float, by_s: float, behind: int = 0
@@ -41,6 +45,8 @@ class Timeline:
         The camera's own count has moved by `step`, and `behind` more frames have arrived since.
         """
         arrival_s = None
+        if self._overflowed and after_s >= self._handed_s:  # the queue has run dry
+            self._fresh, self._overflowed = True, False
         if stamp_s is not None and self._trusts_stamps:
             step, arrival_s = self._by_stamp(step, stamp_s, after_s, by_s)
         if arrival_s is None:
@@ -56,7 +62,8 @@ class Timeline:
         if self._arrival_s is None or after_s >= self._handed_s:  # it was waited for
             return max(after_s, latest_s)
         in_turn_s = self._arrival_s + step * self._period_s
-        return max(after_s, latest_s - self._period_s, min(in_turn_s, latest_s))
+        earliest_s = after_s if self._overflowed else max(after_s, latest_s - self._period_s)
+        return max(earliest_s, min(in_turn_s, latest_s))
 
     def _by_stamp(self, step: int, stamp_s: float, after_s: float, by_s: float) -> tuple[int, float | None]:
         before_s, self._stamp_s = self._stamp_s, stamp_s

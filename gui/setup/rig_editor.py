@@ -54,7 +54,8 @@ class RigEditor(QDialog):
             self.cameras.addItem(f"{name}: {serves}", name)
         self.cameras.setSizeAdjustPolicy(QComboBox.AdjustToMinimumContentsLengthWithIcon)
         self.cameras.setMinimumContentsLength(18)
-        self.cameras.view().setMinimumWidth(self.cameras.view().sizeHintForColumn(0) + 24)
+        if choices := self.cameras.view():
+            choices.setMinimumWidth(choices.sizeHintForColumn(0) + 24)
         self.cameras.setEnabled(False)
         self.cameras.activated.connect(self._choose_camera)
         self.save_button, cancel = button("Save", primary=True), button("Cancel")
@@ -93,7 +94,7 @@ class RigEditor(QDialog):
             text = f"{text.rstrip()}\n\n{_default_section(name)}"
         self.text.selectAll()
         self.text.insertPlainText(text)  # so that it can be undone
-        self.text.find(f"[{name}]", QTextDocument.FindBackward)
+        self.text.find(f"[{name}]", QTextDocument.FindFlag.FindBackward)
         self.text.centerCursor()
         self.status.show_text(
             f"The camera is now {name}. Fill in its section and the size in [camera], then save."

@@ -143,6 +143,8 @@ class Bench:
         if (buffer := self.waiting.popleft()) is None:
             return self._incomplete.emit()
         self.lent += 1
+        if "num_awaiting_delivery" in vars(self.stream):
+            self.stream.num_awaiting_delivery = len(self.waiting)
         return buffer
 
     def _take_back(self, buffer):

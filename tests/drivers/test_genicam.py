@@ -211,9 +211,10 @@ def test_incomplete_short_and_misshapen_buffers_are_counted_and_given_back(attac
     bench.waiting.append(None)
     bench.send(picture(2)[:-1])
     bench.send(picture(3), width=HEIGHT, height=WIDTH)
-    bench.send(picture(4))
+    bench.send(picture(4), payload_type=10)
+    bench.send(picture(5))
     frames = take(camera, 2)
-    assert numbers(frames) == [0, 4] and (frames[1].pixels == picture(4)).all() and bench.lent == 0
+    assert numbers(frames) == [0, 5] and (frames[1].pixels == picture(5)).all() and bench.lent == 0
     assert "genicam.packet_bytes" in camera.take_notices()[0].text
 
 
@@ -227,6 +228,25 @@ def test_stamps_in_ticks_date_frames_and_show_losses_that_the_ids_hide(attach):
         frames.append(camera.grab(0))
     assert numbers(frames) == [0, 1, 4] and bench.get_node("GevSCPD").value == 1000
     np.testing.assert_allclose(np.diff([frame.time_s for frame in frames]), [0.01, 0.03], atol=1e-5)
+
+
+@pytest.mark.parametrize("next_id", [50, 4])
+def test_without_stamps_a_full_queue_keeps_its_times_and_its_gap_is_counted(attach, next_id):
+    camera, bench = attach(clock=(clock := SimulatedClock()), buffers=3)
+    camera.start()
+    frames = []
+    for time_s, counts in [(0.999, []), (1.0, [0]), (1.495, [1, 2, 3]), (1.499, []), (1.5, [next_id])]:
+        clock.sleep_until(time_s)
+        for count in counts:
+            bench.send(picture(0), frame_id=count)
+        for _ in counts or [None]:
+            bench.stream.num_awaiting_delivery = len(bench.waiting)
+            frame = camera.grab(0)
+            frames += [frame] if frame else []
+    assert numbers(frames) == [0, 1, 2, 3, 50]
+    np.testing.assert_allclose(
+        [frame.time_s - frames[0].time_s for frame in frames], [0, 0.01, 0.02, 0.03, 0.5]
+    )
 
 
 def test_an_unplugged_camera_that_only_falls_silent_returns_with_its_settings(attach, monkeypatch):
