@@ -83,6 +83,7 @@ def test_a_configuration_file_is_loaded_and_its_shutter_stays_shut(cleanup):
 
     config = f"micromanager.config={device_adapter_path()}/MMConfig_demo.cfg"
     camera = cleanup.enter_context(closing(opened(WallClock(), DEMO[0], config, UNMEASURED)))
+    camera._device.core.setShutterOpen(False)  # the demo shutter begins in either state
     camera.start()
     take(camera, 2)
     assert camera.describe()["model"] == "DemoCamera DCam" and not camera._device.core.getShutterOpen()

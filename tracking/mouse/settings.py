@@ -16,7 +16,7 @@ class MouseSettings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fi
 
     focal_px: Annotated[
         Annotated[float, Meta(ge=50, le=10_000)] | None,
-        Meta(description="The depth camera's focal length. Unset: that of the Kinect with this frame size"),
+        Meta(description="The focal length. Unset: the camera's own, or that of a Kinect of this size"),
     ] = None
     min_height_mm: Annotated[float, Meta(ge=2, le=50, description="Anything lower is floor")] = 10.0
     max_height_mm: Annotated[
