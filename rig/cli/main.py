@@ -110,10 +110,13 @@ def main(arguments: list[str] | None = None) -> None:
 
 
 def _write_utf8() -> None:
-    """Windows gives redirected output a code page, which cannot spell every file's name."""
+    """Windows gives redirected output a code page, which cannot spell every file's name.
+
+    What a terminal cannot show, and a name that is not UTF-8, is printed as an escape.
+    """
     for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper) and not stream.isatty():
-            stream.reconfigure(encoding="utf-8", errors=stream.errors)
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(encoding=None if stream.isatty() else "utf-8", errors="backslashreplace")
 
 
 def _with_wildcards_expanded(arguments: list[str]) -> list[str]:

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from drivers.file_names import escaped
 from rig.analysis.responses import parts, plate_plots
 from rig.analysis.responses.assays import Assay, assays_of
 from rig.analysis.responses.curves import LABELS, conditions_in_order, response_curve
@@ -41,7 +42,7 @@ def sections(recording: Recording, keep_faulty: bool = False) -> list[Section]:
 
 
 def _named(table: pd.DataFrame, recording: Recording) -> pd.DataFrame:
-    return table.assign(group="").assign(run=recording.path.stem)[
+    return table.assign(group="").assign(run=escaped(recording.path.stem))[
         ["run", "group", *table.columns.drop("group", errors="ignore")]
     ]
 
