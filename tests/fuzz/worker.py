@@ -28,8 +28,19 @@ class Hang(BaseException):
     """No handler of the product's catches it."""
 
 
-def _hang(*_):
+def _hang(_, frame):
+    if any(
+        each.f_globals.get("__name__") == "numba.core.dispatcher" for each, _ in traceback.walk_stack(frame)
+    ):
+        return _start_timers()  # it is compiling a kernel that no seed needed
     raise Hang(f"one input took over {MOST_INPUT_S} s")
+
+
+def _start_timers():
+    signal.setitimer(signal.ITIMER_PROF, MOST_INPUT_S)
+    # A loop outside Python never sees that timer, so the system ends the process a little later.
+    limit = resource.getrlimit(resource.RLIMIT_CPU)[1]
+    resource.setrlimit(resource.RLIMIT_CPU, (int(time.process_time()) + 3 * MOST_INPUT_S, limit))
 
 
 class Spell:
@@ -48,10 +59,7 @@ class Spell:
     def failure_of(self, data):
         """The name and the traceback of what it raised, if it did."""
         (self.folder / "current.zip").write_bytes(data)
-        # A loop outside Python never sees the timer, so the system ends the process a little later.
-        limit = resource.getrlimit(resource.RLIMIT_CPU)[1]
-        resource.setrlimit(resource.RLIMIT_CPU, (int(time.process_time()) + 3 * MOST_INPUT_S, limit))
-        signal.setitimer(signal.ITIMER_PROF, MOST_INPUT_S)
+        _start_timers()
         try:
             if feed(self.target, data, self.folder / "scratch"):
                 self.tally["accepted"] += 1
