@@ -42,7 +42,7 @@ class FlyMovie(StampedSource):
             self._is_cut = (
                 len(self._offsets) < claimed or (path.stat().st_size - file.tell()) % self._stride > 0
             )
-            stamps_s = []
+            stamps_s: list[float] = []
             for offset in self._offsets:
                 file.seek(offset)
                 stamps_s += _STAMP.unpack(file.read(_STAMP.size))

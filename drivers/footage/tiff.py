@@ -38,7 +38,7 @@ class TiffStack(StampedSource):
         super().__init__()
         self._path, self._headless = path, False
         self._file: Any = tifffile.TiffFile(path)
-        self.pages = self._file.pages
+        self.pages: Any = self._file.pages
         try:
             if not as_pages:
                 self._lay_out()

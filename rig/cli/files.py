@@ -43,7 +43,7 @@ def track(
         list[Path],
         typer.Argument(
             metavar="SOURCE...",
-            help="Videos, HDF5 files, TIFF stacks, MoSeq sessions, recordings; folders of them or images.",
+            help="Videos, HDF5, TIFF, SEQ, FMF, MoSeq sessions, recordings; folders of them or images.",
         ),
     ],
     out: Annotated[
@@ -54,6 +54,10 @@ def track(
     ] = None,
     mm_per_px: MmPerPx = None,
     fps: Fps = None,
+    axes: Annotated[
+        str | None,
+        typer.Option(metavar="ORDER", help="Of an HDF5 stack: yxt is height, width, time; c is colour."),
+    ] = None,
     overlay: Annotated[
         str | None, typer.Option(metavar="[VIDEO.mp4]", help="Also write a video with the pose drawn on it.")
     ] = None,
@@ -64,7 +68,7 @@ def track(
     plugins: Plugins = None,
     as_json: AsJson = False,
 ) -> None:
-    """Track footage as fast as possible. It needs only the pixel size; a MoSeq session not even that.
+    """Track footage as fast as possible. It needs only the pixel size, if the file does not state it.
 
     Many sources make a batch, which resumes when the same command is given again.
     """
@@ -74,7 +78,10 @@ def track(
     from rig.jobs.pool import Pool
     from rig.offline import tracking_job
 
-    given = [*(overrides or ()), *settings_given(camera__mm_per_px=mm_per_px, camera__fps=fps)]
+    given = [
+        *(overrides or ()),
+        *settings_given(camera__mm_per_px=mm_per_px, camera__fps=fps, camera__axes=axes),
+    ]
     named = None if out is None else Path(out)
     batch = batches.batch_sources(sources, lambda folder: footage_in(folder, named), out, workers, scheduler)
     if batch and named:
