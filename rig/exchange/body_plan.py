@@ -13,11 +13,13 @@ from rig.exchange.angles import Floats, Points
 _FRAMES_FOR_SHAPE, _MOST_KEYPOINTS = 1000, 120
 _STRAYS = 0.5  # of their distance: two points that vary more are not neighbours on one body
 _SEEN_SHARE = 0.05  # of the frames of the point that is seen most
-_STRIDE_FRAMES = 4
-_SWINGS_MORE = 1.4
+_LONGEST_LINK = 15  # times a point's distance from its nearest neighbour: as from an eye to the tail's tip
+_STRIDE_FRAMES, _SWING_FRAMES = (4, 16, 64), (1, 2, 4, 8)  # to suit any frame rate
+_SWINGS_MORE, _FEWEST_SWINGS = 1.4, 12
 # In lengths of the animal.
 _NARROWEST_PAIR, _WIDEST_PAIR, _OFF_MIDLINE = 0.03, 0.7, 0.05
-_LEAST_STRIDE, _LEAST_TRAVEL, _AT_AN_END = 0.03, 0.2, 0.35
+_LEAST_STRIDE, _LEAST_SWING = 0.05, 0.07  # a network's points flicker by less
+_LONGEST_STRIDE, _LEAST_TRAVEL, _AT_AN_END = 2.0, 0.2, 0.35
 
 
 @dataclass(frozen=True)
@@ -64,11 +66,12 @@ def find_body_plan(points: Mapping[str, Points]) -> BodyPlan | None:
         first, last = (np.mean([points[name] for name in stations[end].names], axis=0) for end in (0, -1))
         by_motion = {"it swims that way": _travel(first, last), "the other end swings": _swing(first, last)}
     votes = {sign: vote for sign, vote in by_motion.items() if vote}
+    is_sure, wider = bool(votes), _wider_end(stations)
+    # Shape is overruled only by both signs of motion.
+    if wider and (len(votes) < 2 or wider in votes.values()):
+        votes["it is wider there"] = wider
     if len(set(votes.values())) > 1:
         return plan
-    is_sure, wider = bool(votes), _wider_end(stations)
-    if wider and wider in (votes.values() or [wider]):
-        votes["it is wider there"] = wider
     plan = BodyPlan(stations, list(votes), is_sure)
     return plan.turned() if -1 in votes.values() else plan
 
@@ -84,9 +87,12 @@ def _ignoring_gaps() -> Iterator[None]:
 def _resting_shape(places: Points) -> tuple[list[int], Points]:
     """Which points hold together as a body, and their usual places, with its long axis along x."""
     low, usual, high = np.stack(
-        [np.nanpercentile(np.abs(places - one), [5, 50, 95], axis=1) for one in places], axis=1
+        [np.nanpercentile(np.abs(places - one), [10, 50, 90], axis=1) for one in places], axis=1
     )
-    joined = (high - low < _STRAYS * usual) | np.eye(len(places), dtype=bool)
+    nearest = np.nanmin(np.where(usual > 0, usual, np.inf), axis=0)
+    nearest = np.minimum.outer(nearest, nearest)
+    joined = (high - low < np.minimum(_STRAYS * usual, 2 * nearest)) & (usual < _LONGEST_LINK * nearest)
+    joined |= np.eye(len(places), dtype=bool)
     for _ in range(len(places).bit_length()):
         joined = joined @ joined
     # Marks on the dish hold together too, but they stay where they are.
@@ -158,29 +164,36 @@ def _aside(flat: Points, singles: list[int]) -> list[int]:
 
 def _travel(first: Points, last: Points) -> int:
     """1 if it swims with its first end ahead, -1 if with its last, and 0 if that is not clear."""
-    axis, middle = (first - last)[::_STRIDE_FRAMES], (first + last)[::_STRIDE_FRAMES] / 2
-    length = np.nanmedian(np.abs(axis))
-    # Measured against the direction both before and after, a turn on the spot is no travel.
-    ahead = (np.diff(middle) * np.exp(-1j * np.angle(axis[1:] + axis[:-1]))).real / length
-    ahead = ahead[(np.abs(ahead) > _LEAST_STRIDE) & (np.abs(ahead) < 2)]
-    is_clear = abs(ahead.sum()) > max(_LEAST_TRAVEL, 0.5 * np.abs(ahead).sum())
-    return int(np.sign(ahead.sum())) if is_clear else 0
+    for frames in _STRIDE_FRAMES:
+        axis, middle = (first - last)[::frames], (first + last)[::frames] / 2
+        # Measured against the direction both before and after, a turn on the spot is no travel.
+        ahead = (np.diff(middle) * np.exp(-1j * np.angle(axis[1:] + axis[:-1]))).real
+        ahead /= np.nanmedian(np.abs(axis))
+        ahead = ahead[(np.abs(ahead) > _LEAST_STRIDE) & (np.abs(ahead) < _LONGEST_STRIDE)]
+        if abs(ahead.sum()) > max(_LEAST_TRAVEL, 0.5 * np.abs(ahead).sum()):
+            return int(np.sign(ahead.sum()))
+    return 0
 
 
 def _swing(first: Points, last: Points) -> int:
     """1 if its last end swings sideways much more than its first, -1 for the reverse, else 0."""
-    across = np.conj(first - last)[1:] / np.nanmedian(np.abs(first - last)) ** 2
-    steps: Floats = np.abs((np.diff([first, last]) * across).imag)
-    # A single leap is a point that was misplaced, so each step counts only as far as the next but one.
-    steps = np.minimum(steps[:, 2:], steps[:, :-2])
-    steps = steps[:, steps.max(axis=0) > _LEAST_STRIDE / 2]
-    if steps.shape[1] < 5:
+    axis, ends = first - last, np.array([first, last])
+    length = np.nanmedian(np.abs(axis))
+    ends[:, ~(np.abs(np.abs(axis) / length - 0.85) < 0.3)] = np.nan  # an end was misplaced
+    steps: Floats = np.hstack(
+        [
+            np.abs(((ends[:, frames:] - ends[:, :-frames]) * np.conj(axis[frames:])).imag) / length**2
+            for frames in _SWING_FRAMES
+        ]
+    )
+    steps = steps[:, steps.max(axis=0) > _LEAST_SWING]
+    if steps.shape[1] < _FEWEST_SWINGS:
         return 0
     of_first, of_last = np.median(steps, axis=1)
     return int(of_last > _SWINGS_MORE * of_first) - int(of_first > _SWINGS_MORE * of_last)
 
 
 def _wider_end(stations: list[Station]) -> int:
-    """1 if the widest pair is near the first end, -1 if near the last, else 0."""
-    widest = max(stations, key=lambda station: station.width)
-    return int(widest.along < _AT_AN_END) - int(widest.along > 1 - _AT_AN_END) if widest.width else 0
+    """1 if only the first end has a pair, -1 if only the last, else 0."""
+    pairs = [station.along for station in stations if station.width]
+    return any(along < _AT_AN_END for along in pairs) - any(along > 1 - _AT_AN_END for along in pairs)

@@ -14,7 +14,7 @@ Roles = dict[str, list[str]]  # the keypoints of each body part; only the tail h
 
 _FRONT, _BACK = "(front|anterior|ant|rostral|nasal)", "(back|rear|posterior|post|caudal|temporal)"
 # Shares of the length from the first keypoint to the last, on a larva with points from head to tail tip.
-_EYES_WITHIN, _EYE_LENGTH, _SWIM_BLADDER_AT = 0.16, 0.115, 0.22
+_EYES_WITHIN, _EYE_LENGTH, _WIDEST_EYES, _SWIM_BLADDER_AT = 0.16, 0.115, 0.2, 0.22
 _HEAD_IN_EYE_SPANS = 3.5  # the swim bladder is nearer to the eyes than this many times their distance
 
 
@@ -93,7 +93,7 @@ def _with_plan(source: SourceFile, named: Roles, given: Roles, plan: BodyPlan) -
     """The named parts, and those that the plan gives to the other keypoints."""
     head = typical(np.array([plan.along(name) for name in _head_names(named)]))
     body = typical(np.array([plan.along(name) for name in named.get("tail", named.get("swim_bladder", []))]))
-    if plan.is_sure and not given and _contradicts(named, plan):
+    if plan.is_sure and not given and _contradicts(named, plan) and _contradicts(named, plan.turned()):
         source.warn(
             f"The keypoints' names do not fit where they lie, so the names were ignored. The head is at "
             f"{plan.stations[0].names[0]}, since {' and '.join(plan.signs)}. --keypoint overrides this."
@@ -101,6 +101,11 @@ def _with_plan(source: SourceFile, named: Roles, given: Roles, plan: BodyPlan) -
         named = {}
     elif np.isfinite(head) and (np.isfinite(body) or abs(head - 0.5) > 0.2):
         is_turned = head > (body if np.isfinite(body) else 0.5)
+        if is_turned and plan.is_sure and len(plan.signs) > 1:
+            source.warn(
+                f"{plan.stations[0].names[0]} seems to be the head, since {' and '.join(plan.signs)}, but its "
+                "name puts it at the tail. If the names are wrong, correct them with --keypoint."
+            )
         plan = BodyPlan((plan.turned() if is_turned else plan).stations, [], True)
     elif len(tail := named.get("tail", [])) > 1 and ("tail" in given or not plan.is_sure):
         is_turned = plan.along(tail[0]) > plan.along(tail[-1])
@@ -120,9 +125,9 @@ def _with_plan(source: SourceFile, named: Roles, given: Roles, plan: BodyPlan) -
             "Two pairs of keypoints on the head were taken for the eyes' front and back, which give the "
             "vergence. If they are not, name the eyes with --keypoint left_eye=A --keypoint right_eye=B."
         )
-    elif "snout" in new and not named and not any(each.width for each in plan.stations):
+    elif "snout" in new and not named and not any(each.width and each.along > 0.1 for each in plan.stations):
         source.warn(
-            f"The keypoints form one line, which is taken to run from the snout ({new['snout'][0]}) to the "
+            f"The keypoints show no eyes. Their line is taken to run from the snout ({new['snout'][0]}) to the "
             "tail's tip. If it is only the tail, say so with --keypoint tail=A,B,C."
         )
     return roles
@@ -137,7 +142,7 @@ def _contradicts(named: Roles, plan: BodyPlan) -> bool:
     return (
         any(one > other + _SWIM_BLADDER_AT for one in head for other in tail)
         or (len(eyes) == 2 and abs(eyes[0] - eyes[1]) > _EYE_LENGTH)
-        or (len(eyes) == 2 and bool(paired.intersection(named.get("tail", []), plan.stations[0].names)))
+        or bool(paired.intersection(named.get("tail", []), plan.stations[0].names) and head)
     )
 
 
@@ -171,11 +176,14 @@ def _filled(named: Roles, given: Roles, plan: BodyPlan) -> Roles:
 def _eye_stations(plan: BodyPlan) -> list[Station]:
     """The pair at the eyes, or the pairs at their front and back."""
     pairs = [each for each in plan.stations if each.width]
-    # With no points on the tail, the whole length is little more than the head's.
-    if not pairs or pairs[0].along > (
-        0.5 if pairs[0].width > 0.25 and len(plan.stations) < 4 else _EYES_WITHIN
-    ):
+    if not pairs:
         return []
+    # With no points on the tail, the whole length is little more than the head's.
+    is_head_alone = pairs[0].width > _WIDEST_EYES and len(plan.stations) < 4
+    if pairs[0].along > (0.5 if is_head_alone else _EYES_WITHIN):
+        return []
+    if pairs[0].width > _WIDEST_EYES and pairs[0].along == 0 and plan.stations[1].along < pairs[0].width / 2:
+        return []  # fins, beside the body's first point
     near = [each for each in pairs if each.along - pairs[0].along < _EYE_LENGTH]
     return near if near[-1].along - near[0].along > _EYE_LENGTH / 4 else near[:1]
 

@@ -15,7 +15,7 @@ from rig.exchange.source import SourceFile
 from rig.exchange.stated import take_rate
 
 # The names of a column of frame numbers, the surest first. pandas leaves its own without one.
-_FRAMES = (r"frames?([ _]?(idx|index|number|num|no|id))?|fnum", "|".join(LEVELS), r"index|x|\.\.\.1|")
+_FRAMES = (r"frames?([ _]?(idx|index|number|num|no|id))?|fnum", "coords", r"index|x|\.\.\.1|")
 _ANIMALS = r"individuals?|(animal|fish|track)([ _]?id)?|id"
 _TIME = re.compile(r"(?:t|time|timestamp)[ _(\[]+(s|sec|seconds|ms)[)\]]?")
 _FEWEST_IMAGES = 10
