@@ -22,18 +22,24 @@ def find_frame(file: h5py.File) -> h5py.Group | None:
     return next((group for group in file.values() if group and "pandas_type" in group.attrs), None)
 
 
-def read_frame(group: h5py.Group) -> pd.DataFrame:
+def read_frame(group: h5py.Group, most_rows: int | None = None) -> pd.DataFrame:
     """The numeric columns of a stored frame. Columns with several levels are named by tuples."""
     if "table" in group:
-        rows = group["table"][:]
+        rows = group["table"][:most_rows]
         index = rows["index"]
         blocks = [rows[block] for block in _table_blocks(group)]
     else:
         # Training labels have an index of several levels: the parts of each image's path.
-        index = group["axis1"][:] if "axis1" in group else [path[-1] for path in _names(group, "axis1")]
-        blocks = [group[f"{block}_values"][:] for block in _fixed_blocks(group)]
+        index = group["axis1"] if "axis1" in group else [path[-1] for path in _names(group, "axis1")]
+        index = index[:most_rows]
+        blocks = [group[f"{block}_values"][:most_rows] for block in _fixed_blocks(group)]
     columns = dict(zip(column_names(group), (column for block in blocks for column in block.T), strict=True))
     return pd.DataFrame(columns, index=index)
+
+
+def row_count(group: h5py.Group) -> int:
+    """How many rows a stored frame has."""
+    return len(group["table" if "table" in group else "block0_values"])
 
 
 def column_names(group: h5py.Group) -> list[Any]:

@@ -41,14 +41,15 @@ def read_poses(source: SourceFile, block_characters: int = BLOCK_CHARACTERS) -> 
             reader.take(table)
             if source.most_rows and reader.rows >= source.most_rows:
                 if next(tables, None) is not None:
-                    source.total_frames = _count_lines(source)
+                    source.total_frames = count_lines(source)
                 break
             source.progress(0, reader.rows)  # the total grows as the file is read
     assert reader  # a table with no rows was refused
     return reader.finish()
 
 
-def _count_lines(source: SourceFile) -> int:
+def count_lines(source: SourceFile) -> int:
+    """The lines of a table, for an estimate of its length."""
     with open_table(source.path, POSES_PAGE) as text:
         return sum(part.count("\n") for part in iter(lambda: text.read(BLOCK_CHARACTERS), ""))
 

@@ -67,10 +67,13 @@ SAVED = {
         t.rename_axis(columns=[None] * len(levels(t))), header=levels(t)
     ).to_csv(),
     "levels reversed": lambda t: t.reorder_levels(levels(t)[::-1], axis=1).to_csv(),
+    "no labels, reversed": lambda t: t.reorder_levels(levels(t)[::-1], axis=1).to_csv(index=False),
     "by coordinate": lambda t: t.sort_index(axis=1, level=-1, sort_remaining=False).to_csv(index=False),
     "rows sorted": lambda t: t[::-1].to_csv(),
     "no likelihoods": lambda t: t.drop(columns="likelihood", level=-1).to_csv(),
-    "a column added": lambda t: t.T.reindex([*t, ("speed", *[""] * (len(levels(t)) - 1))], fill_value=1.5).T.to_csv(),
+    "a column added": lambda t: t.T.reindex(
+        [*t, ("speed", *[""] * (len(levels(t)) - 1))], fill_value=1.5
+    ).T.to_csv(),
     "decimal commas": lambda t: t.to_csv(sep=";", decimal=","),
     "quoted decimal commas": lambda t: t.to_csv(decimal=","),
     "all quoted": lambda t: t.to_csv(quoting=1),
@@ -109,6 +112,11 @@ def test_the_files_own_frame_numbers_win_over_a_new_index(tmp_path):
     for how in ("read flat", "a new index", "index reset", "read with no header"):
         (tmp_path / "k.csv").write_text(SAVED[how](ONE.loc[frames]), newline="")
         assert_same_fish(read(tmp_path / "k.csv")[0], ["Anna_1"], [frames])
+
+
+def test_a_file_cut_off_in_a_number_loses_that_point(tmp_path):
+    (tmp_path / "k.csv").write_text(ONE.to_csv().rpartition(",")[0][:-6])
+    assert read(tmp_path / "k.csv")[0].poses["tail_19_deg"].isna().tolist() == [False] * 59 + [True]
 
 
 def test_a_column_of_times_states_the_rate(tmp_path):
@@ -162,10 +170,14 @@ def test_every_file_that_sleap_io_saves(sio, tmp_path):
     sio.save_analysis_h5(labels, tmp_path / "custom.h5", frame_dim=1, track_dim=3, node_dim=0, xy_dim=2)
     for layout in ("sleap", "dlc", "points", "instances", "frames"):
         sio.save_csv(labels, tmp_path / f"{layout}.csv", format=layout)
-    sio.codecs.to_dataframe(labels, format="frames", instance_id="track").to_csv(tmp_path / "by track.csv", sep=";")
+    sio.codecs.to_dataframe(labels, format="frames", instance_id="track").to_csv(
+        tmp_path / "by track.csv", sep=";"
+    )
     labels.to_dataframe(format="instances").to_excel(tmp_path / "instances.xlsx")
     for path in sorted(tmp_path.glob("*.*")):
         assert_same_fish(read(path)[0], list(FISH), SEEN)
+    for name in ("dlc.csv", "custom.h5"):  # as for --dry-run
+        assert read(tmp_path / name, most_rows=20)[0].poses["frame"].max() == 19
     sio.save_csv(labels, tmp_path / "noted.csv", save_metadata=True)
     for name in ("k.slp", "standard.h5", "noted.csv"):
         assert_same_fish(read(tmp_path / name, None)[0], list(FISH), SEEN)

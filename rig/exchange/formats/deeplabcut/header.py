@@ -23,6 +23,7 @@ _PREFIXED = re.compile(rf"(?P<coordinate>{_ANY})[\s_./:|-]+(?P<point>(?!{_UNIT}$
 _SCORER = re.compile(
     r"(DLC|DeepCut).*?(shuffle\d+(_snapshot)?(_best)?[_-]\d+(_(el|bx|sk))?(_filtered)?|3D)[\W_]"
 )
+_BODY_PART = re.compile("eye|head|snout|nose|bladder|tail|spine|body", re.IGNORECASE)
 _NUMBER = re.compile(r"[+\u2212-]?[\d.,]*\d[\d.,]*(e[+-]?\d+)?|[+-]?inf", re.IGNORECASE)
 
 
@@ -68,7 +69,7 @@ def _stacked(rows: Sequence[Row], place: int) -> Header | None:
     end = place + 1
     while end < len(rows) and _is_header_row(rows[end], coordinates):
         end += 1
-    levels = _levels([row for number, row in enumerate(rows[:end]) if number != place], coordinates)
+    levels = _levels([*rows[:place], *reversed(rows[place + 1 : end])], coordinates)
     if "bodyparts" not in levels:
         return None
     animals = levels.get("individuals", dict.fromkeys(coordinates, ""))
@@ -103,6 +104,7 @@ def _levels(rows: Sequence[Row], coordinates: dict[int, str]) -> dict[str, dict[
         elif all(name and counts[name, "x"] == counts[name, "y"] > 0 for name in names.values()):
             unlabelled.append(names)
     varied = [names for names in unlabelled if len(set(names.values())) > 1]
+    varied.sort(key=lambda names: any(map(_BODY_PART.search, names.values())))  # else keypoints are the lower
     constant = [names for names in unlabelled if names not in varied]
     if "bodyparts" not in levels and unlabelled:
         levels["bodyparts"] = (varied or constant).pop()

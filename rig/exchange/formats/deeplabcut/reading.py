@@ -10,7 +10,7 @@ from rig.errors import RigError
 from rig.exchange.angles import Floats, from_image
 from rig.exchange.formats.deeplabcut.header import LEVELS, Header, find_header
 from rig.exchange.keypoints import Track
-from rig.exchange.pandas_hdf import column_names, find_frame, read_frame
+from rig.exchange.pandas_hdf import column_names, find_frame, read_frame, row_count
 from rig.exchange.source import SourceFile
 from rig.exchange.stated import take_rate
 
@@ -26,15 +26,22 @@ def stored_header(source: SourceFile) -> Header | None:
     if (group := find_frame(source.hdf5)) is None:
         return None
     names = [name if isinstance(name, tuple) else (name,) for name in column_names(group)]
+    if not names and "block0_values" in group:
+        raise RigError(
+            f"{source.path} is a pandas table of objects, which cannot be read safely. "
+            "Turn it into numbers with astype(float), and save it again."
+        )
     rows = [["", *map(str, row)] for row in zip(*names, strict=True)]
-    if len(rows) == len(LEVELS) and {"x", "y"} <= set(rows[-1]):
+    if len(rows) == len(LEVELS) and len(set(rows[1][1:])) == 1 and "x" in rows[-1]:  # a lone, named animal
         rows = [[level, *row[1:]] for level, row in zip(LEVELS, rows, strict=True)]
     return find_header(rows)
 
 
 def read_stored_table(source: SourceFile) -> pd.DataFrame:
     """A pandas frame in HDF5, with columns by their place."""
-    table = read_frame(find_frame(source.hdf5))
+    table = read_frame(group := find_frame(source.hdf5), source.most_rows)
+    if len(table) < row_count(group):
+        source.total_frames = row_count(group)
     table.columns = pd.RangeIndex(1, len(table.columns) + 1)
     return table.reset_index(names=[0])
 
@@ -71,6 +78,8 @@ def read_tracks(source: SourceFile, header: Header, table: pd.DataFrame, y_up: b
                     else np.full(len(rows), np.nan)
                     for label in ((animal, keypoint, each) for each in ("x", "y", "likelihood"))
                 )
+                if np.isnan(likelihood[-1]) and np.isfinite(likelihood[:-1]).any():
+                    y[-1] = np.nan  # the file may have been cut off within this number
                 track = tracks.setdefault(str(owner) or animal, Track(clock))
                 track.points[keypoint] = from_image(x, -y if y_up else y)
                 track.confidences[keypoint] = likelihood

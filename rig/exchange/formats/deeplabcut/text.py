@@ -8,6 +8,7 @@ import pandas as pd
 
 from rig.errors import RigError
 from rig.exchange.formats.deeplabcut.header import Header, find_header
+from rig.exchange.pose_table import count_lines
 from rig.exchange.source import POSES_PAGE, SourceFile
 from rig.files.table_layout import COMMA_NUMBER
 from rig.files.tables import numbers
@@ -62,7 +63,10 @@ def read_text_table(source: SourceFile, layout: TextLayout) -> pd.DataFrame:
             names=range(width),
             skipinitialspace=True,
             low_memory=False,
+            nrows=source.most_rows,
         )
+    if len(table) == source.most_rows:
+        source.total_frames = count_lines(source) - layout.lines
     if len(table) and not isinstance(table.index, pd.RangeIndex):
         raise RigError(f"{path} has more cells in a row than its header has. Mend its first lines.")
     table.index += layout.lines - 1  # so that a message can name the line

@@ -71,12 +71,14 @@ def _read_analysis(source: SourceFile, file: h5py.File) -> dict[str, Track]:
     names = names or ([""] if sizes["track"] == 1 else list(map(str, range(sizes["track"]))))
     if len(names) != sizes["track"]:
         raise ValueError(f"it has {sizes['track']} tracks and {len(names)} names for them")
-    clock, tracks = source.clock(np.arange(sizes["frame"])), {}
+    if (frames := min(sizes["frame"], source.most_rows or sizes["frame"])) < sizes["frame"]:
+        source.total_frames = sizes["frame"]
+    clock, tracks = source.clock(np.arange(frames)), {}
     for number, name in enumerate(names):
-        points = from_image(*_of_track(file["tracks"], axes, number))
+        points = from_image(*_of_track(file["tracks"], axes, number, frames))
         track = Track(clock, dict(zip(nodes, points, strict=True)))
         if "point_scores" in file:
-            scores = _of_track(file["point_scores"], [axis for axis in axes if axis != "xy"], number)
+            scores = _of_track(file["point_scores"], [axis for axis in axes if axis != "xy"], number, frames)
             track.confidences = dict(zip(nodes, scores, strict=True))
         tracks[f"{name}-{number}" if name in tracks else name] = track
     return tracks
@@ -92,8 +94,9 @@ def _axes(file: h5py.File, nodes: int) -> list[str]:
     raise ValueError(f"tracks has shape {tracks.shape}, which is not that of x and y for {nodes} nodes")
 
 
-def _of_track(dataset: h5py.Dataset, axes: list[str], track: int) -> Floats:
-    """One track's values, with the other axes in SLEAP's order."""
-    values = dataset[tuple(track if axis == "track" else slice(None) for axis in axes)].astype(float)
+def _of_track(dataset: h5py.Dataset, axes: list[str], track: int, frames: int) -> Floats:
+    """One track's values in the first frames, with the other axes in SLEAP's order."""
+    wanted = {"track": track, "frame": slice(frames)}
+    values = dataset[tuple(wanted.get(axis, slice(None)) for axis in axes)].astype(float)
     others = [axis for axis in axes if axis != "track"]
     return values.transpose([others.index(axis) for axis in _AXES if axis in others])

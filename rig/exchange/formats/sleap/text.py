@@ -1,6 +1,7 @@
 """SLEAP's CSV, with a row for each instance, each frame or each point."""
 
 import re
+from contextlib import closing
 
 import numpy as np
 import pandas as pd
@@ -9,9 +10,10 @@ from numpy.typing import NDArray
 from rig.errors import RigError
 from rig.exchange.flat_names import split_animals
 from rig.exchange.formats.sleap.instances import Instances, choose_video
+from rig.exchange.pose_table import count_lines
 from rig.exchange.source import POSES_PAGE, SourceFile
 from rig.files.table_layout import find_layout
-from rig.files.tables import numbers, read_table
+from rig.files.tables import BLOCK_CHARACTERS, numbers, read_blocks
 
 _PARTS = ("x", "y", "score")
 _VIDEO_COLUMNS = ("video_path", "video_idx", "video")
@@ -19,10 +21,10 @@ _VIDEO_COLUMNS = ("video_path", "video_idx", "video")
 
 def read_csv(source: SourceFile, video: int) -> Instances:
     """The instances of the table, or of one of its videos."""
-    # read_table gives names in lower case, but tracks and nodes keep theirs.
+    # A table has its names in lower case, but tracks and nodes keep theirs.
     spelt = {name.lower(): name for name in find_layout(source.path, POSES_PAGE).names}
     texts = [name for name in spelt if name.endswith(".track")]
-    table = read_table(source.path, ["track", "node", "node_name", *_VIDEO_COLUMNS, *texts], page=POSES_PAGE)
+    table = _read(source, ["track", "node", "node_name", *_VIDEO_COLUMNS, *texts])
     if column := next((name for name in _VIDEO_COLUMNS if name in table), None):
         videos = list(table[column].unique())
         table = table[table[column] == videos[choose_video(source, videos, video)]]
@@ -50,6 +52,16 @@ def read_csv(source: SourceFile, video: int) -> Instances:
     ]
     frames = np.tile(numbers(table, "frame_idx", source.path), len(slots))
     return Instances(nodes, frames, np.concatenate(tracks), values.reshape(-1, *values.shape[2:]))
+
+
+def _read(source: SourceFile, texts: list[str]) -> pd.DataFrame:
+    """The whole table, or its first block if no more is wanted."""
+    size = BLOCK_CHARACTERS if source.most_rows else -1
+    with closing(read_blocks(source.path, texts, page=POSES_PAGE, characters=size)) as blocks:
+        table, is_cut = next(blocks), next(blocks, None) is not None
+    if is_cut:
+        source.total_frames = count_lines(source) * table["frame_idx"].nunique() // len(table)
+    return table
 
 
 def _names(table: pd.DataFrame, column: str) -> NDArray[np.str_]:
