@@ -103,8 +103,8 @@ def _with_plan(source: SourceFile, named: Roles, given: Roles, plan: BodyPlan) -
         is_turned = head > (body if np.isfinite(body) else 0.5)
         if is_turned and plan.is_sure and len(plan.signs) > 1:
             source.warn(
-                f"{plan.stations[0].names[0]} seems to be the head, since {' and '.join(plan.signs)}, but its "
-                "name puts it at the tail. If the names are wrong, correct them with --keypoint."
+                f"{plan.stations[0].names[0]} seems to be the head, since {' and '.join(plan.signs)}, but "
+                "its name puts it at the tail. If the names are wrong, correct them with --keypoint."
             )
         plan = BodyPlan((plan.turned() if is_turned else plan).stations, [], True)
     elif len(tail := named.get("tail", [])) > 1 and ("tail" in given or not plan.is_sure):
@@ -127,8 +127,8 @@ def _with_plan(source: SourceFile, named: Roles, given: Roles, plan: BodyPlan) -
         )
     elif "snout" in new and not named and not any(each.width and each.along > 0.1 for each in plan.stations):
         source.warn(
-            f"The keypoints show no eyes. Their line is taken to run from the snout ({new['snout'][0]}) to the "
-            "tail's tip. If it is only the tail, say so with --keypoint tail=A,B,C."
+            f"The keypoints show no eyes. Their line is taken to run from the snout ({new['snout'][0]}) "
+            "to the tail's tip. If it is only the tail, say so with --keypoint tail=A,B,C."
         )
     return roles
 

@@ -14,7 +14,7 @@ def tail(count):
 
 
 def swim(skeleton, seed=0, frames=300, fixed=False, still=False, noise_px=0.3, curve_deg=0.0):
-    """Points by name in image pixels, and the true heading. The head is stiff, and the tail beats in bouts."""
+    """Points by name in image pixels, and the true heading. The tail beats in bouts."""
     rng = np.random.default_rng(seed)
     phase = np.clip((np.arange(frames) % 70 - 25) / 20, 0, 1) * (not still)
     effort = np.sin(np.pi * phase)
