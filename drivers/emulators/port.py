@@ -2,10 +2,24 @@
 
 from abc import ABC, abstractmethod
 from collections import deque
+from typing import Protocol
 
 from drivers.clock import Clock
 from drivers.emulators.stage import Stage
 from drivers.gantries.settings import Fault
+
+
+class Emulated(Protocol):
+    """What a port needs of an emulated controller or board. `Firmware` says what each method does."""
+
+    unplugged: bool
+
+    def port_opened(self, time_s: float) -> None: ...  # noqa: D102
+    def advance(self, time_s: float) -> None: ...  # noqa: D102
+    def next_event_s(self) -> float: ...  # noqa: D102
+    def next_output_s(self) -> float: ...  # noqa: D102
+    def write(self, data: bytes, time_s: float) -> None: ...  # noqa: D102
+    def read(self, time_s: float) -> list[tuple[float, bytes]]: ...  # noqa: D102
 
 
 class Firmware(ABC):
@@ -81,7 +95,7 @@ class Firmware(ABC):
 class EmulatedPort:
     """A stand-in for a pyserial port that leads to an emulated controller, on any clock."""
 
-    def __init__(self, firmware: Firmware, clock: Clock) -> None:
+    def __init__(self, firmware: Emulated, clock: Clock) -> None:
         self._firmware, self._clock = firmware, clock
         self._unread = b""
         firmware.read(clock.now_s())

@@ -8,7 +8,7 @@ import time
 from collections.abc import Callable
 from typing import Protocol
 
-from drivers.emulators.port import Firmware
+from drivers.emulators.port import Emulated
 
 LONGEST_WAIT_S = 0.02
 
@@ -109,7 +109,7 @@ def new_wire() -> Wire:
     return PseudoTerminal() if sys.platform == "linux" else LoopbackSocket()
 
 
-def serve(firmware: Firmware, wire: Wire, should_stop: Callable[[], bool]) -> None:
+def serve(firmware: Emulated, wire: Wire, should_stop: Callable[[], bool]) -> None:
     """Run the controller in real time behind the wire, until `should_stop` says so.
 
     The machine runs on when the host goes away, or the cable is pulled.

@@ -24,7 +24,7 @@ class Port(Protocol):
         """Release the port."""
 
 
-def open_port(name: str, baud: int, setting: str, dtr: bool = True) -> Port:
+def open_port(name: str, baud: int, setting: str, dtr: bool = True, owner: str = "gantry") -> Port:
     """Open a serial port or pyserial URL exclusively. `setting` is the key that an error points to."""
     import serial
 
@@ -36,7 +36,7 @@ def open_port(name: str, baud: int, setting: str, dtr: bool = True) -> Port:
         port.open()
     except (OSError, ValueError) as error:
         raise DeviceError(
-            f"The gantry's port {name} cannot be opened: {error}. Check its cable and {setting}, close any "
+            f"The {owner}'s port {name} cannot be opened: {error}. Check its cable and {setting}, close any "
             f"other program that uses it, and on Linux join the dialout group. {ports_in_words()}"
         ) from error
     return port

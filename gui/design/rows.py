@@ -14,14 +14,14 @@ from rig.setup.design.messages import Catalogue, Field, Kind
 
 # The order of the keys, under their headings. A key that is not listed comes under the last.
 _STEP = {
-    "": ("name", "show", "duration_s", "until", "when"),
+    "": ("name", "show", "duration_s", "until", "wait_for", "edge", "when"),
     "Conditions": ("vary", "shams", "after_s", "trial", "condition"),
     "Gantry, rules and output": (),
 }
 _RULE = {
     "": ("name",),
     "When": ("on", "label", "during"),
-    "Then": ("show", "duration_s", "pulse", "pulse_ms", "send", "delay_ms", "max_late_ms"),
+    "Then": ("show", "set", "duration_s", "pulse", "pulse_ms", "send", "delay_ms", "max_late_ms"),
     "How often": ("probability", "block", "refractory_s"),
 }
 _STIMULUS = {

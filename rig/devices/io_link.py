@@ -36,7 +36,8 @@ class IoLink:
     No call raises: what goes wrong is kept in `failure`, so that the other outputs can still be made safe.
     """
 
-    def __init__(self, device: Io, settings: IoSettings, clock: Clock) -> None:
+    def __init__(self, device: Io, settings: IoSettings, clock: Clock, reads_itself: bool = True) -> None:
+        """Unless it `reads_itself`, and on a simulated clock, the device is read by `take`."""
         self.device, self._settings, self._clock = device, settings, clock
         self._inputs, self._delay_s = settings.inputs, settings.delay_ms / 1000
         self._lock, self._closing = threading.Lock(), threading.Event()
@@ -45,9 +46,8 @@ class IoLink:
         self.failure = ""
         self.make_safe()
         self._reader: threading.Thread | None = None
-        if isinstance(
-            clock, WallClock
-        ):  # most devices have no clock, so a reading is as exact as it is prompt
+        # Most devices have no clock, so a reading is as exact as it is prompt.
+        if reads_itself and isinstance(clock, WallClock):
             self._reader = threading.Thread(target=self._keep_reading, name="lines", daemon=True)
             with starting_urgent_threads():
                 self._reader.start()

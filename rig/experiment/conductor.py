@@ -17,6 +17,7 @@ from rig.experiment.closed_loop import ClosedLoop
 from rig.experiment.dice import dice_seed
 from rig.experiment.faults import NEEDED_PARTS, STALL_S, Faults
 from rig.experiment.firing import TOPICS, Triggers
+from rig.experiment.lines.checking import doubts_about
 from rig.experiment.lines.lines import Lines
 from rig.experiment.needs import NeedsWatch, lacks_of
 from rig.experiment.plan import Plan
@@ -87,6 +88,7 @@ class Conductor:
         self._opening_warnings = [("stimulus_setting", text) for text in plan.warnings]
         if is_wanted and not display:
             self._opening_warnings.append(("not_shown", _NOT_SHOWN))
+        self._opening_warnings += [("lines_unreal", text) for text in doubts_about(settings)]
         self.failure = ""
         self.finished = False
 

@@ -89,7 +89,7 @@ def make_plan(settings: RigSettings, models: ModelTexts) -> Plan:
     watched, files = with_needs(rules, settings, models), _files_of([*shown.values(), *unseen])
     expected_s = total_s(blocks, settings.protocol.repeat, _OPEN_ENDED_S)[1] if kind == "steps" else math.inf
     # The conductor also estimates a held larva's motion, and records the lines.
-    is_idle = kind == "follow" and not (rules or shown or settings.subject.is_held or settings.has_lines)
+    is_idle = kind == "follow" and not (rules or shown or settings.subject.is_held or settings.io.lines)
     used = [*shown.values()]
     warnings = sorted({each.opening_warning() for each in used} - {""})
     return Plan(

@@ -27,6 +27,7 @@ from rig.processes.console import Console
 from rig.processes.messages import Go, Job, Launch, Ready, Started
 from rig.processes.recorder_supervisor import RecorderSupervisor
 from rig.processes.restarts import DecoderSupervisor, GatewaySupervisor, watch_console
+from rig.processes.safe_outputs import make_outputs_safe
 from rig.processes.supervisor_threads import DiskGauge, Terminal
 from rig.processes.watchdog import Watchdog
 from rig.processes.workers import TICK_S, Workers
@@ -279,6 +280,8 @@ class Supervisor:
                 # Its last messages may not have left it, such as that of a pulse which did go out.
                 self._bus.publish(Drop(time_s=self._clock.now_s(), what="conductor", first=-1, count=1))
                 self._publish_end("conductor")
+                if self._job.settings.has_lines and self._job.settings.io.outputs:
+                    self._tell("outputs_reset", make_outputs_safe(self._job.settings, self._pass_time))
         if self._recorder:
             self._recorder.await_successor(self._pass_time)
         self._bus.end(self._clock.now_s())

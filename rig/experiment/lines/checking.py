@@ -1,9 +1,10 @@
 """Checks of the lines that steps, rules and the run name, against those that the rig has."""
 
 import numbers
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import get_args
 
+from rig.config.driver_traits import IoTraits
 from rig.config.settings import RigSettings
 from rig.errors import RigError
 from rig.experiment.lines.inputs import Awaited
@@ -44,6 +45,15 @@ def check_pulsed(name: str, settings: RigSettings) -> None:
         _check_output(name, settings)
         if settings.io.lines[name].safe_level == 1:
             raise RigError(f"{name} rests at 1, so a pulse would not show. Make it inverted instead.")
+
+
+def doubts_about(settings: RigSettings) -> Iterator[str]:
+    """Why a run's lines are not what the operator may take them for."""
+    is_filming = not (settings.films_virtual_arena or settings.plays_back)
+    if settings.io.lines and not settings.has_lines:
+        yield "No line is recorded or driven, as io.driver is none. Set it to firmata or a plug-in."
+    elif settings.has_lines and is_filming and IoTraits.of(settings).is_simulated:
+        yield "The camera is real, but the lines are simulated. Set io.driver and io.port to the real device."
 
 
 def _check_output(name: str, settings: RigSettings) -> None:

@@ -11,8 +11,9 @@ from msgspec.structs import replace
 
 from rig import plugins
 from rig.config.protocol_file import virtual_presets
-from rig.config.settings import ProtocolSettings
+from rig.config.settings import ProtocolSettings, RigSettings
 from rig.errors import RigError
+from rig.experiment.checking import PORT_LINES
 from rig.experiment.conditions import STEP_KEYS
 from rig.experiment.rules import Rule, bears_on
 from rig.experiment.tables import built_in_stimuli
@@ -35,7 +36,7 @@ _fields_of = functools.cache(fields_of)
 
 
 def make_catalogue(
-    protocol: ProtocolSettings, triggers: dict[str, list[str]], named_kinds: Iterable[str], folder: Path
+    settings: RigSettings, triggers: dict[str, list[str]], named_kinds: Iterable[str], folder: Path
 ) -> Catalogue:
     """`named_kinds` are those of a protocol in this folder. Those of all loaded files are offered too."""
     named = list(named_kinds)
@@ -48,20 +49,31 @@ def make_catalogue(
     for name in [*_installed(), *sorted(named)]:
         with suppress(RigError, TypeError, NameError):  # the check says what is wrong with it
             kinds[name] = _kind(name, find_kind(name))
-    rule = _fields_of(Rule)
+    rule = _with_lines(_fields_of(Rule), settings)
     only_for = {each.key: tuple(on for on in triggers if bears_on(each.key, on)) for each in rule}
     return Catalogue(
         protocol=_protocol_fields(),
-        step=_fields_of(WrittenStep),
+        step=_with_lines(_fields_of(WrittenStep), settings),
         rule=rule,
         kinds=kinds,
         schedules=tuple(
             Kind(name, _about(each), _fields_of(each), start) for each, (name, start) in _SCHEDULES.items()
         ),
-        built_in=built_in_stimuli(protocol),
+        built_in=built_in_stimuli(settings.protocol),
         triggers=triggers,
         only_for={key: own for key, own in only_for.items() if len(own) < len(triggers)},
         varied=STEP_KEYS,
+    )
+
+
+def _with_lines(fields: tuple[Field, ...], settings: RigSettings) -> tuple[Field, ...]:
+    """The fields that name a line offer the rig's own."""
+    awaited = tuple(name for name, line in settings.io.inputs.items() if line.has_edges)
+    pulsed = (*PORT_LINES, *(name for name, line in settings.io.outputs.items() if not line.role))
+    choices = {"pulse": pulsed, "wait_for": awaited, "line": awaited}
+    return tuple(
+        replace(each, type="choice", choices=own, default=None) if (own := choices.get(each.key)) else each
+        for each in fields
     )
 
 

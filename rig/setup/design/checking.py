@@ -85,10 +85,12 @@ def _has_same_animals(virtual: RigSettings, rig: RigSettings | None) -> bool:
 
 
 def _virtual_rig(preset: str, rig: RigSettings | None) -> RigSettings:
-    """The preset, with the rig's models for the rules to fire on. It takes over no real device."""
+    """The preset, with the rig's models and lines for the rules to fire on. It takes over no real device."""
     virtual = with_overrides(
         load_uncalibrated(preset), ["output.port=loop://", "bus.port=0", "recording.video=none"]
     )
+    if rig is not None and rig.io.lines:
+        virtual = replace(virtual, io=replace(rig.io, driver="virtual", port="", options={}))
     if rig is None or not _has_same_animals(virtual, rig):
         return virtual
     virtual = replace(virtual, decoders=rig.decoders)
@@ -126,7 +128,7 @@ def check(draft: Draft) -> Checked:
     kinds = [str(each.get("kind")) for each in written if isinstance(each, dict)]
     return Checked(
         catalogue=make_catalogue(
-            home.settings.protocol, home.triggers or other.triggers, kinds, Path(draft.folder).resolve()
+            home.settings, home.triggers or other.triggers, kinds, Path(draft.folder).resolve()
         ),
         problems=problems,
         kind=home.settings.protocol_kind,
@@ -175,7 +177,7 @@ def _timeline(reviewed: Review, stimuli: dict[str, str]) -> list[Stretch]:
 def _role(step: Step) -> Literal["step", "trial", "sham", "wait"]:
     if step.trial:
         return "sham" if step.sham else "trial"
-    return "wait" if "arrival" in step.conditions or step.duration_s == math.inf else "step"
+    return "wait" if "arrival" in step.conditions or step.wait_for or step.duration_s == math.inf else "step"
 
 
 def _ranks(timeline: Sequence[Entry]) -> dict[str, int]:

@@ -17,6 +17,7 @@ from rig.modelling.live_models import named_models
 from rig.setup.doctor.computer import disk
 from rig.setup.doctor.console import console
 from rig.setup.doctor.devices import camera, gantry, output, projector
+from rig.setup.doctor.lines import lines
 
 _STALE_DAYS = 90
 
@@ -26,7 +27,7 @@ def examine(settings: RigSettings, folder: Path) -> Iterator[tuple[str, Finding]
     checks: dict[str, Callable[[RigSettings], Findings]] = {}
     try:
         settings = with_plugins_checked(settings)
-        checks |= {each.__name__: each for each in (camera, gantry, projector, output)}
+        checks |= {each.__name__: each for each in (camera, gantry, projector, output, lines)}
     except RigError as error:
         yield "plug-ins", Finding("failed", f"{error} Until then, no device is checked.")
     checks |= {
