@@ -14,6 +14,7 @@ from gui.setup.widgets import WrappedLabel, number_field, number_in, row
 from gui.theme import button, lay_out, plain_label
 from rig.config.settings import DEFAULT_PRESET, PRESETS
 from rig.errors import RigError
+from rig.files.names import joined_words
 
 MOST_RECENT = 8
 _RECENT, _LAST_RIG, _FOLDER = "setup/recent", "setup/rig", "setup/folder"
@@ -100,7 +101,7 @@ class RecordingForm(QWidget):
         self._propose()
 
     def _propose(self) -> None:
-        stem = re.sub(r"[^\w]+", "-", self._animal.id.text()).strip("-") or "beastrig"
+        stem = joined_words(self._animal.id.text(), "-") or "beastrig"
         self.name.setPlaceholderText(f"{stem[:40]}-{datetime.now():%Y%m%d-%H%M%S}.h5")
 
     def look_for_names(self) -> None:

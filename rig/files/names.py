@@ -21,6 +21,19 @@ def tidy_name(text: str) -> str:
     return unicodedata.normalize("NFC", _IDLE_JOINERS.sub("", "".join(seen))).strip()
 
 
+def joined_words(text: str, between: str = "_", also: str = "") -> str:
+    """A text's words as part of a column's or file's name. `also` holds other signs that may stay.
+
+    A regular expression's words would lose emoji, and the vowel signs of scripts such as Devanagari and Thai.
+    """
+
+    def stays(sign: str) -> bool:
+        kind = unicodedata.category(sign)
+        return sign.isalnum() or sign in f"_{also}" or kind[0] == "M" or (kind == "So" and sign >= "\u2600")
+
+    return between.join("".join(sign if stays(sign) else " " for sign in text).split()).strip(between)
+
+
 def two_spellings(column: str, names: Iterable[str]) -> str:
     """A warning if two names differ only in capitals, spacing, a last full stop or the form of a letter."""
     first_spelling: dict[str, str] = {}

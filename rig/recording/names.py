@@ -12,6 +12,7 @@ from typing import NamedTuple
 import msgspec
 
 from rig.files.inputs import RECORDING_SUFFIXES
+from rig.files.names import joined_words
 from rig.recording.file import READ_ERRORS, attributes_of
 
 PATIENCE_S = 5.0  # an animal may be waiting, and the folder may be on a slow share
@@ -57,7 +58,8 @@ def _name_in(path: Path, modified_ns: int, size: int) -> UsedName | None:
 
 def plain_name(name: str) -> str:
     """Fish 07, fish-7 and fish7 are one name to whoever reads them."""
-    return " ".join(word.lstrip("0") or "0" for word in re.findall(r"\d+|[^\W\d_]+", name.casefold())) or name
+    words = re.findall(r"\d+|[^\d_]+", joined_words(name.casefold()))
+    return " ".join(word.lstrip("0") or "0" for word in words) or name
 
 
 def reuse_warning(name: str, used: Sequence[UsedName]) -> str:

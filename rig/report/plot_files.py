@@ -4,7 +4,6 @@ import hashlib
 import io
 import json
 import pickle
-import re
 from collections.abc import Callable, Sequence
 from functools import cache
 from importlib.metadata import version
@@ -15,6 +14,7 @@ import pandas as pd
 
 from drivers.file_names import escaped
 from rig.errors import RigError
+from rig.files.names import joined_words
 from rig.files.outputs import unused_name
 from rig.jobs.running import release
 from rig.report.fonts import families_for, fit_fonts, is_truetype, quiet_about_letters
@@ -73,9 +73,7 @@ def file_stems(plots: Sequence[Plot]) -> list[str]:
     """A file name for each plot that every system allows, and that no other has in any case of letters."""
     stems: list[str] = []
     for plot in plots:
-        stem = plain = (
-            re.sub(r"[^\w-]+", "_", plot.name).strip("_").encode()[:80].decode(errors="ignore") or "figure"
-        )
+        stem = plain = joined_words(plot.name, also="-").encode()[:80].decode(errors="ignore") or "figure"
         number = 1
         while stem.lower() in map(str.lower, stems):
             stem = f"{plain}_{(number := number + 1)}"
@@ -167,9 +165,14 @@ def _read_record(folder: Path) -> dict[str, dict[str, str]]:
     """What was drawn last time: for each name, the digests of its source and of its files."""
     try:
         record = json.loads((folder / _RECORD).read_text(encoding="utf-8"))
-        return {stem: dict(digests) for stem, digests in record.items() if re.fullmatch(r"[\w-]+", stem)}
+        return {stem: dict(digests) for stem, digests in record.items() if _is_stem(stem)}
     except (FileNotFoundError, ValueError, TypeError, AttributeError):
         return {}
+
+
+def _is_stem(name: str) -> bool:
+    """Whether `file_stems` could have made it, so that it names nothing outside the folder."""
+    return bool(name) and joined_words(name, " ", "-") == name.replace(" ", "")
 
 
 def _clear(folder: Path, stem: str, digests: dict[str, str]) -> None:

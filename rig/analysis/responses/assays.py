@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from rig.analysis.responses.table import varied_columns
+from rig.files.names import joined_words
 
 _NUMBER = r"-?\d+(?:\.\d+)?(?:e[-+]?\d+)?"
 _ESCAPE_SHARE = 0.05  # with no measure named, stimuli that are fled this often are judged by escapes
@@ -33,7 +34,7 @@ class Assay:
 
 def slug(text: str) -> str:
     """A text as part of a column's or file's name."""
-    return re.sub(r"\W+", "_", re.sub(r"(?<![^\W_])-(?=\d)", "minus_", text)).strip("_").lower()
+    return joined_words(re.sub(r"(?<![^\W_])-(?=\d)", "minus_", text)).lower()
 
 
 def assays_of(responses: pd.DataFrame) -> list[Assay]:

@@ -1,6 +1,5 @@
 """A lab's sheet of animals: a CSV file or a workbook, with a row for each animal, file or well."""
 
-import re
 import unicodedata
 from pathlib import Path
 from typing import NamedTuple
@@ -8,6 +7,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from rig.errors import RigError
+from rig.files.names import joined_words
 from rig.files.tables import line_of, read_table
 from rig.files.text import require_file
 from rig.files.workbooks import Page
@@ -77,7 +77,7 @@ def _tidy(cell: str) -> str:
 
 def column_name(name: str) -> str:
     """A column's name as a study spells it: Fish ID is fish_id."""
-    return re.sub(r"\W+", "_", name.strip().lower()).strip("_") or "unnamed"
+    return joined_words(name.lower()) or "unnamed"
 
 
 def _reason(cell: str) -> str:

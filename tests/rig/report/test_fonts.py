@@ -8,6 +8,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from rig.recording.identity.sheet import column_name
+from rig.recording.names import plain_name
 from rig.report import fonts
 from rig.report.page import draw_counts, in_legend, new_figure
 from rig.subjects.overlay import side_by_side
@@ -56,3 +58,10 @@ def test_an_overlay_tells_letters_apart():
     pose = SimpleNamespace(frame=0, time_s=0.0)
     one, other = (side_by_side(*np.zeros((2, 600, 600, 3), np.uint8), pose, each) for each in ("左", "右"))
     assert one[:30, 600:].max() > 200 and (one != other).any()
+
+
+def test_names_keep_their_vowel_signs_and_emoji():
+    """The first two differ only in a sign that is no letter to a regular expression."""
+    names = ["दिन", "दान", "🐟", "🐠"]
+    assert [column_name(name) for name in names] == [plain_name(name) for name in names] == names
+    assert column_name(" Temp (°C) ") == "temp_c"
