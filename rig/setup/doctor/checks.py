@@ -31,11 +31,11 @@ def examine(settings: RigSettings, folder: Path) -> Iterator[tuple[str, Finding]
     except RigError as error:
         yield "plug-ins", Finding("failed", f"{error} Until then, no device is checked.")
     checks |= {
-        "drivers": _camera_drivers,
         "calibration": _calibration,
         "protocol": _protocol,
         "console": lambda _: console(),
         "disk": partial(disk, folder=folder),
+        "drivers": _camera_drivers,
     }
     for part, check in checks.items():
         try:
