@@ -13,6 +13,7 @@ _MOST_NOISE = 0.07  # of the swing; more is averaged away
 _WIDTHS = (3, 9, 27, 81, 243)
 _BOUNCE_SHARE = 0.05  # of the usual gap
 _LEVEL_SAMPLES = 200_000
+_BLOCK_SAMPLES = 50_000
 
 
 class Edges(NamedTuple):
@@ -102,10 +103,20 @@ def _quietened(samples: NDArray[Any], rarest: float) -> tuple[NDArray[Any], floa
     for width in _WIDTHS:
         if least <= _MOST_NOISE:
             break
-        low, high, noise = _levels(smooth := uniform_filter1d(samples, width, output=np.float32), rarest)
+        low, high, noise = _levels(smooth := _averaged(samples, width), rarest)
         if noise < 0.8 * least:
             best, least = (smooth, low, high), noise
     return best
+
+
+def _averaged(samples: NDArray[Any], width: int) -> NDArray[np.float32]:
+    """A block at a time, since the filter holds two copies of its input in double precision."""
+    smooth = np.empty(len(samples), np.float32)
+    for start in range(0, len(samples), _BLOCK_SAMPLES):
+        first, end = max(start - width, 0), start + _BLOCK_SAMPLES
+        block = uniform_filter1d(samples[first : end + width], width, output=np.float32)
+        smooth[start:end] = block[start - first : end - first]
+    return smooth
 
 
 def _levels(samples: NDArray[Any], rarest: float) -> tuple[float, float, float]:

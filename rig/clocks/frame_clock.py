@@ -48,7 +48,7 @@ def at_times(times_s: Floats) -> str:
 def as_listed(times_s: Floats) -> FrameClock:
     """A frame for each edge, and no other."""
     period_s = usual_gap(times_s)
-    sequences = np.cumsum(np.diff(times_s, prepend=times_s[0]) > 1.5 * period_s)
+    sequences = np.cumsum(np.diff(times_s, prepend=times_s[0]) > 1.5 * period_s, dtype=np.int64)
     return FrameClock(times_s, sequences, np.zeros(len(times_s), bool), np.empty(0), period_s)
 
 

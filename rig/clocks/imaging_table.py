@@ -135,7 +135,7 @@ def imaging_table(recording: Recording, given: Imaging) -> tuple[pd.DataFrame, l
         ignore_index=True,
     )
     if activity is not None:
-        if clashes := [name for name in activity if name in table or meaning_of(name)]:
+        if clashes := [name for name in activity if name in table or meaning_of(str(name))]:
             raise RigError(
                 f"{given.activity} has a column {clashes[0]}, which names behaviour here. Rename it."
             )
@@ -164,9 +164,7 @@ def _behaviour(recording: Recording, bouts: pd.DataFrame, animal: int, bins: _Bi
     )
     for table, names in _MEANS.items():
         rows = recording.table(table)
-        if len(
-            rows := rows[rows["animal"] == animal] if "animal" in rows else rows.head(0 if animal else None)
-        ):
+        if len(rows := rows[rows.get("animal", np.zeros(len(rows))) == animal]):
             columns |= {name: bins.mean(rows["time_s"].to_numpy(), rows[name].to_numpy()) for name in names}
     if recording.settings.subject.has_bodies:
         return columns

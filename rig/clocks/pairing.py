@@ -24,6 +24,7 @@ _NARROWEST, _WIDEST = 0.01, 0.15  # how far from its foretold time a pulse may b
 _TOLERANCES = _WIDEST / 1.5 ** np.arange(20)
 _FOUND_SHARE = 0.7  # of the other record's pulses that a right guess is expected to explain
 _GIVE_UP = 12.0  # lost log odds: about ten pulses in a row that are not ours
+_GIVE_BACK = 7.0  # log odds before a break, since its last pairs may be chance ones from beyond it
 _MEMORY = 0.98  # the weight that a pair keeps with each later one, so that the drift may wander
 
 
@@ -130,9 +131,11 @@ class _Follower:
         ours, pairs = self._ours, list(guess)
         line, errors = self._start(guess)
         variance = 4 * sum(error**2 for error in errors) / len(errors)  # a guess was chosen for fitting well
-        odds, best, kept = 0.0, 0.0, len(pairs)
+        odds, best, kept, records = 0.0, 0.0, len(pairs), [(-math.inf, len(pairs))]
         for row in range(guess[-1][1] + step, len(self._theirs) if step > 0 else -1, step):
             if self.taken[row] or odds < best - _GIVE_UP:
+                if 1 < pairs[kept - 1][0] < len(ours) - 2:  # else it is our train that ends
+                    kept = next(count for then, count in reversed(records) if then <= best - _GIVE_BACK)
                 break
             due = line.at(self._theirs[row])
             near = bisect.bisect(ours, due, 1, len(ours) - 1)
@@ -147,6 +150,7 @@ class _Follower:
             variance += 0.05 * (error**2 - variance)
             if (odds := odds + math.log(_FOUND_SHARE / (2 * tolerance))) > best:
                 best, kept = odds, len(pairs)
+                records.append((best, kept))
         return pairs[:kept], errors[:kept]
 
     def _evidence(self, errors: list[float], tried: int) -> float:

@@ -45,8 +45,8 @@ def flip_delays(patch: Edges, diode: Edges, until_s: float = np.inf) -> tuple[Fl
     """How long each flip of the patch took to reach the diode, and whether it was to white.
 
     Flips that come faster than the latency look alike, so a burst of them is paired only by counting from
-    its start. If the counts differ, only a first flip to white is used. There are none unless most bursts
-    were answered, alike and in the same direction.
+    its start. If the counts differ, it must begin from black, and is used up to the first missed flip.
+    There are none unless most bursts were answered, alike and in the same direction.
     """
     starts = np.flatnonzero(np.diff(patch.times, prepend=-np.inf) > SLOWEST_LATENCY_S)
     ends = np.append(starts[1:], len(patch.times))
@@ -60,7 +60,7 @@ def flip_delays(patch: Edges, diode: Edges, until_s: float = np.inf) -> tuple[Fl
         asked += 1
         if first == last or quiet_s[first] < _QUIET_S:
             continue
-        count = end - start if is_whole else 1
+        count = end - start if is_whole else _in_step(patch.times[start:end], diode.times[first:last])
         if (
             diode.times[first : first + count] - patch.times[start : start + count] < SLOWEST_LATENCY_S
         ).all():
@@ -74,6 +74,15 @@ def flip_delays(patch: Edges, diode: Edges, until_s: float = np.inf) -> tuple[Fl
     if kept.mean() < 0.8 or np.ptp(np.quantile(delays_s, [0.25, 0.75])) > _WIDEST_S:
         return np.empty(0), np.empty(0, bool)
     return delays_s[kept], patch.high[ours][kept]
+
+
+def _in_step(flips_s: Floats, seen_s: Floats) -> int:
+    """How many pair up before one is missed. Of more edges than flips, as in flicker, only the first does."""
+    if len(seen_s) > len(flips_s):
+        return 1
+    delays_s = seen_s - flips_s[: len(seen_s)]
+    is_late = np.abs(delays_s - delays_s[0]) > 1.2 * np.median(np.diff(flips_s))
+    return int(np.append(is_late, True).argmax())
 
 
 def latency_in_words(latency: dict[str, Any]) -> str:

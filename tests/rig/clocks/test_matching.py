@@ -71,7 +71,7 @@ def test_a_record_of_part_of_the_run_among_other_runs_maps_only_that_part():
     own_s = MINUTES.rising[(MINUTES.rising > 100) & (MINUTES.rising < 250)]
     found = match(MINUTES, clock()(np.concatenate([HOUR.rising - 3500, own_s, train(2, 900).rising + 250])))
     errors = errors_ms(found, clock(), 400)
-    assert errors[102 * 20 : 248 * 20].max() < 0.01
+    assert errors[104 * 20 : 246 * 20].max() < 0.01
     assert np.isnan(errors[: 98 * 20]).all() and np.isnan(errors[252 * 20 :]).all()
     assert "of the run are mapped" in found.summary["warnings"][0]
 
@@ -89,9 +89,15 @@ def test_a_jump_is_told_and_no_time_near_it_is_mapped_wrongly(jump_s):
 def test_an_instrument_that_pauses_is_mapped_on_each_side():
     read, kept_s = clock(jumps=[(150, -60)]), MINUTES.rising[np.abs(MINUTES.rising - 150) > 30]
     found = match(MINUTES, read(kept_s))
-    moments_s = np.array([10, 118, 182, 390])
+    moments_s = np.array([10, 116, 184, 390])
     np.testing.assert_allclose(found.to_run(read(moments_s)), moments_s, atol=1e-5)
     assert np.isnan(found.to_other(150))
+
+
+def test_a_chance_match_just_after_a_pause_maps_nothing():
+    before_s, after_s = MINUTES.rising[:150], MINUTES.rising[220:]
+    theirs = np.append(before_s, after_s - after_s[0] + MINUTES.rising[150])
+    assert not match(MINUTES, theirs).to_run(theirs[150]) < after_s[0] - 1
 
 
 REGULAR = Edges(np.arange(400) / 2, np.arange(400) % 2 == 0)

@@ -31,7 +31,13 @@ def test_flips_that_come_faster_than_the_delay_are_not_taken_for_each_other(is_i
     rng, flips_s = np.random.default_rng(0), np.add.outer(np.arange(10) * 3, np.arange(60) / 60).ravel()
     seen_s = np.delete(flips_s + rng.normal(0.045, 0.001, 600), [70, 71])
     delays_s = flip_delays(alternating(flips_s), alternating(seen_s, not is_inverted))[0]
-    assert len(delays_s) == 541 and np.abs(delays_s - 0.045).max() < 0.005
+    assert len(delays_s) == 550 and np.abs(delays_s - 0.045).max() < 0.005
+
+
+def test_a_stimulus_that_moves_until_the_run_ends():
+    flips_s = np.arange(600) / 60
+    delays_s = flip_delays(alternating(flips_s), alternating(flips_s[:-3] + 0.05), until_s=10)[0]
+    assert delays_s == pytest.approx([0.05] * 597)
 
 
 def test_a_colour_wheels_flicker_leaves_the_flips_to_white():
