@@ -98,7 +98,7 @@ class FirmataIo:
             self._timer.sleep_until(self._timer.now_s() + 0.005)
             self._serve()
         self._gaps.clear()
-        self._news.clear()
+        self._news = [each for each in self._news if isinstance(each, Reading)]
 
     def _serve(self) -> None:
         began_s, data = self._timer.now_s(), b""

@@ -39,13 +39,13 @@ class Arrivals:
         self.byte_s = _BITS_A_BYTE / settings.baud
         self.before_s = self.now_s = self._began_s = now_s  # the last look's bytes came between the first two
         self._usual_wait_s = MESSAGE_BYTES * len(settings.inputs) * self.byte_s  # behind the other inputs
-        self._looks: deque[tuple[float, int]] = deque()  # from when each look's bytes may be, and their count
+        self._looks: deque[tuple[float, float, int]] = deque()  # between when its bytes came, and how many
         self._edge_s, self._burst = -1.0, 0  # the last look with an edge, and how many came close before it
 
     def look(self, began_s: float, now_s: float, count: int) -> None:
         """A look between these two times found this many bytes."""
         self.before_s, self.now_s, self._began_s = self._began_s, now_s, began_s
-        self._looks.append((self.before_s, count))
+        self._looks.append((self.before_s, now_s, count))
         while len(self._looks) > 1 and now_s - self._looks[1][0] >= BUFFER_BYTES * self.byte_s:
             self._looks.popleft()
 
@@ -56,7 +56,7 @@ class Arrivals:
     def full_since_s(self) -> float | None:
         """Since when the link has been full, if that is for long enough to have held the firmware up."""
         since_s = self._looks[0][0] if self._looks else self.now_s
-        busy_s = self.byte_s * sum(count for _, count in self._looks)
+        busy_s = self.byte_s * sum(count for *_, count in self._looks)
         is_full = busy_s >= _FULL_SHARE * max(self.now_s - since_s, BUFFER_BYTES * self.byte_s)
         return since_s - BUFFER_BYTES * self.byte_s if is_full else None
 
@@ -69,11 +69,10 @@ class Arrivals:
         if is_digital:  # the edges of a burst queue behind each other
             self._burst = self._burst + 1 if self.before_s - self._edge_s <= message_s else 0
             self._edge_s = self.now_s
+        since_s = self.before_s - message_s - self._usual_wait_s
+        others = sum(count for _, end_s, count in self._looks if end_s >= since_s) - MESSAGE_BYTES
+        wait_s = min(max(others, 0) * self.byte_s, self._usual_wait_s) + is_digital * self._burst * message_s
         longest_s = (BUFFER_BYTES + MESSAGE_BYTES) * self.byte_s
-        wait_s = (
-            longest_s
-            if is_full
-            else min(self._usual_wait_s + is_digital * self._burst * message_s, longest_s)
-        )
+        wait_s = longest_s if is_full else min(wait_s + CONVERSION_S, longest_s)
         time_s = self.before_s + place * apart_s - message_s - (FIRMWARE_S if is_digital else CONVERSION_S)
         return time_s, max(place, 1 - place) * apart_s + wait_s

@@ -90,6 +90,19 @@ def test_an_input_that_is_high_from_the_start_has_no_edge():
     assert [bench.of(name)[0].tolist() for name in copies] == [[1]] * 3
 
 
+def test_the_first_levels_are_given_though_they_came_while_connecting(monkeypatch):
+    """An input that changes at that moment brings the levels of its whole port early."""
+    answer = FirmataEmulator._answer
+
+    def with_a_change(board, query, data):
+        answer(board, query, data)
+        if query == 0x6D:
+            board._send(b"\x90\x00\x00")
+
+    monkeypatch.setattr(FirmataEmulator, "_answer", with_a_change)
+    assert Bench({"a": pulses(2, 1.0)}).run_to(0.1).of("a")[0].tolist() == [0, 1]
+
+
 def test_outputs_change_when_the_driver_says_and_leave_their_neighbours():
     lines = {"a": {"kind": "digital_out", "pin": 4}, "led": {"kind": "analog_out", "pin": 5}}
     bench = Bench(lines | {"b": {"kind": "digital_out", "pin": 7, "inverted": True}}).run_to(0.03)
