@@ -39,6 +39,11 @@ class BodyPlan:
     signs: list[str]  # of which end is the head, in words
     is_sure: bool  # its motion showed the head, and not only its shape
 
+    @property
+    def reasons(self) -> str:
+        """The signs, as part of a sentence."""
+        return " and ".join(", ".join(self.signs).rsplit(", ", 1))
+
     def turned(self) -> "BodyPlan":
         """The same body, with the other end as its head."""
         stations = [Station(each.names[::-1], 1 - each.along, each.width) for each in self.stations[::-1]]

@@ -96,14 +96,14 @@ def _with_plan(source: SourceFile, named: Roles, given: Roles, plan: BodyPlan) -
     if plan.is_sure and not given and _contradicts(named, plan) and _contradicts(named, plan.turned()):
         source.warn(
             f"The keypoints' names do not fit where they lie, so the names were ignored. The head is at "
-            f"{plan.stations[0].names[0]}, since {' and '.join(plan.signs)}. --keypoint overrides this."
+            f"{plan.stations[0].names[0]}, since {plan.reasons}. --keypoint overrides this."
         )
         named = {}
     elif np.isfinite(head) and (np.isfinite(body) or abs(head - 0.5) > 0.2):
         is_turned = head > (body if np.isfinite(body) else 0.5)
         if is_turned and plan.is_sure and len(plan.signs) > 1:
             source.warn(
-                f"{plan.stations[0].names[0]} seems to be the head, since {' and '.join(plan.signs)}, but "
+                f"{plan.stations[0].names[0]} seems to be the head, since {plan.reasons}, but "
                 "its name puts it at the tail. If the names are wrong, correct them with --keypoint."
             )
         plan = BodyPlan((plan.turned() if is_turned else plan).stations, [], True)
@@ -116,7 +116,7 @@ def _with_plan(source: SourceFile, named: Roles, given: Roles, plan: BodyPlan) -
     roles = _filled(named, given, plan)
     new = {role: _unused(names, named) for role, names in roles.items() if _unused(names, named)}
     if new:
-        why = f" The head is at that end since {' and '.join(plan.signs)}." if plan.signs else ""
+        why = f" That end is the head: {plan.reasons}." if plan.signs else ""
         source.note(f"By where they lie, seen from above: {_shown(new)}.{why}")
     if new and not plan.is_sure:
         source.warn("The fish hardly moves, so its wider end was taken for the head. If not, use --keypoint.")
@@ -164,6 +164,8 @@ def _filled(named: Roles, given: Roles, plan: BodyPlan) -> Roles:
         roles |= {"snout": ahead[:1]} | ({"head": ahead[-1:]} if len(ahead) > 1 else {})
     if "tail" not in given:
         tail = roles.get("tail", []) + _unused([each.names[0] for each in line if each.along >= base], roles)
+        # Points that are merely numbered along the body may start on the head.
+        tail = [name for name in tail if not plan.along(name) < behind + _EYE_LENGTH / 2]
         tail.sort(key=lambda name: np.nan_to_num(plan.along(name), nan=2))
         is_near = bool(eyes) and base - eyes[0].along < _HEAD_IN_EYE_SPANS * eyes[0].width
         if len(tail) == 1 and is_near and "swim_bladder" not in roles and "tail" not in named:

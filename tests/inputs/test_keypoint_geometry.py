@@ -89,6 +89,12 @@ def test_a_tail_counted_from_its_tip_needs_no_head_to_be_turned_round():
     assert decided(swim(tail(6))[0], names)[0] == parts({}, 6)
 
 
+def test_numbered_points_on_the_head_are_not_the_tail():
+    points, _ = swim(SNOUT | EYES | tail(5))
+    names = {name: f"spine{n}" for n, name in enumerate(SNOUT | tail(5))} | {name: name for name in EYES}
+    assert decided(points, names) == (parts(EYES, 5), "")
+
+
 def test_names_on_the_wrong_points_are_ignored_with_a_warning():
     points, _ = swim(EYES | tail(5))
     roles, warnings = decided(points, dict(zip(points, np.roll(list(points), 3).tolist(), strict=True)))

@@ -114,6 +114,16 @@ def test_the_files_own_frame_numbers_win_over_a_new_index(tmp_path):
         assert_same_fish(read(tmp_path / "k.csv")[0], ["Anna_1"], [frames])
 
 
+def test_flat_names_keep_what_belongs_to_the_animal_or_the_keypoint(tmp_path):
+    flat(TWO.rename(columns={"Anna_1": "fish_a", "bert": "fish_b"})).to_csv(tmp_path / "two.csv")
+    assert read(tmp_path / "two.csv")[0].animal_ids == ["fish_a", "fish_b"]
+    ends = {"tail0": "tail_base", "tail1": "tail_mid", "tail3": "tail_tip"}
+    flat(ONE.loc[:, (slice(None), list(ends))].rename(columns=ends)).to_csv(tmp_path / "tail.csv")
+    assert "tail=tail_base,tail_mid,tail_tip" in read(tmp_path / "tail.csv")[1]
+    flat(ONE).add_prefix("my net_").to_csv(tmp_path / "scorer.csv")
+    assert "left_eye=left_eye " in read(tmp_path / "scorer.csv")[1]
+
+
 def test_a_file_cut_off_in_a_number_loses_that_point(tmp_path):
     (tmp_path / "k.csv").write_text(ONE.to_csv().rpartition(",")[0][:-6])
     assert read(tmp_path / "k.csv")[0].poses["tail_19_deg"].isna().tolist() == [False] * 59 + [True]
@@ -236,6 +246,19 @@ def test_nwb_from_sleap_io_keeps_every_frame_in_its_place(sio, tmp_path, fps):
         assert "--fps" in said and f"{fps:g}" in said
 
 
+@pytest.mark.filterwarnings("ignore")
+def test_nwb_to_which_sleap_io_was_given_a_rate(sio, tmp_path):
+    from sleap_io.io.nwb_predictions import write_nwb
+
+    seen = [range(FRAMES), range(9, 50)]
+    write_nwb(
+        project(sio, seen=seen), tmp_path / "k.nwb", pose_estimation_metadata={"video_sample_rate": 100.0}
+    )
+    assert_same_fish(read(tmp_path / "k.nwb")[0], list(FISH), seen)
+    with pytest.raises(RigError, match="--fps"):
+        read(tmp_path / "k.nwb", None)
+
+
 def bonzeb_angles(points):
     """The direction of each segment in the image, less that of the first."""
     steps = np.diff(points, axis=1)
@@ -258,6 +281,17 @@ def test_bonzebs_angles_have_our_signs_and_units(tmp_path, factor, separator, en
     np.testing.assert_allclose(poses[TAIL_COLUMNS][71:], truth.TAIL_DEG[71:], atol=1e-6)
     assert angle_between(poses["heading_deg"], truth.HEADING_DEG).max() < 1e-6
     np.testing.assert_allclose(poses[["eye_left_deg", "eye_right_deg"]], [[20, 30]] * truth.FRAMES)
+
+
+def test_bonzebs_angles_saved_again_or_measured_from_the_image(tmp_path):
+    line = np.column_stack([truth.HEAD, truth.midline()])
+    pd.DataFrame(bonzeb_angles(line)).to_csv(tmp_path / "a.csv", index=False)
+    np.savetxt(tmp_path / "tail angles.csv", bonzeb_angles(line)[:, 1:], delimiter=",")
+    for name in ("a.csv", "tail angles.csv"):
+        np.testing.assert_allclose(read(tmp_path / name)[0].poses[TAIL_COLUMNS], truth.TAIL_DEG, atol=1e-6)
+    np.savetxt(tmp_path / "tail angles.csv", np.angle(np.diff(line)), delimiter=",")
+    with pytest.raises(RigError, match="NormalizeToHeading"):
+        read(tmp_path / "tail angles.csv")
 
 
 def test_bonzebs_single_angle_and_its_lists_of_points(tmp_path):

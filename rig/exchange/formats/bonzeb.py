@@ -50,9 +50,8 @@ class BonZeb(FileFormat):
             values = _numbers("\n".join(lines), source.text_start)
         except ValueError:
             return False
-        if values.shape[1] == 1:
-            return bool(_TAIL_FILE.search(source.path.name))
-        return values.shape[1] >= _FEWEST_ANGLES and _starts_with_zero(values)
+        is_named = bool(_TAIL_FILE.search(source.path.name))
+        return is_named or (values.shape[1] >= _FEWEST_ANGLES and _starts_with_zero(values))
 
     def read(self, source: SourceFile) -> PoseTable:
         """A pose for each row."""
@@ -61,12 +60,12 @@ class BonZeb(FileFormat):
             return source.poses(keypoint_poses(source, _read_points(source), usual_least=0))
         source.require(fps=True)
         values = _read_numbers(source.path)
-        if values.shape[1] > 1 and not _starts_with_zero(values):
+        tail = values[:, 1:] if values.shape[1] > 1 and _starts_with_zero(values) else values
+        if tail is values and tail.shape[1] > 1 and not _are_from_the_body(tail):
             raise RigError(
-                f"{source.path} does not start each row with 0, as BonZeb's tail angles do. In "
+                f"{source.path} does not hold angles from the body's axis: its first is far from 0. In "
                 "CalculateTailCurvature, set NormalizeToHeading, and save the angles alone."
             )
-        tail = values[:, 1:] if values.shape[1] > 1 else values
         if tail.shape[1] == 1:
             source.warn("The file has one angle, that of the tail's tip, which is given to the whole tail.")
         # Facing backwards, clockwise is towards the fish's left, as our tail angles are.
@@ -76,6 +75,11 @@ class BonZeb(FileFormat):
 
 def _starts_with_zero(values: Floats) -> bool:
     return not (np.abs(values[:, 0]) > _ZERO).any()
+
+
+def _are_from_the_body(tail: Floats) -> bool:
+    """Whether the first angle is about as near to 0 as to the last, in whatever unit."""
+    return bool(np.nansum(np.abs(tail[:, 0])) <= 2 * np.nansum(np.abs(tail[:, -1] - tail[:, 0])))
 
 
 def _read_numbers(path: Path) -> Floats:
@@ -99,7 +103,8 @@ def _numbers(text: str, start: str) -> Floats:
     )
     if not isinstance(table.index, pd.RangeIndex):
         raise ValueError("its rows differ in length")
-    return table.to_numpy()
+    values = table.to_numpy()
+    return values[1:] if width > 1 and (values[0] == np.arange(width)).all() else values  # pandas' names
 
 
 def _in_degrees(source: SourceFile, tail: Floats, unit: str) -> Floats:

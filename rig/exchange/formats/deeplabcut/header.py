@@ -12,6 +12,8 @@ from rig.files.table_layout import NOT_MEASURED
 
 Row = Sequence[str]
 
+# The scorer of our own exports, whose points are no image pixels.
+ARENA_SCORER = "beastrig_arena_mm_y_up"
 LEVELS = ("scorer", "individuals", "bodyparts", "coords")
 _COORDINATES = {"x": "x", "y": "y", "z": "z"} | dict.fromkeys(
     ["likelihood", "confidence", "conf", "score", "prob", "p"], "likelihood"
@@ -21,7 +23,8 @@ _UNIT = r"\W?([cmu]?m|px|pix(els?)?)\W?"
 _SUFFIXED = re.compile(rf"(?P<point>.*[^\s_./:|-])[\s_./:|-]+(?P<coordinate>{_ANY})", re.IGNORECASE)
 _PREFIXED = re.compile(rf"(?P<coordinate>{_ANY})[\s_./:|-]+(?P<point>(?!{_UNIT}$).+)", re.IGNORECASE)
 _SCORER = re.compile(
-    r"(DLC|DeepCut).*?(shuffle\d+(_snapshot)?(_best)?[_-]\d+(_(el|bx|sk))?(_filtered)?|3D)[\W_]"
+    r"((DLC|DeepCut).*?(shuffle\d+([_-](snapshot|detector|best|el|bx|sk|filtered|\d+))*|3D)"
+    rf"|{ARENA_SCORER})[\W_]"
 )
 _BODY_PART = re.compile("eye|head|snout|nose|bladder|tail|spine|body", re.IGNORECASE)
 _NUMBER = re.compile(r"[+\u2212-]?[\d.,]*\d[\d.,]*(e[+-]?\d+)?|[+-]?inf", re.IGNORECASE)
@@ -127,12 +130,21 @@ def _flat(rows: Sequence[Row], place: int) -> Header | None:
     else:
         return None
     names = list(dict.fromkeys(name for name, _ in found.values()))
-    shared = commonprefix(names)  # noqa: RUF071 (these are no paths)
-    scorer = match[0] if (match := _SCORER.match(shared)) else re.sub(r"[^\W_]*$", "", shared)
-    scorer = "" if not match and any(name.removeprefix(scorer).isdigit() for name in names) else scorer
+    scorer = _scorer(names)
     split = split_animals([name.removeprefix(scorer) for name in names])
     points = {column: (*split[name.removeprefix(scorer)], each) for column, (name, each) in found.items()}
     return Header(points, _others([cells], points), scorer[:-1], place + 1, True)
+
+
+def _scorer(names: list[str]) -> str:
+    """The start that all flat names share, if it is no part of a keypoint's or an animal's name."""
+    shared = re.sub(r"[^\W_]*$", "", commonprefix(names))  # noqa: RUF071 (these are no paths)
+    if match := _SCORER.match(shared):
+        return match[0]
+    has_animals = any(animal for animal, _ in split_animals(names).values())
+    return (
+        "" if has_animals or _BODY_PART.search(shared) or not _BODY_PART.search(" ".join(names)) else shared
+    )
 
 
 def _others(rows: Sequence[Row], points: dict[int, tuple[str, str, str]]) -> dict[int, list[str]]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from rig.errors import RigError
 from rig.exchange.angles import NOWHERE
-from rig.exchange.formats.deeplabcut.header import LEVELS, Header
+from rig.exchange.formats.deeplabcut.header import ARENA_SCORER, LEVELS, Header
 from rig.exchange.formats.deeplabcut.reading import read_stored_table, read_tracks, stored_header, take_times
 from rig.exchange.formats.deeplabcut.text import find_text_layout, read_text_table
 from rig.exchange.grid import IN_ARENA, PoseGrid, Skeleton
@@ -18,8 +18,6 @@ from rig.exchange.source import SourceFile
 from rig.files.tables import guarded, open_csv, write_rows
 from rig.progress import Progress
 
-# The scorer of our own exports, whose points are no image pixels.
-ARENA_SCORER = "beastrig_arena_mm_y_up"
 _COORDINATES = ("x", "y", "likelihood")
 
 

@@ -94,11 +94,12 @@ def _times(source: SourceFile, series: Sequence[h5py.Group]) -> list[Floats]:
             times.append(each["timestamps"][:].astype(float))
             continue
         start, rate = each["starting_time"][()], float(each["starting_time"].attrs["rate"])
+        if rate == 0 and source.fps and start % source.fps == 0:
+            # Given the video's rate, sleap-io multiplies the frame numbers by it, and then rounds 1 / that.
+            times.append(start + np.arange(len(each["data"])) * np.rint(source.fps))
+            continue
         if not 0 < rate < np.inf:
-            raise RigError(
-                f"{source.path} states a rate of {rate:g} for {each.name}. If sleap-io wrote it, import "
-                "the SLEAP file, or write it again without video_sample_rate."
-            )
+            raise RigError(f"{source.path} states a rate of {rate:g} fps. Give the video's rate with --fps.")
         times.append(start + np.arange(len(each["data"])) / _true_rate(source, each, rate))
     return times
 
@@ -140,7 +141,7 @@ def _clock(source: SourceFile, times: Floats) -> tuple[NDArray[np.intp], Columns
     if source.fps is None or not (_are_frames(times) and (np.diff(times) > 0).all()):
         return source.timed_clock(times)
     # sleap-io multiplies frame numbers by a rate that it is given.
-    if (step := int(np.gcd.reduce(np.diff(times).astype(np.int64))) or 1) > 1:
+    if (step := int(np.gcd.reduce(np.diff(times).astype(np.int64))) or 1) not in (1, source.fps):
         source.warn(f"Its times go up by {step}, which is taken as one frame of --fps {source.fps:g}.")
     return np.arange(len(times)), source.clock(times // step), source.fps
 

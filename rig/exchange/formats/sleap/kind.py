@@ -23,7 +23,10 @@ _STATED_BY = "what SLEAP noted of the video"
 
 
 class Sleap(FileFormat):
-    """Tracks of keypoints with scores. Only a project needs sleap-io."""
+    """Tracks of keypoints with scores.
+
+    Only a project needs sleap-io. It makes an object of each instance, which is slow for arrays and tables.
+    """
 
     title, program = "SLEAP keypoints", "SLEAP"
 
