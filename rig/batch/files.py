@@ -69,36 +69,61 @@ def run_batch(
     progress: Progress = no_progress,
 ) -> Generator[Outcome, None, None]:
     """Each input's outcome, as soon as it is known. `progress` is in per cent of the work that was left."""
+    _refuse_inputs_in(out, sources)
+    # The workers end first: they would go on writing, and Windows cannot remove a file that is open.
+    with working_in(out) as scratch, closing(pool):
+        jobs, settled = _sorted_out(command, sources, out, plan, scratch)
+        yield from settled
+        if jobs:
+            yield from _run(jobs, out, scratch, pool, progress)
+
+
+def forecast(command: str, sources: Sequence[Path], out: Path, plan: Callable[[Path], Plan]) -> list[Outcome]:
+    """The outcomes that `run_batch` would have if all its jobs went well. Nothing is written."""
+    _refuse_inputs_in(out, sources)
+    jobs, settled = _sorted_out(command, sources, out, plan, out, has_folder=out.is_dir())
+    outcomes = [*settled, *(Outcome(job.source, out / job.path.name, "made") for job in jobs)]
+    return sorted(outcomes, key=lambda outcome: sources.index(outcome.source))
+
+
+def _refuse_inputs_in(out: Path, sources: Sequence[Path]) -> None:
     if any(
         each.suffix.lower() in RECORDING_SUFFIXES and each.parent.resolve() == out.resolve()
         for each in sources
     ):
         raise RigError(f"{out} holds inputs, which could not be told from outputs. Choose another --out.")
-    # The workers end first: they would go on writing, and Windows cannot remove a file that is open.
-    with working_in(out) as scratch, closing(pool):
-        receipts, settled = receipts_in(out), []
-        jobs: list[_Job] = []
-        whole = [Path(os.path.abspath(source)) for source in sources]  # noqa: PTH100  (links keep their names)
-        for source, absolute, path in zip(sources, whole, name_outputs(whole, out, receipts), strict=True):
-            try:
-                planned = plan(absolute)
-                work = planned.work
-                wanted = Receipt.of(command, absolute, work.settings, work.models, work.other_files)
-                found = _finished(path, receipts.get(path), wanted)
-                if found and (not planned.draw or _overlay_of(path).exists()):
-                    settled.append(Outcome(source, path, "skipped", found.figures))
-                    continue
-                if planned.draw:
-                    require_new(_overlay_of(path))
-                own = scratch / str(len(jobs))
-                jobs.append(_Job(source, planned, found or wanted, path.absolute(), bool(found), own))
-            except Exception as error:
-                settled.append(Outcome(source, path, "failed", cause=_cause(error)))
-        if not jobs and len(causes := {outcome.cause for outcome in settled}) == 1 and "" not in causes:
-            raise RigError(causes.pop())  # the fault is the command's, as with a misspelt setting
-        yield from settled
-        if jobs:
-            yield from _run(jobs, out, scratch, pool, progress)
+
+
+def _sorted_out(
+    command: str,
+    sources: Sequence[Path],
+    out: Path,
+    plan: Callable[[Path], Plan],
+    scratch: Path,
+    has_folder: bool = True,
+) -> tuple[list[_Job], list[Outcome]]:
+    """The jobs to do, and the inputs that are finished already or cannot be done."""
+    receipts, settled = receipts_in(out), []
+    jobs: list[_Job] = []
+    whole = [Path(os.path.abspath(source)) for source in sources]  # noqa: PTH100  (links keep their names)
+    for source, absolute, path in zip(sources, whole, name_outputs(whole, out, receipts), strict=True):
+        try:
+            planned = plan(absolute)
+            work = planned.work
+            wanted = Receipt.of(command, absolute, work.settings, work.models, work.other_files)
+            found = _finished(path, receipts.get(path), wanted)
+            if found and (not planned.draw or _overlay_of(path).exists()):
+                settled.append(Outcome(source, path, "skipped", found.figures))
+                continue
+            if planned.draw and has_folder:
+                require_new(_overlay_of(path))
+            own = scratch / str(len(jobs))
+            jobs.append(_Job(source, planned, found or wanted, path.absolute(), bool(found), own))
+        except Exception as error:
+            settled.append(Outcome(source, path, "failed", cause=_cause(error)))
+    if not jobs and len(causes := {outcome.cause for outcome in settled}) == 1 and "" not in causes:
+        raise RigError(causes.pop())  # the fault is the command's, as with a misspelt setting
+    return jobs, settled
 
 
 def _finished(path: Path, found: Receipt | None, wanted: Receipt) -> Receipt | None:

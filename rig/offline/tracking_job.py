@@ -147,8 +147,8 @@ def _open(source: Path, settings: RigSettings) -> Footage:
     return open_footage(source, settings.camera.fps)
 
 
-def _how_it_is_read(footage: Footage, settings: RigSettings) -> Iterator[Event]:
-    """Notes on what was taken from the file, and a warning if it states another pixel size."""
+def how_it_is_read(job: Tracking, footage: Footage, settings: RigSettings) -> Iterator[Event]:
+    """Notes on what was taken from the file, and warnings of the pixel size. `settings` are settled."""
     notes = [
         f"Read as {footage.kind}, at {footage.format.fps:.6g} fps from {footage.fps_origin}.",
         *footage.notes,
@@ -160,6 +160,12 @@ def _how_it_is_read(footage: Footage, settings: RigSettings) -> Iterator[Event]:
         text = (
             f"{footage.path} states a pixel of {stated_mm:g} mm, but was tracked with the {used_mm:g} mm "
             f"given. If the file is right, lengths and speeds are wrong: give --mm-per-px {stated_mm:g}."
+        )
+        yield Event(time_s=0.0, kind="pixel_size", level="warning", text=text)
+    if job.assumes_scale and used_mm == job.settings.camera.mm_per_px:
+        text = (
+            f"A pixel is taken to be {used_mm:g} mm, as in the preset. "
+            "Unless it is, lengths and speeds are wrong: give --mm-per-px."
         )
         yield Event(time_s=0.0, kind="pixel_size", level="warning", text=text)
     yield from (Event(time_s=0.0, kind="footage", level="info", text=note) for note in notes)
@@ -175,15 +181,9 @@ def _track_footage(job: Tracking, footage: Footage, out: Path, progress: Progres
     loop.watch_poses(lambda pose: sheet.take(pose, frame.pixels))
     with loop.recording(out):
         frame_loop.begin(loop.video)
-        time_s, mm_per_px = 0.0, settings.camera.mm_per_px
-        for event in _how_it_is_read(footage, settings):
+        time_s = 0.0
+        for event in how_it_is_read(job, footage, settings):
             loop.bus.publish(event)
-        if job.assumes_scale and mm_per_px == job.settings.camera.mm_per_px:
-            text = (
-                f"A pixel is taken to be {mm_per_px:g} mm, as in the preset. "
-                "Unless it is, lengths and speeds are wrong: give --mm-per-px."
-            )
-            loop.bus.publish(Event(time_s=time_s, kind="pixel_size", level="warning", text=text))
         if (doubts := kind.doubt_picture(settings, look)) is not None:
             text = f"Check what was found in {_write_beside(out, '.doubts.png', doubts).name}."
             loop.bus.publish(Event(time_s=time_s, kind="doubt_picture", level="warning", text=text))
@@ -206,8 +206,8 @@ def _write_beside(recording: Path, suffix: str, image: NDArray[np.uint8]) -> Pat
     return path
 
 
-def _track_again(job: Tracking, source: Recording, out: Path, progress: Progress) -> ContactSheet:
-    """New poses from the stored video and gantry positions. A frame that was not stored has no pose."""
+def settled_again(job: Tracking, source: Recording) -> RigSettings:
+    """The settings for tracking a recording again. One that cannot be is refused."""
     video, camera = source.video(), source.header.camera
     if camera is None or not len(video):
         raise RigError(
@@ -226,7 +226,14 @@ def _track_again(job: Tracking, source: Recording, out: Path, progress: Progress
             f"{source.path} holds only crops, so tracking.animals must stay {recorded}. "
             "Track the original footage, or record with recording.video set to whole."
         )
-    settings = kind.settle_again(job.settings, source.settings)
+    return kind.settle_again(job.settings, source.settings)
+
+
+def _track_again(job: Tracking, source: Recording, out: Path, progress: Progress) -> ContactSheet:
+    """New poses from the stored video and gantry positions. A frame that was not stored has no pose."""
+    settings, kind = settled_again(job, source), kind_of(job.settings)
+    video, camera, recorded = source.video(), source.header.camera, source.settings.tracking.animals
+    assert camera is not None
     camera = camera_map(settings, camera.width_px, camera.height_px)
     header = dataclasses.replace(derived_header(source, settings, job.models, "track"), camera=camera)
     animals, time_s = kind.animals(settings), 0.0
