@@ -18,7 +18,7 @@ class Losses:
     """The short gaps in each animal's poses after which it was elsewhere. It takes poses block by block."""
 
     def __init__(self, fps: float) -> None:
-        self._frame_s = 1 / fps
+        self._frame_s, self._least_step_s = 1 / fps, np.inf
         self._last: Floats = np.empty((0, 5))  # each animal's newest pose
         self._gaps: list[Floats] = []
 
@@ -33,8 +33,8 @@ class Losses:
         self._last = rows[np.append(steps[:, _ANIMAL] != 0, True)]
         spans_s, moved_mm = steps[:, _TIME], np.hypot(steps[:, _X], steps[:, _Y])
         follows = (steps[:, _ANIMAL] == 0) & (steps[:, _SEQUENCE] == 0)
-        # A table may keep only every nth frame.
-        frame_s = max(self._frame_s, np.median(spans_s[follows]) if follows.any() else 0.0)
+        self._least_step_s = spans_s[follows].min(initial=self._least_step_s)
+        frame_s = max(self._frame_s, self._least_step_s)  # a table may keep only every nth frame
         is_gap = follows & (spans_s > max(1.5 * frame_s, HIDDEN_S[0])) & (spans_s <= _LONGEST_S)
         at = np.flatnonzero(is_gap & (moved_mm > LEAST_JUMP_MM) & (moved_mm <= HIDDEN_MM_S * spans_s))
         if len(at):
