@@ -16,6 +16,7 @@ _UNALIASED_FPS = 90.0
 _SWIMMING_MM_S = 10.0  # a long bout or a slow beat at this speed is real, or an alias
 _CREEPING_MM_S = 4.0
 _FEWEST_BOUTS = 3
+_STILLS_FPS = (0.8, 1.2)  # unrelated pictures are given a nominal 1 fps
 _TOO_FEW_FPS, _HIGH_FPS = 10.0, 59.0
 _FASTEST_MM_S, _SPEED_OVER_S = 250.0, 0.1  # an escape reaches this for some milliseconds only
 _LEAST_BOUT_MM, _TURNING_DEG, _USUAL_BOUT_MM = 0.25, 8.0, 2.0
@@ -77,12 +78,13 @@ def rate_doubt(pace: Pace) -> str:
         return _with_rate_advice(fps, seen, USUAL_PEAK_MM_S / pace.peak_mm_s)
     if beat.hz >= BEAT_HZ[0]:  # which is the surer sign
         return ""
-    if pace.distance_mm > _LEAST_BOUT_MM:  # else it may be held, and swim for as long as it likes
+    # A held larva swims for as long as it likes, and stills make no bouts.
+    if pace.distance_mm > _LEAST_BOUT_MM and not _STILLS_FPS[0] <= fps <= _STILLS_FPS[1]:
         if fps < _TOO_FEW_FPS and pace.peak_mm_s < PEAK_MM_S[0]:
             return _with_rate_advice(fps, seen, USUAL_PEAK_MM_S / pace.peak_mm_s)
         if pace.bout_s - 2 / fps > BOUT_S[1] and pace.peak_mm_s < _SWIMMING_MM_S:
             return _with_rate_advice(fps, seen, pace.bout_s / USUAL_BOUT_S)
-    if fps < 1:
+    if fps < _STILLS_FPS[0]:
         return (
             f"The frames are {_figure(1 / fps)} s apart, too far to show a bout. If the times are in "
             f"milliseconds, give --fps {_figure(1000 * fps)}; if the rate is another, give that."

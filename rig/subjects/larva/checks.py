@@ -71,7 +71,8 @@ class SizeCheck(FrameCheck):
         if length_mm < PLAUSIBLE_MM[0] or length_mm > PLAUSIBLE_MM[1]:
             text = (
                 f"{preface}At {self._mm_per_px:g} mm a pixel, the larva in view would be {length_mm:.3g} mm "
-                f"long. Check the pixel size: {LARVA_MM / length_px:.2g} would make it the usual 4 mm."
+                f"long. Check the pixel size: {LARVA_MM / length_px:.2g} would make it the usual 4 mm "
+                "(--mm-per-px, or camera.mm_per_px)."
             )
             self._bus.publish(Event(time_s=self._time_s, kind="pixel_size", level="warning", text=text))
 
