@@ -33,7 +33,7 @@ from tracking.pose import PoseStatus
 Columns = dict[str, NDArray[Any]]
 
 POSES_PAGE = Page("poses", r"(?:x|heading|tail ?\d+) ?(?:mm|px|deg|rad)|bodyparts")
-_SHORTEST_TAIL_MM, _USUAL_TAIL_MM, _LONGEST_TAIL_MM = 1.0, 3.0, 10.0
+_SHORTEST_TAIL_MM, _USUAL_TAIL_MM, _LONGEST_TAIL_MM = 1.0, 3.0, 6.0
 _START_CHARACTERS = 200_000
 
 

@@ -144,7 +144,7 @@ def _of_footage(source: Path, rig: str | None, overrides: list[str]) -> Tracking
 
 
 def _open(source: Path, settings: RigSettings) -> Footage:
-    return open_footage(source, settings.camera.fps)
+    return open_footage(source, settings.camera.fps, settings.camera.axes)
 
 
 def how_it_is_read(job: Tracking, footage: Footage, settings: RigSettings) -> Iterator[Event]:

@@ -7,12 +7,23 @@ from typing import Annotated, Any
 import typer
 
 from rig import plugins
+from rig.errors import RigError
+
+_LARGEST_PIXEL_MM = 10.0
 
 
 def _load_plugins(files: list[Path] | None) -> list[Path] | None:
     for file in files or ():
         plugins.load_file(file)
     return files
+
+
+def _in_millimetres(size: float | None) -> float | None:
+    if size is not None and _LARGEST_PIXEL_MM < size < 100 * _LARGEST_PIXEL_MM:
+        raise RigError(
+            f"No pixel is {size:g} mm wide. If that is in micrometres, give --mm-per-px {size / 1000:g}."
+        )
+    return size
 
 
 Plugins = Annotated[
@@ -35,7 +46,7 @@ NewRecording = Annotated[
     Path | None, typer.Option("--out", metavar="F.h5", help="The new recording. Default: a new name, here.")
 ]
 Fps = Annotated[float | None, typer.Option(help="Frames a second, in place of the file's own times.")]
-MmPerPx = Annotated[float | None, typer.Option(help="The size of a pixel in the arena.")]
+MmPerPx = Annotated[float | None, typer.Option(callback=_in_millimetres, help="The size of a pixel in the arena.")]
 Workers = Annotated[
     int | None,
     typer.Option(

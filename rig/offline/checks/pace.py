@@ -12,9 +12,9 @@ USUAL_BEAT_HZ, BEAT_HZ = 28.0, (12.0, 90.0)
 USUAL_BOUT_S, BOUT_S = 0.18, (0.07, 0.45)
 USUAL_PEAK_MM_S, PEAK_MM_S = 18.0, (6.0, 42.0)
 _ESCAPE_BEAT_HZ = 60.0
-_UNALIASED_FPS = 90.0
+_UNALIASED_FPS, _FRAMES_A_BEAT = 90.0, 5.0
 _SWIMMING_MM_S = 10.0  # a long bout or a slow beat at this speed is real, or an alias
-_CREEPING_MM_S = 4.0
+_CREEPING_MM_S, _HELD_MM_S = 4.0, 0.3
 _FEWEST_BOUTS = 3
 _STILLS_FPS = (0.8, 1.2)  # unrelated pictures are given a nominal 1 fps
 _TOO_FEW_FPS, _HIGH_FPS = 10.0, 59.0
@@ -62,13 +62,17 @@ def measure_pace(tracks: list[pd.DataFrame], bouts: pd.DataFrame, fps: float) ->
 def rate_doubt(pace: Pace) -> str:
     """A warning that names the frame rate, if the larva's pace speaks against it."""
     beat, fps = pace.beat, pace.fps
-    may_be_alias = fps < _UNALIASED_FPS and beat.speed_mm_s > _SWIMMING_MM_S
+    is_coarse = fps < _FRAMES_A_BEAT * beat.hz
+    may_be_alias = fps < _UNALIASED_FPS and (is_coarse or beat.speed_mm_s > _SWIMMING_MM_S)
     if (beat.hz < BEAT_HZ[0] and not may_be_alias) or beat.hz > BEAT_HZ[1]:
         seen = (
             f"the tail beats at {_figure(beat.hz)} Hz, in bouts of {_figure(beat.train_s + 1 / beat.hz)} s. "
             "A larva's beats at 20 to 70 Hz, for about 0.2 s."
         )
-        return _with_rate_advice(fps, seen, USUAL_BEAT_HZ / beat.hz)
+        text = _with_rate_advice(fps, seen, USUAL_BEAT_HZ / beat.hz)
+        # A held larva has no speed to tell slow motion from the alias of a long, steady swim.
+        is_open = _TOO_FEW_FPS < fps < _UNALIASED_FPS and not beat.speed_mm_s > _HELD_MM_S
+        return text + " If the rate is right, it is too low to follow the beat." * is_open
     seen = (
         f"bouts last {_figure(pace.bout_s)} s and reach {_figure(pace.peak_mm_s)} mm/s. "
         "A larva's last about 0.2 s and reach 10 to 40 mm/s."

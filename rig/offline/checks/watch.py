@@ -21,7 +21,7 @@ _BOUT_TYPES = {"animal": int, "truncated": bool} | dict.fromkeys(
     ("onset_s", "offset_s", "distance_mm", "dheading_deg", "peak_speed_mm_s"), float
 )
 _MOST_TRACKS = 300
-_TAIL_MM = (1.5, 6.0)
+_TAIL_MM = (1.5, 4.5)
 _SHORTER_EXPOSURE = "Blur is the usual cause: film with a shorter exposure and more light."
 _LOWER_CUT = "Blurred points are unsure: try a lower --min-confidence, such as 0.1, or leave it out."
 
