@@ -46,7 +46,9 @@ NewRecording = Annotated[
     Path | None, typer.Option("--out", metavar="F.h5", help="The new recording. Default: a new name, here.")
 ]
 Fps = Annotated[float | None, typer.Option(help="Frames a second, in place of the file's own times.")]
-MmPerPx = Annotated[float | None, typer.Option(callback=_in_millimetres, help="The size of a pixel in the arena.")]
+MmPerPx = Annotated[
+    float | None, typer.Option(callback=_in_millimetres, help="The size of a pixel in the arena.")
+]
 Workers = Annotated[
     int | None,
     typer.Option(

@@ -130,7 +130,9 @@ def test_gaps_are_found_alike_in_blocks_of_any_size():
         "y_mm": 20.0 * animal,
         "valid": (time_s < 1) | (time_s > 1.2),
     }
-    bouts = pd.DataFrame({"animal": [0], "onset_s": 1.0, "offset_s": 1.2, "distance_mm": 1, "truncated": False})
+    bouts = pd.DataFrame(
+        {"animal": [0], "onset_s": 1.0, "offset_s": 1.2, "distance_mm": 1, "truncated": False}
+    )
     for rows in (7, 50, 600):
         losses = Losses(100)
         for start in range(0, 600, rows):

@@ -26,6 +26,7 @@ class Beat(NamedTuple):
     hz: float = np.nan
     train_s: float = np.nan
     speed_mm_s: float = np.nan  # of the head, during a train
+    lag: float = np.nan  # sine of the phase by which the rear half follows the front; an alias may lead it
 
 
 def measure_beat(tracks: list[pd.DataFrame]) -> Beat:
@@ -38,6 +39,7 @@ def measure_beat(tracks: list[pd.DataFrame]) -> Beat:
             continue
         bend_deg, seen = bend.to_numpy(), track.loc[bend.index]
         times_s, place_mm = seen["time_s"].to_numpy(), (seen["x_mm"] + 1j * seen["y_mm"]).to_numpy()
+        front = seen[TAIL_COLUMNS[: len(TAIL_COLUMNS) // 2]].mean(axis=1).to_numpy()
         # Second differences, since a short clip may hold hardly any rest.
         noise_deg = float(np.percentile(np.abs(np.diff(bend_deg, 2)), 25))
         turns = _turning_points(bend_deg, max(_LEAST_SWING_DEG, _SWING_NOISES * noise_deg))
@@ -45,10 +47,19 @@ def measure_beat(tracks: list[pd.DataFrame]) -> Beat:
         for train in _trains(bend_deg, times_s, turns):
             sweeps_s += np.diff(times_s[train]).tolist()
             span_s = times_s[train[-1]] - times_s[train[0]]
-            trains.append((span_s, abs(place_mm[train[-1]] - place_mm[train[0]]) / span_s))
+            rows = slice(train[0], train[-1] + 1)
+            speed_mm_s = abs(place_mm[train[-1]] - place_mm[train[0]]) / span_s
+            trains.append((span_s, speed_mm_s, _lag(front[rows], bend_deg[rows])))
     if not trains or len(sweeps_s) < swings / 3:
         return Beat()
     return Beat(0.5 / float(np.median(sweeps_s)), *map(typical, np.array(trains).T))
+
+
+def _lag(front_deg: Floats, rear_deg: Floats) -> float:
+    """The correlation of the front's bend with the rate at which the rear's changes."""
+    front_deg, rate = front_deg - front_deg.mean(), np.gradient(rear_deg)
+    size = np.linalg.norm(front_deg) * np.linalg.norm(rate)
+    return float(front_deg @ rate / size) if size > 0 else np.nan
 
 
 def _turning_points(bend_deg: Floats, swing_deg: float) -> list[int]:

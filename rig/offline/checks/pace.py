@@ -8,11 +8,13 @@ import pandas as pd
 from rig.offline.checks.beats import Beat, measure_beat
 
 # Each limit leaves room around the medians of real recordings, which docs/commands.md gives.
-USUAL_BEAT_HZ, BEAT_HZ = 28.0, (12.0, 90.0)
+USUAL_BEAT_HZ, BEAT_HZ = 28.0, (12.0, 105.0)
 USUAL_BOUT_S, BOUT_S = 0.18, (0.07, 0.45)
 USUAL_PEAK_MM_S, PEAK_MM_S = 18.0, (6.0, 42.0)
 _ESCAPE_BEAT_HZ = 60.0
 _UNALIASED_FPS, _FRAMES_A_BEAT = 90.0, 5.0
+_BOUTS_APART_FPS = 20.0  # with fewer, bouts in a row look like the sweeps of one
+_LEAST_LAG = 0.15
 _SWIMMING_MM_S = 10.0  # a long bout or a slow beat at this speed is real, or an alias
 _CREEPING_MM_S, _HELD_MM_S = 4.0, 0.3
 _FEWEST_BOUTS = 3
@@ -62,9 +64,7 @@ def measure_pace(tracks: list[pd.DataFrame], bouts: pd.DataFrame, fps: float) ->
 def rate_doubt(pace: Pace) -> str:
     """A warning that names the frame rate, if the larva's pace speaks against it."""
     beat, fps = pace.beat, pace.fps
-    is_coarse = fps < _FRAMES_A_BEAT * beat.hz
-    may_be_alias = fps < _UNALIASED_FPS and (is_coarse or beat.speed_mm_s > _SWIMMING_MM_S)
-    if (beat.hz < BEAT_HZ[0] and not may_be_alias) or beat.hz > BEAT_HZ[1]:
+    if (beat.hz < BEAT_HZ[0] and not _may_be_alias(beat, fps)) or beat.hz > BEAT_HZ[1]:
         seen = (
             f"the tail beats at {_figure(beat.hz)} Hz, in bouts of {_figure(beat.train_s + 1 / beat.hz)} s. "
             "A larva's beats at 20 to 70 Hz, for about 0.2 s."
@@ -97,6 +97,14 @@ def rate_doubt(pace: Pace) -> str:
         seen = f"the larva travels, but at only {_figure(pace.stride_mm_s)} mm/s. One swims at 10 to 40 mm/s."
         return _with_rate_advice(fps, seen, USUAL_PEAK_MM_S / pace.stride_mm_s) + " Check the scale too."
     return ""
+
+
+def _may_be_alias(beat: Beat, fps: float) -> bool:
+    """Whether frames that are truly this far apart could make a larva's swimming look like this slow beat."""
+    if not _STILLS_FPS[1] < fps < _UNALIASED_FPS:
+        return False
+    is_coarse = fps < max(_FRAMES_A_BEAT * beat.hz, _BOUTS_APART_FPS)
+    return is_coarse or beat.speed_mm_s > _SWIMMING_MM_S or not beat.lag > _LEAST_LAG
 
 
 def _with_rate_advice(fps: float, seen: str, factor: float) -> str:
