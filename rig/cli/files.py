@@ -32,6 +32,7 @@ FormatOptions = Annotated[
     list[str] | None,
     typer.Option("--option", metavar="KEY=VALUE", help="A setting of a plug-in's format; repeatable."),
 ]
+DryRun = Annotated[bool, typer.Option("--dry-run", help="Show what would be read and written, and stop.")]
 
 
 def _format_option(names: Iterable[str], remark: str) -> Any:
@@ -67,6 +68,7 @@ def track(
     scheduler: Scheduler = None,
     plugins: Plugins = None,
     as_json: AsJson = False,
+    dry_run: DryRun = False,
 ) -> None:
     """Track footage as fast as possible. It needs only the pixel size, if the file does not state it.
 
@@ -74,7 +76,7 @@ def track(
     """
     from rig.batch.files import Plan
     from rig.batch.footage import footage_in
-    from rig.cli import batches
+    from rig.cli import batches, previews
     from rig.jobs.pool import Pool
     from rig.offline import tracking_job
 
@@ -89,6 +91,9 @@ def track(
             raise RigError(
                 "In a batch each overlay is named after its recording. Give --overlay last, alone."
             )
+        if dry_run:
+            previews.track_batch(batch, named, overlay is not None, rig, given, as_json)
+            return
 
         def plan(source: Path) -> Plan:
             tracking = tracking_job.plan_tracking(source, rig, given)
@@ -98,6 +103,9 @@ def track(
         return
     path = named or unused_name(f"{sources[0].stem}-tracked", ".h5")
     overlay_path = None if overlay is None else Path(overlay or path.with_suffix(".overlay.mp4"))
+    if dry_run:
+        previews.track_one(sources[0], path, overlay_path, rig, given, as_json)
+        return
     tracking_job.track(sources[0], path, overlay_path, rig, given)
     print_summary(path, as_json, verb="Wrote")
     if overlay_path:
@@ -121,6 +129,7 @@ def import_table(
     overrides: Overrides = None,
     plugins: Plugins = None,
     as_json: AsJson = False,
+    dry_run: DryRun = False,
 ) -> None:
     """Make a recording from another program's poses, with bouts and labels."""
     from rig.analysis.summary import summarise
@@ -132,8 +141,15 @@ def import_table(
 
     given = [*(overrides or ()), *settings_given(camera__fps=fps, camera__mm_per_px=mm_per_px)]
     out = out or unused_name(path.absolute().name.partition(".")[0], ".h5")
-    with progress_bar("Importing") as progress:
-        source = SourceFile(path, None, None, parse_roles(keypoint or ()), min_confidence, progress)
+    source = SourceFile(path, None, None, parse_roles(keypoint or ()), min_confidence)
+    if dry_run:
+        from rig.cli.previews import print_preview
+        from rig.offline.preview import preview_import
+
+        require_new(out)
+        print_preview(preview_import(source, name, options or (), given, out), as_json)
+        return
+    with progress_bar("Importing") as source.progress:
         name, title = import_file(source, name, options or (), given, out)
     notes = [event.text for event in source.events if (event.kind, event.level) == ("import", "info")]
     if as_json:

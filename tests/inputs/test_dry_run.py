@@ -1,5 +1,6 @@
 """`--dry-run` says what the command then does, and writes nothing."""
 
+import json
 import shutil
 from pathlib import Path
 
@@ -68,6 +69,7 @@ def test_a_batch_lists_what_is_to_make_what_is_finished_and_what_would_fail(cli)
     Path("c.mp4").write_text("no video")
     outcome = cli("track", "a.mp4", "b.mp4", "c.mp4", "--dry-run", *options)
     assert outcome.code == 1
-    listed = [[each["source"] for each in outcome.json[key]] for key in ("skipped", "to_make", "failed")]
+    shown = json.loads(outcome.out)
+    listed = [[each["source"] for each in shown[key]] for key in ("skipped", "to_make", "failed")]
     assert listed == [["a.mp4"], ["b.mp4"], ["c.mp4"]]
     assert cli("track", "out/a.h5", "--dry-run", "--json").json["frames"] == 60

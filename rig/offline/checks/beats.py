@@ -16,6 +16,7 @@ _LEAST_SWING_DEG, _SWING_NOISES = 8.0, 8.0
 _FEWEST_FRAMES = 2  # in a sweep that is seen, and not aliased
 _FEWEST_SWEEPS = 3  # in a row
 _LIKE = 2.0  # neighbouring sweeps of one bout differ in duration by less than this factor
+_PAUSE_SWEEPS = 3.0
 _LARGEST_STEP = 0.9  # share of a sweep in one frame
 _STEP_MARGIN = 6.0  # a sine's largest step is 1.6 times its mean one, and frames may be repeated
 
@@ -24,9 +25,8 @@ class Beat(NamedTuple):
     """The medians over trains of smooth sweeps. NaN unless most of the tail's swings are in such trains."""
 
     hz: float = np.nan
-    train_s: float = np.nan
+    bout_s: float = np.nan  # of the unbroken swinging that holds a train
     speed_mm_s: float = np.nan  # of the head, during a train
-    lag: float = np.nan  # sine of the phase by which the rear half follows the front; an alias may lead it
 
 
 def measure_beat(tracks: list[pd.DataFrame]) -> Beat:
@@ -39,27 +39,25 @@ def measure_beat(tracks: list[pd.DataFrame]) -> Beat:
             continue
         bend_deg, seen = bend.to_numpy(), track.loc[bend.index]
         times_s, place_mm = seen["time_s"].to_numpy(), (seen["x_mm"] + 1j * seen["y_mm"]).to_numpy()
-        front = seen[TAIL_COLUMNS[: len(TAIL_COLUMNS) // 2]].mean(axis=1).to_numpy()
         # Second differences, since a short clip may hold hardly any rest.
         noise_deg = float(np.percentile(np.abs(np.diff(bend_deg, 2)), 25))
         turns = _turning_points(bend_deg, max(_LEAST_SWING_DEG, _SWING_NOISES * noise_deg))
         swings += max(len(turns) - 1, 0)
+        turns_s = times_s[turns]
         for train in _trains(bend_deg, times_s, turns):
             sweeps_s += np.diff(times_s[train]).tolist()
             span_s = times_s[train[-1]] - times_s[train[0]]
-            rows = slice(train[0], train[-1] + 1)
             speed_mm_s = abs(place_mm[train[-1]] - place_mm[train[0]]) / span_s
-            trains.append((span_s, speed_mm_s, _lag(front[rows], bend_deg[rows])))
+            trains.append((_spell_s(turns_s, times_s[train[0]], span_s / (len(train) - 1)), speed_mm_s))
     if not trains or len(sweeps_s) < swings / 3:
         return Beat()
     return Beat(0.5 / float(np.median(sweeps_s)), *map(typical, np.array(trains).T))
 
 
-def _lag(front_deg: Floats, rear_deg: Floats) -> float:
-    """The correlation of the front's bend with the rate at which the rear's changes."""
-    front_deg, rate = front_deg - front_deg.mean(), np.gradient(rear_deg)
-    size = np.linalg.norm(front_deg) * np.linalg.norm(rate)
-    return float(front_deg @ rate / size) if size > 0 else np.nan
+def _spell_s(turns_s: Floats, at_s: float, sweep_s: float) -> float:
+    """For how long around a time the tail turns back at about this pace, with a sweep at either end."""
+    spells = np.cumsum(np.diff(turns_s, prepend=-np.inf) > _PAUSE_SWEEPS * sweep_s)
+    return float(np.ptp(turns_s[spells == spells[np.searchsorted(turns_s, at_s)]]) + 2 * sweep_s)
 
 
 def _turning_points(bend_deg: Floats, swing_deg: float) -> list[int]:

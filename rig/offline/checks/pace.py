@@ -7,14 +7,14 @@ import pandas as pd
 
 from rig.offline.checks.beats import Beat, measure_beat
 
-# Each limit leaves room around the medians of real recordings, which docs/commands.md gives.
+# Each pair of limits leaves room around the medians of real recordings.
 USUAL_BEAT_HZ, BEAT_HZ = 28.0, (12.0, 105.0)
 USUAL_BOUT_S, BOUT_S = 0.18, (0.07, 0.45)
 USUAL_PEAK_MM_S, PEAK_MM_S = 18.0, (6.0, 42.0)
 _ESCAPE_BEAT_HZ = 60.0
 _UNALIASED_FPS, _FRAMES_A_BEAT = 90.0, 5.0
 _BOUTS_APART_FPS = 20.0  # with fewer, bouts in a row look like the sweeps of one
-_LEAST_LAG = 0.15
+_SLOW_ALIAS_FPS, _LONG_SWIM_S = 45.0, 1.2  # near the beat's own rate, a swim up to this long looks slow
 _SWIMMING_MM_S = 10.0  # a long bout or a slow beat at this speed is real, or an alias
 _CREEPING_MM_S, _HELD_MM_S = 4.0, 0.3
 _FEWEST_BOUTS = 3
@@ -66,7 +66,7 @@ def rate_doubt(pace: Pace) -> str:
     beat, fps = pace.beat, pace.fps
     if (beat.hz < BEAT_HZ[0] and not _may_be_alias(beat, fps)) or beat.hz > BEAT_HZ[1]:
         seen = (
-            f"the tail beats at {_figure(beat.hz)} Hz, in bouts of {_figure(beat.train_s + 1 / beat.hz)} s. "
+            f"the tail beats at {_figure(beat.hz)} Hz, in bouts of {_figure(beat.bout_s)} s. "
             "A larva's beats at 20 to 70 Hz, for about 0.2 s."
         )
         text = _with_rate_advice(fps, seen, USUAL_BEAT_HZ / beat.hz)
@@ -104,7 +104,9 @@ def _may_be_alias(beat: Beat, fps: float) -> bool:
     if not _STILLS_FPS[1] < fps < _UNALIASED_FPS:
         return False
     is_coarse = fps < max(_FRAMES_A_BEAT * beat.hz, _BOUTS_APART_FPS)
-    return is_coarse or beat.speed_mm_s > _SWIMMING_MM_S or not beat.lag > _LEAST_LAG
+    if not beat.speed_mm_s > _HELD_MM_S:  # so no speed tells the two apart
+        return is_coarse or (fps < _SLOW_ALIAS_FPS and beat.bout_s < _LONG_SWIM_S)
+    return is_coarse or beat.speed_mm_s > _SWIMMING_MM_S
 
 
 def _with_rate_advice(fps: float, seen: str, factor: float) -> str:
