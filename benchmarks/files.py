@@ -43,8 +43,8 @@ COMMANDS = {
 }
 
 
-def swim(seconds: float) -> pd.DataFrame:
-    rng, time_s = np.random.default_rng(0), np.arange(round(seconds * FPS)) / FPS
+def swim(seconds: float, fps: float = FPS) -> pd.DataFrame:
+    rng, time_s = np.random.default_rng(0), np.arange(round(seconds * fps)) / fps
     effort = np.sin(np.pi * np.clip((time_s % 1 - 0.5) / 0.2, 0, 1))
     heading_deg = np.cumsum(effort * rng.normal(0, 1, int(seconds) + 1)[time_s.astype(int)])
     place_mm = np.cumsum(0.06 * effort * np.exp(1j * np.radians(heading_deg)))

@@ -8,11 +8,12 @@ import msgspec
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from models.swim_classes import kernel
+
 Floats = NDArray[np.float64]
 Integers = NDArray[np.intp]
 
 CHUNK_BOUTS = 2048
-LARGEST_INPUT = 6.0
 
 
 class Inputs(msgspec.Struct, frozen=True, dict=True):
@@ -42,13 +43,7 @@ class Inputs(msgspec.Struct, frozen=True, dict=True):
 
         A bout and its mirror image give the same inputs, so the classifier is exactly symmetric.
         """
-        signed, units, centres, scales, flagged = self._arrays
-        missing = ~np.isfinite(features)
-        values = np.arcsinh(np.where(missing, 0.0, features) / units)
-        lean = np.sign((values * signed).sum(axis=1))
-        values = (np.where(signed, values * lean[:, None], values) - centres) / scales
-        values = np.where(missing, 0.0, np.minimum(np.maximum(values, -LARGEST_INPUT), LARGEST_INPUT))
-        return np.concatenate([values, missing[:, flagged]], axis=1), lean
+        return kernel.encode(np.ascontiguousarray(features, np.float64), *self._arrays)
 
 
 class Layer(msgspec.Struct, frozen=True):
@@ -102,17 +97,13 @@ class Classifier(msgspec.Struct, frozen=True, dict=True):
         given = np.asarray(features, np.float64)
         if given.ndim != 2 or given.shape[1] != len(self.features):
             raise ValueError(f"The features have shape {given.shape}, not (bouts, {len(self.features)}).")
-        found = Prediction(np.empty((len(given), len(self.classes))), np.full(len(given), 0.5))
-        for start in range(0, len(given), CHUNK_BOUTS):
-            rows = slice(start, start + CHUNK_BOUTS)
-            inputs, lean = self.inputs.encode(given[rows])
-            shares = softmax(self.scores(inputs) / self.temperature).mean(axis=0)
-            if self.has_sides:
-                along, against = shares[:, : len(self.classes)], shares[:, len(self.classes) :]
-                shares = along + against
-                found.left_probability[rows] += lean * (along - against).sum(axis=1) / 2
-            found.probabilities[rows] = shares
-        return found
+        if len(given) > CHUNK_BOUTS:
+            parts = [self.predict(given[at : at + CHUNK_BOUTS]) for at in range(0, len(given), CHUNK_BOUTS)]
+            return Prediction(*map(np.concatenate, zip(*parts, strict=True)))
+        inputs, lean = self.inputs.encode(given)
+        return Prediction(
+            *kernel.shares(self.scores(inputs), float(self.temperature), lean, len(self.classes))
+        )
 
     def scores(self, inputs: Floats) -> Floats:
         """Each network's outputs, (networks, bouts, outputs), for encoded inputs."""

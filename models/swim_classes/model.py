@@ -95,4 +95,4 @@ class SwimClasses(msgspec.Struct, frozen=True):
 
 
 def _side(left_probability: Floats) -> Choice:
-    return Choice.likeliest(SIDES, np.column_stack([left_probability, 1 - left_probability]))
+    return Choice.likeliest(SIDES, np.array([left_probability, 1 - left_probability]).T)

@@ -48,7 +48,7 @@ def summarise(recording: Recording) -> Summary:
     lost = recording.table("drops").groupby("what")["count"].sum()
     is_damage = lost.index.astype(str).str.contains("/")  # `recover` lists TABLE/COLUMN
     damaged, lost = lost[is_damage], lost[~is_damage]
-    frames = len(np.unique(poses["frame"]))
+    frames = _distinct(poses.pop("frame"))
     trials, firings = recording.trials, recording.table("firings")
     counted = in_trials(trials, poses["time_s"])
     trouble = events[events["level"] != "info"]
@@ -104,6 +104,12 @@ def summarise(recording: Recording) -> Summary:
     if recording.count("gantry"):
         summary |= _following(recording, trials)
     return summary
+
+
+def _distinct(numbers: NDArray[np.int64]) -> int:
+    """How many there are. They are sorted in place, as `np.unique` takes several times their memory."""
+    numbers.sort()
+    return int(np.count_nonzero(numbers[1:] != numbers[:-1])) + bool(len(numbers))
 
 
 def _measured(recording: Recording, names: tuple[str, ...], counted: NDArray[np.bool_]) -> float:
@@ -175,7 +181,10 @@ def _following(recording: Recording, trials: pd.DataFrame) -> Summary:
 
 def _label_delays(recording: Recording, bouts: pd.DataFrame) -> Summary:
     """How late the labels of the bouts that were seen whole went on the bus."""
-    labels, whole = recording.table("labels"), bouts[~bouts["truncated"]].set_index(["animal", "bout"])
+    whole = bouts[~bouts["truncated"]].set_index(["animal", "bout"])
+    was_live = np.isfinite(recording.columns("labels", "published_s")["published_s"]).any()
+    rows = slice(None if was_live else 0)  # stored data has no delays, and may have millions of labels
+    labels = pd.DataFrame(recording.columns("labels", "animal", "bout", "name", "published_s", rows=rows))
 
     def delays_ms(names: list[str], which: str, since_s: ArrayLike) -> Summary:
         times_s = labels[labels["name"].isin(names)].groupby(["animal", "bout"])["published_s"].agg(which)

@@ -1,10 +1,9 @@
 """The events of the bout segmenter and the saccade detector, as messages."""
 
 import dataclasses
+import functools
 from collections.abc import Iterator
 from typing import Any
-
-import numpy as np
 
 from rig.bus.messages import Bout, BoutOnset, BoutProgress, HalfBeat, Message, Saccade
 from tracking.bouts import events
@@ -27,8 +26,12 @@ def messages_of(event: events.BoutEvent | saccades.Saccade, time_s: float, anima
 
 
 def _fields(event: Any) -> dict[str, Any]:
-    values = ((field.name, getattr(event, field.name)) for field in dataclasses.fields(event))
-    return {
-        name: tuple(value.ravel().tolist()) if isinstance(value, np.ndarray) else value
-        for name, value in values
-    }
+    fields = {name: getattr(event, name) for name in _names(type(event))}
+    if isinstance(event, events.Bout):
+        fields["posture_deg"] = tuple(event.posture_deg.ravel().tolist())
+    return fields
+
+
+@functools.cache
+def _names(kind: Any) -> list[str]:
+    return [field.name for field in dataclasses.fields(kind)]

@@ -5,8 +5,8 @@ from numpy.typing import NDArray
 
 from rig.exchange.angles import Floats
 
-_BINS_PER_E = 2000  # so steps within 0.05% of each other are counted together
-_MOST_BINS = 50 * _BINS_PER_E  # to either side of a second
+_BINS_PER_E = 200  # so steps within 0.5% of each other are counted together
+_MOST_BINS = 25 * _BINS_PER_E  # to either side of a second
 _AGREES = 0.02
 
 
@@ -48,8 +48,9 @@ class TimeSteps:
         """How many frames each step spans."""
         if not self or (given_fps and self._only_looks_gappy(given_fps)):
             return np.ones(len(steps_s), np.int64)
-        is_gap = (steps_s > self.gap_s) & (steps_s < 2**40 / self.fps())
-        return np.rint(np.where(is_gap, steps_s, 0) * self.fps()).clip(min=1).astype(np.int64)
+        fps = self.fps()
+        is_gap = (steps_s > self.gap_s) & (steps_s < 2**40 / fps)
+        return np.rint(np.where(is_gap, steps_s, 0) * fps).clip(min=1).astype(np.int64)
 
     def contradiction(self, given_fps: float) -> str:
         """A warning, if the times give another rate than the user did. They may be milliseconds or counts."""

@@ -3,8 +3,9 @@
 import gzip
 import io
 import re
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Collection, Generator, Iterator, Mapping
+from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 from typing import TextIO
 
@@ -27,7 +28,7 @@ from rig.files.units import Spelling, find_columns
 from rig.files.workbooks import ANY_PAGE, Page, open_table
 from rig.progress import Progress, no_progress
 
-BLOCK_CHARACTERS = 8_000_000
+BLOCK_CHARACTERS, _THREADS = 4_000_000, 2
 _TIMES = ("time_s", "onset_s", "offset_s")
 _ROWS_AT_ONCE = 10_000
 _ALWAYS_TEXT = ("id", "animal_id", "group", "genotype")
@@ -69,13 +70,16 @@ def read_blocks(
     if repeated := [name for name, count in Counter(names).items() if count > 1]:
         raise RigError(f"{path} has two columns called {repeated[0]}. Rename or remove one.")
     as_text = [name for name in names if name in text_columns or name in _ALWAYS_TEXT]
-    lines, last = layout.header_line, None
+    layout, last = layout._replace(names=names), None
     with open_table(path, page) as text:
-        for _ in range(lines):
+        for _ in range(layout.header_line):
             text.readline()
-        for part in [text] if characters < 0 else _parts(text, characters):
-            table = _parse(part, path, layout._replace(names=names, header_line=lines), as_text)
-            lines += len(table)
+        whole = characters < 0
+        for table in (
+            [_parse(text, path, layout, as_text)]
+            if whole
+            else _parsed(text, path, layout, as_text, characters)
+        ):
             for name in names:
                 if name in as_text:
                     table[name] = _as_text(table, name, path)
@@ -83,7 +87,7 @@ def read_blocks(
                     table[name] = _as_numbers_if_possible(table, name, layout, path)
             # In a single column, an empty cell is a value that was not measured.
             if len(names) > 1 and not keep_empty_rows:
-                table = _without_empty_rows(table)
+                table = without_empty_rows(table)
             if not table.empty:
                 if last is not None:
                     yield last
@@ -94,19 +98,46 @@ def read_blocks(
     yield last
 
 
-def _parts(text: TextIO, characters: int) -> Iterator[io.BytesIO]:
-    """Whole rows at a time. pandas' own chunks do not check the number of cells in their first row."""
+def _parsed(
+    text: TextIO, path: Path, layout: Layout, as_text: list[str], characters: int
+) -> Iterator[pd.DataFrame]:
+    """Each block of rows, parsed on two threads."""
+    waiting: deque[Future[pd.DataFrame]] = deque()
+    with ThreadPoolExecutor(_THREADS) as threads:
+        for part, above in row_blocks(text, path, layout, characters):
+            waiting.append(threads.submit(_parse, part, path, layout._replace(header_line=above), as_text))
+            if len(waiting) > _THREADS:
+                yield waiting.popleft().result()
+        while waiting:
+            yield waiting.popleft().result()
+
+
+def row_blocks(
+    text: TextIO, path: Path, layout: Layout, characters: int = BLOCK_CHARACTERS
+) -> Iterator[tuple[io.BytesIO, int]]:
+    """The text below the header in blocks of whole rows for pandas, each with the number of lines above it.
+
+    pandas does not check the width of a first row, in its own chunks either, and would shift every column.
+    """
+    above = layout.header_line
     while part := text.read(characters) + text.readline():
         while '"' in part and part.count('"') % 2 and (more := text.read(len(part)) + text.readline()):
             part += more  # a quoted cell goes on in the next line
-        yield io.BytesIO(part.encode())
+        first = re.search(r"[^\n]+", part)
+        unquoted = re.sub(r'"[^"]*"?| +', lambda found: found[0][0], first[0].lstrip(" ")) if first else ""
+        if first and unquoted.count(layout.separator) >= len(layout.names):
+            line = above + first.start() + 1
+            raise RigError(f"{path}, line {line} has more cells than there are column names. Mend that line.")
+        yield io.BytesIO(part.encode()), above
+        above += part.count("\n")
 
 
 def _filled(cells: pd.Series) -> pd.Series:
     return cells.notna() if pd.api.types.is_numeric_dtype(cells) else cells.notna() & (cells != "")
 
 
-def _without_empty_rows(table: pd.DataFrame) -> pd.DataFrame:
+def without_empty_rows(table: pd.DataFrame) -> pd.DataFrame:
+    """The rows that have any cell."""
     filled = np.zeros(len(table), bool)
     for _, cells in table.items():
         if (filled := filled | _filled(cells).to_numpy()).all():

@@ -80,13 +80,12 @@ def find_columns(columns: Iterable[str], wanted: Iterable[str]) -> dict[str, Spe
             found[name] = Spelling(name)
         elif ours := _OUR_NAME.fullmatch(name):
             # A unit of one letter must stand apart, or "onsets" would be in seconds.
-            pattern = re.compile(rf"(?:{_quantity(ours[1])})(?: in | |(?=\w\w))(.+)")
-            stated = {column: match[1] for column, own in words.items() if (match := pattern.fullmatch(own))}
+            start = rf"(?:{_quantity(ours[1])})(?: in | |(?=\w\w))"
             spellings = (
                 Spelling(column, size)
                 for spelt, size in _UNITS[ours[2]].items()
-                for column, unit in stated.items()
-                if re.fullmatch(spelt, unit)
+                for column, own in words.items()
+                if re.fullmatch(f"{start}(?:{spelt})", own)
             )
             if spelling := next(spellings, None):
                 found[name] = spelling

@@ -1,10 +1,10 @@
 """Bouts as every model takes them, whether they come from a recording, a table or the bus."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from operator import attrgetter
 from typing import Any
 
-import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
@@ -12,6 +12,9 @@ from rig.bus.messages import Bout
 from rig.errors import RigError
 
 Column = NDArray[Any]
+
+_SINGLES = [name for name in Bout.__struct_fields__ if name not in ("source", "posture_deg", "swim_features")]
+_singles_of = attrgetter(*_SINGLES)
 
 
 @dataclass(frozen=True)
@@ -82,11 +85,17 @@ class Bouts:
     @classmethod
     def of_message(cls, bout: Bout, animal: str = "", group: str = "") -> "Bouts":
         """One row from a message of the bus."""
-        fields = msgspec.structs.asdict(bout)
-        columns = {name: np.array([value], float) for name, value in fields.items() if name != "source"}
-        columns["posture_deg"] = columns["posture_deg"].reshape(1, 10, 22)
+        columns = message_columns([bout])
         animals, groups = np.array([animal], object), np.array([group], object)
         return cls(columns, np.array([0, 1]), animals, groups, "The rig")
+
+
+def message_columns(bouts: Sequence[Bout]) -> dict[str, Column]:
+    """The columns of Bouts, from messages of the bus."""
+    columns = dict(zip(_SINGLES, np.array(list(map(_singles_of, bouts)), float).T.copy(), strict=True))
+    columns["posture_deg"] = np.array([bout.posture_deg for bout in bouts], float).reshape(-1, 10, 22)
+    columns["swim_features"] = np.array([bout.swim_features for bout in bouts], float)
+    return columns
 
 
 def starts_of(*keys: Column) -> NDArray[np.int64]:

@@ -12,10 +12,12 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from rig.errors import RigError
+from rig.files.tables import numbers, without_empty_rows
 from rig.files.text import require_file
 from rig.modelling.bouts import Column
 from rig.modelling.frame_features import ALIGNED, POSTURE, Floats, follows, same_rate
 from rig.modelling.inputs import (
+    NAMES,
     GroupedInput,
     log_warning,
     read_named_table,
@@ -213,6 +215,7 @@ def _read(path: Path, name: str, fps: float | None, keep_faulty: bool, animal: S
     doubts: list[str] = []
     rows = read_named_table(path, animal, keep_empty_rows=True)
     if any(key in rows for key in FRAME_KEYS):  # else a still animal's rows would look doubled
+        rows = without_empty_rows(rows)
         rows = in_recorded_order(
             without_doubled_rows(rows, FRAME_KEYS, doubts.append), FRAME_KEYS, doubts.append
         )
@@ -220,7 +223,7 @@ def _read(path: Path, name: str, fps: float | None, keep_faulty: bool, animal: S
         log_warning(f"{path}: {doubt}")
     rows, lines = rows.reset_index(drop=True), rows.index.to_numpy()
     if fps is None and "time_s" in rows:
-        steps_s = pd.to_numeric(rows["time_s"], errors="coerce").diff()
+        steps_s = pd.Series(numbers(rows.set_axis(lines), "time_s", path)).diff()
         usual_s = steps_s[steps_s > 0].median()
         # The mean of the ordinary steps, since times may be rounded.
         fps = 1 / float(steps_s[steps_s.between(usual_s / 2, usual_s * 1.5)].mean()) if usual_s > 0 else None
@@ -249,5 +252,13 @@ def _movement_columns(rows: pd.DataFrame) -> list[str]:
     if TAIL_COLUMNS[0] in rows:
         counts = rows.filter(POSTURE).count()
         return [str(name) for name in counts.index[2 * counts >= max(counts.max(), 1)]]
-    numbers = rows.select_dtypes("number").dropna(axis=1, how="all")
-    return [name for name in numbers.columns if name not in _NOT_MOVEMENT and not name.startswith("unnamed")]
+    # A column of numbers with a stray word is offered too, to be refused by name and not passed over.
+    names = (name for name in rows.columns if name not in _NOT_MOVEMENT and not name.startswith("unnamed"))
+    return [name for name in names if _holds_numbers(rows[name])]
+
+
+def _holds_numbers(cells: pd.Series) -> bool:
+    if pd.api.types.is_numeric_dtype(cells):
+        return cells.dtype != bool and bool(cells.notna().any())
+    is_decimal = cells.astype(str).str.fullmatch(r"[-+(]?\d*\.\d+(?:[eE][-+]?\d+)?[-)]?", na=False)
+    return cells.name not in NAMES and bool(is_decimal.mean() > 0.5)

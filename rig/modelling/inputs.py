@@ -22,7 +22,13 @@ from rig.files.units import find_columns
 from rig.files.workbooks import ANY_PAGE, Page
 from rig.modelling.bouts import Bouts, Column, starts_of
 from rig.modelling.model_file import TrainingInput
-from rig.modelling.row_order import BOUT_KEYS, Warn, in_recorded_order, without_doubled_rows
+from rig.modelling.row_order import (
+    BOUT_KEYS,
+    Warn,
+    in_recorded_order,
+    require_distinct_bouts,
+    without_doubled_rows,
+)
 from rig.modelling.swim_inputs import features_from_poses, swim_features_of
 from rig.recording.identity.runs import find_runs
 from rig.recording.identity.sheet import ANIMAL_COLUMNS, column_name
@@ -81,6 +87,7 @@ def read_rows(
         table = _with_our_units(read_named_table(path, animal, page=BOUTS_PAGE), path)
         table = without_doubled_rows(table, BOUT_KEYS, doubts.append)
         table = in_recorded_order(table, BOUT_KEYS, doubts.append)
+        require_distinct_bouts(table, path)
         is_rough = swim_features and table.reindex(columns=FEATURE_COLUMNS).isna().all(axis=None)
         for doubt in [*doubts, *doubts_about_bouts(table), *[_ROUGH_FEATURES] * bool(is_rough)]:
             warn(f"{path}: {doubt}")

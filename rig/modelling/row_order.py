@@ -1,17 +1,21 @@
 """A table's rows as they happened: each once, and in order. Models of sequences depend on both."""
 
+import re
 from collections.abc import Callable, Sequence
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from rig.errors import RigError
 from rig.files.tables import line_of
 from rig.statistics.levels import counted, numbered, texts
 
 BOUT_KEYS, FRAME_KEYS = ("bout", "onset_s", "time_s"), ("frame", "time_s")
 
 Integers = NDArray[np.int64]
+Floats = NDArray[np.float64]
 Warn = Callable[[str], None]
 
 _ANIMAL = ("animal_id", "animal")
@@ -20,6 +24,8 @@ _SESSION = ("group", "genotype", "clutch", "plate", "well", *_ANIMAL, "day", "ru
 _SESSION_PARTS = ("session", "sequence")
 _TRIAL = ("trial", "condition")
 _SHUFFLED = 0.2  # the share of steps that go backwards; a shuffled table has half, a restarted clock a few
+_FEWEST = 10  # steps backwards that show a shuffle
+_LABEL = re.compile(r"(?:\w+[ _])?(?:label|class|type|side|state|direction|family|category|cluster)")
 _SHORTEST_RUN = 5  # rows of one sequence on end, on average, below which sequences are mixed up
 _REPEATED_RUN = 8  # different rows that come again in the same order, which chance does not bring about
 
@@ -91,8 +97,8 @@ def in_recorded_order(table: pd.DataFrame, keys: Sequence[str], warn: Warn) -> p
     for key, own, values in ways:
         order = np.lexsort((values, own))
         is_unique = ((np.diff(own[order]) != 0) | (np.diff(values[order]) > 0)).all()
-        # Counts that began again would come twice. Times would not, so they must look shuffled.
-        if is_unique and (not key.endswith("_s") or _backwards(own, values).mean() >= _SHUFFLED):
+        # Counts that began again would come twice. Times would not, so they must look disordered.
+        if is_unique and (not key.endswith("_s") or _is_disordered(table.iloc[rows], own, values, order)):
             if (order != np.arange(len(order))).any():
                 warn(f"The rows were out of order, and were sorted by {key} within each animal and sequence.")
             return rearranged(order)
@@ -107,6 +113,46 @@ def in_recorded_order(table: pd.DataFrame, keys: Sequence[str], warn: Warn) -> p
     return table
 
 
+def _is_disordered(table: pd.DataFrame, pieces: Integers, times_s: Floats, order: Integers) -> bool:
+    """Whether rows were shuffled, moved or sorted by a label, as opposed to a clock that began again."""
+    back = _backwards(pieces, times_s)
+    places = np.argsort(stood := np.argsort(pieces, kind="stable"))
+    new_neighbours = (np.diff(places[order]) != 1) & (np.diff(pieces[order]) == 0)
+    if back.mean() >= _SHUFFLED or new_neighbours.sum() <= 3 * back.sum():  # as each moved block makes
+        return True
+    labels = (numbered(texts(table[name]))[0] for name in table.columns if _LABEL.fullmatch(name))
+    for own in (_combined([pieces, own], len(own))[stood] for own in labels):
+        changes = np.diff(own) != 0
+        if changes.sum() == own.max() and changes[back[stood][1:]].all():  # each label's rows are together
+            return True
+    return False
+
+
+def require_distinct_bouts(table: pd.DataFrame, path: Path) -> None:
+    """Refuse what `in_recorded_order` could not put right: one bout in two unlike rows, or a shuffle."""
+    keys = _usable(table, BOUT_KEYS[:2])
+    table = table.dropna(subset=keys)
+    if not keys or table.empty:
+        return
+    names = (name for name in (*_SESSION, *_SESSION_PARTS, *_TRIAL) if name in table)
+    pieces = _combined([numbered(texts(table[name]))[0] for name in names], len(table))
+    values = [table[key].to_numpy(float) for key in keys]
+    is_twice = np.all([np.diff(own) == 0 for own in (pieces, *values)], axis=0)
+    is_coarse = keys == ["onset_s"] and np.allclose(values[0], values[0].round(1), rtol=0)
+    # Where most rows share one, the table has a row for each measure of a bout.
+    if is_twice.any() and is_twice.mean() < _SHUFFLED and not is_coarse:
+        row = int(np.argmax(is_twice))
+        raise RigError(
+            f"{path}, lines {line_of(table, row)} and {line_of(table, row + 1)} have the same {keys[0]}, but "
+            "differ elsewhere. Take one out; or, if they are of two animals, name those in a column animal."
+        )
+    if all((back := _backwards(pieces, own)).mean() >= _SHUFFLED for own in values) and back.sum() >= _FEWEST:
+        raise RigError(
+            f"{path}: the rows are out of order, and cannot be sorted, as the same {keys[0]} comes more than "
+            "once. Take out the doubles, or tell animals and sessions apart in columns animal and sequence."
+        )
+
+
 def _usable(table: pd.DataFrame, keys: Sequence[str]) -> list[str]:
     numeric = [key for key in keys if key in table and pd.api.types.is_numeric_dtype(table[key])]
     return [key for key in numeric if table[key].min() < table[key].max()]
@@ -119,7 +165,7 @@ def _combined(codes: list[Integers], count: int) -> Integers:
     return combined
 
 
-def _backwards(pieces: Integers, values: NDArray[np.float64]) -> NDArray[np.bool_]:
+def _backwards(pieces: Integers, values: Floats) -> NDArray[np.bool_]:
     """Whether each row comes before the last row of its piece."""
     order, back = np.argsort(pieces, kind="stable"), np.zeros(len(pieces), bool)
     back[order[1:]] = (np.diff(pieces[order]) == 0) & (np.diff(values[order]) < 0)

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from rig.bus.messages import Bout, Event, Message
-from rig.modelling.bouts import Bouts, starts_of
+from rig.modelling.bouts import Bouts, message_columns, starts_of
 from rig.modelling.defaults import built_in_slots, runs_default
 from rig.modelling.model_file import ModelFile
 from rig.modelling.spread import Values, misfit_warning
@@ -82,10 +82,9 @@ class BoutSpreadStage(Stage):
 
 
 def _as_bouts(batch: list[Bout]) -> Bouts:
-    rows = [Bouts.of_message(bout) for bout in sorted(batch, key=lambda bout: bout.animal)]
-    columns = {name: np.concatenate([row[name] for row in rows]) for name in rows[0].columns}
-    unnamed = np.full(len(rows), "", object)
-    return Bouts(columns, starts_of(columns["animal"], columns["sequence"]), unnamed, unnamed, rows[0].name)
+    columns = message_columns(sorted(batch, key=lambda bout: bout.animal))
+    unnamed = np.full(len(batch), "", object)
+    return Bouts(columns, starts_of(columns["animal"], columns["sequence"]), unnamed, unnamed, "The rig")
 
 
 class FrameSpreadWatch:

@@ -1,6 +1,7 @@
 """What `beastrig import` does: reading another program's file, and recording what it holds."""
 
 import dataclasses
+import os
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import closing
@@ -28,6 +29,8 @@ from rig.recording.header import Header
 from rig.recording.layout import Columns
 from rig.recording.precision import rounded, rounded_columns, rounded_table
 from rig.subjects.kinds import with_animal_settings
+
+_LONG_S = 7200  # of all animals together: enough bouts to pay for starting a worker
 
 
 class Read(NamedTuple):
@@ -81,7 +84,7 @@ def _record_poses(table: PoseTable | PoseBlocks, source: SourceFile, header: Hea
     loop, ids = OfflineLoop(header), [animal.id for animal in table.animals]
     # Animals that are merely counted have no id, or they would be taken for those of another file.
     counted = any(ids == [str(first + n) for n in range(len(ids))] for first in (0, 1))
-    with loop.recording(out):
+    with loop.recording(out, is_long_import=table.rows / table.fps > _LONG_S and (os.cpu_count() or 1) > 1):
         for number, details in enumerate(table.animals):
             animal = replace(details, animal=number, id="" if counted else details.id)
             loop.bus.publish(with_animal_settings(animal, header.settings))

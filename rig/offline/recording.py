@@ -1,16 +1,17 @@
 """The stages and the recorder behind a loop, all in one process."""
 
+import gc
 import math
 import time
 from collections.abc import Callable, Collection, Iterable, Iterator
-from contextlib import closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from rig.bus.messages import Animal, Bout, Event, Feedback, Firing, Message, StepBegun
+from rig.bus.messages import Animal, Bout, Edge, Event, Feedback, Firing, Message, StepBegun
 from rig.bus.publisher import Deliver, LocalBus
 from rig.bus.ring import PixelRing
 from rig.config.plugin_settings import missing_plugins_warning
@@ -23,6 +24,7 @@ from rig.loop.recording_size import reserve_bytes
 from rig.modelling import spread_stage
 from rig.modelling.live_models import header_with_models, named_models
 from rig.offline.checks.watch import LOST, LarvaWatch
+from rig.offline.stage_worker import StageWorker
 from rig.pipeline import SOURCE, Pipeline
 from rig.progress import Progress, no_progress
 from rig.recording.compact import compact_crop, is_lossy
@@ -52,12 +54,14 @@ def recording_to(
     source: Recording | None = None,
     when_full: Callable[[], None] | None = None,
     pose_takers: list[Deliver] | None = None,
+    is_long_import: bool = False,
 ) -> Iterator[RecordingWriter]:
     """Decode and record what is published. The recording is complete if the source "loop" ends cleanly.
 
     `source` is the recording that is replayed or tracked again; its animals are not published.
     An almost full disk is an error, unless there is `when_full` to bring the work to its end.
     Stages that need poses join `pose_takers`, for a caller whose poses do not go over the bus.
+    A long import's stages run in a worker, unless they need poses or there are rules.
     """
     header = header_with_models(header, named_models(header.settings, header.models))
     stages = Pipeline(
@@ -75,7 +79,9 @@ def recording_to(
     if pose_takers is not None and "pose" in stages.topics:
         pose_takers.append(stages.handle)
     reserve = 5 * reserve_bytes(header.settings)  # it may run many times faster than real time
-    with explaining_write_failure(path), kept_safe(path, header) as file:
+    is_apart = is_long_import and "pose" not in stages.topics and not header.settings.protocol.rules
+    with explaining_write_failure(path), kept_safe(path, header) as file, ExitStack() as cleanup:
+        worker = cleanup.enter_context(closing(StageWorker(header, bus.send))) if is_apart else None
         writer, checked_s = file.writer, 0.0
         watch = LarvaWatch(header) if LarvaWatch.applies_to(header) else None
         writer.watchers += [watch.take] if watch else []
@@ -96,7 +102,7 @@ def recording_to(
                     when_full()
 
             bus.subscribe(Recorder.TOPICS, record)
-            bus.subscribe(stages.topics, stages.handle)
+            bus.subscribe(stages.topics, (worker or stages).handle)
             checks = bus.publisher("checks")
             if source and (text := missing_plugins_warning(source.settings, header.settings)):
                 checks.publish(Event(time_s=0.0, kind="plugin_missing", level="warning", text=text))
@@ -105,6 +111,17 @@ def recording_to(
                 recorder.flush()
                 for warning in watch.warnings():
                     checks.publish(warning)
+
+
+@contextmanager
+def _seldom_collecting() -> Iterator[None]:
+    """Messages that wait to be written are no garbage, and searching them would take a tenth of the time."""
+    usual = gc.get_threshold()
+    gc.set_threshold(200_000)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*usual)
 
 
 class OfflineLoop:
@@ -127,7 +144,11 @@ class OfflineLoop:
 
     @contextmanager
     def recording(
-        self, out: Path, leaving: Collection[str] = (), progress: Progress = no_progress
+        self,
+        out: Path,
+        leaving: Collection[str] = (),
+        progress: Progress = no_progress,
+        is_long_import: bool = False,
     ) -> Iterator[None]:
         """Record to `out`. It begins with what was measured in the source, apart from the tables named."""
         header, source, bus, takers = self._header, self._source, self._local, self.pose_takers
@@ -139,11 +160,15 @@ class OfflineLoop:
         if feedback.is_needed:
             takers.append(feedback.take)
             self.watch_poses(feedback.take)
-        with recording_to(out, header, bus, self._ring, source=source, pose_takers=takers) as self.writer:
+        with recording_to(
+            out, header, bus, self._ring, source=source, pose_takers=takers, is_long_import=is_long_import
+        ) as self.writer:
             if source:
                 self._copy(source, leaving, progress)
                 for event in source.messages(Event):  # they are copied, so the rules would miss their marks
                     fire(event)
+                for edge in source.messages(Edge):
+                    fire(edge)
             yield
 
     def _copy(self, source: Recording, leaving: Collection[str], progress: Progress) -> None:
@@ -187,10 +212,11 @@ class OfflineLoop:
         had_bouts = bool(self._source and self._source.count("bouts"))
         cutter = BoutCutter(self._header, self.bus, had_bouts)
         done, time_s = 0, 0.0
-        for block in blocks:
-            self.writer.append("poses", block)
-            cutter.push_block(block, self.pose_takers)
-            done, time_s = done + len(block["time_s"]), float(block["time_s"][-1])
-            progress(done, total)
+        with _seldom_collecting():
+            for block in blocks:
+                self.writer.append("poses", block)
+                cutter.push_block(block, self.pose_takers)
+                done, time_s = done + len(block["time_s"]), float(block["time_s"][-1])
+                progress(done, total)
         cutter.finish()
         self.bus.end(time_s)

@@ -21,6 +21,7 @@ from rig.recording.file import RecordingFile, is_ours
 from rig.recording.layout import (
     FEATURE_COLUMNS,
     POSTURE_COLUMNS,
+    TABLES,
     Columns,
     tables_with,
     to_messages,
@@ -40,6 +41,7 @@ from rig.recording.video import StoredVideo
 M = TypeVar("M", bound=Message)
 
 BLOCK_ROWS = 8192
+_LABELS_AT_ONCE = 100_000
 _WARNED: set[str] = set()  # a command may read a table several times
 _ALWAYS_LABELLED = (
     "bout_class",
@@ -195,9 +197,9 @@ class Recording(AbstractContextManager["Recording"]):
         return pd.DataFrame([*trials.to_dict("records"), row])
 
     def _bouts(self, with_postures: bool) -> pd.DataFrame:
-        columns = self.columns("bouts")
-        postures = columns.pop("posture_deg").reshape(-1, len(POSTURE_COLUMNS))
-        features = columns.pop("swim_features")
+        names = [column.name for column in TABLES["bouts"] if with_postures or not column.shape]
+        columns = self.columns("bouts", *names)
+        wide = [columns.pop(name) for name in ("swim_features", "posture_deg") if with_postures]
         bouts = self._with_labels(pd.DataFrame(columns))
         if self.count("surprises"):
             keys = ["animal", "bout"]
@@ -214,7 +216,10 @@ class Recording(AbstractContextManager["Recording"]):
             bouts[FAULTY] = in_faulty_trials(trials, bouts["onset_s"])
         bouts["time_in_tank_s"] = self.settings.animal.in_tank_s + bouts["onset_s"]
         if with_postures:
-            flat = pd.DataFrame(np.hstack([features, postures]), columns=FEATURE_COLUMNS + POSTURE_COLUMNS)
+            flat = pd.DataFrame(
+                np.hstack([wide[0], wide[1].reshape(-1, len(POSTURE_COLUMNS))]),
+                columns=FEATURE_COLUMNS + POSTURE_COLUMNS,
+            )
             bouts = pd.concat([bouts, flat], axis=1)
         # Several animals' bouts are stored as they came, but a sequence must be a run of rows.
         return bouts.sort_values("animal", kind="stable", ignore_index=True)
@@ -229,8 +234,12 @@ class Recording(AbstractContextManager["Recording"]):
         return corrected
 
     def _with_labels(self, bouts: pd.DataFrame) -> pd.DataFrame:
-        labels = self.table("labels")
-        labels = labels[~labels["early"]].drop_duplicates(["name", "animal", "bout"], keep="last")
+        kept = ("early", "name", "animal", "bout", "label", "confidence", "position", "progress", "value")
+        count, blocks = self.count("labels"), []
+        for start in range(0, max(count, 1), _LABELS_AT_ONCE):  # their texts are wide until they are decoded
+            block = self.columns("labels", *kept, rows=slice(start, min(start + _LABELS_AT_ONCE, count)))
+            blocks.append(pd.DataFrame(block)[~block["early"]])
+        labels = pd.concat(blocks).drop_duplicates(["name", "animal", "bout"], keep="last")
         keys = pd.MultiIndex.from_frame(bouts[["animal", "bout"]])
         for name in dict.fromkeys([*_ALWAYS_LABELLED, *labels["name"]]):
             given = labels[labels["name"] == name].set_index(["animal", "bout"]).reindex(keys)

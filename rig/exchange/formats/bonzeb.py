@@ -43,11 +43,11 @@ class BonZeb(FileFormat):
 
     def recognises(self, source: SourceFile) -> bool:
         """By rows of bare numbers that start with 0, by a tail file's name, or by lists of points."""
-        lines = [line for line in source.text_start.split("\n")[:-1] if line.strip()][:_LINES_JUDGED]
+        lines = [line for line in _plain(source.text_start).split("\n")[:-1] if line.strip()][:_LINES_JUDGED]
         if not lines or not all(len(line) < 5000 and _ROW.fullmatch(line) for line in lines):
             return bool(lines and _POINTS.search(source.text_start) and lines[0].lstrip('"').startswith("["))
         try:
-            values = _numbers("\n".join(lines), source.text_start)
+            values = _numbers("\n".join(lines), _plain(source.text_start))
         except ValueError:
             return False
         is_named = bool(_TAIL_FILE.search(source.path.name))
@@ -82,9 +82,16 @@ def _are_from_the_body(tail: Floats) -> bool:
     return bool(np.nansum(np.abs(tail[:, 0])) <= 2 * np.nansum(np.abs(tail[:, -1] - tail[:, 0])))
 
 
+def _plain(text: str) -> str:
+    """The text without what a spreadsheet adds on saving it again."""
+    text = re.sub(r'\A"?sep=."?\n', "", text).replace("\u2212", "-")
+    text = re.sub(r'"([^",\n]*)"', r"\1", text)
+    return re.sub(r"(?i)#?n/a|#div/0!|#num!|#value!|-?inf(?:inity)?", "nan", text)
+
+
 def _read_numbers(path: Path) -> Floats:
     with open_table(path, POSES_PAGE) as text:
-        whole = text.read()
+        whole = _plain(text.read())
     return _numbers(whole, whole[:10_000])
 
 

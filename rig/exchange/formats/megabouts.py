@@ -11,10 +11,10 @@ from rig.exchange.angles import Floats, tail_columns, wrap_deg
 from rig.exchange.grid import IN_ARENA, PoseGrid
 from rig.exchange.kinds import FileFormat
 from rig.exchange.pose_table import PoseTable
-from rig.exchange.source import SourceFile
+from rig.exchange.source import POSES_PAGE, SourceFile
 from rig.files.table_layout import find_layout
 from rig.files.tables import line_of, numbers, open_csv, read_table, write_rows
-from rig.files.text import open_text
+from rig.files.workbooks import open_table
 from rig.progress import Progress
 from rig.recording.layout import TAIL_COLUMNS
 
@@ -42,6 +42,8 @@ class Megabouts(FileFormat):
             "y_mm": numbers(table, "head_y", path),
             "heading_deg": wrap_deg(np.degrees(numbers(table, "head_angle", path))),
         }
+        if empty := int(table.isna().all(axis=1).sum()):
+            source.note(f"{empty:,} rows hold no number. Each counts as a frame in which the fish was lost.")
         matches = [match for name in table.columns if (match := re.fullmatch(r"tail_angle_?(\d+)", name))]
         tail = [numbers(table, match[0], path) for match in sorted(matches, key=lambda match: int(match[1]))]
         while len(tail) > 1 and np.isfinite(tail[-1]).sum() < _LEAST_FILLED * np.isfinite(tail[0]).sum():
@@ -80,8 +82,8 @@ class Megabouts(FileFormat):
 
 def _every_row(path: Path) -> pd.DataFrame:
     """Only a row's place tells its time, so one of empty cells counts as a frame. A blank line does not."""
-    table, header_line = read_table(path), find_layout(path).header_line
-    with open_text(path) as text:
+    table, header_line = read_table(path, page=POSES_PAGE), find_layout(path, POSES_PAGE).header_line
+    with open_table(path, POSES_PAGE) as text:
         lines = [number for number, line in enumerate(text, 1) if number > header_line and line.strip(" \n")]
     return table.reindex(np.array(lines) - (line_of(table, 0) - table.index[0]))
 

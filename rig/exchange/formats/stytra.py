@@ -17,7 +17,7 @@ from rig.exchange.angles import Floats, tail_columns
 from rig.exchange.kinds import FileFormat
 from rig.exchange.pandas_hdf import find_frame, read_frame
 from rig.exchange.pose_table import PoseTable
-from rig.exchange.source import Columns, SourceFile
+from rig.exchange.source import POSES_PAGE, Columns, SourceFile
 from rig.exchange.stated import take_pixel_size
 from rig.files.tables import numbers, read_table
 from rig.files.text import read_text, require_file
@@ -66,6 +66,7 @@ def _read(source: SourceFile, path: Path, metadata: dict[str, Any]) -> PoseTable
     rows, clock, fps = source.timed_clock(numbers(log, "t", path))
     values = {name: numbers(log, name, path)[rows] for name in log.columns if re.match(_USED, name)}
     fish = [name.removesuffix("_x") for name in values if re.fullmatch(r"f\d+_x", name)]
+    fish.sort(key=lambda name: int(name[1:]))
     general = metadata.get("general", {})
     name = str(general.get("fish_id") or "")
     if fish:
@@ -92,10 +93,10 @@ def _log_table(path: Path) -> pd.DataFrame:
             return pd.read_feather(path)
         except ImportError as error:
             raise RigError(f"{path} is a Feather file. To read it, run `pip install pyarrow`.") from error
-    if b"{" in start:
+    if b"{" in start and not start.startswith(b"PK"):
         columns = json.loads(read_text(path))
-        return pd.DataFrame({name: list(by_row.values()) for name, by_row in columns.items()})
-    return read_table(path)
+        return pd.DataFrame(columns).rename(index=float).sort_index().reset_index(drop=True)
+    return read_table(path, page=POSES_PAGE)
 
 
 def _find_pixel_size(source: SourceFile, metadata: dict[str, Any]) -> None:

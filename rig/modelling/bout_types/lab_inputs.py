@@ -2,6 +2,7 @@
 
 import dataclasses
 import glob
+import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
@@ -161,12 +162,14 @@ def _texts(cells: pd.Series, path: Path) -> pd.Series:
 
 
 def _one_spelling(labels: Column, notes: list[str]) -> Column:
-    """Labels that differ only in capitals are one class, in its commonest spelling."""
+    """Labels that differ only in capitals, width or a full stop are one class, in its commonest spelling."""
     usual: dict[str, str] = {}
+    taken: dict[str, str] = {}
     for label, _ in Counter(labels).most_common():
-        if usual.setdefault(label.casefold(), label) != label:
-            notes.append(f"{label} is taken as {usual[label.casefold()]}.")
-    return np.array([usual[label.casefold()] for label in labels], object)
+        taken[label] = usual.setdefault(unicodedata.normalize("NFKC", label).casefold().rstrip("."), label)
+        if taken[label] != label:
+            notes.append(f"{label} is taken as {taken[label]}.")
+    return np.array([taken[label] for label in labels], object)
 
 
 def _is_recording(path: Path) -> bool:

@@ -38,16 +38,17 @@ class SwimClassStage(Stage):
     def _publish(
         self, bout: Bout | BoutProgress, name: str, choice: Choice, side: Choice, early: bool = False
     ) -> None:
+        number, shares, side_number = choice.numbers[0], choice.probabilities[0].tolist(), side.numbers[0]
         label = Label(
             time_s=bout.time_s,
             animal=bout.animal,
             bout=bout.bout,
             name=name,
-            label=choice.labels[0],
-            confidence=float(choice.confidence[0]),
-            probabilities=dict(zip(choice.names, choice.probabilities[0].tolist(), strict=True)),
-            side=side.labels[0],
-            side_confidence=float(side.confidence[0]),
+            label=choice.names[number],
+            confidence=shares[number],
+            probabilities=dict(zip(choice.names, shares, strict=True)),
+            side=side.names[side_number],
+            side_confidence=float(side.probabilities[0, side_number]),
             early=early,
             published_s=self.context.now_s(),
         )

@@ -32,7 +32,7 @@ _YES, _NO = (
     ("yes", "y", "x", "1", "1.0", "true", "ja", "oui"),
     ("no", "n", "0", "0.0", "false", "nein", "non"),
 )
-_BLANK = ("", "?", "n/a", "#n/a", "nan")  # but not -, which may stand beside +
+_BLANK = ("", "?", "n/a", "#n/a", "nan", "#div/0!", "#value!")  # but not -, which may stand beside +
 
 
 class Sheet(NamedTuple):
@@ -62,6 +62,9 @@ def read_sheet(path: Path) -> Sheet:
             table = table.rename(columns={name: f"sheet_{name}", given: name})
     for name in ("animal", "file", "well", "recorded_id", "exclude"):
         table[name] = table.get(name, "")
+    for name in (name for name in ("age_dpf", "age_weeks") if name in table):
+        table[name] = table[name].map(_age)
+    table = table[~table.isin(["", "-"]).all(axis=1)].copy()
     table["exclude"] = [_reason(cell) for cell in table["exclude"]]
     for line, cell in table.pop("include").items() if "include" in table else ():
         if cell.lower() not in ("", *_YES, *_NO):
@@ -73,6 +76,14 @@ def read_sheet(path: Path) -> Sheet:
 
 def _tidy(cell: str) -> str:
     return "" if cell.lower() in _BLANK else " ".join(unicodedata.normalize("NFKC", cell).split())
+
+
+def _age(cell: str) -> str:
+    """7,50 is 7.5. What is no number stays as it is."""
+    try:
+        return f"{float(cell.replace(',', '.')):g}"
+    except ValueError:
+        return cell
 
 
 def column_name(name: str) -> str:

@@ -1,6 +1,7 @@
 """A column or a stack of images as it is stored: its type on disk, and its chunks."""
 
 import math
+import struct
 import zlib
 from typing import Any
 
@@ -13,6 +14,7 @@ from rig.recording.layout import Column
 from rig.recording.precision import to_single
 
 CHUNK_ROWS, CHUNK_BYTES = 1024, 8192  # the most of each
+_SAMPLE, _LEAST_DISTINCT = 32, 72  # three samples of noise hold about 80 different bytes
 _SLOW_CHUNK_ROWS = 256  # a table's last chunks take their whole room, however few rows they have
 
 
@@ -75,7 +77,7 @@ class StoredColumn(msgspec.Struct, frozen=True, array_like=True):
         if self.is_text:
             # Cut long text between characters, so that it stays valid UTF-8.
             texts = values.tolist()
-            cut = {text: str(text).encode(errors="replace")[: self.width] for text in set(texts)}
+            cut = {text: str(text).encode(errors="backslashreplace")[: self.width] for text in set(texts)}
             cut = {
                 text: data.decode(errors="ignore").encode().ljust(self.width, b"\0")
                 for text, data in cut.items()
@@ -107,7 +109,13 @@ class StoredColumn(msgspec.Struct, frozen=True, array_like=True):
         """A whole chunk as HDF5's shuffle and gzip filters would leave it. Text is not shuffled."""
         if not self.is_text:
             chunk = np.frombuffer(chunk, np.uint8).reshape(-1, self.width).T.tobytes()
-        return zlib.compress(chunk.ljust(padded_to, b"\0"), 1)
+        noisy = _noisy_bytes(chunk, self.chunk_rows) if self.is_float and not self.shape else 0
+        chunk = chunk.ljust(padded_to, b"\0")
+        if not noisy:
+            return zlib.compress(chunk, 1)
+        # Noise does not shrink, and trying takes most of the time. It goes first, as a stored block.
+        stored = struct.pack("<2sBHH", b"\x78\x01", 0, noisy, noisy ^ 0xFFFF) + chunk[:noisy]
+        return stored + zlib.compress(chunk[noisy:], 1, wbits=-15) + struct.pack(">I", zlib.adler32(chunk))
 
     def decompress(self, data: bytes) -> bytes:
         """The chunk that `compress` was given. Raises zlib.error or ValueError if it is damaged."""
@@ -115,6 +123,15 @@ class StoredColumn(msgspec.Struct, frozen=True, array_like=True):
         if self.is_text:
             return chunk
         return np.frombuffer(chunk, np.uint8).reshape(self.width, -1).T.tobytes()
+
+
+def _noisy_bytes(shuffled: bytes, rows: int) -> int:
+    """How many leading bytes are noise: the lowest byte of each value, perhaps the next, and so on."""
+    for start in range(0, len(shuffled) - rows, rows):
+        places = start, start + rows // 2, start + rows - _SAMPLE
+        if len(set(b"".join([shuffled[place : place + _SAMPLE] for place in places]))) < _LEAST_DISTINCT:
+            return start
+    return max(len(shuffled) - rows, 0)
 
 
 def read_rows(dataset: h5py.Dataset, column: StoredColumn, start: int, stop: int) -> NDArray[np.uint8]:

@@ -1,5 +1,6 @@
 """Holes, flipped bits, cut files and power cuts. benchmarks/damage.py does 200 of each, on real runs."""
 
+import io
 import os
 import shutil
 
@@ -67,7 +68,9 @@ def chunk_of(path, name, number=0):
 @pytest.mark.parametrize("spoil", [damage.with_zeroed_pages, damage.with_flipped_bits])
 def test_damaged_values_are_refused_and_the_rest_are_recovered(finished, tmp_path, spoil):
     data, true = finished
-    account = damage.account(true, recovered(spoil(data, np.random.default_rng(1)), tmp_path))
+    spoilt = bytearray(spoil(data, np.random.default_rng(1)))
+    spoilt[chunk_of(io.BytesIO(data), "poses/x_mm", 1).byte_offset + 99] ^= 1  # chance may hit no value
+    account = damage.account(true, recovered(bytes(spoilt), tmp_path))
     assert 0.9 < account.saved < 1 and not account.wrong and not account.unlisted
     assert verify(tmp_path / "damaged.h5").status == "damaged"
 

@@ -1,17 +1,18 @@
 """A table of keypoints as text or as a workbook's sheet."""
 
 import csv
+import io
 import re
+from pathlib import Path
 from typing import NamedTuple
 
 import pandas as pd
 
-from rig.errors import RigError
 from rig.exchange.formats.deeplabcut.header import Header, find_header
 from rig.exchange.pose_table import count_lines
 from rig.exchange.source import POSES_PAGE, SourceFile
-from rig.files.table_layout import COMMA_NUMBER
-from rig.files.tables import numbers
+from rig.files.table_layout import COMMA_NUMBER, Layout
+from rig.files.tables import numbers, row_blocks
 from rig.files.text import require_known_letters
 from rig.files.workbooks import open_table
 
@@ -53,23 +54,29 @@ def read_text_table(source: SourceFile, layout: TextLayout) -> pd.DataFrame:
     for animal, keypoint, _ in header.points.values():
         require_known_letters(f"{animal} {keypoint}", str(path))
     width = len(header.points) + len(header.others)
+    blocks, rows = [pd.DataFrame(columns=range(width), dtype=float)], 0
     with open_table(path, POSES_PAGE) as text:
         for _ in range(layout.lines):
             text.readline()
-        table = pd.read_csv(
-            text,
-            sep=layout.separator,
-            decimal=layout.decimal,
-            names=range(width),
-            skipinitialspace=True,
-            low_memory=False,
-            nrows=source.most_rows,
-        )
-    if len(table) == source.most_rows:
-        source.total_frames = count_lines(source) - layout.lines
-    if len(table) and not isinstance(table.index, pd.RangeIndex):
-        raise RigError(f"{path} has more cells in a row than its header has. Mend its first lines.")
-    table.index += layout.lines - 1  # so that a message can name the line
+        saved = Layout(layout.separator, layout.decimal, [""] * width, layout.lines)
+        for part, above in row_blocks(text, path, saved):  # as text, a table is several times its size
+            blocks.append(_read_block(part, saved._replace(header_line=above), header, path))
+            if source.most_rows and (rows := rows + len(blocks[-1])) >= source.most_rows:
+                source.total_frames = count_lines(source) - layout.lines
+                break
+    return pd.concat([block for block in blocks if len(block)] or blocks[:1]).iloc[: source.most_rows]
+
+
+def _read_block(part: io.BytesIO, layout: Layout, header: Header, path: Path) -> pd.DataFrame:
+    table = pd.read_csv(
+        part,
+        sep=layout.separator,
+        decimal=layout.decimal,
+        names=range(len(layout.names)),
+        skipinitialspace=True,
+        low_memory=False,
+    )
+    table.index += layout.header_line - 1  # so that a message can name the line
     for column, (_, keypoint, coordinate) in header.points.items():
         if table[column].dtype.kind not in "iuf":
             name = f"{keypoint} {coordinate}"
