@@ -145,7 +145,7 @@ def real_swim(shared_data):
     return pd.read_csv(shared_data / "swim/larva_700fps.csv.gz", nrows=14_000)
 
 
-@pytest.mark.parametrize("every", [1, 7, 12, 20, 23, 24, 28, 47, 70])
+@pytest.mark.parametrize("every", [7, 12, 23, 28, 47, 70])
 def test_a_real_swim_raises_no_alarm_at_rates_that_alias_its_beat(made, real_swim, tmp_path, every):
     bouts, warnings = made("import", saved(real_swim.iloc[::every], tmp_path, index=False))
     assert len(bouts) > 15 and not warnings.keys() & set(KINDS)

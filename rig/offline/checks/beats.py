@@ -31,7 +31,7 @@ class Beat(NamedTuple):
 
 def measure_beat(tracks: list[pd.DataFrame]) -> Beat:
     """How fast the tail beats in these tracks, each of which is one animal's valid poses in order."""
-    sweeps_s, trains, swings = [], [], 0
+    trains, sweeps, swings = [], 0, 0
     for track in tracks:
         rear = track[TAIL_COLUMNS[len(TAIL_COLUMNS) // 2 :]]
         bend = (rear - rear.median()).mean(axis=1).dropna()
@@ -45,13 +45,14 @@ def measure_beat(tracks: list[pd.DataFrame]) -> Beat:
         swings += max(len(turns) - 1, 0)
         turns_s = times_s[turns]
         for train in _trains(bend_deg, times_s, turns):
-            sweeps_s += np.diff(times_s[train]).tolist()
+            sweeps += len(train) - 1
             span_s = times_s[train[-1]] - times_s[train[0]]
             speed_mm_s = abs(place_mm[train[-1]] - place_mm[train[0]]) / span_s
-            trains.append((_spell_s(turns_s, times_s[train[0]], span_s / (len(train) - 1)), speed_mm_s))
-    if not trains or len(sweeps_s) < swings / 3:
+            sweep_s = span_s / (len(train) - 1)
+            trains.append((0.5 / sweep_s, _spell_s(turns_s, times_s[train[0]], sweep_s), speed_mm_s))
+    if not trains or sweeps < swings / 3:
         return Beat()
-    return Beat(0.5 / float(np.median(sweeps_s)), *map(typical, np.array(trains).T))
+    return Beat(*map(typical, np.array(trains).T))
 
 
 def _spell_s(turns_s: Floats, at_s: float, sweep_s: float) -> float:
