@@ -3,6 +3,7 @@
 An order is a string with a letter an axis: t, y, x and c, as in "yxt".
 """
 
+import itertools
 import math
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -22,7 +23,8 @@ _NAMES = {
 _LETTERS = {name: letter for letter, names in _NAMES.items() for name in names}
 _SAMPLE_VALUES = 2**23
 _WIDE_SIDE = 2048
-_CLEAR_RATIO = 2.0
+_CLEAR_RATIO, _SURE_RATIO = 2.0, 16.0
+_STEADY_SPREAD = 0.1
 _DARK, _LIGHT_STEP = 0.01, 0.25  # as shares of the brightest value, and of a slice's own level
 
 
@@ -62,18 +64,18 @@ def order_with_time(time: int, axes: list[int], shape: Sequence[int], sides: str
 def likely_time_axes(array: Any, axes: list[int]) -> list[int]:
     """Those of the main axes that the pixels allow to be time: one, if they are clear about it.
 
-    Frames resemble each other far more than rows or columns do. They share a background, which makes
-    neighbours alike, and they all show the same animal, which gives each the same contrast.
+    Frames resemble each other far more than rows or columns do. They share a background, and they
+    all show the same animal, which gives each the same contrast.
     """
     likely = axes
     for sample in _samples(array, axes):
-        unlikeness = _unlikeness(sample)
-        likely = [
-            axis
-            for axis, each in zip(axes, unlikeness, strict=True)
-            if each <= _CLEAR_RATIO * unlikeness.min()
-        ]
-        if len(likely) == 1:
+        spreads = _contrast_spreads(sample)
+        unlikeness = spreads * [_unshared(np.moveaxis(sample, axis, 0)) ** 2 for axis in range(3)]
+        is_likely = unlikeness <= _CLEAR_RATIO * unlikeness.min()
+        if spreads[unlikeness.argmin()] > _STEADY_SPREAD:
+            # No axis looks much like time, as under a moving camera, so it takes more to displace the first.
+            is_likely[0] = unlikeness[0] <= _SURE_RATIO * unlikeness.min()
+        if len(likely := list(itertools.compress(axes, is_likely))) == 1:
             break
     return likely
 
@@ -94,15 +96,23 @@ def _samples(array: Any, axes: list[int]) -> Iterator[NDArray[np.float32]]:
         yield sample / (np.abs(sample).max() or 1)
 
 
-def _unlikeness(sample: NDArray[np.float32]) -> NDArray[np.float64]:
-    """For each axis: how much its slices differ from their neighbours, times how much in contrast."""
+def _unshared(slices: NDArray[np.float32]) -> float:
+    """The variance that is left in slices once their mean is taken out, as bright as it is in each."""
+    rows = slices.reshape(len(slices), -1)
+    mean = rows.mean(axis=0)
+    left = rows - np.outer(rows @ mean / max(mean @ mean, 1e-12), mean)
+    return float(np.square(left).mean()) * len(rows) / (len(rows) - 1) + 1e-12
+
+
+def _contrast_spreads(sample: NDArray[np.float32]) -> NDArray[np.float64]:
+    """For each axis, how much the contrast of its slices varies, as a share of their mean contrast."""
     others = [(1, 2), (0, 2), (0, 1)]
     level = np.abs(sample)
     means = [level.mean(each, keepdims=True) for each in others]
     # Without what whole slices share, such as the brightness of the light.
     detail = level - means[0] * means[1] * means[2] / max(float(level.mean()) ** 2, 1e-12)
     by_chance = 3 * math.sqrt(max(sample.shape) / sample.size)
-    scores = []
+    spreads = []
     for axis, within in enumerate(others):
         contrast = detail.std(within)
         # The light may be switched or faded, so a slice is compared with those of its brightness.
@@ -110,8 +120,8 @@ def _unlikeness(sample: NDArray[np.float32]) -> NDArray[np.float64]:
         _, light = np.unique(steps, return_inverse=True)
         usual = (np.bincount(light, contrast) / np.bincount(light))[light]
         spread = (contrast - usual).std() / max(contrast.mean(), 1e-12)
-        scores.append(np.square(np.diff(detail, axis=axis)).mean() * max(spread, by_chance))
-    return np.array(scores)
+        spreads.append(max(spread, by_chance))
+    return np.array(spreads)
 
 
 def _thinned(axis: int) -> tuple[slice, ...]:

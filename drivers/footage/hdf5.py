@@ -120,11 +120,7 @@ def _time_axes(frames: Any, axes: list[int]) -> tuple[list[int], str]:
     growing = [axis for axis in axes if frames.maxshape[axis] is None]
     if len(growing) == 1:
         return growing, "as it was stored frame by frame"
-    if (
-        chunks
-        and [chunks[axis] for axis in axes] == [1, *(shape[axis] for axis in axes[1:])]
-        and math.prod(chunks) > 2**18
-    ):
+    if chunks and [chunks[axis] for axis in axes] == [1, *(shape[axis] for axis in axes[1:])]:
         return axes[:1], "as it was stored frame by frame"
     with suppress(OSError):  # damage is told of when the frames are read
         return likely_time_axes(frames, axes), "as its pixels show"

@@ -56,6 +56,14 @@ def test_time_is_found_in_real_clips_whatever_the_light_does(shared_data, name, 
         assert axes.likely_time_axes(np.moveaxis(frames, 0, time), [0, 1, 2]) == [time]
 
 
+@pytest.mark.parametrize("name", ["tail_only", "eyes_only", "dark_eyes"])
+def test_a_real_clip_with_time_first_is_never_read_otherwise(shared_data, name):
+    with h5py.File(shared_data / "footage" / f"{name}.h5") as file:
+        frames = file["frames"][:]
+    step = 1 + frames.shape[1] // 150
+    assert axes.likely_time_axes(frames[:, ::step, ::step], [0, 1, 2])[0] == 0
+
+
 def test_an_animal_in_the_corner_of_a_large_blank_frame_is_enough(monkeypatch):
     monkeypatch.setattr(axes, "_SAMPLE_VALUES", 64**3)
     frames = np.pad(SWIM, [(0, 0), (0, 200), (0, 200)], mode="edge")

@@ -60,6 +60,15 @@ def test_dropped_frames_are_counted_and_shift_no_bout(track, tmp_path):
     np.testing.assert_allclose(bouts["onset_s"], [0.15, 0.75], atol=0.0101)
 
 
+def test_the_order_of_the_axes_is_said_and_can_be_given(cli, tmp_path):
+    options = ("--mm-per-px", 0.06, "--axes", "xyt", "--out", tmp_path / "out.h5")
+    assert (
+        "read as width, height, time, as --axes says" in cli("track", FILES / "frames_last.h5", *options).out
+    )
+    with Recording(tmp_path / "out.h5") as recording:
+        np.testing.assert_allclose(recording.bouts["dheading_deg"], [-20, 30], atol=1.5)
+
+
 def test_an_absent_part_is_named(track, tmp_path):
     poses, _, summary = track(shutil.copy(FILES / "split.ome.tif", tmp_path))
     assert len(poses) == 60 and "lacks split_1.ome.tif" in summary["warnings"][0]
