@@ -94,7 +94,8 @@ class Hdf5Stack(Source):
         orders = {axis: order_with_time(axis, axes, shape, "xy" if is_matlab else "yx") for axis in axes}
         times, reason = _time_axes(frames, axes)
         if len(times) > 1:
-            choices = " or ".join(f"--axes {orders[axis].replace('1', 'c')}" for axis in times)
+            first, middle, last = (order.replace("1", "c") for order in orders.values())
+            choices = f"--axes {first} if it is first, --axes {last} if last, or --axes {middle}"
             doubt = f"The pixels of {self._path} do not show which axis of the shape {shape} is time."
             if times[0] != axes[0]:
                 raise DeviceError(f"{doubt} Give {choices}.")
