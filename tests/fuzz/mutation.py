@@ -82,7 +82,7 @@ def _changed(name, data, donor, rng):
                 with suppress(Exception):
                     trees.append(load(donor))
                 return dump(_with_node_changed(trees[0], trees[-1], rng))
-    if rng.random() < (0.8 if b"\0" in data[:64] else 0.1):
+    if rng.random() < (0.8 if b"\0" in data[:256] else 0.1):
         return _damaged(data, rng)
     return rng.choice([_with_words_changed] * 3 + [_with_lines_changed, _with_column_changed])(
         data, donor, rng

@@ -1,6 +1,7 @@
 """Targets for what comes over the bus and over serial lines."""
 
-from contextlib import suppress
+import math
+from contextlib import closing, suppress
 from types import SimpleNamespace
 
 import msgspec
@@ -10,13 +11,20 @@ from drivers.cameras.settings import CameraRequest, MikrotronSettings
 from drivers.clock import SimulatedClock
 from drivers.emulators.clearcore import ClearCoreEmulator
 from drivers.emulators.eosens import EoSensEmulator
+from drivers.emulators.firmata import FirmataEmulator, pin_number
 from drivers.emulators.fluidnc import FluidNcEmulator
 from drivers.emulators.grbl import GrblEmulator
 from drivers.emulators.grblhal import GrblHalEmulator
+from drivers.emulators.port import EmulatedPort
 from drivers.emulators.stage import Stage
 from drivers.gantries.clearcore import ClearCoreGantry
 from drivers.gantries.grbl import GrblGantry
+from drivers.gantries.port import DeviceTimer
 from drivers.gantries.settings import GrblSettings
+from drivers.lines.device import Gap
+from drivers.lines.firmata import FirmataIo
+from drivers.lines.settings import IoSettings, LineSettings, Signal
+from drivers.virtual.signals import Signals
 from rig.bus.control import Command
 from rig.bus.topics import DECODE_ERRORS, TOPIC_OF, TOPICS, MalformedMessage, decode, encode
 from rig.recording.layout import to_columns
@@ -62,7 +70,7 @@ class Dubbed:
 
 
 _GRBLS = {"grbl": GrblEmulator, "grblhal": GrblHalEmulator, "fluidnc": FluidNcEmulator}
-_BETWEEN = b"\x1e"  # parts one reply from the next
+_BETWEEN = b"\x1e\x1e"  # parts one reply from the next
 
 
 def _drive(name, replies):
@@ -107,6 +115,31 @@ def _set_up_camera(grabber):
     return grabber.said
 
 
+_LINES = {
+    "scope": LineSettings(kind="digital_in", pin=2, virtual=Signal(rate_hz=50, start_s=0)),
+    "light": LineSettings(kind="analog_in", pin="A0", virtual=Signal(rate_hz=50, start_s=0)),
+    "led": LineSettings(kind="analog_out", pin=9),
+    "gate": LineSettings(kind="digital_out", pin=7),
+}
+
+
+def _use_lines(replies):
+    settings, timer = (
+        IoSettings(driver="firmata", port="emulated", lines=_LINES),
+        DeviceTimer(SimulatedClock()),
+    )
+    wiring = {name: pin_number(line.pin) for name, line in _LINES.items()}
+    board = Dubbed(FirmataEmulator(Signals(settings), wiring), replies)
+    with closing(FirmataIo(settings, timer, lambda: EmulatedPort(board, timer))) as device:
+        device.describe()
+        for step in range(30):
+            timer.sleep_until(timer.now_s() + 0.003)
+            device.write(["led", "gate"][step % 2], step % 3 // 2)
+            for each in device.read():
+                assert math.isfinite(each.time_s) and (isinstance(each, Gap) or 0 <= each.level <= 1)
+    return _BETWEEN.join(board.said)
+
+
 def read_replies(path):
     if path.name == "eosens":
         _set_up_camera(DubbedGrabber(path.read_bytes()))
@@ -120,6 +153,11 @@ def reply_seeds():
 
 
 TARGETS = {
+    "firmata": Target(
+        lambda path: _use_lines(path.read_bytes().split(_BETWEEN)),
+        lambda: [{"firmata": _use_lines([])}],
+        ("drivers.lines",),
+    ),
     "bus": Target(read_message, message_seeds, ("rig.bus", "rig.recording.layout")),
     "serial": Target(read_replies, reply_seeds, ("drivers.gantries", "drivers.cameras.eosens")),
 }
