@@ -79,7 +79,8 @@ class Footage(CameraDriver):
 
         if not self.source:
             raise RigError("camera.driver is footage, but camera.source names no file. Set it to a video.")
-        return FootageCamera(open_footage(self.source, self.settings.camera.fps), clock)
+        camera = self.settings.camera
+        return FootageCamera(open_footage(self.source, camera.fps, camera.axes), clock)
 
 
 class Basler(CameraDriver):
