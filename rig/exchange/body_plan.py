@@ -19,6 +19,7 @@ _SWINGS_MORE, _FEWEST_SWINGS = 1.4, 12
 # In lengths of the animal.
 _NARROWEST_PAIR, _WIDEST_PAIR, _OFF_MIDLINE = 0.03, 0.7, 0.05
 _LEAST_STRIDE, _LEAST_SWING = 0.05, 0.07  # a network's points flicker by less
+_STRAIGHT = 0.03
 _LONGEST_STRIDE, _LEAST_TRAVEL, _AT_AN_END = 2.0, 0.2, 0.35
 
 
@@ -106,13 +107,27 @@ def _resting_shape(places: Points) -> tuple[list[int], Points]:
     body = np.flatnonzero(max(joined, key=lambda members: members.sum() * (1 + 2 * moves[members].all())))
     if len(body) < 2:
         return [], np.empty(0, complex)
-    places, usual = places[body], usual[np.ix_(body, body)]
-    start, end = np.unravel_index(np.argmax(np.nan_to_num(usual)), usual.shape)
-    aligned = (places - places[start]) / (places[end] - places[start])
-    shape = np.nanmedian(aligned.real, axis=1) + 1j * np.nanmedian(aligned.imag, axis=1)
-    body, shape = body[np.isfinite(shape)], shape[np.isfinite(shape)]
-    shape -= shape.mean()
-    return body.tolist(), shape * np.exp(-0.5j * np.angle((shape**2).sum()))
+    among = np.ix_(body, body)
+    # A short film may be nearly all bends, and the body is straight where it is longest. But if many points
+    # were misplaced, it is longest there.
+    for distances in (high[among], usual[among]):
+        shape = _straight_shape(places[body], distances)
+        known = np.isfinite(shape)
+        apart = np.abs(shape - shape[:, None])
+        neighbours = usual[among] <= 1.5 * np.diag(nearest)[body, None]
+        misfits = neighbours & (np.abs(apart - usual[among]) > _STRAYS * usual[among])
+        if known.sum() > 1 and not misfits.any():
+            shape = shape[known] - shape[known].mean()
+            return body[known].tolist(), shape * np.exp(-0.5j * np.angle((shape**2).sum()))
+    return [], np.empty(0, complex)
+
+
+def _straight_shape(places: Points, distances: Floats) -> Points:
+    """The usual places in those frames in which the two furthest points are their given distance apart."""
+    start, end = np.unravel_index(np.argmax(np.nan_to_num(distances)), distances.shape)
+    axis = (places[end] - places[start]) / distances[start, end]
+    aligned = ((places - places[start]) / axis)[:, np.abs(np.abs(axis) - 1) < _STRAIGHT]
+    return np.nanmedian(aligned.real, axis=1) + 1j * np.nanmedian(aligned.imag, axis=1)
 
 
 def _stations(shape: Points, names: list[str]) -> list[Station]:

@@ -4,6 +4,7 @@ import re
 from collections.abc import Mapping, Sequence
 
 import numpy as np
+import pandas as pd
 
 from rig.errors import RigError
 from rig.exchange.angles import Points, typical
@@ -166,7 +167,9 @@ def _filled(named: Roles, given: Roles, plan: BodyPlan) -> Roles:
         tail = roles.get("tail", []) + _unused([each.names[0] for each in line if each.along >= base], roles)
         # Points that are merely numbered along the body may start on the head.
         tail = [name for name in tail if not plan.along(name) < behind + _EYE_LENGTH / 2]
-        tail.sort(key=lambda name: np.nan_to_num(plan.along(name), nan=2))
+        # A named point that the plan lacks stays beside the one that is named before it.
+        places = pd.Series([plan.along(name) for name in tail], tail, float).ffill().bfill()
+        tail = list(places.sort_values(kind="stable").index)
         is_near = bool(eyes) and base - eyes[0].along < _HEAD_IN_EYE_SPANS * eyes[0].width
         if len(tail) == 1 and is_near and "swim_bladder" not in roles and "tail" not in named:
             roles["swim_bladder"] = tail

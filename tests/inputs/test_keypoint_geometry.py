@@ -119,3 +119,16 @@ def test_real_keypoints_without_their_names(shared_data, seed):
     # This fish only drifts, backwards, and its points flicker.
     for rows in (slice(None), slice(1750 + 250 * seed, 2250 + 250 * seed)):
         assert decided({name: at[rows] for name, at in points.items()}, seed=seed)[0] == parts(EYES, 5)
+
+
+def test_real_escapes_without_their_names(shared_data):
+    """These films are mostly deep bends, and in many the larva leaves the picture."""
+    names = ["TS", "S1", "S2", "T1", "T2", "T3", "T4"]
+    films = pd.read_csv(shared_data / "classes" / "escapes_1000fps.csv.gz").groupby("trial")
+    for seed, (_, film) in enumerate(films):
+        points = {
+            name: (film[f"{name}_x_px"] + 1j * film[f"{name}_y_px"]).where(film[f"{name}_likelihood"] > 0.6)
+            for name in names
+        }
+        roles, _ = decided({name: at.to_numpy() for name, at in points.items()}, seed=seed)
+        assert roles == {"snout": names[:1], "tail": names[1:]}
