@@ -105,10 +105,11 @@ def _in_sound_moves(places: Points, cut: Flags, has_hope: Flags) -> Flags:
     in_doubt = cut[used].any(axis=0)
     if len(used) < 3 or in_doubt.all():  # two points have no shape to keep
         return kept
-    usual = _distances(places[np.ix_(used, _sample(np.flatnonzero(~in_doubt)[None])[0])])
+    sure = np.flatnonzero(~in_doubt)
+    usual = _distances(places[np.ix_(used, sure[:: len(sure) // _FRAMES_SAMPLED + 1])])
     length = np.nan_to_num(usual).max()
     edges = np.flatnonzero(np.diff(in_doubt, prepend=False, append=False)).reshape(-1, 2)
-    for start, stop in edges[(edges[:, 0] > 0) & (edges[:, 1] < len(in_doubt))]:
+    for start, stop in edges[(edges[:, 0] > 0) & (edges[:, 1] < cut.shape[1])]:
         rows = slice(start - 1, stop + 1)  # with the sure frame on either side
         run, doubted = places[used, rows], cut[used, rows]
         if not (np.abs(run - run[:, :1]) > _MOVED * length).any():

@@ -42,8 +42,8 @@ def doubts_about_bouts(table: pd.DataFrame) -> list[str]:
 
 def _is_held(poses: Mapping[str, NDArray[Any]]) -> bool:
     """Whether the head stays in its place, so that its heading hardly changes either."""
-    extents_mm = pd.DataFrame({name: poses[name] for name in ("x_mm", "y_mm")}).agg(["min", "max"]).diff()
-    return bool(extents_mm.max(axis=None) < _HELD_MM)
+    places_mm = [poses[name][np.isfinite(poses[name])] for name in ("x_mm", "y_mm")]
+    return all(len(each) and np.ptp(each) < _HELD_MM for each in places_mm)
 
 
 def _radians_doubt(name: str, angles_deg: Floats) -> str:
