@@ -40,7 +40,8 @@ def _key(key: str) -> str:
 
 def _toml(value: object) -> str:
     if isinstance(value, dict):
-        return "{" + ", ".join(f"{_key(key)} = {_toml(each)}" for key, each in value.items()) + "}"
+        entries = (f"{_key(key)} = {_toml(each)}" for key, each in value.items() if each is not None)
+        return "{" + ", ".join(entries) + "}"
     if isinstance(value, list) and any(isinstance(each, dict) for each in value):
         return "[\n" + "".join(f"    {_toml(each)},\n" for each in value) + "]"
     if isinstance(value, list | tuple):

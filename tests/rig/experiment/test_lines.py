@@ -8,6 +8,7 @@ import pytest
 from drivers.emulators.firmata import FirmataEmulator
 from rig import RigError, open_recording
 from rig.config.loading import load_settings
+from rig.config.template import rig_file_text
 from rig.experiment.review import review
 from rig.setup.design.checking import check
 from rig.setup.design.messages import Draft
@@ -297,6 +298,12 @@ def test_the_designer_offers_the_rigs_lines_and_tries_them_virtually(rig_file, t
         "led",
     )
     assert checked.runs_on_virtual and not checked.problems
+
+
+def test_lines_come_back_from_a_written_rig_file(rig_file, tmp_path):
+    settings = load_settings(rig_file())
+    (tmp_path / "again.toml").write_text(rig_file_text(settings))
+    assert load_settings(tmp_path / "again.toml").io == settings.io
 
 
 def test_the_doctor_says_what_each_line_does_and_finds_one_that_floats(rig_file):
