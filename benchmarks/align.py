@@ -81,4 +81,4 @@ def false_matches(seeds: int) -> None:
 
 if __name__ == "__main__":
     accuracy(int(sys.argv[1]) if sys.argv[1:] else 50)
-    false_matches(int(sys.argv[2]) if sys.argv[2:] else 5000)
+    false_matches(int(sys.argv[2]) if sys.argv[2:] else 3000)

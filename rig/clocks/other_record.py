@@ -16,6 +16,7 @@ from rig.progress import Progress, no_progress
 _MOST_CHANNELS = 64
 _MOST_EVENTS = 3_000_000
 _MOST_STATES = 16  # of a column that tells of which line or edge each row is
+_LATEST = 1e19  # beyond nanoseconds since 1970: such a value stands for a missing one
 _GLANCE = 100_000
 _TIME = re.compile(r"time|sec|(^|[\W_])(t|m?s)($|[\W_])", re.IGNORECASE)
 
@@ -64,7 +65,7 @@ def _is_regular(times: NDArray[Any]) -> bool:
 
 
 def _of_times(channel: Channel, times: Floats, beside: list[Channel], rate: float | None) -> Iterator[Train]:
-    known = np.isfinite(times)
+    known = np.abs(times) < _LATEST
     yield Train(channel.name, times[known], rate)
     if _is_regular(times):
         return
@@ -87,7 +88,7 @@ def _of_trace(
             places = channel.start_s + places / rate_hz
         elif clock is not None:
             places = times_at(places, clock)
-        yield Train(name, places[np.isfinite(places)], 1.0 if rate_hz else None, True, number == 0)
+        yield Train(name, places[np.abs(places) < _LATEST], 1.0 if rate_hz else None, True, number == 0)
 
 
 def _readings(name: str, values: NDArray[Any]) -> Iterator[tuple[str, NDArray[Any], bool]]:

@@ -20,6 +20,7 @@ FEWEST_PULSES = 8  # in a row, which make a guess
 _LEAST_EVIDENCE = math.log(1e6)  # against chance, after allowing for every guess that could be made
 _MOST_FAILURES = 200  # of guesses in a row, the likeliest first
 _MOST_GUESSES = 100_000
+_SHORTEST_GAP = 1e-12  # in any unit; the squares of far shorter ones vanish
 _NARROWEST, _WIDEST = 0.01, 0.15  # how far from its foretold time a pulse may be, in mean intervals
 _TOLERANCES = _WIDEST / 1.5 ** np.arange(20)
 _FOUND_SHARE = 0.7  # of the other record's pulses that a right guess is expected to explain
@@ -69,7 +70,7 @@ def pair_pulses(ours_s: Floats, theirs: Floats) -> list[Chain]:
 def _shapes(times: Floats) -> tuple[NDArray[np.int64], Floats]:
     """The first row of each run of rising times, and its intervals as shares of their mean."""
     gaps = sliding_window_view(np.diff(times), FEWEST_PULSES - 1)
-    rows = np.flatnonzero((gaps > 0).all(axis=1))
+    rows = np.flatnonzero((gaps > _SHORTEST_GAP).all(axis=1))
     return rows, gaps[rows] / gaps[rows].mean(axis=1, keepdims=True)
 
 
@@ -92,22 +93,22 @@ class _Line:
 
 
 class _Follower:
-    """Follows guesses. Our times are in mean intervals here, and theirs are counted from their first."""
+    """Follows guesses. Our times are in mean intervals here."""
 
     def __init__(self, ours_s: Floats, theirs: Floats) -> None:
         self._ours: list[float] = (ours_s / np.median(np.diff(ours_s))).tolist()
-        self._theirs: list[float] = ((theirs - theirs[0]) / np.ptp(theirs)).tolist()
+        self._theirs: list[float] = theirs.tolist()
         self.taken = [False] * len(theirs)
 
     def follow(self, our_row: int, their_row: int) -> Chain | None:
         """The chain that grows from the pulses which begin at these rows, if it is no accident."""
         guess = [(our_row + step, their_row + step) for step in range(FEWEST_PULSES)]
-        (before, _), (after, errors) = self._walk(guess[::-1], -1), self._walk(guess, 1)
-        pairs = [*before[: FEWEST_PULSES - 1 : -1], *after]
-        if len(before) > FEWEST_PULSES:  # once more from the start, so that one pass foretells every pulse
-            errors = self._errors(pairs)
+        pairs = self._walk(guess, 1)
+        longer = self._walk(pairs[::-1], -1)[::-1]
+        if len(longer) > len(pairs):  # the guess alone may have given too rough a drift to go on with
+            pairs = self._walk(longer, 1)
         first, last = pairs[0][1], pairs[-1][1]
-        if (evidence := self._evidence(errors, last - first + 1)) < _LEAST_EVIDENCE:
+        if (evidence := self._evidence(self._errors(pairs), last - first + 1)) < _LEAST_EVIDENCE:
             return None
         self.taken[first : last + 1] = [True] * (last - first + 1)
         ours, theirs = np.array(pairs).T
@@ -126,10 +127,10 @@ class _Follower:
             line.add(self._theirs[theirs], self._ours[ours])
         return errors
 
-    def _walk(self, guess: list[tuple[int, int]], step: int) -> tuple[list[tuple[int, int]], list[float]]:
+    def _walk(self, guess: list[tuple[int, int]], step: int) -> list[tuple[int, int]]:
         """The guess and the pairs beyond it, up to where the odds of a match were highest."""
         ours, pairs = self._ours, list(guess)
-        line, errors = self._start(guess)
+        line, errors = self._start(guess[-round(1 / (1 - _MEMORY)) :])
         variance = 4 * sum(error**2 for error in errors) / len(errors)  # a guess was chosen for fitting well
         odds, best, kept, records = 0.0, 0.0, len(pairs), [(-math.inf, len(pairs))]
         for row in range(guess[-1][1] + step, len(self._theirs) if step > 0 else -1, step):
@@ -145,13 +146,12 @@ class _Follower:
                 odds += math.log((1 - _FOUND_SHARE) / (1 - 2 * tolerance))
                 continue
             pairs.append((near, row))
-            errors.append(error)
             line.add(self._theirs[row], ours[near])
             variance += 0.05 * (error**2 - variance)
             if (odds := odds + math.log(_FOUND_SHARE / (2 * tolerance))) > best:
                 best, kept = odds, len(pairs)
                 records.append((best, kept))
-        return pairs[:kept], errors[:kept]
+        return pairs[:kept]
 
     def _evidence(self, errors: list[float], tried: int) -> float:
         """Chernoff's bound on so many hits by chance, at the best tolerance. A line fits any two pulses."""

@@ -14,7 +14,15 @@ from tests.manual.stand_ins import write_stand_ins
 from tests.support import SMALL_RIG, RigProcess, as_options
 
 # Their commands need a device, an emulator or another kind of animal, and the tests of those run them.
-OF_DEVICES = {"bus.md", "calibration.md", "cameras.md", "gantry.md", "hardware.md", "projector.md"}
+OF_DEVICES = {
+    "align.md",
+    "bus.md",
+    "calibration.md",
+    "cameras.md",
+    "gantry.md",
+    "hardware.md",
+    "projector.md",
+}
 OF_OTHER_ANIMALS = {"groups.md", "lanes.md", "mouse.md", "syllables.md"}
 HASTE = {
     "run": ["--headless", "--duration", "1", *as_options([*SMALL_RIG[:4], "run.clock=simulated"])],

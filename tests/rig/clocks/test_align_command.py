@@ -29,7 +29,7 @@ def write_times(name, sent):
     times_s = READ(sent.rising)
     match name:
         case "bare.txt":
-            np.savetxt(name, times_s)
+            np.savetxt(name, np.append(times_s, 1e308))
         case "row.csv":
             np.savetxt(name, times_s[None], delimiter=",")
         case "german.csv":
