@@ -15,6 +15,7 @@ from rig.recording.trials import in_trials
 from rig.subjects.kinds import SubjectKind, Summary, kind_of, median_and_p99
 
 MOST_WARNINGS = 10
+_ROWS_AT_ONCE = 1 << 19
 _PARTS = {  # of a pose, and the columns that show each to be measured
     "place": ("x_mm",),
     "heading": ("heading_deg",),
@@ -50,7 +51,7 @@ def summarise(recording: Recording) -> Summary:
     damaged, lost = lost[is_damage], lost[~is_damage]
     frames = _distinct(poses.pop("frame"))
     trials, firings = recording.trials, recording.table("firings")
-    counted = in_trials(trials, poses["time_s"])
+    counted = np.ones(len(poses["valid"]), bool) if trials.empty else in_trials(trials, poses["time_s"])
     trouble = events[events["level"] != "info"]
     sheet = contact_sheet_of(recording.path) if header.made_by == "track" else None
     summary = {
@@ -114,8 +115,12 @@ def _distinct(numbers: NDArray[np.int64]) -> int:
 
 def _measured(recording: Recording, names: tuple[str, ...], counted: NDArray[np.bool_]) -> float:
     """The share of the counted poses that have all these columns. The recording may have grown since."""
-    columns = recording.columns("poses", *names, rows=slice(len(counted)))
-    return float(np.isfinite(sum(columns.values()))[counted].mean()) if counted.any() else 0.0
+    measured = 0
+    for start in range(0, len(counted), _ROWS_AT_ONCE):
+        own = counted[start : start + _ROWS_AT_ONCE]
+        columns = recording.columns("poses", *names, rows=slice(start, start + len(own)))
+        measured += int(np.isfinite(sum(columns.values()))[own].sum())
+    return measured / max(int(counted.sum()), 1)
 
 
 def _counts(labels: pd.Series) -> dict[str, int]:

@@ -26,7 +26,7 @@ def messages_of(event: events.BoutEvent | saccades.Saccade, time_s: float, anima
 
 
 def _fields(event: Any) -> dict[str, Any]:
-    fields = {name: getattr(event, name) for name in _names(type(event))}
+    fields = {name: getattr(event, name) for name in _names(event.__class__)}
     if isinstance(event, events.Bout):
         fields["posture_deg"] = tuple(event.posture_deg.ravel().tolist())
     return fields

@@ -1,6 +1,7 @@
 """Pose tables and bout tables of the kinds that users bring, as text and as workbooks."""
 
 import json
+import zlib
 from pathlib import Path
 
 import numpy as np
@@ -13,9 +14,11 @@ from rig.exchange.pose_table import read_pose_table, read_poses
 from rig.exchange.source import SourceFile
 from rig.files.names import tidy_name, two_spellings
 from rig.files.tables import read_blocks, read_table
-from rig.modelling.inputs import read_bouts
+from rig.modelling.frames import read_frames
+from rig.modelling.inputs import GroupedInput, read_bouts
 from rig.offline import importing
 from rig.recording.reader import Recording
+from rig.recording.store.columns import StoredColumn
 from rig.subjects.plate.plate_map import read_plate_map
 
 FILES = Path(__file__).parent / "files"
@@ -262,3 +265,19 @@ def test_a_long_import_gives_the_runs_own_bouts_and_labels(cli, imported, small_
                 each.table(name).drop(columns="published_s", errors="ignore") for each in (again, run)
             )
             pd.testing.assert_frame_equal(ours, theirs[ours.columns])
+
+
+def test_a_frame_tables_stray_rows_and_cells_are_not_misread(saved):
+    text = "time_s,a,b\n0,1.5,2.5\n,,\n1,1.25,2.5\n2,1.75,0.5\n\n"
+    (file,) = read_frames([GroupedInput(saved(text), "")]).files
+    assert file.rows["a"].tolist() == [1.5, 1.25, 1.75]
+    (file,) = read_frames([GroupedInput(saved(text.replace("0.5", "(0.5)")), "")]).files
+    with pytest.raises(RigError, match=r"b holds '\(0.5\)'"):
+        file.require(file.offered, "this model")
+
+
+def test_a_noisy_column_is_stored_as_plain_zlib():
+    column = StoredColumn("poses/tail_00_deg", "<f8", (), 3, 1024)
+    chunk = column.to_bytes(np.random.default_rng(0).normal(size=1024))
+    planes = np.frombuffer(chunk, np.uint8).reshape(-1, 3).T.tobytes()
+    assert zlib.decompress(data := column.compress(chunk)) == planes and planes[:1024] in data
