@@ -80,7 +80,10 @@ class Receipt(msgspec.Struct, frozen=True, kw_only=True):
         if self.stamp != wanted.stamp:
             return "before its input changed" if self.source == wanted.source else f"from {self.source}"
         released = _digests(default_texts(released=True))  # which a receipt of that time leaves out
-        both = [settings_from_json(each.settings) for each in (self, wanted)]
+        try:
+            both = [settings_from_json(each.settings) for each in (self, wanted)]
+        except (msgspec.DecodeError, RecursionError):
+            return "with settings that can no longer be read"
         for slot in sorted(self.models | wanted.models):
             is_default = slot in wanted.models and all(runs_default(settings, slot) for settings in both)
             if self.command == "track" and is_default:

@@ -128,12 +128,7 @@ def _spelt(value: Any) -> Any:
 
 def settings_from_json(text: str) -> RigSettings:
     """Settings that a recording stored. It loads no plug-in, and passes over what this build lacks."""
-    try:
-        tree, known = restored(msgspec.json.decode(text, type=Tree)), known_settings()
-    except (msgspec.DecodeError, RecursionError) as error:
-        raise RigError(
-            f"The settings that were stored are damaged: {error}. Use another copy of the file."
-        ) from error
+    tree, known = restored(msgspec.json.decode(text, type=Tree)), known_settings()
     for section in tree.keys() - {*_NOT_SECTIONS}:
         table = tree.pop(section)
         if section in known and isinstance(table, dict):
