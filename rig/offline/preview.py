@@ -34,7 +34,7 @@ class Preview(msgspec.Struct, kw_only=True):
     mm_per_px: float | None
     mm_per_px_from: str
     animals: list[str]  # their ids, or their numbers
-    is_estimate: bool = False  # only the file's start was read
+    is_estimate: bool = False  # the length is, since only the file's start was read
     taken: dict[str, list[str]] = {}  # the file's columns or keypoints, by what they are taken for
     left_out: list[str] = []
     notes: list[str] = []
@@ -91,7 +91,7 @@ def preview_import(
         mm_per_px=source.mm_per_px,
         mm_per_px_from=size_from if source.mm_per_px else "not needed",
         animals=_names(animals),
-        is_estimate=bool(source.total_frames),
+        is_estimate=bool(source.total_frames) or isinstance(content, ImportedStream),
         taken=source.taken,
         left_out=source.left_out,
         notes=[f"Read as {kind.title}.", *_texts(source.events, "info")],

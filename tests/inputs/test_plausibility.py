@@ -167,6 +167,10 @@ def test_a_real_recording_is_doubted_only_at_a_wrong_rate(made, shared_data, nam
     assert advised(text, "--fps") == pytest.approx(fps, rel=0.2)
 
 
+def test_real_stills_are_not_taken_for_a_slow_swim(made, shared_data):
+    assert "frame_rate" not in made("track", shared_data / "footage/walls.h5", "--mm-per-px", 0.058)[1]
+
+
 @pytest.mark.parametrize(("factor", "unit"), [(1000, "micrometres"), (25, "pixels"), (0.001, " metres")])
 def test_places_in_another_unit_are_pointed_out(made, real_swim, tmp_path, factor, unit):
     table = real_swim.iloc[::7]

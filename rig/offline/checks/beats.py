@@ -16,6 +16,7 @@ _LEAST_SWING_DEG, _SWING_NOISES = 8.0, 8.0
 _FEWEST_FRAMES = 2  # in a sweep that is seen, and not aliased
 _FEWEST_SWEEPS = 3  # in a row
 _LIKE = 2.0  # neighbouring sweeps of one bout differ in duration by less than this factor
+_LONGEST_STRIDE_MM = 2.0  # between frames that show a beat; unrelated stills have longer ones
 _PAUSE_SWEEPS = 3.0
 _LARGEST_STEP = 0.9  # share of a sweep in one frame
 _STEP_MARGIN = 6.0  # a sine's largest step is 1.6 times its mean one, and frames may be repeated
@@ -45,6 +46,8 @@ def measure_beat(tracks: list[pd.DataFrame]) -> Beat:
         swings += max(len(turns) - 1, 0)
         turns_s = times_s[turns]
         for train in _trains(bend_deg, times_s, turns):
+            if (np.abs(np.diff(place_mm[train[0] : train[-1] + 1])) > _LONGEST_STRIDE_MM).any():
+                continue
             sweeps += len(train) - 1
             span_s = times_s[train[-1]] - times_s[train[0]]
             speed_mm_s = abs(place_mm[train[-1]] - place_mm[train[0]]) / span_s
