@@ -8,6 +8,7 @@ import msgspec
 import numpy as np
 from numpy.typing import ArrayLike
 
+from drivers.file_names import to_json
 from rig.clocks.edges import Floats
 from rig.errors import RigError
 from rig.files.outputs import new_file
@@ -54,7 +55,7 @@ class ClockMap(msgspec.Struct, frozen=True, kw_only=True):
     def save(self, path: str | Path) -> None:
         """Write it as a new JSON file."""
         with new_file(Path(path)) as new:
-            new.write_bytes(msgspec.json.format(msgspec.json.encode(self), indent=1))
+            new.write_bytes(msgspec.json.format(to_json(self).encode(), indent=1))
 
 
 class _Versioned(msgspec.Struct):

@@ -8,6 +8,7 @@ import numpy as np
 from rig.clocks.matching import Match
 from rig.colours import BLUE, GREY, VERMILION
 from rig.files.outputs import new_file
+from rig.report.fonts import fit_fonts, quiet_about_letters
 from rig.report.page import STYLE, new_figure, rgb
 
 
@@ -36,5 +37,6 @@ def draw_match(match: Match, path: Path) -> None:
         title = f"{match.clock_map.other} against {match.clock_map.recording}"
         drift.set(title=title, ylabel="gained by the other clock (ms)")
         residuals.set(xlabel="time in the run (s)", ylabel="off the mapping (ms)")
-        with new_file(path):
+        fit_fonts(figure)
+        with new_file(path), quiet_about_letters():
             figure.savefig(path, format="png", dpi=130)

@@ -6,6 +6,7 @@ import shutil
 import sys
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -13,8 +14,13 @@ import rig
 from drivers.file_names import from_msgpack, to_msgpack
 from rig.bus.control import Reply
 from rig.cli.main import main
+from rig.clocks.clock_map import open_clock_map
+from rig.clocks.match_figure import draw_match
+from rig.clocks.matching import match_trains
+from rig.clocks.other_record import trains_of
 from rig.config.loading import load_settings
 from rig.modelling.model_file import load_model
+from tests.fuzz.clock_files import OURS
 
 FILES = Path(__file__).parent / "files"
 CAFE, SHOWN = "caf\udce9", r"caf\udce9"  # the é of Latin-1
@@ -68,6 +74,14 @@ def test_a_model_is_fitted_named_in_a_rig_file_and_stored(cli):
     path = cli("import", f"{CAFE}-dlc.csv", "--fps", 100, "--mm-per-px", 0.05, *chosen, "--json").json["path"]
     with rig.open_recording(path) as recording:
         assert path == f"{CAFE}-dlc.h5" and recording.settings.decoders.hmm == model
+
+
+def test_a_match_of_clocks_is_drawn_and_saved():
+    np.save(path := Path(f"{CAFE}-魚.npy"), OURS.rising)
+    match = match_trains(OURS, trains_of(path, None, None), f"{CAFE}.h5", path.name)
+    draw_match(match, Path(f"{CAFE}.png"))
+    match.clock_map.save(f"{CAFE}.json")
+    assert open_clock_map(f"{CAFE}.json").other == f"{SHOWN}-魚.npy"
 
 
 def test_a_name_reaches_another_process_as_it_was():
