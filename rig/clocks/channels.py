@@ -17,7 +17,7 @@ from rig.files.limits import LONGEST_LINE, MOST_COLUMNS
 from rig.files.tables import read_table
 from rig.files.text import open_text, require_file
 
-_ONLY_NUMBERS = re.compile(r"[\d\s,;.+-]*\d[\d\s,;.eE+-]*")
+_ONLY_NUMBERS = re.compile(r"[\s,;.+-]*\d[\d\s,;.eE+-]*")
 _MOST_VALUES = 2_000_000_000
 
 

@@ -124,6 +124,9 @@ def _with_words_changed(data, donor, rng):
     new = borrowed[0] if borrowed and rng.random() < 0.4 else rng.choice(TOKENS)
     if not (found := _word(data, rng)):
         return data + new
+    if rng.random() < 0.05:  # a long row or word, on which a regular expression may never end
+        stretch = data[found.start() : found.end() + rng.randrange(2)][:12]
+        return data[: found.start()] + stretch * rng.choice([40, 5000]) + new + data[found.start() :]
     if rng.random() < 0.15 and data.count(found[0]) * len(new) < 100_000:
         return data.replace(found[0], new)
     return data[: found.start()] + new + data[rng.choice([found.start(), found.end(), found.end()]) :]

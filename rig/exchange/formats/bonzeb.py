@@ -22,7 +22,8 @@ from rig.exchange.pose_blocks import PoseTable
 from rig.exchange.source import POSES_PAGE, Columns, SourceFile
 from rig.files.workbooks import open_table
 
-_NUMBER = r"[+-]?(?:\d+\.?\d*(?:e[+-]?\d+)?|nan)"
+# It gives no digit back, or a row of whole numbers that ends in a word would be tried in every way.
+_NUMBER = r"[+-]?(?:\d++\.?\d*+(?:e[+-]?\d+)?|nan)"
 _ROW = re.compile(rf"[\s,;]*{_NUMBER}(?:[\s,;]+{_NUMBER})*[\s,;]*", re.IGNORECASE)
 _POINTS = re.compile(rf"\"?\[u?'[({{]+(?:x=)?{_NUMBER}, ?(?:y=)?{_NUMBER}[)}}]+'", re.IGNORECASE)
 _TAIL_FILE = re.compile(r"tail[ _-]?(curvature|angles?)", re.IGNORECASE)

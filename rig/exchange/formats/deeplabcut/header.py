@@ -27,7 +27,7 @@ _SCORER = re.compile(
     rf"|{ARENA_SCORER})[\W_]"
 )
 _BODY_PART = re.compile("eye|head|snout|nose|bladder|tail|spine|body", re.IGNORECASE)
-_NUMBER = re.compile(r"[+\u2212-]?[\d.,]*\d[\d.,]*(e[+-]?\d+)?|[+-]?inf", re.IGNORECASE)
+_NUMBER = re.compile(r"[+\u2212-]?[.,]*\d[\d.,]*(e[+-]?\d+)?|[+-]?inf", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
