@@ -30,7 +30,7 @@ class Footage:
         self.path = path
         self.kind, self.frame_count = source.kind, source.frame_count
         self.notes, self.warnings = list(source.notes), list(source.warnings)
-        self.stated_fps = source.fps if source.fps and 0 < source.fps < math.inf else None
+        self.stated_fps = source.fps if source.fps and 1e-6 < source.fps < 1e9 else None
         self.fps_origin = "--fps or camera.fps" if fps else source.fps_origin
         self.stated_mm_per_px = source.mm_per_px
         self._source = source
