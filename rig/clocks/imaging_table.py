@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from rig.clocks.channels import table_of
 from rig.clocks.edges import Floats
 from rig.clocks.imaging_frames import Imaging, imaging_frames
-from rig.clocks.photodiode import projector_latency
+from rig.clocks.photodiode import known_latency_ms
 from rig.errors import RigError
 from rig.recording.layout import TAIL_COLUMNS
 from rig.recording.reader import Recording
@@ -117,15 +117,13 @@ def imaging_table(recording: Recording, given: Imaging) -> tuple[pd.DataFrame, l
     bins, animals = _Bins(frames, poses["time_s"], 1 / recording.header.fps), np.unique(poses["animal"])
     if outside := int((~bins.covered & frames["time_s"].notna()).sum()):
         notes.append(f"Rows before or after the run, which have no behaviour: {outside:,}.")
-    delay_ms = (projector_latency(recording) or {}).get("median_ms")
+    delay_ms = known_latency_ms(recording)
     if recording.count("stimuli"):
-        measured = f"Stimuli are timed by their light, {delay_ms or 0:.1f} ms after the display took them."
+        measured = f"Stimuli are timed by their light, {delay_ms:.1f} ms after the display took them."
         notes.append(
             measured if delay_ms else "Stimuli are timed by the display, without the projector's latency."
         )
-    shared = (
-        _trials(recording, bins) | _stimuli(recording, bins, (delay_ms or 0) / 1e3) | _lines(recording, bins)
-    )
+    shared = _trials(recording, bins) | _stimuli(recording, bins, delay_ms / 1e3) | _lines(recording, bins)
     bouts = recording.bouts
     table = pd.concat(
         [

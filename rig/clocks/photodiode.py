@@ -41,6 +41,16 @@ def projector_latency(recording: Recording) -> dict[str, Any] | None:
     }
 
 
+def known_latency_ms(recording: Recording) -> float:
+    """The median latency if it was measured and is more than the line's own error, and otherwise 0."""
+    latency = projector_latency(recording)
+    return float(latency["median_ms"]) if latency and _is_resolved(latency) else 0.0
+
+
+def _is_resolved(latency: dict[str, Any]) -> bool:
+    return latency["median_ms"] is not None and not latency["median_ms"] <= latency["error_ms"]
+
+
 def flip_delays(patch: Edges, diode: Edges, until_s: float = np.inf) -> tuple[Floats, Any]:
     """How long each flip of the patch took to reach the diode, and whether it was to white.
 
@@ -93,6 +103,11 @@ def latency_in_words(latency: dict[str, Any]) -> str:
         return (
             "latency not measured: the line {line} did not follow the patch's {flips:,} flips. See that the "
             'photodiode lies over it, and try projector.patch_flips = "stimulus".'
+        ).format(**latency)
+    if not _is_resolved(latency):
+        return (
+            "latency too short to tell: {median_ms:.1f} ms, on a line that is timed to {error_ms:.1f} ms. "
+            "Use a digital input, or check io.delay_ms."
         ).format(**latency)
     return (
         "{median_ms:.1f} ms from display to light (SD {sd_ms:.1f}, {min_ms:.1f} to {max_ms:.1f}) in "

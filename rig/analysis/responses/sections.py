@@ -12,7 +12,7 @@ from rig.analysis.responses.curves import LABELS, conditions_in_order, response_
 from rig.analysis.responses.swimming import escapes_among
 from rig.analysis.responses.tables import tables
 from rig.analysis.responses.usual import usual_of
-from rig.clocks.photodiode import projector_latency
+from rig.clocks.photodiode import known_latency_ms
 from rig.colours import BLUE, SWIM_COLOURS
 from rig.recording.reader import Recording
 from rig.report.page import Section, new_figure, rgb
@@ -54,7 +54,7 @@ def _of_assay(assay: Assay, recording: Recording) -> list[Section]:
         return [Section(title, f"No {noun} with a stimulus counts: each was faulty, dropped or a sham.")]
     unit = "animals" if rows["animal"].nunique() > 1 else f"{noun}s"
     text = f"{parts.window_text(assay)} The points are {unit}, with their mean and its 95% interval."
-    if latency_ms := (projector_latency(recording) or {}).get("median_ms"):
+    if latency_ms := known_latency_ms(recording):
         text += (
             f" Latencies after the display include the projector's own {latency_ms:.1f} ms, by photodiode."
         )

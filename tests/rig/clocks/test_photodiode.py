@@ -5,7 +5,7 @@ import pytest
 
 import rig
 from rig.clocks.edges import Edges
-from rig.clocks.photodiode import flip_delays
+from rig.clocks.photodiode import flip_delays, latency_in_words
 from rig.clocks.recorded_lines import edges_on, error_ms_on
 
 
@@ -38,6 +38,10 @@ def test_a_stimulus_that_moves_until_the_run_ends():
     flips_s = np.arange(600) / 60
     delays_s = flip_delays(alternating(flips_s), alternating(flips_s[:-3] + 0.05), until_s=10)[0]
     assert delays_s == pytest.approx([0.05] * 597)
+
+
+def test_a_latency_within_the_lines_error_is_not_given_as_measured():
+    assert "too short to tell" in latency_in_words({"flips": 2, "median_ms": -2.3, "error_ms": 5.4})
 
 
 def test_a_colour_wheels_flicker_leaves_the_flips_to_white():
