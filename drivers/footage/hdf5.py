@@ -19,6 +19,7 @@ HDF5_SIGNATURES = (b"\x89HDF\r\n\x1a\n", b"MATLAB 7")
 HDF5_SUFFIXES = (".h5", ".hdf5", ".hdf")
 LARGEST_READ_BYTES = 256 * 2**20
 _WORDS = {"t": "time", "y": "height", "x": "width", "c": "colour", "1": "1"}
+_BY_PIXELS = "as its pixels show"
 _RATE_NAMES = ("fps", "frame_rate", "framerate", "frameRate", "FrameRate")
 _PIXEL_UNITS = {"mm_per_px": "mm", "pixel_size_mm": "mm", "um_per_px": "um", "pixel_size_um": "um"}
 
@@ -93,14 +94,19 @@ class Hdf5Stack(Source):
         is_matlab = "MATLAB_class" in frames.attrs
         orders = {axis: order_with_time(axis, axes, shape, "xy" if is_matlab else "yx") for axis in axes}
         times, reason = _time_axes(frames, axes)
+        first, middle, last = (order.replace("1", "c") for order in orders.values())
+        choices = f"--axes {first} if time is first, --axes {last} if last, or --axes {middle}"
         if len(times) > 1:
-            first, middle, last = (order.replace("1", "c") for order in orders.values())
-            choices = f"--axes {first} if it is first, --axes {last} if last, or --axes {middle}"
-            doubt = f"The pixels of {self._path} do not show which axis of the shape {shape} is time."
-            if times[0] != axes[0]:
-                raise DeviceError(f"{doubt} Give {choices}.")
-            self.warnings.append(f"{doubt} The first was taken. Give {choices}.")
-            reason = "as is usual"
+            self.warnings.append(
+                f"The pixels of {self._path} do not show which axis of the shape {shape} is time. "
+                f"The first was taken. Give {choices}."
+            )
+            times, reason = axes[:1], "as is usual"
+        elif times != axes[:1] and reason == _BY_PIXELS:
+            self.warnings.append(
+                f"{self._path} is read as {shape[times[0]]:,} frames, since by its pixels time is not the "
+                f"first axis of the shape {shape}. That is a guess. To settle it, give {choices}."
+            )
         return orders[times[0]], reason + " and in MATLAB's order" * is_matlab
 
     def _read_scale(self) -> None:
@@ -124,7 +130,7 @@ def _time_axes(frames: Any, axes: list[int]) -> tuple[list[int], str]:
     if chunks and [chunks[axis] for axis in axes] == [1, *(shape[axis] for axis in axes[1:])]:
         return axes[:1], "as it was stored frame by frame"
     with suppress(OSError):  # damage is told of when the frames are read
-        return likely_time_axes(frames, axes), "as its pixels show"
+        return likely_time_axes(frames, axes), _BY_PIXELS
     return axes, ""
 
 

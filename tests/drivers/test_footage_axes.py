@@ -38,7 +38,19 @@ def read(path, order=""):
 def test_the_pixels_show_which_axis_is_time(tmp_path, order, options):
     pixels, footage = read(write(tmp_path / "a.h5", SWIM, order, **options))
     np.testing.assert_array_equal(pixels, SWIM)
-    assert footage.warnings == [] and "as its pixels show" in footage.notes[0]
+    assert "as its pixels show" in footage.notes[0]
+    assert ["That is a guess" in each for each in footage.warnings] == [True] * (order[0] != "t")
+
+
+@pytest.mark.parametrize("likely", [[1], [2], [0, 1], [0, 2], [1, 2], [0, 1, 2]])
+def test_whatever_the_pixels_show_time_first_is_neither_refused_nor_left_in_silence(
+    tmp_path, monkeypatch, likely
+):
+    monkeypatch.setattr("drivers.footage.hdf5.likely_time_axes", lambda *_: likely)
+    pixels, footage = read(path := write(tmp_path / "a.h5", NOISE, "tyx"))
+    assert len(pixels) == NOISE.shape[likely[0] if len(likely) == 1 else 0]
+    assert "--axes tyx if time is first" in footage.warnings[0]
+    assert read(path, "tyx")[1].warnings == []
 
 
 @pytest.mark.parametrize(

@@ -37,7 +37,8 @@ def track(cli, tmp_path):
 )
 def test_a_stack_gives_both_its_bouts(track, name, options):
     poses, bouts, summary = track(name, *options)
-    assert len(poses) == 120 and poses["valid"].all() and summary["warnings"] == []
+    assert len(poses) == 120 and poses["valid"].all()
+    assert ["--axes yxt if last" in each for each in summary["warnings"]] == [True] * name.endswith(".h5")
     assert poses["time_s"].iloc[-1] == pytest.approx(1.19)
     np.testing.assert_allclose(bouts["onset_s"], [0.15, 0.75], atol=0.0101)
     np.testing.assert_allclose(bouts["dheading_deg"], [20, -30], atol=1)
