@@ -5,12 +5,14 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rig.exchange import angles
 from rig.exchange.angles import NOWHERE, Floats, Points, direction_deg, typical
 from rig.exchange.confidence import sure_points
 from rig.exchange.roles import Roles, find_roles
 from rig.exchange.source import Columns, SourceFile
+from rig.exchange.swaps import warn_of_swaps
 
 NamedPoints = Mapping[str, Points]  # by keypoint or by body part
 
@@ -18,6 +20,7 @@ NamedPoints = Mapping[str, Points]  # by keypoint or by body part
 DEEPLABCUT_CONFIDENCE, SLEAP_CONFIDENCE = 0.6, 0.2
 _FIXED_SHARE = 0.05  # of the tail's length: a base that strays less is held in place
 _FRAMES_FOR_ROLES = 300_000
+_SURE_SHARE = 0.1  # a keypoint that is sure less often is judged by all its points
 
 
 @dataclass
@@ -42,7 +45,7 @@ def keypoint_poses(
     for track in tracks.values():
         track.points = sure_points(source, track.points, track.confidences, usual_least)
     # Animals share a skeleton, so one that lies still is known by the others.
-    roles = find_roles(source, _joined(list(tracks.values())))
+    roles = find_roles(source, _joined(list(tracks.values()), usual_least))
     given = {name.lower() for names in source.keypoints.values() for name in names}
     poses = {}
     for name, track in tracks.items():
@@ -51,18 +54,32 @@ def keypoint_poses(
         poses[animal_id(source, name)] = track.clock | (
             _poses(source, seen, own, mm_per_unit) if seen else {}
         )
+    warn_of_swaps(source, poses)
     return poses
 
 
-def _joined(tracks: list[Track]) -> NamedPoints:
-    """The first frames in which each animal was seen, one animal after another."""
+def _joined(tracks: list[Track], usual_least: float) -> NamedPoints:
+    """The surer points of the first frames in which each animal was seen, one animal after another."""
     most = _FRAMES_FOR_ROLES // max(len(tracks), 1) + 1
     parts: dict[str, list[Points]] = {name: [] for track in tracks for name in track.points}
     for track in tracks:
         rows = np.flatnonzero(np.any([np.isfinite(at) for at in track.points.values()], axis=0))[:most]
+        surer = _surer_points(track, rows, usual_least)
         for name, joined in parts.items():
-            joined.append(track.points[name][rows] if name in track.points else np.full(len(rows), NOWHERE))
+            joined.append(surer.get(name, np.full(len(rows), NOWHERE)))
     return {name: np.concatenate(joined) for name, joined in parts.items()}
+
+
+def _surer_points(track: Track, rows: NDArray[np.intp], usual_least: float) -> NamedPoints:
+    """Misplaced points hide the body's shape, so it is judged without them, however low the user's cut."""
+    points = {name: at[rows] for name, at in track.points.items()}
+    scores = {name: each[rows] for name, each in track.confidences.items()}
+    least = np.fmin(usual_least, typical(np.concatenate([[], *scores.values()])))
+    for name, each in scores.items():
+        seen = np.isfinite(points[name])
+        if (seen & (each >= least)).sum() > _SURE_SHARE * seen.sum():
+            points[name][each < least] = NOWHERE
+    return points
 
 
 def _poses(source: SourceFile, points: NamedPoints, roles: Roles, mm_per_unit: float | None) -> Columns:

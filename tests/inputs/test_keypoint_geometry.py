@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from rig.exchange.keypoints import DEEPLABCUT_CONFIDENCE, Track, keypoint_poses
 from rig.exchange.roles import find_roles
 from rig.exchange.source import SourceFile
 from tests.inputs.keypoint_files import EYES, FINS, swim, tail
@@ -132,3 +133,17 @@ def test_real_escapes_without_their_names(shared_data):
         }
         roles, _ = decided({name: at.to_numpy() for name, at in points.items()}, seed=seed)
         assert roles == {"snout": names[:1], "tail": names[1:]}
+
+
+@pytest.mark.parametrize("least", [0, None])
+def test_misplaced_points_that_are_kept_do_not_decide_the_parts_of_real_escapes(shared_data, least):
+    table = pd.read_csv(shared_data / "classes" / "escapes_1000fps.csv.gz", dtype={"trial": str})
+    names = ["TS", "S1", "S2", "T1", "T2", "T3", "T4"]
+    for trial, rows in table.groupby("trial"):
+        source = SourceFile(Path("k.csv"), fps=1000, mm_per_px=0.04, min_confidence=least)
+        track = Track(source.clock(np.arange(len(rows))))
+        for name in names:
+            track.points[name] = (rows[f"{name}_x_px"] - 1j * rows[f"{name}_y_px"]).to_numpy()
+            track.confidences[name] = rows[f"{name}_likelihood"].to_numpy()
+        keypoint_poses(source, {"": track}, DEEPLABCUT_CONFIDENCE)
+        assert source.taken == {"snout": names[:1], "tail": names[1:]}, trial

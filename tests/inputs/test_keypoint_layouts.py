@@ -61,6 +61,8 @@ SAVED = {
     "a new index": lambda t: again(t, header=levels(t)).to_csv(),
     "no index": lambda t: t.to_csv(index=False),
     "index reset": lambda t: t.reset_index().to_csv(index=False),
+    "index reset, and a new one": lambda t: t.reset_index().to_csv(),
+    "read flat, index reset": lambda t: again(t).reset_index().to_csv(),
     "index named": lambda t: t.rename_axis("frame_number").to_csv(),
     "no labels": lambda t: t.rename_axis(columns=[None] * len(levels(t))).to_csv(),
     "no labels, read again": lambda t: again(
@@ -109,9 +111,37 @@ def test_deeplabcut_as_a_workbook_or_with_a_row_for_each_animal(tmp_path):
 
 def test_the_files_own_frame_numbers_win_over_a_new_index(tmp_path):
     frames = [*range(5, 20), *range(24, FRAMES)]
-    for how in ("read flat", "a new index", "index reset", "read with no header"):
+    for how in [each for each in SAVED if each.startswith(("read flat", "index reset"))] + [
+        "a new index",
+        "read with no header",
+    ]:
         (tmp_path / "k.csv").write_text(SAVED[how](ONE.loc[frames]), newline="")
         assert_same_fish(read(tmp_path / "k.csv")[0], ["Anna_1"], [frames])
+
+
+@pytest.mark.parametrize("index", [False, True])
+@pytest.mark.parametrize(
+    ("column", "step", "fps"), [("time_ms", 10, None), ("Time (s)", 0.01, 100), ("time", 10, 100)]
+)
+def test_times_show_lost_frames_where_no_numbers_do(tmp_path, index, column, step, fps):
+    frames = np.r_[:20, 26:FRAMES], np.r_[5:20, 26:FRAMES]
+    one, other = (
+        flat(deeplabcut_table(FISH[name])).loc[rows].assign(**{column: rows * step, "fish": name})
+        for name, rows in zip(FISH, frames, strict=True)
+    )
+    for table, names in ((one, ["Anna_1"]), (pd.concat([one, other]), list(FISH))):
+        table.reset_index(drop=True).to_csv(tmp_path / "k.csv", index=index)
+        assert_same_fish(read(tmp_path / "k.csv", fps)[0], names, frames)
+
+
+def test_tracks_that_exchange_places_are_warned_of(tmp_path):
+    table = TWO.copy()
+    table.loc[:, (slice(None), "bert", slice(None), "x")] += 200
+    table.to_csv(tmp_path / "k.csv")
+    assert "exchange" not in read(tmp_path / "k.csv")[1]
+    table.iloc[40:] = np.roll(table.iloc[40:], table.shape[1] // 2, axis=1)
+    table.to_csv(tmp_path / "k.csv")
+    assert "places in 1 of the frames, first Anna_1 and bert at 0.40 s" in read(tmp_path / "k.csv")[1]
 
 
 def test_flat_names_keep_what_belongs_to_the_animal_or_the_keypoint(tmp_path):

@@ -9,15 +9,16 @@ import pandas as pd
 from rig.errors import RigError
 from rig.exchange.angles import Floats, from_image
 from rig.exchange.formats.deeplabcut.header import LEVELS, Header, find_header
+from rig.exchange.frame_times import TimeSteps
 from rig.exchange.keypoints import Track
 from rig.exchange.pandas_hdf import column_names, find_frame, read_frame, row_count
 from rig.exchange.source import SourceFile
 from rig.exchange.stated import take_rate
 
 # The names of a column of frame numbers, the surest first. pandas leaves its own without one.
-_FRAMES = (r"frames?([ _]?(idx|index|number|num|no|id))?|fnum", "coords", r"index|x|\.\.\.1|")
+_FRAMES = (r"frames?([ _]?(idx|index|number|num|no|id))?|fnum", "coords|index", r"x|\.\.\.1|")
 _ANIMALS = r"individuals?|(animal|fish|track)([ _]?id)?|id"
-_TIME = re.compile(r"(?:t|time|timestamp)[ _(\[]+(s|sec|seconds|ms)[)\]]?")
+_TIME = r"(?:t|times?|timestamps?)(?:[ _(\[]+(s|sec|seconds|ms)[)\]]?)?"
 _FEWEST_IMAGES = 10
 
 
@@ -49,7 +50,7 @@ def read_stored_table(source: SourceFile) -> pd.DataFrame:
 def take_times(source: SourceFile, header: Header, table: pd.DataFrame) -> None:
     """Take the rate from a column of times with a unit, if the table has one."""
     for column, words in header.others.items():
-        if words and (time := _TIME.fullmatch(words[-1])):
+        if words and (time := re.fullmatch(_TIME, words[-1])) and time[1]:
             times_s = pd.to_numeric(table[column], errors="coerce") / (1000 if time[1] == "ms" else 1)
             known = pd.DataFrame({"frame": _frames(source, header, table), "time_s": times_s}).dropna()
             frames, span_s = known.max() - known.min()
@@ -101,7 +102,26 @@ def _column(header: Header, pattern: str) -> int | None:
 
 
 def _frames(source: SourceFile, header: Header, table: pd.DataFrame) -> Floats:
-    """Each row's frame number. Where the table has none, rows count from 0."""
+    """Each row's frame number. Where the numbers merely count the rows, the times show the lost frames."""
+    frames = _numbers(source, header, table)
+    if (column := _column(header, _TIME)) is None or not (np.diff(np.unique(frames)) == 1).all():
+        return frames
+    rows = pd.DataFrame({"time": pd.to_numeric(table[column], errors="coerce")})
+    if (animals := _column(header, _ANIMALS)) is not None:
+        rows["animal"] = table[animals]
+    if not np.isfinite(rows["time"]).all() or rows.duplicated().any():  # too poor to show gaps
+        return frames
+    times, places = np.unique(rows["time"].to_numpy(float), return_inverse=True)
+    if len(times) > len(np.unique(frames)) and _column(header, _FRAMES[0]) is not None:
+        return frames  # each animal has a clock of its own
+    steps, unit_s = TimeSteps(), 0.001 if "ms" in re.split(r"[\W_]", header.others[column][-1]) else 1
+    steps.add(steps_s := np.diff(times) * unit_s)
+    counted = np.append(0, np.cumsum(steps.frames(steps_s, source.fps)))
+    return np.asarray(frames.min(initial=np.inf) + counted[places], float)
+
+
+def _numbers(source: SourceFile, header: Header, table: pd.DataFrame) -> Floats:
+    """The frame numbers that the table gives. Where it has none, rows count from 0."""
     for column in (_column(header, pattern) for pattern in _FRAMES):
         if column is not None and (cells := table[column]).notna().any():
             frames = pd.to_numeric(cells, errors="coerce").to_numpy(float)
