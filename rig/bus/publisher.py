@@ -1,7 +1,8 @@
 """Numbering a source's messages, and the bus of a run that stays in one process."""
 
+import itertools
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 
 from msgspec.structs import replace
 
@@ -9,14 +10,16 @@ from rig.bus.messages import End, Message
 from rig.bus.topics import TOPIC_OF
 
 Deliver = Callable[[Message], None]
+DeliverBatch = Callable[[Sequence[Message]], None]
 
 
 class Publisher:
     """Stamps each message with its source and sequence number, and hands it on."""
 
-    def __init__(self, source: str, deliver: Deliver) -> None:
+    def __init__(self, source: str, deliver: Deliver, deliver_batch: DeliverBatch | None = None) -> None:
+        """`deliver_batch` takes several messages of one type at once, where that is cheaper."""
         self._source = source
-        self._deliver = deliver
+        self._deliver, self._deliver_batch = deliver, deliver_batch
         self._sent: dict[str, int] = defaultdict(int)
 
     def continue_from(self, sent: Mapping[str, int]) -> None:
@@ -32,6 +35,20 @@ class Publisher:
         seq = self._sent[topic]
         self._sent[topic] = seq + 1
         self._deliver(replace(message, source=self._source, seq=seq))
+
+    def publish_all(self, messages: Iterable[Message]) -> None:
+        """As `publish` for each in turn, but neighbours of one type may travel together."""
+        if self._deliver_batch is None:
+            for message in messages:
+                self.publish(message)
+            return
+        for kind, alike in itertools.groupby(messages, type):
+            topic, source = TOPIC_OF[kind].name, self._source
+            batch = [
+                replace(each, source=source, seq=seq) for seq, each in enumerate(alike, self._sent[topic])
+            ]
+            self._sent[topic] += len(batch)
+            self._deliver_batch(batch)
 
     def end(self, time_s: float, clean: bool = True) -> None:
         """Publish this source's End, with the number of messages that it sent on each topic."""

@@ -4,11 +4,13 @@ import contextlib
 import math
 import threading
 import uuid
-from collections.abc import Iterable
+from collections import deque
+from collections.abc import Iterable, Sequence
 from typing import Self
 
 import zmq
 
+from rig.bus.batches import encode_batch, split_batch
 from rig.bus.messages import Message
 from rig.bus.topics import TOPIC_NAMES, decode, encode
 from rig.errors import RigError
@@ -20,6 +22,7 @@ CONNECT_TIMEOUT_MS = 20_000
 # Whoever sends more at once is disconnected, before it takes up any memory.
 LARGEST_RECEIVED_BYTES = 16 << 20
 _GREETING = b"~"  # begins no topic
+_LULL_MS = 50
 
 
 def _socket(context: zmq.Context[zmq.Socket[bytes]], kind: int, linger_ms: int = 0) -> zmq.Socket[bytes]:
@@ -30,14 +33,19 @@ def _socket(context: zmq.Context[zmq.Socket[bytes]], kind: int, linger_ms: int =
 
 
 class Broker:
-    """Forwards every publisher's messages to the subscribers, on a thread of its own, outside Python."""
+    """Forwards every publisher's messages to the subscribers, on a thread of its own, outside Python.
 
-    def __init__(self) -> None:
+    Where publishers send `batches`, those come whole at `workers_address` and split at `subscribe_address`.
+    """
+
+    def __init__(self, batches: bool = False) -> None:
         self._context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
         inlet = _socket(self._context, zmq.XSUB)
         outlet = _socket(self._context, zmq.XPUB, linger_ms=500)
         self.publish_address = f"{LOOPBACK}:{inlet.bind_to_random_port(LOOPBACK)}"
-        self.subscribe_address = f"{LOOPBACK}:{outlet.bind_to_random_port(LOOPBACK)}"
+        self.workers_address = f"{LOOPBACK}:{outlet.bind_to_random_port(LOOPBACK)}"
+        self._splitter = _Splitter(self.workers_address) if batches else None
+        self.subscribe_address = self._splitter.address if self._splitter else self.workers_address
         # Taking everything means that a publisher never has to wait for a subscription to reach it.
         inlet.send(b"\x01")
         self._thread = threading.Thread(target=self._forward, args=(inlet, outlet), daemon=True)
@@ -49,9 +57,48 @@ class Broker:
             zmq.proxy(inlet, outlet)
 
     def close(self) -> None:
-        """Stop forwarding, and free both ports."""
+        """Stop forwarding, and free the ports."""
         self._context.term()
         self._thread.join()
+        if self._splitter:
+            self._splitter.close()
+
+
+class _Splitter:
+    """Passes on the topics that its subscribers ask for, with every batch split."""
+
+    def __init__(self, source_address: str) -> None:
+        self._context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
+        inlet = _socket(self._context, zmq.XSUB)
+        outlet = _socket(self._context, zmq.XPUB, linger_ms=500)
+        inlet.connect(source_address)
+        self.address = f"{LOOPBACK}:{outlet.bind_to_random_port(LOOPBACK)}"
+        self._closing = threading.Event()
+        self._thread = threading.Thread(target=self._forward, args=(inlet, outlet), daemon=True)
+        self._thread.start()
+
+    def _forward(self, inlet: zmq.Socket[bytes], outlet: zmq.Socket[bytes]) -> None:
+        poller = zmq.Poller()
+        for socket in (inlet, outlet):
+            poller.register(socket, zmq.POLLIN)
+        with inlet, outlet:
+            while True:
+                is_closing, ready = self._closing.is_set(), dict(poller.poll(_LULL_MS))
+                if outlet in ready:
+                    inlet.send_multipart(outlet.recv_multipart())  # a subscription, or its end
+                if inlet in ready:
+                    for *first, last in split_batch(inlet.recv_multipart()):
+                        for frame in first:  # several times as fast as send_multipart
+                            outlet.send(frame, zmq.SNDMORE)
+                        outlet.send(last)
+                elif is_closing:
+                    return
+
+    def close(self) -> None:
+        """Pass on what has arrived, and free the port."""
+        self._closing.set()
+        self._thread.join()
+        self._context.term()
 
 
 def check_topics(topics: Iterable[str]) -> None:
@@ -69,6 +116,7 @@ class BusConnection:
         self._out = _socket(self._context, zmq.PUB, linger_ms=2000)
         self._in = _socket(self._context, zmq.SUB)
         self._early: list[list[bytes]] = []
+        self._rest_of_batch: deque[list[bytes]] = deque()
         self._out.connect(publish_address)
         self._in.connect(subscribe_address)
         for topic in topics:
@@ -97,17 +145,26 @@ class BusConnection:
         self._out.send(topic, zmq.SNDMORE)
         self._out.send(body)
 
+    def send_batch(self, messages: Sequence[Message]) -> None:
+        """Publish messages of one type as one. The broker must have been made for batches."""
+        topic, body = encode_batch(messages)
+        self._out.send(topic, zmq.SNDMORE)
+        self._out.send(body)
+
     def receive_own(self, message: Message) -> None:
         """Have `receive` give this message, which no other process gets. Any thread may call it."""
         self._early.append(list(encode(message)))
 
     def receive(self, timeout_s: float = 0.0) -> Message | None:
         """The next message, or None if none comes in time. May raise MalformedMessage."""
-        frames = self.receive_frames(timeout_s)
-        return None if frames is None else decode(frames)
+        if not self._rest_of_batch:
+            if (frames := self.receive_frames(timeout_s)) is None:
+                return None
+            self._rest_of_batch.extend(split_batch(frames))
+        return decode(self._rest_of_batch.popleft())
 
     def receive_frames(self, timeout_s: float = 0.0) -> list[bytes] | None:
-        """The next message as its undecoded ZMQ frames, or None if none comes in time."""
+        """The next message or whole batch as its undecoded ZMQ frames, or None if none comes in time."""
         if self._early:
             return self._early.pop(0)
         # Asking whether one waits is much cheaper than a poll.

@@ -62,8 +62,8 @@ class FrameLoop:
             fix = self._steering.locate(frame, poses[0])
             poses = [placed(pose, self._header.camera, fix) for pose in poses]
         poses = list(map(rounded, poses))
+        self._bus.publish_all(poses)
         for pose in poses:
-            self._bus.publish(pose)
             self._cutter.push(pose)
         self._tracker.publish(frame, poses, self._bus, self._video)
         if self._steering:

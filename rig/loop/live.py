@@ -122,8 +122,7 @@ class LiveRun(AbstractContextManager["LiveRun"]):
                 return "The set time was up."
             last_s, silent_s, warned = now_s, 0.0, False
             self._loop.process(frame, age_ms=(now_s - frame.time_s) * 1e3)
-            for message in self._devices.truth_of(frame):
-                self._bus.publish(message)
+            self._bus.publish_all(self._devices.truth_of(frame))
             self._publish_notices()
         return "The run was stopped."
 

@@ -57,7 +57,8 @@ def _producer(
     supervisor: SupervisorLink,
     images: PictureBuffer | None,
 ) -> "LiveRun | Player":
-    job, bus = launch.job, Publisher("loop", connection.send)
+    job = launch.job
+    bus = Publisher("loop", connection.send, connection.send_batch if job.sends_batches else None)
     if job.replay:
         from rig.loop.player import Player
 

@@ -28,6 +28,11 @@ class Job(msgspec.Struct, frozen=True, kw_only=True):
     warnings: dict[str, str] = {}  # known before it began, by their events' kinds
     wait: bool = False  # for the command start
 
+    @property
+    def sends_batches(self) -> bool:
+        """Whether the loop sends each frame's poses as one message."""
+        return self.settings.subject.has_lanes and not self.replay
+
 
 class Launch(Message, frozen=True):
     """A worker's first message: the job, and where to find the bus and shared memory."""

@@ -10,6 +10,7 @@ import msgspec
 from msgspec.structs import replace
 
 from drivers.clock import AwakeTimer
+from rig.bus.batches import split_batch
 from rig.bus.sockets import BusConnection
 from rig.bus.topics import DECODE_ERRORS, RECORDED_TOPICS
 from rig.processes.messages import (
@@ -27,7 +28,7 @@ from rig.processes.messages import (
 )
 from rig.processes.worker_process import Worker
 
-_MOST_MESSAGES = 200_000
+_MOST_BYTES, _OVERHEAD_BYTES = 200 << 20, 300  # of all that is held, and of holding one message
 _OVERLAP_S = 5.0  # far longer than a message takes to reach the recorder, and its report to come back
 _STALLED_S, _CLOSING_S = 3.0, 120.0
 _MOST_FAILED_STARTS = 3
@@ -55,7 +56,8 @@ class RecorderSupervisor:
             BusConnection(launch.publish_address, launch.subscribe_address, RECORDED_TOPICS)
         )
         self.worker = spawn("recorder")
-        self._unsaved: deque[tuple[float, list[bytes]]] = deque(maxlen=_MOST_MESSAGES)
+        self._unsaved: deque[tuple[float, list[bytes]]] = deque()
+        self._unsaved_bytes = 0
         self._saved: Counts = {}
         self._go: Go | None = None
         self._reported_s, self._stalled = math.inf, False
@@ -102,7 +104,7 @@ class RecorderSupervisor:
         """The next number of each stream. Were a successor to begin at 0, its messages would seem saved."""
         self._collect(self._timer.elapsed_s())
         counts = dict(self._saved)
-        for _, frames in self._unsaved:
+        for frames in self._backlog():
             with suppress(*DECODE_ERRORS):
                 numbered = _NUMBERED.decode(frames[-1])
                 stream = f"{numbered.source} {frames[0].decode()}"
@@ -132,11 +134,20 @@ class RecorderSupervisor:
     def _collect(self, now_s: float) -> None:
         while (frames := self._connection.receive_frames()) is not None:
             self._unsaved.append((now_s, frames))
+            self._unsaved_bytes += _size_bytes(frames)
+            while self._unsaved_bytes > _MOST_BYTES:
+                self._forget_oldest()
+
+    def _forget_oldest(self) -> None:
+        self._unsaved_bytes -= _size_bytes(self._unsaved.popleft()[1])
+
+    def _backlog(self) -> list[list[bytes]]:
+        return [each for _, frames in self._unsaved for each in split_batch(frames)]
 
     def _take(self, message: FromWorker, now_s: float) -> None:
         if isinstance(message, Saved):
             while message.caught_up and self._unsaved and self._unsaved[0][0] < now_s - _OVERLAP_S:
-                self._unsaved.popleft()
+                self._forget_oldest()
             self._saved, self._reported_s = message.next_seq, now_s
             self._stalled, self._failed_starts = False, 0
         elif isinstance(message, OutOfRoom):
@@ -160,5 +171,8 @@ class RecorderSupervisor:
         """Start the successor. It is on the bus by now, so the backlog reaches to what it gets itself."""
         assert self._go is not None
         sent, self._reported_s = self.sent(), now_s
-        backlog = [frames for _, frames in self._unsaved]
-        self.worker.send(replace(self._go, part=Part(self.path, self._saved, backlog), sent=sent))
+        self.worker.send(replace(self._go, part=Part(self.path, self._saved, self._backlog()), sent=sent))
+
+
+def _size_bytes(frames: list[bytes]) -> int:
+    return _OVERHEAD_BYTES + sum(map(len, frames))

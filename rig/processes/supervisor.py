@@ -65,7 +65,8 @@ class Supervisor:
         self._clock = WallClock(epoch_s=float("inf"))
         self._commands = cleanup.enter_context(closing(CommandServer(job.settings.bus.port)))
         with starting_urgent_threads():
-            broker = cleanup.enter_context(closing(Broker()))
+            broker = cleanup.enter_context(closing(Broker(job.sends_batches)))
+        self._subscribe_address = broker.subscribe_address  # for clients
         emulated = job.settings.gantry_driver.is_emulated and not job.replay
         self._emulator = EmulatorProcess(job.settings, cleanup) if emulated else None
         address = self._emulator.address if self._emulator else None
@@ -75,7 +76,7 @@ class Supervisor:
         self._launch = Launch(
             job,
             broker.publish_address,
-            broker.subscribe_address,
+            broker.workers_address,
             address,
             images,
             self._commands.address,
@@ -83,7 +84,7 @@ class Supervisor:
             tuple(plugins.loaded_files()),
         )
         self._terminal = cleanup.enter_context(closing(Terminal(view, self._launch)))
-        connection = cleanup.enter_context(BusConnection(broker.publish_address, broker.subscribe_address))
+        connection = cleanup.enter_context(BusConnection(broker.publish_address, broker.workers_address))
         self._bus = Publisher("supervisor", connection.send)
         self._watchdog, self._is_live = Watchdog(heartbeats, job.settings.run.stall_timeout_s), False
         workers = self._workers = Workers(self._launch, self._watchdog, self._check_heartbeats, cleanup)
@@ -162,7 +163,7 @@ class Supervisor:
         return RunInfo(
             title=self._job.title,
             publish_address=self._launch.publish_address,
-            subscribe_address=self._launch.subscribe_address,
+            subscribe_address=self._subscribe_address,
             ring_name=self._ring.name,
             camera=header.camera,
             fps=header.fps,

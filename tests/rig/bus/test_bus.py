@@ -1,6 +1,6 @@
 import itertools
 import threading
-from contextlib import closing
+from contextlib import ExitStack, closing
 
 import msgspec
 import numpy as np
@@ -10,6 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from rig import RigError
+from rig.bus.batches import split_batch
 from rig.bus.control import Command, CommandServer, Reply, send_command
 from rig.bus.messages import Event, Picture, Pose
 from rig.bus.publisher import Publisher
@@ -112,3 +113,54 @@ def test_another_handle_on_the_ring_sees_its_pixels_and_the_halt_flag():
         other.gantry_halted = True
         assert ring.gantry_halted
         assert np.array_equal(other.read(picture_at(ring.write(pixels), pixels)), pixels)
+
+
+def publish_frames(bus, frames, animals):
+    for frame in range(frames):
+        time_s = frame / 100
+        bus.publish_all(
+            Pose(time_s=time_s, frame=frame, animal=each, x_mm=each / 3) for each in range(animals)
+        )
+        bus.publish_all([Event(time_s=time_s, kind="note"), Pose(time_s=time_s, frame=frame, animal=animals)])
+
+
+@pytest.mark.parametrize("prefix", [b"pose", b""])
+def test_a_plain_subscriber_gets_the_same_bytes_whether_or_not_they_were_batched(prefix):
+    singly = []
+    publish_frames(Publisher("loop", singly.append), 20, 96)
+    expected = [frames for frames in map(encode, singly) if frames[0].startswith(prefix)]
+    with closing(Broker(batches=True)) as broker, zmq.Context() as context, context.socket(zmq.SUB) as plain:
+        plain.rcvtimeo, plain.rcvhwm = 30_000, 0
+        plain.subscribe(prefix)
+        plain.connect(broker.subscribe_address)
+        with BusConnection(broker.publish_address, broker.workers_address) as speaker:
+            while not plain.poll(5):  # until its subscription has arrived
+                speaker.send(Pose(time_s=0, frame=0, source="early"))
+            publish_frames(Publisher("loop", speaker.send, speaker.send_batch), 20, 96)
+            received = (plain.recv_multipart() for _ in itertools.count())
+            wanted = (frames for frames in received if len(frames) > 1 and b"early" not in frames[1])
+            assert list(itertools.islice(wanted, len(expected))) == expected
+
+
+def test_workers_and_clients_miss_nothing_of_batches_even_as_the_broker_closes():
+    singly = []
+    publish_frames(Publisher("loop", singly.append), 20, 96)
+    with ExitStack() as connections:
+        with closing(Broker(batches=True)) as broker:
+            whole, worker, client = (
+                connections.enter_context(BusConnection(broker.publish_address, address, ["pose", "event"]))
+                for address in (broker.workers_address, broker.workers_address, broker.subscribe_address)
+            )
+            publish_frames(Publisher("loop", worker.send, worker.send_batch), 20, 96)
+            assert sum(len(split_batch(whole.receive_frames(30))) for _ in range(3 * 20)) == len(singly)
+        for connection in (worker, client):
+            assert [encode(connection.receive(30)) for _ in singly] == list(map(encode, singly))
+
+
+@given(st.binary(max_size=64))
+def test_a_broken_batch_is_reported_as_malformed(body):
+    messages = split_batch([b"pose*", body])
+    assert messages
+    for frames in messages:
+        with pytest.raises(MalformedMessage):
+            decode(frames)
