@@ -5,7 +5,13 @@ import shlex
 from pathlib import Path
 
 ROOT = Path(__file__).parents[2]
-PAGES = {path.name: path for path in [*ROOT.glob("*.md"), *sorted((ROOT / "docs").glob("*.md"))]}
+DOCS = ROOT / "docs"
+# By names such as "README.md" and "how-to/track.md".
+PAGES = {
+    path.relative_to(folder).as_posix(): path
+    for folder, pattern in [(ROOT, "*.md"), (DOCS, "**/*.md")]
+    for path in sorted(folder.glob(pattern))
+}
 
 
 def text_of(page):

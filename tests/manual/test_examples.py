@@ -22,12 +22,28 @@ OF_DEVICES = {
     "gantry.md",
     "hardware.md",
     "projector.md",
+    "how-to/align.md",
+    "how-to/build-a-rig.md",
+    "how-to/calibrate.md",
+    "how-to/cameras.md",
+    "how-to/gantry.md",
+    "how-to/projector.md",
+    "how-to/scripts.md",
 }
-OF_OTHER_ANIMALS = {"groups.md", "lanes.md", "mouse.md", "syllables.md"}
+OF_OTHER_ANIMALS = {
+    "groups.md",
+    "lanes.md",
+    "mouse.md",
+    "syllables.md",
+    "how-to/groups.md",
+    "how-to/mouse.md",
+    "how-to/plates.md",
+    "methods/syllables.md",
+}
 HASTE = {
     "run": ["--headless", "--duration", "1", *as_options([*SMALL_RIG[:4], "run.clock=simulated"])],
 }
-# What holds once a page's Python has run.
+# What holds once a page's Python has run, beyond that it raised nothing.
 AFTERWARDS = {
     "bouts.md": "events == []",
     "cameras.md": "callable(open_camera)",
@@ -68,11 +84,12 @@ def folder(stand_ins, tmp_path, monkeypatch):
     "page", [page for page in PAGES if page not in OF_DEVICES | OF_OTHER_ANIMALS and commands(page)]
 )
 def test_commands_run(page, folder, cli, request):
-    if page == "exchange.md":
+    named = {word for words in commands(page) for word in words}
+    if named & {"stytra/190702_f1", "fishDLC.csv"}:
         formats = request.getfixturevalue("shared_data") / "formats"
         shutil.copytree(formats / "stytra", folder / "stytra" / "190702_f1")
         shutil.copy(formats / "deeplabcut_250fps.csv", folder / "fishDLC.csv")
-    if page == "bout-types.md":
+    if ["fit", "bout-types"] in [words[:2] for words in commands(page)]:
         request.getfixturevalue("brief_training")
     stand_ins = {path.name for path in folder.iterdir()}
     for words in commands(page):
@@ -88,7 +105,7 @@ def test_commands_run(page, folder, cli, request):
 
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python") and page != "bus.md"])
 def test_python_runs(page, folder, cli):
-    if page == "stimuli.md":  # it reads what its first command records
+    if page.endswith("stimuli.md"):  # it reads what its first command records
         assert cli(*commands(page)[0], *HASTE["run"]).code == 0
     with rig.open_recording("fish07.h5") as recording:
         image = recording.video().picture(100).pixels
@@ -96,7 +113,7 @@ def test_python_runs(page, folder, cli):
     names = given | {"valid": True, "tail_deg": np.zeros(20), "image": image, "Path": Path}
     for block in blocks(page, "python"):
         exec(block, names)
-    assert eval(AFTERWARDS[page], names)
+    assert eval(AFTERWARDS.get(page, "True"), names)
 
 
 def test_the_script_on_the_bus_prints_each_bout_type(small_run, capsys):

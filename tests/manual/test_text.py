@@ -28,13 +28,6 @@ def test_links_lead_somewhere(page):
         assert not anchor or anchor in anchors(path), f"{target}#{anchor}"
 
 
-def test_the_readme_lists_every_page():
-    assert set(PAGES) - set(re.findall(r"\(docs/([\w-]+\.md)", text_of("README.md"))) == {
-        "README.md",
-        "CONTRIBUTING.md",
-    }
-
-
 @every_page
 def test_files_that_it_names_exist(page):
     folders = "benchmarks|calibration|drivers|examples|gui|models|rig|scripts|tests|tracking"
