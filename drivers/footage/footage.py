@@ -46,7 +46,13 @@ class Footage:
         rate = fps or self.stated_fps or source.usual_fps
         if rate is None:
             raise DeviceError(f"{path} does not state its frame rate: give --fps.")
-        if self.stated_fps and rates_differ(rate, self.stated_fps):
+        if self.stated_fps and self.stated_fps == source.playback_fps:
+            if not fps:
+                self._warn(
+                    f"{path} states only a speed for playback, and was read at those {rate:g} fps. "
+                    "Give the camera's rate with --fps."
+                )
+        elif self.stated_fps and rates_differ(rate, self.stated_fps):
             self._warn(
                 f"{path} states {self.stated_fps:.5g} fps, but was read at the {rate:g} fps given. "
                 "If the file is right, leave out --fps."

@@ -36,6 +36,7 @@ class Source(ABC):
     kind: str  # in words, such as "a video"
     fps: float | None = None
     fps_origin = "its header"
+    playback_fps: float | None = None  # a speed to show it at, which need not be the camera's
     usual_fps: float | None = None  # of its kind, for a file that states none
     mm_per_px: float | None = None
     frame_count: int | None = None  # as the file claims, with those that were dropped

@@ -105,7 +105,7 @@ class TiffStack(StampedSource):
         # ImageJ's `fps` may be only for playback.
         self.fps = rate_fps(imagej.get("finterval"), imagej.get("tunit", "s"))
         if not self.fps and isinstance(imagej.get("fps"), int | float):
-            self.fps = float(imagej["fps"])
+            self.fps = self.playback_fps = float(imagej["fps"])
         unit = imagej.get("unit") or _RESOLUTION_UNITS.get(first.tags.valueof("ResolutionUnit"))
         self._set_pixel_size(
             _pixel_mm(first, "XResolution", unit),

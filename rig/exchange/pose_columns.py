@@ -28,14 +28,16 @@ _FLAG_WORDS = {
 class PoseColumns:
     """A table's columns by our names, in `found`. It tells the user what is converted and what is missed."""
 
-    def __init__(self, source: SourceFile, names: list[str], animal: list[str]) -> None:
-        self._source, path = source, source.path
+    def __init__(self, source: SourceFile, first: pd.DataFrame, animal: list[str]) -> None:
+        self._source, path, names = source, source.path, list(map(str, first))
         numbered = (re.match(r"tail ?(\d{1,4})(?!\d)", words_of(name)) for name in names)
         tail = [f"tail_{number:02d}_deg" for number in sorted({int(each[1]) for each in numbered if each})]
         self.found = found = find_columns(names, [*_FLOATS, *tail])
         self._tail = [name for name in tail if name in found]
         if frame := [name for name in sorted(names) if _FRAME.fullmatch(words_of(name))]:
             found["frame"] = Spelling(frame[0])
+        elif source.fps and (times := without_unit(map(str, first.select_dtypes("number")), "time_s")):
+            found.setdefault("time_s", Spelling(times))  # in any unit, they still show the lost frames
         self._is_in_pixels = "x_px" in found and "x_mm" not in found
         if self._is_in_pixels and source.mm_per_px is None:
             raise RigError(f"{path} has positions only in pixels. Give the pixel size with --mm-per-px.")
@@ -66,6 +68,11 @@ class PoseColumns:
         """The columns that a block of the table has. `valid` and `status` are still as the file has them."""
         path, scale = self._source.path, self._source.mm_per_px
         poses: Columns = dict(in_our_units(table, self.found, path))
+        if self.found.keys().isdisjoint(["time_s", "frame"]) and _skips(table.get("unnamed: 0")):
+            self._source.warn(
+                "Each row is taken as the next frame, but the first column, which has no name, skips "
+                "numbers. If it counts frames, call it frame."
+            )
         if self._tail:
             poses |= tail_columns(np.array([poses.pop(name) for name in self._tail]).T)
         if self._is_in_pixels and scale:
@@ -86,3 +93,8 @@ class PoseColumns:
             words = cells.astype(str).where(cells.notna(), "0").str.lower()
             flags = pd.DataFrame({column: words.replace(_FLAG_WORDS)})
         return numbers(flags, column, self._source.path) > 0
+
+
+def _skips(index: pd.Series | None) -> bool:
+    """Whether the index that pandas or R saved shows that rows were taken out."""
+    return index is not None and index.dtype.kind == "i" and bool((index.diff() > 1).any())

@@ -58,7 +58,7 @@ class _Reader:
     def __init__(self, source: SourceFile, first: pd.DataFrame) -> None:
         self._source, self._names, self.rows = source, list(map(str, first)), 0
         self._animals = PoseAnimals(source, first)
-        self._columns = PoseColumns(source, self._names, self._animals.columns)
+        self._columns = PoseColumns(source, first, self._animals.columns)
         self._sequences, self._stretches = Numbering(), Numbering()
         self._time_steps, self._frame_steps, self._steps = Differences(), Differences(), TimeSteps()
         self._spool: Spool[Columns] = Spool(source.scratch)

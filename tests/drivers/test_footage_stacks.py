@@ -161,6 +161,8 @@ def test_a_hyperstack_gives_its_rate_and_its_first_channel(tmp_path, rate):
     np.testing.assert_array_equal(pixels, STACK)
     assert (footage.format.fps, footage.frame_count) == (250, 12)
     assert "2 channels" in footage.warnings[0]
+    assert ("speed for playback" in footage.warnings[-1]) == ("finterval" not in rate)
+    assert len(read(tmp_path / "a.tif", 250)[1].warnings) == 1
 
 
 def test_a_hyperstack_of_volumes_is_refused(tmp_path):

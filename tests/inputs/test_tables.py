@@ -281,3 +281,18 @@ def test_a_noisy_column_is_stored_as_plain_zlib():
     chunk = column.to_bytes(np.random.default_rng(0).normal(size=1024))
     planes = np.frombuffer(chunk, np.uint8).reshape(-1, 3).T.tobytes()
     assert zlib.decompress(data := column.compress(chunk)) == planes and planes[:1024] in data
+
+
+@pytest.mark.parametrize("per_s", [1, 1000])
+def test_times_with_no_unit_still_show_the_lost_frames(imported, saved, per_s):
+    table = ONE.assign(time_s=ONE["time_s"] * per_s).rename(columns={"time_s": "Time"}).drop(range(60, 66))
+    _, bouts, summary = imported(saved(table), "--fps", 100)
+    assert (summary["frames_dropped"], summary["warnings"]) == (6, [])
+    np.testing.assert_allclose(bouts["onset_s"], A[0], atol=0.0101)
+
+
+@pytest.mark.parametrize("lost", [0, 6])
+def test_an_index_that_skips_rows_is_warned_of_where_nothing_else_counts_frames(saved, lost):
+    source = SourceFile(saved(ONE.drop(index=range(60, 60 + lost), columns="time_s").to_csv()), 100)
+    read_poses(source).whole()
+    assert ["call it frame" in event.text for event in source.events] == [True] * bool(lost)
