@@ -3,6 +3,9 @@
     python benchmarks/bass.py [synthetic] [published] [compare] [scale] [online]
 
 With no part named it runs all. Times are CPU time, with the kernels already compiled.
+
+The authors' dictionaries score a little differently here than they published. Their program drops likelihoods
+under 1e-4 a bout and adds 1e-10 to each, which changes what outliers cost.
 """
 
 import argparse

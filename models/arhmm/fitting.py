@@ -1,4 +1,8 @@
-"""A whole fit: burn in, choose kappa, sample, score on held-out frames, and finish on all of them."""
+"""A whole fit: burn in, choose kappa, sample, score on held-out frames, and finish on all of them.
+
+Kappa is the least power of ten whose durations are within 0.05 of the best Kolmogorov-Smirnov distance from
+the intervals between changepoints. Every tenth stretch of frames is held out until the last sweeps.
+"""
 
 import math
 from collections.abc import Callable

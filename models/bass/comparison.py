@@ -1,4 +1,8 @@
-"""Which motifs one group uses more than a reference group."""
+"""Which motifs one group uses more than a reference group.
+
+Unlike in the paper, a motif's copies include those inside longer motifs. Otherwise `bO` would lose its copies
+to `bObb` in just the group that swims it most.
+"""
 
 from functools import partial
 from typing import NamedTuple

@@ -1,4 +1,9 @@
-"""Learns a dictionary: propose motifs, fit, merge, prune, and again until nothing is gained."""
+"""Learns a dictionary: propose motifs, fit, merge, prune, and again until nothing is gained.
+
+Two entries are joined at p < 0.001. Once that gains little, motifs one edit from a known one are tried too,
+which mends a wrong or surplus letter. A motif stays if it adds about 5.4 to the log-likelihood, plus
+ln(letters) for each letter after its second.
+"""
 
 from collections.abc import Callable
 from functools import partial

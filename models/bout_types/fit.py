@@ -1,4 +1,9 @@
-"""From bouts to classes and types."""
+"""From bouts to classes and types.
+
+A basin of the map takes the name that the threshold rules give to over half of its bouts, and basins of one
+name are one class. Any other basin joins a neighbour, unless a deep valley parts them. If half the bouts lack
+eyes, the classes come from the tail alone; if half lack turns, the tail's mean bend stands in.
+"""
 
 import math
 from collections import Counter

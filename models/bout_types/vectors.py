@@ -1,4 +1,7 @@
-"""From a bout's posture to the paper's 220 numbers, with every bout mirrored to the left."""
+"""From a bout's posture to the paper's 220 numbers, with every bout mirrored to the left.
+
+Eyes are in degrees and the tail in radians, which lets the eyes weigh most.
+"""
 
 from typing import NamedTuple
 

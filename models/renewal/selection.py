@@ -1,4 +1,8 @@
-"""Choosing features, their resolutions and their pooled or split forms by the evidence."""
+"""Choosing features, their resolutions and their pooled or split forms by the evidence.
+
+Each feature is tried alone, which settles its resolution and prior variance. Features are then added, the
+best first, while one gains 5 nats; a split must gain 5 more.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace

@@ -1,4 +1,8 @@
-"""A fish that the process moves through a dish of wandering prey."""
+"""A fish that the process moves through a dish of wandering prey.
+
+A bout's duration, turn and distance are those of a training bout of its type. The virtual rig can swim the
+result, but among prey of its own.
+"""
 
 import cmath
 import math

@@ -1,4 +1,8 @@
-"""From frames to a baseline: the choice of a library, its held-out error, and the scan over E and theta."""
+"""From frames to a baseline: the choice of a library, its held-out error, and the scan over E and theta.
+
+A fish is mostly at rest, so nine tenths of its library are frames in which the tail moves. Each library frame
+is predicted without the half second on either side of it.
+"""
 
 from collections.abc import Callable
 from copy import copy

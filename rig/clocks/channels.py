@@ -77,7 +77,8 @@ def _plain(name: str) -> str:
 
 def _columns(name: str, array: Any, read: Callable[[Any], Any] | None = None) -> Iterator[Channel]:
     """An array's columns, along its longest axis. They are counted from 1."""
-    shape, read = list(array.shape or ()), read or array.__getitem__
+    shape: list[int] = list(array.shape or ())
+    read = read or array.__getitem__
     if array.dtype.names:
         for field in array.dtype.names:
             yield from _columns(f"{name}/{field}".lstrip("/"), np.asarray(read(()))[field])

@@ -1,4 +1,8 @@
-"""Bouts as every model takes them, whether they come from a recording, a table or the bus."""
+"""Bouts as every model takes them, whether they come from a recording, a table or the bus.
+
+A sequence is a run of rows with the same `animal` and `sequence`, and no model looks across two. Animals in
+different files are different animals, unless they have the same `animal.id`.
+"""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass

@@ -1,4 +1,7 @@
-"""The default models as the texts of model files, so that a recording can keep them like any other."""
+"""The default models as the texts of model files, so that a recording can keep them like any other.
+
+A recording of version 0.1 kept no defaults, and replays with those of that version.
+"""
 
 import functools
 from collections.abc import Sequence

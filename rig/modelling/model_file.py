@@ -1,4 +1,8 @@
-"""A fitted model on disk: one JSON object that says what it is and how it was made."""
+"""A fitted model on disk: one JSON object that says what it is and how it was made.
+
+Loading it runs no code. A plug-in's `kind` is `FILE.py:Name`, without the folder, and the file opens only
+with `--plugin FILE.py` or once that kind is installed.
+"""
 
 import functools
 import importlib.metadata

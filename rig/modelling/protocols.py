@@ -23,7 +23,10 @@ _FRAMES_FOR_SPREAD = 100_000  # about so many are read, in blocks from all over 
 
 
 class Decoded(NamedTuple):
-    """A label for one bout or frame. Its fields are those of the message `Label`."""
+    """A label for one bout or frame. Its fields are those of the message `Label`.
+
+    A recording has room for 32 bytes of a label's name, 96 of a bout's label and 16 of a frame's.
+    """
 
     name: str
     label: str

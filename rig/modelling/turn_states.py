@@ -1,4 +1,8 @@
-"""What the models with forward, left and right states share: how a fish swims in each, and their tables."""
+"""What the models with forward, left and right states share: how a fish swims in each, and their tables.
+
+A sampled fish starts at the origin facing +x, in an arena without walls. In each bout it turns, then swims
+straight; distances and intervals are drawn from the training bouts of its state.
+"""
 
 from typing import TYPE_CHECKING
 

@@ -46,7 +46,17 @@ def smap(
     ] = None,
     skip_bad: SkipBad = False,
 ) -> None:
-    """Keep a library of usual movement, to measure by prediction error how far other movement departs."""
+    """Keep a library of usual movement, to measure by prediction error how far other movement departs.
+
+    It predicts a fish's tail angles, a mouse's aligned crop, or the numeric columns of any table, and never
+    across a gap.
+
+    `decode` gives `departure` and its `label`, which is `alarm` from 1 up. `error` is the RMS miss in the
+    columns' units, `constant_error` that of assuming no change, and `region_1_error` to `region_5_error` the
+    miss in each fifth of the body, front to back. A worm, whose columns begin `a1`, `a2`, `a3`, also gets the
+    paper's `motion`. With `decoders.baseline_s` the live label is `learning` for that long, and until the
+    animal has moved; each lane learns its own.
+    """
     from rig.modelling.baseline.fit import BaselineOptions, fit_library
 
     if theta is not None and not 0 <= theta <= 50:

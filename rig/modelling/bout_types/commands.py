@@ -39,7 +39,20 @@ def bout_types(
     seed: Seed = 0,
     skip_bad: SkipBad = False,
 ) -> None:
-    """Find classes of bouts from their postures and split them into types, or learn your own classes."""
+    """Find classes of bouts from their postures and split them into types, or learn your own classes.
+
+    A map needs at least 200 bouts with a measured tail, from recordings or their exported `postures`. The
+    paper's e0 to e9, j1, j2 and p1 to p4 are `exploratory_0`, `j_turn_1`, `pursuit_1` and so on; numbers rise
+    with the turn first. `--classes` may split a large class before it parts two small ones, so ask for more
+    and merge them with `rename`. `decode` also gives each complete hunt's `hunt_number`, `hunt_position` and
+    `hunt_outcome`.
+
+    With `--labels`, the labels are corrections made in review, a column of a table of bouts or postures, or a
+    table with `onset_s` or `onset_frame` named just after its recording (one named like fish07.labels.csv is
+    found beside fish07.h5). It takes 2 to 64 classes of at least 5 bouts. Classes named `j_turn`, `pursuit`,
+    `abort` and `strike` take those parts in hunts. `--json` has `accuracy`, `chance`, `by_class` and
+    `confusion` under `other_animals`, or under `same_animals` if there is only one.
+    """
     if labels:
         from rig.modelling.bout_types.lab_fit import fit_lab_classes
 
@@ -87,7 +100,10 @@ def rename(
     out: NewModel = None,
     as_json: AsJson = False,
 ) -> None:
-    """Rename the classes of a bout-type model. Giving two classes one name merges them."""
+    """Rename the classes of a bout-type model. Giving two classes one name merges them.
+
+    Merged classes keep their types apart. A class keeps its part in hunts under any name.
+    """
     import msgspec
 
     from rig.modelling.bout_types.model import BoutTypeModel

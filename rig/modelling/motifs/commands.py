@@ -47,7 +47,25 @@ def bass(
     seed: Seed = 0,
     skip_bad: SkipBad = False,
 ) -> None:
-    """Find motifs: sequences of bouts that recur. Also takes a table of likelihoods q0, q1..."""
+    """Find motifs: sequences of bouts that recur. Also takes a table of likelihoods q0, q1...
+
+    The six features are `abs_dheading_deg`, `speed_mm_s`, `summed_tail_angle` and `tail_pc1` to `tail_pc3`; a
+    bout that lacks some is judged on the rest. A table's own tail columns are on another scale, so a model
+    fitted to them refuses recordings, and the reverse. A `--mixture` table has a row for each Gaussian, with
+    `mean_0`..., `cov_00`..., and optionally `letter` and `weight_GROUP`. Letters that resemble the paper's
+    take its names: `f` and `F` for slow and fast forward swims, `t`, `T` and `L` for growing turns, `b` for
+    bursts and `O` for the largest.
+
+    `decode` gives the likeliest segmentation: `label`, `letter`, `segment` and `position`. Live, `motif` is
+    the one most likely under way, or a single letter with `position` -1. `motif_final` comes once no later
+    bout can change it, typically 11 bouts later and after 200 at most.
+
+    In `--json`, `motifs` lists every entry with its `probability`, expected `copies`, `coverage` of the
+    bouts, and a test against a first-order Markov chain. `absolute_free_energy_per_bout` is minus the
+    training bouts' log-likelihood in nats. `relative_free_energy_per_bout` is that less the same for
+    independent letters, so below 0 is structure. `free_energy_per_bout` is the absolute one for a table of
+    likelihoods, and otherwise the relative one.
+    """
     if alphabet and (mixture or features is not None or letters):
         raise RigError("--alphabet brings its own letters. Leave out --mixture, --features and --letters.")
     if mixture and letters:

@@ -1,4 +1,11 @@
-"""The motifs that one group of animals swims more than another."""
+"""The motifs that one group of animals swims more than another.
+
+Motifs are also learnt from each group, since the model may have been fitted to only one. A motif is
+`over_represented` when two tests agree. Its `score` (-log10 p of `copies` against `expected_copies`) passes
+the `threshold` in ten subsamples of 80% of the group; that is the paper's 15, or what a tenth of the entries
+reach between halves of the reference, if more. And the group's animals swim more copies for each bout, at a
+false discovery rate of 5%. Scores count bouts, so without enough known animals there is no verdict.
+"""
 
 import dataclasses
 

@@ -32,7 +32,18 @@ def neural_hmm(
     ] = None,
     seed: Seed = 0,
 ) -> None:
-    """Fit forward, left and right states to the activity of left and right neurons."""
+    """Fit forward, left and right states to the activity of left and right neurons.
+
+    A cell is 0 for silent, 1 or a count of spikes for active, and empty if not measured. Fractions are
+    refused, so threshold fluorescence first. Sides are read from names such as `left_7` or `R2`, and the rate
+    from `time_s`. The columns of behaviour in an export of imaging frames are not neurons. The fit holds 8
+    bytes or more for each cell in memory.
+
+    In `--json`, `transitions` are from frame to frame, with rows from forward, left and right, and
+    `rescaled_transitions` are across a second of behaviour. `laterality` is each state's mean activity on the
+    left less that on the right. `decode` gives the likeliest path as `label`, with `p_forward`, `p_left` and
+    `p_right`.
+    """
     from rig.modelling.inputs import read_bouts
     from rig.modelling.neural.fit import fit_neural_model, read_spike_tables
 

@@ -46,7 +46,24 @@ def renewal(
     seed: Seed = 0,
     skip_bad: SkipBad = False,
 ) -> None:
-    """Fit a forecast of when the next bout comes, and of its type."""
+    """Fit a forecast of when the next bout comes, and of its type.
+
+    An interval is the rest before a bout (`interbout_s`, or `onset_s` and `offset_s`), or failing that the
+    time from onset to onset. It needs at least 20, and under 500 bring a warning. Types whose names end in
+    left and right share mirrored weights. Only a recording has prey. Set `animal.in_tank_s` if the fish went
+    in before the run.
+
+    The features are `previous_type`, `type_2_back`, `interval` (the bout's own, for its type),
+    `previous_interval`, `interval_2_back`, `interval_3_back`, `hunt_dwell` and `explore_dwell` (such bouts in
+    a row just before), `time_in_tank`, `prey_position`, `prey_size`, `prey_forward_velocity` and
+    `prey_outward_velocity`. They are chosen on at most 100,000 bouts, and on fewer with over 12 types.
+
+    `decode` gives the likeliest type as `label`, `expected_interval_s`, and `surprise_bits` with its parts
+    for the interval and the type. A bout is `surprising` beyond what one training bout in a hundred reached.
+    In `--json`, `interval_model`, `type_model` and `prey_model` each have the chosen `features`, those
+    `split` by group, each candidate's `evidence` and `held_out_loglik_per_bout`. The weights and their errors
+    are in the model file, under `model.process`.
+    """
     from rig.modelling.inputs import parse_inputs, read_rows
     from rig.modelling.renewal.fit import Options, fit_renewal_model, read_training
 

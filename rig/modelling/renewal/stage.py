@@ -2,6 +2,9 @@
 
 A bout is scored once its type and its prey are known, and the forecasts after it wait their turn. So only
 the frames' own times count, and a replay gives the same however late a survey came.
+
+Forecasts start after a sequence's first bout and stop at a gap in tracking. An animal whose group the model
+lacks gets the mean of the groups' weights.
 """
 
 import math

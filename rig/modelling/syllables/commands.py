@@ -30,7 +30,17 @@ def arhmm(
     seed: Seed = 0,
     skip_bad: SkipBad = False,
 ) -> None:
-    """Cut movement into syllables. An interrupted fit resumes when the same command is given again."""
+    """Cut movement into syllables. An interrupted fit resumes when the same command is given again.
+
+    It reads a mouse's aligned crops, imported MoSeq scores, a fish's tail and eye angles, or the numeric
+    columns of any table. Only crops and angles can run live. Give columns comparable units if there are more
+    of them than components. A frame with a feature missing is labelled `unknown`, and a dropped frame starts
+    a new sequence. Syllables are numbered from 0, from the one with most frames.
+
+    `--json` has `states`, `usage`, `duration_ms`, `changepoint_duration_ms`, `kappa`, `lag_relevance`,
+    `held_out_loglik_per_frame` and `entropy_rate_bits`, among others. `kappa_scan` shows how long the
+    syllables are at each kappa. `report RECORDING --model FILE` plays crowd movies of the 40 most used.
+    """
     from rig.modelling.syllables.fit import FitOptions, fit_syllables
 
     if kappa is not None and not 0 <= kappa <= 1e15:

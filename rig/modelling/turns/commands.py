@@ -17,7 +17,20 @@ def hmm(
     seed: Seed = 0,
     skip_bad: SkipBad = False,
 ) -> None:
-    """Fit forward, left and right states to the turns of bouts."""
+    """Fit forward, left and right states to the turns of bouts.
+
+    It reads `dheading_deg`, and needs at least 20 turns; under 500 bring a warning. An animal's own fit is
+    used for an animal of the same `animal_id`, and the pooled fit for any other. `decode` gives the likeliest
+    path as `label`, with `p_forward`, `p_left` and `p_right`.
+
+    In `--json`, `p_ff` and `p_ft` are the chances of forward and of each side after a forward bout, and
+    `p_tf`, `p_same` and `p_opposite` those after a turn. `sigma_deg` is the normal's width, and `shape` and
+    `scale_deg` are the gamma's. `viterbi` describes the model's labels, and `threshold` those of the rule
+    that a turn is over 10 degrees. Each has `shares`, `transitions` (from forward, left and right),
+    `streaks`, and `stubbornness`: how much more often two turns go the same way than opposite ways, with 0 to
+    4 forward bouts between. `msr_deg2` is the mean squared reorientation after 1 to 20 bouts.
+    `identification` scores each animal's held-out bouts under every animal's fit.
+    """
     from rig.modelling.turns.fit import fit_turn_model
 
     bouts = fit.read_bouts(inputs, skip_bad)

@@ -1,4 +1,8 @@
-"""Fitting the turn HMM to bouts, with the analyses that make its summary."""
+"""Fitting the turn HMM to bouts, with the analyses that make its summary.
+
+Animals are identified from alternate sequences. Where that split is more uneven than 1 to 3, the early and
+late halves of the bouts are taken.
+"""
 
 from dataclasses import asdict, replace
 from functools import partial
