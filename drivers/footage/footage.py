@@ -38,7 +38,7 @@ class Footage:
 
         first = _first_picture(source, path)
         shape = first.pixels.shape
-        if not (len(shape) == 2 or (len(shape) == 3 and shape[2] in CHANNEL_COUNTS)):
+        if not _is_image(shape):
             raise DeviceError(
                 f"The frames of {path} have the shape {shape}. Save them as grey or RGB images."
             )
@@ -134,6 +134,10 @@ class Footage:
     def _check_matches_first(self, picture: Picture, number: int) -> None:
         pixels, expected = picture.pixels, self.format
         which = picture.name or f"Frame {number}"
+        if not _is_image(pixels.shape):
+            raise DeviceError(
+                f"{which} in {self.path} has the shape {pixels.shape}. Check that the file is whole."
+            )
         if pixels.shape[:2] != (expected.height_px, expected.width_px):
             raise DeviceError(
                 f"{which} in {self.path} is {pixels.shape[1]}x{pixels.shape[0]} pixels, but the first frame "
@@ -187,6 +191,10 @@ def _open_source(path: Path, axes: str) -> Source:
     if path.suffix.lower() == FMF_SUFFIX:
         return FlyMovie(path)
     return open_tiff(path) if start.startswith(TIFF_SIGNATURES) else Video(path)
+
+
+def _is_image(shape: tuple[int, ...]) -> bool:
+    return len(shape) == 2 or (len(shape) == 3 and shape[2] in CHANNEL_COUNTS)
 
 
 def _first_picture(source: Source, path: Path) -> Picture:

@@ -89,7 +89,7 @@ def _columns(name: str, array: Any, read: Callable[[Any], Any] | None = None) ->
     elif array.dtype.kind in "fiub" and len(shape) in (1, 2) and 1 < max(shape) <= _MOST_VALUES:
         across = min(shape) if len(shape) == 2 else 1
         for at in range(across if across <= MOST_COLUMNS else 0):
-            index = () if len(shape) == 1 else (slice(None), at) if shape[0] == max(shape) else at
+            index = () if len(shape) == 1 else (slice(None), at) if shape.index(max(shape)) == 0 else at
             label = name if name and across == 1 else f"{name}/{at + 1}".lstrip("/")
             yield Channel(label, max(shape), partial(_numbers, read, index))
 

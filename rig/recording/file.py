@@ -225,6 +225,7 @@ def listed_contents(file: h5py.File) -> Contents:
 
 def as_array(values: NDArray[Any]) -> NDArray[Any]:
     """Stored values as the product holds them: text as str, and floats as float64."""
+    values = values.astype(values.dtype.newbyteorder("="), copy=False)  # pandas takes no other order
     if values.dtype == np.float32:
         return values.astype(float)
     if values.dtype.kind != "S":
