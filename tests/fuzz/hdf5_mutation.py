@@ -25,7 +25,7 @@ def edited(data, rng, new_value):
             del node.attrs[key]
             node.attrs[key] = new_value(old.item() if isinstance(old, np.generic) else old, rng)
         elif isinstance(node, h5py.Dataset) and rng.random() < 0.8:
-            values, attributes = _other_array(np.array(node[()]), rng, new_value), dict(node.attrs)
+            values, attributes = other_array(np.array(node[()]), rng, new_value), dict(node.attrs)
             is_chunked = node.chunks and np.size(values) and np.ndim(values)
             del file[name]
             file.create_dataset(name, data=values, chunks=True if is_chunked else None).attrs.update(
@@ -41,7 +41,7 @@ def edited(data, rng, new_value):
     return stream.getvalue()
 
 
-def _other_array(values, rng, new_value):
+def other_array(values, rng, new_value):
     match rng.randrange(7):
         case 0:
             return values.astype(rng.choice(_TYPES))

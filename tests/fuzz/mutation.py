@@ -1,6 +1,7 @@
 """Random changes to a file that keep enough of its form to get past a parser's first check."""
 
 import copy
+import io
 import json
 import math
 import re
@@ -8,6 +9,8 @@ import tomllib
 from contextlib import suppress
 
 import msgspec
+import numpy as np
+from scipy.io import loadmat, savemat
 
 from gui.design.toml_edits import toml_of
 from tests.fuzz import hdf5_mutation
@@ -62,6 +65,8 @@ def mutated(data, rng, target, other=b"", mutate_bytes=None):
             files[name] = (
                 _damaged(content, rng) if target.damages_hdf5 else hdf5_mutation.edited(content, rng, _value)
             )
+        elif name.endswith(".mat"):
+            files[name] = _with_array_changed(content, rng)
         elif mutate_bytes and rng.random() < 0.15:
             files[name] = mutate_bytes(content, len(content) + 64)
         else:
@@ -87,6 +92,19 @@ def _changed(name, data, donor, rng):
     return rng.choice([_with_words_changed] * 3 + [_with_lines_changed, _with_column_changed])(
         data, donor, rng
     )
+
+
+def _with_array_changed(data, rng):
+    """A MATLAB file stays well formed, since SciPy's own reader can crash on a damaged one."""
+    with suppress(Exception):  # NumPy or SciPy cannot make that change
+        arrays = {
+            key: each for key, each in loadmat(io.BytesIO(data), simplify_cells=True).items() if key[0] != "_"
+        }
+        holder, key = _node(arrays, rng)
+        holder[key] = hdf5_mutation.other_array(np.array(holder[key]), rng, _value)
+        savemat(changed := io.BytesIO(), arrays)
+        return changed.getvalue()
+    return data
 
 
 def _place(data, rng):
