@@ -7,6 +7,7 @@ from drivers.protocols import Shown
 
 # With no refresh to go by, an image is drawn for each frame, but not much faster or slower than displays go.
 _SOONEST_S, _LATEST_S = 0.006, 0.025
+_SOONEST_IN_CLOSED_LOOP_S = 0.0025
 # Shares of a refresh: what the window needs, and how much sooner than that an image is begun.
 _WINDOW_NEEDS, _SPARE = 0.25, 0.55
 _PATIENCE = 3  # refreshes, after which an image that was never confirmed holds up no other
@@ -20,8 +21,9 @@ class FramePacing:
         self._moment_s = -math.inf
 
     def due_s(self, now_s: float, new_pose: bool, at_once: bool) -> float:
-        """When to draw next. `at_once` asks for an image of every pose, however fast they come."""
-        return self._moment_s + ((0.0 if at_once else _SOONEST_S) if new_pose else _LATEST_S)
+        """When to draw next. `at_once` asks for an image of every pose, up to 400 a second."""
+        soonest_s = _SOONEST_IN_CLOSED_LOOP_S if at_once else _SOONEST_S
+        return self._moment_s + (soonest_s if new_pose else _LATEST_S)
 
     def moment_s(self, now_s: float) -> float:
         """The moment that an image depicts which is begun now."""

@@ -34,7 +34,7 @@ class StepRunner:
         now_s: Callable[[], float],
         inputs: Mapping[str, Input],
     ) -> None:
-        self._inputs = inputs
+        self._inputs, self._reach_mm = inputs, settings.reach_mm
         self._awaits_start, self._end_s = bool(settings.run.wait_for), math.inf
         self._steps, self._settings, self._bus, self._begin = steps, settings, bus, begin
         self._faults, self._now_s, self._late_s = faults, now_s, faults.late_s
@@ -83,7 +83,7 @@ class StepRunner:
             self._seen_s = pose.time_s
         if not math.hypot(pose.x_mm - step.x_mm, pose.y_mm - step.y_mm) <= protocol.arrival_mm:
             self._away_s = pose.time_s
-        x_min, x_max, y_min, y_max = self._settings.reach_mm
+        x_min, x_max, y_min, y_max = self._reach_mm
         room_mm = min(pose.x_mm - x_min, x_max - pose.x_mm, pose.y_mm - y_min, y_max - pose.y_mm)
         holds = {
             "arrival": pose.time_s - self._away_s >= _ARRIVED_FOR_S,

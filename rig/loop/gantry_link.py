@@ -13,7 +13,7 @@ from tracking.following.follower import MoveTo, Stop
 
 HEARTBEAT_TIMEOUT_S = 0.25
 _POLL_INTERVAL_S = 0.003
-_HANDOVER_S = 0.001
+_LONGEST_HANDOVER_S, _HANDOVER_FRAMES = 0.004, 0.3
 _CLOSING_S = 3.0
 _NEEDLESS_AFTER_S = 1.0  # a driver writes nothing for a target that the gantry is already at
 
@@ -61,6 +61,7 @@ class GantryLink:
         self._gantry, self._clock, self._halt_flag = gantry, clock, halt_flag
         self._take_moves = gantry.take_moves if isinstance(gantry, Relaying) else None
         self._timeout_s = max(HEARTBEAT_TIMEOUT_S, 3 * frame_s)
+        self._handover_s = min(_LONGEST_HANDOVER_S, _HANDOVER_FRAMES * frame_s)
         self._submitted: deque[tuple[MoveTo | Stop, Cause | None]] = deque()
         self._unwritten: list[tuple[Cause, float]] = []  # with when, on the rig's clock, it was handed over
         self._log: deque[Entry] = deque()
@@ -68,7 +69,7 @@ class GantryLink:
         self._halt_reason = ""
         self._failure: Exception | None = None
         self._wake, self._handed_over = threading.Event(), threading.Event()
-        self._closing = False
+        self._is_handing_over = self._closing = False
         self._thread: threading.Thread | None = None
 
     @property
@@ -87,14 +88,19 @@ class GantryLink:
         if command is not None:
             self._handed_over.clear()
             self._submitted.append((command, cause))
+            self._is_handing_over = self._thread is not None
             self._wake.set()
         if self._thread is None:
             self._serve()
 
     def wait_for_handover(self) -> None:
-        """Pause for a moment after a command, or the port's thread would wait for the interpreter's lock."""
-        if self._submitted:
-            self._handed_over.wait(_HANDOVER_S)
+        """Pause for a moment after a command, or the port's thread would wait for the interpreter's lock.
+
+        It pauses once for each command, and for a part of a frame at most, whatever the port does.
+        """
+        if self._is_handing_over:
+            self._is_handing_over = False
+            self._handed_over.wait(self._handover_s)
 
     def take_log(self) -> list[Entry]:
         """What has happened at the port since the last call."""

@@ -1,15 +1,23 @@
 """Which process gets a core when several want it."""
 
 import contextlib
+import ctypes
 import os
+import platform
+import struct
 import sys
 from collections.abc import Iterator
 
 import psutil
 
+# Shorter than the turns that Linux gives other threads, yet enough to go from a frame to its command.
+LOOP_SLICE_NS = 600_000
+_SCHED_SETATTR = {"x86_64": 314, "aarch64": 274}  # the system call, which few C libraries wrap
+
 
 def put_loop_first() -> None:
-    """Give this thread, and those that it starts, top priority. On Linux the user's limits must allow it."""
+    """Give this thread, and those that it starts, the highest priority that the user's limits allow."""
+    _ask_for_slice(LOOP_SLICE_NS)
     _raise_priority("HIGH_PRIORITY_CLASS", 2)
 
 
@@ -22,6 +30,8 @@ def put_last(pid: int) -> None:
     """Give a process low priority."""
     with contextlib.suppress(psutil.Error):
         psutil.Process(pid).nice(getattr(psutil, "BELOW_NORMAL_PRIORITY_CLASS", 10))
+    # Linux may weigh that only against processes of the same session, and each child has its own.
+    never_interrupt(pid)
 
 
 @contextlib.contextmanager
@@ -51,8 +61,16 @@ def _ask_for_real_time(rank: int) -> None:
             os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(rank))
 
 
-def never_interrupt() -> None:
-    """This process keeps its share of the cores, but on waking does not push the loop aside."""
+def _ask_for_slice(slice_ns: int) -> None:
+    """From Linux 6.12 a thread that wakes goes ahead of those with longer turns. It needs no privilege."""
+    if sys.platform == "linux" and sys.maxsize > 1 << 32 and (call := _SCHED_SETATTR.get(platform.machine())):
+        policy, nice = os.sched_getscheduler(0), os.getpriority(os.PRIO_PROCESS, 0)
+        sched_attr = struct.pack("IIQiIQQQ", 48, policy, 0, nice, 0, slice_ns, 0, 0)
+        ctypes.CDLL(None).syscall(call, 0, sched_attr, 0)
+
+
+def never_interrupt(pid: int = 0) -> None:
+    """This process, or another, keeps its share of the cores, but on waking does not push the loop aside."""
     if sys.platform == "linux":
         with contextlib.suppress(OSError):
-            os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
+            os.sched_setscheduler(pid, os.SCHED_BATCH, os.sched_param(0))

@@ -1,7 +1,6 @@
 """The virtual head-fixed larva's camera, and its ground truth as messages."""
 
-from dataclasses import asdict
-from typing import Any
+from dataclasses import asdict, fields
 
 from drivers.clock import Clock
 from drivers.protocols import Frame, FrameFormat
@@ -28,9 +27,9 @@ def head_fixed_scene(settings: RigSettings, clock: Clock) -> Scene:
     def truth(frame: Frame) -> list[Message]:
         if (true := rig.truth) is None:
             return []
+        pose = {field.name: getattr(true, field.name) for field in fields(true)}  # asdict copies deeply
         # An emulated driver numbers and times the frames itself.
-        pose: dict[str, Any] = asdict(true) | {"time_s": frame.time_s, "frame": frame.number}
-        pose["tail_deg"] = tuple(true.tail_deg.tolist())
+        pose |= {"time_s": frame.time_s, "frame": frame.number, "tail_deg": tuple(true.tail_deg.tolist())}
         bouts = [TrueBout(time_s=frame.time_s, **asdict(bout)) for bout in rig.take_true_bouts()]
         saccades = [TrueSaccade(time_s=frame.time_s, **asdict(each)) for each in rig.take_true_saccades()]
         return [TruePose(**pose), *bouts, *saccades]
