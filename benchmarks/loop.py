@@ -10,18 +10,25 @@ import json
 import subprocess
 import sys
 import tempfile
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 from drivers.children import has_display
 
 
+def record(
+    out: Path, duration_s: float, overrides: list[str], *options: str, launcher: Sequence[str] = ()
+) -> dict[str, Any]:
+    command = [*launcher, sys.executable, "-P", "-m", "rig", "run", "--json", "--duration", str(duration_s)]
+    command += ["--out", str(out), *options]
+    command += [word for override in ["bus.port=0", *overrides] for word in ("--set", override)]
+    return json.loads(subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout)
+
+
 def run_rig(duration_s: float, overrides: list[str], *options: str) -> dict[str, Any]:
     with tempfile.TemporaryDirectory() as folder:
-        command = [sys.executable, "-P", "-m", "rig", "run", "--json", "--duration", str(duration_s)]
-        command += ["--out", str(Path(folder) / "run.h5"), *options]
-        command += [word for override in ["bus.port=0", *overrides] for word in ("--set", override)]
-        return json.loads(subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout)
+        return record(Path(folder) / "run.h5", duration_s, overrides, *options)
 
 
 def main() -> None:

@@ -30,8 +30,9 @@ class VirtualCamera:
         clock: Clock,
         scene: Scene,
         stage_at: Callable[[float], tuple[float, float]],
+        buffers: int = BUFFERED_FRAMES,
     ) -> None:
-        self._format = format
+        self._format, self._buffers = format, buffers
         self._exposure_s = min(exposure_ms / 1000, 1 / format.fps)  # a sensor cannot expose for longer
         self._first_exposure_s = self._exposure_s
         self._clock = clock
@@ -61,7 +62,7 @@ class VirtualCamera:
         if not self._running:
             raise DeviceError("the virtual camera is not running: grab frames between start() and close()")
         now_s, fps = self._clock.now_s(), self._format.fps
-        number = max(self._in_turn, self._finished_by(now_s) - BUFFERED_FRAMES)
+        number = max(self._in_turn, self._finished_by(now_s) - self._buffers)
         ready_s = self.started_s + number / fps + self._exposure_s
         self._clock.sleep_until(min(ready_s, now_s + timeout_s))
         if ready_s > now_s + timeout_s:

@@ -17,6 +17,8 @@ from drivers.virtual.settings import VirtualSettings
 from drivers.virtual.truth import TrueBout, TrueSaccade, Truth
 from drivers.virtual.view import Optics
 
+_BUFFERS = 64  # as many as the preset head-fixed gives a real camera
+
 
 class VirtualHeadFixed:
     """A fixed camera over a held larva, whose middle is at `start_x_mm`, `start_y_mm` from the frame's."""
@@ -39,7 +41,7 @@ class VirtualHeadFixed:
         larva_rng, arena_rng, prey_rng = np.random.default_rng(seed).spawn(3)
         self._larva = HeldLarva(settings, larva_rng)
         scene = DrawnArena(settings, self._optics, self._larva, Paramecia(settings, prey_rng), arena_rng)
-        self.camera = VirtualCamera(format, exposure_ms, clock, scene, lambda _: (0.0, 0.0))
+        self.camera = VirtualCamera(format, exposure_ms, clock, scene, lambda _: (0.0, 0.0), _BUFFERS)
 
     def light(self, projector: VirtualProjector) -> None:
         """Let the larva see this projector's light. Call it before the camera starts."""

@@ -9,7 +9,8 @@ PRESETS: dict[str, dict[str, dict[str, object]]] = {}
 PRESETS["head-fixed"] = {
     "tracking": {"subject": "head-fixed"},
     "camera": _CAMERA | {"driver": "basler"},  # with no rate, so that footage keeps its own
-    "basler": {"buffers": 64},  # a search of the whole frame takes several frames' time
+    # A search of the whole frame takes over 10 ms, in which a fast camera fills 16 buffers.
+    **{driver: {"buffers": 64} for driver in ("basler", "genicam", "mikrotron")},
     "gantry": {"driver": "none"},
     "projector": {"driver": "window"},
     "protocol": {"show": "stripes"},

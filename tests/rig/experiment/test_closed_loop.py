@@ -84,8 +84,8 @@ def table_of(kind, said):
     return pd.DataFrame(to_columns([each for each in said if isinstance(each, kind)]))
 
 
-def held(given, bouts, duration_s, heading_deg=30.0, lost_from_s=np.inf):
-    times_s, rng = np.arange(0, duration_s, 1 / FPS), np.random.default_rng(0)
+def held(given, bouts, duration_s, heading_deg=30.0, lost_from_s=np.inf, fps=FPS):
+    times_s, rng = np.arange(0, duration_s, 1 / fps), np.random.default_rng(0)
     tails = np.where(times_s[:, None] < lost_from_s, beating_tail(times_s, bouts), np.nan)
     poses = [
         Pose(
@@ -175,6 +175,15 @@ def test_gain_and_lag_change_by_trial_without_a_jump(images):
     expected_mm = [10 * time_s - strides_mm[due_s <= time_s + 1e-6].sum() for time_s in moved_mm.index]
     assert moved_mm.to_numpy() == pytest.approx(expected_mm, abs=0.05)
     assert rows["scale_fixed"].iloc[-1] and rows["usual_vigour_deg"][210:].nunique() == 1
+
+
+def test_a_camera_faster_than_any_display_has_a_row_a_frame_and_loses_no_motion(images):
+    rows = table_of(Feedback, held([STILL, "camera.fps=1000"], [(0.2, 50, 20)], 0.6, fps=1000))
+    moved_mm = travel_mm(images, 30)
+    assert rows["frame"].tolist() == list(range(600))
+    assert len(moved_mm) == 200
+    assert moved_mm.iloc[-1] < -2
+    assert moved_mm.to_numpy() == pytest.approx(-np.asarray(swum_mm(rows))[::3], abs=0.02)
 
 
 def test_each_bout_draws_its_gain_by_the_animal_s_dice(images):

@@ -1,3 +1,5 @@
+import threading
+
 import pytest
 
 from drivers import DeviceError
@@ -105,3 +107,19 @@ def test_a_command_is_timed_to_its_write_and_a_wait_for_the_machine_is_marked(mo
         if isinstance(each, Written)
     ]
     assert written == [(0, 1, False), (2, 64, True), (3, 43, True), (15, 1, False)]
+
+
+def test_a_port_that_blocks_costs_the_loop_one_short_pause_for_each_command(monkeypatch):
+    gantry, freed, pauses_s = NotingGantry(), threading.Event(), []
+    gantry.move_to = lambda *_: freed.wait()
+    link = GantryLink(gantry, SimulatedClock(), lambda: False, frame_s=0.002)
+    monkeypatch.setattr(link._handed_over, "wait", pauses_s.append)
+    link.start_thread()
+    for command in (MoveTo(1, 0), None, MoveTo(2, 0), None, None):
+        link.submit(command)
+        link.wait_for_handover()
+        link.wait_for_handover()
+    freed.set()
+    link.close()
+    assert len(pauses_s) == 2
+    assert max(pauses_s) < 0.001
