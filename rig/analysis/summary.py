@@ -22,6 +22,7 @@ _PARTS = {  # of a pose, and the columns that show each to be measured
     "eyes": ("eye_left_deg", "eye_right_deg"),
     "tail": ("tail_09_deg",),  # at least its front half
 }
+_SELDOM_VALID = 0.05
 _ONLY_PLACES = (
     "Only places were measured, and no heading. Check the pixel size and focus, or film from closer. "
     "If only the tail or the eyes of a head-fixed larva are in view, use --rig head-fixed."
@@ -274,4 +275,9 @@ def _warnings(summary: Summary, kind: SubjectKind) -> list[str]:
         )
     if summary["frames"] and not summary["valid_fraction"]:
         warnings.append(_ONLY_PLACES if summary["measured_fraction"]["place"] else kind.never_found_warning)
+    elif summary["frames"] and summary["valid_fraction"] < _SELDOM_VALID and not warnings:
+        warnings.append(
+            f"Only {summary['valid_fraction']:.1%} of the poses are valid. Look at the pictures, and check "
+            "the pixel size and that the animal is in view."
+        )
     return warnings

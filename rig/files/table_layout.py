@@ -162,6 +162,8 @@ def _below_titles(rows: list[_Row], width: int) -> _Row:
 
 def _with_units(header: _Row, units: _Row, data: _Row) -> _Row | None:
     """The names with the units of the row below them, if that is what it holds."""
+    if len(units.cells) > 1 and all(cell.strip("()[]") == "-" for cell in units.cells):
+        return _Row(units.line, header.cells)  # no column has a unit
     stated = {place: cell for place, cell in enumerate(units.cells) if words_of(cell)}
     if not stated or max(stated) >= min(len(header.cells), len(data.cells)):
         return None

@@ -296,3 +296,12 @@ def test_an_index_that_skips_rows_is_warned_of_where_nothing_else_counts_frames(
     source = SourceFile(saved(ONE.drop(index=range(60, 60 + lost), columns="time_s").to_csv()), 100)
     read_poses(source).whole()
     assert ["call it frame" in event.text for event in source.events] == [True] * bool(lost)
+
+
+@pytest.mark.parametrize(("row", "at", "frames"), [("-,-,-", 1, 200), (",,", 100, 201)])
+def test_a_row_of_no_numbers_shifts_no_time_in_silence(imported, saved, row, at, frames):
+    table = pd.DataFrame({"head_x": ONE["x_mm"], "head_y": ONE["y_mm"]})
+    lines = table.assign(head_angle=np.radians(ONE["heading_deg"])).to_csv(index=False).splitlines()
+    poses, _, summary = imported(saved("\n".join([*lines[:at], row, *lines[at:]])), "--fps", 100)
+    assert len(poses) == frames
+    assert ["If line 101 is no frame" in each for each in summary["warnings"]] == [True] * (frames - 200)

@@ -42,8 +42,7 @@ class Megabouts(FileFormat):
             "y_mm": numbers(table, "head_y", path),
             "heading_deg": wrap_deg(np.degrees(numbers(table, "head_angle", path))),
         }
-        if empty := int(table.isna().all(axis=1).sum()):
-            source.note(f"{empty:,} rows hold no number. Each counts as a frame in which the fish was lost.")
+        _tell_of_empty_rows(source, table)
         matches = [match for name in table.columns if (match := re.fullmatch(r"tail_angle_?(\d+)", name))]
         tail = [numbers(table, match[0], path) for match in sorted(matches, key=lambda match: int(match[1]))]
         while len(tail) > 1 and np.isfinite(tail[-1]).sum() < _LEAST_FILLED * np.isfinite(tail[0]).sum():
@@ -86,6 +85,19 @@ def _every_row(path: Path) -> pd.DataFrame:
     with open_table(path, POSES_PAGE) as text:
         lines = [number for number, line in enumerate(text, 1) if number > header_line and line.strip(" \n")]
     return table.reindex(np.array(lines) - (line_of(table, 0) - table.index[0]))
+
+
+def _tell_of_empty_rows(source: SourceFile, table: pd.DataFrame) -> None:
+    """A fish is usually lost for several frames, so an empty row by itself may be someone's spacing."""
+    empty = table.isna().all(axis=1).to_numpy()
+    if not empty.any():
+        return
+    text = f"{empty.sum():,} rows hold no number. Each counts as a frame in which the fish was lost."
+    if (empty[1:] & empty[:-1]).any():
+        source.note(text)
+    else:
+        first = line_of(table, int(empty.argmax()))
+        source.warn(f"{text} If line {first} is no frame, delete it, or all later times are a frame late.")
 
 
 def _values(poses: pd.DataFrame) -> Floats:
