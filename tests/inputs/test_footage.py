@@ -106,9 +106,9 @@ def test_no_mouse_is_found_in_empty_cages(track):
     assert "No mouse was found" in " ".join(summary["warnings"])
 
 
-def test_a_short_clip_that_is_hardly_tracked_draws_a_warning(track, tmp_path):
+def test_a_short_clip_that_is_hardly_tracked_draws_a_warning(cli, tmp_path):
     frames = tifffile.imread(FILES / "time_increment.ome.tif")[:60]
     frames[2:] = np.median(frames[0])
     tifffile.imwrite(tmp_path / "blank.tif", frames)
-    _, _, summary = track(tmp_path / "blank.tif", "--mm-per-px", 0.06, "--fps", 200)
-    assert ["Only 3.3% of the poses" in each for each in summary["warnings"]] == [True]
+    options = ("--mm-per-px", 0.06, "--fps", 200, "--out", tmp_path / "out.h5")
+    assert "Only 3.3% of the poses" in cli("track", tmp_path / "blank.tif", *options).out
