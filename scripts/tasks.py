@@ -16,7 +16,7 @@ from typing import NoReturn
 ROOT = Path(__file__).resolve().parents[1]
 VENV = ROOT / ".venv"
 PYTHON = VENV / ("Scripts/python.exe" if sys.platform == "win32" else "bin/python")
-PACKAGES = ("calibration", "drivers", "gui", "models", "rig", "tracking")
+PACKAGES = ("calibration", "compiling", "drivers", "gui", "models", "rig", "tracking")
 
 
 def python(*arguments: str) -> None:
@@ -48,12 +48,6 @@ def setup(extra: str = "") -> None:
         (VENV / "installed").touch()
     # pip leaves an editable install uncompiled. Where Python may not cache it, each process would compile it.
     python("-m", "compileall", "-q", *PACKAGES)
-    # numba's cache misses a change to a kernel that another file calls, so newer source clears its package's.
-    for package in ("drivers", "models", "tracking"):
-        if is_stale(stamp := VENV / f"kernels-{package}", list((ROOT / package).rglob("*.py"))):
-            for cached in (ROOT / package).rglob("*.nb[ci]"):
-                cached.unlink()
-            stamp.touch()
 
 
 def demo(*options: str) -> None:

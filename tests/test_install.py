@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 
 CHECKOUT = Path(__file__).resolve().parents[1]
-PACKAGES = ("calibration", "drivers", "gui", "models", "rig", "tracking")
+PACKAGES = ("calibration", "compiling", "drivers", "gui", "models", "rig", "tracking")
 
 
 @pytest.fixture(scope="module")

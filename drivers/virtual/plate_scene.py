@@ -8,10 +8,10 @@ from collections.abc import Mapping
 from statistics import NormalDist
 
 import numpy as np
-from numba import njit
 from numpy.random import Generator
 from numpy.typing import NDArray
 
+from compiling.kernels import njit
 from drivers.protocols import Pixels
 from drivers.virtual.plate_lanes import LanePlate
 from drivers.virtual.plate_wells import WellPlate

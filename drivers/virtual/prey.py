@@ -4,10 +4,10 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.random import Generator
 from numpy.typing import NDArray
 
+from compiling.kernels import njit
 from drivers.virtual.posture import Floats
 from drivers.virtual.settings import VirtualSettings
 

@@ -9,10 +9,10 @@ from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.random import Generator
 from numpy.typing import NDArray
 
+from compiling.kernels import njit
 from drivers.protocols import Pixels
 
 FULL_LIGHT = (1 << 15) - 1

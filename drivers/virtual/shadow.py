@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import cv2
 import numpy as np
-from numba import njit
 from numpy.random import Generator
 from numpy.typing import NDArray
 
+from compiling.kernels import njit
 from drivers.virtual.anatomy import (
     EYE_V_MM,
     EYES_U_MM,

@@ -3,10 +3,10 @@
 import math
 
 import numpy as np
-from numba import njit
 from numpy.random import Generator
 from numpy.typing import NDArray
 
+from compiling.kernels import njit
 from drivers.virtual.posture import Floats
 from drivers.virtual.prey import Paramecia, sorted_span
 from drivers.virtual.settings import VirtualSettings

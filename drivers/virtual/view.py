@@ -4,8 +4,8 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 
+from compiling.kernels import njit
 from drivers.protocols import FrameFormat
 from drivers.virtual.posture import Floats
 

@@ -1,8 +1,8 @@
 """Merges motifs that pattern noise and unsure letters make too alike to tell apart."""
 
 import numpy as np
-from numba import njit
 
+from compiling.kernels import njit
 from models.bass.corpus import Corpus
 from models.bass.dictionary import Dictionary, Floats, Ints
 from models.bass.sampling import spell

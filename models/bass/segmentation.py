@@ -8,9 +8,9 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
+from compiling.kernels import njit
 from models.bass.corpus import Corpus
 from models.bass.dictionary import Dictionary, Floats, Ints, Trie
 

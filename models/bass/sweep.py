@@ -9,8 +9,8 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from compiling.kernels import njit
 from models.bass.corpus import Block
 from models.bass.dictionary import Dictionary, Floats, Ints, Motif, Trie
 from models.bass.lanes import load, spread, store

@@ -1,8 +1,9 @@
 """A classifier's forward pass, compiled: for one bout, NumPy's calls cost more than their sums."""
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
+
+from compiling.kernels import njit
 
 Floats = NDArray[np.float64]
 

@@ -17,7 +17,7 @@ from models.jobs import Item, Result
 from rig import plugins
 from rig.errors import RigError
 
-_PACKAGES_THAT_COMPUTE = ("calibration", "drivers", "models", "rig", "tracking")
+_PACKAGES_THAT_COMPUTE = ("calibration", "compiling", "drivers", "models", "rig", "tracking")
 _ONE_AT_A_TIME = threading.Lock()  # the limit on threads holds for a whole process
 
 

@@ -1,9 +1,9 @@
 """The kernel that paints ellipses and discs. It visits only the cells of the mesh that each one touches."""
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
+from compiling.kernels import njit
 from drivers.projector.shapes import CELL
 
 _GROUP = 8  # cells a side, for which the ellipses that come near are listed once

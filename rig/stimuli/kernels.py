@@ -7,9 +7,9 @@ projector's warp is as good as linear, so no map of every pixel has to be read f
 import functools
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
+from compiling.kernels import njit
 from drivers.projector.shapes import CELL, RECTANGLE, RING
 from rig.stimuli.ellipse_kernels import ellipses
 

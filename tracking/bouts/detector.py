@@ -1,8 +1,8 @@
 """The state machine that finds where bouts start and end, one pose at a time."""
 
 import numpy as np
-from numba import njit
 
+from compiling.kernels import njit
 from tracking.bouts.events import POSTURE_HZ, POSTURE_SAMPLES
 from tracking.bouts.jumps import (
     FIELDS,

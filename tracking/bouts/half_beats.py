@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from compiling.kernels import njit
 from tracking.bouts.rows import (
     HEADING,
     RING_ROWS,

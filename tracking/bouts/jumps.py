@@ -5,8 +5,8 @@ nor stops dead, so a long stride has another beside it. A sudden stride is held 
 """
 
 import numpy as np
-from numba import njit
 
+from compiling.kernels import njit
 from tracking.bouts.rows import HEADING, REPEAT_S, STAGE_MOVING, TIME, VALID, Floats, X, Y, wrap_deg
 
 SWUM, GLITCH, JUMP, UNDECIDED = range(4)

@@ -1,9 +1,9 @@
 """Measures one bout from the poses around it."""
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
+from compiling.kernels import njit
 from tracking.bouts.events import POSTURE_HZ, POSTURE_SAMPLES
 from tracking.bouts.rows import (
     COLUMNS,

@@ -4,8 +4,8 @@ A difference has six channels: four quarters of the tail, the heading and the po
 """
 
 import numpy as np
-from numba import njit
 
+from compiling.kernels import njit
 from tracking.bouts.rows import (
     COLUMNS,
     HEADING,

@@ -1,9 +1,9 @@
 """A pose as one row of numbers, the form in which the kernels pass it and keep it."""
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
+from compiling.kernels import njit
 from tracking.pose import TAIL_ANGLES
 
 Floats = NDArray[np.float64]

@@ -1,8 +1,8 @@
 """Measures the features from which a bout's swim class is told, for a whole bout or for one under way."""
 
 import numpy as np
-from numba import njit
 
+from compiling.kernels import njit
 from tracking.bouts.rows import Floats
 from tracking.bouts.swim_feature_names import SIGNED_FEATURES as SIGNED_FEATURES
 from tracking.bouts.swim_feature_names import SWIM_FEATURES as SWIM_FEATURES

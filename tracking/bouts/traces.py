@@ -1,9 +1,9 @@
 """A bout's course as a few traces over time, each counted from the rest before it, and measures of them."""
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
+from compiling.kernels import njit
 from tracking.bouts.rows import (
     EYE_LEFT,
     EYE_RIGHT,

@@ -1,8 +1,9 @@
 """Measures a step in a trace of eye positions, whose columns are the time, the gaze and the vergence."""
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
+
+from compiling.kernels import njit
 
 Floats = NDArray[np.float64]
 

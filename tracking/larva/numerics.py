@@ -4,9 +4,10 @@ import math
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
+
+from compiling.kernels import njit
 
 Floats = NDArray[np.float64]
 Grid = NDArray[np.float32]
@@ -20,12 +21,11 @@ named = tuple.__new__
 
 
 def _compiled(function: _Function, allocates: bool) -> _Function:
-    compiled: Any = numba.njit(
+    compiled: Any = njit(
         cache=True,
         nogil=allocates,
         error_model="numpy",
         fastmath={"reassoc", "contract", "arcp", "nsz"},
-        no_cfunc_wrapper=True,
         _nrt=allocates,
     )(function)
     return compiled

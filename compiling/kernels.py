@@ -1,0 +1,81 @@
+"""`njit`, the decorator of every kernel. It takes numba's options, and compiles in half of numba's time."""
+
+import gc
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import cached_property
+from typing import Any, Literal
+
+from numba import config, types
+from numba.core import event
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.registry import CPUDispatcher
+
+from compiling import progress
+from compiling.cache import KernelCache
+from compiling.inner import inner_functions_only_linked
+
+
+def njit(cache: Literal[True] = True, **options: Any) -> Any:
+    """Compile a function when it is first called, and keep its code on disk."""
+
+    def decorate(function: Callable[..., Any]) -> Any:
+        if config.DISABLE_JIT:
+            return function
+        kernel = Kernel(function, targetoptions={"nopython": True, **options})
+        kernel._cache = KernelCache(function)
+        return kernel
+
+    return decorate
+
+
+class Kernel(CPUDispatcher):
+    """A function as Python calls it. Other kernels call its inner twin."""
+
+    @cached_property
+    def _inner(self) -> "_Inner":
+        return _Inner(self.py_func, targetoptions={**self.targetoptions, "no_cpython_wrapper": True})
+
+    @property
+    def _numba_type_(self) -> Any:
+        return types.Dispatcher(self._inner)
+
+    def compile(self, sig: Any) -> Any:
+        """Load the code for these types of argument, or else make it."""
+        with global_compiler_lock:
+            self.targetctx.refresh()  # numba's runtime, which this makes the first time, needs machine code
+            with (
+                self._cache.locked(),
+                inner_functions_only_linked(self.targetctx),
+                event.install_listener("numba:compile", _Reporter()),
+                _seldom_collecting(),
+            ):
+                return super().compile(sig)
+
+
+class _Inner(CPUDispatcher):
+    """A function as kernels call it."""
+
+    def get_call_template(self, args: Any, kws: Any) -> Any:
+        """numba would compile it again for each constant that it is given. LLVM sees those anyway."""
+        plain = {name: types.unliteral(kind) for name, kind in kws.items()}
+        return super().get_call_template([types.unliteral(kind) for kind in args], plain)
+
+
+class _Reporter(event.Listener):
+    def on_start(self, _: Any) -> None:
+        progress.report()
+
+    def on_end(self, _: Any) -> None:
+        pass
+
+
+@contextmanager
+def _seldom_collecting() -> Iterator[None]:
+    """The compiler makes millions of objects, and Python would search them for garbage again and again."""
+    usual = gc.get_threshold()
+    gc.set_threshold(200_000)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*usual)
