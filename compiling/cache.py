@@ -3,7 +3,7 @@
 import hashlib
 import re
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -29,6 +29,14 @@ class KernelCache(FunctionCache):
         super().__init__(function)
         self._cache_file._source_stamp = self._cache_file._source_stamp, _stamp(function.__module__)
 
+    def save_overload(self, sig: Any, data: Any) -> None:
+        """numba lists the code before it writes it. If killed in between, it must not find outdated code."""
+        with suppress(OSError):
+            if not self._cache_file._load_index():
+                for outdated in Path(self.cache_path).glob(f"{self._impl.filename_base}.*.nbc"):
+                    outdated.unlink()
+        super().save_overload(sig, data)
+
     @contextmanager
     def locked(self) -> Iterator[None]:
         """Wait for any process that is compiling this kernel, and have the others wait in turn."""
@@ -39,7 +47,7 @@ class KernelCache(FunctionCache):
                     held.enter_context(locket.lock_file(path, timeout=_TRY_S, retry_period=0.02))
                     break
                 except locket.LockError:
-                    progress.report()
+                    progress.report(self._py_func.__module__)
                 except OSError:  # without a lock, the worst is that two compile it
                     break
             yield

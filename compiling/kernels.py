@@ -47,7 +47,7 @@ class Kernel(CPUDispatcher):
             with (
                 self._cache.locked(),
                 inner_functions_only_linked(self.targetctx),
-                event.install_listener("numba:compile", _Reporter()),
+                event.install_listener("numba:compile", _Reporter(self.py_func.__module__)),
                 _seldom_collecting(),
             ):
                 return super().compile(sig)
@@ -63,8 +63,13 @@ class _Inner(CPUDispatcher):
 
 
 class _Reporter(event.Listener):
+    """Reports progress at each function that a kernel of this module needs."""
+
+    def __init__(self, module: str) -> None:
+        self._module = module
+
     def on_start(self, _: Any) -> None:
-        progress.report()
+        progress.report(self._module)
 
     def on_end(self, _: Any) -> None:
         pass

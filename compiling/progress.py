@@ -3,12 +3,12 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-_watchers: list[Callable[[], None]] = []
+_watchers: list[Callable[[str], None]] = []
 
 
 @contextmanager
-def watching(watcher: Callable[[], None]) -> Iterator[None]:
-    """Have `watcher` called every second or so while this process compiles, or waits for one that does."""
+def watching(watcher: Callable[[str], None]) -> Iterator[None]:
+    """While this process compiles, or waits for one that does, often give `watcher` the kernel's module."""
     _watchers.append(watcher)
     try:
         yield
@@ -16,7 +16,7 @@ def watching(watcher: Callable[[], None]) -> Iterator[None]:
         _watchers.remove(watcher)
 
 
-def report() -> None:
+def report(module: str) -> None:
     """Call the watchers."""
     for watcher in _watchers[:]:
-        watcher()
+        watcher(module)

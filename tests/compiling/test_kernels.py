@@ -26,7 +26,7 @@ SCRIPT = """
 from compiling import progress
 from models.caller import total
 reports = []
-with progress.watching(lambda: reports.append(1)):
+with progress.watching(reports.append):
     print(total(10), sum(total.stats.cache_misses.values()), bool(reports))
 """
 
@@ -73,7 +73,7 @@ def test_an_inner_function_returns_arrays_raises_and_can_be_called_by_anyone():
         _sum_of_firsts(values[:2])
     assert _first(values, 2).tolist() == [1, 20]
     reports = []
-    with progress.watching(lambda: reports.append(1)):  # a user's own code is left to numba
+    with progress.watching(reports.append):  # a user's own code is left to numba
         assert numba.njit(lambda values: _first(values, 1)[0])(values) == 1
         assert numba.cfunc("float64(float64)")(lambda x: 2 * x).ctypes(4.0) == 8
     assert not reports
