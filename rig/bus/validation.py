@@ -3,7 +3,9 @@
 import functools
 import math
 import typing
-from typing import NamedTuple
+from collections.abc import Callable
+from operator import attrgetter
+from typing import Any, NamedTuple
 
 import msgspec
 
@@ -48,11 +50,12 @@ class _Fields(NamedTuple):
     limits: list[tuple[str, float]]  # each field's name and largest size
     required: list[str]  # those that may not be NaN
     lengths: dict[str, int]
+    limited: Callable[[Message], Any]  # gives seq, which is never NaN, and then each value that has a limit
 
 
 @functools.cache
 def _fields_of(kind: type[Message]) -> _Fields:
-    fields = _Fields([], [], {})
+    fields = _Fields([], [], {}, lambda _: ())
     for field in msgspec.structs.fields(kind):
         is_described = typing.get_origin(field.type) is typing.Annotated
         plain, meta = typing.get_args(field.type) if is_described else (field.type, None)
@@ -64,24 +67,27 @@ def _fields_of(kind: type[Message]) -> _Fields:
             fields.limits.append((field.name, _LARGEST_MEASURE))
             if (field.name in _NEVER_MISSING and field.required) or kind is StepBegun:
                 fields.required.append(field.name)
-    return fields
+    return fields._replace(limited=attrgetter("seq", *(name for name, _ in fields.limits)))
 
 
 def find_problem(message: Message) -> str:
     """What is wrong with a message's values; empty if nothing is. NaN is valid for what was not measured."""
     fields = _fields_of(type(message))
-    for name, limit in fields.limits:
-        if abs(value := getattr(message, name)) > limit:
-            return f"{name} is {value}"
+    # One quick pass clears nearly all. `max` passes over a NaN, unless it comes first.
+    if max(map(abs, fields.limited(message))) > _LARGEST_MEASURE:
+        for name, limit in fields.limits:
+            if abs(value := getattr(message, name)) > limit:
+                return f"{name} is {value}"
     for name in fields.required:
         if math.isnan(getattr(message, name)):
             return f"{name} is nan"
     for name, length in fields.lengths.items():
         if len(values := getattr(message, name)) != length:
             return f"{name} has {len(values)} values, not {length}"
-        for value in values:
-            if abs(value) > _LARGEST_MEASURE:
-                return f"{name} holds {value}"
+        if not math.hypot(*values) <= _LARGEST_MEASURE:
+            for value in values:
+                if abs(value) > _LARGEST_MEASURE:
+                    return f"{name} holds {value}"
     return _problem_of_type(message)
 
 

@@ -57,7 +57,8 @@ class BoutCutter:
             self._publish(found, pose.time_s, pose.animal)
         if pose.valid and not math.isnan(pose.eye_left_deg):
             jumps = saccades.push(pose.time_s, pose.eye_left_deg, pose.eye_right_deg)
-            self._publish(jumps, pose.time_s, pose.animal)
+            if jumps:
+                self._publish(jumps, pose.time_s, pose.animal)
 
     def push_block(self, block: Columns, takers: Sequence[Callable[[Pose], None]] = ()) -> None:
         """As `push` for each row of a poses table, but faster. `takers` get each pose before its events."""

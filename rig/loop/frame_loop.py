@@ -3,7 +3,7 @@
 import math
 from time import perf_counter
 
-from drivers.protocols import Frame
+from drivers.protocols import Frame, Pixels
 from rig.bus.messages import CommandTiming, FrameTiming, StepBegun
 from rig.bus.publisher import Publisher
 from rig.loop.bout_cutter import BoutCutter
@@ -28,6 +28,10 @@ class FrameLoop:
         self._health = HealthMonitor(header.settings, bus)
         self._checks = self._tracker.checks(bus)
         self._animals = kind.animals(header.settings)
+
+    def rehearse(self, pixels: Pixels) -> None:
+        """Show the tracker a frame from before the run. Nothing is published."""
+        self._tracker.rehearse(pixels)
 
     def begin(self, video: FramePublisher) -> None:
         """Publish who is in the arena. Call it before the first frame."""

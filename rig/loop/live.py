@@ -52,6 +52,7 @@ class LiveRun(AbstractContextManager["LiveRun"]):
         if kind.uses_depth:
             settings = kind.for_frames(settings, view()[0])
         settings = kind.settle(settings, lambda: view()[1])
+        earlier = view()[1] if kind.needs_rehearsal(settings) and not self._simulated else None
         with ExitStack() as cleanup:
             self._devices = open_devices(settings, clock, cleanup, emulator, should_stop, pictures)
             header = header_of_frames(settings, self._devices.camera.format, "run")
@@ -62,6 +63,8 @@ class LiveRun(AbstractContextManager["LiveRun"]):
             self._notifying = [each for each in devices if isinstance(each, Notifying)]
             self._steering = self._open_steering(gantry, cleanup) if gantry else None
             self._loop = FrameLoop(self.header, bus, self._steering)
+            if earlier is not None:
+                self._loop.rehearse(earlier)
             self._cleanup = cleanup.pop_all()
 
     def _open_steering(self, gantry: Gantry, cleanup: ExitStack) -> Steering:

@@ -75,6 +75,10 @@ class SubjectKind(SubjectTraits):
         """The settings, with what has to be seen before a run begins. `look` gives a whole frame."""
         return settings
 
+    def needs_rehearsal(self, settings: RigSettings) -> bool:
+        """Whether its tracker's first frame is so slow that a live run should show it one beforehand."""
+        return False
+
     def find_lanes(self, settings: RigSettings, pixels: Pixels, afresh: bool) -> NamedLanes:
         """For the Set up page: the lanes that are given or else seen in this frame, with their names."""
         return NamedLanes([], [], {})

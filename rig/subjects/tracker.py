@@ -32,6 +32,9 @@ class Tracker:
         """One pose for each animal, in order, seen or not. `stage` is the gantry during the exposure."""
         raise NotImplementedError
 
+    def rehearse(self, pixels: Pixels) -> None:
+        """Do the slow first search on a frame from before the run, if the subject `needs_rehearsal`."""
+
     def measure_quickly(self, frame: Frame, stage: StageState) -> Sequence[Pose]:
         """Under a gantry, the poses to steer by. What is slow can be left to `measure_again`."""
         return self.measure(frame, stage)

@@ -300,7 +300,8 @@ def _keep(state: np.void, history: Floats, pose: Floats) -> bool:
     if not pose[VALID]:
         return False
     kept = history[state["history_count"] % RING_ROWS]
-    kept[:X] = pose[:X]
+    for column in range(X):  # a slice would take a second to compile
+        kept[column] = pose[column]
     measured = False
     for column in range(X, COLUMNS):
         finite = np.isfinite(pose[column])

@@ -56,11 +56,18 @@ class BoutSegmenter:
         stage_moving: bool = False,
     ) -> list[BoutEvent]:
         """Take one frame's pose. Pass frames without a fish too: they show that time goes by."""
-        _check_tail(tail_deg, (TAIL_ANGLES,))
-        pose = self._one_pose[0]
-        pose[:TAIL] = time_s, valid, stage_moving, x_mm, y_mm, heading_deg, eye_left_deg, eye_right_deg
-        pose[TAIL:] = tail_deg
-        return self._take(self._one_pose)
+        if not (isinstance(tail_deg, tuple) and len(tail_deg) == TAIL_ANGLES):  # as in a message
+            _check_tail(tail_deg, (TAIL_ANGLES,))
+            tail_deg = tuple(np.asarray(tail_deg, float).tolist())
+        head = time_s, valid, stage_moving, x_mm, y_mm, heading_deg, eye_left_deg, eye_right_deg
+        pose, taken = self._one_pose, 0
+        pose[0] = head + tail_deg
+        events: list[BoutEvent] = []
+        while not taken:
+            taken, happened = advance(self._states, self._floors, self._history, self._steady, pose, 0)
+            if happened:
+                events += self._events(happened)
+        return events
 
     def push_many(
         self,

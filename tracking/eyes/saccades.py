@@ -81,7 +81,7 @@ class SaccadeDetector:
 
     def _start_sequence(self) -> None:
         self._rows = 0
-        self._frames: list[tuple[float, float, float]] = []  # of the row to come
+        self._frames: list[list[float]] = []  # of the row to come
         self._seen_s = self._settled_s = -math.inf  # the newest frame, and the end of the last saccade
         self._looked = [-math.inf, math.nan, math.nan]  # the newest row at the last look
         self._best: _Step | None = None
@@ -92,11 +92,13 @@ class SaccadeDetector:
             return []
         found = [] if 0 < time_s - self._seen_s < FIXATION_S else self.finish()
         self._seen_s = time_s
-        self._frames.append((time_s, (eye_right_deg - eye_left_deg) / 2, (eye_left_deg + eye_right_deg) / 2))
-        if len(self._frames) < self._frames_per_row and time_s - self._frames[0][TIME] < ROW_S:
-            return found
-        row = [sum(column) / len(column) for column in zip(*self._frames, strict=True)]
-        self._frames.clear()
+        row = [time_s, (eye_right_deg - eye_left_deg) / 2, (eye_left_deg + eye_right_deg) / 2]
+        if self._frames_per_row > 1:
+            self._frames.append(row)
+            if len(self._frames) < self._frames_per_row and time_s - self._frames[0][TIME] < ROW_S:
+                return found
+            row = [sum(column) / len(column) for column in zip(*self._frames, strict=True)]
+            self._frames.clear()
         if self._rows == len(self._trace):
             self._trace[:KEPT_ROWS], self._rows = self._trace[KEPT_ROWS:], KEPT_ROWS
         self._trace[self._rows] = row

@@ -24,6 +24,7 @@ _GLANCED_MM2_S = 55_000.0  # lanes are large and plain, and most of their larvae
 _SEEDS_RANKED, _SEEDS_TRIED, _FAINTEST_SEED = 16, 4, 3.0
 _SAVED_S = 0.05  # unused allowance is kept for so long, since larvae often start together
 _CHASED_S = 0.25  # for so long a larva is sought where it was
+_JUST_NOW_S, _BOUND_MM = 0.015, 2.5  # in so short a time a larva stays in a box of this reach
 _SURE_S, _UNSURE_S = 10.0, 0.5  # how often what is followed is weighed against the rest of its lane
 _CANDIDATES_TRIED = 4
 _KEPT_MM, _EXPECTED_LEAD = 2.0, 0.3  # a larva this near to where it just was needs so much less confidence
@@ -112,7 +113,9 @@ class PlateTracker:
                 box = square(lane.known_mm, _NEAR_MM)
             else:
                 continue
-            if not self._has_wells:
+            if self._has_wells:
+                lane.catch_up(frame)
+            else:
                 lane.glance(frame, box, self._expectation()[1])
             if lane.sighting is None and self._chasing.take(box):
                 lane.unchased_s = 0.0
@@ -120,6 +123,8 @@ class PlateTracker:
 
     def _glance(self, frame: PlateFrame) -> None:
         """Give the lanes without a larva their turns at the quick search."""
+        if all(lane.sighting for lane in self._lanes):
+            return
         for _ in range(len(self._glancing)):
             lane, box = self._glancing[0]
             if lane.sighting is None:
@@ -185,6 +190,7 @@ class _LaneTracker:
         self.stretches = _stretches(lane, mm_per_px)
         self.sighting: Sighting | None = None
         self.known_mm = complex(math.nan)  # where it was last seen
+        self._known_polarity = 0.0
         self.unseen_s, self.unchased_s = math.inf, 0.0
         self._unswept_s, self._next = 0.0, 0
 
@@ -249,6 +255,20 @@ class _LaneTracker:
                     if self.is_plain:
                         return
 
+    def catch_up(self, frame: PlateFrame) -> None:
+        """Glance around a larva that was seen a moment ago, in a tenth of the finder's time.
+
+        A well's wall can pass for a larva, so what has moved must convince. Slow footage needs the finder.
+        """
+        if self.unseen_s > _JUST_NOW_S:
+            return
+        self.glance(frame, square(self.known_mm, _BOUND_MM), self._known_polarity)
+        seen, is_plain, self.sighting = self.sighting, self.is_plain, None
+        if seen and (is_plain or abs(seen.seed.centre - self.known_mm) < _SAME_MM):
+            # Measured again, with what is known of this larva's size.
+            again = self.larva.sight(frame, Candidate(seen.seed, seen.confidence))
+            self.sighting = again if again and again.is_drawn and self._holds(again.centre) else None
+
     def chase(self, frame: PlateFrame, box: Box, least: float, polarity: float) -> None:
         """Search the box in which the larva just was. If it is plain to see, once is enough."""
         found = [each for each in find_larvae(frame, box) if self._holds(each.seed.centre)]
@@ -296,9 +316,10 @@ class _LaneTracker:
 
     def conclude(self) -> ImagePose:
         """End the frame with its pose."""
-        if self.sighting:
-            self.known_mm, self.unseen_s = self.sighting.seed.centre, 0.0
-        pose = self.larva.conclude(self.sighting)
+        if sighting := self.sighting:
+            self.known_mm, self.unseen_s = sighting.seed.centre, 0.0
+            self._known_polarity = sighting.seed.polarity
+        pose = self.larva.conclude(sighting)
         if pose.valid and self.confidence < _PLACE_ONLY:
             return unmeasured(PoseStatus.PLACE_ONLY, pose.x_px, pose.y_px, self.confidence)
         return pose

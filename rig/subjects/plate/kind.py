@@ -70,6 +70,12 @@ class Plate(SubjectKind):
         check_lanes(settings)
         return _with_map(settings)
 
+    def needs_rehearsal(self, settings: RigSettings) -> bool:
+        """Wells do: the first search of 96 takes a second, which is more than a camera buffers."""
+        from tracking.lanes.empty_wells import are_wells
+
+        return are_wells(settings.lanes.outlines)
+
     def find_lanes(self, settings: RigSettings, pixels: Pixels, afresh: bool) -> NamedLanes:
         """The outlines given, unless there are none or they are to be found `afresh`."""
         if afresh:

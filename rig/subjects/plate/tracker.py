@@ -32,6 +32,10 @@ class LaneTracker(StackTracker):
         """One pose for each lane."""
         return self._poses(self._tracker.track(frame.pixels), frame, stage)
 
+    def rehearse(self, pixels: Pixels) -> None:
+        """Learn what the empty wells look like, and where the larvae lie."""
+        self._tracker.track(pixels)
+
     def measure_crop(self, crop: Frame, stage: StageState, x0_px: int, y0_px: int) -> Sequence[Pose]:
         """One pose for each lane, from the stacked squares pasted back on an even background."""
         return self._poses(self._tracker.track(*self.pasted(crop)), crop, stage)

@@ -3,8 +3,6 @@
 from collections.abc import Iterator
 from dataclasses import asdict
 
-from msgspec.structs import replace
-
 from drivers.clock import Clock
 from drivers.protocols import Frame, FrameFormat
 from drivers.virtual.plate import VirtualPlate
@@ -28,8 +26,21 @@ def plate_scene(settings: RigSettings, clock: Clock) -> Scene:
     def truth(frame: Frame) -> Iterator[Message]:
         for lane, true in plate.truths.items():
             # An emulated driver numbers and times the frames itself.
-            pose, tail_deg = TruePose(animal=lane, **asdict(true)), tuple(true.tail_deg.tolist())
-            yield replace(pose, time_s=frame.time_s, frame=frame.number, tail_deg=tail_deg)
+            yield TruePose(
+                time_s=frame.time_s,
+                frame=frame.number,
+                animal=lane,
+                x_px=true.x_px,
+                y_px=true.y_px,
+                x_mm=true.x_mm,
+                y_mm=true.y_mm,
+                heading_deg=true.heading_deg,
+                eye_left_deg=true.eye_left_deg,
+                eye_right_deg=true.eye_right_deg,
+                tail_deg=tuple(true.tail_deg.tolist()),
+                stage_x_mm=true.stage_x_mm,
+                stage_y_mm=true.stage_y_mm,
+            )
         for lane, bout in plate.take_true_bouts():
             yield TrueBout(time_s=frame.time_s, animal=lane, **asdict(bout))
         for lane, saccade in plate.take_true_saccades():
