@@ -23,8 +23,8 @@ class FrameLoop:
     def __init__(self, header: Header, bus: Publisher, steering: Steering | None = None) -> None:
         self._header, self._bus, self._steering = header, bus, steering
         kind = kind_of(header.settings)
+        self._cutter = BoutCutter(header, bus)  # first, as another process may be compiling the tracker
         self._tracker = kind.tracker(header)
-        self._cutter = BoutCutter(header, bus)
         self._health = HealthMonitor(header.settings, bus)
         self._checks = self._tracker.checks(bus)
         self._animals = kind.animals(header.settings)
