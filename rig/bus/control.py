@@ -21,11 +21,17 @@ HISTORY_REQUEST = b"history"  # a gateway answers it, since another computer can
 
 
 class Command(msgspec.Struct, frozen=True, kw_only=True):
-    """A request to a running rig. `hello` only asks for its RunInfo."""
+    """A request to a running rig. `hello` only asks for its RunInfo.
+
+    `start` begins a run that was given `--wait`, `skip` ends the present step or trial, and `stop` ends the
+    run. `stop_gantry` halts the gantry until `resume_gantry`, while tracking and recording go on. `note` and
+    `mark` put a text in the recording, and a rule can wait for a mark. `exposure` changes the camera's
+    exposure.
+    """
 
     name: Literal[
         "hello", "stop", "stop_gantry", "resume_gantry", "note", "start", "mark", "skip", "exposure"
-    ]
+    ]  # which command it is
     text: str = ""  # of a note or a mark
     exposure_ms: float = 0.0  # of the command exposure
 
@@ -33,34 +39,34 @@ class Command(msgspec.Struct, frozen=True, kw_only=True):
 class RunInfo(msgspec.Struct, frozen=True, kw_only=True):
     """What a client needs in order to follow a run."""
 
-    title: str
-    publish_address: str
-    subscribe_address: str
-    ring_name: str  # of the shared memory that holds the pixels
-    camera: CameraMap | None  # None in the replay of an imported table
-    fps: float
+    title: str  # what the console calls the run
+    publish_address: str  # where the rig's processes send their messages
+    subscribe_address: str  # where a client connects to receive them
+    ring_name: str  # the name of the shared memory that holds the pixels
+    camera: CameraMap | None  # between pixels and arena; None in the replay of an imported table
+    fps: float  # the camera's frames a second
     duration_s: float  # inf when the run has no set length
     recording: str  # its path; empty when nothing is recorded
     limits_mm: tuple[float, float, float, float] | None  # the gantry's x min, x max, y min, y max
-    replay: bool = False
+    replay: bool = False  # whether a recording is being played
     replayed: str = ""  # the path of the recording that is played
     shared_address: str = ""  # where another computer attaches, with a key
     may_control: bool = True  # false for a key that may only watch
-    gantry_halted: bool = False
-    waiting: bool = False  # for the command start
+    gantry_halted: bool = False  # whether stop_gantry is in force
+    waiting: bool = False  # whether it waits for the command start
     exposure_ms: float | None = None  # as it is now; None in a replay
     disk_left_s: float | None = None  # a cautious estimate of how much longer it can record
-    lanes: tuple[Lane, ...] = ()  # of a plate, in the pixels of the whole frame
+    lanes: tuple[Lane, ...] = ()  # a plate's lanes, in the pixels of the whole frame
     stacked_crops: int = 0  # how many animals have a square in each crop; 0 for a plain crop
-    heartbeats_name: str = ""  # of the shared memory that holds the run's heartbeats
+    heartbeats_name: str = ""  # the name of the shared memory that holds the run's heartbeats
 
 
 class Reply(msgspec.Struct, frozen=True, kw_only=True):
     """The answer to a Command: the run as it is now, or why the command was refused."""
 
-    ok: bool
-    error: str = ""
-    info: RunInfo | None = None
+    ok: bool  # whether the command was carried out
+    error: str = ""  # why it was not
+    info: RunInfo | None = None  # the run, as a RunInfo
 
 
 class CommandServer:

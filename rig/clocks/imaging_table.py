@@ -49,7 +49,7 @@ COLUMNS = {
     "stimulus": "The stimuli that were on for any of it, joined by +",
 }
 # Further columns begin with these.
-_PREFIXES = {
+PREFIXES = {
     "shown_": "The share of it in which this stimulus was on",
     "varied_": "A setting that the protocol varied",
     "line_": "The mean level of this line, from 0 to 1",
@@ -61,7 +61,7 @@ _ROW_NAMES = ("frame", "time_s", "sequence", "animal", "trial")
 def meaning_of(column: str) -> str | None:
     """What a column of the table holds. None for any other name, such as a neuron's."""
     return COLUMNS.get(column) or next(
-        (text for start, text in _PREFIXES.items() if column.startswith(start)), None
+        (text for start, text in PREFIXES.items() if column.startswith(start)), None
     )
 
 

@@ -436,8 +436,11 @@ PATH_SETTINGS = (
     *(each for paths in added("PATH_SETTINGS") for each in paths),
 )
 
-# Each preset holds what differs from the defaults.
-PRESETS: dict[str, dict[str, dict[str, object]]] = {"beast-virtual": {}}
+# Each preset holds what differs from the defaults. The comment above it describes it in the manual.
+PRESETS: dict[str, dict[str, dict[str, object]]] = {}
+# The rig of Johnson et al. 2019, simulated. It has the default of every setting.
+PRESETS["beast-virtual"] = {}
+# The same arena, behind the real Mikrotron and Grbl drivers and emulators of their devices.
 PRESETS["beast-emulated"] = {
     "camera": {"driver": "mikrotron"},
     "mikrotron": {"interface": "emulated"},
@@ -453,6 +456,7 @@ PRESETS["beast-emulated"] = {
     "grbl": {"port": "emulated"},
     "clearcore": {"port": "emulated", "x_steps_per_mm": 250, "y_steps_per_mm": 250, "homes_on_enable": True},
 }
+# A template for the real rig, with a Mikrotron camera, a Grbl gantry and a projector.
 PRESETS["beast"] = {
     "camera": {"driver": "mikrotron", "fps": 60.0},
     "gantry": {"driver": "grbl", "delay_ms": 14.0, "report_delay_ms": 10.0},

@@ -27,5 +27,5 @@ class Message(Struct, frozen=True, kw_only=True):
     """The base of every message: its time on the run's clock, its publisher, and its number."""
 
     time_s: Annotated[float, about("Middle of the exposure of the frame concerned, since the run began")]
-    source: str = ""  # the publisher; it and seq are filled in on publishing
-    seq: int = 0  # counts this source's messages on this topic, from 0
+    source: str = ""  # the process that published it; filled in on publishing, as is seq
+    seq: int = 0  # counts this source's messages on this topic, from 0, so a gap is a loss

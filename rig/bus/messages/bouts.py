@@ -23,7 +23,10 @@ class BoutOnset(Message, frozen=True, kw_only=True):
 
 
 class BoutProgress(Message, frozen=True, kw_only=True):
-    """A bout as measured so far: a few times while it is under way, and as it ends if its Bout must wait."""
+    """A bout as measured so far: a few times while it is under way, and as it ends if its Bout must wait.
+
+    It is sent up to five times in a bout, at 60 fps or more.
+    """
 
     animal: AnimalNumber = 0
     bout: BoutNumber
@@ -42,6 +45,7 @@ class Bout(Message, frozen=True, kw_only=True):
     """A finished swim bout, with its start in the arena frame, its kinematics and its posture.
 
     `time_s` is the frame at which it was announced. `posture_deg` is a (10, 22) array, flattened row by row.
+    It is sent when the bout is over and 150 ms have passed since its onset, so that its posture is whole.
     """
 
     animal: AnimalNumber = 0
@@ -74,7 +78,10 @@ class Bout(Message, frozen=True, kw_only=True):
 
 
 class HalfBeat(Message, frozen=True, kw_only=True):
-    """One swing of the tail to one side. A bout's half beats come just before its Bout."""
+    """One swing of the tail to one side. A bout's half beats come just before its Bout.
+
+    They are sent only where the frame rate resolves them.
+    """
 
     animal: AnimalNumber = 0
     bout: BoutNumber
@@ -86,7 +93,10 @@ class HalfBeat(Message, frozen=True, kw_only=True):
 
 
 class Saccade(Message, frozen=True, kw_only=True):
-    """A fast movement of the eyes. `time_s` is the frame at which it was announced."""
+    """A fast movement of the eyes. `time_s` is the frame at which it was announced.
+
+    It is sent about 0.35 s later, where the eyes are measured.
+    """
 
     animal: AnimalNumber = 0
     saccade: Annotated[int, about("The animal's saccades, counted from 0")]

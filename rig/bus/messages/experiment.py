@@ -118,7 +118,8 @@ class Projection(Message, frozen=True, kw_only=True):
 class Displacement(Message, frozen=True, kw_only=True):
     """How far the closed loop had moved one stimulus, in an image that the display took at `time_s`.
 
-    The stimulus is turned and then shifted, in the axes that it is locked to.
+    The stimulus is turned and then shifted, in the axes that it is locked to. It is sent just before its
+    Projection.
     """
 
     image: Annotated[int, about("As in the table projections")]

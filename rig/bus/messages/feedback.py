@@ -6,7 +6,10 @@ from rig.bus.messages.base import NAN, FrameNumber, Message, about
 
 
 class Feedback(Message, frozen=True, kw_only=True):
-    """A head-fixed larva's motion as its tail gives it, or a free one's as measured while it has a gain."""
+    """A head-fixed larva's motion as its tail gives it, or a free one's as measured while it has a gain.
+
+    It is sent for every frame.
+    """
 
     frame: FrameNumber
     forward_mm_s: Annotated[float, about("Along its heading, before the gain; NaN if not measured")] = NAN

@@ -6,7 +6,10 @@ from rig.bus.messages.base import NAN, FrameNumber, Message, about
 
 
 class GantryState(Message, frozen=True, kw_only=True):
-    """Where the gantry was during one exposure, and its target afterwards, in mm in the arena frame."""
+    """Where the gantry was during one exposure, and its target afterwards, in mm in the arena frame.
+
+    It is sent for every frame.
+    """
 
     frame: FrameNumber
     x_mm: Annotated[float, about("The best estimate, from the floor, the commands and the reports")]

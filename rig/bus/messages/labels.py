@@ -8,7 +8,11 @@ from rig.bus.messages.base import NAN, AnimalNumber, BoutNumber, Message, about
 
 
 class Label(Message, frozen=True, kw_only=True):
-    """A decoder's class or state for a bout. `time_s` is that of the newest bout that the decoder had."""
+    """A decoder's class or state for a bout. `time_s` is that of the newest bout that the decoder had.
+
+    After each bout, one is sent for each name. `swim_guess` comes during the bout, and `swim_class`,
+    `swim_family` and `swim_side` may also come before their Bout.
+    """
 
     animal: AnimalNumber = 0
     bout: BoutNumber
@@ -18,7 +22,7 @@ class Label(Message, frozen=True, kw_only=True):
     position: Annotated[int, about("Of the bout in its motif or hunt, from 0; -1 outside one")] = -1
     progress: Annotated[float, about("The share of the motif that is done")] = NAN
     published_s: Annotated[float, about("When it went on the bus; NaN offline")] = NAN
-    probabilities: dict[str, float] = field(default_factory=dict)  # of every state, if known; not recorded
+    probabilities: dict[str, float] = field(default_factory=dict)  # each state's, if known; not recorded
     value: Annotated[float, about("What it was read against: for hunt, the vergence threshold")] = NAN
     side: Annotated[str, about("left or right, for a label that has a side; else empty", bytes=8)] = ""
     side_confidence: Annotated[float, about("The side's probability")] = NAN
@@ -26,7 +30,10 @@ class Label(Message, frozen=True, kw_only=True):
 
 
 class FrameLabel(Message, frozen=True, kw_only=True):
-    """A decoder's state for one frame. `time_s` is that of the newest frame that the decoder had."""
+    """A decoder's state for one frame. `time_s` is that of the newest frame that the decoder had.
+
+    A model of syllables sends two for each frame, and a baseline sends one.
+    """
 
     frame: Annotated[int, about("The frame that is labelled")]
     animal: AnimalNumber = 0
@@ -38,7 +45,10 @@ class FrameLabel(Message, frozen=True, kw_only=True):
 
 
 class Forecast(Message, frozen=True, kw_only=True):
-    """The chance, from 0 to 1, that a resting animal begins a bout within `within_s`, and of each type."""
+    """The chance, from 0 to 1, that a resting animal begins a bout within `within_s`, and of each type.
+
+    A renewal model sends these during rests.
+    """
 
     animal: AnimalNumber = 0
     bout: Annotated[int, about("The bout that is awaited")]
@@ -46,11 +56,14 @@ class Forecast(Message, frozen=True, kw_only=True):
     within_s: Annotated[float, about("How far the forecast looks ahead")]
     chance: Annotated[float, about("That a bout begins in that time")]
     published_s: Annotated[float, about("When it went on the bus; NaN offline")] = NAN
-    probabilities: dict[str, float] = field(default_factory=dict)  # of each type; recorded as p_TYPE
+    probabilities: dict[str, float] = field(default_factory=dict)  # each type's chance; recorded as p_TYPE
 
 
 class Surprise(Message, frozen=True, kw_only=True):
-    """How unexpected a bout was, in bits: minus log2 of its chance. `time_s` is that of its Bout."""
+    """How unexpected a bout was, in bits: minus log2 of its chance. `time_s` is that of its Bout.
+
+    A renewal model sends one after each bout.
+    """
 
     animal: AnimalNumber = 0
     bout: BoutNumber

@@ -10,7 +10,9 @@ class Pose(Message, frozen=True, kw_only=True):
     """One animal in one frame: its head in pixels and in the arena frame, and its eye and tail angles.
 
     What was not measured is NaN. A valid pose has a place and a heading, and may lack eyes and tail. Any
-    other has at most a place. `tail_deg` has 20 angles, relative to the body.
+    other has at most a place. `tail_deg` has 20 angles, relative to the body. It is sent in every frame for
+    each animal, seen or not. A mouse's place is the point on the floor beneath its body's centre, and its
+    eyes and tail are NaN.
     """
 
     frame: FrameNumber
@@ -70,7 +72,10 @@ class Pose(Message, frozen=True, kw_only=True):
 
 
 class Body(Message, frozen=True, kw_only=True):
-    """A mouse's size in mm and speed in mm/s in one frame; NaN where its pose is not valid."""
+    """A mouse's size in mm and speed in mm/s in one frame; NaN where its pose is not valid.
+
+    It is sent after each pose. If that is valid, a Picture of the kind `aligned` follows.
+    """
 
     frame: FrameNumber
     animal: AnimalNumber = 0
@@ -81,15 +86,18 @@ class Body(Message, frozen=True, kw_only=True):
 
 
 class Picture(Message, frozen=True, kw_only=True):
-    """Where a frame, crop or preview lies in the shared-memory ring. `RigClient.pixels` copies it out."""
+    """Where a frame, crop or preview lies in the shared-memory ring. `RigClient.pixels` copies it out.
+
+    The pixels stay there for about 3 s.
+    """
 
     frame: FrameNumber
-    kind: Literal["crop", "whole", "preview", "aligned"]
+    kind: Literal["crop", "whole", "preview", "aligned"]  # crop, whole, preview or aligned
     keep: bool  # whether it belongs in the recording
     position: int  # in the ring, in bytes since its first write
-    width_px: int
-    height_px: int
+    width_px: int  # of the image
+    height_px: int  # of the image
     dtype: str  # uint8 or uint16
     x0_px: int  # its top-left pixel in the whole frame
-    y0_px: int
+    y0_px: int  # its top-left pixel in the whole frame
     step_px: int = 1  # a preview has every step-th pixel

@@ -8,7 +8,8 @@ from rig.bus.messages.base import NAN, AnimalNumber, BoutNumber, FrameNumber, Me
 class Prey(Message, frozen=True, kw_only=True):
     """An object near the fish in the last frame before a bout, in the animal's frame and the arena frame.
 
-    Velocities are over the ground, in mm/s, along the axes of the animal's frame.
+    Velocities are over the ground, in mm/s, along the axes of the animal's frame. They are sent soon after
+    the bout's onset.
     """
 
     frame: FrameNumber

@@ -8,7 +8,10 @@ from rig.bus.messages.base import NAN, FrameNumber, Message, about
 
 
 class FrameTiming(Message, frozen=True, kw_only=True):
-    """How long the loop took over one frame, in ms."""
+    """How long the loop took over one frame, in ms.
+
+    It is sent for every frame.
+    """
 
     frame: FrameNumber
     track_ms: Annotated[float, about("From pixels in memory to the whole pose")]
@@ -17,7 +20,10 @@ class FrameTiming(Message, frozen=True, kw_only=True):
 
 
 class CommandTiming(Message, frozen=True, kw_only=True):
-    """How long one frame's gantry command took to reach the port, in ms."""
+    """How long one frame's gantry command took to reach the port, in ms.
+
+    It is sent once the command has been written.
+    """
 
     frame: FrameNumber
     command_ms: Annotated[float, about("From the driver handing over the frame until the write returned")]
@@ -44,20 +50,22 @@ class Drop(Message, frozen=True, kw_only=True):
 class Health(Message, frozen=True, kw_only=True):
     """The loop's counts since the run began, and its recent frame rate and delays. Sent twice a second."""
 
-    frames: int
-    frames_dropped: int
-    frames_valid: int
-    bouts: int
-    fps: float
-    loop_ms: float  # the slowest since the last Health
-    command_ms: float = NAN  # the same, of the commands that did not wait for the controller
-    age_ms: float = NAN  # the same
+    frames: int  # frames that were tracked
+    frames_dropped: int  # frames that the camera dropped
+    frames_valid: int  # frames with a valid pose
+    bouts: int  # bouts that were found
+    fps: float  # the recent frame rate
+    loop_ms: float  # the loop's slowest frame since the last Health
+    command_ms: float = NAN  # the slowest command since then that did not wait for the controller
+    age_ms: float = NAN  # the oldest that a frame was on arrival, since then
 
 
 class End(Message, frozen=True, kw_only=True):
-    """A source's last message. The supervisor sends it for one that died."""
+    """A source's last message. The supervisor sends it for one that died.
+
+    The supervisor's own ends the run.
+    """
 
     of: str  # the source that has ended
     clean: bool = True  # False if it failed or died
-    # Messages on each topic, so that a loss at the very end is seen too.
-    sent: dict[str, int] = field(default_factory=dict)
+    sent: dict[str, int] = field(default_factory=dict)  # on each topic, so a loss at the very end is seen

@@ -14,6 +14,7 @@ _PLATE_CAMERA: dict[str, object] = {
     "mm_per_px": PRESET_MM_PER_PX,
 }
 PRESETS: dict[str, dict[str, dict[str, object]]] = {}
+# A plate of lanes or wells, under a fixed Basler camera.
 PRESETS["lanes"] = {
     "tracking": {"subject": "lanes"},
     "camera": _PLATE_CAMERA | {"driver": "basler"},
@@ -22,6 +23,7 @@ PRESETS["lanes"] = {
     "projector": {"driver": "none"},
     "recording": {"crop_mm": 6.0},
 }
+# A simulated plate of lanes.
 PRESETS["lanes-virtual"] = PRESETS["lanes"] | {
     "camera": _PLATE_CAMERA | {"driver": "virtual"},
     "projector": {"driver": "virtual", "width_px": 512, "height_px": 512, "mm_per_px": 0.35},
