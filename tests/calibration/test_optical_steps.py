@@ -16,7 +16,6 @@ from rig.setup.calibrating import virtual_operator
 from rig.setup.calibrating.virtual_operator import VirtualOperator
 from tests.calibration.benches import TURNED, WARPED, projector_error_mm, quiet, virtual_bench
 from tests.support import angle_between
-from tracking.larva.patches import Patch
 
 
 def operator_of(bench, world, square_mm=4.0):
@@ -89,12 +88,10 @@ def test_the_flat_tracker_evens_out_a_patch_of_a_crop():
     flat = FlatFit(width_px=400, height_px=200, light=tuple(map(tuple, light.tolist())), residual=0)
     tracker = FlatTracker(0.05, flat)
     tracker.corner_px = (100, 50)
-    # Cells of two pixels, from the crop's pixel (10, 20).
-    x_px, y_px = 110 + 2 * np.arange(60), 70 + 2 * np.arange(40)[:, None]
-    cells = np.interp(y_px, (4.5, 194.5), (0.5, 1)) * np.interp(x_px, (4.5, 394.5), (1, 0.6))
-    patch = Patch(cells.astype(np.float32), (10 + 20j) * 0.05, 0.1)
-    tracker.flatten(patch)
-    np.testing.assert_allclose(patch.cells, 1, atol=0.001)
+    x_px, y_px = 100 + np.arange(140), 50 + np.arange(110)[:, None]
+    crop = 50_000 * np.interp(y_px, (4.5, 194.5), (0.5, 1)) * np.interp(x_px, (4.5, 394.5), (1, 0.6))
+    patch = tracker.frame_of(crop.astype(np.uint16)).patch((0.5, 1.0, 6.5, 5.0), 2, 1.0)
+    np.testing.assert_allclose(patch.cells / 50_000, 1, atol=0.001)
 
 
 def test_the_flat_tracker_finds_the_pose_as_under_even_light():

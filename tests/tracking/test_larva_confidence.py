@@ -17,7 +17,7 @@ from tracking.larva.head import HeadFit
 from tracking.larva.patches import Frame
 from tracking.larva.posing import PoseBuilder
 from tracking.larva.search import Seed
-from tracking.larva.sighting import Sighting
+from tracking.larva.sighting import undrawn_sighting
 from tracking.larva.undrawn import measure_undrawn_body
 
 DRAWN_MM_PER_PX, SIDE_PX = 0.0125, 800
@@ -61,7 +61,7 @@ def roughly_known(image, poses=None, turn_deg=7.0, size=1.1, polarity=1.0):
     head = HeadFit(EYES_AT_MM + 0.06 - 0.06j, cmath.rect(1, np.radians(turn_deg)), size, 0.0, 100.0, 80.0)
     body = measure_undrawn_body(Frame(image, 0.025), head, polarity, None, np.nan)
     seed = Seed(head.centre, head.forward, size, polarity, score=0.9)
-    return (poses or PoseBuilder(0.025)).pose_of(Sighting(0.9, seed, head, body, is_drawn=False))
+    return (poses or PoseBuilder(0.025)).pose_of(undrawn_sighting(seed, head, body))
 
 
 @pytest.mark.parametrize(

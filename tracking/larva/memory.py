@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core.cgutils import alloca_once, get_or_insert_function
@@ -56,8 +57,8 @@ def _prefetch_address(_context: Any, address: Any) -> Any:
 
 
 @bare_kernel
-def prefetch(line: NDArray[Any]) -> None:
-    """Begin to load a contiguous array, without waiting for it."""
-    first = line.ctypes.data
-    for offset in range(0, line.size * line.itemsize + _CACHE_LINE_BYTES - 1, _CACHE_LINE_BYTES):
-        _prefetch_address(first + offset)
+def prefetch(memory: NDArray[Any], first: int, count: int) -> None:
+    """Begin to load `count` bytes of a contiguous array, from the `first` on, without waiting for them."""
+    address = np.intp(memory.ctypes.data) + first
+    for offset in range(0, count + _CACHE_LINE_BYTES - 1, _CACHE_LINE_BYTES):
+        _prefetch_address(address + offset)

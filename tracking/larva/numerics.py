@@ -12,6 +12,7 @@ from compiling.kernels import njit
 Floats = NDArray[np.float64]
 Grid = NDArray[np.float32]
 Points = NDArray[np.complex128]
+Records = NDArray[Any]  # of a structured type. In a kernel, the fields of one are attributes
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 

@@ -8,18 +8,22 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numba.extending import register_jitable
+from numpy.lib.stride_tricks import as_strided
 from numpy.typing import NDArray
 
 from tracking.larva import simd
-from tracking.larva.memory import prefetch, scratch
+from tracking.larva.binning import Bytes, bin_pixels, flatten
+from tracking.larva.memory import scratch
 from tracking.larva.numerics import Grid, bare_kernel, clamp, kernel, named
 from tracking.larva.simd import COUNTING, WIDTH, load, maximum, minimum, store
 
 Image = NDArray[Any]
 Box = tuple[float, float, float, float]  # left, top, right, bottom, in millimetres
+# A flat field's gain and its rows to a pixel, as `flatten` takes them, and the image's corner in that field.
+Flat = tuple[Grid, float, complex]
 
-_ROWS_AHEAD = 16  # of pixels, asked for before they are needed
-_STRETCH = 3 * WIDTH  # of pixels, summed at a time
+_NO_FLAT = np.empty((0, 0), np.float32), 0.0, 0j
+_BYTE = np.dtype(np.uint8)
 _BATCH = 256  # of samples
 
 
@@ -37,17 +41,27 @@ def square(centre: complex, reach_mm: float) -> Box:
     return centre.real - reach_mm, centre.imag - reach_mm, centre.real + reach_mm, centre.imag + reach_mm
 
 
-class Frame:
-    """One image, from which patches are cut."""
+@register_jitable
+def depth_inside(point: complex, far_corner: complex) -> float:
+    """How far a point lies inside the box from 0 to `far_corner`."""
+    return min(point.real, point.imag, far_corner.real - point.real, far_corner.imag - point.imag)
 
-    def __init__(self, image: Image, mm_per_px: float) -> None:
-        self.mm_per_px = float(mm_per_px)
-        self.height, self.width = image.shape
-        self.far_corner = complex(self.width - 1, self.height - 1) * mm_per_px
-        # To numba a read-only array is another type: making them all so leaves one to compile.
-        self._image = image.view()
-        self._image.setflags(write=False)
-        self._is_contiguous = image.flags.c_contiguous
+
+class Frame:
+    """One image, from which patches are cut. Given a flat field, they are corrected for it."""
+
+    def __init__(self, image: Image, mm_per_px: float, flat: Flat = _NO_FLAT) -> None:
+        self.mm_per_px = mm_per_px = float(mm_per_px)
+        self.height, self.width = height, width = image.shape
+        self.far_corner = complex(width - 1, height - 1) * mm_per_px
+        (stride, step), depth = image.strides, image.itemsize
+        if step == depth and stride > width * depth and image.size:  # as in a crop, which need not be copied
+            pixels = as_strided(image.view(_BYTE), ((height - 1) * stride + width * depth,), (1,))
+        else:
+            pixels, stride = image.ravel().view(_BYTE), width * depth
+        # Every image becomes read-only bytes, which leaves numba one type to compile for.
+        pixels.setflags(False)
+        self.source = (pixels, depth, stride, height, width, mm_per_px, *flat)  # the last arguments of `cut`
 
     def holds(self, point: complex, margin_mm: float) -> bool:
         """Whether a point, x + iy in mm, lies at least this far inside the frame."""
@@ -62,113 +76,46 @@ class Frame:
 
         Only every `row_step`-th row of each cell's pixels is read.
         """
-        left, top, columns, rows, origin, cell_mm = _window(
-            complex(box[0], box[1]),
-            complex(box[2], box[3]),
-            self._image.shape,
-            self.mm_per_px,
-            bin_px,
-            row_step,
-        )
-        if rows < 3 or columns < 3:
-            return None
-        pixels = self._image
-        if not self._is_contiguous:
-            pixels = np.ascontiguousarray(pixels[top : top + rows * bin_px, left : left + columns * bin_px])
-            pixels.setflags(write=False)
-            left = top = 0
-        cells = np.empty((rows, columns), np.float32)
-        _bin(pixels, left, top, bin_px, row_step, polarity, cells)
-        return named(Patch, (cells, origin, cell_mm))
-
-
-@bare_kernel
-def _window(
-    first: complex, last: complex, shape: tuple[int, int], mm_per_px: float, bin_px: int, row_step: int
-) -> tuple[int, int, int, int, complex, float]:
-    """For a box with these corners: its first pixel, its columns and rows of cells, their origin and size."""
-    scale, most_rows, most_columns = 1.0 / (mm_per_px * bin_px), shape[0] // bin_px, shape[1] // bin_px
-    # Cells lie on a lattice fixed to the image, so a still scene gives the same cells every time.
-    left, top = int(clamp(first.real * scale, 0, most_columns)), int(clamp(first.imag * scale, 0, most_rows))
-    right, bottom = last.real * scale + 1, last.imag * scale + 1
-    columns = (int(max(right, 0.0)) if right < most_columns else most_columns) - left
-    rows = (int(max(bottom, 0.0)) if bottom < most_rows else most_rows) - top
-    left, top, last_row = left * bin_px, top * bin_px, (bin_px - 1) // row_step * row_step
-    origin = complex((left + (bin_px - 1) / 2) * mm_per_px, (top + last_row / 2) * mm_per_px)
-    return left, top, columns, rows, origin, bin_px * mm_per_px
+        first, last = complex(box[0], box[1]), complex(box[2], box[3])
+        fields = cut(first, last, bin_px, row_step, polarity, *self.source)
+        return named(Patch, fields) if len(fields[0]) else None
 
 
 @kernel
-def _bin(
-    pixels: Image, left: int, top: int, bin_px: int, row_step: int, polarity: float, cells: Grid
-) -> None:
-    sums = np.zeros(cells.shape[1] * bin_px + WIDTH, np.float32)
-    _bin_rows(pixels[top:], left, bin_px, row_step, polarity, cells, sums)
-
-
-@bare_kernel
-def _bin_rows(
-    pixels: Image, left: int, bin_px: int, row_step: int, polarity: float, cells: Grid, sums: Grid
-) -> None:
-    rows, columns = cells.shape
-    width, rows_read = columns * bin_px, len(range(0, bin_px, row_step))
-    gain = polarity / (bin_px * rows_read)
-    # A new frame is in no cache, and the processor does not foresee reads that jump from row to row.
-    ahead = _ROWS_AHEAD // rows_read + 1
-    for row in range(-ahead, rows):
-        for k in range(rows_read):
-            y = row * bin_px + k * row_step
-            if row + ahead < rows:
-                prefetch(pixels[y + ahead * bin_px, left : left + width])
-        if row < 0:
-            continue
-        out, first = cells[row] if bin_px == 1 else sums, row * bin_px * pixels.shape[1] + left
-        if width < _STRETCH:
-            for x in range(width):
-                out[x] = 0.0
-                for k in range(rows_read):
-                    out[x] += gain * pixels[row * bin_px + k * row_step, left + x]
-        else:
-            for start in range(0, width, _STRETCH):
-                x = min(start, width - _STRETCH)  # the last stretch overlaps the one before
-                _sum_down(pixels, first + x, rows_read, row_step * pixels.shape[1], gain, out[x:])
-        if bin_px > 1:
-            _sum_across(sums, bin_px, cells[row])
-
-
-@bare_kernel
-def _sum_down(pixels: Image, first: int, rows: int, stride: int, gain: float, out: Grid) -> None:
-    """The sums of a stretch of columns over some rows, times `gain`. `first` and `stride` are flat."""
-    a, b, c = load(pixels, first), load(pixels, first + WIDTH), load(pixels, first + 2 * WIDTH)
-    for row in range(1, rows):
-        at = first + row * stride
-        a, b, c = a + load(pixels, at), b + load(pixels, at + WIDTH), c + load(pixels, at + 2 * WIDTH)
-    store(out, 0, gain * a)
-    store(out, WIDTH, gain * b)
-    store(out, 2 * WIDTH, gain * c)
-
-
-@bare_kernel
-def _sum_across(sums: Grid, bin_px: int, out: Grid) -> None:
-    """The sum of each `bin_px` values in turn. `sums` goes on for a vector more."""
-    # The common widths are spelt out because only a constant stride vectorises.
-    if bin_px == 2:
-        for x in range(len(out)):
-            out[x] = sums[2 * x] + sums[2 * x + 1]
-    elif bin_px == 3:
-        for x in range(len(out)):
-            out[x] = sums[3 * x] + sums[3 * x + 1] + sums[3 * x + 2]
-    elif bin_px == 4:
-        for x in range(len(out)):
-            out[x] = sums[4 * x] + sums[4 * x + 1] + sums[4 * x + 2] + sums[4 * x + 3]
-    else:
-        whole = (bin_px - 1) // WIDTH
-        is_own = simd.is_less(load(COUNTING, 0), bin_px - whole * WIDTH)
-        for x in range(len(out)):
-            parts = is_own * load(sums, x * bin_px + whole * WIDTH)
-            for k in range(whole):
-                parts += load(sums, x * bin_px + k * WIDTH)
-            out[x] = simd.total(parts)
+def cut(
+    first: complex,
+    last: complex,
+    bin_px: int,
+    row_step: int,
+    polarity: float,
+    pixels: Bytes,
+    depth: int,
+    stride: int,
+    height: int,
+    width: int,
+    mm_per_px: float,
+    gain: Grid,
+    nodes_per_px: float,
+    corner_px: complex,
+) -> tuple[Grid, complex, float]:
+    """The fields of the patch between two corners, as for `Frame.patch`. With too few cells, it has none."""
+    scale, most_rows, most_columns = 1.0 / (mm_per_px * bin_px), height // bin_px, width // bin_px
+    # Cells lie on a lattice fixed to the image, so a still scene gives the same cells every time.
+    left = int(clamp(first.real * scale, 0.0, float(most_columns)))
+    top = int(clamp(first.imag * scale, 0.0, float(most_rows)))
+    right, bottom = last.real * scale + 1, last.imag * scale + 1
+    columns = (int(max(right, 0.0)) if right < most_columns else most_columns) - left
+    rows = (int(max(bottom, 0.0)) if bottom < most_rows else most_rows) - top
+    if rows < 3 or columns < 3:
+        rows = columns = 0
+    left, top, last_row = left * bin_px, top * bin_px, (bin_px - 1) // row_step * row_step
+    first_px = complex(left + (bin_px - 1) / 2, top + last_row / 2)
+    cells, sums = np.empty((rows, columns), np.float32), np.empty(columns * bin_px + WIDTH, np.float32)
+    store(sums, columns * bin_px, simd.repeated(0.0))
+    bin_pixels(pixels[top * stride + left * depth :], depth, stride, bin_px, row_step, polarity, cells, sums)
+    if gain.size:
+        flatten(cells, first_px + corner_px, bin_px, gain, nodes_per_px)
+    return cells, first_px * mm_per_px, bin_px * mm_per_px
 
 
 @bare_kernel

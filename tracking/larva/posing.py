@@ -4,17 +4,20 @@ import math
 
 import numpy as np
 
-from tracking.larva.anatomy import TAIL_MM, TRUNK_MM, BodyLength
+from tracking.larva.anatomy import TAIL_MM, TRUNK_MM, learn_length, unknown_lengths
 from tracking.larva.eyes import CLEAR_GAP
-from tracking.larva.numerics import Floats, Points, bare_kernel
+from tracking.larva.numerics import Floats, Records, bare_kernel, length
+from tracking.larva.parts import PARTS
 from tracking.larva.sighting import Sighting
-from tracking.larva.tail import Tail, fill_tail_angles
-from tracking.larva.tail_gauge import TailGauge
+from tracking.larva.tail import fill_tail_angles
+from tracking.larva.tail_gauge import compare_tail, weigh_tail
 from tracking.pose import TAIL_ANGLES, ImagePose, PoseStatus, measured, unmeasured
 
 _SAME_PLACE_MM = 0.3
 _SHORT_TRUNK, _NO_BLADDER = 0.75, 0.1  # of the usual for its head; so much shorter again, it has none
 _FEWEST_TAIL_PX, _AMPLE_TAIL_PX = 16.0, 26.0
+_TRUNK, _TAIL = np.arange(2)  # among the lengths
+_VALID = PoseStatus.VALID
 
 
 class PoseBuilder:
@@ -25,67 +28,36 @@ class PoseBuilder:
         # A few pixels cannot give twenty angles, however clearly they show.
         detail = (TAIL_MM / mm_per_px - _FEWEST_TAIL_PX) / (_AMPLE_TAIL_PX - _FEWEST_TAIL_PX)
         self._tail_detail = min(max(detail, 0.0), 1.0)
-        self._trunk, self._tail = BodyLength(), TailGauge()
+        self._lengths = unknown_lengths(2)
+        self.trunk_mm = math.nan  # from between the eyes to the swim bladder, once it has been measured
         # Where an undrawn head last showed its eyes, and the shift and turn from it to what they gave.
         self._correction = complex(math.inf), 0j, 1 + 0j
 
-    @property
-    def trunk_mm(self) -> float:
-        """From between the eyes to the swim bladder; NaN until it has been measured."""
-        return self._trunk.mm
-
     def pose_of(self, sighting: Sighting) -> ImagePose:
         """The pose in pixels and degrees."""
-        body, scale = sighting.body, self._px_per_mm
-        eyes, bladder = body.eyes, body.bladder
-        if body.status is not PoseStatus.VALID:
-            if body.status is PoseStatus.HEAD_CUT and sighting.is_drawn and eyes.gap < CLEAR_GAP:
-                return unmeasured(body.status)  # it may be any part of a body that leaves the frame
-            centre = sighting.centre * scale
-            return unmeasured(body.status, centre.real, centre.imag, sighting.confidence)
-        if sighting.is_drawn:
-            centre, axis = sighting.centre, 0.5 * (eyes.left + eyes.right) - bladder
-            self._trunk.add(body.trunk_mm)
-            trunk_mm = self._trunk.mm
-            # An embryo has no swim bladder. What stands for it lies too near the eyes to give a direction.
-            if (lack := _SHORT_TRUNK - trunk_mm / (TRUNK_MM * sighting.head.size)) > 0.0:
-                axis += (sighting.head.forward * abs(axis) - axis) * min(lack / _NO_BLADDER, 1.0)
-        else:
-            (centre, axis), trunk_mm = self._place_undrawn(sighting), body.trunk_mm
-        expected_mm = TAIL_MM * math.sqrt(sighting.head.size * trunk_mm / TRUNK_MM)
-        length_mm, measured_mm, tail_confidence = self._tail.judge(body.tail, expected_mm)
+        quality, _, status, centre, _, confidence, _, parts, is_drawn = sighting
+        if status is not _VALID:
+            if status is PoseStatus.HEAD_CUT and is_drawn and parts[0]["gap"] < CLEAR_GAP:
+                return unmeasured(status)  # it may be any part of a body that leaves the frame
+            centre *= self._px_per_mm
+            return unmeasured(status, centre.real, centre.imag, confidence)
+        centre, axis = (centre, 0j) if is_drawn else self._place_undrawn(sighting)
         tail_deg = np.empty(TAIL_ANGLES)
-        head, parts = _in_pixels_and_degrees(
-            (
-                centre,
-                axis,
-                bladder,
-                eyes.left,
-                eyes.right,
-                eyes.left_axis.direction,
-                eyes.right_axis.direction,
-            ),
-            body.tail.midline,
-            length_mm,
-            measured_mm if self._tail_detail else 0.0,
-            scale,
-            tail_deg,
+        head, points, eye_confidence, tail_confidence, self.trunk_mm = _pose(
+            parts, self._lengths, is_drawn, centre, axis, self._px_per_mm, self._tail_detail, tail_deg
         )
-        tail_confidence *= self._tail_detail
-        return measured(
-            *head, tail_deg, *parts, sighting.quality, sighting.confidence, eyes.confidence, tail_confidence
-        )
+        return measured(*head, tail_deg, *points, quality, confidence, eye_confidence, tail_confidence)
 
     def _place_undrawn(self, sighting: Sighting) -> tuple[complex, complex]:
         """The centre and axis of a head that is known roughly, made exact by its eyes if they show.
 
         The correction is kept for frames in which they do not, or each such frame would be a twitch.
         """
-        centre, forward, body = sighting.centre, sighting.head.forward, sighting.body
-        if body.eyes.are_measured:
-            between = 0.5 * (body.eyes.left + body.eyes.right)
-            exact = (2.0 * between + body.bladder) / 3.0
-            self._correction = centre, (exact - centre) / forward, (between - body.bladder) / forward
+        centre, forward, own = sighting.centre, sighting.seed.forward, sighting.parts[0]
+        if own["eyes_are_measured"]:
+            between, bladder = complex(0.5 * (own["left"] + own["right"])), complex(own["bladder"])
+            exact = (2.0 * between + bladder) / 3.0
+            self._correction = centre, (exact - centre) / forward, (between - bladder) / forward
         place, shift, turn = self._correction
         if abs(centre - place) < _SAME_PLACE_MM:
             return centre + shift * forward, turn * forward
@@ -101,31 +73,50 @@ def _turn_deg(direction: complex, start: complex) -> float:
 
 
 @bare_kernel
-def _in_pixels_and_degrees(
-    points: tuple[complex, ...],
-    midline: Points,
-    length_mm: float,
-    measured_mm: float,
+def _pose(
+    parts: Records,
+    lengths: Records,
+    is_drawn: bool,
+    centre: complex,
+    axis: complex,
     scale: float,
+    tail_detail: float,
     tail_deg: Floats,
-) -> tuple[tuple[float, ...], tuple[float, ...]]:
-    """Fill in `tail_deg`, and give the fields of a pose that come before it and after it."""
-    centre, axis, bladder, left, right, left_axis, right_axis = points
-    fill_tail_angles(midline, axis, length_mm, measured_mm, tail_deg)
-    x_px, y_px, heading_deg = centre.real * scale, centre.imag * scale, -_turn_deg(axis, 1 + 0j)
-    tail_px = bladder.real * scale, bladder.imag * scale, length_mm * scale
-    eyes_px = left.real * scale, left.imag * scale, right.real * scale, right.imag * scale
-    return (
-        x_px,
-        y_px,
-        heading_deg,
-        _turn_deg(left_axis, axis),
-        -_turn_deg(right_axis, axis),
-    ), tail_px + eyes_px
+) -> tuple[tuple[float, ...], tuple[float, ...], float, float, float]:
+    """Learn the lengths, and fill in `tail_deg`. `axis` is that of an undrawn head.
+
+    Returns the fields before `tail_deg`, the points, the confidences of eyes and tail, and the trunk's mm.
+    """
+    own = parts[0]
+    trunk_mm = own.trunk_mm
+    if is_drawn:
+        axis, trunk_mm = 0.5 * (own.left + own.right) - own.bladder, learn_length(lengths, _TRUNK, trunk_mm)
+        # An embryo has no swim bladder. What stands for it lies too near the eyes to give a direction.
+        lack = _SHORT_TRUNK - trunk_mm / (TRUNK_MM * own.size)
+        if lack > 0.0:
+            axis += (own.forward * length(axis) - axis) * min(lack / _NO_BLADDER, 1.0)
+
+    expected_mm = TAIL_MM * math.sqrt(own.size * trunk_mm / TRUNK_MM)
+    traits = own.seen_mm, own.inside_mm, own.clarity, own.contrast, own.raggedness
+    length_mm, measured_mm, confidence = lengths[_TAIL].mm, own.inside_mm, 1.0
+    is_usual, is_whole = compare_tail(length_mm, expected_mm, *traits)
+    if is_usual or is_whole:
+        length_mm = learn_length(lengths, _TAIL, own.seen_mm)
+    if not is_usual:
+        length_mm, measured_mm, confidence = weigh_tail(length_mm, expected_mm, *traits)
+    fill_tail_angles(
+        own.midline[: own.points], axis, length_mm, measured_mm if tail_detail else 0.0, tail_deg
+    )
+
+    left_deg, right_deg = _turn_deg(own.left_axis, axis), -_turn_deg(own.right_axis, axis)
+    head = centre.real * scale, centre.imag * scale, -_turn_deg(axis, 1 + 0j), left_deg, right_deg
+    base, left, right = own.bladder * scale, own.left * scale, own.right * scale
+    points = base.real, base.imag, length_mm * scale, left.real, left.imag, right.real, right.imag
+    return head, points, own.eye_confidence, confidence * tail_detail, lengths[_TRUNK].mm
 
 
 def compile_posing() -> None:
     """Run every kernel that `pose_of` uses."""
-    line = Tail(np.array([0j, 1j]), 1.0, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0, (0.0, 0.0, 0.0, 1.0))
-    TailGauge().judge(line, 1.0)
-    _in_pixels_and_degrees((1j,) * 7, line.midline, 1.0, 1.0, 1.0, np.empty(TAIL_ANGLES))
+    parts = np.ones(1, PARTS)
+    parts["points"] = 2
+    _pose(parts, unknown_lengths(2), True, 0j, 0j, 1.0, 1.0, np.empty(TAIL_ANGLES))

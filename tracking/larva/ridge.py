@@ -5,7 +5,7 @@ import numpy as np
 from tracking.larva.anatomy import TAIL_MM
 from tracking.larva.memory import scratch, scratch_table
 from tracking.larva.numerics import Floats, Points, bare_kernel, peak, unit
-from tracking.larva.patches import Patch, sample_into
+from tracking.larva.patches import Patch, depth_inside, sample_into
 from tracking.larva.simd import WIDTH, is_less, load, maximum, minimum, padded, repeated, store, total
 
 LONGEST_TAIL_MM = 1.4 * TAIL_MM
@@ -27,12 +27,6 @@ _MIDDLE = _ASIDE + _FLANK + 1  # of a cut across the tail
 _SHIFTS, _CUT = 2 * _ASIDE + 1, 2 * _MIDDLE + 1
 _CUTS, _PROFILE = padded(3 * _CUT), padded(_CUT)
 _PADDED_POINTS = padded(MOST_POINTS) + WIDTH
-
-
-@bare_kernel
-def depth_inside(point: complex, far_corner: complex) -> float:
-    """How far a point lies inside the box from 0 to `far_corner`."""
-    return min(point.real, point.imag, far_corner.real - point.real, far_corner.imag - point.imag)
 
 
 @bare_kernel

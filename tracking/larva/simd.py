@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core.cgutils import do_boundscheck, get_or_insert_function
+from numba.core.cgutils import alloca_once, do_boundscheck, get_or_insert_function
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 WIDTH = 8
@@ -161,6 +161,28 @@ def load(_typing: Any, array: Any, at: Any) -> Any:
 
     is_known = _is_contiguous(array, types.float32, types.uint8, types.uint16)
     return (_VECTOR(array, types.intp), generate) if is_known else None
+
+
+@intrinsic
+def load_pixels(_typing: Any, pixels: Any, at: Any, depth: Any) -> Any:
+    """Eight pixels of `depth` bytes each, which is 1 or 2, from an image's byte `at` on."""
+
+    def generate(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        array, first, size = context.make_array(pixels)(context, builder, values[0]), values[1], values[2]
+        _check_span(
+            context, builder, array, first, builder.sub(builder.mul(size, size.type(WIDTH)), size.type(1))
+        )
+        address, loaded = builder.gep(array.data, [first]), alloca_once(builder, _FLOATS)
+        with builder.if_else(builder.icmp_signed("==", size, size.type(1))) as branches:
+            for branch, bits in zip(branches, (8, 16), strict=True):
+                with branch:
+                    pointer = builder.bitcast(address, ir.VectorType(ir.IntType(bits), WIDTH).as_pointer())
+                    builder.store(builder.uitofp(builder.load(pointer, align=1), _FLOATS), loaded)
+        return builder.load(loaded)
+
+    return (
+        (_VECTOR(pixels, types.intp, types.intp), generate) if _is_contiguous(pixels, types.uint8) else None
+    )
 
 
 @intrinsic

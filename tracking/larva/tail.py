@@ -8,13 +8,12 @@ import numpy as np
 from tracking.larva.anatomy import TAIL_MM, TRUNK_MM
 from tracking.larva.memory import scratch
 from tracking.larva.numerics import Floats, Points, bare_kernel, clamp, kernel, length, unit
-from tracking.larva.patches import Box, Patch
+from tracking.larva.patches import Box, Patch, depth_inside
 from tracking.larva.ridge import (
     MOST_POINTS,
     STEP_MM,
     USUAL_STEPS,
     centre_on_ridge,
-    depth_inside,
     follow_ridge,
     middle_value,
 )

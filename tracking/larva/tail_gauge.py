@@ -2,9 +2,7 @@
 
 import math
 
-from tracking.larva.anatomy import BodyLength
 from tracking.larva.numerics import bare_kernel
-from tracking.larva.tail import Tail
 from tracking.pose import TAIL_ANGLES
 
 _SHORTEST, _LONGEST = 0.76, 1.35  # whole tails, as shares of the length that head and trunk suggest
@@ -17,37 +15,15 @@ _PLAIN_GREY = 6.0  # any fainter, and rounding and compression draw ridges of th
 _USUAL_RAGGEDNESS, _SUSPECT_RAGGEDNESS = 0.15, 0.5
 
 
-class TailGauge:
-    """Learns the length of one larva's tail, and judges each trace by it."""
-
-    def __init__(self) -> None:
-        self._length = BodyLength()
-
-    def judge(self, tail: Tail, expected_mm: float) -> tuple[float, float, float]:
-        """The whole tail's length, how far from its base this trace may be believed, and the confidence.
-
-        `expected_mm` is the length that suits the head and trunk.
-        """
-        traits = tail.seen_mm, tail.inside_mm, tail.clarity, tail.contrast, tail.raggedness
-        is_usual, is_whole = _compare(*traits, self._length.mm, expected_mm)
-        if is_usual or is_whole:
-            self._length.add(tail.seen_mm)
-        return (
-            (self._length.mm, tail.inside_mm, 1.0)
-            if is_usual
-            else _weigh(*traits, self._length.mm, expected_mm)
-        )
-
-
 @bare_kernel
-def _compare(
+def compare_tail(
+    own_mm: float,
+    expected_mm: float,
     seen_mm: float,
     inside_mm: float,
     clarity: float,
     contrast: float,
     raggedness: float,
-    own_mm: float,
-    expected_mm: float,
 ) -> tuple[bool, bool]:
     """Whether a trace is as usual, which leaves nothing to weigh, and whether it may be the whole tail."""
     is_usual = (
@@ -66,15 +42,19 @@ def _compare(
 
 
 @bare_kernel
-def _weigh(
+def weigh_tail(
+    own_mm: float,
+    expected_mm: float,
     seen_mm: float,
     inside_mm: float,
     clarity: float,
     contrast: float,
     raggedness: float,
-    own_mm: float,
-    expected_mm: float,
 ) -> tuple[float, float, float]:
+    """The whole tail's length, how far from its base this trace may be believed, and the confidence.
+
+    `own_mm` is this animal's length, and `expected_mm` the one that suits its head and trunk.
+    """
     seen_mm, length_mm = seen_mm if clarity > _VAGUEST else 0.0, own_mm
     is_known = not math.isnan(own_mm)
     if not is_known:

@@ -9,6 +9,7 @@ from numpy.typing import DTypeLike
 
 from tracking.larva.bystanders import Bystanders
 from tracking.larva.finder import FOUND, SURE, Candidate, find_larvae
+from tracking.larva.numerics import named
 from tracking.larva.patches import Box, Frame, Image, Patch, square
 from tracking.larva.posing import PoseBuilder, compile_posing
 from tracking.larva.search import Seed, find_seeds
@@ -126,11 +127,7 @@ class LarvaTracker:
             self._last = None
             return unmeasured(PoseStatus.LOST)
         self._last = self._known = sighting.seed
-        self._last_quality, self._contrast, self._unseen_s = (
-            sighting.quality,
-            sighting.head.head_contrast,
-            0.0,
-        )
+        self._last_quality, self._contrast, self._unseen_s = sighting.quality, sighting.contrast, 0.0
         return self._poses.pose_of(sighting)
 
     def _enough(self, last: Seed) -> float:
@@ -152,7 +149,7 @@ class LarvaTracker:
         self._unchallenged_s += passed_s
         if self._known and shift_mm:
             centre = self._known.centre + shift_mm
-            self._known = self._known._replace(centre=centre) if cmath.isfinite(centre) else None
+            self._known = named(Seed, (centre, *self._known[1:])) if cmath.isfinite(centre) else None
             self._last = self._last and self._known
 
     def _glance(self, image: Image, shift_px: complex, time_s: float) -> Sighting | None:

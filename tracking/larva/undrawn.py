@@ -2,11 +2,12 @@
 
 import cmath
 import math
+from typing import NamedTuple
 
 from tracking.larva.anatomy import TAIL_MM, TRUNK_MM
 from tracking.larva.background import level_walls
 from tracking.larva.bladder import find_bladder
-from tracking.larva.body import Body, body_boxes, body_patch, extent_of, holds_tail
+from tracking.larva.body import NO_EXTENT, body_bin_px, body_box, extent_of, holds_tail
 from tracking.larva.eye_axis import NO_AXIS
 from tracking.larva.eye_outline import dark_field_eyes
 from tracking.larva.eyes import CLEAR_GAP, Eyes, measure_eyes
@@ -22,6 +23,17 @@ _SWINGS = (cmath.rect(1.0, 0.5), cmath.rect(1.0, -0.5))  # of a coiled trunk, fr
 _BRIGHT_GIRTH = 1.35  # in a dark field a tail's skin shines, and one edge of it would pass for the whole
 
 
+class Body(NamedTuple):
+    """A larva's parts in one frame. Points are x + iy in mm, with the frame's axes."""
+
+    status: PoseStatus
+    eyes: Eyes
+    bladder: complex
+    trunk_mm: float
+    tail: Tail
+    extent: Box  # of the whole larva, from between its eyes
+
+
 def measure_undrawn_body(
     frame: Frame, head: HeadFit, polarity: float, extent: Box | None, known_trunk_mm: float
 ) -> Body | None:
@@ -30,8 +42,9 @@ def measure_undrawn_body(
     The eyes are NaN unless both show, and a tail that does not show has no length.
     """
     trunk_mm = TRUNK_MM * head.size if math.isnan(known_trunk_mm) else known_trunk_mm
-    for box in body_boxes(head, extent):
-        patch = body_patch(frame, box, head.size, polarity)
+    for tried in (extent, NO_EXTENT) if extent else (NO_EXTENT,):
+        box = body_box(head, tried)
+        patch = frame.patch(box, body_bin_px(head.size, frame.mm_per_px), polarity)
         if patch is None:
             return None
         if _is_inverted(patch, head):
@@ -43,7 +56,7 @@ def measure_undrawn_body(
         if holds_tail(box, tail, head.size):
             break
     status = PoseStatus.VALID if frame.holds(head.centre, 0.0) else PoseStatus.HEAD_CUT
-    return Body(status, eyes, bladder, trunk_mm, tail, 1.0, extent_of(head, tail))
+    return Body(status, eyes, bladder, trunk_mm, tail, extent_of(head, tail))
 
 
 def _is_inverted(patch: Patch, head: HeadFit) -> bool:
