@@ -1,6 +1,9 @@
 """The console's pace during a run, its memory over 30 minutes, and how fast it opens and seeks an hour.
 
 It needs a display: xvfb-run -a -s "-screen 0 1920x1080x24" python benchmarks/console.py
+
+Memory is measured by feeding a run's messages through the window faster than real time. The hour's recording
+is a short run laid end to end, with real crops only in the frames that are sought.
 """
 
 import dataclasses

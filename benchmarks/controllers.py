@@ -3,6 +3,17 @@
 python benchmarks/controllers.py [--duration 300]
 
 All on the simulated clock, with the port served every 3 ms as the gantry's thread does.
+
+The firmwares themselves are not part of beastrig, and were run once. Unmodified Grbl 1.1h, on an ATmega328P
+simulated by simavr 1.6 with our own timers 0 and 1, followed the whole swim over four kinds of link. No jog
+was refused or ran as `Run`, no cancel hung the board, and the step pulses never passed the limits.
+tests/drivers/test_grbl_transcripts.py and test_grbl_races.py replay sessions with it against our emulator,
+whose times were fitted to that same firmware.
+
+grblHAL's simulator and FluidNC built for Linux each connected, followed for 40 s, and came to rest after 12
+of 12 stops. Their homing, grblHAL's emergency stop and motor faults, and FluidNC's soft limits ran only on
+our emulators, which share Grbl's times. Teknic's example, built for Linux, recovered from a fault, homed and
+followed the whole swim. What a real ClearPath does with Enable is taken from Teknic's examples.
 """
 
 import argparse

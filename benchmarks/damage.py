@@ -3,6 +3,8 @@
 python benchmarks/damage.py [--only cuts|holes|size] [--tries 200]
 
 The power cuts are made from a run on the wall clock, whose recorder copies its file just before each sync.
+
+After a simulated cut, each page is as it was at the last sync, or at any later moment.
 """
 
 import argparse

@@ -3,6 +3,9 @@
 python benchmarks/endurance.py [--minutes 120] [--set section.key=value]
 
 It runs on the wall clock, unless given --set run.clock=simulated.
+
+The manual's 24 hours had `--minutes 1440`, 20 fps, and frames of 280 x 270 pixels. The writer grows by about
+7 MB and then stops, as HDF5's cache of the file's index fills.
 """
 
 import argparse

@@ -1,6 +1,9 @@
 """The virtual gantry following a larva in each of the virtual camera's looks, against truth (simulated).
 
 python benchmarks/looks.py [LOOK ...] [--set section.key=value]
+
+A larva is placed if it is within 0.5 mm of the truth. A valid pose is wrong if it is further, or turned by
+over 30 degrees. Errors are those of valid poses, at the 95th percentile.
 """
 
 import argparse

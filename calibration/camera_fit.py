@@ -1,4 +1,9 @@
-"""The camera's scale, rotation and handedness, from how the scene shifts when the gantry moves."""
+"""The camera's scale, rotation and handedness, from how the scene shifts when the gantry moves.
+
+It needs no guess at the scale. What stays fixed in the image, such as dirt, is learnt first and left out.
+Moves grow until the image follows. Each part of the frame has one vote, so dust outweighs a swimming larva,
+and every place is approached from the same side, so backlash cancels.
+"""
 
 import itertools
 import math

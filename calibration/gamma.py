@@ -1,4 +1,8 @@
-"""From a projector's measured light at a few levels to the levels that make its light linear."""
+"""From a projector's measured light at a few levels to the levels that make its light linear.
+
+Light counts from the projector's black. The measured curve is followed even where it is no power law. If red,
+green and blue do not add up to grey, as with a white boost, the curve of grey is used for all.
+"""
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray

@@ -1,4 +1,8 @@
-"""The gantry's delay, acceleration and speed: the follower's own model, fitted to filmed steps."""
+"""The gantry's delay, acceleration and speed: the follower's own model, fitted to filmed steps.
+
+Servo smoothing shows as delay and in the residual. Grbl and ClearCore shape the moves themselves, so there
+the set speed stands. So does the controller's acceleration, unless the motors manage less than 70% of it.
+"""
 
 import itertools
 import math

@@ -1,4 +1,19 @@
-"""What the loop asks of a device, real or virtual."""
+"""What the loop asks of a device, real or virtual.
+
+A plug-in's driver is a function or class that is called with `(given, clock, options)` and returns its
+device. `given` is a `CameraRequest` for a camera; the travel for a gantry, with `low_mm` and `high_mm` as x +
+iy and `speed_mm_s`; and the section's settings for a projector, output or I/O device. A projector's `size_px`
+must be the tuple of its `width_px` and `height_px`.
+
+`options` is the section's table `options`, as a dictionary. If the driver has a `Settings` struct, it is one
+of those instead: checked before any device opens, and recorded with its defaults. It cannot hold inf or nan.
+
+Stamp everything with `clock.now_s()`. That clock stands at 0 until the run begins, so wait by
+`time.monotonic` while opening. `close` may come without `start`, and twice. Raise `DeviceError` with the
+cause and the next step. A device may have `doctor_checks()`, which gives a `rig.Finding` for each check.
+
+A plug-in counts as a real device: its gantry needs `limits_confirmed`, and its projector a calibration.
+"""
 
 from dataclasses import dataclass
 from typing import Literal, NamedTuple, Protocol, runtime_checkable

@@ -1,4 +1,7 @@
-"""Build the Moment that the views draw, from a live run or from a recording."""
+"""Build the Moment that the views draw, from a live run or from a recording.
+
+The views are chosen by what the moment holds, never by the name of a subject or model.
+"""
 
 import math
 from collections import defaultdict

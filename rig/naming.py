@@ -1,4 +1,9 @@
-"""The best name that a bout has, among all its labels."""
+"""The best name that a bout has, among all its labels.
+
+In order: a correction; a fitted model's type, unless it is `unknown`; a part of a hunt or an escape, by rule;
+the swim class, if its confidence is 50% or more; the swim family; and, in recordings from before swim
+classes, `exploratory` or the turn state.
+"""
 
 import functools
 from collections.abc import Mapping, Sequence

@@ -3,6 +3,11 @@
 python -m benchmarks.faults [--faults 1000] [--seed 0] [--side-by-side 3] [--only RUN ...]
 
 It needs Linux. The folder of a run with a mismatch is kept.
+
+Each run gets nine faults that it must survive, often while it still recovers from the last, and one that ends
+it. The rig has 20 fps, an off-screen projector's window, and `run.stall_timeout_s = 5`. Every message must be
+in its table or in `drops`; stimuli, pulses and firings must match the display and the port; a trial with no
+fault must have had its stimulus and trigger in time; and no traceback, process or shared memory may be left.
 """
 
 import argparse

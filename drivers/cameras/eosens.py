@@ -1,4 +1,9 @@
-"""The Mikrotron EoSens's serial commands: a colon, a letter and hexadecimal digits."""
+"""The Mikrotron EoSens's serial commands: a colon, a letter and hexadecimal digits.
+
+Not confirmed on a camera: that the line is 8N1, that mode 5 is 8 taps of 8 bits, the step of the width, that
+`:D` sets gain and `:k` black level, that `:u1` puts a counter in the first four pixels, and the layout of the
+replies to `:M?`, `:q?` and `:t?`.
+"""
 
 import re
 

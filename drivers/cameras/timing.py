@@ -1,4 +1,10 @@
-"""When a frame was exposed, on the rig's clock."""
+"""When a frame was exposed, on the rig's clock.
+
+Unless `camera.transfer_ms` is set, each driver estimates it: the readout time for a Mikrotron, Basler or
+GenICam camera, or the last two's sending time if that is longer; one frame for depth cameras and OpenCV; and
+nothing for Micro-Manager. Stamps are taken to mark the start of the exposure on Basler and GenICam cameras.
+None of this was confirmed on a device.
+"""
 
 import math
 

@@ -1,4 +1,7 @@
-"""Open a study for the console, and keep what was computed for the next time."""
+"""Open a study for the console, and keep what was computed for the next time.
+
+It is kept for the last ten folders, in `.beastrig/studies` in the home folder, which may be deleted.
+"""
 
 import hashlib
 import os

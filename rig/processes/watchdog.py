@@ -1,4 +1,9 @@
-"""The supervisor's watch over a run's heartbeats: a stall is named quickly, and acted on with patience."""
+"""The supervisor's watch over a run's heartbeats: a stall is named quickly, and acted on with patience.
+
+A stall is named after 0.7 s of silence, and acted on after `run.stall_timeout_s`. The recorder, the console,
+the supervisor, and any process that is starting or closing get four times as long. Time in which the whole
+computer stood still does not count.
+"""
 
 from typing import Literal
 

@@ -2,6 +2,9 @@
 
 A row counts only for the bout whose measurements give its `key`. So a recording that was tracked
 again, or another of the same name, takes none of them. Rows that count for no bout are kept as they are.
+
+The table has `animal`, `bout`, `onset_s`, `correction`, `key` and `version`. A user may edit `correction`, or
+add columns.
 """
 
 import hashlib

@@ -1,4 +1,10 @@
-"""One clean file from a recording that was cut off or damaged, and from any other parts of it."""
+"""One clean file from a recording that was cut off or damaged, and from any other parts of it.
+
+In the copy, `drops` lists what was lost: `TABLE/COLUMN` for values that became NaN, `TABLE/*` for whole rows
+that lost their time or something that cannot be NaN, and `video` for an image. `first` and `count` are rows
+of the damaged file, or an image's frame. From a file of format 1 that was cut short, what lies before the cut
+is saved unchecked.
+"""
 
 import dataclasses
 import functools

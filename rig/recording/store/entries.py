@@ -1,4 +1,10 @@
-"""Checksum entries. Each says where a chunk lies and what it holds, and can be found without HDF5."""
+"""Checksum entries. Each says where a chunk lies and what it holds, and can be found without HDF5.
+
+In the group `checksums`, `log` and `log_copy` hold an entry for each chunk: its column, address, size and
+CRC-32. `latest` holds each column's last entry as of four recent flushes, and the one that was last synced is
+never overwritten. `contents` and `contents_copy` hold the attributes and the list of columns as JSON.
+`spares` holds a second copy of times, whole numbers and text, and of tables that have no row for each frame.
+"""
 
 import re
 from typing import Any, NamedTuple
