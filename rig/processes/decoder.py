@@ -15,10 +15,12 @@ from rig.bus.topics import MalformedMessage
 from rig.pipeline import Pipeline
 from rig.processes.messages import Launch, Ready
 from rig.processes.supervisor_link import SupervisorLink
+from rig.system.priority import never_interrupt
 
 
 def run(launch: Launch, supervisor: SupervisorLink) -> None:
     """Run the stages on the loop's messages."""
+    never_interrupt()
     job, clock = launch.job, WallClock(epoch_s=math.inf)
     with contextlib.ExitStack() as cleanup:
         replayed = None

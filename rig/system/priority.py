@@ -12,6 +12,8 @@ import psutil
 
 # Shorter than the turns that Linux gives other threads, yet enough to go from a frame to its command.
 LOOP_SLICE_NS = 600_000
+# The loop often has to sit out one turn of each process that shares its core.
+BACKGROUND_SLICE_NS = 200_000
 _SCHED_SETATTR = {"x86_64": 314, "aarch64": 274}  # the system call, which few C libraries wrap
 
 
@@ -61,16 +63,20 @@ def _ask_for_real_time(rank: int) -> None:
             os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(rank))
 
 
-def _ask_for_slice(slice_ns: int) -> None:
-    """From Linux 6.12 a thread that wakes goes ahead of those with longer turns. It needs no privilege."""
+def _ask_for_slice(slice_ns: int, pid: int = 0) -> None:
+    """Set the length of a thread's turns on a core, which Linux heeds from 6.12 and grants to anyone.
+
+    A thread that wakes goes ahead of those with longer turns. Its share of the core stays the same.
+    """
     if sys.platform == "linux" and sys.maxsize > 1 << 32 and (call := _SCHED_SETATTR.get(platform.machine())):
-        policy, nice = os.sched_getscheduler(0), os.getpriority(os.PRIO_PROCESS, 0)
+        policy, nice = os.sched_getscheduler(pid), os.getpriority(os.PRIO_PROCESS, pid)
         sched_attr = struct.pack("IIQiIQQQ", 48, policy, 0, nice, 0, slice_ns, 0, 0)
-        ctypes.CDLL(None).syscall(call, 0, sched_attr, 0)
+        ctypes.CDLL(None).syscall(call, pid, sched_attr, 0)
 
 
 def never_interrupt(pid: int = 0) -> None:
-    """This process, or another, keeps its share of the cores, but on waking does not push the loop aside."""
+    """Have this process, or another, take short turns, and not push the loop aside when it wakes."""
     if sys.platform == "linux":
         with contextlib.suppress(OSError):
             os.sched_setscheduler(pid, os.SCHED_BATCH, os.sched_param(0))
+            _ask_for_slice(BACKGROUND_SLICE_NS, pid)
