@@ -1,4 +1,7 @@
-"""From the designer to a run: a try-out on a virtual animal, or the Set up page."""
+"""From the designer to a run: a try-out on a virtual animal, or the Set up page.
+
+A try-out takes over the rig's models and none of its devices. Its recording is temporary, and has no video.
+"""
 
 from collections.abc import Callable
 from functools import partial

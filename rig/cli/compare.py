@@ -86,7 +86,18 @@ def compare(
     plugin: Plugins = None,
     as_json: AsJson = False,
 ) -> None:
-    """Compare groups or conditions by their numbers, labels and motifs, with the animal as the unit."""
+    """Compare groups or conditions by their numbers, labels and motifs, with the animal as the unit.
+
+    With no option it compares the recorded `bout_type` and `turn_state`: each label's share of an animal's
+    bouts, and the chances of the next label. `abs_COLUMN` is a column's size, and a column of true and false
+    is a proportion. The exit code is 0 even where there is no verdict.
+
+    A row's group is the one before `=`, else the sheet's, else its own `group`, else its folder's or file's
+    name. One name in several tables is one animal, unless it is a plain number in a column other than
+    `animal_id`. A table with no column of animals is one animal if its group has several such tables. Copies
+    count once. With `--paired`, animals without ids pair by their files' names. Whatever is left out or taken
+    for granted is said in a note.
+    """
     from rig.jobs.pool import Pool
     from rig.modelling.compared.request import ComparisonRequest
     from rig.modelling.comparing import compare_groups

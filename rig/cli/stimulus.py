@@ -38,7 +38,12 @@ def stimulus(
     plugins: Plugins = None,
     as_json: AsJson = False,
 ) -> None:
-    """Draw again what the projector showed, as an image or a video."""
+    """Draw again what the projector showed, as an image or a video.
+
+    The images are the projector's own pixels, which may be turned or mirrored, before its tint, gamma and
+    photodiode patch. A video that ends in .mkv is lossless. A file that a script named only after its
+    rehearsal was not kept, and cannot be drawn.
+    """
     from rig.offline import stimulus_export
     from rig.recording.reader import Recording
     from rig.stimuli.shown import ShownStimuli

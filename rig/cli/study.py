@@ -98,6 +98,19 @@ def study(
     """Go from a folder of recordings to tables, figures and a comparison of the groups.
 
     Given again, it redoes only what has changed.
+
+    It exits with 1 if every animal is left out. Simulated animals are left out of a study that has real ones.
+
+    In the sheet, `id` may also be called `animal`, `fish` or the like, and `file` may name the video that a
+    recording was tracked from, with `*` for any letters. `well` picks one animal of a file, `recorded_id`
+    finds one to rename, `exclude` takes yes or a reason, and `arena` names a dish that larvae shared. An
+    empty cell changes nothing.
+
+    The blocks are by default the clutch, the shared arena and the kind of subject. With none of these, plates
+    or days are blocks if each had two or more animals of every group.
+
+    Every value that it reads is checked for damage, but the rest of a long recording only by `beastrig
+    verify`. Every bout of a study is held in memory.
     """
     from rig.analysis.study import output, summary
     from rig.terminal.status import progress_bar

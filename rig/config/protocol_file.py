@@ -1,4 +1,8 @@
-"""A protocol in a file of its own, and the ready ones that come with beastrig."""
+"""A protocol in a file of its own, and the ready ones that come with beastrig.
+
+The experiment itself comes from the protocol file alone, so that it is the same on every rig. For other
+settings of `[protocol]`, the protocol file wins over the rig file, and `--set` over both.
+"""
 
 import difflib
 import json

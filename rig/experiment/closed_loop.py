@@ -2,6 +2,10 @@
 
 Think of a second animal, which makes each of the real one's moves `gain` times over and `lag_ms` later.
 The stimulus is displaced so that the real animal sees what the second would.
+
+A movement keeps the gain and lag that it was made under, even if it is answered in the next trial. `locked`
+decides only the movements that the gain does not answer. Where a free fish was lost for longer than
+`bouts.max_gap_s`, the way that it went meanwhile is left out.
 """
 
 import heapq

@@ -1,4 +1,8 @@
-"""The chance in an experiment: the order of conditions, which firings are shams, and what a script draws."""
+"""The chance in an experiment: the order of conditions, which firings are shams, and what a script draws.
+
+The dice follow `run.seed` and `animal.id`, or with no id a new random text; on the simulated clock, the seed
+alone. Each use, rule and animal has dice of its own. A recording keeps the text in `protocol.dice`.
+"""
 
 import random
 import secrets

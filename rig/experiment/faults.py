@@ -1,4 +1,9 @@
-"""Which trials did not go as planned, and why."""
+"""Which trials did not go as planned, and why.
+
+A trial is faulty if its start or end, a stimulus image or a pulse was over 0.25 s and a frame late, if a
+rule's action was dropped, if a part of the rig that it needed stalled for 0.7 s, or if the run was cut off. A
+fault may come to light after its trial has ended, so the reader fills it in from the table `faults`.
+"""
 
 import math
 from collections import deque

@@ -67,7 +67,22 @@ def bears_on(key: str, on: str) -> bool:
 
 
 class Rule(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
-    """A table [[protocol.rules]]: a trigger, and what to do when it fires."""
+    """A table [[protocol.rules]]: a trigger, and what to do when it fires.
+
+    On a label of bouts, it fires once for each bout; `j_turn` covers its types. `swim_guess` fires on the
+    first guess of a bout that meets it, and with `side`, `min_confidence` holds for both side and label.
+    `motif` fires once each time that one is under way and has reached `min_progress`. A label of frames, such
+    as `syllable`, fires as it begins. `forecast` fires once in a rest, at `min_chance`. `surprise` fires on
+    each surprising bout. `departure` fires at its alarm level, and again after falling 10% below it.
+
+    `convergence` takes the label `converge` (default) or `diverge`; the eyes must pass `vergence_deg` for 15
+    ms, and fall 4 degrees below it to fire again. `zone` takes `enter` (default) or `leave`, which needs 0.3
+    mm more. `line` takes `rise` (default) or `fall`, and `mark` the mark's text.
+
+    Shams count towards `refractory_s`. A sham that comes too late is dropped like an action, which keeps the
+    two comparable. With `block = 4` and `probability = 0.5`, exactly two of each four firings are shams.
+    Under `protocol.kind = "trials"`, rules fire only in trials.
+    """
 
     name: Annotated[str, _about("What the recording calls it")] = ""
     on: Annotated[str, _about("What it watches")]  # one of OWN_TRIGGERS, or a model's or a stage's label

@@ -1,4 +1,8 @@
-"""Takes a protocol from step to step, by the poses' own times."""
+"""Takes a protocol from step to step, by the poses' own times.
+
+After a stall or a slow script it goes on where it was: the next step begins at a fresh frame, and no step
+passes unseen.
+"""
 
 import math
 from collections.abc import Callable, Mapping

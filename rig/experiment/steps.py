@@ -35,7 +35,14 @@ def name_of(shown: Shown) -> str:
 
 @dataclass(frozen=True, kw_only=True)
 class Step:
-    """One stretch of an experiment. It ends when its time is up, a condition holds, or it is skipped."""
+    """One stretch of an experiment. It ends when its time is up, a condition holds, or it is skipped.
+
+    A script's `protocol()` yields these, with the keys of a rig file's step but for `when`, and returns to
+    end the run. `show` also takes objects from `rig.stimuli`, and `until` a function of the `Pose`. Each
+    `yield` runs one block and returns `ended_by` and the last `pose`. For anything random, define
+    `protocol(rng)`, which follows the animal's dice. A script that chooses for itself gives `condition`,
+    `sham`, or `values` for columns of its own in `trials`.
+    """
 
     name: str = ""
     duration_s: float = math.inf

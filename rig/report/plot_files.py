@@ -1,4 +1,8 @@
-"""Draw a plot, and write it as SVG and PDF beside its table. Only what has changed is drawn again."""
+"""Draw a plot, and write it as SVG and PDF beside its table. Only what has changed is drawn again.
+
+Figures are 89 or 183 mm wide, with 7 point type. A PDF that needs a font with PostScript outlines, such as
+Noto Sans CJK, has Type 3 text, which an editor may not take as text; the SVG's can be edited.
+"""
 
 import hashlib
 import io

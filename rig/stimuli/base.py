@@ -59,7 +59,8 @@ class Stimulus(
     """Something to project. A subclass's fields are its settings, which are checked and recorded.
 
     It has axes of its own, which are placed in the arena or on the fish. On the fish, x is ahead and y to its
-    left. "start" places them on the fish as the stimulus appears, and leaves them there.
+    left. "start" places them on the fish as the stimulus appears, and leaves them there. A lost fish counts
+    as being where it was last seen. A mask stays in those axes when the closed loop moves the pattern.
     """
 
     locked: Annotated[
@@ -95,6 +96,10 @@ class Stimulus(
         """Its state, for `paint`, `time_s` after it appeared. `animal` is in the stimulus's own axes.
 
         Go by the arguments and the settings alone: the console draws any moment, in any order.
+
+        Keep nothing between calls, since the console draws any moment. If a setting whose name ends in
+        `_mm_s`, `_deg_s` or `_hz` has a schedule, this sees its mean so far, so that speed times `time_s` is
+        the true distance.
         """
 
     def first_phase(self, seed: int) -> Phase:

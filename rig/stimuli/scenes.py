@@ -1,4 +1,8 @@
-"""From one step's stimuli to the next: which stay on, and which go on from where another left off."""
+"""From one step's stimuli to the next: which stay on, and which go on from where another left off.
+
+A drifting pattern takes over from the last step's stimulus of the same name and kind, or else from another of
+that kind. A ramp or table begins again; a sine or loop goes on if the stimulus is the same.
+"""
 
 import math
 from collections.abc import Sequence

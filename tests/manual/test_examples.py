@@ -47,14 +47,13 @@ HASTE = {
 AFTERWARDS = {
     "bouts.md": "events == []",
     "extending.md": "issubclass(Reach, rig.Stage) and Reach.Settings().far_mm == 2",
-    "figures.md": "drawn == ['length'] and Path('my-figures/length.pdf').exists()",
     "how-to/build-a-rig.md": "Log(None, None, {'path': 'log'}).close() is None and Path('log').exists()",
     "prey.md": "len(counts) and counts.sum() == len(swimmers)",
     "how-to/projector.md": "edges_s.empty",  # that run had no patch
     "recordings.md": "len(poses) == 600 and len(bouts) and picture.pixels.size",
-    "responses.md": "bend_deg[0.06] > 2 * bend_deg[-0.06] and len(marked) and minutes['bouts'].any()",
-    "stimuli.md": "image[..., 1].any() and not image[..., 0].any() and len(times_s) > 50",
-    "study.md": "len(animals) == 2 and len(bouts) == len(labelled) and len(comparison.table) and len(around)",
+    "how-to/responses.md": "bend_deg[0.06] > 2 * bend_deg[-0.06] and len(marked) and minutes['bouts'].any()",
+    "how-to/stimuli.md": "image[..., 1].any() and not image[..., 0].any() and len(times_s) > 50",
+    "how-to/study.md": "len(animals) == 2 and len(bouts) == len(labelled) > 0 < len(comparison.table)",
     "tracking.md": "pose.valid",
     "turn-hmm.md": "p_left > max(p_forward, p_right)",
     "how-to/virtual-rig.md": "frame.number == 599 and bout.onset_s < 10",

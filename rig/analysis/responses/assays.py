@@ -1,4 +1,8 @@
-"""The rows of a study's responses, sorted into the experiments that may be pooled."""
+"""The rows of a study's responses, sorted into the experiments that may be pooled.
+
+Runs that share a condition are pooled, and so are a protocol's steps. Any further protocol or rule has
+measures of its own.
+"""
 
 import re
 from dataclasses import dataclass

@@ -1,4 +1,8 @@
-"""Each trial and firing as an event: when its stimulus came, for how long it counts, and if it is sound."""
+"""Each trial and firing as an event: when its stimulus came, for how long it counts, and if it is sound.
+
+A trial's window is by default the whole trial, and a firing's is its rule's `duration_s` and half a second
+more. A window may reach into the pause, but ends at the next trial's stimulus.
+"""
 
 import math
 from collections.abc import Iterable

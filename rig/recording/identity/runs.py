@@ -1,4 +1,8 @@
-"""The runs that a set of files holds. Each counts once, whatever copies, parts and replays there are."""
+"""The runs that a set of files holds. Each counts once, whatever copies, parts and replays there are.
+
+The run's own file is preferred, since only that knows what its rules really did. Among copies, one with
+corrections is preferred, and among trackings or imports the newest.
+"""
 
 import os
 import re

@@ -13,7 +13,10 @@ _ROUNDING_S = 1e-9  # or an edge that falls on an image's very time would come i
 
 
 class Flash(Stimulus, frozen=True, kw_only=True):
-    """The whole field takes a brightness or colour for a time: once, or again and again."""
+    """The whole field takes a brightness or colour for a time: once, or again and again.
+
+    An edge comes with the next stimulus image, so choose times that are whole refreshes of the display.
+    """
 
     brightness: Annotated[Colour, about("During a flash; 0 for a dark flash or dimming")] = 1.0
     background: Annotated[Colour | None, about("Between flashes; without it, what lies beneath")] = None

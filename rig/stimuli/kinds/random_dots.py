@@ -1,4 +1,8 @@
-"""Random dots, of which a share drifts one way: a larva weighs their motion before it turns."""
+"""Random dots, of which a share drifts one way: a larva weighs their motion before it turns.
+
+This is the task that Bahl and Engert (2020) adapted to larvae. The pattern repeats over a square of about
+1,500 dots, and a ramp of coherence goes in steps of 0.01.
+"""
 
 import cmath
 import functools
