@@ -42,9 +42,7 @@ class Running(QObject):
             self.end_tryout()
             self.has_tryout = True
             self.assistant.ask(TryOut(self._checker.draft(), name))
-            self._show(
-                f"Starting {checked.virtual_rig}. The first time after installing, this takes a minute."
-            )
+            self._show(f"Starting {checked.virtual_rig}. The first time after installing, this is slower.")
 
     def end_tryout(self) -> None:
         """End the try-out, if there is one, and delete its recording."""

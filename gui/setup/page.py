@@ -19,7 +19,7 @@ from rig.files.outputs import require_new
 from rig.setup import messages
 from rig.setup.messages import FromActivity, Press, Task
 
-_FIRST_TIME = "The first time after installing, this takes about a minute."
+_FIRST_TIME = "The first time after installing, this takes about half a minute."
 
 
 class SetupPage(SetupLayout):

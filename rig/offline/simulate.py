@@ -6,6 +6,7 @@ from collections import deque
 from contextlib import ExitStack
 from pathlib import Path
 
+from compiling.progress import watching
 from drivers.clock import SimulatedClock
 from drivers.projector.pictures import PictureBuffer
 from drivers.protocols import DeviceError
@@ -20,6 +21,7 @@ from rig.loop.recording_size import DISK_FULL
 from rig.modelling.live_models import named_models
 from rig.offline.recording import recording_to
 from rig.subjects.frame_publisher import ring_bytes
+from rig.subjects.tracker_compiler import tracker_compiled_beside
 from rig.system.signals import stop_on_signals
 from rig.terminal.status import StatusView
 
@@ -30,6 +32,9 @@ def simulate(settings: RigSettings, out: Path, view: StatusView | None = None) -
     size_px = (settings.projector.width_px, settings.projector.height_px)
     images = PictureBuffer.private(*size_px) if plan.projects else None
     with ExitStack() as cleanup:
+        cleanup.enter_context(tracker_compiled_beside(settings.subject.has_tail))
+        if view:
+            cleanup.enter_context(watching(view.compiling))
         conductor = None
         if not plan.is_idle:
             conductor = open_conductor(plan, settings, bus.publisher("conductor"), clock, images, cleanup)

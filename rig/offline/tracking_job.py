@@ -38,6 +38,7 @@ from rig.subjects.frame_publisher import header_of_frames
 from rig.subjects.kinds import kind_of
 from rig.subjects.lane_crops import unstack_crops
 from rig.subjects.tracker import FIXED_CAMERA
+from rig.subjects.tracker_compiler import tracker_compiled_beside
 from rig.terminal.status import progress_bar
 from tracking.following.stage import StageState
 from tracking.odometry.locator import Fix
@@ -89,7 +90,7 @@ def track(source: Path, out: Path, overlay: Path | None, rig: str | None, overri
 
         require_overlay_path(overlay)
     tracking = plan_tracking(source, rig, overrides)
-    with progress_bar("Tracking") as progress:
+    with tracker_compiled_beside(tracking.settings.subject.has_tail), progress_bar("Tracking") as progress:
         tracking.write(out, progress)
     if overlay:
         with progress_bar("Drawing the overlay") as progress:

@@ -18,6 +18,7 @@ from rig.bus.topics import MalformedMessage
 from rig.errors import RigError
 from rig.processes.messages import Exposure, Launch, Ready, Started
 from rig.processes.supervisor_link import SupervisorLink, stimulus_images, urgent_connection
+from rig.subjects.tracker_compiler import tracker_compiled_beside
 from rig.system.priority import put_loop_first
 
 if TYPE_CHECKING:  # one loads the trackers and the other pandas, and a process needs only one
@@ -77,6 +78,7 @@ def _producer(
             bus.publish(message)  # the end of a stall of the supervisor
         return None
 
-    live = LiveRun(job.settings, clock, bus, launch.emulator, supervisor.closed.is_set, images)
+    with tracker_compiled_beside(job.settings.subject.has_tail):
+        live = LiveRun(job.settings, clock, bus, launch.emulator, supervisor.closed.is_set, images)
     live.take_order = take_order
     return live

@@ -47,6 +47,12 @@ class Launch(Message, frozen=True):
     plugin_files: tuple[str, ...] = ()  # that the user named for this run
 
 
+class Compiling(Message, frozen=True):
+    """A worker is compiling a kernel of this module, before it is ready."""
+
+    module: str
+
+
 class Ready(Message, frozen=True):
     """A worker is loaded, and on the bus. The loop also says what its camera gives."""
 
@@ -111,4 +117,4 @@ class Exposure(Message, frozen=True):
 
 
 ToWorker = Launch | Go | Started | Exposure
-FromWorker = Ready | Started | Saved | OutOfRoom | Moved | Exposure
+FromWorker = Compiling | Ready | Started | Saved | OutOfRoom | Moved | Exposure

@@ -88,6 +88,7 @@ class Supervisor:
         self._bus = Publisher("supervisor", connection.send)
         self._watchdog, self._is_live = Watchdog(heartbeats, job.settings.run.stall_timeout_s), False
         workers = self._workers = Workers(self._launch, self._watchdog, self._check_heartbeats, cleanup)
+        workers.on_compiling = lambda module: self._terminal.call(lambda view: view.compiling(module))
         self._gateway = GatewaySupervisor(workers, self._tell) if job.settings.bus.share else None
         if self._gateway:
             self._gateway.address = workers.await_message(self._gateway.worker, Ready, stop).address

@@ -10,9 +10,10 @@ import signal
 import sys
 from typing import cast
 
+from compiling.progress import watching
 from drivers import heartbeat
 from drivers.channel import Failed
-from rig.processes.messages import Role
+from rig.processes.messages import Compiling, Role
 from rig.processes.supervisor_link import SupervisorLink
 from rig.terminal.failures import cause_of
 
@@ -24,7 +25,8 @@ def main() -> None:
     supervisor, role = SupervisorLink(), cast(Role, sys.argv[1])
     try:
         launch = supervisor.await_launch(role)
-        importlib.import_module(f"rig.processes.{role}").run(launch, supervisor)
+        with watching(lambda module: supervisor.send(Compiling(module))):
+            importlib.import_module(f"rig.processes.{role}").run(launch, supervisor)
     except Exception as error:
         if not (cause := cause_of(error)):
             raise

@@ -7,7 +7,7 @@ from typing import TypeVar
 
 from drivers.clock import AwakeTimer
 from rig.errors import RigError
-from rig.processes.messages import FromWorker, Launch, Role
+from rig.processes.messages import Compiling, FromWorker, Launch, Role
 from rig.processes.watchdog import Watchdog
 from rig.processes.worker_process import Worker
 
@@ -30,6 +30,7 @@ class Workers:
         self._running: dict[Role, Worker] = {}
         self._ending_s = max(_LEAST_ENDING_S, launch.job.settings.run.stall_timeout_s)
         self.device_stall = ""  # why the run must end
+        self.on_compiling: Callable[[str], None] = lambda module: None  # while a worker is awaited
 
     def spawn(self, role: Role) -> Worker:
         """Start a worker, in place of any earlier one of this role."""
@@ -55,6 +56,8 @@ class Workers:
     def await_message(self, worker: Worker, kind: type[W], stop: threading.Event | None = None) -> W:
         """Its next message of this kind. Raises RigError if it ends first, or KeyboardInterrupt on `stop`."""
         while not isinstance(message := worker.receive(TICK_S), kind):
+            if isinstance(message, Compiling):
+                self.on_compiling(message.module)
             if message is None and worker.exit_code is not None:
                 raise RigError(worker.exit_reason)
             if stop and stop.is_set():

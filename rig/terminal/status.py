@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Self
 
@@ -12,16 +12,33 @@ from rich.live import Live
 from rich.table import Table
 from rich.text import Text
 
+from compiling.progress import watching
 from rig.bus.messages import Event, Health, Label, Message, StepBegun
 from rig.progress import Progress
 
 LOG_INTERVAL_S = 5.0  # between lines, where the output is a file and cannot be redrawn
 _SHOWN_LABELS = ("swim_class", "bout_type", "turn_state", "motif")
-_STARTING = "Starting. The first run after installing also compiles the tracker, which takes about a minute."
+_STARTING = "Starting."
 
 
 def _console() -> Console:
     return Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
+
+
+class _CompilingNote:
+    """Says how long compiling has gone on: redrawn on a terminal, and as an occasional line in a log."""
+
+    def __init__(self, console: Console, redraw: Callable[[str], None]) -> None:
+        self._console, self._redraw = console, redraw
+        self._began_s, self._shown_s = time.monotonic(), -math.inf
+
+    def __call__(self, module: str) -> None:
+        now_s, is_terminal = time.monotonic(), self._console.is_terminal
+        if now_s - self._shown_s >= (0.1 if is_terminal else LOG_INTERVAL_S):
+            self._shown_s = now_s
+            text = f"Compiling, only this first time: {now_s - self._began_s:.0f} s, at {module}"
+            with suppress(OSError):
+                (self._redraw if is_terminal else self._console.print)(text)
 
 
 class StatusView:
@@ -36,6 +53,8 @@ class StatusView:
         self._labels: dict[str, str] = {}
         self._step: dict[str, str] = {}
         self._logged_s = math.inf
+        # Call it with the module of a kernel that is being compiled.
+        self.compiling = _CompilingNote(self._console, lambda text: self._live.update(text, refresh=True))
 
     def __enter__(self) -> Self:
         if self._console.is_terminal:
@@ -50,11 +69,13 @@ class StatusView:
 
     def wait(self, address: str) -> None:
         """Say that the run waits at this address for the command start."""
+        self._live.update("")
         self._print(f"Ready at {address}, and waiting for the command start. Ctrl-C gives up.")
 
     def begin(self, duration_s: float, address: str = "") -> None:
         """Say that frames now flow. A simulated run has no address."""
         self._duration_s, self._logged_s = duration_s, time.monotonic()
+        self._live.update("")
         self._print(f"Running at {address}. Ctrl-C ends it." if address else "Simulating. Ctrl-C ends it.")
 
     def handle(self, message: Message) -> None:
@@ -116,8 +137,9 @@ def progress_bar(title: str) -> Iterator[Progress]:
                 return
             shown_s = time.monotonic()
             if console.is_terminal:
-                bar.update(task, completed=done, total=total)
+                bar.update(task, description=title, completed=done, total=total)
             else:
                 console.print(f"{title}: {done:,}" + (f" of {total:,}" if total else ""))
 
-        yield show
+        with watching(_CompilingNote(console, lambda text: bar.update(task, description=text))):
+            yield show
