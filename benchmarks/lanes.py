@@ -1,48 +1,18 @@
-"""Times 12 full poses beside ZebraZoom, then runs the virtual plate in real time and scores it.
+"""Runs the virtual plate of twelve lanes in real time, and scores it against the truth.
 
-    python benchmarks/lanes.py [--peers DIR] [--seconds 60]
-
-ZebraZoom is given the lanes, a clean background and tuned settings, and follows 6 points of each tail.
+python benchmarks/lanes.py [--seconds 60]
 """
 
 import argparse
 import json
-import statistics
+import subprocess
 import sys
 import tempfile
 from pathlib import Path
-from types import ModuleType
-
-from tracker import CHECKOUT, PEER_SCRIPT, Timing, load_peer_script, output_of, time_peer
 
 from rig import open_recording
-from tracking.lanes.finding import find_lanes
-from tracking.lanes.tracker import PlateTracker
 
-MM_PER_PX, FPS, ROUNDS = 0.07, 160.0, 5
 SAME_ONSET_S = 0.05
-
-
-def time_ours(script: ModuleType, emptied: bool = False) -> Timing:
-    frames, background = script.lanes()
-    tracker = PlateTracker(find_lanes(frames[0], MM_PER_PX), MM_PER_PX, FPS)
-    if emptied:
-        return script.time_steps(lambda _, frame: tracker.track(frame), [background] * 2)
-    return script.time_steps(lambda _, frame: all(pose.valid for pose in tracker.track(frame)), frames)
-
-
-def race(peer_python: Path) -> None:
-    script, ratios = load_peer_script(), []
-    for _ in range(ROUNDS):
-        ours, theirs = time_ours(script), time_peer(peer_python, "zebrazoom", "lanes")
-        ratios.append(theirs["median_ms"] / ours["median_ms"])
-        print(
-            f"beastrig {ours['median_ms']:.2f} ms (99th {ours['p99_ms']:.2f}; "
-            f"all 12 found in {ours['found']:.0%}), "
-            f"ZebraZoom {theirs['median_ms']:.2f} ms (99th {theirs['p99_ms']:.2f}): {ratios[-1]:.1f} times"
-        )
-    print(f"Median of {ROUNDS} rounds: {statistics.median(ratios):.1f} times faster.")
-    print(f"12 empty lanes: {time_ours(script, emptied=True)['median_ms']:.2f} ms.")
 
 
 def score(path: Path) -> None:
@@ -72,7 +42,8 @@ def run_live(seconds: float) -> None:
     with tempfile.TemporaryDirectory() as folder:
         out = Path(folder) / "plate.h5"
         options = ("--headless", "--json", "--duration", seconds, "--out", out, "--set", "bus.port=0")
-        summary = json.loads(output_of(sys.executable, "-P", "-m", "rig", "run", "lanes-virtual", *options))
+        command = [sys.executable, "-P", "-m", "rig", "run", "lanes-virtual", *map(str, options)]
+        summary = json.loads(subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout)
         print(
             "lanes-virtual (simulated): {frames} frames; dropped {frames_dropped} frames, {pictures_dropped} "
             "pictures and {messages_dropped} messages; {valid_fraction:.2%} valid; tracking {track_ms} ms; "
@@ -89,15 +60,8 @@ def run_live(seconds: float) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--peers", type=Path, default=CHECKOUT / ".peers", help="the peers' environment")
-    parser.add_argument("--seconds", type=float, default=60.0, help="of the live run; 0 leaves it out")
-    options = parser.parse_args()
-    if (peer_python := options.peers / "bin" / "python").exists() and PEER_SCRIPT.is_file():
-        race(peer_python)
-    else:
-        print(f"No peers in {options.peers}: benchmarks/tracker.py installs them.", file=sys.stderr)
-    if options.seconds:
-        run_live(options.seconds)
+    parser.add_argument("--seconds", type=float, default=60.0, help="of the run")
+    run_live(parser.parse_args().seconds)
 
 
 if __name__ == "__main__":
