@@ -12,7 +12,7 @@ from tracking.lanes.empty_wells import EmptyWell, PlateFrame, are_wells, empty_w
 from tracking.lanes.settings import Lane
 from tracking.larva.finder import FOUND, SURE, Candidate, find_larvae
 from tracking.larva.patches import Box, Image, square
-from tracking.larva.search import find_seeds
+from tracking.larva.search import Seed, find_seeds
 from tracking.larva.sighting import Sighting, examine
 from tracking.larva.tracker import CONVINCING, TO_FIND, LarvaTracker, checked, search_patch
 from tracking.pose import ImagePose, PoseStatus, unmeasured
@@ -190,7 +190,7 @@ class _LaneTracker:
         self.stretches = _stretches(lane, mm_per_px)
         self.sighting: Sighting | None = None
         self.known_mm = complex(math.nan)  # where it was last seen
-        self._known_polarity = 0.0
+        self._known: Seed | None = None  # as it was then
         self.unseen_s, self.unchased_s = math.inf, 0.0
         self._unswept_s, self._next = 0.0, 0
 
@@ -260,13 +260,13 @@ class _LaneTracker:
 
         A well's wall can pass for a larva, so what has moved must convince. Slow footage needs the finder.
         """
-        if self.unseen_s > _JUST_NOW_S:
+        if self._known is None or self.unseen_s > _JUST_NOW_S:
             return
-        self.glance(frame, square(self.known_mm, _BOUND_MM), self._known_polarity)
+        self.glance(frame, square(self.known_mm, _BOUND_MM), self._known.polarity)
         seen, is_plain, self.sighting = self.sighting, self.is_plain, None
         if seen and (is_plain or abs(seen.seed.centre - self.known_mm) < _SAME_MM):
             # Measured again, with what is known of this larva's size.
-            again = self.larva.sight(frame, Candidate(seen.seed, seen.confidence))
+            again = self.larva.sight(frame, Candidate(seen.seed, self._known.score))
             self.sighting = again if again and again.is_drawn and self._holds(again.centre) else None
 
     def chase(self, frame: PlateFrame, box: Box, least: float, polarity: float) -> None:
@@ -318,7 +318,7 @@ class _LaneTracker:
         """End the frame with its pose."""
         if sighting := self.sighting:
             self.known_mm, self.unseen_s = sighting.seed.centre, 0.0
-            self._known_polarity = sighting.seed.polarity
+            self._known = sighting.seed
         pose = self.larva.conclude(sighting)
         if pose.valid and self.confidence < _PLACE_ONLY:
             return unmeasured(PoseStatus.PLACE_ONLY, pose.x_px, pose.y_px, self.confidence)
