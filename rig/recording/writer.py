@@ -73,6 +73,7 @@ class RecordingWriter(AbstractContextManager["RecordingWriter"]):
         self._compressor = zstandard.ZstdCompressor(compression_params=_PIXEL_COMPRESSION)
         self._tables: dict[str, dict[str, ChunkWriter]] = {}
         self._images: dict[str, tuple[h5py.Dataset, int]] = {}  # and their item numbers, by kind
+        self._image_formats: dict[str, tuple[tuple[int, ...], str]] = {}  # HDF5 is slow to tell them
         self._new_rows: Counter[str] = Counter()  # since the last flush
         self._held: set[str] = set()
         self.watchers: list[Callable[[str, dict[str, NDArray[Any]]], None]] = []  # of each table's new rows
@@ -116,6 +117,7 @@ class RecordingWriter(AbstractContextManager["RecordingWriter"]):
             units = "mm" if "aligned" in images else "grey level"  # depths, and heights in the aligned crops
             dataset.attrs.update(units=units, description=compact.description(header, kind))
             self._images[kind] = dataset, numbers[each.path]
+            self._image_formats[kind] = dataset.shape[1:], dataset.dtype.name
         for path, data in files.items():
             units = "byte" if path.startswith("files/") else "text"
             self._log.add_file(path, numbers[path], data, units, "A file that the run used; text is UTF-8")
@@ -171,8 +173,7 @@ class RecordingWriter(AbstractContextManager["RecordingWriter"]):
 
     def takes_images(self, kind: str, shape: tuple[int, int], dtype: str) -> bool:
         """Whether the recording keeps images of this kind, (height, width) and type."""
-        dataset, _ = self._images.get(kind, (None, 0))
-        return dataset is not None and (dataset.shape[1:], dataset.dtype.name) == (shape, dtype)
+        return self._image_formats.get(kind) == (shape, dtype)
 
     def first_rows(self, table: str, names: Iterable[str], count: int) -> dict[str, NDArray[Any]]:
         """The first `count` rows that were added to these columns."""
