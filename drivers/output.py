@@ -13,7 +13,7 @@ _WRITE_TIMEOUT_S = 0.05
 
 
 class OutputSettings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
-    """The `[output]` section of a rig file."""
+    """The `[output]` section: a serial port that triggers other equipment."""
 
     driver: Annotated[str, Meta(description="serial, or a plug-in")] = "serial"
     port: Annotated[

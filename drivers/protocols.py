@@ -63,7 +63,12 @@ class GantryReport:
 
 
 class Camera(Protocol):
-    """A source of numbered, timed grey frames."""
+    """A source of numbered, timed grey frames.
+
+    Its driver is called with `(request, clock, options)`, and stamps frames by `clock.now_s()`. `close` may
+    come without `start`, and twice. It may also have `take_notices()`, which gives a list of Notice for the
+    recording, and `set_exposure_ms(ms)`, which gives the value read back.
+    """
 
     @property
     def format(self) -> FrameFormat:
@@ -82,7 +87,10 @@ class Camera(Protocol):
 class Gantry(Protocol):
     """A two-axis stage that carries the camera.
 
-    Positions are those of the camera's centre, in arena millimetres. One thread makes every call.
+    Positions are those of the camera's centre, in arena millimetres. One thread makes every call. Its driver
+    is called with `(travel, clock, options)`, and needs `gantry.limits_confirmed`. Knowing its position, and
+    stopping if the host dies, are its own duties. If it does not pass each target straight on, give it
+    `take_moves()`, which returns an AxisMove for everything that it sent.
     """
 
     def move_to(self, x_mm: float, y_mm: float) -> None:
@@ -124,7 +132,11 @@ class Shown(NamedTuple):
 
 
 class Projector(Protocol):
-    """A display that casts grey stimulus images on the arena."""
+    """A display that casts grey stimulus images on the arena.
+
+    Its driver is called with `(section, clock, options)`, and `size_px` must be the section's `width_px` and
+    `height_px`. For colour it also has `colour_canvas`. It counts as real, so it needs a calibration.
+    """
 
     @property
     def size_px(self) -> tuple[int, int]:
@@ -160,7 +172,10 @@ class Expiring(Protocol):
 
 
 class Output(Protocol):
-    """A trigger for other equipment."""
+    """A trigger for other equipment.
+
+    Its driver is called with `(section, clock, options)`, where `section` holds the settings of `[output]`.
+    """
 
     def set(self, line: Line, on: bool) -> None:
         """Switch one trigger line on or off."""

@@ -39,7 +39,8 @@ class Stage:
     """One step behind the frame loop. The same object serves a live run, a replay and tracked footage.
 
     It is made before frames flow, so that is the time to load kernels. It should go by the messages' own
-    `time_s`, never by the clock, so that a replay gives what the run gave.
+    `time_s`, never by the clock, so that a replay gives what the run gave. If it raises in a run, the process
+    of all stages is restarted, with a warning that names the line.
     """
 
     class Settings(msgspec.Struct, frozen=True):

@@ -64,7 +64,7 @@ class _Section(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=
 
 
 class MikrotronSettings(_Section, frozen=True, kw_only=True):
-    """The `[mikrotron]` section of a rig file."""
+    """The `[mikrotron]` section: a Mikrotron EoSens on an NI frame grabber."""
 
     interface: Annotated[
         str, Meta(description="The frame grabber's name in NI MAX. emulated: film the virtual arena")
@@ -123,7 +123,7 @@ _TimestampHz = Annotated[
 
 
 class BaslerSettings(_Section, frozen=True, kw_only=True):
-    """The `[basler]` section of a rig file."""
+    """The `[basler]` section: a Basler camera, through pylon."""
 
     serial: _Serial = ""
     emulated: Annotated[
@@ -141,7 +141,7 @@ class BaslerSettings(_Section, frozen=True, kw_only=True):
 
 
 class GenICamSettings(_Section, frozen=True, kw_only=True):
-    """The `[genicam]` section of a rig file."""
+    """The `[genicam]` section: any GenICam camera, through its maker's GenTL producer."""
 
     producer: Annotated[
         str, Meta(description="The .cti file from the camera maker's software. The doctor lists those found")
@@ -169,7 +169,7 @@ FeatureSettings = BaslerSettings | GenICamSettings
 
 
 class MicroManagerSettings(_Section, frozen=True, kw_only=True):
-    """The `[micromanager]` section of a rig file."""
+    """The `[micromanager]` section: a camera that Micro-Manager has an adapter for."""
 
     config: Annotated[
         str, Meta(description="A .cfg file from Micro-Manager's hardware wizard, with the camera alone")
@@ -194,7 +194,7 @@ class MicroManagerSettings(_Section, frozen=True, kw_only=True):
 
 
 class RealSenseSettings(_Section, frozen=True, kw_only=True):
-    """The `[realsense]` section of a rig file."""
+    """The `[realsense]` section: a RealSense depth camera."""
 
     serial: _Serial = ""
     emulated: Annotated[
@@ -210,7 +210,7 @@ class RealSenseSettings(_Section, frozen=True, kw_only=True):
 
 
 class KinectSettings(_Section, frozen=True, kw_only=True):
-    """The `[kinect]` section of a rig file."""
+    """The `[kinect]` section: a first-generation Kinect's depth camera."""
 
     index: Annotated[int, Meta(ge=0, le=255, description="Which Kinect, if several are attached")] = 0
     emulated: Annotated[
@@ -228,7 +228,7 @@ class KinectSettings(_Section, frozen=True, kw_only=True):
 
 
 class OpenCvSettings(_Section, frozen=True, kw_only=True):
-    """The `[opencv]` section of a rig file."""
+    """The `[opencv]` section: a webcam, stream or video that OpenCV opens."""
 
     device: Annotated[
         Annotated[int, Meta(ge=0, le=99)] | str,

@@ -42,7 +42,7 @@ class GrblSettings(ControllerSettings, frozen=True, kw_only=True):
 
 
 class ClearCoreSettings(ControllerSettings, frozen=True, kw_only=True):
-    """The `[clearcore]` section, for Teknic's ClearCoreCommandProtocol example program."""
+    """The `[clearcore]` section: a Teknic ClearCore with its example program ClearCoreCommandProtocol."""
 
     x_motor: Annotated[int, Meta(ge=0, le=3, description="The connector, M0 to M3, that drives x")] = 0
     y_motor: Annotated[int, Meta(ge=0, le=3, description="The connector that drives y")] = 1

@@ -18,11 +18,12 @@ _KINDS_OF_ROLE = {
 class Signal(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     """What a virtual or emulated input is wired to. `auto` goes by the line's role."""
 
-    signal: Literal["auto", "pulses", "copy", "patch", "low", "floating"] = "auto"
-    rate_hz: Annotated[float, Meta(gt=0, le=100_000)] | None = None  # unset: 30 for a frame clock, else 0.5
-    width_ms: Annotated[float, Meta(gt=0, le=1e7)] | None = None  # unset: half the period
+    signal: Literal["auto", "pulses", "copy", "patch", "low", "floating"] = "auto"  # auto: by its role
+    # Of the pulses. Unset: 30 for a frame clock, else 0.5
+    rate_hz: Annotated[float, Meta(gt=0, le=100_000)] | None = None
+    width_ms: Annotated[float, Meta(gt=0, le=1e7)] | None = None  # of a pulse; unset: half the period
     start_s: _Time = 1.0  # of the first pulse
-    count: Annotated[int, Meta(ge=0)] | None = None  # unset: without end
+    count: Annotated[int, Meta(ge=0)] | None = None  # of the pulses; unset: without end
     drift_ppm: Annotated[float, Meta(ge=-1e5, le=1e5)] = 0.0  # by which the pulses' own clock runs fast
     of: str = ""  # the output that a copy is wired to
     delay_ms: _Time | None = None  # unset: 0 for a copy, and virtual.projector_latency_ms for the patch
@@ -37,15 +38,15 @@ class Signal(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tr
 class LineSettings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     """A table [io.lines.NAME]. A level is a share of full scale, from 0 to 1."""
 
-    kind: Literal["digital_in", "digital_out", "analog_in", "analog_out"]
+    kind: Literal["digital_in", "digital_out", "analog_in", "analog_out"]  # what the pin is used as
     pin: int | str = ""  # as it is printed on the device, such as 7 or "A0"
-    role: Literal["", "sync", "frame_clock", "photodiode"] = ""
+    role: Literal["", "sync", "frame_clock", "photodiode"] = ""  # what it is wired to, for aligning clocks
     inverted: bool = False  # the pin is low where the rig says 1, and high where it says 0
     pull_up: bool = False  # for a switch to ground
     threshold: Annotated[float, Meta(gt=0, lt=1)] | None = None  # at which an analog input has its edges
     hysteresis: _Share = 0.02  # how far below the threshold it must fall again
     safe_level: _Share = 0.0  # of an output that nothing sets, and after a run
-    virtual: Signal = Signal()
+    virtual: Signal = Signal()  # what a virtual or emulated input plays in a rehearsal
 
     def __post_init__(self) -> None:
         if self.role and self.kind not in (kinds := _KINDS_OF_ROLE[self.role]):
@@ -84,7 +85,7 @@ class LineSettings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fie
 
 
 class IoSettings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
-    """The `[io]` section of a rig file."""
+    """The `[io]` section: a device with digital and analog lines. A level is a share of full scale."""
 
     driver: Annotated[str, Meta(description="firmata for an Arduino, virtual, a plug-in, or none")] = "none"
     port: Annotated[str, Meta(description="Such as COM5 or /dev/ttyACM0; emulated rehearses with none")] = ""

@@ -7,7 +7,7 @@ from msgspec import Meta
 
 
 class ProjectorSettings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
-    """The `[projector]` section of a rig file."""
+    """The `[projector]` section: the display that shows the stimuli."""
 
     driver: Annotated[
         str,

@@ -60,6 +60,7 @@ class RigClient:
         return message
 
     def __iter__(self) -> Iterator[Message]:
+        """Each message as it comes, until the run ends."""
         while not self.ended:
             try:
                 message = self.receive(1.0)

@@ -80,7 +80,7 @@ class AnimalSettings(Section, frozen=True, kw_only=True):
     genotype: Annotated[str, _about("Its line, such as AB or nacre", max_length=64)] = ""
     age_dpf: Annotated[_Age | None, _about("Days since fertilisation")] = None
     age_weeks: Annotated[_Age | None, _about("For a mouse: weeks since birth")] = None
-    sex: Annotated[Literal["unknown", "female", "male"], _about("Where it can be told")] = "unknown"
+    sex: Annotated[Literal["unknown", "female", "male"], _about("Its sex, if that is known")] = "unknown"
     list: Annotated[str, _about("A CSV file in which a run looks up the group and genotype, by id")] = ""
     blind: Annotated[bool, _about("Record the group and genotype, but hide them from the operator")] = False
     in_tank_s: Annotated[
@@ -148,17 +148,17 @@ class CameraSettings(Section, frozen=True, kw_only=True):
     ] = "virtual"
     source: Annotated[str, _about("Footage: a video, HDF5 file, TIFF stack or image folder")] = ""
     axes: Annotated[str, _about("Of HDF5 footage, as in yxt for time last. Empty: as the file shows")] = ""
-    width_px: Annotated[int, _about("Footage has its own", ge=32, le=16384)] = 1696
-    height_px: Annotated[int, _about("Footage has its own", ge=32, le=16384)] = 1710
+    width_px: Annotated[int, _about("Of the frame. Footage has its own", ge=32, le=16384)] = 1696
+    height_px: Annotated[int, _about("Of the frame. Footage has its own", ge=32, le=16384)] = 1710
     fps: Annotated[_Rate | None, _about("Frames a second. Unset: 60, or the footage's own")] = None
-    exposure_ms: Annotated[float, _about("Of each frame", gt=0, le=1000)] = 2.0
+    exposure_ms: Annotated[float, _about("How long each frame is exposed", gt=0, le=1000)] = 2.0
     mm_per_px: Annotated[float, _about("The size of a pixel in the arena", gt=0, le=10)] = 0.013
     rotation_deg: Annotated[
         float, _about("Of the frame's x axis in the arena, counter-clockwise", ge=-360, le=360)
     ] = 0.0
     mirrored: Annotated[bool, _about("The camera looks from below, or through a mirror")] = False
     left_px: Annotated[_Offset | None, _about("Of the frame on the sensor. Unset: centred")] = None
-    top_px: Annotated[_Offset | None, _about("Unset: centred")] = None
+    top_px: Annotated[_Offset | None, _about("Of the frame on the sensor. Unset: centred")] = None
     trigger: Annotated[
         Literal["none", "rising", "falling"],
         _about("Expose at this edge of the trigger input; `fps` is then the rate expected"),
@@ -192,7 +192,7 @@ class GantrySettings(StageSettings, frozen=True, kw_only=True):
 
 
 class CalibrationSettings(Section, frozen=True, kw_only=True):
-    """The `[calibration]` section of a rig file."""
+    """The `[calibration]` section: where calibrations are kept, and whether they are used."""
 
     use: Annotated[
         bool, _about("What `beastrig calibrate` measured takes the place of values in this file")
@@ -240,7 +240,7 @@ class PluginModel(Section, frozen=True, kw_only=True):
     """A fitted model of a plug-in's kind, to run live."""
 
     kind: str  # file.py:Name, or an entry point's name
-    file: str
+    file: str  # the fitted model
 
 
 @with_added_settings("decoders")

@@ -18,7 +18,11 @@ from rig.recording.reader import is_recording
 
 
 class FileFormat:
-    """A format of `beastrig import`, and of `export` if it has `write`. Subclass it to add one."""
+    """A format of `beastrig import`, and of `export` if it has `write`. Subclass it to add one.
+
+    A plug-in is asked before the built-in formats. With `--plugin` it is found by content on import, and by
+    suffix on export. Its `Settings` struct is filled by `--option KEY=VALUE`, and recorded as an event.
+    """
 
     title = "poses"  # as in "Read FILE as ..."
     program = ""  # that writes such files, for lists in messages

@@ -13,17 +13,7 @@ from rig.experiment.steps import Ending, Step, When
 
 
 class WrittenStep(msgspec.Struct, frozen=True, kw_only=True):
-    """A table [[protocol.steps]]. One step of a protocol. It needs `duration_s`, `until` or `wait_for`.
-
-    A key of `vary` is `"STIMULUS.setting"`, `show` (whole scenes), `duration_s`, `pulse_ms` or `send`. A
-    value that is listed twice comes twice in each block. For settings that change together, write a step for
-    each pair. A sham shows only the first of `show`, and gives no `pulse`, `send` or `set`. In a pause, that
-    background stays on, and the gantry and rules go on as in the step.
-
-    With `protocol.order = "shuffled"`, the trials of all steps change places and take their pauses along,
-    while other steps stay where they are listed. A step with `when = "each_trial"`, `gantry = "hold"`, `show
-    = "gratings"` and `until = "arrival"` fetches the fish before every trial.
-    """
+    """A table [[protocol.steps]]: one stretch of an experiment, with what it shows and what ends it."""
 
     name: Annotated[str, Meta(description="What rules and the recording call it")] = ""
     duration_s: Annotated[Positive | None, Meta(description="The longest that it lasts")] = None

@@ -39,6 +39,10 @@ class ModelKind:
     """A kind of model: its file, its reports, its part in `compare`, and how it runs live.
 
     Every process of a run loads each kind, so its methods import what is heavy only when they are called.
+
+    A plug-in needs only `model_type` and `fit`. Its `Settings` struct is filled by `fit --set`, and stored in
+    the model file. A recording has room for 32 bytes of a label's name, 96 of a bout's label and 16 of a
+    frame's.
     """
 
     class Settings(msgspec.Struct, frozen=True):

@@ -38,12 +38,14 @@ _UNITS = {
     "_mm_s": "mm/s",
     "_deg_s": "deg/s",
     "_mm": "mm",
+    "_mm2": "mm^2",
     "_px": "px",
     "_ms": "ms",
     "_s": "s",
     "_deg": "deg",
     "_hz": "Hz",
     "_dpf": "d",
+    "_weeks": "week",
     "_bits": "bit",
 }
 

@@ -56,7 +56,11 @@ _VALUE_COLUMNS = {"vergence_threshold_deg": "hunt"}  # columns of bouts that hol
 
 
 class Recording(AbstractContextManager["Recording"]):
-    """An open recording, with all its parts. A table is read when asked for, as far as it is written."""
+    """An open recording, with all its parts. A table is read when asked for, as far as it is written.
+
+    Its attributes are `path`, `header` (with `fps` and `camera`), `created`, `format_version`, the `version`
+    of beastrig that wrote it, and `warnings` of any missing parts.
+    """
 
     def __init__(self, path: Path) -> None:
         self.path, self._parts = path, Parts(path, RecordingFile)

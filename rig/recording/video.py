@@ -41,6 +41,7 @@ class StoredVideo:
         return len(self.frames)
 
     def __iter__(self) -> Iterator[StoredPicture]:
+        """Each frame's image, in order."""
         return filter(None, map(self.picture, self.frames.tolist()))
 
     def picture(self, frame: int) -> StoredPicture | None:

@@ -61,6 +61,13 @@ class Stimulus(
     It has axes of its own, which are placed in the arena or on the fish. On the fish, x is ahead and y to its
     left. "start" places them on the fish as the stimulus appears, and leaves them there. A lost fish counts
     as being where it was last seen. A mask stays in those axes when the closed loop moves the pattern.
+
+    A subclass needs `paint`, and `update` if it moves. `Size`, `Span`, `Signed`, `Brightness` and `Colour`
+    from `rig.stimuli` give its fields limits. Its methods always see plain values, never schedules: a setting
+    that ends in `_mm_s`, `_deg_s` or `_hz` is its mean so far, so that speed times `time_s` is the true
+    distance. With `update` it begins afresh whenever a step shows something different. To go on without a
+    jump, write `advance` and `update_from`, with a phase of up to 200 numbers. If it defines a name that all
+    stimuli have, such as `gain`, the rig leaves that name to it.
     """
 
     locked: Annotated[

@@ -57,7 +57,11 @@ class CameraSample(NamedTuple):
 
 
 class SubjectKind(SubjectTraits):
-    """A kind of subject. Only `tracker` must be written. Its methods import what is heavy when called."""
+    """A kind of subject. Only `tracker` must be written. Its methods import what is heavy when called.
+
+    Its own settings stand in `tracking.options`. Its traits also decide which rules can fire: set `has_bouts`
+    for rules on bouts, and `is_held` if the animal neither turns nor travels.
+    """
 
     never_found_warning = "No animal was found. Check the light and the pixel size."
 

@@ -9,6 +9,7 @@ from msgspec import inspect
 
 from rig.stimuli.colour import Colour
 from scripts.reference.markdown import code, line, table
+from scripts.reference.source import field_comment
 
 _COLOUR = inspect.type_info(Colour)
 _PLAIN = {inspect.BoolType: "true or false", inspect.StrType: "text", inspect.AnyType: "any value"}
@@ -34,7 +35,14 @@ def _rows(struct: Any, prefix: str, defaults: Any = None) -> Iterator[tuple[str,
         value = field.default if field.default_factory is msgspec.NODEFAULT else field.default_factory()
         value = getattr(defaults, field.name, value)
         default = "required" if field.required else "unset" if value is None else code(toml(value))
-        yield key, default, _takes(field.type), line(_description(field.type))
+        if isinstance(value, msgspec.Struct):  # the rows below have its defaults
+            default = ""
+        yield (
+            key,
+            default,
+            _takes(field.type),
+            line(_description(field.type) or field_comment(struct.cls, field.name)),
+        )
         for path, inner in _structs_in(field.type, key):
             yield from _rows(inner, f"{path}.")
 

@@ -1,7 +1,6 @@
 """The files that are read and written, from the docstrings of the modules that do it."""
 
 import importlib
-import inspect
 import pkgutil
 from collections.abc import Iterator
 
@@ -38,11 +37,7 @@ def blocks() -> Iterator[str]:
     )
     for name in plugins.built_in("format"):
         kind = plugins.find("format", name)
-        yield from (
-            f"### `{name}`",
-            prose(inspect.getmodule(kind).__doc__) * _is_alone(kind),
-            prose(kind.__doc__),
-        )
+        yield from (f"### `{name}`", f"It reads {kind.title}. {prose(kind.__doc__)}")
         if kind.folder_patterns:
             yield f"Given a folder, it looks for {code(*kind.folder_patterns)}."
         if kind.has_writer():
@@ -55,10 +50,3 @@ def blocks() -> Iterator[str]:
     yield table(
         ("File", "Version"), [(title, str(pkgutil.resolve_name(place))) for title, place in _OWN.items()]
     )
-
-
-def _is_alone(kind: type) -> bool:
-    """Whether its module holds no other format, so that the module's docstring is about it."""
-    return [place.partition(":")[0] for place in plugins.built_in("format").values()].count(
-        kind.__module__
-    ) == 1

@@ -3,6 +3,7 @@
 import ast
 import importlib
 import inspect
+import pkgutil
 from collections.abc import Iterator
 from typing import Any
 
@@ -11,12 +12,21 @@ from scripts.reference.markdown import ROOT, code, fenced, line, prose, table
 from scripts.reference.source import capitalised, comment_on, definition, own_classes
 
 _PACKAGES = ("rig", "tracking", "models", "drivers", "calibration")
+# Not exported, but a user's code is handed them or names their fields.
+_HANDED = (
+    "rig.stimuli:Canvas",
+    "rig.stimuli:Place",
+    "rig.recording.header:Header",
+    "rig.recording.video:StoredVideo",
+    "rig.recording.video:StoredPicture",
+    "rig.analysis.study.options:StudyOptions",
+)
 _WIDTH = 90
 
 
 def blocks() -> Iterator[str]:
     yield "# Python"
-    yield "A program that uses only these names keeps working with every later release."
+    yield "A program that uses only what these packages export keeps working with every later release."
     for stub in (path for package in _PACKAGES for path in sorted(ROOT.glob(f"{package}/**/__init__.pyi"))):
         package = importlib.import_module(".".join(stub.parent.relative_to(ROOT).parts))
         yield from (f"## `{package.__name__}`", prose(package.__doc__))
@@ -30,6 +40,9 @@ def blocks() -> Iterator[str]:
                 yield from (fenced("py", _signature(function, name)), prose(ast.get_docstring(function)))
             else:
                 yield prose(importlib.import_module(f"{package.__name__}.{node.module}").__doc__)
+    yield "## Classes that these take or give"
+    for kind in map(pkgutil.resolve_name, _HANDED):
+        yield from (f"### `{kind.__name__}`", *_class(kind))
 
 
 def _class(kind: type) -> Iterator[str]:

@@ -11,7 +11,6 @@ from rig.experiment.rules import Rule
 from rig.experiment.written import WrittenStep
 from scripts.reference.fields import settings_table, toml
 from scripts.reference.markdown import code, line, prose, table
-from scripts.reference.source import capitalised
 
 _POINTS = {name: name for name in ("camera", "gantry", "projector", "output", "io")} | {"tracking": "subject"}
 _WITHIN = {"protocol": {"steps": WrittenStep, "rules": Rule}}
@@ -52,7 +51,7 @@ def _about(struct: type) -> str:
     text = re.sub(
         r"^(The `\[\w+\]` section|A table \[\[[\w.]+\]\])( of a rig file)?[:.]\s*", "", struct.__doc__ or ""
     )
-    return prose(capitalised(text))
+    return prose(text[:1].upper() + text[1:])
 
 
 def _preset_comments() -> dict[str, str]:

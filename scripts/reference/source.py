@@ -15,8 +15,10 @@ def definition(thing: Any) -> tuple[Any, list[str]]:
 
 
 def comment_on(node: ast.stmt, lines: list[str]) -> str:
-    """The comment that ends a statement's last line."""
+    """The comment that ends a statement's last line, or else the one on the line above it."""
     text = lines[node.end_lineno - 1].encode()[node.end_col_offset :].decode().strip("# ")
+    if not text and (above := lines[node.lineno - 2].strip()).startswith("#"):
+        text = above.strip("# ")
     return "" if text.startswith(("type:", "noqa")) else text
 
 
@@ -37,4 +39,5 @@ def field_comment(kind: type, name: str) -> str:
 
 
 def capitalised(text: str) -> str:
+    """With a capital, unless it begins with a name or a value."""
     return text[:1].upper() + text[1:] if text.partition(" ")[0].isalpha() else text

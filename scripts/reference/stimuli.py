@@ -19,7 +19,7 @@ def blocks() -> Iterator[str]:
         "settings, and any of those that all kinds share."
     )
     yield f"Some settings take a colour. {HOW_TO_WRITE}."
-    yield from ("## Settings of every kind", prose(Stimulus.__doc__.partition("\n\n")[2]))
+    yield from ("## Settings of every kind", prose(Stimulus.__doc__.split("\n\n")[1]))
     yield settings_table(Stimulus)
     shared = set(settings_table(Stimulus).splitlines()[2:])
     for name in plugins.built_in("stimulus"):

@@ -4,6 +4,8 @@ import re
 import shlex
 from pathlib import Path
 
+from scripts.reference import NAMES
+
 ROOT = Path(__file__).parents[2]
 DOCS = ROOT / "docs"
 # By names such as "README.md" and "how-to/track.md".
@@ -12,6 +14,7 @@ PAGES = {
     for folder, pattern in [(ROOT, "*.md"), (DOCS, "**/*.md")]
     for path in sorted(folder.glob(pattern))
 }
+WRITTEN = [page for page in PAGES if page not in {f"reference/{name}.md" for name in NAMES}]
 
 
 def text_of(page):

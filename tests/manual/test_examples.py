@@ -9,19 +9,13 @@ import numpy as np
 import pytest
 
 import rig
+from tests.manual.outputs import undescribed_outputs
 from tests.manual.pages import PAGES, ROOT, blocks, commands
 from tests.manual.stand_ins import write_stand_ins
 from tests.support import SMALL_RIG, RigProcess, as_options
 
 # Their commands need a device, an emulator or another kind of animal, and the tests of those run them.
 OF_DEVICES = {
-    "align.md",
-    "bus.md",
-    "calibration.md",
-    "cameras.md",
-    "gantry.md",
-    "hardware.md",
-    "projector.md",
     "how-to/align.md",
     "how-to/build-a-rig.md",
     "how-to/calibrate.md",
@@ -34,7 +28,6 @@ OF_OTHER_ANIMALS = {
     "groups.md",
     "lanes.md",
     "mouse.md",
-    "syllables.md",
     "how-to/groups.md",
     "how-to/mouse.md",
     "how-to/plates.md",
@@ -46,16 +39,16 @@ HASTE = {
 # What holds once a page's Python has run, beyond that it raised nothing.
 AFTERWARDS = {
     "bouts.md": "events == []",
-    "extending.md": "issubclass(Reach, rig.Stage) and Reach.Settings().far_mm == 2",
+    "how-to/extend.md": "issubclass(Reach, rig.Stage) and Reach.Settings().far_mm == 2",
     "how-to/build-a-rig.md": "Log(None, None, {'path': 'log'}).close() is None and Path('log').exists()",
     "prey.md": "len(counts) and counts.sum() == len(swimmers)",
     "how-to/projector.md": "edges_s.empty",  # that run had no patch
-    "recordings.md": "len(poses) == 600 and len(bouts) and picture.pixels.size",
+    "how-to/recordings.md": "len(poses) == 600 and len(bouts) and picture.pixels.size",
     "how-to/responses.md": "bend_deg[0.06] > 2 * bend_deg[-0.06] and len(marked) and minutes['bouts'].any()",
     "how-to/stimuli.md": "image[..., 1].any() and not image[..., 0].any() and len(times_s) > 50",
     "how-to/study.md": "len(animals) == 2 and len(bouts) == len(labelled) > 0 < len(comparison.table)",
     "tracking.md": "pose.valid",
-    "turn-hmm.md": "p_left > max(p_forward, p_right)",
+    "methods/turn-hmm.md": "p_left > max(p_forward, p_right)",
     "how-to/virtual-rig.md": "frame.number == 599 and bout.onset_s < 10",
 }
 
@@ -99,9 +92,12 @@ def test_commands_run(page, folder, cli, request):
         words = [path for word in words for path in sorted(glob.glob(word)) or [word]]  # noqa: PTH207
         outcome = cli(*words, *HASTE.get(words[0], ()))
         assert outcome.code == 0, (words, outcome.err)
+        assert undescribed_outputs(words) == [], "Describe them in a columns.toml."
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python") and page != "bus.md"])
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if blocks(page, "python") and page != "how-to/scripts.md"]
+)
 def test_python_runs(page, folder, cli):
     if page.endswith("stimuli.md"):  # it reads what its first command records
         assert cli(*commands(page)[0], *HASTE["run"]).code == 0
@@ -115,7 +111,7 @@ def test_python_runs(page, folder, cli):
 
 
 def test_the_script_on_the_bus_prints_each_bout_type(small_run, capsys):
-    (block,) = blocks("bus.md", "python")
+    (block,) = blocks("how-to/scripts.md", "python")
     with RigProcess("replay", small_run, "--headless", "--speed", "3", "--set", "bus.port=0") as replay:
         exec(block.replace('"5870"', repr(replay.address)), {})
     printed = [line.split()[-1] for line in capsys.readouterr().out.splitlines()]

@@ -23,11 +23,11 @@ class Lane(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True
     """
 
     x_px: Place  # its centre
-    y_px: Place
-    length_px: Span
-    width_px: Span
+    y_px: Place  # its centre
+    length_px: Span  # from its start to its end
+    width_px: Span  # across it
     angle_deg: Annotated[float, Meta(ge=-360, le=360)] = 0.0  # from its start to its end: 90 is up the screen
-    round: bool = False
+    round: bool = False  # whether it is a round well
     well: Annotated[str, Meta(max_length=8)] = ""  # its name on a multi-well plate, such as A1
 
     @cached_property

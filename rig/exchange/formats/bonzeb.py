@@ -40,7 +40,7 @@ class BonZeb(FileFormat):
     class Settings(msgspec.Struct):
         """The unit of the tail angles, which depends on the workflow. By default their size tells."""
 
-        angles: Literal["", "degrees", "radians"] = ""
+        angles: Literal["", "degrees", "radians"] = ""  # the tail angles' unit; by default their size tells
 
     def recognises(self, source: SourceFile) -> bool:
         """By rows of bare numbers that start with 0, by a tail file's name, or by lists of points."""

@@ -33,7 +33,7 @@ class Sleap(FileFormat):
     class Settings(msgspec.Struct):
         """Which video to read, counted from 1, of a file that holds several."""
 
-        video: int = 0
+        video: int = 0  # which video to read, from 1, of a file that holds several
 
     def recognises(self, source: SourceFile) -> bool:
         """By its datasets or columns."""
