@@ -97,7 +97,8 @@ def first_view(settings: RigSettings) -> tuple[FrameFormat, Pixels]:
     with ExitStack() as cleanup:
         camera = open_camera_alone(settings, clock, cleanup).camera
         camera.start()
-        while clock.now_s() < settings.camera.timeout_s:
+        deadline_s = clock.now_s() + settings.camera.timeout_s  # however long it took to open
+        while clock.now_s() < deadline_s:
             if frame := camera.grab(0.2):
                 return camera.format, frame.pixels.copy()
     raise RigError("The camera gave no frame to look at. Check its power, cable and trigger.")

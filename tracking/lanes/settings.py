@@ -49,7 +49,8 @@ class Lane(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True
         offset = (point - self.centre) / self.direction
         if self.round:
             return self.width_px / 2 - abs(offset)
-        return min(self.length_px / 2 - abs(offset.real), self.width_px / 2 - abs(offset.imag))
+        along, across = self.length_px / 2 - abs(offset.real), self.width_px / 2 - abs(offset.imag)
+        return across if across < along else along  # quicker than min, for each larva in each frame
 
     def outline(self) -> list[complex]:
         """The rectangle's four corners, or 48 points around the circle."""

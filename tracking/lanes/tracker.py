@@ -70,7 +70,7 @@ class PlateTracker:
                 for lane, empty in zip(self._lanes, empty_wells(image, wells, self._mm_per_px), strict=True):
                     lane.empty = empty
             self._search_all(frame, hints_px)
-        elif not all(lane.is_plain for lane in self._lanes):
+        elif any(lane.is_due for lane in self._lanes):
             self._chase(frame, hints_px)
             if not (hints_px or self._has_wells):
                 self._glance(frame)
@@ -123,8 +123,6 @@ class PlateTracker:
 
     def _glance(self, frame: PlateFrame) -> None:
         """Give the lanes without a larva their turns at the quick search."""
-        if all(lane.sighting for lane in self._lanes):
-            return
         for _ in range(len(self._glancing)):
             lane, box = self._glancing[0]
             if lane.sighting is None:
@@ -212,10 +210,8 @@ class _LaneTracker:
     @property
     def is_due(self) -> bool:
         """Whether it should be searched: always without a larva, and seldom with a sure one."""
-        if self.sighting is None or self.is_plain:
+        if self.sighting is None or self._unswept_s < _UNSURE_S or self.is_plain:
             return self.sighting is None
-        if self._unswept_s < _UNSURE_S:
-            return False
         is_sure = self.confidence >= SURE or (self.sighting.is_drawn and self.sighting.quality >= TO_FIND)
         return self._unswept_s >= _SURE_S or not is_sure
 
@@ -316,12 +312,11 @@ class _LaneTracker:
 
     def conclude(self) -> ImagePose:
         """End the frame with its pose."""
-        if sighting := self.sighting:
-            self.known_mm, self.unseen_s = sighting.seed.centre, 0.0
-            self._known = sighting.seed
-        pose = self.larva.conclude(sighting)
-        if pose.valid and self.confidence < _PLACE_ONLY:
-            return unmeasured(PoseStatus.PLACE_ONLY, pose.x_px, pose.y_px, self.confidence)
+        pose = self.larva.conclude(sighting := self.sighting)
+        if sighting:
+            self._known, self.known_mm, self.unseen_s = sighting.seed, sighting.seed.centre, 0.0
+            if sighting.confidence_by_a_wall < _PLACE_ONLY and pose.valid:
+                return unmeasured(PoseStatus.PLACE_ONLY, pose.x_px, pose.y_px, self.confidence)
         return pose
 
     def _holds(self, point_mm: complex) -> bool:

@@ -7,7 +7,10 @@ from types import SimpleNamespace
 import pytest
 
 from drivers.protocols import FrameFormat
-from rig.bus.sockets import Broker
+from rig.bus.messages import Pose
+from rig.bus.publisher import Publisher
+from rig.bus.sockets import Broker, BusConnection
+from rig.bus.topics import decode
 from rig.config.loading import load_settings
 from rig.processes import messages, recorder_supervisor
 from rig.subjects.frame_publisher import header_of_frames
@@ -29,7 +32,7 @@ class ScriptedRecorder:
 
 class Scene:
     def __init__(self, launch, cleanup):
-        self.told, self.now_s = [], 0.0
+        self.launch, self.told, self.now_s = launch, [], 0.0
         self.supervisor = recorder_supervisor.RecorderSupervisor(
             launch, cleanup, lambda *warning: self.told.append(warning), ScriptedRecorder
         )
@@ -93,3 +96,16 @@ def test_recorders_that_die_before_saving_anything_are_not_replaced_for_ever(sce
         assert not scene.supervisor.failure
     scene.kill()
     assert scene.supervisor.is_done and scene.supervisor.failure == "It died."
+
+
+def test_a_successor_gets_the_newest_poses_of_batches_one_by_one_in_bounded_memory(scene, monkeypatch):
+    monkeypatch.setattr(recorder_supervisor, "_MOST_BYTES", 200_000)
+    with BusConnection(scene.launch.publish_address, scene.launch.subscribe_address) as connection:
+        bus = Publisher("loop", connection.send, connection.send_batch)
+        for frame in range(10):
+            bus.publish_all(Pose(time_s=0.0, frame=frame, animal=animal) for animal in range(96))
+        while scene.supervisor.sent().get("loop pose", 0) < 960:
+            pass
+    scene.replace_recorder()
+    backlog = scene.supervisor.worker.heard[-1].part.backlog
+    assert [decode(frames).seq for frames in backlog] == list(range(8 * 96, 960))

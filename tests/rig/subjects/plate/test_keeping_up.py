@@ -10,6 +10,7 @@ from rig.bus.messages import Pose, TruePose
 from rig.bus.publisher import Publisher
 from rig.bus.ring import PixelRing
 from rig.config.loading import load_settings
+from rig.devices import opening
 from rig.loop.live import LiveRun
 from rig.subjects.frame_publisher import ring_bytes
 from tracking.lanes import tracker
@@ -58,3 +59,12 @@ def test_larvae_that_dart_in_their_wells_are_kept_with_fewer_searches(run_live, 
     monkeypatch.setattr(tracker, "_JUST_NOW_S", 0.0)
     assert errors_mm.max() < 0.05
     assert searches < run_live(1.0)[1] / 2
+
+
+def test_a_camera_that_is_slow_to_open_still_has_its_time_to_give_a_first_frame(monkeypatch):
+    def open_slowly(settings, clock, cleanup, open_it=opening.open_camera_alone):
+        clock.sleep_until(2 * settings.camera.timeout_s)
+        return open_it(settings, clock, cleanup)
+
+    monkeypatch.setattr(opening, "open_camera_alone", open_slowly)
+    assert opening.first_frame(load_settings("lanes-virtual", PART_OF_A_PLATE)).shape == (540, 540)
