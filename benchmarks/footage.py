@@ -1,4 +1,4 @@
-"""Scores the tracker on every real clip, and prints the table of docs/tracking.md.
+"""Scores the tracker on every real clip, and prints the table of docs/methods/tracking.md.
 
     python benchmarks/footage.py [CLIP ...] [--altered | --view NAME] [--misses FOLDER]
 

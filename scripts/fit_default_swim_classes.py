@@ -2,7 +2,7 @@
 
     python scripts/fit_default_swim_classes.py FOLDER [--without-swim MODEL]
 
-FOLDER holds swim/ and classes/, with the files that docs/swim-classes.md names under Sources.
+FOLDER holds swim/ and classes/, with the files that docs/methods/swim-classes.md names.
 """
 
 import argparse

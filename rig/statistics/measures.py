@@ -24,7 +24,7 @@ _BLANKS = ("", "na", "n/a", "nan", "none", "null", "<na>")
 
 @dataclass(frozen=True)
 class Differences:
-    """How measures differ between groups or conditions. docs/statistics.md describes the columns."""
+    """How measures differ between groups or conditions. The columns are those of the table `differences`."""
 
     table: pd.DataFrame  # a row for each measure and contrast
     overall: pd.DataFrame  # with three levels or more, a row for each measure

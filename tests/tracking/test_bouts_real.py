@@ -1,4 +1,4 @@
-"""The segmenter on real larvae. With `-s` these print the figures in docs/bouts.md."""
+"""The segmenter on real larvae. With `-s` these print the figures in docs/methods/bouts.md."""
 
 from itertools import pairwise
 

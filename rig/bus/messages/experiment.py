@@ -17,7 +17,7 @@ class Animal(Message, frozen=True, kw_only=True):
     animal: AnimalNumber = 0
     id: Annotated[str, about("The lab's name for it", bytes=256)] = ""
     group: Annotated[str, about("Its experimental group", bytes=256)] = ""
-    genotype: Annotated[str, about("Its line", bytes=256)] = ""
+    genotype: Annotated[str, about("Its genetic line", bytes=256)] = ""
     age_dpf: Annotated[float, about("Days since fertilisation")] = NAN
     age_weeks: Annotated[float, about("Weeks since birth")] = NAN
     sex: Annotated[str, about("female, male or unknown", bytes=8)] = "unknown"
@@ -137,7 +137,7 @@ class Firing(Message, frozen=True, kw_only=True):
     label: Annotated[str, about("What was seen", bytes=96)]
     animal: AnimalNumber = 0
     bout: Annotated[int, about("The bout that caused it; -1 for a rule on the pose")] = -1
-    sham: Annotated[bool, about("The dice said to do nothing")] = False
+    sham: Annotated[bool, about("It was drawn as a sham, so nothing was done")] = False
     due_s: Annotated[float, about("time_s and the rule's delay")]
     done_s: Annotated[float, about("When the output or display had it; NaN if it never did")] = NAN
     latency_ms: Annotated[float, about("From due_s to done_s")] = NAN

@@ -36,5 +36,5 @@ class GantryModel(Message, frozen=True, kw_only=True):
 class GantryPosition(Message, frozen=True, kw_only=True):
     """A position report in mm, as the gantry's driver gave it. `time_s` is when it arrived."""
 
-    x_mm: Annotated[float, about("As reported")]
-    y_mm: Annotated[float, about("As reported")]
+    x_mm: Annotated[float, about("The position that it reported")]
+    y_mm: Annotated[float, about("The position that it reported")]

@@ -17,7 +17,7 @@ class Pose(Message, frozen=True, kw_only=True):
 
     frame: FrameNumber
     animal: AnimalNumber = 0
-    sequence: Annotated[int, about("No bout spans a change of this number")] = 0
+    sequence: Annotated[int, about("Counts unbroken stretches of tracking; no bout spans two")] = 0
     valid: Annotated[bool, about("Whether head and heading were measured")] = False
     status: Annotated[int, about("0 valid, 1 lost, 2 rolled, 3 head cut by the edge, 4 place only")] = 1
     x_px: Annotated[float, about("Head centre in the whole frame, to the right", width=4)] = NAN

@@ -21,7 +21,7 @@ class Prey(Message, frozen=True, kw_only=True):
     y_mm: Annotated[float, about("In the arena, up")]
     forward_mm_s: Annotated[float, about("Velocity along the fish's heading")]
     left_mm_s: Annotated[float, about("Velocity to the fish's left")]
-    speed_mm_s: Annotated[float, about("Near 0 for dust")]
+    speed_mm_s: Annotated[float, about("Its speed over the ground; near 0 for dust")]
     velocity_error_mm_s: Annotated[float, about("Standard error along each axis, the gantry's included")]
     moving: Annotated[bool, about("Measurably faster than 0.15 mm/s: a swimmer, not a speck")]
     area_mm2: Annotated[float, about("At half its contrast, blur included")]
