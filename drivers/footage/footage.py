@@ -1,7 +1,7 @@
 """Opens footage of any supported kind, and gives its frames in one form."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from typing import Self
@@ -13,7 +13,7 @@ from drivers.footage.hdf5 import HDF5_SIGNATURES, HDF5_SUFFIXES, Hdf5Stack
 from drivers.footage.moseq import MoseqSession, depth_file
 from drivers.footage.ome_tiff import open_tiff
 from drivers.footage.seq import SEQ_SIGNATURE, NorpixSequence
-from drivers.footage.source import Picture, Source, Unreadable, require_sane_size
+from drivers.footage.source import Picture, Pictures, Source, Unreadable, require_sane_size
 from drivers.footage.tiff import TIFF_SIGNATURES
 from drivers.footage.timestamps import rates_differ
 from drivers.footage.video import Video
@@ -61,8 +61,15 @@ class Footage:
         self.format = FrameFormat(shape[1], shape[0], rate, GreyConverter(self._pixel_type, str(path)).dtype)
 
     def __iter__(self) -> Iterator[Frame]:
+        return self._frames(self._source.pictures)
+
+    def read_ahead(self) -> Iterator[Frame]:
+        """The same frames, decoded on all cores where the format allows. Damage can cause a long pause."""
+        return self._frames(self._source.pictures_ahead)
+
+    def _frames(self, read: Callable[[], Pictures]) -> Iterator[Frame]:
         to_grey = GreyConverter(self._pixel_type, str(self.path))
-        for number, time_s, picture in self._timed(self._readable_pictures()):
+        for number, time_s, picture in self._timed(self._readable_pictures(read)):
             self._check_matches_first(picture, number)
             pixels = to_grey(picture.pixels)
             if to_grey.clipped:
@@ -82,13 +89,13 @@ class Footage:
     def __exit__(self, *exception: object) -> None:
         self.close()
 
-    def _readable_pictures(self) -> Iterator[tuple[int, Picture]]:
+    def _readable_pictures(self, read: Callable[[], Pictures]) -> Iterator[tuple[int, Picture]]:
         """Yield the readable frames, numbered from the first. A damaged one leaves a gap, like a drop."""
         number, last_read, skipped = 0, -1, 0
         damage: list[str] = []  # since the last frame read
         first_damage = ""
         try:
-            with closing(self._source.pictures()) as pictures:
+            with closing(read()) as pictures:
                 for picture in pictures:
                     if isinstance(picture, Unreadable):
                         damage.append(picture.cause)

@@ -49,6 +49,10 @@ class Source(ABC):
     def pictures(self) -> Pictures:
         """Yield the frames from the start. A file that ends too soon ends in an Unreadable, or raises."""
 
+    def pictures_ahead(self) -> Pictures:
+        """The same, for a caller that wants them all as soon as may be, and need not have them steadily."""
+        return self.pictures()
+
     def close(self) -> None:  # noqa: B027  (most readers hold none)
         """Release any file that is held open."""
 

@@ -5,7 +5,7 @@ import re
 import statistics
 from collections import deque
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -41,8 +41,36 @@ class Video(Source):
 
     def pictures(self) -> Pictures:
         """Decode each frame with its time, and yield Unreadable for damage or an early end."""
+        return self._pictures(threaded=False)
+
+    def pictures_ahead(self) -> Pictures:
+        """Decode several frames at once, on FFmpeg's threads.
+
+        Those lose the neighbours of a damaged frame, so at the first damage it begins again without them.
+        """
+        given = 0
+        with suppress(Exception), closing(self._pictures(threaded=True)) as pictures:
+            for picture in pictures:
+                if isinstance(picture, Unreadable):
+                    break
+                yield picture
+                given += 1
+            else:
+                return
+        with closing(self.pictures()) as pictures:
+            for picture in pictures:
+                if given and isinstance(picture, Picture):
+                    given -= 1
+                else:
+                    yield picture
+
+    def _pictures(self, threaded: bool) -> Pictures:
         timeline = _Timeline(self.fps, self._tick_s) if self.fps else None
         with self._open() as (container, stream):
+            if threaded:
+                stream.thread_type = "AUTO"
+                # Damage that is painted over would be painted differently by threads.
+                stream.codec_context.options = {"err_detect": "explode"}
             for frame in _decode(container, stream):
                 if isinstance(frame, Unreadable):
                     yield frame
@@ -106,7 +134,6 @@ def _decode(container: "InputContainer", stream: "VideoStream") -> Iterator["Vid
     # AVI stamps frames in the order they are stored, which with B-frames is not the order they are shown.
     restamp = container.format.name == "avi" and stream.codec_context.has_b_frames
     stamps: deque[int | None] = deque(maxlen=64)
-    # The decoder is left without frame threads, which lose the neighbours of a damaged frame.
     for packet in container.demux(stream):
         if packet.is_corrupt:  # the decoder would paint over what is missing
             yield Unreadable("a frame is incomplete")

@@ -188,7 +188,7 @@ def _track_footage(job: Tracking, footage: Footage, out: Path, progress: Progres
         if (doubts := kind.doubt_picture(settings, look)) is not None:
             text = f"Check what was found in {_write_beside(out, '.doubts.png', doubts).name}."
             loop.bus.publish(Event(time_s=time_s, kind="doubt_picture", level="warning", text=text))
-        for frame in footage:
+        for frame in footage.read_ahead():
             frame_loop.process(frame)
             time_s = frame.time_s
             progress(frame.number + 1, footage.frame_count)

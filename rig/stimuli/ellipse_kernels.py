@@ -11,6 +11,7 @@ _GROUP = 8  # cells a side, for which the ellipses that come near are listed onc
 Pixels = NDArray[np.uint8]
 Mesh = NDArray[np.complex64]
 Floats = NDArray[np.float32]
+Circle = tuple[float, float, float]
 f32 = np.float32
 
 
@@ -51,8 +52,8 @@ def _ellipse_in_cell(
             pixels[y, x] = np.int32(f32(pixels[y, x]) + (ink - f32(pixels[y, x])) * share + f32(0.5))
 
 
-@njit(cache=True, nogil=True, fastmath=True, inline="always")
-def _circle_around(mesh: Mesh, top: int, left: int, bottom: int, right: int) -> tuple[float, float, float]:
+@njit(cache=True, nogil=True, fastmath=True)
+def _circle_around(mesh: Mesh, top: int, left: int, bottom: int, right: int) -> Circle:
     """The centre and radius of a circle about the cells between these knots."""
     a, b, c, d = mesh[top, left], mesh[top, right], mesh[bottom, left], mesh[bottom, right]
     centre, square = (a + b + c + d) * f32(0.25), f32(0)
@@ -62,14 +63,24 @@ def _circle_around(mesh: Mesh, top: int, left: int, bottom: int, right: int) -> 
 
 
 @njit(cache=True, nogil=True, fastmath=True)
-def _near(circles: Floats, around: tuple[float, float, float]) -> tuple[NDArray[np.int64], Floats]:
-    """The numbers of the circles that touch another, and those circles. Their rows are x, y and radius."""
+def _list_near(circles: Floats, around: Circle, numbers: NDArray[np.int64], near: Floats) -> int:
+    """List the circles that touch another, and their numbers; returns how many. Rows are x, y and radius."""
     x, y, radius = around
-    touches = np.empty(circles.shape[1], np.bool_)
-    for at in range(len(touches)):
-        touches[at] = (circles[0, at] - x) ** 2 + (circles[1, at] - y) ** 2 < (circles[2, at] + radius) ** 2
-    numbers = np.flatnonzero(touches)
-    return numbers, circles[:, numbers]
+    count = 0
+    for at in range(circles.shape[1]):
+        if (circles[0, at] - x) ** 2 + (circles[1, at] - y) ** 2 < (circles[2, at] + radius) ** 2:
+            numbers[count] = at
+            for part in range(3):
+                near[part, count] = circles[part, at]
+            count += 1
+    return count
+
+
+@njit(cache=True, nogil=True)
+def _fill_cell(pixels: Pixels, row: int, column: int, level: int) -> None:
+    for y in range(row * CELL, min((row + 1) * CELL, len(pixels))):
+        for x in range(column * CELL, min((column + 1) * CELL, pixels.shape[1])):
+            pixels[np.uint64(y), np.uint64(x)] = level
 
 
 @njit(cache=True, nogil=True, fastmath=True)
@@ -79,20 +90,24 @@ def ellipses(pixels: Pixels, mesh: Mesh, rows: Floats, grey: float, cover: Pixel
     The mesh and the rows of `shapes.Ellipses` are in widths of the edge.
     """
     n_rows, n_columns = -(-pixels.shape[0] // CELL), -(-pixels.shape[1] // CELL)
-    circles = np.stack((rows[:, 0], rows[:, 1], np.maximum(rows[:, 2], rows[:, 3])))
+    circles, group = np.empty((3, len(rows)), np.float32), np.empty((3, len(rows)), np.float32)
+    in_group = np.empty(len(rows), np.int64)
+    for at in range(len(rows)):
+        circles[0, at], circles[1, at] = rows[at, 0], rows[at, 1]
+        circles[2, at] = max(rows[at, 2], rows[at, 3])
     for top in range(0, n_rows, _GROUP):
         for left in range(0, n_columns, _GROUP):
             bottom, right = min(top + _GROUP, n_rows), min(left + _GROUP, n_columns)
-            in_group, group = _near(circles, _circle_around(mesh, top, left, bottom, right))
-            for row in range(top, bottom if len(in_group) else top):
+            count = _list_near(circles, _circle_around(mesh, top, left, bottom, right), in_group, group)
+            for row in range(top, bottom if count else top):
                 for column in range(left, right):
                     x, y, radius = _circle_around(mesh, row, column, row + 1, column + 1)
-                    for k in range(len(in_group)):
+                    for k in range(count):
                         square = (group[0, k] - x) ** 2 + (group[1, k] - y) ** 2
                         if square >= (group[2, k] + radius) ** 2:
                             continue
-                        at, y_px, x_px = in_group[k], row * CELL, column * CELL
+                        at = in_group[k]
                         if np.sqrt(square) + radius < min(rows[at, 2], rows[at, 3]) and not cover.size:
-                            pixels[y_px : y_px + CELL, x_px : x_px + CELL] = np.int32(grey + 0.5)
+                            _fill_cell(pixels, row, column, int(grey + 0.5))
                         else:
                             _ellipse_in_cell(pixels, mesh, row, column, rows[at], f32(grey), cover)

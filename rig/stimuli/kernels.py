@@ -26,13 +26,16 @@ def _band(mesh: Mesh, row: int) -> Band:
     """The coordinates of the CELL rows from `row` on. A pixel then costs one multiply-add for each."""
     band = np.empty((4, (mesh.shape[1] - 1) * CELL), np.float32)
     top, bottom = mesh[row // CELL], mesh[row // CELL + 1]
-    down = (bottom - top) * f32(1 / CELL)
-    for part, knots in enumerate((top.real, top.imag, down.real, down.imag)):
-        values = band[part]
-        for cell in range(len(knots) - 1):
-            left, step = knots[cell], (knots[cell + 1] - knots[cell]) * f32(1 / CELL)
+    for cell in range(len(top) - 1):
+        left, right = top[cell], top[cell + 1]
+        left_down = (bottom[cell] - left) * f32(1 / CELL)
+        right_down = (bottom[cell + 1] - right) * f32(1 / CELL)
+        firsts = left.real, left.imag, left_down.real, left_down.imag
+        lasts = right.real, right.imag, right_down.real, right_down.imag
+        for part in range(4):
+            first, step = firsts[part], (lasts[part] - firsts[part]) * f32(1 / CELL)
             for k in range(CELL):
-                values[np.uint64(cell * CELL + k)] = left + f32(k) * step
+                band[part, np.uint64(cell * CELL + k)] = first + f32(k) * step
     return band
 
 

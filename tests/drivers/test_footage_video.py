@@ -32,8 +32,14 @@ def write(path, frames, codec, pixel_format, fps=100, ticks=None, given="gray", 
 
 
 def read(path, fps=None):
-    with open_footage(path, fps) as footage:
-        return footage, list(footage)
+    """Every video here is also read ahead on threads, which must change nothing."""
+    with open_footage(path, fps) as footage, open_footage(path, fps) as again:
+        frames = list(footage)
+        for frame, ahead in zip(frames, again.read_ahead(), strict=True):
+            assert (frame.number, frame.time_s) == (ahead.number, ahead.time_s)
+            np.testing.assert_array_equal(frame.pixels, ahead.pixels)
+        assert again.warnings == footage.warnings
+        return footage, frames
 
 
 @pytest.mark.parametrize(
