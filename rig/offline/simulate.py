@@ -6,7 +6,6 @@ from collections import deque
 from contextlib import ExitStack
 from pathlib import Path
 
-from compiling.progress import watching
 from drivers.clock import SimulatedClock
 from drivers.projector.pictures import PictureBuffer
 from drivers.protocols import DeviceError
@@ -33,8 +32,6 @@ def simulate(settings: RigSettings, out: Path, view: StatusView | None = None) -
     images = PictureBuffer.private(*size_px) if plan.projects else None
     with ExitStack() as cleanup:
         cleanup.enter_context(tracker_compiled_beside(settings.subject.has_tail))
-        if view:
-            cleanup.enter_context(watching(view.compiling))
         conductor = None
         if not plan.is_idle:
             conductor = open_conductor(plan, settings, bus.publisher("conductor"), clock, images, cleanup)

@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from typing import Self
 
 from rich import progress as rich_progress
@@ -52,11 +52,12 @@ class StatusView:
         self._duration_s = math.inf
         self._labels: dict[str, str] = {}
         self._step: dict[str, str] = {}
-        self._logged_s = math.inf
+        self._logged_s, self._cleanup = math.inf, ExitStack()
         # Call it with the module of a kernel that is being compiled.
         self.compiling = _CompilingNote(self._console, lambda text: self._live.update(text, refresh=True))
 
     def __enter__(self) -> Self:
+        self._cleanup.enter_context(watching(self.compiling))  # a simulated run compiles in this process
         if self._console.is_terminal:
             self._live.start(refresh=True)
         else:
@@ -64,6 +65,7 @@ class StatusView:
         return self
 
     def __exit__(self, *_: object) -> None:
+        self._cleanup.close()
         with suppress(OSError):
             self._live.stop()
 
