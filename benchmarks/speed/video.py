@@ -1,8 +1,9 @@
 """The whole command `beastrig track` on an H.264 video, against a program that only decodes it.
 
 The peer is PyAV in a process of its own, with FFmpeg's threads on all cores, and takes no pixels out.
-The video is a real escape, played to and fro at 100 fps and encoded by x264 at its default quality. Both are timed on the
-wall clock with the kernels compiled; they take turns, and the better of two times counts for each.
+The video is a real escape, played to and fro at 100 fps and encoded by x264 at its default quality. Its noise
+makes it 35 Mbit/s; a cleaner video decodes sooner, and gives a higher ratio. Each is timed once on the wall
+clock, with the kernels compiled. `track` records a lossless crop of every frame, as it does by default.
 """
 
 import subprocess
@@ -19,9 +20,9 @@ import numpy as np
 from benchmarks.speed import Row
 
 CLIP = Path(__file__).resolve().parents[3] / "shared" / "data" / "fish" / "escape.h5"
-FPS, MM_PER_PX, AIM, ROUNDS = 100, 0.042, 1.3, 2
+FPS, MM_PER_PX, AIM = 100, 0.042, 1.3
 # Seconds, and the step between the pixels that are kept.
-VIDEOS = [(120, 1), (10, 1), (60, 2)]
+VIDEOS = [(60, 1), (5, 1), (30, 2)]
 DECODE = """
 import av, sys
 with av.open(sys.argv[1]) as container:
@@ -82,10 +83,8 @@ def rows() -> list[Row]:
         track_s(make_video(Path(folder), 1, 2), 2)  # which compiles
         for seconds, step in VIDEOS:
             video, side = make_video(Path(folder), seconds, step), 1024 // step
-            ours, theirs = np.min(
-                [(track_s(video, step), time_s("-c", DECODE, video)) for _ in range(ROUNDS)], axis=0
-            )
+            ours, theirs = track_s(video, step), time_s("-c", DECODE, video)
             work = f"`track` on {seconds} s of {side} x {side} H.264 at {FPS} fps, whole command"
             measured = f"{ours / theirs:.2f} times only decoding it: {ours:.1f} s against {theirs:.1f} s"
-            found.append(Row(work, measured, f"at most {AIM} times", bool(ours <= AIM * theirs)))
+            found.append(Row(work, measured, f"at most {AIM} times", ours <= AIM * theirs))
     return found

@@ -11,6 +11,7 @@ from rig.cli.summary import print_summary
 from rig.errors import RigError
 from rig.exchange import formats
 from rig.files.outputs import require_new, unused_name
+from rig.system.garbage import seldom_collecting, skip_collecting_at_exit
 from rig.terminal.options import (
     AsJson,
     Fps,
@@ -74,11 +75,13 @@ def track(
 
     Many sources make a batch, which resumes when the same command is given again.
     """
-    from rig.batch.files import Plan
-    from rig.batch.footage import footage_in
-    from rig.cli import batches, previews
-    from rig.jobs.pool import Pool
-    from rig.offline import tracking_job
+    skip_collecting_at_exit()
+    with seldom_collecting():
+        from rig.batch.files import Plan
+        from rig.batch.footage import footage_in
+        from rig.cli import batches, previews
+        from rig.jobs.pool import Pool
+        from rig.offline import tracking_job
 
     given = [
         *(overrides or ()),
@@ -106,7 +109,8 @@ def track(
     if dry_run:
         previews.track_one(sources[0], path, overlay_path, rig, given, as_json)
         return
-    tracking_job.track(sources[0], path, overlay_path, rig, given)
+    with seldom_collecting():
+        tracking_job.track(sources[0], path, overlay_path, rig, given)
     print_summary(path, as_json, verb="Wrote")
     if overlay_path:
         typer.echo(f"Wrote {overlay_path}", err=as_json)

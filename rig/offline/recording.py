@@ -1,6 +1,5 @@
 """The stages and the recorder behind a loop, all in one process."""
 
-import gc
 import math
 import time
 from collections.abc import Callable, Collection, Iterable, Iterator
@@ -36,6 +35,7 @@ from rig.recording.recorder import Recorder
 from rig.recording.writer import RecordingWriter, explaining_write_failure
 from rig.subjects.feedback import StoredFeedback
 from rig.subjects.frame_publisher import FramePublisher, ring_bytes
+from rig.system.garbage import seldom_collecting
 
 _FLUSH_INTERVAL_S = 2.0  # nobody waits for these rows, and only whole chunks are compressed
 _CHECK_INTERVAL_S = 0.25
@@ -111,17 +111,6 @@ def recording_to(
                 recorder.flush()
                 for warning in watch.warnings():
                     checks.publish(warning)
-
-
-@contextmanager
-def _seldom_collecting() -> Iterator[None]:
-    """Messages that wait to be written are no garbage, and searching them would take a tenth of the time."""
-    usual = gc.get_threshold()
-    gc.set_threshold(200_000)
-    try:
-        yield
-    finally:
-        gc.set_threshold(*usual)
 
 
 class OfflineLoop:
@@ -212,7 +201,7 @@ class OfflineLoop:
         had_bouts = bool(self._source and self._source.count("bouts"))
         cutter = BoutCutter(self._header, self.bus, had_bouts)
         done, time_s = 0, 0.0
-        with _seldom_collecting():
+        with seldom_collecting():
             for block in blocks:
                 self.writer.append("poses", block)
                 cutter.push_block(block, self.pose_takers)
