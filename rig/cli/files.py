@@ -109,8 +109,7 @@ def track(
     if dry_run:
         previews.track_one(sources[0], path, overlay_path, rig, given, as_json)
         return
-    with seldom_collecting():
-        tracking_job.track(sources[0], path, overlay_path, rig, given)
+    tracking_job.track(sources[0], path, overlay_path, rig, given)
     print_summary(path, as_json, verb="Wrote")
     if overlay_path:
         typer.echo(f"Wrote {overlay_path}", err=as_json)
