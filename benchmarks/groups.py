@@ -1,4 +1,9 @@
-"""How often the larvae of a virtual group keep their identities through a crossing."""
+"""How often the larvae of a virtual group keep their identities through a crossing.
+
+A crossing is a time when two bodies touch. It keeps the identities if both have their old numbers once they
+have been clear of other heads for 0.2 s. A change of larva within a sequence counts even if it lasts a single
+frame.
+"""
 
 import argparse
 import sys

@@ -1,6 +1,11 @@
 """Times and scores the mouse's extraction, on MoSeq's 900 real crops placed on its real background.
 
 python -m benchmarks.mouse
+
+Walking is forwards at over 60 mm/s. The background holds two half mice, and the crops from those places are
+remnants, some in pieces; the 869 of over 300 pixels are called whole. "Cleared" has floor in their place.
+There the walking frames that fail are remnants, and most other failures are a rear in which the wall hides
+the head.
 """
 
 import time

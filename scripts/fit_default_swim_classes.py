@@ -2,7 +2,11 @@
 
     python scripts/fit_default_swim_classes.py FOLDER [--without-swim MODEL]
 
-FOLDER holds swim/ and classes/, with the files that docs/methods/swim-classes.md names.
+FOLDER holds these files, whose sources and terms are in docs/methods/swim-classes.md:
+
+    the real swim   swim/larva_700fps.csv.gz, classes/larva_700fps.classes.csv
+    made bouts      classes/marques_tail_templates.csv, marques_densities.csv and class_gaussians.csv
+    real escapes    classes/escapes_1000fps.csv.gz and escapes_trials.csv
 """
 
 import argparse

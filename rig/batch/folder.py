@@ -1,4 +1,10 @@
-"""The folder that a batch fills: what each output was made from, and how one appears whole or not at all."""
+"""The folder that a batch fills: what each output was made from, and how one appears whole or not at all.
+
+An output's `batch` attribute holds, as JSON, what it was made from. An input counts as changed if its size,
+its time of change, or its first or last 64 kB has. A model counts by its file's content, wherever that lies.
+Unfinished outputs wait in the hidden `.beastrig-unfinished`, which the next batch clears. A second batch in
+one folder is refused, unless the disk has no locks.
+"""
 
 import hashlib
 import os

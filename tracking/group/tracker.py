@@ -1,4 +1,8 @@
-"""Follows several larvae in one arena, under a fixed camera."""
+"""Follows several larvae in one arena, under a fixed camera.
+
+Larvae beyond the declared number are followed too, so that none is taken for another, but are not recorded.
+While two heads look like one, neither is decided, and the whole frame is searched in case one has dashed off.
+"""
 
 import math
 from collections.abc import Callable

@@ -33,7 +33,15 @@ _DEEPEST_BEND_RAD = 5.0
 
 
 class BonZeb(FileFormat):
-    """Tail angles, with the heading and eyes from the files beside them, or several fish's tail points."""
+    """Tail angles, with the heading and eyes from the files beside them, or several fish's tail points.
+
+    Give `--fps`, and for tail points `--mm-per-px`. Tail angles give no position. They are known by their
+    first column, which is always 0, so a file with only the tip's angle must have `tail_angle` or
+    `tailcurvature` in its name. The heading and eyes come from `headingangle.csv`, `lefteyeangle.csv` and
+    `righteyeangle.csv` beside it, if their names start alike.
+
+    These layouts and signs follow BonZeb's source code. No file that it wrote has been tried.
+    """
 
     title, program = "a BonZeb table", "BonZeb"
 

@@ -25,7 +25,15 @@ _LEAST_FILLED = 0.05
 
 
 class Megabouts(FileFormat):
-    """One animal's head and tail angles, a row a frame."""
+    """One animal's head and tail angles, a row a frame.
+
+    The columns are `head_x`, `head_y`, `head_angle`, and `tail_angle_0` upwards, in millimetres and radians.
+    Give `--fps`.
+
+    An export has 10 tail angles, positive to the fish's right, and no vergence. Rows are evenly spaced in
+    time, and a dropped frame's row is empty. Several animals go into `NAME-0.csv`, `NAME-1.csv` and so on.
+    megabouts 0.1.2 loads these files.
+    """
 
     title, program = "a megabouts table", "megabouts"
 

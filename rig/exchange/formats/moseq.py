@@ -25,7 +25,12 @@ _MOST_COMPONENTS = 1000
 
 
 class Extraction(FileFormat):
-    """One session's aligned crops and measurements."""
+    """One session's aligned crops and measurements.
+
+    They become `poses`, `bodies` and `video/aligned`, with MoSeq's crops and sizes unchanged. Speed is from
+    frame to frame. Positions keep MoSeq's origin, with y turned up. A file without times is taken to be at 30
+    frames a second.
+    """
 
     title, program, preset = "a MoSeq extraction", "MoSeq", "mouse"
     folder_patterns = ("results_00.h5", "proc/results_00.h5")
@@ -66,7 +71,11 @@ class Extraction(FileFormat):
 
 
 class Scores(FileFormat):
-    """Several sessions' scores on principal components."""
+    """Several sessions' scores on principal components.
+
+    Give `pca_scores.h5`. It becomes the table `components`, with every component and every NaN row. Each
+    session is an animal.
+    """
 
     title, program, preset = "MoSeq's PC scores", "MoSeq", "mouse"
 

@@ -28,7 +28,15 @@ _USED = r"f\d+_(x|y|theta)|theta_\d|(pos_[xy]|dim_[xy]|th)_e[01]"
 
 
 class Stytra(FileFormat):
-    """A session's metadata, or its behaviour log as CSV, JSON, HDF5 or Feather."""
+    """A session's metadata, or its behaviour log as CSV, JSON, HDF5 or Feather.
+
+    Feather needs `pip install pyarrow`. The times are Stytra's, and the pixel size comes from its projector
+    calibration. Each fish becomes an animal. The id, genotype and age carry over, but the stimulus log does
+    not.
+
+    A fixed fish needs no pixel size. It has no position or heading, and its tail is measured from where it
+    mostly lies. With eyes but no tail, the snout is taken to be on the side to which the eyes converge.
+    """
 
     title, program = "a Stytra session", "Stytra"
     folder_patterns = ("*metadata.json", "*behavior_log.*")

@@ -7,7 +7,12 @@ from rig.exchange.source import SourceFile
 
 
 class Table(FileFormat):
-    """Our own table. Its reader says what an unknown table lacks, so it takes those too."""
+    """Any table that no other format recognises is tried as one, and the error says what it lacks.
+
+    A row that is not `valid` keeps its place only if its `status` is 2, 3 or 4. Gaps in the times count as
+    dropped frames, with `--fps` too. A `time_s` that advances by more than 1.1 a row is refused, as it likely
+    holds milliseconds.
+    """
 
     title, takes_any_table = "a table in our pose columns", True
 

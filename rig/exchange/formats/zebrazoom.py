@@ -19,7 +19,20 @@ _BLADDER_SHARE = 0.13  # of the way from a larva's head centre to the tip of its
 
 
 class ZebraZoom(FileFormat):
-    """The results of each well and animal."""
+    """The results of each well and animal.
+
+    The rate and pixel size are its `videoFPS` and `videoPixelSize`, which may also come from a
+    `configUsed.json` beside the file.
+
+    Its JSON (`results_*.txt`) holds only the frames of bouts, so the recording has no poses for the rests,
+    and `valid_fraction` counts only the bouts. The bouts keep ZebraZoom's starts and ends, also in a replay,
+    and are measured between their first and last frames. Those under 150 ms lack their last posture samples.
+    A new sequence starts after a bout whose head was lost, or where the fish moved over 4 mm unseen. An
+    export to NWB keeps these bouts, but one to another program's CSV does not mark them.
+
+    Its HDF5 holds every frame, so its bouts are found afresh. Its positions are within each well, and its
+    eyes are not read.
+    """
 
     title, program = "ZebraZoom results", "ZebraZoom"
     folder_patterns = ("results_*.txt", "*.h5")

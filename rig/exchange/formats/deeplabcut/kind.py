@@ -22,7 +22,10 @@ _COORDINATES = ("x", "y", "likelihood")
 
 
 class KeypointTable(FileFormat):
-    """Any table with an x and a y for each keypoint, as text, a workbook or a pandas frame in HDF5."""
+    """Any table with an x and a y for each keypoint, as text, a workbook or a pandas frame in HDF5.
+
+    It needs `NAME_x` and `NAME_y` for three keypoints or more, `time_s` or `--fps`, and `--mm-per-px`.
+    """
 
     title = "a table of keypoints"
 
@@ -49,7 +52,15 @@ class KeypointTable(FileFormat):
 
 
 class DeepLabCut(KeypointTable):
-    """Keypoints with likelihoods, of one animal or several. It is written as CSV."""
+    """Give its CSV, workbook or HDF5 file, of one animal or several, with `--fps` and `--mm-per-px`.
+
+    It may have been saved again by pandas or a spreadsheet. Of 3D keypoints only x and y are read, and
+    `--mm-per-px` is then the millimetres in one unit.
+
+    An export has the keypoints `head`, `left_eye`, `right_eye`, and `tail_00` (the swim bladder) to
+    `tail_20`, each with a likelihood of 1 or 0. If the recording has angles but no lengths, they are drawn on
+    a larva of 4 mm. Rows are evenly spaced in time, and a dropped frame's row is empty. It holds no vergence.
+    """
 
     title, program = "DeepLabCut keypoints", "DeepLabCut"
 

@@ -23,7 +23,20 @@ from rig.recording.layout import absent_columns, columns_of, to_messages
 
 
 class Nwb(FileFormat):
-    """An NWB file. Reading needs only h5py, and writing needs pynwb and ndx-pose."""
+    """The file must hold keypoints as ndx-pose.
+
+    Give `--mm-per-px` if they are in pixels, and `--fps` if their times are frame numbers. sleap-io rounds a
+    rate down to a whole number, so also give `--fps` for a rate such as 29.97.
+
+    An export holds the keypoints as `PoseEstimation`, `PoseEstimation_1` and so on, our own poses as
+    `beastrig_poses`, the bouts with their labels, half beats, saccades, feedback, trials, the lines' edges,
+    samples and levels, imaging frames and the subject. The subject's sex is unknown, and without
+    `animal.age_dpf` its age is the open range `P0D/`. Writing needs pynwb and ndx-pose. The tests hold
+    exports to nwbinspector 0.7.2 under the DANDI rules, and movement 0.15 reads them.
+
+    Importing an export gives back the same poses, animals and trials. Its bouts are found afresh, so give the
+    same `--set` options to get the same ones.
+    """
 
     title, program, suffixes = "NWB poses", "NWB", (".nwb",)
 

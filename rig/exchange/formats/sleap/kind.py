@@ -23,9 +23,10 @@ _STATED_BY = "what SLEAP noted of the video"
 
 
 class Sleap(FileFormat):
-    """Tracks of keypoints with scores.
+    """Give a project (`.slp`), an analysis HDF5 file or any of its CSV layouts, with `--mm-per-px`.
 
-    Only a project needs sleap-io. It makes an object of each instance, which is slow for arrays and tables.
+    Give `--fps` too, unless SLEAP noted the video's rate. Only a project needs sleap-io, which `pip install
+    '.[sleap]'` adds.
     """
 
     title, program = "SLEAP keypoints", "SLEAP"
