@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from tracking.larva.memory import scratch
+from tracking.larva.memory import aligned_grid, scratch
 from tracking.larva.numerics import Grid, bare_kernel, kernel
 from tracking.larva.patches import Patch, sample_into
-from tracking.larva.simd import WIDTH, is_less, load, maximum, minimum, repeated, store, total
+from tracking.larva.simd import COUNTING, WIDTH, is_less, load, maximum, minimum, repeated, store, total
 
 _WIDEST_BODY_MM = 0.9
 
@@ -81,7 +81,7 @@ def _background(cells: Grid, cell_mm: float, size: float, sign: float) -> Grid:
     """
     rows, columns = cells.shape
     span = 2 * max(int(0.5 * _WIDEST_BODY_MM * size / cell_mm), 1)
-    opened = np.empty((rows + 2 * span + 1, (columns + span + WIDTH - 1) // WIDTH * WIDTH), np.float32)
+    opened = aligned_grid(rows + 2 * span + 1, (columns + span + WIDTH - 1) // WIDTH * WIDTH)
     _open_into(cells, span, sign, opened)
     return opened
 
@@ -110,13 +110,17 @@ def foreground(patch: Patch, sign: float, size: float) -> Patch:
 @bare_kernel
 def count_below(cells: Grid, level: float) -> float:
     """How many of the cells are below this level."""
-    counts, whole = repeated(0.0), cells.size // WIDTH * WIDTH
+    if cells.size < WIDTH:
+        count = 0.0
+        for cell in cells.flat:
+            count += cell < np.float32(level)
+        return count
+    last = cells.size - WIDTH
+    counts, whole = repeated(0.0), (last + WIDTH - 1) // WIDTH * WIDTH
     for i in range(0, whole, WIDTH):
         counts += is_less(load(cells, i), level)
-    count = total(counts)
-    for i in range(whole, cells.size):
-        count += cells.flat[i] < np.float32(level)
-    return count
+    is_new = 1.0 - is_less(load(COUNTING, 0), whole - last)  # the last vector overlaps the one before
+    return total(counts + is_new * is_less(load(cells, last), level))
 
 
 @kernel

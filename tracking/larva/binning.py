@@ -6,12 +6,24 @@ from numpy.typing import NDArray
 from tracking.larva import simd
 from tracking.larva.memory import prefetch
 from tracking.larva.numerics import Grid, bare_kernel, clamp, kernel
-from tracking.larva.simd import COUNTING, WIDTH, load, load_pixels, store
+from tracking.larva.simd import COUNTING, WIDTH, group_sums, load, load_pixels, store
 
 Bytes = NDArray[np.uint8]
 
 _ROWS_AHEAD = 16  # of pixels, asked for before they are needed
-_STRETCH = 3 * WIDTH  # of pixels, summed at a time
+_BYTES_AHEAD = 16_384  # of a window that is asked for; waiting to ask for more would save nothing
+SPARE = 3 * WIDTH  # values beyond a row of sums
+
+
+@bare_kernel
+def ask_for(pixels: Bytes, depth: int, stride: int, width: int, first_px: complex, last_px: complex) -> None:
+    """Begin to load the window between two corners, or the top of a large one."""
+    height = len(pixels) // stride
+    left, right = int(clamp(first_px.real, 0.0, float(width))), int(clamp(last_px.real, 0.0, float(width)))
+    top, bottom = int(clamp(first_px.imag, 0.0, float(height))), int(clamp(last_px.imag, 0.0, float(height)))
+    count = (right - left) * depth
+    for row in range(top, min(bottom, top + _BYTES_AHEAD // max(count, 1))):
+        prefetch(pixels, row * stride + left * depth, count)
 
 
 @bare_kernel
@@ -27,7 +39,8 @@ def bin_pixels(
 ) -> None:
     """Fill each cell with the mean of its pixels, times `polarity`. The window begins where `pixels` does.
 
-    A pixel has `depth` bytes and a row `stride`. `sums` has room for a row of the window and a vector more.
+    A pixel has `depth` bytes and a row `stride`. `sums` has room for a row of the window,
+    then SPARE zeros.
     """
     rows, columns = cells.shape
     width, rows_read = columns * bin_px, (bin_px - 1) // row_step + 1
@@ -42,49 +55,54 @@ def bin_pixels(
         if row < 0:
             continue
         out = cells[row] if bin_px == 1 else sums
-        if width < _STRETCH:
+        if width < WIDTH:
             for x in range(width):
                 out[x] = 0.0
                 for k in range(rows_read):
                     at = first + k * step + x * depth
                     out[x] += gain * (pixels[at] + 256 * (depth - 1) * pixels[at + depth - 1])
         else:
-            for start in range(0, width, _STRETCH):
-                x = min(start, width - _STRETCH)  # the last stretch overlaps the one before
-                a = b = c = simd.repeated(0.0)
-                for k in range(rows_read):
-                    at = first + k * step + x * depth
-                    a += load_pixels(pixels, at, depth)
-                    b += load_pixels(pixels, at + WIDTH * depth, depth)
-                    c += load_pixels(pixels, at + 2 * WIDTH * depth, depth)
-                store(out, x, gain * a)
-                store(out, x + WIDTH, gain * b)
-                store(out, x + 2 * WIDTH, gain * c)
+            for start in range(0, width, WIDTH):
+                x = min(start, width - WIDTH)  # the last vector overlaps the one before
+                summed = load_pixels(pixels, first + x * depth, depth)
+                for k in range(1, rows_read):
+                    summed += load_pixels(pixels, first + k * step + x * depth, depth)
+                store(out, x, gain * summed)
         if bin_px > 1:
-            _sum_across(sums, bin_px, cells[row])
+            sum_groups(sums, bin_px, columns)
+            if columns < WIDTH:
+                for x in range(columns):
+                    cells[row, x] = sums[x]
+            else:
+                for x in range(0, columns - WIDTH, WIDTH):
+                    store(cells, row * columns + x, load(sums, x))
+                store(cells, (row + 1) * columns - WIDTH, load(sums, columns - WIDTH))
 
 
 @bare_kernel
-def _sum_across(sums: Grid, bin_px: int, out: Grid) -> None:
-    """The sum of each `bin_px` values in turn. `sums` goes on for a vector more."""
-    # The common widths are spelt out because only a constant stride vectorises.
-    if bin_px == 2:
-        for x in range(len(out)):
-            out[x] = sums[2 * x] + sums[2 * x + 1]
-    elif bin_px == 3:
-        for x in range(len(out)):
-            out[x] = sums[3 * x] + sums[3 * x + 1] + sums[3 * x + 2]
-    elif bin_px == 4:
-        for x in range(len(out)):
-            out[x] = sums[4 * x] + sums[4 * x + 1] + sums[4 * x + 2] + sums[4 * x + 3]
-    else:
-        whole = (bin_px - 1) // WIDTH
-        is_own = simd.is_less(load(COUNTING, 0), bin_px - whole * WIDTH)
-        for x in range(len(out)):
-            parts = is_own * load(sums, x * bin_px + whole * WIDTH)
+def sum_groups(values: Grid, size: int, count: int) -> None:
+    """Sum `count` groups of `size` values, into the first `count` places. SPARE finite values follow them."""
+    while size % 2 == 0:
+        size //= 2
+        for x in range(0, count * size, WIDTH):
+            store(values, x, group_sums((load(values, 2 * x), load(values, 2 * x + WIDTH))))
+    while size % 3 == 0:
+        size //= 3
+        for x in range(0, count * size, WIDTH):
+            at = 3 * x
+            store(
+                values,
+                x,
+                group_sums((load(values, at), load(values, at + WIDTH), load(values, at + 2 * WIDTH))),
+            )
+    if size > 1:
+        whole = (size - 1) // WIDTH
+        is_own = simd.is_less(load(COUNTING, 0), size - whole * WIDTH)
+        for x in range(count):
+            parts = is_own * load(values, x * size + whole * WIDTH)
             for k in range(whole):
-                parts += load(sums, x * bin_px + k * WIDTH)
-            out[x] = simd.total(parts)
+                parts += load(values, x * size + k * WIDTH)
+            values[x] = simd.total(parts)
 
 
 @kernel

@@ -11,7 +11,7 @@ from numba.extending import register_jitable
 
 from tracking.larva.anatomy import TRUNK_MM, UNKNOWN_SIZE
 from tracking.larva.background import level_walls
-from tracking.larva.binning import Bytes
+from tracking.larva.binning import Bytes, ask_for
 from tracking.larva.bladder import find_bladder
 from tracking.larva.body import NO_EXTENT, body_bin_px, body_box, extent_of, holds_tail
 from tracking.larva.eye_outline import dark_field_eyes
@@ -75,6 +75,12 @@ def measure_drawn(
     """
     source = pixels, depth, stride, height, width, mm_per_px, gain, nodes_per_px, corner_px
     extent, far_corner = (left, top, right, bottom), complex(width - 1, height - 1) * mm_per_px
+    if not math.isnan(left + size):
+        box = body_box(HeadFit(centre, forward, size, 0.0, 0.0, 0.0), extent)
+        scale = 1.0 / mm_per_px
+        ask_for(
+            pixels, depth, stride, width, complex(box[0], box[1]) * scale, complex(box[2], box[3]) * scale
+        )
     while True:
         box, bin_px, row_step = head_window(centre, forward, size, mm_per_px)
         patch = Patch(

@@ -10,10 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from tracking.larva.anatomy import EYE_LENGTH_MM, EYE_SEPARATION_MM
+from tracking.larva.binning import SPARE, sum_groups
 from tracking.larva.memory import scratch, scratch_table
 from tracking.larva.numerics import Floats, Grid, bare_kernel, clamp, length, solve, unit
 from tracking.larva.patches import Patch
-from tracking.larva.simd import COUNTING, WIDTH, is_less, load, repeated, sqrt, store, total
+from tracking.larva.simd import COUNTING, WIDTH, is_less, load, repeated, sqrt, store
 
 RADIUS_MM = 0.42 * EYE_LENGTH_MM  # of a circle of the eye's area
 _REACH = 2.1  # radii within which pixels count
@@ -30,6 +31,8 @@ _UNKNOWNS = 9  # three grey levels, the centre, the scale, the sharpness of the 
 _RESIDUAL, _AHEAD, _ASIDE, _GREY, _BRAIN, _TABLE = (_ROW * k for k in range(_UNKNOWNS, _UNKNOWNS + 6))
 _TERMS = _UNKNOWNS + 1  # with the residual
 _PARTNERS = _TERMS // 2 + 1
+_ROWS_AROUND = np.arange(_TERMS + _PARTNERS) % _TERMS * _ROW
+_LANES = _TERMS * _PARTNERS * WIDTH + SPARE
 
 
 class EyeAxis(NamedTuple):
@@ -129,8 +132,8 @@ def _linearise(table: Grid, count: int, guess: Grid) -> None:
 
 @bare_kernel
 def _multiply_rows(table: Grid, count: int, products: Floats) -> None:
-    """The product of every two rows of slopes and residuals."""
-    sums = scratch_table(np.float32, _PARTNERS, WIDTH)
+    """The product of every two rows of slopes and residuals, in the upper triangle."""
+    sums, lanes = scratch_table(np.float32, _PARTNERS, WIDTH), scratch(np.float32, _LANES)
     # Each row meets the half that follow it, as around a table: several sums at once keep the processor busy.
     for a in range(_TERMS):
         for k in range(_PARTNERS):
@@ -138,10 +141,16 @@ def _multiply_rows(table: Grid, count: int, products: Floats) -> None:
         for i in range(0, count, WIDTH):
             own = load(table, a * _ROW + i)
             for k in range(_PARTNERS):
-                store(sums[k], 0, load(sums[k], 0) + own * load(table, (a + k) % _TERMS * _ROW + i))
+                store(sums[k], 0, load(sums[k], 0) + own * load(table, _ROWS_AROUND[a + k] + i))
         for k in range(_PARTNERS):
-            b = (a + k) % _TERMS
-            products[a, b] = products[b, a] = total(load(sums[k], 0))
+            store(lanes, (a * _PARTNERS + k) * WIDTH, load(sums[k], 0))
+    for at in range(_LANES - SPARE, _LANES, WIDTH):
+        store(lanes, at, repeated(0.0))
+    sum_groups(lanes, WIDTH, _TERMS * _PARTNERS)
+    for a in range(_TERMS):
+        for k in range(_PARTNERS):
+            b = a + k if a + k < _TERMS else a + k - _TERMS
+            products[min(a, b), max(a, b)] = lanes[a * _PARTNERS + k]
 
 
 @bare_kernel

@@ -9,10 +9,14 @@ from tracking.larva.eye_axis import EyeAxis, axis_of, fit_eye_axis
 from tracking.larva.memory import scratch_table
 from tracking.larva.numerics import Grid, bare_kernel, clamp
 from tracking.larva.patches import Patch, sample_into
-from tracking.larva.simd import COUNTING, WIDTH, load, maximum, minimum, repeated, total
+from tracking.larva.simd import WIDTH, load, maximum, minimum, repeated, total
 
 CLEAR_GAP = 0.15
-_ROWS, _COLUMNS, _SPACING_MM = 33, 3 * WIDTH, 0.03  # rows run from the larva's left to its right
+_ROWS, _COLUMNS, _SPACING_MM = 33, 24, 0.03  # rows run from the larva's left to its right
+# Each sample's row and column, with the rows laid end to end. A spare row, far off, fills the last vector.
+_YS, _XS = np.indices((_ROWS + 1, _COLUMNS), np.float32)
+_YS[_ROWS] = 1000.0
+_ROWS_AND_SPARE = _ROWS + 1
 
 
 class Eyes(NamedTuple):
@@ -53,7 +57,7 @@ def _water_level(grid: Grid) -> float:
     left = right = front = 0.0
     for x in range(_COLUMNS):
         left += grid[0, x] / _COLUMNS
-        right += grid[-1, x] / _COLUMNS
+        right += grid[_ROWS - 1, x] / _COLUMNS
     for y in range(_ROWS):
         front += grid[y, -1] / _ROWS
     return min(left, right, front)
@@ -72,22 +76,20 @@ def _moments(
     xx, yy, xy = (1.0 - shape.real) / reach**2, (1.0 + shape.real) / reach**2, -2.0 * shape.imag / reach**2
     gain = 1.0 / max(high - low, 1e-6)
     weights = sum_x = sum_y = sum_xx = sum_yy = sum_xy = repeated(0.0)
-    for row in range(_ROWS):
-        own = clamp(side * (row - midline) + 0.5, 0.0, 1.0)
-        if own == 0.0:
-            continue
-        y = repeated(row - centre.imag)
-        for column in range(0, _COLUMNS, WIDTH):
-            x = load(COUNTING, 0) + (column - centre.real)
-            window = minimum(maximum(2.5 * (1.15 - (xx * x * x + xy * x * y + yy * y * y)), 0.0), 1.0)
-            dark = minimum(maximum((load(grid, row * _COLUMNS + column) - low) * gain, 0.0), 1.0)
-            weight = own * window * dark
-            weights += weight
-            sum_x += weight * x
-            sum_y += weight * y
-            sum_xx += weight * x * x
-            sum_yy += weight * y * y
-            sum_xy += weight * x * y
+    row = int(clamp(midline, 0.0, _ROWS - 1.0))
+    first, last = (row, _ROWS) if side > 0.0 else (0, min(row + 2, _ROWS))
+    for at in range(first * _COLUMNS // WIDTH * WIDTH, last * _COLUMNS, WIDTH):
+        x, y = load(_XS, at) - centre.real, load(_YS, at) - centre.imag
+        own = minimum(maximum(side * (load(_YS, at) - midline) + 0.5, 0.0), 1.0)
+        window = minimum(maximum(2.5 * (1.15 - (xx * x * x + xy * x * y + yy * y * y)), 0.0), 1.0)
+        dark = minimum(maximum((load(grid, at) - low) * gain, 0.0), 1.0)
+        weight = own * window * dark
+        weights += weight
+        sum_x += weight * x
+        sum_y += weight * y
+        sum_xx += weight * x * x
+        sum_yy += weight * y * y
+        sum_xy += weight * x * y
     if total(weights) < 1.0:
         return complex(centre.real, 0.5 * (centre.imag + midline)), 0j
     share = 1.0 / total(weights)
@@ -112,7 +114,7 @@ def _span(grid: Grid, between: complex, level: float) -> float:
 def measure_eyes(patch: Patch, centre: complex, forward: complex, size: float) -> Eyes:
     """Measure both eyes of a head. Where they merge into one blob, its two halves stand for them."""
     step = forward * (size * _SPACING_MM)
-    grid = scratch_table(np.float32, _ROWS, _COLUMNS)
+    grid = scratch_table(np.float32, _ROWS_AND_SPARE, _COLUMNS)
     sample_into(patch, centre, 1j * step, step, _ROWS, _COLUMNS, grid)
     water = _water_level(grid)
     middle = complex(_COLUMNS - 1, _ROWS - 1) * 0.5

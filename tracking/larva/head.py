@@ -178,7 +178,7 @@ def _descend(patch: Patch, centre: complex, forward: complex, size: float) -> He
 
 @bare_kernel
 def _highest(patch: Patch, centre: complex, step: complex, count: int) -> float:
-    """The highest of at most eight samples along a line."""
+    """The highest of at most a vector of samples along a line."""
     values, highest = scratch(np.float32, WIDTH), -np.inf
     sample_into(patch, centre, 0j, step, 1, count, values)
     for i in range(count):

@@ -10,7 +10,7 @@ from numba.core.cgutils import alloca_once, get_or_insert_function
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from tracking.larva.numerics import bare_kernel
+from tracking.larva.numerics import Grid, bare_kernel, kernel
 
 _CACHE_LINE_BYTES = 64
 
@@ -60,5 +60,13 @@ def _prefetch_address(_context: Any, address: Any) -> Any:
 def prefetch(memory: NDArray[Any], first: int, count: int) -> None:
     """Begin to load `count` bytes of a contiguous array, from the `first` on, without waiting for them."""
     address = np.intp(memory.ctypes.data) + first
-    for offset in range(0, count + _CACHE_LINE_BYTES - 1, _CACHE_LINE_BYTES):
-        _prefetch_address(address + offset)
+    for line in range(address & -_CACHE_LINE_BYTES, address + count, _CACHE_LINE_BYTES):
+        _prefetch_address(line)
+
+
+@kernel
+def aligned_grid(rows: int, columns: int) -> Grid:
+    """An empty grid that begins with a line of the cache. A vector that straddles two is slower to read."""
+    values = np.empty(rows * columns + _CACHE_LINE_BYTES // 4, np.float32)
+    first = -np.intp(values.ctypes.data) % _CACHE_LINE_BYTES // 4
+    return values[first : first + rows * columns].reshape(rows, columns)

@@ -63,7 +63,7 @@ def unit(vector: complex) -> complex:
 
 
 @bare_kernel
-def peak(values: Floats) -> tuple[float, float]:
+def peak(values: Floats | Grid) -> tuple[float, float]:
     """The position, between samples, and the height of the largest value."""
     best, here = 0, values[0]
     for i in range(1, len(values)):

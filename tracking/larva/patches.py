@@ -12,7 +12,7 @@ from numpy.lib.stride_tricks import as_strided
 from numpy.typing import NDArray
 
 from tracking.larva import simd
-from tracking.larva.binning import Bytes, bin_pixels, flatten
+from tracking.larva.binning import SPARE, Bytes, bin_pixels, flatten
 from tracking.larva.memory import scratch
 from tracking.larva.numerics import Grid, bare_kernel, clamp, kernel, named
 from tracking.larva.simd import COUNTING, WIDTH, load, maximum, minimum, store
@@ -58,7 +58,7 @@ class Frame:
         if step == depth and stride > width * depth and image.size:  # as in a crop, which need not be copied
             pixels = as_strided(image.view(_BYTE), ((height - 1) * stride + width * depth,), (1,))
         else:
-            pixels, stride = image.ravel().view(_BYTE), width * depth
+            pixels, stride = image.ravel() if depth == 1 else image.ravel().view(_BYTE), width * depth
         # Every image becomes read-only bytes, which leaves numba one type to compile for.
         pixels.setflags(False)
         self.source = (pixels, depth, stride, height, width, mm_per_px, *flat)  # the last arguments of `cut`
@@ -110,8 +110,9 @@ def cut(
         rows = columns = 0
     left, top, last_row = left * bin_px, top * bin_px, (bin_px - 1) // row_step * row_step
     first_px = complex(left + (bin_px - 1) / 2, top + last_row / 2)
-    cells, sums = np.empty((rows, columns), np.float32), np.empty(columns * bin_px + WIDTH, np.float32)
-    store(sums, columns * bin_px, simd.repeated(0.0))
+    cells, sums = np.empty((rows, columns), np.float32), np.empty(columns * bin_px + SPARE, np.float32)
+    for at in range(0, SPARE, WIDTH):
+        store(sums, columns * bin_px + at, simd.repeated(0.0))
     bin_pixels(pixels[top * stride + left * depth :], depth, stride, bin_px, row_step, polarity, cells, sums)
     if gain.size:
         flatten(cells, first_px + corner_px, bin_px, gain, nodes_per_px)

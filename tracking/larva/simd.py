@@ -1,4 +1,4 @@
-"""Vectors of eight float32 for kernels, which the processor works on in one instruction.
+"""Vectors of sixteen float32 for kernels, which the processor works on in one instruction or a few.
 
 The compiler vectorises only long, plain loops, and a larva's are short. A vector takes + - * / with
 another or with a number. As everywhere in a kernel, indices are checked only with NUMBA_BOUNDSCHECK=1.
@@ -6,15 +6,16 @@ another or with a number. As everywhere in a kernel, indices are checked only wi
 
 import operator
 from collections.abc import Callable
+from functools import reduce
 from typing import Any
 
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core.cgutils import alloca_once, do_boundscheck, get_or_insert_function
+from numba.core.cgutils import alloca_once, do_boundscheck, get_or_insert_function, unpack_tuple
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-WIDTH = 8
+WIDTH = 16
 COUNTING = np.arange(WIDTH, dtype=np.float32)
 Vector = Any  # it exists only inside kernels
 
@@ -111,13 +112,13 @@ def is_less(_typing: Any, a: Any, b: Any) -> Any:
 @intrinsic
 def floor(_typing: Any, a: Any) -> Any:
     """Each value rounded down."""
-    return _elementwise(lambda builder, x: _call(builder, "llvm.floor.v8f32", _FLOATS, x), a)
+    return _elementwise(lambda builder, x: _call(builder, "llvm.floor.v16f32", _FLOATS, x), a)
 
 
 @intrinsic
 def sqrt(_typing: Any, a: Any) -> Any:
     """The square root of each value."""
-    return _elementwise(lambda builder, x: _call(builder, "llvm.sqrt.v8f32", _FLOATS, x), a)
+    return _elementwise(lambda builder, x: _call(builder, "llvm.sqrt.v16f32", _FLOATS, x), a)
 
 
 @intrinsic
@@ -126,12 +127,41 @@ def total(_typing: Any, vector: Any) -> Any:
 
     def generate(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
         sums = values[0]
-        for half in (4, 2, 1):
+        for half in (8, 4, 2, 1):
             parts = (_shuffle(builder, sums, sums, range(first, first + half)) for first in (0, half))
             sums = builder.fadd(*parts)
         return builder.fpext(builder.extract_element(sums, _INT(0)), ir.DoubleType())
 
     return types.float64(_VECTOR), generate
+
+
+@intrinsic
+def group_sums(_typing: Any, vectors: Any) -> Any:
+    """For a tuple of two or three vectors, laid end to end: the sum of each two, or each three, values."""
+
+    def generate(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        parts = unpack_tuple(builder, values[0])
+        halves = [
+            _shuffle(builder, one, other, range(2 * WIDTH)) for one, other in (parts[:2], parts[-1:] * 2)
+        ]
+        orders = (range(first, len(parts) * WIDTH, len(parts)) for first in range(len(parts)))
+        return reduce(builder.fadd, [_shuffle(builder, halves[0], halves[1], order) for order in orders])
+
+    return _VECTOR(vectors), generate
+
+
+@intrinsic
+def pick(_typing: Any, vector: Any, places: Any) -> Any:
+    """The vector's values at these places, which are a vector of whole numbers below WIDTH."""
+
+    def generate(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        picked, indices = _FLOATS(ir.Undefined), builder.fptosi(values[1], _INTS)
+        for k in map(_INT, range(WIDTH)):
+            value = builder.extract_element(values[0], builder.extract_element(indices, k))
+            picked = builder.insert_element(picked, value, k)
+        return picked
+
+    return _VECTOR(_VECTOR, _VECTOR), generate
 
 
 def _check_span(context: Any, builder: Any, array: Any, first: Any, beyond: Any) -> None:
@@ -153,19 +183,17 @@ def _is_contiguous(array: Any, *dtypes: Any) -> bool:
 
 @intrinsic
 def load(_typing: Any, array: Any, at: Any) -> Any:
-    """Eight values of a contiguous array of float32 or of pixels, from a flat index on."""
+    """Sixteen values of a contiguous array of float32, from a flat index on."""
 
     def generate(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
-        loaded = builder.load(_address(context, builder, array, *values), align=1)
-        return loaded if array.dtype == types.float32 else builder.uitofp(loaded, _FLOATS)
+        return builder.load(_address(context, builder, array, *values), align=1)
 
-    is_known = _is_contiguous(array, types.float32, types.uint8, types.uint16)
-    return (_VECTOR(array, types.intp), generate) if is_known else None
+    return (_VECTOR(array, types.intp), generate) if _is_contiguous(array, types.float32) else None
 
 
 @intrinsic
 def load_pixels(_typing: Any, pixels: Any, at: Any, depth: Any) -> Any:
-    """Eight pixels of `depth` bytes each, which is 1 or 2, from an image's byte `at` on."""
+    """Sixteen pixels of `depth` bytes each, which is 1 or 2, from an image's byte `at` on."""
 
     def generate(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
         array, first, size = context.make_array(pixels)(context, builder, values[0]), values[1], values[2]
@@ -199,7 +227,7 @@ def store(_typing: Any, array: Any, at: Any, vector: Any) -> Any:
 
 @intrinsic
 def store_places(_typing: Any, places: Any, at: Any, rows: Any, columns: Any, width: Any) -> Any:
-    """Write eight flat indices, for a grid of this width, into an array of uint32."""
+    """Write sixteen flat indices, for a grid of this width, into an array of uint32."""
 
     def generate(context: Any, builder: Any, _signature: Any, values: Any) -> None:
         row, column = (builder.fptosi(each, _INTS) for each in values[2:4])
@@ -212,7 +240,7 @@ def store_places(_typing: Any, places: Any, at: Any, rows: Any, columns: Any, wi
 
 @intrinsic
 def corners(_typing: Any, cells: Any, places: Any, at: Any) -> Any:
-    """A grid's cells at eight of these flat indices, those to their right, below, and below right."""
+    """A grid's cells at sixteen of these flat indices, those to their right, below, and below right."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         grid = context.make_array(cells)(context, builder, values[0])
@@ -226,7 +254,7 @@ def corners(_typing: Any, cells: Any, places: Any, at: Any) -> Any:
         for first in (grid.data, builder.gep(grid.data, [width])):
             addresses = (builder.bitcast(builder.gep(first, [each]), _PAIR.as_pointer()) for each in flat)
             parts = [builder.load(address, align=1) for address in addresses]
-            for size in (4, 8):
+            for size in (4, 8, 16):
                 pairs = zip(parts[::2], parts[1::2], strict=True)
                 parts = [_shuffle(builder, one, other, range(size)) for one, other in pairs]
             found += [_shuffle(builder, parts[0], parts[1], range(side, 2 * WIDTH, 2)) for side in (0, 1)]
