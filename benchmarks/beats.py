@@ -16,8 +16,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from scipy.signal import find_peaks
-from tracker import CHECKOUT
 
+from benchmarks.speed.peers import CHECKOUT
 from models.bout_rules import is_escape
 from rig.modelling.kinds import model_kind
 

@@ -11,8 +11,8 @@ import time
 from pathlib import Path
 
 import numpy as np
-from tracker import CHECKOUT, output_of
 
+from benchmarks.speed.peers import CHECKOUT, output_of
 from models.bout_types.fit import fit_bout_types
 from rig import open_recording
 from rig.config.loading import load_settings

@@ -16,8 +16,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from loop import run_rig
-from tracker import CHECKOUT
 
+from benchmarks.speed.peers import CHECKOUT
 from drivers.clock import SimulatedClock
 from drivers.projector.pictures import PictureBuffer
 from rig import open_recording

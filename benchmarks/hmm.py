@@ -17,8 +17,8 @@ from hmmlearn.hmm import GaussianHMM
 from rich.console import Console
 from rich.table import Table
 from threadpoolctl import threadpool_limits
-from tracker import output_of
 
+from benchmarks.speed.peers import output_of
 from models import hmm
 from models.turn_hmm import DEFAULT_TURN_HMM
 from models.turn_hmm.fitting import baum_welch_step

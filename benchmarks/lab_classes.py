@@ -16,8 +16,8 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.model_selection import GroupKFold, StratifiedKFold, cross_val_predict
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
-from tracker import CHECKOUT, output_of
 
+from benchmarks.speed.peers import CHECKOUT, output_of
 from drivers.virtual.larva import Larva
 from drivers.virtual.settings import VirtualSettings
 from rig import open_recording

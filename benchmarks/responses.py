@@ -11,9 +11,9 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from tracker import CHECKOUT
 
 import rig
+from benchmarks.speed.peers import CHECKOUT
 from rig.analysis.responses.escape_onsets import escape_onset_s
 from rig.analysis.responses.reading import read_responses
 from rig.analysis.responses.table import RunTables, response_table

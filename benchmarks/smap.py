@@ -16,8 +16,8 @@ import h5py
 import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
-from tracker import CHECKOUT, output_of
 
+from benchmarks.speed.peers import CHECKOUT, output_of
 from models.smap.baseline import DepartureFilter
 from models.smap.embedding import embed
 from models.smap.fitting import Candidates, fit_baseline

@@ -6,7 +6,6 @@ Python takes longer between two kernels than most of them run, and far longer wh
 import math
 from typing import Any
 
-import numpy as np
 from numba.extending import register_jitable
 
 from tracking.larva.anatomy import TRUNK_MM, UNKNOWN_SIZE
@@ -100,7 +99,7 @@ def measure_drawn(
         return None
 
     centre, forward, size, contrast = head.centre, head.forward, head.size, head.head_contrast
-    bin_px, row_step = body_bin_px(size, mm_per_px), np.int64(1)
+    bin_px, row_step = body_bin_px(size, mm_per_px), 1
     while True:  # reading is slow, so the box in which it lay comes first
         box = body_box(head, extent)
         patch = Patch(

@@ -60,7 +60,7 @@ class Frame:
         else:
             pixels, stride = image.ravel() if depth == 1 else image.ravel().view(_BYTE), width * depth
         # Every image becomes read-only bytes, which leaves numba one type to compile for.
-        pixels.setflags(False)
+        pixels.setflags(write=False)
         self.source = (pixels, depth, stride, height, width, mm_per_px, *flat)  # the last arguments of `cut`
 
     def holds(self, point: complex, margin_mm: float) -> bool:

@@ -16,7 +16,7 @@ from tracking.pose import TAIL_ANGLES, ImagePose, PoseStatus, measured, unmeasur
 _SAME_PLACE_MM = 0.3
 _SHORT_TRUNK, _NO_BLADDER = 0.75, 0.1  # of the usual for its head; so much shorter again, it has none
 _FEWEST_TAIL_PX, _AMPLE_TAIL_PX = 16.0, 26.0
-_TRUNK, _TAIL = np.arange(2)  # among the lengths
+_TRUNK, _TAIL = 0, 1  # among the lengths
 _VALID = PoseStatus.VALID
 
 
