@@ -17,20 +17,22 @@ from compiling.inner import inner_functions_only_linked
 
 
 def njit(cache: Literal[True] = True, **options: Any) -> Any:
-    """Compile a function when it is first called, and keep its code on disk."""
+    """Compile a function when it is first called, and keep its code on disk. It may not call itself."""
 
     def decorate(function: Callable[..., Any]) -> Any:
         if config.DISABLE_JIT:
             return function
-        kernel = Kernel(function, targetoptions={"nopython": True, **options})
-        kernel._cache = KernelCache(function)
-        return kernel
+        return Kernel(function, targetoptions={"nopython": True, **options})
 
     return decorate
 
 
 class Kernel(CPUDispatcher):
     """A function as Python calls it. Other kernels call its inner twin."""
+
+    def __init__(self, function: Callable[..., Any], *arguments: Any, **options: Any) -> None:
+        super().__init__(function, *arguments, **options)
+        self._cache = KernelCache(function)
 
     @cached_property
     def _inner(self) -> "_Inner":

@@ -23,7 +23,7 @@ def wheel(tmp_path_factory):
     return next(folder.glob("*.whl"))
 
 
-def test_the_wheel_holds_every_file_of_the_six_packages_and_no_cache(wheel):
+def test_the_wheel_holds_every_file_of_the_packages_and_no_cache(wheel):
     paths = (path for package in PACKAGES for path in (CHECKOUT / package).rglob("*"))
     wanted = {
         p.relative_to(CHECKOUT).as_posix() for p in paths if p.is_file() and "__pycache__" not in p.parts

@@ -1,6 +1,7 @@
 """Kernels give what numba's own give, are compiled once, and never outlive a change to their source."""
 
 import os
+import pickle
 import shutil
 import subprocess
 import sys
@@ -13,6 +14,7 @@ import pytest
 import compiling
 from compiling import progress
 from compiling.kernels import njit
+from tracking.larva.numerics import clamp
 
 CALLEE = "from compiling.kernels import njit\n@njit()\ndef scaled(x):\n    return {} * x\n"
 CALLER = """
@@ -77,3 +79,9 @@ def test_an_inner_function_returns_arrays_raises_and_can_be_called_by_anyone():
         assert numba.njit(lambda values: _first(values, 1)[0])(values) == 1
         assert numba.cfunc("float64(float64)")(lambda x: 2 * x).ctypes(4.0) == 8
     assert not reports
+
+
+def test_a_kernel_can_be_sent_to_another_process():
+    script = "import pickle, sys; print(pickle.load(sys.stdin.buffer)(5.0, 0.0, 2.0))"
+    done = subprocess.run([sys.executable, "-c", script], input=pickle.dumps(clamp), capture_output=True)
+    assert done.stdout.split() == [b"2.0"]
