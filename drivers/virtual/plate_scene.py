@@ -15,7 +15,7 @@ from compiling.kernels import njit
 from drivers.protocols import Pixels
 from drivers.virtual.plate_lanes import LanePlate
 from drivers.virtual.plate_wells import WellPlate
-from drivers.virtual.posture import POSTURE_SIZE, Animal, X, Y
+from drivers.virtual.posture import EYE_LEFT, EYE_RIGHT, POSTURE_SIZE, Animal, X, Y
 from drivers.virtual.settings import VirtualSettings
 from drivers.virtual.shadow import Light, Shadow, ShadowCaster
 from drivers.virtual.view import Exposure, Optics
@@ -24,6 +24,7 @@ _DUST_MM, _DARKEST_DUST = 0.06, 0.25
 _MARGIN_MM, _BAND_ROWS = 1.0, 8
 _NOISE_BANK_SIZE, _NOISE_STEPS_PER_SIGMA = 1 << 18, 32
 _UNSEEN_MM, _UNSEEN_DEG = 0.001, 0.02  # a larva that has moved less keeps its shadow
+_UNSEEN_EYE_DEG = 0.2  # which moves the rim of an eye no further
 
 
 class PlateScene:
@@ -51,6 +52,7 @@ class PlateScene:
         self.heads_px = np.zeros((len(larvae), 2))
         self._cast_postures = np.full_like(self.postures, np.inf)
         self._unseen = np.where(np.arange(POSTURE_SIZE) <= Y, _UNSEEN_MM, _UNSEEN_DEG)
+        self._unseen[[EYE_LEFT, EYE_RIGHT]] = _UNSEEN_EYE_DEG
         self._shadows = [Shadow(np.ones((1, 1), np.float32), 0, 0)] * len(larvae)
         self._expose(np.array([[0, 0, format.width_px, format.height_px]]), 0)
 
