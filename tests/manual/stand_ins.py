@@ -27,7 +27,7 @@ def write_stand_ins(folder, run):
     _write_trials(folder / "trials.csv")
     with open_recording(run) as recording:
         recording.poses.to_csv(folder / "poses.csv", index=False)
-        _write_clip(folder / "clip.avi", [recording.video().picture(frame).pixels for frame in range(20)])
+        write_clip(folder / "clip.avi", [recording.video().picture(frame).pixels for frame in range(20)])
     for seed, (group, table, names) in enumerate([("fed", "control", FED), ("starved", "treated", STARVED)]):
         source = _swim(folder / f"{group}.poses.csv", group, seed)
         with open_recording(source) as recording:
@@ -63,7 +63,7 @@ def _write_trials(path):
     trials.assign(escaped=np.random.default_rng(0).random(len(trials)) < chances).to_csv(path, index=False)
 
 
-def _write_clip(path, pictures):
+def write_clip(path, pictures):
     with av.open(path, "w") as clip:
         stream = clip.add_stream("ffv1", 60)
         stream.pix_fmt, (stream.height, stream.width) = "gray", pictures[0].shape
