@@ -37,7 +37,7 @@ def blocks() -> Iterator[str]:
     )
     for name in plugins.built_in("format"):
         kind = plugins.find("format", name)
-        yield from (f"### `{name}`", f"It reads {kind.title}. {prose(kind.__doc__)}")
+        yield from (f"### `{name}`", f"This format reads {kind.title}.", prose(kind.__doc__))
         if kind.folder_patterns:
             yield f"Given a folder, it looks for {code(*kind.folder_patterns)}."
         if kind.has_writer():

@@ -5,7 +5,6 @@ import shutil
 from itertools import pairwise
 from pathlib import Path
 
-import numpy as np
 import pytest
 
 import rig
@@ -25,9 +24,6 @@ OF_DEVICES = {
     "how-to/scripts.md",
 }
 OF_OTHER_ANIMALS = {
-    "groups.md",
-    "lanes.md",
-    "mouse.md",
     "how-to/groups.md",
     "how-to/mouse.md",
     "how-to/plates.md",
@@ -38,17 +34,14 @@ HASTE = {
 }
 # What holds once a page's Python has run, beyond that it raised nothing.
 AFTERWARDS = {
-    "bouts.md": "events == []",
     "how-to/extend.md": "issubclass(Reach, rig.Stage) and Reach.Settings().far_mm == 2",
     "how-to/build-a-rig.md": "Log(None, None, {'path': 'log'}).close() is None and Path('log').exists()",
-    "prey.md": "len(counts) and counts.sum() == len(swimmers)",
     "how-to/projector.md": "edges_s.empty",  # that run had no patch
     "how-to/recordings.md": "len(poses) == 600 and len(bouts) and picture.pixels.size",
     "how-to/responses.md": "bend_deg[0.06] > 2 * bend_deg[-0.06] and len(marked) and minutes['bouts'].any()",
     "how-to/stimuli.md": "image[..., 1].any() and not image[..., 0].any() and len(times_s) > 50",
     "how-to/study.md": "len(animals) == 2 and len(bouts) == len(labelled) > 0 < len(comparison.table)",
-    "tracking.md": "pose.valid",
-    "methods/turn-hmm.md": "p_left > max(p_forward, p_right)",
+    "how-to/track.md": "pose.valid",
     "how-to/virtual-rig.md": "frame.number == 599 and bout.onset_s < 10",
 }
 
@@ -103,11 +96,14 @@ def test_python_runs(page, folder, cli):
         assert cli(*commands(page)[0], *HASTE["run"]).code == 0
     with rig.open_recording("fish07.h5") as recording:
         image = recording.video().picture(100).pixels
-    given = dict.fromkeys(["time_s", "x_mm", "y_mm", "heading_deg", "eye_left_deg", "eye_right_deg"], 0.0)
-    names = given | {"valid": True, "tail_deg": np.zeros(20), "image": image, "Path": Path}
+    names = {"image": image, "Path": Path}
     for block in blocks(page, "python"):
         exec(block, names)
     assert eval(AFTERWARDS.get(page, "True"), names)
+
+
+def test_the_pages_that_are_named_here_exist():
+    assert {*OF_DEVICES, *OF_OTHER_ANIMALS, *AFTERWARDS} <= set(PAGES)
 
 
 def test_the_script_on_the_bus_prints_each_bout_type(small_run, capsys):
