@@ -29,6 +29,7 @@ OF_OTHER_ANIMALS = {
     "how-to/plates.md",
     "methods/syllables.md",
 }
+NOT_RUN = OF_DEVICES | OF_OTHER_ANIMALS | {"first-hour.md"}  # which has a test of its own
 HASTE = {
     "run": ["--headless", "--duration", "1", *as_options([*SMALL_RIG[:4], "run.clock=simulated"])],
 }
@@ -64,9 +65,7 @@ def folder(stand_ins, tmp_path, monkeypatch):
     return tmp_path
 
 
-@pytest.mark.parametrize(
-    "page", [page for page in PAGES if page not in OF_DEVICES | OF_OTHER_ANIMALS and commands(page)]
-)
+@pytest.mark.parametrize("page", [page for page in PAGES if page not in NOT_RUN and commands(page)])
 def test_commands_run(page, folder, cli, request):
     named = {word for words in commands(page) for word in words}
     if named & {"stytra/190702_f1", "fishDLC.csv"}:
@@ -103,7 +102,7 @@ def test_python_runs(page, folder, cli):
 
 
 def test_the_pages_that_are_named_here_exist():
-    assert {*OF_DEVICES, *OF_OTHER_ANIMALS, *AFTERWARDS} <= set(PAGES)
+    assert {*NOT_RUN, *AFTERWARDS} <= set(PAGES)
 
 
 def test_the_script_on_the_bus_prints_each_bout_type(small_run, capsys):
