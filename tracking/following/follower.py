@@ -6,8 +6,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Literal
 
+from tracking.following.arrival import Arrival
 from tracking.following.forecast import BoutForecast
-from tracking.following.rules import box_target, predictive_target
+from tracking.following.rules import box_target, predictive_lead, predictive_target
 from tracking.following.search import search_route
 from tracking.following.settings import FollowSettings, StageSettings
 from tracking.following.stage import StageState
@@ -17,7 +18,9 @@ Mode = Literal["resting", "following", "stopped", "searching"]
 # No arena is this large, and sums of smaller numbers cannot overflow.
 ABSURD_MM = 1e6
 # The forecast looks past the gantry's delay by about the time it takes to get up to a fish's speed.
-RUN_UP_S = 0.06
+RUN_UP_S = 0.035
+# With a shorter forecast, a prompt gantry would follow in many small steps.
+SHORTEST_HORIZON_S = 0.08
 # A lost fish has left the field if coasting this long would take it this near to the edge.
 COASTING_S = 0.1
 EDGE_MM = 2.0
@@ -57,8 +60,10 @@ class Follower:
         self._field_mm = complex(field_width_mm, field_height_mm)
         # Leading by more could push a fish that stops short out of the frame.
         self._longest_lead_mm = 0.4 * min(field_width_mm, field_height_mm)
-        self._forecast = BoutForecast((stage.delay_ms + stage.smoothing_ms / 2) / 1000 + RUN_UP_S)
+        lag_s = (stage.delay_ms + stage.smoothing_ms / 2) / 1000
+        self._forecast = BoutForecast(max(lag_s + RUN_UP_S, SHORTEST_HORIZON_S))
         self._target: complex | None = None
+        self._arrival = Arrival(stage)
         self._seen_s = math.inf
         self._expected: complex | None = None  # where the fish was last forecast to be
         self._off_centre = 0j  # where it was last seen, from the image's centre
@@ -84,7 +89,7 @@ class Follower:
             return self._stop()
         if abs(x_mm) + abs(y_mm) < ABSURD_MM:
             heading = cmath.rect(1.0, math.radians(heading_deg)) if math.isfinite(heading_deg) else 0j
-            return self._pursue(exposure_s, complex(x_mm, y_mm), heading, stage)
+            return self._pursue(now_s, exposure_s, complex(x_mm, y_mm), heading, stage)
         if expects_late_pose:
             return None
 
@@ -96,11 +101,11 @@ class Follower:
         return self._begin_search_if_due(now_s, stage)
 
     def _pursue(
-        self, exposure_s: float, head: complex, heading: complex, stage: StageState
+        self, now_s: float, exposure_s: float, head: complex, heading: complex, stage: StageState
     ) -> MoveTo | Stop | None:
         forecast, here = self._forecast, complex(stage.x_mm, stage.y_mm)
         forecast.see(exposure_s, head, heading, stage.moving)
-        lead = forecast.to_go
+        lead = predictive_lead(forecast, heading)
         if abs(lead) > self._longest_lead_mm:
             lead *= self._longest_lead_mm / abs(lead)
         self._seen_s, self._expected, self._off_centre = exposure_s, head + lead, head - here
@@ -114,21 +119,25 @@ class Follower:
             wanted = self._expected
         else:
             current = here if self._target is None else self._target
-            wanted = predictive_target(self._expected, heading, forecast, current, self._follow.tolerance_mm)
+            is_under_way, tolerance_mm = self._arrival.is_after(now_s), self._follow.tolerance_mm
+            wanted = predictive_target(self._expected, current, forecast.motion, is_under_way, tolerance_mm)
         command = None if wanted is None else self._move_to(wanted)
-        self.mode = "following" if command or stage.moving or forecast.swimming else "resting"
+        if command:
+            self._arrival.commanded(now_s, here, complex(command.x_mm, command.y_mm))
+        self.mode = "following" if command or stage.moving or forecast.motion.swimming else "resting"
         return command
 
     def _begin_search_if_due(self, now_s: float, stage: StageState) -> MoveTo | None:
         # A fish that should still be in view is probably rolled or blurred, and is waited for.
-        bound_for = self._off_centre + COASTING_S * self._forecast.velocity
+        motion = self._forecast.motion
+        bound_for = self._off_centre + COASTING_S * motion.velocity
         room = self._field_mm / 2 - complex(abs(bound_for.real), abs(bound_for.imag))
         escaped = bool(bound_for) and min(room.real, room.imag) < min(EDGE_MM, self._longest_lead_mm / 2)
         waited = now_s - self._seen_s > self._follow.search_after_ms / 1000
         if not (self._follow.search and (escaped or waited)):
             return None
         origin = complex(stage.x_mm, stage.y_mm) if self._expected is None else self._expected
-        course = bound_for / abs(bound_for) if escaped or (bound_for and self._forecast.swimming) else 0j
+        course = bound_for / abs(bound_for) if escaped or (bound_for and motion.swimming) else 0j
         self._route = search_route(origin, course, self._field_mm, self._stage)
         self.mode = "searching"
         return self._next_field(now_s)
@@ -155,5 +164,5 @@ class Follower:
     def _stop(self) -> Stop | None:
         if self.mode == "stopped":
             return None
-        self.mode, self._target = "stopped", None
+        self.mode, self._target, self._arrival = "stopped", None, Arrival(self._stage)
         return Stop()

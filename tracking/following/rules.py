@@ -1,12 +1,18 @@
 """The rules that choose a target for a fish in view. Points are x + iy in arena millimetres."""
 
 from tracking.following.forecast import BoutForecast
+from tracking.following.motion import HeadMotion
 
-# Early in a bout the gantry is setting off anyway, so even a small change of target is worth sending.
+# The gantry lags behind every bout, so the camera keeps ahead by the fish's mean progress in this much of
+# the forecast's horizon. Under a fish that seldom swims, that is next to nothing.
+AHEAD_SHARE = 0.45
+# Early in a bout the gantry is setting off anyway.
 LAUNCH_S = 0.08
-LAUNCH_TOLERANCE_MM = 0.25
-# A fish glides on after a bout and starts the next one forwards, so the camera waits just ahead of it.
-AHEAD_MM = 0.3
+# Shares of the user's tolerance. To re-aim a moving gantry costs little rest, so small changes are sent.
+# One that has stopped waits out a fast glide, so as to make one move and not several.
+MOVING_SHARE = 0.4
+STILL_SHARE, GLIDING_SHARE = 0.65, 1.5
+SHARE_PER_MM_S = 0.085
 
 
 def box_target(head: complex, stage: complex, box_mm: float) -> complex | None:
@@ -15,12 +21,20 @@ def box_target(head: complex, stage: complex, box_mm: float) -> complex | None:
     return head if max(abs(offset.real), abs(offset.imag)) > box_mm else None
 
 
+def predictive_lead(forecast: BoutForecast, heading: complex) -> complex:
+    """The way from the head to where the camera should go: just ahead of where the fish is expected."""
+    return forecast.to_go + AHEAD_SHARE * forecast.horizon_s * forecast.motion.pace_mm_s * heading
+
+
 def predictive_target(
-    expected: complex, heading: complex, forecast: BoutForecast, current: complex, tolerance_mm: float
+    wanted: complex, current: complex, motion: HeadMotion, is_under_way: bool, tolerance_mm: float
 ) -> complex | None:
-    """A target at or just ahead of where the fish is expected; None if the current one is near enough."""
-    if forecast.swimming and forecast.bout_age_s < LAUNCH_S:
-        wanted, tolerance_mm = expected, min(tolerance_mm, LAUNCH_TOLERANCE_MM)
+    """The wanted target, or None if the current one is near enough.
+
+    `is_under_way` says whether a command sent now would find the gantry still moving.
+    """
+    if motion.swimming and (is_under_way or motion.bout_age_s < LAUNCH_S):
+        share = MOVING_SHARE
     else:
-        wanted = expected + AHEAD_MM * heading
-    return wanted if abs(wanted - current) > tolerance_mm else None
+        share = min(STILL_SHARE + SHARE_PER_MM_S * abs(motion.velocity), GLIDING_SHARE)
+    return wanted if abs(wanted - current) > share * tolerance_mm else None
