@@ -41,7 +41,7 @@ def real_swim(shared_data):
     return read_real_swim(shared_data)
 
 
-def assert_beats_the_box(swim, label, largest_ratio=0.7, **conditions):
+def assert_beats_the_box(swim, label, largest_ratio=0.65, **conditions):
     box, predictive = follow(swim, "box", **conditions), follow(swim, **conditions)
     ratio, at_rest, in_view = (
         predictive.rms_mm / box.rms_mm,

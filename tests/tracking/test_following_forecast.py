@@ -21,13 +21,13 @@ def scoots(count, interval_s, rest_s):
 
 
 @pytest.mark.parametrize("fps", [30, 60, 285])
-@pytest.mark.parametrize(("stage_moving", "is_bout"), [(False, True), (True, False)])
-def test_a_small_swing_of_the_head_starts_a_bout_unless_the_gantry_may_be_shaking(fps, stage_moving, is_bout):
+@pytest.mark.parametrize(("aside_mm", "turn_deg", "is_bout"), [(0.06, 5, True), (0.17, 0, False)])
+def test_a_small_swing_of_the_head_starts_a_bout_but_a_shake_does_not(fps, aside_mm, turn_deg, is_bout):
     motion = HeadMotion()
     for frame in range(3 * fps):
         motion.see(frame / fps, 0j, 1 + 0j, False)
     assert not motion.swimming
-    motion.see(3.0, 0.06j, cmath.rect(1, np.radians(5)), stage_moving)
+    motion.see(3.0, aside_mm * 1j, cmath.rect(1, np.radians(turn_deg)), False)
     assert motion.swimming == is_bout
 
 

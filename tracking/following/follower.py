@@ -71,6 +71,7 @@ class Follower:
         self._arrives_after_s = 0.0
         self._still_since_s = math.inf
         self._expects_late_pose = False
+        self._unseen: tuple[float, complex | None] = math.nan, None  # a frame with no head, and its target
 
     def expect_late_pose(self) -> None:
         """Take the next step for no loss if it has no head: that frame may be stepped again, with one."""
@@ -97,6 +98,7 @@ class Follower:
         if self.mode == "searching":
             return self._search(now_s, exposure_s, stage)
         if self.mode != "stopped":
+            self._unseen = exposure_s, self._target
             return self._stop() if now_s - self._seen_s > stale_s else None
         return self._begin_search_if_due(now_s, stage)
 
@@ -110,17 +112,20 @@ class Follower:
             lead *= self._longest_lead_mm / abs(lead)
         self._seen_s, self._expected, self._off_centre = exposure_s, head + lead, head - here
 
+        # A stop is taken back if the fish is found in that very frame.
+        resumed = self._unseen[1] if self.mode == "stopped" and exposure_s == self._unseen[0] else None
         # After a stop or in a search the gantry is bound elsewhere, however well centred the fish is now.
         astray = self.mode == "searching" or (self.mode == "stopped" and stage.moving)
         wanted: complex | None
         if self._follow.rule == "box":
             wanted = head if astray else box_target(head, here, self._follow.box_mm)
-        elif astray:
+        elif astray and resumed is None:
             wanted = self._expected
         else:
-            current = here if self._target is None else self._target
+            current = next(each for each in (self._target, resumed, here) if each is not None)
             is_under_way, tolerance_mm = self._arrival.is_after(now_s), self._follow.tolerance_mm
             wanted = predictive_target(self._expected, current, forecast.motion, is_under_way, tolerance_mm)
+            wanted = resumed if wanted is None else wanted
         command = None if wanted is None else self._move_to(wanted)
         if command:
             self._arrival.commanded(now_s, here, complex(command.x_mm, command.y_mm))
@@ -139,7 +144,7 @@ class Follower:
         origin = complex(stage.x_mm, stage.y_mm) if self._expected is None else self._expected
         course = bound_for / abs(bound_for) if escaped or (bound_for and motion.swimming) else 0j
         self._route = search_route(origin, course, self._field_mm, self._stage)
-        self.mode = "searching"
+        self.mode, self._arrival = "searching", Arrival(self._stage)
         return self._next_field(now_s)
 
     def _search(self, now_s: float, exposure_s: float, stage: StageState) -> MoveTo | None:
@@ -164,5 +169,5 @@ class Follower:
     def _stop(self) -> Stop | None:
         if self.mode == "stopped":
             return None
-        self.mode, self._target, self._arrival = "stopped", None, Arrival(self._stage)
+        self.mode, self._target = "stopped", None
         return Stop()

@@ -9,10 +9,10 @@ AHEAD_SHARE = 0.45
 # Early in a bout the gantry is setting off anyway.
 LAUNCH_S = 0.08
 # Shares of the user's tolerance. To re-aim a moving gantry costs little rest, so small changes are sent.
-# One that has stopped waits out a fast glide, so as to make one move and not several.
-MOVING_SHARE = 0.4
-STILL_SHARE, GLIDING_SHARE = 0.65, 1.5
-SHARE_PER_MM_S = 0.085
+BEATING_SHARE = 0.4
+# After that it waits for the fish to slow and the camera to settle, so as to make one move and not several.
+UNSETTLED_SHARE = 1.5
+STILL_SHARE, SHARE_PER_MM_S = 0.62, 0.085
 
 
 def box_target(head: complex, stage: complex, box_mm: float) -> complex | None:
@@ -33,8 +33,10 @@ def predictive_target(
 
     `is_under_way` says whether a command sent now would find the gantry still moving.
     """
-    if motion.swimming and (is_under_way or motion.bout_age_s < LAUNCH_S):
-        share = MOVING_SHARE
+    if motion.is_beating and (is_under_way or motion.bout_age_s < LAUNCH_S):
+        share = BEATING_SHARE
+    elif motion.swimming or is_under_way or motion.may_shake:
+        share = UNSETTLED_SHARE
     else:
-        share = min(STILL_SHARE + SHARE_PER_MM_S * abs(motion.velocity), GLIDING_SHARE)
+        share = STILL_SHARE + SHARE_PER_MM_S * abs(motion.velocity)
     return wanted if abs(wanted - current) > share * tolerance_mm else None
