@@ -115,6 +115,11 @@ class FloorTracker:
         optics = self._optics
         look(self._landmarks, self._dirt_px, pixels, optics, self.gain, time_s, near_mm, reach)
         sighting = count_votes(self._landmarks, optics.bin_px * optics.mm_per_px, time_s)
+        marks = self._landmarks
+        # Now and then the fewest spots of noise agree by chance. They have seldom been found before.
+        if sighting.landmarks == FEWEST_VOTES and marks["sightings"][marks["agrees"]].sum() < FEWEST_VOTES:
+            marks["agrees"] = False
+            return None
         return sighting if sighting.landmarks else None
 
     def _count_lost(self) -> int:
