@@ -32,6 +32,7 @@ def rows() -> Iterator[Row]:
         os.environ["QT_QPA_PLATFORM"] = "offscreen"
     with tempfile.TemporaryDirectory() as folder:
         yield from command_rows(Path(folder))
+    with tempfile.TemporaryDirectory() as folder:
         yield head_fixed_row(Path(folder) / "head_fixed.h5")
 
 
@@ -62,8 +63,9 @@ def unprivileged() -> list[str]:
 def command_row(work: str, aim_ms: float, out: Path, launcher: Sequence[str]) -> Row:
     summary = record(out, FOLLOWING_S, [], "beast-emulated", launcher=launcher)
     with open_recording(out) as recording:
-        count = (~recording.table("commands")["waited"]).sum()
-    measured = "{p99:.2f} ms (median {median:.2f}, of {} commands)".format(count, **summary["command_ms"])
+        times_ms = recording.table("commands").query("not waited")["command_ms"]
+    late = f"{(times_ms > aim_ms).sum()} of {len(times_ms)} commands over the aim"
+    measured = "{p99:.2f} ms (median {median:.2f}; {})".format(late, **summary["command_ms"])
     return Row(work, measured, f"{aim_ms:g} ms", summary["command_ms"]["p99"] <= aim_ms)
 
 
