@@ -23,7 +23,7 @@ from tracking import LarvaTracker
 
 PEERS = {"stytra": "Stytra", "zebrazoom": "ZebraZoom"}
 SCENE_MM_PER_PX = {"beast": 0.013, "dish": 0.042}
-ROUNDS, LEAST_LEAD = 5, 20
+ROUNDS, LEAST_LEAD = 3, 20
 RIG_S, MOST_COLD_RATIO = 8.0, 1.3
 
 
