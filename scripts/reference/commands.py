@@ -14,6 +14,8 @@ def blocks() -> Iterator[str]:
     yield "# Commands"
     yield (
         "Every command also takes `--help`. Bad input ends a command with a message and the exit code 2. "
+        "A run that fails after it began exits with 1, and keeps what it recorded. No command overwrites a "
+        "file, except that a study renews its own results. Progress goes to standard error. "
         "`...` marks what may be given several times."
     )
     rows = [

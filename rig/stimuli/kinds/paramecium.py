@@ -37,7 +37,7 @@ _WIDTH = len(_Cell._fields)
 class Paramecium(Stimulus, frozen=True, kw_only=True):
     """Small ovals that swim in wavy runs, with a sharp turn after each, and stay near its origin.
 
-    The phase holds the seed, and then each cell.
+    They are dark by default, so show them over a light field. They take no notice of the fish.
     """
 
     count: Annotated[int, Meta(ge=1, le=40), about("How many cells")] = 1
@@ -54,7 +54,7 @@ class Paramecium(Stimulus, frozen=True, kw_only=True):
         return (seed,)
 
     def advance(self, phase: Phase, duration_s: float) -> Phase:
-        """Swim on, and turn at the end of each run."""
+        """Swim on, and turn at the end of each run. The phase holds the seed, and then each cell."""
         seed, later = int(phase[0]) if self.seed is None else self.seed, [phase[0]]
         for index in range(self.count):
             known = phase[1 + index * _WIDTH :][:_WIDTH]

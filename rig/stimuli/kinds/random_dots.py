@@ -1,8 +1,4 @@
-"""Random dots, of which a share drifts one way: a larva weighs their motion before it turns.
-
-This is the task that Bahl and Engert (2020) adapted to larvae. The pattern repeats over a square of about
-1,500 dots, and a ramp of coherence goes in steps of 0.01.
-"""
+"""Random dots, of which a share drifts one way: a larva weighs their motion before it turns."""
 
 import cmath
 import functools
@@ -32,9 +28,8 @@ class _Tile(NamedTuple):
 class RandomDots(Stimulus, frozen=True, kw_only=True):
     """Short-lived dots at random places, of which a share drifts one way.
 
-    Each dot has a rank from 0 to 1, and drifts while the coherence is above that. The phase holds the seed,
-    the tile's side, the lifetimes passed, and the distance that any moving dot has gone. Then, for each
-    coherence that there has been, come that coherence and the x, y and length of the drift made under it.
+    This is the task that Bahl and Engert (2020) adapted to larvae. The pattern repeats over a square of about
+    1,500 dots, and a ramp of coherence goes in steps of 0.01.
     """
 
     coherence: Annotated[
@@ -62,7 +57,12 @@ class RandomDots(Stimulus, frozen=True, kw_only=True):
         return seed, round(side_mm), 0.0, 0.0
 
     def advance(self, phase: Phase, duration_s: float) -> Phase:
-        """Age the dots, and add to the drift of this coherence."""
+        """Age the dots, and add to the drift of this coherence.
+
+        Each dot has a rank from 0 to 1, and drifts while the coherence is above that. The phase holds the
+        seed, the tile's side, the lifetimes passed, and the distance that any moving dot has gone. Then, for
+        each coherence so far, come that coherence and the x, y and length of the drift made under it.
+        """
         later, way_mm, share = list(phase), self.speed_mm_s * duration_s, abs(self.coherence)
         noise_mm = way_mm * (self.noise == "drift")
         later[2] += duration_s / self.lifetime_s if self.lifetime_s else 0.0

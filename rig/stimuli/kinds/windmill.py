@@ -10,7 +10,10 @@ from rig.stimuli.base import signed_direction_deg
 
 
 class Windmill(Stimulus, frozen=True, kw_only=True):
-    """Sectors that turn about its origin. From there they look like the stripes of a rotating drum."""
+    """Sectors that turn about its origin. From there they look like the stripes of a rotating drum.
+
+    Its period must divide 360 degrees. As the drum is distant, a gain answers only the animal's turning.
+    """
 
     period_deg: Annotated[float, Meta(ge=1, le=360), about("A dark and a light sector together")] = 30.0
     speed_deg_s: Annotated[Signed, about("Counter-clockwise; negative for clockwise")] = 10.0
