@@ -14,7 +14,8 @@ from rig.clocks.matching import Match, match_trains
 from rig.clocks.other_record import trains_of
 from rig.clocks.recorded_lines import edges_on, line_for
 from rig.errors import RigError
-from rig.files.tables import numbers
+from rig.files.tables import name_as_read, numbers
+from rig.files.units import per_second
 from rig.progress import Progress, no_progress
 from rig.recording.reader import Recording
 
@@ -52,18 +53,17 @@ def converted_table(
         raise RigError(
             f"{path} has the columns {', '.join(table.columns[:12])}. Name the times with --column."
         )
-    names = [name.lower() for name in columns] or ["time_s" if "time_s" in table else table.columns[0]]
+    names = [name.lower() if name.lower() in table else name_as_read(name) for name in columns]
+    names = names or ["time_s" if "time_s" in table else table.columns[0]]
     lost = 0
     for name in dict.fromkeys(names):
         if name not in table:
             raise RigError(f"{path} has no column {name}. It has {', '.join(table.columns[:12])}.")
-        if to_run and name.endswith("_s") and clock_map.unit != "s":
-            raise RigError(
-                f"{name} is in seconds, and the times of {clock_map.other} are in {clock_map.unit}. "
-                "Give them in that unit, or check --to."
-            )
         times = numbers(table, name, path)
-        converted = clock_map.to_run(times) if to_run else clock_map.to_other(times)
+        if to_run:
+            converted = clock_map.to_run(clock_map.in_unit(times, name))
+        else:
+            converted = clock_map.to_other(times / (per_second(name) or 1))
         if np.isnan(converted).all():
             clock = f"{clock_map.other}, in {clock_map.unit}" if to_run else f"{clock_map.recording}, in s"
             raise RigError(

@@ -1,6 +1,9 @@
 """Another instrument's file as named columns of numbers: a table, NumPy, MATLAB, HDF5 or WAV file."""
 
+import pickle
 import re
+import subprocess
+import sys
 import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -14,11 +17,12 @@ from numpy.typing import NDArray
 
 from rig.errors import RigError
 from rig.files.limits import LONGEST_LINE, MOST_COLUMNS
-from rig.files.tables import read_table
+from rig.files.tables import name_as_read, read_table
 from rig.files.text import open_text, require_file
 
 _ONLY_NUMBERS = re.compile(r"[\s,;.+-]*\d[\d\s,;.eE+-]*")
 _MOST_VALUES = 2_000_000_000
+_LOAD_MAT = "import pickle, sys, scipy.io; pickle.dump(scipy.io.loadmat(sys.argv[1]), sys.stdout.buffer)"
 
 
 class Channel(NamedTuple):
@@ -60,6 +64,7 @@ def named(channels: list[Channel], name: str, path: Path) -> list[Channel]:
     """The channels of this name, or those of the array or group of this name."""
     wanted = _plain(name)
     found = [each for each in channels if _plain(each.name) == wanted]
+    found = found or [each for each in channels if each.name == name_as_read(name)]
     found = found or [each for each in channels if f" {wanted} " in f" {_plain(each.name)} "]
     if not found:
         raise RigError(f"{path} has no column of numbers called {name}. It has {listed(channels)}.")
@@ -144,9 +149,12 @@ def _npz(path: Path) -> Iterator[Channel]:
 
 
 def _mat(path: Path) -> Iterator[Channel]:
-    from scipy.io import loadmat
-
-    for name, array in loadmat(path).items():
+    """Read by another process, since SciPy's reader can crash on a damaged file."""
+    done = subprocess.run([sys.executable, "-P", "-c", _LOAD_MAT, path], capture_output=True, check=False)
+    if done.returncode:
+        said = done.stderr.decode(errors="replace").strip().rpartition("\n")[2]
+        raise ValueError(said.rstrip(".") if done.returncode == 1 else "it is damaged")
+    for name, array in pickle.loads(done.stdout).items():
         if isinstance(array, np.ndarray):
             yield from _columns(name, array)
 

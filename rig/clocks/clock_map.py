@@ -13,8 +13,10 @@ from rig.clocks.edges import Floats
 from rig.errors import RigError
 from rig.files.outputs import new_file
 from rig.files.text import read_own_json
+from rig.files.units import per_second
 
 FORMAT, FORMAT_VERSION = "beastrig-clock", 1
+UNITS = {"s": 1.0, "ms": 1e3, "µs": 1e6, "ns": 1e9, "min": 1 / 60, "h": 1 / 3600, "days": 1 / 86400}
 
 
 class Piece(msgspec.Struct, frozen=True):
@@ -51,6 +53,17 @@ class ClockMap(msgspec.Struct, frozen=True, kw_only=True):
     def to_other(self, times_s: ArrayLike) -> Floats:
         """Seconds on the run's clock as times of the other record, in its `unit`."""
         return _convert(times_s, [(piece.run_s, piece.other) for piece in self.pieces])
+
+    def in_unit(self, times: Floats, column: str) -> Floats:
+        """A column's times in `unit`, if its name states another."""
+        if (stated := per_second(column)) is None:
+            return times
+        if (own := UNITS.get(self.unit)) is None:
+            raise RigError(
+                f"{column} is in a unit of time, and the times of {self.other} are in {self.unit}. "
+                "Give them in that unit, or with convert-times check --to."
+            )
+        return times * (own / stated)
 
     def save(self, path: str | Path) -> None:
         """Write it as a new JSON file."""

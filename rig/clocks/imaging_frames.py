@@ -71,7 +71,7 @@ def imaging_frames(
         edges_s = bursts[0]
         notes += [f"Volumes without {given.planes} edges: {at_times(bursts[1])}."] * bool(len(bursts[1]))
     planes, first = 1 if bursts else given.planes, given.first_frame or 0
-    stored = _stored_rows(given, stored_rows)
+    stored = stored_count(given, stored_rows)
     span_s = None if clock_map else _span_s(recording)
     readings = [
         (clock, *in_volumes(clock, planes, first))
@@ -161,7 +161,8 @@ def _count_notes(
     )
 
 
-def _stored_rows(given: Imaging, of_activity: int | None) -> int | None:
+def stored_count(given: Imaging, of_activity: int | None) -> int | None:
+    """How many frames or volumes the microscope stored, by --frames or else by the table of activity."""
     if given.frames is None:
         return of_activity
     frames = int(given.frames) if given.frames.isdecimal() else _frames_in(Path(given.frames))
@@ -222,6 +223,8 @@ def _other_edges_s(path: Path, column: str | None, clock_map: ClockMap) -> tuple
         raise RigError(
             f"The times in {path} do not rise throughout. Give one acquisition's frames, in order."
         )
+    if not trains[0].is_trace:
+        times = clock_map.in_unit(times, trains[0].column)
     edges_s = times / _per_s(clock_map)
     if len(edges_s) > 2 and np.median(np.diff(edges_s)) < 2e-4 and not trains[0].is_trace:
         raise RigError(

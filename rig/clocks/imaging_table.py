@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from rig.clocks.channels import table_of
 from rig.clocks.edges import Floats
-from rig.clocks.imaging_frames import Imaging, imaging_frames
+from rig.clocks.imaging_frames import Imaging, imaging_frames, stored_count
 from rig.clocks.photodiode import known_latency_ms
 from rig.errors import RigError
 from rig.recording.layout import TAIL_COLUMNS
@@ -109,7 +109,7 @@ def _between(values: NDArray[Any], first: NDArray[np.int64], end: NDArray[np.int
 
 def imaging_table(recording: Recording, given: Imaging) -> tuple[pd.DataFrame, list[str]]:
     """The table, with a row for each animal in each frame or volume, and notes that its user must know."""
-    activity = None if given.activity is None else _activity(given.activity)
+    activity = None if given.activity is None else _by_frame(_activity(given.activity), recording, given)
     frames, notes = imaging_frames(recording, given, None if activity is None else len(activity))
     poses = recording.columns("poses", "time_s", "animal")
     if not len(poses["time_s"]) or frames.empty:
@@ -146,6 +146,26 @@ def _activity(path: Path) -> pd.DataFrame:
     if "frame" in table and (pd.to_numeric(table["frame"], errors="coerce").diff().dropna() != 1).any():
         raise RigError(f"The column frame of {path} skips or repeats. Give a row for each frame, in order.")
     return table[[name for name in table if name not in _ROW_NAMES and not str(name).startswith("unnamed")]]
+
+
+def _by_frame(activity: pd.DataFrame, recording: Recording, given: Imaging) -> pd.DataFrame:
+    """Turn an array that has a row for each neuron, as suite2p's has, and more neurons than frames."""
+    if not all(str(name).rpartition("/")[2].isdecimal() for name in activity):
+        return activity
+    if activity.shape[1] > 2 and (activity.iloc[:1].to_numpy() == np.arange(activity.shape[1])).all():
+        activity = activity.iloc[1:]  # the names that pandas gives to columns
+    try:
+        count = stored_count(given, None) or imaging_frames(recording, given, None)[0]["frame"].max() + 1
+    except RigError:  # it is raised again, unless the activity's own count settles it
+        return activity
+    if len(activity) != count == activity.shape[1]:
+        return pd.DataFrame(activity.to_numpy().T, columns=[str(at + 1) for at in range(len(activity))])
+    if min(activity.shape) > count and given.frames is None:
+        raise RigError(
+            f"{given.activity} is {len(activity):,} by {activity.shape[1]:,}, and the clock gives {count:,} "
+            "rows, so either side could be time. Give the number of frames that were stored with --frames."
+        )
+    return activity
 
 
 def _behaviour(recording: Recording, bouts: pd.DataFrame, animal: int, bins: _Bins) -> dict[str, Any]:

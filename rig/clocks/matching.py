@@ -7,14 +7,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rig.clocks.clock_map import ClockMap, Piece
+from rig.clocks.clock_map import UNITS, ClockMap, Piece
 from rig.clocks.drift import Curve, fit_curves
 from rig.clocks.edges import Edges, Floats, without_bounces
 from rig.clocks.other_record import Train
 from rig.clocks.pairing import FEWEST_PULSES, Chain, is_irregular, pair_pulses
 from rig.errors import RigError
 
-_UNITS = {"s": 1.0, "ms": 1e3, "µs": 1e6, "ns": 1e9, "min": 1 / 60, "h": 1 / 3600, "days": 1 / 86400}
 _MOST_DRIFT = 0.01  # a ceramic resonator is within half of this
 _REACH = 5  # mean intervals beyond the first and last pulse that are still mapped
 _FEW_MATCHED = 0.8
@@ -44,7 +43,7 @@ class _Reading(NamedTuple):
         """Its name, and how many of it make a second."""
         if self.train.per_s:
             return "s" if self.train.per_s == 1 else "samples", self.train.per_s
-        known = (each for each in _UNITS.items() if abs(self.per_s / each[1] - 1) < _MOST_DRIFT)
+        known = (each for each in UNITS.items() if abs(self.per_s / each[1] - 1) < _MOST_DRIFT)
         return next(known, ("samples", None))
 
 
@@ -120,17 +119,19 @@ def _differ(one: _Reading, another: _Reading) -> bool:
 
 def _likely_cause(tried: list[Train]) -> str:
     usable = [train for train in tried if len(train.times) >= FEWEST_PULSES]
+    unsorted = " Its values do not rise, so it was read as a trace. If they are times, sort them."
+    unsorted *= bool(tried) and all(train.is_trace for train in tried)
     if not usable:
         most = max((len(train.times) for train in tried), default=0)
         return (
             f"It has {most} pulses, and a match takes {FEWEST_PULSES} in a row. Check the cable and --column."
-        )
+        ) + unsorted
     if not any(np.nanstd(gaps := np.diff(each.times[:9])) > 0.05 * abs(gaps.mean()) for each in usable):
         return "Its pulses are evenly spaced, as a frame clock's are. Check the cable and --column."
     return (
         "It is another run's or another line's, or the two share too few pulses: about 10 do if they are "
         "timed to a millisecond, and 100 if sampled at 5 Hz."
-    )
+    ) + unsorted
 
 
 def _curves(reading: _Reading, other: str) -> list[Curve]:

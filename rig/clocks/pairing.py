@@ -99,6 +99,9 @@ class _Follower:
         self._ours: list[float] = (ours_s / np.median(np.diff(ours_s))).tolist()
         self._theirs: list[float] = theirs.tolist()
         self.taken = [False] * len(theirs)
+        # Times that fall on a grid, such as a camera's frames, can agree exactly by chance.
+        alike = np.unique(np.diff(self._ours).round(6), return_counts=True)[1]
+        self._tied_share = float(alike @ (alike - 1)) / (len(ours_s) - 1) ** 2
 
     def follow(self, our_row: int, their_row: int) -> Chain | None:
         """The chain that grows from the pulses which begin at these rows, if it is no accident."""
@@ -158,6 +161,7 @@ class _Follower:
         hits = np.searchsorted(np.sort(np.abs(errors)), _TOLERANCES)
         share = np.maximum(hits - 2, 0) / (tried - 2)
         chance = 4 * _TOLERANCES  # twice that of evenly spread pulses, since middling intervals are commonest
+        chance = np.maximum(chance, min(2 * self._tied_share, 4 * _WIDEST))
         surprise = (tried - 2) * (rel_entr(share, chance) + rel_entr(1 - share, 1 - chance))
         guesses = len(self._ours) * len(self._theirs) * len(_TOLERANCES)
         return float(np.max(surprise * (share > chance))) - math.log(guesses)

@@ -11,6 +11,7 @@ from rig.recording.reader import Recording
 
 _EARLIEST_S = 0.02  # a swap may be confirmed a little after its light has begun
 _QUIET_S = 0.03  # without edges, before one that is taken for an answer: lamps flicker faster
+_FINEST_MS = 0.1
 _WIDEST_S = 0.05  # between the quartiles; more, and the line shows something else
 
 
@@ -48,7 +49,12 @@ def known_latency_ms(recording: Recording) -> float:
 
 
 def _is_resolved(latency: dict[str, Any]) -> bool:
-    return latency["median_ms"] is not None and not latency["median_ms"] <= latency["error_ms"]
+    return latency["median_ms"] is not None and bool(latency["median_ms"] > _doubt_ms(latency))
+
+
+def _doubt_ms(latency: dict[str, Any]) -> float:
+    """The line's error, which a plug-in may not state."""
+    return float(np.fmax(latency["error_ms"], _FINEST_MS))
 
 
 def flip_delays(patch: Edges, diode: Edges, until_s: float = np.inf) -> tuple[Floats, Any]:
@@ -104,11 +110,14 @@ def latency_in_words(latency: dict[str, Any]) -> str:
             "latency not measured: the line {line} did not follow the patch's {flips:,} flips. See that the "
             'photodiode lies over it, and try projector.patch_flips = "stimulus".'
         ).format(**latency)
-    if not _is_resolved(latency):
+    if (most_ms := latency["median_ms"] + _doubt_ms(latency)) < 0:
         return (
-            "latency too short to tell: {median_ms:.1f} ms, on a line that is timed to {error_ms:.1f} ms. "
-            "Use a digital input, or check io.delay_ms."
-        ).format(**latency)
+            f"latency not measured: the light seemed to come {-latency['median_ms']:.1f} ms before its "
+            "image. Either io.delay_ms is too large, or the display confirms its images late."
+        )
+    if not _is_resolved(latency):
+        advice = " A digital input times it more finely." * (latency["error_ms"] > 2)
+        return f"latency too short to tell: at most {most_ms:.1f} ms.{advice}"
     return (
         "{median_ms:.1f} ms from display to light (SD {sd_ms:.1f}, {min_ms:.1f} to {max_ms:.1f}) in "
         "{measured:,} of {flips:,} flips, each timed to {error_ms:.1f} ms. Latencies of responses include it."

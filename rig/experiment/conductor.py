@@ -225,7 +225,9 @@ class Conductor:
         elif not self._set_levels(rule) or self._pulses.has_missed:
             self._publish(firing, "unconfirmed")
         elif not rule.show:
-            self._publish(firing, "done", self._now_s())
+            lines = (*rule.set, rule.pulse or "")
+            done_s = self._lines.outputs.done_s(*lines) if self._lines else self._now_s()
+            self._publish(firing, "done", done_s)
         else:
             assert self._screen is not None
             timing = (firing.due_s, rule.duration_s, deadline_s)

@@ -60,7 +60,7 @@ class Pulses:
 
     def _write(self, line: str, on: bool, cause: str, text: str = "") -> float:
         """Returns when it was done. The process may stall at any instant, so both ends are timed."""
-        began_s, done_s = self._now_s(), math.nan
+        began_s, done_s, at_pin_s = self._now_s(), math.nan, math.nan
         try:
             if self._lines and line in self._lines:
                 if not (self._lines.hold(line, 1.0, cause) if on else self._lines.release(line)):
@@ -74,8 +74,10 @@ class Pulses:
                     else:
                         self._output.set(cast(Line, line), on)
             done_s = self._now_s()
+            at_pin_s = self._lines.done_s(line) if self._lines else done_s
         finally:  # a call that failed may still have had its effect
-            self._bus.publish(Pulse(time_s=began_s, done_s=done_s, line=line, on=on, cause=cause, text=text))
+            pulse = Pulse(time_s=began_s, done_s=at_pin_s, line=line, on=on, cause=cause, text=text)
+            self._bus.publish(pulse)
         if on and done_s - began_s > self._faults.late_s:  # it may have gone out in a later trial
             self._faults.note(f'The output held up "{cause}" for {done_s - began_s:.2f} s.', began_s, done_s)
         return done_s

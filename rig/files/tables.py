@@ -57,6 +57,11 @@ def read_table(
     return renamed.assign(**in_our_units(table, times, path)) if times else table
 
 
+def name_as_read(name: str) -> str:
+    """What `read_table` calls a column that has this name in the file."""
+    return next(iter(find_columns([ours := _column_name(name)], _TIMES)), ours)
+
+
 def read_blocks(
     path: Path,
     text_columns: Collection[str] = (),

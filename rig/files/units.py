@@ -72,6 +72,13 @@ def is_unit(cell: str) -> bool:
     return bool(_ANY_UNIT.fullmatch(words_of(cell)))
 
 
+def per_second(name: str) -> float | None:
+    """How many make a second of the unit that ends a name such as `Rise (ms)`, if it is a second or less."""
+    before, _, last = words_of(name).rpartition(" ")
+    sizes = (size for spelt, size in _UNITS["s"].items() if re.fullmatch(spelt, last))
+    return next((size for size in sizes if before and size >= 1), None)
+
+
 def find_columns(columns: Iterable[str], wanted: Iterable[str]) -> dict[str, Spelling]:
     """The column for each of our names that the table has, in whatever unit. Our own spelling comes first."""
     words, found = {column: words_of(column) for column in columns}, {}

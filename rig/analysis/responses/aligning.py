@@ -110,9 +110,8 @@ def _events(source: Recording | pd.DataFrame, to: str | pd.DataFrame | ArrayLike
         return source.table(to).query("shown")[_OF_STIMULI]
     if to not in ("trials", "firings"):
         return source.table(to)
-    events, varied = events_of(
-        RunTables(**{name: source.table(name) for name in ("trials", "firings", "stimuli", "pulses")})  # type: ignore[arg-type]
-    )
+    tables = {name: source.table(name) for name in ("trials", "firings", "stimuli", "pulses", "levels")}
+    events, varied = events_of(RunTables(**tables))  # type: ignore[arg-type]
     events = events[(events["event"] == to[:-1]) & events["outcome"].isin(["done", "sham", "dry"])]
     if to == "trials":
         return (

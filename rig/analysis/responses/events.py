@@ -102,7 +102,8 @@ def _trial_events(
     planned_s = dict(zip(run.steps["trial"], run.steps["duration_s"], strict=True)) if len(run.steps) else {}
     pulses = run.pulses[run.pulses["on"] & run.pulses["done_s"].notna()] if len(run.pulses) else run.pulses
     shown = [showings.begun(row["name"], row["start_s"], row["end_s"]) for row in rows]
-    onsets = [_onset(row, own, pulses) for row, own in zip(rows, shown, strict=True)]
+    levels = _levels_of_steps(run)
+    onsets = [_onset(row, own, pulses, levels) for row, own in zip(rows, shown, strict=True)]
     delays_s: dict[str, list[float]] = {}
     for row, (onset_s, timed_by) in zip(rows, onsets, strict=True):
         if timed_by != "start":
@@ -143,17 +144,35 @@ def _trial_events(
     return events
 
 
-def _onset(trial: dict[Any, Any], shown: list[dict[Any, Any]], pulses: pd.DataFrame) -> tuple[float, str]:
-    """When a trial's stimulus came, and what tells so. Over a mere background, a pulse is the stimulus."""
+def _levels_of_steps(run: RunTables) -> pd.DataFrame:
+    """The levels that trials set as they began, without those that came back when a rule's ended."""
+    if run.levels.empty or run.trials.empty:
+        return pd.DataFrame()
+    follows_rule = run.levels.groupby("line")["cause"].shift().isin(run.firings.get("rule", []))
+    return run.levels[run.levels["sent"] & run.levels["cause"].isin(run.trials["name"]) & ~follows_rule]
+
+
+def _onset(
+    trial: dict[Any, Any], shown: list[dict[Any, Any]], pulses: pd.DataFrame, levels: pd.DataFrame
+) -> tuple[float, str]:
+    """When a trial's stimulus came, and what tells so.
+
+    Over a mere background, a pulse is the stimulus. A level is, if nothing else is given.
+    """
     if trial.get("sham"):
         return trial["start_s"], "start"
-    if len(pulses) and len(shown) < 2:
-        inside = pulses["time_s"].between(trial["start_s"] - 1e-6, trial["end_s"], inclusive="left")
-        if len(done_s := pulses["done_s"][inside & (pulses["cause"] == trial["name"])]):
-            return float(done_s.min()), "output"
+    if len(pulses) and len(shown) < 2 and len(own := _caused_by(trial, pulses)):
+        return float(own["done_s"].min()), "output"
     if shown:
         return max(row["time_s"] for row in shown), "display"
+    if len(levels) and len(own := _caused_by(trial, levels)):
+        return float(own["time_s"].min()), "output"
     return trial["start_s"], "start"
+
+
+def _caused_by(trial: dict[Any, Any], rows: pd.DataFrame) -> pd.DataFrame:
+    inside = rows["time_s"].between(trial["start_s"] - 1e-6, trial["end_s"], inclusive="left")
+    return rows[inside & (rows["cause"] == trial["name"])]
 
 
 def _end(

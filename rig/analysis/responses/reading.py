@@ -37,6 +37,7 @@ def read_responses(recording: Recording, window_s: Window = None, keep_faulty: b
         stimuli=recording.table("stimuli"),
         steps=recording.table("steps"),
         pulses=recording.table("pulses"),
+        levels=recording.table("levels"),
         gaps=pd.concat([gaps, *lost_bouts(recording, bouts)]),
         gaze=_gaze(recording, bouts),
         animals=gaps["animal"].unique().tolist(),

@@ -17,6 +17,7 @@ class RunTables:
     stimuli: pd.DataFrame = field(default_factory=pd.DataFrame)
     steps: pd.DataFrame = field(default_factory=pd.DataFrame)
     pulses: pd.DataFrame = field(default_factory=pd.DataFrame)
+    levels: pd.DataFrame = field(default_factory=pd.DataFrame)
     gaps: pd.DataFrame = field(default_factory=pd.DataFrame)  # animal, start_s, end_s: it was not seen
     gaze: pd.DataFrame = field(default_factory=pd.DataFrame)  # animal, time_s, gaze_deg_s: its slow drift
     animals: Sequence[int] = (0,)

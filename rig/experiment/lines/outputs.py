@@ -33,6 +33,7 @@ class Outputs:
         self._of_step: dict[str, _Hold] = {}
         self._over: dict[str, list[_Hold]] = {name: [] for name in self._safe}  # the last is in force
         self._levels: dict[str, float] = {}  # NaN where it could not be sent
+        self._changed_s: dict[str, float] = {}
 
     def __contains__(self, line: str) -> bool:
         return line in self._safe
@@ -41,6 +42,10 @@ class Outputs:
     def due_s(self) -> float:
         """When `act` next has something to do."""
         return min([self._sync_due_s, *(each.until_s for holds in self._over.values() for each in holds)])
+
+    def done_s(self, *lines: str) -> float:
+        """When the pins have the levels that were just set: now, or later by the link's delay."""
+        return max([self._now_s(), *(self._changed_s.get(line, -math.inf) for line in lines)])
 
     def start(self) -> None:
         """Record the levels that the outputs begin with, and begin the pulse train."""
@@ -111,6 +116,7 @@ class Outputs:
             return True
         time_s, error_s, sent = self._link.write(line, level)
         self._levels[line] = level if sent else math.nan
+        self._changed_s[line] = time_s
         cause = cause or hold.cause
         self._bus.publish(
             Level(time_s=time_s, line=line, level=level, cause=cause, sent=sent, error_ms=1e3 * error_s)

@@ -149,3 +149,37 @@ def test_the_first_format_opens_and_others_are_refused():
         Path("map.json").write_text(json.dumps(json.loads(stored.read_text()) | change))
         with pytest.raises(rig.RigError, match=words):
             rig.open_clock_map("map.json")
+
+
+@pytest.mark.parametrize("per_s", [1, 1e3])
+def test_a_column_is_taken_in_the_unit_that_it_states(cli, wired_run, sent, per_s):
+    np.save("sync.npy", per_s * READ(sent.rising))
+    rig.match_clock(wired_run, "sync.npy").save("map.json")
+    times_ms = 1e3 * READ(MOMENTS_S)
+    columns = {"Time (ms)": times_ms, "end_ms": times_ms, "ours_ms": 1e3 * MOMENTS_S}
+    pd.DataFrame(columns).to_csv("in.csv", index=False)
+
+    def converted(to, column):
+        done = cli("convert-times", "map.json", "in.csv", "--to", to, "--column", column, "--json")
+        return pd.read_csv(done.json["path"]).filter(regex="_run_s|_other").squeeze()
+
+    np.testing.assert_allclose([converted("run", "Time (ms)"), converted("run", "end_ms")], [MOMENTS_S] * 2)
+    np.testing.assert_allclose(converted("other", "ours_ms"), per_s * READ(MOMENTS_S))
+    pd.DataFrame({"Time (ms)": 1e3 * READ(1 + np.arange(9.0))}).to_csv("frames.csv", index=False)
+    options = ["--frame-times", "frames.csv", "--frame-column", "Time (ms)", "--clock", "map.json", "--json"]
+    rows = pd.read_csv(cli("export", wired_run, *options).json["path"])
+    np.testing.assert_allclose(rows["time_s"], 1 + np.arange(9.0))
+
+
+def test_times_out_of_order_are_refused_as_such(cli, wired_run, sent):
+    np.save("mixed.npy", np.random.default_rng(0).permutation(sent.rising))
+    assert cli("align", wired_run, "mixed.npy").refused("sort them")
+
+
+def test_a_matlab_file_that_crashes_its_reader_is_refused(cli, wired_run):
+    savemat("times.mat", {"t": np.arange(20.0)})
+    data = bytearray(Path("times.mat").read_bytes())
+    assert data[176] == 9  # the type of the numbers, by which SciPy indexes a table unchecked
+    data[176] = 19
+    Path("times.mat").write_bytes(data)
+    assert cli("align", wired_run, "times.mat").refused("times.mat cannot be read")

@@ -167,3 +167,14 @@ def test_nwb_has_the_same_rows_and_the_lines(cli, wired_run, tables):
             own = tables[table][tables[table]["line"] == line].drop_duplicates("time_s", keep="last")
             np.testing.assert_allclose(series.get_timestamps(), own["time_s"], atol=1e-6)
             np.testing.assert_array_equal(series.data, own[column])
+
+
+def test_an_array_with_more_neurons_than_frames_is_not_read_sideways(export):
+    spikes, edges_s = np.random.default_rng(0).integers(0, 2, (90, 40)), 1.5 + np.arange(40) / 2.15
+    np.save("spks.npy", spikes)
+    pd.DataFrame(spikes.T[:, :5]).to_csv("numbered.csv", index=False)
+    assert (export(edges_s, "--activity", "spks.npy")[2].iloc[:, -90:] == spikes.T).all(axis=None)
+    assert (export(edges_s, "--activity", "numbered.csv")[2].iloc[:, -5:] == spikes.T[:, :5]).all(axis=None)
+    assert export(edges_s[5:], "--activity", "spks.npy")[0].refused("either side", "--frames")
+    rows = export(edges_s[5:], "--activity", "spks.npy", "--frames", 40)[2]
+    assert (rows.iloc[:, -90:] == spikes.T[:35]).all(axis=None)

@@ -122,3 +122,11 @@ REPEATED = Edges(np.cumsum(np.tile(np.diff(MINUTES.times[:41]), 10)), REGULAR.hi
 def test_what_cannot_be_mapped_is_refused(ours, theirs, per_s, words):
     with pytest.raises(RigError, match=words):
         match(ours, theirs, per_s)
+
+
+def test_two_runs_whose_edges_fall_on_a_grid_do_not_match_by_chance():
+    ours, theirs = (np.round(train(seed, 1200).times * 12) / 12 for seed in (5, 6))
+    edges = Edges(ours, np.arange(len(ours)) % 2 == 0)
+    with pytest.raises(RigError, match="another run's"):
+        match(edges, theirs)
+    assert match(edges, ours[100:160] + 7).to_run(ours[130] + 7) == pytest.approx(ours[130])

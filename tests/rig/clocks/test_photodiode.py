@@ -1,9 +1,13 @@
 """The projector's latency, against planted delays."""
 
+import shutil
+from pathlib import Path
+
 import numpy as np
 import pytest
 
 import rig
+from rig.analysis.study.report.writing import report_parts
 from rig.clocks.edges import Edges
 from rig.clocks.photodiode import flip_delays, latency_in_words
 from rig.clocks.recorded_lines import edges_on, error_ms_on
@@ -41,7 +45,15 @@ def test_a_stimulus_that_moves_until_the_run_ends():
 
 
 def test_a_latency_within_the_lines_error_is_not_given_as_measured():
-    assert "too short to tell" in latency_in_words({"flips": 2, "median_ms": -2.3, "error_ms": 5.4})
+    assert "tell: at most 3.1 ms" in latency_in_words({"flips": 2, "median_ms": -2.3, "error_ms": 5.4})
+    for error_ms in (0.5, np.nan):
+        assert "2.3 ms before" in latency_in_words({"flips": 2, "median_ms": -2.3, "error_ms": error_ms})
+
+
+def test_a_studys_methods_give_the_latency(wired_run):
+    study = rig.open_study(Path(shutil.copy(wired_run, "run.h5")).parent)
+    methods = report_parts(study, study.compare())[-1]
+    assert "projector's latency as 23 ms, in 1 of 1 run." in methods.items[1]
 
 
 def test_a_colour_wheels_flicker_leaves_the_flips_to_white():

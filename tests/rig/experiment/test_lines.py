@@ -7,6 +7,7 @@ import pytest
 
 from drivers.emulators.firmata import FirmataEmulator
 from rig import RigError, open_recording
+from rig.analysis.responses.reading import read_responses
 from rig.config.loading import load_settings
 from rig.config.template import rig_file_text
 from rig.experiment.review import review
@@ -166,6 +167,26 @@ rules = [
     with open_recording(tmp_path / "again.h5") as again:
         assert again.table("firings")[["time_s", "outcome"]].equals(firings[["time_s", "outcome"]])
         assert again.table("edges").equals(made["edges"])
+
+
+def test_levels_and_pulses_are_timed_at_the_pin_in_responses(run, tmp_path):
+    protocol = """
+[protocol]
+steps = [
+    { name = "lit", duration_s = 0.3, trial = true, set.led = 0.5 },
+    { name = "still lit", duration_s = 0.5, trial = true, set.led = 0.5 },
+    { name = "tapped", duration_s = 0.3, trial = true, pulse = "tap" },
+]
+rules = [{ name = "bright", on = "line", line = "go", set.led = 1, duration_s = 0.1 }]"""
+    made = run(protocol, "io.delay_ms=8")
+    with open_recording(tmp_path / "run.h5") as recording:
+        rows = read_responses(recording).set_index("name")
+    changed_s = made["levels"].groupby("cause")["time_s"].first()
+    for name in ("lit", "tapped", "bright"):
+        assert rows.loc[name, ["timed_by", "outcome"]].tolist() == ["output", "done"]
+        assert rows["time_s"][name] == pytest.approx(changed_s[name])
+    assert rows["timed_by"]["still lit"] == "start" and "still lit" in changed_s  # as the rule's level ended
+    assert edges_of(made, "back")["time_s"].iloc[0] == pytest.approx(changed_s["tapped"] + 0.003)
 
 
 def test_a_script_waits_and_sets(run, tmp_path):

@@ -120,6 +120,12 @@ def _recording(study: Study, settings: RecordedSettings) -> str:
             if faulty
             else "none had a fault."
         )
+    if len(measured_ms := settings.latencies_ms.dropna()):
+        text += (
+            f" A photodiode measured the projector's latency as {_span(measured_ms)} ms, in "
+            f"{len(measured_ms):,} of {counted(len(settings.latencies_ms), 'run')}. It was not subtracted "
+            "from the latencies of responses."
+        )
     if differing := settings.differing():
         text += f" The runs differed in {listed(differing, 8)}."
     return text

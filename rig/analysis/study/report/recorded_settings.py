@@ -3,6 +3,7 @@
 import pandas as pd
 
 from rig.analysis.study.report.grouping import Grouping
+from rig.analysis.study.report.settings_table import LATENCY
 from rig.analysis.study.study import Study
 from rig.statistics.levels import counted, in_order, listed
 
@@ -17,6 +18,9 @@ class RecordedSettings:
         rows = study.table("settings").drop_duplicates(["run", "setting"])
         by_run = rows.pivot(index="run", columns="setting", values="value")
         self._by_run = by_run[list(rows["setting"].unique())].astype(object)
+        # It is measured, so it differs a little in every run. NaN in those without a photodiode.
+        self.latencies_ms = self._by_run.reindex(columns=[LATENCY])[LATENCY].astype(float)
+        self._by_run = self._by_run.drop(columns=LATENCY, errors="ignore")
 
     def values(self, setting: str) -> list[str]:
         """The values that a setting had, the commonest first."""

@@ -8,9 +8,11 @@ from typing import Any
 import msgspec
 import pandas as pd
 
+from rig.clocks.photodiode import known_latency_ms
 from rig.modelling.defaults import default_texts, runs_default
 from rig.recording.reader import Recording
 
+LATENCY = "measured projector latency (ms)"
 MODELS = {"bout_types": "bout classes", "swim_classes": "swim classes", "hmm": "turn states"}
 # These name the protocol or differ from animal to animal by design, and are no part of what an animal saw.
 _NOT_OF_PROTOCOL = ("file", "script", "subjects", "virtual_rig", "dice")
@@ -31,6 +33,8 @@ def tables(recording: Recording) -> dict[str, pd.DataFrame]:
     if header.made_by == "run":
         found |= {"camera.driver": settings.camera.driver, "camera.exposure_ms": settings.camera.exposure_ms}
         found["gantry.driver"] = settings.gantry.driver
+    if latency_ms := known_latency_ms(recording):
+        found[LATENCY] = _rounded(latency_ms)
     if recording.count("steps") or recording.count("firings"):
         found |= _protocol(recording)
     if settings.subject.has_bouts:
