@@ -1,6 +1,7 @@
 """A short run of the virtual rig with a frame clock, a sync line and two photodiodes."""
 
 from pathlib import Path
+from uuid import UUID
 
 import pytest
 
@@ -12,7 +13,9 @@ from rig.offline.simulate import simulate
 @pytest.fixture(scope="session")
 def wired_run(tmp_path_factory):
     path = tmp_path_factory.mktemp("wired") / "run.h5"
-    simulate(load_settings(str(Path(__file__).with_name("rig.toml")), ["bus.port=0"]), path)
+    with pytest.MonkeyPatch.context() as patch:  # every run has another train, and a test needs the same
+        patch.setattr("rig.experiment.lines.outputs.uuid4", lambda: UUID(int=0))
+        simulate(load_settings(str(Path(__file__).with_name("rig.toml")), ["bus.port=0"]), path)
     return path
 
 
