@@ -97,7 +97,7 @@ def test_every_kind_has_a_typed_and_described_form_whose_offers_are_sound():
     ],
 )
 def test_a_mistake_in_a_schedule_or_a_file_is_at_its_field(key, value):
-    document = Document(BLANK, EXAMPLES.parent / "docs")
+    document = Document(BLANK, EXAMPLES.parent / "docs" / "pictures")
     document.add(("stimuli", "grey"), {"kind": "image", "file": "console.png", key: value})
     assert [each.place for each in checked_of(document).problems] == [("stimuli", "grey", key)]
 
