@@ -19,6 +19,8 @@ from tests.fuzz.inputs import TESTS, feed, packed
 from tests.fuzz.mutation import mutated
 from tests.fuzz.targets import TARGETS
 
+# Linux holds a process to its limit by this count of ticks, which runs ahead of process_time under load.
+_CHARGED_CLOCK = -8
 MOST_BYTES = 4 << 30  # of address space, of which the libraries take about one
 MOST_INPUT_S = 10  # of CPU time, so that a busy computer makes nothing look like a hang
 _LARGEST_INPUT_BYTES = 1 << 21
@@ -40,7 +42,9 @@ def _start_timers():
     signal.setitimer(signal.ITIMER_PROF, MOST_INPUT_S)
     # A loop outside Python never sees that timer, so the system ends the process a little later.
     limit = resource.getrlimit(resource.RLIMIT_CPU)[1]
-    resource.setrlimit(resource.RLIMIT_CPU, (int(time.process_time()) + 3 * MOST_INPUT_S, limit))
+    resource.setrlimit(
+        resource.RLIMIT_CPU, (int(time.clock_gettime(_CHARGED_CLOCK)) + 3 * MOST_INPUT_S, limit)
+    )
 
 
 class Spell:
