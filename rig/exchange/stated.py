@@ -6,6 +6,12 @@ from typing import Any
 from rig.exchange.source import SourceFile
 
 _AGREES = 0.02
+_LEAST, _MOST = 1e-6, 1e7  # no camera has a rate or a pixel size beyond these
+
+
+def is_scale(stated: float) -> bool:
+    """Whether a number could be a frame rate or a pixel size at all."""
+    return _LEAST < stated < _MOST
 
 
 def take_rate(source: SourceFile, fps: Any, where: str) -> None:
@@ -23,7 +29,7 @@ def take_pixel_size(source: SourceFile, mm_per_px: Any, where: str) -> None:
 def _chosen(
     source: SourceFile, given: float | None, stated: Any, sentence: str, where: str, option: str
 ) -> float | None:
-    if not (stated and 0 < (stated := float(stated)) < math.inf):
+    if not (stated and is_scale(stated := float(stated))):
         return given
     if given is None:
         source.note(f"{sentence.format(stated)}, by {where} ({option}).")

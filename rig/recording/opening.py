@@ -91,7 +91,8 @@ def has_sound_heaps(path: Path) -> bool:
     """Whether the heaps that hold attributes' text can be walked. On one with zeros HDF5 may never return."""
     with path.open("rb") as file:
         start = file.read(_HEAPS_WITHIN_BYTES)
-    for heap in re.finditer(rb"GCOL\x01\0\0\0(.{8})", start, re.DOTALL):
+    # HDF5 ignores the three spare bytes. Zeros there or atop the size tell a heap from a chance match.
+    for heap in re.finditer(rb"GCOL\x01(?:\0{3}|.{3}(?=.{4}\0{4}))(.{8})", start, re.DOTALL):
         place, end = heap.end(), heap.start() + int.from_bytes(heap[1], "little")
         while place + _HEAP_OBJECT.size <= min(end, len(start)):
             index, size = _HEAP_OBJECT.unpack_from(start, place)
