@@ -8,18 +8,24 @@ A built-in's folder may hold a `settings.py` that imports nothing heavy. It can 
 """
 
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Annotated, Any, TypeVar
 
 import msgspec
 
 from rig import plugins
 
 S = TypeVar("S", bound=type[msgspec.Struct])
+Seconds = Annotated[float, msgspec.Meta(gt=0, le=1e6)]
 _FEATURES = [*plugins.built_in_modules("subject", "settings"), *plugins.built_in_modules("model", "settings")]
 
 
 class Section(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     """A table of settings. Each field is annotated with a `Meta` that describes it."""
+
+
+def about(description: str, **limits: Any) -> msgspec.Meta:
+    """A setting's description in a rig file, with limits such as `ge=0`."""
+    return msgspec.Meta(description=description, **limits)
 
 
 def added(name: str) -> list[Any]:

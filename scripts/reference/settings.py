@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator
 
 from rig import plugins
-from rig.config import settings
+from rig.config import presets, settings
 from rig.config.loading import known_settings
 from rig.experiment.rules import Rule
 from rig.experiment.written import WrittenStep
@@ -37,7 +37,7 @@ def blocks() -> Iterator[str]:
     yield "## Presets"
     yield "A preset can stand wherever a rig file can. Each differs from the defaults in the settings shown."
     comments = _preset_comments()
-    for name, preset in settings.PRESETS.items():
+    for name, preset in presets.PRESETS.items():
         yield from (f"### `{name}`", prose(comments.get(name)))
         rows = [
             (code(section), code(*(f"{key} = {toml(value)}" for key, value in own.items())))
@@ -56,6 +56,6 @@ def _about(struct: type) -> str:
 
 def _preset_comments() -> dict[str, str]:
     """The comment above each line `PRESETS["name"] = ...`."""
-    modules = (settings, *plugins.built_in_modules("subject", "settings"))
+    modules = (presets, *plugins.built_in_modules("subject", "settings"))
     found = re.findall(r'((?:^# .*\n)+)PRESETS\["(.+?)"\] =', "".join(map(inspect.getsource, modules)), re.M)
     return {name: re.sub(r"^# ", "", comment, flags=re.M) for comment, name in found}
