@@ -6,8 +6,9 @@ The numbered settings stand for its configuration file, in which `$1` is `steppi
 import math
 
 from drivers.emulators import grbl_words as words
-from drivers.emulators.grbl import GrblEmulator, Steps
+from drivers.emulators.grbl import GrblEmulator
 from drivers.emulators.grbl_motion import Vector
+from drivers.emulators.grbl_realtime import Steps
 from drivers.emulators.grbl_words import Refused
 
 UNHOMED = 14

@@ -3,8 +3,9 @@
 import math
 
 from drivers.emulators import grbl_words as words
-from drivers.emulators.grbl import GrblEmulator, Steps
+from drivers.emulators.grbl import GrblEmulator
 from drivers.emulators.grbl_motion import Vector
+from drivers.emulators.grbl_realtime import Steps
 from drivers.emulators.grbl_words import Refused
 
 EMERGENCY_STOP, HOMING_REQUIRED, MOTOR_FAULT = 10, 11, 17

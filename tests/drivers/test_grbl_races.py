@@ -6,7 +6,8 @@ import re
 import numpy as np
 import pytest
 
-from drivers.emulators.grbl import BOOT_S, BYTE_S, GrblEmulator
+from drivers.emulators.grbl import GrblEmulator
+from drivers.emulators.grbl_realtime import BOOT_S, BYTE_S
 from drivers.emulators.stage import Stage
 from tests.drivers.gantry_bench import GRBL_MEMORY
 

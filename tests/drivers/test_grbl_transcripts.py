@@ -6,7 +6,8 @@ import re
 import numpy as np
 import pytest
 
-from drivers.emulators.grbl import BOOT_S, GrblEmulator
+from drivers.emulators.grbl import GrblEmulator
+from drivers.emulators.grbl_realtime import BOOT_S
 from drivers.emulators.stage import Stage
 
 ROW = re.compile(r"\s*([\d.]+) ([<>]) (b.*)")
