@@ -1,8 +1,6 @@
 """`njit`, the decorator of every kernel. It takes numba's options, and compiles in half of numba's time."""
 
-import gc
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any, Literal
 
@@ -13,6 +11,7 @@ from numba.core.registry import CPUDispatcher
 
 from compiling import progress
 from compiling.cache import KernelCache
+from compiling.garbage import seldom_collecting
 from compiling.inner import inner_functions_only_linked
 
 
@@ -50,7 +49,7 @@ class Kernel(CPUDispatcher):
                 self._cache.locked(),
                 inner_functions_only_linked(self.targetctx),
                 event.install_listener("numba:compile", _Reporter(self.py_func.__module__)),
-                _seldom_collecting(),
+                seldom_collecting(),  # the compiler makes millions of objects
             ):
                 return super().compile(sig)
 
@@ -75,14 +74,3 @@ class _Reporter(event.Listener):
 
     def on_end(self, _: Any) -> None:
         pass
-
-
-@contextmanager
-def _seldom_collecting() -> Iterator[None]:
-    """The compiler makes millions of objects, and Python would search them for garbage again and again."""
-    usual = gc.get_threshold()
-    gc.set_threshold(200_000)
-    try:
-        yield
-    finally:
-        gc.set_threshold(*usual)

@@ -2,19 +2,10 @@
 
 import atexit
 import gc
-from collections.abc import Iterator
-from contextlib import contextmanager
 
+from compiling.garbage import seldom_collecting
 
-@contextmanager
-def seldom_collecting() -> Iterator[None]:
-    """For work that makes many objects and keeps them, as importing does, or gathering rows to write."""
-    usual = gc.get_threshold()
-    gc.set_threshold(200_000)
-    try:
-        yield
-    finally:
-        gc.set_threshold(*usual)
+__all__ = ["seldom_collecting", "skip_collecting_at_exit"]
 
 
 def skip_collecting_at_exit() -> None:
