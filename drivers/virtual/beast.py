@@ -1,7 +1,6 @@
 """The virtual BEAST put together."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 
 import msgspec
 import numpy as np
@@ -24,7 +23,7 @@ from drivers.virtual.recorded_swim import RecordedLarva, RecordedSwim
 from drivers.virtual.settings import VirtualSettings
 from drivers.virtual.sheet import CoverableScene, Sheet
 from drivers.virtual.specks import Specks
-from drivers.virtual.truth import TrueBout, TrueObject, TrueSaccade, Truth
+from drivers.virtual.truth import TrueBout, TrueObject, TrueSaccade, Truth, on_rig_clock
 from drivers.virtual.view import Exposure, Optics
 
 LENGTH_SPREAD = 0.04  # the standard deviation among siblings, as a share
@@ -156,20 +155,14 @@ class VirtualBeast:
         exposure, started_s = self.camera.last_exposure, self.camera.started_s
         if not self._animals or exposure is None:
             return []
-        return [
-            replace(bout, onset_s=started_s + bout.onset_s, offset_s=started_s + bout.offset_s)
-            for bout in self._animals[animal].take_bouts(exposure.middle_s)
-        ]
+        return on_rig_clock(self._animals[animal].take_bouts(exposure.middle_s), started_s)
 
     def take_true_saccades(self, animal: int = 0) -> list[TrueSaccade]:
         """A larva's saccades that have finished since the last call, up to the frame last grabbed."""
         exposure, started_s = self.camera.last_exposure, self.camera.started_s
         if not self._animals or exposure is None:
             return []
-        return [
-            replace(each, onset_s=started_s + each.onset_s, offset_s=started_s + each.offset_s)
-            for each in self._animals[animal].take_saccades(exposure.middle_s)
-        ]
+        return on_rig_clock(self._animals[animal].take_saccades(exposure.middle_s), started_s)
 
 
 def _siblings(

@@ -1,7 +1,5 @@
 """A virtual larva whose head is held in agarose, under a fixed camera."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from drivers.clock import Clock
@@ -14,7 +12,7 @@ from drivers.virtual.posture import EYE_LEFT, EYE_RIGHT, TAIL, X, Y
 from drivers.virtual.prey import Paramecia
 from drivers.virtual.projector import VirtualProjector
 from drivers.virtual.settings import VirtualSettings
-from drivers.virtual.truth import TrueBout, TrueSaccade, Truth
+from drivers.virtual.truth import TrueBout, TrueSaccade, Truth, on_rig_clock
 from drivers.virtual.view import Optics
 
 _BUFFERS = 64  # as many as the preset head-fixed gives a real camera
@@ -72,15 +70,9 @@ class VirtualHeadFixed:
     def take_true_bouts(self) -> list[TrueBout]:
         """The bouts that have finished since the last call, up to the frame last grabbed."""
         exposure, started_s = self.camera.last_exposure, self.camera.started_s
-        return [
-            replace(bout, onset_s=started_s + bout.onset_s, offset_s=started_s + bout.offset_s)
-            for bout in (self._larva.take_bouts(exposure.middle_s) if exposure else ())
-        ]
+        return on_rig_clock(self._larva.take_bouts(exposure.middle_s), started_s) if exposure else []
 
     def take_true_saccades(self) -> list[TrueSaccade]:
         """The saccades that have finished since the last call, up to the frame last grabbed."""
         exposure, started_s = self.camera.last_exposure, self.camera.started_s
-        return [
-            replace(each, onset_s=started_s + each.onset_s, offset_s=started_s + each.offset_s)
-            for each in (self._larva.take_saccades(exposure.middle_s) if exposure else ())
-        ]
+        return on_rig_clock(self._larva.take_saccades(exposure.middle_s), started_s) if exposure else []

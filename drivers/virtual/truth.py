@@ -1,7 +1,8 @@
 """What really happened in the virtual arena, for scoring the tracker and the decoders."""
 
-from dataclasses import dataclass
-from typing import Literal
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Literal, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -64,3 +65,13 @@ class TrueObject:
     length_mm: float  # without blur
     width_mm: float
     contrast: float  # share of the light that its middle takes away, before any smear by motion
+
+
+_Timed = TypeVar("_Timed", TrueBout, TrueSaccade)
+
+
+def on_rig_clock(events: Iterable[_Timed], started_s: float) -> list[_Timed]:
+    """Bouts or saccades that were timed from the camera's start, which was at `started_s`."""
+    return [
+        replace(each, onset_s=started_s + each.onset_s, offset_s=started_s + each.offset_s) for each in events
+    ]
