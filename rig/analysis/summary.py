@@ -102,7 +102,9 @@ def summarise(recording: Recording) -> Summary:
     }
     if (refreshes := summary["refreshes"]) and refreshes["missed"]:
         summary["warnings"].insert(0, _MISSED.format(**refreshes))
-    summary |= kind_of(header.settings).summary(recording)
+    kind = kind_of(header.settings)
+    summary |= kind.summary(recording)
+    summary["result_warnings"] = _result_warnings(summary, kind)
     if recording.count("gantry"):
         summary |= _following(recording, trials)
     return summary
@@ -251,13 +253,15 @@ def summary_lines(summary: Summary, kind: SubjectKind, each_animal: bool = True)
         lines.append(("positions", text))
     if sheet := summary["contact_sheet"]:
         lines.append(("check", f"the least sure frames are in {sheet}"))
-    return lines + [("warning", text) for text in _warnings(summary, kind)]
-
-
-def _warnings(summary: Summary, kind: SubjectKind) -> list[str]:
     warnings = summary["warnings"][:MOST_WARNINGS]
     if more := len(summary["warnings"]) - len(warnings):
         warnings.append(f"and {more} more: `beastrig export --table events` lists them.")
+    return lines + [("warning", text) for text in warnings + summary["result_warnings"]]
+
+
+def _result_warnings(summary: Summary, kind: SubjectKind) -> list[str]:
+    """What the figures show to be wrong. These are no events of the run, and have no time."""
+    warnings = []
     if len(parts := summary["parts"]) > 1:
         warnings.append(f"This is all {len(parts)} parts of a run. To join them: beastrig recover {parts[0]}")
     if not summary["complete"]:
@@ -275,7 +279,7 @@ def _warnings(summary: Summary, kind: SubjectKind) -> list[str]:
         )
     if summary["frames"] and not summary["valid_fraction"]:
         warnings.append(_ONLY_PLACES if summary["measured_fraction"]["place"] else kind.never_found_warning)
-    elif summary["frames"] and summary["valid_fraction"] < _SELDOM_VALID and not warnings:
+    elif summary["frames"] and summary["valid_fraction"] < _SELDOM_VALID:
         warnings.append(
             f"Only {summary['valid_fraction']:.1%} of the poses are valid. Look at the pictures, and check "
             "the pixel size and that the animal is in view."

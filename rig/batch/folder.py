@@ -44,6 +44,7 @@ class Figures(msgspec.Struct, frozen=True):
     valid_fraction: float = 0.0
     bouts: int = 0
     warnings: tuple[str, ...] = ()
+    result_warnings: tuple[str, ...] = ()
 
 
 class Receipt(msgspec.Struct, frozen=True, kw_only=True):

@@ -98,7 +98,7 @@ def _report(outcomes: list[Outcome], out: Path, as_json: bool) -> None:
     else:
         typer.echo(f"{out}: {len(made)} made, {len(skipped)} finished before, {len(failed)} failed")
     for outcome in outcomes:
-        if warnings := outcome.figures.warnings:
+        if warnings := [*outcome.figures.result_warnings, *outcome.figures.warnings]:
             more = f" `beastrig info` shows {len(warnings) - 1} more." if len(warnings) > 1 else ""
             typer.echo(f"Warning: {outcome.path}: {warnings[0]}{more}", err=True)
     by_cause = defaultdict(list)

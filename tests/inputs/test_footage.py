@@ -112,3 +112,20 @@ def test_a_short_clip_that_is_hardly_tracked_draws_a_warning(cli, tmp_path):
     tifffile.imwrite(tmp_path / "blank.tif", frames)
     options = ("--mm-per-px", 0.06, "--fps", 200, "--out", tmp_path / "out.h5")
     assert "Only 3.3% of the poses" in cli("track", tmp_path / "blank.tif", *options).out
+
+
+def test_a_script_learns_that_hardly_anything_was_tracked(cli, tmp_path):
+    frames = tifffile.imread(FILES / "time_increment.ome.tif")[:60]
+    frames[2:] = np.median(frames[0])
+    (tmp_path / "in").mkdir()
+    # A speed for playback draws a warning of its own, which must not hide the other.
+    tifffile.imwrite(tmp_path / "in" / "a.tif", frames, imagej=True, metadata={"axes": "TYX", "fps": 200})
+    tifffile.imwrite(tmp_path / "in" / "b.tif", frames[2:], imagej=True, metadata={"axes": "TYX", "fps": 200})
+    command = ("track", tmp_path / "in", "--mm-per-px", 0.06, "--out", tmp_path / "out", "--workers", 1)
+    for status in ("made", "skipped"):
+        outcome = cli(*command, "--json")
+        (seldom,), (never,) = (each["result_warnings"] for each in outcome.json[status])
+        assert "Only 3.3% of the poses" in seldom and seldom in outcome.err
+        assert "No larva was found" in never and never in outcome.err
+    alone = cli("info", tmp_path / "out" / "b.h5", "--json").json
+    assert alone["result_warnings"] == [never] and "speed for playback" in alone["warnings"][0]
