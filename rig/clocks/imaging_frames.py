@@ -68,7 +68,8 @@ def imaging_frames(
             f"{name} has {len(edges_s)} edges, so it is no frame clock. Check the cable and the pin."
         )
     if bursts := volumes_by_pauses(edges_s, given.planes):
-        edges_s = bursts[0]
+        began_within = (given.first_frame or 0) % given.planes > 0  # that volume's first edge was not seen
+        edges_s = bursts[0][1:] if began_within else bursts[0]
         notes += [f"Volumes without {given.planes} edges: {at_times(bursts[1])}."] * bool(len(bursts[1]))
     planes, first = 1 if bursts else given.planes, given.first_frame or 0
     stored = stored_count(given, stored_rows)

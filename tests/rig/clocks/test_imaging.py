@@ -101,6 +101,16 @@ def test_volumes_are_found_with_or_without_a_rest_between_them(export, flyback):
     assert not flyback or export(edges_s)[0].refused("--planes")
 
 
+@pytest.mark.parametrize("flyback", [0, 2.5, 20])
+@pytest.mark.parametrize("first", [5, 6, 8])
+def test_a_volume_that_began_before_the_run_shifts_no_other(export, flyback, first):
+    starts_s = 1 + np.arange(20) * (5 + flyback) / 100
+    edges_s = np.add.outer(starts_s, np.arange(5) / 100).ravel()[first:]
+    rows = export(edges_s, "--planes", 5, "--frames", 500, "--first-frame", first)[2]
+    np.testing.assert_allclose(rows["time_s"], starts_s[-len(rows) :])
+    assert rows["frame"].tolist() == list(range(1 if first == 5 else 2, 20))
+
+
 def test_frames_on_another_clock_go_through_the_mapping(cli, wired_run, tables):
     read, pulses_s = clock(), tables["levels"].query("cause == 'sync' and level == 1")["time_s"].to_numpy()
     np.save("sync.npy", 1e3 * read(pulses_s))
