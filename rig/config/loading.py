@@ -31,6 +31,7 @@ from rig.config.reading import (
 )
 from rig.config.settings import DEFAULT_PRESET, PRESETS, RIG_FORMAT_VERSION, ProtocolSettings, RigSettings
 from rig.errors import RigError
+from rig.files.limits import LEAST_SCALE
 from rig.files.toml import parse_toml
 
 _NOT_SECTIONS = ("format_version", "calibrations")
@@ -76,8 +77,8 @@ def load_settings(rig: str | Path | None = None, overrides: Sequence[str] = ()) 
 def load_uncalibrated(rig: str | Path, overrides: Sequence[str] = ()) -> RigSettings:
     """Settings from a preset or a rig file, then overrides, without the stored calibrations."""
     if not (isinstance(rig, str) and rig in PRESETS):
-        return _build(_read(Path(rig)), overrides, reads_protocol=True)
-    settings = _build(copy.deepcopy(PRESETS[rig]), overrides, reads_protocol=True)
+        return _with_usable_scale(_build(_read(Path(rig)), overrides, reads_protocol=True))
+    settings = _with_usable_scale(_build(copy.deepcopy(PRESETS[rig]), overrides, reads_protocol=True))
     if settings.camera.source and settings.camera_driver.plays_footage:
         return without_preset_rate(settings, overrides, Path(settings.camera.source))
     return settings
@@ -95,7 +96,7 @@ def without_preset_rate(settings: RigSettings, overrides: Sequence[str], footage
 
 def settings_of_tree(tree: Tree, folder: Path) -> RigSettings:
     """The settings of a rig file in this folder, from its tree as it is written."""
-    return _build(load_named_files("", as_written(tree, folder), folder), ())
+    return _with_usable_scale(_build(load_named_files("", as_written(tree, folder), folder), ()))
 
 
 def with_protocol(settings: RigSettings, table: Tree, folder: Path) -> RigSettings:
@@ -108,7 +109,18 @@ def with_protocol(settings: RigSettings, table: Tree, folder: Path) -> RigSettin
 
 def with_overrides(settings: RigSettings, overrides: Sequence[str]) -> RigSettings:
     """The settings with overrides such as "follow.rule=box", checked again."""
-    return _build(msgspec.to_builtins(settings), overrides)
+    return _with_usable_scale(_build(msgspec.to_builtins(settings), overrides))
+
+
+def _with_usable_scale(settings: RigSettings) -> RigSettings:
+    """Refuse a rate or a pixel size too small to compute with. A recording that stored one still opens."""
+    for key, value, advice in (
+        ("fps", settings.camera.fps, "Give the camera's rate in frames a second (--fps)."),
+        ("mm_per_px", settings.camera.mm_per_px, "Give the size of a pixel in millimetres (--mm-per-px)."),
+    ):
+        if value is not None and value < LEAST_SCALE:
+            raise RigError(f"camera.{key} cannot be {value!r}: no camera's is so small. {advice}")
+    return settings
 
 
 def settings_to_json(settings: RigSettings) -> str:

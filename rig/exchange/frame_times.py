@@ -42,7 +42,8 @@ class TimeSteps:
     def fps(self, longest_s: float | None = None) -> float:
         """The mean rate, for times are often rounded, over the steps that are no gaps."""
         kept = self._sizes_s <= (longest_s or self.gap_s)
-        return float(f"{self._counts[kept].sum() / self._sums_s[kept].sum():.10g}")
+        total_s = max(self._sums_s[kept].sum(), 1e-200)  # an absurd rate stays finite, to be refused
+        return float(f"{self._counts[kept].sum() / total_s:.10g}")
 
     def frames(self, steps_s: Floats, given_fps: float | None = None) -> NDArray[np.int64]:
         """How many frames each step spans."""

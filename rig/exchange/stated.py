@@ -4,14 +4,14 @@ import math
 from typing import Any
 
 from rig.exchange.source import SourceFile
+from rig.files.limits import LEAST_SCALE, MOST_SCALE
 
 _AGREES = 0.02
-_LEAST, _MOST = 1e-6, 1e7  # no camera has a rate or a pixel size beyond these
 
 
 def is_scale(stated: float) -> bool:
     """Whether a number could be a frame rate or a pixel size at all."""
-    return _LEAST < stated < _MOST
+    return LEAST_SCALE <= stated < MOST_SCALE
 
 
 def take_rate(source: SourceFile, fps: Any, where: str) -> None:

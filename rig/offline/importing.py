@@ -22,6 +22,7 @@ from rig.exchange.kinds import FileFormat, configured, format_of
 from rig.exchange.pose_animals import Numbering
 from rig.exchange.pose_blocks import PoseBlocks, PoseTable
 from rig.exchange.source import ImportedStream, SourceFile
+from rig.exchange.stated import is_scale
 from rig.exchange.stored_bouts import BOUTS_ONLY
 from rig.files.outputs import require_new
 from rig.offline.recording import OfflineLoop
@@ -76,6 +77,11 @@ def read_source(
     overrides += [f"camera.mm_per_px={source.mm_per_px}"] if source.mm_per_px else []
     if not isinstance(content, PoseTable | PoseBlocks | ImportedStream):
         raise RigError(f"The reader of {name} gave no poses. End it with: return source.poses(...)")
+    if not is_scale(content.fps):
+        raise RigError(
+            f"The times in {source.path} make {content.fps:.3g} frames a second, which no camera gives. "
+            "Check their unit, or give the rate with --fps."
+        )
     header = Header(load_settings(kind.preset, overrides), content.fps, None, "import", source.path.name)
     return Read(name, kind, content, header)
 
