@@ -20,9 +20,9 @@ if TYPE_CHECKING:  # it loads pandas
 class StageContext:
     """What a stage is made with."""
 
-    settings: RigSettings
+    settings: RigSettings  # all the run's settings
     models: Mapping[str, str]  # the text of each model file, by its setting
-    publish: Callable[[Message], None]
+    publish: Callable[[Message], None]  # sends a message on the bus
     now_s: Callable[[], float] = lambda: math.nan  # the run's clock; NaN for stored data
     has_camera: bool = True  # False for imported poses
     in_real_time: bool = False  # then slow work belongs on a thread, so that no label waits for it

@@ -121,7 +121,7 @@ def unrecorded(evidence):
 
 
 def is_supervisors(row):
-    return "The supervisor has stalled" in row or "'stall_timeout', 'error', 'The supervisor" in row
+    return "The main program has stalled" in row or "'stall_timeout', 'error', 'The main program" in row
 
 
 def check_bus(evidence):
@@ -267,7 +267,7 @@ def check_stalls(evidence):
             event["time_s"] for event in events if event["text"].startswith(f"{TITLES[each.stalled]} has")
         ]
         if each.stalled == "supervisor":  # a recorder that is starting learns of it only afterwards
-            ended = [row for row in evidence.rows("events") if row["text"].startswith("The supervisor was")]
+            ended = [row for row in evidence.rows("events") if row["text"].startswith("The main program was")]
             times_s += [each.start_s for row in ended if 0 < row["time_s"] - each.end_s < 1]
         if each.start_s < evidence.cut_s - 1 and not any(-1 < at_s - each.start_s < 1 for at_s in times_s):
             yield f"No event names the {each.stalled} at {each.start_s:.2f} s: {each.fault.name}."

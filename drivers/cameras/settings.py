@@ -70,7 +70,7 @@ class MikrotronSettings(_Section, frozen=True, kw_only=True):
         str, Meta(description="The frame grabber's name in NI MAX. emulated: film the virtual arena")
     ] = "img0"
     library: Annotated[str, Meta(description="NI-IMAQ's library, by name or full path")] = "imaq.dll"
-    buffers: Annotated[int, Meta(ge=2, le=4096, description="Frames that can wait in the ring")] = 16
+    buffers: Annotated[int, Meta(ge=2, le=4096, description="Frames that can wait to be tracked")] = 16
     tap_mode: Annotated[
         int, Meta(ge=0, le=15, description="Must match the camera file in NI MAX. 5: 8 taps of 8 bits")
     ] = 5
@@ -78,7 +78,8 @@ class MikrotronSettings(_Section, frozen=True, kw_only=True):
         Annotated[float, Meta(ge=1, le=4)] | None, Meta(description="Digital gain. Unset: left as it is")
     ] = None
     black_level: Annotated[
-        Annotated[int, Meta(ge=0, le=255)] | None, Meta(description="Unset: left as it is")
+        Annotated[int, Meta(ge=0, le=255)] | None,
+        Meta(description="The brightness given to black. Unset: left as it is"),
     ] = None
     frame_counter: Annotated[
         Literal["off", "little", "big"],
@@ -118,7 +119,7 @@ _PacketDelay = Annotated[
 ]
 _TimestampHz = Annotated[
     Annotated[float, Meta(ge=0, le=1e12)] | None,
-    Meta(description="Of the camera's clock. Unset: what it reports, or else 1e9. 0: ignore its stamps"),
+    Meta(description="The camera clock's tick rate. Unset: what it reports, or 1e9. 0: ignore its stamps"),
 ]
 
 
@@ -205,7 +206,7 @@ class RealSenseSettings(_Section, frozen=True, kw_only=True):
     ] = True
     laser_power: Annotated[
         Annotated[float, Meta(ge=0, le=1000)] | None,
-        Meta(description="Of the infrared projector, as in RealSense Viewer. Unset: left as it is"),
+        Meta(description="The infrared projector's power, as in RealSense Viewer. Unset: left as it is"),
     ] = None
 
 
@@ -223,7 +224,7 @@ class KinectSettings(_Section, frozen=True, kw_only=True):
     ] = "factory"
     near_mode: Annotated[bool, Meta(description="See from 400 mm, not 800. Kinect for Windows only")] = False
     timestamp_hz: Annotated[
-        float, Meta(ge=0, le=1e12, description="Of the Kinect's clock. 0: ignore its stamps")
+        float, Meta(ge=0, le=1e12, description="The Kinect clock's tick rate. 0: ignore its stamps")
     ] = 60e6
 
 

@@ -7,8 +7,8 @@ from typing import NamedTuple, Protocol
 class Reading(NamedTuple):
     """The level at an input's pin, from 0 to 1."""
 
-    line: str
-    level: float
+    line: str  # its name in io.lines
+    level: float  # a share of full scale
     time_s: float  # on the rig's clock
     error_s: float = float("nan")  # how far that may be off
 
@@ -16,10 +16,10 @@ class Reading(NamedTuple):
 class Gap(NamedTuple):
     """Readings may be missing from `time_s` on. It is given as it begins, and again with its end."""
 
-    time_s: float
+    time_s: float  # when it began, on the rig's clock
     cause: str  # one word, such as unplugged
     text: str  # what happened, and what the operator should do
-    end_s: float | None = None
+    end_s: float | None = None  # None until it is over
     is_lost: bool = True  # the device is not there, and its outputs must be set again once it is
 
 

@@ -18,15 +18,17 @@ _KINDS_OF_ROLE = {
 class Signal(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     """What a virtual or emulated input is wired to. `auto` goes by the line's role."""
 
-    signal: Literal["auto", "pulses", "copy", "patch", "low", "floating"] = "auto"  # auto: by its role
-    # Of the pulses. Unset: 30 for a frame clock, else 0.5
+    # What it plays. auto chooses by the line's role
+    signal: Literal["auto", "pulses", "copy", "patch", "low", "floating"] = "auto"
+    # Pulses a second. Unset: 30 for a frame clock, else 0.5
     rate_hz: Annotated[float, Meta(gt=0, le=100_000)] | None = None
-    width_ms: Annotated[float, Meta(gt=0, le=1e7)] | None = None  # of a pulse; unset: half the period
-    start_s: _Time = 1.0  # of the first pulse
-    count: Annotated[int, Meta(ge=0)] | None = None  # of the pulses; unset: without end
-    drift_ppm: Annotated[float, Meta(ge=-1e5, le=1e5)] = 0.0  # by which the pulses' own clock runs fast
+    width_ms: Annotated[float, Meta(gt=0, le=1e7)] | None = None  # a pulse's length; unset: half the period
+    start_s: _Time = 1.0  # when the first pulse comes
+    count: Annotated[int, Meta(ge=0)] | None = None  # how many pulses; unset: without end
+    drift_ppm: Annotated[float, Meta(ge=-1e5, le=1e5)] = 0.0  # how much its clock runs fast
     of: str = ""  # the output that a copy is wired to
-    delay_ms: _Time | None = None  # unset: 0 for a copy, and virtual.projector_latency_ms for the patch
+    # How late it follows. Unset: 0 for a copy, and virtual.projector_latency_ms for the patch
+    delay_ms: _Time | None = None
 
     def __post_init__(self) -> None:
         if self.rate_hz and self.width_ms and self.width_ms * self.rate_hz >= 1000:
@@ -42,10 +44,10 @@ class LineSettings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fie
     pin: int | str = ""  # as it is printed on the device, such as 7 or "A0"
     role: Literal["", "sync", "frame_clock", "photodiode"] = ""  # what it is wired to, for aligning clocks
     inverted: bool = False  # the pin is low where the rig says 1, and high where it says 0
-    pull_up: bool = False  # for a switch to ground
-    threshold: Annotated[float, Meta(gt=0, lt=1)] | None = None  # at which an analog input has its edges
+    pull_up: bool = False  # hold the input high until a switch connects it to ground
+    threshold: Annotated[float, Meta(gt=0, lt=1)] | None = None  # above this an analog input counts as high
     hysteresis: _Share = 0.02  # how far below the threshold it must fall again
-    safe_level: _Share = 0.0  # of an output that nothing sets, and after a run
+    safe_level: _Share = 0.0  # an output's level while nothing sets it, and after a run
     virtual: Signal = Signal()  # what a virtual or emulated input plays in a rehearsal
 
     def __post_init__(self) -> None:
@@ -90,7 +92,9 @@ class IoSettings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_field
     driver: Annotated[str, Meta(description="firmata for an Arduino, virtual, a plug-in, or none")] = "none"
     port: Annotated[str, Meta(description="Such as COM5 or /dev/ttyACM0; emulated rehearses with none")] = ""
     baud: Annotated[int, Meta(ge=1200, le=4_000_000, description="As in the board's firmware")] = 57600
-    sample_hz: Annotated[float, Meta(ge=0.1, le=10_000, description="Of each analog input")] = 100.0
+    sample_hz: Annotated[
+        float, Meta(ge=0.1, le=10_000, description="How often each analog input is read")
+    ] = 100.0
     delay_ms: Annotated[
         float,
         Meta(ge=0, le=1000, description="USB's own delay, each way. Recorded times are corrected by it"),
@@ -101,7 +105,9 @@ class IoSettings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_field
     timeout_s: Annotated[
         float, Meta(gt=0, le=1e6, description="The run ends once the device has been lost for this long")
     ] = 15.0
-    lines: Annotated[dict[str, LineSettings], Meta(description="Add each as a table [io.lines.NAME]")] = {}
+    lines: Annotated[
+        dict[str, LineSettings], Meta(description="The lines, by name. Write each as a table [io.lines.NAME]")
+    ] = {}
     options: Annotated[dict[str, Any], Meta(description="A plug-in driver's own settings")] = {}
 
     def __post_init__(self) -> None:

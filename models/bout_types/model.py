@@ -95,11 +95,11 @@ class Classified(NamedTuple):
 class BoutTypes(msgspec.Struct, frozen=True, dict=True):
     """A fitted model of bout classes and types, which labels new bouts."""
 
-    uses_eyes: bool
+    uses_eyes: bool  # whether the eyes' angles count
     uses_heading: bool  # otherwise the tail's bend stands in for the turn
-    clusters: list[Cluster]
-    network: Network
-    map: BoutMap
+    clusters: list[Cluster]  # the regions of the map that make up the classes
+    network: Network  # gives a new bout its cluster
+    map: BoutMap  # the embedding, for drawing
 
     def __post_init__(self) -> None:
         self._check_numbers()

@@ -41,10 +41,10 @@ class TurnHmm:
     p_ft: float  # forward to each side
     p_tf: float  # turn to forward
     p_same: float  # turn to a turn the same way
-    p_opposite: float
-    sigma_deg: float
-    shape: float
-    scale_deg: float
+    p_opposite: float  # turn to a turn the other way
+    sigma_deg: float  # the standard deviation of a forward bout's change of heading
+    shape: float  # the shape of the gamma distribution of a turn's size
+    scale_deg: float  # that distribution's scale
     p_first_turn: float | None = None  # that a sequence begins with a turn; None for the long-run share
 
     def __post_init__(self) -> None:

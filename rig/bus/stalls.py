@@ -10,21 +10,22 @@ from rig.bus.messages import Event
 STALLED_S = 0.7  # of silence; beats come four times a second or more
 SLOW_STALLED_S = 5.0  # during slow work, such as starting or closing
 
-TITLES: dict[Part, str] = {
-    "supervisor": "The supervisor",
-    "loop": "The loop",
-    "camera": "The camera's thread",
-    "gantry": "The gantry's thread",
-    "decoder": "The decoder",
-    "prey": "The prey thread",
-    "conductor": "The conductor",
+# Each part by what it does, for an operator who knows nothing of processes and threads.
+TITLES: dict[str, str] = {
+    "supervisor": "The main program",
+    "loop": "Tracking",
+    "camera": "Reading the camera",
+    "gantry": "Sending commands to the gantry",
+    "decoder": "Labelling behaviour",
+    "prey": "The search for prey",
+    "conductor": "The protocol",
     "output": "The trigger port",
-    "lines": "The I/O device's thread",
+    "lines": "Reading and setting the I/O lines",
     "projector": "The projector's window",
-    "recorder": "The recorder",
-    "sync": "The disk's sync",
-    "gateway": "The gateway",
-    "gateway_commands": "The gateway's command thread",
+    "recorder": "Recording",
+    "sync": "Saving to the disk",
+    "gateway": "Sharing with other computers",
+    "gateway_commands": "Answering other computers",
     "console": "The console",
 }
 _HARMLESS = {"sync", "gateway", "gateway_commands", "console"}  # to the experiment and its data

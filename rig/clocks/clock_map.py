@@ -29,14 +29,14 @@ class Piece(msgspec.Struct, frozen=True):
 class ClockMap(msgspec.Struct, frozen=True, kw_only=True):
     """Converts times between a run and another instrument's record. What it does not cover becomes NaN."""
 
-    format: str = FORMAT
-    format_version: int = FORMAT_VERSION
-    recording: str  # the names of the two files
-    other: str
-    run_id: str = ""
-    unit: str  # of the other record's times
+    format: str = FORMAT  # marks the file as a mapping of clocks
+    format_version: int = FORMAT_VERSION  # the version of the file's format
+    recording: str  # the name of the run's file
+    other: str  # the name of the other instrument's file
+    run_id: str = ""  # the run that it is for
+    unit: str  # the unit of the other record's times
     trace_hz: float | None = None  # the --rate by which a trace's samples became those times
-    pieces: list[Piece]
+    pieces: list[Piece]  # the stretches between jumps of the other clock
     summary: dict[str, Any] = {}  # how well the pulses matched
 
     def __post_init__(self) -> None:

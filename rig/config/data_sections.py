@@ -32,7 +32,9 @@ class RecordingSettings(Section, frozen=True, kw_only=True):
             "compact: the same with the camera's noise left out, which is lossy"
         ),
     ] = "crop"
-    crop_mm: Annotated[float, about("The side of the crop", gt=0, le=1000)] = 8.12
+    crop_mm: Annotated[
+        float, about("The side of the square around the head that is stored", gt=0, le=1000)
+    ] = 8.12
 
     @property
     def keeps_crops(self) -> bool:
@@ -51,7 +53,7 @@ class PluginModel(Section, frozen=True, kw_only=True):
 class DecoderSettings(Section, frozen=True, kw_only=True):
     """The models and stages that label behaviour as it happens. Each built-in model adds its own keys."""
 
-    lag_bouts: Annotated[int, about("Later bouts that a smoothed label waits for", ge=0, le=100)] = 5
+    lag_bouts: Annotated[int, about("How many later bouts a smoothed label waits for", ge=0, le=100)] = 5
     lag_ms: Annotated[
         float, about("How long a frame's smoothed label waits for later frames", ge=0, le=1000)
     ] = 200.0
@@ -72,7 +74,8 @@ class BusSettings(Section, frozen=True, kw_only=True):
     """The `[bus]` section: how clients attach to a run."""
 
     port: Annotated[
-        _Port | None, about("Where clients attach. Unset: 5870 if it is free. 0: any free port")
+        _Port | None,
+        about("The port for the console and your scripts. Unset: 5870 if it is free. 0: any free port"),
     ] = None
     share: Annotated[
         str, about("Lets another computer attach, such as 0.0.0.0:5880. It also takes the next port")

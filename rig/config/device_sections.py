@@ -24,18 +24,18 @@ class CameraSettings(Section, frozen=True, kw_only=True):
         ),
     ] = "virtual"
     source: Annotated[str, about("Footage: a video, HDF5 file, TIFF stack or image folder")] = ""
-    axes: Annotated[str, about("Of HDF5 footage, as in yxt for time last. Empty: as the file shows")] = ""
-    width_px: Annotated[int, about("Of the frame. Footage has its own", ge=32, le=16384)] = 1696
-    height_px: Annotated[int, about("Of the frame. Footage has its own", ge=32, le=16384)] = 1710
+    axes: Annotated[str, about("The order of HDF5 footage's axes, as in yxt. Empty: the file's own")] = ""
+    width_px: Annotated[int, about("The frame's width. Footage has its own", ge=32, le=16384)] = 1696
+    height_px: Annotated[int, about("The frame's height. Footage has its own", ge=32, le=16384)] = 1710
     fps: Annotated[_Rate | None, about("Frames a second. Unset: 60, or the footage's own")] = None
     exposure_ms: Annotated[float, about("How long each frame is exposed", gt=0, le=1000)] = 2.0
     mm_per_px: Annotated[float, about("The size of a pixel in the arena", gt=0, le=10)] = 0.013
     rotation_deg: Annotated[
-        float, about("Of the frame's x axis in the arena, counter-clockwise", ge=-360, le=360)
+        float, about("How far the camera is turned in the arena, counter-clockwise", ge=-360, le=360)
     ] = 0.0
     mirrored: Annotated[bool, about("The camera looks from below, or through a mirror")] = False
-    left_px: Annotated[_Offset | None, about("Of the frame on the sensor. Unset: centred")] = None
-    top_px: Annotated[_Offset | None, about("Of the frame on the sensor. Unset: centred")] = None
+    left_px: Annotated[_Offset | None, about("The frame's left edge on the sensor. Unset: centred")] = None
+    top_px: Annotated[_Offset | None, about("The frame's top edge on the sensor. Unset: centred")] = None
     trigger: Annotated[
         Literal["none", "rising", "falling"],
         about("Expose at this edge of the trigger input; `fps` is then the rate expected"),

@@ -15,7 +15,7 @@ class RunSettings(Section, frozen=True, kw_only=True):
 
     duration_s: Annotated[
         Annotated[float, Meta(gt=0)] | None,
-        about("Unset: 30 s of the virtual demo, else until the protocol ends. inf: no limit"),
+        about("The run's length. Unset: until the protocol ends, or 30 s for the demo. inf: no limit"),
     ] = None
     seed: Annotated[int, about("Seeds everything random in the run", ge=0)] = 0
     clock: Annotated[
@@ -24,12 +24,15 @@ class RunSettings(Section, frozen=True, kw_only=True):
     ] = "wall"
     stall_timeout_s: Annotated[
         float,
-        about("A process or thread that stalls for this long is restarted, or ends the run", ge=1, le=1e6),
+        about("A part of the rig that stalls for this long is restarted, or ends the run", ge=1, le=1e6),
     ] = 15.0
     wait_for: Annotated[
-        str, about("An input line whose trigger starts the protocol, and duration_s. Empty: start at once")
+        str, about("An input line to wait for. The protocol and duration_s count from then. Empty: no wait")
     ] = ""
-    edge: Annotated[Literal["rise", "fall", "high", "low"], about("The trigger on that line")] = "rise"
+    edge: Annotated[
+        Literal["rise", "fall", "high", "low"],
+        about("Wait until that line rises or falls, or until it is high or low"),
+    ] = "rise"
     wait_s: Annotated[Seconds, about("The run fails if that trigger has not come by then")] = 600.0
 
 
@@ -69,27 +72,45 @@ class ProtocolSettings(Section, frozen=True, kw_only=True):
     trials: Annotated[int, about("The most trials for one animal", ge=1)] = 18
     trial_s: Annotated[Seconds, about("The longest trial")] = 180.0
     give_up_s: Annotated[Seconds, about("End the run if no animal arrives in this time")] = 600.0
-    arrival_mm: Annotated[_Length, about("The animal has arrived within this radius")] = 8.0
+    arrival_mm: Annotated[
+        _Length, about("The animal has arrived when it is this near to where the gantry waits")
+    ] = 8.0
     edge_mm: Annotated[
-        float, about("The animal is at the edge this near to the gantry's limits", ge=0, le=1e4)
+        float, about("The animal counts as at the edge when this near to the gantry's limits", ge=0, le=1e4)
     ] = 10.0
     lost_s: Annotated[Seconds, about("The animal is lost after this long with no pose")] = 2.0
-    grating_period_mm: Annotated[_Length, about("Of the rings that bring the animal in")] = 10.0
+    grating_period_mm: Annotated[
+        _Length, about("The spacing of the moving rings that bring the animal in")
+    ] = 10.0
     grating_speed_mm_s: Annotated[
-        float, about("Their inward speed; negative drifts outwards", ge=-1e4, le=1e4)
+        float, about("How fast those rings move inwards; negative is outwards", ge=-1e4, le=1e4)
     ] = 10.0
     scene: Annotated[str, about("An image to show in trials, 340 mm wide. Empty: pebbles")] = ""
     script: Annotated[str, about("A Python file whose function `protocol` yields steps")] = ""
-    show: Annotated[str | list[str], about("The stimuli on show while it only follows, with no steps")] = []
+    show: Annotated[
+        str | list[str], about("The stimuli to show throughout a run that has no steps or trials")
+    ] = []
     repeat: Annotated[int, about("How many times the steps are gone through", ge=1)] = 1
     order: Annotated[
         Literal["listed", "shuffled"], about("shuffled: each repeat has all conditions, in a new order")
     ] = "listed"
     same_dice: Annotated[bool, about("Give every animal with this run.seed the same order and shams")] = False
     dice: Annotated[
-        str, about("Seeds order and shams, with run.seed. Empty: animal.id, or a new one", max_length=64)
+        str,
+        about(
+            "A text that, with run.seed, fixes the order and shams. Empty: animal.id, or a random one",
+            max_length=64,
+        ),
     ] = ""
     # These are checked one by one, so that a mistake is reported with its name.
-    steps: Annotated[list[dict[str, Any]], about("Add each as a table [[protocol.steps]]")] = []
-    rules: Annotated[list[dict[str, Any]], about("Add each as a table [[protocol.rules]]")] = []
-    stimuli: Annotated[dict[str, dict[str, Any]], about("Add each as a table [protocol.stimuli.NAME]")] = {}
+    steps: Annotated[
+        list[dict[str, Any]],
+        about("The experiment's steps, in order. Write each as a table [[protocol.steps]]"),
+    ] = []
+    rules: Annotated[
+        list[dict[str, Any]], about("The closed-loop rules. Write each as a table [[protocol.rules]]")
+    ] = []
+    stimuli: Annotated[
+        dict[str, dict[str, Any]],
+        about("The stimuli, by name. Write each as a table [protocol.stimuli.NAME]"),
+    ] = {}

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 class Scene(NamedTuple):
     """A subject's own virtual arena, under a fixed camera."""
 
-    camera: Camera
+    camera: Camera  # the virtual camera that films it
     truth: Callable[[Frame], Sequence[Message]]  # the ground truth of the frame just grabbed
     light: Callable[[VirtualProjector], None] | None = None  # lets its animals see the stimuli
 

@@ -12,6 +12,7 @@ from dataclasses import dataclass
 
 from rig.bus.messages import Event, Fault
 from rig.bus.publisher import Publisher
+from rig.bus.stalls import TITLES
 
 _LATE_S = 0.25
 STALL_S = 0.7
@@ -50,7 +51,9 @@ class Faults:
         """The trial under way ends. Returns its fault so far."""
         for part, since_s in self._stalled.items():
             self.note(
-                _NO_DECODER if part == _NEW_DECODER else f"The {part} stalled.", since_s, end_s - self.late_s
+                _NO_DECODER if part == _NEW_DECODER else f"{TITLES[part]} stalled.",
+                since_s,
+                end_s - self.late_s,
             )
         self._trials[-1].end_s = end_s
         return self._trials[-1].fault
@@ -78,9 +81,9 @@ class Faults:
         part = event.part
         if event.kind == "stalled" and part in self._needed_parts:
             self._stalled[part] = event.time_s
-            self.note(f"The {part} stalled.", event.time_s)
+            self.note(f"{TITLES[part]} stalled.", event.time_s)
         elif event.kind == "stall_ended" and part in self._stalled:
-            self.note(f"The {part} stalled.", self._stalled.pop(part), event.time_s - self.late_s)
+            self.note(f"{TITLES[part]} stalled.", self._stalled.pop(part), event.time_s - self.late_s)
         elif event.kind in ("decoder_restarted", "decoder_failed") and "decoder" in self._needed_parts:
             self._stalled[_NEW_DECODER] = event.time_s
             self.note(_NO_DECODER, event.time_s)

@@ -85,7 +85,7 @@ class Rule(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True
     """
 
     name: Annotated[str, _about("What the recording calls it")] = ""
-    on: Annotated[str, _about("What it watches")]  # one of OWN_TRIGGERS, or a model's or a stage's label
+    on: Annotated[str, _about("What it watches: onset, convergence, zone, mark, line, or a model's label")]
     label: Annotated[str | list[str], _about("The labels that it waits for; * is any")] = []
     side: Annotated[Literal["left", "right"] | None, _about("Only bouts to this side")] = None
     min_confidence: Annotated[Share, _about("How sure the label must be")] = 0.0
@@ -97,9 +97,9 @@ class Rule(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True
     )
     x_mm: Annotated[Coordinate, _about("The zone's centre")] = 0.0
     y_mm: Annotated[Coordinate, _about("The zone's centre")] = 0.0
-    radius_mm: Annotated[Positive | None, _about("Of a round zone")] = None
-    width_mm: Annotated[Positive | None, _about("Of a rectangular zone, along x")] = None
-    height_mm: Annotated[Positive | None, _about("Of a rectangular zone, along y")] = None
+    radius_mm: Annotated[Positive | None, _about("The radius of a round zone")] = None
+    width_mm: Annotated[Positive | None, _about("A rectangular zone's size along x")] = None
+    height_mm: Annotated[Positive | None, _about("A rectangular zone's size along y")] = None
     line: Annotated[str, _about("The input line")] = ""
     during: Annotated[str | list[str], _about("The steps in which it may fire. Empty: all")] = []
     delay_ms: Annotated[Span, _about("From its cause to its action")] = 0.0

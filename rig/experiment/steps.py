@@ -44,19 +44,19 @@ class Step:
     `sham`, or `values` for columns of its own in `trials`.
     """
 
-    name: str = ""
-    duration_s: float = math.inf
-    until: Condition | Sequence[Condition] = ()
+    name: str = ""  # what rules and the recording call it
+    duration_s: float = math.inf  # the longest that it lasts
+    until: Condition | Sequence[Condition] = ()  # what ends it sooner
     show: Shown | Sequence[Shown] = ()  # stimuli or their names, the last on top
-    gantry: Literal["follow", "hold"] = "follow"
+    gantry: Literal["follow", "hold"] = "follow"  # follow the animal, or wait
     x_mm: float = 0.0  # where the gantry holds, and where the animal must arrive
-    y_mm: float = 0.0
+    y_mm: float = 0.0  # where the gantry holds, and where the animal must arrive
     trial: bool | None = None  # whether it is a row of the trials table; by default, if it has conditions
     rules: bool = True  # whether closed-loop rules may fire
     give_up: bool = False  # end the experiment if its time runs out
     pulse: str | None = None  # rts, dtr or an output line, as it begins
-    pulse_ms: float = 10.0
-    send: str = ""
+    pulse_ms: float = 10.0  # the length of that pulse
+    send: str = ""  # a text for the output to send as it begins
     vary: Mapping[str, Any] = field(default_factory=dict, hash=False)  # a condition for each value, by key
     shams: int = 0  # further trials, with only the first of `show` and no output
     after_s: float | Sequence[float] = 0.0  # a pause after each condition, or the range to draw it from
@@ -64,7 +64,7 @@ class Step:
     condition: str = ""  # its label in the trials table
     values: Mapping[str, Any] = field(default_factory=dict, hash=False)  # further columns of its row there
     sham: bool = False  # it is itself a sham
-    block: int = -1
+    block: int = -1  # the repeat of the steps, counted from 0; -1 outside the repeats
     continues: bool = False  # its stimuli that are already on go on, and do not start again
     wait_for: str = ""  # an input line, whose trigger ends it
     edge: Awaited = "rise"  # that trigger

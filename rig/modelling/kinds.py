@@ -28,10 +28,10 @@ Sections: TypeAlias = "list[Section]"  # so that no kind loads matplotlib to dec
 class SampleRequest(NamedTuple):
     """The options of `beastrig sample`. The animal and the group are empty unless they were given."""
 
-    bouts: int
-    seed: int
-    animal: str
-    group: str
+    bouts: int  # how many bouts to simulate
+    seed: int  # seeds the random draws
+    animal: str  # the value of --animal
+    group: str  # the value of --group
     poses: bool  # whether `sample_poses` will follow
 
 

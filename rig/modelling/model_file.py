@@ -36,15 +36,15 @@ class TrainingInput(msgspec.Struct, frozen=True):
 class ModelFile(msgspec.Struct, frozen=True, kw_only=True):
     """A fitted model, with its kind and how it was made."""
 
-    format: str = FORMAT_NAME
-    format_version: int = FORMAT_VERSION
-    kind: str
-    beastrig_version: str
-    created: str
+    format: str = FORMAT_NAME  # marks the file as a model
+    format_version: int = FORMAT_VERSION  # the version of the file's format
+    kind: str  # the kind of model, such as hmm
+    beastrig_version: str  # the release that fitted it
+    created: str  # when it was fitted, in ISO 8601
     features: list[str]
-    settings: dict[str, Any]
-    seed: int
-    inputs: list[TrainingInput]
+    settings: dict[str, Any]  # the options that it was fitted with
+    seed: int  # the seed of the fit
+    inputs: list[TrainingInput]  # the files that it was fitted to
     summary: dict[str, Any]  # what `fit --json` printed
     model: Any  # of the kind's class
     spread: Spread | None = None  # of its training data; the first release kept none

@@ -28,10 +28,10 @@ class Decoded(NamedTuple):
     A recording has room for 32 bytes of a label's name, 96 of a bout's label and 16 of a frame's.
     """
 
-    name: str
-    label: str
-    confidence: float = math.nan
-    probabilities: Mapping[str, float] = {}
+    name: str  # which label it is, such as turn_state
+    label: str  # the class or state
+    confidence: float = math.nan  # the label's probability; NaN where a rule gave it
+    probabilities: Mapping[str, float] = {}  # each state's probability, if known
     lag: int = 0  # how many bouts or frames before the newest the labelled one is
     position: int = -1  # of the bout within its motif or hunt, from 0
     progress: float = math.nan  # the share of the motif that is done

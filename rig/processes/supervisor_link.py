@@ -80,7 +80,7 @@ class SupervisorLink(Parent[ToWorker]):
                 self._report(event)
             if stalls.stalled_s.get("supervisor", 0.0) > patience_s and not self.stop_cause:
                 self.stop_cause = (
-                    f"The supervisor stalled for over {patience_s:.0f} s, so the devices were stopped. "
+                    f"The main program stalled for over {patience_s:.0f} s, so the devices were stopped. "
                     "If that was no fault, raise run.stall_timeout_s."
                 )
                 self._report(

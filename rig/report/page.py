@@ -33,10 +33,10 @@ STYLE: dict[Any, Any] = {
 class Section:
     """One heading of a report, with whatever stands under it."""
 
-    title: str
+    title: str  # the heading
     text: str = ""  # how to read it, in plain text
-    figure: Figure | None = None
-    table: pd.DataFrame | None = None
+    figure: Figure | None = None  # a Matplotlib figure to show under it
+    table: pd.DataFrame | None = None  # a table to show under it
     movies: dict[str, bytes] | None = None  # MP4 files, by their captions
 
 

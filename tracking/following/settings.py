@@ -10,11 +10,13 @@ from msgspec import Meta
 class StageSettings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     """How the gantry moves, and where it may go."""
 
-    delay_ms: Annotated[float, Meta(description="From command to motion", ge=0, le=1000)] = 46.0
+    delay_ms: Annotated[
+        float, Meta(description="The time from a command until the gantry moves", ge=0, le=1000)
+    ] = 46.0
     acceleration_mm_s2: Annotated[float, Meta(description="Acceleration of each axis", gt=0, le=1e6)] = 1000.0
     speed_mm_s: Annotated[float, Meta(description="Top speed of each axis", gt=0, le=1e5)] = 100.0
     smoothing_ms: Annotated[
-        float, Meta(description="Over which the motors spread a change of acceleration", ge=0, le=1000)
+        float, Meta(description="The time over which the motors ease a change of acceleration", ge=0, le=1000)
     ] = 0.0
     learn: Annotated[bool, Meta(description="Fit the four settings above again after every move")] = True
     use_floor: Annotated[

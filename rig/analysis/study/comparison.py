@@ -35,10 +35,10 @@ class Comparison:
 
     by: str  # the column of the groups; empty where only conditions are compared
     pair: str  # the column of the conditions that each animal was tested under; empty if there is none
-    blocks: list[str]
+    blocks: list[str]  # the columns, such as day, within whose values the groups are compared
     families: dict[str, Differences]  # primary, shams and exploratory, as far as there are any
-    measures: dict[str, Measure]
-    notes: list[str]
+    measures: dict[str, Measure]  # what was compared, by name
+    notes: list[str]  # what a reader of the result should know
 
     @property
     def table(self) -> pd.DataFrame:

@@ -48,12 +48,12 @@ class Trial(Message, frozen=True, kw_only=True):
     """A trial that has ended, with its start and end on the run's clock."""
 
     trial: Annotated[int, about("Counted from 0")]
-    start_s: Annotated[float, about("Its first frame")]
-    end_s: Annotated[float, about("The frame that ended it")]
+    start_s: Annotated[float, about("The time of its first frame")]
+    end_s: Annotated[float, about("The time of the frame that ended it")]
     ended_by: Annotated[
         str, about("time, edge, lost, trigger, skip, stopped, or a condition of your own", bytes=64)
     ]
-    name: Annotated[str, about("Of its step", bytes=128)] = ""
+    name: Annotated[str, about("The name of its step", bytes=128)] = ""
     time_in_tank_s: Annotated[float, about("How long the animal had been in the arena at its start")] = NAN
     fault: Annotated[str, about("Empty, or how the rig failed in this trial", bytes=256)] = ""
     condition: _Condition = ""
@@ -75,7 +75,7 @@ class Pulse(Message, frozen=True, kw_only=True):
     done_s: Annotated[float, about("When the output had it; NaN if it failed")]
     line: Annotated[str, about("rts, dtr, a line of the I/O device, or send for a text", bytes=32)]
     on: Annotated[bool, about("False as a pulse ends")]
-    cause: Annotated[str, about("The step or rule", bytes=128)]
+    cause: Annotated[str, about("The step or rule that asked for it", bytes=128)]
     text: Annotated[str, about("What was sent", bytes=256)] = ""
 
 
@@ -93,7 +93,7 @@ class StimulusChange(Message, frozen=True, kw_only=True):
     phase: Annotated[
         str, about("Its state at start_s, as numbers: its drift so far, its seed", bytes=4096)
     ] = ""
-    layer: Annotated[int, about("Counts each time that a stimulus was begun")] = -1
+    layer: Annotated[int, about("Numbers the showings of stimuli; on and off rows share it")] = -1
     depth: Annotated[int, about("Higher lies on top; 1000 for a rule's")] = 0
     image: Annotated[int, about("The first row of projections that had it, or no longer had it")] = -1
 
@@ -122,8 +122,8 @@ class Displacement(Message, frozen=True, kw_only=True):
     Projection.
     """
 
-    image: Annotated[int, about("As in the table projections")]
-    layer: Annotated[int, about("As in the table stimuli")]
+    image: Annotated[int, about("The stimulus image, as in the table projections")]
+    layer: Annotated[int, about("The showing of a stimulus, as in the table stimuli")]
     x_mm: Annotated[float, about("The shift; on the fish, ahead")]
     y_mm: Annotated[float, about("The shift; on the fish, to the left")]
     heading_deg: Annotated[float, about("The turn, counter-clockwise")]
@@ -138,7 +138,7 @@ class Firing(Message, frozen=True, kw_only=True):
     animal: AnimalNumber = 0
     bout: Annotated[int, about("The bout that caused it; -1 for a rule on the pose")] = -1
     sham: Annotated[bool, about("It was drawn as a sham, so nothing was done")] = False
-    due_s: Annotated[float, about("time_s and the rule's delay")]
+    due_s: Annotated[float, about("When it should act: time_s plus the rule's delay")]
     done_s: Annotated[float, about("When the output or display had it; NaN if it never did")] = NAN
     latency_ms: Annotated[float, about("From due_s to done_s")] = NAN
     outcome: Annotated[str, about("done, sham, late, cancelled, unconfirmed or dry", bytes=16)] = ""

@@ -12,12 +12,12 @@ class GantryState(Message, frozen=True, kw_only=True):
     """
 
     frame: FrameNumber
-    x_mm: Annotated[float, about("The best estimate, from the floor, the commands and the reports")]
-    y_mm: Annotated[float, about("The best estimate, from the floor, the commands and the reports")]
+    x_mm: Annotated[float, about("The gantry's place, from the floor's image, commands and reports")]
+    y_mm: Annotated[float, about("The gantry's place, from the floor's image, commands and reports")]
     moving: Annotated[bool, about("Moving, or still settling")]
     target_x_mm: Annotated[float, about("The target in force; NaN after a stop")]
     target_y_mm: Annotated[float, about("The target in force; NaN after a stop")]
-    mode: Annotated[str, about("What the follower is doing", bytes=12)]
+    mode: Annotated[str, about("resting, following, stopped or searching", bytes=12)]
     stage_source: Annotated[str, about("floor where the frame showed the motion, else model", bytes=8)] = (
         "model"
     )
@@ -27,9 +27,9 @@ class GantryState(Message, frozen=True, kw_only=True):
 class GantryModel(Message, frozen=True, kw_only=True):
     """The gantry's delay, acceleration and speed as fitted during the run, in force from `time_s`."""
 
-    delay_ms: Annotated[float, about("From command to motion")]
-    smoothing_ms: Annotated[float, about("Over which a change of acceleration is spread")]
-    acceleration_mm_s2: Annotated[float, about("Of each axis")]
+    delay_ms: Annotated[float, about("The time from a command until the gantry moves")]
+    smoothing_ms: Annotated[float, about("The time over which a change of acceleration is eased")]
+    acceleration_mm_s2: Annotated[float, about("The acceleration of each axis")]
     speed_mm_s: Annotated[float, about("The top speed of each axis")]
 
 

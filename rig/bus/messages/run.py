@@ -36,7 +36,7 @@ class Event(Message, frozen=True, kw_only=True):
     kind: Annotated[str, about("start, end, note, fish_lost, fish_found, and others", bytes=32)]
     level: Annotated[Literal["info", "warning", "error"], about("info, warning or error", bytes=8)] = "info"
     text: Annotated[str, about("For people to read", bytes=2048)] = ""
-    part: str = ""  # of the kinds stalled and stall_ended: whose heartbeat it is
+    part: str = ""  # for the kinds stalled and stall_ended: which part of the rig
 
 
 class Drop(Message, frozen=True, kw_only=True):
@@ -68,4 +68,4 @@ class End(Message, frozen=True, kw_only=True):
 
     of: str  # the source that has ended
     clean: bool = True  # False if it failed or died
-    sent: dict[str, int] = field(default_factory=dict)  # on each topic, so a loss at the very end is seen
+    sent: dict[str, int] = field(default_factory=dict)  # how many messages it sent on each topic

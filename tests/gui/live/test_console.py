@@ -71,7 +71,7 @@ def test_an_operator_runs_the_rig_and_a_later_console_catches_up(qtbot, new_wind
             page.feed.command(lambda: client.mark("a command that is kept waiting"))
             qtbot.mouseClick(window.halt_button, Qt.LeftButton)
             until(lambda: ring.gantry_halted)
-            until(lambda: any("The supervisor has stalled" in line for line in log_of(page)))
+            until(lambda: any("The main program has stalled" in line for line in log_of(page)))
             with closing(Heartbeats.attach(client.info.heartbeats_name)) as beats:
                 seen = beats["loop"]
                 until(lambda: beats["loop"] > seen + 120)  # the workers look for themselves, and less often
@@ -112,9 +112,9 @@ def test_an_operator_runs_the_rig_and_a_later_console_catches_up(qtbot, new_wind
 
     # Each console sees the supervisor stall for itself, and the recorder was frozen with it.
     early, later = (
-        [line for line in log_of(each) if "supervisor has stalled" not in line] for each in (page, late.run)
+        [line for line in log_of(each) if "main program has stalled" not in line] for each in (page, late.run)
     )
-    assert later == early and any("The supervisor was stalled" in line for line in later)
+    assert later == early and any("The main program was stalled" in line for line in later)
     assert sum(line.endswith(MARKUP) for line in log_of(page)) == 1
     first, second = (each.dashboard.moment.bouts.tally(sided=True) for each in (page, late.run))
     with open_recording(tmp_path / "run.h5") as recording:
