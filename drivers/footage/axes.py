@@ -5,7 +5,7 @@ An order is a string with a letter an axis: t, y, x and c, as in "yxt".
 
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -23,6 +23,7 @@ _NAMES = {
 _LETTERS = {name: letter for letter, names in _NAMES.items() for name in names}
 _SAMPLE_VALUES = 2**23
 _WIDE_SIDE = 2048
+_PAGES_JUDGED, _PAGE_SIDE = 32, 256
 _CLEAR_RATIO, _SURE_RATIO = 2.0, 16.0
 _STEADY_SPREAD = 0.1
 _DARK, _LIGHT_STEP = 0.01, 0.25  # as shares of the brightest value, and of a slice's own level
@@ -78,6 +79,19 @@ def likely_time_axes(array: Any, axes: list[int]) -> list[int]:
         if len(likely := list(itertools.compress(axes, is_likely))) == 1:
             break
     return likely
+
+
+def time_seems_last(read_page: Callable[[int], object], count: int) -> bool:
+    """Whether the pixels of a stack's pages clearly show time to run along their rows."""
+    judged, pages = min(count, _PAGES_JUDGED), []
+    for number in range(judged):
+        page = read_page(number * count // judged)
+        if isinstance(page, np.ndarray) and page.ndim in (2, 3) and page.size and page.dtype.kind in "buif":
+            down, across = (math.ceil(side / _PAGE_SIDE) for side in page.shape[:2])
+            pages.append(np.atleast_3d(page)[::down, ::across, 0].copy())
+    if len({page.shape for page in pages}) != 1 or min(len(pages), *pages[0].shape) < SMALLEST_SIDE_PX:
+        return False
+    return likely_time_axes(np.array(pages), [0, 1, 2]) == [2]
 
 
 def _samples(array: Any, axes: list[int]) -> Iterator[NDArray[np.float32]]:

@@ -15,7 +15,8 @@ from drivers.footage.source import LARGEST_SIDE_PX, Picture, Pictures, Source, U
 from drivers.footage.units import pixel_mm
 from drivers.protocols import DeviceError
 
-HDF5_SIGNATURES = (b"\x89HDF\r\n\x1a\n", b"MATLAB 7")
+_MATLAB_SIGNATURE = b"MATLAB 7"
+HDF5_SIGNATURES = (b"\x89HDF\r\n\x1a\n", _MATLAB_SIGNATURE)
 HDF5_SUFFIXES = (".h5", ".hdf5", ".hdf")
 LARGEST_READ_BYTES = 256 * 2**20
 _WORDS = {"t": "time", "y": "height", "x": "width", "c": "colour", "1": "1"}
@@ -49,7 +50,9 @@ class Hdf5Stack(Source):
             raise
         self.frame_count = sizes["t"]
         words = ", ".join(_WORDS[letter] for letter in self._order)
-        self.notes.append(f"The dataset {frames.name} of shape {frames.shape} is read as {words}, {reason}.")
+        self.notes.insert(
+            0, f"The dataset {frames.name} of shape {frames.shape} is read as {words}, {reason}."
+        )
 
     def pictures(self) -> Pictures:
         """Yield the frames with any channels last, and Unreadable for each in a damaged chunk."""
@@ -91,7 +94,8 @@ class Hdf5Stack(Source):
                 f"The frames of {self._path} have the shape {shape}. Save them as grey or RGB images."
             )
         # MATLAB stores its axes in reverse. Rows taken for columns would swap left turns and right.
-        is_matlab = "MATLAB_class" in frames.attrs
+        with self._path.open("rb") as file:
+            is_matlab = "MATLAB_class" in frames.attrs or file.read(8) == _MATLAB_SIGNATURE
         orders = {axis: order_with_time(axis, axes, shape, "xy" if is_matlab else "yx") for axis in axes}
         times, reason = _time_axes(frames, axes)
         first, middle, last = (order.replace("1", "c") for order in orders.values())
@@ -106,6 +110,11 @@ class Hdf5Stack(Source):
             self.warnings.append(
                 f"{self._path} is read as {shape[times[0]]:,} frames, since by its pixels time is not the "
                 f"first axis of the shape {shape}. That is a guess. To settle it, give {choices}."
+            )
+        if not is_matlab:  # h5write leaves no mark
+            mirrored = order_with_time(times[0], axes, shape, "xy").replace("1", "c")
+            self.notes.append(
+                f"If MATLAB's h5write made the file, give --axes {mirrored}, or left and right are swapped."
             )
         return orders[times[0]], reason + " and in MATLAB's order" * is_matlab
 

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from drivers.footage.ome import Plane, Series, read_series
 from drivers.footage.source import Pictures, Source, Unreadable
-from drivers.footage.tiff import TiffStack, elapsed_s
+from drivers.footage.tiff import TiffStack, doubt_pages, elapsed_s
 from drivers.footage.timestamps import StampedSource
 from drivers.protocols import DeviceError
 
@@ -34,6 +34,13 @@ class OmeTiff(StampedSource):
         self._set_times(stamps_s, series.fps, path)
         if self._times_s is None and self._planes:
             self.frame_count = self._planes[-1].number - self._planes[0].number + 1
+        if len(series.paths) == 1:  # as an array is saved
+            for stack, planes in self._stacks():
+                if stack:
+                    self._doubt(stack, planes, path)
+
+    def _doubt(self, stack: TiffStack, planes: list[Plane], path: Path) -> None:
+        doubt_pages(self, lambda index: stack.read_page(planes[index].page), len(planes), path)
 
     def pictures(self) -> Pictures:
         """Yield each frame. Those of an absent file leave a gap, as if they had been dropped."""

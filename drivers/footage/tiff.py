@@ -3,7 +3,7 @@
 import json
 import logging
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from drivers.footage.source import Pictures, Unreadable, require_sane_size
+from drivers.footage.axes import time_seems_last
+from drivers.footage.source import Pictures, Source, Unreadable, require_sane_size
 from drivers.footage.timestamps import StampedSource
 from drivers.footage.units import pixel_mm, rate_fps, seconds
 from drivers.protocols import DeviceError
@@ -19,6 +20,7 @@ from drivers.protocols import DeviceError
 TIFF_SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 TIFF_SUFFIXES = (".tif", ".tiff")
 _RESOLUTION_UNITS = {2: "inch", 3: "cm", 4: "mm", 5: "um"}
+_TIME_FIRST = "Save it with a page for each frame, as numpy.moveaxis(stack, -1, 0) arranges it."
 
 # Damage is told to the user in our own words, not printed by the library as it is met.
 logging.getLogger("tifffile").addHandler(logging.NullHandler())
@@ -43,6 +45,7 @@ class TiffStack(StampedSource):
             if not as_pages:
                 self._lay_out()
                 self._read_scale()
+                doubt_pages(self, lambda frame: self.read_page(self._page_of(frame)), self._frames, path)
         except BaseException:
             self._file.close()
             raise
@@ -81,6 +84,10 @@ class TiffStack(StampedSource):
     def _lay_out(self) -> None:
         axes = [(name, size) for name, size in _stated_axes(self._file) if size > 1]
         names, sizes = [name for name, _ in axes], [size for _, size in axes]
+        if {"Y", "X"} & set(names):
+            raise DeviceError(
+                f"The pages of {self._path} are not frames: its first axis is not time. {_TIME_FIRST}"
+            )
         require_one_slice(axes, self._path)
         self._channels = self._channel_stride = 1
         if "C" in names and len(names) > 1:
@@ -155,6 +162,15 @@ def require_one_slice(axes: Sequence[tuple[str, int]], path: Path) -> None:
         raise DeviceError(
             f"{path} is a stack of {' x '.join(str(size) for _, size in axes)} images "
             f"(axes {''.join(name for name, _ in axes)}). Save one slice over time."
+        )
+
+
+def doubt_pages(source: Source, read_page: Callable[[int], object], count: int, path: Path) -> None:
+    """Warn if a stack seems to be an array of height, width and time. One that states a rate is trusted."""
+    if not source.fps and time_seems_last(read_page, count):
+        source.warnings.append(
+            f"By its pixels, time is the last axis of {path}, but its {count:,} pages were read as frames. "
+            f"If the film has another number of frames, every result is wrong. {_TIME_FIRST}"
         )
 
 

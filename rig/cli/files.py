@@ -58,7 +58,10 @@ def track(
     fps: Fps = None,
     axes: Annotated[
         str | None,
-        typer.Option(metavar="ORDER", help="Of an HDF5 stack: yxt is height, width, time; c is colour."),
+        typer.Option(
+            metavar="ORDER",
+            help="Of an HDF5 stack: yxt is height, width, time; c is colour. From MATLAB's h5write: txy.",
+        ),
     ] = None,
     overlay: Annotated[
         str | None, typer.Option(metavar="[VIDEO.mp4]", help="Also write a video with the pose drawn on it.")

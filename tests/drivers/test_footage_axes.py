@@ -4,6 +4,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 import pytest
+import tifffile
 
 from drivers.footage import axes, open_footage
 from drivers.protocols import DeviceError
@@ -83,13 +84,37 @@ def test_an_animal_in_the_corner_of_a_large_blank_frame_is_enough(monkeypatch):
 
 
 @pytest.mark.parametrize("order", ["txy", "tcxy", "xyt"])
-def test_a_matlab_file_is_not_mirrored(tmp_path, order):
-    path = write(tmp_path / "a.mat", SWIM, order, attrs={"MATLAB_class": np.bytes_("uint8")})
+@pytest.mark.parametrize("attrs", [{"MATLAB_class": np.bytes_("uint8")}, {}])
+def test_a_matlab_file_is_not_mirrored(tmp_path, order, attrs):
+    path = write(tmp_path / "a.mat", SWIM, order, attrs=attrs)
     with path.open("r+b") as file:
         file.write(b"MATLAB 7.3 MAT-file")
     pixels, footage = read(path)
     np.testing.assert_array_equal(pixels, SWIM)
-    assert footage.format.fps == 100
+    assert footage.format.fps == 100 and "h5write" not in " ".join(footage.notes)
+
+
+@pytest.mark.parametrize("order", ["txy", "tcxy"])
+def test_a_file_without_matlabs_mark_names_the_order_that_h5write_would_need(tmp_path, order):
+    path = write(tmp_path / "a.h5", SWIM, order)
+    assert f"h5write made the file, give --axes {order}," in read(path)[1].notes[1]
+    pixels, footage = read(path, order)
+    np.testing.assert_array_equal(pixels, SWIM)
+    assert len(footage.notes) == 1
+
+
+@pytest.mark.parametrize("options", [{}, {"metadata": None}, {"imagej": True}, {"ome": True}])
+@pytest.mark.parametrize("time", [0, 2])
+def test_a_tiff_with_time_last_draws_a_warning(tmp_path, options, time):
+    tifffile.imwrite(tmp_path / "a.tif", np.moveaxis(SWIM, 0, time), **options)
+    with open_footage(tmp_path / "a.tif", 100) as footage:
+        assert ["time is the last axis" in each for each in footage.warnings] == [True] * (time == 2)
+
+
+def test_a_tiff_that_labels_time_as_last_is_refused(tmp_path):
+    tifffile.imwrite(tmp_path / "a.tif", np.moveaxis(NOISE, 0, 2), metadata={"axes": "YXT"})
+    with pytest.raises(DeviceError, match="a page for each frame"):
+        open_footage(tmp_path / "a.tif", 100)
 
 
 @pytest.mark.parametrize(
