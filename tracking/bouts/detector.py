@@ -35,8 +35,11 @@ from tracking.bouts.state import (
     SWIMMING,
     TIME_SLACK_S,
     end_bout,
+    new_state,
     start_bout,
 )
+
+__all__ = ["advance", "end_sequence", "new_state"]
 
 MAX_BOUT_S = 10.0
 MAX_BOUT_ROWS = RING_ROWS - 1024

@@ -6,13 +6,13 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tracking.bouts.detector import advance, end_sequence
+from tracking.bouts.detector import advance, end_sequence, new_state
 from tracking.bouts.events import Bout, BoutEvent, BoutOnset, BoutProgress
 from tracking.bouts.measuring import Stretch, measured_bout, swim_features
 from tracking.bouts.movement import new_noise_floor
 from tracking.bouts.rows import COLUMNS, RING_ROWS, TAIL, TIME, Floats
 from tracking.bouts.settings import BoutSettings
-from tracking.bouts.state import ENDED, FINISHED, PROGRESSED, STARTED, new_state
+from tracking.bouts.state import ENDED, FINISHED, PROGRESSED, STARTED
 from tracking.pose import TAIL_ANGLES
 
 BLOCK_ROWS = 4096
