@@ -12,7 +12,6 @@ class FlatTracker(LarvaTracker):
 
     def __init__(self, mm_per_px: float, flat: FlatFit) -> None:
         super().__init__(mm_per_px)
-        self.corner_px = (0, 0)  # of the images in the whole frame, if they are crops
         gain = 1 / np.array(flat.light)
         nodes_px = (np.arange(gain.shape[1]) + 0.5) * flat.width_px / gain.shape[1] - 0.5
         # Each row of nodes is spread over the frame's columns once, and not for every patch.

@@ -112,6 +112,14 @@ def test_kinematics_match_the_swim(fps):
     assert second.interbout_s == second.onset_s - first.offset_s
 
 
+@pytest.mark.parametrize("fps", [60, 300])
+@pytest.mark.parametrize(("hidden_from_s", "after_deg"), [(1.225, 17), (1.15, np.nan)])
+def test_the_vergence_after_a_bout_is_the_last_that_showed_after_it(fps, hidden_from_s, after_deg):
+    poses = swim(fps)
+    poses[during(poses, hidden_from_s, 1.5), EYE_LEFT : EYE_RIGHT + 1] = np.nan
+    assert bouts_in(poses, fps)[0].vergence_after_deg == pytest.approx(after_deg, abs=0.5, nan_ok=True)
+
+
 def test_a_beat_too_fast_for_the_frame_rate_has_no_frequency():
     assert np.isnan(bouts_in(swim(100, beat_hz=55), 100)[0].tail_beat_hz)
     assert bouts_in(swim(300, beat_hz=55), 300)[0].tail_beat_hz == pytest.approx(55, rel=0.03)

@@ -61,7 +61,7 @@ def measure_bout(
     before = _median_pose(poses[: onset + 1])
     place = _median_pose(poses[_last_until(poses, onset_s - PLACE_BEFORE_S) : onset + 1])
     after = _median_pose(poses[min(_last_until(poses, offset_s + SETTLE_S) + 1, len(poses) - 1) :])
-    latest = _median_pose(poses[_last_until(poses, poses[-1, TIME] - EYES_AFTER_S) :])
+    latest = _median_pose(poses[_last_until(poses, _eyes_last_seen_s(poses, offset) - EYES_AFTER_S) :])
     swim = poses[onset : offset + 2]
 
     _sample_posture(poses, onset_s, posture_deg)
@@ -89,6 +89,15 @@ def _last_until(poses: Floats, time_s: float) -> int:
     while row + 1 < len(poses) and poses[row + 1, TIME] <= time_s:
         row += 1
     return row
+
+
+@njit(cache=True, nogil=True)
+def _eyes_last_seen_s(poses: Floats, offset: int) -> float:
+    """When both eyes last showed after the bout, as blur can hide them. If they never did, the last time."""
+    for row in range(len(poses) - 1, offset, -1):
+        if not np.isnan(poses[row, EYE_LEFT] + poses[row, EYE_RIGHT]):
+            return float(poses[row, TIME])
+    return float(poses[-1, TIME])
 
 
 @njit(cache=True, nogil=True)

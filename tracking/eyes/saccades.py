@@ -33,7 +33,7 @@ VERGENCE_PER_GAZE = 0.6
 MIN_DRIFT_RESIDUALS = 2.0
 # Eyes are misread just before and after they are lost, as in an escape. There, fixations must be steady.
 LOSS_S = 0.06
-MAX_SPREAD_SHARE = 0.6  # a fixation's interquartile range, over the step
+MAX_SPREAD_SHARE = 0.7  # a fixation's interquartile range, over the step
 MAX_SPEED_ERROR = 0.3  # noise over a saccade's mean speed, above which its peak speed is not given
 
 

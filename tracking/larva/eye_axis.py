@@ -41,18 +41,25 @@ class EyeAxis(NamedTuple):
     direction: complex
     error_rad: float  # the standard error
     confidence: float  # the chance that the direction is right to within 5 degrees; 0 if it does not show
+    edge_mm: float  # the width of the fitted ellipse's soft edge, if there is one
 
 
-NO_AXIS = EyeAxis(complex(math.nan, math.nan), math.nan, 0.0)
+NO_AXIS = EyeAxis(complex(math.nan, math.nan), math.nan, 0.0, math.nan)
+
+
+@bare_kernel
+def judged_axis(direction: complex, error_rad: float, edge_mm: float) -> EyeAxis:
+    """The axis with this direction, if it is certain enough."""
+    if not error_rad < _LARGEST_ERROR_RAD:
+        return EyeAxis(complex(np.nan, np.nan), np.nan, 0.0, edge_mm)
+    confidence = math.erf(_TOLERANCE_RAD / (math.sqrt(2.0) * max(error_rad, 1e-6)))
+    return EyeAxis(direction, error_rad, confidence, edge_mm)
 
 
 @bare_kernel
 def axis_of(forward: complex, stretch: complex, error_rad: float) -> EyeAxis:
     """The axis of a stretch, which points at twice its angle from `forward`, if it is certain enough."""
-    if not error_rad < _LARGEST_ERROR_RAD:
-        return EyeAxis(complex(np.nan, np.nan), np.nan, 0.0)
-    confidence = math.erf(_TOLERANCE_RAD / (math.sqrt(2.0) * max(error_rad, 1e-6)))
-    return EyeAxis(forward * unit(unit(stretch) + 1.0), error_rad, confidence)
+    return judged_axis(forward * unit(unit(stretch) + 1.0), error_rad, np.nan)
 
 
 @bare_kernel
@@ -202,4 +209,5 @@ def fit_eye_axis(
     # Motion smears an eye into a long, soft ellipse that fits well and points the wrong way.
     smear = max(elongation - 0.18 - 0.04 * min(guess[6] * scale, 4.0), 0.0)
     error_rad = math.hypot(axis_error_rad(products, _UNKNOWNS, stretch, variance), _MERGED_RAD * (1.0 - gap))
-    return axis_of(forward, stretch, error_rad + smear / USUAL_ELONGATION)
+    axis = axis_of(forward, stretch, error_rad + smear / USUAL_ELONGATION)
+    return judged_axis(axis.direction, axis.error_rad, RADIUS_MM * size / (guess[6] * scale))

@@ -1,5 +1,7 @@
 """The record in which one kernel hands a larva's measured parts to the next, without Python between."""
 
+import math
+
 import numpy as np
 from numba.extending import register_jitable
 
@@ -12,7 +14,8 @@ from tracking.larva.tail import Tail
 # The fields are those of `HeadFit`, `Eyes` and `Tail`. Points are x + iy in mm, with the frame's axes.
 PARTS = np.dtype(
     [(name, complex) for name in ("head", "forward", "left", "right", "left_axis", "right_axis", "bladder")]
-    + [(name, float) for name in ("size", "match", "head_contrast", "eye_confidence", "gap", "span_mm")]
+    + [(name, float) for name in ("size", "match", "head_contrast", "gap", "span_mm")]
+    + [(name, float) for name in ("left_error_rad", "right_error_rad", "edge_mm")]
     + [(name, float) for name in ("trunk_mm", "seen_mm", "inside_mm", "clarity", "contrast", "raggedness")]
     + [("eyes_are_measured", bool), ("points", np.int64), ("midline", complex, MOST_POINTS)],
     align=True,
@@ -39,5 +42,9 @@ def note_eyes(parts: Records, eyes: Eyes) -> None:
     own, left, right = parts[0], eyes.left_axis, eyes.right_axis
     own["left"], own["right"], own["gap"], own["span_mm"] = eyes.left, eyes.right, eyes.gap, eyes.span_mm
     own["left_axis"], own["right_axis"] = left.direction, right.direction
-    own["eye_confidence"] = 0.5 * (left.confidence + right.confidence)
+    own["left_error_rad"], own["right_error_rad"] = left.error_rad, right.error_rad
+    if math.isnan(left.edge_mm + right.edge_mm):
+        own["edge_mm"] = right.edge_mm if math.isnan(left.edge_mm) else left.edge_mm
+    else:
+        own["edge_mm"] = 0.5 * (left.edge_mm + right.edge_mm)
     own["eyes_are_measured"] = left.confidence > 0.0 and right.confidence > 0.0

@@ -5,10 +5,12 @@ import math
 import numpy as np
 
 from tracking.larva.anatomy import TAIL_MM, TRUNK_MM, learn_length, unknown_lengths
+from tracking.larva.eye_axis import judged_axis
 from tracking.larva.eyes import CLEAR_GAP
 from tracking.larva.numerics import Floats, Records, bare_kernel, length
 from tracking.larva.parts import PARTS
 from tracking.larva.sighting import Sighting
+from tracking.larva.smear import smear_error_rad, unknown_eyes
 from tracking.larva.tail import fill_tail_angles
 from tracking.larva.tail_gauge import compare_tail, weigh_tail
 from tracking.pose import TAIL_ANGLES, ImagePose, PoseStatus, measured, unmeasured
@@ -21,20 +23,20 @@ _VALID = PoseStatus.VALID
 
 
 class PoseBuilder:
-    """Makes the poses of one larva, and learns the lengths of its trunk and tail."""
+    """Makes the poses of one larva, and learns its lengths and how sharp its eyes are."""
 
     def __init__(self, mm_per_px: float) -> None:
         self._px_per_mm = 1.0 / mm_per_px
         # A few pixels cannot give twenty angles, however clearly they show.
         detail = (TAIL_MM / mm_per_px - _FEWEST_TAIL_PX) / (_AMPLE_TAIL_PX - _FEWEST_TAIL_PX)
         self._tail_detail = min(max(detail, 0.0), 1.0)
-        self._lengths = unknown_lengths(2)
+        self._lengths, self._eyes = unknown_lengths(2), unknown_eyes()
         self.trunk_mm = math.nan  # from between the eyes to the swim bladder, once it has been measured
         # Where an undrawn head last showed its eyes, and the shift and turn from it to what they gave.
         self._correction = complex(math.inf), 0j, 1 + 0j
 
-    def pose_of(self, sighting: Sighting) -> ImagePose:
-        """The pose in pixels and degrees."""
+    def pose_of(self, sighting: Sighting, corner_px: complex = 0j) -> ImagePose:
+        """The pose in pixels and degrees. `corner_px` is that of the image in the camera's frame."""
         quality, _, status, centre, _, confidence, _, parts, is_drawn = sighting
         if status is not _VALID:
             if status is PoseStatus.HEAD_CUT and is_drawn and parts[0]["gap"] < CLEAR_GAP:
@@ -44,7 +46,16 @@ class PoseBuilder:
         centre, axis = (centre, 0j) if is_drawn else self._place_undrawn(sighting)
         tail_deg = np.empty(TAIL_ANGLES)
         head, points, eye_confidence, tail_confidence, self.trunk_mm = _pose(
-            parts, self._lengths, is_drawn, centre, axis, self._px_per_mm, self._tail_detail, tail_deg
+            parts,
+            self._lengths,
+            self._eyes,
+            is_drawn,
+            centre,
+            axis,
+            corner_px,
+            self._px_per_mm,
+            self._tail_detail,
+            tail_deg,
         )
         return measured(*head, tail_deg, *points, quality, confidence, eye_confidence, tail_confidence)
 
@@ -76,9 +87,11 @@ def _turn_deg(direction: complex, start: complex) -> float:
 def _pose(
     parts: Records,
     lengths: Records,
+    eyes: Records,
     is_drawn: bool,
     centre: complex,
     axis: complex,
+    corner_px: complex,
     scale: float,
     tail_detail: float,
     tail_deg: Floats,
@@ -108,15 +121,20 @@ def _pose(
         own.midline[: own.points], axis, length_mm, measured_mm if tail_detail else 0.0, tail_deg
     )
 
-    left_deg, right_deg = _turn_deg(own.left_axis, axis), -_turn_deg(own.right_axis, axis)
+    corner = corner_px * (1.0 / scale)
+    smear_rad = smear_error_rad(eyes, own.left + corner, own.right + corner, own.edge_mm)
+    left_axis = judged_axis(own.left_axis, math.hypot(own.left_error_rad, smear_rad), own.edge_mm)
+    right_axis = judged_axis(own.right_axis, math.hypot(own.right_error_rad, smear_rad), own.edge_mm)
+    left_deg, right_deg = _turn_deg(left_axis.direction, axis), -_turn_deg(right_axis.direction, axis)
+    eye_confidence = 0.5 * (left_axis.confidence + right_axis.confidence)
     head = centre.real * scale, centre.imag * scale, -_turn_deg(axis, 1 + 0j), left_deg, right_deg
     base, left, right = own.bladder * scale, own.left * scale, own.right * scale
     points = base.real, base.imag, length_mm * scale, left.real, left.imag, right.real, right.imag
-    return head, points, own.eye_confidence, confidence * tail_detail, lengths[_TRUNK].mm
+    return head, points, eye_confidence, confidence * tail_detail, lengths[_TRUNK].mm
 
 
 def compile_posing() -> None:
     """Run every kernel that `pose_of` uses."""
     parts = np.ones(1, PARTS)
     parts["points"] = 2
-    _pose(parts, unknown_lengths(2), True, 0j, 0j, 1.0, 1.0, np.empty(TAIL_ANGLES))
+    _pose(parts, unknown_lengths(2), unknown_eyes(), True, 0j, 0j, 0j, 1.0, 1.0, np.empty(TAIL_ANGLES))

@@ -48,6 +48,7 @@ class LarvaTracker:
                 "4 divided by the larva's length in pixels is close enough."
             )
         self.mm_per_px = float(mm_per_px)
+        self.corner_px = (0, 0)  # of the images in the whole frame, if they are crops
         self.reset()
         self.prepare(np.uint8)
 
@@ -128,7 +129,7 @@ class LarvaTracker:
             return unmeasured(PoseStatus.LOST)
         self._last = self._known = sighting.seed
         self._last_quality, self._contrast, self._unseen_s = sighting.quality, sighting.contrast, 0.0
-        return self._poses.pose_of(sighting)
+        return self._poses.pose_of(sighting, complex(*self.corner_px))
 
     def _enough(self, last: Seed) -> float:
         """The quality at which the larva is plainly where it was."""

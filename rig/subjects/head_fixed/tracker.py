@@ -46,8 +46,7 @@ class PartsTracker(Tracker):
         if abs(complex(x0_px, y0_px) - self._corner_px) * self._camera.mm_per_px > _SAME_CROP_MM:
             self._corner_px = complex(x0_px, y0_px)
             self._tracker.reset()
-        if isinstance(self._larva, FlatTracker):
-            self._larva.corner_px = (x0_px, y0_px)
+        self._larva.corner_px = (x0_px, y0_px)
         seen = self._tracker.track(crop.pixels, crop.time_s)
         pose = pose_in_arena(self._camera, seen, crop, stage, x0_px, y0_px)
         return (replace(pose, sequence=self._tracker.changes) if self._tracker.changes > 0 else pose,)

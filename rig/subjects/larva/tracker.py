@@ -53,8 +53,7 @@ class PoseTracker(Tracker):
         x_px, y_px = self._camera.to_pixels(-stage.x_mm, -stage.y_mm)
         origin = (x_px - x0_px, y_px - y0_px)
         before, self._arena_origin_px = self._arena_origin_px or origin, origin
-        if isinstance(self._tracker, FlatTracker):
-            self._tracker.corner_px = (x0_px, y0_px)
+        self._tracker.corner_px = (x0_px, y0_px)
         return origin[0] - before[0], origin[1] - before[1]
 
     def _in_arena(
