@@ -91,12 +91,9 @@ class _Reader:
             self._stalls += int(stalled.sum())
             self._stall_line = self._stall_line or line_of(table, int(np.argmax(stalled)))
         if wrong.any():
-            raise RigError(
-                f"{self._source.path}, line {line_of(table, int(np.argmax(wrong)))}: the time or frame is "
-                "missing, or is not after the one before. Sort the rows and take out repeated ones, or tell "
-                "their animals apart in an animal column, or their stretches in a sequence column. "
-                "If the times were rounded too far, give --fps."
-            )
+            row = int(np.argmax(wrong))
+            cause = self._out_of_order(times_s[row], 0 if frames is None else frames[row])
+            raise RigError(f"{self._source.path}, line {line_of(table, row)}: {cause}")
         self._steps.add(steps_s)
         self._first_s = np.fmin.reduce(times_s, initial=self._first_s)
         self._measured |= measured_in(poses)
@@ -112,6 +109,19 @@ class _Reader:
         fps = self._fps()
         animals, self._places = self._animals.finish()
         return PoseBlocks(self._blocks, self.rows, fps, animals)
+
+    def _out_of_order(self, time_s: float, frame: float) -> str:
+        """Why a row has no place in time, and what to do."""
+        is_timed = self._source.fps is None
+        if not abs(frame) < 2**53:
+            return "the frame's number is missing or too large. Mend it, or take the row out."
+        if is_timed and np.isnan(time_s):
+            return "the time is missing. Fill it in, take the row out, or give the frame rate with --fps."
+        return (
+            f"the {'time' if is_timed else 'frame'} is not after the one before. Sort the rows and take out "
+            "repeated ones, or tell their animals apart in an animal column, or their stretches in a "
+            "sequence column." + " If the times were rounded too far, give --fps." * is_timed
+        )
 
     def _no_pose(self) -> RigError:
         return RigError(

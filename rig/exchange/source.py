@@ -1,6 +1,5 @@
 """What a format's reader is given, and what it gives back."""
 
-import json
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -24,7 +23,7 @@ from rig.exchange.angles import Floats
 from rig.exchange.frame_times import TimeSteps
 from rig.exchange.plausibility import EYE_COLUMNS
 from rig.exchange.pose_blocks import PoseBlocks, PoseTable, Spool, measured_in, with_defaults
-from rig.files.text import read_text
+from rig.files.text import read_json
 from rig.files.workbooks import Page, open_table
 from rig.progress import Progress, no_progress
 from rig.recording.layout import TAIL_COLUMNS, columns_of
@@ -35,6 +34,7 @@ Columns = dict[str, NDArray[Any]]
 POSES_PAGE = Page("poses", r"(?:x|heading|tail ?\d+) ?(?:mm|px|deg|rad)|bodyparts")
 _SHORTEST_TAIL_MM, _USUAL_TAIL_MM, _LONGEST_TAIL_MM = 1.0, 3.0, 6.0
 _START_CHARACTERS = 200_000
+_JSON_START = re.compile(r"(?:\s|(?://|#).*|/\*(?s:.*?)\*/)*+\{")
 
 
 @dataclass(frozen=True)
@@ -84,18 +84,18 @@ class SourceFile:
 
     @property
     def is_json(self) -> bool:
-        """Whether it starts as a JSON object does."""
-        return self.text_start.lstrip().startswith("{")
+        """Whether it starts as a JSON object does, perhaps below comments."""
+        return bool(_JSON_START.match(self.text_start))
 
     @cached_property
     def json(self) -> dict[str, Any]:
         """The JSON object that it holds. Empty for any other file."""
-        return json.loads(read_text(self.path)) if self.is_json else {}
+        return read_json(self.path) if self.is_json else {}
 
     def json_beside(self, name: str) -> dict[str, Any]:
         """The JSON object in another file of its folder. Empty if there is no such file."""
         beside = self.path.with_name(name)
-        return json.loads(read_text(beside)) if beside.is_file() else {}
+        return read_json(beside) if beside.is_file() else {}
 
     def hdf5_has(self, *names: str) -> bool:
         """Whether it is an HDF5 file with all these groups or datasets."""
@@ -148,7 +148,8 @@ class SourceFile:
         rows = np.flatnonzero(times_s > np.fmax.accumulate(np.append(-np.inf, times_s[:-1])))
         steps.add(steps_s := np.diff(times_s[rows]))
         if not steps:
-            raise RigError(f"{self.path} has too few times to tell its frame rate. Give it with --fps.")
+            count = "too few" if len(rows) else "no"
+            raise RigError(f"{self.path} has {count} times to tell its frame rate by. Give it with --fps.")
         if skipped := len(times_s) - len(rows):
             self.warn(f"{skipped:,} rows were left out, as their time does not advance. --fps keeps them.")
         frames = np.append(0, np.cumsum(steps.frames(steps_s)))

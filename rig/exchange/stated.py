@@ -1,12 +1,20 @@
 """A frame rate or pixel size that a file states: taken, unless the user gave one."""
 
 import math
+from contextlib import suppress
 from typing import Any
 
 from rig.exchange.source import SourceFile
 from rig.files.limits import LEAST_SCALE, MOST_SCALE
 
 _AGREES = 0.02
+
+
+def stated_number(value: Any) -> float:
+    """A file's number, also if it is in quotes. NaN for anything else, such as null or "n/a"."""
+    with suppress(TypeError, ValueError, OverflowError):
+        return float(value)
+    return math.nan
 
 
 def is_scale(stated: float) -> bool:
@@ -29,7 +37,7 @@ def take_pixel_size(source: SourceFile, mm_per_px: Any, where: str) -> None:
 def _chosen(
     source: SourceFile, given: float | None, stated: Any, sentence: str, where: str, option: str
 ) -> float | None:
-    if not (stated and is_scale(stated := float(stated))):
+    if not is_scale(stated := stated_number(stated)):
         return given
     if given is None:
         source.note(f"{sentence.format(stated)}, by {where} ({option}).")

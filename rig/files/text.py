@@ -4,12 +4,13 @@ import codecs
 import gzip
 import io
 import itertools
+import json
 import re
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TextIO
+from typing import Any, TextIO
 
 from rig.errors import RigError
 from rig.files.limits import DEEPEST_NESTING, MOST_MODEL_MB, MOST_TEXT_MB
@@ -71,6 +72,21 @@ def read_text(path: Path, most_mb: int = MOST_TEXT_MB) -> str:
         line = text.count("\n", 0, place) + 1
         require_known_letters(text[max(place - 20, 0) : place + 20], f"{path}, line {line}")
     return text
+
+
+def read_json(path: Path) -> Any:
+    """The content of another program's JSON file."""
+    try:
+        return json.loads(read_text(path))
+    except json.JSONDecodeError as error:
+        if not error.doc[error.pos :].strip():
+            raise RigError(
+                f"{path} is empty or cut short. Check that it is whole, or copy it again."
+            ) from error
+        raise RigError(
+            f"{path}, line {error.lineno}, column {error.colno} is not valid JSON ({error.msg}). Take out "
+            "any comment, or comma before a closing bracket. If it was not edited, check that it is whole."
+        ) from error
 
 
 def read_own_json(path: Path) -> str:

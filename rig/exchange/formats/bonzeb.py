@@ -6,6 +6,7 @@ of a segment less that of the first, which runs from the centroid to the tail's 
 
 import csv
 import io
+import itertools
 import re
 from pathlib import Path
 from typing import Literal
@@ -26,6 +27,7 @@ from rig.files.workbooks import open_table
 _NUMBER = r"[+-]?(?:\d++\.?\d*+(?:e[+-]?\d+)?|nan)"
 _ROW = re.compile(rf"[\s,;]*{_NUMBER}(?:[\s,;]+{_NUMBER})*[\s,;]*", re.IGNORECASE)
 _POINTS = re.compile(rf"\"?\[u?'[({{]+(?:x=)?{_NUMBER}, ?(?:y=)?{_NUMBER}[)}}]+'", re.IGNORECASE)
+_EMPTY_CELLS = re.compile(r"^ *[,;\t][ ,;\t]*$", re.MULTILINE)
 _TAIL_FILE = re.compile(r"tail[ _-]?(curvature|angles?)", re.IGNORECASE)
 _LINES_JUDGED, _FEWEST_ANGLES = 50, 3
 _ZERO = 0.01  # the first angle comes from points in single precision
@@ -53,11 +55,15 @@ class BonZeb(FileFormat):
     def recognises(self, source: SourceFile) -> bool:
         """By rows of bare numbers that start with 0, by a tail file's name, or by lists of points."""
         lines = [line for line in _plain(source.text_start).split("\n")[:-1] if line.strip()][:_LINES_JUDGED]
-        if not lines or not all(len(line) < 5000 and _ROW.fullmatch(line) for line in lines):
-            return bool(lines and _POINTS.search(source.text_start) and lines[0].lstrip('"').startswith("["))
+        rows = [line for line in lines if len(line) < 5000 and _ROW.fullmatch(line)]
+        if 2 * len(rows) <= len(lines):
+            return bool(_POINTS.search(source.text_start)) and any(map(_is_list, lines))
         try:
-            values = _numbers("\n".join(lines), _plain(source.text_start))
+            values = _numbers("\n".join(rows), "\n".join(rows))
         except ValueError:
+            return False
+        # A title or a stray cell is named when the file is read. Column names make it another's table.
+        if any(_holds_names(line, values.shape[1]) for line in lines if line not in rows):
             return False
         is_named = bool(_TAIL_FILE.search(source.path.name))
         return is_named or (values.shape[1] >= _FEWEST_ANGLES and _starts_with_zero(values))
@@ -82,6 +88,15 @@ class BonZeb(FileFormat):
         return source.poses({"": source.clock(np.arange(len(tail))) | track | _beside(source, len(tail))})
 
 
+def _is_list(line: str) -> bool:
+    return line.lstrip('" ').startswith("[")
+
+
+def _holds_names(line: str, width: int) -> bool:
+    cells = re.split(r"[,;\t]", line)
+    return 2 * sum(not _ROW.fullmatch(cell[:100]) for cell in cells if cell.strip()) >= width
+
+
 def _starts_with_zero(values: Floats) -> bool:
     return not (np.abs(values[:, 0]) > _ZERO).any()
 
@@ -93,7 +108,7 @@ def _are_from_the_body(tail: Floats) -> bool:
 
 def _plain(text: str) -> str:
     """The text without what a spreadsheet adds on saving it again."""
-    text = re.sub(r'\A"?sep=."?\n', "", text).replace("\u2212", "-")
+    text = re.sub(r'\A"?sep=."?\n', "\n", text).replace("\u2212", "-")
     text = re.sub(r'"([^",\n]*)"', r"\1", text)
     return re.sub(r"(?i)#?n/a|#div/0!|#num!|#value!|-?inf(?:inity)?", "nan", text)
 
@@ -101,7 +116,27 @@ def _plain(text: str) -> str:
 def _read_numbers(path: Path) -> Floats:
     with open_table(path, POSES_PAGE) as text:
         whole = _plain(text.read())
-    return _numbers(whole, whole[:10_000])
+    try:
+        values = _numbers(whole, whole[:10_000])
+    except ValueError as error:
+        for number, line in enumerate(whole.split("\n"), 1):
+            if line.strip(" ,;\t") and not _ROW.fullmatch(line):
+                raise _stray(path, number, line, "plain numbers") from error
+        raise
+    if empty := _EMPTY_CELLS.search(whole.rstrip(" ,;\t\n")):
+        number = whole.count("\n", 0, empty.start()) + 1
+        raise RigError(
+            f"{path}, line {number} has only empty cells. If it is a frame in which the fish was lost, "
+            "write NaN there. If not, take it out."
+        )
+    return values
+
+
+def _stray(path: Path, number: int, line: str, wanted: str) -> RigError:
+    return RigError(
+        f"{path}, line {number}: {line[:60]!r} is not a row of {wanted}, and a BonZeb table holds nothing "
+        "else. Take out any title or remark, or mend that line."
+    )
 
 
 def _numbers(text: str, start: str) -> Floats:
@@ -156,12 +191,23 @@ def _beside(source: SourceFile, frames: int) -> Columns:
 
 def _read_points(source: SourceFile) -> dict[str, Track]:
     """Each cell lists one fish's points: its centroid, in the head, then the tail from its base."""
+    above = itertools.takewhile(lambda line: "[" not in line, _plain(source.text_start).split("\n"))
+    for number, line in enumerate(above, 1):
+        if line.strip(" ,;\t"):
+            raise _stray(source.path, number, line, "points")
     with open_table(source.path, POSES_PAGE) as text:
+        if not text.readline().lstrip('"').startswith("sep="):  # a hint for Excel, and no frame
+            text.seek(0)
         try:
             rows = [[re.findall(_NUMBER, cell.lower()) for cell in row] for row in csv.reader(text)]
         except csv.Error as error:
             raise ValueError(str(error)) from error
     count = max(len(cell) for row in rows for cell in row) // 2
+    if not count:
+        raise RigError(
+            f"{source.path} has lists of points that are not in quotes, so their commas part them. "
+            "Use the file as BonZeb wrote it, or save it again as CSV with commas."
+        )
     names = ["head", *(f"tail{number}" for number in range(count - 1))]
     clock, tracks = source.clock(np.arange(len(rows))), {}
     for fish in range(max(map(len, rows))):

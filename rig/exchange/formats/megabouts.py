@@ -38,13 +38,14 @@ class Megabouts(FileFormat):
     title, program = "a megabouts table", "megabouts"
 
     def recognises(self, source: SourceFile) -> bool:
-        """By its columns of angles."""
-        return source.table_has(r"\b(head_angle|tail_angle_?\d+)\b")
+        """By its columns of angles. Names with spaces could be anyone's, so four must be there."""
+        spaced = (rf'(?:^|[,;\t|])[ "]*{name.replace("_", " ")}[ "]*(?:$|[,;\t|])' for name in _COLUMNS[:4])
+        return source.table_has(r"\b(head_angle|tail_angle_?\d+)\b") or all(map(source.table_has, spaced))
 
     def read(self, source: SourceFile) -> PoseTable:
         """The poses, with the tail resampled to our 20 angles."""
         source.require(fps=True)
-        path, table = source.path, _every_row(source.path)
+        path, table = source.path, _every_row(source.path).rename(columns=lambda name: name.replace(" ", "_"))
         track = source.clock(np.arange(len(table))) | {
             "x_mm": numbers(table, "head_x", path),
             "y_mm": numbers(table, "head_y", path),

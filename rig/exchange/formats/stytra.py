@@ -1,6 +1,5 @@
 """Stytra's behaviour logs: free-swimming fish, or a fixed one's tail and eyes."""
 
-import json
 import math
 import re
 from pathlib import Path
@@ -18,12 +17,12 @@ from rig.exchange.kinds import FileFormat
 from rig.exchange.pandas_hdf import find_frame, read_frame
 from rig.exchange.pose_table import PoseTable
 from rig.exchange.source import POSES_PAGE, Columns, SourceFile
-from rig.exchange.stated import take_pixel_size
+from rig.exchange.stated import stated_number, take_pixel_size
 from rig.files.tables import numbers, read_table
-from rig.files.text import read_text, require_file
+from rig.files.text import read_json, require_file
 
 _FEATHER_MARKS = (b"ARROW1", b"FEA1")
-_COLUMN = r"\b(f0_x|tail_sum|theta_00|th_e0)\b"
+_COLUMN = r"\b(f0[_ ]x|tail_sum|theta_00|th[_ ]e0|theta 00\W+theta 01)\b"
 _USED = r"f\d+_(x|y|theta)|theta_\d|(pos_[xy]|dim_[xy]|th)_e[01]"
 
 
@@ -102,20 +101,21 @@ def _log_table(path: Path) -> pd.DataFrame:
         except ImportError as error:
             raise RigError(f"{path} is a Feather file. To read it, run `pip install pyarrow`.") from error
     if b"{" in start and not start.startswith(b"PK"):
-        columns = json.loads(read_text(path))
-        return pd.DataFrame(columns).rename(index=float).sort_index().reset_index(drop=True)
-    return read_table(path, page=POSES_PAGE)
+        return pd.DataFrame(read_json(path)).rename(index=float).sort_index().reset_index(drop=True)
+    return read_table(path, page=POSES_PAGE).rename(columns=lambda name: name.replace(" ", "_"))
 
 
 def _find_pixel_size(source: SourceFile, metadata: dict[str, Any]) -> None:
     calibration = metadata.get("stimulus", {}).get("calibration_params", {})
     if calibration.get("cam_to_proj") and calibration.get("mm_px"):
         # Its mm_px is the size of a projector pixel.
-        size_mm = math.hypot(*calibration["cam_to_proj"][0][:2]) * calibration["mm_px"]
+        zoom = math.hypot(*map(stated_number, calibration["cam_to_proj"][0][:2]))
+        size_mm = zoom * stated_number(calibration["mm_px"])
         if 0 < size_mm <= 10:
             take_pixel_size(source, size_mm, "the projector's calibration")
     source.require(mm_per_px=True)
-    if length_px := metadata.get("tracking+fish_tracking", {}).get("tail_length"):
+    assert source.mm_per_px is not None
+    if (length_px := stated_number(metadata.get("tracking+fish_tracking", {}).get("tail_length"))) > 0:
         source.check_tail_length(length_px * source.mm_per_px)
 
 

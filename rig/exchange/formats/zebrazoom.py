@@ -12,7 +12,7 @@ from rig.exchange.angles import NOWHERE, Floats, Points, typical
 from rig.exchange.kinds import FileFormat
 from rig.exchange.pose_table import PoseTable
 from rig.exchange.source import Columns, SourceFile
-from rig.exchange.stated import is_scale, take_pixel_size, take_rate
+from rig.exchange.stated import is_scale, stated_number, take_pixel_size, take_rate
 
 _EYES = [f"{side}Eye{part}" for side in ("left", "right") for part in ("X", "Y", "Angle")]
 _BLADDER_SHARE = 0.13  # of the way from a larva's head centre to the tip of its tail
@@ -93,7 +93,7 @@ def _find_scales(source: SourceFile, results: Mapping[str, Any]) -> None:
     def stated(key: str) -> list[tuple[float, str]]:
         found = [(results.get(key), key), (config.get(key), f"{key} of configUsed.json")]
         found += [(results.get("organization", {}).get("fps"), "organization.fps")] * (key == "videoFPS")
-        return [(float(value), where) for value, where in found if value and is_scale(float(value))]
+        return [(number, where) for value, where in found if is_scale(number := stated_number(value))]
 
     rates, given = stated("videoFPS"), source.fps
     if rates:  # where the file gives several, --fps may choose among them
