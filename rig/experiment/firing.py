@@ -22,7 +22,7 @@ class Triggers:
         """The firings that this message causes."""
         if not self._rules:
             return []
-        animal = getattr(message, "animal", 0)  # a mark names none
+        animal = getattr(message, "animal", 0)  # a mark or an edge names none
         if animal not in self._triggers:
             self._triggers[animal] = [Trigger(rule, self._seed, animal) for rule in self._rules]
         begun = bisect_right(self.steps, message.time_s, key=attrgetter("time_s"))

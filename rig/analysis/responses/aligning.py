@@ -117,7 +117,7 @@ def _events(source: Recording | pd.DataFrame, to: str | pd.DataFrame | ArrayLike
         return (
             events[[*_OF_EVENTS, *varied]].drop(columns=["firing", "outcome"]).set_index("trial", drop=False)
         )
-    # A mark names no animal, so it is an event for each.
+    # A mark or an edge names no animal, so it is an event for each.
     everyone = sorted({0, *source.columns("animals", "animal")["animal"].tolist()})
     animals = pd.Series([everyone if only < 0 else [only] for only in events["only"]], events.index, object)
     events = events[_OF_EVENTS].assign(animal=animals).explode("animal").astype({"animal": int})

@@ -23,6 +23,7 @@ AFTER_RULE_S = 0.5  # a rule's stimulus is often brief, and may be answered just
 _USUAL_RULE_S = 1.0
 _RULES_DEPTH = 1000
 _CUT_SHORT_BY = ("edge", "lost", "skip", "stopped", "unfinished")
+_FOR_EVERY_ANIMAL = ("mark", "line")  # these triggers name no animal, and are recorded as animal 0
 _OF_TRIALS = Trial.__struct_fields__
 _NOT_DELIVERED = {
     "late": "It came too late, and was dropped.",
@@ -222,7 +223,7 @@ def _firing_events(
                 "fault": _NOT_DELIVERED.get(outcome) or trial.get("fault", ""),
                 "outcome": outcome,
                 "cause_bout": row["bout"],
-                "only": -1 if row["on"] == "mark" else row["animal"],  # a mark names no animal
+                "only": -1 if row["on"] in _FOR_EVERY_ANIMAL else row["animal"],
                 "layers": layers,
             }
         )

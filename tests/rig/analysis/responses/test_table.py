@@ -188,8 +188,9 @@ def test_the_bout_that_caused_a_firing_is_no_response_to_it():
     assert rows["overlaps"].tolist() == [False, True, False]
 
 
-def test_a_plate_has_a_row_for_each_animal_but_a_firing_is_its_own_animals():
-    firings = [firing(20.0, "done", animal=2), firing(30.0, "done", on="mark")]
+@pytest.mark.parametrize("for_all", ["mark", "line"])
+def test_a_plate_has_a_row_for_each_animal_but_a_firing_is_its_own_animals(for_all):
+    firings = [firing(20.0, "done", animal=2), firing(30.0, "done", on=for_all)]
     rows = table(animals=(0, 1, 2), firings=firings, bouts=[bout(10.5, animal=1)])
     assert rows["animal"].tolist() == [0, 1, 2, 2, 0, 1, 2] and rows["responded"].tolist()[:3] == [
         False,
