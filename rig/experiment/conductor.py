@@ -202,7 +202,7 @@ class Conductor:
             self._bus.publish(Event(time_s=begun.time_s, kind="file_not_kept", level="warning", text=text))
         self._triggers.steps.append(begun)
         if self._lines:
-            self._lines.outputs.begin_step(step.set, step.name)
+            self._lines.outputs.begin_step(step.set, step.name, step.duration_s)
         self._pulses.signal(step)
         if step.trial and (behind_s := self._now_s() - begun.time_s) > self._faults.late_s:
             self._faults.note(f"It began {behind_s:.2f} s late.", begun.time_s)

@@ -122,6 +122,9 @@ class StepRunner:
             self.finish(time_s)
             return
         self._fetch(outcome, time_s)
+        is_changed = step.set and not (self._next and self._next.set == step.set)
+        if step.trial and is_changed and (behind_s := self._now_s() - time_s) > self._late_s:
+            self._faults.note(f"A slow script kept its levels on for {behind_s:.2f} s more.", self._start_s)
 
     def _fetch(self, outcome: Outcome | None, time_s: float) -> None:
         try:

@@ -10,7 +10,7 @@ from rig.bus.messages import Level
 from rig.bus.publisher import Publisher
 from rig.clocks.pulse_code import pulse_edges
 from rig.devices.io_link import IoLink
-from rig.experiment.faults import Faults
+from rig.experiment.faults import STALL_S, Faults
 
 
 class _Hold(NamedTuple):
@@ -31,6 +31,7 @@ class Outputs:
         self._train = pulse_edges(uuid4().hex, settings.sync_interval_s)
         self._next_sync, self._sync_due_s = (0.0, False), math.inf
         self._of_step: dict[str, _Hold] = {}
+        self._step_overdue_s = math.inf
         self._over: dict[str, list[_Hold]] = {name: [] for name in self._safe}  # the last is in force
         self._levels: dict[str, float] = {}  # NaN where it could not be sent
         self._changed_s: dict[str, float] = {}
@@ -41,7 +42,8 @@ class Outputs:
     @property
     def due_s(self) -> float:
         """When `act` next has something to do."""
-        return min([self._sync_due_s, *(each.until_s for holds in self._over.values() for each in holds)])
+        ends_s = (each.until_s for holds in self._over.values() for each in holds)
+        return min([self._sync_due_s, self._step_overdue_s, *ends_s])
 
     def done_s(self, *lines: str) -> float:
         """When the pins have the levels that were just set: now, or later by the link's delay."""
@@ -62,6 +64,9 @@ class Outputs:
                 self._over[line] = [_Hold(float(self._next_sync[1]), "sync")]
                 self._apply(line)
             self._plan_sync()
+        if self._step_overdue_s <= now_s:
+            self.begin_step({}, "")
+            self._faults.note("No frame came to end it, so its levels were ended by the clock.", now_s)
         for line, holds in self._over.items():
             if ended := [each for each in holds if each.until_s <= now_s]:
                 holds[:] = [each for each in holds if each.until_s > now_s]
@@ -70,8 +75,10 @@ class Outputs:
                 text = f'The level of "{cause}" lasted {now_s - until_s:.2f} s too long.'
                 self._faults.note_if_late(text, until_s, now_s)
 
-    def begin_step(self, levels: Mapping[str, float], cause: str) -> None:
+    def begin_step(self, levels: Mapping[str, float], cause: str, duration_s: float = math.inf) -> None:
         """Take the levels of a new step, in place of the last one's."""
+        # Steps end by the frames, but a laser must not stay on for as long as the camera is silent.
+        self._step_overdue_s = self._now_s() + duration_s + STALL_S if levels else math.inf
         before, self._of_step = self._of_step, {line: _Hold(each, cause) for line, each in levels.items()}
         for line in (*(each for each in before if each not in levels), *levels):  # what ends goes first
             self._apply(line)
@@ -99,7 +106,7 @@ class Outputs:
 
     def make_safe(self) -> None:
         """End the train and every level."""
-        self._sync_due_s, self._of_step = math.inf, {}
+        self._sync_due_s, self._step_overdue_s, self._of_step = math.inf, math.inf, {}
         for line, holds in self._over.items():
             holds.clear()
             self._apply(line)
