@@ -29,10 +29,10 @@ class BoutCutter:
         self._settings, self._fps, self._bus = header.settings.bouts, header.fps, bus
         self._has_bouts = (kind := kind_of(header.settings)).has_bouts or had_bouts
         animals = kind.animals(header.settings) if self._has_bouts else []
-        # Made now, to load their kernels.
-        self._finders = {each.animal: self._new_finders() for each in animals}
+        self._finders: dict[int, tuple[BoutSegmenter, SaccadeDetector]] = {}
         self._last: dict[int, tuple[int, float]] = {}  # by animal: its newest sequence and time
         self._is_imported = header.camera is None
+        self._meet([each.animal for each in animals])  # now, to load their kernels
         self.bouts = 0
 
     def push(self, pose: Pose) -> None:
