@@ -14,6 +14,7 @@ from drivers.protocols import DeviceError
 
 IMAGE_SUFFIXES = (*TIFF_SUFFIXES, ".png", ".jpg", ".jpeg", ".bmp", ".pgm", ".ppm", ".jp2", ".webp")
 NUMBER = re.compile(r"(\d+)")
+_CLOCK_FRACTION = re.compile(r"(?<=(?<!\d)\d{10}\.)\d+")  # of the seconds since 1970, where .25 precedes .5
 
 
 class ImageFolder(Source):
@@ -51,6 +52,12 @@ class ImageFolder(Source):
         The rest are then backgrounds, previews and the like.
         """
         [(pattern, count)] = Counter(map(_pattern, images)).most_common(1)
+        if 1 < count <= len(images) / 2:
+            names = " and ".join(each for each, _ in Counter(map(_pattern, images)).most_common(2))
+            self.warnings.append(
+                f"{self._folder} holds several series of images, such as {names}. They were all read as one "
+                "film, in the order of their names. Keep one series in a folder."
+            )
         if not len(images) / 2 < count < len(images):
             return images
         others = [path.name for path in images if _pattern(path) != pattern]
@@ -103,7 +110,7 @@ def _is_image(path: Path) -> bool:
 
 
 def _natural_order(path: Path) -> list[str | int]:
-    parts = NUMBER.split(path.stem.casefold())
+    parts = NUMBER.split(_CLOCK_FRACTION.sub(lambda found: found[0].ljust(9, "0"), path.stem.casefold()))
     return [int(part) if index % 2 else part for index, part in enumerate(parts)]
 
 

@@ -171,6 +171,8 @@ def open_footage(path: Path, fps: float | None = None, axes: str = "") -> Footag
     with _explaining_failure(path), ExitStack() as on_failure:
         source = _open_source(path, axes)
         on_failure.callback(source.close)
+        if axes and not isinstance(source, Hdf5Stack):
+            source.warnings.append(f"--axes is for HDF5 files, and has no effect on {path}. Leave it out.")
         footage = Footage(path, source, fps)
         on_failure.pop_all()
     return footage

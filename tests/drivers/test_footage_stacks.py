@@ -276,3 +276,17 @@ def test_importing_the_readers_loads_no_decoder():
         "import sys, drivers.footage; sys.exit(bool({'av', 'cv2', 'h5py', 'tifffile'} & set(sys.modules)))"
     )
     assert subprocess.run([sys.executable, "-c", check], check=False).returncode == 0
+
+
+def test_images_named_by_the_clock_come_in_the_order_of_their_times(tmp_path):
+    for time_s, frame in zip(1_700_000_000 + np.arange(12) / 8, STACK, strict=True):
+        cv2.imwrite(str(tmp_path / f"{time_s}.png"), frame)
+    np.testing.assert_array_equal(read(tmp_path, 8)[0], STACK)
+
+
+def test_two_series_in_a_folder_and_axes_that_it_has_no_use_for_are_warned_of(tmp_path):
+    for number, frame in enumerate(STACK):
+        cv2.imwrite(str(tmp_path / f"{('frame', 'mask')[number % 2]}_{number // 2}.png"), frame)
+    with open_footage(tmp_path, 10, "txy") as footage:
+        series, axes = footage.warnings
+    assert "frame_# and mask_#" in series and "--axes" in axes
