@@ -69,7 +69,11 @@ class PoseGrid:
         if header.camera:
             return header.camera.mm_per_px
         size_mm = header.settings.camera.mm_per_px
-        return None if size_mm == CameraSettings().mm_per_px else size_mm
+        if size_mm != CameraSettings().mm_per_px:
+            return size_mm
+        # The user may have given just the default, and then the positions show it.
+        x_mm, x_px = (typical(self.poses[name].to_numpy()) for name in ("x_mm", "x_px"))
+        return size_mm if np.isclose(x_mm, x_px * size_mm, rtol=1e-3) else None
 
     def blocks(self) -> Iterator[range]:
         """The rows, in blocks that are small enough to hold."""

@@ -42,6 +42,7 @@ def keypoint_poses(
     source: SourceFile, tracks: Mapping[str, Track], usual_least: float, mm_per_unit: float | None = None
 ) -> dict[str, Columns]:
     """Each animal's pose columns, by its id. The points are in pixels, unless `mm_per_unit` is given."""
+    source.has_keypoints = True
     for track in tracks.values():
         track.points = sure_points(source, track.points, track.confidences, usual_least)
     # Animals share a skeleton, so one that lies still is known by the others.

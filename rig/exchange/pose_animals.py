@@ -67,9 +67,17 @@ class PoseAnimals:
             self.columns = [name for name in places if _tells_apart(first, name)][:1]
             for name in self.columns:
                 source.note(f"The column {name} tells the animals apart.")
+        # With no clock, nothing shows whether such a column names animals, or places that one animal visits.
+        is_open = not (self.columns or "sequence" in first or _clocks(first))
+        self._unsure: dict[str, set[str]] = {
+            spelt[name]: set() for name in _PLACES if is_open and name in spelt
+        }
 
     def of(self, table: pd.DataFrame) -> Numbers:
         """Each row's animal, numbered as they first appear."""
+        for name, seen in self._unsure.items():
+            if len(values := set(table[name].dropna()) - {""}) <= len(table) / 2:  # else it counts the rows
+                seen |= values
         codes = np.zeros(len(table), np.intp)
         for name in self.columns:
             own, distinct = pd.factorize(table[name])
@@ -94,6 +102,11 @@ class PoseAnimals:
             None, [two_spellings("animal", ids), two_spellings("group", self._groups.values())]
         ):
             self._source.warn(doubt)
+        for name in (name for name, seen in self._unsure.items() if len(seen) > 1):
+            self._source.warn(
+                f"The column {name} has several values, but all rows are taken as one animal's. "
+                "If it tells animals apart, call it animal."
+            )
         if "" in ids and len(ids) > 1:
             self._source.warn(
                 f"Some rows have no {self.columns[0]}, and count as one more animal. Name it in every row."
@@ -104,5 +117,9 @@ class PoseAnimals:
 
 def _tells_apart(table: pd.DataFrame, column: str) -> bool:
     """Whether it has several values, and the same frames or times come with them."""
-    clocks = (name for name in map(str, table) if column_name(name).split("_")[0] in ("time", "t", "frame"))
-    return 1 < table[column].nunique() <= len(table) / 2 and any(not table[name].is_unique for name in clocks)
+    repeats = any(not table[name].is_unique for name in _clocks(table))
+    return repeats and 1 < table[column].nunique() <= len(table) / 2
+
+
+def _clocks(table: pd.DataFrame) -> list[str]:
+    return [name for name in map(str, table) if column_name(name).split("_")[0] in ("time", "t", "frame")]

@@ -11,7 +11,9 @@ import numpy as np
 import pandas as pd
 
 from rig.errors import RigError
+from rig.exchange.empty_rows import EmptyRows
 from rig.exchange.frame_times import Differences, TimeSteps
+from rig.exchange.plausibility import EYE_COLUMNS
 from rig.exchange.pose_animals import Numbering, PoseAnimals, TextColumns, places_of
 from rig.exchange.pose_blocks import PoseBlocks, Spool, measured_in, with_defaults
 from rig.exchange.pose_blocks import PoseTable as PoseTable
@@ -22,6 +24,7 @@ from rig.files.workbooks import open_table
 from rig.recording.layout import TAIL_COLUMNS, Columns
 from tracking.pose import PoseStatus
 
+_ROW_LABELS = ("time_s", "frame", "sequence", "group")
 _PLACE = ("x_mm", "y_mm", "x_px", "y_px", "along_mm")
 _SLOW_FPS, _SLOWEST_FPS = 2.0, 0.9  # a file at 500 and at 900 fps, if milliseconds are taken for seconds
 
@@ -61,6 +64,7 @@ class _Reader:
         self._columns = PoseColumns(source, first, self._animals.columns)
         self._sequences, self._stretches = Numbering(), Numbering()
         self._time_steps, self._frame_steps, self._steps = Differences(), Differences(), TimeSteps()
+        self._pauses = Differences()
         self._spool: Spool[Columns] = Spool(source.scratch)
         self._measured: set[str] = set()
         self._first_s, self._stalls, self._stall_line = np.inf, 0, 0
@@ -69,9 +73,13 @@ class _Reader:
         if source.fps is None and "time_s" not in self._columns.found:
             advice = self._columns.advice or "Add one."
             raise RigError(f"{source.path} has no time_s column. {advice} Or give the frame rate with --fps.")
+        # Where rows name their frame or their animal, one that is wholly empty is only spacing.
+        is_bare = not self._animals.columns and source.taken.keys().isdisjoint(_ROW_LABELS)
+        self._empty_rows = EmptyRows(source.path) if is_bare else None
 
     def take(self, table: pd.DataFrame) -> None:
         """Check a block, and keep it."""
+        table = self._empty_rows.restored(table) if self._empty_rows else table
         poses, none = self._columns.read(table), np.full(len(table), np.nan)
         poses["animal"] = self._animals.of(table)
         poses["sequence"] = (
@@ -79,7 +87,9 @@ class _Reader:
         )
         stretches = self._stretches.of((poses["animal"] << 32) + poses["sequence"])
         times_s, frames = poses.setdefault("time_s", none), poses.get("frame")
-        poses["step_s"] = steps_s = self._time_steps.of(times_s, stretches)
+        steps_s = self._time_steps.of(times_s, stretches)
+        # A sequence's first row follows the animal's last, so the pause between them is kept.
+        poses["step_s"] = np.where(np.isnan(steps_s), self._pauses.of(times_s, poses["animal"]), steps_s)
         wrong = np.zeros(len(table), bool) if frames is None else ~(np.abs(frames) < 2**53)
         if self._source.fps is None:
             wrong |= (steps_s <= 0) | np.isnan(times_s)
@@ -106,6 +116,10 @@ class _Reader:
             raise self._no_pose()
         if self._columns.advice:
             self._source.warn(f"Not every column was read. {self._columns.advice}")
+        if self._empty_rows:
+            self._empty_rows.tell(self._source)
+        if "x_mm" in self._measured and "x_px" not in self._measured:
+            self._source.needs_no_pixel_size()
         fps = self._fps()
         animals, self._places = self._animals.finish()
         return PoseBlocks(self._blocks, self.rows, fps, animals)
@@ -185,8 +199,8 @@ class _Reader:
         if head := [name for name in ("x_mm", "y_mm", "heading_deg") if name in self._measured]:
             valid = np.all([np.isfinite(poses[name]) for name in head], axis=0)
         else:
-            tail = [np.isfinite(poses[name]) for name in TAIL_COLUMNS if name in poses]
-            valid = np.any([np.zeros(rows, bool), *tail], axis=0)
+            body = [np.isfinite(poses[name]) for name in (*TAIL_COLUMNS, *EYE_COLUMNS) if name in poses]
+            valid = np.any([np.zeros(rows, bool), *body], axis=0)
         valid &= poses.get("valid", True)
         stated = poses.get("status", np.full(rows, np.nan))
         may_have_place = np.isin(stated, [PoseStatus.ROLLED, PoseStatus.HEAD_CUT, PoseStatus.PLACE_ONLY])

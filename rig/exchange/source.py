@@ -64,6 +64,7 @@ class SourceFile:
     taken: dict[str, list[str]] = field(default_factory=dict)  # the file's columns or keypoints, by our names
     left_out: list[str] = field(default_factory=list)
     scratch: Path | None = None  # the folder where the poses of a long file wait
+    has_keypoints: bool = False  # its poses were made from keypoints
 
     @cached_property
     def is_hdf5(self) -> bool:
@@ -127,6 +128,14 @@ class SourceFile:
             what, options = (" and ".join(words) for words in zip(*lacking, strict=True))
             raise RigError(f"{self.path} does not state its {what}. Give {options}.")
 
+    def needs_no_pixel_size(self) -> None:
+        """For a file whose positions are in a unit of length: warn if the user gave a pixel size."""
+        if self.mm_per_px is not None:
+            self.warn(
+                f"The file's positions are not in pixels, so --mm-per-px {self.mm_per_px:g} does not scale "
+                "them. Leave it out, or correct the unit in the file."
+            )
+
     def clock(self, frames: NDArray[Any]) -> Columns:
         """The columns `frame` and `time_s`, for a file that only counts frames."""
         self.require(fps=True)
@@ -140,8 +149,13 @@ class SourceFile:
         steps = TimeSteps()
         if self.fps is not None:
             rows, steps_s = np.arange(len(times_s)), np.diff(times_s)
-            if (steps_s > 0).all():  # else the times are too poor to show gaps or a rate
+            if (steps_s > 0).all():
                 steps.add(steps_s)
+            elif np.isfinite(times_s).any():
+                self.warn(
+                    f"The time fails to advance in {np.sum(~(steps_s > 0)):,} rows, so it shows neither lost "
+                    "frames nor whether --fps is right. Each row counts as the next frame."
+                )
             if doubt := steps.contradiction(self.fps):
                 self.warn(doubt)
             return rows, self.clock(np.append(0, np.cumsum(steps.frames(steps_s, self.fps)))[rows]), self.fps

@@ -74,6 +74,8 @@ def read_source(
     if name not in plugins.built_in("format"):
         text = msgspec.json.encode({"name": name, "settings": reader.settings}).decode()
         source.events.append(Event(time_s=0.0, kind="format", text=text))
+    elif not source.has_keypoints and (source.keypoints or source.min_confidence is not None):
+        source.warn(f"--keypoint and --min-confidence have no effect on {kind.title}. Leave them out.")
     overrides += [f"camera.mm_per_px={source.mm_per_px}"] if source.mm_per_px else []
     if not isinstance(content, PoseTable | PoseBlocks | ImportedStream):
         raise RigError(f"The reader of {name} gave no poses. End it with: return source.poses(...)")
@@ -93,7 +95,10 @@ def _record_poses(table: PoseTable | PoseBlocks, source: SourceFile, header: Hea
     with loop.recording(out, is_long_import=table.rows / table.fps > _LONG_S and (os.cpu_count() or 1) > 1):
         for number, details in enumerate(table.animals):
             animal = replace(details, animal=number, id="" if counted else details.id)
-            loop.bus.publish(with_animal_settings(animal, header.settings))
+            animal = with_animal_settings(animal, header.settings)
+            if header.settings.animal.id and len(ids) > 1:  # one id would make them one animal
+                animal = replace(animal, id=f"{animal.id}-{number}")
+            loop.bus.publish(animal)
         trials = table.trials if isinstance(table, PoseTable) else ()
         for message in (*source.events, *trials, *_missing_frames(table)):
             loop.bus.publish(message)

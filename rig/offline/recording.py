@@ -39,6 +39,7 @@ from rig.system.garbage import seldom_collecting
 
 _FLUSH_INTERVAL_S = 2.0  # nobody waits for these rows, and only whole chunks are compressed
 _CHECK_INTERVAL_S = 0.25
+_ANIMAL_DETAILS = ("id", "group", "genotype", "age_dpf", "age_weeks", "sex")
 _LABEL_TABLES = ("labels", "frame_labels", "forecasts", "surprises")
 _MOTION_TABLES = ("bouts", "half_beats", "saccades", "feedback")
 _DERIVED_TABLES = (*_MOTION_TABLES, *_LABEL_TABLES, "firings", "prey", "prey_surveys")
@@ -113,6 +114,23 @@ def recording_to(
                     checks.publish(warning)
 
 
+def _idle_settings_warning(old: Header, new: Header, copies_animals: bool) -> str:
+    """A warning of settings that were changed, though what they describe is copied as it was."""
+    copied = [("animal", key) for key in _ANIMAL_DETAILS if copies_animals]
+    copied += [("camera", key) for key in ("fps", "mm_per_px") if new.made_by == "replay"]
+    idle = []
+    for section, key in copied:
+        was, now = (getattr(getattr(header.settings, section), key) for header in (old, new))
+        if now not in (was, None, "", "unknown") and (key, now) != ("fps", old.fps):
+            idle.append(f"{section}.{key}")
+    if not idle:
+        return ""
+    return (
+        f"The new {', '.join(idle)} had no effect, since the copy keeps what was recorded. To change that, "
+        "track or import the original again, or name and group animals with --sheet where you analyse them."
+    )
+
+
 class OfflineLoop:
     """Stands in for the live loop when a recording is made from stored data.
 
@@ -154,6 +172,8 @@ class OfflineLoop:
         ) as self.writer:
             if source:
                 self._copy(source, leaving, progress)
+                if text := _idle_settings_warning(source.header, header, "animals" not in leaving):
+                    self.bus.publish(Event(time_s=0.0, kind="idle_setting", level="warning", text=text))
                 for event in source.messages(Event):  # they are copied, so the rules would miss their marks
                     fire(event)
                 for edge in source.messages(Edge):

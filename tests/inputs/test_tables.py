@@ -305,3 +305,55 @@ def test_a_row_of_no_numbers_shifts_no_time_in_silence(imported, saved, row, at,
     poses, _, summary = imported(saved("\n".join([*lines[:at], row, *lines[at:]])), "--fps", 100)
     assert len(poses) == frames
     assert ["If line 101 is no frame" in each for each in summary["warnings"]] == [True] * (frames - 200)
+
+
+@pytest.mark.parametrize("size", [-1, 20])
+def test_with_no_clock_a_row_of_empty_cells_is_a_frame_and_a_blank_line_is_not(saved, size):
+    rows = [",", *["1,1"] * 9, "", *[",", "NaN,NaN"] * 10, "2,2", "", "3,3"]
+    source = SourceFile(saved("\n".join(["x_mm,y_mm", *rows])), fps=10)
+    poses = read_poses(source, size).whole().poses
+    np.testing.assert_array_equal(poses["x_mm"], [np.nan, *[1] * 9, *[np.nan] * 20, 2, 3])
+    np.testing.assert_allclose(poses["time_s"], np.arange(32) / 10)
+    assert "21 rows hold no number" in source.events[0].text
+
+
+@pytest.mark.parametrize("size", [-1, 20])
+def test_a_given_rate_keeps_the_pause_between_sequences(saved, size):
+    table = ONE.drop(range(50, 120)).assign(sequence=lambda rows: (rows.index > 50) * 1)
+    poses = read_poses(SourceFile(saved(table), fps=100), size).whole().poses
+    np.testing.assert_allclose(poses["time_s"], table["time_s"])
+
+
+def test_a_table_of_eyes_alone_keeps_them(saved):
+    poses = read_pose_table(saved("time_s,eye_left_deg,eye_right_deg\n0,10,11\n.1,,\n.2,30,31\n")).poses
+    np.testing.assert_array_equal(poses["eye_left_deg"], [10, np.nan, 30])
+    assert poses["valid"].tolist() == [True, False, True]
+
+
+@pytest.mark.parametrize("size", [-1, 200])
+def test_wells_that_no_clock_tells_apart_are_warned_of(saved, size):
+    source = SourceFile(saved("well,x_mm,y_mm\n" + "A1,1,1\n" * 60 + "A2,9,9\n" * 60), fps=10)
+    read_poses(source, size)
+    assert [event.text[:33] for event in source.events] == ["The column well has several value"]
+
+
+def test_an_id_that_is_given_leaves_several_animals_apart(imported, saved, tmp_path):
+    imported(saved(TWO), "--set", "animal.id=dish")
+    with Recording(tmp_path / "out.h5") as recording:
+        assert recording.table("animals")["id"].tolist() == ["dish-0", "dish-1"]
+
+
+@pytest.mark.parametrize(
+    "option", [("--mm-per-px", 0.1), ("--min-confidence", 0.5), ("--keypoint", "head=a")]
+)
+def test_an_option_that_a_table_has_no_use_for_is_warned_of(imported, saved, option):
+    assert any(option[0] in text for text in imported(saved(ONE), *option)[2]["warnings"])
+
+
+def test_a_replay_warns_of_settings_that_cannot_change_its_copy(cli, imported, saved, tmp_path):
+    imported(saved(ONE))
+    command = ["replay", tmp_path / "out.h5", "--headless", "--json", "--out"]
+    assert not cli(*command, tmp_path / "a.h5", "--set", "camera.fps=100").json["warnings"]
+    changes = ["--set", "animal.group=fed", "--set", "camera.fps=50"]
+    [warning] = cli(*command, tmp_path / "b.h5", *changes).json["warnings"]
+    assert "animal.group, camera.fps had no effect" in warning

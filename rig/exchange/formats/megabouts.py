@@ -8,13 +8,12 @@ import pandas as pd
 
 from rig.errors import RigError
 from rig.exchange.angles import Floats, tail_columns, wrap_deg
+from rig.exchange.empty_rows import EmptyRows
 from rig.exchange.grid import IN_ARENA, PoseGrid
 from rig.exchange.kinds import FileFormat
 from rig.exchange.pose_table import PoseTable
 from rig.exchange.source import POSES_PAGE, SourceFile
-from rig.files.table_layout import find_layout
-from rig.files.tables import line_of, numbers, open_csv, read_table, write_rows
-from rig.files.workbooks import open_table
+from rig.files.tables import numbers, open_csv, read_table, write_rows
 from rig.progress import Progress
 from rig.recording.layout import TAIL_COLUMNS
 
@@ -45,13 +44,16 @@ class Megabouts(FileFormat):
     def read(self, source: SourceFile) -> PoseTable:
         """The poses, with the tail resampled to our 20 angles."""
         source.require(fps=True)
-        path, table = source.path, _every_row(source.path).rename(columns=lambda name: name.replace(" ", "_"))
+        source.needs_no_pixel_size()
+        path, table = source.path, read_table(source.path, page=POSES_PAGE)
+        empty_rows = EmptyRows(path)
+        table = empty_rows.restored(table, to_end=True).rename(columns=lambda name: name.replace(" ", "_"))
         track = source.clock(np.arange(len(table))) | {
             "x_mm": numbers(table, "head_x", path),
             "y_mm": numbers(table, "head_y", path),
             "heading_deg": wrap_deg(np.degrees(numbers(table, "head_angle", path))),
         }
-        _tell_of_empty_rows(source, table)
+        empty_rows.tell(source)
         matches = [match for name in table.columns if (match := re.fullmatch(r"tail_angle_?(\d+)", name))]
         tail = [numbers(table, match[0], path) for match in sorted(matches, key=lambda match: int(match[1]))]
         while len(tail) > 1 and np.isfinite(tail[-1]).sum() < _LEAST_FILLED * np.isfinite(tail[0]).sum():
@@ -86,27 +88,6 @@ class Megabouts(FileFormat):
         if not _LEAST_FPS <= round(grid.fps) <= _MOST_FPS:
             notes.append(f"megabouts takes only rates from {_LEAST_FPS} to {_MOST_FPS} fps.")
         return notes
-
-
-def _every_row(path: Path) -> pd.DataFrame:
-    """Only a row's place tells its time, so one of empty cells counts as a frame. A blank line does not."""
-    table, header_line = read_table(path, page=POSES_PAGE), find_layout(path, POSES_PAGE).header_line
-    with open_table(path, POSES_PAGE) as text:
-        lines = [number for number, line in enumerate(text, 1) if number > header_line and line.strip(" \n")]
-    return table.reindex(np.array(lines) - (line_of(table, 0) - table.index[0]))
-
-
-def _tell_of_empty_rows(source: SourceFile, table: pd.DataFrame) -> None:
-    """A fish is usually lost for several frames, so an empty row by itself may be someone's spacing."""
-    empty = table.isna().all(axis=1).to_numpy()
-    if not empty.any():
-        return
-    text = f"{empty.sum():,} rows hold no number. Each counts as a frame in which the fish was lost."
-    if (empty[1:] & empty[:-1]).any():
-        source.note(text)
-    else:
-        first = line_of(table, int(empty.argmax()))
-        source.warn(f"{text} If line {first} is no frame, delete it, or all later times are a frame late.")
 
 
 def _values(poses: pd.DataFrame) -> Floats:

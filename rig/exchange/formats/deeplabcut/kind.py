@@ -46,6 +46,8 @@ class KeypointTable(FileFormat):
         in_arena = header.scorer == ARENA_SCORER
         mm_per_unit = 1.0 if in_arena else _unit_of_3d(source, header)
         source.require(fps=True, mm_per_px=not in_arena)
+        if in_arena:
+            source.needs_no_pixel_size()
         tracks = read_tracks(source, header, table, y_up=in_arena)
         del table
         return source.poses(keypoint_poses(source, tracks, DEEPLABCUT_CONFIDENCE, mm_per_unit))

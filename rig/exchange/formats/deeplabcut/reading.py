@@ -122,8 +122,9 @@ def _frames(source: SourceFile, header: Header, table: pd.DataFrame) -> Floats:
 
 def _numbers(source: SourceFile, header: Header, table: pd.DataFrame) -> Floats:
     """The frame numbers that the table gives. Where it has none, rows count from 0."""
-    for column in (_column(header, pattern) for pattern in _FRAMES):
-        if column is not None and (cells := table[column]).notna().any():
+    animals = _column(header, _ANIMALS)
+    for pattern in _FRAMES:
+        if (column := _column(header, pattern)) is not None and (cells := table[column]).notna().any():
             frames = pd.to_numeric(cells, errors="coerce").to_numpy(float)
             if np.isnan(frames).all():
                 return _image_numbers(source, cells)
@@ -132,8 +133,12 @@ def _numbers(source: SourceFile, header: Header, table: pd.DataFrame) -> Floats:
                     f"{source.path} has fractions where its frame numbers belong. If they are times, "
                     "call their column time_s."
                 )
-            return frames
-    if (animals := _column(header, _ANIMALS)) is not None:
+            # An index that runs through the rows of all the animals counts no animal's frames.
+            if pattern == _FRAMES[0] or animals is None or not (np.diff(frames) == 1).all():
+                return frames
+            if table[animals].nunique() < 2:
+                return frames
+    if animals is not None:
         return np.asarray(table.groupby(animals).cumcount(), float)
     return np.arange(len(table), dtype=float)
 

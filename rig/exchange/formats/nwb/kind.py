@@ -114,7 +114,9 @@ def _read_ours(source: SourceFile, file: h5py.File) -> PoseTable:
     if source.fps is not None:
         take_rate(source, facts["fps"], "the recording that it was made from")
         poses["time_s"] = poses["frame"] / source.fps
-    source.mm_per_px = source.mm_per_px or facts["mm_per_px"]
+    if source.mm_per_px != facts["mm_per_px"]:
+        source.needs_no_pixel_size()
+    source.mm_per_px = facts["mm_per_px"] or source.mm_per_px
     described = _columns(file[f"processing/behavior/{ANIMALS}"])
     described |= {"id": described["animal_id"], "time_s": np.zeros(len(described["animal"]))}
     animals = to_messages(Animal, described)

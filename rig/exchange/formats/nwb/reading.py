@@ -42,6 +42,8 @@ def read_keypoints(source: SourceFile, groups: dict[str, h5py.Group]) -> tuple[d
             )
         source.note("Its times are whole numbers, and are taken to count frames.")
     source.require(mm_per_px=None in units.values())
+    if None not in units.values():
+        source.needs_no_pixel_size()
 
     # Animals of one film share a clock, so that one which comes late keeps its place in it.
     steps = [typical(np.diff(max(each, key=len))) for each in stamps.values()]
@@ -139,7 +141,11 @@ def _shared_clock(source: SourceFile, stamps: list[Floats]) -> tuple[Columns, fl
 def _clock(source: SourceFile, times: Floats) -> tuple[NDArray[np.intp], Columns, float]:
     """As `SourceFile.timed_clock`, for times that may be frame numbers."""
     if source.fps is None or not (_are_frames(times) and (np.diff(times) > 0).all()):
-        return source.timed_clock(times)
+        rows, clock, fps = source.timed_clock(times)
+        if source.fps and abs(typical(np.diff(times)) * fps - 1) < _SAME_RATE:
+            # These are the session's seconds, on which its trials and other animals lie too.
+            clock["time_s"] = clock["time_s"] + np.nan_to_num(times[0])
+        return rows, clock, fps
     # sleap-io multiplies frame numbers by a rate that it is given.
     if (step := int(np.gcd.reduce(np.diff(times).astype(np.int64))) or 1) not in (1, source.fps):
         source.warn(f"Its times go up by {step}, which is taken as one frame of --fps {source.fps:g}.")

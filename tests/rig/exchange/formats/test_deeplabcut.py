@@ -135,3 +135,16 @@ def test_real_keypoints_give_a_larva_that_rests_straight(shared_data):
 def test_another_file_is_refused_in_this_format(cli, pair, tmp_path):
     outcome = cli("import", tmp_path / "poses.csv", "--format", "DeepLabCut", "--out", tmp_path / "o.h5")
     assert outcome.refused("cannot be read as DeepLabCut", "coords")
+
+
+def test_an_index_that_runs_through_several_animals_counts_no_frames(tmp_path):
+    parts = (("x", "real"), ("y", "imag"))
+    points = truth.keypoints()
+    one = pd.DataFrame(
+        {f"{name}_{xy}": getattr(at, part) for name, at in points.items() for xy, part in parts}
+    )
+    both = pd.concat([one.assign(animal="a"), one.assign(animal="b")]).sort_index(kind="stable")
+    both.reset_index(drop=True).to_csv(tmp_path / "k.csv")
+    poses = read(tmp_path / "k.csv")[1].poses
+    assert poses["frame"].tolist() == both.index.tolist()
+    assert_true_pose(poses)

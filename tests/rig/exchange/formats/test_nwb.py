@@ -102,3 +102,13 @@ def test_keypoints_of_no_fish_give_a_position_and_a_warning(cli, shared_data, tm
     assert cli(*command).refused("--mm-per-px")
     summary = cli(*command, "--mm-per-px", 0.1).json
     assert (summary["frames"], summary["bouts"]) == (10, 0) and "front_left_paw" in summary["warnings"][0]
+
+
+def test_a_given_rate_leaves_keypoints_on_the_sessions_clock(cli, tmp_path):
+    path = imported(cli, true_poses().assign(time_s=lambda poses: poses["time_s"] + 12.5), tmp_path)
+    assert cli("export", path, "--out", tmp_path / "late.nwb").code == 0
+    with h5py.File(tmp_path / "late.nwb", "r+") as file:
+        del file["processing/behavior/beastrig_poses"]
+    _, table, said = read(tmp_path / "late.nwb", FPS, 0.05)
+    np.testing.assert_allclose(table.poses["time_s"], true_poses()["time_s"] + 12.5)
+    assert "--mm-per-px 0.05 does not scale" in said

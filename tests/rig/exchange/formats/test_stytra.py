@@ -84,3 +84,10 @@ def test_an_unknown_file_is_told_of_stytra(cli, tmp_path):
 
 def test_a_real_fish_swims_forwards_and_turns_to_the_side_of_its_bend(cli, shared_data, tmp_path):
     truth.assert_swims_like_a_fish(cli, shared_data, tmp_path, "stytra", [], 9)
+
+
+def test_times_too_poor_to_check_a_given_rate_are_warned_of(tmp_path):
+    (tmp_path / "log.csv").write_text(
+        "t,f0_x,f0_y,f0_theta\n" + "".join(f"{t},1,1,0\n" for t in (0, 1, 1, 9))
+    )
+    assert "fails to advance in 1 rows" in read(tmp_path / "log.csv")[2]
