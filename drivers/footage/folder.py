@@ -69,7 +69,7 @@ class ImageFolder(Source):
 
     def _check_numbering(self) -> None:
         steps: Counter[int] = Counter()
-        gap = ""
+        gap = restart = ""
         for before, after in itertools.pairwise(self._paths):
             if _natural_order(before) == _natural_order(after):
                 raise DeviceError(
@@ -80,6 +80,13 @@ class ImageFolder(Source):
             steps[step] += 1
             if step > 1 and not gap:
                 gap = f"between {before.name} and {after.name}"
+            if step < 0 and _pattern(before) == _pattern(after):
+                restart = restart or after.name
+        if restart and steps[1] > steps.total() / 2:
+            self.warnings.append(
+                f"The numbers in {self._folder} start again at {restart}. If it holds several films or "
+                "cameras, they were read as one: keep one series in a folder."
+            )
         if gap and steps[1] > 0.8 * steps.total():
             self.warnings.append(
                 f"Numbers are missing in {self._folder}, first {gap}. The frames were timed as if none were."

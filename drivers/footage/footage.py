@@ -123,9 +123,12 @@ class Footage:
     def _timed(self, pictures: Iterator[tuple[int, Picture]]) -> Iterator[tuple[int, float, Picture]]:
         """Add each frame's time. Times start at 0 and always rise, whatever the file says."""
         origin_s: float | None = None
-        last_number, last_s = 0, 0.0
+        last_number, last_s, last_stamp_s = 0, 0.0, math.nan
         for number, picture in pictures:
             time_s = last_s + (number - last_number) / self.format.fps
+            if self._even_times and picture.time_s is not None:
+                self._warn_of_closed_gap(picture.time_s - last_stamp_s, number - last_number)
+                last_stamp_s = picture.time_s
             if self._even_times or picture.time_s is None:
                 time_s = number / self.format.fps if origin_s is None else time_s
             elif origin_s is None:
@@ -137,6 +140,14 @@ class Footage:
                 origin_s = picture.time_s - time_s
             last_number, last_s = number, time_s
             yield number, time_s, picture
+
+    def _warn_of_closed_gap(self, step_s: float, frames: int) -> None:
+        """Only a video's times show its dropped frames. Other readers count them."""
+        if isinstance(self._source, Video) and step_s * (self.stated_fps or 0) > frames + 0.9:
+            self._warn(
+                f"The timestamps in {self.path} show dropped frames, but --fps closes those gaps, so later "
+                "times are early. If the file's times are right, leave out --fps."
+            )
 
     def _check_matches_first(self, picture: Picture, number: int) -> None:
         pixels, expected = picture.pixels, self.format

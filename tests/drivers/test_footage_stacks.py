@@ -290,3 +290,11 @@ def test_two_series_in_a_folder_and_axes_that_it_has_no_use_for_are_warned_of(tm
     with open_footage(tmp_path, 10, "txy") as footage:
         series, axes = footage.warnings
     assert "frame_# and mask_#" in series and "--axes" in axes
+
+
+@pytest.mark.parametrize("name", ["cam{camera}_{frame}.png", "{frame}_cam{camera}.png"])
+def test_two_cameras_in_a_folder_are_warned_of(tmp_path, name):
+    for number, frame in enumerate(STACK):
+        cv2.imwrite(str(tmp_path / name.format(camera=number % 2, frame=number // 2)), frame)
+    [warning] = read(tmp_path, 10)[1].warnings
+    assert "start again" in warning

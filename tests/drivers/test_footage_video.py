@@ -89,6 +89,7 @@ def test_matroskas_whole_milliseconds_do_not_become_jitter(tmp_path, fps):
     footage, frames = read(write(tmp_path / "a.mkv", ramps(150), "ffv1", "gray", fps))
     assert footage.format.fps == pytest.approx(fps)
     assert [frame.time_s for frame in frames] == pytest.approx(np.arange(150) / fps)
+    assert not read(footage.path, fps)[0].warnings
     assert footage.warnings == []
 
 
@@ -100,6 +101,7 @@ def test_dropped_frames_leave_gaps_in_time_unless_a_rate_is_given(tmp_path, name
     assert (footage.format.fps, footage.warnings) == (100, [])
     assert [frame.time_s for frame in frames] == pytest.approx(np.array(ticks) / 100)
     assert [frame.time_s for frame in read(path, fps=500)[1]] == pytest.approx(np.arange(12) / 500)
+    assert "--fps closes those gaps" in read(path, fps=100)[0].warnings[0]
 
 
 @pytest.mark.parametrize("name", ["a.mp4", "a.mkv"])
