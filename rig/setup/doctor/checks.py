@@ -13,11 +13,12 @@ from rig.devices.cameras import real_drivers
 from rig.devices.findings import Finding, Findings, warn_unless
 from rig.errors import RigError
 from rig.experiment.plan import make_plan
-from rig.modelling.live_models import named_models
+from rig.modelling.live_models import model_paths, named_models
 from rig.setup.doctor.computer import disk
 from rig.setup.doctor.console import console
 from rig.setup.doctor.devices import camera, gantry, output, projector
 from rig.setup.doctor.lines import lines
+from rig.statistics.levels import counted
 
 _STALE_DAYS = 90
 
@@ -68,6 +69,6 @@ def _calibration(settings: RigSettings) -> Findings:
 
 
 def _protocol(settings: RigSettings) -> Findings:
-    models = named_models(settings)
-    plan = make_plan(settings, models)
-    yield Finding("ok", f"{plan.kind}, with {len(plan.rules)} rules and {len(models)} models of your own")
+    plan = make_plan(settings, named_models(settings))
+    rules, models = counted(len(plan.rules), "rule"), counted(len(model_paths(settings)), "model")
+    yield Finding("ok", f"{plan.kind}, with {rules} and {models} of your own")

@@ -64,6 +64,10 @@ def test_each_fault_is_put_to_its_own_part(doctor, tmp_path, monkeypatch):
     assert "almost black" in said["camera", "warning"] and "nap" in said["protocol", "failed"]
 
 
+def test_the_default_models_are_not_called_the_users_own(doctor):
+    assert "0 models of your own" in doctor("beast-virtual", *SMALL_RIG)["protocol", "ok"]
+
+
 def test_the_camera_drivers_are_listed_with_what_is_still_to_install(doctor, monkeypatch):
     monkeypatch.setattr(cameras, "find_spec", lambda package: None if package == "pymmcore" else package)
     said = doctor("beast-virtual", *SMALL_RIG, "camera.driver=micromanager")["drivers", "ok"]
