@@ -111,7 +111,7 @@ def _events(source: Recording | pd.DataFrame, to: str | pd.DataFrame | ArrayLike
     if to not in ("trials", "firings"):
         return source.table(to)
     tables = {name: source.table(name) for name in ("trials", "firings", "stimuli", "pulses", "levels")}
-    events, varied = events_of(RunTables(**tables))  # type: ignore[arg-type]
+    events, varied = events_of(RunTables(**tables, files=source.header.files))  # type: ignore[arg-type]
     events = events[(events["event"] == to[:-1]) & events["outcome"].isin(["done", "sham", "dry"])]
     if to == "trials":
         return (

@@ -1,4 +1,4 @@
-"""On which side of the animal a recorded stimulus lay, or which way it drifted."""
+"""On which side of the animal a recorded stimulus lay, or which way it drifted, if at all."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -58,6 +58,17 @@ class Cue:
         if (layer := self._layer) is None or not hasattr(layer.stimulus, "speed_deg_s"):
             return np.full(len(times_s), np.nan)
         return np.array([getattr(layer.at(time_s), "speed_deg_s") for time_s in times_s.tolist()], float)  # noqa: B009
+
+
+def is_still(row: Mapping[str, Any], files: Mapping[str, bytes]) -> bool:
+    """Whether this row of the table `stimuli` is known to look the same throughout."""
+    from rig.stimuli.layer import Layer
+    from rig.stimuli.registry import from_json
+
+    try:
+        return not Layer(from_json(row["settings"], files), 0.0, files=files).changes(0.0)
+    except (RigError, msgspec.DecodeError):  # a plug-in that is not loaded, or a damaged row
+        return False
 
 
 def _layer(row: Mapping[str, Any], files: Mapping[str, bytes]) -> "Layer | None":

@@ -5,14 +5,16 @@ more. A window may reach into the pause, but ends at the next trial's stimulus.
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from rig.analysis.responses.cues import is_still
 from rig.analysis.responses.run_tables import RunTables
 from rig.bus.messages import Trial
+from rig.bus.messages.experiment import FOR_EVERY_ANIMAL
 from rig.errors import RigError
 from rig.recording.trials import trial_at, with_conditions
 
@@ -23,7 +25,6 @@ AFTER_RULE_S = 0.5  # a rule's stimulus is often brief, and may be answered just
 _USUAL_RULE_S = 1.0
 _RULES_DEPTH = 1000
 _CUT_SHORT_BY = ("edge", "lost", "skip", "stopped", "unfinished")
-_FOR_EVERY_ANIMAL = ("mark", "line")  # these triggers name no animal, and are recorded as animal 0
 _OF_TRIALS = Trial.__struct_fields__
 _NOT_DELIVERED = {
     "late": "It came too late, and was dropped.",
@@ -104,7 +105,7 @@ def _trial_events(
     pulses = run.pulses[run.pulses["on"] & run.pulses["done_s"].notna()] if len(run.pulses) else run.pulses
     shown = [showings.begun(row["name"], row["start_s"], row["end_s"]) for row in rows]
     levels = _levels_of_steps(run)
-    onsets = [_onset(row, own, pulses, levels) for row, own in zip(rows, shown, strict=True)]
+    onsets = [_onset(row, own, pulses, levels, run.files) for row, own in zip(rows, shown, strict=True)]
     delays_s: dict[str, list[float]] = {}
     for row, (onset_s, timed_by) in zip(rows, onsets, strict=True):
         if timed_by != "start":
@@ -154,20 +155,26 @@ def _levels_of_steps(run: RunTables) -> pd.DataFrame:
 
 
 def _onset(
-    trial: dict[Any, Any], shown: list[dict[Any, Any]], pulses: pd.DataFrame, levels: pd.DataFrame
+    trial: dict[Any, Any],
+    shown: list[dict[Any, Any]],
+    pulses: pd.DataFrame,
+    levels: pd.DataFrame,
+    files: Mapping[str, bytes],
 ) -> tuple[float, str]:
     """When a trial's stimulus came, and what tells so.
 
-    Over a mere background, a pulse is the stimulus. A level is, if nothing else is given.
+    Over a mere background, a pulse is the stimulus. So is a level, if that background is still:
+    beside a lone loom or drifting grating, it is only the condition under which that is shown.
     """
     if trial.get("sham"):
         return trial["start_s"], "start"
     if len(pulses) and len(shown) < 2 and len(own := _caused_by(trial, pulses)):
         return float(own["done_s"].min()), "output"
+    own = _caused_by(trial, levels) if len(levels) else levels
+    if len(own) and len(shown) < 2 and all(is_still(row, files) for row in shown):
+        return float(own["time_s"].min()), "output"
     if shown:
         return max(row["time_s"] for row in shown), "display"
-    if len(levels) and len(own := _caused_by(trial, levels)):
-        return float(own["time_s"].min()), "output"
     return trial["start_s"], "start"
 
 
@@ -223,7 +230,7 @@ def _firing_events(
                 "fault": _NOT_DELIVERED.get(outcome) or trial.get("fault", ""),
                 "outcome": outcome,
                 "cause_bout": row["bout"],
-                "only": -1 if row["on"] in _FOR_EVERY_ANIMAL else row["animal"],
+                "only": -1 if row["on"] in FOR_EVERY_ANIMAL else row["animal"],
                 "layers": layers,
             }
         )

@@ -5,6 +5,8 @@ from typing import Annotated, Literal
 
 from rig.bus.messages.base import NAN, AnimalNumber, Message, about
 
+FOR_EVERY_ANIMAL = ("mark", "line")  # a firing on these names no animal, and is recorded as animal 0
+
 _Condition = Annotated[str, about("Its condition: what was varied, or else the step's name", bytes=256)]
 _Sham = Annotated[bool, about("Whether its stimulus and output were withheld")]
 _Block = Annotated[int, about("The repeat of the steps, counted from 0; -1 outside the repeats")]
