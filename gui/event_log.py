@@ -16,12 +16,14 @@ from rig.bus.messages import (
     StepBegun,
     StimulusChange,
 )
+from rig.bus.messages.experiment import FOR_EVERY_ANIMAL
 from rig.stimuli.log import StimulusLog
 
 M = TypeVar("M", bound=Message)
 
 MOST_EVENTS = 200
 _KEPT_S = 30.0
+_EVERY_ANIMAL = -1
 _time_s = attrgetter("time_s")
 
 
@@ -35,7 +37,7 @@ class EventLog:
         self.events: list[Event] = []
         self.misfits: list[Event] = []  # that a model may not apply, which holds for the whole run
         # By animal, and then by rule and outcome: the times at which the actions were due.
-        self.firings: dict[int, dict[tuple[str, str], list[float]]] = defaultdict(dict)
+        self._firings: dict[int, dict[tuple[str, str], list[float]]] = defaultdict(dict)
         self.stimuli = StimulusLog()
         self.has_trials = False
 
@@ -52,17 +54,22 @@ class EventLog:
                 if message.kind == "model_spread":
                     _insert(self.misfits, message, "text")
             case Firing():
-                times_s = self.firings[message.animal].setdefault((message.rule, _outcome(message)), [])
+                animal = _EVERY_ANIMAL if message.on in FOR_EVERY_ANIMAL else message.animal
+                times_s = self._firings[animal].setdefault((message.rule, _outcome(message)), [])
                 place = bisect.bisect_left(times_s, message.due_s)
                 if times_s[place : place + 1] != [message.due_s]:
                     times_s.insert(place, message.due_s)
             case StimulusChange() | Projection() | Displacement():
                 self.stimuli.take(message)
 
+    def firings_of(self, animal: int) -> dict[tuple[str, str], list[float]]:
+        """By rule and outcome, the times of this animal's own firings, and of those on marks and lines."""
+        return self._firings.get(_EVERY_ANIMAL, {}) | self._firings.get(animal, {})
+
     @property
     def firing_count(self) -> int:
         """How often rules have fired, for any animal and with any outcome."""
-        return sum(len(times_s) for own in self.firings.values() for times_s in own.values())
+        return sum(len(times_s) for own in self._firings.values() for times_s in own.values())
 
     def forget_the_past(self, now_s: float) -> None:
         """Drop what a live run no longer shows, so that memory stays bounded."""

@@ -123,7 +123,7 @@ def build_moment(source: Source, time_s: float) -> Moment:
         drawn=log.stimuli.drawn_at(time_s),
         files=log.files,
         events=log.events_until(logged_s),
-        firings=log.firings.get(source.animal, {}),
+        firings=log.firings_of(source.animal),
         forward=_between(series["forward"], start_s, end_s) if "forward" in series else None,
         misfits=log.misfits,
         plate=plate,

@@ -48,7 +48,7 @@ def searches_in(source: "RecordingSource") -> list[Matches]:
         conditions[step.condition].append(step.time_s)
     for condition in sorted(conditions, key=in_order)[:_MOST_LABELS]:
         found.append(Matches(f"Condition {condition}", np.array(conditions[condition])))
-    for (rule, outcome), times_s in sorted(source.event_log.firings.get(source.animal, {}).items()):
+    for (rule, outcome), times_s in sorted(source.event_log.firings_of(source.animal).items()):
         found.append(Matches(f"Rule {rule}: {OUTCOMES[outcome]}", np.array(times_s)))
     for step in source.event_log.steps:
         if step.trial >= 0:

@@ -42,7 +42,7 @@ class Timeline(QWidget):
         self, event_log: EventLog, bouts: BoutLog, end_s: float, matches_s: Floats, animal: int = 0
     ) -> None:
         """Show these trials and notes, the animal's bouts and firings, and a tick at each of `matches_s`."""
-        self._bouts, self._firings = bouts, event_log.firings.get(animal, {})
+        self._bouts, self._firings = bouts, event_log.firings_of(animal)
         self.setMinimumHeight(32 + _FIRINGS_PX * bool(self._firings))
         self._event_log, self._end_s, self._matches_s = event_log, max(end_s, 1e-3), matches_s
         self._version += 1

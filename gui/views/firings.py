@@ -11,7 +11,7 @@ from gui.views.canvas import colour, pen
 from gui.views.plot import Plot
 from rig.bus.messages import StepBegun
 
-# As `EventLog.firings` has them, and as the operator reads them.
+# As `EventLog.firings_of` has them, and as the operator reads them.
 OUTCOMES = {"done": "fired", "sham": "sham", "dropped": "dropped", "dry": "would fire"}
 _INKS = {"done": ACCENT, "sham": WARNING, "dropped": ERROR, "dry": DIM}
 _MARK_PX = 4.5

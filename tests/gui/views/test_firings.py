@@ -1,6 +1,8 @@
 """Firings, shams and conditions, live and in review."""
 
 import numpy as np
+import pytest
+from msgspec.structs import replace
 from PyQt5.QtGui import QColor
 
 from gui.bout_log import BoutLog
@@ -38,6 +40,15 @@ def test_the_card_counts_each_firing_once_and_names_the_condition_but_no_hidden_
     card.show_moment(moment_of(state))
     assert [line.full_text for line in card.rules] == ["loom: 1 fired, 1 sham, 1 dropped", "", ""]
     assert (card.animal.full_text, card.condition.full_text) == ("f1 · group hidden", "sham")
+
+
+@pytest.mark.parametrize("on", ["mark", "line"])
+def test_a_firing_that_names_no_animal_is_shown_with_each(on):
+    tap = replace(firing(2, "done"), rule="tap", on=on)
+    state = state_of([*MESSAGES, tap, Pose(time_s=10, frame=10, animal=1)])
+    assert moment_of(state).firings["tap", "done"] == [2]
+    assert moment_of(state, 1).firings == {("loom", "done"): [4], ("tap", "done"): [2]}
+    assert state.event_log.firing_count == 5
 
 
 def test_the_traces_mark_a_firing_at_its_time(qtbot):
