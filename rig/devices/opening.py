@@ -101,6 +101,12 @@ def first_view(settings: RigSettings) -> tuple[FrameFormat, Pixels]:
         while clock.now_s() < deadline_s:
             if frame := camera.grab(0.2):
                 return camera.format, frame.pixels.copy()
+    if settings.camera.trigger != "none":
+        raise RigError(
+            "The camera gave no frame to look at. One is needed before the run begins, and the camera waits "
+            "for its trigger. Start the triggers first, or set camera.trigger to none. "
+            "If they are running, check its power and cables."
+        )
     raise RigError("The camera gave no frame to look at. Check its power, cable and trigger.")
 
 

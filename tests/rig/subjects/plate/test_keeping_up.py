@@ -4,6 +4,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from msgspec.structs import replace
 
 from drivers.clock import SimulatedClock
 from rig.bus.messages import Pose, TruePose
@@ -11,6 +12,7 @@ from rig.bus.publisher import Publisher
 from rig.bus.ring import PixelRing
 from rig.config.loading import load_settings
 from rig.devices import opening
+from rig.errors import RigError
 from rig.loop.live import LiveRun
 from rig.subjects.frame_publisher import ring_bytes
 from tracking.lanes import tracker
@@ -68,3 +70,17 @@ def test_a_camera_that_is_slow_to_open_still_has_its_time_to_give_a_first_frame(
 
     monkeypatch.setattr(opening, "open_camera_alone", open_slowly)
     assert opening.first_frame(load_settings("lanes-virtual", PART_OF_A_PLATE)).shape == (540, 540)
+
+
+def test_wells_whose_camera_is_not_yet_triggered_are_refused_with_that_cause(monkeypatch):
+    settings = load_settings("lanes-virtual", [*PART_OF_A_PLATE, "projector.driver=none"])
+    settings = settings.subject.settle(settings, lambda: opening.first_frame(settings))
+    settings = replace(settings, camera=replace(settings.camera, trigger="rising"))
+
+    def open_silent(settings, clock, cleanup):
+        camera = SimpleNamespace(start=lambda: None, grab=lambda s: clock.sleep_until(clock.now_s() + s))
+        return opening.Devices(camera)
+
+    monkeypatch.setattr(opening, "open_camera_alone", open_silent)
+    with pytest.raises(RigError, match=r"before the run.*Start the triggers first"):
+        LiveRun(settings, SimpleNamespace(), Publisher("loop", [].append))
