@@ -18,6 +18,7 @@ _NEEDS = {
     "analog_in": (pyfirmata2.ANALOG, "an analog input"),
     "analog_out": (pyfirmata2.PWM, "an analog output (PWM)"),
 }
+_BITS = {pyfirmata2.ANALOG: 10, pyfirmata2.PWM: 8}  # by which pyFirmata2 scales a level, on any board
 _END_OF_PIN = _NOT_ANALOG = 0x7F
 _CHANNELS = 16  # that a short message can name
 
@@ -26,7 +27,8 @@ class Pins:
     """What each pin of a board can do, from its answers to the capability and analog mapping queries."""
 
     def __init__(self, capabilities: bytes, mapping: bytes) -> None:
-        self.modes = [set(each[::2]) for each in capabilities.split(bytes([_END_OF_PIN]))[:-1]]
+        pins = capabilities.split(bytes([_END_OF_PIN]))[:-1]
+        self.modes = [dict(zip(each[::2], each[1::2], strict=False)) for each in pins]  # each with its bits
         self.channels = {pin: channel for pin, channel in enumerate(mapping) if channel != _NOT_ANALOG}
 
     def name_of(self, pin: int) -> str:
@@ -47,6 +49,11 @@ class Pins:
                 raise DeviceError(
                     f"The line {name} cannot be used: {problem}. "
                     f"Set its pin to one of {', '.join(map(self.name_of, able)) or 'another board'}."
+                )
+            if mode in _BITS and (bits := self.modes[pin][mode]) != _BITS[mode]:
+                raise DeviceError(
+                    f"The line {name} cannot be used: pin {line.pin} has {bits} bits, and {job} needs "
+                    f"{_BITS[mode]}, or its levels would be wrong. Use a board such as the Uno or Mega."
                 )
             for other in (other for other, taken in assigned.items() if taken == pin):
                 raise DeviceError(f"The lines {other} and {name} share pin {line.pin}. Give each its own.")

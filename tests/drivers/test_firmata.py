@@ -211,3 +211,16 @@ def test_a_board_behind_a_port_of_pyserial_in_real_time(monkeypatch):
     finally:
         stop.set()
         server.join()
+
+
+@pytest.mark.parametrize(("kind", "pin", "mode"), [("analog_in", "A0", 2), ("analog_out", 9, 3)])
+def test_a_pin_with_another_full_scale_is_refused(monkeypatch, kind, pin, mode):
+    """A level of 1 would drive a 12-bit output at a sixteenth, and a 12-bit input would clip at a quarter."""
+    usual = emulator._modes_of
+    monkeypatch.setattr(
+        emulator,
+        "_modes_of",
+        lambda at: {each: 12 if each == mode else bits for each, bits in usual(at).items()},
+    )
+    with pytest.raises(DeviceError, match="12 bits"):
+        Bench({"light": {"kind": kind, "pin": pin}})
