@@ -23,7 +23,7 @@ from rig.files.table_layout import (
     Layout,
     find_layout,
 )
-from rig.files.text import UNKNOWN_LETTER, require_known_letters
+from rig.files.text import UNKNOWN_LETTER, require_known_letters, to_number
 from rig.files.units import Spelling, find_columns
 from rig.files.workbooks import ANY_PAGE, Page, open_table
 from rig.progress import Progress, no_progress
@@ -212,7 +212,7 @@ def _as_numbers_if_possible(table: pd.DataFrame, column: str, layout: Layout, pa
     measured = {cell: word for cell, word in plain.items() if word.lower() not in NOT_MEASURED}
     if measured or not any(words.values()):
         try:
-            return cells.map({cell: float(word) for cell, word in measured.items()}).astype(np.float64)
+            return cells.map({cell: to_number(word) for cell, word in measured.items()}).astype(np.float64)
         except ValueError:
             pass
     if all(isinstance(cell, bool) for cell in words):

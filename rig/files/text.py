@@ -120,6 +120,13 @@ def require_known_letters(text: str, where: str) -> None:
         )
 
 
+def to_number(text: str) -> float:
+    """As `float`, which would also take 5_6 for 56."""
+    if "_" in text:
+        raise ValueError(f"{text!r} is no number")
+    return float(text)
+
+
 def require_file(path: Path) -> None:
     """Refuse a name that is a folder or does not exist."""
     if path.is_dir():

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from rig.bus.messages import Bout
 from rig.errors import RigError
+from rig.files.text import to_number
 
 Column = NDArray[Any]
 
@@ -123,7 +124,7 @@ def label_advice(column: str) -> str:
 
 def _is_number(cell: str) -> bool:
     try:
-        float(cell or 0)
+        to_number(cell or "0")
     except ValueError:
         return False
     return True

@@ -10,6 +10,7 @@ from typing import Any
 import pandas as pd
 
 from rig.errors import RigError
+from rig.files.text import to_number
 from rig.recording.identity import matching
 from rig.recording.identity.note import Note
 from rig.recording.identity.runs import Run
@@ -117,7 +118,7 @@ class _Writer:
 
 def _age(cell: str, where: str) -> float:
     with suppress(ValueError):
-        if 0 <= (age := float(cell.lower().removesuffix("dpf").replace(",", "."))) < math.inf:
+        if 0 <= (age := to_number(cell.lower().removesuffix("dpf").replace(",", "."))) < math.inf:
             return age
     raise RigError(f"{where} is {cell!r}. Write a plain number, or nothing.")
 

@@ -9,7 +9,7 @@ import pandas as pd
 from rig.errors import RigError
 from rig.files.names import joined_words
 from rig.files.tables import line_of, read_table
-from rig.files.text import require_file
+from rig.files.text import require_file, to_number
 from rig.files.workbooks import Page
 
 # What people call the columns that have a meaning here. Where a sheet has several, the first is taken.
@@ -81,7 +81,7 @@ def _tidy(cell: str) -> str:
 def _age(cell: str) -> str:
     """7,50 is 7.5. What is no number stays as it is."""
     try:
-        return f"{float(cell.replace(',', '.')):g}"
+        return f"{to_number(cell.replace(',', '.')):g}"
     except ValueError:
         return cell
 

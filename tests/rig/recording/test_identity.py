@@ -192,3 +192,8 @@ def test_a_workbook_reads_as_its_csv(tmp_path):
     book.save(path)
     with pytest.raises(RigError, match="C5 was never computed"):
         read_sheet(path)
+
+
+def test_an_age_with_an_underscore_is_no_number(census):
+    with pytest.raises(RigError, match="age_dpf is '5_6'"):
+        census([run("a", {"id": "f"})], "id,age_dpf\nf,5_6\n")
