@@ -25,7 +25,14 @@ _SESSION_PARTS = ("session", "sequence")
 _TRIAL = ("trial", "condition")
 _SHUFFLED = 0.2  # the share of steps that go backwards; a shuffled table has half, a restarted clock a few
 _FEWEST = 10  # steps backwards that show a shuffle
-_LABEL = re.compile(r"(?:\w+[ _])?(?:label|class|type|side|state|direction|family|category|cluster)")
+_LABEL = re.compile(  # of a bout: fish_type is the animal's
+    r"(?!(?:animal|(?:zebra)?fish|larvae?|mouse|subject|individual|geno(?:type)?|session)[ _])"
+    r"(?:\w+[ _])?(?:label|class|type|side|state|direction|family|category|cluster)"
+)
+_MAY_HAVE_MIXED = (
+    " If they were of several animals or sessions, end to end, that has mixed them: tell those apart in a "
+    "column animal or sequence."
+)
 _SHORTEST_RUN = 5  # rows of one sequence on end, on average, below which sequences are mixed up
 _REPEATED_RUN = 8  # different rows that come again in the same order, which chance does not bring about
 
@@ -100,7 +107,10 @@ def in_recorded_order(table: pd.DataFrame, keys: Sequence[str], warn: Warn) -> p
         # Counts that began again would come twice. Times would not, so they must look disordered.
         if is_unique and (not key.endswith("_s") or _is_disordered(table.iloc[rows], own, values, order)):
             if (order != np.arange(len(order))).any():
-                warn(f"The rows were out of order, and were sorted by {key} within each animal and sequence.")
+                warn(
+                    f"The rows were out of order, and were sorted by {key} within each animal and sequence."
+                    + _MAY_HAVE_MIXED * key.endswith("_s")
+                )
             return rearranged(order)
     key, own, values = ways[0]
     if (back := _backwards(own, values)).any():
