@@ -1,4 +1,4 @@
-"""The numbers of a pandas frame in HDF5, read without PyTables and without running its pickles."""
+"""A pandas frame in HDF5, read without PyTables and without running its pickles."""
 
 import io
 import pickle
@@ -8,6 +8,7 @@ import h5py
 import hdf5plugin  # noqa: F401 (Stytra compresses with Blosc)
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 
 class _PlainData(pickle.Unpickler):
@@ -23,11 +24,11 @@ def find_frame(file: h5py.File) -> h5py.Group | None:
 
 
 def read_frame(group: h5py.Group, most_rows: int | None = None) -> pd.DataFrame:
-    """The numeric columns of a stored frame. Columns with several levels are named by tuples."""
+    """A stored frame, less its `unread_names`. Columns with several levels are named by tuples."""
     if "table" in group:
         rows = group["table"][:most_rows]
         index = rows["index"]
-        blocks = [rows[block] for block in _table_blocks(group)]
+        blocks = [_cells(group, block, rows[block]) for block in _table_blocks(group)]
     else:
         # Training labels have an index of several levels: the parts of each image's path.
         index = group["axis1"] if "axis1" in group else [path[-1] for path in _names(group, "axis1")]
@@ -50,8 +51,32 @@ def column_names(group: h5py.Group) -> list[Any]:
     return [name for block in _fixed_blocks(group) for name in _names(group, f"{block}_items")]
 
 
+def unread_names(group: h5py.Group) -> list[str]:
+    """What `read_frame` leaves out of pandas' fixed format: pickled columns, and an index's outer levels."""
+    blocks = [f"block{number}" for number in range(group.attrs.get("nblocks", 0))]
+    pickled = (block for block in blocks if block not in _fixed_blocks(group))
+    names = [name for block in pickled for name in _names(group, f"{block}_items")]
+    levels = (group[f"axis1_level{level}"] for level in range(group.attrs.get("axis1_nlevels", 1) - 1))
+    outer = (level.attrs["name"].decode() for level in levels if len(level) > 1)
+    words = [name if isinstance(name, str) else " ".join(name).strip() for name in names]
+    return words + [name for name in outer if name != "N."]  # which is None, pickled
+
+
 def _table_blocks(group: h5py.Group) -> list[str]:
-    return [name for name in group["table"].dtype.names if name.startswith("values_block")]
+    return [name for name in group["table"].dtype.names if name != "index"]
+
+
+def _cells(group: h5py.Group, block: str, values: NDArray[Any]) -> NDArray[Any]:
+    """A block of the table format as (rows, columns), with its text and categories spelt out."""
+    if (categories := group.get(f"meta/{block}/meta/table")) is not None:
+        values = np.where(values < 0, np.array(None), _decoded(categories["values"])[values])
+    return _decoded(values if values.ndim > 1 else values[:, None])
+
+
+def _decoded(values: NDArray[Any]) -> NDArray[Any]:
+    if values.dtype.kind != "S":
+        return values
+    return np.where(values == b"nan", np.array(None), np.char.decode(values))
 
 
 def _fixed_blocks(group: h5py.Group) -> list[str]:

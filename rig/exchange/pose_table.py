@@ -19,6 +19,7 @@ from rig.exchange.pose_blocks import PoseBlocks, Spool, measured_in, with_defaul
 from rig.exchange.pose_blocks import PoseTable as PoseTable
 from rig.exchange.pose_columns import ANGLES, PoseColumns
 from rig.exchange.source import POSES_PAGE, SourceFile
+from rig.exchange.stated import tell_of_moved_times
 from rig.files.tables import BLOCK_CHARACTERS, line_of, read_blocks
 from rig.files.workbooks import open_table
 from rig.recording.layout import TAIL_COLUMNS, Columns
@@ -26,6 +27,7 @@ from tracking.pose import PoseStatus
 
 _ROW_LABELS = ("time_s", "frame", "sequence", "group")
 _PLACE = ("x_mm", "y_mm", "x_px", "y_px", "along_mm")
+_MIXED = 0.2  # the share of rows that go back to an earlier sequence, above which sequences take turns
 _SLOW_FPS, _SLOWEST_FPS = 2.0, 0.9  # a file at 500 and at 900 fps, if milliseconds are taken for seconds
 
 
@@ -64,7 +66,8 @@ class _Reader:
         self._columns = PoseColumns(source, first, self._animals.columns)
         self._sequences, self._stretches = Numbering(), Numbering()
         self._time_steps, self._frame_steps, self._steps = Differences(), Differences(), TimeSteps()
-        self._pauses = Differences()
+        self._pauses, self._animal_rows, self._stretch_rows = Differences(), Differences(), Differences()
+        self._returns, self._overlaps, self._first_frame = 0, False, np.inf
         self._spool: Spool[Columns] = Spool(source.scratch)
         self._measured: set[str] = set()
         self._first_s, self._stalls, self._stall_line = np.inf, 0, 0
@@ -89,7 +92,13 @@ class _Reader:
         times_s, frames = poses.setdefault("time_s", none), poses.get("frame")
         steps_s = self._time_steps.of(times_s, stretches)
         # A sequence's first row follows the animal's last, so the pause between them is kept.
-        poses["step_s"] = np.where(np.isnan(steps_s), self._pauses.of(times_s, poses["animal"]), steps_s)
+        pauses_s = self._pauses.of(times_s, poses["animal"])
+        poses["step_s"] = np.where(np.isnan(steps_s) | (pauses_s > 0), pauses_s, steps_s)
+        if self._source.fps is not None and frames is None and "sequence" in table:
+            rows = self.rows + np.arange(len(table), dtype=float)
+            returns = self._stretch_rows.of(rows, stretches) > self._animal_rows.of(rows, poses["animal"])
+            self._returns += int(returns.sum())
+            self._overlaps |= bool((returns & (pauses_s < 0)).any())
         wrong = np.zeros(len(table), bool) if frames is None else ~(np.abs(frames) < 2**53)
         if self._source.fps is None:
             wrong |= (steps_s <= 0) | np.isnan(times_s)
@@ -106,6 +115,7 @@ class _Reader:
             raise RigError(f"{self._source.path}, line {line_of(table, row)}: {cause}")
         self._steps.add(steps_s)
         self._first_s = np.fmin.reduce(times_s, initial=self._first_s)
+        self._first_frame = 0 if frames is None else frames.min(initial=self._first_frame)
         self._measured |= measured_in(poses)
         self._spool.add(poses)
         self.rows += len(table)
@@ -114,6 +124,12 @@ class _Reader:
         """The poses of all the blocks."""
         if "valid" not in self._names and self._measured.isdisjoint(["x_mm", "y_mm", *ANGLES]):
             raise self._no_pose()
+        if self._overlaps or self._returns > _MIXED * self.rows:
+            raise RigError(
+                f"{self._source.path}: one animal's sequences take turns, so its rows cannot be counted as "
+                "frames. Add a frame column, or sort the rows by sequence. If they are of several animals, "
+                "name those in an animal column."
+            )
         if self._columns.advice:
             self._source.warn(f"Not every column was read. {self._columns.advice}")
         if self._empty_rows:
@@ -121,6 +137,7 @@ class _Reader:
         if "x_mm" in self._measured and "x_px" not in self._measured:
             self._source.needs_no_pixel_size()
         fps = self._fps()
+        tell_of_moved_times(self._source, self._first_s, self._first_frame)
         animals, self._places = self._animals.finish()
         return PoseBlocks(self._blocks, self.rows, fps, animals)
 

@@ -27,6 +27,15 @@ def take_rate(source: SourceFile, fps: Any, where: str) -> None:
     source.fps = _chosen(source, source.fps, fps, "The rate is {:g} fps", where, "--fps")
 
 
+def tell_of_moved_times(source: SourceFile, own_start: float, first_frame: float) -> None:
+    """Where times are made from frame numbers, say so if they then start elsewhere than the file's own."""
+    if source.fps and math.isfinite(own_start) and abs(own_start * source.fps - first_frame) > 1.5:
+        source.note(
+            f"Times are counted in frames, so the recording starts at {first_frame / source.fps:g} s, though "
+            f"the file's own times start at {own_start:.13g}. Allow for that when you join other data to it."
+        )
+
+
 def take_pixel_size(source: SourceFile, mm_per_px: Any, where: str) -> None:
     """Take the pixel size that the file states, if it states one. Warn if --mm-per-px contradicts it."""
     source.mm_per_px = _chosen(

@@ -15,6 +15,7 @@ import pandas as pd
 from drivers.file_names import escaped
 from rig.errors import RigError
 from rig.exchange.plausibility import doubts_about_bouts
+from rig.files.cut_off import doubts_about_end
 from rig.files.inputs import data_in, expand
 from rig.files.tables import in_our_units, read_table
 from rig.files.text import require_file
@@ -83,8 +84,8 @@ def read_rows(
     """
     require_file(path)
     if not h5py.is_hdf5(path):
-        doubts: list[str] = []
         table = _with_our_units(read_named_table(path, animal, page=BOUTS_PAGE), path)
+        doubts = doubts_about_end(path)
         table = without_doubled_rows(table, BOUT_KEYS, doubts.append)
         table = in_recorded_order(table, BOUT_KEYS, doubts.append)
         require_distinct_bouts(table, path)

@@ -24,6 +24,7 @@ from rig.exchange.pose_blocks import PoseBlocks, PoseTable
 from rig.exchange.source import ImportedStream, SourceFile
 from rig.exchange.stated import is_scale
 from rig.exchange.stored_bouts import BOUTS_ONLY
+from rig.files.cut_off import doubts_about_end
 from rig.files.outputs import require_new
 from rig.offline.recording import OfflineLoop
 from rig.recording.header import Header
@@ -71,6 +72,8 @@ def read_source(
     reader = configured(name, kind, options)
     with source.expecting(kind.title):
         content = reader.read(source)
+        for doubt in doubts_about_end(source.path):
+            source.warn(doubt)
     if name not in plugins.built_in("format"):
         text = msgspec.json.encode({"name": name, "settings": reader.settings}).decode()
         source.events.append(Event(time_s=0.0, kind="format", text=text))

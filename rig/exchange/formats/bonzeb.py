@@ -70,8 +70,11 @@ class BonZeb(FileFormat):
 
     def read(self, source: SourceFile) -> PoseTable:
         """A pose for each row."""
+        unit = (self.settings or self.Settings()).angles
         if _POINTS.search(source.text_start):
             source.require(fps=True, mm_per_px=True)
+            if unit:
+                source.warn("--option angles has no effect, as the file holds points. Leave it out.")
             return source.poses(keypoint_poses(source, _read_points(source), usual_least=0))
         source.require(fps=True)
         values = _read_numbers(source.path)
@@ -84,7 +87,7 @@ class BonZeb(FileFormat):
         if tail.shape[1] == 1:
             source.warn("The file has one angle, that of the tail's tip, which is given to the whole tail.")
         # Facing backwards, clockwise is towards the fish's left, as our tail angles are.
-        track = tail_columns(_in_degrees(source, tail, (self.settings or self.Settings()).angles))
+        track = tail_columns(_in_degrees(source, tail, unit))
         return source.poses({"": source.clock(np.arange(len(tail))) | track | _beside(source, len(tail))})
 
 

@@ -11,9 +11,9 @@ from rig.exchange.angles import Floats, from_image
 from rig.exchange.formats.deeplabcut.header import LEVELS, Header, find_header
 from rig.exchange.frame_times import TimeSteps
 from rig.exchange.keypoints import Track
-from rig.exchange.pandas_hdf import column_names, find_frame, read_frame, row_count
+from rig.exchange.pandas_hdf import column_names, find_frame, read_frame, row_count, unread_names
 from rig.exchange.source import SourceFile
-from rig.exchange.stated import take_rate
+from rig.exchange.stated import take_rate, tell_of_moved_times
 
 # The names of a column of frame numbers, the surest first. pandas leaves its own without one.
 _FRAMES = (r"frames?([ _]?(idx|index|number|num|no|id))?|fnum", "coords|index", r"x|\.\.\.1|")
@@ -41,6 +41,11 @@ def stored_header(source: SourceFile) -> Header | None:
 def read_stored_table(source: SourceFile) -> pd.DataFrame:
     """A pandas frame in HDF5, with columns by their place."""
     table = read_frame(group := find_frame(source.hdf5), source.most_rows)
+    if unread := unread_names(group):
+        advice = 'Save it as CSV, or with to_hdf(..., format="table").'
+        if named := [name for name in unread if re.fullmatch(_ANIMALS, name.lower())]:
+            raise RigError(f"{source.path} names its animals in {named[0]}, which cannot be read. {advice}")
+        source.warn(f"These columns cannot be read, and are left out: {', '.join(unread[:8])}. {advice}")
     if len(table) < row_count(group):
         source.total_frames = row_count(group)
     table.columns = pd.RangeIndex(1, len(table.columns) + 1)
@@ -55,6 +60,7 @@ def take_times(source: SourceFile, header: Header, table: pd.DataFrame) -> None:
             known = pd.DataFrame({"frame": _frames(source, header, table), "time_s": times_s}).dropna()
             frames, span_s = known.max() - known.min()
             take_rate(source, span_s > 0 and round(frames / span_s, 6), f"its column {words[-1]}")
+            tell_of_moved_times(source, known["time_s"].min(), known["frame"].min())
 
 
 def read_tracks(source: SourceFile, header: Header, table: pd.DataFrame, y_up: bool) -> dict[str, Track]:

@@ -8,9 +8,11 @@ import h5py
 import msgspec
 import numpy as np
 import pandas as pd
+from msgspec.structs import replace
 
 from rig.bus.messages import Animal, Pose, Trial
 from rig.errors import RigError
+from rig.exchange.angles import Floats
 from rig.exchange.formats.nwb import ANIMALS, POSES
 from rig.exchange.formats.nwb.reading import is_of_type, read_keypoints, text_of
 from rig.exchange.grid import PoseGrid
@@ -106,19 +108,31 @@ def _trials(file: h5py.File) -> list[Trial]:
     return sorted(to_messages(Trial, columns), key=lambda trial: trial.start_s)
 
 
+def _retimed(trial: Trial, old_s: Floats, new_s: Floats, stretch: float) -> Trial:
+    """The trial on the same frames, whose times have changed. `old_s` rises."""
+    times_s = np.array([trial.time_s, trial.start_s, trial.end_s])
+    rows = np.searchsorted(old_s, times_s).clip(max=len(old_s) - 1)
+    time_s, start_s, end_s = (new_s[rows] + (times_s - old_s[rows]) * stretch).tolist()
+    return replace(trial, time_s=time_s, start_s=start_s, end_s=end_s)
+
+
 def _read_ours(source: SourceFile, file: h5py.File) -> PoseTable:
     facts = json.loads(text_of(file, "general/data_collection"))
     stored = _columns(file[f"processing/behavior/{POSES}"])
     stored |= absent_columns("poses", stored, len(stored["time_s"]))
     poses = pd.DataFrame({column.name: stored[column.name] for column in columns_of(Pose)}, copy=False)
+    trials, times = _trials(file), "exact"
     if source.fps is not None:
         take_rate(source, facts["fps"], "the recording that it was made from")
+        old_s, rows = np.unique(poses["time_s"].to_numpy(), return_index=True)
         poses["time_s"] = poses["frame"] / source.fps
+        new_s, times = poses["time_s"].to_numpy()[rows], "exact, but timed by --fps"
+        trials = [_retimed(trial, old_s, new_s, facts["fps"] / source.fps) for trial in trials]
     if source.mm_per_px != facts["mm_per_px"]:
         source.needs_no_pixel_size()
     source.mm_per_px = facts["mm_per_px"] or source.mm_per_px
     described = _columns(file[f"processing/behavior/{ANIMALS}"])
     described |= {"id": described["animal_id"], "time_s": np.zeros(len(described["animal"]))}
     animals = to_messages(Animal, described)
-    source.note("beastrig wrote it, so the poses and trials are exact. Bouts and labels were found afresh.")
-    return PoseTable(poses, source.fps or facts["fps"], animals, facts["bouts_only"], _trials(file))
+    source.note(f"beastrig wrote it, so poses and trials are {times}. Bouts and labels were found afresh.")
+    return PoseTable(poses, source.fps or facts["fps"], animals, facts["bouts_only"], trials)

@@ -28,6 +28,8 @@ def choose_video(source: SourceFile, names: list[str], number: int) -> int:
     """The place of the video that --option video names by its number from 1. A lone one needs no number."""
     if len(names) <= 1 and number <= 1:
         return 0
+    if len(names) == 1:
+        raise RigError(f"{source.path} holds only one video. Leave out --option video={number}.")
     if not 1 <= number <= len(names):
         listed = "; ".join(f"{place} is {name}" for place, name in enumerate(names[:12], 1))
         raise RigError(

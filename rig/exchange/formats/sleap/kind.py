@@ -9,7 +9,7 @@ import numpy as np
 
 from rig.errors import RigError
 from rig.exchange.angles import Floats, from_image
-from rig.exchange.formats.sleap.instances import tracks_of
+from rig.exchange.formats.sleap.instances import choose_video, tracks_of
 from rig.exchange.formats.sleap.project import read_project
 from rig.exchange.formats.sleap.text import read_csv
 from rig.exchange.keypoints import SLEAP_CONFIDENCE, Track, keypoint_poses
@@ -47,6 +47,7 @@ class Sleap(FileFormat):
         """Poses from each track's keypoints."""
         video = (self.settings or self.Settings()).video
         if source.hdf5_has("tracks", "node_names"):
+            choose_video(source, [""], video)
             tracks = _read_analysis(source, source.hdf5)
         elif source.is_hdf5:
             tracks = tracks_of(source, read_project(source, video))

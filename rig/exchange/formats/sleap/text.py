@@ -28,6 +28,8 @@ def read_csv(source: SourceFile, video: int) -> Instances:
     if column := next((name for name in _VIDEO_COLUMNS if name in table), None):
         videos = list(table[column].unique())
         table = table[table[column] == videos[choose_video(source, videos, video)]]
+    else:
+        choose_video(source, [""], video)
     if {"x", "y"} <= set(table.columns):
         return _of_points(source, table)
     names = [spelt.get(name, name)[:-2] for name in table.columns if name.endswith(".x")]
