@@ -5,7 +5,7 @@ more. A window may reach into the pause, but ends at the next trial's stimulus.
 """
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -91,6 +91,11 @@ class _Showings:
         first, end = np.searchsorted(self._begun_s, [start_s - 1e-6, end_s - 1e-6])
         return [row for row in self.rows[first:end] if row["cause"] == cause]
 
+    def goes_on(self, row: dict[Any, Any]) -> bool:
+        """Whether a stimulus with the same settings was on until this one began."""
+        earlier = self.of_steps(row["start_s"], row["start_s"] - 1e-6)
+        return any(each["settings"] == row["settings"] for each in earlier)
+
     def of_steps(self, start_s: float, until_s: float) -> list[dict[Any, Any]]:
         """Those of earlier steps that stayed on from before `start_s` until then."""
         rows = np.flatnonzero((self._begun_s < start_s - 1e-6) & (self._off_s > until_s))
@@ -105,7 +110,11 @@ def _trial_events(
     pulses = run.pulses[run.pulses["on"] & run.pulses["done_s"].notna()] if len(run.pulses) else run.pulses
     shown = [showings.begun(row["name"], row["start_s"], row["end_s"]) for row in rows]
     levels = _levels_of_steps(run)
-    onsets = [_onset(row, own, pulses, levels, run.files) for row, own in zip(rows, shown, strict=True)]
+
+    def is_background(row: dict[Any, Any]) -> bool:
+        return showings.goes_on(row) and is_still(row, run.files)
+
+    onsets = [_onset(row, own, pulses, levels, is_background) for row, own in zip(rows, shown, strict=True)]
     delays_s: dict[str, list[float]] = {}
     for row, (onset_s, timed_by) in zip(rows, onsets, strict=True):
         if timed_by != "start":
@@ -159,19 +168,19 @@ def _onset(
     shown: list[dict[Any, Any]],
     pulses: pd.DataFrame,
     levels: pd.DataFrame,
-    files: Mapping[str, bytes],
+    is_background: Callable[[dict[Any, Any]], bool],
 ) -> tuple[float, str]:
     """When a trial's stimulus came, and what tells so.
 
-    Over a mere background, a pulse is the stimulus. So is a level, if that background is still:
-    beside a lone loom or drifting grating, it is only the condition under which that is shown.
+    Over a mere background, a pulse is the stimulus. So is a level, if the display does not change:
+    beside a flash, a loom or a drifting grating, it is only a marker or a condition.
     """
     if trial.get("sham"):
         return trial["start_s"], "start"
     if len(pulses) and len(shown) < 2 and len(own := _caused_by(trial, pulses)):
         return float(own["done_s"].min()), "output"
     own = _caused_by(trial, levels) if len(levels) else levels
-    if len(own) and len(shown) < 2 and all(is_still(row, files) for row in shown):
+    if len(own) and len(shown) < 2 and all(map(is_background, shown)):
         return float(own["time_s"].min()), "output"
     if shown:
         return max(row["time_s"] for row in shown), "display"

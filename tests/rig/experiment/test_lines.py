@@ -189,17 +189,20 @@ rules = [{ name = "bright", on = "line", line = "go", set.led = 1, duration_s = 
     assert edges_of(made, "back")["time_s"].iloc[0] == pytest.approx(changed_s["tapped"] + 0.003)
 
 
-def test_a_level_is_the_stimulus_over_a_still_background_but_not_beside_one_that_moves(run, tmp_path):
+def test_a_level_is_the_stimulus_over_a_still_background_but_not_where_the_display_changes(run, tmp_path):
     protocol = """
 [protocol]
 steps = [
+    { name = "rest", duration_s = 0.2, show = "grey" },
     { name = "lit", duration_s = 0.2, trial = true, show = "grey", set.led = 0.5 },
     { name = "loom", duration_s = 0.2, trial = true, show = "loom", set.led = 1 },
+    { name = "again", duration_s = 0.2, trial = true, show = "loom", set.led = 0.2 },
+    { name = "flash", duration_s = 0.2, trial = true, show = "grey", set.led = 1 },
 ]"""
     made = run(protocol, "io.delay_ms=8")
     with open_recording(tmp_path / "run.h5") as recording:
         rows = read_responses(recording)
-    assert rows["timed_by"].tolist() == ["output", "display"]
+    assert rows["timed_by"].tolist() == ["output", "display", "display", "display"]
     assert rows["time_s"][0] == pytest.approx(made["levels"].query("cause == 'lit'")["time_s"].item())
 
 
