@@ -66,6 +66,13 @@ def test_a_short_loss_of_the_eyes_is_bridged_and_a_long_one_is_not(lost_s, sacca
     assert len(find_saccades(times_s, eyes_deg, 200)) == saccades
 
 
+@pytest.mark.parametrize(("lost_s", "saccades"), [(0, 1), (0.08, 0)])
+def test_a_small_step_counts_only_away_from_a_loss(lost_s, saccades):
+    times_s, eyes_deg = eyes(200, (2, 6, 6))
+    eyes_deg[(times_s > 1.99) & (times_s < 1.99 + lost_s)] = np.nan
+    assert len(find_saccades(times_s, eyes_deg, 200)) == saccades
+
+
 def test_a_clock_that_goes_back_starts_afresh_and_the_last_saccade_is_not_lost():
     times_s, eyes_deg = eyes(60, (2, 15, 15), duration_s=2.25)
     found = find_saccades(np.tile(times_s, 2), np.tile(eyes_deg, (2, 1)), 60)

@@ -31,8 +31,10 @@ PEAK_WAIT_S = 0.1  # for a larger step, which would be the same saccade seen bet
 # A hunt's first saccade also turns the gaze, as the eye further from the prey converges more.
 VERGENCE_PER_GAZE = 0.6
 MIN_DRIFT_RESIDUALS = 2.0
-# Eyes are misread just before and after they are lost, as in an escape. There, fixations must be steady.
+# Eyes are misread just before and after they are lost, as in an escape. There, a step must be larger than
+# the error that the tracker lets pass, and its fixations must be steady.
 LOSS_S = 0.06
+MISREAD_DEG = 8.0
 MAX_SPREAD_SHARE = 0.7  # a fixation's interquartile range, over the step
 MAX_SPEED_ERROR = 0.3  # noise over a saccade's mean speed, above which its peak speed is not given
 
@@ -147,7 +149,7 @@ class SaccadeDetector:
         start_deg = measure_step(trace, best.middle_s, self._settled_s)[:2]
         near = trace[(abs(trace[:, TIME] - best.middle_s) <= REACH_S) & (trace[:, TIME] >= self._settled_s)]
         change_deg = np.array([best.gaze_change_deg, best.vergence_change_deg])
-        if _is_near_loss(trace[:, TIME], best.middle_s) and _is_unsteady(near, best.middle_s, change_deg):
+        if _is_near_loss(trace[:, TIME], best.middle_s) and _may_be_misread(near, best.middle_s, change_deg):
             return []
         times_s, shares = (
             near[:, TIME].copy(),
@@ -184,11 +186,13 @@ def _is_near_loss(times_s: Floats, middle_s: float) -> bool:
     return bool(np.diff(seen_s, prepend=-REACH_S, append=REACH_S).max() > LOSS_S)
 
 
-def _is_unsteady(near: Floats, middle_s: float, change_deg: Floats) -> bool:
-    """Whether the angles of either fixation spread over much of the step between them."""
+def _may_be_misread(near: Floats, middle_s: float, change_deg: Floats) -> bool:
+    """Whether the step is small, or the angles of either fixation spread over much of it."""
+    if (size_deg := math.hypot(*change_deg)) < MISREAD_DEG:
+        return True
     fixations = (near[side * (near[:, TIME] - middle_s) >= HALF_SACCADE_S, GAZE:] for side in (-1, 1))
     spreads_deg = (np.subtract(*np.percentile(each, [75, 25], axis=0)) for each in fixations if len(each))
-    return any(math.hypot(*each) > MAX_SPREAD_SHARE * math.hypot(*change_deg) for each in spreads_deg)
+    return any(math.hypot(*each) > MAX_SPREAD_SHARE * size_deg for each in spreads_deg)
 
 
 def _drift_error(times_s: Floats, shares: Floats) -> float:
