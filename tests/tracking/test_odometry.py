@@ -12,7 +12,7 @@ from tracking.following.axis import Trajectory
 from tracking.following.settings import StageSettings
 from tracking.odometry.floor import NO_LARVA, FloorTracker
 from tracking.odometry.locator import Larva, StageLocator
-from tracking.odometry.patches import HALF_CELLS, cut, find, normalise
+from tracking.odometry.patches import HALF_CELLS, cut, find, normalise, room_cells
 from tracking.odometry.slip import SlipWatch
 
 FPS, REST_FRAMES = 60, 20
@@ -62,6 +62,13 @@ def test_a_patch_is_found_to_a_tenth_of_a_cell(bin_px):
         assert abs(found - centre - shift) < 0.1 * bin_px
     for outside in (0j, 119 + 60j, 1e9 + 0j, complex(np.nan, 0)):
         assert np.isnan(find(spot(60 + 60j), bin_px, patch, outside, 6)[1])
+
+
+@pytest.mark.parametrize("nowhere", [np.nan, np.inf, -np.inf])
+def test_there_is_no_room_for_a_window_at_a_place_that_is_not_finite(nowhere):
+    pixels = np.zeros((120, 120), np.uint16)
+    assert room_cells(pixels, 1, 60 + 60j) == 56
+    assert all(room_cells(pixels, 1, complex(*at)) < 0 for at in [(nowhere, 60), (60, nowhere)])
 
 
 @pytest.mark.parametrize("mounting", [{}, {"rotation_deg": 70, "mirrored": True}])

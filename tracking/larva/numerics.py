@@ -33,7 +33,10 @@ def _compiled(function: _Function, allocates: bool) -> _Function:
 
 
 def kernel(function: _Function) -> _Function:
-    """Compile for the frame path. Sums may be reordered, to vectorise, but NaN keeps its meaning."""
+    """Compile for the frame path. Sums may be reordered, to vectorise, but NaN keeps its meaning.
+
+    Do not use `isfinite` in one: numba asks whether x - x is NaN, which reordering can make 0.
+    """
     return _compiled(function, allocates=True)
 
 

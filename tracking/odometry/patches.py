@@ -8,7 +8,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from tracking.larva.numerics import Grid, kernel
+from tracking.larva.numerics import Grid, clamp, kernel
 
 Image = NDArray[np.uint8] | NDArray[np.uint16]
 
@@ -24,10 +24,10 @@ _NOWHERE = complex(math.nan, math.nan)
 
 @kernel
 def room_cells(pixels: Image, bin_px: int, at_px: complex) -> float:
-    """How many cells to each side of this place a window may have."""
+    """How many cells to each side of this place a window may have. Negative outside the frame, or at NaN."""
     height, width = pixels.shape
-    edge_px = min(at_px.real, at_px.imag, width - 1 - at_px.real, height - 1 - at_px.imag)
-    return np.floor((edge_px - 1) / bin_px - 1.5) if math.isfinite(at_px.real + at_px.imag) else -1.0
+    x_px, y_px = clamp(at_px.real, 0.0, width - 1.0), clamp(at_px.imag, 0.0, height - 1.0)
+    return np.floor((min(x_px, y_px, width - 1 - x_px, height - 1 - y_px) - 1) / bin_px - 1.5)
 
 
 @kernel
